@@ -1,0 +1,38 @@
+"""The few types that every layer shares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+Progress = Callable[[float, str], None]
+"""Told the fraction done and the current step, on the caller's thread. Raising from it cancels the work."""
+
+
+class InputError(ValueError):
+    """The data or settings cannot be analysed. The message names the cause and the fix."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something to know before trusting a result. `code` is stable; `message` is for people."""
+
+    code: str
+    message: str
+
+
+def silent(fraction: float, step: str) -> None:
+    """A `Progress` that shows nothing."""
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    """Report a step's own 0 to 1 as the stretch from `start` to `end` of the whole."""
+    return lambda fraction, step: progress(start + (end - start) * fraction, step)
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 patient', '2,000 patients'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,64 @@
+"""Threads and seeds, arranged so that results never depend on the number of threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from enum import IntEnum
+from functools import cache
+from typing import TypeVar
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ceitr_core.common import Progress, silent
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Stream(IntEnum):
+    """Independent uses of one seed."""
+
+    FOLDS = 0
+    RULE = 1
+    BOOTSTRAP = 2
+    REFITS = 3
+    IMPORTANCE = 4
+    TRAINING = 5
+
+
+def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
+    return np.random.default_rng([seed, stream, index])
+
+
+def thread_count(jobs: int | None) -> int:
+    """None means every core; negative numbers count back from there, as in joblib."""
+    jobs = -1 if jobs is None else jobs
+    return jobs if jobs > 0 else max(1, joblib.cpu_count() + 1 + jobs)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def map_threads(
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    jobs: int | None,
+    progress: Progress = silent,
+    step: str = "",
+) -> list[Result]:
+    """Apply `work` to each item, in order. An exception from `progress` drops the items not yet begun."""
+    results: list[Result] = []
+    progress(0.0, step)
+    pool = ThreadPoolExecutor(thread_count(jobs))
+    # BLAS threads on top of ours would only fight for the cores.
+    with _blas().limit(limits=1, user_api="blas"):
+        try:
+            for result in pool.map(work, items):
+                results.append(result)
+                progress(len(results) / len(items), step)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return results

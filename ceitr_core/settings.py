@@ -1,0 +1,98 @@
+"""What the user chooses about an analysis, apart from the data."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from ceitr_core.common import InputError
+
+METHODS = (
+    "CRF-AIPW-P",
+    "CRF-IPW-P",
+    "CRF-AIPW-NP",
+    "DT-AIPW-P",
+    "DT-IPW-P",
+    "DT-AIPW-NP",
+    "Reg-naive",
+    "Stacked",
+)
+MAX_HORIZON = 120.0
+WHOLE_NUMBER_RANGES = {
+    "trees": (1, 10_000),
+    "folds": (2, 100),
+    "bootstrap": (20, 100_000),
+    "refits": (0, 10_000),
+    "seed": (0, 2**32 - 1),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Settings of one analysis.
+
+    Attributes:
+        wtp: Willingness to pay (the paper's λ), in the data's currency per unit of effect.
+        horizon: Years over which outcomes count (τ). None: the longest that the follow-up supports.
+        width: Partition width in years, a multiple of the recording period. None: that period.
+        discount_cost, discount_effect: Yearly rates, such as 0.035.
+        method: Learner and training weights; one of `METHODS`.
+        as_published: Train with the paper's own models, weights and forest (which has 50 trees).
+        trees: Trees in a forest.
+        folds: Cross-validation folds.
+        bootstrap: Resamples behind each interval.
+        refits: Rules relearned for the interval of the share treated; 0 leaves it out.
+        seed: Fixes every random choice.
+        jobs: Threads. None: every core. It never changes a result.
+        currency, effect_unit: Labels only. None: the unit that the data imply.
+    """
+
+    wtp: float = 50_000.0
+    horizon: float | None = None
+    width: float | None = None
+    discount_cost: float = 0.0
+    discount_effect: float = 0.0
+    method: str = "CRF-AIPW-P"
+    as_published: bool = False
+    trees: int = 500
+    folds: int = 10
+    bootstrap: int = 1000
+    refits: int = 100
+    seed: int = 2022
+    jobs: int | None = None
+    currency: str = "$"
+    effect_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check_number("wtp", 0, 1e15, "an amount of money, zero or more")
+        for name in ("horizon", "width"):
+            if getattr(self, name) is not None:
+                self._check_number(name, 1e-4, MAX_HORIZON, f"in years, above 0 and at most {MAX_HORIZON:g}")
+        for name in ("discount_cost", "discount_effect"):
+            self._check_number(name, 0, 0.5, "a yearly rate from 0 to 0.5, such as 0.035 for 3.5%")
+        for name, (low, high) in WHOLE_NUMBER_RANGES.items():
+            self._check_number(name, low, high, f"a whole number from {low:,} to {high:,}", whole=True)
+        if self.jobs is not None and (not isinstance(self.jobs, Integral) or self.jobs == 0):
+            raise InputError(f"--jobs must be a number of threads, such as 2; it is {self.jobs}.")
+        if self.method not in METHODS:
+            raise InputError(f"There is no method '{self.method}'. Choose from {', '.join(METHODS)}.")
+        if self.as_published and self.method == "Stacked":
+            raise InputError(
+                "Stacked is not in the paper, so it has no --as-published form. Drop one of them."
+            )
+
+    def _check_number(self, name: str, low: float, high: float, wanted: str, whole: bool = False) -> None:
+        value = getattr(self, name)
+        fits = isinstance(value, Integral if whole else Real) and math.isfinite(value)
+        if not (fits and low <= float(value) <= high):
+            raise InputError(f"--{name.replace('_', '-')} must be {wanted}; it is {value}.")
+        object.__setattr__(self, name, int(value) if whole else float(value))
+
+    @property
+    def learner(self) -> str:
+        """'CRF', 'DT', 'Reg' or 'Stacked'."""
+        return self.method.partition("-")[0]
+
+    @property
+    def weights(self) -> str:
+        """'AIPW-P', 'IPW-P', 'AIPW-NP' or 'naive'."""
+        return self.method.partition("-")[2] or "AIPW-P"
