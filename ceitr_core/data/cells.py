@@ -1,0 +1,60 @@
+"""Reading single cells as people write them."""
+
+import re
+from numbers import Real
+
+_BLANKS = {"", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "<na>", "nat"}
+_CURRENCY = re.compile(r"(?:US|AU|CA|NZ|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|kr\.?")
+_NUMBER = {
+    decimal: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{group} '’]\d\d)*[{group} '’]\d{{3}})+)(?:[{decimal}]\d*)?"
+        rf"|[{decimal}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for decimal, group in ((".", ","), (",", "."))
+}
+
+
+def as_text(cell: object) -> str | None:
+    """The cell without stray spaces, or None if it is blank. A stored 1.0 reads as '1'."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, Real) and not isinstance(cell, int) and float(cell).is_integer():
+        cell = int(float(cell))
+    text = " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())
+    return None if cell is None or text.lower() in _BLANKS else text
+
+
+def as_number(text: str, decimal: str) -> float | None:
+    """Read '$1,234.50', '(12)', '1 234,5 €' or '45%' with the given decimal mark; None if it is no number."""
+    text = _CURRENCY.sub("", text).replace("−", "-").strip()
+    factor = 1.0
+    if text.startswith("(") and text.endswith(")"):
+        text, factor = text[1:-1].strip(), -1.0
+    if text.endswith("%"):
+        text, factor = text[:-1].strip(), factor / 100
+    text = text.replace("- ", "-")
+    if not _NUMBER[decimal].fullmatch(text):
+        return None
+    return factor * float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", "."))
+
+
+def same_value(first: str, second: str) -> bool:
+    """Whether two cells say the same, as 'Yes' and 'yes' or '1' and '1.0' do."""
+    return value_key(first) == value_key(second)
+
+
+def value_key(text: str) -> str:
+    number = as_number(text, ".")
+    return " ".join(text.casefold().split()) if number is None else str(as_text(number))
+
+
+def natural_key(text: str) -> tuple[str | int, ...]:
+    """Sorts 'P2' before 'P10', and '007' like '7'."""
+    parts = re.split(r"([0-9]{1,30})", text.casefold())
+    return tuple(int(part) if index % 2 else part for index, part in enumerate(parts))
+
+
+def words(name: str) -> list[str]:
+    """The lower-case words and numbers of a column name: 'followUp_12m' gives follow, up, 12, m."""
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+", name)]

@@ -1,0 +1,142 @@
+"""The validated patients that every later step works on."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.common import Array, Notice
+from ceitr_core.data.roles import Roles
+
+TIME_TOLERANCE = 1e-7
+"""Years (three seconds) within which two times are the same; unit conversions are not exact."""
+
+
+def _freeze_arrays(record: "Ledger | Covariates | Cohort") -> None:
+    for field in fields(record):
+        if isinstance(value := getattr(record, field.name), np.ndarray):
+            value.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Costs or effects as amounts, each accrued evenly over `(start, stop]` years within follow-up.
+
+    Every layout becomes one of these. A NaN amount is missing. `boundaries` (from 0) are the ends of the
+    recording periods, for kind "periods". A "total" has no timing, and its start and stop mean nothing.
+    """
+
+    kind: Literal["periods", "records", "total"]
+    patient: Array
+    start: Array
+    stop: Array
+    amount: Array
+    boundaries: Array | None = None
+
+    def __post_init__(self) -> None:
+        _freeze_arrays(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """Baseline values, shape (patients, covariates), NaN where missing.
+
+    A categorical covariate holds indices into its `levels`; a numeric one has no levels.
+    """
+
+    names: tuple[str, ...]
+    levels: tuple[tuple[str, ...], ...]
+    values: Array
+
+    def __post_init__(self) -> None:
+        _freeze_arrays(self)
+
+    def positions(self, names: Sequence[str]) -> list[int]:
+        return [self.names.index(name) for name in names]
+
+    @property
+    def level_counts(self) -> Array:
+        return np.array([len(levels) for levels in self.levels], dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """Patients ready for analysis. Make one with `load_cohort`.
+
+    Patients are held in an order that does not depend on the order of the file's rows. Times are in years.
+    Without a follow-up column, `time` is infinite: everyone is followed to any horizon.
+    """
+
+    ids: Array
+    arm: Array
+    arm_labels: tuple[str, str]
+    time: Array
+    died: Array
+    cost: Ledger
+    effect: Ledger | None  # None: life-years
+    effect_unit: str
+    covariates: Covariates
+    tailor: tuple[str, ...]
+    modifiers: tuple[str, ...]
+    propensity: Array | None
+    cluster: Array | None
+    file_position: Array
+    roles: Roles
+    description: str
+    notices: tuple[Notice, ...]
+    left_out: tuple[tuple[str, str], ...]  # id, reason
+
+    def __post_init__(self) -> None:
+        _freeze_arrays(self)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"<Cohort: {self.description}>"
+
+    @property
+    def has_follow_up(self) -> bool:
+        return bool(np.isfinite(self.time[0]))
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        return [self.cost] if self.effect is None else [self.cost, self.effect]
+
+    @property
+    def has_totals(self) -> bool:
+        """Whether cost or effect lacks the timing that a partition needs."""
+        return any(ledger.kind == "total" for ledger in self.ledgers)
+
+    @property
+    def units(self) -> Array:
+        """Each patient's sampling unit, numbered from 0: the cluster if there is one."""
+        return np.arange(len(self)) if self.cluster is None else self.cluster
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of everything that an analysis reads or repeats."""
+        labels = [self.ids.tolist(), self.arm_labels, self.covariates.names, self.covariates.levels]
+        digest = hashlib.sha256(repr([*labels, self.roles, self.notices, self.left_out]).encode())
+        arrays = [self.arm, self.time, self.died, self.covariates.values, self.file_position]
+        for ledger in self.ledgers:
+            arrays += [ledger.patient, ledger.start, ledger.stop, ledger.amount]
+        for array in [*arrays, self.propensity, self.cluster]:
+            digest.update(b"-" if array is None else np.ascontiguousarray(array).tobytes())
+        return digest.hexdigest()
+
+    def arms(self, horizon: float | None = None) -> pd.DataFrame:
+        """A row per arm: patients, and how many died, were censored, or were followed to `horizon`."""
+        limit = np.inf if horizon is None else horizon
+        died = self.died & (self.time <= limit + TIME_TOLERANCE)
+        censored = ~self.died & (self.time < limit - TIME_TOLERANCE)
+        flags = pd.DataFrame(
+            {"patients": 1, "deaths": died, "censored": censored, "followed_to_horizon": ~died & ~censored}
+        )
+        table = flags.groupby(self.arm).sum()
+        table.insert(0, "label", self.arm_labels)
+        return table.set_axis(pd.Index(["control", "treated"], name="arm"))

@@ -1,0 +1,86 @@
+"""Reading baseline covariates."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ceitr_core.common import Array, InputError, Notice
+from ceitr_core.data import limits
+from ceitr_core.data.cohort import Covariates
+from ceitr_core.data.patients import Patients
+from ceitr_core.data.roles import Roles
+from ceitr_core.data.table import quoted
+
+
+def is_numeric(patients: Patients, column: str) -> bool:
+    """Whether a column is meant as numbers, even if a few cells are not. '1', '2', '3+' are levels."""
+    table = patients.rows(column).table
+    values, unreadable = table.try_numbers(column)
+    if not unreadable.any():
+        return True
+    readable = values[~np.isnan(values)]
+    if unreadable.sum() <= 0.02 * len(readable) or unreadable.sum() == 1 < len(readable):
+        return True
+    return len(np.unique(readable)) > 10 and len(readable) > unreadable.sum()
+
+
+def looks_like_id(patients: Patients, column: str) -> bool:
+    """Whether the column tells patients apart rather than describing them."""
+    if not is_numeric(patients, column):
+        levels = len({text.casefold() for text in patients.rows(column).table.text(column)[1]})
+        return levels > limits.MAX_LEVELS or levels > max(10, len(patients) / 2)
+    values = patients.rows(column).table.try_numbers(column)[0]
+    distinct = np.unique(values[~np.isnan(values)])
+    serial = len(distinct) >= len(patients) > 1 and np.ptp(distinct) < 1.2 * len(distinct)
+    return bool(serial and (distinct % 1 == 0).all())
+
+
+def read_covariates(
+    patients: Patients, roles: Roles, derived: Mapping[str, Array]
+) -> tuple[Covariates, list[Notice]]:
+    """`derived` holds the covariates that are not columns, such as the utility at the first visit."""
+    names = roles.covariates or ()
+    if len(names) > limits.MAX_COVARIATES:
+        raise InputError(
+            f"There are {len(names):,} covariates, over the limit of {limits.MAX_COVARIATES}. "
+            "Choose fewer with --covariates."
+        )
+    values, all_levels = np.empty((len(patients), len(names))), []
+    for index, name in enumerate(names):
+        levels: tuple[str, ...] = ()
+        if name in derived:
+            values[:, index] = derived[name]
+        elif name not in (roles.categorical or ()) and is_numeric(patients, name):
+            values[:, index] = _numbers(patients, name)
+        else:
+            values[:, index], levels = patients.labels(name)
+        if name not in derived and (len(levels) > limits.MAX_LEVELS or looks_like_id(patients, name)):
+            distinct = len(np.unique(values[:, index]))
+            raise InputError(
+                f"Covariate '{name}' has {distinct:,} different values among {len(patients):,} patients, so it "
+                "looks like an id, not a characteristic. Leave it out of --covariates, or group it into at "
+                f"most {limits.MAX_LEVELS} levels."
+            )
+        all_levels.append(levels)
+
+    notices = []
+    blanks = np.isnan(values).sum(axis=0)
+    constant = [name for name, column in zip(names, values.T, strict=True) if len(np.unique(column)) < 2]
+    if constant:
+        message = f"The same for every patient, and so of no use as a covariate: {quoted(constant, 10)}."
+        notices.append(Notice("constant_covariate", message))
+    if blanks.any():
+        where = ", ".join(f"'{names[k]}' ({blanks[k]:,})" for k in np.argsort(-blanks)[:10] if blanks[k])
+        message = (
+            f"Some covariate values are missing: {where}. No patient is dropped for it; the models and the "
+            "rule treat 'missing' as a value of its own."
+        )
+        notices.append(Notice("missing_covariates", message))
+    return Covariates(tuple(names), tuple(all_levels), values), notices
+
+
+def _numbers(patients: Patients, name: str) -> Array:
+    table = patients.rows(name).table
+    fix = "Enter a number or leave it blank; if its values are categories, list it in --categorical."
+    table.refuse(name, table.try_numbers(name)[1], "holds numbers, but also text", fix)
+    return patients.numbers(name)

@@ -1,0 +1,110 @@
+"""Which column plays which part."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Literal
+
+from ceitr_core.common import InputError
+
+YEARS_PER_UNIT = {"years": 1.0, "quarters": 0.25, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
+
+SINGLE_COLUMNS = (
+    *("id", "treatment", "time", "event", "cost", "interval_end", "start", "stop"),
+    *("effect", "effect_total", "utility", "visit", "cluster"),
+)
+OUTCOME_FAMILIES = ("cost_columns", "effect_columns", "utility_columns")
+COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
+
+Layout = Literal["long", "wide", "billing", "visits", "totals"]
+
+
+class ChoiceNeeded(InputError):
+    """The file can be read in more than one way. Setting `option` to one of `choices` settles it."""
+
+    def __init__(self, message: str, option: str = "", choices: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.option = option
+        self.choices = tuple(choices)
+
+
+def flag(role: str) -> str:
+    return "--" + role.replace("_", "-")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roles:
+    """Column roles, named like the command line's options (docs/data.md explains each).
+
+    None means "guess". An empty string or list means "there is none".
+    """
+
+    id: str | None = None
+    treatment: str | None = None
+    treated: str | None = None
+    control: str | None = None
+    time: str | None = None
+    event: str | None = None
+    died: str | None = None
+    time_unit: str | None = None
+    interval_unit: str | None = None
+    cost: str | None = None
+    interval_end: str | None = None
+    start: str | None = None
+    stop: str | None = None
+    cost_columns: tuple[str, ...] | None = None
+    period: float | None = None
+    effect: str | None = None
+    effect_total: str | None = None
+    effect_columns: tuple[str, ...] | None = None
+    utility: str | None = None
+    visit: str | None = None
+    utility_columns: tuple[str, ...] | None = None
+    visit_times: tuple[float, ...] | None = None
+    covariates: tuple[str, ...] | None = None
+    tailor: tuple[str, ...] | None = None
+    modifiers: tuple[str, ...] | None = None
+    categorical: tuple[str, ...] | None = None
+    propensity: float | str | None = None
+    cluster: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, "visit_times"):
+            if (value := getattr(self, name)) is not None:
+                items = value.split(",") if isinstance(value, str) else value
+                object.__setattr__(self, name, tuple(text for item in items if (text := str(item).strip())))
+        if self.visit_times:
+            try:
+                object.__setattr__(self, "visit_times", tuple(float(time) for time in self.visit_times))
+            except ValueError:
+                raise InputError("--visit-times must be numbers of years, such as 0,0.5,1.") from None
+        for name in ("treated", "control", "died"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(value))
+        for name in ("time_unit", "interval_unit"):
+            if getattr(self, name) not in (None, *YEARS_PER_UNIT):
+                raise InputError(f"{flag(name)} must be one of {', '.join(YEARS_PER_UNIT)}.")
+        if self.period is not None and not 0 < self.period <= 100:
+            raise InputError(f"--period is the years that one column covers, above 0; it is {self.period}.")
+
+    @property
+    def layout(self) -> Layout:
+        """How the costs are laid out."""
+        if self.cost_columns:
+            return "wide"
+        if self.visit:
+            return "visits"
+        if self.start or self.stop:
+            return "billing"
+        return "long" if self.interval_end else "totals"
+
+    def given(self) -> dict[str, object]:
+        """The roles that are not left to be guessed."""
+        return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None}
+
+    def structural_columns(self) -> dict[str, str]:
+        """Each column that has a role other than covariate, with that role."""
+        used = {getattr(self, role): role for role in SINGLE_COLUMNS if getattr(self, role)}
+        used |= {column: role for role in OUTCOME_FAMILIES for column in getattr(self, role) or ()}
+        if self.propensity and isinstance(self.propensity, str):
+            used[self.propensity] = "propensity"
+        return used

@@ -1,0 +1,167 @@
+"""A file's rows and columns, read as text or numbers on demand, with errors in the user's terms."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.common import Array, InputError, Notice
+from ceitr_core.data.cells import as_number, as_text
+from ceitr_core.data.roles import ChoiceNeeded
+
+
+def quoted(items: Iterable[object], most: int = 5) -> str:
+    """'a', 'b' and 3 more."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(f"'{text if len(text) <= 40 else text[:39] + '…'}'" for text in texts[:most])
+    return shown + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+@dataclass(eq=False)
+class Table:
+    """The index of `frame` holds the row numbers that the user sees in the file.
+
+    Attributes:
+        decimal: The decimal mark, if the user named it.
+        delimiter: What separates the cells, which hints at the decimal mark.
+        codes: For each column with value labels, the label of each stored code.
+    """
+
+    frame: pd.DataFrame
+    name: str = "the data"
+    decimal: str | None = None
+    delimiter: str = ","
+    codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+    _texts: dict[str, tuple[Array, list[str]]] = field(default_factory=dict, repr=False)
+    _numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        names = [" ".join(str(name).replace("\ufeff", "").split()) for name in self.frame.columns]
+        names = [name or f"column {index + 1}" for index, name in enumerate(names)]
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise InputError(f"More than one column of {self.name} is named {quoted(repeated)}. Rename one.")
+        self.frame = self.frame.set_axis(names, axis=1, copy=False)
+        filled = np.zeros(len(self.frame), dtype=bool)
+        for name in names:
+            if not filled.all():
+                filled |= ~self.blank(name)
+        if not filled.any():
+            raise InputError(
+                f"There are no rows of data in {self.name}. It needs a header and then patients."
+            )
+        if not filled.all():
+            self.frame = self.frame[filled]
+            self._texts.clear()
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def _is_stored_number(self, column: str) -> bool:
+        dtype = self.frame[column].dtype
+        return pd.api.types.is_float_dtype(dtype) or pd.api.types.is_integer_dtype(dtype)
+
+    def blank(self, column: str) -> Array:
+        if self._is_stored_number(column):
+            return self.frame[column].isna().to_numpy()
+        return self.text(column)[0] < 0
+
+    def text(self, column: str) -> tuple[Array, list[str]]:
+        """Each row's index into the column's distinct texts (-1 if blank), and those texts."""
+        if column not in self._texts:
+            try:
+                codes, cells = pd.factorize(self.frame[column])
+            except TypeError:
+                codes, cells = pd.factorize(self.frame[column].astype(str))
+            merged, texts = pd.factorize(np.array([as_text(cell) for cell in cells.tolist()], dtype=object))
+            self._texts[column] = np.append(merged, -1).astype(np.int32)[codes], list(texts)
+        return self._texts[column]
+
+    def try_numbers(self, column: str) -> tuple[Array, Array]:
+        """The column as numbers, NaN where blank or unreadable, and which rows are unreadable."""
+        if column not in self._numbers:
+            if self._is_stored_number(column):
+                values = self.frame[column].to_numpy(dtype=float, na_value=np.nan)
+            else:
+                codes, texts = self.text(column)
+                values = np.append(self._parse(column, texts), np.nan)[codes]
+            unreadable = ~np.isfinite(values) & ~self.blank(column)
+            self._numbers[column] = (
+                np.where(unreadable, np.nan, values) if unreadable.any() else values,
+                unreadable,
+            )
+        return self._numbers[column]
+
+    def numbers(self, column: str) -> Array:
+        values, unreadable = self.try_numbers(column)
+        self.refuse(
+            column, unreadable, "should hold numbers, but has text", "Enter a number or leave it blank."
+        )
+        return values
+
+    def refuse(self, column: str, faulty: Array, problem: str, fix: str) -> None:
+        """Raise an error that shows the first faulty rows, if there are any."""
+        rows = np.flatnonzero(faulty)
+        if len(rows):
+            cells = self.frame[column].iloc[rows[:3]]
+            shown = ", ".join(
+                f"{row} ({'blank' if (text := as_text(cell)) is None else quoted([text])})"
+                for row, cell in cells.items()
+            )
+            more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
+            plural = "s" if len(rows) > 1 else ""
+            raise InputError(f"Column '{column}' of {self.name} {problem}: row{plural} {shown}{more}. {fix}")
+
+    def _parse(self, column: str, texts: list[str]) -> Array:
+        if self.decimal == "." or (self.decimal is None and self.delimiter == ","):
+            try:
+                return np.array([float(text.replace("_", "?")) for text in texts])
+            except ValueError:
+                pass
+        decimal = self.decimal or _evident_decimal(texts) or self._decimal_elsewhere(column, texts)
+        return np.array([as_number(text, decimal) for text in texts], dtype=float)
+
+    def _decimal_elsewhere(self, column: str, texts: list[str]) -> str:
+        doubtful = [text for text in texts if as_number(text, ".") != as_number(text, ",")]
+        if not doubtful:
+            return "."
+        others = (self.text(name)[1][:2000] for name in self.columns if not self._is_stored_number(name))
+        marks = {mark for sample in others if (mark := _evident_decimal(sample))}
+        if len(marks) == 1:
+            return marks.pop()
+        if self.delimiter == "," or (self.delimiter != ";" and not any("," in text for text in doubtful)):
+            return "."
+        raise ChoiceNeeded(
+            f"In column '{column}' of {self.name}, {quoted(doubtful[:1])} could have a decimal mark or a "
+            "thousands separator. Say which mark is the decimal one: --decimal point or --decimal comma.",
+            "decimal",
+            ("point", "comma"),
+        )
+
+
+def _evident_decimal(texts: Sequence[str]) -> str | None:
+    """The mark under which more of the texts are numbers, if either."""
+    marked = [text for text in texts if "." in text or "," in text][:2000]
+    lead = sum((as_number(text, ".") is not None) - (as_number(text, ",") is not None) for text in marked)
+    return None if lead == 0 else "." if lead > 0 else ","
+
+
+def find_column(tables: Sequence[Table], name: str, option: str) -> str:
+    """The column that `name` means, whatever its letter case and spacing."""
+    columns = list(dict.fromkeys(column for table in tables for column in table.columns))
+    wanted = " ".join(name.split())
+    matches = [column for column in columns if column.casefold() == wanted.casefold()]
+    if wanted in columns or len(matches) == 1:
+        return wanted if wanted in columns else matches[0]
+    close = matches or difflib.get_close_matches(wanted, columns, 1)
+    hint = f"Did you mean {quoted(close)}?" if close else f"The columns are {quoted(columns, 15)}."
+    raise InputError(
+        f"There is no column '{name}' ({option}) in {' or '.join(t.name for t in tables)}. {hint}"
+    )
