@@ -1,0 +1,1 @@
+"""Working models, and the per-patient scores built from them."""

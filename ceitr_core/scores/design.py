@@ -1,0 +1,85 @@
+"""Covariates as the standardised columns of the working models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceitr_core.common import Array
+from ceitr_core.data.cohort import Covariates
+
+LINEAR, MISSING, SQUARE = -1, -2, -3
+_MAX_SQUARES = 30
+_OUTLIER = 5.0  # standard deviations; a log link would turn a typing error into a fortune
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A recipe for the model matrix, with one entry per column.
+
+    Attributes:
+        source: The covariate that the column comes from.
+        kind: LINEAR, SQUARE, MISSING (an indicator), or the index of the level that it indicates.
+        centre, scale: Standardise the column. A missing value sits at the centre.
+        modifies: Whether the column also interacts with treatment.
+    """
+
+    source: Array
+    kind: Array
+    centre: Array
+    scale: Array
+    modifies: Array
+
+    def matrix(self, values: Array) -> Array:
+        """Shape (patients, columns), from `Covariates.values`."""
+        standard = (_raw(values, self.source, self.kind) - self.centre) / self.scale
+        standard = np.where(self.kind == LINEAR, np.clip(standard, -_OUTLIER, _OUTLIER), standard)
+        square = self.kind == SQUARE
+        standard[:, square] = (np.minimum(standard[:, square] ** 2, 9.0) - 1) / np.sqrt(2)
+        return np.nan_to_num(standard)
+
+    @property
+    def groups(self) -> Array:
+        """Columns of one group are shrunk alike."""
+        return (self.kind == SQUARE).astype(np.int64)
+
+    def with_treatment(self, matrix: Array, arm: Array | int) -> Array:
+        """`matrix` and its interactions with the arm, which is coded ±½ so that neither is favoured."""
+        return np.hstack([matrix, matrix[:, self.modifies] * (np.reshape(arm, (-1, 1)) - 0.5)])
+
+    @property
+    def groups_with_treatment(self) -> Array:
+        return np.concatenate([self.groups, 2 + self.groups[self.modifies]])
+
+
+def make_design(covariates: Covariates, modifiers: Sequence[str], squares: bool = True) -> Design:
+    """Plan the columns from the covariates alone; no outcome is read, so every fold can share them."""
+    columns: list[tuple[int, int]] = []
+    curved: list[tuple[int, int]] = []
+    for index, levels in enumerate(covariates.levels):
+        values = covariates.values[:, index]
+        distinct = np.unique(values[~np.isnan(values)])
+        if len(levels) > 2:
+            columns += [(index, int(level)) for level in distinct]
+        elif len(distinct) > 1:
+            columns.append((index, LINEAR))
+            curved += [(index, SQUARE)] if len(distinct) > 2 else []
+        if 0 < np.isnan(values).sum() < len(values):
+            columns.append((index, MISSING))
+    if squares and len(curved) <= _MAX_SQUARES:
+        columns += curved
+    source, kind = np.array(columns, dtype=np.int64).reshape(-1, 2).T
+    raw = _raw(covariates.values, source, kind)
+    centre, scale = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0)
+    # A rare indicator is not blown up to unit variance: its few patients should be shrunk hard.
+    spread = np.nanmax(raw, axis=0) - np.nanmin(raw, axis=0)
+    two_valued = ~np.isin(source, [index for index, _ in curved]) | (kind == MISSING)
+    scale = np.where(two_valued, np.maximum(scale, 0.3 * spread), scale)
+    modifies = np.isin(source, covariates.positions(modifiers))
+    return Design(source, kind, centre, np.where(scale > 0, scale, 1.0), modifies)
+
+
+def _raw(values: Array, source: Array, kind: Array) -> Array:
+    picked = values[:, source]
+    missing = np.isnan(picked)
+    return np.where(kind == MISSING, missing, np.where((kind >= 0) & ~missing, picked == kind, picked))

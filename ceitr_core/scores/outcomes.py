@@ -1,0 +1,162 @@
+"""Outcome models: what a patient who is alive at the start of an interval can expect from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from ceitr_core.common import Array
+from ceitr_core.scores.design import Design
+from ceitr_core.scores.partition import Partition, discounted_length
+from ceitr_core.scores.rates import Rates, fit_rates
+
+_DEATHS_PER_PIECE = 40
+_MAX_PIECES = 6
+_LATER_BANDS = 4  # intervals 2, 3–4, 5–8 and 9 on
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """One outcome under one arm, shape (patients, intervals).
+
+    Attributes:
+        onward: `Q_j`, the outcome from the interval on, with a last column of zeros.
+        if_survives, if_dies: The outcome within the interval.
+    """
+
+    onward: Array
+    if_survives: Array
+    if_dies: Array
+
+
+@dataclass(frozen=True, eq=False)
+class AmountModel:
+    """An amount per year of exposure, as gains less losses: a log link takes no refunds or negative QALYs."""
+
+    gains: Rates
+    losses: Rates
+
+    def predict(self, x: Array, arm: int, intervals: int) -> tuple[Array, Array]:
+        """The rate in each interval for those who survive it, and for those who die in it."""
+        rates = self.gains.predict(x, arm) - self.losses.predict(x, arm)
+        surviving, dying, _ = _kinds(intervals)
+        return rates[:, surviving], rates[:, dying]
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeModels:
+    """Piecewise-exponential survival, and log-link means for cost and (unless it is life-years) effect."""
+
+    design: Design
+    edges: Array
+    discount_cost: float
+    discount_effect: float
+    knots: Array
+    hazard: Rates
+    cost: AmountModel
+    effect: AmountModel | None
+
+    def expected(self, matrix: Array, arm: int) -> tuple[Expected, Expected]:
+        """Effect and cost under `arm`, for the rows of a `Design.matrix`."""
+        x, intervals = self.design.with_treatment(matrix, arm), len(self.edges) - 1
+        survives, years = self._survival(self.hazard.predict(x, arm))
+        whole = discounted_length(self.edges[:-1], self.edges[1:], self.discount_effect)
+        before_death = np.where(
+            survives < 1 - 1e-6, (years - survives * whole) / np.maximum(1 - survives, 1e-6), whole / 2
+        )
+        ones = np.ones_like(survives)
+        alive, dying = (ones, ones) if self.effect is None else self.effect.predict(x, arm, intervals)
+        effect = _accumulate(survives, alive * whole, dying * before_death)
+        length = discounted_length(self.edges[:-1], self.edges[1:], self.discount_cost)
+        alive, dying = self.cost.predict(x, arm, intervals)
+        return effect, _accumulate(survives, alive * length, dying * _death_exposure(self.edges, length))
+
+    def contrasts(self, matrix: Array) -> Array:
+        """`Q_1(1) − Q_1(0)` for effect and cost, shape (patients, 2)."""
+        control, treated = ([each.onward[:, 0] for each in self.expected(matrix, arm)] for arm in (0, 1))
+        return np.column_stack(treated) - np.column_stack(control)
+
+    def _survival(self, hazards: Array) -> tuple[Array, Array]:
+        """The chance of surviving each interval, and the discounted years expected in it."""
+        force = np.log1p(self.discount_effect)
+        survives = np.ones((len(self.edges) - 1, len(hazards)))
+        years = np.zeros_like(survives)
+        grid = np.union1d(self.edges, self.knots)
+        for start, length in zip(grid[:-1], np.diff(grid), strict=True):
+            j = np.searchsorted(self.edges, start, side="right") - 1
+            hazard = hazards[:, np.searchsorted(self.knots, start, side="right") - 1]
+            years[j] += survives[j] * np.exp(-force * start) * length * exprel(-(hazard + force) * length)
+            survives[j] *= np.exp(-hazard * length)
+        return survives.T, years.T
+
+
+def fit_outcomes(design: Design, matrix: Array, arm: Array, parts: Partition, train: Array) -> OutcomeModels:
+    arm = arm[train]
+    x, groups = design.with_treatment(matrix[train], arm), design.groups_with_treatment
+    seen, dies = parts.seen[train], parts.dies[train]
+    surviving, dying, terms = _kinds(len(parts.edges) - 1)
+    kinds = np.eye(len(terms))
+
+    def by_kind(cells: Array) -> Array:
+        return np.where(dies, 0.0, cells) @ kinds[surviving] + np.where(dies, cells, 0.0) @ kinds[dying]
+
+    def fit_amount(amounts: Array, exposure: Array) -> AmountModel:
+        usable = seen & ~np.isnan(amounts) & (exposure > 0)
+        exposed = by_kind(np.where(usable, exposure, 0.0))
+        totals = by_kind(np.where(usable, amounts, 0.0))
+        gains, losses = (
+            fit_rates(x, groups, arm, np.maximum(sign * totals, 0), exposed, terms, counts=False)
+            for sign in (1, -1)
+        )
+        return AmountModel(gains, losses)
+
+    length = discounted_length(parts.edges[:-1], parts.edges[1:], parts.discount_cost)
+    cost = fit_amount(parts.cost[train], np.where(dies, _death_exposure(parts.edges, length), length))
+    effect = None if parts.effect_is_years else fit_amount(parts.effect[train], parts.years[train])
+    knots, hazard = _fit_hazard(x, groups, arm, parts.time[train], parts.died[train], parts.edges[-1])
+    return OutcomeModels(
+        design, parts.edges, parts.discount_cost, parts.discount_effect, knots, hazard, cost, effect
+    )
+
+
+def _fit_hazard(
+    x: Array, groups: Array, arm: Array, time: Array, died: Array, horizon: float
+) -> tuple[Array, Rates]:
+    """Pieces hold equal numbers of deaths, whatever the partition; each is shrunk towards the one before."""
+    pieces = int(np.clip(died.sum() // _DEATHS_PER_PIECE, 1, _MAX_PIECES))
+    inner = np.quantile(time[died], np.arange(1, pieces) / pieces) if pieces > 1 else []
+    knots = np.unique(np.concatenate([[0.0], inner, [horizon]]))
+    time = np.maximum(time, knots[1] * 1e-3)  # a death at time 0 still needs some exposure
+    exposure = np.clip(time[:, None], knots[:-1], knots[1:]) - knots[:-1]
+    deaths = (died[:, None] & (time[:, None] > knots[:-1]) & (time[:, None] <= knots[1:])).astype(float)
+    return knots, fit_rates(x, groups, arm, deaths, exposure, np.tri(len(knots) - 1), counts=True)
+
+
+def _kinds(intervals: int) -> tuple[Array, Array, Array]:
+    """Each interval's kind if survived and if died in, and the kinds' model terms.
+
+    The first interval (with its up-front costs) and deaths stand apart. Later intervals fall in bands that
+    double in length, each coded as a step from the one before, so a band nobody reached repeats the last.
+    """
+    surviving = np.minimum(np.ceil(np.log2(np.arange(1, intervals + 1))), _LATER_BANDS).astype(np.int64)
+    bands = surviving[-1] + 1
+    dying = bands + np.minimum(surviving, 1)
+    terms = np.eye(dying[-1] + 1)
+    terms[:bands, :bands] = np.tri(bands)
+    terms[:, 0] = 1
+    if intervals > 1:
+        terms[-1, [1, bands]] = 1  # a later death is both later and a death
+    return surviving, dying, terms
+
+
+def _death_exposure(edges: Array, length: Array) -> Array:
+    """Dying costs the same in a short interval as in a long one: only its discounting differs."""
+    return length / np.diff(edges) * edges[1]
+
+
+def _accumulate(survives: Array, if_survives: Array, if_dies: Array) -> Expected:
+    within = survives * if_survives + (1 - survives) * if_dies
+    onward = np.zeros((within.shape[0], within.shape[1] + 1), order="F")
+    for j in reversed(range(within.shape[1])):
+        onward[:, j] = within[:, j] + survives[:, j] * onward[:, j + 1]
+    return Expected(onward, if_survives, if_dies)

@@ -1,0 +1,74 @@
+"""Log-linear rates: one model for the hazard of death, the cost per year and the utility."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceitr_core.common import Array
+from ceitr_core.scores.shrinkage import FREE, LIGHT, fit_shrunk
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """`rate(i, kind) = base[arm, kind] · exp(x_i · coefficients)`.
+
+    The exponent is held within `bounds`, its range in the training data, so new patients get no wild rates.
+    """
+
+    base: Array
+    coefficients: Array
+    bounds: Array
+
+    def predict(self, x: Array, arm: int) -> Array:
+        """Shape (patients, kinds)."""
+        return np.exp(np.clip(x @ self.coefficients, *self.bounds))[:, None] * self.base[arm]
+
+
+def fit_rates(
+    x: Array, groups: Array, arm: Array, totals: Array, exposure: Array, terms: Array, counts: bool
+) -> Rates:
+    """Poisson regression of `totals` on `exposure`, both (patients, kinds); quasi-Poisson unless `counts`.
+
+    `terms` (kinds, q) codes the kinds, its first column being the intercept; each term also interacts with
+    the arm. Covariates do not change over time, so a patient's intervals of one kind can be summed first.
+    """
+    width, size = x.shape[1], terms.shape[1]
+    if totals.sum() <= 0 or exposure.sum() <= 0:
+        return Rates(np.zeros((2, len(terms))), np.zeros(width), np.zeros(2))
+    # Rescaling makes the fit, penalty included, the same in every currency.
+    outcome = totals if counts else totals / totals.sum(axis=1).mean()
+    offset = exposure * (outcome.sum() / exposure.sum())
+    coding = [np.hstack([terms, terms * (value - 0.5)]) for value in (0, 1)]
+    in_arm = np.stack([arm == 0, arm == 1]).astype(float)
+    observed = np.concatenate(
+        [x.T @ outcome.sum(axis=1), sum(coding[a].T @ (in_arm[a] @ outcome) for a in (0, 1))]
+    )
+
+    def bases(beta: Array) -> Array:
+        return np.exp(np.stack(coding) @ beta[width:])
+
+    def means(beta: Array) -> Array:
+        return offset * bases(beta)[arm] * np.exp(x @ beta[:width])[:, None]
+
+    def likelihood(beta: Array) -> tuple[float, Array, Array]:
+        mean = means(beta)
+        per_patient, per_kind = mean.sum(axis=1), in_arm @ mean
+        root = x * np.sqrt(per_patient)[:, None]
+        cross = sum(x.T @ (mean * in_arm[a][:, None]) @ coding[a] for a in (0, 1))
+        kinds = sum((coding[a].T * per_kind[a]) @ coding[a] for a in (0, 1))
+        expected = np.concatenate([x.T @ per_patient, sum(coding[a].T @ per_kind[a] for a in (0, 1))])
+        information = np.block([[root.T @ root, cross], [np.transpose(cross), kinds]])
+        return observed @ beta - per_patient.sum(), observed - expected, information
+
+    def dispersion(beta: Array) -> float:
+        mean = means(beta).sum(axis=1)
+        spare = max(1 - width / len(mean), 0.1)
+        return max(((outcome.sum(axis=1) - mean) ** 2).sum() / mean.sum() / spare, 1e-4)
+
+    all_groups = np.concatenate([groups, [FREE], np.full(2 * size - 1, LIGHT)])
+    beta = fit_shrunk(likelihood, all_groups, dispersion=None if counts else dispersion)
+    eta = x @ beta[:width]
+    # The other arm's rate of a patient may lie outside the observed range, hence the margin.
+    margin = 0.5 + 0.25 * np.ptp(eta)
+    bounds = np.array([eta.min() - margin, eta.max() + (margin if counts else 0.5)])
+    return Rates(bases(beta) * (totals.sum() / exposure.sum()), beta[:width], bounds)

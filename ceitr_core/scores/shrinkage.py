@@ -1,0 +1,80 @@
+"""Newton's method with shrinkage learned from the data, shared by every working model.
+
+Hand-written because the models need what scikit-learn and lifelines lack: a penalty per coefficient, and
+likelihoods that never expand to a row per patient and interval.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ceitr_core.common import Array
+
+Likelihood = Callable[[Array], tuple[float, Array, Array]]
+"""Coefficients → log-likelihood, its gradient, and the information matrix."""
+
+FREE, LIGHT = -1, -2
+"""Groups with a fixed penalty: next to none, and a normal prior with variance 4."""
+
+_LEAST_PENALTY = 0.05  # keeps separated data finite
+_LEAST_VARIANCE = 1e-4
+
+
+def maximise(likelihood: Likelihood, start: Array, penalty: Array) -> tuple[Array, Array]:
+    """Maximise the log-likelihood less `½ Σ penalty·β²`. Returns β and the information there."""
+    beta = start
+    value, gradient, information = likelihood(beta)
+    for _ in range(100):
+        slope = gradient - penalty * beta
+        step = np.linalg.solve(information + np.diag(penalty), slope)
+        if step @ slope < 1e-7:
+            return beta + step, information
+        step = step / max(1.0, np.abs(step).max() / 3)
+        for _ in range(30):
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                trial = likelihood(beta + step)
+            if np.isfinite(trial[0]) and trial[0] - penalty @ (beta + step) ** 2 / 2 >= (
+                value - penalty @ beta**2 / 2
+            ):
+                break
+            step = step / 2
+        else:
+            break  # rounding error hides any further gain
+        beta = beta + step
+        value, gradient, information = trial
+    return beta, information
+
+
+def fit_shrunk(
+    likelihood: Likelihood,
+    groups: Array,
+    start: Array | None = None,
+    dispersion: Callable[[Array], float] | None = None,
+) -> Array:
+    """Fit with a heavy-tailed prior whose scale is learned for each group of coefficients.
+
+    Clear effects are left almost alone, so confounders stay adjusted for, while a group that is only noise
+    shrinks towards zero. `dispersion` gives a quasi-likelihood's scale from a first, lightly shrunk fit.
+    """
+    penalty = np.select([groups == FREE, groups == LIGHT], [1e-4, 0.25], 1.0)
+    beta, information = maximise(likelihood, np.zeros(len(groups)) if start is None else start, penalty)
+    phi = 1.0 if dispersion is None else dispersion(beta)
+    target = (information @ beta + penalty * beta) / phi
+    return maximise(likelihood, beta, phi * _learn_penalty(information / phi, target, groups, penalty))[0]
+
+
+def _learn_penalty(information: Array, target: Array, groups: Array, penalty: Array) -> Array:
+    """MacKay's evidence updates for a Cauchy prior, on the quadratic approximation to the likelihood."""
+    learned = groups >= 0
+    if not learned.any():
+        return penalty
+    member, penalty = groups[learned], penalty.copy()
+    variance = np.ones(member.max() + 1)
+    for _ in range(10):
+        covariance = np.linalg.inv(information + np.diag(penalty))
+        square = (covariance @ target)[learned] ** 2
+        determined = np.maximum(1 - penalty * np.diag(covariance), 1e-9)[learned]
+        ratio = np.bincount(member, penalty[learned] * square) / (np.bincount(member, determined) + 1e-9)
+        variance = np.maximum(variance * ratio, _LEAST_VARIANCE)
+        penalty[learned] = np.maximum((determined + 1) / (square + variance[member]), _LEAST_PENALTY)
+    return penalty
