@@ -1,0 +1,1 @@
+"""Learners that turn covariates X and classification weights W into a treatment rule."""

@@ -1,0 +1,245 @@
+"""Growing conditional inference trees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ceitr_core.common import Array
+from ceitr_core.parallel import map_threads, thread_count
+from ceitr_core.rules.binning import MISSING_CODE, Binned
+from ceitr_core.rules.inference import (
+    TIE,
+    VECTORISE,
+    best_cut,
+    factor_test,
+    log_p_value,
+    new_bins,
+    numeric_test,
+)
+from ceitr_core.rules.trees import LEAF, NODE, Trees, join_trees
+
+SUBSAMPLE = 0.632
+_NO_DEPTH_LIMIT = 10_000
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How far trees grow.
+
+    Attributes:
+        tried: Covariates drawn at each node (`mtry`).
+        min_leaf: The fewest patients in a leaf.
+        alpha: The significance needed to split, Bonferroni-adjusted over those tried; 1 always splits.
+    """
+
+    tried: int
+    min_leaf: int
+    alpha: float = 1.0
+    max_depth: int | None = None
+    min_split: int = 2
+
+
+def draw_bags(units: Array, trees: int, rng: np.random.Generator, share: float = SUBSAMPLE) -> Array:
+    """Which patients each tree sees: whole units, drawn without replacement. Shape (trees, patients)."""
+    labels, member = np.unique(units, return_inverse=True)
+    return _draw(member, len(labels), max(1, round(share * len(labels))), _seeds(rng, trees))
+
+
+def grow(
+    binned: Binned,
+    benefit: Array,
+    contrasts: Array,
+    bags: Array,
+    growth: Growth,
+    rng: np.random.Generator,
+    jobs: int | None = 1,
+) -> Trees:
+    """Grow a tree on each bag, to classify `benefit > 0` with weight `|benefit|`.
+
+    Nodes keep the means of `contrasts`, shape (patients, 2).
+    """
+    unit_free = benefit / (np.abs(benefit).mean() or 1.0)
+    contrasts = np.array(contrasts, dtype=np.float64, order="C")
+    seeds = _seeds(rng, len(bags))
+    limits = np.array([growth.tried, growth.min_leaf, growth.min_split, growth.max_depth or _NO_DEPTH_LIMIT])
+    data = (binned.codes, binned.tested, binned.cuts, binned.is_factor, binned.curved, unit_free, contrasts)
+
+    def grow_some(chunk: slice) -> Trees:
+        return Trees(*_grow_trees(*data, bags[chunk], seeds[chunk], limits, np.log(growth.alpha)))
+
+    if thread_count(jobs) == 1:
+        return grow_some(slice(None))
+    size = -(-len(bags) // (2 * thread_count(jobs)))
+    return join_trees(map_threads(grow_some, [slice(k, k + size) for k in range(0, len(bags), size)], jobs))
+
+
+def _seeds(rng: np.random.Generator, trees: int) -> Array:
+    return rng.integers(0, 2**64, trees, dtype=np.uint64)
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _random_below(state: np.uint64, limit: int) -> tuple[np.uint64, int]:
+    """SplitMix64. Each tree has a stream of its own, so threads cannot change it."""
+    state += np.uint64(0x9E3779B97F4A7C15)
+    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state, int(np.int64((bits >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32)))
+
+
+@njit(nogil=True, cache=True)
+def _draw(member: Array, units: int, wanted: int, seeds: Array) -> Array:
+    bags = np.empty((len(seeds), len(member)), dtype=np.bool_)
+    chosen = np.empty(units, dtype=np.bool_)
+    for tree in range(len(seeds)):
+        state, needed = seeds[tree], wanted
+        for unit in range(units):
+            state, draw = _random_below(state, units - unit)
+            chosen[unit] = draw < needed
+            needed -= draw < needed
+        for row in range(len(member)):
+            bags[tree, row] = chosen[member[row]]
+    return bags
+
+
+@njit(nogil=True, cache=True, fastmath=VECTORISE)
+def fill_influence(benefit: Array, rows: Array, influence: Array) -> bool:
+    """Set `influence[k] = |W| · (Z − weighted mean of Z)`. False if the node holds one class only."""
+    gains = losses = 0.0
+    for k in range(len(rows)):
+        influence[k] = benefit[rows[k]]
+        gains += max(influence[k], 0.0)
+        losses -= min(influence[k], 0.0)
+    if min(gains, losses) <= TIE * (gains + losses):
+        return False
+    share = gains / (gains + losses)
+    for k in range(len(rows)):
+        influence[k] = max(influence[k], 0.0) * (1 - share) + min(influence[k], 0.0) * share
+    return True
+
+
+@njit(nogil=True, cache=True)
+def _send_left(codes: Array, is_factor: bool, cut: int, missing_left: bool, rows: Array, spare: Array) -> int:
+    """Move the rows that go left to the front, keeping their order, and count them."""
+    left = right = 0
+    for row in rows:
+        code = np.int64(codes[row])
+        goes_left = (cut >> (code & 63)) & 1 == 1 if is_factor else code <= cut
+        goes_left = missing_left if code == MISSING_CODE else goes_left
+        rows[left] = spare[right] = row
+        left += goes_left
+        right += 1 - goes_left
+    for k in range(right):
+        rows[left + k] = spare[k]
+    return left
+
+
+@njit(nogil=True, cache=True)
+def _fill_means(nodes: Array, first_row: Array, rows: Array, contrasts: Array) -> None:
+    for index in range(len(nodes) - 1, -1, -1):
+        node = nodes[index]
+        effect = cost = 0.0
+        if node["feature"] == LEAF:
+            for row in rows[first_row[index] : first_row[index] + node["size"]]:
+                effect += contrasts[row, 0]
+                cost += contrasts[row, 1]
+        else:
+            for side in range(2):
+                below = nodes[node["left"] + side]
+                effect += below["effect"] * below["size"]
+                cost += below["cost"] * below["size"]
+        node["effect"], node["cost"] = effect / node["size"], cost / node["size"]
+
+
+@njit(nogil=True, cache=True)
+def _grow_trees(
+    codes: Array,
+    tested: Array,
+    cuts: Array,
+    is_factor: Array,
+    curved: bool,
+    benefit: Array,
+    contrasts: Array,
+    bags: Array,
+    seeds: Array,
+    limits: Array,
+    log_alpha: float,
+) -> tuple[Array, Array]:
+    tried, min_leaf, min_split, max_depth = limits[0], limits[1], limits[2], limits[3]
+    features, patients = codes.shape
+    most = 2 * (patients // min_leaf) + 1
+    forest = np.zeros(most, dtype=NODE)
+    starts = np.zeros(len(seeds) + 1, dtype=np.int64)
+    first_row, depth = np.zeros(most, dtype=np.int64), np.zeros(most, dtype=np.int64)
+    bag, spare = np.empty(patients + 1, dtype=np.uint32), np.empty(patients + 1, dtype=np.uint32)
+    influence, bins = np.empty(patients), new_bins()
+    order, candidates, log_p = np.arange(features), np.arange(features), np.empty(features)
+
+    for tree in range(len(seeds)):
+        if len(forest) < starts[tree] + most:
+            larger = np.zeros(2 * len(forest), dtype=NODE)
+            for k in range(starts[tree]):
+                larger[k] = forest[k]
+            forest = larger
+        nodes, state = forest[starts[tree] :], seeds[tree]
+        for k in range(features):
+            order[k] = k
+        size = 0
+        for row in range(patients):
+            bag[size] = row
+            size += bags[tree, row]
+        nodes[0]["size"] = size
+        index, count = -1, 1
+        while index + 1 < count:
+            index += 1
+            node = nodes[index]
+            node["feature"] = LEAF
+            rows = bag[first_row[index] : first_row[index] + node["size"]]
+            if depth[index] >= max_depth or len(rows) < max(min_split, 2 * min_leaf):
+                continue
+            if not fill_influence(benefit, rows, influence):
+                continue
+
+            found = 0  # a covariate that is constant in the node does not use up a try
+            for k in range(features):
+                state, pick = _random_below(state, features - k)
+                order[k], order[k + pick] = order[k + pick], order[k]
+                if is_factor[order[k]]:
+                    statistic, df = factor_test(codes[order[k]], rows, influence, bins)
+                else:
+                    statistic, df = numeric_test(tested[order[k]], rows, influence, curved)
+                if df > 0:
+                    candidates[found], log_p[found] = order[k], log_p_value(statistic, df)
+                    found += 1
+                    if found == tried:
+                        break
+
+            for _ in range(found):  # the runner-up gets its turn if the winner has no allowed cut
+                best = 0
+                for k in range(1, found):
+                    if log_p[k] < log_p[best] * (1 + TIE) - TIE:
+                        best = k
+                adjusted, feature = min(log_p[best] + np.log(found), 0.0), candidates[best]
+                if adjusted > log_alpha:
+                    break
+                log_p[best] = 1.0
+                cut, missing_left = best_cut(
+                    codes[feature], is_factor[feature], rows, influence, min_leaf, bins
+                )
+                if cut < 0:
+                    continue
+                left = _send_left(codes[feature], is_factor[feature], cut, missing_left, rows, spare)
+                node["feature"], node["left"] = feature, count
+                node["missing_left"], node["log_p"] = missing_left, adjusted
+                if is_factor[feature]:
+                    node["levels"] = cut
+                else:
+                    node["threshold"] = cuts[feature, cut]
+                nodes[count]["size"], nodes[count + 1]["size"] = left, len(rows) - left
+                first_row[count], first_row[count + 1] = first_row[index], first_row[index] + left
+                depth[count] = depth[count + 1] = depth[index] + 1
+                count += 2
+                break
+        _fill_means(nodes[:count], first_row, bag, contrasts)
+        starts[tree + 1] = starts[tree] + count
+    return forest[: starts[-1]].copy(), starts

@@ -1,0 +1,127 @@
+"""Permutation importance: the net benefit that a rule loses when a covariate is scrambled."""
+
+import numpy as np
+import pandas as pd
+from numba import njit
+
+from ceitr_core.common import Array
+from ceitr_core.rules.rule import Rule
+from ceitr_core.rules.trees import LEAF, Trees, child
+from ceitr_core.rules.tuning import net_benefit
+
+_CORRELATED = 0.2
+_MOST_DONORS = 1000
+_MOST_TREES = 100
+
+
+def decisions_lost(rule: Rule, values: Array, donors: Array, repeats: int, rng: np.random.Generator) -> Array:
+    """The rule's decision less its mean decision with each covariate swapped for a random donor's.
+
+    Shape (patients, covariates). Times a patient's W, it is the money lost.
+    """
+    decided = rule.benefit(values) > 0
+    lost = np.zeros(values.shape)
+    for column in range(values.shape[1]):
+        picks = rng.integers(len(donors), size=repeats * len(values))
+        if rule.trees is None or (rule.trees.nodes["feature"] == column).any():
+            scrambled = np.tile(values, (repeats, 1))
+            scrambled[:, column] = donors[picks, column]
+            lost[:, column] = decided - (rule.benefit(scrambled) > 0).reshape(repeats, -1).mean(axis=0)
+    return lost
+
+
+def correlated(values: Array, level_counts: Array) -> Array:
+    """Which covariates go together, by rank correlation (of any one level, for a factor). Square, boolean."""
+    source, columns = [], []
+    for index, levels in enumerate(level_counts):
+        column = values[:, index]
+        parts = (
+            [column == level for level in range(levels)] if levels > 2 else [pd.Series(column).rank(pct=True)]
+        )
+        columns += [np.nan_to_num(np.asarray(part, dtype=float), nan=0.5) for part in parts]
+        source += [index] * len(parts)
+    centred = np.array(columns).reshape(len(source), len(values))
+    centred -= centred.mean(axis=1, keepdims=True)
+    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
+    strong = np.abs(centred @ centred.T) > max(_CORRELATED, 3 / np.sqrt(len(values)))
+    member = np.eye(len(level_counts))[source]
+    return (member.T @ strong @ member > 0) & ~np.eye(len(level_counts), dtype=bool)
+
+
+def decisions_lost_conditionally(
+    trees: Trees,
+    wtp: float,
+    values: Array,
+    donors: Array,
+    partners: Array,
+    repeats: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Like `decisions_lost`, but donors share the patient's cell in a grid (Strobl and others, 2008).
+
+    Each tree's grid is made by its own cuts on the covariate's `partners`. A patient draws one quantile, used
+    in every tree, so that the trees agree on the swap as far as their grids allow. Covariates with no partner
+    get zeros: for them the plain form is the same thing.
+    """
+    trees = Trees(trees.nodes, trees.starts[: _MOST_TREES + 1])
+    donors = donors[rng.permutation(len(donors))[:_MOST_DONORS]]
+    decided = net_benefit(trees.contrasts(values), wtp) > 0
+    lost = np.zeros(values.shape)
+    for column in np.flatnonzero(partners.any(axis=1)):
+        everyone = np.vstack([donors[np.argsort(donors[:, column], kind="stable")], values])
+        quantiles = rng.random((repeats, len(values)))
+        swapped = _swap_within_cells(trees.nodes, trees.starts, everyone, column, partners[column], quantiles)
+        lost[:, column] = decided - (net_benefit(swapped, wtp) > 0).mean(axis=0)
+    return lost
+
+
+@njit(nogil=True, cache=True)
+def _cells(tree: Array, values: Array, partners: Array) -> Array:
+    """Number the cells of the grid that the tree's cuts on `partners` make."""
+    cell = np.zeros(len(values), dtype=np.int64)
+    count = 1
+    for node in tree:
+        if node["feature"] != LEAF and partners[node["feature"]]:
+            number, count = np.full(2 * count, -1), 0
+            for row in range(len(values)):
+                half = 2 * cell[row] + child(node, values[row, node["feature"]]) - node["left"]
+                if number[half] < 0:
+                    number[half] = count
+                    count += 1
+                cell[row] = number[half]
+    return cell
+
+
+@njit(nogil=True, cache=True)
+def _swap_within_cells(
+    nodes: Array, starts: Array, values: Array, column: int, partners: Array, quantiles: Array
+) -> Array:
+    """`values` holds the donors, sorted by `column`, and then the patients."""
+    repeats, patients = quantiles.shape
+    donors = len(values) - patients
+    total, pool = np.zeros((repeats, patients, 2)), np.empty(donors)
+    for index in range(len(starts) - 1):
+        tree = nodes[starts[index] : starts[index + 1]]
+        cell = _cells(tree, values, partners)
+        size, end = np.zeros(len(values), dtype=np.int64), np.zeros(len(values), dtype=np.int64)
+        for row in range(donors):
+            size[cell[row]] += 1
+        for k in range(1, len(end)):
+            end[k] = end[k - 1] + size[k - 1]
+        for row in range(donors):
+            pool[end[cell[row]]] = values[row, column]
+            end[cell[row]] += 1
+        for patient in range(patients):
+            row = donors + patient
+            available = size[cell[row]]
+            for repeat in range(repeats):
+                pick = end[cell[row]] - available + int(quantiles[repeat, patient] * available)
+                swapped = pool[pick] if available else values[row, column]
+                node = tree[0]
+                while node["feature"] != LEAF:
+                    node = tree[
+                        child(node, swapped if node["feature"] == column else values[row, node["feature"]])
+                    ]
+                total[repeat, patient, 0] += node["effect"]
+                total[repeat, patient, 1] += node["cost"]
+    return total

@@ -1,0 +1,51 @@
+"""A learned treatment rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceitr_core.common import Array
+from ceitr_core.rules.trees import Trees
+from ceitr_core.rules.tuning import net_benefit
+from ceitr_core.scores.outcomes import OutcomeModels
+from ceitr_core.scores.published import PublishedModels
+
+
+@dataclass(frozen=True, eq=False)
+class ModelPrediction:
+    """The outcome models' own prediction. Covariates that the rule may not use are held at their means.
+
+    Attributes:
+        usable: For each covariate of the models, whether the rule may use it.
+    """
+
+    models: OutcomeModels | PublishedModels
+    usable: Array
+
+    def contrasts(self, values: Array) -> Array:
+        design = self.models.design
+        every = np.zeros((len(values), len(self.usable)))
+        every[:, self.usable] = values
+        return self.models.contrasts(design.matrix(every) * self.usable[design.source])
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Treat when predicted net benefit is positive. The prediction is a weighted sum over `members`."""
+
+    wtp: float
+    members: tuple[Trees | ModelPrediction, ...]
+    weights: tuple[float, ...] = (1.0,)
+
+    def contrasts(self, values: Array) -> Array:
+        """Predicted extra effect and extra cost of treating, shape (patients, 2)."""
+        parts = zip(self.weights, self.members, strict=True)
+        return np.sum([weight * member.contrasts(values) for weight, member in parts], axis=0)
+
+    def benefit(self, values: Array) -> Array:
+        return net_benefit(self.contrasts(values), self.wtp)
+
+    @property
+    def trees(self) -> Trees | None:
+        """The trees, if the rule consists of nothing else."""
+        return self.members[0] if len(self.members) == 1 and isinstance(self.members[0], Trees) else None

@@ -1,0 +1,40 @@
+"""Stacked: a blend of the outcome models, a fine forest, a cautious forest and a constant."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ceitr_core.common import Array
+from ceitr_core.rules.rule import ModelPrediction, Rule
+from ceitr_core.rules.trees import Trees
+from ceitr_core.rules.tuning import Examples, candidates, grow_forest, net_benefit, unseen_benefit
+
+_PRIOR = np.array([0.3, 0.0, 0.55, 0.15])
+_PRIOR_PATIENTS = 2.0  # the prior decides only between members that predict alike
+
+
+def blend(predictions: Array, target: Array) -> Array:
+    """Least-squares weights for the columns of `predictions`, non-negative and summing to one."""
+    scale, heavy, pull = target.std() or 1.0, 1e4, np.sqrt(_PRIOR_PATIENTS)
+    rows = np.vstack([predictions / scale, pull * np.eye(len(_PRIOR)), np.full(len(_PRIOR), heavy)])
+    weights = nnls(rows, np.concatenate([target / scale, pull * _PRIOR, [heavy]]))[0]
+    return weights / weights.sum()
+
+
+def stacked_rule(
+    examples: Examples, model: ModelPrediction, model_unseen: Array, trees: int, rng: np.random.Generator
+) -> Rule:
+    """`model_unseen` holds the outcome models' contrasts for each patient, from fits that left them out."""
+    _, cautious, _, fine, *_ = candidates(*examples.values.shape)
+    members: list[Trees | ModelPrediction] = [model]
+    unseen = [net_benefit(model_unseen, examples.wtp)]
+    for growth in (replace(fine, min_leaf=cautious.min_leaf, alpha=1.0), cautious):
+        forest, bags = grow_forest(examples, growth, max(1, trees // 2), rng)
+        members.append(forest)
+        unseen.append(unseen_benefit(examples, forest, bags, [1.0])[0])
+    members.append(Trees.constant(examples.contrasts.mean(axis=0)))
+    unseen.append(np.full(len(examples.units), examples.benefit.mean()))
+    weights = blend(np.column_stack(unseen), examples.benefit)
+    used = np.flatnonzero(weights > 1e-6)
+    return Rule(examples.wtp, tuple(members[k] for k in used), tuple(weights[used].tolist()))
