@@ -1,0 +1,43 @@
+"""Each covariate's importance, in money per patient, on held-out patients."""
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.common import Array, Progress, silent
+from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.resampling import intervals
+from ceitr_core.parallel import Stream, generator, map_threads
+from ceitr_core.rules.importance import correlated, decisions_lost, decisions_lost_conditionally
+
+
+def importance(
+    held_out: HeldOut, progress: Progress = silent, plain: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """A row per covariate that the rule may use: estimate, low, high.
+
+    Given the `plain` table, returns the conditional form instead, for which the rules must be trees.
+    """
+    crossfit, settings = held_out.crossfit, held_out.settings
+    values = crossfit.trainer.values
+    repeats = int(np.clip(3000 // len(values), 1, 5))
+    partners = None if plain is None else correlated(values, crossfit.trainer.level_counts)
+    lost = np.zeros(values.shape)
+
+    def scramble(fold: int) -> None:
+        rule, rows = held_out.rules[fold], crossfit.held_out(fold)
+        donors: Array = values[crossfit.scoring.training_rows[fold]]
+        rng = generator(settings.seed, Stream.IMPORTANCE, fold)
+        if partners is None or rule.trees is None:
+            lost[rows] = decisions_lost(rule, values[rows], donors, repeats, rng)
+        else:
+            lost[rows] = decisions_lost_conditionally(
+                rule.trees, rule.wtp, values[rows], donors, partners, repeats, rng
+            )
+
+    map_threads(scramble, crossfit.folds, settings.jobs, progress, "Measuring what each covariate is worth")
+    table = intervals(held_out.bootstrap.means(lost * held_out.realised[:, None]))
+    table.index = pd.Index(crossfit.cohort.tailor, name="covariate", dtype=object)
+    if plain is not None and partners is not None:
+        alone = ~partners.any(axis=1)
+        table.loc[alone] = plain.loc[table.index[alone]]
+    return table.sort_values("estimate", ascending=False, kind="stable")

@@ -1,0 +1,75 @@
+"""The mean cost, effect and net benefit of the rule, of treating everyone, and of treating no one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceitr_core.common import Array
+from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.resampling import intervals
+
+STRATEGIES = ("rule", "treat_all", "treat_none")
+RULE, TREAT_ALL, TREAT_NONE = range(3)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95% interval."""
+
+    estimate: float
+    low: float | None = None
+    high: float | None = None
+
+    @classmethod
+    def of(cls, means: Array) -> "Estimate":
+        """From one column of `Bootstrap.means`."""
+        return cls(*intervals(means).iloc[0].tolist())
+
+    @property
+    def sign(self) -> int:
+        """1 or -1 if the whole interval is on that side of zero; otherwise 0."""
+        return int((self.low or 0) > 0) - int((self.high or 0) < 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Means per patient, shape (1 + resamples, strategies): row 0 is the estimate."""
+
+    wtp: float
+    effect: Array
+    cost: Array
+    treated_share: float
+
+    @property
+    def nmb(self) -> Array:
+        return self.wtp * self.effect - self.cost
+
+    def mean(self, measure: str, strategy: int) -> Estimate:
+        """`measure` is "nmb", "cost" or "effect"."""
+        return Estimate.of(getattr(self, measure)[:, strategy])
+
+    def difference(self, measure: str, strategy: int, against: int) -> Estimate:
+        means = getattr(self, measure)
+        return Estimate.of(means[:, strategy] - means[:, against])
+
+    @property
+    def better_uniform(self) -> int:
+        return TREAT_ALL if self.nmb[0, TREAT_ALL] > self.nmb[0, TREAT_NONE] else TREAT_NONE
+
+    @property
+    def tailoring_pays(self) -> bool:
+        """Whether the rule reliably beats both uniform strategies."""
+        return all(self.difference("nmb", RULE, uniform).sign > 0 for uniform in (TREAT_ALL, TREAT_NONE))
+
+
+def compare(held_out: HeldOut) -> Comparison:
+    treated, scores = held_out.treated, held_out.scores
+    columns = [
+        np.column_stack([np.where(treated, outcome[:, 1], outcome[:, 0]), outcome[:, 1], outcome[:, 0]])
+        for outcome in (scores.effect, scores.cost)
+    ]
+    effect, cost = np.hsplit(held_out.bootstrap.means(np.hstack(columns)), 2)
+    if treated.all() or not treated.any():  # the same strategy twice must differ by exactly nothing
+        for means in (effect, cost):
+            means[:, RULE] = means[:, TREAT_ALL if treated.all() else TREAT_NONE]
+    return Comparison(held_out.settings.wtp, effect, cost, float(treated.mean()))

@@ -1,0 +1,123 @@
+"""A method is a choice of training weights and a choice of learner; this puts the two together."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ceitr_core.common import Array, InputError
+from ceitr_core.data.cohort import Cohort
+from ceitr_core.evaluation.resampling import assign_folds
+from ceitr_core.parallel import Stream, generator
+from ceitr_core.rules.binning import bin_covariates
+from ceitr_core.rules.cart import pruned_tree
+from ceitr_core.rules.rule import ModelPrediction, Rule
+from ceitr_core.rules.stack import stacked_rule
+from ceitr_core.rules.tuning import PUBLISHED_TREES, Examples, grow_forest, published_growth, tune
+from ceitr_core.scores.aipw import Scorer
+from ceitr_core.scores.partition import partition
+from ceitr_core.scores.published import PublishedWeights
+from ceitr_core.settings import Settings
+
+_INNER_FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """All that a learner needs, none of which depends on willingness to pay.
+
+    Attributes:
+        rows, contrasts: The training patients, and their effect and cost contrasts.
+        model, model_unseen: For learners that use the outcome models: their prediction, and its value for
+            each of `rows` from a fit that left that patient out.
+    """
+
+    rows: Array
+    contrasts: Array
+    model: ModelPrediction | None = None
+    model_unseen: Array | None = None
+
+
+class Trainer:
+    """Learns rules by one method from any subset of a cohort."""
+
+    def __init__(self, scorer: Scorer, settings: Settings) -> None:
+        self.scorer, self.settings = scorer, settings
+        self.cohort: Cohort = scorer.cohort
+        covariates = self.cohort.covariates
+        self.usable = np.isin(np.arange(len(covariates.names)), covariates.positions(self.cohort.tailor))
+        self.values = np.ascontiguousarray(covariates.values[:, self.usable])
+        self.level_counts = covariates.level_counts[self.usable]
+        self.binned = bin_covariates(self.values, self.level_counts, curved=not settings.as_published)
+
+    @property
+    def can_tailor(self) -> bool:
+        return bool((self.binned.codes != self.binned.codes[:, :1]).any())
+
+    @cached_property
+    def _published(self) -> PublishedWeights:
+        return PublishedWeights(self.cohort, self.scorer.parts)
+
+    @cached_property
+    def _unpartitioned(self) -> Scorer:
+        parts = self.scorer.parts
+        return self.scorer.on(
+            partition(self.cohort, parts.edges[[0, -1]], parts.discount_cost, parts.discount_effect)
+        )
+
+    def prepare(self, rows: Array, aipw: Array | None = None) -> Training:
+        """`aipw` spares a refit if the caller has the AIPW-P contrasts of `rows` from models fitted on them."""
+        weights = self.settings.weights
+        if self.settings.as_published and weights != "naive":
+            rows, contrasts = self._published.contrasts(rows, weights)
+            if len(np.unique(self.cohort.units[rows])) < 2:
+                raise InputError(
+                    f"Too few patients have complete outcomes for {self.settings.method} as published. "
+                    "Choose a partitioned method or a shorter horizon."
+                )
+        elif weights == "naive":
+            contrasts = np.zeros((len(rows), 2))
+        elif weights == "AIPW-P" and aipw is not None:
+            contrasts = aipw
+        else:
+            scorer = self._unpartitioned if weights == "AIPW-NP" else self.scorer
+            contrasts = scorer.scores(rows, augmented=weights != "IPW-P").contrasts[rows]
+        return self.with_models(Training(rows, contrasts))
+
+    def with_models(self, training: Training) -> Training:
+        """Add outcome models fitted on the training rows, if the learner uses them."""
+        learner, rows = self.settings.learner, training.rows
+        if learner not in ("Reg", "Stacked"):
+            return training
+        unseen = None
+        if learner == "Stacked":
+            rng = generator(self.settings.seed, Stream.TRAINING)
+            fold = assign_folds(self.cohort.units[rows], self.cohort.arm[rows], _INNER_FOLDS, rng)
+            unseen = np.empty((len(rows), 2))
+            for k in np.unique(fold):
+                unseen[fold == k] = self._model(rows[fold != k]).contrasts(self.values[rows[fold == k]])
+        return replace(training, model=self._model(rows), model_unseen=unseen)
+
+    def _model(self, rows: Array) -> ModelPrediction:
+        source = self._published if self.settings.as_published else self.scorer
+        return ModelPrediction(source.outcome_models(rows), self.usable)
+
+    def examples(self, training: Training, wtp: float) -> Examples:
+        rows = training.rows
+        return Examples(
+            self.values[rows], self.binned.take(rows), training.contrasts, self.cohort.units[rows], wtp
+        )
+
+    def learn(self, training: Training, wtp: float, trees: int, rng: np.random.Generator) -> Rule:
+        examples = self.examples(training, wtp)
+        if training.model is not None:
+            if training.model_unseen is None:
+                return Rule(wtp, (training.model,))
+            return stacked_rule(examples, training.model, training.model_unseen, trees, rng)
+        if self.settings.learner == "DT":
+            return Rule(wtp, (pruned_tree(examples, rng),))
+        if self.settings.as_published:
+            growth, trees = published_growth(self.values.shape[1]), PUBLISHED_TREES
+        else:
+            growth = tune(examples, rng)
+        return Rule(wtp, (grow_forest(examples, growth, trees, rng)[0],))
