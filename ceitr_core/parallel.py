@@ -1,7 +1,8 @@
 """Threads and seeds, arranged so that results never depend on the number of threads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from enum import IntEnum
 from functools import cache
 from typing import TypeVar
@@ -38,8 +39,15 @@ def thread_count(jobs: int | None) -> int:
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+@contextmanager
+def one_library_thread() -> Iterator[None]:
+    """Keep BLAS and OpenMP to one thread: on top of ours, theirs would only fight for the cores."""
+    with _libraries().limit(limits=1):
+        yield
 
 
 def map_threads(
@@ -53,8 +61,7 @@ def map_threads(
     results: list[Result] = []
     progress(0.0, step)
     pool = ThreadPoolExecutor(thread_count(jobs))
-    # BLAS threads on top of ours would only fight for the cores.
-    with _blas().limit(limits=1, user_api="blas"):
+    with one_library_thread():
         try:
             for result in pool.map(work, items):
                 results.append(result)

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from ceitr_core.common import InputError
 
-METHODS = (
+PAPER_METHODS = (
     "CRF-AIPW-P",
     "CRF-IPW-P",
     "CRF-AIPW-NP",
@@ -14,8 +14,9 @@ METHODS = (
     "DT-IPW-P",
     "DT-AIPW-NP",
     "Reg-naive",
-    "Stacked",
 )
+METHODS = (*PAPER_METHODS, "Stacked")
+MODELS = ("parametric", "boosting")
 MAX_HORIZON = 120.0
 WHOLE_NUMBER_RANGES = {
     "trees": (1, 10_000),
@@ -37,6 +38,7 @@ class Settings:
         discount_cost, discount_effect: Yearly rates, such as 0.035.
         method: Learner and training weights; one of `METHODS`.
         as_published: Train with the paper's own models, weights and forest (which has 50 trees).
+        models: The working models behind the scores; "boosting" corrects the parametric ones.
         trees: Trees in a forest.
         folds: Cross-validation folds.
         bootstrap: Resamples behind each interval.
@@ -44,6 +46,7 @@ class Settings:
         seed: Fixes every random choice.
         jobs: Threads. None: every core. It never changes a result.
         currency, effect_unit: Labels only. None: the unit that the data imply.
+        perspective, price_year: Whose costs count, and the year of their prices; stated in the report.
     """
 
     wtp: float = 50_000.0
@@ -53,6 +56,7 @@ class Settings:
     discount_effect: float = 0.0
     method: str = "CRF-AIPW-P"
     as_published: bool = False
+    models: str = "parametric"
     trees: int = 500
     folds: int = 10
     bootstrap: int = 1000
@@ -61,6 +65,8 @@ class Settings:
     jobs: int | None = None
     currency: str = "$"
     effect_unit: str | None = None
+    perspective: str = ""
+    price_year: str = ""
 
     def __post_init__(self) -> None:
         self._check_number("wtp", 0, 1e15, "an amount of money, zero or more")
@@ -75,6 +81,8 @@ class Settings:
             raise InputError(f"--jobs must be a number of threads, such as 2; it is {self.jobs}.")
         if self.method not in METHODS:
             raise InputError(f"There is no method '{self.method}'. Choose from {', '.join(METHODS)}.")
+        if self.models not in MODELS:
+            raise InputError(f"--models must be {' or '.join(MODELS)}; it is {self.models}.")
         if self.as_published and self.method == "Stacked":
             raise InputError(
                 "Stacked is not in the paper, so it has no --as-published form. Drop one of them."

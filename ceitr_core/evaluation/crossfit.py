@@ -18,7 +18,7 @@ from ceitr_core.scores.aipw import Scorer, Scores
 from ceitr_core.scores.partition import partition
 from ceitr_core.settings import Settings
 
-_SCORE_SETTINGS = ("horizon", "width", "discount_cost", "discount_effect", "folds", "seed")
+_SCORE_SETTINGS = ("horizon", "width", "discount_cost", "discount_effect", "models", "folds", "seed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
                     f"Hardly any patient in arm '{label}' has a {name} recorded for a whole interval. Check the "
                     f"{name} columns and the time units, or choose a shorter horizon or a narrower partition."
                 )
-    return Scorer(cohort, parts)
+    return Scorer(cohort, parts, boosted=settings.models == "boosting")
 
 
 def cross_fit(

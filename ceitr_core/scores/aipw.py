@@ -7,6 +7,7 @@ import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.data.cohort import Cohort
+from ceitr_core.scores.boosting import boosted_chance
 from ceitr_core.scores.censoring import CENSORING_FLOOR, uncensored_chance
 from ceitr_core.scores.design import make_design
 from ceitr_core.scores.logistic import PROPENSITY_RANGE, chance_of, recorded_chance
@@ -73,8 +74,8 @@ def score(
 class Scorer:
     """Fits the working models on some of a cohort's patients, and scores all of them."""
 
-    def __init__(self, cohort: Cohort, parts: Partition) -> None:
-        self.cohort, self.parts = cohort, parts
+    def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False) -> None:
+        self.cohort, self.parts, self.boosted = cohort, parts, boosted
         self.design = make_design(cohort.covariates, cohort.modifiers)
         self.matrix = self.design.matrix(cohort.covariates.values)
 
@@ -85,6 +86,7 @@ class Scorer:
         return other
 
     def outcome_models(self, train: Array) -> OutcomeModels:
+        """Always the parametric ones, which a saved rule can hold."""
         return fit_outcomes(self.design, self.matrix, self.cohort.arm, self.parts, train)
 
     def scores(self, train: Array, augmented: bool = True) -> Scores:
@@ -93,14 +95,16 @@ class Scorer:
         propensity = clipped = self.cohort.propensity
         if propensity is None or clipped is None:
             propensity = chance_of(arm, self.matrix, design.groups, train)
+            if self.boosted:
+                propensity = boosted_chance(arm, propensity, self.matrix, train)
             clipped = np.clip(propensity, *PROPENSITY_RANGE)
         x, groups = design.with_treatment(self.matrix, arm), design.groups_with_treatment
-        uncensored = uncensored_chance(x, groups, arm, parts, train)
+        uncensored = uncensored_chance(x, groups, arm, parts, train, self.boosted)
         weight = parts.seen / np.maximum(uncensored, CENSORING_FLOOR)
 
         expected: list[tuple[Expected, Expected] | None] = [None, None]
         if augmented:
-            models = self.outcome_models(train)
+            models = fit_outcomes(design, self.matrix, arm, parts, train, self.boosted)
             expected = list(
                 zip(models.expected(self.matrix, 0), models.expected(self.matrix, 1), strict=True)
             )

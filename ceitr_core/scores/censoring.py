@@ -7,6 +7,7 @@ moment (at yearly visits, or when a trial closes). With no covariates it is Kapl
 import numpy as np
 
 from ceitr_core.common import Array
+from ceitr_core.scores.boosting import boost
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.shrinkage import Likelihood, fit_shrunk
 
@@ -62,22 +63,30 @@ def _joint(arms: list[RiskSets]) -> Likelihood:
     return likelihood
 
 
-def uncensored_chance(x: Array, groups: Array, arm: Array, parts: Partition, train: Array) -> Array:
+def uncensored_chance(
+    x: Array, groups: Array, arm: Array, parts: Partition, train: Array, boosted: bool = False
+) -> Array:
     """`K_ij = P(C ≥ min(T_i, t_j) | A_i, X_i)`, unfloored, for every patient, fitted on the `train` rows."""
-    chance = np.ones(parts.seen.shape)
+    hazard, at_end = np.zeros(parts.seen.shape), np.zeros(len(arm))
     sets = {
         value: RiskSets(x[rows], parts.time[rows], parts.censored[rows])
         for value in (0, 1)
         if parts.censored[rows := train[arm[train] == value]].any()
     }
     if not sets:
-        return chance
+        return np.ones(parts.seen.shape)
     beta = fit_shrunk(_joint(list(sets.values())), groups) if len(groups) else np.zeros(0)
     for value, risk_sets in sets.items():
         rows = arm == value
-        hazard = np.minimum(
-            risk_sets.hazard_before(beta, parts.time[rows])[:, None],
-            risk_sets.hazard_before(beta, parts.edges[1:]),
+        risk, before = np.exp(x[rows] @ beta), risk_sets.hazard_before(beta, parts.time[rows])
+        hazard[rows] = (
+            np.minimum(before[:, None], risk_sets.hazard_before(beta, parts.edges[1:])) * risk[:, None]
         )
-        chance[rows] = np.exp(-hazard * np.exp(x[rows] @ beta)[:, None])
-    return chance
+        if boosted:
+            at_end[rows] = risk * risk_sets.hazard_before(
+                beta, parts.time[rows] + 1e-9 * parts.censored[rows]
+            )
+    if boosted:
+        x = np.column_stack([x, arm])
+        hazard *= boost(x[train], parts.censored[train], at_end[train])(x)[:, None]
+    return np.exp(-hazard)

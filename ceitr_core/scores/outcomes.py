@@ -90,12 +90,18 @@ class OutcomeModels:
         return survives.T, years.T
 
 
-def fit_outcomes(design: Design, matrix: Array, arm: Array, parts: Partition, train: Array) -> OutcomeModels:
+def fit_outcomes(
+    design: Design, matrix: Array, arm: Array, parts: Partition, train: Array, boosted: bool = False
+) -> OutcomeModels:
     arm = arm[train]
     x, groups = design.with_treatment(matrix[train], arm), design.groups_with_treatment
     seen, dies = parts.seen[train], parts.dies[train]
     surviving, dying, terms = _kinds(len(parts.edges) - 1)
     kinds = np.eye(len(terms))
+
+    def fit(totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
+        rates = fit_rates(x, groups, arm, totals, exposure, terms, counts)
+        return rates.boosted(x, arm, totals, exposure) if boosted else rates
 
     def by_kind(cells: Array) -> Array:
         return np.where(dies, 0.0, cells) @ kinds[surviving] + np.where(dies, cells, 0.0) @ kinds[dying]
@@ -104,32 +110,28 @@ def fit_outcomes(design: Design, matrix: Array, arm: Array, parts: Partition, tr
         usable = seen & ~np.isnan(amounts) & (exposure > 0)
         exposed = by_kind(np.where(usable, exposure, 0.0))
         totals = by_kind(np.where(usable, amounts, 0.0))
-        gains, losses = (
-            fit_rates(x, groups, arm, np.maximum(sign * totals, 0), exposed, terms, counts=False)
-            for sign in (1, -1)
-        )
+        gains, losses = (fit(np.maximum(sign * totals, 0), exposed, terms, counts=False) for sign in (1, -1))
         return AmountModel(gains, losses)
 
     length = discounted_length(parts.edges[:-1], parts.edges[1:], parts.discount_cost)
     cost = fit_amount(parts.cost[train], np.where(dies, _death_exposure(parts.edges, length), length))
     effect = None if parts.effect_is_years else fit_amount(parts.effect[train], parts.years[train])
-    knots, hazard = _fit_hazard(x, groups, arm, parts.time[train], parts.died[train], parts.edges[-1])
+    knots, deaths, exposure = _hazard_pieces(parts.time[train], parts.died[train], parts.edges[-1])
+    hazard = fit(deaths, exposure, np.tri(len(knots) - 1), counts=True)  # each piece is a step from the last
     return OutcomeModels(
         design, parts.edges, parts.discount_cost, parts.discount_effect, knots, hazard, cost, effect
     )
 
 
-def _fit_hazard(
-    x: Array, groups: Array, arm: Array, time: Array, died: Array, horizon: float
-) -> tuple[Array, Rates]:
-    """Pieces hold equal numbers of deaths, whatever the partition; each is shrunk towards the one before."""
+def _hazard_pieces(time: Array, died: Array, horizon: float) -> tuple[Array, Array, Array]:
+    """Knots with equal numbers of deaths between them, and each patient's deaths and exposure in each piece."""
     pieces = int(np.clip(died.sum() // _DEATHS_PER_PIECE, 1, _MAX_PIECES))
     inner = np.quantile(time[died], np.arange(1, pieces) / pieces) if pieces > 1 else []
     knots = np.unique(np.concatenate([[0.0], inner, [horizon]]))
     time = np.maximum(time, knots[1] * 1e-3)  # a death at time 0 still needs some exposure
     exposure = np.clip(time[:, None], knots[:-1], knots[1:]) - knots[:-1]
     deaths = (died[:, None] & (time[:, None] > knots[:-1]) & (time[:, None] <= knots[1:])).astype(float)
-    return knots, fit_rates(x, groups, arm, deaths, exposure, np.tri(len(knots) - 1), counts=True)
+    return knots, deaths, exposure
 
 
 def _kinds(intervals: int) -> tuple[Array, Array, Array]:

@@ -1,10 +1,11 @@
 """Log-linear rates: one model for the hazard of death, the cost per year and the utility."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ceitr_core.common import Array
+from ceitr_core.scores.boosting import Correction, boost, no_correction
 from ceitr_core.scores.shrinkage import FREE, LIGHT, fit_shrunk
 
 
@@ -18,10 +19,19 @@ class Rates:
     base: Array
     coefficients: Array
     bounds: Array
+    correction: Correction = no_correction
 
     def predict(self, x: Array, arm: int) -> Array:
         """Shape (patients, kinds)."""
-        return np.exp(np.clip(x @ self.coefficients, *self.bounds))[:, None] * self.base[arm]
+        relative = np.exp(np.clip(x @ self.coefficients, *self.bounds))
+        if self.correction is not no_correction:
+            relative = relative * self.correction(np.column_stack([x, np.full(len(x), arm)]))
+        return relative[:, None] * self.base[arm]
+
+    def boosted(self, x: Array, arm: Array, totals: Array, exposure: Array) -> "Rates":
+        """These rates, corrected by boosting on the data that they were fitted to."""
+        expected = (np.where(arm[:, None], self.predict(x, 1), self.predict(x, 0)) * exposure).sum(axis=1)
+        return replace(self, correction=boost(np.column_stack([x, arm]), totals.sum(axis=1), expected))
 
 
 def fit_rates(

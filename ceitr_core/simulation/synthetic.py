@@ -40,6 +40,10 @@ class Synthetic:
     def expected_nmb(self, wtp: float) -> Array:
         return wtp * self.expected_years - self.expected_cost
 
+    def true_benefit(self, wtp: float) -> Array:
+        """The expected incremental net benefit, given the covariates."""
+        return np.diff(self.expected_nmb(wtp))[:, 0]
+
     def _observed(self) -> tuple[pd.DataFrame, Array, Array]:
         """The patient columns, the costs (NaN where unobserved), and which periods began within follow-up."""
         patient = np.arange(len(self.arm))

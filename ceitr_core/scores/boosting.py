@@ -1,0 +1,58 @@
+"""Gradient boosting on top of the parametric working models, for large observational data."""
+
+from collections.abc import Callable
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingRegressor
+
+from ceitr_core.common import Array
+from ceitr_core.parallel import one_library_thread
+
+Correction = Callable[[Array], Array]
+"""Model columns → the factor by which each patient's rate should be multiplied."""
+
+_FEWEST_EVENTS = 100
+_LARGEST_FACTOR = 20.0
+
+
+def no_correction(x: Array) -> Array:
+    return np.ones(len(x))
+
+
+def boost(x: Array, observed: Array, expected: Array) -> Correction:
+    """Learn what a model missed, by Poisson boosting of `observed` with `expected` as the offset.
+
+    Boosting starts from the model and stops when a fifth of the patients, set aside, no longer gain, so a
+    model that is already right is left nearly alone.
+    """
+    used = expected > 0
+    if not x.shape[1] or (observed[used] > 0).sum() < _FEWEST_EVENTS:
+        return no_correction
+    model = HistGradientBoostingRegressor(
+        loss="poisson",
+        max_iter=200,
+        max_leaf_nodes=8,
+        min_samples_leaf=50,
+        l2_regularization=10.0,
+        max_bins=63,
+        early_stopping=True,
+        validation_fraction=0.2,
+        n_iter_no_change=5,
+        random_state=0,
+    )
+    with one_library_thread():
+        model.fit(
+            x[used], observed[used] / expected[used], sample_weight=expected[used] / expected[used].mean()
+        )
+
+    def correction(rows: Array) -> Array:
+        with one_library_thread():
+            return np.clip(model.predict(rows), 1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
+
+    return correction
+
+
+def boosted_chance(hit: Array, chance: Array, x: Array, train: Array) -> Array:
+    """Correct every patient's `chance` of `hit`, by boosting each of the two outcomes on the `train` rows."""
+    yes, no = (p * boost(x[train], y[train], p[train])(x) for y, p in ((hit, chance), (1 - hit, 1 - chance)))
+    return yes / (yes + no)
