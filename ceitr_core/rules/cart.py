@@ -11,7 +11,7 @@ from ceitr_core.rules.trees import LEAF, NODE, Trees
 from ceitr_core.rules.tuning import Examples
 
 _FOLDS = 10
-_COMPLEXITIES = np.geomspace(1, 1e-3, 25)  # rpart's cp: a split's price, as a share of the root's error
+_COMPLEXITIES = np.geomspace(1, 0.01, 20)  # rpart's cp: a split's price, as a share of the root's error
 
 
 def pruned_tree(examples: Examples, rng: np.random.Generator) -> Trees:

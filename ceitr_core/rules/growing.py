@@ -172,7 +172,7 @@ def _grow_trees(
     starts = np.zeros(len(seeds) + 1, dtype=np.int64)
     first_row, depth = np.zeros(most, dtype=np.int64), np.zeros(most, dtype=np.int64)
     bag, spare = np.empty(patients + 1, dtype=np.uint32), np.empty(patients + 1, dtype=np.uint32)
-    influence, bins = np.empty(patients), new_bins()
+    influence, buffer, bins = np.empty(patients), np.empty(patients), new_bins()
     order, candidates, log_p = np.arange(features), np.arange(features), np.empty(features)
 
     for tree in range(len(seeds)):
@@ -207,7 +207,7 @@ def _grow_trees(
                 if is_factor[order[k]]:
                     statistic, df = factor_test(codes[order[k]], rows, influence, bins)
                 else:
-                    statistic, df = numeric_test(tested[order[k]], rows, influence, curved)
+                    statistic, df = numeric_test(tested[order[k]], rows, influence, curved, buffer)
                 if df > 0:
                     candidates[found], log_p[found] = order[k], log_p_value(statistic, df)
                     found += 1

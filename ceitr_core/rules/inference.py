@@ -36,7 +36,9 @@ def log_p_value(statistic: float, df: int) -> float:
 
 
 @njit(nogil=True, cache=True, fastmath=VECTORISE, error_model="numpy")
-def numeric_test(tested: Array, rows: Array, influence: Array, curved: bool) -> tuple[float, int]:
+def numeric_test(
+    tested: Array, rows: Array, influence: Array, curved: bool, buffer: Array
+) -> tuple[float, int]:
     """The quadratic statistic and its degrees of freedom: 0 for a constant, 2 with a square term."""
     n = h1 = h2 = g1 = g2 = g3 = g4 = gh = ggh = 0.0
     origin = 0.0
@@ -44,8 +46,10 @@ def numeric_test(tested: Array, rows: Array, influence: Array, curved: bool) -> 
         if not np.isnan(tested[rows[k]]):
             origin = tested[rows[k]]
             break
+    for k in range(len(rows)):  # gathered first, so that the sums run over contiguous memory
+        buffer[k] = tested[rows[k]]
     for k in range(len(rows)):
-        g, h = tested[rows[k]] - origin, influence[k]
+        g, h = buffer[k] - origin, influence[k]
         present = 0.0 if np.isnan(g) else 1.0
         g = 0.0 if np.isnan(g) else g
         gg = g * g
@@ -101,16 +105,19 @@ def new_bins() -> Array:
     return np.zeros((5, MISSING_CODE + 1))
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, fastmath=VECTORISE)
 def factor_test(codes: Array, rows: Array, influence: Array, bins: Array) -> tuple[float, int]:
     """The quadratic statistic over the levels present, and its degrees of freedom."""
-    used, _, _ = _tally(codes, rows, influence, bins)
+    used, missing, _ = _tally(codes, rows, influence, bins)
     if used < 2:
         return 0.0, 0
     n = h1 = h2 = between = 0.0
     for k in range(len(rows)):
-        if codes[rows[k]] != MISSING_CODE:
-            h2 += influence[k] ** 2
+        h2 += influence[k] ** 2
+    if missing:
+        h2 = 0.0
+        for k in range(len(rows)):
+            h2 += influence[k] ** 2 * (codes[rows[k]] != MISSING_CODE)
     for level in range(used):
         n += bins[0, level]
         h1 += bins[1, level]

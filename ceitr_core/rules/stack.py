@@ -10,8 +10,8 @@ from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.rules.tuning import Examples, candidates, grow_forest, net_benefit, unseen_benefit
 
-_PRIOR = np.array([0.3, 0.0, 0.55, 0.15])
-_PRIOR_PATIENTS = 2.0  # the prior decides only between members that predict alike
+_PRIOR = np.array([0.3, 0.7, 0.0, 0.0])  # models, fine forest, cautious forest, constant
+_PRIOR_PATIENTS = 5.0  # the prior decides only between members that predict alike
 
 
 def blend(predictions: Array, target: Array) -> Array:
@@ -26,10 +26,12 @@ def stacked_rule(
     examples: Examples, model: ModelPrediction, model_unseen: Array, trees: int, rng: np.random.Generator
 ) -> Rule:
     """`model_unseen` holds the outcome models' contrasts for each patient, from fits that left them out."""
-    _, cautious, _, fine, *_ = candidates(*examples.values.shape)
+    fine = candidates(*examples.values.shape)[0]
+    # Large leaves, but no test to pass: it finds interactions that show in no covariate alone.
+    cautious = replace(fine, min_leaf=15 * fine.min_leaf, alpha=1.0)
     members: list[Trees | ModelPrediction] = [model]
     unseen = [net_benefit(model_unseen, examples.wtp)]
-    for growth in (replace(fine, min_leaf=cautious.min_leaf, alpha=1.0), cautious):
+    for growth in (fine, cautious):
         forest, bags = grow_forest(examples, growth, max(1, trees // 2), rng)
         members.append(forest)
         unseen.append(unseen_benefit(examples, forest, bags, [1.0])[0])

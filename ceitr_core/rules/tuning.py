@@ -52,11 +52,11 @@ def candidates(patients: int, covariates: int) -> list[Growth]:
     fine = max(4, round(math.sqrt(patients) / 8))
     return [
         Growth(every, fine, alpha=0.3),
-        Growth(every, 5 * fine, alpha=0.3),
-        Growth(every, 5 * fine, alpha=0.05),
-        Growth(half, fine, alpha=0.3),
-        Growth(every, 5 * fine),
-        Growth(half, fine),
+        Growth(every, 15 * fine, alpha=0.3),
+        Growth(every, fine, alpha=0.05),
+        Growth(half, 5 * fine, alpha=0.3),
+        Growth(every, 15 * fine),
+        Growth(half, 5 * fine),
     ]
 
 

@@ -109,7 +109,8 @@ class PublishedWeights:
         cost = fit_gamma(self.x[whole], self.totals[whole, 1], np.ones(len(whole)))
         sigma: float | None = None
         if parts.effect_is_years:
-            effect, sigma = fit_log_normal(self.x[train], parts.time[train], parts.died[train])
+            # The paper fits all of follow-up, past the horizon too.
+            effect, sigma = fit_log_normal(self.x[train], self.cohort.time[train], self.cohort.died[train])
         else:
             effect = fit_gamma(self.x[whole], self.totals[whole, 0], np.ones(len(whole)))
         return PublishedModels(self.design, parts.edges, parts.discount_effect, effect, sigma, cost)

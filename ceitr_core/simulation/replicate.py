@@ -95,6 +95,8 @@ def draw_replicate(name: str, index: int, plan: Plan) -> Replicate:
     drawn = scenario.draw(plan.patients or scenario.patients, rng)
     wrong = name in PAPER and (plan.wrong_models or plan.as_published)
     cohort = drawn.cohort(modifiers=["X2"] if wrong else None)
+    if name in PAPER:
+        cohort = drawn.followed_for_life(cohort)
     return Replicate(scenario.wtp, int(rng.integers(2**32)), drawn, cohort, scenario.draw(_NEW_PATIENTS, rng))
 
 

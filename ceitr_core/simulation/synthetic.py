@@ -1,6 +1,6 @@
 """A synthetic cohort: both potential outcomes of every patient, and what a study would have seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -74,3 +74,8 @@ class Synthetic:
         """The observed data as a cohort, whose patients are in the same order as here."""
         known = {"period": self.period, "covariates": list(self.covariates.columns)}
         return load_cohort(self.wide(), **known | roles)
+
+    def followed_for_life(self, cohort: Cohort) -> Cohort:
+        """`cohort` with follow-up that goes on past the horizon, to death or censoring, as in the paper."""
+        death = self.survival[np.arange(len(self.arm)), self.arm]
+        return replace(cohort, time=np.minimum(death, self.censoring), died=death <= self.censoring)

@@ -50,11 +50,11 @@ def _arms(control: Array, treated: Array) -> Array:
     return np.column_stack(np.broadcast_arrays(control, treated))
 
 
-def hypertension(patients: int, rng: np.random.Generator) -> Synthetic:
+def hypertension(patients: int, rng: np.random.Generator, strength: float = 1.0) -> Synthetic:
     """A randomised trial of intensive blood-pressure control, with 17 mixed covariates.
 
     It helps those with cardiovascular disease or a systolic pressure of 145 or more, and harms, at extra
-    cost, those whose kidneys are poor (eGFR under 55).
+    cost, those whose kidneys are poor (eGFR under 55). `strength` multiplies every log hazard ratio.
     """
 
     def normal(mean: Array | float, sd: float, low: float, high: float, digits: int = 0) -> Array:
@@ -99,7 +99,9 @@ def hypertension(patients: int, rng: np.random.Generator) -> Synthetic:
     hospital = 2500 * np.exp(0.015 * (age - 68) + 0.4 * disease)
     yearly = _arms(hospital, hospital + 1200 + 900 * poor_kidneys)
     censoring = np.minimum(rng.uniform(6, 16, patients), rng.exponential(60, patients))
-    return follow(rng, covariates, 0.5, _arms(control, control * np.exp(effect)), yearly, censoring, 1000)
+    return follow(
+        rng, covariates, 0.5, _arms(control, control * np.exp(strength * effect)), yearly, censoring, 1000
+    )
 
 
 def _observational(

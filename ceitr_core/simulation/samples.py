@@ -1,0 +1,34 @@
+"""The synthetic samples. `python -m ceitr_core.simulation.samples sample_data` writes them again."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.settings import Settings
+from ceitr_core.simulation.paper import PaperDesign
+from ceitr_core.simulation.trials import hypertension
+
+
+def make_samples() -> dict[str, pd.DataFrame]:
+    """Each file's name and content."""
+    trial = hypertension(3000, np.random.default_rng(Settings.seed), strength=1.6).wide()
+    trial = trial.rename(columns=lambda name: name.replace("cost_", "cost_year_"))
+    trial["treated"] = np.where(trial["treated"] == 1, "Intensive", "Standard")
+    paper = PaperDesign(censored=20).draw(1000, np.random.default_rng(Settings.seed)).long()
+    return {
+        "synthetic_hypertension_trial.csv": _rounded(trial.rename(columns={"treated": "arm"})),
+        "synthetic_paper_scenario.csv": _rounded(paper),
+    }
+
+
+def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
+    costs = {name: frame[name].round().astype("Int64") for name in frame if name.startswith("cost")}
+    # Rounded up, so that nobody's follow-up moves back over the end of an interval.
+    return frame.assign(**costs, follow_up_years=np.ceil(frame["follow_up_years"] * 1e4) / 1e4).round(4)
+
+
+if __name__ == "__main__":
+    for file_name, sample in make_samples().items():
+        sample.to_csv(Path(sys.argv[1], file_name), index=False, lineterminator="\n")
