@@ -18,10 +18,18 @@ class InputError(ValueError):
 
 @dataclass(frozen=True)
 class Notice:
-    """Something to know before trusting a result. `code` is stable; `message` is for people."""
+    """Something to know before trusting a result. `code` is stable; `message` is for people.
+
+    `ids` lists the patients concerned. It is kept apart so that the report can leave it out.
+    """
 
     code: str
     message: str
+    ids: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.message} Ids: {self.ids}." if self.ids else self.message
 
 
 def silent(fraction: float, step: str) -> None:

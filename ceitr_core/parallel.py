@@ -26,6 +26,7 @@ class Stream(IntEnum):
     REFITS = 3
     IMPORTANCE = 4
     TRAINING = 5
+    BUDGET = 6
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -84,6 +84,7 @@ class Cohort:
     modifiers: tuple[str, ...]
     propensity: Array | None
     cluster: Array | None
+    first_visit: str | None  # with a row per visit, the value that marks baseline
     file_position: Array
     roles: Roles
     description: str

@@ -32,6 +32,7 @@ class Outcomes:
     died: Array
     notices: list[Notice] = field(default_factory=list)
     baseline: dict[str, Array] = field(default_factory=dict)
+    first_visit: str | None = None
 
     def cost(self) -> Ledger:
         if self.roles.cost_columns:
@@ -190,6 +191,7 @@ class Outcomes:
         limits.check_intervals(len(self.patients), len(visits), _FEWER_INTERVALS)
         grid = self._grid(rows, column, timing, np.searchsorted(visits, numbers), len(visits))
         self.baseline[baseline_name(column)] = grid[:, 0]
+        self.first_visit = texts[codes[np.argmax(numbers == visits[0])]]
         return grid
 
     def _area_under_utility(self) -> Ledger:
@@ -264,12 +266,13 @@ class Outcomes:
             return
         found = (
             f"Column '{column}' has {outcome}s after the patient's death in '{self.roles.time}' for "
-            f"{counted(affected.sum(), 'patient')} (ids {quoted(self.patients.ids[affected], 3)})"
+            f"{counted(affected.sum(), 'patient')}"
         )
+        ids = quoted(self.patients.ids[affected], 3)
         if affected.sum() > max(5, 0.5 * self.died.sum()):
-            raise InputError(f"{found}. {UNIT_ADVICE} If the units are right, blank those cells.")
+            raise InputError(f"{found} (ids {ids}). {UNIT_ADVICE} If the units are right, blank those cells.")
         done = "counted at the time of death" if outcome == "cost" else "ignored"
-        self.notices.append(Notice(f"{outcome}_after_death", f"{found}. They were {done}."))
+        self.notices.append(Notice(f"{outcome}_after_death", f"{found}. They were {done}.", ids))
 
 
 def _repeats(keys: Array, used: Array) -> Array:

@@ -94,6 +94,7 @@ def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
         modifiers=covariates.names if roles.modifiers is None else roles.modifiers,
         propensity=_propensity(patients, roles),
         cluster=_clusters(patients, roles, arm),
+        first_visit=outcomes.first_visit,
         file_position=order,
         roles=roles,
         description=f"{counted(len(arm), 'patient')}, {_describe_costs(roles, cost)}",
@@ -209,8 +210,8 @@ def _left_out_notices(left_out: Sequence[tuple[str, str]]) -> list[Notice]:
     notices = []
     for reason in dict.fromkeys(reason for _, reason in left_out):
         ids = [patient for patient, why in left_out if why == reason]
-        message = f"Left out {counted(len(ids), 'patient')} with {reason} (ids {quoted(ids, 20)})."
-        notices.append(Notice("patients_left_out", message))
+        message = f"Left out {counted(len(ids), 'patient')} with {reason}."
+        notices.append(Notice("patients_left_out", message, quoted(ids, 20)))
     return notices
 
 

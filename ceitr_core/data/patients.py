@@ -138,9 +138,9 @@ def identify(tables: Sequence[Table], id_column: str | None, treatment: str | No
         if strangers:
             message = (
                 f"{costs.name} has costs for {counted(len(strangers), 'id')} not in {table.name}, "
-                f"which were not used: {quoted(strangers)}."
+                f"which were not used."
             )
-            notices.append(Notice("unmatched_costs", message))
+            notices.append(Notice("unmatched_costs", message, quoted(strangers)))
         files.append(Rows(costs, np.append(match, -1)[codes]))
     return Patients(np.array(ids, dtype=object), tuple(files), tuple(notices))
 

@@ -8,6 +8,7 @@ import numpy as np
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.data.cohort import Cohort
 from ceitr_core.data.timeline import partition_edges
+from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.resampling import Bootstrap, assign_folds
 from ceitr_core.evaluation.training import Trainer, Training
 from ceitr_core.parallel import Stream, generator, map_threads
@@ -45,7 +46,7 @@ class CrossFit:
     scoring: Scoring
     trainer: Trainer
     trainings: list[Training]
-    half_samples: dict[int, Training] = field(default_factory=dict)
+    memo: Memo = field(default_factory=lambda: Memo(100))
 
     @property
     def cohort(self) -> Cohort:

@@ -49,5 +49,6 @@ class Bootstrap:
 def intervals(means: Array) -> pd.DataFrame:
     """A row per column of `Bootstrap.means`: the estimate and its 95% percentile interval."""
     means = means.reshape(len(means), -1)
-    low, high = np.nanpercentile(means[1:], [2.5, 97.5], axis=0).reshape(2, -1)
+    percentile = np.nanpercentile if np.isnan(means).any() else np.percentile
+    low, high = percentile(means[1:], [2.5, 97.5], axis=0).reshape(2, -1)
     return pd.DataFrame({"estimate": means[0], "low": low, "high": high})

@@ -25,6 +25,10 @@ class Estimate:
         """From one column of `Bootstrap.means`."""
         return cls(*intervals(means).iloc[0].tolist())
 
+    def named(self, name: str) -> dict[str, float | None]:
+        """As three columns of a table."""
+        return {name: self.estimate, f"{name}_low": self.low, f"{name}_high": self.high}
+
     @property
     def sign(self) -> int:
         """1 or -1 if the whole interval is on that side of zero; otherwise 0."""
@@ -60,6 +64,15 @@ class Comparison:
     def tailoring_pays(self) -> bool:
         """Whether the rule reliably beats both uniform strategies."""
         return all(self.difference("nmb", RULE, uniform).sign > 0 for uniform in (TREAT_ALL, TREAT_NONE))
+
+    @property
+    def preferred(self) -> int:
+        return RULE if self.tailoring_pays else self.better_uniform
+
+
+def best_strategy(nmb: Array) -> Array:
+    """The highest along the last axis. A tie goes to the simpler strategy, so a rule that treats all is not credited."""
+    return TREAT_NONE - nmb[..., ::-1].argmax(axis=-1)
 
 
 def compare(held_out: HeldOut) -> Comparison:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 from ceitr_core.parallel import map_threads, thread_count
 from ceitr_core.rules.binning import MISSING_CODE, Binned
 from ceitr_core.rules.inference import (
@@ -78,7 +78,7 @@ def _seeds(rng: np.random.Generator, trees: int) -> Array:
     return rng.integers(0, 2**64, trees, dtype=np.uint64)
 
 
-@njit(nogil=True, cache=True, inline="always")
+@kernel(inline="always")
 def _random_below(state: np.uint64, limit: int) -> tuple[np.uint64, int]:
     """SplitMix64. Each tree has a stream of its own, so threads cannot change it."""
     state += np.uint64(0x9E3779B97F4A7C15)
@@ -87,7 +87,7 @@ def _random_below(state: np.uint64, limit: int) -> tuple[np.uint64, int]:
     return state, int(np.int64((bits >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32)))
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _draw(member: Array, units: int, wanted: int, seeds: Array) -> Array:
     bags = np.empty((len(seeds), len(member)), dtype=np.bool_)
     chosen = np.empty(units, dtype=np.bool_)
@@ -102,7 +102,7 @@ def _draw(member: Array, units: int, wanted: int, seeds: Array) -> Array:
     return bags
 
 
-@njit(nogil=True, cache=True, fastmath=VECTORISE)
+@kernel(fastmath=VECTORISE)
 def fill_influence(benefit: Array, rows: Array, influence: Array) -> bool:
     """Set `influence[k] = |W| · (Z − weighted mean of Z)`. False if the node holds one class only."""
     gains = losses = 0.0
@@ -118,7 +118,7 @@ def fill_influence(benefit: Array, rows: Array, influence: Array) -> bool:
     return True
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _send_left(codes: Array, is_factor: bool, cut: int, missing_left: bool, rows: Array, spare: Array) -> int:
     """Move the rows that go left to the front, keeping their order, and count them."""
     left = right = 0
@@ -134,7 +134,7 @@ def _send_left(codes: Array, is_factor: bool, cut: int, missing_left: bool, rows
     return left
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _fill_means(nodes: Array, first_row: Array, rows: Array, contrasts: Array) -> None:
     for index in range(len(nodes) - 1, -1, -1):
         node = nodes[index]
@@ -151,7 +151,7 @@ def _fill_means(nodes: Array, first_row: Array, rows: Array, contrasts: Array) -
         node["effect"], node["cost"] = effect / node["size"], cost / node["size"]
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _grow_trees(
     codes: Array,
     tested: Array,

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import LEAF, Trees, child
 from ceitr_core.rules.tuning import net_benefit
@@ -75,7 +75,7 @@ def decisions_lost_conditionally(
     return lost
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _cells(tree: Array, values: Array, partners: Array) -> Array:
     """Number the cells of the grid that the tree's cuts on `partners` make."""
     cell = np.zeros(len(values), dtype=np.int64)
@@ -92,7 +92,7 @@ def _cells(tree: Array, values: Array, partners: Array) -> Array:
     return cell
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _swap_within_cells(
     nodes: Array, starts: Array, values: Array, column: int, partners: Array, quantiles: Array
 ) -> Array:

@@ -7,9 +7,9 @@ belongs to patient `rows[k]`. Tests permute patients, so weights enter only thro
 import math
 
 import numpy as np
-from numba import njit
 
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 from ceitr_core.rules.binning import MISSING_CODE
 
 TIE = 1e-9
@@ -18,7 +18,7 @@ TIE = 1e-9
 VECTORISE = {"reassoc", "contract"}  # lets sums use SIMD, and keeps NaN meaningful
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def log_p_value(statistic: float, df: int) -> float:
     """The log of the chi-squared upper tail, exact far beyond where the tail itself underflows."""
     x = statistic / 2
@@ -35,7 +35,7 @@ def log_p_value(statistic: float, df: int) -> float:
     return min(math.log(total) - x, 0.0)
 
 
-@njit(nogil=True, cache=True, fastmath=VECTORISE, error_model="numpy")
+@kernel(fastmath=VECTORISE, error_model="numpy")
 def numeric_test(
     tested: Array, rows: Array, influence: Array, curved: bool, buffer: Array
 ) -> tuple[float, int]:
@@ -77,7 +77,7 @@ def numeric_test(
     return (statistic + square * square / left_over) / variance, 2
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _tally(codes: Array, rows: Array, influence: Array, bins: Array) -> tuple[int, float, float]:
     """List the occupied bins, ascending, in `bins[2]`, with their counts and sums in `bins[0]` and `bins[1]`.
 
@@ -99,13 +99,13 @@ def _tally(codes: Array, rows: Array, influence: Array, bins: Array) -> tuple[in
     return used, missing, missing_sum
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def new_bins() -> Array:
     """Working space for `factor_test` and `best_cut`."""
     return np.zeros((5, MISSING_CODE + 1))
 
 
-@njit(nogil=True, cache=True, fastmath=VECTORISE)
+@kernel(fastmath=VECTORISE)
 def factor_test(codes: Array, rows: Array, influence: Array, bins: Array) -> tuple[float, int]:
     """The quadratic statistic over the levels present, and its degrees of freedom."""
     used, missing, _ = _tally(codes, rows, influence, bins)
@@ -128,7 +128,7 @@ def factor_test(codes: Array, rows: Array, influence: Array, bins: Array) -> tup
     return max(between - h1 * h1 / n, 0.0) / variance, used - 1
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def best_cut(
     codes: Array, is_factor: bool, rows: Array, influence: Array, min_leaf: int, bins: Array
 ) -> tuple[int, bool]:

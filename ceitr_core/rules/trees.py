@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 from ceitr_core.parallel import map_threads, thread_count
 
 LEAF = -1
@@ -58,7 +58,7 @@ def join_trees(parts: list[Trees]) -> Trees:
     return Trees(np.concatenate([part.nodes for part in parts], dtype=NODE), np.cumsum(sizes))
 
 
-@njit(nogil=True, cache=True, inline="always")
+@kernel(inline="always")
 def child(node: np.void, value: float) -> int:
     """The child that a value goes to, counted from the tree's root."""
     if np.isnan(value):
@@ -68,7 +68,7 @@ def child(node: np.void, value: float) -> int:
     return node["left"] + np.int64(value > node["threshold"])
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _predict(nodes: Array, starts: Array, values: Array) -> Array:
     """Rows descend a level at a time and without branches, which lets the processor overlap them."""
     total = np.zeros((len(values), 2))
@@ -94,7 +94,7 @@ def _predict(nodes: Array, starts: Array, values: Array) -> Array:
     return total / (len(starts) - 1)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def out_of_bag(nodes: Array, starts: Array, in_bag: Array, values: Array, log_alphas: Array) -> Array:
     """Predictions from the trees that did not see each patient, shape (alphas, patients, 2).
 

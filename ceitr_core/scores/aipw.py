@@ -89,6 +89,15 @@ class Scorer:
         """Always the parametric ones, which a saved rule can hold."""
         return fit_outcomes(self.design, self.matrix, self.cohort.arm, self.parts, train)
 
+    def weighted_costs(self) -> Array:
+        """Each interval's cost, weighted for censoring and for blanks by models fitted on everyone."""
+        arm, parts, design, everyone = self.cohort.arm, self.parts, self.design, np.arange(len(self.cohort))
+        x, groups = design.with_treatment(self.matrix, arm), design.groups_with_treatment
+        chance = np.maximum(uncensored_chance(x, groups, arm, parts, everyone, self.boosted), CENSORING_FLOOR)
+        if not (present := ~np.isnan(parts.cost)).all():
+            chance = chance * recorded_chance(x, groups, arm, present, parts.seen, parts.dies, everyone)
+        return np.nan_to_num(parts.cost) / chance
+
     def scores(self, train: Array, augmented: bool = True) -> Scores:
         """AIPW-P scores, or IPW-P ones if not `augmented`, from models fitted on the `train` rows."""
         arm, parts, design = self.cohort.arm, self.parts, self.design

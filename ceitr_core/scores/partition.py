@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.special import exprel
 
 from ceitr_core.common import Array, InputError
+from ceitr_core.compiling import kernel
 from ceitr_core.data.cohort import TIME_TOLERANCE, Cohort, Ledger
 
 
@@ -88,7 +88,7 @@ def _snap(times: Array, edges: Array) -> Array:
     return np.where(np.abs(above - times) <= TIME_TOLERANCE, above, times)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _accrue(
     patient: Array, start: Array, stop: Array, amount: Array, edges: Array, force: float, patients: int
 ) -> Array:

@@ -25,8 +25,10 @@ def make_samples() -> dict[str, pd.DataFrame]:
 
 def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
     costs = {name: frame[name].round().astype("Int64") for name in frame if name.startswith("cost")}
-    # Rounded up, so that nobody's follow-up moves back over the end of an interval.
-    return frame.assign(**costs, follow_up_years=np.ceil(frame["follow_up_years"] * 1e4) / 1e4).round(4)
+    # Deaths round up and censorings down, so that neither moves into another interval.
+    ticks = frame["follow_up_years"] * 1e4
+    years = np.where(frame["died"] == 1, np.ceil(ticks), np.floor(ticks)) / 1e4
+    return frame.assign(**costs, follow_up_years=years).round(4)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,92 @@
+"""The decision again, on the same folds, under other settings or methods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ceitr_core.common import Array, InputError, Progress, part_of, silent
+from ceitr_core.data.cohort import TIME_TOLERANCE
+from ceitr_core.data.timeline import possible_widths
+from ceitr_core.evaluation.crossfit import HeldOut, cross_fit, hold_out
+from ceitr_core.evaluation.share import relearn
+from ceitr_core.evaluation.strategies import Comparison, Estimate, compare
+from ceitr_core.evaluation.sweep import BAND_REFITS
+from ceitr_core.settings import METHODS, Settings
+
+_DISCOUNT_RATES = (0.0, 0.035, 0.05)
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """`varied` is "width", "horizon", "discount", "method", or "" for the analysis itself.
+
+    `agreement` is the share of patients whose held-out recommendation stays the same. If the data cannot
+    bear the settings, `refusal` says why and there is no result.
+    """
+
+    varied: str
+    settings: Settings
+    comparison: Comparison | None = None
+    share: Estimate | None = None
+    agreement: float = np.nan
+    refusal: str = ""
+
+
+def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
+    """Up to three other widths, two shorter horizons and the usual discount rates, one change at a time."""
+    cohort, settings = held_out.crossfit.cohort, held_out.settings
+    edges = held_out.crossfit.scoring.scorer.parts.edges
+    variants = [("", settings)]
+    if cohort.has_totals:
+        return variants
+    widths = np.array(possible_widths(cohort, edges[-1]))
+    wanted = [edges[1] / 2, edges[1] * 2, edges[1] * 4, edges[-1]]
+    others = [width for width in _nearest(widths, wanted) if abs(width - edges[1]) > TIME_TOLERANCE]
+    variants += [("width", replace(settings, width=width)) for width in [*others[:-1][:2], *others[-1:]]]
+    horizons = _nearest(edges[1:-1], [edges[-1] / 2, edges[-1] * 0.75])
+    kept_width = settings.width or (None if cohort.cost.kind == "periods" else edges[1])
+    variants += [("horizon", replace(settings, horizon=horizon, width=kept_width)) for horizon in horizons]
+    rates = [
+        rate for rate in _DISCOUNT_RATES if (rate, rate) != (settings.discount_cost, settings.discount_effect)
+    ]
+    return variants + [("discount", replace(settings, discount_cost=r, discount_effect=r)) for r in rates]
+
+
+def other_methods(settings: Settings) -> list[tuple[str, Settings]]:
+    methods = [method for method in METHODS if not (settings.as_published and method == "Stacked")]
+    return [("method", replace(settings, method=method)) for method in methods]
+
+
+def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
+    if not len(options):
+        return []
+    return sorted({float(options[np.abs(np.log(options / target)).argmin()]) for target in targets})
+
+
+def try_alternatives(
+    held_out: HeldOut, variants: Sequence[tuple[str, Settings]], bands: bool, progress: Progress = silent
+) -> list[Alternative]:
+    """The shares treated have intervals only with `bands`, which is slower."""
+
+    def attempt(varied: str, settings: Settings, report: Progress) -> Alternative:
+        other = held_out
+        try:
+            if settings != held_out.settings:
+                crossfit = cross_fit(
+                    held_out.crossfit.cohort, settings, part_of(report, 0, 0.2), held_out.crossfit
+                )
+                other = hold_out(crossfit, settings, part_of(report, 0.2, 0.6))
+            refits = min(settings.refits, BAND_REFITS) if bands else 0
+            relearned = relearn(other.crossfit, replace(settings, refits=refits), part_of(report, 0.6, 1))
+        except InputError as error:
+            return Alternative(varied, settings, refusal=str(error))
+        comparison, agreement = compare(other), float((other.treated == held_out.treated).mean())
+        return Alternative(
+            varied, settings, comparison, relearned.interval(comparison.treated_share), agreement
+        )
+
+    return [
+        attempt(varied, settings, part_of(progress, index / len(variants), (index + 1) / len(variants)))
+        for index, (varied, settings) in enumerate(variants)
+    ]

@@ -1,0 +1,110 @@
+"""Tables for checking the working models and the data behind them."""
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.common import Array
+from ceitr_core.data.cohort import TIME_TOLERANCE
+from ceitr_core.evaluation.crossfit import HeldOut, Scoring
+from ceitr_core.evaluation.resampling import intervals
+from ceitr_core.evaluation.subgroups import compare_groups
+from ceitr_core.scores.censoring import CENSORING_FLOOR
+from ceitr_core.scores.logistic import PROPENSITY_RANGE
+
+_MOST_TIMES = 40
+
+
+def treatment_weights(scoring: Scoring) -> Array:
+    """One over each patient's chance of the arm that they got."""
+    cohort, chance = scoring.scorer.cohort, scoring.scores.propensity
+    chance = np.clip(chance, *PROPENSITY_RANGE) if cohort.propensity is None else chance
+    return 1 / np.where(cohort.arm == 1, chance, 1 - chance)
+
+
+def _censoring_weights(scoring: Scoring) -> Array:
+    return 1 / np.maximum(scoring.scores.least_uncensored, CENSORING_FLOOR)
+
+
+def _histogram(values: Array, arm: Array, edges: Array) -> pd.DataFrame:
+    counts = {name: np.histogram(values[arm == k], edges)[0] for k, name in enumerate(("control", "treated"))}
+    return pd.DataFrame({"low": edges[:-1], "high": edges[1:], **counts})
+
+
+def overlap(scoring: Scoring) -> pd.DataFrame:
+    """Patients of each arm, by their chance of treatment."""
+    return _histogram(scoring.scores.propensity, scoring.scorer.cohort.arm, np.linspace(0, 1, 26))
+
+
+def censoring_weights(scoring: Scoring) -> pd.DataFrame:
+    """Patients of each arm, by the largest censoring weight on any of their intervals."""
+    weights = _censoring_weights(scoring)
+    return _histogram(
+        weights, scoring.scorer.cohort.arm, np.linspace(1, max(2.0, np.ceil(weights.max())), 21)
+    )
+
+
+def balance(scoring: Scoring) -> pd.DataFrame:
+    """Standardised differences between the arms, `before` and `after` weighting by the propensity."""
+    cohort = scoring.scorer.cohort
+    before, after = (
+        compare_groups(cohort.covariates, cohort.arm == 1, weight)
+        for weight in (np.ones(len(cohort)), treatment_weights(scoring))
+    )
+    return before[["covariate", "level"]].assign(before=before["difference"], after=after["difference"])
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's: the number of equally weighted patients that would be as precise."""
+    return float(weights.sum() ** 2 / (weights**2).sum()) if weights.any() else 0.0
+
+
+def effective_sizes(scoring: Scoring) -> pd.DataFrame:
+    """A row per arm: patients, and their effective number at the start and at the horizon."""
+    cohort, start = scoring.scorer.cohort, treatment_weights(scoring)
+    end = start * _censoring_weights(scoring) * ~scoring.scorer.parts.censored
+    rows = [
+        (
+            label,
+            (inside := cohort.arm == arm).sum(),
+            effective_size(start[inside]),
+            effective_size(end[inside]),
+        )
+        for arm, label in enumerate(cohort.arm_labels)
+    ]
+    return pd.DataFrame(
+        rows, columns=["arm", "patients", "weighted_for_treatment", "weighted_for_censoring_too"]
+    )
+
+
+def survival(scoring: Scoring) -> pd.DataFrame:
+    """Unadjusted Kaplan–Meier curves on an even grid of times, with the numbers at risk."""
+    from lifelines import KaplanMeierFitter  # slow to import, and needed only here
+
+    cohort, parts = scoring.scorer.cohort, scoring.scorer.parts
+    times, tables = np.linspace(0, parts.edges[-1], 121), []
+    for arm in (0, 1):
+        time, died = parts.time[cohort.arm == arm], parts.died[cohort.arm == arm]
+        fit = KaplanMeierFitter().fit(time, died)
+        at = np.searchsorted(fit.timeline, times + TIME_TOLERANCE) - 1
+        low, high = fit.confidence_interval_.to_numpy()[at].T
+        at_risk = len(time) - np.searchsorted(np.sort(time), times - TIME_TOLERANCE)
+        curve = {"estimate": fit.survival_function_.to_numpy()[at, 0], "low": low, "high": high}
+        known = (at_risk > 0) | (curve["estimate"] == 0)
+        tables.append(pd.DataFrame({"arm": arm, "years": times, **curve, "at_risk": at_risk})[known])
+    return pd.concat(tables, ignore_index=True)
+
+
+def cumulative_cost(held_out: HeldOut) -> pd.DataFrame:
+    """Mean discounted cost up to each time, by weighting alone: a check on the outcome models, which it omits."""
+    scoring = held_out.crossfit.scoring
+    arm, edges = scoring.scorer.cohort.arm, scoring.scorer.parts.edges
+    shown = np.unique(np.linspace(0, len(edges) - 2, _MOST_TIMES).round().astype(int))
+    totals = np.cumsum(scoring.scorer.weighted_costs(), axis=1)[:, shown]
+    totals = np.column_stack([np.zeros(len(arm)), totals])
+    tables = []
+    for value in (0, 1):
+        weight = (treatment_weights(scoring) * (arm == value))[:, None]
+        means = held_out.bootstrap.means(np.hstack([weight * totals, weight]))
+        ratio = means[:, :-1] / np.where(means[:, -1:] > 0, means[:, -1:], np.nan)
+        tables.append(intervals(ratio).assign(arm=value, years=np.append(0.0, edges[shown + 1])))
+    return pd.concat(tables, ignore_index=True)[["arm", "years", "estimate", "low", "high"]]

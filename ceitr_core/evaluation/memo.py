@@ -1,0 +1,25 @@
+"""Keeping slow results for the next caller."""
+
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from cachetools import LRUCache
+
+Part = TypeVar("Part")
+
+
+class Memo:
+    """A bounded store that threads can share. Two may compute the same part at once; neither waits."""
+
+    def __init__(self, size: int) -> None:
+        self._parts: LRUCache[Hashable, Any] = LRUCache(size)
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, compute: Callable[[], Part]) -> Part:
+        with self._lock:
+            if key in self._parts:
+                return self._parts[key]
+        part = compute()
+        with self._lock:
+            return self._parts.setdefault(key, part)

@@ -1,0 +1,85 @@
+"""A tree short enough to read, grown to imitate a rule."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ceitr_core.common import Array
+from ceitr_core.rules.binning import Binned
+from ceitr_core.rules.growing import Growth, grow
+from ceitr_core.rules.trees import LEAF
+
+DEPTHS = (1, 2, 3)
+_SMALLEST_SHARE, _SMALLEST_COUNT = 0.05, 20
+
+
+@dataclass(frozen=True)
+class Split:
+    """A question about one covariate. `levels` holds a factor's levels that go left, as bits; otherwise 0."""
+
+    feature: int
+    threshold: float
+    levels: int
+    missing_left: bool
+    left: "Split | bool"
+    right: "Split | bool"
+
+    def goes_left(self, values: Array) -> Array:
+        column = values[:, self.feature]
+        if self.levels:
+            known = self.levels >> np.nan_to_num(column).astype(np.int64) & 1 == 1
+        else:
+            known = column <= self.threshold
+        return np.where(np.isnan(column), self.missing_left, known)
+
+
+ShortTree = Split | bool
+"""A leaf is its decision: True treats."""
+
+
+def decide(tree: ShortTree, values: Array) -> Array:
+    if isinstance(tree, bool):
+        return np.full(len(values), tree)
+    return np.where(tree.goes_left(values), decide(tree.left, values), decide(tree.right, values))
+
+
+def imitate(values: Array, binned: Binned, benefit: Array, depth: int) -> ShortTree:
+    """Grow a tree on a rule's predicted `benefit`, which is far less noisy than the scores it was learned from.
+
+    Each leaf holds at least 5% of the patients, and 20. Splits that change no decision are dropped.
+    """
+    patients, covariates = values.shape
+    growth = Growth(
+        max(1, covariates), max(_SMALLEST_COUNT, round(_SMALLEST_SHARE * patients)), max_depth=depth
+    )
+    everyone, means = np.ones((1, patients), dtype=bool), np.column_stack([benefit, benefit])
+    nodes = grow(binned, benefit, means, everyone, growth, np.random.default_rng(0)).nodes
+
+    def convert(index: int) -> ShortTree:
+        node = nodes[index]
+        if node["feature"] == LEAF:
+            return bool(node["effect"] > 0)
+        left, right = convert(node["left"]), convert(node["left"] + 1)
+        if isinstance(left, bool) and left == right:
+            return left
+        fields = (node[name].item() for name in ("feature", "threshold", "levels", "missing_left"))
+        split = Split(*fields, left=left, right=right)  # type: ignore[misc]
+        return (
+            split
+            if split.levels
+            else replace(split, threshold=_round_cut(values[:, split.feature], split.threshold))
+        )
+
+    return convert(0)
+
+
+def _round_cut(column: Array, threshold: float) -> float:
+    """The shortest number that moves at most 1% of the patients across the cut."""
+    below = column <= threshold
+    nearest = column[below].max()
+    for digits in range(2, 16):
+        for value in (nearest, threshold):
+            rounded = float(f"{value:.{digits}g}")
+            if ((column <= rounded) != below).mean() <= 0.01:
+                return rounded
+    return threshold
