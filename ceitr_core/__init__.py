@@ -3,13 +3,19 @@
 `__all__` is the public interface (docs/reference.md). The subpackages are internal and may change.
 """
 
-from ceitr_core.analysis import Analysis, analyze
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from ceitr_core.common import InputError
-from ceitr_core.data.cohort import Cohort
-from ceitr_core.data.load import load_cohort
-from ceitr_core.rules.forest import ConditionalForest
 from ceitr_core.settings import Settings
 from ceitr_core.version import __version__
+
+if TYPE_CHECKING:
+    from ceitr_core.analysis import Analysis, analyze
+    from ceitr_core.data.cohort import Cohort
+    from ceitr_core.data.load import load_cohort
+    from ceitr_core.reporting.results import apply_rule, save_results
+    from ceitr_core.rules.forest import ConditionalForest
 
 __all__ = [
     "Analysis",
@@ -19,5 +25,28 @@ __all__ = [
     "Settings",
     "__version__",
     "analyze",
+    "apply_rule",
     "load_cohort",
+    "save_results",
 ]
+
+# Imported on first use: scikit-learn and numba take seconds, which `ceitr --help` should not wait for.
+_HOMES = {
+    "Analysis": "analysis",
+    "Cohort": "data.cohort",
+    "ConditionalForest": "rules.forest",
+    "analyze": "analysis",
+    "apply_rule": "reporting.results",
+    "load_cohort": "data.load",
+    "save_results": "reporting.results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ceitr_core' has no attribute '{name}'")
+    return getattr(import_module(f"ceitr_core.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -79,6 +79,11 @@ class Settings:
             self._check_number(name, low, high, f"a whole number from {low:,} to {high:,}", whole=True)
         if self.jobs is not None and (not isinstance(self.jobs, Integral) or self.jobs == 0):
             raise InputError(f"--jobs must be a number of threads, such as 2; it is {self.jobs}.")
+        for name in ("currency", "effect_unit", "perspective", "price_year"):
+            if getattr(self, name) is not None or name != "effect_unit":
+                object.__setattr__(self, name, str(getattr(self, name) or ""))
+        if not isinstance(self.as_published, bool):
+            raise InputError(f"--as-published must be true or false; it is {self.as_published}.")
         if self.method not in METHODS:
             raise InputError(f"There is no method '{self.method}'. Choose from {', '.join(METHODS)}.")
         if self.models not in MODELS:

@@ -87,6 +87,7 @@ class Cohort:
     first_visit: str | None  # with a row per visit, the value that marks baseline
     file_position: Array
     roles: Roles
+    unused_columns: tuple[str, ...]
     description: str
     notices: tuple[Notice, ...]
     left_out: tuple[tuple[str, str], ...]  # id, reason

@@ -80,6 +80,7 @@ def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
         *patients.notices,
         *_left_out_notices(left_out),
     ]
+    used = {*roles.structural_columns(), *covariates.names}
     return Cohort(
         ids=patients.ids,
         arm=arm,
@@ -97,6 +98,7 @@ def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
         first_visit=outcomes.first_visit,
         file_position=order,
         roles=roles,
+        unused_columns=tuple(c for table in tables for c in table.columns if c not in used),
         description=f"{counted(len(arm), 'patient')}, {_describe_costs(roles, cost)}",
         notices=tuple(dict.fromkeys([*notices, *outcomes.notices, *covariate_notices])),
         left_out=left_out,

@@ -1,5 +1,6 @@
 """Which column plays which part."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Literal
@@ -25,6 +26,11 @@ class ChoiceNeeded(InputError):
         super().__init__(message)
         self.option = option
         self.choices = tuple(choices)
+
+
+def split_list(text: str) -> list[str]:
+    """Split at commas; a backslash before one keeps it in the name."""
+    return [item.replace("\\,", ",") for item in re.split(r"(?<!\\),", text)]
 
 
 def flag(role: str) -> str:
@@ -70,7 +76,7 @@ class Roles:
     def __post_init__(self) -> None:
         for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, "visit_times"):
             if (value := getattr(self, name)) is not None:
-                items = value.split(",") if isinstance(value, str) else value
+                items = split_list(value) if isinstance(value, str) else value
                 object.__setattr__(self, name, tuple(text for item in items if (text := str(item).strip())))
         if self.visit_times:
             try:
@@ -80,6 +86,9 @@ class Roles:
         for name in ("treated", "control", "died"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(value))
+        for name in SINGLE_COLUMNS:
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{flag(name)} must be the name of one column.")
         for name in ("time_unit", "interval_unit"):
             if getattr(self, name) not in (None, *YEARS_PER_UNIT):
                 raise InputError(f"{flag(name)} must be one of {', '.join(YEARS_PER_UNIT)}.")

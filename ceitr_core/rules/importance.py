@@ -21,12 +21,10 @@ def decisions_lost(rule: Rule, values: Array, donors: Array, repeats: int, rng: 
     """
     decided = rule.benefit(values) > 0
     lost = np.zeros(values.shape)
-    for column in range(values.shape[1]):
-        picks = rng.integers(len(donors), size=repeats * len(values))
-        if rule.trees is None or (rule.trees.nodes["feature"] == column).any():
-            scrambled = np.tile(values, (repeats, 1))
-            scrambled[:, column] = donors[picks, column]
-            lost[:, column] = decided - (rule.benefit(scrambled) > 0).reshape(repeats, -1).mean(axis=0)
+    for column in np.flatnonzero(rule.uses(values.shape[1])):
+        scrambled = np.tile(values, (repeats, 1))
+        scrambled[:, column] = donors[rng.integers(len(donors), size=len(scrambled)), column]
+        lost[:, column] = decided - (rule.benefit(scrambled) > 0).reshape(repeats, -1).mean(axis=0)
     return lost
 
 

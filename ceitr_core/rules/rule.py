@@ -45,6 +45,15 @@ class Rule:
     def benefit(self, values: Array) -> Array:
         return net_benefit(self.contrasts(values), self.wtp)
 
+    def uses(self, covariates: int) -> Array:
+        """Which covariates can change a prediction."""
+        used = np.zeros(covariates, dtype=bool)
+        for member in self.members:
+            used |= (
+                np.isin(np.arange(covariates), member.nodes["feature"]) if isinstance(member, Trees) else True
+            )
+        return used
+
     @property
     def trees(self) -> Trees | None:
         """The trees, if the rule consists of nothing else."""

@@ -1,0 +1,1 @@
+"""Plotly figures. They draw the tables that they are given, and compute no statistics."""

@@ -1,0 +1,47 @@
+"""The decision: its uncertainty, and what drives it."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.reporting.figures import style
+from ceitr_core.reporting.formats import STRATEGY_NAMES, STRATEGY_PHRASES, Units
+
+_MOST_COVARIATES = 10
+
+
+def mean_distributions(comparison: Comparison, units: Units) -> go.Figure:
+    figure = style.figure(units.axis("Mean net benefit per patient"), "Resamples")
+    edges = np.histogram_bin_edges(comparison.nmb[1:], 50)
+    for strategy in (TREAT_NONE, TREAT_ALL, RULE):
+        counts = np.histogram(comparison.nmb[1:, strategy], edges)[0]
+        style.bars_between(figure, edges, counts, style.STRATEGY_COLOURS[strategy], STRATEGY_NAMES[strategy])
+    return figure.update_layout(legend_traceorder="reversed")
+
+
+def gain_distributions(comparison: Comparison, units: Units) -> go.Figure:
+    figure = style.figure(units.axis("The rule's gain per patient"), "Resamples")
+    gains = comparison.nmb[1:, [RULE]] - comparison.nmb[1:]
+    edges = np.histogram_bin_edges(gains, 50)
+    for uniform in (TREAT_ALL, TREAT_NONE):
+        counts, name = np.histogram(gains[:, uniform], edges)[0], f"Over {STRATEGY_PHRASES[uniform]}"
+        style.bars_between(figure, edges, counts, style.STRATEGY_COLOURS[uniform], name)
+    style.zero_line(figure, "x")
+    return figure
+
+
+def importance(table: pd.DataFrame, units: Units) -> go.Figure:
+    top = table.head(_MOST_COVARIATES)
+    figure = style.figure(units.axis("Net benefit lost per patient"), "", style.rows_height(len(top)))
+    figure.add_bar(
+        x=top["estimate"],
+        y=np.arange(len(top)),
+        orientation="h",
+        marker_color=style.BLUE,
+        error_x=style.whiskers(top["estimate"], top["low"], top["high"]),
+        hovertemplate="%{x:,.3r}<extra></extra>",
+    )
+    style.label_rows(figure, list(top.index))
+    style.zero_line(figure, "x")
+    return figure.update_layout(margin_t=10)

@@ -1,0 +1,48 @@
+"""Checks on the data and the working models."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ceitr_core.reporting.figures import style
+
+_MOST_ROWS = 12
+
+
+def arm_histogram(counts: pd.DataFrame, arms: tuple[str, str], across: str) -> go.Figure:
+    figure = style.figure(across, "Patients")
+    edges = np.append(counts["low"], counts["high"].iloc[-1])
+    for column, name, colour in zip(("control", "treated"), arms, style.ARM_COLOURS, strict=True):
+        style.bars_between(figure, edges, counts[column], colour, name)
+    return figure
+
+
+def balance(table: pd.DataFrame) -> go.Figure:
+    worst = table[["before", "after"]].abs().max(axis=1).sort_values(ascending=False, kind="stable")
+    top = table.loc[worst.index[:_MOST_ROWS]]
+    figure = style.figure(
+        "Standardised difference between arms", "", max(340, style.rows_height(len(top)) - 60)
+    )
+    figure.add_vrect(-0.1, 0.1, fillcolor=style.faint(style.GREY, 0.15), line_width=0)
+    for column, colour, symbol in (("before", style.GREY, "circle-open"), ("after", style.BLUE, "circle")):
+        marker = {"color": colour, "symbol": symbol, "size": 10, "line": {"width": 2, "color": colour}}
+        figure.add_scatter(
+            x=top[column],
+            y=np.arange(len(top)),
+            mode="markers",
+            marker=marker,
+            name=f"{column.capitalize()} weighting",
+        )
+    names = zip(top["covariate"], top["level"], strict=True)
+    style.label_rows(figure, [name if pd.isna(level) else f"{name}: {level}" for name, level in names], 28)
+    return figure
+
+
+def arm_curves(table: pd.DataFrame, arms: tuple[str, str], up: str, shape: str = "linear") -> go.Figure:
+    figure = style.figure("Years", up)
+    for arm, curve in table.groupby("arm"):
+        band = (curve["years"], curve["estimate"], curve["low"], curve["high"])
+        style.line_with_band(
+            figure, *band, arms[arm], style.ARM_COLOURS[arm], shape=shape, dash=("dot", "solid")[arm]
+        )
+    return figure.update_layout(legend_traceorder="grouped").update_yaxes(rangemode="tozero")

@@ -1,0 +1,103 @@
+"""One look for every figure, on light and dark backgrounds alike."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+
+# Blue, orange and grey stay distinct under every common colour blindness.
+BLUE, ORANGE, GREY = "#2B83C6", "#E08A00", "#8A8F98"
+STRATEGY_COLOURS = (BLUE, ORANGE, GREY)
+STRATEGY_DASHES = ("solid", "dash", "dot")
+ARM_COLOURS = (GREY, ORANGE)  # an arm or a decision shares the colour of giving it to everyone
+TREAT_SCALE = [[0.0, "#6E747D"], [1.0, "#F5A623"]]
+
+PLOT_CONFIG = {
+    "displaylogo": False,
+    "responsive": True,
+    "showSendToCloud": False,  # Plotly would otherwise offer to upload the figure
+    "modeBarButtons": [["toImage", "resetScale2d"]],
+}
+
+
+def plain(text: object, wrap: int | None = None) -> str:
+    """Text that Plotly shows as it is: no tag, template or formula."""
+    lines = textwrap.wrap(str(text), wrap, max_lines=4, placeholder="…") if wrap else [str(text)]
+    return "<br>".join(
+        html.escape(line, quote=False).replace("%{", "&#37;{").replace("$", "&#36;") for line in lines
+    )
+
+
+def faint(colour: str, opacity: float = 0.2) -> str:
+    return f"rgba({', '.join(str(int(colour[k : k + 2], 16)) for k in (1, 3, 5))}, {opacity})"
+
+
+def figure(across: str, up: str, height: int = 340, base: go.Figure | None = None) -> go.Figure:
+    result = go.Figure(layout={"template": "none"}) if base is None else base
+    result.update_layout(
+        height=height,
+        margin={"l": 10, "r": 15, "t": 40, "b": 10},
+        font={"size": 14},
+        legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 14}},
+        paper_bgcolor="rgba(0,0,0,0)",
+        plot_bgcolor="rgba(0,0,0,0)",
+        xaxis_title=plain(across, 45),
+        yaxis_title=plain(up, 32),
+    )
+    axes = {"automargin": True, "gridcolor": faint(GREY), "zeroline": False, "tickfont": {"size": 13}}
+    return result.update_xaxes(axes, exponentformat="B").update_yaxes(axes, exponentformat="B")
+
+
+def zero_line(target: go.Figure, axis: str, **where: Any) -> None:
+    add = target.add_vline if axis == "x" else target.add_hline
+    add(0, line={"color": GREY, "width": 1.5}, **where)
+
+
+def label_rows(target: go.Figure, labels: Sequence[object], wrap: int = 24) -> None:
+    """Name rows 0, 1, … from the top. Rows are positions, so equal or numeric labels cannot merge or reorder."""
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": [plain(label, wrap) for label in labels]}
+    target.update_yaxes(ticks, range=[len(labels) - 0.5, -0.5], showgrid=False)
+
+
+def rows_height(rows: int) -> int:
+    return max(220, 130 + 30 * rows)
+
+
+def whiskers(estimate: Any, low: Any, high: Any, colour: str = GREY) -> dict[str, Any]:
+    return {
+        "array": high - estimate,
+        "arrayminus": estimate - low,
+        "color": colour,
+        "thickness": 1.5,
+        "width": 3,
+    }
+
+
+def line_with_band(
+    target: go.Figure, x: Any, y: Any, low: Any, high: Any, name: str, colour: str, **line: str
+) -> None:
+    if low.notna().all():
+        edge = {"width": 0, "shape": line.get("shape", "linear")}
+        hidden = {
+            "x": x,
+            "mode": "lines",
+            "line": edge,
+            "hoverinfo": "skip",
+            "showlegend": False,
+            "legendgroup": name,
+        }
+        target.add_scatter(y=low, **hidden)
+        target.add_scatter(y=high, fill="tonexty", fillcolor=faint(colour), **hidden)
+    style = {"color": colour, "width": 3, **line}
+    target.add_scatter(x=x, y=y, name=plain(name), legendgroup=name, mode="lines", line=style)
+
+
+def bars_between(target: go.Figure, edges: Any, heights: Any, colour: Any, name: str) -> None:
+    """A histogram from counts, so that no figure holds patients' own values."""
+    width = edges[1:] - edges[:-1]
+    target.add_bar(
+        x=edges[:-1] + width / 2, y=heights, width=width, name=plain(name), marker_color=colour, opacity=0.7
+    )
+    target.update_layout(barmode="overlay")

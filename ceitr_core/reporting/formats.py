@@ -1,0 +1,106 @@
+"""Numbers as people say them."""
+
+import math
+from dataclasses import dataclass
+
+from ceitr_core.evaluation.strategies import Estimate
+from ceitr_core.settings import Settings
+
+STRATEGY_NAMES = ("Tailored rule", "Treat everyone", "Treat no one")
+STRATEGY_PHRASES = ("the tailored rule", "treating everyone", "treating no one")
+_LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+_PLURALS = {"QALY": "QALYs", "life-year": "life-years", "unit of effect": "units of effect"}
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value))) if value else 0
+
+
+def number(value: float, places: int | None = None) -> str:
+    """Rounded to `places` decimals (negative for tens, hundreds …), or else to three significant figures."""
+    if abs(value) < 1e-12:
+        return "0"
+    places = 2 - _magnitude(value) if places is None else places
+    places = max(places, -_magnitude(value))  # what is not zero never reads as zero
+    return f"{round(value, places):,.{max(places, 0)}f}".replace("-", "−")
+
+
+def exact(value: float) -> str:
+    return f"{value:,.12g}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """Never '0%' or '100%' unless it is."""
+    return "<1%" if 0 < share <= 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def share_with_interval(share: Estimate) -> str:
+    if share.low is None or share.high is None:
+        return percent(share.estimate)
+    return f"{percent(share.estimate)} ({percent(share.low)} to {percent(share.high)})"
+
+
+def duration(years: float) -> str:
+    """'6 months', '1 year', '2.5 years'."""
+    for unit, per_year in (("month", 12), ("week", 52)):
+        if years < 0.99 and abs((count := years * per_year) - round(count)) < 0.02 * count:
+            return f"{round(count)} {unit}{'s' * (round(count) != 1)}"
+    return f"{years:.3g} year{'s' * (f'{years:.3g}' != '1')}"
+
+
+def _places(value: Estimate) -> int:
+    """Three significant figures, or more if a narrow interval needs them."""
+    low, high = value.low or 0.0, value.high or 0.0
+    places = 2 - _magnitude(max(abs(value.estimate), abs(low), abs(high)))
+    return max(places, 1 - _magnitude(high - low)) if high - low > 1e-9 * abs(value.estimate) else places
+
+
+@dataclass(frozen=True)
+class Units:
+    """The user's currency and unit of effect."""
+
+    currency: str
+    effect: str
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Units":
+        return cls(settings.currency.strip(), settings.effect_unit or "unit of effect")
+
+    @property
+    def effects(self) -> str:
+        return _PLURALS.get(self.effect, self.effect)
+
+    def _priced(self, digits: str) -> str:
+        sign, gap = "−" * digits.startswith("−"), "\u00a0" * self.currency[-1:].isalpha()
+        return f"{sign}{self.currency}{gap}{digits.removeprefix('−')}"
+
+    def money(self, value: float, places: int | None = None) -> str:
+        for size, word in _LARGE:
+            if abs(value) >= size and (places is None or places <= 2 - _magnitude(size)):
+                shifted = None if places is None else places + _magnitude(size)
+                return self._priced(f"{number(value / size, shifted)}\u00a0{word}")
+        return self._priced(number(value, places))
+
+    def price(self, wtp: float) -> str:
+        """'$50,000 per QALY'."""
+        return f"{self._priced(exact(wtp))} per {self.effect}"
+
+    def parts(self, value: Estimate, money: bool = True) -> tuple[str, str]:
+        """The estimate, and its interval as 'low to high', rounded alike."""
+        write, places = self.money if money else number, _places(value)
+        if value.low is None or value.high is None:
+            return write(value.estimate, places), ""
+        return write(value.estimate, places), f"{write(value.low, places)} to {write(value.high, places)}"
+
+    def cell(self, value: Estimate, money: bool = True) -> str:
+        """'$950 ($120 to $1,780)'."""
+        estimate, interval = self.parts(value, money)
+        return f"{estimate} ({interval})" if interval and value.low != value.high else estimate
+
+    def phrase(self, value: Estimate, between: str = "per patient") -> str:
+        """'$950 per patient (95% CI $120 to $1,780)'."""
+        estimate, interval = self.parts(value)
+        return f"{estimate} {between} (95% CI {interval})"
+
+    def axis(self, what: str) -> str:
+        return f"{what} ({self.currency})" if self.currency else what

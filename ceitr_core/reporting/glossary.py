@@ -1,0 +1,30 @@
+"""Jargon in plain words, for tooltips and the report."""
+
+GLOSSARY = {
+    "Willingness to pay": "The most that you would pay for one more unit of health, such as a life-year or a QALY.",
+    "Net benefit": "Net monetary benefit (NMB): health, valued at the willingness to pay, less cost. Higher is "
+    "better. The extra, or incremental, net benefit of treating is the difference that treatment makes to it.",
+    "QALY": "A quality-adjusted life-year: a year in full health, or longer in poorer health.",
+    "95% CI": "A confidence interval: the range of values that the data leave plausible. If an interval for a "
+    "gain includes zero, there may be no gain.",
+    "Held out": "Each patient is judged by a rule learned from other patients, so the rule gets no credit for "
+    "fitting chance patterns.",
+    "Horizon": "The years over which costs and health are counted.",
+    "Partition width": "Follow-up is cut into intervals of this length, so that patients who left the study "
+    "early still count for the intervals that they completed.",
+    "Censoring": "Follow-up that ended before death or the horizon. Similar patients who stayed are given more "
+    "weight to stand in for those who left.",
+    "Discounting": "Counting later costs and health for less, by a yearly rate.",
+    "ICER": "Incremental cost-effectiveness ratio: the extra cost of one more unit of health. A strategy "
+    "dominates if it gives more health for less money.",
+    "Value of information": "The expected value of perfect information (EVPI): the most that further research "
+    "could be worth, per patient, by showing which strategy is best.",
+    "Propensity": "A patient's chance of having been treated, given their characteristics.",
+    "Method": "CRF is a conditional random forest and DT a single decision tree. AIPW-P, IPW-P and AIPW-NP are "
+    "ways of scoring the patients that the rule learns from. Reg-naive uses regression alone, and Stacked "
+    "blends regression with forests. All are judged in the same way.",
+}
+
+
+def explain(*terms: str) -> str:
+    return "\n\n".join(f"{term}: {GLOSSARY[term]}" for term in terms)

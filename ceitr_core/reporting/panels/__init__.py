@@ -1,0 +1,1 @@
+"""Titled pieces of a result, which the app and the report both show."""

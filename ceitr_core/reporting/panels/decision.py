@@ -1,0 +1,106 @@
+"""The decision, and the data behind it."""
+
+import pandas as pd
+
+from ceitr_core.data.cohort import Cohort
+from ceitr_core.evaluation.findings import Findings
+from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE, Estimate
+from ceitr_core.reporting.figures import decision as figures
+from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, duration, share_with_interval
+from ceitr_core.reporting.panels.panel import Panel
+
+
+def strategies(findings: Findings, share: Estimate) -> Panel:
+    comparison, units = findings.comparison, Units.of(findings.settings)
+    shown, saved = [], []
+    for strategy in (RULE, TREAT_ALL, TREAT_NONE)[not findings.can_tailor :]:
+        treated = share if strategy == RULE else Estimate(float(strategy == TREAT_ALL))
+        nmb, cost, effect = (comparison.mean(measure, strategy) for measure in ("nmb", "cost", "effect"))
+        shown.append(
+            [
+                STRATEGY_NAMES[strategy],
+                share_with_interval(treated),
+                units.cell(nmb),
+                units.cell(cost),
+                units.cell(effect, money=False),
+            ]
+        )
+        saved.append(
+            {
+                "strategy": STRATEGIES[strategy],
+                **treated.named("treated_share"),
+                **nmb.named("nmb"),
+                **cost.named("cost"),
+                **effect.named("effect"),
+            }
+        )
+    horizon = findings.settings.horizon
+    return Panel(
+        "strategies",
+        "The strategies compared",
+        note=f"Means per patient{f' over {duration(horizon)}' if horizon else ''}, on held-out patients, with 95% "
+        "intervals. The intervals overlap more than the strategies do: judge a difference by its own interval.",
+        terms=("Net benefit", "Held out", "95% CI"),
+        table=pd.DataFrame(
+            shown, columns=["Strategy", "Share treated", "Net benefit", "Cost", f"Effect ({units.effects})"]
+        ),
+        data=pd.DataFrame(saved),
+    )
+
+
+def mean_uncertainty(findings: Findings) -> Panel:
+    return Panel(
+        "mean_uncertainty",
+        "How sure are the means?",
+        note=f"Each strategy's mean in {findings.settings.bootstrap:,} bootstrap resamples of the patients.",
+        terms=("Net benefit",),
+        figure=figures.mean_distributions(findings.comparison, Units.of(findings.settings)),
+    )
+
+
+def gain_uncertainty(findings: Findings) -> Panel:
+    return Panel(
+        "gain_uncertainty",
+        "How sure is the gain?",
+        note="Differences within the same resamples. The further right of zero, the surer the gain.",
+        figure=figures.gain_distributions(findings.comparison, Units.of(findings.settings)),
+    )
+
+
+def importance(findings: Findings, table: pd.DataFrame, conditional: bool = False) -> Panel:
+    how = "among patients alike in the characteristics that go with it" if conditional else "among patients"
+    return Panel(
+        f"{'conditional_' * conditional}importance",
+        "What each characteristic adds to its companions" if conditional else "What drives the decision",
+        lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
+        note=f"The net benefit that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
+        terms=("Net benefit", "Held out"),
+        figure=figures.importance(table, Units.of(findings.settings)) if table["estimate"].any() else None,
+        data=table.reset_index(),
+    )
+
+
+def arms(cohort: Cohort, horizon: float | None) -> Panel:
+    counts = cohort.arms(horizon)
+    table = pd.DataFrame({"Arm": [f"{label} ({arm})" for arm, label in counts["label"].items()]})
+    table["Patients"] = [f"{count:,}" for count in counts["patients"]]
+    if cohort.has_follow_up:
+        for column, title in (
+            ("deaths", "Died"),
+            ("censored", "Censored"),
+            ("followed_to_horizon", "Alive at the horizon"),
+        ):
+            table[title] = [
+                f"{n:,} ({n / total:.0%})"
+                for n, total in zip(counts[column], counts["patients"], strict=True)
+            ]
+    note = f"Within the horizon of {duration(horizon)}." if horizon and cohort.has_follow_up else ""
+    note = note or "There is no follow-up time, so everyone's outcomes are taken as complete."
+    return Panel(
+        "arms",
+        "Patients in each arm",
+        note=note,
+        terms=("Censoring", "Horizon"),
+        table=table,
+        data=counts.reset_index(),
+    )

@@ -1,0 +1,83 @@
+"""How an analysis was done, in the terms that CHEERS 2022 asks for, and the command that repeats it."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+
+import pandas as pd
+
+from ceitr_core.data.roles import flag
+from ceitr_core.evaluation.findings import Findings
+from ceitr_core.reporting.formats import Units, duration
+from ceitr_core.settings import Settings
+from ceitr_core.version import __version__
+
+_ALWAYS_STATED = ("wtp", "method", "seed")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The data file's name, and the options that it was read with, such as `costs` and `sheet`."""
+
+    file: str = "DATA"
+    options: Mapping[str, str | None] = field(default_factory=dict)
+
+
+def command(findings: Findings, origin: Origin) -> str:
+    defaults = asdict(Settings())
+    chosen = {
+        name: value
+        for name, value in asdict(findings.held_out.settings).items()
+        if name != "jobs" and (value != defaults[name] or name in _ALWAYS_STATED)
+    }
+    # A role left empty is stated too, so that nothing is guessed differently.
+    unset = dict.fromkeys(("id", "time", "event", "cluster"), "")
+    options = as_options({**origin.options, **unset, **findings.cohort.roles.given(), **chosen})
+    return f"ceitr analyze {shlex.quote(origin.file)} --out results {options}"
+
+
+def as_options(values: Mapping[str, object]) -> str:
+    words = []
+    for name, value in values.items():
+        if value is True:
+            words.append(flag(name))
+        elif value is not None:
+            words += [flag(name), _written(value)]
+    return shlex.join(words)
+
+
+def _written(value: object) -> str:
+    if isinstance(value, tuple):
+        return ",".join(_written(item).replace(",", "\\,") for item in value)
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
+    cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
+    unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
+    edges = findings.scoring.scorer.parts.edges
+    items = {
+        "Population": f"{cohort.description}, from {origin.file}",
+        "Comparators": f"'{cohort.arm_labels[1]}' for those whom a rule selects, for everyone, or for no one "
+        f"(who then get '{cohort.arm_labels[0]}')",
+        "Perspective": settings.perspective or "Not stated",
+        "Time horizon": duration(settings.horizon)
+        if settings.horizon
+        else "The period that the totals cover",
+        "Discount rates": f"Costs {100 * settings.discount_cost:g}% and effects {100 * settings.discount_effect:g}% a year",
+        "Outcome": f"Net monetary benefit at {units.price(settings.wtp)}",
+        "Currency and price year": f"{units.currency or 'Currency not stated'}; price year {settings.price_year or 'not stated'}",
+        "Analytic method": f"Doubly robust partitioned scores (AIPW-P) over {len(edges) - 1} interval(s), with "
+        f"{settings.models} working models and {'an estimated' if cohort.propensity is None else 'a known'} chance "
+        "of treatment. Missing outcomes are weighted for as missing at random",
+        "Adjusted for": ", ".join(cohort.covariates.names) or "Nothing",
+        "Heterogeneity and subgroups": f"A rule learned by {settings.method}{' as published' * settings.as_published} from "
+        f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
+        "Distributional effects": "Share treated and net benefit are given by subgroup; no equity weights are used",
+        "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}; for the "
+        f"share treated, from {settings.refits:,} rules relearned on random halves",
+        "Software": f"CEITR {__version__}, seed {settings.seed}",
+        "Data fingerprint (SHA-256)": cohort.fingerprint,
+        "Command": command(findings, origin),
+    }
+    return pd.DataFrame(items.items(), columns=["Item", "This analysis"])

@@ -1,0 +1,141 @@
+"""The report: one HTML file that needs no network and holds no patient rows."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from ceitr_core.common import Progress, part_of, silent
+from ceitr_core.evaluation.budget import Budget, allocate
+from ceitr_core.evaluation.findings import Findings
+from ceitr_core.evaluation.sweep import default_range, grid
+from ceitr_core.reporting import sentences
+from ceitr_core.reporting.figures.style import PLOT_CONFIG
+from ceitr_core.reporting.glossary import GLOSSARY
+from ceitr_core.reporting.panels import benefit, decision, economics, robustness
+from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.reporting.provenance import Origin, methods_table
+
+Sections = dict[str, list[Panel]]
+_MOST_SUBGROUPS = 8
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The choices that shape a report but no analysis. `wtp_range` None: zero to about twice the WTP."""
+
+    wtp_range: tuple[float, float] | None = None
+    depth: int = 2
+    budget: Budget | None = None
+    compare_methods: bool = False
+
+    def __post_init__(self) -> None:
+        if self.wtp_range is not None:
+            grid(*self.wtp_range, current=0)  # refuses a bad range before the analysis starts
+
+
+def gather(findings: Findings, origin: Origin, contents: Contents, progress: Progress = silent) -> Sections:
+    """Every panel of the report, by section."""
+    share, importance = findings.treated_share(part_of(progress, 0, 0.1)), findings.importance()
+    low, high = contents.wtp_range or default_range(findings.settings.wtp)
+    sweep = findings.sweep(low, high, True, part_of(progress, 0.1, 0.55))
+    settings_tried = findings.other_settings(part_of(progress, 0.55, 0.85))
+    sections: dict[str, list[Panel | None]] = {
+        "The decision": [
+            decision.strategies(findings, share),
+            economics.increments(findings),
+            decision.mean_uncertainty(findings),
+        ],
+        "Who benefits": [],
+        "Willingness to pay": [economics.plane(findings), economics.share_curve(findings, sweep)],
+        "Budget": [],
+        "Robustness": [
+            decision.arms(findings.cohort, findings.settings.horizon),
+            *(
+                panel(findings)
+                for panel in (
+                    robustness.overlap,
+                    robustness.balance,
+                    robustness.survival,
+                    robustness.cumulative_cost,
+                    robustness.censoring,
+                    robustness.effective_sizes,
+                )
+            ),
+            robustness.other_settings(findings, settings_tried),
+        ],
+    }
+    if findings.can_tailor:
+        sections["The decision"].append(decision.gain_uncertainty(findings))
+        sections["Who benefits"] += _who_benefits(findings, importance, contents.depth)
+        sections["Willingness to pay"].append(economics.gain_curves(findings, sweep))
+    sections["Willingness to pay"] += [
+        economics.acceptability(findings, sweep),
+        economics.value_of_information(findings, sweep),
+    ]
+    if contents.budget is not None:
+        allocation = allocate(findings.held_out, contents.budget)
+        sections["Budget"] += [
+            economics.budget(findings, allocation),
+            economics.budget_profile(findings, allocation),
+        ]
+    if contents.compare_methods:
+        sections["Robustness"].append(
+            robustness.other_methods(findings, findings.other_methods(part_of(progress, 0.85, 1)))
+        )
+    methods = methods_table(findings, origin)
+    sections["Methods"] = [
+        Panel("methods", "Settings for reporting under CHEERS 2022", table=methods, data=methods)
+    ]
+    return {title: [panel for panel in panels if panel] for title, panels in sections.items() if panels}
+
+
+def _who_benefits(findings: Findings, importance: pd.DataFrame, depth: int) -> list[Panel]:
+    ranked = list(importance.index)
+    panels = [
+        benefit.short_rule(findings, depth),
+        benefit.short_rule_groups(findings, depth),
+        decision.importance(findings, importance),
+    ]
+    if (conditional := findings.conditional_importance()) is not None:
+        panels.append(decision.importance(findings, conditional, conditional=True))
+    if len(ranked) > 1:
+        panels.append(benefit.map_of(findings, ranked[0], ranked[1]))
+    barred = [name for name in findings.cohort.covariates.names if name not in ranked]
+    subgroups = [benefit.subgroups(findings, name) for name in (ranked[:3] + barred)[:_MOST_SUBGROUPS]]
+    return [*panels, benefit.predicted(findings), benefit.realised(findings), *subgroups]
+
+
+def as_html(findings: Findings, origin: Origin, sections: Sections) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    headline, qualification = sentences.decision(findings)
+    page = environment.get_template("report.html.jinja").render(
+        file=origin.file,
+        description=findings.cohort.description,
+        headline=headline,
+        qualification=qualification,
+        warnings=[notice.message for notice in findings.warnings],
+        sections=sections,
+        glossary=GLOSSARY,
+        plotly=get_plotlyjs(),
+        config=PLOT_CONFIG | {"displayModeBar": False},
+    )
+    return page.encode()
+
+
+def as_tables(findings: Findings, sections: Sections) -> dict[str, pd.DataFrame]:
+    """The panels' unrounded figures, by name. Panels of one name share a table."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for panel in (panel for panels in sections.values() for panel in panels):
+        if panel.data is not None:
+            parts.setdefault(panel.name, []).append(panel.data)
+    warnings = pd.DataFrame(
+        [(notice.code, notice.message) for notice in findings.warnings], columns=["code", "message"]
+    )
+    return {name: pd.concat(tables) for name, tables in parts.items()} | {"warnings": warnings}

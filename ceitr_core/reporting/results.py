@@ -1,0 +1,70 @@
+"""The files that an analysis is saved as, the same from the app, the command line and Python."""
+
+import json
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.common import Progress, silent
+from ceitr_core.data.files import Source
+from ceitr_core.reporting.provenance import Origin
+from ceitr_core.reporting.report import Contents, as_html, as_tables, gather
+from ceitr_core.reporting.rule_file import read_rule, write_rule
+from ceitr_core.reporting.saved_rule import SavedRule
+from ceitr_core.reporting.settings_file import write_settings
+from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
+from ceitr_core.reporting.writing import write_files
+
+_TABLES = """
+    arms balance budget budget_profile censoring_weights conditional_importance cumulative_cost decision_map
+    effective_sizes importance increments methods other_methods other_settings overlap realised_benefit
+    short_rule short_rule_value strategies subgroups survival warnings willingness_to_pay
+"""
+REPORT_FILES = (
+    "report.html",
+    "tables.xlsx",
+    "settings.json",
+    *(f"tables/{name}.csv" for name in _TABLES.split()),
+)
+"""All that a report can write. Any left from an earlier run would describe another analysis."""
+
+
+def basic_files(analysis: Analysis) -> dict[str, bytes]:
+    return {
+        "summary.json": json.dumps(analysis.summary(), indent=2, allow_nan=False).encode(),
+        "patients.csv": as_csv(analysis.patients()),
+        "rule.json": write_rule(SavedRule.of(findings_of(analysis))),
+    }
+
+
+def report_files(
+    analysis: Analysis, origin: Origin, contents: Contents, progress: Progress = silent
+) -> dict[str, bytes]:
+    findings = findings_of(analysis)
+    sections = gather(findings, origin, contents, progress)
+    tables = as_tables(findings, sections)
+    return {
+        "report.html": as_html(findings, origin, sections),
+        "tables.xlsx": as_workbook(tables),
+        "settings.json": write_settings(findings.held_out.settings, findings.cohort.roles),
+        **{f"tables/{name}.csv": as_csv(table) for name, table in tables.items()},
+    }
+
+
+def save_results(analysis: Analysis, folder: str | Path, *, report: bool = True) -> None:
+    """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv and rule.json."""
+    files = basic_files(analysis) | (report_files(analysis, Origin(), Contents()) if report else {})
+    write_files(Path(folder), files, REPORT_FILES)
+
+
+def apply_rule(rule: str | Path, data: Source) -> pd.DataFrame:
+    """Recommend for new patients by a saved rule.json: the columns of `ceitr apply --details`.
+
+    Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.
+    """
+    table, notices = read_rule(rule).apply(data)
+    for notice in notices:
+        warnings.warn(notice.text, stacklevel=2)
+    return table

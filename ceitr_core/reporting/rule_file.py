@@ -1,0 +1,164 @@
+"""rule.json (docs/reference.md). It holds numbers and names only: no code, and no patient rows."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ceitr_core.common import Array
+from ceitr_core.data.files import Upload
+from ceitr_core.data.limits import MAX_INTERVALS, MAX_LEVELS
+from ceitr_core.data.new_patients import RuleInput
+from ceitr_core.reporting.formats import Units
+from ceitr_core.reporting.saved_rule import SavedRule
+from ceitr_core.reporting.stored import damaged, envelope, read_stored
+from ceitr_core.rules.rule import ModelPrediction, Rule
+from ceitr_core.rules.trees import LEAF, NODE, Trees
+from ceitr_core.scores.design import Design
+from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
+from ceitr_core.scores.published import PublishedModels
+from ceitr_core.scores.rates import Rates
+
+FORMAT_VERSION = 1
+_NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels", "effect", "cost")
+
+# These names are the file's format. If a class changes, translate here, so that older files still open.
+_MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "prediction": (ModelPrediction, ("models", "usable")),
+    "outcome_models": (
+        OutcomeModels,
+        ("design", "edges", "discount_cost", "discount_effect", "knots", "hazard", "cost", "effect"),
+    ),
+    "published_models": (PublishedModels, ("design", "edges", "discount_effect", "effect", "sigma", "cost")),
+    "design": (Design, ("source", "kind", "centre", "scale", "modifies")),
+    "amount": (AmountModel, ("gains", "losses")),
+    "rates": (Rates, ("base", "coefficients", "bounds")),
+}
+
+
+def write_rule(saved: SavedRule) -> bytes:
+    rule = saved.rule
+    content = envelope("rule", FORMAT_VERSION) | {
+        "method": saved.method,
+        "wtp": rule.wtp,
+        "currency": saved.units.currency,
+        "effect_unit": saved.units.effect,
+        "arms": saved.arms,
+        "reliable_gain": saved.reliable,
+        "id_column": saved.id_column,
+        "covariates": [asdict(each) for each in saved.inputs],
+        "weights": rule.weights,
+        "members": [_encode(member) for member in rule.members],
+    }
+    return json.dumps(
+        content | {"sha256": _checksum(content)}, separators=(",", ":"), allow_nan=False
+    ).encode()
+
+
+def read_rule(source: str | Path | Upload) -> SavedRule:
+    content, name = read_stored(source, "rule", FORMAT_VERSION)
+    if content.pop("sha256", None) != _checksum(content):
+        raise damaged(name, "rule")
+    try:
+        inputs = tuple(
+            RuleInput(
+                str(each["name"]), tuple(map(str, each["levels"])), tuple(map(str, each["first_visit"]))
+            )
+            for each in content["covariates"]
+        )
+        members = tuple(map(_decode, content["members"]))
+        rule = Rule(float(content["wtp"]), members, tuple(map(float, content["weights"])))
+        _check(rule, inputs)
+        control, treated = map(str, content["arms"])
+        units = Units(str(content["currency"]), str(content["effect_unit"]))
+        id_column = content["id_column"] and str(content["id_column"])
+        return SavedRule(
+            rule,
+            inputs,
+            id_column,
+            units,
+            str(content["method"]),
+            (control, treated),
+            bool(content["reliable_gain"]),
+        )
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        raise damaged(name, "rule") from None
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _encode(part: Any) -> Any:
+    if isinstance(part, Trees):
+        nodes = part.nodes.copy()
+        for name in ("effect", "cost"):
+            nodes[name][nodes["feature"] != LEAF] = 0  # only leaves predict
+        return {
+            "type": "trees",
+            "starts": part.starts.tolist(),
+            **{name: nodes[name].tolist() for name in _NODE_FIELDS},
+        }
+    for kind, (model, names) in _MODELS.items():
+        if type(part) is model:
+            return {"type": kind, **{name: _encode(getattr(part, name)) for name in names}}
+    return part.tolist() if isinstance(part, np.ndarray) else part
+
+
+def _decode(part: Any) -> Any:
+    if isinstance(part, list):
+        return np.array(part, dtype=None if part else int)
+    if not isinstance(part, dict):
+        return part
+    if part["type"] == "trees":
+        nodes = np.zeros(len(part["feature"]), dtype=NODE)
+        for name in _NODE_FIELDS:
+            nodes[name] = part[name]
+        return Trees(nodes, np.array(part["starts"], dtype=np.int64))
+    model, names = _MODELS[part["type"]]
+    return model(**{name: _decode(part[name]) for name in names})
+
+
+def _check(rule: Rule, inputs: tuple[RuleInput, ...]) -> None:
+    """Compiled prediction checks no bounds, so a file that passes its checksum must still prove its shape."""
+    levels = np.array([len(each.levels) for each in inputs], dtype=int)
+    sound = (
+        len(rule.members) > 0
+        and (levels <= MAX_LEVELS).all()
+        and all(len(each.first_visit) in (0, 3) for each in inputs)
+    )
+    for member in rule.members:
+        sound = sound and (
+            _well_formed(member, levels)
+            if isinstance(member, Trees)
+            else len(member.models.edges) <= MAX_INTERVALS + 1
+        )
+    if not sound or not np.isfinite(rule.benefit(np.zeros((1, len(inputs))))).all():
+        raise ValueError
+
+
+def _well_formed(trees: Trees, levels: Array) -> bool:
+    nodes, starts = trees.nodes, trees.starts
+    if (
+        starts.ndim != 1
+        or len(starts) < 2
+        or starts[0] != 0
+        or starts[-1] != len(nodes)
+        or (np.diff(starts) < 1).any()
+    ):
+        return False
+    sizes = np.diff(starts)
+    split = nodes["feature"] != LEAF
+    place, size = (
+        (np.arange(len(nodes)) - np.repeat(starts[:-1], sizes))[split],
+        np.repeat(sizes, sizes)[split],
+    )
+    feature, left = nodes["feature"][split], nodes["left"][split].astype(np.int64)
+    return bool(
+        ((feature >= 0) & (feature < len(levels)) & (left > place) & (left + 1 < size)).all()
+        and (levels[feature[nodes["levels"][split] != 0]] > 0).all()
+        and np.isfinite(nodes["effect"] + nodes["cost"]).all()
+    )

@@ -1,0 +1,29 @@
+"""settings.json: an analysis's settings and column roles, to use again."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from ceitr_core.common import InputError
+from ceitr_core.data.files import Upload
+from ceitr_core.data.roles import Roles
+from ceitr_core.reporting.stored import damaged, envelope, read_stored
+from ceitr_core.settings import Settings
+
+FORMAT_VERSION = 1
+
+
+def write_settings(settings: Settings, roles: Roles) -> bytes:
+    chosen = {name: value for name, value in asdict(settings).items() if name != "jobs"}
+    content = envelope("settings", FORMAT_VERSION) | {"settings": chosen, "roles": roles.given()}
+    return json.dumps(content, indent=2).encode()
+
+
+def read_settings(source: str | Path | Upload) -> tuple[Settings, Roles]:
+    content, name = read_stored(source, "settings", FORMAT_VERSION)
+    try:
+        return Settings(**content["settings"]), Roles(**content.get("roles", {}))
+    except InputError as error:
+        raise InputError(f"In '{name}': {error}") from None
+    except (KeyError, TypeError):
+        raise damaged(name, "settings") from None

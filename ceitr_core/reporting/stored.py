@@ -1,0 +1,41 @@
+"""The envelope that saved rules and settings share: JSON with a named, versioned format."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ceitr_core.common import InputError
+from ceitr_core.data.files import Upload, open_file
+from ceitr_core.version import __version__
+
+
+def envelope(kind: str, version: int) -> dict[str, Any]:
+    return {"format": f"ceitr-{kind}", "format_version": version, "made_by": f"CEITR {__version__}"}
+
+
+def read_stored(source: str | Path | Upload, kind: str, newest: int) -> tuple[dict[str, Any], str]:
+    """The file's content and its name, once it is known to be of this kind and of a version that we read."""
+    upload = open_file(source)
+    try:
+        content = json.loads(upload.content)
+    except (ValueError, RecursionError):
+        raise damaged(upload.name, kind) from None
+    if not isinstance(content, dict) or content.get("format") != f"ceitr-{kind}":
+        raise InputError(
+            f"'{upload.name}' is not a CEITR {kind} file. Choose the {kind}.json that CEITR saved."
+        )
+    version = content.get("format_version")
+    if not isinstance(version, int) or version < 1:
+        raise damaged(upload.name, kind)
+    if version > newest:
+        raise InputError(
+            f"'{upload.name}' was saved by a newer CEITR, in format {version}; this one reads up to {newest}. "
+            "Update CEITR to open it."
+        )
+    return content, upload.name
+
+
+def damaged(name: str, kind: str) -> InputError:
+    return InputError(
+        f"'{name}' is damaged, or is not a CEITR {kind} file. Use an unedited copy, or save it again."
+    )
