@@ -48,9 +48,7 @@ class Analysis:
             "warnings": [{"code": notice.code, "message": notice.text} for notice in findings.warnings],
             "treated_share": asdict(findings.treated_share()),
             **{
-                f"mean_{measure}": {
-                    name: asdict(comparison.mean(measure, k)) for k, name in enumerate(STRATEGIES)
-                }
+                f"mean_{measure}": {name: asdict(comparison.mean(measure, k)) for k, name in enumerate(STRATEGIES)}
                 for measure in measures
             },
             "incremental": {m: asdict(comparison.difference(m, TREAT_ALL, TREAT_NONE)) for m in measures},

@@ -101,11 +101,7 @@ def _with(*groups: Options) -> Callable[[Callable[..., None]], Callable[..., Non
             if (default := getattr(Settings, name, None)) and kind is not bool:
                 text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
             shape = (
-                {"metavar": kind}
-                if isinstance(kind, str)
-                else {"is_flag": True}
-                if kind is bool
-                else {"type": kind}
+                {"metavar": kind} if isinstance(kind, str) else {"is_flag": True} if kind is bool else {"type": kind}
             )
             command = click.option(flag(name), name, default=None, help=text, **shape)(command)  # type: ignore[arg-type]
         return command
@@ -149,9 +145,7 @@ def cli() -> None:
 
 @cli.command()
 @click.option("--port", type=click.IntRange(1, 65535), help="Default: 8501, or the next that is free.")
-@click.option(
-    "--host", default="127.0.0.1", show_default=True, help="The address to listen on. The app has no login."
-)
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on. The app has no login.")
 @click.option("--no-browser", is_flag=True, help="Do not open a browser.")
 def app(port: int | None, host: str, no_browser: bool) -> None:
     """Start the dashboard."""
@@ -166,9 +160,7 @@ def app(port: int | None, host: str, no_browser: bool) -> None:
 @cli.command()
 @click.argument("file", type=_PATH)
 @click.option("--out", required=True, type=_PATH, metavar="DIR", help="The folder for the results.")
-@click.option(
-    "--settings", "saved", type=_PATH, metavar="FILE", help="A saved settings.json; options override it."
-)
+@click.option("--settings", "saved", type=_PATH, metavar="FILE", help="A saved settings.json; options override it.")
 @_with(_ROLES, _SECOND_FILE, _READING, _SETTINGS, _REPORT)
 def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
@@ -207,12 +199,9 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
         files = results.basic_files(result)
         if not options["no_report"]:
             names = {
-                name: Path(value).name if name in ("costs", "catalog") else value
-                for name, value in reading.items()
+                name: Path(value).name if name in ("costs", "catalog") else value for name, value in reading.items()
             }
-            files |= results.report_files(
-                result, Origin(file.name, names), contents, part_of(progress, first, 1)
-            )
+            files |= results.report_files(result, Origin(file.name, names), contents, part_of(progress, first, 1))
     writing.write_files(out, files, results.REPORT_FILES)
     findings = analysis.findings_of(result)
     _warn(findings.warnings)
@@ -225,9 +214,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
 @click.argument("file", type=_PATH)
 @click.option("--out", required=True, type=_PATH, metavar="CSV", help="The file for the recommendations.")
 @click.option("--id", "id_column", metavar="COL", help="The patient's id, if its name has changed.")
-@click.option(
-    "--details", is_flag=True, help="Add the extra effect and cost, and the WTP at which the advice changes."
-)
+@click.option("--details", is_flag=True, help="Add the extra effect and cost, and the WTP at which the advice changes.")
 @_with(_READING)
 def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: bool, **reading: Any) -> None:
     """Recommend for the patients in FILE by a saved RULE."""
@@ -245,13 +232,9 @@ def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: boo
 
 
 @cli.command()
-@click.option(
-    "--out", type=_PATH, metavar="DIR", help="The folder for the results. A study left in it resumes."
-)
+@click.option("--out", type=_PATH, metavar="DIR", help="The folder for the results. A study left in it resumes.")
 @click.option("--list", "list_only", is_flag=True, help="List the scenarios.")
-@click.option(
-    "--scenarios", default="paper", show_default=True, help="Names, wildcards, paper, extra or all."
-)
+@click.option("--scenarios", default="paper", show_default=True, help="Names, wildcards, paper, extra or all.")
 @click.option("--methods", help="Names, or all. Default: the paper's seven.")
 @click.option("--replicates", type=click.IntRange(1), default=50, show_default=True)
 @click.option("--patients", type=int, help="In each replicate. Default: 1,000, or 3,000 in the trial.")
@@ -291,9 +274,7 @@ def simulate(
         rows = study.run_study(chosen, replicates, plan, out / "journal.jsonl", jobs, dask, progress)
     summary = tables.summarise(rows)
     markdown = tables.as_markdown(summary)
-    write_files(
-        out, {"replicates.csv": as_csv(rows), "summary.csv": as_csv(summary), "tables.md": markdown.encode()}
-    )
+    write_files(out, {"replicates.csv": as_csv(rows), "summary.csv": as_csv(summary), "tables.md": markdown.encode()})
     click.echo(markdown)
 
 
@@ -308,14 +289,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         error.show()
         return 2
     except (InputError, click.ClickException) as error:
-        click.echo(
-            f"Error: {error.format_message() if isinstance(error, click.ClickException) else error}", err=True
-        )
+        click.echo(f"Error: {error.format_message() if isinstance(error, click.ClickException) else error}", err=True)
         return 2
     except MemoryError:
-        click.echo(
-            "Error: out of memory. Choose a wider partition (--width) or fewer threads (--jobs).", err=True
-        )
+        click.echo("Error: out of memory. Choose a wider partition (--width) or fewer threads (--jobs).", err=True)
         return 2
     except click.Abort:
         click.echo("Interrupted.", err=True)

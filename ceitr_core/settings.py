@@ -89,9 +89,7 @@ class Settings:
         if self.models not in MODELS:
             raise InputError(f"--models must be {' or '.join(MODELS)}; it is {self.models}.")
         if self.as_published and self.method == "Stacked":
-            raise InputError(
-                "Stacked is not in the paper, so it has no --as-published form. Drop one of them."
-            )
+            raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
 
     def _check_number(self, name: str, low: float, high: float, wanted: str, whole: bool = False) -> None:
         value = getattr(self, name)

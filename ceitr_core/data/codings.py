@@ -28,9 +28,7 @@ _ALIVE = {
 }
 _DEAD = {"dead", "died", "death", "deceased", "event"}
 _MAY_MEAN_CONTROL = re.compile(r"control|ctrl|placebo|untreated|usual", re.IGNORECASE)
-_MAY_MEAN_CENSORED = re.compile(
-    r"(?<!de)cen(s|$|[^a-z])|cnsr|alive|living|surviv|lost|ltfu|dropout", re.IGNORECASE
-)
+_MAY_MEAN_CENSORED = re.compile(r"(?<!de)cen(s|$|[^a-z])|cnsr|alive|living|surviv|lost|ltfu|dropout", re.IGNORECASE)
 
 
 def read_arms(patients: Patients, roles: Roles) -> tuple[Array, Array, tuple[str, str]]:
@@ -66,24 +64,16 @@ def read_deaths(patients: Patients, roles: Roles) -> Array:
     """Whether each patient's follow-up ended in death."""
     column = roles.event or ""
     codes, levels = patients.labels(column)
-    patients.refuse(
-        column, np.isnan(codes), "is blank", "Say for each patient whether follow-up ended in death."
-    )
+    patients.refuse(column, np.isnan(codes), "is blank", "Say for each patient whether follow-up ended in death.")
     keys = [value_key(level) for level in levels]
     if roles.died is not None:
-        if (
-            len(keys) == 1
-            and not same_value(levels[0], roles.died)
-            and {*keys, value_key(roles.died)} <= NO | YES
-        ):
+        if len(keys) == 1 and not same_value(levels[0], roles.died) and {*keys, value_key(roles.died)} <= NO | YES:
             return np.zeros(len(codes), dtype=bool)
         return codes == _named(patients, column, levels, roles, "died")
     in_words = set(keys) <= _ALIVE | _DEAD
     if not in_words and (not set(keys) <= NO | YES or _MAY_MEAN_CENSORED.search(column)):
         if len(keys) > 2:
-            odd = np.isin(
-                codes, [place for place, key in enumerate(keys) if key not in NO | YES | _ALIVE | _DEAD]
-            )
+            odd = np.isin(codes, [place for place, key in enumerate(keys) if key not in NO | YES | _ALIVE | _DEAD])
             fix = "Recode it as 1 (died) and 0 (censored), or name the one value that means died with --died."
             try:
                 patients.refuse(column, odd, "has values besides died and censored", fix)

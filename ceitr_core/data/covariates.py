@@ -35,9 +35,7 @@ def looks_like_id(patients: Patients, column: str) -> bool:
     return bool(serial and (distinct % 1 == 0).all())
 
 
-def read_covariates(
-    patients: Patients, roles: Roles, derived: Mapping[str, Array]
-) -> tuple[Covariates, list[Notice]]:
+def read_covariates(patients: Patients, roles: Roles, derived: Mapping[str, Array]) -> tuple[Covariates, list[Notice]]:
     """`derived` holds the covariates that are not columns, such as the utility at the first visit."""
     names = roles.covariates or ()
     if len(names) > limits.MAX_COVARIATES:

@@ -78,9 +78,7 @@ def find_header(rows: Sequence[Sequence[object]], name: str) -> int:
 def name_columns(body: pd.DataFrame, header: Sequence[object]) -> pd.DataFrame:
     """Give `body` its column names, and drop the columns that have neither a name nor a value."""
     names = [(as_text(cell) or str(cell)).strip() for cell in header] + [""] * (body.shape[1] - len(header))
-    keep = np.array(
-        [bool(name) or any(map(as_text, body.iloc[:, index].unique())) for index, name in enumerate(names)]
-    )
+    keep = np.array([bool(name) or any(map(as_text, body.iloc[:, index].unique())) for index, name in enumerate(names)])
     return body.set_axis(names, axis=1, copy=False).loc[:, keep]
 
 

@@ -76,9 +76,7 @@ def read_table(
         if not content.strip():
             raise InputError(f"{name} is empty. It needs a row of column names and then the patients.")
         reader = _read_excel if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else _reader(suffix)
-        return reader(
-            _Request(content, name, suffix, sheet, sheet_option, encoding, DECIMAL_MARKS[decimal], labels)
-        )
+        return reader(_Request(content, name, suffix, sheet, sheet_option, encoding, DECIMAL_MARKS[decimal], labels))
     except InputError:
         raise
     except Exception as error:  # each library has its own errors for a damaged file
@@ -114,9 +112,7 @@ def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1), copy=False)
 
 
-def _choose(
-    request: _Request, sizes: Mapping[str, tuple[int, int]], kind: str
-) -> tuple[str, tuple[Notice, ...]]:
+def _choose(request: _Request, sizes: Mapping[str, tuple[int, int]], kind: str) -> tuple[str, tuple[Notice, ...]]:
     """The sheet or object to read, given the rows and columns of each."""
     if request.sheet is not None:
         for name in sizes:
@@ -130,9 +126,7 @@ def _choose(
         if len(filled) == 1:
             return filled[0], ()
         if len(tables) == 1:
-            message = (
-                f"Read {kind} '{tables[0]}' of {request.name}, the only one large enough to hold patients."
-            )
+            message = f"Read {kind} '{tables[0]}' of {request.name}, the only one large enough to hold patients."
             return tables[0], (Notice("sheet_chosen", message),)
     raise ChoiceNeeded(
         f"{request.name} has the {kind}s {quoted(sizes, 10)}. "
@@ -170,9 +164,7 @@ def _read_excel(request: _Request) -> Table:
     chosen, notices = _choose(request, sizes, "sheet")
     rows = sheets[chosen].to_python(skip_empty_area=False)
     header = find_header(rows[:HEAD_ROWS], request.name)
-    body = pd.DataFrame(
-        rows[header + 1 :], index=range(header + 2, len(rows) + 1), columns=range(len(rows[0]))
-    )
+    body = pd.DataFrame(rows[header + 1 :], index=range(header + 2, len(rows) + 1), columns=range(len(rows[0])))
     # Stored numbers say nothing about the decimal mark of cells stored as text.
     for column in body.columns[body.dtypes.map(pd.api.types.is_object_dtype)]:
         if all(isinstance(cell, float) or as_text(cell) is None for cell in body[column]):

@@ -74,8 +74,7 @@ def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
             found[role] = ()
         elif names:
             found[role] = tuple(
-                name if name.endswith(baseline_name("")) else find_column(tables, name, flag(role))
-                for name in names
+                name if name.endswith(baseline_name("")) else find_column(tables, name, flag(role)) for name in names
             )
     return replace(roles, **found)
 
@@ -86,9 +85,7 @@ class _Guesser:
         self.columns = list(dict.fromkeys(column for table in tables for column in table.columns))
         self.pick("id", lambda column: column in tables[0].columns)
         self.patients: Patients = identify(tables, self.roles.id)
-        self.repeats = any(
-            np.bincount(rows.patient + 1)[1:].max(initial=0) > 1 for rows in self.patients.files
-        )
+        self.repeats = any(np.bincount(rows.patient + 1)[1:].max(initial=0) > 1 for rows in self.patients.files)
 
     def set(self, **roles: Any) -> None:
         self.roles = replace(self.roles, **roles)
@@ -129,9 +126,7 @@ class _Guesser:
         self.pick("treatment", lambda column: self.mostly_constant(column) and self.levels(column) <= 8)
         if self.roles.time == "" or self.roles.event == "":
             return
-        time = self.first(
-            "time", lambda c: self.numeric(c) and self.mostly_constant(c) and self.levels(c) > 2
-        )
+        time = self.first("time", lambda c: self.numeric(c) and self.mostly_constant(c) and self.levels(c) > 2)
         self.set(time=time)
         event = self.first("event", lambda column: self.mostly_constant(column) and self.levels(column) <= 4)
         if time:
@@ -144,9 +139,7 @@ class _Guesser:
             return
         self.pick(
             "cost",
-            lambda column: (
-                self.numeric(column) and (not self.repeats or self.patients.share_varying(column) > 0)
-            ),
+            lambda column: self.numeric(column) and (not self.repeats or self.patients.share_varying(column) > 0),
         )
         self.pick("cost", self.numeric)
         if not self.repeats or self.any_set(("interval_end", "visit")):
@@ -205,11 +198,7 @@ class _Guesser:
         if columns and roles.period is None and not roles.visit_times:
             self.set(period=self.evident_period(columns, time))
         visits = len(roles.utility_columns or ())
-        if (
-            self.roles.period
-            and roles.visit_times is None
-            and visits == len(roles.cost_columns or ()) + 1 > 1
-        ):
+        if self.roles.period and roles.visit_times is None and visits == len(roles.cost_columns or ()) + 1 > 1:
             self.set(visit_times=tuple(self.roles.period * visit for visit in range(visits)))
 
     def evident_unit(self, time: Array, default: str) -> str | None:
@@ -226,18 +215,14 @@ class _Guesser:
 
     def evident_period(self, columns: Sequence[str], time: Array) -> float | None:
         rows = self.patients.rows(columns[0], prefer_costs=True)
-        if len(rows.table) * len(columns) > limits.MAX_PATIENT_INTERVALS or not set(columns) <= set(
-            rows.table.columns
-        ):
+        if len(rows.table) * len(columns) > limits.MAX_PATIENT_INTERVALS or not set(columns) <= set(rows.table.columns):
             return None
         numbers = list(vocabulary.family("cost_columns", columns))
         if (unit := unit_in_name(columns[0])) and len(numbers) > 1:
             return YEARS_PER_UNIT[unit] * (numbers[1] - numbers[0])
         boundaries = np.arange(len(columns) + 1.0)
         last = last_recorded(np.column_stack([self.values(column) for column in columns]), boundaries)
-        return fitting_scale(
-            last, boundaries, time[rows.patient], {period: period for period in PERIOD_NAMES}
-        )
+        return fitting_scale(last, boundaries, time[rows.patient], {period: period for period in PERIOD_NAMES})
 
     def cluster(self) -> None:
         """A site is a cluster when it decides the arm."""

@@ -79,9 +79,7 @@ class Outcomes:
         return values
 
     def _total(self, column: str) -> Ledger:
-        amount = (
-            self.patients.numbers(column) if column == self.roles.effect_total else self._one_row_each(column)
-        )
+        amount = self.patients.numbers(column) if column == self.roles.effect_total else self._one_row_each(column)
         zeros = np.zeros(len(amount))
         return Ledger("total", np.arange(len(amount)), zeros, zeros, amount)
 
@@ -103,9 +101,7 @@ class Outcomes:
     def _times(self, rows: Rows, column: str) -> Array:
         values, used = rows.table.numbers(column), rows.patient >= 0
         rows.table.refuse(column, used & np.isnan(values), "is blank", "Give every row its time.")
-        rows.table.refuse(
-            column, used & (values < 0), "is negative", "Count time from the start of follow-up."
-        )
+        rows.table.refuse(column, used & (values < 0), "is negative", "Count time from the start of follow-up.")
         return values
 
     @property
@@ -169,9 +165,7 @@ class Outcomes:
             self._visit_times(),
         )
         if not timing or timing not in rows.table.columns:
-            raise InputError(
-                f"Name the column, in the same file as '{column}', that numbers the visits: --visit."
-            )
+            raise InputError(f"Name the column, in the same file as '{column}', that numbers the visits: --visit.")
         codes, texts = rows.table.text(timing)
         rows.table.refuse(timing, (codes < 0) & (rows.patient >= 0), "is blank", "Give every row its visit.")
         numbers, unreadable = rows.table.try_numbers(timing)
@@ -240,9 +234,7 @@ class Outcomes:
         start, stop = self._times(rows, roles.start), self._times(rows, roles.stop or "")
         fix = "A record cannot end before it starts."
         rows.table.refuse(roles.stop or "", used & (stop < start), f"is before '{roles.start}'", fix)
-        patient, start, stop, amount = (
-            a[used] for a in (rows.patient, start, stop, rows.table.numbers(column))
-        )
+        patient, start, stop, amount = (a[used] for a in (rows.patient, start, stop, rows.table.numbers(column)))
         if start.min() == 1 and not np.concatenate([start % 1, stop % 1]).any():
             start = start - 1
             unit = roles.interval_unit or "years"

@@ -62,9 +62,7 @@ def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
     everyone = identify(tables, roles.id, roles.treatment)
     arm, other_arm, arm_labels = read_arms(everyone, roles)
     time = _follow_up(everyone, roles)
-    reason = np.select(
-        [other_arm, np.isnan(arm), np.isnan(time)], ["another arm", "no arm", "no follow-up time"], ""
-    )
+    reason = np.select([other_arm, np.isnan(arm), np.isnan(time)], ["another arm", "no arm", "no follow-up time"], "")
     left_out = tuple(zip(everyone.ids[reason != ""].tolist(), reason[reason != ""].tolist(), strict=True))
     order = _canonical_order(everyone, roles, arm, time)
     order = order[reason[order] == ""]
@@ -126,9 +124,7 @@ def _checked(roles: Roles, tables: Sequence[Table]) -> Roles:
     if roles.event and not roles.time:
         raise need("time", f"the follow-up time that goes with '{roles.event}'")
     effects = [
-        r
-        for r in ("effect", "effect_total", "effect_columns", "utility", "utility_columns")
-        if getattr(roles, r)
+        r for r in ("effect", "effect_total", "effect_columns", "utility", "utility_columns") if getattr(roles, r)
     ]
     if not effects and not roles.time:
         raise need("effect", "the health effect", ", or give --time and --event to use life-years")
@@ -139,9 +135,7 @@ def _checked(roles: Roles, tables: Sequence[Table]) -> Roles:
     timings = [role for role in ("cost_columns", "interval_end", "stop", "visit") if getattr(roles, role)]
     for clash in (effects, timings, ["cost", "cost_columns"] if roles.cost and roles.cost_columns else []):
         if len(clash) > 1:
-            raise InputError(
-                f"Give only one of {' and '.join(map(flag, clash))}: they are different layouts."
-            )
+            raise InputError(f"Give only one of {' and '.join(map(flag, clash))}: they are different layouts.")
 
     claimed: dict[str, str] = {}
     named = [(role, getattr(roles, role)) for role in SINGLE_COLUMNS if role != "cluster"]
@@ -168,9 +162,7 @@ def _checked(roles: Roles, tables: Sequence[Table]) -> Roles:
     for role, names in lists.items():
         if stray := sorted(names - lists.get("covariates", set())):
             raise InputError(f"{flag(role)} names {quoted(stray)}, which must also be in --covariates.")
-    ordered: dict[str, Any] = {
-        role: tuple(c for c in columns + derived if c in names) for role, names in lists.items()
-    }
+    ordered: dict[str, Any] = {role: tuple(c for c in columns + derived if c in names) for role, names in lists.items()}
     return replace(roles, **ordered)
 
 
@@ -180,9 +172,7 @@ def _follow_up(patients: Patients, roles: Roles) -> Array:
     time = patients.numbers(roles.time) * YEARS_PER_UNIT[roles.time_unit or "years"]
     patients.refuse(roles.time, time < 0, "is negative", "Follow-up time must be zero or more.")
     problem = f"is over {_LONGEST_FOLLOW_UP} years when read as {roles.time_unit or 'years'}"
-    patients.refuse(
-        roles.time, time > _LONGEST_FOLLOW_UP, problem, "Give its unit with --time-unit, such as days."
-    )
+    patients.refuse(roles.time, time > _LONGEST_FOLLOW_UP, problem, "Give its unit with --time-unit, such as days.")
     return time
 
 
@@ -247,23 +237,15 @@ def _effect_unit(roles: Roles) -> str:
     name = roles.effect or roles.effect_total or (roles.effect_columns or ("",))[0]
     if roles.utility or roles.utility_columns or re.search("qaly", name, re.IGNORECASE):
         return "QALY"
-    return (
-        "life-year"
-        if not name or re.search(r"life|surv|^lys?(\b|_|\d)", name, re.IGNORECASE)
-        else "unit of effect"
-    )
+    return "life-year" if not name or re.search(r"life|surv|^lys?(\b|_|\d)", name, re.IGNORECASE) else "unit of effect"
 
 
 def _describe_costs(roles: Roles, cost: Ledger) -> str:
     if cost.boundaries is None:
-        return (
-            counted(len(cost.amount), "billing record") if cost.kind == "records" else "one total cost each"
-        )
+        return counted(len(cost.amount), "billing record") if cost.kind == "records" else "one total cost each"
     lengths = np.diff(cost.boundaries)
     if roles.layout == "visits":
         return f"{len(cost.boundaries)} visits over {cost.boundaries[-1]:.4g} years"
-    often = next(
-        (f"{name} " for years, name in PERIOD_NAMES.items() if np.allclose(lengths, years, rtol=0.02)), ""
-    )
+    often = next((f"{name} " for years, name in PERIOD_NAMES.items() if np.allclose(lengths, years, rtol=0.02)), "")
     text = counted(len(lengths), f"{often}cost {'column' if roles.layout == 'wide' else 'interval'}")
     return text if often else f"{text} over {cost.boundaries[-1]:.4g} years"

@@ -99,9 +99,7 @@ def _levels(rows: Rows, column: str) -> tuple[Array, tuple[str, ...]]:
     spellings: dict[str, str] = {}
     for index in sorted(np.flatnonzero(counts), key=lambda index: (-counts[index], texts[index])):
         spellings.setdefault(keys[index], texts[index])
-    order = {
-        key: place for place, key in enumerate(sorted(spellings, key=lambda key: (natural_key(key), key)))
-    }
+    order = {key: place for place, key in enumerate(sorted(spellings, key=lambda key: (natural_key(key), key)))}
     places = np.array([*(order.get(key, np.nan) for key in keys), np.nan])
     return places[codes], tuple(spellings[key] for key in order)
 
@@ -119,9 +117,7 @@ def identify(tables: Sequence[Table], id_column: str | None, treatment: str | No
         nameless = patient < 0
         table.refuse(id_column, nameless & ~table.blank(treatment), "is blank", "Give every row its id.")
         where = quoted(table.frame.index[nameless]).replace("'", "")
-        notices.append(
-            Notice("rows_ignored", f"Rows of {table.name} with no id and no arm were ignored: {where}.")
-        )
+        notices.append(Notice("rows_ignored", f"Rows of {table.name} with no id and no arm were ignored: {where}."))
     files = [Rows(table, patient)]
     for costs in tables[1:]:
         column = find_column([costs], id_column, "--id, which both files need")
@@ -137,8 +133,7 @@ def identify(tables: Sequence[Table], id_column: str | None, treatment: str | No
             )
         if strangers:
             message = (
-                f"{costs.name} has costs for {counted(len(strangers), 'id')} not in {table.name}, "
-                f"which were not used."
+                f"{costs.name} has costs for {counted(len(strangers), 'id')} not in {table.name}, which were not used."
             )
             notices.append(Notice("unmatched_costs", message, quoted(strangers)))
         files.append(Rows(costs, np.append(match, -1)[codes]))
@@ -151,6 +146,4 @@ def _match_ids(ids: list[str], others: list[str]) -> Array:
     keys = [text.casefold().lstrip("0") for text in ids]
     counts = Counter(keys)
     loose = {key: position for position, key in enumerate(keys) if counts[key] == 1}
-    return np.array(
-        [exact.get(text, loose.get(text.casefold().lstrip("0"), -1)) for text in others], dtype=int
-    )
+    return np.array([exact.get(text, loose.get(text.casefold().lstrip("0"), -1)) for text in others], dtype=int)

@@ -50,9 +50,7 @@ class Table:
             if not filled.all():
                 filled |= ~self.blank(name)
         if not filled.any():
-            raise InputError(
-                f"There are no rows of data in {self.name}. It needs a header and then patients."
-            )
+            raise InputError(f"There are no rows of data in {self.name}. It needs a header and then patients.")
         if not filled.all():
             self.frame = self.frame[filled]
             self._texts.clear()
@@ -101,9 +99,7 @@ class Table:
 
     def numbers(self, column: str) -> Array:
         values, unreadable = self.try_numbers(column)
-        self.refuse(
-            column, unreadable, "should hold numbers, but has text", "Enter a number or leave it blank."
-        )
+        self.refuse(column, unreadable, "should hold numbers, but has text", "Enter a number or leave it blank.")
         return values
 
     def refuse(self, column: str, faulty: Array, problem: str, fix: str) -> None:
@@ -162,6 +158,4 @@ def find_column(tables: Sequence[Table], name: str, option: str) -> str:
         return wanted if wanted in columns else matches[0]
     close = matches or difflib.get_close_matches(wanted, columns, 1)
     hint = f"Did you mean {quoted(close)}?" if close else f"The columns are {quoted(columns, 15)}."
-    raise InputError(
-        f"There is no column '{name}' ({option}) in {' or '.join(t.name for t in tables)}. {hint}"
-    )
+    raise InputError(f"There is no column '{name}' ({option}) in {' or '.join(t.name for t in tables)}. {hint}")

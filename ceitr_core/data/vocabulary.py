@@ -52,9 +52,7 @@ _PATTERNS = {
     "utility_columns": [r".*(util|eq ?5 ?d|qol).*|[ue]|[ue] ?[mqy]"],
 }
 
-_BASELINE = re.compile(
-    r"\b(baseline|base|bl|prior|previous|prev|history|hx|pre|before|past|entry|screening)\b"
-)
+_BASELINE = re.compile(r"\b(baseline|base|bl|prior|previous|prev|history|hx|pre|before|past|entry|screening)\b")
 _OUTCOME = re.compile(
     r"cost|qal ?y|\b(charges?|spend\w*|bill\w*|nmb|inb|benefit|effect\w*|outcomes?|respon\w+|life ?(years?|pres)|ly"
     r"|utility|death|died|dead|deceased|alive|mortality|surv\w*|events?|cens?|censor\w*|cnsr|follow ?up|fu|futime"
@@ -80,9 +78,7 @@ def spaced(name: str) -> str:
 def candidates(role: str, columns: Sequence[str]) -> list[str]:
     """The columns whose names suggest the role, the likeliest first."""
     later = [column for column in columns if not _BASELINE.search(spaced(column))]
-    found = [
-        column for pattern in _PATTERNS[role] for column in later if re.fullmatch(pattern, spaced(column))
-    ]
+    found = [column for pattern in _PATTERNS[role] for column in later if re.fullmatch(pattern, spaced(column))]
     return list(dict.fromkeys(found))
 
 
@@ -92,9 +88,7 @@ def family(role: str, columns: Sequence[str]) -> dict[int, str]:
     for column in columns:
         if parts := re.fullmatch(r"(.*?)([0-9]{1,4})(\D*)", column):
             families[spaced(f"{parts[1]} {parts[3]}")][int(parts[2])] = column
-    fitting = [
-        found for stem, found in families.items() if len(found) > 1 and re.fullmatch(_PATTERNS[role][0], stem)
-    ]
+    fitting = [found for stem, found in families.items() if len(found) > 1 and re.fullmatch(_PATTERNS[role][0], stem)]
     return dict(sorted(max(fitting, key=len, default={}).items()))
 
 

@@ -47,9 +47,7 @@ def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
     horizons = _nearest(edges[1:-1], [edges[-1] / 2, edges[-1] * 0.75])
     kept_width = settings.width or (None if cohort.cost.kind == "periods" else edges[1])
     variants += [("horizon", replace(settings, horizon=horizon, width=kept_width)) for horizon in horizons]
-    rates = [
-        rate for rate in _DISCOUNT_RATES if (rate, rate) != (settings.discount_cost, settings.discount_effect)
-    ]
+    rates = [rate for rate in _DISCOUNT_RATES if (rate, rate) != (settings.discount_cost, settings.discount_effect)]
     return variants + [("discount", replace(settings, discount_cost=r, discount_effect=r)) for r in rates]
 
 
@@ -73,18 +71,14 @@ def try_alternatives(
         other = held_out
         try:
             if settings != held_out.settings:
-                crossfit = cross_fit(
-                    held_out.crossfit.cohort, settings, part_of(report, 0, 0.2), held_out.crossfit
-                )
+                crossfit = cross_fit(held_out.crossfit.cohort, settings, part_of(report, 0, 0.2), held_out.crossfit)
                 other = hold_out(crossfit, settings, part_of(report, 0.2, 0.6))
             refits = min(settings.refits, BAND_REFITS) if bands else 0
             relearned = relearn(other.crossfit, replace(settings, refits=refits), part_of(report, 0.6, 1))
         except InputError as error:
             return Alternative(varied, settings, refusal=str(error))
         comparison, agreement = compare(other), float((other.treated == held_out.treated).mean())
-        return Alternative(
-            varied, settings, comparison, relearned.interval(comparison.treated_share), agreement
-        )
+        return Alternative(varied, settings, comparison, relearned.interval(comparison.treated_share), agreement)
 
     return [
         attempt(varied, settings, part_of(progress, index / len(variants), (index + 1) / len(variants)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.stability import learning_noise, probe_rows
 from ceitr_core.evaluation.strategies import Estimate
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.tuning import net_benefit
@@ -67,9 +68,7 @@ def choose(predicted: Array, costs: Array, wtp: float, budget: Budget, rng: np.r
     """
     benefit, price = net_benefit(predicted, wtp), predicted[:, 1]
     worth = (
-        benefit
-        if budget.spending is None
-        else np.divide(benefit, price, np.full(len(price), np.inf), where=price > 0)
+        benefit if budget.spending is None else np.divide(benefit, price, np.full(len(price), np.inf), where=price > 0)
     )
     queue = np.lexsort((rng.random(len(benefit)), -worth))
     queue = queue[benefit[queue] > 0]
@@ -87,15 +86,17 @@ def allocate(held_out: HeldOut, budget: Budget) -> Allocation:
     treated = choose(held_out.predicted, contrasts[:, 1], settings.wtp, budget, rng)
     means = budget.population * held_out.bootstrap.means(np.hstack([contrasts * treated[:, None], contrasts]))
     chosen, everyone = np.hsplit(means, 2)
+    if treated.any() and not treated.all():
+        costs = contrasts[probe_rows(len(treated)), 1]
+        probed = [choose(each, costs, settings.wtp, budget, rng) for each in held_out.probed]
+        chosen = chosen + learning_noise(everyone, np.array(probed))
     if budget.spending is None:
         lottery = budget.share or 0.0
     else:  # a treatment that saves money on average can go to everyone
         lottery = 1.0 if everyone[0, 1] <= budget.spending else budget.spending / everyone[0, 1]
 
     def purchase(share: float, totals: Array) -> Purchase:
-        return Purchase(
-            share, *map(Estimate.of, (totals[:, 1], totals[:, 0], net_benefit(totals, settings.wtp)))
-        )
+        return Purchase(share, *map(Estimate.of, (totals[:, 1], totals[:, 0], net_benefit(totals, settings.wtp))))
 
     return Allocation(
         budget=budget,

@@ -44,18 +44,14 @@ def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
         )
     if cohort.cluster is not None and (clusters := cohort.cluster.max() + 1) < _FEW_CLUSTERS:
         folds = f" There are {clusters} folds, one for each." if clusters < settings.folds else ""
-        yield Notice(
-            "few_clusters", f"With only {clusters} clusters, the intervals tend to be too narrow.{folds}"
-        )
+        yield Notice("few_clusters", f"With only {clusters} clusters, the intervals tend to be too narrow.{folds}")
 
 
 def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[Notice]:
     horizon, limit = parts.edges[-1], followed_until(cohort)
     if horizon > limit + TIME_TOLERANCE:
         followed = " and ".join(f"{n:,}" for n in cohort.arms(horizon)["followed_to_horizon"])
-        advice = (
-            f"The data support a horizon of up to {min(supported_horizon(cohort) or limit, limit):.3g} years."
-        )
+        advice = f"The data support a horizon of up to {min(supported_horizon(cohort) or limit, limit):.3g} years."
         if cohort.has_totals:
             advice += " The totals must then be cut at that horizon too."
         yield Notice(
@@ -73,11 +69,7 @@ def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[N
     if cohort.has_totals and settings.width is not None and settings.width < horizon - TIME_TOLERANCE:
         yield Notice("width_unused", "Totals cannot be partitioned, so the partition width was not used.")
     boundaries = recorded_boundaries(cohort)
-    if (
-        boundaries is not None
-        and horizon < boundaries[-1]
-        and np.abs(boundaries - horizon).min() > TIME_TOLERANCE
-    ):
+    if boundaries is not None and horizon < boundaries[-1] and np.abs(boundaries - horizon).min() > TIME_TOLERANCE:
         yield Notice(
             "horizon_within_period",
             f"The horizon of {horizon:.4g} years falls inside a recording period, whose outcomes were "
@@ -100,9 +92,7 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
                 "random, not read as zero. If a blank or an absent row means zero, enter 0.",
             )
     if parts.effect_is_years and not parts.died.any():
-        yield Notice(
-            "no_deaths", "Nobody died within the horizon, so the arms differ only in cost, not in life-years."
-        )
+        yield Notice("no_deaths", "Nobody died within the horizon, so the arms differ only in cost, not in life-years.")
     if 0 < (typical := np.abs(scores.cost.mean(axis=0)).max()) < settings.wtp / 500:
         yield Notice(
             "cost_scale",

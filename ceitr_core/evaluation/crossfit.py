@@ -10,6 +10,7 @@ from ceitr_core.data.cohort import Cohort
 from ceitr_core.data.timeline import partition_edges
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.resampling import Bootstrap, assign_folds
+from ceitr_core.evaluation.stability import probe_rows
 from ceitr_core.evaluation.training import Trainer, Training
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.rules.rule import Rule
@@ -69,12 +70,18 @@ class CrossFit:
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """The folds' rules at one willingness to pay, and what they predict for the patients they never saw."""
+    """The folds' rules at one willingness to pay, and what they predict for the patients they never saw.
+
+    Attributes:
+        predicted: Extra effect and cost, shape (patients, 2).
+        probed: Every fold's prediction for the same few patients, shape (folds, those patients, 2).
+    """
 
     crossfit: CrossFit
     settings: Settings
     rules: list[Rule]
     predicted: Array
+    probed: Array
 
     @property
     def scores(self) -> Scores:
@@ -88,6 +95,10 @@ class HeldOut:
     @property
     def treated(self) -> Array:
         return self.benefit > 0
+
+    @property
+    def probe_treated(self) -> Array:
+        return net_benefit(self.probed, self.settings.wtp) > 0
 
     @property
     def realised(self) -> Array:
@@ -121,11 +132,7 @@ def cross_fit(
     def unchanged(*names: str) -> bool:
         return all(getattr(settings, name) == getattr(earlier and earlier.settings, name) for name in names)
 
-    if (
-        earlier is not None
-        and earlier.cohort.fingerprint == cohort.fingerprint
-        and unchanged(*_SCORE_SETTINGS)
-    ):
+    if earlier is not None and earlier.cohort.fingerprint == cohort.fingerprint and unchanged(*_SCORE_SETTINGS):
         if unchanged("method", "as_published"):
             return earlier
         scoring = earlier.scoring
@@ -149,27 +156,24 @@ def _score(cohort: Cohort, settings: Settings, progress: Progress) -> Scoring:
     rows = [np.flatnonzero(fold != k) for k in range(fold.max() + 2)]
     fits = map_threads(scorer.scores, rows, settings.jobs, progress, "Fitting the working models")
     patient = np.arange(len(cohort))
-    held_out = Scores(
-        *(np.stack([getattr(fit, f.name) for fit in fits])[fold, patient] for f in fields(Scores))
-    )
+    held_out = Scores(*(np.stack([getattr(fit, f.name) for fit in fits])[fold, patient] for f in fields(Scores)))
     if not np.isfinite(held_out.contrasts).all():
         raise InputError("The working models could not be fitted. Check the data for extreme values.")
-    return Scoring(
-        scorer, fold, held_out, rows, [fit.contrasts[r] for fit, r in zip(fits, rows, strict=True)]
-    )
+    return Scoring(scorer, fold, held_out, rows, [fit.contrasts[r] for fit, r in zip(fits, rows, strict=True)])
 
 
 def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> HeldOut:
     """Learn each fold's rule at `settings.wtp`."""
     predicted = np.empty((len(crossfit.cohort), 2))
+    probe = crossfit.trainer.values[probe_rows(len(predicted))]
+    probed = np.empty((len(crossfit.folds), len(probe), 2))
     learn = partial(crossfit.learn, wtp=settings.wtp, trees=settings.trees)
 
     def learn_and_predict(fold: int) -> Rule:
         rule, rows = learn(fold), crossfit.held_out(fold)
         predicted[rows] = rule.contrasts(crossfit.trainer.values[rows])
+        probed[fold] = rule.contrasts(probe)
         return rule
 
-    rules = map_threads(
-        learn_and_predict, crossfit.folds, settings.jobs, progress, "Learning the rule in each fold"
-    )
-    return HeldOut(crossfit, settings, rules, predicted)
+    rules = map_threads(learn_and_predict, crossfit.folds, settings.jobs, progress, "Learning the rule in each fold")
+    return HeldOut(crossfit, settings, rules, predicted, probed)

@@ -38,9 +38,7 @@ def overlap(scoring: Scoring) -> pd.DataFrame:
 def censoring_weights(scoring: Scoring) -> pd.DataFrame:
     """Patients of each arm, by the largest censoring weight on any of their intervals."""
     weights = _censoring_weights(scoring)
-    return _histogram(
-        weights, scoring.scorer.cohort.arm, np.linspace(1, max(2.0, np.ceil(weights.max())), 21)
-    )
+    return _histogram(weights, scoring.scorer.cohort.arm, np.linspace(1, max(2.0, np.ceil(weights.max())), 21))
 
 
 def balance(scoring: Scoring) -> pd.DataFrame:
@@ -71,9 +69,7 @@ def effective_sizes(scoring: Scoring) -> pd.DataFrame:
         )
         for arm, label in enumerate(cohort.arm_labels)
     ]
-    return pd.DataFrame(
-        rows, columns=["arm", "patients", "weighted_for_treatment", "weighted_for_censoring_too"]
-    )
+    return pd.DataFrame(rows, columns=["arm", "patients", "weighted_for_treatment", "weighted_for_censoring_too"])
 
 
 def survival(scoring: Scoring) -> pd.DataFrame:

@@ -28,9 +28,7 @@ def increments(comparison: Comparison) -> pd.DataFrame:
     """A row per pair of strategies, with an `Estimate` for each of cost, effect and net benefit."""
     rows = []
     for strategy, against in PAIRS:
-        cost, effect, nmb = (
-            comparison.difference(name, strategy, against) for name in ("cost", "effect", "nmb")
-        )
+        cost, effect, nmb = (comparison.difference(name, strategy, against) for name in ("cost", "effect", "nmb"))
         rows.append((strategy, against, cost, effect, nmb, *verdict(effect.estimate, cost.estimate)))
     return pd.DataFrame(rows, columns=["strategy", "against", "cost", "effect", "nmb", "verdict", "icer"])
 

@@ -38,9 +38,7 @@ class Findings:
     def rule(self) -> Rule:
         """The final rule, learned from everyone."""
         crossfit, settings = self.held_out.crossfit, self.settings
-        return self.memo.get(
-            "rule", lambda: crossfit.learn(len(crossfit.folds), settings.wtp, settings.trees)
-        )
+        return self.memo.get("rule", lambda: crossfit.learn(len(crossfit.folds), settings.wtp, settings.trees))
 
     def patients(self) -> pd.DataFrame:
         benefit = self.memo.get("benefit", lambda: self.rule().benefit(self.held_out.crossfit.trainer.values))
@@ -59,9 +57,7 @@ class Findings:
         return relearn(self.held_out.crossfit, self.settings, progress)
 
     def treated_share(self, progress: Progress = silent) -> Estimate:
-        return self.memo.get(
-            "share", lambda: self.relearned(progress).interval(self.comparison.treated_share)
-        )
+        return self.memo.get("share", lambda: self.relearned(progress).interval(self.comparison.treated_share))
 
     def importance(self, progress: Progress = silent) -> pd.DataFrame:
         return self.memo.get("importance", lambda: importance(self.held_out, progress))
@@ -83,9 +79,7 @@ class Findings:
         return self.memo.get("heterogeneity", lambda: heterogeneity(self.held_out))
 
     def subgroups(self, name: str, progress: Progress = silent) -> pd.DataFrame:
-        return self.memo.get(
-            ("subgroups", name), lambda: subgroups(self.held_out, name, self.relearned(progress))
-        )
+        return self.memo.get(("subgroups", name), lambda: subgroups(self.held_out, name, self.relearned(progress)))
 
     def survival(self) -> pd.DataFrame:
         return self.memo.get("survival", lambda: diagnostics.survival(self.scoring))

@@ -10,9 +10,7 @@ from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.rules.importance import correlated, decisions_lost, decisions_lost_conditionally
 
 
-def importance(
-    held_out: HeldOut, progress: Progress = silent, plain: pd.DataFrame | None = None
-) -> pd.DataFrame:
+def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFrame | None = None) -> pd.DataFrame:
     """A row per covariate that the rule may use: estimate, low, high.
 
     Given the `plain` table, returns the conditional form instead, for which the rules must be trees.

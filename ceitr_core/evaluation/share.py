@@ -48,13 +48,9 @@ def relearn(crossfit: CrossFit, settings: Settings, progress: Progress = silent)
         rng = generator(settings.seed, Stream.REFITS, index)
         half = assign_folds(cohort.units, cohort.arm, 2, rng) == 0
         if trainer.can_tailor:
-            benefit = trainer.learn(_training(crossfit, index, half), settings.wtp, trees, rng).benefit(
-                trainer.values
-            )
+            benefit = trainer.learn(_training(crossfit, index, half), settings.wtp, trees, rng).benefit(trainer.values)
         else:
-            benefit = np.full(
-                len(half), net_benefit(crossfit.scoring.scores.contrasts[half], settings.wtp).mean()
-            )
+            benefit = np.full(len(half), net_benefit(crossfit.scoring.scores.contrasts[half], settings.wtp).mean())
         done[index] = np.packbits(benefit > 0)
 
     if waiting := [index for index in range(settings.refits) if index not in done]:

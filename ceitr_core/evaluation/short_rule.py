@@ -6,6 +6,7 @@ import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.stability import learning_noise, probe_rows
 from ceitr_core.evaluation.strategies import Estimate
 from ceitr_core.parallel import map_threads
 from ceitr_core.rules.rule import Rule
@@ -47,16 +48,18 @@ def short_rule(held_out: HeldOut, final: Rule, depth: int) -> ShortRule:
     def shorten(index: int) -> ShortTree:
         rows = crossfit.scoring.training_rows[index]
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
-        return imitate(
-            values[rows], crossfit.trainer.binned.take(rows), rules[index].benefit(values[rows]), depth
-        )
+        return imitate(values[rows], crossfit.trainer.binned.take(rows), rules[index].benefit(values[rows]), depth)
 
     *trees, tree = map_threads(shorten, range(len(rules)), held_out.settings.jobs)
     treated = np.empty(len(values))
     for fold in crossfit.folds:
         treated[crossfit.held_out(fold)] = decide(trees[fold], values[crossfit.held_out(fold)])
     differences = np.column_stack([held_out.treated - treated, treated - (realised.mean() > 0)])
-    given_up, gain = held_out.bootstrap.means(differences * realised[:, None]).T
+    columns = np.column_stack([differences * realised[:, None], realised])
+    given_up, gain, increments = held_out.bootstrap.means(columns).T
+    probed = np.array([decide(each, values[probe_rows(len(values))]) for each in trees], dtype=float)
+    given_up += learning_noise(increments, held_out.probe_treated - probed) * differences[:, 0].any()
+    gain += learning_noise(increments, probed) * differences[:, 1].any()
 
     found = _leaves(tree, values, np.ones(len(values), dtype=bool), ())
     means = held_out.bootstrap.group_means(realised, np.column_stack([members for _, _, members in found]))

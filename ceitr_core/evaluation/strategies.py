@@ -7,6 +7,7 @@ import numpy as np
 from ceitr_core.common import Array
 from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.resampling import intervals
+from ceitr_core.evaluation.stability import learning_noise
 
 STRATEGIES = ("rule", "treat_all", "treat_none")
 RULE, TREAT_ALL, TREAT_NONE = range(3)
@@ -82,7 +83,10 @@ def compare(held_out: HeldOut) -> Comparison:
         for outcome in (scores.effect, scores.cost)
     ]
     effect, cost = np.hsplit(held_out.bootstrap.means(np.hstack(columns)), 2)
-    if treated.all() or not treated.any():  # the same strategy twice must differ by exactly nothing
-        for means in (effect, cost):
+    for means in (effect, cost):
+        if treated.all() or not treated.any():  # the same strategy twice must differ by exactly nothing
             means[:, RULE] = means[:, TREAT_ALL if treated.all() else TREAT_NONE]
+        else:
+            increments = means[:, TREAT_ALL] - means[:, TREAT_NONE]
+            means[:, RULE] += learning_noise(increments, held_out.probe_treated)
     return Comparison(held_out.settings.wtp, effect, cost, float(treated.mean()))

@@ -54,10 +54,7 @@ def subgroups(held_out: HeldOut, name: str, relearned: Relearned) -> pd.DataFram
     units = np.array([len(np.unique(cohort.units[inside])) for inside in members.T])
     large = np.flatnonzero((table["patients"] >= SMALLEST_GROUP) & (units > 1))
     shares = pd.DataFrame(
-        [
-            relearned.interval(held_out.treated[members[:, k]].mean(), members[:, k]).named("share")
-            for k in large
-        ],
+        [relearned.interval(held_out.treated[members[:, k]].mean(), members[:, k]).named("share") for k in large],
         index=large,
         columns=["share", "share_low", "share_high"],
         dtype=float,

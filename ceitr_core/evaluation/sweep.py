@@ -52,10 +52,7 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
         row: dict[str, object] = {"wtp": wtp, **share.named("treated_share")}
         for uniform in (TREAT_ALL, TREAT_NONE):
             row |= comparison.difference("nmb", RULE, uniform).named(f"gain_over_{STRATEGIES[uniform]}")
-        row |= {
-            f"chance_{name}": chance
-            for name, chance in zip(STRATEGIES, acceptability(comparison), strict=True)
-        }
+        row |= {f"chance_{name}": chance for name, chance in zip(STRATEGIES, acceptability(comparison), strict=True)}
         rows.append(
             row
             | {

@@ -61,9 +61,7 @@ class Trainer:
     @cached_property
     def _unpartitioned(self) -> Scorer:
         parts = self.scorer.parts
-        return self.scorer.on(
-            partition(self.cohort, parts.edges[[0, -1]], parts.discount_cost, parts.discount_effect)
-        )
+        return self.scorer.on(partition(self.cohort, parts.edges[[0, -1]], parts.discount_cost, parts.discount_effect))
 
     def prepare(self, rows: Array, aipw: Array | None = None) -> Training:
         """`aipw` spares a refit if the caller has the AIPW-P contrasts of `rows` from models fitted on them."""
@@ -104,9 +102,7 @@ class Trainer:
 
     def examples(self, training: Training, wtp: float) -> Examples:
         rows = training.rows
-        return Examples(
-            self.values[rows], self.binned.take(rows), training.contrasts, self.cohort.units[rows], wtp
-        )
+        return Examples(self.values[rows], self.binned.take(rows), training.contrasts, self.cohort.units[rows], wtp)
 
     def learn(self, training: Training, wtp: float, trees: int, rng: np.random.Generator) -> Rule:
         examples = self.examples(training, wtp)

@@ -61,9 +61,7 @@ def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
         "Comparators": f"'{cohort.arm_labels[1]}' for those whom a rule selects, for everyone, or for no one "
         f"(who then get '{cohort.arm_labels[0]}')",
         "Perspective": settings.perspective or "Not stated",
-        "Time horizon": duration(settings.horizon)
-        if settings.horizon
-        else "The period that the totals cover",
+        "Time horizon": duration(settings.horizon) if settings.horizon else "The period that the totals cover",
         "Discount rates": f"Costs {100 * settings.discount_cost:g}% and effects {100 * settings.discount_effect:g}% a year",
         "Outcome": f"Net monetary benefit at {units.price(settings.wtp)}",
         "Currency and price year": f"{units.currency or 'Currency not stated'}; price year {settings.price_year or 'not stated'}",

@@ -86,9 +86,7 @@ def gather(findings: Findings, origin: Origin, contents: Contents, progress: Pro
             robustness.other_methods(findings, findings.other_methods(part_of(progress, 0.85, 1)))
         )
     methods = methods_table(findings, origin)
-    sections["Methods"] = [
-        Panel("methods", "Settings for reporting under CHEERS 2022", table=methods, data=methods)
-    ]
+    sections["Methods"] = [Panel("methods", "Settings for reporting under CHEERS 2022", table=methods, data=methods)]
     return {title: [panel for panel in panels if panel] for title, panels in sections.items() if panels}
 
 

@@ -53,9 +53,7 @@ def write_rule(saved: SavedRule) -> bytes:
         "weights": rule.weights,
         "members": [_encode(member) for member in rule.members],
     }
-    return json.dumps(
-        content | {"sha256": _checksum(content)}, separators=(",", ":"), allow_nan=False
-    ).encode()
+    return json.dumps(content | {"sha256": _checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
 
 def read_rule(source: str | Path | Upload) -> SavedRule:
@@ -64,9 +62,7 @@ def read_rule(source: str | Path | Upload) -> SavedRule:
         raise damaged(name, "rule")
     try:
         inputs = tuple(
-            RuleInput(
-                str(each["name"]), tuple(map(str, each["levels"])), tuple(map(str, each["first_visit"]))
-            )
+            RuleInput(str(each["name"]), tuple(map(str, each["levels"])), tuple(map(str, each["first_visit"])))
             for each in content["covariates"]
         )
         members = tuple(map(_decode, content["members"]))
@@ -132,9 +128,7 @@ def _check(rule: Rule, inputs: tuple[RuleInput, ...]) -> None:
     )
     for member in rule.members:
         sound = sound and (
-            _well_formed(member, levels)
-            if isinstance(member, Trees)
-            else len(member.models.edges) <= MAX_INTERVALS + 1
+            _well_formed(member, levels) if isinstance(member, Trees) else len(member.models.edges) <= MAX_INTERVALS + 1
         )
     if not sound or not np.isfinite(rule.benefit(np.zeros((1, len(inputs))))).all():
         raise ValueError
@@ -142,13 +136,7 @@ def _check(rule: Rule, inputs: tuple[RuleInput, ...]) -> None:
 
 def _well_formed(trees: Trees, levels: Array) -> bool:
     nodes, starts = trees.nodes, trees.starts
-    if (
-        starts.ndim != 1
-        or len(starts) < 2
-        or starts[0] != 0
-        or starts[-1] != len(nodes)
-        or (np.diff(starts) < 1).any()
-    ):
+    if starts.ndim != 1 or len(starts) < 2 or starts[0] != 0 or starts[-1] != len(nodes) or (np.diff(starts) < 1).any():
         return False
     sizes = np.diff(starts)
     split = nodes["feature"] != LEAF

@@ -64,9 +64,7 @@ class SavedRule:
         """A row per patient of `data`, in its order, and what the user should know."""
         table = read_table(data)
         id_column = find_column([table], id_column, "--id") if id_column else self.id_column
-        ids, values, notices = read_new_patients(
-            table, self.inputs, self.rule.uses(len(self.inputs)), id_column
-        )
+        ids, values, notices = read_new_patients(table, self.inputs, self.rule.uses(len(self.inputs)), id_column)
         result = self.recommend(values)
         result.insert(0, "id", ids)
         if self.inputs and not self.reliable:

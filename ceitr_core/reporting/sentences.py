@@ -24,15 +24,9 @@ def headline(comparison: Comparison, units: Units, can_tailor: bool) -> str:
         )
         return f"{at}, treat {percent(comparison.treated_share)} of patients; this gains {gain}."
     other = TREAT_ALL + TREAT_NONE - uniform
-    gain = units.phrase(
-        comparison.difference("nmb", uniform, other), f"per patient over {STRATEGY_PHRASES[other]}"
-    )
-    reason = (
-        "the data show no reliable gain from individualising" if can_tailor else "with nothing to tailor on"
-    )
-    return (
-        f"{at}, {reason}{':' if can_tailor else ','} prefer {STRATEGY_PHRASES[uniform]}, which gains {gain}."
-    )
+    gain = units.phrase(comparison.difference("nmb", uniform, other), f"per patient over {STRATEGY_PHRASES[other]}")
+    reason = "the data show no reliable gain from individualising" if can_tailor else "with nothing to tailor on"
+    return f"{at}, {reason}{':' if can_tailor else ','} prefer {STRATEGY_PHRASES[uniform]}, which gains {gain}."
 
 
 def qualification(comparison: Comparison, units: Units, can_tailor: bool) -> str:
@@ -41,9 +35,7 @@ def qualification(comparison: Comparison, units: Units, can_tailor: bool) -> str
         return ""
     uniform, said = comparison.better_uniform, []
     if comparison.difference("nmb", TREAT_ALL, TREAT_NONE).sign == 0:
-        said.append(
-            "That interval includes zero, so the choice between everyone and no one is itself uncertain."
-        )
+        said.append("That interval includes zero, so the choice between everyone and no one is itself uncertain.")
     if can_tailor and comparison.treated_share == (uniform == TREAT_ALL):
         said.append(f"The rule itself comes to {STRATEGY_PHRASES[uniform]}.")
     elif can_tailor:
@@ -68,9 +60,7 @@ def turning_point(effect: float, cost: float, units: Units) -> str:
     if effect >= 0 >= cost and (effect or cost):
         return "Worth treating at any willingness to pay: treatment is expected to help and to cost no more."
     if effect <= 0 <= cost:
-        return (
-            "Not worth treating at any willingness to pay: treatment is expected neither to help nor to save."
-        )
+        return "Not worth treating at any willingness to pay: treatment is expected neither to help nor to save."
     side = "above" if effect > 0 else "below"
     return f"Worth treating when the willingness to pay is {side} {units.money(cost / effect)} per {units.effect}."
 
@@ -87,18 +77,13 @@ def conditions(path: Path, covariates: Covariates) -> list[str]:
             kept = [
                 level
                 for code, level in enumerate(levels)
-                if all(
-                    (s.levels >> code & 1 == 1 if s.levels else code <= s.threshold) == left
-                    for s, left in steps
-                )
+                if all((s.levels >> code & 1 == 1 if s.levels else code <= s.threshold) == left for s, left in steps)
             ]
             text = " or ".join(filter(None, [", ".join(kept[:-1]), *kept[-1:]]))
         else:
             low = max((split.threshold for split, left in steps if not left), default=-math.inf)
             high = min((split.threshold for split, left in steps if left), default=math.inf)
-            bounds = [f"over {exact(low)}"] * (low > -math.inf) + [f"at most {exact(high)}"] * (
-                high < math.inf
-            )
+            bounds = [f"over {exact(low)}"] * (low > -math.inf) + [f"at most {exact(high)}"] * (high < math.inf)
             text = " and ".join(bounds)
         missing = (column != column).any() and all(split.missing_left == left for split, left in steps)
         phrases.append(f"{covariates.names[feature]} is {text}{' (or missing)' * bool(missing)}")
@@ -109,9 +94,7 @@ def short_rule(rule: ShortRule, covariates: Covariates) -> str:
     if isinstance(rule.tree, bool):
         return f"At this depth, the short rule is to treat {'everyone' if rule.tree else 'no one'}."
     treat, spare = ([leaf for leaf in rule.leaves if leaf.treat == side] for side in (True, False))
-    listed = "; or if ".join(
-        " and ".join(conditions(leaf.path, covariates)) for leaf in min(treat, spare, key=len)
-    )
+    listed = "; or if ".join(" and ".join(conditions(leaf.path, covariates)) for leaf in min(treat, spare, key=len))
     if len(treat) <= len(spare):
         return f"Treat if {listed}. Otherwise, do not."
     return f"Do not treat if {listed}. Otherwise, treat."
@@ -126,9 +109,7 @@ def heterogeneity(p_value: float) -> str:
 
 def budget(allocation: Allocation, units: Units) -> str:
     limit, share = allocation.budget, allocation.targeted.share
-    allowance = (
-        f"places for {percent(limit.share or 0)}" if limit.spending is None else units.money(limit.spending)
-    )
+    allowance = f"places for {percent(limit.share or 0)}" if limit.spending is None else units.money(limit.spending)
     gain = units.phrase(allocation.advantage, "in net benefit over giving the same out at random")
     said = (
         f"With {allowance}, treat {percent(share)} of {limit.population:,.0f} patients "

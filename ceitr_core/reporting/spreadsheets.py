@@ -17,9 +17,7 @@ def _defused(cell: object) -> object:
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
-    safe = table.apply(
-        lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_defused)
-    )
+    safe = table.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_defused))
     text = safe.rename(columns=_defused).to_csv(index=False, lineterminator="\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read accents
 

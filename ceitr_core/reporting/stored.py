@@ -21,9 +21,7 @@ def read_stored(source: str | Path | Upload, kind: str, newest: int) -> tuple[di
     except (ValueError, RecursionError):
         raise damaged(upload.name, kind) from None
     if not isinstance(content, dict) or content.get("format") != f"ceitr-{kind}":
-        raise InputError(
-            f"'{upload.name}' is not a CEITR {kind} file. Choose the {kind}.json that CEITR saved."
-        )
+        raise InputError(f"'{upload.name}' is not a CEITR {kind} file. Choose the {kind}.json that CEITR saved.")
     version = content.get("format_version")
     if not isinstance(version, int) or version < 1:
         raise damaged(upload.name, kind)
@@ -36,6 +34,4 @@ def read_stored(source: str | Path | Upload, kind: str, newest: int) -> tuple[di
 
 
 def damaged(name: str, kind: str) -> InputError:
-    return InputError(
-        f"'{name}' is damaged, or is not a CEITR {kind} file. Use an unedited copy, or save it again."
-    )
+    return InputError(f"'{name}' is damaged, or is not a CEITR {kind} file. Use an unedited copy, or save it again.")

@@ -15,9 +15,7 @@ def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be written, before any long work is spent."""
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(
-            f"Cannot write to '{folder}': '{nearest}' is not a writable folder. Choose another --out."
-        )
+        raise InputError(f"Cannot write to '{folder}': '{nearest}' is not a writable folder. Choose another --out.")
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
@@ -31,9 +29,7 @@ def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str
                         f"'{folder / name}' is a folder, so the file cannot be written. Choose another --out."
                     )
                 if (folder / name).exists():
-                    (folder / name).open(
-                        "ab"
-                    ).close()  # fails now, not midway, if a spreadsheet has it locked
+                    (folder / name).open("ab").close()  # fails now, not midway, if a spreadsheet has it locked
                 (folder / name).parent.mkdir(exist_ok=True)
                 Path(scratch, str(index)).write_bytes(content)
             for index, name in enumerate(files):

@@ -128,9 +128,7 @@ class ConditionalForest(ClassifierMixin, BaseEstimator):
 
     def _class_weights(self, X: Any) -> Array:
         check_is_fitted(self, "classes_")
-        values = validate_data(
-            self, self._coded(X), reset=False, dtype=np.float64, ensure_all_finite="allow-nan"
-        )
+        values = validate_data(self, self._coded(X), reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
         return self._trees.contrasts(values, self.n_jobs or 1)
 
     def _coded(self, X: Any) -> Any:
@@ -158,12 +156,8 @@ def _levels(X: Any) -> dict[int, pd.Index]:
     """The levels of each categorical column, by its position."""
     found = {}
     for position, (name, column) in enumerate(X.items() if isinstance(X, pd.DataFrame) else ()):
-        if isinstance(column.dtype, pd.CategoricalDtype) or not pd.api.types.is_numeric_dtype(
-            column.infer_objects()
-        ):
+        if isinstance(column.dtype, pd.CategoricalDtype) or not pd.api.types.is_numeric_dtype(column.infer_objects()):
             found[position] = pd.Index(sorted(column.dropna().unique(), key=str), dtype=object)
             if len(found[position]) > MAX_LEVELS:
-                raise ValueError(
-                    f"Column '{name}' has more than {MAX_LEVELS} levels. Group them, or drop it."
-                )
+                raise ValueError(f"Column '{name}' has more than {MAX_LEVELS} levels. Group them, or drop it.")
     return found

@@ -223,9 +223,7 @@ def _grow_trees(
                 if adjusted > log_alpha:
                     break
                 log_p[best] = 1.0
-                cut, missing_left = best_cut(
-                    codes[feature], is_factor[feature], rows, influence, min_leaf, bins
-                )
+                cut, missing_left = best_cut(codes[feature], is_factor[feature], rows, influence, min_leaf, bins)
                 if cut < 0:
                     continue
                 left = _send_left(codes[feature], is_factor[feature], cut, missing_left, rows, spare)

@@ -33,9 +33,7 @@ def correlated(values: Array, level_counts: Array) -> Array:
     source, columns = [], []
     for index, levels in enumerate(level_counts):
         column = values[:, index]
-        parts = (
-            [column == level for level in range(levels)] if levels > 2 else [pd.Series(column).rank(pct=True)]
-        )
+        parts = [column == level for level in range(levels)] if levels > 2 else [pd.Series(column).rank(pct=True)]
         columns += [np.nan_to_num(np.asarray(part, dtype=float), nan=0.5) for part in parts]
         source += [index] * len(parts)
     centred = np.array(columns).reshape(len(source), len(values))
@@ -117,9 +115,7 @@ def _swap_within_cells(
                 swapped = pool[pick] if available else values[row, column]
                 node = tree[0]
                 while node["feature"] != LEAF:
-                    node = tree[
-                        child(node, swapped if node["feature"] == column else values[row, node["feature"]])
-                    ]
+                    node = tree[child(node, swapped if node["feature"] == column else values[row, node["feature"]])]
                 total[repeat, patient, 0] += node["effect"]
                 total[repeat, patient, 1] += node["cost"]
     return total

@@ -36,9 +36,7 @@ def log_p_value(statistic: float, df: int) -> float:
 
 
 @kernel(fastmath=VECTORISE, error_model="numpy")
-def numeric_test(
-    tested: Array, rows: Array, influence: Array, curved: bool, buffer: Array
-) -> tuple[float, int]:
+def numeric_test(tested: Array, rows: Array, influence: Array, curved: bool, buffer: Array) -> tuple[float, int]:
     """The quadratic statistic and its degrees of freedom: 0 for a constant, 2 with a square term."""
     n = h1 = h2 = g1 = g2 = g3 = g4 = gh = ggh = 0.0
     origin = 0.0

@@ -49,9 +49,7 @@ class Rule:
         """Which covariates can change a prediction."""
         used = np.zeros(covariates, dtype=bool)
         for member in self.members:
-            used |= (
-                np.isin(np.arange(covariates), member.nodes["feature"]) if isinstance(member, Trees) else True
-            )
+            used |= np.isin(np.arange(covariates), member.nodes["feature"]) if isinstance(member, Trees) else True
         return used
 
     @property

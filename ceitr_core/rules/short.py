@@ -49,9 +49,7 @@ def imitate(values: Array, binned: Binned, benefit: Array, depth: int) -> ShortT
     Each leaf holds at least 5% of the patients, and 20. Splits that change no decision are dropped.
     """
     patients, covariates = values.shape
-    growth = Growth(
-        max(1, covariates), max(_SMALLEST_COUNT, round(_SMALLEST_SHARE * patients)), max_depth=depth
-    )
+    growth = Growth(max(1, covariates), max(_SMALLEST_COUNT, round(_SMALLEST_SHARE * patients)), max_depth=depth)
     everyone, means = np.ones((1, patients), dtype=bool), np.column_stack([benefit, benefit])
     nodes = grow(binned, benefit, means, everyone, growth, np.random.default_rng(0)).nodes
 
@@ -65,9 +63,7 @@ def imitate(values: Array, binned: Binned, benefit: Array, depth: int) -> ShortT
         fields = (node[name].item() for name in ("feature", "threshold", "levels", "missing_left"))
         split = Split(*fields, left=left, right=right)  # type: ignore[misc]
         return (
-            split
-            if split.levels
-            else replace(split, threshold=_round_cut(values[:, split.feature], split.threshold))
+            split if split.levels else replace(split, threshold=_round_cut(values[:, split.feature], split.threshold))
         )
 
     return convert(0)

@@ -60,9 +60,7 @@ def candidates(patients: int, covariates: int) -> list[Growth]:
     ]
 
 
-def grow_forest(
-    examples: Examples, growth: Growth, trees: int, rng: np.random.Generator
-) -> tuple[Trees, Array]:
+def grow_forest(examples: Examples, growth: Growth, trees: int, rng: np.random.Generator) -> tuple[Trees, Array]:
     """The trees, and which patients each saw."""
     bags = draw_bags(examples.units, trees, rng)
     return grow(examples.binned, examples.benefit, examples.contrasts, bags, growth, rng), bags
@@ -86,6 +84,4 @@ def tune(examples: Examples, rng: np.random.Generator) -> Growth:
             earned[replace(shape, alpha=alpha)] = np.bincount(unit, benefit * (predicted > 0))
     best = earned[max(options, key=lambda option: earned[option].sum())]
     shortfalls = {option: best - earned[option] for option in options}
-    return next(
-        option for option, gap in shortfalls.items() if gap.mean() <= _NOISE * gap.std() / len(gap) ** 0.5
-    )
+    return next(option for option, gap in shortfalls.items() if gap.mean() <= _NOISE * gap.std() / len(gap) ** 0.5)

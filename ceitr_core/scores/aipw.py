@@ -114,9 +114,7 @@ class Scorer:
         expected: list[tuple[Expected, Expected] | None] = [None, None]
         if augmented:
             models = fit_outcomes(design, self.matrix, arm, parts, train, self.boosted)
-            expected = list(
-                zip(models.expected(self.matrix, 0), models.expected(self.matrix, 1), strict=True)
-            )
+            expected = list(zip(models.expected(self.matrix, 0), models.expected(self.matrix, 1), strict=True))
 
         def score_of(outcome: Array, model: tuple[Expected, Expected] | None) -> Array:
             present, recorded = ~np.isnan(outcome), None

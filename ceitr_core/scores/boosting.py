@@ -41,9 +41,7 @@ def boost(x: Array, observed: Array, expected: Array) -> Correction:
         random_state=0,
     )
     with one_library_thread():
-        model.fit(
-            x[used], observed[used] / expected[used], sample_weight=expected[used] / expected[used].mean()
-        )
+        model.fit(x[used], observed[used] / expected[used], sample_weight=expected[used] / expected[used].mean())
 
     def correction(rows: Array) -> Array:
         with one_library_thread():

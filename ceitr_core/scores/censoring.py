@@ -79,13 +79,9 @@ def uncensored_chance(
     for value, risk_sets in sets.items():
         rows = arm == value
         risk, before = np.exp(x[rows] @ beta), risk_sets.hazard_before(beta, parts.time[rows])
-        hazard[rows] = (
-            np.minimum(before[:, None], risk_sets.hazard_before(beta, parts.edges[1:])) * risk[:, None]
-        )
+        hazard[rows] = np.minimum(before[:, None], risk_sets.hazard_before(beta, parts.edges[1:])) * risk[:, None]
         if boosted:
-            at_end[rows] = risk * risk_sets.hazard_before(
-                beta, parts.time[rows] + 1e-9 * parts.censored[rows]
-            )
+            at_end[rows] = risk * risk_sets.hazard_before(beta, parts.time[rows] + 1e-9 * parts.censored[rows])
     if boosted:
         x = np.column_stack([x, arm])
         hazard *= boost(x[train], parts.censored[train], at_end[train])(x)[:, None]

@@ -118,9 +118,7 @@ def fit_outcomes(
     effect = None if parts.effect_is_years else fit_amount(parts.effect[train], parts.years[train])
     knots, deaths, exposure = _hazard_pieces(parts.time[train], parts.died[train], parts.edges[-1])
     hazard = fit(deaths, exposure, np.tri(len(knots) - 1), counts=True)  # each piece is a step from the last
-    return OutcomeModels(
-        design, parts.edges, parts.discount_cost, parts.discount_effect, knots, hazard, cost, effect
-    )
+    return OutcomeModels(design, parts.edges, parts.discount_cost, parts.discount_effect, knots, hazard, cost, effect)
 
 
 def _hazard_pieces(time: Array, died: Array, horizon: float) -> tuple[Array, Array, Array]:

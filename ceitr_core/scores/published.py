@@ -129,9 +129,7 @@ class PublishedWeights:
         def contrast(observed: Array, if_control: Array, if_treated: Array) -> Array:
             if weights == "IPW-P":
                 return sign * observed
-            return (
-                if_treated - if_control + sign * (observed - np.where(arm[:, None], if_treated, if_control))
-            )
+            return if_treated - if_control + sign * (observed - np.where(arm[:, None], if_treated, if_control))
 
         whole, x = contrast(self.totals, control, treated), np.column_stack([arm - 0.5, self.matrix])
         if weights == "AIPW-NP":
@@ -171,7 +169,6 @@ class PublishedWeights:
         x = np.column_stack([np.tile(self.x[train], (2, 1)), np.repeat([0.0, 1.0], len(train))])
         beta = fit_gamma(x, sums / np.maximum(counts, 1), counts)
         control, treated = (
-            _exp((_regressors(self.design, self.matrix, arm) @ beta[:-1])[:, None] + beta[-1] * later)
-            for arm in (0, 1)
+            _exp((_regressors(self.design, self.matrix, arm) @ beta[:-1])[:, None] + beta[-1] * later) for arm in (0, 1)
         )
         return control, treated

@@ -34,9 +34,7 @@ class Rates:
         return replace(self, correction=boost(np.column_stack([x, arm]), totals.sum(axis=1), expected))
 
 
-def fit_rates(
-    x: Array, groups: Array, arm: Array, totals: Array, exposure: Array, terms: Array, counts: bool
-) -> Rates:
+def fit_rates(x: Array, groups: Array, arm: Array, totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
     """Poisson regression of `totals` on `exposure`, both (patients, kinds); quasi-Poisson unless `counts`.
 
     `terms` (kinds, q) codes the kinds, its first column being the intercept; each term also interacts with
@@ -50,9 +48,7 @@ def fit_rates(
     offset = exposure * (outcome.sum() / exposure.sum())
     coding = [np.hstack([terms, terms * (value - 0.5)]) for value in (0, 1)]
     in_arm = np.stack([arm == 0, arm == 1]).astype(float)
-    observed = np.concatenate(
-        [x.T @ outcome.sum(axis=1), sum(coding[a].T @ (in_arm[a] @ outcome) for a in (0, 1))]
-    )
+    observed = np.concatenate([x.T @ outcome.sum(axis=1), sum(coding[a].T @ (in_arm[a] @ outcome) for a in (0, 1))])
 
     def bases(beta: Array) -> Array:
         return np.exp(np.stack(coding) @ beta[width:])

@@ -33,9 +33,7 @@ def maximise(likelihood: Likelihood, start: Array, penalty: Array) -> tuple[Arra
         for _ in range(30):
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                 trial = likelihood(beta + step)
-            if np.isfinite(trial[0]) and trial[0] - penalty @ (beta + step) ** 2 / 2 >= (
-                value - penalty @ beta**2 / 2
-            ):
+            if np.isfinite(trial[0]) and trial[0] - penalty @ (beta + step) ** 2 / 2 >= (value - penalty @ beta**2 / 2):
                 break
             step = step / 2
         else:

@@ -49,9 +49,7 @@ class Plan:
             self.settings(method)
 
     def settings(self, method: str) -> Settings:
-        return Settings(
-            method=method, as_published=self.as_published, trees=self.trees, seed=self.seed, jobs=1
-        )
+        return Settings(method=method, as_published=self.as_published, trees=self.trees, seed=self.seed, jobs=1)
 
 
 @dataclass(frozen=True, eq=False)

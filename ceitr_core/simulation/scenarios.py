@@ -34,9 +34,7 @@ PAPER = {
     for design in DESIGNS
 }
 EXTRA = {
-    "trial": Scenario(
-        "Noisy randomised trial", trials.hypertension, patients=3000, axes=("systolic_bp", "egfr")
-    ),
+    "trial": Scenario("Noisy randomised trial", trials.hypertension, patients=3000, axes=("systolic_bp", "egfr")),
     "u-shape": Scenario("U-shaped benefit under confounding", trials.u_shaped),
     "everyone-gains": Scenario("Everyone gains", trials.everyone_gains),
     "no-effect": Scenario("No effect", trials.no_effect),

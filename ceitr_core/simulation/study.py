@@ -77,15 +77,11 @@ def _on_cluster(tasks: list[Task], plan: Plan, address: str) -> Iterator[Rows]:
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise InputError(
-            '--dask needs an extra. In the project\'s folder, run: pip install ".[dask]"'
-        ) from None
+        raise InputError('--dask needs an extra. In the project\'s folder, run: pip install ".[dask]"') from None
     try:
         client = Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError):
-        raise InputError(
-            f"No Dask scheduler answers at '{address}'. Check the address given to --dask."
-        ) from None
+        raise InputError(f"No Dask scheduler answers at '{address}'. Check the address given to --dask.") from None
     with client:
         futures = [client.submit(run_replicate, *task, plan) for task in tasks]
         for _, rows in as_completed(futures, with_results=True, loop=client.loop):

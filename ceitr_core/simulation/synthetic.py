@@ -54,9 +54,7 @@ class Synthetic:
         begun = time[:, None] > ends - self.period
         seen = begun & (died[:, None] | (time[:, None] >= ends))
         outcomes = {"treated": self.arm, "follow_up_years": time, "died": died.astype(int)}
-        frame = pd.concat(
-            [pd.DataFrame({"id": patient + 1}), self.covariates, pd.DataFrame(outcomes)], axis=1
-        )
+        frame = pd.concat([pd.DataFrame({"id": patient + 1}), self.covariates, pd.DataFrame(outcomes)], axis=1)
         return frame, np.where(seen, self.costs[patient, :, self.arm], np.nan), begun
 
     def wide(self) -> pd.DataFrame:

@@ -11,9 +11,7 @@ NMB_UNIT = 10_000
 
 
 def printed_figures() -> pd.DataFrame:
-    table = pd.read_csv(
-        Path(__file__).with_name("printed.csv"), comment="#", index_col=["scenario", "method"]
-    )
+    table = pd.read_csv(Path(__file__).with_name("printed.csv"), comment="#", index_col=["scenario", "method"])
     table[["nmb", "nmb_sd"]] *= NMB_UNIT
     return table.round(1).add_prefix("paper_")
 
@@ -47,10 +45,7 @@ def mean_and_sd(summary: pd.DataFrame, measure: str) -> pd.Series:
     """Such as '87.2 (1.2)', for "accuracy", "nmb" or their "paper_" forms; blank where there is no figure."""
     unit = NMB_UNIT if measure.endswith("nmb") else 1
     pairs = zip(summary[measure] / unit, summary[f"{measure}_sd"] / unit, strict=True)
-    texts = [
-        "" if np.isnan(mean) else f"{mean:.1f}" + ("" if np.isnan(sd) else f" ({sd:.1f})")
-        for mean, sd in pairs
-    ]
+    texts = ["" if np.isnan(mean) else f"{mean:.1f}" + ("" if np.isnan(sd) else f" ({sd:.1f})") for mean, sd in pairs]
     return pd.Series(texts, index=summary.index)
 
 
@@ -62,9 +57,7 @@ def as_markdown(summary: pd.DataFrame) -> str:
         ("nmb", "Mean net monetary benefit, in units of 10,000", [BEST_UNIFORM]),
     ):
         printed = summary[f"paper_{measure}"] / (NMB_UNIT if measure == "nmb" else 1)
-        cells = mean_and_sd(summary, measure) + printed.map(
-            lambda value: "" if np.isnan(value) else f" *{value:.1f}*"
-        )
+        cells = mean_and_sd(summary, measure) + printed.map(lambda value: "" if np.isnan(value) else f" *{value:.1f}*")
         note = "Mean (SD) over replicates; the paper's figure is in italics."
         sections.append(f"### {title}\n\n{note}\n\n{_grid(summary, cells, hidden)}")
     gain = summary["gain_attained"].map(lambda value: "–" if np.isnan(value) else f"{value:.1f}")

@@ -39,9 +39,7 @@ def follow(
     costs = alive * (bills + yearly_cost[:, None, :] - hospital) + dies * rng.gamma(2, terminal / 2, shape)
     costs[:, 0, 1] += upfront
     years_begun = np.exp(-hazard[:, None, :] * starts).sum(axis=1)
-    expected_cost = (
-        yearly_cost * years_begun - terminal * np.expm1(-hazard * horizon) + np.array([0, upfront])
-    )
+    expected_cost = yearly_cost * years_begun - terminal * np.expm1(-hazard * horizon) + np.array([0, upfront])
     years = horizon * exprel(-hazard * horizon)
     return Synthetic(covariates, arm, survival, censoring, costs, 1.0, years, expected_cost)
 
@@ -90,18 +88,14 @@ def hypertension(patients: int, rng: np.random.Generator, strength: float = 1.0)
             "aspirin": np.where(chance(0.42 + 0.35 * disease), "Yes", "No"),
         }
     )
-    risk = (
-        0.04 * (age - 68) + 0.5 * disease + 0.4 * (smoking == "Current") - 0.008 * (egfr - 70) - 0.2 * female
-    )
+    risk = 0.04 * (age - 68) + 0.5 * disease + 0.4 * (smoking == "Current") - 0.008 * (egfr - 70) - 0.2 * female
     control = 0.05 * np.exp(risk + 0.008 * (systolic - 140))
     poor_kidneys = egfr < 55
     effect = -0.65 * disease - 0.65 * (systolic >= 145) + 0.55 * poor_kidneys
     hospital = 2500 * np.exp(0.015 * (age - 68) + 0.4 * disease)
     yearly = _arms(hospital, hospital + 1200 + 900 * poor_kidneys)
     censoring = np.minimum(rng.uniform(6, 16, patients), rng.exponential(60, patients))
-    return follow(
-        rng, covariates, 0.5, _arms(control, control * np.exp(strength * effect)), yearly, censoring, 1000
-    )
+    return follow(rng, covariates, 0.5, _arms(control, control * np.exp(strength * effect)), yearly, censoring, 1000)
 
 
 def _observational(

@@ -89,9 +89,7 @@ def predicted_benefit(benefit: Array, units: Units) -> go.Figure:
 
 
 def realised_benefit(groups: pd.DataFrame, units: Units) -> go.Figure:
-    figure = style.figure(
-        "Fifth of patients, by predicted benefit", units.axis("Extra net benefit of treating")
-    )
+    figure = style.figure("Fifth of patients, by predicted benefit", units.axis("Extra net benefit of treating"))
     error = style.whiskers(groups["estimate"], groups["low"], groups["high"], style.BLUE)
     points = {"x": groups["fifth"], "mode": "markers"}
     figure.add_scatter(

@@ -20,9 +20,7 @@ def arm_histogram(counts: pd.DataFrame, arms: tuple[str, str], across: str) -> g
 def balance(table: pd.DataFrame) -> go.Figure:
     worst = table[["before", "after"]].abs().max(axis=1).sort_values(ascending=False, kind="stable")
     top = table.loc[worst.index[:_MOST_ROWS]]
-    figure = style.figure(
-        "Standardised difference between arms", "", max(340, style.rows_height(len(top)) - 60)
-    )
+    figure = style.figure("Standardised difference between arms", "", max(340, style.rows_height(len(top)) - 60))
     figure.add_vrect(-0.1, 0.1, fillcolor=style.faint(style.GREY, 0.15), line_width=0)
     for column, colour, symbol in (("before", style.GREY, "circle-open"), ("after", style.BLUE, "circle")):
         marker = {"color": colour, "symbol": symbol, "size": 10, "line": {"width": 2, "color": colour}}
@@ -42,7 +40,5 @@ def arm_curves(table: pd.DataFrame, arms: tuple[str, str], up: str, shape: str =
     figure = style.figure("Years", up)
     for arm, curve in table.groupby("arm"):
         band = (curve["years"], curve["estimate"], curve["low"], curve["high"])
-        style.line_with_band(
-            figure, *band, arms[arm], style.ARM_COLOURS[arm], shape=shape, dash=("dot", "solid")[arm]
-        )
+        style.line_with_band(figure, *band, arms[arm], style.ARM_COLOURS[arm], shape=shape, dash=("dot", "solid")[arm])
     return figure.update_layout(legend_traceorder="grouped").update_yaxes(rangemode="tozero")

@@ -35,9 +35,7 @@ def share_curve(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
 def gain_curves(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
     figure = _over_wtp(sweep, wtp, units, units.axis("The rule's gain per patient"))
     for uniform in (TREAT_ALL, TREAT_NONE):
-        _banded(
-            figure, sweep, f"gain_over_{STRATEGIES[uniform]}", f"Over {STRATEGY_PHRASES[uniform]}", uniform
-        )
+        _banded(figure, sweep, f"gain_over_{STRATEGIES[uniform]}", f"Over {STRATEGY_PHRASES[uniform]}", uniform)
     style.zero_line(figure, "y")
     return figure.update_layout(legend_traceorder="grouped")
 
@@ -50,9 +48,7 @@ def acceptability(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
         chance, best = sweep[f"chance_{key}"], sweep["frontier"] == key
         marker = {"size": [11 * int(on_frontier) for on_frontier in best], "color": colour, "opacity": 1}
         line = {"color": colour, "width": 3, "dash": dash}
-        figure.add_scatter(
-            x=sweep["wtp"], y=chance, name=name, mode="lines+markers", line=line, marker=marker
-        )
+        figure.add_scatter(x=sweep["wtp"], y=chance, name=name, mode="lines+markers", line=line, marker=marker)
     return figure.update_yaxes(range=[-0.04, 1.04], tickformat=".0%")
 
 
@@ -66,9 +62,7 @@ def value_of_information(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Fi
 
 def plane(comparison: Comparison, units: Units) -> go.Figure:
     figure = style.figure(f"Extra {units.effects} per patient", units.axis("Extra cost per patient"), 400)
-    effect, cost = (
-        (m - m[:, [TREAT_NONE]])[: _MOST_POINTS + 1] for m in (comparison.effect, comparison.cost)
-    )
+    effect, cost = ((m - m[:, [TREAT_NONE]])[: _MOST_POINTS + 1] for m in (comparison.effect, comparison.cost))
     for strategy, symbol in ((TREAT_ALL, "diamond"), (RULE, "circle")):
         cloud = {"color": style.STRATEGY_COLOURS[strategy], "symbol": symbol, "size": 5, "opacity": 0.3}
         figure.add_scatter(

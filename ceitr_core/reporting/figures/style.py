@@ -25,9 +25,7 @@ PLOT_CONFIG = {
 def plain(text: object, wrap: int | None = None) -> str:
     """Text that Plotly shows as it is: no tag, template or formula."""
     lines = textwrap.wrap(str(text), wrap, max_lines=4, placeholder="…") if wrap else [str(text)]
-    return "<br>".join(
-        html.escape(line, quote=False).replace("%{", "&#37;{").replace("$", "&#36;") for line in lines
-    )
+    return "<br>".join(html.escape(line, quote=False).replace("%{", "&#37;{").replace("$", "&#36;") for line in lines)
 
 
 def faint(colour: str, opacity: float = 0.2) -> str:
@@ -75,9 +73,7 @@ def whiskers(estimate: Any, low: Any, high: Any, colour: str = GREY) -> dict[str
     }
 
 
-def line_with_band(
-    target: go.Figure, x: Any, y: Any, low: Any, high: Any, name: str, colour: str, **line: str
-) -> None:
+def line_with_band(target: go.Figure, x: Any, y: Any, low: Any, high: Any, name: str, colour: str, **line: str) -> None:
     if low.notna().all():
         edge = {"width": 0, "shape": line.get("shape", "linear")}
         hidden = {
@@ -97,7 +93,5 @@ def line_with_band(
 def bars_between(target: go.Figure, edges: Any, heights: Any, colour: Any, name: str) -> None:
     """A histogram from counts, so that no figure holds patients' own values."""
     width = edges[1:] - edges[:-1]
-    target.add_bar(
-        x=edges[:-1] + width / 2, y=heights, width=width, name=plain(name), marker_color=colour, opacity=0.7
-    )
+    target.add_bar(x=edges[:-1] + width / 2, y=heights, width=width, name=plain(name), marker_color=colour, opacity=0.7)
     target.update_layout(barmode="overlay")

@@ -17,9 +17,7 @@ _TOO_SMALL = f"Groups of under {SMALLEST_GROUP} patients are left blank."
 def _rule_covariates(findings: Findings) -> Covariates:
     every, trainer = findings.cohort.covariates, findings.held_out.crossfit.trainer
     used = np.flatnonzero(trainer.usable)
-    return Covariates(
-        tuple(every.names[k] for k in used), tuple(every.levels[k] for k in used), trainer.values.copy()
-    )
+    return Covariates(tuple(every.names[k] for k in used), tuple(every.levels[k] for k in used), trainer.values.copy())
 
 
 def short_rule(findings: Findings, depth: int) -> Panel:

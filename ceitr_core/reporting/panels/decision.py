@@ -91,8 +91,7 @@ def arms(cohort: Cohort, horizon: float | None) -> Panel:
             ("followed_to_horizon", "Alive at the horizon"),
         ):
             table[title] = [
-                f"{n:,} ({n / total:.0%})"
-                for n, total in zip(counts[column], counts["patients"], strict=True)
+                f"{n:,} ({n / total:.0%})" for n, total in zip(counts[column], counts["patients"], strict=True)
             ]
     note = f"Within the horizon of {duration(horizon)}." if horizon and cohort.has_follow_up else ""
     note = note or "There is no follow-up time, so everyone's outcomes are taken as complete."

@@ -20,8 +20,7 @@ def share_curve(findings: Findings, sweep: pd.DataFrame) -> Panel:
     return Panel(
         "willingness_to_pay",
         "Share treated",
-        note="The rule is learned afresh at each value."
-        + band * bool(sweep["treated_share_low"].notna().all()),
+        note="The rule is learned afresh at each value." + band * bool(sweep["treated_share_low"].notna().all()),
         terms=("Willingness to pay",),
         figure=figures.share_curve(sweep, settings.wtp, Units.of(settings)),
         data=sweep,
@@ -80,9 +79,7 @@ def increments(findings: Findings) -> Panel:
             continue
         pair = f"{STRATEGY_NAMES[row.strategy]}, against {STRATEGY_PHRASES[row.against]}"
         ratio = sentences.icer(row.verdict, row.icer, units)
-        shown.append(
-            [pair, units.cell(row.cost), units.cell(row.effect, money=False), ratio, units.cell(row.nmb)]
-        )
+        shown.append([pair, units.cell(row.cost), units.cell(row.effect, money=False), ratio, units.cell(row.nmb)])
         names = {"strategy": STRATEGIES[row.strategy], "against": STRATEGIES[row.against]}
         saved.append(
             names

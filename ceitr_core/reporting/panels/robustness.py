@@ -21,9 +21,7 @@ def _arm_names(findings: Findings) -> tuple[str, str]:
 def overlap(findings: Findings) -> Panel:
     counts = diagnostics.overlap(findings.scoring)
     figure = figures.arm_histogram(counts, _arm_names(findings), "Chance of being treated")
-    note = (
-        "The arms should cover the same range. Where only one has patients, the comparison rests on models."
-    )
+    note = "The arms should cover the same range. Where only one has patients, the comparison rests on models."
     return Panel(
         "overlap",
         "Overlap",
@@ -36,13 +34,9 @@ def overlap(findings: Findings) -> Panel:
 
 def balance(findings: Findings) -> Panel | None:
     table = diagnostics.balance(findings.scoring)
-    note = (
-        "The least balanced characteristics. After weighting, each should lie in the shaded band, within 0.1."
-    )
+    note = "The least balanced characteristics. After weighting, each should lie in the shaded band, within 0.1."
     return (
-        Panel(
-            "balance", "Balance", note=note, terms=("Propensity",), figure=figures.balance(table), data=table
-        )
+        Panel("balance", "Balance", note=note, terms=("Propensity",), figure=figures.balance(table), data=table)
         if len(table)
         else None
     )
@@ -63,9 +57,7 @@ def survival(findings: Findings) -> Panel | None:
         "Survival",
         note="Kaplan–Meier curves with 95% bands, not adjusted for differences between the arms. Trust them less "
         "where few are at risk.",
-        figure=figure.update_yaxes(range=[0, 1.02], tickformat=".0%").update_xaxes(
-            tickvals=times, tickformat=".3~g"
-        ),
+        figure=figure.update_yaxes(range=[0, 1.02], tickformat=".0%").update_xaxes(tickvals=times, tickformat=".3~g"),
         table=at_risk,
         data=curves,
     )
@@ -102,11 +94,7 @@ def censoring(findings: Findings) -> Panel | None:
 
 def effective_sizes(findings: Findings) -> Panel:
     sizes = diagnostics.effective_sizes(findings.scoring)
-    table = (
-        sizes.drop(columns="arm")
-        .map("{:,.0f}".format)
-        .set_axis(["Patients", "Weighted", "At the horizon"], axis=1)
-    )
+    table = sizes.drop(columns="arm").map("{:,.0f}".format).set_axis(["Patients", "Weighted", "At the horizon"], axis=1)
     table.insert(0, "Arm", _arm_names(findings))
     note = (
         "How many equally weighted patients would be as informative, after weighting for treatment and then for "
@@ -128,17 +116,11 @@ def _label(alternative: Alternative) -> str:
         what = "Partition width" if alternative.varied == "width" else "Horizon"
         return f"{what} {duration(getattr(settings, alternative.varied))}"
     if alternative.varied == "discount":
-        return (
-            f"Discounting {100 * settings.discount_cost:g}% a year"
-            if settings.discount_cost
-            else "No discounting"
-        )
+        return f"Discounting {100 * settings.discount_cost:g}% a year" if settings.discount_cost else "No discounting"
     return settings.method if alternative.varied == "method" else "As analysed"
 
 
-def _alternatives(
-    findings: Findings, alternatives: list[Alternative]
-) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """The table to show, the table to save, and any refusals."""
     units, shown, saved = Units.of(findings.settings), [], []
     for each in alternatives:
@@ -164,12 +146,8 @@ def _alternatives(
             "agreement": each.agreement,
         }
         increment = comparison.difference("nmb", TREAT_ALL, TREAT_NONE).named("incremental_nmb")
-        saved.append(
-            names | each.share.named("treated_share") | nmb.named("nmb") | gain.named("gain") | increment
-        )
-    refusals = "".join(
-        f" {_label(each)} could not be run. {each.refusal}" for each in alternatives if each.refusal
-    )
+        saved.append(names | each.share.named("treated_share") | nmb.named("nmb") | gain.named("gain") | increment)
+    refusals = "".join(f" {_label(each)} could not be run. {each.refusal}" for each in alternatives if each.refusal)
     return pd.DataFrame(shown), pd.DataFrame(saved), refusals
 
 
