@@ -185,7 +185,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     reading = _given(options, _READING | _SECOND_FILE)
     cohort = load_cohort(file, **reading, **roles.given())  # type: ignore[arg-type]
     click.echo(
-        f"Read {cohort.description}. Treated: '{cohort.arm_labels[1]}'; control: '{cohort.arm_labels[0]}'.",
+        f"Read {sentences.understood(cohort)}",
         err=True,
     )
     if guessed := {name: value for name, value in cohort.roles.given().items() if name not in roles.given()}:

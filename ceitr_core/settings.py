@@ -18,6 +18,7 @@ PAPER_METHODS = (
 METHODS = (*PAPER_METHODS, "Stacked")
 MODELS = ("parametric", "boosting")
 MAX_HORIZON = 120.0
+MAX_WTP = 1e14
 WHOLE_NUMBER_RANGES = {
     "trees": (1, 10_000),
     "folds": (2, 100),
@@ -69,7 +70,7 @@ class Settings:
     price_year: str = ""
 
     def __post_init__(self) -> None:
-        self._check_number("wtp", 0, 1e15, "an amount of money, zero or more")
+        self._check_number("wtp", 0, MAX_WTP, "an amount of money, zero or more")
         for name in ("horizon", "width"):
             if getattr(self, name) is not None:
                 self._check_number(name, 1e-4, MAX_HORIZON, f"in years, above 0 and at most {MAX_HORIZON:g}")

@@ -169,7 +169,7 @@ def _read_excel(request: _Request) -> Table:
     for column in body.columns[body.dtypes.map(pd.api.types.is_object_dtype)]:
         if all(isinstance(cell, float) or as_text(cell) is None for cell in body[column]):
             body[column] = [cell if isinstance(cell, float) else float("nan") for cell in body[column]]
-    return Table(name_columns(body, rows[header]), request.name, request.decimal, "\t", notices=notices)
+    return Table(name_columns(body, rows[header]), request.name, request.decimal, "\t", notices=notices, sheets=tuple(sizes))
 
 
 def _read_statistical(request: _Request) -> Table:
@@ -201,7 +201,7 @@ def _read_r(request: _Request) -> Table:
     objects = stored if isinstance(stored, dict) else {"data": stored}
     frames = {str(name): value for name, value in objects.items() if isinstance(value, pd.DataFrame)}
     chosen, notices = _choose(request, {name: frame.shape for name, frame in frames.items()}, "data frame")
-    return Table(_numbered(frames[chosen]), request.name, request.decimal, notices=notices)
+    return Table(_numbered(frames[chosen]), request.name, request.decimal, notices=notices, sheets=tuple(frames))
 
 
 def _read_parquet(request: _Request) -> Table:
@@ -231,7 +231,6 @@ _READERS: dict[str, Callable[[_Request], Table]] = {
     **dict.fromkeys((".rda", ".rdata", ".rds"), _read_r),
     **dict.fromkeys((".parquet", ".pq"), _read_parquet),
 }
-SUFFIXES = tuple(_READERS)
 
 
 def _reader(suffix: str) -> Callable[[_Request], Table]:

@@ -15,6 +15,7 @@ from ceitr_core.data.layouts import baseline_name
 from ceitr_core.data.patients import Patients, identify
 from ceitr_core.data.roles import (
     COVARIATE_LISTS,
+    EFFECT_ROLES,
     OUTCOME_FAMILIES,
     SINGLE_COLUMNS,
     YEARS_PER_UNIT,
@@ -25,7 +26,6 @@ from ceitr_core.data.table import Table, find_column
 from ceitr_core.data.units import PERIOD_NAMES, fitting_scale, last_recorded, unit_in_name
 
 _TIMING = ("interval_end", "start", "stop", "visit")
-_EFFECTS = ("effect", "effect_total", "effect_columns", "utility", "utility_columns")
 _TRACKS_OUTCOME = 0.95
 
 
@@ -45,7 +45,7 @@ def guess_roles(tables: Sequence[Table], given: Roles, seek_effect: bool = False
     guesser = _Guesser(tables, _spelled_as_in_file(tables, given))
     guesser.arm_and_follow_up()
     guesser.costs()
-    if (seek_effect or not guesser.roles.time) and not guesser.any_set(_EFFECTS):
+    if (seek_effect or not guesser.roles.time) and not guesser.any_set(EFFECT_ROLES):
         guesser.effects()
     guesser.units()
     guesser.cluster()
@@ -167,7 +167,7 @@ class _Guesser:
                 self.utility_family()
         elif self.roles.visit:
             self.pick("utility", self.numeric)
-        if not self.any_set(_EFFECTS):
+        if not self.any_set(EFFECT_ROLES):
             self.pick("effect", self.numeric)
             column = self.roles.effect
             if column and self.repeats and self.patients.share_varying(column) == 0:

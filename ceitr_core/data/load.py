@@ -18,7 +18,7 @@ from ceitr_core.data.files import Source, Upload, read_table
 from ceitr_core.data.guess import baseline_covariates, guess_roles
 from ceitr_core.data.layouts import Outcomes, baseline_name
 from ceitr_core.data.patients import Patients, identify
-from ceitr_core.data.roles import OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, ChoiceNeeded, Roles, flag
+from ceitr_core.data.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, ChoiceNeeded, Roles, flag
 from ceitr_core.data.table import Table, quoted
 from ceitr_core.data.units import PERIOD_NAMES
 
@@ -50,10 +50,18 @@ def load_cohort(
     Raises:
         InputError: Naming the column, the first rows at fault and the fix.
     """
+    tables = read_tables(data, costs, sheet, costs_sheet, encoding, decimal, catalog)
+    return build_cohort(tables, guess_roles(tables, Roles(**roles)).roles)
+
+
+def read_tables(
+    data: Source, costs: Source | None, sheet: str | None, costs_sheet: str | None, encoding: str | None,
+    decimal: str | None, catalog: str | Path | Upload | None,
+) -> list[Table]:
     tables = [read_table(data, sheet, encoding, decimal, catalog)]
     if costs is not None:
         tables.append(read_table(costs, costs_sheet, encoding, decimal, sheet_option="costs_sheet"))
-    return build_cohort(tables, guess_roles(tables, Roles(**roles)).roles)
+    return tables
 
 
 def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
@@ -123,9 +131,7 @@ def _checked(roles: Roles, tables: Sequence[Table]) -> Roles:
         )
     if roles.event and not roles.time:
         raise need("time", f"the follow-up time that goes with '{roles.event}'")
-    effects = [
-        r for r in ("effect", "effect_total", "effect_columns", "utility", "utility_columns") if getattr(roles, r)
-    ]
+    effects = [role for role in EFFECT_ROLES if getattr(roles, role)]
     if not effects and not roles.time:
         raise need("effect", "the health effect", ", or give --time and --event to use life-years")
     if roles.layout in ("long", "billing", "visits") and not roles.id:

@@ -14,6 +14,7 @@ SINGLE_COLUMNS = (
     *("effect", "effect_total", "utility", "visit", "cluster"),
 )
 OUTCOME_FAMILIES = ("cost_columns", "effect_columns", "utility_columns")
+EFFECT_ROLES = ("effect", "effect_total", "effect_columns", "utility", "utility_columns")
 COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
 
 Layout = Literal["long", "wide", "billing", "visits", "totals"]

@@ -28,6 +28,7 @@ class Table:
         decimal: The decimal mark, if the user named it.
         delimiter: What separates the cells, which hints at the decimal mark.
         codes: For each column with value labels, the label of each stored code.
+        sheets: All the sheets, or R data frames, in its file.
     """
 
     frame: pd.DataFrame
@@ -36,6 +37,7 @@ class Table:
     delimiter: str = ","
     codes: dict[str, dict[str, str]] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    sheets: tuple[str, ...] = ()
     _texts: dict[str, tuple[Array, list[str]]] = field(default_factory=dict, repr=False)
     _numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
 
@@ -61,6 +63,10 @@ class Table:
     @property
     def columns(self) -> list[str]:
         return list(self.frame.columns)
+
+    def preview(self, rows: int, columns: int) -> pd.DataFrame:
+        """The first cells, as text."""
+        return self.frame.iloc[:rows, :columns].astype(object).map(lambda cell: as_text(cell) or "")
 
     def _is_stored_number(self, column: str) -> bool:
         dtype = self.frame[column].dtype

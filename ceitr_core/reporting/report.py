@@ -53,17 +53,7 @@ def gather(findings: Findings, origin: Origin, contents: Contents, progress: Pro
         "Budget": [],
         "Robustness": [
             decision.arms(findings.cohort, findings.settings.horizon),
-            *(
-                panel(findings)
-                for panel in (
-                    robustness.overlap,
-                    robustness.balance,
-                    robustness.survival,
-                    robustness.cumulative_cost,
-                    robustness.censoring,
-                    robustness.effective_sizes,
-                )
-            ),
+            *robustness.data_checks(findings),
             robustness.other_settings(findings, settings_tried),
         ],
     }

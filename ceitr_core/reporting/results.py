@@ -1,7 +1,9 @@
 """The files that an analysis is saved as, the same from the app, the command line and Python."""
 
+import io
 import json
 import warnings
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -51,6 +53,14 @@ def report_files(
         "settings.json": write_settings(findings.held_out.settings, findings.cohort.roles),
         **{f"tables/{name}.csv": as_csv(table) for name, table in tables.items()},
     }
+
+
+def as_zip(files: dict[str, bytes]) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, file in files.items():
+            archive.writestr(name, file)
+    return content.getvalue()
 
 
 def save_results(analysis: Analysis, folder: str | Path, *, report: bool = True) -> None:

@@ -2,12 +2,23 @@
 
 import math
 
-from ceitr_core.data.cohort import Covariates
+import pandas as pd
+
+from ceitr_core.common import counted
+from ceitr_core.data.cohort import Cohort, Covariates
 from ceitr_core.evaluation.budget import Allocation
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.short_rule import Path, ShortRule
 from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.reporting.formats import STRATEGY_PHRASES, Units, exact, percent
+
+
+def understood(cohort: Cohort) -> str:
+    control, treated = cohort.arm_labels
+    return (
+        f"{cohort.description}. Treated: '{treated}'; control: '{control}'. The effect is in "
+        f"{Units('', cohort.effect_unit).effects}, with {counted(len(cohort.covariates.names), 'covariate')}."
+    )
 
 
 def decision(findings: Findings) -> tuple[str, str]:
@@ -53,6 +64,16 @@ def icer(verdict: str, ratio: float, units: Units) -> str:
     if verdict == "saves":
         return f"Saves {units.money(ratio)} per {units.effect} given up"
     return {"same": "No difference", "dominates": "Dominates", "dominated": "Dominated"}[verdict]
+
+
+def patient(row: pd.Series, wtp: float, units: Units, unknown: int) -> list[str]:
+    """The recommendation in a row of `SavedRule.recommend`, and then its reasons."""
+    return [
+        f"{'Treat' if row['recommend'] else 'Do not treat'} at {units.price(wtp)}",
+        f"The predicted extra net benefit of treating is {units.money(row['benefit'])}.",
+        turning_point(row["extra_effect"], row["extra_cost"], units),
+        f"The rule decides without the {counted(unknown, 'value')} left unknown." * bool(unknown),
+    ]
 
 
 def turning_point(effect: float, cost: float, units: Units) -> str:

@@ -18,6 +18,11 @@ def _arm_names(findings: Findings) -> tuple[str, str]:
     return f"Control ({control})", f"Treated ({treated})"
 
 
+def data_checks(findings: Findings) -> list[Panel | None]:
+    """None stands for a check that these data do not call for."""
+    return [check(findings) for check in (overlap, balance, survival, cumulative_cost, censoring, effective_sizes)]
+
+
 def overlap(findings: Findings) -> Panel:
     counts = diagnostics.overlap(findings.scoring)
     figure = figures.arm_histogram(counts, _arm_names(findings), "Chance of being treated")

@@ -1,0 +1,53 @@
+"""A study's results, as the Simulation page shows them."""
+
+import pandas as pd
+
+from ceitr_core.parallel import one_library_thread
+from ceitr_core.reporting.figures import style
+from ceitr_core.reporting.formats import percent
+from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.simulation.replicate import Plan, draw_replicate
+from ceitr_core.simulation.scenarios import SCENARIOS
+from ceitr_core.simulation.tables import mean_and_sd, summarise
+
+
+def comparison(replicates: pd.DataFrame) -> Panel:
+    summary = summarise(replicates)
+    table = pd.DataFrame(
+        {
+            "Method": summary["method"],
+            "Accuracy (%)": mean_and_sd(summary, "accuracy"),
+            "Paper's accuracy": mean_and_sd(summary, "paper_accuracy"),
+            "Net benefit (10,000s)": mean_and_sd(summary, "nmb"),
+            "Paper's net benefit": mean_and_sd(summary, "paper_nmb"),
+            "Attainable gain taken": summary["gain_attained"].map("{:.0f}%".format, na_action="ignore").fillna(""),
+        }
+    )
+    return Panel(
+        "simulation",
+        "The methods against the truth",
+        note="Mean (SD) over replicates. Accuracy is the share of patients given their better arm. 'Best case' knows "
+        "both outcomes of every patient; 'Best rule' knows only their characteristics; 'Best uniform' gives all one "
+        "arm. The attainable gain is that of the best rule over the best uniform strategy, on new patients.",
+        terms=("Method", "Net benefit"),
+        table=table.loc[:, (table != "").any()],
+    )
+
+
+def boundaries(name: str, plan: Plan) -> list[Panel]:
+    """The paper's decision-boundary plots, for the first replicate: the truth, then each method."""
+    with one_library_thread():
+        replicate = draw_replicate(name, 0, plan)
+        rules = replicate.learn(plan)
+    drawn, (across, up) = replicate.drawn, SCENARIOS[name].axes
+    decisions = {"Truth": drawn.true_benefit(replicate.wtp) > 0}
+    decisions |= {method: rule.benefit(replicate.values(drawn)) > 0 for method, rule in rules.items()}
+    panels = []
+    for title, treated in decisions.items():
+        figure = style.figure(across, up, 230).update_layout(showlegend=False, margin_t=5)
+        for arm, colour in enumerate(style.ARM_COLOURS):
+            patients = drawn.covariates[treated == arm]
+            marker = {"color": colour, "size": 4, "opacity": 0.7}
+            figure.add_scatter(x=patients[across], y=patients[up], mode="markers", marker=marker, hoverinfo="skip")
+        panels.append(Panel(f"boundary_{title}", title, note=f"Treats {percent(treated.mean())}", figure=figure))
+    return panels

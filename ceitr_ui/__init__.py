@@ -1,0 +1,1 @@
+"""What the dashboard's pages share. Nothing here is public."""

@@ -1,0 +1,84 @@
+"""Choosing the files, and how to read them."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from ceitr_core.data.templates import TEMPLATES
+from ceitr_ui import widgets
+from ceitr_ui.display import download
+from ceitr_ui.loading import Loaded
+from ceitr_ui.session import SAMPLES, Source, session
+from ceitr_ui.text import LABELS, plain
+
+READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
+_AUTOMATIC = "Automatic"
+_CODE_PAGES = ("utf-8", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "mac_roman")
+_TEMPLATE_NAMES = {
+    "long": "A row per interval",
+    "wide": "A column per period",
+    "billing": "Billing records",
+    "visits": "A row per visit",
+    "totals": "Totals only",
+    "patients": "Two files: patients",
+    "costs": "Two files: costs",
+}
+
+
+def read_with(**changes: Any) -> None:
+    state = session()
+    source = replace(state.source, **changes)
+    if "sheet" in changes:  # another sheet is other data
+        state.use(source)
+    state.source = source
+
+
+def choose_file() -> None:
+    left, right = st.columns([3, 2], gap="medium")
+    with left:
+        widgets.upload(
+            "Upload a patient-level file",
+            lambda file: session().use(Source(file)),
+            help="CSV, Excel, Stata, SAS, SPSS, R or Parquet. It is held in memory only, and sent nowhere else.",
+        )
+    with right:
+        widgets.one_of(
+            "Or use a sample",
+            session().source.synthetic,
+            lambda title: title and session().use(Source.sample(title)),
+            list(SAMPLES),
+            placeholder="Choose a sample",
+        )
+
+
+def reading_options(loaded: Loaded) -> None:
+    source = session().source
+    for column, name, label in zip(
+        st.columns(2), ("costs", "catalog"), ("Costs in a second file", "SAS catalogue of value labels"), strict=True
+    ):
+        with column:
+            if (file := getattr(source, name)) is None:
+                widgets.upload(label, lambda file, name=name: read_with(**{name: file}))  # type: ignore[misc]
+            else:
+                st.markdown(f"{label}: {plain(file.name)}")
+                st.button("Remove", key=f"remove {name}", on_click=read_with, kwargs={name: None, "costs_sheet": None})
+    offered = {"encoding": _CODE_PAGES, "decimal": ("point", "comma")}
+    for name, table in zip(("sheet", "costs_sheet"), [*loaded.tables, None, None], strict=False):
+        offered[name] = table.sheets if table else (getattr(source, name),) * bool(getattr(source, name))
+    offered = {name: choices for name, choices in offered.items() if choices}
+    for column, (name, choices) in zip(st.columns(len(offered)), offered.items(), strict=True):
+        with column:
+            widgets.one_of(
+                LABELS[name],
+                getattr(source, name) or _AUTOMATIC,
+                lambda value, name=name: read_with(**{name: None if value == _AUTOMATIC else value}),  # type: ignore[misc]
+                [_AUTOMATIC, *choices],
+            )
+
+
+def templates() -> None:
+    st.caption("Each holds two made-up patients. Your own file needs neither these names nor this order.")
+    with st.container(horizontal=True):
+        for name, label in _TEMPLATE_NAMES.items():
+            download(label, TEMPLATES[name], f"ceitr_template_{name}.csv")

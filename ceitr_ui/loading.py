@@ -1,0 +1,51 @@
+"""The session's files, read as far as they can be."""
+
+from dataclasses import dataclass, field
+
+from ceitr_core.common import InputError
+from ceitr_core.data.cohort import Cohort
+from ceitr_core.data.guess import guess_roles
+from ceitr_core.data.load import build_cohort, read_tables
+from ceitr_core.data.roles import ChoiceNeeded, Roles
+from ceitr_core.data.table import Table
+from ceitr_ui.session import Source, session
+from ceitr_ui.text import LABELS
+
+
+@dataclass
+class Loaded:
+    """There is either a `cohort` or a `problem`. `roles` includes the guesses."""
+
+    roles: Roles
+    tables: list[Table] = field(default_factory=list)
+    passed_over: dict[str, str] = field(default_factory=dict)
+    cohort: Cohort | None = None
+    problem: InputError | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for table in self.tables for column in table.columns))
+
+
+def load() -> Loaded:
+    state = session()
+    # A layout or a kind of effect that the user picked must not fall back on another for want of a column.
+    required = tuple(role for name in ("layout", "effect kind") if (role := state.choices.get(name)))
+    request = (state.source, state.roles, required)
+    return state.last("cohort").get(request, lambda: _load(*request))
+
+
+def _load(source: Source, given: Roles, required: tuple[str, ...]) -> Loaded:
+    loaded = Loaded(given)
+    reading = (source.sheet, source.costs_sheet, source.encoding, source.decimal, source.catalog)
+    try:
+        loaded.tables = session().last("tables").get(source, lambda: read_tables(source.file, source.costs, *reading))
+        guess = guess_roles(loaded.tables, given, seek_effect=True)
+        loaded.roles, loaded.passed_over = guess.roles, guess.passed_over
+        for role in required:
+            if role in LABELS and not getattr(guess.roles, role):
+                raise ChoiceNeeded(f"Choose “{LABELS[role]}”.", role, loaded.columns)
+        loaded.cohort = build_cohort(loaded.tables, guess.roles)
+    except InputError as error:
+        loaded.problem = error.with_traceback(None)
+    return loaded

@@ -1,0 +1,42 @@
+"""The pages and their frame."""
+
+from pathlib import Path
+
+import streamlit as st
+
+from ceitr_core.locations import APP_FOLDER
+
+PAGES = {
+    "decision": "Decision",
+    "data": "Data",
+    "willingness_to_pay": "Willingness to pay",
+    "who_benefits": "Who benefits",
+    "robustness": "Robustness",
+    "report": "Report",
+    "simulation": "Simulation",
+}
+# Drawn here, because a named icon would be fetched from another host.
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
+    '<circle cx="8" cy="8" r="8" fill="#2B83C6"/><path d="M8 8V0a8 8 0 0 1 8 8z" fill="#E08A00"/></svg>'
+)
+
+
+def page(name: str) -> st.Page:
+    return st.Page(APP_FOLDER / "pages" / f"{name}.py", title=PAGES[name], default=name == "decision")
+
+
+def navigation() -> st.Page:
+    """Set up the frame, and return the page that was asked for."""
+    st.session_state["navigation"] = True
+    current = st.navigation([page(name) for name in PAGES], position="top")
+    st.set_page_config(f"{current.title} · CEITR", _ICON, layout="wide")
+    st.html(Path(__file__).with_name("style.css"))
+    return current
+
+
+def ensure_navigation() -> None:
+    """A freshly started server runs a page without app.py, until `st.navigation` has been called once."""
+    if "navigation" not in st.session_state:
+        navigation()
+        st.rerun()

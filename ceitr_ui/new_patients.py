@@ -1,0 +1,83 @@
+"""Recommending for patients who were not in the study."""
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from ceitr_core.data.files import Upload
+from ceitr_core.evaluation.findings import Findings
+from ceitr_core.reporting import sentences
+from ceitr_core.reporting.rule_file import read_rule
+from ceitr_core.reporting.saved_rule import SavedRule
+from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_ui import widgets
+from ceitr_ui.display import download, notices, result
+from ceitr_ui.session import session
+from ceitr_ui.text import plain
+
+_PER_ROW = 4
+_ROWS_SHOWN = 1000
+
+
+def choose_rule(findings: Findings) -> SavedRule | None:
+    """The analysis's own rule, or a saved one; None until that has been uploaded."""
+    if widgets.buttons("Rule", *widgets.choice("which rule"), ["This analysis", "A saved rule"]) == "This analysis":
+        return SavedRule.of(findings)
+    file, save = widgets.choice("rule file")
+    widgets.upload("Upload rule.json", save)
+    if not isinstance(file, Upload):
+        return None
+    saved = session().last("rule").get(file, lambda: read_rule(file))
+    price = saved.units.price(saved.rule.wtp)
+    st.info(plain(f"Using {file.name}: {saved.method} at {price}. The sidebar does not change it."))
+    return saved
+
+
+
+
+def one_patient(saved: SavedRule) -> None:
+    used = np.flatnonzero(saved.rule.uses(len(saved.inputs)))
+    values, answer = np.full((1, len(saved.inputs)), np.nan), result("patient")
+    for start in range(0, len(used), _PER_ROW):
+        for column, index in zip(st.columns(_PER_ROW), used[start : start + _PER_ROW], strict=False):
+            each = saved.inputs[index]
+            label, held = plain(each.name), widgets.choice(f"patient {each.name} {each.levels}")
+            with column:
+                if each.levels:
+                    level = widgets.one_of(label, *held, each.levels, placeholder="Unknown")
+                    values[0, index] = np.nan if level is None else each.levels.index(level)
+                else:
+                    values[0, index] = widgets.number(label, *held, step=1.0, placeholder="Unknown")
+    with answer:
+        blank = int(np.isnan(values[0, used]).sum())
+        if blank and blank == len(used):
+            st.markdown("Enter what is known of the patient.")
+        else:
+            decision, *details = sentences.patient(saved.recommend(values).iloc[0], saved.rule.wtp, saved.units, blank)
+            st.subheader(plain(decision), anchor=False)
+            st.markdown(plain(" ".join(details)))
+        unreliable = "" if saved.reliable else " This rule showed no reliable gain over treating everyone alike."
+        st.caption(f"This is evidence for policy, not clinical advice.{unreliable}")
+
+
+def many_patients(saved: SavedRule) -> None:
+    file, save = widgets.choice("new patients")
+    widgets.upload("Upload new patients", save, help="Only the columns that the rule uses are needed, in any order.")
+    if not isinstance(file, Upload):
+        return
+    table, found = saved.apply(file)
+    notices(found, fold_minor=False)
+    with result("recommendations"):
+        st.subheader(f"Treat {table['recommend'].sum():,} of {len(table):,} patients", anchor=False)
+        st.caption(plain(f"From {file.name}. The table shows up to {_ROWS_SHOWN:,}; the download holds all."))
+        shown, units = table.head(_ROWS_SHOWN), saved.units
+        columns = {
+            "Id": shown["id"],
+            "Recommendation": np.where(shown["recommend"], "Treat", "Do not treat"),
+            "Extra net benefit": shown["benefit"].map(units.money),
+            f"Changes at (per {units.effect})": [
+                "Never" if np.isnan(wtp) else units.money(wtp) for wtp in shown["break_even_wtp"]
+            ],
+        }
+        st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)
+        download("Recommendations (CSV)", as_csv(table), "recommendations.csv")

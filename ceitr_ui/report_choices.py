@@ -1,0 +1,76 @@
+"""The choices that pages make and the report follows."""
+
+import streamlit as st
+
+from ceitr_core.evaluation.budget import Budget
+from ceitr_core.evaluation.sweep import default_range
+from ceitr_core.reporting.formats import Units
+from ceitr_core.reporting.report import Contents
+from ceitr_core.settings import MAX_WTP
+from ceitr_ui import widgets
+from ceitr_ui.session import session
+from ceitr_ui.text import plain
+
+_SPENDING, _SHARE = "Spending", "Share treated"
+
+
+def _wtp_range() -> tuple[float, float]:
+    choices, (low, high) = session().choices, default_range(session().settings.wtp)
+    return choices.get("lowest", low), choices.get("highest", high)
+
+
+def wtp_range_form(units: Units) -> tuple[float, float]:
+    ends = _wtp_range()
+    with st.container(horizontal=True):
+        for name, label, value in zip(("lowest", "highest"), ("From", "To"), ends, strict=True):
+            widgets.number(
+                plain(f"{label} ({units.currency} per {units.effect})"),
+                value,
+                widgets.choice(name, value)[1],
+                min_value=0.0,
+                max_value=10 * MAX_WTP,
+                step=default_range(session().settings.wtp)[1] / 10,
+                required=True,
+                width=220,
+            )
+    return ends
+
+
+def depth_form() -> int:
+    return widgets.buttons("Questions at most", *widgets.choice("depth", Contents.depth), [1, 2, 3])
+
+
+def budget_form(units: Units) -> Budget:
+    """The report includes the budget once this has been shown."""
+    first, second, third = st.columns(3)
+    with first:
+        population = widgets.number(
+            "Eligible patients", *widgets.choice("population", 10_000), min_value=1, step=1000, required=True
+        )
+    with second:
+        limit = widgets.buttons("Limit on", *widgets.choice("limit", _SHARE), [_SHARE, _SPENDING])
+    with third:
+        if limit == _SHARE:
+            held = widgets.choice("cap", 25)
+            percent = widgets.number("At most (% of patients)", *held, min_value=0, max_value=100, step=5, required=True)
+            budget = Budget(population, share=percent / 100)
+        else:
+            start = 500 * session().settings.wtp
+            spending = widgets.number(
+                plain(units.axis("Extra spending, in all")),
+                *widgets.choice("spending", start),
+                min_value=0.0,
+                step=start / 5 or 1.0,
+                required=True,
+                help="Over the whole horizon, beyond the cost of treating no one.",
+            )
+            budget = Budget(population, spending=spending)
+    session().choices["budget"] = budget
+    return budget
+
+
+def contents() -> Contents:
+    choices = session().choices
+    return Contents(
+        _wtp_range(), choices.get("depth", Contents.depth), choices.get("budget"), choices.get("compare", False)
+    )

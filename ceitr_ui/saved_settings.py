@@ -1,0 +1,38 @@
+"""Saving the settings and the columns' roles, and loading them again."""
+
+from contextlib import suppress
+
+import streamlit as st
+
+from ceitr_core.common import InputError
+from ceitr_core.data.files import Upload
+from ceitr_core.data.guess import guess_roles
+from ceitr_core.reporting.settings_file import read_settings, write_settings
+from ceitr_ui import widgets
+from ceitr_ui.display import download
+from ceitr_ui.loading import Loaded, load
+from ceitr_ui.session import session
+from ceitr_ui.text import in_app_terms
+
+
+def settings_form(loaded: Loaded) -> None:
+    if loaded.cohort is not None:
+        download("Save settings and roles", write_settings(session().settings, loaded.cohort.roles), "settings.json")
+    widgets.upload("Load settings.json", _load)
+
+
+def _load(file: Upload) -> None:
+    state = session()
+    try:
+        settings, roles = read_settings(file)
+    except InputError as error:
+        st.toast(in_app_terms(error), duration="infinite")
+        return
+    said = "Loaded the settings, but not the roles: they name columns that this file does not have."
+    with suppress(InputError):
+        if tables := load().tables:
+            guess_roles(tables, roles)
+            state.use(state.source)
+            state.roles, said = roles, "Loaded the settings and the columns' roles."
+    state.settings = settings
+    st.toast(said, duration="long")

@@ -1,0 +1,83 @@
+"""What one browser tab has chosen. It is kept apart from the widgets, whose state is lost with their page."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import streamlit as st
+
+from ceitr_core.analysis import Analysis
+from ceitr_core.data.files import Upload, open_file
+from ceitr_core.data.roles import Roles
+from ceitr_core.evaluation.memo import Memo
+from ceitr_core.locations import APP_FOLDER
+from ceitr_core.reporting.provenance import Origin
+from ceitr_core.settings import Settings
+
+SAMPLES = {
+    "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
+    "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """The user's files and how to read them. `synthetic` is the title of a sample or a simulated cohort."""
+
+    file: Upload
+    synthetic: str | None = None
+    costs: Upload | None = None
+    catalog: Upload | None = None
+    sheet: str | None = None
+    costs_sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    @classmethod
+    def sample(cls, title: str) -> "Source":
+        return cls(open_file(APP_FOLDER / "sample_data" / SAMPLES[title]), title)
+
+    @property
+    def title(self) -> str:
+        return self.synthetic or self.file.name
+
+    @property
+    def origin(self) -> Origin:
+        files = {"costs": self.costs and self.costs.name, "catalog": self.catalog and self.catalog.name}
+        options = {name: getattr(self, name) for name in ("sheet", "costs_sheet", "encoding", "decimal")}
+        return Origin(self.file.name, files | options)
+
+
+@dataclass
+class Session:
+    """Attributes:
+    roles: Only those that the user set; the rest are guessed.
+    choices: The pages' own controls, which lapse with the data.
+    latest: The last analysis shown, whose working models the next may reuse.
+    """
+
+    source: Source
+    roles: Roles = field(default_factory=Roles)
+    settings: Settings = field(default_factory=Settings)
+    choices: dict[str, Any] = field(default_factory=dict)
+    latest: Analysis | None = None
+    memos: dict[str, Memo] = field(default_factory=dict)
+
+    def use(self, source: Source) -> None:
+        """Switch to other data, and forget all that belonged to the last."""
+        self.source, self.roles, self.latest = source, Roles(), None
+        self.choices = {name: value for name, value in self.choices.items() if name.startswith("simulation")}
+        self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
+        self.set(horizon=None, width=None, effect_unit=None)
+
+    def set(self, **settings: Any) -> None:
+        self.settings = replace(self.settings, **settings)
+
+    def last(self, name: str) -> Memo:
+        """A store for the latest result of one kind."""
+        return self.memos.setdefault(name, Memo(1))
+
+
+def session() -> Session:
+    if "session" not in st.session_state:
+        st.session_state["session"] = Session(Source.sample(next(iter(SAMPLES))))
+    return st.session_state["session"]

@@ -1,0 +1,124 @@
+"""The settings, the same on every page."""
+
+import math
+from typing import Any
+
+import streamlit as st
+
+from ceitr_core.data.cohort import Cohort
+from ceitr_core.data.timeline import possible_widths, supported_horizon
+from ceitr_core.reporting.formats import duration
+from ceitr_core.reporting.glossary import GLOSSARY
+from ceitr_core.settings import MAX_HORIZON, MAX_WTP, METHODS, MODELS, WHOLE_NUMBER_RANGES
+from ceitr_ui import widgets
+from ceitr_ui.session import session
+from ceitr_ui.text import LABELS, plain
+
+_AUTOMATIC = 0.0
+_MODEL_NAMES = {"parametric": "Regression", "boosting": "Regression with boosting"}
+_COUNTS = {
+    "trees": ("Trees", "Trees in a forest."),
+    "folds": ("Folds", "The patients are split into this many groups, and each is held out in turn."),
+    "bootstrap": ("Bootstrap resamples", "Resamples behind each interval."),
+    "refits": ("Relearned rules", "Rules relearned for the interval of the share treated; 0 leaves it out."),
+    "seed": ("Seed", "Fixes every random choice."),
+}
+
+
+def setting(name: str) -> tuple[Any, widgets.Save]:
+    """The `value` and `save` of a widget for one of the settings."""
+    return getattr(session().settings, name), lambda value: session().set(**{name: value})
+
+
+def sidebar(cohort: Cohort | None) -> None:
+    settings = session().settings
+    effect = settings.effect_unit or (cohort.effect_unit if cohort else "unit of effect")
+    with st.sidebar:
+        st.subheader("CEITR", anchor=False)
+        step = 10.0 ** math.floor(math.log10(settings.wtp * 0.999)) if settings.wtp else 1000.0
+        widgets.number(
+            "Willingness to pay",
+            *setting("wtp"),
+            min_value=0.0,
+            max_value=MAX_WTP,
+            step=step,
+            required=True,
+            help=GLOSSARY["Willingness to pay"],
+        )
+        st.caption(plain(f"{settings.currency} per {effect}"))
+        _timeline(cohort)
+        widgets.one_of("Method", settings.method, _choose_method, METHODS, help=GLOSSARY["Method"])
+        with st.expander("Discounting and units"):
+            for name in ("discount_cost", "discount_effect"):
+                widgets.number(
+                    LABELS[name],
+                    round(100 * getattr(settings, name), 10),
+                    lambda percent, name=name: session().set(**{name: round(percent / 100, 12)}),  # type: ignore[misc]
+                    min_value=0.0,
+                    max_value=50.0,
+                    step=0.5,
+                    required=True,
+                    help=GLOSSARY["Discounting"],
+                )
+            widgets.text("Currency", *setting("currency"), max_chars=12, help="A label only; nothing is converted.")
+            widgets.text(
+                "Unit of effect",
+                settings.effect_unit or "",
+                lambda name: session().set(effect_unit=name.strip() or None),
+                placeholder=effect,
+                max_chars=30,
+                help="A label only. Choose the effect itself on the Data page.",
+            )
+        with st.expander("Expert settings"):
+            _expert()
+
+
+def _timeline(cohort: Cohort | None) -> None:
+    settings = session().settings
+    horizon = settings.horizon or (supported_horizon(cohort) if cohort else None)
+    widgets.number(
+        LABELS["horizon"],
+        horizon and round(horizon, 4),
+        setting("horizon")[1],
+        min_value=0.0001,
+        max_value=MAX_HORIZON,
+        step=1.0,
+        disabled=horizon is None,
+        help=f"{GLOSSARY['Horizon']} It starts at the longest that the follow-up supports.",
+    )
+    widths = possible_widths(cohort, horizon) if cohort and horizon and not cohort.has_totals else []
+    automatic = "As recorded" if cohort and cohort.cost.kind == "periods" else "Automatic" if widths else "None"
+    widgets.one_of(
+        LABELS["width"],
+        settings.width or _AUTOMATIC,
+        lambda width: session().set(width=width or None),
+        sorted({_AUTOMATIC, settings.width or _AUTOMATIC, *widths}),
+        format_func=lambda width: duration(width) if width else automatic,
+        disabled=not widths and settings.width is None,
+        help=GLOSSARY["Partition width"],
+    )
+
+
+def _choose_method(method: str) -> None:
+    session().set(method=method, as_published=session().settings.as_published and method != "Stacked")
+
+
+def _expert() -> None:
+    stacked = session().settings.method == "Stacked"
+    widgets.switch(
+        LABELS["as_published"],
+        session().settings.as_published,
+        lambda on: session().set(as_published=on and session().settings.method != "Stacked"),
+        disabled=stacked,
+        help="Train the rule with the paper's own models, weights and forest. Reported means stay unbiased.",
+    )
+    widgets.one_of(
+        "Working models",
+        *setting("models"),
+        MODELS,
+        format_func=_MODEL_NAMES.get,
+        help="Boosting corrects the regressions where they fit badly. It is slower, and suits large observational data.",
+    )
+    for name, (label, meaning) in _COUNTS.items():
+        low, high = WHOLE_NUMBER_RANGES[name]
+        widgets.number(label, *setting(name), min_value=low, max_value=high, required=True, help=meaning)

@@ -1,0 +1,65 @@
+"""Text on its way into Streamlit's Markdown."""
+
+import re
+
+LABELS = {
+    "id": "Patient id",
+    "treatment": "Arm",
+    "treated": "Treated arm",
+    "control": "Control arm",
+    "time": "Follow-up time",
+    "time_unit": "Unit of follow-up",
+    "event": "Death indicator",
+    "died": "Value that means died",
+    "cost": "Cost",
+    "interval_end": "End of interval",
+    "interval_unit": "Unit of those times",
+    "start": "Start of record",
+    "stop": "End of record",
+    "cost_columns": "Cost columns",
+    "period": "Years per column",
+    "effect": "Effect",
+    "effect_total": "Total effect",
+    "effect_columns": "Effect columns",
+    "utility": "Utility",
+    "utility_columns": "Utility columns",
+    "visit": "Visit",
+    "visit_times": "Visit times (years)",
+    "covariates": "Covariates",
+    "tailor": "The rule may use",
+    "modifiers": "Effect modifiers",
+    "categorical": "Numbers that are only labels",
+    "propensity": "Known chance of treatment",
+    "cluster": "Cluster",
+    "sheet": "Sheet",
+    "costs_sheet": "Sheet of the cost file",
+    "encoding": "Code page",
+    "decimal": "Decimal mark",
+    "horizon": "Horizon (years)",
+    "width": "Partition width",
+    "discount_cost": "Discount costs (% a year)",
+    "discount_effect": "Discount effects (% a year)",
+    "as_published": "As published",
+}
+"""The control that stands for each of the command line's options."""
+
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+# Links, emoji, icons and arrows are found after unescaping, so an invisible joiner has to break them up.
+_FOUND_LATER = re.compile(r":(?=\S)|@|www(?=\.)|[-<>~](?=[->=])", re.IGNORECASE)
+
+
+def plain(text: object) -> str:
+    """Text that Markdown shows as it is: no tag, link, formula or emphasis."""
+    return _PUNCTUATION.sub(r"\\\g<0>", _FOUND_LATER.sub("\\g<0>\u2060", " ".join(str(text).split())))
+
+
+def in_app_terms(message: object) -> str:
+    """A message from the core, as Markdown, naming controls in place of options."""
+
+    def control(option: re.Match[str]) -> str:
+        label = LABELS.get(option[1].replace("-", "_"))
+        return option[0] if label is None else f"“{label}”"
+
+    text = re.sub(r", for example --treated .*\.$", ".", str(message))
+    text = text.replace("give --time '' for no follow-up", "clear --time")
+    return plain(re.sub(r"(?<![\w'-])--([a-z][a-z-]*)", control, text))

@@ -1,0 +1,86 @@
+"""Widgets that show, and change, a value held in the session."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from ceitr_core.data.files import Upload
+from ceitr_ui.session import session
+
+Save = Callable[[Any], None]
+
+
+def _bound(name: str, value: Any, save: Save, options: Sequence[Any] = ()) -> dict[str, Any]:
+    """A widget's key and callback. The key changes, which resets the widget, if anything else changed `value`."""
+    shown = st.session_state.setdefault("shown", {})
+    generation, *before = shown.get(name, (0, value, list(options)))
+    generation += before != [value, list(options)]
+    shown[name], key = (generation, value, list(options)), f"{name}.{generation}"
+
+    def changed() -> None:
+        shown[name] = (generation, st.session_state[key], list(options))
+        save(st.session_state[key])
+
+    return {"key": key, "on_change": changed}
+
+
+def number(label: str, value: float | None, save: Save, **options: Any) -> Any:
+    if not isinstance(value, int):
+        options = {"format": "%.12g"} | options
+    return st.number_input(label, value=value, **_bound(label, value, save), **options)
+
+
+def text(label: str, value: str, save: Save, **options: Any) -> Any:
+    return st.text_input(label, value, **_bound(label, value, save), **options)
+
+
+def switch(label: str, value: bool, save: Save, **options: Any) -> Any:
+    return st.toggle(label, value, **_bound(label, value, save), **options)
+
+
+def one_of(label: str, value: Any, save: Save, choices: Sequence[Any], **options: Any) -> Any:
+    value = value if value in choices else None
+    index = None if value is None else list(choices).index(value)
+    return st.selectbox(label, choices, index, **_bound(label, value, save, choices), **options)
+
+
+def some_of(label: str, value: Sequence[str], save: Save, choices: Sequence[str], **options: Any) -> Any:
+    value = [item for item in value if item in choices]
+    return st.multiselect(label, choices, value, **_bound(label, value, save, choices), **options)
+
+
+def buttons(label: str, value: Any, save: Save, choices: Sequence[Any], **options: Any) -> Any:
+    value = value if value in choices else choices[0]
+    binding = _bound(label, value, save, choices)
+    return st.segmented_control(label, choices, default=value, required=True, wrap=True, **binding, **options)
+
+
+def choice(name: str, default: Any = None, allowed: Sequence[Any] | None = None) -> tuple[Any, Save]:
+    """The `value` and `save` of a page's own control."""
+    value = session().choices.get(name, default)
+    value = value if allowed is None or value in allowed else default
+    return value, lambda new: session().choices.update({name: new})
+
+
+def section(page: str, titles: Sequence[str]) -> str:
+    """Like tabs, but only the chosen one is computed."""
+    return buttons(f"{page} section", *choice(f"{page} section", titles[0]), titles, label_visibility="collapsed")
+
+
+def upload(label: str, save: Callable[[Upload], None], **options: Any) -> None:
+    """Hand each upload to `save`, then clear the widget and free Streamlit's own copy."""
+    counts = st.session_state.setdefault("uploads", {})
+    key = f"{label}.{counts.get(label, 0)}"
+
+    def changed() -> None:
+        if (file := st.session_state[key]) is None:
+            return
+        counts[label] = counts.get(label, 0) + 1
+        save(Upload(file.name, file.getvalue()))
+        context = get_script_run_ctx()
+        if context is not None and hasattr(context.uploaded_file_mgr, "remove_file"):
+            context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)
+
+    st.file_uploader(label, key=key, on_change=changed, **options)

@@ -1,0 +1,54 @@
+"""Upload a file, and check how it was understood."""
+
+import streamlit as st
+
+from ceitr_core.data.roles import ChoiceNeeded
+from ceitr_core.data.timeline import supported_horizon
+from ceitr_core.reporting import sentences
+from ceitr_core.reporting.panels import decision
+from ceitr_ui.display import notices, result, show
+from ceitr_ui.file_form import choose_file, reading_options, templates
+from ceitr_ui.frame import begin
+from ceitr_ui.navigation import page
+from ceitr_ui.role_form import ask, role_form
+from ceitr_ui.saved_settings import settings_form
+from ceitr_ui.session import session
+from ceitr_ui.text import in_app_terms, plain
+
+PREVIEW_ROWS, PREVIEW_COLUMNS = 50, 100
+
+loaded = begin("Data")
+choose_file()
+title, cohort = session().source.title, loaded.cohort
+with st.container():
+    with result("status"):
+        if cohort is not None:
+            st.success(plain(f"{title}: {sentences.understood(cohort)}"))
+            st.page_link(page("decision"), label="See who to treat", icon=":material/arrow_forward:")
+        else:
+            (st.warning if isinstance(loaded.problem, ChoiceNeeded) else st.error)(in_app_terms(loaded.problem))
+    if isinstance(loaded.problem, ChoiceNeeded):
+        ask(loaded.problem, loaded)
+    notices(cohort.notices if cohort else (), fold_minor=False)
+
+with st.container():
+    if loaded.tables:
+        st.subheader("Column roles", anchor=False, help="Guessed from names and values. Correct any that is wrong.")
+        role_form(loaded)
+with st.container():
+    if cohort is not None:
+        show(decision.arms(cohort, session().settings.horizon or supported_horizon(cohort)))
+        if cohort.left_out:
+            with st.expander("Patients left out"):
+                st.dataframe([{"Id": patient, "Reason": reason} for patient, reason in cohort.left_out])
+with result("preview"):
+    for table in loaded.tables:
+        st.subheader(plain(f"First rows of {table.name}"), anchor=False)
+        st.dataframe(table.preview(PREVIEW_ROWS, PREVIEW_COLUMNS), height=230)
+
+with st.expander("A second file, sheets and text formats"):
+    reading_options(loaded)
+with st.expander("Saved settings"):
+    settings_form(loaded)
+with st.expander("Templates"):
+    templates()

@@ -1,0 +1,59 @@
+"""The report, the tables and the rule, to take away."""
+
+import streamlit as st
+
+from ceitr_core.analysis import findings_of
+from ceitr_core.reporting import results
+from ceitr_core.reporting.provenance import command
+from ceitr_core.reporting.rule_file import write_rule
+from ceitr_core.reporting.saved_rule import SavedRule
+from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_ui import widgets
+from ceitr_ui.display import download, progress_bar, result
+from ceitr_ui.frame import analysed, refusals
+from ceitr_ui.loading import load
+from ceitr_ui.report_choices import contents
+from ceitr_ui.saved_settings import settings_form
+from ceitr_ui.session import session
+from ceitr_ui.sidebar import setting
+
+analysis = analysed("Take it away")
+findings, origin = findings_of(analysis), session().source.origin
+
+st.subheader("Report and tables", anchor=False)
+st.caption(
+    "The report is one file that works offline, prints well and holds no patient rows. It follows the range, "
+    "the short rule and any budget that you chose on the other pages."
+)
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    widgets.text("Perspective", *setting("perspective"), placeholder="Such as the health service", width=280)
+    widgets.text("Price year", *setting("price_year"), width=140)
+    widgets.switch("Compare all methods", *widgets.choice("compare", False))
+report = st.container()
+
+st.subheader("The rule", anchor=False)
+st.caption("The rule file holds no patient rows. Apply it to new patients under Who benefits.")
+with result("rule"), st.container(horizontal=True):
+    download("Rule (JSON)", lambda: write_rule(SavedRule.of(findings)), "rule.json")
+    download("Each patient's recommendation (CSV)", lambda: as_csv(analysis.patients()), "patients.csv")
+
+st.subheader("Do it again", anchor=False)
+with result("command"):
+    st.code(command(findings, origin), language=None, wrap_lines=True)
+settings_form(load())
+
+with report, refusals():
+    request = (findings.cohort.fingerprint, findings.settings, origin, contents())
+    asked, ask = widgets.choice("report", None)
+    if asked != request:
+        st.button("Prepare the report", type="primary", on_click=ask, args=(request,))
+    else:
+        with progress_bar() as progress:
+            files = session().last("report").get(
+                repr(request),
+                lambda: results.report_files(analysis, origin, contents(), progress) | results.basic_files(analysis),
+            )
+        with result("report"), st.container(horizontal=True):
+            download("Report (HTML)", files["report.html"], "report.html", type="primary")
+            download("Tables (Excel)", files["tables.xlsx"], "tables.xlsx")
+            download("Everything, with CSV tables and patient rows (ZIP)", lambda: results.as_zip(files), "ceitr.zip")

@@ -1,0 +1,60 @@
+"""The methods on synthetic cohorts, where the truth is known."""
+
+import streamlit as st
+
+from ceitr_core.data.files import Upload
+from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_core.settings import METHODS, PAPER_METHODS
+from ceitr_core.simulation import panels
+from ceitr_core.simulation.replicate import Plan, draw_replicate
+from ceitr_core.simulation.scenarios import SCENARIOS
+from ceitr_core.simulation.study import run_study
+from ceitr_ui import widgets
+from ceitr_ui.display import progress_bar, show, side_by_side
+from ceitr_ui.frame import begin, refusals
+from ceitr_ui.navigation import page
+from ceitr_ui.session import Source, session
+
+begin("Simulation")
+state = session()
+st.caption("Synthetic cohorts, where the best arm of every patient is known. Each scenario has its own settings.")
+left, right = st.columns([4, 1])
+with left:
+    name = widgets.one_of(
+        "Scenario",
+        *widgets.choice("simulation scenario", next(iter(SCENARIOS))),
+        list(SCENARIOS),
+        format_func=lambda name: SCENARIOS[name].title,
+    )
+with right:
+    replicates = widgets.number(
+        "Replicates", *widgets.choice("simulation replicates", 5), min_value=1, max_value=100, required=True
+    )
+methods = widgets.some_of("Methods", *widgets.choice("simulation methods", PAPER_METHODS), METHODS)
+
+with refusals():
+    with st.container(horizontal=True, vertical_alignment="center"):
+        run = st.button("Run", type="primary")
+        send = st.button("Analyse a cohort from this scenario")
+        published = widgets.switch("With the paper's own models", *widgets.choice("simulation published", False))
+    plan = Plan(tuple(methods), published, trees=state.settings.trees, seed=state.settings.seed)
+    request = (name, replicates, plan)
+    if send:
+        drawn = draw_replicate(name, 0, plan).drawn
+        state.use(Source(Upload(f"synthetic_{name}.csv", as_csv(drawn.long())), f"Synthetic: {SCENARIOS[name].title}"))
+        state.set(wtp=SCENARIOS[name].wtp)
+        st.switch_page(page("decision"))
+    if run:
+        state.choices["simulation run"] = request
+    if state.choices.get("simulation run") == request:
+        with progress_bar() as progress:
+            table, boundaries = state.last("simulation").get(
+                request,
+                lambda: (
+                    panels.comparison(run_study([name], replicates, plan, jobs=1, progress=progress)),
+                    panels.boundaries(name, plan),
+                ),
+            )
+        show(table)
+        st.caption("Below, each dot is a patient of the first replicate: orange if treated, grey if not.")
+        side_by_side(*boundaries, across=4)

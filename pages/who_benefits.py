@@ -1,0 +1,54 @@
+"""Which patients gain, and who is left out."""
+
+import streamlit as st
+
+from ceitr_core.analysis import findings_of
+from ceitr_core.reporting.panels import benefit, decision
+from ceitr_ui import new_patients, widgets
+from ceitr_ui.display import progress_bar, result, show, side_by_side
+from ceitr_ui.frame import analysed, refusals
+from ceitr_ui.report_choices import depth_form
+
+findings = findings_of(analysed("Who benefits"))
+names = findings.cohort.covariates.names
+sections = ["Short rule", "What matters", "Does benefit vary?"] * findings.can_tailor
+section = widgets.section("Who benefits", [*sections, *["Subgroups"] * bool(names), "One patient", "New patients"])
+with result("caution"):
+    if not findings.can_tailor:
+        st.info("There is nothing to tailor on. Choose covariates on the Data page to see who benefits.")
+    elif not findings.comparison.tailoring_pays and not section.endswith(("patient", "patients")):
+        st.warning("The data show no reliable gain from individualising, so the patterns here may be chance.")
+
+if section in ("What matters", "Subgroups"):
+    with progress_bar() as progress:
+        importance = findings.importance(progress)
+    ranked = list(dict.fromkeys([*importance.index, *names]))
+
+if section == "Short rule":
+    depth = depth_form()
+    show(benefit.short_rule(findings, depth))
+    show(benefit.short_rule_groups(findings, depth))
+elif section == "What matters":
+    plain_kind, conditional_kind = st.columns(2, gap="medium")
+    with plain_kind:
+        show(decision.importance(findings, importance))
+    if len(names) > 1:
+        with st.container(horizontal=True):
+            across = widgets.one_of("Across", *widgets.choice("across", ranked[0], ranked), ranked, width=260)
+            others = [name for name in ranked if name != across]
+            up = widgets.one_of("Up", *widgets.choice("up", others[0], others), others, width=260)
+        show(benefit.map_of(findings, across, up))
+    with conditional_kind, progress_bar() as progress:
+        if (conditional := findings.conditional_importance(progress)) is not None:
+            show(decision.importance(findings, conditional, conditional=True))
+elif section == "Does benefit vary?":
+    side_by_side(benefit.predicted(findings), benefit.realised(findings))
+elif section == "Subgroups":
+    name = widgets.one_of("Characteristic", *widgets.choice("subgroup", ranked[0], ranked), ranked, width=260)
+    with progress_bar() as progress:
+        findings.subgroups(name, progress)
+    show(benefit.subgroups(findings, name))
+else:
+    with refusals():
+        if (saved := new_patients.choose_rule(findings)) is not None:
+            (new_patients.one_patient if section == "One patient" else new_patients.many_patients)(saved)
