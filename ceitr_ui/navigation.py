@@ -22,14 +22,20 @@ _ICON = (
 )
 
 
+def _script(name: str) -> Path:
+    return APP_FOLDER / "pages" / f"{name}.py"
+
+
 def page(name: str) -> st.Page:
-    return st.Page(APP_FOLDER / "pages" / f"{name}.py", title=PAGES[name], default=name == "decision")
+    home = name == "decision"
+    return st.Page(_script(name), title=PAGES[name], url_path="home" if home else name, default=home)
 
 
 def navigation() -> st.Page:
     """Set up the frame, and return the page that was asked for."""
     st.session_state["navigation"] = True
-    current = st.navigation([page(name) for name in PAGES], position="top")
+    alias = st.Page(_script("decision"), visibility="hidden")  # the default page has no address but "/"
+    current = st.navigation([*map(page, PAGES), alias], position="top")
     st.set_page_config(f"{current.title} · CEITR", _ICON, layout="wide")
     st.html(Path(__file__).with_name("style.css"))
     return current

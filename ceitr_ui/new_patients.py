@@ -1,10 +1,13 @@
 """Recommending for patients who were not in the study."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from ceitr_core.data.files import Upload
+from ceitr_core.data.new_patients import RuleInput
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.rule_file import read_rule
@@ -33,21 +36,26 @@ def choose_rule(findings: Findings) -> SavedRule | None:
     return saved
 
 
+def _enter(wanted: RuleInput) -> float:
+    label, held = plain(wanted.name), widgets.choice(f"patient {wanted}")
+    if wanted.levels:
+        level = widgets.one_of(label, *held, wanted.levels, clearable=True, placeholder="Unknown")
+        return np.nan if level is None else wanted.levels.index(level)
+    value = widgets.number(label, *held, clearable=True, step=1.0, placeholder="Unknown")
+    return np.nan if value is None else value
 
 
-def one_patient(saved: SavedRule) -> None:
-    used = np.flatnonzero(saved.rule.uses(len(saved.inputs)))
-    values, answer = np.full((1, len(saved.inputs)), np.nan), result("patient")
+def one_patient(saved: SavedRule, ranked: Sequence[str]) -> None:
+    """`ranked` lists covariates by importance. Those that matter most are asked for first."""
+    place = {name: rank for rank, name in enumerate(ranked)}
+    used = sorted(np.flatnonzero(saved.rule.uses(len(saved.inputs))), key=lambda k: place.get(saved.inputs[k].name, 0))
+    values, first, answer = np.full((1, len(saved.inputs)), np.nan), st.container(), result("patient")
+    others = st.expander("The other characteristics") if len(used) > _PER_ROW else first
     for start in range(0, len(used), _PER_ROW):
-        for column, index in zip(st.columns(_PER_ROW), used[start : start + _PER_ROW], strict=False):
-            each = saved.inputs[index]
-            label, held = plain(each.name), widgets.choice(f"patient {each.name} {each.levels}")
+        columns = (others if start else first).columns(_PER_ROW)
+        for column, index in zip(columns, used[start : start + _PER_ROW], strict=False):
             with column:
-                if each.levels:
-                    level = widgets.one_of(label, *held, each.levels, placeholder="Unknown")
-                    values[0, index] = np.nan if level is None else each.levels.index(level)
-                else:
-                    values[0, index] = widgets.number(label, *held, step=1.0, placeholder="Unknown")
+                values[0, index] = _enter(saved.inputs[index])
     with answer:
         blank = int(np.isnan(values[0, used]).sum())
         if blank and blank == len(used):

@@ -30,7 +30,6 @@ def wtp_range_form(units: Units) -> tuple[float, float]:
                 min_value=0.0,
                 max_value=10 * MAX_WTP,
                 step=default_range(session().settings.wtp)[1] / 10,
-                required=True,
                 width=220,
             )
     return ends
@@ -44,15 +43,13 @@ def budget_form(units: Units) -> Budget:
     """The report includes the budget once this has been shown."""
     first, second, third = st.columns(3)
     with first:
-        population = widgets.number(
-            "Eligible patients", *widgets.choice("population", 10_000), min_value=1, step=1000, required=True
-        )
+        population = widgets.number("Eligible patients", *widgets.choice("population", 10_000), min_value=1, step=1000)
     with second:
         limit = widgets.buttons("Limit on", *widgets.choice("limit", _SHARE), [_SHARE, _SPENDING])
     with third:
         if limit == _SHARE:
             held = widgets.choice("cap", 25)
-            percent = widgets.number("At most (% of patients)", *held, min_value=0, max_value=100, step=5, required=True)
+            percent = widgets.number("At most (% of patients)", *held, min_value=0, max_value=100, step=5)
             budget = Budget(population, share=percent / 100)
         else:
             start = 500 * session().settings.wtp
@@ -61,7 +58,6 @@ def budget_form(units: Units) -> Budget:
                 *widgets.choice("spending", start),
                 min_value=0.0,
                 step=start / 5 or 1.0,
-                required=True,
                 help="Over the whole horizon, beyond the cost of treating no one.",
             )
             budget = Budget(population, spending=spending)

@@ -219,6 +219,7 @@ def _design(loaded: Loaded) -> None:
             max_value=1.0,
             step=0.05,
             placeholder="Estimated",
+            clearable=True,
             help="In a trial, the randomisation probability, such as 0.5.",
         )
     with third:

@@ -42,7 +42,6 @@ def sidebar(cohort: Cohort | None) -> None:
             min_value=0.0,
             max_value=MAX_WTP,
             step=step,
-            required=True,
             help=GLOSSARY["Willingness to pay"],
         )
         st.caption(plain(f"{settings.currency} per {effect}"))
@@ -57,7 +56,6 @@ def sidebar(cohort: Cohort | None) -> None:
                     min_value=0.0,
                     max_value=50.0,
                     step=0.5,
-                    required=True,
                     help=GLOSSARY["Discounting"],
                 )
             widgets.text("Currency", *setting("currency"), max_chars=12, help="A label only; nothing is converted.")
@@ -117,8 +115,8 @@ def _expert() -> None:
         *setting("models"),
         MODELS,
         format_func=_MODEL_NAMES.get,
-        help="Boosting corrects the regressions where they fit badly. It is slower, and suits large observational data.",
+        help="Boosting corrects the regressions where they fit badly. Slower; for large observational data.",
     )
     for name, (label, meaning) in _COUNTS.items():
         low, high = WHOLE_NUMBER_RANGES[name]
-        widgets.number(label, *setting(name), min_value=low, max_value=high, required=True, help=meaning)
+        widgets.number(label, *setting(name), min_value=low, max_value=high, help=meaning)

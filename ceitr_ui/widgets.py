@@ -26,10 +26,13 @@ def _bound(name: str, value: Any, save: Save, options: Sequence[Any] = ()) -> di
     return {"key": key, "on_change": changed}
 
 
-def number(label: str, value: float | None, save: Save, **options: Any) -> Any:
+def number(label: str, value: float | None, save: Save, clearable: bool = False, **options: Any) -> Any:
+    binding = _bound(label, value, save)
     if not isinstance(value, int):
-        options = {"format": "%.12g"} | options
-    return st.number_input(label, value=value, **_bound(label, value, save), **options)
+        options["format"] = "%.12g"
+    if clearable:  # only a widget with no default can be emptied
+        st.session_state.setdefault(binding["key"], value)
+    return st.number_input(label, value=None if clearable else value, **binding, **options)
 
 
 def text(label: str, value: str, save: Save, **options: Any) -> Any:
@@ -40,10 +43,13 @@ def switch(label: str, value: bool, save: Save, **options: Any) -> Any:
     return st.toggle(label, value, **_bound(label, value, save), **options)
 
 
-def one_of(label: str, value: Any, save: Save, choices: Sequence[Any], **options: Any) -> Any:
+def one_of(label: str, value: Any, save: Save, choices: Sequence[Any], clearable: bool = False, **options: Any) -> Any:
     value = value if value in choices else None
-    index = None if value is None else list(choices).index(value)
-    return st.selectbox(label, choices, index, **_bound(label, value, save, choices), **options)
+    binding = _bound(label, value, save, choices)
+    if clearable:
+        st.session_state.setdefault(binding["key"], value)
+    index = None if value is None or clearable else list(choices).index(value)
+    return st.selectbox(label, choices, index, **binding, **options)
 
 
 def some_of(label: str, value: Sequence[str], save: Save, choices: Sequence[str], **options: Any) -> Any:

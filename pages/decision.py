@@ -47,6 +47,4 @@ with table:
 with relearning.container(horizontal=True, vertical_alignment="center"):
     st.caption(f"The share's interval comes from {refits:,} relearned rules." * bool(refits), width="content")
     if refits < FULL_BOOTSTRAP:
-        st.button(
-            f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", on_click=lambda: session().set(refits=FULL_BOOTSTRAP)
-        )
+        st.button(f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", on_click=lambda: session().set(refits=FULL_BOOTSTRAP))

@@ -49,9 +49,15 @@ with report, refusals():
         st.button("Prepare the report", type="primary", on_click=ask, args=(request,))
     else:
         with progress_bar() as progress:
-            files = session().last("report").get(
-                repr(request),
-                lambda: results.report_files(analysis, origin, contents(), progress) | results.basic_files(analysis),
+            files = (
+                session()
+                .last("report")
+                .get(
+                    repr(request),
+                    lambda: (
+                        results.report_files(analysis, origin, contents(), progress) | results.basic_files(analysis)
+                    ),
+                )
             )
         with result("report"), st.container(horizontal=True):
             download("Report (HTML)", files["report.html"], "report.html", type="primary")

@@ -27,9 +27,7 @@ with left:
         format_func=lambda name: SCENARIOS[name].title,
     )
 with right:
-    replicates = widgets.number(
-        "Replicates", *widgets.choice("simulation replicates", 5), min_value=1, max_value=100, required=True
-    )
+    replicates = widgets.number("Replicates", *widgets.choice("simulation replicates", 5), min_value=1, max_value=100)
 methods = widgets.some_of("Methods", *widgets.choice("simulation methods", PAPER_METHODS), METHODS)
 
 with refusals():

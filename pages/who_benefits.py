@@ -19,7 +19,7 @@ with result("caution"):
     elif not findings.comparison.tailoring_pays and not section.endswith(("patient", "patients")):
         st.warning("The data show no reliable gain from individualising, so the patterns here may be chance.")
 
-if section in ("What matters", "Subgroups"):
+if section in ("What matters", "Subgroups", "One patient"):
     with progress_bar() as progress:
         importance = findings.importance(progress)
     ranked = list(dict.fromkeys([*importance.index, *names]))
@@ -50,5 +50,8 @@ elif section == "Subgroups":
     show(benefit.subgroups(findings, name))
 else:
     with refusals():
-        if (saved := new_patients.choose_rule(findings)) is not None:
-            (new_patients.one_patient if section == "One patient" else new_patients.many_patients)(saved)
+        saved = new_patients.choose_rule(findings)
+        if saved is not None and section == "One patient":
+            new_patients.one_patient(saved, ranked)
+        elif saved is not None:
+            new_patients.many_patients(saved)

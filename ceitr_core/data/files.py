@@ -169,7 +169,9 @@ def _read_excel(request: _Request) -> Table:
     for column in body.columns[body.dtypes.map(pd.api.types.is_object_dtype)]:
         if all(isinstance(cell, float) or as_text(cell) is None for cell in body[column]):
             body[column] = [cell if isinstance(cell, float) else float("nan") for cell in body[column]]
-    return Table(name_columns(body, rows[header]), request.name, request.decimal, "\t", notices=notices, sheets=tuple(sizes))
+    return Table(
+        name_columns(body, rows[header]), request.name, request.decimal, "\t", notices=notices, sheets=tuple(sizes)
+    )
 
 
 def _read_statistical(request: _Request) -> Table:

@@ -128,12 +128,12 @@ class Outcomes:
 
     def _refuse_repeated_total(self, grid: Array, boundaries: Array, column: str) -> None:
         several = grid[(~np.isnan(grid)).sum(axis=1) > 1]
-        if len(several) and (np.nanmax(several, axis=1) == np.nanmin(several, axis=1)).all():
-            if np.nanmean(several) > 1.05 * np.diff(boundaries).max():
-                raise InputError(
-                    f"Column '{column}' is the same in all of a patient's rows and is larger than an interval, so "
-                    "it looks like a total. Name it with --effect-total instead of --effect."
-                )
+        constant = len(several) and (np.nanmax(several, axis=1) == np.nanmin(several, axis=1)).all()
+        if constant and np.nanmean(several) > 1.05 * np.diff(boundaries).max():
+            raise InputError(
+                f"Column '{column}' is the same in all of a patient's rows and is larger than an interval, so "
+                "it looks like a total. Name it with --effect-total instead of --effect."
+            )
 
     def _grid(self, rows: Rows, column: str, timing: str, period: Array, periods: int) -> Array:
         """Rows as a (patients, periods) matrix, NaN where there is no row."""

@@ -18,7 +18,15 @@ from ceitr_core.data.files import Source, Upload, read_table
 from ceitr_core.data.guess import baseline_covariates, guess_roles
 from ceitr_core.data.layouts import Outcomes, baseline_name
 from ceitr_core.data.patients import Patients, identify
-from ceitr_core.data.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, ChoiceNeeded, Roles, flag
+from ceitr_core.data.roles import (
+    EFFECT_ROLES,
+    OUTCOME_FAMILIES,
+    SINGLE_COLUMNS,
+    YEARS_PER_UNIT,
+    ChoiceNeeded,
+    Roles,
+    flag,
+)
 from ceitr_core.data.table import Table, quoted
 from ceitr_core.data.units import PERIOD_NAMES
 
@@ -55,8 +63,13 @@ def load_cohort(
 
 
 def read_tables(
-    data: Source, costs: Source | None, sheet: str | None, costs_sheet: str | None, encoding: str | None,
-    decimal: str | None, catalog: str | Path | Upload | None,
+    data: Source,
+    costs: Source | None,
+    sheet: str | None,
+    costs_sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    catalog: str | Path | Upload | None,
 ) -> list[Table]:
     tables = [read_table(data, sheet, encoding, decimal, catalog)]
     if costs is not None:

@@ -62,7 +62,8 @@ _OUTCOME = re.compile(
 )
 _LATER = re.compile(
     r"\b(post|after|final|end|last|change|chg|during|on treatment|on trial)\b"
-    r"|\b(month|mo|week|wk|year|yr|day|visit|[mwy]) [1-9]\d*\b|\b[1-9]\d* (m|mo|months?|w|wks?|weeks?|y|yrs?|years?|days?)$"
+    r"|\b(month|mo|week|wk|year|yr|day|visit|[mwy]) [1-9]\d*\b"
+    r"|\b[1-9]\d* (m|mo|months?|w|wks?|weeks?|y|yrs?|years?|days?)$"
 )
 _NOT_OBSERVED = re.compile(
     r"\b(opt|optimal|true|truth|oracle|potential|counterfactual|recommend\w*|predicted|propensity|ps|pscore|ipw|iptw"

@@ -9,7 +9,6 @@ import numpy as np
 from ceitr_core.common import Array
 
 PROBE_PATIENTS = 300
-_EXTRA_VARIANCE = 0.75
 
 
 def probe_rows(patients: int) -> Array:
@@ -35,4 +34,4 @@ def learning_noise(increments: Array, decisions: Array) -> Array:
     """
     noise = np.zeros_like(increments)
     noise[1:] = np.roll(increments[1:], 1, axis=0) - increments[0]
-    return np.sqrt(_EXTRA_VARIANCE * instability(decisions)) * noise
+    return np.sqrt(instability(decisions)) * noise

@@ -72,7 +72,7 @@ class Comparison:
 
 
 def best_strategy(nmb: Array) -> Array:
-    """The highest along the last axis. A tie goes to the simpler strategy, so a rule that treats all is not credited."""
+    """The highest along the last axis. A tie goes to a uniform strategy, not to a rule that mimics it."""
     return TREAT_NONE - nmb[..., ::-1].argmax(axis=-1)
 
 

@@ -1,5 +1,7 @@
 """Held-out results within groups of patients defined by covariates."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -33,7 +35,7 @@ def bands(covariates: Covariates, name: str, most: int) -> tuple[Array, list[str
             if _separate(rounded := np.array([float(f"{cut:.{digits}g}") for cut in exact]), distinct)
         )
         group, texts = np.searchsorted(cuts, column), [f"{cut:,.15g}" for cut in cuts]
-        between = [f">{low} to {high}" for low, high in zip(texts, texts[1:], strict=False)]
+        between = [f">{low} to {high}" for low, high in pairwise(texts)]
         labels = [f"≤{texts[0]}", *between, f">{texts[-1]}"]
     if present.all():
         return group, labels

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 
 import pandas as pd
 
+from ceitr_core.common import counted
 from ceitr_core.data.roles import flag
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.reporting.formats import Units, duration
@@ -55,24 +56,29 @@ def _written(value: object) -> str:
 def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
     cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
     unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
-    edges = findings.scoring.scorer.parts.edges
+    intervals = counted(len(findings.scoring.scorer.parts.edges) - 1, "interval")
+    chance = "an estimated" if cohort.propensity is None else "a known"
+    method = settings.method + " as published" * settings.as_published
     items = {
         "Population": f"{cohort.description}, from {origin.file}",
         "Comparators": f"'{cohort.arm_labels[1]}' for those whom a rule selects, for everyone, or for no one "
         f"(who then get '{cohort.arm_labels[0]}')",
         "Perspective": settings.perspective or "Not stated",
         "Time horizon": duration(settings.horizon) if settings.horizon else "The period that the totals cover",
-        "Discount rates": f"Costs {100 * settings.discount_cost:g}% and effects {100 * settings.discount_effect:g}% a year",
+        "Discount rates": f"Costs {100 * settings.discount_cost:g}% and "
+        f"effects {100 * settings.discount_effect:g}% a year",
         "Outcome": f"Net monetary benefit at {units.price(settings.wtp)}",
-        "Currency and price year": f"{units.currency or 'Currency not stated'}; price year {settings.price_year or 'not stated'}",
-        "Analytic method": f"Doubly robust partitioned scores (AIPW-P) over {len(edges) - 1} interval(s), with "
-        f"{settings.models} working models and {'an estimated' if cohort.propensity is None else 'a known'} chance "
+        "Currency and price year": f"{units.currency or 'Currency not stated'}; "
+        f"price year {settings.price_year or 'not stated'}",
+        "Analytic method": f"Doubly robust partitioned scores (AIPW-P) over {intervals}, with "
+        f"{settings.models} working models and {chance} chance "
         "of treatment. Missing outcomes are weighted for as missing at random",
         "Adjusted for": ", ".join(cohort.covariates.names) or "Nothing",
-        "Heterogeneity and subgroups": f"A rule learned by {settings.method}{' as published' * settings.as_published} from "
+        "Heterogeneity and subgroups": f"A rule learned by {method} from "
         f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
         "Distributional effects": "Share treated and net benefit are given by subgroup; no equity weights are used",
-        "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}; for the "
+        "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, widened where the "
+        "folds' rules disagree; for the "
         f"share treated, from {settings.refits:,} rules relearned on random halves",
         "Software": f"CEITR {__version__}, seed {settings.seed}",
         "Data fingerprint (SHA-256)": cohort.fingerprint,

@@ -66,7 +66,7 @@ def grow(
     data = (binned.codes, binned.tested, binned.cuts, binned.is_factor, binned.curved, unit_free, contrasts)
 
     def grow_some(chunk: slice) -> Trees:
-        return Trees(*_grow_trees(*data, bags[chunk], seeds[chunk], limits, np.log(growth.alpha)))
+        return Trees(*grow_trees(*data, bags[chunk], seeds[chunk], limits, np.log(growth.alpha)))
 
     if thread_count(jobs) == 1:
         return grow_some(slice(None))
@@ -152,7 +152,7 @@ def _fill_means(nodes: Array, first_row: Array, rows: Array, contrasts: Array) -
 
 
 @kernel()
-def _grow_trees(
+def grow_trees(
     codes: Array,
     tested: Array,
     cuts: Array,

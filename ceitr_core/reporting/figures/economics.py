@@ -14,10 +14,8 @@ def _over_wtp(sweep: pd.DataFrame, wtp: float, units: Units, up: str) -> go.Figu
     figure = style.figure(f"Willingness to pay ({units.currency} per {units.effect})", up)
     if sweep["wtp"].min() <= wtp <= sweep["wtp"].max():
         figure.add_vline(wtp, line={"color": style.GREY, "dash": "dash", "width": 1.5})
-        figure.add_annotation(
-            x=wtp, y=0, yref="paper", text="current", showarrow=False, xanchor="left", yanchor="bottom"
-        )
-    return figure.update_layout(hovermode="x unified")
+        figure.add_annotation(x=wtp, y=1, yref="paper", text="current", showarrow=False, yanchor="bottom")
+    return figure.update_layout(hovermode="x unified", legend_y=1.1)
 
 
 def _banded(figure: go.Figure, sweep: pd.DataFrame, column: str, name: str, strategy: int) -> None:

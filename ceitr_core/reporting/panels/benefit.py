@@ -27,11 +27,12 @@ def short_rule(findings: Findings, depth: int) -> Panel:
         _rule_covariates(findings),
     )
     uniform = STRATEGY_PHRASES[findings.comparison.better_uniform]
+    gain = units.phrase(rule.gain, f"per patient over {uniform}")
     return Panel(
         "short_rule_value",
         "A rule that people can read",
         lead=sentences.short_rule(rule, covariates),
-        note=f"On held-out patients, a rule this short gains {units.phrase(rule.gain, f'per patient over {uniform}')}, and "
+        note=f"On held-out patients, a rule this short gains {gain}, and "
         f"gives up {units.phrase(rule.given_up, 'against the full rule')}.",
         terms=("Net benefit", "Held out"),
         figure=None if isinstance(rule.tree, bool) else figures.tree(rule, covariates, units),

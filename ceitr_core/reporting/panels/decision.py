@@ -71,7 +71,7 @@ def importance(findings: Findings, table: pd.DataFrame, conditional: bool = Fals
     how = "among patients alike in the characteristics that go with it" if conditional else "among patients"
     return Panel(
         f"{'conditional_' * conditional}importance",
-        "What each characteristic adds to its companions" if conditional else "What drives the decision",
+        "Conditional importance" if conditional else "What drives the decision",
         lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
         note=f"The net benefit that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
         terms=("Net benefit", "Held out"),

@@ -42,7 +42,8 @@ def acceptability(findings: Findings, sweep: pd.DataFrame) -> Panel:
     return Panel(
         "acceptability",
         "Acceptability curves",
-        lead=f"At the current value, {STRATEGY_PHRASES[chances.argmax()]} is best in {percent(chances.max())} of resamples.",
+        lead=f"At the current value, {STRATEGY_PHRASES[chances.argmax()]} is best in "
+        f"{percent(chances.max())} of resamples.",
         note="Dots mark the frontier: the strategy with the highest expected net benefit at each value.",
         terms=("Net benefit",),
         figure=figures.acceptability(sweep, findings.settings.wtp, Units.of(findings.settings)),
@@ -51,10 +52,11 @@ def acceptability(findings: Findings, sweep: pd.DataFrame) -> Panel:
 
 def value_of_information(findings: Findings, sweep: pd.DataFrame) -> Panel:
     units = Units.of(findings.settings)
+    worth = units.money(economics.value_of_information(findings.comparison))
     return Panel(
         "value_of_information",
         "Value of more research",
-        lead=f"At the current value, certainty would be worth {units.money(economics.value_of_information(findings.comparison))} per patient.",
+        lead=f"At the current value, certainty would be worth {worth} per patient.",
         note="It covers the choice among the three strategies, not the learning of a better rule.",
         terms=("Value of information",),
         figure=figures.value_of_information(sweep, findings.settings.wtp, units),

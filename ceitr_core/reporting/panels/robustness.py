@@ -160,7 +160,8 @@ def _how_to_read(findings: Findings) -> str:
     refits = min(findings.settings.refits, BAND_REFITS)
     return (
         "The gain is over the better of treating everyone and no one. 'Same advice' is the share of patients "
-        f"whose recommendation is unchanged. Intervals are 95%{f'; those of shares come from {refits} relearned rules' * bool(refits)}."
+        f"whose recommendation is unchanged. Intervals are 95%"
+        f"{f'; those of shares come from {refits} relearned rules' * bool(refits)}."
     )
 
 
