@@ -103,7 +103,7 @@ def _with(*groups: Options) -> Callable[[Callable[..., None]], Callable[..., Non
             shape = (
                 {"metavar": kind} if isinstance(kind, str) else {"is_flag": True} if kind is bool else {"type": kind}
             )
-            command = click.option(flag(name), name, default=None, help=text, **shape)(command)  # type: ignore[arg-type]
+            command = click.option(flag(name), name, default=None, help=text, **shape)(command)
         return command
 
     return decorate

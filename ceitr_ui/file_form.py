@@ -46,7 +46,7 @@ def choose_file() -> None:
         widgets.one_of(
             "Or use a sample",
             session().source.synthetic,
-            lambda title: title and session().use(Source.sample(title)),
+            lambda title: session().use(Source.sample(title)) if title else None,
             list(SAMPLES),
             placeholder="Choose a sample",
         )

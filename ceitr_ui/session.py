@@ -42,7 +42,7 @@ class Source:
 
     @property
     def origin(self) -> Origin:
-        files = {"costs": self.costs and self.costs.name, "catalog": self.catalog and self.catalog.name}
+        files = {name: file.name for name in ("costs", "catalog") if (file := getattr(self, name))}
         options = {name: getattr(self, name) for name in ("sheet", "costs_sheet", "encoding", "decimal")}
         return Origin(self.file.name, files | options)
 

@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -37,7 +37,7 @@ class Upload:
     content: bytes
 
 
-Source = pd.DataFrame | str | Path | Upload | Table
+Source: TypeAlias = pd.DataFrame | str | Path | Upload | Table
 
 
 @dataclass(frozen=True)

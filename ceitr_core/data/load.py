@@ -198,7 +198,7 @@ def _follow_up(patients: Patients, roles: Roles) -> Array:
 def _canonical_order(patients: Patients, roles: Roles, arm: Array, time: Array) -> Array:
     """By id or, with no id, by content, so that the order of the file's rows changes nothing."""
     if roles.id:
-        ids = patients.ids
+        ids: list[str] = patients.ids.tolist()
         return np.array(sorted(range(len(ids)), key=lambda index: (natural_key(ids[index]), ids[index])))
     keys = [arm, time]
     for column in [*roles.structural_columns(), *(roles.covariates or ())]:

@@ -35,7 +35,7 @@ def read_new_patients(
     if id_name is not None:
         table.refuse(id_name, patients.files[0].patient < 0, "is blank", "Give every row its id.")
     values, notices = np.full((len(patients), len(inputs)), np.nan), []
-    for index in np.flatnonzero(needed):
+    for index in np.flatnonzero(needed).tolist():
         wanted = inputs[index]
         source, column = _source(patients, wanted)
         if wanted.levels:

@@ -90,7 +90,7 @@ def partition_edges(cohort: Cohort, horizon: float | None, width: float | None) 
 
 def _round_width(span: float) -> float:
     """The narrowest round width that cuts `span` into at most 20 intervals."""
-    return float(_ROUND_WIDTHS[min(np.searchsorted(_ROUND_WIDTHS, span / 20), len(_ROUND_WIDTHS) - 1)])
+    return float(_ROUND_WIDTHS[min(int(np.searchsorted(_ROUND_WIDTHS, span / 20)), len(_ROUND_WIDTHS) - 1)])
 
 
 def _nearest(boundaries: Array, time: float) -> float | None:

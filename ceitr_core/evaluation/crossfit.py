@@ -114,7 +114,7 @@ def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
     edges = partition_edges(cohort, settings.horizon, settings.width)
     parts = partition(cohort, edges, settings.discount_cost, settings.discount_effect)
     for name, amounts in (("cost", parts.cost), ("effect", parts.effect)):
-        known = (parts.seen & ~np.isnan(amounts)).any(axis=1)
+        known = (parts.seen & ~np.isnan(amounts)).sum(axis=1) > 0
         for arm, label in enumerate(cohort.arm_labels):
             if known[cohort.arm == arm].sum() < 3:
                 raise InputError(

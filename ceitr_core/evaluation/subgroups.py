@@ -96,8 +96,8 @@ def compare_groups(covariates: Covariates, treated: Array, weight: Array) -> pd.
         sides = [side & ~np.isnan(column) for side in (treated, ~treated)]
         if not all(side.any() for side in sides):
             continue
-        indicators = [(level, 1.0 * (column == k)) for k, level in enumerate(levels)][len(levels) == 2 :]
-        for level, x in indicators or [(None, column)]:
+        indicators: list[tuple[str | None, Array]] = [(level, 1.0 * (column == k)) for k, level in enumerate(levels)]
+        for level, x in indicators[len(levels) == 2 :] or [(None, column)]:
             first, second = (np.average(x[side], weights=weight[side]) for side in sides)
             spread = np.sqrt(np.mean([x[side].var() for side in sides])) or np.nanstd(x)
             rows.append((name, level, first, second, (first - second) / spread if spread > 0 else 0.0))

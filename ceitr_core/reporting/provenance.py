@@ -77,8 +77,8 @@ def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
         "Heterogeneity and subgroups": f"A rule learned by {method} from "
         f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
         "Distributional effects": "Share treated and net benefit are given by subgroup; no equity weights are used",
-        "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, widened where the "
-        "folds' rules disagree; for the "
+        "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
+        "widened where the folds' rules disagree; for the "
         f"share treated, from {settings.refits:,} rules relearned on random halves",
         "Software": f"CEITR {__version__}, seed {settings.seed}",
         "Data fingerprint (SHA-256)": cohort.fingerprint,

@@ -125,10 +125,10 @@ def _send_left(codes: Array, is_factor: bool, cut: int, missing_left: bool, rows
     for row in rows:
         code = np.int64(codes[row])
         goes_left = (cut >> (code & 63)) & 1 == 1 if is_factor else code <= cut
-        goes_left = missing_left if code == MISSING_CODE else goes_left
+        step = 1 if (missing_left if code == MISSING_CODE else goes_left) else 0
         rows[left] = spare[right] = row
-        left += goes_left
-        right += 1 - goes_left
+        left += step
+        right += 1 - step
     for k in range(right):
         rows[left + k] = spare[k]
     return left

@@ -63,7 +63,7 @@ def decisions_lost_conditionally(
     donors = donors[rng.permutation(len(donors))[:_MOST_DONORS]]
     decided = net_benefit(trees.contrasts(values), wtp) > 0
     lost = np.zeros(values.shape)
-    for column in np.flatnonzero(partners.any(axis=1)):
+    for column in np.flatnonzero(partners.any(axis=1)).tolist():
         everyone = np.vstack([donors[np.argsort(donors[:, column], kind="stable")], values])
         quantiles = rng.random((repeats, len(values)))
         swapped = _swap_within_cells(trees.nodes, trees.starts, everyone, column, partners[column], quantiles)

@@ -9,7 +9,6 @@ from ceitr_core.rules.binning import Binned
 from ceitr_core.rules.growing import Growth, grow
 from ceitr_core.rules.trees import LEAF
 
-DEPTHS = (1, 2, 3)
 _SMALLEST_SHARE, _SMALLEST_COUNT = 0.05, 20
 
 

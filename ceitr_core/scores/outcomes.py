@@ -124,7 +124,7 @@ def fit_outcomes(
 def _hazard_pieces(time: Array, died: Array, horizon: float) -> tuple[Array, Array, Array]:
     """Knots with equal numbers of deaths between them, and each patient's deaths and exposure in each piece."""
     pieces = int(np.clip(died.sum() // _DEATHS_PER_PIECE, 1, _MAX_PIECES))
-    inner = np.quantile(time[died], np.arange(1, pieces) / pieces) if pieces > 1 else []
+    inner = np.quantile(time[died], np.arange(1, pieces) / pieces) if pieces > 1 else np.zeros(0)
     knots = np.unique(np.concatenate([[0.0], inner, [horizon]]))
     time = np.maximum(time, knots[1] * 1e-3)  # a death at time 0 still needs some exposure
     exposure = np.clip(time[:, None], knots[:-1], knots[1:]) - knots[:-1]

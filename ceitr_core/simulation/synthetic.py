@@ -70,7 +70,7 @@ class Synthetic:
 
     def cohort(self, **roles: Any) -> Cohort:
         """The observed data as a cohort, whose patients are in the same order as here."""
-        known = {"period": self.period, "covariates": list(self.covariates.columns)}
+        known: dict[str, Any] = {"period": self.period, "covariates": list(self.covariates.columns)}
         return load_cohort(self.wide(), **known | roles)
 
     def followed_for_life(self, cohort: Cohort) -> Cohort:

@@ -1,0 +1,113 @@
+"""The policy views, against cases that can be worked by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ceitr_core.evaluation import diagnostics, economics
+from ceitr_core.evaluation.budget import Budget, allocate, choose
+from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.evaluation.subgroups import decision_map
+from tests.helpers import COSTS, findings, trial
+
+
+@pytest.fixture(scope="module")
+def exact():
+    """No noise. Treatment costs 1,000 and adds 1, 0.25 or 0 QALYs, in three groups of equal size."""
+    group, arm = np.arange(1200) % 3, np.arange(1200) // 3 % 2
+    frame = pd.DataFrame({"group": np.array(list("ABC"))[group], "side": np.arange(1200) // 6 % 2, "arm": arm})
+    frame = frame.assign(cost=500.0 + 1000 * arm, qaly=2 + arm * np.array([1, 0.25, 0])[group])
+    return findings(frame, {"wtp": 10_000, "refits": 5}, propensity=0.5)
+
+
+def test_the_sweep_relearns_the_rule_at_each_value(exact):
+    sweep = exact.sweep(0, 15_000, bands=True).set_index("wtp").loc[[0, 1500, 3000, 6000, 15_000]]
+    np.testing.assert_allclose(sweep["treated_share"], [0, 1 / 3, 1 / 3, 2 / 3, 2 / 3])
+    np.testing.assert_allclose(sweep["treated_share_high"], sweep["treated_share"])
+    np.testing.assert_allclose(sweep["gain_over_treat_none"], np.array([0, 500, 2000, 5500, 16_750]) / 3, atol=5)
+    np.testing.assert_allclose(sweep["gain_over_treat_all"], np.array([3000, 1625, 1250, 1000, 1000]) / 3, atol=5)
+    assert list(sweep["frontier"]) == ["treat_none", "rule", "rule", "rule", "rule"]
+
+
+def test_acceptability_and_the_value_of_information():
+    nmb = np.array([[0, 0, 0], [10, 4, 0], [10, 16, 0], [7, 1, 0], [-3, -5, 0]], dtype=float)
+    comparison = Comparison(1.0, nmb, np.zeros_like(nmb), 0.5)
+    assert list(economics.acceptability(comparison)) == [0.5, 0.25, 0.25]
+    assert economics.value_of_information(comparison) == (10 + 16 + 7 + 0) / 4 - 24 / 4
+
+
+@pytest.mark.parametrize(
+    ("effect", "cost", "verdict", "ratio"),
+    [(2, 10, "buys", 5), (-2, -10, "saves", 5), (2, -10, "dominates", np.nan), (-2, 10, "dominated", np.nan)],
+)
+def test_a_ratio_is_never_negative(effect, cost, verdict, ratio):
+    assert economics.verdict(effect, cost) == (verdict, pytest.approx(ratio, nan_ok=True))
+
+
+def test_increments(exact):
+    table = economics.increments(exact.comparison).set_index(["strategy", "against"])
+    assert table.loc[(RULE, TREAT_NONE), "icer"] == pytest.approx(2000 / 1.25, rel=0.01)
+    assert table.loc[(TREAT_ALL, TREAT_NONE), "icer"] == pytest.approx(3000 / 1.25, rel=0.01)
+
+
+def test_savers_go_first_and_pay_for_others():
+    predicted = np.array([[1, 40], [1, -10], [3, 20], [0.1, 50], [-1, -5]], dtype=float)
+    rng = np.random.default_rng(0)
+    by_money = choose(predicted, predicted[:, 1], 100, Budget(5, spending=10), rng)
+    assert list(by_money) == [False, True, True, False, False]
+    assert list(choose(predicted, predicted[:, 1], 100, Budget(5, share=0.2), rng)) == [0, 0, 1, 0, 0]
+    assert choose(predicted, predicted[:, 1], 100, Budget(5, spending=1e9), rng).sum() == 3
+
+
+@pytest.mark.parametrize("budget", [Budget(600, spending=150_100), Budget(600, share=0.25)])
+def test_a_budget_against_a_lottery(exact, budget):
+    allocation = allocate(exact.held_out, budget)
+    assert allocation.binds
+    assert allocation.targeted.effect.estimate == pytest.approx(150, rel=0.01)
+    assert allocation.random.effect.estimate == pytest.approx(150 * 1.25 / 3, rel=0.01)
+    assert allocation.advantage.estimate == pytest.approx(10_000 * (150 - 62.5), rel=0.01)
+
+
+def test_the_short_rule_subgroups_and_map(exact):
+    rule = exact.short_rule(1)
+    leaves = sorted((leaf.treat, leaf.patients, leaf.benefit.estimate) for leaf in rule.leaves)
+    np.testing.assert_allclose(leaves, [(0, 400, -1000), (1, 800, 5250)], rtol=0.01)
+    assert rule.given_up.estimate == 0
+    groups = exact.subgroups("group")
+    assert list(groups["share"]) == [1, 1, 0]
+    np.testing.assert_allclose(groups["estimate"], [9000, 1500, -1000], rtol=0.01)
+    assert list(decision_map(exact.held_out, "group", "side")["share"]) == [1, 1, 0, 1, 1, 0]
+
+
+def test_heterogeneity_is_found_only_where_it_exists():
+    assert findings(trial(600)).heterogeneity().p_value < 0.001
+    p_values = [findings(trial(seed=seed).drop(columns="marker")).heterogeneity().p_value for seed in range(20)]
+    assert np.mean(np.array(p_values) < 0.05) <= 0.15
+
+
+def test_diagnostics():
+    frame = trial(3000)
+    frame = frame[(frame["arm"] == (frame["age"] > 60)) | (frame.index % 2 == 0)]
+    result = findings(frame)
+    age = diagnostics.balance(result.scoring).set_index("covariate").loc["age"]
+    assert age["before"] > 0.5
+    assert abs(age["after"]) < 0.1
+    assert diagnostics.effective_size(np.array([1.0, 1, 2])) == pytest.approx(16 / 6)
+    at_risk = result.survival().query("arm == 1 and years == 2")["at_risk"].item()
+    assert at_risk == len(frame.query("arm == 1 and time >= 2"))
+    ends = result.cumulative_cost().query("years == 4")["estimate"]
+    np.testing.assert_allclose(ends, result.scoring.scores.cost.mean(axis=0), rtol=0.03)
+
+
+def test_an_alternative_equals_the_analysis_run_with_its_settings():
+    frame = trial()
+    others = findings(frame).other_settings()
+    assert {other.varied for other in others} == {"", "width", "horizon", "discount"}
+    wide = next(other for other in others if other.varied == "width")
+    direct = findings(frame, {"width": wide.settings.width}).comparison
+    np.testing.assert_array_equal(wide.comparison.nmb, direct.nmb)
+
+
+def test_totals_have_no_other_settings():
+    frame = trial().assign(cost=lambda f: f[COSTS].sum(axis=1)).drop(columns=COSTS)
+    assert len(findings(frame).other_settings()) == 1

@@ -1,0 +1,73 @@
+"""Synthetic cohorts and shortcuts that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ceitr_core import Settings, analyze, load_cohort
+from ceitr_core.analysis import findings_of
+from ceitr_core.evaluation.crossfit import make_scorer
+
+ROOT = Path(__file__).resolve().parent.parent
+QUICK = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0}
+QUICK_OPTIONS = [word for name, value in QUICK.items() for word in (f"--{name}", str(value))]
+YEARS = 4
+COSTS = [f"cost_{year}" for year in range(1, YEARS + 1)]
+
+
+def outside(name):
+    """A file that other people made, from ../shared/data."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not in ../shared/data")
+    return path
+
+
+def trial(patients=300, seed=0):
+    """A wide table, in which treatment helps those with a marker and harms the rest."""
+    rng = np.random.default_rng(seed)
+    arm, marker, age = rng.integers(2, size=patients), rng.integers(2, size=patients), rng.integers(40, 80, patients)
+    death = rng.exponential(4 * np.exp(arm * (4 * marker - 2)))
+    time = np.minimum(np.minimum(death, rng.uniform(1, 12, patients)), YEARS)
+    frame = pd.DataFrame(
+        {
+            "id": [f"{number:05}" for number in range(1, patients + 1)],
+            "age": age,
+            "marker": marker,
+            "region": rng.choice(["Nörth", "South", "West"], patients),
+            "arm": arm,
+            "time": np.ceil(time * 1000) / 1000,
+            "died": (death <= time).astype(int),
+        }
+    )
+    for year, name in enumerate(COSTS):
+        cost = (rng.gamma(2, 800, patients) + 1000 * arm).round(2)
+        frame[name] = np.where(frame["time"] > year, cost, np.nan)
+    return frame
+
+
+def as_long(wide):
+    rows = wide.melt([c for c in wide if c not in COSTS], COSTS, "interval_end", "cost")
+    rows["interval_end"] = rows["interval_end"].str[-1].astype(int)
+    return rows[rows["time"] > rows["interval_end"] - 1].sort_values(["id", "interval_end"], ignore_index=True)
+
+
+def quick(data, settings=None, **roles):
+    cohort = load_cohort(data, **roles) if isinstance(data, pd.DataFrame | Path) else data
+    return analyze(cohort, Settings(**QUICK | (settings or {})), lazy=True)
+
+
+def findings(data, settings=None, **roles):
+    return findings_of(quick(data, settings, **roles))
+
+
+def scores_of(cohort, **settings):
+    """Effect and cost scores under each arm, shape (patients, 4), from models fitted on everyone."""
+    scores = make_scorer(cohort, Settings(**settings)).scores(np.arange(len(cohort)))
+    return np.hstack([scores.effect, scores.cost])
+
+
+def codes(result):
+    return {notice.code for notice in result.warnings}

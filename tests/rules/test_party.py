@@ -1,0 +1,54 @@
+"""Trees against R's party::ctree. tests/party/make_expected.R made the expected numbers."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ceitr_core import ConditionalForest
+from ceitr_core.rules.binning import bin_covariates
+from ceitr_core.rules.growing import fill_influence
+from ceitr_core.rules.inference import factor_test, new_bins, numeric_test
+from ceitr_core.rules.trees import child
+from tests.helpers import ROOT
+
+DATA = pd.read_csv(ROOT / "tests/party/data.csv")
+CASES = json.loads((ROOT / "tests/party/expected.json").read_text())["cases"]
+NAMES = ["normal", "tied", "binary", "many"]
+LEVELS = {name: sorted(DATA[name].unique()) for name in ("binary", "many")}
+
+
+def statistics(values, benefit):
+    binned = bin_covariates(values, np.array([0, 0, 2, 8]), curved=False)
+    rows, influence = np.arange(len(values), dtype=np.uint32), np.empty(len(values))
+    fill_influence(benefit, rows, influence)
+    numeric = [numeric_test(binned.tested[k], rows, influence, False, np.empty(len(rows)))[0] for k in range(3)]
+    return [*numeric, factor_test(binned.codes[3], rows, influence, new_bins())[0]]
+
+
+def compare(nodes, index, expected, data, benefit):
+    """Check one node's statistics, covariate and cut, and then those below it."""
+    values = data[NAMES].apply(lambda c: c.map(LEVELS[c.name].index) if c.name in LEVELS else c).to_numpy(float)
+    assert statistics(values, benefit) == pytest.approx(expected["statistics"], rel=1e-6, abs=1e-8)
+    node, name = nodes[index], expected["covariate"]
+    assert NAMES[node["feature"]] == name
+    theirs = (data[name].isin(expected["cut"]) if name in LEVELS else data[name] <= expected["cut"]).to_numpy()
+    ours = np.array([child(node, value) for value in values[:, node["feature"]]])
+    assert len(set(ours[theirs])) == len(set(ours[~theirs])) == 1
+    assert ours[theirs][0] != ours[~theirs][0]
+    for side, rows in (("left", theirs), ("right", ~theirs)):
+        if expected[side]:
+            compare(nodes, ours[rows][0], expected[side], data[rows], benefit[rows])
+
+
+@pytest.mark.parametrize("signal", NAMES)
+@pytest.mark.parametrize("weights", ["unweighted", "counts", "amounts"])
+def test_statistics_covariates_and_cuts_equal_ctree(signal, weights):
+    """party's integer weights are counts of patients, so they are rows here. Amounts are our own weights."""
+    data = DATA.loc[DATA.index.repeat(DATA["count"])] if weights == "counts" else DATA
+    z = data[f"z_{signal}"].to_numpy()
+    weight = data["amount"].to_numpy() if weights == "amounts" else np.ones(len(data))
+    tree = ConditionalForest(1, 2, None, 0, min_samples_leaf=7, non_monotone=False, max_samples=1.0)
+    tree.fit(data[NAMES], z, weight)
+    compare(tree._trees.nodes, 0, CASES[signal][weights], data, weight * (2 * z - 1))

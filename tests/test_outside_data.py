@@ -1,0 +1,81 @@
+"""Files that other people made, as they are, against published values. Each must land within one standard error."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from ceitr_core.cli import main
+from tests.helpers import findings, outside
+
+QALYS = ",".join(f"QALY.{year}" for year in range(1, 16))
+
+
+@pytest.fixture
+def run(tmp_path):
+    def analyse(name, options):
+        common = ["--out", str(tmp_path), "--no-report", "--refits", "0", "--trees", "100"]
+        assert main(["analyze", str(outside(name)), *common, *options.split()]) == 0
+        return json.loads((tmp_path / "summary.json").read_text())
+
+    return analyse
+
+
+def increment(summary, measure):
+    return summary["incremental"][measure]["estimate"]
+
+
+def test_paper_example(run):
+    summary = run("paper_example.csv", "--horizon 3 --wtp 100000")
+    assert increment(summary, "nmb") == pytest.approx(75_100, abs=2150)
+    assert summary["data"]["roles"]["covariates"] == [f"x{k}" for k in range(1, 11)]
+
+
+def test_netbenreg(run):
+    summary = run("netbenreg.csv", f"--horizon 10 --wtp 3 --effect-columns {QALYS}")
+    assert increment(summary, "cost") == pytest.approx(2.425, abs=0.374)
+    assert increment(summary, "effect") == pytest.approx(1.030, abs=0.118)
+    assert next(iter(summary["importance"])) == "LBBB"
+
+
+def test_netbenreg_by_lbbb():
+    result = findings(outside("netbenreg.csv"), {"horizon": 10, "folds": 10}, effect_columns=QALYS)
+    lbbb = result.cohort.covariates.values[:, result.cohort.covariates.names.index("LBBB")]
+    by_group = pd.Series(result.scoring.scores.contrasts[:, 0]).groupby(lbbb).mean()
+    assert list(by_group) == pytest.approx([0.27, 1.74], abs=0.16)
+
+
+def test_hcost(run):
+    summary = run("hcost.dta", "--time-unit days --horizon 4")
+    control, treated = (summary["data"]["arms"][arm]["patients"] / 160 for arm in ("control", "treated"))
+
+    def pooled(means):
+        return control * means["treat_none"]["estimate"] + treated * means["treat_all"]["estimate"]
+
+    assert pooled(summary["mean_cost"]) == pytest.approx(80_135, abs=4871)
+    assert pooled(summary["mean_effect"]) * 365.25 == pytest.approx(1165, abs=42)
+
+
+@pytest.mark.parametrize("name", ["lindner.csv", "lindner.rda"])
+def test_lindner(run, name):
+    summary = run(name, "--treatment abcix")
+    assert len(summary["data"]["roles"]["covariates"]) == 7
+    assert increment(summary, "effect") == pytest.approx(0.76, abs=0.31)
+    assert increment(summary, "cost") == pytest.approx(251, abs=1129)
+
+
+def test_pbs_is_near_its_complete_cases(run):
+    summary = run("pbs.csv", "--treated 2 --visit-times 0,0.5,1")
+    assert (summary["patients"], summary["data"]["roles"]["cluster"]) == (244, "site")
+    visits = pd.read_csv(outside("pbs.csv")).pivot(index=["trt", "id"], columns="time", values="e")
+    plain = (visits @ [0.25, 0.5, 0.25]).groupby("trt").mean().diff().iloc[-1]
+    assert summary["incremental"]["effect"]["low"] < plain < summary["incremental"]["effect"]["high"]
+
+
+def test_visits_is_near_its_complete_cases(run):
+    summary = run("visits.xlsx", "--period 0.25")
+    frame = pd.read_excel(outside("visits.xlsx"))
+    totals = frame[["Cm1", "Cm2", "Cm3", "Cm4"]].sum(axis=1, skipna=False)
+    plain = totals.groupby(frame[summary["data"]["roles"]["treatment"]]).mean().diff().iloc[-1]
+    assert summary["incremental"]["cost"]["low"] < plain < summary["incremental"]["cost"]["high"]
+    assert summary["patients"] == len(frame)
