@@ -107,7 +107,7 @@ AWKWARD = {
     "constant_covariate": (WIDE.assign(k=1, twice=2 * WIDE["age"]), {"covariates": "age,twice,k"}, {}),
     "poor_overlap": (WIDE.assign(marker=WIDE["arm"]), {"covariates": "age,marker"}, {}),
     "no_deaths": (COMPLETE, {"time": "time", "event": "died", "period": 1}, {}),
-    "small_sample": (WIDE[:26], {"period": 1}, {}),
+    "small_sample": (WIDE.groupby("arm").head(12), {"period": 1}, {}),
     "missing_covariates": (WIDE.assign(age=WIDE["age"].where(WIDE.index % 3 > 0)), {}, {}),
     "missing_cost": (WIDE.assign(cost_1=WIDE["cost_1"].where(WIDE.index % 5 > 0)), {}, {}),
     "extrapolation": (

@@ -15,7 +15,7 @@ from tests.helpers import COSTS, findings, trial
 def exact():
     """No noise. Treatment costs 1,000 and adds 1, 0.25 or 0 QALYs, in three groups of equal size."""
     group, arm = np.arange(1200) % 3, np.arange(1200) // 3 % 2
-    frame = pd.DataFrame({"group": np.array(list("ABC"))[group], "side": np.arange(1200) // 6 % 2, "arm": arm})
+    frame = pd.DataFrame({"stage": np.array(list("ABC"))[group], "side": np.arange(1200) // 6 % 2, "arm": arm})
     frame = frame.assign(cost=500.0 + 1000 * arm, qaly=2 + arm * np.array([1, 0.25, 0])[group])
     return findings(frame, {"wtp": 10_000, "refits": 5}, propensity=0.5)
 
@@ -73,10 +73,10 @@ def test_the_short_rule_subgroups_and_map(exact):
     leaves = sorted((leaf.treat, leaf.patients, leaf.benefit.estimate) for leaf in rule.leaves)
     np.testing.assert_allclose(leaves, [(0, 400, -1000), (1, 800, 5250)], rtol=0.01)
     assert rule.given_up.estimate == 0
-    groups = exact.subgroups("group")
+    groups = exact.subgroups("stage")
     assert list(groups["share"]) == [1, 1, 0]
     np.testing.assert_allclose(groups["estimate"], [9000, 1500, -1000], rtol=0.01)
-    assert list(decision_map(exact.held_out, "group", "side")["share"]) == [1, 1, 0, 1, 1, 0]
+    assert list(decision_map(exact.held_out, "stage", "side")["share"]) == [1, 1, 0, 1, 1, 0]
 
 
 def test_heterogeneity_is_found_only_where_it_exists():

@@ -72,7 +72,7 @@ def confounded(rng, censored):
     x = rng.uniform(-1, 1, (3000, 2))
     hazard = 0.03 * np.exp(np.column_stack([1.2 * x[:, 0], 1.2 * x[:, 0] - 0.5 - x[:, 1]]))
     cost = 3000 * np.exp(x[:, :1]) * [1, 1.3]
-    rate = {0: 1e-9, 50: 0.08, 70: 0.145}[censored] * np.exp(0.4 * x[:, 0])
+    rate = {0: 1e-9, 50: 0.08, 70: 0.165}[censored] * np.exp(0.4 * x[:, 0])
     censoring = rng.exponential(1 / rate)
     return follow(rng, pd.DataFrame(x, columns=["X1", "X2"]), expit(1.5 * x[:, 0]), hazard, cost, censoring)
 

@@ -1,0 +1,35 @@
+import os
+
+import pytest
+
+from tests.app.browser import CHROMIUM, Tab, chromium, serve
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        stop = pytest.fail if os.environ.get("CEITR_REQUIRE_BROWSER") else pytest.skip
+        stop("Chromium is not on the PATH, and CEITR_CHROMIUM does not name it")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def address(browser):
+    with serve() as (address, _):
+        yield address
+
+
+@pytest.fixture
+def open_tab(browser):
+    """Opens tabs, and checks afterwards that none contacted another host."""
+    tabs = []
+
+    def opened(address):
+        tabs.append(Tab(browser, address))
+        return tabs[-1]
+
+    yield opened
+    for tab in tabs:
+        tab.page.context.close()
+        assert not [url for url in tab.requests if not url.startswith(("http://127.0.0.1:", "file:", "data:", "blob:"))]

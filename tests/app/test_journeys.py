@@ -1,0 +1,136 @@
+"""Whole journeys in a real browser."""
+
+import re
+import sys
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from ceitr_core import Settings, analyze, load_cohort
+from ceitr_core.analysis import findings_of
+from ceitr_core.reporting.sentences import decision
+from ceitr_ui.navigation import PAGES
+from tests.app.browser import listens, serve
+from tests.helpers import as_long, outside, trial
+
+UPLOAD = "Upload a patient-level file"
+
+
+def written(frame, path):
+    frame.to_csv(path, index=False)
+    return path
+
+
+def headline_of(path, settings=None, **roles):
+    return decision(findings_of(analyze(load_cohort(path, **roles), settings, lazy=True)))[0]
+
+
+def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
+    file = written(trial().replace({"arm": {0: "A", 1: "B"}}), tmp_path / "trial.csv")
+    tab = open_tab(f"{address}/data").settle().upload(UPLOAD, file)
+    tab.choose("Your answer: treated arm", "A").choose("Treated arm", "B")
+    tab.type("Willingness to pay", 30_000).settle().choose("Partition width", "2 years").visit("Decision")
+    expect(tab.headline).to_have_text(headline_of(file, Settings(wtp=30_000, width=2), treated="B"))
+
+    for title in PAGES.values():
+        tab.visit(title)
+        for _ in tab.sections():
+            expect(tab.page.get_by_test_id("stAlertContentError")).to_have_count(0)
+
+    tab.visit("Report").click("Prepare the report")
+    report = open_tab(tab.download("Report (HTML)", tmp_path / "report.html").as_uri())
+    expect(report.page.locator(".headline")).to_contain_text("At $30,000 per life-year")
+    assert report.page.locator(".js-plotly-plot").count() == report.page.locator("section > script").count() > 15
+    rule = tab.download("Rule (JSON)", tmp_path / "rule.json")
+    original = pd.read_csv(tab.download("Each patient's recommendation", tmp_path / "patients.csv"))
+    settings = tab.download("Save settings", tmp_path / "settings.json")
+
+    other = open_tab(f"{address}/who_benefits").settle().click("New patients").click("A saved rule")
+    other.upload("Upload rule.json", rule).upload("Upload new patients", file)
+    applied = pd.read_csv(other.download("Recommendations", tmp_path / "applied.csv"))
+    assert applied[["id", "recommend", "benefit"]].equals(original[["id", "recommend", "benefit"]])
+
+    other.visit("Data").upload(UPLOAD, file).click("Saved settings").upload("Load settings.json", settings)
+    expect(other.visit("Decision").headline).to_have_text(report.page.locator(".headline").inner_text())
+
+
+def test_the_authors_example(open_tab, address):
+    tab = open_tab(f"{address}/data").settle().upload(UPLOAD, outside("paper_example.csv"))
+    tab.type("Willingness to pay", 100_000).settle().type("Horizon (years)", 3).settle()
+    tab.visit("Who benefits").visit("Decision")
+    means = [tab.page.get_by_role("row", name=f"Treat {who}").inner_text() for who in ("everyone", "no one")]
+    everyone, no_one = (float(re.search(r"\$([\d,]+)", row)[1].replace(",", "")) for row in means)
+    assert everyone - no_one == pytest.approx(75_100, abs=2150)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_each_address_opened_first_on_a_fresh_server(open_tab, page):
+    with serve() as (address, _):
+        tab = open_tab(f"{address}/{page}")
+        expect(tab.page).to_have_title(f"{PAGES[page]} · CEITR")
+        expect(tab.page.get_by_test_id("stTopNavLink").filter(has_text="Report").first).to_be_visible()
+        expect(tab.main.get_by_text(re.compile("[Ss]ynthetic")).first).to_be_visible()
+        assert not tab.page.get_by_role("dialog").count()
+
+
+def test_a_bad_file_then_two_good_ones_with_other_columns(open_tab, address, tmp_path):
+    (tmp_path / "bad.xlsx").write_bytes(b"PK\x03\x04 not a workbook")
+    tab = open_tab(address).settle().visit("Data").upload(UPLOAD, tmp_path / "bad.xlsx")
+    expect(tab.main).to_contain_text("'bad.xlsx' could not be read")
+    expect(tab.visit("Decision").headline).to_have_count(0)
+
+    tab.visit("Data").upload(UPLOAD, written(trial(), tmp_path / "first.csv")).choose("Partition width", "2 years")
+    tab.choose("Treated arm", "0")
+    second = as_long(trial(seed=1)).rename(columns={"arm": "treatment", "marker": "gene"}).drop(columns="age")
+    tab.upload(UPLOAD, written(second, tmp_path / "second.csv"))
+    expect(tab.visit("Decision").headline).to_have_text(headline_of(tmp_path / "second.csv"))
+
+
+def test_a_setting_changed_in_mid_computation(open_tab, address):
+    tab = open_tab(address).settle().click("Expert settings")
+    tab.type("Trees", 10_000)
+    expect(tab.page.get_by_text("Learning the rule in each fold")).to_be_visible()
+    assert not tab.headline.count()
+    assert not tab.main.locator("table:visible").count()
+    tab.type("Willingness to pay", 20_000).type("Trees", 50).settle()
+    expected = headline_of("sample_data/synthetic_hypertension_trial.csv", Settings(wtp=20_000, trees=50))
+    expect(tab.headline).to_have_text(expected)
+
+
+def test_the_full_bootstrap_can_be_cancelled(open_tab, address):
+    tab = open_tab(address).settle()
+    tab.page.get_by_role("button", name="Run the full bootstrap").click()
+    expect(tab.page.get_by_text("Relearning the rule")).to_be_visible()
+    expect(tab.click("Cancel").main).to_contain_text("comes from 100 relearned rules")
+
+
+def test_five_tabs_at_once_get_their_own_results(open_tab, address, tmp_path):
+    files = []
+    for number in range(5):
+        (tmp_path / str(number)).mkdir()
+        frame = trial(seed=10 + number).rename(columns={"marker": f"private{number}"})
+        files.append(written(frame, tmp_path / str(number) / "same name.csv"))
+    tabs = [open_tab(f"{address}/data").settle().upload(UPLOAD, file) for file in files]
+    for tab in tabs:
+        tab.page.get_by_text("See who to treat").click()
+    for number, (tab, file) in enumerate(zip(tabs, files, strict=True)):
+        expect(tab.headline).to_have_text(headline_of(file))
+        assert set(re.findall(r"private\d", tab.settle().page.content())) == {f"private{number}"}
+
+
+def test_users_text_stays_text(open_tab, address, tmp_path):
+    name, level = "<i>$a$ **b**</i> :red[c]", "[x](y) www.example.invalid :smile: -> <u>z</u>"
+    frame = trial(600).replace({"marker": {0: "none", 1: level}}).rename(columns={"marker": name})
+    tab = open_tab(f"{address}/data").settle().upload(UPLOAD, written(frame, tmp_path / "_t_.csv"))
+    tab.visit("Who benefits")
+    assert f"{name} is {level}" in tab.main.locator("table").inner_text().replace("\u2060", "")
+    assert name in tab.main.locator(".annotation-text").first.text_content()
+    assert not tab.main.locator("a, i, u, em, strong, .katex").count()
+
+
+def test_streamlit_run_listens_on_this_computer_alone(open_tab):
+    command = (sys.executable, "-m", "streamlit", "run", "app.py", "--server.headless", "true", "--server.port")
+    with serve(command) as (address, _):
+        expect(open_tab(address).headline).to_contain_text("At $50,000")
+        assert not listens("127.0.0.2", int(address.rpartition(":")[2]))

@@ -1,0 +1,152 @@
+"""The pages under Streamlit's AppTest."""
+
+import re
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from ceitr_core import Settings
+from ceitr_core.data.files import Upload, open_file
+from ceitr_core.data.roles import Roles
+from ceitr_ui import analyses
+from ceitr_ui.navigation import PAGES
+from ceitr_ui.session import SAMPLES, Session, Source
+from tests.helpers import COSTS, QUICK, ROOT, as_long, outside, quick, trial
+
+
+def source_of(frame):
+    return Source(Upload("trial.csv", frame.to_csv(index=False).encode()))
+
+
+def start(source, page="decision", roles=None, **settings):
+    app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120)
+    app.session_state["session"] = Session(source, roles or Roles(), Settings(**QUICK | settings))
+    return go(app.run(), page)
+
+
+def go(app, page):
+    return checked(app.switch_page(f"pages/{page}.py").run())
+
+
+def checked(app):
+    assert not app.exception
+    return app
+
+
+def change(app, label, value):
+    widgets = [*app.selectbox, *app.number_input, *app.multiselect, *app.text_input, *app.button_group, *app.toggle]
+    [widget] = [widget for widget in widgets if widget.label == label]
+    return checked(widget.set_value(value).run())
+
+
+def press(app, label):
+    return checked(next(button for button in app.button if button.label.startswith(label)).click().run())
+
+
+def said(elements):
+    return re.sub(r"\\(.)|\u2060", r"\1", " ".join(element.value for element in elements))
+
+
+def cohort(app):
+    return go(app, "decision").session_state["session"].latest.cohort
+
+
+SOURCES = {
+    **{title: lambda title=title: Source.sample(title) for title in SAMPLES},
+    "no covariates": lambda: source_of(trial().drop(columns=["age", "marker", "region"])),
+    "totals": lambda: source_of(
+        trial().assign(cost=lambda f: f["age"] % 7 + 500, qaly=lambda f: f["time"])[["marker", "arm", "cost", "qaly"]]
+    ),
+}
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("page", PAGES)
+def test_every_section_of_every_page_runs(page, source):
+    app = start(SOURCES[source](), page, trees=10, folds=3, refits=2)
+    for section in [title for group in app.button_group if group.label.endswith("section") for title in group.options]:
+        change(app, app.button_group[0].label, section)
+        assert app.main.subheader or app.main.markdown or app.main.get("file_uploader")
+    if page in ("report", "simulation"):
+        if page == "simulation":
+            change(change(app, "Replicates", 1), "Methods", ["Reg-naive"])
+        assert press(app, "Prepare" if page == "report" else "Run").get("download_button") or app.table
+    assert app.title
+    assert not app.error
+
+
+def test_it_opens_on_a_finished_analysis():
+    app = checked(AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run())
+    assert re.match(r"At \$50,000 per life-year, treat \d+% of patients; this gains", said(app.header))
+    assert "synthetic" in said(app.caption)
+
+
+def test_settings_survive_a_change_of_page_and_reach_the_analysis():
+    app = change(change(start(source_of(trial())), "Willingness to pay", 20_000.0), "Partition width", 2.0)
+    go(go(change(app, "Discount costs (% a year)", 3.5), "data"), "decision")
+    assert app.sidebar.number_input[0].value == 20_000
+    expected = quick(trial(), {"wtp": 20_000, "width": 2, "discount_cost": 0.035}).summary()["gain"]
+    assert app.session_state["session"].latest.summary()["gain"] == expected
+
+
+def test_an_ambiguous_arm_is_asked_about_and_blocks_results():
+    app = start(source_of(trial().replace({"arm": {0: "A", 1: "B"}})))
+    assert not app.header
+    assert "“Treated arm”" in said(go(app, "data").warning)
+    assert "Treated: 'B'" in said(change(app, "Your answer: treated arm", "B").success)
+    assert "Treated: 'A'" in said(change(app, "Treated arm", "A").success)
+
+
+def test_roles_can_be_corrected():
+    frame = as_long(trial()).rename(columns={"interval_end": "k"}).assign(gain=lambda f: f["cost"] / 1e4)
+    app = change(start(source_of(frame), "data"), "Costs are laid out as", "interval_end")
+    change(app, "End of interval", "k")
+    assert "Choose “Effect”" in said(change(app, "The effect is", "effect").warning)
+    change(change(app, "Effect", "gain"), "Adjust for, but keep out of the rule", ["region"])
+    change(change(app, "Covariates", ["marker", "region"]), "Known chance of treatment", 0.5)
+    roles = cohort(app).roles
+    assert (roles.effect, roles.tailor, roles.propensity) == ("gain", ("marker",), 0.5)
+
+
+def test_a_wrong_setting_is_a_message_and_can_be_undone():
+    frame = trial().assign(cost=lambda f: f[COSTS].sum(axis=1)).drop(columns=COSTS)
+    app = change(start(source_of(frame)), "Discount costs (% a year)", 3.0)
+    assert "cannot be discounted" in said(app.error)
+    assert change(app, "Discount costs (% a year)", 0.0).header
+
+
+def test_one_patient():
+    app = change(start(source_of(trial(600)), "who_benefits"), "Who benefits section", "One patient")
+    assert said(change(app, "marker", 1.0).main.subheader).startswith("Treat at")
+    assert said(change(app, "marker", 0.0).main.subheader).startswith("Do not treat")
+
+
+def test_a_simulated_cohort_can_be_analysed():
+    app = press(change(start(source_of(trial()), "simulation"), "Scenario", "TM-small-100K-20"), "Analyse")
+    assert "At $100,000" in said(app.header)
+    assert len(app.session_state["session"].latest.cohort) == 1000
+
+
+def test_the_cache_is_bounded():
+    app = start(source_of(trial(60)), trees=1, folds=2, method="Reg-naive")
+    for wtp in range(1, 31):
+        change(app, "Willingness to pay", float(wtp))
+    assert 1 < len(analyses._cache) <= 25
+
+
+@pytest.mark.parametrize(
+    ("name", "answers", "understood"),
+    [
+        ("netbenreg.csv", {}, "2,000 patients, 15 yearly cost columns"),
+        ("hcost.dta", {"Unit of follow-up": "days"}, "160 patients"),
+        ("lindner.rda", {"Your answer: arm": "abcix"}, "7 covariates"),
+        ("pbs.csv", {"Your answer: treated arm": "2", "Your answer: visit times (years)": "0, 0.5, 1"}, "3 visits"),
+        ("visits.xlsx", {"Your answer: years per column": 0.25}, "QALYs"),
+    ],
+)
+def test_outside_files_load_as_they_are(name, answers, understood):
+    app = start(Source(open_file(outside(name))), "data")
+    for label, value in answers.items():
+        change(app, label, value)
+    assert understood in said(app.success)
+    assert said(go(app, "decision").header).startswith("At $50,000")

@@ -1,0 +1,49 @@
+"""The wheel, installed outside the checkout and made read-only."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from playwright.sync_api import expect
+
+from ceitr_ui.navigation import PAGES
+from tests.app.browser import listens, serve
+from tests.helpers import QUICK_OPTIONS, ROOT
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """Options for a process that finds the installed copy first."""
+    folder = tmp_path_factory.mktemp("wheel")
+    site, pip = folder / "site", [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "--no-index", "-w", folder, ROOT], check=True)
+    subprocess.run([*pip, "install", "--no-deps", "--no-compile", "--target", site, *folder.glob("*.whl")], check=True)
+    for package in [path for path in site.rglob("*") if path.is_dir()]:
+        (package / "__pycache__").touch()  # blocks caches even for a user whom permissions do not stop
+    environment = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(folder / "cache")}
+    options = {"cwd": folder, "env": environment}
+    where = "from ceitr_core.locations import APP_FOLDER; print(APP_FOLDER)"
+    assert subprocess.check_output([sys.executable, "-c", where], text=True, **options).strip() == str(
+        site / "ceitr_app"
+    )
+    return options
+
+
+def test_analyze(installed):
+    folder = installed["cwd"]
+    sample = folder / "site/ceitr_app/sample_data/synthetic_paper_scenario.csv"
+    command = [sys.executable, "-m", "ceitr_core", "analyze", sample, "--out", "results", *QUICK_OPTIONS]
+    subprocess.run(command, check=True, **installed)
+    assert (folder / "results/report.html").exists()
+    assert list((folder / "site").glob("*/ceitr")) or list((folder / "site").glob("*/ceitr.exe"))
+
+
+def test_app(installed, open_tab):
+    with serve(**installed) as (address, _):
+        tab = open_tab(address)
+        expect(tab.headline).to_contain_text("At $50,000")
+        tab.visit("Data").choose("Or use a sample", "The paper's scenario (synthetic)")
+        for title in PAGES.values():
+            expect(tab.visit(title).page).to_have_title(f"{title} · CEITR")
+        assert not listens("127.0.0.2", int(address.rpartition(":")[2]))

@@ -1,0 +1,104 @@
+"""Saved rules and settings. The files in tests/fixtures are each format's first version: never remake them."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ceitr_core import InputError, Settings, apply_rule, save_results
+from ceitr_core.data.files import Upload
+from ceitr_core.reporting import rule_file
+from ceitr_core.reporting.settings_file import read_settings
+from tests.helpers import ROOT, as_long, quick, trial
+
+FIXTURES = ROOT / "tests/fixtures"
+FRAME = trial(600).assign(marker=lambda f: f["marker"] + (f["region"] == "West"))
+
+
+@pytest.fixture(scope="module")
+def rule(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rule")
+    save_results(quick(FRAME), folder, report=False)
+    return folder / "rule.json"
+
+
+@pytest.mark.filterwarnings("ignore:.*(is missing|no reliable gain)")
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"method": "DT-AIPW-P"},
+        {"method": "Stacked", "models": "boosting"},
+        {"method": "Reg-naive", "as_published": True},
+    ],
+)
+def test_a_saved_rule_gives_exactly_the_original_recommendations(settings, tmp_path):
+    frame = FRAME.assign(age=FRAME["age"].where(FRAME.index % 9 > 0))
+    analysis = quick(frame, settings, tailor=["marker", "age"])
+    save_results(analysis, tmp_path, report=False)
+    applied = apply_rule(tmp_path / "rule.json", as_long(frame).iloc[:, ::-1].drop(columns="region"))
+    columns = ["id", "recommend", "benefit"]
+    pd.testing.assert_frame_equal(applied[columns], analysis.patients()[columns], check_exact=True)
+    assert '"00017"' not in (tmp_path / "rule.json").read_text()
+
+
+def test_unseen_levels_and_blanks_are_reported(rule):
+    new = FRAME[:3].assign(region=["East", None, " south"])
+    with pytest.warns(UserWarning, match="'region'") as caught:
+        applied = apply_rule(rule, new)
+    assert ["never saw ('East')" in str(warning.message) for warning in caught] == [True, False]
+    assert np.isfinite(applied["benefit"]).all()
+
+
+def test_a_missing_column_is_named(rule):
+    with pytest.raises(InputError, match="no column 'marker'"):
+        apply_rule(rule, FRAME.drop(columns="marker"))
+
+
+def test_the_advice_changes_at_the_break_even_wtp(rule):
+    table = apply_rule(rule, FRAME).dropna()
+    assert len(table) > 100
+    np.testing.assert_allclose(table["break_even_wtp"] * table["extra_effect"], table["extra_cost"])
+    np.testing.assert_allclose(50_000 * table["extra_effect"] - table["extra_cost"], table["benefit"])
+
+
+def looped(content):
+    """A tree that points at itself, under a correct checksum."""
+    content["members"][0]["left"][0] = 0
+    del content["sha256"]
+    return content | {"sha256": rule_file._checksum(content)}
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda content: content | {"wtp": 1}, "damaged"),
+        (lambda content: content | {"format_version": 99}, "newer CEITR"),
+        (lambda content: [1, 2], "not a CEITR rule"),
+        (looped, "damaged"),
+    ],
+)
+def test_a_damaged_or_newer_rule_is_refused(rule, spoil, message):
+    with pytest.raises(InputError, match=message):
+        rule_file.read_rule(Upload("rule.json", json.dumps(spoil(json.loads(rule.read_text()))).encode()))
+
+
+def test_a_cut_off_rule_is_refused(rule):
+    with pytest.raises(InputError, match="damaged"):
+        rule_file.read_rule(Upload("rule.json", rule.read_bytes()[:500]))
+
+
+@pytest.mark.parametrize("kind", ["forest", "stacked", "published"])
+def test_rules_of_format_1_still_give_their_recommendations(kind):
+    expected = pd.read_csv(FIXTURES / "patients_v1.csv")[f"benefit_{kind}"]
+    applied, _ = rule_file.read_rule(FIXTURES / f"rule_v1_{kind}.json").apply(FIXTURES / "patients_v1.csv")
+    np.testing.assert_allclose(applied["benefit"], expected, rtol=1e-9)
+
+
+def test_settings_of_format_1_open_whole():
+    stored = json.loads((FIXTURES / "settings_v1.json").read_text())
+    settings, roles = read_settings(FIXTURES / "settings_v1.json")
+    assert settings == replace(Settings(), **stored["settings"]) != Settings()
+    assert json.loads(json.dumps(roles.given())) == stored["roles"]

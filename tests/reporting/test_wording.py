@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from ceitr_core.evaluation.strategies import Comparison, Estimate
+from ceitr_core.reporting import sentences
+from ceitr_core.reporting.formats import Units, duration, percent
+
+UNITS = Units("£", "QALY")
+
+
+def comparison(rule, everyone):
+    """Gains over treating no one, which resamples move by up to 200 either way."""
+    spread = np.append(0, np.linspace(-200, 200, 1001))[:, None] * [1, -1, 0]
+    return Comparison(20_000, (np.array([rule, everyone, 0]) + spread) / 20_000, np.zeros((1002, 3)), 0.69)
+
+
+def test_the_headline_of_a_reliable_gain():
+    assert sentences.headline(comparison(1950, 1000), UNITS, True) == (
+        "At £20,000 per QALY, treat 69% of patients; this gains £950 per patient over treating everyone "
+        "(95% CI £570 to £1,330)."
+    )
+
+
+@pytest.mark.parametrize(("rule", "everyone", "name"), [(1100, 1000, "everyone"), (100, -1000, "no one")])
+def test_without_a_reliable_gain_the_headline_names_a_uniform_strategy(rule, everyone, name):
+    headline = sentences.headline(comparison(rule, everyone), UNITS, True)
+    assert f"no reliable gain from individualising: prefer treating {name}" in headline
+
+
+def test_numbers_are_rounded_as_people_say_them():
+    assert [UNITS.money(x) for x in (12_345.6, -0.1234, 2_460_000)] == ["£12,300", "−£0.123", "£2.46\u00a0million"]
+    assert UNITS.cell(Estimate(100_010, 100_001, 100_020)) == "£100,010 (£100,001 to £100,020)"
+    assert [percent(x) for x in (0, 0.001, 0.999, 1)] == ["0%", "<1%", ">99%", "100%"]
+    assert [duration(x) for x in (0.25, 1, 2.5)] == ["3 months", "1 year", "2.5 years"]
+
+
+@pytest.mark.parametrize(
+    ("effect", "cost", "words"),
+    [
+        (0.5, 1000, "above £2,000"),
+        (-0.5, -1000, "below £2,000"),
+        (1, -1, "Worth treating at any"),
+        (-1, 1, "Not worth"),
+    ],
+)
+def test_the_turning_point(effect, cost, words):
+    assert words in sentences.turning_point(effect, cost, UNITS)
