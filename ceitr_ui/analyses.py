@@ -35,7 +35,7 @@ def current_analysis(cohort: Cohort) -> Analysis:
     state, place = session(), st.empty()
     settings = state.settings
     with _lock:
-        analysis = _cache.get((cohort.fingerprint, settings))
+        analysis = _cache.get((cohort.key, settings))
     if analysis is None:
         with place.container():
             if not is_compiled(grow_trees):
@@ -44,6 +44,6 @@ def current_analysis(cohort: Cohort) -> Analysis:
                 analysis = analyze(cohort, settings, progress, reuse=state.latest, lazy=True)
         place.empty()
         with _lock:
-            _cache[cohort.fingerprint, settings] = analysis
+            _cache[cohort.key, settings] = analysis
     state.latest = analysis
     return analysis

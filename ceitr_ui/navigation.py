@@ -34,7 +34,7 @@ def page(name: str) -> st.Page:
 def navigation() -> st.Page:
     """Set up the frame, and return the page that was asked for."""
     st.session_state["navigation"] = True
-    alias = st.Page(_script("decision"), visibility="hidden")  # the default page has no address but "/"
+    alias = st.Page(_script("decision"), title="Decision", visibility="hidden")  # the default page has only "/"
     current = st.navigation([*map(page, PAGES), alias], position="top")
     st.set_page_config(f"{current.title} · CEITR", _ICON, layout="wide")
     st.html(Path(__file__).with_name("style.css"))

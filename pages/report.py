@@ -43,7 +43,7 @@ with result("command"):
 settings_form(load())
 
 with report, refusals():
-    request = (findings.cohort.fingerprint, findings.settings, origin, contents())
+    request = (findings.cohort.key, findings.settings, origin, contents())
     asked, ask = widgets.choice("report", None)
     if asked != request:
         st.button("Prepare the report", type="primary", on_click=ask, args=(request,))
@@ -53,7 +53,7 @@ with report, refusals():
                 session()
                 .last("report")
                 .get(
-                    repr(request),
+                    request,
                     lambda: (
                         results.report_files(analysis, origin, contents(), progress) | results.basic_files(analysis)
                     ),

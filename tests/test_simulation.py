@@ -1,3 +1,4 @@
+import io
 from pathlib import Path
 
 import numpy as np
@@ -70,5 +71,7 @@ def test_a_dask_cluster_and_local_processes_give_identical_results(tmp_path, mon
 def test_the_samples_are_what_the_generator_makes():
     for name, sample in make_samples().items():
         path = ROOT / "sample_data" / name
-        pd.testing.assert_frame_equal(pd.read_csv(path), sample, check_dtype=False, atol=1e-3)
+        pd.testing.assert_frame_equal(
+            pd.read_csv(path), pd.read_csv(io.StringIO(sample.to_csv(index=False))), atol=1e-3
+        )
         assert path.stat().st_size < 3e6

@@ -1,7 +1,7 @@
 """The validated patients that every later step works on."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Literal
@@ -121,15 +121,22 @@ class Cohort:
 
     @cached_property
     def fingerprint(self) -> str:
-        """SHA-256 of everything that an analysis reads or repeats."""
+        """SHA-256 of the data as the analysis reads them, whatever file they came from."""
         labels = [self.ids.tolist(), self.arm_labels, self.covariates.names, self.covariates.levels]
-        digest = hashlib.sha256(repr([*labels, self.roles, self.notices, self.left_out]).encode())
-        arrays = [self.arm, self.time, self.died, self.covariates.values, self.file_position]
+        digest = hashlib.sha256(
+            repr([*labels, self.tailor, self.modifiers, [each.kind for each in self.ledgers]]).encode()
+        )
+        arrays: list[Array | None] = [self.arm, self.time, self.died, self.covariates.values, self.file_position]
         for ledger in self.ledgers:
-            arrays += [ledger.patient, ledger.start, ledger.stop, ledger.amount]
+            arrays += [ledger.patient, ledger.start, ledger.stop, ledger.amount, ledger.boundaries]
         for array in [*arrays, self.propensity, self.cluster]:
             digest.update(b"-" if array is None else np.ascontiguousarray(array).tobytes())
         return digest.hexdigest()
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for two cohorts only if either can stand for the other, in results and in their wording."""
+        return self.fingerprint, self.roles, self.notices, self.left_out, self.unused_columns
 
     def arms(self, horizon: float | None = None) -> pd.DataFrame:
         """A row per arm: patients, and how many died, were censored, or were followed to `horizon`."""

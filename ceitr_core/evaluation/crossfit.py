@@ -132,7 +132,7 @@ def cross_fit(
     def unchanged(*names: str) -> bool:
         return all(getattr(settings, name) == getattr(earlier and earlier.settings, name) for name in names)
 
-    if earlier is not None and earlier.cohort.fingerprint == cohort.fingerprint and unchanged(*_SCORE_SETTINGS):
+    if earlier is not None and earlier.cohort.key == cohort.key and unchanged(*_SCORE_SETTINGS):
         if unchanged("method", "as_published"):
             return earlier
         scoring = earlier.scoring

@@ -21,7 +21,7 @@ class Origin:
     """The data file's name, and the options that it was read with, such as `costs` and `sheet`."""
 
     file: str = "DATA"
-    options: Mapping[str, str | None] = field(default_factory=dict)
+    options: Mapping[str, str | None] = field(default_factory=dict, hash=False)
 
 
 def command(findings: Findings, origin: Origin) -> str:

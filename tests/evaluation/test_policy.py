@@ -61,7 +61,8 @@ def test_savers_go_first_and_pay_for_others():
 
 @pytest.mark.parametrize("budget", [Budget(600, spending=150_100), Budget(600, share=0.25)])
 def test_a_budget_against_a_lottery(exact, budget):
-    allocation = allocate(exact.held_out, budget)
+    regression = findings(exact.cohort, {"wtp": 10_000, "method": "Reg-naive"})  # a forest would pool A and B
+    allocation = allocate(regression.held_out, budget)
     assert allocation.binds
     assert allocation.targeted.effect.estimate == pytest.approx(150, rel=0.01)
     assert allocation.random.effect.estimate == pytest.approx(150 * 1.25 / 3, rel=0.01)
