@@ -1,9 +1,11 @@
 """Reading single cells as people write them."""
 
 import re
+import unicodedata
 from numbers import Real
 
 _BLANKS = {"", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "<na>", "nat"}
+_PLAIN = {0xFEFF: None, 0x200B: None} | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 _CURRENCY = re.compile(r"(?:US|AU|CA|NZ|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|kr\.?")
 _NUMBER = {
     decimal: re.compile(
@@ -21,7 +23,8 @@ def as_text(cell: object) -> str | None:
         cell = cell.decode(errors="replace")
     if isinstance(cell, Real) and not isinstance(cell, int) and float(cell).is_integer():
         cell = int(float(cell))
-    text = " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())
+    text = str(cell)
+    text = " ".join((text if text.isascii() else unicodedata.normalize("NFC", text.translate(_PLAIN))).split())
     return None if cell is None or text.lower() in _BLANKS else text
 
 

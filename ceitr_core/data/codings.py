@@ -47,7 +47,9 @@ def read_arms(patients: Patients, roles: Roles) -> tuple[Array, Array, tuple[str
         row = rows.table.frame.index[np.argmax(rows.patient == np.argmax(codes == rarest))]
         raise ChoiceNeeded(
             f"Column '{column}' has {len(levels):,} arms: {quoted(levels)} (the smallest, {quoted([levels[rarest]])}"
-            f", starts in row {row}). The analysis compares two: pick them with --treated and --control.",
+            f", starts in row {row}). The analysis compares two: pick them with --treated and --control."
+            + " If that row is a total or a note, remove it."
+            * int((codes == rarest).sum() == 1),
             "treated" if treated is None else "control",
             [level for place, level in enumerate(levels) if place not in (treated, control)],
         )

@@ -30,7 +30,8 @@ def read_delimited(content: bytes, name: str, encoding: str | None, decimal: str
     text, notices = _decode(content, name, encoding)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if "\0" in text:
-        raise InputError(f"{name} is not a table that can be read. Save it as CSV or Excel and try again.")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name} is not plain text: row {row} has a null character. Save it as CSV or Excel.")
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):
         text = text[declared.end() :]
     start = text[:2_000_000]
@@ -113,9 +114,16 @@ def _decode(content: bytes, name: str, encoding: str | None) -> tuple[str, tuple
         return content.decode(encoding or "utf-8"), ()
     except LookupError:
         raise InputError(f"--encoding '{encoding}' is unknown. Try utf-8, cp1252 or cp1250.") from None
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{name} is not {encoding} text. Save it as CSV UTF-8 and try again.") from None
+        valid = content.decode(errors="ignore")
+        if len(valid) - len(valid.encode("ascii", "ignore")) > len(content) - len(valid.encode()):
+            row = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{name} is UTF-8 text, but row {row} has a character that is not. Retype that cell, or name the "
+                "file's code page with --encoding."
+            ) from None
     # Code pages cannot be told apart reliably, and they change only how labels are spelled.
     message = (
         f"{name} is not UTF-8, so it was read as Western European Windows text. If accented letters look "

@@ -6,6 +6,7 @@ import numpy as np
 
 from ceitr_core.common import Notice, counted
 from ceitr_core.data.cohort import TIME_TOLERANCE, Cohort
+from ceitr_core.data.table import quoted
 from ceitr_core.data.timeline import followed_until, recorded_boundaries, supported_horizon
 from ceitr_core.evaluation.crossfit import CrossFit
 from ceitr_core.scores.aipw import Scores
@@ -26,6 +27,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_horizon(cohort, parts, settings),
         *_outcomes(cohort, parts, scores, settings),
         *_weights(cohort, scores),
+        *_influence(cohort, scores, settings),
     ]
 
 
@@ -98,6 +100,18 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
             "cost_scale",
             f"Mean cost is only {typical:,.3g} a patient, against a willingness to pay of {settings.wtp:,.0f}. If "
             "the costs are in thousands, give the willingness to pay in thousands too.",
+        )
+
+
+def _influence(cohort: Cohort, scores: Scores, settings: Settings) -> Iterator[Notice]:
+    benefit = np.diff(scores.nmb(settings.wtp))[:, 0]
+    squares = (benefit - benefit.mean()) ** 2
+    if squares.max() > squares.sum() / 2:
+        yield Notice(
+            "influential_patient",
+            "One patient accounts for over half of the variation in net benefit, so the result rests on them. "
+            "Check their values for an error.",
+            quoted([cohort.ids[squares.argmax()]]),
         )
 
 

@@ -116,6 +116,7 @@ def test_five_tabs_at_once_get_their_own_results(open_tab, address, tmp_path):
         tab.page.get_by_text("See who to treat").click()
     for number, (tab, file) in enumerate(zip(tabs, files, strict=True)):
         expect(tab.headline).to_have_text(headline_of(file))
+        expect(tab.main).to_contain_text(f"private{number}")
         assert set(re.findall(r"private\d", tab.settle().page.content())) == {f"private{number}"}
 
 

@@ -116,6 +116,7 @@ AWKWARD = {
         {"horizon": 4},
     ),
     "cost_scale": (WIDE.assign(**{name: WIDE[name] / 1000 for name in COSTS}), {}, {}),
+    "influential_patient": (edited(WIDE, WIDE["time"].idxmax(), "cost_1", 1e9), {}, {}),
     "propensity_mismatch": (WIDE, {"propensity": 0.9}, {}),
 }
 

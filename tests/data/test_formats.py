@@ -60,6 +60,9 @@ WRITERS = {
         ),
         p,
     ),
+    "decomposed.csv": lambda f, p: csv(
+        f.assign(region=f["region"].mask(f.index < 50, f["region"].str.normalize("NFD"))), p
+    ),
     "untidy.csv": untidy,
     "packed.csv.gz": lambda f, p: p.write_bytes(gzip.compress(f.to_csv(index=False).encode())),
     "book.xlsx": workbook,
@@ -81,6 +84,12 @@ def test_every_format_gives_the_same_scores(name, seed, tmp_path):
     np.testing.assert_allclose(scores_of(cohort), scores_of(load_cohort(frame)), rtol=1e-6)
     assert list(cohort.ids) == list(frame["id"])
     assert cohort.covariates.levels[2] == ("Nörth", "South", "West")
+
+
+def test_a_stray_byte_is_named_rather_than_garbling_every_accent(tmp_path):
+    (tmp_path / "a.csv").write_bytes(trial().to_csv(index=False).encode().replace(b"00003", b"00003\xe9"))
+    with pytest.raises(InputError, match="row 4 has a character"):
+        load_cohort(tmp_path / "a.csv")
 
 
 def test_two_full_sheets_need_a_choice(tmp_path):
