@@ -39,13 +39,13 @@ def measure(name, index):
 def attained(rows):
     """Per cent of the attainable gain; where there is none, the per cent of the average benefit lost, negated."""
     best, uniform = rows["best"].mean(), rows["uniform"].mean()
-    scale = best - uniform if best > 1.001 * uniform else uniform or np.nan
-    gains = 100 * rows[METHODS].sub(rows["uniform"], axis=0) / scale
-    return gains.agg(lambda column: f"{column.mean():.1f} ± {column.sem():.1f}" if scale > 0 else "–")
+    regret = 100 * rows[METHODS].rsub(rows["best"], axis=0)
+    gains = 100 - regret / (best - uniform) if best > 1.001 * uniform else -regret / best
+    return gains.apply(lambda column: f"{column.mean():.1f} ± {column.sem():.1f}")
 
 
 if __name__ == "__main__":
-    extra = replicated(measure, [name for name in EXTRA if name != "no-effect"], 50)
-    paper = replicated(measure, PAPER, 5)
+    extra = replicated(measure, [name for name in EXTRA if name != "no-effect"], 100)
+    paper = replicated(measure, PAPER, 3)
     paper["Scenario"] = "paper, WTP " + paper["Scenario"].str.split("-").str[2]
     show(pd.concat([paper, extra]).groupby("Scenario", sort=False).apply(attained, include_groups=False))

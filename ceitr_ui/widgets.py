@@ -54,7 +54,7 @@ def one_of(label: str, value: Any, save: Save, choices: Sequence[Any], clearable
 
 def some_of(label: str, value: Sequence[str], save: Save, choices: Sequence[str], **options: Any) -> Any:
     value = [item for item in value if item in choices]
-    return st.multiselect(label, choices, value, **_bound(label, value, save, choices), **options)
+    return st.multiselect(label, choices, value, wrap=True, **_bound(label, value, save, choices), **options)
 
 
 def buttons(label: str, value: Any, save: Save, choices: Sequence[Any], **options: Any) -> Any:

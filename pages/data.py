@@ -3,6 +3,7 @@
 import streamlit as st
 
 from ceitr_core.data.roles import ChoiceNeeded
+from ceitr_core.data.table import quoted
 from ceitr_core.data.timeline import supported_horizon
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.panels import decision
@@ -24,6 +25,8 @@ with st.container():
     with result("status"):
         if cohort is not None:
             st.success(plain(f"{title}: {sentences.understood(cohort)}"))
+            if names := cohort.covariates.names:
+                st.caption(plain(f"Check that all were known before treatment: {quoted(names, 30)}."))
             st.page_link(page("decision"), label="See who to treat", icon=":material/arrow_forward:")
         else:
             (st.warning if isinstance(loaded.problem, ChoiceNeeded) else st.error)(in_app_terms(loaded.problem))

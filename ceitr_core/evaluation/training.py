@@ -11,9 +11,10 @@ from ceitr_core.evaluation.resampling import assign_folds
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import pruned_tree
+from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.stack import stacked_rule
-from ceitr_core.rules.tuning import PUBLISHED_TREES, Examples, grow_forest, published_growth, tune
+from ceitr_core.rules.tuning import PUBLISHED_TREES, Examples, grow_forest, published_growth
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.published import PublishedWeights
@@ -113,7 +114,6 @@ class Trainer:
         if self.settings.learner == "DT":
             return Rule(wtp, (pruned_tree(examples, rng),))
         if self.settings.as_published:
-            growth, trees = published_growth(self.values.shape[1]), PUBLISHED_TREES
-        else:
-            growth = tune(examples, rng)
-        return Rule(wtp, (grow_forest(examples, growth, trees, rng)[0],))
+            growth = published_growth(self.values.shape[1])
+            return Rule(wtp, (grow_forest(examples, growth, PUBLISHED_TREES, rng)[0],))
+        return Rule(wtp, (focused_forest(examples, trees, rng)[0],))

@@ -79,7 +79,8 @@ class Units:
             if abs(value) >= size and (places is None or places <= 2 - _magnitude(size)):
                 shifted = None if places is None else places + _magnitude(size)
                 return self._priced(f"{number(value / size, shifted)}\u00a0{word}")
-        return self._priced(number(value, places))
+        digits = number(value, places)
+        return self._priced(digits + "0" * (digits[-2:-1] == "."))  # $19.30, never $19.3
 
     def price(self, wtp: float) -> str:
         """'$50,000 per QALY'."""
@@ -100,7 +101,7 @@ class Units:
     def phrase(self, value: Estimate, between: str = "per patient") -> str:
         """'$950 per patient (95% CI $120 to $1,780)'."""
         estimate, interval = self.parts(value)
-        return f"{estimate} {between} (95% CI {interval})"
+        return f"{estimate} {between}" + f" (95% CI {interval})" * (value.low != value.high)
 
     def axis(self, what: str) -> str:
         return f"{what} ({self.currency})" if self.currency else what

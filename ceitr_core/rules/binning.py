@@ -31,6 +31,10 @@ class Binned:
     def take(self, rows: Array) -> "Binned":
         return replace(self, codes=self.codes.take(rows, axis=1), tested=self.tested.take(rows, axis=1))
 
+    def only(self, covariates: Array) -> "Binned":
+        codes, cuts, is_factor, tested = (a[covariates] for a in (self.codes, self.cuts, self.is_factor, self.tested))
+        return Binned(codes, cuts, is_factor, self.curved, tested)
+
 
 def bin_covariates(values: Array, level_counts: Array, curved: bool) -> Binned:
     """`values` is (patients, covariates), NaN where missing; `level_counts` is 0 for a numeric covariate."""

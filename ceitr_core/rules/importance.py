@@ -59,7 +59,7 @@ def decisions_lost_conditionally(
     in every tree, so that the trees agree on the swap as far as their grids allow. Covariates with no partner
     get zeros: for them the plain form is the same thing.
     """
-    trees = Trees(trees.nodes, trees.starts[: _MOST_TREES + 1])
+    trees = trees.thinned(_MOST_TREES)
     donors = donors[rng.permutation(len(donors))[:_MOST_DONORS]]
     decided = net_benefit(trees.contrasts(values), wtp) > 0
     lost = np.zeros(values.shape)

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ceitr_core.common import Array
+from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import Trees
-from ceitr_core.rules.tuning import Examples, candidates, grow_forest, net_benefit, unseen_benefit
+from ceitr_core.rules.tuning import Examples, candidates, net_benefit, unseen_benefit
 
 _PRIOR = np.array([0.3, 0.7, 0.0, 0.0])  # models, fine forest, cautious forest, constant
 _PRIOR_PATIENTS = 5.0  # the prior decides only between members that predict alike
@@ -32,7 +33,7 @@ def stacked_rule(
     members: list[Trees | ModelPrediction] = [model]
     unseen = [net_benefit(model_unseen, examples.wtp)]
     for growth in (fine, cautious):
-        forest, bags = grow_forest(examples, growth, max(1, trees // 2), rng)
+        forest, bags = focused_forest(examples, max(1, trees // 2), rng, growth)
         members.append(forest)
         unseen.append(unseen_benefit(examples, forest, bags, [1.0])[0])
     members.append(Trees.constant(examples.contrasts.mean(axis=0)))

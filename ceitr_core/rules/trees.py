@@ -1,6 +1,7 @@
 """Fitted trees, in one flat form for every learner, and prediction from them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,6 +44,11 @@ class Trees:
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def thinned(self, most: int) -> "Trees":
+        """At most `most` of the trees, evenly spaced."""
+        spans = list(pairwise(self.starts))[:: -(-len(self) // most)]
+        return join_trees([Trees(self.nodes[start:stop], np.array([0, stop - start])) for start, stop in spans])
 
     def contrasts(self, values: Array, jobs: int = 1) -> Array:
         """The means of each patient's leaves, averaged over the trees; shape (patients, 2)."""

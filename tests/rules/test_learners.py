@@ -5,10 +5,11 @@ import pytest
 
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import pruned_tree
+from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.short import decide, imitate
 from ceitr_core.rules.stack import blend
-from ceitr_core.rules.tuning import Examples, grow_forest, tune
+from ceitr_core.rules.tuning import Examples
 
 
 def examples(truth, noise, seed=0, patients=1500):
@@ -22,9 +23,17 @@ def test_the_tuned_forest_withholds_from_few_where_everyone_gains():
     withheld = []
     for seed in range(5):
         data, rng = examples(lambda x: 1.0, 4, seed)
-        forest = grow_forest(data, tune(data, rng), 100, rng)[0]
+        forest = focused_forest(data, 100, rng)[0]
         withheld.append((Rule(1.0, (forest,)).benefit(rng.normal(size=(2000, 5))) <= 0).mean())
     assert np.mean(withheld) < 0.015
+
+
+def test_the_second_half_of_the_forest_keeps_to_the_covariates_that_matter():
+    data, rng = examples(lambda x: x[:, 1] + x[:, 4], 2)
+    forest, _ = focused_forest(data, 60, rng)
+    assert set(forest.nodes["feature"][forest.starts[30] :]) == {-1, 1, 4}
+    x = rng.normal(size=(2000, 5))
+    assert ((Rule(1.0, (forest,)).benefit(x) > 0) == (x[:, 1] + x[:, 4] > 0)).mean() > 0.88
 
 
 def test_the_pruned_tree_keeps_the_one_real_split():

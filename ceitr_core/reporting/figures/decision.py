@@ -38,8 +38,8 @@ def importance(table: pd.DataFrame, units: Units) -> go.Figure:
         x=top["estimate"],
         y=np.arange(len(top)),
         orientation="h",
-        marker_color=style.BLUE,
-        error_x=style.whiskers(top["estimate"], top["low"], top["high"]),
+        marker_color=style.faint(style.BLUE, 0.45),
+        error_x=style.whiskers(top["estimate"], top["low"], top["high"], style.BLUE),
         hovertemplate="%{x:,.3r}<extra></extra>",
     )
     style.label_rows(figure, list(top.index))
