@@ -55,7 +55,7 @@ def choose_file() -> None:
 def reading_options(loaded: Loaded) -> None:
     source = session().source
     for column, name, label in zip(
-        st.columns(2), ("costs", "catalog"), ("Costs in a second file", "SAS catalogue of value labels"), strict=True
+        st.columns(2), ("costs", "catalog"), ("Cost file", "SAS catalogue of value labels"), strict=True
     ):
         with column:
             if (file := getattr(source, name)) is None:

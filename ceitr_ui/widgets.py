@@ -4,12 +4,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import streamlit as st
+from starlette.formparsers import MultiPartParser
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_core.data.files import Upload
+from ceitr_core.data.limits import MAX_MEGABYTES
 from ceitr_ui.session import session
 
 Save = Callable[[Any], None]
+
+# Streamlit's web server would otherwise pass any upload over 1 MB through a temporary file.
+MultiPartParser.spool_max_size = (MAX_MEGABYTES + 1) * 2**20
 
 
 def _bound(name: str, value: Any, save: Save, options: Sequence[Any] = ()) -> dict[str, Any]:

@@ -20,6 +20,8 @@ PREVIEW_ROWS, PREVIEW_COLUMNS = 50, 100
 
 loaded = begin("Data")
 choose_file()
+with st.expander("Costs in a second file, sheets and text formats"):
+    reading_options(loaded)
 title, cohort = session().source.title, loaded.cohort
 with st.container():
     with result("status"):
@@ -49,8 +51,6 @@ with result("preview"):
         st.subheader(plain(f"First rows of {table.name}"), anchor=False)
         st.dataframe(table.preview(PREVIEW_ROWS, PREVIEW_COLUMNS), height=230)
 
-with st.expander("A second file, sheets and text formats"):
-    reading_options(loaded)
 with st.expander("Saved settings"):
     settings_form(loaded)
 with st.expander("Templates"):

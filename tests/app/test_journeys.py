@@ -12,7 +12,7 @@ from ceitr_core.analysis import findings_of
 from ceitr_core.reporting.sentences import decision
 from ceitr_ui.navigation import PAGES
 from tests.app.browser import listens, serve
-from tests.helpers import as_long, outside, trial
+from tests.helpers import COSTS, as_long, outside, trial
 
 UPLOAD = "Upload a patient-level file"
 
@@ -87,6 +87,16 @@ def test_a_bad_file_then_two_good_ones_with_other_columns(open_tab, address, tmp
     expect(tab.visit("Decision").headline).to_have_text(headline_of(tmp_path / "second.csv"))
 
 
+def test_a_workbook_with_a_sheet_of_patients_and_one_of_costs(open_tab, address, tmp_path):
+    with pd.ExcelWriter(book := tmp_path / "book.xlsx") as writer:
+        trial().drop(columns=COSTS).to_excel(writer, sheet_name="People", index=False)
+        as_long(trial())[["id", "interval_end", "cost"]].to_excel(writer, sheet_name="Bills", index=False)
+    tab = open_tab(f"{address}/data").settle().upload(UPLOAD, book).choose("Your answer: sheet", "People")
+    tab.click("Costs in a second file, sheets and text formats").upload("Cost file", book)
+    tab.choose("Your answer: sheet of the cost file", "Bills")
+    expect(tab.visit("Decision").headline).to_have_text(headline_of(trial()))
+
+
 def test_a_setting_changed_in_mid_computation(open_tab, address):
     tab = open_tab(address).settle().click("Expert settings")
     tab.type("Trees", 10_000)
@@ -128,6 +138,37 @@ def test_users_text_stays_text(open_tab, address, tmp_path):
     assert f"{name} is {level}" in tab.main.locator("table").inner_text().replace("\u2060", "")
     assert name in tab.main.locator(".annotation-text").first.text_content()
     assert not tab.main.locator("a, i, u, em, strong, .katex").count()
+
+
+WATCHED_SERVER = """
+import os, sys
+from streamlit.web.cli import main
+log = open(sys.argv.pop(1), "w", buffering=1)
+writing = os.O_WRONLY | os.O_RDWR
+sys.addaudithook(lambda event, given: event == "open" and given[2] & writing and print(given[0], file=log))
+main()
+"""
+
+
+def test_an_upload_is_never_written_to_disk(open_tab, tmp_path):
+    log, file = tmp_path / "written.txt", written(trial(30_000), tmp_path / "large.csv")
+    assert file.stat().st_size > 2**20  # beyond this, the web server would spool it to a file
+    command = (
+        sys.executable,
+        "-B",
+        "-c",
+        WATCHED_SERVER,
+        log,
+        "run",
+        "app.py",
+        "--server.headless=true",
+        "--server.port",
+    )
+    with serve(command) as (address, _):
+        tab = open_tab(f"{address}/data").settle()
+        before = log.read_text()
+        expect(tab.upload(UPLOAD, file).main).to_contain_text("30,000 patients")
+        assert log.read_text() == before
 
 
 def test_streamlit_run_listens_on_this_computer_alone(open_tab):
