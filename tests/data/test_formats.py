@@ -9,7 +9,7 @@ import pytest
 import rdata
 
 from ceitr_core import InputError, load_cohort
-from tests.helpers import COSTS, scores_of, trial
+from tests.helpers import COSTS, ROOT, scores_of, trial
 
 LABELS = {"arm": {1: "Control", 2: "Treatment"}, "died": {1: "Alive", 2: "Dead"}}
 
@@ -90,6 +90,17 @@ def test_a_stray_byte_is_named_rather_than_garbling_every_accent(tmp_path):
     (tmp_path / "a.csv").write_bytes(trial().to_csv(index=False).encode().replace(b"00003", b"00003\xe9"))
     with pytest.raises(InputError, match="row 4 has a character"):
         load_cohort(tmp_path / "a.csv")
+
+
+def test_sas_with_its_catalogue_of_labels():
+    """The fixtures hold `trial(40)` with the arms coded 1 and 2. The ReadStat library wrote them."""
+    data, catalog = (ROOT / f"tests/fixtures/synthetic.{suffix}" for suffix in ("sas7bdat", "sas7bcat"))
+    cohort = load_cohort(data, catalog=catalog, period=1)
+    expected = load_cohort(trial(40).drop(columns=["id", "marker", "region"]), period=1)
+    assert cohort.arm_labels == ("Control", "Treatment")
+    np.testing.assert_allclose(scores_of(cohort), scores_of(expected))
+    with pytest.raises(InputError, match="--treated"):
+        load_cohort(data, period=1)
 
 
 def test_two_full_sheets_need_a_choice(tmp_path):
