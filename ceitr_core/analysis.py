@@ -100,5 +100,5 @@ def analyze(
         findings.conditional_importance(part_of(progress, 0.55, 0.6))
         findings.treated_share(part_of(progress, 0.6, 0.95))
         findings.patients()
-    progress(1.0, "Done")
+    progress(1.0, "Finishing the analysis")
     return Analysis(findings)

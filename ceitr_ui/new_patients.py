@@ -83,8 +83,11 @@ def many_patients(saved: SavedRule) -> None:
             "Id": shown["id"],
             "Recommendation": np.where(shown["recommend"], "Treat", "Do not treat"),
             "Extra net benefit": shown["benefit"].map(units.money),
-            f"Changes at (per {units.effect})": [
-                "Never" if np.isnan(wtp) else units.money(wtp) for wtp in shown["break_even_wtp"]
+            f"Willingness to pay (per {units.effect})": [
+                "Makes no difference"
+                if np.isnan(wtp)
+                else f"Treat {'above' if effect > 0 else 'below'} {units.money(wtp)}"
+                for wtp, effect in zip(shown["break_even_wtp"], shown["extra_effect"], strict=True)
             ],
         }
         st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)

@@ -2,6 +2,8 @@
 
 import re
 
+from ceitr_core.reporting.formats import unbroken
+
 LABELS = {
     "id": "Patient id",
     "treatment": "Arm",
@@ -50,7 +52,8 @@ _FOUND_LATER = re.compile(r":(?=\S)|@|www(?=\.)|[-<>~](?=[->=])", re.IGNORECASE)
 
 def plain(text: object) -> str:
     """Text that Markdown shows as it is: no tag, link, formula or emphasis."""
-    return _PUNCTUATION.sub(r"\\\g<0>", _FOUND_LATER.sub("\\g<0>\u2060", " ".join(str(text).split())))
+    line = unbroken(re.sub(r"[ \t\r\n]+", " ", str(text)).strip())
+    return _PUNCTUATION.sub(r"\\\g<0>", _FOUND_LATER.sub("\\g<0>\u2060", line))
 
 
 def in_app_terms(message: object) -> str:

@@ -34,7 +34,7 @@ def bands(covariates: Covariates, name: str, most: int) -> tuple[Array, list[str
             for digits in range(3, 18)
             if _separate(rounded := np.array([float(f"{cut:.{digits}g}") for cut in exact]), distinct)
         )
-        group, texts = np.searchsorted(cuts, column), [f"{cut:,.15g}" for cut in cuts]
+        group, texts = np.searchsorted(cuts, column), [f"{cut:,.15g}".replace("-", "−") for cut in cuts]
         between = [f">{low} to {high}" for low, high in pairwise(texts)]
         labels = [f"≤{texts[0]}", *between, f">{texts[-1]}"]
     if present.all():

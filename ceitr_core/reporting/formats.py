@@ -1,6 +1,7 @@
 """Numbers as people say them."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from ceitr_core.evaluation.strategies import Estimate
@@ -23,6 +24,11 @@ def number(value: float, places: int | None = None) -> str:
     places = 2 - _magnitude(value) if places is None else places
     places = max(places, -_magnitude(value))  # what is not zero never reads as zero
     return f"{round(value, places):,.{max(places, 0)}f}".replace("-", "−")
+
+
+def unbroken(text: str) -> str:
+    """A browser may wrap between a minus and a currency sign, which makes a loss read as a gain."""
+    return re.sub(r"−(?=\D)", "−\u2060", text)
 
 
 def exact(value: float) -> str:

@@ -13,6 +13,7 @@ from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.sweep import default_range, grid
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures.style import PLOT_CONFIG
+from ceitr_core.reporting.formats import unbroken
 from ceitr_core.reporting.glossary import GLOSSARY
 from ceitr_core.reporting.panels import benefit, decision, economics, robustness
 from ceitr_core.reporting.panels.panel import Panel
@@ -100,6 +101,7 @@ def as_html(findings: Findings, origin: Origin, sections: Sections) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
+        finalize=lambda value: unbroken(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
     )
     headline, qualification = sentences.decision(findings)

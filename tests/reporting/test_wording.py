@@ -3,7 +3,7 @@ import pytest
 
 from ceitr_core.evaluation.strategies import Comparison, Estimate
 from ceitr_core.reporting import sentences
-from ceitr_core.reporting.formats import Units, duration, percent
+from ceitr_core.reporting.formats import Units, duration, percent, unbroken
 
 UNITS = Units("£", "QALY")
 
@@ -31,6 +31,7 @@ def test_numbers_are_rounded_as_people_say_them():
     assert [UNITS.money(x) for x in (12_345.6, -0.1234, 2_460_000)] == ["£12,300", "−£0.123", "£2.46\u00a0million"]
     assert UNITS.cell(Estimate(100_010, 100_001, 100_020)) == "£100,010 (£100,001 to £100,020)"
     assert [percent(x) for x in (0, 0.001, 0.999, 1)] == ["0%", "<1%", ">99%", "100%"]
+    assert unbroken("−£5 to −2") == "−\u2060£5 to −2"
     assert [duration(x) for x in (0.25, 1, 2.5)] == ["3 months", "1 year", "2.5 years"]
 
 
