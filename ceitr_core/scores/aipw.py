@@ -14,6 +14,8 @@ from ceitr_core.scores.logistic import PROPENSITY_RANGE, chance_of, recorded_cha
 from ceitr_core.scores.outcomes import Expected, OutcomeModels, fit_outcomes
 from ceitr_core.scores.partition import Partition
 
+_CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
@@ -109,22 +111,25 @@ class Scorer:
             clipped = np.clip(propensity, *PROPENSITY_RANGE)
         x, groups = design.with_treatment(self.matrix, arm), design.groups_with_treatment
         uncensored = uncensored_chance(x, groups, arm, parts, train, self.boosted)
-        weight = parts.seen / np.maximum(uncensored, CENSORING_FLOOR)
+        models = fit_outcomes(design, self.matrix, arm, parts, train, self.boosted) if augmented else None
+        outcomes = (parts.effect, parts.cost)
+        recorded = [
+            recorded_chance(x, groups, arm, ~np.isnan(outcome), parts.seen, parts.dies, train)
+            if np.isnan(outcome).any()
+            else None
+            for outcome in outcomes
+        ]
 
-        expected: list[tuple[Expected, Expected] | None] = [None, None]
-        if augmented:
-            models = fit_outcomes(design, self.matrix, arm, parts, train, self.boosted)
-            expected = list(zip(models.expected(self.matrix, 0), models.expected(self.matrix, 1), strict=True))
-
-        def score_of(outcome: Array, model: tuple[Expected, Expected] | None) -> Array:
-            present, recorded = ~np.isnan(outcome), None
-            if not present.all():
-                recorded = recorded_chance(x, groups, arm, present, parts.seen, parts.dies, train)
-            return score(arm, clipped, weight, outcome, parts.dies, model, recorded)
-
-        return Scores(
-            effect=score_of(parts.effect, expected[0]),
-            cost=score_of(parts.cost, expected[1]),
-            propensity=propensity,
-            least_uncensored=np.where(parts.seen, uncensored, 1.0).min(axis=1),
-        )
+        scores, least = np.empty((2, len(arm), 2)), np.empty(len(arm))
+        step = max(_FEWEST_ROWS, _CELLS_AT_ONCE // parts.seen.shape[1])
+        for rows in (slice(start, start + step) for start in range(0, len(arm), step)):
+            weight = parts.seen[rows] / np.maximum(uncensored[rows], CENSORING_FLOOR)
+            least[rows] = np.where(parts.seen[rows], uncensored[rows], 1.0).min(axis=1)
+            by_arm = [models.expected(self.matrix[rows], value) for value in (0, 1)] if models else None
+            for k, (outcome, chance) in enumerate(zip(outcomes, recorded, strict=True)):
+                expected = (by_arm[0][k], by_arm[1][k]) if by_arm else None
+                known = None if chance is None else chance[rows]
+                scores[k, rows] = score(
+                    arm[rows], clipped[rows], weight, outcome[rows], parts.dies[rows], expected, known
+                )
+        return Scores(effect=scores[0], cost=scores[1], propensity=propensity, least_uncensored=least)

@@ -5,6 +5,7 @@ moment (at yearly visits, or when a trial closes). With no covariates it is Kapl
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ceitr_core.common import Array
 from ceitr_core.scores.boosting import boost
@@ -29,11 +30,17 @@ class RiskSets:
         )
         self.first = self.rows[self.starts]
         self.fraction = (np.arange(len(self.rows)) - self.starts[self.tie]) / self.counts[self.tie]
+        # Sparse products add up runs of rows far faster than `np.add.reduceat`.
+        runs = ((np.arange(self.first[0], len(x)), self.first - self.first[0]), (self.rows, self.starts))
+        self._groupings = [
+            csr_array((np.ones(len(rows)), rows, np.append(starts, len(rows))), shape=(len(starts), len(x)))
+            for rows, starts in runs
+        ]
 
     def _sums(self, values: Array) -> tuple[Array, Array]:
         """At each censoring time, the sums over those at risk and over those censored."""
-        between = np.add.reduceat(values, self.first, axis=0)
-        return np.cumsum(between[::-1], axis=0)[::-1], np.add.reduceat(values[self.rows], self.starts, axis=0)
+        between, tied = (grouping @ values for grouping in self._groupings)
+        return np.cumsum(between[::-1], axis=0)[::-1], tied
 
     def likelihood(self, beta: Array) -> tuple[float, Array, Array]:
         """Efron's partial likelihood."""

@@ -60,6 +60,13 @@ def test_scores_equal_the_formula(edges, augmented):
             np.testing.assert_allclose(getattr(scores, outcome)[:, arm], expected, rtol=1e-9, atol=1e-7)
 
 
+def test_scoring_in_blocks_changes_nothing(monkeypatch):
+    cohort = load_cohort(trial(2500).assign(cost_1=lambda f: f["cost_1"].where(f.index % 9 > 0)))
+    whole = scores_of(cohort)
+    monkeypatch.setattr(aipw, "_CELLS_AT_ONCE", 1)
+    np.testing.assert_allclose(scores_of(cohort), whole, rtol=1e-9)
+
+
 def test_with_no_covariates_or_censoring_means_are_sample_means():
     frame = trial().query("died == 1 or time == 4")
     means = scores_of(load_cohort(frame, covariates=[])).mean(axis=0)
