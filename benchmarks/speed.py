@@ -73,7 +73,7 @@ def at_scale(file):
     """From reading the file to the summary, in a process of its own: seconds, and peak gigabytes."""
     analyze(load_cohort(sized(300, 5)), Settings(trees=10, refits=0))
     taken = seconds(lambda: analyze(load_cohort(file), Settings(refits=0)).summary(), 1)
-    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def analyses():
