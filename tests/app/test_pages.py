@@ -1,6 +1,7 @@
 """The pages under Streamlit's AppTest."""
 
 import re
+import sys
 
 import pytest
 from streamlit.testing.v1 import AppTest
@@ -12,6 +13,12 @@ from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
 from ceitr_ui.session import SAMPLES, Session, Source
 from tests.helpers import COSTS, QUICK, ROOT, as_long, outside, quick, trial
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_main_module(monkeypatch):
+    """Streamlit replaces it with app.py, which processes that later tests spawn would then run."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 
 def source_of(frame):
