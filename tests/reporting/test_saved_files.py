@@ -1,4 +1,4 @@
-"""Saved rules and settings. The files in tests/fixtures are each format's first version: never remake them."""
+"""Saved rules and settings. The synthetic files in tests/fixtures pin each format: never remake them."""
 
 import json
 from dataclasses import replace
