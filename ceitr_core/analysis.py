@@ -10,7 +10,7 @@ from ceitr_core.data.cohort import Cohort
 from ceitr_core.evaluation.crossfit import cross_fit, hold_out
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, recorded
 from ceitr_core.version import __version__
 
 
@@ -44,7 +44,7 @@ class Analysis:
                 "arms": cohort.arms(self.settings.horizon).to_dict("index"),
                 "left_out": [{"id": patient, "reason": reason} for patient, reason in cohort.left_out],
             },
-            "settings": {name: value for name, value in asdict(self.settings).items() if name != "jobs"},
+            "settings": recorded(self.settings),
             "warnings": [{"code": notice.code, "message": notice.text} for notice in findings.warnings],
             "treated_share": asdict(findings.treated_share()),
             **{

@@ -15,7 +15,7 @@ import click
 from ceitr_core.common import InputError, Notice, Progress, part_of
 from ceitr_core.data.roles import YEARS_PER_UNIT, Roles, flag, split_list
 from ceitr_core.locations import APP_FOLDER
-from ceitr_core.settings import METHODS, MODELS, Settings
+from ceitr_core.settings import METHODS, MODELS, PAPER_METHODS, Settings
 from ceitr_core.version import __version__
 
 Options = dict[str, tuple[Any, str]]
@@ -184,10 +184,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
 
     reading = _given(options, _READING | _SECOND_FILE)
     cohort = load_cohort(file, **reading, **roles.given())  # type: ignore[arg-type]
-    click.echo(
-        f"Read {sentences.understood(cohort)}",
-        err=True,
-    )
+    click.echo(f"Read {sentences.understood(cohort)}", err=True)
     if guessed := {name: value for name, value in cohort.roles.given().items() if name not in roles.given()}:
         click.echo(f"Guessed: {as_options(guessed)}", err=True)
     if unused := cohort.unused_columns:
@@ -265,9 +262,9 @@ def simulate(
     if methods is not None:
         spelled = {method.lower(): method for method in METHODS}
         named = (spelled.get(name.strip().lower(), name) for name in split_list(methods))
-        every = [method for method in METHODS if method != "Stacked" or not options["as_published"]]
+        every = PAPER_METHODS if options["as_published"] else METHODS
         options["methods"] = tuple(every if methods == "all" else dict.fromkeys(named))
-    plan = replicate.Plan(**{name: value for name, value in options.items() if value is not None})
+    plan = replicate.Plan(**_given(options, options))
     chosen = select(name.strip() for name in split_list(scenarios))
     check_folder(out)
     with _progress_bar() as progress:

@@ -1,7 +1,7 @@
 """What the user chooses about an analysis, apart from the data."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from numbers import Integral, Real
 
 from ceitr_core.common import InputError
@@ -108,3 +108,8 @@ class Settings:
     def weights(self) -> str:
         """'AIPW-P', 'IPW-P', 'AIPW-NP' or 'naive'."""
         return self.method.partition("-")[2] or "AIPW-P"
+
+
+def recorded(settings: Settings) -> dict[str, object]:
+    """The settings that are saved with a result: all but `jobs`, which never changes it."""
+    return {name: value for name, value in asdict(settings).items() if name != "jobs"}

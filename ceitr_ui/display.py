@@ -43,12 +43,12 @@ def show(panel: Panel | None, draft: bool = False) -> None:
             st.caption(in_app_terms(panel.note))
 
 
-def side_by_side(*panels: Panel | None, across: int = 2, draft: bool = False) -> None:
+def side_by_side(*panels: Panel | None, across: int = 2) -> None:
     present = [panel for panel in panels if panel is not None]
     for start in range(0, len(present), across):
         for column, panel in zip(st.columns(across, gap="medium"), present[start : start + across], strict=False):
             with column:
-                show(panel, draft)
+                show(panel)
 
 
 def notices(found: Sequence[Notice], fold_minor: bool = True) -> None:

@@ -12,7 +12,6 @@ from ceitr_ui.loading import Loaded
 from ceitr_ui.session import SAMPLES, Source, session
 from ceitr_ui.text import LABELS, plain
 
-READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
 _AUTOMATIC = "Automatic"
 _CODE_PAGES = ("utf-8", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "mac_roman")
 _TEMPLATE_NAMES = {

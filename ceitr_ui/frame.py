@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.analysis import Analysis
 from ceitr_core.common import InputError
 from ceitr_core.reporting.formats import Units, duration
 from ceitr_ui.analyses import current_analysis
@@ -54,7 +54,7 @@ def analysed(title: str) -> Analysis:
 
 def _context(analysis: Analysis) -> str:
     """What produced the results below it, for an audience that cannot see the sidebar."""
-    settings = findings_of(analysis).settings
+    settings = analysis.settings
     rates = f"{100 * settings.discount_cost:g}% and {100 * settings.discount_effect:g}%"
     parts = [
         session().source.title,

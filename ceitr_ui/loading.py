@@ -7,7 +7,7 @@ from ceitr_core.data.cohort import Cohort
 from ceitr_core.data.guess import guess_roles
 from ceitr_core.data.load import build_cohort, read_tables
 from ceitr_core.data.roles import ChoiceNeeded, Roles
-from ceitr_core.data.table import Table
+from ceitr_core.data.table import Table, all_columns
 from ceitr_ui.session import Source, session
 from ceitr_ui.text import LABELS
 
@@ -24,7 +24,7 @@ class Loaded:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(column for table in self.tables for column in table.columns))
+        return all_columns(self.tables)
 
 
 def load() -> Loaded:

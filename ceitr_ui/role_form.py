@@ -1,5 +1,6 @@
 """Correcting the columns' roles, and answering the questions that a file raises."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,9 @@ from ceitr_core.data.roles import (
     Roles,
 )
 from ceitr_ui import widgets
-from ceitr_ui.file_form import READING_OPTIONS, read_with
+from ceitr_ui.file_form import read_with
 from ceitr_ui.loading import Loaded
-from ceitr_ui.session import session
+from ceitr_ui.session import READING_OPTIONS, session
 from ceitr_ui.text import LABELS, in_app_terms, plain
 
 _NONE = ""
@@ -60,6 +61,8 @@ _HELP = {
 def set_roles(**changes: Any) -> None:
     """Change roles, and forget what the user said of the columns that had them."""
     state = session()
+    if changes.get("time") == _NONE:
+        changes["event"] = _NONE
     lapsed = {name: None for role in changes for name in _READ_FROM.get(role, ())}
     if changes.get("time"):
         lapsed["event"] = state.roles.event or None  # type: ignore[assignment]
@@ -114,11 +117,10 @@ def _row(loaded: Loaded, *roles: str) -> None:
 
 
 def _control(role: str, loaded: Loaded, label: str) -> None:
-    roles, value, meaning = loaded.roles, getattr(loaded.roles, role), _HELP.get(role)
+    value, meaning = getattr(loaded.roles, role), _HELP.get(role)
 
     def save(new: Any) -> None:
-        others = {"event": _NONE} if (role, new) == ("time", _NONE) else {}
-        set_roles(**{role: new}, **others)
+        set_roles(**{role: new})
 
     if role in SINGLE_COLUMNS:
         choices = [_NONE, *loaded.columns]
@@ -132,16 +134,25 @@ def _control(role: str, loaded: Loaded, label: str) -> None:
     elif role == "visit_times":
         widgets.text(label, ", ".join(f"{time:g}" for time in value or ()), save, help=meaning)
     else:
-        values = _values(loaded, roles.event if role == "died" else roles.treatment)
-        if loaded.cohort and role != "died":
-            value = loaded.cohort.arm_labels[role == "treated"]
-        if role != "died" and len(values) == 2:  # naming one arm names the other
+        _value_control(role, loaded, label)
 
-            def save(new: Any) -> None:
-                set_roles(**{"treated": None, "control": None, role: new})
 
-        placeholder = "Plain from the coding" if loaded.cohort and values else "Choose"
-        widgets.one_of(label, value, save, values, placeholder=placeholder, disabled=not values)
+def _value_control(role: str, loaded: Loaded, label: str) -> None:
+    """Which of a column's values means treated, control or died."""
+    is_arm = role != "died"
+    values = _values(loaded, loaded.roles.treatment if is_arm else loaded.roles.event)
+    value = loaded.cohort.arm_labels[role == "treated"] if loaded.cohort and is_arm else getattr(loaded.roles, role)
+    # With two arms, naming one names the other.
+    cleared = dict.fromkeys(("treated", "control")) if is_arm and len(values) == 2 else {}
+    placeholder = "Plain from the coding" if loaded.cohort and values else "Choose"
+    widgets.one_of(
+        label,
+        value,
+        lambda new: set_roles(**cleared | {role: new}),
+        values,
+        placeholder=placeholder,
+        disabled=not values,
+    )
 
 
 def _values(loaded: Loaded, column: str | None) -> list[str]:
@@ -151,25 +162,37 @@ def _values(loaded: Loaded, column: str | None) -> list[str]:
 
 
 def _outcomes(loaded: Loaded) -> None:
-    shown: list[str] = []
-    for name, label, kinds, exclusive, fallback in (
-        ("layout", "Costs are laid out as", _LAYOUTS, (*_LAYOUTS, "start"), "cost"),
-        ("effect kind", "The effect is", _EFFECTS, EFFECT_ROLES, "life-years"),
-    ):
+    for_costs = _choose_kind(loaded, "layout", "Costs are laid out as", _LAYOUTS, (*_LAYOUTS, "start"), "cost")
+    _rows(loaded, for_costs)
+    for_effect = _choose_kind(loaded, "effect kind", "The effect is", _EFFECTS, EFFECT_ROLES, "life-years")
+    _rows(loaded, [role for role in for_effect if role not in for_costs])
 
-        def save(kind: str, name: str = name, kinds: Any = kinds, exclusive: Any = exclusive) -> None:
-            session().choices[name] = kind
-            set_roles(**{role: None if role in kinds[kind][1] else _NONE for role in exclusive})
 
-        found = next((role for role in kinds if getattr(loaded.roles, role, None)), fallback)
-        kind = session().choices.get(name, found)
-        names = {role: title for role, (title, _) in kinds.items()}
-        widgets.one_of(label, kind, save, list(kinds), format_func=names.get, width=420)
-        needed = [role for role in kinds[kind][1] if role not in shown]
-        shown += needed
-        for group in ([r for r in needed if r in OUTCOME_FAMILIES], [r for r in needed if r not in OUTCOME_FAMILIES]):
-            if group:
-                _row(loaded, *group)
+def _choose_kind(
+    loaded: Loaded,
+    name: str,
+    label: str,
+    kinds: Mapping[str, tuple[str, Sequence[str]]],
+    exclusive: Sequence[str],
+    fallback: str,
+) -> Sequence[str]:
+    """Returns the roles that the chosen kind needs. Choosing one clears the rest of `exclusive`."""
+
+    def save(kind: str) -> None:
+        session().choices[name] = kind
+        set_roles(**{role: None if role in kinds[kind][1] else _NONE for role in exclusive})
+
+    found = next((role for role in kinds if getattr(loaded.roles, role, None)), fallback)
+    kind = session().choices.get(name, found)
+    widgets.one_of(label, kind, save, list(kinds), format_func=lambda each: kinds[each][0], width=420)
+    return kinds[kind][1]
+
+
+def _rows(loaded: Loaded, roles: Sequence[str]) -> None:
+    """A family of columns is wide, so it gets a row of its own."""
+    for group in ([r for r in roles if r in OUTCOME_FAMILIES], [r for r in roles if r not in OUTCOME_FAMILIES]):
+        if group:
+            _row(loaded, *group)
 
 
 def _covariates(loaded: Loaded) -> None:

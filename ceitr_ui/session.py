@@ -13,6 +13,7 @@ from ceitr_core.locations import APP_FOLDER
 from ceitr_core.reporting.provenance import Origin
 from ceitr_core.settings import Settings
 
+READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
 SAMPLES = {
     "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
     "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
@@ -43,7 +44,7 @@ class Source:
     @property
     def origin(self) -> Origin:
         files = {name: file.name for name in ("costs", "catalog") if (file := getattr(self, name))}
-        options = {name: getattr(self, name) for name in ("sheet", "costs_sheet", "encoding", "decimal")}
+        options = {name: getattr(self, name) for name in READING_OPTIONS}
         return Origin(self.file.name, files | options)
 
 

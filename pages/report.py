@@ -43,21 +43,16 @@ with result("command"):
 settings_form(load())
 
 with report, refusals():
-    request = (findings.cohort.key, findings.settings, origin, contents())
+    wanted, prepared = contents(), session().last("report")
+    request = (findings.cohort.key, findings.settings, origin, wanted)
     asked, ask = widgets.choice("report", None)
     if asked != request:
         st.button("Prepare the report", type="primary", on_click=ask, args=(request,))
     else:
         with progress_bar() as progress:
-            files = (
-                session()
-                .last("report")
-                .get(
-                    request,
-                    lambda: (
-                        results.report_files(analysis, origin, contents(), progress) | results.basic_files(analysis)
-                    ),
-                )
+            files = prepared.get(
+                request,
+                lambda: results.report_files(analysis, origin, wanted, progress) | results.basic_files(analysis),
             )
         with result("report"), st.container(horizontal=True):
             download("Report (HTML)", files["report.html"], "report.html", type="primary")

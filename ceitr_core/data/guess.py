@@ -22,7 +22,7 @@ from ceitr_core.data.roles import (
     Roles,
     flag,
 )
-from ceitr_core.data.table import Table, find_column
+from ceitr_core.data.table import Table, all_columns, find_column
 from ceitr_core.data.units import PERIOD_NAMES, fitting_scale, last_recorded, unit_in_name
 
 _TIMING = ("interval_end", "start", "stop", "visit")
@@ -82,7 +82,7 @@ def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
 class _Guesser:
     def __init__(self, tables: Sequence[Table], roles: Roles) -> None:
         self.roles = roles
-        self.columns = list(dict.fromkeys(column for table in tables for column in table.columns))
+        self.columns = all_columns(tables)
         self.pick("id", lambda column: column in tables[0].columns)
         self.patients: Patients = identify(tables, self.roles.id)
         self.repeats = any(np.bincount(rows.patient + 1)[1:].max(initial=0) > 1 for rows in self.patients.files)

@@ -27,7 +27,7 @@ from ceitr_core.data.roles import (
     Roles,
     flag,
 )
-from ceitr_core.data.table import Table, quoted
+from ceitr_core.data.table import Table, all_columns, quoted
 from ceitr_core.data.units import PERIOD_NAMES
 
 _LONGEST_FOLLOW_UP = 120  # years
@@ -126,7 +126,7 @@ def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
 
 def _checked(roles: Roles, tables: Sequence[Table]) -> Roles:
     """Refuse roles that are missing or contradict each other; put covariates in the file's order."""
-    columns = list(dict.fromkeys(column for table in tables for column in table.columns))
+    columns = all_columns(tables)
 
     def need(role: str, what: str, alternative: str = "") -> ChoiceNeeded:
         message = f"Which column holds {what}? Name it with {flag(role)}{alternative}. The columns are "

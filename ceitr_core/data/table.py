@@ -155,9 +155,13 @@ def _evident_decimal(texts: Sequence[str]) -> str | None:
     return None if lead == 0 else "." if lead > 0 else ","
 
 
+def all_columns(tables: Sequence[Table]) -> list[str]:
+    return list(dict.fromkeys(column for table in tables for column in table.columns))
+
+
 def find_column(tables: Sequence[Table], name: str, option: str) -> str:
     """The column that `name` means, whatever its letter case and spacing."""
-    columns = list(dict.fromkeys(column for table in tables for column in table.columns))
+    columns = all_columns(tables)
     wanted = " ".join(name.split())
     matches = [column for column in columns if column.casefold() == wanted.casefold()]
     if wanted in columns or len(matches) == 1:

@@ -9,10 +9,9 @@ from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.data.cohort import TIME_TOLERANCE
 from ceitr_core.data.timeline import possible_widths
 from ceitr_core.evaluation.crossfit import HeldOut, cross_fit, hold_out
-from ceitr_core.evaluation.share import relearn
+from ceitr_core.evaluation.share import band_refits, relearn
 from ceitr_core.evaluation.strategies import Comparison, Estimate, compare
-from ceitr_core.evaluation.sweep import BAND_REFITS
-from ceitr_core.settings import METHODS, Settings
+from ceitr_core.settings import METHODS, PAPER_METHODS, Settings
 
 _DISCOUNT_RATES = (0.0, 0.035, 0.05)
 
@@ -52,7 +51,7 @@ def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
 
 
 def other_methods(settings: Settings) -> list[tuple[str, Settings]]:
-    methods = [method for method in METHODS if not (settings.as_published and method == "Stacked")]
+    methods = PAPER_METHODS if settings.as_published else METHODS
     return [("method", replace(settings, method=method)) for method in methods]
 
 
@@ -63,18 +62,17 @@ def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
 
 
 def try_alternatives(
-    held_out: HeldOut, variants: Sequence[tuple[str, Settings]], bands: bool, progress: Progress = silent
+    held_out: HeldOut, variants: Sequence[tuple[str, Settings]], progress: Progress = silent
 ) -> list[Alternative]:
-    """The shares treated have intervals only with `bands`, which is slower."""
-
     def attempt(varied: str, settings: Settings, report: Progress) -> Alternative:
         other = held_out
         try:
             if settings != held_out.settings:
                 crossfit = cross_fit(held_out.crossfit.cohort, settings, part_of(report, 0, 0.2), held_out.crossfit)
                 other = hold_out(crossfit, settings, part_of(report, 0.2, 0.6))
-            refits = min(settings.refits, BAND_REFITS) if bands else 0
-            relearned = relearn(other.crossfit, replace(settings, refits=refits), part_of(report, 0.6, 1))
+            relearned = relearn(
+                other.crossfit, replace(settings, refits=band_refits(settings)), part_of(report, 0.6, 1)
+            )
         except InputError as error:
             return Alternative(varied, settings, refusal=str(error))
         comparison, agreement = compare(other), float((other.treated == held_out.treated).mean())

@@ -9,6 +9,7 @@ from ceitr_core.data.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.data.table import quoted
 from ceitr_core.data.timeline import followed_until, recorded_boundaries, supported_horizon
 from ceitr_core.evaluation.crossfit import CrossFit
+from ceitr_core.rules.tuning import net_benefit
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.censoring import CENSORING_FLOOR
 from ceitr_core.scores.logistic import PROPENSITY_RANGE
@@ -104,7 +105,7 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
 
 
 def _influence(cohort: Cohort, scores: Scores, settings: Settings) -> Iterator[Notice]:
-    benefit = np.diff(scores.nmb(settings.wtp))[:, 0]
+    benefit = net_benefit(scores.contrasts, settings.wtp)
     squares = (benefit - benefit.mean()) ** 2
     if squares.max() > squares.sum() / 2:
         yield Notice(

@@ -89,11 +89,11 @@ class Findings:
 
     def other_settings(self, progress: Progress = silent) -> list[Alternative]:
         variants = other_settings(self.held_out)
-        return self.memo.get("settings", lambda: try_alternatives(self.held_out, variants, True, progress))
+        return self.memo.get("settings", lambda: try_alternatives(self.held_out, variants, progress))
 
     def other_methods(self, progress: Progress = silent) -> list[Alternative]:
         variants = other_methods(self.held_out.settings)
-        return self.memo.get("methods", lambda: try_alternatives(self.held_out, variants, True, progress))
+        return self.memo.get("methods", lambda: try_alternatives(self.held_out, variants, progress))
 
 
 def _filled_in(held_out: HeldOut) -> Settings:

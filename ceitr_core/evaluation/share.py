@@ -14,6 +14,7 @@ from ceitr_core.rules.tuning import net_benefit
 from ceitr_core.settings import Settings
 
 _TREES = 40
+_BAND_REFITS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,11 @@ class Relearned:
         # These plotting positions keep 95% however few the rules are, down to 39.
         low, high = np.percentile(self.shares(group), [2.5, 97.5], method="weibull").tolist()
         return Estimate(estimate, min(low, estimate), max(high, estimate))
+
+
+def band_refits(settings: Settings) -> int:
+    """The rules relearned for each point of a curve, or each row of a comparison."""
+    return min(settings.refits, _BAND_REFITS)
 
 
 def relearn(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> Relearned:

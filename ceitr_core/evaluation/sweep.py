@@ -10,7 +10,7 @@ import pandas as pd
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.evaluation.crossfit import HeldOut, hold_out
 from ceitr_core.evaluation.economics import acceptability, value_of_information
-from ceitr_core.evaluation.share import relearn
+from ceitr_core.evaluation.share import band_refits, relearn
 from ceitr_core.evaluation.strategies import (
     RULE,
     STRATEGIES,
@@ -22,7 +22,6 @@ from ceitr_core.evaluation.strategies import (
 )
 
 _POINTS = 11
-BAND_REFITS = 40
 
 
 def default_range(wtp: float) -> tuple[float, float]:
@@ -45,7 +44,7 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
     crossfit, rows = held_out.crossfit, []
     for index, wtp in enumerate(wtps):
         report = part_of(progress, index / len(wtps), (index + 1) / len(wtps))
-        refits = min(held_out.settings.refits, BAND_REFITS) if bands else 0
+        refits = band_refits(held_out.settings) if bands else 0
         settings = replace(held_out.settings, wtp=wtp, refits=refits)
         comparison = _comparison_at(held_out, wtp, report)
         share = relearn(crossfit, settings, report).interval(comparison.treated_share)

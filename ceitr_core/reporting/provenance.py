@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from ceitr_core.common import counted
 from ceitr_core.data.roles import flag
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.reporting.formats import Units, duration
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, recorded
 from ceitr_core.version import __version__
 
 _ALWAYS_STATED = ("wtp", "method", "seed")
@@ -25,11 +25,11 @@ class Origin:
 
 
 def command(findings: Findings, origin: Origin) -> str:
-    defaults = asdict(Settings())
+    defaults = recorded(Settings())
     chosen = {
         name: value
-        for name, value in asdict(findings.held_out.settings).items()
-        if name != "jobs" and (value != defaults[name] or name in _ALWAYS_STATED)
+        for name, value in recorded(findings.held_out.settings).items()
+        if value != defaults[name] or name in _ALWAYS_STATED
     }
     # A role left empty is stated too, so that nothing is guessed differently.
     unset = dict.fromkeys(("id", "time", "event", "cluster"), "")

@@ -1,21 +1,19 @@
 """settings.json: an analysis's settings and column roles, to use again."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 
 from ceitr_core.common import InputError
 from ceitr_core.data.files import Upload
 from ceitr_core.data.roles import Roles
 from ceitr_core.reporting.stored import damaged, envelope, read_stored
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, recorded
 
 FORMAT_VERSION = 1
 
 
 def write_settings(settings: Settings, roles: Roles) -> bytes:
-    chosen = {name: value for name, value in asdict(settings).items() if name != "jobs"}
-    content = envelope("settings", FORMAT_VERSION) | {"settings": chosen, "roles": roles.given()}
+    content = envelope("settings", FORMAT_VERSION) | {"settings": recorded(settings), "roles": roles.given()}
     return json.dumps(content, indent=2).encode()
 
 

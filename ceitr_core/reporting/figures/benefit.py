@@ -90,7 +90,7 @@ def predicted_benefit(benefit: Array, units: Units) -> go.Figure:
 
 def realised_benefit(groups: pd.DataFrame, units: Units) -> go.Figure:
     figure = style.figure("Fifth of patients, by predicted benefit", units.axis("Extra net benefit of treating"))
-    error = style.whiskers(groups["estimate"], groups["low"], groups["high"], style.BLUE)
+    error = style.whiskers(groups["estimate"], groups["low"], groups["high"])
     points = {"x": groups["fifth"], "mode": "markers"}
     figure.add_scatter(
         y=groups["estimate"],
@@ -117,7 +117,7 @@ def subgroups(table: pd.DataFrame, units: Units) -> go.Figure:
         figure.add_scatter(
             x=table[estimate],
             y=np.arange(len(table)),
-            error_x=style.whiskers(table[estimate], table[low], table[high], style.BLUE),
+            error_x=style.whiskers(table[estimate], table[low], table[high]),
             mode="markers",
             marker={"color": style.BLUE, "size": 11, "symbol": "square"},
             hovertemplate=f"%{{x:{digits}}}<extra></extra>",

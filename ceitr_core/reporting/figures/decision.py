@@ -39,7 +39,7 @@ def importance(table: pd.DataFrame, units: Units) -> go.Figure:
         y=np.arange(len(top)),
         orientation="h",
         marker_color=style.faint(style.BLUE, 0.45),
-        error_x=style.whiskers(top["estimate"], top["low"], top["high"], style.BLUE),
+        error_x=style.whiskers(top["estimate"], top["low"], top["high"]),
         hovertemplate="%{x:,.3r}<extra></extra>",
     )
     style.label_rows(figure, list(top.index))

@@ -63,11 +63,11 @@ def rows_height(rows: int) -> int:
     return max(220, 130 + 30 * rows)
 
 
-def whiskers(estimate: Any, low: Any, high: Any, colour: str = GREY) -> dict[str, Any]:
+def whiskers(estimate: Any, low: Any, high: Any) -> dict[str, Any]:
     return {
         "array": high - estimate,
         "arrayminus": estimate - low,
-        "color": colour,
+        "color": BLUE,
         "thickness": 1.5,
         "width": 3,
     }

@@ -5,9 +5,9 @@ import pandas as pd
 from ceitr_core.evaluation import economics
 from ceitr_core.evaluation.budget import Allocation
 from ceitr_core.evaluation.findings import Findings
+from ceitr_core.evaluation.share import band_refits
 from ceitr_core.evaluation.strategies import RULE, STRATEGIES
 from ceitr_core.evaluation.subgroups import profile
-from ceitr_core.evaluation.sweep import BAND_REFITS
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures import economics as figures
 from ceitr_core.reporting.formats import STRATEGY_NAMES, STRATEGY_PHRASES, Units, number, percent
@@ -16,7 +16,7 @@ from ceitr_core.reporting.panels.panel import Panel
 
 def share_curve(findings: Findings, sweep: pd.DataFrame) -> Panel:
     settings = findings.settings
-    band = f" The band spans 95% of {min(settings.refits, BAND_REFITS)} rules relearned on resamples."
+    band = f" The band spans 95% of {band_refits(settings)} rules relearned on resamples."
     return Panel(
         "willingness_to_pay",
         "Share treated",

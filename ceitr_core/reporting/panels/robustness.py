@@ -6,8 +6,8 @@ import pandas as pd
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.alternatives import Alternative
 from ceitr_core.evaluation.findings import Findings
+from ceitr_core.evaluation.share import band_refits
 from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
-from ceitr_core.evaluation.sweep import BAND_REFITS
 from ceitr_core.reporting.figures import diagnostics as figures
 from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, duration, percent, share_with_interval
 from ceitr_core.reporting.panels.panel import Panel
@@ -157,7 +157,7 @@ def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[
 
 
 def _how_to_read(findings: Findings) -> str:
-    refits = min(findings.settings.refits, BAND_REFITS)
+    refits = band_refits(findings.settings)
     return (
         "The gain is over the better of treating everyone and no one. 'Same advice' is the share of patients "
         f"whose recommendation is unchanged. Intervals are 95%"
