@@ -60,7 +60,10 @@ _ROLES: Options = {
     "modifiers": ("A,B,...", "Those that interact with treatment in the outcome models. Default: all."),
     "categorical": ("A,B,...", "Those whose numbers are only labels."),
     "propensity": ("P|COL", "A known chance of treatment."),
+    "randomised": (bool, "The arm was randomised, in the shares observed: fit no propensity model."),
     "cluster": ("COL", "The site or cluster that was randomised."),
+    "weights": ("COL", "Survey or sampling weights."),
+    "imputation": ("COL", "The number of the imputation, if the file stacks several; '' for none."),
 }
 _SETTINGS: Options = {
     "wtp": (float, "Willingness to pay per unit of effect."),

@@ -27,6 +27,7 @@ class Stream(IntEnum):
     IMPORTANCE = 4
     TRAINING = 5
     BUDGET = 6
+    IMPUTATIONS = 7
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -22,7 +22,11 @@ def _size(analysis: Analysis) -> int:
     findings = findings_of(analysis)
     forests = [member for rule in findings.held_out.rules for member in rule.members if isinstance(member, Trees)]
     scorer = findings.scoring.scorer
-    size = sum(forest.nodes.nbytes for forest in forests) + 8 * scorer.parts.cost.nbytes + 3 * scorer.matrix.nbytes
+    size = (
+        sum(forest.nodes.nbytes for forest in forests)
+        + 8 * scorer.parts.cost.nbytes
+        + 3 * scorer.predictors.matrix.nbytes
+    )
     return min(max(size, _LEAST_BYTES), CACHE_BYTES)
 
 

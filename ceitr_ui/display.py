@@ -18,6 +18,7 @@ _SECONDS_BETWEEN_UPDATES = 0.1
 _MINOR = {
     *("sheet_chosen", "encoding_assumed", "inclusive_dates", "visit_order", "constant_covariate"),
     *("missing_covariates", "propensity_clipped", "horizon_within_period", "width_unused", "rows_ignored"),
+    *("imputations", "imputed_covariates", "baseline_added", "visit_window"),
 }
 
 

@@ -53,6 +53,8 @@ _HELP = {
     "period": "1 for yearly columns, 0.25 for quarterly ones.",
     "visit_times": "Starting at baseline, such as 0, 0.5, 1.",
     "cluster": "The site or practice, if whole sites were randomised.",
+    "weights": "Survey weights: how many people each patient stands for.",
+    "imputation": "If the file stacks several imputations of the same patients, the column that numbers them.",
     "covariates": "Characteristics known before treatment. The analysis adjusts for all of them.",
     "categorical": "Covariates such as a region coded 1 to 5.",
 }
@@ -227,13 +229,10 @@ def _covariates(loaded: Loaded) -> None:
         )
 
 
-def _design(loaded: Loaded) -> None:
-    roles = loaded.roles
-    known = roles.propensity
-    first, second, third = st.columns(3)
-    with first:
-        _control("cluster", loaded, LABELS["cluster"])
-    with second:
+def _known_chance(loaded: Loaded) -> None:
+    known = loaded.roles.propensity
+    number, column = st.columns(2)
+    with number:
         widgets.number(
             LABELS["propensity"],
             known if isinstance(known, float) else None,
@@ -245,14 +244,27 @@ def _design(loaded: Loaded) -> None:
             clearable=True,
             help="In a trial, the randomisation probability, such as 0.5.",
         )
-    with third:
+    with column:
         widgets.one_of(
             "Or a column that holds it",
             known if isinstance(known, str) else _NONE,
-            lambda column: set_roles(propensity=column or None),
+            lambda name: set_roles(propensity=name or None),
             [_NONE, *loaded.columns],
             format_func=lambda name: name or "(none)",
         )
+
+
+def _design(loaded: Loaded) -> None:
+    roles = loaded.roles
+    widgets.switch(
+        LABELS["randomised"],
+        bool(roles.randomised),
+        lambda on: set_roles(randomised=on, propensity=None),
+        help="Everyone had the same chance of each arm, so it need not be estimated from the covariates.",
+    )
+    if not roles.randomised:
+        _known_chance(loaded)
+    _row(loaded, "cluster", "weights", "imputation")
     widgets.some_of(
         LABELS["modifiers"],
         roles.modifiers or (),

@@ -84,7 +84,7 @@ def _timeline(cohort: Cohort | None) -> None:
         disabled=horizon is None,
         help=f"{GLOSSARY['Horizon']} It starts at the longest that the follow-up supports.",
     )
-    widths = possible_widths(cohort, horizon) if cohort and horizon and not cohort.has_totals else []
+    widths = possible_widths(cohort, horizon) if cohort and horizon and not cohort.untimed else []
     automatic = "As recorded" if cohort and cohort.cost.kind == "periods" else "Automatic" if widths else "None"
     widgets.one_of(
         LABELS["width"],

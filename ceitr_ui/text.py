@@ -32,7 +32,10 @@ LABELS = {
     "modifiers": "Effect modifiers",
     "categorical": "Numbers that are only labels",
     "propensity": "Known chance of treatment",
+    "randomised": "The arm was randomised",
     "cluster": "Cluster",
+    "weights": "Sampling weights",
+    "imputation": "Imputation number",
     "sheet": "Sheet",
     "costs_sheet": "Sheet of the cost file",
     "encoding": "Code page",
@@ -65,4 +68,7 @@ def in_app_terms(message: object) -> str:
 
     text = re.sub(r", for example --treated .*\.$", ".", str(message))
     text = text.replace("give --time '' for no follow-up", "clear --time")
+    text = text.replace("give --imputation ''", "clear --imputation").replace(
+        "drop --randomised", "turn off --randomised"
+    )
     return plain(re.sub(r"(?<![\w'-])--([a-z][a-z-]*)", control, text))

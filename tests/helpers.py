@@ -9,6 +9,7 @@ import pytest
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.analysis import findings_of
 from ceitr_core.evaluation.crossfit import make_scorer
+from ceitr_core.evaluation.strategies import TREAT_ALL, TREAT_NONE
 
 ROOT = Path(__file__).resolve().parent.parent
 QUICK = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0}
@@ -71,3 +72,22 @@ def scores_of(cohort, **settings):
 
 def codes(result):
     return {notice.code for notice in result.warnings}
+
+
+def case(name):
+    """A small synthetic file of a kind that people bring."""
+    return ROOT / "tests" / "cases" / name
+
+
+def increments(result):
+    """The incremental effect and cost of `findings`, as estimates."""
+    return [result.comparison.difference(measure, TREAT_ALL, TREAT_NONE) for measure in ("effect", "cost")]
+
+
+def arm_means(result, measure):
+    """Under control, under treatment."""
+    return getattr(result.comparison, measure)[0, [TREAT_NONE, TREAT_ALL]]
+
+
+def standard_error(estimate):
+    return (estimate.high - estimate.low) / 3.92

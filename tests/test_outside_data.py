@@ -2,10 +2,13 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from ceitr_core import load_cohort
 from ceitr_core.cli import main
+from ceitr_core.evaluation.strategies import TREAT_ALL, TREAT_NONE
 from tests.helpers import findings, outside
 
 QALYS = ",".join(f"QALY.{year}" for year in range(1, 16))
@@ -64,12 +67,21 @@ def test_lindner(run, name):
     assert increment(summary, "cost") == pytest.approx(251, abs=1129)
 
 
-def test_pbs_is_near_its_complete_cases(run):
-    summary = run("pbs.csv", "--treated 2 --visit-times 0,0.5,1")
+@pytest.mark.parametrize("covariates", ["", "--covariates age,gender,living,disability"], ids=["guessed", "named"])
+def test_pbs_agrees_with_multiple_imputation(run, covariates):
+    summary = run("pbs.csv", f"--treated 2 --visit-times 0,0.5,1 --wtp 20000 {covariates}")
     assert (summary["patients"], summary["data"]["roles"]["cluster"]) == (244, "site")
-    visits = pd.read_csv(outside("pbs.csv")).pivot(index=["trt", "id"], columns="time", values="e")
-    plain = (visits @ [0.25, 0.5, 0.25]).groupby("trt").mean().diff().iloc[-1]
-    assert summary["incremental"]["effect"]["low"] < plain < summary["incremental"]["effect"]["high"]
+    for measure, (reference, error) in {"effect": (0.071, 0.028), "cost": (2461, 414), "nmb": (-1036, 818)}.items():
+        found = summary["incremental"][measure]
+        assert found["estimate"] == pytest.approx(reference, abs=error)
+        assert 0.8 <= (found["high"] - found["low"]) / (3.92 * error) <= 1.4
+
+
+def test_the_seed_does_not_change_pbs():
+    cohort = load_cohort(outside("pbs.csv"), treated=2, visit_times=[0, 0.5, 1])
+    results = [findings(cohort, {"wtp": 20_000, "folds": 10, "seed": seed}).comparison for seed in range(4)]
+    assert {result.preferred for result in results} == {TREAT_NONE}
+    assert np.ptp([result.difference("nmb", TREAT_ALL, TREAT_NONE).estimate for result in results]) < 0.3 * 818
 
 
 def test_visits_is_near_its_complete_cases(run):

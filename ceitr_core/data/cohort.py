@@ -26,8 +26,14 @@ def _freeze_arrays(record: "Ledger | Covariates | Cohort") -> None:
 class Ledger:
     """Costs or effects as amounts, each accrued evenly over `(start, stop]` years within follow-up.
 
-    Every layout becomes one of these. A NaN amount is missing. `boundaries` (from 0) are the ends of the
-    recording periods, for kind "periods". A "total" has no timing, and its start and stop mean nothing.
+    Every layout becomes one of these. A NaN amount is missing. A "total" has no timing, and its start and
+    stop mean nothing.
+
+    Attributes:
+        boundaries: For kind "periods", 0 and then the end of each recording period.
+        utilities: If the amounts are areas under utilities: those, shape (patients, boundaries). They are 0
+            at the first visit after a death, and NaN where missing.
+        baseline: A cost recorded at the first visit, for the time before it. It is history, not outcome.
     """
 
     kind: Literal["periods", "records", "total"]
@@ -36,6 +42,8 @@ class Ledger:
     stop: Array
     amount: Array
     boundaries: Array | None = None
+    utilities: Array | None = None
+    baseline: Array | None = None
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)
@@ -69,6 +77,9 @@ class Cohort:
 
     Patients are held in an order that does not depend on the order of the file's rows. Times are in years.
     Without a follow-up column, `time` is infinite: everyone is followed to any horizon.
+
+    If the file stacks imputations, `imputations` holds a cohort for each, with the same patients in the same
+    order. This one then has their mean outcomes, and a blank for each covariate value that was imputed.
     """
 
     ids: Array
@@ -91,6 +102,8 @@ class Cohort:
     description: str
     notices: tuple[Notice, ...]
     left_out: tuple[tuple[str, str], ...]  # id, reason
+    sampling_weights: Array | None = None  # scaled to a mean of 1
+    imputations: tuple["Cohort", ...] = ()
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)
@@ -111,8 +124,26 @@ class Cohort:
 
     @property
     def has_totals(self) -> bool:
-        """Whether cost or effect lacks the timing that a partition needs."""
+        """Whether cost or effect is one total per patient."""
         return any(ledger.kind == "total" for ledger in self.ledgers)
+
+    @property
+    def untimed(self) -> bool:
+        """Whether there are totals, and no follow-up to spread them over. They cannot be cut or discounted."""
+        return self.has_totals and not self.has_follow_up
+
+    @property
+    def randomised(self) -> bool:
+        return bool(self.roles.randomised)
+
+    @property
+    def weights(self) -> Array:
+        """How much each patient counts, with a mean of 1."""
+        return np.ones(len(self)) if self.sampling_weights is None else self.sampling_weights
+
+    def mean(self, values: Array, rows: Array | slice = slice(None)) -> Array:
+        """The weighted mean over `rows` of `values`, whose first axis is the patients."""
+        return np.average(values[rows], axis=0, weights=self.weights[rows])
 
     @property
     def units(self) -> Array:
@@ -131,6 +162,10 @@ class Cohort:
             arrays += [ledger.patient, ledger.start, ledger.stop, ledger.amount, ledger.boundaries]
         for array in [*arrays, self.propensity, self.cluster]:
             digest.update(b"-" if array is None else np.ascontiguousarray(array).tobytes())
+        for array in [self.sampling_weights, self.cost.baseline, self.effect.utilities if self.effect else None]:
+            digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
+        for copy in self.imputations:
+            digest.update(copy.fingerprint.encode())
         return digest.hexdigest()
 
     @property

@@ -11,6 +11,7 @@ import pandas as pd
 from ceitr_core.common import Array, InputError
 from ceitr_core.data import limits, vocabulary
 from ceitr_core.data.covariates import is_numeric, looks_like_id
+from ceitr_core.data.imputations import guess_imputation, unstack
 from ceitr_core.data.layouts import baseline_name
 from ceitr_core.data.patients import Patients, identify
 from ceitr_core.data.roles import (
@@ -42,7 +43,12 @@ def guess_roles(tables: Sequence[Table], given: Roles, seek_effect: bool = False
 
     With follow-up, the effect is life-years unless `seek_effect` asks to look for QALY columns first.
     """
-    guesser = _Guesser(tables, _spelled_as_in_file(tables, given))
+    roles = _spelled_as_in_file(tables, given)
+    if roles.imputation is None:
+        roles = replace(roles, imputation=guess_imputation(tables[0], roles))
+    if roles.imputation:
+        tables = unstack(tables, roles.imputation, _likely_id(tables[0], roles)).imputed[0]
+    guesser = _Guesser(tables, roles)
     guesser.arm_and_follow_up()
     guesser.costs()
     if (seek_effect or not guesser.roles.time) and not guesser.any_set(EFFECT_ROLES):
@@ -56,6 +62,15 @@ def guess_roles(tables: Sequence[Table], given: Roles, seek_effect: bool = False
 def baseline_covariates(roles: Roles) -> list[str]:
     """With a row per visit, the first visit's utility and cost can serve as covariates."""
     return [baseline_name(column) for column in (roles.utility, roles.cost) if column and roles.visit]
+
+
+def _likely_id(table: Table, roles: Roles) -> str | None:
+    """Software that stacks imputations adds an id of its own for each row; the study's own id comes first."""
+    if roles.id is not None:
+        return roles.id
+    taken = {*roles.structural_columns(), *(roles.covariates or ())}
+    names = vocabulary.candidates("id", [column for column in table.columns if column not in taken])
+    return min(names, key=lambda name: name.startswith((".", "_")), default=None)
 
 
 def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
@@ -83,7 +98,7 @@ class _Guesser:
     def __init__(self, tables: Sequence[Table], roles: Roles) -> None:
         self.roles = roles
         self.columns = all_columns(tables)
-        self.pick("id", lambda column: column in tables[0].columns)
+        self.set(id=_likely_id(tables[0], roles))
         self.patients: Patients = identify(tables, self.roles.id)
         self.repeats = any(np.bincount(rows.patient + 1)[1:].max(initial=0) > 1 for rows in self.patients.files)
 

@@ -1,6 +1,6 @@
 """Each layout of costs and effects, read into a `Ledger`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -58,7 +58,9 @@ class Outcomes:
         if timing not in rows.table.columns:
             raise InputError(f"Columns '{column}' and '{timing}' must be in the same file.")
         if roles.visit:
-            return self._periods(self._by_visit(column)[:, 1:], self._visit_times(), column, outcome)
+            by_visit = self._by_visit(column)
+            ledger = self._periods(by_visit[:, 1:], self._visit_times(), column, outcome)
+            return replace(ledger, baseline=by_visit[:, 0].copy()) if outcome == "cost" else ledger
         if roles.stop:
             return self._billing(rows, column, outcome)
         return self._long(rows, column, outcome)
@@ -204,13 +206,19 @@ class Outcomes:
                 f"There are {len(columns)} utility columns but {len(times)} --visit-times. Give one time for each.",
                 "visit_times",
             )
+        utility = self._within_follow_up(utility, times)
+        years_lived = np.clip(self.time[:, None], times[:-1], times[1:]) - times[:-1]
+        mean_utility = (utility[:, :-1] + utility[:, 1:]) / 2
+        area = np.where(years_lived > TIME_TOLERANCE, mean_utility * years_lived, 0.0)
+        return replace(self._periods(area, times, columns[0], "utility"), utilities=utility)
+
+    def _within_follow_up(self, utility: Array, times: Array) -> Array:
+        """The utilities, with 0 for the dead and NaN for visits after follow-up ended."""
         time, died = self.time[:, None], self.died[:, None]
-        after = time < times[1:] - TIME_TOLERANCE
-        at_death = died & (time <= times[1:] + TIME_TOLERANCE) & np.isnan(utility[:, 1:])
-        closing = np.where((died & after) | at_death, 0.0, np.where(after, np.nan, utility[:, 1:]))
-        length = np.clip(time, times[:-1], times[1:]) - times[:-1]
-        area = np.where(length > TIME_TOLERANCE, (utility[:, :-1] + closing) / 2 * length, 0.0)
-        return self._periods(area, times, columns[0], "utility")
+        too_late = time < times - TIME_TOLERANCE
+        died_that_day = died & (time <= times + TIME_TOLERANCE) & np.isnan(utility)
+        utility = np.where(too_late, np.nan, utility)
+        return np.where((died & too_late) | died_that_day, 0.0, utility)
 
     def _periods(self, grid: Array, boundaries: Array, column: str, outcome: str) -> Ledger:
         """Keep the periods that began within follow-up; whatever the file says of later ones is unobserved."""

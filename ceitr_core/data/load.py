@@ -16,6 +16,7 @@ from ceitr_core.data.cohort import Cohort, Ledger
 from ceitr_core.data.covariates import read_covariates
 from ceitr_core.data.files import Source, Upload, read_table
 from ceitr_core.data.guess import baseline_covariates, guess_roles
+from ceitr_core.data.imputations import pooled, unstack
 from ceitr_core.data.layouts import Outcomes, baseline_name
 from ceitr_core.data.patients import Patients, identify
 from ceitr_core.data.roles import (
@@ -27,8 +28,10 @@ from ceitr_core.data.roles import (
     Roles,
     flag,
 )
+from ceitr_core.data.sampling import read_clusters, read_propensity, read_weights, unused_weight_notices
 from ceitr_core.data.table import Table, all_columns, quoted
 from ceitr_core.data.units import PERIOD_NAMES
+from ceitr_core.data.visit_window import close_visit_window
 
 _LONGEST_FOLLOW_UP = 120  # years
 
@@ -80,25 +83,47 @@ def read_tables(
 def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
     """Build the cohort from roles that need no more guessing."""
     roles = _checked(roles, tables)
+    if not roles.imputation:
+        return _one_cohort(tables, roles)
+    stack = unstack(tables, roles.imputation, roles.id)
+    first = _one_cohort(stack.imputed[0], roles)
+    others = [_one_cohort(copy, roles, None if roles.id else first.file_position) for copy in stack.imputed[1:]]
+    return pooled([first, *others], stack)
+
+
+def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = None) -> Cohort:
+    """`order` holds the patients' positions in the file, if they must line up with those of another copy."""
     everyone = identify(tables, roles.id, roles.treatment)
     arm, other_arm, arm_labels = read_arms(everyone, roles)
     time = _follow_up(everyone, roles)
     reason = np.select([other_arm, np.isnan(arm), np.isnan(time)], ["another arm", "no arm", "no follow-up time"], "")
     left_out = tuple(zip(everyone.ids[reason != ""].tolist(), reason[reason != ""].tolist(), strict=True))
-    order = _canonical_order(everyone, roles, arm, time)
+    if order is None:
+        order = _canonical_order(everyone, roles, arm, time)
     order = order[reason[order] == ""]
     patients, arm, time = everyone.select(order), arm[order].astype(np.int64), time[order]
     _check_arm_sizes(arm, arm_labels, roles)
 
     died = read_deaths(patients, roles) if roles.time else np.zeros(len(arm), dtype=bool)
+    time, window_notices = close_visit_window(time, died, roles)
     outcomes = Outcomes(patients, roles, time, died)
     cost, effect = outcomes.cost(), outcomes.effect()
-    covariates, covariate_notices = read_covariates(patients, roles, outcomes.baseline)
+    added = _baseline_visit_left_out(roles)
+    adjusted_for = replace(roles, covariates=(*(roles.covariates or ()), *added))
+    covariates, covariate_notices = read_covariates(patients, adjusted_for, outcomes.baseline)
     notices = [
         *(n for table in tables for n in table.notices),
         *patients.notices,
         *_left_out_notices(left_out),
+        *window_notices,
+        *unused_weight_notices(tables, roles),
     ]
+    if added:
+        message = (
+            f"The results are also adjusted for {quoted(added)}, because a chance difference at baseline would "
+            "otherwise pass for an effect of treatment. The rule uses only the covariates that were named."
+        )
+        notices.append(Notice("baseline_added", message))
     used = {*roles.structural_columns(), *covariates.names}
     return Cohort(
         ids=patients.ids,
@@ -110,10 +135,10 @@ def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
         effect=effect,
         effect_unit=_effect_unit(roles),
         covariates=covariates,
-        tailor=covariates.names if roles.tailor is None else roles.tailor,
+        tailor=(roles.covariates or ()) if roles.tailor is None else roles.tailor,
         modifiers=covariates.names if roles.modifiers is None else roles.modifiers,
-        propensity=_propensity(patients, roles),
-        cluster=_clusters(patients, roles, arm),
+        propensity=read_propensity(patients, roles),
+        cluster=read_clusters(patients, roles, arm),
         first_visit=outcomes.first_visit,
         file_position=order,
         roles=roles,
@@ -121,6 +146,7 @@ def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
         description=f"{counted(len(arm), 'patient')}, {_describe_costs(roles, cost)}",
         notices=tuple(dict.fromkeys([*notices, *outcomes.notices, *covariate_notices])),
         left_out=left_out,
+        sampling_weights=read_weights(patients, roles),
     )
 
 
@@ -185,6 +211,12 @@ def _checked(roles: Roles, tables: Sequence[Table]) -> Roles:
     return replace(roles, **ordered)
 
 
+def _baseline_visit_left_out(roles: Roles) -> list[str]:
+    """The first visit's utility and cost, if there are covariates to adjust for and they are not among them."""
+    first_visit = [*(roles.utility_columns or ())[:1], *baseline_covariates(roles)]
+    return [name for name in first_visit if roles.covariates and name not in roles.covariates]
+
+
 def _follow_up(patients: Patients, roles: Roles) -> Array:
     if not roles.time:
         return np.full(len(patients), np.inf)
@@ -224,32 +256,6 @@ def _left_out_notices(left_out: Sequence[tuple[str, str]]) -> list[Notice]:
         message = f"Left out {counted(len(ids), 'patient')} with {reason}."
         notices.append(Notice("patients_left_out", message, quoted(ids, 20)))
     return notices
-
-
-def _propensity(patients: Patients, roles: Roles) -> Array | None:
-    if roles.propensity is None or roles.propensity == "":
-        return None
-    if isinstance(roles.propensity, str):
-        chance = patients.numbers(roles.propensity)
-        fix = "Give each patient's chance of being treated, above 0 and below 1."
-        patients.refuse(roles.propensity, ~((chance > 0) & (chance < 1)), "is not a probability", fix)
-        return chance
-    if not 0 < roles.propensity < 1:
-        raise InputError(f"--propensity must be above 0 and below 1, such as 0.5; it is {roles.propensity}.")
-    return np.full(len(patients), float(roles.propensity))
-
-
-def _clusters(patients: Patients, roles: Roles, arm: Array) -> Array | None:
-    if not roles.cluster:
-        return None
-    codes, _ = patients.labels(roles.cluster)
-    patients.refuse(roles.cluster, np.isnan(codes), "is blank", "Give every patient a cluster.")
-    if (fewest := min(len(np.unique(codes[arm == value])) for value in (0, 1))) < limits.MIN_CLUSTERS:
-        raise InputError(
-            f"Column '{roles.cluster}' has only {counted(fewest, 'cluster')} in one arm; at least "
-            f"{limits.MIN_CLUSTERS} are needed. If patients were randomised singly, use it as a covariate instead."
-        )
-    return codes.astype(np.int64)
 
 
 def _effect_unit(roles: Roles) -> str:

@@ -11,7 +11,7 @@ YEARS_PER_UNIT = {"years": 1.0, "quarters": 0.25, "months": 1 / 12, "weeks": 7 /
 
 SINGLE_COLUMNS = (
     *("id", "treatment", "time", "event", "cost", "interval_end", "start", "stop"),
-    *("effect", "effect_total", "utility", "visit", "cluster"),
+    *("effect", "effect_total", "utility", "visit", "cluster", "weights", "imputation"),
 )
 OUTCOME_FAMILIES = ("cost_columns", "effect_columns", "utility_columns")
 EFFECT_ROLES = ("effect", "effect_total", "effect_columns", "utility", "utility_columns")
@@ -72,7 +72,10 @@ class Roles:
     modifiers: tuple[str, ...] | None = None
     categorical: tuple[str, ...] | None = None
     propensity: float | str | None = None
+    randomised: bool | None = None
     cluster: str | None = None
+    weights: str | None = None
+    imputation: str | None = None
 
     def __post_init__(self) -> None:
         for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, "visit_times"):
@@ -93,6 +96,9 @@ class Roles:
         for name in ("time_unit", "interval_unit"):
             if getattr(self, name) not in (None, *YEARS_PER_UNIT):
                 raise InputError(f"{flag(name)} must be one of {', '.join(YEARS_PER_UNIT)}.")
+        if not isinstance(self.randomised, bool | None):
+            raise InputError(f"--randomised must be true or false; it is {self.randomised}.")
+        object.__setattr__(self, "randomised", self.randomised or None)  # never guessed, so False needs no record
         if self.period is not None and not 0 < self.period <= 100:
             raise InputError(f"--period is the years that one column covers, above 0; it is {self.period}.")
 

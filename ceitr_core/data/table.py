@@ -3,7 +3,7 @@
 import difflib
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -63,6 +63,10 @@ class Table:
     @property
     def columns(self) -> list[str]:
         return list(self.frame.columns)
+
+    def take(self, rows: Array) -> "Table":
+        """The rows at these positions, which keep their numbers in the file."""
+        return replace(self, frame=self.frame.iloc[rows], _texts={}, _numbers={})
 
     def preview(self, rows: int, columns: int) -> pd.DataFrame:
         """The first cells, as text."""

@@ -36,14 +36,14 @@ def followed_until(cohort: Cohort) -> float:
 def supported_horizon(cohort: Cohort) -> float | None:
     """The default horizon: the longest that needs no extrapolation. None for totals with no follow-up."""
     boundaries = recorded_boundaries(cohort)
-    if cohort.has_totals and cohort.has_follow_up:
-        return float(cohort.time.max())  # a total cannot be cut short
     limit = followed_until(cohort)
     if boundaries is not None:
         within = boundaries[1:][boundaries[1:] <= limit + TIME_TOLERANCE]
         return float(within[-1] if len(within) else boundaries[1])
-    if cohort.has_totals:
+    if cohort.untimed:
         return None
+    if cohort.has_totals and (cohort.time[~cohort.died] == cohort.time.max()).all():
+        return float(cohort.time.max())  # every total is complete, so none need be cut
     limit = min(limit, cohort.time.max() if cohort.has_follow_up else cohort.cost.stop.max())
     step = _round_width(limit)
     return float(np.floor(limit / step + TIME_TOLERANCE) * step or limit)
@@ -51,7 +51,7 @@ def supported_horizon(cohort: Cohort) -> float | None:
 
 def possible_widths(cohort: Cohort, horizon: float) -> list[float]:
     """Partition widths to offer, narrowest first."""
-    if cohort.has_totals:
+    if cohort.untimed:
         return [horizon]
     boundaries = recorded_boundaries(cohort)
     options = _ROUND_WIDTHS if boundaries is None else boundaries[1:]
@@ -68,7 +68,9 @@ def partition_edges(cohort: Cohort, horizon: float | None, width: float | None) 
     horizon = horizon or supported_horizon(cohort) or 1.0
     if boundaries is not None:
         horizon = _within_records(cohort, boundaries, horizon)
-    if cohort.has_totals:
+    elif cohort.has_totals and cohort.has_follow_up and 0 < horizon / cohort.time.max() - 1 < _CALENDAR_SLACK:
+        horizon = float(cohort.time.max())
+    if cohort.untimed:
         return np.array([0.0, horizon])
     if boundaries is None:
         width = width or _round_width(horizon)

@@ -1,5 +1,6 @@
 """Telling from the data whether follow-up and cost periods are in the units claimed."""
 
+import re
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -21,10 +22,16 @@ _UNIT_WORDS = {
     "weeks": {"week", "weeks", "wk", "wks"},
     "days": {"day", "days"},
 }
+_UNIT_LETTERS = {"y": "years", "m": "months", "w": "weeks"}
+# 'm1', 'm2' may be measurements and 'w1', 'w2' waves, so only 'y' counts when it comes before the number.
+_LETTER_UNIT = re.compile(r"\d ([ymw])$|. (y) \d+$")
 
 
 def unit_in_name(column: str | None) -> str | None:
+    """The unit that a name spells out, or gives as a letter beside a number: 'cost_3m', 'cost_y2'."""
     named = [unit for unit, spellings in _UNIT_WORDS.items() if spellings & set(words(column or ""))]
+    if not named and (letter := _LETTER_UNIT.search(" ".join(words(column or "")))):
+        return _UNIT_LETTERS[letter[1] or letter[2]]
     return named[0] if len(named) == 1 else None
 
 

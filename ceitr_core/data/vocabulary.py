@@ -13,6 +13,7 @@ _PATTERNS = {
     "id": [
         r"((patient|pat|pt|subject|subj|usubj|participant|person|record|study|case|p|s) ?)?id(entifier)?",
         r"(patient|pat|pt|subject|participant|person)( ?(no|nr|num|number|code))?|mrn",
+        r"mi id|mi",
     ],
     "treatment": [
         r"(treatment|study|trial|randomi[sz]ed|assigned)? ?arm|treatment( group)?|treat(ed)?|trt( ?(01 ?)?[pa])?",
@@ -47,6 +48,13 @@ _PATTERNS = {
     "utility": [r"utility|util|u|eq ?5 ?d.*|qol|hrqol", r"e"],
     "visit": [r"visit( ?(no|num|number))?|wave|time ?point", r"time|month|week"],
     "cluster": [r"(cluster|site|cent(re|er)|practice|hospital|clinic)( ?(id|no|code))?"],
+    "imputation": [
+        r"imp(ute|utation)?( ?(no|nr|num|number|id|index|set))?|mi (m|j)|mj|mult|(imputed )?data ?set( (no|number))?"
+    ],
+    "weights": [
+        r"(survey|sampl(e|ing)|design|person|analysis|population|final|probability|[psf]) ?(weights?|wts?|wgts?)( \w+)?"
+        r"|(svy|samp|per|final|long|pers) ?(wt|wgt|weight)( \w+)*|wt ?(mec|int)( \w+)*|wgt"
+    ],
     "cost_columns": [r".*cost.*|c|c ?[mqy]|.*(spend|charge|expen).*"],
     "effect_columns": [r".*(qaly|qal ys).*|q|effect\w*|ly"],
     "utility_columns": [r".*(util|eq ?5 ?d|qol).*|[ue]|[ue] ?[mqy]"],
@@ -69,7 +77,7 @@ _NOT_OBSERVED = re.compile(
     r"\b(opt|optimal|true|truth|oracle|potential|counterfactual|recommend\w*|predicted|propensity|ps|pscore|ipw|iptw"
     r"|lambda|tau|wtp|horizon|fold|seed)\b|^y [01]$"
 )
-_LABEL = re.compile(r"\b(id|mrn|name|initials|date|dob|notes?|comments?|unnamed)\b|^(column \d+|index|row)$")
+_LABEL = re.compile(r"\b(id|mrn|name|initials|date|dob|notes?|comments?|unnamed)\b|^(column \d+|index|row|mi miss)$")
 
 
 def spaced(name: str) -> str:
@@ -103,6 +111,8 @@ def why_not_covariate(column: str) -> str | None:
     name = spaced(column)
     if _LABEL.search(name) or candidates("id", [column]):
         return "an id, date or note"
+    if candidates("weights", [column]):
+        return "named like a sampling weight"
     if _NOT_OBSERVED.search(name):
         return "a setting or model output, not a measurement"
     if _BASELINE.search(name) or re.search(r"total (chol|protein|bili)|tot chol|post ?menopaus", name):

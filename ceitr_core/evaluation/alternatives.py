@@ -37,7 +37,7 @@ def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
     cohort, settings = held_out.crossfit.cohort, held_out.settings
     edges = held_out.crossfit.scoring.scorer.parts.edges
     variants = [("", settings)]
-    if cohort.has_totals:
+    if cohort.untimed:
         return variants
     widths = np.array(possible_widths(cohort, edges[-1]))
     wanted = [edges[1] / 2, edges[1] * 2, edges[1] * 4, edges[-1]]
@@ -75,7 +75,7 @@ def try_alternatives(
             )
         except InputError as error:
             return Alternative(varied, settings, refusal=str(error))
-        comparison, agreement = compare(other), float((other.treated == held_out.treated).mean())
+        comparison, agreement = compare(other), float(held_out.cohort.mean(other.treated == held_out.treated))
         return Alternative(varied, settings, comparison, relearned.interval(comparison.treated_share), agreement)
 
     return [

@@ -59,12 +59,15 @@ class Allocation:
     advantage: Estimate
 
 
-def choose(predicted: Array, costs: Array, wtp: float, budget: Budget, rng: np.random.Generator) -> Array:
+def choose(
+    predicted: Array, costs: Array, weights: Array, wtp: float, budget: Budget, rng: np.random.Generator
+) -> Array:
     """Treat down a queue of the patients with a positive predicted benefit, until the limit is met.
 
     For places, the queue is by benefit. For money, those who save money come first, and the rest follow by
     benefit per unit spent. Only predictions order the queue; `costs`, which are unbiased where predictions
-    may not be, decide how far the money goes.
+    may not be, decide how far the money goes. Each patient stands for a part of the population in proportion
+    to their entry in `weights`.
     """
     benefit, price = net_benefit(predicted, wtp), predicted[:, 1]
     worth = (
@@ -72,23 +75,26 @@ def choose(predicted: Array, costs: Array, wtp: float, budget: Budget, rng: np.r
     )
     queue = np.lexsort((rng.random(len(benefit)), -worth))
     queue = queue[benefit[queue] > 0]
+    stands_for = weights[queue] / weights.sum()
     if budget.spending is None:
-        count = math.floor((budget.share or 0) * len(benefit) + 1e-9)
+        count = int((np.cumsum(stands_for) <= (budget.share or 0) + 1e-9).sum())
     else:
-        spent = np.concatenate([[0.0], np.cumsum(costs[queue])]) * budget.population / len(benefit)
+        spent = np.concatenate([[0.0], np.cumsum(stands_for * costs[queue])]) * budget.population
         count = int(np.flatnonzero(spent <= budget.spending)[-1])
     return np.isin(np.arange(len(benefit)), queue[:count])
 
 
 def allocate(held_out: HeldOut, budget: Budget) -> Allocation:
-    settings, contrasts = held_out.settings, held_out.scores.contrasts
+    settings, cohort, contrasts = held_out.settings, held_out.cohort, held_out.scores.contrasts
     rng = generator(settings.seed, Stream.BUDGET)
-    treated = choose(held_out.predicted, contrasts[:, 1], settings.wtp, budget, rng)
-    means = budget.population * held_out.bootstrap.means(np.hstack([contrasts * treated[:, None], contrasts]))
+    treated = choose(held_out.predicted, contrasts[:, 1], cohort.weights, settings.wtp, budget, rng)
+    each = held_out.each_scores.contrasts
+    means = budget.population * held_out.bootstrap.means(np.concatenate([each * treated[:, None], each], axis=-1))
     chosen, everyone = np.hsplit(means, 2)
     if treated.any() and not treated.all():
-        costs = contrasts[probe_rows(len(treated)), 1]
-        probed = [choose(each, costs, settings.wtp, budget, rng) for each in held_out.probed]
+        rows = probe_rows(len(treated))
+        costs, weights = contrasts[rows, 1], cohort.weights[rows]
+        probed = [choose(predicted, costs, weights, settings.wtp, budget, rng) for predicted in held_out.probed]
         chosen = chosen + learning_noise(everyone, np.array(probed))
     if budget.spending is None:
         lottery = budget.share or 0.0
@@ -102,8 +108,8 @@ def allocate(held_out: HeldOut, budget: Budget) -> Allocation:
         budget=budget,
         treated=treated,
         binds=bool((held_out.treated & ~treated).any()),
-        saving_share=float((treated & (held_out.predicted[:, 1] <= 0)).mean()),
-        targeted=purchase(float(treated.mean()), chosen),
+        saving_share=float(cohort.mean(treated & (held_out.predicted[:, 1] <= 0))),
+        targeted=purchase(float(cohort.mean(treated)), chosen),
         random=purchase(lottery, lottery * everyone),
         advantage=Estimate.of(net_benefit(chosen - lottery * everyone, settings.wtp)),
     )

@@ -8,16 +8,19 @@ from ceitr_core.common import Notice, counted
 from ceitr_core.data.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.data.table import quoted
 from ceitr_core.data.timeline import followed_until, recorded_boundaries, supported_horizon
+from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.crossfit import CrossFit
+from ceitr_core.evaluation.subgroups import compare_groups
 from ceitr_core.rules.tuning import net_benefit
 from ceitr_core.scores.aipw import Scores
-from ceitr_core.scores.censoring import CENSORING_FLOOR
-from ceitr_core.scores.logistic import PROPENSITY_RANGE
-from ceitr_core.scores.partition import Partition
+from ceitr_core.scores.leaving import weight_floor
+from ceitr_core.scores.partition import Partition, cost_lines
+from ceitr_core.scores.propensity import PROPENSITY_RANGE
 from ceitr_core.settings import Settings
 
 _SMALL_ARM = 50
 _FEW_CLUSTERS = 30
+_IMPLAUSIBLE = 4.5  # standard errors
 
 
 def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
@@ -26,7 +29,9 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *cohort.notices,
         *_size(crossfit, settings),
         *_horizon(cohort, parts, settings),
+        *_totals(cohort, parts, settings),
         *_outcomes(cohort, parts, scores, settings),
+        *_support(crossfit),
         *_weights(cohort, scores),
         *_influence(cohort, scores, settings),
     ]
@@ -43,11 +48,13 @@ def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
     if (smallest := np.bincount(cohort.arm).min()) < _SMALL_ARM:
         yield Notice(
             "small_sample",
-            f"One arm has only {smallest} patients. The intervals are approximate, and too narrow if anything.",
+            f"One arm has only {smallest} patients. The intervals are widened for that, but one or two very costly "
+            "patients can still make them too narrow.",
         )
     if cohort.cluster is not None and (clusters := cohort.cluster.max() + 1) < _FEW_CLUSTERS:
         folds = f" There are {clusters} folds, one for each." if clusters < settings.folds else ""
-        yield Notice("few_clusters", f"With only {clusters} clusters, the intervals tend to be too narrow.{folds}")
+        message = f"There are only {clusters} clusters. The intervals are widened for that, and are approximate."
+        yield Notice("few_clusters", message + folds)
 
 
 def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[Notice]:
@@ -55,22 +62,13 @@ def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[N
     if horizon > limit + TIME_TOLERANCE:
         followed = " and ".join(f"{n:,}" for n in cohort.arms(horizon)["followed_to_horizon"])
         advice = f"The data support a horizon of up to {min(supported_horizon(cohort) or limit, limit):.3g} years."
-        if cohort.has_totals:
-            advice += " The totals must then be cut at that horizon too."
         yield Notice(
             "extrapolation",
             f"Few patients were followed to {horizon:.4g} years ({followed} in the two arms), so the later "
             f"years are extrapolation from the models, which the intervals do not allow for. {advice}",
         )
-    if cohort.has_totals and cohort.has_follow_up and (beyond := (cohort.time > horizon + 1e-3).sum()):
-        yield Notice(
-            "totals_past_horizon",
-            f"{counted(beyond, 'patient')} had follow-up past the horizon of {horizon:.4g} years. A total cannot "
-            "be cut, so theirs were taken to cover only the time up to the horizon. If they cover more, the "
-            "result is wrong: give outcomes by period, or leave the horizon unset.",
-        )
-    if cohort.has_totals and settings.width is not None and settings.width < horizon - TIME_TOLERANCE:
-        yield Notice("width_unused", "Totals cannot be partitioned, so the partition width was not used.")
+    if cohort.untimed and settings.width is not None and settings.width < horizon - TIME_TOLERANCE:
+        yield Notice("width_unused", "Totals with no follow-up cannot be partitioned, so the width was not used.")
     boundaries = recorded_boundaries(cohort)
     if boundaries is not None and horizon < boundaries[-1] and np.abs(boundaries - horizon).min() > TIME_TOLERANCE:
         yield Notice(
@@ -78,6 +76,32 @@ def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[N
             f"The horizon of {horizon:.4g} years falls inside a recording period, whose outcomes were "
             "counted in proportion to the time.",
         )
+
+
+def _totals(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[Notice]:
+    """Say how totals were spread over follow-up, whenever that can change the result."""
+    if not (cohort.has_totals and cohort.has_follow_up):
+        return
+    horizon = parts.edges[-1]
+    if beyond := (cohort.time > horizon + 1e-3).sum():
+        yield Notice(
+            "totals_past_horizon",
+            f"{counted(beyond, 'patient')} had follow-up past the horizon of {horizon:.4g} years. Their totals were "
+            "taken to cover all of it, and only the part before the horizon was counted. If the totals stop at the "
+            f"horizon, cap '{cohort.roles.time}' there too.",
+        )
+    if not (beyond or parts.censored.any() or settings.discount_cost or settings.discount_effect):
+        return
+    shapes = []
+    if cohort.cost.kind == "total":
+        lines = " and ".join(
+            f"{up_front:,.0f} up front, {yearly:,.0f} a year and {terminal:,.0f} at death in arm '{label}'"
+            for label, (up_front, yearly, terminal) in zip(cohort.arm_labels, cost_lines(cohort), strict=True)
+        )
+        shapes.append(f"Each patient's total cost was spread over their follow-up in proportion to {lines}.")
+    if cohort.effect is not None and cohort.effect.kind == "total":
+        shapes.append("Each patient's total effect was spread evenly over their follow-up.")
+    yield Notice("totals_spread", f"{' '.join(shapes)} The result assumes that shape; outcomes by period would not.")
 
 
 def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settings) -> Iterator[Notice]:
@@ -91,12 +115,13 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
             )
             yield Notice(
                 f"missing_{name}",
-                f"The {name} is missing within follow-up for {per_arm}. These were weighted for as missing at "
-                "random, not read as zero. If a blank or an absent row means zero, enter 0.",
+                f"The {name} is missing within follow-up for {per_arm}. These were taken as missing at random, "
+                "given baseline and all else that the patient recorded, and not read as zero. If a blank or an absent "
+                "row means zero, enter 0.",
             )
     if parts.effect_is_years and not parts.died.any():
         yield Notice("no_deaths", "Nobody died within the horizon, so the arms differ only in cost, not in life-years.")
-    if 0 < (typical := np.abs(scores.cost.mean(axis=0)).max()) < settings.wtp / 500:
+    if 0 < (typical := np.abs(cohort.mean(scores.cost)).max()) < settings.wtp / 500:
         yield Notice(
             "cost_scale",
             f"Mean cost is only {typical:,.3g} a patient, against a willingness to pay of {settings.wtp:,.0f}. If "
@@ -104,9 +129,24 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
         )
 
 
+def _support(crossfit: CrossFit) -> Iterator[Notice]:
+    for outcome, found in agreement(crossfit).items():
+        for arm in found.unsupported:
+            ours, low, high = (
+                f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+                for value in (found.ours[arm], *found.supported[arm])
+            )
+            yield Notice(
+                "outside_observed",
+                f"The mean {outcome} in arm '{crossfit.cohort.arm_labels[arm]}' is estimated at {ours}, but the "
+                f"observed outcomes support only {low} to {high}. It rests on the models more than on data. Compare "
+                "the analyses under 'Does it agree?', and check the covariates for extreme values.",
+            )
+
+
 def _influence(cohort: Cohort, scores: Scores, settings: Settings) -> Iterator[Notice]:
     benefit = net_benefit(scores.contrasts, settings.wtp)
-    squares = (benefit - benefit.mean()) ** 2
+    squares = (cohort.weights * (benefit - cohort.mean(benefit))) ** 2
     if squares.max() > squares.sum() / 2:
         yield Notice(
             "influential_patient",
@@ -116,15 +156,29 @@ def _influence(cohort: Cohort, scores: Scores, settings: Settings) -> Iterator[N
         )
 
 
+def _imbalance(cohort: Cohort) -> Iterator[Notice]:
+    table = compare_groups(cohort.covariates, cohort.arm == 1, cohort.weights)
+    units = [len(np.unique(cohort.units[cohort.arm == arm])) for arm in (0, 1)]
+    by_chance = np.sqrt(np.mean(cohort.weights**2) * (1 / units[0] + 1 / units[1]))
+    if len(far := table.loc[table["difference"].abs() > _IMPLAUSIBLE * by_chance, "covariate"].unique()):
+        yield Notice(
+            "randomised_imbalance",
+            f"The arms differ in {quoted(far)} by far more than randomisation would leave. If the arm was not "
+            "randomised, or not in the same shares for everyone, drop --randomised.",
+        )
+
+
 def _weights(cohort: Cohort, scores: Scores) -> Iterator[Notice]:
-    chance, (low, high) = scores.propensity, PROPENSITY_RANGE
+    chance, (low, high) = scores.propensity[:, 1], PROPENSITY_RANGE
     if (extreme := ((chance < 0.05) | (chance > 0.95)).mean()) > 0.1:
         yield Notice(
             "poor_overlap",
             f"Overlap is poor: {extreme:.0%} of patients had over a 95% chance of one arm. For patients like "
             "them, the comparison rests on the outcome models more than on data.",
         )
-    if cohort.propensity is None:
+    if cohort.randomised:
+        yield from _imbalance(cohort)
+    elif cohort.propensity is None:
         if clipped := ((chance < low) | (chance > high)).sum():
             message = f"The chance of treatment was clipped to {low:.0%}–{high:.0%} for {counted(clipped, 'patient')}."
             yield Notice("propensity_clipped", message)
@@ -134,9 +188,9 @@ def _weights(cohort: Cohort, scores: Scores) -> Iterator[Notice]:
             f"The given chance of treatment averages {chance.mean():.0%}, but {cohort.arm.mean():.0%} of patients "
             "were treated. Check --propensity, and which arm is the treated one.",
         )
-    if floored := (scores.least_uncensored < CENSORING_FLOOR).sum():
+    if floored := (scores.least_uncensored < (floor := weight_floor(len(cohort)))).sum():
         yield Notice(
             "censoring_weights_clipped",
-            f"Censoring weights were clipped at {1 / CENSORING_FLOOR:g} for {counted(floored, 'patient')}. "
+            f"Weights for censoring and dropout were clipped at {1 / floor:.0f} for {counted(floored, 'patient')}. "
             "A shorter horizon would lean less on the outcome models.",
         )

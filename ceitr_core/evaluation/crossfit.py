@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from ceitr_core.scores.partition import partition
 from ceitr_core.settings import Settings
 
 _SCORE_SETTINGS = ("horizon", "width", "discount_cost", "discount_effect", "models", "folds", "seed")
+_SPLITS = ((100, 10), (360, 5), (900, 2))  # up to this many patients or clusters, this many splits; then one
+_PATIENTS_OVER_SPLITS = 15_000  # large clusters are slow to score again, and vary little
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +31,18 @@ class Scoring:
     """Held-out AIPW-P scores: the part of an analysis that depends on neither method nor willingness to pay.
 
     Attributes:
+        fold: Each patient's fold in the first split, which is the one that rules are learned on.
+        by_imputation: Scores averaged over the splits, with a first axis for the imputations (of length 1 if
+            there are none). `scores` is their mean.
         training_rows: For each fold, the patients outside it; then, for the final rule, everyone.
         training_contrasts: Their contrasts, from models fitted on those same patients.
     """
 
     scorer: Scorer
     fold: Array
+    splits: int
     scores: Scores
+    by_imputation: Scores
     training_rows: list[Array]
     training_contrasts: list[Array]
 
@@ -63,7 +71,7 @@ class CrossFit:
     def learn(self, index: int, wtp: float, trees: int) -> Rule:
         """The rule for a fold or, one past the last fold, the final rule."""
         if not self.trainer.can_tailor:  # the ordinary analysis: one decision, from the mean
-            return Rule(wtp, (Trees.constant(self.scoring.scores.contrasts.mean(axis=0)),))
+            return Rule(wtp, (Trees.constant(self.cohort.mean(self.scoring.scores.contrasts)),))
         rng = generator(self.settings.seed, Stream.RULE, index)
         return self.trainer.learn(self.trainings[index], wtp, trees, rng)
 
@@ -82,6 +90,10 @@ class HeldOut:
     rules: list[Rule]
     predicted: Array
     probed: Array
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.crossfit.cohort
 
     @property
     def scores(self) -> Scores:
@@ -106,8 +118,18 @@ class HeldOut:
         return net_benefit(self.scores.contrasts, self.settings.wtp)
 
     @property
+    def each_scores(self) -> Scores:
+        """The scores of each imputation, on a first axis. Intervals come from these."""
+        return self.crossfit.scoring.by_imputation
+
+    @property
+    def each_realised(self) -> Array:
+        """W in each imputation, shape (imputations, patients)."""
+        return net_benefit(self.each_scores.contrasts, self.settings.wtp)
+
+    @property
     def bootstrap(self) -> Bootstrap:
-        return Bootstrap(self.crossfit.cohort.units, self.settings.bootstrap, self.settings.seed)
+        return Bootstrap.of(self.cohort, self.settings)
 
 
 def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
@@ -137,7 +159,7 @@ def cross_fit(
             return earlier
         scoring = earlier.scoring
     else:
-        scoring = _score(cohort, settings, part_of(progress, 0, 0.8))
+        scoring = score_held_out(cohort, settings, part_of(progress, 0, 0.8))
     trainer = Trainer(scoring.scorer, settings)
     trainings = map_threads(
         lambda index: trainer.prepare(scoring.training_rows[index], scoring.training_contrasts[index]),
@@ -149,17 +171,58 @@ def cross_fit(
     return CrossFit(settings, scoring, trainer, trainings)
 
 
-def _score(cohort: Cohort, settings: Settings, progress: Progress) -> Scoring:
+def split_count(cohort: Cohort, folds: int) -> int:
+    """How many splits into folds to average over. With few units, the split is a source of noise of its own."""
+    units = cohort.units.max() + 1
+    if units <= folds:  # each unit is a fold, in any split
+        return 1
+    wanted = next((splits for most, splits in _SPLITS if units <= most), 1)
+    if len(cohort) > _SPLITS[0][0]:  # few clusters of many patients need no more than a middling trial
+        wanted = min(wanted, _SPLITS[1][1], _PATIENTS_OVER_SPLITS // len(cohort))
+    return max(1, wanted // max(len(cohort.imputations), 1))
+
+
+def score_held_out(cohort: Cohort, settings: Settings, progress: Progress = silent) -> Scoring:
+    """Score every patient, in every imputation and split, by models fitted on the other folds."""
     progress(0.0, "Fitting the working models")
     scorer = make_scorer(cohort, settings)
-    fold = assign_folds(cohort.units, cohort.arm, settings.folds, generator(settings.seed, Stream.FOLDS))
-    rows = [np.flatnonzero(fold != k) for k in range(fold.max() + 2)]
-    fits = map_threads(scorer.scores, rows, settings.jobs, progress, "Fitting the working models")
-    patient = np.arange(len(cohort))
-    held_out = Scores(*(np.stack([getattr(fit, f.name) for fit in fits])[fold, patient] for f in fields(Scores)))
-    if not np.isfinite(held_out.contrasts).all():
+    edges = scorer.parts.edges
+    scorers = [
+        Scorer(copy, partition(copy, edges, settings.discount_cost, settings.discount_effect), scorer.boosted)
+        for copy in cohort.imputations
+    ] or [scorer]
+    splits = [
+        assign_folds(cohort.units, cohort.arm, settings.folds, generator(settings.seed, Stream.FOLDS, index))
+        for index in range(split_count(cohort, settings.folds))
+    ]
+    # The first split also trains the rules. Its last "fold" holds nobody out, for the final rule.
+    folds = splits[0].max() + 1
+    held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
+
+    def fit(task: tuple[Scorer, int]) -> tuple[list[Array], Array]:
+        """The held-out patients' scores, field by field, and the training patients' contrasts."""
+        each, index = task
+        scores = each.scores(np.flatnonzero(~held[index]))
+        return [getattr(scores, f.name)[held[index]] for f in fields(Scores)], scores.contrasts[~held[index]]
+
+    tasks = list(product(scorers, range(len(held))))
+    fits = map_threads(fit, tasks, settings.jobs, progress, "Fitting the working models")
+    means = [np.zeros((len(scorers), len(cohort), *values.shape[1:])) for values in fits[0][0]]
+    for position, (found, _) in enumerate(fits):
+        copy, index = divmod(position, len(held))
+        for mean, values in zip(means, found, strict=True):
+            mean[copy, held[index]] += values / len(splits)
+    if not all(np.isfinite(mean).all() for mean in means):
         raise InputError("The working models could not be fitted. Check the data for extreme values.")
-    return Scoring(scorer, fold, held_out, rows, [fit.contrasts[r] for fit, r in zip(fits, rows, strict=True)])
+    return Scoring(
+        scorer=scorer,
+        fold=splits[0],
+        splits=len(splits),
+        scores=Scores(*(mean.mean(axis=0) for mean in means)),
+        by_imputation=Scores(*means),
+        training_rows=[np.flatnonzero(~rows) for rows in held[: folds + 1]],
+        training_contrasts=[np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(folds + 1)],
+    )
 
 
 def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> HeldOut:

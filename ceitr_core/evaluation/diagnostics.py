@@ -1,5 +1,7 @@
 """Tables for checking the working models and the data behind them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -8,21 +10,18 @@ from ceitr_core.data.cohort import TIME_TOLERANCE
 from ceitr_core.evaluation.crossfit import HeldOut, Scoring
 from ceitr_core.evaluation.resampling import intervals
 from ceitr_core.evaluation.subgroups import compare_groups
-from ceitr_core.scores.censoring import CENSORING_FLOOR
-from ceitr_core.scores.logistic import PROPENSITY_RANGE
 
 _MOST_TIMES = 40
 
 
 def treatment_weights(scoring: Scoring) -> Array:
     """One over each patient's chance of the arm that they got."""
-    cohort, chance = scoring.scorer.cohort, scoring.scores.propensity
-    chance = np.clip(chance, *PROPENSITY_RANGE) if cohort.propensity is None else chance
-    return 1 / np.where(cohort.arm == 1, chance, 1 - chance)
+    arm = scoring.scorer.cohort.arm
+    return 1 / scoring.scorer.clipped(scoring.scores.propensity)[np.arange(len(arm)), arm]
 
 
 def _censoring_weights(scoring: Scoring) -> Array:
-    return 1 / np.maximum(scoring.scores.least_uncensored, CENSORING_FLOOR)
+    return 1 / np.maximum(scoring.scores.least_uncensored, scoring.scorer.floor)
 
 
 def _histogram(values: Array, arm: Array, edges: Array) -> pd.DataFrame:
@@ -32,7 +31,7 @@ def _histogram(values: Array, arm: Array, edges: Array) -> pd.DataFrame:
 
 def overlap(scoring: Scoring) -> pd.DataFrame:
     """Patients of each arm, by their chance of treatment."""
-    return _histogram(scoring.scores.propensity, scoring.scorer.cohort.arm, np.linspace(0, 1, 26))
+    return _histogram(scoring.scores.propensity[:, 1], scoring.scorer.cohort.arm, np.linspace(0, 1, 26))
 
 
 def censoring_weights(scoring: Scoring) -> pd.DataFrame:
@@ -46,7 +45,7 @@ def balance(scoring: Scoring) -> pd.DataFrame:
     cohort = scoring.scorer.cohort
     before, after = (
         compare_groups(cohort.covariates, cohort.arm == 1, weight)
-        for weight in (np.ones(len(cohort)), treatment_weights(scoring))
+        for weight in (cohort.weights, cohort.weights * treatment_weights(scoring))
     )
     return before[["covariate", "level"]].assign(before=before["difference"], after=after["difference"])
 
@@ -58,8 +57,10 @@ def effective_size(weights: Array) -> float:
 
 def effective_sizes(scoring: Scoring) -> pd.DataFrame:
     """A row per arm: patients, and their effective number at the start and at the horizon."""
-    cohort, start = scoring.scorer.cohort, treatment_weights(scoring)
-    end = start * _censoring_weights(scoring) * ~scoring.scorer.parts.censored
+    cohort, parts = scoring.scorer.cohort, scoring.scorer.parts
+    start = cohort.weights * treatment_weights(scoring)
+    dropped_out = np.any([(record.due & ~record.reporting).any(axis=1) for record in parts.records], axis=0)
+    end = start * _censoring_weights(scoring) * ~(parts.censored | dropped_out)
     rows = [
         (
             label,
@@ -75,12 +76,16 @@ def effective_sizes(scoring: Scoring) -> pd.DataFrame:
 def survival(scoring: Scoring) -> pd.DataFrame:
     """Unadjusted Kaplan–Meier curves on an even grid of times, with the numbers at risk."""
     from lifelines import KaplanMeierFitter  # slow to import, and needed only here
+    from lifelines.exceptions import StatisticalWarning
 
     cohort, parts = scoring.scorer.cohort, scoring.scorer.parts
     times, tables = np.linspace(0, parts.edges[-1], 121), []
     for arm in (0, 1):
         time, died = parts.time[cohort.arm == arm], parts.died[cohort.arm == arm]
-        fit = KaplanMeierFitter().fit(time, died)
+        weight = cohort.weights[cohort.arm == arm]
+        with warnings.catch_warnings():  # it warns of any weights that are not counts
+            warnings.simplefilter("ignore", StatisticalWarning)
+            fit = KaplanMeierFitter().fit(time, died, weights=weight * weight.sum() / (weight @ weight))
         at = np.searchsorted(fit.timeline, times + TIME_TOLERANCE) - 1
         low, high = fit.confidence_interval_.to_numpy()[at].T
         at_risk = len(time) - np.searchsorted(np.sort(time), times - TIME_TOLERANCE)
@@ -91,7 +96,7 @@ def survival(scoring: Scoring) -> pd.DataFrame:
 
 
 def cumulative_cost(held_out: HeldOut) -> pd.DataFrame:
-    """Mean discounted cost up to each time, by weighting alone: a check on the outcome models, which it omits."""
+    """Mean discounted cost up to each time, by weighting for the arm and censoring: a check on `Q`, which it omits."""
     scoring = held_out.crossfit.scoring
     arm, edges = scoring.scorer.cohort.arm, scoring.scorer.parts.edges
     shown = np.unique(np.linspace(0, len(edges) - 2, _MOST_TIMES).round().astype(int))
@@ -100,7 +105,6 @@ def cumulative_cost(held_out: HeldOut) -> pd.DataFrame:
     tables = []
     for value in (0, 1):
         weight = (treatment_weights(scoring) * (arm == value))[:, None]
-        means = held_out.bootstrap.means(np.hstack([weight * totals, weight]))
-        ratio = means[:, :-1] / np.where(means[:, -1:] > 0, means[:, -1:], np.nan)
+        ratio = held_out.bootstrap.ratios(weight * totals, weight)
         tables.append(intervals(ratio).assign(arm=value, years=np.append(0.0, edges[shown + 1])))
     return pd.concat(tables, ignore_index=True)[["arm", "years", "estimate", "low", "high"]]

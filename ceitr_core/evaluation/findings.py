@@ -99,7 +99,7 @@ class Findings:
 def _filled_in(held_out: HeldOut) -> Settings:
     settings, cohort = held_out.settings, held_out.crossfit.cohort
     settings = replace(settings, effect_unit=settings.effect_unit or cohort.effect_unit)
-    if cohort.has_totals and not cohort.has_follow_up:
+    if cohort.untimed:
         return replace(settings, width=None)
     edges = held_out.crossfit.scoring.scorer.parts.edges
     regular = np.allclose(np.diff(edges)[:-1], edges[1])

@@ -33,7 +33,7 @@ def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFra
             )
 
     map_threads(scramble, crossfit.folds, settings.jobs, progress, "Measuring what each covariate is worth")
-    table = intervals(held_out.bootstrap.means(lost * held_out.realised[:, None]))
+    table = intervals(held_out.bootstrap.means(lost * held_out.each_realised[..., None]))
     table.index = pd.Index(crossfit.cohort.tailor, name="covariate", dtype=object)
     if plain is not None and partners is not None:
         alone = ~partners.any(axis=1)

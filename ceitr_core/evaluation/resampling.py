@@ -1,14 +1,19 @@
 """Folds and bootstrap resamples. Both keep a cluster's patients together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri, stdtrit
 
 from ceitr_core.common import Array
+from ceitr_core.data.cohort import Cohort
 from ceitr_core.parallel import Stream, generator
+from ceitr_core.settings import Settings
 
 _CELLS_AT_ONCE = 2_000_000
+_FEWEST_DEGREES = 3  # with fewer, a t variable has no variance
 
 
 def assign_folds(units: Array, arm: Array, folds: int, rng: np.random.Generator) -> Array:
@@ -19,31 +24,93 @@ def assign_folds(units: Array, arm: Array, folds: int, rng: np.random.Generator)
     return (np.argsort(order) % folds)[unit]
 
 
+def small_sample_factor(units: Array, arm: Array, weight: Array) -> float:
+    """How much wider than the normal's a 95% interval must be: Student's t, on Welch's degrees of freedom.
+
+    Each arm counts its effective number of units, `(Σ size)² / Σ size²`, so one large cluster counts for little.
+    """
+
+    def effective(rows: Array) -> float:
+        sizes = np.bincount(units[rows], weight[rows])
+        return max(sizes.sum() ** 2 / (sizes @ sizes), 2.0)
+
+    counts = np.array([effective(arm == value) for value in np.unique(arm)])
+    welch = (1 / counts).sum() ** 2 / (1 / (counts**2 * (counts - 1))).sum()
+    degrees = min(welch, effective(np.ones(len(arm), dtype=bool)) - 1)
+    return float(stdtrit(max(degrees, _FEWEST_DEGREES), 0.975) / ndtri(0.975))
+
+
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """Resamples of units. Every call draws the same ones, so all comparisons are paired."""
+    """Resamples of units. Every call draws the same ones, so all comparisons are paired.
+
+    Attributes:
+        weights: How much each patient counts in a mean. None: equally.
+        widening: Each resample's distance from the estimate is multiplied by this.
+    """
 
     units: Array
     draws: int
     seed: int
+    weights: Array | None = None
+    widening: float = 1.0
+
+    @classmethod
+    def of(cls, cohort: Cohort, settings: Settings) -> "Bootstrap":
+        widening = small_sample_factor(cohort.units, cohort.arm, cohort.weights)
+        return cls(cohort.units, settings.bootstrap, settings.seed, cohort.sampling_weights, widening)
 
     def means(self, columns: Array) -> Array:
-        """The means of `columns` (patients, k): in row 0 for the data, then a row for each resample."""
-        count = self.units.max() + 1
-        sums = np.zeros((count, columns.shape[1] + 1))
-        np.add.at(sums, self.units, np.column_stack([columns, np.ones(len(columns))]))
-        rng, step = generator(self.seed, Stream.BOOTSTRAP), max(1, _CELLS_AT_ONCE // count)
-        totals = [sums.sum(axis=0, keepdims=True)]
-        for done in range(0, self.draws, step):
-            picks = rng.integers(count, size=(min(step, self.draws - done), count))
-            totals.append(np.array([np.bincount(row, minlength=count) for row in picks], dtype=float) @ sums)
-        total = np.vstack(totals)
-        return total[:, :-1] / total[:, -1:]
+        """The means of `columns`: in row 0 for the data, then a row for each resample.
+
+        `columns` has shape (patients, k), or (imputations, patients, k) to add the variance between those.
+        """
+        return self._statistic(columns, lambda means: means)
+
+    def ratios(self, above: Array, below: Array) -> Array:
+        """Like `means`, for the mean of each column of `above` over that of `below`; NaN where the latter is 0."""
+
+        def ratio(means: Array) -> Array:
+            top, bottom = np.hsplit(means, 2)
+            return top / np.where(bottom > 0, bottom, np.nan)
+
+        return self._statistic(np.concatenate(np.broadcast_arrays(above, below), axis=-1), ratio)
 
     def group_means(self, values: Array, groups: Array) -> Array:
         """Like `means`, for `values` within each boolean column of `groups`; NaN where a resample has none."""
-        sums, shares = np.hsplit(self.means(np.hstack([groups * values[:, None], groups])), 2)
-        return sums / np.where(shares > 0, shares, np.nan)
+        return self.ratios(groups * values[..., None], groups)
+
+    def _statistic(self, columns: Array, of_means: Callable[[Array], Array]) -> Array:
+        """Rubin's rules, by resampling: the imputations take turns to be resampled, and their spread is added."""
+        copies = columns if columns.ndim == 3 else columns[None]
+        estimates, resampled = (of_means(means) for means in self._copy_means(copies))
+        estimate, count = estimates.mean(axis=0), len(copies)
+        deviations = self.widening * (resampled - estimates[np.arange(self.draws) % count])
+        if count > 1:
+            rng, degrees = generator(self.seed, Stream.IMPUTATIONS), max(count - 1, _FEWEST_DEGREES)
+            student = rng.standard_normal((self.draws, count)) / np.sqrt(
+                rng.chisquare(degrees, (self.draws, 1)) / degrees
+            )
+            deviations += np.sqrt((1 + 1 / count) / (count - 1)) * student @ (estimates - estimate)
+        return np.vstack([estimate, estimate + deviations])
+
+    def _copy_means(self, copies: Array) -> tuple[Array, Array]:
+        """Each copy's means, shape (copies, k), and each resample's, shape (draws, k), from the copies in turn."""
+        count = self.units.max() + 1
+        weights = np.ones(len(self.units)) if self.weights is None else self.weights
+        sums = np.zeros((len(copies), count, copies.shape[2] + 1))
+        for total, columns in zip(sums, copies, strict=True):
+            np.add.at(total, self.units, np.column_stack([columns * weights[:, None], weights]))
+        rng, step = generator(self.seed, Stream.BOOTSTRAP), max(1, _CELLS_AT_ONCE // count)
+        totals = np.empty((self.draws, sums.shape[2]))
+        for done in range(0, self.draws, step):
+            picks = rng.integers(count, size=(min(step, self.draws - done), count))
+            times_drawn = np.array([np.bincount(row, minlength=count) for row in picks], dtype=float)
+            for copy, unit_sums in enumerate(sums):
+                turns = slice((copy - done) % len(copies), None, len(copies))
+                totals[done : done + step][turns] = times_drawn[turns] @ unit_sums
+        whole = sums.sum(axis=1)
+        return whole[:, :-1] / whole[:, -1:], totals[:, :-1] / totals[:, -1:]
 
 
 def intervals(means: Array) -> pd.DataFrame:

@@ -22,10 +22,11 @@ class Relearned:
     """What rules relearned on resamples decide for every patient: a row of packed bits per rule."""
 
     decisions: list[Array]
-    patients: int
+    weights: Array
 
     def shares(self, group: Array | slice = slice(None)) -> Array:
-        return np.array([np.unpackbits(bits, count=self.patients)[group].mean() for bits in self.decisions])
+        treated = (np.unpackbits(bits, count=len(self.weights))[group] for bits in self.decisions)
+        return np.array([np.average(each, weights=self.weights[group]) for each in treated])
 
     def interval(self, estimate: float, group: Array | slice = slice(None)) -> Estimate:
         if not self.decisions:
@@ -56,12 +57,14 @@ def relearn(crossfit: CrossFit, settings: Settings, progress: Progress = silent)
         if trainer.can_tailor:
             benefit = trainer.learn(_training(crossfit, index, half), settings.wtp, trees, rng).benefit(trainer.values)
         else:
-            benefit = np.full(len(half), net_benefit(crossfit.scoring.scores.contrasts[half], settings.wtp).mean())
+            benefit = np.full(
+                len(half), net_benefit(cohort.mean(crossfit.scoring.scores.contrasts, half), settings.wtp)
+            )
         done[index] = np.packbits(benefit > 0)
 
     if waiting := [index for index in range(settings.refits) if index not in done]:
         map_threads(decide, waiting, settings.jobs, progress, "Relearning the rule on resamples")
-    return Relearned([done[index] for index in range(settings.refits)], len(cohort))
+    return Relearned([done[index] for index in range(settings.refits)], cohort.weights)
 
 
 def _training(crossfit: CrossFit, index: int, half: Array) -> Training:

@@ -42,20 +42,21 @@ class ShortRule:
 
 
 def short_rule(held_out: HeldOut, final: Rule, depth: int) -> ShortRule:
-    crossfit, realised = held_out.crossfit, held_out.realised
+    crossfit, cohort, realised = held_out.crossfit, held_out.cohort, held_out.each_realised
     values, rules = crossfit.trainer.values, [*held_out.rules, final]
 
     def shorten(index: int) -> ShortTree:
         rows = crossfit.scoring.training_rows[index]
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
-        return imitate(values[rows], crossfit.trainer.binned.take(rows), rules[index].benefit(values[rows]), depth)
+        benefit = cohort.weights[rows] * rules[index].benefit(values[rows])
+        return imitate(values[rows], crossfit.trainer.binned.take(rows), benefit, depth)
 
     *trees, tree = map_threads(shorten, range(len(rules)), held_out.settings.jobs)
     treated = np.empty(len(values))
     for fold in crossfit.folds:
         treated[crossfit.held_out(fold)] = decide(trees[fold], values[crossfit.held_out(fold)])
-    differences = np.column_stack([held_out.treated - treated, treated - (realised.mean() > 0)])
-    columns = np.column_stack([differences * realised[:, None], realised])
+    differences = np.column_stack([held_out.treated - treated, treated - (cohort.mean(held_out.realised) > 0)])
+    columns = np.column_stack([differences, np.ones(len(values))]) * realised[..., None]
     given_up, gain, increments = held_out.bootstrap.means(columns).T
     probed = np.array([decide(each, values[probe_rows(len(values))]) for each in trees], dtype=float)
     given_up += learning_noise(increments, held_out.probe_treated - probed) * differences[:, 0].any()

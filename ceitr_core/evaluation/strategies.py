@@ -77,16 +77,16 @@ def best_strategy(nmb: Array) -> Array:
 
 
 def compare(held_out: HeldOut) -> Comparison:
-    treated, scores = held_out.treated, held_out.scores
-    columns = [
-        np.column_stack([np.where(treated, outcome[:, 1], outcome[:, 0]), outcome[:, 1], outcome[:, 0]])
-        for outcome in (scores.effect, scores.cost)
-    ]
-    effect, cost = np.hsplit(held_out.bootstrap.means(np.hstack(columns)), 2)
+    treated, scores = held_out.treated, held_out.each_scores
+    columns = []
+    for outcome in (scores.effect, scores.cost):
+        if_control, if_treated = outcome[..., 0], outcome[..., 1]
+        columns += [np.where(treated, if_treated, if_control), if_treated, if_control]
+    effect, cost = np.hsplit(held_out.bootstrap.means(np.stack(columns, axis=-1)), 2)
     for means in (effect, cost):
         if treated.all() or not treated.any():  # the same strategy twice must differ by exactly nothing
             means[:, RULE] = means[:, TREAT_ALL if treated.all() else TREAT_NONE]
         else:
             increments = means[:, TREAT_ALL] - means[:, TREAT_NONE]
             means[:, RULE] += learning_noise(increments, held_out.probe_treated)
-    return Comparison(held_out.settings.wtp, effect, cost, float(treated.mean()))
+    return Comparison(held_out.settings.wtp, effect, cost, float(held_out.cohort.mean(treated)))

@@ -103,7 +103,8 @@ class Trainer:
 
     def examples(self, training: Training, wtp: float) -> Examples:
         rows = training.rows
-        return Examples(self.values[rows], self.binned.take(rows), training.contrasts, self.cohort.units[rows], wtp)
+        units, weights = self.cohort.units[rows], self.cohort.weights[rows]
+        return Examples(self.values[rows], self.binned.take(rows), training.contrasts, units, wtp, weights)
 
     def learn(self, training: Training, wtp: float, trees: int, rng: np.random.Generator) -> Rule:
         examples = self.examples(training, wtp)

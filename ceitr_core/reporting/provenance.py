@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ceitr_core.common import counted
+from ceitr_core.data.cohort import Cohort
 from ceitr_core.data.roles import flag
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.reporting.formats import Units, duration
@@ -32,7 +33,7 @@ def command(findings: Findings, origin: Origin) -> str:
         if value != defaults[name] or name in _ALWAYS_STATED
     }
     # A role left empty is stated too, so that nothing is guessed differently.
-    unset = dict.fromkeys(("id", "time", "event", "cluster"), "")
+    unset = dict.fromkeys(("id", "time", "event", "cluster", "imputation"), "")
     options = as_options({**origin.options, **unset, **findings.cohort.roles.given(), **chosen})
     return f"ceitr analyze {shlex.quote(origin.file)} --out results {options}"
 
@@ -53,14 +54,28 @@ def _written(value: object) -> str:
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def _chance_of_treatment(cohort: Cohort) -> str:
+    if cohort.randomised:
+        return "randomisation in the shares observed"
+    return f"{'an estimated' if cohort.propensity is None else 'a known'} chance of treatment"
+
+
+def _missing_data(cohort: Cohort) -> str:
+    at_random = "Censoring, dropout and blanks are taken to be at random, given the arm, baseline and recorded history"
+    if cohort.imputations:
+        return f"{len(cohort.imputations)} imputations from the file, combined by Rubin's rules. {at_random}"
+    return at_random
+
+
 def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
     cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
     unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
     intervals = counted(len(findings.scoring.scorer.parts.edges) - 1, "interval")
-    chance = "an estimated" if cohort.propensity is None else "a known"
+    splits = findings.scoring.splits
     method = settings.method + " as published" * settings.as_published
     items = {
-        "Population": f"{cohort.description}, from {origin.file}",
+        "Population": f"{cohort.description}, from {origin.file}"
+        + f", weighted by '{cohort.roles.weights}'" * (cohort.sampling_weights is not None),
         "Comparators": f"'{cohort.arm_labels[1]}' for those whom a rule selects, for everyone, or for no one "
         f"(who then get '{cohort.arm_labels[0]}')",
         "Perspective": settings.perspective or "Not stated",
@@ -71,14 +86,16 @@ def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
         "Currency and price year": f"{units.currency or 'Currency not stated'}; "
         f"price year {settings.price_year or 'not stated'}",
         "Analytic method": f"Doubly robust partitioned scores (AIPW-P) over {intervals}, with "
-        f"{settings.models} working models and {chance} chance "
-        "of treatment. Missing outcomes are weighted for as missing at random",
+        f"{settings.models} working models and {_chance_of_treatment(cohort)}"
+        + f", averaged over {splits} splits into folds"
+        * (splits > 1),
+        "Missing data": _missing_data(cohort),
         "Adjusted for": ", ".join(cohort.covariates.names) or "Nothing",
         "Heterogeneity and subgroups": f"A rule learned by {method} from "
         f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
         "Distributional effects": "Share treated and net benefit are given by subgroup; no equity weights are used",
         "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
-        "widened where the folds' rules disagree; for the "
+        "widened for a small sample and where the folds' rules disagree; for the "
         f"share treated, from {settings.refits:,} rules relearned on random halves",
         "Software": f"CEITR {__version__}, seed {settings.seed}",
         "Data fingerprint (SHA-256)": cohort.fingerprint,

@@ -17,9 +17,9 @@ _COMPLEXITIES = np.geomspace(1, 0.01, 20)  # rpart's cp: a split's price, as a s
 def pruned_tree(examples: Examples, rng: np.random.Generator) -> Trees:
     """Label `W > 0`, weight `|W|`; the complexity with the least cross-validated weighted error is kept."""
     # Rounding makes tied splits tie in every currency.
-    benefit = (examples.benefit / (np.abs(examples.benefit).mean() or 1.0)).astype(np.float32).astype(float)
+    benefit = (examples.stake / (np.abs(examples.stake).mean() or 1.0)).astype(np.float32).astype(float)
     if not examples.values.shape[1] or not benefit.any():
-        return Trees.constant(examples.contrasts.mean(axis=0))
+        return Trees.constant(examples.mean_contrasts)
     labels, unit = np.unique(examples.units, return_inverse=True)
     fold = (rng.permutation(len(labels)) % _FOLDS)[unit]
     seed = int(rng.integers(2**31))
@@ -82,7 +82,7 @@ def _pruned(tree: Any, treats: Array, splits: Array) -> Array:
 
 def _convert(tree: Any, reaches: Any, splits: Array, examples: Examples, ranks: Array) -> Trees:
     sizes = tree.n_node_samples
-    means = reaches @ examples.contrasts / sizes[:, None]
+    means = reaches @ (examples.weights[:, None] * examples.contrasts) / (reaches @ examples.weights)[:, None]
     nodes, kept = np.zeros(tree.node_count, dtype=NODE), [0]
     for place, source in enumerate(kept):
         node = nodes[place]

@@ -54,16 +54,18 @@ def grow(
     growth: Growth,
     rng: np.random.Generator,
     jobs: int | None = 1,
+    weights: Array | None = None,
 ) -> Trees:
     """Grow a tree on each bag, to classify `benefit > 0` with weight `|benefit|`.
 
-    Nodes keep the means of `contrasts`, shape (patients, 2).
+    Nodes keep the means of `contrasts`, shape (patients, 2), weighted by `weights` if there are any.
     """
     unit_free = benefit / (np.abs(benefit).mean() or 1.0)
-    contrasts = np.array(contrasts, dtype=np.float64, order="C")
+    weights = np.ones(len(benefit)) if weights is None else weights
+    weighted = np.array(np.column_stack([contrasts * weights[:, None], weights]), dtype=np.float64, order="C")
     seeds = _seeds(rng, len(bags))
     limits = np.array([growth.tried, growth.min_leaf, growth.min_split, growth.max_depth or _NO_DEPTH_LIMIT])
-    data = (binned.codes, binned.tested, binned.cuts, binned.is_factor, binned.curved, unit_free, contrasts)
+    data = (binned.codes, binned.tested, binned.cuts, binned.is_factor, binned.curved, unit_free, weighted)
 
     def grow_some(chunk: slice) -> Trees:
         return Trees(*grow_trees(*data, bags[chunk], seeds[chunk], limits, np.log(growth.alpha)))
@@ -135,20 +137,23 @@ def _send_left(codes: Array, is_factor: bool, cut: int, missing_left: bool, rows
 
 
 @kernel()
-def _fill_means(nodes: Array, first_row: Array, rows: Array, contrasts: Array) -> None:
+def _fill_means(nodes: Array, first_row: Array, rows: Array, weighted: Array) -> None:
+    """`weighted` holds each patient's effect and cost times their weight, and then that weight."""
+    totals = np.empty(len(nodes))
     for index in range(len(nodes) - 1, -1, -1):
         node = nodes[index]
-        effect = cost = 0.0
+        effect = cost = total = 0.0
         if node["feature"] == LEAF:
             for row in rows[first_row[index] : first_row[index] + node["size"]]:
-                effect += contrasts[row, 0]
-                cost += contrasts[row, 1]
+                effect += weighted[row, 0]
+                cost += weighted[row, 1]
+                total += weighted[row, 2]
         else:
-            for side in range(2):
-                below = nodes[node["left"] + side]
-                effect += below["effect"] * below["size"]
-                cost += below["cost"] * below["size"]
-        node["effect"], node["cost"] = effect / node["size"], cost / node["size"]
+            for below in range(node["left"], node["left"] + 2):
+                effect += nodes[below]["effect"] * totals[below]
+                cost += nodes[below]["cost"] * totals[below]
+                total += totals[below]
+        node["effect"], node["cost"], totals[index] = effect / total, cost / total, total
 
 
 @kernel()
@@ -159,7 +164,7 @@ def grow_trees(
     is_factor: Array,
     curved: bool,
     benefit: Array,
-    contrasts: Array,
+    weighted: Array,
     bags: Array,
     seeds: Array,
     limits: Array,
@@ -238,6 +243,6 @@ def grow_trees(
                 depth[count] = depth[count + 1] = depth[index] + 1
                 count += 2
                 break
-        _fill_means(nodes[:count], first_row, bag, contrasts)
+        _fill_means(nodes[:count], first_row, bag, weighted)
         starts[tree + 1] = starts[tree] + count
     return forest[: starts[-1]].copy(), starts

@@ -23,6 +23,7 @@ class Examples:
         values, binned: The covariates that the rule may use.
         contrasts: Effect and cost under treatment less control, shape (patients, 2).
         units: Patients of one unit (a cluster) are kept together.
+        weights: How much each patient counts; sampling weights, or ones.
     """
 
     values: Array
@@ -30,11 +31,25 @@ class Examples:
     contrasts: Array
     units: Array
     wtp: float
+    weights: Array
 
     @property
     def benefit(self) -> Array:
         """The classification weight W."""
         return net_benefit(self.contrasts, self.wtp)
+
+    @property
+    def stake(self) -> Array:
+        """W times the patient's weight: what the population gains if patients like them are treated."""
+        return self.weights * self.benefit
+
+    @property
+    def mean_contrasts(self) -> Array:
+        return np.average(self.contrasts, axis=0, weights=self.weights)
+
+    @property
+    def mean_benefit(self) -> float:
+        return float(net_benefit(self.mean_contrasts, self.wtp))
 
 
 def net_benefit(contrasts: Array, wtp: float) -> Array:
@@ -63,18 +78,18 @@ def candidates(patients: int, covariates: int) -> list[Growth]:
 def grow_forest(examples: Examples, growth: Growth, trees: int, rng: np.random.Generator) -> tuple[Trees, Array]:
     """The trees, and which patients each saw."""
     bags = draw_bags(examples.units, trees, rng)
-    return grow(examples.binned, examples.benefit, examples.contrasts, bags, growth, rng), bags
+    return grow(examples.binned, examples.stake, examples.contrasts, bags, growth, rng, weights=examples.weights), bags
 
 
 def unseen_benefit(examples: Examples, forest: Trees, bags: Array, alphas: list[float]) -> Array:
     """Out-of-bag predictions of W, shape (alphas, patients); the overall mean where every tree saw the patient."""
     predicted = out_of_bag(forest.nodes, forest.starts, bags, examples.values, np.log(alphas))
-    return np.nan_to_num(net_benefit(predicted, examples.wtp), nan=examples.benefit.mean())
+    return np.nan_to_num(net_benefit(predicted, examples.wtp), nan=examples.mean_benefit)
 
 
 def tune(examples: Examples, rng: np.random.Generator) -> Growth:
     """The first candidate whose out-of-bag net benefit is within noise of the best."""
-    options, benefit = candidates(*examples.values.shape), examples.benefit
+    options, benefit = candidates(*examples.values.shape), examples.stake
     unit = np.unique(examples.units, return_inverse=True)[1]
     earned: dict[Growth, Array] = {}
     for shape in dict.fromkeys(replace(option, alpha=1.0) for option in options):

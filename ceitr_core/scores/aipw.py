@@ -1,20 +1,25 @@
-"""The partitioned AIPW scores (docs/method.md gives the formula)."""
+"""The partitioned AIPW scores, for any number of arms (docs/method.md gives the formula)."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.data.cohort import Cohort
-from ceitr_core.scores.boosting import boosted_chance
-from ceitr_core.scores.censoring import CENSORING_FLOOR, uncensored_chance
-from ceitr_core.scores.design import make_design
-from ceitr_core.scores.logistic import PROPENSITY_RANGE, chance_of, recorded_chance
-from ceitr_core.scores.outcomes import Expected, OutcomeModels, fit_outcomes
+from ceitr_core.scores.blanks import Blanks, Completed
+from ceitr_core.scores.boosting import boosted_chances
+from ceitr_core.scores.censoring import uncensored_chance
+from ceitr_core.scores.leaving import weight_floor
+from ceitr_core.scores.onward import FEWEST_FOLLOWED, Onward, fit_onward, followed_by_arm, many_die
+from ceitr_core.scores.outcomes import OutcomeModels, fit_outcomes
 from ceitr_core.scores.partition import Partition
+from ceitr_core.scores.predictors import Predictors
+from ceitr_core.scores.propensity import PROPENSITY_RANGE, arm_shares, fit_propensity
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
+_PATIENTS_FOR_RATES, _PATIENTS_FOR_RATES_IF_MANY_DIE = 2000, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +27,10 @@ class Scores:
     """Per-patient numbers whose means are unbiased for the mean outcome under each arm.
 
     Attributes:
-        effect, cost: Shape (patients, 2): under control, under treatment.
-        propensity: The chance of treatment, before clipping.
-        least_uncensored: The smallest `K` that weights any of the patient's intervals, before flooring.
+        effect, cost: Shape (patients, arms), the control first.
+        propensity: The chance of each arm, before clipping; the same shape.
+        least_uncensored: The smallest chance of staying that weights any of the patient's outcomes, before
+            flooring.
     """
 
     effect: Array
@@ -37,39 +43,32 @@ class Scores:
 
     @property
     def contrasts(self) -> Array:
-        """Treatment less control, shape (patients, 2): effect, cost."""
-        return np.hstack([np.diff(self.effect), np.diff(self.cost)])
+        """Of two arms, treatment less control, shape (patients, 2): effect, cost."""
+        return np.concatenate([np.diff(self.effect), np.diff(self.cost)], axis=-1)
 
 
-def score(
-    arm: Array,
-    propensity: Array,
-    weight: Array,
-    outcome: Array,
-    dies: Array,
-    expected: tuple[Expected, Expected] | None,
-    recorded: Array | None = None,
-) -> Array:
-    """One outcome's scores under each arm, shape (patients, 2).
+def residuals(arm: Array, weight: Array, outcome: Array, alive: Array, expected: Onward) -> Array:
+    """`r = Q_1 + Σ_j R_j δ_j / K_j · (Y_j + 1{alive} Q_{j+1} − Q_j) − Q(A, X)`, shape (patients,).
+
+    It is the patient's whole outcome, made up for censoring, less what baseline predicted for their arm.
 
     Args:
-        weight: `R·δ / K`, shape (patients, intervals), like `outcome` and `dies`.
-        expected: The outcome model under control and treatment. None sets `Q = 0`, which is IPW-P.
-        recorded: The chance that each outcome is not NaN; needed only if some are.
+        weight: `R·δ / K`, shape (patients, intervals), like `outcome` (`Y`) and `alive` (at the interval's end).
     """
-    scores = np.zeros((len(arm), 2))
-    for value, chance in enumerate([1 - propensity, propensity]):
-        rows = arm == value
-        amount, died = outcome[rows], dies[rows]
-        model = None if expected is None else expected[value]
-        if recorded is not None:
-            mean = 0.0 if model is None else np.where(died, model.if_dies[rows], model.if_survives[rows])
-            amount = mean + np.nan_to_num(amount - mean) / recorded[rows]
-        if model is not None:
-            onward = model.onward[rows]
-            amount = amount + ~died * onward[:, 1:] - onward[:, :-1]
-            scores[:, value] = model.onward[:, 0]
-        scores[rows, value] += (weight[rows] * amount).sum(axis=1) / chance[rows]
+    following = np.pad(expected.later[:, 1:], ((0, 0), (0, 1)))
+    surprises = outcome + alive * following - expected.later
+    whole = expected.later[:, 0] + (weight * surprises).sum(axis=1)
+    return whole - expected.start[np.arange(len(arm)), arm]
+
+
+def score(arm: Array, propensity: Array, start: Array, residual: Array, say: Array) -> Array:
+    """`score(a) = Q(a, X) + (1 − s) r + 1{A = a} / e_a · s r`, shape (patients, arms), like `propensity` and `start`.
+
+    The patient's `say`, `s`, is near 1 unless a covariate of theirs is extreme.
+    """
+    own = np.arange(len(arm)), arm
+    scores = start + ((1 - say) * residual)[:, None]
+    scores[own] += say * residual / propensity[own]
     return scores
 
 
@@ -78,8 +77,8 @@ class Scorer:
 
     def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False) -> None:
         self.cohort, self.parts, self.boosted = cohort, parts, boosted
-        self.design = make_design(cohort.covariates, cohort.modifiers)
-        self.matrix = self.design.matrix(cohort.covariates.values)
+        self.predictors = Predictors.of(cohort)
+        self.floor = weight_floor(len(cohort))
 
     def on(self, parts: Partition) -> "Scorer":
         """The same models for another partition."""
@@ -87,49 +86,89 @@ class Scorer:
         other.parts = parts
         return other
 
+    @property
+    def estimates_propensity(self) -> bool:
+        return self.cohort.propensity is None and not self.cohort.randomised
+
+    @cached_property
+    def _propensity(self) -> Array:
+        if self.cohort.propensity is not None:
+            return np.column_stack([1 - self.cohort.propensity, self.cohort.propensity])
+        if self.cohort.randomised:
+            return arm_shares(self.predictors)
+        return fit_propensity(self.predictors, self.cohort.units)
+
+    def clipped(self, propensity: Array) -> Array:
+        """Estimated chances held within `PROPENSITY_RANGE`; known ones as they are."""
+        return np.clip(propensity, *PROPENSITY_RANGE) if self.estimates_propensity else propensity
+
     def outcome_models(self, train: Array) -> OutcomeModels:
-        """Always the parametric ones, which a saved rule can hold."""
-        return fit_outcomes(self.design, self.matrix, self.cohort.arm, self.parts, train)
+        """The survival-and-rate models; always the parametric ones, which a saved rule can hold."""
+        return fit_outcomes(self.predictors, self._filled(self.completed(train)), train)
+
+    def completed(self, train: Array) -> list[Completed]:
+        """Effect and cost, with their blanks accounted for."""
+        parts, certain = self.parts, np.ones(len(self.cohort))
+        outcomes = [Completed(amounts, amounts, certain) for amounts in (parts.effect, parts.cost)]
+        if parts.has_blanks:
+            found = Blanks(parts.records, self.predictors, self.cohort.time, self.cohort.died, train).completed()
+            outcomes[-len(found) :] = found  # life-years have no record, and no blanks
+        return outcomes
 
     def weighted_costs(self) -> Array:
-        """Each interval's cost, weighted for censoring and for blanks by models fitted on everyone."""
-        arm, parts, design, everyone = self.cohort.arm, self.parts, self.design, np.arange(len(self.cohort))
-        x, groups = design.with_treatment(self.matrix, arm), design.groups_with_treatment
-        chance = np.maximum(uncensored_chance(x, groups, arm, parts, everyone, self.boosted), CENSORING_FLOOR)
-        if not (present := ~np.isnan(parts.cost)).all():
-            chance = chance * recorded_chance(x, groups, arm, present, parts.seen, parts.dies, everyone)
-        return np.nan_to_num(parts.cost) / chance
+        """Each interval's cost, with blanks accounted for and weighted for censoring, by models fitted on everyone."""
+        everyone = np.arange(len(self.cohort))
+        uncensored = uncensored_chance(
+            self.predictors, self.parts, self.parts.history(self.cohort.arm, everyone), everyone, self.boosted
+        )
+        return self.completed(everyone)[1].corrected / np.maximum(uncensored, self.floor)
 
     def scores(self, train: Array, augmented: bool = True) -> Scores:
-        """AIPW-P scores, or IPW-P ones if not `augmented`, from models fitted on the `train` rows."""
-        arm, parts, design = self.cohort.arm, self.parts, self.design
-        propensity = clipped = self.cohort.propensity
-        if propensity is None or clipped is None:
-            propensity = chance_of(arm, self.matrix, design.groups, train)
-            if self.boosted:
-                propensity = boosted_chance(arm, propensity, self.matrix, train)
-            clipped = np.clip(propensity, *PROPENSITY_RANGE)
-        x, groups = design.with_treatment(self.matrix, arm), design.groups_with_treatment
-        uncensored = uncensored_chance(x, groups, arm, parts, train, self.boosted)
-        models = fit_outcomes(design, self.matrix, arm, parts, train, self.boosted) if augmented else None
-        outcomes = (parts.effect, parts.cost)
-        recorded = [
-            recorded_chance(x, groups, arm, ~np.isnan(outcome), parts.seen, parts.dies, train)
-            if np.isnan(outcome).any()
-            else None
-            for outcome in outcomes
-        ]
+        """AIPW-P scores, or IPW-P ones (`Q = 0`) if not `augmented`, from models fitted on the `train` rows."""
+        parts, predictors, propensity = self.parts, self.predictors, self._propensity
+        if self.boosted and self.estimates_propensity:
+            propensity = boosted_chances(predictors.arm, propensity, predictors.matrix, predictors.weight, train)
+        outcomes, history = self.completed(train), parts.history(predictors.arm, train)
+        uncensored = uncensored_chance(predictors, parts, history, train, self.boosted)
+        if augmented:
+            guides = self.guides(self._filled(outcomes), train)
+            expected = fit_onward([each.filled for each in outcomes], parts, history, guides, predictors, train)
+        else:
+            expected = [Onward(np.zeros(propensity.shape), np.zeros(uncensored.shape))] * 2
 
-        scores, least = np.empty((2, len(arm), 2)), np.empty(len(arm))
+        weight = parts.seen / np.maximum(uncensored, self.floor)
+        arm, say = predictors.arm, predictors.say if augmented else np.ones(len(predictors))
+        effect, cost = (
+            score(arm, self.clipped(propensity), q.start, residuals(arm, weight, y.corrected, ~parts.dies, q), say)
+            for y, q in zip(outcomes, expected, strict=True)
+        )
+        chances = [np.where(parts.seen, uncensored, 1.0).min(axis=1), *(each.least_chance for each in outcomes)]
+        return Scores(effect, cost, propensity, np.min(chances, axis=0))
+
+    def _filled(self, outcomes: list[Completed]) -> Partition:
+        return replace(self.parts, effect=outcomes[0].filled, cost=outcomes[1].filled)
+
+    def guides(self, parts: Partition, train: Array) -> tuple[Onward, ...]:
+        """What the survival-and-rate models expect of effect and cost.
+
+        Their log link does a small trial more harm than good, unless some interval has too few patients for
+        anything else.
+        """
+        predictors = self.predictors
+        too_few = followed_by_arm(parts, predictors, train)[:, parts.lost.any(axis=0)] < FEWEST_FOLLOWED
+        needed = _PATIENTS_FOR_RATES_IF_MANY_DIE if self.boosted or many_die(parts, train) else _PATIENTS_FOR_RATES
+        if len(predictors) < needed and not too_few.any():
+            return ()
+        models = fit_outcomes(predictors, parts, train, self.boosted)
+        start, later = np.empty((2, len(predictors), predictors.arms)), np.empty((2, *parts.seen.shape))
         step = max(_FEWEST_ROWS, _CELLS_AT_ONCE // parts.seen.shape[1])
-        for rows in (slice(start, start + step) for start in range(0, len(arm), step)):
-            weight = parts.seen[rows] / np.maximum(uncensored[rows], CENSORING_FLOOR)
-            least[rows] = np.where(parts.seen[rows], uncensored[rows], 1.0).min(axis=1)
-            by_arm = [models.expected(self.matrix[rows], value) for value in (0, 1)] if models else None
-            for k, (outcome, chance) in enumerate(zip(outcomes, recorded, strict=True)):
-                expected = (by_arm[0][k], by_arm[1][k]) if by_arm else None
-                known = None if chance is None else chance[rows]
-                scores[k, rows] = score(
-                    arm[rows], clipped[rows], weight, outcome[rows], parts.dies[rows], expected, known
-                )
-        return Scores(effect=scores[0], cost=scores[1], propensity=propensity, least_uncensored=least)
+        for first in range(0, len(predictors), step):
+            rows = np.arange(first, min(first + step, len(predictors)))
+            for arm in range(predictors.arms):
+                own = predictors.arm[rows] == arm
+                for k, onward in enumerate(models.expected(predictors.matrix[rows], arm)):
+                    start[k, rows, arm], later[k, rows[own]] = onward[:, 0], onward[own, :-1]
+        # A log link can predict, for a patient unlike any that it saw, many times the most that it fitted.
+        later = np.clip(later, later[:, train].min(axis=1, keepdims=True), later[:, train].max(axis=1, keepdims=True))
+        start = np.clip(start, start[:, train].min(axis=1, keepdims=True), start[:, train].max(axis=1, keepdims=True))
+        return Onward(start[0], later[0]), Onward(start[1], later[1])

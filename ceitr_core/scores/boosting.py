@@ -50,7 +50,12 @@ def boost(x: Array, observed: Array, expected: Array) -> Correction:
     return correction
 
 
-def boosted_chance(hit: Array, chance: Array, x: Array, train: Array) -> Array:
-    """Correct every patient's `chance` of `hit`, by boosting each of the two outcomes on the `train` rows."""
-    yes, no = (p * boost(x[train], y[train], p[train])(x) for y, p in ((hit, chance), (1 - hit, 1 - chance)))
-    return yes / (yes + no)
+def boosted_chances(arm: Array, chances: Array, x: Array, weight: Array, train: Array) -> Array:
+    """Correct every patient's chance of each arm, shape (patients, arms), by boosting on the `train` rows."""
+    corrected = np.column_stack(
+        [
+            chance * boost(x[train], (weight * (arm == value))[train], (weight * chance)[train])(x)
+            for value, chance in enumerate(chances.T)
+        ]
+    )
+    return corrected / corrected.sum(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""The chance of staying uncensored: a Cox model with a baseline of its own for each arm.
+"""The chance of staying uncensored: a Cox model with a baseline of its own for each arm, corrected by history.
 
 A step baseline, unlike a piecewise-exponential one, stays right when many patients are censored at the same
 moment (at yearly visits, or when a trial closes). With no covariates it is Kaplan–Meier.
@@ -9,10 +9,10 @@ from scipy.sparse import csr_array
 
 from ceitr_core.common import Array
 from ceitr_core.scores.boosting import boost
+from ceitr_core.scores.leaving import dropout_share, given_history
 from ceitr_core.scores.partition import Partition
-from ceitr_core.scores.shrinkage import Likelihood, fit_shrunk
-
-CENSORING_FLOOR = 0.05
+from ceitr_core.scores.predictors import Predictors
+from ceitr_core.scores.shrinkage import Likelihood, beyond_chance, fit_shrunk
 
 
 class RiskSets:
@@ -21,15 +21,16 @@ class RiskSets:
     Deaths come before the censorings that they tie with, and so are not at risk.
     """
 
-    def __init__(self, x: Array, time: Array, censored: Array) -> None:
+    def __init__(self, x: Array, time: Array, censored: Array, weight: Array) -> None:
         order = np.lexsort((censored, time))
-        self.x = x[order]
+        self.x, self.weight = x[order], weight[order]
         self.rows = np.flatnonzero(censored[order])
         self.times, self.starts, self.tie, self.counts = np.unique(
             time[order][self.rows], return_index=True, return_inverse=True, return_counts=True
         )
         self.first = self.rows[self.starts]
         self.fraction = (np.arange(len(self.rows)) - self.starts[self.tie]) / self.counts[self.tie]
+        self.lost = np.bincount(self.tie, self.weight[self.rows])
         # Sparse products add up runs of rows far faster than `np.add.reduceat`.
         runs = ((np.arange(self.first[0], len(x)), self.first - self.first[0]), (self.rows, self.starts))
         self._groupings = [
@@ -43,22 +44,22 @@ class RiskSets:
         return np.cumsum(between[::-1], axis=0)[::-1], tied
 
     def likelihood(self, beta: Array) -> tuple[float, Array, Array]:
-        """Efron's partial likelihood."""
+        """Efron's partial likelihood, in which tied censorings share their mean weight."""
         eta = self.x @ beta
-        risk = np.exp(eta)
+        risk, own, shared = self.weight * np.exp(eta), self.weight[self.rows], (self.lost / self.counts)[self.tie]
         at_risk, tied = self._sums(np.column_stack([risk, self.x * risk[:, None]]))
         sums = at_risk[self.tie] - self.fraction[:, None] * tied[self.tie]
         total, mean = sums[:, 0], sums[:, 1:] / sums[:, :1]
-        exposure = np.cumsum(np.bincount(self.first[self.tie], 1 / total, len(risk)))
-        exposure[self.rows] -= np.bincount(self.tie, self.fraction / total)[self.tie]
+        exposure = np.cumsum(np.bincount(self.first[self.tie], shared / total, len(risk)))
+        exposure[self.rows] -= np.bincount(self.tie, shared * self.fraction / total)[self.tie]
         root = self.x * np.sqrt(risk * exposure)[:, None]
-        gradient = self.x[self.rows].sum(axis=0) - mean.sum(axis=0)
-        return eta[self.rows].sum() - np.log(total).sum(), gradient, root.T @ root - mean.T @ mean
+        gradient = own @ self.x[self.rows] - shared @ mean
+        return own @ eta[self.rows] - shared @ np.log(total), gradient, root.T @ root - (mean.T * shared) @ mean
 
     def hazard_before(self, beta: Array, times: Array) -> Array:
         """The cumulative baseline hazard just before each time, in product-limit form."""
-        at_risk, tied = self._sums(np.exp(self.x @ beta))
-        jumps = -np.log1p(-np.minimum(tied / at_risk, 1 - 1e-12)) * self.counts / tied
+        at_risk, tied = self._sums(self.weight * np.exp(self.x @ beta))
+        jumps = -np.log1p(-np.minimum(tied / at_risk, 1 - 1e-12)) * self.lost / tied
         return np.concatenate([[0.0], np.cumsum(jumps)])[np.searchsorted(self.times, times)]
 
 
@@ -71,25 +72,39 @@ def _joint(arms: list[RiskSets]) -> Likelihood:
 
 
 def uncensored_chance(
-    x: Array, groups: Array, arm: Array, parts: Partition, train: Array, boosted: bool = False
+    predictors: Predictors, parts: Partition, history: list[Array], train: Array, boosted: bool = False
 ) -> Array:
-    """`K_ij = P(C ≥ min(T_i, t_j) | A_i, X_i)`, unfloored, for every patient, fitted on the `train` rows."""
+    """`K_ij = P(C ≥ min(T_i, t_j) | A_i, H_ij)`, unfloored, for every patient, fitted on the `train` rows."""
+    if not parts.censored[train].any():
+        return np.ones(parts.seen.shape)
+    hazard = _cumulative_hazard(predictors, parts, train, boosted)
+    leaving = -np.expm1(-np.diff(hazard, prepend=0.0))
+    lost, at_risk, weight = parts.lost, parts.seen | parts.lost, predictors.weight[train]
+    share = dropout_share(weight @ lost[train], weight @ at_risk[train] * np.diff(parts.edges))
+    leaving = given_history(leaving, lost, at_risk, history, predictors, train, share)
+    return np.cumprod(1 - leaving, axis=1)
+
+
+def _cumulative_hazard(predictors: Predictors, parts: Partition, train: Array, boosted: bool) -> Array:
+    """The hazard of censoring from the arm and baseline, up to each interval's end or to death."""
+    x, groups, arm, weight = predictors.with_own_arm, predictors.groups_with_arm, predictors.arm, predictors.weight
     hazard, at_end = np.zeros(parts.seen.shape), np.zeros(len(arm))
     sets = {
-        value: RiskSets(x[rows], parts.time[rows], parts.censored[rows])
-        for value in (0, 1)
+        value: RiskSets(x[rows], parts.time[rows], parts.censored[rows], weight[rows])
+        for value in range(predictors.arms)
         if parts.censored[rows := train[arm[train] == value]].any()
     }
-    if not sets:
-        return np.ones(parts.seen.shape)
-    beta = fit_shrunk(_joint(list(sets.values())), groups) if len(groups) else np.zeros(0)
+    likelihood, beta = _joint(list(sets.values())), np.zeros(len(groups))
+    if beyond_chance(likelihood, beta, groups):
+        beta = fit_shrunk(likelihood, groups)
     for value, risk_sets in sets.items():
         rows = arm == value
-        risk, before = np.exp(x[rows] @ beta), risk_sets.hazard_before(beta, parts.time[rows])
-        hazard[rows] = np.minimum(before[:, None], risk_sets.hazard_before(beta, parts.edges[1:])) * risk[:, None]
+        risk = np.exp(x[rows] @ beta)
+        to_death = risk_sets.hazard_before(beta, np.where(parts.died[rows], parts.time[rows], np.inf))
+        hazard[rows] = np.minimum(to_death[:, None], risk_sets.hazard_before(beta, parts.edges[1:])) * risk[:, None]
         if boosted:
             at_end[rows] = risk * risk_sets.hazard_before(beta, parts.time[rows] + 1e-9 * parts.censored[rows])
     if boosted:
         x = np.column_stack([x, arm])
-        hazard *= boost(x[train], parts.censored[train], at_end[train])(x)[:, None]
-    return np.exp(-hazard)
+        hazard *= boost(x[train], (weight * parts.censored)[train], (weight * at_end)[train])(x)[:, None]
+    return hazard

@@ -30,26 +30,45 @@ class Design:
     scale: Array
     modifies: Array
 
-    def matrix(self, values: Array) -> Array:
-        """Shape (patients, columns), from `Covariates.values`."""
+    def matrix(self, values: Array, pull_in: bool = True) -> Array:
+        """Shape (patients, columns), from `Covariates.values`. `pull_in` caps outliers."""
         standard = (_raw(values, self.source, self.kind) - self.centre) / self.scale
-        standard = np.where(self.kind == LINEAR, np.clip(standard, -_OUTLIER, _OUTLIER), standard)
-        square = self.kind == SQUARE
+        if pull_in:
+            standard = np.where(self.kind == LINEAR, np.clip(standard, -_OUTLIER, _OUTLIER), standard)
+        square = self.is_square
         standard[:, square] = (np.minimum(standard[:, square] ** 2, 9.0) - 1) / np.sqrt(2)
         return np.nan_to_num(standard)
 
     @property
-    def groups(self) -> Array:
-        """Columns of one group are shrunk alike."""
-        return (self.kind == SQUARE).astype(np.int64)
-
-    def with_treatment(self, matrix: Array, arm: Array | int) -> Array:
-        """`matrix` and its interactions with the arm, which is coded ±½ so that neither is favoured."""
-        return np.hstack([matrix, matrix[:, self.modifies] * (np.reshape(arm, (-1, 1)) - 0.5)])
+    def is_square(self) -> Array:
+        return self.kind == SQUARE
 
     @property
-    def groups_with_treatment(self) -> Array:
-        return np.concatenate([self.groups, 2 + self.groups[self.modifies]])
+    def groups(self) -> Array:
+        """Columns of one group are shrunk alike."""
+        return self.is_square.astype(np.int64)
+
+    def with_treatment(self, matrix: Array, arm: Array | int, arms: int = 2) -> Array:
+        """`matrix` and its interactions with the arm."""
+        codes = arm_coding(arms)[np.reshape(arm, -1)]
+        return np.hstack([matrix, interactions(matrix[:, self.modifies], codes)])
+
+    def groups_with_treatment(self, arms: int = 2) -> Array:
+        return np.concatenate([self.groups, np.tile(2 + self.groups[self.modifies], arms - 1)])
+
+
+def arm_coding(arms: int) -> Array:
+    """Helmert contrasts, shape (arms, arms − 1), scaled so that any two arms are 1 apart. Two arms are ∓½.
+
+    Shrinkage then favours no arm, and does not depend on their order.
+    """
+    place, arm = np.arange(1, arms), np.arange(arms)[:, None]
+    return (place * (arm == place) - (arm < place)) / np.sqrt(2 * place * (place + 1))
+
+
+def interactions(columns: Array, codes: Array) -> Array:
+    """The columns times each of the arm's contrasts in turn."""
+    return np.hstack([columns * code[:, None] for code in codes.T])
 
 
 def make_design(covariates: Covariates, modifiers: Sequence[str], squares: bool = True) -> Design:

@@ -1,4 +1,4 @@
-"""Outcome models: what a patient who is alive at the start of an interval can expect from it."""
+"""The survival-and-rate models: what a patient who is alive at the start of an interval can expect from it."""
 
 from dataclasses import dataclass
 
@@ -8,25 +8,12 @@ from scipy.special import exprel
 from ceitr_core.common import Array
 from ceitr_core.scores.design import Design
 from ceitr_core.scores.partition import Partition, discounted_length
+from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.rates import Rates, fit_rates
 
 _DEATHS_PER_PIECE = 40
 _MAX_PIECES = 6
 _LATER_BANDS = 4  # intervals 2, 3–4, 5–8 and 9 on
-
-
-@dataclass(frozen=True, eq=False)
-class Expected:
-    """One outcome under one arm, shape (patients, intervals).
-
-    Attributes:
-        onward: `Q_j`, the outcome from the interval on, with a last column of zeros.
-        if_survives, if_dies: The outcome within the interval.
-    """
-
-    onward: Array
-    if_survives: Array
-    if_dies: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +43,12 @@ class OutcomeModels:
     cost: AmountModel
     effect: AmountModel | None
 
-    def expected(self, matrix: Array, arm: int) -> tuple[Expected, Expected]:
-        """Effect and cost under `arm`, for the rows of a `Design.matrix`."""
-        x, intervals = self.design.with_treatment(matrix, arm), len(self.edges) - 1
+    def expected(self, matrix: Array, arm: int) -> tuple[Array, Array]:
+        """The effect and the cost from each interval on under `arm`, for the rows of a `Design.matrix`.
+
+        Each has shape (patients, intervals + 1), with a last column of zeros.
+        """
+        x, intervals = self.design.with_treatment(matrix, arm, len(self.hazard.base)), len(self.edges) - 1
         survives, years = self._survival(self.hazard.predict(x, arm))
         whole = discounted_length(self.edges[:-1], self.edges[1:], self.discount_effect)
         before_death = np.where(
@@ -73,7 +63,7 @@ class OutcomeModels:
 
     def contrasts(self, matrix: Array) -> Array:
         """`Q_1(1) − Q_1(0)` for effect and cost, shape (patients, 2)."""
-        control, treated = ([each.onward[:, 0] for each in self.expected(matrix, arm)] for arm in (0, 1))
+        control, treated = ([each[:, 0] for each in self.expected(matrix, arm)] for arm in (0, 1))
         return np.column_stack(treated) - np.column_stack(control)
 
     def _survival(self, hazards: Array) -> tuple[Array, Array]:
@@ -90,24 +80,24 @@ class OutcomeModels:
         return survives.T, years.T
 
 
-def fit_outcomes(
-    design: Design, matrix: Array, arm: Array, parts: Partition, train: Array, boosted: bool = False
-) -> OutcomeModels:
-    arm = arm[train]
-    x, groups = design.with_treatment(matrix[train], arm), design.groups_with_treatment
+def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted: bool = False) -> OutcomeModels:
+    """Fit the models on the `train` rows of a partition that has no blanks."""
+    design, arm, weight = predictors.design, predictors.arm[train], predictors.weight[train, None]
+    x, groups = predictors.with_own_arm[train], predictors.groups_with_arm
     seen, dies = parts.seen[train], parts.dies[train]
     surviving, dying, terms = _kinds(len(parts.edges) - 1)
     kinds = np.eye(len(terms))
 
     def fit(totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
-        rates = fit_rates(x, groups, arm, totals, exposure, terms, counts)
+        totals, exposure = weight * totals, weight * exposure
+        rates = fit_rates(x, groups, arm, totals, exposure, terms, counts, predictors.arms)
         return rates.boosted(x, arm, totals, exposure) if boosted else rates
 
     def by_kind(cells: Array) -> Array:
         return np.where(dies, 0.0, cells) @ kinds[surviving] + np.where(dies, cells, 0.0) @ kinds[dying]
 
     def fit_amount(amounts: Array, exposure: Array) -> AmountModel:
-        usable = seen & ~np.isnan(amounts) & (exposure > 0)
+        usable = seen & (exposure > 0)
         exposed = by_kind(np.where(usable, exposure, 0.0))
         totals = by_kind(np.where(usable, amounts, 0.0))
         gains, losses = (fit(np.maximum(sign * totals, 0), exposed, terms, counts=False) for sign in (1, -1))
@@ -154,9 +144,9 @@ def _death_exposure(edges: Array, length: Array) -> Array:
     return length / np.diff(edges) * edges[1]
 
 
-def _accumulate(survives: Array, if_survives: Array, if_dies: Array) -> Expected:
+def _accumulate(survives: Array, if_survives: Array, if_dies: Array) -> Array:
     within = survives * if_survives + (1 - survives) * if_dies
     onward = np.zeros((within.shape[0], within.shape[1] + 1), order="F")
     for j in reversed(range(within.shape[1])):
         onward[:, j] = within[:, j] + survives[:, j] * onward[:, j + 1]
-    return Expected(onward, if_survives, if_dies)
+    return onward

@@ -11,32 +11,33 @@ from sklearn.preprocessing import SplineTransformer
 
 from ceitr_core.common import Array
 from ceitr_core.data.cohort import Cohort
-from ceitr_core.scores.censoring import CENSORING_FLOOR
 from ceitr_core.scores.design import Design, make_design
-from ceitr_core.scores.logistic import PROPENSITY_RANGE, cell_chance, chance_of
+from ceitr_core.scores.logistic import cell_chance, chance_of
 from ceitr_core.scores.partition import Partition, discounted_length
+from ceitr_core.scores.propensity import PROPENSITY_RANGE
 from ceitr_core.scores.shrinkage import LIGHT, maximise
 
+CENSORING_FLOOR = 0.05
 _RIDGE = 0.01  # only so that collinear covariates have a solution
 
 
-def fit_log_normal(x: Array, time: Array, died: Array) -> tuple[Array, float]:
+def fit_log_normal(x: Array, time: Array, died: Array, weight: Array) -> tuple[Array, float]:
     """A log-normal accelerated failure time model: the coefficients of log time, and its standard deviation.
 
     Solved in Olsen's parameters (β/σ, 1/σ), in which the likelihood is concave.
     """
     z = np.column_stack([-x, np.log(np.maximum(time, 1e-4))])
-    deaths = max(died.sum(), 1)
+    deaths = max(weight @ died, 1)
 
     def likelihood(theta: Array) -> tuple[float, Array, Array]:
         residual = z @ theta
         log_survival = log_ndtr(-residual)
         mills = np.exp(-(residual**2) / 2 - log_survival) / np.sqrt(2 * np.pi)
-        gradient = -z.T @ np.where(died, residual, mills)
-        information = (z.T * np.where(died, 1.0, mills * (mills - residual))) @ z
+        gradient = -z.T @ (weight * np.where(died, residual, mills))
+        information = (z.T * weight * np.where(died, 1.0, mills * (mills - residual))) @ z
         gradient[-1] += deaths / theta[-1]
         information[-1, -1] += deaths / theta[-1] ** 2
-        value = np.where(died, -(residual**2) / 2, log_survival).sum() + deaths * np.log(theta[-1])
+        value = weight @ np.where(died, -(residual**2) / 2, log_survival) + deaths * np.log(theta[-1])
         return value, gradient, information
 
     theta, _ = maximise(likelihood, np.append(np.zeros(x.shape[1]), 1.0), np.full(z.shape[1], _RIDGE))
@@ -97,7 +98,7 @@ class PublishedWeights:
     """Fits the paper's models on some of a cohort's patients, and gives those patients' weights."""
 
     def __init__(self, cohort: Cohort, parts: Partition) -> None:
-        self.cohort, self.parts = cohort, parts
+        self.cohort, self.parts, self.weight = cohort, parts, cohort.weights
         self.design = make_design(cohort.covariates, cohort.modifiers, squares=False)
         self.matrix = self.design.matrix(cohort.covariates.values)
         self.x = _regressors(self.design, self.matrix, cohort.arm)
@@ -105,14 +106,14 @@ class PublishedWeights:
         self.complete = ~parts.censored & ~np.isnan(self.totals).any(axis=1)
 
     def outcome_models(self, train: Array) -> PublishedModels:
-        parts, whole = self.parts, train[self.complete[train]]
-        cost = fit_gamma(self.x[whole], self.totals[whole, 1], np.ones(len(whole)))
+        cohort, parts, whole = self.cohort, self.parts, train[self.complete[train]]
+        cost = fit_gamma(self.x[whole], self.totals[whole, 1], self.weight[whole])
         sigma: float | None = None
         if parts.effect_is_years:
             # The paper fits all of follow-up, past the horizon too.
-            effect, sigma = fit_log_normal(self.x[train], self.cohort.time[train], self.cohort.died[train])
+            effect, sigma = fit_log_normal(self.x[train], cohort.time[train], cohort.died[train], self.weight[train])
         else:
-            effect = fit_gamma(self.x[whole], self.totals[whole, 0], np.ones(len(whole)))
+            effect = fit_gamma(self.x[whole], self.totals[whole, 0], self.weight[whole])
         return PublishedModels(self.design, parts.edges, parts.discount_effect, effect, sigma, cost)
 
     def contrasts(self, train: Array, weights: str) -> tuple[Array, Array]:
@@ -120,8 +121,10 @@ class PublishedWeights:
         arm, parts = self.cohort.arm, self.parts
         light = np.full(self.matrix.shape[1] + 1, LIGHT)
         chance = self.cohort.propensity
-        if chance is None:
-            chance = np.clip(chance_of(arm, self.matrix, light[1:], train), *PROPENSITY_RANGE)
+        if self.cohort.randomised:
+            chance = np.full(len(arm), self.cohort.mean(arm))
+        elif chance is None:
+            chance = np.clip(chance_of(arm, self.matrix, light[1:], train, self.weight), *PROPENSITY_RANGE)
         sign = np.where(arm == 1, 1 / chance, -1 / (1 - chance))[:, None]
         models = self.outcome_models(train)
         control, treated = models.means(self.matrix, 0), models.means(self.matrix, 1)
@@ -134,7 +137,7 @@ class PublishedWeights:
         whole, x = contrast(self.totals, control, treated), np.column_stack([arm - 0.5, self.matrix])
         if weights == "AIPW-NP":
             rows = train[self.complete[train]]
-            uncensored = np.maximum(chance_of(self.complete, x, light, train), CENSORING_FLOOR)
+            uncensored = np.maximum(chance_of(self.complete, x, light, train, self.weight), CENSORING_FLOOR)
             return rows, (whole / uncensored[:, None])[rows]
 
         weight = parts.seen / self._uncensored(x, light, train)
@@ -154,10 +157,9 @@ class PublishedWeights:
         parts = self.parts
         if not parts.censored[train].any():
             return np.ones(parts.seen.shape)
-        lost = parts.censored[:, None] & (np.arange(parts.seen.shape[1]) == parts.seen.sum(axis=1)[:, None])
         spline = SplineTransformer(n_knots=5).fit_transform(parts.edges[:, None])[1:]
         terms = np.column_stack([np.ones(len(spline)), 5 * spline])  # widened, so that the prior is vague
-        hazard = cell_chance(x, groups, lost, parts.seen | lost, terms, train)
+        hazard = cell_chance(x, groups, parts.lost, parts.seen | parts.lost, terms, train, self.weight)
         return np.maximum(np.cumprod(1 - hazard, axis=1), CENSORING_FLOOR)
 
     def _interval_means(self, amounts: Array, train: Array) -> tuple[Array, Array]:
@@ -167,7 +169,7 @@ class PublishedWeights:
         kinds = np.column_stack([1 - later, later])
         counts, sums = (usable @ kinds).T.ravel(), (np.where(usable, amounts[train], 0.0) @ kinds).T.ravel()
         x = np.column_stack([np.tile(self.x[train], (2, 1)), np.repeat([0.0, 1.0], len(train))])
-        beta = fit_gamma(x, sums / np.maximum(counts, 1), counts)
+        beta = fit_gamma(x, sums / np.maximum(counts, 1), counts * np.tile(self.weight[train], 2))
         control, treated = (
             _exp((_regressors(self.design, self.matrix, arm) @ beta[:-1])[:, None] + beta[-1] * later) for arm in (0, 1)
         )

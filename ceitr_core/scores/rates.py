@@ -6,6 +6,7 @@ import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.scores.boosting import Correction, boost, no_correction
+from ceitr_core.scores.design import arm_coding, interactions
 from ceitr_core.scores.shrinkage import FREE, LIGHT, fit_shrunk
 
 
@@ -21,20 +22,25 @@ class Rates:
     bounds: Array
     correction: Correction = no_correction
 
+    def _relative(self, x: Array) -> Array:
+        return np.exp(np.clip(x @ self.coefficients, *self.bounds))
+
     def predict(self, x: Array, arm: int) -> Array:
         """Shape (patients, kinds)."""
-        relative = np.exp(np.clip(x @ self.coefficients, *self.bounds))
+        relative = self._relative(x)
         if self.correction is not no_correction:
             relative = relative * self.correction(np.column_stack([x, np.full(len(x), arm)]))
         return relative[:, None] * self.base[arm]
 
     def boosted(self, x: Array, arm: Array, totals: Array, exposure: Array) -> "Rates":
         """These rates, corrected by boosting on the data that they were fitted to."""
-        expected = (np.where(arm[:, None], self.predict(x, 1), self.predict(x, 0)) * exposure).sum(axis=1)
+        expected = self._relative(x) * (self.base[arm] * exposure).sum(axis=1)
         return replace(self, correction=boost(np.column_stack([x, arm]), totals.sum(axis=1), expected))
 
 
-def fit_rates(x: Array, groups: Array, arm: Array, totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
+def fit_rates(
+    x: Array, groups: Array, arm: Array, totals: Array, exposure: Array, terms: Array, counts: bool, arms: int = 2
+) -> Rates:
     """Poisson regression of `totals` on `exposure`, both (patients, kinds); quasi-Poisson unless `counts`.
 
     `terms` (kinds, q) codes the kinds, its first column being the intercept; each term also interacts with
@@ -42,13 +48,13 @@ def fit_rates(x: Array, groups: Array, arm: Array, totals: Array, exposure: Arra
     """
     width, size = x.shape[1], terms.shape[1]
     if totals.sum() <= 0 or exposure.sum() <= 0:
-        return Rates(np.zeros((2, len(terms))), np.zeros(width), np.zeros(2))
+        return Rates(np.zeros((arms, len(terms))), np.zeros(width), np.zeros(2))
     # Rescaling makes the fit, penalty included, the same in every currency.
     outcome = totals if counts else totals / totals.sum(axis=1).mean()
     offset = exposure * (outcome.sum() / exposure.sum())
-    coding = [np.hstack([terms, terms * (value - 0.5)]) for value in (0, 1)]
-    in_arm = np.stack([arm == 0, arm == 1]).astype(float)
-    observed = np.concatenate([x.T @ outcome.sum(axis=1), sum(coding[a].T @ (in_arm[a] @ outcome) for a in (0, 1))])
+    coding = [np.hstack([terms, interactions(terms, code[None])]) for code in arm_coding(arms)]
+    in_arm, every = np.eye(arms)[:, arm], range(arms)
+    observed = np.concatenate([x.T @ outcome.sum(axis=1), sum(coding[a].T @ (in_arm[a] @ outcome) for a in every)])
 
     def bases(beta: Array) -> Array:
         return np.exp(np.stack(coding) @ beta[width:])
@@ -60,9 +66,9 @@ def fit_rates(x: Array, groups: Array, arm: Array, totals: Array, exposure: Arra
         mean = means(beta)
         per_patient, per_kind = mean.sum(axis=1), in_arm @ mean
         root = x * np.sqrt(per_patient)[:, None]
-        cross = sum(x.T @ (mean * in_arm[a][:, None]) @ coding[a] for a in (0, 1))
-        kinds = sum((coding[a].T * per_kind[a]) @ coding[a] for a in (0, 1))
-        expected = np.concatenate([x.T @ per_patient, sum(coding[a].T @ per_kind[a] for a in (0, 1))])
+        cross = sum(x.T @ (mean * in_arm[a][:, None]) @ coding[a] for a in every)
+        kinds = sum((coding[a].T * per_kind[a]) @ coding[a] for a in every)
+        expected = np.concatenate([x.T @ per_patient, sum(coding[a].T @ per_kind[a] for a in every)])
         information = np.block([[root.T @ root, cross], [np.transpose(cross), kinds]])
         return observed @ beta - per_patient.sum(), observed - expected, information
 
@@ -71,7 +77,7 @@ def fit_rates(x: Array, groups: Array, arm: Array, totals: Array, exposure: Arra
         spare = max(1 - width / len(mean), 0.1)
         return max(((outcome.sum(axis=1) - mean) ** 2).sum() / mean.sum() / spare, 1e-4)
 
-    all_groups = np.concatenate([groups, [FREE], np.full(2 * size - 1, LIGHT)])
+    all_groups = np.concatenate([groups, [FREE], np.full(arms * size - 1, LIGHT)])
     beta = fit_shrunk(likelihood, all_groups, dispersion=None if counts else dispersion)
     eta = x @ beta[:width]
     # The other arm's rate of a patient may lie outside the observed range, hence the margin.

@@ -7,6 +7,7 @@ likelihoods that never expand to a row per patient and interval.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ceitr_core.common import Array
 
@@ -43,6 +44,10 @@ def maximise(likelihood: Likelihood, start: Array, penalty: Array) -> tuple[Arra
     return beta, information
 
 
+def starting_penalty(groups: Array) -> Array:
+    return np.select([groups == FREE, groups == LIGHT], [1e-4, 0.25], 1.0)
+
+
 def fit_shrunk(
     likelihood: Likelihood,
     groups: Array,
@@ -54,7 +59,7 @@ def fit_shrunk(
     Clear effects are left almost alone, so confounders stay adjusted for, while a group that is only noise
     shrinks towards zero. `dispersion` gives a quasi-likelihood's scale from a first, lightly shrunk fit.
     """
-    penalty = np.select([groups == FREE, groups == LIGHT], [1e-4, 0.25], 1.0)
+    penalty = starting_penalty(groups)
     beta, information = maximise(likelihood, np.zeros(len(groups)) if start is None else start, penalty)
     phi = 1.0 if dispersion is None else dispersion(beta)
     target = (information @ beta + penalty * beta) / phi
@@ -70,9 +75,45 @@ def _learn_penalty(information: Array, target: Array, groups: Array, penalty: Ar
     variance = np.ones(member.max() + 1)
     for _ in range(10):
         covariance = np.linalg.inv(information + np.diag(penalty))
-        square = (covariance @ target)[learned] ** 2
         determined = np.maximum(1 - penalty * np.diag(covariance), 1e-9)[learned]
-        ratio = np.bincount(member, penalty[learned] * square) / (np.bincount(member, determined) + 1e-9)
-        variance = np.maximum(variance * ratio, _LEAST_VARIANCE)
-        penalty[learned] = np.maximum((determined + 1) / (square + variance[member]), _LEAST_PENALTY)
+        beta = (covariance @ target)[learned]
+        penalty[learned], variance = updated_prior(beta, determined, penalty[learned], member, variance)
     return penalty
+
+
+def updated_prior(
+    beta: Array, determined: Array, penalty: Array, member: Array, variance: Array, noise: float = 1.0
+) -> tuple[Array, Array]:
+    """One step of MacKay's: each coefficient's next penalty, and each group's next prior variance.
+
+    Args:
+        determined: How far the data, rather than the penalty, settle each coefficient: from 0 to 1.
+        member: Each coefficient's group.
+        noise: The variance of one observation, against which a group's variance counts as nothing.
+    """
+    square = beta**2
+    ratio = np.bincount(member, penalty * square) / (np.bincount(member, determined) + 1e-9)
+    variance = np.maximum(variance * ratio, _LEAST_VARIANCE * noise)
+    return np.maximum((determined + 1) / (square + variance[member]), _LEAST_PENALTY), variance
+
+
+def beyond_chance(likelihood: Likelihood, start: Array, groups: Array, level: float = 0.05) -> bool:
+    """Whether the shrunk columns tell more than chance would, by score tests at `start`, where they are all 0.
+
+    It is enough that they do so together, or that one does alone after Bonferroni's correction, at the
+    significance `level`.
+    """
+    tested = groups >= 0
+    if not tested.any():
+        return False
+    _, gradient, information = likelihood(start)
+    information = information + 1e-6 * np.eye(len(groups))
+    # What the other columns could account for is taken out first.
+    through_others = np.linalg.solve(information[~tested][:, ~tested], information[~tested][:, tested])
+    slope = gradient[tested] - gradient[~tested] @ through_others
+    variance = information[tested][:, tested] - information[tested][:, ~tested] @ through_others
+    sizes, directions = np.linalg.eigh(variance)
+    real = sizes > 1e-3
+    together = chdtrc(max(real.sum(), 1), ((slope @ directions[:, real]) ** 2 / sizes[real]).sum())
+    alone = chdtrc(1, (slope**2 / np.maximum(np.diag(variance), 1e-3)).max()) * max(real.sum(), 1)
+    return bool(min(together, alone) < level)

@@ -49,10 +49,10 @@ def test_every_layout_gives_the_same_scores(layout, seed):
     np.testing.assert_allclose(scores_of(LAYOUTS[layout](wide), **settings), expected, rtol=1e-6, atol=1e-6)
 
 
-def test_totals_equal_one_interval():
-    wide = trial()
+def test_complete_totals_equal_costs_by_period():
+    wide = trial(250).query("died == 1 or time == 4")
     totals = wide.assign(cost=wide[COSTS].sum(axis=1)).drop(columns=COSTS)
-    np.testing.assert_allclose(scores_of(load_cohort(totals)), scores_of(load_cohort(wide), width=4), rtol=1e-6)
+    np.testing.assert_allclose(scores_of(load_cohort(totals)), scores_of(load_cohort(wide)), rtol=1e-6)
 
 
 def test_a_cost_after_censoring_is_unobserved():

@@ -8,7 +8,7 @@ from ceitr_core.evaluation import diagnostics, economics
 from ceitr_core.evaluation.budget import Budget, allocate, choose
 from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.evaluation.subgroups import decision_map
-from tests.helpers import COSTS, findings, trial
+from tests.helpers import case, findings, trial
 
 
 @pytest.fixture(scope="module")
@@ -53,10 +53,10 @@ def test_increments(exact):
 def test_savers_go_first_and_pay_for_others():
     predicted = np.array([[1, 40], [1, -10], [3, 20], [0.1, 50], [-1, -5]], dtype=float)
     rng = np.random.default_rng(0)
-    by_money = choose(predicted, predicted[:, 1], 100, Budget(5, spending=10), rng)
+    by_money = choose(predicted, predicted[:, 1], np.ones(5), 100, Budget(5, spending=10), rng)
     assert list(by_money) == [False, True, True, False, False]
-    assert list(choose(predicted, predicted[:, 1], 100, Budget(5, share=0.2), rng)) == [0, 0, 1, 0, 0]
-    assert choose(predicted, predicted[:, 1], 100, Budget(5, spending=1e9), rng).sum() == 3
+    assert list(choose(predicted, predicted[:, 1], np.ones(5), 100, Budget(5, share=0.2), rng)) == [0, 0, 1, 0, 0]
+    assert choose(predicted, predicted[:, 1], np.ones(5), 100, Budget(5, spending=1e9), rng).sum() == 3
 
 
 @pytest.mark.parametrize("budget", [Budget(600, spending=150_100), Budget(600, share=0.25)])
@@ -109,6 +109,6 @@ def test_an_alternative_equals_the_analysis_run_with_its_settings():
     np.testing.assert_array_equal(wide.comparison.nmb, direct.nmb)
 
 
-def test_totals_have_no_other_settings():
-    frame = trial().assign(cost=lambda f: f[COSTS].sum(axis=1)).drop(columns=COSTS)
+def test_totals_with_no_follow_up_have_no_other_settings():
+    frame = pd.read_csv(case("clean.csv"))
     assert len(findings(frame).other_settings()) == 1

@@ -16,7 +16,9 @@ def examples(truth, noise, seed=0, patients=1500):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(patients, 5))
     contrasts = np.column_stack([truth(x) + noise * rng.normal(size=patients), np.zeros(patients)])
-    return Examples(x, bin_covariates(x, np.zeros(5, int), True), contrasts, np.arange(patients), 1.0), rng
+    return Examples(
+        x, bin_covariates(x, np.zeros(5, int), True), contrasts, np.arange(patients), 1.0, np.ones(patients)
+    ), rng
 
 
 def test_the_tuned_forest_withholds_from_few_where_everyone_gains():

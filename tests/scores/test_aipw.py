@@ -1,5 +1,6 @@
 """The scores against the formula written out, and against a known truth."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ from ceitr_core import Settings, load_cohort
 from ceitr_core.evaluation.crossfit import make_scorer
 from ceitr_core.scores import aipw
 from ceitr_core.scores.censoring import uncensored_chance
+from ceitr_core.scores.onward import fit_onward
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.trials import follow
 from tests.helpers import COSTS, scores_of, trial
@@ -18,20 +20,22 @@ from tests.helpers import COSTS, scores_of, trial
 WTP = 50_000
 
 
-def by_the_formula(patient, edges, outcome, chance, uncensored, onward):
-    """One patient's score under one arm. `onward` is Q; `chance` is 0 if they were in the other arm."""
+def residual_by_the_formula(patient, edges, outcome, uncensored, start, onward):
+    """`start` and `onward` are Q under the patient's own arm."""
     death = patient.time if patient.died else np.inf
     censoring = np.inf if patient.died else patient.time
-    total = 0.0
-    for j, (start, end) in enumerate(pairwise(edges)):
-        at_risk = j == 0 or patient.time > start
+    total, onward = onward[0] - start, [*onward, 0]
+    for j, (begin, end) in enumerate(pairwise(edges)):
+        at_risk = j == 0 or patient.time > begin
         if at_risk and censoring >= min(death, end):
             if outcome == "effect":
-                accrued = min(death, end) - start
+                accrued = min(death, end) - begin
             else:
-                accrued = np.nansum([getattr(patient, name) for name in COSTS[int(start) : int(end)]])
-            total += (accrued + (death > end) * onward[j + 1] - onward[j]) / max(uncensored[j], 0.05)
-    return onward[0] + (total / chance if chance else 0.0)
+                accrued = np.nansum([getattr(patient, name) for name in COSTS[int(begin) : int(end)]])
+            total += (accrued + (death > end) * onward[j + 1] - onward[j]) / max(
+                uncensored[j], 5 / (40**0.5 * np.log(40))
+            )
+    return total
 
 
 @pytest.mark.parametrize(
@@ -45,18 +49,23 @@ def test_scores_equal_the_formula(edges, augmented):
     frame.loc[:2, ["time", "died", *COSTS]] = [[2, 1, 5, 6, 0, 0], [2, 0, 7, 8, 0, 0], [4, 1, 1, 2, 3, 4]]
     cohort, everyone = load_cohort(frame, period=1), np.arange(40)
     scorer = make_scorer(cohort, Settings(horizon=edges[-1], width=edges[1]))
-    scores, models, design = scorer.scores(everyone, augmented), scorer.outcome_models(everyone), scorer.design
-    x = design.with_treatment(scorer.matrix, cohort.arm)
-    uncensored = uncensored_chance(x, design.groups_with_treatment, cohort.arm, scorer.parts, everyone)
-    treated = np.clip(scores.propensity, 0.01, 0.99)
-    for arm, chance in enumerate([1 - treated, treated]):
-        for outcome, model in zip(("effect", "cost"), models.expected(scorer.matrix, arm), strict=True):
-            expected = [
-                by_the_formula(
-                    p, edges, outcome, chance[i] * (p.arm == arm), uncensored[i], model.onward[i] * augmented
-                )
+    scores, parts, predictors = scorer.scores(everyone, augmented), scorer.parts, scorer.predictors
+    history = parts.history(cohort.arm, everyone)
+    uncensored = uncensored_chance(predictors, parts, history, everyone)
+    models = fit_onward(
+        [parts.effect, parts.cost], parts, history, scorer.guides(parts, everyone), predictors, everyone
+    )
+    say = predictors.say if augmented else 1.0
+    for outcome, model in zip(("effect", "cost"), models, strict=True):
+        start, later = model.start * augmented, model.later * augmented
+        residual = np.array(
+            [
+                residual_by_the_formula(p, edges, outcome, uncensored[i], start[i, p.arm], later[i])
                 for i, p in enumerate(frame.itertuples())
             ]
+        )
+        for arm, chance in enumerate(np.clip(scores.propensity, 0.01, 0.99).T):
+            expected = start[:, arm] + (1 - say) * residual + (cohort.arm == arm) / chance * say * residual
             np.testing.assert_allclose(getattr(scores, outcome)[:, arm], expected, rtol=1e-9, atol=1e-7)
 
 
@@ -94,9 +103,12 @@ def bias_in_standard_errors(draw, replicates=40, **roles):
 
 
 def spoil_outcome_models(monkeypatch):
-    """Fit them blind to the covariates."""
-    fit = aipw.fit_outcomes
-    monkeypatch.setattr(aipw, "fit_outcomes", lambda design, matrix, *rest: fit(design, 0 * matrix, *rest))
+    """Fit them blind to the covariates and to history."""
+
+    def blind(amounts, parts, history, guides, predictors, train):
+        return fit_onward(amounts, parts, [], (), replace(predictors, values=0 * predictors.values), train)
+
+    monkeypatch.setattr(aipw, "fit_onward", blind)
 
 
 @pytest.mark.parametrize("censored", [0, 50, 70])

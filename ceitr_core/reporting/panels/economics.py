@@ -143,7 +143,7 @@ def budget(findings: Findings, allocation: Allocation) -> Panel:
 
 def budget_profile(findings: Findings, allocation: Allocation) -> Panel | None:
     """None if nearly everyone, or nearly no one, is treated."""
-    table = profile(findings.cohort.covariates, allocation.treated)
+    table = profile(findings.cohort, allocation.treated)
     rows = [
         [f"Mean {row.covariate}", number(row.treated), number(row.others)]
         if pd.isna(row.level)

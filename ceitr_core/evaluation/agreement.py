@@ -1,0 +1,139 @@
+"""Our arm means beside those of the simple analyses that an analyst would do in a spreadsheet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.common import Array
+from ceitr_core.data.cohort import Cohort
+from ceitr_core.evaluation.crossfit import CrossFit, Scoring
+from ceitr_core.evaluation.diagnostics import treatment_weights
+from ceitr_core.scores.partition import Partition, discounted_length
+from ceitr_core.scores.predictors import Predictors
+
+AS_RECORDED, COMPLETE, LEAST_SQUARES, KAPLAN_MEIER, OURS = (
+    "as_recorded",
+    "complete_cases",
+    "least_squares",
+    "kaplan_meier",
+    "ceitr",
+)
+_MARGIN = 3.0  # standard errors of the arm's raw mean
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """One outcome, by each analysis.
+
+    Attributes:
+        table: A row per analysis: patients used, control, treated, difference. NaN if it cannot be done.
+        mover: The covariate whose imbalance moves the least-squares difference most, if there is one.
+        supported: For each arm, the lowest and highest mean that the observed outcomes could support.
+    """
+
+    table: pd.DataFrame
+    mover: str | None
+    supported: Array
+
+    @property
+    def ours(self) -> Array:
+        return self.table.loc[[OURS], ["control", "treated"]].to_numpy()[0]
+
+    @property
+    def unsupported(self) -> Array:
+        """The arms whose mean is outside `supported`."""
+        slack = 1e-6 * np.abs(self.supported).max()
+        return np.flatnonzero((self.ours < self.supported[:, 0] - slack) | (self.ours > self.supported[:, 1] + slack))
+
+
+def agreement(crossfit: CrossFit) -> dict[str, Agreement]:
+    """By outcome: "effect" and "cost"."""
+    return crossfit.memo.get(
+        "agreement", lambda: {name: _agreement(crossfit.scoring, name) for name in ("effect", "cost")}
+    )
+
+
+def _agreement(scoring: Scoring, outcome: str) -> Agreement:
+    cohort, parts = scoring.scorer.cohort, scoring.scorer.parts
+    total = getattr(parts, outcome).sum(axis=1)
+    complete = ~parts.censored & ~np.isnan(total)
+    rows, ledger = {}, getattr(cohort, outcome)
+    if ledger is not None and ledger.kind == "total" and not np.allclose(ledger.amount, total, equal_nan=True):
+        known = ~np.isnan(ledger.amount)
+        rows[AS_RECORDED] = known.sum(), *arm_means(cohort, ledger.amount, known * cohort.weights)
+    raw = arm_means(cohort, total, complete * cohort.weights)
+    rows[COMPLETE] = complete.sum(), *raw
+    if ledger is None:
+        rows[KAPLAN_MEIER] = (
+            len(cohort),
+            *(kaplan_meier_years(parts, (cohort.arm == k) * cohort.weights) for k in (0, 1)),
+        )
+    adjusted, moved_by = least_squares(scoring.scorer.predictors, total, complete)
+    if ledger is not None or complete.all():
+        rows[LEAST_SQUARES] = complete.sum(), *adjusted
+    rows[OURS] = len(cohort), *cohort.mean(getattr(scoring.scores, outcome))
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["patients", "control", "treated"])
+    table["difference"] = table["treated"] - table["control"]
+
+    reweighted = arm_means(cohort, total, complete * cohort.weights * treatment_weights(scoring))
+    shifts = np.nan_to_num([raw - raw, adjusted - raw, reweighted - raw])
+    supported = np.array([_supported(cohort, parts, outcome, arm, shifts[:, arm]) for arm in (0, 1)])
+    mover = cohort.covariates.names[int(np.abs(moved_by).argmax())] if moved_by.any() else None
+    return Agreement(table.rename_axis("analysis"), mover, supported)
+
+
+def arm_means(cohort: Cohort, values: Array, weight: Array) -> Array:
+    """Each arm's weighted mean; NaN for an arm with no weight. Values with no weight may be NaN."""
+    sums, weights = (np.bincount(cohort.arm, column) for column in (weight * np.nan_to_num(values), weight))
+    return sums / np.where(weights > 0, weights, np.nan)
+
+
+def least_squares(predictors: Predictors, total: Array, complete: Array) -> tuple[Array, Array]:
+    """`total ~ arm + covariates` among the complete cases, with no shrinkage.
+
+    Returns each arm's mean prediction over all the patients (NaN if the cases are too few), and how far each
+    covariate's imbalance moves the difference between them.
+    """
+    plain, arm, weight = ~predictors.design.is_square, predictors.arm[complete], predictors.weight[complete]
+    moved_by = np.zeros(predictors.values.shape[1])
+    if len(np.unique(arm)) < 2 or complete.sum() <= plain.sum() + 2:
+        return np.full(2, np.nan), moved_by
+    baseline = predictors.linear[:, plain]
+    baseline = (baseline - np.average(baseline, axis=0, weights=predictors.weight))[complete]
+    x = np.column_stack([np.eye(2)[arm], baseline])
+    beta = np.linalg.lstsq((x.T * weight) @ x, x.T @ (weight * total[complete]), rcond=1e-10)[0]
+    control, treated = (np.average(baseline[arm == k], axis=0, weights=weight[arm == k]) for k in (0, 1))
+    np.add.at(moved_by, predictors.design.source[plain], beta[2:] * (control - treated))
+    return beta[:2], moved_by
+
+
+def kaplan_meier_years(parts: Partition, weight: Array) -> float:
+    """The discounted area under the Kaplan–Meier curve, to the horizon, of the patients who have weight."""
+    times, moment = np.unique(parts.time, return_inverse=True)
+    at_risk = np.cumsum(np.bincount(moment, weight)[::-1])[::-1]
+    dying = np.bincount(moment, weight * parts.died) / np.where(at_risk > 0, at_risk, np.inf)
+    alive = np.append(1.0, np.cumprod(1 - dying))
+    return float(
+        alive @ discounted_length(np.append(0.0, times), np.append(times, parts.edges[-1]), parts.discount_effect)
+    )
+
+
+def _supported(cohort: Cohort, parts: Partition, outcome: str, arm: int, shifts: Array) -> tuple[float, float]:
+    """The arm's mean with every unknown amount at the lowest and then the highest seen, with room to adjust.
+
+    The room is what least squares or weighting would move the mean by (`shifts`), and its sampling error. No
+    room lets the mean pass the outcome of every patient in the study.
+    """
+    amounts = getattr(parts, outcome)
+    known = np.where(parts.seen, ~np.isnan(amounts), ~parts.censored[:, None])
+    recorded, inside = np.where(known & parts.seen, amounts, np.nan), cohort.arm == arm
+    lowest, highest = np.fmin.reduce(recorded, axis=0), np.fmax.reduce(recorded, axis=0)
+    lowest, highest = np.nan_to_num(lowest, nan=np.nanmin(lowest)), np.nan_to_num(highest, nan=np.nanmax(highest))
+    lowest = np.where(parts.seen, lowest, np.minimum(lowest, 0.0))  # the censored may have died
+    worst, best = (np.where(known, amounts, extreme).sum(axis=1) for extreme in (lowest, highest))
+    share = cohort.weights[inside] / cohort.weights[inside].sum()
+    low, high = share @ worst[inside], share @ best[inside]
+    by_unit = np.bincount(cohort.units[inside], share * (worst[inside] - low))
+    margin = _MARGIN * np.sqrt(by_unit @ by_unit)
+    return max(low + shifts.min() - margin, worst.min()), min(high + shifts.max() + margin, best.max())

@@ -1,0 +1,164 @@
+"""Least squares that learns how far to shrink everything but the arm's own effect.
+
+With clear predictors it is ordinary least squares. With noise, rare levels or more columns than patients it
+falls back to the arms' means. scikit-learn's Bayesian ridge has one penalty for all columns, the arm's included.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceitr_core.common import Array
+from ceitr_core.scores.design import arm_coding, interactions
+from ceitr_core.scores.predictors import Predictors
+from ceitr_core.scores.shrinkage import FREE, beyond_chance, updated_prior
+
+_PATIENTS_PER_COLUMN = 3  # with fewer, squares and interactions with the arm are left out
+_UPDATES = 12
+_CLEARLY = 0.005  # strict, because it is asked of each outcome in each interval
+_FREE_PENALTY, _LEAST_NOISE = 1e-4, 1e-6  # only so that collinear columns and exact fits have a solution
+_FURTHER = 2  # the first shrinkage group that `Design.groups` does not use
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """`prediction = level[arm] + x · slopes[arm]`, in the outcome's unit, held within the outcomes fitted to.
+
+    Attributes:
+        level: Shape (arms,).
+        slopes: Shape (arms, columns), for the baseline columns and then the further ones.
+        low, high: The range of the training outcomes.
+    """
+
+    level: Array
+    slopes: Array
+    low: float
+    high: float
+
+    def by_arm(self, x: Array, own: Array | None = None) -> Array:
+        """Predictions under every arm, shape (patients, arms).
+
+        `own` is each patient's own outcome, or NaN. The range is widened to take it in, so that a patient who
+        is as extreme as their covariates said is predicted as least squares would predict them.
+        """
+        low, high = (self.low, self.high) if own is None else (np.fmin(self.low, own), np.fmax(self.high, own))
+        return np.clip(self.level + x @ self.slopes.T, np.reshape(low, (-1, 1)), np.reshape(high, (-1, 1)))
+
+    def predict(self, x: Array, arm: Array, own: Array | None = None) -> Array:
+        """Predictions under each patient's own arm, shape (patients,)."""
+        return np.take_along_axis(self.by_arm(x, own), arm[:, None], axis=1)[:, 0]
+
+
+class Regression:
+    """Outcomes regressed on the arm, baseline covariates and further columns, among some of the patients.
+
+    Args:
+        rows: The patients to fit to.
+        further: Columns known for everyone beyond baseline, each of shape (patients,). NaN counts as average.
+        baseline: Which of the design's columns to use. Default: all.
+    """
+
+    def __init__(
+        self, predictors: Predictors, rows: Array, further: list[Array] | None = None, baseline: Array | None = None
+    ) -> None:
+        design, further = predictors.design, further or []
+        self.predictors, self.rows, self.further = predictors, rows, len(further)
+        used = np.ones(len(design.source), dtype=bool) if baseline is None else baseline
+        supported = len(rows) >= _PATIENTS_PER_COLUMN * predictors.arms * used.sum()
+        if not supported:
+            used = used & ~design.is_square
+        self._baseline = predictors.linear[:, used]
+        self._centre, self._scale = centre_and_scale(self._stacked(further)[rows])
+        self.x = self.columns_with(further)
+        self._modifies = np.concatenate([design.modifies[used] & supported, np.ones(len(further), dtype=bool)])
+        main = np.concatenate([design.groups[used], np.full(len(further), _FURTHER)])
+        self._coding = arm_coding(predictors.arms)
+        by_arm = np.tile(main[self._modifies] + _FURTHER + 1, predictors.arms - 1)
+        self._groups = np.concatenate([np.full(predictors.arms, FREE), main, by_arm])
+
+        x, codes = self.x[rows], self._coding[predictors.arm[rows]]
+        columns = np.column_stack([np.ones(len(rows)), codes, x, interactions(x[:, self._modifies], codes)])
+        self._root_weight = np.sqrt(predictors.weight[rows])
+        self._columns = columns * self._root_weight[:, None]
+        self._gram = self._columns.T @ self._columns
+
+    def _stacked(self, further: list[Array]) -> Array:
+        return np.reshape(further, (len(further), len(self.predictors))).T
+
+    def columns_with(self, further: list[Array]) -> Array:
+        """Every patient's columns, were the further ones to hold these values."""
+        return np.hstack([self._baseline, standardised(self._stacked(further), self._centre, self._scale)])
+
+    def fit(self, outcome: Array) -> LinearModel:
+        """`outcome` has a value for every patient; only those of `rows` are read."""
+        y, arms, width = outcome[self.rows], self.predictors.arms, self.x.shape[1]
+        slopes = np.zeros((arms, width))
+        if not len(y) or np.ptp(y) <= 1e-12 * np.abs(y).max():
+            only = float(y[0]) if len(y) else 0.0
+            return LinearModel(np.full(arms, only), slopes, only, only)
+        weight = self._root_weight**2
+        centre = np.average(y, weights=weight)
+        spread = np.sqrt(np.average((y - centre) ** 2, weights=weight))
+        moments = self._columns.T @ (self._root_weight * (y - centre) / spread)
+        beta = spread * _shrunk_solution(self._gram, moments, weight.sum(), self._groups)
+        level, main, by_arm = np.split(beta, [arms, arms + width])
+        slopes += main
+        slopes[:, self._modifies] += self._coding @ by_arm.reshape(arms - 1, -1)
+        return LinearModel(centre + level[0] + self._coding @ level[1:], slopes, y.min(), y.max())
+
+    def improves_on(self, residual: Array) -> bool:
+        """Whether these columns, the arm among them, clearly predict what another model got wrong."""
+        scaled, none = self._root_weight * residual[self.rows], np.zeros(len(self._gram))
+        spread = np.sqrt(scaled @ scaled / max(self._gram[0, 0], 1.0))
+        if not spread > 0:
+            return False
+        slope = self._columns.T @ scaled / spread
+        if not beyond_chance(lambda _: (0.0, slope, self._gram), none, none, _CLEARLY):
+            return False
+        # The slower test, which holds when some patients' outcomes vary far more than others'.
+        terms = self._columns * (scaled / spread)[:, None]
+        return beyond_chance(lambda _: (0.0, slope, terms.T @ terms), none, none, _CLEARLY)
+
+    def fitted(self, outcome: Array) -> tuple[Array, Array]:
+        """Every patient's prediction under their own arm, and its slopes on the further columns in their units.
+
+        Shapes (patients,) and (patients, further columns). `outcome` is NaN for patients who have none.
+        """
+        model, arm = self.fit(outcome), self.predictors.arm
+        further_slopes = model.slopes[:, self.x.shape[1] - self.further :] / self._scale
+        return model.predict(self.x, arm, outcome), further_slopes[arm]
+
+
+def centre_and_scale(columns: Array) -> tuple[Array, Array]:
+    """Each column's mean and standard deviation, leaving out NaN. A constant column's scale is infinite."""
+    known = ~np.isnan(columns)
+    count = np.maximum(known.sum(axis=0), 1)
+    centre = np.where(known, columns, 0.0).sum(axis=0) / count
+    scale = np.sqrt((np.where(known, columns - centre, 0.0) ** 2).sum(axis=0) / count)
+    return centre, np.where(scale > 1e-9 * np.abs(centre), scale, np.inf)
+
+
+def standardised(columns: Array, centre: Array, scale: Array) -> Array:
+    """NaN sits at the centre."""
+    return np.where(np.isnan(columns), 0.0, (columns - centre) / scale)
+
+
+def _shrunk_solution(gram: Array, moments: Array, patients: float, groups: Array) -> Array:
+    """Ridge coefficients for an outcome of unit variance. The noise and the penalties are learned in turn."""
+    learned = groups >= 0
+    member = groups[learned]
+    if not len(member):
+        return np.linalg.solve(gram + _FREE_PENALTY * np.eye(len(gram)), moments)
+    # At first, the columns share half of the variance between them, and the rest is noise.
+    variance, noise = np.full(member.max() + 1, 1 / len(member)), 0.5
+    penalty = np.where(learned, len(member), _FREE_PENALTY)
+    for _ in range(_UPDATES):
+        covariance = np.linalg.inv(gram / noise + np.diag(penalty))
+        beta = covariance @ moments / noise
+        determined = np.maximum(1 - penalty * np.diag(covariance), 1e-9)
+        residual_squares = patients - 2 * beta @ moments + beta @ gram @ beta
+        noise = min(max(residual_squares / max(patients - determined.sum(), 1.0), _LEAST_NOISE), 2.0)
+        penalty[learned], variance = updated_prior(
+            beta[learned], determined[learned], penalty[learned], member, variance, noise
+        )
+    return beta

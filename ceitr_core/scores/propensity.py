@@ -1,0 +1,63 @@
+"""`e_a(X)`: each patient's chance of each arm."""
+
+import numpy as np
+from scipy.special import log_softmax, softmax
+
+from ceitr_core.common import Array
+from ceitr_core.scores.design import arm_coding
+from ceitr_core.scores.predictors import Predictors
+from ceitr_core.scores.shrinkage import FREE, beyond_chance, fit_shrunk
+
+PROPENSITY_RANGE = (0.01, 0.99)
+
+
+def arm_shares(predictors: Predictors) -> Array:
+    """The chances under randomisation: every patient has the arms' observed shares. Shape (patients, arms)."""
+    shares = np.bincount(predictors.arm, predictors.weight, predictors.arms) / predictors.weight.sum()
+    return np.tile(shares, (len(predictors), 1))
+
+
+def fit_propensity(predictors: Predictors, units: Array) -> Array:
+    """Multinomial logistic chances, or the arms' shares if the covariates tell the arm no better than chance.
+
+    No outcome is read, so every fold shares this one fit. A fit that includes the patient also corrects the
+    chance imbalance that they are part of, where a fit that left them out would add to it.
+
+    Args:
+        units: Each patient's cluster. Patients who were given their arm together count as one.
+    """
+    arm, coding = predictors.arm, arm_coding(predictors.arms)
+    weight = predictors.weight * _assignments_per_patient(arm, units)
+    x = np.column_stack([np.ones(len(arm)), predictors.matrix])
+    contrasts = range(predictors.arms - 1)
+
+    def logits(beta: Array) -> Array:
+        return x @ beta.reshape(len(contrasts), -1).T @ coding.T
+
+    def likelihood(beta: Array) -> tuple[float, Array, Array]:
+        log_chance = log_softmax(logits(beta), axis=1)
+        chance = np.exp(log_chance)
+        expected = chance @ coding
+        gradient = ((coding[arm] - expected) * weight[:, None]).T @ x
+
+        def block(k: int, m: int) -> Array:
+            covariance = chance @ (coding[:, k] * coding[:, m]) - expected[:, k] * expected[:, m]
+            return (x.T * (weight * covariance)) @ x
+
+        information = np.block([[block(k, m) for m in contrasts] for k in contrasts])
+        return weight @ log_chance[np.arange(len(arm)), arm], gradient.ravel(), information
+
+    shares = arm_shares(predictors)
+    start = np.zeros((len(contrasts), x.shape[1]))
+    start[:, 0] = 2 * coding.T @ np.log(shares[0])  # the coding's columns are orthogonal, with squares summing to ½
+    groups = np.tile(np.append(FREE, predictors.design.groups), len(contrasts))
+    if not beyond_chance(likelihood, start.ravel(), groups):
+        return shares
+    return softmax(logits(fit_shrunk(likelihood, groups, start.ravel())), axis=1)
+
+
+def _assignments_per_patient(arm: Array, units: Array) -> float:
+    """1 if patients got their arms singly; one over the typical cluster's size if whole clusters did."""
+    sizes = np.bincount(units)
+    whole_clusters = len(np.unique(units * (arm.max() + 1) + arm)) == np.count_nonzero(sizes)
+    return sizes.sum() / (sizes @ sizes) if whole_clusters else 1.0
