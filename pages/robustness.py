@@ -1,7 +1,7 @@
 """Whether the result can be trusted."""
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.reporting.panels import robustness
+from ceitr_core.reporting.panels import agreement, robustness
 from ceitr_ui import widgets
 from ceitr_ui.display import notices, progress_bar, show, side_by_side
 from ceitr_ui.frame import analysed
@@ -11,6 +11,8 @@ section = widgets.section("Robustness", ["Data checks", "Other settings", *["Oth
 
 if section == "Data checks":
     notices(findings.warnings, fold_minor=False)
+    show(agreement.does_it_agree(findings))
+    show(agreement.who_is_missing(findings))
     side_by_side(*robustness.data_checks(findings))
 elif section == "Other settings":
     with progress_bar() as progress:

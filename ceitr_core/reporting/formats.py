@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
+from ceitr_core.data.cohort import Cohort
 from ceitr_core.evaluation.strategies import Estimate
 from ceitr_core.settings import Settings
 
@@ -54,7 +55,12 @@ def duration(years: float) -> str:
     return f"{years:.3g} year{'s' * (f'{years:.3g}' != '1')}"
 
 
-def _places(value: Estimate) -> int:
+def arm_names(cohort: Cohort) -> tuple[str, str]:
+    control, treated = cohort.arm_labels
+    return f"Control ({control})", f"Treated ({treated})"
+
+
+def places_of(value: Estimate) -> int:
     """Three significant figures, or more if a narrow interval needs them."""
     low, high = value.low or 0.0, value.high or 0.0
     places = 2 - _magnitude(max(abs(value.estimate), abs(low), abs(high)))
@@ -94,7 +100,7 @@ class Units:
 
     def parts(self, value: Estimate, money: bool = True) -> tuple[str, str]:
         """The estimate, and its interval as 'low to high', rounded alike."""
-        write, places = self.money if money else number, _places(value)
+        write, places = self.money if money else number, places_of(value)
         if value.low is None or value.high is None:
             return write(value.estimate, places), ""
         return write(value.estimate, places), f"{write(value.low, places)} to {write(value.high, places)}"

@@ -15,7 +15,7 @@ from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures.style import PLOT_CONFIG
 from ceitr_core.reporting.formats import unbroken
 from ceitr_core.reporting.glossary import GLOSSARY
-from ceitr_core.reporting.panels import benefit, decision, economics, robustness
+from ceitr_core.reporting.panels import agreement, benefit, decision, economics, robustness
 from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.reporting.provenance import Origin, methods_table
 
@@ -54,6 +54,8 @@ def gather(findings: Findings, origin: Origin, contents: Contents, progress: Pro
         "Budget": [],
         "Robustness": [
             decision.arms(findings.cohort, findings.settings.horizon),
+            agreement.does_it_agree(findings),
+            agreement.who_is_missing(findings),
             *robustness.data_checks(findings),
             robustness.other_settings(findings, settings_tried),
         ],

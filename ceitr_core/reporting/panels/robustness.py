@@ -9,13 +9,8 @@ from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.share import band_refits
 from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
 from ceitr_core.reporting.figures import diagnostics as figures
-from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, duration, percent, share_with_interval
+from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, arm_names, duration, percent, share_with_interval
 from ceitr_core.reporting.panels.panel import Panel
-
-
-def _arm_names(findings: Findings) -> tuple[str, str]:
-    control, treated = findings.cohort.arm_labels
-    return f"Control ({control})", f"Treated ({treated})"
 
 
 def data_checks(findings: Findings) -> list[Panel | None]:
@@ -25,7 +20,7 @@ def data_checks(findings: Findings) -> list[Panel | None]:
 
 def overlap(findings: Findings) -> Panel:
     counts = diagnostics.overlap(findings.scoring)
-    figure = figures.arm_histogram(counts, _arm_names(findings), "Chance of being treated")
+    figure = figures.arm_histogram(counts, arm_names(findings.cohort), "Chance of being treated")
     note = "The arms should cover the same range. Where only one has patients, the comparison rests on models."
     return Panel(
         "overlap",
@@ -50,7 +45,7 @@ def balance(findings: Findings) -> Panel | None:
 def survival(findings: Findings) -> Panel | None:
     if not findings.cohort.has_follow_up:
         return None
-    curves, arms = findings.survival(), _arm_names(findings)
+    curves, arms = findings.survival(), arm_names(findings.cohort)
     times = np.linspace(0, findings.settings.horizon or 0, 5)
     at_risk = pd.DataFrame({"At risk at year": arms})
     for time in times:
@@ -69,30 +64,30 @@ def survival(findings: Findings) -> Panel | None:
 
 
 def cumulative_cost(findings: Findings) -> Panel | None:
-    if findings.cohort.has_totals:
+    if findings.cohort.untimed:
         return None
     curves, up = findings.cumulative_cost(), Units.of(findings.settings).axis("Mean cost per patient so far")
     return Panel(
         "cumulative_cost",
         "Cumulative cost",
-        note="Weighted for confounding and censoring, with no outcome model. The curves should end near the mean "
+        note="Weighted for confounding and censoring, and not otherwise adjusted. The curves should end near the mean "
         "costs of treating everyone and no one.",
         terms=("Censoring",),
-        figure=figures.arm_curves(curves, _arm_names(findings), up),
+        figure=figures.arm_curves(curves, arm_names(findings.cohort), up),
         data=curves,
     )
 
 
 def censoring(findings: Findings) -> Panel | None:
-    if not findings.scoring.scorer.parts.censored.any():
+    if not (findings.scoring.scorer.parts.censored.any() or findings.scoring.scorer.parts.has_blanks):
         return None
     counts = diagnostics.censoring_weights(findings.scoring)
     return Panel(
         "censoring_weights",
-        "Censoring weights",
+        "Censoring and dropout weights",
         note="A weight of 3 means that one patient stands in for three. A long tail puts the result in few hands.",
         terms=("Censoring",),
-        figure=figures.arm_histogram(counts, _arm_names(findings), "A patient's largest weight"),
+        figure=figures.arm_histogram(counts, arm_names(findings.cohort), "A patient's largest weight"),
         data=counts,
     )
 
@@ -100,10 +95,10 @@ def censoring(findings: Findings) -> Panel | None:
 def effective_sizes(findings: Findings) -> Panel:
     sizes = diagnostics.effective_sizes(findings.scoring)
     table = sizes.drop(columns="arm").map("{:,.0f}".format).set_axis(["Patients", "Weighted", "At the horizon"], axis=1)
-    table.insert(0, "Arm", _arm_names(findings))
+    table.insert(0, "Arm", arm_names(findings.cohort))
     note = (
         "How many equally weighted patients would be as informative, after weighting for treatment and then for "
-        "censoring too. Far fewer than the patients means a fragile result."
+        "censoring and dropout too. Far fewer than the patients means a fragile result."
     )
     return Panel(
         "effective_sizes",
@@ -168,7 +163,7 @@ def _how_to_read(findings: Findings) -> str:
 def other_settings(findings: Findings, alternatives: list[Alternative]) -> Panel:
     shown, saved, refusals = _alternatives(findings, alternatives)
     if len(alternatives) == 1:
-        lead = "Totals have no timing, so the partition, horizon and discounting cannot be varied."
+        lead = "Totals with no follow-up have no timing, so the partition, horizon and discounting cannot be varied."
     elif changed := shown["Analysis"][shown["Prefer"] != shown["Prefer"].iloc[0]].tolist():
         lead = f"The preferred strategy changes under: {'; '.join(changed).lower()}."
     else:

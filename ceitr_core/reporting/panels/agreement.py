@@ -1,0 +1,136 @@
+"""Why our numbers differ from a spreadsheet's: the simple analyses, and who is missing."""
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.evaluation.agreement import (
+    AS_RECORDED,
+    COMPLETE,
+    KAPLAN_MEIER,
+    LEAST_SQUARES,
+    OURS,
+    Agreement,
+    agreement,
+)
+from ceitr_core.evaluation.findings import Findings
+from ceitr_core.evaluation.missing import before_going_missing, missing_by_visit
+from ceitr_core.evaluation.strategies import TREAT_ALL, TREAT_NONE
+from ceitr_core.reporting.formats import Units, arm_names, duration, number, percent, places_of
+from ceitr_core.reporting.panels.panel import Panel
+
+_ANALYSES = {
+    AS_RECORDED: "Totals as recorded",
+    COMPLETE: "Complete cases",
+    KAPLAN_MEIER: "Kaplan–Meier",
+    LEAST_SQUARES: "Least squares",
+    OURS: "CEITR",
+}
+_MOST_TIMES = 8
+_CLEAR = 2.0  # standard errors
+
+
+def does_it_agree(findings: Findings) -> Panel:
+    units, by_outcome, rows, leads = Units.of(findings.settings), agreement(findings.held_out.crossfit), [], []
+    for outcome, found in by_outcome.items():
+        is_cost = outcome == "cost"
+        title, ours = (
+            "Cost" if is_cost else units.effects,
+            findings.comparison.difference(outcome, TREAT_ALL, TREAT_NONE),
+        )
+        write, places = units.money if is_cost else number, places_of(ours)
+        shown = found.table.drop(columns="patients").map(
+            lambda value, write=write, places=places: "–" if np.isnan(value) else write(value, places)
+        )
+        leads.append(_explained(title, found, shown["difference"], len(findings.cohort)))
+        shown.loc[OURS, "difference"] = units.cell(ours, money=is_cost)
+        for analysis, patients in found.table["patients"].items():
+            rows.append([title, _ANALYSES[str(analysis)], f"{patients:,}", *shown.loc[str(analysis)]])
+    note = (
+        "Complete cases are the raw means of patients with nothing missing, followed to the horizon or to death. "
+        "Least squares adjusts those same patients for the covariates. CEITR adjusts too, and uses everything that "
+        "the other patients recorded."
+    )
+    if findings.scoring.scorer.parts.censored.any():
+        note += " Censoring leaves the complete cases with too many early deaths; Kaplan–Meier and CEITR allow for it."
+    if findings.cohort.imputations:
+        note += " Each patient's mean over the imputations counts here as recorded."
+    if findings.cohort.sampling_weights is not None:
+        note += " All use the sampling weights."
+    return Panel(
+        "agreement",
+        "Does it agree?",
+        lead=" ".join(leads),
+        note=note,
+        terms=("Censoring", "95% CI"),
+        table=pd.DataFrame(
+            rows, columns=["Outcome", "Analysis", "Patients", *arm_names(findings.cohort), "Difference"]
+        ),
+        data=pd.concat({name: each.table for name, each in by_outcome.items()}, names=["outcome"]).reset_index(),
+    )
+
+
+def _explained(title: str, found: Agreement, shown: pd.Series, patients: int) -> str:
+    """The steps from the raw difference to ours."""
+    done = found.table["difference"].dropna().index
+    if COMPLETE not in done:
+        return f"{title}: an arm has no complete case to compare with."
+    steps = [f"{title}: the complete cases differ by {shown[COMPLETE]}"]
+    incomplete = patients - int(found.table["patients"][COMPLETE])
+    if KAPLAN_MEIER in done and incomplete:
+        steps.append(f"allowing for censoring makes that {shown[KAPLAN_MEIER]}")
+        last = "adjusting for baseline and history"
+    else:
+        if LEAST_SQUARES in done and found.mover:
+            steps.append(f"adjusting for baseline (most of all '{found.mover}') makes that {shown[LEAST_SQUARES]}")
+        last = f"adding the {incomplete:,} who are incomplete" if incomplete else "CEITR's own adjustment"
+    return f"{'; '.join(steps)}; {last} gives {shown[OURS]}."
+
+
+def who_is_missing(findings: Findings) -> Panel | None:
+    cohort, parts = findings.cohort, findings.scoring.scorer.parts
+    counts = missing_by_visit(cohort, parts)
+    if counts.empty:
+        return None
+    rows = []
+    for outcome, own in counts.groupby("outcome", sort=False):
+        by_time = [pair for _, pair in own.groupby("years", dropna=False)]
+        for pair in by_time[:: -int(np.ceil(len(by_time) / _MOST_TIMES))][::-1]:
+            cells = [
+                f"{missing:,} of {expected:,} ({percent(missing / max(expected, 1))})"
+                for missing, expected in zip(pair["missing"], pair["expected"], strict=True)
+            ]
+            rows.append([f"{str(outcome).capitalize()}{_when(pair['years'].iloc[0])}", *cells])
+    notes = {
+        True: "Follow-up counts the patients censored by then.",
+        False: "Blanks are counted among the patients alive and followed.",
+    }
+    return Panel(
+        "missing",
+        "Who is missing",
+        lead=_who_left(findings),
+        note=" ".join(notes[censoring] for censoring in (counts["outcome"] == "follow-up").unique()),
+        terms=("Censoring",),
+        table=pd.DataFrame(rows, columns=["Missing", *arm_names(cohort)]),
+        data=counts.assign(arm=np.array(cohort.arm_labels)[counts["arm"]]),
+    )
+
+
+def _when(years: float) -> str:
+    if np.isnan(years):
+        return ", total"
+    return f", {duration(years)}" if years else ", baseline"
+
+
+def _who_left(findings: Findings) -> str:
+    """Where those who went missing were clearly unlike those who stayed."""
+    table, units = before_going_missing(findings.cohort, findings.scoring.scorer.parts), Units.of(findings.settings)
+    said = []
+    for row in table[table["z"].abs() > _CLEAR].to_dict("records"):
+        write = units.money if row["outcome"] == "cost" else number
+        said.append(
+            f"In arm '{findings.cohort.arm_labels[row['arm']]}', the last {row['outcome']} before going missing "
+            f"averaged {write(row['missing'])}, against {write(row['stayed'])} for those who stayed."
+        )
+    if said:
+        return " ".join([*said, "The complete cases are therefore not typical."])
+    return "" if table.empty else "Those who went missing had been doing much like those who stayed."
