@@ -16,6 +16,7 @@ from ceitr_core.settings import Settings
 READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
 SAMPLES = {
     "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
+    "Small trial with dropout (synthetic)": "synthetic_small_trial.csv",
     "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
 }
 

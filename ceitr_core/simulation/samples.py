@@ -9,6 +9,7 @@ import pandas as pd
 from ceitr_core.settings import Settings
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.trials import hypertension
+from ceitr_core.simulation.untidy import COSTS, quarterly_visits
 
 
 def make_samples() -> dict[str, pd.DataFrame]:
@@ -17,7 +18,10 @@ def make_samples() -> dict[str, pd.DataFrame]:
     trial = trial.rename(columns=lambda name: name.replace("cost_", "cost_year_"))
     trial["treated"] = np.where(trial["treated"] == 1, "Intensive", "Standard")
     paper = PaperDesign(censored=20).draw(1000, np.random.default_rng(Settings.seed)).long()
+    small = quarterly_visits(180, np.random.default_rng(Settings.seed), dropout=True, gaps=0.03, targeted=0.04).frame
+    small["arm"] = np.where(small["arm"] == 1, "Intervention", "Usual care")
     return {
+        "synthetic_small_trial.csv": small.astype(dict.fromkeys(COSTS, "Int64")),
         "synthetic_hypertension_trial.csv": _rounded(trial.rename(columns={"treated": "arm"})),
         "synthetic_paper_scenario.csv": _rounded(paper),
     }

@@ -12,7 +12,7 @@ from ceitr_core.data.roles import Roles
 from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
 from ceitr_ui.session import SAMPLES, Session, Source
-from tests.helpers import COSTS, QUICK, ROOT, as_long, outside, quick, trial
+from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, trial
 
 
 @pytest.fixture(autouse=True)
@@ -116,10 +116,23 @@ def test_roles_can_be_corrected():
 
 
 def test_a_wrong_setting_is_a_message_and_can_be_undone():
-    frame = trial().assign(cost=lambda f: f[COSTS].sum(axis=1)).drop(columns=COSTS)
-    app = change(start(source_of(frame)), "Discount costs (% a year)", 3.0)
+    app = change(start(Source(open_file(case("clean.csv")))), "Discount costs (% a year)", 3.0)
     assert "cannot be discounted" in said(app.error)
     assert change(app, "Discount costs (% a year)", 0.0).header
+
+
+def test_the_design_can_be_declared():
+    app = start(Source(open_file(case("survey.csv"))), "data")
+    assert "'survey_weight' is named like a sampling weight" in said(app.warning)
+    change(change(app, "Sampling weights", "survey_weight"), "The arm was randomised", True)
+    assert not app.warning
+    assert "Known chance of treatment" not in [widget.label for widget in app.number_input]
+    assert (cohort(app).roles.weights, cohort(app).randomised) == ("survey_weight", True)
+
+
+def test_the_small_trial_shows_who_is_missing():
+    app = start(Source.sample("Small trial with dropout (synthetic)"), "robustness")
+    assert said(app.main.subheader).startswith("Does it agree? Who is missing")
 
 
 def test_one_patient():

@@ -1,0 +1,90 @@
+"""Bias, error and coverage on small and untidy trials with a known truth, beside the standard analysis.
+
+`python -m benchmarks.untidy [trials] [scenario ...]`. Each trial is analysed without `--randomised`, and with it.
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import replicated, show
+from ceitr_core import Settings, analyze
+from ceitr_core.analysis import findings_of
+from ceitr_core.evaluation.crossfit import score_held_out
+from ceitr_core.evaluation.resampling import Bootstrap, intervals
+from ceitr_core.scores.predictors import Predictors
+from ceitr_core.scores.propensity import fit_propensity
+from ceitr_core.simulation.standard import standard_analysis
+from ceitr_core.simulation.untidy import UNTIDY, one_row_each
+
+SEED = 2027  # nothing was tuned on these trials
+NULL_TRIALS = {
+    f"{patients} patients, {name}": (patients, wtp)
+    for patients in (60, 150, 300)
+    # Treatment adds 0.04 QALYs and 150 in cost for every patient, so nothing is gained by tailoring.
+    for name, wtp in (("all gain alike", 20_000), ("break-even", 3750))
+}
+
+
+def estimate(cohort, settings):
+    scores = score_held_out(cohort, settings).scores
+    table = intervals(Bootstrap.of(cohort, settings).means(scores.contrasts))
+    return table.assign(outcome=["effect", "cost"]).join(
+        pd.DataFrame([scores.effect.mean(axis=0), scores.cost.mean(axis=0)], columns=["control", "treated"])
+    )
+
+
+def measure(name, index):
+    scenario = UNTIDY[name]
+    drawn = scenario.draw(scenario.patients, np.random.default_rng([SEED, list(UNTIDY).index(name), index]))
+    settings = Settings(seed=index, jobs=1, **scenario.settings)
+    estimated = declared = estimate(drawn.cohort(), settings)
+    # If no propensity model passed its test, the arms' shares were used, and declaring them changes nothing.
+    if scenario.randomised and fits_propensity(drawn.cohort()):
+        declared = estimate(drawn.cohort(randomised=True), settings)
+    tables = {"no": estimated, **({"yes": declared} if scenario.randomised else {})}
+    table = pd.concat({key: each.assign(standard=standard_analysis(drawn)) for key, each in tables.items()})
+    return table.assign(randomised=table.index.get_level_values(0)).to_dict("records")
+
+
+def fits_propensity(cohort):
+    return np.ptp(fit_propensity(Predictors.of(cohort), cohort.units), axis=0).any()
+
+
+def summary(rows, truth):
+    """`truth` holds the control's and the treated's mean."""
+    true = truth[1] - truth[0]
+    error, rms = rows["estimate"] - true, lambda errors: np.sqrt((errors**2).mean())
+    arms = 100 * (rows[["control", "treated"]].mean() / truth - 1)
+    return {
+        "Bias / SD": error.mean() / error.std(),
+        "Covered %": 100 * ((rows["low"] <= true) & (true <= rows["high"])).mean(),
+        "RMSE / standard's": rms(error) / rms(rows["standard"] - true),
+        "Worse arm's bias %": arms.iloc[arms.abs().argmax()],
+    }
+
+
+def accuracy(name, trials):
+    rows, truth = replicated(measure, [name], trials), dict(zip(("effect", "cost"), UNTIDY[name].truth(), strict=True))
+    found = {
+        (name, randomised, outcome): summary(own, truth[outcome])
+        for (randomised, outcome), own in rows.groupby(["randomised", "outcome"], sort=False)
+    }
+    return pd.DataFrame(found).T.rename_axis(["Scenario", "--randomised", "Increment"])
+
+
+def claims_gain(name, index):
+    patients, wtp = NULL_TRIALS[name]
+    drawn = one_row_each(patients, np.random.default_rng([SEED, patients, index]))
+    found = findings_of(analyze(drawn.cohort(), Settings(wtp=wtp, seed=index, jobs=1), lazy=True))
+    return [{"Trial": name, "Claims a gain %": 100.0 * found.comparison.tailoring_pays}]
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if sys.argv[1:] else 400
+    for chosen in sys.argv[2:] or [*UNTIDY, "null"]:
+        if chosen == "null":
+            show(replicated(claims_gain, NULL_TRIALS, count).groupby("Trial", sort=False).mean())
+        else:
+            show(accuracy(chosen, count), 2)
