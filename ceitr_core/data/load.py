@@ -268,9 +268,9 @@ def _effect_unit(roles: Roles) -> str:
 def _describe_costs(roles: Roles, cost: Ledger) -> str:
     if cost.boundaries is None:
         return counted(len(cost.amount), "billing record") if cost.kind == "records" else "one total cost each"
-    lengths = np.diff(cost.boundaries)
+    lengths, span = np.diff(cost.boundaries), f"{cost.boundaries[-1]:.4g} year{'s' * bool(cost.boundaries[-1] != 1)}"
     if roles.layout == "visits":
-        return f"{len(cost.boundaries)} visits over {cost.boundaries[-1]:.4g} years"
+        return f"{len(cost.boundaries)} visits over {span}"
     often = next((f"{name} " for years, name in PERIOD_NAMES.items() if np.allclose(lengths, years, rtol=0.02)), "")
     text = counted(len(lengths), f"{often}cost {'column' if roles.layout == 'wide' else 'interval'}")
-    return text if often else f"{text} over {cost.boundaries[-1]:.4g} years"
+    return text if often else f"{text} over {span}"

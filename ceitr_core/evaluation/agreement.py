@@ -100,12 +100,14 @@ def least_squares(predictors: Predictors, total: Array, complete: Array) -> tupl
     if len(np.unique(arm)) < 2 or complete.sum() <= plain.sum() + 2:
         return np.full(2, np.nan), moved_by
     baseline = predictors.linear[:, plain]
-    baseline = (baseline - np.average(baseline, axis=0, weights=predictors.weight))[complete]
+    # Centred on the cases, a column that never varies among them cannot take any of the arms' level.
+    baseline = baseline - np.average(baseline[complete], axis=0, weights=weight)
+    everyone, baseline = np.average(baseline, axis=0, weights=predictors.weight), baseline[complete]
     x = np.column_stack([np.eye(2)[arm], baseline])
     beta = np.linalg.lstsq((x.T * weight) @ x, x.T @ (weight * total[complete]), rcond=1e-10)[0]
     control, treated = (np.average(baseline[arm == k], axis=0, weights=weight[arm == k]) for k in (0, 1))
     np.add.at(moved_by, predictors.design.source[plain], beta[2:] * (control - treated))
-    return beta[:2], moved_by
+    return beta[:2] + everyone @ beta[2:], moved_by
 
 
 def kaplan_meier_years(parts: Partition, weight: Array) -> float:

@@ -18,7 +18,9 @@ from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.rules.tuning import net_benefit
 from ceitr_core.scores.aipw import Scorer, Scores
-from ceitr_core.scores.partition import partition
+from ceitr_core.scores.onward import FEWEST_FOLLOWED
+from ceitr_core.scores.partition import Partition, partition
+from ceitr_core.scores.records import Record
 from ceitr_core.settings import Settings
 
 _SCORE_SETTINGS = ("horizon", "width", "discount_cost", "discount_effect", "models", "folds", "seed")
@@ -135,15 +137,28 @@ class HeldOut:
 def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
     edges = partition_edges(cohort, settings.horizon, settings.width)
     parts = partition(cohort, edges, settings.discount_cost, settings.discount_effect)
-    for name, amounts in (("cost", parts.cost), ("effect", parts.effect)):
-        known = (parts.seen & ~np.isnan(amounts)).sum(axis=1) > 0
-        for arm, label in enumerate(cohort.arm_labels):
-            if known[cohort.arm == arm].sum() < 3:
-                raise InputError(
-                    f"Hardly any patient in arm '{label}' has a {name} recorded for a whole interval. Check the "
-                    f"{name} columns and the time units, or choose a shorter horizon or a narrower partition."
-                )
+    for name, record in zip(("cost", "effect"), parts.records[::-1], strict=False):
+        _check_recorded(cohort, parts, record, name)
     return Scorer(cohort, parts, boosted=settings.models == "boosting")
+
+
+def _check_recorded(cohort: Cohort, parts: Partition, record: Record, name: str) -> None:
+    """Refuse an outcome that, in some arm, leaves nothing to predict its blanks from."""
+    has_any = record.recorded[:, record.times > 0].any(axis=1) & parts.seen.any(axis=1)
+    needed = (record.times > 0) | (name == "effect")  # a baseline cost is only history
+    for arm, label in enumerate(cohort.arm_labels):
+        inside = cohort.arm == arm
+        if has_any[inside].sum() < 3:
+            raise InputError(
+                f"Hardly any patient in arm '{label}' has the {name} recorded for a whole interval. Check the "
+                f"{name} columns and the time units, or choose a shorter horizon or a narrower partition."
+            )
+        empty = needed & (record.due[inside].sum(axis=0) >= FEWEST_FOLLOWED) & ~record.recorded[inside].any(axis=0)
+        if empty.any():
+            raise InputError(
+                f"The {name} at {record.times[empty][0]:.4g} years is blank for every patient in arm '{label}', so "
+                "it cannot be predicted. Enter 0 if that is meant, leave that visit out, or choose a shorter horizon."
+            )
 
 
 def cross_fit(

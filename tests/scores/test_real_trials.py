@@ -119,6 +119,13 @@ def test_a_missed_visit_loses_nothing_else_that_was_recorded(width):
         assert own_totals(raised)[outcome] - before[outcome] >= least
 
 
+def test_a_visit_that_nobody_in_an_arm_recorded_is_refused():
+    frame = quarterly_visits(100, np.random.default_rng(2)).frame
+    frame.loc[frame["arm"] == 1, "utility_6m"] = np.nan
+    with pytest.raises(InputError, match=r"effect at 0.5 years is blank for every patient in arm '1'"):
+        findings(frame)
+
+
 def test_a_gap_is_filled_from_both_sides():
     frame = quarterly_visits(1000, np.random.default_rng(3)).frame
     frame.loc[:1, UTILITIES] = [[0.6, 0.6, np.nan, 0.9, 0.6], [0.6, 0.6, np.nan, 0.3, 0.6]]

@@ -94,7 +94,7 @@ def arms(cohort: Cohort, horizon: float | None) -> Panel:
                 f"{n:,} ({n / total:.0%})" for n, total in zip(counts[column], counts["patients"], strict=True)
             ]
     note = f"Within the horizon of {duration(horizon)}." if horizon and cohort.has_follow_up else ""
-    note = note or "There is no follow-up time, so everyone's outcomes are taken as complete."
+    note = note or "There is no follow-up time, so nobody counts as dead or censored."
     return Panel(
         "arms",
         "Patients in each arm",
