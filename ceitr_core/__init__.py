@@ -12,8 +12,8 @@ from ceitr_core.version import __version__
 
 if TYPE_CHECKING:
     from ceitr_core.analysis import Analysis, analyze
-    from ceitr_core.data.cohort import Cohort
-    from ceitr_core.data.load import load_cohort
+    from ceitr_core.cohort.cohort import Cohort
+    from ceitr_core.cohort.load import load_cohort
     from ceitr_core.reporting.results import apply_rule, save_results
     from ceitr_core.rules.forest import ConditionalForest
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Progress, part_of, silent
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.evaluation.crossfit import cross_fit, hold_out
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE

@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
+from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles, flag, split_list
 from ceitr_core.common import InputError, Notice, Progress, part_of
-from ceitr_core.data.roles import YEARS_PER_UNIT, Roles, flag, split_list
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.settings import METHODS, MODELS, PAPER_METHODS, Settings
 from ceitr_core.version import __version__
@@ -168,7 +168,7 @@ def app(port: int | None, host: str, no_browser: bool) -> None:
 def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core import analysis
-    from ceitr_core.data.load import load_cohort
+    from ceitr_core.cohort.load import load_cohort
     from ceitr_core.evaluation.budget import Budget
     from ceitr_core.reporting import results, sentences, writing
     from ceitr_core.reporting.provenance import Origin, as_options
@@ -218,7 +218,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
 @_with(_READING)
 def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: bool, **reading: Any) -> None:
     """Recommend for the patients in FILE by a saved RULE."""
-    from ceitr_core.data.files import read_table
+    from ceitr_core.files.reading import read_table
     from ceitr_core.reporting.rule_file import read_rule
     from ceitr_core.reporting.spreadsheets import as_csv
     from ceitr_core.reporting.writing import write_files

@@ -1,6 +1,6 @@
 """The few types that every layer shares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,15 @@ Progress = Callable[[float, str], None]
 
 class InputError(ValueError):
     """The data or settings cannot be analysed. The message names the cause and the fix."""
+
+
+class ChoiceNeeded(InputError):
+    """The file can be read in more than one way. Setting `option` to one of `choices` settles it."""
+
+    def __init__(self, message: str, option: str = "", choices: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.option = option
+        self.choices = tuple(choices)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import streamlit as st
 from cachetools import TTLCache
 
 from ceitr_core.analysis import Analysis, analyze, findings_of
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.compiling import is_compiled
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.rules.growing import grow_trees
 from ceitr_core.rules.trees import Trees
 from ceitr_ui.display import progress_bar

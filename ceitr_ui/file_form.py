@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from ceitr_core.data.templates import TEMPLATES
+from ceitr_core.cohort.templates import TEMPLATES
 from ceitr_ui import widgets
 from ceitr_ui.display import download
 from ceitr_ui.loading import Loaded

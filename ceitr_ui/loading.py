@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from ceitr_core.common import InputError
-from ceitr_core.data.cohort import Cohort
-from ceitr_core.data.guess import guess_roles
-from ceitr_core.data.load import build_cohort, read_tables
-from ceitr_core.data.roles import ChoiceNeeded, Roles
-from ceitr_core.data.table import Table, all_columns
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.guess import guess_roles
+from ceitr_core.cohort.load import build_cohort, read_tables
+from ceitr_core.cohort.roles import Roles
+from ceitr_core.common import ChoiceNeeded, InputError
+from ceitr_core.files.table import Table, all_columns
 from ceitr_ui.session import Source, session
 from ceitr_ui.text import LABELS
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from ceitr_core.data.files import Upload
-from ceitr_core.data.new_patients import RuleInput
+from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.evaluation.findings import Findings
+from ceitr_core.files.reading import Upload
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.rule_file import read_rule
 from ceitr_core.reporting.saved_rule import SavedRule

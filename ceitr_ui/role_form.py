@@ -6,17 +6,16 @@ from typing import Any
 
 import streamlit as st
 
-from ceitr_core.common import InputError
-from ceitr_core.data.guess import baseline_covariates
-from ceitr_core.data.roles import (
+from ceitr_core.cohort.guess import baseline_covariates
+from ceitr_core.cohort.roles import (
     COVARIATE_LISTS,
     EFFECT_ROLES,
     OUTCOME_FAMILIES,
     SINGLE_COLUMNS,
     YEARS_PER_UNIT,
-    ChoiceNeeded,
     Roles,
 )
+from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_ui import widgets
 from ceitr_ui.file_form import read_with
 from ceitr_ui.loading import Loaded

@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import streamlit as st
 
+from ceitr_core.cohort.guess import guess_roles
 from ceitr_core.common import InputError
-from ceitr_core.data.files import Upload
-from ceitr_core.data.guess import guess_roles
+from ceitr_core.files.reading import Upload
 from ceitr_core.reporting.settings_file import read_settings, write_settings
 from ceitr_ui import widgets
 from ceitr_ui.display import download

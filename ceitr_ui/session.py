@@ -6,9 +6,9 @@ from typing import Any
 import streamlit as st
 
 from ceitr_core.analysis import Analysis
-from ceitr_core.data.files import Upload, open_file
-from ceitr_core.data.roles import Roles
+from ceitr_core.cohort.roles import Roles
 from ceitr_core.evaluation.memo import Memo
+from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.reporting.provenance import Origin
 from ceitr_core.settings import Settings

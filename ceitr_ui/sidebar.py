@@ -5,8 +5,8 @@ from typing import Any
 
 import streamlit as st
 
-from ceitr_core.data.cohort import Cohort
-from ceitr_core.data.timeline import possible_widths, supported_horizon
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.timeline import possible_widths, supported_horizon
 from ceitr_core.reporting.formats import duration
 from ceitr_core.reporting.glossary import GLOSSARY
 from ceitr_core.settings import MAX_HORIZON, MAX_WTP, METHODS, MODELS, WHOLE_NUMBER_RANGES

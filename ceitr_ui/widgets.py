@@ -7,8 +7,8 @@ import streamlit as st
 from starlette.formparsers import MultiPartParser
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from ceitr_core.data.files import Upload
-from ceitr_core.data.limits import MAX_MEGABYTES
+from ceitr_core.files.limits import MAX_MEGABYTES
+from ceitr_core.files.reading import Upload
 from ceitr_ui.session import session
 
 Save = Callable[[Any], None]

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from ceitr_core.data.roles import ChoiceNeeded
-from ceitr_core.data.table import quoted
-from ceitr_core.data.timeline import supported_horizon
+from ceitr_core.cohort.timeline import supported_horizon
+from ceitr_core.common import ChoiceNeeded
+from ceitr_core.files.table import quoted
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.panels import decision
 from ceitr_ui.display import notices, result, show

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from ceitr_core.data.files import Upload
+from ceitr_core.files.reading import Upload
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.settings import METHODS, PAPER_METHODS
 from ceitr_core.simulation import panels

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from ceitr_core.cli import cli, main
-from ceitr_core.data.templates import TEMPLATES
+from ceitr_core.cohort.templates import TEMPLATES
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,7 +9,19 @@ from tests.helpers import ROOT
 
 ORDER = [
     *("version", "common", "locations", "settings", "compiling", "parallel"),
-    *("data", "scores", "rules", "evaluation", "analysis", "reporting", "simulation", "cli", "__main__", "__init__"),
+    *(
+        "files",
+        "cohort",
+        "scores",
+        "rules",
+        "evaluation",
+        "analysis",
+        "reporting",
+        "simulation",
+        "cli",
+        "__main__",
+        "__init__",
+    ),
 ]
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.evaluation.crossfit import CrossFit, Scoring
 from ceitr_core.evaluation.diagnostics import treatment_weights
 from ceitr_core.scores.partition import Partition, discounted_length

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import TIME_TOLERANCE
+from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
-from ceitr_core.data.cohort import TIME_TOLERANCE
-from ceitr_core.data.timeline import possible_widths
 from ceitr_core.evaluation.crossfit import HeldOut, cross_fit, hold_out
 from ceitr_core.evaluation.share import band_refits, relearn
 from ceitr_core.evaluation.strategies import Comparison, Estimate, compare

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
+from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supported_horizon
 from ceitr_core.common import Notice, counted
-from ceitr_core.data.cohort import TIME_TOLERANCE, Cohort
-from ceitr_core.data.table import quoted
-from ceitr_core.data.timeline import followed_until, recorded_boundaries, supported_horizon
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.crossfit import CrossFit
 from ceitr_core.evaluation.subgroups import compare_groups
+from ceitr_core.files.table import quoted
 from ceitr_core.rules.tuning import net_benefit
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.leaving import weight_floor

@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.timeline import partition_edges
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
-from ceitr_core.data.cohort import Cohort
-from ceitr_core.data.timeline import partition_edges
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.resampling import Bootstrap, assign_folds
 from ceitr_core.evaluation.stability import probe_rows

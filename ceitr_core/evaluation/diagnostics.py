@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import TIME_TOLERANCE
 from ceitr_core.evaluation.crossfit import HeldOut, Scoring
 from ceitr_core.evaluation.resampling import intervals
 from ceitr_core.evaluation.subgroups import compare_groups

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Notice, Progress, silent
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.alternatives import Alternative, other_methods, other_settings, try_alternatives
 from ceitr_core.evaluation.checks import check

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.settings import Settings
 

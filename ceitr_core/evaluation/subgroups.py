@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Cohort, Covariates
 from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.resampling import intervals
 from ceitr_core.evaluation.share import Relearned

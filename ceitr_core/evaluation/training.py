@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.evaluation.resampling import assign_folds
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.binning import bin_covariates

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from ceitr_core.data.cohort import Cohort
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.evaluation.strategies import Estimate
 from ceitr_core.settings import Settings
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.roles import flag
 from ceitr_core.common import counted
-from ceitr_core.data.cohort import Cohort
-from ceitr_core.data.roles import flag
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.reporting.formats import Units, duration
 from ceitr_core.settings import Settings, recorded

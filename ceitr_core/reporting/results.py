@@ -10,7 +10,7 @@ import pandas as pd
 
 from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.common import Progress, silent
-from ceitr_core.data.files import Source
+from ceitr_core.files.reading import Source
 from ceitr_core.reporting.provenance import Origin
 from ceitr_core.reporting.report import Contents, as_html, as_tables, gather
 from ceitr_core.reporting.rule_file import read_rule, write_rule

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.common import Array
-from ceitr_core.data.files import Upload
-from ceitr_core.data.limits import MAX_INTERVALS, MAX_LEVELS
-from ceitr_core.data.new_patients import RuleInput
+from ceitr_core.files.limits import MAX_INTERVALS, MAX_LEVELS
+from ceitr_core.files.reading import Upload
 from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.saved_rule import SavedRule
 from ceitr_core.reporting.stored import damaged, envelope, read_stored

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.layouts import baseline_name
+from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import Array, Notice
-from ceitr_core.data.files import Source, read_table
-from ceitr_core.data.layouts import baseline_name
-from ceitr_core.data.new_patients import RuleInput, read_new_patients
-from ceitr_core.data.table import find_column
 from ceitr_core.evaluation.findings import Findings
+from ceitr_core.files.reading import Source, read_table
+from ceitr_core.files.table import find_column
 from ceitr_core.reporting.formats import Units
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.tuning import net_benefit

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import counted
-from ceitr_core.data.cohort import Cohort, Covariates
 from ceitr_core.evaluation.budget import Allocation
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.short_rule import Path, ShortRule

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
+from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import InputError
-from ceitr_core.data.files import Upload
-from ceitr_core.data.roles import Roles
+from ceitr_core.files.reading import Upload
 from ceitr_core.reporting.stored import damaged, envelope, read_stored
 from ceitr_core.settings import Settings, recorded
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ceitr_core.common import InputError
-from ceitr_core.data.files import Upload, open_file
+from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.version import __version__
 
 

@@ -13,7 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
 from ceitr_core.common import Array
-from ceitr_core.data.limits import MAX_LEVELS
+from ceitr_core.files.limits import MAX_LEVELS
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.growing import SUBSAMPLE, Growth, draw_bags, grow
 

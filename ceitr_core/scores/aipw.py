@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.scores.blanks import Blanks, Completed
 from ceitr_core.scores.boosting import boosted_chances
 from ceitr_core.scores.censoring import uncensored_chance

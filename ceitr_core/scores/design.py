@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Covariates
 
 LINEAR, MISSING, SQUARE = -1, -2, -3
 _MAX_SQUARES = 30

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel
 
+from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort, Ledger
 from ceitr_core.common import Array, InputError
 from ceitr_core.compiling import kernel
-from ceitr_core.data.cohort import TIME_TOLERANCE, Cohort, Ledger
 from ceitr_core.scores.records import SAME_TIME, Record, history
 from ceitr_core.scores.spending import STEADY, shares, spending_lines
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.scores.design import Design, arm_coding, make_design
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 from sklearn.preprocessing import SplineTransformer
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.scores.design import Design, make_design
 from ceitr_core.scores.logistic import cell_chance, chance_of
 from ceitr_core.scores.partition import Partition, discounted_length

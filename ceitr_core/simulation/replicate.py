@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError
-from ceitr_core.data.cohort import Cohort
 from ceitr_core.evaluation.crossfit import make_scorer
 from ceitr_core.evaluation.training import Trainer
 from ceitr_core.parallel import Stream, generator, one_library_thread

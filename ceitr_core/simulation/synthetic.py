@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.load import load_cohort
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Cohort
-from ceitr_core.data.load import load_cohort
 
 
 @dataclass(frozen=True, eq=False)

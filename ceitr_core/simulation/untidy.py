@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.load import load_cohort
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Cohort
-from ceitr_core.data.load import load_cohort
 
 MONTHS = (0, 3, 6, 9, 12)
 UTILITIES = [f"utility_{month}m" for month in MONTHS]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import InputError, Settings, apply_rule, save_results
-from ceitr_core.data.files import Upload
+from ceitr_core.files.reading import Upload
 from ceitr_core.reporting import rule_file
 from ceitr_core.reporting.settings_file import read_settings
 from tests.helpers import ROOT, as_long, quick, trial

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit, softmax
 
 from ceitr_core import InputError, Settings, load_cohort
-from ceitr_core.data.visit_window import planned_end
+from ceitr_core.cohort.visit_window import planned_end
 from ceitr_core.evaluation.crossfit import make_scorer, score_held_out
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.linear import LinearModel, Regression

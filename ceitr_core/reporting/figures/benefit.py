@@ -5,8 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
-from ceitr_core.data.cohort import Covariates
 from ceitr_core.evaluation.short_rule import ShortRule
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures import style

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ceitr_core.data.cohort import Covariates
+from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.subgroups import SMALLEST_GROUP, decision_map
 from ceitr_core.reporting import sentences

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ceitr_core.data.cohort import Cohort
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE, Estimate
 from ceitr_core.reporting.figures import decision as figures

@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.common import Array, InputError
-from ceitr_core.data.cells import words
-from ceitr_core.data.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.files.cells import words
 
 Key = TypeVar("Key")
 

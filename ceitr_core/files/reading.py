@@ -14,12 +14,11 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ceitr_core.common import InputError, Notice
-from ceitr_core.data import limits
-from ceitr_core.data.cells import as_text
-from ceitr_core.data.delimited import HEAD_ROWS, find_header, name_columns, read_delimited
-from ceitr_core.data.roles import ChoiceNeeded
-from ceitr_core.data.table import Table, quoted
+from ceitr_core.common import ChoiceNeeded, InputError, Notice
+from ceitr_core.files import limits
+from ceitr_core.files.cells import as_text
+from ceitr_core.files.delimited import HEAD_ROWS, find_header, name_columns, read_delimited
+from ceitr_core.files.table import Table, quoted
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 _PACKERS: dict[bytes, Callable[..., Any]] = {

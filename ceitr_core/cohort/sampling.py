@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.patients import Patients
+from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.data import limits, vocabulary
-from ceitr_core.data.patients import Patients
-from ceitr_core.data.roles import Roles
-from ceitr_core.data.table import Table, all_columns, quoted
+from ceitr_core.files import limits
+from ceitr_core.files.table import Table, all_columns, quoted
 
 
 def read_propensity(patients: Patients, roles: Roles) -> Array | None:

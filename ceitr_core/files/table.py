@@ -8,9 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import Array, InputError, Notice
-from ceitr_core.data.cells import as_number, as_text
-from ceitr_core.data.roles import ChoiceNeeded
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
+from ceitr_core.files.cells import as_number, as_text
 
 
 def quoted(items: Iterable[object], most: int = 5) -> str:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import Array, InputError
-from ceitr_core.data import limits, vocabulary
-from ceitr_core.data.covariates import is_numeric, looks_like_id
-from ceitr_core.data.imputations import guess_imputation, unstack
-from ceitr_core.data.layouts import baseline_name
-from ceitr_core.data.patients import Patients, identify
-from ceitr_core.data.roles import (
+from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.covariates import is_numeric, looks_like_id
+from ceitr_core.cohort.imputations import guess_imputation, unstack
+from ceitr_core.cohort.layouts import baseline_name
+from ceitr_core.cohort.patients import Patients, identify
+from ceitr_core.cohort.roles import (
     COVARIATE_LISTS,
     EFFECT_ROLES,
     OUTCOME_FAMILIES,
@@ -23,8 +22,10 @@ from ceitr_core.data.roles import (
     Roles,
     flag,
 )
-from ceitr_core.data.table import Table, all_columns, find_column
-from ceitr_core.data.units import PERIOD_NAMES, fitting_scale, last_recorded, unit_in_name
+from ceitr_core.cohort.units import PERIOD_NAMES, fitting_scale, last_recorded, unit_in_name
+from ceitr_core.common import Array, InputError
+from ceitr_core.files import limits
+from ceitr_core.files.table import Table, all_columns, find_column
 
 _TIMING = ("interval_end", "start", "stop", "visit")
 _TRACKS_OUTCOME = 0.95

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from ceitr_core.common import Array, InputError
-from ceitr_core.data.cells import same_value, value_key
-from ceitr_core.data.patients import Patients
-from ceitr_core.data.roles import ChoiceNeeded, Roles, flag
-from ceitr_core.data.table import quoted
+from ceitr_core.cohort.patients import Patients
+from ceitr_core.cohort.roles import Roles, flag
+from ceitr_core.common import Array, ChoiceNeeded, InputError
+from ceitr_core.files.cells import same_value, value_key
+from ceitr_core.files.table import quoted
 
 NO, YES = {"0", "no", "n", "false"}, {"1", "yes", "y", "true"}
 _CONTROL = re.compile(

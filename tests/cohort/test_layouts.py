@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Settings, load_cohort
-from ceitr_core.data.files import Upload
-from ceitr_core.data.guess import guess_roles
-from ceitr_core.data.load import read_tables
-from ceitr_core.data.roles import Roles
-from ceitr_core.data.templates import TEMPLATES
+from ceitr_core.cohort.guess import guess_roles
+from ceitr_core.cohort.load import read_tables
+from ceitr_core.cohort.roles import Roles
+from ceitr_core.cohort.templates import TEMPLATES
 from ceitr_core.evaluation.crossfit import make_scorer
+from ceitr_core.files.reading import Upload
 from tests.helpers import COSTS, as_long, scores_of, trial
 
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.cohort.patients import Patients
+from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import Array, InputError, Notice
-from ceitr_core.data import limits
-from ceitr_core.data.cohort import Covariates
-from ceitr_core.data.patients import Patients
-from ceitr_core.data.roles import Roles
-from ceitr_core.data.table import quoted
+from ceitr_core.files import limits
+from ceitr_core.files.table import quoted
 
 
 def is_numeric(patients: Patients, column: str) -> bool:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.common import Array, InputError
-from ceitr_core.data import limits
-from ceitr_core.data.cohort import TIME_TOLERANCE, Cohort
+from ceitr_core.files import limits
 
 MIN_FOLLOWED_SHARE = 0.1
 """A horizon is supported while the chance of staying uncensored to it is at least this, in both arms."""

@@ -1,7 +1,6 @@
 """Which column plays which part."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -18,15 +17,6 @@ EFFECT_ROLES = ("effect", "effect_total", "effect_columns", "utility", "utility_
 COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
 
 Layout = Literal["long", "wide", "billing", "visits", "totals"]
-
-
-class ChoiceNeeded(InputError):
-    """The file can be read in more than one way. Setting `option` to one of `choices` settles it."""
-
-    def __init__(self, message: str, option: str = "", choices: Iterable[str] = ()) -> None:
-        super().__init__(message)
-        self.option = option
-        self.choices = tuple(choices)
 
 
 def split_list(text: str) -> list[str]:

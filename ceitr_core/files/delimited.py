@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import InputError, Notice
-from ceitr_core.data import limits
-from ceitr_core.data.cells import as_number, as_text
-from ceitr_core.data.table import Table
+from ceitr_core.files import limits
+from ceitr_core.files.cells import as_number, as_text
+from ceitr_core.files.table import Table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

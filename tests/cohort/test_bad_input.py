@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import InputError, Settings, load_cohort
-from ceitr_core.data.files import Upload
+from ceitr_core.files.reading import Upload
 from ceitr_core.settings import METHODS
 from tests.helpers import COSTS, as_long, codes, findings, quick, trial
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ceitr_core.cohort.cohort import TIME_TOLERANCE
+from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.common import Array, Notice, counted
-from ceitr_core.data.cohort import TIME_TOLERANCE
-from ceitr_core.data.roles import YEARS_PER_UNIT, Roles
 
 _DAY = YEARS_PER_UNIT["days"]
 _ROUND_STEPS = (1.0, 0.5, 0.25, 1 / 12, 7 * _DAY)

@@ -8,30 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.data import limits
-from ceitr_core.data.cells import natural_key
-from ceitr_core.data.codings import read_arms, read_deaths
-from ceitr_core.data.cohort import Cohort, Ledger
-from ceitr_core.data.covariates import read_covariates
-from ceitr_core.data.files import Source, Upload, read_table
-from ceitr_core.data.guess import baseline_covariates, guess_roles
-from ceitr_core.data.imputations import pooled, unstack
-from ceitr_core.data.layouts import Outcomes, baseline_name
-from ceitr_core.data.patients import Patients, identify
-from ceitr_core.data.roles import (
-    EFFECT_ROLES,
-    OUTCOME_FAMILIES,
-    SINGLE_COLUMNS,
-    YEARS_PER_UNIT,
-    ChoiceNeeded,
-    Roles,
-    flag,
-)
-from ceitr_core.data.sampling import read_clusters, read_propensity, read_weights, unused_weight_notices
-from ceitr_core.data.table import Table, all_columns, quoted
-from ceitr_core.data.units import PERIOD_NAMES
-from ceitr_core.data.visit_window import close_visit_window
+from ceitr_core.cohort.codings import read_arms, read_deaths
+from ceitr_core.cohort.cohort import Cohort, Ledger
+from ceitr_core.cohort.covariates import read_covariates
+from ceitr_core.cohort.guess import baseline_covariates, guess_roles
+from ceitr_core.cohort.imputations import pooled, unstack
+from ceitr_core.cohort.layouts import Outcomes, baseline_name
+from ceitr_core.cohort.patients import Patients, identify
+from ceitr_core.cohort.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, Roles, flag
+from ceitr_core.cohort.sampling import read_clusters, read_propensity, read_weights, unused_weight_notices
+from ceitr_core.cohort.units import PERIOD_NAMES
+from ceitr_core.cohort.visit_window import close_visit_window
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
+from ceitr_core.files import limits
+from ceitr_core.files.cells import natural_key
+from ceitr_core.files.reading import Source, Upload, read_table
+from ceitr_core.files.table import Table, all_columns, quoted
 
 _LONGEST_FOLLOW_UP = 120  # years
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.data import limits
-from ceitr_core.data.cells import natural_key, value_key
-from ceitr_core.data.cohort import TIME_TOLERANCE, Ledger
-from ceitr_core.data.patients import Patients, Rows
-from ceitr_core.data.roles import YEARS_PER_UNIT, ChoiceNeeded, Roles
-from ceitr_core.data.table import quoted
-from ceitr_core.data.units import UNIT_ADVICE, check_units
+from ceitr_core.cohort.cohort import TIME_TOLERANCE, Ledger
+from ceitr_core.cohort.patients import Patients, Rows
+from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.cohort.units import UNIT_ADVICE, check_units
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
+from ceitr_core.files import limits
+from ceitr_core.files.cells import natural_key, value_key
+from ceitr_core.files.table import quoted
 
 _UTILITY_LIMIT = 2.0
 _FEWER_INTERVALS = "Sum the outcomes over longer periods."

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.patients import Patients, Rows, identify
 from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.data import vocabulary
-from ceitr_core.data.cells import value_key
-from ceitr_core.data.patients import Patients, Rows, identify
-from ceitr_core.data.table import Table, find_column, quoted
+from ceitr_core.files.cells import value_key
+from ceitr_core.files.table import Table, find_column, quoted
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
+from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.data import vocabulary
-from ceitr_core.data.cells import natural_key
-from ceitr_core.data.cohort import Cohort, Covariates, Ledger
-from ceitr_core.data.roles import Roles
-from ceitr_core.data.table import Table, quoted
+from ceitr_core.files.cells import natural_key
+from ceitr_core.files.table import Table, quoted
 
 MAX_IMPUTATIONS = 200
 _ORIGINAL = ("0", "original", "original data", "observed")

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ceitr_core.data.cells import words
+from ceitr_core.files.cells import words
 
 _UNIT = r"( in)?( (years?|yrs?|y|quarters?|months?|mos?|weeks?|wks?|days?|d))?"
 

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import Array, Notice
-from ceitr_core.data.roles import Roles
 
 TIME_TOLERANCE = 1e-7
 """Years (three seconds) within which two times are the same; unit conversions are not exact."""

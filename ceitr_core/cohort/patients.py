@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.data.cells import natural_key, value_key
-from ceitr_core.data.table import Table, find_column, quoted
+from ceitr_core.files.cells import natural_key, value_key
+from ceitr_core.files.table import Table, find_column, quoted
 
 
 @dataclass(frozen=True, eq=False)
