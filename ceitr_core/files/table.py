@@ -27,6 +27,8 @@ class Table:
         decimal: The decimal mark, if the user named it.
         delimiter: What separates the cells, which hints at the decimal mark.
         codes: For each column with value labels, the label of each stored code.
+        labels: The description that the file stores for a column, if any.
+        units: The unit that the file states for a column, such as "weeks", if any.
         sheets: All the sheets, or R data frames, in its file.
     """
 
@@ -35,6 +37,8 @@ class Table:
     decimal: str | None = None
     delimiter: str = ","
     codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     sheets: tuple[str, ...] = ()
     _texts: dict[str, tuple[Array, list[str]]] = field(default_factory=dict, repr=False)
@@ -65,7 +69,11 @@ class Table:
 
     def take(self, rows: Array) -> "Table":
         """The rows at these positions, which keep their numbers in the file."""
-        return replace(self, frame=self.frame.iloc[rows], _texts={}, _numbers={})
+        return self.with_frame(self.frame.iloc[rows])
+
+    def with_frame(self, frame: pd.DataFrame) -> "Table":
+        """The same file with other rows or columns."""
+        return replace(self, frame=frame, _texts={}, _numbers={})
 
     def preview(self, rows: int, columns: int) -> pd.DataFrame:
         """The first cells, as text."""
