@@ -33,11 +33,11 @@ __all__ = [
 # Imported on first use: scikit-learn and numba take seconds, which `ceitr --help` should not wait for.
 _HOMES = {
     "Analysis": "analysis",
-    "Cohort": "data.cohort",
+    "Cohort": "cohort.cohort",
     "ConditionalForest": "rules.forest",
     "analyze": "analysis",
     "apply_rule": "reporting.results",
-    "load_cohort": "data.load",
+    "load_cohort": "cohort.load",
     "save_results": "reporting.results",
 }
 
