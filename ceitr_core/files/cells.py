@@ -1,5 +1,6 @@
 """Reading single cells as people write them."""
 
+import datetime
 import re
 import unicodedata
 from numbers import Real
@@ -15,15 +16,20 @@ _NUMBER = {
     )
     for decimal, group in ((".", ","), (",", "."))
 }
+NOT_CALCULATED = "#NOT CALCULATED!"
+# Excel's errors in any language, a column too narrow for its number, and LibreOffice's errors.
+_ERROR = re.compile(r"\s*(?:#[¡¿]?[^\W\d_a-z][^a-z!?]{1,20}[!?]|#N/?[VDB]|#GETTING_DATA|#{3,}|Err:\d{3})\s*")
 
 
 def as_text(cell: object) -> str | None:
-    """The cell without stray spaces, or None if it is blank. A stored 1.0 reads as '1'."""
+    """The cell without stray spaces, or None if it is blank. A stored 1.0 reads as '1', and a date as '2016-01-04'."""
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, Real) and not isinstance(cell, int) and float(cell).is_integer():
         cell = int(float(cell))
     text = str(cell)
+    if isinstance(cell, datetime.datetime):
+        text = text.removesuffix(" 00:00:00")
     text = " ".join((text if text.isascii() else unicodedata.normalize("NFC", text.translate(_PLAIN))).split())
     return None if cell is None or text.lower() in _BLANKS else text
 
@@ -40,6 +46,21 @@ def as_number(text: str, decimal: str) -> float | None:
     if not _NUMBER[decimal].fullmatch(text):
         return None
     return factor * float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", "."))
+
+
+def is_number(text: str) -> bool:
+    """Whether the text is a number with either decimal mark."""
+    return as_number(text, ".") is not None or as_number(text, ",") is not None
+
+
+def is_stored_number(cell: object) -> bool:
+    """Whether the cell is a number itself, rather than text that spells one."""
+    return isinstance(cell, float | Real) and not isinstance(cell, bool)
+
+
+def is_error(text: str) -> bool:
+    """Whether the text is a spreadsheet's error, such as '#DIV/0!'."""
+    return _ERROR.fullmatch(text) is not None
 
 
 def same_value(first: str, second: str) -> bool:

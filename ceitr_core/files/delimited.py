@@ -13,8 +13,11 @@ import pandas as pd
 
 from ceitr_core.common import InputError, Notice
 from ceitr_core.files import limits
-from ceitr_core.files.cells import as_number, as_text
+from ceitr_core.files.cells import as_text, is_number
+from ceitr_core.files.request import Request, encoding_assumed, unknown_encoding
+from ceitr_core.files.spaced import as_tabbed, spaced_header
 from ceitr_core.files.table import Table
+from ceitr_core.files.tidying import tidied
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,8 +29,9 @@ _MARKS = (
 HEAD_ROWS = 60
 
 
-def read_delimited(content: bytes, name: str, encoding: str | None, decimal: str | None) -> Table:
-    text, notices = _decode(content, name, encoding)
+def read_delimited(request: Request) -> Table:
+    name = request.name
+    text, notices = _decode(request.content, name, request.encoding)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if "\0" in text:
         row = text.count("\n", 0, text.index("\0")) + 1
@@ -37,7 +41,19 @@ def read_delimited(content: bytes, name: str, encoding: str | None, decimal: str
     start = text[:2_000_000]
     delimiter = declared[1] if declared else max(",;\t|", key=lambda mark: _regularity(_head(start, mark)))
     head = _head(start, delimiter)
+    spaced = None if declared else spaced_header(start.split("\n")[:HEAD_ROWS], delimiter, head)
+    if spaced is not None:
+        text, delimiter = as_tabbed(text, spaced, name), "\t"
+        start = text[:2_000_000]
+        head = _head(start, delimiter)
     header = find_header(head, name)
+    if _has_row_names(head[header:], delimiter, start.split("\n", header + 2)[header + 1 : header + 2]):
+        head[header].insert(0, "")
+        message = (
+            f"The rows of {name} have one cell more than the header, so the first was read as the row's name, "
+            "as R writes it. If instead a column has no name, add one."
+        )
+        notices += (Notice("row_names", message),)
     width = max(len(row) for row in head[header:])
     limits.check_cells(text.count("\n"), width, name)
     try:
@@ -59,7 +75,17 @@ def read_delimited(content: bytes, name: str, encoding: str | None, decimal: str
         filled = body[column].astype(object).map(as_text).notna()
         if filled.any() and (column >= len(head[header]) or filled.mean() < 0.5):
             raise _ragged(name, filled.idxmax())
-    return Table(name_columns(body, head[header]), name, decimal, delimiter, notices=notices)
+    return tidied(Table(name_columns(body, head[header]), name, request.decimal, delimiter, notices=notices))
+
+
+def _has_row_names(rows: list[list[str]], delimiter: str, first_line: list[str]) -> bool:
+    """R's write.table starts each row with a name of its own, and gives that column no heading."""
+    header, *body = (row for row in rows if row)
+    if len(body) < 2 or any(len(row) != len(header) + 1 or not row[-1].strip() for row in body):
+        return False
+    # An extra comma could be part of a number, but R puts a row's name in quotation marks.
+    is_marked = delimiter == "\t" or re.match(r'"\d+"', first_line[0]) is not None
+    return is_marked and len({row[0] for row in body}) == len(body)
 
 
 def find_header(rows: Sequence[Sequence[object]], name: str) -> int:
@@ -68,10 +94,10 @@ def find_header(rows: Sequence[Sequence[object]], name: str) -> int:
     if max(filled, default=0) == 0:
         raise InputError(f"{name} is empty. It needs a row of column names and then the patients.")
     if max(filled) == 1:
-        raise InputError(f"{name} has only one column. Separate columns with commas, semicolons or tabs.")
+        raise InputError(f"{name} has only one column. Separate columns with commas, semicolons, tabs or spaces.")
     header = next(index for index, count in enumerate(filled) if count >= max(2, 0.6 * max(filled)))
     texts = [text for cell in rows[header] if (text := as_text(cell))]
-    if all(as_number(text, ".") is not None or as_number(text, ",") is not None for text in texts):
+    if all(map(is_number, texts)):
         raise InputError(f"Row {header + 1} of {name} holds numbers, not column names. Add a row of names.")
     return header
 
@@ -113,7 +139,7 @@ def _decode(content: bytes, name: str, encoding: str | None) -> tuple[str, tuple
     try:
         return content.decode(encoding or "utf-8"), ()
     except LookupError:
-        raise InputError(f"--encoding '{encoding}' is unknown. Try utf-8, cp1252 or cp1250.") from None
+        raise unknown_encoding(encoding) from None
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{name} is not {encoding} text. Save it as CSV UTF-8 and try again.") from None
@@ -124,9 +150,4 @@ def _decode(content: bytes, name: str, encoding: str | None) -> tuple[str, tuple
                 f"{name} is UTF-8 text, but row {row} has a character that is not. Retype that cell, or name the "
                 "file's code page with --encoding."
             ) from None
-    # Code pages cannot be told apart reliably, and they change only how labels are spelled.
-    message = (
-        f"{name} is not UTF-8, so it was read as Western European Windows text. If accented letters look "
-        "wrong, name its code page with --encoding, or save it as CSV UTF-8."
-    )
-    return content.decode("cp1252", errors="backslashreplace"), (Notice("encoding_assumed", message),)
+    return content.decode("cp1252", errors="backslashreplace"), (encoding_assumed(name),)

@@ -5,6 +5,8 @@ from ceitr_core.common import InputError
 MAX_MEGABYTES = 200
 MAX_CELLS = 120_000_000
 MAX_SHEET_CELLS = 30_000_000
+MAX_XLS_CELLS = 10_000_000  # in all the sheets together
+MAX_SPARSE_CELLS = 5_000_000  # in a sheet that is over 95% empty
 MAX_COVARIATES = 500
 MAX_PATIENT_INTERVALS = 50_000_000
 MAX_INTERVALS = 2_000
@@ -26,6 +28,15 @@ def check_cells(rows: int, columns: int, name: str, most: int = MAX_CELLS) -> No
         raise InputError(
             f"{name} has {rows:,} rows and {columns:,} columns, over the limit of {most:,} cells. "
             "Remove the rows and columns that the analysis does not need."
+        )
+
+
+def check_values(count: int, name: str, most: int = MAX_CELLS) -> None:
+    """For cells that do not form one rectangle, as in several sheets."""
+    if count > most:
+        raise InputError(
+            f"{name} is over the limit of {most:,} cells. "
+            "Remove the sheets, rows and columns that the analysis does not need, or save the table as CSV."
         )
 
 

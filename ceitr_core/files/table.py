@@ -2,14 +2,14 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
-from ceitr_core.files.cells import as_number, as_text
+from ceitr_core.files.cells import as_number, as_text, is_stored_number
 
 
 def quoted(items: Iterable[object], most: int = 5) -> str:
@@ -17,6 +17,10 @@ def quoted(items: Iterable[object], most: int = 5) -> str:
     texts = [str(item) for item in items]
     shown = ", ".join(f"'{text if len(text) <= 40 else text[:39] + '…'}'" for text in texts[:most])
     return shown + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def _plain_name(name: object) -> str:
+    return " ".join(str(name).replace("\ufeff", "").split())
 
 
 @dataclass(eq=False)
@@ -45,11 +49,14 @@ class Table:
     _numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        names = [" ".join(str(name).replace("\ufeff", "").split()) for name in self.frame.columns]
+        names = [_plain_name(name) for name in self.frame.columns]
         names = [name or f"column {index + 1}" for index, name in enumerate(names)]
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"More than one column of {self.name} is named {quoted(repeated)}. Rename one.")
         self.frame = self.frame.set_axis(names, axis=1, copy=False)
+        self.codes = {_plain_name(name): codes for name, codes in self.codes.items()}
+        self.labels = {_plain_name(name): label for name, label in self.labels.items()}
+        self.units = {_plain_name(name): unit for name, unit in self.units.items()}
         filled = np.zeros(len(self.frame), dtype=bool)
         for name in names:
             if not filled.all():
@@ -74,6 +81,13 @@ class Table:
     def with_frame(self, frame: pd.DataFrame) -> "Table":
         """The same file with other rows or columns."""
         return replace(self, frame=frame, _texts={}, _numbers={})
+
+    def with_columns(self, columns: Mapping[str, pd.Series]) -> "Table":
+        """The same file with these columns replaced or added."""
+        frame = self.frame.copy(deep=False)
+        for name, column in columns.items():
+            frame[name] = column
+        return self.with_frame(frame)
 
     def preview(self, rows: int, columns: int) -> pd.DataFrame:
         """The first cells, as text."""
@@ -104,6 +118,8 @@ class Table:
         if column not in self._numbers:
             if self._is_stored_number(column):
                 values = self.frame[column].to_numpy(dtype=float, na_value=np.nan)
+            elif (stored := self._stored_cells(column)).any():
+                values = self._parse_mixed(column, stored)
             else:
                 codes, texts = self.text(column)
                 values = np.append(self._parse(column, texts), np.nan)[codes]
@@ -132,6 +148,46 @@ class Table:
             plural = "s" if len(rows) > 1 else ""
             raise InputError(f"Column '{column}' of {self.name} {problem}: row{plural} {shown}{more}. {fix}")
 
+    def _stored_cells(self, column: str) -> Array:
+        """Which cells are stored as numbers, in a column that may also hold text."""
+        cells = self.frame[column]
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            stored = np.array([*map(is_stored_number, cells.cat.categories), False])
+            return stored[cells.cat.codes.to_numpy()]
+        if not pd.api.types.is_object_dtype(cells) or pd.api.types.infer_dtype(cells) == "string":
+            return np.zeros(len(cells), dtype=bool)
+        return np.array([is_stored_number(cell) for cell in cells], dtype=bool) & cells.notna().to_numpy()
+
+    def _typed_texts(self, column: str) -> list[str]:
+        """The distinct texts of cells that are not stored numbers. Only they show the writer's decimal mark."""
+        codes, texts = self.text(column)
+        stored = self._stored_cells(column)
+        if not stored.any():
+            return texts
+        return [texts[code] for code in np.unique(codes[~stored]) if code >= 0]
+
+    def _parse_mixed(self, column: str, stored: Array) -> Array:
+        """Stored numbers stand as they are. Each typed one is read in the only way that fits among them."""
+        numbers = self.frame[column].to_numpy()[stored].astype(float)
+        sizes = np.abs(numbers[numbers != 0])
+        low, high = sizes.min(initial=np.inf) / 3, sizes.max(initial=0) * 3
+        typed, read, doubtful = self._typed_texts(column), {}, []
+        for text in typed:
+            readings = {number for mark in self.decimal or ".," if (number := as_number(text, mark)) is not None}
+            if len(readings) > 1:  # such as '1,234'
+                readings = {number for number in readings if low <= abs(number) <= high} or readings
+            if len(readings) > 1:
+                doubtful.append(text)
+            elif readings:
+                read[text] = readings.pop()
+        if doubtful:
+            decimal = _evident_decimal(typed) or self._decimal_elsewhere(column, doubtful)
+            read |= {text: number for text in doubtful if (number := as_number(text, decimal)) is not None}
+        codes, texts = self.text(column)
+        values = np.array([*(read.get(text, np.nan) for text in texts), np.nan])[codes]
+        values[stored] = numbers
+        return values
+
     def _parse(self, column: str, texts: list[str]) -> Array:
         if self.decimal == "." or (self.decimal is None and self.delimiter == ","):
             try:
@@ -145,7 +201,7 @@ class Table:
         doubtful = [text for text in texts if as_number(text, ".") != as_number(text, ",")]
         if not doubtful:
             return "."
-        others = (self.text(name)[1][:2000] for name in self.columns if not self._is_stored_number(name))
+        others = (self._typed_texts(name)[:2000] for name in self.columns if not self._is_stored_number(name))
         marks = {mark for sample in others if (mark := _evident_decimal(sample))}
         if len(marks) == 1:
             return marks.pop()

@@ -1,0 +1,135 @@
+"""Excel workbooks."""
+
+import io
+import zipfile
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.common import Array, Notice
+from ceitr_core.files import limits
+from ceitr_core.files.cells import as_number, as_text, is_stored_number
+from ceitr_core.files.delimited import HEAD_ROWS, find_header, name_columns
+from ceitr_core.files.frames import with_plain_types
+from ceitr_core.files.request import Request, choose
+from ceitr_core.files.sheets import Merged, Survey, check_sheets
+from ceitr_core.files.table import Table, quoted
+from ceitr_core.files.tidying import tidied
+from ceitr_core.files.xls import survey_xls
+from ceitr_core.files.xlsx import survey_xlsx
+
+ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def read_excel(request: Request) -> Table:
+    workbook, surveys, notices = _open(request)
+    chosen, choice_notices = choose(request, {name: survey.size for name, survey in surveys.items()}, "sheet")
+    survey = surveys[chosen]
+    check_sheets([survey], request.name, limits.MAX_SHEET_CELLS)
+    cells = _cells(workbook.get_sheet_by_name(chosen), survey)
+    header = find_header(cells[:HEAD_ROWS].tolist(), request.name)
+    header, names = _merged_header(cells, header, survey.merged)
+    if filled := _fill_merged(cells, header, survey.merged):
+        message = (
+            f"Merged cells in {request.name} were read as the same value in each cell that they cover: "
+            f"{quoted((names[column] for column in filled), 20)}. If one is a cost for all its rows together, "
+            "unmerge it, or it counts once in each."
+        )
+        notices += (Notice("merged_cells", message),)
+    body = pd.DataFrame(cells[header + 1 :], index=range(header + 2, len(cells) + 1)).infer_objects()
+    notices += choice_notices
+    table = Table(
+        name_columns(body, names), request.name, request.decimal, "\t", notices=notices, sheets=tuple(surveys)
+    )
+    return with_plain_types(_with_column_types(tidied(table)))
+
+
+def _open(request: Request) -> tuple[Any, dict[str, Survey], tuple[Notice, ...]]:
+    """The workbook, and a survey of each sheet by name."""
+    from python_calamine import CalamineWorkbook
+
+    content = request.content
+    surveys: list[Survey] | None
+    if content.startswith(COMPOUND_FILE):
+        surveys, content = survey_xls(content, request.name)
+        check_sheets(surveys, request.name, limits.MAX_XLS_CELLS)  # opening an .xls loads every sheet
+    else:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), request.file_name, unpacked=True)
+            surveys = survey_xlsx(archive)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    if surveys is not None:
+        return workbook, dict(zip(workbook.sheet_names, surveys, strict=True)), ()
+    message = (
+        f"{request.name} is not an .xlsx or .xls workbook, so merged cells and errors such as #DIV/0! may have been "
+        "read as blank. If it has any, save it as .xlsx."
+    )
+    loaded = {name: _survey_loaded(workbook.get_sheet_by_name(name)) for name in workbook.sheet_names}
+    return workbook, loaded, (Notice("workbook_unchecked", message),)
+
+
+def _survey_loaded(sheet: Any) -> Survey:
+    if not sheet.height:
+        return Survey()
+    return Survey(sheet.height * sheet.width, 0, *sheet.start, *sheet.end)
+
+
+def _cells(sheet: Any, survey: Survey) -> Array:
+    """The sheet from A1, with '' for an empty cell and the text of each error."""
+    cells = np.full((survey.bottom + 1, survey.right + 1), "", dtype=object)
+    for row, values in enumerate(sheet.to_python(skip_empty_area=False)):
+        cells[row, : len(values)] = values
+    for place, error in survey.errors.items():
+        cells[place] = error
+    return cells
+
+
+def _merged_header(cells: Array, header: int, merged: Sequence[Merged]) -> tuple[int, list[object]]:
+    """The header's last row, and the names. 'Cost' merged over 'Year 1' and 'Year 2' gives 'Cost Year 1'."""
+    names = list(cells[header])
+    touching = [span for span in merged if span.top <= header <= span.bottom and span.left < len(names)]
+    for span in touching:
+        names[span.left] = cells[span.top, span.left]
+    if any(span.top == header - 1 for span in touching):  # the lower of two rows was taken for the header
+        last, joined = _merged_header(cells, header - 1, [span for span in merged if span.top >= header - 1])
+        if last == header:
+            return last, joined
+    groups = [span for span in touching if span.right > span.left and span.bottom == header]
+    if not groups or header + 1 == len(cells):
+        return header, names
+    below = [as_text(cell) for cell in cells[header + 1]]
+    grouped = {column: span.left for span in groups for column in range(span.left, min(span.right + 1, len(names)))}
+    # A patient's row would have values under the other names too.
+    others = [text for column, text in enumerate(below) if text and column not in grouped]
+    spans_both_rows = any(span.bottom > header for span in touching)
+    is_second_tier = not others or (spans_both_rows and all(as_number(text, ".") is None for text in others))
+    if not is_second_tier or not all(below[column] for column in grouped):
+        return header, names
+    tiers = ((as_text(names[grouped.get(column, column)]), below[column]) for column in range(len(names)))
+    return header + 1, [" ".join(filter(None, pair)) for pair in tiers]
+
+
+def _fill_merged(cells: Array, header: int, merged: Sequence[Merged]) -> list[int]:
+    """Give each merged cell under the header its range's value, and return the columns concerned."""
+    columns: set[int] = set()
+    for top, bottom, left, right in merged:
+        if not header < top < len(cells) or left >= cells.shape[1] or as_text(cells[top, left]) is None:
+            continue
+        is_note = right > left and np.count_nonzero(cells[top] != "") == 1
+        if not is_note:
+            cells[top : bottom + 1, left : right + 1] = cells[top, left]
+            columns.update(range(left, min(right + 1, cells.shape[1])))
+    return sorted(columns)
+
+
+def _with_column_types(table: Table) -> Table:
+    """A column of numbers or dates, apart from its blanks, takes that type."""
+    changed = {}
+    for name, column in table.frame.select_dtypes(object).items():
+        column = column.where(~table.blank(name), None)
+        if all(cell is None or is_stored_number(cell) for cell in column):
+            column = column.astype(float)
+        changed[name] = column
+    return table.with_columns(changed)
