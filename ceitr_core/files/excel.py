@@ -40,9 +40,7 @@ def read_excel(request: Request) -> Table:
         notices += (Notice("merged_cells", message),)
     body = pd.DataFrame(cells[header + 1 :], index=range(header + 2, len(cells) + 1)).infer_objects()
     notices += choice_notices
-    table = Table(
-        name_columns(body, names), request.name, request.decimal, "\t", notices=notices, sheets=tuple(surveys)
-    )
+    table = Table(name_columns(body, names), request.name, request.decimal, "", notices=notices, sheets=tuple(surveys))
     return with_plain_types(_with_column_types(tidied(table)))
 
 

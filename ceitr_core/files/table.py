@@ -29,7 +29,7 @@ class Table:
 
     Attributes:
         decimal: The decimal mark, if the user named it.
-        delimiter: What separates the cells, which hints at the decimal mark.
+        delimiter: What separates the cells, which hints at the decimal mark. Empty for a workbook.
         codes: For each column with value labels, the label of each stored code.
         labels: The description that the file stores for a column, if any.
         units: The unit that the file states for a column, such as "weeks", if any.
@@ -205,7 +205,8 @@ class Table:
         marks = {mark for sample in others if (mark := _evident_decimal(sample))}
         if len(marks) == 1:
             return marks.pop()
-        if self.delimiter == "," or (self.delimiter != ";" and not any("," in text for text in doubtful)):
+        # Semicolons suggest a decimal comma, and a workbook would have stored a plain 1.234 as a number.
+        if self.delimiter == "," or (self.delimiter not in (";", "") and not any("," in text for text in doubtful)):
             return "."
         raise ChoiceNeeded(
             f"In column '{column}' of {self.name}, {quoted(doubtful[:1])} could have a decimal mark or a "

@@ -16,6 +16,7 @@ TWINS = {
     "partly_labelled.sav": ("clean.csv", {}),
     "index_twice.parquet": ("clean.csv", {}),
     "scaled_column.rds": ("clean.csv", {}),
+    "difftime.rds": ("followed.csv", {}),
     "declared_missing.rds": ("missing_codes_blank.csv", {}),
     "merged_cells.xlsx": ("merged_cells_unmerged.csv", {"effect_total": "qaly"}),
 }

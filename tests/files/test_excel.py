@@ -10,6 +10,7 @@ import pytest
 import xlsxwriter
 
 from ceitr_core import InputError
+from ceitr_core.files import limits
 from ceitr_core.files.reading import read_table
 from tests.files.writers import notices, read, texts, xls
 from tests.helpers import ROOT
@@ -95,6 +96,12 @@ def test_a_typed_number_that_fits_both_ways_is_asked_about():
     assert list(costs(1.125, 2000.5, "1,234", decimal="comma")) == [1.125, 2000.5, 1.234]
 
 
+def test_text_whose_points_may_mark_thousands_is_asked_about():
+    with pytest.raises(InputError, match=r"'cost'.*'8.308'.*--decimal"):
+        costs("8.308", "950", "10.806")
+    assert list(costs("8.308", "0.950")) == [8.308, 0.95]
+
+
 def test_dates_among_text_stay_dates():
     day = datetime.date(2016, 1, 4)
     table = read("a.xlsx", workbook([["id", "a", "b"], [1, day, day], [2, "NA", "alive"]]))
@@ -121,6 +128,14 @@ def test_xls():
     assert texts(table, "entry")[:2] == ["2016-01-04", "2016-01-04"]
     np.testing.assert_array_equal(table.numbers("cost")[:5], [100.5, 101.5, np.nan, 103.5, 104.5])
     assert "'cost' has '#DIV/0!' in row 4." in notices(table)["error_cells"]
+
+
+def test_the_sheets_of_an_xls_count_together(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_XLS_CELLS", 10)
+    cells = {(0, 0): "id", (0, 1): "cost", (1, 0): 1, (1, 1): 5}
+    assert len(read("a.xls", xls([cells] * 2), sheet="S001")) == 1
+    with pytest.raises(InputError, match="limit of 10 cells"):
+        read("a.xls", xls([cells] * 3), sheet="S001")
 
 
 @pytest.mark.parametrize("rows", [3, 300], ids=["in small blocks", "in sectors"])
