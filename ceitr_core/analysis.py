@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Progress, part_of, silent
+from ceitr_core.cohort.roles import Roles
+from ceitr_core.common import Progress, counted, part_of, silent
 from ceitr_core.evaluation.crossfit import cross_fit, hold_out
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
@@ -40,7 +41,7 @@ class Analysis:
             "data": {
                 "description": cohort.description,
                 "sha256": cohort.fingerprint,
-                "roles": {k: list(v) if isinstance(v, tuple) else v for k, v in cohort.roles.given().items()},
+                "roles": _plain_roles(cohort.roles),
                 "arms": cohort.arms(self.settings.horizon).to_dict("index"),
                 "left_out": [{"id": patient, "reason": reason} for patient, reason in cohort.left_out],
             },
@@ -60,6 +61,15 @@ class Analysis:
             "importance": findings.importance().to_dict("index"),
             "conditional_importance": None if conditional is None else conditional.to_dict("index"),
         }
+
+
+def _plain_roles(roles: Roles) -> dict[str, object]:
+    plain = {name: list(value) if isinstance(value, tuple) else value for name, value in roles.given().items()}
+    if roles.unit_costs:
+        plain["unit_costs"] = dict(roles.unit_costs)
+    if roles.value_set:  # value sets are licensed, and summaries get passed around
+        plain["value_set"] = counted(len(roles.value_set), "state")
+    return plain
 
 
 def findings_of(analysis: Analysis) -> Findings:

@@ -1,5 +1,6 @@
 """The `ceitr` command (docs/reference.md). Each command imports what it needs, so that help is instant."""
 
+import codecs
 import os
 import signal
 import subprocess
@@ -19,8 +20,9 @@ from ceitr_core.settings import METHODS, MODELS, PAPER_METHODS, Settings
 from ceitr_core.version import __version__
 
 Options = dict[str, tuple[Any, str]]
-"""Each option's type (or, for text, its placeholder) and its help."""
+"""Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
 
+_STAND_INS = {"−": "-", "–": "-", "≤": "<=", "…": "...", "\u00a0": " ", "\u2060": ""}
 _UNIT, _PATH = click.Choice(list(YEARS_PER_UNIT)), click.Path(path_type=Path)
 _READING: Options = {
     "sheet": ("NAME", "The Excel sheet or R object to read."),
@@ -32,17 +34,30 @@ _SECOND_FILE: Options = {
     "costs": ("FILE", "A second file that holds the cost rows, joined on id."),
     "costs_sheet": ("NAME", "Its sheet."),
 }
+_MORE_FILES: Options = {
+    "join": (["FILE"], "More columns, with a row per patient; repeatable."),
+    "unit_costs": ("FILE", "Columns item and unit_cost; each item names a column of counts."),
+    "value_set": ("FILE", "Columns state and utility; turns EQ-5D answers into utilities."),
+}
 _ROLES: Options = {
     "id": ("COL", "The patient's id."),
+    "where": (["COL=VALUE"], "Keep only these rows; repeatable. COL!=VALUE drops them."),
+    "missing_codes": ("A,B,...", "Values that mean blank, such as -99; '' if there are none."),
+    "real_values": ("A,B,...", "Values that look like such codes, but are real."),
     "treatment": ("COL", "The arm."),
     "treated": ("VALUE", "The active arm, unless the coding is plain."),
     "control": ("VALUE", "The comparator, if there are more than two arms."),
     "time": ("COL", "Follow-up time; '' for none."),
     "event": ("COL", "Whether follow-up ended in death."),
     "died": ("VALUE", "The event column's value for death, unless the coding is plain."),
+    "entry_date": ("COL", "The date of entry, for follow-up or bills by the calendar."),
+    "last_date": ("COL", "The date of last contact."),
+    "death_date": ("COL", "The date of death; blank for the living."),
+    "date_order": (click.Choice(["dmy", "mdy"]), "Day or month first, where the dates leave doubt."),
     "time_unit": (_UNIT, "The unit of follow-up time."),
     "interval_unit": (_UNIT, "The unit of interval ends, starts and stops."),
     "cost": ("COL", "The cost; alone, a total per patient."),
+    "cost_parts": ("A,B,...", "Columns that add up to the cost."),
     "interval_end": ("COL", "Long layout: the end of each row's interval."),
     "start": ("COL", "Billing records: each one's start."),
     "stop": ("COL", "Billing records: each one's end."),
@@ -55,6 +70,8 @@ _ROLES: Options = {
     "utility": ("COL", "The utility, with a row per visit."),
     "visit": ("COL", "The visit, with a row per visit."),
     "visit_times": ("0,0.5,...", "The visits' times in years."),
+    "eq5d_columns": ("A,B,...", "The five EQ-5D answers of each visit in turn, if their names do not show them."),
+    "lower_is_better": (bool, "The effect is a harm or a symptom score."),
     "covariates": ("A,B,...", "Baseline characteristics to adjust for; '' for none."),
     "tailor": ("A,B,...", "Those that the rule may use. Default: all."),
     "modifiers": ("A,B,...", "Those that interact with treatment in the outcome models. Default: all."),
@@ -103,17 +120,22 @@ def _with(*groups: Options) -> Callable[[Callable[..., None]], Callable[..., Non
         for name, (kind, text) in reversed([item for group in groups for item in group.items()]):
             if (default := getattr(Settings, name, None)) and kind is not bool:
                 text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
-            shape = (
-                {"metavar": kind} if isinstance(kind, str) else {"is_flag": True} if kind is bool else {"type": kind}
-            )
-            command = click.option(flag(name), name, default=None, help=text, **shape)(command)
+            command = click.option(flag(name), name, default=None, help=text, **_shape(kind))(command)
         return command
 
     return decorate
 
 
+def _shape(kind: Any) -> dict[str, Any]:
+    if isinstance(kind, list):
+        return {"metavar": kind[0], "multiple": True}
+    if isinstance(kind, str):
+        return {"metavar": kind}
+    return {"is_flag": True} if kind is bool else {"type": kind}
+
+
 def _given(options: dict[str, Any], group: Iterable[str]) -> dict[str, Any]:
-    return {name: options[name] for name in group if options.get(name) is not None}
+    return {name: options[name] for name in group if options.get(name) not in (None, ())}
 
 
 @contextmanager
@@ -164,7 +186,7 @@ def app(port: int | None, host: str, no_browser: bool) -> None:
 @click.argument("file", type=_PATH)
 @click.option("--out", required=True, type=_PATH, metavar="DIR", help="The folder for the results.")
 @click.option("--settings", "saved", type=_PATH, metavar="FILE", help="A saved settings.json; options override it.")
-@_with(_ROLES, _SECOND_FILE, _READING, _SETTINGS, _REPORT)
+@_with(_ROLES, _SECOND_FILE, _MORE_FILES, _READING, _SETTINGS, _REPORT)
 def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core import analysis
@@ -185,10 +207,12 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     contents = Contents(budget=budget, **_given(options, ("wtp_range", "depth", "compare_methods")))
     writing.check_folder(out)
 
-    reading = _given(options, _READING | _SECOND_FILE)
-    cohort = load_cohort(file, **reading, **roles.given())  # type: ignore[arg-type]
+    reading = _given(options, _READING | _SECOND_FILE | _MORE_FILES)
+    # Saved settings name the joined files, which are looked for beside the data.
+    given = roles.given() | {"join": [file.parent / name for name in roles.join or ()]} | reading
+    cohort = load_cohort(file, **given)  # type: ignore[arg-type]
     click.echo(f"Read {sentences.understood(cohort)}", err=True)
-    if guessed := {name: value for name, value in cohort.roles.given().items() if name not in roles.given()}:
+    if guessed := {name: value for name, value in cohort.roles.given().items() if name not in given}:
         click.echo(f"Guessed: {as_options(guessed)}", err=True)
     if unused := cohort.unused_columns:
         click.echo(f"Not used: {', '.join(unused[:30])}{' ...' * (len(unused) > 30)}", err=True)
@@ -198,8 +222,9 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
         result = analysis.analyze(cohort, settings, part_of(progress, 0, first))
         files = results.basic_files(result)
         if not options["no_report"]:
+            named = ("costs", "catalog", "unit_costs", "value_set")
             names = {
-                name: Path(value).name if name in ("costs", "catalog") else value for name, value in reading.items()
+                name: Path(value).name if name in named else value for name, value in reading.items() if name != "join"
             }
             files |= results.report_files(result, Origin(file.name, names), contents, part_of(progress, first, 1))
     writing.write_files(out, files, results.REPORT_FILES)
@@ -278,11 +303,19 @@ def simulate(
     click.echo(markdown)
 
 
+def _plainly(error: UnicodeError) -> tuple[str, int]:
+    """Stand-ins for what a console's code page lacks. A lost minus sign would turn a loss into a gain."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(_STAND_INS.get(mark, "?") for mark in error.object[error.start : error.end]), error.end
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit 0 on success, 2 on bad input and 130 when interrupted."""
+    codecs.register_error("ceitr_plain", _plainly)
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a Windows code page cannot write every minus sign or name
-            stream.reconfigure(errors="replace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="ceitr_plain")
     try:
         return cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:

@@ -100,7 +100,7 @@ def _plain_treated(column: str, levels: tuple[str, ...]) -> int:
             return treated
     raise ChoiceNeeded(
         f"Column '{column}' codes the arms as {quoted(levels)}, which does not say which is the new treatment. "
-        f"Name it with --treated, for example --treated {levels[1]}.",
+        "Name it with --treated.",
         "treated",
         levels,
     )

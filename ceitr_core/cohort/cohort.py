@@ -102,6 +102,8 @@ class Cohort:
     description: str
     notices: tuple[Notice, ...]
     left_out: tuple[tuple[str, str], ...]  # id, reason
+    cost_categories: Covariates | None = None  # each patient's recorded cost in each
+    doubted: tuple[tuple[str, str], ...] = ()  # covariates that may not be baseline, and why
     sampling_weights: Array | None = None  # scaled to a mean of 1
     imputations: tuple["Cohort", ...] = ()
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.cohort.dates import is_date
 from ceitr_core.cohort.patients import Patients
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import Array, InputError, Notice
@@ -27,7 +28,7 @@ def is_numeric(patients: Patients, column: str) -> bool:
 def looks_like_id(patients: Patients, column: str) -> bool:
     """Whether the column tells patients apart rather than describing them."""
     if not is_numeric(patients, column):
-        levels = len({text.casefold() for text in patients.rows(column).table.text(column)[1]})
+        levels = patients.level_count(column)
         return levels > limits.MAX_LEVELS or levels > max(10, len(patients) / 2)
     values = patients.rows(column).table.try_numbers(column)[0]
     distinct = np.unique(values[~np.isnan(values)])
@@ -46,6 +47,10 @@ def read_covariates(patients: Patients, roles: Roles, derived: Mapping[str, Arra
     values, all_levels = np.empty((len(patients), len(names))), []
     for index, name in enumerate(names):
         levels: tuple[str, ...] = ()
+        if name not in derived and is_date(patients.rows(name).table, name):
+            raise InputError(
+                f"Column '{name}' holds dates, so it cannot be a covariate. Turn it into an age or a year."
+            )
         if name in derived:
             values[:, index] = derived[name]
         elif name not in (roles.categorical or ()) and is_numeric(patients, name):

@@ -1,5 +1,6 @@
 """Filling in the roles that the user left open."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort import vocabulary
-from ceitr_core.cohort.covariates import is_numeric, looks_like_id
+from ceitr_core.cohort.costing import priced_columns
+from ceitr_core.cohort.covariates import is_numeric
+from ceitr_core.cohort.guess_covariates import guess_covariates
 from ceitr_core.cohort.imputations import guess_imputation, unstack
 from ceitr_core.cohort.layouts import baseline_name
 from ceitr_core.cohort.patients import Patients, identify
+from ceitr_core.cohort.preparing import prepare
 from ceitr_core.cohort.roles import (
     COVARIATE_LISTS,
     EFFECT_ROLES,
@@ -22,21 +26,34 @@ from ceitr_core.cohort.roles import (
     Roles,
     flag,
 )
-from ceitr_core.cohort.units import PERIOD_NAMES, fitting_scale, last_recorded, unit_in_name
+from ceitr_core.cohort.units import (
+    PERIOD_NAMES,
+    bears_out_years,
+    fitting_scale,
+    last_recorded,
+    stated_unit,
+    unit_in_name,
+)
+from ceitr_core.cohort.visits import evenly_numbered, is_baseline, times_in, times_of_visits, visit_in
 from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
 from ceitr_core.files.table import Table, all_columns, find_column
 
 _TIMING = ("interval_end", "start", "stop", "visit")
-_TRACKS_OUTCOME = 0.95
 
 
 @dataclass(frozen=True)
 class Guess:
-    """The roles, and why each unused column was not guessed as a covariate."""
+    """Attributes:
+    tables: The user's, filtered and with the columns that were worked out from others.
+    passed_over: Why each unused column was not guessed as a covariate.
+    guessed_covariates: Whether the user left those open.
+    """
 
+    tables: list[Table]
     roles: Roles
     passed_over: dict[str, str]
+    guessed_covariates: bool
 
 
 def guess_roles(tables: Sequence[Table], given: Roles, seek_effect: bool = False) -> Guess:
@@ -44,34 +61,22 @@ def guess_roles(tables: Sequence[Table], given: Roles, seek_effect: bool = False
 
     With follow-up, the effect is life-years unless `seek_effect` asks to look for QALY columns first.
     """
-    roles = _spelled_as_in_file(tables, given)
+    prepared, roles = prepare(tables, given)
+    roles = _spelled_as_in_file(prepared, roles)
     if roles.imputation is None:
-        roles = replace(roles, imputation=guess_imputation(tables[0], roles))
-    if roles.imputation:
-        tables = unstack(tables, roles.imputation, _likely_id(tables[0], roles)).imputed[0]
-    guesser = _Guesser(tables, roles)
+        roles = replace(roles, imputation=guess_imputation(prepared[0], roles))
+    one_copy = unstack(prepared, roles.imputation, roles.id).imputed[0] if roles.imputation else prepared
+    guesser = _Guesser(one_copy, roles)
     guesser.arm_and_follow_up()
     guesser.costs()
     if (seek_effect or not guesser.roles.time) and not guesser.any_set(EFFECT_ROLES):
         guesser.effects()
     guesser.units()
     guesser.cluster()
-    passed_over = guesser.covariates() if given.covariates is None else {}
-    return Guess(guesser.roles, passed_over)
-
-
-def baseline_covariates(roles: Roles) -> list[str]:
-    """With a row per visit, the first visit's utility and cost can serve as covariates."""
-    return [baseline_name(column) for column in (roles.utility, roles.cost) if column and roles.visit]
-
-
-def _likely_id(table: Table, roles: Roles) -> str | None:
-    """Software that stacks imputations adds an id of its own for each row; the study's own id comes first."""
-    if roles.id is not None:
-        return roles.id
-    taken = {*roles.structural_columns(), *(roles.covariates or ())}
-    names = vocabulary.candidates("id", [column for column in table.columns if column not in taken])
-    return min(names, key=lambda name: name.startswith((".", "_")), default=None)
+    if given.covariates is not None:
+        return Guess(prepared, guesser.roles, {}, guessed_covariates=False)
+    roles, passed_over = guess_covariates(guesser.patients, guesser.roles)
+    return Guess(prepared, roles, passed_over, guessed_covariates=True)
 
 
 def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
@@ -99,7 +104,6 @@ class _Guesser:
     def __init__(self, tables: Sequence[Table], roles: Roles) -> None:
         self.roles = roles
         self.columns = all_columns(tables)
-        self.set(id=_likely_id(tables[0], roles))
         self.patients: Patients = identify(tables, self.roles.id)
         self.repeats = any(np.bincount(rows.patient + 1)[1:].max(initial=0) > 1 for rows in self.patients.files)
 
@@ -111,7 +115,11 @@ class _Guesser:
 
     @property
     def free(self) -> list[str]:
-        taken = {*self.roles.structural_columns(), *(self.roles.covariates or ())}
+        taken = {
+            *self.roles.structural_columns(),
+            *priced_columns(self.roles, self.columns),
+            *(self.roles.covariates or ()),
+        }
         return [column for column in self.columns if column not in taken]
 
     def first(self, role: str, fits: Callable[[str], bool]) -> str | None:
@@ -125,6 +133,9 @@ class _Guesser:
     def numeric(self, column: str) -> bool:
         return is_numeric(self.patients, column) and not self.patients.rows(column).table.blank(column).all()
 
+    def later_number(self, column: str) -> bool:
+        return self.numeric(column) and not vocabulary.is_from_before(column)
+
     def mostly_constant(self, column: str) -> bool:
         """A stray edit must not hide a column from the guess: it is better refused, with its row."""
         return self.patients.share_varying(column) < 0.1
@@ -133,7 +144,7 @@ class _Guesser:
         return self.patients.share_varying(column) > 0.5
 
     def levels(self, column: str) -> int:
-        return len({text.casefold() for text in self.patients.rows(column).table.text(column)[1]})
+        return self.patients.level_count(column)
 
     def values(self, column: str) -> Array:
         return self.patients.rows(column, prefer_costs=True).table.try_numbers(column)[0]
@@ -150,14 +161,11 @@ class _Guesser:
 
     def costs(self) -> None:
         if not self.roles.cost and self.roles.cost_columns is None and not self.repeats:
-            self.set(cost_columns=self.consecutive(vocabulary.family("cost_columns", self.free)))
+            self.set(cost_columns=self.periods("cost_columns"))
         if self.roles.cost_columns:
             return
-        self.pick(
-            "cost",
-            lambda column: self.numeric(column) and (not self.repeats or self.patients.share_varying(column) > 0),
-        )
-        self.pick("cost", self.numeric)
+        self.pick("cost", lambda c: self.later_number(c) and (not self.repeats or self.patients.share_varying(c) > 0))
+        self.pick("cost", self.later_number)
         if not self.repeats or self.any_set(("interval_end", "visit")):
             return
         start, stop = (self.first(role, self.timing) for role in ("start", "stop"))
@@ -168,54 +176,92 @@ class _Guesser:
         if not self.any_set(_TIMING):
             self.pick("interval_end", self.timing)
 
-    @staticmethod
-    def consecutive(family: dict[int, str]) -> tuple[str, ...] | None:
-        """A family's columns, if evenly numbered. Number 0 is baseline, not a period."""
-        numbers = [number for number in family if number > 0]
-        even = len(numbers) > 1 and len(set(np.diff(numbers))) == 1
-        return tuple(family[number] for number in numbers) if even else None
+    def periods(self, role: str) -> tuple[str, ...] | None:
+        """A family's columns after baseline, if there are several."""
+        later = tuple(column for column in vocabulary.family(role, self.free) if not is_baseline(column))
+        return later if len(later) > 1 else None
 
     def effects(self) -> None:
         if self.roles.cost_columns:
             if self.roles.effect_columns is None:
-                self.set(effect_columns=self.consecutive(vocabulary.family("effect_columns", self.free)))
-            if not self.roles.effect_columns and self.roles.utility_columns is None:
-                self.utility_family()
+                self.set(effect_columns=self.periods("effect_columns"))
+            if not self.roles.effect_columns:
+                self.utility_family(more_than=len(self.roles.cost_columns))
         elif self.roles.visit:
             self.pick("utility", self.numeric)
         if not self.any_set(EFFECT_ROLES):
-            self.pick("effect", self.numeric)
+            self.pick("effect", self.later_number)
             column = self.roles.effect
             if column and self.repeats and self.patients.share_varying(column) == 0:
                 self.set(effect=None, effect_total=column)
+        if not self.any_set(EFFECT_ROLES) and not self.repeats:
+            self.utility_family(more_than=1)
 
-    def utility_family(self) -> None:
-        columns = list(vocabulary.family("utility_columns", self.free).values())
-        if len(columns) == len(self.roles.cost_columns or ()):
+    def utility_family(self, more_than: int) -> None:
+        columns = vocabulary.family("utility_columns", self.free)
+        if self.roles.utility_columns is not None or not columns:
+            return
+        if not is_baseline(columns[0]):  # it may have a name of its own, such as 'E' before 'Em1'
             stem = vocabulary.spaced(columns[0])[0]
-            starts = (c for c in self.free if c not in columns and vocabulary.spaced(c).startswith(stem))
+            starts = (c for c in self.free if c not in columns and stem in vocabulary.spaced(c))
             columns = [c for c in starts if vocabulary.is_baseline_utility(c)][:1] + columns
-        if len(columns) > len(self.roles.cost_columns or ()):
+        if len(columns) > more_than and all(map(self.numeric, columns[:2])):
             self.set(utility_columns=tuple(columns))
 
     def units(self) -> None:
+        """The unit of follow-up, and then those of the records, which may be told from it."""
+        self.times_from_names()
         roles = self.roles
         if roles.time and roles.time_unit is None:
-            self.set(time_unit=unit_in_name(roles.time) or "years")
+            self.set(time_unit=self.unit_of(roles.time) or ("years" if self.years_borne_out(roles.time) else None))
         time = np.full(len(self.patients), np.inf)
         with suppress(InputError):  # loading reports it
-            if roles.time:
-                time = self.patients.numbers(roles.time) * YEARS_PER_UNIT[self.roles.time_unit or "years"]
+            if roles.time and self.roles.time_unit:
+                time = self.patients.numbers(roles.time) * YEARS_PER_UNIT[self.roles.time_unit]
         timing = roles.interval_end or roles.stop
         if timing and roles.interval_unit is None:
-            default = unit_in_name(timing) or self.roles.time_unit or "years"
+            default = self.unit_of(timing) or self.roles.time_unit or "years"
             self.set(interval_unit=(roles.interval_end and self.evident_unit(time, default)) or default)
         columns = roles.cost_columns or roles.effect_columns
-        if columns and roles.period is None and not roles.visit_times:
+        if columns and roles.period is None and not roles.visit_times and evenly_numbered(columns):
             self.set(period=self.evident_period(columns, time))
         visits = len(roles.utility_columns or ())
         if self.roles.period and roles.visit_times is None and visits == len(roles.cost_columns or ()) + 1 > 1:
             self.set(visit_times=tuple(self.roles.period * visit for visit in range(visits)))
+
+    def unit_of(self, column: str) -> str | None:
+        return stated_unit(self.patients.rows(column).table, column)
+
+    def times_from_names(self) -> None:
+        """The period or the visits' times, where the names of columns or visits give their unit."""
+        roles = self.roles
+        if roles.period is not None or roles.visit_times is not None:
+            return
+        ends = times_in(roles.cost_columns or roles.effect_columns or ())
+        if ends and np.allclose(np.diff([0, *ends]), ends[0]):
+            self.set(period=ends[0])
+        if roles.utility_columns and (later := times_in(roles.utility_columns[1:])):
+            first = visit_in(roles.utility_columns[0])
+            self.set(visit_times=(first.order if first else 0, *later))
+        elif roles.visit:
+            table = self.patients.rows(roles.visit, prefer_costs=True).table
+            self.set(visit_times=times_of_visits(table.text(roles.visit)[1], stated_unit(table, roles.visit)))
+        elif ends and not self.roles.period:
+            self.set(visit_times=(0, *(end for end in ends if end)))
+
+    def years_borne_out(self, column: str) -> bool:
+        roles = self.roles
+
+        def numbers(pattern: str, among: Sequence[str]) -> Array | None:
+            names = [name for name in among if re.fullmatch(pattern, vocabulary.spaced(name)) and self.numeric(name)]
+            return self.patients.first_numbers(names[0]) if names else None
+
+        recorded = max(roles.visit_times or (0,)) or (roles.period or 0) * len(roles.cost_columns or ())
+        if (timing := roles.interval_end or roles.stop) and (unit := roles.interval_unit or self.unit_of(timing)):
+            recorded = np.nanmax(self.values(timing), initial=0) * YEARS_PER_UNIT[unit]
+        age = numbers(r"age( (y|yrs|years))?", self.columns)
+        qalys = None if self.repeats else numbers(r"(total )?(qal ?ys?)", self.columns)
+        return bears_out_years(self.patients.first_numbers(column), age, qalys, recorded or None)
 
     def evident_unit(self, time: Array, default: str) -> str | None:
         timing, cost = self.roles.interval_end or "", self.roles.cost
@@ -233,9 +279,9 @@ class _Guesser:
         rows = self.patients.rows(columns[0], prefer_costs=True)
         if len(rows.table) * len(columns) > limits.MAX_PATIENT_INTERVALS or not set(columns) <= set(rows.table.columns):
             return None
-        numbers = list(vocabulary.family("cost_columns", columns))
-        if (unit := unit_in_name(columns[0])) and len(numbers) > 1:
-            return YEARS_PER_UNIT[unit] * (numbers[1] - numbers[0])
+        first, second = (visit_in(column) for column in [*columns, ""][:2])
+        if first and second and (unit := unit_in_name(columns[0])):  # calendar years, or periods counted from 0
+            return YEARS_PER_UNIT[unit] * (second.number - first.number)
         boundaries = np.arange(len(columns) + 1.0)
         last = last_recorded(np.column_stack([self.values(column) for column in columns]), boundaries)
         return fitting_scale(last, boundaries, time[rows.patient], {period: period for period in PERIOD_NAMES})
@@ -252,45 +298,3 @@ class _Guesser:
 
         if self.roles.treatment:
             self.pick("cluster", decides_arm)
-
-    def covariates(self) -> dict[str, str]:
-        outcomes = pd.DataFrame(
-            {
-                column: self.patients.first_numbers(column)
-                for role in ("time", "event", "cost", "effect", "effect_total", "treatment")
-                if (column := getattr(self.roles, role))
-            }
-        ).rank()
-        reasons = {column: self.objection(column, outcomes) for column in self.free}
-        wanted = [column for column, reason in reasons.items() if reason is None]
-        wanted += [*(self.roles.utility_columns or ())[:1], *baseline_covariates(self.roles)]
-        wanted += [*(self.roles.tailor or ()), *(self.roles.modifiers or ())]
-        self.set(covariates=tuple(dict.fromkeys(wanted)))
-        if self.roles.categorical is None and (sites := vocabulary.candidates("cluster", wanted)):
-            self.set(categorical=tuple(site for site in sites if self.levels(site) <= limits.MAX_LEVELS))
-        return {column: reason for column, reason in reasons.items() if reason and column not in wanted}
-
-    def objection(self, column: str, outcomes: pd.DataFrame) -> str | None:
-        site = bool(vocabulary.candidates("cluster", [column]))
-        if not site and (reason := vocabulary.why_not_covariate(column)):
-            return reason
-        if not self.mostly_constant(column):
-            return "changes within a patient"
-        if column not in self.patients.files[0].table.columns:
-            return "in the cost file"
-        if not is_numeric(self.patients, column):
-            if self.levels(column) < 2:
-                return "the same for everyone"
-            return "an id, date or note" if looks_like_id(self.patients, column) else None
-        values = pd.Series(self.patients.first_numbers(column))
-        if values.nunique() < 2:
-            return "the same for everyone"
-        if looks_like_id(self.patients, column) or (site and values.nunique() > limits.MAX_LEVELS):
-            return "an id, date or note"
-        ranks = values.rank()
-        for name, outcome in outcomes.items():
-            both = (ranks.notna() & outcome.notna()).to_numpy()
-            a, b = ranks.to_numpy()[both], outcome.to_numpy()[both]
-            if len(a) > 10 and a.std() > 0 and b.std() > 0 and abs(np.corrcoef(a, b)[0, 1]) > _TRACKS_OUTCOME:
-                return f"nearly a copy of '{name}'"
-        return None

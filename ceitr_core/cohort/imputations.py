@@ -52,7 +52,8 @@ def _rows_by_copy(table: Table, column: str) -> tuple[dict[str, Array], Array | 
     if len(texts) > MAX_IMPUTATIONS + 1:
         raise InputError(
             f"Column '{column}' has {len(texts):,} different values, over the limit of {MAX_IMPUTATIONS} "
-            "imputations. Name the column that numbers the imputations with --imputation, or give '' for none."
+            "imputations. Name the column that numbers the imputations with --imputation, or use "
+            "--imputation '' for none."
         )
     unimputed = [code for code, text in enumerate(texts) if text.casefold() in _ORIGINAL]
     original = np.flatnonzero(np.isin(codes, unimputed or [-1]))
@@ -62,7 +63,7 @@ def _rows_by_copy(table: Table, column: str) -> tuple[dict[str, Array], Array | 
     if len(copies) < 2:
         raise InputError(
             f"Column '{column}' numbers only {counted(len(copies), 'imputation')}, and intervals need at least 2. "
-            "Stack them all, or keep only the unimputed rows and give --imputation ''."
+            "Stack them all, or keep only the unimputed rows and use --imputation ''."
         )
     return copies, original if len(original) else None
 

@@ -8,6 +8,7 @@ from ceitr_core.cohort.cohort import TIME_TOLERANCE, Ledger
 from ceitr_core.cohort.patients import Patients, Rows
 from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.cohort.units import UNIT_ADVICE, check_units
+from ceitr_core.cohort.visits import evenly_numbered, is_baseline, times_in
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files import limits
 from ceitr_core.files.cells import natural_key, value_key
@@ -20,6 +21,11 @@ _FEWER_INTERVALS = "Sum the outcomes over longer periods."
 def baseline_name(column: str) -> str:
     """The covariate made of a column's value at the first visit."""
     return f"{column} at baseline"
+
+
+def baseline_covariates(roles: Roles) -> list[str]:
+    """With a row per visit, the first visit's utility and cost can serve as covariates."""
+    return [baseline_name(column) for column in (roles.utility, roles.cost) if column and roles.visit]
 
 
 @dataclass(eq=False)
@@ -40,6 +46,11 @@ class Outcomes:
         return self._by_row(self.roles.cost or "", "cost")
 
     def effect(self) -> Ledger | None:
+        """None for life-years. A harm is counted as a negative effect, so that more is always better."""
+        ledger = self._effect()
+        return replace(ledger, amount=-ledger.amount) if ledger and self.roles.lower_is_better else ledger
+
+    def _effect(self) -> Ledger | None:
         roles = self.roles
         if roles.utility_columns or roles.utility:
             return self._area_under_utility()
@@ -87,10 +98,19 @@ class Outcomes:
 
     def _wide(self, columns: tuple[str, ...], outcome: str) -> Ledger:
         limits.check_intervals(len(self.patients), len(columns), _FEWER_INTERVALS)
+        named = times_in(columns)
         if self.roles.period:
             boundaries = self.roles.period * np.arange(len(columns) + 1)
+        elif named and named[0] and (np.diff(named) > 0).all() and self._utilities_set_the_visits():
+            boundaries = np.array([0.0, *named])
         elif len(self.roles.visit_times or ()) == len(columns) + 1:
             boundaries = self._visit_times()
+        elif not evenly_numbered(columns):
+            raise ChoiceNeeded(
+                f"When does the period of each of {quoted(columns, 4)} end? Give 0 and then those times in years with "
+                "--visit-times, such as 0,0.25,0.5,1.",
+                "visit_times",
+            )
         else:
             raise ChoiceNeeded(
                 f"How long a period does each of {quoted(columns, 2)} cover? Give it in years with --period: "
@@ -99,6 +119,11 @@ class Outcomes:
             )
         grid = np.column_stack([self._one_row_each(column) for column in columns])
         return self._periods(grid, boundaries, columns[0], outcome)
+
+    def _utilities_set_the_visits(self) -> bool:
+        """Whether the visit times are just those in the utilities' names, and so need not be the costs' too."""
+        later = times_in((self.roles.utility_columns or ())[1:])
+        return later is not None and later == (self.roles.visit_times or ())[1:]
 
     def _times(self, rows: Rows, column: str) -> Array:
         values, used = rows.table.numbers(column), rows.patient >= 0
@@ -173,7 +198,8 @@ class Outcomes:
         numbers, unreadable = rows.table.try_numbers(timing)
         if unreadable.any():
             keys = [value_key(text) for text in texts]
-            order = sorted(set(keys), key=lambda key: (key not in ("baseline", "bl"), natural_key(key)))
+            stated = dict(zip(keys, times_in(keys) or [not is_baseline(key) for key in keys], strict=True))
+            order = sorted(set(keys), key=lambda key: (stated[key], natural_key(key)))
             numbers = np.array([*map(order.index, keys), np.nan])[codes]
             message = f"The visits in column '{timing}' were taken in this order: {quoted(order, 20)}."
             self.notices.append(Notice("visit_order", message))

@@ -64,8 +64,7 @@ def _source(patients: Patients, wanted: RuleInput) -> tuple[Patients, str]:
         return patients, find_column([rows.table], wanted.name, why)
     column, visits, baseline = wanted.first_visit
     if visit_column := _present(rows.table, visits):
-        codes, texts = rows.table.text(visit_column)
-        at_baseline = np.array([*(value_key(text) == value_key(baseline) for text in texts), False])[codes]
+        at_baseline = rows.hold(visit_column, baseline)
         patients = Patients(patients.ids, (Rows(rows.table, np.where(at_baseline, rows.patient, -1)),))
     return patients, find_column([rows.table], column, why)
 

@@ -1,4 +1,4 @@
-"""Which rows belong to which patient, in one file or two."""
+"""Which rows belong to which patient, in one file or several."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -18,10 +18,15 @@ class Rows:
     table: Table
     patient: Array
 
+    def hold(self, column: str, value: str) -> Array:
+        """Which rows have the value in the column."""
+        codes, texts = self.table.text(column)
+        return np.array([*(value_key(text) == value_key(value) for text in texts), False])[codes]
+
 
 @dataclass(frozen=True, eq=False)
 class Patients:
-    """Patients, and their rows in the patient file and then, if there is one, the cost file."""
+    """Patients, and their rows in the main file, in any joined to it, and in the cost file if there is one."""
 
     ids: Array
     files: tuple[Rows, ...]
@@ -48,6 +53,10 @@ class Patients:
         """Each patient's index into the sorted levels (NaN if blank), and the levels."""
         codes, levels = _levels(self.rows(column), column)
         return self._constant(column, codes), levels
+
+    def level_count(self, column: str) -> int:
+        """How many different values the column has, letter case aside."""
+        return len({text.casefold() for text in self.rows(column).table.text(column)[1]})
 
     def first_numbers(self, column: str) -> Array:
         """Each patient's first number, with no checks."""
@@ -124,7 +133,7 @@ def identify(tables: Sequence[Table], id_column: str | None, treatment: str | No
         codes, cost_ids = costs.text(column)
         if treatment:
             costs.refuse(column, codes < 0, "is blank", "Give every row its id.")
-        match = _match_ids(ids, cost_ids)
+        match = match_ids(ids, cost_ids)
         strangers = [text for text, found in zip(cost_ids, match, strict=True) if found < 0]
         if len(strangers) == len(cost_ids):
             raise InputError(
@@ -133,14 +142,14 @@ def identify(tables: Sequence[Table], id_column: str | None, treatment: str | No
             )
         if strangers:
             message = (
-                f"{costs.name} has costs for {counted(len(strangers), 'id')} not in {table.name}, which were not used."
+                f"{costs.name} has rows for {counted(len(strangers), 'id')} not in {table.name}, which were not used."
             )
             notices.append(Notice("unmatched_costs", message, quoted(strangers)))
         files.append(Rows(costs, np.append(match, -1)[codes]))
     return Patients(np.array(ids, dtype=object), tuple(files), tuple(notices))
 
 
-def _match_ids(ids: list[str], others: list[str]) -> Array:
+def match_ids(ids: list[str], others: list[str]) -> Array:
     """The position of each of `others` in `ids`, or -1. Spreadsheets strip leading zeros, so '7' finds '007'."""
     exact = {text: position for position, text in enumerate(ids)}
     keys = [text.casefold().lstrip("0") for text in ids]

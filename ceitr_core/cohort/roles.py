@@ -1,6 +1,8 @@
 """Which column plays which part."""
 
+import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -13,6 +15,8 @@ SINGLE_COLUMNS = (
     *("effect", "effect_total", "utility", "visit", "cluster", "weights", "imputation"),
 )
 OUTCOME_FAMILIES = ("cost_columns", "effect_columns", "utility_columns")
+DATE_ROLES = ("entry_date", "last_date", "death_date")
+INGREDIENTS = ("cost_parts", "eq5d_columns")
 EFFECT_ROLES = ("effect", "effect_total", "effect_columns", "utility", "utility_columns")
 COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
 
@@ -36,15 +40,25 @@ class Roles:
     """
 
     id: str | None = None
+    join: tuple[str, ...] | None = None  # the names of the files that were joined
+    where: tuple[str, ...] | None = None
+    missing_codes: tuple[str, ...] | None = None
+    real_values: tuple[str, ...] | None = None
     treatment: str | None = None
     treated: str | None = None
     control: str | None = None
     time: str | None = None
     event: str | None = None
     died: str | None = None
+    entry_date: str | None = None
+    last_date: str | None = None
+    death_date: str | None = None
+    date_order: str | None = None
     time_unit: str | None = None
     interval_unit: str | None = None
     cost: str | None = None
+    cost_parts: tuple[str, ...] | None = None
+    unit_costs: tuple[tuple[str, float], ...] | None = None
     interval_end: str | None = None
     start: str | None = None
     stop: str | None = None
@@ -57,6 +71,9 @@ class Roles:
     visit: str | None = None
     utility_columns: tuple[str, ...] | None = None
     visit_times: tuple[float, ...] | None = None
+    eq5d_columns: tuple[str, ...] | None = None
+    value_set: tuple[tuple[str, float], ...] | None = None
+    lower_is_better: bool | None = None
     covariates: tuple[str, ...] | None = None
     tailor: tuple[str, ...] | None = None
     modifiers: tuple[str, ...] | None = None
@@ -68,9 +85,19 @@ class Roles:
     imputation: str | None = None
 
     def __post_init__(self) -> None:
-        for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, "visit_times"):
+        self._tidy_lists()
+        self._tidy_lookups()
+        self._check()
+
+    def _tidy_lists(self) -> None:
+        if isinstance(self.where, Mapping):
+            object.__setattr__(self, "where", [f"{column}={value}" for column, value in self.where.items()])
+        elif isinstance(self.where, str):  # one condition, whose value may hold a comma
+            object.__setattr__(self, "where", [self.where])
+        others = ("visit_times", "join", "where", "missing_codes", "real_values")
+        for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, *INGREDIENTS, *others):
             if (value := getattr(self, name)) is not None:
-                items = split_list(value) if isinstance(value, str) else value
+                items = split_list(str(value)) if isinstance(value, str | int | float) else value
                 object.__setattr__(self, name, tuple(text for item in items if (text := str(item).strip())))
         if self.visit_times:
             try:
@@ -80,15 +107,41 @@ class Roles:
         for name in ("treated", "control", "died"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(value))
-        for name in SINGLE_COLUMNS:
+
+    def _tidy_lookups(self) -> None:
+        for name in ("unit_costs", "value_set"):
+            given = getattr(self, name) or ()
+            try:
+                pairs = tuple((str(key).strip(), float(number)) for key, number in dict(given).items())
+            except (TypeError, ValueError):
+                raise InputError(f"{flag(name)} must pair each name with a number.") from None
+            object.__setattr__(self, name, pairs or None)
+        for item, price in self.unit_costs or ():
+            if not 0 <= price < math.inf:
+                raise InputError(f"The unit cost of '{item}' must be zero or more; it is {price:g} (--unit-costs).")
+        for state, utility in self.value_set or ():
+            if not re.fullmatch(r"[1-5]{5}", state) or not -2 <= utility <= 1:
+                raise InputError(
+                    f"The value set gives '{state}' a utility of {utility:g}. A state has five levels, such as 11213, "
+                    "and a utility is at most 1 (--value-set)."
+                )
+
+    def _check(self) -> None:
+        for condition in self.where or ():
+            if not re.match(r"[^=]+=", condition):
+                raise InputError(f"--where needs a column and a value, such as ITTFL=Y; it is '{condition}'.")
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise InputError("--date-order must be dmy (day first) or mdy (month first).")
+        for name in (*SINGLE_COLUMNS, *DATE_ROLES):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{flag(name)} must be the name of one column.")
         for name in ("time_unit", "interval_unit"):
             if getattr(self, name) not in (None, *YEARS_PER_UNIT):
                 raise InputError(f"{flag(name)} must be one of {', '.join(YEARS_PER_UNIT)}.")
-        if not isinstance(self.randomised, bool | None):
-            raise InputError(f"--randomised must be true or false; it is {self.randomised}.")
-        object.__setattr__(self, "randomised", self.randomised or None)  # never guessed, so False needs no record
+        for name in ("randomised", "lower_is_better"):
+            if not isinstance(value := getattr(self, name), bool | None):
+                raise InputError(f"{flag(name)} must be true or false; it is {value}.")
+            object.__setattr__(self, name, value or None)  # never guessed, so False needs no record
         if self.period is not None and not 0 < self.period <= 100:
             raise InputError(f"--period is the years that one column covers, above 0; it is {self.period}.")
 
@@ -109,8 +162,8 @@ class Roles:
 
     def structural_columns(self) -> dict[str, str]:
         """Each column that has a role other than covariate, with that role."""
-        used = {getattr(self, role): role for role in SINGLE_COLUMNS if getattr(self, role)}
-        used |= {column: role for role in OUTCOME_FAMILIES for column in getattr(self, role) or ()}
+        used = {getattr(self, role): role for role in (*SINGLE_COLUMNS, *DATE_ROLES) if getattr(self, role)}
+        used |= {column: role for role in (*OUTCOME_FAMILIES, *INGREDIENTS) for column in getattr(self, role) or ()}
         if self.propensity and isinstance(self.propensity, str):
             used[self.propensity] = "propensity"
         return used

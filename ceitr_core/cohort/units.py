@@ -1,6 +1,5 @@
 """Telling from the data whether follow-up and cost periods are in the units claimed."""
 
-import re
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -8,31 +7,50 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.cohort.visits import UNIT_WORDS, name_words, visit_in
 from ceitr_core.common import Array, InputError
-from ceitr_core.files.cells import words
+from ceitr_core.files.table import Table
 
 Key = TypeVar("Key")
 
 UNIT_ADVICE = "Check --time-unit, and --interval-unit or --period."
 PERIOD_NAMES = {1.0: "yearly", 0.5: "half-yearly", 0.25: "quarterly", 1 / 12: "monthly", 7 / 365.25: "weekly"}
-_UNIT_WORDS = {
-    "years": {"year", "years", "yr", "yrs"},
-    "quarters": {"quarter", "quarters", "qtr"},
-    "months": {"month", "months", "mo", "mos", "mth", "mths"},
-    "weeks": {"week", "weeks", "wk", "wks"},
-    "days": {"day", "days"},
-}
-_UNIT_LETTERS = {"y": "years", "m": "months", "w": "weeks"}
-# 'm1', 'm2' may be measurements and 'w1', 'w2' waves, so only 'y' counts when it comes before the number.
-_LETTER_UNIT = re.compile(r"\d ([ymw])$|. (y) \d+$")
+_LONGEST_UNASKED = 20.5  # years; a longer follow-up with no unit is as likely to be in months or weeks
+_MONTHS_OF_A_TRIAL = np.array([12.0, 18.0])
+_OLDEST = 110
 
 
 def unit_in_name(column: str | None) -> str | None:
-    """The unit that a name spells out, or gives as a letter beside a number: 'cost_3m', 'cost_y2'."""
-    named = [unit for unit, spellings in _UNIT_WORDS.items() if spellings & set(words(column or ""))]
-    if not named and (letter := _LETTER_UNIT.search(" ".join(words(column or "")))):
-        return _UNIT_LETTERS[letter[1] or letter[2]]
-    return named[0] if len(named) == 1 else None
+    """The unit that a name or a label spells out, or gives as a letter beside a number: 'cost_3m', 'cost_y2'."""
+    named = {UNIT_WORDS[word] for word in name_words(column or "") if word in UNIT_WORDS}
+    if not named and (visit := visit_in(column or "")) and not visit.doubtful:
+        return visit.unit
+    return named.pop() if len(named) == 1 else None
+
+
+def stated_unit(table: Table, column: str) -> str | None:
+    """The unit of time that the file stores for a column, or else that its name or label gives."""
+    sources = (table.units.get(column), column, table.labels.get(column))
+    return next(filter(None, map(unit_in_name, sources)), None)
+
+
+def bears_out_years(time: Array, age: Array | None, qalys: Array | None, recorded_years: float | None) -> bool:
+    """Whether a follow-up that states no unit can be taken as years. Each array has a value per patient.
+
+    Args:
+        recorded_years: The end of the last period of costs, if the file or the user gave its unit.
+    """
+    known = time > 0
+    if not known.any():
+        return True
+    longest = time[known].max()
+    if qalys is not None and (both := known & ~np.isnan(qalys)).any():
+        return bool(np.median(qalys[both] / time[both]) > 0.15)  # in months, a year's QALYs are at most a twelfth
+    if recorded_years is not None and longest <= 3 * recorded_years:
+        return True
+    if age is not None and np.mean(age[known] + time[known] > _OLDEST) > 0.02:
+        return False
+    return longest <= _LONGEST_UNASKED and not (np.abs(longest / _MONTHS_OF_A_TRIAL - 1) < 0.04).any()
 
 
 def last_recorded(grid: Array, boundaries: Array) -> Array:

@@ -164,7 +164,7 @@ def _imbalance(cohort: Cohort) -> Iterator[Notice]:
         yield Notice(
             "randomised_imbalance",
             f"The arms differ in {quoted(far)} by far more than randomisation would leave. If the arm was not "
-            "randomised, or not in the same shares for everyone, drop --randomised.",
+            "randomised, or not in the same shares for everyone, do not use --randomised.",
         )
 
 

@@ -1,6 +1,8 @@
 """How an analysis was done, in the terms that CHEERS 2022 asks for, and the command that repeats it."""
 
+import re
 import shlex
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -34,8 +36,13 @@ def command(findings: Findings, origin: Origin) -> str:
     }
     # A role left empty is stated too, so that nothing is guessed differently.
     unset = dict.fromkeys(("id", "time", "event", "cluster", "imputation"), "")
-    options = as_options({**origin.options, **unset, **findings.cohort.roles.given(), **chosen})
-    return f"ceitr analyze {shlex.quote(origin.file)} --out results {options}"
+    roles = findings.cohort.roles.given()
+    # Tables of prices and utilities are too long for a command, which names their files instead.
+    lookups: dict[str, object] = {
+        name: origin.options.get(name) or f"{name}.csv" for name in ("unit_costs", "value_set") if name in roles
+    }
+    options = as_options({**origin.options, **unset, **roles, **lookups, **chosen})
+    return f"ceitr analyze {_for_the_shell([origin.file])} --out results {options}"
 
 
 def as_options(values: Mapping[str, object]) -> str:
@@ -43,9 +50,19 @@ def as_options(values: Mapping[str, object]) -> str:
     for name, value in values.items():
         if value is True:
             words.append(flag(name))
+        elif name in ("where", "join") and isinstance(value, tuple):
+            words += [word for item in value for word in (flag(name), item)]
         elif value is not None:
-            words += [flag(name), _written(value)]
-    return shlex.join(words)
+            text = _written(value)
+            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+    return _for_the_shell(words)
+
+
+def _for_the_shell(words: list[str]) -> str:
+    """Windows takes only double quotes, and PowerShell needs them around a list too."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w.=-]+", word) else '"' + word.replace('"', '\\"') + '"' for word in words)
 
 
 def _written(value: object) -> str:

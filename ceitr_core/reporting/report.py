@@ -13,7 +13,7 @@ from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.sweep import default_range, grid
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures.style import PLOT_CONFIG
-from ceitr_core.reporting.formats import unbroken
+from ceitr_core.reporting.formats import Units, unbroken
 from ceitr_core.reporting.glossary import GLOSSARY
 from ceitr_core.reporting.panels import agreement, benefit, decision, economics, robustness
 from ceitr_core.reporting.panels.panel import Panel
@@ -47,6 +47,7 @@ def gather(findings: Findings, origin: Origin, contents: Contents, progress: Pro
         "The decision": [
             decision.strategies(findings, share),
             economics.increments(findings),
+            decision.cost_categories(findings.cohort, Units.of(findings.settings)),
             decision.mean_uncertainty(findings),
         ],
         "Who benefits": [],

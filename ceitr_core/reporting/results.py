@@ -20,9 +20,9 @@ from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from ceitr_core.reporting.writing import write_files
 
 _TABLES = """
-    agreement arms balance budget budget_profile censoring_weights conditional_importance cumulative_cost decision_map
-    effective_sizes importance increments methods missing other_methods other_settings overlap realised_benefit
-    short_rule short_rule_value strategies subgroups survival warnings willingness_to_pay
+    agreement arms balance budget budget_profile censoring_weights conditional_importance cost_categories
+    cumulative_cost decision_map effective_sizes importance increments methods missing other_methods other_settings
+    overlap realised_benefit short_rule short_rule_value strategies subgroups survival warnings willingness_to_pay
 """
 REPORT_FILES = (
     "report.html",

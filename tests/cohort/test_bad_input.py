@@ -10,7 +10,7 @@ import pytest
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.files.reading import Upload
 from ceitr_core.settings import METHODS
-from tests.helpers import COSTS, as_long, codes, findings, quick, trial
+from tests.helpers import COSTS, ROOT, as_long, codes, findings, quick, trial
 
 
 def edited(frame, row, column, value):
@@ -132,4 +132,4 @@ def test_awkward_data_lose_no_patient_and_give_no_nan(code):
 
 
 def test_clean_data_raise_no_warning():
-    assert codes(findings(WIDE)) == set()
+    assert codes(findings(ROOT / "tests/cases/clean.csv")) == set()

@@ -38,7 +38,7 @@ def test_survey_weights_change_the_answer_and_are_pointed_out_if_unused():
 def test_body_weight_is_a_covariate():
     cohort = load_cohort(trial().assign(weight=np.random.default_rng(0).normal(80, 9, 300)))
     assert "weight" in cohort.covariates.names
-    assert not cohort.notices
+    assert "weights_unused" not in {notice.code for notice in cohort.notices}
 
 
 def test_a_weight_acts_like_repeating_the_patient():

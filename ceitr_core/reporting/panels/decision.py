@@ -1,12 +1,14 @@
 """The decision, and the data behind it."""
 
+import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE, Estimate
 from ceitr_core.reporting.figures import decision as figures
-from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, duration, share_with_interval
+from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, arm_names, duration, share_with_interval
 from ceitr_core.reporting.panels.panel import Panel
 
 
@@ -77,6 +79,29 @@ def importance(findings: Findings, table: pd.DataFrame, conditional: bool = Fals
         terms=("Net benefit", "Held out"),
         figure=figures.importance(table, Units.of(findings.settings)) if table["estimate"].any() else None,
         data=table.reset_index(),
+    )
+
+
+def cost_categories(cohort: Cohort, units: Units) -> Panel | None:
+    categories = cohort.cost_categories
+    if categories is None or len(categories.names) < 2:
+        return None
+    known = ~np.isnan(categories.values)
+    means = [
+        arm_means(cohort, costs, cohort.weights * has) for costs, has in zip(categories.values.T, known.T, strict=True)
+    ]
+    data = pd.DataFrame(means, pd.Index(categories.names, name="category"), pd.Index(["control", "treated"]))
+    data["difference"] = data["treated"] - data["control"]
+    shown = pd.concat([data, data.sum(skipna=False).to_frame("All").T]).map(
+        lambda amount: "–" if np.isnan(amount) else units.money(amount, 0 if abs(amount) >= 100 else None)
+    )
+    return Panel(
+        "cost_categories",
+        "Cost by category",
+        note="Means per patient, as recorded: not discounted, cut at the horizon, or adjusted for baseline, censoring "
+        "or blanks. So they need not add up to the costs of the strategies.",
+        table=shown.reset_index().set_axis(["Category", *arm_names(cohort), "Difference"], axis=1),
+        data=data.reset_index(),
     )
 
 

@@ -1,0 +1,217 @@
+"""Putting columns whose roles are settled together as a `Cohort`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.codings import read_arms, read_deaths
+from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
+from ceitr_core.cohort.costing import SUMMED, priced_columns
+from ceitr_core.cohort.covariates import read_covariates
+from ceitr_core.cohort.imputations import pooled, unstack
+from ceitr_core.cohort.layouts import Outcomes, baseline_covariates
+from ceitr_core.cohort.missing_codes import refuse_codes
+from ceitr_core.cohort.patients import Patients, identify
+from ceitr_core.cohort.role_checks import checked
+from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.cohort.sampling import read_clusters, read_propensity, read_weights, unused_weight_notices
+from ceitr_core.cohort.units import PERIOD_NAMES
+from ceitr_core.cohort.visit_window import close_visit_window
+from ceitr_core.cohort.visits import is_baseline
+from ceitr_core.common import Array, InputError, Notice, counted
+from ceitr_core.files import limits
+from ceitr_core.files.cells import natural_key
+from ceitr_core.files.table import Table, all_columns, quoted
+
+_LONGEST_FOLLOW_UP = 120  # years
+
+
+def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
+    """Build the cohort from roles that need no more guessing."""
+    roles = checked(roles, all_columns(tables))
+    if not roles.imputation:
+        return _one_cohort(tables, roles)
+    stack = unstack(tables, roles.imputation, roles.id)
+    first = _one_cohort(stack.imputed[0], roles)
+    others = [_one_cohort(copy, roles, None if roles.id else first.file_position) for copy in stack.imputed[1:]]
+    return pooled([first, *others], stack)
+
+
+def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = None) -> Cohort:
+    """`order` holds the patients' positions in the file, if they must line up with those of another copy."""
+    everyone = identify(tables, roles.id, roles.treatment)
+    arm, other_arm, arm_labels = read_arms(everyone, roles)
+    priced = priced_columns(roles, all_columns(tables))
+    _refuse_missing_codes(everyone, roles, priced)
+    time = _follow_up(everyone, roles)
+    reason = np.select([other_arm, np.isnan(arm), np.isnan(time)], ["another arm", "no arm", "no follow-up time"], "")
+    left_out = tuple(zip(everyone.ids[reason != ""].tolist(), reason[reason != ""].tolist(), strict=True))
+    if order is None:
+        order = _canonical_order(everyone, roles, arm, time)
+    order = order[reason[order] == ""]
+    patients, arm, time = everyone.select(order), arm[order].astype(np.int64), time[order]
+    _check_arm_sizes(arm, arm_labels, roles)
+
+    died = read_deaths(patients, roles) if roles.time else np.zeros(len(arm), dtype=bool)
+    time, window_notices = close_visit_window(time, died, roles)
+    outcomes = Outcomes(patients, roles, time, died)
+    cost, effect = outcomes.cost(), outcomes.effect()
+    added = _baseline_visit_left_out(roles)
+    adjusted_for = replace(roles, covariates=(*(roles.covariates or ()), *added))
+    covariates, covariate_notices = read_covariates(patients, adjusted_for, outcomes.baseline)
+    notices = [
+        *(n for table in tables for n in table.notices),
+        *patients.notices,
+        *_left_out_notices(left_out),
+        *window_notices,
+        *_harm_notices(roles),
+        *unused_weight_notices(tables, roles),
+    ]
+    if added:
+        message = (
+            f"The results are also adjusted for {quoted(added)}, because a chance difference at baseline would "
+            "otherwise pass for an effect of treatment. The rule uses only the covariates that were named."
+        )
+        notices.append(Notice("baseline_added", message))
+    used = {*roles.structural_columns(), *priced, *covariates.names}
+    return Cohort(
+        ids=patients.ids,
+        arm=arm,
+        arm_labels=arm_labels,
+        time=time,
+        died=died,
+        cost=cost,
+        effect=effect,
+        effect_unit=_effect_unit(roles),
+        covariates=covariates,
+        tailor=(roles.covariates or ()) if roles.tailor is None else roles.tailor,
+        modifiers=covariates.names if roles.modifiers is None else roles.modifiers,
+        propensity=read_propensity(patients, roles),
+        cluster=read_clusters(patients, roles, arm),
+        first_visit=outcomes.first_visit,
+        file_position=order,
+        roles=roles,
+        unused_columns=tuple(c for table in tables for c in table.columns if c not in used),
+        description=f"{counted(len(arm), 'patient')}, {_describe_costs(roles, cost)}",
+        notices=tuple(dict.fromkeys([*notices, *outcomes.notices, *covariate_notices])),
+        left_out=left_out,
+        cost_categories=_cost_categories(patients, priced, roles.visit, outcomes.first_visit),
+        sampling_weights=read_weights(patients, roles),
+    )
+
+
+def _baseline_visit_left_out(roles: Roles) -> list[str]:
+    """The first visit's utility and cost, if there are covariates to adjust for and they are not among them."""
+    first_visit = [*(roles.utility_columns or ())[:1], *baseline_covariates(roles)]
+    return [name for name in first_visit if roles.covariates and name not in roles.covariates]
+
+
+def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Mapping[str, tuple[str, float]]) -> None:
+    """Look at the columns as they came, not at those that were worked out from them."""
+    parts = [column for column in priced if column in (roles.cost_parts or ())]
+    money = [*parts, roles.cost, *(roles.cost_columns or ())]
+    others = [roles.time, roles.effect, roles.effect_total, roles.utility, *(roles.effect_columns or ())]
+    others += [*(roles.utility_columns or ()), *(column for column in priced if column not in parts)]
+    for name in roles.covariates or ():
+        if name not in (*(roles.categorical or ()), *baseline_covariates(roles)):
+            (money if vocabulary.cost_columns([name]) else others).append(name)
+    money_read, others_read = (
+        [name for name in names if name and not name.startswith(SUMMED)] for names in (money, others)
+    )
+    refuse_codes(patients, roles, money_read, others_read)
+    for column in (column for column in priced if column not in parts):
+        rows = patients.rows(column)
+        rows.table.refuse(
+            column, rows.table.numbers(column) < 0, "is a negative count", "Correct it, or leave it blank."
+        )
+
+
+def _cost_categories(
+    patients: Patients, priced: Mapping[str, tuple[str, float]], visit: str | None, first_visit: str | None
+) -> Covariates | None:
+    """Each patient's recorded cost in each category, after baseline; NaN if none is recorded."""
+    later = {column: entry for column, entry in priced.items() if not is_baseline(column)}
+    names = tuple(dict.fromkeys(category for category, _ in later.values()))
+    totals, recorded = np.zeros((2, len(patients), len(names)))
+    for column, (category, price) in later.items():
+        rows = patients.rows(column)
+        amounts = price * rows.table.numbers(column)
+        counted_here = (rows.patient >= 0) & ~np.isnan(amounts)
+        if visit and first_visit and visit in rows.table.columns:
+            counted_here &= ~rows.hold(visit, first_visit)
+        np.add.at(totals[:, names.index(category)], rows.patient[counted_here], amounts[counted_here])
+        recorded[rows.patient[counted_here], names.index(category)] = 1
+    return Covariates(names, ((),) * len(names), np.where(recorded, totals, np.nan)) if names else None
+
+
+def _harm_notices(roles: Roles) -> list[Notice]:
+    name = roles.effect or roles.effect_total or (roles.effect_columns or ("",))[0]
+    if roles.lower_is_better:
+        message = f"Lower is better in '{name}', so it counts as a negative effect: a gain is a fall in it."
+        return [Notice("lower_is_better", message)]
+    if vocabulary.names_a_harm(name):
+        message = f"More of '{name}' was taken to be better. If it is a harm or a symptom score, use --lower-is-better."
+        return [Notice("higher_is_better", message)]
+    return []
+
+
+def _follow_up(patients: Patients, roles: Roles) -> Array:
+    if not roles.time:
+        return np.full(len(patients), np.inf)
+    time = patients.numbers(roles.time) * YEARS_PER_UNIT[roles.time_unit or "years"]
+    patients.refuse(roles.time, time < 0, "is negative", "Follow-up time must be zero or more.")
+    problem = f"is over {_LONGEST_FOLLOW_UP} years when read as {roles.time_unit or 'years'}"
+    patients.refuse(roles.time, time > _LONGEST_FOLLOW_UP, problem, "Give its unit with --time-unit, such as days.")
+    return time
+
+
+def _canonical_order(patients: Patients, roles: Roles, arm: Array, time: Array) -> Array:
+    """By id or, with no id, by content, so that the order of the file's rows changes nothing."""
+    if roles.id:
+        ids: list[str] = patients.ids.tolist()
+        return np.array(sorted(range(len(ids)), key=lambda index: (natural_key(ids[index]), ids[index])))
+    keys = [arm, time]
+    for column in [*roles.structural_columns(), *(roles.covariates or ())]:
+        if column != roles.treatment:
+            values, unreadable = patients.rows(column).table.try_numbers(column)
+            keys.append(patients.labels(column)[0] if unreadable.any() else values)
+    return np.lexsort(keys[::-1])
+
+
+def _check_arm_sizes(arm: Array, labels: tuple[str, str], roles: Roles) -> None:
+    for label, size in zip(labels, np.bincount(arm, minlength=2), strict=True):
+        if size < limits.MIN_PER_ARM:
+            raise InputError(
+                f"Arm '{label}' of column '{roles.treatment}' has only {counted(size, 'usable patient')}. "
+                f"At least {limits.MIN_PER_ARM} are needed in each arm; add patients, or check the column."
+            )
+
+
+def _left_out_notices(left_out: Sequence[tuple[str, str]]) -> list[Notice]:
+    notices = []
+    for reason in dict.fromkeys(reason for _, reason in left_out):
+        ids = [patient for patient, why in left_out if why == reason]
+        message = f"Left out {counted(len(ids), 'patient')} with {reason}."
+        notices.append(Notice("patients_left_out", message, quoted(ids, 20)))
+    return notices
+
+
+def _effect_unit(roles: Roles) -> str:
+    name = roles.effect or roles.effect_total or (roles.effect_columns or ("",))[0]
+    if roles.utility or roles.utility_columns or re.search("qaly", name, re.IGNORECASE):
+        return "QALY"
+    return "life-year" if not name or re.search(r"life|surv|^lys?(\b|_|\d)", name, re.IGNORECASE) else "unit of effect"
+
+
+def _describe_costs(roles: Roles, cost: Ledger) -> str:
+    if cost.boundaries is None:
+        return counted(len(cost.amount), "billing record") if cost.kind == "records" else "one total cost each"
+    lengths, span = np.diff(cost.boundaries), f"{cost.boundaries[-1]:.4g} year{'s' * bool(cost.boundaries[-1] != 1)}"
+    if roles.layout == "visits":
+        return f"{len(cost.boundaries)} visits over {span}"
+    often = next((f"{name} " for years, name in PERIOD_NAMES.items() if np.allclose(lengths, years, rtol=0.02)), "")
+    text = counted(len(lengths), f"{often}cost {'column' if roles.layout == 'wide' else 'interval'}")
+    return text if often else f"{text} over {span}"

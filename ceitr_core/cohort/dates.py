@@ -1,0 +1,105 @@
+"""Calendar dates, however they are written. The order of day and month is asked about if the dates do not show it."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+
+from ceitr_core.common import Array, ChoiceNeeded, InputError
+from ceitr_core.files.cells import as_text
+from ceitr_core.files.table import Table, quoted
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = r"(?:[ T:]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?)?"
+_YEAR, _MONTH_NAME = r"(?P<year>\d{4}|\d\d)", rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_PLAIN_FORMS = [
+    re.compile(form + _CLOCK, re.IGNORECASE)
+    for form in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<year>19\d\d|20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
+        rf"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/ ]?{_MONTH_NAME}[-/, ]*{_YEAR}",
+        rf"{_MONTH_NAME} ?(?P<day>\d\d?)(?:st|nd|rd|th)?,? {_YEAR}",
+    )
+]
+_EITHER_ORDER = re.compile(rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_YEAR}{_CLOCK}", re.IGNORECASE)
+_SAMPLE = 50
+_LAST_SERIAL = 80_000  # a count of days, as Excel, Stata, SAS and R store dates, is below this
+
+
+def _day_number(text: str, order: str) -> float:
+    """Days since year 1, or NaN if the text is no date."""
+    if found := _EITHER_ORDER.fullmatch(text):
+        day, month = (found["first"], found["second"])[:: 1 if order == "dmy" else -1]
+    elif found := next(filter(None, (form.fullmatch(text) for form in _PLAIN_FORMS)), None):
+        day, month = found["day"], found["month"]
+    else:
+        return np.nan
+    year = int(found["year"])
+    if year < 100:
+        year += 1900 if year >= 69 else 2000
+    with suppress(ValueError):
+        return date(year, int(month) if month.isdigit() else _MONTHS.index(month.lower()) + 1, int(day)).toordinal()
+    return np.nan
+
+
+def is_date(table: Table, column: str) -> bool:
+    """Whether most of the column's values are written as dates."""
+    cells = table.frame[column].dropna()
+    if cells.dtype.kind in "Mb":
+        return cells.dtype.kind == "M"
+    first = [text for cell in cells.iloc[: 20 * _SAMPLE].unique()[:_SAMPLE].tolist() if (text := as_text(cell))]
+    dates = sum(any(_day_number(text, order) > 0 for order in ("dmy", "mdy")) for text in first)
+    return dates > 0.7 * len(first)
+
+
+def date_order(columns: Sequence[tuple[Table, str]]) -> str | None:
+    """Whether the day ("dmy") or the month ("mdy") comes first, from all the columns. None if it never matters."""
+    shown: dict[str, tuple[str, str]] = {}
+    for table, column in columns:
+        for text in table.text(column)[1]:
+            if (found := _EITHER_ORDER.fullmatch(text)) and (first := int(found["first"])) != int(found["second"]):
+                evidence = "dmy" if first > 12 else "mdy" if int(found["second"]) > 12 else "either"
+                shown.setdefault(evidence, (column, text))
+    if {"dmy", "mdy"} <= set(shown):
+        (one, day_first), (other, month_first) = shown["dmy"], shown["mdy"]
+        raise InputError(
+            f"Column '{one}' has the day first in '{day_first}', but '{other}' has the month first in "
+            f"'{month_first}'. Write all dates one way, such as 2016-01-31."
+        )
+    if set(shown) == {"either"}:
+        column, text = shown["either"]
+        raise ChoiceNeeded(
+            f"In column '{column}', '{text}' could have the day first (dmy) or the month first (mdy), and no other "
+            "date shows which. Say which with --date-order.",
+            "date_order",
+            ("dmy", "mdy"),
+        )
+    return next((order for order in ("dmy", "mdy") if order in shown), None)
+
+
+def day_numbers(columns: Sequence[tuple[Table, str]], order: str | None) -> list[Array]:
+    """Each column as days from one origin, NaN where blank. Dates that have lost their format are counts of days."""
+    filled = [(table, column) for table, column in columns if not table.blank(column).all()]
+    counts = [column for table, column in filled if _is_day_count(table, column)]
+    if counts and len(counts) < len(filled):
+        raise InputError(
+            f"Column {quoted(counts[:1])} holds plain numbers, but the other dates do not. Format it as dates."
+        )
+    if counts:
+        return [table.numbers(column) for table, column in columns]
+    found = []
+    for table, column in columns:
+        codes, texts = table.text(column)
+        days = np.array([*(_day_number(text, order or "dmy") for text in texts), np.nan])[codes]
+        table.refuse(
+            column, np.isnan(days) & (codes >= 0), "is not a date", "Write it like 2016-01-31, or leave it blank."
+        )
+        found.append(days)
+    return found
+
+
+def _is_day_count(table: Table, column: str) -> bool:
+    values, unreadable = table.try_numbers(column)
+    return not unreadable.any() and bool(np.nanmax(np.abs(values)) < _LAST_SERIAL)

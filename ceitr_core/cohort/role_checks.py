@@ -1,0 +1,114 @@
+"""Refusing roles that are missing or contradict each other."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.costing import priced_columns
+from ceitr_core.cohort.eq5d import answer_columns
+from ceitr_core.cohort.layouts import baseline_covariates, baseline_name
+from ceitr_core.cohort.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, Roles, flag
+from ceitr_core.cohort.visits import is_baseline, times_in
+from ceitr_core.common import ChoiceNeeded, InputError
+from ceitr_core.files.table import quoted
+
+_MAY_SHARE_A_COLUMN = ({"time", "effect"}, {"start", "stop"})
+
+
+def checked(roles: Roles, columns: list[str]) -> Roles:
+    """The roles, with the covariates in the file's order."""
+    roles = _without_baseline_cost(roles)
+    _check_complete(roles, columns)
+    _check_one_layout(roles)
+    return _with_ordered_covariates(roles, columns, _claimed(roles, columns))
+
+
+def _without_baseline_cost(roles: Roles) -> Roles:
+    """A first cost column that is named for baseline is history, not outcome, unless periods count from 0."""
+    first, *rest = roles.cost_columns or ("",)
+    if rest and is_baseline(first) and not roles.period and times_in([first, *rest]):
+        return replace(roles, cost_columns=tuple(rest), covariates=(*(roles.covariates or ()), first))
+    return roles
+
+
+def _check_complete(roles: Roles, columns: list[str]) -> None:
+    def need(role: str, what: str, alternative: str = "") -> ChoiceNeeded:
+        message = f"Which column holds {what}? Name it with {flag(role)}{alternative}. The columns are "
+        return ChoiceNeeded(f"{message}{quoted(columns, 15)}.", role, columns)
+
+    if not roles.treatment:
+        raise need("treatment", "the treatment arm")
+    if not (roles.cost or roles.cost_columns):
+        if counts := [column for column in columns if vocabulary.counts_resources(column)]:
+            raise need("cost", "the cost", f", or price counts such as {quoted(counts, 3)} with --unit-costs")
+        raise need("cost", "the cost", ", or a column per period with --cost-columns")
+    if roles.time and not roles.event:
+        raise need(
+            "event", f"whether follow-up in '{roles.time}' ended in death", " (or, for no follow-up, use --time '')"
+        )
+    if roles.event and not roles.time:
+        raise need("time", f"the follow-up time that goes with '{roles.event}'")
+    if roles.time and not roles.time_unit:
+        raise ChoiceNeeded(
+            f"In what unit is the follow-up in column '{roles.time}'? Its name does not say, and its values do not "
+            "look like years. Give the unit with --time-unit.",
+            "time_unit",
+            YEARS_PER_UNIT,
+        )
+    if not roles.time and not any(getattr(roles, role) for role in EFFECT_ROLES):
+        if answers := answer_columns(columns):
+            raise ChoiceNeeded(
+                f"{quoted(next(iter(answers.values())))} look like EQ-5D answers. To turn them into utilities, give "
+                "your country's value set with --value-set. Or name another --effect.",
+                "value_set",
+            )
+        raise need("effect", "the health effect", ", or give --time and --event to use life-years")
+    if roles.layout in ("long", "billing", "visits") and not roles.id:
+        raise need("id", "the patient's id")
+    if roles.layout == "billing" and not (roles.start and roles.stop):
+        raise need("stop" if roles.start else "start", "the other end of each billing record")
+
+
+def _check_one_layout(roles: Roles) -> None:
+    for alternatives in (EFFECT_ROLES, ("cost_columns", "interval_end", "stop", "visit"), ("cost", "cost_columns")):
+        if len(clash := [role for role in alternatives if getattr(roles, role)]) > 1:
+            raise InputError(f"Give only one of {' and '.join(map(flag, clash))}: they are different layouts.")
+    if roles.lower_is_better and not (roles.effect or roles.effect_total or roles.effect_columns):
+        raise InputError(
+            "--lower-is-better is for a harm or a symptom score, not life-years or utilities. Name its --effect."
+        )
+
+
+def _claimed(roles: Roles, columns: Sequence[str]) -> dict[str, str]:
+    """Each column that is an outcome or part of the design, with its role."""
+    claimed = {column: "cost_parts" for column in priced_columns(roles, columns) if not is_baseline(column)}
+    named = [(role, getattr(roles, role)) for role in SINGLE_COLUMNS if role != "cluster"]
+    for role, column in named + [(r, c) for r in OUTCOME_FAMILIES for c in getattr(roles, r) or ()]:
+        if column in claimed and {claimed[column], role} not in _MAY_SHARE_A_COLUMN:
+            raise InputError(f"Column '{column}' is named for both {flag(claimed[column])} and {flag(role)}.")
+        if column:
+            claimed[column] = role
+    return claimed
+
+
+def _with_ordered_covariates(roles: Roles, columns: list[str], claimed: dict[str, str]) -> Roles:
+    derived = baseline_covariates(roles)
+    lists = {
+        role: {baseline_name(name) if baseline_name(name) in derived else name for name in names}
+        for role in ("covariates", "tailor", "modifiers")
+        if (names := getattr(roles, role)) is not None
+    }
+    for name in lists.get("covariates", ()):
+        if name not in columns + derived:
+            raise InputError(f"There is no column '{name}' (--covariates).")
+        if name in claimed and (name,) != (roles.utility_columns or ())[:1]:
+            raise InputError(
+                f"Column '{name}' is the {flag(claimed[name])} column, so it cannot be a covariate. "
+                "Covariates are characteristics known before treatment."
+            )
+    for role, names in lists.items():
+        if stray := sorted(names - lists.get("covariates", set())):
+            raise InputError(f"{flag(role)} names {quoted(stray)}, which must also be in --covariates.")
+    ordered: dict[str, Any] = {role: tuple(c for c in columns + derived if c in names) for role, names in lists.items()}
+    return replace(roles, **ordered)

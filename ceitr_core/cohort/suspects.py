@@ -1,0 +1,131 @@
+"""Covariates that the data betray as measured after baseline. A rule that used one would find a gain in nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.cohort import Cohort, Ledger
+from ceitr_core.common import Array
+
+_BEYOND_CHANCE = 1e-5
+_BALANCED = 0.01
+# Rank correlations with an outcome, within arm. Who dies is far less foreseeable than how well they feel.
+_TOO_STRONG = {"the cost": 0.8, "the effect": 0.85, "death": 0.5, "the follow-up time": 0.7}
+_A_COPY, _NO_LINK = 0.92, 0.2
+_MOST_PATIENTS = 20_000  # more add nothing to tests this strict
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Why a covariate may not be baseline. If `strong`, it is left out unless the user names it."""
+
+    covariate: str
+    reason: str
+    strong: bool
+    may_matter: bool = False  # were it honest, it would be a confounder or the very thing to tailor on
+
+
+def doubts(cohort: Cohort) -> list[Doubt]:
+    """At most one for each covariate. Those named as baseline values are trusted."""
+    rows = slice(None, None, -(-len(cohort) // _MOST_PATIENTS))
+    arm, covariates = cohort.arm[rows], cohort.covariates
+    outcomes = {name: _ranks_within(values[rows], arm) for name, values in _outcomes(cohort).items()}
+    # In a cluster trial, patients of one site are alike, so there are fewer independent ones.
+    independent = (cohort.units.max() + 1) / len(cohort)
+    columns = dict(zip(covariates.names, covariates.values[rows].T, strict=True))
+    factors = {name for name, levels in zip(covariates.names, covariates.levels, strict=True) if len(levels) > 2}
+    balance = {name: _balance(values, arm, name in factors, independent) for name, values in columns.items()}
+    unequal = [
+        name for name, p in balance.items() if p < _BEYOND_CHANCE and not _constant_in_an_arm(columns[name], arm)
+    ]
+    balanced = cohort.randomised or not unequal
+    found = []
+    for name, values in columns.items():
+        if vocabulary.is_from_before(name):
+            continue
+        others = [p for other, p in balance.items() if other != name]
+        looks_randomised = len(others) >= 2 and min(others) > _BALANCED / len(others)
+        doubt = _by_arm(name, values, arm, balance[name], cohort.randomised, looks_randomised)
+        if name not in factors and not (doubt and doubt.strong):
+            doubt = _by_outcome(name, _ranks_within(values, arm), arm, outcomes, balanced) or doubt
+        found += [doubt] if doubt else []
+    return found
+
+
+def _outcomes(cohort: Cohort) -> dict[str, Array]:
+    def total(ledger: Ledger) -> Array:
+        return np.bincount(ledger.patient, ledger.amount, len(cohort))
+
+    found = {"the cost": total(cohort.cost)}
+    if cohort.effect is not None:
+        found["the effect"] = total(cohort.effect)
+    if cohort.has_follow_up:
+        found["death"] = 1.0 * cohort.died
+        if cohort.died.mean() > 0.5:  # otherwise it is mostly the date of entry, which is baseline
+            found["the follow-up time"] = cohort.time
+    return found
+
+
+def _ranks_within(values: Array, arm: Array) -> Array:
+    return pd.Series(values).groupby(arm).rank(pct=True).to_numpy()
+
+
+def _balance(values: Array, arm: Array, is_factor: bool, independent: float) -> float:
+    """The p-value that the covariate, by its ranks or its levels, is spread alike in the arms."""
+    known = ~np.isnan(values)
+    values, arm = values[known], arm[known]
+    if len(np.unique(values)) < 2 or len(np.unique(arm)) < 2:
+        return 1.0
+    if is_factor:
+        level = np.unique(values, return_inverse=True)[1]
+        predicted, degrees = (np.bincount(level, arm) / np.bincount(level))[level], level.max()
+        explained = predicted.var() / arm.var()
+    else:
+        explained, degrees = np.corrcoef(pd.Series(values).rank(), arm)[0, 1] ** 2, 1
+    return float(chdtrc(degrees, explained * len(arm) * independent))
+
+
+def _constant_in_an_arm(values: Array, arm: Array) -> bool:
+    return any(len(np.unique(values[(arm == k) & ~np.isnan(values)])) == 1 for k in (0, 1))
+
+
+def _by_arm(name: str, values: Array, arm: Array, p: float, randomised: bool, looks_randomised: bool) -> Doubt | None:
+    if p >= _BEYOND_CHANCE:
+        return None
+    if _constant_in_an_arm(values, arm):
+        return Doubt(name, "is the same for everyone in one arm, as a measure of the treatment received would be", True)
+    if randomised:
+        return Doubt(name, "differs between the arms far more than randomisation would leave", True)
+    if looks_randomised:
+        return Doubt(name, "differs between the arms far beyond chance, though no other covariate does", False, True)
+    return None
+
+
+def _by_outcome(name: str, ranks: Array, arm: Array, outcomes: dict[str, Array], balanced: bool) -> Doubt | None:
+    """`balanced` says whether the arms look randomised, in this covariate and the others."""
+    for outcome, other in outcomes.items():
+        links, surely = _links(ranks, other, arm)
+        if (
+            links[0] * links[1] > 0
+            and surely.min() > _TOO_STRONG[outcome] - 0.1
+            and np.abs(links).min() > _TOO_STRONG[outcome]
+        ):
+            reason = f"follows {outcome} too closely to have been known beforehand"
+            return Doubt(name, reason, strong=bool(np.abs(links).min() > _A_COPY), may_matter=not balanced)
+        if balanced and np.abs(links).min() < _NO_LINK and surely.max() > _TOO_STRONG[outcome]:
+            return Doubt(name, f"follows {outcome} closely in one arm, and not at all in the other", False, True)
+    return None
+
+
+def _links(ranks: Array, other: Array, arm: Array) -> tuple[Array, Array]:
+    """The rank correlation in each arm, and the least that its size can be (95%, by Fisher's transformation)."""
+    links, surely = np.zeros((2, 2))
+    for k in (0, 1):
+        both = (arm == k) & ~np.isnan(ranks + other)
+        if both.sum() >= 10 and np.ptp(ranks[both]) > 0 and np.ptp(other[both]) > 0:
+            links[k] = np.clip(np.corrcoef(ranks[both], other[both])[0, 1], -0.9999, 0.9999)
+            surely[k] = np.tanh(np.arctanh(abs(links[k])) - 2 / np.sqrt(both.sum() - 3))
+    return links, surely
