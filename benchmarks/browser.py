@@ -61,7 +61,7 @@ def main():
                 hypertension(1000, np.random.default_rng(count)).wide().to_csv(
                     file := Path(folder, "a.csv"), index=False
                 )
-                tab.visit("Data").upload("Upload a patient-level file", file).visit("Decision")
+                tab.visit("Data").upload("Upload a patient-level file", file).confirm()
                 memory[count] = megabytes(process)
             show(pd.DataFrame([memory], pd.Index(["MB"], name="Analyses"))[[1, 10, 20, 30, 40, 50]], 0)
 

@@ -19,6 +19,8 @@ _MINOR = {
     *("sheet_chosen", "encoding_assumed", "inclusive_dates", "visit_order", "constant_covariate"),
     *("missing_covariates", "propensity_clipped", "horizon_within_period", "width_unused", "rows_ignored"),
     *("imputations", "imputed_covariates", "baseline_added", "visit_window"),
+    *("id_matched", "rows_filtered", "joined", "codes_blanked", "costs_added", "lower_is_better"),
+    *("units_row", "totals_row", "merged_cells", "row_names", "declared_missing", "labelled_number"),
 }
 
 

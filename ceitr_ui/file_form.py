@@ -61,9 +61,12 @@ def reading_options(loaded: Loaded) -> None:
                 widgets.upload(label, lambda file, name=name: read_with(**{name: file}))  # type: ignore[misc]
             else:
                 st.markdown(f"{label}: {plain(file.name)}")
-                st.button("Remove", key=f"remove {name}", on_click=read_with, kwargs={name: None, "costs_sheet": None})
+                lapsing = ("costs", "costs_sheet") if name == "costs" else (name,)
+                st.button("Remove", key=f"remove {name}", on_click=read_with, kwargs=dict.fromkeys(lapsing))
+    _joined_files(source)
     offered = {"encoding": _CODE_PAGES, "decimal": ("point", "comma")}
-    for name, table in zip(("sheet", "costs_sheet"), [*loaded.tables, None, None], strict=False):
+    main_and_costs = [*loaded.tables[:1], *loaded.tables[1 + len(source.joined) :], None, None]
+    for name, table in zip(("sheet", "costs_sheet"), main_and_costs, strict=False):
         offered[name] = table.sheets if table else (getattr(source, name),) * bool(getattr(source, name))
     offered = {name: choices for name, choices in offered.items() if choices}
     for column, (name, choices) in zip(st.columns(len(offered)), offered.items(), strict=True):
@@ -74,6 +77,19 @@ def reading_options(loaded: Loaded) -> None:
                 lambda value, name=name: read_with(**{name: None if value == _AUTOMATIC else value}),  # type: ignore[misc]
                 [_AUTOMATIC, *choices],
             )
+
+
+def _joined_files(source: Source) -> None:
+    widgets.upload(
+        LABELS["join"],
+        lambda file: read_with(joined=(*source.joined, file)),
+        help="More columns, with a row per patient. It is matched on the id, whatever that is called there.",
+    )
+    for index, file in enumerate(source.joined):
+        others = source.joined[:index] + source.joined[index + 1 :]
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(f"Joined: {plain(file.name)}", width="content")
+            st.button("Remove", key=f"remove joined {index}", on_click=read_with, kwargs={"joined": others})
 
 
 def templates() -> None:

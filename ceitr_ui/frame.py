@@ -9,6 +9,7 @@ from ceitr_core.analysis import Analysis
 from ceitr_core.common import InputError
 from ceitr_core.reporting.formats import Units, duration
 from ceitr_ui.analyses import current_analysis
+from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import result
 from ceitr_ui.loading import Loaded, load
 from ceitr_ui.navigation import ensure_navigation, page
@@ -43,6 +44,11 @@ def analysed(title: str) -> Analysis:
     if loaded.cohort is None:
         st.warning(f"{plain(session().source.title)} is not ready. {in_app_terms(loaded.problem)}")
         st.page_link(page("data"), label="Settle it on the Data page", icon=":material/arrow_forward:")
+        st.stop()
+    if not session().confirmed:
+        if confirmation(loaded, loaded.cohort):
+            st.rerun()
+        st.page_link(page("data"), label="Correct it on the Data page", icon=":material/arrow_forward:")
         st.stop()
     with refusals():
         analysis = current_analysis(loaded.cohort)

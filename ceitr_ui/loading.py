@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.guess import guess_roles
-from ceitr_core.cohort.load import build_cohort, read_tables
+from ceitr_core.cohort.load import cohort_from, read_tables, with_joined
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.files.table import Table, all_columns
@@ -14,16 +14,24 @@ from ceitr_ui.text import LABELS
 
 @dataclass
 class Loaded:
-    """There is either a `cohort` or a `problem`. `roles` includes the guesses."""
+    """There is either a `cohort` or a `problem`. `roles` includes the guesses.
+
+    `tables` are the files as they came. `prepared` are those filtered, with the columns worked out from others.
+    """
 
     roles: Roles
     tables: list[Table] = field(default_factory=list)
+    prepared: list[Table] = field(default_factory=list)
     passed_over: dict[str, str] = field(default_factory=dict)
     cohort: Cohort | None = None
     problem: InputError | None = None
 
     @property
     def columns(self) -> list[str]:
+        return all_columns(self.prepared or self.tables)
+
+    @property
+    def own_columns(self) -> list[str]:
         return all_columns(self.tables)
 
 
@@ -37,15 +45,17 @@ def load() -> Loaded:
 
 def _load(source: Source, given: Roles, required: tuple[str, ...]) -> Loaded:
     loaded = Loaded(given)
-    reading = (source.sheet, source.costs_sheet, source.encoding, source.decimal, source.catalog)
+    reading = (source.sheet, source.costs_sheet, source.encoding, source.decimal, source.catalog, source.joined)
     try:
         loaded.tables = session().last("tables").get(source, lambda: read_tables(source.file, source.costs, *reading))
+        given = with_joined(given, loaded.tables[1 : 1 + len(source.joined)])
         guess = guess_roles(loaded.tables, given, seek_effect=True)
-        loaded.roles, loaded.passed_over = guess.roles, guess.passed_over
+        loaded.prepared, loaded.roles, loaded.passed_over = guess.tables, guess.roles, guess.passed_over
         for role in required:
             if role in LABELS and not getattr(guess.roles, role):
                 raise ChoiceNeeded(f"Choose “{LABELS[role]}”.", role, loaded.columns)
-        loaded.cohort = build_cohort(loaded.tables, guess.roles)
+        loaded.cohort, loaded.passed_over = cohort_from(guess, cautious=True)
+        loaded.roles = loaded.cohort.roles
     except InputError as error:
         loaded.problem = error.with_traceback(None)
     return loaded

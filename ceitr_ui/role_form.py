@@ -1,28 +1,28 @@
-"""Correcting the columns' roles, and answering the questions that a file raises."""
+"""Correcting the columns' roles."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
-from ceitr_core.cohort.guess import baseline_covariates
+from ceitr_core.cohort.dates import is_date
+from ceitr_core.cohort.layouts import baseline_covariates
 from ceitr_core.cohort.roles import (
-    COVARIATE_LISTS,
+    DATE_ROLES,
     EFFECT_ROLES,
     OUTCOME_FAMILIES,
     SINGLE_COLUMNS,
     YEARS_PER_UNIT,
     Roles,
 )
-from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_ui import widgets
-from ceitr_ui.file_form import read_with
+from ceitr_ui.costing_form import costing_form, eq5d_form
 from ceitr_ui.loading import Loaded
-from ceitr_ui.session import READING_OPTIONS, session
-from ceitr_ui.text import LABELS, in_app_terms, plain
+from ceitr_ui.role_changes import NONE, set_covariates, set_roles
+from ceitr_ui.session import session
+from ceitr_ui.text import LABELS, plain
 
-_NONE = ""
 _MOST_VALUES = 30
 # Each layout by the role that marks it: its name, and all the roles that it needs.
 _LAYOUTS = {
@@ -40,18 +40,13 @@ _EFFECTS = {
     "utility_columns": ("QALYs, from a utility column per visit", ("utility_columns", "visit_times")),
     "utility": ("QALYs, from a utility in each visit's row", ("utility", "visit", "visit_times")),
 }
-_READ_FROM = {
-    "treatment": ("treated", "control"),
-    "event": ("died",),
-    "time": ("time_unit",),
-    "interval_end": ("interval_unit",),
-    "stop": ("interval_unit",),
-}
 _HELP = {
     "time": "From the start to death or the last contact. Leave it empty if everyone's outcomes are complete.",
     "period": "1 for yearly columns, 0.25 for quarterly ones.",
     "visit_times": "Starting at baseline, such as 0, 0.5, 1.",
     "cluster": "The site or practice, if whole sites were randomised.",
+    "missing_codes": "Values that mean blank in any column, such as -99, -999.",
+    "real_values": "Values that look like such codes but are not, such as a tariff of 9999.",
     "weights": "Survey weights: how many people each patient stands for.",
     "imputation": "If the file stacks several imputations of the same patients, the column that numbers them.",
     "covariates": "Characteristics known before treatment. The analysis adjusts for all of them.",
@@ -59,77 +54,75 @@ _HELP = {
 }
 
 
-def set_roles(**changes: Any) -> None:
-    """Change roles, and forget what the user said of the columns that had them."""
-    state = session()
-    if changes.get("time") == _NONE:
-        changes["event"] = _NONE
-    lapsed = {name: None for role in changes for name in _READ_FROM.get(role, ())}
-    if changes.get("time"):
-        lapsed["event"] = state.roles.event or None  # type: ignore[assignment]
-    try:
-        roles = replace(state.roles, **lapsed | changes)
-    except InputError as error:
-        st.toast(in_app_terms(error))
-        return
-    taken = set(roles.structural_columns()) - {roles.cluster, *(roles.utility_columns or ())[:1]}
-    lists: dict[str, Any] = {
-        name: [column for column in columns if column not in taken]
-        for name in COVARIATE_LISTS
-        if (columns := getattr(roles, name)) is not None
-    }
-    state.roles = replace(roles, **lists)
-
-
-def ask(question: ChoiceNeeded, loaded: Loaded) -> None:
-    """A control, with nothing chosen, for the option that settles the question."""
-    role = question.option
-    if role in OUTCOME_FAMILIES:  # these are too wide to repeat
-        return
-    label = f"Your answer: {LABELS[role].lower()}"
-    with st.container(width=420):
-        if role in READING_OPTIONS:
-            widgets.one_of(label, None, lambda value: read_with(**{role: value}), question.choices)
-        elif question.choices:
-            widgets.one_of(label, None, lambda value: set_roles(**{role: value}), question.choices)
-        else:
-            _control(role, loaded, label)
-
-
 def role_form(loaded: Loaded) -> None:
-    people, outcomes, covariates, design = st.tabs(["Arms and follow-up", "Costs and effects", "Covariates", "Design"])
+    people, outcomes, covariates, design, rows = st.tabs(
+        ["Arms and follow-up", "Costs and effects", "Covariates", "Design", "Rows and blanks"]
+    )
     with people:
         _row(loaded, "id", "treatment", "treated", "control")
         _row(loaded, "time", "time_unit", "event", "died")
+        if _has_dates(loaded):
+            _row(loaded, *DATE_ROLES, "date_order")
     with outcomes:
         _outcomes(loaded)
     with covariates:
         _covariates(loaded)
     with design:
         _design(loaded)
+    with rows:
+        _rows_and_blanks(loaded)
     if session().roles != Roles():
-        st.button("Guess again", on_click=lambda: session().use(session().source), help="Undo all your corrections.")
+        st.button("Guess again", on_click=session().guess_again, help="Undo all your corrections to the roles.")
+
+
+def _has_dates(loaded: Loaded) -> bool:
+    """Dates that have lost their format are plain numbers, so a name is enough."""
+    named = any(re.search(r"date|dt$", column, re.IGNORECASE) for column in loaded.own_columns)
+    return named or any(is_date(table, column) for table in loaded.tables for column in table.columns)
+
+
+def _rows_and_blanks(loaded: Loaded) -> None:
+    roles = loaded.roles
+    widgets.text(
+        LABELS["where"],
+        "; ".join(roles.where or ()),
+        lambda text: set_roles(where=[part for part in text.split(";") if part.strip()] or None),
+        placeholder="All rows",
+        help="Such as PARAMCD=OS; ITTFL=Y. Write != to drop rows instead.",
+    )
+    for column, role in zip(st.columns(2), ("missing_codes", "real_values"), strict=True):
+        with column:
+            widgets.text(
+                LABELS[role],
+                ", ".join(getattr(roles, role) or ()),
+                lambda text, role=role: set_roles(**{role: text.strip() or None}),  # type: ignore[misc]
+                help=_HELP[role],
+            )
 
 
 def _row(loaded: Loaded, *roles: str) -> None:
     for column, role in zip(st.columns(len(roles)), roles, strict=True):
         with column:
-            _control(role, loaded, LABELS[role])
+            control(role, loaded, LABELS[role])
 
 
-def _control(role: str, loaded: Loaded, label: str) -> None:
+def control(role: str, loaded: Loaded, label: str) -> None:
     value, meaning = getattr(loaded.roles, role), _HELP.get(role)
 
     def save(new: Any) -> None:
         set_roles(**{role: new})
 
-    if role in SINGLE_COLUMNS:
-        choices = [_NONE, *loaded.columns]
-        widgets.one_of(label, value or _NONE, save, choices, format_func=lambda name: name or "(none)", help=meaning)
+    if role in (*SINGLE_COLUMNS, *DATE_ROLES):
+        choices = [NONE, *loaded.columns]
+        widgets.one_of(label, value or NONE, save, choices, format_func=lambda name: name or "(none)", help=meaning)
     elif role in OUTCOME_FAMILIES:
         widgets.some_of(label, value or (), save, loaded.columns, help="In order of time.")
     elif role.endswith("_unit"):
-        widgets.one_of(label, value or "years", save, list(YEARS_PER_UNIT))
+        unknown = role == "time_unit" and loaded.roles.time
+        widgets.one_of(label, value or (None if unknown else "years"), save, list(YEARS_PER_UNIT))
+    elif role == "date_order":
+        orders = {"dmy": "Day first", "mdy": "Month first"}
+        widgets.one_of(label, value, save, list(orders), format_func=orders.get, placeholder="Plain from the dates")
     elif role == "period":
         widgets.number(label, value, save, min_value=0.001, max_value=100.0, step=0.25, help=meaning)
     elif role == "visit_times":
@@ -157,7 +150,9 @@ def _value_control(role: str, loaded: Loaded, label: str) -> None:
 
 
 def _values(loaded: Loaded, column: str | None) -> list[str]:
-    texts = next((table.text(column)[1] for table in loaded.tables if column and column in table.columns), [])
+    texts = next(
+        (table.text(column)[1] for table in loaded.prepared or loaded.tables if column and column in table.columns), []
+    )
     preferred = [label for label in (loaded.cohort.arm_labels if loaded.cohort else ()) if label in texts]
     return sorted({text.casefold(): text for text in [*texts[:_MOST_VALUES], *preferred]}.values())
 
@@ -165,8 +160,17 @@ def _values(loaded: Loaded, column: str | None) -> list[str]:
 def _outcomes(loaded: Loaded) -> None:
     for_costs = _choose_kind(loaded, "layout", "Costs are laid out as", _LAYOUTS, (*_LAYOUTS, "start"), "cost")
     _rows(loaded, for_costs)
+    costing_form(loaded)
     for_effect = _choose_kind(loaded, "effect kind", "The effect is", _EFFECTS, EFFECT_ROLES, "life-years")
     _rows(loaded, [role for role in for_effect if role not in for_costs])
+    if loaded.roles.lower_is_better or any(role.startswith("effect") for role in for_effect):
+        widgets.switch(
+            LABELS["lower_is_better"],
+            bool(loaded.roles.lower_is_better),
+            lambda on: set_roles(lower_is_better=on),
+            help="The effect is a harm or a symptom score.",
+        )
+    eq5d_form(loaded)
 
 
 def _choose_kind(
@@ -181,7 +185,7 @@ def _choose_kind(
 
     def save(kind: str) -> None:
         session().choices[name] = kind
-        set_roles(**{role: None if role in kinds[kind][1] else _NONE for role in exclusive})
+        set_roles(**{role: None if role in kinds[kind][1] else NONE for role in exclusive})
 
     found = next((role for role in kinds if getattr(loaded.roles, role, None)), fallback)
     kind = session().choices.get(name, found)
@@ -203,12 +207,9 @@ def _covariates(loaded: Loaded) -> None:
     taken = set(roles.structural_columns()) - {*chosen, *(roles.utility_columns or ())[:1]}
     free = [column for column in loaded.columns if column not in taken] + baseline_covariates(roles)
 
-    def save(covariates: list[str], barred: list[str]) -> None:
-        tailor = [name for name in covariates if name not in barred]
-        modifiers = roles.modifiers and [name for name in roles.modifiers if name in covariates]
-        set_roles(covariates=covariates, tailor=None if tailor == covariates else tailor, modifiers=modifiers)
-
-    widgets.some_of(LABELS["covariates"], chosen, lambda names: save(names, barred), free, help=_HELP["covariates"])
+    widgets.some_of(
+        LABELS["covariates"], chosen, lambda names: set_covariates(roles, names), free, help=_HELP["covariates"]
+    )
     if loaded.passed_over:
         reasons = [f"{column} ({reason})" for column, reason in loaded.passed_over.items()]
         st.caption(plain(f"Not taken as covariates: {'; '.join(reasons[:20])}{'; …' * (len(reasons) > 20)}."))
@@ -217,7 +218,7 @@ def _covariates(loaded: Loaded) -> None:
         widgets.some_of(
             "Adjust for, but keep out of the rule",
             barred,
-            lambda names: save(list(chosen), names),
+            lambda names: set_covariates(roles, list(chosen), names),
             chosen,
             help="For characteristics, such as race, that may not decide who is treated.",
         )
@@ -246,9 +247,9 @@ def _known_chance(loaded: Loaded) -> None:
     with column:
         widgets.one_of(
             "Or a column that holds it",
-            known if isinstance(known, str) else _NONE,
+            known if isinstance(known, str) else NONE,
             lambda name: set_roles(propensity=name or None),
-            [_NONE, *loaded.columns],
+            [NONE, *loaded.columns],
             format_func=lambda name: name or "(none)",
         )
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 import streamlit as st
 
 from ceitr_core.cohort.guess import guess_roles
+from ceitr_core.cohort.load import with_joined
 from ceitr_core.common import InputError
 from ceitr_core.files.reading import Upload
 from ceitr_core.reporting.settings_file import read_settings, write_settings
@@ -31,8 +32,8 @@ def _load(file: Upload) -> None:
     said = "Loaded the settings, but not the roles: they name columns that this file does not have."
     with suppress(InputError):
         if tables := load().tables:
-            guess_roles(tables, roles)
-            state.use(state.source)
-            state.roles, said = roles, "Loaded the settings and the columns' roles."
+            guess_roles(tables, with_joined(roles, tables[1 : 1 + len(state.source.joined)]))
+            state.take_roles(roles)
+            state.confirmed, said = True, "Loaded the settings and the columns' roles."
     state.settings = settings
     st.toast(said, duration="long")

@@ -29,6 +29,7 @@ class Source:
     synthetic: str | None = None
     costs: Upload | None = None
     catalog: Upload | None = None
+    joined: tuple[Upload, ...] = ()
     sheet: str | None = None
     costs_sheet: str | None = None
     encoding: str | None = None
@@ -54,6 +55,7 @@ class Session:
     """Attributes:
     roles: Only those that the user set; the rest are guessed.
     choices: The pages' own controls, which lapse with the data.
+    confirmed: Whether the user has seen how an upload was read. Results wait for it.
     latest: The last analysis shown, whose working models the next may reuse.
     """
 
@@ -61,15 +63,25 @@ class Session:
     roles: Roles = field(default_factory=Roles)
     settings: Settings = field(default_factory=Settings)
     choices: dict[str, Any] = field(default_factory=dict)
+    confirmed: bool = True
     latest: Analysis | None = None
     memos: dict[str, Memo] = field(default_factory=dict)
 
     def use(self, source: Source) -> None:
         """Switch to other data, and forget all that belonged to the last."""
-        self.source, self.roles, self.latest = source, Roles(), None
-        self.choices = {name: value for name, value in self.choices.items() if name.startswith("simulation")}
+        self.source, self.latest, self.confirmed = source, None, source.synthetic is not None
+        self.take_roles(Roles())
         self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
         self.set(horizon=None, width=None, effect_unit=None)
+
+    def take_roles(self, roles: Roles) -> None:
+        """Replace all the user's roles, and the pages' choices that rest on them. The settings stay."""
+        self.roles = roles
+        self.choices = {name: value for name, value in self.choices.items() if name.startswith("simulation")}
+
+    def guess_again(self) -> None:
+        """Unit costs and a value set were supplied, not guessed, so they stay."""
+        self.take_roles(Roles(unit_costs=self.roles.unit_costs, value_set=self.roles.value_set))
 
     def set(self, **settings: Any) -> None:
         self.settings = replace(self.settings, **settings)

@@ -6,6 +6,20 @@ from ceitr_core.reporting.formats import unbroken
 
 LABELS = {
     "id": "Patient id",
+    "join": "File to join",
+    "costs": "Cost file",
+    "where": "Keep only rows where",
+    "missing_codes": "Codes for missing",
+    "real_values": "Values that are real",
+    "entry_date": "Date of entry",
+    "last_date": "Date of last contact",
+    "death_date": "Date of death",
+    "date_order": "Order of dates",
+    "cost_parts": "Costs to add up",
+    "unit_costs": "Unit costs",
+    "eq5d_columns": "EQ-5D columns",
+    "value_set": "Value set",
+    "lower_is_better": "Lower is better",
     "treatment": "Arm",
     "treated": "Treated arm",
     "control": "Control arm",
@@ -48,6 +62,7 @@ LABELS = {
 }
 """The control that stands for each of the command line's options."""
 
+_OPTION = re.compile(r"(?<![\w'-])--([a-z][a-z-]*)( '')?")
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Links, emoji, icons and arrows are found after unescaping, so an invisible joiner has to break them up.
 _FOUND_LATER = re.compile(r":(?=\S)|@|www(?=\.)|[-<>~](?=[->=])", re.IGNORECASE)
@@ -64,11 +79,6 @@ def in_app_terms(message: object) -> str:
 
     def control(option: re.Match[str]) -> str:
         label = LABELS.get(option[1].replace("-", "_"))
-        return option[0] if label is None else f"“{label}”"
+        return option[0] if label is None else f"{'an empty ' * bool(option[2])}“{label}”"
 
-    text = re.sub(r", for example --treated .*\.$", ".", str(message))
-    text = text.replace("give --time '' for no follow-up", "clear --time")
-    text = text.replace("give --imputation ''", "clear --imputation").replace(
-        "drop --randomised", "turn off --randomised"
-    )
-    return plain(re.sub(r"(?<![\w'-])--([a-z][a-z-]*)", control, text))
+    return plain(_OPTION.sub(control, str(message)))

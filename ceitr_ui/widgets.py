@@ -48,6 +48,10 @@ def switch(label: str, value: bool, save: Save, **options: Any) -> Any:
     return st.toggle(label, value, **_bound(label, value, save), **options)
 
 
+def tick(name: str, label: str, value: bool, save: Save) -> Any:
+    return st.checkbox(label, value, **_bound(name, value, save))
+
+
 def one_of(label: str, value: Any, save: Save, choices: Sequence[Any], clearable: bool = False, **options: Any) -> Any:
     value = value if value in choices else None
     binding = _bound(label, value, save, choices)

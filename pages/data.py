@@ -7,11 +7,13 @@ from ceitr_core.common import ChoiceNeeded
 from ceitr_core.files.table import quoted
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.panels import decision
+from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import notices, result, show
 from ceitr_ui.file_form import choose_file, reading_options, templates
 from ceitr_ui.frame import begin
 from ceitr_ui.navigation import page
-from ceitr_ui.role_form import ask, role_form
+from ceitr_ui.questions import ask
+from ceitr_ui.role_form import role_form
 from ceitr_ui.saved_settings import settings_form
 from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
@@ -20,20 +22,23 @@ PREVIEW_ROWS, PREVIEW_COLUMNS = 50, 100
 
 loaded = begin("Data")
 choose_file()
-with st.expander("Costs in a second file, sheets and text formats"):
+with st.expander("More files, sheets and text formats"):
     reading_options(loaded)
 title, cohort = session().source.title, loaded.cohort
 with st.container():
     with result("status"):
         if cohort is not None:
             st.success(plain(f"{title}: {sentences.understood(cohort)}"))
-            if names := cohort.covariates.names:
-                st.caption(plain(f"Check that all were known before treatment: {quoted(names, 30)}."))
-            st.page_link(page("decision"), label="See who to treat", icon=":material/arrow_forward:")
+            if session().confirmed:
+                if names := cohort.covariates.names:
+                    st.caption(plain(f"Covariates: {quoted(names, 30)}."))
+                st.page_link(page("decision"), label="See who to treat", icon=":material/arrow_forward:")
         else:
             (st.warning if isinstance(loaded.problem, ChoiceNeeded) else st.error)(in_app_terms(loaded.problem))
     if isinstance(loaded.problem, ChoiceNeeded):
         ask(loaded.problem, loaded)
+    if cohort is not None and not session().confirmed and confirmation(loaded, cohort):
+        st.switch_page(page("decision"))
     notices(cohort.notices if cohort else (), fold_minor=False)
 
 with st.container():

@@ -5,6 +5,7 @@ import streamlit as st
 from ceitr_core.analysis import findings_of
 from ceitr_core.evaluation.strategies import Estimate
 from ceitr_core.reporting import sentences
+from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.glossary import explain
 from ceitr_core.reporting.panels import decision, economics
 from ceitr_core.settings import Settings
@@ -27,15 +28,18 @@ table, relearning = st.empty(), st.empty()
 with table:
     show(decision.strategies(findings, Estimate(findings.comparison.treated_share)), draft=True)
 
+categories = decision.cost_categories(findings.cohort, Units.of(findings.settings))
 if not findings.can_tailor:
     show(economics.increments(findings))
     side_by_side(decision.mean_uncertainty(findings), economics.plane(findings))
+    show(categories)
     st.stop()
 
 side_by_side(decision.mean_uncertainty(findings), decision.gain_uncertainty(findings))
 with progress_bar() as progress:
     importance = findings.importance(progress)
 show(decision.importance(findings, importance))
+show(categories)
 
 refits = findings.settings.refits
 with relearning.container(horizontal=True, vertical_alignment="center"), progress_bar() as progress:

@@ -100,6 +100,10 @@ class Tab:
         expect(self.page.get_by_test_id("stFileChip")).to_have_count(0)
         return self.settle()
 
+    def confirm(self):
+        """Accept the summary of an upload."""
+        return self.click("Confirm, and see who to treat")
+
     def download(self, label, path):
         with self.page.expect_download() as download:
             self.page.get_by_role("button", name=label).click()

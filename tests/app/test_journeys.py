@@ -12,7 +12,7 @@ from ceitr_core.analysis import findings_of
 from ceitr_core.reporting.sentences import decision
 from ceitr_ui.navigation import PAGES
 from tests.app.browser import listens, serve
-from tests.helpers import COSTS, as_long, outside, trial
+from tests.helpers import COSTS, as_long, case, outside, trial
 
 UPLOAD = "Upload a patient-level file"
 
@@ -30,7 +30,7 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
     file = written(trial().replace({"arm": {0: "A", 1: "B"}}), tmp_path / "trial.csv")
     tab = open_tab(f"{address}/data").settle().upload(UPLOAD, file)
     tab.choose("Your answer: treated arm", "A").choose("Treated arm", "B")
-    tab.type("Willingness to pay", 30_000).settle().choose("Partition width", "2 years").visit("Decision")
+    tab.type("Willingness to pay", 30_000).settle().choose("Partition width", "2 years").confirm()
     expect(tab.headline).to_have_text(headline_of(file, Settings(wtp=30_000, width=2), treated="B"))
 
     for title in PAGES.values():
@@ -58,7 +58,7 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
 def test_the_authors_example(open_tab, address):
     tab = open_tab(f"{address}/data").settle().upload(UPLOAD, outside("paper_example.csv"))
     tab.type("Willingness to pay", 100_000).settle().type("Horizon (years)", 3).settle()
-    tab.visit("Who benefits").visit("Decision")
+    tab.visit("Who benefits").confirm().visit("Decision")
     means = [tab.page.get_by_role("row", name=f"Treat {who}").inner_text() for who in ("everyone", "no one")]
     everyone, no_one = (float(re.search(r"\$([\d,]+)", row)[1].replace(",", "")) for row in means)
     assert everyone - no_one == pytest.approx(75_100, abs=2150)
@@ -84,7 +84,8 @@ def test_a_bad_file_then_two_good_ones_with_other_columns(open_tab, address, tmp
     tab.choose("Treated arm", "0")
     second = as_long(trial(seed=1)).rename(columns={"arm": "treatment", "marker": "gene"}).drop(columns="age")
     tab.upload(UPLOAD, written(second, tmp_path / "second.csv"))
-    expect(tab.visit("Decision").headline).to_have_text(headline_of(tmp_path / "second.csv"))
+    expect(tab.visit("Decision").headline).to_have_count(0)
+    expect(tab.confirm().headline).to_have_text(headline_of(tmp_path / "second.csv"))
 
 
 def test_a_workbook_with_a_sheet_of_patients_and_one_of_costs(open_tab, address, tmp_path):
@@ -92,9 +93,29 @@ def test_a_workbook_with_a_sheet_of_patients_and_one_of_costs(open_tab, address,
         trial().drop(columns=COSTS).to_excel(writer, sheet_name="People", index=False)
         as_long(trial())[["id", "interval_end", "cost"]].to_excel(writer, sheet_name="Bills", index=False)
     tab = open_tab(f"{address}/data").settle().upload(UPLOAD, book).choose("Your answer: sheet", "People")
-    tab.click("Costs in a second file, sheets and text formats").upload("Cost file", book)
+    tab.click("More files, sheets and text formats").upload("Cost file", book)
     tab.choose("Your answer: sheet of the cost file", "Bills")
-    expect(tab.visit("Decision").headline).to_have_text(headline_of(trial()))
+    expect(tab.confirm().headline).to_have_text(headline_of(trial()))
+
+
+def test_a_real_cluster_trial(open_tab, address):
+    tab = (
+        open_tab(f"{address}/data").settle().upload(UPLOAD, outside("pbs.csv")).choose("Your answer: treated arm", "2")
+    )
+    tab.type("Your answer: visit times (years)", "0, 0.5, 1").settle().type("Willingness to pay", 20_000).settle()
+    expected = headline_of(outside("pbs.csv"), Settings(wtp=20_000), treated=2, visit_times=[0, 0.5, 1])
+    expect(tab.confirm().headline).to_have_text(expected)
+    expect(tab.visit("Robustness").main).to_contain_text("Does it agree?")
+
+
+def test_three_cdisc_files_and_then_counts_with_their_prices(open_tab, address):
+    tab = open_tab(f"{address}/data").settle().upload(UPLOAD, case("adam_adtte.csv"))
+    tab.choose("Your answer: keep only rows where", "PARAMCD=OS").click("More files, sheets and text formats")
+    tab.upload("File to join", case("adam_adsl.csv")).upload("Cost file", case("adam_costs.csv"))
+    expect(tab.main).to_contain_text("'AVAL', in days: up to 3 years")
+    tab.upload(UPLOAD, case("resource_use.csv")).click("Costs and effects")
+    tab.upload("Upload unit costs", case("resource_use_prices.csv")).confirm()
+    expect(tab.main.get_by_role("row", name="sessions")).to_contain_text("$760")
 
 
 def test_a_setting_changed_in_mid_computation(open_tab, address):
@@ -123,7 +144,7 @@ def test_five_tabs_at_once_get_their_own_results(open_tab, address, tmp_path):
         files.append(written(frame, tmp_path / str(number) / "same name.csv"))
     tabs = [open_tab(f"{address}/data").settle().upload(UPLOAD, file) for file in files]
     for tab in tabs:
-        tab.page.get_by_text("See who to treat").click()
+        tab.page.get_by_text("Confirm, and see who to treat").click()
     for number, (tab, file) in enumerate(zip(tabs, files, strict=True)):
         expect(tab.headline).to_have_text(headline_of(file))
         expect(tab.main).to_contain_text(f"private{number}")
@@ -134,7 +155,8 @@ def test_users_text_stays_text(open_tab, address, tmp_path):
     name, level = "<i>$a$ **b**</i> :red[c]", "[x](y) www.example.invalid :smile: -> <u>z</u>"
     frame = trial(600).replace({"marker": {0: "none", 1: level}}).rename(columns={"marker": name})
     tab = open_tab(f"{address}/data").settle().upload(UPLOAD, written(frame, tmp_path / "_t_.csv"))
-    tab.visit("Who benefits")
+    assert not tab.main.locator("[data-testid=stCheckbox] :is(a, i, u, em, strong, .katex)").count()
+    tab.confirm().visit("Who benefits")
     assert f"{name} is {level}" in tab.main.locator("table").inner_text().replace("\u2060", "")
     assert name in tab.main.locator(".annotation-text").first.text_content()
     assert not tab.main.locator("a, i, u, em, strong, .katex").count()

@@ -2,6 +2,8 @@
 
 import re
 import sys
+from dataclasses import fields, replace
+from types import SimpleNamespace
 
 import pytest
 from streamlit.testing.v1 import AppTest
@@ -12,6 +14,7 @@ from ceitr_core.files.reading import Upload, open_file
 from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
 from ceitr_ui.session import SAMPLES, Session, Source
+from ceitr_ui.text import LABELS, in_app_terms
 from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, trial
 
 
@@ -133,6 +136,61 @@ def test_the_design_can_be_declared():
 def test_the_small_trial_shows_who_is_missing():
     app = start(Source.sample("Small trial with dropout (synthetic)"), "robustness")
     assert said(app.main.subheader).startswith("Does it agree? Who is missing")
+
+
+def uploaded(name, page="data"):
+    app = start(Source(open_file(case(name))), "data")
+    app.session_state["session"].use(app.session_state["session"].source)
+    return go(app, page)
+
+
+def test_no_result_is_shown_until_an_upload_is_confirmed():
+    app = uploaded("later_measure.csv", "decision")
+    assert not app.header
+    boxes = {re.sub(r"\\|\u2060", "", box.label): box.value for box in app.checkbox}
+    later = "named like a measurement made after baseline"
+    assert boxes == {"age": True, "sex": True, f"offtrt: {later}": False, f"marker_wk20: {later}": False}
+    checked(app.checkbox[1].uncheck().run())
+    checked(app.checkbox[2].check().run())
+    assert press(app, "Confirm").header
+    assert cohort(app).covariates.names == ("age", "offtrt")
+
+
+def test_codes_for_missing_are_settled_with_one_click():
+    app = press(uploaded("missing_codes.csv"), "They mean blank")
+    assert cohort(press(app, "Confirm")).roles.missing_codes == ("-99", "-999")
+
+
+def test_a_time_with_no_unit_and_a_harm_have_their_controls():
+    app = change(uploaded("months.csv"), "Your answer: unit of follow-up", "months")
+    assert cohort(press(app, "Confirm")).time.max() == 3
+    app = change(uploaded("lower_is_better.csv"), "Your answer: effect", "depression_score")
+    assert (cohort(press(change(app, "Lower is better", True), "Confirm")).effect.amount <= 0).all()
+
+
+def test_date_controls_appear_only_with_dates():
+    assert "Date of death" in [box.label for box in uploaded("dates_uk.csv").selectbox]
+    assert "Date of death" not in [box.label for box in uploaded("clean.csv").selectbox]
+
+
+def test_guessing_again_keeps_the_horizon():
+    app = change(start(source_of(trial()), "data", horizon=2), "Treated arm", "0")
+    state = press(app, "Guess again").session_state["session"]
+    assert (state.roles, state.settings.horizon) == (Roles(), 2)
+
+
+def test_removing_the_catalogue_keeps_the_cost_sheet():
+    catalogue = open_file(ROOT / "tests/fixtures/synthetic.sas7bcat")
+    app = start(replace(source_of(trial()), catalog=catalogue, costs_sheet="Bills"), "data")
+    source = press(app, "Remove").session_state["session"].source
+    assert (source.catalog, source.costs_sheet) == (None, "Bills")
+
+
+def test_every_option_that_a_message_can_name_has_a_label():
+    assert {field.name for field in fields(Roles)} <= set(LABELS)
+    assert said([SimpleNamespace(value=in_app_terms("Use --time '' or --died."))]) == (
+        "Use an empty “Follow-up time” or “Value that means died”."
+    )
 
 
 def test_one_patient():

@@ -1,0 +1,56 @@
+"""One short summary of how an upload was read, to confirm before its first result."""
+
+import pandas as pd
+import streamlit as st
+
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.guess_covariates import is_doubt
+from ceitr_core.reporting.reading import how_it_was_read
+from ceitr_ui import widgets
+from ceitr_ui.loading import Loaded
+from ceitr_ui.role_changes import set_covariates
+from ceitr_ui.session import session
+from ceitr_ui.text import plain
+
+CONFIRM = "Confirm, and see who to treat"
+_MOST_BOXES = 40
+
+
+def confirmation(loaded: Loaded, cohort: Cohort) -> bool:
+    """Show the summary. True if the user has just confirmed it."""
+    with st.container(border=True):
+        st.subheader("Is this right?", anchor=False)
+        summary = pd.DataFrame(how_it_was_read(cohort).items()).map(plain)
+        st.table(summary, border="horizontal", hide_index=True, hide_header=True)
+        _covariates(loaded, cohort)
+        if st.button(CONFIRM, type="primary"):
+            session().confirmed = True
+    return session().confirmed
+
+
+def _covariates(loaded: Loaded, cohort: Cohort) -> None:
+    chosen = list(cohort.roles.covariates or ())
+    # Every box keeps its place and its reason while it is ticked and unticked.
+    reasons: dict[str, str] = session().choices.setdefault("covariate reasons", {})
+    for name in chosen:
+        reasons.setdefault(name, "")
+    reasons |= {name: why for name, why in loaded.passed_over.items() if is_doubt(why)} | dict(cohort.doubted)
+    taken = set(cohort.roles.structural_columns()) - set(chosen)
+    offered = [name for name in reasons if name in chosen or (name in loaded.columns and name not in taken)]
+
+    def box(name: str) -> None:
+        def save(ticked: bool) -> None:
+            set_covariates(cohort.roles, [*chosen, name] if ticked else [each for each in chosen if each != name])
+
+        label = f"{name}: {reasons[name]}" if reasons[name] else name
+        widgets.tick(f"covariate {name}", plain(label), name in chosen, save)
+
+    plain_ones, doubtful = ([name for name in offered if bool(reasons[name]) == doubt] for doubt in (False, True))
+    st.markdown("**Covariates.** Tick only what was known before treatment began." if offered else "No covariates.")
+    with st.container(horizontal=True):
+        for name in plain_ones[:_MOST_BOXES]:
+            box(name)
+    for name in doubtful[:_MOST_BOXES]:
+        box(name)
+    if max(len(plain_ones), len(doubtful)) > _MOST_BOXES:
+        st.caption("The rest are under Column roles on the Data page.")

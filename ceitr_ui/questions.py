@@ -1,0 +1,60 @@
+"""Answering the question that a file raises."""
+
+import streamlit as st
+
+from ceitr_core.cohort.roles import OUTCOME_FAMILIES
+from ceitr_core.common import ChoiceNeeded
+from ceitr_ui import widgets
+from ceitr_ui.costing_form import upload_lookup
+from ceitr_ui.file_form import read_with
+from ceitr_ui.loading import Loaded
+from ceitr_ui.role_changes import set_roles
+from ceitr_ui.role_form import control
+from ceitr_ui.session import READING_OPTIONS, session
+from ceitr_ui.text import LABELS
+
+_SPELLED_OUT = {"dmy": "Day first (dmy)", "mdy": "Month first (mdy)"}
+
+
+def ask(question: ChoiceNeeded, loaded: Loaded) -> None:
+    """A control, with nothing chosen, for the option that settles the question."""
+    role, choices, given = question.option, question.choices, session().roles
+    if role in (*OUTCOME_FAMILIES, "eq5d_columns"):  # these are too wide to repeat
+        return
+    label = f"Your answer: {LABELS[role].lower()}"
+    with st.container(width=520):
+        if role in READING_OPTIONS:
+            widgets.one_of(label, None, lambda value: read_with(**{role: value}), choices)
+        elif role == "missing_codes":
+            _codes(choices)
+        elif role == "cost_parts":
+            _parts(choices)
+        elif role == "value_set":
+            upload_lookup(role, label, "Two columns: state, such as 11213, and utility.")
+        elif role == "where":
+            widgets.one_of(label, None, lambda value: set_roles(where=(*(given.where or ()), value)), choices)
+        elif choices:
+            widgets.one_of(
+                label,
+                None,
+                lambda value: set_roles(**{role: value}),
+                choices,
+                format_func=lambda c: _SPELLED_OUT.get(c, c),
+            )
+        else:
+            control(role, loaded, label)
+
+
+def _codes(codes: tuple[str, ...]) -> None:
+    with st.container(horizontal=True):
+        for role, answer in (("missing_codes", "They mean blank"), ("real_values", "They are real values")):
+            st.button(answer, on_click=set_roles, kwargs={role: (*(getattr(session().roles, role) or ()), *codes)})
+
+
+def _parts(columns: tuple[str, ...]) -> None:
+    with st.form("cost parts", border=False):
+        chosen = st.multiselect("Your answer: the cost, or the columns that add up to it", columns, wrap=True)
+        if st.form_submit_button("Use these") and (chosen or session().roles.unit_costs):
+            alone = len(chosen) == 1 and not session().roles.unit_costs
+            set_roles(**{"cost": chosen[0]} if alone else {"cost_parts": chosen})
+            st.rerun()
