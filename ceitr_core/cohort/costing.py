@@ -29,6 +29,8 @@ _CATEGORY = re.compile(
     r"\b(gp|doctor|nurs|hosp|inpat|outpat|ip\b|op\b|ward|icu|emerg|drug|med|pharm|rx|prim|second|communit|social|home"
     r"|care|interv|treat|therap|surg|proced|device|test|lab|imag|diagn|travel|transport|product|staff|equip|other)"
 )
+_SPENDING = re.compile(r"spend|expen(se|dit)|\bcharges?\b")
+_A_TIME = re.compile(r"last ?(year|yr)|\b(trial|study|fu|follow ?up|post|after|during)\b")
 _COPIES = 0.995
 
 
@@ -144,7 +146,7 @@ def _adds_up(total: Array, parts: Sequence[Array]) -> bool:
 def _guess_parts(sheets: Sheets) -> None:
     """Where several columns hold costs: take their total if there is one, add them if they are categories, or ask."""
     counts = priced_columns(sheets.roles, sheets.columns)
-    named = [c for c in vocabulary.cost_columns(sheets.free) if c not in counts and _holds_money(sheets, c)]
+    named = _money_columns(sheets, [column for column in sheets.free if column not in counts])
     later = [column for column in named if not vocabulary.is_from_before(column)]
     # A kind of cost is one column, or a column for each visit.
     kinds = {stem: members for stem, members in families(later).items() if len(members) > 1}
@@ -163,7 +165,8 @@ def _guess_parts(sheets: Sheets) -> None:
     total, parts = _total_among(kinds, amounts)
     if total is not None:
         _use_total(sheets, kinds, total, parts)
-    elif _are_categories(kinds, amounts):
+    elif _are_categories(kinds := _without_subtotals(kinds, amounts), amounts):
+        later = [column for members in kinds.values() for column in members]
         at_baseline = [
             c for c in named if (visit := visit_in(c)) and not visit.number and len(kinds.get(visit.stem, ())) > 1
         ]
@@ -175,6 +178,37 @@ def _guess_parts(sheets: Sheets) -> None:
             "cost_parts",
             later,
         )
+
+
+def _money_columns(sheets: Sheets, free: list[str]) -> list[str]:
+    """The costs. Unless one is plainly the whole cost, spending, charges and a bare 'total' are candidates too."""
+    named = [column for column in vocabulary.cost_columns(free) if _holds_money(sheets, column)]
+    spaced = {column: vocabulary.spaced(column) for column in free}
+    if any(
+        _PLAIN.fullmatch(stem) or _TOTAL.search(stem) for stem in [*map(spaced.__getitem__, named), *families(named)]
+    ):
+        return named
+    named += [c for c in free if c not in named and _SPENDING.search(spaced[c]) and _holds_money(sheets, c)]
+    return named + [
+        c for c in free if named and re.fullmatch(r"(grand )?(total|tot|sum)", spaced[c]) and _holds_money(sheets, c)
+    ]
+
+
+def _without_subtotals(kinds: Mapping[str, list[str]], amounts: Mapping[str, Array]) -> dict[str, list[str]]:
+    """The kinds that are not the sum of two to four of the others."""
+    first_rows = {kind: np.nan_to_num(values[:500]) for kind, values in amounts.items()}
+
+    def is_subtotal(kind: str) -> bool:
+        smaller = [
+            values
+            for other, values in first_rows.items()
+            if other != kind and values.any() and (values <= first_rows[kind] + 1).all()
+        ]
+        return any(
+            _adds_up(first_rows[kind], parts) for size in (2, 3, 4) for parts in combinations(smaller[:16], size)
+        )
+
+    return {kind: members for kind, members in kinds.items() if not is_subtotal(kind)}
 
 
 def _holds_money(sheets: Sheets, column: str) -> bool:
@@ -234,8 +268,12 @@ def _are_categories(kinds: Mapping[str, list[str]], amounts: Mapping[str, Array]
     shared = set.intersection(*marks.values())  # 'gp_cost_gbp' and 'drug_cost_gbp' are in one currency
     if any(_TOTAL.search(kind) or _PLAIN.fullmatch(kind) or marks[kind] - shared for kind in kinds):
         return False
+    if any(_A_TIME.search(kind) for kind in kinds) or not (len(kinds) > 2 or any(map(_CATEGORY.search, kinds))):
+        return False
+    if len({bool(_SPENDING.search(kind)) for kind in kinds}) > 1:  # charges may be the list price of the same care
+        return False
     # Two columns in step are the same money in two forms, unless both are plainly named for what they bought.
-    varying = {kind: values for kind, values in amounts.items() if len(np.unique(values)) > 5}
+    varying = {kind: values for kind, values in amounts.items() if kind in kinds and len(np.unique(values)) > 5}
     alike = pd.DataFrame(varying).corr()
     in_step = [pair for pair in combinations(varying, 2) if alike.loc[pair[0], pair[1]] > _COPIES]
     return all(_CATEGORY.search(kind) for pair in in_step for kind in pair)

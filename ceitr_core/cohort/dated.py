@@ -1,12 +1,16 @@
 """Follow-up, and the times of bills, from calendar dates."""
 
+import re
+
 import numpy as np
 
 from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.codings import YES
 from ceitr_core.cohort.dates import date_order, day_numbers, is_date
 from ceitr_core.cohort.roles import DATE_ROLES, EFFECT_ROLES, YEARS_PER_UNIT, flag
 from ceitr_core.cohort.sheets import Sheets
 from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
+from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import quoted
 
 FOLLOW_UP, DIED = "years from entry", "died (from date)"
@@ -88,9 +92,20 @@ def _follow_up(sheets: Sheets, days: dict[str, Array]) -> None:
         death = beside_last(roles.death_date)
         end, added[DIED] = np.where(np.isnan(death), end, death), 1.0 * ~np.isnan(death)
         if roles.event in (None, "", DIED):
+            _check_deaths_are_dated(sheets, position, added[DIED])
             sheets.set(event=DIED, died=None)
     sheets.add(position, added | {FOLLOW_UP: (end - entry) * _DAY})
     sheets.set(time=FOLLOW_UP, time_unit="years")
+
+
+def _check_deaths_are_dated(sheets: Sheets, position: int, dated: Array) -> None:
+    """A patient whom another column calls dead must not pass for a survivor because their date is blank."""
+    for column in (c for c in sheets.free if re.fullmatch(r"died|dead|death|deceased|dthfl", vocabulary.spaced(c))):
+        codes, texts = sheets.table(column).text(column)
+        dead = np.array([*(value_key(text) in YES for text in texts), False])[codes]
+        undated = dead & (sheets.in_rows_of(sheets.position(column), dated, position) == 0)
+        fix = "Fill in the dates or, to take the last contact as the day of death, name this column with --event."
+        sheets.table(column).refuse(column, undated, f"has deaths with no '{sheets.roles.death_date}'", fix)
 
 
 def _bill_dates(sheets: Sheets, dates: list[str]) -> list[str]:

@@ -96,6 +96,8 @@ def day_numbers(columns: Sequence[tuple[Table, str]], order: str | None) -> list
         table.refuse(
             column, np.isnan(days) & (codes >= 0), "is not a date", "Write it like 2016-01-31, or leave it blank."
         )
+        placeholder = (days > date(2200, 1, 1).toordinal()) | (days <= date(1900, 1, 1).toordinal())
+        table.refuse(column, placeholder, "has an impossible date", "If it means blank, list it in --missing-codes.")
         found.append(days)
     return found
 

@@ -35,9 +35,9 @@ from ceitr_core.cohort.units import (
     unit_in_name,
 )
 from ceitr_core.cohort.visits import evenly_numbered, is_baseline, times_in, times_of_visits, visit_in
-from ceitr_core.common import Array, InputError
+from ceitr_core.common import Array, ChoiceNeeded, InputError
 from ceitr_core.files import limits
-from ceitr_core.files.table import Table, all_columns, find_column
+from ceitr_core.files.table import Table, all_columns, find_column, quoted
 
 _TIMING = ("interval_end", "start", "stop", "visit")
 
@@ -190,12 +190,23 @@ class _Guesser:
         elif self.roles.visit:
             self.pick("utility", self.numeric)
         if not self.any_set(EFFECT_ROLES):
+            self.refuse_several_effects()
             self.pick("effect", self.later_number)
             column = self.roles.effect
             if column and self.repeats and self.patients.share_varying(column) == 0:
                 self.set(effect=None, effect_total=column)
         if not self.any_set(EFFECT_ROLES) and not self.repeats:
             self.utility_family(more_than=1)
+
+    def refuse_several_effects(self) -> None:
+        """QALYs from two instruments, say. A column named just 'qaly' settles it."""
+        names = [name for name in self.free if "qaly" in name.lower() and self.later_number(name)]
+        plain = any(
+            re.fullmatch(r"((total|tot) )?qal ?ys?|qal ?ys? (total|tot)", vocabulary.spaced(name)) for name in names
+        )
+        if self.roles.effect is None and len(names) > 1 and not plain:
+            message = f"Any of {quoted(names)} could be the effect. Name the one that is with --effect"
+            raise ChoiceNeeded(f"{message}, or one for each period with --effect-columns.", "effect", names)
 
     def utility_family(self, more_than: int) -> None:
         columns = vocabulary.family("utility_columns", self.free)

@@ -14,7 +14,9 @@ from ceitr_core.files.table import Table, quoted
 _NINES = [10.0**digits - 1 for digits in range(1, 10)]
 _LONG = [code for nines in _NINES[1:] for code in (nines, nines - 1, nines - 2, nines // 9 * 8, nines // 9 * 7)]
 _LONG += [99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
-USUAL_CODES = np.array([9.0, 9.9, 9.99, *_LONG, -1.0, -7.0, -8.0, -9.0, *(-code for code in _LONG)])
+USUAL_CODES = np.array(
+    [9.0, 9.9, 9.99, *_LONG, -1.0, -7.0, -8.0, -9.0, -55.0, -66.0, -555.0, -666.0, *(-code for code in _LONG)]
+)
 
 
 def blank_codes(sheets: Sheets) -> None:

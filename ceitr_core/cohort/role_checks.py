@@ -63,7 +63,11 @@ def _check_complete(roles: Roles, columns: list[str]) -> None:
                 "your country's value set with --value-set. Or name another --effect.",
                 "value_set",
             )
-        raise need("effect", "the health effect", ", or give --time and --event to use life-years")
+        raise need(
+            "effect",
+            "the health effect",
+            ", or give --time and --event, or the --entry-date and so on, to use life-years",
+        )
     if roles.layout in ("long", "billing", "visits") and not roles.id:
         raise need("id", "the patient's id")
     if roles.layout == "billing" and not (roles.start and roles.stop):

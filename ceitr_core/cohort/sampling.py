@@ -53,9 +53,18 @@ def read_weights(patients: Patients, roles: Roles) -> Array | None:
     return weights / weights.mean()
 
 
+def _too_varied_for_a_body(table: Table, column: str) -> bool:
+    if vocabulary.spaced(column) not in ("weight", "weights", "wt"):
+        return False
+    values = table.try_numbers(column)[0]
+    values = values[values > 0]
+    return len(values) > 0 and bool(values.std() > 0.5 * values.mean())
+
+
 def unused_weight_notices(tables: Sequence[Table], roles: Roles) -> list[Notice]:
     """Weights change whom the result is about, so they are pointed out but never guessed."""
     names = vocabulary.candidates("weights", all_columns(tables))
+    names += [column for table in tables for column in table.columns if _too_varied_for_a_body(table, column)]
     if roles.weights or not names:
         return []
     message = (

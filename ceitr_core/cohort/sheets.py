@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ceitr_core.cohort.patients import Patients, identify
 from ceitr_core.cohort.roles import Roles, flag
@@ -56,10 +57,9 @@ class Sheets:
     def add(self, position: int, columns: Mapping[str, Array]) -> None:
         """Add columns to one of the tables, or replace those of the same name."""
         table = self.tables[position]
-        frame = table.frame.copy(deep=False)
-        for name, values in columns.items():
-            frame[name] = values
-        self.tables[position] = table.with_frame(frame)
+        self.tables[position] = table.with_columns(
+            {name: pd.Series(values, table.frame.index) for name, values in columns.items()}
+        )
 
     def in_rows_of(self, position: int, values: Array, of: int) -> Array:
         """Values by row of table `of`, as values by row of table `position`. A patient's first value counts."""

@@ -50,7 +50,8 @@ def bears_out_years(time: Array, age: Array | None, qalys: Array | None, recorde
         return True
     if age is not None and np.mean(age[known] + time[known] > _OLDEST) > 0.02:
         return False
-    return longest <= _LONGEST_UNASKED and not (np.abs(longest / _MONTHS_OF_A_TRIAL - 1) < 0.04).any()
+    like_months = longest in (6, 9) or (np.abs(longest / _MONTHS_OF_A_TRIAL - 1) < 0.04).any()
+    return longest <= _LONGEST_UNASKED and not like_months
 
 
 def last_recorded(grid: Array, boundaries: Array) -> Array:

@@ -144,7 +144,7 @@ def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
 
 def _check_recorded(cohort: Cohort, parts: Partition, record: Record, name: str) -> None:
     """Refuse an outcome that, in some arm, leaves nothing to predict its blanks from."""
-    has_any: Array = record.recorded[:, record.times > 0].any(axis=1) & parts.seen.any(axis=1)
+    has_any = np.logical_and(record.recorded[:, record.times > 0].sum(axis=1), parts.seen.sum(axis=1))
     needed = (record.times > 0) | (name == "effect")  # a baseline cost is only history
     for arm, label in enumerate(cohort.arm_labels):
         inside = cohort.arm == arm

@@ -123,13 +123,40 @@ def test_categories_are_added_or_their_total_is_used(seed, names, total):
     np.testing.assert_allclose(table[["control", "treated"]], parts.groupby("arm")[list(names)].mean().T)
 
 
-@pytest.mark.parametrize("names", [("nhs_cost", "societal_cost"), ("cost_gbp", "cost_usd"), ("cost_a", "cost_b")])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("nhs_cost", "societal_cost"),
+        ("cost_gbp", "cost_usd"),
+        ("cost_a", "cost_b"),
+        ("cost_lastyear", "cost_trial"),
+        ("ward_cost", "ward_charges"),
+    ],
+)
 def test_two_versions_of_the_cost_are_asked_about(names):
     frame = one_row_each(80, np.random.default_rng(0)).frame
     frame = frame.assign(**{names[0]: frame["cost"], names[1]: 1.3 * frame["cost"]}).drop(columns="cost")
     with pytest.raises(ChoiceNeeded, match=f"'{names[0]}', '{names[1]}' could be the cost"):
         load_cohort(frame)
     assert load_cohort(frame, cost=names[1]).roles.cost_parts is None
+
+
+def test_a_subtotal_a_bare_total_and_other_words_for_cost():
+    rng = np.random.default_rng(0)
+    frame = one_row_each(80, rng).frame
+    (gp, ward, social), rest = split(frame["cost"], rng), frame.drop(columns="cost")
+    for columns in (
+        {"gp_cost": gp, "ward_cost": ward, "healthcare_cost": gp + ward, "social_cost": social},
+        {"gp_cost": gp, "total": frame["cost"]},
+        {"gp_spend": gp, "ward_spend": ward, "social_spend": social},
+    ):
+        same_scores(load_cohort(rest.assign(**columns)), load_cohort(frame))
+
+
+def test_qalys_from_two_instruments_are_asked_about():
+    frame = pd.read_csv(case("clean.csv"))
+    with pytest.raises(ChoiceNeeded, match="'qaly_eq5d', 'qaly_sf6d' could be the effect"):
+        load_cohort(frame.rename(columns={"qaly": "qaly_eq5d"}).assign(qaly_sf6d=0.9 * frame["qaly"]))
 
 
 def test_a_total_is_never_added_to_its_parts():
@@ -287,7 +314,13 @@ def test_the_order_of_day_and_month_is_asked_only_if_no_date_shows_it():
 
 
 def test_impossible_dates_are_named():
-    _, dated, _ = with_dates(np.random.default_rng(0))
+    frame, dated, _ = with_dates(np.random.default_rng(0))
+    with pytest.raises(InputError, match=r"'died'.* has deaths with no 'death_date'"):
+        load_cohort(dated.assign(died=1))
+    coded = dated.assign(death_date=dated["death_date"].dt.strftime("%Y-%m-%d").fillna("9999-12-31"))
+    with pytest.raises(InputError, match=r"'death_date'.* impossible date"):
+        load_cohort(coded)
+    same_scores(load_cohort(coded, missing_codes="9999-12-31"), load_cohort(frame))
     with pytest.raises(InputError, match=r"'last_seen'.* is before 'entry_date'"):
         load_cohort(dated.assign(entry_date=pd.Timestamp("2030-01-01")))
     with pytest.raises(InputError, match=r"'entry_date'.* is not a date: row 3"):
@@ -350,7 +383,7 @@ def test_a_join_says_who_was_not_matched_and_refuses_what_is_unclear():
 
 
 @pytest.mark.parametrize(
-    ("longest", "asked"), [(3, False), (10, False), (12, True), (18, True), (24, True), (104, True)]
+    ("longest", "asked"), [(3, False), (6, True), (10, False), (12, True), (18, True), (24, True), (104, True)]
 )
 def test_a_time_with_no_unit_is_years_only_if_the_data_bear_that_out(longest, asked):
     frame = pd.read_csv(case("months.csv")).assign(time=lambda f: f["time"] * longest / 36)
