@@ -5,6 +5,7 @@ import re
 from ceitr_core.cohort.sheets import Sheets
 from ceitr_core.cohort.units import unit_in_name
 from ceitr_core.common import ChoiceNeeded
+from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import quoted
 
 _DEATH = re.compile(r"\bos\b|overall surv|death|dth|mortal", re.IGNORECASE)
@@ -39,5 +40,5 @@ def from_adam(sheets: Sheets) -> None:
         table.refuse(named["AVALU"], codes > 0, "has more than one unit", "Give every time in the same unit.")
     sheets.set(time=named["AVAL"], time_unit=roles.time_unit or next(iter(units), None))
     if roles.event is None or roles.event.upper() == "CNSR":
-        anyone_died = "0" in texts("CNSR")
+        anyone_died = "0" in map(value_key, texts("CNSR"))
         sheets.set(event=named["CNSR"], died=roles.died or ("0" if anyone_died else None))

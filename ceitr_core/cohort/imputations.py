@@ -10,7 +10,7 @@ from ceitr_core.cohort import vocabulary
 from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.files.cells import natural_key
+from ceitr_core.files.cells import natural_key, value_key
 from ceitr_core.files.table import Table, quoted
 
 MAX_IMPUTATIONS = 200
@@ -55,7 +55,7 @@ def _rows_by_copy(table: Table, column: str) -> tuple[dict[str, Array], Array | 
             "imputations. Name the column that numbers the imputations with --imputation, or use "
             "--imputation '' for none."
         )
-    unimputed = [code for code, text in enumerate(texts) if text.casefold() in _ORIGINAL]
+    unimputed = [code for code, text in enumerate(texts) if value_key(text) in _ORIGINAL]
     original = np.flatnonzero(np.isin(codes, unimputed or [-1]))
     table.refuse(column, (codes < 0) & bool(unimputed), "is blank", "Give every row the number of its imputation.")
     numbered = sorted(set(range(len(texts))) - set(unimputed), key=lambda code: natural_key(texts[code]))

@@ -14,7 +14,7 @@ from ceitr_core.cohort.missing_codes import likely_codes
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.crossfit import make_scorer
-from ceitr_core.files.reading import read_table
+from ceitr_core.files.reading import Upload, read_table
 from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.panels.decision import cost_categories
 from ceitr_core.simulation.paper import PaperDesign
@@ -82,6 +82,14 @@ def test_a_case_in_doubt_is_asked_about(name, option, words):
     with pytest.raises(ChoiceNeeded, match=words) as asked:
         load_cohort(case(name))
     assert asked.value.option == option
+
+
+def test_codes_written_with_a_decimal_point_mean_the_same():
+    def rewritten(name, column):
+        return Upload(name, pd.read_csv(case(name)).astype({column: float}).to_csv(index=False).encode())
+
+    assert len(load_cohort(rewritten("imputed_mice.csv", ".imp")).imputations) == 5
+    assert load_cohort(rewritten("adam_adtte.csv", "CNSR"), **ADAM).died.sum() == 145
 
 
 def test_baseline_costs_are_covariates():
