@@ -82,7 +82,7 @@ def claims_gain(name, index):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 400
+    count = int(sys.argv[1]) if sys.argv[1:] else 200
     for chosen in sys.argv[2:] or [*UNTIDY, "null"]:
         if chosen == "null":
             show(replicated(claims_gain, NULL_TRIALS, count).groupby("Trial", sort=False).mean())

@@ -66,7 +66,7 @@ def likely_codes(values: Array, is_money: bool) -> list[float]:
                 (only_negative and (count > 1 or code <= -99)) or repeated_refund or (code > high and count > 2 - far)
             )
         else:
-            likely = (far or only_negative) and (count > 1 or abs(code) > 10 or (code != -1 and (ordinary % 1).any()))
+            likely = (far or only_negative) and (count > 1 or abs(code) >= 99 or (code != -1 and (ordinary % 1).any()))
         if likely:
             found.append(
                 float(f"{code:.7g}") if code % 1 else float(USUAL_CODES[USUAL_CODES.astype(np.float32) == code][0])

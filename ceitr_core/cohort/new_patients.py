@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort.missing_codes import likely_codes
 from ceitr_core.cohort.patients import Patients, Rows, identify
 from ceitr_core.common import Array, InputError, Notice, counted
 from ceitr_core.files.cells import value_key
@@ -46,6 +47,9 @@ def read_new_patients(
             notices += _unseen(wanted, found, recoded[:-1], np.isnan(values[:, index]) & ~np.isnan(codes))
         else:
             codes = values[:, index] = source.numbers(column)
+            if odd := likely_codes(codes, is_money=bool(vocabulary.cost_columns([column]))):
+                message = f"'{column}' holds {odd[0]:.10g}, which was used as a number. If it means missing, blank it."
+                notices.append(Notice("likely_missing_code", message))
         if blank := np.isnan(codes).sum():
             message = f"'{column}' is missing for {counted(blank, 'patient')}; the rule decides without it."
             notices.append(Notice("missing_covariates", message))

@@ -15,6 +15,7 @@ _BALANCED = 0.01
 # Rank correlations with an outcome, within arm. Who dies is far less foreseeable than how well they feel.
 _TOO_STRONG = {"the cost": 0.8, "the effect": 0.85, "death": 0.5, "the follow-up time": 0.7}
 _A_COPY, _NO_LINK = 0.92, 0.2
+_FIXED = ("age", "sex", "gender", "female", "male", "race", "ethnicity")  # no treatment changes these
 _MOST_PATIENTS = 20_000  # more add nothing to tests this strict
 
 
@@ -29,7 +30,7 @@ class Doubt:
 
 
 def doubts(cohort: Cohort) -> list[Doubt]:
-    """At most one for each covariate. Those named as baseline values are trusted."""
+    """At most one for each covariate. Those named as baseline values, and age, sex and the like, are trusted."""
     rows = slice(None, None, -(-len(cohort) // _MOST_PATIENTS))
     arm, covariates = cohort.arm[rows], cohort.covariates
     outcomes = {name: _ranks_within(values[rows], arm) for name, values in _outcomes(cohort).items()}
@@ -44,7 +45,7 @@ def doubts(cohort: Cohort) -> list[Doubt]:
     balanced = cohort.randomised or not unequal
     found = []
     for name, values in columns.items():
-        if vocabulary.is_from_before(name):
+        if vocabulary.is_from_before(name) or vocabulary.spaced(name) in _FIXED:
             continue
         others = [p for other, p in balance.items() if other != name]
         looks_randomised = len(others) >= 2 and min(others) > _BALANCED / len(others)

@@ -98,7 +98,7 @@ class Blanks:
     def _result(self, filling: _Filling) -> Completed:
         record = filling.record
         corrected = filling.filled + filling.for_dropout + filling.for_gaps
-        chance = np.where(record.recorded, np.minimum(filling.staying, filling.attending), 1.0)
+        chance = np.where(record.recorded, filling.staying * filling.attending, 1.0)
         return Completed(record.to_intervals(filling.filled), record.to_intervals(corrected), chance.min(axis=1))
 
     def _fill_next(self, own: _Filling, fillings: list[_Filling]) -> None:
@@ -113,7 +113,7 @@ class Blanks:
         baseline = ~self.predictors.covariates_equal_to(value)
         predicted, slopes = self._regress(value, recorded, known, baseline)
 
-        filled = np.where(recorded, value, predicted)
+        filled, weight = np.where(recorded, value, predicted), 1 / np.maximum(own.staying[:, entry], self.floor)
         if (gap := reporting & ~recorded).any():
             returns = own.reporting[:, entry + 1]  # those who could have had a gap here
             outcomes = [each for each in fillings if each.record is not self.levelled]
@@ -122,18 +122,26 @@ class Blanks:
             like_them = recorded & returns if (recorded & returns)[self.train].sum() >= 10 else recorded
             between, _ = self._regress(value, like_them, known + later, baseline)
             filled = np.where(gap, between, filled)
-            stands_for = 1 / np.maximum(own.attending[:, entry], self.floor) - 1
-            own.for_gaps[:, entry] = np.where(recorded, stands_for * (value - between), 0.0)
+            also_for_gaps = 1 / np.maximum(own.staying[:, entry] * own.attending[:, entry], self.floor) - weight
+            own.for_gaps[:, entry] = np.where(recorded, also_for_gaps * (value - between), 0.0)
 
-        stands_for = 1 / np.maximum(own.staying[:, entry], self.floor) - 1
-        surprise = np.where(reporting, filled + own.for_gaps[:, entry] - predicted, 0.0)
+        surprise = np.where(reporting, filled - predicted, 0.0)
         carried = [
             self._share_also_gone(each, own) * column for each in fillings for column in each.so_far(each.for_dropout)
         ]
         passed_on = sum(slopes[:, k] * column for k, column in enumerate(carried))
-        own.for_dropout[:, entry] = due * (stands_for * surprise + passed_on)
+        own.for_dropout[:, entry] = due * (self._standing_for(weight, reporting, due) * surprise + passed_on)
         own.filled[:, entry] = np.where(due, filled, np.nan)
         own.done += 1
+
+    def _standing_for(self, weight: Array, reporting: Array, due: Array) -> Array:
+        """How many leavers each patient stands for: `weight − 1`, scaled to add up to those of their arm."""
+        arm, counts = self.predictors.arm[self.train], self.predictors.weight[self.train]
+        left, claimed = (
+            np.bincount(arm, counts * each[self.train], self.predictors.arms)
+            for each in (due & ~reporting, reporting * (weight - 1))
+        )
+        return (weight - 1) * (left / np.where(claimed > 0, claimed, np.inf))[self.predictors.arm]
 
     def _regress(self, value: Array, among: Array, further: list[Array], baseline: Array) -> tuple[Array, Array]:
         rows = self.train[among[self.train]]
@@ -154,12 +162,13 @@ class Blanks:
         return [deviations[:, 0], deviations.sum(axis=1) / count][: values.shape[1]]
 
     def _fate(self, record: Record, entries: Sequence[int]) -> list[Array]:
-        """What follow-up says of the entries: the years lived towards each, and death by it or by the next."""
+        """What follow-up says of the entries: the years lived towards each; death by it, by the next, or ever."""
         if np.isinf(self.time).all():
             return []
         ends, chosen = np.concatenate([record.times, record.times[-1:]]), np.array(entries)
         time, died = self.time[:, None], self.died[:, None]
         fates = [np.minimum(time, ends[chosen]), died & (time <= ends[chosen]), died & (time <= ends[chosen + 1])]
+        fates += [np.tile(ever, len(chosen)) for ever in (died, died * time)]
         return [1.0 * fate for fate in fates]
 
     def _chances(self, record: Record) -> tuple[Array, Array]:

@@ -62,7 +62,7 @@ def given_history(
     stratum = interval * predictors.arms + arm
     offset = logit(np.minimum(chance[at_risk], 1 - 1e-9))
     scale = np.broadcast_to(share, chance.shape[1])[interval]
-    past = np.column_stack([scale * _compared(each[at_risk], stratum, interval, used) for each in history])
+    past = np.column_stack([scale * _compared(each[at_risk], stratum, used) for each in history])
     # Baseline may have stood in for history, as a poor first utility does for a poor last one. This can undo that.
     from_baseline = offset - _means(offset, stratum, used)[stratum]
     codes = arm_coding(predictors.arms)[arm]
@@ -90,11 +90,12 @@ def _means(values: Array, group: Array, used: Array) -> Array:
     return np.bincount(group, values * used, size) / np.maximum(np.bincount(group, used, size), 1)
 
 
-def _compared(values: Array, stratum: Array, interval: Array, used: Array) -> Array:
-    """Values against the others of their arm and interval, in that interval's standard deviations. NaN gives 0."""
+def _compared(values: Array, stratum: Array, used: Array) -> Array:
+    """Values against the others of their arm and interval, in standard deviations over all intervals. NaN gives 0."""
     known = ~np.isnan(values)
     values, used = np.where(known, values, 0.0), used & known
     deviation = known * (values - _means(values, stratum, used)[stratum])
-    spread = np.sqrt(_means(deviation**2, interval, used))
-    spread[spread <= 1e-9 * _means(np.abs(values), interval, used)] = np.inf
-    return np.clip(deviation / spread[interval], -_OUTLIER, _OUTLIER)
+    spread = np.sqrt(deviation**2 @ used / max(used.sum(), 1))
+    if spread <= 1e-9 * np.abs(values[used]).max(initial=0.0):
+        return np.zeros(len(values))
+    return np.clip(deviation / spread, -_OUTLIER, _OUTLIER)

@@ -91,7 +91,10 @@ class Tab:
         return self
 
     def choose(self, label, option):
-        self.page.get_by_role("combobox", name=label, exact=True).click()
+        box = self.page.get_by_role("combobox", name=label, exact=True)
+        box.scroll_into_view_if_needed()
+        self.settle()  # scrolling would close the list again
+        box.click()
         self.page.get_by_role("option", name=option, exact=True).click()
         return self.settle()
 

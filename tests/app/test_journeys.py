@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.analysis import findings_of
+from ceitr_core.reporting.formats import unbroken
 from ceitr_core.reporting.sentences import decision
 from ceitr_ui.navigation import PAGES
 from tests.app.browser import listens, serve
@@ -104,7 +105,7 @@ def test_a_real_cluster_trial(open_tab, address):
     )
     tab.type("Your answer: visit times (years)", "0, 0.5, 1").settle().type("Willingness to pay", 20_000).settle()
     expected = headline_of(outside("pbs.csv"), Settings(wtp=20_000), treated=2, visit_times=[0, 0.5, 1])
-    expect(tab.confirm().headline).to_have_text(expected)
+    expect(tab.confirm().headline).to_have_text(unbroken(expected))
     expect(tab.visit("Robustness").main).to_contain_text("Does it agree?")
 
 

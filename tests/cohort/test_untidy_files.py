@@ -11,6 +11,7 @@ import pytest
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.cli import main
 from ceitr_core.cohort.missing_codes import likely_codes
+from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.crossfit import make_scorer
@@ -479,6 +480,12 @@ def test_strong_honest_modifiers_and_confounders_are_not_doubted():
     assert not any(cohort.doubted for cohort in cohorts)
 
 
+def test_a_code_among_new_patients_is_warned_of():
+    table = read_table(pd.DataFrame({"age": [*range(40, 70), -99]}))
+    [notice] = read_new_patients(table, [RuleInput("age")], np.array([True]), None)[2]
+    assert "'age' holds -99" in notice.message
+
+
 def test_a_harm_that_is_not_declared_is_warned_of():
     assert "--lower-is-better" in said(
         load_cohort(case("lower_is_better.csv"), effect="depression_score"), "higher_is_better"
@@ -509,6 +516,7 @@ def test_the_printed_command_and_the_saved_settings_repeat_the_analysis(options,
 
     words = options.split()
     first = run(words, *QUICK_OPTIONS, "--folds", "2", "--trees", "2")
+    assert (tmp_path / "tables" / "cost_categories.csv").exists() == words[0].startswith(("components", "resource"))
     command = pd.read_csv(tmp_path / "tables" / "methods.csv").iloc[-1, 1]
     (settings := tmp_path / "kept.json").write_bytes((tmp_path / "settings.json").read_bytes())
     assert run(shlex.split(command)[2:], "--no-report") == first

@@ -35,7 +35,7 @@ def overlap(findings: Findings) -> Panel:
 def balance(findings: Findings) -> Panel | None:
     table = diagnostics.balance(findings.scoring)
     note = "The least balanced characteristics. After weighting, each should lie in the shaded band, within 0.1."
-    if np.allclose(table["before"], table["after"]):
+    if len(table) and np.allclose(table["before"], table["after"]):
         note = (
             "The least balanced characteristics. The arms were not reweighted, being randomised or no more unlike "
             "than chance would leave them. The outcome models adjust for these differences."
