@@ -6,6 +6,7 @@ import shlex
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 from ceitr_core import InputError, Settings, load_cohort
@@ -526,3 +527,19 @@ def test_the_printed_command_and_the_saved_settings_repeat_the_analysis(options,
 
 def test_default_horizon_of_dated_follow_up_is_the_planned_one():
     assert make_scorer(load_cohort(case("dates_iso.csv")), Settings()).parts.edges[-1] == 3
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav", "xpt", "parquet"])
+def test_the_date_types_of_other_software_give_the_same_follow_up(suffix, tmp_path):
+    frame, dated, columns = with_dates(np.random.default_rng(0))
+    dated = dated.rename(columns=dict(zip(columns, ("randdt", "lstalvdt", "dthdt"), strict=True)))
+    write = {
+        "dta": lambda path: dated.to_stata(
+            path, write_index=False, convert_dates=dict.fromkeys(dated.columns[-3:], "td")
+        ),
+        "sav": lambda path: pyreadstat.write_sav(dated, path),
+        "xpt": lambda path: pyreadstat.write_xport(dated, path),
+        "parquet": dated.to_parquet,
+    }
+    write[suffix](path := str(tmp_path / f"trial.{suffix}"))
+    same_scores(load_cohort(path), load_cohort(frame))
