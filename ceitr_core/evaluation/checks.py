@@ -101,7 +101,10 @@ def _totals(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[No
         shapes.append(f"Each patient's total cost was spread over their follow-up in proportion to {lines}.")
     if cohort.effect is not None and cohort.effect.kind == "total":
         shapes.append("Each patient's total effect was spread evenly over their follow-up.")
-    yield Notice("totals_spread", f"{' '.join(shapes)} The result assumes that shape; outcomes by period would not.")
+    yield Notice(
+        "totals_spread",
+        f"{' '.join(shapes)} The result assumes that shape, and its intervals do not allow for doubt about it.",
+    )
 
 
 def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settings) -> Iterator[Notice]:
