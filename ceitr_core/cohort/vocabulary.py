@@ -91,7 +91,7 @@ _ON_TREATMENT = re.compile(
     r"|\b(completer|completed|attended|attendance|rescue|salvage|toxicit\w+|per protocol)\b"
     r"|\b(doses?|cycles?) (received|taken|given|reduc\w+)\b"
 )
-_HONEST = re.compile(r"total (chol|protein|bili)|tot chol|post ?(menopaus|code)|end stage|\bage\b")
+_HONEST = re.compile(r"total (chol|protein|bili)|tot chol|post ?(menopaus|code)|end stage")
 _OUTCOME_LABEL = re.compile(r"\b(follow ?up|died|death|adheren\w+|discontinu\w+|withdr\w+|adverse|outcome|qalys?)\b")
 _ADAM_OUTCOME = re.compile(
     r"(AVAL|PARAM|DTH|EOS|EOT|DCS|DCT|TRT|ARM|ACTARM|EVNT|CNS|SRC|ANL|COMP|DISCON|LST|CHG|PCHG)[A-Z0-9]{0,6}|ADY"

@@ -487,6 +487,14 @@ def test_a_code_among_new_patients_is_warned_of():
     assert "'age' holds -99" in notice.message
 
 
+def test_an_age_at_a_later_event_is_no_covariate():
+    frame = pd.read_csv(case("followed.csv"))
+    later = frame["age"] + frame["years"]
+    table = read_table(frame.assign(age_at_death=later.where(frame["died"] == 1), age_at_relapse=later, v9=later))
+    table.labels |= {"age": "Age (years)", "v9": "Age at last follow-up"}
+    assert load_cohort(table).covariates.names == ("age", "sex")
+
+
 def test_a_harm_that_is_not_declared_is_warned_of():
     assert "--lower-is-better" in said(
         load_cohort(case("lower_is_better.csv"), effect="depression_score"), "higher_is_better"
