@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.common import replicated, show
 from ceitr_core import Settings, analyze
 from ceitr_core.analysis import findings_of
-from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE
 from ceitr_core.simulation.replicate import Plan, draw_replicate
 from ceitr_core.simulation.scenarios import SCENARIOS
 

@@ -9,8 +9,8 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import Progress, counted, part_of, silent
 from ceitr_core.evaluation.crossfit import cross_fit, hold_out
-from ceitr_core.evaluation.findings import Findings
-from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
 from ceitr_core.settings import Settings, recorded
 from ceitr_core.version import __version__
 

@@ -7,12 +7,13 @@ import pandas as pd
 import streamlit as st
 
 from ceitr_core.cohort.new_patients import RuleInput
-from ceitr_core.evaluation.findings import Findings
 from ceitr_core.files.reading import Upload
+from ceitr_core.policy.findings import Findings
 from ceitr_core.reporting import sentences
-from ceitr_core.reporting.rule_file import read_rule
-from ceitr_core.reporting.saved_rule import SavedRule
+from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_core.saved.rule_file import read_rule
+from ceitr_core.saved.saved_rule import SavedRule
 from ceitr_ui import widgets
 from ceitr_ui.display import download, notices, result
 from ceitr_ui.session import session
@@ -31,7 +32,7 @@ def choose_rule(findings: Findings) -> SavedRule | None:
     if not isinstance(file, Upload):
         return None
     saved = session().last("rule").get(file, lambda: read_rule(file))
-    price = saved.units.price(saved.rule.wtp)
+    price = Units(saved.currency, saved.effect_unit).price(saved.rule.wtp)
     st.info(plain(f"Using {file.name}: {saved.method} at {price}. The sidebar does not change it."))
     return saved
 
@@ -61,7 +62,9 @@ def one_patient(saved: SavedRule, ranked: Sequence[str]) -> None:
         if blank and blank == len(used):
             st.markdown("Enter what is known of the patient.")
         else:
-            decision, *details = sentences.patient(saved.recommend(values).iloc[0], saved.rule.wtp, saved.units, blank)
+            decision, *details = sentences.patient(
+                saved.recommend(values).iloc[0], saved.rule.wtp, Units(saved.currency, saved.effect_unit), blank
+            )
             st.subheader(plain(decision), anchor=False)
             st.markdown(plain(" ".join(details)))
         unreliable = "" if saved.reliable else " This rule showed no reliable gain over treating everyone alike."
@@ -78,7 +81,7 @@ def many_patients(saved: SavedRule) -> None:
     with result("recommendations"):
         st.subheader(f"Treat {table['recommend'].sum():,} of {len(table):,} patients", anchor=False)
         st.caption(plain(f"From {file.name}. The table shows up to {_ROWS_SHOWN:,}; the download holds all."))
-        shown, units = table.head(_ROWS_SHOWN), saved.units
+        shown, units = table.head(_ROWS_SHOWN), Units(saved.currency, saved.effect_unit)
         columns = {
             "Id": shown["id"],
             "Recommendation": np.where(shown["recommend"], "Treat", "Do not treat"),

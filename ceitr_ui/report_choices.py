@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from ceitr_core.evaluation.budget import Budget
-from ceitr_core.evaluation.sweep import default_range
+from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.sweep import default_range
 from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.report import Contents
 from ceitr_core.settings import MAX_WTP

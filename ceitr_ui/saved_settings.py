@@ -8,7 +8,7 @@ from ceitr_core.cohort.guess import guess_roles
 from ceitr_core.cohort.load import with_joined
 from ceitr_core.common import InputError
 from ceitr_core.files.reading import Upload
-from ceitr_core.reporting.settings_file import read_settings, write_settings
+from ceitr_core.saved.settings_file import read_settings, write_settings
 from ceitr_ui import widgets
 from ceitr_ui.display import download
 from ceitr_ui.loading import Loaded, load

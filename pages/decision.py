@@ -3,7 +3,7 @@
 import streamlit as st
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.evaluation.strategies import Estimate
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.glossary import explain

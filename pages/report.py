@@ -5,9 +5,9 @@ import streamlit as st
 from ceitr_core.analysis import findings_of
 from ceitr_core.reporting import results
 from ceitr_core.reporting.provenance import command
-from ceitr_core.reporting.rule_file import write_rule
-from ceitr_core.reporting.saved_rule import SavedRule
 from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_core.saved.rule_file import write_rule
+from ceitr_core.saved.saved_rule import SavedRule
 from ceitr_ui import widgets
 from ceitr_ui.display import download, progress_bar, result
 from ceitr_ui.frame import analysed, refusals

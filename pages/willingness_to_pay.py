@@ -3,7 +3,7 @@
 import streamlit as st
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.evaluation.budget import allocate
+from ceitr_core.policy.budget import allocate
 from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.panels import economics
 from ceitr_core.reporting.spreadsheets import as_csv

@@ -9,7 +9,7 @@ import pytest
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.analysis import findings_of
 from ceitr_core.evaluation.crossfit import make_scorer
-from ceitr_core.evaluation.strategies import TREAT_ALL, TREAT_NONE
+from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
 
 ROOT = Path(__file__).resolve().parent.parent
 QUICK = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0}

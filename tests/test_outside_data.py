@@ -8,7 +8,7 @@ import pytest
 
 from ceitr_core import load_cohort
 from ceitr_core.cli import main
-from ceitr_core.evaluation.strategies import TREAT_ALL, TREAT_NONE
+from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
 from tests.helpers import findings, outside
 
 QALYS = ",".join(f"QALY.{year}" for year in range(1, 16))

@@ -9,19 +9,8 @@ from tests.helpers import ROOT
 
 ORDER = [
     *("version", "common", "locations", "settings", "compiling", "parallel"),
-    *(
-        "files",
-        "cohort",
-        "scores",
-        "rules",
-        "evaluation",
-        "analysis",
-        "reporting",
-        "simulation",
-        "cli",
-        "__main__",
-        "__init__",
-    ),
+    *("files", "cohort", "scores", "rules", "evaluation", "policy", "analysis", "saved", "reporting"),
+    *("simulation", "cli", "__main__", "__init__"),
 ]
 
 

@@ -1,1 +1,1 @@
-"""What a rule is worth, measured on patients that it never saw. Results are tidy tables."""
+"""Is it true? Folds, resamples, importance, heterogeneity and diagnostics."""

@@ -9,7 +9,7 @@ from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supp
 from ceitr_core.common import Notice, counted
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.crossfit import CrossFit
-from ceitr_core.evaluation.subgroups import compare_groups
+from ceitr_core.evaluation.groups import compare_groups
 from ceitr_core.files.table import quoted
 from ceitr_core.rules.tuning import net_benefit
 from ceitr_core.scores.aipw import Scores

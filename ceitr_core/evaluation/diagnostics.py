@@ -8,8 +8,8 @@ import pandas as pd
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.common import Array
 from ceitr_core.evaluation.crossfit import HeldOut, Scoring
-from ceitr_core.evaluation.resampling import intervals
-from ceitr_core.evaluation.subgroups import compare_groups
+from ceitr_core.evaluation.estimates import intervals
+from ceitr_core.evaluation.groups import compare_groups
 
 _MOST_TIMES = 40
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.crossfit import HeldOut
-from ceitr_core.evaluation.resampling import intervals
+from ceitr_core.evaluation.estimates import intervals
 
 _GROUPS = 5
 

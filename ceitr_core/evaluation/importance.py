@@ -5,7 +5,7 @@ import pandas as pd
 
 from ceitr_core.common import Array, Progress, silent
 from ceitr_core.evaluation.crossfit import HeldOut
-from ceitr_core.evaluation.resampling import intervals
+from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.rules.importance import correlated, decisions_lost, decisions_lost_conditionally
 

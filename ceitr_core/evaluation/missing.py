@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.evaluation.subgroups import SMALLEST_GROUP
+from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.records import Record
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from ceitr_core.cohort.cohort import Cohort
@@ -111,11 +110,3 @@ class Bootstrap:
                 totals[done : done + step][turns] = times_drawn[turns] @ unit_sums
         whole = sums.sum(axis=1)
         return whole[:, :-1] / whole[:, -1:], totals[:, :-1] / totals[:, -1:]
-
-
-def intervals(means: Array) -> pd.DataFrame:
-    """A row per column of `Bootstrap.means`: the estimate and its 95% percentile interval."""
-    means = means.reshape(len(means), -1)
-    percentile = np.nanpercentile if np.isnan(means).any() else np.percentile
-    low, high = percentile(means[1:], [2.5, 97.5], axis=0).reshape(2, -1)
-    return pd.DataFrame({"estimate": means[0], "low": low, "high": high})

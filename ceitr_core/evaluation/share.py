@@ -6,8 +6,8 @@ import numpy as np
 
 from ceitr_core.common import Array, Progress, silent
 from ceitr_core.evaluation.crossfit import CrossFit
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.resampling import assign_folds
-from ceitr_core.evaluation.strategies import Estimate
 from ceitr_core.evaluation.training import Training
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.rules.tuning import net_benefit

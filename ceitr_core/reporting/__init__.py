@@ -1,1 +1,1 @@
-"""Results for people: sentences, tables, figures, the report and saved files."""
+"""Results for people: sentences, tables, figures and the report."""

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.evaluation.strategies import Estimate
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.settings import Settings
 
 STRATEGY_NAMES = ("Tailored rule", "Treat everyone", "Treat no one")

@@ -11,7 +11,7 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.roles import flag
 from ceitr_core.common import counted
-from ceitr_core.evaluation.findings import Findings
+from ceitr_core.policy.findings import Findings
 from ceitr_core.reporting.formats import Units, duration
 from ceitr_core.settings import Settings, recorded
 from ceitr_core.version import __version__

@@ -8,9 +8,9 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from ceitr_core.common import Progress, part_of, silent
-from ceitr_core.evaluation.budget import Budget, allocate
-from ceitr_core.evaluation.findings import Findings
-from ceitr_core.evaluation.sweep import default_range, grid
+from ceitr_core.policy.budget import Budget, allocate
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.sweep import default_range, grid
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures.style import PLOT_CONFIG
 from ceitr_core.reporting.formats import Units, unbroken

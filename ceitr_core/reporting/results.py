@@ -13,11 +13,11 @@ from ceitr_core.common import Progress, silent
 from ceitr_core.files.reading import Source
 from ceitr_core.reporting.provenance import Origin
 from ceitr_core.reporting.report import Contents, as_html, as_tables, gather
-from ceitr_core.reporting.rule_file import read_rule, write_rule
-from ceitr_core.reporting.saved_rule import SavedRule
-from ceitr_core.reporting.settings_file import write_settings
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
-from ceitr_core.reporting.writing import write_files
+from ceitr_core.saved.rule_file import read_rule, write_rule
+from ceitr_core.saved.saved_rule import SavedRule
+from ceitr_core.saved.settings_file import write_settings
+from ceitr_core.saved.writing import write_files
 
 _TABLES = """
     agreement arms balance budget budget_profile censoring_weights conditional_importance cost_categories

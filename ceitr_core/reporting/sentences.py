@@ -6,10 +6,10 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import counted
-from ceitr_core.evaluation.budget import Allocation
-from ceitr_core.evaluation.findings import Findings
-from ceitr_core.evaluation.short_rule import Path, ShortRule
-from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.policy.budget import Allocation
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.short_rule import Path, ShortRule
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.reporting.formats import STRATEGY_PHRASES, Units, exact, percent
 
 

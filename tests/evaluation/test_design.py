@@ -9,8 +9,9 @@ from scipy import stats
 
 from ceitr_core import InputError, Settings, analyze, load_cohort
 from ceitr_core.cli import main
-from ceitr_core.evaluation.budget import Budget, allocate
-from ceitr_core.evaluation.resampling import Bootstrap, intervals, small_sample_factor
+from ceitr_core.evaluation.estimates import intervals
+from ceitr_core.evaluation.resampling import Bootstrap, small_sample_factor
+from ceitr_core.policy.budget import Budget, allocate
 from ceitr_core.settings import METHODS
 from ceitr_core.simulation.untidy import one_row_each
 from tests.helpers import QUICK, QUICK_OPTIONS, case, codes, findings, increments, scores_of, standard_error, trial

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ceitr_core.evaluation.strategies import Comparison, Estimate
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy.strategies import Comparison
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.formats import Units, duration, percent, unbroken
 

@@ -7,7 +7,7 @@ from plotly.subplots import make_subplots
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
-from ceitr_core.evaluation.short_rule import ShortRule
+from ceitr_core.policy.short_rule import ShortRule
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.formats import Units, percent

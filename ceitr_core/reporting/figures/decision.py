@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.formats import STRATEGY_NAMES, STRATEGY_PHRASES, Units
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.policy.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.formats import STRATEGY_NAMES, STRATEGY_PHRASES, Units
 

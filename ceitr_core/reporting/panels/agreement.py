@@ -12,9 +12,9 @@ from ceitr_core.evaluation.agreement import (
     Agreement,
     agreement,
 )
-from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.missing import before_going_missing, missing_by_visit
-from ceitr_core.evaluation.strategies import TREAT_ALL, TREAT_NONE
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
 from ceitr_core.reporting.formats import Units, arm_names, duration, number, percent, places_of
 from ceitr_core.reporting.panels.panel import Panel
 

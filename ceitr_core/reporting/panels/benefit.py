@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Covariates
-from ceitr_core.evaluation.findings import Findings
-from ceitr_core.evaluation.subgroups import SMALLEST_GROUP, decision_map
+from ceitr_core.evaluation.groups import SMALLEST_GROUP
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures import benefit as figures
 from ceitr_core.reporting.formats import STRATEGY_PHRASES, Units, percent

@@ -5,8 +5,9 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.evaluation.agreement import arm_means
-from ceitr_core.evaluation.findings import Findings
-from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE, Estimate
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
 from ceitr_core.reporting.figures import decision as figures
 from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, arm_names, duration, share_with_interval
 from ceitr_core.reporting.panels.panel import Panel

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from ceitr_core.evaluation import economics
-from ceitr_core.evaluation.budget import Allocation
-from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.share import band_refits
-from ceitr_core.evaluation.strategies import RULE, STRATEGIES
-from ceitr_core.evaluation.subgroups import profile
+from ceitr_core.policy import economics
+from ceitr_core.policy.budget import Allocation
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.strategies import RULE, STRATEGIES
+from ceitr_core.policy.subgroups import profile
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures import economics as figures
 from ceitr_core.reporting.formats import STRATEGY_NAMES, STRATEGY_PHRASES, Units, number, percent

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.evaluation import diagnostics
-from ceitr_core.evaluation.alternatives import Alternative
-from ceitr_core.evaluation.findings import Findings
 from ceitr_core.evaluation.share import band_refits
-from ceitr_core.evaluation.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
+from ceitr_core.policy.alternatives import Alternative
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
 from ceitr_core.reporting.figures import diagnostics as figures
 from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, arm_names, duration, percent, share_with_interval
 from ceitr_core.reporting.panels.panel import Panel

@@ -8,10 +8,9 @@ import pandas as pd
 from ceitr_core.cohort.layouts import baseline_name
 from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import Array, Notice
-from ceitr_core.evaluation.findings import Findings
 from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import find_column
-from ceitr_core.reporting.formats import Units
+from ceitr_core.policy.findings import Findings
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.tuning import net_benefit
 
@@ -23,7 +22,8 @@ class SavedRule:
     rule: Rule
     inputs: tuple[RuleInput, ...]
     id_column: str | None
-    units: Units
+    currency: str
+    effect_unit: str
     method: str
     arms: tuple[str, str]
     reliable: bool
@@ -46,7 +46,8 @@ class SavedRule:
             findings.rule(),
             inputs,
             roles.id or None,
-            Units.of(settings),
+            settings.currency.strip(),
+            str(settings.effect_unit),
             settings.method,
             cohort.arm_labels,
             reliable,

@@ -9,8 +9,9 @@ from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.evaluation.crossfit import HeldOut, cross_fit, hold_out
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.share import band_refits, relearn
-from ceitr_core.evaluation.strategies import Comparison, Estimate, compare
+from ceitr_core.policy.strategies import Comparison, compare
 from ceitr_core.settings import METHODS, PAPER_METHODS, Settings
 
 _DISCOUNT_RATES = (0.0, 0.035, 0.05)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.stability import learning_noise, probe_rows
-from ceitr_core.evaluation.strategies import Estimate
 from ceitr_core.parallel import map_threads
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.short import ShortTree, Split, decide, imitate

@@ -7,8 +7,8 @@ import numpy as np
 
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.stability import learning_noise, probe_rows
-from ceitr_core.evaluation.strategies import Estimate
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.tuning import net_benefit
 

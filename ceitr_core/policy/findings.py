@@ -8,17 +8,18 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Notice, Progress, silent
 from ceitr_core.evaluation import diagnostics
-from ceitr_core.evaluation.alternatives import Alternative, other_methods, other_settings, try_alternatives
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.heterogeneity import Heterogeneity, heterogeneity
 from ceitr_core.evaluation.importance import importance
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.share import Relearned, relearn
-from ceitr_core.evaluation.short_rule import ShortRule, short_rule
-from ceitr_core.evaluation.strategies import Estimate, compare
-from ceitr_core.evaluation.subgroups import subgroups
-from ceitr_core.evaluation.sweep import grid, sweep
+from ceitr_core.policy.alternatives import Alternative, other_methods, other_settings, try_alternatives
+from ceitr_core.policy.short_rule import ShortRule, short_rule
+from ceitr_core.policy.strategies import compare
+from ceitr_core.policy.subgroups import subgroups
+from ceitr_core.policy.sweep import grid, sweep
 from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import Settings
 

@@ -6,34 +6,11 @@ import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.crossfit import HeldOut
-from ceitr_core.evaluation.resampling import intervals
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.stability import learning_noise
 
 STRATEGIES = ("rule", "treat_all", "treat_none")
 RULE, TREAT_ALL, TREAT_NONE = range(3)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value and its 95% interval."""
-
-    estimate: float
-    low: float | None = None
-    high: float | None = None
-
-    @classmethod
-    def of(cls, means: Array) -> "Estimate":
-        """From one column of `Bootstrap.means`."""
-        return cls(*intervals(means).iloc[0].tolist())
-
-    def named(self, name: str) -> dict[str, float | None]:
-        """As three columns of a table."""
-        return {name: self.estimate, f"{name}_low": self.low, f"{name}_high": self.high}
-
-    @property
-    def sign(self) -> int:
-        """1 or -1 if the whole interval is on that side of zero; otherwise 0."""
-        return int((self.low or 0) > 0) - int((self.high or 0) < 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array
-from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison, best_strategy
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison, best_strategy
 
 PAIRS = ((RULE, TREAT_NONE), (TREAT_ALL, TREAT_NONE), (RULE, TREAT_ALL))
 

@@ -9,8 +9,8 @@ import pytest
 
 from ceitr_core import InputError, Settings, apply_rule, save_results
 from ceitr_core.files.reading import Upload
-from ceitr_core.reporting import rule_file
-from ceitr_core.reporting.settings_file import read_settings
+from ceitr_core.saved import rule_file
+from ceitr_core.saved.settings_file import read_settings
 from tests.helpers import ROOT, as_long, quick, trial
 
 FIXTURES = ROOT / "tests/fixtures"

@@ -6,7 +6,7 @@ from pathlib import Path
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import InputError
 from ceitr_core.files.reading import Upload
-from ceitr_core.reporting.stored import damaged, envelope, read_stored
+from ceitr_core.saved.stored import damaged, envelope, read_stored
 from ceitr_core.settings import Settings, recorded
 
 FORMAT_VERSION = 1

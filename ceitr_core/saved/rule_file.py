@@ -12,11 +12,10 @@ from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.common import Array
 from ceitr_core.files.limits import MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
-from ceitr_core.reporting.formats import Units
-from ceitr_core.reporting.saved_rule import SavedRule
-from ceitr_core.reporting.stored import damaged, envelope, read_stored
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import LEAF, NODE, Trees
+from ceitr_core.saved.saved_rule import SavedRule
+from ceitr_core.saved.stored import damaged, envelope, read_stored
 from ceitr_core.scores.design import Design
 from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
@@ -44,8 +43,8 @@ def write_rule(saved: SavedRule) -> bytes:
     content = envelope("rule", FORMAT_VERSION) | {
         "method": saved.method,
         "wtp": rule.wtp,
-        "currency": saved.units.currency,
-        "effect_unit": saved.units.effect,
+        "currency": saved.currency,
+        "effect_unit": saved.effect_unit,
         "arms": saved.arms,
         "reliable_gain": saved.reliable,
         "id_column": saved.id_column,
@@ -69,13 +68,13 @@ def read_rule(source: str | Path | Upload) -> SavedRule:
         rule = Rule(float(content["wtp"]), members, tuple(map(float, content["weights"])))
         _check(rule, inputs)
         control, treated = map(str, content["arms"])
-        units = Units(str(content["currency"]), str(content["effect_unit"]))
         id_column = content["id_column"] and str(content["id_column"])
         return SavedRule(
             rule,
             inputs,
             id_column,
-            units,
+            str(content["currency"]),
+            str(content["effect_unit"]),
             str(content["method"]),
             (control, treated),
             bool(content["reliable_gain"]),

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core.evaluation import diagnostics, economics
-from ceitr_core.evaluation.budget import Budget, allocate, choose
-from ceitr_core.evaluation.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
-from ceitr_core.evaluation.subgroups import decision_map
+from ceitr_core.evaluation import diagnostics
+from ceitr_core.policy import economics
+from ceitr_core.policy.budget import Budget, allocate, choose
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.policy.subgroups import decision_map
 from tests.helpers import case, findings, trial
 
 

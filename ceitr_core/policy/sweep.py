@@ -9,9 +9,9 @@ import pandas as pd
 
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.evaluation.crossfit import HeldOut, hold_out
-from ceitr_core.evaluation.economics import acceptability, value_of_information
 from ceitr_core.evaluation.share import band_refits, relearn
-from ceitr_core.evaluation.strategies import (
+from ceitr_core.policy.economics import acceptability, value_of_information
+from ceitr_core.policy.strategies import (
     RULE,
     STRATEGIES,
     TREAT_ALL,

@@ -1,0 +1,39 @@
+"""The `ceitr` command (docs/reference.md). Each command imports what it needs, so that help is instant."""
+
+import signal
+from collections.abc import Sequence
+
+import click
+
+from ceitr_core.cli import analyze, app, apply, simulate
+from ceitr_core.cli.console import keep_signs_readable
+from ceitr_core.common import InputError
+from ceitr_core.version import __version__
+
+
+@click.group(
+    commands=[app.app, analyze.analyze, apply.apply, simulate.simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+@click.version_option(__version__, prog_name="CEITR")
+def cli() -> None:
+    """Find the patients for whom a treatment is worth its cost."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit 0 on success, 2 on bad input and 130 when interrupted."""
+    keep_signs_readable()
+    try:
+        return cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except (InputError, click.ClickException) as error:
+        click.echo(f"Error: {error.format_message() if isinstance(error, click.ClickException) else error}", err=True)
+        return 2
+    except MemoryError:
+        click.echo("Error: out of memory. Choose a wider partition (--width) or fewer threads (--jobs).", err=True)
+        return 2
+    except click.Abort:
+        click.echo("Interrupted.", err=True)
+        return 128 + signal.SIGINT

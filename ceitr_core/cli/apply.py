@@ -1,0 +1,32 @@
+"""`ceitr apply`: a saved rule on new patients."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ceitr_core.cli.console import warn
+from ceitr_core.cli.options import PATH, READING, with_options
+from ceitr_core.common import InputError
+
+
+@click.command()
+@click.argument("rule", type=PATH)
+@click.argument("file", type=PATH)
+@click.option("--out", required=True, type=PATH, metavar="CSV", help="The file for the recommendations.")
+@click.option("--id", "id_column", metavar="COL", help="The patient's id, if its name has changed.")
+@click.option("--details", is_flag=True, help="Add the extra effect and cost, and the WTP at which the advice changes.")
+@with_options(READING)
+def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: bool, **reading: Any) -> None:
+    """Recommend for the patients in FILE by a saved RULE."""
+    from ceitr_core.files.reading import read_table
+    from ceitr_core.reporting.spreadsheets import as_csv
+    from ceitr_core.saved.rule_file import read_rule
+    from ceitr_core.saved.writing import write_files
+
+    if out.resolve() in (rule.resolve(), file.resolve()):
+        raise InputError(f"--out would overwrite '{out.name}'. Name a new file.")
+    table, notices = read_rule(rule).apply(read_table(file, **reading), id_column)
+    write_files(out.parent, {out.name: as_csv(table if details else table[["id", "recommend", "benefit"]])})
+    warn(notices)
+    click.echo(f"Treat {table['recommend'].sum():,} of {len(table):,} patients. Wrote {out}")

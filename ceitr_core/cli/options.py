@@ -1,0 +1,127 @@
+"""The options that the commands share, in groups."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ceitr_core.cohort.roles import YEARS_PER_UNIT, flag
+from ceitr_core.settings import METHODS, MODELS, Settings
+
+Options = dict[str, tuple[Any, str]]
+"""Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
+
+_UNIT, PATH = click.Choice(list(YEARS_PER_UNIT)), click.Path(path_type=Path)
+READING: Options = {
+    "sheet": ("NAME", "The Excel sheet or R object to read."),
+    "encoding": ("NAME", "The code page of a text file, such as cp1250."),
+    "decimal": (click.Choice(["point", "comma"]), "The decimal mark, where the file leaves doubt."),
+    "catalog": ("FILE", "A SAS catalogue of value labels."),
+}
+SECOND_FILE: Options = {
+    "costs": ("FILE", "A second file that holds the cost rows, joined on id."),
+    "costs_sheet": ("NAME", "Its sheet."),
+}
+MORE_FILES: Options = {
+    "join": (["FILE"], "More columns, with a row per patient; repeatable."),
+    "unit_costs": ("FILE", "Columns item and unit_cost; each item names a column of counts."),
+    "value_set": ("FILE", "Columns state and utility; turns EQ-5D answers into utilities."),
+}
+ROLES: Options = {
+    "id": ("COL", "The patient's id."),
+    "where": (["COL=VALUE"], "Keep only these rows; repeatable. COL!=VALUE drops them."),
+    "missing_codes": ("A,B,...", "Values that mean blank, such as -99; '' if there are none."),
+    "real_values": ("A,B,...", "Values that look like such codes, but are real."),
+    "treatment": ("COL", "The arm."),
+    "treated": ("VALUE", "The active arm, unless the coding is plain."),
+    "control": ("VALUE", "The comparator, if there are more than two arms."),
+    "time": ("COL", "Follow-up time; '' for none."),
+    "event": ("COL", "Whether follow-up ended in death."),
+    "died": ("VALUE", "The event column's value for death, unless the coding is plain."),
+    "entry_date": ("COL", "The date of entry, for follow-up or bills by the calendar."),
+    "last_date": ("COL", "The date of last contact."),
+    "death_date": ("COL", "The date of death; blank for the living."),
+    "date_order": (click.Choice(["dmy", "mdy"]), "Day or month first, where the dates leave doubt."),
+    "time_unit": (_UNIT, "The unit of follow-up time."),
+    "interval_unit": (_UNIT, "The unit of interval ends, starts and stops."),
+    "cost": ("COL", "The cost; alone, a total per patient."),
+    "cost_parts": ("A,B,...", "Columns that add up to the cost."),
+    "interval_end": ("COL", "Long layout: the end of each row's interval."),
+    "start": ("COL", "Billing records: each one's start."),
+    "stop": ("COL", "Billing records: each one's end."),
+    "cost_columns": ("A,B,...", "Wide layout: a cost column per period."),
+    "period": (float, "Wide layout: the years that one column covers."),
+    "effect": ("COL", "The effect, laid out like cost. Default: life-years."),
+    "effect_total": ("COL", "The effect as one total per patient, in any layout."),
+    "effect_columns": ("A,B,...", "An effect column per period."),
+    "utility_columns": ("A,B,...", "A utility column per visit."),
+    "utility": ("COL", "The utility, with a row per visit."),
+    "visit": ("COL", "The visit, with a row per visit."),
+    "visit_times": ("0,0.5,...", "The visits' times in years."),
+    "eq5d_columns": ("A,B,...", "The five EQ-5D answers of each visit in turn, if their names do not show them."),
+    "lower_is_better": (bool, "The effect is a harm or a symptom score."),
+    "covariates": ("A,B,...", "Baseline characteristics to adjust for; '' for none."),
+    "tailor": ("A,B,...", "Those that the rule may use. Default: all."),
+    "modifiers": ("A,B,...", "Those that interact with treatment in the outcome models. Default: all."),
+    "categorical": ("A,B,...", "Those whose numbers are only labels."),
+    "propensity": ("P|COL", "A known chance of treatment."),
+    "randomised": (bool, "The arm was randomised, in the shares observed: fit no propensity model."),
+    "cluster": ("COL", "The site or cluster that was randomised."),
+    "weights": ("COL", "Survey or sampling weights."),
+    "imputation": ("COL", "The number of the imputation, if the file stacks several; '' for none."),
+}
+SETTINGS: Options = {
+    "wtp": (float, "Willingness to pay per unit of effect."),
+    "horizon": (float, "Years. Default: the longest that the follow-up supports."),
+    "width": (float, "Partition width in years. Default: the recording period."),
+    "discount_cost": (float, "Yearly rate, such as 0.035."),
+    "discount_effect": (float, "Yearly rate."),
+    "method": (click.Choice(METHODS, case_sensitive=False), "The learner and its training weights."),
+    "as_published": (bool, "Train with the paper's own models, weights and forest."),
+    "models": (click.Choice(MODELS), "The working models."),
+    "trees": (int, "Trees in a forest."),
+    "folds": (int, "Cross-validation folds."),
+    "bootstrap": (int, "Resamples behind each interval."),
+    "refits": (int, "Rules relearned for the share's interval; 0 leaves it out."),
+    "seed": (int, "Fixes every random choice."),
+    "jobs": (int, "Cores to use. Default: all."),
+    "currency": ("SYMBOL", "Labels money."),
+    "effect_unit": ("NAME", "Labels the effect."),
+    "perspective": ("TEXT", "Whose costs count; stated in the report."),
+    "price_year": ("YEAR", "The year of the prices; stated in the report."),
+}
+REPORT: Options = {
+    "no_report": (bool, "Write only summary.json, patients.csv and rule.json."),
+    "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
+    "depth": (click.IntRange(1, 3), "Questions in the report's short rule. Default: 2."),
+    "compare_methods": (bool, "Add every method's result to the report."),
+    "population": (float, "Eligible patients, for --budget or --cap."),
+    "budget": (float, "A limit on extra spending, in all."),
+    "cap": (float, "A limit on the share treated, such as 0.3."),
+}
+
+
+def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add options that are None unless given, so that defaults live in one place."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for name, (kind, text) in reversed([item for group in groups for item in group.items()]):
+            if (default := getattr(Settings, name, None)) and kind is not bool:
+                text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
+            command = click.option(flag(name), name, default=None, help=text, **_shape(kind))(command)
+        return command
+
+    return decorate
+
+
+def _shape(kind: Any) -> dict[str, Any]:
+    if isinstance(kind, list):
+        return {"metavar": kind[0], "multiple": True}
+    if isinstance(kind, str):
+        return {"metavar": kind}
+    return {"is_flag": True} if kind is bool else {"type": kind}
+
+
+def given_in(options: dict[str, Any], group: Iterable[str]) -> dict[str, Any]:
+    return {name: options[name] for name in group if options.get(name) not in (None, ())}

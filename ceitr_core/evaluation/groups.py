@@ -1,0 +1,59 @@
+"""Groups of patients, by their covariates."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.common import Array
+
+SMALLEST_GROUP = 10
+"""Smaller groups get no figures: they would be noise, and could show an individual."""
+
+MISSING_LABEL = "(missing)"
+
+
+def bands(covariates: Covariates, name: str, most: int) -> tuple[Array, list[str]]:
+    """Each patient's group, and the groups' labels: levels, values, or up to `most` ranges of equal size."""
+    [index] = covariates.positions([name])
+    column, levels = covariates.values[:, index], covariates.levels[index]
+    present = ~np.isnan(column)
+    distinct = np.unique(column[present])
+    if levels or len(distinct) <= most + 2:
+        group = np.searchsorted(distinct, column)
+        labels = [levels[int(value)] if levels else f"{value:,.10g}" for value in distinct]
+    else:
+        exact = np.unique(np.quantile(column[present], np.arange(1, most) / most, method="lower"))
+        exact = exact[exact < distinct[-1]] if exact[0] < distinct[-1] else distinct[-2:-1]
+        cuts = next(
+            rounded
+            for digits in range(3, 18)
+            if _separate(rounded := np.array([float(f"{cut:.{digits}g}") for cut in exact]), distinct)
+        )
+        group, texts = np.searchsorted(cuts, column), [f"{cut:,.15g}".replace("-", "−") for cut in cuts]
+        between = [f">{low} to {high}" for low, high in pairwise(texts)]
+        labels = [f"≤{texts[0]}", *between, f">{texts[-1]}"]
+    if present.all():
+        return group, labels
+    return np.where(present, group, len(labels)), [*labels, MISSING_LABEL]
+
+
+def _separate(cuts: Array, distinct: Array) -> bool:
+    """Whether every range between the cuts holds a value."""
+    return len(np.unique(np.searchsorted(cuts, distinct))) == len(cuts) + 1
+
+
+def compare_groups(covariates: Covariates, treated: Array, weight: Array) -> pd.DataFrame:
+    """Weighted means of each covariate (and level) in two groups, and their standardised difference."""
+    rows = []
+    for name, levels, column in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
+        sides = [side & ~np.isnan(column) for side in (treated, ~treated)]
+        if not all(side.any() for side in sides):
+            continue
+        indicators: list[tuple[str | None, Array]] = [(level, 1.0 * (column == k)) for k, level in enumerate(levels)]
+        for level, x in indicators[len(levels) == 2 :] or [(None, column)]:
+            first, second = (np.average(x[side], weights=weight[side]) for side in sides)
+            spread = np.sqrt(np.mean([x[side].var() for side in sides])) or np.nanstd(x)
+            rows.append((name, level, first, second, (first - second) / spread if spread > 0 else 0.0))
+    return pd.DataFrame(rows, columns=["covariate", "level", "treated", "others", "difference"])

@@ -1,0 +1,1 @@
+"""What users keep: rules and settings, each in a versioned format."""
