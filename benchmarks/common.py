@@ -13,6 +13,10 @@ def replicated(work, names, replicates):
     return pd.DataFrame([row for rows in joblib.Parallel(-1)(tasks) for row in rows])
 
 
+def covers(interval, truth):
+    return interval.low - 1e-6 <= truth <= interval.high + 1e-6
+
+
 def seconds(work, repeats=3):
     """The median time of `work`."""
     times = []

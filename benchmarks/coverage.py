@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.common import replicated, show
+from benchmarks.common import covers, replicated, show
 from ceitr_core import Settings, analyze
 from ceitr_core.analysis import findings_of
 from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE
@@ -15,16 +15,12 @@ NAMES = ["TM-small-50K-50", "trial", "everyone-gains", "no-effect"]
 POPULATION = 60_000  # enough that the truth's own error is small beside the intervals
 
 
-def covers(interval, truth):
-    return interval.low - 1e-6 <= truth <= interval.high + 1e-6
-
-
 def measure(name, index):
     replicate = draw_replicate(name, index, Plan())
     settings = Settings(wtp=replicate.wtp, horizon=replicate.drawn.horizon, seed=replicate.seed, jobs=1)
     findings = findings_of(analyze(replicate.cohort, settings, lazy=True))
     population = SCENARIOS[name].draw(POPULATION, np.random.default_rng([1, replicate.seed]))
-    treated = findings.rule().benefit(replicate.values(population)) > 0
+    treated = findings.rule().arms(replicate.values(population))
     none, everyone = population.expected_nmb(replicate.wtp).T
     value, comparison, share = np.where(treated, everyone, none).mean(), findings.comparison, findings.treated_share()
     row = {

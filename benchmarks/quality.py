@@ -23,7 +23,7 @@ def measure(name, index):
         warnings.simplefilter("ignore", FutureWarning)
         replicate = draw_replicate(name, index, PLAN)
         new, cohort = replicate.new, replicate.cohort
-        treated = {method: rule.benefit(replicate.values(new)) > 0 for method, rule in replicate.learn(PLAN).items()}
+        treated = {method: rule.arms(replicate.values(new)) for method, rule in replicate.learn(PLAN).items()}
         scorer = make_scorer(cohort, Settings(horizon=new.horizon))
         nmb = scorer.scores(np.arange(len(cohort))).nmb(replicate.wtp)
         coded = pd.get_dummies(pd.concat([replicate.drawn.covariates, new.covariates])).to_numpy(float)

@@ -30,7 +30,7 @@ NULL_TRIALS = {
 
 def estimate(cohort, settings):
     scores = score_held_out(cohort, settings).scores
-    table = intervals(Bootstrap.of(cohort, settings).means(scores.contrasts))
+    table = intervals(Bootstrap.of(cohort, settings).means(scores.contrasts[:, 0]))
     return table.assign(outcome=["effect", "cost"]).join(
         pd.DataFrame([scores.effect.mean(axis=0), scores.cost.mean(axis=0)], columns=["control", "treated"])
     )

@@ -1,22 +1,46 @@
 """`analyze`: from a cohort and settings to a rule and an honest account of its worth."""
 
-from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.roles import Roles
-from ceitr_core.common import Progress, counted, part_of, silent
+from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.evaluation.crossfit import cross_fit, hold_out
+from ceitr_core.files.reading import Source
+from ceitr_core.files.table import quoted
+from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.economics import increments
 from ceitr_core.policy.findings import Findings
-from ceitr_core.policy.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
-from ceitr_core.settings import Settings, recorded
-from ceitr_core.version import __version__
+from ceitr_core.policy.summary import summary
+from ceitr_core.policy.sweep import default_range
+from ceitr_core.settings import Settings
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 
 class Analysis:
-    """The result of `analyze`. `settings` has every default filled in."""
+    """The result of `analyze`. In a notebook, it shows its headline.
+
+    Its methods return tidy DataFrames, which are yours to change. A figure `x` has its 95% interval in `x_low` and
+    `x_high`. Money is in the data's currency, and all figures are per patient, discounted and held out unless a
+    method says otherwise. A `strategy` is "rule" or one arm for everyone: "treat_all" and "treat_none" if there are
+    two arms, or else the arm's label.
+
+    Attributes:
+        cohort: The patients.
+        settings: With every default filled in.
+
+    Examples:
+        The examples of the methods use this analysis.
+
+        >>> from ceitr_core import Settings, analyze, load_cohort
+        >>> cohort = load_cohort("sample_data/synthetic_four_arm_trial.csv", arms="all")
+        >>> analysis = analyze(cohort, Settings(wtp=50_000, trees=100, refits=40))
+        >>> analysis.settings.horizon
+        10.0
+    """
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
@@ -26,50 +50,187 @@ class Analysis:
     def __repr__(self) -> str:
         return f"<Analysis: {self.settings.method} on {self.cohort.description}>"
 
-    def patients(self) -> pd.DataFrame:
-        """A row per patient, in the file's order: id, recommend, recommend_cv (held out), benefit."""
-        return self._findings.patients()
+    def _repr_html_(self) -> str:
+        from ceitr_core.reporting.notebook import as_html
+
+        return as_html(self)
 
     def summary(self) -> dict[str, Any]:
-        """The results as plain values: the content of summary.json (docs/reference.md)."""
-        findings, cohort = self._findings, self.cohort
-        comparison, conditional = findings.comparison, findings.conditional_importance()
-        measures = ("nmb", "cost", "effect")
-        return {
-            "version": __version__,
-            "patients": len(cohort),
-            "data": {
-                "description": cohort.description,
-                "sha256": cohort.fingerprint,
-                "roles": _plain_roles(cohort.roles),
-                "arms": cohort.arms(self.settings.horizon).to_dict("index"),
-                "left_out": [{"id": patient, "reason": reason} for patient, reason in cohort.left_out],
-            },
-            "settings": recorded(self.settings),
-            "warnings": [{"code": notice.code, "message": notice.text} for notice in findings.warnings],
-            "treated_share": asdict(findings.treated_share()),
-            **{
-                f"mean_{measure}": {name: asdict(comparison.mean(measure, k)) for k, name in enumerate(STRATEGIES)}
-                for measure in measures
-            },
-            "incremental": {m: asdict(comparison.difference(m, TREAT_ALL, TREAT_NONE)) for m in measures},
-            "gain": {
-                f"over_{STRATEGIES[uniform]}": asdict(comparison.difference("nmb", RULE, uniform))
-                for uniform in (TREAT_ALL, TREAT_NONE)
-            },
-            "preferred_strategy": STRATEGIES[comparison.preferred],
-            "importance": findings.importance().to_dict("index"),
-            "conditional_importance": None if conditional is None else conditional.to_dict("index"),
-        }
+        """The results as plain values: the content of summary.json (docs/reference.md).
 
+        Examples:
+            >>> analysis.summary()["gain"]["over_best_arm"]["low"] > 0
+            True
+        """
+        return summary(self._findings)
 
-def _plain_roles(roles: Roles) -> dict[str, object]:
-    plain = {name: list(value) if isinstance(value, tuple) else value for name, value in roles.given().items()}
-    if roles.unit_costs:
-        plain["unit_costs"] = dict(roles.unit_costs)
-    if roles.value_set:  # value sets are licensed, and summaries get passed around
-        plain["value_set"] = counted(len(roles.value_set), "state")
-    return plain
+    def patients(self) -> pd.DataFrame:
+        """A row per patient, in the file's order, with `id` in the type that it came in.
+
+        `recommend` is the final rule's arm, as its place in `cohort.arm_labels` (of two, 1 treats), and
+        `recommend_cv` that of a rule that never saw the patient. `benefit` is the predicted net benefit of treating:
+        of the best arm but the reference, over the reference. With several arms, `arm` and `arm_cv` give the
+        labels, and `benefit_<label>` each arm's net benefit over the reference.
+
+        Examples:
+            >>> import pandas as pd
+            >>> trial = pd.read_csv("sample_data/synthetic_four_arm_trial.csv")
+            >>> len(trial.merge(analysis.patients(), on="id", suffixes=("", "_advised")))
+            2000
+        """
+        return self._findings.patients()
+
+    def strategies(self, *, share_intervals: bool = True, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per strategy: its mean `nmb`, `cost` and `effect`, and its `status` and `icer` from `frontier`.
+
+        `treated_share` is the share that the strategy gives any arm but the reference. An arm's `share` is the
+        share to whom the rule gives it. Their intervals need relearned rules, unless `share_intervals` is False.
+
+        Examples:
+            >>> analysis.strategies().sort_values("nmb")["strategy"].iloc[-1]
+            'rule'
+        """
+        return self._findings.strategies(share_intervals, progress or silent)
+
+    def increments(self) -> pd.DataFrame:
+        """A row per `strategy` and what it is set `against`: the extra `cost`, `effect` and `nmb`.
+
+        `verdict` is "buys" (more health for more money), "saves" (less for less), "dominates", "dominated" or
+        "same". Only the first two have an `icer`.
+
+        Examples:
+            >>> analysis.increments().query("strategy == 'rule'")["against"].tolist()
+            ['Usual care', 'Combined', 'Drug', 'Exercise']
+        """
+        table = increments(self._findings.comparison, self._findings.keys)
+        return table if self._findings.can_tailor else table[table["strategy"] != "rule"].reset_index(drop=True)
+
+    def frontier(self) -> pd.DataFrame:
+        """The fully incremental analysis: a row per arm, from the least effective, and last the rule.
+
+        `status` is "frontier", "dominated" or "extendedly dominated": for an arm, among the arms; for the rule,
+        were it to join them. On the frontier, `extra_cost`, `extra_effect` and `icer` are `against` the one before.
+
+        Examples:
+            >>> analysis.frontier().set_index("strategy").loc["Usual care", "status"]
+            'frontier'
+        """
+        return self._findings.frontier()
+
+    def importance(self, *, conditional: bool = False, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per `covariate`, largest first: the net benefit lost if it is shuffled (`estimate`, `low`, `high`).
+
+        `conditional` shuffles it only among patients alike in the covariates that go with it.
+
+        Examples:
+            >>> sorted(analysis.importance()["covariate"].head(2))
+            ['biomarker', 'frail']
+        """
+        findings, progress = self._findings, progress or silent
+        table = findings.conditional_importance(progress) if conditional else findings.importance(progress)
+        if table is None:
+            raise InputError(f"Conditional importance needs a forest or a tree, and {self.settings.method} is neither.")
+        return table.reset_index()
+
+    def subgroups(self, covariate: str | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per `group` of a `covariate` (by default, of each) and `arm`; of two arms, only the treated one.
+
+        `share` is the share of the group to whom the rule gives the arm. `estimate`, `low` and `high` are the net
+        benefit, over the reference, of giving it to the whole group. Groups of under 10 patients get no figures.
+
+        Examples:
+            >>> analysis.subgroups("frail")[["group", "arm"]].values.tolist()[:2]
+            [['No', 'Usual care'], ['No', 'Combined']]
+        """
+        names = self.cohort.covariates.names
+        if not names or covariate not in (None, *names):
+            raise InputError(f"Subgroups need one of the covariates, which are: {quoted(names, 30) or 'none'}.")
+        wanted = names if covariate is None else [covariate]
+        return pd.concat([self._findings.subgroups(name, progress or silent) for name in wanted], ignore_index=True)
+
+    def short_rule(self, depth: int = 2) -> pd.DataFrame:
+        """A rule of at most `depth` questions, 1 to 3, with a row per `group`: its `patients` and its `arm`.
+
+        `lead` is that arm's net benefit over the group's `runner_up`. `nmb` is the net benefit of treating, as
+        `benefit` is in `patients`. The groups were drawn on these same patients, so both are a little flattered.
+
+        Examples:
+            >>> int(analysis.short_rule(depth=1)["patients"].sum())
+            2000
+        """
+        return self._findings.short_rule(depth).table(self.cohort.arm_labels)
+
+    def sweep(
+        self,
+        low: float | None = None,
+        high: float | None = None,
+        *,
+        share_intervals: bool = True,
+        progress: Progress | None = None,
+    ) -> pd.DataFrame:
+        """The decision from one willingness to pay to another, by default 0 to about twice the current one.
+
+        A row per `wtp` and `strategy`: its `nmb`, its `chance` of being the best, and whether it is expected to be
+        `best`. For an arm, `share` is the share to whom the rule gives it and `gain` is the rule's gain over it.
+        For the rule, they are the share treated and the gain over the best arm. `evpi` is the value of knowing for
+        certain which strategy is best.
+
+        Examples:
+            >>> curves = analysis.sweep(0, 100_000, share_intervals=False)
+            >>> curves.query("wtp == 0 and strategy == 'Usual care'")["share"].item() > 0.5
+            True
+        """
+        usual_low, usual_high = default_range(self.settings.wtp)
+        ends = usual_low if low is None else low, usual_high if high is None else high
+        return self._findings.sweep(*ends, share_intervals, progress or silent).copy()
+
+    def budget(self, population: float, budget: float | None = None, cap: float | None = None) -> pd.DataFrame:
+        """What a limit buys, with a row for patients `chosen` by predicted benefit and one for a lottery.
+
+        `cost`, `effect` and `nmb` are totals for the population, over giving everyone the reference.
+
+        Args:
+            population: The number of eligible patients.
+            budget: The most extra spending, in all and over the horizon.
+            cap: Or else the largest share that may be treated, such as 0.3.
+
+        Examples:
+            >>> analysis.budget(10_000, cap=0.25)["treated_share"].round(2).tolist()
+            [0.25, 0.25]
+        """
+        return self._findings.allocation(Budget(population, budget, cap)).table(self.cohort.arm_labels)
+
+    def predict(self, data: Source) -> pd.DataFrame:
+        """Recommend for new patients, from a DataFrame or a file that holds the covariates which the rule uses.
+
+        `id`, `recommend`, `benefit` and, with several arms, `arm` and `benefit_<label>` are as in `patients`.
+        `extra_effect` and `extra_cost` are what `benefit` is made of. `break_even_wtp` is the nearest willingness
+        to pay at which the advice changes (with several arms, to `arm_past_break_even`); blank if there is none.
+        Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.
+
+        Examples:
+            >>> import pandas as pd
+            >>> new = pd.read_csv("sample_data/synthetic_four_arm_trial.csv").head(2)
+            >>> analysis.predict(new.assign(frail="No", biomarker=[2.0, -2.0]))["arm"].tolist()
+            ['Combined', 'Exercise']
+        """
+        return self._findings.recommender().predict(data)
+
+    def plot(self, name: str, **options: Any) -> "go.Figure":
+        """One of the figures of the app and the report, as a Plotly figure. docs/reference.md lists them.
+
+        Args:
+            name: Such as "plane", "acceptability", "importance" or "short_rule". A wrong one is told the others.
+            **options: `low` and `high` for curves over willingness to pay, `depth` for "short_rule", `covariate`
+                for "subgroups", and `across` and `up` for "decision_map".
+
+        Examples:
+            >>> analysis.plot("plane").layout.title.text
+            'Cost-effectiveness plane'
+        """
+        from ceitr_core.reporting.notebook import plot
+
+        return plot(self, name, **options)
 
 
 def findings_of(analysis: Analysis) -> Findings:
@@ -97,6 +258,13 @@ def analyze(
 
     Raises:
         InputError: If the settings do not suit the data.
+
+    Examples:
+        >>> from ceitr_core import Settings, analyze, load_cohort
+        >>> cohort = load_cohort("sample_data/synthetic_small_trial.csv")
+        >>> first = analyze(cohort, Settings(wtp=30_000), lazy=True)
+        >>> analyze(cohort, Settings(wtp=20_000), reuse=first, lazy=True).settings.wtp
+        20000.0
     """
     if not isinstance(cohort, Cohort):
         raise TypeError("analyze() takes a Cohort. Make one with load_cohort(data, ...).")

@@ -13,7 +13,16 @@ Progress = Callable[[float, str], None]
 
 
 class InputError(ValueError):
-    """The data or settings cannot be analysed. The message names the cause and the fix."""
+    """The data or settings cannot be analysed. The message names the cause and the fix.
+
+    Examples:
+        >>> from ceitr_core import InputError, Settings
+        >>> try:
+        ...     Settings(wtp=-1)
+        ... except InputError as error:
+        ...     print(error)
+        --wtp must be an amount of money, zero or more; it is -1.
+    """
 
 
 class ChoiceNeeded(InputError):
@@ -48,6 +57,16 @@ def silent(fraction: float, step: str) -> None:
 def part_of(progress: Progress, start: float, end: float) -> Progress:
     """Report a step's own 0 to 1 as the stretch from `start` to `end` of the whole."""
     return lambda fraction, step: progress(start + (end - start) * fraction, step)
+
+
+def listed(items: Iterable[str], word: str = "and") -> str:
+    """'a', 'a and b', 'a, b and c'."""
+    *others, last = [*items] or [""]
+    return f"{', '.join(others)} {word} {last}" if others else last
+
+
+def exact(value: float) -> str:
+    return f"{value:,.12g}".replace("-", "−")
 
 
 def counted(number: int, noun: str) -> str:

@@ -48,6 +48,11 @@ class Settings:
         jobs: Threads. None: every core. It never changes a result.
         currency, effect_unit: Labels only. None: the unit that the data imply.
         perspective, price_year: Whose costs count, and the year of their prices; stated in the report.
+
+    Examples:
+        >>> from ceitr_core import Settings
+        >>> Settings(wtp=30_000, discount_cost=0.035, currency="£").wtp
+        30000.0
     """
 
     wtp: float = 50_000.0
@@ -103,6 +108,11 @@ class Settings:
     def learner(self) -> str:
         """'CRF', 'DT', 'Reg' or 'Stacked'."""
         return self.method.partition("-")[0]
+
+    @property
+    def grows_trees(self) -> bool:
+        """Whether the rule is trees and nothing else."""
+        return self.learner in ("CRF", "DT")
 
     @property
     def weights(self) -> str:

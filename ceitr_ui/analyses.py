@@ -23,7 +23,7 @@ def _size(analysis: Analysis) -> int:
     forests = [member for rule in findings.held_out.rules for member in rule.members if isinstance(member, Trees)]
     scorer = findings.scoring.scorer
     size = (
-        sum(forest.nodes.nbytes for forest in forests)
+        sum(forest.nodes.nbytes + forest.means.nbytes for forest in forests)
         + 8 * scorer.parts.cost.nbytes
         + 3 * scorer.predictors.matrix.nbytes
     )

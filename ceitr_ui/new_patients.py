@@ -9,11 +9,12 @@ import streamlit as st
 from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.recommender import Recommender
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.formats import Units
+from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.saved.rule_file import read_rule
-from ceitr_core.saved.saved_rule import SavedRule
 from ceitr_ui import widgets
 from ceitr_ui.display import download, notices, result
 from ceitr_ui.session import session
@@ -23,10 +24,10 @@ _PER_ROW = 4
 _ROWS_SHOWN = 1000
 
 
-def choose_rule(findings: Findings) -> SavedRule | None:
+def choose_rule(findings: Findings) -> Recommender | None:
     """The analysis's own rule, or a saved one; None until that has been uploaded."""
     if widgets.buttons("Rule", *widgets.choice("which rule"), ["This analysis", "A saved rule"]) == "This analysis":
-        return SavedRule.of(findings)
+        return findings.recommender()
     file, save = widgets.choice("rule file")
     widgets.upload("Upload rule.json", save)
     if not isinstance(file, Upload):
@@ -35,6 +36,10 @@ def choose_rule(findings: Findings) -> SavedRule | None:
     price = Units(saved.currency, saved.effect_unit).price(saved.rule.wtp)
     st.info(plain(f"Using {file.name}: {saved.method} at {price}. The sidebar does not change it."))
     return saved
+
+
+def _wording(saved: Recommender) -> tuple[Names, Units]:
+    return Names(saved.arms), Units(saved.currency, saved.effect_unit)
 
 
 def _enter(wanted: RuleInput) -> float:
@@ -46,7 +51,7 @@ def _enter(wanted: RuleInput) -> float:
     return np.nan if value is None else value
 
 
-def one_patient(saved: SavedRule, ranked: Sequence[str]) -> None:
+def one_patient(saved: Recommender, ranked: Sequence[str]) -> None:
     """`ranked` lists covariates by importance. Those that matter most are asked for first."""
     place = {name: rank for rank, name in enumerate(ranked)}
     used = sorted(np.flatnonzero(saved.rule.uses(len(saved.inputs))), key=lambda k: place.get(saved.inputs[k].name, 0))
@@ -62,16 +67,15 @@ def one_patient(saved: SavedRule, ranked: Sequence[str]) -> None:
         if blank and blank == len(used):
             st.markdown("Enter what is known of the patient.")
         else:
-            decision, *details = sentences.patient(
-                saved.recommend(values).iloc[0], saved.rule.wtp, Units(saved.currency, saved.effect_unit), blank
-            )
+            row = saved.recommend(values).iloc[0]
+            decision, *details = sentences.patient(row, saved.rule.wtp, *_wording(saved), blank)
             st.subheader(plain(decision), anchor=False)
             st.markdown(plain(" ".join(details)))
         unreliable = "" if saved.reliable else " This rule showed no reliable gain over treating everyone alike."
         st.caption(f"This is evidence for policy, not clinical advice.{unreliable}")
 
 
-def many_patients(saved: SavedRule) -> None:
+def many_patients(saved: Recommender) -> None:
     file, save = widgets.choice("new patients")
     widgets.upload("Upload new patients", save, help="Only the columns that the rule uses are needed, in any order.")
     if not isinstance(file, Upload):
@@ -79,18 +83,15 @@ def many_patients(saved: SavedRule) -> None:
     table, found = saved.apply(file)
     notices(found, fold_minor=False)
     with result("recommendations"):
-        st.subheader(f"Treat {table['recommend'].sum():,} of {len(table):,} patients", anchor=False)
+        shown, (names, units) = table.head(_ROWS_SHOWN), _wording(saved)
+        st.subheader(plain(sentences.recommended(table["recommend"], names)), anchor=False)
         st.caption(plain(f"From {file.name}. The table shows up to {_ROWS_SHOWN:,}; the download holds all."))
-        shown, units = table.head(_ROWS_SHOWN), Units(saved.currency, saved.effect_unit)
         columns = {
-            "Id": shown["id"],
-            "Recommendation": np.where(shown["recommend"], "Treat", "Do not treat"),
-            "Extra net benefit": shown["benefit"].map(units.money),
-            f"Willingness to pay (per {units.effect})": [
-                "Makes no difference"
-                if np.isnan(wtp)
-                else f"Treat {'above' if effect > 0 else 'below'} {units.money(wtp)}"
-                for wtp, effect in zip(shown["break_even_wtp"], shown["extra_effect"], strict=True)
+            "Id": shown["id"].astype(str),
+            "Recommendation": np.array(names.decisions)[shown["recommend"]],
+            names.benefit: shown["benefit"].map(units.money),
+            "At another willingness to pay": [
+                sentences.change_of_advice(row, saved.rule.wtp, names, units) for _, row in shown.iterrows()
             ],
         }
         st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)

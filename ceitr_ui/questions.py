@@ -2,16 +2,17 @@
 
 import streamlit as st
 
-from ceitr_core.cohort.roles import OUTCOME_FAMILIES
+from ceitr_core.cohort.roles import ALL_ARMS, OUTCOME_FAMILIES
 from ceitr_core.common import ChoiceNeeded
+from ceitr_core.files.limits import MAX_ARMS
 from ceitr_ui import widgets
 from ceitr_ui.costing_form import upload_lookup
 from ceitr_ui.file_form import read_with
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import set_roles
-from ceitr_ui.role_form import control
+from ceitr_ui.role_form import arm_values, control
 from ceitr_ui.session import READING_OPTIONS, session
-from ceitr_ui.text import LABELS
+from ceitr_ui.text import COMPARE_ALL, LABELS
 
 _SPELLED_OUT = {"dmy": "Day first (dmy)", "mdy": "Month first (mdy)"}
 
@@ -34,6 +35,8 @@ def ask(question: ChoiceNeeded, loaded: Loaded) -> None:
         elif role == "where":
             widgets.one_of(label, None, lambda value: set_roles(where=(*(given.where or ()), value)), choices)
         elif choices:
+            if role in ("treated", "control") and 2 < len(arm_values(loaded)) <= MAX_ARMS:
+                st.button(COMPARE_ALL, type="primary", on_click=set_roles, kwargs={"arms": ALL_ARMS})
             widgets.one_of(
                 label,
                 None,

@@ -13,7 +13,7 @@ from ceitr_ui.text import in_app_terms
 NONE = ""
 # What the user said of a column's values lapses when another column takes its role.
 _READ_FROM = {
-    "treatment": ("treated", "control"),
+    "treatment": ("treated", "control", "arms"),
     "event": ("died",),
     "time": ("time_unit",),
     "interval_end": ("interval_unit",),
@@ -21,6 +21,9 @@ _READ_FROM = {
 }
 # Giving one of these replaces the other ways of saying the same thing.
 _REPLACES = {
+    "arms": ("treated", "control"),
+    "treated": ("arms",),
+    "control": ("arms",),
     "time": ("last_date", "death_date"),
     "cost": ("cost_parts",),
     "cost_columns": ("cost_parts",),

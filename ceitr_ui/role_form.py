@@ -59,7 +59,7 @@ def role_form(loaded: Loaded) -> None:
         ["Arms and follow-up", "Costs and effects", "Covariates", "Design", "Rows and blanks"]
     )
     with people:
-        _row(loaded, "id", "treatment", "treated", "control")
+        _arms(loaded)
         _row(loaded, "time", "time_unit", "event", "died")
         if _has_dates(loaded):
             _row(loaded, *DATE_ROLES, "date_order")
@@ -73,6 +73,25 @@ def role_form(loaded: Loaded) -> None:
         _rows_and_blanks(loaded)
     if session().roles != Roles():
         st.button("Guess again", on_click=session().guess_again, help="Undo all your corrections to the roles.")
+
+
+def arm_values(loaded: Loaded) -> list[str]:
+    return _values(loaded, loaded.roles.treatment)
+
+
+def _arms(loaded: Loaded) -> None:
+    """A file with more than two arms gets a list to choose from, as well as the pair."""
+    values, cohort = arm_values(loaded), loaded.cohort
+    several = cohort.arm_count > 2 if cohort else bool(loaded.roles.arms)
+    _row(loaded, "id", "treatment", *(() if several else ("treated", "control")))
+    if len(values) > 2:
+        widgets.some_of(
+            LABELS["arms"],
+            cohort.arm_labels if cohort else loaded.roles.arms or (),
+            lambda names: set_roles(arms=names or None),
+            values,
+            help="The first is the reference, such as usual care. Increments and budgets are measured from it.",
+        )
 
 
 def _has_dates(loaded: Loaded) -> bool:
@@ -137,12 +156,16 @@ def _value_control(role: str, loaded: Loaded, label: str) -> None:
     values = _values(loaded, loaded.roles.treatment if is_arm else loaded.roles.event)
     value = loaded.cohort.arm_labels[role == "treated"] if loaded.cohort and is_arm else getattr(loaded.roles, role)
     # With two arms, naming one names the other.
-    cleared = dict.fromkeys(("treated", "control")) if is_arm and len(values) == 2 else {}
+    others: dict[str, str | None] = {}
+    if is_arm and len(values) == 2:
+        others = dict.fromkeys(("treated", "control"))
+    elif is_arm and loaded.cohort:
+        others = dict(zip(("control", "treated"), loaded.cohort.arm_labels, strict=False))
     placeholder = "Plain from the coding" if loaded.cohort and values else "Choose"
     widgets.one_of(
         label,
         value,
-        lambda new: set_roles(**cleared | {role: new}),
+        lambda new: set_roles(**others | {role: new}),
         values,
         placeholder=placeholder,
         disabled=not values,
@@ -231,6 +254,15 @@ def _covariates(loaded: Loaded) -> None:
 
 def _known_chance(loaded: Loaded) -> None:
     known = loaded.roles.propensity
+    if len(loaded.roles.stated_chances) > 1 or (loaded.cohort and loaded.cohort.arm_count > 2):
+        widgets.text(
+            LABELS["propensity"],
+            ", ".join(map(str, loaded.roles.stated_chances)),
+            lambda text: set_roles(propensity=text.strip() or None),
+            placeholder="Estimated",
+            help="A number or a column for each arm, in the order of the arms, such as 0.5, 0.25, 0.25.",
+        )
+        return
     number, column = st.columns(2)
     with number:
         widgets.number(

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from ceitr_core.analysis import Analysis
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.cohort.roles import ALL_ARMS, Roles
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
@@ -17,6 +17,7 @@ READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
 SAMPLES = {
     "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
     "Small trial with dropout (synthetic)": "synthetic_small_trial.csv",
+    "Four-arm trial (synthetic)": "synthetic_four_arm_trial.csv",
     "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
 }
 
@@ -42,6 +43,11 @@ class Source:
     @property
     def title(self) -> str:
         return self.synthetic or self.file.name
+
+    @property
+    def roles(self) -> Roles:
+        """What a sample needs said, so that it opens with no question."""
+        return Roles(arms=(ALL_ARMS,)) if self.synthetic and "four_arm" in self.file.name else Roles()
 
     @property
     def origin(self) -> Origin:
@@ -70,7 +76,7 @@ class Session:
     def use(self, source: Source) -> None:
         """Switch to other data, and forget all that belonged to the last."""
         self.source, self.latest, self.confirmed = source, None, source.synthetic is not None
-        self.take_roles(Roles())
+        self.take_roles(source.roles)
         self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
         self.set(horizon=None, width=None, effect_unit=None)
 

@@ -68,7 +68,7 @@ def sidebar(cohort: Cohort | None) -> None:
                 help="A label only. Choose the effect itself on the Data page.",
             )
         with st.expander("Expert settings"):
-            _expert()
+            _expert(cohort)
 
 
 def _timeline(cohort: Cohort | None) -> None:
@@ -101,14 +101,15 @@ def _choose_method(method: str) -> None:
     session().set(method=method, as_published=session().settings.as_published and method != "Stacked")
 
 
-def _expert() -> None:
-    stacked = session().settings.method == "Stacked"
+def _expert(cohort: Cohort | None) -> None:
+    settings = session().settings
+    not_in_paper = settings.method == "Stacked" or bool(cohort and cohort.arm_count > 2)
     widgets.switch(
         LABELS["as_published"],
         session().settings.as_published,
         lambda on: session().set(as_published=on and session().settings.method != "Stacked"),
-        disabled=stacked,
-        help="Train the rule with the paper's own models, weights and forest. Reported means stay unbiased.",
+        disabled=not_in_paper and not settings.as_published,
+        help="Train the rule with the paper's own models, weights and forest, which take two arms.",
     )
     widgets.one_of(
         "Working models",

@@ -23,6 +23,7 @@ LABELS = {
     "treatment": "Arm",
     "treated": "Treated arm",
     "control": "Control arm",
+    "arms": "Arms to compare",
     "time": "Follow-up time",
     "time_unit": "Unit of follow-up",
     "event": "Death indicator",
@@ -62,7 +63,9 @@ LABELS = {
 }
 """The control that stands for each of the command line's options."""
 
-_OPTION = re.compile(r"(?<![\w'-])--([a-z][a-z-]*)( '')?")
+COMPARE_ALL = "Compare all arms"
+
+_OPTION = re.compile(r"(?<![\w'-])--([a-z][a-z-]*)( ''|(?<=arms) all\b)?")
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Links, emoji, icons and arrows are found after unescaping, so an invisible joiner has to break them up.
 _FOUND_LATER = re.compile(r":(?=\S)|@|www(?=\.)|[-<>~](?=[->=])", re.IGNORECASE)
@@ -79,6 +82,8 @@ def in_app_terms(message: object) -> str:
 
     def control(option: re.Match[str]) -> str:
         label = LABELS.get(option[1].replace("-", "_"))
+        if option[0] == "--arms all":
+            return f"“{COMPARE_ALL}”"
         return option[0] if label is None else f"{'an empty ' * bool(option[2])}“{label}”"
 
     return plain(_OPTION.sub(control, str(message)))

@@ -3,7 +3,6 @@
 import streamlit as st
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.glossary import explain
@@ -16,7 +15,8 @@ from ceitr_ui.text import plain
 
 FULL_BOOTSTRAP = 1000
 
-findings = findings_of(analysed("Who to treat"))
+analysis = analysed("Who to treat")
+findings = findings_of(analysis)
 headline, qualification = sentences.decision(findings)
 with result("headline"):
     st.header(plain(headline), anchor=False, help=explain("Net benefit", "95% CI"))
@@ -26,28 +26,29 @@ notices(findings.warnings)
 
 table, relearning = st.empty(), st.empty()
 with table:
-    show(decision.strategies(findings, Estimate(findings.comparison.treated_share)), draft=True)
+    show(decision.strategies(analysis, share_intervals=False), draft=True)
+show(economics.frontier(analysis))
 
-categories = decision.cost_categories(findings.cohort, Units.of(findings.settings))
+categories = decision.cost_categories(analysis.cohort, Units.of(analysis.settings))
 if not findings.can_tailor:
-    show(economics.increments(findings))
-    side_by_side(decision.mean_uncertainty(findings), economics.plane(findings))
+    show(economics.increments(analysis))
+    side_by_side(decision.mean_uncertainty(analysis), economics.plane(analysis))
     show(categories)
     st.stop()
 
-side_by_side(decision.mean_uncertainty(findings), decision.gain_uncertainty(findings))
+side_by_side(decision.mean_uncertainty(analysis), decision.gain_uncertainty(analysis))
 with progress_bar() as progress:
-    importance = findings.importance(progress)
-show(decision.importance(findings, importance))
+    importance = decision.importance(analysis, progress=progress)
+show(importance)
 show(categories)
 
-refits = findings.settings.refits
+refits = analysis.settings.refits
 with relearning.container(horizontal=True, vertical_alignment="center"), progress_bar() as progress:
     if refits > Settings.refits:
         st.button("Cancel", on_click=lambda: session().set(refits=Settings.refits))
-    share = findings.treated_share(progress)
+    strategies = decision.strategies(analysis, progress=progress)
 with table:
-    show(decision.strategies(findings, share))
+    show(strategies)
 with relearning.container(horizontal=True, vertical_alignment="center"):
     st.caption(f"The share's interval comes from {refits:,} relearned rules." * bool(refits), width="content")
     if refits < FULL_BOOTSTRAP:

@@ -7,7 +7,6 @@ from ceitr_core.reporting import results
 from ceitr_core.reporting.provenance import command
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.saved.rule_file import write_rule
-from ceitr_core.saved.saved_rule import SavedRule
 from ceitr_ui import widgets
 from ceitr_ui.display import download, progress_bar, result
 from ceitr_ui.frame import analysed, refusals
@@ -34,7 +33,7 @@ report = st.container()
 st.subheader("The rule", anchor=False)
 st.caption("The rule file holds no patient rows. Apply it to new patients under Who benefits.")
 with result("rule"), st.container(horizontal=True):
-    download("Rule (JSON)", lambda: write_rule(SavedRule.of(findings)), "rule.json")
+    download("Rule (JSON)", lambda: write_rule(findings.recommender()), "rule.json")
     download("Each patient's recommendation (CSV)", lambda: as_csv(analysis.patients()), "patients.csv")
 
 st.subheader("Do it again", anchor=False)

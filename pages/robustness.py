@@ -1,7 +1,7 @@
 """Whether the result can be trusted."""
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.reporting.panels import agreement, robustness
+from ceitr_core.reporting.panels import agreement, alternatives, robustness
 from ceitr_ui import widgets
 from ceitr_ui.display import notices, progress_bar, show, side_by_side
 from ceitr_ui.frame import analysed
@@ -16,9 +16,9 @@ if section == "Data checks":
     side_by_side(*robustness.data_checks(findings))
 elif section == "Other settings":
     with progress_bar() as progress:
-        alternatives = findings.other_settings(progress)
-    show(robustness.other_settings(findings, alternatives))
+        tried = findings.other_settings(progress)
+    show(alternatives.other_settings(findings, tried))
 else:
     with progress_bar() as progress:
-        alternatives = findings.other_methods(progress)
-    show(robustness.other_methods(findings, alternatives))
+        tried = findings.other_methods(progress)
+    show(alternatives.other_methods(findings, tried))

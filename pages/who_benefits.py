@@ -9,7 +9,8 @@ from ceitr_ui.display import progress_bar, result, show, side_by_side
 from ceitr_ui.frame import analysed, refusals
 from ceitr_ui.report_choices import depth_form
 
-findings = findings_of(analysed("Who benefits"))
+analysis = analysed("Who benefits")
+findings = findings_of(analysis)
 names = findings.cohort.covariates.names
 sections = ["Short rule", "What matters", "Does benefit vary?"] * findings.can_tailor
 section = widgets.section("Who benefits", [*sections, *["Subgroups"] * bool(names), "One patient", "New patients"])
@@ -21,33 +22,33 @@ with result("caution"):
 
 if section in ("What matters", "Subgroups", "One patient"):
     with progress_bar() as progress:
-        importance = findings.importance(progress)
-    ranked = list(dict.fromkeys([*importance.index, *names]))
+        importance = analysis.importance(progress=progress)
+    ranked = list(dict.fromkeys([*importance["covariate"], *names]))
 
 if section == "Short rule":
     depth = depth_form()
-    show(benefit.short_rule(findings, depth))
-    show(benefit.short_rule_groups(findings, depth))
+    show(benefit.short_rule(analysis, depth))
+    show(benefit.short_rule_groups(analysis, depth))
 elif section == "What matters":
     plain_kind, conditional_kind = st.columns(2, gap="medium")
     with plain_kind:
-        show(decision.importance(findings, importance))
+        show(decision.importance(analysis))
     if len(names) > 1:
         with st.container(horizontal=True):
             across = widgets.one_of("Across", *widgets.choice("across", ranked[0], ranked), ranked, width=260)
             others = [name for name in ranked if name != across]
             up = widgets.one_of("Up", *widgets.choice("up", others[0], others), others, width=260)
-        show(benefit.map_of(findings, across, up))
+        show(benefit.map_of(analysis, across, up))
     with conditional_kind, progress_bar() as progress:
-        if (conditional := findings.conditional_importance(progress)) is not None:
-            show(decision.importance(findings, conditional, conditional=True))
+        if analysis.settings.grows_trees:
+            show(decision.importance(analysis, conditional=True, progress=progress))
 elif section == "Does benefit vary?":
-    side_by_side(benefit.predicted(findings), benefit.realised(findings))
+    side_by_side(benefit.predicted(analysis), benefit.realised(analysis))
 elif section == "Subgroups":
     name = widgets.one_of("Characteristic", *widgets.choice("subgroup", ranked[0], ranked), ranked, width=260)
     with progress_bar() as progress:
-        findings.subgroups(name, progress)
-    show(benefit.subgroups(findings, name))
+        groups = benefit.subgroups(analysis, name, progress)
+    show(groups)
 else:
     with refusals():
         saved = new_patients.choose_rule(findings)

@@ -49,6 +49,24 @@ def trial(patients=300, seed=0):
     return frame
 
 
+def three_arms(patients=900, seed=0):
+    """Like `trial`. Arm A suits those with the marker, and B the rest if they are over 60. Otherwise both harm."""
+    rng, frame = np.random.default_rng([seed, 3]), trial(patients, seed)
+    frame["arm"] = rng.choice(["Usual care", "A", "B"], patients)
+    suits = (frame["arm"] == best_of_three(frame)).to_numpy()
+    death = rng.exponential(4 * np.exp((frame["arm"] != "Usual care") * (4 * suits - 2)))
+    time = np.minimum(np.minimum(death, rng.uniform(1, 12, patients)), YEARS)
+    frame = frame.assign(time=np.ceil(time * 1000) / 1000, died=(death <= time).astype(int))
+    for year, name in enumerate(COSTS):
+        cost = (rng.gamma(2, 800, patients) + frame["arm"].map({"Usual care": 0, "A": 1000, "B": 2000})).round(2)
+        frame[name] = cost.where(frame["time"] > year)
+    return frame
+
+
+def best_of_three(frame):
+    return np.select([frame["marker"] == 1, frame["age"] > 60], ["A", "B"], "Usual care")
+
+
 def as_long(wide):
     rows = wide.melt([c for c in wide if c not in COSTS], COSTS, "interval_end", "cost")
     rows["interval_end"] = rows["interval_end"].str[-1].astype(int)

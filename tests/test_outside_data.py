@@ -9,7 +9,7 @@ import pytest
 from ceitr_core import load_cohort
 from ceitr_core.cli import main
 from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
-from tests.helpers import findings, outside
+from tests.helpers import findings, outside, quick
 
 QALYS = ",".join(f"QALY.{year}" for year in range(1, 16))
 
@@ -44,7 +44,7 @@ def test_netbenreg(run):
 def test_netbenreg_by_lbbb():
     result = findings(outside("netbenreg.csv"), {"horizon": 10, "folds": 10}, effect_columns=QALYS)
     lbbb = result.cohort.covariates.values[:, result.cohort.covariates.names.index("LBBB")]
-    by_group = pd.Series(result.scoring.scores.contrasts[:, 0]).groupby(lbbb).mean()
+    by_group = pd.Series(result.scoring.scores.contrasts[:, 0, 0]).groupby(lbbb).mean()
     assert list(by_group) == pytest.approx([0.27, 1.74], abs=0.16)
 
 
@@ -91,3 +91,16 @@ def test_visits_is_near_its_complete_cases(run):
     plain = totals.groupby(frame[summary["data"]["roles"]["treatment"]]).mean().diff().iloc[-1]
     assert summary["incremental"]["cost"]["low"] < plain < summary["incremental"]["cost"]["high"]
     assert summary["patients"] == len(frame)
+
+
+@pytest.mark.parametrize(
+    ("horizon", "reference", "error"), [(5, [3.667, 3.622, 3.972], 0.09), (8, [5.059, 5.077, 5.758], 0.17)]
+)
+def test_the_three_arms_of_colon(horizon, reference, error):
+    """The trial recorded no costs: the prices here are made up."""
+    frame = pd.read_csv(outside("colon.csv"))
+    frame["cost"] = frame["rx"].map({"Obs": 1000, "Lev": 3000, "Lev+5FU": 9000})
+    roles = {"where": "etype=2", "treatment": "rx", "time_unit": "days", "arms": "all"}
+    arms = quick(frame, {"horizon": horizon, "folds": 10}, **roles).summary()["arms"]
+    assert list(arms) == ["Obs", "Lev", "Lev+5FU"]
+    assert [arm["effect"]["estimate"] for arm in arms.values()] == pytest.approx(reference, abs=error)

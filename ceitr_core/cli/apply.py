@@ -20,13 +20,17 @@ from ceitr_core.common import InputError
 def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: bool, **reading: Any) -> None:
     """Recommend for the patients in FILE by a saved RULE."""
     from ceitr_core.files.reading import read_table
+    from ceitr_core.reporting.names import Names
+    from ceitr_core.reporting.sentences import recommended
     from ceitr_core.reporting.spreadsheets import as_csv
     from ceitr_core.saved.rule_file import read_rule
     from ceitr_core.saved.writing import write_files
 
     if out.resolve() in (rule.resolve(), file.resolve()):
         raise InputError(f"--out would overwrite '{out.name}'. Name a new file.")
-    table, notices = read_rule(rule).apply(read_table(file, **reading), id_column)
-    write_files(out.parent, {out.name: as_csv(table if details else table[["id", "recommend", "benefit"]])})
+    recommender = read_rule(rule)
+    table, notices = recommender.apply(read_table(file, **reading), id_column)
+    brief = table.filter(["id", "recommend", "benefit", "arm"])
+    write_files(out.parent, {out.name: as_csv(table if details else brief)})
     warn(notices)
-    click.echo(f"Treat {table['recommend'].sum():,} of {len(table):,} patients. Wrote {out}")
+    click.echo(f"{recommended(table['recommend'], Names(recommender.arms))}. Wrote {out}")

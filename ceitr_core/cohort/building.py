@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ceitr_core.cohort import vocabulary
-from ceitr_core.cohort.codings import read_arms, read_deaths
+from ceitr_core.cohort.arms import check_arm_sizes, read_arms
+from ceitr_core.cohort.codings import read_deaths
 from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
 from ceitr_core.cohort.costing import SUMMED, priced_columns
 from ceitr_core.cohort.covariates import read_covariates
@@ -21,8 +22,7 @@ from ceitr_core.cohort.sampling import read_clusters, read_propensity, read_weig
 from ceitr_core.cohort.units import PERIOD_NAMES
 from ceitr_core.cohort.visit_window import close_visit_window
 from ceitr_core.cohort.visits import is_baseline
-from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.files import limits
+from ceitr_core.common import Array, Notice, counted
 from ceitr_core.files.cells import natural_key
 from ceitr_core.files.table import Table, all_columns, quoted
 
@@ -43,17 +43,18 @@ def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
 def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = None) -> Cohort:
     """`order` holds the patients' positions in the file, if they must line up with those of another copy."""
     everyone = identify(tables, roles.id, roles.treatment)
-    arm, other_arm, arm_labels = read_arms(everyone, roles)
+    arms = read_arms(everyone, roles)
     priced = priced_columns(roles, all_columns(tables))
     _refuse_missing_codes(everyone, roles, priced)
     time = _follow_up(everyone, roles)
-    reason = np.select([other_arm, np.isnan(arm), np.isnan(time)], ["another arm", "no arm", "no follow-up time"], "")
+    unusable = {"another arm": arms.in_another, "no arm": np.isnan(arms.arm), "no follow-up time": np.isnan(time)}
+    reason = np.select(list(unusable.values()), list(unusable), "")
     left_out = tuple(zip(everyone.ids[reason != ""].tolist(), reason[reason != ""].tolist(), strict=True))
     if order is None:
-        order = _canonical_order(everyone, roles, arm, time)
+        order = _canonical_order(everyone, roles, arms.arm, time)
     order = order[reason[order] == ""]
-    patients, arm, time = everyone.select(order), arm[order].astype(np.int64), time[order]
-    _check_arm_sizes(arm, arm_labels, roles)
+    patients, arm, time = everyone.select(order), arms.arm[order].astype(np.int64), time[order]
+    check_arm_sizes(arm, arms.labels, roles)
 
     died = read_deaths(patients, roles) if roles.time else np.zeros(len(arm), dtype=bool)
     time, window_notices = close_visit_window(time, died, roles)
@@ -65,6 +66,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     notices = [
         *(n for table in tables for n in table.notices),
         *patients.notices,
+        *arms.notices,
         *_left_out_notices(left_out),
         *window_notices,
         *_harm_notices(roles),
@@ -79,8 +81,9 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     used = {*roles.structural_columns(), *priced, *covariates.names}
     return Cohort(
         ids=patients.ids,
+        given_ids=patients.given_ids(roles.id),
         arm=arm,
-        arm_labels=arm_labels,
+        arm_labels=arms.labels,
         time=time,
         died=died,
         cost=cost,
@@ -89,8 +92,8 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         covariates=covariates,
         tailor=(roles.covariates or ()) if roles.tailor is None else roles.tailor,
         modifiers=covariates.names if roles.modifiers is None else roles.modifiers,
-        propensity=read_propensity(patients, roles),
-        cluster=read_clusters(patients, roles, arm),
+        propensity=read_propensity(patients, roles, arms.labels),
+        cluster=read_clusters(patients, roles, arm, arms.labels),
         first_visit=outcomes.first_visit,
         file_position=order,
         roles=roles,
@@ -147,8 +150,13 @@ def _cost_categories(
     return Covariates(names, ((),) * len(names), np.where(recorded, totals, np.nan)) if names else None
 
 
+def _effect_column(roles: Roles) -> str:
+    """The first column that holds the effect itself; empty for life-years and utilities."""
+    return roles.effect or roles.effect_total or (roles.effect_columns or ("",))[0]
+
+
 def _harm_notices(roles: Roles) -> list[Notice]:
-    name = roles.effect or roles.effect_total or (roles.effect_columns or ("",))[0]
+    name = _effect_column(roles)
     if roles.lower_is_better:
         message = f"Lower is better in '{name}', so it counts as a negative effect: a gain is a fall in it."
         return [Notice("lower_is_better", message)]
@@ -161,9 +169,9 @@ def _harm_notices(roles: Roles) -> list[Notice]:
 def _follow_up(patients: Patients, roles: Roles) -> Array:
     if not roles.time:
         return np.full(len(patients), np.inf)
-    time = patients.numbers(roles.time) * YEARS_PER_UNIT[roles.time_unit or "years"]
+    time = patients.numbers(roles.time) * YEARS_PER_UNIT[str(roles.time_unit)]
     patients.refuse(roles.time, time < 0, "is negative", "Follow-up time must be zero or more.")
-    problem = f"is over {_LONGEST_FOLLOW_UP} years when read as {roles.time_unit or 'years'}"
+    problem = f"is over {_LONGEST_FOLLOW_UP} years when read as {roles.time_unit}"
     patients.refuse(roles.time, time > _LONGEST_FOLLOW_UP, problem, "Give its unit with --time-unit, such as days.")
     return time
 
@@ -181,15 +189,6 @@ def _canonical_order(patients: Patients, roles: Roles, arm: Array, time: Array) 
     return np.lexsort(keys[::-1])
 
 
-def _check_arm_sizes(arm: Array, labels: tuple[str, str], roles: Roles) -> None:
-    for label, size in zip(labels, np.bincount(arm, minlength=2), strict=True):
-        if size < limits.MIN_PER_ARM:
-            raise InputError(
-                f"Arm '{label}' of column '{roles.treatment}' has only {counted(size, 'usable patient')}. "
-                f"At least {limits.MIN_PER_ARM} are needed in each arm; add patients, or check the column."
-            )
-
-
 def _left_out_notices(left_out: Sequence[tuple[str, str]]) -> list[Notice]:
     notices = []
     for reason in dict.fromkeys(reason for _, reason in left_out):
@@ -200,7 +199,7 @@ def _left_out_notices(left_out: Sequence[tuple[str, str]]) -> list[Notice]:
 
 
 def _effect_unit(roles: Roles) -> str:
-    name = roles.effect or roles.effect_total or (roles.effect_columns or ("",))[0]
+    name = _effect_column(roles)
     if roles.utility or roles.utility_columns or re.search("qaly", name, re.IGNORECASE):
         return "QALY"
     return "life-year" if not name or re.search(r"life|surv|^lys?(\b|_|\d)", name, re.IGNORECASE) else "unit of effect"

@@ -80,11 +80,20 @@ class Cohort:
 
     If the file stacks imputations, `imputations` holds a cohort for each, with the same patients in the same
     order. This one then has their mean outcomes, and a blank for each covariate value that was imputed.
+
+    Examples:
+        >>> from ceitr_core import load_cohort
+        >>> cohort = load_cohort("sample_data/synthetic_four_arm_trial.csv", arms="all")
+        >>> len(cohort), cohort.arm_labels
+        (2000, ('Usual care', 'Combined', 'Drug', 'Exercise'))
+        >>> cohort.arms(horizon=5).columns.tolist()
+        ['label', 'patients', 'deaths', 'censored', 'followed_to_horizon']
     """
 
-    ids: Array
-    arm: Array
-    arm_labels: tuple[str, str]
+    ids: Array  # as text
+    given_ids: pd.Index  # the same, in the type that they came in
+    arm: Array  # indices into `arm_labels`
+    arm_labels: tuple[str, ...]  # the reference, or control, first
     time: Array
     died: Array
     cost: Ledger
@@ -93,7 +102,7 @@ class Cohort:
     covariates: Covariates
     tailor: tuple[str, ...]
     modifiers: tuple[str, ...]
-    propensity: Array | None
+    propensity: Array | None  # as stated; see `known_chances`
     cluster: Array | None
     first_visit: str | None  # with a row per visit, the value that marks baseline
     file_position: Array
@@ -115,6 +124,22 @@ class Cohort:
 
     def __repr__(self) -> str:
         return f"<Cohort: {self.description}>"
+
+    @property
+    def arm_count(self) -> int:
+        return len(self.arm_labels)
+
+    @property
+    def arm_keys(self) -> tuple[str, ...]:
+        """What saved tables call the arms: 'control' and 'treated' if there are two, or else their labels."""
+        return ("control", "treated") if self.arm_count == 2 else self.arm_labels
+
+    @property
+    def known_chances(self) -> Array | None:
+        """Each patient's stated chance of each arm, shape (patients, arms)."""
+        if self.propensity is None or self.propensity.ndim == 2:
+            return self.propensity
+        return np.column_stack([1 - self.propensity, self.propensity])
 
     @property
     def has_follow_up(self) -> bool:
@@ -173,7 +198,7 @@ class Cohort:
     @property
     def key(self) -> Hashable:
         """Equal for two cohorts only if either can stand for the other, in results and in their wording."""
-        return self.fingerprint, self.roles, self.notices, self.left_out, self.unused_columns
+        return self.fingerprint, str(self.given_ids.dtype), self.roles, self.notices, self.left_out, self.unused_columns
 
     def arms(self, horizon: float | None = None) -> pd.DataFrame:
         """A row per arm: patients, and how many died, were censored, or were followed to `horizon`."""
@@ -185,4 +210,4 @@ class Cohort:
         )
         table = flags.groupby(self.arm).sum()
         table.insert(0, "label", self.arm_labels)
-        return table.set_axis(pd.Index(["control", "treated"], name="arm"))
+        return table.set_axis(pd.Index(self.arm_keys, name="arm"))

@@ -25,6 +25,7 @@ from ceitr_core.cohort.roles import (
     YEARS_PER_UNIT,
     Roles,
     flag,
+    split_list,
 )
 from ceitr_core.cohort.units import (
     PERIOD_NAMES,
@@ -81,11 +82,8 @@ def guess_roles(tables: Sequence[Table], given: Roles, seek_effect: bool = False
 
 def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
     found: dict[str, Any] = {}
-    if isinstance(roles.propensity, str) and roles.propensity:
-        try:
-            found["propensity"] = float(roles.propensity)
-        except ValueError:
-            found["propensity"] = find_column(tables, roles.propensity, "--propensity")
+    if chances := _chances(tables, roles):
+        found["propensity"] = chances[0] if len(chances) == 1 else chances
     for role in SINGLE_COLUMNS:
         if name := getattr(roles, role):
             found[role] = find_column(tables, name, flag(role))
@@ -98,6 +96,20 @@ def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
                 name if name.endswith(baseline_name("")) else find_column(tables, name, flag(role)) for name in names
             )
     return replace(roles, **found)
+
+
+def _chances(tables: Sequence[Table], roles: Roles) -> tuple[float | str, ...]:
+    """Each entry of --propensity, as a number or as the name of a column."""
+
+    def entry(stated: float | str) -> float | str:
+        try:
+            return float(stated)
+        except ValueError:
+            return find_column(tables, str(stated), "--propensity")
+
+    if isinstance(roles.propensity, str) and roles.propensity and roles.propensity not in all_columns(tables):
+        return tuple(map(entry, split_list(roles.propensity)))
+    return tuple(map(entry, roles.stated_chances))
 
 
 class _Guesser:
@@ -150,7 +162,7 @@ class _Guesser:
         return self.patients.rows(column, prefer_costs=True).table.try_numbers(column)[0]
 
     def arm_and_follow_up(self) -> None:
-        self.pick("treatment", lambda column: self.mostly_constant(column) and self.levels(column) <= 8)
+        self.pick("treatment", lambda column: self.mostly_constant(column) and self.levels(column) <= limits.MAX_ARMS)
         if self.roles.time == "" or self.roles.event == "":
             return
         time = self.first("time", lambda c: self.numeric(c) and self.mostly_constant(c) and self.levels(c) > 2)

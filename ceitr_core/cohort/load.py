@@ -46,6 +46,12 @@ def load_cohort(
 
     Raises:
         InputError: Naming the column, the first rows at fault and the fix.
+
+    Examples:
+        >>> from ceitr_core import load_cohort
+        >>> cohort = load_cohort("sample_data/synthetic_hypertension_trial.csv", treated="Intensive")
+        >>> len(cohort), cohort.roles.time
+        (3000, 'follow_up_years')
     """
     joined = list(join) if isinstance(join, list | tuple) else [] if join is None else [join]
     tables = read_tables(data, costs, sheet, costs_sheet, encoding, decimal, catalog, joined)

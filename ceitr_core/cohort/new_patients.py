@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ceitr_core.cohort import vocabulary
 from ceitr_core.cohort.missing_codes import likely_codes
@@ -29,7 +30,7 @@ class RuleInput:
 
 def read_new_patients(
     table: Table, inputs: Sequence[RuleInput], needed: Array, id_column: str | None
-) -> tuple[Array, Array, list[Notice]]:
+) -> tuple[pd.Index, Array, list[Notice]]:
     """Ids, coded covariates (NaN where missing or not `needed`), and what the user should know of them."""
     id_name = _present(table, id_column) or next(iter(vocabulary.candidates("id", table.columns)), None)
     patients = identify([table], id_name)
@@ -53,7 +54,7 @@ def read_new_patients(
         if blank := np.isnan(codes).sum():
             message = f"'{column}' is missing for {counted(blank, 'patient')}; the rule decides without it."
             notices.append(Notice("missing_covariates", message))
-    return patients.ids, values, notices
+    return patients.given_ids(id_name), values, notices
 
 
 def _present(table: Table, name: str | None) -> str | None:

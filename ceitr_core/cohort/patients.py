@@ -1,14 +1,18 @@
 """Which rows belong to which patient, in one file or several."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ceitr_core.common import Array, InputError, Notice, counted
 from ceitr_core.files.cells import natural_key, value_key
 from ceitr_core.files.table import Table, find_column, quoted
+
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,18 @@ class Patients:
         position[chosen] = np.arange(len(chosen))
         files = tuple(Rows(rows.table, position[rows.patient]) for rows in self.files)
         return Patients(self.ids[chosen], files, self.notices)
+
+    def given_ids(self, column: str | None) -> pd.Index:
+        """The ids in the type that they came in, so that results merge with the user's own table.
+
+        Those of a text file are whole numbers if all are written as such; '007' stays text.
+        """
+        rows = self.files[0]
+        if not column or not rows.table.typed:
+            whole = all(_WHOLE_NUMBER.fullmatch(text) for text in self.ids)
+            return pd.Index(self.ids.astype(np.int64) if whole else self.ids)
+        patient, first_row = np.unique(rows.patient, return_index=True)
+        return pd.Index(rows.table.frame[column].iloc[first_row[patient >= 0]].infer_objects())
 
     def numbers(self, column: str) -> Array:
         """A value per patient, NaN if blank."""

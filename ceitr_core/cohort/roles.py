@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -19,6 +19,8 @@ DATE_ROLES = ("entry_date", "last_date", "death_date")
 INGREDIENTS = ("cost_parts", "eq5d_columns")
 EFFECT_ROLES = ("effect", "effect_total", "effect_columns", "utility", "utility_columns")
 COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
+
+ALL_ARMS = "all"
 
 Layout = Literal["long", "wide", "billing", "visits", "totals"]
 
@@ -47,6 +49,7 @@ class Roles:
     treatment: str | None = None
     treated: str | None = None
     control: str | None = None
+    arms: tuple[str, ...] | None = None  # the reference first; or just ALL_ARMS
     time: str | None = None
     event: str | None = None
     died: str | None = None
@@ -78,7 +81,7 @@ class Roles:
     tailor: tuple[str, ...] | None = None
     modifiers: tuple[str, ...] | None = None
     categorical: tuple[str, ...] | None = None
-    propensity: float | str | None = None
+    propensity: float | str | tuple[float | str, ...] | None = None  # of treatment, or one for each arm
     randomised: bool | None = None
     cluster: str | None = None
     weights: str | None = None
@@ -94,7 +97,7 @@ class Roles:
             object.__setattr__(self, "where", [f"{column}={value}" for column, value in self.where.items()])
         elif isinstance(self.where, str):  # one condition, whose value may hold a comma
             object.__setattr__(self, "where", [self.where])
-        others = ("visit_times", "join", "where", "missing_codes", "real_values")
+        others = ("arms", "visit_times", "join", "where", "missing_codes", "real_values")
         for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, *INGREDIENTS, *others):
             if (value := getattr(self, name)) is not None:
                 items = split_list(str(value)) if isinstance(value, str | int | float) else value
@@ -104,6 +107,8 @@ class Roles:
                 object.__setattr__(self, "visit_times", tuple(float(time) for time in self.visit_times))
             except ValueError:
                 raise InputError("--visit-times must be numbers of years, such as 0,0.5,1.") from None
+        if isinstance(self.propensity, Iterable) and not isinstance(self.propensity, str):
+            object.__setattr__(self, "propensity", tuple(self.propensity))
         for name in ("treated", "control", "died"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(value))
@@ -156,6 +161,13 @@ class Roles:
             return "billing"
         return "long" if self.interval_end else "totals"
 
+    @property
+    def stated_chances(self) -> tuple[float | str, ...]:
+        """The numbers or columns of `propensity`: none, one for the treated arm, or one for each arm."""
+        if isinstance(self.propensity, tuple):
+            return self.propensity
+        return () if self.propensity is None or self.propensity == "" else (self.propensity,)
+
     def given(self) -> dict[str, object]:
         """The roles that are not left to be guessed."""
         return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None}
@@ -164,6 +176,4 @@ class Roles:
         """Each column that has a role other than covariate, with that role."""
         used = {getattr(self, role): role for role in (*SINGLE_COLUMNS, *DATE_ROLES) if getattr(self, role)}
         used |= {column: role for role in (*OUTCOME_FAMILIES, *INGREDIENTS) for column in getattr(self, role) or ()}
-        if self.propensity and isinstance(self.propensity, str):
-            used[self.propensity] = "propensity"
-        return used
+        return used | {chance: "propensity" for chance in self.stated_chances if isinstance(chance, str)}

@@ -11,35 +11,53 @@ from ceitr_core.common import Array, InputError, Notice, counted
 from ceitr_core.files import limits
 from ceitr_core.files.table import Table, all_columns, quoted
 
+_ROUNDING = 0.045  # eight chances, each to two decimals
 
-def read_propensity(patients: Patients, roles: Roles) -> Array | None:
-    if roles.propensity is None or roles.propensity == "":
+
+def read_propensity(patients: Patients, roles: Roles, arms: tuple[str, ...]) -> Array | None:
+    """Known chances: of treatment, shape (patients,), or with more than two arms of each, shape (patients, arms)."""
+    if not roles.stated_chances:
         return None
     if roles.randomised:
         raise InputError(
             "Give only one of --randomised, which takes the chance of treatment from the arms' shares, and "
             "--propensity, which states it."
         )
-    if isinstance(roles.propensity, str):
-        chance = patients.numbers(roles.propensity)
+    chances = np.column_stack([_chance(patients, stated) for stated in roles.stated_chances])
+    if (len(arms), chances.shape[1]) == (2, 1):
+        return chances[:, 0]
+    totals = chances.sum(axis=1, keepdims=True)
+    if chances.shape[1] != len(arms) or np.abs(totals - 1).max() > _ROUNDING:
+        raise InputError(
+            f"--propensity needs a number or a column for each of the arms {quoted(arms, limits.MAX_ARMS)}, in that "
+            "order, and they must add up to 1. If everyone had the same chances, use --randomised instead."
+        )
+    chances = chances / totals
+    return chances[:, 1] if len(arms) == 2 else chances
+
+
+def _chance(patients: Patients, stated: float | str) -> Array:
+    if isinstance(stated, str):
+        chance = patients.numbers(stated)
         fix = "Give each patient's chance of being treated, above 0 and below 1."
-        patients.refuse(roles.propensity, ~((chance > 0) & (chance < 1)), "is not a probability", fix)
+        patients.refuse(stated, ~((chance > 0) & (chance < 1)), "is not a probability", fix)
         return chance
-    if not 0 < roles.propensity < 1:
-        raise InputError(f"--propensity must be above 0 and below 1, such as 0.5; it is {roles.propensity}.")
-    return np.full(len(patients), float(roles.propensity))
+    if not 0 < stated < 1:
+        raise InputError(f"--propensity must be above 0 and below 1, such as 0.5; it is {stated}.")
+    return np.full(len(patients), float(stated))
 
 
-def read_clusters(patients: Patients, roles: Roles, arm: Array) -> Array | None:
+def read_clusters(patients: Patients, roles: Roles, arm: Array, arms: tuple[str, ...]) -> Array | None:
     if not roles.cluster:
         return None
     codes, _ = patients.labels(roles.cluster)
     patients.refuse(roles.cluster, np.isnan(codes), "is blank", "Give every patient a cluster.")
-    if (fewest := min(len(np.unique(codes[arm == value])) for value in (0, 1))) < limits.MIN_CLUSTERS:
-        raise InputError(
-            f"Column '{roles.cluster}' has only {counted(fewest, 'cluster')} in one arm; at least "
-            f"{limits.MIN_CLUSTERS} are needed. If patients were randomised singly, use it as a covariate instead."
-        )
+    for index, label in enumerate(arms):
+        if (clusters := len(np.unique(codes[arm == index]))) < limits.MIN_CLUSTERS:
+            raise InputError(
+                f"Column '{roles.cluster}' has only {counted(clusters, 'cluster')} in arm '{label}'; at least "
+                f"{limits.MIN_CLUSTERS} are needed. If patients were randomised singly, use it as a covariate instead."
+            )
     return codes.astype(np.int64)
 
 

@@ -39,9 +39,7 @@ def doubts(cohort: Cohort) -> list[Doubt]:
     columns = dict(zip(covariates.names, covariates.values[rows].T, strict=True))
     factors = {name for name, levels in zip(covariates.names, covariates.levels, strict=True) if len(levels) > 2}
     balance = {name: _balance(values, arm, name in factors, independent) for name, values in columns.items()}
-    unequal = [
-        name for name, p in balance.items() if p < _BEYOND_CHANCE and not _constant_in_an_arm(columns[name], arm)
-    ]
+    unequal = [name for name, p in balance.items() if p < _BEYOND_CHANCE and not _like_a_dose(columns[name], arm)]
     balanced = cohort.randomised or not unequal
     found = []
     for name, values in columns.items():
@@ -80,23 +78,34 @@ def _balance(values: Array, arm: Array, is_factor: bool, independent: float) -> 
     values, arm = values[known], arm[known]
     if len(np.unique(values)) < 2 or len(np.unique(arm)) < 2:
         return 1.0
+    in_arm = pd.get_dummies(arm).to_numpy(float)
     if is_factor:
-        level = np.unique(values, return_inverse=True)[1]
-        predicted, degrees = (np.bincount(level, arm) / np.bincount(level))[level], level.max()
-        explained = predicted.var() / arm.var()
+        columns = pd.get_dummies(values).to_numpy(float)
+        observed, expected = columns.T @ in_arm, np.outer(columns.sum(axis=0), in_arm.mean(axis=0))
+        statistic, degrees = ((observed - expected) ** 2 / expected).sum(), columns.shape[1] - 1  # Pearson's
     else:
-        explained, degrees = np.corrcoef(pd.Series(values).rank(), arm)[0, 1] ** 2, 1
-    return float(chdtrc(degrees, explained * len(arm) * independent))
+        ranks = pd.Series(values).rank().to_numpy()
+        between_arms = ((ranks - ranks.mean()) @ in_arm) ** 2 / in_arm.sum(axis=0)
+        statistic, degrees = between_arms.sum() / ranks.var(), 1  # Kruskal and Wallis's
+    return float(chdtrc(degrees * (in_arm.shape[1] - 1), statistic * independent))
 
 
-def _constant_in_an_arm(values: Array, arm: Array) -> bool:
-    return any(len(np.unique(values[(arm == k) & ~np.isnan(values)])) == 1 for k in (0, 1))
+def _like_a_dose(values: Array, arm: Array) -> bool:
+    """Whether the covariate is fixed by the arm, as a measure of the treatment received would be.
+
+    A yes-or-no covariate that is constant in only one of several arms is more likely a reason not to give that arm.
+    """
+    known = ~np.isnan(values)
+    constant = [len(np.unique(values[known & (arm == k)])) == 1 for k in np.unique(arm)]
+    if len(np.unique(values[known])) == 2:
+        return sum(constant) >= len(constant) - 1
+    return any(constant)
 
 
 def _by_arm(name: str, values: Array, arm: Array, p: float, randomised: bool, looks_randomised: bool) -> Doubt | None:
     if p >= _BEYOND_CHANCE:
         return None
-    if _constant_in_an_arm(values, arm):
+    if _like_a_dose(values, arm):
         return Doubt(name, "is the same for everyone in one arm, as a measure of the treatment received would be", True)
     if randomised:
         return Doubt(name, "differs between the arms far more than randomisation would leave", True)
@@ -110,21 +119,21 @@ def _by_outcome(name: str, ranks: Array, arm: Array, outcomes: dict[str, Array],
     for outcome, other in outcomes.items():
         links, surely = _links(ranks, other, arm)
         if (
-            links[0] * links[1] > 0
+            links.min() * links.max() > 0
             and surely.min() > _TOO_STRONG[outcome] - 0.1
             and np.abs(links).min() > _TOO_STRONG[outcome]
         ):
             reason = f"follows {outcome} too closely to have been known beforehand"
             return Doubt(name, reason, strong=bool(np.abs(links).min() > _A_COPY), may_matter=not balanced)
         if balanced and np.abs(links).min() < _NO_LINK and surely.max() > _TOO_STRONG[outcome]:
-            return Doubt(name, f"follows {outcome} closely in one arm, and not at all in the other", False, True)
+            return Doubt(name, f"follows {outcome} closely in one arm, and not at all in another", False, True)
     return None
 
 
 def _links(ranks: Array, other: Array, arm: Array) -> tuple[Array, Array]:
     """The rank correlation in each arm, and the least that its size can be (95%, by Fisher's transformation)."""
-    links, surely = np.zeros((2, 2))
-    for k in (0, 1):
+    links, surely = np.zeros((2, arm.max() + 1))
+    for k in range(len(links)):
         both = (arm == k) & ~np.isnan(ranks + other)
         if both.sum() >= 10 and np.ptp(ranks[both]) > 0 and np.ptp(other[both]) > 0:
             links[k] = np.clip(np.corrcoef(ranks[both], other[both])[0, 1], -0.9999, 0.9999)

@@ -7,7 +7,7 @@ from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
 
 MIN_FOLLOWED_SHARE = 0.1
-"""A horizon is supported while the chance of staying uncensored to it is at least this, in both arms."""
+"""A horizon is supported while the chance of staying uncensored to it is at least this, in every arm."""
 
 _ROUND_WIDTHS = np.array([1 / 52, 1 / 12, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0])
 _CALENDAR_SLACK = 0.015  # twelve 30-day months, or a 365-day year, count as a year
@@ -23,9 +23,9 @@ def recorded_boundaries(cohort: Cohort) -> Array | None:
 
 
 def followed_until(cohort: Cohort) -> float:
-    """The time at which the Kaplan–Meier chance of staying uncensored falls too low in either arm."""
+    """The time at which the Kaplan–Meier chance of staying uncensored falls too low in any arm."""
     limit = np.inf
-    for arm in (0, 1) if cohort.has_follow_up else ():
+    for arm in range(cohort.arm_count) if cohort.has_follow_up else ():
         time, died = cohort.time[cohort.arm == arm], cohort.died[cohort.arm == arm]
         order = np.lexsort((~died, time))
         uncensored = np.cumprod(1 - ~died[order] / np.arange(len(time), 0, -1))

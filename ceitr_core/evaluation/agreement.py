@@ -27,18 +27,20 @@ class Agreement:
     """One outcome, by each analysis.
 
     Attributes:
-        table: A row per analysis: patients used, control, treated, difference. NaN if it cannot be done.
-        mover: The covariate whose imbalance moves the least-squares difference most, if there is one.
+        means: A row per analysis and a column per arm. NaN if it cannot be done.
+        patients: The patients that each analysis uses.
+        mover: The covariate whose imbalance moves a least-squares difference most, if there is one.
         supported: For each arm, the lowest and highest mean that the observed outcomes could support.
     """
 
-    table: pd.DataFrame
+    means: pd.DataFrame
+    patients: pd.Series
     mover: str | None
     supported: Array
 
     @property
     def ours(self) -> Array:
-        return self.table.loc[[OURS], ["control", "treated"]].to_numpy()[0]
+        return self.means.loc[OURS].to_numpy()
 
     @property
     def unsupported(self) -> Array:
@@ -55,7 +57,7 @@ def agreement(crossfit: CrossFit) -> dict[str, Agreement]:
 
 
 def _agreement(scoring: Scoring, outcome: str) -> Agreement:
-    cohort, parts = scoring.scorer.cohort, scoring.scorer.parts
+    cohort, parts = scoring.cohort, scoring.parts
     total = getattr(parts, outcome).sum(axis=1)
     complete = ~parts.censored & ~np.isnan(total)
     rows, ledger = {}, getattr(cohort, outcome)
@@ -67,20 +69,19 @@ def _agreement(scoring: Scoring, outcome: str) -> Agreement:
     if ledger is None:
         rows[KAPLAN_MEIER] = (
             len(cohort),
-            *(kaplan_meier_years(parts, (cohort.arm == k) * cohort.weights) for k in (0, 1)),
+            *(kaplan_meier_years(parts, (cohort.arm == k) * cohort.weights) for k in range(cohort.arm_count)),
         )
     adjusted, moved_by = least_squares(scoring.scorer.predictors, total, complete)
     if ledger is not None or complete.all():
         rows[LEAST_SQUARES] = complete.sum(), *adjusted
     rows[OURS] = len(cohort), *cohort.mean(getattr(scoring.scores, outcome))
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["patients", "control", "treated"])
-    table["difference"] = table["treated"] - table["control"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["patients", *range(cohort.arm_count)])
 
     reweighted = arm_means(cohort, total, complete * cohort.weights * treatment_weights(scoring))
     shifts = np.nan_to_num([raw - raw, adjusted - raw, reweighted - raw])
-    supported = np.array([_supported(cohort, parts, outcome, arm, shifts[:, arm]) for arm in (0, 1)])
-    mover = cohort.covariates.names[int(np.abs(moved_by).argmax())] if moved_by.any() else None
-    return Agreement(table.rename_axis("analysis"), mover, supported)
+    supported = np.array([_supported(cohort, parts, outcome, arm, shifts[:, arm]) for arm in range(cohort.arm_count)])
+    mover = cohort.covariates.names[np.abs(moved_by).max(axis=0).argmax()] if moved_by.any() else None
+    return Agreement(table.drop(columns="patients"), table["patients"], mover, supported)
 
 
 def arm_means(cohort: Cohort, values: Array, weight: Array) -> Array:
@@ -93,21 +94,24 @@ def least_squares(predictors: Predictors, total: Array, complete: Array) -> tupl
     """`total ~ arm + covariates` among the complete cases, with no shrinkage.
 
     Returns each arm's mean prediction over all the patients (NaN if the cases are too few), and how far each
-    covariate's imbalance moves the difference between them.
+    covariate's imbalance moves each arm's difference from the reference, shape (arms − 1, covariates).
     """
     plain, arm, weight = ~predictors.design.is_square, predictors.arm[complete], predictors.weight[complete]
-    moved_by = np.zeros(predictors.values.shape[1])
-    if len(np.unique(arm)) < 2 or complete.sum() <= plain.sum() + 2:
-        return np.full(2, np.nan), moved_by
+    arms = predictors.arms
+    moved_by = np.zeros((arms - 1, predictors.values.shape[1]))
+    if len(np.unique(arm)) < arms or complete.sum() <= plain.sum() + arms:
+        return np.full(arms, np.nan), moved_by
     baseline = predictors.linear[:, plain]
     # Centred on the cases, a column that never varies among them cannot take any of the arms' level.
     baseline = baseline - np.average(baseline[complete], axis=0, weights=weight)
     everyone, baseline = np.average(baseline, axis=0, weights=predictors.weight), baseline[complete]
-    x = np.column_stack([np.eye(2)[arm], baseline])
+    x = np.column_stack([np.eye(arms)[arm], baseline])
     beta = np.linalg.lstsq((x.T * weight) @ x, x.T @ (weight * total[complete]), rcond=1e-10)[0]
-    control, treated = (np.average(baseline[arm == k], axis=0, weights=weight[arm == k]) for k in (0, 1))
-    np.add.at(moved_by, predictors.design.source[plain], beta[2:] * (control - treated))
-    return beta[:2] + everyone @ beta[2:], moved_by
+    levels, slopes = beta[:arms], beta[arms:]
+    reference, *others = (np.average(baseline[arm == k], axis=0, weights=weight[arm == k]) for k in range(arms))
+    for moved, other in zip(moved_by, others, strict=True):
+        np.add.at(moved, predictors.design.source[plain], slopes * (reference - other))
+    return levels + everyone @ slopes, moved_by
 
 
 def kaplan_meier_years(parts: Partition, weight: Array) -> float:

@@ -6,25 +6,23 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supported_horizon
-from ceitr_core.common import Notice, counted
+from ceitr_core.common import Notice, counted, listed
 from ceitr_core.evaluation.agreement import agreement
+from ceitr_core.evaluation.assignment import check_assignment
 from ceitr_core.evaluation.crossfit import CrossFit
-from ceitr_core.evaluation.groups import compare_groups
 from ceitr_core.files.table import quoted
-from ceitr_core.rules.tuning import net_benefit
+from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.leaving import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
-from ceitr_core.scores.propensity import PROPENSITY_RANGE
 from ceitr_core.settings import Settings
 
 _SMALL_ARM = 50
 _FEW_CLUSTERS = 30
-_IMPLAUSIBLE = 4.5  # standard errors
 
 
 def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
-    cohort, parts, scores = crossfit.cohort, crossfit.scoring.scorer.parts, crossfit.scoring.scores
+    cohort, parts, scores = crossfit.cohort, crossfit.parts, crossfit.scoring.scores
     return [
         *cohort.notices,
         *_size(crossfit, settings),
@@ -32,7 +30,8 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_totals(cohort, parts, settings),
         *_outcomes(cohort, parts, scores, settings),
         *_support(crossfit),
-        *_weights(cohort, scores),
+        *check_assignment(cohort, scores.propensity),
+        *_censoring(cohort, scores),
         *_influence(cohort, scores, settings),
     ]
 
@@ -43,12 +42,13 @@ def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
         yield Notice(
             "nothing_to_tailor",
             "There is no covariate for the rule to use, so there is nothing to tailor on. This is the "
-            "ordinary cost-effectiveness analysis: treat everyone, or no one.",
+            "ordinary cost-effectiveness analysis: one arm for everyone.",
         )
-    if (smallest := np.bincount(cohort.arm).min()) < _SMALL_ARM:
+    sizes = zip(cohort.arm_labels, np.bincount(cohort.arm), strict=True)
+    if small := [f"arm '{label}' has only {size} patients" for label, size in sizes if size < _SMALL_ARM]:
         yield Notice(
             "small_sample",
-            f"One arm has only {smallest} patients. The intervals are widened for that, but one or two very costly "
+            f"The sample is small: {listed(small)}. The intervals are widened for that, but one or two very costly "
             "patients can still make them too narrow.",
         )
     if cohort.cluster is not None and (clusters := cohort.cluster.max() + 1) < _FEW_CLUSTERS:
@@ -60,11 +60,11 @@ def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
 def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[Notice]:
     horizon, limit = parts.edges[-1], followed_until(cohort)
     if horizon > limit + TIME_TOLERANCE:
-        followed = " and ".join(f"{n:,}" for n in cohort.arms(horizon)["followed_to_horizon"])
+        followed = listed(f"{n:,}" for n in cohort.arms(horizon)["followed_to_horizon"])
         advice = f"The data support a horizon of up to {min(supported_horizon(cohort) or limit, limit):.3g} years."
         yield Notice(
             "extrapolation",
-            f"Few patients were followed to {horizon:.4g} years ({followed} in the two arms), so the later "
+            f"Few patients were followed to {horizon:.4g} years ({followed} in the arms), so the later "
             f"years are extrapolation from the models, which the intervals do not allow for. {advice}",
         )
     if cohort.untimed and settings.width is not None and settings.width < horizon - TIME_TOLERANCE:
@@ -94,7 +94,7 @@ def _totals(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[No
         return
     shapes = []
     if cohort.cost.kind == "total":
-        lines = " and ".join(
+        lines = listed(
             f"{up_front:,.0f} up front, {yearly:,.0f} a year and {terminal:,.0f} at death in arm '{label}'"
             for label, (up_front, yearly, terminal) in zip(cohort.arm_labels, cost_lines(cohort), strict=True)
         )
@@ -111,7 +111,7 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
     for name, amounts in (("cost", parts.cost), ("effect", parts.effect)):
         blanks = np.isnan(amounts).sum(axis=1)
         if blanks.any():
-            per_arm = " and ".join(
+            per_arm = listed(
                 f"{counted(blanks[cohort.arm == arm].sum(), 'interval')} of "
                 f"{counted((blanks[cohort.arm == arm] > 0).sum(), 'patient')} in arm '{label}'"
                 for arm, label in enumerate(cohort.arm_labels)
@@ -148,8 +148,9 @@ def _support(crossfit: CrossFit) -> Iterator[Notice]:
 
 
 def _influence(cohort: Cohort, scores: Scores, settings: Settings) -> Iterator[Notice]:
-    benefit = net_benefit(scores.contrasts, settings.wtp)
-    squares = (cohort.weights * (benefit - cohort.mean(benefit))) ** 2
+    benefits = net_benefits(scores.contrasts, settings.wtp)
+    by_arm = (cohort.weights[:, None] * (benefits - cohort.mean(benefits))) ** 2
+    squares = max(by_arm.T, key=lambda column: column.max() / (column.sum() or 1.0))
     if squares.max() > squares.sum() / 2:
         yield Notice(
             "influential_patient",
@@ -159,38 +160,7 @@ def _influence(cohort: Cohort, scores: Scores, settings: Settings) -> Iterator[N
         )
 
 
-def _imbalance(cohort: Cohort) -> Iterator[Notice]:
-    table = compare_groups(cohort.covariates, cohort.arm == 1, cohort.weights)
-    units = [len(np.unique(cohort.units[cohort.arm == arm])) for arm in (0, 1)]
-    by_chance = np.sqrt(np.mean(cohort.weights**2) * (1 / units[0] + 1 / units[1]))
-    if len(far := table.loc[table["difference"].abs() > _IMPLAUSIBLE * by_chance, "covariate"].unique()):
-        yield Notice(
-            "randomised_imbalance",
-            f"The arms differ in {quoted(far)} by far more than randomisation would leave. If the arm was not "
-            "randomised, or not in the same shares for everyone, do not use --randomised.",
-        )
-
-
-def _weights(cohort: Cohort, scores: Scores) -> Iterator[Notice]:
-    chance, (low, high) = scores.propensity[:, 1], PROPENSITY_RANGE
-    if (extreme := ((chance < 0.05) | (chance > 0.95)).mean()) > 0.1:
-        yield Notice(
-            "poor_overlap",
-            f"Overlap is poor: {extreme:.0%} of patients had over a 95% chance of one arm. For patients like "
-            "them, the comparison rests on the outcome models more than on data.",
-        )
-    if cohort.randomised:
-        yield from _imbalance(cohort)
-    elif cohort.propensity is None:
-        if clipped := ((chance < low) | (chance > high)).sum():
-            message = f"The chance of treatment was clipped to {low:.0%}–{high:.0%} for {counted(clipped, 'patient')}."
-            yield Notice("propensity_clipped", message)
-    elif cohort.cluster is None and abs((cohort.arm - chance).sum()) > 4 * np.sqrt(chance @ (1 - chance)):
-        yield Notice(
-            "propensity_mismatch",
-            f"The given chance of treatment averages {chance.mean():.0%}, but {cohort.arm.mean():.0%} of patients "
-            "were treated. Check --propensity, and which arm is the treated one.",
-        )
+def _censoring(cohort: Cohort, scores: Scores) -> Iterator[Notice]:
     if floored := (scores.least_uncensored < (floor := weight_floor(len(cohort)))).sum():
         yield Notice(
             "censoring_weights_clipped",

@@ -1,7 +1,7 @@
 """Cross-fitting: every patient is scored, and recommended for, by models and a rule that never saw them."""
 
 from dataclasses import dataclass, field, fields
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -14,9 +14,9 @@ from ceitr_core.evaluation.resampling import Bootstrap, assign_folds
 from ceitr_core.evaluation.stability import probe_rows
 from ceitr_core.evaluation.training import Trainer, Training
 from ceitr_core.parallel import Stream, generator, map_threads
+from ceitr_core.rules.benefits import best_arm, net_benefits
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
-from ceitr_core.rules.tuning import net_benefit
 from ceitr_core.scores.aipw import Scorer, Scores
 from ceitr_core.scores.onward import FEWEST_FOLLOWED
 from ceitr_core.scores.partition import Partition, partition
@@ -48,6 +48,14 @@ class Scoring:
     training_rows: list[Array]
     training_contrasts: list[Array]
 
+    @property
+    def cohort(self) -> Cohort:
+        return self.scorer.cohort
+
+    @property
+    def parts(self) -> Partition:
+        return self.scorer.parts
+
 
 @dataclass(frozen=True, eq=False)
 class CrossFit:
@@ -62,6 +70,10 @@ class CrossFit:
     @property
     def cohort(self) -> Cohort:
         return self.trainer.cohort
+
+    @property
+    def parts(self) -> Partition:
+        return self.scoring.parts
 
     @property
     def folds(self) -> range:
@@ -83,8 +95,8 @@ class HeldOut:
     """The folds' rules at one willingness to pay, and what they predict for the patients they never saw.
 
     Attributes:
-        predicted: Extra effect and cost, shape (patients, 2).
-        probed: Every fold's prediction for the same few patients, shape (folds, those patients, 2).
+        predicted: Each arm's extra effect and cost over the reference, shape (patients, arms − 1, 2).
+        probed: Every fold's prediction for the same few patients, shape (folds, those patients, arms − 1, 2).
     """
 
     crossfit: CrossFit
@@ -102,22 +114,33 @@ class HeldOut:
         return self.crossfit.scoring.scores
 
     @property
-    def benefit(self) -> Array:
-        """Predicted incremental net benefit."""
-        return net_benefit(self.predicted, self.settings.wtp)
+    def edges(self) -> Array:
+        """The partition's cut points in years, from 0 to the horizon."""
+        return self.crossfit.parts.edges
 
     @property
-    def treated(self) -> Array:
-        return self.benefit > 0
+    def benefits(self) -> Array:
+        """Each arm's predicted net benefit over the reference, shape (patients, arms)."""
+        return net_benefits(self.predicted, self.settings.wtp)
+
+    @cached_property
+    def arm(self) -> Array:
+        """The arm that each patient is given by the rule that never saw them."""
+        return best_arm(self.predicted, self.settings.wtp)
 
     @property
-    def probe_treated(self) -> Array:
-        return net_benefit(self.probed, self.settings.wtp) > 0
+    def probe_given(self) -> Array:
+        """Each fold's choice for the probed patients, as `stability.instability` takes it."""
+        return self.indicators(best_arm(self.probed, self.settings.wtp))
+
+    def indicators(self, arm: Array) -> Array:
+        """Arms as 1 for the one given and 0 for the rest, on a new last axis."""
+        return np.eye(self.cohort.arm_count)[arm]
 
     @property
     def realised(self) -> Array:
-        """W: unbiased, and noisy, incremental net benefit."""
-        return net_benefit(self.scores.contrasts, self.settings.wtp)
+        """Each arm's net benefit over the reference, from the scores: unbiased, and noisy. Shape (patients, arms)."""
+        return net_benefits(self.scores.contrasts, self.settings.wtp)
 
     @property
     def each_scores(self) -> Scores:
@@ -126,8 +149,8 @@ class HeldOut:
 
     @property
     def each_realised(self) -> Array:
-        """W in each imputation, shape (imputations, patients)."""
-        return net_benefit(self.each_scores.contrasts, self.settings.wtp)
+        """`realised` in each imputation, shape (imputations, patients, arms)."""
+        return net_benefits(self.each_scores.contrasts, self.settings.wtp)
 
     @property
     def bootstrap(self) -> Bootstrap:
@@ -169,6 +192,11 @@ def cross_fit(
     def unchanged(*names: str) -> bool:
         return all(getattr(settings, name) == getattr(earlier and earlier.settings, name) for name in names)
 
+    if settings.as_published and cohort.arm_count > 2:
+        raise InputError(
+            f"The paper's method compares two arms, so --as-published does too, and there are {cohort.arm_count}. "
+            "Turn it off, or name two arms in --arms."
+        )
     if earlier is not None and earlier.cohort.key == cohort.key and unchanged(*_SCORE_SETTINGS):
         if unchanged("method", "as_published"):
             return earlier
@@ -242,9 +270,9 @@ def score_held_out(cohort: Cohort, settings: Settings, progress: Progress = sile
 
 def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> HeldOut:
     """Learn each fold's rule at `settings.wtp`."""
-    predicted = np.empty((len(crossfit.cohort), 2))
+    predicted = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2))
     probe = crossfit.trainer.values[probe_rows(len(predicted))]
-    probed = np.empty((len(crossfit.folds), len(probe), 2))
+    probed = np.empty((len(crossfit.folds), len(probe), *predicted.shape[1:]))
     learn = partial(crossfit.learn, wtp=settings.wtp, trees=settings.trees)
 
     def learn_and_predict(fold: int) -> Rule:

@@ -5,18 +5,18 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort.cohort import TIME_TOLERANCE
+from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.common import Array
 from ceitr_core.evaluation.crossfit import HeldOut, Scoring
 from ceitr_core.evaluation.estimates import intervals
-from ceitr_core.evaluation.groups import compare_groups
+from ceitr_core.evaluation.groups import compare_arms
 
 _MOST_TIMES = 40
 
 
 def treatment_weights(scoring: Scoring) -> Array:
     """One over each patient's chance of the arm that they got."""
-    arm = scoring.scorer.cohort.arm
+    arm = scoring.cohort.arm
     return 1 / scoring.scorer.clipped(scoring.scores.propensity)[np.arange(len(arm)), arm]
 
 
@@ -24,30 +24,36 @@ def _censoring_weights(scoring: Scoring) -> Array:
     return 1 / np.maximum(scoring.scores.least_uncensored, scoring.scorer.floor)
 
 
-def _histogram(values: Array, arm: Array, edges: Array) -> pd.DataFrame:
-    counts = {name: np.histogram(values[arm == k], edges)[0] for k, name in enumerate(("control", "treated"))}
-    return pd.DataFrame({"low": edges[:-1], "high": edges[1:], **counts})
+def _histogram(values: Array, cohort: Cohort, edges: Array) -> pd.DataFrame:
+    """A row per bin: its ends, and then a column of counts for each arm."""
+    counts = [np.histogram(values[cohort.arm == arm], edges)[0] for arm in range(cohort.arm_count)]
+    ends = pd.DataFrame({"low": edges[:-1], "high": edges[1:]})
+    return pd.concat([ends, pd.DataFrame(np.transpose(counts), columns=list(cohort.arm_keys))], axis=1)
 
 
 def overlap(scoring: Scoring) -> pd.DataFrame:
-    """Patients of each arm, by their chance of treatment."""
-    return _histogram(scoring.scores.propensity[:, 1], scoring.scorer.cohort.arm, np.linspace(0, 1, 26))
+    """Patients of each arm, by their chance of treatment or, with more arms, of their least likely one."""
+    cohort, chances = scoring.cohort, scoring.scores.propensity
+    if cohort.arm_count == 2:
+        return _histogram(chances[:, 1], cohort, np.linspace(0, 1, 26))
+    return _histogram(chances.min(axis=1), cohort, np.linspace(0, 1.01 / cohort.arm_count, 26))
 
 
 def censoring_weights(scoring: Scoring) -> pd.DataFrame:
     """Patients of each arm, by the largest censoring weight on any of their intervals."""
     weights = _censoring_weights(scoring)
-    return _histogram(weights, scoring.scorer.cohort.arm, np.linspace(1, max(2.0, np.ceil(weights.max())), 21))
+    return _histogram(weights, scoring.cohort, np.linspace(1, max(2.0, np.ceil(weights.max())), 21))
 
 
 def balance(scoring: Scoring) -> pd.DataFrame:
-    """Standardised differences between the arms, `before` and `after` weighting by the propensity."""
-    cohort = scoring.scorer.cohort
-    before, after = (
-        compare_groups(cohort.covariates, cohort.arm == 1, weight)
-        for weight in (cohort.weights, cohort.weights * treatment_weights(scoring))
-    )
-    return before[["covariate", "level"]].assign(before=before["difference"], after=after["difference"])
+    """The largest standardised difference between any two arms, `before` and `after` weighting by the propensity."""
+    cohort = scoring.cohort
+    before, after = (compare_arms(cohort, cohort.weights * weight) for weight in (1, treatment_weights(scoring)))
+    pairs = before[["covariate", "level"]].assign(before=before["difference"], after=after["difference"])
+    if pairs.empty:
+        return pairs
+    largest = pairs.groupby(["covariate", "level"], dropna=False, sort=False).agg(lambda each: max(each, key=abs))
+    return largest.reset_index()
 
 
 def effective_size(weights: Array) -> float:
@@ -57,7 +63,7 @@ def effective_size(weights: Array) -> float:
 
 def effective_sizes(scoring: Scoring) -> pd.DataFrame:
     """A row per arm: patients, and their effective number at the start and at the horizon."""
-    cohort, parts = scoring.scorer.cohort, scoring.scorer.parts
+    cohort, parts = scoring.cohort, scoring.parts
     start = cohort.weights * treatment_weights(scoring)
     dropped_out = np.any([(record.due & ~record.reporting).any(axis=1) for record in parts.records], axis=0)
     end = start * _censoring_weights(scoring) * ~(parts.censored | dropped_out)
@@ -78,9 +84,9 @@ def survival(scoring: Scoring) -> pd.DataFrame:
     from lifelines import KaplanMeierFitter  # slow to import, and needed only here
     from lifelines.exceptions import StatisticalWarning
 
-    cohort, parts = scoring.scorer.cohort, scoring.scorer.parts
+    cohort, parts = scoring.cohort, scoring.parts
     times, tables = np.linspace(0, parts.edges[-1], 121), []
-    for arm in (0, 1):
+    for arm in range(cohort.arm_count):
         time, died = parts.time[cohort.arm == arm], parts.died[cohort.arm == arm]
         weight = cohort.weights[cohort.arm == arm]
         with warnings.catch_warnings():  # it warns of any weights that are not counts
@@ -98,12 +104,12 @@ def survival(scoring: Scoring) -> pd.DataFrame:
 def cumulative_cost(held_out: HeldOut) -> pd.DataFrame:
     """Mean discounted cost up to each time, by weighting for the arm and censoring: a check on `Q`, which it omits."""
     scoring = held_out.crossfit.scoring
-    arm, edges = scoring.scorer.cohort.arm, scoring.scorer.parts.edges
+    arm, edges = scoring.cohort.arm, scoring.parts.edges
     shown = np.unique(np.linspace(0, len(edges) - 2, _MOST_TIMES).round().astype(int))
     totals = np.cumsum(scoring.scorer.weighted_costs(), axis=1)[:, shown]
     totals = np.column_stack([np.zeros(len(arm)), totals])
     tables = []
-    for value in (0, 1):
+    for value in range(scoring.cohort.arm_count):
         weight = (treatment_weights(scoring) * (arm == value))[:, None]
         ratio = held_out.bootstrap.ratios(weight * totals, weight)
         tables.append(intervals(ratio).assign(arm=value, years=np.append(0.0, edges[shown + 1])))

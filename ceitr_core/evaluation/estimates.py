@@ -1,11 +1,15 @@
 """Estimates with their 95% intervals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array
+
+_CLEARLY_BEHIND = 2.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -21,9 +25,16 @@ class Estimate:
         """From one column of `Bootstrap.means`."""
         return cls(*intervals(means).iloc[0].tolist())
 
-    def named(self, name: str) -> dict[str, float | None]:
-        """As three columns of a table."""
-        return {name: self.estimate, f"{name}_low": self.low, f"{name}_high": self.high}
+    @classmethod
+    def in_row(cls, row: Mapping[Any, Any], name: str) -> "Estimate":
+        """The reverse of `named`."""
+        low, high = row[f"{name}_low"], row[f"{name}_high"]
+        return cls(row[name]) if pd.isna(low) else cls(row[name], low, high)
+
+    def named(self, name: str) -> dict[str, float]:
+        """As three columns of a table, blank where there is no interval."""
+        low, high = (np.nan if end is None else end for end in (self.low, self.high))
+        return {name: self.estimate, f"{name}_low": low, f"{name}_high": high}
 
     @property
     def sign(self) -> int:
@@ -37,3 +48,25 @@ def intervals(means: Array) -> pd.DataFrame:
     percentile = np.nanpercentile if np.isnan(means).any() else np.percentile
     low, high = percentile(means[1:], [2.5, 97.5], axis=0).reshape(2, -1)
     return pd.DataFrame({"estimate": means[0], "low": low, "high": high})
+
+
+def smallest_of(gains: Array) -> Estimate:
+    """The gain over the best arm, `min_a (value − value of arm a)`, with an interval that holds when arms tie.
+
+    The best arm is picked from the same data. Where others are within noise of it, the one picked was lucky, so the
+    plain interval for the gain over it is too low. These are intersection bounds (Chernozhukov, Lee and Rosen,
+    2013). The lower end is the lowest of any contender's. The upper end is the lowest of
+    `estimate_a + c × standard error_a`, where `c` holds for all contenders at once. With one contender, both
+    are the plain percentiles.
+
+    Args:
+        gains: A strategy's gain over each arm, shape (1 + resamples, arms), from `Bootstrap.means`.
+    """
+    best = gains[0].argmin()
+    behind_best = gains - gains[:, [best]]
+    contenders = gains[:, behind_best[0] <= _CLEARLY_BEHIND * behind_best[1:].std(axis=0)]
+    deviations = contenders[1:] - contenders[0]
+    errors = deviations.std(axis=0)
+    critical = np.percentile((deviations / np.where(errors > 0, errors, np.inf)).max(axis=1), 97.5)
+    low, high = intervals(gains)["low"].min(), (contenders[0] + critical * errors).min()
+    return Estimate(float(gains[0, best]), float(low), float(high))

@@ -1,11 +1,12 @@
 """Groups of patients, by their covariates."""
 
-from itertools import pairwise
+from dataclasses import replace
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import Array
 
 SMALLEST_GROUP = 10
@@ -57,3 +58,13 @@ def compare_groups(covariates: Covariates, treated: Array, weight: Array) -> pd.
             spread = np.sqrt(np.mean([x[side].var() for side in sides])) or np.nanstd(x)
             rows.append((name, level, first, second, (first - second) / spread if spread > 0 else 0.0))
     return pd.DataFrame(rows, columns=["covariate", "level", "treated", "others", "difference"])
+
+
+def compare_arms(cohort: Cohort, weight: Array) -> pd.DataFrame:
+    """`compare_groups` for every pair of arms: a row per pair, covariate and level. `treated` is the later arm."""
+    pairs = {}
+    for earlier, later in combinations(range(cohort.arm_count), 2):
+        rows = np.isin(cohort.arm, (earlier, later))
+        covariates = replace(cohort.covariates, values=cohort.covariates.values[rows])
+        pairs[earlier, later] = compare_groups(covariates, cohort.arm[rows] == later, weight[rows])
+    return pd.concat(pairs, names=["earlier", "later", None]).reset_index(["earlier", "later"]).reset_index(drop=True)

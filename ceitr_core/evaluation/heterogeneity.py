@@ -1,6 +1,7 @@
 """Whether patients predicted to gain more really do."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,12 @@ _GROUPS = 5
 
 @dataclass(frozen=True, eq=False)
 class Heterogeneity:
-    """Attributes:
-    groups: A row per fifth of predicted benefit: patients, predicted, and the realised estimate, low, high.
-    p_value: One-sided, against "predicted and realised benefit are unrelated"; 1 if predictions never vary.
+    """The test, and the picture behind it.
+
+    Attributes:
+        groups: A row per arm but the reference, and fifth of that arm's predicted benefit: patients, predicted, and
+            the realised estimate, low, high, all in money over the reference.
+        p_value: One-sided, against "predicted and realised benefit are unrelated"; 1 if predictions never vary.
     """
 
     groups: pd.DataFrame
@@ -25,28 +29,40 @@ class Heterogeneity:
 
 
 def heterogeneity(held_out: HeldOut) -> Heterogeneity:
-    """Patients are compared within their fold: between folds, a high mean score means low predictions."""
-    fold, predicted, realised = held_out.crossfit.scoring.fold, held_out.benefit, held_out.realised
-    cohort = held_out.cohort
-    by_fold = pd.Series(predicted).groupby(fold)
-    position = ((by_fold.rank() - 0.5) / by_fold.transform("size")).to_numpy()
-    group = (position * _GROUPS).astype(int)
+    """For every pair of arms, does the realised difference rise with the rank of the predicted one?"""
+    cohort, predicted, realised = held_out.cohort, held_out.benefits, held_out.realised
+    products = np.zeros(len(cohort))
+    for a, b in combinations(range(cohort.arm_count), 2):
+        position, difference = _position(held_out, predicted[:, b] - predicted[:, a]), realised[:, b] - realised[:, a]
+        products += cohort.weights * (position - cohort.mean(position)) * (difference - cohort.mean(difference))
+    groups = pd.concat([_fifths(held_out, arm) for arm in range(1, cohort.arm_count)], ignore_index=True)
+    return Heterogeneity(groups, association_p_value(products, cohort.units))
+
+
+def _position(held_out: HeldOut, predicted: Array) -> Array:
+    """Ranks from 0 to 1, within each fold: between folds, a high mean score means low predictions."""
+    by_fold = pd.Series(predicted).groupby(held_out.crossfit.scoring.fold)
+    return ((by_fold.rank() - 0.5) / by_fold.transform("size")).to_numpy()
+
+
+def _fifths(held_out: HeldOut, arm: int) -> pd.DataFrame:
+    cohort, predicted = held_out.cohort, held_out.benefits[:, arm]
+    group = (_position(held_out, predicted) * _GROUPS).astype(int)
     labels = np.unique(group)
     members = group[:, None] == labels
-    table = intervals(held_out.bootstrap.group_means(held_out.each_realised, members))
+    table = intervals(held_out.bootstrap.group_means(held_out.each_realised[..., arm], members))
     table.insert(0, "predicted", [cohort.mean(predicted, inside) for inside in members.T])
     table.insert(0, "patients", members.sum(axis=0))
     table.insert(0, "fifth", labels + 1)
-    centred = cohort.weights * (position - cohort.mean(position))
-    return Heterogeneity(table, association_p_value(centred, realised - cohort.mean(realised), cohort.units))
+    return table.assign(arm=cohort.arm_labels[arm])
 
 
-def association_p_value(centred: Array, realised: Array, units: Array) -> float:
-    """Test the covariance of held-out predictions and scores, both centred, with units independent.
+def association_p_value(products: Array, units: Array) -> float:
+    """Test the sum of the products of held-out predictions and scores, both centred, with units independent.
 
     The variance is doubled. With no heterogeneity, two patients' noise enters the sum twice, once with each
     as the other's training data, which the usual formula counts as independent.
     """
-    terms = np.bincount(units, centred * realised)
+    terms = np.bincount(units, products)
     variance = 2 * len(terms) * terms.var()
     return float(ndtr(-terms.sum() / np.sqrt(variance))) if variance > 0 else 1.0

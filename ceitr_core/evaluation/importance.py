@@ -11,29 +11,30 @@ from ceitr_core.rules.importance import correlated, decisions_lost, decisions_lo
 
 
 def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFrame | None = None) -> pd.DataFrame:
-    """A row per covariate that the rule may use: estimate, low, high.
+    """A row per covariate that the rule may use: estimate, low, high, in money per patient.
 
+    It is the mean of `score(arm given) − score(arm given once the covariate is swapped for another patient's)`.
     Given the `plain` table, returns the conditional form instead, for which the rules must be trees.
     """
     crossfit, settings = held_out.crossfit, held_out.settings
     values = crossfit.trainer.values
     repeats = int(np.clip(3000 // len(values), 1, 5))
     partners = None if plain is None else correlated(values, crossfit.trainer.level_counts)
-    lost = np.zeros(values.shape)
+    realised = held_out.each_realised
+    money_lost = np.zeros((len(realised), *values.shape))
 
     def scramble(fold: int) -> None:
         rule, rows = held_out.rules[fold], crossfit.held_out(fold)
         donors: Array = values[crossfit.scoring.training_rows[fold]]
         rng = generator(settings.seed, Stream.IMPORTANCE, fold)
         if partners is None or rule.trees is None:
-            lost[rows] = decisions_lost(rule, values[rows], donors, repeats, rng)
+            lost = decisions_lost(rule, values[rows], donors, repeats, rng)
         else:
-            lost[rows] = decisions_lost_conditionally(
-                rule.trees, rule.wtp, values[rows], donors, partners, repeats, rng
-            )
+            lost = decisions_lost_conditionally(rule.trees, rule.wtp, values[rows], donors, partners, repeats, rng)
+        money_lost[:, rows] = np.einsum("pca,ipa->ipc", lost, realised[:, rows])
 
     map_threads(scramble, crossfit.folds, settings.jobs, progress, "Measuring what each covariate is worth")
-    table = intervals(held_out.bootstrap.means(lost * held_out.each_realised[..., None]))
+    table = intervals(held_out.bootstrap.means(money_lost))
     table.index = pd.Index(crossfit.cohort.tailor, name="covariate", dtype=object)
     if plain is not None and partners is not None:
         alone = ~partners.any(axis=1)

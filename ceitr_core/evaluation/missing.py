@@ -37,7 +37,7 @@ def missing_by_visit(cohort: Cohort, parts: Partition) -> pd.DataFrame:
         for name, (times, due, gone) in cells.items()
         if gone.any()
         for k, time in enumerate(times)
-        for arm in (0, 1)
+        for arm in range(cohort.arm_count)
     ]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
@@ -51,7 +51,7 @@ def before_going_missing(cohort: Cohort, parts: Partition) -> pd.DataFrame:
     for name, record in _named_records(cohort, parts).items():
         censored = ~cohort.died[:, None] & ~record.due[:, 1:]
         before, known = np.nan_to_num(record.values[:, :-1]), record.recorded[:, :-1]
-        for arm in (0, 1):
+        for arm in range(cohort.arm_count):
             inside = known & (cohort.arm == arm)[:, None]
             stays = inside & record.recorded[:, 1:]
             goes = inside & (record.blank[:, 1:] | censored) & stays.any(axis=0)

@@ -18,8 +18,8 @@ _FEWEST_DEGREES = 3  # with fewer, a t variable has no variance
 def assign_folds(units: Array, arm: Array, folds: int, rng: np.random.Generator) -> Array:
     """Each patient's fold. Units are shuffled within arm and dealt out in turn."""
     unit = np.unique(units, return_inverse=True)[1]
-    treated_share = np.bincount(unit, arm) / np.bincount(unit)
-    order = np.lexsort((rng.random(len(treated_share)), treated_share))
+    stratum = np.bincount(unit, arm) / np.bincount(unit)  # the arm itself, unless a cluster spans several
+    order = np.lexsort((rng.random(len(stratum)), stratum))
     return (np.argsort(order) % folds)[unit]
 
 
@@ -27,13 +27,14 @@ def small_sample_factor(units: Array, arm: Array, weight: Array) -> float:
     """How much wider than the normal's a 95% interval must be: Student's t, on Welch's degrees of freedom.
 
     Each arm counts its effective number of units, `(Σ size)² / Σ size²`, so one large cluster counts for little.
+    The two smallest arms decide, because theirs is the least certain difference.
     """
 
     def effective(rows: Array) -> float:
         sizes = np.bincount(units[rows], weight[rows])
         return max(sizes.sum() ** 2 / (sizes @ sizes), 2.0)
 
-    counts = np.array([effective(arm == value) for value in np.unique(arm)])
+    counts = np.sort([effective(arm == value) for value in np.unique(arm)])[:2]
     welch = (1 / counts).sum() ** 2 / (1 / (counts**2 * (counts - 1))).sum()
     degrees = min(welch, effective(np.ones(len(arm), dtype=bool)) - 1)
     return float(stdtrit(max(degrees, _FEWEST_DEGREES), 0.975) / ndtri(0.975))
@@ -42,6 +43,10 @@ def small_sample_factor(units: Array, arm: Array, weight: Array) -> float:
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
     """Resamples of units. Every call draws the same ones, so all comparisons are paired.
+
+    A resample draws as many units (patients, or clusters) as there are, with replacement. Its mean of a column `y`
+    is `Σ m_i w_i y_i / Σ m_i w_i`, where `m_i` is how often patient i's unit was drawn and `w_i` is their weight.
+    No model is refitted: the scores are built so that the models' error hardly reaches their mean.
 
     Attributes:
         weights: How much each patient counts in a mean. None: equally.
@@ -63,6 +68,7 @@ class Bootstrap:
         """The means of `columns`: in row 0 for the data, then a row for each resample.
 
         `columns` has shape (patients, k), or (imputations, patients, k) to add the variance between those.
+        The result has shape (1 + draws, k), in the columns' own units.
         """
         return self._statistic(columns, lambda means: means)
 
@@ -82,16 +88,20 @@ class Bootstrap:
     def _statistic(self, columns: Array, of_means: Callable[[Array], Array]) -> Array:
         """Rubin's rules, by resampling: the imputations take turns to be resampled, and their spread is added."""
         copies = columns if columns.ndim == 3 else columns[None]
-        estimates, resampled = (of_means(means) for means in self._copy_means(copies))
-        estimate, count = estimates.mean(axis=0), len(copies)
-        deviations = self.widening * (resampled - estimates[np.arange(self.draws) % count])
-        if count > 1:
-            rng, degrees = generator(self.seed, Stream.IMPUTATIONS), max(count - 1, _FEWEST_DEGREES)
-            student = rng.standard_normal((self.draws, count)) / np.sqrt(
-                rng.chisquare(degrees, (self.draws, 1)) / degrees
-            )
-            deviations += np.sqrt((1 + 1 / count) / (count - 1)) * student @ (estimates - estimate)
+        by_copy, resampled = (of_means(means) for means in self._copy_means(copies))
+        estimate, copy_resampled = by_copy.mean(axis=0), np.arange(self.draws) % len(copies)
+        deviations = self.widening * (resampled - by_copy[copy_resampled])
+        if len(copies) > 1:
+            deviations += self._between_imputations(by_copy - estimate)
         return np.vstack([estimate, estimate + deviations])
+
+    def _between_imputations(self, spread: Array) -> Array:
+        """Draws of Student's t with variance `(1 + 1/m) B`, where `B` is the variance between the m imputations."""
+        count, rng = len(spread), generator(self.seed, Stream.IMPUTATIONS)
+        degrees = max(count - 1, _FEWEST_DEGREES)
+        normal = rng.standard_normal((self.draws, count))
+        student = normal / np.sqrt(rng.chisquare(degrees, (self.draws, 1)) / degrees)
+        return np.sqrt((1 + 1 / count) / (count - 1)) * student @ spread
 
     def _copy_means(self, copies: Array) -> tuple[Array, Array]:
         """Each copy's means, shape (copies, k), and each resample's, shape (draws, k), from the copies in turn."""

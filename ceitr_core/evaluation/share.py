@@ -1,5 +1,6 @@
 """The uncertainty in the share treated, most of which comes from learning the rule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.resampling import assign_folds
 from ceitr_core.evaluation.training import Training
 from ceitr_core.parallel import Stream, generator, map_threads
-from ceitr_core.rules.tuning import net_benefit
+from ceitr_core.rules.benefits import best_arm
 from ceitr_core.settings import Settings
 
 _TREES = 40
@@ -19,20 +20,18 @@ _BAND_REFITS = 40
 
 @dataclass(frozen=True, eq=False)
 class Relearned:
-    """What rules relearned on resamples decide for every patient: a row of packed bits per rule."""
+    """The arm that rules relearned on resamples give every patient: an array per rule."""
 
-    decisions: list[Array]
+    given: list[Array]
     weights: Array
 
-    def shares(self, group: Array | slice = slice(None)) -> Array:
-        treated = (np.unpackbits(bits, count=len(self.weights))[group] for bits in self.decisions)
-        return np.array([np.average(each, weights=self.weights[group]) for each in treated])
-
-    def interval(self, estimate: float, group: Array | slice = slice(None)) -> Estimate:
-        if not self.decisions:
+    def interval(self, estimate: float, arms: Sequence[int], group: Array | slice = slice(None)) -> Estimate:
+        """For the share of a `group` of patients who are given one of `arms`."""
+        if not self.given:
             return Estimate(estimate)
+        shares = [np.average(np.isin(arm[group], arms), weights=self.weights[group]) for arm in self.given]
         # These plotting positions keep 95% however few the rules are, down to 39.
-        low, high = np.percentile(self.shares(group), [2.5, 97.5], method="weibull").tolist()
+        low, high = np.percentile(shares, [2.5, 97.5], method="weibull").tolist()
         return Estimate(estimate, min(low, estimate), max(high, estimate))
 
 
@@ -55,12 +54,10 @@ def relearn(crossfit: CrossFit, settings: Settings, progress: Progress = silent)
         rng = generator(settings.seed, Stream.REFITS, index)
         half = assign_folds(cohort.units, cohort.arm, 2, rng) == 0
         if trainer.can_tailor:
-            benefit = trainer.learn(_training(crossfit, index, half), settings.wtp, trees, rng).benefit(trainer.values)
+            arm = trainer.learn(_training(crossfit, index, half), settings.wtp, trees, rng).arms(trainer.values)
         else:
-            benefit = np.full(
-                len(half), net_benefit(cohort.mean(crossfit.scoring.scores.contrasts, half), settings.wtp)
-            )
-        done[index] = np.packbits(benefit > 0)
+            arm = np.full(len(half), best_arm(cohort.mean(crossfit.scoring.scores.contrasts, half), settings.wtp))
+        done[index] = arm.astype(np.uint8)
 
     if waiting := [index for index in range(settings.refits) if index not in done]:
         map_threads(decide, waiting, settings.jobs, progress, "Relearning the rule on resamples")

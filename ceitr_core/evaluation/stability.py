@@ -4,6 +4,8 @@ Each patient's noise enters a cross-validated mean twice: in their own score, an
 other folds. Resampling scores sees only the first. The second matters where the folds' rules disagree.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from ceitr_core.common import Array
@@ -16,22 +18,38 @@ def probe_rows(patients: int) -> Array:
     return np.unique(np.linspace(0, patients - 1, PROBE_PATIENTS).astype(int))
 
 
-def instability(decisions: Array) -> float:
-    """About the share of decisions that would differ between rules from two independent cohorts.
+def instability(given: Array) -> Array:
+    """For each pair of arms, about the share of patients whom rules from two independent cohorts would swap.
 
-    `decisions` has a row per fold. Two folds' rules differ in 1 / (folds − 1) of their data, and disagreement
-    grows as the square root of that. Coin tosses disagree half of the time, which is the most.
+    Two folds' rules differ in 1 / (folds − 1) of their data, and disagreement grows as the square root of that.
+    It cannot pass that of dice: ½ between two arms, and 1 − 1 / arms in all.
+
+    Args:
+        given: 1 for the arm that a fold's rule gives a patient and 0 for the rest, shape (folds, patients, arms).
+            The difference between two such arrays will do too.
+
+    Returns:
+        Shape (arms, arms), with pair a < b at [a, b].
     """
-    between_folds = 2 * decisions.var(axis=0, ddof=1).mean()
-    return float(min(0.5, between_folds * np.sqrt(len(decisions) - 1)))
+    folds, patients, arms = given.shape
+    centred = (given - given.mean(axis=0)).reshape(-1, arms)
+    between_folds = -2 * centred.T @ centred / ((folds - 1) * patients)
+    swapped = np.triu(np.clip(between_folds * np.sqrt(folds - 1), 0, 0.5), 1)
+    return swapped / max(1.0, swapped.sum() / (1 - 1 / arms))
 
 
-def learning_noise(increments: Array, decisions: Array) -> Array:
-    """What to add to a rule's resampled means; zero in row 0, which is the estimate.
+def learning_noise(by_arm: Array, given: Array) -> Array:
+    """What to add to a rule's resampled means: `Σ √instability(a, b) × noise of (arm b − arm a)` over pairs.
 
-    `increments` holds `Bootstrap.means` of treating everyone less treating no one. Each resample borrows its
-    neighbour's, which has the right spread and is independent of its own.
+    Each resample borrows the noise of a neighbour, a different one for each pair, which has the right spread and
+    is independent of its own. Row 0, the estimate, gets none.
+
+    Args:
+        by_arm: `Bootstrap.means` of giving everyone each arm, shape (1 + resamples, arms).
+        given: As for `instability`.
     """
-    noise = np.zeros_like(increments)
-    noise[1:] = np.roll(increments[1:], 1, axis=0) - increments[0]
-    return np.sqrt(instability(decisions)) * noise
+    deviations, swapped = by_arm[1:] - by_arm[0], instability(given)
+    noise = np.zeros(len(by_arm))
+    for step, (a, b) in enumerate(combinations(range(len(swapped)), 2), start=1):
+        noise[1:] += np.sqrt(swapped[a, b]) * np.roll(deviations[:, b] - deviations[:, a], step)
+    return noise

@@ -5,16 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.resampling import assign_folds
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import pruned_tree
+from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.stack import stacked_rule
-from ceitr_core.rules.tuning import PUBLISHED_TREES, Examples, grow_forest, published_growth
+from ceitr_core.rules.tuning import PUBLISHED_TREES, grow_forest, published_growth
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.published import PublishedWeights
@@ -28,7 +29,7 @@ class Training:
     """All that a learner needs, none of which depends on willingness to pay.
 
     Attributes:
-        rows, contrasts: The training patients, and their effect and cost contrasts.
+        rows, contrasts: The training patients, and their contrasts, shape (rows, arms − 1, 2).
         model, model_unseen: For learners that use the outcome models: their prediction, and its value for
             each of `rows` from a fit that left that patient out.
     """
@@ -55,6 +56,12 @@ class Trainer:
     def can_tailor(self) -> bool:
         return bool((self.binned.codes != self.binned.codes[:, :1]).any())
 
+    @property
+    def covariates(self) -> Covariates:
+        """Those that the rule may use."""
+        every, used = self.cohort.covariates, np.flatnonzero(self.usable)
+        return Covariates(tuple(every.names[k] for k in used), tuple(every.levels[k] for k in used), self.values.copy())
+
     @cached_property
     def _published(self) -> PublishedWeights:
         return PublishedWeights(self.cohort, self.scorer.parts)
@@ -75,7 +82,7 @@ class Trainer:
                     "Choose a partitioned method or a shorter horizon."
                 )
         elif weights == "naive":
-            contrasts = np.zeros((len(rows), 2))
+            contrasts = np.zeros((len(rows), self.cohort.arm_count - 1, 2))
         elif weights == "AIPW-P" and aipw is not None:
             contrasts = aipw
         else:
@@ -92,7 +99,7 @@ class Trainer:
         if learner == "Stacked":
             rng = generator(self.settings.seed, Stream.TRAINING)
             fold = assign_folds(self.cohort.units[rows], self.cohort.arm[rows], _INNER_FOLDS, rng)
-            unseen = np.empty((len(rows), 2))
+            unseen = np.empty(training.contrasts.shape)
             for k in np.unique(fold):
                 unseen[fold == k] = self._model(rows[fold != k]).contrasts(self.values[rows[fold == k]])
         return replace(training, model=self._model(rows), model_unseen=unseen)

@@ -75,7 +75,8 @@ def read_delimited(request: Request) -> Table:
         filled = body[column].astype(object).map(as_text).notna()
         if filled.any() and (column >= len(head[header]) or filled.mean() < 0.5):
             raise _ragged(name, filled.idxmax())
-    return tidied(Table(name_columns(body, head[header]), name, request.decimal, delimiter, notices=notices))
+    frame = name_columns(body, head[header])
+    return tidied(Table(frame, name, request.decimal, delimiter, notices=notices, typed=False))
 
 
 def _has_row_names(rows: list[list[str]], delimiter: str, first_line: list[str]) -> bool:

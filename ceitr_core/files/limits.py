@@ -11,6 +11,7 @@ MAX_COVARIATES = 500
 MAX_PATIENT_INTERVALS = 50_000_000
 MAX_INTERVALS = 2_000
 MAX_LEVELS = 62  # a split's levels are the bits of one integer
+MAX_ARMS = 8
 MIN_PER_ARM = 10
 MIN_CLUSTERS = 3
 

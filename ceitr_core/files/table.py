@@ -34,6 +34,7 @@ class Table:
         labels: The description that the file stores for a column, if any.
         units: The unit that the file states for a column, such as "weeks", if any.
         sheets: All the sheets, or R data frames, in its file.
+        typed: Whether the source gives its cells a type. A text file does not.
     """
 
     frame: pd.DataFrame
@@ -45,6 +46,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     sheets: tuple[str, ...] = ()
+    typed: bool = True
     _texts: dict[str, tuple[Array, list[str]]] = field(default_factory=dict, repr=False)
     _numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
 

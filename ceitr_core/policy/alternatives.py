@@ -35,8 +35,8 @@ class Alternative:
 
 def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
     """Up to three other widths, two shorter horizons and the usual discount rates, one change at a time."""
-    cohort, settings = held_out.crossfit.cohort, held_out.settings
-    edges = held_out.crossfit.scoring.scorer.parts.edges
+    cohort, settings = held_out.cohort, held_out.settings
+    edges = held_out.edges
     variants = [("", settings)]
     if cohort.untimed:
         return variants
@@ -69,15 +69,16 @@ def try_alternatives(
         other = held_out
         try:
             if settings != held_out.settings:
-                crossfit = cross_fit(held_out.crossfit.cohort, settings, part_of(report, 0, 0.2), held_out.crossfit)
+                crossfit = cross_fit(held_out.cohort, settings, part_of(report, 0, 0.2), held_out.crossfit)
                 other = hold_out(crossfit, settings, part_of(report, 0.2, 0.6))
             relearned = relearn(
                 other.crossfit, replace(settings, refits=band_refits(settings)), part_of(report, 0.6, 1)
             )
         except InputError as error:
             return Alternative(varied, settings, refusal=str(error))
-        comparison, agreement = compare(other), float(held_out.cohort.mean(other.treated == held_out.treated))
-        return Alternative(varied, settings, comparison, relearned.interval(comparison.treated_share), agreement)
+        comparison, agreement = compare(other), float(held_out.cohort.mean(other.arm == held_out.arm))
+        share = relearned.interval(comparison.treated_share, comparison.arms[1:])
+        return Alternative(varied, settings, comparison, share, agreement)
 
     return [
         attempt(varied, settings, part_of(progress, index / len(variants), (index + 1) / len(variants)))

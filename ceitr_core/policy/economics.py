@@ -1,12 +1,12 @@
 """The classical views of a cost-effectiveness analysis: increments, acceptability, value of information."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison, best_strategy
-
-PAIRS = ((RULE, TREAT_NONE), (TREAT_ALL, TREAT_NONE), (RULE, TREAT_ALL))
+from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison
 
 
 def verdict(effect: float, cost: float) -> tuple[str, float]:
@@ -24,22 +24,37 @@ def verdict(effect: float, cost: float) -> tuple[str, float]:
     return "buys" if effect > 0 else "saves", cost / effect
 
 
-def increments(comparison: Comparison) -> pd.DataFrame:
-    """A row per pair of strategies, with an `Estimate` for each of cost, effect and net benefit."""
+def increments(comparison: Comparison, keys: Sequence[str]) -> pd.DataFrame:
+    """A row per pair: the rule and each arm against the reference, and then the rule against each other arm.
+
+    Each has the difference per patient in cost, effect and net benefit, and `icer = Δ cost / Δ effect`.
+    """
+    others = comparison.arms[1:]
+    pairs = [(strategy, REFERENCE) for strategy in (RULE, *others)] + [(RULE, arm) for arm in others]
     rows = []
-    for strategy, against in PAIRS:
+    for strategy, against in pairs:
         cost, effect, nmb = (comparison.difference(name, strategy, against) for name in ("cost", "effect", "nmb"))
-        rows.append((strategy, against, cost, effect, nmb, *verdict(effect.estimate, cost.estimate)))
-    return pd.DataFrame(rows, columns=["strategy", "against", "cost", "effect", "nmb", "verdict", "icer"])
+        row = {"strategy": keys[strategy], "against": keys[against]}
+        where, icer = verdict(effect.estimate, cost.estimate)
+        rows.append(
+            row | cost.named("cost") | effect.named("effect") | nmb.named("nmb") | {"verdict": where, "icer": icer}
+        )
+    return pd.DataFrame(rows)
 
 
 def acceptability(comparison: Comparison) -> Array:
-    """The share of resamples in which each strategy has the highest net benefit."""
-    winners = best_strategy(comparison.nmb[1:])
-    return np.bincount(winners, minlength=3) / len(winners)
+    """The share of resamples in which each strategy has the highest net benefit, shape (arms + 1,).
+
+    A tie goes to a single arm, not to a rule that mimics it.
+    """
+    draws = comparison.nmb[1:]
+    return np.bincount(draws.argmax(axis=1), minlength=draws.shape[1]) / len(draws)
 
 
 def value_of_information(comparison: Comparison) -> float:
-    """The expected value of perfect information, per patient, about which of the three strategies is best."""
+    """The expected value of perfect information about which strategy is best, in money per patient.
+
+    It is `mean(best net benefit in each resample) − best mean net benefit`, over all the arms and the rule.
+    """
     draws = comparison.nmb[1:]
     return float((draws.max(axis=1) - draws[:, draws.mean(axis=0).argmax()]).mean())

@@ -1,5 +1,6 @@
 """Everything that the app and the report can show of one analysis, each part computed when first asked for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,11 @@ from ceitr_core.evaluation.importance import importance
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.share import Relearned, relearn
 from ceitr_core.policy.alternatives import Alternative, other_methods, other_settings, try_alternatives
+from ceitr_core.policy.budget import Allocation, Budget, allocate
+from ceitr_core.policy.frontier import frontier
+from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.short_rule import ShortRule, short_rule
-from ceitr_core.policy.strategies import compare
+from ceitr_core.policy.strategies import MEASURES, REFERENCE, RULE, arms_in_order, compare, strategy_keys
 from ceitr_core.policy.subgroups import subgroups
 from ceitr_core.policy.sweep import grid, sweep
 from ceitr_core.rules.rule import Rule
@@ -29,43 +33,78 @@ class Findings:
 
     def __init__(self, held_out: HeldOut) -> None:
         self.held_out, self.scoring = held_out, held_out.crossfit.scoring
-        self.cohort: Cohort = held_out.crossfit.cohort
+        self.cohort: Cohort = held_out.cohort
         self.settings: Settings = _filled_in(held_out)
         self.warnings: list[Notice] = check(held_out.crossfit, held_out.settings)
         self.comparison = compare(held_out)
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
-        self.memo = Memo(30)
+        self.keys = strategy_keys(self.cohort.arm_labels)
+        self.memo = Memo(60)
 
     def rule(self) -> Rule:
         """The final rule, learned from everyone."""
         crossfit, settings = self.held_out.crossfit, self.settings
         return self.memo.get("rule", lambda: crossfit.learn(len(crossfit.folds), settings.wtp, settings.trees))
 
+    def recommender(self) -> Recommender:
+        """The final rule, with all that applying it to new patients needs."""
+        return Recommender.of(self.rule(), self.cohort, self.settings, self.comparison.tailoring_pays)
+
     def patients(self) -> pd.DataFrame:
-        benefit = self.memo.get("benefit", lambda: self.rule().benefit(self.held_out.crossfit.trainer.values))
-        return self.by_patient(
-            recommend=(benefit > 0).astype(int),
-            recommend_cv=self.held_out.treated.astype(int),
-            benefit=benefit,
-        )
+        final = self.memo.get("final", lambda: self.recommender().recommend(self.held_out.crossfit.trainer.values))
+        columns = {"recommend": final["recommend"], "recommend_cv": self.held_out.arm, "benefit": final["benefit"]}
+        if self.cohort.roles.arms or self.cohort.arm_count > 2:
+            labels = np.array(self.cohort.arm_labels, dtype=object)
+            columns |= {"arm": labels[final["recommend"]], "arm_cv": labels[self.held_out.arm]}
+        return self.by_patient(**columns, **final.filter(regex="^benefit_"))
 
     def by_patient(self, **columns: object) -> pd.DataFrame:
         """Ids and per-patient columns, in the order of the user's file."""
-        table = pd.DataFrame({"id": self.cohort.ids, **columns})
+        table = pd.DataFrame({"id": self.cohort.given_ids, **columns})
         return table.iloc[np.argsort(self.cohort.file_position)].reset_index(drop=True)
 
     def relearned(self, progress: Progress = silent) -> Relearned:
         return relearn(self.held_out.crossfit, self.settings, progress)
 
+    def share(self, arms: Sequence[int], progress: Progress = silent) -> Estimate:
+        """The share of patients to whom the rule gives one of `arms`."""
+        estimate = float(self.comparison.shares[list(arms)].sum())
+        return self.memo.get(("share", *arms), lambda: self.relearned(progress).interval(estimate, arms))
+
     def treated_share(self, progress: Progress = silent) -> Estimate:
-        return self.memo.get("share", lambda: self.relearned(progress).interval(self.comparison.treated_share))
+        return self.share(self.comparison.arms[1:], progress)
+
+    def strategies(self, share_intervals: bool, progress: Progress = silent) -> pd.DataFrame:
+        comparison, rows = self.comparison, []
+        for strategy in [RULE] * self.can_tailor + arms_in_order(self.cohort.arm_count):
+            arms = comparison.arms[1:] if strategy == RULE else [strategy]
+            share = Estimate(float(comparison.shares[list(arms)].sum()))
+            if share_intervals and self.can_tailor:
+                share = self.share(arms, progress)
+            treated = share if strategy == RULE else Estimate(float(strategy != REFERENCE))
+            row = {"strategy": self.keys[strategy], **treated.named("treated_share")}
+            for measure in MEASURES:
+                row |= comparison.mean(measure, strategy).named(measure)
+            rows.append(row | share.named("share"))
+        return pd.DataFrame(rows).merge(self.frontier()[["strategy", "status", "icer"]], on="strategy")
+
+    def frontier(self) -> pd.DataFrame:
+        return frontier(self.comparison, self.keys, with_rule=self.can_tailor)
+
+    def allocation(self, budget: Budget) -> Allocation:
+        return self.memo.get(("budget", budget), lambda: allocate(self.held_out, budget))
+
+    def patients_within(self, budget: Budget) -> pd.DataFrame:
+        arm = self.allocation(budget).arm
+        labels = {"arm": np.array(self.cohort.arm_labels, dtype=object)[arm]} if self.cohort.arm_count > 2 else {}
+        return self.by_patient(treated_within_budget=(arm > 0).astype(int), **labels)
 
     def importance(self, progress: Progress = silent) -> pd.DataFrame:
         return self.memo.get("importance", lambda: importance(self.held_out, progress))
 
     def conditional_importance(self, progress: Progress = silent) -> pd.DataFrame | None:
         """None for a method that has no trees to make the grid."""
-        if self.settings.learner not in ("CRF", "DT"):
+        if not self.settings.grows_trees:
             return None
         return self.memo.get("conditional", lambda: importance(self.held_out, progress, self.importance()))
 
@@ -98,10 +137,10 @@ class Findings:
 
 
 def _filled_in(held_out: HeldOut) -> Settings:
-    settings, cohort = held_out.settings, held_out.crossfit.cohort
+    settings, cohort = held_out.settings, held_out.cohort
     settings = replace(settings, effect_unit=settings.effect_unit or cohort.effect_unit)
     if cohort.untimed:
         return replace(settings, width=None)
-    edges = held_out.crossfit.scoring.scorer.parts.edges
+    edges = held_out.edges
     regular = np.allclose(np.diff(edges)[:-1], edges[1])
     return replace(settings, horizon=edges[-1], width=edges[1] if regular else None)

@@ -3,26 +3,40 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ceitr_core.common import Array
+from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.crossfit import HeldOut
-from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.estimates import Estimate, smallest_of
 from ceitr_core.evaluation.stability import learning_noise, probe_rows
 from ceitr_core.parallel import map_threads
+from ceitr_core.policy.criteria import Path, conditions
+from ceitr_core.rules.benefits import under
 from ceitr_core.rules.rule import Rule
-from ceitr_core.rules.short import ShortTree, Split, decide, imitate
+from ceitr_core.rules.short import ShortTree, decide, imitate
 
-Path = tuple[tuple[Split, bool], ...]
-"""The questions on the way to a leaf, and whether each was answered by going left."""
-
+DEPTHS = (1, 2, 3)
 _MOST_ROWS = 5000
 
 
 @dataclass(frozen=True)
 class Leaf:
+    """One group of the short rule. Its figures are mean held-out scores, in money per patient.
+
+    Attributes:
+        arm: What the group is given.
+        runner_up: Of the other arms, the one with the group's highest net benefit.
+        lead: The net benefit of `arm` over `runner_up`.
+        benefit: The net benefit over the reference of `arm` or, if that is the reference, of `runner_up`. With
+            two arms, it is always the extra net benefit of treating.
+    """
+
     path: Path
-    treat: bool
+    arm: int
     patients: int
+    runner_up: int
+    lead: Estimate
     benefit: Estimate
 
 
@@ -31,51 +45,84 @@ class ShortRule:
     """`tree` and its `leaves` come from everyone. `given_up` and `gain` come from each fold's own short rule.
 
     Attributes:
+        covariates: Those that the tree's questions refer to.
         given_up: Net benefit per patient, against the full rule.
-        gain: Net benefit per patient, over the better uniform strategy.
+        gain: Net benefit per patient, over the best single arm.
     """
 
     tree: ShortTree
+    covariates: Covariates
     leaves: list[Leaf]
     given_up: Estimate
     gain: Estimate
 
+    def describe(self, leaf: Leaf) -> str:
+        return " and ".join(conditions(leaf.path, self.covariates)) or "Everyone"
+
+    def table(self, labels: tuple[str, ...]) -> pd.DataFrame:
+        rows = [
+            {"group": self.describe(leaf), "recommend": leaf.arm, "patients": leaf.patients}
+            | leaf.benefit.named("nmb")
+            | {"arm": labels[leaf.arm], "runner_up": labels[leaf.runner_up]}
+            | leaf.lead.named("lead")
+            for leaf in self.leaves
+        ]
+        return pd.DataFrame(rows)
+
 
 def short_rule(held_out: HeldOut, final: Rule, depth: int) -> ShortRule:
-    crossfit, cohort, realised = held_out.crossfit, held_out.cohort, held_out.each_realised
+    """Imitate each fold's rule, and the `final` one, by a tree of at most `depth` questions."""
+    if depth not in DEPTHS:
+        raise InputError(f"A short rule asks 1, 2 or 3 questions; --depth is {depth}.")
+    crossfit, cohort = held_out.crossfit, held_out.cohort
     values, rules = crossfit.trainer.values, [*held_out.rules, final]
 
     def shorten(index: int) -> ShortTree:
         rows = crossfit.scoring.training_rows[index]
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
-        benefit = cohort.weights[rows] * rules[index].benefit(values[rows])
-        return imitate(values[rows], crossfit.trainer.binned.take(rows), benefit, depth)
+        benefits = cohort.weights[rows, None] * rules[index].benefits(values[rows])
+        return imitate(values[rows], crossfit.trainer.binned.take(rows), benefits, depth)
 
     *trees, tree = map_threads(shorten, range(len(rules)), held_out.settings.jobs)
-    treated = np.empty(len(values))
-    for fold in crossfit.folds:
-        treated[crossfit.held_out(fold)] = decide(trees[fold], values[crossfit.held_out(fold)])
-    differences = np.column_stack([held_out.treated - treated, treated - (cohort.mean(held_out.realised) > 0)])
-    columns = np.column_stack([differences, np.ones(len(values))]) * realised[..., None]
-    given_up, gain, increments = held_out.bootstrap.means(columns).T
-    probed = np.array([decide(each, values[probe_rows(len(values))]) for each in trees], dtype=float)
-    given_up += learning_noise(increments, held_out.probe_treated - probed) * differences[:, 0].any()
-    gain += learning_noise(increments, probed) * differences[:, 1].any()
-
-    found = _leaves(tree, values, np.ones(len(values), dtype=bool), ())
-    means = held_out.bootstrap.group_means(realised, np.column_stack([members for _, _, members in found]))
-    leaves = [
-        Leaf(path, treat, int(members.sum()), Estimate.of(mean))
-        for (path, treat, members), mean in zip(found, means.T, strict=True)
-    ]
-    return ShortRule(tree, leaves, Estimate.of(given_up), Estimate.of(gain))
+    groups = _groups(tree, values, np.ones(len(values), dtype=bool), ())
+    leaves = [_leaf(held_out, *group) for group in groups]
+    return ShortRule(tree, crossfit.trainer.covariates, leaves, *_held_out_value(held_out, trees))
 
 
-def _leaves(tree: ShortTree, values: Array, members: Array, path: Path) -> list[tuple[Path, bool, Array]]:
-    if isinstance(tree, bool):
+def _held_out_value(held_out: HeldOut, trees: list[ShortTree]) -> tuple[Estimate, Estimate]:
+    """What the folds' short rules give up against their full ones, and gain over the best single arm."""
+    crossfit, realised = held_out.crossfit, held_out.each_realised
+    values = crossfit.trainer.values
+    given = np.empty(len(values), dtype=int)
+    for fold, tree in enumerate(trees):
+        given[crossfit.held_out(fold)] = decide(tree, values[crossfit.held_out(fold)])
+    probed = held_out.indicators(np.array([decide(tree, values[probe_rows(len(values))]) for tree in trees]))
+
+    short = under(realised, given)[..., None]
+    means = held_out.bootstrap.means(np.dstack([short - realised, under(realised, held_out.arm)[..., None] - short]))
+    gains, given_up = means[:, :-1], means[:, -1]
+    by_arm = -gains  # up to a term that all arms share
+    if (given != held_out.arm).any():
+        given_up = given_up + learning_noise(by_arm, held_out.probe_given - probed)
+    if (given != given[0]).any():
+        gains = gains + learning_noise(by_arm, probed)[:, None]
+    return Estimate.of(given_up), smallest_of(gains)
+
+
+def _leaf(held_out: HeldOut, path: Path, arm: int, members: Array) -> Leaf:
+    inside = members[:, None]
+    by_arm = held_out.bootstrap.ratios(inside * held_out.each_realised, inside)
+    runner_up = max((other for other in range(by_arm.shape[1]) if other != arm), key=lambda other: by_arm[0, other])
+    lead, benefit = by_arm[:, arm] - by_arm[:, runner_up], by_arm[:, arm or runner_up]
+    return Leaf(path, arm, int(members.sum()), runner_up, Estimate.of(lead), Estimate.of(benefit))
+
+
+def _groups(tree: ShortTree, values: Array, members: Array, path: Path) -> list[tuple[Path, int, Array]]:
+    """Each leaf's path, arm and members."""
+    if isinstance(tree, int):
         return [(path, tree, members)]
     left = tree.goes_left(values)
     return [
-        *_leaves(tree.left, values, members & left, (*path, (tree, True))),
-        *_leaves(tree.right, values, members & ~left, (*path, (tree, False))),
+        *_groups(tree.left, values, members & left, (*path, (tree, True))),
+        *_groups(tree.right, values, members & ~left, (*path, (tree, False))),
     ]

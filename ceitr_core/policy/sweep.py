@@ -11,15 +11,7 @@ from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.evaluation.crossfit import HeldOut, hold_out
 from ceitr_core.evaluation.share import band_refits, relearn
 from ceitr_core.policy.economics import acceptability, value_of_information
-from ceitr_core.policy.strategies import (
-    RULE,
-    STRATEGIES,
-    TREAT_ALL,
-    TREAT_NONE,
-    Comparison,
-    best_strategy,
-    compare,
-)
+from ceitr_core.policy.strategies import RULE, Comparison, compare, strategy_keys
 
 _POINTS = 11
 
@@ -40,25 +32,26 @@ def grid(low: float, high: float, current: float) -> list[float]:
 
 
 def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progress = silent) -> pd.DataFrame:
-    """A row per willingness to pay. The share treated has an interval only with `bands`, which is slower."""
-    crossfit, rows = held_out.crossfit, []
+    """A row per willingness to pay and strategy (`Analysis.sweep` lists the columns).
+
+    Shares have intervals only with `bands`, which is slower.
+    """
+    keys, rows = strategy_keys(held_out.cohort.arm_labels), []
     for index, wtp in enumerate(wtps):
         report = part_of(progress, index / len(wtps), (index + 1) / len(wtps))
         refits = band_refits(held_out.settings) if bands else 0
-        settings = replace(held_out.settings, wtp=wtp, refits=refits)
         comparison = _comparison_at(held_out, wtp, report)
-        share = relearn(crossfit, settings, report).interval(comparison.treated_share)
-        row: dict[str, object] = {"wtp": wtp, **share.named("treated_share")}
-        for uniform in (TREAT_ALL, TREAT_NONE):
-            row |= comparison.difference("nmb", RULE, uniform).named(f"gain_over_{STRATEGIES[uniform]}")
-        row |= {f"chance_{name}": chance for name, chance in zip(STRATEGIES, acceptability(comparison), strict=True)}
-        rows.append(
-            row
-            | {
-                "frontier": STRATEGIES[best_strategy(comparison.nmb[0])],
-                "evpi": value_of_information(comparison),
-            }
-        )
+        relearned = relearn(held_out.crossfit, replace(held_out.settings, wtp=wtp, refits=refits), report)
+        shares = [relearned.interval(share, [arm]) for arm, share in enumerate(comparison.shares)]
+        shares.append(relearned.interval(comparison.treated_share, comparison.arms[1:]))
+        gains = [*(comparison.difference("nmb", RULE, arm) for arm in comparison.arms), comparison.gain]
+        chances, evpi = acceptability(comparison), value_of_information(comparison)
+        for strategy, key in enumerate(keys):
+            row = {"wtp": wtp, "strategy": key, "nmb": comparison.nmb[0, strategy]}
+            row |= shares[strategy].named("share") | gains[strategy].named("gain")
+            rows.append(
+                row | {"chance": chances[strategy], "best": strategy == comparison.nmb[0].argmax(), "evpi": evpi}
+            )
     return pd.DataFrame(rows)
 
 

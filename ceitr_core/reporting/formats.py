@@ -4,12 +4,10 @@ import math
 import re
 from dataclasses import dataclass
 
-from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import exact
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.settings import Settings
 
-STRATEGY_NAMES = ("Tailored rule", "Treat everyone", "Treat no one")
-STRATEGY_PHRASES = ("the tailored rule", "treating everyone", "treating no one")
 _LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _PLURALS = {"QALY": "QALYs", "life-year": "life-years", "unit of effect": "units of effect"}
 
@@ -32,10 +30,6 @@ def unbroken(text: str) -> str:
     return re.sub(r"−(?=\D)", "−\u2060", text)
 
 
-def exact(value: float) -> str:
-    return f"{value:,.12g}".replace("-", "−")
-
-
 def percent(share: float) -> str:
     """Never '0%' or '100%' unless it is."""
     return "<1%" if 0 < share <= 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
@@ -53,11 +47,6 @@ def duration(years: float) -> str:
         if years < 0.99 and abs((count := years * per_year) - round(count)) < 0.02 * count:
             return f"{round(count)} {unit}{'s' * (round(count) != 1)}"
     return f"{years:.3g} year{'s' * (f'{years:.3g}' != '1')}"
-
-
-def arm_names(cohort: Cohort) -> tuple[str, str]:
-    control, treated = cohort.arm_labels
-    return f"Control ({control})", f"Treated ({treated})"
 
 
 def places_of(value: Estimate) -> int:

@@ -17,6 +17,8 @@ GLOSSARY = {
     "Discounting": "Counting later costs and health for less, by a yearly rate.",
     "ICER": "Incremental cost-effectiveness ratio: the extra cost of one more unit of health. A strategy "
     "dominates if it gives more health for less money.",
+    "Frontier": "The arms that are the best choice at some willingness to pay. An arm is off it if another gives as "
+    "much health for less (dominated), or if a mix of two others does (extendedly dominated).",
     "Value of information": "The expected value of perfect information (EVPI): the most that further research "
     "could be worth, per patient, by showing which strategy is best.",
     "Propensity": "A patient's chance of having been treated, given their characteristics.",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.roles import flag
-from ceitr_core.common import counted
+from ceitr_core.common import counted, listed
 from ceitr_core.policy.findings import Findings
 from ceitr_core.reporting.formats import Units, duration
 from ceitr_core.settings import Settings, recorded
@@ -77,6 +77,13 @@ def _chance_of_treatment(cohort: Cohort) -> str:
     return f"{'an estimated' if cohort.propensity is None else 'a known'} chance of treatment"
 
 
+def _comparators(cohort: Cohort) -> str:
+    reference, *others = (f"'{label}'" for label in cohort.arm_labels)
+    if len(others) == 1:
+        return f"{others[0]} for those whom a rule selects, for everyone, or for no one (who then get {reference})"
+    return f"Each of {listed([f'{reference} (the reference)', *others])} for everyone, or the one that a rule selects"
+
+
 def _missing_data(cohort: Cohort) -> str:
     at_random = "Censoring, dropout and blanks are taken to be at random, given the arm, baseline and recorded history"
     if cohort.imputations:
@@ -87,14 +94,13 @@ def _missing_data(cohort: Cohort) -> str:
 def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
     cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
     unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
-    intervals = counted(len(findings.scoring.scorer.parts.edges) - 1, "interval")
+    intervals = counted(len(findings.scoring.parts.edges) - 1, "interval")
     splits = findings.scoring.splits
     method = settings.method + " as published" * settings.as_published
     items = {
         "Population": f"{cohort.description}, from {origin.file}"
         + f", weighted by '{cohort.roles.weights}'" * (cohort.sampling_weights is not None),
-        "Comparators": f"'{cohort.arm_labels[1]}' for those whom a rule selects, for everyone, or for no one "
-        f"(who then get '{cohort.arm_labels[0]}')",
+        "Comparators": _comparators(cohort),
         "Perspective": settings.perspective or "Not stated",
         "Time horizon": duration(settings.horizon) if settings.horizon else "The period that the totals cover",
         "Discount rates": f"Costs {100 * settings.discount_cost:g}% and "

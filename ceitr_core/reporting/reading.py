@@ -4,19 +4,26 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.costing import SUMMED
+from ceitr_core.common import listed
 from ceitr_core.files.table import quoted
 from ceitr_core.reporting.formats import Units, duration, number
 
 
 def how_it_was_read(cohort: Cohort) -> dict[str, str]:
-    (control, treated), sizes = cohort.arm_labels, np.bincount(cohort.arm)
     return {
-        "Arms": f"Treated: '{treated}' ({sizes[1]:,} patients). Control: '{control}' ({sizes[0]:,}). "
-        f"From '{cohort.roles.treatment}'.",
+        "Arms": f"{_arms(cohort)} From '{cohort.roles.treatment}'.",
         "Cost": _cost(cohort),
         "Effect": _effect(cohort),
         "Follow-up": _follow_up(cohort),
     }
+
+
+def _arms(cohort: Cohort) -> str:
+    labels, sizes = cohort.arm_labels, np.bincount(cohort.arm)
+    if cohort.arm_count == 2:
+        return f"Treated: '{labels[1]}' ({sizes[1]:,} patients). Control: '{labels[0]}' ({sizes[0]:,})."
+    others = listed(f"'{label}' ({size:,})" for label, size in zip(labels[1:], sizes[1:], strict=True))
+    return f"Reference: '{labels[0]}' ({sizes[0]:,} patients). Compared with {others}."
 
 
 def _cost(cohort: Cohort) -> str:

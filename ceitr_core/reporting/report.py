@@ -7,15 +7,25 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
+from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.common import Progress, part_of, silent
-from ceitr_core.policy.budget import Budget, allocate
+from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.findings import Findings
-from ceitr_core.policy.sweep import default_range, grid
+from ceitr_core.policy.sweep import grid
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures.style import PLOT_CONFIG
 from ceitr_core.reporting.formats import Units, unbroken
 from ceitr_core.reporting.glossary import GLOSSARY
-from ceitr_core.reporting.panels import agreement, benefit, decision, economics, robustness
+from ceitr_core.reporting.panels import (
+    agreement,
+    alternatives,
+    benefit,
+    budget,
+    curves,
+    decision,
+    economics,
+    robustness,
+)
 from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.reporting.provenance import Origin, methods_table
 
@@ -37,67 +47,63 @@ class Contents:
             grid(*self.wtp_range, current=0)  # refuses a bad range before the analysis starts
 
 
-def gather(findings: Findings, origin: Origin, contents: Contents, progress: Progress = silent) -> Sections:
+def gather(analysis: Analysis, origin: Origin, contents: Contents, progress: Progress = silent) -> Sections:
     """Every panel of the report, by section."""
-    share, importance = findings.treated_share(part_of(progress, 0, 0.1)), findings.importance()
-    low, high = contents.wtp_range or default_range(findings.settings.wtp)
-    sweep = findings.sweep(low, high, True, part_of(progress, 0.1, 0.55))
+    findings, (low, high) = findings_of(analysis), contents.wtp_range or (None, None)
+    strategies = decision.strategies(analysis, progress=part_of(progress, 0, 0.1))
+    sweep = analysis.sweep(low, high, progress=part_of(progress, 0.1, 0.55))
     settings_tried = findings.other_settings(part_of(progress, 0.55, 0.85))
     sections: dict[str, list[Panel | None]] = {
         "The decision": [
-            decision.strategies(findings, share),
-            economics.increments(findings),
-            decision.cost_categories(findings.cohort, Units.of(findings.settings)),
-            decision.mean_uncertainty(findings),
+            strategies,
+            economics.frontier(analysis),
+            economics.increments(analysis),
+            decision.cost_categories(analysis.cohort, Units.of(analysis.settings)),
+            decision.mean_uncertainty(analysis),
         ],
         "Who benefits": [],
-        "Willingness to pay": [economics.plane(findings), economics.share_curve(findings, sweep)],
+        "Willingness to pay": [economics.plane(analysis), curves.shares(analysis, sweep)],
         "Budget": [],
         "Robustness": [
-            decision.arms(findings.cohort, findings.settings.horizon),
+            decision.arms(analysis.cohort, analysis.settings.horizon),
             agreement.does_it_agree(findings),
             agreement.who_is_missing(findings),
             *robustness.data_checks(findings),
-            robustness.other_settings(findings, settings_tried),
+            alternatives.other_settings(findings, settings_tried),
         ],
     }
     if findings.can_tailor:
-        sections["The decision"].append(decision.gain_uncertainty(findings))
-        sections["Who benefits"] += _who_benefits(findings, importance, contents.depth)
-        sections["Willingness to pay"].append(economics.gain_curves(findings, sweep))
+        sections["The decision"].append(decision.gain_uncertainty(analysis))
+        sections["Who benefits"] += _who_benefits(analysis, contents.depth)
+        sections["Willingness to pay"].append(curves.gains(analysis, sweep))
     sections["Willingness to pay"] += [
-        economics.acceptability(findings, sweep),
-        economics.value_of_information(findings, sweep),
+        curves.acceptability(analysis, sweep),
+        curves.value_of_information(analysis, sweep),
     ]
     if contents.budget is not None:
-        allocation = allocate(findings.held_out, contents.budget)
-        sections["Budget"] += [
-            economics.budget(findings, allocation),
-            economics.budget_profile(findings, allocation),
-        ]
+        sections["Budget"] += [panel(analysis, contents.budget) for panel in (budget.purchases, budget.who_is_treated)]
     if contents.compare_methods:
-        sections["Robustness"].append(
-            robustness.other_methods(findings, findings.other_methods(part_of(progress, 0.85, 1)))
-        )
+        methods_tried = findings.other_methods(part_of(progress, 0.85, 1))
+        sections["Robustness"].append(alternatives.other_methods(findings, methods_tried))
     methods = methods_table(findings, origin)
     sections["Methods"] = [Panel("methods", "Settings for reporting under CHEERS 2022", table=methods, data=methods)]
     return {title: [panel for panel in panels if panel] for title, panels in sections.items() if panels}
 
 
-def _who_benefits(findings: Findings, importance: pd.DataFrame, depth: int) -> list[Panel]:
-    ranked = list(importance.index)
+def _who_benefits(analysis: Analysis, depth: int) -> list[Panel]:
+    ranked = list(analysis.importance()["covariate"])
     panels = [
-        benefit.short_rule(findings, depth),
-        benefit.short_rule_groups(findings, depth),
-        decision.importance(findings, importance),
+        benefit.short_rule(analysis, depth),
+        benefit.short_rule_groups(analysis, depth),
+        decision.importance(analysis),
     ]
-    if (conditional := findings.conditional_importance()) is not None:
-        panels.append(decision.importance(findings, conditional, conditional=True))
+    if analysis.settings.grows_trees:
+        panels.append(decision.importance(analysis, conditional=True))
     if len(ranked) > 1:
-        panels.append(benefit.map_of(findings, ranked[0], ranked[1]))
-    barred = [name for name in findings.cohort.covariates.names if name not in ranked]
-    subgroups = [benefit.subgroups(findings, name) for name in (ranked[:3] + barred)[:_MOST_SUBGROUPS]]
-    return [*panels, benefit.predicted(findings), benefit.realised(findings), *subgroups]
+        panels.append(benefit.map_of(analysis, ranked[0], ranked[1]))
+    barred = [name for name in analysis.cohort.covariates.names if name not in ranked]
+    subgroups = [benefit.subgroups(analysis, name) for name in (ranked[:3] + barred)[:_MOST_SUBGROUPS]]
+    return [*panels, benefit.predicted(analysis), benefit.realised(analysis), *subgroups]
 
 
 def as_html(findings: Findings, origin: Origin, sections: Sections) -> bytes:

@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 import zipfile
 from pathlib import Path
 
@@ -15,14 +14,14 @@ from ceitr_core.reporting.provenance import Origin
 from ceitr_core.reporting.report import Contents, as_html, as_tables, gather
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from ceitr_core.saved.rule_file import read_rule, write_rule
-from ceitr_core.saved.saved_rule import SavedRule
 from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.saved.writing import write_files
 
 _TABLES = """
     agreement arms balance budget budget_profile censoring_weights conditional_importance cost_categories
-    cumulative_cost decision_map effective_sizes importance increments methods missing other_methods other_settings
-    overlap realised_benefit short_rule short_rule_value strategies subgroups survival warnings willingness_to_pay
+    cumulative_cost decision_map effective_sizes frontier importance increments methods missing other_methods
+    other_settings overlap realised_benefit short_rule short_rule_value strategies subgroups survival warnings
+    willingness_to_pay
 """
 REPORT_FILES = (
     "report.html",
@@ -37,7 +36,7 @@ def basic_files(analysis: Analysis) -> dict[str, bytes]:
     return {
         "summary.json": json.dumps(analysis.summary(), indent=2, allow_nan=False).encode(),
         "patients.csv": as_csv(analysis.patients()),
-        "rule.json": write_rule(SavedRule.of(findings_of(analysis))),
+        "rule.json": write_rule(findings_of(analysis).recommender()),
     }
 
 
@@ -45,7 +44,7 @@ def report_files(
     analysis: Analysis, origin: Origin, contents: Contents, progress: Progress = silent
 ) -> dict[str, bytes]:
     findings = findings_of(analysis)
-    sections = gather(findings, origin, contents, progress)
+    sections = gather(analysis, origin, contents, progress)
     tables = as_tables(findings, sections)
     return {
         "report.html": as_html(findings, origin, sections),
@@ -64,7 +63,16 @@ def as_zip(files: dict[str, bytes]) -> bytes:
 
 
 def save_results(analysis: Analysis, folder: str | Path, *, report: bool = True) -> None:
-    """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv and rule.json."""
+    """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv and rule.json.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from ceitr_core import analyze, load_cohort, save_results
+        >>> analysis = analyze(load_cohort("sample_data/synthetic_small_trial.csv"))
+        >>> save_results(analysis, "results", report=False)
+        >>> sorted(file.name for file in Path("results").iterdir())
+        ['patients.csv', 'rule.json', 'summary.json']
+    """
     files = basic_files(analysis) | (report_files(analysis, Origin(), Contents()) if report else {})
     write_files(Path(folder), files, REPORT_FILES)
 
@@ -73,8 +81,12 @@ def apply_rule(rule: str | Path, data: Source) -> pd.DataFrame:
     """Recommend for new patients by a saved rule.json: the columns of `ceitr apply --details`.
 
     Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.
+
+    Examples:
+        >>> from ceitr_core import analyze, apply_rule, load_cohort, save_results
+        >>> trial = "sample_data/synthetic_paper_scenario.csv"
+        >>> save_results(analyze(load_cohort(trial)), "results", report=False)
+        >>> apply_rule("results/rule.json", trial).columns.tolist()[:3]
+        ['id', 'recommend', 'benefit']
     """
-    table, notices = read_rule(rule).apply(data)
-    for notice in notices:
-        warnings.warn(notice.text, stacklevel=2)
-    return table
+    return read_rule(rule).predict(data)

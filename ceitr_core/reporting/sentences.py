@@ -1,59 +1,63 @@
 """Results in plain sentences. All are plain text: whoever shows them must escape them."""
 
-import math
-
+import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort.cohort import Cohort, Covariates
-from ceitr_core.common import counted
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import counted, listed
+from ceitr_core.files.table import quoted
 from ceitr_core.policy.budget import Allocation
 from ceitr_core.policy.findings import Findings
-from ceitr_core.policy.short_rule import Path, ShortRule
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
-from ceitr_core.reporting.formats import STRATEGY_PHRASES, Units, exact, percent
+from ceitr_core.policy.frontier import DOMINATED, EXTENDEDLY, FRONTIER
+from ceitr_core.policy.short_rule import ShortRule
+from ceitr_core.policy.strategies import Comparison
+from ceitr_core.reporting.formats import Units, percent
+from ceitr_core.reporting.names import Names
 
 
 def understood(cohort: Cohort) -> str:
-    control, treated = cohort.arm_labels
+    reference, *others = cohort.arm_labels
+    arms = f"Treated: '{others[0]}'; control: '{reference}'"
+    if len(others) > 1:
+        arms = f"Reference: '{reference}'; compared with {quoted(others, len(others))}"
     return (
-        f"{cohort.description}. Treated: '{treated}'; control: '{control}'. The effect is in "
+        f"{cohort.description}. {arms}. The effect is in "
         f"{Units('', cohort.effect_unit).effects}, with {counted(len(cohort.covariates.names), 'covariate')}."
     )
 
 
 def decision(findings: Findings) -> tuple[str, str]:
     """The headline, and what must be added to it (often nothing)."""
-    facts = (findings.comparison, Units.of(findings.settings), findings.can_tailor)
+    facts = (findings.comparison, Names.of(findings.cohort), Units.of(findings.settings), findings.can_tailor)
     return headline(*facts), qualification(*facts)
 
 
-def headline(comparison: Comparison, units: Units, can_tailor: bool) -> str:
-    at, uniform = f"At {units.price(comparison.wtp)}", comparison.better_uniform
+def headline(comparison: Comparison, names: Names, units: Units, can_tailor: bool) -> str:
+    at, (best, runner_up, *_) = f"At {units.price(comparison.wtp)}", comparison.ranked_arms
     if comparison.tailoring_pays:
-        gain = units.phrase(
-            comparison.difference("nmb", RULE, uniform), f"per patient over {STRATEGY_PHRASES[uniform]}"
-        )
-        return f"{at}, treat {percent(comparison.treated_share)} of patients; this gains {gain}."
-    other = TREAT_ALL + TREAT_NONE - uniform
-    gain = units.phrase(comparison.difference("nmb", uniform, other), f"per patient over {STRATEGY_PHRASES[other]}")
-    reason = "the data show no reliable gain from individualising" if can_tailor else "with nothing to tailor on"
-    return f"{at}, {reason}{':' if can_tailor else ','} prefer {STRATEGY_PHRASES[uniform]}, which gains {gain}."
+        rival = names.phrases[best] + ", the best single arm" * names.several
+        gain = units.phrase(comparison.gain, f"per patient over {rival}")
+        return f"{at}, {names.giving(comparison.shares.tolist())}; this gains {gain}."
+    rival = names.phrases[runner_up] + ", the next best" * names.several
+    lead = units.phrase(comparison.difference("nmb", best, runner_up), f"per patient over {rival}")
+    reason = "the data show no reliable gain from individualising:" if can_tailor else "with nothing to tailor on,"
+    return f"{at}, {reason} prefer {names.phrases[best]}, which gains {lead}."
 
 
-def qualification(comparison: Comparison, units: Units, can_tailor: bool) -> str:
-    """What a headline that names a uniform strategy leaves unsaid."""
+def qualification(comparison: Comparison, names: Names, units: Units, can_tailor: bool) -> str:
+    """What a headline that names a single arm leaves unsaid."""
     if comparison.tailoring_pays:
         return ""
-    uniform, said = comparison.better_uniform, []
-    if comparison.difference("nmb", TREAT_ALL, TREAT_NONE).sign == 0:
-        said.append("That interval includes zero, so the choice between everyone and no one is itself uncertain.")
-    if can_tailor and comparison.treated_share == (uniform == TREAT_ALL):
-        said.append(f"The rule itself comes to {STRATEGY_PHRASES[uniform]}.")
+    (best, runner_up, *_), said = comparison.ranked_arms, []
+    if comparison.difference("nmb", best, runner_up).sign == 0:
+        between = "those two arms" if names.several else "everyone and no one"
+        said.append(f"That interval includes zero, so the choice between {between} is itself uncertain.")
+    if can_tailor and comparison.shares[best] == 1:
+        said.append(f"The rule itself comes to {names.phrases[best]}.")
     elif can_tailor:
-        gain = units.phrase(comparison.difference("nmb", RULE, uniform))
         said.append(
-            f"The rule would treat {percent(comparison.treated_share)} of patients; against "
-            f"{STRATEGY_PHRASES[uniform]}, its gain is {gain}."
+            f"The rule would {names.giving(comparison.shares.tolist())}; against {names.phrases[best]}, its gain is "
+            f"{units.phrase(comparison.gain)}."
         )
     return " ".join(said)
 
@@ -66,18 +70,50 @@ def icer(verdict: str, ratio: float, units: Units) -> str:
     return {"same": "No difference", "dominates": "Dominates", "dominated": "Dominated"}[verdict]
 
 
-def patient(row: pd.Series, wtp: float, units: Units, unknown: int) -> list[str]:
-    """The recommendation in a row of `SavedRule.recommend`, and then its reasons."""
-    return [
-        f"{'Treat' if row['recommend'] else 'Do not treat'} at {units.price(wtp)}",
-        f"The predicted extra net benefit of treating is {units.money(row['benefit'])}.",
-        turning_point(row["extra_effect"], row["extra_cost"], units),
-        f"The rule decides without the {counted(unknown, 'value')} left unknown." * bool(unknown),
-    ]
+def frontier(table: pd.DataFrame, names: Names) -> str:
+    """The arms that no willingness to pay would choose, from `Analysis.frontier`."""
+    arms, said = table[table["strategy"] != "rule"], []
+    reasons = {
+        DOMINATED: "another arm gives as much health for less",
+        EXTENDEDLY: "a mix of two others gives as much health for less",
+    }
+    for status, reason in reasons.items():
+        if found := [f"'{names.labels[names.number(key)]}'" for key in arms["strategy"][arms["status"] == status]]:
+            said.append(f"{listed(found)} {'are' if len(found) > 1 else 'is'} {status}: {reason}.")
+    if (arms["status"] == FRONTIER).all():
+        said.append("Every arm is on the frontier: each is the best single arm at some willingness to pay.")
+    return " ".join(said)
+
+
+def patient(row: pd.Series, wtp: float, names: Names, units: Units, unknown: int) -> list[str]:
+    """The recommendation in a row of `Recommender.recommend`, and then its reasons."""
+    if names.several:
+        others = [f"'{label}' {units.money(row[f'benefit_{label}'])}" for label in names.labels[1:]]
+        verdict = f"Give '{row['arm']}'"
+        reasons = [f"The predicted net benefit over '{names.labels[0]}' is: {listed(others)}."]
+        reasons.append(f"{change_of_advice(row, wtp, names, units)}.")
+    else:
+        verdict = names.decisions[int(row["recommend"])]
+        reasons = [f"The predicted extra net benefit of treating is {units.money(row['benefit'])}."]
+        reasons.append(turning_point(row["extra_effect"], row["extra_cost"], units))
+    if unknown:
+        reasons.append(f"The rule decides without the {counted(unknown, 'value')} left unknown.")
+    return [f"{verdict} at {units.price(wtp)}", *reasons]
+
+
+def change_of_advice(row: pd.Series, wtp: float, names: Names, units: Units) -> str:
+    """In a few words, the nearest willingness to pay at which a patient's recommendation changes."""
+    turning = row["break_even_wtp"]
+    if np.isnan(turning):
+        return "The same at any willingness to pay"
+    price = f"{units.money(turning)} per {units.effect}"
+    if names.several:
+        return f"Give '{row['arm_past_break_even']}' instead {'above' if turning > wtp else 'below'} {price}"
+    return f"Treat {'above' if row['extra_effect'] > 0 else 'below'} {price}"
 
 
 def turning_point(effect: float, cost: float, units: Units) -> str:
-    """The willingness to pay at which a patient's recommendation changes."""
+    """The willingness to pay at which treating a patient breaks even."""
     if effect >= 0 >= cost and (effect or cost):
         return "Worth treating at any willingness to pay: treatment is expected to help and to cost no more."
     if effect <= 0 <= cost:
@@ -86,39 +122,26 @@ def turning_point(effect: float, cost: float, units: Units) -> str:
     return f"Worth treating when the willingness to pay is {side} {units.money(cost / effect)} per {units.effect}."
 
 
-def conditions(path: Path, covariates: Covariates) -> list[str]:
-    """A phrase for each covariate on the way to a leaf, such as 'age is over 60 and at most 75'."""
-    phrases = []
-    for feature in dict.fromkeys(split.feature for split, _ in path):
-        steps = [(split, left) for split, left in path if split.feature == feature]
-        levels, column = covariates.levels[feature], covariates.values[:, feature]
-        if not levels and set(column[column == column]) <= {0, 1}:
-            levels = ("0", "1")
-        if levels:
-            kept = [
-                level
-                for code, level in enumerate(levels)
-                if all((s.levels >> code & 1 == 1 if s.levels else code <= s.threshold) == left for s, left in steps)
-            ]
-            text = " or ".join(filter(None, [", ".join(kept[:-1]), *kept[-1:]]))
-        else:
-            low = max((split.threshold for split, left in steps if not left), default=-math.inf)
-            high = min((split.threshold for split, left in steps if left), default=math.inf)
-            bounds = [f"over {exact(low)}"] * (low > -math.inf) + [f"at most {exact(high)}"] * (high < math.inf)
-            text = " and ".join(bounds)
-        missing = (column != column).any() and all(split.missing_left == left for split, left in steps)
-        phrases.append(f"{covariates.names[feature]} is {text}{' (or missing)' * bool(missing)}")
-    return phrases
+def recommended(arm: pd.Series, names: Names) -> str:
+    """How many of a list of patients get each arm."""
+    counts = np.bincount(arm, minlength=len(names.labels))
+    if not names.several:
+        return f"Treat {counts[1]:,} of {counted(len(arm), 'patient')}"
+    parts = (f"'{label}' to {count:,}" for label, count in zip(names.labels, counts, strict=True) if count)
+    return f"Give {listed(parts)} of {counted(len(arm), 'patient')}"
 
 
-def short_rule(rule: ShortRule, covariates: Covariates) -> str:
-    if isinstance(rule.tree, bool):
-        return f"At this depth, the short rule is to treat {'everyone' if rule.tree else 'no one'}."
-    treat, spare = ([leaf for leaf in rule.leaves if leaf.treat == side] for side in (True, False))
-    listed = "; or if ".join(" and ".join(conditions(leaf.path, covariates)) for leaf in min(treat, spare, key=len))
-    if len(treat) <= len(spare):
-        return f"Treat if {listed}. Otherwise, do not."
-    return f"Do not treat if {listed}. Otherwise, treat."
+def short_rule(rule: ShortRule, names: Names) -> str:
+    """Each arm's criteria. The arm that would take the most words comes last, as 'otherwise'."""
+    groups: dict[int, list[str]] = {}
+    for leaf in sorted(rule.leaves, key=lambda leaf: -leaf.arm):
+        groups.setdefault(leaf.arm, []).append(rule.describe(leaf))
+    *spelled_out, otherwise = sorted(groups, key=lambda arm: len(groups[arm]))
+    orders = [f"give '{label}'" for label in names.labels] if names.several else ["do not treat", "treat"]
+    if not spelled_out:
+        return f"At this depth, the short rule comes to {names.phrases[otherwise]}."
+    said = [f"{orders[arm][0].upper()}{orders[arm][1:]} if {'; or if '.join(groups[arm])}." for arm in spelled_out]
+    return " ".join([*said, f"Otherwise, {orders[otherwise]}."])
 
 
 def heterogeneity(p_value: float) -> str:
@@ -128,14 +151,12 @@ def heterogeneity(p_value: float) -> str:
     return f"There is no clear evidence that patients predicted to gain more did gain more ({p})."
 
 
-def budget(allocation: Allocation, units: Units) -> str:
-    limit, share = allocation.budget, allocation.targeted.share
+def budget(allocation: Allocation, names: Names, units: Units) -> str:
+    limit, bought = allocation.budget, allocation.targeted
     allowance = f"places for {percent(limit.share or 0)}" if limit.spending is None else units.money(limit.spending)
+    whom = f"{limit.population:,.0f} patients" + f" ({bought.share * limit.population:,.0f})" * (not names.several)
     gain = units.phrase(allocation.advantage, "in net benefit over giving the same out at random")
-    said = (
-        f"With {allowance}, treat {percent(share)} of {limit.population:,.0f} patients "
-        f"({share * limit.population:,.0f}); this gains {gain}."
-    )
+    said = f"With {allowance}, {names.giving(bought.shares.tolist(), whom)}; this gains {gain}."
     if not allocation.binds:
         said += " The limit is not reached: everyone worth treating is treated."
     if allocation.saving_share:

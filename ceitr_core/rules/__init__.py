@@ -1,1 +1,1 @@
-"""Learners that turn covariates X and classification weights W into a treatment rule."""
+"""Learners that turn covariates and scores into a rule, which gives each patient one of the arms."""

@@ -7,18 +7,19 @@ from sklearn.tree import DecisionTreeClassifier
 
 from ceitr_core.common import Array
 from ceitr_core.rules.binning import MAX_BINS, MISSING_CODE
+from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.trees import LEAF, NODE, Trees
-from ceitr_core.rules.tuning import Examples
 
 _FOLDS = 10
 _COMPLEXITIES = np.geomspace(1, 0.01, 20)  # rpart's cp: a split's price, as a share of the root's error
 
 
 def pruned_tree(examples: Examples, rng: np.random.Generator) -> Trees:
-    """Label `W > 0`, weight `|W|`; the complexity with the least cross-validated weighted error is kept."""
+    """The tree, of those that pruning passes through, whose cross-validated net benefit is highest."""
     # Rounding makes tied splits tie in every currency.
-    benefit = (examples.stake / (np.abs(examples.stake).mean() or 1.0)).astype(np.float32).astype(float)
-    if not examples.values.shape[1] or not benefit.any():
+    unit_free = examples.stakes / (np.abs(examples.stakes[:, 1:]).mean() or 1.0)
+    stakes = unit_free.astype(np.float32).astype(float)
+    if not examples.values.shape[1] or not stakes.any():
         return Trees.constant(examples.mean_contrasts)
     labels, unit = np.unique(examples.units, return_inverse=True)
     fold = (rng.permutation(len(labels)) % _FOLDS)[unit]
@@ -26,68 +27,80 @@ def pruned_tree(examples: Examples, rng: np.random.Generator) -> Trees:
     earned = np.zeros(len(_COMPLEXITIES))
     for held_out in np.unique(fold):
         train = fold != held_out
-        if benefit[train].any():
-            x, _ = _ordinal(examples, benefit, train)
-            model, treats, splits = _fit(x[train], benefit[train], seed)
-            earned += benefit[~train] @ _pruned(model.tree_, treats, splits)[model.apply(x[~train])]
+        if stakes[train].any():
+            x, _ = _ordinal(examples, stakes, train)
+            model, best, splits = _fit(x[train], stakes[train], seed)
+            given = _pruned(model.tree_, best, splits)[model.apply(x[~train])]
+            earned += np.take_along_axis(stakes[~train], given, axis=1).sum(axis=0)
     chosen = int(np.argmax(earned >= earned.max() - 1e-9))
-    x, ranks = _ordinal(examples, benefit, np.ones(len(benefit), dtype=bool))
-    model, _, splits = _fit(x, benefit, seed)
+    x, ranks = _ordinal(examples, stakes, np.ones(len(stakes), dtype=bool))
+    model, _, splits = _fit(x, stakes, seed)
     return _convert(model.tree_, model.decision_path(x).T, splits[:, chosen], examples, ranks)
 
 
-def _ordinal(examples: Examples, benefit: Array, train: Array) -> tuple[Array, Array]:
-    """Codes for scikit-learn, which cannot split factors: levels are ranked by their mean training benefit."""
+def _ordinal(examples: Examples, stakes: Array, train: Array) -> tuple[Array, Array]:
+    """Codes for scikit-learn, which cannot split factors, and the rank that stands for each code.
+
+    Levels are ranked by their mean training stakes, in the direction in which those differ most.
+    """
     codes = examples.binned.codes
     ranks = np.tile(np.arange(MISSING_CODE + 1.0), (len(codes), 1))
     for index in np.flatnonzero(examples.binned.is_factor):
-        sums, counts = (np.bincount(codes[index, train], w, MISSING_CODE + 1) for w in (benefit[train], None))
-        means = np.where(counts > 0, sums / np.maximum(counts, 1), benefit[train].mean())
-        ranks[index] = np.argsort(np.argsort(means, kind="stable"))
+        counts = np.bincount(codes[index, train], minlength=MISSING_CODE + 1)[:, None]
+        sums = np.column_stack([np.bincount(codes[index, train], arm, len(counts)) for arm in stakes[train].T])
+        deviations = (sums - counts * stakes[train].mean(axis=0)) / np.maximum(counts, 1)
+        deviations -= deviations.mean(axis=1, keepdims=True)
+        direction = np.linalg.svd(np.sqrt(counts) * deviations, full_matrices=False)[2][0]
+        order = np.argsort(deviations @ direction * np.copysign(1, direction[-1]), kind="stable")
+        ranks[index] = np.argsort(order)
     ranks[:, MISSING_CODE] = np.nan
     return np.take_along_axis(ranks, codes.astype(np.intp), axis=1).T.astype(np.float32), ranks
 
 
-def _fit(x: Array, benefit: Array, seed: int) -> tuple[Any, Array, Array]:
-    """The full tree, whether each node treats, and whether it keeps its split at each complexity.
+def _fit(x: Array, stakes: Array, seed: int) -> tuple[Any, Array, Array]:
+    """The full tree, each node's best arm, and whether it keeps its split at each complexity.
 
+    A patient enters once for each arm but their worst, weighted by how much better than the worst it is. The
+    weight classified correctly is then the net benefit. With two arms, the label is `W > 0` and the weight `|W|`.
     scikit-learn prunes by impurity; like rpart, this prunes by weighted misclassification.
     """
-    model = DecisionTreeClassifier(min_samples_split=20, min_samples_leaf=7, random_state=seed)
-    tree = model.fit(x, benefit > 0, sample_weight=np.abs(benefit)).tree_
-    reaches = model.decision_path(x).T
-    gains, losses = reaches @ np.maximum(benefit, 0), reaches @ np.maximum(-benefit, 0)
-    error = np.minimum(gains, losses)
-    cost = error[:, None] + _COMPLEXITIES * error[0]
+    others = stakes.shape[1] - 1
+    labels = np.argsort(stakes, axis=1)[:, 1:]
+    weights = np.take_along_axis(stakes, labels, axis=1) - stakes.min(axis=1, keepdims=True)
+    model = DecisionTreeClassifier(min_samples_split=20 * others, min_samples_leaf=7 * others, random_state=seed)
+    tree = model.fit(np.repeat(x, others, axis=0), labels.ravel(), sample_weight=weights.ravel()).tree_
+    regrets = model.decision_path(x).T @ (stakes.max(axis=1, keepdims=True) - stakes)
+    error = regrets.min(axis=1)
+    cost = error[:, None] + _COMPLEXITIES / others * error[0]
     splits = np.zeros(cost.shape, dtype=bool)
     lefts, rights = tree.children_left, tree.children_right
     for node in np.flatnonzero(lefts >= 0)[::-1]:
         below = cost[lefts[node]] + cost[rights[node]]
         splits[node] = below < cost[node] - 1e-9
         cost[node] = np.minimum(below, cost[node])
-    return model, gains > losses, splits
+    return model, regrets.argmin(axis=1), splits
 
 
-def _pruned(tree: Any, treats: Array, splits: Array) -> Array:
-    """What the patients of each node are given at each complexity, shape (nodes, complexities)."""
-    given, live = np.empty(splits.shape, dtype=bool), splits.copy()
-    given[0] = treats[0]
+def _pruned(tree: Any, best: Array, splits: Array) -> Array:
+    """The arm that the patients of each node are given at each complexity, shape (nodes, complexities)."""
+    given, live = np.empty(splits.shape, dtype=int), splits.copy()
+    given[0] = best[0]
     lefts, rights = tree.children_left, tree.children_right
     for node in np.flatnonzero(lefts >= 0):
         for child in (lefts[node], rights[node]):
-            given[child] = np.where(live[node], treats[child], given[node])
+            given[child] = np.where(live[node], best[child], given[node])
             live[child] &= live[node]
     return given
 
 
 def _convert(tree: Any, reaches: Any, splits: Array, examples: Examples, ranks: Array) -> Trees:
-    sizes = tree.n_node_samples
-    means = reaches @ (examples.weights[:, None] * examples.contrasts) / (reaches @ examples.weights)[:, None]
+    weights = examples.weights[:, None]
+    sizes = reaches @ np.ones(len(weights))
+    means = reaches @ (weights * examples.contrasts.reshape(len(weights), -1)) / (reaches @ weights)
     nodes, kept = np.zeros(tree.node_count, dtype=NODE), [0]
     for place, source in enumerate(kept):
         node = nodes[place]
         node["feature"], node["size"] = LEAF, sizes[source]
-        node["effect"], node["cost"] = means[source]
         if not splits[source]:
             continue
         feature, cut = tree.feature[source], tree.threshold[source]
@@ -101,4 +114,4 @@ def _convert(tree: Any, reaches: Any, splits: Array, examples: Examples, ranks: 
         else:
             node["threshold"] = examples.binned.cuts[feature, int(min(cut, MAX_BINS - 1))]
         kept += [tree.children_left[source], tree.children_right[source]]
-    return Trees(nodes[: len(kept)], np.array([0, len(kept)]))
+    return Trees(nodes[: len(kept)], np.array([0, len(kept)]), means[kept].reshape(len(kept), -1, 2))

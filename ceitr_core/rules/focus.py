@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ceitr_core.common import Array
+from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.growing import Growth
 from ceitr_core.rules.trees import LEAF, Trees, join_trees
-from ceitr_core.rules.tuning import Examples, grow_forest, tune
+from ceitr_core.rules.tuning import grow_forest, tune
 
 _SHARE_OF_MEAN = 0.8
 

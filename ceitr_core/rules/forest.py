@@ -37,6 +37,16 @@ class ConditionalForest(ClassifierMixin, BaseEstimator):
         non_monotone: Test each numeric covariate's rank and its square, which can see a U shape. False tests
             its value alone, as R's party does.
         max_samples: The share of rows, drawn without replacement, that each tree sees.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ceitr_core import ConditionalForest
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.normal(size=(500, 3))
+        >>> w = x[:, 0] + rng.normal(size=500)  # each patient's noisy net benefit of treating
+        >>> forest = ConditionalForest(100, random_state=0).fit(x, w > 0, sample_weight=abs(w))
+        >>> forest.predict([[-1.5, 0, 0], [1.5, 0, 0]]).tolist()
+        [False, True]
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -92,7 +102,7 @@ class ConditionalForest(ClassifierMixin, BaseEstimator):
             raise ValueError("sample_weight must hold at least one weight that is not zero.")
         self.classes_ = np.unique(y)
         values, y, weight = values[weight > 0], y[weight > 0], weight[weight > 0]
-        benefit = np.where(y == self.classes_[-1], weight, -weight)
+        benefit = np.where(y == self._positive_class(), weight, -weight)
 
         seed = self.random_state
         rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
@@ -102,7 +112,7 @@ class ConditionalForest(ClassifierMixin, BaseEstimator):
         growth = Growth(self._tried(values.shape[1]), self.min_samples_leaf, self.alpha, self.max_depth)
         # A leaf keeps its mean weight in each class; their difference is its mean W.
         by_class = np.column_stack([np.maximum(benefit, 0), np.maximum(-benefit, 0)])
-        self._trees = grow(binned, benefit, by_class, bags, growth, rng, self.n_jobs or 1)
+        self._trees = grow(binned, benefit[:, None], by_class, bags, growth, rng, self.n_jobs or 1)
         return self
 
     def predict_benefit(self, X: Any) -> Array:
@@ -113,7 +123,9 @@ class ConditionalForest(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> Array:
         """Each class's share of the weight in a row's leaves, shape (rows, classes)."""
         weights = self._class_weights(X)[:, ::-1]
-        return (weights / weights.sum(axis=1, keepdims=True))[:, -len(self.classes_) :]
+        if len(self.classes_) == 1:
+            return np.ones((len(weights), 1))
+        return weights / weights.sum(axis=1, keepdims=True)
 
     def predict(self, X: Any) -> Array:
         """The class with the greater weight; this is not a vote of the trees."""
@@ -125,6 +137,13 @@ class ConditionalForest(ClassifierMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.classifier_tags.multi_class = False
         return tags
+
+    def _positive_class(self) -> Any:
+        """The later of two classes. A lone class is positive unless it is False, 0 or below, as `W > 0` would be."""
+        last = self.classes_[-1]
+        if len(self.classes_) == 1 and isinstance(last, Real | np.bool_) and last <= 0:
+            return None
+        return last
 
     def _class_weights(self, X: Any) -> Array:
         check_is_fitted(self, "classes_")

@@ -8,15 +8,8 @@ from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
 from ceitr_core.parallel import map_threads, thread_count
 from ceitr_core.rules.binning import MISSING_CODE, Binned
-from ceitr_core.rules.inference import (
-    TIE,
-    VECTORISE,
-    best_cut,
-    factor_test,
-    log_p_value,
-    new_bins,
-    numeric_test,
-)
+from ceitr_core.rules.inference import TIE, best_cut, factor_test, log_p_value, new_bins, numeric_test
+from ceitr_core.rules.influence import fill_influence
 from ceitr_core.rules.trees import LEAF, NODE, Trees, join_trees
 
 SUBSAMPLE = 0.632
@@ -48,27 +41,34 @@ def draw_bags(units: Array, trees: int, rng: np.random.Generator, share: float =
 
 def grow(
     binned: Binned,
-    benefit: Array,
-    contrasts: Array,
+    stakes: Array,
+    predicted: Array,
     bags: Array,
     growth: Growth,
     rng: np.random.Generator,
     jobs: int | None = 1,
     weights: Array | None = None,
 ) -> Trees:
-    """Grow a tree on each bag, to classify `benefit > 0` with weight `|benefit|`.
+    """Grow a tree on each bag, to tell apart the patients for whom different arms are best.
 
-    Nodes keep the means of `contrasts`, shape (patients, 2), weighted by `weights` if there are any.
+    Args:
+        stakes: Each arm's net benefit over the reference, shape (patients, arms − 1). Its unit does not matter.
+            With two arms, the tree classifies `W > 0` with weight `|W|`.
+        predicted: What the nodes keep the means of, with a first axis of patients; for a rule, contrasts.
+        bags: From `draw_bags`.
+        weights: How much each patient counts in those means. None: equally.
     """
-    unit_free = benefit / (np.abs(benefit).mean() or 1.0)
-    weights = np.ones(len(benefit)) if weights is None else weights
-    weighted = np.array(np.column_stack([contrasts * weights[:, None], weights]), dtype=np.float64, order="C")
+    unit_free = np.ascontiguousarray(stakes.T / (np.abs(stakes).mean() or 1.0))
+    weights = np.ones(len(stakes)) if weights is None else weights
+    weighted = np.column_stack([predicted.reshape(len(stakes), -1) * weights[:, None], weights])
+    weighted = np.array(weighted, dtype=np.float64, order="C")
     seeds = _seeds(rng, len(bags))
     limits = np.array([growth.tried, growth.min_leaf, growth.min_split, growth.max_depth or _NO_DEPTH_LIMIT])
     data = (binned.codes, binned.tested, binned.cuts, binned.is_factor, binned.curved, unit_free, weighted)
 
     def grow_some(chunk: slice) -> Trees:
-        return Trees(*grow_trees(*data, bags[chunk], seeds[chunk], limits, np.log(growth.alpha)))
+        nodes, starts, means = grow_trees(*data, bags[chunk], seeds[chunk], limits, np.log(growth.alpha))
+        return Trees(nodes, starts, means.reshape(len(nodes), *predicted.shape[1:]))
 
     if thread_count(jobs) == 1:
         return grow_some(slice(None))
@@ -104,22 +104,6 @@ def _draw(member: Array, units: int, wanted: int, seeds: Array) -> Array:
     return bags
 
 
-@kernel(fastmath=VECTORISE)
-def fill_influence(benefit: Array, rows: Array, influence: Array) -> bool:
-    """Set `influence[k] = |W| · (Z − weighted mean of Z)`. False if the node holds one class only."""
-    gains = losses = 0.0
-    for k in range(len(rows)):
-        influence[k] = benefit[rows[k]]
-        gains += max(influence[k], 0.0)
-        losses -= min(influence[k], 0.0)
-    if min(gains, losses) <= TIE * (gains + losses):
-        return False
-    share = gains / (gains + losses)
-    for k in range(len(rows)):
-        influence[k] = max(influence[k], 0.0) * (1 - share) + min(influence[k], 0.0) * share
-    return True
-
-
 @kernel()
 def _send_left(codes: Array, is_factor: bool, cut: int, missing_left: bool, rows: Array, spare: Array) -> int:
     """Move the rows that go left to the front, keeping their order, and count them."""
@@ -137,23 +121,33 @@ def _send_left(codes: Array, is_factor: bool, cut: int, missing_left: bool, rows
 
 
 @kernel()
-def _fill_means(nodes: Array, first_row: Array, rows: Array, weighted: Array) -> None:
-    """`weighted` holds each patient's effect and cost times their weight, and then that weight."""
-    totals = np.empty(len(nodes))
+def _fill_means(nodes: Array, first_row: Array, rows: Array, weighted: Array, means: Array) -> None:
+    """`weighted` holds each patient's values times their weight, and last that weight. Children come first."""
+    width = means.shape[1]
+    sums = np.zeros((len(nodes), width + 1))
     for index in range(len(nodes) - 1, -1, -1):
         node = nodes[index]
-        effect = cost = total = 0.0
-        if node["feature"] == LEAF:
-            for row in rows[first_row[index] : first_row[index] + node["size"]]:
-                effect += weighted[row, 0]
-                cost += weighted[row, 1]
-                total += weighted[row, 2]
-        else:
-            for below in range(node["left"], node["left"] + 2):
-                effect += nodes[below]["effect"] * totals[below]
-                cost += nodes[below]["cost"] * totals[below]
-                total += totals[below]
-        node["effect"], node["cost"], totals[index] = effect / total, cost / total, total
+        for column in range(width + 1):
+            total = 0.0
+            if node["feature"] == LEAF:
+                for k in range(first_row[index], first_row[index] + node["size"]):
+                    total += weighted[rows[k], column]
+            else:
+                total = sums[node["left"], column] + sums[node["left"] + 1, column]
+            sums[index, column] = total
+        for column in range(width):
+            means[index, column] = sums[index, column] / sums[index, width]
+
+
+@kernel()
+def _doubled(forest: Array, means: Array) -> tuple[Array, Array]:
+    """The same nodes and means, with as much room again."""
+    larger, more = np.zeros(2 * len(forest), dtype=NODE), np.empty((2 * len(forest), means.shape[1]))
+    for k in range(len(forest)):
+        larger[k] = forest[k]
+        for column in range(means.shape[1]):
+            more[k, column] = means[k, column]
+    return larger, more
 
 
 @kernel()
@@ -163,29 +157,28 @@ def grow_trees(
     cuts: Array,
     is_factor: Array,
     curved: bool,
-    benefit: Array,
+    stakes: Array,
     weighted: Array,
     bags: Array,
     seeds: Array,
     limits: Array,
     log_alpha: float,
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
+    """The fields of `Trees`. Each node tests `tried` covariates drawn at random, and cuts the most significant."""
     tried, min_leaf, min_split, max_depth = limits[0], limits[1], limits[2], limits[3]
     features, patients = codes.shape
     most = 2 * (patients // min_leaf) + 1
-    forest = np.zeros(most, dtype=NODE)
+    forest, means = np.zeros(most, dtype=NODE), np.empty((most, weighted.shape[1] - 1))
     starts = np.zeros(len(seeds) + 1, dtype=np.int64)
     first_row, depth = np.zeros(most, dtype=np.int64), np.zeros(most, dtype=np.int64)
     bag, spare = np.empty(patients + 1, dtype=np.uint32), np.empty(patients + 1, dtype=np.uint32)
-    influence, buffer, bins = np.empty(patients), np.empty(patients), new_bins()
+    influences, gathered = np.empty(stakes.shape), np.zeros((len(stakes) + 1, patients))
+    buffer, bins = np.empty(patients), new_bins(len(stakes))
     order, candidates, log_p = np.arange(features), np.arange(features), np.empty(features)
 
     for tree in range(len(seeds)):
         if len(forest) < starts[tree] + most:
-            larger = np.zeros(2 * len(forest), dtype=NODE)
-            for k in range(starts[tree]):
-                larger[k] = forest[k]
-            forest = larger
+            forest, means = _doubled(forest, means)
         nodes, state = forest[starts[tree] :], seeds[tree]
         for k in range(features):
             order[k] = k
@@ -202,7 +195,8 @@ def grow_trees(
             rows = bag[first_row[index] : first_row[index] + node["size"]]
             if depth[index] >= max_depth or len(rows) < max(min_split, 2 * min_leaf):
                 continue
-            if not fill_influence(benefit, rows, influence):
+            influence = influences[: fill_influence(stakes, rows, influences, gathered)]
+            if not len(influence):
                 continue
 
             found = 0  # a covariate that is constant in the node does not use up a try
@@ -243,6 +237,6 @@ def grow_trees(
                 depth[count] = depth[count + 1] = depth[index] + 1
                 count += 2
                 break
-        _fill_means(nodes[:count], first_row, bag, weighted)
+        _fill_means(nodes[:count], first_row, bag, weighted, means[starts[tree] :])
         starts[tree + 1] = starts[tree] + count
-    return forest[: starts[-1]].copy(), starts
+    return forest[: starts[-1]].copy(), starts, means[: starts[-1]].copy()

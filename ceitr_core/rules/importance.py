@@ -5,9 +5,9 @@ import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
+from ceitr_core.rules.benefits import best_arm
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import LEAF, Trees, child
-from ceitr_core.rules.tuning import net_benefit
 
 _CORRELATED = 0.2
 _MOST_DONORS = 1000
@@ -15,16 +15,17 @@ _MOST_TREES = 100
 
 
 def decisions_lost(rule: Rule, values: Array, donors: Array, repeats: int, rng: np.random.Generator) -> Array:
-    """The rule's decision less its mean decision with each covariate swapped for a random donor's.
+    """How each patient's chance of each arm falls when a covariate is swapped for a random donor's.
 
-    Shape (patients, covariates). Times a patient's W, it is the money lost.
+    Shape (patients, covariates, arms). Times the patient's net benefits, summed over arms, it is the money lost.
     """
-    decided = rule.benefit(values) > 0
-    lost = np.zeros(values.shape)
+    contrasts = rule.contrasts(values)
+    given = np.eye(contrasts.shape[1] + 1)
+    decided, lost = given[best_arm(contrasts, rule.wtp)], np.zeros((*values.shape, len(given)))
     for column in np.flatnonzero(rule.uses(values.shape[1])):
         scrambled = np.tile(values, (repeats, 1))
         scrambled[:, column] = donors[rng.integers(len(donors), size=len(scrambled)), column]
-        lost[:, column] = decided - (rule.benefit(scrambled) > 0).reshape(repeats, -1).mean(axis=0)
+        lost[:, column] = decided - given[rule.arms(scrambled).reshape(repeats, -1)].mean(axis=0)
     return lost
 
 
@@ -61,13 +62,14 @@ def decisions_lost_conditionally(
     """
     trees = trees.thinned(_MOST_TREES)
     donors = donors[rng.permutation(len(donors))[:_MOST_DONORS]]
-    decided = net_benefit(trees.contrasts(values), wtp) > 0
-    lost = np.zeros(values.shape)
+    given = np.eye(trees.means.shape[1] + 1)
+    decided, lost = given[best_arm(trees.contrasts(values), wtp)], np.zeros((*values.shape, len(given)))
     for column in np.flatnonzero(partners.any(axis=1)).tolist():
         everyone = np.vstack([donors[np.argsort(donors[:, column], kind="stable")], values])
         quantiles = rng.random((repeats, len(values)))
-        swapped = _swap_within_cells(trees.nodes, trees.starts, everyone, column, partners[column], quantiles)
-        lost[:, column] = decided - (net_benefit(swapped, wtp) > 0).mean(axis=0)
+        forest = trees.nodes, trees.starts, trees.flat_means
+        swapped = _swap_within_cells(*forest, everyone, column, partners[column], quantiles)
+        lost[:, column] = decided - given[best_arm(swapped.reshape(*quantiles.shape, -1, 2), wtp)].mean(axis=0)
     return lost
 
 
@@ -89,13 +91,24 @@ def _cells(tree: Array, values: Array, partners: Array) -> Array:
 
 
 @kernel()
+def _leaf_with(tree: Array, patient: Array, column: int, swapped: float) -> int:
+    """The leaf that a patient would reach if their value in `column` were `swapped`."""
+    at = 0
+    while tree[at]["feature"] != LEAF:
+        feature = tree[at]["feature"]
+        at = child(tree[at], swapped if feature == column else patient[feature])
+    return at
+
+
+@kernel()
 def _swap_within_cells(
-    nodes: Array, starts: Array, values: Array, column: int, partners: Array, quantiles: Array
+    nodes: Array, starts: Array, means: Array, values: Array, column: int, partners: Array, quantiles: Array
 ) -> Array:
     """`values` holds the donors, sorted by `column`, and then the patients."""
     repeats, patients = quantiles.shape
     donors = len(values) - patients
-    total, pool = np.zeros((repeats, patients, 2)), np.empty(donors)
+    width = means.shape[1]
+    total, pool = np.zeros((repeats, patients, width)), np.empty(donors)
     for index in range(len(starts) - 1):
         tree = nodes[starts[index] : starts[index + 1]]
         cell = _cells(tree, values, partners)
@@ -113,9 +126,7 @@ def _swap_within_cells(
             for repeat in range(repeats):
                 pick = end[cell[row]] - available + int(quantiles[repeat, patient] * available)
                 swapped = pool[pick] if available else values[row, column]
-                node = tree[0]
-                while node["feature"] != LEAF:
-                    node = tree[child(node, swapped if node["feature"] == column else values[row, node["feature"]])]
-                total[repeat, patient, 0] += node["effect"]
-                total[repeat, patient, 1] += node["cost"]
+                leaf = starts[index] + _leaf_with(tree, values[row], column, swapped)
+                for place in range(width):
+                    total[repeat, patient, place] += means[leaf, place]
     return total

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.common import Array
+from ceitr_core.rules.benefits import best_arm, net_benefits
 from ceitr_core.rules.trees import Trees
-from ceitr_core.rules.tuning import net_benefit
 from ceitr_core.scores.outcomes import OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 
@@ -31,19 +31,24 @@ class ModelPrediction:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Treat when predicted net benefit is positive. The prediction is a weighted sum over `members`."""
+    """Give the arm with the highest predicted net benefit. The prediction is a weighted sum over `members`."""
 
     wtp: float
     members: tuple[Trees | ModelPrediction, ...]
     weights: tuple[float, ...] = (1.0,)
 
     def contrasts(self, values: Array) -> Array:
-        """Predicted extra effect and extra cost of treating, shape (patients, 2)."""
+        """Each arm's predicted extra effect and extra cost over the reference, shape (patients, arms − 1, 2)."""
         parts = zip(self.weights, self.members, strict=True)
         return np.sum([weight * member.contrasts(values) for weight, member in parts], axis=0)
 
-    def benefit(self, values: Array) -> Array:
-        return net_benefit(self.contrasts(values), self.wtp)
+    def benefits(self, values: Array) -> Array:
+        """Each arm's predicted net benefit over the reference, in money, shape (patients, arms)."""
+        return net_benefits(self.contrasts(values), self.wtp)
+
+    def arms(self, values: Array) -> Array:
+        """The arm that each patient is given; 0 is the reference."""
+        return best_arm(self.contrasts(values), self.wtp)
 
     def uses(self, covariates: int) -> Array:
         """Which covariates can change a prediction."""

@@ -20,8 +20,8 @@ class Split:
     threshold: float
     levels: int
     missing_left: bool
-    left: "Split | bool"
-    right: "Split | bool"
+    left: "Split | int"
+    right: "Split | int"
 
     def goes_left(self, values: Array) -> Array:
         column = values[:, self.feature]
@@ -32,32 +32,33 @@ class Split:
         return np.where(np.isnan(column), self.missing_left, known)
 
 
-ShortTree = Split | bool
-"""A leaf is its decision: True treats."""
+ShortTree = Split | int
+"""A leaf is the arm that it gives."""
 
 
 def decide(tree: ShortTree, values: Array) -> Array:
-    if isinstance(tree, bool):
+    if isinstance(tree, int):
         return np.full(len(values), tree)
     return np.where(tree.goes_left(values), decide(tree.left, values), decide(tree.right, values))
 
 
-def imitate(values: Array, binned: Binned, benefit: Array, depth: int) -> ShortTree:
-    """Grow a tree on a rule's predicted `benefit`, which is far less noisy than the scores it was learned from.
+def imitate(values: Array, binned: Binned, benefits: Array, depth: int) -> ShortTree:
+    """Grow a tree on a rule's predicted `benefits`, which are far less noisy than the scores it was learned from.
 
-    Each leaf holds at least 5% of the patients, and 20. Splits that change no decision are dropped.
+    `benefits` has shape (patients, arms). Each leaf holds at least 5% of the patients, and 20. Splits that change no
+    decision are dropped.
     """
     patients, covariates = values.shape
     growth = Growth(max(1, covariates), max(_SMALLEST_COUNT, round(_SMALLEST_SHARE * patients)), max_depth=depth)
-    everyone, means = np.ones((1, patients), dtype=bool), np.column_stack([benefit, benefit])
-    nodes = grow(binned, benefit, means, everyone, growth, np.random.default_rng(0)).nodes
+    everyone = np.ones((1, patients), dtype=bool)
+    tree = grow(binned, benefits[:, 1:], benefits, everyone, growth, np.random.default_rng(0))
 
     def convert(index: int) -> ShortTree:
-        node = nodes[index]
+        node = tree.nodes[index]
         if node["feature"] == LEAF:
-            return bool(node["effect"] > 0)
+            return int(tree.means[index].argmax())
         left, right = convert(node["left"]), convert(node["left"] + 1)
-        if isinstance(left, bool) and left == right:
+        if isinstance(left, int) and left == right:
             return left
         fields = (node[name].item() for name in ("feature", "threshold", "levels", "missing_left"))
         split = Split(*fields, left=left, right=right)  # type: ignore[misc]

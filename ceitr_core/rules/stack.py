@@ -6,10 +6,13 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ceitr_core.common import Array
+from ceitr_core.rules.benefits import net_benefits
+from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import Trees
-from ceitr_core.rules.tuning import Examples, candidates, net_benefit, unseen_benefit
+from ceitr_core.rules.tuning import candidates, unseen_contrasts
+from ceitr_core.scores.design import arm_coding
 
 _PRIOR = np.array([0.3, 0.7, 0.0, 0.0])  # models, fine forest, cautious forest, constant
 _PRIOR_PATIENTS = 5.0  # the prior decides only between members that predict alike
@@ -31,14 +34,19 @@ def stacked_rule(
     # Large leaves, but no test to pass: it finds interactions that show in no covariate alone.
     cautious = replace(fine, min_leaf=15 * fine.min_leaf, alpha=1.0)
     members: list[Trees | ModelPrediction] = [model]
-    unseen = [net_benefit(model_unseen, examples.wtp)]
+    unseen = [model_unseen]
     for growth in (fine, cautious):
         forest, bags = focused_forest(examples, max(1, trees // 2), rng, growth)
         members.append(forest)
-        unseen.append(unseen_benefit(examples, forest, bags, [1.0])[0])
+        unseen.append(unseen_contrasts(examples, forest, bags, [1.0])[0])
     members.append(Trees.constant(examples.mean_contrasts))
-    unseen.append(np.full(len(examples.units), examples.mean_benefit))
-    root = np.sqrt(examples.weights)
-    weights = blend(root[:, None] * np.column_stack(unseen), root * examples.benefit)
+    unseen.append(np.broadcast_to(examples.mean_contrasts, examples.contrasts.shape))
+
+    def to_fit(contrasts: Array) -> Array:
+        """Net benefits as differences between arms that favour none as the reference. For two arms, W."""
+        differences = 2 * net_benefits(contrasts, examples.wtp) @ arm_coding(examples.arms)
+        return (np.sqrt(examples.weights)[:, None] * differences).ravel()
+
+    weights = blend(np.column_stack([to_fit(each) for each in unseen]), to_fit(examples.contrasts))
     used = np.flatnonzero(weights > 1e-6)
     return Rule(examples.wtp, tuple(members[k] for k in used), tuple(weights[used].tolist()))

@@ -21,8 +21,6 @@ NODE = np.dtype(
         ("levels", np.int64),  # factor: the bits of the levels that go left; 0 for a numeric split
         ("log_p", np.float32),  # of the test that chose the covariate, Bonferroni-adjusted
         ("size", np.int32),
-        ("effect", np.float64),  # the means over the node's patients
-        ("cost", np.float64),
     ],
     align=True,
 )
@@ -30,38 +28,63 @@ NODE = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Trees:
-    """Tree `t` is `nodes[starts[t] : starts[t + 1]]`, its root first."""
+    """A forest, or a single tree.
+
+    Attributes:
+        nodes, starts: Tree `t` is `nodes[starts[t] : starts[t + 1]]`, its root first.
+        means: For each node, the mean over its training patients of what the trees predict. For a rule that is
+            contrasts, so the shape is (nodes, arms − 1, 2).
+    """
 
     nodes: Array
     starts: Array
+    means: Array
 
     @classmethod
     def constant(cls, contrasts: Array) -> "Trees":
-        """One leaf, which predicts the same effect and cost for everyone."""
+        """One leaf, which predicts the same for everyone."""
         leaf = np.zeros(1, dtype=NODE)
-        leaf["feature"], (leaf["effect"], leaf["cost"]) = LEAF, contrasts
-        return cls(leaf, np.array([0, 1]))
+        leaf["feature"] = LEAF
+        return cls(leaf, np.array([0, 1]), np.array([contrasts], dtype=float))
 
     def __len__(self) -> int:
         return len(self.starts) - 1
 
+    @property
+    def flat_means(self) -> Array:
+        """`means` with a row per node, as the kernels take them."""
+        return self.means.reshape(len(self.nodes), -1)
+
     def thinned(self, most: int) -> "Trees":
         """At most `most` of the trees, evenly spaced."""
         spans = list(pairwise(self.starts))[:: -(-len(self) // most)]
-        return join_trees([Trees(self.nodes[start:stop], np.array([0, stop - start])) for start, stop in spans])
+        return join_trees([Trees(self.nodes[a:b], np.array([0, b - a]), self.means[a:b]) for a, b in spans])
 
     def contrasts(self, values: Array, jobs: int = 1) -> Array:
-        """The means of each patient's leaves, averaged over the trees; shape (patients, 2)."""
+        """The means of each patient's leaves, averaged over the trees; shape (patients, arms − 1, 2)."""
         values = np.array(values, dtype=np.float64, order="C")
+
+        def predict(some: Array) -> Array:
+            return _predict(self.nodes, self.starts, self.flat_means, some).reshape(len(some), *self.means.shape[1:])
+
         if thread_count(jobs) == 1:
-            return _predict(self.nodes, self.starts, values)
-        chunks = np.array_split(values, thread_count(jobs))
-        return np.vstack(map_threads(lambda chunk: _predict(self.nodes, self.starts, chunk), chunks, jobs))
+            return predict(values)
+        return np.concatenate(map_threads(predict, np.array_split(values, thread_count(jobs)), jobs))
+
+    def out_of_bag(self, in_bag: Array, values: Array, alphas: list[float]) -> Array:
+        """Predictions from the trees that did not see each patient, shape (alphas, patients, arms − 1, 2).
+
+        Each tree is cut back to where a significance level would have stopped it, so one forest serves for all
+        of `alphas`, which must ascend. A patient whom every tree saw gets NaN.
+        """
+        flat = _out_of_bag(self.nodes, self.starts, self.flat_means, in_bag, values, np.log(alphas))
+        return flat.reshape(len(alphas), len(values), *self.means.shape[1:])
 
 
 def join_trees(parts: list[Trees]) -> Trees:
     sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
-    return Trees(np.concatenate([part.nodes for part in parts], dtype=NODE), np.cumsum(sizes))
+    nodes = np.concatenate([part.nodes for part in parts], dtype=NODE)
+    return Trees(nodes, np.cumsum(sizes), np.concatenate([part.means for part in parts]))
 
 
 @kernel(inline="always")
@@ -75,9 +98,9 @@ def child(node: np.void, value: float) -> int:
 
 
 @kernel()
-def _predict(nodes: Array, starts: Array, values: Array) -> Array:
+def _predict(nodes: Array, starts: Array, means: Array, values: Array) -> Array:
     """Rows descend a level at a time and without branches, which lets the processor overlap them."""
-    total = np.zeros((len(values), 2))
+    total = np.zeros((means.shape[1], len(values)))
     moving, at = np.empty(_BLOCK, dtype=np.uint64), np.empty(_BLOCK, dtype=np.uint64)
     for first in range(0, len(values), _BLOCK):
         block = values[first : first + _BLOCK]
@@ -94,30 +117,26 @@ def _predict(nodes: Array, starts: Array, values: Array) -> Array:
                     moving[still] = row
                     still += np.uint64(nodes[at[row]]["feature"] != LEAF)
                 count = int(np.int64(still))
-            for k in range(len(block)):
-                total[first + k, 0] += nodes[at[k]]["effect"]
-                total[first + k, 1] += nodes[at[k]]["cost"]
-    return total / (len(starts) - 1)
+            for column in range(means.shape[1]):
+                sums = total[column, first:]
+                for k in range(len(block)):
+                    sums[k] += means[at[k], column]
+    return total.T / (len(starts) - 1)
 
 
 @kernel()
-def out_of_bag(nodes: Array, starts: Array, in_bag: Array, values: Array, log_alphas: Array) -> Array:
-    """Predictions from the trees that did not see each patient, shape (alphas, patients, 2).
-
-    Each tree is cut back to where a significance level would have stopped it, so one forest serves for all
-    of `log_alphas`, which must ascend. A patient whom every tree saw gets NaN.
-    """
-    total = np.zeros((len(log_alphas), len(values), 2))
+def _out_of_bag(nodes: Array, starts: Array, means: Array, in_bag: Array, values: Array, log_alphas: Array) -> Array:
+    total = np.zeros((len(log_alphas), len(values), means.shape[1]))
     trees = np.zeros(len(values))
     for tree, root in enumerate(starts[:-1]):
         for row in range(len(values)):
             if in_bag[tree, row]:
                 continue
             trees[row] += 1
-            node = nodes[root]
+            at = root
             for level, log_alpha in enumerate(log_alphas):
-                while node["feature"] != LEAF and node["log_p"] <= log_alpha:
-                    node = nodes[root + child(node, values[row, node["feature"]])]
-                total[level, row, 0] += node["effect"]
-                total[level, row, 1] += node["cost"]
+                while nodes[at]["feature"] != LEAF and nodes[at]["log_p"] <= log_alpha:
+                    at = root + child(nodes[at], values[row, nodes[at]["feature"]])
+                for column in range(means.shape[1]):
+                    total[level, row, column] += means[at, column]
     return total / np.where(trees > 0, trees, np.nan).reshape(1, -1, 1)

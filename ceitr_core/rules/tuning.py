@@ -1,59 +1,19 @@
 """The forests that the methods use: the paper's fixed one, and the default that tunes itself."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ceitr_core.common import Array
-from ceitr_core.rules.binning import Binned
+from ceitr_core.rules.benefits import best_arm, under
+from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.growing import Growth, draw_bags, grow
-from ceitr_core.rules.trees import Trees, out_of_bag
+from ceitr_core.rules.trees import Trees
 
 PUBLISHED_TREES = 50
 _TUNING_TREES = 40
 _NOISE = 1.5  # standard errors by which a later candidate must win
-
-
-@dataclass(frozen=True, eq=False)
-class Examples:
-    """What a learner sees of the training patients.
-
-    Attributes:
-        values, binned: The covariates that the rule may use.
-        contrasts: Effect and cost under treatment less control, shape (patients, 2).
-        units: Patients of one unit (a cluster) are kept together.
-        weights: How much each patient counts; sampling weights, or ones.
-    """
-
-    values: Array
-    binned: Binned
-    contrasts: Array
-    units: Array
-    wtp: float
-    weights: Array
-
-    @property
-    def benefit(self) -> Array:
-        """The classification weight W."""
-        return net_benefit(self.contrasts, self.wtp)
-
-    @property
-    def stake(self) -> Array:
-        """W times the patient's weight: what the population gains if patients like them are treated."""
-        return self.weights * self.benefit
-
-    @property
-    def mean_contrasts(self) -> Array:
-        return np.average(self.contrasts, axis=0, weights=self.weights)
-
-    @property
-    def mean_benefit(self) -> float:
-        return float(net_benefit(self.mean_contrasts, self.wtp))
-
-
-def net_benefit(contrasts: Array, wtp: float) -> Array:
-    return wtp * contrasts[..., 0] - contrasts[..., 1]
 
 
 def published_growth(covariates: int) -> Growth:
@@ -77,26 +37,32 @@ def candidates(patients: int, covariates: int) -> list[Growth]:
 
 def grow_forest(examples: Examples, growth: Growth, trees: int, rng: np.random.Generator) -> tuple[Trees, Array]:
     """The trees, and which patients each saw."""
-    bags = draw_bags(examples.units, trees, rng)
-    return grow(examples.binned, examples.stake, examples.contrasts, bags, growth, rng, weights=examples.weights), bags
+    bags, stakes = draw_bags(examples.units, trees, rng), examples.stakes[:, 1:]
+    return grow(examples.binned, stakes, examples.contrasts, bags, growth, rng, weights=examples.weights), bags
 
 
-def unseen_benefit(examples: Examples, forest: Trees, bags: Array, alphas: list[float]) -> Array:
-    """Out-of-bag predictions of W, shape (alphas, patients); the overall mean where every tree saw the patient."""
-    predicted = out_of_bag(forest.nodes, forest.starts, bags, examples.values, np.log(alphas))
-    return np.nan_to_num(net_benefit(predicted, examples.wtp), nan=examples.mean_benefit)
+def unseen_contrasts(examples: Examples, forest: Trees, bags: Array, alphas: list[float]) -> Array:
+    """`Trees.out_of_bag`, with the overall mean for a patient whom every tree saw."""
+    predicted = forest.out_of_bag(bags, examples.values, alphas)
+    return np.where(np.isnan(predicted), examples.mean_contrasts, predicted)
 
 
 def tune(examples: Examples, rng: np.random.Generator) -> Growth:
     """The first candidate whose out-of-bag net benefit is within noise of the best."""
-    options, benefit = candidates(*examples.values.shape), examples.stake
+    options = candidates(*examples.values.shape)
     unit = np.unique(examples.units, return_inverse=True)[1]
     earned: dict[Growth, Array] = {}
+    # Candidates that differ only in the significance needed to split are cut back from one forest.
     for shape in dict.fromkeys(replace(option, alpha=1.0) for option in options):
         alphas = sorted(option.alpha for option in options if replace(option, alpha=1.0) == shape)
         forest, bags = grow_forest(examples, replace(shape, alpha=alphas[-1]), _TUNING_TREES, rng)
-        for alpha, predicted in zip(alphas, unseen_benefit(examples, forest, bags, alphas), strict=True):
-            earned[replace(shape, alpha=alpha)] = np.bincount(unit, benefit * (predicted > 0))
+        for alpha, predicted in zip(alphas, unseen_contrasts(examples, forest, bags, alphas), strict=True):
+            given = best_arm(predicted, examples.wtp)
+            earned[replace(shape, alpha=alpha)] = np.bincount(unit, under(examples.stakes, given))
     best = earned[max(options, key=lambda option: earned[option].sum())]
-    shortfalls = {option: best - earned[option] for option in options}
-    return next(option for option, gap in shortfalls.items() if gap.mean() <= _NOISE * gap.std() / len(gap) ** 0.5)
+
+    def within_noise(option: Growth) -> bool:
+        shortfall = best - earned[option]
+        return shortfall.mean() <= _NOISE * shortfall.std() / len(shortfall) ** 0.5
+
+    return next(filter(within_noise, options))

@@ -10,19 +10,23 @@ import numpy as np
 
 from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.common import Array
-from ceitr_core.files.limits import MAX_INTERVALS, MAX_LEVELS
+from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
+from ceitr_core.policy.recommender import Recommender
+from ceitr_core.rules.benefits import COST, EFFECT
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import LEAF, NODE, Trees
-from ceitr_core.saved.saved_rule import SavedRule
 from ceitr_core.saved.stored import damaged, envelope, read_stored
 from ceitr_core.scores.design import Design
 from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 from ceitr_core.scores.rates import Rates
 
-FORMAT_VERSION = 1
-_NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels", "effect", "cost")
+FORMAT_VERSION = 2
+"""In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
+reference. A rule for two arms is still written as version 1, which every release opens."""
+
+_NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
 # These names are the file's format. If a class changes, translate here, so that older files still open.
 _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
@@ -38,9 +42,9 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
 }
 
 
-def write_rule(saved: SavedRule) -> bytes:
+def write_rule(saved: Recommender) -> bytes:
     rule = saved.rule
-    content = envelope("rule", FORMAT_VERSION) | {
+    content = envelope("rule", 1 if len(saved.arms) == 2 else FORMAT_VERSION) | {
         "method": saved.method,
         "wtp": rule.wtp,
         "currency": saved.currency,
@@ -55,7 +59,7 @@ def write_rule(saved: SavedRule) -> bytes:
     return json.dumps(content | {"sha256": _checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
 
-def read_rule(source: str | Path | Upload) -> SavedRule:
+def read_rule(source: str | Path | Upload) -> Recommender:
     content, name = read_stored(source, "rule", FORMAT_VERSION)
     if content.pop("sha256", None) != _checksum(content):
         raise damaged(name, "rule")
@@ -66,17 +70,17 @@ def read_rule(source: str | Path | Upload) -> SavedRule:
         )
         members = tuple(map(_decode, content["members"]))
         rule = Rule(float(content["wtp"]), members, tuple(map(float, content["weights"])))
-        _check(rule, inputs)
-        control, treated = map(str, content["arms"])
+        arms = tuple(map(str, content["arms"]))
+        _check(rule, inputs, len(arms))
         id_column = content["id_column"] and str(content["id_column"])
-        return SavedRule(
+        return Recommender(
             rule,
             inputs,
             id_column,
             str(content["currency"]),
             str(content["effect_unit"]),
             str(content["method"]),
-            (control, treated),
+            arms,
             bool(content["reliable_gain"]),
         )
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
@@ -89,13 +93,15 @@ def _checksum(content: dict[str, Any]) -> str:
 
 def _encode(part: Any) -> Any:
     if isinstance(part, Trees):
-        nodes = part.nodes.copy()
-        for name in ("effect", "cost"):
-            nodes[name][nodes["feature"] != LEAF] = 0  # only leaves predict
+        means = np.where((part.nodes["feature"] == LEAF)[:, None, None], part.means, 0.0)  # only leaves predict
+        if means.shape[1] == 1:
+            means = means[:, 0]
         return {
             "type": "trees",
             "starts": part.starts.tolist(),
-            **{name: nodes[name].tolist() for name in _NODE_FIELDS},
+            **{name: part.nodes[name].tolist() for name in _NODE_FIELDS},
+            "effect": means[..., EFFECT].tolist(),
+            "cost": means[..., COST].tolist(),
         }
     for kind, (model, names) in _MODELS.items():
         if type(part) is model:
@@ -112,16 +118,19 @@ def _decode(part: Any) -> Any:
         nodes = np.zeros(len(part["feature"]), dtype=NODE)
         for name in _NODE_FIELDS:
             nodes[name] = part[name]
-        return Trees(nodes, np.array(part["starts"], dtype=np.int64))
+        # Version 1's numbers become lists of one.
+        effect, cost = (np.array(part[name], dtype=float).reshape(len(nodes), -1) for name in ("effect", "cost"))
+        return Trees(nodes, np.array(part["starts"], dtype=np.int64), np.stack([effect, cost], axis=-1))
     model, names = _MODELS[part["type"]]
     return model(**{name: _decode(part[name]) for name in names})
 
 
-def _check(rule: Rule, inputs: tuple[RuleInput, ...]) -> None:
+def _check(rule: Rule, inputs: tuple[RuleInput, ...], arms: int) -> None:
     """Compiled prediction checks no bounds, so a file that passes its checksum must still prove its shape."""
     levels = np.array([len(each.levels) for each in inputs], dtype=int)
     sound = (
         len(rule.members) > 0
+        and 2 <= arms <= MAX_ARMS
         and (levels <= MAX_LEVELS).all()
         and all(len(each.first_visit) in (0, 3) for each in inputs)
     )
@@ -129,7 +138,10 @@ def _check(rule: Rule, inputs: tuple[RuleInput, ...]) -> None:
         sound = sound and (
             _well_formed(member, levels) if isinstance(member, Trees) else len(member.models.edges) <= MAX_INTERVALS + 1
         )
-    if not sound or not np.isfinite(rule.benefit(np.zeros((1, len(inputs))))).all():
+    if not sound:
+        raise ValueError
+    benefits = rule.benefits(np.zeros((1, len(inputs))))
+    if benefits.shape != (1, arms) or not np.isfinite(benefits).all():
         raise ValueError
 
 
@@ -147,5 +159,5 @@ def _well_formed(trees: Trees, levels: Array) -> bool:
     return bool(
         ((feature >= 0) & (feature < len(levels)) & (left > place) & (left + 1 < size)).all()
         and (levels[feature[nodes["levels"][split] != 0]] > 0).all()
-        and np.isfinite(nodes["effect"] + nodes["cost"]).all()
+        and np.isfinite(trees.means).all()
     )

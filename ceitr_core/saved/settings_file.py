@@ -9,7 +9,8 @@ from ceitr_core.files.reading import Upload
 from ceitr_core.saved.stored import damaged, envelope, read_stored
 from ceitr_core.settings import Settings, recorded
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds keys and changes none, so a file of version 1 is read as one in which they are absent."""
 
 
 def write_settings(settings: Settings, roles: Roles) -> bytes:

@@ -27,7 +27,8 @@ class Scores:
     """Per-patient numbers whose means are unbiased for the mean outcome under each arm.
 
     Attributes:
-        effect, cost: Shape (patients, arms), the control first.
+        effect, cost: Discounted, to the horizon, in the effect's unit and in money. Shape (patients, arms), the
+            reference first.
         propensity: The chance of each arm, before clipping; the same shape.
         least_uncensored: The smallest chance of staying that weights any of the patient's outcomes, before
             flooring.
@@ -39,12 +40,14 @@ class Scores:
     least_uncensored: Array
 
     def nmb(self, wtp: float) -> Array:
+        """`wtp × effect − cost`, in money, shape (patients, arms)."""
         return wtp * self.effect - self.cost
 
     @property
     def contrasts(self) -> Array:
-        """Of two arms, treatment less control, shape (patients, 2): effect, cost."""
-        return np.concatenate([np.diff(self.effect), np.diff(self.cost)], axis=-1)
+        """Each arm's effect and cost less the reference's, shape (patients, arms − 1, 2)."""
+        both = np.stack([self.effect, self.cost], axis=-1)
+        return both[..., 1:, :] - both[..., :1, :]
 
 
 def residuals(arm: Array, weight: Array, outcome: Array, alive: Array, expected: Onward) -> Array:
@@ -92,8 +95,8 @@ class Scorer:
 
     @cached_property
     def _propensity(self) -> Array:
-        if self.cohort.propensity is not None:
-            return np.column_stack([1 - self.cohort.propensity, self.cohort.propensity])
+        if (known := self.cohort.known_chances) is not None:
+            return known
         if self.cohort.randomised:
             return arm_shares(self.predictors)
         return fit_propensity(self.predictors, self.cohort.units)

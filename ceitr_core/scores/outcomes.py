@@ -62,9 +62,10 @@ class OutcomeModels:
         return effect, _accumulate(survives, alive * length, dying * _death_exposure(self.edges, length))
 
     def contrasts(self, matrix: Array) -> Array:
-        """`Q_1(1) − Q_1(0)` for effect and cost, shape (patients, 2)."""
-        control, treated = ([each[:, 0] for each in self.expected(matrix, arm)] for arm in (0, 1))
-        return np.column_stack(treated) - np.column_stack(control)
+        """`Q_1(a) − Q_1(0)` for effect and cost, shape (patients, arms − 1, 2)."""
+        by_arm = [self.expected(matrix, arm) for arm in range(len(self.hazard.base))]
+        whole = np.stack([np.column_stack([effect[:, 0], cost[:, 0]]) for effect, cost in by_arm], axis=1)
+        return whole[:, 1:] - whole[:, :1]
 
     def _survival(self, hazards: Array) -> tuple[Array, Array]:
         """The chance of surviving each interval, and the discounted years expected in it."""
@@ -123,20 +124,27 @@ def _hazard_pieces(time: Array, died: Array, horizon: float) -> tuple[Array, Arr
 
 
 def _kinds(intervals: int) -> tuple[Array, Array, Array]:
-    """Each interval's kind if survived and if died in, and the kinds' model terms.
+    """Sort intervals into kinds that share a rate: by how late they are, and by whether the patient dies in them.
 
-    The first interval (with its up-front costs) and deaths stand apart. Later intervals fall in bands that
-    double in length, each coded as a step from the one before, so a band nobody reached repeats the last.
+    The survived kinds are bands: interval 1 (with its up-front costs), then 2, 3–4, 5–8 and 9 on. After them come
+    a death in interval 1 and, if there are more intervals, a later death.
+
+    Returns:
+        Each interval's kind if it is survived, and if it is died in, both shape (intervals,); and the kinds' terms
+        in the model, shape (kinds, kinds).
     """
-    surviving = np.minimum(np.ceil(np.log2(np.arange(1, intervals + 1))), _LATER_BANDS).astype(np.int64)
-    bands = surviving[-1] + 1
-    dying = bands + np.minimum(surviving, 1)
-    terms = np.eye(dying[-1] + 1)
-    terms[:bands, :bands] = np.tri(bands)
-    terms[:, 0] = 1
+    number = np.arange(1, intervals + 1)
+    if_survived = np.minimum(np.ceil(np.log2(number)), _LATER_BANDS).astype(np.int64)
+    bands = if_survived[-1] + 1
+    early_death, later_death = bands, bands + 1
+    if_died = np.where(number == 1, early_death, later_death)
+
+    terms = np.eye(if_died[-1] + 1)
+    terms[:, 0] = 1  # the intercept
+    terms[:bands, :bands] = np.tri(bands)  # a band is a step from the one before, so one nobody reached repeats it
     if intervals > 1:
-        terms[-1, [1, bands]] = 1  # a later death is both later and a death
-    return surviving, dying, terms
+        terms[later_death, [1, early_death]] = 1  # a later death is both later and a death
+    return if_survived, if_died, terms
 
 
 def _death_exposure(edges: Array, length: Array) -> Array:

@@ -91,7 +91,8 @@ class PublishedModels:
         return np.column_stack([np.diff(restricted, prepend=0.0) @ factor, _exp(x @ self.cost)])
 
     def contrasts(self, matrix: Array) -> Array:
-        return self.means(matrix, 1) - self.means(matrix, 0)
+        """Shape (patients, 1, 2): the paper has two arms."""
+        return (self.means(matrix, 1) - self.means(matrix, 0))[:, None]
 
 
 class PublishedWeights:
@@ -117,7 +118,7 @@ class PublishedWeights:
         return PublishedModels(self.design, parts.edges, parts.discount_effect, effect, sigma, cost)
 
     def contrasts(self, train: Array, weights: str) -> tuple[Array, Array]:
-        """The rows that train the rule, and their effect and cost contrasts, shape (rows, 2)."""
+        """The rows that train the rule, and their effect and cost contrasts, shape (rows, 1, 2)."""
         arm, parts = self.cohort.arm, self.parts
         light = np.full(self.matrix.shape[1] + 1, LIGHT)
         chance = self.cohort.propensity
@@ -138,7 +139,7 @@ class PublishedWeights:
         if weights == "AIPW-NP":
             rows = train[self.complete[train]]
             uncensored = np.maximum(chance_of(self.complete, x, light, train, self.weight), CENSORING_FLOOR)
-            return rows, (whole / uncensored[:, None])[rows]
+            return rows, (whole / uncensored[:, None])[rows, None]
 
         weight = parts.seen / self._uncensored(x, light, train)
 
@@ -150,7 +151,7 @@ class PublishedWeights:
             effect = np.where(parts.censored, imputed[:, 0], whole[:, 0])
         else:
             effect = summed(parts.effect)
-        return train, np.column_stack([effect, summed(parts.cost)])[train]
+        return train, np.column_stack([effect, summed(parts.cost)])[train, None]
 
     def _uncensored(self, x: Array, groups: Array, train: Array) -> Array:
         """Pooled logistic regression of censoring in each interval, with a spline in time."""

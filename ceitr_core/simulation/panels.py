@@ -41,11 +41,11 @@ def boundaries(name: str, plan: Plan) -> list[Panel]:
         rules = replicate.learn(plan)
     drawn, (across, up) = replicate.drawn, SCENARIOS[name].axes
     decisions = {"Truth": drawn.true_benefit(replicate.wtp) > 0}
-    decisions |= {method: rule.benefit(replicate.values(drawn)) > 0 for method, rule in rules.items()}
+    decisions |= {method: rule.arms(replicate.values(drawn)) for method, rule in rules.items()}
     panels = []
     for title, treated in decisions.items():
         figure = style.figure(across, up, 230).update_layout(showlegend=False, margin_t=5)
-        for arm, colour in enumerate(style.ARM_COLOURS):
+        for arm, colour in enumerate(style.COLOURS[:2]):
             patients = drawn.covariates[treated == arm]
             marker = {"color": colour, "size": 4, "opacity": 0.7}
             figure.add_scatter(x=patients[across], y=patients[up], mode="markers", marker=marker, hoverinfo="skip")

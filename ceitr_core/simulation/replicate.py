@@ -12,6 +12,7 @@ from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.crossfit import make_scorer
 from ceitr_core.evaluation.training import Trainer
 from ceitr_core.parallel import Stream, generator, one_library_thread
+from ceitr_core.rules.benefits import under
 from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import PAPER_METHODS, Settings
 from ceitr_core.simulation.scenarios import PAPER, SCENARIOS
@@ -81,9 +82,9 @@ class Replicate:
         values = np.column_stack(columns).astype(float)
         return np.where((values < 0) & (covariates.level_counts > 0), np.nan, values)
 
-    def true_value(self, treated: Array) -> float:
+    def true_value(self, arm: Array) -> float:
         """The expected net benefit of the new patients under the given arms."""
-        return _mean_of(self.new.expected_nmb(self.wtp), treated)
+        return _mean_of(self.new.expected_nmb(self.wtp), arm)
 
 
 def draw_replicate(name: str, index: int, plan: Plan) -> Replicate:
@@ -116,7 +117,7 @@ def run_replicate(name: str, index: int, plan: Plan) -> list[dict[str, Any]]:
         BEST_UNIFORM: [np.full(len(sample.arm), uniform) for sample in samples],
     }
     values = [replicate.values(sample) for sample in samples]
-    decisions |= {method: [rule.benefit(each) > 0 for each in values] for method, rule in rules.items()}
+    decisions |= {method: [rule.arms(each) for each in values] for method, rule in rules.items()}
     return [
         {
             "scenario": name,
@@ -133,5 +134,5 @@ def run_replicate(name: str, index: int, plan: Plan) -> list[dict[str, Any]]:
     ]
 
 
-def _mean_of(outcomes: Array, treated: Array) -> float:
-    return float(np.where(treated, outcomes[:, 1], outcomes[:, 0]).mean())
+def _mean_of(outcomes: Array, arm: Array) -> float:
+    return float(under(outcomes, arm.astype(int)).mean())

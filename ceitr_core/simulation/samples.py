@@ -8,6 +8,7 @@ import pandas as pd
 
 from ceitr_core.settings import Settings
 from ceitr_core.simulation.paper import PaperDesign
+from ceitr_core.simulation.several_arms import four_arms
 from ceitr_core.simulation.trials import hypertension
 from ceitr_core.simulation.untidy import COSTS, quarterly_visits
 
@@ -15,16 +16,21 @@ from ceitr_core.simulation.untidy import COSTS, quarterly_visits
 def make_samples() -> dict[str, pd.DataFrame]:
     """Each file's name and content."""
     trial = hypertension(3000, np.random.default_rng(Settings.seed), strength=1.6).wide()
-    trial = trial.rename(columns=lambda name: name.replace("cost_", "cost_year_"))
     trial["treated"] = np.where(trial["treated"] == 1, "Intensive", "Standard")
     paper = PaperDesign(censored=20).draw(1000, np.random.default_rng(Settings.seed)).long()
     small = quarterly_visits(180, np.random.default_rng(Settings.seed), dropout=True, gaps=0.03, targeted=0.04).frame
     small["arm"] = np.where(small["arm"] == 1, "Intervention", "Usual care")
+    arms = four_arms(2000, np.random.default_rng(Settings.seed), strength=1.3).wide()
     return {
+        "synthetic_four_arm_trial.csv": _rounded(_by_year(arms)),
         "synthetic_small_trial.csv": small.astype(dict.fromkeys(COSTS, "Int64")),
-        "synthetic_hypertension_trial.csv": _rounded(trial.rename(columns={"treated": "arm"})),
+        "synthetic_hypertension_trial.csv": _rounded(_by_year(trial).rename(columns={"treated": "arm"})),
         "synthetic_paper_scenario.csv": _rounded(paper),
     }
+
+
+def _by_year(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.rename(columns=lambda name: name.replace("cost_", "cost_year_"))
 
 
 def _rounded(frame: pd.DataFrame) -> pd.DataFrame:

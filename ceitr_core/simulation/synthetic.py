@@ -1,4 +1,4 @@
-"""A synthetic cohort: both potential outcomes of every patient, and what a study would have seen."""
+"""A synthetic cohort: the potential outcomes of every patient, and what a study would have seen."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,12 +13,13 @@ from ceitr_core.common import Array
 
 @dataclass(frozen=True, eq=False)
 class Synthetic:
-    """A last axis of 2 is control, treated.
+    """A last axis holds the arms, the reference first.
 
     Attributes:
-        survival: Potential times of death, (patients, 2).
-        costs: Potential costs, (patients, periods, 2), in periods of `period` years up to the horizon.
-        expected_years, expected_cost: Their means given the covariates, (patients, 2).
+        survival: Potential times of death, (patients, arms).
+        costs: Potential costs, (patients, periods, arms), in periods of `period` years up to the horizon.
+        expected_years, expected_cost: Their means given the covariates, (patients, arms).
+        labels: The arms' names, if there are more than two.
     """
 
     covariates: pd.DataFrame
@@ -29,6 +30,7 @@ class Synthetic:
     period: float
     expected_years: Array
     expected_cost: Array
+    labels: tuple[str, ...] = ()
 
     @property
     def horizon(self) -> float:
@@ -41,7 +43,7 @@ class Synthetic:
         return wtp * self.expected_years - self.expected_cost
 
     def true_benefit(self, wtp: float) -> Array:
-        """The expected incremental net benefit, given the covariates."""
+        """The expected incremental net benefit of the first treatment, given the covariates."""
         return np.diff(self.expected_nmb(wtp))[:, 0]
 
     def _observed(self) -> tuple[pd.DataFrame, Array, Array]:
@@ -53,7 +55,8 @@ class Synthetic:
         ends = self.period * np.arange(1, self.costs.shape[1] + 1)
         begun = time[:, None] > ends - self.period
         seen = begun & (died[:, None] | (time[:, None] >= ends))
-        outcomes = {"treated": self.arm, "follow_up_years": time, "died": died.astype(int)}
+        arm = {"arm": np.array(self.labels)[self.arm]} if self.labels else {"treated": self.arm}
+        outcomes = {**arm, "follow_up_years": time, "died": died.astype(int)}
         frame = pd.concat([pd.DataFrame({"id": patient + 1}), self.covariates, pd.DataFrame(outcomes)], axis=1)
         return frame, np.where(seen, self.costs[patient, :, self.arm], np.nan), begun
 
@@ -71,6 +74,8 @@ class Synthetic:
     def cohort(self, **roles: Any) -> Cohort:
         """The observed data as a cohort, whose patients are in the same order as here."""
         known: dict[str, Any] = {"period": self.period, "covariates": list(self.covariates.columns)}
+        if self.labels:
+            known["arms"] = self.labels
         return load_cohort(self.wide(), **known | roles)
 
     def followed_for_life(self, cohort: Cohort) -> Cohort:

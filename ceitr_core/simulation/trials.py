@@ -22,24 +22,27 @@ def follow(
     upfront: float = 0.0,
     horizon: int = HORIZON,
 ) -> Synthetic:
-    """Draw exponential survival and yearly costs; `hazard` and `yearly_cost` are (patients, 2).
+    """Draw exponential survival and yearly costs; `hazard` and `yearly_cost` are (patients, arms).
 
     Seven in ten years bring no hospital bill, so control-arm costs are mostly zero. Treatment adds a fixed
-    price for each year begun alive, and `upfront` in the first; a death adds a terminal cost.
+    price for each year begun alive, and `upfront` in the first; a death adds a terminal cost. `propensity` is
+    the chance of treatment or, with more arms, a column for each but the reference.
     """
     patients, terminal, billed = len(covariates), 15_000.0, 0.3
-    arm = (rng.random(patients) < propensity).astype(int)
+    arms = hazard.shape[1]
+    chances = np.broadcast_to(np.reshape(propensity, (-1, arms - 1)), (patients, arms - 1))
+    arm = (rng.random((patients, 1)) < np.cumsum(chances[:, ::-1], axis=1)).sum(axis=1)
     survival = rng.exponential(size=(patients, 1)) / hazard
     starts = np.arange(horizon)[None, :, None]
     alive = survival[:, None, :] > starts
     dies = alive & (survival[:, None, :] <= starts + 1)
-    shape = (patients, horizon, 2)
+    shape = (patients, horizon, arms)
     hospital = yearly_cost[:, None, :1]
     bills = (rng.random(shape) < billed) * rng.gamma(1.5, hospital / billed / 1.5, shape)
     costs = alive * (bills + yearly_cost[:, None, :] - hospital) + dies * rng.gamma(2, terminal / 2, shape)
-    costs[:, 0, 1] += upfront
+    costs[:, 0, 1:] += upfront
     years_begun = np.exp(-hazard[:, None, :] * starts).sum(axis=1)
-    expected_cost = yearly_cost * years_begun - terminal * np.expm1(-hazard * horizon) + np.array([0, upfront])
+    expected_cost = yearly_cost * years_begun - terminal * np.expm1(-hazard * horizon) + upfront * (np.arange(arms) > 0)
     years = horizon * exprel(-hazard * horizon)
     return Synthetic(covariates, arm, survival, censoring, costs, 1.0, years, expected_cost)
 

@@ -15,7 +15,7 @@ from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
 from ceitr_ui.session import SAMPLES, Session, Source
 from ceitr_ui.text import LABELS, in_app_terms
-from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, trial
+from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, three_arms, trial
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +30,7 @@ def source_of(frame):
 
 def start(source, page="decision", roles=None, **settings):
     app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120)
-    app.session_state["session"] = Session(source, roles or Roles(), Settings(**QUICK | settings))
+    app.session_state["session"] = Session(source, roles or source.roles, Settings(**QUICK | settings))
     return go(app.run(), page)
 
 
@@ -228,3 +228,16 @@ def test_outside_files_load_as_they_are(name, answers, understood):
         change(app, label, value)
     assert understood in said(app.success)
     assert said(go(app, "decision").header).startswith("At $50,000")
+
+
+def test_several_arms_are_asked_about_with_all_on_offer():
+    app = start(source_of(three_arms()), "data")
+    assert "“Compare all arms”" in said(app.warning)
+    assert "Reference: 'Usual care'; compared with 'A', 'B'" in said(press(app, "Compare all arms").success)
+    assert "Reference: 'B'" in said(change(app, "Arms to compare", ["B", "A", "Usual care"]).success)
+    change(app, "Known chance of treatment", "0.3, 0.3, 0.4")
+    assert cohort(app).known_chances[0].tolist() == [0.3, 0.3, 0.4]
+    change(go(app, "data"), "Known chance of treatment", "")
+    assert "Treated: 'A'; control: 'B'" in said(change(app, "Arms to compare", ["B", "A"]).success)
+    assert "Treated: 'Usual care'; control: 'B'" in said(change(app, "Treated arm", "Usual care").success)
+    assert "Arms to compare" not in [box.label for box in start(source_of(trial()), "data").multiselect]

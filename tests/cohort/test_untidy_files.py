@@ -104,7 +104,7 @@ def test_baseline_costs_are_covariates():
 
 def test_eq5d_answers_give_the_observed_qalys():
     result = findings(case("eq5d_answers.csv"), value_set=case("eq5d_made_up_values.csv"))
-    observed = agreement(result.held_out.crossfit)["effect"].table.loc["complete_cases", ["control", "treated"]]
+    observed = agreement(result.held_out.crossfit)["effect"].means.loc["complete_cases"]
     np.testing.assert_allclose(observed, [0.734, 0.756], atol=5e-4)
 
 

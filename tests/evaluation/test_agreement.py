@@ -16,8 +16,6 @@ from ceitr_core.reporting.panels.agreement import does_it_agree, who_is_missing
 from ceitr_core.simulation.untidy import COSTS, UTILITIES, one_row_each
 from tests.helpers import arm_means, case, codes, findings, trial
 
-ARMS = ["control", "treated"]
-
 
 @pytest.fixture(scope="module")
 def dropout():
@@ -30,24 +28,22 @@ def test_complete_cases_and_least_squares_are_a_spreadsheets(dropout):
     complete = frame.dropna()
     x = np.column_stack([complete[["arm", "age", "utility_0m"]], complete["sex"] == "F", np.ones(len(complete))])
     for outcome, found in agreement(dropout.held_out.crossfit).items():
-        rows = found.table
-        np.testing.assert_allclose(rows.loc["complete_cases", ARMS], complete.groupby("arm")[outcome].mean())
-        assert rows.loc["least_squares", "difference"] == pytest.approx(np.linalg.lstsq(x, complete[outcome])[0][0])
-        np.testing.assert_allclose(rows.loc["ceitr", ARMS], arm_means(dropout, outcome))
-        assert rows["patients"].tolist() == [len(complete), len(complete), 400]
+        rows = found.means
+        np.testing.assert_allclose(rows.loc["complete_cases"], complete.groupby("arm")[outcome].mean())
+        assert np.diff(rows.loc["least_squares"]) == pytest.approx(np.linalg.lstsq(x, complete[outcome])[0][0])
+        np.testing.assert_allclose(rows.loc["ceitr"], arm_means(dropout, outcome))
+        assert found.patients.tolist() == [len(complete), len(complete), 400]
 
 
 def test_life_years_are_set_beside_kaplan_meier():
     frame = trial()
-    rows = agreement(findings(frame).held_out.crossfit)["effect"].table
+    rows = agreement(findings(frame).held_out.crossfit)["effect"].means
     curves = [KaplanMeierFitter().fit(arm["time"], arm["died"]) for _, arm in frame.groupby("arm")]
-    np.testing.assert_allclose(
-        rows.loc["kaplan_meier", ARMS], [restricted_mean_survival_time(c, 4) for c in curves], 1e-3
-    )
+    np.testing.assert_allclose(rows.loc["kaplan_meier"], [restricted_mean_survival_time(c, 4) for c in curves], 1e-3)
 
 
 def test_the_missing_are_counted_at_each_visit(dropout):
-    counts = missing_by_visit(dropout.cohort, dropout.scoring.scorer.parts).query("outcome == 'utility'")
+    counts = missing_by_visit(dropout.cohort, dropout.scoring.parts).query("outcome == 'utility'")
     frame = pd.read_csv(case("dropout.csv"))
     assert (
         counts["missing"].tolist() == frame[UTILITIES].isna().groupby(frame["arm"]).sum().T.to_numpy().ravel().tolist()

@@ -91,10 +91,11 @@ def test_bootstrap_spread_is_the_standard_error_of_the_mean():
 
 def test_only_disagreeing_rules_widen_an_interval():
     rng = np.random.default_rng(0)
-    increments, tosses = np.append(5, rng.normal(5, 2, 4000)), rng.integers(2, size=(10, 300))
-    assert not learning_noise(increments, np.tile(tosses[0], (10, 1))).any()
-    assert instability(tosses) == 0.5
-    noise = learning_noise(increments, tosses)
+    increments, tosses = np.append(5, rng.normal(5, 2, 4000)), np.eye(2)[rng.integers(2, size=(10, 300))]
+    by_arm = np.column_stack([0 * increments, increments])
+    assert not learning_noise(by_arm, np.tile(tosses[0], (10, 1, 1))).any()
+    assert instability(tosses)[0, 1] == 0.5
+    noise = learning_noise(by_arm, tosses)
     assert noise[0] == 0
     assert noise[1:].var() == pytest.approx(0.5 * 4, rel=0.1)
     assert abs(np.corrcoef(noise, increments)[0, 1]) < 0.05

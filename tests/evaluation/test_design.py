@@ -81,7 +81,7 @@ def test_shares_and_budgets_are_of_the_population():
     assert share.low > 0.7
     capped = allocate(result.held_out, Budget(1000, share=0.4))
     assert capped.targeted.share == pytest.approx(0.4, abs=0.005)
-    assert capped.treated.mean() == pytest.approx(0.25, abs=0.02)
+    assert capped.arm.mean() == pytest.approx(0.25, abs=0.02)
 
 
 def test_weighted_intervals_match_the_sandwich_formula():

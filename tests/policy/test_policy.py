@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ceitr_core import Analysis
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
 from ceitr_core.policy.budget import Budget, allocate, choose
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.policy.strategies import Comparison
 from ceitr_core.policy.subgroups import decision_map
 from tests.helpers import case, findings, trial
 
@@ -22,18 +23,19 @@ def exact():
 
 
 def test_the_sweep_relearns_the_rule_at_each_value(exact):
-    sweep = exact.sweep(0, 15_000, bands=True).set_index("wtp").loc[[0, 1500, 3000, 6000, 15_000]]
-    np.testing.assert_allclose(sweep["treated_share"], [0, 1 / 3, 1 / 3, 2 / 3, 2 / 3])
-    np.testing.assert_allclose(sweep["treated_share_high"], sweep["treated_share"])
-    np.testing.assert_allclose(sweep["gain_over_treat_none"], np.array([0, 500, 2000, 5500, 16_750]) / 3, atol=5)
-    np.testing.assert_allclose(sweep["gain_over_treat_all"], np.array([3000, 1625, 1250, 1000, 1000]) / 3, atol=5)
-    assert list(sweep["frontier"]) == ["treat_none", "rule", "rule", "rule", "rule"]
+    sweep = Analysis(exact).sweep(0, 15_000).query("wtp in [0, 1500, 3000, 6000, 15_000]")
+    rule, everyone, no_one = (sweep[sweep["strategy"] == key] for key in ("rule", "treat_all", "treat_none"))
+    np.testing.assert_allclose(rule["share"], [0, 1 / 3, 1 / 3, 2 / 3, 2 / 3])
+    np.testing.assert_allclose(rule["share_high"], rule["share"])
+    np.testing.assert_allclose(no_one["gain"], np.array([0, 500, 2000, 5500, 16_750]) / 3, atol=5)
+    np.testing.assert_allclose(everyone["gain"], np.array([3000, 1625, 1250, 1000, 1000]) / 3, atol=5)
+    assert list(sweep.query("best")["strategy"]) == ["treat_none", "rule", "rule", "rule", "rule"]
 
 
 def test_acceptability_and_the_value_of_information():
-    nmb = np.array([[0, 0, 0], [10, 4, 0], [10, 16, 0], [7, 1, 0], [-3, -5, 0]], dtype=float)
-    comparison = Comparison(1.0, nmb, np.zeros_like(nmb), 0.5)
-    assert list(economics.acceptability(comparison)) == [0.5, 0.25, 0.25]
+    nmb = np.array([[0, 0, 0], [0, 4, 10], [0, 16, 10], [0, 1, 7], [0, -5, -3]], dtype=float)
+    comparison = Comparison(1.0, nmb, np.zeros_like(nmb), np.array([0.5, 0.5]))
+    assert list(economics.acceptability(comparison)) == [0.25, 0.25, 0.5]
     assert economics.value_of_information(comparison) == (10 + 16 + 7 + 0) / 4 - 24 / 4
 
 
@@ -46,18 +48,19 @@ def test_a_ratio_is_never_negative(effect, cost, verdict, ratio):
 
 
 def test_increments(exact):
-    table = economics.increments(exact.comparison).set_index(["strategy", "against"])
-    assert table.loc[(RULE, TREAT_NONE), "icer"] == pytest.approx(2000 / 1.25, rel=0.01)
-    assert table.loc[(TREAT_ALL, TREAT_NONE), "icer"] == pytest.approx(3000 / 1.25, rel=0.01)
+    table = Analysis(exact).increments().set_index(["strategy", "against"])
+    assert table.loc[("rule", "treat_none"), "icer"] == pytest.approx(2000 / 1.25, rel=0.01)
+    assert table.loc[("treat_all", "treat_none"), "icer"] == pytest.approx(3000 / 1.25, rel=0.01)
 
 
 def test_savers_go_first_and_pay_for_others():
-    predicted = np.array([[1, 40], [1, -10], [3, 20], [0.1, 50], [-1, -5]], dtype=float)
+    predicted = np.array([[1, 40], [1, -10], [3, 20], [0.1, 50], [-1, -5]], dtype=float)[:, None]
+    costs = np.column_stack([np.zeros(5), predicted[:, 0, 1]])
     rng = np.random.default_rng(0)
-    by_money = choose(predicted, predicted[:, 1], np.ones(5), 100, Budget(5, spending=10), rng)
+    by_money = choose(predicted, costs, np.ones(5), 100, Budget(5, spending=10), rng)
     assert list(by_money) == [False, True, True, False, False]
-    assert list(choose(predicted, predicted[:, 1], np.ones(5), 100, Budget(5, share=0.2), rng)) == [0, 0, 1, 0, 0]
-    assert choose(predicted, predicted[:, 1], np.ones(5), 100, Budget(5, spending=1e9), rng).sum() == 3
+    assert list(choose(predicted, costs, np.ones(5), 100, Budget(5, share=0.2), rng)) == [0, 0, 1, 0, 0]
+    assert choose(predicted, costs, np.ones(5), 100, Budget(5, spending=1e9), rng).sum() == 3
 
 
 @pytest.mark.parametrize("budget", [Budget(600, spending=150_100), Budget(600, share=0.25)])
@@ -72,7 +75,7 @@ def test_a_budget_against_a_lottery(exact, budget):
 
 def test_the_short_rule_subgroups_and_map(exact):
     rule = exact.short_rule(1)
-    leaves = sorted((leaf.treat, leaf.patients, leaf.benefit.estimate) for leaf in rule.leaves)
+    leaves = sorted((leaf.arm, leaf.patients, leaf.benefit.estimate) for leaf in rule.leaves)
     np.testing.assert_allclose(leaves, [(0, 400, -1000), (1, 800, 5250)], rtol=0.01)
     assert rule.given_up.estimate == 0
     groups = exact.subgroups("stage")

@@ -5,18 +5,21 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.formats import Units, duration, percent, unbroken
+from ceitr_core.reporting.names import Names
 
-UNITS = Units("£", "QALY")
+NAMES, UNITS = Names(("0", "1")), Units("£", "QALY")
 
 
 def comparison(rule, everyone):
     """Gains over treating no one, which resamples move by up to 200 either way."""
-    spread = np.append(0, np.linspace(-200, 200, 1001))[:, None] * [1, -1, 0]
-    return Comparison(20_000, (np.array([rule, everyone, 0]) + spread) / 20_000, np.zeros((1002, 3)), 0.69)
+    spread = np.append(0, np.linspace(-200, 200, 1001))[:, None] * [0, -1, 1]
+    return Comparison(
+        20_000, (np.array([0, everyone, rule]) + spread) / 20_000, np.zeros((1002, 3)), np.array([0.31, 0.69])
+    )
 
 
 def test_the_headline_of_a_reliable_gain():
-    assert sentences.headline(comparison(1950, 1000), UNITS, True) == (
+    assert sentences.headline(comparison(1950, 1000), NAMES, UNITS, True) == (
         "At £20,000 per QALY, treat 69% of patients; this gains £950 per patient over treating everyone "
         "(95% CI £570 to £1,330)."
     )
@@ -24,7 +27,7 @@ def test_the_headline_of_a_reliable_gain():
 
 @pytest.mark.parametrize(("rule", "everyone", "name"), [(1100, 1000, "everyone"), (100, -1000, "no one")])
 def test_without_a_reliable_gain_the_headline_names_a_uniform_strategy(rule, everyone, name):
-    headline = sentences.headline(comparison(rule, everyone), UNITS, True)
+    headline = sentences.headline(comparison(rule, everyone), NAMES, UNITS, True)
     assert f"no reliable gain from individualising: prefer treating {name}" in headline
 
 

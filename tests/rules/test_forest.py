@@ -78,3 +78,11 @@ def test_only_the_non_monotone_test_sees_a_u_shape():
         roots[curved] = (trees.nodes["feature"][trees.starts[:-1]] == 0).mean()
     assert roots[True] == 1
     assert roots[False] < 0.7
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_one_class_keeps_its_sign(sign):
+    x = np.random.default_rng(0).normal(size=(50, 2))
+    forest = fitted(x, np.full(50, 3.0 * sign))
+    assert forest.predict_benefit(x) == pytest.approx(3.0 * sign)
+    assert (forest.predict(x) == (sign > 0)).all()

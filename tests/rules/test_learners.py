@@ -5,17 +5,17 @@ import pytest
 
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import pruned_tree
+from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.short import decide, imitate
 from ceitr_core.rules.stack import blend
-from ceitr_core.rules.tuning import Examples
 
 
 def examples(truth, noise, seed=0, patients=1500):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(patients, 5))
-    contrasts = np.column_stack([truth(x) + noise * rng.normal(size=patients), np.zeros(patients)])
+    contrasts = np.column_stack([truth(x) + noise * rng.normal(size=patients), np.zeros(patients)])[:, None]
     return Examples(
         x, bin_covariates(x, np.zeros(5, int), True), contrasts, np.arange(patients), 1.0, np.ones(patients)
     ), rng
@@ -26,7 +26,7 @@ def test_the_tuned_forest_withholds_from_few_where_everyone_gains():
     for seed in range(5):
         data, rng = examples(lambda x: 1.0, 4, seed)
         forest = focused_forest(data, 100, rng)[0]
-        withheld.append((Rule(1.0, (forest,)).benefit(rng.normal(size=(2000, 5))) <= 0).mean())
+        withheld.append((Rule(1.0, (forest,)).arms(rng.normal(size=(2000, 5))) == 0).mean())
     assert np.mean(withheld) < 0.015
 
 
@@ -35,7 +35,7 @@ def test_the_second_half_of_the_forest_keeps_to_the_covariates_that_matter():
     forest, _ = focused_forest(data, 60, rng)
     assert set(forest.nodes["feature"][forest.starts[30] :]) == {-1, 1, 4}
     x = rng.normal(size=(2000, 5))
-    assert ((Rule(1.0, (forest,)).benefit(x) > 0) == (x[:, 1] + x[:, 4] > 0)).mean() > 0.88
+    assert (Rule(1.0, (forest,)).arms(x) == (x[:, 1] + x[:, 4] > 0)).mean() > 0.88
 
 
 def test_the_pruned_tree_keeps_the_one_real_split():
@@ -56,5 +56,5 @@ def test_a_short_tree_imitates_two_thresholds_and_ignores_a_tiny_group():
     data, _ = examples(lambda x: 0.0, 0)
     x = data.values
     wanted = (x[:, 0] > 0) & (x[:, 1] > -0.5)
-    assert (decide(imitate(x, data.binned, np.where(wanted, 1.0, -1.0), 2), x) == wanted).mean() > 0.98
-    assert imitate(x, data.binned, np.where(x[:, 0] > 2.6, 1.0, -1.0), 3) is False
+    assert (decide(imitate(x, data.binned, np.outer(2 * wanted - 1, [0, 1]), 2), x) == wanted).mean() > 0.98
+    assert imitate(x, data.binned, np.outer(np.sign(x[:, 0] - 2.6), [0, 1]), 3) == 0

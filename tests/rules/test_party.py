@@ -8,8 +8,8 @@ import pytest
 
 from ceitr_core import ConditionalForest
 from ceitr_core.rules.binning import bin_covariates
-from ceitr_core.rules.growing import fill_influence
 from ceitr_core.rules.inference import factor_test, new_bins, numeric_test
+from ceitr_core.rules.influence import fill_influence
 from ceitr_core.rules.trees import child
 from tests.helpers import ROOT
 
@@ -21,10 +21,10 @@ LEVELS = {name: sorted(DATA[name].unique()) for name in ("binary", "many")}
 
 def statistics(values, benefit):
     binned = bin_covariates(values, np.array([0, 0, 2, 8]), curved=False)
-    rows, influence = np.arange(len(values), dtype=np.uint32), np.empty(len(values))
-    fill_influence(benefit, rows, influence)
+    rows, influence = np.arange(len(values), dtype=np.uint32), np.empty((1, len(values)))
+    fill_influence(np.array([benefit], dtype=float), rows, influence, np.zeros((2, len(values))))
     numeric = [numeric_test(binned.tested[k], rows, influence, False, np.empty(len(rows)))[0] for k in range(3)]
-    return [*numeric, factor_test(binned.codes[3], rows, influence, new_bins())[0]]
+    return [*numeric, factor_test(binned.codes[3], rows, influence, new_bins(1))[0]]
 
 
 def compare(nodes, index, expected, data, benefit):
@@ -52,3 +52,23 @@ def test_statistics_covariates_and_cuts_equal_ctree(signal, weights):
     tree = ConditionalForest(1, 2, None, 0, min_samples_leaf=7, non_monotone=False, max_samples=1.0)
     tree.fit(data[NAMES], z, weight)
     compare(tree._trees.nodes, 0, CASES[signal][weights], data, weight * (2 * z - 1))
+
+
+def test_with_several_arms_the_statistic_is_the_textbook_quadratic_form():
+    """Strasser and Weber's moments, written out with Kronecker products."""
+    rng, n = np.random.default_rng(0), 90
+    level, stakes = rng.integers(4, size=n), rng.normal(size=(3, n))
+    stakes[1] += level == 2
+    arms, h = np.vstack([np.zeros(n), stakes]), np.zeros((n, 4))
+    for a in range(4):
+        for b in set(range(4)) - {a}:
+            weight, better = np.abs(arms[a] - arms[b]), arms[a] > arms[b]
+            h[:, a] += weight * (better - np.average(better, weights=weight))
+    g = np.eye(4)[level]
+    deviation = (g.T @ (h - h.mean(axis=0))).ravel()
+    covariance = np.kron(g.T @ g - np.outer(g.sum(axis=0), g.sum(axis=0)) / n, np.cov(h.T))
+
+    rows, influence = np.arange(n, dtype=np.uint32), np.empty((3, n))
+    assert fill_influence(stakes, rows, influence, np.zeros((4, n))) == 3
+    found = factor_test(level.astype(np.uint8), rows, influence, new_bins(3))
+    assert found == (pytest.approx(deviation @ np.linalg.pinv(covariance, 1e-10) @ deviation), 9)

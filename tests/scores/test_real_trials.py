@@ -141,7 +141,9 @@ def test_small_trials_are_about_as_precise_as_least_squares(name):
     for _ in range(40):
         drawn = scenario.draw(scenario.patients, rng)
         truth = np.diff([drawn.effect, drawn.cost]).mean(axis=1)[:, 0]
-        ours.append(score_held_out(drawn.cohort(), Settings(folds=5, jobs=1)).scores.contrasts.mean(axis=0) - truth)
+        ours.append(
+            score_held_out(drawn.cohort(), Settings(folds=5, jobs=1)).scores.contrasts[:, 0].mean(axis=0) - truth
+        )
         theirs.append(standard_analysis(drawn) - truth)
     excess = np.square(ours) - 1.1**2 * np.square(theirs)
     assert (excess.mean(axis=0) < 2 * excess.std(axis=0) / np.sqrt(40)).all()
@@ -186,7 +188,7 @@ def test_the_seed_hardly_moves_a_small_trial():
     rng, spreads = np.random.default_rng(8), []
     for _ in range(5):
         cohort = one_row_each(60, rng, skewed=True).cohort()
-        scores = np.array([score_held_out(cohort, Settings(seed=seed)).scores.contrasts for seed in range(4)])
+        scores = np.array([score_held_out(cohort, Settings(seed=seed)).scores.contrasts[:, 0] for seed in range(4)])
         spreads.append(scores.mean(axis=1).std(axis=0, ddof=1) / (scores[0].std(axis=0) / np.sqrt(60)))
     assert (np.mean(spreads, axis=0) < 0.1).all()  # so ten seeds span about 0.3 standard errors
 

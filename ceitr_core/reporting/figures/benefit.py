@@ -1,19 +1,23 @@
 """Who benefits."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
+from ceitr_core.policy.criteria import conditions
 from ceitr_core.policy.short_rule import ShortRule
-from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.formats import Units, percent
+from ceitr_core.reporting.names import Names
+from ceitr_core.rules.benefits import over_reference
 
 
-def tree(rule: ShortRule, covariates: Covariates, units: Units) -> go.Figure:
+def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
     """Left to right, with a row per leaf, so that long names have room."""
     figure = style.figure("", "", max(160, 40 + 62 * len(rule.leaves)))
     everyone, depth = sum(leaf.patients for leaf in rule.leaves), max(len(leaf.path) for leaf in rule.leaves)
@@ -29,14 +33,14 @@ def tree(rule: ShortRule, covariates: Covariates, units: Units) -> go.Figure:
         figure.add_scatter(
             x=[start, start, end], y=[row_of(path[:-1]), row, row], mode="lines", line=line, hoverinfo="skip"
         )
-        text = style.plain(sentences.conditions(path[-1:], covariates)[0], 80 // depth)
+        text = style.plain(conditions(path[-1:], rule.covariates)[0], 80 // depth)
         figure.add_annotation(x=start, y=row, text=text, yanchor="bottom", xshift=4, **label)
     for row, leaf in enumerate(rule.leaves):
-        text = (
-            f"<b>{'Treat' if leaf.treat else 'Do not treat'}</b>, {style.plain(percent(leaf.patients / everyone))}<br>"
-            f"{style.plain(units.parts(leaf.benefit)[0])} each if treated"
-        )
-        colour = style.ARM_COLOURS[leaf.treat]
+        worth = f"{units.parts(leaf.benefit)[0]} each if treated"
+        if names.several:
+            worth = f"{units.parts(leaf.lead)[0]} over the next best"
+        decision, share = style.plain(names.decisions[leaf.arm], 22), style.plain(percent(leaf.patients / everyone))
+        text, colour = f"<b>{decision}</b>, {share}<br>{style.plain(worth)}", style.COLOURS[leaf.arm]
         box = {"bgcolor": style.faint(colour, 0.25), "bordercolor": colour, "borderpad": 5, "borderwidth": 2}
         figure.add_annotation(x=0.72, y=row, text=text, **label, **box)
     figure.update_xaxes(visible=False, range=[-0.01, 1], fixedrange=True)
@@ -44,7 +48,8 @@ def tree(rule: ShortRule, covariates: Covariates, units: Units) -> go.Figure:
     return figure.update_layout(showlegend=False, margin_t=5)
 
 
-def decision_map(cells: pd.DataFrame, across: str, up: str, units: Units) -> go.Figure:
+def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units: Units) -> go.Figure:
+    """Two arms are shaded by the share treated. With more, a cell has the colour of its commonest arm."""
     figure = style.figure(across, up, 400)
     columns, rows = (list(cells[axis].cat.categories) for axis in ("across", "up"))
     notes = [
@@ -52,83 +57,106 @@ def decision_map(cells: pd.DataFrame, across: str, up: str, units: Units) -> go.
         + ("" if np.isnan(benefit) else f"<br>Predicted benefit {style.plain(units.money(benefit))}")
         for count, benefit in zip(cells["patients"], cells["benefit"], strict=True)
     ]
-    labels = ["" if np.isnan(share) else style.plain(percent(share)) for share in cells["share"]]
+    if names.several:
+        shares, z, count = (
+            cells["arm_share"],
+            cells["arm"].map(names.labels.index, na_action="ignore"),
+            len(names.labels),
+        )
+        steps = [[(arm + end) / count, style.COLOURS[arm]] for arm in range(count) for end in (0, 1)]
+        key = {"tickvals": list(range(count)), "ticktext": [style.plain(label, 14) for label in names.labels]}
+        scale = {"colorscale": steps, "colorbar": key | {"thickness": 12}, "zmin": -0.5, "zmax": count - 0.5}
+    else:
+        shares = z = cells["share"]
+        bar = {"title": "Treated", "tickformat": ".0%", "thickness": 12}
+        scale = {"colorscale": style.TREAT_SCALE, "colorbar": bar, "zmin": 0, "zmax": 1}
     shape = (len(rows), len(columns))
     figure.add_heatmap(
-        z=cells["share"].to_numpy().reshape(shape),
-        text=np.reshape(labels, shape),
+        z=z.to_numpy(float).reshape(shape),
+        text=np.reshape(["" if np.isnan(share) else style.plain(percent(share)) for share in shares], shape),
         texttemplate="%{text}",
         hovertext=np.reshape(notes, shape),
         hoverinfo="text",
-        colorscale=style.TREAT_SCALE,
-        colorbar={"title": "Treated", "tickformat": ".0%", "thickness": 12},
-        zmin=0,
-        zmax=1,
         xgap=2,
         ygap=2,
+        **scale,
     )
-    for update, names in ((figure.update_xaxes, columns), (figure.update_yaxes, rows)):
-        update(
-            tickvals=list(range(len(names))),
-            ticktext=[style.plain(name, 16) for name in names],
-            showgrid=False,
-        )
+    for update, groups in ((figure.update_xaxes, columns), (figure.update_yaxes, rows)):
+        update(tickvals=list(range(len(groups))), ticktext=[style.plain(name, 16) for name in groups], showgrid=False)
     return figure.update_layout(margin_t=10)
 
 
-def predicted_benefit(benefit: Array, units: Units) -> go.Figure:
-    figure = style.figure(units.axis("Predicted extra net benefit of treating"), "Patients")
+def predicted_benefit(benefits: Array, names: Names, units: Units) -> go.Figure:
+    """`benefits` has a column per arm. Each patient is counted at their best arm but the reference."""
+    figure = style.figure(units.axis(f"Predicted {names.benefit[0].lower()}{names.benefit[1:]}"), "Patients")
+    benefit, given = over_reference(benefits), benefits.argmax(axis=1)
     width = max(benefit.max(), 0) / 30 - min(benefit.min(), 0) / 30 or 1.0
     bin_of = np.ceil(benefit / width).astype(int)  # zero is an edge, so that no bar holds both decisions
     edges = np.arange(bin_of.min() - 1, bin_of.max() + 1) * width
-    for treat, name in enumerate(("Not treated", "Treated")):
-        counts = np.bincount(bin_of[(benefit > 0) == treat] - bin_of.min(), minlength=len(edges) - 1)
-        style.bars_between(figure, edges, counts, style.ARM_COLOURS[treat], name)
+    for arm, name in enumerate(names.labels if names.several else ("Not treated", "Treated")):
+        counts = np.bincount(bin_of[given == arm] - bin_of.min(), minlength=len(edges) - 1)
+        style.bars_between(figure, edges, counts, style.COLOURS[arm], name)
     style.zero_line(figure, "x")
-    return figure
+    return figure.update_layout(barmode="stack", legend_traceorder="normal")
 
 
-def realised_benefit(groups: pd.DataFrame, units: Units) -> go.Figure:
-    figure = style.figure("Fifth of patients, by predicted benefit", units.axis("Extra net benefit of treating"))
-    error = style.whiskers(groups["estimate"], groups["low"], groups["high"])
-    points = {"x": groups["fifth"], "mode": "markers"}
-    figure.add_scatter(
-        y=groups["estimate"],
-        error_y=error,
-        name="Realised",
-        marker={"color": style.BLUE, "size": 11},
-        **points,
-    )
-    cross = {"color": style.GREY, "size": 11, "symbol": "x"}
-    figure.add_scatter(y=groups["predicted"], name="Predicted", marker=cross, **points)
+def _by_arm(table: pd.DataFrame, names: Names) -> Iterator[tuple[pd.DataFrame, float, dict[str, Any]]]:
+    """Each arm's rows, how far to shift them so that the arms sit side by side, and their marker."""
+    present = table["arm"].unique()
+    for place, label in enumerate(present):
+        arm, shift = names.labels.index(label), 0.7 * (place - (len(present) - 1) / 2) / len(present)
+        marker = {"color": style.COLOURS[arm], "symbol": style.SYMBOLS[arm], "size": 11}
+        yield table[table["arm"] == label], shift, marker
+
+
+def realised_benefit(groups: pd.DataFrame, names: Names, units: Units) -> go.Figure:
+    figure = style.figure("Fifth of patients, by predicted benefit", units.axis(names.benefit))
+    places = []
+    for own, shift, marker in _by_arm(groups, names):
+        places += list(own["fifth"] + shift)
+        figure.add_scatter(
+            x=own["fifth"] + shift,
+            y=own["estimate"],
+            error_y=style.whiskers(own["estimate"], own["low"], own["high"], marker["color"]),
+            name=style.plain(own["arm"].iloc[0]) if names.several else "Realised",
+            mode="markers",
+            marker=marker,
+        )
+    dash = {"size": 12, "symbol": "x-thin", "line": {"color": style.BLUE, "width": 2}}
+    figure.add_scatter(x=places, y=groups["predicted"], name="Predicted", mode="markers", marker=dash)
     style.zero_line(figure, "y")
     return figure.update_xaxes(
         tickvals=[1, 2, 3, 4, 5], ticktext=["lowest", "2nd", "3rd", "4th", "highest"], range=[0.5, 5.5]
     )
 
 
-def subgroups(table: pd.DataFrame, units: Units) -> go.Figure:
+def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
+    """`table` is that of `Analysis.subgroups`, for one covariate."""
     base = make_subplots(
         cols=2, shared_yaxes=True, horizontal_spacing=0.06, figure=go.Figure(layout={"template": "none"})
     )
-    figure = style.figure("Share treated", "", style.rows_height(len(table)) + 20, base)
+    groups = table[table["arm"] == table["arm"].iloc[0]]
+    height = style.rows_height(round((len(groups) + len(table)) / 2)) + 20 + 30 * names.several
+    figure = style.figure("Share given each arm" if names.several else "Share treated", "", height, base)
     panels = (("share", "share_low", "share_high", ".0%"), ("estimate", "low", "high", ",.3r"))
-    for column, (estimate, low, high, digits) in enumerate(panels, start=1):
-        figure.add_scatter(
-            x=table[estimate],
-            y=np.arange(len(table)),
-            error_x=style.whiskers(table[estimate], table[low], table[high]),
-            mode="markers",
-            marker={"color": style.BLUE, "size": 11, "symbol": "square"},
-            hovertemplate=f"%{{x:{digits}}}<extra></extra>",
-            row=1,
-            col=column,
-        )
+    for own, shift, marker in _by_arm(table, names):
+        label = own["arm"].iloc[0]
+        for column, (estimate, low, high, digits) in enumerate(panels[: 1 + (label != names.labels[0])], start=1):
+            figure.add_scatter(
+                x=own[estimate],
+                y=np.arange(len(own)) + shift,
+                error_x=style.whiskers(own[estimate], own[low], own[high], marker["color"]),
+                mode="markers",
+                marker=marker,
+                name=style.plain(label),
+                showlegend=names.several and column == 1,
+                hovertemplate=f"%{{x:{digits}}}<extra></extra>",
+                row=1,
+                col=column,
+            )
     style.zero_line(figure, "x", row=1, col=2)
-    style.label_rows(
-        figure,
-        [f"{group} ({count:,})" for group, count in zip(table["group"], table["patients"], strict=True)],
-    )
+    sizes = zip(groups["group"], groups["patients"], strict=True)
+    style.label_rows(figure, [f"{group} ({count:,})" for group, count in sizes])
     figure.update_xaxes(range=[-0.04, 1.04], tickformat=".0%", col=1)
-    figure.update_xaxes(title=style.plain(units.axis("Extra net benefit of treating"), 20), col=2)
-    return figure.update_layout(showlegend=False, margin_t=10)
+    figure.update_xaxes(title=style.plain(units.axis(names.benefit), 20), col=2)
+    return figure.update_layout(margin_t=40 if names.several else 10)

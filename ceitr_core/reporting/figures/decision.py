@@ -4,29 +4,29 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.policy.strategies import RULE, Comparison, arms_in_order
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.formats import STRATEGY_NAMES, STRATEGY_PHRASES, Units
+from ceitr_core.reporting.formats import Units
+from ceitr_core.reporting.names import Names
 
 _MOST_COVARIATES = 10
 
 
-def mean_distributions(comparison: Comparison, units: Units) -> go.Figure:
+def mean_distributions(comparison: Comparison, names: Names, units: Units, with_rule: bool) -> go.Figure:
     figure = style.figure(units.axis("Mean net benefit per patient"), "Resamples")
     edges = np.histogram_bin_edges(comparison.nmb[1:], 50)
-    for strategy in (TREAT_NONE, TREAT_ALL, RULE):
+    for strategy in [*comparison.arms, *[RULE] * with_rule]:
         counts = np.histogram(comparison.nmb[1:, strategy], edges)[0]
-        style.bars_between(figure, edges, counts, style.STRATEGY_COLOURS[strategy], STRATEGY_NAMES[strategy])
+        style.bars_between(figure, edges, counts, style.COLOURS[strategy], names.strategies[strategy])
     return figure.update_layout(legend_traceorder="reversed")
 
 
-def gain_distributions(comparison: Comparison, units: Units) -> go.Figure:
+def gain_distributions(comparison: Comparison, names: Names, units: Units) -> go.Figure:
     figure = style.figure(units.axis("The rule's gain per patient"), "Resamples")
     gains = comparison.nmb[1:, [RULE]] - comparison.nmb[1:]
     edges = np.histogram_bin_edges(gains, 50)
-    for uniform in (TREAT_ALL, TREAT_NONE):
-        counts, name = np.histogram(gains[:, uniform], edges)[0], f"Over {STRATEGY_PHRASES[uniform]}"
-        style.bars_between(figure, edges, counts, style.STRATEGY_COLOURS[uniform], name)
+    for arm in arms_in_order(len(comparison.arms)):
+        style.bars_between(figure, edges, np.histogram(gains[:, arm], edges)[0], style.COLOURS[arm], names.over(arm))
     style.zero_line(figure, "x")
     return figure
 
@@ -42,6 +42,6 @@ def importance(table: pd.DataFrame, units: Units) -> go.Figure:
         error_x=style.whiskers(top["estimate"], top["low"], top["high"]),
         hovertemplate="%{x:,.3r}<extra></extra>",
     )
-    style.label_rows(figure, list(top.index))
+    style.label_rows(figure, list(top["covariate"]))
     style.zero_line(figure, "x")
     return figure.update_layout(margin_t=10)

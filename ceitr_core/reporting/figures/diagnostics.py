@@ -9,12 +9,12 @@ from ceitr_core.reporting.figures import style
 _MOST_ROWS = 12
 
 
-def arm_histogram(counts: pd.DataFrame, arms: tuple[str, str], across: str) -> go.Figure:
+def arm_histogram(counts: pd.DataFrame, arms: tuple[str, ...], across: str) -> go.Figure:
     figure = style.figure(across, "Patients")
     edges = np.append(counts["low"], counts["high"].iloc[-1])
-    for column, name, colour in zip(("control", "treated"), arms, style.ARM_COLOURS, strict=True):
-        style.bars_between(figure, edges, counts[column], colour, name)
-    return figure
+    for arm, name in enumerate(arms):
+        style.bars_between(figure, edges, counts.iloc[:, 2 + arm], style.COLOURS[arm], name)
+    return figure.update_layout(barmode="stack") if len(arms) > 2 else figure
 
 
 def balance(table: pd.DataFrame) -> go.Figure:
@@ -36,9 +36,9 @@ def balance(table: pd.DataFrame) -> go.Figure:
     return figure
 
 
-def arm_curves(table: pd.DataFrame, arms: tuple[str, str], up: str, shape: str = "linear") -> go.Figure:
+def arm_curves(table: pd.DataFrame, arms: tuple[str, ...], up: str, shape: str = "linear") -> go.Figure:
     figure = style.figure("Years", up)
     for arm, curve in table.groupby("arm"):
         band = (curve["years"], curve["estimate"], curve["low"], curve["high"])
-        style.line_with_band(figure, *band, arms[arm], style.ARM_COLOURS[arm], shape=shape, dash=("dot", "solid")[arm])
+        style.line_with_band(figure, *band, arms[arm], style.COLOURS[arm], shape=shape, dash=style.DASHES[arm])
     return figure.update_layout(legend_traceorder="grouped").update_yaxes(rangemode="tozero")

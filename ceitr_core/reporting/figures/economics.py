@@ -1,13 +1,15 @@
-"""Cost-effectiveness views, and curves over willingness to pay."""
+"""The cost-effectiveness plane, and curves over willingness to pay. `sweep` is the table of `Analysis.sweep`."""
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.policy.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.policy.frontier import FRONTIER
+from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, arms_in_order
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.formats import STRATEGY_NAMES, STRATEGY_PHRASES, Units
+from ceitr_core.reporting.formats import Units
+from ceitr_core.reporting.names import Names
 
-_MOST_POINTS = 1000
+_MOST_POINTS = 2000
 
 
 def _over_wtp(sweep: pd.DataFrame, wtp: float, units: Units, up: str) -> go.Figure:
@@ -15,84 +17,92 @@ def _over_wtp(sweep: pd.DataFrame, wtp: float, units: Units, up: str) -> go.Figu
     if sweep["wtp"].min() <= wtp <= sweep["wtp"].max():
         figure.add_vline(wtp, line={"color": style.GREY, "dash": "dash", "width": 1.5})
         figure.add_annotation(x=wtp, y=1, yref="paper", text="current", showarrow=False, yanchor="bottom")
-    return figure.update_layout(hovermode="x unified", legend_y=1.1)
+    return figure.update_layout(hovermode="x unified", legend_y=1.1, legend_traceorder="normal")
 
 
-def _banded(figure: go.Figure, sweep: pd.DataFrame, column: str, name: str, strategy: int) -> None:
-    estimate, low, high = (sweep[f"{column}{suffix}"] for suffix in ("", "_low", "_high"))
-    colour, dash = style.STRATEGY_COLOURS[strategy], style.STRATEGY_DASHES[strategy]
-    style.line_with_band(figure, sweep["wtp"], estimate, low, high, name, colour, dash=dash)
+def _curve(sweep: pd.DataFrame, names: Names, strategy: int) -> pd.DataFrame:
+    return sweep[sweep["strategy"].map(names.number) == strategy]
 
 
-def share_curve(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
-    figure = _over_wtp(sweep, wtp, units, "Share of patients treated")
-    _banded(figure, sweep, "treated_share", STRATEGY_NAMES[RULE], RULE)
+def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, name: str, strategy: int) -> None:
+    estimate, low, high = (curve[f"{column}{suffix}"] for suffix in ("", "_low", "_high"))
+    colour, dash = style.COLOURS[strategy], style.DASHES[strategy]
+    style.line_with_band(figure, curve["wtp"], estimate, low, high, name, colour, dash=dash)
+
+
+def share_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
+    figure = _over_wtp(sweep, wtp, units, "Share of patients" + " treated" * (not names.several))
+    shown = dict(enumerate(names.labels)) if names.several else {RULE: names.strategies[RULE]}
+    for strategy, name in shown.items():
+        _banded(figure, _curve(sweep, names, strategy), "share", name, strategy)
     return figure.update_yaxes(range=[-0.02, 1.02], tickformat=".0%").update_layout(showlegend=True)
 
 
-def gain_curves(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
+def gain_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
     figure = _over_wtp(sweep, wtp, units, units.axis("The rule's gain per patient"))
-    for uniform in (TREAT_ALL, TREAT_NONE):
-        _banded(figure, sweep, f"gain_over_{STRATEGIES[uniform]}", f"Over {STRATEGY_PHRASES[uniform]}", uniform)
+    shown = {RULE: "Over the best single arm"} if names.several else {arm: names.over(arm) for arm in arms_in_order(2)}
+    for strategy, name in shown.items():
+        _banded(figure, _curve(sweep, names, strategy), "gain", name, strategy)
     style.zero_line(figure, "y")
-    return figure.update_layout(legend_traceorder="grouped")
+    return figure.update_layout(showlegend=True)
 
 
-def acceptability(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
+def acceptability(sweep: pd.DataFrame, wtp: float, names: Names, units: Units, with_rule: bool) -> go.Figure:
     figure = _over_wtp(sweep, wtp, units, "Chance of being the best")
-    for key, name, colour, dash in zip(
-        STRATEGIES, STRATEGY_NAMES, style.STRATEGY_COLOURS, style.STRATEGY_DASHES, strict=True
-    ):
-        chance, best = sweep[f"chance_{key}"], sweep["frontier"] == key
-        marker = {"size": [11 * int(on_frontier) for on_frontier in best], "color": colour, "opacity": 1}
-        line = {"color": colour, "width": 3, "dash": dash}
-        figure.add_scatter(x=sweep["wtp"], y=chance, name=name, mode="lines+markers", line=line, marker=marker)
+    for strategy in [RULE] * with_rule + arms_in_order(len(names.labels)):
+        curve, colour = _curve(sweep, names, strategy), style.COLOURS[strategy]
+        figure.add_scatter(
+            x=curve["wtp"],
+            y=curve["chance"],
+            name=style.plain(names.strategies[strategy]),
+            mode="lines+markers",
+            line={"color": colour, "width": 3, "dash": style.DASHES[strategy]},
+            marker={"size": 10 * curve["best"].astype(int), "color": colour, "opacity": 1, "line": {"width": 0}},
+        )
     return figure.update_yaxes(range=[-0.04, 1.04], tickformat=".0%")
 
 
 def value_of_information(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
-    figure = _over_wtp(sweep, wtp, units, units.axis("Value per patient"))
+    figure, curve = _over_wtp(sweep, wtp, units, units.axis("Value per patient")), sweep.drop_duplicates("wtp")
     figure.add_scatter(
-        x=sweep["wtp"], y=sweep["evpi"], name="EVPI", mode="lines", line={"color": "#009E73", "width": 3}
+        x=curve["wtp"], y=curve["evpi"], name="EVPI", mode="lines", line={"color": style.BLUE, "width": 3}
     )
     return figure.update_yaxes(rangemode="tozero")
 
 
-def plane(comparison: Comparison, units: Units) -> go.Figure:
-    figure = style.figure(f"Extra {units.effects} per patient", units.axis("Extra cost per patient"), 400)
-    effect, cost = ((m - m[:, [TREAT_NONE]])[: _MOST_POINTS + 1] for m in (comparison.effect, comparison.cost))
-    for strategy, symbol in ((TREAT_ALL, "diamond"), (RULE, "circle")):
-        cloud = {"color": style.STRATEGY_COLOURS[strategy], "symbol": symbol, "size": 5, "opacity": 0.3}
+def plane(comparison: Comparison, frontier: pd.DataFrame, names: Names, units: Units) -> go.Figure:
+    """Each strategy of the `frontier` table against the reference, with a cloud of its resamples."""
+    figure = style.figure(f"Extra {units.effects} per patient", units.axis("Extra cost per patient"), 420)
+    strategies = frontier["strategy"].map(names.number)
+    shown = slice(1 + _MOST_POINTS // len(comparison.arms))
+    effect, cost = ((means - means[:, [REFERENCE]])[shown] for means in (comparison.effect, comparison.cost))
+
+    def look(strategy: int) -> dict[str, str]:
+        return {"color": style.COLOURS[strategy], "symbol": style.SYMBOLS[strategy]}
+
+    for strategy in strategies[strategies != REFERENCE]:
+        cloud = {"marker": look(strategy) | {"size": 5, "opacity": 0.25}, "showlegend": False, "hoverinfo": "skip"}
+        figure.add_scatter(x=effect[1:, strategy], y=cost[1:, strategy], mode="markers", **cloud)
+    if names.several:
+        path = strategies[(frontier["status"] == FRONTIER) & (strategies != RULE)].to_numpy()
+        line = {"color": style.GREY, "width": 2.5}
         figure.add_scatter(
-            x=effect[1:, strategy],
-            y=cost[1:, strategy],
-            mode="markers",
-            marker=cloud,
-            showlegend=False,
-            hoverinfo="skip",
+            x=effect[0, path], y=cost[0, path], mode="lines", line=line, name="Frontier", legendrank=1001
         )
-    for strategy, symbol in ((RULE, "circle"), (TREAT_ALL, "diamond"), (TREAT_NONE, "square")):
-        centre = {
-            "color": style.STRATEGY_COLOURS[strategy],
-            "symbol": symbol,
-            "size": 14,
-            "line": {"color": "white", "width": 2},
-        }
-        figure.add_scatter(
-            x=effect[:1, strategy],
-            y=cost[:1, strategy],
-            mode="markers",
-            marker=centre,
-            name=STRATEGY_NAMES[strategy],
-        )
+    for strategy in sorted(strategies):
+        centre = look(strategy) | {"size": 15, "line": {"color": "white", "width": 2}}
+        name = style.plain(names.strategies[strategy])
+        figure.add_scatter(x=effect[:1, strategy], y=cost[:1, strategy], mode="markers", marker=centre, name=name)
+
     across, up = ([m.min() - (pad := 0.08 * (m.max() - m.min()) or 1), m.max() + pad] for m in (effect, cost))
-    line = {"color": style.GREY, "dash": "dash", "width": 2}
+    best = comparison.best_arm if names.several else REFERENCE
     figure.add_scatter(
         x=across,
-        y=[comparison.wtp * x for x in across],
+        y=[cost[0, best] + comparison.wtp * (x - effect[0, best]) for x in across],
         mode="lines",
-        line=line,
+        line={"color": style.GREY, "dash": "dash", "width": 2},
         name=style.plain(units.price(comparison.wtp)),
+        legendrank=1002,
     )
     style.zero_line(figure, "x")
     style.zero_line(figure, "y")

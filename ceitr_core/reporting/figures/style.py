@@ -7,11 +7,22 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-# Blue, orange and grey stay distinct under every common colour blindness.
+# Blue, orange and grey stay distinct under every common colour blindness. Dashes and symbols help the rest.
 BLUE, ORANGE, GREY = "#2B83C6", "#E08A00", "#8A8F98"
-STRATEGY_COLOURS = (BLUE, ORANGE, GREY)
-STRATEGY_DASHES = ("solid", "dash", "dot")
-ARM_COLOURS = (GREY, ORANGE)  # an arm or a decision shares the colour of giving it to everyone
+# By strategy: an arm has the colour of giving it to everyone, wherever it appears, and the rule comes last.
+COLOURS = (GREY, ORANGE, "#009E73", "#CC79A7", "#8C62D6", "#D5432F", "#9A6B3F", "#9BB01E", BLUE)
+DASHES = (
+    "dot",
+    "dash",
+    "dashdot",
+    "longdash",
+    "longdashdot",
+    "3px,2px",
+    "10px,3px,3px,3px,3px,3px",
+    "16px,4px",
+    "solid",
+)
+SYMBOLS = ("square", "diamond", "triangle-up", "triangle-down", "star", "cross", "x", "pentagon", "circle")
 TREAT_SCALE = [[0.0, "#6E747D"], [1.0, "#F5A623"]]
 
 PLOT_CONFIG = {
@@ -48,6 +59,14 @@ def figure(across: str, up: str, height: int = 340, base: go.Figure | None = Non
     return result.update_xaxes(axes, exponentformat="B").update_yaxes(axes, exponentformat="B")
 
 
+def titled(target: go.Figure, title: str) -> go.Figure:
+    """The figure to stand alone, away from the heading and the background of a page."""
+    heading = {"text": plain(title), "x": 0.01, "y": 0.985, "yref": "container", "yanchor": "top", "automargin": True}
+    white = {"paper_bgcolor": "white", "plot_bgcolor": "white"}
+    layout = target.layout
+    return target.update_layout(title=heading, height=layout.height + 50, margin_t=layout.margin.t + 50, **white)
+
+
 def zero_line(target: go.Figure, axis: str, **where: Any) -> None:
     add = target.add_vline if axis == "x" else target.add_hline
     add(0, line={"color": GREY, "width": 1.5}, **where)
@@ -63,11 +82,11 @@ def rows_height(rows: int) -> int:
     return max(220, 130 + 30 * rows)
 
 
-def whiskers(estimate: Any, low: Any, high: Any) -> dict[str, Any]:
+def whiskers(estimate: Any, low: Any, high: Any, colour: str = BLUE) -> dict[str, Any]:
     return {
         "array": high - estimate,
         "arrayminus": estimate - low,
-        "color": BLUE,
+        "color": colour,
         "thickness": 1.5,
         "width": 3,
     }

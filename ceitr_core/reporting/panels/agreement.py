@@ -14,8 +14,9 @@ from ceitr_core.evaluation.agreement import (
 )
 from ceitr_core.evaluation.missing import before_going_missing, missing_by_visit
 from ceitr_core.policy.findings import Findings
-from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
-from ceitr_core.reporting.formats import Units, arm_names, duration, number, percent, places_of
+from ceitr_core.policy.strategies import REFERENCE
+from ceitr_core.reporting.formats import Units, duration, number, percent, places_of
+from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel
 
 _ANALYSES = {
@@ -30,27 +31,28 @@ _CLEAR = 2.0  # standard errors
 
 
 def does_it_agree(findings: Findings) -> Panel:
-    units, by_outcome, rows, leads = Units.of(findings.settings), agreement(findings.held_out.crossfit), [], []
-    for outcome, found in by_outcome.items():
-        is_cost = outcome == "cost"
-        title, ours = (
-            "Cost" if is_cost else units.effects,
-            findings.comparison.difference(outcome, TREAT_ALL, TREAT_NONE),
-        )
-        write, places = units.money if is_cost else number, places_of(ours)
-        shown = found.table.drop(columns="patients").map(
-            lambda value, write=write, places=places: "–" if np.isnan(value) else write(value, places)
-        )
-        leads.append(_explained(title, found, shown["difference"], len(findings.cohort)))
+    cohort, units, names = findings.cohort, Units.of(findings.settings), Names.of(findings.cohort)
+    # With several arms, the difference that is followed through is the one that the decision rests on.
+    arm = next(each for each in findings.comparison.ranked_arms if each != REFERENCE)
+    rows, leads, saved = [], [], {}
+    for outcome, found in agreement(findings.held_out.crossfit).items():
+        is_cost, ours = outcome == "cost", findings.comparison.difference(outcome, arm, REFERENCE)
+        title, write, places = "Cost" if is_cost else units.effects, units.money if is_cost else number, places_of(ours)
+        means = found.means.assign(difference=found.means[arm] - found.means[REFERENCE])
+        shown = means.map(lambda value, write=write, places=places: "–" if np.isnan(value) else write(value, places))
+        leads.append(_explained(title, found, shown["difference"], len(cohort)))
         shown.loc[OURS, "difference"] = units.cell(ours, money=is_cost)
-        for analysis, patients in found.table["patients"].items():
+        for analysis, patients in found.patients.items():
             rows.append([title, _ANALYSES[str(analysis)], f"{patients:,}", *shown.loc[str(analysis)]])
+        saved[outcome] = pd.concat([found.patients, means.set_axis([*cohort.arm_keys, "difference"], axis=1)], axis=1)
+    if names.several:
+        leads.insert(0, f"The difference is '{names.labels[arm]}' less '{names.labels[REFERENCE]}'.")
     note = (
         "Complete cases are the raw means of patients with nothing missing, followed to the horizon or to death. "
         "Least squares adjusts those same patients for the covariates. CEITR adjusts too, and uses everything that "
         "the other patients recorded."
     )
-    if findings.scoring.scorer.parts.censored.any():
+    if findings.scoring.parts.censored.any():
         note += " Censoring leaves the complete cases with too many early deaths; Kaplan–Meier and CEITR allow for it."
     if findings.cohort.imputations:
         note += " Each patient's mean over the imputations counts here as recorded."
@@ -62,20 +64,18 @@ def does_it_agree(findings: Findings) -> Panel:
         lead=" ".join(leads),
         note=note,
         terms=("Censoring", "95% CI"),
-        table=pd.DataFrame(
-            rows, columns=["Outcome", "Analysis", "Patients", *arm_names(findings.cohort), "Difference"]
-        ),
-        data=pd.concat({name: each.table for name, each in by_outcome.items()}, names=["outcome"]).reset_index(),
+        table=pd.DataFrame(rows, columns=["Outcome", "Analysis", "Patients", *names.arms, "Difference"]),
+        data=pd.concat(saved, names=["outcome", "analysis"]).reset_index(),
     )
 
 
 def _explained(title: str, found: Agreement, shown: pd.Series, patients: int) -> str:
     """The steps from the raw difference to ours."""
-    done = found.table["difference"].dropna().index
+    done = shown.index[shown != "–"]
     if COMPLETE not in done:
         return f"{title}: an arm has no complete case to compare with."
     steps = [f"{title}: the complete cases differ by {shown[COMPLETE]}"]
-    incomplete = patients - int(found.table["patients"][COMPLETE])
+    incomplete = patients - int(found.patients[COMPLETE])
     if KAPLAN_MEIER in done and incomplete:
         steps.append(f"allowing for censoring makes that {shown[KAPLAN_MEIER]}")
         last = "adjusting for baseline and history"
@@ -87,7 +87,7 @@ def _explained(title: str, found: Agreement, shown: pd.Series, patients: int) ->
 
 
 def who_is_missing(findings: Findings) -> Panel | None:
-    cohort, parts = findings.cohort, findings.scoring.scorer.parts
+    cohort, parts = findings.cohort, findings.scoring.parts
     counts = missing_by_visit(cohort, parts)
     if counts.empty:
         return None
@@ -110,7 +110,7 @@ def who_is_missing(findings: Findings) -> Panel | None:
         lead=_who_left(findings),
         note=" ".join(notes[censoring] for censoring in (counts["outcome"] == "follow-up").unique()),
         terms=("Censoring",),
-        table=pd.DataFrame(rows, columns=["Missing", *arm_names(cohort)]),
+        table=pd.DataFrame(rows, columns=["Missing", *Names.of(cohort).arms]),
         data=counts.assign(arm=np.array(cohort.arm_labels)[counts["arm"]]),
     )
 
@@ -123,7 +123,7 @@ def _when(years: float) -> str:
 
 def _who_left(findings: Findings) -> str:
     """Where those who went missing were clearly unlike those who stayed."""
-    table, units = before_going_missing(findings.cohort, findings.scoring.scorer.parts), Units.of(findings.settings)
+    table, units = before_going_missing(findings.cohort, findings.scoring.parts), Units.of(findings.settings)
     said = []
     for row in table[table["z"].abs() > _CLEAR].to_dict("records"):
         write = units.money if row["outcome"] == "cost" else number

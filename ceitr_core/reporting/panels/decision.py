@@ -3,74 +3,64 @@
 import numpy as np
 import pandas as pd
 
+from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.findings import Findings
-from ceitr_core.policy.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
 from ceitr_core.reporting.figures import decision as figures
-from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, arm_names, duration, share_with_interval
-from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.reporting.formats import Units, duration, share_with_interval
+from ceitr_core.reporting.names import Names
+from ceitr_core.reporting.panels.panel import Panel, wording
 
 
-def strategies(findings: Findings, share: Estimate) -> Panel:
-    comparison, units = findings.comparison, Units.of(findings.settings)
-    shown, saved = [], []
-    for strategy in (RULE, TREAT_ALL, TREAT_NONE)[not findings.can_tailor :]:
-        treated = share if strategy == RULE else Estimate(float(strategy == TREAT_ALL))
-        nmb, cost, effect = (comparison.mean(measure, strategy) for measure in ("nmb", "cost", "effect"))
-        shown.append(
-            [
-                STRATEGY_NAMES[strategy],
-                share_with_interval(treated),
-                units.cell(nmb),
-                units.cell(cost),
-                units.cell(effect, money=False),
-            ]
-        )
-        saved.append(
-            {
-                "strategy": STRATEGIES[strategy],
-                **treated.named("treated_share"),
-                **nmb.named("nmb"),
-                **cost.named("cost"),
-                **effect.named("effect"),
-            }
-        )
-    horizon = findings.settings.horizon
+def strategies(analysis: Analysis, share_intervals: bool = True, progress: Progress = silent) -> Panel:
+    table, (names, units) = analysis.strategies(share_intervals=share_intervals, progress=progress), wording(analysis)
+    shown = []
+    for row in table.to_dict("records"):
+        cells = {"Strategy": names.strategies[names.number(row["strategy"])]}
+        if not names.several:
+            cells["Share treated"] = share_with_interval(Estimate.in_row(row, "treated_share"))
+        elif "rule" in table["strategy"].to_numpy():
+            share = share_with_interval(Estimate.in_row(row, "share"))
+            cells["The rule gives it to"] = "" if row["strategy"] == "rule" else share
+        cells["Net benefit"], cells["Cost"] = (units.cell(Estimate.in_row(row, name)) for name in ("nmb", "cost"))
+        cells[f"Effect ({units.effects})"] = units.cell(Estimate.in_row(row, "effect"), money=False)
+        shown.append(cells)
+    horizon = analysis.settings.horizon
     return Panel(
         "strategies",
         "The strategies compared",
         note=f"Means per patient{f' over {duration(horizon)}' if horizon else ''}, on held-out patients, with 95% "
         "intervals. The intervals overlap more than the strategies do: judge a difference by its own interval.",
         terms=("Net benefit", "Held out", "95% CI"),
-        table=pd.DataFrame(
-            shown, columns=["Strategy", "Share treated", "Net benefit", "Cost", f"Effect ({units.effects})"]
-        ),
-        data=pd.DataFrame(saved),
+        table=pd.DataFrame(shown),
+        data=table,
     )
 
 
-def mean_uncertainty(findings: Findings) -> Panel:
+def mean_uncertainty(analysis: Analysis) -> Panel:
+    findings = findings_of(analysis)
     return Panel(
         "mean_uncertainty",
         "How sure are the means?",
-        note=f"Each strategy's mean in {findings.settings.bootstrap:,} bootstrap resamples of the patients.",
+        note=f"Each strategy's mean in {analysis.settings.bootstrap:,} bootstrap resamples of the patients.",
         terms=("Net benefit",),
-        figure=figures.mean_distributions(findings.comparison, Units.of(findings.settings)),
+        figure=figures.mean_distributions(findings.comparison, *wording(analysis), findings.can_tailor),
     )
 
 
-def gain_uncertainty(findings: Findings) -> Panel:
+def gain_uncertainty(analysis: Analysis) -> Panel:
     return Panel(
         "gain_uncertainty",
         "How sure is the gain?",
         note="Differences within the same resamples. The further right of zero, the surer the gain.",
-        figure=figures.gain_distributions(findings.comparison, Units.of(findings.settings)),
+        figure=figures.gain_distributions(findings_of(analysis).comparison, *wording(analysis)),
     )
 
 
-def importance(findings: Findings, table: pd.DataFrame, conditional: bool = False) -> Panel:
+def importance(analysis: Analysis, conditional: bool = False, progress: Progress = silent) -> Panel:
+    table = analysis.importance(conditional=conditional, progress=progress)
     how = "among patients alike in the characteristics that go with it" if conditional else "among patients"
     return Panel(
         f"{'conditional_' * conditional}importance",
@@ -78,8 +68,8 @@ def importance(findings: Findings, table: pd.DataFrame, conditional: bool = Fals
         lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
         note=f"The net benefit that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
         terms=("Net benefit", "Held out"),
-        figure=figures.importance(table, Units.of(findings.settings)) if table["estimate"].any() else None,
-        data=table.reset_index(),
+        figure=figures.importance(table, Units.of(analysis.settings)) if table["estimate"].any() else None,
+        data=table,
     )
 
 
@@ -91,8 +81,11 @@ def cost_categories(cohort: Cohort, units: Units) -> Panel | None:
     means = [
         arm_means(cohort, costs, cohort.weights * has) for costs, has in zip(categories.values.T, known.T, strict=True)
     ]
-    data = pd.DataFrame(means, pd.Index(categories.names, name="category"), pd.Index(["control", "treated"]))
-    data["difference"] = data["treated"] - data["control"]
+    data = pd.DataFrame(means, pd.Index(categories.names, name="category"), pd.Index(cohort.arm_keys))
+    headings = ["Category", *Names.of(cohort).arms]
+    if cohort.arm_count == 2:
+        data["difference"] = data["treated"] - data["control"]
+        headings.append("Difference")
     shown = pd.concat([data, data.sum(skipna=False).to_frame("All").T]).map(
         lambda amount: "–" if np.isnan(amount) else units.money(amount, 0 if abs(amount) >= 100 else None)
     )
@@ -101,14 +94,14 @@ def cost_categories(cohort: Cohort, units: Units) -> Panel | None:
         "Cost by category",
         note="Means per patient, as recorded: not discounted, cut at the horizon, or adjusted for baseline, censoring "
         "or blanks. So they need not add up to the costs of the strategies.",
-        table=shown.reset_index().set_axis(["Category", *arm_names(cohort), "Difference"], axis=1),
+        table=shown.reset_index().set_axis(headings, axis=1),
         data=data.reset_index(),
     )
 
 
 def arms(cohort: Cohort, horizon: float | None) -> Panel:
     counts = cohort.arms(horizon)
-    table = pd.DataFrame({"Arm": [f"{label} ({arm})" for arm, label in counts["label"].items()]})
+    table = pd.DataFrame({"Arm": Names.of(cohort).arms})
     table["Patients"] = [f"{count:,}" for count in counts["patients"]]
     if cohort.has_follow_up:
         for column, title in (

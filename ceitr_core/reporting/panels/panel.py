@@ -5,6 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 import plotly.graph_objects as go
 
+from ceitr_core.analysis import Analysis
+from ceitr_core.reporting.formats import Units
+from ceitr_core.reporting.names import Names
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -26,3 +30,7 @@ class Panel:
     figure: go.Figure | None = None
     table: pd.DataFrame | None = None
     data: pd.DataFrame | None = None
+
+
+def wording(analysis: Analysis) -> tuple[Names, Units]:
+    return Names.of(analysis.cohort), Units.of(analysis.settings)

@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.evaluation import diagnostics
-from ceitr_core.evaluation.share import band_refits
-from ceitr_core.policy.alternatives import Alternative
 from ceitr_core.policy.findings import Findings
-from ceitr_core.policy.strategies import RULE, STRATEGIES, TREAT_ALL, TREAT_NONE
 from ceitr_core.reporting.figures import diagnostics as figures
-from ceitr_core.reporting.formats import STRATEGY_NAMES, Units, arm_names, duration, percent, share_with_interval
+from ceitr_core.reporting.formats import Units
+from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel
 
 
@@ -20,8 +18,12 @@ def data_checks(findings: Findings) -> list[Panel | None]:
 
 def overlap(findings: Findings) -> Panel:
     counts = diagnostics.overlap(findings.scoring)
-    figure = figures.arm_histogram(counts, arm_names(findings.cohort), "Chance of being treated")
+    names, across = Names.of(findings.cohort), "Chance of being treated"
     note = "The arms should cover the same range. Where only one has patients, the comparison rests on models."
+    if names.several:
+        across = "A patient's chance of their least likely arm"
+        note = "For patients near zero, what some arm would do rests on models more than on data."
+    figure = figures.arm_histogram(counts, names.arms, across)
     return Panel(
         "overlap",
         "Overlap",
@@ -50,12 +52,12 @@ def balance(findings: Findings) -> Panel | None:
 def survival(findings: Findings) -> Panel | None:
     if not findings.cohort.has_follow_up:
         return None
-    curves, arms = findings.survival(), arm_names(findings.cohort)
+    curves, arms = findings.survival(), Names.of(findings.cohort).arms
     times = np.linspace(0, findings.settings.horizon or 0, 5)
     at_risk = pd.DataFrame({"At risk at year": arms})
     for time in times:
         counts = curves[np.isclose(curves["years"], time)].set_index("arm")["at_risk"]
-        at_risk[f"{time:.3g}"] = [f"{counts.get(arm, 0):,}" for arm in (0, 1)]
+        at_risk[f"{time:.3g}"] = [f"{counts.get(arm, 0):,}" for arm in range(len(arms))]
     figure = figures.arm_curves(curves, arms, "Share alive", "hv")
     return Panel(
         "survival",
@@ -76,15 +78,15 @@ def cumulative_cost(findings: Findings) -> Panel | None:
         "cumulative_cost",
         "Cumulative cost",
         note="Weighted for confounding and censoring, and not otherwise adjusted. The curves should end near the mean "
-        "costs of treating everyone and no one.",
+        "costs of giving each arm to everyone.",
         terms=("Censoring",),
-        figure=figures.arm_curves(curves, arm_names(findings.cohort), up),
+        figure=figures.arm_curves(curves, Names.of(findings.cohort).arms, up),
         data=curves,
     )
 
 
 def censoring(findings: Findings) -> Panel | None:
-    if not (findings.scoring.scorer.parts.censored.any() or findings.scoring.scorer.parts.has_blanks):
+    if not (findings.scoring.parts.censored.any() or findings.scoring.parts.has_blanks):
         return None
     counts = diagnostics.censoring_weights(findings.scoring)
     return Panel(
@@ -92,7 +94,7 @@ def censoring(findings: Findings) -> Panel | None:
         "Censoring and dropout weights",
         note="A weight of 3 means that one patient stands in for three. A long tail puts the result in few hands.",
         terms=("Censoring",),
-        figure=figures.arm_histogram(counts, arm_names(findings.cohort), "A patient's largest weight"),
+        figure=figures.arm_histogram(counts, Names.of(findings.cohort).arms, "A patient's largest weight"),
         data=counts,
     )
 
@@ -100,7 +102,7 @@ def censoring(findings: Findings) -> Panel | None:
 def effective_sizes(findings: Findings) -> Panel:
     sizes = diagnostics.effective_sizes(findings.scoring)
     table = sizes.drop(columns="arm").map("{:,.0f}".format).set_axis(["Patients", "Weighted", "At the horizon"], axis=1)
-    table.insert(0, "Arm", arm_names(findings.cohort))
+    table.insert(0, "Arm", Names.of(findings.cohort).arms)
     note = (
         "How many equally weighted patients would be as informative, after weighting for treatment and then for "
         "censoring and dropout too. Far fewer than the patients means a fragile result."
@@ -112,92 +114,4 @@ def effective_sizes(findings: Findings) -> Panel:
         terms=("Propensity", "Censoring"),
         table=table,
         data=sizes,
-    )
-
-
-def _label(alternative: Alternative) -> str:
-    settings = alternative.settings
-    if alternative.varied in ("width", "horizon"):
-        what = "Partition width" if alternative.varied == "width" else "Horizon"
-        return f"{what} {duration(getattr(settings, alternative.varied))}"
-    if alternative.varied == "discount":
-        return f"Discounting {100 * settings.discount_cost:g}% a year" if settings.discount_cost else "No discounting"
-    return settings.method if alternative.varied == "method" else "As analysed"
-
-
-def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    """The table to show, the table to save, and any refusals."""
-    units, shown, saved = Units.of(findings.settings), [], []
-    for each in alternatives:
-        if (comparison := each.comparison) is None or each.share is None:
-            continue
-        nmb, gain = (
-            comparison.mean("nmb", RULE),
-            comparison.difference("nmb", RULE, comparison.better_uniform),
-        )
-        shown.append(
-            {
-                "Analysis": _label(each),
-                "Prefer": STRATEGY_NAMES[comparison.preferred],
-                "Rule's share treated": share_with_interval(each.share),
-                "Rule's net benefit": units.cell(nmb),
-                "Gain from tailoring": units.cell(gain),
-                "Same advice": percent(each.agreement),
-            }
-        )
-        names = {
-            "analysis": _label(each),
-            "preferred": STRATEGIES[comparison.preferred],
-            "agreement": each.agreement,
-        }
-        increment = comparison.difference("nmb", TREAT_ALL, TREAT_NONE).named("incremental_nmb")
-        saved.append(names | each.share.named("treated_share") | nmb.named("nmb") | gain.named("gain") | increment)
-    refusals = "".join(f" {_label(each)} could not be run. {each.refusal}" for each in alternatives if each.refusal)
-    return pd.DataFrame(shown), pd.DataFrame(saved), refusals
-
-
-def _how_to_read(findings: Findings) -> str:
-    refits = band_refits(findings.settings)
-    return (
-        "The gain is over the better of treating everyone and no one. 'Same advice' is the share of patients "
-        f"whose recommendation is unchanged. Intervals are 95%"
-        f"{f'; those of shares come from {refits} relearned rules' * bool(refits)}."
-    )
-
-
-def other_settings(findings: Findings, alternatives: list[Alternative]) -> Panel:
-    shown, saved, refusals = _alternatives(findings, alternatives)
-    if len(alternatives) == 1:
-        lead = "Totals with no follow-up have no timing, so the partition, horizon and discounting cannot be varied."
-    elif changed := shown["Analysis"][shown["Prefer"] != shown["Prefer"].iloc[0]].tolist():
-        lead = f"The preferred strategy changes under: {'; '.join(changed).lower()}."
-    else:
-        lead = "The preferred strategy is the same under every setting tried."
-    return Panel(
-        "other_settings",
-        "The decision under other settings",
-        lead=lead,
-        note=_how_to_read(findings) + refusals,
-        terms=("Partition width", "Horizon", "Discounting"),
-        table=shown.drop(columns="Rule's net benefit"),
-        data=saved,
-    )
-
-
-def other_methods(findings: Findings, alternatives: list[Alternative]) -> Panel:
-    shown, saved, refusals = _alternatives(findings, alternatives)
-    units, comparison = Units.of(findings.settings), findings.comparison
-    uniform = [
-        [STRATEGY_NAMES[k], percent(k == TREAT_ALL), units.cell(comparison.mean("nmb", k)), "", ""]
-        for k in (TREAT_ALL, TREAT_NONE)
-    ]
-    columns = ["Method", "Share treated", "Net benefit", "Gain from tailoring", "Same advice"]
-    return Panel(
-        "other_methods",
-        "The methods compared",
-        note="All use the same folds and scores. Picking the best of many flatters it, so choose a method "
-        f"beforehand. {_how_to_read(findings)}{refusals}",
-        terms=("Method", "Held out"),
-        table=pd.DataFrame(shown.drop(columns="Prefer").to_numpy().tolist() + uniform, columns=columns),
-        data=saved,
     )

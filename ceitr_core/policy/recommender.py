@@ -1,0 +1,106 @@
+"""A learned rule with the names and levels that applying it to new patients needs."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.layouts import baseline_name
+from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
+from ceitr_core.common import Array, Notice
+from ceitr_core.files.reading import Source, read_table
+from ceitr_core.files.table import find_column
+from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, under, with_reference
+from ceitr_core.rules.rule import Rule
+from ceitr_core.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Recommender:
+    """`reliable` says whether the analysis found a reliable gain from tailoring."""
+
+    rule: Rule
+    inputs: tuple[RuleInput, ...]
+    id_column: str | None
+    currency: str
+    effect_unit: str
+    method: str
+    arms: tuple[str, ...]
+    reliable: bool
+
+    @classmethod
+    def of(cls, rule: Rule, cohort: Cohort, settings: Settings, reliable: bool) -> "Recommender":
+        roles = cohort.roles
+        derived = {
+            baseline_name(column): (column, roles.visit, cohort.first_visit)
+            for column in (roles.utility, roles.cost)
+            if column and roles.visit and cohort.first_visit
+        }
+        inputs = tuple(
+            RuleInput(name, levels, derived.get(name, ()))
+            for name, levels in zip(cohort.covariates.names, cohort.covariates.levels, strict=True)
+            if name in cohort.tailor
+        )
+        return cls(
+            rule,
+            inputs,
+            roles.id or None,
+            settings.currency.strip(),
+            str(settings.effect_unit),
+            settings.method,
+            cohort.arm_labels,
+            reliable,
+        )
+
+    def recommend(self, values: Array) -> pd.DataFrame:
+        """A row per patient, from coded covariates (`Analysis.predict` lists the columns)."""
+        contrasts, wtp = self.rule.contrasts(values), self.rule.wtp
+        benefits = net_benefits(contrasts, wtp)
+        arm, contender = benefits.argmax(axis=1), benefits[:, 1:].argmax(axis=1)
+        effects, costs = contrasts[..., EFFECT], contrasts[..., COST]
+        turning, instead = _turning_points(with_reference(effects), with_reference(costs), arm, wtp)
+        columns = {
+            "recommend": arm,
+            "benefit": over_reference(benefits),
+            "extra_effect": under(effects, contender),
+            "extra_cost": under(costs, contender),
+            "break_even_wtp": turning,
+        }
+        if len(self.arms) > 2:
+            labels = np.array([*self.arms, None], dtype=object)
+            columns |= {"arm": labels[arm], "arm_past_break_even": labels[np.where(np.isnan(turning), -1, instead)]}
+            columns |= {f"benefit_{label}": benefits[:, index] for index, label in enumerate(self.arms)}
+        return pd.DataFrame(columns)
+
+    def apply(self, data: Source, id_column: str | None = None) -> tuple[pd.DataFrame, list[Notice]]:
+        """A row per patient of `data`, in its order, and what the user should know."""
+        table = read_table(data)
+        id_column = find_column([table], id_column, "--id") if id_column else self.id_column
+        ids, values, notices = read_new_patients(table, self.inputs, self.rule.uses(len(self.inputs)), id_column)
+        result = self.recommend(values)
+        result.insert(0, "id", ids)
+        if self.inputs and not self.reliable:
+            message = "The analysis behind this rule showed no reliable gain over treating everyone alike."
+            notices.append(Notice("no_reliable_gain", message))
+        return result, [*table.notices, *notices]
+
+    def predict(self, data: Source) -> pd.DataFrame:
+        """`apply`, for Python's users: what they should know comes as warnings."""
+        table, notices = self.apply(data)
+        for notice in notices:
+            warnings.warn(notice.text, stacklevel=3)
+        return table
+
+
+def _turning_points(effects: Array, costs: Array, arm: Array, wtp: float) -> tuple[Array, Array]:
+    """The willingness to pay nearest to `wtp` at which another arm overtakes each patient's own, and that arm.
+
+    Two arms break even at `Δ cost / Δ effect`. NaN if none does so above zero. `effects` and `costs` have shape
+    (patients, arms).
+    """
+    effect, cost = (values - under(values, arm)[:, None] for values in (effects, costs))
+    crossings = np.divide(cost, effect, np.full(cost.shape, np.nan), where=effect * cost > 0)
+    nearest = np.nan_to_num(np.abs(crossings - wtp), nan=np.inf).argmin(axis=1)
+    return under(crossings, nearest), nearest

@@ -1,0 +1,64 @@
+"""summary.json: an analysis as plain values (docs/reference.md)."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from ceitr_core.cohort.roles import Roles
+from ceitr_core.common import counted
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.strategies import MEASURES, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
+from ceitr_core.settings import recorded
+from ceitr_core.version import __version__
+
+
+def summary(findings: Findings) -> dict[str, Any]:
+    cohort, comparison, keys = findings.cohort, findings.comparison, findings.keys
+    arms, conditional = arms_in_order(cohort.arm_count), findings.conditional_importance()
+    content = {
+        "version": __version__,
+        "patients": len(cohort),
+        "data": {
+            "description": cohort.description,
+            "sha256": cohort.fingerprint,
+            "roles": _plain_roles(cohort.roles),
+            "arms": cohort.arms(findings.settings.horizon).to_dict("index"),
+            "left_out": [{"id": patient, "reason": reason} for patient, reason in cohort.left_out],
+        },
+        "settings": recorded(findings.settings),
+        "warnings": [{"code": notice.code, "message": notice.text} for notice in findings.warnings],
+        "treated_share": asdict(findings.treated_share()),
+    }
+    for measure in MEASURES:
+        content[f"mean_{measure}"] = {keys[k]: asdict(comparison.mean(measure, k)) for k in (RULE, *arms)}
+    if cohort.arm_count == 2:
+        content["incremental"] = {m: asdict(comparison.difference(m, TREAT_ALL, TREAT_NONE)) for m in MEASURES}
+    gains = {f"over_{keys[arm]}": asdict(comparison.difference("nmb", RULE, arm)) for arm in arms}
+    return content | {
+        "gain": gains | {"over_best_arm": asdict(comparison.gain)},
+        "arms": {label: _arm(findings, arm) for arm, label in enumerate(cohort.arm_labels)},
+        "best_arm": cohort.arm_labels[comparison.best_arm],
+        "preferred_strategy": keys[comparison.preferred],
+        "importance": findings.importance().to_dict("index"),
+        "conditional_importance": None if conditional is None else conditional.to_dict("index"),
+    }
+
+
+def _arm(findings: Findings, arm: int) -> dict[str, Any]:
+    place = findings.frontier().set_index("strategy").loc[findings.keys[arm]]
+    return {
+        **{measure: asdict(findings.comparison.mean(measure, arm)) for measure in MEASURES},
+        "share": asdict(findings.share([arm])),
+        "icer": None if pd.isna(place["icer"]) else float(place["icer"]),
+        "status": place["status"],
+    }
+
+
+def _plain_roles(roles: Roles) -> dict[str, object]:
+    plain = {name: list(value) if isinstance(value, tuple) else value for name, value in roles.given().items()}
+    if roles.unit_costs:
+        plain["unit_costs"] = dict(roles.unit_costs)
+    if roles.value_set:  # value sets are licensed, and summaries get passed around
+        plain["value_set"] = counted(len(roles.value_set), "state")
+    return plain

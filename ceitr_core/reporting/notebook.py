@@ -1,0 +1,97 @@
+"""What an `Analysis` shows in a notebook: its headline, and figures by name."""
+
+import html
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.common import InputError
+from ceitr_core.files.table import quoted
+from ceitr_core.reporting import sentences
+from ceitr_core.reporting.figures import style
+from ceitr_core.reporting.formats import unbroken
+from ceitr_core.reporting.panels import benefit, curves, decision, economics, robustness
+from ceitr_core.reporting.panels.panel import Panel
+
+Draw = Callable[..., Panel | None]
+
+
+def as_html(analysis: Analysis) -> str:
+    findings = findings_of(analysis)
+    headline, qualification = (html.escape(unbroken(text)) for text in sentences.decision(findings))
+    strategies = decision.strategies(analysis, share_intervals=False).table
+    table = "" if strategies is None else strategies.to_html(index=False, border=0, justify="left")
+    warnings = "".join(f"<li>{html.escape(notice.text)}</li>" for notice in findings.warnings)
+    # These classes stop a notebook from setting the text between two dollar signs as a formula.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{headline}</strong> {qualification}</p>'
+        f"{table}<ul>{warnings}</ul></div>"
+    )
+
+
+def _curve(panel: Callable[[Analysis, pd.DataFrame], Panel]) -> Draw:
+    def draw(analysis: Analysis, low: float | None = None, high: float | None = None) -> Panel:
+        return panel(analysis, analysis.sweep(low, high, share_intervals=panel is curves.shares))
+
+    return draw
+
+
+def _check(panel: Callable[[Any], Panel | None]) -> Draw:
+    return lambda analysis: panel(findings_of(analysis))
+
+
+def _most_important(analysis: Analysis, *named: str | None) -> list[str]:
+    """The covariates `named`, with the most important of the rest in place of each None."""
+    known = analysis.cohort.covariates.names
+    spare = [name for name in dict.fromkeys([*analysis.importance()["covariate"], *known]) if name not in named]
+    if not {*named} <= {None, *known} or named.count(None) > len(spare):
+        raise InputError(f"This figure needs {len(named)} of the covariates, which are: {quoted(known, 30) or 'none'}.")
+    return [name or spare.pop(0) for name in named]
+
+
+def _map(analysis: Analysis, across: str | None = None, up: str | None = None) -> Panel:
+    return benefit.map_of(analysis, *_most_important(analysis, across, up))
+
+
+def _subgroups(analysis: Analysis, covariate: str | None = None) -> Panel:
+    return benefit.subgroups(analysis, _most_important(analysis, covariate)[0])
+
+
+FIGURES: dict[str, Draw] = {
+    "means": decision.mean_uncertainty,
+    "gain": decision.gain_uncertainty,
+    "plane": economics.plane,
+    "shares": _curve(curves.shares),
+    "gain_curves": _curve(curves.gains),
+    "acceptability": _curve(curves.acceptability),
+    "value_of_information": _curve(curves.value_of_information),
+    "short_rule": benefit.short_rule,
+    "importance": lambda analysis: decision.importance(analysis),
+    "conditional_importance": lambda analysis: decision.importance(analysis, conditional=True),
+    "decision_map": _map,
+    "subgroups": _subgroups,
+    "predicted_benefit": benefit.predicted,
+    "realised_benefit": benefit.realised,
+    "overlap": _check(robustness.overlap),
+    "balance": _check(robustness.balance),
+    "survival": _check(robustness.survival),
+    "cumulative_cost": _check(robustness.cumulative_cost),
+    "censoring_weights": _check(robustness.censoring),
+}
+
+
+def plot(analysis: Analysis, name: str, **options: Any) -> go.Figure:
+    if name not in FIGURES:
+        raise InputError(f"There is no figure '{name}'. Choose from {', '.join(FIGURES)}.")
+    allowed = list(inspect.signature(FIGURES[name]).parameters)[1:]
+    if unknown := [option for option in options if option not in allowed]:
+        raise InputError(f"The figure '{name}' has no option {quoted(unknown)}. It takes {quoted(allowed) or 'none'}.")
+    panel = FIGURES[name](analysis, **options)
+    if panel is None or panel.figure is None:
+        reason = panel.lead if panel else "These data do not call for it."
+        raise InputError(f"There is nothing to draw for '{name}'. {reason}")
+    return style.titled(panel.figure, panel.title)

@@ -1,0 +1,97 @@
+"""The decision under other settings and methods."""
+
+import pandas as pd
+
+from ceitr_core.evaluation.share import band_refits
+from ceitr_core.policy.alternatives import Alternative
+from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.strategies import REFERENCE, RULE, TREAT_ALL, arms_in_order
+from ceitr_core.reporting.formats import Units, duration, percent, share_with_interval
+from ceitr_core.reporting.names import Names
+from ceitr_core.reporting.panels.panel import Panel
+
+
+def _label(alternative: Alternative) -> str:
+    settings = alternative.settings
+    if alternative.varied in ("width", "horizon"):
+        what = "Partition width" if alternative.varied == "width" else "Horizon"
+        return f"{what} {duration(getattr(settings, alternative.varied))}"
+    if alternative.varied == "discount":
+        return f"Discounting {100 * settings.discount_cost:g}% a year" if settings.discount_cost else "No discounting"
+    return settings.method if alternative.varied == "method" else "As analysed"
+
+
+def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """The table to show, the table to save, and any refusals."""
+    names, units, shown, saved = Names.of(findings.cohort), Units.of(findings.settings), [], []
+    for each in alternatives:
+        if (comparison := each.comparison) is None or each.share is None:
+            continue
+        nmb, gain = comparison.mean("nmb", RULE), comparison.gain
+        shown.append(
+            {
+                "Analysis": _label(each),
+                "Prefer": names.strategies[comparison.preferred],
+                "Rule's share treated": share_with_interval(each.share),
+                "Rule's net benefit": units.cell(nmb),
+                "Gain from tailoring": units.cell(gain),
+                "Same advice": percent(each.agreement),
+            }
+        )
+        row = {"analysis": _label(each), "preferred": findings.keys[comparison.preferred], "agreement": each.agreement}
+        row |= each.share.named("treated_share") | nmb.named("nmb") | gain.named("gain")
+        if not names.several:
+            row |= comparison.difference("nmb", TREAT_ALL, REFERENCE).named("incremental_nmb")
+        saved.append(row)
+    refusals = "".join(f" {_label(each)} could not be run. {each.refusal}" for each in alternatives if each.refusal)
+    return pd.DataFrame(shown), pd.DataFrame(saved), refusals
+
+
+def _how_to_read(findings: Findings) -> str:
+    refits, names = band_refits(findings.settings), Names.of(findings.cohort)
+    gain = "The gain is over the better of treating everyone and no one."
+    if names.several:
+        gain = f"The gain is over the best single arm, and treated means given any arm but '{names.labels[0]}'."
+    return (
+        f"{gain} 'Same advice' is the share of patients "
+        f"whose recommendation is unchanged. Intervals are 95%"
+        f"{f'; those of shares come from {refits} relearned rules' * bool(refits)}."
+    )
+
+
+def other_settings(findings: Findings, alternatives: list[Alternative]) -> Panel:
+    shown, saved, refusals = _alternatives(findings, alternatives)
+    if len(alternatives) == 1:
+        lead = "Totals with no follow-up have no timing, so the partition, horizon and discounting cannot be varied."
+    elif changed := shown["Analysis"][shown["Prefer"] != shown["Prefer"].iloc[0]].tolist():
+        lead = f"The preferred strategy changes under: {'; '.join(changed).lower()}."
+    else:
+        lead = "The preferred strategy is the same under every setting tried."
+    return Panel(
+        "other_settings",
+        "The decision under other settings",
+        lead=lead,
+        note=_how_to_read(findings) + refusals,
+        terms=("Partition width", "Horizon", "Discounting"),
+        table=shown.drop(columns="Rule's net benefit"),
+        data=saved,
+    )
+
+
+def other_methods(findings: Findings, alternatives: list[Alternative]) -> Panel:
+    shown, saved, refusals = _alternatives(findings, alternatives)
+    names, units, comparison = Names.of(findings.cohort), Units.of(findings.settings), findings.comparison
+    uniform = [
+        [names.strategies[arm], percent(arm != REFERENCE), units.cell(comparison.mean("nmb", arm)), "", ""]
+        for arm in arms_in_order(len(names.labels))
+    ]
+    columns = ["Method", "Share treated", "Net benefit", "Gain from tailoring", "Same advice"]
+    return Panel(
+        "other_methods",
+        "The methods compared",
+        note="All use the same folds and scores. Picking the best of many flatters it, so choose a method "
+        f"beforehand. {_how_to_read(findings)}{refusals}",
+        terms=("Method", "Held out"),
+        table=pd.DataFrame(shown.drop(columns="Prefer").to_numpy().tolist() + uniform, columns=columns),
+        data=saved,
+    )

@@ -1,0 +1,57 @@
+"""What a budget buys, and for whom."""
+
+import pandas as pd
+
+from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.subgroups import profile
+from ceitr_core.reporting import sentences
+from ceitr_core.reporting.formats import number, percent
+from ceitr_core.reporting.panels.panel import Panel, wording
+
+
+def purchases(analysis: Analysis, limit: Budget) -> Panel:
+    table, (names, units) = analysis.budget(limit.population, limit.spending, limit.share), wording(analysis)
+    allocation, shown = findings_of(analysis).allocation(limit), []
+    for row in table.to_dict("records"):
+        cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
+        share = percent(row["treated_share"])
+        shown.append([row["chosen"], share, units.cell(cost), units.cell(effect, money=False), units.cell(nmb)])
+    note = (
+        f"Totals for the whole population over the horizon, against {names.phrases[0]}, with 95% intervals. The "
+        "population is taken to be like the study's patients."
+    )
+    if names.several:
+        drawn_for = names.labels[1 + allocation.random.shares[1:].argmax()]
+        note += f" Treated means given any other arm. The lottery is for '{drawn_for}', which makes the most of one."
+    headings = ["Patients chosen", "Share treated", "Extra cost", f"Extra {units.effects}", "Extra net benefit"]
+    return Panel(
+        "budget",
+        "What the budget buys",
+        lead=sentences.budget(allocation, names, units),
+        note=note,
+        terms=("Net benefit", "Held out"),
+        table=pd.DataFrame(shown, columns=headings),
+        data=table,
+    )
+
+
+def who_is_treated(analysis: Analysis, limit: Budget) -> Panel | None:
+    """None if nearly everyone, or nearly no one, is treated."""
+    table = profile(analysis.cohort, findings_of(analysis).allocation(limit).arm > 0)
+    if table.empty:
+        return None
+    rows = [
+        [f"Mean {row.covariate}", number(row.treated), number(row.others)]
+        if pd.isna(row.level)
+        else [f"{row.covariate} is {row.level}", percent(row.treated), percent(row.others)]
+        for row in table.itertuples()
+    ]
+    return Panel(
+        "budget_profile",
+        "Who is treated within the budget",
+        note="The characteristics that most set them apart.",
+        table=pd.DataFrame(rows, columns=["Characteristic", "Treated", "Not treated"]),
+        data=table,
+    )

@@ -1,0 +1,37 @@
+"""From contrasts to net benefits, and from those to an arm.
+
+*Contrasts* are the extra effect and the extra cost of each arm over the reference (arm 0), shape
+(..., arms − 1, 2). They hold no willingness to pay, so the same ones serve for any.
+"""
+
+import numpy as np
+
+from ceitr_core.common import Array
+
+EFFECT, COST = 0, 1
+"""Places on the last axis of contrasts."""
+
+
+def with_reference(extra: Array) -> Array:
+    """Put the reference arm's zero in front: shape (..., arms − 1) becomes (..., arms)."""
+    return np.concatenate([np.zeros((*extra.shape[:-1], 1)), extra], axis=-1)
+
+
+def net_benefits(contrasts: Array, wtp: float) -> Array:
+    """`wtp × extra effect − extra cost`, in money, shape (..., arms). With two arms, column 1 is the paper's W."""
+    return with_reference(wtp * contrasts[..., EFFECT] - contrasts[..., COST])
+
+
+def best_arm(contrasts: Array, wtp: float) -> Array:
+    """The arm with the highest net benefit. A tie goes to the earlier arm, so to the reference first."""
+    return net_benefits(contrasts, wtp).argmax(axis=-1)
+
+
+def over_reference(benefits: Array) -> Array:
+    """The net benefit of the best arm other than the reference. Where it is not positive, the reference is best."""
+    return benefits[..., 1:].max(axis=-1)
+
+
+def under(values: Array, arm: Array) -> Array:
+    """Each patient's value under the arm given to them: shape (..., patients, arms) becomes (..., patients)."""
+    return values[..., np.arange(len(arm)), arm]
