@@ -1,5 +1,9 @@
 """The CEITR dashboard. Start it with `ceitr app` or `streamlit run app.py`."""
 
+from ceitr_ui.analyses import prepare_ahead
+from ceitr_ui.closed_tabs import watch_this_tab
 from ceitr_ui.navigation import navigation
 
+watch_this_tab()
 navigation().run()
+prepare_ahead()

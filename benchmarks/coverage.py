@@ -1,39 +1,127 @@
-"""How often the 95% intervals of a default analysis hold the truth: the final rule's value on new patients."""
+"""Default analyses of cohorts with a known truth: what their intervals hold, and how often their claims are wrong.
+
+`python -m benchmarks.coverage [replicates] [scenario ...]`. A rule's truth is the final rule's, on new patients.
+"""
 
 import sys
+import zlib
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtr
 
 from benchmarks.common import covers, replicated, show
 from ceitr_core import Settings, analyze
 from ceitr_core.analysis import findings_of
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE
-from ceitr_core.simulation.replicate import Plan, draw_replicate
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.groups import bands
+from ceitr_core.evaluation.training import Training
+from ceitr_core.policy.strategies import RULE
+from ceitr_core.rules.certainty import TOO_CLOSE, class_names
+from ceitr_core.simulation.replicate import Replicate
 from ceitr_core.simulation.scenarios import SCENARIOS
 
-NAMES = ["TM-small-50K-50", "trial", "everyone-gains", "no-effect"]
-POPULATION = 60_000  # enough that the truth's own error is small beside the intervals
+SEED = 2033  # nothing was tuned on these cohorts
+COHORTS = {
+    "TM-small-50K-50": ("TM-small-50K-50", 1000),
+    "trial": ("trial", 3000),
+    "trial, 400 patients": ("trial", 400),
+    "u-shape": ("u-shape", 1000),
+    "everyone-gains": ("everyone-gains", 1000),
+    "no-effect": ("no-effect", 1000),
+}
+POPULATION, SHUFFLED = 40_000, 4000  # enough that the truth's own error is small beside the intervals
 
 
-def measure(name, index):
-    replicate = draw_replicate(name, index, Plan())
-    settings = Settings(wtp=replicate.wtp, horizon=replicate.drawn.horizon, seed=replicate.seed, jobs=1)
-    findings = findings_of(analyze(replicate.cohort, settings, lazy=True))
-    population = SCENARIOS[name].draw(POPULATION, np.random.default_rng([1, replicate.seed]))
-    treated = findings.rule().arms(replicate.values(population))
-    none, everyone = population.expected_nmb(replicate.wtp).T
-    value, comparison, share = np.where(treated, everyone, none).mean(), findings.comparison, findings.treated_share()
+def measure(name, index, seed=SEED):
+    scenario, rng = SCENARIOS[COHORTS[name][0]], np.random.default_rng([seed, zlib.crc32(name.encode()), index])
+    drawn = scenario.draw(COHORTS[name][1], rng)
+    replicate = Replicate(scenario.wtp, index, drawn, drawn.cohort(), scenario.draw(POPULATION, rng))
+    analysis = analyze(
+        replicate.cohort, Settings(wtp=scenario.wtp, horizon=drawn.horizon, seed=index, jobs=1), lazy=True
+    )
+    found, values = findings_of(analysis), replicate.values(replicate.new)
+    value, arms = replicate.true_value(found.rule().arms(values)), replicate.new.expected_nmb(scenario.wtp).mean(axis=0)
     row = {
-        "Mean NMB": covers(comparison.mean("nmb", RULE), value),
-        "Gain over everyone": covers(comparison.difference("nmb", RULE, TREAT_ALL), value - everyone.mean()),
-        "Gain over no one": covers(comparison.difference("nmb", RULE, TREAT_NONE), value - none.mean()),
-        "Share, final rule": covers(share, treated.mean()),
-        "Share, best rule": covers(share, (everyone > none).mean()) if (everyone != none).any() else np.nan,
-        "Claims a gain": comparison.tailoring_pays,
-        "Claims heterogeneity": findings.heterogeneity().p_value < 0.05,
+        "Scenario": name,
+        "Rule's NMB": covers(found.comparison.mean("nmb", RULE), value),
+        "Gain": covers(found.comparison.gain, value - arms.max()),
+        "Claims a gain": found.comparison.tailoring_pays,
+        "p": found.heterogeneity().p_value,
+        "p, sequential": sequential_p_value(found),
+        **found.treated_share().named("share"),
     }
-    return [{"Scenario": name} | {key: 100.0 * hit for key, hit in row.items()}]
+    return [row | importance_held(found, replicate, values, rng) | calls(analysis, replicate)]
+
+
+def importance_held(found, replicate, values, rng):
+    values, benefit = values[:SHUFFLED], replicate.new.true_benefit(replicate.wtp)[:SHUFFLED]
+    table, given, truths = found.importance(), found.rule().arms(values), {}
+    for column, name in enumerate(found.cohort.tailor):
+        shuffled = values.copy()
+        shuffled[:, column] = rng.permutation(values[:, column])
+        truths[name] = (benefit * (given - found.rule().arms(shuffled))).mean()
+    table = table.assign(truth=pd.Series(truths))
+    held = (table["low"] - 1e-6 <= table["truth"]) & (table["truth"] <= table["high"] + 1e-6)
+    return {"Importance": held.mean(), "Importance, top two": held[:2].mean(), "table": table}
+
+
+def calls(analysis, replicate):
+    """For patients, subgroups and leaves: the share called clear, and the share called clear and wrong."""
+    benefit, names = replicate.drawn.true_benefit(replicate.wtp), list(class_names(analysis.cohort.arm_labels))
+    covariates, rule = analysis.cohort.covariates, findings_of(analysis).short_rule(2)
+    groups, held = [], []
+    for name in covariates.names[:4]:
+        member = bands(covariates, name, 4)[0]
+        for number, row in analysis.subgroups(name).dropna().iterrows():
+            truth = benefit[member == number].mean()
+            groups.append((names.index(row["class"]), truth))
+            held.append(covers(Estimate(row["estimate"], row["low"], row["high"]), truth))
+    leaves = []
+    for leaf in rule.leaves:
+        sides = [split.goes_left(covariates.values) == left for split, left in leaf.path]
+        leaves.append((leaf.call, benefit[np.all([benefit == benefit, *sides], axis=0)].mean()))
+    patients = list(zip(analysis.patients()["class"].map(names.index), benefit, strict=True))
+    row = {"Subgroups": np.mean(held)}
+    for kind, pairs in {"patients": patients, "subgroups": groups, "leaves": leaves}.items():
+        call, truth = np.transpose(pairs)
+        row[f"{kind} clear"] = np.isin(call, (TOO_CLOSE, 2), invert=True).mean()
+        row[f"{kind} wrong"] = (((call == 1) & (truth < 0)) | ((call == 0) & (truth > 0))).mean()
+    return row
+
+
+def sequential_p_value(found):
+    """The rival test: each fold is tested by a rule learned on the earlier folds only, with the plain variance."""
+    held_out, terms = found.held_out, []
+    trainer, fold, rng = held_out.crossfit.trainer, found.scoring.fold, np.random.default_rng(0)
+    for k in held_out.crossfit.folds[1:]:
+        earlier = np.flatnonzero(fold < k)
+        rule = trainer.learn(Training(earlier, held_out.scores.contrasts[earlier]), found.settings.wtp, 100, rng)
+        rank = pd.Series(rule.benefits(trainer.values[fold == k])[:, 1]).rank(pct=True).to_numpy()
+        realised = held_out.realised[fold == k, 1]
+        terms.append((rank - rank.mean()) * (realised - realised.mean()))
+    terms = np.concatenate(terms)
+    return ndtr(-terms.sum() / np.sqrt(terms @ terms)) if terms.any() else 1.0
+
+
+def summarise(rows):
+    by = rows["Scenario"]
+    usual, spread = (rows["share"].groupby(by).transform(how) for how in ("mean", "std"))
+    rows["Share"] = (rows["share_low"] <= usual) & (usual <= rows["share_high"])
+    rows["Share's width / real"] = (rows["share_high"] - rows["share_low"]) / (3.92 * spread)
+    rows["Claims heterogeneity"], rows["The same, sequentially"] = rows["p"] < 0.05, rows["p, sequential"] < 0.05
+    means = 100 * rows.drop(columns="table").groupby("Scenario", sort=False).mean()
+    show(
+        means[
+            ["Rule's NMB", "Gain", "Share", "Share's width / real", "Importance", "Importance, top two", "Subgroups"]
+        ],
+        0,
+    )
+    for kind in ("patients", "subgroups", "leaves"):
+        means[f"{kind} wrong"] *= 100 / means[f"{kind} clear"]
+    show(means.filter(regex=" (clear|wrong)$"))
+    show(means[["Claims a gain", "Claims heterogeneity", "The same, sequentially"]], 0)
 
 
 if __name__ == "__main__":
-    show(replicated(measure, NAMES, int(sys.argv[1]) if sys.argv[1:] else 200).groupby("Scenario", sort=False).mean())
+    summarise(replicated(measure, sys.argv[2:] or COHORTS, int(sys.argv[1]) if sys.argv[1:] else 100))

@@ -11,9 +11,9 @@ import pandas as pd
 from benchmarks.common import replicated, show
 from ceitr_core import Settings, analyze
 from ceitr_core.analysis import findings_of
-from ceitr_core.evaluation.crossfit import score_held_out
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.evaluation.resampling import Bootstrap
+from ceitr_core.evaluation.scoring import score_held_out
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import fit_propensity
 from ceitr_core.simulation.standard import standard_analysis

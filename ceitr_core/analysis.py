@@ -70,7 +70,8 @@ class Analysis:
         `recommend` is the final rule's arm, as its place in `cohort.arm_labels` (of two, 1 treats), and
         `recommend_cv` that of a rule that never saw the patient. `benefit` is the predicted net benefit of treating:
         of the best arm but the reference, over the reference. With several arms, `arm` and `arm_cv` give the
-        labels, and `benefit_<label>` each arm's net benefit over the reference.
+        labels, and `benefit_<label>` each arm's net benefit over the reference. `class` says whether the final
+        rule's advice is clear or "too close to call".
 
         Examples:
             >>> import pandas as pd
@@ -79,6 +80,15 @@ class Analysis:
             2000
         """
         return self._findings.patients()
+
+    def classes(self, *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per `class` of `patients`: how many are in it, and their `share`.
+
+        Examples:
+            >>> analysis.classes()["class"].tolist()[-2:]
+            ['too close to call', 'clearly Usual care']
+        """
+        return self._findings.classes(progress or silent)
 
     def strategies(self, *, share_intervals: bool = True, progress: Progress | None = None) -> pd.DataFrame:
         """A row per strategy: its mean `nmb`, `cost` and `effect`, and its `status` and `icer` from `frontier`.
@@ -136,7 +146,8 @@ class Analysis:
         """A row per `group` of a `covariate` (by default, of each) and `arm`; of two arms, only the treated one.
 
         `share` is the share of the group to whom the rule gives the arm. `estimate`, `low` and `high` are the net
-        benefit, over the reference, of giving it to the whole group. Groups of under 10 patients get no figures.
+        benefit, over the reference, of giving it to the whole group. `class` says whether one arm is
+        clearly best for it. Groups of under 10 patients get no figures.
 
         Examples:
             >>> analysis.subgroups("frail")[["group", "arm"]].values.tolist()[:2]
@@ -203,7 +214,7 @@ class Analysis:
     def predict(self, data: Source) -> pd.DataFrame:
         """Recommend for new patients, from a DataFrame or a file that holds the covariates which the rule uses.
 
-        `id`, `recommend`, `benefit` and, with several arms, `arm` and `benefit_<label>` are as in `patients`.
+        `id`, `recommend`, `benefit`, `class` and, with several arms, `arm` and `benefit_<label>` are as in `patients`.
         `extra_effect` and `extra_cost` are what `benefit` is made of. `break_even_wtp` is the nearest willingness
         to pay at which the advice changes (with several arms, to `arm_past_break_even`); blank if there is none.
         Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.

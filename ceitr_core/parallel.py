@@ -28,6 +28,9 @@ class Stream(IntEnum):
     TRAINING = 5
     BUDGET = 6
     IMPUTATIONS = 7
+    HALVES = 8
+    SECOND_OPINIONS = 9
+    SEQUENCE = 10
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -115,6 +115,11 @@ class Settings:
         return self.learner in ("CRF", "DT")
 
     @property
+    def grown_for_one_wtp(self) -> bool:
+        """Whether the trees serve only the willingness to pay that they were grown at."""
+        return self.learner == "DT" or (self.as_published and self.learner == "CRF")
+
+    @property
     def weights(self) -> str:
         """'AIPW-P', 'IPW-P', 'AIPW-NP' or 'naive'."""
         return self.method.partition("-")[2] or "AIPW-P"

@@ -1,20 +1,24 @@
 """Analyses, cached by the data's content and the settings. Only the same data can find an entry again."""
 
 import threading
+from collections.abc import Hashable
 
+import numpy as np
 import streamlit as st
 from cachetools import TTLCache
 
 from ceitr_core.analysis import Analysis, analyze, findings_of
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.compiling import is_compiled
+from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.growing import grow_trees
 from ceitr_core.rules.trees import Trees
 from ceitr_ui.display import progress_bar
-from ceitr_ui.session import session
+from ceitr_ui.session import session, tab_id
 
 CACHE_BYTES = 500 * 2**20
 CACHE_SECONDS = 3600
+_MOST_PREPARED = 20_000  # patients
 _LEAST_BYTES = CACHE_BYTES // 25  # allows for the parts that pages add later
 
 
@@ -23,7 +27,7 @@ def _size(analysis: Analysis) -> int:
     forests = [member for rule in findings.held_out.rules for member in rule.members if isinstance(member, Trees)]
     scorer = findings.scoring.scorer
     size = (
-        sum(forest.nodes.nbytes + forest.means.nbytes for forest in forests)
+        3 * sum(forest.nodes.nbytes + forest.means.nbytes for forest in forests)  # with other anchors' to come
         + 8 * scorer.parts.cost.nbytes
         + 3 * scorer.predictors.matrix.nbytes
     )
@@ -31,6 +35,7 @@ def _size(analysis: Analysis) -> int:
 
 
 _cache: TTLCache = TTLCache(CACHE_BYTES, CACHE_SECONDS, getsizeof=_size)
+_holders: dict[Hashable, set[str]] = {}  # the tabs that have opened each cohort
 _lock = threading.Lock()
 
 
@@ -50,4 +55,32 @@ def current_analysis(cohort: Cohort) -> Analysis:
         with _lock:
             _cache[cohort.key, settings] = analysis
     state.latest = analysis
+    with _lock:
+        _holders.setdefault(cohort.key, set()).add(tab_id())
     return analysis
+
+
+def prepare_ahead() -> None:
+    """Once a page is drawn, grow the forests for other values of willingness to pay. Any click cancels this."""
+    analysis = session().latest
+    if analysis is None or analysis.settings.grown_for_one_wtp or len(analysis.cohort) > _MOST_PREPARED:
+        return
+    crossfit, (low, high) = findings_of(analysis).held_out.crossfit, default_range(analysis.settings.wtp)
+    wtps = np.linspace(low, high, 200).tolist()
+
+    def stop_if_out_of_date(fraction: float, step: str) -> None:
+        session()  # Streamlit raises here if the user has since changed anything
+
+    crossfit.lasting.get(("ahead", high), lambda: crossfit.prepare(wtps, None, stop_if_out_of_date))
+
+
+def forget(closed: set[str]) -> None:
+    """Drop the analyses that only these tabs had opened, and any that have lapsed."""
+    with _lock:
+        for key in list(_holders):
+            _holders[key] -= closed
+            if not _holders[key]:
+                del _holders[key]
+        _cache.expire()
+        for entry in [entry for entry in _cache if entry[0] not in _holders]:
+            del _cache[entry]

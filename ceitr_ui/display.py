@@ -29,11 +29,11 @@ def result(name: str) -> DeltaGenerator:
     return st.container(key=f"result-{name}", gap="xsmall")
 
 
-def show(panel: Panel | None, draft: bool = False) -> None:
-    """A `draft` will be replaced in the same run, so it needs keys of its own."""
+def show(panel: Panel | None, draft: int = 0) -> None:
+    """A `draft` will be replaced in the same run, so each is numbered, to have keys of its own."""
     if panel is None:
         return
-    name = panel.name + "-draft" * draft
+    name = panel.name + f"-draft-{draft:d}" * bool(draft)
     with result(name):
         st.subheader(plain(panel.title), anchor=False, help=explain(*panel.terms) or None)
         if panel.lead:

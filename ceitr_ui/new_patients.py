@@ -54,7 +54,7 @@ def _enter(wanted: RuleInput) -> float:
 def one_patient(saved: Recommender, ranked: Sequence[str]) -> None:
     """`ranked` lists covariates by importance. Those that matter most are asked for first."""
     place = {name: rank for rank, name in enumerate(ranked)}
-    used = sorted(np.flatnonzero(saved.rule.uses(len(saved.inputs))), key=lambda k: place.get(saved.inputs[k].name, 0))
+    used = sorted(np.flatnonzero(saved.uses), key=lambda k: place.get(saved.inputs[k].name, 0))
     values, first, answer = np.full((1, len(saved.inputs)), np.nan), st.container(), result("patient")
     others = st.expander("The other characteristics") if len(used) > _PER_ROW else first
     for start in range(0, len(used), _PER_ROW):
@@ -94,5 +94,7 @@ def many_patients(saved: Recommender) -> None:
                 sentences.change_of_advice(row, saved.rule.wtp, names, units) for _, row in shown.iterrows()
             ],
         }
+        if "class" in shown:
+            columns["How sure"] = shown["class"].map(sentences.capitalised)
         st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)
         download("Recommendations (CSV)", as_csv(table), "recommendations.csv")

@@ -21,18 +21,21 @@ def _wtp_range() -> tuple[float, float]:
 
 def wtp_range_form(units: Units) -> tuple[float, float]:
     ends = _wtp_range()
-    with st.container(horizontal=True):
-        for name, label, value in zip(("lowest", "highest"), ("From", "To"), ends, strict=True):
-            widgets.number(
-                plain(f"{label} ({units.currency} per {units.effect})"),
-                value,
-                widgets.choice(name, value)[1],
-                min_value=0.0,
-                max_value=10 * MAX_WTP,
-                step=default_range(session().settings.wtp)[1] / 10,
-                width=220,
-            )
+    for name, label, value in zip(("lowest", "highest"), ("From", "To"), ends, strict=True):
+        widgets.number(
+            plain(f"{label} ({units.currency} per {units.effect})"),
+            value,
+            widgets.choice(name, value)[1],
+            min_value=0.0,
+            max_value=10 * MAX_WTP,
+            step=default_range(session().settings.wtp)[1] / 10,
+            width=220,
+        )
     return ends
+
+
+def population_form() -> int:
+    return widgets.number("Eligible patients", *widgets.choice("population", 10_000), min_value=1, step=1000, width=220)
 
 
 def depth_form() -> int:
@@ -43,7 +46,7 @@ def budget_form(units: Units) -> Budget:
     """The report includes the budget once this has been shown."""
     first, second, third = st.columns(3)
     with first:
-        population = widgets.number("Eligible patients", *widgets.choice("population", 10_000), min_value=1, step=1000)
+        population = population_form()
     with second:
         limit = widgets.buttons("Limit on", *widgets.choice("limit", _SHARE), [_SHARE, _SPENDING])
     with third:
@@ -68,5 +71,9 @@ def budget_form(units: Units) -> Budget:
 def contents() -> Contents:
     choices = session().choices
     return Contents(
-        _wtp_range(), choices.get("depth", Contents.depth), choices.get("budget"), choices.get("compare", False)
+        _wtp_range(),
+        choices.get("depth", Contents.depth),
+        choices.get("budget"),
+        choices.get("compare", False),
+        choices.get("population"),
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_core.analysis import Analysis
 from ceitr_core.cohort.roles import ALL_ARMS, Roles
@@ -95,6 +96,11 @@ class Session:
     def last(self, name: str) -> Memo:
         """A store for the latest result of one kind."""
         return self.memos.setdefault(name, Memo(1))
+
+
+def tab_id() -> str:
+    context = get_script_run_ctx()
+    return context.session_id if context else ""
 
 
 def session() -> Session:

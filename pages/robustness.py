@@ -1,5 +1,7 @@
 """Whether the result can be trusted."""
 
+import streamlit as st
+
 from ceitr_core.analysis import findings_of
 from ceitr_core.reporting.panels import agreement, alternatives, robustness
 from ceitr_ui import widgets
@@ -14,11 +16,15 @@ if section == "Data checks":
     show(agreement.does_it_agree(findings))
     show(agreement.who_is_missing(findings))
     side_by_side(*robustness.data_checks(findings))
-elif section == "Other settings":
-    with progress_bar() as progress:
-        tried = findings.other_settings(progress)
-    show(alternatives.other_settings(findings, tried))
 else:
+    by_method = section == "Other methods"
+    try_each = findings.other_methods if by_method else findings.other_settings
+    panel = alternatives.other_methods if by_method else alternatives.other_settings
+    table, tried = st.empty(), []
     with progress_bar() as progress:
-        tried = findings.other_methods(progress)
-    show(alternatives.other_methods(findings, tried))
+        for alternative in try_each(progress):
+            tried.append(alternative)
+            with table:
+                show(panel(findings, tried, complete=False), draft=len(tried))
+    with table:
+        show(panel(findings, tried))

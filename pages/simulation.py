@@ -8,7 +8,6 @@ from ceitr_core.settings import METHODS, PAPER_METHODS
 from ceitr_core.simulation import panels
 from ceitr_core.simulation.replicate import Plan, draw_replicate
 from ceitr_core.simulation.scenarios import SCENARIOS
-from ceitr_core.simulation.study import run_study
 from ceitr_ui import widgets
 from ceitr_ui.display import progress_bar, show, side_by_side
 from ceitr_ui.frame import begin, refusals
@@ -46,13 +45,7 @@ with refusals():
         state.choices["simulation run"] = request
     if state.choices.get("simulation run") == request:
         with progress_bar() as progress:
-            table, boundaries = state.last("simulation").get(
-                request,
-                lambda: (
-                    panels.comparison(run_study([name], replicates, plan, jobs=1, progress=progress)),
-                    panels.boundaries(name, plan),
-                ),
-            )
+            table, boundaries = state.last("simulation").get(request, lambda: panels.study(*request, progress))
         show(table)
         st.caption("Below, each dot is a patient of the first replicate: orange if treated, grey if not.")
         side_by_side(*boundaries, across=4)

@@ -29,6 +29,9 @@ if section == "Short rule":
     depth = depth_form()
     show(benefit.short_rule(analysis, depth))
     show(benefit.short_rule_groups(analysis, depth))
+    with progress_bar() as progress:
+        classes = benefit.classes(analysis, progress)
+    show(classes)
 elif section == "What matters":
     plain_kind, conditional_kind = st.columns(2, gap="medium")
     with plain_kind:

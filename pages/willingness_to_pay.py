@@ -4,12 +4,12 @@ import streamlit as st
 
 from ceitr_core.analysis import findings_of
 from ceitr_core.reporting.formats import Units
-from ceitr_core.reporting.panels import budget, curves, economics
+from ceitr_core.reporting.panels import budget, curves, decision, economics
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_ui import widgets
 from ceitr_ui.display import download, progress_bar, result, show, side_by_side
 from ceitr_ui.frame import analysed, refusals
-from ceitr_ui.report_choices import budget_form, wtp_range_form
+from ceitr_ui.report_choices import budget_form, population_form, wtp_range_form
 
 analysis = analysed("Willingness to pay")
 findings, units = findings_of(analysis), Units.of(analysis.settings)
@@ -17,15 +17,21 @@ section = widgets.section("Willingness to pay", ["Over a range", "Cost-effective
 
 with refusals():
     if section == "Over a range":
-        low, high = wtp_range_form(units)
+        with st.container(horizontal=True):
+            (low, high), population = wtp_range_form(units), population_form()
+        with (meanwhile := st.empty()):
+            show(decision.strategies(analysis, share_intervals=False), draft=True)
         with progress_bar() as progress:
             sweep = analysis.sweep(low, high, share_intervals=False, progress=progress)
+            meanwhile.empty()
             left, right = st.columns(2, gap="medium")
             with (share := left.empty()):
                 show(curves.shares(analysis, sweep), draft=True)
             with right:
                 show(curves.gains(analysis, sweep) if findings.can_tailor else None)
-            side_by_side(curves.acceptability(analysis, sweep), curves.value_of_information(analysis, sweep))
+            side_by_side(
+                curves.acceptability(analysis, sweep), curves.value_of_information(analysis, sweep, population)
+            )
             sweep = analysis.sweep(low, high, progress=progress)
         with share:
             show(curves.shares(analysis, sweep))

@@ -45,8 +45,8 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
         replace(roles, **given_in(options, ROLES)),
     )
     limits = [options[name] for name in ("population", "budget", "cap")]
-    budget = None if limits == [None] * 3 else Budget(limits[0] or 0, *limits[1:])
-    contents = Contents(budget=budget, **given_in(options, ("wtp_range", "depth", "compare_methods")))
+    budget = None if limits[1:] == [None] * 2 else Budget(limits[0] or 0, *limits[1:])
+    contents = Contents(budget=budget, **given_in(options, ("wtp_range", "depth", "compare_methods", "population")))
     writing.check_folder(out)
 
     reading = given_in(options, READING | SECOND_FILE | MORE_FILES)

@@ -97,7 +97,7 @@ REPORT: Options = {
     "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
     "depth": (click.IntRange(1, 3), "Questions in the report's short rule. Default: 2."),
     "compare_methods": (bool, "Add every method's result to the report."),
-    "population": (float, "Eligible patients, for --budget or --cap."),
+    "population": (click.FloatRange(1, 1e12), "Eligible patients, for the value of information, --budget or --cap."),
     "budget": (float, "A limit on extra spending, in all."),
     "cap": (float, "A limit on the share treated, such as 0.3."),
 }

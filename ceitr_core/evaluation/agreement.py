@@ -7,8 +7,9 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.evaluation.crossfit import CrossFit, Scoring
+from ceitr_core.evaluation.crossfit import CrossFit
 from ceitr_core.evaluation.diagnostics import treatment_weights
+from ceitr_core.evaluation.scoring import Scoring
 from ceitr_core.scores.partition import Partition, discounted_length
 from ceitr_core.scores.predictors import Predictors
 
@@ -51,7 +52,7 @@ class Agreement:
 
 def agreement(crossfit: CrossFit) -> dict[str, Agreement]:
     """By outcome: "effect" and "cost"."""
-    return crossfit.memo.get(
+    return crossfit.scoring.memo.get(
         "agreement", lambda: {name: _agreement(crossfit.scoring, name) for name in ("effect", "cost")}
     )
 

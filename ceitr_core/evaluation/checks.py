@@ -30,7 +30,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_totals(cohort, parts, settings),
         *_outcomes(cohort, parts, scores, settings),
         *_support(crossfit),
-        *check_assignment(cohort, scores.propensity),
+        *crossfit.scoring.memo.get("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
         *_censoring(cohort, scores),
         *_influence(cohort, scores, settings),
     ]

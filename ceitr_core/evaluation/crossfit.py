@@ -1,71 +1,45 @@
-"""Cross-fitting: every patient is scored, and recommended for, by models and a rule that never saw them."""
+"""Cross-fitting: every patient is recommended for by a rule that never saw them."""
 
-from dataclasses import dataclass, field, fields
-from functools import cached_property, partial
-from itertools import product
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.timeline import partition_edges
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
+from ceitr_core.evaluation.family import Family
 from ceitr_core.evaluation.memo import Memo
-from ceitr_core.evaluation.resampling import Bootstrap, assign_folds
+from ceitr_core.evaluation.resampling import Bootstrap
+from ceitr_core.evaluation.scoring import SCORE_SETTINGS, Scoring, score_held_out
 from ceitr_core.evaluation.stability import probe_rows
 from ceitr_core.evaluation.training import Trainer, Training
-from ceitr_core.parallel import Stream, generator, map_threads
+from ceitr_core.parallel import Stream, map_threads
 from ceitr_core.rules.benefits import best_arm, net_benefits
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
-from ceitr_core.scores.aipw import Scorer, Scores
-from ceitr_core.scores.onward import FEWEST_FOLLOWED
-from ceitr_core.scores.partition import Partition, partition
-from ceitr_core.scores.records import Record
+from ceitr_core.scores.aipw import Scores
+from ceitr_core.scores.partition import Partition
 from ceitr_core.settings import Settings
 
-_SCORE_SETTINGS = ("horizon", "width", "discount_cost", "discount_effect", "models", "folds", "seed")
-_SPLITS = ((100, 10), (360, 5), (900, 2))  # up to this many patients or clusters, this many splits; then one
-_PATIENTS_OVER_SPLITS = 15_000  # large clusters are slow to score again, and vary little
-
-
-@dataclass(frozen=True, eq=False)
-class Scoring:
-    """Held-out AIPW-P scores: the part of an analysis that depends on neither method nor willingness to pay.
-
-    Attributes:
-        fold: Each patient's fold in the first split, which is the one that rules are learned on.
-        by_imputation: Scores averaged over the splits, with a first axis for the imputations (of length 1 if
-            there are none). `scores` is their mean.
-        training_rows: For each fold, the patients outside it; then, for the final rule, everyone.
-        training_contrasts: Their contrasts, from models fitted on those same patients.
-    """
-
-    scorer: Scorer
-    fold: Array
-    splits: int
-    scores: Scores
-    by_imputation: Scores
-    training_rows: list[Array]
-    training_contrasts: list[Array]
-
-    @property
-    def cohort(self) -> Cohort:
-        return self.scorer.cohort
-
-    @property
-    def parts(self) -> Partition:
-        return self.scorer.parts
+_LEARNING_SETTINGS = ("method", "as_published", "trees")
 
 
 @dataclass(frozen=True, eq=False)
 class CrossFit:
-    """A `Scoring` made ready for one method. Rules for any willingness to pay can be learned from it."""
+    """A `Scoring` and a method, from which rules for any willingness to pay are learned.
+
+    Attributes:
+        guide: An analysis of nearly the same scores. If given, the rules take its tuning in place of their own.
+        memo, lasting: Results for one willingness to pay, of which the latest are kept; and those that serve all.
+    """
 
     settings: Settings
     scoring: Scoring
     trainer: Trainer
-    trainings: list[Training]
+    guide: "CrossFit | None" = None
     memo: Memo = field(default_factory=lambda: Memo(100))
+    lasting: Memo = field(default_factory=lambda: Memo(1000))
 
     @property
     def cohort(self) -> Cohort:
@@ -77,17 +51,48 @@ class CrossFit:
 
     @property
     def folds(self) -> range:
-        return range(len(self.trainings) - 1)
+        return range(len(self.scoring.training_rows) - 1)
 
     def held_out(self, fold: int) -> Array:
         return np.flatnonzero(self.scoring.fold == fold)
 
-    def learn(self, index: int, wtp: float, trees: int) -> Rule:
-        """The rule for a fold or, one past the last fold, the final rule."""
-        if not self.trainer.can_tailor:  # the ordinary analysis: one decision, from the mean
-            return Rule(wtp, (Trees.constant(self.cohort.mean(self.scoring.scores.contrasts)),))
-        rng = generator(self.settings.seed, Stream.RULE, index)
-        return self.trainer.learn(self.trainings[index], wtp, trees, rng)
+    def training(self, index: int) -> Training:
+        """The weights for a fold's rule or, one past the last fold, for the final rule. Learners share them."""
+        scoring, kind = self.scoring, (self.settings.weights, self.settings.as_published)
+        return scoring.memo.get(
+            (kind, index),
+            lambda: self.trainer.weighted(scoring.training_rows[index], scoring.training_contrasts[index]),
+        )
+
+    def family(self, index: int) -> Family:
+        """A fold's rules watch its own patients and then the probed ones. The final rules watch everyone."""
+
+        def make() -> Family:
+            patients = len(self.cohort)
+            watched = np.append(self.held_out(index), probe_rows(patients))
+            if index not in self.folds:
+                watched = np.arange(patients)
+            guide = self.guide.family(index) if self.guide else None
+            training = self.trainer.with_models(self.training(index), for_tuning=guide is None)
+            return Family(self.trainer, training, self.settings.trees, watched, (Stream.RULE, index), guide)
+
+        return self.lasting.get(index, make)
+
+    def prepare(self, wtps: Sequence[float], jobs: int | None, progress: Progress = silent) -> None:
+        """Grow, side by side, all that the folds' rules need at these values."""
+        if self.trainer.can_tailor:
+            step = "Learning the rule in each fold"
+            families = map_threads(self.family, self.folds, jobs, part_of(progress, 0, 0.1), step)
+            tasks = [(family, wtp) for family in families for wtp in family.blend(wtps)[0]]
+            map_threads(lambda task: task[0].grown(task[1]), tasks, jobs, part_of(progress, 0.1, 1), step)
+
+    def learn(self, index: int, wtp: float) -> tuple[Rule, Array]:
+        """A family's rule at `wtp`, and its contrasts for the patients that it watches."""
+        family = self.family(index)
+        if self.trainer.can_tailor:
+            return family.at(wtp)
+        rule = Rule(wtp, (Trees.constant(self.cohort.mean(self.scoring.scores.contrasts)),))  # the ordinary analysis
+        return rule, rule.contrasts(self.trainer.values[family.watched])
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +133,7 @@ class HeldOut:
         """The arm that each patient is given by the rule that never saw them."""
         return best_arm(self.predicted, self.settings.wtp)
 
-    @property
+    @cached_property
     def probe_given(self) -> Array:
         """Each fold's choice for the probed patients, as `stability.instability` takes it."""
         return self.indicators(best_arm(self.probed, self.settings.wtp))
@@ -152,36 +157,18 @@ class HeldOut:
         """`realised` in each imputation, shape (imputations, patients, arms)."""
         return net_benefits(self.each_scores.contrasts, self.settings.wtp)
 
-    @property
+    @cached_property
     def bootstrap(self) -> Bootstrap:
-        return Bootstrap.of(self.cohort, self.settings)
+        scoring, settings = self.crossfit.scoring, self.settings
+        return scoring.memo.get(("resamples", settings.bootstrap), lambda: Bootstrap.of(self.cohort, settings))
 
+    def at(self, wtp: float, grown_at: float | None = None) -> "HeldOut":
+        """The same at another willingness to pay; if `grown_at` is given, with the leaves of that value's rules."""
+        return _gathered(self.crossfit, replace(self.settings, wtp=wtp), wtp if grown_at is None else grown_at)
 
-def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
-    edges = partition_edges(cohort, settings.horizon, settings.width)
-    parts = partition(cohort, edges, settings.discount_cost, settings.discount_effect)
-    for name, record in zip(("cost", "effect"), parts.records[::-1], strict=False):
-        _check_recorded(cohort, parts, record, name)
-    return Scorer(cohort, parts, boosted=settings.models == "boosting")
-
-
-def _check_recorded(cohort: Cohort, parts: Partition, record: Record, name: str) -> None:
-    """Refuse an outcome that, in some arm, leaves nothing to predict its blanks from."""
-    has_any = np.logical_and(record.recorded[:, record.times > 0].sum(axis=1), parts.seen.sum(axis=1))
-    needed = (record.times > 0) | (name == "effect")  # a baseline cost is only history
-    for arm, label in enumerate(cohort.arm_labels):
-        inside = cohort.arm == arm
-        if has_any[inside].sum() < 3:
-            raise InputError(
-                f"Hardly any patient in arm '{label}' has the {name} recorded for a whole interval. Check the "
-                f"{name} columns and the time units, or choose a shorter horizon or a narrower partition."
-            )
-        empty = needed & (record.due[inside].sum(axis=0) >= FEWEST_FOLLOWED) & ~record.recorded[inside].any(axis=0)
-        if empty.any():
-            raise InputError(
-                f"The {name} at {record.times[empty][0]:.4g} years is blank for every patient in arm '{label}', so "
-                "it cannot be predicted. Enter 0 if that is meant, leave that visit out, or choose a shorter horizon."
-            )
+    def by_arm(self, group: Array) -> Array:
+        """A group's mean net benefit of each arm over the reference, shape (1 + resamples, arms)."""
+        return self.bootstrap.within(self.each_realised, group, self.cohort.arm)
 
 
 def cross_fit(
@@ -197,89 +184,26 @@ def cross_fit(
             f"The paper's method compares two arms, so --as-published does too, and there are {cohort.arm_count}. "
             "Turn it off, or name two arms in --arms."
         )
-    if earlier is not None and earlier.cohort.key == cohort.key and unchanged(*_SCORE_SETTINGS):
-        if unchanged("method", "as_published"):
+    if earlier is not None and earlier.cohort.key == cohort.key and unchanged(*SCORE_SETTINGS):
+        if unchanged(*_LEARNING_SETTINGS):
             return earlier
         scoring = earlier.scoring
     else:
-        scoring = score_held_out(cohort, settings, part_of(progress, 0, 0.8))
-    trainer = Trainer(scoring.scorer, settings)
-    trainings = map_threads(
-        lambda index: trainer.prepare(scoring.training_rows[index], scoring.training_contrasts[index]),
-        range(len(scoring.training_rows)),
-        settings.jobs,
-        part_of(progress, 0.8, 1),
-        "Computing the training weights",
-    )
-    return CrossFit(settings, scoring, trainer, trainings)
-
-
-def split_count(cohort: Cohort, folds: int) -> int:
-    """How many splits into folds to average over. With few units, the split is a source of noise of its own."""
-    units = cohort.units.max() + 1
-    if units <= folds:  # each unit is a fold, in any split
-        return 1
-    wanted = next((splits for most, splits in _SPLITS if units <= most), 1)
-    if len(cohort) > _SPLITS[0][0]:  # few clusters of many patients need no more than a middling trial
-        wanted = min(wanted, _SPLITS[1][1], _PATIENTS_OVER_SPLITS // len(cohort))
-    return max(1, wanted // max(len(cohort.imputations), 1))
-
-
-def score_held_out(cohort: Cohort, settings: Settings, progress: Progress = silent) -> Scoring:
-    """Score every patient, in every imputation and split, by models fitted on the other folds."""
-    progress(0.0, "Fitting the working models")
-    scorer = make_scorer(cohort, settings)
-    edges = scorer.parts.edges
-    scorers = [
-        Scorer(copy, partition(copy, edges, settings.discount_cost, settings.discount_effect), scorer.boosted)
-        for copy in cohort.imputations
-    ] or [scorer]
-    splits = [
-        assign_folds(cohort.units, cohort.arm, settings.folds, generator(settings.seed, Stream.FOLDS, index))
-        for index in range(split_count(cohort, settings.folds))
-    ]
-    # The first split also trains the rules. Its last "fold" holds nobody out, for the final rule.
-    folds = splits[0].max() + 1
-    held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
-
-    def fit(task: tuple[Scorer, int]) -> tuple[list[Array], Array]:
-        """The held-out patients' scores, field by field, and the training patients' contrasts."""
-        each, index = task
-        scores = each.scores(np.flatnonzero(~held[index]))
-        return [getattr(scores, f.name)[held[index]] for f in fields(Scores)], scores.contrasts[~held[index]]
-
-    tasks = list(product(scorers, range(len(held))))
-    fits = map_threads(fit, tasks, settings.jobs, progress, "Fitting the working models")
-    means = [np.zeros((len(scorers), len(cohort), *values.shape[1:])) for values in fits[0][0]]
-    for position, (found, _) in enumerate(fits):
-        copy, index = divmod(position, len(held))
-        for mean, values in zip(means, found, strict=True):
-            mean[copy, held[index]] += values / len(splits)
-    if not all(np.isfinite(mean).all() for mean in means):
-        raise InputError("The working models could not be fitted. Check the data for extreme values.")
-    return Scoring(
-        scorer=scorer,
-        fold=splits[0],
-        splits=len(splits),
-        scores=Scores(*(mean.mean(axis=0) for mean in means)),
-        by_imputation=Scores(*means),
-        training_rows=[np.flatnonzero(~rows) for rows in held[: folds + 1]],
-        training_contrasts=[np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(folds + 1)],
-    )
+        scoring = score_held_out(cohort, settings, progress)
+    return CrossFit(settings, scoring, Trainer(scoring.scorer, settings))
 
 
 def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> HeldOut:
-    """Learn each fold's rule at `settings.wtp`."""
-    predicted = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2))
-    probe = crossfit.trainer.values[probe_rows(len(predicted))]
-    probed = np.empty((len(crossfit.folds), len(probe), *predicted.shape[1:]))
-    learn = partial(crossfit.learn, wtp=settings.wtp, trees=settings.trees)
+    """Each fold's rule at `settings.wtp`."""
+    crossfit.prepare([settings.wtp], settings.jobs, progress)
+    return _gathered(crossfit, settings, settings.wtp)
 
-    def learn_and_predict(fold: int) -> Rule:
-        rule, rows = learn(fold), crossfit.held_out(fold)
-        predicted[rows] = rule.contrasts(crossfit.trainer.values[rows])
-        probed[fold] = rule.contrasts(probe)
-        return rule
 
-    rules = map_threads(learn_and_predict, crossfit.folds, settings.jobs, progress, "Learning the rule in each fold")
-    return HeldOut(crossfit, settings, rules, predicted, probed)
+def _gathered(crossfit: CrossFit, settings: Settings, grown_at: float) -> HeldOut:
+    predicted, rules, probed = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2)), [], []
+    for fold in crossfit.folds:
+        rows, (rule, watched) = crossfit.held_out(fold), crossfit.learn(fold, grown_at)
+        predicted[rows] = watched[: len(rows)]
+        rules.append(replace(rule, wtp=settings.wtp))
+        probed.append(watched[len(rows) :])
+    return HeldOut(crossfit, settings, rules, predicted, np.array(probed))

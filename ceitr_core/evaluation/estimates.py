@@ -23,7 +23,8 @@ class Estimate:
     @classmethod
     def of(cls, means: Array) -> "Estimate":
         """From one column of `Bootstrap.means`."""
-        return cls(*intervals(means).iloc[0].tolist())
+        resampled = means.ravel()[1:]
+        return cls(float(means.flat[0]), *np.percentile(resampled[~np.isnan(resampled)], [2.5, 97.5]).tolist())
 
     @classmethod
     def in_row(cls, row: Mapping[Any, Any], name: str) -> "Estimate":
@@ -68,5 +69,5 @@ def smallest_of(gains: Array) -> Estimate:
     deviations = contenders[1:] - contenders[0]
     errors = deviations.std(axis=0)
     critical = np.percentile((deviations / np.where(errors > 0, errors, np.inf)).max(axis=1), 97.5)
-    low, high = intervals(gains)["low"].min(), (contenders[0] + critical * errors).min()
+    low, high = np.percentile(gains[1:], 2.5, axis=0).min(), (contenders[0] + critical * errors).min()
     return Estimate(float(gains[0, best]), float(low), float(high))

@@ -50,7 +50,7 @@ def _fifths(held_out: HeldOut, arm: int) -> pd.DataFrame:
     group = (_position(held_out, predicted) * _GROUPS).astype(int)
     labels = np.unique(group)
     members = group[:, None] == labels
-    table = intervals(held_out.bootstrap.group_means(held_out.each_realised[..., arm], members))
+    table = intervals(np.column_stack([held_out.by_arm(inside)[:, arm] for inside in members.T]))
     table.insert(0, "predicted", [cohort.mean(predicted, inside) for inside in members.T])
     table.insert(0, "patients", members.sum(axis=0))
     table.insert(0, "fifth", labels + 1)

@@ -5,9 +5,21 @@ import pandas as pd
 
 from ceitr_core.common import Array, Progress, silent
 from ceitr_core.evaluation.crossfit import HeldOut
-from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.rules.importance import correlated, decisions_lost, decisions_lost_conditionally
+
+_OWN, _OF_WIDEST = 1.1, 0.05
+
+
+def _widened(means: Array) -> pd.DataFrame:
+    """Intervals that allow for the final rule differing from the folds', by factors chosen in simulation.
+
+    A covariate that changed few held-out decisions, or none, may change some of the final rule's. So each standard
+    error is a little more than its own, and never less than a small part of the widest.
+    """
+    errors = means[1:].std(axis=0)
+    reach = 1.96 * np.hypot(_OWN * errors, _OF_WIDEST * errors.max(initial=0.0))
+    return pd.DataFrame({"estimate": means[0], "low": means[0] - reach, "high": means[0] + reach})
 
 
 def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -27,14 +39,14 @@ def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFra
         rule, rows = held_out.rules[fold], crossfit.held_out(fold)
         donors: Array = values[crossfit.scoring.training_rows[fold]]
         rng = generator(settings.seed, Stream.IMPORTANCE, fold)
-        if partners is None or rule.trees is None:
+        if partners is None:
             lost = decisions_lost(rule, values[rows], donors, repeats, rng)
         else:
-            lost = decisions_lost_conditionally(rule.trees, rule.wtp, values[rows], donors, partners, repeats, rng)
+            lost = decisions_lost_conditionally(rule, values[rows], donors, partners, repeats, rng)
         money_lost[:, rows] = np.einsum("pca,ipa->ipc", lost, realised[:, rows])
 
     map_threads(scramble, crossfit.folds, settings.jobs, progress, "Measuring what each covariate is worth")
-    table = intervals(held_out.bootstrap.means(money_lost))
+    table = _widened(held_out.bootstrap.means(money_lost))
     table.index = pd.Index(crossfit.cohort.tailor, name="covariate", dtype=object)
     if plain is not None and partners is not None:
         alone = ~partners.any(axis=1)

@@ -1,9 +1,11 @@
 """Folds and bootstrap resamples. Both keep a cluster's patients together."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import ndtri, stdtrit
 
 from ceitr_core.cohort.cohort import Cohort
@@ -12,6 +14,7 @@ from ceitr_core.parallel import Stream, generator
 from ceitr_core.settings import Settings
 
 _CELLS_AT_ONCE = 2_000_000
+_CELLS_KEPT = 5_000_000
 _FEWEST_DEGREES = 3  # with fewer, a t variable has no variance
 
 
@@ -38,6 +41,19 @@ def small_sample_factor(units: Array, arm: Array, weight: Array) -> float:
     welch = (1 / counts).sum() ** 2 / (1 / (counts**2 * (counts - 1))).sum()
     degrees = min(welch, effective(np.ones(len(arm), dtype=bool)) - 1)
     return float(stdtrit(max(degrees, _FEWEST_DEGREES), 0.975) / ndtri(0.975))
+
+
+def _draws(units: int, draws: int, seed: int) -> Iterator[Array]:
+    """How often each resample draws each unit, in blocks of shape (some resamples, units)."""
+    rng, step = generator(seed, Stream.BOOTSTRAP), max(1, _CELLS_AT_ONCE // units)
+    for done in range(0, draws, step):
+        picks = rng.integers(units, size=(min(step, draws - done), units))
+        yield np.array([np.bincount(row, minlength=units) for row in picks], dtype=float)
+
+
+@lru_cache(2)
+def _kept_draws(units: int, draws: int, seed: int) -> list[Array]:
+    return list(_draws(units, draws, seed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +97,14 @@ class Bootstrap:
 
         return self._statistic(np.concatenate(np.broadcast_arrays(above, below), axis=-1), ratio)
 
-    def group_means(self, values: Array, groups: Array) -> Array:
-        """Like `means`, for `values` within each boolean column of `groups`; NaN where a resample has none."""
-        return self.ratios(groups * values[..., None], groups)
+    def within(self, values: Array, group: Array, arm: Array) -> Array:
+        """Like `means`, among the patients of a `group`, widened for its own size. NaN where a resample has none."""
+        weights = np.ones(len(group)) if self.weights is None else self.weights
+        units = len(np.unique(self.units[group]))
+        widening = small_sample_factor(self.units[group], arm[group], weights[group]) * np.sqrt(
+            units / max(units - 1, 1)
+        )
+        return replace(self, widening=widening).ratios(group[:, None] * values, group[:, None])
 
     def _statistic(self, columns: Array, of_means: Callable[[Array], Array]) -> Array:
         """Rubin's rules, by resampling: the imputations take turns to be resampled, and their spread is added."""
@@ -107,16 +128,16 @@ class Bootstrap:
         """Each copy's means, shape (copies, k), and each resample's, shape (draws, k), from the copies in turn."""
         count = self.units.max() + 1
         weights = np.ones(len(self.units)) if self.weights is None else self.weights
+        by_unit = csr_array((weights, (self.units, np.arange(len(weights)))))
         sums = np.zeros((len(copies), count, copies.shape[2] + 1))
         for total, columns in zip(sums, copies, strict=True):
-            np.add.at(total, self.units, np.column_stack([columns * weights[:, None], weights]))
-        rng, step = generator(self.seed, Stream.BOOTSTRAP), max(1, _CELLS_AT_ONCE // count)
-        totals = np.empty((self.draws, sums.shape[2]))
-        for done in range(0, self.draws, step):
-            picks = rng.integers(count, size=(min(step, self.draws - done), count))
-            times_drawn = np.array([np.bincount(row, minlength=count) for row in picks], dtype=float)
+            total[:] = by_unit @ np.column_stack([columns, np.ones(len(columns))])
+        totals, done = np.empty((self.draws, sums.shape[2])), 0
+        draw = _kept_draws if count * self.draws <= _CELLS_KEPT else _draws
+        for times_drawn in draw(int(count), self.draws, self.seed):
             for copy, unit_sums in enumerate(sums):
                 turns = slice((copy - done) % len(copies), None, len(copies))
-                totals[done : done + step][turns] = times_drawn[turns] @ unit_sums
+                totals[done : done + len(times_drawn)][turns] = times_drawn[turns] @ unit_sums
+            done += len(times_drawn)
         whole = sums.sum(axis=1)
         return whole[:, :-1] / whole[:, -1:], totals[:, :-1] / totals[:, -1:]

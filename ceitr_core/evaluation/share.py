@@ -1,4 +1,10 @@
-"""The uncertainty in the share treated, most of which comes from learning the rule."""
+"""The uncertainty in the share treated, most of which comes from learning the rule.
+
+The interval is for the share that the method would treat on average, over studies like this one. It is the middle
+95% of the shares from rules relearned on random halves of the patients, each applied to the other half. A half
+varies about the whole as much as one study does about the next and, unlike a bootstrap resample, has no duplicate
+patients for the forest's tests to mistake for signal.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,70 +14,92 @@ import numpy as np
 from ceitr_core.common import Array, Progress, silent
 from ceitr_core.evaluation.crossfit import CrossFit
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.family import Family
 from ceitr_core.evaluation.resampling import assign_folds
 from ceitr_core.evaluation.training import Training
 from ceitr_core.parallel import Stream, generator, map_threads
-from ceitr_core.rules.benefits import best_arm
+from ceitr_core.rules.benefits import COST, EFFECT, with_reference
 from ceitr_core.settings import Settings
 
-_TREES = 40
-_BAND_REFITS = 40
+_TREES = 30
+_MOST_WATCHED = 5000
+_MOST_KEPT = 2_000_000  # patients, over all the halves whose forests are kept for the next willingness to pay
 
 
 @dataclass(frozen=True, eq=False)
 class Relearned:
-    """The arm that rules relearned on resamples give every patient: an array per rule."""
+    """For each relearned rule: the patients that it was applied to, and the arms that it gave them."""
 
+    watched: list[Array]
     given: list[Array]
     weights: Array
+    arms: int
 
-    def interval(self, estimate: float, arms: Sequence[int], group: Array | slice = slice(None)) -> Estimate:
-        """For the share of a `group` of patients who are given one of `arms`."""
-        if not self.given:
-            return Estimate(estimate)
-        shares = [np.average(np.isin(arm[group], arms), weights=self.weights[group]) for arm in self.given]
-        # These plotting positions keep 95% however few the rules are, down to 39.
-        low, high = np.percentile(shares, [2.5, 97.5], method="weibull").tolist()
-        return Estimate(estimate, min(low, estimate), max(high, estimate))
-
-
-def band_refits(settings: Settings) -> int:
-    """The rules relearned for each point of a curve, or each row of a comparison."""
-    return min(settings.refits, _BAND_REFITS)
+    def shares(self, group: Array | None = None) -> Array:
+        """The share of a `group` (by default, everyone) given each arm, shape (rules that met the group, arms)."""
+        weights = self.weights if group is None else self.weights * group
+        pairs = zip(self.given, self.watched, strict=True)
+        sums = np.reshape([np.bincount(arm, weights[rows], self.arms) for arm, rows in pairs], (-1, self.arms))
+        sums = sums[sums.any(axis=1)]
+        return sums / sums.sum(axis=1, keepdims=True)
 
 
-def relearn(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> Relearned:
-    """Learn `settings.refits` rules, tuning included, each on a random half of the cohort.
+def share_interval(estimates: Array, relearned: Array, arms: Sequence[int]) -> Estimate:
+    """For the share given any of `arms`, from each arm's estimated share and `Relearned.shares`."""
+    estimate = min(float(estimates[list(arms)].sum()), 1.0)
+    if not len(relearned):
+        return Estimate(estimate)
+    # These plotting positions keep 95% however few the rules are, down to 39.
+    low, high = np.percentile(relearned[:, list(arms)].sum(axis=1), [2.5, 97.5], method="weibull").tolist()
+    return Estimate(estimate, min(low, estimate), min(max(high, estimate), 1.0))
 
-    A half-sample varies about the whole as much as a bootstrap resample does, but has no duplicate patients,
-    whom the forest's tests and out-of-bag tuning would mistake for signal. Finished rules are kept, so
-    cancelled work resumes.
+
+def random_half(crossfit: CrossFit, index: int) -> Array:
+    """Whether each patient is in it. Clusters stay whole, and an odd-numbered half is the rest of the one before."""
+    cohort, rng = crossfit.cohort, generator(crossfit.settings.seed, Stream.HALVES, index // 2)
+    return assign_folds(cohort.units, cohort.arm, 2, rng) == index % 2
+
+
+def relearn(
+    crossfit: CrossFit,
+    settings: Settings,
+    wtps: Sequence[float],
+    grown_at: Sequence[float],
+    progress: Progress = silent,
+) -> list[Relearned]:
+    """`settings.refits` rules at each of `wtps`, from trees grown for `grown_at`. The halves take turns to borrow the
+    folds' tuning. Finished halves are kept, so cancelled work resumes.
     """
-    cohort, trainer, trees = crossfit.cohort, crossfit.trainer, min(settings.trees, _TREES)
-    done: dict[int, Array] = crossfit.memo.get(("relearned", settings.wtp, trees), dict)
+    cohort = crossfit.cohort
 
-    def decide(index: int) -> None:
-        rng = generator(settings.seed, Stream.REFITS, index)
-        half = assign_folds(cohort.units, cohort.arm, 2, rng) == 0
-        if trainer.can_tailor:
-            arm = trainer.learn(_training(crossfit, index, half), settings.wtp, trees, rng).arms(trainer.values)
+    def decide(index: int) -> tuple[Array, Array]:
+        family = _half(crossfit, index)
+        if crossfit.trainer.can_tailor:
+            predicted = family.predictions(grown_at)
         else:
-            arm = np.full(len(half), best_arm(cohort.mean(crossfit.scoring.scores.contrasts, half), settings.wtp))
-        done[index] = arm.astype(np.uint8)
+            mean = cohort.mean(crossfit.scoring.scores.contrasts, family.training.rows)
+            predicted = np.broadcast_to(mean, (len(wtps), len(family.watched), *mean.shape))
+        benefits = np.reshape(wtps, (-1, 1, 1)) * predicted[..., EFFECT] - predicted[..., COST]
+        return family.watched, with_reference(benefits).argmax(axis=-1).astype(np.uint8)
 
-    if waiting := [index for index in range(settings.refits) if index not in done]:
-        map_threads(decide, waiting, settings.jobs, progress, "Relearning the rule on resamples")
-    return Relearned([done[index] for index in range(settings.refits)], cohort.weights)
+    found = map_threads(decide, range(settings.refits), settings.jobs, progress, "Relearning the rule on resamples")
+    watched = [rows for rows, _ in found]
+    return [
+        Relearned(watched, [arm[k] for _, arm in found], cohort.weights, cohort.arm_count) for k in range(len(wtps))
+    ]
 
 
-def _training(crossfit: CrossFit, index: int, half: Array) -> Training:
-    """The half's weights. Outcome models are refitted only if they are part of the rule, and then only once."""
-    halves: dict[int, Training] = crossfit.memo.get("halves", dict)
-    if index in halves:
-        return halves[index]
-    whole = crossfit.trainings[-1]
-    kept = half[whole.rows] if half[whole.rows].sum() > 1 else slice(None)
-    training = crossfit.trainer.with_models(Training(whole.rows[kept], whole.contrasts[kept]))
-    if training.model is not None and index * len(half) < 2_000_000:
-        halves[index] = training
-    return training
+def _half(crossfit: CrossFit, index: int) -> Family:
+    """It learns from the whole cohort's scores. Outcome models are refitted only if they are part of the rule."""
+    kept: dict[int, Family] = crossfit.lasting.get("halves", dict)
+    if index in kept:
+        return kept[index]
+    half, whole = random_half(crossfit, index), crossfit.training(len(crossfit.folds))
+    inside, others = half[whole.rows] if half[whole.rows].sum() > 1 else slice(None), np.flatnonzero(~half)
+    training = crossfit.trainer.with_models(Training(whole.rows[inside], whole.contrasts[inside]), for_tuning=False)
+    watched = others[:: -(-len(others) // _MOST_WATCHED)]
+    guide, trees = crossfit.family(index // 2 % len(crossfit.folds)), min(crossfit.settings.trees, _TREES)
+    family = Family(crossfit.trainer, training, trees, watched, (Stream.REFITS, index), guide)
+    if index * len(half) < _MOST_KEPT:
+        kept[index] = family
+    return family

@@ -1,5 +1,6 @@
 """A method is a choice of training weights and a choice of learner; this puts the two together."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,18 +11,19 @@ from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.resampling import assign_folds
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.binning import bin_covariates
-from ceitr_core.rules.cart import pruned_tree
+from ceitr_core.rules.cart import DEPTH, PUBLISHED_DEPTH, pruned_tree
 from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.focus import focused_forest
-from ceitr_core.rules.rule import ModelPrediction, Rule
+from ceitr_core.rules.growing import Growth
+from ceitr_core.rules.rule import ModelPrediction, Rule, Tuning
 from ceitr_core.rules.stack import stacked_rule
-from ceitr_core.rules.tuning import PUBLISHED_TREES, grow_forest, published_growth
+from ceitr_core.rules.tuning import PUBLISHED_TREES, grow_forest, published_growth, tune
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.published import PublishedWeights
 from ceitr_core.settings import Settings
 
-_INNER_FOLDS = 5
+_INNER_FOLDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,15 @@ class Trainer:
         self.level_counts = covariates.level_counts[self.usable]
         self.binned = bin_covariates(self.values, self.level_counts, curved=not settings.as_published)
 
-    @property
+    def on(self, scorer: Scorer) -> "Trainer":
+        """The same method and covariates, for other scores of the same patients."""
+        other = copy(self)
+        other.scorer = scorer
+        for name in ("_published", "_unpartitioned"):
+            vars(other).pop(name, None)
+        return other
+
+    @cached_property
     def can_tailor(self) -> bool:
         return bool((self.binned.codes != self.binned.codes[:, :1]).any())
 
@@ -71,8 +81,8 @@ class Trainer:
         parts = self.scorer.parts
         return self.scorer.on(partition(self.cohort, parts.edges[[0, -1]], parts.discount_cost, parts.discount_effect))
 
-    def prepare(self, rows: Array, aipw: Array | None = None) -> Training:
-        """`aipw` spares a refit if the caller has the AIPW-P contrasts of `rows` from models fitted on them."""
+    def weighted(self, rows: Array, aipw: Array | None = None) -> Training:
+        """The method's weights. `aipw` spares a refit, if the caller has the AIPW-P contrasts of `rows`."""
         weights = self.settings.weights
         if self.settings.as_published and weights != "naive":
             rows, contrasts = self._published.contrasts(rows, weights)
@@ -88,15 +98,15 @@ class Trainer:
         else:
             scorer = self._unpartitioned if weights == "AIPW-NP" else self.scorer
             contrasts = scorer.scores(rows, augmented=weights != "IPW-P").contrasts[rows]
-        return self.with_models(Training(rows, contrasts))
+        return Training(rows, contrasts)
 
-    def with_models(self, training: Training) -> Training:
+    def with_models(self, training: Training, for_tuning: bool = True) -> Training:
         """Add outcome models fitted on the training rows, if the learner uses them."""
         learner, rows = self.settings.learner, training.rows
         if learner not in ("Reg", "Stacked"):
             return training
         unseen = None
-        if learner == "Stacked":
+        if learner == "Stacked" and for_tuning:
             rng = generator(self.settings.seed, Stream.TRAINING)
             fold = assign_folds(self.cohort.units[rows], self.cohort.arm[rows], _INNER_FOLDS, rng)
             unseen = np.empty(training.contrasts.shape)
@@ -113,15 +123,22 @@ class Trainer:
         units, weights = self.cohort.units[rows], self.cohort.weights[rows]
         return Examples(self.values[rows], self.binned.take(rows), training.contrasts, units, wtp, weights)
 
-    def learn(self, training: Training, wtp: float, trees: int, rng: np.random.Generator) -> Rule:
-        examples = self.examples(training, wtp)
+    def learn(
+        self, training: Training, wtp: float, trees: int, rng: np.random.Generator, tuning: Tuning = None
+    ) -> Rule:
+        """The rule grown at `wtp` itself. It is tuned on these patients, unless another rule's `tuning` is given."""
+        examples, learner = self.examples(training, wtp), self.settings.learner
+        if training.model is not None and learner == "Reg":
+            return Rule(wtp, (training.model,))
         if training.model is not None:
-            if training.model_unseen is None:
-                return Rule(wtp, (training.model,))
-            return stacked_rule(examples, training.model, training.model_unseen, trees, rng)
-        if self.settings.learner == "DT":
-            return Rule(wtp, (pruned_tree(examples, rng),))
+            weights = tuning if isinstance(tuning, tuple) else None
+            return stacked_rule(examples, training.model, training.model_unseen, trees, rng, weights)
+        if learner == "DT":
+            depth = PUBLISHED_DEPTH if self.settings.as_published else DEPTH
+            tree, pruning = pruned_tree(examples, rng, tuning if isinstance(tuning, int) else None, depth)
+            return Rule(wtp, (tree,), tuning=pruning)
         if self.settings.as_published:
             growth = published_growth(self.values.shape[1])
             return Rule(wtp, (grow_forest(examples, growth, PUBLISHED_TREES, rng)[0],))
-        return Rule(wtp, (focused_forest(examples, trees, rng)[0],))
+        growth = tuning if isinstance(tuning, Growth) else tune(examples, rng)
+        return Rule(wtp, (focused_forest(examples, trees, rng, growth, retune=tuning is None)[0],), tuning=growth)

@@ -8,12 +8,12 @@ import numpy as np
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
-from ceitr_core.evaluation.crossfit import HeldOut, cross_fit, hold_out
-from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.share import band_refits, relearn
+from ceitr_core.evaluation.crossfit import CrossFit, HeldOut, cross_fit, hold_out
+from ceitr_core.evaluation.scoring import score_nearby
 from ceitr_core.policy.strategies import Comparison, compare
 from ceitr_core.settings import METHODS, PAPER_METHODS, Settings
 
+_NEARBY_TREES = 160
 _DISCOUNT_RATES = (0.0, 0.035, 0.05)
 
 
@@ -28,7 +28,6 @@ class Alternative:
     varied: str
     settings: Settings
     comparison: Comparison | None = None
-    share: Estimate | None = None
     agreement: float = np.nan
     refusal: str = ""
 
@@ -52,7 +51,8 @@ def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
 
 
 def other_methods(settings: Settings) -> list[tuple[str, Settings]]:
-    methods = PAPER_METHODS if settings.as_published else METHODS
+    """The analysis's own comes first."""
+    methods = dict.fromkeys([settings.method, *(PAPER_METHODS if settings.as_published else METHODS)])
     return [("method", replace(settings, method=method)) for method in methods]
 
 
@@ -62,25 +62,24 @@ def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
     return sorted({float(options[np.abs(np.log(options / target)).argmin()]) for target in targets})
 
 
-def try_alternatives(
-    held_out: HeldOut, variants: Sequence[tuple[str, Settings]], progress: Progress = silent
-) -> list[Alternative]:
-    def attempt(varied: str, settings: Settings, report: Progress) -> Alternative:
-        other = held_out
-        try:
-            if settings != held_out.settings:
-                crossfit = cross_fit(held_out.cohort, settings, part_of(report, 0, 0.2), held_out.crossfit)
-                other = hold_out(crossfit, settings, part_of(report, 0.2, 0.6))
-            relearned = relearn(
-                other.crossfit, replace(settings, refits=band_refits(settings)), part_of(report, 0.6, 1)
-            )
-        except InputError as error:
-            return Alternative(varied, settings, refusal=str(error))
-        comparison, agreement = compare(other), float(held_out.cohort.mean(other.arm == held_out.arm))
-        share = relearned.interval(comparison.treated_share, comparison.arms[1:])
-        return Alternative(varied, settings, comparison, share, agreement)
+def nearby(held_out: HeldOut, settings: Settings, progress: Progress = silent) -> HeldOut:
+    """The analysis under another horizon, width or discount rate, by quicker fits on the same folds.
 
-    return [
-        attempt(varied, settings, part_of(progress, index / len(variants), (index + 1) / len(variants)))
-        for index, (varied, settings) in enumerate(variants)
-    ]
+    Scores come from `score_nearby`. Rules are relearned with fewer trees, and with the tuning that they had.
+    """
+    crossfit, settings = held_out.crossfit, replace(settings, trees=min(settings.trees, _NEARBY_TREES))
+    scoring = score_nearby(crossfit.scoring, settings, part_of(progress, 0, 0.5))
+    other = CrossFit(settings, scoring, crossfit.trainer.on(scoring.scorer), guide=crossfit)
+    return hold_out(other, settings, part_of(progress, 0.5, 1))
+
+
+def try_alternative(held_out: HeldOut, varied: str, settings: Settings, progress: Progress = silent) -> Alternative:
+    other = held_out
+    try:
+        if settings != held_out.settings and varied == "method":
+            other = hold_out(cross_fit(held_out.cohort, settings, earlier=held_out.crossfit), settings, progress)
+        elif settings != held_out.settings:
+            other = nearby(held_out, settings, progress)
+    except InputError as error:
+        return Alternative(varied, settings, refusal=str(error))
+    return Alternative(varied, settings, compare(other), float(held_out.cohort.mean(other.arm == held_out.arm)))

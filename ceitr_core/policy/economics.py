@@ -56,5 +56,21 @@ def value_of_information(comparison: Comparison) -> float:
 
     It is `mean(best net benefit in each resample) − best mean net benefit`, over all the arms and the rule.
     """
+    return float(_regrets(comparison).mean())
+
+
+def error_of_information(comparison: Comparison) -> float:
+    """How far other resamples could move `value_of_information`: its Monte Carlo standard error.
+
+    It is never less than what one more resample, with a regret of one standard error, would add.
+    """
+    regrets, draws = _regrets(comparison), comparison.nmb[1:]
+    spreads = (draws - draws[:, [draws.mean(axis=0).argmax()]]).std(axis=0)
+    one_more = spreads[spreads > 0].min() / len(regrets) if spreads.any() else 0.0
+    return float(max(regrets.std() / np.sqrt(len(regrets)), one_more))
+
+
+def _regrets(comparison: Comparison) -> Array:
+    """What the strategy that is best on average loses in each resample, against the best there."""
     draws = comparison.nmb[1:]
-    return float((draws.max(axis=1) - draws[:, draws.mean(axis=0).argmax()]).mean())
+    return draws.max(axis=1) - draws[:, draws.mean(axis=0).argmax()]

@@ -1,22 +1,24 @@
 """Everything that the app and the report can show of one analysis, each part computed when first asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Notice, Progress, silent
+from ceitr_core.common import Notice, Progress, part_of, silent
 from ceitr_core.evaluation import diagnostics
+from ceitr_core.evaluation.calls import certainty
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.heterogeneity import Heterogeneity, heterogeneity
 from ceitr_core.evaluation.importance import importance
 from ceitr_core.evaluation.memo import Memo
-from ceitr_core.evaluation.share import Relearned, relearn
-from ceitr_core.policy.alternatives import Alternative, other_methods, other_settings, try_alternatives
+from ceitr_core.evaluation.share import Relearned, relearn, share_interval
+from ceitr_core.policy.alternatives import Alternative, other_methods, other_settings, try_alternative
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.frontier import frontier
 from ceitr_core.policy.recommender import Recommender
@@ -24,6 +26,7 @@ from ceitr_core.policy.short_rule import ShortRule, short_rule
 from ceitr_core.policy.strategies import MEASURES, REFERENCE, RULE, arms_in_order, compare, strategy_keys
 from ceitr_core.policy.subgroups import subgroups
 from ceitr_core.policy.sweep import grid, sweep
+from ceitr_core.rules.certainty import class_names
 from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import Settings
 
@@ -39,24 +42,42 @@ class Findings:
         self.comparison = compare(held_out)
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
         self.keys = strategy_keys(self.cohort.arm_labels)
-        self.memo = Memo(60)
+        self.memo = Memo(100)
 
     def rule(self) -> Rule:
         """The final rule, learned from everyone."""
         crossfit, settings = self.held_out.crossfit, self.settings
-        return self.memo.get("rule", lambda: crossfit.learn(len(crossfit.folds), settings.wtp, settings.trees))
+        return self.memo.get("rule", lambda: crossfit.learn(len(crossfit.folds), settings.wtp)[0])
 
-    def recommender(self) -> Recommender:
+    def recommender(self, progress: Progress = silent) -> Recommender:
         """The final rule, with all that applying it to new patients needs."""
-        return Recommender.of(self.rule(), self.cohort, self.settings, self.comparison.tailoring_pays)
+        rule, sureness = self.rule(), self.memo.get("certainty", lambda: certainty(self.held_out, progress))
+        return Recommender.of(rule, self.cohort, self.settings, self.comparison.tailoring_pays, sureness)
+
+    def _final(self, progress: Progress = silent) -> pd.DataFrame:
+        values = self.held_out.crossfit.trainer.values
+        return self.memo.get("final", lambda: self.recommender(progress).recommend(values))
+
+    def classes(self, progress: Progress = silent) -> pd.DataFrame:
+        """A row per class: its `patients`, and their `share` of the population. The doubtful come in the middle."""
+        called, (reference, *others, close) = self._final(progress)["class"], class_names(self.cohort.arm_labels)
+        rows = [
+            {
+                "class": name,
+                "patients": int((called == name).sum()),
+                "share": float(self.cohort.mean((called == name).to_numpy())),
+            }
+            for name in (*others, close, reference)
+        ]
+        return pd.DataFrame(rows)
 
     def patients(self) -> pd.DataFrame:
-        final = self.memo.get("final", lambda: self.recommender().recommend(self.held_out.crossfit.trainer.values))
+        final = self._final()
         columns = {"recommend": final["recommend"], "recommend_cv": self.held_out.arm, "benefit": final["benefit"]}
         if self.cohort.roles.arms or self.cohort.arm_count > 2:
             labels = np.array(self.cohort.arm_labels, dtype=object)
             columns |= {"arm": labels[final["recommend"]], "arm_cv": labels[self.held_out.arm]}
-        return self.by_patient(**columns, **final.filter(regex="^benefit_"))
+        return self.by_patient(**columns, **final.filter(regex="^benefit_|^class$"))
 
     def by_patient(self, **columns: object) -> pd.DataFrame:
         """Ids and per-patient columns, in the order of the user's file."""
@@ -64,12 +85,12 @@ class Findings:
         return table.iloc[np.argsort(self.cohort.file_position)].reset_index(drop=True)
 
     def relearned(self, progress: Progress = silent) -> Relearned:
-        return relearn(self.held_out.crossfit, self.settings, progress)
+        crossfit, wtps = self.held_out.crossfit, [self.settings.wtp]
+        return self.memo.get("relearned", lambda: relearn(crossfit, self.settings, wtps, wtps, progress)[0])
 
     def share(self, arms: Sequence[int], progress: Progress = silent) -> Estimate:
         """The share of patients to whom the rule gives one of `arms`."""
-        estimate = float(self.comparison.shares[list(arms)].sum())
-        return self.memo.get(("share", *arms), lambda: self.relearned(progress).interval(estimate, arms))
+        return share_interval(self.comparison.shares, self.relearned(progress).shares(), arms)
 
     def treated_share(self, progress: Progress = silent) -> Estimate:
         return self.share(self.comparison.arms[1:], progress)
@@ -127,13 +148,17 @@ class Findings:
     def cumulative_cost(self) -> pd.DataFrame:
         return self.memo.get("cumulative cost", lambda: diagnostics.cumulative_cost(self.held_out))
 
-    def other_settings(self, progress: Progress = silent) -> list[Alternative]:
-        variants = other_settings(self.held_out)
-        return self.memo.get("settings", lambda: try_alternatives(self.held_out, variants, progress))
+    def other_settings(self, progress: Progress = silent) -> Iterator[Alternative]:
+        return self._alternatives(other_settings(self.held_out), progress)
 
-    def other_methods(self, progress: Progress = silent) -> list[Alternative]:
-        variants = other_methods(self.held_out.settings)
-        return self.memo.get("methods", lambda: try_alternatives(self.held_out, variants, progress))
+    def other_methods(self, progress: Progress = silent) -> Iterator[Alternative]:
+        return self._alternatives(other_methods(self.held_out.settings), progress)
+
+    def _alternatives(self, variants: list[tuple[str, Settings]], progress: Progress) -> Iterator[Alternative]:
+        """Each as soon as it is ready, the analysis itself first."""
+        for index, variant in enumerate(variants):
+            report = part_of(progress, index / len(variants), (index + 1) / len(variants))
+            yield self.memo.get(variant, partial(try_alternative, self.held_out, *variant, report))
 
 
 def _filled_in(held_out: HeldOut) -> Settings:

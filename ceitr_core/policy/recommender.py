@@ -13,13 +13,14 @@ from ceitr_core.common import Array, Notice
 from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import find_column
 from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, under, with_reference
+from ceitr_core.rules.certainty import Certainty, class_names
 from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Recommender:
-    """`reliable` says whether the analysis found a reliable gain from tailoring."""
+    """`reliable` says whether the analysis found a reliable gain from tailoring. Version 1 had no `certainty`."""
 
     rule: Rule
     inputs: tuple[RuleInput, ...]
@@ -29,9 +30,10 @@ class Recommender:
     method: str
     arms: tuple[str, ...]
     reliable: bool
+    certainty: Certainty | None
 
     @classmethod
-    def of(cls, rule: Rule, cohort: Cohort, settings: Settings, reliable: bool) -> "Recommender":
+    def of(cls, rule: Rule, cohort: Cohort, settings: Settings, reliable: bool, certainty: Certainty) -> "Recommender":
         roles = cohort.roles
         derived = {
             baseline_name(column): (column, roles.visit, cohort.first_visit)
@@ -52,6 +54,7 @@ class Recommender:
             settings.method,
             cohort.arm_labels,
             reliable,
+            certainty,
         )
 
     def recommend(self, values: Array) -> pd.DataFrame:
@@ -72,13 +75,20 @@ class Recommender:
             labels = np.array([*self.arms, None], dtype=object)
             columns |= {"arm": labels[arm], "arm_past_break_even": labels[np.where(np.isnan(turning), -1, instead)]}
             columns |= {f"benefit_{label}": benefits[:, index] for index, label in enumerate(self.arms)}
+        if self.certainty is not None:
+            columns["class"] = class_names(self.arms)[self.certainty.calls(self.rule, values, benefits)]
         return pd.DataFrame(columns)
+
+    @property
+    def uses(self) -> Array:
+        """Which of `inputs` can change a recommendation."""
+        return self.rule.uses(len(self.inputs))
 
     def apply(self, data: Source, id_column: str | None = None) -> tuple[pd.DataFrame, list[Notice]]:
         """A row per patient of `data`, in its order, and what the user should know."""
         table = read_table(data)
         id_column = find_column([table], id_column, "--id") if id_column else self.id_column
-        ids, values, notices = read_new_patients(table, self.inputs, self.rule.uses(len(self.inputs)), id_column)
+        ids, values, notices = read_new_patients(table, self.inputs, self.uses, id_column)
         result = self.recommend(values)
         result.insert(0, "id", ids)
         if self.inputs and not self.reliable:

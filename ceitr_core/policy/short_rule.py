@@ -7,12 +7,14 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array, InputError
+from ceitr_core.evaluation.calls import EVERYONE_MARGIN, FOUND_GROUP_MARGIN, call_group
 from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
 from ceitr_core.evaluation.stability import learning_noise, probe_rows
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.criteria import Path, conditions
 from ceitr_core.rules.benefits import under
+from ceitr_core.rules.certainty import class_names
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.short import ShortTree, decide, imitate
 
@@ -30,6 +32,8 @@ class Leaf:
         lead: The net benefit of `arm` over `runner_up`.
         benefit: The net benefit over the reference of `arm` or, if that is the reference, of `runner_up`. With
             two arms, it is always the extra net benefit of treating.
+        call: The arm that is clearly best for the group, or `TOO_CLOSE`. The bar is higher than for a subgroup,
+            because the group was picked to stand out.
     """
 
     path: Path
@@ -38,6 +42,7 @@ class Leaf:
     runner_up: int
     lead: Estimate
     benefit: Estimate
+    call: int
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,7 @@ class ShortRule:
             | leaf.benefit.named("nmb")
             | {"arm": labels[leaf.arm], "runner_up": labels[leaf.runner_up]}
             | leaf.lead.named("lead")
+            | {"class": class_names(labels)[leaf.call]}
             for leaf in self.leaves
         ]
         return pd.DataFrame(rows)
@@ -110,11 +116,11 @@ def _held_out_value(held_out: HeldOut, trees: list[ShortTree]) -> tuple[Estimate
 
 
 def _leaf(held_out: HeldOut, path: Path, arm: int, members: Array) -> Leaf:
-    inside = members[:, None]
-    by_arm = held_out.bootstrap.ratios(inside * held_out.each_realised, inside)
+    by_arm = held_out.by_arm(members)
+    call = call_group(by_arm, FOUND_GROUP_MARGIN if path else EVERYONE_MARGIN)
     runner_up = max((other for other in range(by_arm.shape[1]) if other != arm), key=lambda other: by_arm[0, other])
     lead, benefit = by_arm[:, arm] - by_arm[:, runner_up], by_arm[:, arm or runner_up]
-    return Leaf(path, arm, int(members.sum()), runner_up, Estimate.of(lead), Estimate.of(benefit))
+    return Leaf(path, arm, int(members.sum()), runner_up, Estimate.of(lead), Estimate.of(benefit), call)
 
 
 def _groups(tree: ShortTree, values: Array, members: Array, path: Path) -> list[tuple[Path, int, Array]]:

@@ -1,41 +1,65 @@
 """Held-out results within groups of patients defined by covariates."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
+from ceitr_core.evaluation.calls import call_group
 from ceitr_core.evaluation.crossfit import HeldOut
-from ceitr_core.evaluation.estimates import intervals
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, compare_groups
-from ceitr_core.evaluation.share import Relearned
+from ceitr_core.evaluation.share import Relearned, share_interval
 from ceitr_core.policy.strategies import arms_with_shares
 from ceitr_core.rules.benefits import over_reference
+from ceitr_core.rules.certainty import class_names
+
+_COLUMNS = [
+    "covariate",
+    "group",
+    "patients",
+    "share",
+    "share_low",
+    "share_high",
+    "estimate",
+    "low",
+    "high",
+    "arm",
+    "class",
+]
 
 
 def subgroups(held_out: HeldOut, name: str, relearned: Relearned) -> pd.DataFrame:
     """A row per group and arm (of two, only the treated one). Groups that are too small get no figures.
 
     `share` is the share of the group to whom the rule gives the arm. `estimate` is the group's mean of
-    `score(arm) − score(reference)`: the net benefit, in money per patient, of giving the arm to them all.
+    `score(arm) − score(reference)`: the net benefit, in money per patient, of giving the arm to them all. `class`
+    says whether one arm is clearly best for the group as a whole.
     """
-    cohort = held_out.cohort
+    cohort, rows = held_out.cohort, []
     group, labels = bands(cohort.covariates, name, 4)
-    members = group[:, None] == np.arange(len(labels))
-    sizes = pd.DataFrame({"covariate": name, "group": labels, "patients": members.sum(axis=0)})
-    units = np.array([len(np.unique(cohort.units[inside])) for inside in members.T])
-    large = np.flatnonzero((sizes["patients"] >= SMALLEST_GROUP) & (units > 1))
+    for number, label in enumerate(labels):
+        inside = group == number
+        figures: list[dict[str, object]] = [{}] * cohort.arm_count
+        if inside.sum() >= SMALLEST_GROUP and len(np.unique(cohort.units[inside])) > 1:
+            figures = _figures(held_out, inside, relearned)
+        for arm in arms_with_shares(cohort.arm_count):
+            names = {"covariate": name, "group": label, "patients": inside.sum(), "arm": cohort.arm_labels[arm]}
+            rows.append(names | figures[arm])
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
-    def for_arm(arm: int) -> pd.DataFrame:
-        shares = [
-            relearned.interval(float(cohort.mean(held_out.arm == arm, inside)), [arm], inside).named("share")
-            for inside in members.T[large]
-        ]
-        benefit = intervals(held_out.bootstrap.group_means(held_out.each_realised[..., arm], members[:, large]))
-        share = pd.DataFrame(shares, index=large, columns=["share", "share_low", "share_high"], dtype=float)
-        return sizes.join(share).join(benefit.set_axis(large)).assign(arm=cohort.arm_labels[arm])
 
-    return pd.concat(map(for_arm, arms_with_shares(cohort.arm_count))).sort_index(kind="stable").reset_index(drop=True)
+def _figures(held_out: HeldOut, inside: Array, relearned: Relearned) -> list[dict[str, object]]:
+    """One group's, for each arm."""
+    cohort, by_arm, other_shares = held_out.cohort, held_out.by_arm(inside), relearned.shares(inside)
+    shares = cohort.mean(held_out.indicators(held_out.arm), inside)
+    called = {"class": class_names(cohort.arm_labels)[call_group(by_arm)]}
+    return [
+        {**share_interval(shares, other_shares, [arm]).named("share"), **asdict(Estimate.of(by_arm[:, arm])), **called}
+        for arm in range(cohort.arm_count)
+    ]
 
 
 def decision_map(held_out: HeldOut, across: str, up: str) -> pd.DataFrame:

@@ -38,6 +38,7 @@ def summary(findings: Findings) -> dict[str, Any]:
     return content | {
         "gain": gains | {"over_best_arm": asdict(comparison.gain)},
         "arms": {label: _arm(findings, arm) for arm, label in enumerate(cohort.arm_labels)},
+        "classes": findings.classes().set_index("class")["share"].to_dict(),
         "best_arm": cohort.arm_labels[comparison.best_arm],
         "preferred_strategy": keys[comparison.preferred],
         "importance": findings.importance().to_dict("index"),

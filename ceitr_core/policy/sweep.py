@@ -1,4 +1,4 @@
-"""The decision over a range of willingness to pay, with the rule relearned at each value."""
+"""The decision over a range of willingness to pay."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import InputError, Progress, part_of, silent
-from ceitr_core.evaluation.crossfit import HeldOut, hold_out
-from ceitr_core.evaluation.share import band_refits, relearn
+from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.share import relearn, share_interval
+from ceitr_core.parallel import map_threads
 from ceitr_core.policy.economics import acceptability, value_of_information
 from ceitr_core.policy.strategies import RULE, Comparison, compare, strategy_keys
 
-_POINTS = 11
+_POINTS = 51
+_POINTS_GROWN_AT = 11  # for trees that serve one value only
 
 
 def default_range(wtp: float) -> tuple[float, float]:
@@ -36,18 +38,24 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
 
     Shares have intervals only with `bands`, which is slower.
     """
-    keys, rows = strategy_keys(held_out.cohort.arm_labels), []
-    for index, wtp in enumerate(wtps):
-        report = part_of(progress, index / len(wtps), (index + 1) / len(wtps))
-        refits = band_refits(held_out.settings) if bands else 0
-        comparison = _comparison_at(held_out, wtp, report)
-        relearned = relearn(held_out.crossfit, replace(held_out.settings, wtp=wtp, refits=refits), report)
-        shares = [relearned.interval(share, [arm]) for arm, share in enumerate(comparison.shares)]
-        shares.append(relearned.interval(comparison.treated_share, comparison.arms[1:]))
-        gains = [*(comparison.difference("nmb", RULE, arm) for arm in comparison.arms), comparison.gain]
+    crossfit, settings, rows = held_out.crossfit, held_out.settings, []
+    keys, grown_at = strategy_keys(held_out.cohort.arm_labels), _grown_at(held_out, wtps)
+    comparisons = crossfit.memo.get(
+        ("curve", *wtps, *grown_at, settings.bootstrap),
+        lambda: _comparisons(held_out, wtps, grown_at, part_of(progress, 0, 0.6 if bands else 1)),
+    )
+    relearned = relearn(
+        crossfit, replace(settings, refits=settings.refits * bands), wtps, grown_at, part_of(progress, 0.6, 1)
+    )
+    for comparison, halves in zip(comparisons, relearned, strict=True):
+        other_shares, arms = halves.shares(), comparison.arms
+        shares = [
+            share_interval(comparison.shares, other_shares, given) for given in (*([arm] for arm in arms), arms[1:])
+        ]
+        gains = [*(comparison.difference("nmb", RULE, arm) for arm in arms), comparison.gain]
         chances, evpi = acceptability(comparison), value_of_information(comparison)
         for strategy, key in enumerate(keys):
-            row = {"wtp": wtp, "strategy": key, "nmb": comparison.nmb[0, strategy]}
+            row = {"wtp": comparison.wtp, "strategy": key, "nmb": comparison.nmb[0, strategy]}
             row |= shares[strategy].named("share") | gains[strategy].named("gain")
             rows.append(
                 row | {"chance": chances[strategy], "best": strategy == comparison.nmb[0].argmax(), "evpi": evpi}
@@ -55,9 +63,22 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
     return pd.DataFrame(rows)
 
 
-def _comparison_at(held_out: HeldOut, wtp: float, progress: Progress) -> Comparison:
-    crossfit, settings = held_out.crossfit, replace(held_out.settings, wtp=wtp)
-    return crossfit.memo.get(
-        ("comparison", wtp, settings.trees, settings.bootstrap),
-        lambda: compare(held_out if wtp == held_out.settings.wtp else hold_out(crossfit, settings, progress)),
-    )
+def _grown_at(held_out: HeldOut, wtps: Sequence[float]) -> list[float]:
+    """The value whose rule each point uses. Trees that serve one value are grown at a few, and at the current one."""
+    settings = held_out.settings
+    if not settings.grown_for_one_wtp:
+        return list(wtps)
+    few = [settings.wtp, *np.linspace(wtps[0], wtps[-1], _POINTS_GROWN_AT).tolist()]
+    return [min(few, key=lambda value: abs(value - wtp)) for wtp in wtps]
+
+
+def _comparisons(
+    held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress
+) -> list[Comparison]:
+    settings = held_out.settings
+    held_out.crossfit.prepare(grown_at, settings.jobs, part_of(progress, 0, 0.8))
+
+    def compare_at(point: int) -> Comparison:
+        return compare(held_out.at(wtps[point], grown_at[point]))
+
+    return map_threads(compare_at, range(len(wtps)), settings.jobs, part_of(progress, 0.8, 1), "Valuing the rules")

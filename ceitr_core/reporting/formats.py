@@ -83,6 +83,15 @@ class Units:
         digits = number(value, places)
         return self._priced(digits + "0" * (digits[-2:-1] == "."))  # $19.30, never $19.3
 
+    def rough(self, amount: float, error: float) -> str:
+        """'about $2,400' or 'under $20': a positive amount, to the digits that its standard `error` leaves standing."""
+        if not error:
+            return self.money(amount)
+        if amount <= 3 * error:
+            step = 10.0 ** _magnitude(most := amount + 2 * error)
+            return f"under {self.money(math.ceil(most / step) * step, -_magnitude(most))}"
+        return f"about {self.money(amount, min(-_magnitude(3 * error), 1 - _magnitude(amount)))}"
+
     def price(self, wtp: float) -> str:
         """'$50,000 per QALY'."""
         return f"{self._priced(exact(wtp))} per {self.effect}"

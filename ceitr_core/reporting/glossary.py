@@ -9,6 +9,9 @@ GLOSSARY = {
     "gain includes zero, there may be no gain.",
     "Held out": "Each patient is judged by a rule learned from other patients, so the rule gets no credit for "
     "fitting chance patterns.",
+    "Clear cases": "A patient's advice is clear if rules learned from 20 random halves of the study all agree with "
+    "it, and its predicted lead is well beyond the study's margin of error. Otherwise it is too close to call: the "
+    "best guess stands, but the data leave room for the opposite.",
     "Horizon": "The years over which costs and health are counted.",
     "Partition width": "Follow-up is cut into intervals of this length, so that patients who left the study "
     "early still count for the intervals that they completed.",
@@ -26,6 +29,10 @@ GLOSSARY = {
     "ways of scoring the patients that the rule learns from. Reg-naive uses regression alone, and Stacked "
     "blends regression with forests. All are judged in the same way.",
 }
+
+SHARE_INTERVAL = (
+    "A share's 95% interval is for the share that this method would treat, on average, in studies like this."
+)
 
 
 def explain(*terms: str) -> str:

@@ -70,6 +70,7 @@ FIGURES: dict[str, Draw] = {
     "acceptability": _curve(curves.acceptability),
     "value_of_information": _curve(curves.value_of_information),
     "short_rule": benefit.short_rule,
+    "classes": lambda analysis: benefit.classes(analysis),
     "importance": lambda analysis: decision.importance(analysis),
     "conditional_importance": lambda analysis: decision.importance(analysis, conditional=True),
     "decision_map": _map,

@@ -41,6 +41,7 @@ class Contents:
     depth: int = 2
     budget: Budget | None = None
     compare_methods: bool = False
+    population: float | None = None
 
     def __post_init__(self) -> None:
         if self.wtp_range is not None:
@@ -52,7 +53,7 @@ def gather(analysis: Analysis, origin: Origin, contents: Contents, progress: Pro
     findings, (low, high) = findings_of(analysis), contents.wtp_range or (None, None)
     strategies = decision.strategies(analysis, progress=part_of(progress, 0, 0.1))
     sweep = analysis.sweep(low, high, progress=part_of(progress, 0.1, 0.55))
-    settings_tried = findings.other_settings(part_of(progress, 0.55, 0.85))
+    settings_tried = list(findings.other_settings(part_of(progress, 0.55, 0.85)))
     sections: dict[str, list[Panel | None]] = {
         "The decision": [
             strategies,
@@ -78,12 +79,12 @@ def gather(analysis: Analysis, origin: Origin, contents: Contents, progress: Pro
         sections["Willingness to pay"].append(curves.gains(analysis, sweep))
     sections["Willingness to pay"] += [
         curves.acceptability(analysis, sweep),
-        curves.value_of_information(analysis, sweep),
+        curves.value_of_information(analysis, sweep, contents.population),
     ]
     if contents.budget is not None:
         sections["Budget"] += [panel(analysis, contents.budget) for panel in (budget.purchases, budget.who_is_treated)]
     if contents.compare_methods:
-        methods_tried = findings.other_methods(part_of(progress, 0.85, 1))
+        methods_tried = list(findings.other_methods(part_of(progress, 0.85, 1)))
         sections["Robustness"].append(alternatives.other_methods(findings, methods_tried))
     methods = methods_table(findings, origin)
     sections["Methods"] = [Panel("methods", "Settings for reporting under CHEERS 2022", table=methods, data=methods)]
@@ -95,6 +96,7 @@ def _who_benefits(analysis: Analysis, depth: int) -> list[Panel]:
     panels = [
         benefit.short_rule(analysis, depth),
         benefit.short_rule_groups(analysis, depth),
+        benefit.classes(analysis),
         decision.importance(analysis),
     ]
     if analysis.settings.grows_trees:

@@ -18,7 +18,7 @@ from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.saved.writing import write_files
 
 _TABLES = """
-    agreement arms balance budget budget_profile censoring_weights conditional_importance cost_categories
+    agreement arms balance budget budget_profile censoring_weights classes conditional_importance cost_categories
     cumulative_cost decision_map effective_sizes frontier importance increments methods missing other_methods
     other_settings overlap realised_benefit short_rule short_rule_value strategies subgroups survival warnings
     willingness_to_pay

@@ -96,6 +96,8 @@ def patient(row: pd.Series, wtp: float, names: Names, units: Units, unknown: int
         verdict = names.decisions[int(row["recommend"])]
         reasons = [f"The predicted extra net benefit of treating is {units.money(row['benefit'])}."]
         reasons.append(turning_point(row["extra_effect"], row["extra_cost"], units))
+    if "class" in row:
+        reasons.append(f"This case is {row['class']}.")
     if unknown:
         reasons.append(f"The rule decides without the {counted(unknown, 'value')} left unknown.")
     return [f"{verdict} at {units.price(wtp)}", *reasons]
@@ -140,8 +142,19 @@ def short_rule(rule: ShortRule, names: Names) -> str:
     orders = [f"give '{label}'" for label in names.labels] if names.several else ["do not treat", "treat"]
     if not spelled_out:
         return f"At this depth, the short rule comes to {names.phrases[otherwise]}."
-    said = [f"{orders[arm][0].upper()}{orders[arm][1:]} if {'; or if '.join(groups[arm])}." for arm in spelled_out]
+    said = [f"{capitalised(orders[arm])} if {'; or if '.join(groups[arm])}." for arm in spelled_out]
     return " ".join([*said, f"Otherwise, {orders[otherwise]}."])
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves users' capitals alone."""
+    return text[:1].upper() + text[1:]
+
+
+def classes(table: pd.DataFrame) -> str:
+    """From `Analysis.classes`."""
+    parts = (f"{percent(share)} {name}" for name, share in zip(table["class"], table["share"], strict=True))
+    return f"Of all patients: {listed(parts)}."
 
 
 def heterogeneity(p_value: float) -> str:

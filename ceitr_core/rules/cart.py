@@ -11,31 +11,40 @@ from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.trees import LEAF, NODE, Trees
 
 _FOLDS = 10
+PUBLISHED_DEPTH, DEPTH = 30, 8  # rpart's, and one that is quicker and that pruning seldom leaves standing
 _COMPLEXITIES = np.geomspace(1, 0.01, 20)  # rpart's cp: a split's price, as a share of the root's error
 
 
-def pruned_tree(examples: Examples, rng: np.random.Generator) -> Trees:
-    """The tree, of those that pruning passes through, whose cross-validated net benefit is highest."""
+def pruned_tree(
+    examples: Examples, rng: np.random.Generator, pruning: int | None = None, depth: int = DEPTH
+) -> tuple[Trees, int]:
+    """The tree, and its place among the complexities: `pruning`, or the one that cross-validation finds best."""
     # Rounding makes tied splits tie in every currency.
     unit_free = examples.stakes / (np.abs(examples.stakes[:, 1:]).mean() or 1.0)
     stakes = unit_free.astype(np.float32).astype(float)
     if not examples.values.shape[1] or not stakes.any():
-        return Trees.constant(examples.mean_contrasts)
+        return Trees.constant(examples.mean_contrasts), 0
     labels, unit = np.unique(examples.units, return_inverse=True)
     fold = (rng.permutation(len(labels)) % _FOLDS)[unit]
     seed = int(rng.integers(2**31))
+    if pruning is None:
+        pruning = _best_pruning(examples, stakes, fold, seed, depth)
+    x, ranks = _ordinal(examples, stakes, np.ones(len(stakes), dtype=bool))
+    model, _, splits = _fit(x, stakes, seed, depth)
+    return _convert(model.tree_, model.decision_path(x).T, splits[:, pruning], examples, ranks), pruning
+
+
+def _best_pruning(examples: Examples, stakes: Array, fold: Array, seed: int, depth: int) -> int:
+    """The simplest of those with the highest cross-validated net benefit."""
     earned = np.zeros(len(_COMPLEXITIES))
     for held_out in np.unique(fold):
         train = fold != held_out
         if stakes[train].any():
             x, _ = _ordinal(examples, stakes, train)
-            model, best, splits = _fit(x[train], stakes[train], seed)
+            model, best, splits = _fit(x[train], stakes[train], seed, depth)
             given = _pruned(model.tree_, best, splits)[model.apply(x[~train])]
             earned += np.take_along_axis(stakes[~train], given, axis=1).sum(axis=0)
-    chosen = int(np.argmax(earned >= earned.max() - 1e-9))
-    x, ranks = _ordinal(examples, stakes, np.ones(len(stakes), dtype=bool))
-    model, _, splits = _fit(x, stakes, seed)
-    return _convert(model.tree_, model.decision_path(x).T, splits[:, chosen], examples, ranks)
+    return int(np.argmax(earned >= earned.max() - 1e-9))
 
 
 def _ordinal(examples: Examples, stakes: Array, train: Array) -> tuple[Array, Array]:
@@ -57,7 +66,7 @@ def _ordinal(examples: Examples, stakes: Array, train: Array) -> tuple[Array, Ar
     return np.take_along_axis(ranks, codes.astype(np.intp), axis=1).T.astype(np.float32), ranks
 
 
-def _fit(x: Array, stakes: Array, seed: int) -> tuple[Any, Array, Array]:
+def _fit(x: Array, stakes: Array, seed: int, depth: int) -> tuple[Any, Array, Array]:
     """The full tree, each node's best arm, and whether it keeps its split at each complexity.
 
     A patient enters once for each arm but their worst, weighted by how much better than the worst it is. The
@@ -67,7 +76,8 @@ def _fit(x: Array, stakes: Array, seed: int) -> tuple[Any, Array, Array]:
     others = stakes.shape[1] - 1
     labels = np.argsort(stakes, axis=1)[:, 1:]
     weights = np.take_along_axis(stakes, labels, axis=1) - stakes.min(axis=1, keepdims=True)
-    model = DecisionTreeClassifier(min_samples_split=20 * others, min_samples_leaf=7 * others, random_state=seed)
+    sizes = {"min_samples_split": 20 * others, "min_samples_leaf": 7 * others, "max_depth": depth}
+    model = DecisionTreeClassifier(**sizes, random_state=seed)
     tree = model.fit(np.repeat(x, others, axis=0), labels.ravel(), sample_weight=weights.ravel()).tree_
     regrets = model.decision_path(x).T @ (stakes.max(axis=1, keepdims=True) - stakes)
     error = regrets.min(axis=1)

@@ -25,17 +25,16 @@ def mattered(forest: Trees, covariates: int) -> Array:
 
 
 def focused_forest(
-    examples: Examples, trees: int, rng: np.random.Generator, growth: Growth | None = None
+    examples: Examples, trees: int, rng: np.random.Generator, growth: Growth, retune: bool = False
 ) -> tuple[Trees, Array]:
-    """The trees, and which patients each saw. With no `growth`, each half tunes its own."""
-    first_growth = growth or tune(examples, rng)
-    first, first_bags = grow_forest(examples, first_growth, trees - trees // 2, rng)
+    """The trees, and which patients each saw. With `retune`, the second half finds its own `growth`."""
+    first, first_bags = grow_forest(examples, growth, trees - trees // 2, rng)
     if trees == 1:
         return first, first_bags
     kept = mattered(first, examples.values.shape[1])
     narrowed = len(kept) < examples.values.shape[1]
     examples = replace(examples, values=examples.values.take(kept, axis=1), binned=examples.binned.only(kept))
-    second_growth = tune(examples, rng) if narrowed and growth is None else first_growth
+    second_growth = tune(examples, rng) if narrowed and retune else growth
     second, second_bags = grow_forest(examples, second_growth, trees // 2, rng)
     split = second.nodes["feature"] != LEAF
     second.nodes["feature"][split] = kept[second.nodes["feature"][split]]

@@ -24,6 +24,7 @@ class Growth:
         tried: Covariates drawn at each node (`mtry`).
         min_leaf: The fewest patients in a leaf.
         alpha: The significance needed to split, Bonferroni-adjusted over those tried; 1 always splits.
+        floor: Above 0, a node whose patients all favour one arm can still be split (influence.py).
     """
 
     tried: int
@@ -31,6 +32,7 @@ class Growth:
     alpha: float = 1.0
     max_depth: int | None = None
     min_split: int = 2
+    floor: float = 0.0
 
 
 def draw_bags(units: Array, trees: int, rng: np.random.Generator, share: float = SUBSAMPLE) -> Array:
@@ -67,7 +69,7 @@ def grow(
     data = (binned.codes, binned.tested, binned.cuts, binned.is_factor, binned.curved, unit_free, weighted)
 
     def grow_some(chunk: slice) -> Trees:
-        nodes, starts, means = grow_trees(*data, bags[chunk], seeds[chunk], limits, np.log(growth.alpha))
+        nodes, starts, means = grow_trees(*data, bags[chunk], seeds[chunk], limits, np.log(growth.alpha), growth.floor)
         return Trees(nodes, starts, means.reshape(len(nodes), *predicted.shape[1:]))
 
     if thread_count(jobs) == 1:
@@ -163,6 +165,7 @@ def grow_trees(
     seeds: Array,
     limits: Array,
     log_alpha: float,
+    floor: float,
 ) -> tuple[Array, Array, Array]:
     """The fields of `Trees`. Each node tests `tried` covariates drawn at random, and cuts the most significant."""
     tried, min_leaf, min_split, max_depth = limits[0], limits[1], limits[2], limits[3]
@@ -195,7 +198,7 @@ def grow_trees(
             rows = bag[first_row[index] : first_row[index] + node["size"]]
             if depth[index] >= max_depth or len(rows) < max(min_split, 2 * min_leaf):
                 continue
-            influence = influences[: fill_influence(stakes, rows, influences, gathered)]
+            influence = influences[: fill_influence(stakes, rows, influences, gathered, floor)]
             if not len(influence):
                 continue
 

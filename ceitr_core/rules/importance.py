@@ -7,7 +7,7 @@ from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
 from ceitr_core.rules.benefits import best_arm
 from ceitr_core.rules.rule import Rule
-from ceitr_core.rules.trees import LEAF, Trees, child
+from ceitr_core.rules.trees import LEAF, child
 
 _CORRELATED = 0.2
 _MOST_DONORS = 1000
@@ -46,8 +46,7 @@ def correlated(values: Array, level_counts: Array) -> Array:
 
 
 def decisions_lost_conditionally(
-    trees: Trees,
-    wtp: float,
+    rule: Rule,
     values: Array,
     donors: Array,
     partners: Array,
@@ -60,7 +59,7 @@ def decisions_lost_conditionally(
     in every tree, so that the trees agree on the swap as far as their grids allow. Covariates with no partner
     get zeros: for them the plain form is the same thing.
     """
-    trees = trees.thinned(_MOST_TREES)
+    trees, wtp = rule.some_trees(_MOST_TREES), rule.wtp
     donors = donors[rng.permutation(len(donors))[:_MOST_DONORS]]
     given = np.eye(trees.means.shape[1] + 1)
     decided, lost = given[best_arm(trees.contrasts(values), wtp)], np.zeros((*values.shape, len(given)))

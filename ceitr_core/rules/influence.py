@@ -3,6 +3,9 @@
 For two arms, with weight `W` and label `Z = 1{W > 0}`, patient i's influence is `|W_i| · (Z_i − weighted mean of Z)`.
 With more, every pair of arms has such an influence, and an arm's is the sum over its pairs. That makes `arms − 1`
 rows, so a tree splits on all contrasts at once.
+
+The weighted mean of Z may be held away from 0 and 1. A node in which everyone gains is then still split by how much
+they gain, so that its leaves can say who would stop gaining at a lower willingness to pay or a higher price.
 """
 
 import numpy as np
@@ -13,7 +16,7 @@ from ceitr_core.rules.inference import TIE, VECTORISE
 
 
 @kernel(fastmath=VECTORISE)
-def fill_influence(stakes: Array, rows: Array, influence: Array, spare: Array) -> int:
+def fill_influence(stakes: Array, rows: Array, influence: Array, spare: Array, floor: float = 0.0) -> int:
     """Fill the first rows of `influence` for a node's patients, and count them. 0: there is nothing to split.
 
     The rows are made uncorrelated and of equal variance, so that the quadratic test is a sum over them.
@@ -23,6 +26,7 @@ def fill_influence(stakes: Array, rows: Array, influence: Array, spare: Array) -
         rows: The node's patients.
         influence: Shape (arms − 1, patients). Column k belongs to patient `rows[k]`.
         spare: Working space, shape (arms, patients), whose first row is the reference's zeros.
+        floor: The weighted mean of Z is held between this and 1 less this.
     """
     others, n = len(stakes), len(rows)
     for arm in range(others):
@@ -30,24 +34,28 @@ def fill_influence(stakes: Array, rows: Array, influence: Array, spare: Array) -
             spare[arm + 1, k], influence[arm, k] = stakes[arm, rows[k]], 0.0
     for later in range(1, others + 1):
         for earlier in range(later):
-            _add_pair(spare, earlier, later, n, influence)
+            _add_pair(spare, earlier, later, n, floor, influence)
     return _make_uncorrelated(influence, n)
 
 
 @kernel(fastmath=VECTORISE, inline="always")
-def _add_pair(stakes: Array, earlier: int, later: int, n: int, influence: Array) -> None:
-    gains = losses = 0.0
+def _add_pair(stakes: Array, earlier: int, later: int, n: int, floor: float, influence: Array) -> None:
+    gains = losses = squares = 0.0
     for k in range(n):
-        gains += max(stakes[later, k] - stakes[earlier, k], 0.0)
-        losses -= min(stakes[later, k] - stakes[earlier, k], 0.0)
-    if min(gains, losses) <= TIE * (gains + losses):  # one of the two is better for everyone
+        weight = stakes[later, k] - stakes[earlier, k]
+        gains += max(weight, 0.0)
+        losses -= min(weight, 0.0)
+        squares += weight * weight
+    all_alike = squares - (gains - losses) ** 2 / n <= TIE * squares
+    if all_alike or (floor == 0 and min(gains, losses) <= TIE * (gains + losses)):
         return
-    share = gains / (gains + losses)
+    share = min(max(gains / (gains + losses), floor), 1 - floor)
+    mean = (gains * (1 - share) - losses * share) / n  # zero, unless the share was held
     for arm, sign in ((later, 1.0), (earlier, -1.0)):
         if arm > 0:
             for k in range(n):
                 weight = stakes[later, k] - stakes[earlier, k]
-                influence[arm - 1, k] += sign * (max(weight, 0.0) * (1 - share) + min(weight, 0.0) * share)
+                influence[arm - 1, k] += sign * (max(weight, 0.0) * (1 - share) + min(weight, 0.0) * share - mean)
 
 
 @kernel(fastmath=VECTORISE, inline="always")

@@ -6,9 +6,13 @@ import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.rules.benefits import best_arm, net_benefits
-from ceitr_core.rules.trees import Trees
+from ceitr_core.rules.growing import Growth
+from ceitr_core.rules.trees import Trees, join_trees
 from ceitr_core.scores.outcomes import OutcomeModels
 from ceitr_core.scores.published import PublishedModels
+
+Tuning = Growth | int | tuple[float, ...] | None
+"""How far a forest grows, how far a tree is pruned, or the weights of a stack."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +35,15 @@ class ModelPrediction:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Give the arm with the highest predicted net benefit. The prediction is a weighted sum over `members`."""
+    """Give the arm with the highest predicted net benefit. The prediction is a weighted sum over `members`.
+
+    `tuning` is what its learner chose from the data, so that a rule for similar data need not be tuned again.
+    """
 
     wtp: float
     members: tuple[Trees | ModelPrediction, ...]
     weights: tuple[float, ...] = (1.0,)
+    tuning: Tuning = None
 
     def contrasts(self, values: Array) -> Array:
         """Each arm's predicted extra effect and extra cost over the reference, shape (patients, arms − 1, 2)."""
@@ -57,7 +65,17 @@ class Rule:
             used |= np.isin(np.arange(covariates), member.nodes["feature"]) if isinstance(member, Trees) else True
         return used
 
-    @property
-    def trees(self) -> Trees | None:
-        """The trees, if the rule consists of nothing else."""
-        return self.members[0] if len(self.members) == 1 and isinstance(self.members[0], Trees) else None
+    def some_trees(self, most: int) -> Trees:
+        """About `most` of the trees, from each forest in proportion to its weight."""
+        parts = zip(self.members, self.weights, strict=True)
+        forests = [(member, round(most * weight)) for member, weight in parts if isinstance(member, Trees)]
+        return join_trees([forest.thinned(count) for forest, count in forests if count])
+
+
+def blended(wtp: float, parts: list[tuple[Rule, float]]) -> Rule:
+    """The rule whose prediction is the weighted sum of others'."""
+    weights: dict[Trees | ModelPrediction, float] = {}
+    for rule, share in parts:
+        for member, weight in zip(rule.members, rule.weights, strict=True):
+            weights[member] = weights.get(member, 0.0) + share * weight
+    return Rule(wtp, tuple(weights), tuple(weights.values()), max(parts, key=lambda part: part[1])[0].tuning)

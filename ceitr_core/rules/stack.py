@@ -9,6 +9,7 @@ from ceitr_core.common import Array
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.focus import focused_forest
+from ceitr_core.rules.growing import Growth
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.rules.tuning import candidates, unseen_contrasts
@@ -26,27 +27,40 @@ def blend(predictions: Array, target: Array) -> Array:
     return weights / weights.sum()
 
 
-def stacked_rule(
-    examples: Examples, model: ModelPrediction, model_unseen: Array, trees: int, rng: np.random.Generator
-) -> Rule:
-    """`model_unseen` holds the outcome models' contrasts for each patient, from fits that left them out."""
+def _growths(examples: Examples) -> tuple[Growth, Growth]:
     fine = candidates(*examples.values.shape)[0]
     # Large leaves, but no test to pass: it finds interactions that show in no covariate alone.
-    cautious = replace(fine, min_leaf=15 * fine.min_leaf, alpha=1.0)
-    members: list[Trees | ModelPrediction] = [model]
-    unseen = [model_unseen]
-    for growth in (fine, cautious):
-        forest, bags = focused_forest(examples, max(1, trees // 2), rng, growth)
-        members.append(forest)
-        unseen.append(unseen_contrasts(examples, forest, bags, [1.0])[0])
-    members.append(Trees.constant(examples.mean_contrasts))
-    unseen.append(np.broadcast_to(examples.mean_contrasts, examples.contrasts.shape))
+    return fine, replace(fine, min_leaf=15 * fine.min_leaf, alpha=1.0)
+
+
+def stacked_rule(
+    examples: Examples,
+    model: ModelPrediction,
+    model_unseen: Array | None,
+    trees: int,
+    rng: np.random.Generator,
+    weights: tuple[float, ...] | None = None,
+) -> Rule:
+    """Unless `weights` are given, they are fitted to each member's predictions for patients that it did not see.
+
+    `model_unseen` holds those of the outcome models.
+    """
+    forests = [focused_forest(examples, max(1, trees // 2), rng, growth) for growth in _growths(examples)]
+    members: list[Trees | ModelPrediction] = [
+        model,
+        *(forest for forest, _ in forests),
+        Trees.constant(examples.mean_contrasts),
+    ]
 
     def to_fit(contrasts: Array) -> Array:
         """Net benefits as differences between arms that favour none as the reference. For two arms, W."""
         differences = 2 * net_benefits(contrasts, examples.wtp) @ arm_coding(examples.arms)
         return (np.sqrt(examples.weights)[:, None] * differences).ravel()
 
-    weights = blend(np.column_stack([to_fit(each) for each in unseen]), to_fit(examples.contrasts))
-    used = np.flatnonzero(weights > 1e-6)
-    return Rule(examples.wtp, tuple(members[k] for k in used), tuple(weights[used].tolist()))
+    if weights is None:
+        assert model_unseen is not None
+        unseen = [model_unseen, *(unseen_contrasts(examples, *forest, [1.0])[0] for forest in forests)]
+        unseen.append(np.broadcast_to(examples.mean_contrasts, examples.contrasts.shape))
+        weights = tuple(blend(np.column_stack([to_fit(each) for each in unseen]), to_fit(examples.contrasts)).tolist())
+    used = [k for k, weight in enumerate(weights) if weight > 1e-6]
+    return Rule(examples.wtp, tuple(members[k] for k in used), tuple(weights[k] for k in used), weights)

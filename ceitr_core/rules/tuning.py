@@ -8,11 +8,13 @@ import numpy as np
 from ceitr_core.common import Array
 from ceitr_core.rules.benefits import best_arm, under
 from ceitr_core.rules.examples import Examples
-from ceitr_core.rules.growing import Growth, draw_bags, grow
+from ceitr_core.rules.growing import SUBSAMPLE, Growth, draw_bags, grow
 from ceitr_core.rules.trees import Trees
 
 PUBLISHED_TREES = 50
-_TUNING_TREES = 40
+_TUNING_TREES = 20
+_FLOOR = 0.1
+_MOST_IN_BAG = 20_000  # beyond this, a tree gains little from more patients and the forest sees them all anyway
 _NOISE = 1.5  # standard errors by which a later candidate must win
 
 
@@ -25,7 +27,7 @@ def candidates(patients: int, covariates: int) -> list[Growth]:
     """In order of preference: pruned forests, which cannot chase noise far, come before unpruned ones."""
     every, half = max(1, covariates), max(1, math.ceil(covariates / 2))
     fine = max(4, round(math.sqrt(patients) / 8))
-    return [
+    shapes = [
         Growth(every, fine, alpha=0.3),
         Growth(every, 15 * fine, alpha=0.3),
         Growth(every, fine, alpha=0.05),
@@ -33,11 +35,13 @@ def candidates(patients: int, covariates: int) -> list[Growth]:
         Growth(every, 15 * fine),
         Growth(half, 5 * fine),
     ]
+    return [replace(shape, floor=_FLOOR) for shape in shapes]
 
 
 def grow_forest(examples: Examples, growth: Growth, trees: int, rng: np.random.Generator) -> tuple[Trees, Array]:
     """The trees, and which patients each saw."""
-    bags, stakes = draw_bags(examples.units, trees, rng), examples.stakes[:, 1:]
+    share, stakes = min(SUBSAMPLE, _MOST_IN_BAG / len(examples.units)), examples.stakes[:, 1:]
+    bags = draw_bags(examples.units, trees, rng, share)
     return grow(examples.binned, stakes, examples.contrasts, bags, growth, rng, weights=examples.weights), bags
 
 

@@ -14,6 +14,7 @@ from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.rules.benefits import COST, EFFECT
+from ceitr_core.rules.certainty import Certainty
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import LEAF, NODE, Trees
 from ceitr_core.saved.stored import damaged, envelope, read_stored
@@ -24,7 +25,7 @@ from ceitr_core.scores.rates import Rates
 
 FORMAT_VERSION = 2
 """In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
-reference. A rule for two arms is still written as version 1, which every release opens."""
+reference, if there are several. Version 2 adds `certainty`."""
 
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
@@ -44,7 +45,7 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
 
 def write_rule(saved: Recommender) -> bytes:
     rule = saved.rule
-    content = envelope("rule", 1 if len(saved.arms) == 2 else FORMAT_VERSION) | {
+    content = envelope("rule", FORMAT_VERSION) | {
         "method": saved.method,
         "wtp": rule.wtp,
         "currency": saved.currency,
@@ -56,6 +57,9 @@ def write_rule(saved: Recommender) -> bytes:
         "weights": rule.weights,
         "members": [_encode(member) for member in rule.members],
     }
+    if saved.certainty is not None:
+        opinions = [_encode(forest) for forest in saved.certainty.opinions]
+        content["certainty"] = {"opinions": opinions, "margins": saved.certainty.margins.tolist()}
     return json.dumps(content | {"sha256": _checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
 
@@ -72,6 +76,7 @@ def read_rule(source: str | Path | Upload) -> Recommender:
         rule = Rule(float(content["wtp"]), members, tuple(map(float, content["weights"])))
         arms = tuple(map(str, content["arms"]))
         _check(rule, inputs, len(arms))
+        certainty = _read_certainty(content["certainty"], inputs, len(arms)) if "certainty" in content else None
         id_column = content["id_column"] and str(content["id_column"])
         return Recommender(
             rule,
@@ -82,9 +87,17 @@ def read_rule(source: str | Path | Upload) -> Recommender:
             str(content["method"]),
             arms,
             bool(content["reliable_gain"]),
+            certainty,
         )
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
         raise damaged(name, "rule") from None
+
+
+def _read_certainty(stored: dict[str, Any], inputs: tuple[RuleInput, ...], arms: int) -> Certainty:
+    opinions = tuple(map(_decode, stored["opinions"]))
+    for forest in opinions:
+        _check(Rule(0.0, (forest,)), inputs, arms)
+    return Certainty(opinions, np.array(stored["margins"], dtype=float).reshape(arms, arms))
 
 
 def _checksum(content: dict[str, Any]) -> str:

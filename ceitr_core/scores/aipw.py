@@ -1,5 +1,6 @@
 """The partitioned AIPW scores, for any number of arms (docs/method.md gives the formula)."""
 
+import hashlib
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -75,6 +76,10 @@ def score(arm: Array, propensity: Array, start: Array, residual: Array, say: Arr
     return scores
 
 
+def _name_of(rows: Array) -> bytes:
+    return hashlib.sha256(rows.tobytes()).digest()
+
+
 class Scorer:
     """Fits the working models on some of a cohort's patients, and scores all of them."""
 
@@ -82,11 +87,12 @@ class Scorer:
         self.cohort, self.parts, self.boosted = cohort, parts, boosted
         self.predictors = Predictors.of(cohort)
         self.floor = weight_floor(len(cohort))
+        self._fitted: dict[bytes, OutcomeModels] = {}  # by the rows that they were fitted on
 
     def on(self, parts: Partition) -> "Scorer":
         """The same models for another partition."""
         other = copy(self)
-        other.parts = parts
+        other.parts, other._fitted = parts, {}
         return other
 
     @property
@@ -107,7 +113,9 @@ class Scorer:
 
     def outcome_models(self, train: Array) -> OutcomeModels:
         """The survival-and-rate models; always the parametric ones, which a saved rule can hold."""
-        return fit_outcomes(self.predictors, self._filled(self.completed(train)), train)
+        if _name_of(train) not in self._fitted:
+            self._fitted[_name_of(train)] = fit_outcomes(self.predictors, self._filled(self.completed(train)), train)
+        return self._fitted[_name_of(train)]
 
     def completed(self, train: Array) -> list[Completed]:
         """Effect and cost, with their blanks accounted for."""
@@ -163,6 +171,8 @@ class Scorer:
         if len(predictors) < needed and not too_few.any():
             return ()
         models = fit_outcomes(predictors, parts, train, self.boosted)
+        if not self.boosted:
+            self._fitted[_name_of(train)] = models
         start, later = np.empty((2, len(predictors), predictors.arms)), np.empty((2, *parts.seen.shape))
         step = max(_FEWEST_ROWS, _CELLS_AT_ONCE // parts.seen.shape[1])
         for first in range(0, len(predictors), step):

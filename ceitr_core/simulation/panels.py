@@ -2,16 +2,28 @@
 
 import pandas as pd
 
-from ceitr_core.parallel import one_library_thread
+from ceitr_core.common import Progress
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.formats import percent
 from ceitr_core.reporting.panels.panel import Panel
-from ceitr_core.simulation.replicate import Plan, draw_replicate
+from ceitr_core.rules.rule import Rule
+from ceitr_core.simulation.replicate import Plan, Replicate, judge, learn_replicate
 from ceitr_core.simulation.scenarios import SCENARIOS
 from ceitr_core.simulation.tables import mean_and_sd, summarise
 
 
-def comparison(replicates: pd.DataFrame) -> Panel:
+def study(name: str, replicates: int, plan: Plan, progress: Progress) -> tuple[Panel, list[Panel]]:
+    """The methods compared over all the replicates, and their boundaries in the first."""
+    rows, drawn = [], list[Panel]()
+    for index in range(replicates):
+        progress(index / replicates, "Simulating")
+        replicate, rules = learn_replicate(name, index, plan)
+        rows += judge(name, index, replicate, rules)
+        drawn = drawn or _boundaries(name, replicate, rules)
+    return _comparison(pd.DataFrame(rows)), drawn
+
+
+def _comparison(replicates: pd.DataFrame) -> Panel:
     summary = summarise(replicates)
     table = pd.DataFrame(
         {
@@ -34,11 +46,8 @@ def comparison(replicates: pd.DataFrame) -> Panel:
     )
 
 
-def boundaries(name: str, plan: Plan) -> list[Panel]:
-    """The paper's decision-boundary plots, for the first replicate: the truth, then each method."""
-    with one_library_thread():
-        replicate = draw_replicate(name, 0, plan)
-        rules = replicate.learn(plan)
+def _boundaries(name: str, replicate: Replicate, rules: dict[str, Rule]) -> list[Panel]:
+    """The paper's decision-boundary plots: the truth, then each method."""
     drawn, (across, up) = replicate.drawn, SCENARIOS[name].axes
     decisions = {"Truth": drawn.true_benefit(replicate.wtp) > 0}
     decisions |= {method: rule.arms(replicate.values(drawn)) for method, rule in rules.items()}

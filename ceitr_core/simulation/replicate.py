@@ -9,9 +9,10 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError
-from ceitr_core.evaluation.crossfit import make_scorer
+from ceitr_core.evaluation.family import Family
+from ceitr_core.evaluation.scoring import make_scorer
 from ceitr_core.evaluation.training import Trainer
-from ceitr_core.parallel import Stream, generator, one_library_thread
+from ceitr_core.parallel import Stream, one_library_thread
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import PAPER_METHODS, Settings
@@ -68,8 +69,8 @@ class Replicate:
         rules = {}
         for method in plan.methods:
             trainer = Trainer(scorer, replace(plan.settings(method), seed=self.seed))
-            training = trainer.prepare(np.arange(len(self.cohort)))
-            rules[method] = trainer.learn(training, self.wtp, plan.trees, generator(self.seed, Stream.RULE))
+            training = trainer.with_models(trainer.weighted(np.arange(len(self.cohort))))
+            rules[method] = Family(trainer, training, plan.trees, np.arange(0), (Stream.RULE, 0)).at(self.wtp)[0]
         return rules
 
     def values(self, patients: Synthetic) -> Array:
@@ -99,15 +100,22 @@ def draw_replicate(name: str, index: int, plan: Plan) -> Replicate:
     return Replicate(scenario.wtp, int(rng.integers(2**32)), drawn, cohort, scenario.draw(_NEW_PATIENTS, rng))
 
 
+def learn_replicate(name: str, index: int, plan: Plan) -> tuple[Replicate, dict[str, Rule]]:
+    with one_library_thread():
+        replicate = draw_replicate(name, index, plan)
+        return replicate, replicate.learn(plan)
+
+
 def run_replicate(name: str, index: int, plan: Plan) -> list[dict[str, Any]]:
+    return judge(name, index, *learn_replicate(name, index, plan))
+
+
+def judge(name: str, index: int, replicate: Replicate, rules: dict[str, Rule]) -> list[dict[str, Any]]:
     """A row per yardstick and method.
 
     `accuracy` and `nmb` are the paper's measures: in sample, against each patient's drawn outcomes.
     `true_nmb` is the expected net benefit of new patients.
     """
-    with one_library_thread():
-        replicate = draw_replicate(name, index, plan)
-        rules = replicate.learn(plan)
     wtp, samples = replicate.wtp, (replicate.drawn, replicate.new)
     outcomes = replicate.drawn.drawn_nmb(wtp)
     uniform = replicate.new.true_benefit(wtp).mean() > 0

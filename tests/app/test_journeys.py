@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 
 import pandas as pd
 import pytest
@@ -192,6 +193,40 @@ def test_an_upload_is_never_written_to_disk(open_tab, tmp_path):
         before = log.read_text()
         expect(tab.upload(UPLOAD, file).main).to_contain_text("30,000 patients")
         assert log.read_text() == before
+
+
+COUNTING_SERVER = """
+import gc, pathlib, sys, threading, time
+from streamlit.web.cli import main
+log = pathlib.Path(sys.argv.pop(1))
+def count():
+    sizes = {"Upload": lambda x: x.name == "private.csv", "Cohort": lambda x: len(x.__dict__.get("ids", ())) == 321}
+    while not time.sleep(0.5):
+        held = [type(x).__name__ for x in gc.get_objects() if type(x).__name__ in sizes and sizes[type(x).__name__](x)]
+        log.write_text(f"held: {sorted(set(held))}")
+threading.Thread(target=count, daemon=True).start()
+main()
+"""
+
+
+def test_an_upload_and_its_analyses_are_freed_after_the_last_tab_closes(open_tab, tmp_path):
+    log, options = tmp_path / "held.txt", ["--server.headless=true", "--server.disconnectedSessionTTL=8"]
+
+    def wait_for(text):
+        deadline = time.monotonic() + 40
+        while log.read_text() != text and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert time.monotonic() < deadline, log.read_text()
+
+    with serve((sys.executable, "-c", COUNTING_SERVER, log, "run", "app.py", *options, "--server.port")) as (
+        address,
+        _,
+    ):
+        tab = open_tab(f"{address}/data").settle().upload(UPLOAD, written(trial(321), tmp_path / "private.csv"))
+        tab.confirm().visit("Report")
+        wait_for("held: ['Cohort', 'Upload']")
+        tab.page.close()
+        wait_for("held: []")
 
 
 def test_streamlit_run_listens_on_this_computer_alone(open_tab):

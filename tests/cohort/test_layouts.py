@@ -9,7 +9,7 @@ from ceitr_core.cohort.guess import guess_roles
 from ceitr_core.cohort.load import read_tables
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.cohort.templates import TEMPLATES
-from ceitr_core.evaluation.crossfit import make_scorer
+from ceitr_core.evaluation.scoring import make_scorer
 from ceitr_core.files.reading import Upload
 from tests.helpers import COSTS, as_long, scores_of, trial
 

@@ -15,7 +15,7 @@ from ceitr_core.cohort.missing_codes import likely_codes
 from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.evaluation.agreement import agreement
-from ceitr_core.evaluation.crossfit import make_scorer
+from ceitr_core.evaluation.scoring import make_scorer
 from ceitr_core.files.reading import Upload, read_table
 from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.panels.decision import cost_categories

@@ -69,7 +69,7 @@ def test_a_mean_that_the_outcomes_cannot_support_is_warned_of():
     result = findings(case("pilot.csv"))
     scoring = result.scoring
     low = scoring.scores.cost - [scoring.scores.cost[:, 0].mean() - 61, 0]
-    spoiled = replace(scoring, scores=replace(scoring.scores, cost=low))
-    crossfit = replace(result.held_out.crossfit, scoring=spoiled, memo=Memo(1))
+    spoiled = replace(scoring, by_imputation=replace(scoring.by_imputation, cost=low[None]), memo=Memo(9))
+    crossfit = replace(result.held_out.crossfit, scoring=spoiled)
     [warning] = [each for each in check(crossfit, result.settings) if each.code == "outside_observed"]
     assert "cost in arm '0' is estimated at 61" in warning.message

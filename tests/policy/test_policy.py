@@ -1,16 +1,19 @@
 """The policy views, against cases that can be worked by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import Analysis
+from ceitr_core import Analysis, analyze, load_cohort
+from ceitr_core.analysis import findings_of
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
 from ceitr_core.policy.budget import Budget, allocate, choose
-from ceitr_core.policy.strategies import Comparison
+from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.policy.subgroups import decision_map
-from tests.helpers import case, findings, trial
+from tests.helpers import case, findings, standard_error, trial
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +29,7 @@ def test_the_sweep_relearns_the_rule_at_each_value(exact):
     sweep = Analysis(exact).sweep(0, 15_000).query("wtp in [0, 1500, 3000, 6000, 15_000]")
     rule, everyone, no_one = (sweep[sweep["strategy"] == key] for key in ("rule", "treat_all", "treat_none"))
     np.testing.assert_allclose(rule["share"], [0, 1 / 3, 1 / 3, 2 / 3, 2 / 3])
-    np.testing.assert_allclose(rule["share_high"], rule["share"])
+    np.testing.assert_allclose(rule["share_high"], rule["share"], atol=4 * np.sqrt(2 / 9 / 1200))  # sampling alone
     np.testing.assert_allclose(no_one["gain"], np.array([0, 500, 2000, 5500, 16_750]) / 3, atol=5)
     np.testing.assert_allclose(everyone["gain"], np.array([3000, 1625, 1250, 1000, 1000]) / 3, atol=5)
     assert list(sweep.query("best")["strategy"]) == ["treat_none", "rule", "rule", "rule", "rule"]
@@ -65,8 +68,7 @@ def test_savers_go_first_and_pay_for_others():
 
 @pytest.mark.parametrize("budget", [Budget(600, spending=150_100), Budget(600, share=0.25)])
 def test_a_budget_against_a_lottery(exact, budget):
-    regression = findings(exact.cohort, {"wtp": 10_000, "method": "Reg-naive"})  # a forest would pool A and B
-    allocation = allocate(regression.held_out, budget)
+    allocation = allocate(exact.held_out, budget)
     assert allocation.binds
     assert allocation.targeted.effect.estimate == pytest.approx(150, rel=0.01)
     assert allocation.random.effect.estimate == pytest.approx(150 * 1.25 / 3, rel=0.01)
@@ -104,15 +106,19 @@ def test_diagnostics():
     np.testing.assert_allclose(ends, result.scoring.scores.cost.mean(axis=0), rtol=0.03)
 
 
-def test_an_alternative_equals_the_analysis_run_with_its_settings():
-    frame = trial()
-    others = findings(frame).other_settings()
+@pytest.mark.parametrize("patients", [150, 2000])
+def test_an_alternative_is_close_to_the_analysis_run_with_its_settings(patients):
+    frame = trial(patients)
+    others = list(findings(frame).other_settings())
     assert {other.varied for other in others} == {"", "width", "horizon", "discount"}
-    wide = next(other for other in others if other.varied == "width")
-    direct = findings(frame, {"width": wide.settings.width}).comparison
-    np.testing.assert_array_equal(wide.comparison.nmb, direct.nmb)
+    for other in others:
+        direct = findings_of(analyze(load_cohort(frame), replace(other.settings, trees=30), lazy=True)).comparison
+        found, wanted = (each.difference("nmb", TREAT_ALL, TREAT_NONE) for each in (other.comparison, direct))
+        assert found.estimate == pytest.approx(wanted.estimate, abs=0.3 * standard_error(wanted))
+        assert standard_error(found) == pytest.approx(standard_error(wanted), rel=0.1)
+        assert other.comparison.treated_share == pytest.approx(direct.treated_share, abs=0.05)
 
 
 def test_totals_with_no_follow_up_have_no_other_settings():
     frame = pd.read_csv(case("clean.csv"))
-    assert len(findings(frame).other_settings()) == 1
+    assert len(list(findings(frame).other_settings())) == 1

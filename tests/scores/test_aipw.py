@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit
 
 from ceitr_core import Settings, load_cohort
-from ceitr_core.evaluation.crossfit import make_scorer
+from ceitr_core.evaluation.scoring import make_scorer
 from ceitr_core.scores import aipw
 from ceitr_core.scores.censoring import uncensored_chance
 from ceitr_core.scores.onward import fit_onward

@@ -9,7 +9,7 @@ from scipy.special import expit, softmax
 
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.cohort.visit_window import planned_end
-from ceitr_core.evaluation.crossfit import make_scorer, score_held_out
+from ceitr_core.evaluation.scoring import make_scorer, score_held_out
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.linear import LinearModel, Regression
 from ceitr_core.scores.partition import cost_lines, partition

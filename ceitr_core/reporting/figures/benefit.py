@@ -15,6 +15,7 @@ from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.formats import Units, percent
 from ceitr_core.reporting.names import Names
 from ceitr_core.rules.benefits import over_reference
+from ceitr_core.rules.certainty import TOO_CLOSE, class_names
 
 
 def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
@@ -46,6 +47,30 @@ def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
     figure.update_xaxes(visible=False, range=[-0.01, 1], fixedrange=True)
     figure.update_yaxes(visible=False, range=[len(rule.leaves) - 0.5, -0.7], fixedrange=True)
     return figure.update_layout(showlegend=False, margin_t=5)
+
+
+def classes(table: pd.DataFrame, names: Names) -> go.Figure:
+    """One bar, in which each clear class has its arm's colour."""
+    figure, calls = style.figure("", "", 130 + 30 * names.several), list(class_names(names.labels))
+    for name, share in zip(table["class"], table["share"], strict=True):
+        doubtful = name == calls[TOO_CLOSE]
+        hatched = {
+            "color": style.faint(style.GREY, 0.1),
+            "pattern": {"shape": "/", "fgcolor": style.faint(style.GREY, 0.5)},
+        }
+        figure.add_bar(
+            x=[share],
+            y=[0],
+            orientation="h",
+            name=style.plain(name[0].upper() + name[1:]),
+            marker=hatched if doubtful else {"color": style.COLOURS[calls.index(name)]},
+            text=[style.plain(percent(share)) if share > 0.03 else ""],
+            textposition="inside",
+            insidetextanchor="middle",
+            hoverinfo="name+text",
+        )
+    figure.update_xaxes(range=[0, 1], visible=False, fixedrange=True).update_yaxes(visible=False, fixedrange=True)
+    return figure.update_layout(barmode="stack", legend_traceorder="normal")
 
 
 def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units: Units) -> go.Figure:

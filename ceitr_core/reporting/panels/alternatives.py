@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ceitr_core.evaluation.share import band_refits
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.alternatives import Alternative
 from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.strategies import REFERENCE, RULE, TREAT_ALL, arms_in_order
@@ -21,25 +21,29 @@ def _label(alternative: Alternative) -> str:
     return settings.method if alternative.varied == "method" else "As analysed"
 
 
-def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+def _alternatives(
+    findings: Findings, alternatives: list[Alternative], complete: bool
+) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """The table to show, the table to save, and any refusals."""
     names, units, shown, saved = Names.of(findings.cohort), Units.of(findings.settings), [], []
     for each in alternatives:
-        if (comparison := each.comparison) is None or each.share is None:
+        if (comparison := each.comparison) is None:
             continue
-        nmb, gain = comparison.mean("nmb", RULE), comparison.gain
+        nmb, gain, share = comparison.mean("nmb", RULE), comparison.gain, Estimate(comparison.treated_share)
+        if each.settings == findings.held_out.settings and complete:
+            share = findings.treated_share()
         shown.append(
             {
                 "Analysis": _label(each),
                 "Prefer": names.strategies[comparison.preferred],
-                "Rule's share treated": share_with_interval(each.share),
+                "Rule's share treated": share_with_interval(share),
                 "Rule's net benefit": units.cell(nmb),
                 "Gain from tailoring": units.cell(gain),
                 "Same advice": percent(each.agreement),
             }
         )
         row = {"analysis": _label(each), "preferred": findings.keys[comparison.preferred], "agreement": each.agreement}
-        row |= each.share.named("treated_share") | nmb.named("nmb") | gain.named("gain")
+        row |= share.named("treated_share") | nmb.named("nmb") | gain.named("gain")
         if not names.several:
             row |= comparison.difference("nmb", TREAT_ALL, REFERENCE).named("incremental_nmb")
         saved.append(row)
@@ -48,20 +52,21 @@ def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[
 
 
 def _how_to_read(findings: Findings) -> str:
-    refits, names = band_refits(findings.settings), Names.of(findings.cohort)
+    names = Names.of(findings.cohort)
     gain = "The gain is over the better of treating everyone and no one."
     if names.several:
         gain = f"The gain is over the best single arm, and treated means given any arm but '{names.labels[0]}'."
     return (
         f"{gain} 'Same advice' is the share of patients "
-        f"whose recommendation is unchanged. Intervals are 95%"
-        f"{f'; those of shares come from {refits} relearned rules' * bool(refits)}."
+        "whose recommendation is unchanged. Intervals are 95%. Each share is about as uncertain as the first."
     )
 
 
-def other_settings(findings: Findings, alternatives: list[Alternative]) -> Panel:
-    shown, saved, refusals = _alternatives(findings, alternatives)
-    if len(alternatives) == 1:
+def other_settings(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
+    shown, saved, refusals = _alternatives(findings, alternatives, complete)
+    if not complete:
+        lead = "More rows are on their way."
+    elif len(alternatives) == 1:
         lead = "Totals with no follow-up have no timing, so the partition, horizon and discounting cannot be varied."
     elif changed := shown["Analysis"][shown["Prefer"] != shown["Prefer"].iloc[0]].tolist():
         lead = f"The preferred strategy changes under: {'; '.join(changed).lower()}."
@@ -71,15 +76,16 @@ def other_settings(findings: Findings, alternatives: list[Alternative]) -> Panel
         "other_settings",
         "The decision under other settings",
         lead=lead,
-        note=_how_to_read(findings) + refusals,
+        note=f"{_how_to_read(findings)} The other rows come from quicker fits, so a full run can differ a little."
+        + refusals,
         terms=("Partition width", "Horizon", "Discounting"),
         table=shown.drop(columns="Rule's net benefit"),
         data=saved,
     )
 
 
-def other_methods(findings: Findings, alternatives: list[Alternative]) -> Panel:
-    shown, saved, refusals = _alternatives(findings, alternatives)
+def other_methods(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
+    shown, saved, refusals = _alternatives(findings, alternatives, complete)
     names, units, comparison = Names.of(findings.cohort), Units.of(findings.settings), findings.comparison
     uniform = [
         [names.strategies[arm], percent(arm != REFERENCE), units.cell(comparison.mean("nmb", arm)), "", ""]

@@ -43,7 +43,7 @@ def short_rule_groups(analysis: Analysis, depth: int) -> Panel:
             row |= {"Next best": group["runner_up"], "Net benefit over it": units.cell(Estimate.in_row(group, "lead"))}
         else:
             row[names.benefit] = units.cell(Estimate.in_row(group, "nmb"))
-        shown.append(row)
+        shown.append(row | {"How sure": sentences.capitalised(group["class"])})
     return Panel(
         "short_rule",
         "The short rule's groups",
@@ -52,6 +52,20 @@ def short_rule_groups(analysis: Analysis, depth: int) -> Panel:
         terms=("Net benefit",),
         table=pd.DataFrame(shown),
         data=groups,
+    )
+
+
+def classes(analysis: Analysis, progress: Progress = silent) -> Panel:
+    table, names = analysis.classes(progress=progress), wording(analysis)[0]
+    return Panel(
+        "classes",
+        "How sure are we about who?",
+        lead=sentences.classes(table),
+        note="This asks more than whether an arm is best on average: a small study can show that, and still be "
+        "sure of few kinds of patient.",
+        terms=("Clear cases",),
+        figure=figures.classes(table, names),
+        data=table,
     )
 
 
@@ -99,13 +113,16 @@ def realised(analysis: Analysis) -> Panel:
 
 def subgroups(analysis: Analysis, covariate: str, progress: Progress = silent) -> Panel:
     table, (names, units) = analysis.subgroups(covariate, progress=progress), wording(analysis)
+    called = table.drop_duplicates("group")[["group", "class"]].fillna("too small to say")
     barred = covariate not in analysis.cohort.tailor
     return Panel(
         "subgroups",
         f"Who {'gets what' if names.several else 'is treated'}, by {covariate}",
         lead=f"The rule may not use {covariate}, but can still treat its groups unevenly." * barred,
-        note=f"Numbers of patients are in brackets; bars are 95% intervals. {_TOO_SMALL}",
+        note=f"Numbers of patients are in brackets; bars are 95% intervals. Many groups are looked at, so one is "
+        f"called clear only with 99% confidence. {_TOO_SMALL}",
         terms=("Net benefit", "Held out"),
         figure=figures.subgroups(table, names, units),
+        table=called.set_axis(["Group", "As a whole, it is"], axis=1),
         data=table,
     )

@@ -3,20 +3,24 @@
 import pandas as pd
 
 from ceitr_core.analysis import Analysis, findings_of
-from ceitr_core.evaluation.share import band_refits
 from ceitr_core.policy import economics
 from ceitr_core.reporting.figures import economics as figures
 from ceitr_core.reporting.formats import percent
+from ceitr_core.reporting.glossary import SHARE_INTERVAL
 from ceitr_core.reporting.panels.panel import Panel, wording
+
+_USUAL_POPULATION = 10_000
 
 
 def shares(analysis: Analysis, sweep: pd.DataFrame) -> Panel:
     settings, (names, units) = analysis.settings, wording(analysis)
-    band = f" The band spans 95% of {band_refits(settings)} rules relearned on resamples."
+    note = "Each value has its own rule, judged on held-out patients."
+    if sweep["share_low"].notna().all():
+        note += f" {SHARE_INTERVAL}"
     return Panel(
         "willingness_to_pay",
         "Who gets what" if names.several else "Share treated",
-        note="The rule is learned afresh at each value." + band * bool(sweep["share_low"].notna().all()),
+        note=note,
         terms=("Willingness to pay",),
         figure=figures.share_curves(sweep, settings.wtp, names, units),
         data=sweep if names.several else _side_by_side(sweep),
@@ -64,14 +68,18 @@ def acceptability(analysis: Analysis, sweep: pd.DataFrame) -> Panel:
     )
 
 
-def value_of_information(analysis: Analysis, sweep: pd.DataFrame) -> Panel:
-    units = wording(analysis)[1]
-    worth = units.money(economics.value_of_information(findings_of(analysis).comparison))
+def value_of_information(analysis: Analysis, sweep: pd.DataFrame, population: float | None = None) -> Panel:
+    units, comparison = wording(analysis)[1], findings_of(analysis).comparison
+    population = population or _USUAL_POPULATION
+    worth, error = economics.value_of_information(comparison), economics.error_of_information(comparison)
+    each, in_all = (units.rough(scale * worth, scale * error) for scale in (1, population))
     return Panel(
         "value_of_information",
         "Value of more research",
-        lead=f"At the current value, certainty would be worth {worth} per patient.",
-        note="It covers the choice among the arms and this rule, not the learning of a better rule.",
+        lead=f"At the current value, knowing for certain which strategy is best would be worth {each} per patient, "
+        f"or {in_all} for {population:,.0f} eligible patients.",
+        note="That is the most that research could add by choosing better among the arms and this rule. It leaves "
+        "out what a better rule might gain.",
         terms=("Value of information",),
         figure=figures.value_of_information(sweep, analysis.settings.wtp, units),
     )

@@ -10,6 +10,7 @@ from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.figures import decision as figures
 from ceitr_core.reporting.formats import Units, duration, share_with_interval
+from ceitr_core.reporting.glossary import SHARE_INTERVAL
 from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel, wording
 
@@ -32,7 +33,9 @@ def strategies(analysis: Analysis, share_intervals: bool = True, progress: Progr
         "strategies",
         "The strategies compared",
         note=f"Means per patient{f' over {duration(horizon)}' if horizon else ''}, on held-out patients, with 95% "
-        "intervals. The intervals overlap more than the strategies do: judge a difference by its own interval.",
+        "intervals. The intervals overlap more than the strategies do: judge a difference by its own interval."
+        + f" {SHARE_INTERVAL}"
+        * bool(table["share_low"].notna().any()),
         terms=("Net benefit", "Held out", "95% CI"),
         table=pd.DataFrame(shown),
         data=table,
