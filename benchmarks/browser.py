@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.common import show
 from ceitr_core.simulation.trials import hypertension
-from ceitr_ui.session import SAMPLES
+from ceitr_ui.samples import SAMPLES
 from tests.app.browser import Tab, chromium, serve
 
 WAIT_FOR_HEADLINE = """text => new Promise(done => {
@@ -26,14 +26,15 @@ WAIT_FOR_HEADLINE = """text => new Promise(done => {
 })"""
 
 
-def time_to_headline(tab, wtp):
+def time_to_headline(tab, wtp, settle=True):
     """From pressing Enter to the frame that shows the new sentence."""
     box = tab.page.locator('input[aria-label="Willingness to pay"]')
     box.fill(str(wtp))
     tab.page.evaluate(f"text => {{ ({WAIT_FOR_HEADLINE})(text); }}", f"At ${wtp:,} per")
     box.press("Enter")
     waited = tab.page.wait_for_function("window.waited").json_value()
-    tab.settle()
+    if settle:
+        tab.settle()
     return waited
 
 

@@ -1,10 +1,7 @@
-"""Speed and memory. Needs R's party, the `benchmarks` extra, and ../shared/data/paper_example.csv."""
+"""The forest's speed, and whole analyses'. Needs R's party, the `benchmarks` extra and ../shared/data."""
 
-import multiprocessing
-import resource
 import subprocess
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -69,29 +66,17 @@ def sized(patients, intervals):
     return follow(rng, x, 0.5, hazard, cost, rng.exponential(2 * intervals, patients), horizon=intervals).wide()
 
 
-def at_scale(file):
-    """From reading the file to the summary, in a process of its own: seconds, and peak gigabytes."""
-    analyze(load_cohort(sized(300, 5)), Settings(trees=10, refits=0))
-    taken = seconds(lambda: analyze(load_cohort(file), Settings(refits=0)).summary(), 1)
-    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-
-
 def analyses():
     paper, sprint = (
         PaperDesign(censored=20).draw(1000, np.random.default_rng(0)).cohort(),
         load_cohort(sized(10_000, 15)),
     )
     rows = {
-        "One fit on paper_example.csv": (one_fit(), np.nan),
-        "Default analysis, 1,000 patients": (seconds(lambda: analyze(paper)), np.nan),
-        "10,000 patients, 15 intervals": (seconds(lambda: analyze(sprint, Settings(refits=0))), np.nan),
+        "One fit on paper_example.csv": one_fit(),
+        "Default analysis, 1,000 patients": seconds(lambda: analyze(paper)),
+        "10,000 patients, 15 intervals": seconds(lambda: analyze(sprint, Settings(refits=0))),
     }
-    for patients in (10_000, 100_000):
-        with tempfile.TemporaryDirectory() as folder:
-            sized(patients, 40).round(4).to_csv(file := Path(folder, "data.csv"), index=False)
-            with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-                rows[f"{patients:,} patients, 40 intervals"] = pool.submit(at_scale, file).result()
-    show(pd.DataFrame(rows, index=["Seconds", "Peak GB"]).T.rename_axis("Task"), 3)
+    show(pd.Series(rows, name="Seconds").rename_axis("Task").to_frame(), 3)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ceitr_core.cohort.load import load_cohort
     from ceitr_core.reporting.results import apply_rule, save_results
     from ceitr_core.rules.forest import ConditionalForest
+    from ceitr_core.saved.projects import open_project, save_project
 
 __all__ = [
     "Analysis",
@@ -27,6 +28,8 @@ __all__ = [
     "analyze",
     "apply_rule",
     "load_cohort",
+    "open_project",
+    "save_project",
     "save_results",
 ]
 
@@ -38,6 +41,8 @@ _HOMES = {
     "analyze": "analysis",
     "apply_rule": "reporting.results",
     "load_cohort": "cohort.load",
+    "open_project": "saved.projects",
+    "save_project": "saved.projects",
     "save_results": "reporting.results",
 }
 

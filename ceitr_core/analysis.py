@@ -1,9 +1,11 @@
 """`analyze`: from a cohort and settings to a rule and an honest account of its worth."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.evaluation.crossfit import cross_fit, hold_out
@@ -11,7 +13,9 @@ from ceitr_core.files.reading import Source
 from ceitr_core.files.table import quoted
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.economics import increments
+from ceitr_core.policy.extrapolation import fits
 from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.scenarios import scenarios as compare_scenarios
 from ceitr_core.policy.summary import summary
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.settings import Settings
@@ -211,6 +215,116 @@ class Analysis:
         """
         return self._findings.allocation(Budget(population, budget, cap)).table(self.cohort.arm_labels)
 
+    def own_rules(self) -> pd.DataFrame:
+        """A row per `rule` of `Settings.own_rule`: its `treated_share`, `nmb`, `cost` and `effect`.
+
+        `over_learned` is its net benefit less the learned rule's, and `gain` is that over the best single arm.
+        `undecided` counts the patients for whom a blank left a criterion open; they count as not meeting it.
+
+        Examples:
+            >>> own = Settings(own_rule="Drug if biomarker > 0; Exercise if frail = No", trees=100)
+            >>> analyze(cohort, own, reuse=analysis, lazy=True).own_rules()["undecided"].tolist()
+            [0]
+        """
+        return self._findings.own_rules.copy()
+
+    def break_even(self, depth: int = 2) -> pd.DataFrame:
+        """The further charge at which an `arm` is no better than the best other, for everyone and for each `group`.
+
+        It is given as `extra_cost`, paid once, and as `extra_cost_per_year` alive. The groups are the short rule's.
+
+        Examples:
+            >>> analysis.break_even().query("group == 'Everyone'")["arm"].tolist()
+            ['Combined', 'Drug', 'Exercise']
+        """
+        return self._findings.break_even(depth)
+
+    def price_map(self, arm: str | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per further one-off `extra_cost` on an arm, and `wtp`: the `share` given it, and the rule's `gain`.
+
+        By default the arm is the treated one, or the best of several.
+
+        Examples:
+            >>> analysis.price_map("Drug").shape
+            (121, 5)
+        """
+        place = next(iter(by_arm([(arm or "", 0.0)], self.cohort.arm_labels, "The price map")))
+        place = self._findings.comparison.contest[0] if place is None else place
+        return self._findings.price_map(place, progress or silent).copy()
+
+    def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per `input` and `value` tried: the `incremental_nmb` of treating, and the `gain` from tailoring.
+
+        With several arms, the increment is the best arm's over its strongest rival.
+
+        Examples:
+            >>> analysis.tornado()["input"].unique().tolist()
+            ['as analysed', 'price', 'category: all', 'width', 'horizon', 'discount']
+        """
+        return self._findings.tornado(progress or silent)
+
+    def compare(self, scenarios: Mapping[str, Settings], *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row for each of up to four named settings: the `preferred` strategy, and the rule's share and `gain`.
+
+        `extra_cost`, `extra_effect`, `icer` and `incremental_nmb` are of giving everyone `arm`, over the reference.
+
+        Examples:
+            >>> from dataclasses import replace
+            >>> cheaper = replace(analysis.settings, extra_cost={"Drug": -5000})
+            >>> analysis.compare({"List price": analysis.settings, "Discount": cheaper})["preferred"].tolist()
+            ['rule', 'rule']
+        """
+        return compare_scenarios(self._findings.held_out, scenarios, progress or silent)
+
+    def survival_fits(self) -> pd.DataFrame:
+        """With `Settings.extrapolate`, a row per `distribution` and `arm`.
+
+        `aic`, `bic`, `weight` and `fault` are the distribution's. `life_years` is the area under its fitted curve to
+        the horizon, undiscounted. `effect` and `cost` are the arm's results if that distribution alone is used.
+
+        Examples:
+            >>> lifetime = analyze(cohort, Settings(extrapolate="auto", horizon=30, trees=20), lazy=True)
+            >>> lifetime.survival_fits()["distribution"].nunique()
+            6
+        """
+        findings = self._findings
+        if findings.lifetime is None:
+            raise InputError("Nothing was projected. Set --extrapolate, and a --horizon past the end of follow-up.")
+        return fits(findings.held_out, findings.lifetime, findings.comparison)
+
+    def missing_not_at_random(self, outcome: str = "effect", shifts: Sequence[float] | None = None) -> pd.DataFrame:
+        """The `incremental_nmb` of an `arm`, and the rule's `gain`, if what went unobserved was worse than assumed.
+
+        A row per `shift` in that arm and `shift_against` in the other.
+
+        Args:
+            outcome: "effect", for a utility (or yearly effect) lower by the shift; "cost", for costs higher by that
+                percentage.
+            shifts: By default, from 0 to a little past where the decision tips.
+
+        Examples:
+            >>> analysis.missing_not_at_random("cost", [0, 20]).shape[0]
+            4
+        """
+        found = self._findings.departures()
+        if found is None or outcome not in found.losses:
+            raise InputError(f"No {outcome} went unobserved. The outcome is 'effect' or 'cost'.")
+        return found.table(outcome, shifts)
+
+    def confounding(self, *, by_covariate: bool = False) -> pd.DataFrame:
+        """How strong an unmeasured confounder would have to be to erase the `incremental_nmb` and the `gain`.
+
+        `robustness` is the share of the remaining variation, in both the arm and the outcome, that it must explain.
+        `by_covariate` gives instead the shares `of_arm` and `of_outcome` that each measured covariate explains, and
+        the most that a confounder as strong could bias each quantity.
+
+        Examples:
+            >>> analysis.confounding()["quantity"].tolist()
+            ['incremental_nmb', 'gain']
+        """
+        found = self._findings.confounding()
+        return (found.covariates if by_covariate else found.quantities).copy()
+
     def predict(self, data: Source) -> pd.DataFrame:
         """Recommend for new patients, from a DataFrame or a file that holds the covariates which the rule uses.
 
@@ -288,6 +402,6 @@ def analyze(
         findings.importance(part_of(progress, 0.45, 0.55))
         findings.conditional_importance(part_of(progress, 0.55, 0.6))
         findings.treated_share(part_of(progress, 0.6, 0.95))
-        findings.patients()
+        findings.classes()
     progress(1.0, "Finishing the analysis")
     return Analysis(findings)

@@ -30,7 +30,7 @@ class Stream(IntEnum):
     IMPUTATIONS = 7
     HALVES = 8
     SECOND_OPINIONS = 9
-    SEQUENCE = 10
+    FITS = 10
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -1,9 +1,12 @@
 """What the user chooses about an analysis, apart from the data."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from numbers import Integral, Real
+from typing import Any
 
+from ceitr_core.by_name import ByName, amounts, as_given, texts
 from ceitr_core.common import InputError
 
 PAPER_METHODS = (
@@ -17,6 +20,8 @@ PAPER_METHODS = (
 )
 METHODS = (*PAPER_METHODS, "Stacked")
 MODELS = ("parametric", "boosting")
+DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma")
+AUTO = "auto"
 MAX_HORIZON = 120.0
 MAX_WTP = 1e14
 WHOLE_NUMBER_RANGES = {
@@ -25,6 +30,20 @@ WHOLE_NUMBER_RANGES = {
     "bootstrap": (20, 100_000),
     "refits": (0, 10_000),
     "seed": (0, 2**32 - 1),
+}
+PRICE_SETTINGS = ("extra_cost", "extra_cost_per_year", "scale_cost")
+TAIL_SETTINGS = ("extrapolate", "waning", "tail_cost", "tail_utility")
+CHEERS_FIELDS = (
+    *("title", "background", "plan", "setting", "outcomes", "resources", "engagement"),
+    *("engagement_effect", "discussion", "funding", "conflicts"),
+)
+_TEXTS = ("label", "arm_label", "cheers")
+_AMOUNTS = {
+    "extra_cost": (-MAX_WTP, MAX_WTP, "an amount of money, such as -500, or with several arms ARM=-500"),
+    "extra_cost_per_year": (-MAX_WTP, MAX_WTP, "an amount of money, such as -500, or with several arms ARM=-500"),
+    "scale_cost": (-100.0, 10_000.0, "a category and a percentage from -100, such as drug=-20"),
+    "tail_cost": (0.0, MAX_WTP, "a cost a year, zero or more, for every arm or as ARM=500"),
+    "tail_utility": (-MAX_WTP, MAX_WTP, "a number, such as 0.7, for every arm or as ARM=0.7"),
 }
 
 
@@ -48,6 +67,16 @@ class Settings:
         jobs: Threads. None: every core. It never changes a result.
         currency, effect_unit: Labels only. None: the unit that the data imply.
         perspective, price_year: Whose costs count, and the year of their prices; stated in the report.
+        extra_cost, extra_cost_per_year: A change in the treatment's price: once at the start, and per year alive. It
+            may be negative. With several arms, a dict by arm.
+        scale_cost: A dict of cost categories (or "all") and the percentage by which each changes, such as -20.
+        own_rule: Rules of your own to value beside the learned one, such as "diabetic = 1 or egfr < 60".
+        extrapolate: Carry the outcomes past follow-up, to `horizon`, by "auto" or one of `DISTRIBUTIONS`.
+        waning: The years from and to which the treatment's effect fades to none.
+        tail_cost, tail_utility: The yearly cost and the utility past follow-up: one for all arms, or a dict by arm.
+            None: as in late follow-up.
+        label, arm_label: Dicts of what to call columns and arms. A unit may follow in brackets: "Weight (kg)".
+        cheers: A dict of the CHEERS 2022 items that only you can answer, such as "funding", for the report.
 
     Examples:
         >>> from ceitr_core import Settings
@@ -73,8 +102,21 @@ class Settings:
     effect_unit: str | None = None
     perspective: str = ""
     price_year: str = ""
+    extra_cost: ByName = ()
+    extra_cost_per_year: ByName = ()
+    scale_cost: ByName = ()
+    own_rule: Sequence[str] = ()
+    extrapolate: str | None = None
+    waning: Any = None
+    tail_cost: ByName = ()
+    tail_utility: ByName = ()
+    label: ByName = ()
+    arm_label: ByName = ()
+    cheers: ByName = ()
 
     def __post_init__(self) -> None:
+        self._tidy_lists()
+        self._check_tail()
         self._check_number("wtp", 0, MAX_WTP, "an amount of money, zero or more")
         for name in ("horizon", "width"):
             if getattr(self, name) is not None:
@@ -96,6 +138,42 @@ class Settings:
             raise InputError(f"--models must be {' or '.join(MODELS)}; it is {self.models}.")
         if self.as_published and self.method == "Stacked":
             raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
+
+    def _tidy_lists(self) -> None:
+        tidy: dict[str, object] = {
+            name: amounts(getattr(self, name), name, *limits) for name, limits in _AMOUNTS.items()
+        }
+        for name in PRICE_SETTINGS:  # a change of nothing is no change
+            tidy[name] = tuple(pair for pair in amounts(getattr(self, name), name, *_AMOUNTS[name]) if pair[1])
+        tidy |= {name: texts(getattr(self, name), name) for name in _TEXTS}
+        rules = [self.own_rule] if isinstance(self.own_rule, str) else self.own_rule or ()
+        tidy["own_rule"] = tuple(dict.fromkeys(str(rule).strip() for rule in rules))
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+        if unknown := [item for item, _ in self.cheers if item not in CHEERS_FIELDS]:
+            raise InputError(f"--cheers has no item '{unknown[0]}'. Choose from {', '.join(CHEERS_FIELDS)}.")
+
+    def _check_tail(self) -> None:
+        if self.extrapolate not in (None, AUTO, *DISTRIBUTIONS):
+            raise InputError(
+                f"--extrapolate must be {AUTO} or one of {', '.join(DISTRIBUTIONS)}; it is {self.extrapolate}."
+            )
+        if self.waning is not None:
+            try:
+                start, end = map(float, self.waning.split(",") if isinstance(self.waning, str) else self.waning)
+            except (TypeError, ValueError):
+                start = end = math.nan
+            if not 0 <= start <= end <= MAX_HORIZON:
+                raise InputError(
+                    f"--waning needs two numbers of years, from and to, such as 5,10; it is {self.waning}."
+                )
+            object.__setattr__(self, "waning", (start, end))
+        if not self.extrapolate and (idle := [name for name in TAIL_SETTINGS if getattr(self, name)]):
+            raise InputError(f"--{idle[0].replace('_', '-')} applies past follow-up, so it needs --extrapolate too.")
+
+    @property
+    def changes_price(self) -> bool:
+        return any(getattr(self, name) for name in PRICE_SETTINGS)
 
     def _check_number(self, name: str, low: float, high: float, wanted: str, whole: bool = False) -> None:
         value = getattr(self, name)
@@ -127,4 +205,6 @@ class Settings:
 
 def recorded(settings: Settings) -> dict[str, object]:
     """The settings that are saved with a result: all but `jobs`, which never changes it."""
-    return {name: value for name, value in asdict(settings).items() if name != "jobs"}
+    values = {name: value for name, value in asdict(settings).items() if name != "jobs"}
+    values |= {name: as_given(values[name]) for name in (*_AMOUNTS, *_TEXTS)}
+    return values | {"own_rule": list(settings.own_rule), "waning": settings.waning and list(settings.waning)}

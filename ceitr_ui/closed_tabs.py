@@ -3,19 +3,21 @@
 import gc
 import threading
 import time
+from typing import Any
 
 import streamlit as st
 from streamlit import runtime
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_ui import analyses
-from ceitr_ui.session import tab_id
 
 _last_seen: dict[str, float] = {}
+_states: dict[str, Any] = {}
 
 
 def watch_this_tab() -> None:
-    if runtime.exists():
-        _last_seen[tab_id()] = time.monotonic()
+    if runtime.exists() and (context := get_script_run_ctx()):
+        _states[context.session_id], _last_seen[context.session_id] = context.session_state, time.monotonic()
         _start()
 
 
@@ -35,7 +37,15 @@ def _watch(server: runtime.Runtime) -> None:
         for tab in closed:
             server.mark_session_nonresumable(tab)
             del _last_seen[tab]
+            _empty(_states.pop(tab))
         analyses.forget(closed)
         if closed:
             time.sleep(1)  # the server closes them on its own thread
             gc.collect()
+
+
+def _empty(safe_state: Any) -> None:
+    """Streamlit's server loop goes on pointing at the last tab that it served, and so at its state and callbacks."""
+    state = safe_state._state
+    state.clear()
+    state._new_widget_state.widget_metadata.clear()

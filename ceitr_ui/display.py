@@ -1,7 +1,7 @@
 """Showing panels, warnings and progress."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,9 +9,10 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from ceitr_core.common import Notice, Progress, counted
-from ceitr_core.reporting.figures.style import PLOT_CONFIG
+from ceitr_core.reporting.figures.style import PLOT_CONFIG, download_buttons
 from ceitr_core.reporting.glossary import explain
 from ceitr_core.reporting.panels.panel import Panel
+from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
 
 _SECONDS_BETWEEN_UPDATES = 0.1
@@ -39,11 +40,29 @@ def show(panel: Panel | None, draft: int = 0) -> None:
         if panel.lead:
             st.markdown(plain(panel.lead))
         if panel.figure is not None:
-            st.plotly_chart(panel.figure, key=f"figure-{name}", config=PLOT_CONFIG, alt=panel.title)
+            figure(panel, name)
         if panel.table is not None:
             st.table(panel.table.map(plain).rename(columns=plain), border="horizontal", hide_index=True)
         if panel.note:
             st.caption(in_app_terms(panel.note))
+        if panel.verdict:
+            st.markdown(f"**{plain(panel.verdict)}**")
+
+
+def figure(panel: Panel, key: str) -> None:
+    st.html(download_buttons(panel.name, panel.title, session().context))
+    st.plotly_chart(panel.figure, key=f"figure-{key}", config=PLOT_CONFIG, alt=panel.title)
+
+
+def show_as_they_come(rows: Iterator[Any], panel: Callable[[list[Any], bool], Panel], place: DeltaGenerator) -> None:
+    """`panel` takes the rows so far, and whether they are all."""
+    so_far = []
+    for row in rows:
+        so_far.append(row)
+        with place:
+            show(panel(so_far, False), draft=len(so_far))
+    with place:
+        show(panel(so_far, True))
 
 
 def side_by_side(*panels: Panel | None, across: int = 2) -> None:
@@ -54,9 +73,9 @@ def side_by_side(*panels: Panel | None, across: int = 2) -> None:
                 show(panel)
 
 
-def notices(found: Sequence[Notice], fold_minor: bool = True) -> None:
+def notices(found: Sequence[Notice], fold_minor: bool = True, name: str = "notices") -> None:
     minor = [notice for notice in found if fold_minor and notice.code in _MINOR]
-    with result("notices"):
+    with result(name):
         for notice in found:
             if notice not in minor:
                 st.warning(in_app_terms(notice.text))

@@ -9,7 +9,9 @@ from ceitr_core.cohort.templates import TEMPLATES
 from ceitr_ui import widgets
 from ceitr_ui.display import download
 from ceitr_ui.loading import Loaded
-from ceitr_ui.session import SAMPLES, Source, session
+from ceitr_ui.projects import open_upload
+from ceitr_ui.samples import SAMPLES
+from ceitr_ui.session import Source, session
 from ceitr_ui.text import LABELS, plain
 
 _AUTOMATIC = "Automatic"
@@ -38,8 +40,8 @@ def choose_file() -> None:
     with left:
         widgets.upload(
             "Upload a patient-level file",
-            lambda file: session().use(Source(file)),
-            help="CSV, Excel, Stata, SAS, SPSS, R or Parquet. It is held in memory only, and sent nowhere else.",
+            open_upload,
+            help="CSV, Excel, Stata, SAS, SPSS, R, Parquet or a project. It is held in memory, and sent nowhere else.",
         )
     with right:
         widgets.one_of(

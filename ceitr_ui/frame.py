@@ -7,12 +7,13 @@ import streamlit as st
 
 from ceitr_core.analysis import Analysis
 from ceitr_core.common import InputError
-from ceitr_core.reporting.formats import Units, duration
+from ceitr_core.reporting.panels.panel import context
 from ceitr_ui.analyses import current_analysis
 from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import result
 from ceitr_ui.loading import Loaded, load
 from ceitr_ui.navigation import ensure_navigation, page
+from ceitr_ui.projects import waiting_notice
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import sidebar
 from ceitr_ui.text import in_app_terms, plain
@@ -23,7 +24,9 @@ def begin(title: str) -> Loaded:
     st.title(title, anchor=False)
     with st.empty(), st.spinner("Reading the data…"):
         loaded = load()
-    sidebar(loaded.cohort)
+    sidebar(loaded)
+    session().context = ""
+    waiting_notice()
     return loaded
 
 
@@ -52,22 +55,10 @@ def analysed(title: str) -> Analysis:
         st.stop()
     with refusals():
         analysis = current_analysis(loaded.cohort)
+        session().context = f"{session().source.title} · {context(analysis)}"
         with result("context"):
-            st.caption(plain(_context(analysis)))
+            st.caption(plain(session().context))
         return analysis
+    if session().settings.own_rule:  # one may name a covariate that has since gone
+        st.button("Remove your own rules", on_click=session().set, kwargs={"own_rule": ()})
     st.stop()
-
-
-def _context(analysis: Analysis) -> str:
-    """What produced the results below it, for an audience that cannot see the sidebar."""
-    settings = analysis.settings
-    rates = f"{100 * settings.discount_cost:g}% and {100 * settings.discount_effect:g}%"
-    parts = [
-        session().source.title,
-        f"{len(analysis.cohort):,} patients",
-        Units.of(settings).price(settings.wtp),
-        settings.horizon and f"over {duration(settings.horizon)}",
-        (settings.discount_cost or settings.discount_effect) and f"costs and effects discounted at {rates}",
-        settings.method + " as published" * settings.as_published,
-    ]
-    return " · ".join(str(part) for part in parts if part)

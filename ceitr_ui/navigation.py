@@ -5,11 +5,13 @@ from pathlib import Path
 import streamlit as st
 
 from ceitr_core.locations import APP_FOLDER
+from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS
 
 PAGES = {
     "decision": "Decision",
     "data": "Data",
     "willingness_to_pay": "Willingness to pay",
+    "what_if": "What if",
     "who_benefits": "Who benefits",
     "robustness": "Robustness",
     "report": "Report",
@@ -38,6 +40,8 @@ def navigation() -> st.Page:
     current = st.navigation([*map(page, PAGES), alias], position="top")
     st.set_page_config(f"{current.title} · CEITR", _ICON, layout="wide")
     st.html(Path(__file__).with_name("style.css"))
+    with st.container(key="scripts"):
+        st.html(f"<script>{FIGURE_DOWNLOADS.read_text('utf-8')}</script>", unsafe_allow_javascript=True)
     return current
 
 

@@ -35,15 +35,16 @@ def choose_rule(findings: Findings) -> Recommender | None:
     saved = session().last("rule").get(file, lambda: read_rule(file))
     price = Units(saved.currency, saved.effect_unit).price(saved.rule.wtp)
     st.info(plain(f"Using {file.name}: {saved.method} at {price}. The sidebar does not change it."))
+    notices(saved.conditions, name="rule-conditions")
     return saved
 
 
 def _wording(saved: Recommender) -> tuple[Names, Units]:
-    return Names(saved.arms), Units(saved.currency, saved.effect_unit)
+    return Names.given(saved.arms, saved.arm_label, saved.label), Units(saved.currency, saved.effect_unit)
 
 
-def _enter(wanted: RuleInput) -> float:
-    label, held = plain(wanted.name), widgets.choice(f"patient {wanted}")
+def _enter(wanted: RuleInput, names: Names) -> float:
+    label, held = plain(names.column(wanted.name)), widgets.choice(f"patient {wanted}")
     if wanted.levels:
         level = widgets.one_of(label, *held, wanted.levels, clearable=True, placeholder="Unknown")
         return np.nan if level is None else wanted.levels.index(level)
@@ -61,7 +62,7 @@ def one_patient(saved: Recommender, ranked: Sequence[str]) -> None:
         columns = (others if start else first).columns(_PER_ROW)
         for column, index in zip(columns, used[start : start + _PER_ROW], strict=False):
             with column:
-                values[0, index] = _enter(saved.inputs[index])
+                values[0, index] = _enter(saved.inputs[index], _wording(saved)[0])
     with answer:
         blank = int(np.isnan(values[0, used]).sum())
         if blank and blank == len(used):
@@ -81,7 +82,7 @@ def many_patients(saved: Recommender) -> None:
     if not isinstance(file, Upload):
         return
     table, found = saved.apply(file)
-    notices(found, fold_minor=False)
+    notices([notice for notice in found if notice not in saved.conditions], fold_minor=False)
     with result("recommendations"):
         shown, (names, units) = table.head(_ROWS_SHOWN), _wording(saved)
         st.subheader(plain(sentences.recommended(table["recommend"], names)), anchor=False)
@@ -95,6 +96,6 @@ def many_patients(saved: Recommender) -> None:
             ],
         }
         if "class" in shown:
-            columns["How sure"] = shown["class"].map(sentences.capitalised)
+            columns["How sure"] = shown["class"].map(names.called).map(sentences.capitalised)
         st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)
         download("Recommendations (CSV)", as_csv(table), "recommendations.csv")

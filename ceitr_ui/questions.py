@@ -5,13 +5,14 @@ import streamlit as st
 from ceitr_core.cohort.roles import ALL_ARMS, OUTCOME_FAMILIES
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.files.limits import MAX_ARMS
+from ceitr_core.saved.project_file import READING_OPTIONS
 from ceitr_ui import widgets
 from ceitr_ui.costing_form import upload_lookup
 from ceitr_ui.file_form import read_with
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import set_roles
 from ceitr_ui.role_form import arm_values, control
-from ceitr_ui.session import READING_OPTIONS, session
+from ceitr_ui.session import session
 from ceitr_ui.text import COMPARE_ALL, LABELS
 
 _SPELLED_OUT = {"dmy": "Day first (dmy)", "mdy": "Month first (mdy)"}

@@ -1,9 +1,12 @@
 """The choices that pages make and the report follows."""
 
+from functools import partial
+
 import streamlit as st
 
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.sweep import default_range
+from ceitr_core.reporting.cheers import FIELDS
 from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.report import Contents
 from ceitr_core.settings import MAX_WTP
@@ -76,4 +79,32 @@ def contents() -> Contents:
         choices.get("budget"),
         choices.get("compare", False),
         choices.get("population"),
+        tuple(session().pinned.items()),
     )
+
+
+def restore(saved: Contents) -> None:
+    """The reverse of `contents`."""
+    choices = session().choices
+    choices |= {"depth": saved.depth, "compare": saved.compare_methods}
+    if saved.wtp_range and saved.wtp_range != default_range(session().settings.wtp):
+        choices["lowest"], choices["highest"] = saved.wtp_range
+    if saved.population:
+        choices["population"] = int(saved.population)
+    if budget := saved.budget:
+        choices |= {"budget": budget, "population": int(budget.population)}
+        if budget.spending is None:
+            choices["cap"] = round(100 * (budget.share or 0))
+        else:
+            choices |= {"limit": _SPENDING, "spending": float(budget.spending)}
+
+
+def cheers_form() -> None:
+    answers = dict(session().settings.cheers)
+    st.caption("CHEERS 2022 asks for these, and only you can answer them. The report fills in the rest.")
+    for item, label in FIELDS.items():
+        widgets.text(label, answers.get(item, ""), partial(_answer, item))
+
+
+def _answer(item: str, text: str) -> None:
+    session().set(cheers=dict(session().settings.cheers) | {item: text})

@@ -15,6 +15,7 @@ NONE = ""
 _READ_FROM = {
     "treatment": ("treated", "control", "arms"),
     "event": ("died",),
+    "sex": ("male",),
     "time": ("time_unit",),
     "interval_end": ("interval_unit",),
     "stop": ("interval_unit",),

@@ -14,10 +14,10 @@ from ceitr_core.cohort.roles import (
     OUTCOME_FAMILIES,
     SINGLE_COLUMNS,
     YEARS_PER_UNIT,
-    Roles,
 )
 from ceitr_ui import widgets
 from ceitr_ui.costing_form import costing_form, eq5d_form
+from ceitr_ui.label_form import label_form
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import NONE, set_covariates, set_roles
 from ceitr_ui.session import session
@@ -55,8 +55,8 @@ _HELP = {
 
 
 def role_form(loaded: Loaded) -> None:
-    people, outcomes, covariates, design, rows = st.tabs(
-        ["Arms and follow-up", "Costs and effects", "Covariates", "Design", "Rows and blanks"]
+    people, outcomes, covariates, design, rows, labels = st.tabs(
+        ["Arms and follow-up", "Costs and effects", "Covariates", "Design", "Rows and blanks", "Labels"]
     )
     with people:
         _arms(loaded)
@@ -71,7 +71,10 @@ def role_form(loaded: Loaded) -> None:
         _design(loaded)
     with rows:
         _rows_and_blanks(loaded)
-    if session().roles != Roles():
+    with labels:
+        if loaded.cohort:
+            label_form(loaded.cohort)
+    if session().roles != session().source.roles:
         st.button("Guess again", on_click=session().guess_again, help="Undo all your corrections to the roles.")
 
 
@@ -131,7 +134,7 @@ def control(role: str, loaded: Loaded, label: str) -> None:
     def save(new: Any) -> None:
         set_roles(**{role: new})
 
-    if role in (*SINGLE_COLUMNS, *DATE_ROLES):
+    if role in (*SINGLE_COLUMNS, *DATE_ROLES, "age", "sex"):
         choices = [NONE, *loaded.columns]
         widgets.one_of(label, value or NONE, save, choices, format_func=lambda name: name or "(none)", help=meaning)
     elif role in OUTCOME_FAMILIES:
@@ -151,9 +154,9 @@ def control(role: str, loaded: Loaded, label: str) -> None:
 
 
 def _value_control(role: str, loaded: Loaded, label: str) -> None:
-    """Which of a column's values means treated, control or died."""
-    is_arm = role != "died"
-    values = _values(loaded, loaded.roles.treatment if is_arm else loaded.roles.event)
+    """Which of a column's values means treated, control, died or male."""
+    is_arm = role in ("treated", "control")
+    values = _values(loaded, getattr(loaded.roles, {"died": "event", "male": "sex"}.get(role, "treatment")))
     value = loaded.cohort.arm_labels[role == "treated"] if loaded.cohort and is_arm else getattr(loaded.roles, role)
     # With two arms, naming one names the other.
     others: dict[str, str | None] = {}

@@ -7,20 +7,16 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_core.analysis import Analysis
-from ceitr_core.cohort.roles import ALL_ARMS, Roles
+from ceitr_core.cohort.roles import Roles
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.reporting.provenance import Origin
-from ceitr_core.settings import Settings
+from ceitr_core.saved.project_file import READING_OPTIONS, Project
+from ceitr_core.settings import PRICE_SETTINGS, TAIL_SETTINGS, Settings
+from ceitr_ui.samples import COLUMN_LABELS, ROLES, SAMPLES
 
-READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
-SAMPLES = {
-    "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
-    "Small trial with dropout (synthetic)": "synthetic_small_trial.csv",
-    "Four-arm trial (synthetic)": "synthetic_four_arm_trial.csv",
-    "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
-}
+_OF_THE_DATA = ("horizon", "width", "effect_unit", *PRICE_SETTINGS, *TAIL_SETTINGS, "own_rule", "arm_label", "cheers")
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,12 @@ class Source:
     @property
     def roles(self) -> Roles:
         """What a sample needs said, so that it opens with no question."""
-        return Roles(arms=(ALL_ARMS,)) if self.synthetic and "four_arm" in self.file.name else Roles()
+        return ROLES.get(self.synthetic or "", Roles())
+
+    @property
+    def labels(self) -> dict[str, str]:
+        header = self.file.content.partition(b"\n")[0].decode().strip().split(",") if self.synthetic in SAMPLES else []
+        return {name: label for name, label in COLUMN_LABELS.items() if name in header}
 
     @property
     def origin(self) -> Origin:
@@ -64,6 +65,9 @@ class Session:
     choices: The pages' own controls, which lapse with the data.
     confirmed: Whether the user has seen how an upload was read. Results wait for it.
     latest: The last analysis shown, whose working models the next may reuse.
+    pinned: The scenarios to compare, by name.
+    waiting: A project that was opened without its data, and is applied to the next upload.
+    context: What produced the results on the page.
     """
 
     source: Source
@@ -73,13 +77,17 @@ class Session:
     confirmed: bool = True
     latest: Analysis | None = None
     memos: dict[str, Memo] = field(default_factory=dict)
+    pinned: dict[str, Settings] = field(default_factory=dict)
+    waiting: Project | None = None
+    context: str = ""
 
     def use(self, source: Source) -> None:
         """Switch to other data, and forget all that belonged to the last."""
         self.source, self.latest, self.confirmed = source, None, source.synthetic is not None
         self.take_roles(source.roles)
         self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
-        self.set(horizon=None, width=None, effect_unit=None)
+        self.pinned, self.waiting = {}, None
+        self.set(**dict.fromkeys(_OF_THE_DATA), label=source.labels)
 
     def take_roles(self, roles: Roles) -> None:
         """Replace all the user's roles, and the pages' choices that rest on them. The settings stay."""
@@ -87,8 +95,9 @@ class Session:
         self.choices = {name: value for name, value in self.choices.items() if name.startswith("simulation")}
 
     def guess_again(self) -> None:
-        """Unit costs and a value set were supplied, not guessed, so they stay."""
-        self.take_roles(Roles(unit_costs=self.roles.unit_costs, value_set=self.roles.value_set))
+        """Unit costs, a value set and a life table were supplied, not guessed, so they stay."""
+        supplied = {name: getattr(self.roles, name) for name in ("unit_costs", "value_set", "life_table")}
+        self.take_roles(replace(self.source.roles, **supplied))
 
     def set(self, **settings: Any) -> None:
         self.settings = replace(self.settings, **settings)
@@ -105,5 +114,6 @@ def tab_id() -> str:
 
 def session() -> Session:
     if "session" not in st.session_state:
-        st.session_state["session"] = Session(Source.sample(next(iter(SAMPLES))))
+        source = Source.sample(next(iter(SAMPLES)))
+        st.session_state["session"] = Session(source, settings=Settings(label=source.labels))
     return st.session_state["session"]

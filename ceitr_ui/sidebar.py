@@ -6,12 +6,16 @@ from typing import Any
 import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.timeline import possible_widths, supported_horizon
+from ceitr_core.cohort.timeline import full_horizon, possible_widths, supported_horizon
+from ceitr_core.policy.sweep import default_range
 from ceitr_core.reporting.formats import duration
 from ceitr_core.reporting.glossary import GLOSSARY
 from ceitr_core.settings import MAX_HORIZON, MAX_WTP, METHODS, MODELS, WHOLE_NUMBER_RANGES
 from ceitr_ui import widgets
+from ceitr_ui.loading import Loaded
+from ceitr_ui.price_form import price_form
 from ceitr_ui.session import session
+from ceitr_ui.tail_form import tail_form
 from ceitr_ui.text import LABELS, plain
 
 _AUTOMATIC = 0.0
@@ -30,8 +34,8 @@ def setting(name: str) -> tuple[Any, widgets.Save]:
     return getattr(session().settings, name), lambda value: session().set(**{name: value})
 
 
-def sidebar(cohort: Cohort | None) -> None:
-    settings = session().settings
+def sidebar(loaded: Loaded) -> None:
+    settings, cohort = session().settings, loaded.cohort
     effect = settings.effect_unit or (cohort.effect_unit if cohort else "unit of effect")
     with st.sidebar:
         st.subheader("CEITR", anchor=False)
@@ -44,9 +48,12 @@ def sidebar(cohort: Cohort | None) -> None:
             step=step,
             help=GLOSSARY["Willingness to pay"],
         )
+        _wtp_slider()
         st.caption(plain(f"{settings.currency} per {effect}"))
         _timeline(cohort)
         widgets.one_of("Method", settings.method, _choose_method, METHODS, help=GLOSSARY["Method"])
+        price_form(cohort)
+        tail_form(loaded)
         with st.expander("Discounting and units"):
             for name in ("discount_cost", "discount_effect"):
                 widgets.number(
@@ -71,9 +78,22 @@ def sidebar(cohort: Cohort | None) -> None:
             _expert(cohort)
 
 
+def _wtp_slider() -> None:
+    """Its range stays put while it is dragged, and follows a value that is typed far outside it."""
+    wtp, choices = session().settings.wtp, session().choices
+    top = choices.get("slider top", 0.0)
+    if not top or wtp > top or 0 < wtp < top / 101:
+        top = choices["slider top"] = default_range(wtp)[1]
+    options: dict[str, Any] = {"format": "localized", "label_visibility": "collapsed"}
+    widgets.slider("Slide the willingness to pay", *setting("wtp"), top, **options)
+
+
 def _timeline(cohort: Cohort | None) -> None:
     settings = session().settings
-    horizon = settings.horizon or (supported_horizon(cohort) if cohort else None)
+    observed = supported_horizon(cohort) if cohort else None
+    horizon = settings.horizon or observed
+    if cohort and cohort.mortality and settings.extrapolate:
+        horizon = full_horizon(cohort, settings)
     widgets.number(
         LABELS["horizon"],
         horizon and round(horizon, 4),
@@ -84,6 +104,8 @@ def _timeline(cohort: Cohort | None) -> None:
         disabled=horizon is None,
         help=f"{GLOSSARY['Horizon']} It starts at the longest that the follow-up supports.",
     )
+    if settings.extrapolate and horizon and observed:
+        horizon = min(horizon, observed)
     widths = possible_widths(cohort, horizon) if cohort and horizon and not cohort.untimed else []
     automatic = "As recorded" if cohort and cohort.cost.kind == "periods" else "Automatic" if widths else "None"
     widgets.one_of(

@@ -60,6 +60,18 @@ LABELS = {
     "discount_cost": "Discount costs (% a year)",
     "discount_effect": "Discount effects (% a year)",
     "as_published": "As published",
+    "extra_cost": "Extra cost, once",
+    "extra_cost_per_year": "Extra cost a year",
+    "scale_cost": "Price",
+    "own_rule": "Your rule",
+    "extrapolate": "Project survival by",
+    "life_table": "Life table",
+    "age": "Age column",
+    "sex": "Sex column",
+    "male": "Value that means male",
+    "waning": "The effect wanes",
+    "tail_cost": "Later yearly cost",
+    "tail_utility": "Later utility",
 }
 """The control that stands for each of the command line's options."""
 

@@ -40,6 +40,10 @@ def number(label: str, value: float | None, save: Save, clearable: bool = False,
     return st.number_input(label, value=None if clearable else value, **binding, **options)
 
 
+def slider(label: str, value: float, save: Save, top: float, **options: Any) -> Any:
+    return st.slider(label, 0.0, top, value, top / 100, **_bound(label, value, save, [top]), **options)
+
+
 def text(label: str, value: str, save: Save, **options: Any) -> Any:
     return st.text_input(label, value, **_bound(label, value, save), **options)
 

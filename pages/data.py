@@ -6,12 +6,14 @@ from ceitr_core.cohort.timeline import supported_horizon
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.files.table import quoted
 from ceitr_core.reporting import sentences
+from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels import decision
 from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import notices, result, show
 from ceitr_ui.file_form import choose_file, reading_options, templates
 from ceitr_ui.frame import begin
 from ceitr_ui.navigation import page
+from ceitr_ui.projects import project_form
 from ceitr_ui.questions import ask
 from ceitr_ui.role_form import role_form
 from ceitr_ui.saved_settings import settings_form
@@ -47,7 +49,9 @@ with st.container():
         role_form(loaded)
 with st.container():
     if cohort is not None:
-        show(decision.arms(cohort, session().settings.horizon or supported_horizon(cohort)))
+        settings = session().settings
+        years = None if settings.extrapolate else settings.horizon
+        show(decision.arms(cohort, Names.of(cohort, settings), years or supported_horizon(cohort)))
         if cohort.left_out:
             with st.expander("Patients left out"):
                 st.dataframe([{"Id": patient, "Reason": reason} for patient, reason in cohort.left_out])
@@ -56,6 +60,8 @@ with result("preview"):
         st.subheader(plain(f"First rows of {table.name}"), anchor=False)
         st.dataframe(table.preview(PREVIEW_ROWS, PREVIEW_COLUMNS), height=230)
 
+with st.expander("Project"):
+    project_form(cohort)
 with st.expander("Saved settings"):
     settings_form(loaded)
 with st.expander("Templates"):

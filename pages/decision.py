@@ -4,11 +4,10 @@ import streamlit as st
 
 from ceitr_core.analysis import findings_of
 from ceitr_core.reporting import sentences
-from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.glossary import explain
-from ceitr_core.reporting.panels import decision, economics
+from ceitr_core.reporting.panels import benefit, decision, economics
 from ceitr_core.settings import Settings
-from ceitr_ui.display import notices, progress_bar, result, show, side_by_side
+from ceitr_ui.display import figure, notices, progress_bar, result, show, side_by_side
 from ceitr_ui.frame import analysed
 from ceitr_ui.session import session
 from ceitr_ui.text import plain
@@ -22,14 +21,25 @@ with result("headline"):
     st.header(plain(headline), anchor=False, help=explain("Net benefit", "95% CI"))
     if qualification:
         st.markdown(plain(qualification))
-notices(findings.warnings)
+with st.container():
+    if who := benefit.in_brief(analysis, session().choices.get("depth", 2)):
+        words, picture = st.columns([2, 3], gap="medium")
+        with words, result("who"):
+            st.subheader(plain(who.lead), anchor=False)
+            st.markdown(plain(who.note))
+            sureness = st.empty()
+        with picture, result("who-figure"):
+            if who.figure is not None:
+                figure(who, "who")
+        sureness.markdown(plain(benefit.classes(analysis).lead), help=explain("Clear cases"))
+notices([notice for notice in findings.warnings if notice not in findings.conditions])
 
 table, relearning = st.empty(), st.empty()
 with table:
     show(decision.strategies(analysis, share_intervals=False), draft=True)
 show(economics.frontier(analysis))
 
-categories = decision.cost_categories(analysis.cohort, Units.of(analysis.settings))
+categories = decision.cost_categories(analysis)
 if not findings.can_tailor:
     show(economics.increments(analysis))
     side_by_side(decision.mean_uncertainty(analysis), economics.plane(analysis))

@@ -11,7 +11,8 @@ from ceitr_ui import widgets
 from ceitr_ui.display import download, progress_bar, result
 from ceitr_ui.frame import analysed, refusals
 from ceitr_ui.loading import load
-from ceitr_ui.report_choices import contents
+from ceitr_ui.projects import project_form
+from ceitr_ui.report_choices import cheers_form, contents
 from ceitr_ui.saved_settings import settings_form
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import setting
@@ -22,13 +23,18 @@ findings, origin = findings_of(analysis), session().source.origin
 st.subheader("Report and tables", anchor=False)
 st.caption(
     "The report is one file that works offline, prints well and holds no patient rows. It follows the range, "
-    "the short rule and any budget that you chose on the other pages."
+    "the short rule, and any budget, rules and scenarios that you chose on the other pages."
 )
 with st.container(horizontal=True, vertical_alignment="bottom"):
     widgets.text("Perspective", *setting("perspective"), placeholder="Such as the health service", width=280)
     widgets.text("Price year", *setting("price_year"), width=140)
     widgets.switch("Compare all methods", *widgets.choice("compare", False))
+with st.expander("Details for the CHEERS checklist"):
+    cheers_form()
 report = st.container()
+
+st.subheader("The project", anchor=False)
+project_form(analysis.cohort)
 
 st.subheader("The rule", anchor=False)
 st.caption("The rule file holds no patient rows. Apply it to new patients under Who benefits.")

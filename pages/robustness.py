@@ -1,30 +1,41 @@
 """Whether the result can be trusted."""
 
+from functools import partial
+
 import streamlit as st
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.reporting.panels import agreement, alternatives, robustness
+from ceitr_core.reporting.panels import agreement, alternatives, assumptions, lifetime, robustness
 from ceitr_ui import widgets
-from ceitr_ui.display import notices, progress_bar, show, side_by_side
+from ceitr_ui.display import notices, progress_bar, show, show_as_they_come, side_by_side
 from ceitr_ui.frame import analysed
 
-findings = findings_of(analysed("Robustness"))
-section = widgets.section("Robustness", ["Data checks", "Other settings", *["Other methods"] * findings.can_tailor])
+analysis = analysed("Robustness")
+findings = findings_of(analysis)
+sections = ["Data checks", *["Past follow-up"] * bool(findings.lifetime), "Assumptions", "Other settings"]
+section = widgets.section("Robustness", [*sections, *["Other methods"] * findings.can_tailor])
 
 if section == "Data checks":
     notices(findings.warnings, fold_minor=False)
     show(agreement.does_it_agree(findings))
     show(agreement.who_is_missing(findings))
     side_by_side(*robustness.data_checks(findings))
+elif section == "Assumptions":
+    side_by_side(*(assumptions.not_at_random(analysis, outcome) for outcome in ("effect", "cost")))
+    if findings.departures() is None:
+        st.markdown("Nothing went unobserved, so the result assumes nothing about those who left.")
+    if (hidden := assumptions.confounding(analysis)) is None:
+        st.markdown("The chance of each arm is known, so there is no hidden confounding to fear.")
+    show(hidden)
 else:
-    by_method = section == "Other methods"
-    try_each = findings.other_methods if by_method else findings.other_settings
-    panel = alternatives.other_methods if by_method else alternatives.other_settings
-    table, tried = st.empty(), []
+    if section == "Past follow-up":
+        show(lifetime.projection(analysis))
+        show(lifetime.fits(analysis))
+    try_each, panel = {
+        "Past follow-up": (findings.other_distributions, alternatives.other_distributions),
+        "Other settings": (findings.other_settings, alternatives.other_settings),
+        "Other methods": (findings.other_methods, alternatives.other_methods),
+    }[section]
+    table = st.empty()
     with progress_bar() as progress:
-        for alternative in try_each(progress):
-            tried.append(alternative)
-            with table:
-                show(panel(findings, tried, complete=False), draft=len(tried))
-    with table:
-        show(panel(findings, tried))
+        show_as_they_come(try_each(progress), partial(panel, findings), table)

@@ -4,6 +4,7 @@ import streamlit as st
 
 from ceitr_core.analysis import findings_of
 from ceitr_core.reporting.panels import benefit, decision
+from ceitr_core.reporting.panels.panel import wording
 from ceitr_ui import new_patients, widgets
 from ceitr_ui.display import progress_bar, result, show, side_by_side
 from ceitr_ui.frame import analysed, refusals
@@ -11,7 +12,7 @@ from ceitr_ui.report_choices import depth_form
 
 analysis = analysed("Who benefits")
 findings = findings_of(analysis)
-names = findings.cohort.covariates.names
+names, label = findings.cohort.covariates.names, wording(analysis)[0].column
 sections = ["Short rule", "What matters", "Does benefit vary?"] * findings.can_tailor
 section = widgets.section("Who benefits", [*sections, *["Subgroups"] * bool(names), "One patient", "New patients"])
 with result("caution"):
@@ -38,9 +39,11 @@ elif section == "What matters":
         show(decision.importance(analysis))
     if len(names) > 1:
         with st.container(horizontal=True):
-            across = widgets.one_of("Across", *widgets.choice("across", ranked[0], ranked), ranked, width=260)
+            across = widgets.one_of(
+                "Across", *widgets.choice("across", ranked[0], ranked), ranked, format_func=label, width=260
+            )
             others = [name for name in ranked if name != across]
-            up = widgets.one_of("Up", *widgets.choice("up", others[0], others), others, width=260)
+            up = widgets.one_of("Up", *widgets.choice("up", others[0], others), others, format_func=label, width=260)
         show(benefit.map_of(analysis, across, up))
     with conditional_kind, progress_bar() as progress:
         if analysis.settings.grows_trees:
@@ -48,7 +51,9 @@ elif section == "What matters":
 elif section == "Does benefit vary?":
     side_by_side(benefit.predicted(analysis), benefit.realised(analysis))
 elif section == "Subgroups":
-    name = widgets.one_of("Characteristic", *widgets.choice("subgroup", ranked[0], ranked), ranked, width=260)
+    name = widgets.one_of(
+        "Characteristic", *widgets.choice("subgroup", ranked[0], ranked), ranked, format_func=label, width=260
+    )
     with progress_bar() as progress:
         groups = benefit.subgroups(analysis, name, progress)
     show(groups)

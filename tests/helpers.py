@@ -16,6 +16,7 @@ QUICK = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0}
 QUICK_OPTIONS = [word for name, value in QUICK.items() for word in (f"--{name}", str(value))]
 YEARS = 4
 COSTS = [f"cost_{year}" for year in range(1, YEARS + 1)]
+FOLLOW_UP = {"time": "time", "event": "died", "time_unit": "years"}
 
 
 def outside(name):

@@ -104,3 +104,24 @@ def test_the_three_arms_of_colon(horizon, reference, error):
     arms = quick(frame, {"horizon": horizon, "folds": 10}, **roles).summary()["arms"]
     assert list(arms) == ["Obs", "Lev", "Lev+5FU"]
     assert [arm["effect"]["estimate"] for arm in arms.values()] == pytest.approx(reference, abs=error)
+
+
+@pytest.mark.parametrize(
+    ("name", "log_likelihood", "life_years"),
+    [
+        ("exponential", [-324.98, -334.25, -258.61], [4.846, 4.680, 5.531]),
+        ("weibull", [-316.45, -326.19, -257.83], [4.352, 4.226, 5.395]),
+        ("lognormal", [-311.84, -326.85, -257.10], [4.740, 4.698, 5.674]),
+        ("loglogistic", [-314.71, -325.76, -257.17], [4.613, 4.522, 5.518]),
+    ],
+)
+def test_colon_cut_at_three_years(name, log_likelihood, life_years):
+    frame = pd.read_csv(outside("colon.csv")).query("etype == 2")
+    years = frame["time"] / 365.25
+    frame = pd.DataFrame({"arm": frame["rx"], "years": years.clip(upper=3), "died": frame["status"] * (years <= 3)})
+    frame["cost"] = 1000 * frame["years"]  # made up
+    analysis = quick(frame, {"extrapolate": name, "horizon": 8}, arms="all", time="years", covariates=[])
+    fit = analysis.survival_fits().set_index("distribution").loc[name]
+    np.testing.assert_allclose(fit["log_likelihood"], log_likelihood, atol=0.01)
+    np.testing.assert_allclose(fit["life_years"], life_years, atol=0.002)
+    np.testing.assert_allclose(analysis.strategies()["effect"], life_years, atol=0.09)

@@ -8,8 +8,8 @@ import ceitr_core
 from tests.helpers import ROOT
 
 ORDER = [
-    *("version", "common", "locations", "settings", "compiling", "parallel"),
-    *("files", "cohort", "scores", "rules", "evaluation", "policy", "analysis", "saved", "reporting"),
+    *("version", "common", "locations", "by_name", "settings", "compiling", "parallel"),
+    *("files", "cohort", "scores", "tail", "rules", "evaluation", "policy", "analysis", "saved", "reporting"),
     *("simulation", "cli", "__main__", "__init__"),
 ]
 

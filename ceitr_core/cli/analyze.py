@@ -2,75 +2,153 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from ceitr_core.cli import options as groups
 from ceitr_core.cli.console import progress_bar, warn
-from ceitr_core.cli.options import (
-    MORE_FILES,
-    PATH,
-    READING,
-    REPORT,
-    ROLES,
-    SECOND_FILE,
-    SETTINGS,
-    given_in,
-    with_options,
-)
+from ceitr_core.cli.options import PATH, given_in, with_options
 from ceitr_core.cohort.roles import Roles
-from ceitr_core.common import part_of
+from ceitr_core.common import InputError, Notice, part_of
 from ceitr_core.settings import Settings
+
+if TYPE_CHECKING:
+    from ceitr_core.analysis import Analysis
+    from ceitr_core.cohort.cohort import Cohort
+    from ceitr_core.reporting.report import Contents
+    from ceitr_core.saved.project_file import Project
+
+_FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING
 
 
 @click.command()
 @click.argument("file", type=PATH)
 @click.option("--out", required=True, type=PATH, metavar="DIR", help="The folder for the results.")
 @click.option("--settings", "saved", type=PATH, metavar="FILE", help="A saved settings.json; options override it.")
-@with_options(ROLES, SECOND_FILE, MORE_FILES, READING, SETTINGS, REPORT)
+@with_options(groups.ROLES, _FILES, groups.SETTINGS, groups.REPORT, groups.PROJECT)
 def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core import analysis
-    from ceitr_core.cohort.load import load_cohort
-    from ceitr_core.policy.budget import Budget
     from ceitr_core.reporting import results, sentences
-    from ceitr_core.reporting.provenance import Origin, as_options
-    from ceitr_core.reporting.report import Contents
+    from ceitr_core.reporting.provenance import Origin
     from ceitr_core.saved import writing
+
+    project = _starting_point(file, saved, options)
+    contents = _contents(project, options)
+    writing.check_folder(out)
+    data, reading = _data(file, project, options)
+    cohort = _read(project, data, reading)
+
+    with progress_bar() as progress:
+        first = 1.0 if options["no_report"] else 0.25
+        result = analysis.analyze(cohort, project.settings, part_of(progress, 0, first))
+        files = results.basic_files(result)
+        if not options["no_report"]:
+            named = ("costs", "catalog", "unit_costs", "value_set", "life_table")
+            given = {
+                name: Path(value).name if name in named else value for name, value in given_in(options, _FILES).items()
+            }
+            origin = Origin(file.name, {name: value for name, value in given.items() if name != "join"})
+            files |= results.report_files(result, origin, contents, part_of(progress, first, 1))
+    if options["save_project"] or options["with_data"]:
+        files["project.ceitr"] = _as_project(project, cohort, contents, data, reading, bool(options["with_data"]))
+    writing.write_files(out, files, results.REPORT_FILES)
+    findings = analysis.findings_of(result)
+    warn(findings.warnings)
+    click.echo(" ".join(sentences.decision(findings)).strip())
+    _say_who(result, contents.depth)
+    click.echo(f"Wrote the results to {out}", err=True)
+
+
+def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> "Project":
+    """A saved project, saved settings or the defaults, with the options laid over them."""
+    from ceitr_core.saved.project_file import SUFFIX, Project, read_project
     from ceitr_core.saved.settings_file import read_settings
 
-    settings, roles = read_settings(saved) if saved else (Settings(), Roles())
-    settings, roles = (
-        replace(settings, **given_in(options, SETTINGS)),
-        replace(roles, **given_in(options, ROLES)),
+    source = file if file.suffix == SUFFIX else options["project"]
+    project = read_project(source) if source else Project(Settings(), Roles(), file.name, "")
+    settings, roles = read_settings(saved) if saved else (project.settings, project.roles)
+    chosen = given_in(options, groups.ROLES)
+    if "arms" in chosen:  # one way of naming the arms replaces the other
+        roles = replace(roles, treated=None, control=None)
+    elif "treated" in chosen:
+        roles = replace(roles, arms=None)
+    return replace(
+        project, settings=replace(settings, **given_in(options, groups.SETTINGS)), roles=replace(roles, **chosen)
     )
-    limits = [options[name] for name in ("population", "budget", "cap")]
-    budget = None if limits[1:] == [None] * 2 else Budget(limits[0] or 0, *limits[1:])
-    contents = Contents(budget=budget, **given_in(options, ("wtp_range", "depth", "compare_methods", "population")))
-    writing.check_folder(out)
 
-    reading = given_in(options, READING | SECOND_FILE | MORE_FILES)
+
+def _contents(project: "Project", options: dict[str, Any]) -> "Contents":
+    from ceitr_core.policy.budget import Budget
+    from ceitr_core.reporting.report import Contents
+    from ceitr_core.saved.settings_file import read_settings
+
+    contents = replace(
+        Contents.of(project), **given_in(options, ("wtp_range", "depth", "compare_methods", "population"))
+    )
+    if given_in(options, ("budget", "cap")):
+        contents = replace(contents, budget=Budget(contents.population or 0, options["budget"], options["cap"]))
+    # A run saves its settings as settings.json, so then it is the folder that has the telling name.
+    paths = [Path(name).resolve() for name in options["pin"] or ()]
+    pinned = {path.parent.name if path.stem == "settings" else path.stem: read_settings(path)[0] for path in paths}
+    if len(pinned) < len(paths):
+        raise InputError("Two files of --pin have the same name, which would name both scenarios. Rename one.")
+    return replace(contents, scenarios=tuple(pinned.items()) or contents.scenarios)
+
+
+def _data(file: Path, project: "Project", options: dict[str, Any]) -> tuple[Path | None, dict[str, Any]]:
+    """The data file, or None for the project's own; and the options for reading it."""
+    from ceitr_core.saved.project_file import SUFFIX
+
+    if file.suffix == SUFFIX and project.files is None:
+        raise InputError(f"'{file.name}' holds no data. Give '{project.file_name}' as the file, and this as --project.")
+    if file.suffix == SUFFIX:
+        return None, given_in(options, _FILES)
     # Saved settings name the joined files, which are looked for beside the data.
-    given = roles.given() | {"join": [file.parent / name for name in roles.join or ()]} | reading
-    cohort = load_cohort(file, **given)  # type: ignore[arg-type]
+    return file, {"join": [file.parent / name for name in project.roles.join or ()]} | given_in(options, _FILES)
+
+
+def _read(project: "Project", data: Path | None, reading: dict[str, Any]) -> "Cohort":
+    from ceitr_core.reporting import sentences
+    from ceitr_core.reporting.provenance import as_options
+
+    cohort, given = project.cohort(data, **reading), {*project.roles.given(), *reading}
     click.echo(f"Read {sentences.understood(cohort)}", err=True)
     if guessed := {name: value for name, value in cohort.roles.given().items() if name not in given}:
         click.echo(f"Guessed: {as_options(guessed)}", err=True)
     if unused := cohort.unused_columns:
         click.echo(f"Not used: {', '.join(unused[:30])}{' ...' * (len(unused) > 30)}", err=True)
+    if project.fingerprint and (difference := project.difference(cohort)):
+        warn([Notice("other_data", difference)])
+    return cohort
 
-    with progress_bar() as progress:
-        first = 1.0 if options["no_report"] else 0.2
-        result = analysis.analyze(cohort, settings, part_of(progress, 0, first))
-        files = results.basic_files(result)
-        if not options["no_report"]:
-            named = ("costs", "catalog", "unit_costs", "value_set")
-            names = {
-                name: Path(value).name if name in named else value for name, value in reading.items() if name != "join"
-            }
-            files |= results.report_files(result, Origin(file.name, names), contents, part_of(progress, first, 1))
-    writing.write_files(out, files, results.REPORT_FILES)
-    findings = analysis.findings_of(result)
-    warn(findings.warnings)
-    click.echo(" ".join(sentences.decision(findings)).strip())
-    click.echo(f"Wrote the results to {out}", err=True)
+
+def _as_project(
+    project: "Project",
+    cohort: "Cohort",
+    contents: "Contents",
+    data: Path | None,
+    reading: dict[str, Any],
+    with_data: bool,
+) -> bytes:
+    from ceitr_core.saved.project_file import READING_OPTIONS, Project, write_project
+    from ceitr_core.saved.projects import data_files
+
+    files = None
+    if with_data:
+        files = data_files(data, reading) if data else project.files
+    how = {**project.reading, **given_in(reading, READING_OPTIONS)}
+    name, scenarios = data.name if data else project.file_name, dict(contents.scenarios)
+    return write_project(
+        Project(project.settings, cohort.roles, name, cohort.fingerprint, scenarios, how, contents.as_plain(), files)
+    )
+
+
+def _say_who(result: "Analysis", depth: int) -> None:
+    from ceitr_core.reporting.panels import benefit, what_if
+
+    if who := benefit.in_brief(result, depth):
+        click.echo(f"{who.lead} {who.note}")
+    if own := what_if.own_rules(result):
+        click.echo(own.lead)

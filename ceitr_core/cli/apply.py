@@ -15,7 +15,7 @@ from ceitr_core.common import InputError
 @click.argument("file", type=PATH)
 @click.option("--out", required=True, type=PATH, metavar="CSV", help="The file for the recommendations.")
 @click.option("--id", "id_column", metavar="COL", help="The patient's id, if its name has changed.")
-@click.option("--details", is_flag=True, help="Add the extra effect and cost, and the WTP at which the advice changes.")
+@click.option("--details", is_flag=True, help="Add the class, the extra effect and cost, and the break-even WTP.")
 @with_options(READING)
 def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: bool, **reading: Any) -> None:
     """Recommend for the patients in FILE by a saved RULE."""
@@ -33,4 +33,4 @@ def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: boo
     brief = table.filter(["id", "recommend", "benefit", "arm"])
     write_files(out.parent, {out.name: as_csv(table if details else brief)})
     warn(notices)
-    click.echo(f"{recommended(table['recommend'], Names(recommender.arms))}. Wrote {out}")
+    click.echo(f"{recommended(table['recommend'], Names.given(recommender.arms, recommender.arm_label))}. Wrote {out}")

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ceitr_core.cohort.roles import YEARS_PER_UNIT, flag
-from ceitr_core.settings import METHODS, MODELS, Settings
+from ceitr_core.settings import AUTO, CHEERS_FIELDS, DISTRIBUTIONS, METHODS, MODELS, Settings
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -27,6 +27,7 @@ MORE_FILES: Options = {
     "join": (["FILE"], "More columns, with a row per patient; repeatable."),
     "unit_costs": ("FILE", "Columns item and unit_cost; each item names a column of counts."),
     "value_set": ("FILE", "Columns state and utility; turns EQ-5D answers into utilities."),
+    "life_table": ("FILE", "Columns age, male and female: yearly chances of death, as a floor past follow-up."),
 }
 ROLES: Options = {
     "id": ("COL", "The patient's id."),
@@ -71,6 +72,9 @@ ROLES: Options = {
     "cluster": ("COL", "The site or cluster that was randomised."),
     "weights": ("COL", "Survey or sampling weights."),
     "imputation": ("COL", "The number of the imputation, if the file stacks several; '' for none."),
+    "age": ("COL", "Age in years, for the life table."),
+    "sex": ("COL", "Sex, for the life table."),
+    "male": ("VALUE", "That column's value for male, unless the coding is plain."),
 }
 SETTINGS: Options = {
     "wtp": (float, "Willingness to pay per unit of effect."),
@@ -91,6 +95,17 @@ SETTINGS: Options = {
     "effect_unit": ("NAME", "Labels the effect."),
     "perspective": ("TEXT", "Whose costs count; stated in the report."),
     "price_year": ("YEAR", "The year of the prices; stated in the report."),
+    "extra_cost": (["[ARM=]X"], "Added to the treated arm's price, once; may be negative. Repeatable, by arm."),
+    "extra_cost_per_year": (["[ARM=]X"], "The same, per year alive."),
+    "scale_cost": (["CATEGORY=PERCENT"], "Change a cost category, or all, such as drug=-20; repeatable."),
+    "own_rule": (["CRITERIA"], "A rule to value beside the learned one, such as 'age > 65 or egfr < 60'; repeatable."),
+    "extrapolate": (click.Choice([AUTO, *DISTRIBUTIONS]), "Project past follow-up, to --horizon."),
+    "waning": ("FROM,TO", "The years over which the treatment's effect fades to none."),
+    "tail_cost": (["[ARM=]X"], "The cost of a year alive past follow-up. Default: as in late follow-up."),
+    "tail_utility": (["[ARM=]X"], "The utility past follow-up. Default: as in late follow-up."),
+    "label": (["COL=TEXT"], "What to call a column, such as 'sbp=Systolic pressure (mmHg)'; repeatable."),
+    "arm_label": (["ARM=TEXT"], "What to call an arm; repeatable."),
+    "cheers": (["ITEM=TEXT"], f"For the report; repeatable. Items: {', '.join(CHEERS_FIELDS)}."),
 }
 REPORT: Options = {
     "no_report": (bool, "Write only summary.json, patients.csv and rule.json."),
@@ -100,6 +115,12 @@ REPORT: Options = {
     "population": (click.FloatRange(1, 1e12), "Eligible patients, for the value of information, --budget or --cap."),
     "budget": (float, "A limit on extra spending, in all."),
     "cap": (float, "A limit on the share treated, such as 0.3."),
+    "pin": (["FILE"], "A saved settings.json, to compare as a scenario; up to 4."),
+}
+PROJECT: Options = {
+    "project": (PATH, "Start from a saved project; options override it. One that holds its data can be FILE itself."),
+    "save_project": (bool, "Also write project.ceitr, which the app opens too."),
+    "with_data": (bool, "Put the patients' data in that project."),
 }
 
 

@@ -1,6 +1,7 @@
 """Which arms are compared, and which is the reference. A doubtful coding is asked about, never guessed."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from ceitr_core.cohort.patients import Patients
 from ceitr_core.cohort.roles import ALL_ARMS, Roles
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files import limits
-from ceitr_core.files.cells import value_key
+from ceitr_core.files.cells import same_value, value_key
 from ceitr_core.files.table import quoted
 
 _CONTROL = re.compile(
@@ -60,6 +61,17 @@ def read_arms(patients: Patients, roles: Roles) -> Arms:
         )
     arm = np.select([codes == level for level in chosen], np.arange(len(chosen), dtype=float), np.nan)
     return Arms(tuple(levels[level] for level in chosen), arm, np.isnan(arm) & ~np.isnan(codes), notices)
+
+
+def by_arm(pairs: Sequence[tuple[str, float]], labels: Sequence[str], option: str) -> dict[int | None, float]:
+    """A setting's values by the place of the arm that each names; None for one that names no arm."""
+    found: dict[int | None, float] = {}
+    for name, value in pairs:
+        places = [place for place, label in enumerate(labels) if same_value(label, name)]
+        if name and not places:
+            raise InputError(f"{option} names '{name}', but the arms are {quoted(labels, limits.MAX_ARMS)}.")
+        found[places[0] if name else None] = value
+    return found
 
 
 def check_arm_sizes(arm: Array, labels: tuple[str, ...], roles: Roles) -> None:

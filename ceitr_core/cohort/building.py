@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ceitr_core.cohort import vocabulary
+from ceitr_core.cohort import categories, vocabulary
 from ceitr_core.cohort.arms import check_arm_sizes, read_arms
 from ceitr_core.cohort.codings import read_deaths
-from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
+from ceitr_core.cohort.cohort import Cohort, Ledger
 from ceitr_core.cohort.costing import SUMMED, priced_columns
 from ceitr_core.cohort.covariates import read_covariates
 from ceitr_core.cohort.imputations import pooled, unstack
 from ceitr_core.cohort.layouts import Outcomes, baseline_covariates
 from ceitr_core.cohort.missing_codes import refuse_codes
+from ceitr_core.cohort.mortality import read_mortality, with_age_and_sex
 from ceitr_core.cohort.patients import Patients, identify
 from ceitr_core.cohort.role_checks import checked
 from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.cohort.sampling import read_clusters, read_propensity, read_weights, unused_weight_notices
 from ceitr_core.cohort.units import PERIOD_NAMES
 from ceitr_core.cohort.visit_window import close_visit_window
-from ceitr_core.cohort.visits import is_baseline
 from ceitr_core.common import Array, Notice, counted
 from ceitr_core.files.cells import natural_key
 from ceitr_core.files.table import Table, all_columns, quoted
@@ -31,7 +31,7 @@ _LONGEST_FOLLOW_UP = 120  # years
 
 def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
     """Build the cohort from roles that need no more guessing."""
-    roles = checked(roles, all_columns(tables))
+    roles = with_age_and_sex(list(tables), checked(roles, all_columns(tables)))
     if not roles.imputation:
         return _one_cohort(tables, roles)
     stack = unstack(tables, roles.imputation, roles.id)
@@ -63,7 +63,9 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     added = _baseline_visit_left_out(roles)
     adjusted_for = replace(roles, covariates=(*(roles.covariates or ()), *added))
     covariates, covariate_notices = read_covariates(patients, adjusted_for, outcomes.baseline)
+    mortality, mortality_notices = read_mortality(patients, roles)
     notices = [
+        *mortality_notices,
         *(n for table in tables for n in table.notices),
         *patients.notices,
         *arms.notices,
@@ -101,9 +103,23 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         description=f"{counted(len(arm), 'patient')}, {_describe_costs(roles, cost)}",
         notices=tuple(dict.fromkeys([*notices, *outcomes.notices, *covariate_notices])),
         left_out=left_out,
-        cost_categories=_cost_categories(patients, priced, roles.visit, outcomes.first_visit),
+        cost_categories=categories.recorded_totals(patients, priced, roles.visit, outcomes.first_visit),
+        category_ledgers=categories.ledgers(outcomes, priced),
+        column_labels=_column_labels(tables, covariates.names),
+        mortality=mortality,
         sampling_weights=read_weights(patients, roles),
     )
+
+
+def _column_labels(tables: Sequence[Table], names: Sequence[str]) -> tuple[tuple[str, str], ...]:
+    """What the file calls each of these columns, with its unit in brackets."""
+    found = {}
+    for table in tables:
+        for name in names:
+            label, unit = (table.labels.get(name) or "").strip(), table.units.get(name)
+            if label or unit:
+                found[name] = (label or name.replace("_", " ")) + (f" ({unit})" if unit and unit not in label else "")
+    return tuple(found.items())
 
 
 def _baseline_visit_left_out(roles: Roles) -> list[str]:
@@ -130,24 +146,6 @@ def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Mapping[str,
         rows.table.refuse(
             column, rows.table.numbers(column) < 0, "is a negative count", "Correct it, or leave it blank."
         )
-
-
-def _cost_categories(
-    patients: Patients, priced: Mapping[str, tuple[str, float]], visit: str | None, first_visit: str | None
-) -> Covariates | None:
-    """Each patient's recorded cost in each category, after baseline; NaN if none is recorded."""
-    later = {column: entry for column, entry in priced.items() if not is_baseline(column)}
-    names = tuple(dict.fromkeys(category for category, _ in later.values()))
-    totals, recorded = np.zeros((2, len(patients), len(names)))
-    for column, (category, price) in later.items():
-        rows = patients.rows(column)
-        amounts = price * rows.table.numbers(column)
-        counted_here = (rows.patient >= 0) & ~np.isnan(amounts)
-        if visit and first_visit and visit in rows.table.columns:
-            counted_here &= ~rows.hold(visit, first_visit)
-        np.add.at(totals[:, names.index(category)], rows.patient[counted_here], amounts[counted_here])
-        recorded[rows.patient[counted_here], names.index(category)] = 1
-    return Covariates(names, ((),) * len(names), np.where(recorded, totals, np.nan)) if names else None
 
 
 def _effect_column(roles: Roles) -> str:

@@ -4,13 +4,16 @@ import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import Array, Notice
+
+if TYPE_CHECKING:
+    from ceitr_core.cohort.mortality import Mortality
 
 TIME_TOLERANCE = 1e-7
 """Years (three seconds) within which two times are the same; unit conversions are not exact."""
@@ -115,6 +118,9 @@ class Cohort:
     doubted: tuple[tuple[str, str], ...] = ()  # covariates that may not be baseline, and why
     sampling_weights: Array | None = None  # scaled to a mean of 1
     imputations: tuple["Cohort", ...] = ()
+    category_ledgers: tuple[tuple[str, Ledger], ...] = ()
+    column_labels: tuple[tuple[str, str], ...] = ()  # the file's own, by covariate
+    mortality: "Mortality | None" = None
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)
@@ -198,7 +204,15 @@ class Cohort:
     @property
     def key(self) -> Hashable:
         """Equal for two cohorts only if either can stand for the other, in results and in their wording."""
-        return self.fingerprint, str(self.given_ids.dtype), self.roles, self.notices, self.left_out, self.unused_columns
+        wording = self.roles, self.notices, self.left_out, self.unused_columns, self.column_labels
+        return self.fingerprint, self._beside_fingerprint, str(self.given_ids.dtype), *wording
+
+    @cached_property
+    def _beside_fingerprint(self) -> str:
+        """The data that only a changed price or a lifetime horizon reads."""
+        arrays = [ledger.amount for _, ledger in self.category_ledgers]
+        arrays += [self.mortality.age, self.mortality.male] if self.mortality else []
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
     def arms(self, horizon: float | None = None) -> pd.DataFrame:
         """A row per arm: patients, and how many died, were censored, or were followed to `horizon`."""

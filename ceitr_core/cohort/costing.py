@@ -69,7 +69,7 @@ def add_up_costs(sheets: Sheets) -> None:
     position = max(map(sheets.position, priced), key=lambda index: len(sheets.tables[index]))
     sums = {
         name: _sum(sheets, position, {c: priced[c] for c in members})
-        for name, members in _by_visit(list(priced)).items()
+        for name, members in parts_by_visit(list(priced)).items()
     }
     if chosen:
         _check_total(sheets, sheets.spelled(chosen, "cost"), position, sums)
@@ -82,7 +82,7 @@ def add_up_costs(sheets: Sheets) -> None:
     _report(sheets, priced, position)
 
 
-def _by_visit(columns: list[str]) -> dict[str, list[str]]:
+def parts_by_visit(columns: list[str]) -> dict[str, list[str]]:
     """The columns that go into each added column, in order of time. A one-off cost joins the first period."""
     visits = {column: visit for column in columns if (visit := visit_in(column))}
     recurring = any(sum(not is_baseline(name) for name in members) > 1 for members in families(columns).values())
@@ -109,7 +109,7 @@ def _report(sheets: Sheets, priced: Mapping[str, tuple[str, float]], position: i
     categories = list(dict.fromkeys(category for category, _ in priced.values()))
     how = ", with counts at their unit costs" * bool(sheets.roles.unit_costs)
     sheets.note("costs_added", f"The cost is the sum of {quoted(categories, 12)}{how}.")
-    for members in _by_visit(list(priced)).values():
+    for members in parts_by_visit(list(priced)).values():
         blank = {c: sheets.table(c).blank(c) for c in members if sheets.position(c) == position}
         some = np.any(list(blank.values()), axis=0) & ~np.all(list(blank.values()), axis=0)
         if some.any():

@@ -10,6 +10,7 @@ from ceitr_core.cohort.building import build_cohort
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.guess import Guess, guess_roles
 from ceitr_core.cohort.lookups import Pairs, read_lookup
+from ceitr_core.cohort.mortality import read_life_table
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.cohort.suspects import Doubt, doubts
 from ceitr_core.common import Notice
@@ -29,6 +30,7 @@ def load_cohort(
     join: Source | Sequence[Source] | None = None,
     unit_costs: Source | Pairs | None = None,
     value_set: Source | Pairs | None = None,
+    life_table: Source | Sequence[Sequence[float]] | None = None,
     **roles: Any,
 ) -> Cohort:
     """Read and check patient-level data.
@@ -41,6 +43,7 @@ def load_cohort(
         catalog: A SAS catalogue of value labels.
         join: More tables, or one, with a row per patient; joined on the id.
         unit_costs, value_set: A table of two columns, or a dict: each item's price; each EQ-5D state's utility.
+        life_table: For a lifetime horizon: a table of the yearly chance of death, with the columns age, male, female.
         **roles: Column roles named like the command line's options, such as `treatment="arm"` or
             `covariates=["age", "sex"]`. Those left out are guessed; `Cohort.roles` shows the outcome.
 
@@ -57,6 +60,7 @@ def load_cohort(
     tables = read_tables(data, costs, sheet, costs_sheet, encoding, decimal, catalog, joined)
     lookups = {"unit_costs": unit_costs, "value_set": value_set}
     roles |= {role: read_lookup(source, role) for role, source in lookups.items() if source is not None}
+    roles["life_table"] = read_life_table(life_table)
     return cohort_from(guess_roles(tables, with_joined(Roles(**roles), tables[1 : 1 + len(joined)])))[0]
 
 

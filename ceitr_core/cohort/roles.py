@@ -86,6 +86,10 @@ class Roles:
     cluster: str | None = None
     weights: str | None = None
     imputation: str | None = None
+    life_table: tuple[tuple[float, float, float], ...] | None = None  # age, and the yearly chances of death by sex
+    age: str | None = None
+    sex: str | None = None
+    male: str | None = None
 
     def __post_init__(self) -> None:
         self._tidy_lists()
@@ -109,7 +113,7 @@ class Roles:
                 raise InputError("--visit-times must be numbers of years, such as 0,0.5,1.") from None
         if isinstance(self.propensity, Iterable) and not isinstance(self.propensity, str):
             object.__setattr__(self, "propensity", tuple(self.propensity))
-        for name in ("treated", "control", "died"):
+        for name in ("treated", "control", "died", "male"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(value))
 
@@ -121,6 +125,13 @@ class Roles:
             except (TypeError, ValueError):
                 raise InputError(f"{flag(name)} must pair each name with a number.") from None
             object.__setattr__(self, name, pairs or None)
+        try:
+            rows = tuple((float(age), float(male), float(female)) for age, male, female in self.life_table or ())
+        except (TypeError, ValueError):
+            raise InputError(
+                "--life-table must hold an age, and a chance of death for each sex, in every row."
+            ) from None
+        object.__setattr__(self, "life_table", rows or None)
         for item, price in self.unit_costs or ():
             if not 0 <= price < math.inf:
                 raise InputError(f"The unit cost of '{item}' must be zero or more; it is {price:g} (--unit-costs).")
@@ -137,7 +148,7 @@ class Roles:
                 raise InputError(f"--where needs a column and a value, such as ITTFL=Y; it is '{condition}'.")
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError("--date-order must be dmy (day first) or mdy (month first).")
-        for name in (*SINGLE_COLUMNS, *DATE_ROLES):
+        for name in (*SINGLE_COLUMNS, *DATE_ROLES, "age", "sex"):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{flag(name)} must be the name of one column.")
         for name in ("time_unit", "interval_unit"):

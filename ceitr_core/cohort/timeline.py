@@ -5,6 +5,7 @@ import numpy as np
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
+from ceitr_core.settings import Settings
 
 MIN_FOLLOWED_SHARE = 0.1
 """A horizon is supported while the chance of staying uncensored to it is at least this, in every arm."""
@@ -122,6 +123,27 @@ def _within_records(cohort: Cohort, boundaries: Array, horizon: float) -> float:
     if horizon > end and (cohort.time > end + TIME_TOLERANCE).any():
         raise InputError(
             f"The horizon of {horizon:g} years is past the last recorded outcomes, at {end:.4g} years. "
-            f"Set --horizon to {end:.4g} or less."
+            f"Set --horizon to {end:.4g} or less{', or project past them with --extrapolate' * cohort.has_follow_up}."
         )
     return horizon
+
+
+def observed_horizon(cohort: Cohort, settings: Settings) -> float | None:
+    """The horizon of the scores. With `extrapolate`, it is no later than the data support, and a tail follows."""
+    if not settings.extrapolate:
+        return settings.horizon
+    if not cohort.has_follow_up:
+        raise InputError(
+            "--extrapolate projects survival, and these data have no follow-up time. Name it with --time and "
+            "--event, or do without."
+        )
+    return min(full_horizon(cohort, settings), supported_horizon(cohort) or 0.0)
+
+
+def full_horizon(cohort: Cohort, settings: Settings) -> float:
+    """With `extrapolate`: the horizon given, or else the years until the youngest patient would be 100."""
+    if settings.horizon is not None:
+        return settings.horizon
+    if cohort.mortality is None:
+        raise InputError("--extrapolate needs the years to project to (--horizon), or a --life-table for a lifetime.")
+    return float(max(np.ceil(100 - cohort.mortality.age.min()), 10))

@@ -52,9 +52,8 @@ class Agreement:
 
 def agreement(crossfit: CrossFit) -> dict[str, Agreement]:
     """By outcome: "effect" and "cost"."""
-    return crossfit.scoring.memo.get(
-        "agreement", lambda: {name: _agreement(crossfit.scoring, name) for name in ("effect", "cost")}
-    )
+    observed = crossfit.scoring.observed
+    return observed.memo.get("agreement", lambda: {name: _agreement(observed, name) for name in ("effect", "cost")})
 
 
 def _agreement(scoring: Scoring, outcome: str) -> Agreement:

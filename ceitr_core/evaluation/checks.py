@@ -22,18 +22,28 @@ _FEW_CLUSTERS = 30
 
 
 def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
-    cohort, parts, scores = crossfit.cohort, crossfit.parts, crossfit.scoring.scores
+    cohort, parts, scores = crossfit.cohort, crossfit.parts, crossfit.scoring.observed.scores
     return [
+        *_lifetime(crossfit, settings),
         *cohort.notices,
         *_size(crossfit, settings),
         *_horizon(cohort, parts, settings),
         *_totals(cohort, parts, settings),
         *_outcomes(cohort, parts, scores, settings),
         *_support(crossfit),
-        *crossfit.scoring.memo.get("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
+        *crossfit.scoring.observed.memo.get("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
         *_censoring(cohort, scores),
         *_influence(cohort, scores, settings),
     ]
+
+
+def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
+    if lifetime := crossfit.scoring.lifetime:
+        yield from lifetime.tail.choice.notices
+    elif settings.extrapolate:
+        yield Notice("nothing_to_extrapolate", "The horizon is within follow-up, so nothing was projected.")
+    elif crossfit.cohort.mortality is not None:
+        yield Notice("life_table_unused", "The life table applies only past follow-up, with --extrapolate.")
 
 
 def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
@@ -62,6 +72,7 @@ def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[N
     if horizon > limit + TIME_TOLERANCE:
         followed = listed(f"{n:,}" for n in cohort.arms(horizon)["followed_to_horizon"])
         advice = f"The data support a horizon of up to {min(supported_horizon(cohort) or limit, limit):.3g} years."
+        advice += " To project further, with intervals that do, use --extrapolate."
         yield Notice(
             "extrapolation",
             f"Few patients were followed to {horizon:.4g} years ({followed} in the arms), so the later "

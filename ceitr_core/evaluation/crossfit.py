@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.timeline import full_horizon
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.evaluation.family import Family
+from ceitr_core.evaluation.lifetime import with_tail
 from ceitr_core.evaluation.memo import Memo
+from ceitr_core.evaluation.pricing import charges, with_one_off, with_varying_price
 from ceitr_core.evaluation.resampling import Bootstrap
-from ceitr_core.evaluation.scoring import SCORE_SETTINGS, Scoring, score_held_out
+from ceitr_core.evaluation.scoring import Scoring, score_held_out, score_key
 from ceitr_core.evaluation.stability import probe_rows
 from ceitr_core.evaluation.training import Trainer, Training
 from ceitr_core.parallel import Stream, map_threads
@@ -20,8 +23,9 @@ from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.partition import Partition
-from ceitr_core.settings import Settings
+from ceitr_core.settings import TAIL_SETTINGS, Settings
 
+_VALUING_SETTINGS = (*TAIL_SETTINGS, "extra_cost_per_year", "scale_cost")
 _LEARNING_SETTINGS = ("method", "as_published", "trees")
 
 
@@ -31,6 +35,7 @@ class CrossFit:
 
     Attributes:
         guide: An analysis of nearly the same scores. If given, the rules take its tuning in place of their own.
+        before_one_off: The same without a one-off charge. That moves every leaf alike, so its trees serve here too.
         memo, lasting: Results for one willingness to pay, of which the latest are kept; and those that serve all.
     """
 
@@ -38,6 +43,7 @@ class CrossFit:
     scoring: Scoring
     trainer: Trainer
     guide: "CrossFit | None" = None
+    before_one_off: "CrossFit | None" = None
     memo: Memo = field(default_factory=lambda: Memo(100))
     lasting: Memo = field(default_factory=lambda: Memo(1000))
 
@@ -52,6 +58,17 @@ class CrossFit:
     @property
     def folds(self) -> range:
         return range(len(self.scoring.training_rows) - 1)
+
+    @property
+    def grower(self) -> "CrossFit":
+        """The one whose trees this uses."""
+        return self.before_one_off or self
+
+    @cached_property
+    def offset(self) -> Array:
+        """What to add to those trees' contrasts, shape (arms − 1, 2)."""
+        once = charges(self.cohort, self.settings, "extra_cost") * bool(self.before_one_off)
+        return np.column_stack([np.zeros(len(once) - 1), once[1:] - once[0]])
 
     def held_out(self, fold: int) -> Array:
         return np.flatnonzero(self.scoring.fold == fold)
@@ -76,7 +93,7 @@ class CrossFit:
             training = self.trainer.with_models(self.training(index), for_tuning=guide is None)
             return Family(self.trainer, training, self.settings.trees, watched, (Stream.RULE, index), guide)
 
-        return self.lasting.get(index, make)
+        return self.before_one_off.family(index) if self.before_one_off else self.lasting.get(index, make)
 
     def prepare(self, wtps: Sequence[float], jobs: int | None, progress: Progress = silent) -> None:
         """Grow, side by side, all that the folds' rules need at these values."""
@@ -90,7 +107,8 @@ class CrossFit:
         """A family's rule at `wtp`, and its contrasts for the patients that it watches."""
         family = self.family(index)
         if self.trainer.can_tailor:
-            return family.at(wtp)
+            rule, predicted = family.at(wtp)
+            return replace(rule, offset=self.offset), predicted + self.offset
         rule = Rule(wtp, (Trees.constant(self.cohort.mean(self.scoring.scores.contrasts)),))  # the ordinary analysis
         return rule, rule.contrasts(self.trainer.values[family.watched])
 
@@ -120,7 +138,7 @@ class HeldOut:
 
     @property
     def edges(self) -> Array:
-        """The partition's cut points in years, from 0 to the horizon."""
+        """The partition's cut points in years, from 0 to the horizon or, if there is a tail, to its start."""
         return self.crossfit.parts.edges
 
     @property
@@ -160,7 +178,12 @@ class HeldOut:
     @cached_property
     def bootstrap(self) -> Bootstrap:
         scoring, settings = self.crossfit.scoring, self.settings
-        return scoring.memo.get(("resamples", settings.bootstrap), lambda: Bootstrap.of(self.cohort, settings))
+
+        def make() -> Bootstrap:
+            plain = Bootstrap.of(self.cohort, settings)
+            return replace(plain, tail=scoring.lifetime.moves(plain)) if scoring.lifetime else plain
+
+        return scoring.memo.get(("resamples", settings.bootstrap), make)
 
     def at(self, wtp: float, grown_at: float | None = None) -> "HeldOut":
         """The same at another willingness to pay; if `grown_at` is given, with the leaves of that value's rules."""
@@ -184,13 +207,39 @@ def cross_fit(
             f"The paper's method compares two arms, so --as-published does too, and there are {cohort.arm_count}. "
             "Turn it off, or name two arms in --arms."
         )
-    if earlier is not None and earlier.cohort.key == cohort.key and unchanged(*SCORE_SETTINGS):
-        if unchanged(*_LEARNING_SETTINGS):
-            return earlier
-        scoring = earlier.scoring
-    else:
-        scoring = score_held_out(cohort, settings, progress)
-    return CrossFit(settings, scoring, Trainer(scoring.scorer, settings))
+    if (
+        earlier is None
+        or earlier.cohort.key != cohort.key
+        or score_key(cohort, earlier.settings) != score_key(cohort, settings)
+    ):
+        return valued(score_held_out(cohort, settings, progress), settings)
+    if settings.extrapolate and full_horizon(cohort, settings) != full_horizon(cohort, earlier.settings):
+        return valued(earlier.scoring.observed, settings)
+    if settings.grown_for_one_wtp or earlier.settings.grown_for_one_wtp:
+        same = unchanged(*_VALUING_SETTINGS, *_LEARNING_SETTINGS, "extra_cost")
+        return earlier if same else valued(earlier.scoring.observed, settings)
+    if not unchanged(*_VALUING_SETTINGS):
+        return valued(earlier.scoring.observed, settings)
+    if unchanged(*_LEARNING_SETTINGS):
+        return earlier if unchanged("extra_cost") else _charged(earlier.grower, settings)
+    return _charged(CrossFit(settings, earlier.grower.scoring, Trainer.of(earlier.grower.scoring, settings)), settings)
+
+
+def valued(observed: Scoring, settings: Settings, guide: CrossFit | None = None) -> CrossFit:
+    """From the observed scores, with any tail and any change of price added."""
+    once = charges(observed.cohort, settings, "extra_cost")
+    scoring = with_varying_price(with_tail(observed, settings), settings)
+    if settings.grown_for_one_wtp:  # and for one price
+        scoring = with_one_off(scoring, once)
+    crossfit = CrossFit(settings, scoring, Trainer.of(scoring, settings, guide.trainer if guide else None), guide)
+    return crossfit if settings.grown_for_one_wtp else _charged(crossfit, settings)
+
+
+def _charged(crossfit: CrossFit, settings: Settings) -> CrossFit:
+    once = charges(crossfit.cohort, settings, "extra_cost")
+    if not once.any():
+        return crossfit if not crossfit.settings.extra_cost else replace(crossfit, settings=settings)
+    return CrossFit(settings, with_one_off(crossfit.scoring, once), crossfit.trainer, before_one_off=crossfit)
 
 
 def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> HeldOut:

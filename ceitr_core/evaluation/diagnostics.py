@@ -104,10 +104,11 @@ def survival(scoring: Scoring) -> pd.DataFrame:
 
 def cumulative_cost(held_out: HeldOut) -> pd.DataFrame:
     """Mean discounted cost up to each time, by weighting for the arm and censoring: a check on `Q`, which it omits."""
-    scoring = held_out.crossfit.scoring
+    scoring = held_out.crossfit.scoring.observed
     arm, edges = scoring.cohort.arm, scoring.parts.edges
     shown = np.unique(np.linspace(0, len(edges) - 2, _MOST_TIMES).round().astype(int))
-    totals = np.cumsum(scoring.scorer.weighted_costs(), axis=1)[:, shown]
+    uncensoring, _, costs = scoring.weighted_outcomes
+    totals = np.cumsum(uncensoring * costs, axis=1)[:, shown]
     totals = np.column_stack([np.zeros(len(arm)), totals])
     tables = []
     for value in range(scoring.cohort.arm_count):

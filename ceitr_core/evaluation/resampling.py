@@ -67,6 +67,8 @@ class Bootstrap:
     Attributes:
         weights: How much each patient counts in a mean. None: equally.
         widening: Each resample's distance from the estimate is multiplied by this.
+        tail: For a lifetime horizon, how far each resample moves along each direction of the tail's uncertainty, shape
+            (draws, directions). Columns then go on, after the imputations, with their values a step along each.
     """
 
     units: Array
@@ -74,6 +76,7 @@ class Bootstrap:
     seed: int
     weights: Array | None = None
     widening: float = 1.0
+    tail: Array | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings) -> "Bootstrap":
@@ -109,11 +112,15 @@ class Bootstrap:
     def _statistic(self, columns: Array, of_means: Callable[[Array], Array]) -> Array:
         """Rubin's rules, by resampling: the imputations take turns to be resampled, and their spread is added."""
         copies = columns if columns.ndim == 3 else columns[None]
+        steps = 0 if self.tail is None or columns.ndim < 3 else self.tail.shape[1]
+        copies, stepped = np.split(copies, [len(copies) - steps])
         by_copy, resampled = (of_means(means) for means in self._copy_means(copies))
         estimate, copy_resampled = by_copy.mean(axis=0), np.arange(self.draws) % len(copies)
         deviations = self.widening * (resampled - by_copy[copy_resampled])
         if len(copies) > 1:
             deviations += self._between_imputations(by_copy - estimate)
+        if steps:
+            deviations += self.tail @ (of_means(np.average(stepped, axis=1, weights=self.weights)) - estimate)
         return np.vstack([estimate, estimate + deviations])
 
     def _between_imputations(self, spread: Array) -> Array:

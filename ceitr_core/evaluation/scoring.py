@@ -1,13 +1,15 @@
 """Held-out scores: every patient is scored by working models that never saw them."""
 
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.timeline import partition_edges
+from ceitr_core.cohort.timeline import observed_horizon, partition_edges
 from ceitr_core.common import Array, InputError, Progress, silent
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.resampling import assign_folds
@@ -18,8 +20,8 @@ from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.records import Record
 from ceitr_core.settings import Settings
 
-SCORE_SETTINGS = ("horizon", "width", "discount_cost", "discount_effect", "models", "folds", "seed")
-"""Those that the scores depend on."""
+if TYPE_CHECKING:
+    from ceitr_core.evaluation.lifetime import Lifetime
 
 _SPLITS = ((100, 10), (360, 5), (900, 2))  # up to this many patients or clusters, this many splits; then one
 _ROUGH_GROUPS = ((750, 2), (15, 5))  # from this many patients or clusters in an arm, this many groups; else the folds
@@ -35,6 +37,10 @@ class Scoring:
         by_imputation: Scores averaged over the splits, with a first axis for the imputations (of length 1 if
             there are none).
         training_contrasts: The contrasts of each of `training_rows`, from models fitted on those same patients.
+        source: If a tail or a price has been added, the scoring as it was without.
+        lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
+            moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
+        survival: Keeps the survival fits, which no setting changes.
     """
 
     scorer: Scorer
@@ -42,12 +48,42 @@ class Scoring:
     splits: int
     by_imputation: Scores
     training_contrasts: list[Array]
+    source: "Scoring | None" = None
+    lifetime: "Lifetime | None" = None
+    survival: Memo = field(default_factory=lambda: Memo(1))
     memo: Memo = field(default_factory=lambda: Memo(100))
+
+    @property
+    def observed(self) -> "Scoring":
+        """At the recorded prices, and within follow-up."""
+        return self.source or self
+
+    @property
+    def copies(self) -> int:
+        return max(len(self.cohort.imputations), 1)
+
+    @cached_property
+    def added(self) -> Array:
+        """What a tail and a price add to each patient's contrasts."""
+        return self.scores.contrasts - self.observed.scores.contrasts
+
+    @cached_property
+    def weighted_outcomes(self) -> tuple[Array, Array, Array]:
+        return self.scorer.weighted_outcomes()
+
+    def with_scores(self, scores: Scores, lifetime: "Lifetime | None") -> "Scoring":
+        """With a tail or a price added. The rules learn from it too."""
+        observed = self.observed
+        added = scores.contrasts[: self.copies].mean(axis=0) - observed.scores.contrasts
+        contrasts = [
+            own + added[rows] for own, rows in zip(observed.training_contrasts, self.training_rows, strict=True)
+        ]
+        return Scoring(self.scorer, self.fold, self.splits, scores, contrasts, observed, lifetime)
 
     @cached_property
     def scores(self) -> Scores:
         """The mean over the imputations."""
-        return Scores(*(getattr(self.by_imputation, each.name).mean(axis=0) for each in fields(Scores)))
+        return Scores(*(getattr(self.by_imputation, each.name)[: self.copies].mean(axis=0) for each in fields(Scores)))
 
     @cached_property
     def training_rows(self) -> list[Array]:
@@ -63,12 +99,20 @@ class Scoring:
         return self.scorer.parts
 
 
+def score_key(cohort: Cohort, settings: Settings) -> Hashable:
+    """Equal for two settings if they give the same observed scores."""
+    edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
+    years_unknown = cohort.untimed and settings.horizon is None
+    names = ("discount_cost", "discount_effect", "models", "folds", "seed")
+    return tuple(edges), years_unknown, bool(settings.extrapolate), *(getattr(settings, name) for name in names)
+
+
 def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
-    edges = partition_edges(cohort, settings.horizon, settings.width)
+    edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
     parts = partition(cohort, edges, settings.discount_cost, settings.discount_effect)
     for name, record in zip(("cost", "effect"), parts.records[::-1], strict=False):
         _check_recorded(cohort, parts, record, name)
-    return Scorer(cohort, parts, boosted=settings.models == "boosting")
+    return Scorer(cohort, parts, boosted=settings.models == "boosting", for_tail=bool(settings.extrapolate))
 
 
 def _check_recorded(cohort: Cohort, parts: Partition, record: Record, name: str) -> None:
@@ -126,7 +170,12 @@ def _score_groups(
     """
     parts, times_held = scorer.parts, np.sum(held, axis=0).max()
     scorers = [
-        Scorer(copy, partition(copy, parts.edges, parts.discount_cost, parts.discount_effect), scorer.boosted)
+        Scorer(
+            copy,
+            partition(copy, parts.edges, parts.discount_cost, parts.discount_effect),
+            scorer.boosted,
+            scorer.for_tail,
+        )
         for copy in scorer.cohort.imputations
     ] or [scorer]
 
@@ -146,27 +195,31 @@ def _score_groups(
     return Scores(*means), [np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
 
 
-def score_nearby(scoring: Scoring, settings: Settings, progress: Progress = silent) -> Scoring:
-    """Held-out scores for another horizon, width or discount rate, from far fewer fits.
+def score_nearby(
+    scoring: Scoring, settings: Settings, progress: Progress = silent, cohort: Cohort | None = None
+) -> Scoring:
+    """Held-out scores from far fewer fits: for other settings, or a `cohort` with other outcomes.
 
     The folds are merged into a few groups, which gives rougher scores. What that does to the analysis's own scores
     is known, so it is taken back out: `rough + slope × (own − own rough)`, where the slope is that of the rough
     scores on the analysis's own rough ones. No model that scores a patient has seen them.
     """
     groups = _rough_groups(scoring)
-    scorer = make_scorer(scoring.cohort, settings)
+    scorer = make_scorer(cohort or scoring.cohort, settings)
     own_rough = scoring.memo.get("rough", lambda: _score_groups(scoring.scorer, groups, settings.jobs, silent)[0])
     rough = _score_groups(scorer, groups, settings.jobs, progress)[0]
 
     def refined(outcome: str) -> Array:
-        new, old = getattr(rough, outcome), getattr(own_rough, outcome)
+        new, old = rough.with_residual(outcome), own_rough.with_residual(outcome)
         centred = old - old.mean(axis=1, keepdims=True)
         slope = (centred * new).sum() / ((centred**2).sum() or np.inf)
-        return new + slope * (getattr(scoring.by_imputation, outcome) - old)
+        return new + slope * (scoring.by_imputation.with_residual(outcome) - old)
 
-    scores = replace(rough, effect=refined("effect"), cost=refined("cost"))
+    scores = rough.replaced(effect=refined("effect"), cost=refined("cost"), alive=refined("alive"))
     contrasts = scores.contrasts.mean(axis=0)
-    return Scoring(scorer, scoring.fold, 1, scores, [contrasts[rows] for rows in scoring.training_rows])
+    return Scoring(
+        scorer, scoring.fold, 1, scores, [contrasts[rows] for rows in scoring.training_rows], survival=scoring.survival
+    )
 
 
 def _rough_groups(scoring: Scoring) -> list[Array]:

@@ -73,9 +73,9 @@ def relearn(
     cohort = crossfit.cohort
 
     def decide(index: int) -> tuple[Array, Array]:
-        family = _half(crossfit, index)
+        family = _half(crossfit.grower, index)
         if crossfit.trainer.can_tailor:
-            predicted = family.predictions(grown_at)
+            predicted = family.predictions(grown_at) + crossfit.offset
         else:
             mean = cohort.mean(crossfit.scoring.scores.contrasts, family.training.rows)
             predicted = np.broadcast_to(mean, (len(wtps), len(family.watched), *mean.shape))

@@ -9,6 +9,7 @@ import numpy as np
 from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.resampling import assign_folds
+from ceitr_core.evaluation.scoring import Scoring
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import DEPTH, PUBLISHED_DEPTH, pruned_tree
@@ -17,13 +18,14 @@ from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.growing import Growth
 from ceitr_core.rules.rule import ModelPrediction, Rule, Tuning
 from ceitr_core.rules.stack import stacked_rule
-from ceitr_core.rules.tuning import PUBLISHED_TREES, grow_forest, published_growth, tune
+from ceitr_core.rules.tuning import PUBLISHED_TREES, candidates, grow_forest, published_growth, tune, unseen_contrasts
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.published import PublishedWeights
 from ceitr_core.settings import Settings
 
 _INNER_FOLDS = 3
+_TREES_FOR_ADDED = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,14 @@ class Training:
 
 
 class Trainer:
-    """Learns rules by one method from any subset of a cohort."""
+    """Learns rules by one method from any subset of a cohort.
+
+    `added` is what a tail or a price adds to each patient's contrasts. The method's own weights and models lack it.
+    """
 
     def __init__(self, scorer: Scorer, settings: Settings) -> None:
         self.scorer, self.settings = scorer, settings
+        self.added: Array | None = None
         self.cohort: Cohort = scorer.cohort
         covariates = self.cohort.covariates
         self.usable = np.isin(np.arange(len(covariates.names)), covariates.positions(self.cohort.tailor))
@@ -54,13 +60,14 @@ class Trainer:
         self.level_counts = covariates.level_counts[self.usable]
         self.binned = bin_covariates(self.values, self.level_counts, curved=not settings.as_published)
 
-    def on(self, scorer: Scorer) -> "Trainer":
-        """The same method and covariates, for other scores of the same patients."""
-        other = copy(self)
-        other.scorer = scorer
+    @classmethod
+    def of(cls, scoring: Scoring, settings: Settings, like: "Trainer | None" = None) -> "Trainer":
+        """`like` spares coding the covariates again, if it has the same method."""
+        trainer = copy(like) if like else cls(scoring.scorer, settings)
+        trainer.scorer, trainer.added = scoring.scorer, scoring.added if scoring.source else None
         for name in ("_published", "_unpartitioned"):
-            vars(other).pop(name, None)
-        return other
+            vars(trainer).pop(name, None)
+        return trainer
 
     @cached_property
     def can_tailor(self) -> bool:
@@ -94,11 +101,11 @@ class Trainer:
         elif weights == "naive":
             contrasts = np.zeros((len(rows), self.cohort.arm_count - 1, 2))
         elif weights == "AIPW-P" and aipw is not None:
-            contrasts = aipw
+            return Training(rows, aipw)
         else:
             scorer = self._unpartitioned if weights == "AIPW-NP" else self.scorer
             contrasts = scorer.scores(rows, augmented=weights != "IPW-P").contrasts[rows]
-        return Training(rows, contrasts)
+        return Training(rows, contrasts if self.added is None else contrasts + self.added[rows])
 
     def with_models(self, training: Training, for_tuning: bool = True) -> Training:
         """Add outcome models fitted on the training rows, if the learner uses them."""
@@ -128,11 +135,8 @@ class Trainer:
     ) -> Rule:
         """The rule grown at `wtp` itself. It is tuned on these patients, unless another rule's `tuning` is given."""
         examples, learner = self.examples(training, wtp), self.settings.learner
-        if training.model is not None and learner == "Reg":
-            return Rule(wtp, (training.model,))
         if training.model is not None:
-            weights = tuning if isinstance(tuning, tuple) else None
-            return stacked_rule(examples, training.model, training.model_unseen, trees, rng, weights)
+            return self._with_regression(training, examples, trees, rng, tuning)
         if learner == "DT":
             depth = PUBLISHED_DEPTH if self.settings.as_published else DEPTH
             tree, pruning = pruned_tree(examples, rng, tuning if isinstance(tuning, int) else None, depth)
@@ -142,3 +146,24 @@ class Trainer:
             return Rule(wtp, (grow_forest(examples, growth, PUBLISHED_TREES, rng)[0],))
         growth = tuning if isinstance(tuning, Growth) else tune(examples, rng)
         return Rule(wtp, (focused_forest(examples, trees, rng, growth, retune=tuning is None)[0],), tuning=growth)
+
+    def _with_regression(
+        self, training: Training, examples: Examples, trees: int, rng: np.random.Generator, tuning: Tuning
+    ) -> Rule:
+        """Reg-naive or Stacked. What `added` holds of each outcome is predicted by a forest beside the regression."""
+        assert training.model is not None
+        beside, unseen = [], training.model_unseen
+        for outcome in np.eye(2) if self.added is not None else ():
+            own = replace(examples, contrasts=self.added[training.rows] * outcome, wtp=1.0)  # type: ignore[index]
+            if own.contrasts.any():
+                forest, bags = grow_forest(own, candidates(*own.values.shape)[0], min(trees, _TREES_FOR_ADDED), rng)
+                beside.append(forest)
+                unseen = None if unseen is None else unseen + unseen_contrasts(own, forest, bags, [1.0])[0]
+        rule = Rule(examples.wtp, (training.model,))
+        if self.settings.learner == "Stacked":
+            rule = stacked_rule(
+                examples, training.model, unseen, trees, rng, tuning if isinstance(tuning, tuple) else None
+            )
+        if rule.members[0] is not training.model:
+            return rule
+        return replace(rule, members=(*rule.members, *beside), weights=rule.weights + rule.weights[:1] * len(beside))

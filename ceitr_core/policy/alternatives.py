@@ -8,8 +8,8 @@ import numpy as np
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
-from ceitr_core.evaluation.crossfit import CrossFit, HeldOut, cross_fit, hold_out
-from ceitr_core.evaluation.scoring import score_nearby
+from ceitr_core.evaluation.crossfit import HeldOut, cross_fit, hold_out, valued
+from ceitr_core.evaluation.scoring import score_key, score_nearby
 from ceitr_core.policy.strategies import Comparison, compare
 from ceitr_core.settings import METHODS, PAPER_METHODS, Settings
 
@@ -19,7 +19,7 @@ _DISCOUNT_RATES = (0.0, 0.035, 0.05)
 
 @dataclass(frozen=True, eq=False)
 class Alternative:
-    """`varied` is "width", "horizon", "discount", "method", or "" for the analysis itself.
+    """`varied` is "width", "horizon", "discount", "method", another setting's name, or "" for the analysis itself.
 
     `agreement` is the share of patients whose held-out recommendation stays the same. If the data cannot
     bear the settings, `refusal` says why and there is no result.
@@ -45,6 +45,9 @@ def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
     variants += [("width", replace(settings, width=width)) for width in [*others[:-1][:2], *others[-1:]]]
     horizons = _nearest(edges[1:-1], [edges[-1] / 2, edges[-1] * 0.75])
     kept_width = settings.width or (None if cohort.cost.kind == "periods" else edges[1])
+    if lifetime := held_out.crossfit.scoring.lifetime:  # with no tail, and with half of it
+        horizons = sorted({float(edges[-1]), float(np.ceil((edges[-1] + lifetime.tail.projector.horizon) / 2))})
+        variants, kept_width = variants[:-1] if np.isclose(others[-1:], edges[-1]).any() else variants, settings.width
     variants += [("horizon", replace(settings, horizon=horizon, width=kept_width)) for horizon in horizons]
     rates = [rate for rate in _DISCOUNT_RATES if (rate, rate) != (settings.discount_cost, settings.discount_effect)]
     return variants + [("discount", replace(settings, discount_cost=r, discount_effect=r)) for r in rates]
@@ -63,14 +66,17 @@ def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
 
 
 def nearby(held_out: HeldOut, settings: Settings, progress: Progress = silent) -> HeldOut:
-    """The analysis under another horizon, width or discount rate, by quicker fits on the same folds.
+    """The analysis under other settings, but the same method, by quicker fits on the same folds.
 
-    Scores come from `score_nearby`. Rules are relearned with fewer trees, and with the tuning that they had.
+    Other scores come from `score_nearby`. Rules are relearned with fewer trees, and with the tuning that they had.
     """
-    crossfit, settings = held_out.crossfit, replace(settings, trees=min(settings.trees, _NEARBY_TREES))
-    scoring = score_nearby(crossfit.scoring, settings, part_of(progress, 0, 0.5))
-    other = CrossFit(settings, scoring, crossfit.trainer.on(scoring.scorer), guide=crossfit)
-    return hold_out(other, settings, part_of(progress, 0.5, 1))
+    crossfit, cohort = held_out.crossfit, held_out.cohort
+    if replace(settings, extra_cost=held_out.settings.extra_cost) == held_out.settings:
+        return hold_out(cross_fit(cohort, settings, earlier=crossfit), settings, progress)
+    observed, settings = crossfit.scoring.observed, replace(settings, trees=min(settings.trees, _NEARBY_TREES))
+    if score_key(cohort, settings) != score_key(cohort, held_out.settings):
+        observed = score_nearby(observed, settings, part_of(progress, 0, 0.5))
+    return hold_out(valued(observed, settings, guide=crossfit), settings, part_of(progress, 0.5, 1))
 
 
 def try_alternative(held_out: HeldOut, varied: str, settings: Settings, progress: Progress = silent) -> Alternative:

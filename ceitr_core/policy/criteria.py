@@ -1,7 +1,8 @@
-"""The questions of a short rule, in words."""
+"""The questions of a short rule, as conditions on covariates."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,32 +16,55 @@ Step = tuple[Split, bool]
 Path = tuple[Step, ...]
 
 
-def conditions(path: Path, covariates: Covariates) -> list[str]:
-    """A phrase for each covariate on the way to a leaf, such as 'age is over 60 and at most 75'."""
-    phrases = []
+@dataclass(frozen=True)
+class Condition:
+    """A covariate is one of the `levels`, or else over `low` and at most `high`.
+
+    Attributes:
+        whole: Whether all its values are whole numbers.
+        or_missing: Whether some patients have no value, and count as meeting the condition.
+    """
+
+    name: str
+    levels: tuple[str, ...]
+    low: float
+    high: float
+    whole: bool
+    or_missing: bool
+
+    def __str__(self) -> str:
+        """Such as 'age is over 60 and at most 75'."""
+        bounds = {f"over {exact(self.low)}": self.low, f"at most {exact(self.high)}": self.high}
+        text = listed(self.levels, "or") or " and ".join(words for words, end in bounds.items() if math.isfinite(end))
+        return f"{self.name} is {text}{' (or missing)' * self.or_missing}"
+
+
+def conditions(path: Path, covariates: Covariates) -> list[Condition]:
+    """One for each covariate on the way to a leaf."""
+    found = []
     for feature in dict.fromkeys(split.feature for split, _ in path):
         steps = [(split, left) for split, left in path if split.feature == feature]
         levels, column = covariates.levels[feature], covariates.values[:, feature]
-        missing = np.isnan(column)
-        if not levels and set(column[~missing]) <= {0, 1}:
+        present = column[~np.isnan(column)]
+        if not levels and np.isin(present, (0, 1)).all():
             levels = ("0", "1")
-        text = _levels_kept(steps, levels) if levels else _range_kept(steps)
-        if missing.any() and all(split.missing_left == left for split, left in steps):
-            text += " (or missing)"
-        phrases.append(f"{covariates.names[feature]} is {text}")
-    return phrases
+        low = max((split.threshold for split, left in steps if not left), default=-math.inf)
+        high = min((split.threshold for split, left in steps if left), default=math.inf)
+        or_missing = len(present) < len(column) and all(split.missing_left == left for split, left in steps)
+        whole = bool((present % 1 == 0).all())
+        found.append(Condition(covariates.names[feature], _levels_kept(steps, levels), low, high, whole, or_missing))
+    return found
 
 
-def _levels_kept(steps: Sequence[Step], levels: Sequence[str]) -> str:
+def needed(path: Path, arm: int) -> Path:
+    """The steps that an alternative ("A, or B") must spell out: not those whose other answer gives the same arm."""
+    return tuple((split, left) for split, left in path if (split.right if left else split.left) != arm)
+
+
+def _levels_kept(steps: Sequence[Step], levels: Sequence[str]) -> tuple[str, ...]:
     def goes_left(split: Split, code: int) -> bool:
         return split.levels >> code & 1 == 1 if split.levels else code <= split.threshold
 
-    kept = (level for code, level in enumerate(levels) if all(goes_left(split, code) == left for split, left in steps))
-    return listed(kept, "or")
-
-
-def _range_kept(steps: Sequence[Step]) -> str:
-    low = max((split.threshold for split, left in steps if not left), default=-math.inf)
-    high = min((split.threshold for split, left in steps if left), default=math.inf)
-    bounds = {f"over {exact(low)}": low, f"at most {exact(high)}": high}
-    return " and ".join(words for words, bound in bounds.items() if math.isfinite(bound))
+    return tuple(
+        level for code, level in enumerate(levels) if all(goes_left(split, code) == left for split, left in steps)
+    )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Notice, Progress, part_of, silent
+from ceitr_core.common import Array, Notice, Progress, part_of, silent
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.calls import certainty
 from ceitr_core.evaluation.checks import check
@@ -18,9 +18,14 @@ from ceitr_core.evaluation.heterogeneity import Heterogeneity, heterogeneity
 from ceitr_core.evaluation.importance import importance
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.share import Relearned, relearn, share_interval
+from ceitr_core.policy import price, tornado
 from ceitr_core.policy.alternatives import Alternative, other_methods, other_settings, try_alternative
 from ceitr_core.policy.budget import Allocation, Budget, allocate
+from ceitr_core.policy.conditions import conditions, price_change
+from ceitr_core.policy.confounding import Confounding, confounding
 from ceitr_core.policy.frontier import frontier
+from ceitr_core.policy.not_at_random import Departures, departures
+from ceitr_core.policy.own_rules import own_rules
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.short_rule import ShortRule, short_rule
 from ceitr_core.policy.strategies import MEASURES, REFERENCE, RULE, arms_in_order, compare, strategy_keys
@@ -28,18 +33,21 @@ from ceitr_core.policy.subgroups import subgroups
 from ceitr_core.policy.sweep import grid, sweep
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.rules.rule import Rule
-from ceitr_core.settings import Settings
+from ceitr_core.settings import DISTRIBUTIONS, Settings
 
 
 class Findings:
-    """`settings` has every default filled in."""
+    """`settings` has every default filled in. `scoring` is what was observed, with no tail or change of price."""
 
     def __init__(self, held_out: HeldOut) -> None:
-        self.held_out, self.scoring = held_out, held_out.crossfit.scoring
+        self.held_out, self.scoring = held_out, held_out.crossfit.scoring.observed
         self.cohort: Cohort = held_out.cohort
         self.settings: Settings = _filled_in(held_out)
-        self.warnings: list[Notice] = check(held_out.crossfit, held_out.settings)
         self.comparison = compare(held_out)
+        self.lifetime = held_out.crossfit.scoring.lifetime
+        self.conditions = list(conditions(held_out, self.comparison))
+        self.warnings: list[Notice] = [*self.conditions, *check(held_out.crossfit, held_out.settings)]
+        self.own_rules = own_rules(held_out, self.comparison)  # now, so that a badly written one is refused at once
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
         self.keys = strategy_keys(self.cohort.arm_labels)
         self.memo = Memo(100)
@@ -52,7 +60,9 @@ class Findings:
     def recommender(self, progress: Progress = silent) -> Recommender:
         """The final rule, with all that applying it to new patients needs."""
         rule, sureness = self.rule(), self.memo.get("certainty", lambda: certainty(self.held_out, progress))
-        return Recommender.of(rule, self.cohort, self.settings, self.comparison.tailoring_pays, sureness)
+        return Recommender.of(
+            rule, self.cohort, self.settings, self.comparison.tailoring_pays, sureness, self.conditions
+        )
 
     def _final(self, progress: Progress = silent) -> pd.DataFrame:
         values = self.held_out.crossfit.trainer.values
@@ -82,7 +92,12 @@ class Findings:
     def by_patient(self, **columns: object) -> pd.DataFrame:
         """Ids and per-patient columns, in the order of the user's file."""
         table = pd.DataFrame({"id": self.cohort.given_ids, **columns})
-        return table.iloc[np.argsort(self.cohort.file_position)].reset_index(drop=True)
+        return self.marked(table.iloc[np.argsort(self.cohort.file_position)].reset_index(drop=True))
+
+    def marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table to save, with a column that says so if the price was changed."""
+        changed = price_change(self.cohort, self.settings)
+        return table.assign(price_changed=changed) if changed else table
 
     def relearned(self, progress: Progress = silent) -> Relearned:
         crossfit, wtps = self.held_out.crossfit, [self.settings.wtp]
@@ -154,6 +169,38 @@ class Findings:
     def other_methods(self, progress: Progress = silent) -> Iterator[Alternative]:
         return self._alternatives(other_methods(self.held_out.settings), progress)
 
+    def other_distributions(self, progress: Progress = silent) -> Iterator[Alternative]:
+        settings = self.held_out.settings
+        names = dict.fromkeys([settings.extrapolate, *DISTRIBUTIONS])
+        return self._alternatives([("extrapolate", replace(settings, extrapolate=name)) for name in names], progress)
+
+    def tornado(self, progress: Progress = silent) -> pd.DataFrame:
+        tried = self._alternatives(tornado.variants(self.held_out, self.comparison), progress)
+        return tornado.tornado(self.held_out, self.comparison, tried)
+
+    def break_even(self, depth: int) -> pd.DataFrame:
+        leaves = self.short_rule(depth).leaves if self.can_tailor else []
+        groups: list[tuple[str, Array | None, int]] = [
+            ("Everyone", None, arm) for arm in range(1, self.cohort.arm_count)
+        ]
+        groups += [(self.short_rule(depth).describe(x), x.members, x.arm or x.runner_up) for x in leaves if x.path]
+        rows = []
+        for name, members, arm in groups:
+            row: dict[str, object] = {"group": name, "arm": self.cohort.arm_labels[arm]}
+            for charge, found in price.break_even(self.held_out, arm, members).items():
+                row |= found.named(charge)
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    def price_map(self, arm: int, progress: Progress = silent) -> pd.DataFrame:
+        return self.memo.get(("price", arm), lambda: price.price_map(self.held_out, self.comparison, arm, progress))
+
+    def departures(self) -> Departures | None:
+        return self.memo.get("departures", lambda: departures(self.held_out, self.comparison))
+
+    def confounding(self) -> Confounding:
+        return self.memo.get("confounding", lambda: confounding(self.held_out, self.comparison))
+
     def _alternatives(self, variants: list[tuple[str, Settings]], progress: Progress) -> Iterator[Alternative]:
         """Each as soon as it is ready, the analysis itself first."""
         for index, variant in enumerate(variants):
@@ -163,9 +210,14 @@ class Findings:
 
 def _filled_in(held_out: HeldOut) -> Settings:
     settings, cohort = held_out.settings, held_out.cohort
-    settings = replace(settings, effect_unit=settings.effect_unit or cohort.effect_unit)
+    labels = dict(cohort.column_labels) | dict(settings.label)
+    settings = replace(settings, effect_unit=settings.effect_unit or cohort.effect_unit, label=labels)
     if cohort.untimed:
         return replace(settings, width=None)
-    edges = held_out.edges
+    edges, lifetime = held_out.edges, held_out.crossfit.scoring.lifetime
     regular = np.allclose(np.diff(edges)[:-1], edges[1])
-    return replace(settings, horizon=edges[-1], width=edges[1] if regular else None)
+    return replace(
+        settings,
+        horizon=lifetime.tail.projector.horizon if lifetime else edges[-1],
+        width=edges[1] if regular else None,
+    )

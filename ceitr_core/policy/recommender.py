@@ -20,7 +20,10 @@ from ceitr_core.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Recommender:
-    """`reliable` says whether the analysis found a reliable gain from tailoring. Version 1 had no `certainty`."""
+    """`reliable` says whether the analysis found a reliable gain from tailoring.
+
+    A rule of format 1 has no `certainty`, no labels, and no `conditions`: a changed price, or a projected tail.
+    """
 
     rule: Rule
     inputs: tuple[RuleInput, ...]
@@ -31,9 +34,20 @@ class Recommender:
     arms: tuple[str, ...]
     reliable: bool
     certainty: Certainty | None
+    conditions: tuple[Notice, ...] = ()
+    label: tuple[tuple[str, str], ...] = ()
+    arm_label: tuple[tuple[str, str], ...] = ()
 
     @classmethod
-    def of(cls, rule: Rule, cohort: Cohort, settings: Settings, reliable: bool, certainty: Certainty) -> "Recommender":
+    def of(
+        cls,
+        rule: Rule,
+        cohort: Cohort,
+        settings: Settings,
+        reliable: bool,
+        certainty: Certainty,
+        conditions: list[Notice],
+    ) -> "Recommender":
         roles = cohort.roles
         derived = {
             baseline_name(column): (column, roles.visit, cohort.first_visit)
@@ -55,6 +69,9 @@ class Recommender:
             cohort.arm_labels,
             reliable,
             certainty,
+            tuple(conditions),
+            settings.label,
+            settings.arm_label,
         )
 
     def recommend(self, values: Array) -> pd.DataFrame:
@@ -94,7 +111,7 @@ class Recommender:
         if self.inputs and not self.reliable:
             message = "The analysis behind this rule showed no reliable gain over treating everyone alike."
             notices.append(Notice("no_reliable_gain", message))
-        return result, [*table.notices, *notices]
+        return result, [*self.conditions, *table.notices, *notices]
 
     def predict(self, data: Source) -> pd.DataFrame:
         """`apply`, for Python's users: what they should know comes as warnings."""

@@ -1,6 +1,6 @@
 """A short rule that people can read, and what it gives up against the full one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,7 @@ class Leaf:
     lead: Estimate
     benefit: Estimate
     call: int
+    members: Array = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class ShortRule:
     gain: Estimate
 
     def describe(self, leaf: Leaf) -> str:
-        return " and ".join(conditions(leaf.path, self.covariates)) or "Everyone"
+        return " and ".join(map(str, conditions(leaf.path, self.covariates))) or "Everyone"
 
     def table(self, labels: tuple[str, ...]) -> pd.DataFrame:
         rows = [
@@ -120,7 +121,7 @@ def _leaf(held_out: HeldOut, path: Path, arm: int, members: Array) -> Leaf:
     call = call_group(by_arm, FOUND_GROUP_MARGIN if path else EVERYONE_MARGIN)
     runner_up = max((other for other in range(by_arm.shape[1]) if other != arm), key=lambda other: by_arm[0, other])
     lead, benefit = by_arm[:, arm] - by_arm[:, runner_up], by_arm[:, arm or runner_up]
-    return Leaf(path, arm, int(members.sum()), runner_up, Estimate.of(lead), Estimate.of(benefit), call)
+    return Leaf(path, arm, int(members.sum()), runner_up, Estimate.of(lead), Estimate.of(benefit), call, members)
 
 
 def _groups(tree: ShortTree, values: Array, members: Array, path: Path) -> list[tuple[Path, int, Array]]:

@@ -82,6 +82,12 @@ class Comparison:
     def best_arm(self) -> int:
         return self.ranked_arms[0]
 
+    @property
+    def contest(self) -> tuple[int, int]:
+        """The best arm other than the reference, and its strongest rival. Of two arms: treated, and control."""
+        contender = next(arm for arm in self.ranked_arms if arm != REFERENCE)
+        return contender, next(arm for arm in self.ranked_arms if arm != contender)
+
     @cached_property
     def gain(self) -> Estimate:
         """The rule's net benefit over the best single arm, whichever that truly is."""
@@ -106,4 +112,5 @@ def compare(held_out: HeldOut) -> Comparison:
             means[:, RULE] = means[:, given[0]]
         else:
             means[:, RULE] += learning_noise(means[:, :RULE], held_out.probe_given)
-    return Comparison(held_out.settings.wtp, effect, cost, held_out.cohort.mean(held_out.indicators(given)))
+    weights = np.bincount(given, held_out.cohort.weights, held_out.cohort.arm_count)
+    return Comparison(held_out.settings.wtp, effect, cost, weights / weights.sum())

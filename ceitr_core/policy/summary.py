@@ -7,7 +7,10 @@ import pandas as pd
 
 from ceitr_core.cohort.roles import Roles
 from ceitr_core.common import counted
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy.extrapolation import as_summary
 from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.price import break_even
 from ceitr_core.policy.strategies import MEASURES, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__
@@ -39,6 +42,9 @@ def summary(findings: Findings) -> dict[str, Any]:
         "gain": gains | {"over_best_arm": asdict(comparison.gain)},
         "arms": {label: _arm(findings, arm) for arm, label in enumerate(cohort.arm_labels)},
         "classes": findings.classes().set_index("class")["share"].to_dict(),
+        "break_even": _break_even(findings, comparison.contest[0]),
+        "own_rules": {row["rule"]: _own_rule(row) for row in findings.own_rules.to_dict("records")},
+        "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, comparison),
         "best_arm": cohort.arm_labels[comparison.best_arm],
         "preferred_strategy": keys[comparison.preferred],
         "importance": findings.importance().to_dict("index"),
@@ -53,7 +59,19 @@ def _arm(findings: Findings, arm: int) -> dict[str, Any]:
         "share": asdict(findings.share([arm])),
         "icer": None if pd.isna(place["icer"]) else float(place["icer"]),
         "status": place["status"],
+        "break_even": _break_even(findings, arm),
     }
+
+
+def _break_even(findings: Findings, arm: int) -> dict[str, Any]:
+    found = break_even(findings.held_out, arm)
+    return {charge: None if pd.isna(value.estimate) else asdict(value) for charge, value in found.items()}
+
+
+def _own_rule(row: dict[Any, Any]) -> dict[str, Any]:
+    keys = {"treated_share": "treated_share", **{f"mean_{name}": name for name in MEASURES}}
+    keys |= {"over_learned_rule": "over_learned", "over_best_arm": "gain"}
+    return {key: asdict(Estimate.in_row(row, name)) for key, name in keys.items()} | {"undecided": row["undecided"]}
 
 
 def _plain_roles(roles: Roles) -> dict[str, object]:
@@ -62,4 +80,6 @@ def _plain_roles(roles: Roles) -> dict[str, object]:
         plain["unit_costs"] = dict(roles.unit_costs)
     if roles.value_set:  # value sets are licensed, and summaries get passed around
         plain["value_set"] = counted(len(roles.value_set), "state")
+    if roles.life_table:
+        plain["life_table"] = counted(len(roles.life_table), "age")
     return plain

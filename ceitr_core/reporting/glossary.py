@@ -13,6 +13,8 @@ GLOSSARY = {
     "it, and its predicted lead is well beyond the study's margin of error. Otherwise it is too close to call: the "
     "best guess stands, but the data leave room for the opposite.",
     "Horizon": "The years over which costs and health are counted.",
+    "Extrapolation": "Projecting survival, costs and health past the end of follow-up by a fitted curve. It rests on "
+    "a model, not on data, so compare several.",
     "Partition width": "Follow-up is cut into intervals of this length, so that patients who left the study "
     "early still count for the intervals that they completed.",
     "Censoring": "Follow-up that ended before death or the horizon. Similar patients who stayed are given more "

@@ -1,23 +1,50 @@
-"""What results call the arms and the strategies. Two arms are a treatment and its control; more go by their labels."""
+"""What results call the columns, the arms and the strategies.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+Two arms are a treatment and its control; more go by their labels.
+"""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ceitr_core.by_name import ByName
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import listed
 from ceitr_core.policy.strategies import RULE, strategy_keys
 from ceitr_core.reporting.formats import percent
+from ceitr_core.rules.certainty import class_names
+from ceitr_core.settings import Settings
 
 
 @dataclass(frozen=True)
 class Names:
-    """`labels` are the arms', the reference first. Strategies are numbered as in `policy.strategies`."""
+    """Strategies are numbered as in `policy.strategies`.
 
+    Attributes:
+        keys, labels: The arms as the data and the tables name them, the reference first; and as people read them.
+        columns: The label of each column that has one.
+    """
+
+    keys: tuple[str, ...]
     labels: tuple[str, ...]
+    columns: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, cohort: Cohort) -> "Names":
-        return cls(cohort.arm_labels)
+    def of(cls, cohort: Cohort, settings: Settings) -> "Names":
+        return cls.given(cohort.arm_labels, settings.arm_label, dict(cohort.column_labels) | dict(settings.label))
+
+    @classmethod
+    def given(cls, arms: tuple[str, ...], arm_label: ByName = (), label: ByName = ()) -> "Names":
+        return cls(arms, tuple(dict(arm_label).get(arm, arm) for arm in arms), dict(label))
+
+    def column(self, name: str) -> str:
+        return self.columns.get(name) or name.replace("_", " ")
+
+    def label(self, key: str) -> str:
+        return self.labels[self.keys.index(key)]
+
+    def called(self, name: str) -> str:
+        """A class of `Analysis.classes`, with its arm's label."""
+        return dict(zip(class_names(self.keys), class_names(self.labels), strict=True)).get(name, name)
 
     @property
     def several(self) -> bool:
@@ -59,7 +86,7 @@ class Names:
 
     def number(self, key: str) -> int:
         """The strategy that a table's key stands for."""
-        return RULE if key == "rule" else strategy_keys(self.labels).index(key)
+        return RULE if key == "rule" else strategy_keys(self.keys).index(key)
 
     def giving(self, shares: Sequence[float], whom: str = "patients") -> str:
         """'treat 40% of patients', or "give 'A' to 60% and 'B' to 40% of patients"."""

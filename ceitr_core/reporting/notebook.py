@@ -14,8 +14,8 @@ from ceitr_core.files.table import quoted
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.formats import unbroken
-from ceitr_core.reporting.panels import benefit, curves, decision, economics, robustness
-from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.reporting.panels import assumptions, benefit, curves, decision, economics, lifetime, robustness, what_if
+from ceitr_core.reporting.panels.panel import Panel, context
 
 Draw = Callable[..., Panel | None]
 
@@ -77,6 +77,12 @@ FIGURES: dict[str, Draw] = {
     "subgroups": _subgroups,
     "predicted_benefit": benefit.predicted,
     "realised_benefit": benefit.realised,
+    "who": benefit.in_brief,
+    "price_shares": lambda analysis, arm=None: what_if.price_map(analysis, "share", arm),
+    "price_gain": lambda analysis, arm=None: what_if.price_map(analysis, "gain", arm),
+    "tornado": lambda analysis: what_if.tornado(analysis),
+    "projection": lifetime.projection,
+    "missing_not_at_random": assumptions.not_at_random,
     "overlap": _check(robustness.overlap),
     "balance": _check(robustness.balance),
     "survival": _check(robustness.survival),
@@ -95,4 +101,4 @@ def plot(analysis: Analysis, name: str, **options: Any) -> go.Figure:
     if panel is None or panel.figure is None:
         reason = panel.lead if panel else "These data do not call for it."
         raise InputError(f"There is nothing to draw for '{name}'. {reason}")
-    return style.titled(panel.figure, panel.title)
+    return style.titled(panel.figure, panel.title, context(analysis))

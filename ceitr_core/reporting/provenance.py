@@ -1,4 +1,4 @@
-"""How an analysis was done, in the terms that CHEERS 2022 asks for, and the command that repeats it."""
+"""Where an analysis came from, and the command that repeats it."""
 
 import re
 import shlex
@@ -6,15 +6,9 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import pandas as pd
-
-from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.roles import flag
-from ceitr_core.common import counted, listed
 from ceitr_core.policy.findings import Findings
-from ceitr_core.reporting.formats import Units, duration
 from ceitr_core.settings import Settings, recorded
-from ceitr_core.version import __version__
 
 _ALWAYS_STATED = ("wtp", "method", "seed")
 
@@ -39,7 +33,9 @@ def command(findings: Findings, origin: Origin) -> str:
     roles = findings.cohort.roles.given()
     # Tables of prices and utilities are too long for a command, which names their files instead.
     lookups: dict[str, object] = {
-        name: origin.options.get(name) or f"{name}.csv" for name in ("unit_costs", "value_set") if name in roles
+        name: origin.options.get(name) or f"{name}.csv"
+        for name in ("unit_costs", "value_set", "life_table")
+        if name in roles
     }
     options = as_options({**origin.options, **unset, **roles, **lookups, **chosen})
     return f"ceitr analyze {_for_the_shell([origin.file])} --out results {options}"
@@ -50,12 +46,19 @@ def as_options(values: Mapping[str, object]) -> str:
     for name, value in values.items():
         if value is True:
             words.append(flag(name))
-        elif name in ("where", "join") and isinstance(value, tuple):
-            words += [word for item in value for word in (flag(name), item)]
         elif value is not None:
-            text = _written(value)
-            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+            for text in _repeated(name, value):
+                words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
     return _for_the_shell(words)
+
+
+def _repeated(name: str, value: object) -> list[str]:
+    """The value of each use of an option."""
+    if isinstance(value, dict):
+        return [f"{key}={_written(item)}" if key else _written(item) for key, item in value.items()]
+    if name in ("where", "join", "own_rule") and isinstance(value, tuple | list):
+        return list(value)
+    return [_written(value)]
 
 
 def _for_the_shell(words: list[str]) -> str:
@@ -66,62 +69,6 @@ def _for_the_shell(words: list[str]) -> str:
 
 
 def _written(value: object) -> str:
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return ",".join(_written(item).replace(",", "\\,") for item in value)
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def _chance_of_treatment(cohort: Cohort) -> str:
-    if cohort.randomised:
-        return "randomisation in the shares observed"
-    return f"{'an estimated' if cohort.propensity is None else 'a known'} chance of treatment"
-
-
-def _comparators(cohort: Cohort) -> str:
-    reference, *others = (f"'{label}'" for label in cohort.arm_labels)
-    if len(others) == 1:
-        return f"{others[0]} for those whom a rule selects, for everyone, or for no one (who then get {reference})"
-    return f"Each of {listed([f'{reference} (the reference)', *others])} for everyone, or the one that a rule selects"
-
-
-def _missing_data(cohort: Cohort) -> str:
-    at_random = "Censoring, dropout and blanks are taken to be at random, given the arm, baseline and recorded history"
-    if cohort.imputations:
-        return f"{len(cohort.imputations)} imputations from the file, combined by Rubin's rules. {at_random}"
-    return at_random
-
-
-def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
-    cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
-    unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
-    intervals = counted(len(findings.scoring.parts.edges) - 1, "interval")
-    splits = findings.scoring.splits
-    method = settings.method + " as published" * settings.as_published
-    items = {
-        "Population": f"{cohort.description}, from {origin.file}"
-        + f", weighted by '{cohort.roles.weights}'" * (cohort.sampling_weights is not None),
-        "Comparators": _comparators(cohort),
-        "Perspective": settings.perspective or "Not stated",
-        "Time horizon": duration(settings.horizon) if settings.horizon else "The period that the totals cover",
-        "Discount rates": f"Costs {100 * settings.discount_cost:g}% and "
-        f"effects {100 * settings.discount_effect:g}% a year",
-        "Outcome": f"Net monetary benefit at {units.price(settings.wtp)}",
-        "Currency and price year": f"{units.currency or 'Currency not stated'}; "
-        f"price year {settings.price_year or 'not stated'}",
-        "Analytic method": f"Doubly robust partitioned scores (AIPW-P) over {intervals}, with "
-        f"{settings.models} working models and {_chance_of_treatment(cohort)}"
-        + f", averaged over {splits} splits into folds"
-        * (splits > 1),
-        "Missing data": _missing_data(cohort),
-        "Adjusted for": ", ".join(cohort.covariates.names) or "Nothing",
-        "Heterogeneity and subgroups": f"A rule learned by {method} from "
-        f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
-        "Distributional effects": "Share treated and net benefit are given by subgroup; no equity weights are used",
-        "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
-        "widened for a small sample and where the folds' rules disagree; for the "
-        f"share treated, from {settings.refits:,} rules relearned on random halves",
-        "Software": f"CEITR {__version__}, seed {settings.seed}",
-        "Data fingerprint (SHA-256)": cohort.fingerprint,
-        "Command": command(findings, origin),
-    }
-    return pd.DataFrame(items.items(), columns=["Item", "This analysis"])

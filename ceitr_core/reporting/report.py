@@ -1,36 +1,52 @@
 """The report: one HTML file that needs no network and holds no patient rows."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from ceitr_core.analysis import Analysis, findings_of
-from ceitr_core.common import Progress, part_of, silent
+from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.findings import Findings
+from ceitr_core.policy.scenarios import check_count
+from ceitr_core.policy.short_rule import DEPTHS
 from ceitr_core.policy.sweep import grid
-from ceitr_core.reporting import sentences
-from ceitr_core.reporting.figures.style import PLOT_CONFIG
-from ceitr_core.reporting.formats import Units, unbroken
+from ceitr_core.reporting import cheers, sentences
+from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS, PLOT_CONFIG, download_buttons
+from ceitr_core.reporting.formats import unbroken
 from ceitr_core.reporting.glossary import GLOSSARY
 from ceitr_core.reporting.panels import (
     agreement,
     alternatives,
+    assumptions,
     benefit,
     budget,
     curves,
     decision,
     economics,
+    lifetime,
     robustness,
+    what_if,
 )
-from ceitr_core.reporting.panels.panel import Panel
-from ceitr_core.reporting.provenance import Origin, methods_table
+from ceitr_core.reporting.panels.panel import Panel, context, wording
+from ceitr_core.reporting.provenance import Origin
+from ceitr_core.saved.project_file import Project
+from ceitr_core.saved.stored import understood
+from ceitr_core.settings import Settings
 
 Sections = dict[str, list[Panel]]
+SUMMARY = "Summary"
 _MOST_SUBGROUPS = 8
+_NOT_PRICED = {
+    *("agreement", "arms", "balance", "censoring_weights", "cheers", "cost_categories", "cumulative_cost"),
+    *("effective_sizes", "methods", "missing", "overlap", "population", "projection", "scenarios", "survival"),
+}
+"""The tables that a change of price leaves alone, or that state their own."""
 
 
 @dataclass(frozen=True)
@@ -42,53 +58,95 @@ class Contents:
     budget: Budget | None = None
     compare_methods: bool = False
     population: float | None = None
+    scenarios: tuple[tuple[str, Settings], ...] = ()
 
     def __post_init__(self) -> None:
         if self.wtp_range is not None:
             grid(*self.wtp_range, current=0)  # refuses a bad range before the analysis starts
+        if self.depth not in DEPTHS or not 1 <= (self.population or 1) < math.inf:
+            raise InputError("A short rule asks 1, 2 or 3 questions (--depth), and a --population is at least 1.")
+        check_count(dict(self.scenarios))
+
+    def as_plain(self) -> dict[str, Any]:
+        """For a project, which keeps the scenarios apart."""
+        budget = self.budget and asdict(self.budget)
+        return {name: value for name, value in vars(self).items() if name != "scenarios"} | {"budget": budget}
+
+    @classmethod
+    def of(cls, project: Project) -> "Contents":
+        with understood("the project", "project"):
+            plain = dict(project.report)
+            ends, limit = plain.pop("wtp_range", None), plain.pop("budget", None)
+            wtp_range, budget = ends and (float(ends[0]), float(ends[1])), limit and Budget(**limit)
+            return cls(wtp_range, budget=budget, scenarios=tuple(project.scenarios.items()), **plain)
 
 
 def gather(analysis: Analysis, origin: Origin, contents: Contents, progress: Progress = silent) -> Sections:
     """Every panel of the report, by section."""
-    findings, (low, high) = findings_of(analysis), contents.wtp_range or (None, None)
-    strategies = decision.strategies(analysis, progress=part_of(progress, 0, 0.1))
-    sweep = analysis.sweep(low, high, progress=part_of(progress, 0.1, 0.55))
-    settings_tried = list(findings.other_settings(part_of(progress, 0.55, 0.85)))
+    findings, names = findings_of(analysis), wording(analysis)[0]
     sections: dict[str, list[Panel | None]] = {
+        SUMMARY: [
+            benefit.in_brief(analysis, contents.depth),
+            decision.strategies(analysis, progress=part_of(progress, 0, 0.05)),
+        ],
         "The decision": [
-            strategies,
             economics.frontier(analysis),
             economics.increments(analysis),
-            decision.cost_categories(analysis.cohort, Units.of(analysis.settings)),
+            decision.cost_categories(analysis),
             decision.mean_uncertainty(analysis),
+            decision.gain_uncertainty(analysis) if findings.can_tailor else None,
         ],
-        "Who benefits": [],
-        "Willingness to pay": [economics.plane(analysis), curves.shares(analysis, sweep)],
+        "Who benefits": [*_who_benefits(analysis, contents.depth)] if findings.can_tailor else [],
+        "Willingness to pay": _willingness_to_pay(analysis, contents, part_of(progress, 0.05, 0.35)),
+        "What if": [
+            what_if.break_even(analysis, contents.depth),
+            *(what_if.price_map(analysis, column) for column in ("share", "gain") if findings.can_tailor),
+            what_if.tornado(analysis, part_of(progress, 0.35, 0.75)),
+            what_if.own_rules(analysis),
+            what_if.scenarios(analysis, dict(contents.scenarios), part_of(progress, 0.75, 0.8)),
+        ],
         "Budget": [],
+        "Past follow-up": [lifetime.projection(analysis), lifetime.fits(analysis)],
         "Robustness": [
-            decision.arms(analysis.cohort, analysis.settings.horizon),
+            decision.arms(analysis.cohort, names, None if analysis.cohort.untimed else findings.held_out.edges[-1]),
+            decision.population(analysis),
             agreement.does_it_agree(findings),
             agreement.who_is_missing(findings),
             *robustness.data_checks(findings),
-            alternatives.other_settings(findings, settings_tried),
+            alternatives.other_settings(findings, list(findings.other_settings())),
+            *(assumptions.not_at_random(analysis, outcome) for outcome in ("effect", "cost")),
+            assumptions.confounding(analysis),
         ],
     }
-    if findings.can_tailor:
-        sections["The decision"].append(decision.gain_uncertainty(analysis))
-        sections["Who benefits"] += _who_benefits(analysis, contents.depth)
-        sections["Willingness to pay"].append(curves.gains(analysis, sweep))
-    sections["Willingness to pay"] += [
+    if contents.budget is not None:
+        sections["Budget"] += [panel(analysis, contents.budget) for panel in (budget.purchases, budget.who_is_treated)]
+    if findings.lifetime:
+        tried = list(findings.other_distributions(part_of(progress, 0.8, 0.9)))
+        sections["Past follow-up"].append(alternatives.other_distributions(findings, tried))
+    if contents.compare_methods:
+        tried = list(findings.other_methods(part_of(progress, 0.9, 1)))
+        sections["Robustness"].append(alternatives.other_methods(findings, tried))
+    present = {title: [panel for panel in panels if panel] for title, panels in sections.items() if any(panels)}
+    methods = cheers.methods_table(analysis, origin)
+    items = cheers.checklist(
+        methods, [SUMMARY, "Data checks", *(panel.title for panels in present.values() for panel in panels)]
+    )
+    return present | {
+        "Methods": [Panel("methods", "How the analysis was done", table=methods, data=methods)],
+        "CHEERS 2022": [Panel("cheers", "Checklist", table=items, data=items)],
+    }
+
+
+def _willingness_to_pay(analysis: Analysis, contents: Contents, progress: Progress) -> list[Panel | None]:
+    low, high = contents.wtp_range or (None, None)
+    sweep = analysis.sweep(low, high, progress=progress)
+    return [
+        economics.plane(analysis),
+        curves.shares(analysis, sweep),
+        curves.gains(analysis, sweep) if findings_of(analysis).can_tailor else None,
         curves.acceptability(analysis, sweep),
         curves.value_of_information(analysis, sweep, contents.population),
     ]
-    if contents.budget is not None:
-        sections["Budget"] += [panel(analysis, contents.budget) for panel in (budget.purchases, budget.who_is_treated)]
-    if contents.compare_methods:
-        methods_tried = list(findings.other_methods(part_of(progress, 0.85, 1)))
-        sections["Robustness"].append(alternatives.other_methods(findings, methods_tried))
-    methods = methods_table(findings, origin)
-    sections["Methods"] = [Panel("methods", "Settings for reporting under CHEERS 2022", table=methods, data=methods)]
-    return {title: [panel for panel in panels if panel] for title, panels in sections.items() if panels}
 
 
 def _who_benefits(analysis: Analysis, depth: int) -> list[Panel]:
@@ -108,21 +166,29 @@ def _who_benefits(analysis: Analysis, depth: int) -> list[Panel]:
     return [*panels, benefit.predicted(analysis), benefit.realised(analysis), *subgroups]
 
 
-def as_html(findings: Findings, origin: Origin, sections: Sections) -> bytes:
+def as_html(analysis: Analysis, origin: Origin, sections: Sections) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         finalize=lambda value: unbroken(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
     )
+    findings = findings_of(analysis)
     headline, qualification = sentences.decision(findings)
     page = environment.get_template("report.html.jinja").render(
+        title=dict(analysis.settings.cheers).get("title", "Who to treat: an economic evaluation"),
         file=origin.file,
-        description=findings.cohort.description,
+        context=context(analysis),
+        sureness=sentences.classes(analysis.classes(), wording(analysis)[0])
+        if findings.comparison.tailoring_pays
+        else "",
+        summary=sections[SUMMARY],
+        downloads=FIGURE_DOWNLOADS.read_text("utf-8"),
         headline=headline,
         qualification=qualification,
-        warnings=[notice.message for notice in findings.warnings],
-        sections=sections,
+        warnings=[notice.message for notice in findings.warnings if notice not in findings.conditions],
+        sections={title: panels for title, panels in sections.items() if title != SUMMARY},
+        buttons=download_buttons,
         glossary=GLOSSARY,
         plotly=get_plotlyjs(),
         config=PLOT_CONFIG | {"displayModeBar": False},
@@ -136,7 +202,13 @@ def as_tables(findings: Findings, sections: Sections) -> dict[str, pd.DataFrame]
     for panel in (panel for panels in sections.values() for panel in panels):
         if panel.data is not None:
             parts.setdefault(panel.name, []).append(panel.data)
+
+    def marked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+        return findings.marked(pd.concat(tables))
+
     warnings = pd.DataFrame(
         [(notice.code, notice.message) for notice in findings.warnings], columns=["code", "message"]
     )
-    return {name: pd.concat(tables) for name, tables in parts.items()} | {"warnings": warnings}
+    return {name: (pd.concat if name in _NOT_PRICED else marked)(tables) for name, tables in parts.items()} | {
+        "warnings": warnings
+    }

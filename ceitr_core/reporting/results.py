@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -16,12 +17,14 @@ from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from ceitr_core.saved.rule_file import read_rule, write_rule
 from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.saved.writing import write_files
+from ceitr_core.settings import Settings
 
 _TABLES = """
-    agreement arms balance budget budget_profile censoring_weights classes conditional_importance cost_categories
-    cumulative_cost decision_map effective_sizes frontier importance increments methods missing other_methods
-    other_settings overlap realised_benefit short_rule short_rule_value strategies subgroups survival warnings
-    willingness_to_pay
+    agreement arms balance break_even budget budget_profile censoring_weights cheers classes conditional_importance
+    confounding cost_categories cumulative_cost decision_map effective_sizes frontier importance increments methods
+    missing not_at_random_cost not_at_random_effect other_distributions other_methods other_settings overlap own_rules
+    population price_map projection realised_benefit scenarios short_rule short_rule_value strategies subgroups
+    survival survival_fits tornado warnings willingness_to_pay
 """
 REPORT_FILES = (
     "report.html",
@@ -47,7 +50,7 @@ def report_files(
     sections = gather(analysis, origin, contents, progress)
     tables = as_tables(findings, sections)
     return {
-        "report.html": as_html(findings, origin, sections),
+        "report.html": as_html(analysis, origin, sections),
         "tables.xlsx": as_workbook(tables),
         "settings.json": write_settings(findings.held_out.settings, findings.cohort.roles),
         **{f"tables/{name}.csv": as_csv(table) for name, table in tables.items()},
@@ -62,8 +65,12 @@ def as_zip(files: dict[str, bytes]) -> bytes:
     return content.getvalue()
 
 
-def save_results(analysis: Analysis, folder: str | Path, *, report: bool = True) -> None:
+def save_results(
+    analysis: Analysis, folder: str | Path, *, report: bool = True, scenarios: Mapping[str, Settings] | None = None
+) -> None:
     """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv and rule.json.
+
+    `scenarios` are up to four named settings, for the report to set side by side.
 
     Examples:
         >>> from pathlib import Path
@@ -73,7 +80,8 @@ def save_results(analysis: Analysis, folder: str | Path, *, report: bool = True)
         >>> sorted(file.name for file in Path("results").iterdir())
         ['patients.csv', 'rule.json', 'summary.json']
     """
-    files = basic_files(analysis) | (report_files(analysis, Origin(), Contents()) if report else {})
+    contents = Contents(scenarios=tuple((scenarios or {}).items()))
+    files = basic_files(analysis) | (report_files(analysis, Origin(), contents) if report else {})
     write_files(Path(folder), files, REPORT_FILES)
 
 

@@ -7,9 +7,10 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import counted, listed
 from ceitr_core.files.table import quoted
 from ceitr_core.policy.budget import Allocation
+from ceitr_core.policy.conditions import PROJECTED, price_change
+from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.frontier import DOMINATED, EXTENDEDLY, FRONTIER
-from ceitr_core.policy.short_rule import ShortRule
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.reporting.formats import Units, percent
 from ceitr_core.reporting.names import Names
@@ -28,12 +29,20 @@ def understood(cohort: Cohort) -> str:
 
 def decision(findings: Findings) -> tuple[str, str]:
     """The headline, and what must be added to it (often nothing)."""
-    facts = (findings.comparison, Names.of(findings.cohort), Units.of(findings.settings), findings.can_tailor)
-    return headline(*facts), qualification(*facts)
+    facts = (
+        findings.comparison,
+        Names.of(findings.cohort, findings.settings),
+        Units.of(findings.settings),
+        findings.can_tailor,
+    )
+    projected = [notice.message for notice in findings.conditions if notice.code == PROJECTED]
+    price = price_change(findings.cohort, findings.settings)
+    return headline(*facts, price), " ".join([qualification(*facts), *projected]).strip()
 
 
-def headline(comparison: Comparison, names: Names, units: Units, can_tailor: bool) -> str:
-    at, (best, runner_up, *_) = f"At {units.price(comparison.wtp)}", comparison.ranked_arms
+def headline(comparison: Comparison, names: Names, units: Units, can_tailor: bool, price: str = "") -> str:
+    at = f"At {units.price(comparison.wtp)}" + f", with {price}" * bool(price)
+    best, runner_up, *_ = comparison.ranked_arms
     if comparison.tailoring_pays:
         rival = names.phrases[best] + ", the best single arm" * names.several
         gain = units.phrase(comparison.gain, f"per patient over {rival}")
@@ -52,6 +61,7 @@ def qualification(comparison: Comparison, names: Names, units: Units, can_tailor
     if comparison.difference("nmb", best, runner_up).sign == 0:
         between = "those two arms" if names.several else "everyone and no one"
         said.append(f"That interval includes zero, so the choice between {between} is itself uncertain.")
+    said.append(_icer_of_contest(comparison, names, units))
     if can_tailor and comparison.shares[best] == 1:
         said.append(f"The rule itself comes to {names.phrases[best]}.")
     elif can_tailor:
@@ -62,12 +72,25 @@ def qualification(comparison: Comparison, names: Names, units: Units, can_tailor
     return " ".join(said)
 
 
-def icer(verdict: str, ratio: float, units: Units) -> str:
-    if verdict == "buys":
+def _icer_of_contest(comparison: Comparison, names: Names, units: Units) -> str:
+    arm, rival = comparison.contest
+    where, ratio = verdict(*(comparison.difference(measure, arm, rival).estimate for measure in ("effect", "cost")))
+    endings = {
+        "buys": lambda: f"costs {units.money(ratio)} per {units.effect} gained (the ICER)",
+        "saves": lambda: f"saves {units.money(ratio)} per {units.effect} given up (the ICER)",
+        "dominates": lambda: "gives at least as much health for no more money, so it has no ICER",
+        "dominated": lambda: "gives no more health and saves nothing, so it has no ICER",
+        "same": lambda: "makes no difference",
+    }
+    return f"Against {names.phrases[rival]}, {names.phrases[arm]} {endings[where]()}."
+
+
+def icer(where: str, ratio: float, units: Units) -> str:
+    if where == "buys":
         return f"{units.money(ratio)} per {units.effect}"
-    if verdict == "saves":
+    if where == "saves":
         return f"Saves {units.money(ratio)} per {units.effect} given up"
-    return {"same": "No difference", "dominates": "Dominates", "dominated": "Dominated"}[verdict]
+    return {"same": "No difference", "dominates": "Dominates", "dominated": "Dominated"}[where]
 
 
 def frontier(table: pd.DataFrame, names: Names) -> str:
@@ -88,19 +111,19 @@ def frontier(table: pd.DataFrame, names: Names) -> str:
 def patient(row: pd.Series, wtp: float, names: Names, units: Units, unknown: int) -> list[str]:
     """The recommendation in a row of `Recommender.recommend`, and then its reasons."""
     if names.several:
-        others = [f"'{label}' {units.money(row[f'benefit_{label}'])}" for label in names.labels[1:]]
-        verdict = f"Give '{row['arm']}'"
+        others = [f"'{names.label(key)}' {units.money(row[f'benefit_{key}'])}" for key in names.keys[1:]]
+        advice = f"Give '{names.label(row['arm'])}'"
         reasons = [f"The predicted net benefit over '{names.labels[0]}' is: {listed(others)}."]
         reasons.append(f"{change_of_advice(row, wtp, names, units)}.")
     else:
-        verdict = names.decisions[int(row["recommend"])]
+        advice = names.decisions[int(row["recommend"])]
         reasons = [f"The predicted extra net benefit of treating is {units.money(row['benefit'])}."]
         reasons.append(turning_point(row["extra_effect"], row["extra_cost"], units))
     if "class" in row:
-        reasons.append(f"This case is {row['class']}.")
+        reasons.append(f"This case is {names.called(row['class'])}.")
     if unknown:
         reasons.append(f"The rule decides without the {counted(unknown, 'value')} left unknown.")
-    return [f"{verdict} at {units.price(wtp)}", *reasons]
+    return [f"{advice} at {units.price(wtp)}", *reasons]
 
 
 def change_of_advice(row: pd.Series, wtp: float, names: Names, units: Units) -> str:
@@ -110,7 +133,9 @@ def change_of_advice(row: pd.Series, wtp: float, names: Names, units: Units) -> 
         return "The same at any willingness to pay"
     price = f"{units.money(turning)} per {units.effect}"
     if names.several:
-        return f"Give '{row['arm_past_break_even']}' instead {'above' if turning > wtp else 'below'} {price}"
+        return (
+            f"Give '{names.label(row['arm_past_break_even'])}' instead {'above' if turning > wtp else 'below'} {price}"
+        )
     return f"Treat {'above' if row['extra_effect'] > 0 else 'below'} {price}"
 
 
@@ -133,27 +158,16 @@ def recommended(arm: pd.Series, names: Names) -> str:
     return f"Give {listed(parts)} of {counted(len(arm), 'patient')}"
 
 
-def short_rule(rule: ShortRule, names: Names) -> str:
-    """Each arm's criteria. The arm that would take the most words comes last, as 'otherwise'."""
-    groups: dict[int, list[str]] = {}
-    for leaf in sorted(rule.leaves, key=lambda leaf: -leaf.arm):
-        groups.setdefault(leaf.arm, []).append(rule.describe(leaf))
-    *spelled_out, otherwise = sorted(groups, key=lambda arm: len(groups[arm]))
-    orders = [f"give '{label}'" for label in names.labels] if names.several else ["do not treat", "treat"]
-    if not spelled_out:
-        return f"At this depth, the short rule comes to {names.phrases[otherwise]}."
-    said = [f"{capitalised(orders[arm])} if {'; or if '.join(groups[arm])}." for arm in spelled_out]
-    return " ".join([*said, f"Otherwise, {orders[otherwise]}."])
-
-
 def capitalised(text: str) -> str:
     """Unlike `str.capitalize`, it leaves users' capitals alone."""
     return text[:1].upper() + text[1:]
 
 
-def classes(table: pd.DataFrame) -> str:
+def classes(table: pd.DataFrame, names: Names) -> str:
     """From `Analysis.classes`."""
-    parts = (f"{percent(share)} {name}" for name, share in zip(table["class"], table["share"], strict=True))
+    parts = (
+        f"{percent(share)} {names.called(name)}" for name, share in zip(table["class"], table["share"], strict=True)
+    )
     return f"Of all patients: {listed(parts)}."
 
 

@@ -1,6 +1,6 @@
 """A learned treatment rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,17 +38,19 @@ class Rule:
     """Give the arm with the highest predicted net benefit. The prediction is a weighted sum over `members`.
 
     `tuning` is what its learner chose from the data, so that a rule for similar data need not be tuned again.
+    `offset` is added to every prediction: a one-off change of price.
     """
 
     wtp: float
     members: tuple[Trees | ModelPrediction, ...]
     weights: tuple[float, ...] = (1.0,)
     tuning: Tuning = None
+    offset: Array | float = 0.0
 
     def contrasts(self, values: Array) -> Array:
         """Each arm's predicted extra effect and extra cost over the reference, shape (patients, arms − 1, 2)."""
         parts = zip(self.weights, self.members, strict=True)
-        return np.sum([weight * member.contrasts(values) for weight, member in parts], axis=0)
+        return np.sum([weight * member.contrasts(values) for weight, member in parts], axis=0) + self.offset
 
     def benefits(self, values: Array) -> Array:
         """Each arm's predicted net benefit over the reference, in money, shape (patients, arms)."""
@@ -69,7 +71,14 @@ class Rule:
         """About `most` of the trees, from each forest in proportion to its weight."""
         parts = zip(self.members, self.weights, strict=True)
         forests = [(member, round(most * weight)) for member, weight in parts if isinstance(member, Trees)]
-        return join_trees([forest.thinned(count) for forest, count in forests if count])
+        joined = join_trees([forest.thinned(count) for forest, count in forests if count])
+        return replace(joined, means=joined.means + self.offset)
+
+    def without_offset(self) -> "Rule":
+        """The same rule, with any offset as one more member."""
+        if not np.any(self.offset):
+            return self
+        return Rule(self.wtp, (*self.members, Trees.constant(np.asarray(self.offset))), (*self.weights, 1.0))
 
 
 def blended(wtp: float, parts: list[tuple[Rule, float]]) -> Rule:

@@ -1,1 +1,1 @@
-"""What users keep: rules and settings, each in a versioned format."""
+"""What users keep: rules, settings and projects, each in a versioned format."""

@@ -1,6 +1,5 @@
 """rule.json (docs/reference.md). It holds numbers and names only: no code, and no patient rows."""
 
-import hashlib
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ceitr_core.cohort.new_patients import RuleInput
-from ceitr_core.common import Array
+from ceitr_core.common import Array, Notice
 from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.recommender import Recommender
@@ -17,7 +16,7 @@ from ceitr_core.rules.benefits import COST, EFFECT
 from ceitr_core.rules.certainty import Certainty
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import LEAF, NODE, Trees
-from ceitr_core.saved.stored import damaged, envelope, read_stored
+from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored
 from ceitr_core.scores.design import Design
 from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
@@ -25,7 +24,7 @@ from ceitr_core.scores.rates import Rates
 
 FORMAT_VERSION = 2
 """In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
-reference, if there are several. Version 2 adds `certainty`."""
+reference, if there are several. Version 2 adds `certainty`, `conditions` and labels."""
 
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
@@ -44,7 +43,7 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
 
 
 def write_rule(saved: Recommender) -> bytes:
-    rule = saved.rule
+    rule = saved.rule.without_offset()
     content = envelope("rule", FORMAT_VERSION) | {
         "method": saved.method,
         "wtp": rule.wtp,
@@ -55,17 +54,20 @@ def write_rule(saved: Recommender) -> bytes:
         "id_column": saved.id_column,
         "covariates": [asdict(each) for each in saved.inputs],
         "weights": rule.weights,
+        "conditions": {notice.code: notice.message for notice in saved.conditions},
+        "label": dict(saved.label),
+        "arm_label": dict(saved.arm_label),
         "members": [_encode(member) for member in rule.members],
     }
     if saved.certainty is not None:
         opinions = [_encode(forest) for forest in saved.certainty.opinions]
         content["certainty"] = {"opinions": opinions, "margins": saved.certainty.margins.tolist()}
-    return json.dumps(content | {"sha256": _checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
+    return json.dumps(content | {"sha256": checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
 
 def read_rule(source: str | Path | Upload) -> Recommender:
     content, name = read_stored(source, "rule", FORMAT_VERSION)
-    if content.pop("sha256", None) != _checksum(content):
+    if content.pop("sha256", None) != checksum(content):
         raise damaged(name, "rule")
     try:
         inputs = tuple(
@@ -88,9 +90,16 @@ def read_rule(source: str | Path | Upload) -> Recommender:
             arms,
             bool(content["reliable_gain"]),
             certainty,
+            tuple(Notice(*pair) for pair in _texts(content, "conditions")),
+            _texts(content, "label"),
+            _texts(content, "arm_label"),
         )
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
         raise damaged(name, "rule") from None
+
+
+def _texts(content: dict[str, Any], key: str) -> tuple[tuple[str, str], ...]:
+    return tuple((str(name), str(text)) for name, text in content.get(key, {}).items())
 
 
 def _read_certainty(stored: dict[str, Any], inputs: tuple[RuleInput, ...], arms: int) -> Certainty:
@@ -98,10 +107,6 @@ def _read_certainty(stored: dict[str, Any], inputs: tuple[RuleInput, ...], arms:
     for forest in opinions:
         _check(Rule(0.0, (forest,)), inputs, arms)
     return Certainty(opinions, np.array(stored["margins"], dtype=float).reshape(arms, arms))
-
-
-def _checksum(content: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 def _encode(part: Any) -> Any:

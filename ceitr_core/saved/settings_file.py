@@ -4,9 +4,8 @@ import json
 from pathlib import Path
 
 from ceitr_core.cohort.roles import Roles
-from ceitr_core.common import InputError
 from ceitr_core.files.reading import Upload
-from ceitr_core.saved.stored import damaged, envelope, read_stored
+from ceitr_core.saved.stored import envelope, read_stored, understood
 from ceitr_core.settings import Settings, recorded
 
 FORMAT_VERSION = 2
@@ -20,9 +19,5 @@ def write_settings(settings: Settings, roles: Roles) -> bytes:
 
 def read_settings(source: str | Path | Upload) -> tuple[Settings, Roles]:
     content, name = read_stored(source, "settings", FORMAT_VERSION)
-    try:
+    with understood(name, "settings"):
         return Settings(**content["settings"]), Roles(**content.get("roles", {}))
-    except InputError as error:
-        raise InputError(f"In '{name}': {error}") from None
-    except (KeyError, TypeError):
-        raise damaged(name, "settings") from None

@@ -1,6 +1,9 @@
-"""The envelope that saved rules and settings share: JSON with a named, versioned format."""
+"""The envelope that saved rules, settings and projects share: JSON with a named, versioned format."""
 
+import hashlib
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +24,7 @@ def read_stored(source: str | Path | Upload, kind: str, newest: int) -> tuple[di
     except (ValueError, RecursionError):
         raise damaged(upload.name, kind) from None
     if not isinstance(content, dict) or content.get("format") != f"ceitr-{kind}":
-        raise InputError(f"'{upload.name}' is not a CEITR {kind} file. Choose the {kind}.json that CEITR saved.")
+        raise InputError(f"'{upload.name}' is not a CEITR {kind} file. Choose the {kind} file that CEITR saved.")
     version = content.get("format_version")
     if not isinstance(version, int) or version < 1:
         raise damaged(upload.name, kind)
@@ -35,3 +38,18 @@ def read_stored(source: str | Path | Upload, kind: str, newest: int) -> tuple[di
 
 def damaged(name: str, kind: str) -> InputError:
     return InputError(f"'{name}' is damaged, or is not a CEITR {kind} file. Use an unedited copy, or save it again.")
+
+
+@contextmanager
+def understood(name: str, kind: str) -> Iterator[None]:
+    """Turn whatever goes wrong in making sense of a file into a message that names it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In '{name}': {error}") from None
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        raise damaged(name, kind) from None
+
+
+def checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

@@ -1,6 +1,7 @@
 """The partitioned AIPW scores, for any number of arms (docs/method.md gives the formula)."""
 
 import hashlib
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import PROPENSITY_RANGE, arm_shares, fit_propensity
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
+_OUTCOMES = ("effect", "cost", "alive")
 _PATIENTS_FOR_RATES, _PATIENTS_FOR_RATES_IF_MANY_DIE = 2000, 300
 
 
@@ -33,12 +35,27 @@ class Scores:
         propensity: The chance of each arm, before clipping; the same shape.
         least_uncensored: The smallest chance of staying that weights any of the patient's outcomes, before
             flooring.
+        alive: The score for being alive at the horizon, shape (patients, arms). It is 0 unless it was asked for.
+        residuals: `r` for the effect, the cost and being alive, shape (patients, 3).
     """
 
     effect: Array
     cost: Array
     propensity: Array
     least_uncensored: Array
+    alive: Array
+    residuals: Array
+
+    def with_residual(self, outcome: str) -> Array:
+        """An outcome's scores and then its residual, shape (patients, arms + 1), to be scaled or added as one."""
+        return np.concatenate([getattr(self, outcome), self.residuals[..., [_OUTCOMES.index(outcome)]]], axis=-1)
+
+    def replaced(self, **outcomes: Array) -> "Scores":
+        """With these outcomes, each as `with_residual` gives it."""
+        residuals = self.residuals.copy()
+        for name, values in outcomes.items():
+            residuals[..., _OUTCOMES.index(name)] = values[..., -1]
+        return replace(self, residuals=residuals, **{name: values[..., :-1] for name, values in outcomes.items()})
 
     def nmb(self, wtp: float) -> Array:
         """`wtp × effect − cost`, in money, shape (patients, arms)."""
@@ -83,8 +100,9 @@ def _name_of(rows: Array) -> bytes:
 class Scorer:
     """Fits the working models on some of a cohort's patients, and scores all of them."""
 
-    def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False) -> None:
-        self.cohort, self.parts, self.boosted = cohort, parts, boosted
+    def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False, for_tail: bool = False) -> None:
+        """`for_tail` also scores being alive at the horizon, which is where a tail begins."""
+        self.cohort, self.parts, self.boosted, self.for_tail = cohort, parts, boosted, for_tail
         self.predictors = Predictors.of(cohort)
         self.floor = weight_floor(len(cohort))
         self._fitted: dict[bytes, OutcomeModels] = {}  # by the rows that they were fitted on
@@ -126,13 +144,17 @@ class Scorer:
             outcomes[-len(found) :] = found  # life-years have no record, and no blanks
         return outcomes
 
-    def weighted_costs(self) -> Array:
-        """Each interval's cost, with blanks accounted for and weighted for censoring, by models fitted on everyone."""
+    def weighted_outcomes(self) -> tuple[Array, Array, Array]:
+        """From models fitted on everyone: `R·δ / K`, and the effect and cost with their blanks accounted for.
+
+        Each has shape (patients, intervals).
+        """
         everyone = np.arange(len(self.cohort))
         uncensored = uncensored_chance(
             self.predictors, self.parts, self.parts.history(self.cohort.arm, everyone), everyone, self.boosted
         )
-        return self.completed(everyone)[1].corrected / np.maximum(uncensored, self.floor)
+        effect, cost = (each.corrected for each in self.completed(everyone))
+        return self.parts.seen / np.maximum(uncensored, self.floor), effect, cost
 
     def scores(self, train: Array, augmented: bool = True) -> Scores:
         """AIPW-P scores, or IPW-P ones (`Q = 0`) if not `augmented`, from models fitted on the `train` rows."""
@@ -141,47 +163,57 @@ class Scorer:
             propensity = boosted_chances(predictors.arm, propensity, predictors.matrix, predictors.weight, train)
         outcomes, history = self.completed(train), parts.history(predictors.arm, train)
         uncensored = uncensored_chance(predictors, parts, history, train, self.boosted)
+        amounts = [each.corrected for each in outcomes]
         if augmented:
-            guides = self.guides(self._filled(outcomes), train)
+            models = self._rate_models(self._filled(outcomes), train)
+            guides = self._guides(models.expected, train) if models else ()
             expected = fit_onward([each.filled for each in outcomes], parts, history, guides, predictors, train)
+            if self.for_tail:
+                amounts.append(np.pad(1.0 * (parts.seen & ~parts.dies)[:, -1:], ((0, 0), (len(parts.edges) - 2, 0))))
+                guides = self._guides(models.surviving, train) if models else ()
+                expected += fit_onward(amounts[-1:], parts, history, guides, predictors, train)
         else:
             expected = [Onward(np.zeros(propensity.shape), np.zeros(uncensored.shape))] * 2
 
         weight = parts.seen / np.maximum(uncensored, self.floor)
         arm, say = predictors.arm, predictors.say if augmented else np.ones(len(predictors))
-        effect, cost = (
-            score(arm, self.clipped(propensity), q.start, residuals(arm, weight, y.corrected, ~parts.dies, q), say)
-            for y, q in zip(outcomes, expected, strict=True)
-        )
+        scored, left_over = np.zeros((3, *propensity.shape)), np.zeros((len(arm), 3))
+        for k, (amount, q) in enumerate(zip(amounts, expected, strict=True)):
+            left_over[:, k] = residuals(arm, weight, amount, ~parts.dies, q)
+            scored[k] = score(arm, self.clipped(propensity), q.start, left_over[:, k], say)
         chances = [np.where(parts.seen, uncensored, 1.0).min(axis=1), *(each.least_chance for each in outcomes)]
-        return Scores(effect, cost, propensity, np.min(chances, axis=0))
+        return Scores(scored[0], scored[1], propensity, np.min(chances, axis=0), scored[2], left_over)
 
     def _filled(self, outcomes: list[Completed]) -> Partition:
         return replace(self.parts, effect=outcomes[0].filled, cost=outcomes[1].filled)
 
-    def guides(self, parts: Partition, train: Array) -> tuple[Onward, ...]:
-        """What the survival-and-rate models expect of effect and cost.
-
-        Their log link does a small trial more harm than good, unless some interval has too few patients for
-        anything else.
-        """
-        predictors = self.predictors
-        too_few = followed_by_arm(parts, predictors, train)[:, parts.lost.any(axis=0)] < FEWEST_FOLLOWED
+    def _rate_models(self, parts: Partition, train: Array) -> OutcomeModels | None:
+        """Their log link does a small trial more harm than good, unless some interval has too few for anything else."""
+        too_few = followed_by_arm(parts, self.predictors, train)[:, parts.lost.any(axis=0)] < FEWEST_FOLLOWED
         needed = _PATIENTS_FOR_RATES_IF_MANY_DIE if self.boosted or many_die(parts, train) else _PATIENTS_FOR_RATES
-        if len(predictors) < needed and not too_few.any():
-            return ()
-        models = fit_outcomes(predictors, parts, train, self.boosted)
+        if len(self.predictors) < needed and not too_few.any():
+            return None
+        models = fit_outcomes(self.predictors, parts, train, self.boosted)
         if not self.boosted:
             self._fitted[_name_of(train)] = models
-        start, later = np.empty((2, len(predictors), predictors.arms)), np.empty((2, *parts.seen.shape))
-        step = max(_FEWEST_ROWS, _CELLS_AT_ONCE // parts.seen.shape[1])
+        return models
+
+    def _guides(self, expect: Callable[[Array, int], tuple[Array, ...]], train: Array) -> tuple[Onward, ...]:
+        """What the survival-and-rate models `expect` of each outcome."""
+        predictors, intervals = self.predictors, len(self.parts.edges) - 1
+        count = len(expect(predictors.matrix[:1], 0))
+        start, later = (
+            np.empty((count, len(predictors), predictors.arms)),
+            np.empty((count, len(predictors), intervals)),
+        )
+        step = max(_FEWEST_ROWS, _CELLS_AT_ONCE // intervals)
         for first in range(0, len(predictors), step):
             rows = np.arange(first, min(first + step, len(predictors)))
             for arm in range(predictors.arms):
                 own = predictors.arm[rows] == arm
-                for k, onward in enumerate(models.expected(predictors.matrix[rows], arm)):
+                for k, onward in enumerate(expect(predictors.matrix[rows], arm)):
                     start[k, rows, arm], later[k, rows[own]] = onward[:, 0], onward[own, :-1]
         # A log link can predict, for a patient unlike any that it saw, many times the most that it fitted.
         later = np.clip(later, later[:, train].min(axis=1, keepdims=True), later[:, train].max(axis=1, keepdims=True))
         start = np.clip(start, start[:, train].min(axis=1, keepdims=True), start[:, train].max(axis=1, keepdims=True))
-        return Onward(start[0], later[0]), Onward(start[1], later[1])
+        return tuple(map(Onward, start, later))

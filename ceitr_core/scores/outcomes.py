@@ -61,6 +61,12 @@ class OutcomeModels:
         alive, dying = self.cost.predict(x, arm, intervals)
         return effect, _accumulate(survives, alive * length, dying * _death_exposure(self.edges, length))
 
+    def surviving(self, matrix: Array, arm: int) -> tuple[Array]:
+        """Like `expected`, for the chance of living to the last interval's end."""
+        x = self.design.with_treatment(matrix, arm, len(self.hazard.base))
+        survives = self._survival(self.hazard.predict(x, arm))[0]
+        return (np.cumprod(np.pad(survives, ((0, 0), (0, 1)), constant_values=1.0)[:, ::-1], axis=1)[:, ::-1],)
+
     def contrasts(self, matrix: Array) -> Array:
         """`Q_1(a) − Q_1(0)` for effect and cost, shape (patients, arms − 1, 2)."""
         by_arm = [self.expected(matrix, arm) for arm in range(len(self.hazard.base))]

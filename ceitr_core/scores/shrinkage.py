@@ -59,11 +59,22 @@ def fit_shrunk(
     Clear effects are left almost alone, so confounders stay adjusted for, while a group that is only noise
     shrinks towards zero. `dispersion` gives a quasi-likelihood's scale from a first, lightly shrunk fit.
     """
+    return fit_with_penalty(likelihood, groups, start, dispersion)[0]
+
+
+def fit_with_penalty(
+    likelihood: Likelihood,
+    groups: Array,
+    start: Array | None = None,
+    dispersion: Callable[[Array], float] | None = None,
+) -> tuple[Array, Array]:
+    """`fit_shrunk`, and the penalty that it learned for each coefficient."""
     penalty = starting_penalty(groups)
     beta, information = maximise(likelihood, np.zeros(len(groups)) if start is None else start, penalty)
     phi = 1.0 if dispersion is None else dispersion(beta)
     target = (information @ beta + penalty * beta) / phi
-    return maximise(likelihood, beta, phi * _learn_penalty(information / phi, target, groups, penalty))[0]
+    penalty = phi * _learn_penalty(information / phi, target, groups, penalty)
+    return maximise(likelihood, beta, penalty)[0], penalty
 
 
 def _learn_penalty(information: Array, target: Array, groups: Array, penalty: Array) -> Array:

@@ -109,7 +109,7 @@ class Tab:
 
     def download(self, label, path):
         with self.page.expect_download() as download:
-            self.page.get_by_role("button", name=label).click()
+            self.page.get_by_role("button", name=label).first.click()
         download.value.save_as(path)
         return path
 

@@ -201,9 +201,10 @@ from streamlit.web.cli import main
 log = pathlib.Path(sys.argv.pop(1))
 def count():
     sizes = {"Upload": lambda x: x.name == "private.csv", "Cohort": lambda x: len(x.__dict__.get("ids", ())) == 321}
-    while not time.sleep(0.5):
-        held = [type(x).__name__ for x in gc.get_objects() if type(x).__name__ in sizes and sizes[type(x).__name__](x)]
-        log.write_text(f"held: {sorted(set(held))}")
+    while not time.sleep(0.1):
+        if log.exists() and log.read_text() == "count":  # only when asked: listing objects can upset a running script
+            held = {type(x).__name__ for x in gc.get_objects() if sizes.get(type(x).__name__, lambda x: False)(x)}
+            log.write_text(f"held: {sorted(held)}")
 threading.Thread(target=count, daemon=True).start()
 main()
 """
@@ -214,8 +215,11 @@ def test_an_upload_and_its_analyses_are_freed_after_the_last_tab_closes(open_tab
 
     def wait_for(text):
         deadline = time.monotonic() + 40
-        while log.read_text() != text and time.monotonic() < deadline:
-            time.sleep(0.1)
+        log.write_text("count")
+        while (found := log.read_text()) != text and time.monotonic() < deadline:
+            if found.startswith("held"):
+                log.write_text("count")
+            time.sleep(1)
         assert time.monotonic() < deadline, log.read_text()
 
     with serve((sys.executable, "-c", COUNTING_SERVER, log, "run", "app.py", *options, "--server.port")) as (

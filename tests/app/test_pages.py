@@ -13,7 +13,8 @@ from ceitr_core.cohort.roles import Roles
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
-from ceitr_ui.session import SAMPLES, Session, Source
+from ceitr_ui.samples import SAMPLES
+from ceitr_ui.session import Session, Source
 from ceitr_ui.text import LABELS, in_app_terms
 from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, three_arms, trial
 
@@ -76,7 +77,7 @@ def test_every_section_of_every_page_runs(page, source):
     app = start(SOURCES[source](), page, trees=10, folds=3, refits=2)
     for section in [title for group in app.button_group if group.label.endswith("section") for title in group.options]:
         change(app, app.button_group[0].label, section)
-        assert app.main.subheader or app.main.markdown or app.main.get("file_uploader")
+        assert app.main.subheader or app.main.markdown or app.main.get("file_uploader") or app.main.text_input
     if page in ("report", "simulation"):
         if page == "simulation":
             change(change(app, "Replicates", 1), "Methods", ["Reg-naive"])
@@ -241,3 +242,38 @@ def test_several_arms_are_asked_about_with_all_on_offer():
     assert "Treated: 'A'; control: 'B'" in said(change(app, "Arms to compare", ["B", "A"]).success)
     assert "Treated: 'Usual care'; control: 'B'" in said(change(app, "Treated arm", "Usual care").success)
     assert "Arms to compare" not in [box.label for box in start(source_of(trial()), "data").multiselect]
+
+
+def state(app):
+    return app.session_state["session"]
+
+
+def test_a_price_is_set_for_one_of_several_arms_and_taken_back():
+    app = start(source_of(three_arms()), roles=Roles(arms=("all",)))
+    change(change(change(app, "Extra cost, once", -300.0), "Of arm", 2), "Extra cost a year", 50.0)
+    assert "$300 off the price of 'A' and $50 a year added to the price of 'B'" in said(app.caption)
+    assert not state(press(app, "Back to the recorded prices")).settings.changes_price
+
+
+def test_a_projection_is_set_up_and_taken_back_in_the_sidebar():
+    app = change(start(source_of(trial(600)), "robustness"), "Project survival by", "weibull")
+    change(change(app, "The effect wanes", True), "Later yearly cost: 1", 900.0)
+    wanted = {"extrapolate": "weibull", "horizon": 30, "waning": (4, 9), "tail_cost": {"1": 900}}
+    assert state(app).latest.summary()["gain"] == quick(trial(600), wanted).summary()["gain"]
+    assert "The distributions compared" in said(change(app, "Robustness section", "Past follow-up").main.subheader)
+    assert state(change(app, "Project survival by", "")).settings == Settings(**QUICK)
+
+
+def test_a_file_with_no_deaths_is_offered_no_projection():
+    assert "Project survival by" not in [box.label for box in start(Source(open_file(case("clean.csv")))).selectbox]
+
+
+def test_a_label_reaches_the_decision():
+    app = change(start(source_of(trial(600)), "data"), "Label for marker", "Gene variant")
+    assert "Treat those with gene variant." in said(go(app, "decision").main.subheader)
+
+
+def test_a_rule_with_a_mistake_is_kept_for_correction():
+    app = change(start(source_of(trial()), "what_if"), "What if section", "Your own rule")
+    assert "'agee'" in said(press(change(app, "Your rule", "agee > 60"), "Value this rule").error)
+    assert (state(app).choices["draft rule"], state(app).settings.own_rule) == ("agee > 60", ())

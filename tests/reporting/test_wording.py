@@ -1,4 +1,7 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from ceitr_core.evaluation.estimates import Estimate
@@ -6,8 +9,10 @@ from ceitr_core.policy.strategies import Comparison
 from ceitr_core.reporting import sentences
 from ceitr_core.reporting.formats import Units, duration, percent, unbroken
 from ceitr_core.reporting.names import Names
+from ceitr_core.reporting.panels import benefit
+from tests.helpers import quick
 
-NAMES, UNITS = Names(("0", "1")), Units("£", "QALY")
+NAMES, UNITS = Names.given(("0", "1")), Units("£", "QALY")
 
 
 def comparison(rule, everyone):
@@ -50,3 +55,24 @@ def test_numbers_are_rounded_as_people_say_them():
 )
 def test_the_turning_point(effect, cost, words):
     assert words in sentences.turning_point(effect, cost, UNITS)
+
+
+def test_who_is_said_in_the_files_own_words(tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"prior_cvd": rng.integers(2, size=1500), "sbp": rng.integers(130, 160, 1500)})
+    frame["arm"], gains = rng.integers(2, size=1500), (frame["prior_cvd"] == 1) | (frame["sbp"] >= 145)
+    frame = frame.assign(cost=100.0 + 1000 * frame["arm"], qaly=1 + 0.1 * frame["arm"] * gains)
+    labels = {"prior_cvd": "Prior cardiovascular disease", "sbp": "Systolic pressure (mmHg)"}
+    frame.to_stata(tmp_path / "t.dta", write_index=False, variable_labels=labels)
+    who = benefit.in_brief(quick(tmp_path / "t.dta"))
+    traits = {"prior cardiovascular disease", "systolic pressure of 145 mmHg or more"}
+    assert set(who.lead.removeprefix("Treat those with ").removesuffix(".").split(", or with ")) == traits
+    assert re.search(r"keeps (all|about 9\d%) of the full rule's gain", who.note)
+
+
+def test_with_no_gain_from_tailoring_the_icer_is_given():
+    found = comparison(1100, 1000)
+    costly = Comparison(
+        found.wtp, np.add(found.effect, [0, 0.1, 0.1]), np.add(found.cost, [0, 2000, 2000]), found.shares
+    )
+    assert "treating everyone costs £13,300 per QALY gained" in sentences.qualification(costly, NAMES, UNITS, True)

@@ -68,7 +68,7 @@ def looped(content):
     """A tree that points at itself, under a correct checksum."""
     content["members"][0]["left"][0] = 0
     del content["sha256"]
-    return content | {"sha256": rule_file._checksum(content)}
+    return content | {"sha256": rule_file.checksum(content)}
 
 
 @pytest.mark.parametrize(

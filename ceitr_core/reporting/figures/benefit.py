@@ -9,11 +9,12 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ceitr_core.common import Array
-from ceitr_core.policy.criteria import conditions
 from ceitr_core.policy.short_rule import ShortRule
+from ceitr_core.reporting import who
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.formats import Units, percent
 from ceitr_core.reporting.names import Names
+from ceitr_core.reporting.sentences import capitalised
 from ceitr_core.rules.benefits import over_reference
 from ceitr_core.rules.certainty import TOO_CLOSE, class_names
 
@@ -34,7 +35,7 @@ def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
         figure.add_scatter(
             x=[start, start, end], y=[row_of(path[:-1]), row, row], mode="lines", line=line, hoverinfo="skip"
         )
-        text = style.plain(conditions(path[-1:], rule.covariates)[0], 80 // depth)
+        text = style.plain(who.group(path[-1:], rule, names), 80 // depth)
         figure.add_annotation(x=start, y=row, text=text, yanchor="bottom", xshift=4, **label)
     for row, leaf in enumerate(rule.leaves):
         worth = f"{units.parts(leaf.benefit)[0]} each if treated"
@@ -49,9 +50,37 @@ def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
     return figure.update_layout(showlegend=False, margin_t=5)
 
 
+def groups(rule: ShortRule, names: Names, units: Units) -> go.Figure:
+    """A bar for each of the short rule's groups, in the colour of its arm."""
+    leaves, everyone = (
+        sorted(rule.leaves, key=lambda leaf: -leaf.benefit.estimate),
+        sum(x.patients for x in rule.leaves),
+    )
+    across = "Net benefit over the next best arm" if names.several else names.benefit
+    figure = style.figure(units.axis(across), "", 110 + 52 * len(leaves))
+    for row, leaf in enumerate(leaves):
+        found = leaf.lead if names.several else leaf.benefit
+        figure.add_bar(
+            x=[found.estimate],
+            y=[row],
+            orientation="h",
+            width=0.6,
+            name=style.plain(names.decisions[leaf.arm]),
+            showlegend=leaf.arm not in [other.arm for other in leaves[:row]],
+            marker_color=style.COLOURS[leaf.arm],
+            error_x=style.whiskers(np.array([found.estimate]), found.low, found.high),
+            hovertext=style.plain(units.cell(found)),
+            hoverinfo="text",
+        )
+    labels = [f"{who.group(leaf.path, rule, names)} ({percent(leaf.patients / everyone)})" for leaf in leaves]
+    style.label_rows(figure, labels, 38)
+    style.zero_line(figure, "x")
+    return figure.update_layout(barmode="overlay", margin_t=30).update_yaxes(tickfont_size=12)
+
+
 def classes(table: pd.DataFrame, names: Names) -> go.Figure:
     """One bar, in which each clear class has its arm's colour."""
-    figure, calls = style.figure("", "", 130 + 30 * names.several), list(class_names(names.labels))
+    figure, calls = style.figure("", "", 130 + 30 * names.several), list(class_names(names.keys))
     for name, share in zip(table["class"], table["share"], strict=True):
         doubtful = name == calls[TOO_CLOSE]
         hatched = {
@@ -62,7 +91,7 @@ def classes(table: pd.DataFrame, names: Names) -> go.Figure:
             x=[share],
             y=[0],
             orientation="h",
-            name=style.plain(name[0].upper() + name[1:]),
+            name=style.plain(capitalised(names.called(name))),
             marker=hatched if doubtful else {"color": style.COLOURS[calls.index(name)]},
             text=[style.plain(percent(share)) if share > 0.03 else ""],
             textposition="inside",
@@ -75,7 +104,7 @@ def classes(table: pd.DataFrame, names: Names) -> go.Figure:
 
 def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units: Units) -> go.Figure:
     """Two arms are shaded by the share treated. With more, a cell has the colour of its commonest arm."""
-    figure = style.figure(across, up, 400)
+    figure = style.figure(names.column(across), names.column(up), 400)
     columns, rows = (list(cells[axis].cat.categories) for axis in ("across", "up"))
     notes = [
         f"{count:,} patients"
@@ -85,7 +114,7 @@ def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units:
     if names.several:
         shares, z, count = (
             cells["arm_share"],
-            cells["arm"].map(names.labels.index, na_action="ignore"),
+            cells["arm"].map(names.keys.index, na_action="ignore"),
             len(names.labels),
         )
         steps = [[(arm + end) / count, style.COLOURS[arm]] for arm in range(count) for end in (0, 1)]
@@ -129,7 +158,7 @@ def _by_arm(table: pd.DataFrame, names: Names) -> Iterator[tuple[pd.DataFrame, f
     """Each arm's rows, how far to shift them so that the arms sit side by side, and their marker."""
     present = table["arm"].unique()
     for place, label in enumerate(present):
-        arm, shift = names.labels.index(label), 0.7 * (place - (len(present) - 1) / 2) / len(present)
+        arm, shift = names.keys.index(label), 0.7 * (place - (len(present) - 1) / 2) / len(present)
         marker = {"color": style.COLOURS[arm], "symbol": style.SYMBOLS[arm], "size": 11}
         yield table[table["arm"] == label], shift, marker
 
@@ -143,7 +172,7 @@ def realised_benefit(groups: pd.DataFrame, names: Names, units: Units) -> go.Fig
             x=own["fifth"] + shift,
             y=own["estimate"],
             error_y=style.whiskers(own["estimate"], own["low"], own["high"], marker["color"]),
-            name=style.plain(own["arm"].iloc[0]) if names.several else "Realised",
+            name=style.plain(names.label(own["arm"].iloc[0])) if names.several else "Realised",
             mode="markers",
             marker=marker,
         )
@@ -166,14 +195,14 @@ def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     panels = (("share", "share_low", "share_high", ".0%"), ("estimate", "low", "high", ",.3r"))
     for own, shift, marker in _by_arm(table, names):
         label = own["arm"].iloc[0]
-        for column, (estimate, low, high, digits) in enumerate(panels[: 1 + (label != names.labels[0])], start=1):
+        for column, (estimate, low, high, digits) in enumerate(panels[: 1 + (label != names.keys[0])], start=1):
             figure.add_scatter(
                 x=own[estimate],
                 y=np.arange(len(own)) + shift,
                 error_x=style.whiskers(own[estimate], own[low], own[high], marker["color"]),
                 mode="markers",
                 marker=marker,
-                name=style.plain(label),
+                name=style.plain(names.label(label)),
                 showlegend=names.several and column == 1,
                 hovertemplate=f"%{{x:{digits}}}<extra></extra>",
                 row=1,

@@ -31,7 +31,7 @@ def gain_distributions(comparison: Comparison, names: Names, units: Units) -> go
     return figure
 
 
-def importance(table: pd.DataFrame, units: Units) -> go.Figure:
+def importance(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     top = table.head(_MOST_COVARIATES)
     figure = style.figure(units.axis("Net benefit lost per patient"), "", style.rows_height(len(top)))
     figure.add_bar(
@@ -42,6 +42,6 @@ def importance(table: pd.DataFrame, units: Units) -> go.Figure:
         error_x=style.whiskers(top["estimate"], top["low"], top["high"]),
         hovertemplate="%{x:,.3r}<extra></extra>",
     )
-    style.label_rows(figure, list(top["covariate"]))
+    style.label_rows(figure, list(top["covariate"].map(names.column)))
     style.zero_line(figure, "x")
     return figure.update_layout(margin_t=10)

@@ -1,5 +1,7 @@
 """Checks on the data and the working models."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -17,7 +19,7 @@ def arm_histogram(counts: pd.DataFrame, arms: tuple[str, ...], across: str) -> g
     return figure.update_layout(barmode="stack") if len(arms) > 2 else figure
 
 
-def balance(table: pd.DataFrame) -> go.Figure:
+def balance(table: pd.DataFrame, label: Callable[[str], str]) -> go.Figure:
     worst = table[["before", "after"]].abs().max(axis=1).sort_values(ascending=False, kind="stable")
     top = table.loc[worst.index[:_MOST_ROWS]]
     figure = style.figure("Standardised difference between arms", "", max(340, style.rows_height(len(top)) - 60))
@@ -31,7 +33,7 @@ def balance(table: pd.DataFrame) -> go.Figure:
             marker=marker,
             name=f"{column.capitalize()} weighting",
         )
-    names = zip(top["covariate"], top["level"], strict=True)
+    names = zip(top["covariate"].map(label), top["level"], strict=True)
     style.label_rows(figure, [name if pd.isna(level) else f"{name}: {level}" for name, level in names], 28)
     return figure
 

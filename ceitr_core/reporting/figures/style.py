@@ -3,6 +3,7 @@
 import html
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import plotly.graph_objects as go
@@ -23,13 +24,15 @@ DASHES = (
     "solid",
 )
 SYMBOLS = ("square", "diamond", "triangle-up", "triangle-down", "star", "cross", "x", "pentagon", "circle")
+FIT_COLOURS = ("#4FB3BF", "#C2528B", "#6FA830", "#A66DD4", "#B58B4C", "#E0604E")  # survival distributions
 TREAT_SCALE = [[0.0, "#6E747D"], [1.0, "#F5A623"]]
 
+FIGURE_DOWNLOADS = Path(__file__).with_name("downloads.js")
 PLOT_CONFIG = {
     "displaylogo": False,
     "responsive": True,
     "showSendToCloud": False,  # Plotly would otherwise offer to upload the figure
-    "modeBarButtons": [["toImage", "resetScale2d"]],
+    "modeBarButtons": [["resetScale2d"]],
 }
 
 
@@ -59,12 +62,30 @@ def figure(across: str, up: str, height: int = 340, base: go.Figure | None = Non
     return result.update_xaxes(axes, exponentformat="B").update_yaxes(axes, exponentformat="B")
 
 
-def titled(target: go.Figure, title: str) -> go.Figure:
+def titled(target: go.Figure, title: str, subtitle: str) -> go.Figure:
     """The figure to stand alone, away from the heading and the background of a page."""
-    heading = {"text": plain(title), "x": 0.01, "y": 0.985, "yref": "container", "yanchor": "top", "automargin": True}
+    heading = {
+        "text": plain(title),
+        "subtitle": {"text": plain(subtitle, 100)},
+        "x": 0.01,
+        "y": 0.985,
+        "yref": "container",
+        "yanchor": "top",
+        "automargin": True,
+    }
     white = {"paper_bgcolor": "white", "plot_bgcolor": "white"}
     layout = target.layout
-    return target.update_layout(title=heading, height=layout.height + 50, margin_t=layout.margin.t + 50, **white)
+    return target.update_layout(title=heading, height=layout.height + 70, margin_t=layout.margin.t + 70, **white)
+
+
+def download_buttons(name: str, title: str, subtitle: str) -> str:
+    """HTML for the two buttons that `FIGURE_DOWNLOADS` brings to life."""
+    words = {"name": name, "title": plain(title), "subtitle": plain(subtitle, 110)}
+    data = " ".join(f'data-{key}="{html.escape(value)}"' for key, value in words.items())
+    buttons = (
+        f'<button data-format="{kind}" title="Download the figure">{kind.upper()}</button>' for kind in ("svg", "png")
+    )
+    return f'<div class="figure-downloads" {data}>{"".join(buttons)}</div>'
 
 
 def zero_line(target: go.Figure, axis: str, **where: Any) -> None:

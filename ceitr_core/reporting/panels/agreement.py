@@ -12,7 +12,9 @@ from ceitr_core.evaluation.agreement import (
     Agreement,
     agreement,
 )
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.missing import before_going_missing, missing_by_visit
+from ceitr_core.evaluation.resampling import Bootstrap
 from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.reporting.formats import Units, duration, number, percent, places_of
@@ -31,16 +33,17 @@ _CLEAR = 2.0  # standard errors
 
 
 def does_it_agree(findings: Findings) -> Panel:
-    cohort, units, names = findings.cohort, Units.of(findings.settings), Names.of(findings.cohort)
+    cohort, units, names = findings.cohort, Units.of(findings.settings), Names.of(findings.cohort, findings.settings)
     # With several arms, the difference that is followed through is the one that the decision rests on.
     arm = next(each for each in findings.comparison.ranked_arms if each != REFERENCE)
+    observed = Bootstrap.of(cohort, findings.settings).means(findings.scoring.by_imputation.contrasts[:, :, arm - 1])
     rows, leads, saved = [], [], {}
     for outcome, found in agreement(findings.held_out.crossfit).items():
-        is_cost, ours = outcome == "cost", findings.comparison.difference(outcome, arm, REFERENCE)
+        is_cost, ours = outcome == "cost", Estimate.of(observed[:, int(outcome == "cost")])
         title, write, places = "Cost" if is_cost else units.effects, units.money if is_cost else number, places_of(ours)
         means = found.means.assign(difference=found.means[arm] - found.means[REFERENCE])
         shown = means.map(lambda value, write=write, places=places: "–" if np.isnan(value) else write(value, places))
-        leads.append(_explained(title, found, shown["difference"], len(cohort)))
+        leads.append(_explained(title, found, shown["difference"], len(cohort), names))
         shown.loc[OURS, "difference"] = units.cell(ours, money=is_cost)
         for analysis, patients in found.patients.items():
             rows.append([title, _ANALYSES[str(analysis)], f"{patients:,}", *shown.loc[str(analysis)]])
@@ -54,6 +57,8 @@ def does_it_agree(findings: Findings) -> Panel:
     )
     if findings.scoring.parts.censored.any():
         note += " Censoring leaves the complete cases with too many early deaths; Kaplan–Meier and CEITR allow for it."
+    if findings.conditions:
+        note += " All are within follow-up and at the recorded prices."
     if findings.cohort.imputations:
         note += " Each patient's mean over the imputations counts here as recorded."
     if findings.cohort.sampling_weights is not None:
@@ -69,7 +74,7 @@ def does_it_agree(findings: Findings) -> Panel:
     )
 
 
-def _explained(title: str, found: Agreement, shown: pd.Series, patients: int) -> str:
+def _explained(title: str, found: Agreement, shown: pd.Series, patients: int, names: Names) -> str:
     """The steps from the raw difference to ours."""
     done = shown.index[shown != "–"]
     if COMPLETE not in done:
@@ -81,7 +86,9 @@ def _explained(title: str, found: Agreement, shown: pd.Series, patients: int) ->
         last = "adjusting for baseline and history"
     else:
         if LEAST_SQUARES in done and found.mover:
-            steps.append(f"adjusting for baseline (most of all '{found.mover}') makes that {shown[LEAST_SQUARES]}")
+            steps.append(
+                f"adjusting for baseline (most of all '{names.column(found.mover)}') makes that {shown[LEAST_SQUARES]}"
+            )
         last = f"adding the {incomplete:,} who are incomplete" if incomplete else "CEITR's own adjustment"
     return f"{'; '.join(steps)}; {last} gives {shown[OURS]}."
 
@@ -110,7 +117,7 @@ def who_is_missing(findings: Findings) -> Panel | None:
         lead=_who_left(findings),
         note=" ".join(notes[censoring] for censoring in (counts["outcome"] == "follow-up").unique()),
         terms=("Censoring",),
-        table=pd.DataFrame(rows, columns=["Missing", *Names.of(cohort).arms]),
+        table=pd.DataFrame(rows, columns=["Missing", *Names.of(cohort, findings.settings).arms]),
         data=counts.assign(arm=np.array(cohort.arm_labels)[counts["arm"]]),
     )
 

@@ -5,10 +5,11 @@ import pandas as pd
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.alternatives import Alternative
 from ceitr_core.policy.findings import Findings
-from ceitr_core.policy.strategies import REFERENCE, RULE, TREAT_ALL, arms_in_order
+from ceitr_core.policy.strategies import REFERENCE, RULE, arms_in_order
 from ceitr_core.reporting.formats import Units, duration, percent, share_with_interval
 from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.tail.distributions import FAMILIES
 
 
 def _label(alternative: Alternative) -> str:
@@ -16,6 +17,8 @@ def _label(alternative: Alternative) -> str:
     if alternative.varied in ("width", "horizon"):
         what = "Partition width" if alternative.varied == "width" else "Horizon"
         return f"{what} {duration(getattr(settings, alternative.varied))}"
+    if alternative.varied == "extrapolate":
+        return FAMILIES[settings.extrapolate].title if settings.extrapolate in FAMILIES else "Average by fit"
     if alternative.varied == "discount":
         return f"Discounting {100 * settings.discount_cost:g}% a year" if settings.discount_cost else "No discounting"
     return settings.method if alternative.varied == "method" else "As analysed"
@@ -25,7 +28,7 @@ def _alternatives(
     findings: Findings, alternatives: list[Alternative], complete: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """The table to show, the table to save, and any refusals."""
-    names, units, shown, saved = Names.of(findings.cohort), Units.of(findings.settings), [], []
+    names, units, shown, saved = Names.of(findings.cohort, findings.settings), Units.of(findings.settings), [], []
     for each in alternatives:
         if (comparison := each.comparison) is None:
             continue
@@ -44,15 +47,16 @@ def _alternatives(
         )
         row = {"analysis": _label(each), "preferred": findings.keys[comparison.preferred], "agreement": each.agreement}
         row |= share.named("treated_share") | nmb.named("nmb") | gain.named("gain")
-        if not names.several:
-            row |= comparison.difference("nmb", TREAT_ALL, REFERENCE).named("incremental_nmb")
-        saved.append(row)
+        increment = comparison.difference("nmb", findings.comparison.contest[0], REFERENCE)
+        if each.varied == "extrapolate":
+            shown[-1][names.benefit] = units.cell(increment)
+        saved.append(row | increment.named("incremental_nmb"))
     refusals = "".join(f" {_label(each)} could not be run. {each.refusal}" for each in alternatives if each.refusal)
     return pd.DataFrame(shown), pd.DataFrame(saved), refusals
 
 
 def _how_to_read(findings: Findings) -> str:
-    names = Names.of(findings.cohort)
+    names = Names.of(findings.cohort, findings.settings)
     gain = "The gain is over the better of treating everyone and no one."
     if names.several:
         gain = f"The gain is over the best single arm, and treated means given any arm but '{names.labels[0]}'."
@@ -86,7 +90,11 @@ def other_settings(findings: Findings, alternatives: list[Alternative], complete
 
 def other_methods(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
     shown, saved, refusals = _alternatives(findings, alternatives, complete)
-    names, units, comparison = Names.of(findings.cohort), Units.of(findings.settings), findings.comparison
+    names, units, comparison = (
+        Names.of(findings.cohort, findings.settings),
+        Units.of(findings.settings),
+        findings.comparison,
+    )
     uniform = [
         [names.strategies[arm], percent(arm != REFERENCE), units.cell(comparison.mean("nmb", arm)), "", ""]
         for arm in arms_in_order(len(names.labels))
@@ -99,5 +107,22 @@ def other_methods(findings: Findings, alternatives: list[Alternative], complete:
         f"beforehand. {_how_to_read(findings)}{refusals}",
         terms=("Method", "Held out"),
         table=pd.DataFrame(shown.drop(columns="Prefer").to_numpy().tolist() + uniform, columns=columns),
+        data=saved,
+    )
+
+
+def other_distributions(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
+    shown, saved, refusals = _alternatives(findings, alternatives, complete)
+    changed = shown["Analysis"][shown["Prefer"] != shown["Prefer"].iloc[0]].tolist()
+    lead = "The preferred strategy is the same under every distribution."
+    if changed:
+        lead = f"The preferred strategy changes under: {', '.join(changed)}."
+    return Panel(
+        "other_distributions",
+        "The decision under each distribution",
+        lead=lead if complete else "More rows are on their way.",
+        note=_how_to_read(findings) + refusals,
+        terms=("Extrapolation",),
+        table=shown.drop(columns="Rule's net benefit"),
         data=saved,
     )

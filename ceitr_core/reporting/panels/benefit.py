@@ -1,5 +1,6 @@
 """Who benefits."""
 
+import numpy as np
 import pandas as pd
 
 from ceitr_core.analysis import Analysis, findings_of
@@ -7,7 +8,7 @@ from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.policy.subgroups import decision_map
-from ceitr_core.reporting import sentences
+from ceitr_core.reporting import sentences, who
 from ceitr_core.reporting.figures import benefit as figures
 from ceitr_core.reporting.formats import percent
 from ceitr_core.reporting.panels.panel import Panel, wording
@@ -22,7 +23,7 @@ def short_rule(analysis: Analysis, depth: int = 2) -> Panel:
     return Panel(
         "short_rule_value",
         "A rule that people can read",
-        lead=sentences.short_rule(rule, names),
+        lead=who.in_words(rule, names),
         note=f"On held-out patients, a rule this short gains {gain}, and "
         f"gives up {units.phrase(rule.given_up, 'against the full rule')}.",
         terms=("Net benefit", "Held out"),
@@ -31,19 +32,43 @@ def short_rule(analysis: Analysis, depth: int = 2) -> Panel:
     )
 
 
+def in_brief(analysis: Analysis, depth: int = 2) -> Panel | None:
+    """Who, in words and in one picture. None unless tailoring reliably pays."""
+    findings, (names, units) = findings_of(analysis), wording(analysis)
+    if not findings.comparison.tailoring_pays:
+        return None
+    rule = findings.short_rule(depth)
+    treated = float(analysis.cohort.mean(np.any([leaf.members * (leaf.arm > 0) for leaf in rule.leaves], axis=0)))
+    tailored = len(rule.leaves) > 1
+    return Panel(
+        "who",
+        "Who, in brief",
+        lead=who.in_words(rule, names),
+        note=who.what_it_keeps(rule, findings.comparison, treated, names)
+        if tailored
+        else "The full rule weighs more things.",
+        terms=("Net benefit",),
+        figure=figures.groups(rule, names, units) if tailored else None,
+    )
+
+
 def short_rule_groups(analysis: Analysis, depth: int) -> Panel:
     groups, (names, units), shown = analysis.short_rule(depth), wording(analysis), []
-    for group in groups.to_dict("records"):
+    rule = findings_of(analysis).short_rule(depth)
+    for leaf, group in zip(rule.leaves, groups.to_dict("records"), strict=True):
         row = {
-            "Group": group["group"],
+            "Group": who.group(leaf.path, rule, names),
             "Decision": names.decisions[group["recommend"]],
             "Patients": f"{group['patients']:,} ({percent(group['patients'] / len(analysis.cohort))})",
         }
         if names.several:
-            row |= {"Next best": group["runner_up"], "Net benefit over it": units.cell(Estimate.in_row(group, "lead"))}
+            row |= {
+                "Next best": names.label(group["runner_up"]),
+                "Net benefit over it": units.cell(Estimate.in_row(group, "lead")),
+            }
         else:
             row[names.benefit] = units.cell(Estimate.in_row(group, "nmb"))
-        shown.append(row | {"How sure": sentences.capitalised(group["class"])})
+        shown.append(row | {"How sure": sentences.capitalised(names.called(group["class"]))})
     return Panel(
         "short_rule",
         "The short rule's groups",
@@ -60,7 +85,7 @@ def classes(analysis: Analysis, progress: Progress = silent) -> Panel:
     return Panel(
         "classes",
         "How sure are we about who?",
-        lead=sentences.classes(table),
+        lead=sentences.classes(table, names),
         note="This asks more than whether an arm is best on average: a small study can show that, and still be "
         "sure of few kinds of patient.",
         terms=("Clear cases",),
@@ -114,11 +139,12 @@ def realised(analysis: Analysis) -> Panel:
 def subgroups(analysis: Analysis, covariate: str, progress: Progress = silent) -> Panel:
     table, (names, units) = analysis.subgroups(covariate, progress=progress), wording(analysis)
     called = table.drop_duplicates("group")[["group", "class"]].fillna("too small to say")
+    called["class"], label = called["class"].map(names.called), names.column(covariate)
     barred = covariate not in analysis.cohort.tailor
     return Panel(
         "subgroups",
-        f"Who {'gets what' if names.several else 'is treated'}, by {covariate}",
-        lead=f"The rule may not use {covariate}, but can still treat its groups unevenly." * barred,
+        f"Who {'gets what' if names.several else 'is treated'}, by {label}",
+        lead=f"The rule may not use {label}, but can still treat its groups unevenly." * barred,
         note=f"Numbers of patients are in brackets; bars are 95% intervals. Many groups are looked at, so one is "
         f"called clear only with 99% confidence. {_TOO_SMALL}",
         terms=("Net benefit", "Held out"),

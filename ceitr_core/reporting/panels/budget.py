@@ -42,10 +42,11 @@ def who_is_treated(analysis: Analysis, limit: Budget) -> Panel | None:
     table = profile(analysis.cohort, findings_of(analysis).allocation(limit).arm > 0)
     if table.empty:
         return None
+    label = wording(analysis)[0].column
     rows = [
-        [f"Mean {row.covariate}", number(row.treated), number(row.others)]
+        [f"{label(row.covariate)}, mean", number(row.treated), number(row.others)]
         if pd.isna(row.level)
-        else [f"{row.covariate} is {row.level}", percent(row.treated), percent(row.others)]
+        else [f"{label(row.covariate)} is {row.level}", percent(row.treated), percent(row.others)]
         for row in table.itertuples()
     ]
     return Panel(

@@ -8,11 +8,14 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.reporting.figures import decision as figures
-from ceitr_core.reporting.formats import Units, duration, share_with_interval
+from ceitr_core.reporting.formats import duration, number, percent, share_with_interval
 from ceitr_core.reporting.glossary import SHARE_INTERVAL
 from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel, wording
+
+_MOST_ROWS = 60
 
 
 def strategies(analysis: Analysis, share_intervals: bool = True, progress: Progress = silent) -> Panel:
@@ -71,12 +74,13 @@ def importance(analysis: Analysis, conditional: bool = False, progress: Progress
         lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
         note=f"The net benefit that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
         terms=("Net benefit", "Held out"),
-        figure=figures.importance(table, Units.of(analysis.settings)) if table["estimate"].any() else None,
+        figure=figures.importance(table, *wording(analysis)) if table["estimate"].any() else None,
         data=table,
     )
 
 
-def cost_categories(cohort: Cohort, units: Units) -> Panel | None:
+def cost_categories(analysis: Analysis) -> Panel | None:
+    cohort, (names, units) = analysis.cohort, wording(analysis)
     categories = cohort.cost_categories
     if categories is None or len(categories.names) < 2:
         return None
@@ -85,7 +89,7 @@ def cost_categories(cohort: Cohort, units: Units) -> Panel | None:
         arm_means(cohort, costs, cohort.weights * has) for costs, has in zip(categories.values.T, known.T, strict=True)
     ]
     data = pd.DataFrame(means, pd.Index(categories.names, name="category"), pd.Index(cohort.arm_keys))
-    headings = ["Category", *Names.of(cohort).arms]
+    headings = ["Category", *names.arms]
     if cohort.arm_count == 2:
         data["difference"] = data["treated"] - data["control"]
         headings.append("Difference")
@@ -96,15 +100,15 @@ def cost_categories(cohort: Cohort, units: Units) -> Panel | None:
         "cost_categories",
         "Cost by category",
         note="Means per patient, as recorded: not discounted, cut at the horizon, or adjusted for baseline, censoring "
-        "or blanks. So they need not add up to the costs of the strategies.",
-        table=shown.reset_index().set_axis(headings, axis=1),
+        "or blanks. So they need not add up to the costs of the strategies, and no change of price is in them.",
+        table=shown.rename(index=names.column).reset_index().set_axis(headings, axis=1),
         data=data.reset_index(),
     )
 
 
-def arms(cohort: Cohort, horizon: float | None) -> Panel:
+def arms(cohort: Cohort, names: Names, horizon: float | None) -> Panel:
     counts = cohort.arms(horizon)
-    table = pd.DataFrame({"Arm": Names.of(cohort).arms})
+    table = pd.DataFrame({"Arm": names.arms})
     table["Patients"] = [f"{count:,}" for count in counts["patients"]]
     if cohort.has_follow_up:
         for column, title in (
@@ -115,7 +119,7 @@ def arms(cohort: Cohort, horizon: float | None) -> Panel:
             table[title] = [
                 f"{n:,} ({n / total:.0%})" for n, total in zip(counts[column], counts["patients"], strict=True)
             ]
-    note = f"Within the horizon of {duration(horizon)}." if horizon and cohort.has_follow_up else ""
+    note = f"Within {duration(horizon)} of follow-up." if horizon and cohort.has_follow_up else ""
     note = note or "There is no follow-up time, so nobody counts as dead or censored."
     return Panel(
         "arms",
@@ -124,4 +128,31 @@ def arms(cohort: Cohort, horizon: float | None) -> Panel:
         terms=("Censoring", "Horizon"),
         table=table,
         data=counts.reset_index(),
+    )
+
+
+def population(analysis: Analysis) -> Panel | None:
+    """The patients at baseline."""
+    cohort, names, rows = analysis.cohort, wording(analysis)[0], []
+    covariates = cohort.covariates
+    for name, levels, column in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
+        weight = cohort.weights * ~np.isnan(column)
+        shown = [
+            (f": {level}", column == code)
+            for code, level in enumerate(levels)
+            if (column == code).sum() >= SMALLEST_GROUP
+        ]
+        for suffix, values in shown if levels else [(", mean", column)]:
+            write = percent if levels else number
+            cells = ["–" if np.isnan(mean) else write(mean) for mean in arm_means(cohort, values, weight)]
+            rows.append([names.column(name) + suffix, *cells])
+    if not rows:
+        return None
+    table = pd.DataFrame(rows[:_MOST_ROWS], columns=["Characteristic", *names.arms])
+    return Panel(
+        "population",
+        "Who was studied",
+        note="At baseline, among those with a value. Rare levels are not shown.",
+        table=table,
+        data=table,
     )

@@ -18,7 +18,7 @@ def data_checks(findings: Findings) -> list[Panel | None]:
 
 def overlap(findings: Findings) -> Panel:
     counts = diagnostics.overlap(findings.scoring)
-    names, across = Names.of(findings.cohort), "Chance of being treated"
+    names, across = Names.of(findings.cohort, findings.settings), "Chance of being treated"
     note = "The arms should cover the same range. Where only one has patients, the comparison rests on models."
     if names.several:
         across = "A patient's chance of their least likely arm"
@@ -43,7 +43,14 @@ def balance(findings: Findings) -> Panel | None:
             "than chance would leave them. The outcome models adjust for these differences."
         )
     return (
-        Panel("balance", "Balance", note=note, terms=("Propensity",), figure=figures.balance(table), data=table)
+        Panel(
+            "balance",
+            "Balance",
+            note=note,
+            terms=("Propensity",),
+            figure=figures.balance(table, Names.of(findings.cohort, findings.settings).column),
+            data=table,
+        )
         if len(table)
         else None
     )
@@ -52,8 +59,8 @@ def balance(findings: Findings) -> Panel | None:
 def survival(findings: Findings) -> Panel | None:
     if not findings.cohort.has_follow_up:
         return None
-    curves, arms = findings.survival(), Names.of(findings.cohort).arms
-    times = np.linspace(0, findings.settings.horizon or 0, 5)
+    curves, arms = findings.survival(), Names.of(findings.cohort, findings.settings).arms
+    times = np.linspace(0, findings.held_out.edges[-1], 5)
     at_risk = pd.DataFrame({"At risk at year": arms})
     for time in times:
         counts = curves[np.isclose(curves["years"], time)].set_index("arm")["at_risk"]
@@ -78,9 +85,9 @@ def cumulative_cost(findings: Findings) -> Panel | None:
         "cumulative_cost",
         "Cumulative cost",
         note="Weighted for confounding and censoring, and not otherwise adjusted. The curves should end near the mean "
-        "costs of giving each arm to everyone.",
+        "costs of giving each arm to everyone, as observed and at the recorded prices.",
         terms=("Censoring",),
-        figure=figures.arm_curves(curves, Names.of(findings.cohort).arms, up),
+        figure=figures.arm_curves(curves, Names.of(findings.cohort, findings.settings).arms, up),
         data=curves,
     )
 
@@ -94,7 +101,9 @@ def censoring(findings: Findings) -> Panel | None:
         "Censoring and dropout weights",
         note="A weight of 3 means that one patient stands in for three. A long tail puts the result in few hands.",
         terms=("Censoring",),
-        figure=figures.arm_histogram(counts, Names.of(findings.cohort).arms, "A patient's largest weight"),
+        figure=figures.arm_histogram(
+            counts, Names.of(findings.cohort, findings.settings).arms, "A patient's largest weight"
+        ),
         data=counts,
     )
 
@@ -102,7 +111,7 @@ def censoring(findings: Findings) -> Panel | None:
 def effective_sizes(findings: Findings) -> Panel:
     sizes = diagnostics.effective_sizes(findings.scoring)
     table = sizes.drop(columns="arm").map("{:,.0f}".format).set_axis(["Patients", "Weighted", "At the horizon"], axis=1)
-    table.insert(0, "Arm", Names.of(findings.cohort).arms)
+    table.insert(0, "Arm", Names.of(findings.cohort, findings.settings).arms)
     note = (
         "How many equally weighted patients would be as informative, after weighting for treatment and then for "
         "censoring and dropout too. Far fewer than the patients means a fragile result."

@@ -1,0 +1,156 @@
+"""Reading a rule that the user wrote. It is parsed, and never run as code.
+
+    rule       = clause {";" clause}
+    clause     = [ARM "if"] criteria
+    criteria   = all {"or" all}
+    all        = one {"and" one}
+    one        = "not" one | "(" criteria ")" | COLUMN [("=" | "!=" | "<" | "<=" | ">" | ">=") VALUE]
+
+Criteria are true (1), false (0) or, for want of a value, unknown (½). `and` takes the least and `or` the most, so a
+blank matters only where it could change the answer.
+"""
+
+import operator
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ceitr_core.cohort.codings import NO, YES
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import Array, InputError
+from ceitr_core.files.cells import as_number, same_value, value_key
+from ceitr_core.files.table import quoted
+
+_UNKNOWN = 0.5
+_LONGEST, _DEEPEST = 2000, 20
+_COMPARISONS: dict[str, Callable[[Array, float], Array]] = {
+    **dict.fromkeys(("=", "=="), operator.eq),
+    **dict.fromkeys(("!=", "<>", "≠"), operator.ne),
+    **dict.fromkeys(("<=", "≤"), operator.le),
+    **dict.fromkeys((">=", "≥"), operator.ge),
+    "<": operator.lt,
+    ">": operator.gt,
+}
+_MARKS = {"(", ")", ";", "and", "or", "not", "if", *_COMPARISONS}
+_TOKEN = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|[=!<>]=|<>|[();=<>≤≥≠]|[^\s();=<>≤≥≠!]+|\S""")
+
+
+def as_written(text: str) -> str:
+    """A name or a level, in quotes if the parser needs them."""
+    if re.fullmatch(r"[\w.-]+", text) and text.casefold() not in _MARKS:
+        return text
+    mark = next((mark for mark in "\"'`" if mark not in text), '"')
+    return f"{mark}{text}{mark}"
+
+
+def arms_given(text: str, cohort: Cohort) -> tuple[Array, Array]:
+    """Each patient's arm: that of the first clause that they meet, or else the reference. And who a blank held back."""
+    parser = _Parser(text, cohort)
+    arm, settled, undecided = np.zeros(len(cohort), dtype=int), *np.zeros((2, len(cohort)), dtype=bool)
+    while True:
+        given, truth = parser.arm(), parser.criteria(0)
+        undecided |= ~settled & (truth == _UNKNOWN)
+        arm[~settled & (truth == 1)] = given
+        settled |= truth == 1
+        if not parser.takes(";") or not parser.tokens:
+            break
+    if parser.tokens:
+        raise parser.error(f"expected 'and' or 'or' before '{parser.tokens[0]}'")
+    return arm, undecided
+
+
+class _Parser:
+    def __init__(self, text: str, cohort: Cohort) -> None:
+        self.text, self.cohort, self.tokens = text, cohort, _TOKEN.findall(text[:_LONGEST])
+        if len(text) > _LONGEST:
+            raise self.error(f"it is over {_LONGEST:,} characters")
+
+    def error(self, problem: str, fix: str = "Write it like: age >= 65 and (sex = F or egfr < 60).") -> InputError:
+        return InputError(f"In the rule {quoted([self.text])} (--own-rule), {problem}. {fix}")
+
+    def takes(self, mark: str) -> bool:
+        found = bool(self.tokens) and self.tokens[0].casefold() == mark
+        self.tokens = self.tokens[found:]
+        return found
+
+    def words(self, wanted: str) -> str:
+        """A name or a value: all up to the next mark."""
+        words = []
+        while self.tokens and self.tokens[0].casefold() not in _MARKS:
+            word = self.tokens.pop(0)
+            words.append(word[1:-1] if len(word) > 1 and word[0] == word[-1] and word[0] in "\"'`" else word)
+        if not words:
+            raise self.error(f"expected {wanted} " + (f"before '{self.tokens[0]}'" if self.tokens else "at the end"))
+        return " ".join(words)
+
+    def arm(self) -> int:
+        labels = self.cohort.arm_labels
+        if next((token for token in map(str.casefold, self.tokens) if token in _MARKS), "") != "if":
+            if len(labels) > 2:
+                raise self.error("no arm is named", f"Write it like: {as_written(labels[1])} if age >= 65; ...")
+            return 1
+        name = self.words("an arm")
+        self.takes("if")
+        places = [place for place, label in enumerate(labels) if same_value(label, name)]
+        if not places and not (len(labels) == 2 and name.casefold() == "treat"):
+            raise self.error(f"'{name}' is not an arm", f"The arms are {quoted(labels, len(labels))}.")
+        return places[0] if places else 1
+
+    def criteria(self, depth: int) -> Array:
+        truth = self._all(depth)
+        while self.takes("or"):
+            truth = np.maximum(truth, self._all(depth))
+        return truth
+
+    def _all(self, depth: int) -> Array:
+        truth = self._one(depth)
+        while self.takes("and"):
+            truth = np.minimum(truth, self._one(depth))
+        return truth
+
+    def _one(self, depth: int) -> Array:
+        if depth > _DEEPEST:
+            raise self.error("the brackets go too deep")
+        if self.takes("not"):
+            return 1 - self._one(depth + 1)
+        if self.takes("("):
+            truth = self.criteria(depth + 1)
+            if not self.takes(")"):
+                raise self.error("a bracket is not closed")
+            return truth
+        index = self._covariate(self.words("a column"))
+        values = self.cohort.covariates.values[:, index]
+        sign = self.tokens.pop(0) if self.tokens and self.tokens[0] in _COMPARISONS else ""
+        value = self._value(index, sign, self.words("a value") if sign else "yes")
+        return np.where(np.isnan(values), _UNKNOWN, _COMPARISONS[sign or "="](values, value))
+
+    def _covariate(self, name: str) -> int:
+        names = self.cohort.covariates.names
+        for spelled in (str, str.casefold):
+            if spelled(name) in [*map(spelled, names)]:
+                return [*map(spelled, names)].index(spelled(name))
+        fix = f"The covariates are {quoted(names, 30) or 'none'}."
+        if name in self.cohort.unused_columns:
+            fix = "If it was known before treatment, add it to --covariates."
+        raise self.error(f"'{name}' is not a covariate", fix)
+
+    def _value(self, index: int, sign: str, text: str) -> float:
+        """A number, or the code of a level. A column alone asks for its 'yes'."""
+        covariates = self.cohort.covariates
+        name, levels, values = covariates.names[index], covariates.levels[index], covariates.values[:, index]
+        if not levels and not np.isin(values[~np.isnan(values)], (0, 1)).all():
+            if (number := as_number(text, ".")) is None:
+                raise self.error(f"'{name}' holds numbers, and must be compared with one")
+            return number
+        if not levels and (number := as_number(text, ".")) is not None:
+            return number
+        levels = levels or ("0", "1")
+        if _COMPARISONS[sign or "="] not in (operator.eq, operator.ne):
+            raise self.error(f"'{name}' holds categories, which have no order", "Compare it with = or !=.")
+        alike = next((kind for kind in (YES, NO) if value_key(text) in kind), set())
+        places = [place for place, level in enumerate(levels) if same_value(level, text)]
+        places += [place for place, level in enumerate(levels) if value_key(level) in alike and len(levels) == 2]
+        if not places:
+            raise self.error(f"'{name}' has no value '{text}'", f"Compare it with one of {quoted(levels, 20)}.")
+        return places[0]

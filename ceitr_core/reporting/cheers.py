@@ -1,0 +1,152 @@
+"""The methods, and the checklist of CHEERS 2022 (Husereau and others), with where the report answers each item."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import counted, listed
+from ceitr_core.policy.conditions import price_change
+from ceitr_core.reporting.formats import Units, duration
+from ceitr_core.reporting.panels.lifetime import assumed
+from ceitr_core.reporting.provenance import Origin, command
+from ceitr_core.reporting.reading import how_it_was_read
+from ceitr_core.settings import Settings
+from ceitr_core.version import __version__
+
+FIELDS = {
+    "title": "Title",
+    "background": "Background and objectives",
+    "plan": "Health economic analysis plan",
+    "setting": "Setting and location",
+    "outcomes": "Source of the utilities",
+    "resources": "Source of the prices",
+    "engagement": "Engagement with patients and others",
+    "engagement_effect": "Effect of that engagement",
+    "discussion": "Findings, limits and generalisability",
+    "funding": "Source of funding",
+    "conflicts": "Conflicts of interest",
+}
+"""What only the user can answer (`Settings.cheers`), and its row in the methods."""
+
+# Each item, and where to find it: a heading of the report, or a row of its methods.
+_ITEMS = (
+    ("Title", "Summary"),
+    ("Abstract", "Summary"),
+    ("Background and objectives", FIELDS["background"]),
+    ("Health economic analysis plan", FIELDS["plan"]),
+    ("Study population", "Population", "Who was studied"),
+    ("Setting and location", FIELDS["setting"]),
+    ("Comparators", "Comparators"),
+    ("Perspective", "Perspective"),
+    ("Time horizon", "Time horizon"),
+    ("Discount rate", "Discount rates"),
+    ("Selection of outcomes", "Outcome"),
+    ("Measurement of outcomes", "Measurement of the effect"),
+    ("Valuation of outcomes", "Valuation of the effect", FIELDS["outcomes"]),
+    ("Measurement and valuation of resources and costs", "Costs", FIELDS["resources"]),
+    ("Currency, price date and conversion", "Currency and price year"),
+    ("Rationale and description of model", "Model"),
+    ("Analytics and assumptions", "Analytic method", "Missing data", "Data checks"),
+    ("Characterising heterogeneity", "Heterogeneity and subgroups"),
+    ("Characterising distributional effects", "Distributional effects"),
+    ("Characterising uncertainty", "Uncertainty"),
+    ("Approach to engagement with patients and others affected", FIELDS["engagement"]),
+    ("Study parameters", "Patients in each arm", "Cost by category", "The distributions compared"),
+    ("Summary of main results", "The strategies compared", "Incremental costs and effects"),
+    ("Effect of uncertainty", "Acceptability curves", "What the result hangs on"),
+    ("Effect of engagement with patients and others affected", FIELDS["engagement_effect"]),
+    ("Study findings, limitations, generalisability and current knowledge", FIELDS["discussion"]),
+    ("Source of funding", FIELDS["funding"]),
+    ("Conflicts of interest", FIELDS["conflicts"]),
+)
+
+
+def checklist(methods: pd.DataFrame, headings: Collection[str]) -> pd.DataFrame:
+    """`headings` are those that the report has."""
+    stated = set(methods["Item"][methods["This analysis"] != "Not stated"])
+    rows = []
+    for number, (item, *places) in enumerate(_ITEMS, start=1):
+        found = [f"Methods: {place}" if place in stated else place for place in places if place in {*stated, *headings}]
+        rows.append((str(number), item, "; ".join(found) or "Not stated"))
+    return pd.DataFrame(rows, columns=["No.", "Item", "Where it is found"])
+
+
+def _valuation(cohort: Cohort) -> str:
+    if cohort.roles.value_set:
+        return f"EQ-5D answers, by a value set of {counted(len(cohort.roles.value_set), 'state')}"
+    return "Every year alive counts alike" if cohort.effect is None else "As recorded in the data"
+
+
+def _costs(cohort: Cohort, settings: Settings) -> str:
+    prices = listed(f"{item} at {price:,g}" for item, price in cohort.roles.unit_costs or ())
+    changed = price_change(cohort, settings)
+    return (
+        how_it_was_read(cohort)["Cost"]
+        + f" Unit costs: {prices}." * bool(prices)
+        + f" Analysed with {changed}." * bool(changed)
+    )
+
+
+def _chance_of_treatment(cohort: Cohort) -> str:
+    if cohort.randomised:
+        return "randomisation in the shares observed"
+    return f"{'an estimated' if cohort.propensity is None else 'a known'} chance of treatment"
+
+
+def _comparators(cohort: Cohort) -> str:
+    reference, *others = (f"'{label}'" for label in cohort.arm_labels)
+    if len(others) == 1:
+        return f"{others[0]} for those whom a rule selects, for everyone, or for no one (who then get {reference})"
+    return f"Each of {listed([f'{reference} (the reference)', *others])} for everyone, or the one that a rule selects"
+
+
+def _missing_data(cohort: Cohort) -> str:
+    at_random = "Censoring, dropout and blanks are taken to be at random, given the arm, baseline and recorded history"
+    if cohort.imputations:
+        return f"{len(cohort.imputations)} imputations from the file, combined by Rubin's rules. {at_random}"
+    return at_random
+
+
+def methods_table(analysis: Analysis, origin: Origin) -> pd.DataFrame:
+    findings = findings_of(analysis)
+    cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
+    unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
+    intervals = counted(len(findings.scoring.parts.edges) - 1, "interval")
+    splits = findings.scoring.splits
+    method = settings.method + " as published" * settings.as_published
+    items = {
+        "Population": f"{cohort.description}, from {origin.file}"
+        + f", weighted by '{cohort.roles.weights}'" * (cohort.sampling_weights is not None),
+        "Comparators": _comparators(cohort),
+        "Perspective": settings.perspective or "Not stated",
+        "Time horizon": duration(settings.horizon) if settings.horizon else "The period that the totals cover",
+        "Discount rates": f"Costs {100 * settings.discount_cost:g}% and "
+        f"effects {100 * settings.discount_effect:g}% a year",
+        "Outcome": f"Net monetary benefit at {units.price(settings.wtp)}",
+        "Measurement of the effect": " ".join(how_it_was_read(cohort)[name] for name in ("Effect", "Follow-up")),
+        "Valuation of the effect": _valuation(cohort),
+        "Costs": _costs(cohort, settings),
+        "Model": f"An analysis of patients' own records, with no decision model. {assumed(analysis)}"
+        + f" Survival is projected by: {settings.extrapolate}." * bool(findings.lifetime),
+        "Currency and price year": f"{units.currency or 'Currency not stated'}; "
+        f"price year {settings.price_year or 'not stated'}",
+        "Analytic method": f"Doubly robust partitioned scores (AIPW-P) over {intervals}, with "
+        f"{settings.models} working models and {_chance_of_treatment(cohort)}"
+        + f", averaged over {splits} splits into folds"
+        * (splits > 1),
+        "Missing data": _missing_data(cohort),
+        "Adjusted for": ", ".join(cohort.covariates.names) or "Nothing",
+        "Heterogeneity and subgroups": f"A rule learned by {method} from "
+        f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
+        "Distributional effects": "Share treated and net benefit are given by subgroup; no equity weights are used",
+        "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
+        "widened for a small sample and where the folds' rules disagree; for the "
+        f"share treated, from {settings.refits:,} rules relearned on random halves",
+        **{FIELDS[item]: text for item, text in settings.cheers if item != "title"},
+        "Software": f"CEITR {__version__}, seed {settings.seed}",
+        "Data fingerprint (SHA-256)": cohort.fingerprint,
+        "Command": command(findings, origin),
+    }
+    return pd.DataFrame(items.items(), columns=["Item", "This analysis"])

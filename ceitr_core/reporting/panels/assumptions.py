@@ -1,0 +1,107 @@
+"""How wrong the two assumptions that cannot be checked would have to be."""
+
+import math
+from collections.abc import Callable
+
+import pandas as pd
+
+from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.reporting.figures import what_if as figures
+from ceitr_core.reporting.formats import number
+from ceitr_core.reporting.panels.panel import Panel, wording
+
+_MOST_COVARIATES = 3
+
+
+def not_at_random(analysis: Analysis, outcome: str = "effect") -> Panel | None:
+    """None if none of that outcome went unobserved."""
+    findings, (names, units) = findings_of(analysis), wording(analysis)
+    found, cohort = findings.departures(), analysis.cohort
+    if found is None or outcome not in found.losses:
+        return None
+    table, pair, (leader, tips) = (
+        analysis.missing_not_at_random(outcome),
+        findings.comparison.contest,
+        found.tipping_point(outcome),
+    )
+    what = {"QALY": "utility", "life-year": "worth of a year"}.get(
+        cohort.effect_unit, "effect" + " a year" * (not cohort.untimed)
+    )
+    if outcome == "cost":
+        what, axis, departure = "cost", "Cost higher by (%)", f"{number(tips) if math.isfinite(tips) else ''}% higher"
+    else:
+        axis, departure = f"{what.capitalize()} lower by", f"{number(tips) if math.isfinite(tips) else ''} lower"
+    loser = pair[0] + pair[1] - leader
+    verdict = (
+        f"The choice would tip to {names.phrases[loser]} if the unobserved {what} in arm '{names.labels[leader]}' "
+        f"alone were {departure} than assumed."
+    )
+    if not math.isfinite(tips):
+        verdict = f"No {what} went unobserved in arm '{names.labels[leader]}', so a worse one cannot tip the choice."
+    titles = [f"{axis}, in arm '{names.labels[arm]}'" for arm in pair]
+    return Panel(
+        f"not_at_random_{outcome}",
+        f"If those who left {'cost more' if outcome == 'cost' else 'were worse off'}",
+        note=f"The net benefit of {names.phrases[pair[0]]} over {names.phrases[pair[1]]}; the colour is the better "
+        "arm's. The main result is at zero. Unobserved means blank, or after dropout or censoring, within follow-up.",
+        verdict=verdict,
+        terms=("Censoring", "Net benefit"),
+        figure=figures.tipping_map(table, (titles[0], titles[1]), pair, units),
+        data=table,
+    )
+
+
+def confounding(analysis: Analysis) -> Panel | None:
+    """None where the arm was randomised."""
+    cohort, (names, units) = analysis.cohort, wording(analysis)
+    if cohort.randomised or cohort.propensity is not None:
+        return None
+    quantities, covariates = analysis.confounding(), analysis.confounding(by_covariate=True)
+    arm, rival = findings_of(analysis).comparison.contest
+    titles = {
+        "incremental_nmb": f"Net benefit of {names.phrases[arm]} over {names.phrases[rival]}",
+        "gain": "Gain from tailoring",
+    }
+    rows: dict[str, list[str]] = {
+        "Estimate": [],
+        "Strength that erases it": [],
+        "Strength that takes its interval to zero": [],
+    }
+    for row in quantities.to_dict("records"):
+        cells = (
+            units.cell(Estimate(row["estimate"], row["low"], row["high"])),
+            *(f"{row[k]:.1%}" for k in ("robustness", "robustness_of_interval")),
+        )
+        for found, cell in zip(rows.values(), cells, strict=True):
+            found.append(cell)
+    for each in covariates.head(_MOST_COVARIATES).to_dict("records"):
+        explains = f"{each['of_arm']:.1%} of the arm, {each['of_outcome']:.1%} of the outcome"
+        like = f"Most bias from one as strong as {names.column(each['covariate'])} ({explains})"
+        rows[like] = [units.money(each[f"bias_{name}"]) for name in quantities["quantity"]]
+    table = pd.DataFrame(rows, index=quantities["quantity"].map(titles)).T.rename_axis(" ").reset_index()
+    return Panel(
+        "confounding",
+        "If something unmeasured chose the arm",
+        note="Strength is the share of what the covariates leave unexplained, in both the arm and the outcome, that a "
+        "confounder explains. These are worst cases. They do not apply to a trial (--randomised).",
+        verdict=_verdict(quantities, covariates, names.column),
+        terms=("Propensity",),
+        table=table,
+        data=pd.concat([quantities, covariates], ignore_index=True),
+    )
+
+
+def _verdict(quantities: pd.DataFrame, covariates: pd.DataFrame, label: Callable[[str], str]) -> str:
+    increment, *gain = quantities.to_dict("records")
+    said = (
+        "To erase the difference between the arms, a hidden confounder must explain "
+        f"{increment['robustness']:.1%} of both the arm and the outcome"
+    )
+    if gain and gain[0]["estimate"] > 0:
+        said += f" ({gain[0]['robustness']:.1%} for the gain from tailoring)"
+    if covariates.empty:
+        return f"{said}."
+    strongest = covariates.iloc[0]
+    enough = "could" if strongest["bias_incremental_nmb"] >= abs(increment["estimate"]) else "could not"
+    return f"{said}; one like {label(strongest['covariate'])}, the strongest measured, {enough} erase that difference."

@@ -1,0 +1,30 @@
+"""What to call the columns and the arms."""
+
+from functools import partial
+
+import streamlit as st
+
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.reporting.names import Names
+from ceitr_ui import widgets
+from ceitr_ui.session import session
+from ceitr_ui.text import plain
+
+_ACROSS, _MOST = 3, 90
+
+
+def label_form(cohort: Cohort) -> None:
+    st.caption("Charts, sentences and the report use these. Put a unit in brackets, such as Weight (kg).")
+    settings, own = session().settings, Names.given(cohort.arm_labels, label=cohort.column_labels)
+    boxes = [("arm_label", arm, f"Label for arm {arm}", arm) for arm in cohort.arm_labels]
+    columns = [*cohort.covariates.names[:_MOST], *dict(cohort.category_ledgers)]
+    boxes += [("label", name, f"Label for {name}", own.column(name)) for name in dict.fromkeys(columns)]
+    for start in range(0, len(boxes), _ACROSS):
+        for column, (setting, name, title, usual) in zip(st.columns(_ACROSS), boxes[start:], strict=False):
+            with column:
+                label = dict(getattr(settings, setting)).get(name, "")
+                widgets.text(plain(title), label, partial(_save, setting, name), placeholder=usual, max_chars=80)
+
+
+def _save(setting: str, name: str, label: str) -> None:
+    session().set(**{setting: dict(getattr(session().settings, setting)) | {name: label}})

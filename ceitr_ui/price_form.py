@@ -1,0 +1,61 @@
+"""The sidebar's controls for a change of price."""
+
+from functools import partial
+
+import streamlit as st
+
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import InputError
+from ceitr_core.evaluation.pricing import can_charge_yearly, charges, scaled_categories
+from ceitr_core.reporting.names import Names
+from ceitr_core.settings import MAX_WTP, PRICE_SETTINGS
+from ceitr_ui import widgets
+from ceitr_ui.session import session
+from ceitr_ui.text import LABELS, plain
+
+
+def price_form(cohort: Cohort | None) -> None:
+    settings = session().settings
+    with st.expander("Price", expanded=settings.changes_price):
+        try:
+            if cohort is not None:
+                _controls(cohort)
+        except InputError:  # it names an arm or a category that has gone; the page says which
+            pass
+        if settings.changes_price:
+            st.button("Back to the recorded prices", on_click=lambda: session().set(**dict.fromkeys(PRICE_SETTINGS)))
+
+
+def _controls(cohort: Cohort) -> None:
+    settings, arm = session().settings, 1
+    names = Names.of(cohort, settings)
+    if names.several:
+        held = widgets.choice("priced arm", 1, range(cohort.arm_count))
+        arm = widgets.one_of("Of arm", *held, range(cohort.arm_count), format_func=names.labels.__getitem__)
+    for name in ("extra_cost", "extra_cost_per_year")[: 1 + can_charge_yearly(cohort, settings)]:
+        widgets.number(
+            LABELS[name],
+            float(charges(cohort, settings, name)[arm]),
+            partial(_charge, cohort, name, arm),
+            min_value=-MAX_WTP,
+            max_value=MAX_WTP,
+            step=10.0 ** (len(f"{settings.wtp:.0f}") - 3),
+            help="Added to the recorded cost of the treatment. Enter a negative amount for a lower price.",
+        )
+    scaled = {category: 100 * share for category, share in scaled_categories(cohort, settings).items()}
+    for category in dict.fromkeys([*dict(cohort.category_ledgers), *scaled]):
+        widgets.number(
+            plain(f"Change {names.column(category)} by (%)"),
+            round(scaled.get(category, 0.0), 9),
+            lambda percent, category=category: session().set(scale_cost=scaled | {category: percent}),  # type: ignore[misc]
+            min_value=-100.0,
+            max_value=10_000.0,
+            step=5.0,
+        )
+
+
+def _charge(cohort: Cohort, name: str, arm: int, amount: float) -> None:
+    by_arm = dict(zip(cohort.arm_labels, charges(cohort, session().settings, name).tolist(), strict=True))
+    by_arm[cohort.arm_labels[arm]] = amount
+    only_treated = cohort.arm_count == 2 and not by_arm[cohort.arm_labels[0]]
+    session().set(**{name: amount if only_treated else by_arm})

@@ -1,0 +1,35 @@
+"""The synthetic samples, and what each needs said so that it opens with no question and reads well."""
+
+from ceitr_core.cohort.roles import ALL_ARMS, Roles
+
+SAMPLES = {
+    "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
+    "Small trial with dropout (synthetic)": "synthetic_small_trial.csv",
+    "Four-arm trial (synthetic)": "synthetic_four_arm_trial.csv",
+    "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
+}
+ROLES = {"Four-arm trial (synthetic)": Roles(arms=(ALL_ARMS,))}
+COLUMN_LABELS = {
+    "age": "Age (years)",
+    "sex": "Sex",
+    "race": "Race",
+    "region": "Region",
+    "smoking": "Smoking",
+    "severity": "Severity",
+    "biomarker": "Biomarker",
+    "frail": "Frailty",
+    "utility_0m": "Utility at baseline",
+    "systolic_bp": "Systolic pressure (mmHg)",
+    "diastolic_bp": "Diastolic pressure (mmHg)",
+    "bmi": "Body mass index (kg/m²)",
+    "prior_cvd": "Prior cardiovascular disease",
+    "egfr": "Kidney function (mL/min)",
+    "creatinine": "Creatinine (mg/dL)",
+    "cholesterol": "Cholesterol (mg/dL)",
+    "hdl": "HDL cholesterol (mg/dL)",
+    "triglycerides": "Triglycerides (mg/dL)",
+    "glucose": "Glucose (mg/dL)",
+    "bp_medicines": "Blood-pressure medicines",
+    "statin": "Statin",
+    "aspirin": "Aspirin",
+}

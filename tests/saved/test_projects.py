@@ -1,0 +1,95 @@
+"""A project opens to the same numbers."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from ceitr_core import InputError, open_project, save_project
+from ceitr_core.cli import main
+from ceitr_core.files import limits
+from ceitr_core.saved.stored import checksum
+from tests.helpers import COSTS, QUICK_OPTIONS, as_long, quick, trial
+
+SETTINGS = {"wtp": 20_000, "extra_cost": -100, "own_rule": "age > 60", "label": {"marker": "A = B (mg)"}}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_with_two_files_of_data_and_scenarios():
+    people, bills = trial().drop(columns=COSTS), as_long(trial())[["id", "interval_end", "cost"]]
+    analysis = quick(people, SETTINGS, costs=bills)
+    pinned = {"Dear": replace(analysis.settings, extra_cost=900)}
+    save_project(analysis, "p.ceitr", pinned, people, costs=bills)
+    opened, scenarios = open_project("p.ceitr")
+    assert (opened.summary(), scenarios) == (analysis.summary(), pinned)
+    with pytest.raises(InputError, match="not those that were analysed"):
+        save_project(analysis, "p.ceitr", data=people.assign(age=1), costs=bills)
+
+
+def test_without_its_data_it_holds_none_and_knows_other_data():
+    analysis = quick(trial(), SETTINGS)
+    save_project(analysis, "p.ceitr")
+    assert Path("p.ceitr").stat().st_size < 3000
+    assert open_project("p.ceitr", trial())[0].summary() == analysis.summary()
+    with pytest.raises(InputError, match="without its data"):
+        open_project("p.ceitr")
+    with pytest.warns(UserWarning, match="differ"):
+        open_project("p.ceitr", trial(seed=1))
+
+
+def resigned(content):
+    content.pop("sha256")
+    return content | {"sha256": checksum(content)}
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda content: content | {"roles": {}}, "damaged"),
+        (lambda content: content | {"format_version": 99}, "newer CEITR"),
+        (lambda content: content | {"format": "ceitr-rule"}, "not a CEITR project"),
+        (lambda content: resigned(content | {"scenarios": 7}), "damaged"),
+        (lambda content: resigned(content | {"files": {"data": {"name": "a", "base64": "!"}}}), "damaged"),
+    ],
+)
+def test_a_damaged_project_is_refused(spoil, message):
+    save_project(quick(trial()), "p.ceitr", data=trial())
+    Path("p.ceitr").write_text(json.dumps(spoil(json.loads(Path("p.ceitr").read_text()))))
+    with pytest.raises(InputError, match=message):
+        open_project("p.ceitr")
+
+
+def test_an_oversized_project_is_refused(monkeypatch):
+    Path("p.ceitr").write_bytes(b" " * (2**20 + 1))
+    monkeypatch.setattr(limits, "MAX_MEGABYTES", 1)
+    with pytest.raises(InputError, match="larger than the limit"):
+        open_project("p.ceitr")
+
+
+def test_on_the_command_line(capsys):
+    trial().to_csv("t.csv", index=False)
+    common = ["analyze", "t.csv", *QUICK_OPTIONS]
+    assert main([*common, "--out", "cheap", "--extra-cost", "-500", "--cheers", "funding=A charity"]) == 0
+    options = [
+        "--pin",
+        "cheap/settings.json",
+        "--own-rule",
+        "marker = 1",
+        "--label",
+        "marker=Gene variant",
+        "--depth",
+        "1",
+    ]
+    assert main([*common, "--out", "a", "--no-report", "--save-project", "--with-data", *options]) == 0
+    assert "Treat those with gene variant." in capsys.readouterr().out
+    assert main(["analyze", "a/project.ceitr", "--out", "b"]) == 0
+    assert Path("b/summary.json").read_text() == Path("a/summary.json").read_text()
+    assert "cheap" in Path("b/tables/scenarios.csv").read_text()
+    checklist = Path("cheap/tables/cheers.csv").read_text().splitlines()
+    assert (len(checklist), checklist[27]) == (29, "27,Source of funding,Methods: Source of funding")
+    assert checklist[28].endswith("Not stated")
