@@ -35,7 +35,7 @@ def test_the_core_imports_one_way_and_never_the_app():
 
 def test_pages_hold_no_statistics():
     for path in (ROOT / "pages").glob("*.py"):
-        assert {name[0] for name in imports(path)} <= {"streamlit", "ceitr_core", "ceitr_ui"}, path
+        assert {name[0] for name in imports(path)} <= {"functools", "streamlit", "ceitr_core", "ceitr_ui"}, path
 
 
 @pytest.mark.parametrize("name", ceitr_core.__all__)

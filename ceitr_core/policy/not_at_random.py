@@ -22,6 +22,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.scoring import Scoring
 from ceitr_core.policy.price import round_step
 from ceitr_core.policy.strategies import RULE, Comparison
+from ceitr_core.scores.partition import before_leaving
 
 _CELLS = 11
 
@@ -35,7 +36,8 @@ def unobserved(scoring: Scoring) -> tuple[Array, Array]:
         blank_years = record.to_intervals(1.0 * record.blank) - record.to_intervals(0.0 * record.blank)
     recorded = parts.records[-1].to_intervals(np.nan_to_num(parts.records[-1].values))
     years = weight * parts.years - (parts.years - blank_years)
-    return years.sum(axis=1), (weight * cost - recorded).sum(axis=1)
+    last_years, last_cost = before_leaving(scoring.cohort, parts)
+    return years.sum(axis=1) - last_years, (weight * cost - recorded).sum(axis=1) - last_cost
 
 
 @dataclass(frozen=True, eq=False)

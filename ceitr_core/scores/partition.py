@@ -1,6 +1,6 @@
 """A cohort's outcomes, interval by interval."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -111,6 +111,22 @@ def partition(cohort: Cohort, edges: Array, discount_cost: float, discount_effec
         discount_cost=discount_cost,
         discount_effect=discount_effect,
     )
+
+
+def before_leaving(cohort: Cohort, parts: Partition) -> tuple[Array, Array]:
+    """The discounted years and cost recorded in the interval in which each patient was censored, shape (patients,).
+
+    The scores leave that part-interval out, but it was observed.
+    """
+    until_leaving, ledger, rate = replace(parts, seen=parts.seen | parts.lost), cohort.cost, parts.discount_cost
+    if ledger.kind == "total":
+        total = _total(cohort, until_leaving, ledger, rate, "cost")
+        cost = total.to_intervals(total.values)
+    else:
+        start, stop = _snap(ledger.start, parts.edges), _snap(ledger.stop, parts.edges)
+        cost = _accrue(ledger.patient, start, stop, ledger.amount, parts.edges, np.log1p(rate), len(cohort))
+    years = until_leaving.lived(parts.discount_effect)
+    return (years * parts.lost).sum(axis=1), np.nansum(cost * parts.lost, axis=1)
 
 
 def _record(cohort: Cohort, follow: FollowUp, ledger: Ledger, rate: float, name: str) -> Record:

@@ -30,8 +30,8 @@ def test_a_whole_meeting(open_tab, address, tmp_path):
 
     tab.visit("What if").click("Scenarios").type("Name", "List price").settle().click("Pin this scenario")
     tab.page.get_by_role("slider", name="Slide the willingness to pay").press("ArrowLeft")
-    expect(tab.page.locator('input[aria-label="Willingness to pay"]')).to_have_value("29000")
-    tab.settle().page.get_by_test_id("stSidebar").get_by_text("Price", exact=True).click()
+    expect(tab.settle().page.locator('input[aria-label="Willingness to pay"]')).to_have_value("29000")
+    tab.page.get_by_test_id("stSidebar").get_by_text("Price", exact=True).click()
     tab.type("Extra cost, once", -2000).settle().type("Name", "Discount").settle().click("Pin this scenario")
     expect(tab.main.locator("table")).to_contain_text("$2,000 off the price")
 

@@ -35,11 +35,15 @@ def test_the_true_departure_gives_back_the_true_result():
     assert cost[1] - cost[0] == pytest.approx(nmb(dearer) - complete, rel=0.05)
 
 
-def test_years_lost_to_censoring_count_as_unobserved():
+def test_what_follows_censoring_counts_as_unobserved():
     frame = trial(4000)
     analysis = quick(frame, {"wtp": 1}, covariates=[])  # so that both means are of the treated arm's own patients
     table = analysis.missing_not_at_random("effect", [0, 1])["incremental_nmb"]
     unseen = analysis.summary()["mean_effect"]["treat_all"]["estimate"] - frame.query("arm == 1")["time"].mean()
+    assert table[0] - table[2] == pytest.approx(unseen, rel=0.1)
+    table = analysis.missing_not_at_random("cost", [0, 100])["incremental_nmb"]
+    recorded = frame.query("arm == 1").filter(like="cost_").sum(axis=1).mean()
+    unseen = analysis.summary()["mean_cost"]["treat_all"]["estimate"] - recorded
     assert table[0] - table[2] == pytest.approx(unseen, rel=0.1)
 
 

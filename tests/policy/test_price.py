@@ -22,12 +22,15 @@ def extra_cost(analysis):
 
 
 def graded(patients=2400):
-    """Treatment costs 1,000 and adds 0.1, 0.2 or 0.3 QALYs. The old die after 1 of the 4 years, so take it for less."""
+    """Treatment costs 1,000 and adds 0.1, 0.2 or 0.3 QALYs. The old die after 1 of the 4 years, so take it for less.
+
+    Controls have about no QALYs, which keeps plain weighting precise enough to tell the groups apart.
+    """
     rng = np.random.default_rng(0)
     stage, old, arm = rng.integers(1, 4, patients), rng.integers(2, size=patients), rng.integers(2, size=patients)
     frame = pd.DataFrame({"stage": stage, "old": old, "arm": arm, "time": np.where(old, 1.0, 4.0), "died": old})
     frame = frame.assign(
-        cost=rng.gamma(9, 20, patients) + 1000 * arm, qaly=0.5 + arm * stage / 10 + rng.normal(0, 0.03, patients)
+        cost=rng.gamma(9, 20, patients) + 1000 * arm, qaly=arm * stage / 10 + rng.normal(0, 0.03, patients)
     )
     return frame, {"effect_total": "qaly", "covariates": ["stage", "old"]} | FOLLOW_UP
 

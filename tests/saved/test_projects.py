@@ -10,7 +10,7 @@ from ceitr_core import InputError, open_project, save_project
 from ceitr_core.cli import main
 from ceitr_core.files import limits
 from ceitr_core.saved.stored import checksum
-from tests.helpers import COSTS, QUICK_OPTIONS, as_long, quick, trial
+from tests.helpers import COSTS, QUICK_OPTIONS, ROOT, as_long, quick, trial
 
 SETTINGS = {"wtp": 20_000, "extra_cost": -100, "own_rule": "age > 60", "label": {"marker": "A = B (mg)"}}
 
@@ -29,6 +29,14 @@ def test_with_two_files_of_data_and_scenarios():
     assert (opened.summary(), scenarios) == (analysis.summary(), pinned)
     with pytest.raises(InputError, match="not those that were analysed"):
         save_project(analysis, "p.ceitr", data=people.assign(age=1), costs=bills)
+
+
+def test_a_project_of_format_1_opens_whole():
+    """The fixture pins the format: never remake it."""
+    opened, scenarios = open_project(ROOT / "tests/fixtures/project_v1.ceitr")
+    wanted = quick(trial(120), SETTINGS | {"label": {"marker": "Gene variant"}})
+    assert (opened.settings, opened.summary()["gain"]) == (wanted.settings, wanted.summary()["gain"])
+    assert scenarios == {"Dear": replace(wanted.settings, extra_cost=900)}
 
 
 def test_without_its_data_it_holds_none_and_knows_other_data():

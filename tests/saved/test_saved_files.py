@@ -97,8 +97,18 @@ def test_rules_of_format_1_still_give_their_recommendations(kind):
     np.testing.assert_allclose(applied["benefit"], expected, rtol=1e-9)
 
 
-def test_settings_of_format_1_open_whole():
-    stored = json.loads((FIXTURES / "settings_v1.json").read_text())
-    settings, roles = read_settings(FIXTURES / "settings_v1.json")
+@pytest.mark.filterwarnings("ignore:(These results|Years|The analysis behind)")
+@pytest.mark.parametrize("kind", ["two_arms", "three_arms"])
+def test_rules_of_format_2_still_give_their_recommendations_and_classes(kind):
+    expected = pd.read_csv(FIXTURES / "patients_v2.csv")
+    applied = apply_rule(FIXTURES / f"rule_v2_{kind}.json", FIXTURES / "patients_v2.csv")
+    for column in ("recommend", "benefit", "class"):
+        assert applied[column].tolist() == pytest.approx(expected[f"{column}_{kind}"].tolist(), rel=1e-9)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_settings_of_each_format_open_whole(version):
+    stored = json.loads((FIXTURES / f"settings_v{version}.json").read_text())
+    settings, roles = read_settings(FIXTURES / f"settings_v{version}.json")
     assert settings == replace(Settings(), **stored["settings"]) != Settings()
     assert json.loads(json.dumps(roles.given())) == stored["roles"]

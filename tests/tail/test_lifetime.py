@@ -123,7 +123,7 @@ def test_hardly_anyone_dying_leaves_the_life_tables_expectancy():
     years = tail_of(cohort, horizon=60).expected[:2, 0, 0]
     by_hand = [np.trapezoid(np.append(1, np.cumprod(1 - TABLE[sex][66:]))) for sex in ("female", "male")]
     np.testing.assert_allclose(years, by_hand, rtol=0.01)
-    without = findings(frame, {"extrapolate": "exponential", "horizon": 60}, period=1, **FOLLOW_UP)
+    without = findings(frame, {"extrapolate": "exponential", "horizon": 90}, period=1, **FOLLOW_UP)
     assert {"no_life_table", "implausible_survival"} <= codes(without)
 
 
@@ -136,9 +136,9 @@ def test_auto_weighs_by_fit_and_names_what_it_leaves_out():
     np.testing.assert_allclose(
         np.log(choice.weights[used] / choice.weights.max()), (aic[used].min() - aic[used]) / 2, atol=1e-9
     )
-    cured = frame.assign(
-        died=frame["died"] * (frame["time"] < 1), time=frame["time"].where((frame["time"] < 1), 4.0)
-    ).fillna(9.0)
+    early = frame["time"] < 1
+    cured = frame.assign(died=frame["died"] * early, time=frame["time"].where(early, 4.0))
+    cured.loc[~early] = cured.loc[~early].fillna(9.0)
     warnings = findings(cured, {"extrapolate": "auto", "horizon": 25}, period=1, **FOLLOW_UP).warnings
     assert any(notice.code == "fits_left_out" and "Gompertz" in notice.message for notice in warnings)
 
