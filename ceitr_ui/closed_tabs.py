@@ -41,7 +41,16 @@ def _watch(server: runtime.Runtime) -> None:
         analyses.forget(closed)
         if closed:
             time.sleep(1)  # the server closes them on its own thread
+            _drop_downloads(server, closed)
             gc.collect()
+
+
+def _drop_downloads(server: runtime.Runtime, closed: set[str]) -> None:
+    """A download button keeps its file, or the analysis that would make it."""
+    for tab in closed:
+        server.media_file_mgr.clear_session_refs(tab)
+    for _ in range(2):  # the first pass only marks a file
+        server.media_file_mgr.remove_orphaned_files()
 
 
 def _empty(safe_state: Any) -> None:

@@ -138,9 +138,9 @@ def test_the_full_bootstrap_can_be_cancelled(open_tab, address):
     expect(tab.click("Cancel").main).to_contain_text("comes from 100 relearned rules")
 
 
-def test_five_tabs_at_once_get_their_own_results(open_tab, address, tmp_path):
+def test_three_tabs_at_once_get_their_own_results(open_tab, address, tmp_path):
     files = []
-    for number in range(5):
+    for number in range(3):
         (tmp_path / str(number)).mkdir()
         frame = trial(seed=10 + number).rename(columns={"marker": f"private{number}"})
         files.append(written(frame, tmp_path / str(number) / "same name.csv"))

@@ -257,7 +257,7 @@ def test_a_price_is_set_for_one_of_several_arms_and_taken_back():
 
 def test_a_projection_is_set_up_and_taken_back_in_the_sidebar():
     app = change(start(source_of(trial(600)), "robustness"), "Project survival by", "weibull")
-    change(change(app, "The effect wanes", True), "Later yearly cost: 1", 900.0)
+    change(change(app, "The effect wanes", True), r"Later yearly cost\: 1", 900.0)
     wanted = {"extrapolate": "weibull", "horizon": 30, "waning": (4, 9), "tail_cost": {"1": 900}}
     assert state(app).latest.summary()["gain"] == quick(trial(600), wanted).summary()["gain"]
     assert "The distributions compared" in said(change(app, "Robustness section", "Past follow-up").main.subheader)

@@ -97,13 +97,14 @@ def test_rules_of_format_1_still_give_their_recommendations(kind):
     np.testing.assert_allclose(applied["benefit"], expected, rtol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:(These results|Years|The analysis behind)")
+@pytest.mark.filterwarnings("ignore:(These results|Years|The analysis behind|'age' is missing)")
 @pytest.mark.parametrize("kind", ["two_arms", "three_arms"])
 def test_rules_of_format_2_still_give_their_recommendations_and_classes(kind):
     expected = pd.read_csv(FIXTURES / "patients_v2.csv")
     applied = apply_rule(FIXTURES / f"rule_v2_{kind}.json", FIXTURES / "patients_v2.csv")
-    for column in ("recommend", "benefit", "class"):
-        assert applied[column].tolist() == pytest.approx(expected[f"{column}_{kind}"].tolist(), rel=1e-9)
+    np.testing.assert_allclose(applied["benefit"], expected[f"benefit_{kind}"], rtol=1e-9)
+    for column in ("recommend", "class"):
+        assert applied[column].tolist() == expected[f"{column}_{kind}"].tolist()
 
 
 @pytest.mark.parametrize("version", [1, 2])

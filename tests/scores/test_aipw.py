@@ -52,9 +52,9 @@ def test_scores_equal_the_formula(edges, augmented):
     scores, parts, predictors = scorer.scores(everyone, augmented), scorer.parts, scorer.predictors
     history = parts.history(cohort.arm, everyone)
     uncensored = uncensored_chance(predictors, parts, history, everyone)
-    models = fit_onward(
-        [parts.effect, parts.cost], parts, history, scorer.guides(parts, everyone), predictors, everyone
-    )
+    rates = scorer._rate_models(parts, everyone)
+    guides = scorer._guides(rates.expected, everyone) if rates else ()
+    models = fit_onward([parts.effect, parts.cost], parts, history, guides, predictors, everyone)
     say = predictors.say if augmented else 1.0
     for outcome, model in zip(("effect", "cost"), models, strict=True):
         start, later = model.start * augmented, model.later * augmented

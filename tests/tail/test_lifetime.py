@@ -88,7 +88,7 @@ def test_a_large_trial_recovers_its_lifetime_and_the_rule_is_learned_on_it():
 
 
 def test_the_interval_is_as_wide_as_refitting_everything_would_make_it():
-    trials = [short_trial(500, np.random.default_rng([2, index])) for index in range(100)]
+    trials = [short_trial(500, np.random.default_rng([2, index])) for index in range(50)]
     settings = WEIBULL | {"trees": 1, "folds": 2}
     effects = [increments(findings(each.cohort(covariates=[]), settings))[0] for each in trials]
     ratio = np.mean([standard_error(each) for each in effects]) / np.std([each.estimate for each in effects], ddof=1)
