@@ -165,10 +165,10 @@ def capitalised(text: str) -> str:
 
 def classes(table: pd.DataFrame, names: Names) -> str:
     """From `Analysis.classes`."""
-    parts = (
-        f"{percent(share)} {names.called(name)}" for name, share in zip(table["class"], table["share"], strict=True)
-    )
-    return f"Of all patients: {listed(parts)}."
+    shares = table.set_index("class")["share"].loc[lambda share: share > 0]
+    if len(shares) == 1:
+        return f"Taken one by one, every patient is {names.called(shares.index[0])}."
+    return f"Of all patients: {listed(f'{percent(share)} {names.called(name)}' for name, share in shares.items())}."
 
 
 def heterogeneity(p_value: float) -> str:

@@ -52,8 +52,8 @@ def choose(fits: Sequence[SurvivalFit], projector: Projector) -> Choice:
             notices.append(Notice(code, f"Some projections of survival are unsound. {ending}: {listed(said)}."))
     if projector.cohort.mortality is None and projector.horizon > _LONG_HORIZON:
         message = (
-            f"The horizon is {projector.horizon:g} years and there is no --life-table, so nothing stops the projection "
-            "from letting patients outlive the general population."
+            f"The horizon is {projector.horizon:g} years. With no general mortality (--life-table), nothing stops "
+            "projected patients from outliving the general population."
         )
         notices.append(Notice("no_life_table", message))
     return Choice(weights / weights.sum(), faults, notices)

@@ -52,19 +52,17 @@ def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
 
 def groups(rule: ShortRule, names: Names, units: Units) -> go.Figure:
     """A bar for each of the short rule's groups, in the colour of its arm."""
-    leaves, everyone = (
-        sorted(rule.leaves, key=lambda leaf: -leaf.benefit.estimate),
-        sum(x.patients for x in rule.leaves),
-    )
+    leaves = sorted(rule.leaves, key=lambda leaf: -leaf.benefit.estimate)
+    everyone = sum(leaf.patients for leaf in leaves)
     across = "Net benefit over the next best arm" if names.several else names.benefit
-    figure = style.figure(units.axis(across), "", 110 + 52 * len(leaves))
+    figure = style.figure(units.axis(across), "", 100 + 64 * len(leaves))
     for row, leaf in enumerate(leaves):
         found = leaf.lead if names.several else leaf.benefit
         figure.add_bar(
             x=[found.estimate],
             y=[row],
             orientation="h",
-            width=0.6,
+            width=0.3,
             name=style.plain(names.decisions[leaf.arm]),
             showlegend=leaf.arm not in [other.arm for other in leaves[:row]],
             marker_color=style.COLOURS[leaf.arm],
@@ -72,10 +70,13 @@ def groups(rule: ShortRule, names: Names, units: Units) -> go.Figure:
             hovertext=style.plain(units.cell(found)),
             hoverinfo="text",
         )
-    labels = [f"{who.group(leaf.path, rule, names)} ({percent(leaf.patients / everyone)})" for leaf in leaves]
-    style.label_rows(figure, labels, 38)
-    style.zero_line(figure, "x")
-    return figure.update_layout(barmode="overlay", margin_t=30).update_yaxes(tickfont_size=12)
+        # Above the bar, where it leaves the bar room on a phone.
+        label = style.plain(f"{who.group(leaf.path, rule, names)} ({percent(leaf.patients / everyone)})", 56)
+        above = {"xref": "paper", "xanchor": "left", "yanchor": "bottom", "align": "left", "showarrow": False}
+        figure.add_annotation(x=0, y=row - 0.15, text=label, font_size=13, **above)
+        figure.add_shape(type="line", x0=0, x1=0, y0=row - 0.2, y1=row + 0.2, line={"color": style.GREY, "width": 1.5})
+    figure.update_yaxes(range=[len(leaves) - 0.7, -0.75], visible=False)
+    return figure.update_layout(barmode="overlay", margin_t=30)
 
 
 def classes(table: pd.DataFrame, names: Names) -> go.Figure:

@@ -20,6 +20,7 @@ from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.reporting.formats import Units, duration, number, percent, places_of
 from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.reporting.sentences import capitalised
 
 _ANALYSES = {
     AS_RECORDED: "Totals as recorded",
@@ -76,7 +77,7 @@ def does_it_agree(findings: Findings) -> Panel:
 
 def _explained(title: str, found: Agreement, shown: pd.Series, patients: int, names: Names) -> str:
     """The steps from the raw difference to ours."""
-    done = shown.index[shown != "–"]
+    title, done = capitalised(title), shown.index[shown != "–"]
     if COMPLETE not in done:
         return f"{title}: an arm has no complete case to compare with."
     steps = [f"{title}: the complete cases differ by {shown[COMPLETE]}"]

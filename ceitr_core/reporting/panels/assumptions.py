@@ -6,12 +6,15 @@ from collections.abc import Callable
 import pandas as pd
 
 from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.figures import what_if as figures
 from ceitr_core.reporting.formats import number
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.reporting.sentences import capitalised
 
 _MOST_COVARIATES = 3
+_WORTH = {"QALY": "utility", "life-year": "worth of a year"}
 
 
 def not_at_random(analysis: Analysis, outcome: str = "effect") -> Panel | None:
@@ -20,25 +23,21 @@ def not_at_random(analysis: Analysis, outcome: str = "effect") -> Panel | None:
     found, cohort = findings.departures(), analysis.cohort
     if found is None or outcome not in found.losses:
         return None
-    table, pair, (leader, tips) = (
-        analysis.missing_not_at_random(outcome),
-        findings.comparison.contest,
-        found.tipping_point(outcome),
-    )
-    what = {"QALY": "utility", "life-year": "worth of a year"}.get(
-        cohort.effect_unit, "effect" + " a year" * (not cohort.untimed)
-    )
-    if outcome == "cost":
-        what, axis, departure = "cost", "Cost higher by (%)", f"{number(tips) if math.isfinite(tips) else ''}% higher"
-    else:
-        axis, departure = f"{what.capitalize()} lower by", f"{number(tips) if math.isfinite(tips) else ''} lower"
-    loser = pair[0] + pair[1] - leader
-    verdict = (
-        f"The choice would tip to {names.phrases[loser]} if the unobserved {what} in arm '{names.labels[leader]}' "
-        f"alone were {departure} than assumed."
-    )
+    table, pair = analysis.missing_not_at_random(outcome), findings.comparison.contest
+    leader, tips = found.tipping_point(outcome)
+    other_effect = "effect" if cohort.untimed else "effect a year"
+    what = "cost" if outcome == "cost" else _WORTH.get(cohort.effect_unit, other_effect)
+    axis = "Cost higher by (%)" if outcome == "cost" else f"{what.capitalize()} lower by"
+    unobserved, loser = f"the unobserved {what} in arm '{names.labels[leader]}'", pair[0] + pair[1] - leader
     if not math.isfinite(tips):
         verdict = f"No {what} went unobserved in arm '{names.labels[leader]}', so a worse one cannot tip the choice."
+    else:
+        departure = f"{number(tips)}% higher" if outcome == "cost" else f"{number(tips)} lower"
+        past_belief = ", which is more than a year in full health" if what in _WORTH.values() and tips > 1 else ""
+        verdict = (
+            f"{capitalised(names.phrases[loser])} would overtake {names.phrases[leader]} if {unobserved} "
+            f"alone were {departure} than assumed{past_belief}."
+        )
     titles = [f"{axis}, in arm '{names.labels[arm]}'" for arm in pair]
     return Panel(
         f"not_at_random_{outcome}",
@@ -69,9 +68,10 @@ def confounding(analysis: Analysis) -> Panel | None:
         "Strength that takes its interval to zero": [],
     }
     for row in quantities.to_dict("records"):
+        no_gain = row["quantity"] == "gain" and row["estimate"] <= 0
         cells = (
             units.cell(Estimate(row["estimate"], row["low"], row["high"])),
-            *(f"{row[k]:.1%}" for k in ("robustness", "robustness_of_interval")),
+            *("None to erase" if no_gain else f"{row[k]:.1%}" for k in ("robustness", "robustness_of_interval")),
         )
         for found, cell in zip(rows.values(), cells, strict=True):
             found.append(cell)
@@ -98,10 +98,13 @@ def _verdict(quantities: pd.DataFrame, covariates: pd.DataFrame, label: Callable
         "To erase the difference between the arms, a hidden confounder must explain "
         f"{increment['robustness']:.1%} of both the arm and the outcome"
     )
+    sizes = {"that difference": ("bias_incremental_nmb", abs(increment["estimate"]))}
     if gain and gain[0]["estimate"] > 0:
         said += f" ({gain[0]['robustness']:.1%} for the gain from tailoring)"
+        sizes["the gain"] = ("bias_gain", gain[0]["estimate"])
     if covariates.empty:
         return f"{said}."
     strongest = covariates.iloc[0]
-    enough = "could" if strongest["bias_incremental_nmb"] >= abs(increment["estimate"]) else "could not"
-    return f"{said}; one like {label(strongest['covariate'])}, the strongest measured, {enough} erase that difference."
+    erased = [name for name, (bias, size) in sizes.items() if strongest[bias] >= size]
+    outcome = f"could erase {listed(erased)}" if erased else f"could not erase {listed(list(sizes), 'or')}"
+    return f"{said}; one like {label(strongest['covariate'])}, the strongest measured, {outcome}."

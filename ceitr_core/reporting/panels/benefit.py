@@ -20,12 +20,16 @@ def short_rule(analysis: Analysis, depth: int = 2) -> Panel:
     findings, (names, units) = findings_of(analysis), wording(analysis)
     rule = findings.short_rule(depth)
     gain = units.phrase(rule.gain, f"per patient over {names.phrases[findings.comparison.best_arm]}")
+    lost = rule.given_up
+    if lost.estimate >= 0:
+        against = f"gives up {units.phrase(lost, 'against the full rule')}"
+    else:
+        against = f"gains {units.phrase(Estimate(-lost.estimate, -lost.high, -lost.low), 'over the full rule')}"
     return Panel(
         "short_rule_value",
         "A rule that people can read",
         lead=who.in_words(rule, names),
-        note=f"On held-out patients, a rule this short gains {gain}, and "
-        f"gives up {units.phrase(rule.given_up, 'against the full rule')}.",
+        note=f"On held-out patients, a rule this short gains {gain}, and {against}.",
         terms=("Net benefit", "Held out"),
         figure=figures.tree(rule, names, units) if len(rule.leaves) > 1 else None,
         data=pd.DataFrame([{"depth": depth, **rule.gain.named("gain"), **rule.given_up.named("given_up")}]),

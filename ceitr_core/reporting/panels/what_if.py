@@ -95,7 +95,7 @@ def tornado(analysis: Analysis, progress: Progress = silent) -> Panel:
         "What the result hangs on",
         lead=f"The better arm changes within: {'; '.join(flips)}."
         if flips
-        else "No one of these changes which arm is better.",
+        else "None of these alone changes which arm is better.",
         note="Per patient, with one input changed at a time. The line is the result as analysed.",
         terms=("Net benefit", "Horizon", "Discounting", "Partition width"),
         figure=figures.tornado(table, labels, {column: units.axis(title) for column, title in titles.items()}),
