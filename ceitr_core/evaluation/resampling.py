@@ -119,7 +119,7 @@ class Bootstrap:
         deviations = self.widening * (resampled - by_copy[copy_resampled])
         if len(copies) > 1:
             deviations += self._between_imputations(by_copy - estimate)
-        if steps:
+        if stepped.size:
             deviations += self.tail @ (of_means(np.average(stepped, axis=1, weights=self.weights)) - estimate)
         return np.vstack([estimate, estimate + deviations])
 

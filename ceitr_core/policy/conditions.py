@@ -33,9 +33,7 @@ def conditions(held_out: HeldOut, comparison: Comparison) -> Iterator[Notice]:
     if lifetime := held_out.crossfit.scoring.lifetime:
         share, projector = share_of_effect(held_out, comparison), lifetime.tail.projector
         years = f"Years {projector.start:.3g} to {projector.horizon:.3g} are projected by a model"
-        if share is None or 0 <= share <= 1:
-            yield Notice(PROJECTED, f"{years}: {share or 0:.0%} of the difference in effect lies beyond the data.")
-        else:
-            yield Notice(
-                PROJECTED, f"{years}, which goes against the data and gives {share:.0%} of the difference in effect."
-            )
+        said = f"{years}: {share or 0:.0%} of the difference in effect lies beyond the data"
+        if share is not None and not 0 <= share <= 1:
+            said += ", because the observed and the projected differences run opposite ways"
+        yield Notice(PROJECTED, f"{said}.")

@@ -154,6 +154,12 @@ def test_the_share_beyond_the_data(drawn):
     assert (whole["extrapolation"]["from"], whole["extrapolation"]["share_of_effect"]) == (3, pytest.approx(share))
 
 
+def test_with_no_covariates_there_is_still_a_summary(drawn):
+    summary = quick(drawn.cohort(covariates=[]), WEIBULL).summary()
+    assert summary["incremental"]["effect"]["low"] < summary["incremental"]["effect"]["high"]
+    assert not summary["importance"]
+
+
 def test_what_cannot_be_projected_is_refused(drawn):
     with pytest.raises(InputError, match="no follow-up time"):
         quick(case("clean.csv"), WEIBULL)
