@@ -13,6 +13,7 @@ from ceitr_core.simulation.trials import hypertension
 from ceitr_ui.samples import SAMPLES
 from tests.app.browser import Tab, chromium, serve
 
+FOLLOWED_BY = {"Willingness to pay": "per", "Extra cost, once": "added", "Extra cost a year": "a year"}
 WAIT_FOR_HEADLINE = """text => new Promise(done => {
     let start;
     document.addEventListener('keydown', () => { start = performance.now(); }, {once: true, capture: true});
@@ -26,11 +27,11 @@ WAIT_FOR_HEADLINE = """text => new Promise(done => {
 })"""
 
 
-def time_to_headline(tab, wtp, settle=True):
+def time_to_headline(tab, amount, settle=True, label="Willingness to pay"):
     """From pressing Enter to the frame that shows the new sentence."""
-    box = tab.page.locator('input[aria-label="Willingness to pay"]')
-    box.fill(str(wtp))
-    tab.page.evaluate(f"text => {{ ({WAIT_FOR_HEADLINE})(text); }}", f"At ${wtp:,} per")
+    box = tab.page.locator(f'input[aria-label="{label}"]')
+    box.fill(str(amount))
+    tab.page.evaluate(f"text => {{ ({WAIT_FOR_HEADLINE})(text); }}", f"${amount:,} {FOLLOWED_BY[label]}")
     box.press("Enter")
     waited = tab.page.wait_for_function("window.waited").json_value()
     if settle:
@@ -52,6 +53,10 @@ def main():
             tab = Tab(browser, address)
             tab.headline.wait_for()
             rows["Start to first result"] = time.perf_counter() - start
+            tab.settle().page.get_by_test_id("stSidebar").get_by_text("Price", exact=True).click()
+            for label in list(FOLLOWED_BY)[1:]:
+                rows[label] = np.median([time_to_headline(tab, wtp // 100, label=label) for wtp in values])
+                tab.type(label, 0).settle()
             for title in SAMPLES:
                 tab.settle().visit("Data").choose("Or use a sample", title).visit("Decision")
                 for case in ("new", "seen"):

@@ -16,10 +16,8 @@ COVARIATES = ["x1", "x2", "x3"]
 
 def ours(frame):
     analysis = analyze(load_cohort(frame, covariates=COVARIATES), Settings(wtp=1, trees=20), lazy=True)
-    found, like = (
-        analysis.confounding().iloc[0],
-        analysis.confounding(by_covariate=True).set_index("covariate").loc["x1"],
-    )
+    found = analysis.confounding().iloc[0]
+    like = analysis.confounding(by_covariate=True).set_index("covariate").loc["x1"]
     return (
         found["estimate"],
         found["robustness"],

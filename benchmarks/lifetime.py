@@ -28,12 +28,10 @@ CASES = {
 
 def measure(name, index):
     (patients, design, choices), rng = CASES[name], np.random.default_rng([SEED, list(CASES).index(name), index])
-    cohort, new, rows, analysis = (
-        short_trial(patients, rng, **design).cohort(),
-        short_trial(100_000, rng, **design),
-        [],
-        None,
-    )
+    cohort = short_trial(patients, rng, **design).cohort()
+    new = short_trial(100_000, rng, **design)
+    rows = []
+    analysis = None
     nmb = WTP * new.effect - new.cost
     values = new.frame[list(cohort.covariates.names)].assign(sex=lambda f: f["sex"] == "M").to_numpy(float)
     for choice in choices:

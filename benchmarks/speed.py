@@ -67,10 +67,8 @@ def sized(patients, intervals):
 
 
 def analyses():
-    paper, sprint = (
-        PaperDesign(censored=20).draw(1000, np.random.default_rng(0)).cohort(),
-        load_cohort(sized(10_000, 15)),
-    )
+    paper = PaperDesign(censored=20).draw(1000, np.random.default_rng(0)).cohort()
+    sprint = load_cohort(sized(10_000, 15))
     rows = {
         "One fit on paper_example.csv": one_fit(),
         "Default analysis, 1,000 patients": seconds(lambda: analyze(paper)),

@@ -186,11 +186,9 @@ class Outcomes:
         return times
 
     def _by_visit(self, column: str) -> Array:
-        rows, timing, times = (
-            self.patients.rows(column, prefer_costs=True),
-            self.roles.visit,
-            self._visit_times(),
-        )
+        rows = self.patients.rows(column, prefer_costs=True)
+        timing = self.roles.visit
+        times = self._visit_times()
         if not timing or timing not in rows.table.columns:
             raise InputError(f"Name the column, in the same file as '{column}', that numbers the visits: --visit.")
         codes, texts = rows.table.text(timing)

@@ -106,10 +106,8 @@ _RESOURCE = re.compile(
 _HARM = re.compile(
     r"\b(depress\w*|pain|anxiety|phq|gad|bdi|hads|madrs|hamd|symptom\w*|disabil\w+|falls|exacerb\w+|dalys?)\b"
 )
-LATER, LABELLED_LATER = (
-    "named like a measurement made after baseline",
-    "labelled like a measurement made after baseline",
-)
+LATER = "named like a measurement made after baseline"
+LABELLED_LATER = "labelled like a measurement made after baseline"
 _NOT_OBSERVED = re.compile(
     r"\b(opt|optimal|true|truth|oracle|potential|counterfactual|recommend\w*|predicted|propensity|ps|pscore|ipw|iptw"
     r"|lambda|tau|wtp|horizon|fold|seed)\b|^y [01]$"

@@ -13,13 +13,11 @@ from ceitr_core.evaluation.scoring import Scoring
 from ceitr_core.scores.partition import Partition, discounted_length
 from ceitr_core.scores.predictors import Predictors
 
-AS_RECORDED, COMPLETE, LEAST_SQUARES, KAPLAN_MEIER, OURS = (
-    "as_recorded",
-    "complete_cases",
-    "least_squares",
-    "kaplan_meier",
-    "ceitr",
-)
+AS_RECORDED = "as_recorded"
+COMPLETE = "complete_cases"
+LEAST_SQUARES = "least_squares"
+KAPLAN_MEIER = "kaplan_meier"
+OURS = "ceitr"
 _MARGIN = 3.0  # standard errors of the arm's raw mean
 
 

@@ -138,7 +138,9 @@ class _Parser:
     def _value(self, index: int, sign: str, text: str) -> float:
         """A number, or the code of a level. A column alone asks for its 'yes'."""
         covariates = self.cohort.covariates
-        name, levels, values = covariates.names[index], covariates.levels[index], covariates.values[:, index]
+        name = covariates.names[index]
+        levels = covariates.levels[index]
+        values = covariates.values[:, index]
         if not levels and not np.isin(values[~np.isnan(values)], (0, 1)).all():
             if (number := as_number(text, ".")) is None:
                 raise self.error(f"'{name}' holds numbers, and must be compared with one")

@@ -114,11 +114,9 @@ def _convert(tree: Any, reaches: Any, splits: Array, examples: Examples, ranks: 
         if not splits[source]:
             continue
         feature, cut = tree.feature[source], tree.threshold[source]
-        node["feature"], node["left"], node["missing_left"] = (
-            feature,
-            len(kept),
-            tree.missing_go_to_left[source],
-        )
+        node["feature"] = feature
+        node["left"] = len(kept)
+        node["missing_left"] = tree.missing_go_to_left[source]
         if examples.binned.is_factor[feature]:
             node["levels"] = sum(1 << int(level) for level in np.flatnonzero(ranks[feature, :62] <= cut))
         else:

@@ -169,10 +169,8 @@ def _well_formed(trees: Trees, levels: Array) -> bool:
         return False
     sizes = np.diff(starts)
     split = nodes["feature"] != LEAF
-    place, size = (
-        (np.arange(len(nodes)) - np.repeat(starts[:-1], sizes))[split],
-        np.repeat(sizes, sizes)[split],
-    )
+    place = (np.arange(len(nodes)) - np.repeat(starts[:-1], sizes))[split]
+    size = np.repeat(sizes, sizes)[split]
     feature, left = nodes["feature"][split], nodes["left"][split].astype(np.int64)
     return bool(
         ((feature >= 0) & (feature < len(levels)) & (left > place) & (left + 1 < size)).all()

@@ -202,10 +202,8 @@ class Scorer:
         """What the survival-and-rate models `expect` of each outcome."""
         predictors, intervals = self.predictors, len(self.parts.edges) - 1
         count = len(expect(predictors.matrix[:1], 0))
-        start, later = (
-            np.empty((count, len(predictors), predictors.arms)),
-            np.empty((count, len(predictors), intervals)),
-        )
+        start = np.empty((count, len(predictors), predictors.arms))
+        later = np.empty((count, len(predictors), intervals))
         step = max(_FEWEST_ROWS, _CELLS_AT_ONCE // intervals)
         for first in range(0, len(predictors), step):
             rows = np.arange(first, min(first + step, len(predictors)))

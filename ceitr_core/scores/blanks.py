@@ -76,7 +76,11 @@ class Blanks:
     def __init__(
         self, records: Sequence[Record], predictors: Predictors, time: Array, died: Array, train: Array
     ) -> None:
-        self.records, self.predictors, self.time, self.died, self.train = records, predictors, time, died, train
+        self.records = records
+        self.predictors = predictors
+        self.time = time
+        self.died = died
+        self.train = train
         self.floor = weight_floor(len(predictors))
         # Of two entries made at one time, the more complete outcome's comes first and helps to predict the other.
         self.order = sorted(records, key=lambda record: record.blank.sum() / record.due.sum())

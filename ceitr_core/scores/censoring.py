@@ -46,7 +46,9 @@ class RiskSets:
     def likelihood(self, beta: Array) -> tuple[float, Array, Array]:
         """Efron's partial likelihood, in which tied censorings share their mean weight."""
         eta = self.x @ beta
-        risk, own, shared = self.weight * np.exp(eta), self.weight[self.rows], (self.lost / self.counts)[self.tie]
+        risk = self.weight * np.exp(eta)
+        own = self.weight[self.rows]
+        shared = (self.lost / self.counts)[self.tie]
         at_risk, tied = self._sums(np.column_stack([risk, self.x * risk[:, None]]))
         sums = at_risk[self.tie] - self.fraction[:, None] * tied[self.tie]
         total, mean = sums[:, 0], sums[:, 1:] / sums[:, :1]
@@ -87,7 +89,10 @@ def uncensored_chance(
 
 def _cumulative_hazard(predictors: Predictors, parts: Partition, train: Array, boosted: bool) -> Array:
     """The hazard of censoring from the arm and baseline, up to each interval's end or to death."""
-    x, groups, arm, weight = predictors.with_own_arm, predictors.groups_with_arm, predictors.arm, predictors.weight
+    x = predictors.with_own_arm
+    groups = predictors.groups_with_arm
+    arm = predictors.arm
+    weight = predictors.weight
     hazard, at_end = np.zeros(parts.seen.shape), np.zeros(len(arm))
     sets = {
         value: RiskSets(x[rows], parts.time[rows], parts.censored[rows], weight[rows])

@@ -69,7 +69,10 @@ def given_history(
     by_arm = interactions(past, codes)
     x = np.column_stack([np.ones(len(arm)), codes, past, by_arm, from_baseline])
     groups = np.repeat([FREE, LIGHT, 0, 1, LIGHT], [1, codes.shape[1], past.shape[1], by_arm.shape[1], 1])
-    x_fit, offset_fit, happened, weight = x[used], offset[used], hit[at_risk][used], predictors.weight[patient[used]]
+    x_fit = x[used]
+    offset_fit = offset[used]
+    happened = hit[at_risk][used]
+    weight = predictors.weight[patient[used]]
 
     def likelihood(beta: Array) -> tuple[float, Array, Array]:
         eta = offset_fit + x_fit @ beta

@@ -118,7 +118,9 @@ def before_leaving(cohort: Cohort, parts: Partition) -> tuple[Array, Array]:
 
     The scores leave that part-interval out, but it was observed.
     """
-    until_leaving, ledger, rate = replace(parts, seen=parts.seen | parts.lost), cohort.cost, parts.discount_cost
+    until_leaving = replace(parts, seen=parts.seen | parts.lost)
+    ledger = cohort.cost
+    rate = parts.discount_cost
     if ledger.kind == "total":
         total = _total(cohort, until_leaving, ledger, rate, "cost")
         cost = total.to_intervals(total.values)

@@ -75,7 +75,9 @@ def _split(terms: Terms, parameters: Array, arm: int, rows: Array | slice) -> tu
 def _derivatives(own: Callable[[Array], Array], count: int) -> tuple[Array, Array, Array]:
     """A function of `count` shifts, with its slopes and curvatures at zero, by central differences."""
     steps = _STEP * np.eye(count)
-    value, up, down = own(np.zeros(count)), np.array([own(s) for s in steps]), np.array([own(-s) for s in steps])
+    value = own(np.zeros(count))
+    up = np.array([own(s) for s in steps])
+    down = np.array([own(-s) for s in steps])
     curvature = np.zeros((count, *up.shape))
     curvature[np.diag_indices(count)] = (up + down - 2 * value) / _STEP**2
     for a, b in combinations(range(count), 2):

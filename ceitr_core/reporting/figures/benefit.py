@@ -113,11 +113,9 @@ def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units:
         for count, benefit in zip(cells["patients"], cells["benefit"], strict=True)
     ]
     if names.several:
-        shares, z, count = (
-            cells["arm_share"],
-            cells["arm"].map(names.keys.index, na_action="ignore"),
-            len(names.labels),
-        )
+        shares = cells["arm_share"]
+        z = cells["arm"].map(names.keys.index, na_action="ignore")
+        count = len(names.labels)
         steps = [[(arm + end) / count, style.COLOURS[arm]] for arm in range(count) for end in (0, 1)]
         key = {"tickvals": list(range(count)), "ticktext": [style.plain(label, 14) for label in names.labels]}
         scale = {"colorscale": steps, "colorbar": key | {"thickness": 12}, "zmin": -0.5, "zmax": count - 0.5}

@@ -34,14 +34,18 @@ _CLEAR = 2.0  # standard errors
 
 
 def does_it_agree(findings: Findings) -> Panel:
-    cohort, units, names = findings.cohort, Units.of(findings.settings), Names.of(findings.cohort, findings.settings)
+    cohort = findings.cohort
+    units = Units.of(findings.settings)
+    names = Names.of(findings.cohort, findings.settings)
     # With several arms, the difference that is followed through is the one that the decision rests on.
     arm = next(each for each in findings.comparison.ranked_arms if each != REFERENCE)
     observed = Bootstrap.of(cohort, findings.settings).means(findings.scoring.by_imputation.contrasts[:, :, arm - 1])
     rows, leads, saved = [], [], {}
     for outcome, found in agreement(findings.held_out.crossfit).items():
         is_cost, ours = outcome == "cost", Estimate.of(observed[:, int(outcome == "cost")])
-        title, write, places = "Cost" if is_cost else units.effects, units.money if is_cost else number, places_of(ours)
+        title = "Cost" if is_cost else units.effects
+        write = units.money if is_cost else number
+        places = places_of(ours)
         means = found.means.assign(difference=found.means[arm] - found.means[REFERENCE])
         shown = means.map(lambda value, write=write, places=places: "–" if np.isnan(value) else write(value, places))
         leads.append(_explained(title, found, shown["difference"], len(cohort), names))

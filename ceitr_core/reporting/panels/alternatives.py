@@ -28,7 +28,10 @@ def _alternatives(
     findings: Findings, alternatives: list[Alternative], complete: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """The table to show, the table to save, and any refusals."""
-    names, units, shown, saved = Names.of(findings.cohort, findings.settings), Units.of(findings.settings), [], []
+    names = Names.of(findings.cohort, findings.settings)
+    units = Units.of(findings.settings)
+    shown = []
+    saved = []
     for each in alternatives:
         if (comparison := each.comparison) is None:
             continue
@@ -90,11 +93,9 @@ def other_settings(findings: Findings, alternatives: list[Alternative], complete
 
 def other_methods(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
     shown, saved, refusals = _alternatives(findings, alternatives, complete)
-    names, units, comparison = (
-        Names.of(findings.cohort, findings.settings),
-        Units.of(findings.settings),
-        findings.comparison,
-    )
+    names = Names.of(findings.cohort, findings.settings)
+    units = Units.of(findings.settings)
+    comparison = findings.comparison
     uniform = [
         [names.strategies[arm], percent(arm != REFERENCE), units.cell(comparison.mean("nmb", arm)), "", ""]
         for arm in arms_in_order(len(names.labels))

@@ -64,12 +64,10 @@ def fits(analysis: Analysis) -> Panel | None:
 
 def assumed(analysis: Analysis) -> str:
     """What the tail takes for granted, in a few sentences."""
-    lifetime, cohort, settings, (names, units) = (
-        findings_of(analysis).lifetime,
-        analysis.cohort,
-        analysis.settings,
-        wording(analysis),
-    )
+    lifetime = findings_of(analysis).lifetime
+    cohort = analysis.cohort
+    settings = analysis.settings
+    names, units = wording(analysis)
     if lifetime is None:
         return "Nothing is projected past follow-up."
     utility, _, yearly, _ = (cohort.mean(rate) for rate in lifetime.tail.rates)

@@ -83,7 +83,9 @@ def _range_tried(name: str, values: pd.Series, names: Names, units: Units) -> st
 
 
 def tornado(analysis: Analysis, progress: Progress = silent) -> Panel:
-    findings, table, (names, units) = findings_of(analysis), analysis.tornado(progress=progress), wording(analysis)
+    findings = findings_of(analysis)
+    table = analysis.tornado(progress=progress)
+    names, units = wording(analysis)
     arm, rival = findings.comparison.contest
     inputs, now = table.iloc[1:].groupby("input", sort=False), table["incremental_nmb"].iloc[0]
     labels = [_range_tried(str(name), own["value"], names, units) for name, own in inputs]
