@@ -21,7 +21,7 @@ def short_rule(analysis: Analysis, depth: int = 2) -> Panel:
     rule = findings.short_rule(depth)
     gain = units.phrase(rule.gain, f"per patient over {names.phrases[findings.comparison.best_arm]}")
     lost = rule.given_up
-    if lost.estimate >= 0:
+    if lost.estimate >= 0 or lost.low is None or lost.high is None:
         against = f"gives up {units.phrase(lost, 'against the full rule')}"
     else:
         against = f"gains {units.phrase(Estimate(-lost.estimate, -lost.high, -lost.low), 'over the full rule')}"
