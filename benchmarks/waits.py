@@ -88,6 +88,6 @@ def scale(checkout):
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (command_line, pages, new_wtp, scale)}
-    for name in sys.argv[2:] or parts:
+    for name in sys.argv[2:] or parts:  # run it twice after a change of code: the first time, kernels compile
         table = pd.DataFrame({"This": parts[name](HERE), "Other": parts[name](Path(sys.argv[1]).resolve())})
         show(table.assign(Ratio=table["Other"] / table["This"]).rename_axis("Seconds"), 2)

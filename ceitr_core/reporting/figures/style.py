@@ -47,19 +47,27 @@ def faint(colour: str, opacity: float = 0.2) -> str:
 
 
 def figure(across: str, up: str, height: int = 340, base: go.Figure | None = None) -> go.Figure:
-    result = go.Figure(layout={"template": "none"}) if base is None else base
-    result.update_layout(
-        height=height,
-        margin={"l": 10, "r": 15, "t": 40, "b": 10},
-        font={"size": 14},
-        legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 14}},
-        paper_bgcolor="rgba(0,0,0,0)",
-        plot_bgcolor="rgba(0,0,0,0)",
-        xaxis_title=plain(across, 45),
-        yaxis_title=plain(up, 32),
-    )
-    axes = {"automargin": True, "gridcolor": faint(GREY), "zeroline": False, "tickfont": {"size": 13}}
-    return result.update_xaxes(axes, exponentformat="B").update_yaxes(axes, exponentformat="B")
+    """An empty figure with these axis titles, or `base`, which has several plots, in the same style."""
+    axes = {
+        "automargin": True,
+        "gridcolor": faint(GREY),
+        "zeroline": False,
+        "tickfont": {"size": 13},
+        "exponentformat": "B",
+    }
+    layout = {
+        "height": height,
+        "margin": {"l": 10, "r": 15, "t": 40, "b": 10},
+        "font": {"size": 14},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 14}},
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "xaxis": axes | {"title": {"text": plain(across, 45)}},
+        "yaxis": axes | {"title": {"text": plain(up, 32)}},
+    }
+    if base is None:  # in one step, because Plotly's updates are slow
+        return go.Figure(layout=layout | {"template": "none"})
+    return base.update_layout(layout).update_xaxes(axes).update_yaxes(axes)
 
 
 def titled(target: go.Figure, title: str, subtitle: str) -> go.Figure:
