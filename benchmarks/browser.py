@@ -56,7 +56,7 @@ def main():
             tab.settle().page.get_by_test_id("stSidebar").get_by_text("Price", exact=True).click()
             for label in list(FOLLOWED_BY)[1:]:
                 rows[label] = np.median([time_to_headline(tab, wtp // 100, label=label) for wtp in values])
-                tab.type(label, 0).settle()
+            tab.click("Back to the recorded prices")
             for title in SAMPLES:
                 tab.settle().visit("Data").choose("Or use a sample", title).visit("Decision")
                 for case in ("new", "seen"):

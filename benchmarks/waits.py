@@ -80,7 +80,7 @@ def scale(checkout):
     rows = {}
     for patients in (10_000, 100_000):
         with tempfile.TemporaryDirectory() as folder:
-            sized(patients, 40).round(4).to_csv(file := Path(folder, "data.csv"), index=False)
+            sized(patients, 40).round(8).to_csv(file := Path(folder, "data.csv"), index=False)
             printed = subprocess.check_output([sys.executable, "-c", AT_SCALE, file, SAMPLE], **within(checkout))
         rows[f"{patients:,} patients"], rows[f"{patients:,} patients, peak GB"] = map(float, printed.split())
     return rows

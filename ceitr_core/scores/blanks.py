@@ -21,6 +21,7 @@ from ceitr_core.scores.shrinkage import LIGHT
 from ceitr_core.settings import MAX_HORIZON
 
 _PATIENTS_FOR_LEVELS = 200
+_TOO_RARE_TO_MODEL = 1e-4  # a stray blank in a large file must not cost minutes and gigabytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,8 +189,9 @@ class Blanks:
     def _chance(self, record: Record, hit: Array, at_risk: Array) -> Array:
         """The chance of `hit`, from the entry, the arm, baseline and history; 0 where not `at_risk`."""
         predictors, entries = self.predictors, len(record.times)
-        if not (hit & at_risk)[self.train].any():
-            return np.zeros(hit.shape)
+        rate = (hit & at_risk)[self.train].sum() / max(at_risk[self.train].sum(), 1)
+        if rate < _TOO_RARE_TO_MODEL:
+            return rate * at_risk
         # A blank in a patient's last entry always counts as dropout, so that entry has odds of its own.
         final = record.due & ~np.pad(record.due[:, 1:], ((0, 0), (0, 1)))
         terms = np.column_stack(

@@ -79,8 +79,7 @@ def uncensored_chance(
     """`K_ij = P(C ≥ min(T_i, t_j) | A_i, H_ij)`, unfloored, for every patient, fitted on the `train` rows."""
     if not parts.censored[train].any():
         return np.ones(parts.seen.shape)
-    hazard = _cumulative_hazard(predictors, parts, train, boosted)
-    leaving = -np.expm1(-np.diff(hazard, prepend=0.0))
+    leaving = -np.expm1(-np.diff(_cumulative_hazard(predictors, parts, train, boosted), prepend=0.0))
     lost, at_risk, weight = parts.lost, parts.seen | parts.lost, predictors.weight[train]
     share = dropout_share(weight @ lost[train], weight @ at_risk[train] * np.diff(parts.edges))
     leaving = given_history(leaving, lost, at_risk, history, predictors, train, share)

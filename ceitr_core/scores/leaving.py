@@ -1,14 +1,17 @@
 """How a patient's recorded history changes their chance of leaving the study, or of missing a visit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from ceitr_core.common import Array
-from ceitr_core.scores.design import arm_coding, interactions
+from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import FREE, LIGHT, beyond_chance, fit_shrunk
 
 _OUTLIER = 3.0  # standard deviations; one huge bill must not make leaving certain
+_CELLS_AT_ONCE = 2**14
 _CLOSING = 2.0  # an interval that loses this many times the steady share is losing the rest to the closing date
 
 
@@ -51,39 +54,48 @@ def given_history(
         chance: Of `hit`, for cells that are `at_risk`. These and each of `history` have shape (patients, intervals).
         share: For each interval, how much of the chance is open to history.
     """
-    at_risk = at_risk & (chance > 0)
+    at_risk, hit = at_risk & (chance > 0), np.ascontiguousarray(hit)
     fitting = np.zeros(len(chance), dtype=bool)
     fitting[train] = True
-    patient, interval = np.nonzero(at_risk)
-    used = fitting[patient]
-    if not history or not used.any():
+    # Cells are numbered row by row. The training patients' come first, so that fitting needs no copy of them.
+    cells = np.concatenate([np.flatnonzero(at_risk & chosen[:, None]) for chosen in (fitting, ~fitting)])
+    fitted_cells = int(at_risk[fitting].sum())
+    if not history or not fitted_cells:
         return chance
-    arm = predictors.arm[patient]
-    stratum = interval * predictors.arms + arm
-    offset = logit(np.minimum(chance[at_risk], 1 - 1e-9))
-    scale = np.broadcast_to(share, chance.shape[1])[interval]
-    past = np.column_stack([scale * _compared(each[at_risk], stratum, used) for each in history])
-    # Baseline may have stood in for history, as a poor first utility does for a poor last one. This can undo that.
-    from_baseline = offset - _means(offset, stratum, used)[stratum]
-    codes = arm_coding(predictors.arms)[arm]
-    by_arm = interactions(past, codes)
-    x = np.column_stack([np.ones(len(arm)), codes, past, by_arm, from_baseline])
-    groups = np.repeat([FREE, LIGHT, 0, 1, LIGHT], [1, codes.shape[1], past.shape[1], by_arm.shape[1], 1])
-    x_fit = x[used]
-    offset_fit = offset[used]
-    happened = hit[at_risk][used]
-    weight = predictors.weight[patient[used]]
+    offset, coding = logit(np.minimum(chance.take(cells), 1 - 1e-9)), arm_coding(predictors.arms)
+    share, intervals = np.broadcast_to(share, chance.shape[1]), chance.shape[1]
+    stratum = cells % intervals * predictors.arms + predictors.arm[cells // intervals]
+    used = np.arange(len(cells)) < fitted_cells
+    past = [_compared(each.take(cells), stratum, used) for each in history]
+    usual_offset, codes = _means(offset, stratum, used), coding.shape[1]
+    groups = np.repeat([FREE, LIGHT, 0, 1, LIGHT], [1, codes, len(past), len(past) * codes, 1])
+
+    def blocks(count: int) -> Iterator[tuple[slice, Array]]:
+        """The model's columns for the first `count` cells, some at a time: there may be millions."""
+        for first in range(0, count, _CELLS_AT_ONCE):
+            some = slice(first, min(first + _CELLS_AT_ONCE, count))
+            interval, arm = np.divmod(stratum[some], predictors.arms)
+            code, known = coding[arm].T, share[interval] * np.array([each[some] for each in past])
+            # Baseline may have stood in for history, as a poor first utility does for a poor last one. This undoes it.
+            from_baseline = offset[some] - usual_offset[stratum[some]]
+            yield some, np.vstack([np.ones(len(arm)), code, known, *(known * each for each in code), from_baseline])
 
     def likelihood(beta: Array) -> tuple[float, Array, Array]:
-        eta = offset_fit + x_fit @ beta
-        fitted = expit(eta)
-        value = weight @ log_expit(np.where(happened, eta, -eta))
-        return value, (weight * (happened - fitted)) @ x_fit, (x_fit.T * (weight * fitted * (1 - fitted))) @ x_fit
+        value, gradient, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        for some, x in blocks(fitted_cells):
+            happened, weight = hit.take(cells[some]), predictors.weight[cells[some] // intervals]
+            eta = offset[some] + beta @ x
+            fitted = expit(eta)
+            value += weight @ log_expit(np.where(happened, eta, -eta))
+            gradient += x @ (weight * (happened - fitted))
+            information += (x * (weight * fitted * (1 - fitted))) @ x.T
+        return value, gradient, information
 
     if not beyond_chance(likelihood, np.zeros(len(groups)), groups):
         return chance
-    corrected = chance.copy()
-    corrected[at_risk] = expit(offset + x @ fit_shrunk(likelihood, groups))
+    beta, corrected = fit_shrunk(likelihood, groups), chance.copy()
+    for some, x in blocks(len(cells)):
+        corrected.put(cells[some], expit(offset[some] + beta @ x))
     return corrected
 
 
@@ -94,11 +106,16 @@ def _means(values: Array, group: Array, used: Array) -> Array:
 
 
 def _compared(values: Array, stratum: Array, used: Array) -> Array:
-    """Values against the others of their arm and interval, in standard deviations over all intervals. NaN gives 0."""
-    known = ~np.isnan(values)
-    values, used = np.where(known, values, 0.0), used & known
-    deviation = known * (values - _means(values, stratum, used)[stratum])
-    spread = np.sqrt(deviation**2 @ used / max(used.sum(), 1))
-    if spread <= 1e-9 * np.abs(values[used]).max(initial=0.0):
+    """Values against the others of their arm and interval, in standard deviations over all intervals.
+
+    NaN gives 0. `values` is overwritten.
+    """
+    blank = np.isnan(values)
+    values[blank], used = 0.0, used & ~blank
+    largest = np.abs(values).max(initial=0.0, where=used)
+    values -= _means(values, stratum, used)[stratum]
+    values[blank] = 0.0
+    spread = np.sqrt(np.square(values).sum(where=used) / max(used.sum(), 1))
+    if spread <= 1e-9 * largest:
         return np.zeros(len(values))
-    return np.clip(deviation / spread, -_OUTLIER, _OUTLIER)
+    return np.clip(values / spread, -_OUTLIER, _OUTLIER, out=values)

@@ -184,6 +184,15 @@ def test_propensity_is_the_arms_shares_unless_covariates_predict_the_arm():
     assert not flat[-1]
 
 
+def test_one_blank_in_a_large_file_is_filled_with_no_model_of_dropout(monkeypatch):
+    whole = trial(8000)
+    blank = whole.copy()
+    blank.loc[whole["time"].idxmax(), "cost_2"] = np.nan
+    monkeypatch.setattr("ceitr_core.scores.blanks.cell_chance", lambda *_, **__: pytest.fail("it was modelled"))
+    found, wanted = (scores_of(load_cohort(each)).mean(axis=0) for each in (blank, whole))
+    np.testing.assert_allclose(found, wanted, rtol=1e-3)
+
+
 def test_the_seed_hardly_moves_a_small_trial():
     rng, spreads = np.random.default_rng(8), []
     for _ in range(5):
