@@ -140,11 +140,10 @@ class Settings:
             raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
 
     def _tidy_lists(self) -> None:
-        tidy: dict[str, object] = {
-            name: amounts(getattr(self, name), name, *limits) for name, limits in _AMOUNTS.items()
-        }
+        parsed = {name: amounts(getattr(self, name), name, *limits) for name, limits in _AMOUNTS.items()}
+        tidy: dict[str, object] = dict(parsed)
         for name in PRICE_SETTINGS:  # a change of nothing is no change
-            tidy[name] = tuple(pair for pair in amounts(getattr(self, name), name, *_AMOUNTS[name]) if pair[1])
+            tidy[name] = tuple(pair for pair in parsed[name] if pair[1])
         tidy |= {name: texts(getattr(self, name), name) for name in _TEXTS}
         rules = [self.own_rule] if isinstance(self.own_rule, str) else self.own_rule or ()
         tidy["own_rule"] = tuple(dict.fromkeys(str(rule).strip() for rule in rules))

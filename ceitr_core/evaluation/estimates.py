@@ -20,6 +20,11 @@ class Estimate:
     low: float | None = None
     high: float | None = None
 
+    def __neg__(self) -> "Estimate":
+        """The same difference, taken the other way round."""
+        low, high = (None if end is None else -end for end in (self.high, self.low))
+        return Estimate(-self.estimate, low, high)
+
     @classmethod
     def of(cls, means: Array) -> "Estimate":
         """From one column of `Bootstrap.means`."""

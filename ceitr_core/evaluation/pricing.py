@@ -9,6 +9,7 @@ import numpy as np
 
 from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort, Ledger
+from ceitr_core.cohort.roles import flag
 from ceitr_core.cohort.vocabulary import spaced
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.scoring import Scoring, score_nearby
@@ -23,7 +24,7 @@ WHOLE_COST = "all"
 
 def charges(cohort: Cohort, settings: Settings, name: str) -> Array:
     """The setting "extra_cost" or "extra_cost_per_year", by arm. Of two arms, a bare amount is the treated one's."""
-    option = "--" + name.replace("_", "-")
+    option = flag(name)
     given = by_arm(getattr(settings, name), cohort.arm_labels, option)
     if None in given and cohort.arm_count > 2:
         raise InputError(

@@ -32,11 +32,14 @@ class Condition:
     whole: bool
     or_missing: bool
 
-    def __str__(self) -> str:
-        """Such as 'age is over 60 and at most 75'."""
+    @property
+    def values(self) -> str:
+        """Such as 'over 60 and at most 75', or 'Former or Never'."""
         bounds = {f"over {exact(self.low)}": self.low, f"at most {exact(self.high)}": self.high}
-        text = listed(self.levels, "or") or " and ".join(words for words, end in bounds.items() if math.isfinite(end))
-        return f"{self.name} is {text}{' (or missing)' * self.or_missing}"
+        return listed(self.levels, "or") or " and ".join(words for words, end in bounds.items() if math.isfinite(end))
+
+    def __str__(self) -> str:
+        return f"{self.name} is {self.values}{' (or missing)' * self.or_missing}"
 
 
 def conditions(path: Path, covariates: Covariates) -> list[Condition]:

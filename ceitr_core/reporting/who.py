@@ -4,13 +4,14 @@ import math
 import re
 
 from ceitr_core.cohort.codings import NO, YES
-from ceitr_core.common import exact, listed
+from ceitr_core.common import exact
 from ceitr_core.files.cells import value_key
 from ceitr_core.policy.criteria import Condition, Path, conditions, needed
 from ceitr_core.policy.short_rule import ShortRule
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.reporting.formats import percent
 from ceitr_core.reporting.names import Names
+from ceitr_core.reporting.sentences import capitalised
 
 _WITH_UNIT = re.compile(r"(.+?)\s*\(([^()]{1,20})\)")
 
@@ -25,10 +26,9 @@ def _values(condition: Condition, unit: str) -> str:
     """Such as '145 mmHg or more', 'under 60' or 'Former or Never'."""
     low, high = condition.low, condition.high
     if condition.levels:
-        return listed(condition.levels, "or")
+        return condition.values
     if not condition.whole:
-        bounds = {f"over {exact(low)}": low, f"at most {exact(high)}": high}
-        return " and ".join(words for words, end in bounds.items() if math.isfinite(end)) + unit
+        return condition.values + unit
     if math.isinf(low):
         return f"under {exact(math.floor(high) + 1)}{unit}"
     least = exact(math.floor(low) + 1)
@@ -57,7 +57,7 @@ def _within_sentence(label: str) -> str:
 def group(path: Path, rule: ShortRule, names: Names) -> str:
     found = conditions(path, rule.covariates)
     text = " and ".join(clause(each, names) for each in found) or "Everyone"
-    return text[0].upper() + text[1:] if found and found[0].name in names.columns else text
+    return capitalised(text) if found and found[0].name in names.columns else text
 
 
 def _trait(condition: Condition, names: Names) -> str:

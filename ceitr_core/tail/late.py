@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ceitr_core.cohort.arms import by_arm
+from ceitr_core.cohort.roles import flag
 from ceitr_core.common import Array, InputError
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.onward import FEWEST_FOLLOWED
@@ -72,7 +73,7 @@ def late_rates(scorer: Scorer, weighted: tuple[Array, Array, Array], settings: S
 
 
 def _stated(scorer: Scorer, settings: Settings, name: str) -> Array:
-    given = by_arm(getattr(settings, name), scorer.cohort.arm_labels, "--" + name.replace("_", "-"))
+    given = by_arm(getattr(settings, name), scorer.cohort.arm_labels, flag(name))
     return np.array([given.get(arm, given.get(None, np.nan)) for arm in range(scorer.cohort.arm_count)])
 
 

@@ -38,7 +38,7 @@ def does_it_agree(findings: Findings) -> Panel:
     units = Units.of(findings.settings)
     names = Names.of(findings.cohort, findings.settings)
     # With several arms, the difference that is followed through is the one that the decision rests on.
-    arm = next(each for each in findings.comparison.ranked_arms if each != REFERENCE)
+    arm = findings.comparison.contest[0]
     observed = Bootstrap.of(cohort, findings.settings).means(findings.scoring.by_imputation.contrasts[:, :, arm - 1])
     rows, leads, saved = [], [], {}
     for outcome, found in agreement(findings.held_out.crossfit).items():

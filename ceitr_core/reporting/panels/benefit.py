@@ -21,10 +21,10 @@ def short_rule(analysis: Analysis, depth: int = 2) -> Panel:
     rule = findings.short_rule(depth)
     gain = units.phrase(rule.gain, f"per patient over {names.phrases[findings.comparison.best_arm]}")
     lost = rule.given_up
-    if lost.estimate >= 0 or lost.low is None or lost.high is None:
+    if lost.estimate >= 0:
         against = f"gives up {units.phrase(lost, 'against the full rule')}"
     else:
-        against = f"gains {units.phrase(Estimate(-lost.estimate, -lost.high, -lost.low), 'over the full rule')}"
+        against = f"gains {units.phrase(-lost, 'over the full rule')}"
     return Panel(
         "short_rule_value",
         "A rule that people can read",

@@ -36,7 +36,7 @@ def break_even(analysis: Analysis, depth: int = 2) -> Panel:
     once = Estimate.in_row(table.iloc[arm - 1].to_dict(), "extra_cost")
     change = "could rise by" if once.estimate >= 0 else "would have to fall by"
     if once.estimate < 0:
-        once = Estimate(-once.estimate, -(once.high or 0), -(once.low or 0))
+        once = -once
     return Panel(
         "break_even",
         "The break-even price",
