@@ -8,16 +8,14 @@ import zlib
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from benchmarks.common import covers, replicated, show
 from ceitr_core import Settings, analyze
 from ceitr_core.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import bands
-from ceitr_core.evaluation.training import Training
 from ceitr_core.policy.strategies import RULE
-from ceitr_core.rules.certainty import TOO_CLOSE, class_names
+from ceitr_core.rules.certainty import CLEAR, TOO_CLOSE, class_names
 from ceitr_core.simulation.replicate import Replicate
 from ceitr_core.simulation.scenarios import SCENARIOS
 
@@ -41,14 +39,15 @@ def measure(name, index, seed=SEED):
         replicate.cohort, Settings(wtp=scenario.wtp, horizon=drawn.horizon, seed=index, jobs=1), lazy=True
     )
     found, values = findings_of(analysis), replicate.values(replicate.new)
-    value, arms = replicate.true_value(found.rule().arms(values)), replicate.new.expected_nmb(scenario.wtp).mean(axis=0)
+    value, arms = (
+        replicate.true_value(found.held_out.final[0].arms(values)),
+        replicate.new.expected_nmb(scenario.wtp).mean(axis=0),
+    )
     row = {
         "Scenario": name,
         "Rule's NMB": covers(found.comparison.mean("nmb", RULE), value),
         "Gain": covers(found.comparison.gain, value - arms.max()),
-        "Claims a gain": found.comparison.tailoring_pays,
         "p": found.heterogeneity().p_value,
-        "p, sequential": sequential_p_value(found),
         **found.treated_share().named("share"),
     }
     return [row | importance_held(found, replicate, values, rng) | calls(analysis, replicate)]
@@ -56,11 +55,11 @@ def measure(name, index, seed=SEED):
 
 def importance_held(found, replicate, values, rng):
     values, benefit = values[:SHUFFLED], replicate.new.true_benefit(replicate.wtp)[:SHUFFLED]
-    table, given, truths = found.importance(), found.rule().arms(values), {}
+    table, given, truths = found.importance(), found.held_out.final[0].arms(values), {}
     for column, name in enumerate(found.cohort.tailor):
         shuffled = values.copy()
         shuffled[:, column] = rng.permutation(values[:, column])
-        truths[name] = (benefit * (given - found.rule().arms(shuffled))).mean()
+        truths[name] = (benefit * (given - found.held_out.final[0].arms(shuffled))).mean()
     table = table.assign(truth=pd.Series(truths))
     held = (table["low"] - 1e-6 <= table["truth"]) & (table["truth"] <= table["high"] + 1e-6)
     return {"Importance": held.mean(), "Importance, top two": held[:2].mean(), "table": table}
@@ -73,14 +72,19 @@ def calls(analysis, replicate):
     groups, held = [], []
     for name in covariates.names[:4]:
         member = bands(covariates, name, 4)[0]
-        for number, row in analysis.subgroups(name).dropna().iterrows():
+        for number, row in analysis.subgroups(name).dropna(subset="estimate").iterrows():
             truth = benefit[member == number].mean()
             groups.append((names.index(row["class"]), truth))
             held.append(covers(Estimate(row["estimate"], row["low"], row["high"]), truth))
     leaves = []
     for leaf in rule.leaves:
         sides = [split.goes_left(covariates.values) == left for split, left in leaf.path]
-        leaves.append((leaf.call, benefit[np.all([benefit == benefit, *sides], axis=0)].mean()))
+        leaves.append(
+            (
+                leaf.arm if leaf.probability >= CLEAR else TOO_CLOSE,
+                benefit[np.all([benefit == benefit, *sides], axis=0)].mean(),
+            )
+        )
     patients = list(zip(analysis.patients()["class"].map(names.index), benefit, strict=True))
     row = {"Subgroups": np.mean(held)}
     for kind, pairs in {"patients": patients, "subgroups": groups, "leaves": leaves}.items():
@@ -90,26 +94,12 @@ def calls(analysis, replicate):
     return row
 
 
-def sequential_p_value(found):
-    """The rival test: each fold is tested by a rule learned on the earlier folds only, with the plain variance."""
-    held_out, terms = found.held_out, []
-    trainer, fold, rng = held_out.crossfit.trainer, found.scoring.fold, np.random.default_rng(0)
-    for k in held_out.crossfit.folds[1:]:
-        earlier = np.flatnonzero(fold < k)
-        rule = trainer.learn(Training(earlier, held_out.scores.contrasts[earlier]), found.settings.wtp, 100, rng)
-        rank = pd.Series(rule.benefits(trainer.values[fold == k])[:, 1]).rank(pct=True).to_numpy()
-        realised = held_out.realised[fold == k, 1]
-        terms.append((rank - rank.mean()) * (realised - realised.mean()))
-    terms = np.concatenate(terms)
-    return ndtr(-terms.sum() / np.sqrt(terms @ terms)) if terms.any() else 1.0
-
-
 def summarise(rows):
     by = rows["Scenario"]
     usual, spread = (rows["share"].groupby(by).transform(how) for how in ("mean", "std"))
     rows["Share"] = (rows["share_low"] <= usual) & (usual <= rows["share_high"])
     rows["Share's width / real"] = (rows["share_high"] - rows["share_low"]) / (3.92 * spread)
-    rows["Claims heterogeneity"], rows["The same, sequentially"] = rows["p"] < 0.05, rows["p, sequential"] < 0.05
+    rows["Claims heterogeneity"] = rows["p"] < 0.05
     means = 100 * rows.drop(columns="table").groupby("Scenario", sort=False).mean()
     show(
         means[
@@ -120,7 +110,7 @@ def summarise(rows):
     for kind in ("patients", "subgroups", "leaves"):
         means[f"{kind} wrong"] *= 100 / means[f"{kind} clear"]
     show(means.filter(regex=" (clear|wrong)$"))
-    show(means[["Claims a gain", "Claims heterogeneity", "The same, sequentially"]], 0)
+    show(means[["Claims heterogeneity"]], 0)
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def measure(name, index):
         for outcome in ("effect", "cost"):
             found, truth = comparison.difference(outcome, 1, 0), np.diff(getattr(new, outcome).mean(axis=0)).item()
             row |= {f"{outcome} error": found.estimate - truth, f"{outcome} covered": covers(found, truth)}
-        value = nmb[np.arange(len(nmb)), findings_of(analysis).rule().arms(values)].mean()
+        value = nmb[np.arange(len(nmb)), findings_of(analysis).held_out.final[0].arms(values)].mean()
         row["rule covered"] = covers(comparison.mean("nmb", RULE), value)
         rows.append(row | {"gain covered": covers(comparison.gain, value - nmb.mean(axis=0).max())})
     return rows

@@ -14,7 +14,7 @@ from ceitr_core.parallel import one_library_thread
 from ceitr_core.simulation.replicate import Plan, draw_replicate
 from ceitr_core.simulation.scenarios import EXTRA, PAPER
 
-PLAN = Plan(("CRF-AIPW-P", "Stacked"))
+PLAN = Plan(("CRF-AIPW-P-guided", "CRF-AIPW-P"))
 METHODS = [*PLAN.methods, "EconML policy forest", "EconML regression forest"]
 
 

@@ -9,23 +9,16 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import replicated, show
-from ceitr_core import Settings, analyze
-from ceitr_core.analysis import findings_of
+from ceitr_core import Settings
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.evaluation.resampling import Bootstrap
 from ceitr_core.evaluation.scoring import score_held_out
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import fit_propensity
 from ceitr_core.simulation.standard import standard_analysis
-from ceitr_core.simulation.untidy import UNTIDY, one_row_each
+from ceitr_core.simulation.untidy import UNTIDY
 
 SEED = 2027  # nothing was tuned on these trials
-NULL_TRIALS = {
-    f"{patients} patients, {name}": (patients, wtp)
-    for patients in (60, 150, 300)
-    # Treatment adds 0.04 QALYs and 150 in cost for every patient, so nothing is gained by tailoring.
-    for name, wtp in (("all gain alike", 20_000), ("break-even", 3750))
-}
 
 
 def estimate(cohort, settings):
@@ -75,17 +68,6 @@ def accuracy(name, trials):
     return pd.DataFrame(found).T.rename_axis(["Scenario", "--randomised", "Increment"])
 
 
-def claims_gain(name, index):
-    patients, wtp = NULL_TRIALS[name]
-    drawn = one_row_each(patients, np.random.default_rng([SEED, patients, index]))
-    found = findings_of(analyze(drawn.cohort(), Settings(wtp=wtp, seed=index, jobs=1), lazy=True))
-    return [{"Trial": name, "Claims a gain %": 100.0 * found.comparison.tailoring_pays}]
-
-
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 200
-    for chosen in sys.argv[2:] or [*UNTIDY, "null"]:
-        if chosen == "null":
-            show(replicated(claims_gain, NULL_TRIALS, count).groupby("Trial", sort=False).mean())
-        else:
-            show(accuracy(chosen, count), 2)
+    for chosen in sys.argv[2:] or UNTIDY:
+        show(accuracy(chosen, int(sys.argv[1]) if sys.argv[1:] else 200), 2)

@@ -16,9 +16,9 @@ from ceitr_core.policy.economics import increments
 from ceitr_core.policy.extrapolation import fits
 from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.scenarios import scenarios as compare_scenarios
-from ceitr_core.policy.summary import summary
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.settings import Settings
+from ceitr_core.summary import summary
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -68,14 +68,43 @@ class Analysis:
         """
         return summary(self._findings)
 
+    def advice(self) -> pd.DataFrame:
+        """A row per strategy, of which one is `advised`. Its `form` is "criteria", "full" (the rule) or "arm".
+
+        These are expected values, not held out. `cost`, `effect`, `nmb` and `icer` are increments over the reference.
+        `gain` is the NMB over the best other single arm, and `probability` that of beating every other single arm.
+        `held_out_gain` is the check on `gain` that assumes no model.
+
+        Examples:
+            >>> analysis.advice().query("advised")["form"].item()
+            'criteria'
+        """
+        return self._findings.advice_table()
+
+    def baseline_risk(self) -> pd.DataFrame:
+        """The incremental `nmb` of each `arm` in bands of baseline `risk`. `kind` is "expected" or "held out".
+
+        Risk is the probability of dying within follow-up under the reference arm or, if no covariate predicts death,
+        the effect expected under that arm.
+
+        Examples:
+            >>> analysis.baseline_risk().query("kind == 'held out' and arm == 'Drug'").shape[0]
+            4
+        """
+        found = self._findings.by_risk()
+        if found is None:
+            raise InputError("There is no baseline risk, because no covariate predicts death or the effect.")
+        return found.table.copy()
+
     def patients(self) -> pd.DataFrame:
         """A row per patient, in the file's order, with `id` in the type that it came in.
 
         `recommend` is the final rule's arm, as its place in `cohort.arm_labels` (of two, 1 treats), and
         `recommend_cv` that of a rule that never saw the patient. `benefit` is the predicted net benefit of treating:
         of the best arm but the reference, over the reference. With several arms, `arm` and `arm_cv` give the
-        labels, and `benefit_<label>` each arm's net benefit over the reference. `class` says whether the final
-        rule's advice is clear or "too close to call".
+        labels, and `benefit_<label>` each arm's net benefit over the reference. `probability` is that of
+        `recommend` being the patient's best arm, and from 0.95 their `class` is clear. `recommend_criteria` is the arm
+        that the written criteria give.
 
         Examples:
             >>> import pandas as pd
@@ -92,7 +121,7 @@ class Analysis:
             >>> analysis.classes()["class"].tolist()[-2:]
             ['too close to call', 'clearly Usual care']
         """
-        return self._findings.classes(progress or silent)
+        return self._findings.classes()
 
     def strategies(self, *, share_intervals: bool = True, progress: Progress | None = None) -> pd.DataFrame:
         """A row per strategy: its mean `nmb`, `cost` and `effect`, and its `status` and `icer` from `frontier`.
@@ -116,8 +145,7 @@ class Analysis:
             >>> analysis.increments().query("strategy == 'rule'")["against"].tolist()
             ['Usual care', 'Combined', 'Drug', 'Exercise']
         """
-        table = increments(self._findings.comparison, self._findings.keys)
-        return table if self._findings.can_tailor else table[table["strategy"] != "rule"].reset_index(drop=True)
+        return increments(self._findings.comparison, self._findings.keys, self._findings.can_tailor)
 
     def frontier(self) -> pd.DataFrame:
         """The fully incremental analysis: a row per arm, from the least effective, and last the rule.
@@ -150,8 +178,10 @@ class Analysis:
         """A row per `group` of a `covariate` (by default, of each) and `arm`; of two arms, only the treated one.
 
         `share` is the share of the group to whom the rule gives the arm. `estimate`, `low` and `high` are the net
-        benefit, over the reference, of giving it to the whole group. `class` says whether one arm is
-        clearly best for it. Groups of under 10 patients get no figures.
+        benefit, over the reference, of giving it to the whole group, and `cost`, `effect`, `verdict` and `icer` go
+        with it. The same names after `expected_`, and `expected_nmb`, are under the posterior. `probability` is that
+        of the arm being best for the group, and from 0.95 its `class` is clear. Groups of under 10 patients get no
+        figures.
 
         Examples:
             >>> analysis.subgroups("frail")[["group", "arm"]].values.tolist()[:2]
@@ -185,10 +215,11 @@ class Analysis:
     ) -> pd.DataFrame:
         """The decision from one willingness to pay to another, by default 0 to about twice the current one.
 
-        A row per `wtp` and `strategy`: its `nmb`, its `chance` of being the best, and whether it is expected to be
-        `best`. For an arm, `share` is the share to whom the rule gives it and `gain` is the rule's gain over it.
-        For the rule, they are the share treated and the gain over the best arm. `evpi` is the value of knowing for
-        certain which strategy is best.
+        A row per `wtp` and `strategy`: its `nmb`, and whether it is the advice (`best`).
+        For an arm, `share` is the share to whom the rule gives it and `gain` is the rule's gain over it.
+        For the rule, they are the share treated and the gain over the best arm. `final_share` and `expected_gain`
+        are the same for the final rule, under the posterior. `chance` is the CEAC and `evpi` the EVPI, among the arms
+        alone; `chance_with_rule` and `evpi_with_rule` count the rule as an option.
 
         Examples:
             >>> curves = analysis.sweep(0, 100_000, share_intervals=False)
@@ -202,7 +233,8 @@ class Analysis:
     def budget(self, population: float, budget: float | None = None, cap: float | None = None) -> pd.DataFrame:
         """What a limit buys, with a row for patients `chosen` by predicted benefit and one for a lottery.
 
-        `cost`, `effect` and `nmb` are totals for the population, over giving everyone the reference.
+        `cost`, `effect` and `nmb` are expected totals for the population, over giving everyone the reference, and
+        `held_out_nmb` is the check. Spending stays within the limit with a probability of two thirds or more.
 
         Args:
             population: The number of eligible patients.
@@ -219,6 +251,7 @@ class Analysis:
         """A row per `rule` of `Settings.own_rule`: its `treated_share`, `nmb`, `cost` and `effect`.
 
         `over_learned` is its net benefit less the learned rule's, and `gain` is that over the best single arm.
+        `expected_gain` is the same under the posterior, and `probability` that of its being positive.
         `undecided` counts the patients for whom a blank left a criterion open; they count as not meeting it.
 
         Examples:
@@ -328,7 +361,8 @@ class Analysis:
     def predict(self, data: Source) -> pd.DataFrame:
         """Recommend for new patients, from a DataFrame or a file that holds the covariates which the rule uses.
 
-        `id`, `recommend`, `benefit`, `class` and, with several arms, `arm` and `benefit_<label>` are as in `patients`.
+        `id`, `recommend`, `benefit`, `class`, `probability`, `recommend_criteria` and, with several arms, `arm` and
+        `benefit_<label>` are as in `patients`.
         `extra_effect` and `extra_cost` are what `benefit` is made of. `break_even_wtp` is the nearest willingness
         to pay at which the advice changes (with several arms, to `arm_past_break_even`); blank if there is none.
         Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.
@@ -346,7 +380,8 @@ class Analysis:
 
         Args:
             name: Such as "plane", "acceptability", "importance" or "short_rule". A wrong one is told the others.
-            **options: `low` and `high` for curves over willingness to pay, `depth` for "short_rule", `covariate`
+            **options: `low` and `high` for curves over willingness to pay, `with_rule` for "acceptability" and
+                "value_of_information", `depth` for "short_rule", `covariate`
                 for "subgroups", and `across` and `up` for "decision_map".
 
         Examples:

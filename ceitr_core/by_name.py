@@ -1,5 +1,6 @@
 """Settings that hold a value for each of some names: arms, cost categories or columns."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,6 +8,11 @@ from ceitr_core.common import InputError
 
 ByName = Any
 """Given as a dict, as texts like 'NAME=VALUE', or as one bare value. Kept as pairs; a bare value's name is ''."""
+
+
+def split_list(text: str) -> list[str]:
+    """Split at commas; a backslash before one keeps it in the name."""
+    return [item.replace("\\,", ",") for item in re.split(r"(?<!\\),", text)]
 
 
 def _pairs(given: ByName, name_first: bool) -> list[tuple[str, Any]]:

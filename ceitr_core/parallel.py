@@ -29,7 +29,7 @@ class Stream(IntEnum):
     BUDGET = 6
     IMPUTATIONS = 7
     HALVES = 8
-    SECOND_OPINIONS = 9
+    POSTERIOR = 9
     FITS = 10
 
 

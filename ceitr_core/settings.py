@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from ceitr_core.by_name import ByName, amounts, as_given, texts
+from ceitr_core.by_name import ByName, amounts, as_given, split_list, texts
 from ceitr_core.common import InputError
 
 PAPER_METHODS = (
@@ -18,7 +18,10 @@ PAPER_METHODS = (
     "DT-AIPW-NP",
     "Reg-naive",
 )
-METHODS = (*PAPER_METHODS, "Stacked")
+FOREST, GUIDED = "CRF-AIPW-P", "CRF-AIPW-P-guided"
+METHODS = (GUIDED, *PAPER_METHODS)
+METHOD_NAMES = (*METHODS, "Stacked")
+"""Stacked is another name for the guided method."""
 MODELS = ("parametric", "boosting")
 DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma")
 AUTO = "auto"
@@ -57,7 +60,10 @@ class Settings:
         width: Partition width in years, a multiple of the recording period. None: that period.
         discount_cost, discount_effect: Yearly rates, such as 0.035.
         method: Learner and training weights; one of `METHODS`.
-        as_published: Train with the paper's own models, weights and forest (which has 50 trees).
+        likely_modifiers: The covariates that the protocol expected to modify the effect. They share half of the prior.
+        rule_cost: What it costs to assess one patient under any rule, such as a test or a visit.
+        as_published: Train with the paper's own models, weights and forest (which has 50 trees). The default
+            method is then the forest alone.
         models: The working models behind the scores; "boosting" corrects the parametric ones.
         trees: Trees in a forest.
         folds: Cross-validation folds.
@@ -89,7 +95,9 @@ class Settings:
     width: float | None = None
     discount_cost: float = 0.0
     discount_effect: float = 0.0
-    method: str = "CRF-AIPW-P"
+    method: str = GUIDED
+    likely_modifiers: Sequence[str] = ()
+    rule_cost: float = 0.0
     as_published: bool = False
     models: str = "parametric"
     trees: int = 500
@@ -118,6 +126,7 @@ class Settings:
         self._tidy_lists()
         self._check_tail()
         self._check_number("wtp", 0, MAX_WTP, "an amount of money, zero or more")
+        self._check_number("rule_cost", 0, MAX_WTP, "an amount of money, zero or more")
         for name in ("horizon", "width"):
             if getattr(self, name) is not None:
                 self._check_number(name, 1e-4, MAX_HORIZON, f"in years, above 0 and at most {MAX_HORIZON:g}")
@@ -132,12 +141,14 @@ class Settings:
                 object.__setattr__(self, name, str(getattr(self, name) or ""))
         if not isinstance(self.as_published, bool):
             raise InputError(f"--as-published must be true or false; it is {self.as_published}.")
-        if self.method not in METHODS:
+        if self.method not in METHOD_NAMES:
             raise InputError(f"There is no method '{self.method}'. Choose from {', '.join(METHODS)}.")
         if self.models not in MODELS:
             raise InputError(f"--models must be {' or '.join(MODELS)}; it is {self.models}.")
         if self.as_published and self.method == "Stacked":
             raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
+        if self.as_published and self.method == GUIDED:
+            object.__setattr__(self, "method", FOREST)
 
     def _tidy_lists(self) -> None:
         parsed = {name: amounts(getattr(self, name), name, *limits) for name, limits in _AMOUNTS.items()}
@@ -147,6 +158,9 @@ class Settings:
         tidy |= {name: texts(getattr(self, name), name) for name in _TEXTS}
         rules = [self.own_rule] if isinstance(self.own_rule, str) else self.own_rule or ()
         tidy["own_rule"] = tuple(dict.fromkeys(str(rule).strip() for rule in rules))
+        named = self.likely_modifiers
+        named = split_list(named) if isinstance(named, str) else named or ()
+        tidy["likely_modifiers"] = tuple(dict.fromkeys(str(name).strip() for name in named))
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
         if unknown := [item for item, _ in self.cheers if item not in CHEERS_FIELDS]:
@@ -182,14 +196,24 @@ class Settings:
         object.__setattr__(self, name, int(value) if whole else float(value))
 
     @property
+    def guided(self) -> bool:
+        """Whether the rule is the benefit model, corrected by the forest."""
+        return self.method not in PAPER_METHODS
+
+    @property
     def learner(self) -> str:
-        """'CRF', 'DT', 'Reg' or 'Stacked'."""
-        return self.method.partition("-")[0]
+        """'CRF', 'DT' or 'Reg'."""
+        return "CRF" if self.guided else self.method.partition("-")[0]
 
     @property
     def grows_trees(self) -> bool:
-        """Whether the rule is trees and nothing else."""
+        """Whether the rule holds any trees."""
         return self.learner in ("CRF", "DT")
+
+    @property
+    def grows_default_forest(self) -> bool:
+        """Whether the rule holds the forest that corrects the benefit model."""
+        return self.guided or (self.method == FOREST and not self.as_published)
 
     @property
     def grown_for_one_wtp(self) -> bool:
@@ -199,11 +223,12 @@ class Settings:
     @property
     def weights(self) -> str:
         """'AIPW-P', 'IPW-P', 'AIPW-NP' or 'naive'."""
-        return self.method.partition("-")[2] or "AIPW-P"
+        return "AIPW-P" if self.guided else self.method.partition("-")[2]
 
 
 def recorded(settings: Settings) -> dict[str, object]:
     """The settings that are saved with a result: all but `jobs`, which never changes it."""
     values = {name: value for name, value in asdict(settings).items() if name != "jobs"}
     values |= {name: as_given(values[name]) for name in (*_AMOUNTS, *_TEXTS)}
-    return values | {"own_rule": list(settings.own_rule), "waning": settings.waning and list(settings.waning)}
+    values |= {name: list(getattr(settings, name)) for name in ("own_rule", "likely_modifiers")}
+    return values | {"waning": settings.waning and list(settings.waning)}

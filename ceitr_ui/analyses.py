@@ -71,7 +71,10 @@ def prepare_ahead() -> None:
     def stop_if_out_of_date(fraction: float, step: str) -> None:
         session()  # Streamlit raises here if the user has since changed anything
 
-    crossfit.lasting.get(("ahead", high), lambda: crossfit.prepare(wtps, None, stop_if_out_of_date))
+    settings = analysis.settings
+    crossfit.lasting.get(
+        ("ahead", high, settings.guided), lambda: crossfit.prepare(wtps, settings, stop_if_out_of_date)
+    )
 
 
 def forget(closed: set[str]) -> None:

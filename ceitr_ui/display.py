@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from ceitr_core.common import Notice, Progress, counted
 from ceitr_core.reporting.figures.style import PLOT_CONFIG, download_buttons
-from ceitr_core.reporting.glossary import explain
 from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.wording.glossary import explain
 from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
 
@@ -42,11 +43,15 @@ def show(panel: Panel | None, draft: int = 0) -> None:
         if panel.figure is not None:
             figure(panel, name)
         if panel.table is not None:
-            st.table(panel.table.map(plain).rename(columns=plain), border="horizontal", hide_index=True)
+            table(panel.table)
         if panel.note:
             st.caption(in_app_terms(panel.note))
         if panel.verdict:
             st.markdown(f"**{plain(panel.verdict)}**")
+
+
+def table(cells: pd.DataFrame) -> None:
+    st.table(cells.map(plain).rename(columns=plain), border="horizontal", hide_index=True)
 
 
 def figure(panel: Panel, key: str) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.reporting.names import Names
+from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import plain

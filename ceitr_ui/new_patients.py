@@ -10,11 +10,11 @@ from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.recommender import Recommender
-from ceitr_core.reporting import sentences
-from ceitr_core.reporting.formats import Units
-from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.saved.rule_file import read_rule
+from ceitr_core.wording import sentences
+from ceitr_core.wording.formats import Units, probability
+from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.display import download, notices, result
 from ceitr_ui.session import session
@@ -72,7 +72,9 @@ def one_patient(saved: Recommender, ranked: Sequence[str]) -> None:
             decision, *details = sentences.patient(row, saved.rule.wtp, *_wording(saved), blank)
             st.subheader(plain(decision), anchor=False)
             st.markdown(plain(" ".join(details)))
-        unreliable = "" if saved.reliable else " This rule showed no reliable gain over treating everyone alike."
+        unreliable = (
+            "" if saved.reliable else " The analysis advised one arm for everyone: this rule showed no reliable gain."
+        )
         st.caption(f"This is evidence for policy, not clinical advice.{unreliable}")
 
 
@@ -95,7 +97,10 @@ def many_patients(saved: Recommender) -> None:
                 sentences.change_of_advice(row, saved.rule.wtp, names, units) for _, row in shown.iterrows()
             ],
         }
-        if "class" in shown:
+        if "probability" in shown:
+            columns["Probability it is best"] = shown["probability"].map(probability)
+            columns["By the written criteria"] = np.array(names.decisions)[shown["recommend_criteria"]]
+        elif "class" in shown:
             columns["How sure"] = shown["class"].map(names.called).map(sentences.capitalised)
         st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)
         download("Recommendations (CSV)", as_csv(table), "recommendations.csv")

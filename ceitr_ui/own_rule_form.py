@@ -6,7 +6,7 @@ import streamlit as st
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError
 from ceitr_core.policy.own_criteria import arms_given, as_written
-from ceitr_core.reporting.names import Names
+from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import LABELS, in_app_terms, plain

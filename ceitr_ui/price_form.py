@@ -7,8 +7,8 @@ import streamlit as st
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError
 from ceitr_core.evaluation.pricing import can_charge_yearly, charges, scaled_categories
-from ceitr_core.reporting.names import Names
 from ceitr_core.settings import MAX_WTP, PRICE_SETTINGS
+from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import LABELS, plain

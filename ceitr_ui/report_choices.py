@@ -7,9 +7,9 @@ import streamlit as st
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.reporting.cheers import FIELDS
-from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.report import Contents
 from ceitr_core.settings import MAX_WTP
+from ceitr_core.wording.formats import Units
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import plain

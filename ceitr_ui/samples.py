@@ -4,6 +4,7 @@ from ceitr_core.cohort.roles import ALL_ARMS, Roles
 
 SAMPLES = {
     "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
+    "Prevention trial, benefit by risk (synthetic)": "synthetic_prevention_trial.csv",
     "Small trial with dropout (synthetic)": "synthetic_small_trial.csv",
     "Four-arm trial (synthetic)": "synthetic_four_arm_trial.csv",
     "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
@@ -30,6 +31,12 @@ COLUMN_LABELS = {
     "triglycerides": "Triglycerides (mg/dL)",
     "glucose": "Glucose (mg/dL)",
     "bp_medicines": "Blood-pressure medicines",
+    "crp": "C-reactive protein (mg/L)",
+    "diabetes": "Diabetes",
+    "smoker": "Smoker",
+    "heart_failure": "Heart failure",
+    "ldl": "LDL cholesterol (mg/dL)",
+    "heart_rate": "Heart rate (beats/min)",
     "statin": "Statin",
     "aspirin": "Aspirin",
 }

@@ -16,7 +16,11 @@ from ceitr_core.saved.project_file import READING_OPTIONS, Project
 from ceitr_core.settings import PRICE_SETTINGS, TAIL_SETTINGS, Settings
 from ceitr_ui.samples import COLUMN_LABELS, ROLES, SAMPLES
 
-_OF_THE_DATA = ("horizon", "width", "effect_unit", *PRICE_SETTINGS, *TAIL_SETTINGS, "own_rule", "arm_label", "cheers")
+_OF_THE_DATA = (
+    *("horizon", "width", "effect_unit", "own_rule", "likely_modifiers", "arm_label", "cheers"),
+    *PRICE_SETTINGS,
+    *TAIL_SETTINGS,
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ class Session:
         self.take_roles(source.roles)
         self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
         self.pinned, self.waiting = {}, None
-        self.set(**dict.fromkeys(_OF_THE_DATA), label=source.labels)
+        self.set(**dict.fromkeys(_OF_THE_DATA), rule_cost=0.0, label=source.labels)
 
     def take_roles(self, roles: Roles) -> None:
         """Replace all the user's roles, and the pages' choices that rest on them. The settings stay."""

@@ -8,9 +8,9 @@ import streamlit as st
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import full_horizon, possible_widths, supported_horizon
 from ceitr_core.policy.sweep import default_range
-from ceitr_core.reporting.formats import duration
-from ceitr_core.reporting.glossary import GLOSSARY
-from ceitr_core.settings import MAX_HORIZON, MAX_WTP, METHODS, MODELS, WHOLE_NUMBER_RANGES
+from ceitr_core.settings import FOREST, GUIDED, MAX_HORIZON, MAX_WTP, METHODS, MODELS, WHOLE_NUMBER_RANGES
+from ceitr_core.wording.formats import duration
+from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_ui import widgets
 from ceitr_ui.loading import Loaded
 from ceitr_ui.price_form import price_form
@@ -51,7 +51,9 @@ def sidebar(loaded: Loaded) -> None:
         _wtp_slider()
         st.caption(plain(f"{settings.currency} per {effect}"))
         _timeline(cohort)
-        widgets.one_of("Method", settings.method, _choose_method, METHODS, help=GLOSSARY["Method"])
+        method = GUIDED if settings.guided else settings.method
+        widgets.one_of("Method", method, _choose_method, METHODS, help=GLOSSARY["Method"])
+        _tailoring(cohort)
         price_form(cohort)
         tail_form(loaded)
         with st.expander("Discounting and units"):
@@ -120,16 +122,38 @@ def _timeline(cohort: Cohort | None) -> None:
 
 
 def _choose_method(method: str) -> None:
-    session().set(method=method, as_published=session().settings.as_published and method != "Stacked")
+    session().set(method=method, as_published=session().settings.as_published and method != GUIDED)
+
+
+def _tailoring(cohort: Cohort | None) -> None:
+    settings = session().settings
+    if not (settings.likely_modifiers or (cohort and cohort.tailor)):
+        return
+    with st.expander("Tailoring"):
+        known = dict.fromkeys([*(cohort.covariates.names if cohort else ()), *settings.likely_modifiers])
+        widgets.some_of(
+            LABELS["likely_modifiers"],
+            *setting("likely_modifiers"),
+            list(known),
+            help="The subgroups that the protocol named in advance. Less evidence is then needed for them.",
+        )
+        widgets.number(
+            LABELS["rule_cost"],
+            *setting("rule_cost"),
+            min_value=0.0,
+            max_value=MAX_WTP,
+            step=10.0 ** (len(f"{settings.wtp:.0f}") - 3),
+            help="What it costs to assess one patient, such as a test or a visit. One arm for everyone avoids it.",
+        )
 
 
 def _expert(cohort: Cohort | None) -> None:
     settings = session().settings
-    not_in_paper = settings.method == "Stacked" or bool(cohort and cohort.arm_count > 2)
+    not_in_paper = bool(cohort and cohort.arm_count > 2)
     widgets.switch(
         LABELS["as_published"],
         session().settings.as_published,
-        lambda on: session().set(as_published=on and session().settings.method != "Stacked"),
+        lambda on: session().set(as_published=on, method=FOREST if settings.guided else settings.method),
         disabled=not_in_paper and not settings.as_published,
         help="Train the rule with the paper's own models, weights and forest, which take two arms.",
     )

@@ -2,7 +2,7 @@
 
 import re
 
-from ceitr_core.reporting.formats import unbroken
+from ceitr_core.wording.formats import unbroken
 
 LABELS = {
     "id": "Patient id",
@@ -59,6 +59,8 @@ LABELS = {
     "width": "Partition width",
     "discount_cost": "Discount costs (% a year)",
     "discount_effect": "Discount effects (% a year)",
+    "likely_modifiers": "Modifiers named in advance",
+    "rule_cost": "Cost of applying a rule",
     "as_published": "As published",
     "extra_cost": "Extra cost, once",
     "extra_cost_per_year": "Extra cost a year",

@@ -5,9 +5,9 @@ import streamlit as st
 from ceitr_core.cohort.timeline import supported_horizon
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.files.table import quoted
-from ceitr_core.reporting import sentences
-from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels import decision
+from ceitr_core.wording import sentences
+from ceitr_core.wording.names import Names
 from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import notices, result, show
 from ceitr_ui.file_form import choose_file, reading_options, templates

@@ -3,11 +3,13 @@
 import streamlit as st
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.reporting import sentences
-from ceitr_core.reporting.glossary import explain
-from ceitr_core.reporting.panels import benefit, decision, economics
+from ceitr_core.policy.written import CRITERIA
+from ceitr_core.reporting.panels import advice, decision, economics
+from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.settings import Settings
-from ceitr_ui.display import figure, notices, progress_bar, result, show, side_by_side
+from ceitr_core.wording import headline
+from ceitr_core.wording.glossary import explain
+from ceitr_ui.display import notices, progress_bar, result, show, side_by_side, table
 from ceitr_ui.frame import analysed
 from ceitr_ui.session import session
 from ceitr_ui.text import plain
@@ -16,28 +18,26 @@ FULL_BOOTSTRAP = 1000
 
 analysis = analysed("Who to treat")
 findings = findings_of(analysis)
-headline, qualification = sentences.decision(findings)
+heading, qualification = headline.decision(findings)
 with result("headline"):
-    st.header(plain(headline), anchor=False, help=explain("Net benefit", "95% CI"))
-    if qualification:
-        st.markdown(plain(qualification))
-with st.container():
-    if who := benefit.in_brief(analysis, session().choices.get("depth", 2)):
-        words, picture = st.columns([2, 3], gap="medium")
-        with words, result("who"):
-            st.subheader(plain(who.lead), anchor=False)
-            st.markdown(plain(who.note))
-            sureness = st.empty()
-        with picture, result("who-figure"):
-            if who.figure is not None:
-                figure(who, "who")
-        sureness.markdown(plain(benefit.classes(analysis).lead), help=explain("Clear cases"))
+    st.header(plain(heading), anchor=False, help=explain("NMB", "Expected gain", "95% CI"))
+    st.markdown(plain(qualification))
+with result("who"):
+    if who := advice.in_brief(analysis):
+        st.subheader(plain(who.lead), anchor=False)
+        if who.table is not None:
+            table(who.table)
+        st.caption(plain(who.note))
+with (advised := st.empty()):
+    show(advice.strategies(analysis, checked=False), draft=True)
 notices([notice for notice in findings.warnings if notice not in findings.conditions])
 
-table, relearning = st.empty(), st.empty()
-with table:
+means, relearning = st.empty(), st.empty()
+with means:
     show(decision.strategies(analysis, share_intervals=False), draft=True)
 show(economics.frontier(analysis))
+with advised:
+    show(advice.strategies(analysis))
 
 categories = decision.cost_categories(analysis)
 if not findings.can_tailor:
@@ -46,6 +46,8 @@ if not findings.can_tailor:
     show(categories)
     st.stop()
 
+if who and findings.form == CRITERIA:
+    side_by_side(Panel("who-figure", "Benefit by the criteria", figure=who.figure), advice.baseline_risk(analysis))
 side_by_side(decision.mean_uncertainty(analysis), decision.gain_uncertainty(analysis))
 with progress_bar() as progress:
     importance = decision.importance(analysis, progress=progress)
@@ -57,9 +59,11 @@ with relearning.container(horizontal=True, vertical_alignment="center"), progres
     if refits > Settings.refits:
         st.button("Cancel", on_click=lambda: session().set(refits=Settings.refits))
     strategies = decision.strategies(analysis, progress=progress)
-with table:
+with means:
     show(strategies)
 with relearning.container(horizontal=True, vertical_alignment="center"):
-    st.caption(f"The share's interval comes from {refits:,} relearned rules." * bool(refits), width="content")
+    st.caption(
+        f"The treated proportion's interval comes from {refits:,} relearned rules." * bool(refits), width="content"
+    )
     if refits < FULL_BOOTSTRAP:
         st.button(f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", on_click=lambda: session().set(refits=FULL_BOOTSTRAP))

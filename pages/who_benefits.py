@@ -3,7 +3,7 @@
 import streamlit as st
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.reporting.panels import benefit, decision
+from ceitr_core.reporting.panels import advice, benefit, decision
 from ceitr_core.reporting.panels.panel import wording
 from ceitr_ui import new_patients, widgets
 from ceitr_ui.display import progress_bar, result, show, side_by_side
@@ -13,26 +13,31 @@ from ceitr_ui.report_choices import depth_form
 analysis = analysed("Who benefits")
 findings = findings_of(analysis)
 names, label = findings.cohort.covariates.names, wording(analysis)[0].column
-sections = ["Short rule", "What matters", "Does benefit vary?"] * findings.can_tailor
+sections = ["Criteria", "Baseline risk", "Short tree", "What matters", "Does benefit vary?"] * findings.can_tailor
 section = widgets.section("Who benefits", [*sections, *["Subgroups"] * bool(names), "One patient", "New patients"])
 with result("caution"):
     if not findings.can_tailor:
         st.info("There is nothing to tailor on. Choose covariates on the Data page to see who benefits.")
-    elif not findings.comparison.tailoring_pays and not section.endswith(("patient", "patients")):
-        st.warning("The data show no reliable gain from individualising, so the patterns here may be chance.")
+    elif not findings.advice.tailors and not section.endswith(("patient", "patients")):
+        st.warning("The advice is one arm for everyone, so the patterns here may be chance.")
 
 if section in ("What matters", "Subgroups", "One patient"):
     with progress_bar() as progress:
         importance = analysis.importance(progress=progress)
     ranked = list(dict.fromkeys([*importance["covariate"], *names]))
 
-if section == "Short rule":
+if section == "Criteria":
+    show(advice.criteria(analysis))
+    show(benefit.classes(analysis))
+elif section == "Baseline risk":
+    if by_risk := advice.baseline_risk(analysis):
+        show(by_risk)
+    else:
+        st.info("No covariate predicts death or the effect, so all patients have the same baseline risk.")
+elif section == "Short tree":
     depth = depth_form()
     show(benefit.short_rule(analysis, depth))
     show(benefit.short_rule_groups(analysis, depth))
-    with progress_bar() as progress:
-        classes = benefit.classes(analysis, progress)
-    show(classes)
 elif section == "What matters":
     plain_kind, conditional_kind = st.columns(2, gap="medium")
     with plain_kind:

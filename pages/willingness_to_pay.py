@@ -3,9 +3,9 @@
 import streamlit as st
 
 from ceitr_core.analysis import findings_of
-from ceitr_core.reporting.formats import Units
-from ceitr_core.reporting.panels import budget, curves, decision, economics
+from ceitr_core.reporting.panels import advice, budget, curves, economics
 from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_core.wording.formats import Units
 from ceitr_ui import widgets
 from ceitr_ui.display import download, progress_bar, result, show, side_by_side
 from ceitr_ui.frame import analysed, refusals
@@ -20,7 +20,7 @@ with refusals():
         with st.container(horizontal=True):
             (low, high), population = wtp_range_form(units), population_form()
         with (meanwhile := st.empty()):
-            show(decision.strategies(analysis, share_intervals=False), draft=True)
+            show(advice.strategies(analysis, checked=False), draft=True)
         with progress_bar() as progress:
             sweep = analysis.sweep(low, high, share_intervals=False, progress=progress)
             meanwhile.empty()
@@ -29,8 +29,12 @@ with refusals():
                 show(curves.shares(analysis, sweep), draft=True)
             with right:
                 show(curves.gains(analysis, sweep) if findings.can_tailor else None)
+            with_rule = findings.can_tailor and widgets.switch(
+                "Count the tailored rule as an option", *widgets.choice("with rule", False)
+            )
             side_by_side(
-                curves.acceptability(analysis, sweep), curves.value_of_information(analysis, sweep, population)
+                curves.acceptability(analysis, sweep, with_rule),
+                curves.value_of_information(analysis, sweep, population, with_rule),
             )
             sweep = analysis.sweep(low, high, progress=progress)
         with share:

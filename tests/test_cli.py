@@ -38,11 +38,19 @@ def test_the_promised_files_and_keys(capsys):
         for name in names:
             assert summary[group][name]["low"] <= summary[group][name]["estimate"] <= summary[group][name]["high"]
     patients = pd.read_csv("out/patients.csv", dtype={"id": str})
-    assert list(patients) == ["id", "recommend", "recommend_cv", "benefit", "class"]
+    assert list(patients) == [
+        "id",
+        "recommend",
+        "recommend_cv",
+        "benefit",
+        "class",
+        "probability",
+        "recommend_criteria",
+    ]
     assert summary["treated_share"] == {"estimate": patients["recommend_cv"].mean(), "low": None, "high": None}
 
     assert main(["apply", "out/rule.json", "trial.csv", "--out", "new.csv"]) == 0
-    assert pd.read_csv("new.csv", dtype={"id": str}).equals(patients.drop(columns=["recommend_cv", "class"]))
+    assert pd.read_csv("new.csv", dtype={"id": str}).equals(patients[["id", "recommend", "benefit"]])
 
 
 @pytest.mark.parametrize(

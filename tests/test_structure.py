@@ -9,8 +9,8 @@ from tests.helpers import ROOT
 
 ORDER = [
     *("version", "common", "locations", "by_name", "settings", "compiling", "parallel"),
-    *("files", "cohort", "scores", "tail", "rules", "evaluation", "policy", "analysis", "saved", "reporting"),
-    *("simulation", "cli", "__main__", "__init__"),
+    *("files", "cohort", "scores", "tail", "benefit", "rules", "evaluation", "policy", "wording", "summary"),
+    *("analysis", "saved", "reporting", "simulation", "cli", "__main__", "__init__"),
 ]
 
 

@@ -30,9 +30,10 @@ _FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING
 def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core import analysis
-    from ceitr_core.reporting import results, sentences
+    from ceitr_core.reporting import results
     from ceitr_core.reporting.provenance import Origin
     from ceitr_core.saved import writing
+    from ceitr_core.wording import headline
 
     project = _starting_point(file, saved, options)
     contents = _contents(project, options)
@@ -56,8 +57,8 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     writing.write_files(out, files, results.REPORT_FILES)
     findings = analysis.findings_of(result)
     warn(findings.warnings)
-    click.echo(" ".join(sentences.decision(findings)).strip())
-    _say_who(result, contents.depth)
+    click.echo(" ".join(headline.decision(findings)).strip())
+    _say_who(result)
     click.echo(f"Wrote the results to {out}", err=True)
 
 
@@ -110,8 +111,8 @@ def _data(file: Path, project: "Project", options: dict[str, Any]) -> tuple[Path
 
 
 def _read(project: "Project", data: Path | None, reading: dict[str, Any]) -> "Cohort":
-    from ceitr_core.reporting import sentences
     from ceitr_core.reporting.provenance import as_options
+    from ceitr_core.wording import sentences
 
     cohort, given = project.cohort(data, **reading), {*project.roles.given(), *reading}
     click.echo(f"Read {sentences.understood(cohort)}", err=True)
@@ -145,10 +146,10 @@ def _as_project(
     )
 
 
-def _say_who(result: "Analysis", depth: int) -> None:
-    from ceitr_core.reporting.panels import benefit, what_if
+def _say_who(result: "Analysis") -> None:
+    from ceitr_core.reporting.panels import advice, what_if
 
-    if who := benefit.in_brief(result, depth):
-        click.echo(f"{who.lead} {who.note}")
+    if who := advice.whom(result):
+        click.echo(who)
     if own := what_if.own_rules(result):
         click.echo(own.lead)

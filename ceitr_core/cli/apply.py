@@ -15,16 +15,16 @@ from ceitr_core.common import InputError
 @click.argument("file", type=PATH)
 @click.option("--out", required=True, type=PATH, metavar="CSV", help="The file for the recommendations.")
 @click.option("--id", "id_column", metavar="COL", help="The patient's id, if its name has changed.")
-@click.option("--details", is_flag=True, help="Add the class, the extra effect and cost, and the break-even WTP.")
+@click.option("--details", is_flag=True, help="Add the probability, the written criteria, the increments and more.")
 @with_options(READING)
 def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: bool, **reading: Any) -> None:
     """Recommend for the patients in FILE by a saved RULE."""
     from ceitr_core.files.reading import read_table
-    from ceitr_core.reporting.names import Names
-    from ceitr_core.reporting.sentences import recommended
     from ceitr_core.reporting.spreadsheets import as_csv
     from ceitr_core.saved.rule_file import read_rule
     from ceitr_core.saved.writing import write_files
+    from ceitr_core.wording.names import Names
+    from ceitr_core.wording.sentences import recommended
 
     if out.resolve() in (rule.resolve(), file.resolve()):
         raise InputError(f"--out would overwrite '{out.name}'. Name a new file.")

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ceitr_core.cohort.roles import YEARS_PER_UNIT, flag
-from ceitr_core.settings import AUTO, CHEERS_FIELDS, DISTRIBUTIONS, METHODS, MODELS, Settings
+from ceitr_core.settings import AUTO, CHEERS_FIELDS, DISTRIBUTIONS, METHOD_NAMES, MODELS, Settings
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -82,8 +82,10 @@ SETTINGS: Options = {
     "width": (float, "Partition width in years. Default: the recording period."),
     "discount_cost": (float, "Yearly rate, such as 0.035."),
     "discount_effect": (float, "Yearly rate."),
-    "method": (click.Choice(METHODS, case_sensitive=False), "The learner and its training weights."),
-    "as_published": (bool, "Train with the paper's own models, weights and forest."),
+    "method": (click.Choice(METHOD_NAMES, case_sensitive=False), "The learner and its training weights."),
+    "likely_modifiers": ("A,B,...", "Effect modifiers that were named in advance; they share half of the prior."),
+    "rule_cost": (float, "The cost, per patient assessed, of applying any rule: a test or a visit."),
+    "as_published": (bool, "Train with the paper's own models, weights and forest; by default, CRF-AIPW-P."),
     "models": (click.Choice(MODELS), "The working models."),
     "trees": (int, "Trees in a forest."),
     "folds": (int, "Cross-validation folds."),
@@ -110,7 +112,7 @@ SETTINGS: Options = {
 REPORT: Options = {
     "no_report": (bool, "Write only summary.json, patients.csv and rule.json."),
     "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
-    "depth": (click.IntRange(1, 3), "Questions in the report's short rule. Default: 2."),
+    "depth": (click.IntRange(1, 3), "Questions in a row in the report's short tree. Default: 2."),
     "compare_methods": (bool, "Add every method's result to the report."),
     "population": (click.FloatRange(1, 1e12), "Eligible patients, for the value of information, --budget or --cap."),
     "budget": (float, "A limit on extra spending, in all."),

@@ -66,6 +66,12 @@ class Covariates:
     def __post_init__(self) -> None:
         _freeze_arrays(self)
 
+    def only(self, kept: Array) -> "Covariates":
+        """Those for which `kept` is true."""
+        places = np.flatnonzero(kept)
+        names, levels = tuple(self.names[k] for k in places), tuple(self.levels[k] for k in places)
+        return Covariates(names, levels, self.values.take(places, axis=1))
+
     def positions(self, names: Sequence[str]) -> list[int]:
         return [self.names.index(name) for name in names]
 

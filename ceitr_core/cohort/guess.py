@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceitr_core.by_name import split_list
 from ceitr_core.cohort import vocabulary
 from ceitr_core.cohort.costing import priced_columns
 from ceitr_core.cohort.covariates import is_numeric
@@ -25,7 +26,6 @@ from ceitr_core.cohort.roles import (
     YEARS_PER_UNIT,
     Roles,
     flag,
-    split_list,
 )
 from ceitr_core.cohort.units import (
     PERIOD_NAMES,

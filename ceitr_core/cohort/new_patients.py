@@ -31,30 +31,43 @@ class RuleInput:
 def read_new_patients(
     table: Table, inputs: Sequence[RuleInput], needed: Array, id_column: str | None
 ) -> tuple[pd.Index, Array, list[Notice]]:
-    """Ids, coded covariates (NaN where missing or not `needed`), and what the user should know of them."""
+    """Ids, coded covariates (NaN where missing), and what the user should know of them.
+
+    A covariate that is not `needed` may be absent or unreadable. It is then missing for everyone.
+    """
     id_name = _present(table, id_column) or next(iter(vocabulary.candidates("id", table.columns)), None)
     patients = identify([table], id_name)
     if id_name is not None:
         table.refuse(id_name, patients.files[0].patient < 0, "is blank", "Give every row its id.")
     values, notices = np.full((len(patients), len(inputs)), np.nan), []
-    for index in np.flatnonzero(needed).tolist():
-        wanted = inputs[index]
-        source, column = _source(patients, wanted)
-        if wanted.levels:
-            codes, found = source.labels(column)
-            known = {value_key(level): code for code, level in enumerate(wanted.levels)}
-            recoded = np.array([*(known.get(value_key(level), np.nan) for level in found), np.nan])
-            values[:, index] = recoded[np.nan_to_num(codes, nan=-1).astype(int)]
-            notices += _unseen(wanted, found, recoded[:-1], np.isnan(values[:, index]) & ~np.isnan(codes))
-        else:
-            codes = values[:, index] = source.numbers(column)
-            if odd := likely_codes(codes, is_money=bool(vocabulary.cost_columns([column]))):
-                message = f"'{column}' holds {odd[0]:.10g}, which was used as a number. If it means missing, blank it."
-                notices.append(Notice("likely_missing_code", message))
-        if blank := np.isnan(codes).sum():
-            message = f"'{column}' is missing for {counted(blank, 'patient')}; the rule decides without it."
-            notices.append(Notice("missing_covariates", message))
+    for index, wanted in enumerate(inputs):
+        try:
+            values[:, index], found = _covariate(patients, wanted)
+        except InputError:
+            if needed[index]:
+                raise
+            continue
+        notices += found if needed[index] else []
     return patients.given_ids(id_name), values, notices
+
+
+def _covariate(patients: Patients, wanted: RuleInput) -> tuple[Array, list[Notice]]:
+    (source, column), notices = _source(patients, wanted), []
+    if wanted.levels:
+        codes, found = source.labels(column)
+        known = {value_key(level): code for code, level in enumerate(wanted.levels)}
+        recoded = np.array([*(known.get(value_key(level), np.nan) for level in found), np.nan])
+        values = recoded[np.nan_to_num(codes, nan=-1).astype(int)]
+        notices += _unseen(wanted, found, recoded[:-1], np.isnan(values) & ~np.isnan(codes))
+    else:
+        codes = values = source.numbers(column)
+        if odd := likely_codes(codes, is_money=bool(vocabulary.cost_columns([column]))):
+            message = f"'{column}' holds {odd[0]:.10g}, which was used as a number. If it means missing, blank it."
+            notices.append(Notice("likely_missing_code", message))
+    if blank := np.isnan(codes).sum():
+        message = f"'{column}' is missing for {counted(blank, 'patient')}; the rule decides without it."
+        notices.append(Notice("missing_covariates", message))
+    return values, notices
 
 
 def _present(table: Table, name: str | None) -> str | None:

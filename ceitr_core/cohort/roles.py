@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Literal
 
+from ceitr_core.by_name import split_list
 from ceitr_core.common import InputError
 
 YEARS_PER_UNIT = {"years": 1.0, "quarters": 0.25, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
@@ -23,11 +24,6 @@ COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
 ALL_ARMS = "all"
 
 Layout = Literal["long", "wide", "billing", "visits", "totals"]
-
-
-def split_list(text: str) -> list[str]:
-    """Split at commas; a backslash before one keeps it in the name."""
-    return [item.replace("\\,", ",") for item in re.split(r"(?<!\\),", text)]
 
 
 def flag(role: str) -> str:

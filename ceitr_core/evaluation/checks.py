@@ -4,6 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ceitr_core.benefit.fitting import (
+    FEWEST_EVENTS,
+    FEWEST_IN_ARM,
+    NOT_CONVERGED,
+    OUTCOMES,
+    TOO_FEW_EVENTS,
+    TOO_FEW_PATIENTS,
+)
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supported_horizon
 from ceitr_core.common import Notice, counted, listed
@@ -27,6 +35,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_lifetime(crossfit, settings),
         *cohort.notices,
         *_size(crossfit, settings),
+        *_benefit_model(crossfit),
         *_horizon(cohort, parts, settings),
         *_totals(cohort, parts, settings),
         *_outcomes(cohort, parts, scores, settings),
@@ -65,6 +74,23 @@ def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
         folds = f" There are {clusters} folds, one for each." if clusters < settings.folds else ""
         message = f"There are only {clusters} clusters. The intervals are widened for that, and are approximate."
         yield Notice("few_clusters", message + folds)
+
+
+def _benefit_model(crossfit: CrossFit) -> Iterator[Notice]:
+    """Say where it could not use the covariates."""
+    parts = crossfit.model(len(crossfit.folds)).parts if crossfit.trainer.can_tailor else ()
+    reasons = {
+        TOO_FEW_PATIENTS: f"an arm has fewer than {FEWEST_IN_ARM} patients",
+        TOO_FEW_EVENTS: f"there are fewer than {FEWEST_EVENTS} events",
+        NOT_CONVERGED: "its fit did not converge",
+    }
+    for code, reason in reasons.items():
+        if outcomes := [name for name, part in zip(OUTCOMES, parts, strict=False) if part and part.fallback == code]:
+            yield Notice(
+                "benefit_model_fallback",
+                f"The benefit model could not relate the {listed(outcomes)} to the covariates, because {reason}. It "
+                "takes all patients to be alike in that, and only the forest can tell them apart.",
+            )
 
 
 def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[Notice]:

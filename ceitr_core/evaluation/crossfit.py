@@ -1,17 +1,20 @@
 """Cross-fitting: every patient is recommended for by a rule that never saw them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from ceitr_core.benefit.fitting import Fitted
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import full_horizon
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.evaluation.family import Family
+from ceitr_core.evaluation.guided import Guided
 from ceitr_core.evaluation.lifetime import with_tail
 from ceitr_core.evaluation.memo import Memo
+from ceitr_core.evaluation.modelling import Modeller
 from ceitr_core.evaluation.pricing import charges, with_one_off, with_varying_price
 from ceitr_core.evaluation.resampling import Bootstrap
 from ceitr_core.evaluation.scoring import Scoring, score_held_out, score_key
@@ -23,15 +26,17 @@ from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.partition import Partition
-from ceitr_core.settings import TAIL_SETTINGS, Settings
+from ceitr_core.settings import FOREST, TAIL_SETTINGS, Settings
 
 _VALUING_SETTINGS = (*TAIL_SETTINGS, "extra_cost_per_year", "scale_cost")
-_LEARNING_SETTINGS = ("method", "as_published", "trees")
+_LEARNING_SETTINGS = ("learner", "weights", "as_published", "trees", "likely_modifiers")
 
 
 @dataclass(frozen=True, eq=False)
 class CrossFit:
     """A `Scoring` and a method, from which rules for any willingness to pay are learned.
+
+    The guided method and the forest alone share one, since they share their forests.
 
     Attributes:
         guide: An analysis of nearly the same scores. If given, the rules take its tuning in place of their own.
@@ -67,7 +72,14 @@ class CrossFit:
     @cached_property
     def offset(self) -> Array:
         """What to add to those trees' contrasts, shape (arms − 1, 2)."""
-        once = charges(self.cohort, self.settings, "extra_cost") * bool(self.before_one_off)
+        return self.one_off * bool(self.before_one_off)
+
+    @cached_property
+    def one_off(self) -> Array:
+        """What the one-off charge in these scores adds to everyone's contrasts, in the same shape."""
+        once = charges(self.cohort, self.settings, "extra_cost")
+        if not (self.before_one_off or self.settings.grown_for_one_wtp):
+            once = np.zeros(len(once))
         return np.column_stack([np.zeros(len(once) - 1), once[1:] - once[0]])
 
     def held_out(self, fold: int) -> Array:
@@ -90,24 +102,59 @@ class CrossFit:
             if index not in self.folds:
                 watched = np.arange(patients)
             guide = self.guide.family(index) if self.guide else None
-            training = self.trainer.with_models(self.training(index), for_tuning=guide is None)
+            training = self.trainer.with_models(self.training(index))
             return Family(self.trainer, training, self.settings.trees, watched, (Stream.RULE, index), guide)
 
         return self.before_one_off.family(index) if self.before_one_off else self.lasting.get(index, make)
 
-    def prepare(self, wtps: Sequence[float], jobs: int | None, progress: Progress = silent) -> None:
-        """Grow, side by side, all that the folds' rules need at these values."""
-        if self.trainer.can_tailor:
-            step = "Learning the rule in each fold"
-            families = map_threads(self.family, self.folds, jobs, part_of(progress, 0, 0.1), step)
-            tasks = [(family, wtp) for family in families for wtp in family.blend(wtps)[0]]
-            map_threads(lambda task: task[0].grown(task[1]), tasks, jobs, part_of(progress, 0.1, 1), step)
+    def modeller(self, allowed: tuple[str, ...]) -> Modeller:
+        if self.before_one_off:
+            return self.before_one_off.modeller(allowed)
+        guide = self.guide.modeller(allowed) if self.guide else None
+        return self.lasting.get(("modeller", allowed), lambda: Modeller(self.scoring, self.settings, allowed, guide))
 
-    def learn(self, index: int, wtp: float) -> tuple[Rule, Array]:
+    def model(self, index: int, allowed: tuple[str, ...] | None = None) -> Fitted:
+        """The benefit model without any one-off charge, by default of the covariates that the rule may use.
+
+        A fold's is anchored to its training patients' scores, and the final one to the reported increments.
+        """
+        if self.before_one_off:
+            return self.before_one_off.model(index, allowed)
+        modeller, scoring = self.modeller(tuple(self.cohort.tailor) if allowed is None else allowed), self.scoring
+
+        def fit() -> Fitted:
+            contrasts = scoring.training_contrasts[index] if index in self.folds else scoring.scores.contrasts
+            weights = self.cohort.weights[scoring.training_rows[index]]
+            return modeller.fit(index, np.average(contrasts, axis=0, weights=weights) - self.one_off)
+
+        return self.lasting.get((modeller, index), fit)
+
+    def guided(self, index: int) -> Guided:
+        def make() -> Guided:
+            fitted = self.model(index)
+            return Guided(
+                self.family(index), fitted.model, fitted.draws, self.guide.guided(index) if self.guide else None
+            )
+
+        return self.before_one_off.guided(index) if self.before_one_off else self.lasting.get(("guided", index), make)
+
+    def prepare(self, wtps: Sequence[float], settings: Settings, progress: Progress = silent) -> None:
+        """Fit and grow, side by side, all that the folds' rules and the final one need at these values."""
+        if self.trainer.can_tailor:
+            step, jobs, indices = "Learning the rule in each fold", settings.jobs, range(len(self.folds) + 1)
+            families = map_threads(self.family, indices, jobs, part_of(progress, 0, 0.1), step)
+            tasks: list[Callable[[], object]] = []
+            for index, family in reversed(list(enumerate(families))):
+                if settings.guided or index not in self.folds:
+                    tasks.append(partial(self.model, index))
+                tasks += [partial(family.grown, wtp) for wtp in family.blend(wtps)[0]]
+            map_threads(lambda task: task(), tasks, jobs, part_of(progress, 0.1, 1), step)
+
+    def learn(self, index: int, wtp: float, guided: bool) -> tuple[Rule, Array]:
         """A family's rule at `wtp`, and its contrasts for the patients that it watches."""
         family = self.family(index)
         if self.trainer.can_tailor:
-            rule, predicted = family.at(wtp)
+            rule, predicted = (self.guided(index) if guided else family).at(wtp)
             return replace(rule, offset=self.offset), predicted + self.offset
         rule = Rule(wtp, (Trees.constant(self.cohort.mean(self.scoring.scores.contrasts)),))  # the ordinary analysis
         return rule, rule.contrasts(self.trainer.values[family.watched])
@@ -118,12 +165,14 @@ class HeldOut:
     """The folds' rules at one willingness to pay, and what they predict for the patients they never saw.
 
     Attributes:
+        grown_at: The willingness to pay that the rules were learned for; nearly always that of `settings`.
         predicted: Each arm's extra effect and cost over the reference, shape (patients, arms − 1, 2).
         probed: Every fold's prediction for the same few patients, shape (folds, those patients, arms − 1, 2).
     """
 
     crossfit: CrossFit
     settings: Settings
+    grown_at: float
     rules: list[Rule]
     predicted: Array
     probed: Array
@@ -185,9 +234,41 @@ class HeldOut:
 
         return scoring.memo.get(("resamples", settings.bootstrap), make)
 
+    @property
+    def increments(self) -> Array:
+        """The mean contrasts, shape (1 + resamples, arms − 1, 2)."""
+
+        means = np.moveaxis(self.arm_means, 0, -1)
+        return means[:, 1:] - means[:, :1]
+
+    @property
+    def arm_means(self) -> Array:
+        """The mean effect and cost of each arm for everyone, shape (2, 1 + resamples, arms)."""
+
+        def resample() -> Array:
+            means = self.bootstrap.means(np.dstack([self.each_scores.effect, self.each_scores.cost]))
+            return np.array(np.hsplit(means, 2))
+
+        return self.crossfit.scoring.memo.get(("arm means", self.settings.bootstrap), resample)
+
     def at(self, wtp: float, grown_at: float | None = None) -> "HeldOut":
         """The same at another willingness to pay; if `grown_at` is given, with the leaves of that value's rules."""
         return _gathered(self.crossfit, replace(self.settings, wtp=wtp), wtp if grown_at is None else grown_at)
+
+    @cached_property
+    def forest_alone(self) -> "HeldOut":
+        """For the guided method: the same analysis by its forests, with no model."""
+        return _gathered(self.crossfit, replace(self.settings, method=FOREST), self.grown_at)
+
+    @cached_property
+    def final(self) -> tuple[Rule, Array]:
+        """The rule that is learned from everyone, and its contrasts for them."""
+        rule, predicted = self.crossfit.learn(len(self.crossfit.folds), self.grown_at, self.settings.guided)
+        return replace(rule, wtp=self.settings.wtp), predicted
+
+    @cached_property
+    def final_arm(self) -> Array:
+        return best_arm(self.final[1], self.settings.wtp)
 
     def by_arm(self, group: Array) -> Array:
         """A group's mean net benefit of each arm over the reference, shape (1 + resamples, arms)."""
@@ -244,15 +325,15 @@ def _charged(crossfit: CrossFit, settings: Settings) -> CrossFit:
 
 def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> HeldOut:
     """Each fold's rule at `settings.wtp`."""
-    crossfit.prepare([settings.wtp], settings.jobs, progress)
+    crossfit.prepare([settings.wtp], settings, progress)
     return _gathered(crossfit, settings, settings.wtp)
 
 
 def _gathered(crossfit: CrossFit, settings: Settings, grown_at: float) -> HeldOut:
     predicted, rules, probed = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2)), [], []
     for fold in crossfit.folds:
-        rows, (rule, watched) = crossfit.held_out(fold), crossfit.learn(fold, grown_at)
+        rows, (rule, watched) = crossfit.held_out(fold), crossfit.learn(fold, grown_at, settings.guided)
         predicted[rows] = watched[: len(rows)]
         rules.append(replace(rule, wtp=settings.wtp))
         probed.append(watched[len(rows) :])
-    return HeldOut(crossfit, settings, rules, predicted, np.array(probed))
+    return HeldOut(crossfit, settings, grown_at, rules, predicted, np.array(probed))

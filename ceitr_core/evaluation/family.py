@@ -54,6 +54,16 @@ class Family:
             predicted[weight > 0] += weight[weight > 0, None, None, None] * self.grown(anchor)[1]
         return predicted
 
+    @cached_property
+    def sampled(self) -> Array:
+        """The training patients whom `out_of_bag` predicts for."""
+        return self.training.rows[self.trainer.sampled(len(self.training.rows))]
+
+    def out_of_bag(self, wtp: float) -> Array:
+        """The default forest's contrasts for the `sampled` patients, each from the trees that did not see them."""
+        grown_at, weights = self.blend([wtp])
+        return np.tensordot(weights[0], np.array([self.grown(anchor)[0].out_of_bag for anchor in grown_at]), 1)
+
     def blend(self, wtps: Sequence[float]) -> tuple[list[float], Array]:
         """The values at which the rules needed are grown, and their weights, shape (wtps, those values)."""
         settings = self.trainer.settings
@@ -74,7 +84,8 @@ class Family:
             if not settings.grown_for_one_wtp and settings.learner != "Reg":  # two anchors make one forest
                 number, trees = number + 100_000 * self.anchors.wtps.index(wtp), -(-trees // 2)
             tuning = self.guide.grown(wtp)[0].tuning if self.guide else None
-            rule = self.trainer.learn(self.training, wtp, trees, generator(settings.seed, stream, number), tuning)
+            rng = generator(settings.seed, stream, number)
+            rule = self.trainer.learn(self.training, wtp, trees, rng, tuning, out_of_bag=stream == Stream.RULE)
             return rule, rule.contrasts(self.trainer.values[self.watched])
 
         return self._grown.get(wtp, grow)

@@ -26,7 +26,7 @@ def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFra
     """A row per covariate that the rule may use: estimate, low, high, in money per patient.
 
     It is the mean of `score(arm given) − score(arm given once the covariate is swapped for another patient's)`.
-    Given the `plain` table, returns the conditional form instead, for which the rules must be trees.
+    Given the `plain` table, returns the conditional form instead, for which the rules must hold trees.
     """
     crossfit, settings = held_out.crossfit, held_out.settings
     values = crossfit.trainer.values
@@ -42,7 +42,9 @@ def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFra
         if partners is None:
             lost = decisions_lost(rule, values[rows], donors, repeats, rng)
         else:
-            lost = decisions_lost_conditionally(rule, values[rows], donors, partners, repeats, rng)
+            lost = decisions_lost_conditionally(
+                rule, values[rows], donors, partners, crossfit.trainer.level_counts, repeats, rng
+            )
         money_lost[:, rows] = np.einsum("pca,ipa->ipc", lost, realised[:, rows])
 
     map_threads(scramble, crossfit.folds, settings.jobs, progress, "Measuring what each covariate is worth")

@@ -14,6 +14,7 @@ from ceitr_core.cohort.vocabulary import spaced
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.scoring import Scoring, score_nearby
 from ceitr_core.files.table import quoted
+from ceitr_core.scores.outcomes import by_band
 from ceitr_core.scores.partition import discounted_length, partition
 from ceitr_core.settings import Settings
 from ceitr_core.tail.late import late_intervals
@@ -95,6 +96,20 @@ def category_cost(scoring: Scoring, settings: Settings, category: str) -> Array:
     share = part / np.where(whole, whole, np.inf)
     shares = np.column_stack([np.tile(share, (len(cohort), 1)), share[cohort.arm]])
     return lifetime.stacked(own) + shares * lifetime.scores(COST)
+
+
+def scaled_amounts(observed: Scoring, settings: Settings) -> Array | float:
+    """What `scale_cost` adds to each patient's recorded cost, shape (patients, bands)."""
+    cohort, parts, added = observed.cohort, observed.parts, []
+    for category, change in scaled_categories(cohort, settings).items():
+        if category == WHOLE_COST:
+            added.append(change * observed.scorer.banded(np.arange(len(cohort)))[1])
+        else:
+            own = partition(_with_cost(cohort, category), parts.edges, parts.discount_cost, parts.discount_effect)
+            blank = np.isnan(own.cost)
+            usual = np.nansum(own.cost, axis=0) / np.maximum((own.seen & ~blank).sum(axis=0), 1)
+            added.append(change * by_band(np.where(blank, usual, own.cost)))
+    return np.sum(added, axis=0) if added else 0.0
 
 
 def _with_cost(cohort: Cohort, category: str) -> Cohort:

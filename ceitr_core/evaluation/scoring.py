@@ -41,6 +41,7 @@ class Scoring:
         lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
             moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
         survival: Keeps the survival fits, which no setting changes.
+        models: Keeps the benefit models, which no charge changes.
     """
 
     scorer: Scorer
@@ -51,6 +52,7 @@ class Scoring:
     source: "Scoring | None" = None
     lifetime: "Lifetime | None" = None
     survival: Memo = field(default_factory=lambda: Memo(1))
+    models: Memo = field(default_factory=lambda: Memo(300))
     memo: Memo = field(default_factory=lambda: Memo(100))
 
     @property

@@ -3,7 +3,8 @@
 The interval is for the share that the method would treat on average, over studies like this one. It is the middle
 95% of the shares from rules relearned on random halves of the patients, each applied to the other half. A half
 varies about the whole as much as one study does about the next and, unlike a bootstrap resample, has no duplicate
-patients for the forest's tests to mistake for signal.
+patients for the forest's tests to mistake for signal. For the guided method, a posterior draw stands for a half's
+model.
 """
 
 from collections.abc import Sequence
@@ -12,14 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.common import Array, Progress, silent
-from ceitr_core.evaluation.crossfit import CrossFit
+from ceitr_core.evaluation.crossfit import CrossFit, HeldOut
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.family import Family
 from ceitr_core.evaluation.resampling import assign_folds
 from ceitr_core.evaluation.training import Training
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.rules.benefits import COST, EFFECT, with_reference
-from ceitr_core.settings import Settings
 
 _TREES = 30
 _MOST_WATCHED = 5000
@@ -61,8 +62,7 @@ def random_half(crossfit: CrossFit, index: int) -> Array:
 
 
 def relearn(
-    crossfit: CrossFit,
-    settings: Settings,
+    held_out: HeldOut,
     wtps: Sequence[float],
     grown_at: Sequence[float],
     progress: Progress = silent,
@@ -70,11 +70,18 @@ def relearn(
     """`settings.refits` rules at each of `wtps`, from trees grown for `grown_at`. The halves take turns to borrow the
     folds' tuning. Finished halves are kept, so cancelled work resumes.
     """
-    cohort = crossfit.cohort
+    crossfit, settings, cohort = held_out.crossfit, held_out.settings, held_out.cohort
+    expectation = None
+    if settings.guided and settings.refits and crossfit.trainer.can_tailor:
+        expectation, final = Expectation(held_out), crossfit.guided(len(crossfit.folds))
+        forest_weights = np.reshape([final.weight(wtp) for wtp in grown_at], (-1, 1, 1, 1))
 
     def decide(index: int) -> tuple[Array, Array]:
         family = _half(crossfit.grower, index)
-        if crossfit.trainer.can_tailor:
+        if expectation:
+            drawn = expectation.one_draw(index, family.watched)
+            predicted = drawn + forest_weights * (family.predictions(grown_at) - drawn) + crossfit.offset
+        elif crossfit.trainer.can_tailor:
             predicted = family.predictions(grown_at) + crossfit.offset
         else:
             mean = cohort.mean(crossfit.scoring.scores.contrasts, family.training.rows)
@@ -95,8 +102,10 @@ def _half(crossfit: CrossFit, index: int) -> Family:
     if index in kept:
         return kept[index]
     half, whole = random_half(crossfit, index), crossfit.training(len(crossfit.folds))
-    inside, others = half[whole.rows] if half[whole.rows].sum() > 1 else slice(None), np.flatnonzero(~half)
-    training = crossfit.trainer.with_models(Training(whole.rows[inside], whole.contrasts[inside]), for_tuning=False)
+    inside = half[whole.rows] if half[whole.rows].sum() > 1 else slice(None)
+    sampled = np.arange(len(half))[crossfit.trainer.sampled(len(half))]
+    others = sampled[~half[sampled]]
+    training = crossfit.trainer.with_models(Training(whole.rows[inside], whole.contrasts[inside]))
     watched = others[:: -(-len(others) // _MOST_WATCHED)]
     guide, trees = crossfit.family(index // 2 % len(crossfit.folds)), min(crossfit.settings.trees, _TREES)
     family = Family(crossfit.trainer, training, trees, watched, (Stream.REFITS, index), guide)

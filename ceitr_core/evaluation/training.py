@@ -8,23 +8,20 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import Array, InputError
-from ceitr_core.evaluation.resampling import assign_folds
 from ceitr_core.evaluation.scoring import Scoring
-from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import DEPTH, PUBLISHED_DEPTH, pruned_tree
 from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.growing import Growth
 from ceitr_core.rules.rule import ModelPrediction, Rule, Tuning
-from ceitr_core.rules.stack import stacked_rule
 from ceitr_core.rules.tuning import PUBLISHED_TREES, candidates, grow_forest, published_growth, tune, unseen_contrasts
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.published import PublishedWeights
 from ceitr_core.settings import Settings
 
-_INNER_FOLDS = 3
+_MOST_SAMPLED = 20_000  # patients × arms but the reference
 _TREES_FOR_ADDED = 50
 
 
@@ -34,14 +31,12 @@ class Training:
 
     Attributes:
         rows, contrasts: The training patients, and their contrasts, shape (rows, arms − 1, 2).
-        model, model_unseen: For learners that use the outcome models: their prediction, and its value for
-            each of `rows` from a fit that left that patient out.
+        model: For Reg-naive, the outcome models' prediction.
     """
 
     rows: Array
     contrasts: Array
     model: ModelPrediction | None = None
-    model_unseen: Array | None = None
 
 
 class Trainer:
@@ -76,8 +71,11 @@ class Trainer:
     @property
     def covariates(self) -> Covariates:
         """Those that the rule may use."""
-        every, used = self.cohort.covariates, np.flatnonzero(self.usable)
-        return Covariates(tuple(every.names[k] for k in used), tuple(every.levels[k] for k in used), self.values.copy())
+        return self.cohort.covariates.only(self.usable)
+
+    def sampled(self, patients: int) -> slice:
+        """Which of this many patients get out-of-bag predictions and posterior draws: all, unless they are many."""
+        return slice(None, None, -(-patients * (self.cohort.arm_count - 1) // _MOST_SAMPLED))
 
     @cached_property
     def _published(self) -> PublishedWeights:
@@ -107,23 +105,12 @@ class Trainer:
             contrasts = scorer.scores(rows, augmented=weights != "IPW-P").contrasts[rows]
         return Training(rows, contrasts if self.added is None else contrasts + self.added[rows])
 
-    def with_models(self, training: Training, for_tuning: bool = True) -> Training:
+    def with_models(self, training: Training) -> Training:
         """Add outcome models fitted on the training rows, if the learner uses them."""
-        learner, rows = self.settings.learner, training.rows
-        if learner not in ("Reg", "Stacked"):
+        if self.settings.learner != "Reg":
             return training
-        unseen = None
-        if learner == "Stacked" and for_tuning:
-            rng = generator(self.settings.seed, Stream.TRAINING)
-            fold = assign_folds(self.cohort.units[rows], self.cohort.arm[rows], _INNER_FOLDS, rng)
-            unseen = np.empty(training.contrasts.shape)
-            for k in np.unique(fold):
-                unseen[fold == k] = self._model(rows[fold != k]).contrasts(self.values[rows[fold == k]])
-        return replace(training, model=self._model(rows), model_unseen=unseen)
-
-    def _model(self, rows: Array) -> ModelPrediction:
         source = self._published if self.settings.as_published else self.scorer
-        return ModelPrediction(source.outcome_models(rows), self.usable)
+        return replace(training, model=ModelPrediction(source.outcome_models(training.rows), self.usable))
 
     def examples(self, training: Training, wtp: float) -> Examples:
         rows = training.rows
@@ -131,12 +118,18 @@ class Trainer:
         return Examples(self.values[rows], self.binned.take(rows), training.contrasts, units, wtp, weights)
 
     def learn(
-        self, training: Training, wtp: float, trees: int, rng: np.random.Generator, tuning: Tuning = None
+        self,
+        training: Training,
+        wtp: float,
+        trees: int,
+        rng: np.random.Generator,
+        tuning: Tuning = None,
+        out_of_bag: bool = False,
     ) -> Rule:
         """The rule grown at `wtp` itself. It is tuned on these patients, unless another rule's `tuning` is given."""
         examples, learner = self.examples(training, wtp), self.settings.learner
         if training.model is not None:
-            return self._with_regression(training, examples, trees, rng, tuning)
+            return self._with_regression(training, examples, trees, rng)
         if learner == "DT":
             depth = PUBLISHED_DEPTH if self.settings.as_published else DEPTH
             tree, pruning = pruned_tree(examples, rng, tuning if isinstance(tuning, int) else None, depth)
@@ -145,25 +138,18 @@ class Trainer:
             growth = published_growth(self.values.shape[1])
             return Rule(wtp, (grow_forest(examples, growth, PUBLISHED_TREES, rng)[0],))
         growth = tuning if isinstance(tuning, Growth) else tune(examples, rng)
-        return Rule(wtp, (focused_forest(examples, trees, rng, growth, retune=tuning is None)[0],), tuning=growth)
+        forest, bags = focused_forest(examples, trees, rng, growth, retune=tuning is None)
+        if not out_of_bag:
+            return Rule(wtp, (forest,), tuning=growth)
+        unseen = unseen_contrasts(examples, forest, bags, [1.0], self.sampled(len(training.rows)))[0]
+        return Rule(wtp, (forest,), tuning=growth, out_of_bag=unseen)
 
-    def _with_regression(
-        self, training: Training, examples: Examples, trees: int, rng: np.random.Generator, tuning: Tuning
-    ) -> Rule:
-        """Reg-naive or Stacked. What `added` holds of each outcome is predicted by a forest beside the regression."""
+    def _with_regression(self, training: Training, examples: Examples, trees: int, rng: np.random.Generator) -> Rule:
+        """Reg-naive. What `added` holds of each outcome is predicted by a forest beside the regression."""
         assert training.model is not None
-        beside, unseen = [], training.model_unseen
+        beside = []
         for outcome in np.eye(2) if self.added is not None else ():
             own = replace(examples, contrasts=self.added[training.rows] * outcome, wtp=1.0)  # type: ignore[index]
             if own.contrasts.any():
-                forest, bags = grow_forest(own, candidates(*own.values.shape)[0], min(trees, _TREES_FOR_ADDED), rng)
-                beside.append(forest)
-                unseen = None if unseen is None else unseen + unseen_contrasts(own, forest, bags, [1.0])[0]
-        rule = Rule(examples.wtp, (training.model,))
-        if self.settings.learner == "Stacked":
-            rule = stacked_rule(
-                examples, training.model, unseen, trees, rng, tuning if isinstance(tuning, tuple) else None
-            )
-        if rule.members[0] is not training.model:
-            return rule
-        return replace(rule, members=(*rule.members, *beside), weights=rule.weights + rule.weights[:1] * len(beside))
+                beside.append(grow_forest(own, candidates(*own.values.shape)[0], min(trees, _TREES_FOR_ADDED), rng)[0])
+        return Rule(examples.wtp, (training.model, *beside), (1.0,) * (1 + len(beside)))

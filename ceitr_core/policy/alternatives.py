@@ -10,7 +10,7 @@ from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.evaluation.crossfit import HeldOut, cross_fit, hold_out, valued
 from ceitr_core.evaluation.scoring import score_key, score_nearby
-from ceitr_core.policy.strategies import Comparison, compare
+from ceitr_core.policy.advice import Advice, advise
 from ceitr_core.settings import METHODS, PAPER_METHODS, Settings
 
 _NEARBY_TREES = 160
@@ -27,7 +27,7 @@ class Alternative:
 
     varied: str
     settings: Settings
-    comparison: Comparison | None = None
+    advice: Advice | None = None
     agreement: float = np.nan
     refusal: str = ""
 
@@ -55,8 +55,8 @@ def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
 
 def other_methods(settings: Settings) -> list[tuple[str, Settings]]:
     """The analysis's own comes first."""
-    methods = dict.fromkeys([settings.method, *(PAPER_METHODS if settings.as_published else METHODS)])
-    return [("method", replace(settings, method=method)) for method in methods]
+    methods = [settings.method, *(PAPER_METHODS if settings.as_published else METHODS[settings.guided :])]
+    return [("method", replace(settings, method=method)) for method in dict.fromkeys(methods)]
 
 
 def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
@@ -88,4 +88,4 @@ def try_alternative(held_out: HeldOut, varied: str, settings: Settings, progress
             other = nearby(held_out, settings, progress)
     except InputError as error:
         return Alternative(varied, settings, refusal=str(error))
-    return Alternative(varied, settings, compare(other), float(held_out.cohort.mean(other.arm == held_out.arm)))
+    return Alternative(varied, settings, advise(other), float(held_out.cohort.mean(other.arm == held_out.arm)))

@@ -8,11 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, InputError
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.stability import learning_noise, probe_rows
+from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.evaluation.stability import probe_rows
 from ceitr_core.parallel import Stream, generator
-from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, under, with_reference
+from ceitr_core.policy.advice import Advice
+from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, compare_given, expected
+from ceitr_core.rules.benefits import COST, net_benefits, under, with_reference
+
+HOLDS = 2 / 3
+"""Spending stays within the limit with at least this probability."""
 
 
 @dataclass(frozen=True)
@@ -38,13 +43,14 @@ class Budget:
 class Purchase:
     """What one way of choosing patients buys for the whole population, against giving everyone the reference.
 
-    `shares` holds the share of patients who get each arm.
+    `shares` holds the share of patients who get each arm. The figures are expected ones, but for `held_out_nmb`.
     """
 
     shares: Array
     cost: Estimate
     effect: Estimate
     nmb: Estimate
+    held_out_nmb: Estimate
 
     @property
     def share(self) -> float:
@@ -54,13 +60,13 @@ class Purchase:
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """The rule within a budget, beside a lottery.
+    """The advice within a budget, beside a lottery.
 
     Attributes:
         arm: What each of the study's patients is given.
-        binds: Whether the limit keeps anyone from the arm that the rule would give them.
+        binds: Whether the limit keeps anyone from the arm that the advice would give them.
         saving_share: The share of all patients who are treated and expected to save money.
-        random: A lottery for whichever one arm makes the most of the same limit.
+        random: A lottery for whichever one arm makes the most of the same limit, if any gains.
         advantage: The net benefit of `targeted` less that of `random`.
     """
 
@@ -77,6 +83,7 @@ class Allocation:
         for name, bought in (("By predicted benefit", self.targeted), ("At random", self.random)):
             row = {"chosen": name, "treated_share": bought.share}
             row |= bought.cost.named("cost") | bought.effect.named("effect") | bought.nmb.named("nmb")
+            row |= bought.held_out_nmb.named("held_out_nmb")
             if len(labels) > 2:
                 row |= {f"share_{label}": share for label, share in zip(labels, bought.shares, strict=True)}
             rows.append(row)
@@ -102,82 +109,117 @@ def _upgrades(benefits: Array, prices: Array) -> tuple[Array, Array]:
     return path, worth
 
 
-def choose(
-    predicted: Array, costs: Array, weights: Array, wtp: float, budget: Budget, rng: np.random.Generator
-) -> Array:
-    """Each patient's arm, from working down a queue until the limit is met.
+@dataclass(frozen=True, eq=False)
+class Queue:
+    """Patients in the order in which they are served.
 
-    For places, patients queue for their best arm, by its benefit. For money, every step from one arm to a better
-    one queues by benefit per unit spent, and those that save money come first. Only predictions order the queue;
-    `costs`, which are unbiased where predictions may not be, decide how far the money goes.
+    For places, patients queue for their best arm, by its NMB. For money, every step from one arm to a better one
+    queues by NMB per unit spent, and those that save money come first.
 
-    Args:
-        predicted: Contrasts, shape (patients, arms − 1, 2).
-        costs: Each arm's cost score less the reference's, shape (patients, arms).
-        weights: Each patient stands for a part of the population in proportion to this.
+    Attributes:
+        path: Each patient's arms, from the reference on.
+        patient: Who takes each step.
     """
-    benefits = net_benefits(predicted, wtp)
-    if budget.spending is None:
-        path = np.column_stack([np.zeros(len(benefits), dtype=int), benefits.argmax(axis=1)])
-        worth = benefits.max(axis=1, keepdims=True)
-    else:
-        path, worth = _upgrades(benefits, with_reference(predicted[..., COST]))
-    patient, step = np.nonzero(worth > 0)
-    queue = np.lexsort((step, rng.random(len(benefits))[patient], -worth[patient, step]))
-    patient, step = patient[queue], step[queue]
 
-    stands_for = weights[patient] / weights.sum()
-    if budget.spending is None:
-        served = int((np.cumsum(stands_for) <= (budget.share or 0) + 1e-9).sum())
-    else:
-        extra = costs[patient, path[patient, step + 1]] - costs[patient, path[patient, step]]
-        spent = np.concatenate([[0.0], np.cumsum(stands_for * extra)]) * budget.population
-        served = int(np.flatnonzero(spent <= budget.spending)[-1])
-    return under(path, np.bincount(patient[:served], minlength=len(path)))
+    path: Array
+    patient: Array
+
+    @classmethod
+    def of(cls, predicted: Array, wtp: float, budget: Budget, rng: np.random.Generator) -> "Queue":
+        """From predicted contrasts, shape (patients, arms − 1, 2). Ties are broken at random."""
+        benefits = net_benefits(predicted, wtp)
+        if budget.spending is None:
+            path = np.column_stack([np.zeros(len(benefits), dtype=int), benefits.argmax(axis=1)])
+            worth = benefits.max(axis=1, keepdims=True)
+        else:
+            path, worth = _upgrades(benefits, with_reference(predicted[..., COST]))
+        patient, step = np.nonzero(worth > 0)
+        return cls(path, patient[np.lexsort((step, rng.random(len(benefits))[patient], -worth[patient, step]))])
+
+    def served(self, steps: int) -> Array:
+        """Each patient's arm after this many steps."""
+        return under(self.path, np.bincount(self.patient[:steps], minlength=len(self.path)))
 
 
-def _lottery(effect: Array, cost: Array, wtp: float, budget: Budget) -> Array:
-    """The share who get each arm. `effect` and `cost` are the totals of giving it to all, over the reference."""
+def _totals(comparison: Comparison, budget: Budget) -> Array:
+    """Effect and cost over the reference for the whole population, shape (2, 1 + resamples, arms + 1)."""
+    means = np.array([comparison.effect, comparison.cost])
+    return budget.population * (means - means[..., [REFERENCE]])
+
+
+def _spending(costs: Array) -> Array:
+    """What resampled costs stay under with probability `HOLDS`. It is never less than their estimate."""
+    return np.maximum(np.quantile(costs[1:], HOLDS, axis=0), costs[0])
+
+
+def _fits(comparison: Comparison, budget: Budget) -> bool:
     if budget.spending is None:
-        reach = np.full(len(cost), budget.share or 0.0)
-    else:  # an arm that saves money on average can go to everyone
-        reach = np.divide(budget.spending, cost, np.ones(len(cost)), where=cost > budget.spending)
-    arm = 1 + (reach * (wtp * effect - cost))[1:].argmax()
-    shares = np.zeros(len(cost))
-    shares[[0, arm]] = 1 - reach[arm], reach[arm]
+        return comparison.treated_share <= (budget.share or 0) + 1e-9
+    return bool(_spending(_totals(comparison, budget)[COST, :, RULE]) <= budget.spending)
+
+
+def _steps_within(queue: Queue, expectation: Expectation, budget: Budget) -> int:
+    """The most that fit the limit. Savings come first, so the last of a coarse search that fits is then refined."""
+
+    def fits(steps: int) -> bool:
+        return _fits(expected(expectation, queue.served(steps)), budget)
+
+    coarse = np.unique(np.linspace(0, len(queue.patient), 17).astype(int)).tolist()
+    low = next(steps for steps in reversed(coarse) if fits(steps))
+    high = next((steps for steps in coarse if steps > low), low)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if fits(middle) else (low, middle)
+    return low
+
+
+def _lottery(comparison: Comparison, budget: Budget) -> Array:
+    """The share who get each arm. Nobody is treated unless some arm is expected to gain."""
+    effect, cost = _totals(comparison, budget)[..., :RULE]
+    if budget.spending is None:
+        reach = np.full(len(cost[0]), budget.share or 0.0)
+    else:  # an arm that saves money can go to everyone
+        reach = np.divide(
+            budget.spending, _spending(cost), np.ones(len(cost[0])), where=_spending(cost) > budget.spending
+        )
+    arm, shares = (reach * (comparison.wtp * effect[0] - cost[0])).argmax(), np.zeros(len(reach))
+    shares[REFERENCE] = 1 - reach[arm]
+    shares[arm] += reach[arm]
     return shares
 
 
-def allocate(held_out: HeldOut, budget: Budget) -> Allocation:
-    """A total is `population × mean of (score of the arm given − score of the reference)`, over the horizon."""
-    cohort, wtp = held_out.cohort, held_out.settings.wtp
-    rng, costs = generator(held_out.settings.seed, Stream.BUDGET), with_reference(held_out.scores.contrasts[..., COST])
-    arm = choose(held_out.predicted, costs, cohort.weights, wtp, budget, rng)
-    rows = probe_rows(len(arm))
-    probed = [choose(predicted, costs[rows], cohort.weights[rows], wtp, budget, rng) for predicted in held_out.probed]
+def allocate(expectation: Expectation, advice: Advice, advised: Array, budget: Budget) -> Allocation:
+    """The `advised` arms if they fit the limit; or else the queue as far as the limit goes, if that gains anything."""
+    held_out, wtp = expectation.held_out, advice.expected.wtp
+    arm, rng = advised, generator(held_out.settings.seed, Stream.BUDGET)
+    check = advice.held_out if advice.tailors else compare_given(held_out, advised)
+    if not _fits(expected(expectation, advised), budget):
+        queue = Queue.of(held_out.final[1], wtp, budget, rng)
+        steps = _steps_within(queue, expectation, budget)
+        if expected(expectation, queue.served(steps)).difference("nmb", RULE, REFERENCE).estimate <= 0:
+            steps = 0
+        # The check takes the folds' own queues equally far.
+        arm, probed = queue.served(steps), round(steps * len(probe_rows(len(advised))) / len(advised))
+        in_folds = np.array([Queue.of(each, wtp, budget, rng).served(probed) for each in held_out.probed])
+        given = Queue.of(held_out.predicted, wtp, budget, rng).served(steps)
+        check = compare_given(held_out, given, held_out.indicators(in_folds))
 
-    def totals(outcome: int) -> tuple[Array, Array]:
-        """Resampled: of giving each arm to all, and of the arms chosen."""
-        extra = with_reference(held_out.each_scores.contrasts[..., outcome])
-        means = budget.population * held_out.bootstrap.means(np.dstack([extra, under(extra, arm)]))
-        by_arm, chosen = means[:, :-1], means[:, -1]
-        if (arm != arm[0]).any():
-            chosen = chosen + learning_noise(by_arm, held_out.indicators(np.array(probed)))
-        return by_arm, chosen
+    chosen, lottery = expected(expectation, arm), _lottery(advice.expected, budget)
+    targeted, random = _totals(chosen, budget)[..., RULE], _totals(chosen, budget)[..., :RULE] @ lottery
 
-    def purchase(shares: Array, effect: Array, cost: Array) -> Purchase:
-        return Purchase(shares, *map(Estimate.of, (cost, effect, wtp * effect - cost)))
+    def in_money(totals: Array) -> Estimate:
+        return Estimate.of(wtp * totals[0] - totals[COST])
 
-    (effect_by_arm, effect), (cost_by_arm, cost) = totals(EFFECT), totals(COST)
-    lottery = _lottery(effect_by_arm[0], cost_by_arm[0], wtp, budget)
-    random_effect, random_cost = effect_by_arm @ lottery, cost_by_arm @ lottery
-    saves = (arm > 0) & (under(with_reference(held_out.predicted[..., COST]), arm) <= 0)
+    def purchase(shares: Array, totals: Array, checked: Array) -> Purchase:
+        return Purchase(shares, Estimate.of(totals[COST]), Estimate.of(totals[0]), in_money(totals), in_money(checked))
+
+    saves = (arm > 0) & (under(with_reference(held_out.final[1][..., COST]), arm) <= 0)
     return Allocation(
         budget=budget,
         arm=arm,
-        binds=bool((held_out.arm != arm).any()),
-        saving_share=float(cohort.mean(saves)),
-        targeted=purchase(cohort.mean(held_out.indicators(arm)), effect, cost),
-        random=purchase(lottery, random_effect, random_cost),
-        advantage=Estimate.of(wtp * (effect - random_effect) - (cost - random_cost)),
+        binds=bool((advised != arm).any()),
+        saving_share=float(held_out.cohort.mean(saves)),
+        targeted=purchase(chosen.shares, targeted, _totals(check, budget)[..., RULE]),
+        random=purchase(lottery, random, random),
+        advantage=in_money(targeted - random),
     )

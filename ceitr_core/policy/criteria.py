@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.cohort.cohort import Covariates
-from ceitr_core.common import exact, listed
-from ceitr_core.rules.short import Split
+from ceitr_core.common import Array, exact, listed
+from ceitr_core.rules.points import Points
+from ceitr_core.rules.questions import ShortTree, Split
 
 Step = tuple[Split, bool]
 """A question, and whether it was answered by going left."""
@@ -57,6 +58,27 @@ def conditions(path: Path, covariates: Covariates) -> list[Condition]:
         whole = bool((present % 1 == 0).all())
         found.append(Condition(covariates.names[feature], _levels_kept(steps, levels), low, high, whole, or_missing))
     return found
+
+
+def leaves_of(tree: ShortTree, values: Array, path: Path = ()) -> list[tuple[Path, int, Array]]:
+    """Each leaf's path and arm, and which patients reach it."""
+    if isinstance(tree, int):
+        reaches = [split.goes_left(values) == left for split, left in path]
+        return [(path, tree, np.all([np.ones(len(values), dtype=bool), *reaches], axis=0))]
+    return [
+        *leaves_of(tree.left, values, (*path, (tree, True))),
+        *leaves_of(tree.right, values, (*path, (tree, False))),
+    ]
+
+
+def bands_of(score: Points, feature: int, covariates: Covariates) -> list[tuple[Condition, int]]:
+    """Each band of one item, and its points above the item's lowest, from the fewest points."""
+    item = score.item(feature)
+    answers = np.column_stack([step.goes_left(covariates.values) for step in item.steps])
+    patterns, first = np.unique(answers, axis=0, return_index=True)
+    points = item.scores(covariates.values[first])
+    bands = [conditions(tuple(zip(item.steps, row, strict=True)), covariates)[0] for row in patterns.tolist()]
+    return [(bands[place], int(points[place] - points.min())) for place in np.argsort(points, kind="stable")]
 
 
 def needed(path: Path, arm: int) -> Path:

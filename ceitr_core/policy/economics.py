@@ -24,7 +24,7 @@ def verdict(effect: float, cost: float) -> tuple[str, float]:
     return "buys" if effect > 0 else "saves", cost / effect
 
 
-def increments(comparison: Comparison, keys: Sequence[str]) -> pd.DataFrame:
+def increments(comparison: Comparison, keys: Sequence[str], with_rule: bool) -> pd.DataFrame:
     """A row per pair: the rule and each arm against the reference, and then the rule against each other arm.
 
     Each has the difference per patient in cost, effect and net benefit, and `icer = Δ cost / Δ effect`.
@@ -32,7 +32,7 @@ def increments(comparison: Comparison, keys: Sequence[str]) -> pd.DataFrame:
     others = comparison.arms[1:]
     pairs = [(strategy, REFERENCE) for strategy in (RULE, *others)] + [(RULE, arm) for arm in others]
     rows = []
-    for strategy, against in pairs:
+    for strategy, against in (pair for pair in pairs if with_rule or pair[0] != RULE):
         cost, effect, nmb = (comparison.difference(name, strategy, against) for name in ("cost", "effect", "nmb"))
         row = {"strategy": keys[strategy], "against": keys[against]}
         where, icer = verdict(effect.estimate, cost.estimate)
@@ -42,35 +42,35 @@ def increments(comparison: Comparison, keys: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def acceptability(comparison: Comparison) -> Array:
-    """The share of resamples in which each strategy has the highest net benefit, shape (arms + 1,).
+def acceptability(comparison: Comparison, with_rule: bool = False) -> Array:
+    """The CEAC: the share of resamples in which each arm (and last the rule) has the highest NMB.
 
     A tie goes to a single arm, not to a rule that mimics it.
     """
-    draws = comparison.nmb[1:]
+    draws = _draws(comparison, with_rule)
     return np.bincount(draws.argmax(axis=1), minlength=draws.shape[1]) / len(draws)
 
 
-def value_of_information(comparison: Comparison) -> float:
-    """The expected value of perfect information about which strategy is best, in money per patient.
-
-    It is `mean(best net benefit in each resample) − best mean net benefit`, over all the arms and the rule.
-    """
-    return float(_regrets(comparison).mean())
+def value_of_information(comparison: Comparison, with_rule: bool = False) -> float:
+    """The EVPI per patient: `mean(best NMB in each resample) − best mean NMB`, among the arms (and the rule)."""
+    return float(_regrets(_draws(comparison, with_rule)).mean())
 
 
-def error_of_information(comparison: Comparison) -> float:
+def error_of_information(comparison: Comparison, with_rule: bool = False) -> float:
     """How far other resamples could move `value_of_information`: its Monte Carlo standard error.
 
     It is never less than what one more resample, with a regret of one standard error, would add.
     """
-    regrets, draws = _regrets(comparison), comparison.nmb[1:]
+    draws = _draws(comparison, with_rule)
     spreads = (draws - draws[:, [draws.mean(axis=0).argmax()]]).std(axis=0)
-    one_more = spreads[spreads > 0].min() / len(regrets) if spreads.any() else 0.0
-    return float(max(regrets.std() / np.sqrt(len(regrets)), one_more))
+    one_more = spreads[spreads > 0].min() / len(draws) if spreads.any() else 0.0
+    return float(max(_regrets(draws).std() / np.sqrt(len(draws)), one_more))
 
 
-def _regrets(comparison: Comparison) -> Array:
+def _draws(comparison: Comparison, with_rule: bool) -> Array:
+    return comparison.nmb[1:] if with_rule else comparison.nmb[1:, :RULE]
+
+
+def _regrets(draws: Array) -> Array:
     """What the strategy that is best on average loses in each resample, against the best there."""
-    draws = comparison.nmb[1:]
     return draws.max(axis=1) - draws[:, draws.mean(axis=0).argmax()]

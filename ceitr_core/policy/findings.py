@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,18 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, Notice, Progress, part_of, silent
 from ceitr_core.evaluation import diagnostics
-from ceitr_core.evaluation.calls import certainty
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.heterogeneity import Heterogeneity, heterogeneity
 from ceitr_core.evaluation.importance import importance
 from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.share import Relearned, relearn, share_interval
 from ceitr_core.policy import price, tornado
+from ceitr_core.policy.advice import Advice, advice_row
 from ceitr_core.policy.alternatives import Alternative, other_methods, other_settings, try_alternative
+from ceitr_core.policy.baseline_risk import ByRisk, by_risk
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.conditions import conditions, price_change
 from ceitr_core.policy.confounding import Confounding, confounding
@@ -28,11 +30,20 @@ from ceitr_core.policy.not_at_random import Departures, departures
 from ceitr_core.policy.own_rules import own_rules
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.short_rule import ShortRule, short_rule
-from ceitr_core.policy.strategies import MEASURES, REFERENCE, RULE, arms_in_order, compare, strategy_keys
+from ceitr_core.policy.strategies import (
+    MEASURES,
+    REFERENCE,
+    RULE,
+    Comparison,
+    arms_in_order,
+    compare,
+    expected,
+    strategy_keys,
+)
 from ceitr_core.policy.subgroups import subgroups
 from ceitr_core.policy.sweep import grid, sweep
+from ceitr_core.policy.written import ARM, CRITERIA, FULL, Written, criteria_check, form_of, written
 from ceitr_core.rules.certainty import class_names
-from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import DISTRIBUTIONS, Settings
 
 
@@ -43,7 +54,8 @@ class Findings:
         self.held_out, self.scoring = held_out, held_out.crossfit.scoring.observed
         self.cohort: Cohort = held_out.cohort
         self.settings: Settings = _filled_in(held_out)
-        self.comparison = compare(held_out)
+        self.comparison, self.expectation = compare(held_out), Expectation(held_out)
+        self.advice = Advice(expected(self.expectation, held_out.final_arm), self.comparison)
         self.lifetime = held_out.crossfit.scoring.lifetime
         self.conditions = list(conditions(held_out, self.comparison))
         self.warnings: list[Notice] = [*self.conditions, *check(held_out.crossfit, held_out.settings)]
@@ -52,25 +64,38 @@ class Findings:
         self.keys = strategy_keys(self.cohort.arm_labels)
         self.memo = Memo(100)
 
-    def rule(self) -> Rule:
-        """The final rule, learned from everyone."""
-        crossfit, settings = self.held_out.crossfit, self.settings
-        return self.memo.get("rule", lambda: crossfit.learn(len(crossfit.folds), settings.wtp)[0])
+    @cached_property
+    def written(self) -> Written:
+        return written(self.held_out, self.expectation)
 
-    def recommender(self, progress: Progress = silent) -> Recommender:
+    @property
+    def form(self) -> str:
+        """Whether the advice is one arm, the written criteria or the full rule."""
+        return form_of(self.advice, self.written)
+
+    @property
+    def advised_arm(self) -> Array:
+        """What each of the study's patients gets under the advice."""
+        if self.form == ARM:
+            return np.full(len(self.cohort), self.advice.strategy)
+        return self.written.given if self.form == CRITERIA else self.held_out.final_arm
+
+    def criteria_check(self) -> Comparison:
+        return self.memo.get("criteria check", lambda: criteria_check(self.held_out))
+
+    def recommender(self) -> Recommender:
         """The final rule, with all that applying it to new patients needs."""
-        rule, sureness = self.rule(), self.memo.get("certainty", lambda: certainty(self.held_out, progress))
+        rule, posterior, criteria = self.held_out.final[0], self.expectation.posterior(), self.written.criteria
         return Recommender.of(
-            rule, self.cohort, self.settings, self.comparison.tailoring_pays, sureness, self.conditions
+            rule, self.cohort, self.settings, self.advice.tailors, self.conditions, posterior, criteria
         )
 
-    def _final(self, progress: Progress = silent) -> pd.DataFrame:
-        values = self.held_out.crossfit.trainer.values
-        return self.memo.get("final", lambda: self.recommender(progress).recommend(values))
+    def _final(self) -> pd.DataFrame:
+        return self.memo.get("final", lambda: self.recommender().recommend(self.held_out.crossfit.trainer.values))
 
-    def classes(self, progress: Progress = silent) -> pd.DataFrame:
+    def classes(self) -> pd.DataFrame:
         """A row per class: its `patients`, and their `share` of the population. The doubtful come in the middle."""
-        called, (reference, *others, close) = self._final(progress)["class"], class_names(self.cohort.arm_labels)
+        called, (reference, *others, close) = self._final()["class"], class_names(self.cohort.arm_labels)
         rows = [
             {
                 "class": name,
@@ -87,7 +112,7 @@ class Findings:
         if self.cohort.roles.arms or self.cohort.arm_count > 2:
             labels = np.array(self.cohort.arm_labels, dtype=object)
             columns |= {"arm": labels[final["recommend"]], "arm_cv": labels[self.held_out.arm]}
-        return self.by_patient(**columns, **final.filter(regex="^benefit_|^class$"))
+        return self.by_patient(**columns, **final.filter(regex="^benefit_|^class$|^probability$|^recommend_criteria$"))
 
     def by_patient(self, **columns: object) -> pd.DataFrame:
         """Ids and per-patient columns, in the order of the user's file."""
@@ -100,8 +125,8 @@ class Findings:
         return table.assign(price_changed=changed) if changed else table
 
     def relearned(self, progress: Progress = silent) -> Relearned:
-        crossfit, wtps = self.held_out.crossfit, [self.settings.wtp]
-        return self.memo.get("relearned", lambda: relearn(crossfit, self.settings, wtps, wtps, progress)[0])
+        wtps = [self.settings.wtp]
+        return self.memo.get("relearned", lambda: relearn(self.held_out, wtps, wtps, progress)[0])
 
     def share(self, arms: Sequence[int], progress: Progress = silent) -> Estimate:
         """The share of patients to whom the rule gives one of `arms`."""
@@ -109,6 +134,31 @@ class Findings:
 
     def treated_share(self, progress: Progress = silent) -> Estimate:
         return self.share(self.comparison.arms[1:], progress)
+
+    def forest_alone(self, share_interval_too: bool, progress: Progress = silent) -> tuple[Comparison, Estimate] | None:
+        """For the guided method: the paper's estimator on held-out patients, and its treated proportion."""
+        if not (self.settings.guided and self.can_tailor):
+            return None
+        alone, wtps = self.held_out.forest_alone, [self.settings.wtp]
+        comparison = self.memo.get("forest", lambda: compare(alone))
+        if not share_interval_too:
+            return comparison, Estimate(comparison.treated_share)
+        relearned = self.memo.get("forest relearned", lambda: relearn(alone, wtps, wtps, progress)[0])
+        return comparison, share_interval(comparison.shares, relearned.shares(), comparison.arms[1:])
+
+    def advice_table(self, checked: bool = True) -> pd.DataFrame:
+        """A rule that gives everyone one arm has no row of its own."""
+        expected, criteria, rows = self.advice.expected, self.written.expected, []
+        if not criteria.is_one_arm:
+            named = {"strategy": self.keys[RULE], "form": CRITERIA, "advised": self.form == CRITERIA}
+            rows.append(named | advice_row(criteria, RULE, self.criteria_check() if checked else None))
+        if not expected.is_one_arm:
+            named = {"strategy": self.keys[RULE], "form": FULL, "advised": self.form == FULL}
+            rows.append(named | advice_row(expected, RULE, self.comparison))
+        for arm in arms_in_order(self.cohort.arm_count):
+            named = {"strategy": self.keys[arm], "form": ARM, "advised": self.advice.strategy == arm}
+            rows.append(named | advice_row(expected, arm, None))
+        return pd.DataFrame(rows)
 
     def strategies(self, share_intervals: bool, progress: Progress = silent) -> pd.DataFrame:
         comparison, rows = self.comparison, []
@@ -128,7 +178,9 @@ class Findings:
         return frontier(self.comparison, self.keys, with_rule=self.can_tailor)
 
     def allocation(self, budget: Budget) -> Allocation:
-        return self.memo.get(("budget", budget), lambda: allocate(self.held_out, budget))
+        return self.memo.get(
+            ("budget", budget), lambda: allocate(self.expectation, self.advice, self.advised_arm, budget)
+        )
 
     def patients_within(self, budget: Budget) -> pd.DataFrame:
         arm = self.allocation(budget).arm
@@ -149,13 +201,22 @@ class Findings:
         return self.memo.get(("sweep", low, high, bands), lambda: sweep(self.held_out, wtps, bands, progress))
 
     def short_rule(self, depth: int) -> ShortRule:
-        return self.memo.get(("short", depth), lambda: short_rule(self.held_out, self.rule(), depth))
+        return self.memo.get(("short", depth), lambda: short_rule(self.expectation, depth))
 
     def heterogeneity(self) -> Heterogeneity:
         return self.memo.get("heterogeneity", lambda: heterogeneity(self.held_out))
 
     def subgroups(self, name: str, progress: Progress = silent) -> pd.DataFrame:
-        return self.memo.get(("subgroups", name), lambda: subgroups(self.held_out, name, self.relearned(progress)))
+        return self.memo.get(
+            ("subgroups", name), lambda: subgroups(self._expectation_of(name), name, self.relearned(progress))
+        )
+
+    def _expectation_of(self, covariate: str) -> Expectation:
+        return self.expectation if covariate in self.cohort.tailor else Expectation(self.held_out, every_covariate=True)
+
+    def by_risk(self) -> ByRisk | None:
+        values, arm = self.held_out.crossfit.trainer.values, self.comparison.contest[0]
+        return self.memo.get("by risk", lambda: by_risk(self.expectation, values, arm))
 
     def survival(self) -> pd.DataFrame:
         return self.memo.get("survival", lambda: diagnostics.survival(self.scoring))

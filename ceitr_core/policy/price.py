@@ -49,7 +49,7 @@ def price_scale(comparison: Comparison, arm: int) -> float:
 def price_map(held_out: HeldOut, comparison: Comparison, arm: int, progress: Progress = silent) -> pd.DataFrame:
     """A row per further one-off charge on `arm` and willingness to pay, with the rule's held-out `share` and `gain`.
 
-    Trees that serve one price cannot make it, so for those methods it is the default forest's.
+    Trees that serve one price cannot make it, so for those methods it is the default method's.
     """
     cohort, settings = held_out.cohort, held_out.settings
     if settings.grown_for_one_wtp:
@@ -58,13 +58,13 @@ def price_map(held_out: HeldOut, comparison: Comparison, arm: int, progress: Pro
     lead = comparison.nmb[0, arm] - np.delete(comparison.nmb[0, :-1], arm).max()
     step = round_step(max(price_scale(comparison, arm), abs(lead)) / 5)
     wtps, rows = np.linspace(*default_range(settings.wtp), _CELLS).tolist(), []
-    held_out.crossfit.prepare(wtps, settings.jobs, progress)
+    held_out.crossfit.prepare(wtps, settings, progress)
     for wtp in wtps:
         here = held_out.at(wtp)
         predicted, realised = here.benefits, here.realised
         for charge in step * (np.arange(_CELLS) - _CELLS // 2):
             charged = charge * np.eye(cohort.arm_count)[arm]
             given, nmb = (predicted - charged).argmax(axis=1), realised - charged
-            gain = cohort.mean(under(nmb, given)[:, None] - nmb).min()
+            gain = cohort.mean(under(nmb, given)[:, None] - nmb).min() - settings.rule_cost * (given != given[0]).any()
             rows.append((cohort.arm_labels[arm], charge, wtp, float(cohort.mean(given == arm)), gain))
     return pd.DataFrame(rows, columns=["arm", "extra_cost", "wtp", "share", "gain"])

@@ -1,28 +1,32 @@
 """A learned rule with the names and levels that applying it to new patients needs."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ceitr_core.benefit.posterior import Posterior
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.layouts import baseline_name
 from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import Array, Notice
 from ceitr_core.files.reading import Source, read_table
-from ceitr_core.files.table import find_column
+from ceitr_core.files.table import find_column, quoted
 from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, under, with_reference
-from ceitr_core.rules.certainty import Certainty, class_names
+from ceitr_core.rules.certainty import class_names, classify
 from ceitr_core.rules.rule import Rule
+from ceitr_core.rules.written import Criteria, arms_by
 from ceitr_core.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Recommender:
-    """`reliable` says whether the analysis found a reliable gain from tailoring.
+    """`reliable` says whether the analysis advised tailoring.
 
-    A rule of format 1 has no `certainty`, no labels, and no `conditions`: a changed price, or a projected tail.
+    A rule saved in format 1 or 2 has no `posterior` and no `criteria`. One of format 2 has `stored_classes`: from
+    covariates, NMBs and the willingness to pay, each patient's arm if it is clear.
     """
 
     rule: Rule
@@ -33,10 +37,12 @@ class Recommender:
     method: str
     arms: tuple[str, ...]
     reliable: bool
-    certainty: Certainty | None
     conditions: tuple[Notice, ...] = ()
     label: tuple[tuple[str, str], ...] = ()
     arm_label: tuple[tuple[str, str], ...] = ()
+    posterior: Posterior | None = None
+    criteria: Criteria | None = None
+    stored_classes: Callable[[Array, Array, float], Array] | None = None
 
     @classmethod
     def of(
@@ -45,8 +51,9 @@ class Recommender:
         cohort: Cohort,
         settings: Settings,
         reliable: bool,
-        certainty: Certainty,
         conditions: list[Notice],
+        posterior: Posterior,
+        criteria: Criteria,
     ) -> "Recommender":
         roles = cohort.roles
         derived = {
@@ -68,10 +75,11 @@ class Recommender:
             settings.method,
             cohort.arm_labels,
             reliable,
-            certainty,
             tuple(conditions),
             settings.label,
             settings.arm_label,
+            posterior,
+            criteria,
         )
 
     def recommend(self, values: Array) -> pd.DataFrame:
@@ -92,8 +100,14 @@ class Recommender:
             labels = np.array([*self.arms, None], dtype=object)
             columns |= {"arm": labels[arm], "arm_past_break_even": labels[np.where(np.isnan(turning), -1, instead)]}
             columns |= {f"benefit_{label}": benefits[:, index] for index, label in enumerate(self.arms)}
-        if self.certainty is not None:
-            columns["class"] = class_names(self.arms)[self.certainty.calls(self.rule, values, benefits)]
+        if self.posterior is not None:
+            forest = self.rule.forest_contrasts(values) if self.posterior.forest_weights.any() else None
+            probability = under(self.posterior.probabilities(values, wtp, self.rule.offset, forest), arm)
+            columns |= {"class": classify(arm, probability, self.arms), "probability": probability}
+        elif self.stored_classes is not None:
+            columns["class"] = class_names(self.arms)[self.stored_classes(values, benefits, wtp)]
+        if self.criteria is not None:
+            columns["recommend_criteria"] = arms_by(self.criteria, values)
         return pd.DataFrame(columns)
 
     @property
@@ -108,8 +122,17 @@ class Recommender:
         ids, values, notices = read_new_patients(table, self.inputs, self.uses, id_column)
         result = self.recommend(values)
         result.insert(0, "id", ids)
+        unknown = np.isnan(values).all(axis=0) & ~self.uses
+        if self.posterior and unknown.any():
+            names = quoted([each.name for each, lacking in zip(self.inputs, unknown, strict=True) if lacking])
+            message = (
+                f"The rule does not need {names}, but the probability and the written criteria are less exact without."
+            )
+            notices.append(Notice("missing_covariates", message))
         if self.inputs and not self.reliable:
-            message = "The analysis behind this rule showed no reliable gain over treating everyone alike."
+            message = (
+                "The analysis behind this rule advised one arm for everyone: it found no reliable gain from tailoring."
+            )
             notices.append(Notice("no_reliable_gain", message))
         return result, [*self.conditions, *table.notices, *notices]
 

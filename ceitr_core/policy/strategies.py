@@ -13,6 +13,7 @@ import numpy as np
 from ceitr_core.common import Array
 from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
+from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.stability import learning_noise
 from ceitr_core.rules.benefits import under
 
@@ -94,23 +95,49 @@ class Comparison:
         return smallest_of(self.nmb[:, [RULE]] - self.nmb[:, :RULE])
 
     @property
-    def tailoring_pays(self) -> bool:
-        """Whether the rule reliably beats every single arm."""
-        return self.gain.sign > 0
+    def gains_over_best(self) -> Array:
+        """The rule's NMB less that of `best_arm`, shape (1 + resamples,)."""
+        return self.nmb[:, RULE] - self.nmb[:, self.best_arm]
 
     @property
-    def preferred(self) -> int:
-        return RULE if self.tailoring_pays else self.best_arm
+    def probability(self) -> float:
+        """That the rule beats `best_arm`."""
+        return float((self.gains_over_best[1:] > 0).mean())
+
+    @property
+    def is_one_arm(self) -> bool:
+        """Whether the rule gives everyone the same."""
+        return bool(np.count_nonzero(self.shares) == 1)
 
 
 def compare(held_out: HeldOut) -> Comparison:
-    given, scores = held_out.arm, held_out.each_scores
-    columns = [np.dstack([outcome, under(outcome, given)]) for outcome in (scores.effect, scores.cost)]
-    effect, cost = np.hsplit(held_out.bootstrap.means(np.dstack(columns)), 2)
-    for means in (effect, cost):
-        if (given == given[0]).all():  # the same strategy twice must differ by exactly nothing
-            means[:, RULE] = means[:, given[0]]
-        else:
-            means[:, RULE] += learning_noise(means[:, :RULE], held_out.probe_given)
+    """The arms and the folds' rules, on held-out patients."""
+    return compare_given(held_out, held_out.arm, held_out.probe_given)
+
+
+def compare_given(held_out: HeldOut, given: Array, probed: Array | None = None) -> Comparison:
+    """The same for any rule. `probed` is as `stability.instability` takes it, if the rule was learned in the folds."""
+    scores, by_arm = held_out.each_scores, held_out.arm_means
+    if (given == given[0]).all():  # the same strategy twice must differ by exactly nothing
+        return _with_rule(held_out, given, by_arm[..., given[0]])
+    means = held_out.bootstrap.means(np.stack([under(scores.effect, given), under(scores.cost, given)], axis=-1)).T
+    if probed is not None:
+        means = means + [learning_noise(each, probed) for each in by_arm]
+    return _with_rule(held_out, given, means)
+
+
+def expected(expectation: Expectation, given: Array) -> Comparison:
+    """The arms, and a rule that gives each patient their arm in `given`, under the posterior."""
+    held_out = expectation.held_out
+    if (given == given[0]).all():
+        return compare_given(held_out, given)
+    return _with_rule(held_out, given, held_out.arm_means[..., REFERENCE] + expectation.of_rule(given).T)
+
+
+def _with_rule(held_out: HeldOut, given: Array, means: Array) -> Comparison:
+    """`means` are the rule's effect and cost, shape (2, 1 + resamples). Applying it costs more, if it tailors."""
+    effect, cost = np.dstack([held_out.arm_means, means])
     weights = np.bincount(given, held_out.cohort.weights, held_out.cohort.arm_count)
+    if np.count_nonzero(weights) > 1:
+        cost[:, RULE] += held_out.settings.rule_cost
     return Comparison(held_out.settings.wtp, effect, cost, weights / weights.sum())

@@ -1,4 +1,4 @@
-"""Held-out results within groups of patients defined by covariates."""
+"""Results within groups of patients defined by covariates."""
 
 from dataclasses import asdict
 
@@ -7,59 +7,64 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.evaluation.calls import call_group
 from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, compare_groups
 from ceitr_core.evaluation.share import Relearned, share_interval
+from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.strategies import arms_with_shares
-from ceitr_core.rules.benefits import over_reference
-from ceitr_core.rules.certainty import class_names
+from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, with_reference
+from ceitr_core.rules.certainty import classify
 
+_FIGURES = ("cost", "effect", "expected_nmb", "expected_cost", "expected_effect")
 _COLUMNS = [
-    "covariate",
-    "group",
-    "patients",
-    "share",
-    "share_low",
-    "share_high",
-    "estimate",
-    "low",
-    "high",
-    "arm",
-    "class",
+    *("covariate", "group", "patients", "share", "share_low", "share_high", "estimate", "low", "high", "arm", "class"),
+    *(name + end for name in _FIGURES for end in ("", "_low", "_high")),
+    *("verdict", "icer", "expected_verdict", "expected_icer", "probability"),
 ]
 
 
-def subgroups(held_out: HeldOut, name: str, relearned: Relearned) -> pd.DataFrame:
-    """A row per group and arm (of two, only the treated one). Groups that are too small get no figures.
-
-    `share` is the share of the group to whom the rule gives the arm. `estimate` is the group's mean of
-    `score(arm) − score(reference)`: the net benefit, in money per patient, of giving the arm to them all. `class`
-    says whether one arm is clearly best for the group as a whole.
-    """
-    cohort, rows = held_out.cohort, []
+def subgroups(expectation: Expectation, name: str, relearned: Relearned) -> pd.DataFrame:
+    """A row per group and arm (`Analysis.subgroups` lists the columns). Groups that are too small get no figures."""
+    cohort, rows = expectation.cohort, []
     group, labels = bands(cohort.covariates, name, 4)
     for number, label in enumerate(labels):
         inside = group == number
         figures: list[dict[str, object]] = [{}] * cohort.arm_count
-        if inside.sum() >= SMALLEST_GROUP and len(np.unique(cohort.units[inside])) > 1:
-            figures = _figures(held_out, inside, relearned)
+        if inside[expectation.rows].sum() >= SMALLEST_GROUP and len(np.unique(cohort.units[inside])) > 1:
+            figures = _figures(expectation, inside, relearned)
         for arm in arms_with_shares(cohort.arm_count):
             names = {"covariate": name, "group": label, "patients": inside.sum(), "arm": cohort.arm_labels[arm]}
             rows.append(names | figures[arm])
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _figures(held_out: HeldOut, inside: Array, relearned: Relearned) -> list[dict[str, object]]:
+def best_probabilities(expectation: Expectation, group: Array) -> Array:
+    """The probability that each arm is the best for a group as a whole, shape (arms,)."""
+    draws = net_benefits(expectation.within(group)[1:], expectation.held_out.settings.wtp)
+    return np.bincount(draws.argmax(axis=1), minlength=draws.shape[1]) / len(draws)
+
+
+def _figures(expectation: Expectation, inside: Array, relearned: Relearned) -> list[dict[str, object]]:
     """One group's, for each arm."""
-    cohort, by_arm, other_shares = held_out.cohort, held_out.by_arm(inside), relearned.shares(inside)
-    shares = cohort.mean(held_out.indicators(held_out.arm), inside)
-    called = {"class": class_names(cohort.arm_labels)[call_group(by_arm)]}
-    return [
-        {**share_interval(shares, other_shares, [arm]).named("share"), **asdict(Estimate.of(by_arm[:, arm])), **called}
-        for arm in range(cohort.arm_count)
-    ]
+    held_out, cohort, wtp = expectation.held_out, expectation.cohort, expectation.held_out.settings.wtp
+    contrasts, modelled = held_out.each_scores.contrasts, expectation.within(inside)
+    scored = held_out.bootstrap.within(contrasts.reshape(*contrasts.shape[:2], -1), inside, cohort.arm)
+    scored = scored.reshape(modelled.shape)
+    shares, other_shares = cohort.mean(held_out.indicators(held_out.arm), inside), relearned.shares(inside)
+    probabilities, rows = best_probabilities(expectation, inside), []
+    for arm in range(cohort.arm_count):
+        row: dict[str, object] = {**share_interval(shares, other_shares, [arm]).named("share")}
+        row |= asdict(Estimate.of(net_benefits(scored, wtp)[:, arm]))
+        row |= Estimate.of(net_benefits(modelled, wtp)[:, arm]).named("expected_nmb")
+        for prefix, means in (("", scored), ("expected_", modelled)):
+            effect, cost = (Estimate.of(with_reference(means[..., outcome])[:, arm]) for outcome in (EFFECT, COST))
+            row |= cost.named(f"{prefix}cost") | effect.named(f"{prefix}effect")
+            row[f"{prefix}verdict"], row[f"{prefix}icer"] = verdict(effect.estimate, cost.estimate)
+        row["class"] = classify(int(probabilities.argmax()), probabilities.max(), cohort.arm_labels)
+        rows.append(row | {"probability": probabilities[arm]})
+    return rows
 
 
 def decision_map(held_out: HeldOut, across: str, up: str) -> pd.DataFrame:

@@ -1,18 +1,19 @@
 """The decision over a range of willingness to pay."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import InputError, Progress, part_of, silent
+from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.share import relearn, share_interval
 from ceitr_core.parallel import map_threads
+from ceitr_core.policy.advice import Advice, advise
 from ceitr_core.policy.economics import acceptability, value_of_information
-from ceitr_core.policy.strategies import RULE, Comparison, compare, strategy_keys
+from ceitr_core.policy.strategies import RULE, strategy_keys
 
 _POINTS = 51
 _POINTS_GROWN_AT = 11  # for trees that serve one value only
@@ -40,27 +41,39 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
     """
     crossfit, settings, rows = held_out.crossfit, held_out.settings, []
     keys, grown_at = strategy_keys(held_out.cohort.arm_labels), _grown_at(held_out, wtps)
-    comparisons = crossfit.memo.get(
-        ("curve", *wtps, *grown_at, settings.bootstrap),
-        lambda: _comparisons(held_out, wtps, grown_at, part_of(progress, 0, 0.6 if bands else 1)),
+    advised = crossfit.memo.get(
+        ("curve", *wtps, *grown_at, settings.bootstrap, settings.guided, settings.rule_cost),
+        lambda: _advice(held_out, wtps, grown_at, part_of(progress, 0, 0.6 if bands else 1)),
     )
-    relearned = relearn(
-        crossfit, replace(settings, refits=settings.refits * bands), wtps, grown_at, part_of(progress, 0.6, 1)
-    )
-    for comparison, halves in zip(comparisons, relearned, strict=True):
-        other_shares, arms = halves.shares(), comparison.arms
-        shares = [
-            share_interval(comparison.shares, other_shares, given) for given in (*([arm] for arm in arms), arms[1:])
+    refitting = held_out if bands else replace(held_out, settings=replace(settings, refits=0))
+    for advice, halves in zip(advised, relearn(refitting, wtps, grown_at, part_of(progress, 0.6, 1)), strict=True):
+        rows += [
+            {"wtp": advice.expected.wtp, "strategy": key} | row
+            for key, row in zip(keys, _rows(advice, halves.shares()), strict=True)
         ]
-        gains = [*(comparison.difference("nmb", RULE, arm) for arm in arms), comparison.gain]
-        chances, evpi = acceptability(comparison), value_of_information(comparison)
-        for strategy, key in enumerate(keys):
-            row = {"wtp": comparison.wtp, "strategy": key, "nmb": comparison.nmb[0, strategy]}
-            row |= shares[strategy].named("share") | gains[strategy].named("gain")
-            rows.append(
-                row | {"chance": chances[strategy], "best": strategy == comparison.nmb[0].argmax(), "evpi": evpi}
-            )
     return pd.DataFrame(rows)
+
+
+def _rows(advice: Advice, relearned_shares: Array) -> Iterator[dict[str, object]]:
+    """One for each arm, and last the rule."""
+    held_out, expected = advice.held_out, advice.expected
+    chances, with_rule = np.append(acceptability(expected), np.nan), acceptability(expected, with_rule=True)
+    evpi, evpi_with_rule = value_of_information(expected), value_of_information(expected, with_rule=True)
+    for strategy in (*held_out.arms, RULE):
+        given = held_out.arms[1:] if strategy == RULE else [strategy]
+        gain = held_out.gain if strategy == RULE else held_out.difference("nmb", RULE, strategy)
+        yield {
+            "nmb": held_out.nmb[0, strategy],
+            **share_interval(held_out.shares, relearned_shares, given).named("share"),
+            **gain.named("gain"),
+            "chance": chances[strategy],
+            "best": strategy == advice.strategy,
+            "evpi": evpi,
+            "final_share": expected.shares[list(given)].sum(),
+            **(advice.gain if strategy == RULE else expected.difference("nmb", RULE, strategy)).named("expected_gain"),
+            "chance_with_rule": with_rule[strategy],
+            "evpi_with_rule": evpi_with_rule,
+        }
 
 
 def _grown_at(held_out: HeldOut, wtps: Sequence[float]) -> list[float]:
@@ -72,13 +85,11 @@ def _grown_at(held_out: HeldOut, wtps: Sequence[float]) -> list[float]:
     return [min(few, key=lambda value: abs(value - wtp)) for wtp in wtps]
 
 
-def _comparisons(
-    held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress
-) -> list[Comparison]:
+def _advice(held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress) -> list[Advice]:
     settings = held_out.settings
-    held_out.crossfit.prepare(grown_at, settings.jobs, part_of(progress, 0, 0.8))
+    held_out.crossfit.prepare(grown_at, settings, part_of(progress, 0, 0.8))
 
-    def compare_at(point: int) -> Comparison:
-        return compare(held_out.at(wtps[point], grown_at[point]))
+    def advise_at(point: int) -> Advice:
+        return advise(held_out.at(wtps[point], grown_at[point]))
 
-    return map_threads(compare_at, range(len(wtps)), settings.jobs, part_of(progress, 0.8, 1), "Valuing the rules")
+    return map_threads(advise_at, range(len(wtps)), settings.jobs, part_of(progress, 0.8, 1), "Valuing the rules")

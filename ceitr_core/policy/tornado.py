@@ -38,9 +38,9 @@ def tornado(held_out: HeldOut, comparison: Comparison, tried: Iterable[Alternati
     """A row per `input` and `value`, the analysis itself first (`Analysis.tornado` lists the columns)."""
     cohort, (arm, rival), rows = held_out.cohort, comparison.contest, []
     for each in tried:
-        if each.comparison is None:
+        if each.advice is None:
             continue
-        settings, nmb = each.settings, each.comparison.nmb[0]
+        settings, nmb = each.settings, each.advice.expected.nmb[0]
         values = {"horizon": settings.horizon, "width": settings.width, "discount": settings.discount_cost}
         values["price"] = (charges(cohort, settings, "extra_cost") - charges(cohort, held_out.settings, "extra_cost"))[
             arm
@@ -51,7 +51,8 @@ def tornado(held_out: HeldOut, comparison: Comparison, tried: Iterable[Alternati
                 each.varied or "as analysed",
                 values.get(each.varied, np.nan),
                 nmb[arm] - nmb[rival],
-                each.comparison.gain.estimate,
+                each.advice.held_out.gain.estimate,
+                each.advice.gain.estimate,
             )
         )
-    return pd.DataFrame(rows, columns=["input", "value", "incremental_nmb", "gain"])
+    return pd.DataFrame(rows, columns=["input", "value", "incremental_nmb", "gain", "expected_gain"])

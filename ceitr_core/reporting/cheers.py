@@ -8,12 +8,12 @@ from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import counted, listed
 from ceitr_core.policy.conditions import price_change
-from ceitr_core.reporting.formats import Units, duration
 from ceitr_core.reporting.panels.lifetime import assumed
 from ceitr_core.reporting.provenance import Origin, command
 from ceitr_core.reporting.reading import how_it_was_read
 from ceitr_core.settings import Settings
 from ceitr_core.version import __version__
+from ceitr_core.wording.formats import Units, duration
 
 FIELDS = {
     "title": "Title",
@@ -55,7 +55,7 @@ _ITEMS = (
     ("Approach to engagement with patients and others affected", FIELDS["engagement"]),
     ("Study parameters", "Patients in each arm", "Cost by category", "The distributions compared"),
     ("Summary of main results", "The strategies compared", "Incremental costs and effects"),
-    ("Effect of uncertainty", "Acceptability curves", "What the result hangs on"),
+    ("Effect of uncertainty", "Cost-effectiveness acceptability curves (CEAC)", "What the result hangs on"),
     ("Effect of engagement with patients and others affected", FIELDS["engagement_effect"]),
     ("Study findings, limitations, generalisability and current knowledge", FIELDS["discussion"]),
     ("Source of funding", FIELDS["funding"]),
@@ -140,6 +140,11 @@ def methods_table(analysis: Analysis, origin: Origin) -> pd.DataFrame:
         "Adjusted for": ", ".join(cohort.covariates.names) or "Nothing",
         "Heterogeneity and subgroups": f"A rule learned by {method} from "
         f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
+        "Decision rule": "The strategy with the highest expected NMB under a Bayesian model of baseline risk and "
+        "effect modifiers, anchored to the AIPW-P increments. A rule must beat the best single arm with a probability "
+        f"of two thirds. Modifiers named in advance: {', '.join(settings.likely_modifiers) or 'none'}. Cost of "
+        "applying a "
+        f"rule: {units.money(settings.rule_cost)} a patient",
         "Distributional effects": "Share treated and net benefit are given by subgroup; no equity weights are used",
         "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
         "widened for a small sample and where the folds' rules disagree; for the "

@@ -11,24 +11,35 @@ import plotly.graph_objects as go
 from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.common import InputError
 from ceitr_core.files.table import quoted
-from ceitr_core.reporting import sentences
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.formats import unbroken
-from ceitr_core.reporting.panels import assumptions, benefit, curves, decision, economics, lifetime, robustness, what_if
+from ceitr_core.reporting.panels import (
+    advice,
+    assumptions,
+    benefit,
+    curves,
+    decision,
+    economics,
+    lifetime,
+    robustness,
+    what_if,
+)
 from ceitr_core.reporting.panels.panel import Panel, context
+from ceitr_core.wording import headline
+from ceitr_core.wording.formats import unbroken
 
 Draw = Callable[..., Panel | None]
 
 
 def as_html(analysis: Analysis) -> str:
     findings = findings_of(analysis)
-    headline, qualification = (html.escape(unbroken(text)) for text in sentences.decision(findings))
-    strategies = decision.strategies(analysis, share_intervals=False).table
+    heading, qualification = (html.escape(unbroken(text)) for text in headline.decision(findings))
+    strategies = advice.strategies(analysis, checked=False).table
+    qualification += f" {html.escape(advice.whom(analysis))}"
     table = "" if strategies is None else strategies.to_html(index=False, border=0, justify="left")
     warnings = "".join(f"<li>{html.escape(notice.text)}</li>" for notice in findings.warnings)
     # These classes stop a notebook from setting the text between two dollar signs as a formula.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{headline}</strong> {qualification}</p>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{heading}</strong> {qualification}</p>'
         f"{table}<ul>{warnings}</ul></div>"
     )
 
@@ -36,6 +47,17 @@ def as_html(analysis: Analysis) -> str:
 def _curve(panel: Callable[[Analysis, pd.DataFrame], Panel]) -> Draw:
     def draw(analysis: Analysis, low: float | None = None, high: float | None = None) -> Panel:
         return panel(analysis, analysis.sweep(low, high, share_intervals=panel is curves.shares))
+
+    return draw
+
+
+def _among(panel: Draw) -> Draw:
+    """For curves that compare the arms, and may count the rule as an option."""
+
+    def draw(
+        analysis: Analysis, low: float | None = None, high: float | None = None, with_rule: bool = False
+    ) -> Panel | None:
+        return panel(analysis, analysis.sweep(low, high, share_intervals=False), with_rule=with_rule)
 
     return draw
 
@@ -67,8 +89,8 @@ FIGURES: dict[str, Draw] = {
     "plane": economics.plane,
     "shares": _curve(curves.shares),
     "gain_curves": _curve(curves.gains),
-    "acceptability": _curve(curves.acceptability),
-    "value_of_information": _curve(curves.value_of_information),
+    "acceptability": _among(curves.acceptability),
+    "value_of_information": _among(curves.value_of_information),
     "short_rule": benefit.short_rule,
     "classes": lambda analysis: benefit.classes(analysis),
     "importance": lambda analysis: decision.importance(analysis),
@@ -77,7 +99,9 @@ FIGURES: dict[str, Draw] = {
     "subgroups": _subgroups,
     "predicted_benefit": benefit.predicted,
     "realised_benefit": benefit.realised,
-    "who": benefit.in_brief,
+    "who": advice.in_brief,
+    "criteria": advice.criteria,
+    "baseline_risk": advice.baseline_risk,
     "price_shares": lambda analysis, arm=None: what_if.price_map(analysis, "share", arm),
     "price_gain": lambda analysis, arm=None: what_if.price_map(analysis, "gain", arm),
     "tornado": lambda analysis: what_if.tornado(analysis),

@@ -6,7 +6,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.costing import SUMMED
 from ceitr_core.common import listed
 from ceitr_core.files.table import quoted
-from ceitr_core.reporting.formats import Units, duration, number
+from ceitr_core.wording.formats import Units, duration, number
 
 
 def how_it_was_read(cohort: Cohort) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """The report: one HTML file that needs no network and holds no patient rows."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,11 @@ from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.scenarios import check_count
 from ceitr_core.policy.short_rule import DEPTHS
 from ceitr_core.policy.sweep import grid
-from ceitr_core.reporting import cheers, sentences
+from ceitr_core.policy.written import CRITERIA
+from ceitr_core.reporting import cheers
 from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS, PLOT_CONFIG, download_buttons
-from ceitr_core.reporting.formats import unbroken
-from ceitr_core.reporting.glossary import GLOSSARY
 from ceitr_core.reporting.panels import (
+    advice,
     agreement,
     alternatives,
     assumptions,
@@ -38,6 +38,10 @@ from ceitr_core.reporting.provenance import Origin
 from ceitr_core.saved.project_file import Project
 from ceitr_core.saved.stored import understood
 from ceitr_core.settings import Settings
+from ceitr_core.wording import sentences
+from ceitr_core.wording.formats import unbroken
+from ceitr_core.wording.glossary import GLOSSARY
+from ceitr_core.wording.headline import decision as decided
 
 Sections = dict[str, list[Panel]]
 SUMMARY = "Summary"
@@ -86,10 +90,11 @@ def gather(analysis: Analysis, origin: Origin, contents: Contents, progress: Pro
     findings, names = findings_of(analysis), wording(analysis)[0]
     sections: dict[str, list[Panel | None]] = {
         SUMMARY: [
-            benefit.in_brief(analysis, contents.depth),
-            decision.strategies(analysis, progress=part_of(progress, 0, 0.05)),
+            advice.in_brief(analysis),
+            advice.strategies(analysis),
         ],
         "The decision": [
+            decision.strategies(analysis, progress=part_of(progress, 0, 0.05)),
             economics.frontier(analysis),
             economics.increments(analysis),
             decision.cost_categories(analysis),
@@ -149,9 +154,11 @@ def _willingness_to_pay(analysis: Analysis, contents: Contents, progress: Progre
     ]
 
 
-def _who_benefits(analysis: Analysis, depth: int) -> list[Panel]:
+def _who_benefits(analysis: Analysis, depth: int) -> list[Panel | None]:
     ranked = list(analysis.importance()["covariate"])
     panels = [
+        None if findings_of(analysis).form == CRITERIA else replace(advice.criteria(analysis), name="criteria"),
+        advice.baseline_risk(analysis),
         benefit.short_rule(analysis, depth),
         benefit.short_rule_groups(analysis, depth),
         benefit.classes(analysis),
@@ -174,14 +181,12 @@ def as_html(analysis: Analysis, origin: Origin, sections: Sections) -> bytes:
         undefined=jinja2.StrictUndefined,
     )
     findings = findings_of(analysis)
-    headline, qualification = sentences.decision(findings)
+    headline, qualification = decided(findings)
     page = environment.get_template("report.html.jinja").render(
         title=dict(analysis.settings.cheers).get("title", "Who to treat: an economic evaluation"),
         file=origin.file,
         context=context(analysis),
-        sureness=sentences.classes(analysis.classes(), wording(analysis)[0])
-        if findings.comparison.tailoring_pays
-        else "",
+        sureness=sentences.classes(analysis.classes(), wording(analysis)[0]) if findings.advice.tailors else "",
         summary=sections[SUMMARY],
         downloads=FIGURE_DOWNLOADS.read_text("utf-8"),
         headline=headline,

@@ -20,7 +20,8 @@ from ceitr_core.saved.writing import write_files
 from ceitr_core.settings import Settings
 
 _TABLES = """
-    agreement arms balance break_even budget budget_profile censoring_weights cheers classes conditional_importance
+    advice agreement arms balance baseline_risk break_even budget budget_profile censoring_weights cheers classes
+    conditional_importance
     confounding cost_categories cumulative_cost decision_map effective_sizes frontier importance increments methods
     missing not_at_random_cost not_at_random_effect other_distributions other_methods other_settings overlap own_rules
     population price_map projection realised_benefit scenarios short_rule short_rule_value strategies subgroups

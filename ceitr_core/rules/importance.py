@@ -29,17 +29,21 @@ def decisions_lost(rule: Rule, values: Array, donors: Array, repeats: int, rng: 
     return lost
 
 
+def _ranked(values: Array, level_counts: Array) -> tuple[Array, Array]:
+    """A centred row of unit length for each covariate's ranks, or each level of a factor; and each row's covariate."""
+    ranks, source, rows = pd.DataFrame(values).rank(pct=True).fillna(0.5).to_numpy(), [], []
+    for index, levels in enumerate(level_counts):
+        parts = [values[:, index] == level for level in range(levels)] if levels > 2 else [ranks[:, index]]
+        rows += parts
+        source += [index] * len(parts)
+    centred = np.array(rows, dtype=float).reshape(len(source), len(values))
+    centred -= centred.mean(axis=1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12), np.array(source, dtype=np.int64)
+
+
 def correlated(values: Array, level_counts: Array) -> Array:
     """Which covariates go together, by rank correlation (of any one level, for a factor). Square, boolean."""
-    source, columns = [], []
-    for index, levels in enumerate(level_counts):
-        column = values[:, index]
-        parts = [column == level for level in range(levels)] if levels > 2 else [pd.Series(column).rank(pct=True)]
-        columns += [np.nan_to_num(np.asarray(part, dtype=float), nan=0.5) for part in parts]
-        source += [index] * len(parts)
-    centred = np.array(columns).reshape(len(source), len(values))
-    centred -= centred.mean(axis=1, keepdims=True)
-    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
+    centred, source = _ranked(values, level_counts)
     strong = np.abs(centred @ centred.T) > max(_CORRELATED, 3 / np.sqrt(len(values)))
     member = np.eye(len(level_counts))[source]
     return (member.T @ strong @ member > 0) & ~np.eye(len(level_counts), dtype=bool)
@@ -50,6 +54,7 @@ def decisions_lost_conditionally(
     values: Array,
     donors: Array,
     partners: Array,
+    level_counts: Array,
     repeats: int,
     rng: np.random.Generator,
 ) -> Array:
@@ -57,19 +62,38 @@ def decisions_lost_conditionally(
 
     Each tree's grid is made by its own cuts on the covariate's `partners`. A patient draws one quantile, used
     in every tree, so that the trees agree on the swap as far as their grids allow. Covariates with no partner
-    get zeros: for them the plain form is the same thing.
+    get zeros: for them the plain form is the same thing. The benefit model has no cuts, so its grid is the tenths of
+    the covariate's regression on its partners.
     """
-    trees, wtp = rule.some_trees(_MOST_TREES), rule.wtp
+    (trees, weight), wtp = rule.some_trees(_MOST_TREES), rule.wtp
     donors = donors[rng.permutation(len(donors))[:_MOST_DONORS]]
     given = np.eye(trees.means.shape[1] + 1)
-    decided, lost = given[best_arm(trees.contrasts(values), wtp)], np.zeros((*values.shape, len(given)))
+    decided = given[best_arm(weight * trees.contrasts(values) + rule.without_trees(values), wtp)]
+    lost = np.zeros((*values.shape, len(given)))
     for column in np.flatnonzero(partners.any(axis=1)).tolist():
         everyone = np.vstack([donors[np.argsort(donors[:, column], kind="stable")], values])
         quantiles = rng.random((repeats, len(values)))
         forest = trees.nodes, trees.starts, trees.flat_means
         swapped = _swap_within_cells(*forest, everyone, column, partners[column], quantiles)
-        lost[:, column] = decided - given[best_arm(swapped.reshape(*quantiles.shape, -1, 2), wtp)].mean(axis=0)
+        scrambled = np.tile(values, (repeats, 1))
+        scrambled[:, column] = _swap_within_tenths(everyone, column, partners[column], level_counts, quantiles).ravel()
+        contrasts = weight * swapped.reshape(len(scrambled), -1, 2) + rule.without_trees(scrambled)
+        lost[:, column] = decided - given[best_arm(contrasts, wtp).reshape(quantiles.shape)].mean(axis=0)
     return lost
+
+
+def _swap_within_tenths(values: Array, column: int, partners: Array, level_counts: Array, quantiles: Array) -> Array:
+    """The donated values, in the shape of `quantiles`. `values` holds the donors, sorted, and then the patients."""
+    donors = len(values) - quantiles.shape[1]
+    explaining = _ranked(values[:, partners], level_counts[partners])[0].T
+    own = _ranked(values[:, [column]], level_counts[[column]])[0].T
+    fitted = explaining @ np.linalg.lstsq(explaining[:donors], own[:donors])[0]
+    expected = (fitted @ np.linalg.svd(fitted, full_matrices=False)[2][0]).round(12)  # a factor has several columns
+    tenth = np.searchsorted(np.quantile(expected[:donors], np.arange(1, 10) / 10, method="lower"), expected)
+    pool = values[np.argsort(tenth[:donors], kind="stable"), column]
+    sizes, patients = np.bincount(tenth[:donors], minlength=10), tenth[donors:]
+    picks = (np.cumsum(sizes) - sizes)[patients] + (quantiles * sizes[patients]).astype(np.int64)
+    return np.where(sizes[patients] > 0, pool[np.minimum(picks, donors - 1)], values[donors:, column])
 
 
 @kernel()

@@ -1,9 +1,10 @@
 """A learned treatment rule."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from ceitr_core.benefit.model import BenefitModel
 from ceitr_core.common import Array
 from ceitr_core.rules.benefits import best_arm, net_benefits
 from ceitr_core.rules.growing import Growth
@@ -11,8 +12,8 @@ from ceitr_core.rules.trees import Trees, join_trees
 from ceitr_core.scores.outcomes import OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 
-Tuning = Growth | int | tuple[float, ...] | None
-"""How far a forest grows, how far a tree is pruned, or the weights of a stack."""
+Tuning = Growth | int | None
+"""How far a forest grows, or how far a tree is pruned."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +34,24 @@ class ModelPrediction:
         return self.models.contrasts(design.matrix(every) * self.usable[design.source])
 
 
+Member = Trees | BenefitModel | ModelPrediction
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
     """Give the arm with the highest predicted net benefit. The prediction is a weighted sum over `members`.
 
     `tuning` is what its learner chose from the data, so that a rule for similar data need not be tuned again.
-    `offset` is added to every prediction: a one-off change of price.
+    `offset` is added to every prediction: a one-off change of price. `out_of_bag` is a forest's prediction for its
+    training patients, each from the trees that did not see them.
     """
 
     wtp: float
-    members: tuple[Trees | ModelPrediction, ...]
+    members: tuple[Member, ...]
     weights: tuple[float, ...] = (1.0,)
     tuning: Tuning = None
     offset: Array | float = 0.0
+    out_of_bag: Array | None = None
 
     def contrasts(self, values: Array) -> Array:
         """Each arm's predicted extra effect and extra cost over the reference, shape (patients, arms − 1, 2)."""
@@ -67,23 +73,37 @@ class Rule:
             used |= np.isin(np.arange(covariates), member.nodes["feature"]) if isinstance(member, Trees) else True
         return used
 
-    def some_trees(self, most: int) -> Trees:
-        """About `most` of the trees, from each forest in proportion to its weight."""
-        parts = zip(self.members, self.weights, strict=True)
-        forests = [(member, round(most * weight)) for member, weight in parts if isinstance(member, Trees)]
-        joined = join_trees([forest.thinned(count) for forest, count in forests if count])
-        return replace(joined, means=joined.means + self.offset)
+    @property
+    def forests(self) -> list[tuple[Trees, float]]:
+        """The members that are trees, with their weights."""
+        return [
+            (each, weight) for each, weight in zip(self.members, self.weights, strict=True) if isinstance(each, Trees)
+        ]
 
-    def without_offset(self) -> "Rule":
-        """The same rule, with any offset as one more member."""
-        if not np.any(self.offset):
-            return self
-        return Rule(self.wtp, (*self.members, Trees.constant(np.asarray(self.offset))), (*self.weights, 1.0))
+    def some_trees(self, most: int) -> tuple[Trees, float]:
+        """About `most` of the trees, from each forest in proportion to its weight; and their weight in the rule."""
+        total = sum(weight for _, weight in self.forests)
+        counts = [(trees, round(most * weight / total) if total else 1) for trees, weight in self.forests]
+        return join_trees([trees.thinned(count) for trees, count in counts if count]), total
+
+    def without_trees(self, values: Array) -> Array | float:
+        """The part of `contrasts` that does not come from trees."""
+        parts = zip(self.members, self.weights, strict=True)
+        return (
+            sum(weight * each.contrasts(values) for each, weight in parts if not isinstance(each, Trees)) + self.offset
+        )
+
+    def forest_contrasts(self, values: Array) -> Array | None:
+        """The prediction of its trees alone, without the offset; None if they have no weight."""
+        total = sum(weight for _, weight in self.forests)
+        if not total:
+            return None
+        return np.sum([weight / total * trees.contrasts(values) for trees, weight in self.forests], axis=0)
 
 
 def blended(wtp: float, parts: list[tuple[Rule, float]]) -> Rule:
     """The rule whose prediction is the weighted sum of others'."""
-    weights: dict[Trees | ModelPrediction, float] = {}
+    weights: dict[Member, float] = {}
     for rule, share in parts:
         for member, weight in zip(rule.members, rule.weights, strict=True):
             weights[member] = weights.get(member, 0.0) + share * weight

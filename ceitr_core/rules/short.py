@@ -1,81 +1,122 @@
-"""A tree short enough to read, grown to imitate a rule."""
+"""A policy tree short enough to read: the one with the highest predicted NMB (Athey and Wager, 2021).
 
-from dataclasses import dataclass, replace
+`stakes` are patients' weighted, predicted NMBs, shape (patients, values of WTP, arms). One tree's questions serve all
+those values; its leaves are chosen for each.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ceitr_core.common import Array
-from ceitr_core.rules.binning import Binned
-from ceitr_core.rules.growing import Growth, grow
-from ceitr_core.rules.trees import LEAF
+from ceitr_core.rules.benefits import under
+from ceitr_core.rules.questions import Questions, ShortTree, Split, decide
 
 _SMALLEST_SHARE, _SMALLEST_COUNT = 0.05, 20
+_MOST_COVARIATES = 6
 
 
-@dataclass(frozen=True)
-class Split:
-    """A question about one covariate. `levels` holds a factor's levels that go left, as bits; otherwise 0."""
-
-    feature: int
-    threshold: float
-    levels: int
-    missing_left: bool
-    left: "Split | int"
-    right: "Split | int"
-
-    def goes_left(self, values: Array) -> Array:
-        column = values[:, self.feature]
-        if self.levels:
-            known = self.levels >> np.nan_to_num(column).astype(np.int64) & 1 == 1
-        else:
-            known = column <= self.threshold
-        return np.where(np.isnan(column), self.missing_left, known)
+def smallest_leaf(patients: int) -> int:
+    return max(_SMALLEST_COUNT, round(_SMALLEST_SHARE * patients))
 
 
-ShortTree = Split | int
-"""A leaf is the arm that it gives."""
+def screened(questions: Questions, stakes: Array) -> Questions:
+    """The questions about the few covariates that explain most of the variance in the stakes."""
+    if not questions.splits:
+        return questions
+    flat, size = stakes.reshape(len(stakes), -1), questions.left.sum(axis=0)
+    sums = questions.left.T @ (flat - flat.mean(axis=0))
+    explained, features = (sums**2).sum(axis=1) / np.maximum(size * (len(flat) - size), 1), questions.features
+    most = np.zeros(features.max() + 1)
+    np.maximum.at(most, features, explained)
+    return questions.only(np.isin(features, np.argsort(-most, kind="stable")[:_MOST_COVARIATES]))
 
 
-def decide(tree: ShortTree, values: Array) -> Array:
-    if isinstance(tree, int):
-        return np.full(len(values), tree)
-    return np.where(tree.goes_left(values), decide(tree.left, values), decide(tree.right, values))
+def best_tree(questions: Questions, stakes: Array, depth: int, price: float, least: int) -> tuple[ShortTree, float]:
+    """The tree, whose leaves are yet to be chosen, and its NMB less `price` for each question.
 
-
-def imitate(values: Array, binned: Binned, benefits: Array, depth: int) -> ShortTree:
-    """Grow a tree on a rule's predicted `benefits`, which are far less noisy than the scores it was learned from.
-
-    `benefits` has shape (patients, arms). Each leaf holds at least 5% of the patients, and 20. Splits that change no
-    decision are dropped.
+    To a depth of 2 the search is exhaustive. A deeper tree starts with one of the best such tree's questions.
     """
-    patients, covariates = values.shape
-    growth = Growth(max(1, covariates), max(_SMALLEST_COUNT, round(_SMALLEST_SHARE * patients)), max_depth=depth)
-    everyone = np.ones((1, patients), dtype=bool)
-    tree = grow(binned, benefits[:, 1:], benefits, everyone, growth, np.random.default_rng(0))
-
-    def convert(index: int) -> ShortTree:
-        node = tree.nodes[index]
-        if node["feature"] == LEAF:
-            return int(tree.means[index].argmax())
-        left, right = convert(node["left"]), convert(node["left"] + 1)
-        if isinstance(left, int) and left == right:
-            return left
-        fields = (node[name].item() for name in ("feature", "threshold", "levels", "missing_left"))
-        split = Split(*fields, left=left, right=right)  # type: ignore[misc]
-        return (
-            split if split.levels else replace(split, threshold=_round_cut(values[:, split.feature], split.threshold))
+    if depth < 3:
+        return _exhaustive(questions, stakes, depth, price, least)
+    best = _exhaustive(questions, stakes, 2, price, least)
+    if isinstance(best[0], int):
+        return best
+    for node in [each for each in (best[0], best[0].left, best[0].right) if isinstance(each, Split)]:
+        root = replace(node, left=0, right=1)
+        goes_left = questions.left[:, questions.splits.index(root)] > 0
+        (left, left_value), (right, right_value) = (
+            best_tree(replace(questions, left=questions.left[side]), stakes[side], depth - 1, price, least)
+            for side in (goes_left, ~goes_left)
         )
+        if (value := left_value + right_value - price) > best[1]:
+            best = replace(root, left=left, right=right), value
+    return best
 
-    return convert(0)
+
+def _exhaustive(questions: Questions, stakes: Array, depth: int, price: float, least: int) -> tuple[ShortTree, float]:
+    def value(sums: Array) -> Array:
+        """Of a leaf, from its number of patients and then its stakes over the reference, on the last axis."""
+        by_wtp = sums[..., 1:].reshape(*sums.shape[:-1], stakes.shape[1], stakes.shape[2] - 1)
+        return np.where(sums[..., 0] >= least, by_wtp.max(axis=-1, initial=0.0).mean(axis=-1), -np.inf)
+
+    left, columns = questions.left, np.column_stack([np.ones(len(stakes)), stakes[..., 1:].reshape(len(stakes), -1)])
+    whole, on_left = columns.sum(axis=0), left.T @ columns
+    if not questions.splits:
+        return 0, float(value(whole))
+    sides, seconds = [value(on_left), value(whole - on_left)], np.full((2, len(on_left)), -1)
+    if depth > 1:
+        both_left = np.stack([left.T @ (left * column[:, None]) for column in columns.T], axis=-1)
+        for side, (inside, then_left) in enumerate(((on_left, both_left), (whole - on_left, on_left - both_left))):
+            split = value(then_left) + value(inside[:, None] - then_left) - price
+            seconds[side] = np.where(split.max(axis=1) > sides[side], _first_best(split), -1)
+            sides[side] = np.maximum(sides[side], split.max(axis=1))
+    totals = sides[0] + sides[1] - price
+    root = int(_first_best(totals))
+    if not totals[root] > value(whole):
+        return 0, float(value(whole))
+    below: list[ShortTree] = [0 if second < 0 else questions.splits[second] for second in seconds[:, root]]
+    return replace(questions.splits[root], left=below[0], right=below[1]), float(totals[root])
 
 
-def _round_cut(column: Array, threshold: float) -> float:
-    """The shortest number that moves at most 1% of the patients across the cut."""
-    below = column <= threshold
-    nearest = column[below].max()
-    for digits in range(2, 16):
-        for value in (nearest, threshold):
-            rounded = float(f"{value:.{digits}g}")
-            if ((column <= rounded) != below).mean() <= 0.01:
-                return rounded
-    return threshold
+def _first_best(values: Array) -> Array:
+    """Along the last axis. Rounding, which a change of currency alters, never decides a tie."""
+    best = values.max(axis=-1, keepdims=True)
+    return (values >= best - 1e-9 * np.abs(best)).argmax(axis=-1)
+
+
+def with_leaves(tree: ShortTree, values: Array, stakes: Array) -> ShortTree:
+    """Each leaf gives its best arm, by `stakes` of shape (patients, arms). Questions that change nothing go."""
+    if isinstance(tree, int):
+        return int(stakes.sum(axis=0).argmax())
+    side = tree.goes_left(values)
+    left, right = (
+        with_leaves(tree.left, values[side], stakes[side]),
+        with_leaves(tree.right, values[~side], stakes[~side]),
+    )
+    return left if left == right else replace(tree, left=left, right=right)
+
+
+def with_cuts(
+    tree: ShortTree, questions: Questions, values: Array, stakes: Array, price: float, least: int
+) -> ShortTree:
+    """The same covariates and leaves, with any cut moved that then gains more than `price`."""
+    if isinstance(tree, int):
+        return tree
+    if_left = under(stakes, decide(tree.left, values)) - under(stakes, decide(tree.right, values))
+    gain = if_left @ tree.goes_left(values) + price
+    for other in (split for split in questions.splits if split.feature == tree.feature):
+        moved = replace(other, left=tree.left, right=tree.right)
+        if (found := if_left @ moved.goes_left(values)) > gain and _fewest(moved, values) >= least:
+            tree, gain = moved, found
+    side = tree.goes_left(values)
+    left = with_cuts(tree.left, questions, values[side], stakes[side], price, least)
+    return replace(tree, left=left, right=with_cuts(tree.right, questions, values[~side], stakes[~side], price, least))
+
+
+def _fewest(tree: ShortTree, values: Array) -> int:
+    """The number of patients in the smallest leaf."""
+    if isinstance(tree, int):
+        return len(values)
+    side = tree.goes_left(values)
+    return min(_fewest(tree.left, values[side]), _fewest(tree.right, values[~side]))

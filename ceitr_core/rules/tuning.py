@@ -45,9 +45,13 @@ def grow_forest(examples: Examples, growth: Growth, trees: int, rng: np.random.G
     return grow(examples.binned, stakes, examples.contrasts, bags, growth, rng, weights=examples.weights), bags
 
 
-def unseen_contrasts(examples: Examples, forest: Trees, bags: Array, alphas: list[float]) -> Array:
-    """`Trees.out_of_bag`, with the overall mean for a patient whom every tree saw."""
-    predicted = forest.out_of_bag(bags, examples.values, alphas)
+def unseen_contrasts(
+    examples: Examples, forest: Trees, bags: Array, alphas: list[float], rows: slice = slice(None)
+) -> Array:
+    """`Trees.out_of_bag` for these `rows`, with the overall mean for a patient whom every tree saw."""
+    predicted = forest.out_of_bag(
+        np.ascontiguousarray(bags[:, rows]), np.ascontiguousarray(examples.values[rows]), alphas
+    )
     return np.where(np.isnan(predicted), examples.mean_contrasts, predicted)
 
 

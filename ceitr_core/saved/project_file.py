@@ -17,7 +17,9 @@ from ceitr_core.policy.scenarios import check_count
 from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored, understood
 from ceitr_core.settings import Settings, recorded
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds keys to the settings and changes none."""
+
 SUFFIX = ".ceitr"
 READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
 

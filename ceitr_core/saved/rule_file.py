@@ -7,24 +7,32 @@ from typing import Any
 
 import numpy as np
 
+from ceitr_core.benefit.course import Course
+from ceitr_core.benefit.model import BenefitModel, Coefficients
+from ceitr_core.benefit.posterior import Posterior
+from ceitr_core.benefit.predictor import Predictor
+from ceitr_core.benefit.terms import Terms
 from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.common import Array, Notice
 from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.rules.benefits import COST, EFFECT
-from ceitr_core.rules.certainty import Certainty
+from ceitr_core.rules.points import Points
+from ceitr_core.rules.questions import Split
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import LEAF, NODE, Trees
+from ceitr_core.saved.second_opinions import SecondOpinions
 from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored
 from ceitr_core.scores.design import Design
 from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 from ceitr_core.scores.rates import Rates
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
-reference, if there are several. Version 2 adds `certainty`, `conditions` and labels."""
+reference, if there are several. Version 2 adds `certainty`, `conditions` and labels. Version 3 has `posterior` in
+place of `certainty`, and adds `criteria` and `offset`."""
 
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
@@ -39,11 +47,22 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
     "design": (Design, ("source", "kind", "centre", "scale", "modifies")),
     "amount": (AmountModel, ("gains", "losses")),
     "rates": (Rates, ("base", "coefficients", "bounds")),
+    "benefit_model": (
+        BenefitModel,
+        ("terms", "mean", "errors", "units", "yes_no", "observed", "beyond", "lasting", "shift"),
+    ),
+    "terms": (Terms, ("design", "log_from", "log_unit", "source", "line", "low", "high", "share")),
+    "coefficients": (Coefficients, ("hazard", "effect", "cost")),
+    "predictor": (Predictor, ("level", "main", "by_risk", "picks", "sizes")),
+    "course": (Course, ("times", "hazard", "effect", "cost", "in_full", "price", "terminal", "varies", "discount")),
+    "posterior": (Posterior, ("model", "draws", "shifts", "forest_weights")),
+    "split": (Split, ("feature", "threshold", "levels", "missing_left", "left", "right")),
 }
+_MOST_DRAWS, _MOST_STEPS = 1000, 1000
 
 
 def write_rule(saved: Recommender) -> bytes:
-    rule = saved.rule.without_offset()
+    rule = saved.rule
     content = envelope("rule", FORMAT_VERSION) | {
         "method": saved.method,
         "wtp": rule.wtp,
@@ -58,10 +77,10 @@ def write_rule(saved: Recommender) -> bytes:
         "label": dict(saved.label),
         "arm_label": dict(saved.arm_label),
         "members": [_encode(member) for member in rule.members],
+        "offset": _encode(rule.offset),
+        "posterior": _encode(saved.posterior),
+        "criteria": _encode(saved.criteria),
     }
-    if saved.certainty is not None:
-        opinions = [_encode(forest) for forest in saved.certainty.opinions]
-        content["certainty"] = {"opinions": opinions, "margins": saved.certainty.margins.tolist()}
     return json.dumps(content | {"sha256": checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
 
@@ -75,12 +94,17 @@ def read_rule(source: str | Path | Upload) -> Recommender:
             for each in content["covariates"]
         )
         members = tuple(map(_decode, content["members"]))
-        rule = Rule(float(content["wtp"]), members, tuple(map(float, content["weights"])))
+        rule = Rule(
+            float(content["wtp"]),
+            members,
+            tuple(map(float, content["weights"])),
+            offset=_decode(content.get("offset", 0.0)),
+        )
         arms = tuple(map(str, content["arms"]))
         _check(rule, inputs, len(arms))
         certainty = _read_certainty(content["certainty"], inputs, len(arms)) if "certainty" in content else None
         id_column = content["id_column"] and str(content["id_column"])
-        return Recommender(
+        saved = Recommender(
             rule,
             inputs,
             id_column,
@@ -89,12 +113,16 @@ def read_rule(source: str | Path | Upload) -> Recommender:
             str(content["method"]),
             arms,
             bool(content["reliable_gain"]),
-            certainty,
             tuple(Notice(*pair) for pair in _texts(content, "conditions")),
             _texts(content, "label"),
             _texts(content, "arm_label"),
+            _decode(content.get("posterior")),
+            _decode(content.get("criteria")),
+            certainty,
         )
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        _try_out(saved)
+        return saved
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise damaged(name, "rule") from None
 
 
@@ -102,11 +130,11 @@ def _texts(content: dict[str, Any], key: str) -> tuple[tuple[str, str], ...]:
     return tuple((str(name), str(text)) for name, text in content.get(key, {}).items())
 
 
-def _read_certainty(stored: dict[str, Any], inputs: tuple[RuleInput, ...], arms: int) -> Certainty:
+def _read_certainty(stored: dict[str, Any], inputs: tuple[RuleInput, ...], arms: int) -> SecondOpinions:
     opinions = tuple(map(_decode, stored["opinions"]))
     for forest in opinions:
         _check(Rule(0.0, (forest,)), inputs, arms)
-    return Certainty(opinions, np.array(stored["margins"], dtype=float).reshape(arms, arms))
+    return SecondOpinions(opinions, np.array(stored["margins"], dtype=float).reshape(arms, arms))
 
 
 def _encode(part: Any) -> Any:
@@ -121,6 +149,10 @@ def _encode(part: Any) -> Any:
             "effect": means[..., EFFECT].tolist(),
             "cost": means[..., COST].tolist(),
         }
+    if isinstance(part, Points):
+        return {"type": "points", **vars(part), "steps": [_encode(step) for step in part.steps]}
+    if isinstance(part, np.ndarray) and part.ndim > 1 and not part.size:
+        return {"type": "empty", "shape": part.shape}
     for kind, (model, names) in _MODELS.items():
         if type(part) is model:
             return {"type": kind, **{name: _encode(getattr(part, name)) for name in names}}
@@ -139,6 +171,12 @@ def _decode(part: Any) -> Any:
         # Version 1's numbers become lists of one.
         effect, cost = (np.array(part[name], dtype=float).reshape(len(nodes), -1) for name in ("effect", "cost"))
         return Trees(nodes, np.array(part["starts"], dtype=np.int64), np.stack([effect, cost], axis=-1))
+    if part["type"] == "points":
+        return Points(
+            tuple(map(_decode, part["steps"])), int(part["threshold"]), int(part["below"]), int(part["above"])
+        )
+    if part["type"] == "empty":
+        return np.zeros(0, dtype=int).reshape(part["shape"])
     model, names = _MODELS[part["type"]]
     return model(**{name: _decode(part[name]) for name in names})
 
@@ -153,13 +191,36 @@ def _check(rule: Rule, inputs: tuple[RuleInput, ...], arms: int) -> None:
         and all(len(each.first_visit) in (0, 3) for each in inputs)
     )
     for member in rule.members:
-        sound = sound and (
-            _well_formed(member, levels) if isinstance(member, Trees) else len(member.models.edges) <= MAX_INTERVALS + 1
-        )
+        if isinstance(member, BenefitModel):
+            sound = sound and _has_sound_courses(member, arms)
+        elif isinstance(member, Trees):
+            sound = sound and _well_formed(member, levels)
+        else:
+            sound = sound and len(member.models.edges) <= MAX_INTERVALS + 1
     if not sound:
         raise ValueError
     benefits = rule.benefits(np.zeros((1, len(inputs))))
     if benefits.shape != (1, arms) or not np.isfinite(benefits).all():
+        raise ValueError
+
+
+def _has_sound_courses(model: BenefitModel, arms: int) -> bool:
+    courses = [model.observed] if model.beyond is None else [model.observed, model.beyond]
+    return model.arms == arms and all(
+        len(course.times) <= _MOST_STEPS
+        and course.hazard.shape == course.effect.shape == course.cost.shape == (arms, len(course.times) - 1)
+        and course.price.shape == (arms,)
+        for course in courses
+    )
+
+
+def _try_out(saved: Recommender) -> None:
+    """The posterior and the criteria must serve a patient too."""
+    posterior, arms = saved.posterior, len(saved.arms)
+    if posterior and not (_has_sound_courses(posterior.model, arms) and len(posterior.draws) <= _MOST_DRAWS):
+        raise ValueError
+    given = saved.recommend(np.zeros((1, len(saved.inputs)))).get("recommend_criteria", [0])
+    if not 0 <= given[0] < arms:
         raise ValueError
 
 

@@ -8,8 +8,8 @@ from ceitr_core.files.reading import Upload
 from ceitr_core.saved.stored import envelope, read_stored, understood
 from ceitr_core.settings import Settings, recorded
 
-FORMAT_VERSION = 2
-"""Version 2 adds keys and changes none, so a file of version 1 is read as one in which they are absent."""
+FORMAT_VERSION = 3
+"""Versions 2 and 3 add keys and change none, so an earlier file is read as one in which they are absent."""
 
 
 def write_settings(settings: Settings, roles: Roles) -> bytes:

@@ -15,7 +15,7 @@ from ceitr_core.scores.boosting import boosted_chances
 from ceitr_core.scores.censoring import uncensored_chance
 from ceitr_core.scores.leaving import weight_floor
 from ceitr_core.scores.onward import FEWEST_FOLLOWED, Onward, fit_onward, followed_by_arm, many_die
-from ceitr_core.scores.outcomes import OutcomeModels, fit_outcomes
+from ceitr_core.scores.outcomes import OutcomeModels, by_band, fit_outcomes
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import PROPENSITY_RANGE, arm_shares, fit_propensity
@@ -106,11 +106,12 @@ class Scorer:
         self.predictors = Predictors.of(cohort)
         self.floor = weight_floor(len(cohort))
         self._fitted: dict[bytes, OutcomeModels] = {}  # by the rows that they were fitted on
+        self._banded: dict[bytes, list[Array]] = {}  # likewise
 
     def on(self, parts: Partition) -> "Scorer":
         """The same models for another partition."""
         other = copy(self)
-        other.parts, other._fitted = parts, {}
+        other.parts, other._fitted, other._banded = parts, {}, {}
         return other
 
     @property
@@ -118,7 +119,8 @@ class Scorer:
         return self.cohort.propensity is None and not self.cohort.randomised
 
     @cached_property
-    def _propensity(self) -> Array:
+    def propensity(self) -> Array:
+        """Each patient's probability of each arm, before clipping."""
         if (known := self.cohort.known_chances) is not None:
             return known
         if self.cohort.randomised:
@@ -142,7 +144,15 @@ class Scorer:
         if parts.has_blanks:
             found = Blanks(parts.records, self.predictors, self.cohort.time, self.cohort.died, train).completed()
             outcomes[-len(found) :] = found  # life-years have no record, and no blanks
+            self._banded[_name_of(train)] = [by_band(each.corrected) for each in outcomes]
         return outcomes
+
+    def banded(self, train: Array) -> list[Array]:
+        """The effect and the cost that `completed` gives, summed by band. Each has shape (patients, bands)."""
+        name = _name_of(train) if self.parts.has_blanks else b""
+        if name not in self._banded:
+            self._banded[name] = [by_band(each.corrected) for each in self.completed(train)]
+        return self._banded[name]
 
     def weighted_outcomes(self) -> tuple[Array, Array, Array]:
         """From models fitted on everyone: `R·δ / K`, and the effect and cost with their blanks accounted for.
@@ -158,7 +168,7 @@ class Scorer:
 
     def scores(self, train: Array, augmented: bool = True) -> Scores:
         """AIPW-P scores, or IPW-P ones (`Q = 0`) if not `augmented`, from models fitted on the `train` rows."""
-        parts, predictors, propensity = self.parts, self.predictors, self._propensity
+        parts, predictors, propensity = self.parts, self.predictors, self.propensity
         if self.boosted and self.estimates_propensity:
             propensity = boosted_chances(predictors.arm, propensity, predictors.matrix, predictors.weight, train)
         outcomes, history = self.completed(train), parts.history(predictors.arm, train)

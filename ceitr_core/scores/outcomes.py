@@ -113,12 +113,12 @@ def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted
     length = discounted_length(parts.edges[:-1], parts.edges[1:], parts.discount_cost)
     cost = fit_amount(parts.cost[train], np.where(dies, _death_exposure(parts.edges, length), length))
     effect = None if parts.effect_is_years else fit_amount(parts.effect[train], parts.years[train])
-    knots, deaths, exposure = _hazard_pieces(parts.time[train], parts.died[train], parts.edges[-1])
+    knots, deaths, exposure = hazard_pieces(parts.time[train], parts.died[train], parts.edges[-1])
     hazard = fit(deaths, exposure, np.tri(len(knots) - 1), counts=True)  # each piece is a step from the last
     return OutcomeModels(design, parts.edges, parts.discount_cost, parts.discount_effect, knots, hazard, cost, effect)
 
 
-def _hazard_pieces(time: Array, died: Array, horizon: float) -> tuple[Array, Array, Array]:
+def hazard_pieces(time: Array, died: Array, horizon: float) -> tuple[Array, Array, Array]:
     """Knots with equal numbers of deaths between them, and each patient's deaths and exposure in each piece."""
     pieces = int(np.clip(died.sum() // _DEATHS_PER_PIECE, 1, _MAX_PIECES))
     inner = np.quantile(time[died], np.arange(1, pieces) / pieces) if pieces > 1 else np.zeros(0)
@@ -129,18 +129,29 @@ def _hazard_pieces(time: Array, died: Array, horizon: float) -> tuple[Array, Arr
     return knots, deaths, exposure
 
 
+def interval_bands(intervals: int) -> Array:
+    """Each interval's band, within which a rate is constant: interval 1, then 2, 3–4, 5–8 and 9 on."""
+    return np.minimum(np.ceil(np.log2(np.arange(1, intervals + 1))), _LATER_BANDS).astype(np.int64)
+
+
+def by_band(cells: Array) -> Array:
+    """Sums over each band's intervals: shape (patients, intervals) becomes (patients, bands)."""
+    bands = interval_bands(cells.shape[1])
+    return cells @ np.eye(bands[-1] + 1)[bands]
+
+
 def _kinds(intervals: int) -> tuple[Array, Array, Array]:
     """Sort intervals into kinds that share a rate: by how late they are, and by whether the patient dies in them.
 
-    The survived kinds are bands: interval 1 (with its up-front costs), then 2, 3–4, 5–8 and 9 on. After them come
-    a death in interval 1 and, if there are more intervals, a later death.
+    The survived kinds are the bands, of which the first has the up-front costs. After them come a death in
+    interval 1 and, if there are more intervals, a later death.
 
     Returns:
         Each interval's kind if it is survived, and if it is died in, both shape (intervals,); and the kinds' terms
         in the model, shape (kinds, kinds).
     """
     number = np.arange(1, intervals + 1)
-    if_survived = np.minimum(np.ceil(np.log2(number)), _LATER_BANDS).astype(np.int64)
+    if_survived = interval_bands(intervals)
     bands = if_survived[-1] + 1
     early_death, later_death = bands, bands + 1
     if_died = np.where(number == 1, early_death, later_death)

@@ -73,11 +73,11 @@ def fit_with_penalty(
     beta, information = maximise(likelihood, np.zeros(len(groups)) if start is None else start, penalty)
     phi = 1.0 if dispersion is None else dispersion(beta)
     target = (information @ beta + penalty * beta) / phi
-    penalty = phi * _learn_penalty(information / phi, target, groups, penalty)
+    penalty = phi * learn_penalty(information / phi, target, groups, penalty)
     return maximise(likelihood, beta, penalty)[0], penalty
 
 
-def _learn_penalty(information: Array, target: Array, groups: Array, penalty: Array) -> Array:
+def learn_penalty(information: Array, target: Array, groups: Array, penalty: Array) -> Array:
     """MacKay's evidence updates for a Cauchy prior, on the quadratic approximation to the likelihood."""
     learned = groups >= 0
     if not learned.any():

@@ -4,12 +4,12 @@ import pandas as pd
 
 from ceitr_core.common import Progress
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.formats import percent
 from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.rules.rule import Rule
 from ceitr_core.simulation.replicate import Plan, Replicate, judge, learn_replicate
 from ceitr_core.simulation.scenarios import SCENARIOS
 from ceitr_core.simulation.tables import mean_and_sd, summarise
+from ceitr_core.wording.formats import percent
 
 
 def study(name: str, replicates: int, plan: Plan, progress: Progress) -> tuple[Panel, list[Panel]]:
@@ -41,7 +41,7 @@ def _comparison(replicates: pd.DataFrame) -> Panel:
         note="Mean (SD) over replicates. Accuracy is the share of patients given their better arm. 'Best case' knows "
         "both outcomes of every patient; 'Best rule' knows only their characteristics; 'Best uniform' gives all one "
         "arm. The attainable gain is that of the best rule over the best uniform strategy, on new patients.",
-        terms=("Method", "Net benefit"),
+        terms=("Method", "NMB"),
         table=table.loc[:, (table != "").any()],
     )
 

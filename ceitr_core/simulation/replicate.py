@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceitr_core.benefit.fitting import BenefitFitter
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.family import Family
+from ceitr_core.evaluation.guided import Guided
 from ceitr_core.evaluation.scoring import make_scorer
 from ceitr_core.evaluation.training import Trainer
 from ceitr_core.parallel import Stream, one_library_thread
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.rule import Rule
-from ceitr_core.settings import PAPER_METHODS, Settings
+from ceitr_core.settings import GUIDED, PAPER_METHODS, Settings
 from ceitr_core.simulation.scenarios import PAPER, SCENARIOS
 from ceitr_core.simulation.synthetic import Synthetic
 
@@ -48,6 +50,8 @@ class Plan:
         if self.patients is not None and not 100 <= self.patients <= 200_000:
             raise InputError(f"--patients must be from 100 to 200,000; it is {self.patients:,}.")
         for method in self.methods:
+            if self.as_published and method == GUIDED:
+                raise InputError(f"{GUIDED} is not in the paper, so it has no --as-published form. Drop one of them.")
             self.settings(method)
 
     def settings(self, method: str) -> Settings:
@@ -70,8 +74,16 @@ class Replicate:
         for method in plan.methods:
             trainer = Trainer(scorer, replace(plan.settings(method), seed=self.seed))
             training = trainer.with_models(trainer.weighted(np.arange(len(self.cohort))))
-            rules[method] = Family(trainer, training, plan.trees, np.arange(0), (Stream.RULE, 0)).at(self.wtp)[0]
+            family = Family(trainer, training, plan.trees, np.arange(0), (Stream.RULE, 0))
+            rules[method] = (self._guided(family) if trainer.settings.guided else family).at(self.wtp)[0]
         return rules
+
+    def _guided(self, family: Family) -> Guided:
+        cohort, training = self.cohort, family.training
+        fitter = BenefitFitter(family.trainer.scorer, cohort.tailor, (), self.seed)
+        fitted = fitter.fit(training.rows)
+        model = fitted.model.anchored(fitter.values, cohort.weights, cohort.mean(training.contrasts))
+        return Guided(family, model, fitted.draws)
 
     def values(self, patients: Synthetic) -> Array:
         """Covariates coded as in the cohort."""

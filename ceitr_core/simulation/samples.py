@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.settings import Settings
+from ceitr_core.simulation.by_risk import by_risk
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.several_arms import four_arms
 from ceitr_core.simulation.trials import hypertension
@@ -21,7 +22,10 @@ def make_samples() -> dict[str, pd.DataFrame]:
     small = quarterly_visits(180, np.random.default_rng(Settings.seed), dropout=True, gaps=0.03, targeted=0.04).frame
     small["arm"] = np.where(small["arm"] == 1, "Intervention", "Usual care")
     arms = four_arms(2000, np.random.default_rng(Settings.seed), strength=1.3).wide()
+    prevention = by_risk(3000, np.random.default_rng(Settings.seed)).wide()
+    prevention["treated"] = np.where(prevention["treated"] == 1, "Treatment", "Placebo")
     return {
+        "synthetic_prevention_trial.csv": _rounded(_by_year(prevention).rename(columns={"treated": "arm"})),
         "synthetic_four_arm_trial.csv": _rounded(_by_year(arms)),
         "synthetic_small_trial.csv": small.astype(dict.fromkeys(COSTS, "Int64")),
         "synthetic_hypertension_trial.csv": _rounded(_by_year(trial).rename(columns={"treated": "arm"})),

@@ -1,13 +1,14 @@
-"""The named scenarios: the paper's 32, and four more."""
+"""The named scenarios: the paper's 32, and more of other kinds."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 
 from ceitr_core.common import InputError
-from ceitr_core.simulation import trials
+from ceitr_core.simulation import by_risk, trials
 from ceitr_core.simulation.paper import DESIGNS
 from ceitr_core.simulation.synthetic import Synthetic
 
@@ -38,6 +39,17 @@ EXTRA = {
     "u-shape": Scenario("U-shaped benefit under confounding", trials.u_shaped),
     "everyone-gains": Scenario("Everyone gains", trials.everyone_gains),
     "no-effect": Scenario("No effect", trials.no_effect),
+    "by-risk": Scenario("Benefit follows baseline risk", by_risk.by_risk, patients=3000, axes=("age", "egfr")),
+    "by-risk-modified": Scenario(
+        "Benefit follows risk and a modifier",
+        partial(by_risk.by_risk, modifier=0.6),
+        patients=3000,
+        axes=("age", "ldl"),
+    ),
+    "by-severity": Scenario(
+        "Benefit follows severity", by_risk.by_severity, patients=600, axes=("baseline_utility", "prior_cost")
+    ),
+    "adverse": Scenario("Benefit only where two conditions hold", by_risk.adverse, patients=2000),
 }
 SCENARIOS = PAPER | EXTRA
 

@@ -51,6 +51,13 @@ class Tail:
         return np.tensordot(self.choice.weights[self._used], self._projections[self._used], 1)
 
     @cached_property
+    def sampled_hazards(self) -> tuple[Array, Array]:
+        """Some of the patients, and their hazard over each step, averaged over the fits: (arms, patients, steps)."""
+        rows = np.arange(len(self.projection))[:: -(-len(self.projection) // (5 * _SAMPLED))]
+        hazards = [self.projector.hazards(self.fits[k])[:, rows] for k in self._used]
+        return rows, np.tensordot(self.choice.weights[self._used], hazards, 1)
+
+    @cached_property
     def rates(self) -> list[Array]:
         """The utility before and after waning, the yearly cost and the cost of a death; each (patients, arms)."""
         utility, yearly, terminal = (

@@ -7,9 +7,9 @@ import pytest
 from ceitr_core import Settings, analyze, apply_rule, load_cohort, save_results
 from ceitr_core.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.reporting.formats import Units
 from ceitr_core.reporting.panels import alternatives
 from ceitr_core.rules.anchors import Anchors
+from ceitr_core.wording.formats import Units
 from tests.helpers import QUICK, quick, trial
 
 NOT, CLOSE, WORTH = "clearly not worth treating", "too close to call", "clearly worth treating"

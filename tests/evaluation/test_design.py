@@ -11,7 +11,7 @@ from ceitr_core import InputError, Settings, analyze, load_cohort
 from ceitr_core.cli import main
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.evaluation.resampling import Bootstrap, small_sample_factor
-from ceitr_core.policy.budget import Budget, allocate
+from ceitr_core.policy.budget import Budget
 from ceitr_core.settings import METHODS
 from ceitr_core.simulation.untidy import one_row_each
 from tests.helpers import QUICK, QUICK_OPTIONS, case, codes, findings, increments, scores_of, standard_error, trial
@@ -79,7 +79,7 @@ def test_shares_and_budgets_are_of_the_population():
     share = result.treated_share()
     assert share.low <= share.estimate == pytest.approx(0.8, abs=0.03)
     assert share.low > 0.7
-    capped = allocate(result.held_out, Budget(1000, share=0.4))
+    capped = result.allocation(Budget(1000, share=0.4))
     assert capped.targeted.share == pytest.approx(0.4, abs=0.005)
     assert capped.arm.mean() == pytest.approx(0.25, abs=0.02)
 

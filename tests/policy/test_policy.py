@@ -10,7 +10,7 @@ from ceitr_core import Analysis, analyze, load_cohort
 from ceitr_core.analysis import findings_of
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
-from ceitr_core.policy.budget import Budget, allocate, choose
+from ceitr_core.policy.budget import Budget, Queue
 from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.policy.subgroups import decision_map
 from tests.helpers import case, findings, standard_error, trial
@@ -38,8 +38,10 @@ def test_the_sweep_relearns_the_rule_at_each_value(exact):
 def test_acceptability_and_the_value_of_information():
     nmb = np.array([[0, 0, 0], [0, 4, 10], [0, 16, 10], [0, 1, 7], [0, -5, -3]], dtype=float)
     comparison = Comparison(1.0, nmb, np.zeros_like(nmb), np.array([0.5, 0.5]))
-    assert list(economics.acceptability(comparison)) == [0.25, 0.25, 0.5]
-    assert economics.value_of_information(comparison) == (10 + 16 + 7 + 0) / 4 - 24 / 4
+    assert list(economics.acceptability(comparison)) == [0.25, 0.75]
+    assert economics.value_of_information(comparison) == (4 + 16 + 1 + 0) / 4 - 16 / 4
+    assert list(economics.acceptability(comparison, with_rule=True)) == [0.25, 0.25, 0.5]
+    assert economics.value_of_information(comparison, with_rule=True) == (10 + 16 + 7 + 0) / 4 - 24 / 4
 
 
 @pytest.mark.parametrize(
@@ -58,21 +60,20 @@ def test_increments(exact):
 
 def test_savers_go_first_and_pay_for_others():
     predicted = np.array([[1, 40], [1, -10], [3, 20], [0.1, 50], [-1, -5]], dtype=float)[:, None]
-    costs = np.column_stack([np.zeros(5), predicted[:, 0, 1]])
     rng = np.random.default_rng(0)
-    by_money = choose(predicted, costs, np.ones(5), 100, Budget(5, spending=10), rng)
-    assert list(by_money) == [False, True, True, False, False]
-    assert list(choose(predicted, costs, np.ones(5), 100, Budget(5, share=0.2), rng)) == [0, 0, 1, 0, 0]
-    assert choose(predicted, costs, np.ones(5), 100, Budget(5, spending=1e9), rng).sum() == 3
+    assert Queue.of(predicted, 100, Budget(5, spending=10), rng).patient.tolist() == [1, 2, 0]
+    assert Queue.of(predicted, 100, Budget(5, share=0.2), rng).served(1).tolist() == [0, 0, 1, 0, 0]
 
 
 @pytest.mark.parametrize("budget", [Budget(600, spending=150_100), Budget(600, share=0.25)])
 def test_a_budget_against_a_lottery(exact, budget):
-    allocation = allocate(exact.held_out, budget)
+    allocation = exact.allocation(budget)
     assert allocation.binds
-    assert allocation.targeted.effect.estimate == pytest.approx(150, rel=0.01)
+    treated = 600 * allocation.targeted.share  # all from the group that gains 1 QALY
+    assert 145 <= treated <= 150  # money is held back for the uncertainty in that group's size
+    assert allocation.targeted.effect.estimate == pytest.approx(treated, rel=0.01)
     assert allocation.random.effect.estimate == pytest.approx(150 * 1.25 / 3, rel=0.01)
-    assert allocation.advantage.estimate == pytest.approx(10_000 * (150 - 62.5), rel=0.01)
+    assert allocation.advantage.estimate == pytest.approx(9000 * treated - (625_000 - 150_000), rel=0.01)
 
 
 def test_the_short_rule_subgroups_and_map(exact):
@@ -113,10 +114,10 @@ def test_an_alternative_is_close_to_the_analysis_run_with_its_settings(patients)
     assert {other.varied for other in others} == {"", "width", "horizon", "discount"}
     for other in others:
         direct = findings_of(analyze(load_cohort(frame), replace(other.settings, trees=30), lazy=True)).comparison
-        found, wanted = (each.difference("nmb", TREAT_ALL, TREAT_NONE) for each in (other.comparison, direct))
+        found, wanted = (each.difference("nmb", TREAT_ALL, TREAT_NONE) for each in (other.advice.held_out, direct))
         assert found.estimate == pytest.approx(wanted.estimate, abs=0.3 * standard_error(wanted))
         assert standard_error(found) == pytest.approx(standard_error(wanted), rel=0.1)
-        assert other.comparison.treated_share == pytest.approx(direct.treated_share, abs=0.05)
+        assert other.advice.held_out.treated_share == pytest.approx(direct.treated_share, abs=0.05)
 
 
 def test_totals_with_no_follow_up_have_no_other_settings():

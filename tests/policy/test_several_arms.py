@@ -10,7 +10,7 @@ from ceitr_core import InputError, apply_rule, load_cohort
 from ceitr_core.cli import main
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
-from ceitr_core.policy.budget import Budget, choose
+from ceitr_core.policy.budget import Budget, Queue
 from ceitr_core.policy.frontier import efficient
 from ceitr_core.settings import METHODS
 from ceitr_core.simulation.several_arms import four_arms
@@ -117,9 +117,8 @@ def test_two_arms_are_the_same_however_they_are_named():
 def test_money_goes_to_the_best_step_first():
     """Arm 1 adds 100 for 10. Going on to arm 2 adds 50 for 40 more, and only for the first patient."""
     predicted = np.array([[[110, 10], [200, 50]], [[110, 10], [100, 50]]], dtype=float)
-    costs, rng = np.tile([0.0, 10, 50], (2, 1)), np.random.default_rng(0)
-    given = [choose(predicted, costs, np.ones(2), 1, Budget(2, spending=s), rng).tolist() for s in (9, 20, 59, 60)]
-    assert given == [[0, 0], [1, 1], [1, 1], [2, 1]]
+    queue = Queue.of(predicted, 1, Budget(2, spending=60), np.random.default_rng(0))
+    assert [queue.served(steps).tolist() for steps in (0, 2, 3, 4)] == [[0, 0], [1, 1], [2, 1], [2, 1]]
 
 
 def test_the_question_offers_all_and_as_published_says_no():

@@ -1,4 +1,4 @@
-"""The tuned forest, the pruned tree, the blend and the short tree, on weights with a known truth."""
+"""The tuned forest and the pruned tree, on weights with a known truth."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,6 @@ from ceitr_core.rules.cart import pruned_tree
 from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.rule import Rule
-from ceitr_core.rules.short import decide, imitate
-from ceitr_core.rules.stack import blend
 from ceitr_core.rules.tuning import tune
 
 
@@ -44,18 +42,3 @@ def test_the_pruned_tree_keeps_the_one_real_split():
     root, *leaves = pruned_tree(data, rng)[0].nodes
     assert (root["feature"], len(leaves)) == (2, 2)
     assert root["threshold"] == pytest.approx(0.5, abs=0.05)
-
-
-def test_the_blend_recovers_known_weights():
-    predictions = np.random.default_rng(0).normal(size=(5000, 4))
-    assert blend(predictions, predictions @ [0.6, 0, 0.4, 0]) == pytest.approx([0.6, 0, 0.4, 0], abs=0.01)
-    weights = blend(predictions, predictions @ [2, -1, 0, 0])
-    assert weights == pytest.approx([1, 0, 0, 0], abs=0.01)
-
-
-def test_a_short_tree_imitates_two_thresholds_and_ignores_a_tiny_group():
-    data, _ = examples(lambda x: 0.0, 0)
-    x = data.values
-    wanted = (x[:, 0] > 0) & (x[:, 1] > -0.5)
-    assert (decide(imitate(x, data.binned, np.outer(2 * wanted - 1, [0, 1]), 2), x) == wanted).mean() > 0.98
-    assert imitate(x, data.binned, np.outer(np.sign(x[:, 0] - 2.6), [0, 1]), 3) == 0

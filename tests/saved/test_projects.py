@@ -34,9 +34,18 @@ def test_with_two_files_of_data_and_scenarios():
 def test_a_project_of_format_1_opens_whole():
     """The fixture pins the format: never remake it."""
     opened, scenarios = open_project(ROOT / "tests/fixtures/project_v1.ceitr")
-    wanted = quick(trial(120), SETTINGS | {"label": {"marker": "Gene variant"}})
+    wanted = quick(trial(120), SETTINGS | {"label": {"marker": "Gene variant"}, "method": "CRF-AIPW-P"})
     assert (opened.settings, opened.summary()["gain"]) == (wanted.settings, wanted.summary()["gain"])
     assert scenarios == {"Dear": replace(wanted.settings, extra_cost=900)}
+
+
+def test_a_project_of_format_2_opens_whole():
+    opened, _ = open_project(ROOT / "tests/fixtures/project_v2.ceitr")
+    wanted = quick(trial(120), {"rule_cost": 40, "likely_modifiers": ["marker"]})
+    assert (opened.settings, opened.summary()["recommendation"]) == (
+        wanted.settings,
+        wanted.summary()["recommendation"],
+    )
 
 
 def test_without_its_data_it_holds_none_and_knows_other_data():

@@ -24,11 +24,12 @@ def rule(tmp_path_factory):
     return folder / "rule.json"
 
 
-@pytest.mark.filterwarnings("ignore:.*(is missing|no reliable gain)")
+@pytest.mark.filterwarnings("ignore:.*(is missing|no reliable gain|recorded prices|are projected)")
 @pytest.mark.parametrize(
     "settings",
     [
         {},
+        {"extra_cost": 900, "extra_cost_per_year": 300, "extrapolate": "weibull", "horizon": 12},
         {"method": "DT-AIPW-P"},
         {"method": "Stacked", "models": "boosting"},
         {"method": "Reg-naive", "as_published": True},
@@ -39,7 +40,7 @@ def test_a_saved_rule_gives_exactly_the_original_recommendations(settings, tmp_p
     analysis = quick(frame, settings, tailor=["marker", "age"])
     save_results(analysis, tmp_path, report=False)
     applied = apply_rule(tmp_path / "rule.json", as_long(frame).iloc[:, ::-1].drop(columns="region"))
-    columns = ["id", "recommend", "benefit"]
+    columns = ["id", "recommend", "benefit", "probability", "class", "recommend_criteria"]
     pd.testing.assert_frame_equal(applied[columns], analysis.patients()[columns], check_exact=True)
     assert '"00017"' not in (tmp_path / "rule.json").read_text()
 
@@ -66,7 +67,7 @@ def test_the_advice_changes_at_the_break_even_wtp(rule):
 
 def looped(content):
     """A tree that points at itself, under a correct checksum."""
-    content["members"][0]["left"][0] = 0
+    content["members"][1]["left"][0] = 0
     del content["sha256"]
     return content | {"sha256": rule_file.checksum(content)}
 
@@ -107,7 +108,25 @@ def test_rules_of_format_2_still_give_their_recommendations_and_classes(kind):
         assert applied[column].tolist() == expected[f"{column}_{kind}"].tolist()
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.filterwarnings("ignore:(These results|Years|The analysis behind|'age' is missing)")
+@pytest.mark.parametrize("kind", ["points", "three_arms"])
+def test_rules_of_format_3_still_give_their_probabilities_and_criteria(kind):
+    expected = pd.read_csv(FIXTURES / f"patients_v3_{kind}.csv")
+    applied = apply_rule(FIXTURES / f"rule_v3_{kind}.json", FIXTURES / f"patients_v3_{kind}.csv")
+    np.testing.assert_allclose(applied["benefit"], expected["benefit"], rtol=1e-6)
+    for column in ("recommend", "class", "probability", "recommend_criteria"):
+        assert applied[column].tolist() == expected[column].tolist()
+
+
+def test_a_tree_is_applied_without_the_columns_that_it_does_not_use(tmp_path):
+    analysis = quick(trial(600), {"method": "DT-AIPW-P"}, tailor=["marker", "region"])
+    save_results(analysis, tmp_path, report=False)
+    with pytest.warns(UserWarning, match="does not need 'region'"):
+        applied = apply_rule(tmp_path / "rule.json", trial(600)[["id", "marker"]])
+    assert applied["recommend"].equals(analysis.patients()["recommend"])
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_settings_of_each_format_open_whole(version):
     stored = json.loads((FIXTURES / f"settings_v{version}.json").read_text())
     settings, roles = read_settings(FIXTURES / f"settings_v{version}.json")

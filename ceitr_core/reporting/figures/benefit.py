@@ -8,15 +8,17 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
-from ceitr_core.policy.short_rule import ShortRule
-from ceitr_core.reporting import who
+from ceitr_core.policy.baseline_risk import DEATH, ByRisk
+from ceitr_core.policy.short_rule import Leaf, ShortRule
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.formats import Units, percent
-from ceitr_core.reporting.names import Names
-from ceitr_core.reporting.sentences import capitalised
 from ceitr_core.rules.benefits import over_reference
 from ceitr_core.rules.certainty import TOO_CLOSE, class_names
+from ceitr_core.wording import who
+from ceitr_core.wording.formats import Units, duration, percent
+from ceitr_core.wording.names import Names
+from ceitr_core.wording.sentences import capitalised
 
 
 def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
@@ -35,12 +37,12 @@ def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
         figure.add_scatter(
             x=[start, start, end], y=[row_of(path[:-1]), row, row], mode="lines", line=line, hoverinfo="skip"
         )
-        text = style.plain(who.group(path[-1:], rule, names), 80 // depth)
+        text = style.plain(who.group(path[-1:], rule.covariates, names), 80 // depth)
         figure.add_annotation(x=start, y=row, text=text, yanchor="bottom", xshift=4, **label)
     for row, leaf in enumerate(rule.leaves):
-        worth = f"{units.parts(leaf.benefit)[0]} each if treated"
+        worth = f"{units.parts(leaf.expected)[0]} each if treated"
         if names.several:
-            worth = f"{units.parts(leaf.lead)[0]} over the next best"
+            worth = f"{units.parts(leaf.expected)[0]} over the next best"
         decision, share = style.plain(names.decisions[leaf.arm], 22), style.plain(percent(leaf.patients / everyone))
         text, colour = f"<b>{decision}</b>, {share}<br>{style.plain(worth)}", style.COLOURS[leaf.arm]
         box = {"bgcolor": style.faint(colour, 0.25), "bordercolor": colour, "borderpad": 5, "borderwidth": 2}
@@ -50,33 +52,87 @@ def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
     return figure.update_layout(showlegend=False, margin_t=5)
 
 
-def groups(rule: ShortRule, names: Names, units: Units) -> go.Figure:
-    """A bar for each of the short rule's groups, in the colour of its arm."""
-    leaves = sorted(rule.leaves, key=lambda leaf: -leaf.benefit.estimate)
+def groups(leaves: list[Leaf], covariates: Covariates, names: Names, units: Units) -> go.Figure:
+    """A bar for each of a tree's groups, in the colour of its arm."""
+    leaves = sorted(leaves, key=lambda leaf: -leaf.expected.estimate)
     everyone = sum(leaf.patients for leaf in leaves)
-    across = "Net benefit over the next best arm" if names.several else names.benefit
-    figure = style.figure(units.axis(across), "", 100 + 64 * len(leaves))
-    for row, leaf in enumerate(leaves):
-        found = leaf.lead if names.several else leaf.benefit
+    across = "NMB over the next best arm" if names.several else names.benefit
+    labels = [
+        style.plain(f"{who.group(leaf.path, covariates, names)} ({percent(leaf.patients / everyone)})", 56)
+        for leaf in leaves
+    ]
+    # The vertical axis is in pixels: each bar stands under its label, however many lines that takes.
+    rows = np.cumsum([48 + 17 * label.count("<br>") for label in labels]).tolist()
+    figure = style.figure(units.axis(across), "", 110 + rows[-1])
+    for place, (row, leaf, label) in enumerate(zip(rows, leaves, labels, strict=True)):
+        found = leaf.expected
         figure.add_bar(
             x=[found.estimate],
             y=[row],
             orientation="h",
-            width=0.3,
+            width=16,
             name=style.plain(names.decisions[leaf.arm]),
-            showlegend=leaf.arm not in [other.arm for other in leaves[:row]],
+            showlegend=leaf.arm not in [other.arm for other in leaves[:place]],
             marker_color=style.COLOURS[leaf.arm],
             error_x=style.whiskers(np.array([found.estimate]), found.low, found.high),
             hovertext=style.plain(units.cell(found)),
             hoverinfo="text",
         )
-        # Above the bar, where it leaves the bar room on a phone.
-        label = style.plain(f"{who.group(leaf.path, rule, names)} ({percent(leaf.patients / everyone)})", 56)
         above = {"xref": "paper", "xanchor": "left", "yanchor": "bottom", "align": "left", "showarrow": False}
-        figure.add_annotation(x=0, y=row - 0.15, text=label, font_size=13, **above)
-        figure.add_shape(type="line", x0=0, x1=0, y0=row - 0.2, y1=row + 0.2, line={"color": style.GREY, "width": 1.5})
-    figure.update_yaxes(range=[len(leaves) - 0.7, -0.75], visible=False)
+        figure.add_annotation(x=0, y=row - 8, text=label, font_size=13, **above)
+        figure.add_shape(type="line", x0=0, x1=0, y0=row - 10, y1=row + 10, line={"color": style.GREY, "width": 1.5})
+    figure.update_yaxes(range=[rows[-1] + 14, 14], visible=False)
     return figure.update_layout(barmode="overlay", margin_t=30)
+
+
+def by_score(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
+    """A bar for each range of a points score, in the colour of its arm."""
+    up = names.benefit
+    if names.several and table["arm"].nunique() > 1:
+        up = f"NMB of {names.labels[table['arm'].iloc[-1]]} over {names.labels[table['arm'].iloc[0]]}"
+    figure = style.figure("Points (proportion of patients)", units.axis(up), 300)
+    for arm in table["arm"].unique():
+        own = table[table["arm"] == arm]
+        figure.add_bar(
+            x=own.index,
+            y=own["lead"],
+            name=style.plain(names.decisions[arm]),
+            marker_color=style.COLOURS[arm],
+            error_y=style.whiskers(own["lead"], own["lead_low"], own["lead_high"]),
+            hovertemplate="%{y:,.3r}<extra></extra>",
+        )
+    ranges = zip(table["from"], table["to"], table["share"], strict=True)
+    ticks = [
+        f"{low}{f'–{high}' if high > low else ''}<br>({style.plain(percent(share))})" for low, high, share in ranges
+    ]
+    style.zero_line(figure, "y")
+    return figure.update_xaxes(tickvals=list(table.index), ticktext=ticks).update_layout(barmode="overlay")
+
+
+def by_risk(found: ByRisk, years: float, names: Names, units: Units) -> go.Figure:
+    across = f"{capitalised(units.effects)} expected under '{names.labels[0]}'"
+    if found.measure == DEATH:
+        across = f"Risk of death within {duration(years)} under '{names.labels[0]}'"
+    figure = style.figure(across, units.axis(names.benefit), 400)
+    for own, shift, marker in _by_arm(found.table, names):
+        label = names.label(own["arm"].iloc[0]) if names.several else ""
+        curve, quarters = (own[own["kind"] == kind] for kind in ("expected", "held out"))
+        bounds = curve["nmb_low"], curve["nmb_high"]
+        style.line_with_band(figure, curve["risk"], curve["nmb"], *bounds, label or "Expected", marker["color"])
+        figure.add_scatter(
+            x=quarters["risk"] + shift * np.ptp(curve["risk"]) / 15,
+            y=quarters["nmb"],
+            error_y=style.whiskers(quarters["nmb"], quarters["nmb_low"], quarters["nmb_high"], marker["color"]),
+            name="Held out, by quarter of risk",
+            showlegend=not label,
+            mode="markers",
+            marker=marker,
+        )
+    style.zero_line(figure, "y")
+    if found.break_even is not None:
+        figure.add_vline(found.break_even, line={"color": style.GREY, "dash": "dash", "width": 1.5})
+        figure.add_annotation(x=found.break_even, y=1, yref="paper", text="break-even", showarrow=False, xanchor="left")
+    return figure.update_xaxes(tickformat=".0%" if found.measure == DEATH else None)
 
 
 def classes(table: pd.DataFrame, names: Names) -> go.Figure:
@@ -191,7 +247,10 @@ def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     groups = table[table["arm"] == table["arm"].iloc[0]]
     height = style.rows_height(round((len(groups) + len(table)) / 2)) + 20 + 30 * names.several
     figure = style.figure("Share given each arm" if names.several else "Share treated", "", height, base)
-    panels = (("share", "share_low", "share_high", ".0%"), ("estimate", "low", "high", ",.3r"))
+    panels = (
+        ("share", "share_low", "share_high", ".0%"),
+        ("expected_nmb", "expected_nmb_low", "expected_nmb_high", ",.3r"),
+    )
     for own, shift, marker in _by_arm(table, names):
         label = own["arm"].iloc[0]
         for column, (estimate, low, high, digits) in enumerate(panels[: 1 + (label != names.keys[0])], start=1):

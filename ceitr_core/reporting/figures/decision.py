@@ -6,8 +6,8 @@ import plotly.graph_objects as go
 
 from ceitr_core.policy.strategies import RULE, Comparison, arms_in_order
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.formats import Units
-from ceitr_core.reporting.names import Names
+from ceitr_core.wording.formats import Units
+from ceitr_core.wording.names import Names
 
 _MOST_COVARIATES = 10
 
@@ -22,7 +22,7 @@ def mean_distributions(comparison: Comparison, names: Names, units: Units, with_
 
 
 def gain_distributions(comparison: Comparison, names: Names, units: Units) -> go.Figure:
-    figure = style.figure(units.axis("The rule's gain per patient"), "Resamples")
+    figure = style.figure(units.axis("The rule's gain per patient"), "Draws")
     gains = comparison.nmb[1:, [RULE]] - comparison.nmb[1:]
     edges = np.histogram_bin_edges(gains, 50)
     for arm in arms_in_order(len(comparison.arms)):

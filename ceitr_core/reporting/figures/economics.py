@@ -6,8 +6,8 @@ import plotly.graph_objects as go
 from ceitr_core.policy.frontier import FRONTIER
 from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, arms_in_order
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.formats import Units
-from ceitr_core.reporting.names import Names
+from ceitr_core.wording.formats import Units
+from ceitr_core.wording.names import Names
 
 _MOST_POINTS = 2000
 
@@ -24,55 +24,62 @@ def _curve(sweep: pd.DataFrame, names: Names, strategy: int) -> pd.DataFrame:
     return sweep[sweep["strategy"].map(names.number) == strategy]
 
 
-def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, name: str, strategy: int) -> None:
-    estimate, low, high = (curve[f"{column}{suffix}"] for suffix in ("", "_low", "_high"))
+def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, band: str, name: str, strategy: int) -> None:
+    """For the rule, dots mark where it is the advice."""
     colour, dash = style.COLOURS[strategy], style.DASHES[strategy]
-    style.line_with_band(figure, curve["wtp"], estimate, low, high, name, colour, dash=dash)
+    low, high = curve[f"{band}_low"].clip(upper=curve[column]), curve[f"{band}_high"].clip(lower=curve[column])
+    style.line_with_band(figure, curve["wtp"], curve[column], low, high, name, colour, dash=dash)
+    if strategy == RULE:
+        advised, dots = curve[curve["best"]], {"color": colour, "size": 9}
+        figure.add_scatter(
+            x=advised["wtp"], y=advised[column], mode="markers", marker=dots, showlegend=False, hoverinfo="skip"
+        )
 
 
 def share_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
-    figure = _over_wtp(sweep, wtp, units, "Share of patients" + " treated" * (not names.several))
-    shown = dict(enumerate(names.labels)) if names.several else {RULE: names.strategies[RULE]}
+    figure = _over_wtp(sweep, wtp, units, "Proportion of patients" if names.several else "Treated proportion")
+    shown = dict(enumerate(names.labels)) if names.several else {RULE: "Full rule"}
     for strategy, name in shown.items():
-        _banded(figure, _curve(sweep, names, strategy), "share", name, strategy)
+        _banded(figure, _curve(sweep, names, strategy), "final_share", "share", name, strategy)
     return figure.update_yaxes(range=[-0.02, 1.02], tickformat=".0%").update_layout(showlegend=True)
 
 
 def gain_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
-    figure = _over_wtp(sweep, wtp, units, units.axis("The rule's gain per patient"))
-    shown = {RULE: "Over the best single arm"} if names.several else {arm: names.over(arm) for arm in arms_in_order(2)}
-    for strategy, name in shown.items():
-        _banded(figure, _curve(sweep, names, strategy), "gain", name, strategy)
+    figure, curve = _over_wtp(sweep, wtp, units, units.axis("The rule's gain per patient")), _curve(sweep, names, RULE)
+    _banded(figure, curve, "expected_gain", "expected_gain", "Expected", RULE)
+    line = {"color": style.GREY, "width": 2, "dash": "dot"}
+    figure.add_scatter(x=curve["wtp"], y=curve["gain"], name="Held-out check", mode="lines", line=line)
     style.zero_line(figure, "y")
     return figure.update_layout(showlegend=True)
 
 
 def acceptability(sweep: pd.DataFrame, wtp: float, names: Names, units: Units, with_rule: bool) -> go.Figure:
-    figure = _over_wtp(sweep, wtp, units, "Chance of being the best")
+    figure = _over_wtp(sweep, wtp, units, "Probability of being the best")
+    highest = sweep[sweep["strategy"] != "rule"].groupby("wtp")["nmb"].max()
     for strategy in [RULE] * with_rule + arms_in_order(len(names.labels)):
         curve, colour = _curve(sweep, names, strategy), style.COLOURS[strategy]
+        marked = curve["best"] if with_rule else curve["nmb"] == curve["wtp"].map(highest)
         figure.add_scatter(
             x=curve["wtp"],
-            y=curve["chance"],
+            y=curve["chance_with_rule" if with_rule else "chance"],
             name=style.plain(names.strategies[strategy]),
             mode="lines+markers",
             line={"color": colour, "width": 3, "dash": style.DASHES[strategy]},
-            marker={"size": 10 * curve["best"].astype(int), "color": colour, "opacity": 1, "line": {"width": 0}},
+            marker={"size": 10 * marked.astype(int), "color": colour, "opacity": 1, "line": {"width": 0}},
         )
     return figure.update_yaxes(range=[-0.04, 1.04], tickformat=".0%")
 
 
-def value_of_information(sweep: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
-    figure, curve = _over_wtp(sweep, wtp, units, units.axis("Value per patient")), sweep.drop_duplicates("wtp")
-    figure.add_scatter(
-        x=curve["wtp"], y=curve["evpi"], name="EVPI", mode="lines", line={"color": style.BLUE, "width": 3}
-    )
+def value_of_information(sweep: pd.DataFrame, wtp: float, units: Units, with_rule: bool) -> go.Figure:
+    figure, curve = _over_wtp(sweep, wtp, units, units.axis("EVPI per patient")), sweep.drop_duplicates("wtp")
+    evpi, line = curve["evpi_with_rule" if with_rule else "evpi"], {"color": style.BLUE, "width": 3}
+    figure.add_scatter(x=curve["wtp"], y=evpi, name="EVPI", mode="lines", line=line)
     return figure.update_yaxes(rangemode="tozero")
 
 
 def plane(comparison: Comparison, frontier: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     """Each strategy of the `frontier` table against the reference, with a cloud of its resamples."""
-    figure = style.figure(f"Extra {units.effects} per patient", units.axis("Extra cost per patient"), 420)
+    figure = style.figure(f"Incremental {units.effects} per patient", units.axis("Incremental cost per patient"), 420)
     strategies = frontier["strategy"].map(names.number)
     shown = slice(1 + _MOST_POINTS // len(comparison.arms))
     effect, cost = ((means - means[:, [REFERENCE]])[shown] for means in (comparison.effect, comparison.cost))

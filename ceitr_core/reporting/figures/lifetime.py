@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.names import Names
 from ceitr_core.tail.distributions import FAMILIES
+from ceitr_core.wording.names import Names
 
 
 def fits(curves: pd.DataFrame, names: Names) -> go.Figure:

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ceitr_core.reporting.figures import style
-from ceitr_core.reporting.formats import Units, percent
+from ceitr_core.wording.formats import Units, percent
 
 
 def _map(cells: pd.DataFrame, titles: tuple[str, str], write: Callable[[float], str], **scale: object) -> go.Figure:

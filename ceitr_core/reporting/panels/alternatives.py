@@ -6,10 +6,12 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.alternatives import Alternative
 from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.strategies import REFERENCE, RULE, arms_in_order
-from ceitr_core.reporting.formats import Units, duration, percent, share_with_interval
-from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.tail.distributions import FAMILIES
+from ceitr_core.wording.formats import Units, duration, percent, share_with_interval
+from ceitr_core.wording.names import Names
+
+_OF_METHODS = ["Treated proportion", "Mean NMB"]
 
 
 def _label(alternative: Alternative) -> str:
@@ -33,23 +35,27 @@ def _alternatives(
     shown = []
     saved = []
     for each in alternatives:
-        if (comparison := each.comparison) is None:
+        if (advice := each.advice) is None:
             continue
+        comparison = advice.held_out
         nmb, gain, share = comparison.mean("nmb", RULE), comparison.gain, Estimate(comparison.treated_share)
         if each.settings == findings.held_out.settings and complete:
             share = findings.treated_share()
         shown.append(
             {
                 "Analysis": _label(each),
-                "Prefer": names.strategies[comparison.preferred],
-                "Rule's share treated": share_with_interval(share),
-                "Rule's net benefit": units.cell(nmb),
-                "Gain from tailoring": units.cell(gain),
-                "Same advice": percent(each.agreement),
+                "Advice": names.strategies[advice.strategy],
+                "The rule treats": percent(advice.expected.treated_share),
+                "Expected gain": units.cell(advice.gain),
+                "Treated proportion": share_with_interval(share),
+                "Mean NMB": units.cell(nmb),
+                "Held-out gain": units.cell(gain),
+                "Same arm": percent(each.agreement),
             }
         )
-        row = {"analysis": _label(each), "preferred": findings.keys[comparison.preferred], "agreement": each.agreement}
+        row = {"analysis": _label(each), "preferred": findings.keys[advice.strategy], "agreement": each.agreement}
         row |= share.named("treated_share") | nmb.named("nmb") | gain.named("gain")
+        row |= {"final_share": advice.expected.treated_share, **advice.gain.named("expected_gain")}
         increment = comparison.difference("nmb", findings.comparison.contest[0], REFERENCE)
         if each.varied == "extrapolate":
             shown[-1][names.benefit] = units.cell(increment)
@@ -63,10 +69,7 @@ def _how_to_read(findings: Findings) -> str:
     gain = "The gain is over the better of treating everyone and no one."
     if names.several:
         gain = f"The gain is over the best single arm, and treated means given any arm but '{names.labels[0]}'."
-    return (
-        f"{gain} 'Same advice' is the share of patients "
-        "whose recommendation is unchanged. Intervals are 95%. Each share is about as uncertain as the first."
-    )
+    return f"{gain} 'Same arm' is the share of patients whose recommendation is unchanged. Intervals are 95%."
 
 
 def other_settings(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
@@ -75,10 +78,10 @@ def other_settings(findings: Findings, alternatives: list[Alternative], complete
         lead = "More rows are on their way."
     elif len(alternatives) == 1:
         lead = "Totals with no follow-up have no timing, so the partition, horizon and discounting cannot be varied."
-    elif changed := shown["Analysis"][shown["Prefer"] != shown["Prefer"].iloc[0]].tolist():
-        lead = f"The preferred strategy changes under: {'; '.join(changed).lower()}."
+    elif changed := shown["Analysis"][shown["Advice"] != shown["Advice"].iloc[0]].tolist():
+        lead = f"The advice changes under: {'; '.join(changed).lower()}."
     else:
-        lead = "The preferred strategy is the same under every setting tried."
+        lead = "The advice is the same under every setting tried."
     return Panel(
         "other_settings",
         "The decision under other settings",
@@ -86,7 +89,7 @@ def other_settings(findings: Findings, alternatives: list[Alternative], complete
         note=f"{_how_to_read(findings)} The other rows come from quicker fits, so a full run can differ a little."
         + refusals,
         terms=("Partition width", "Horizon", "Discounting"),
-        table=shown.drop(columns="Rule's net benefit"),
+        table=shown.drop(columns=_OF_METHODS),
         data=saved,
     )
 
@@ -100,30 +103,30 @@ def other_methods(findings: Findings, alternatives: list[Alternative], complete:
         [names.strategies[arm], percent(arm != REFERENCE), units.cell(comparison.mean("nmb", arm)), "", ""]
         for arm in arms_in_order(len(names.labels))
     ]
-    columns = ["Method", "Share treated", "Net benefit", "Gain from tailoring", "Same advice"]
+    columns = ["Treated proportion", "Mean NMB", "Held-out gain", "Same arm"]
     return Panel(
         "other_methods",
         "The methods compared",
         note="All use the same folds and scores. Picking the best of many flatters it, so choose a method "
         f"beforehand. {_how_to_read(findings)}{refusals}",
         terms=("Method", "Held out"),
-        table=pd.DataFrame(shown.drop(columns="Prefer").to_numpy().tolist() + uniform, columns=columns),
+        table=pd.DataFrame(shown[["Analysis", *columns]].to_numpy().tolist() + uniform, columns=["Method", *columns]),
         data=saved,
     )
 
 
 def other_distributions(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
     shown, saved, refusals = _alternatives(findings, alternatives, complete)
-    changed = shown["Analysis"][shown["Prefer"] != shown["Prefer"].iloc[0]].tolist()
-    lead = "The preferred strategy is the same under every distribution."
+    changed = shown["Analysis"][shown["Advice"] != shown["Advice"].iloc[0]].tolist()
+    lead = "The advice is the same under every distribution."
     if changed:
-        lead = f"The preferred strategy changes under: {', '.join(changed)}."
+        lead = f"The advice changes under: {', '.join(changed)}."
     return Panel(
         "other_distributions",
         "The decision under each distribution",
         lead=lead if complete else "More rows are on their way.",
         note=_how_to_read(findings) + refusals,
         terms=("Extrapolation",),
-        table=shown.drop(columns="Rule's net benefit"),
+        table=shown.drop(columns=_OF_METHODS),
         data=saved,
     )

@@ -9,9 +9,9 @@ from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.figures import what_if as figures
-from ceitr_core.reporting.formats import number
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.reporting.sentences import capitalised
+from ceitr_core.wording.formats import number
+from ceitr_core.wording.sentences import capitalised
 
 _MOST_COVARIATES = 3
 _WORTH = {"QALY": "utility", "life-year": "worth of a year"}
@@ -45,7 +45,7 @@ def not_at_random(analysis: Analysis, outcome: str = "effect") -> Panel | None:
         note=f"The net benefit of {names.phrases[pair[0]]} over {names.phrases[pair[1]]}; the colour is the better "
         "arm's. The main result is at zero. Unobserved means blank, or after dropout or censoring, within follow-up.",
         verdict=verdict,
-        terms=("Censoring", "Net benefit"),
+        terms=("Censoring", "NMB"),
         figure=figures.tipping_map(table, (titles[0], titles[1]), pair, units),
         data=table,
     )

@@ -1,6 +1,5 @@
 """Who benefits."""
 
-import numpy as np
 import pandas as pd
 
 from ceitr_core.analysis import Analysis, findings_of
@@ -8,10 +7,10 @@ from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.policy.subgroups import decision_map
-from ceitr_core.reporting import sentences, who
 from ceitr_core.reporting.figures import benefit as figures
-from ceitr_core.reporting.formats import percent
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.wording import sentences, who
+from ceitr_core.wording.formats import number, percent, probability
 
 _TOO_SMALL = f"Groups of under {SMALLEST_GROUP} patients are left blank."
 
@@ -27,32 +26,12 @@ def short_rule(analysis: Analysis, depth: int = 2) -> Panel:
         against = f"gains {units.phrase(-lost, 'over the full rule')}"
     return Panel(
         "short_rule_value",
-        "A rule that people can read",
-        lead=who.in_words(rule, names),
+        "The best short tree",
+        lead=who.in_words(rule.tree, rule.covariates, names),
         note=f"On held-out patients, a rule this short gains {gain}, and {against}.",
-        terms=("Net benefit", "Held out"),
+        terms=("NMB", "Held out"),
         figure=figures.tree(rule, names, units) if len(rule.leaves) > 1 else None,
         data=pd.DataFrame([{"depth": depth, **rule.gain.named("gain"), **rule.given_up.named("given_up")}]),
-    )
-
-
-def in_brief(analysis: Analysis, depth: int = 2) -> Panel | None:
-    """Who, in words and in one picture. None unless tailoring reliably pays."""
-    findings, (names, units) = findings_of(analysis), wording(analysis)
-    if not findings.comparison.tailoring_pays:
-        return None
-    rule = findings.short_rule(depth)
-    treated = float(analysis.cohort.mean(np.any([leaf.members * (leaf.arm > 0) for leaf in rule.leaves], axis=0)))
-    tailored = len(rule.leaves) > 1
-    return Panel(
-        "who",
-        "Who, in brief",
-        lead=who.in_words(rule, names),
-        note=who.what_it_keeps(rule, findings.comparison, treated, names)
-        if tailored
-        else "The full rule weighs more things.",
-        terms=("Net benefit",),
-        figure=figures.groups(rule, names, units) if tailored else None,
     )
 
 
@@ -61,7 +40,7 @@ def short_rule_groups(analysis: Analysis, depth: int) -> Panel:
     rule = findings_of(analysis).short_rule(depth)
     for leaf, group in zip(rule.leaves, groups.to_dict("records"), strict=True):
         row = {
-            "Group": who.group(leaf.path, rule, names),
+            "Group": who.group(leaf.path, rule.covariates, names),
             "Decision": names.decisions[group["recommend"]],
             "Patients": f"{group['patients']:,} ({percent(group['patients'] / len(analysis.cohort))})",
         }
@@ -72,20 +51,22 @@ def short_rule_groups(analysis: Analysis, depth: int) -> Panel:
             }
         else:
             row[names.benefit] = units.cell(Estimate.in_row(group, "nmb"))
-        shown.append(row | {"How sure": sentences.capitalised(names.called(group["class"]))})
+        shown.append(row | {"Probability": probability(group["probability"])})
     return Panel(
         "short_rule",
-        "The short rule's groups",
+        "The short tree's groups",
         note="From held-out scores, with 95% intervals. The groups were drawn on these same patients, so they look "
-        "somewhat further apart than they are; the rule's gain, above, has no such bias.",
-        terms=("Net benefit",),
+        "somewhat further apart than they are; the rule's gain, above, has no such bias. The probability is that "
+        "of the decision "
+        "being the best for the group as a whole.",
+        terms=("NMB",),
         table=pd.DataFrame(shown),
         data=groups,
     )
 
 
-def classes(analysis: Analysis, progress: Progress = silent) -> Panel:
-    table, names = analysis.classes(progress=progress), wording(analysis)[0]
+def classes(analysis: Analysis) -> Panel:
+    table, names = analysis.classes(), wording(analysis)[0]
     return Panel(
         "classes",
         "How sure are we about who?",
@@ -122,7 +103,7 @@ def predicted(analysis: Analysis) -> Panel:
         "predicted_benefit",
         "Predicted benefit",
         note=f"{what} Predictions vary by chance too: spread alone shows nothing.",
-        terms=("Net benefit", "Held out"),
+        terms=("NMB", "Held out"),
         figure=figures.predicted_benefit(findings_of(analysis).held_out.benefits, names, units),
     )
 
@@ -134,7 +115,7 @@ def realised(analysis: Analysis) -> Panel:
         "Did the predictions come true?",
         lead=sentences.heterogeneity(found.p_value),
         note="If benefit truly varies, the realised points rise from left to right. Bars are 95% intervals.",
-        terms=("Net benefit", "Held out"),
+        terms=("NMB", "Held out"),
         figure=figures.realised_benefit(found.groups, *wording(analysis)),
         data=found.groups.assign(p_value=found.p_value),
     )
@@ -142,17 +123,34 @@ def realised(analysis: Analysis) -> Panel:
 
 def subgroups(analysis: Analysis, covariate: str, progress: Progress = silent) -> Panel:
     table, (names, units) = analysis.subgroups(covariate, progress=progress), wording(analysis)
-    called = table.drop_duplicates("group")[["group", "class"]].fillna("too small to say")
-    called["class"], label = called["class"].map(names.called), names.column(covariate)
+    label, shown = names.column(covariate), []
+    for group, rows in table.groupby("group", sort=False):
+        if rows["probability"].isna().all():
+            continue
+        others = rows[rows["arm"] != names.keys[0]]
+        row = others.loc[others["expected_nmb"].idxmax()].to_dict()
+        cells = {"Group": group, "Best other arm": names.label(row["arm"])} if names.several else {"Group": group}
+        cells |= {
+            "Incremental cost": units.money(row["expected_cost"]),
+            f"Incremental {units.effects}": number(row["expected_effect"]),
+            "ICER": sentences.icer(row["expected_verdict"], row["expected_icer"], units),
+            "Incremental NMB": units.cell(Estimate.in_row(row, "expected_nmb")),
+            "Probability it is best" if names.several else "Probability worth treating": probability(
+                row["probability"]
+            ),
+            "Held-out check": units.cell(Estimate(row["estimate"], row["low"], row["high"])),
+        }
+        shown.append(cells)
     barred = covariate not in analysis.cohort.tailor
     return Panel(
         "subgroups",
         f"Who {'gets what' if names.several else 'is treated'}, by {label}",
-        lead=f"The rule may not use {label}, but can still treat its groups unevenly." * barred,
-        note=f"Numbers of patients are in brackets; bars are 95% intervals. Many groups are looked at, so one is "
-        f"called clear only with 99% confidence. {_TOO_SMALL}",
-        terms=("Net benefit", "Held out"),
+        lead=f"The rule may not use {label}, but can still treat its groups unevenly." if barred else "",
+        note=f"Expected values per patient, against {names.phrases[0]}, with 95% intervals. They discount differences "
+        "between groups that could be chance. The held-out check is the group's own incremental NMB, which does not. "
+        f"Numbers of patients are in brackets. {_TOO_SMALL}",
+        terms=("NMB", "ICER", "Held out"),
         figure=figures.subgroups(table, names, units),
-        table=called.set_axis(["Group", "As a whole, it is"], axis=1),
+        table=pd.DataFrame(shown) if shown else None,
         data=table,
     )

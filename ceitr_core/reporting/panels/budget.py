@@ -6,9 +6,9 @@ from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.subgroups import profile
-from ceitr_core.reporting import sentences
-from ceitr_core.reporting.formats import number, percent
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.wording import sentences
+from ceitr_core.wording.formats import number, percent
 
 
 def purchases(analysis: Analysis, limit: Budget) -> Panel:
@@ -17,22 +17,26 @@ def purchases(analysis: Analysis, limit: Budget) -> Panel:
     for row in table.to_dict("records"):
         cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
         share = percent(row["treated_share"])
-        shown.append([row["chosen"], share, units.cell(cost), units.cell(effect, money=False), units.cell(nmb)])
+        cells = [units.cell(cost), units.cell(effect, money=False), units.cell(nmb)]
+        shown.append([row["chosen"], share, *cells, units.cell(Estimate.in_row(row, "held_out_nmb"))])
     note = (
-        f"Totals for the whole population over the horizon, against {names.phrases[0]}, with 95% intervals. The "
+        f"Expected totals for the whole population over the horizon, against {names.phrases[0]}, with 95% "
+        "intervals. The "
         "population is taken to be like the study's patients."
     )
-    if names.several:
+    if limit.spending is not None:
+        note += " Spending stays within the limit with a probability of two thirds or more."
+    if names.several and allocation.random.share:
         drawn_for = names.labels[1 + allocation.random.shares[1:].argmax()]
         note += f" Treated means given any other arm. The lottery is for '{drawn_for}', which makes the most of one."
-    headings = ["Patients chosen", "Share treated", "Extra cost", f"Extra {units.effects}", "Extra net benefit"]
+    headings = ["Patients chosen", "Treated", "Incremental cost", f"Incremental {units.effects}", "Incremental NMB"]
     return Panel(
         "budget",
         "What the budget buys",
         lead=sentences.budget(allocation, names, units),
         note=note,
-        terms=("Net benefit", "Held out"),
-        table=pd.DataFrame(shown, columns=headings),
+        terms=("NMB", "Held out"),
+        table=pd.DataFrame(shown, columns=[*headings, "Held-out check"]),
         data=table,
     )
 

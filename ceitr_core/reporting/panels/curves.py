@@ -5,21 +5,23 @@ import pandas as pd
 from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.policy import economics
 from ceitr_core.reporting.figures import economics as figures
-from ceitr_core.reporting.formats import percent
-from ceitr_core.reporting.glossary import SHARE_INTERVAL
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.wording import sentences
+from ceitr_core.wording.formats import probability
+from ceitr_core.wording.glossary import SHARE_INTERVAL
 
 _USUAL_POPULATION = 10_000
 
 
 def shares(analysis: Analysis, sweep: pd.DataFrame) -> Panel:
     settings, (names, units) = analysis.settings, wording(analysis)
-    note = "Each value has its own rule, judged on held-out patients."
+    note = "Each value has its own full rule. Dots mark where tailoring is the advice."
     if sweep["share_low"].notna().all():
         note += f" {SHARE_INTERVAL}"
     return Panel(
         "willingness_to_pay",
-        "Who gets what" if names.several else "Share treated",
+        "Who gets what" if names.several else "Treated proportion",
+        lead=sentences.advice_over_wtp(sweep, names, units),
         note=note,
         terms=("Willingness to pay",),
         figure=figures.share_curves(sweep, settings.wtp, names, units),
@@ -37,49 +39,60 @@ def _side_by_side(sweep: pd.DataFrame) -> pd.DataFrame:
     columns = with_interval("rule", "share", "treated_share")
     for key in ("treat_all", "treat_none"):
         columns |= with_interval(key, "gain", f"gain_over_{key}")
-    columns |= {f"chance_{key}": curves[key]["chance"] for key in ("rule", "treat_all", "treat_none")}
+    columns["chance_rule"] = curves["rule"]["chance_with_rule"]
+    columns |= {f"chance_{key}": curves[key]["chance"] for key in ("treat_all", "treat_none")}
     columns |= {"frontier": sweep[sweep["best"]].set_index("wtp")["strategy"], "evpi": curves["rule"]["evpi"]}
+    columns |= {"final_share": curves["rule"]["final_share"], **with_interval("rule", "expected_gain", "expected_gain")}
+    columns |= {f"chance_with_rule_{key}": curves[key]["chance_with_rule"] for key in ("treat_all", "treat_none")}
+    columns["evpi_with_rule"] = curves["rule"]["evpi_with_rule"]
     return pd.DataFrame(columns).reset_index()
 
 
 def gains(analysis: Analysis, sweep: pd.DataFrame) -> Panel:
     names, units = wording(analysis)
-    bands = "the 95% band is" if names.several else "both 95% bands are"
     return Panel(
         "gain_curves",
         "Gain from tailoring",
-        note=f"Tailoring reliably pays where {bands} above zero.",
-        terms=("Net benefit", "95% CI"),
+        note="The full rule's gain over the best single arm, with its 95% band. Dots mark where tailoring is the "
+        "advice.",
+        terms=("NMB", "95% CI"),
         figure=figures.gain_curves(sweep, analysis.settings.wtp, names, units),
     )
 
 
-def acceptability(analysis: Analysis, sweep: pd.DataFrame) -> Panel:
+def acceptability(analysis: Analysis, sweep: pd.DataFrame, with_rule: bool = False) -> Panel:
     findings, (names, units) = findings_of(analysis), wording(analysis)
-    chances = economics.acceptability(findings.comparison)
+    with_rule = with_rule and findings.can_tailor
+    chances = economics.acceptability(findings.advice.expected, with_rule)
+    among = "the arms and the full rule" if with_rule else "the arms alone"
     return Panel(
         "acceptability",
-        "Acceptability curves",
-        lead=f"At the current value, {names.phrases[chances.argmax()]} is best in "
-        f"{percent(chances.max())} of resamples.",
-        note="Dots mark the frontier: the strategy with the highest expected net benefit at each value.",
-        terms=("Net benefit",),
-        figure=figures.acceptability(sweep, analysis.settings.wtp, names, units, findings.can_tailor),
+        "Cost-effectiveness acceptability curves (CEAC)",
+        lead=f"At the current value, among {among}, {names.phrases[chances.argmax()]} has a probability of "
+        f"{probability(chances.max())} of being the best.",
+        note="Dots mark the advice at each value." if with_rule else "Dots mark the arm with the highest expected NMB.",
+        terms=("NMB",),
+        figure=figures.acceptability(sweep, analysis.settings.wtp, names, units, with_rule),
     )
 
 
-def value_of_information(analysis: Analysis, sweep: pd.DataFrame, population: float | None = None) -> Panel:
-    units, comparison = wording(analysis)[1], findings_of(analysis).comparison
+def value_of_information(
+    analysis: Analysis, sweep: pd.DataFrame, population: float | None = None, with_rule: bool = False
+) -> Panel:
+    units, comparison = wording(analysis)[1], findings_of(analysis).advice.expected
     population = population or _USUAL_POPULATION
-    worth, error = economics.value_of_information(comparison), economics.error_of_information(comparison)
+    worth = economics.value_of_information(comparison, with_rule)
+    error = economics.error_of_information(comparison, with_rule)
     each, in_all = (units.rough(scale * worth, scale * error) for scale in (1, population))
     return Panel(
         "value_of_information",
-        "Value of more research",
-        lead=f"At the current value, knowing for certain which strategy is best would be worth {each} per patient, "
+        "Expected value of perfect information (EVPI)",
+        lead=f"At the current value, knowing for certain which {'strategy' if with_rule else 'arm'} is best would "
+        f"be worth {each} per patient, "
         f"or {in_all} for {population:,.0f} eligible patients.",
-        note="That is the most that research could add by choosing better among the arms and this rule. It leaves "
+        note="That is the most that research could add by choosing better among the "
+        f"arms{' and this rule' if with_rule else ''}. It leaves "
         "out what a better rule might gain.",
         terms=("Value of information",),
-        figure=figures.value_of_information(sweep, analysis.settings.wtp, units),
+        figure=figures.value_of_information(sweep, analysis.settings.wtp, units, with_rule),
     )

@@ -9,38 +9,47 @@ from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
+from ceitr_core.policy.strategies import MEASURES, RULE
 from ceitr_core.reporting.figures import decision as figures
-from ceitr_core.reporting.formats import duration, number, percent, share_with_interval
-from ceitr_core.reporting.glossary import SHARE_INTERVAL
-from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.settings import FOREST
+from ceitr_core.wording.formats import duration, number, percent, share_with_interval
+from ceitr_core.wording.glossary import SHARE_INTERVAL
+from ceitr_core.wording.names import Names
 
 _MOST_ROWS = 60
 
 
 def strategies(analysis: Analysis, share_intervals: bool = True, progress: Progress = silent) -> Panel:
     table, (names, units) = analysis.strategies(share_intervals=share_intervals, progress=progress), wording(analysis)
-    shown = []
-    for row in table.to_dict("records"):
-        cells = {"Strategy": names.strategies[names.number(row["strategy"])]}
-        if not names.several:
-            cells["Share treated"] = share_with_interval(Estimate.in_row(row, "treated_share"))
-        elif "rule" in table["strategy"].to_numpy():
-            share = share_with_interval(Estimate.in_row(row, "share"))
-            cells["The rule gives it to"] = "" if row["strategy"] == "rule" else share
-        cells["Net benefit"], cells["Cost"] = (units.cell(Estimate.in_row(row, name)) for name in ("nmb", "cost"))
-        cells[f"Effect ({units.effects})"] = units.cell(Estimate.in_row(row, "effect"), money=False)
-        shown.append(cells)
+    rows = table.to_dict("records")
+    titles = [names.strategies[names.number(row["strategy"])] for row in rows]
+    if forest := findings_of(analysis).forest_alone(share_intervals):
+        comparison, share = forest
+        row = {name: value for m in MEASURES for name, value in comparison.mean(m, RULE).named(m).items()}
+        rows.insert(1, {**row, **share.named("treated_share")})
+        titles.insert(1, f"Forest alone ({FOREST})")
+    shown = [
+        [
+            title,
+            share_with_interval(Estimate.in_row(row, "treated_share")),
+            *(units.cell(Estimate.in_row(row, name), money=name != "effect") for name in MEASURES),
+        ]
+        for title, row in zip(titles, rows, strict=True)
+    ]
     horizon = analysis.settings.horizon
+    note = (
+        f"Means per patient{f' over {duration(horizon)}' if horizon else ''}, with 95% intervals. Each patient is "
+        "treated by a rule that was learned without them, so a rule's figures differ a little from the final rule's. "
+        "The intervals overlap more than the strategies do: judge a difference by its own interval."
+    )
+    headings = ["Strategy", "Treated proportion", "Mean NMB", "Mean cost", f"Mean {units.effects}"]
     return Panel(
         "strategies",
-        "The strategies compared",
-        note=f"Means per patient{f' over {duration(horizon)}' if horizon else ''}, on held-out patients, with 95% "
-        "intervals. The intervals overlap more than the strategies do: judge a difference by its own interval."
-        + f" {SHARE_INTERVAL}"
-        * bool(table["share_low"].notna().any()),
-        terms=("Net benefit", "Held out", "95% CI"),
-        table=pd.DataFrame(shown),
+        "Bootstrapped mean NMB, on held-out patients",
+        note=f"{note} {SHARE_INTERVAL}" if table["share_low"].notna().any() else note,
+        terms=("NMB", "Held out", "95% CI"),
+        table=pd.DataFrame(shown, columns=headings),
         data=table,
     )
 
@@ -51,7 +60,7 @@ def mean_uncertainty(analysis: Analysis) -> Panel:
         "mean_uncertainty",
         "How sure are the means?",
         note=f"Each strategy's mean in {analysis.settings.bootstrap:,} bootstrap resamples of the patients.",
-        terms=("Net benefit",),
+        terms=("NMB",),
         figure=figures.mean_distributions(findings.comparison, *wording(analysis), findings.can_tailor),
     )
 
@@ -60,8 +69,8 @@ def gain_uncertainty(analysis: Analysis) -> Panel:
     return Panel(
         "gain_uncertainty",
         "How sure is the gain?",
-        note="Differences within the same resamples. The further right of zero, the surer the gain.",
-        figure=figures.gain_distributions(findings_of(analysis).comparison, *wording(analysis)),
+        note="The full rule's gain in each posterior draw. The further right of zero, the surer the gain.",
+        figure=figures.gain_distributions(findings_of(analysis).advice.expected, *wording(analysis)),
     )
 
 
@@ -70,10 +79,10 @@ def importance(analysis: Analysis, conditional: bool = False, progress: Progress
     how = "among patients alike in the characteristics that go with it" if conditional else "among patients"
     return Panel(
         f"{'conditional_' * conditional}importance",
-        "Conditional importance" if conditional else "What drives the decision",
+        "Conditional variable importance" if conditional else "Variable importance",
         lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
         note=f"The net benefit that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
-        terms=("Net benefit", "Held out"),
+        terms=("NMB", "Held out"),
         figure=figures.importance(table, *wording(analysis)) if table["estimate"].any() else None,
         data=table,
     )

@@ -4,11 +4,23 @@ import pandas as pd
 
 from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy import economics
 from ceitr_core.policy.frontier import FRONTIER
-from ceitr_core.reporting import sentences
+from ceitr_core.policy.frontier import frontier as efficient_frontier
 from ceitr_core.reporting.figures import economics as figures
-from ceitr_core.reporting.formats import number
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.wording import sentences
+from ceitr_core.wording.formats import number
+
+
+def _expected_frontier(analysis: Analysis) -> pd.DataFrame:
+    findings = findings_of(analysis)
+    return efficient_frontier(findings.advice.expected, findings.keys, findings.can_tailor)
+
+
+def _beside(held_out: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
+    """The table to save. The panels show the expected figures, as the advice does; the arms' are the same in both."""
+    return held_out.join(expected.drop(columns="strategy").add_prefix("expected_"))
 
 
 def plane(analysis: Analysis) -> Panel:
@@ -21,13 +33,13 @@ def plane(analysis: Analysis) -> Panel:
         "Cost-effectiveness plane",
         note=f"Against {names.phrases[0]}; each small point is a resample. {line}",
         terms=("Willingness to pay", *["Frontier"] * names.several),
-        figure=figures.plane(findings_of(analysis).comparison, analysis.frontier(), names, units),
+        figure=figures.plane(findings_of(analysis).advice.expected, _expected_frontier(analysis), names, units),
     )
 
 
 def frontier(analysis: Analysis) -> Panel | None:
     """None for two arms, whose `increments` say it all."""
-    table, (names, units), shown = analysis.frontier(), wording(analysis), []
+    table, (names, units), shown = _expected_frontier(analysis), wording(analysis), []
     if not names.several:
         return None
     for row in table.to_dict("records"):
@@ -38,7 +50,15 @@ def frontier(analysis: Analysis) -> Panel | None:
             step = [before, units.cell(cost), units.cell(effect, money=False), icer]
         name = names.strategies[names.number(row["strategy"])]
         shown.append([name, units.money(row["cost"]), number(row["effect"]), *step])
-    headings = ["Strategy", "Cost", f"Effect ({units.effects})", "Against", "Extra cost", "Extra effect", "ICER"]
+    headings = [
+        "Strategy",
+        "Cost",
+        f"Effect ({units.effects})",
+        "Against",
+        "Incremental cost",
+        "Incremental effect",
+        "ICER",
+    ]
     return Panel(
         "frontier",
         "Fully incremental analysis",
@@ -47,12 +67,13 @@ def frontier(analysis: Analysis) -> Panel | None:
         "rule is placed as if it joined them. Where arms are close, another sample could order them differently.",
         terms=("Frontier", "ICER"),
         table=pd.DataFrame(shown, columns=headings),
-        data=table,
+        data=_beside(analysis.frontier(), table),
     )
 
 
 def increments(analysis: Analysis) -> Panel:
-    table, (names, units), shown = analysis.increments(), wording(analysis), []
+    findings, held_out, (names, units), shown = findings_of(analysis), analysis.increments(), wording(analysis), []
+    table = economics.increments(findings.advice.expected, findings.keys, findings.can_tailor)
     for row in table.to_dict("records"):
         cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
         pair = (
@@ -64,9 +85,9 @@ def increments(analysis: Analysis) -> Panel:
         "increments",
         "Incremental costs and effects",
         note="Per patient, with 95% intervals. A ratio has no stable interval; the net benefit's serves instead.",
-        terms=("ICER", "Net benefit"),
+        terms=("ICER", "NMB"),
         table=pd.DataFrame(
-            shown, columns=["Comparison", "Extra cost", f"Extra {units.effects}", "ICER", "Extra net benefit"]
+            shown, columns=["Comparison", "Incremental cost", f"Incremental {units.effects}", "ICER", "Incremental NMB"]
         ),
-        data=table,
+        data=_beside(held_out, table),
     )

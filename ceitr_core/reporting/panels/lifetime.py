@@ -7,9 +7,9 @@ from ceitr_core.common import listed
 from ceitr_core.policy import extrapolation
 from ceitr_core.policy.conditions import PROJECTED
 from ceitr_core.reporting.figures import lifetime as figures
-from ceitr_core.reporting.formats import number, percent
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.tail.distributions import FAMILIES
+from ceitr_core.wording.formats import number, percent
 
 
 def projection(analysis: Analysis) -> Panel | None:

@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 from ceitr_core.analysis import Analysis, findings_of
 from ceitr_core.policy.conditions import price_change
 from ceitr_core.policy.extrapolation import share_of_effect
-from ceitr_core.reporting.formats import Units, duration
-from ceitr_core.reporting.names import Names
+from ceitr_core.wording.formats import Units, duration
+from ceitr_core.wording.names import Names
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ import pandas as pd
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy.findings import Findings
 from ceitr_core.reporting.figures import diagnostics as figures
-from ceitr_core.reporting.formats import Units
-from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.wording.formats import Units
+from ceitr_core.wording.names import Names
 
 
 def data_checks(findings: Findings) -> list[Panel | None]:

@@ -9,20 +9,19 @@ from ceitr_core.common import Progress, counted, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.pricing import WHOLE_COST
 from ceitr_core.policy.conditions import price_change
-from ceitr_core.policy.strategies import RULE
 from ceitr_core.policy.tornado import CATEGORY
-from ceitr_core.reporting import sentences, who
 from ceitr_core.reporting.figures import what_if as figures
-from ceitr_core.reporting.formats import Units, duration, percent
-from ceitr_core.reporting.names import Names
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.settings import Settings
+from ceitr_core.wording import sentences, who
+from ceitr_core.wording.formats import Units, duration, percent, probability
+from ceitr_core.wording.names import Names
 
 
 def break_even(analysis: Analysis, depth: int = 2) -> Panel:
     findings, table, (names, units) = findings_of(analysis), analysis.break_even(depth), wording(analysis)
     rule = findings.short_rule(depth) if findings.can_tailor else None
-    groups = {rule.describe(leaf): who.group(leaf.path, rule, names) for leaf in rule.leaves} if rule else {}
+    groups = {rule.describe(leaf): who.group(leaf.path, rule.covariates, names) for leaf in rule.leaves} if rule else {}
     shown = []
     for row in table.to_dict("records"):
         cells = {
@@ -43,7 +42,7 @@ def break_even(analysis: Analysis, depth: int = 2) -> Panel:
         lead=f"For {names.phrases[arm]} to just break even, its price {change} {units.phrase(once)}.",
         note="The further charge at which an arm is no better than the best other, with 95% intervals. Below zero, it "
         "is the cut needed. The groups were drawn on these patients, so they look further apart than they are.",
-        terms=("Net benefit",),
+        terms=("NMB",),
         table=pd.DataFrame(shown),
         data=table,
     )
@@ -91,7 +90,7 @@ def tornado(analysis: Analysis, progress: Progress = silent) -> Panel:
     labels = [_range_tried(str(name), own["value"], names, units) for name, own in inputs]
     flips = [label for label, (_, own) in zip(labels, inputs, strict=True) if (own["incremental_nmb"] * now < 0).any()]
     increment = f"{names.labels[arm]} over {names.labels[rival]}" if names.several else names.benefit
-    titles = {"incremental_nmb": increment} | ({"gain": "Gain from tailoring"} if findings.can_tailor else {})
+    titles = {"incremental_nmb": increment} | ({"expected_gain": "Gain from tailoring"} if findings.can_tailor else {})
     return Panel(
         "tornado",
         "What the result hangs on",
@@ -99,7 +98,7 @@ def tornado(analysis: Analysis, progress: Progress = silent) -> Panel:
         if flips
         else "None of these alone changes which arm is better.",
         note="Per patient, with one input changed at a time. The line is the result as analysed.",
-        terms=("Net benefit", "Horizon", "Discounting", "Partition width"),
+        terms=("NMB", "Horizon", "Discounting", "Partition width"),
         figure=figures.tornado(table, labels, {column: units.axis(title) for column, title in titles.items()}),
         data=table,
     )
@@ -109,14 +108,14 @@ def own_rules(analysis: Analysis) -> Panel | None:
     table, (names, units), findings = analysis.own_rules(), wording(analysis), findings_of(analysis)
     if table.empty:
         return None
-    comparison, shown, blanks = findings.comparison, [], []
+    advice, shown, blanks = findings.advice, [], []
     for row in table.to_dict("records"):
-        means = (units.cell(Estimate.in_row(row, name)) for name in ("nmb", "gain", "over_learned"))
-        shown.append([row["rule"], percent(row["treated_share"]), *means])
+        gain, *checks = (units.cell(Estimate.in_row(row, name)) for name in ("expected_gain", "gain", "over_learned"))
+        shown.append([row["rule"], percent(row["treated_share"]), gain, probability(row["probability"]), *checks])
         if row["undecided"]:
             blanks.append(f"A blank leaves “{row['rule']}” open for {counted(row['undecided'], 'patient')}.")
-    learned = [units.cell(comparison.mean("nmb", RULE)), units.cell(comparison.gain), ""]
-    shown.append(["The learned rule", percent(comparison.treated_share), *learned])
+    learned = [units.cell(advice.gain), probability(advice.expected.probability), units.cell(advice.held_out.gain), ""]
+    shown.append(["The learned rule", percent(advice.expected.treated_share), *learned])
     last = Estimate.in_row(table.iloc[-1].to_dict(), "over_learned")
     verdicts = {1: "does better than", 0: "cannot be told apart from", -1: "does worse than"}
     return Panel(
@@ -125,12 +124,14 @@ def own_rules(analysis: Analysis) -> Panel | None:
         lead=" ".join(
             [f"“{table['rule'].iloc[-1]}” {verdicts[last.sign]} the learned rule: {units.phrase(last)}.", *blanks]
         ),
-        note="Intervals are 95%, and paired. Where a blank leaves a criterion open, the patient counts as not "
+        note="Gains are over the best single arm, and the probability is that of a gain. The last two columns "
+        "assume no "
+        "model. Intervals are 95%, and paired. Where a blank leaves a criterion open, the patient counts as not "
         f"meeting it, and those who meet none get '{names.labels[0]}'. A rule chosen after seeing these results is "
         "flattered; the learned one is held out.",
-        terms=("Net benefit", "95% CI"),
+        terms=("NMB", "95% CI"),
         table=pd.DataFrame(
-            shown, columns=["Rule", "Share treated", "Net benefit", "Over the best single arm", "Over the learned rule"]
+            shown, columns=["Rule", "Treated", "Expected gain", "Probability", "Held-out gain", "Over the learned rule"]
         ),
         data=table,
     )
@@ -152,9 +153,9 @@ def scenarios(analysis: Analysis, pinned: Mapping[str, Settings], progress: Prog
             "Horizon": horizon + f", projected ({settings.extrapolate})" * bool(settings.extrapolate),
             "Discounting of costs; effects": f"{100 * settings.discount_cost:g}%; {100 * settings.discount_effect:g}%",
             "Method": settings.method,
-            "Prefer": names.strategies[names.number(row["preferred"])],
-            "Rule's share treated": percent(row["treated_share"]),
-            "Gain from tailoring": units.cell(Estimate.in_row(row, "gain")),
+            "Advice": names.strategies[names.number(row["preferred"])],
+            "The rule treats": percent(row["final_share"]),
+            "Its expected gain": units.cell(Estimate.in_row(row, "expected_gain")),
             **({"Best other arm": names.label(row["arm"])} if names.several else {}),
             names.benefit: units.cell(Estimate.in_row(row, "incremental_nmb")),
             "ICER": sentences.icer(row["verdict"], row["icer"], units),
@@ -163,7 +164,7 @@ def scenarios(analysis: Analysis, pinned: Mapping[str, Settings], progress: Prog
         "scenarios",
         "Scenarios side by side",
         note="Per patient, with 95% intervals. All use the same patients.",
-        terms=("Net benefit", "ICER"),
+        terms=("NMB", "ICER"),
         table=pd.DataFrame(columns).rename_axis(" ").reset_index(),
         data=table.assign(price_changed=prices),
     )

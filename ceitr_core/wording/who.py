@@ -4,14 +4,14 @@ import math
 import re
 
 from ceitr_core.cohort.codings import NO, YES
-from ceitr_core.common import exact
+from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.common import counted, exact
 from ceitr_core.files.cells import value_key
-from ceitr_core.policy.criteria import Condition, Path, conditions, needed
-from ceitr_core.policy.short_rule import ShortRule
-from ceitr_core.policy.strategies import Comparison
-from ceitr_core.reporting.formats import percent
-from ceitr_core.reporting.names import Names
-from ceitr_core.reporting.sentences import capitalised
+from ceitr_core.policy.criteria import Condition, Path, bands_of, conditions, leaves_of, needed
+from ceitr_core.rules.points import Points
+from ceitr_core.rules.written import Criteria
+from ceitr_core.wording.names import Names
+from ceitr_core.wording.sentences import capitalised
 
 _WITH_UNIT = re.compile(r"(.+?)\s*\(([^()]{1,20})\)")
 
@@ -54,8 +54,8 @@ def _within_sentence(label: str) -> str:
     return label[0].lower() + label[1:] if label[1:2].islower() else label
 
 
-def group(path: Path, rule: ShortRule, names: Names) -> str:
-    found = conditions(path, rule.covariates)
+def group(path: Path, covariates: Covariates, names: Names) -> str:
+    found = conditions(path, covariates)
     text = " and ".join(clause(each, names) for each in found) or "Everyone"
     return capitalised(text) if found and found[0].name in names.columns else text
 
@@ -73,16 +73,19 @@ def _trait(condition: Condition, names: Names) -> str:
     return trait + " (or not recorded)" * condition.or_missing
 
 
-def in_words(rule: ShortRule, names: Names) -> str:
+def in_words(criteria: Criteria, covariates: Covariates, names: Names) -> str:
     """Such as 'Treat those with prior cardiovascular disease, or systolic pressure of 145 mmHg or more.'"""
+    if isinstance(criteria, int):
+        return f"No rule this short improves on {names.phrases[criteria]}."
+    if isinstance(criteria, Points):
+        scoring = (f"{item}: {points}." for item, points in items(criteria, covariates, names).items())
+        return " ".join([threshold(criteria, covariates, names), *scoring])
     paths: dict[int, list[Path]] = {}
-    for leaf in sorted(rule.leaves, key=lambda leaf: (-leaf.arm, len(leaf.path))):
-        paths.setdefault(leaf.arm, []).append(needed(leaf.path, leaf.arm))
-    if len(paths) == 1:
-        return f"No rule this short improves on {names.phrases[rule.leaves[0].arm]}."
+    for path, arm, _ in sorted(leaves_of(criteria, covariates.values[:0]), key=lambda leaf: (-leaf[1], len(leaf[0]))):
+        paths.setdefault(arm, []).append(needed(path, arm))
 
     def those(arm: int) -> str:
-        each = (" and ".join(_trait(one, names) for one in conditions(path, rule.covariates)) for path in paths[arm])
+        each = (" and ".join(_trait(one, names) for one in conditions(path, covariates)) for path in paths[arm])
         return f"those with {', or with '.join(each)}"
 
     *spelled_out, rest = sorted(paths, key=lambda arm: (len(paths[arm]), arm == 0))
@@ -92,11 +95,24 @@ def in_words(rule: ShortRule, names: Names) -> str:
     return f"Give {'; '.join(parts)}; and '{names.labels[rest]}' to the rest."
 
 
-def what_it_keeps(rule: ShortRule, comparison: Comparison, treated: float, names: Names) -> str:
-    """`treated` is the share of patients whom the short rule treats."""
-    kept = rule.gain.estimate / comparison.gain.estimate
-    part = f"about {percent(kept)}"
-    if not 0 < kept < 0.995:
-        part = "all" if kept > 0 else "none"
-    covers = "" if names.several else f"covers {percent(treated)} of patients, and "
-    return f"That wording {covers}keeps {part} of the full rule's gain."
+def threshold(score: Points, covariates: Covariates, names: Names) -> str:
+    least = f"{counted(score.threshold - score.least(covariates.values), 'point')} or more"
+    if not names.several:
+        return f"Treat those who score {least}."
+    return (
+        f"Give '{names.labels[score.above]}' to those who score {least}, and '{names.labels[score.below]}' to the rest."
+    )
+
+
+def items(score: Points, covariates: Covariates, names: Names) -> dict[str, str]:
+    """Each item's label, and its points: such as '2 if 60 to 69; 5 if 70 or more'. Any other value scores none."""
+    found = {}
+    for feature in score.features:
+        bands = [
+            f"{points} if {_values(condition, '')}{' (or not recorded)' if condition.or_missing else ''}"
+            for condition, points in bands_of(score, feature, covariates)
+            if points
+        ]
+        label = names.column(covariates.names[feature])
+        found[covariates.names[feature] if label in found else label] = "; ".join(bands)
+    return found

@@ -10,9 +10,9 @@ from ceitr_core.by_name import ByName
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import listed
 from ceitr_core.policy.strategies import RULE, strategy_keys
-from ceitr_core.reporting.formats import percent
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
+from ceitr_core.wording.formats import percent
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,19 @@ class Names:
         return "treating no one", "treating everyone", "the tailored rule"
 
     @property
+    def orders(self) -> tuple[str, ...]:
+        """The strategies as advice."""
+        arms = (
+            [f"give everyone '{label}'" for label in self.labels]
+            if self.several
+            else ["treat no one", "treat everyone"]
+        )
+        return *arms, "tailor the treatment"
+
+    @property
     def benefit(self) -> str:
         """The heading for an arm's net benefit over the reference."""
-        return f"Net benefit over {self.labels[0]}" if self.several else "Extra net benefit of treating"
+        return f"Incremental NMB over {self.labels[0]}" if self.several else "Incremental NMB of treating"
 
     def over(self, arm: int) -> str:
         """The legend for the rule's gain over an arm."""

@@ -14,6 +14,8 @@ from ceitr_core.policy.price import break_even
 from ceitr_core.policy.strategies import MEASURES, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__
+from ceitr_core.wording.names import Names
+from ceitr_core.wording.who import in_words
 
 
 def summary(findings: Findings) -> dict[str, Any]:
@@ -39,6 +41,8 @@ def summary(findings: Findings) -> dict[str, Any]:
         content["incremental"] = {m: asdict(comparison.difference(m, TREAT_ALL, TREAT_NONE)) for m in MEASURES}
     gains = {f"over_{keys[arm]}": asdict(comparison.difference("nmb", RULE, arm)) for arm in arms}
     return content | {
+        "recommendation": _recommendation(findings),
+        "forest_alone": _forest_alone(findings),
         "gain": gains | {"over_best_arm": asdict(comparison.gain)},
         "arms": {label: _arm(findings, arm) for arm, label in enumerate(cohort.arm_labels)},
         "classes": findings.classes().set_index("class")["share"].to_dict(),
@@ -46,10 +50,37 @@ def summary(findings: Findings) -> dict[str, Any]:
         "own_rules": {row["rule"]: _own_rule(row) for row in findings.own_rules.to_dict("records")},
         "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, comparison),
         "best_arm": cohort.arm_labels[comparison.best_arm],
-        "preferred_strategy": keys[comparison.preferred],
+        "preferred_strategy": keys[findings.advice.strategy],
         "importance": findings.importance().to_dict("index"),
         "conditional_importance": None if conditional is None else conditional.to_dict("index"),
     }
+
+
+def _recommendation(findings: Findings) -> dict[str, Any]:
+    advice, written, names = findings.advice, findings.written, Names.of(findings.cohort, findings.settings)
+    return {
+        "strategy": findings.keys[advice.strategy],
+        "form": findings.form,
+        "probability": advice.expected.probability,
+        "expected_gain": asdict(advice.gain),
+        "treated_share": advice.expected.treated_share,
+        "criteria": {
+            "text": in_words(written.criteria, written.covariates, names),
+            "treated_share": written.expected.treated_share,
+            "expected_gain": asdict(written.gain),
+            "probability": written.expected.probability,
+            "held_out_gain": asdict(findings.criteria_check().gain),
+        },
+        "check_agrees": advice.check_agrees,
+    }
+
+
+def _forest_alone(findings: Findings) -> dict[str, Any] | None:
+    if (found := findings.forest_alone(share_interval_too=True)) is None:
+        return None
+    comparison, share = found
+    figures = {"treated_share": share, "mean_nmb": comparison.mean("nmb", RULE), "gain": comparison.gain}
+    return {name: asdict(value) for name, value in figures.items()}
 
 
 def _arm(findings: Findings, arm: int) -> dict[str, Any]:
@@ -70,8 +101,9 @@ def _break_even(findings: Findings, arm: int) -> dict[str, Any]:
 
 def _own_rule(row: dict[Any, Any]) -> dict[str, Any]:
     keys = {"treated_share": "treated_share", **{f"mean_{name}": name for name in MEASURES}}
-    keys |= {"over_learned_rule": "over_learned", "over_best_arm": "gain"}
-    return {key: asdict(Estimate.in_row(row, name)) for key, name in keys.items()} | {"undecided": row["undecided"]}
+    keys |= {"over_learned_rule": "over_learned", "over_best_arm": "gain", "expected_gain": "expected_gain"}
+    estimates = {key: asdict(Estimate.in_row(row, name)) for key, name in keys.items()}
+    return estimates | {"undecided": row["undecided"], "probability": row["probability"]}
 
 
 def _plain_roles(roles: Roles) -> dict[str, object]:

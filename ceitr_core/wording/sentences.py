@@ -6,14 +6,11 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import counted, listed
 from ceitr_core.files.table import quoted
+from ceitr_core.policy.baseline_risk import DEATH, ByRisk
 from ceitr_core.policy.budget import Allocation
-from ceitr_core.policy.conditions import PROJECTED, price_change
-from ceitr_core.policy.economics import verdict
-from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.frontier import DOMINATED, EXTENDEDLY, FRONTIER
-from ceitr_core.policy.strategies import Comparison
-from ceitr_core.reporting.formats import Units, percent
-from ceitr_core.reporting.names import Names
+from ceitr_core.wording.formats import Units, number, percent, probability
+from ceitr_core.wording.names import Names
 
 
 def understood(cohort: Cohort) -> str:
@@ -25,64 +22,6 @@ def understood(cohort: Cohort) -> str:
         f"{cohort.description}. {arms}. The effect is in "
         f"{Units('', cohort.effect_unit).effects}, with {counted(len(cohort.covariates.names), 'covariate')}."
     )
-
-
-def decision(findings: Findings) -> tuple[str, str]:
-    """The headline, and what must be added to it (often nothing)."""
-    facts = (
-        findings.comparison,
-        Names.of(findings.cohort, findings.settings),
-        Units.of(findings.settings),
-        findings.can_tailor,
-    )
-    projected = [notice.message for notice in findings.conditions if notice.code == PROJECTED]
-    price = price_change(findings.cohort, findings.settings)
-    return headline(*facts, price), " ".join([qualification(*facts), *projected]).strip()
-
-
-def headline(comparison: Comparison, names: Names, units: Units, can_tailor: bool, price: str = "") -> str:
-    at = f"At {units.price(comparison.wtp)}" + f", with {price}" * bool(price)
-    best, runner_up, *_ = comparison.ranked_arms
-    if comparison.tailoring_pays:
-        rival = names.phrases[best] + ", the best single arm" * names.several
-        gain = units.phrase(comparison.gain, f"per patient over {rival}")
-        return f"{at}, {names.giving(comparison.shares.tolist())}; this gains {gain}."
-    rival = names.phrases[runner_up] + ", the next best" * names.several
-    lead = units.phrase(comparison.difference("nmb", best, runner_up), f"per patient over {rival}")
-    reason = "the data show no reliable gain from individualising:" if can_tailor else "with nothing to tailor on,"
-    return f"{at}, {reason} prefer {names.phrases[best]}, which gains {lead}."
-
-
-def qualification(comparison: Comparison, names: Names, units: Units, can_tailor: bool) -> str:
-    """What a headline that names a single arm leaves unsaid."""
-    if comparison.tailoring_pays:
-        return ""
-    (best, runner_up, *_), said = comparison.ranked_arms, []
-    if comparison.difference("nmb", best, runner_up).sign == 0:
-        between = "those two arms" if names.several else "everyone and no one"
-        said.append(f"That interval includes zero, so the choice between {between} is itself uncertain.")
-    said.append(_icer_of_contest(comparison, names, units))
-    if can_tailor and comparison.shares[best] == 1:
-        said.append(f"The rule itself comes to {names.phrases[best]}.")
-    elif can_tailor:
-        said.append(
-            f"The rule would {names.giving(comparison.shares.tolist())}; against {names.phrases[best]}, its gain is "
-            f"{units.phrase(comparison.gain)}."
-        )
-    return " ".join(said)
-
-
-def _icer_of_contest(comparison: Comparison, names: Names, units: Units) -> str:
-    arm, rival = comparison.contest
-    where, ratio = verdict(*(comparison.difference(measure, arm, rival).estimate for measure in ("effect", "cost")))
-    endings = {
-        "buys": lambda: f"costs {units.money(ratio)} per {units.effect} gained (the ICER)",
-        "saves": lambda: f"saves {units.money(ratio)} per {units.effect} given up (the ICER)",
-        "dominates": lambda: "gives at least as much health for no more money, so it has no ICER",
-        "dominated": lambda: "gives no more health and saves nothing, so it has no ICER",
-        "same": lambda: "makes no difference",
-    }
-    return f"Against {names.phrases[rival]}, {names.phrases[arm]} {endings[where]()}."
 
 
 def icer(where: str, ratio: float, units: Units) -> str:
@@ -119,8 +58,15 @@ def patient(row: pd.Series, wtp: float, names: Names, units: Units, unknown: int
         advice = names.decisions[int(row["recommend"])]
         reasons = [f"The predicted extra net benefit of treating is {units.money(row['benefit'])}."]
         reasons.append(turning_point(row["extra_effect"], row["extra_cost"], units))
-    if "class" in row:
+    if "probability" in row:
+        chance = probability(row["probability"])
+        reasons.append(f"The probability that this is their best arm is {chance}: {names.called(row['class'])}.")
+    elif "class" in row:
         reasons.append(f"This case is {names.called(row['class'])}.")
+    if row.get("recommend_criteria", row["recommend"]) != row["recommend"]:
+        reasons.append(
+            f"The written criteria differ here. They say: {names.decisions[int(row['recommend_criteria'])]}."
+        )
     if unknown:
         reasons.append(f"The rule decides without the {counted(unknown, 'value')} left unknown.")
     return [f"{advice} at {units.price(wtp)}", *reasons]
@@ -171,6 +117,35 @@ def classes(table: pd.DataFrame, names: Names) -> str:
     return f"Of all patients: {listed(f'{percent(share)} {names.called(name)}' for name, share in shares.items())}."
 
 
+def break_even_risk(found: ByRisk, names: Names, units: Units) -> str:
+    what = f"'{names.labels[found.arm]}'" if names.several else "Treatment"
+    if found.break_even is None:
+        curve = found.table.query("kind == 'expected'")
+        pays = curve["nmb"][curve["arm"] == names.keys[found.arm]] > 0
+        where = "at every level of" if pays.all() else "only at some levels of" if pays.any() else "at no level of"
+        return f"On average, {what if names.several else 'treatment'} pays {where} baseline risk."
+    side = "above" if found.pays_above else "below"
+    if found.measure == DEATH:
+        return f"{what} starts to pay {side} a baseline risk of {percent(found.break_even)}."
+    return (
+        f"{what} starts to pay where patients could expect {side} {number(found.break_even)} {units.effects} "
+        "without it."
+    )
+
+
+def advice_over_wtp(sweep: pd.DataFrame, names: Names, units: Units) -> str:
+    """From `Analysis.sweep`: each value at which the advice changes."""
+    advised = sweep[sweep["best"]]
+    changes = advised[advised["strategy"] != advised["strategy"].shift()]
+    orders = [names.orders[names.number(key)] for key in changes["strategy"]]
+    if len(orders) == 1:
+        return f"Over this whole range, the advice is to {orders[0]}."
+    later = (
+        f"from {units.money(wtp)}, to {order}" for wtp, order in zip(changes["wtp"].iloc[1:], orders[1:], strict=True)
+    )
+    return f"At first the advice is to {orders[0]}; {'; '.join(later)}."
+
+
 def heterogeneity(p_value: float) -> str:
     p = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}" if p_value < 0.1 else f"p = {p_value:.2f}"
     if p_value < 0.05:
@@ -182,10 +157,21 @@ def budget(allocation: Allocation, names: Names, units: Units) -> str:
     limit, bought = allocation.budget, allocation.targeted
     allowance = f"places for {percent(limit.share or 0)}" if limit.spending is None else units.money(limit.spending)
     whom = f"{limit.population:,.0f} patients" + f" ({bought.share * limit.population:,.0f})" * (not names.several)
-    gain = units.phrase(allocation.advantage, "in net benefit over giving the same out at random")
+    if not bought.share:
+        if allocation.random.share:
+            return f"With {allowance}, choosing patients is not worth its cost: hold a lottery instead."
+        reason = (
+            "the limit allows nothing that is expected to gain"
+            if allocation.binds
+            else f"the advice is to {names.orders[0]}"
+        )
+        return f"With {allowance}, spend nothing: {reason}."
+    gain = units.phrase(bought.nmb, f"in NMB over {names.phrases[0]}")
     said = f"With {allowance}, {names.giving(bought.shares.tolist(), whom)}; this gains {gain}."
     if not allocation.binds:
-        said += " The limit is not reached: everyone worth treating is treated."
+        return f"{said} The limit is not reached, so this is the advice itself."
+    if allocation.advantage.estimate < 0:
+        said += " A lottery is expected to gain more."
     if allocation.saving_share:
         said += f" For {percent(allocation.saving_share)} of patients, treatment is expected to save money"
         said += "." if limit.spending is None else "; they go first, and their savings pay for others."

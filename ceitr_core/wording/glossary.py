@@ -2,16 +2,20 @@
 
 GLOSSARY = {
     "Willingness to pay": "The most that you would pay for one more unit of health, such as a life-year or a QALY.",
-    "Net benefit": "Net monetary benefit (NMB): health, valued at the willingness to pay, less cost. Higher is "
-    "better. The extra, or incremental, net benefit of treating is the difference that treatment makes to it.",
+    "NMB": "Net monetary benefit: health, valued at the willingness to pay, less cost. Higher is better. The "
+    "incremental NMB of treating is the difference that treatment makes to it.",
+    "Expected gain": "A rule's NMB over the best single arm, averaged over all that the data leave plausible (the "
+    "posterior draws of the benefit model). Tailoring is advised if it gains with a probability of two thirds or "
+    "more. Advice with a probability under 90% is tentative.",
+    "Baseline risk": "The outcome that a patient's characteristics predict under the reference arm. Where treatment "
+    "has the same relative effect for all, those at highest risk gain most.",
     "QALY": "A quality-adjusted life-year: a year in full health, or longer in poorer health.",
     "95% CI": "A confidence interval: the range of values that the data leave plausible. If an interval for a "
     "gain includes zero, there may be no gain.",
     "Held out": "Each patient is judged by a rule learned from other patients, so the rule gets no credit for "
     "fitting chance patterns.",
-    "Clear cases": "A patient's advice is clear if rules learned from 20 random halves of the study all agree with "
-    "it, and its predicted lead is well beyond the study's margin of error. Otherwise it is too close to call: the "
-    "best guess stands, but the data leave room for the opposite.",
+    "Clear cases": "A patient's recommendation is clear if its probability of being their best arm is 95% or more. "
+    "Otherwise it is too close to call: the best guess stands, but the data leave room for another.",
     "Horizon": "The years over which costs and health are counted.",
     "Extrapolation": "Projecting survival, costs and health past the end of follow-up by a fitted curve. It rests on "
     "a model, not on data, so compare several.",
@@ -27,14 +31,12 @@ GLOSSARY = {
     "Value of information": "The expected value of perfect information (EVPI): the most that further research "
     "could be worth, per patient, by showing which strategy is best.",
     "Propensity": "A patient's chance of having been treated, given their characteristics.",
-    "Method": "CRF is a conditional random forest and DT a single decision tree. AIPW-P, IPW-P and AIPW-NP are "
-    "ways of scoring the patients that the rule learns from. Reg-naive uses regression alone, and Stacked "
-    "blends regression with forests. All are judged in the same way.",
+    "Method": "CRF-AIPW-P is the conditional random forest of Xu and others. The guided method starts from a model of "
+    "baseline risk and effect modifiers, and lets that forest correct it. DT is a single decision tree, and Reg-naive "
+    "is regression alone. AIPW-P, IPW-P and AIPW-NP are ways of scoring the patients that a rule learns from.",
 }
 
-SHARE_INTERVAL = (
-    "A share's 95% interval is for the share that this method would treat, on average, in studies like this."
-)
+SHARE_INTERVAL = "A treated proportion's interval shows how much it would vary from one such study to the next."
 
 
 def explain(*terms: str) -> str:

@@ -35,6 +35,11 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share <= 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
+def probability(chance: float) -> str:
+    """Draws can show that something is very likely, but not that it is certain."""
+    return percent(min(max(chance, 0.001), 0.999))
+
+
 def share_with_interval(share: Estimate) -> str:
     if share.low is None or share.high is None:
         return percent(share.estimate)

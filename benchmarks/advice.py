@@ -1,0 +1,132 @@
+"""What happens to someone who does as the headline says, on cohorts with a known truth.
+
+`python -m benchmarks.advice [gain|alike|budget] [cohorts] [name ...]`. Gains are percentages of the attainable gain
+over the best single arm, on new patients.
+"""
+
+import os
+import sys
+import zlib
+from functools import partial
+
+import numpy as np
+
+from benchmarks.common import covers, replicated, show
+from ceitr_core import Settings, analyze
+from ceitr_core.analysis import findings_of
+from ceitr_core.policy.advice import FIRM
+from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.written import ARM, CRITERIA
+from ceitr_core.rules.benefits import under
+from ceitr_core.rules.certainty import CLEAR
+from ceitr_core.rules.written import arms_by
+from ceitr_core.simulation import by_risk, trials
+from ceitr_core.simulation.replicate import Replicate
+from ceitr_core.simulation.scenarios import PAPER
+from ceitr_core.simulation.several_arms import four_arms
+from ceitr_core.simulation.untidy import one_row_each, quarterly_visits
+
+SEED = int(os.environ.get("CEITR_BENCHMARK_SEED", 2041))  # nothing was tuned on the default's cohorts
+WTP, NEW_PATIENTS = 50_000.0, 20_000
+COHORTS = {
+    "By risk, 3,000": (by_risk.by_risk, 3000),
+    "By risk, 1,000": (by_risk.by_risk, 1000),
+    "By risk with a modifier, 3,000": (partial(by_risk.by_risk, modifier=0.6), 3000),
+    "By severity, 600": (by_risk.by_severity, 600),
+    "By severity, 300": (by_risk.by_severity, 300),
+    "The paper's scenarios, 1,000": (None, 1000),
+    "Three thresholds (`trial`), 3,000": (trials.hypertension, 3000),
+    "U-shaped and confounded, 1,000": (trials.u_shaped, 1000),
+    "Four arms, 4,000": (four_arms, 4000),
+    "Adverse, 2,000": (by_risk.adverse, 2000),
+}
+ALIKE = {
+    "No effect, confounded, 1,000": (trials.no_effect, 1000),
+    "Suits all, confounded, 1,000": (trials.everyone_gains, 1000),
+    "No effect at a price, 1,000": (partial(by_risk.by_risk, hazard_ratio=1.0), 1000),
+    "No effect and no price, 1,000": (partial(by_risk.by_risk, hazard_ratio=1.0, price=0), 1000),
+    "No effect and no price, 300": (partial(by_risk.by_severity, restored=0.0, price=0), 300),
+    "Suits all, 100": (one_row_each, 100),
+    "No effect, 24 clusters, 480": (partial(quarterly_visits, clusters=24, benefit=0.0), 480),
+    "Suits all, 24 clusters, 480": (partial(quarterly_visits, clusters=24), 480),
+    "No effect, dropout, 300": (partial(quarterly_visits, dropout=True, benefit=0.0), 300),
+    "Suits all, dropout, 300": (partial(quarterly_visits, dropout=True), 300),
+}
+
+
+def analysed(name, index):
+    (draw, patients), wtp = COHORTS[name], WTP
+    if draw is None:
+        scenario = list(PAPER.values())[index % len(PAPER)]
+        draw, wtp = scenario.draw, scenario.wtp
+    rng = np.random.default_rng([SEED, zlib.crc32(name.encode()), index])
+    drawn = draw(patients, rng)
+    replicate = Replicate(wtp, index, drawn, drawn.cohort(), draw(NEW_PATIENTS, rng))
+    settings = Settings(wtp=wtp, horizon=drawn.horizon, seed=index, jobs=1)
+    return replicate, findings_of(analyze(replicate.cohort, settings, lazy=True))
+
+
+def follow(name, index):
+    replicate, found = analysed(name, index)
+    values, truth = replicate.values(replicate.new), replicate.new.expected_nmb(replicate.wtp)
+    full, criteria = found.held_out.final[0].arms(values), arms_by(found.written.criteria, values)
+    one_arm, single = np.full(len(values), found.comparison.best_arm), truth.mean(axis=0).max()
+    given = {
+        "Headline": {ARM: one_arm, CRITERIA: criteria}.get(found.form, full),
+        "Headline, by the full rule": one_arm if found.form == ARM else full,
+        "Full rule": full,
+        "Criteria": criteria,
+        "Forest alone": found.held_out.forest_alone.final[0].arms(values),
+    }
+    attainable = truth.max(axis=1).mean() - single
+    row = {key: 100 * (replicate.true_value(arm) - single) / attainable for key, arm in given.items()}
+
+    patients = found.patients()
+    clear = patients["probability"].to_numpy() >= CLEAR
+    wrong = patients["recommend"].to_numpy() != replicate.drawn.expected_nmb(replicate.wtp).argmax(axis=1)
+    shares = {
+        "Tailors": found.advice.tailors,
+        "Criteria advised": found.form == CRITERIA,
+        "Expected gain covered": covers(found.advice.gain, replicate.true_value(full) - replicate.true_value(one_arm)),
+        "Check disagrees": not found.advice.check_agrees,
+        "Clear": clear.mean(),
+        "Clear and wrong": (clear & wrong).mean(),
+    }
+    return [{"Trial": name} | row | {key: 100.0 * share for key, share in shares.items()}]
+
+
+def gain(cohorts, names):
+    groups = replicated(follow, names or COHORTS, cohorts).groupby("Trial", sort=False)
+    show(groups.agg(lambda column: f"{column.mean():.1f} ± {column.sem():.1f}").iloc[:, :5])
+    means = groups.mean().iloc[:, 5:]
+    show(means.assign(**{"Wrong among the clear": 100 * means.pop("Clear and wrong") / means["Clear"]}))
+
+
+def tailors(name, index):
+    draw, patients = ALIKE[name]
+    cohort = draw(patients, np.random.default_rng([SEED, zlib.crc32(name.encode()), index])).cohort()
+    advice = findings_of(analyze(cohort, Settings(wtp=WTP, seed=index, jobs=1), lazy=True)).advice
+    firmly = advice.tailors and advice.expected.probability >= FIRM
+    return [{"Trial": name, "Tailors %": 100.0 * advice.tailors, "Firmly %": 100.0 * firmly}]
+
+
+def alike(cohorts, names):
+    show(replicated(tailors, names or ALIKE, cohorts).groupby("Trial", sort=False).mean())
+
+
+def spends(name, index):
+    """The limit is a quarter of what treating everyone would cost."""
+    replicate, found = analysed(name, index)
+    costs = replicate.drawn.expected_cost - replicate.drawn.expected_cost[:, :1]
+    limit = costs[:, 1].mean() / 4
+    spent = under(costs, found.allocation(Budget(1, limit)).arm).mean() / limit
+    return [{"Trial": name, "Spent / limit": spent, "Over the limit %": 100.0 * (spent > 1)}]
+
+
+def budget(cohorts, names):
+    show(replicated(spends, names or ["By severity, 600", "By risk, 1,000"], cohorts).groupby("Trial").mean(), 2)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:2] or ["gain", "alike", "budget"]:
+        {"gain": gain, "alike": alike, "budget": budget}[part](int(sys.argv[2]) if sys.argv[2:] else 64, sys.argv[3:])

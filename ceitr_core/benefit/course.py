@@ -1,0 +1,93 @@
+"""From a patient's log hazard ratio to what they can expect: years alive, effect and cost."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import exprel
+
+from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
+from ceitr_core.scores.partition import discounted_length
+
+_REACH, _POINTS = 12.0, 481  # the curves are tabulated for log hazard ratios within ± this
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A stretch of time, for a patient who is alive at its start. The hazard and the rates are constant in each step.
+
+    Attributes:
+        times: The steps' ends in years, shape (steps + 1,).
+        hazard: Deaths a year at a log hazard ratio of 0, shape (arms, steps).
+        effect, cost: A year alive, for the average patient, in the same shape.
+        in_full: The steps whose cost is paid whether or not the patient lives through them: up-front costs.
+        price: A further cost for each year alive, shape (arms,).
+        terminal: What a death adds to the effect and to the cost, shape (arms, 2).
+        varies: For effect and cost, 1 if a patient's own rate may depart from the average, or 0 if it was stated.
+        discount: The yearly rates for effect and cost.
+    """
+
+    times: Array
+    hazard: Array
+    effect: Array
+    cost: Array
+    in_full: Array
+    price: Array
+    terminal: Array
+    varies: Array
+    discount: Array
+
+    def _integrals(self, hazard: Array, rate: float) -> tuple[Array, Array]:
+        """In each step, `∫ S(t) (1 + rate)^−t dt` and the discounted probability of dying. Shapes like `hazard`."""
+        length, force = np.diff(self.times), np.log1p(rate)
+        before = np.cumsum(hazard * length, axis=-1) - hazard * length
+        years = np.exp(-before - force * self.times[:-1]) * length * exprel(-(hazard + force) * length)
+        return years, years * hazard
+
+    @cached_property
+    def _curves(self) -> Array:
+        """Shape (arms, log hazard ratios, 5): effect, cost, the years that each accrues over, and survival."""
+        ratios = np.exp(np.linspace(-_REACH, _REACH, _POINTS if self.hazard.any() else 2))
+        hazard = self.hazard[:, None, :] * ratios[:, None]
+        years, deaths = self._integrals(hazard, self.discount[0])
+        effect = (years * self.effect[:, None]).sum(axis=-1) + deaths.sum(axis=-1) * self.terminal[:, :1]
+        effect_years = years.sum(axis=-1) * self.varies[0]
+
+        if self.discount[1] != self.discount[0]:
+            years, deaths = self._integrals(hazard, self.discount[1])
+        costed = np.where(self.in_full, discounted_length(self.times[:-1], self.times[1:], self.discount[1]), years)
+        cost = (costed * self.cost[:, None]).sum(axis=-1) + deaths.sum(axis=-1) * self.terminal[:, 1:]
+        cost = cost + years.sum(axis=-1) * self.price[:, None]
+        surviving = np.exp(-hazard @ np.diff(self.times))
+        return np.stack([effect, cost, effect_years, costed.sum(axis=-1) * self.varies[1], surviving], axis=-1)
+
+    def expected(self, log_ratio: Array, effect_rate: Array, cost_rate: Array) -> Array:
+        """The effect, the cost and the probability of living to the end, on a new last axis.
+
+        The arguments have one shape, which ends in the arms. The rates are departures from the average patient's.
+        """
+        log_ratio, effect_rate, cost_rate = np.broadcast_arrays(log_ratio, effect_rate, cost_rate)
+        flat = (
+            np.require(each, float, ["C", "W"]).reshape(-1, len(self.price))
+            for each in (log_ratio, effect_rate, cost_rate)
+        )
+        return _read_curves(self._curves, *flat).reshape(*log_ratio.shape, 3)
+
+
+@kernel()
+def _read_curves(curves: Array, log_ratio: Array, effect_rate: Array, cost_rate: Array) -> Array:
+    """Linear interpolation in `Course._curves`, for millions of patients × draws."""
+    last = curves.shape[1] - 1
+    found, read = np.empty((len(log_ratio), len(curves), 3)), np.empty(5)
+    for row in range(len(log_ratio)):
+        for arm in range(len(curves)):
+            place = (log_ratio[row, arm] + _REACH) / (2 * _REACH) * last
+            place = min(place, last - 1e-9) if place > 0 else 0.0
+            below = int(place)
+            for k in range(5):
+                read[k] = curves[arm, below, k] + (place - below) * (curves[arm, below + 1, k] - curves[arm, below, k])
+            found[row, arm, 0] = read[0] + read[2] * effect_rate[row, arm]
+            found[row, arm, 1] = read[1] + read[3] * cost_rate[row, arm]
+            found[row, arm, 2] = read[4]
+    return found

@@ -1,0 +1,148 @@
+"""Expected effects and costs of any group or rule, under the benefit model's posterior.
+
+Results have the layout of `Bootstrap.means`: row 0 is the posterior mean, and there is a row for each resample. Each
+resample is paired with a draw, which is anchored to it. So one arm for everyone gets exactly its AIPW-P figures.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from ceitr_core.benefit.fitting import DRAWS, Fitted
+from ceitr_core.benefit.posterior import Posterior
+from ceitr_core.common import Array
+from ceitr_core.evaluation.crossfit import CrossFit, HeldOut
+from ceitr_core.evaluation.guided import FOREST_WEIGHTS
+from ceitr_core.parallel import Stream, generator, one_library_thread
+
+# No model has exactly the right shape. So in each draw, a group's departure from the mean is stretched by a factor
+# with this standard deviation, which was chosen by simulation.
+_MISFIT = 0.12
+_STRETCH = _MISFIT * ndtri((generator(0, Stream.POSTERIOR, 2).permutation(DRAWS) + 0.5) / DRAWS)
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnPatients:
+    """The final model's draws for the study's patients, or for a sample of many. No WTP or one-off charge is in them.
+
+    Attributes:
+        table: Contrasts before anchoring, shape (arms − 1, rows, draws, 2).
+        errors: What anchoring moves each patient in proportion to, shape (rows, arms − 1, 2).
+    """
+
+    fitted: Fitted
+    rows: Array
+    table: Array
+    errors: Array
+
+    @classmethod
+    def of(cls, crossfit: CrossFit, allowed: tuple[str, ...]) -> "DrawnPatients":
+        def draw() -> DrawnPatients:
+            fitted, patients = crossfit.model(len(crossfit.folds), allowed), len(crossfit.cohort)
+            rows = np.arange(patients)[crossfit.trainer.sampled(patients)]
+            values = crossfit.modeller(allowed).fitter.values[rows]
+            drawn = fitted.model.drawn(values, fitted.draws).transpose(2, 0, 1, 3)
+            table = np.broadcast_to(drawn, (*drawn.shape[:2], DRAWS, 2)).astype(np.float32, order="C")
+            return cls(fitted, rows, table, fitted.model.unanchored(values)[1])
+
+        with one_library_thread():
+            return crossfit.grower.lasting.get(("drawn", allowed), draw)
+
+    def sums(self, weights: Array) -> Array:
+        """Each draw's weighted sums, shape (draws, arms − 1, 2), for `weights` of shape (rows, arms − 1)."""
+        flat = self.table.reshape(*self.table.shape[:2], -1)
+        sums = (weights.T[:, None].astype(np.float32) @ flat).astype(float)
+        return sums.reshape(len(flat), DRAWS, 2).swapaxes(0, 1)
+
+
+class Expectation:
+    """The posterior at one willingness to pay.
+
+    The model is corrected by the forest if the method grows the default one.
+
+    Args:
+        every_covariate: Whether the model may also use those that the rule may not, as a subgroup's value must.
+    """
+
+    def __init__(self, held_out: HeldOut, every_covariate: bool = False) -> None:
+        crossfit, cohort = held_out.crossfit, held_out.cohort
+        self.held_out, self.cohort = held_out, cohort
+        self.drawn = DrawnPatients.of(crossfit, tuple(cohort.covariates.names if every_covariate else cohort.tailor))
+        self.rows = self.drawn.rows
+        self.weights = cohort.weights[self.rows] / cohort.weights[self.rows].sum()
+        self.forest_weights, self._disagreement = np.zeros(DRAWS), np.zeros(self.drawn.errors.shape)
+        if held_out.settings.grows_default_forest and crossfit.trainer.can_tailor:
+            guided = crossfit.guided(len(crossfit.folds))
+            quantiles = (generator(0, Stream.POSTERIOR).permutation(DRAWS) + 0.5) / DRAWS
+            cumulative = np.cumsum(guided.weight_posterior(held_out.grown_at))
+            self.forest_weights = FOREST_WEIGHTS[np.searchsorted(cumulative[:-1], quantiles)]
+            self._disagreement = guided.disagreement(held_out.grown_at)
+
+    def _paired(self, by_draw: Array) -> Array:
+        """From a row per draw to the mean, and then a row per resample."""
+        return np.concatenate(
+            [by_draw.mean(axis=0)[None], by_draw[np.arange(self.held_out.settings.bootstrap) % DRAWS]]
+        )
+
+    @cached_property
+    def _means(self) -> Array:
+        """Each draw's mean over all patients, before anchoring."""
+        return self.drawn.sums(np.outer(self.weights, np.ones(self.cohort.arm_count - 1)))
+
+    @cached_property
+    def shifts(self) -> Array:
+        """The anchoring, shape (1 + resamples, arms − 1, 2)."""
+        gaps = self.held_out.increments - self.held_out.crossfit.one_off - self._paired(self._means)
+        return gaps / np.tensordot(self.weights, self.drawn.errors, 1)
+
+    def _sums(self, weights: Array) -> Array:
+        """`Σ weight × contrasts` for each arm, shape (1 + resamples, arms − 1, 2); `weights` is (rows, arms − 1)."""
+        errors, apart = (np.einsum("pa,pak->ak", weights, each) for each in (self.drawn.errors, self._disagreement))
+        by_draw = self.drawn.sums(weights) + self.forest_weights[:, None, None] * apart
+        by_draw += _STRETCH[:, None, None] * (
+            by_draw.mean(axis=0) - weights.sum(axis=0)[:, None] * self._means.mean(axis=0)
+        )
+        return (
+            self._paired(by_draw) + self.shifts * errors + weights.sum(axis=0)[:, None] * self.held_out.crossfit.one_off
+        )
+
+    def within(self, group: Array) -> Array:
+        """A group's mean contrasts, shape (1 + resamples, arms − 1, 2). `group` marks patients of the whole cohort."""
+        weights = self.weights * group[self.rows]
+        if not weights.any():  # a rare group, which the sample of a large cohort has missed
+            return np.full(self.shifts.shape, np.nan)
+        return self._sums(np.outer(weights / weights.sum(), np.ones(self.cohort.arm_count - 1)))
+
+    def of_rule(self, given: Array) -> Array:
+        """The incremental effect and cost of giving each patient their arm in `given`, shape (1 + resamples, 2)."""
+        if (given == given[0]).all():
+            return self.held_out.increments[:, given[0] - 1] if given[0] else np.zeros((len(self.shifts), 2))
+        chosen = self.held_out.indicators(given[self.rows])[:, 1:]
+        return self._sums(self.weights[:, None] * chosen).sum(axis=1) + self._case_mix_noise(chosen)
+
+    def _case_mix_noise(self, chosen: Array) -> Array:
+        """The study's patients are a sample of the population. This is what that adds, beyond the arms' own noise."""
+        cohort, predicted = self.cohort, self.drawn.table[:, :, :10].mean(axis=2, dtype=float).swapaxes(0, 1)
+        own = np.einsum("pa,pak->pk", chosen - self.weights @ chosen, predicted)
+        own = self.weights[:, None] * (own - self.weights @ own) * np.sqrt(len(self.rows) / len(cohort))
+        effect, cost = (np.bincount(cohort.units[self.rows], column) for column in own.T)
+        # Two normal variables with the variances and the covariance of those sums.
+        along = effect @ cost / (np.linalg.norm(effect) or 1.0)
+        mixing = np.array([[np.linalg.norm(effect), along], [0.0, np.sqrt(max(cost @ cost - along**2, 0.0))]])
+        normal = generator(0, Stream.POSTERIOR, 1).standard_normal((len(self.shifts), 2))
+        normal[0] = 0.0
+        return normal @ mixing
+
+    def one_draw(self, number: int, patients: Array) -> Array:
+        """The model's anchored contrasts in one draw, shape (patients, arms − 1, 2). They must be among `rows`."""
+        resample, places = number % (len(self.shifts) - 1), np.searchsorted(self.rows, patients)
+        drawn = self.drawn.table[:, places, resample % DRAWS].swapaxes(0, 1)
+        return drawn + self.shifts[1 + resample] * self.drawn.errors[places]
+
+    def posterior(self) -> Posterior:
+        """The same draws as parameters, for any patient."""
+        count, fitted = min(DRAWS, len(self.shifts) - 1), self.drawn.fitted
+        draws = fitted.draws.take(slice(count))
+        return Posterior(fitted.model, draws, self.shifts[1 : 1 + count], self.forest_weights[:count])

@@ -1,0 +1,127 @@
+"""The written criteria as a strategy of their own, and the form that the advice takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.common import Array
+from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.evaluation.groups import SMALLEST_GROUP
+from ceitr_core.evaluation.stability import probe_rows
+from ceitr_core.parallel import map_threads, one_library_thread
+from ceitr_core.policy.advice import Advice
+from ceitr_core.policy.strategies import Comparison, compare_given, expected
+from ceitr_core.rules.benefits import net_benefits
+from ceitr_core.rules.points import Points
+from ceitr_core.rules.written import Criteria, Draft, Drafter, arms_by, centre_of_range
+
+ARM, CRITERIA, FULL = "arm", "criteria", "full"
+LEAST_KEPT = 0.8
+"""The criteria are the advice if they keep this share of the full rule's expected gain."""
+
+_MOST_ROWS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Written:
+    """The criteria from all the patients.
+
+    Attributes:
+        covariates: Those that the questions refer to.
+        given: Each patient's arm.
+        expected: The arms and these criteria, under the posterior.
+    """
+
+    criteria: Criteria
+    covariates: Covariates
+    given: Array
+    expected: Comparison
+
+    @property
+    def gain(self) -> Estimate:
+        return Estimate.of(self.expected.gains_over_best)
+
+
+def written(held_out: HeldOut, expectation: Expectation) -> Written:
+    trainer = held_out.crossfit.trainer
+    with one_library_thread():
+        criteria = write_criteria(held_out, len(held_out.rules))
+    given = arms_by(criteria, trainer.values)
+    return Written(criteria, trainer.covariates, given, expected(expectation, given))
+
+
+def by_score(expectation: Expectation, written: Written) -> pd.DataFrame:
+    """For a points score, a row per range of scores: its `arm`, `share`, and the upper arm's expected `lead`."""
+    score, cohort, rows = written.criteria, expectation.cohort, []
+    assert isinstance(score, Points)
+    least = score.least(written.covariates.values)
+    points = score.scores(written.covariates.values) - least
+    for side in (written.given == score.below, written.given == score.above):
+        band = np.searchsorted(np.quantile(points[side], [1 / 3, 2 / 3], method="lower"), points)
+        for inside in (side & (band == number) for number in np.unique(band[side])):
+            if inside[expectation.rows].sum() >= SMALLEST_GROUP:
+                nmb = net_benefits(expectation.within(inside), written.expected.wtp)
+                row = {"from": points[inside].min(), "to": points[inside].max(), "arm": written.given[inside][0]}
+                lead = Estimate.of(nmb[:, score.above] - nmb[:, score.below])
+                rows.append(row | {"share": float(cohort.mean(inside))} | lead.named("lead"))
+    return pd.DataFrame(rows, columns=["from", "to", "arm", "share", "lead", "lead_low", "lead_high"])
+
+
+def form_of(advice: Advice, criteria: Written) -> str:
+    if not advice.tailors:
+        return ARM
+    return CRITERIA if criteria.gain.estimate >= LEAST_KEPT * advice.gain.estimate > 0 else FULL
+
+
+def write_criteria(held_out: HeldOut, index: int, depth: int | None = None) -> Criteria:
+    """For a fold's rule or, one past the last fold, the final one. With a `depth`, they are a tree no deeper."""
+    crossfit, settings = held_out.crossfit, held_out.settings
+    rows, contrasts = _predicted(held_out, index, settings.wtp)
+    values, weights, centre = (
+        crossfit.trainer.values[rows],
+        crossfit.cohort.weights[rows],
+        centre_of_range(settings.wtp),
+    )
+    if settings.grown_for_one_wtp:
+        centre = settings.wtp
+
+    def draft() -> Draft:
+        drafter = Drafter(
+            values, crossfit.trainer.level_counts, weights, _predicted(held_out, index, centre)[1], centre
+        )
+        return drafter.better() if depth is None else drafter.tree(depth)
+
+    drafted = crossfit.lasting.get(("draft", index, centre, depth, settings.guided), draft)
+    return drafted.finished(values, weights[:, None] * net_benefits(contrasts, settings.wtp))
+
+
+def _predicted(held_out: HeldOut, index: int, wtp: float) -> tuple[Array, Array]:
+    """Some of a rule's training patients, and its contrasts for them. A default forest's are out of bag."""
+    crossfit, settings = held_out.crossfit, held_out.settings
+    rows = crossfit.family(index).sampled
+    some = slice(None, None, -(-len(rows) // _MOST_ROWS))
+    if not (settings.grows_default_forest and crossfit.trainer.can_tailor):
+        rule = crossfit.learn(index, wtp, guided=False)[0]
+        return rows[some], rule.contrasts(crossfit.trainer.values[rows[some]])
+    contrasts = crossfit.guided(index).out_of_bag(wtp) if settings.guided else crossfit.family(index).out_of_bag(wtp)
+    return rows[some], contrasts[some] + crossfit.offset
+
+
+def held_out_criteria(held_out: HeldOut, depth: int | None = None) -> tuple[Array, Array]:
+    """Each patient's arm by criteria that never saw them, and each fold's arms for the probed patients."""
+    crossfit = held_out.crossfit
+    values, given, probed = crossfit.trainer.values, np.empty(len(held_out.cohort), dtype=int), []
+    each = map_threads(lambda fold: write_criteria(held_out, fold, depth), crossfit.folds, held_out.settings.jobs)
+    for fold, criteria in enumerate(each):
+        given[crossfit.held_out(fold)] = arms_by(criteria, values[crossfit.held_out(fold)])
+        probed.append(arms_by(criteria, values[probe_rows(len(values))]))
+    return given, held_out.indicators(np.array(probed))
+
+
+def criteria_check(held_out: HeldOut) -> Comparison:
+    """The arms and the folds' own criteria, on held-out patients."""
+    return compare_given(held_out, *held_out_criteria(held_out))

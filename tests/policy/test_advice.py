@@ -1,0 +1,172 @@
+"""One piece of advice, the same everywhere, and worth following."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ceitr_core import Analysis, analyze
+from ceitr_core.analysis import findings_of
+from ceitr_core.policy.advice import Advice
+from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, Comparison
+from ceitr_core.reporting.panels import advice as panels
+from ceitr_core.simulation.by_risk import by_risk, by_severity
+from ceitr_core.wording import sentences
+from ceitr_core.wording.formats import Units, percent
+from ceitr_core.wording.headline import decision
+from ceitr_core.wording.names import Names
+from tests.helpers import findings, quick, trial
+
+DRAWN = by_risk(6000, np.random.default_rng(0))
+
+
+@pytest.fixture(scope="module")
+def analysis():
+    return quick(DRAWN.cohort(), {"trees": 60})
+
+
+def gaining(mean, error):
+    """A rule that gains this much over treating everyone, which is the best arm."""
+    gains = np.append(mean, mean + error * np.sqrt(3) * np.linspace(-1, 1, 1000))
+    effect = np.column_stack([np.zeros(1001), np.full(1001, 5000), 5000 + gains])
+    return Comparison(1.0, effect, np.zeros((1001, 3)), np.array([0.4, 0.6]))
+
+
+@pytest.mark.parametrize(
+    ("expected", "held_out", "strategy", "agrees"),
+    [
+        ((100, 100), (-200, 400), RULE, True),
+        ((40, 100), (300, 400), TREAT_ALL, True),  # it gains in only 62% of draws
+        ((900, 100), (-200, 400), TREAT_ALL, False),
+        ((10, 100), (900, 400), RULE, False),
+    ],
+)
+def test_the_rule_needs_two_draws_in_three_unless_the_check_disagrees(expected, held_out, strategy, agrees):
+    advice = Advice(gaining(*expected), gaining(*held_out))
+    assert (advice.strategy, advice.check_agrees) == (strategy, agrees)
+
+
+def test_following_the_advice_takes_most_of_the_gain_that_the_forest_misses(analysis):
+    found, truth, patients = analysis.summary()["recommendation"], DRAWN.true_benefit(50_000), analysis.patients()
+    single, attainable = max(truth.mean(), 0), truth.clip(0).mean() - max(truth.mean(), 0)
+
+    def taken(arm):
+        return ((truth * arm).mean() - single) / attainable
+
+    assert (found["strategy"], found["form"], found["check_agrees"]) == ("rule", "criteria", True)
+    assert taken(patients["recommend"]) > 0.85 > taken(findings_of(analysis).held_out.forest_alone.final_arm)
+    assert taken(patients["recommend_criteria"]) > 0.75
+    assert found["expected_gain"]["low"] < attainable * taken(patients["recommend"]) < found["expected_gain"]["high"]
+    clear = patients["probability"] >= 0.95
+    assert clear.equals(patients["class"] != "too close to call")
+    assert clear.mean() > 0.3
+    assert (patients["recommend"] == (truth > 0))[clear].mean() > 0.95
+
+
+def test_the_headline_has_the_figures_of_the_strategy_that_it_advises(analysis):
+    found, units = analysis.summary()["recommendation"], Units.of(analysis.settings)
+    row = analysis.advice().query("advised").iloc[0]
+    assert (
+        row["treated_share"] == found["criteria"]["treated_share"] == analysis.patients()["recommend_criteria"].mean()
+    )
+    assert row["gain"] == found["criteria"]["expected_gain"]["estimate"]
+    headline = decision(findings_of(analysis))[0]
+    assert f"treat {percent(row['treated_share'])} of patients" in headline
+    assert f"gains {units.money(row['gain'])} per patient" in headline
+    assert found["criteria"]["text"].startswith(panels.in_brief(analysis).lead)
+
+
+def test_the_curves_give_the_same_advice_and_the_ceac_is_among_the_arms(analysis):
+    sweep = analysis.sweep(0, 1_000_000, share_intervals=False)
+    for wtp in (0, 50_000, 1_000_000):
+        fresh = findings_of(analyze(analysis.cohort, replace(analysis.settings, wtp=wtp), reuse=analysis, lazy=True))
+        here = sweep[sweep["wtp"] == wtp].set_index("strategy")
+        assert here.index[here["best"]].tolist() == [fresh.keys[fresh.advice.strategy]]
+        assert here.loc["rule", "expected_gain"] == pytest.approx(fresh.advice.gain.estimate)
+        increment = np.diff(fresh.comparison.nmb[1:, :RULE])[:, 0]
+        assert here.loc["treat_all", "chance"] == (increment > 0).mean()
+        assert here["evpi"].iloc[0] == pytest.approx(increment.clip(0).mean() - max(increment.mean(), 0), abs=1e-6)
+
+
+def test_the_criteria_move_only_their_threshold_as_wtp_moves_a_little(analysis):
+    near = (
+        analyze(analysis.cohort, replace(analysis.settings, wtp=w), reuse=analysis, lazy=True) for w in (46e3, 54e3)
+    )
+    lower, higher = (findings_of(each).written.criteria for each in near)
+    assert lower.steps == higher.steps
+    assert lower.threshold >= higher.threshold
+
+
+def test_treatment_starts_to_pay_at_the_true_risk(analysis):
+    risk, truth = findings_of(analysis).by_risk(), DRAWN.true_benefit(50_000)
+    true_risk = (DRAWN.survival[np.abs(truth) < 1500, 0] < 10).mean()
+    assert risk.pays_above
+    assert risk.break_even == pytest.approx(true_risk, abs=0.08)
+
+
+def test_a_rule_cost_comes_off_every_rule_and_can_end_tailoring(analysis):
+    def charged(cost):
+        settings = replace(analysis.settings, rule_cost=cost, own_rule="age > 65")
+        return analyze(analysis.cohort, settings, reuse=analysis, lazy=True)
+
+    free, cheap, dear = map(charged, (0, 300, 50_000))
+    for column in ("gain", "held_out_gain"):
+        np.testing.assert_allclose(free.advice()[column] - cheap.advice()[column], [300, 300, 0, 0], atol=1e-6)
+    assert (free.own_rules()["expected_gain"] - cheap.own_rules()["expected_gain"]).item() == pytest.approx(300)
+    assert dear.advice().query("advised")["form"].item() == "arm"
+    assert "after the cost of applying it" in decision(findings_of(dear))[1]
+
+
+def test_where_no_short_criteria_do_the_full_rule_is_advised():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(2, size=(4000, 14))).add_prefix("sign_").assign(arm=rng.integers(2, size=4000))
+    severity = frame.filter(like="sign_").sum(axis=1)
+    frame = frame.assign(qaly=(1 - 0.05 * severity * (1 - frame["arm"] / 2)) + rng.normal(0, 0.02, 4000))
+    result = findings(frame.assign(cost=100.0 + 8750 * frame["arm"]))
+    assert result.form == "full"
+    assert "chosen by the full rule" in decision(result)[0]
+    assert "rests most on sign" in panels.in_brief(Analysis(result)).lead
+
+
+def test_one_arm_is_advised_with_its_icer_and_is_tentative_if_unsure():
+    rng = np.random.default_rng(0)
+    noise, arm = np.repeat(rng.normal(0, 0.1, 100), 2), np.arange(200) % 2
+    frame = pd.DataFrame({"arm": arm, "cost": 100.0 + 1000 * arm, "qaly": 0.6 + 0.05 * arm + noise})
+    headline, said = decision(findings(frame, {"wtp": 22_000}))
+    assert headline.startswith("At $22,000 per QALY, treat everyone; this gains")
+    assert "so the advice is tentative" in said
+    assert "treating everyone costs $20,000 per QALY gained" in said
+    assert "tentative" not in decision(findings(frame, {"wtp": 100_000}))[1]
+
+
+def test_a_subgroup_of_a_barred_covariate_gets_its_own_increments():
+    table = findings(trial(1200), tailor=["age"]).subgroups("marker")
+    assert table["class"].tolist() == ["clearly not worth treating", "clearly worth treating"]
+    assert ((table["low"] < table["expected_nmb"]) & (table["expected_nmb"] < table["high"])).all()
+    np.testing.assert_allclose(50_000 * table["effect"] - table["cost"], table["estimate"])
+    assert table["icer"].iloc[1] == table["cost"].iloc[1] / table["effect"].iloc[1]
+
+
+def test_a_budget_holds_on_average_in_noisy_trials():
+    spent = []
+    for seed in range(8):
+        drawn = by_severity(400, np.random.default_rng(seed))
+        arm = findings(drawn.cohort(), {"folds": 2}).allocation(Budget(1, 500)).arm
+        spent.append(np.mean(arm * np.diff(drawn.expected_cost)[:, 0]) / 500)
+    assert 0.6 < np.mean(spent) <= 1
+
+
+def test_a_budget_is_not_spent_on_a_loss():
+    result = findings(by_severity(300, np.random.default_rng(0), price=20_000).cohort())
+    allocation = result.allocation(Budget(1000, 1e6))
+    assert allocation.targeted.share == allocation.random.share == 0
+    assert "spend nothing" in sentences.budget(allocation, Names.of(result.cohort, result.settings), Units("$", "QALY"))
+
+
+def test_stacked_is_the_guided_method_and_as_published_is_the_forest():
+    guided, stacked, forest = (quick(trial(), {"method": m}) for m in ("CRF-AIPW-P-guided", "Stacked", "CRF-AIPW-P"))
+    assert guided.patients().equals(stacked.patients())
+    assert guided.summary()["forest_alone"]["mean_nmb"] == forest.summary()["mean_nmb"]["rule"]
+    assert replace(guided.settings, as_published=True).method == "CRF-AIPW-P"
