@@ -19,7 +19,7 @@ from ceitr_core.simulation.replicate import Plan, Replicate
 from ceitr_core.simulation.several_arms import four_arms
 
 SEED, WTP = 2031, 50_000  # nothing was tuned on these cohorts
-PLAN = Plan(("CRF-AIPW-P-guided", "CRF-AIPW-P", "DT-AIPW-P", "Reg-naive"))
+PLAN = Plan(("CRF-AIPW-P", "DT-AIPW-P", "Reg-naive"))
 COHORTS = {
     "4 arms of 1,000": (4000, {}),
     "The same, confounded": (4000, {"confounded": True}),
@@ -64,7 +64,9 @@ def quality(replicates=30):
 
 def intervals_held(name, index):
     replicate = draw(name, index, 60_000)
-    found = findings_of(analyze(replicate.cohort, Settings(wtp=WTP, horizon=10, seed=index, jobs=1), lazy=True))
+    found = findings_of(
+        analyze(replicate.cohort, Settings(wtp=WTP, horizon=10, method="CRF-AIPW-P", seed=index, jobs=1), lazy=True)
+    )
     comparison, arms = found.comparison, replicate.new.expected_nmb(WTP).mean(axis=0)
     value = replicate.true_value(found.held_out.final[0].arms(replicate.values(replicate.new)))
     increments = [covers(comparison.difference("nmb", arm, 0), arms[arm] - arms[0]) for arm in comparison.arms[1:]]

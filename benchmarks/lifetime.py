@@ -35,7 +35,9 @@ def measure(name, index):
     nmb = WTP * new.effect - new.cost
     values = new.frame[list(cohort.covariates.names)].assign(sex=lambda f: f["sex"] == "M").to_numpy(float)
     for choice in choices:
-        settings = Settings(wtp=WTP, extrapolate=choice, trees=40, folds=5, seed=index, jobs=1, **SETTINGS)
+        settings = Settings(
+            wtp=WTP, extrapolate=choice, method="CRF-AIPW-P", trees=40, folds=5, seed=index, jobs=1, **SETTINGS
+        )
         analysis = analyze(cohort, settings, reuse=analysis, lazy=True)
         comparison, row = findings_of(analysis).comparison, {"Truth": name, "Fitted": choice}
         for outcome in ("effect", "cost"):

@@ -1,4 +1,4 @@
-"""The true value of our rules and of EconML's, from the same scores. Needs the `benchmarks` extra."""
+"""The true value of our forest's rules and of EconML's, from the same scores. Needs the `benchmarks` extra."""
 
 import warnings
 
@@ -12,9 +12,9 @@ from ceitr_core import Settings
 from ceitr_core.evaluation.scoring import make_scorer
 from ceitr_core.parallel import one_library_thread
 from ceitr_core.simulation.replicate import Plan, draw_replicate
-from ceitr_core.simulation.scenarios import EXTRA, PAPER
+from ceitr_core.simulation.scenarios import PAPER
 
-PLAN = Plan(("CRF-AIPW-P-guided", "CRF-AIPW-P"))
+PLAN = Plan(("CRF-AIPW-P",))
 METHODS = [*PLAN.methods, "EconML policy forest", "EconML regression forest"]
 
 
@@ -29,8 +29,8 @@ def measure(name, index):
         coded = pd.get_dummies(pd.concat([replicate.drawn.covariates, new.covariates])).to_numpy(float)
         x, x_new = np.split(coded, [len(cohort)])
         options = {"n_estimators": PLAN.trees, "random_state": index, "n_jobs": 1}
-        treated[METHODS[2]] = PolicyForest(**options).fit(x, nmb).predict(x_new) == 1
-        treated[METHODS[3]] = RegressionForest(**options).fit(x, np.diff(nmb)[:, 0]).predict(x_new)[:, 0] > 0
+        treated[METHODS[1]] = PolicyForest(**options).fit(x, nmb).predict(x_new) == 1
+        treated[METHODS[2]] = RegressionForest(**options).fit(x, np.diff(nmb)[:, 0]).predict(x_new)[:, 0] > 0
     benefit = new.true_benefit(replicate.wtp)
     yardsticks = {"best": np.maximum(benefit, 0).mean(), "uniform": max(benefit.mean(), 0)}
     return [{"Scenario": name, **yardsticks, **{method: (benefit * arm).mean() for method, arm in treated.items()}}]
@@ -45,7 +45,7 @@ def attained(rows):
 
 
 if __name__ == "__main__":
-    extra = replicated(measure, [name for name in EXTRA if name != "no-effect"], 100)
+    extra = replicated(measure, ["trial", "u-shape", "everyone-gains"], 100)
     paper = replicated(measure, PAPER, 3)
     paper["Scenario"] = "paper, WTP " + paper["Scenario"].str.split("-").str[2]
     show(pd.concat([paper, extra]).groupby("Scenario", sort=False).apply(attained, include_groups=False))

@@ -20,7 +20,7 @@ from ceitr_core.scores.shrinkage import FREE, LIGHT, learn_penalty, starting_pen
 
 _LOG_SCALE, _LINEAR_SCALE = 0.5, 0.3  # an effect's prior SD: in log hazard or odds, or in residual SDs
 _PROPORTION_SCALE, _NO_PROPORTION = 0.3, 0.25  # the prior SD of γ, and the prior probability that it is 0 instead
-_MOST_STEPS, _CONVERGED, _STALLED = 25, 0.2, 25.0  # the last two are steps' sizes, in units of chi-squared
+_MOST_STEPS, _CONVERGED, _STALLED = 25, 0.5, 25.0  # the last two are steps' sizes, in units of chi-squared
 _FRESH_STEPS = 6
 
 
@@ -107,7 +107,7 @@ def fit_predictor(sample: Sample, likelihood: Likelihood, draws: int, rng: np.ra
         # Early steps start afresh, lest a poor first choice of candidate be patched and never replaced.
         step.solve(afresh=number < _FRESH_STEPS)
         moved, last_moved = step.size, moved
-        if number > 1 and moved < _CONVERGED * number:
+        if moved < _CONVERGED * number:
             break
         if moved > 0.7 * last_moved:  # it may be swinging between two fits
             damping = max(damping / 2, 0.25)

@@ -30,22 +30,25 @@ class DrawnPatients:
     Attributes:
         table: Contrasts before anchoring, shape (arms − 1, rows, draws, 2).
         errors: What anchoring moves each patient in proportion to, shape (rows, arms − 1, 2).
+        predicted: The model's contrasts for the whole cohort, shape (patients, arms − 1, 2).
     """
 
     fitted: Fitted
     rows: Array
     table: Array
     errors: Array
+    predicted: Array
 
     @classmethod
     def of(cls, crossfit: CrossFit, allowed: tuple[str, ...]) -> "DrawnPatients":
         def draw() -> DrawnPatients:
             fitted, patients = crossfit.model(len(crossfit.folds), allowed), len(crossfit.cohort)
             rows = np.arange(patients)[crossfit.trainer.sampled(patients)]
-            values = crossfit.modeller(allowed).fitter.values[rows]
-            drawn = fitted.model.drawn(values, fitted.draws).transpose(2, 0, 1, 3)
+            values = crossfit.modeller(allowed).fitter.values
+            drawn = fitted.model.drawn(values[rows], fitted.draws).transpose(2, 0, 1, 3)
             table = np.broadcast_to(drawn, (*drawn.shape[:2], DRAWS, 2)).astype(np.float32, order="C")
-            return cls(fitted, rows, table, fitted.model.unanchored(values)[1])
+            contrasts, errors = fitted.model.unanchored(values)
+            return cls(fitted, rows, table, errors[rows], contrasts + fitted.model.shift * errors)
 
         with one_library_thread():
             return crossfit.grower.lasting.get(("drawn", allowed), draw)
@@ -92,9 +95,20 @@ class Expectation:
         return self.drawn.sums(np.outer(self.weights, np.ones(self.cohort.arm_count - 1)))
 
     @cached_property
+    def _case_mix(self) -> Array:
+        """How far each resample's own mix of patients moves the mean prediction, shape (1 + resamples, predictions)."""
+        held_out, predicted = self.held_out, self.drawn.predicted
+        key = "case mix", self.drawn, held_out.settings.bootstrap
+        means = held_out.crossfit.grower.lasting.get(
+            key, lambda: held_out.bootstrap.means(predicted.reshape(len(predicted), -1))
+        )
+        return means - means[0]
+
+    @cached_property
     def shifts(self) -> Array:
-        """The anchoring, shape (1 + resamples, arms − 1, 2)."""
-        gaps = self.held_out.increments - self.held_out.crossfit.one_off - self._paired(self._means)
+        """The anchoring, shape (1 + resamples, arms − 1, 2). A resample's case mix says nothing of any one patient."""
+        increments = self.held_out.increments - self.held_out.crossfit.one_off
+        gaps = increments - self._case_mix.reshape(increments.shape) - self._paired(self._means)
         return gaps / np.tensordot(self.weights, self.drawn.errors, 1)
 
     def _sums(self, weights: Array) -> Array:
@@ -113,27 +127,41 @@ class Expectation:
         weights = self.weights * group[self.rows]
         if not weights.any():  # a rare group, which the sample of a large cohort has missed
             return np.full(self.shifts.shape, np.nan)
-        return self._sums(np.outer(weights / weights.sum(), np.ones(self.cohort.arm_count - 1)))
+        weights, predicted = weights / weights.sum(), self.drawn.predicted[self.rows]
+        influence = weights[:, None, None] * (predicted - np.tensordot(weights, predicted, 1))
+        return self._sums(np.outer(weights, np.ones(self.cohort.arm_count - 1))) + self._case_mix_of(influence)
 
     def of_rule(self, given: Array) -> Array:
         """The incremental effect and cost of giving each patient their arm in `given`, shape (1 + resamples, 2)."""
         if (given == given[0]).all():
             return self.held_out.increments[:, given[0] - 1] if given[0] else np.zeros((len(self.shifts), 2))
         chosen = self.held_out.indicators(given[self.rows])[:, 1:]
-        return self._sums(self.weights[:, None] * chosen).sum(axis=1) + self._case_mix_noise(chosen)
+        own = np.einsum("pa,pak->pk", chosen, self.drawn.predicted[self.rows] + self.held_out.crossfit.one_off)
+        influence = self.weights[:, None] * (own - self.weights @ own)
+        return self._sums(self.weights[:, None] * chosen).sum(axis=1) + self._case_mix_of(influence)
 
-    def _case_mix_noise(self, chosen: Array) -> Array:
-        """The study's patients are a sample of the population. This is what that adds, beyond the arms' own noise."""
-        cohort, predicted = self.cohort, self.drawn.table[:, :, :10].mean(axis=2, dtype=float).swapaxes(0, 1)
-        own = np.einsum("pa,pak->pk", chosen - self.weights @ chosen, predicted)
-        own = self.weights[:, None] * (own - self.weights @ own) * np.sqrt(len(self.rows) / len(cohort))
-        effect, cost = (np.bincount(cohort.units[self.rows], column) for column in own.T)
-        # Two normal variables with the variances and the covariance of those sums.
-        along = effect @ cost / (np.linalg.norm(effect) or 1.0)
-        mixing = np.array([[np.linalg.norm(effect), along], [0.0, np.sqrt(max(cost @ cost - along**2, 0.0))]])
-        normal = generator(0, Stream.POSTERIOR, 1).standard_normal((len(self.shifts), 2))
+    def _case_mix_of(self, influence: Array) -> Array:
+        """`_case_mix` for another mean, from each patient's `influence` on it, without resampling again.
+
+        The part that goes with the overall mean's is found by regression. The rest is independent normal noise.
+        """
+        units = self.cohort.units[self.rows]
+
+        def by_unit(columns: Array) -> Array:
+            return np.column_stack([np.bincount(units, column) for column in columns.reshape(len(units), -1).T])
+
+        predicted = self.drawn.predicted[self.rows]
+        overall = by_unit(self.weights[:, None, None] * (predicted - np.tensordot(self.weights, predicted, 1)))
+        # In each column's own scale, so that no unit of money or effect decides what counts as constant.
+        sizes = np.abs(predicted).max(axis=0).ravel() + 1e-300
+        varies = np.linalg.norm(overall, axis=0) > 1e-9 * sizes
+        own, overall = by_unit(influence), (overall / sizes)[:, varies]
+        slopes = np.linalg.lstsq(overall, own, rcond=1e-6)[0]
+        triangle = np.linalg.qr(own - overall @ slopes, mode="r") * np.sqrt(len(self.rows) / len(self.cohort))
+        normal = generator(0, Stream.POSTERIOR, 1).standard_normal((len(self.shifts), len(triangle)))
         normal[0] = 0.0
-        return normal @ mixing
+        noise = (self._case_mix / sizes)[:, varies] @ slopes + normal * np.sign(np.diag(triangle)) @ triangle
+        return noise.reshape(-1, *influence.shape[1:])
 
     def one_draw(self, number: int, patients: Array) -> Array:
         """The model's anchored contrasts in one draw, shape (patients, arms − 1, 2). They must be among `rows`."""

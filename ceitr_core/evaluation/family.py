@@ -85,7 +85,8 @@ class Family:
                 number, trees = number + 100_000 * self.anchors.wtps.index(wtp), -(-trees // 2)
             tuning = self.guide.grown(wtp)[0].tuning if self.guide else None
             rng = generator(settings.seed, stream, number)
-            rule = self.trainer.learn(self.training, wtp, trees, rng, tuning, out_of_bag=stream == Stream.RULE)
+            out_of_bag = self.guide is None or len(self.training.rows) == len(self.trainer.values)
+            rule = self.trainer.learn(self.training, wtp, trees, rng, tuning, out_of_bag)
             return rule, rule.contrasts(self.trainer.values[self.watched])
 
         return self._grown.get(wtp, grow)

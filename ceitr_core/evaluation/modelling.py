@@ -42,15 +42,16 @@ class Modeller:
         guide, scaled = self.guide, self.settings.scale_cost
 
         def fit() -> Fitted:
-            known = guide._observed(index).parts if guide else ()
-            if guide and guide.settings.scale_cost == scaled:
+            if guide is None:
+                unscaled = replace(self, settings=replace(self.settings, scale_cost=()))
+                known = unscaled._observed(index).parts[:COST] if scaled else ()
                 return fitter.fit(rows, known, self._scaled_amounts)
-            if scaled and not guide:
-                known = replace(self, settings=replace(self.settings, scale_cost=()))._observed(index).parts
-            return fitter.fit(rows, known[:COST], self._scaled_amounts)
+            known, everyone = guide._observed(index).parts, self.scoring.training_rows[-1]
+            if len(rows) == len(everyone) and guide.settings.scale_cost != scaled:
+                known = known[:COST]
+            return fitter.fit(rows, known, self._scaled_amounts, filled_from=everyone)
 
-        borrowed = guide is not None and guide.scoring.observed is not observed
-        return observed.models.get((fitter, index, scaled, borrowed), fit)
+        return observed.models.get((fitter, index, scaled, guide), fit)
 
     @cached_property
     def _scaled_amounts(self) -> Array | float:

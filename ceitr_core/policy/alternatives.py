@@ -13,7 +13,7 @@ from ceitr_core.evaluation.scoring import score_key, score_nearby
 from ceitr_core.policy.advice import Advice, advise
 from ceitr_core.settings import METHODS, PAPER_METHODS, Settings
 
-_NEARBY_TREES = 160
+_NEARBY_TREES, _NEARBY_GUIDED_TREES = 160, 40  # a guided forest only corrects a model
 _DISCOUNT_RATES = (0.0, 0.035, 0.05)
 
 
@@ -73,7 +73,8 @@ def nearby(held_out: HeldOut, settings: Settings, progress: Progress = silent) -
     crossfit, cohort = held_out.crossfit, held_out.cohort
     if replace(settings, extra_cost=held_out.settings.extra_cost) == held_out.settings:
         return hold_out(cross_fit(cohort, settings, earlier=crossfit), settings, progress)
-    observed, settings = crossfit.scoring.observed, replace(settings, trees=min(settings.trees, _NEARBY_TREES))
+    trees = min(settings.trees, _NEARBY_GUIDED_TREES if settings.guided else _NEARBY_TREES)
+    observed, settings = crossfit.scoring.observed, replace(settings, trees=trees)
     if score_key(cohort, settings) != score_key(cohort, held_out.settings):
         observed = score_nearby(observed, settings, part_of(progress, 0, 0.5))
     return hold_out(valued(observed, settings, guide=crossfit), settings, part_of(progress, 0.5, 1))

@@ -23,7 +23,7 @@ ARM, CRITERIA, FULL = "arm", "criteria", "full"
 LEAST_KEPT = 0.8
 """The criteria are the advice if they keep this share of the full rule's expected gain."""
 
-_MOST_ROWS = 5000
+_MOST_ROWS = 3000
 
 
 @dataclass(frozen=True, eq=False)

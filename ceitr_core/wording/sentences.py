@@ -118,17 +118,18 @@ def classes(table: pd.DataFrame, names: Names) -> str:
 
 
 def break_even_risk(found: ByRisk, names: Names, units: Units) -> str:
-    what = f"'{names.labels[found.arm]}'" if names.several else "Treatment"
+    what = f"'{names.labels[found.arm]}'" if names.several else "treatment"
     if found.break_even is None:
         curve = found.table.query("kind == 'expected'")
         pays = curve["nmb"][curve["arm"] == names.keys[found.arm]] > 0
         where = "at every level of" if pays.all() else "only at some levels of" if pays.any() else "at no level of"
-        return f"On average, {what if names.several else 'treatment'} pays {where} baseline risk."
+        return f"On average, {what} pays {where} baseline risk."
     side = "above" if found.pays_above else "below"
     if found.measure == DEATH:
-        return f"{what} starts to pay {side} a baseline risk of {percent(found.break_even)}."
+        return f"On average, {what} starts to pay {side} a baseline risk of {percent(found.break_even)}."
     return (
-        f"{what} starts to pay where patients could expect {side} {number(found.break_even)} {units.effects} "
+        f"On average, {what} starts to pay where patients could expect {side} {number(found.break_even)} "
+        f"{units.effects} "
         "without it."
     )
 

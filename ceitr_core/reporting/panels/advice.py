@@ -34,7 +34,7 @@ def strategies(analysis: Analysis, checked: bool = True) -> Panel:
             if row["verdict"] == "buys"
             else sentences.icer(row["verdict"], row["icer"], units),
         ]
-        increments.append(units.money(row["nmb"]))
+        increments.append(units.parts(Estimate.in_row(row, "nmb"))[0])
         shown.append(
             [
                 f"{name} (advised)" if row["advised"] else name,
