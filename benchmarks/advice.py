@@ -13,13 +13,13 @@ import numpy as np
 
 from benchmarks.common import covers, replicated, show
 from ceitr_core import Settings, analyze
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.policy.advice import FIRM
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.written import ARM, CRITERIA
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.certainty import CLEAR
-from ceitr_core.rules.written import arms_by
+from ceitr_core.rules.drafting import arms_by
 from ceitr_core.simulation import by_risk, trials
 from ceitr_core.simulation.replicate import Replicate
 from ceitr_core.simulation.scenarios import PAPER

@@ -9,7 +9,7 @@ from econml.policy import PolicyForest
 
 from benchmarks.common import replicated, show
 from ceitr_core import Settings
-from ceitr_core.evaluation.scoring import make_scorer
+from ceitr_core.fitting.scoring import make_scorer
 from ceitr_core.parallel import one_library_thread
 from ceitr_core.simulation.replicate import Plan, draw_replicate
 from ceitr_core.simulation.scenarios import PAPER

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from benchmarks.common import seconds, show
 from ceitr_core import ConditionalForest, Settings, analyze, load_cohort
-from ceitr_core.evaluation.scoring import make_scorer
+from ceitr_core.fitting.scoring import make_scorer
 from ceitr_core.parallel import one_library_thread
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.trials import follow, hypertension

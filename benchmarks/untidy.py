@@ -11,8 +11,8 @@ import pandas as pd
 from benchmarks.common import replicated, show
 from ceitr_core import Settings
 from ceitr_core.evaluation.estimates import intervals
-from ceitr_core.evaluation.resampling import Bootstrap
-from ceitr_core.evaluation.scoring import score_held_out
+from ceitr_core.fitting.resampling import Bootstrap
+from ceitr_core.fitting.scoring import score_held_out
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import fit_propensity
 from ceitr_core.simulation.standard import standard_analysis

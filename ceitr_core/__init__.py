@@ -11,10 +11,10 @@ from ceitr_core.settings import Settings
 from ceitr_core.version import __version__
 
 if TYPE_CHECKING:
-    from ceitr_core.analysis import Analysis, analyze
+    from ceitr_core.api import Analysis, analyze
     from ceitr_core.cohort.cohort import Cohort
-    from ceitr_core.cohort.load import load_cohort
-    from ceitr_core.reporting.results import apply_rule, save_results
+    from ceitr_core.loading import load_cohort
+    from ceitr_core.reporting.output_files import apply_rule, save_results
     from ceitr_core.rules.forest import ConditionalForest
     from ceitr_core.saved.projects import open_project, save_project
 
@@ -35,15 +35,15 @@ __all__ = [
 
 # Imported on first use: scikit-learn and numba take seconds, which `ceitr --help` should not wait for.
 _HOMES = {
-    "Analysis": "analysis",
+    "Analysis": "api",
     "Cohort": "cohort.cohort",
     "ConditionalForest": "rules.forest",
-    "analyze": "analysis",
-    "apply_rule": "reporting.results",
-    "load_cohort": "cohort.load",
+    "analyze": "api",
+    "apply_rule": "reporting.output_files",
+    "load_cohort": "loading",
     "open_project": "saved.projects",
     "save_project": "saved.projects",
-    "save_results": "reporting.results",
+    "save_results": "reporting.output_files",
 }
 
 

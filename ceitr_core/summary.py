@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import counted
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.extrapolation import as_summary
-from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.price import break_even
+from ceitr_core.policy.projected import as_summary
 from ceitr_core.policy.strategies import MEASURES, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
+from ceitr_core.results import Findings
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__
 from ceitr_core.wording.names import Names

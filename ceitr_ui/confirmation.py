@@ -4,8 +4,8 @@ import pandas as pd
 import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.guess_covariates import is_doubt
-from ceitr_core.reporting.reading import how_it_was_read
+from ceitr_core.detect.guess_covariates import is_doubt
+from ceitr_core.reporting.how_it_was_read import how_it_was_read
 from ceitr_ui import widgets
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import set_covariates

@@ -5,11 +5,11 @@ import math
 import pandas as pd
 import streamlit as st
 
-from ceitr_core.cohort import vocabulary
-from ceitr_core.cohort.eq5d import answer_columns
-from ceitr_core.cohort.lookups import read_lookup
+from ceitr_core.columns import vocabulary
 from ceitr_core.common import InputError, counted
 from ceitr_core.files.reading import Upload
+from ceitr_core.prepare.eq5d import answer_columns
+from ceitr_core.prepare.lookups import read_lookup
 from ceitr_ui import widgets
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import set_roles

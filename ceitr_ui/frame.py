@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from ceitr_core.analysis import Analysis
+from ceitr_core.api import Analysis
 from ceitr_core.common import InputError
 from ceitr_core.reporting.panels.panel import context
 from ceitr_ui.analyses import current_analysis

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.guess import guess_roles
-from ceitr_core.cohort.load import cohort_from, read_tables, with_joined
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import ChoiceNeeded, InputError
+from ceitr_core.detect.guess_roles import guess_roles
 from ceitr_core.files.table import Table, all_columns
+from ceitr_core.loading import cohort_from, read_tables, with_joined
 from ceitr_ui.session import Source, session
 from ceitr_ui.text import LABELS
 

@@ -8,9 +8,9 @@ import streamlit as st
 
 from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.files.reading import Upload
-from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_core.results import Findings
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, probability

@@ -6,7 +6,7 @@ import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError
-from ceitr_core.evaluation.pricing import can_charge_yearly, charges, scaled_categories
+from ceitr_core.fitting.pricing import can_charge_yearly, charges, scaled_categories
 from ceitr_core.settings import MAX_WTP, PRICE_SETTINGS
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from ceitr_core.cohort.roles import ALL_ARMS, OUTCOME_FAMILIES
+from ceitr_core.columns.roles import ALL_ARMS, OUTCOME_FAMILIES
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.files.limits import MAX_ARMS
 from ceitr_core.saved.project_file import READING_OPTIONS

@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from ceitr_core.cohort.roles import COVARIATE_LISTS, DATE_ROLES, EFFECT_ROLES, Roles
+from ceitr_core.columns.roles import COVARIATE_LISTS, DATE_ROLES, EFFECT_ROLES, Roles
 from ceitr_core.common import InputError
 from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms

@@ -6,9 +6,9 @@ from typing import Any
 
 import streamlit as st
 
-from ceitr_core.cohort.dates import is_date
 from ceitr_core.cohort.layouts import baseline_covariates
-from ceitr_core.cohort.roles import (
+from ceitr_core.columns.dates import is_date
+from ceitr_core.columns.roles import (
     DATE_ROLES,
     EFFECT_ROLES,
     OUTCOME_FAMILIES,

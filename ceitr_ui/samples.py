@@ -1,6 +1,6 @@
 """The synthetic samples, and what each needs said so that it opens with no question and reads well."""
 
-from ceitr_core.cohort.roles import ALL_ARMS, Roles
+from ceitr_core.columns.roles import ALL_ARMS, Roles
 
 SAMPLES = {
     "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import streamlit as st
 
-from ceitr_core.cohort.guess import guess_roles
-from ceitr_core.cohort.load import with_joined
 from ceitr_core.common import InputError
+from ceitr_core.detect.guess_roles import guess_roles
 from ceitr_core.files.reading import Upload
+from ceitr_core.loading import with_joined
 from ceitr_core.saved.settings_file import read_settings, write_settings
 from ceitr_ui import widgets
 from ceitr_ui.display import download

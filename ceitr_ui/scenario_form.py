@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from ceitr_core.policy.scenarios import MOST_SCENARIOS
+from ceitr_core.sensitivity.pinned_scenarios import MOST_SCENARIOS
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import plain

@@ -6,11 +6,11 @@ from typing import Any
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from ceitr_core.analysis import Analysis
-from ceitr_core.cohort.roles import Roles
-from ceitr_core.evaluation.memo import Memo
+from ceitr_core.api import Analysis
+from ceitr_core.columns.roles import Roles
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
+from ceitr_core.memo import Memo
 from ceitr_core.reporting.provenance import Origin
 from ceitr_core.saved.project_file import READING_OPTIONS, Project
 from ceitr_core.settings import PRICE_SETTINGS, TAIL_SETTINGS, Settings

@@ -9,9 +9,9 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.mortality import read_life_table
 from ceitr_core.cohort.timeline import supported_horizon
 from ceitr_core.common import InputError, counted
+from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.files.reading import Upload
 from ceitr_core.settings import AUTO, MAX_HORIZON, MAX_WTP, TAIL_SETTINGS
-from ceitr_core.tail.distributions import FAMILIES
 from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.policy.written import CRITERIA
 from ceitr_core.reporting.panels import advice, decision, economics
 from ceitr_core.reporting.panels.panel import Panel

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from ceitr_core.analysis import findings_of
-from ceitr_core.reporting import results
+from ceitr_core.api import findings_of
+from ceitr_core.reporting import output_files as results
 from ceitr_core.reporting.provenance import command
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.saved.rule_file import write_rule

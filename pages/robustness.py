@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.reporting.panels import agreement, alternatives, assumptions, lifetime, robustness
 from ceitr_ui import widgets
 from ceitr_ui.display import notices, progress_bar, show, show_as_they_come, side_by_side

@@ -1,6 +1,6 @@
 """The room's questions: another price, a rule of its own, other scenarios."""
 
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.reporting.panels import what_if
 from ceitr_ui import widgets
 from ceitr_ui.display import progress_bar, show, side_by_side

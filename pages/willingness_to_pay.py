@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.reporting.panels import advice, budget, curves, economics
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.wording.formats import Units

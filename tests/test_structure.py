@@ -8,9 +8,10 @@ import ceitr_core
 from tests.helpers import ROOT
 
 ORDER = [
-    *("version", "common", "locations", "by_name", "settings", "compiling", "parallel"),
-    *("files", "cohort", "scores", "tail", "benefit", "rules", "evaluation", "policy", "wording", "summary"),
-    *("analysis", "saved", "reporting", "simulation", "cli", "__main__", "__init__"),
+    *("version", "common", "locations", "by_name", "settings", "compiling", "parallel", "memo"),
+    *("files", "columns", "prepare", "cohort", "detect", "loading", "scores", "extrapolation", "benefit", "rules"),
+    *("fitting", "evaluation", "policy", "sensitivity", "results", "wording", "summary", "api", "saved", "reporting"),
+    *("simulation", "cli", "__main__", "__init__"),
 ]
 
 
@@ -28,7 +29,7 @@ def test_the_core_imports_one_way_and_never_the_app():
         layer = path.relative_to(ROOT / "ceitr_core").parts[0].removesuffix(".py")
         for package, *inner in imports(path):
             assert package not in ("streamlit", "ceitr_ui"), path
-            if (layer, inner[:2]) == ("analysis", ["reporting", "notebook"]):  # only when a figure is asked for
+            if (layer, inner[:2]) == ("api", ["reporting", "notebook"]):  # only when a figure is asked for
                 continue
             assert package != "ceitr_core" or ORDER.index(inner[0]) <= ORDER.index(layer), f"{path} imports {inner}"
 

@@ -7,8 +7,8 @@ import numpy as np
 from ceitr_core.benefit.course import Course
 from ceitr_core.benefit.model import BenefitModel
 from ceitr_core.common import Array
-from ceitr_core.tail.projection import OWN_YEARS, WANED_YEARS
-from ceitr_core.tail.tail import Tail
+from ceitr_core.extrapolation.projection import OWN_YEARS, WANED_YEARS
+from ceitr_core.extrapolation.tail import Tail
 
 
 def extrapolated(model: BenefitModel, tail: Tail, values: Array, weights: Array) -> BenefitModel:

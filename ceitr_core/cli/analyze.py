@@ -9,12 +9,12 @@ import click
 from ceitr_core.cli import options as groups
 from ceitr_core.cli.console import progress_bar, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError, Notice, part_of
 from ceitr_core.settings import Settings
 
 if TYPE_CHECKING:
-    from ceitr_core.analysis import Analysis
+    from ceitr_core.api import Analysis
     from ceitr_core.cohort.cohort import Cohort
     from ceitr_core.reporting.report import Contents
     from ceitr_core.saved.project_file import Project
@@ -29,8 +29,8 @@ _FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING
 @with_options(groups.ROLES, _FILES, groups.SETTINGS, groups.REPORT, groups.PROJECT)
 def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
-    from ceitr_core import analysis
-    from ceitr_core.reporting import results
+    from ceitr_core import api as analysis
+    from ceitr_core.reporting import output_files as results
     from ceitr_core.reporting.provenance import Origin
     from ceitr_core.saved import writing
     from ceitr_core.wording import headline

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ceitr_core.cohort.roles import YEARS_PER_UNIT, flag
+from ceitr_core.columns.roles import YEARS_PER_UNIT, flag
 from ceitr_core.settings import AUTO, CHEERS_FIELDS, DISTRIBUTIONS, METHOD_NAMES, MODELS, Settings
 
 Options = dict[str, tuple[Any, str]]

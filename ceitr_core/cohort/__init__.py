@@ -1,1 +1,1 @@
-"""From tables to a validated `Cohort`: roles and their guesses, layouts, costing and checks."""
+"""The validated patients, and building them from columns whose roles are settled."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceitr_core.cohort.codings import NO, YES, named_level
-from ceitr_core.cohort.patients import Patients
-from ceitr_core.cohort.roles import ALL_ARMS, Roles
+from ceitr_core.columns.codings import NO, YES, named_level
+from ceitr_core.columns.patients import Patients
+from ceitr_core.columns.roles import ALL_ARMS, Roles
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files import limits
 from ceitr_core.files.cells import same_value, value_key

@@ -6,25 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from ceitr_core.cohort import categories, vocabulary
+from ceitr_core.cohort import categories
 from ceitr_core.cohort.arms import check_arm_sizes, read_arms
-from ceitr_core.cohort.codings import read_deaths
 from ceitr_core.cohort.cohort import Cohort, Ledger
-from ceitr_core.cohort.costing import SUMMED, priced_columns
 from ceitr_core.cohort.covariates import read_covariates
 from ceitr_core.cohort.imputations import pooled, unstack
 from ceitr_core.cohort.layouts import Outcomes, baseline_covariates
-from ceitr_core.cohort.missing_codes import refuse_codes
 from ceitr_core.cohort.mortality import read_mortality, with_age_and_sex
-from ceitr_core.cohort.patients import Patients, identify
 from ceitr_core.cohort.role_checks import checked
-from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.cohort.sampling import read_clusters, read_propensity, read_weights, unused_weight_notices
-from ceitr_core.cohort.units import PERIOD_NAMES
 from ceitr_core.cohort.visit_window import close_visit_window
+from ceitr_core.columns import vocabulary
+from ceitr_core.columns.codings import read_deaths
+from ceitr_core.columns.patients import Patients, identify
+from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.columns.units import PERIOD_NAMES
 from ceitr_core.common import Array, Notice, counted
 from ceitr_core.files.cells import natural_key
 from ceitr_core.files.table import Table, all_columns, quoted
+from ceitr_core.prepare.costing import SUMMED, priced_columns
+from ceitr_core.prepare.missing_codes import refuse_codes
 
 _LONGEST_FOLLOW_UP = 120  # years
 

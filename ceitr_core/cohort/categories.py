@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Covariates, Ledger
-from ceitr_core.cohort.costing import parts_by_visit
 from ceitr_core.cohort.layouts import Outcomes
-from ceitr_core.cohort.patients import Patients
-from ceitr_core.cohort.visits import is_baseline
+from ceitr_core.columns.patients import Patients
+from ceitr_core.columns.visits import is_baseline
 from ceitr_core.common import Array
+from ceitr_core.prepare.costing import parts_by_visit
 
 Priced = Mapping[str, tuple[str, float]]
 """Each column that goes into the cost, with its category and the price of one unit."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import Array, Notice
 
 if TYPE_CHECKING:

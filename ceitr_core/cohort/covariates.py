@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ceitr_core.cohort.cohort import Covariates
-from ceitr_core.cohort.dates import is_date
-from ceitr_core.cohort.patients import Patients
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns.dates import is_date
+from ceitr_core.columns.patients import Patients
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import Array, InputError, Notice
 from ceitr_core.files import limits
 from ceitr_core.files.table import quoted

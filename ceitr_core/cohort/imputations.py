@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ceitr_core.cohort import vocabulary
 from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns import vocabulary
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import Array, InputError, Notice, counted
 from ceitr_core.files.cells import natural_key, value_key
 from ceitr_core.files.table import Table, quoted

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Ledger
-from ceitr_core.cohort.patients import Patients, Rows
-from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
-from ceitr_core.cohort.units import UNIT_ADVICE, check_units
-from ceitr_core.cohort.visits import evenly_numbered, is_baseline, times_in
+from ceitr_core.columns.patients import Patients, Rows
+from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.columns.units import UNIT_ADVICE, check_units
+from ceitr_core.columns.visits import evenly_numbered, is_baseline, times_in
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files import limits
 from ceitr_core.files.cells import natural_key, value_key

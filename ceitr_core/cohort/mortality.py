@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort.codings import NO, YES, named_level
-from ceitr_core.cohort.patients import Patients
-from ceitr_core.cohort.roles import Roles
-from ceitr_core.cohort.vocabulary import spaced
+from ceitr_core.columns.codings import NO, YES, named_level
+from ceitr_core.columns.patients import Patients
+from ceitr_core.columns.roles import Roles
+from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files.cells import value_key
 from ceitr_core.files.reading import Upload, read_table

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort import vocabulary
-from ceitr_core.cohort.missing_codes import likely_codes
-from ceitr_core.cohort.patients import Patients, Rows, identify
+from ceitr_core.columns import vocabulary
+from ceitr_core.columns.patients import Patients, Rows, identify
 from ceitr_core.common import Array, InputError, Notice, counted
 from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import Table, find_column, quoted
+from ceitr_core.prepare.missing_codes import likely_codes
 
 
 @dataclass(frozen=True)

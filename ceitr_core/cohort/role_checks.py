@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ceitr_core.cohort import vocabulary
-from ceitr_core.cohort.costing import priced_columns
-from ceitr_core.cohort.eq5d import answer_columns
 from ceitr_core.cohort.layouts import baseline_covariates, baseline_name
-from ceitr_core.cohort.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, Roles, flag
-from ceitr_core.cohort.visits import is_baseline, times_in
+from ceitr_core.columns import vocabulary
+from ceitr_core.columns.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, Roles, flag
+from ceitr_core.columns.visits import is_baseline, times_in
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.files.table import quoted
+from ceitr_core.prepare.costing import priced_columns
+from ceitr_core.prepare.eq5d import answer_columns
 
 _MAY_SHARE_A_COLUMN = ({"time", "effect"}, {"start", "stop"})
 

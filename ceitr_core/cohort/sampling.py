@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ceitr_core.cohort import vocabulary
-from ceitr_core.cohort.patients import Patients
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns import vocabulary
+from ceitr_core.columns.patients import Patients
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import Array, InputError, Notice, counted
 from ceitr_core.files import limits
 from ceitr_core.files.table import Table, all_columns, quoted

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
-from ceitr_core.cohort.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.common import Array, Notice, counted
 
 _DAY = YEARS_PER_UNIT["days"]

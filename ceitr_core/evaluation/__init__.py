@@ -1,1 +1,1 @@
-"""Is it true? Folds, resamples, importance, heterogeneity and diagnostics."""
+"""Is it true? Expected values, importance, heterogeneity, diagnostics and warnings."""

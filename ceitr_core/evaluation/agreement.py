@@ -7,9 +7,9 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.evaluation.crossfit import CrossFit
 from ceitr_core.evaluation.diagnostics import treatment_weights
-from ceitr_core.evaluation.scoring import Scoring
+from ceitr_core.fitting.crossfit import CrossFit
+from ceitr_core.fitting.scoring import Scoring
 from ceitr_core.scores.partition import Partition, discounted_length
 from ceitr_core.scores.predictors import Predictors
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ceitr_core.benefit.fitting import (
+from ceitr_core.benefit.fitter import (
     FEWEST_EVENTS,
     FEWEST_IN_ARM,
     NOT_CONVERGED,
@@ -17,11 +17,11 @@ from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supp
 from ceitr_core.common import Notice, counted, listed
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
-from ceitr_core.evaluation.crossfit import CrossFit
 from ceitr_core.files.table import quoted
+from ceitr_core.fitting.crossfit import CrossFit
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.scores.aipw import Scores
-from ceitr_core.scores.leaving import weight_floor
+from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
 from ceitr_core.settings import Settings
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.common import Array
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.evaluation.groups import compare_arms
-from ceitr_core.evaluation.scoring import Scoring
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.scoring import Scoring
 
 _MOST_TIMES = 40
 

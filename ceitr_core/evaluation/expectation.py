@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from ceitr_core.benefit.fitting import DRAWS, Fitted
+from ceitr_core.benefit.fitter import DRAWS, Fitted
 from ceitr_core.benefit.posterior import Posterior
 from ceitr_core.common import Array
-from ceitr_core.evaluation.crossfit import CrossFit, HeldOut
-from ceitr_core.evaluation.guided import FOREST_WEIGHTS
+from ceitr_core.fitting.crossfit import CrossFit, HeldOut
+from ceitr_core.fitting.guided import FOREST_WEIGHTS
 from ceitr_core.parallel import Stream, generator, one_library_thread
 
 # No model has exactly the right shape. So in each draw, a group's departure from the mean is stretched by a factor

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ceitr_core.common import Array
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import intervals
+from ceitr_core.fitting.crossfit import HeldOut
 
 _GROUPS = 5
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, Progress, silent
-from ceitr_core.evaluation.crossfit import HeldOut
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import Stream, generator, map_threads
-from ceitr_core.rules.importance import correlated, decisions_lost, decisions_lost_conditionally
+from ceitr_core.rules.permutation import correlated, decisions_lost, decisions_lost_conditionally
 
 _OWN, _OF_WIDEST = 1.1, 0.05
 

@@ -14,9 +14,9 @@ from ceitr_core.files.cells import as_number, as_text, is_stored_number
 from ceitr_core.files.delimited import HEAD_ROWS, find_header, name_columns
 from ceitr_core.files.frames import with_plain_types
 from ceitr_core.files.request import Request, choose
-from ceitr_core.files.sheets import Merged, Survey, check_sheets
 from ceitr_core.files.table import Table, quoted
 from ceitr_core.files.tidying import tidied
+from ceitr_core.files.worksheet_survey import Merged, Survey, check_sheets
 from ceitr_core.files.xls import survey_xls
 from ceitr_core.files.xlsx import survey_xlsx
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
-from ceitr_core.files.sheets import Merged, Survey
+from ceitr_core.files.worksheet_survey import Merged, Survey
 
 _BLOCK = 64  # bytes in the smallest unit of storage
 _SMALL_STREAM = 4096  # a shorter stream is kept in blocks, inside the root's stream

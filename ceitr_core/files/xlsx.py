@@ -8,7 +8,7 @@ from itertools import pairwise
 from xml.parsers import expat
 
 from ceitr_core.files.cells import NOT_CALCULATED
-from ceitr_core.files.sheets import Merged, Survey
+from ceitr_core.files.worksheet_survey import Merged, Survey
 
 # Only the tags matter here. Without these bytes, no entity can expand and no stray character can stop the parser.
 _IGNORED = bytes(byte for byte in range(32) if byte not in b"\t\n\r") + b"&"

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.economics import acceptability, verdict
 from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, compare, expected
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.stability import probe_rows
+from ceitr_core.fitting.stability import probe_rows
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.policy.advice import Advice
 from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, compare_given, expected

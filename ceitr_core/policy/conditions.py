@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Notice, exact, listed
-from ceitr_core.evaluation.crossfit import HeldOut
-from ceitr_core.evaluation.pricing import WHOLE_COST, charges, scaled_categories
-from ceitr_core.policy.extrapolation import share_of_effect
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.pricing import WHOLE_COST, charges, scaled_categories
+from ceitr_core.policy.projected import share_of_effect
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.settings import Settings
 

@@ -16,8 +16,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ceitr_core.cohort.codings import NO, YES
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.columns.codings import NO, YES
 from ceitr_core.common import Array, InputError
 from ceitr_core.files.cells import as_number, same_value, value_key
 from ceitr_core.files.table import quoted

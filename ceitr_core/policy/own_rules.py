@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.own_criteria import arms_given
 from ceitr_core.policy.strategies import MEASURES, RULE, Comparison, compare_given, expected
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, Progress, silent
-from ceitr_core.evaluation.crossfit import HeldOut, cross_fit, hold_out
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
-from ceitr_core.evaluation.pricing import can_charge_yearly, years_alive
+from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
+from ceitr_core.fitting.pricing import can_charge_yearly, years_alive
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.benefits import under

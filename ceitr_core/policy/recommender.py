@@ -16,8 +16,8 @@ from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import find_column, quoted
 from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, under, with_reference
 from ceitr_core.rules.certainty import class_names, classify
+from ceitr_core.rules.drafting import Criteria, arms_by
 from ceitr_core.rules.rule import Rule
-from ceitr_core.rules.written import Criteria, arms_by
 from ceitr_core.settings import Settings
 
 

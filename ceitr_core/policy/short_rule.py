@@ -6,11 +6,11 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array, InputError
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.stability import learning_noise
-from ceitr_core.policy.criteria import Path, conditions, leaves_of
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.stability import learning_noise
+from ceitr_core.policy.clauses import Path, conditions, leaves_of
 from ceitr_core.policy.strategies import RULE, compare_given
 from ceitr_core.policy.subgroups import best_probabilities
 from ceitr_core.policy.written import held_out_criteria, write_criteria

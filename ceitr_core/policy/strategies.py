@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from ceitr_core.common import Array
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.stability import learning_noise
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.stability import learning_noise
 from ceitr_core.rules.benefits import under
 
 REFERENCE, RULE = 0, -1

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, compare_groups
-from ceitr_core.evaluation.share import Relearned, share_interval
+from ceitr_core.evaluation.treated_proportion import Relearned, share_interval
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.strategies import arms_with_shares
 from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, with_reference

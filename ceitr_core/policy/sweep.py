@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
-from ceitr_core.evaluation.crossfit import HeldOut
-from ceitr_core.evaluation.share import relearn, share_interval
+from ceitr_core.evaluation.treated_proportion import relearn, share_interval
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Advice, advise
 from ceitr_core.policy.economics import acceptability, value_of_information

@@ -7,17 +7,17 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
-from ceitr_core.evaluation.crossfit import HeldOut
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
-from ceitr_core.evaluation.stability import probe_rows
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.stability import probe_rows
 from ceitr_core.parallel import map_threads, one_library_thread
 from ceitr_core.policy.advice import Advice
 from ceitr_core.policy.strategies import Comparison, compare_given, expected
 from ceitr_core.rules.benefits import net_benefits
+from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range
 from ceitr_core.rules.points import Points
-from ceitr_core.rules.written import Criteria, Draft, Drafter, arms_by, centre_of_range
 
 ARM, CRITERIA, FULL = "arm", "criteria", "full"
 LEAST_KEPT = 0.8

@@ -4,13 +4,13 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import counted, listed
 from ceitr_core.policy.conditions import price_change
+from ceitr_core.reporting.how_it_was_read import how_it_was_read
 from ceitr_core.reporting.panels.lifetime import assumed
 from ceitr_core.reporting.provenance import Origin, command
-from ceitr_core.reporting.reading import how_it_was_read
 from ceitr_core.settings import Settings
 from ceitr_core.version import __version__
 from ceitr_core.wording.formats import Units, duration

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import InputError
 from ceitr_core.files.table import quoted
 from ceitr_core.reporting.figures import style

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ceitr_core.cohort.roles import flag
-from ceitr_core.policy.findings import Findings
+from ceitr_core.columns.roles import flag
+from ceitr_core.results import Findings
 from ceitr_core.settings import Settings, recorded
 
 _ALWAYS_STATED = ("wtp", "method", "seed")

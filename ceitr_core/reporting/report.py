@@ -9,11 +9,9 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.findings import Findings
-from ceitr_core.policy.scenarios import check_count
 from ceitr_core.policy.short_rule import DEPTHS
 from ceitr_core.policy.sweep import grid
 from ceitr_core.policy.written import CRITERIA
@@ -35,8 +33,10 @@ from ceitr_core.reporting.panels import (
 )
 from ceitr_core.reporting.panels.panel import Panel, context, wording
 from ceitr_core.reporting.provenance import Origin
+from ceitr_core.results import Findings
 from ceitr_core.saved.project_file import Project
 from ceitr_core.saved.stored import understood
+from ceitr_core.sensitivity.pinned_scenarios import check_count
 from ceitr_core.settings import Settings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import unbroken

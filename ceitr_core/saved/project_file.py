@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.load import load_cohort
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError
 from ceitr_core.files.limits import MAX_MEGABYTES
 from ceitr_core.files.reading import Source, Upload
-from ceitr_core.policy.scenarios import check_count
+from ceitr_core.loading import load_cohort
 from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored, understood
+from ceitr_core.sensitivity.pinned_scenarios import check_count
 from ceitr_core.settings import Settings, recorded
 
 FORMAT_VERSION = 2

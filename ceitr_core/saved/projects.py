@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, analyze, findings_of
+from ceitr_core.api import Analysis, analyze, findings_of
 from ceitr_core.common import InputError
 from ceitr_core.files.reading import Source, Upload, open_file
-from ceitr_core.policy.scenarios import check_count
 from ceitr_core.saved.project_file import READING_OPTIONS, DataFiles, Project, read_project, write_project
 from ceitr_core.saved.writing import write_files
+from ceitr_core.sensitivity.pinned_scenarios import check_count
 from ceitr_core.settings import Settings
 
 

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns.roles import Roles
 from ceitr_core.files.reading import Upload
 from ceitr_core.saved.stored import envelope, read_stored, understood
 from ceitr_core.settings import Settings, recorded

@@ -10,15 +10,15 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.scores.blanks import Blanks, Completed
 from ceitr_core.scores.boosting import boosted_chances
 from ceitr_core.scores.censoring import uncensored_chance
-from ceitr_core.scores.leaving import weight_floor
-from ceitr_core.scores.onward import FEWEST_FOLLOWED, Onward, fit_onward, followed_by_arm, many_die
+from ceitr_core.scores.dropout import weight_floor
+from ceitr_core.scores.missing_data import Blanks, Completed
 from ceitr_core.scores.outcomes import OutcomeModels, by_band, fit_outcomes
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import PROPENSITY_RANGE, arm_shares, fit_propensity
+from ceitr_core.scores.sequential_regression import FEWEST_FOLLOWED, Onward, fit_onward, followed_by_arm, many_die
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
 _OUTCOMES = ("effect", "cost", "alive")

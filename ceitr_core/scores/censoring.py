@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ceitr_core.common import Array
 from ceitr_core.scores.boosting import boost
-from ceitr_core.scores.leaving import dropout_share, given_history
+from ceitr_core.scores.dropout import dropout_share, given_history
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import Likelihood, beyond_chance, fit_shrunk

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import expit
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.load import load_cohort
 from ceitr_core.common import Array
+from ceitr_core.loading import load_cohort
 from ceitr_core.simulation.synthetic import Synthetic
 from ceitr_core.simulation.trials import HORIZON, follow
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceitr_core.benefit.fitting import BenefitFitter
+from ceitr_core.benefit.fitter import BenefitFitter
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError
-from ceitr_core.evaluation.family import Family
-from ceitr_core.evaluation.guided import Guided
-from ceitr_core.evaluation.scoring import make_scorer
-from ceitr_core.evaluation.training import Trainer
+from ceitr_core.fitting.guided import Guided
+from ceitr_core.fitting.rules_by_wtp import Family
+from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.training import Trainer
 from ceitr_core.parallel import Stream, one_library_thread
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.rule import Rule

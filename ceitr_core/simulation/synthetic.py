@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.load import load_cohort
 from ceitr_core.common import Array
+from ceitr_core.loading import load_cohort
 
 
 @dataclass(frozen=True, eq=False)

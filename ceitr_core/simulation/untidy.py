@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import expit
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.load import load_cohort
 from ceitr_core.common import Array
+from ceitr_core.loading import load_cohort
 
 MONTHS = (0, 3, 6, 9, 12)
 UTILITIES = [f"utility_{month}m" for month in MONTHS]

@@ -4,9 +4,9 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.advice import FIRM, Advice
 from ceitr_core.policy.conditions import PROJECTED, price_change
 from ceitr_core.policy.economics import acceptability, verdict
-from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.policy.written import ARM, CRITERIA
+from ceitr_core.results import Findings
 from ceitr_core.wording.formats import Units, probability
 from ceitr_core.wording.names import Names
 

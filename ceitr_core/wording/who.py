@@ -3,13 +3,13 @@
 import math
 import re
 
-from ceitr_core.cohort.codings import NO, YES
 from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.columns.codings import NO, YES
 from ceitr_core.common import counted, exact
 from ceitr_core.files.cells import value_key
-from ceitr_core.policy.criteria import Condition, Path, bands_of, conditions, leaves_of, needed
+from ceitr_core.policy.clauses import Condition, Path, bands_of, conditions, leaves_of, needed
+from ceitr_core.rules.drafting import Criteria
 from ceitr_core.rules.points import Points
-from ceitr_core.rules.written import Criteria
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised
 

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.wording.formats import unbroken
 from ceitr_core.wording.sentences import decision
 from ceitr_ui.navigation import PAGES

@@ -5,7 +5,7 @@ from dataclasses import replace
 from playwright.sync_api import expect
 
 from ceitr_core import Settings, analyze, load_cohort, open_project, save_project
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.wording.formats import unbroken
 from ceitr_core.wording.sentences import decision
 from tests.helpers import QUICK, trial

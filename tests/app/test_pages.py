@@ -9,7 +9,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from ceitr_core import Settings
-from ceitr_core.cohort.roles import Roles
+from ceitr_core.columns.roles import Roles
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES

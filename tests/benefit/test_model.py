@@ -8,13 +8,14 @@ from scipy.special import expit
 from scipy.stats import multivariate_normal
 
 from ceitr_core import InputError, Settings, load_cohort
-from ceitr_core.benefit import fitting, single_effects
+from ceitr_core.benefit import fitter as fitting
+from ceitr_core.benefit import single_effects
 from ceitr_core.benefit.course import Course
-from ceitr_core.benefit.fitting import BenefitFitter
+from ceitr_core.benefit.fitter import BenefitFitter
 from ceitr_core.benefit.predictor import NotConverged
 from ceitr_core.benefit.single_effects import Noise, SingleEffects
 from ceitr_core.benefit.terms import make_terms
-from ceitr_core.evaluation.scoring import make_scorer
+from ceitr_core.fitting.scoring import make_scorer
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.simulation.trials import u_shaped

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Settings, load_cohort
-from ceitr_core.cohort.guess import guess_roles
-from ceitr_core.cohort.load import read_tables
-from ceitr_core.cohort.roles import Roles
 from ceitr_core.cohort.templates import TEMPLATES
-from ceitr_core.evaluation.scoring import make_scorer
+from ceitr_core.columns.roles import Roles
+from ceitr_core.detect.guess_roles import guess_roles
 from ceitr_core.files.reading import Upload
+from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.loading import read_tables
 from tests.helpers import COSTS, as_long, scores_of, trial
 
 

@@ -11,12 +11,12 @@ import pytest
 
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.cli import main
-from ceitr_core.cohort.missing_codes import likely_codes
 from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.evaluation.agreement import agreement
-from ceitr_core.evaluation.scoring import make_scorer
 from ceitr_core.files.reading import Upload, read_table
+from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.prepare.missing_codes import likely_codes
 from ceitr_core.reporting.panels.decision import cost_categories
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.untidy import COSTS, MONTHS, UTILITIES, bare_totals, one_row_each, quarterly_visits

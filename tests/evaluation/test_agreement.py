@@ -10,8 +10,8 @@ from lifelines.utils import restricted_mean_survival_time
 
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.checks import check
-from ceitr_core.evaluation.memo import Memo
 from ceitr_core.evaluation.missing import missing_by_visit
+from ceitr_core.memo import Memo
 from ceitr_core.reporting.panels.agreement import does_it_agree, who_is_missing
 from ceitr_core.simulation.untidy import COSTS, UTILITIES, one_row_each
 from tests.helpers import arm_means, case, codes, findings, trial

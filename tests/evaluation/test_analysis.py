@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.analysis import findings_of
-from ceitr_core.evaluation.resampling import Bootstrap
-from ceitr_core.evaluation.stability import instability, learning_noise
+from ceitr_core.api import findings_of
+from ceitr_core.fitting.resampling import Bootstrap
+from ceitr_core.fitting.stability import instability, learning_noise
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.settings import METHODS, PAPER_METHODS
 from tests.helpers import COSTS, QUICK, codes, findings, quick, trial

@@ -10,7 +10,7 @@ from scipy import stats
 from ceitr_core import InputError, Settings, analyze, load_cohort
 from ceitr_core.cli import main
 from ceitr_core.evaluation.estimates import intervals
-from ceitr_core.evaluation.resampling import Bootstrap, small_sample_factor
+from ceitr_core.fitting.resampling import Bootstrap, small_sample_factor
 from ceitr_core.policy.budget import Budget
 from ceitr_core.settings import METHODS
 from ceitr_core.simulation.untidy import one_row_each

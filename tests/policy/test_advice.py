@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Analysis, analyze
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.policy.advice import Advice
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.strategies import RULE, TREAT_ALL, Comparison

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ceitr_core import InputError
-from ceitr_core.policy.confounding import largest_bias
 from ceitr_core.reporting.panels import assumptions
+from ceitr_core.sensitivity.confounding import largest_bias
 from ceitr_core.simulation.confounded import EFFECT, confounded
 from ceitr_core.simulation.untidy import COSTS, UTILITIES, quarterly_visits
 from tests.helpers import case, quick, three_arms, trial

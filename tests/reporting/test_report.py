@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core.cli import main
-from ceitr_core.reporting.results import REPORT_FILES
+from ceitr_core.reporting.output_files import REPORT_FILES
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from tests.helpers import QUICK_OPTIONS, trial
 

@@ -7,10 +7,10 @@ import pytest
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.rules.benefits import net_benefits
+from ceitr_core.rules.drafting import Drafter, arms_by
 from ceitr_core.rules.points import Points
+from ceitr_core.rules.policy_tree import best_tree, with_leaves
 from ceitr_core.rules.questions import Split, decide, questions
-from ceitr_core.rules.short import best_tree, with_leaves
-from ceitr_core.rules.written import Drafter, arms_by
 from ceitr_core.wording import who
 from ceitr_core.wording.names import Names
 

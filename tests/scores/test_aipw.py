@@ -9,10 +9,10 @@ import pytest
 from scipy.special import expit
 
 from ceitr_core import Settings, load_cohort
-from ceitr_core.evaluation.scoring import make_scorer
+from ceitr_core.fitting.scoring import make_scorer
 from ceitr_core.scores import aipw
 from ceitr_core.scores.censoring import uncensored_chance
-from ceitr_core.scores.onward import fit_onward
+from ceitr_core.scores.sequential_regression import fit_onward
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.trials import follow
 from tests.helpers import COSTS, scores_of, trial

@@ -9,7 +9,7 @@ from scipy.special import expit, softmax
 
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.cohort.visit_window import planned_end
-from ceitr_core.evaluation.scoring import make_scorer, score_held_out
+from ceitr_core.fitting.scoring import make_scorer, score_held_out
 from ceitr_core.scores.aipw import Scorer
 from ceitr_core.scores.linear import LinearModel, Regression
 from ceitr_core.scores.partition import cost_lines, partition
@@ -188,7 +188,7 @@ def test_one_blank_in_a_large_file_is_filled_with_no_model_of_dropout(monkeypatc
     whole = trial(8000)
     blank = whole.copy()
     blank.loc[whole["time"].idxmax(), "cost_2"] = np.nan
-    monkeypatch.setattr("ceitr_core.scores.blanks.cell_chance", lambda *_, **__: pytest.fail("it was modelled"))
+    monkeypatch.setattr("ceitr_core.scores.missing_data.cell_chance", lambda *_, **__: pytest.fail("it was modelled"))
     found, wanted = (scores_of(load_cohort(each)).mean(axis=0) for each in (blank, whole))
     np.testing.assert_allclose(found, wanted, rtol=1e-3)
 

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from sklearn.linear_model import GammaRegressor, LogisticRegression, PoissonRegressor
 
 from ceitr_core import Settings, load_cohort
-from ceitr_core.evaluation.scoring import make_scorer
+from ceitr_core.fitting.scoring import make_scorer
 from ceitr_core.scores.censoring import RiskSets, uncensored_chance
 from ceitr_core.scores.logistic import chance_of
 from ceitr_core.scores.published import fit_gamma, fit_log_normal

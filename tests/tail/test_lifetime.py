@@ -10,14 +10,14 @@ import pytest
 from scipy import stats
 
 from ceitr_core import InputError, Settings, analyze, apply_rule, load_cohort
-from ceitr_core.analysis import findings_of
+from ceitr_core.api import findings_of
 from ceitr_core.cli import main
 from ceitr_core.common import ChoiceNeeded
+from ceitr_core.extrapolation.distributions import FAMILIES
+from ceitr_core.extrapolation.parametric_survival import fit_survival
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.settings import DISTRIBUTIONS
-from ceitr_core.simulation.lifetime import SETTINGS, short_trial
-from ceitr_core.tail.distributions import FAMILIES
-from ceitr_core.tail.survival import fit_survival
+from ceitr_core.simulation.short_trials import SETTINGS, short_trial
 from tests.helpers import (
     FOLLOW_UP,
     QUICK_OPTIONS,

@@ -2,16 +2,16 @@
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.findings import Findings
 from ceitr_core.policy.short_rule import leaves
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.policy.written import ARM, CRITERIA, FULL, LEAST_KEPT, by_score
-from ceitr_core.reporting.figures import benefit as figures
-from ceitr_core.reporting.figures.decision import importance
+from ceitr_core.reporting.figures import benefit_plots as figures
+from ceitr_core.reporting.figures.decision_plots import importance
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.rules.points import Points
 from ceitr_core.wording import sentences, who
 from ceitr_core.wording.formats import Units, number, percent, probability

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.alternatives import Alternative
-from ceitr_core.policy.findings import Findings
+from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.policy.strategies import REFERENCE, RULE, arms_in_order
 from ceitr_core.reporting.panels.panel import Panel
-from ceitr_core.tail.distributions import FAMILIES
+from ceitr_core.results import Findings
+from ceitr_core.sensitivity.other_settings import Alternative
 from ceitr_core.wording.formats import Units, duration, percent, share_with_interval
 from ceitr_core.wording.names import Names
 

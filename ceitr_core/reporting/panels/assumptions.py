@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.reporting.figures import what_if as figures
+from ceitr_core.reporting.figures import what_if_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.wording.formats import number
 from ceitr_core.wording.sentences import capitalised

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.policy.subgroups import decision_map
-from ceitr_core.reporting.figures import benefit as figures
+from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.wording import sentences, who
 from ceitr_core.wording.formats import number, percent, probability

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.subgroups import profile

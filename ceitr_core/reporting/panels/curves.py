@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.policy import economics
-from ceitr_core.reporting.figures import economics as figures
+from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import probability

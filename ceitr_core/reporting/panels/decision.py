@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.policy.strategies import MEASURES, RULE
-from ceitr_core.reporting.figures import decision as figures
+from ceitr_core.reporting.figures import decision_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.settings import FOREST
 from ceitr_core.wording.formats import duration, number, percent, share_with_interval

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy import economics
 from ceitr_core.policy.frontier import FRONTIER
 from ceitr_core.policy.frontier import frontier as efficient_frontier
-from ceitr_core.reporting.figures import economics as figures
+from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import listed
-from ceitr_core.policy import extrapolation
+from ceitr_core.extrapolation.distributions import FAMILIES
+from ceitr_core.policy import projected as extrapolation
 from ceitr_core.policy.conditions import PROJECTED
-from ceitr_core.reporting.figures import lifetime as figures
+from ceitr_core.reporting.figures import lifetime_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.tail.distributions import FAMILIES
 from ceitr_core.wording.formats import number, percent
 
 

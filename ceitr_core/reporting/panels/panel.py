@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.policy.conditions import price_change
-from ceitr_core.policy.extrapolation import share_of_effect
+from ceitr_core.policy.projected import share_of_effect
 from ceitr_core.wording.formats import Units, duration
 from ceitr_core.wording.names import Names
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.evaluation import diagnostics
-from ceitr_core.policy.findings import Findings
-from ceitr_core.reporting.figures import diagnostics as figures
+from ceitr_core.reporting.figures import diagnostics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.results import Findings
 from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ceitr_core.analysis import Analysis, findings_of
+from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import Progress, counted, silent
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.pricing import WHOLE_COST
+from ceitr_core.fitting.pricing import WHOLE_COST
 from ceitr_core.policy.conditions import price_change
-from ceitr_core.policy.tornado import CATEGORY
-from ceitr_core.reporting.figures import what_if as figures
+from ceitr_core.reporting.figures import what_if_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.sensitivity.one_way import CATEGORY
 from ceitr_core.settings import Settings
 from ceitr_core.wording import sentences, who
 from ceitr_core.wording.formats import Units, duration, percent, probability

@@ -1,0 +1,442 @@
+"""`analyze`: from a cohort and settings to a rule and an honest account of its worth."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ceitr_core.cohort.arms import by_arm
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import InputError, Progress, part_of, silent
+from ceitr_core.files.reading import Source
+from ceitr_core.files.table import quoted
+from ceitr_core.fitting.crossfit import cross_fit, hold_out
+from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.economics import increments
+from ceitr_core.policy.projected import fits
+from ceitr_core.policy.sweep import default_range
+from ceitr_core.results import Findings
+from ceitr_core.sensitivity.pinned_scenarios import scenarios as compare_scenarios
+from ceitr_core.settings import Settings
+from ceitr_core.summary import summary
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+
+class Analysis:
+    """The result of `analyze`. In a notebook, it shows its headline.
+
+    Its methods return tidy DataFrames, which are yours to change. A figure `x` has its 95% interval in `x_low` and
+    `x_high`. Money is in the data's currency, and all figures are per patient, discounted and held out unless a
+    method says otherwise. A `strategy` is "rule" or one arm for everyone: "treat_all" and "treat_none" if there are
+    two arms, or else the arm's label.
+
+    Attributes:
+        cohort: The patients.
+        settings: With every default filled in.
+
+    Examples:
+        The examples of the methods use this analysis.
+
+        >>> from ceitr_core import Settings, analyze, load_cohort
+        >>> cohort = load_cohort("sample_data/synthetic_four_arm_trial.csv", arms="all")
+        >>> analysis = analyze(cohort, Settings(wtp=50_000, trees=100, refits=40))
+        >>> analysis.settings.horizon
+        10.0
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self.cohort: Cohort = findings.cohort
+        self.settings: Settings = findings.settings
+
+    def __repr__(self) -> str:
+        return f"<Analysis: {self.settings.method} on {self.cohort.description}>"
+
+    def _repr_html_(self) -> str:
+        from ceitr_core.reporting.notebook import as_html
+
+        return as_html(self)
+
+    def summary(self) -> dict[str, Any]:
+        """The results as plain values: the content of summary.json (docs/reference.md).
+
+        Examples:
+            >>> analysis.summary()["gain"]["over_best_arm"]["low"] > 0
+            True
+        """
+        return summary(self._findings)
+
+    def advice(self) -> pd.DataFrame:
+        """A row per strategy, of which one is `advised`. Its `form` is "criteria", "full" (the rule) or "arm".
+
+        These are expected values, not held out. `cost`, `effect`, `nmb` and `icer` are increments over the reference.
+        `gain` is the NMB over the best other single arm, and `probability` that of beating every other single arm.
+        `held_out_gain` is the check on `gain` that assumes no model.
+
+        Examples:
+            >>> analysis.advice().query("advised")["form"].item()
+            'criteria'
+        """
+        return self._findings.advice_table()
+
+    def baseline_risk(self) -> pd.DataFrame:
+        """The incremental `nmb` of each `arm` in bands of baseline `risk`. `kind` is "expected" or "held out".
+
+        Risk is the probability of dying within follow-up under the reference arm or, if no covariate predicts death,
+        the effect expected under that arm.
+
+        Examples:
+            >>> analysis.baseline_risk().query("kind == 'held out' and arm == 'Drug'").shape[0]
+            4
+        """
+        found = self._findings.by_risk()
+        if found is None:
+            raise InputError("There is no baseline risk, because no covariate predicts death or the effect.")
+        return found.table.copy()
+
+    def patients(self) -> pd.DataFrame:
+        """A row per patient, in the file's order, with `id` in the type that it came in.
+
+        `recommend` is the final rule's arm, as its place in `cohort.arm_labels` (of two, 1 treats), and
+        `recommend_cv` that of a rule that never saw the patient. `benefit` is the predicted net benefit of treating:
+        of the best arm but the reference, over the reference. With several arms, `arm` and `arm_cv` give the
+        labels, and `benefit_<label>` each arm's net benefit over the reference. `probability` is that of
+        `recommend` being the patient's best arm, and from 0.95 their `class` is clear. `recommend_criteria` is the arm
+        that the written criteria give.
+
+        Examples:
+            >>> import pandas as pd
+            >>> trial = pd.read_csv("sample_data/synthetic_four_arm_trial.csv")
+            >>> len(trial.merge(analysis.patients(), on="id", suffixes=("", "_advised")))
+            2000
+        """
+        return self._findings.patients()
+
+    def classes(self, *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per `class` of `patients`: how many are in it, and their `share`.
+
+        Examples:
+            >>> analysis.classes()["class"].tolist()[-2:]
+            ['too close to call', 'clearly Usual care']
+        """
+        return self._findings.classes()
+
+    def strategies(self, *, share_intervals: bool = True, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per strategy: its mean `nmb`, `cost` and `effect`, and its `status` and `icer` from `frontier`.
+
+        `treated_share` is the share that the strategy gives any arm but the reference. An arm's `share` is the
+        share to whom the rule gives it. Their intervals need relearned rules, unless `share_intervals` is False.
+
+        Examples:
+            >>> analysis.strategies().sort_values("nmb")["strategy"].iloc[-1]
+            'rule'
+        """
+        return self._findings.strategies(share_intervals, progress or silent)
+
+    def increments(self) -> pd.DataFrame:
+        """A row per `strategy` and what it is set `against`: the extra `cost`, `effect` and `nmb`.
+
+        `verdict` is "buys" (more health for more money), "saves" (less for less), "dominates", "dominated" or
+        "same". Only the first two have an `icer`.
+
+        Examples:
+            >>> analysis.increments().query("strategy == 'rule'")["against"].tolist()
+            ['Usual care', 'Combined', 'Drug', 'Exercise']
+        """
+        return increments(self._findings.comparison, self._findings.keys, self._findings.can_tailor)
+
+    def frontier(self) -> pd.DataFrame:
+        """The fully incremental analysis: a row per arm, from the least effective, and last the rule.
+
+        `status` is "frontier", "dominated" or "extendedly dominated": for an arm, among the arms; for the rule,
+        were it to join them. On the frontier, `extra_cost`, `extra_effect` and `icer` are `against` the one before.
+
+        Examples:
+            >>> analysis.frontier().set_index("strategy").loc["Usual care", "status"]
+            'frontier'
+        """
+        return self._findings.frontier()
+
+    def importance(self, *, conditional: bool = False, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per `covariate`, largest first: the net benefit lost if it is shuffled (`estimate`, `low`, `high`).
+
+        `conditional` shuffles it only among patients alike in the covariates that go with it.
+
+        Examples:
+            >>> sorted(analysis.importance()["covariate"].head(2))
+            ['biomarker', 'frail']
+        """
+        findings, progress = self._findings, progress or silent
+        table = findings.conditional_importance(progress) if conditional else findings.importance(progress)
+        if table is None:
+            raise InputError(f"Conditional importance needs a forest or a tree, and {self.settings.method} is neither.")
+        return table.reset_index()
+
+    def subgroups(self, covariate: str | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per `group` of a `covariate` (by default, of each) and `arm`; of two arms, only the treated one.
+
+        `share` is the share of the group to whom the rule gives the arm. `estimate`, `low` and `high` are the net
+        benefit, over the reference, of giving it to the whole group, and `cost`, `effect`, `verdict` and `icer` go
+        with it. The same names after `expected_`, and `expected_nmb`, are under the posterior. `probability` is that
+        of the arm being best for the group, and from 0.95 its `class` is clear. Groups of under 10 patients get no
+        figures.
+
+        Examples:
+            >>> analysis.subgroups("frail")[["group", "arm"]].values.tolist()[:2]
+            [['No', 'Usual care'], ['No', 'Combined']]
+        """
+        names = self.cohort.covariates.names
+        if not names or covariate not in (None, *names):
+            raise InputError(f"Subgroups need one of the covariates, which are: {quoted(names, 30) or 'none'}.")
+        wanted = names if covariate is None else [covariate]
+        return pd.concat([self._findings.subgroups(name, progress or silent) for name in wanted], ignore_index=True)
+
+    def short_rule(self, depth: int = 2) -> pd.DataFrame:
+        """A rule of at most `depth` questions, 1 to 3, with a row per `group`: its `patients` and its `arm`.
+
+        `lead` is that arm's net benefit over the group's `runner_up`. `nmb` is the net benefit of treating, as
+        `benefit` is in `patients`. The groups were drawn on these same patients, so both are a little flattered.
+
+        Examples:
+            >>> int(analysis.short_rule(depth=1)["patients"].sum())
+            2000
+        """
+        return self._findings.short_rule(depth).table(self.cohort.arm_labels)
+
+    def sweep(
+        self,
+        low: float | None = None,
+        high: float | None = None,
+        *,
+        share_intervals: bool = True,
+        progress: Progress | None = None,
+    ) -> pd.DataFrame:
+        """The decision from one willingness to pay to another, by default 0 to about twice the current one.
+
+        A row per `wtp` and `strategy`: its `nmb`, and whether it is the advice (`best`).
+        For an arm, `share` is the share to whom the rule gives it and `gain` is the rule's gain over it.
+        For the rule, they are the share treated and the gain over the best arm. `final_share` and `expected_gain`
+        are the same for the final rule, under the posterior. `chance` is the CEAC and `evpi` the EVPI, among the arms
+        alone; `chance_with_rule` and `evpi_with_rule` count the rule as an option.
+
+        Examples:
+            >>> curves = analysis.sweep(0, 100_000, share_intervals=False)
+            >>> curves.query("wtp == 0 and strategy == 'Usual care'")["share"].item() > 0.5
+            True
+        """
+        usual_low, usual_high = default_range(self.settings.wtp)
+        ends = usual_low if low is None else low, usual_high if high is None else high
+        return self._findings.sweep(*ends, share_intervals, progress or silent).copy()
+
+    def budget(self, population: float, budget: float | None = None, cap: float | None = None) -> pd.DataFrame:
+        """What a limit buys, with a row for patients `chosen` by predicted benefit and one for a lottery.
+
+        `cost`, `effect` and `nmb` are expected totals for the population, over giving everyone the reference, and
+        `held_out_nmb` is the check. Spending stays within the limit with a probability of two thirds or more.
+
+        Args:
+            population: The number of eligible patients.
+            budget: The most extra spending, in all and over the horizon.
+            cap: Or else the largest share that may be treated, such as 0.3.
+
+        Examples:
+            >>> analysis.budget(10_000, cap=0.25)["treated_share"].round(2).tolist()
+            [0.25, 0.25]
+        """
+        return self._findings.allocation(Budget(population, budget, cap)).table(self.cohort.arm_labels)
+
+    def own_rules(self) -> pd.DataFrame:
+        """A row per `rule` of `Settings.own_rule`: its `treated_share`, `nmb`, `cost` and `effect`.
+
+        `over_learned` is its net benefit less the learned rule's, and `gain` is that over the best single arm.
+        `expected_gain` is the same under the posterior, and `probability` that of its being positive.
+        `undecided` counts the patients for whom a blank left a criterion open; they count as not meeting it.
+
+        Examples:
+            >>> own = Settings(own_rule="Drug if biomarker > 0; Exercise if frail = No", trees=100)
+            >>> analyze(cohort, own, reuse=analysis, lazy=True).own_rules()["undecided"].tolist()
+            [0]
+        """
+        return self._findings.own_rules.copy()
+
+    def break_even(self, depth: int = 2) -> pd.DataFrame:
+        """The further charge at which an `arm` is no better than the best other, for everyone and for each `group`.
+
+        It is given as `extra_cost`, paid once, and as `extra_cost_per_year` alive. The groups are the short rule's.
+
+        Examples:
+            >>> analysis.break_even().query("group == 'Everyone'")["arm"].tolist()
+            ['Combined', 'Drug', 'Exercise']
+        """
+        return self._findings.break_even(depth)
+
+    def price_map(self, arm: str | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per further one-off `extra_cost` on an arm, and `wtp`: the `share` given it, and the rule's `gain`.
+
+        By default the arm is the treated one, or the best of several.
+
+        Examples:
+            >>> analysis.price_map("Drug").shape
+            (121, 5)
+        """
+        place = next(iter(by_arm([(arm or "", 0.0)], self.cohort.arm_labels, "The price map")))
+        place = self._findings.comparison.contest[0] if place is None else place
+        return self._findings.price_map(place, progress or silent).copy()
+
+    def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row per `input` and `value` tried: the `incremental_nmb` of treating, and the `gain` from tailoring.
+
+        With several arms, the increment is the best arm's over its strongest rival.
+
+        Examples:
+            >>> analysis.tornado()["input"].unique().tolist()
+            ['as analysed', 'price', 'category: all', 'width', 'horizon', 'discount']
+        """
+        return self._findings.tornado(progress or silent)
+
+    def compare(self, scenarios: Mapping[str, Settings], *, progress: Progress | None = None) -> pd.DataFrame:
+        """A row for each of up to four named settings: the `preferred` strategy, and the rule's share and `gain`.
+
+        `extra_cost`, `extra_effect`, `icer` and `incremental_nmb` are of giving everyone `arm`, over the reference.
+
+        Examples:
+            >>> from dataclasses import replace
+            >>> cheaper = replace(analysis.settings, extra_cost={"Drug": -5000})
+            >>> analysis.compare({"List price": analysis.settings, "Discount": cheaper})["preferred"].tolist()
+            ['rule', 'rule']
+        """
+        return compare_scenarios(self._findings.held_out, scenarios, progress or silent)
+
+    def survival_fits(self) -> pd.DataFrame:
+        """With `Settings.extrapolate`, a row per `distribution` and `arm`.
+
+        `aic`, `bic`, `weight` and `fault` are the distribution's. `life_years` is the area under its fitted curve to
+        the horizon, undiscounted. `effect` and `cost` are the arm's results if that distribution alone is used.
+
+        Examples:
+            >>> lifetime = analyze(cohort, Settings(extrapolate="auto", horizon=30, trees=20), lazy=True)
+            >>> lifetime.survival_fits()["distribution"].nunique()
+            6
+        """
+        findings = self._findings
+        if findings.lifetime is None:
+            raise InputError("Nothing was projected. Set --extrapolate, and a --horizon past the end of follow-up.")
+        return fits(findings.held_out, findings.lifetime, findings.comparison)
+
+    def missing_not_at_random(self, outcome: str = "effect", shifts: Sequence[float] | None = None) -> pd.DataFrame:
+        """The `incremental_nmb` of an `arm`, and the rule's `gain`, if what went unobserved was worse than assumed.
+
+        A row per `shift` in that arm and `shift_against` in the other.
+
+        Args:
+            outcome: "effect", for a utility (or yearly effect) lower by the shift; "cost", for costs higher by that
+                percentage.
+            shifts: By default, from 0 to a little past where the decision tips.
+
+        Examples:
+            >>> analysis.missing_not_at_random("cost", [0, 20]).shape[0]
+            4
+        """
+        found = self._findings.departures()
+        if found is None or outcome not in found.losses:
+            raise InputError(f"No {outcome} went unobserved. The outcome is 'effect' or 'cost'.")
+        return found.table(outcome, shifts)
+
+    def confounding(self, *, by_covariate: bool = False) -> pd.DataFrame:
+        """How strong an unmeasured confounder would have to be to erase the `incremental_nmb` and the `gain`.
+
+        `robustness` is the share of the remaining variation, in both the arm and the outcome, that it must explain.
+        `by_covariate` gives instead the shares `of_arm` and `of_outcome` that each measured covariate explains, and
+        the most that a confounder as strong could bias each quantity.
+
+        Examples:
+            >>> analysis.confounding()["quantity"].tolist()
+            ['incremental_nmb', 'gain']
+        """
+        found = self._findings.confounding()
+        return (found.covariates if by_covariate else found.quantities).copy()
+
+    def predict(self, data: Source) -> pd.DataFrame:
+        """Recommend for new patients, from a DataFrame or a file that holds the covariates which the rule uses.
+
+        `id`, `recommend`, `benefit`, `class`, `probability`, `recommend_criteria` and, with several arms, `arm` and
+        `benefit_<label>` are as in `patients`.
+        `extra_effect` and `extra_cost` are what `benefit` is made of. `break_even_wtp` is the nearest willingness
+        to pay at which the advice changes (with several arms, to `arm_past_break_even`); blank if there is none.
+        Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.
+
+        Examples:
+            >>> import pandas as pd
+            >>> new = pd.read_csv("sample_data/synthetic_four_arm_trial.csv").head(2)
+            >>> analysis.predict(new.assign(frail="No", biomarker=[2.0, -2.0]))["arm"].tolist()
+            ['Combined', 'Exercise']
+        """
+        return self._findings.recommender().predict(data)
+
+    def plot(self, name: str, **options: Any) -> "go.Figure":
+        """One of the figures of the app and the report, as a Plotly figure. docs/reference.md lists them.
+
+        Args:
+            name: Such as "plane", "acceptability", "importance" or "short_rule". A wrong one is told the others.
+            **options: `low` and `high` for curves over willingness to pay, `with_rule` for "acceptability" and
+                "value_of_information", `depth` for "short_rule", `covariate`
+                for "subgroups", and `across` and `up` for "decision_map".
+
+        Examples:
+            >>> analysis.plot("plane").layout.title.text
+            'Cost-effectiveness plane'
+        """
+        from ceitr_core.reporting.notebook import plot
+
+        return plot(self, name, **options)
+
+
+def findings_of(analysis: Analysis) -> Findings:
+    """The detail behind an analysis, for the app and the report. It is not part of the public interface."""
+    return analysis._findings
+
+
+def analyze(
+    cohort: Cohort,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
+    *,
+    reuse: Analysis | None = None,
+    lazy: bool = False,
+) -> Analysis:
+    """Learn whom to treat, and measure on held-out patients what that is worth.
+
+    Args:
+        cohort: From `load_cohort`.
+        settings: Willingness to pay, horizon, method and the rest.
+        progress: Called with the fraction done and the current step. Raising from it cancels the work.
+        reuse: An earlier analysis. Its working models are reused if they still apply, as they do when only
+            the willingness to pay has changed. The result is the same either way.
+        lazy: Leave the importance, the share's interval and the final rule until they are first needed.
+
+    Raises:
+        InputError: If the settings do not suit the data.
+
+    Examples:
+        >>> from ceitr_core import Settings, analyze, load_cohort
+        >>> cohort = load_cohort("sample_data/synthetic_small_trial.csv")
+        >>> first = analyze(cohort, Settings(wtp=30_000), lazy=True)
+        >>> analyze(cohort, Settings(wtp=20_000), reuse=first, lazy=True).settings.wtp
+        20000.0
+    """
+    if not isinstance(cohort, Cohort):
+        raise TypeError("analyze() takes a Cohort. Make one with load_cohort(data, ...).")
+    settings, progress = settings or Settings(), progress or silent
+    first = part_of(progress, 0, 1 if lazy else 0.45)
+    earlier = None if reuse is None else findings_of(reuse).held_out.crossfit
+    crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.4), earlier)
+    findings = Findings(hold_out(crossfit, settings, part_of(first, 0.4, 1)))
+    if not lazy:
+        findings.importance(part_of(progress, 0.45, 0.55))
+        findings.conditional_importance(part_of(progress, 0.55, 0.6))
+        findings.treated_share(part_of(progress, 0.6, 0.95))
+        findings.classes()
+    progress(1.0, "Finishing the analysis")
+    return Analysis(findings)

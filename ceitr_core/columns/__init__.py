@@ -1,0 +1,1 @@
+"""What every step knows of columns: their roles, their usual names, and how their values are read."""

@@ -1,0 +1,88 @@
+"""Telling from the data whether follow-up and cost periods are in the units claimed."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.columns.visits import UNIT_WORDS, name_words, visit_in
+from ceitr_core.common import Array, InputError
+from ceitr_core.files.table import Table
+
+Key = TypeVar("Key")
+
+UNIT_ADVICE = "Check --time-unit, and --interval-unit or --period."
+PERIOD_NAMES = {1.0: "yearly", 0.5: "half-yearly", 0.25: "quarterly", 1 / 12: "monthly", 7 / 365.25: "weekly"}
+_LONGEST_UNASKED = 20.5  # years; a longer follow-up with no unit is as likely to be in months or weeks
+_MONTHS_OF_A_TRIAL = np.array([12.0, 18.0])
+_OLDEST = 110
+
+
+def unit_in_name(column: str | None) -> str | None:
+    """The unit that a name or a label spells out, or gives as a letter beside a number: 'cost_3m', 'cost_y2'."""
+    named = {UNIT_WORDS[word] for word in name_words(column or "") if word in UNIT_WORDS}
+    if not named and (visit := visit_in(column or "")) and not visit.doubtful:
+        return visit.unit
+    return named.pop() if len(named) == 1 else None
+
+
+def stated_unit(table: Table, column: str) -> str | None:
+    """The unit of time that the file stores for a column, or else that its name or label gives."""
+    sources = (table.units.get(column), column, table.labels.get(column))
+    return next(filter(None, map(unit_in_name, sources)), None)
+
+
+def bears_out_years(time: Array, age: Array | None, qalys: Array | None, recorded_years: float | None) -> bool:
+    """Whether a follow-up that states no unit can be taken as years. Each array has a value per patient.
+
+    Args:
+        recorded_years: The end of the last period of costs, if the file or the user gave its unit.
+    """
+    known = time > 0
+    if not known.any():
+        return True
+    longest = time[known].max()
+    if qalys is not None and (both := known & ~np.isnan(qalys)).any():
+        return bool(np.median(qalys[both] / time[both]) > 0.15)  # in months, a year's QALYs are at most a twelfth
+    if recorded_years is not None and longest <= 3 * recorded_years:
+        return True
+    if age is not None and np.mean(age[known] + time[known] > _OLDEST) > 0.02:
+        return False
+    like_months = longest in (6, 9) or (np.abs(longest / _MONTHS_OF_A_TRIAL - 1) < 0.04).any()
+    return longest <= _LONGEST_UNASKED and not like_months
+
+
+def last_recorded(grid: Array, boundaries: Array) -> Array:
+    """The end of each patient's last period with an amount that is neither blank nor zero."""
+    return np.where(np.nan_to_num(grid) != 0, boundaries[1:], 0.0).max(axis=1)
+
+
+def fitting_scale(last: Array, boundaries: Array, time: Array, scales: Mapping[Key, float]) -> Key | None:
+    """The first of `scales` (years per unit of `last`) under which records stop when follow-up does.
+
+    Only patients whose records stop early tell anything. None if they are too few, or if no scale fits.
+    """
+    early = (last > 0) & (last < boundaries[-1]) & np.isfinite(time)
+    last, time = last[early], time[early]
+    if len(last) < 10 or np.ptp(last) == 0 or np.ptp(time) == 0:
+        return None
+    if pd.Series(last).corr(pd.Series(time), method="spearman") < 0.7:
+        return None
+    step = np.diff(boundaries).max()
+    fits = {key: np.mean(np.abs(time / scale - last) <= 1.01 * step) for key, scale in scales.items()}
+    best = max(fits, key=lambda key: fits[key])
+    first = next(iter(fits))
+    return first if fits[first] >= max(0.5, fits[best] - 0.3) else best if fits[best] >= 0.8 else None
+
+
+def check_units(grid: Array, boundaries: Array, time: Array, roles: Roles, column: str) -> None:
+    """Refuse costs that line up with follow-up only after a change of unit."""
+    ratios = sorted({a / b for a in YEARS_PER_UNIT.values() for b in YEARS_PER_UNIT.values()} - {1.0})
+    scale = fitting_scale(last_recorded(grid, boundaries), boundaries, time, {r: r for r in [1.0, *ratios]})
+    if scale not in (None, 1.0):
+        raise InputError(
+            f"Follow-up in column '{roles.time}' (read as {roles.time_unit}) is about {scale:.3g} times as long as "
+            f"the costs in '{column}' were recorded for, so one of them is in another unit. {UNIT_ADVICE}"
+        )

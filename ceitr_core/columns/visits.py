@@ -1,0 +1,113 @@
+"""When a visit was, from a column's name or a visit's label: 'cost_3m', 'wk12', 'Month 6', 'utility_baseline'."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ceitr_core.columns.roles import YEARS_PER_UNIT
+from ceitr_core.files.cells import as_number, words
+
+UNIT_WORDS = {
+    **dict.fromkeys(("year", "years", "yr", "yrs"), "years"),
+    **dict.fromkeys(("quarter", "quarters", "qtr"), "quarters"),
+    **dict.fromkeys(("month", "months", "mo", "mos", "mon", "mth", "mths"), "months"),
+    **dict.fromkeys(("week", "weeks", "wk", "wks"), "weeks"),
+    **dict.fromkeys(("day", "days"), "days"),
+}
+_UNIT_LETTERS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
+_BASELINE_WORDS = {"baseline", "base", "bl", "bsl", "pre", "screening"}
+_FILLERS = {"at", "t", "v", "visit", "fu", "time"}
+_GLUED = re.compile(r"\b(baseline|base|bl|pre|prior|prev)(?=cost|util|qal|eq|tc\b)|(?<=cost)(baseline|base|bl)\b")
+
+
+def name_words(name: str) -> list[str]:
+    """The words of a name, with 'blcost' taken apart and 'EQ-5D-5L' kept whole."""
+    spaced = _GLUED.sub(r" \g<0> ", " ".join(words(name)))
+    return re.sub(r"\beq 5 d( [35] l)?\b", "eq5d", spaced).split()
+
+
+@dataclass(frozen=True)
+class Visit:
+    """What a name says: `stem` was measured at `number` `unit`s. Baseline is number 0.
+
+    Attributes:
+        doubtful: The unit is one letter before the number. 'm1' and 'w2' may be a measurement and a wave.
+    """
+
+    stem: str
+    number: int
+    unit: str | None = None
+    doubtful: bool = False
+
+    @property
+    def when(self) -> str:
+        return f"{self.number} {self.unit or ''}".strip() if self.number else "baseline"
+
+    @property
+    def order(self) -> float:
+        return self.number * YEARS_PER_UNIT[self.unit or "years"]
+
+
+def visit_in(name: str) -> Visit | None:
+    tokens = name_words(name)
+
+    def stem(*left_out: int) -> str:
+        return " ".join(word for k, word in enumerate(tokens) if k not in left_out and word not in _FILLERS)
+
+    if marks := [k for k, word in enumerate(tokens) if word in _BASELINE_WORDS]:
+        return Visit(stem(*marks), 0)
+    numbers = [k for k, word in enumerate(tokens) if word.isascii() and word.isdigit() and len(word) <= 4]
+    if not numbers:
+        return None
+    at = numbers[-1]
+    before, after = ["", *tokens, ""][at : at + 3 : 2]
+    number, units = int(tokens[at]), UNIT_WORDS | _UNIT_LETTERS
+    if after in units:
+        return Visit(stem(at, at + 1), number, units[after])
+    if before in units:
+        return Visit(stem(at - 1, at), number, units[before], doubtful=before in ("m", "w", "d"))
+    return Visit(stem(at), number)
+
+
+def is_baseline(name: str) -> bool:
+    visit = visit_in(name)
+    return visit is not None and visit.number == 0
+
+
+def times_in(names: Sequence[str]) -> tuple[float, ...] | None:
+    """Each name's time in years, if all of them state one."""
+    visits = [visit for name in names if (visit := visit_in(name))]
+    later = [visit for visit in visits if visit.number]
+    if len(visits) < len(names) or not later or not all(visit.unit for visit in later):
+        return None
+    merely_counted = sorted(visit.number for visit in later) == list(range(1, len(later) + 1))
+    if merely_counted and any(visit.doubtful for visit in later):
+        return None
+    return tuple(visit.order for visit in visits)
+
+
+def times_of_visits(labels: Sequence[str], unit: str | None) -> tuple[float, ...] | None:
+    """The times of a visit column's values, in order: from labels such as 'Month 3', or numbers from 0 in a `unit`."""
+    numbers = [number for label in labels if (number := as_number(label, ".")) is not None]
+    if len(numbers) < len(labels):
+        times = times_in(labels)
+    else:
+        times = tuple(number * YEARS_PER_UNIT[unit] for number in numbers) if unit else None
+    return tuple(sorted(set(times))) if times and min(times) == 0 else None
+
+
+def evenly_numbered(names: Sequence[str]) -> bool:
+    """False for names such as cost_3, cost_6, cost_12, whose periods cannot all be as long."""
+    numbers = [visit.order for name in names if (visit := visit_in(name))]
+    return len({round(later - earlier, 9) for earlier, later in pairwise(numbers)}) <= 1
+
+
+def families(names: Sequence[str]) -> dict[str, list[str]]:
+    """The names that carry a visit, grouped by what was measured, each group in order of time."""
+    found: dict[str, list[tuple[float, str]]] = defaultdict(list)
+    for name in names:
+        if visit := visit_in(name):
+            found[visit.stem].append((visit.order, name))
+    return {stem: [name for _, name in sorted(members)] for stem, members in found.items()}

@@ -1,0 +1,186 @@
+"""What column names usually mean."""
+
+import re
+from collections.abc import Sequence
+
+from ceitr_core.columns.visits import families, is_baseline, name_words
+
+_UNIT = r"( in)?( (years?|yrs?|y|quarters?|months?|mos?|weeks?|wks?|days?|d))?"
+
+# For each role, patterns for a whole name (as space-separated words), the likeliest first.
+_PATTERNS = {
+    "id": [
+        r"((patient|pat|pt|subject|subj|usubj|participant|person|record|study|case|p|s) ?)?id(entifier)?",
+        r"(patient|pat|pt|subject|participant|person)( ?(no|nr|num|number|code))?|mrn",
+        r"mi id|mi",
+    ],
+    "treatment": [
+        r"(treatment|study|trial|randomi[sz]ed|assigned)? ?arm|treatment( group)?|treat(ed)?|trt( ?(01 ?)?[pa])?",
+        r"a|tr|tx|rx|group|intervention|allocation|therapy|exposure|strategy|(rand|study) ?group",
+        r".*\b(arm|trt)\b.*",
+    ],
+    "time": [
+        rf"(follow ?up|fu|surv(ival)?|os|obs(erved)?|event|death)( ?(time|t))?{_UNIT}|ft|time to (death|event){_UNIT}",
+        rf"(time|t|duration|stime){_UNIT}|(years|months|weeks|days)( (followed|(of )?follow ?up|to (death|event)))?",
+    ],
+    "event": [
+        r"event|died|dead|death|deceased|delta|(death|event|os|vital|survival) ?(event|status|indicator|flag|observed)",
+        r"status|fustat|mortality|d",
+        r"cens(or(ed|ing)?)?|cnsr|is censored|alive|survived",
+    ],
+    "cost": [
+        r"(total |tot )?costs?",
+        r".*costs?\b.*|tc( [1-9]\d*( ?m)?)?",
+        r"c|.*(bill|charges?|spend(ing)?|expen\w+|paid|amount)\b.*",
+    ],
+    "interval_end": [
+        rf"(interval|period)( end)?{_UNIT}|end of (interval|period){_UNIT}",
+        rf"(year|quarter|month|week|day|cycle)( end)?|(time|t|end|stop){_UNIT}",
+    ],
+    "start": [rf"(\w+ )?(t ?)?(start|from|begin){_UNIT}"],
+    "stop": [rf"(\w+ )?(t ?)?(stop|to|end){_UNIT}"],
+    "effect": [
+        r"(total |tot )?(qal?ys?|qal ys)",
+        r".*(qaly|qal ys).*",
+        r"e|effect\w*|life ?(years?|pres)\w*|lys?",
+    ],
+    "utility": [r"utility|util|u|eq5d.*|qol|hrqol", r"e"],
+    "visit": [r"visit( ?(no|num|number))?|wave|time ?point", r"time|month|week"],
+    "cluster": [r"(cluster|site|cent(re|er)|practice|hospital|clinic)( ?(id|no|code))?"],
+    "entry_date": [
+        r".*\b(entry|entered|rand\w*|enrol\w*|index|recruit\w*|inclusion|baseline|dor)\b.*",
+        r"startdt|trtsdt|(study |follow ?up |fu )?start( date| dt)?|date( of)? start|.*\b(diagnos\w+|dx)\b.*",
+    ],
+    "last_date": [
+        r".*\b(last|latest|lst\w*|exit|censor\w*|dlfu|lfu|eosdt)\b.*",
+        r"(date (of )?)?(study |follow ?up |fu )?end( of (study|follow ?up))?( date| dt)?",
+        r"(date (of )?)?(fu|follow ?up)( date)?",
+    ],
+    "death_date": [r".*\b(death\w*|died|dod|dth\w*|deceased)\b.*"],
+    "bill_start": [r".*\b(start|from|begin|adm\w*)\b.*"],
+    "bill_stop": [r".*\b(stop|to|end|thru|through|dis\w*)\b.*"],
+    "imputation": [
+        r"imp(ute|utation)?( ?(no|nr|num|number|id|index|set))?|mi (m|j)|mj|mult|(imputed )?data ?set( (no|number))?"
+    ],
+    "weights": [
+        r"(survey|sampl(e|ing)|design|person|analysis|population|final|probability|[psf]) ?(weights?|wts?|wgts?)( \w+)?"
+        r"|(svy|samp|per|final|long|pers) ?(wt|wgt|weight)( \w+)*|wt ?(mec|int)( \w+)*|wgt"
+    ],
+    "cost_columns": [r".*cost.*|c|c ?[mqy]|.*(spend|charge|expen).*"],
+    "effect_columns": [r".*(qaly|qal ys).*|q|effect\w*|ly"],
+    "utility_columns": [r".*(util|eq ?5 ?d|qol).*|[ue]|[ue] ?[mqy]"],
+}
+
+_BASELINE = re.compile(r"\b(baseline|base|bl|prior|previous|prev|history|hx|pre|before|past|entry|screening)\b")
+_OUTCOME = re.compile(
+    r"cost|qal ?y|\b(charges?|spend\w*|bill\w*|nmb|inb|benefit|effect\w*|outcomes?|respon\w+|life ?(years?|pres)|ly"
+    r"|utility|death|died|dead|deceased|alive|mortality|surv\w*|events?|cens?|censor\w*|cnsr|follow ?up|fu|futime"
+    r"|adverse|sae|ae|adheren\w+|complian\w+|discontinu\w+|withdr\w+|dropout|lost|crossover|switch\w*|relapse\w*"
+    r"|progress\w+|recurr\w+|remission|readmi\w+|hospitali[sz]\w+|complications?|toxicity|los|length of stay"
+    r"|discharge\w*|achieved|received|time to|days to|total|tot|delta)\b|^(status|time|ft|[ce]|tc( \d+)?)$"
+)
+_LATER = re.compile(
+    r"\b(post|after|final|end|last|change|chg|during|on treatment|on trial)\b"
+    r"|\b(month|mo|week|wk|year|yr|day|visit|[mwy]) [1-9]\d*\b"
+    r"|\b[1-9]\d* (m|mo|months?|w|wks?|weeks?|y|yrs?|years?|days?)$"
+    r"|\b(months|weeks|wks|mth|mths|cycle) [1-9]\d*\b|\b(at|by) [1-9]\d* (months?|weeks?|years?|days?)\b"
+    r"|\b(eot|eos|nadir|subsequent|later|postop\w*)\b"
+)
+_ON_TREATMENT = re.compile(
+    r"\b(off|on|stopped|stop|completed?) ?(trt|treat\w*|tx|drug|study|protocol)\b"
+    r"|\b(completer|completed|attended|attendance|rescue|salvage|toxicit\w+|per protocol)\b"
+    r"|\b(doses?|cycles?) (received|taken|given|reduc\w+)\b"
+)
+_HONEST = re.compile(r"total (chol|protein|bili)|tot chol|post ?(menopaus|code)|end stage")
+_OUTCOME_LABEL = re.compile(r"\b(follow ?up|died|death|adheren\w+|discontinu\w+|withdr\w+|adverse|outcome|qalys?)\b")
+_ADAM_OUTCOME = re.compile(
+    r"(AVAL|PARAM|DTH|EOS|EOT|DCS|DCT|TRT|ARM|ACTARM|EVNT|CNS|SRC|ANL|COMP|DISCON|LST|CHG|PCHG)[A-Z0-9]{0,6}|ADY"
+    r"|(ITT|SAF|FAS|PPROT|RAND|EFF|ENRL)F[LN]"
+)
+_COST = re.compile(r"costs?\b|^tc( \d+( ?m)?)?$")
+_NOT_A_COST = re.compile(r"\b(date|id|code|type|category|cent(re|er)|flag|missing|effective\w*|year of|price year)\b")
+_RESOURCE = re.compile(
+    r"\b(visits|bed ?days|nights|admissions|sessions|contacts|consultations|appointments|prescriptions|attendances"
+    r"|(hospital|icu|inpatient|ward) days)\b"
+)
+_HARM = re.compile(
+    r"\b(depress\w*|pain|anxiety|phq|gad|bdi|hads|madrs|hamd|symptom\w*|disabil\w+|falls|exacerb\w+|dalys?)\b"
+)
+LATER = "named like a measurement made after baseline"
+LABELLED_LATER = "labelled like a measurement made after baseline"
+_NOT_OBSERVED = re.compile(
+    r"\b(opt|optimal|true|truth|oracle|potential|counterfactual|recommend\w*|predicted|propensity|ps|pscore|ipw|iptw"
+    r"|lambda|tau|wtp|horizon|fold|seed)\b|^y [01]$"
+)
+_LABEL = re.compile(r"\b(id|mrn|name|initials|date|dob|notes?|comments?|unnamed)\b|^(column \d+|index|row|mi miss)$")
+
+
+def spaced(name: str) -> str:
+    return " ".join(name_words(name))
+
+
+def candidates(role: str, columns: Sequence[str]) -> list[str]:
+    """The columns whose names suggest the role, the likeliest first."""
+    later = [column for column in columns if role == "entry_date" or not _BASELINE.search(spaced(column))]
+    found = [column for pattern in _PATTERNS[role] for column in later if re.fullmatch(pattern, spaced(column))]
+    return list(dict.fromkeys(found))
+
+
+def family(role: str, columns: Sequence[str]) -> list[str]:
+    """The largest family of columns for the role, such as cost_3m, cost_6m, …, in order of time."""
+    found = [names for stem, names in families(columns).items() if re.fullmatch(_PATTERNS[role][0], stem)]
+    return max((names for names in found if len(names) > 1), key=len, default=[])
+
+
+def is_baseline_utility(column: str) -> bool:
+    stem = _BASELINE.sub("", spaced(column)).strip().removesuffix(" 0")
+    return bool(re.fullmatch(_PATTERNS["utility_columns"][0], stem))
+
+
+def is_from_before(column: str) -> bool:
+    """Whether the name says that the column was measured at baseline or earlier."""
+    return bool(_BASELINE.search(spaced(column))) or is_baseline(column)
+
+
+def cost_columns(columns: Sequence[str]) -> list[str]:
+    """The columns that are plainly named as costs, at any time."""
+    return [name for name in columns if _COST.search(spaced(name)) and not _NOT_A_COST.search(spaced(name))]
+
+
+def counts_resources(column: str) -> bool:
+    return bool(_RESOURCE.search(spaced(column))) and not is_from_before(column)
+
+
+def names_an_effect(columns: Sequence[str]) -> bool:
+    return any(candidates(role, columns) or family(f"{role}_columns", columns) for role in ("effect", "utility"))
+
+
+def names_a_harm(column: str) -> bool:
+    return bool(_HARM.search(spaced(column))) and not re.search(r"free|avoid|avert|reduc|improv|gain", column.lower())
+
+
+def suggests_later(name: str) -> bool:
+    """Whether a column's name, or its label, says that it was measured or happened after baseline."""
+    return not is_from_before(name) and bool(_LATER.search(spaced(name)) or _ON_TREATMENT.search(spaced(name)))
+
+
+def why_not_covariate(column: str, label: str = "") -> str | None:
+    """What the name, and the label that the file stores, say against using the column as a baseline covariate."""
+    name = spaced(column)
+    if _LABEL.search(name) or candidates("id", [column]):
+        return "an id, date or note"
+    if candidates("weights", [column]) or candidates("weights", [label]):
+        return "named like a sampling weight"
+    if _NOT_OBSERVED.search(name):
+        return "a setting or model output, not a measurement"
+    if is_from_before(column) or is_from_before(label) or _HONEST.search(name):
+        return None
+    if _OUTCOME.search(name) or candidates("treatment", [column]) or _ADAM_OUTCOME.fullmatch(column):
+        return "named like an outcome or an arm"
+    if counts_resources(column):
+        return "named like a use of resources"
+    if suggests_later(column):
+        return LATER
+    if label and not _HONEST.search(spaced(label)) and (suggests_later(label) or _OUTCOME_LABEL.search(spaced(label))):
+        return f"{LABELLED_LATER}: {label[:60]}"
+    return None

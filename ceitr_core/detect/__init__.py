@@ -1,0 +1,1 @@
+"""What the columns are: guesses of their roles, and covariates that were measured after baseline."""

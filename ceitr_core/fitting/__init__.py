@@ -1,0 +1,1 @@
+"""The pipeline: folds, scores, prices, extrapolation and training, each stage reused while it is valid."""

@@ -1,0 +1,231 @@
+"""Held-out scores: every patient is scored by working models that never saw them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.timeline import observed_horizon, partition_edges
+from ceitr_core.common import Array, InputError, Progress, silent
+from ceitr_core.fitting.resampling import assign_folds
+from ceitr_core.memo import Memo
+from ceitr_core.parallel import Stream, generator, map_threads
+from ceitr_core.scores.aipw import Scorer, Scores
+from ceitr_core.scores.partition import Partition, partition
+from ceitr_core.scores.records import Record
+from ceitr_core.scores.sequential_regression import FEWEST_FOLLOWED
+from ceitr_core.settings import Settings
+
+if TYPE_CHECKING:
+    from ceitr_core.fitting.lifetime_scores import Lifetime
+
+_SPLITS = ((100, 10), (360, 5), (900, 2))  # up to this many patients or clusters, this many splits; then one
+_ROUGH_GROUPS = ((750, 2), (15, 5))  # from this many patients or clusters in an arm, this many groups; else the folds
+_PATIENTS_OVER_SPLITS = 15_000  # large clusters are slow to score again, and vary little
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    """Held-out AIPW-P scores: the part of an analysis that depends on neither method nor willingness to pay.
+
+    Attributes:
+        fold: Each patient's fold in the first split, which is the one that rules are learned on.
+        by_imputation: Scores averaged over the splits, with a first axis for the imputations (of length 1 if
+            there are none).
+        training_contrasts: The contrasts of each of `training_rows`, from models fitted on those same patients.
+        source: If a tail or a price has been added, the scoring as it was without.
+        lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
+            moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
+        survival: Keeps the survival fits, which no setting changes.
+        models: Keeps the benefit models, which no charge changes.
+    """
+
+    scorer: Scorer
+    fold: Array
+    splits: int
+    by_imputation: Scores
+    training_contrasts: list[Array]
+    source: "Scoring | None" = None
+    lifetime: "Lifetime | None" = None
+    survival: Memo = field(default_factory=lambda: Memo(1))
+    models: Memo = field(default_factory=lambda: Memo(300))
+    memo: Memo = field(default_factory=lambda: Memo(100))
+
+    @property
+    def observed(self) -> "Scoring":
+        """At the recorded prices, and within follow-up."""
+        return self.source or self
+
+    @property
+    def copies(self) -> int:
+        return max(len(self.cohort.imputations), 1)
+
+    @cached_property
+    def added(self) -> Array:
+        """What a tail and a price add to each patient's contrasts."""
+        return self.scores.contrasts - self.observed.scores.contrasts
+
+    @cached_property
+    def weighted_outcomes(self) -> tuple[Array, Array, Array]:
+        return self.scorer.weighted_outcomes()
+
+    def with_scores(self, scores: Scores, lifetime: "Lifetime | None") -> "Scoring":
+        """With a tail or a price added. The rules learn from it too."""
+        observed = self.observed
+        added = scores.contrasts[: self.copies].mean(axis=0) - observed.scores.contrasts
+        contrasts = [
+            own + added[rows] for own, rows in zip(observed.training_contrasts, self.training_rows, strict=True)
+        ]
+        return Scoring(self.scorer, self.fold, self.splits, scores, contrasts, observed, lifetime)
+
+    @cached_property
+    def scores(self) -> Scores:
+        """The mean over the imputations."""
+        return Scores(*(getattr(self.by_imputation, each.name)[: self.copies].mean(axis=0) for each in fields(Scores)))
+
+    @cached_property
+    def training_rows(self) -> list[Array]:
+        """For each fold, the patients outside it; then, for the final rule, everyone."""
+        return [np.flatnonzero(self.fold != fold) for fold in range(self.fold.max() + 2)]
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.scorer.cohort
+
+    @property
+    def parts(self) -> Partition:
+        return self.scorer.parts
+
+
+def score_key(cohort: Cohort, settings: Settings) -> Hashable:
+    """Equal for two settings if they give the same observed scores."""
+    edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
+    years_unknown = cohort.untimed and settings.horizon is None
+    names = ("discount_cost", "discount_effect", "models", "folds", "seed")
+    return tuple(edges), years_unknown, bool(settings.extrapolate), *(getattr(settings, name) for name in names)
+
+
+def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
+    edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
+    parts = partition(cohort, edges, settings.discount_cost, settings.discount_effect)
+    for name, record in zip(("cost", "effect"), parts.records[::-1], strict=False):
+        _check_recorded(cohort, parts, record, name)
+    return Scorer(cohort, parts, boosted=settings.models == "boosting", for_tail=bool(settings.extrapolate))
+
+
+def _check_recorded(cohort: Cohort, parts: Partition, record: Record, name: str) -> None:
+    """Refuse an outcome that, in some arm, leaves nothing to predict its blanks from."""
+    has_any = np.logical_and(record.recorded[:, record.times > 0].sum(axis=1), parts.seen.sum(axis=1))
+    needed = (record.times > 0) | (name == "effect")  # a baseline cost is only history
+    for arm, label in enumerate(cohort.arm_labels):
+        inside = cohort.arm == arm
+        if has_any[inside].sum() < 3:
+            raise InputError(
+                f"Hardly any patient in arm '{label}' has the {name} recorded for a whole interval. Check the "
+                f"{name} columns and the time units, or choose a shorter horizon or a narrower partition."
+            )
+        empty = needed & (record.due[inside].sum(axis=0) >= FEWEST_FOLLOWED) & ~record.recorded[inside].any(axis=0)
+        if empty.any():
+            raise InputError(
+                f"The {name} at {record.times[empty][0]:.4g} years is blank for every patient in arm '{label}', so "
+                "it cannot be predicted. Enter 0 if that is meant, leave that visit out, or choose a shorter horizon."
+            )
+
+
+def split_count(cohort: Cohort, folds: int) -> int:
+    """How many splits into folds to average over. With few units, the split is a source of noise of its own."""
+    units = cohort.units.max() + 1
+    if units <= folds:  # each unit is a fold, in any split
+        return 1
+    wanted = next((splits for most, splits in _SPLITS if units <= most), 1)
+    if len(cohort) > _SPLITS[0][0]:  # few clusters of many patients need no more than a middling trial
+        wanted = min(wanted, _SPLITS[1][1], _PATIENTS_OVER_SPLITS // len(cohort))
+    return max(1, wanted // max(len(cohort.imputations), 1))
+
+
+def score_held_out(cohort: Cohort, settings: Settings, progress: Progress = silent) -> Scoring:
+    """Score every patient, in every imputation and split, by models fitted on the other folds."""
+    progress(0.0, "Fitting the working models")
+    scorer = make_scorer(cohort, settings)
+    splits = [
+        assign_folds(cohort.units, cohort.arm, settings.folds, generator(settings.seed, Stream.FOLDS, index))
+        for index in range(split_count(cohort, settings.folds))
+    ]
+    # The first split also trains the rules. Its last "fold" holds nobody out, for the final rule.
+    folds = splits[0].max() + 1
+    held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
+    by_imputation, training_contrasts = _score_groups(scorer, held, settings.jobs, progress, folds + 1)
+    return Scoring(scorer, splits[0], len(splits), by_imputation, training_contrasts)
+
+
+def _score_groups(
+    scorer: Scorer, held: list[Array], jobs: int | None, progress: Progress, for_rules: int = 0
+) -> tuple[Scores, list[Array]]:
+    """Score each group of `held` patients by models fitted on the rest.
+
+    Returns each patient's mean over the groups that they are in, by imputation; and, for the first `for_rules`
+    groups, the contrasts of the patients that the models were fitted on.
+    """
+    parts, times_held = scorer.parts, np.sum(held, axis=0).max()
+    scorers = [
+        Scorer(
+            copy,
+            partition(copy, parts.edges, parts.discount_cost, parts.discount_effect),
+            scorer.boosted,
+            scorer.for_tail,
+        )
+        for copy in scorer.cohort.imputations
+    ] or [scorer]
+
+    def fit(task: tuple[Scorer, int]) -> tuple[list[Array], Array]:
+        each, index = task
+        scores = each.scores(np.flatnonzero(~held[index]))
+        return [getattr(scores, f.name)[held[index]] for f in fields(Scores)], scores.contrasts[~held[index]]
+
+    fits = map_threads(fit, list(product(scorers, range(len(held)))), jobs, progress, "Fitting the working models")
+    means = [np.zeros((len(scorers), len(scorer.cohort), *values.shape[1:])) for values in fits[0][0]]
+    for position, (found, _) in enumerate(fits):
+        copy, index = divmod(position, len(held))
+        for mean, values in zip(means, found, strict=True):
+            mean[copy, held[index]] += values / times_held
+    if not all(np.isfinite(mean).all() for mean in means):
+        raise InputError("The working models could not be fitted. Check the data for extreme values.")
+    return Scores(*means), [np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
+
+
+def score_nearby(
+    scoring: Scoring, settings: Settings, progress: Progress = silent, cohort: Cohort | None = None
+) -> Scoring:
+    """Held-out scores from far fewer fits: for other settings, or a `cohort` with other outcomes.
+
+    The folds are merged into a few groups, which gives rougher scores. What that does to the analysis's own scores
+    is known, so it is taken back out: `rough + slope × (own − own rough)`, where the slope is that of the rough
+    scores on the analysis's own rough ones. No model that scores a patient has seen them.
+    """
+    groups = _rough_groups(scoring)
+    scorer = make_scorer(cohort or scoring.cohort, settings)
+    own_rough = scoring.memo.get("rough", lambda: _score_groups(scoring.scorer, groups, settings.jobs, silent)[0])
+    rough = _score_groups(scorer, groups, settings.jobs, progress)[0]
+
+    def refined(outcome: str) -> Array:
+        new, old = rough.with_residual(outcome), own_rough.with_residual(outcome)
+        centred = old - old.mean(axis=1, keepdims=True)
+        slope = (centred * new).sum() / ((centred**2).sum() or np.inf)
+        return new + slope * (scoring.by_imputation.with_residual(outcome) - old)
+
+    scores = rough.replaced(effect=refined("effect"), cost=refined("cost"), alive=refined("alive"))
+    contrasts = scores.contrasts.mean(axis=0)
+    return Scoring(
+        scorer, scoring.fold, 1, scores, [contrasts[rows] for rows in scoring.training_rows], survival=scoring.survival
+    )
+
+
+def _rough_groups(scoring: Scoring) -> list[Array]:
+    units_per_arm = (scoring.cohort.units.max() + 1) / scoring.cohort.arm_count
+    wanted = next((groups for least, groups in _ROUGH_GROUPS if units_per_arm >= least), len(scoring.training_rows))
+    group = scoring.fold % wanted
+    return [group == number for number in np.unique(group)]

@@ -1,0 +1,285 @@
+"""Everything that the app and the report can show of one analysis, each part computed when first asked for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import Array, Notice, Progress, part_of, silent
+from ceitr_core.evaluation import diagnostics
+from ceitr_core.evaluation.checks import check
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.evaluation.heterogeneity import Heterogeneity, heterogeneity
+from ceitr_core.evaluation.importance import importance
+from ceitr_core.evaluation.treated_proportion import Relearned, relearn, share_interval
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.memo import Memo
+from ceitr_core.policy import price
+from ceitr_core.policy.advice import Advice, advice_row
+from ceitr_core.policy.baseline_risk import ByRisk, by_risk
+from ceitr_core.policy.budget import Allocation, Budget, allocate
+from ceitr_core.policy.conditions import conditions, price_change
+from ceitr_core.policy.frontier import frontier
+from ceitr_core.policy.own_rules import own_rules
+from ceitr_core.policy.recommender import Recommender
+from ceitr_core.policy.short_rule import ShortRule, short_rule
+from ceitr_core.policy.strategies import (
+    MEASURES,
+    REFERENCE,
+    RULE,
+    Comparison,
+    arms_in_order,
+    compare,
+    expected,
+    strategy_keys,
+)
+from ceitr_core.policy.subgroups import subgroups
+from ceitr_core.policy.sweep import grid, sweep
+from ceitr_core.policy.written import ARM, CRITERIA, FULL, Written, criteria_check, form_of, written
+from ceitr_core.rules.certainty import class_names
+from ceitr_core.sensitivity import one_way as tornado
+from ceitr_core.sensitivity.confounding import Confounding, confounding
+from ceitr_core.sensitivity.not_at_random import Departures, departures
+from ceitr_core.sensitivity.other_settings import Alternative, other_methods, other_settings, try_alternative
+from ceitr_core.settings import DISTRIBUTIONS, Settings
+
+
+class Findings:
+    """`settings` has every default filled in. `scoring` is what was observed, with no tail or change of price."""
+
+    def __init__(self, held_out: HeldOut) -> None:
+        self.held_out, self.scoring = held_out, held_out.crossfit.scoring.observed
+        self.cohort: Cohort = held_out.cohort
+        self.settings: Settings = _filled_in(held_out)
+        self.comparison, self.expectation = compare(held_out), Expectation(held_out)
+        self.advice = Advice(expected(self.expectation, held_out.final_arm), self.comparison)
+        self.lifetime = held_out.crossfit.scoring.lifetime
+        self.conditions = list(conditions(held_out, self.comparison))
+        self.warnings: list[Notice] = [*self.conditions, *check(held_out.crossfit, held_out.settings)]
+        self.own_rules = own_rules(held_out, self.comparison)  # now, so that a badly written one is refused at once
+        self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
+        self.keys = strategy_keys(self.cohort.arm_labels)
+        self.memo = Memo(100)
+
+    @cached_property
+    def written(self) -> Written:
+        return written(self.held_out, self.expectation)
+
+    @property
+    def form(self) -> str:
+        """Whether the advice is one arm, the written criteria or the full rule."""
+        return form_of(self.advice, self.written)
+
+    @property
+    def advised_arm(self) -> Array:
+        """What each of the study's patients gets under the advice."""
+        if self.form == ARM:
+            return np.full(len(self.cohort), self.advice.strategy)
+        return self.written.given if self.form == CRITERIA else self.held_out.final_arm
+
+    def criteria_check(self) -> Comparison:
+        return self.memo.get("criteria check", lambda: criteria_check(self.held_out))
+
+    def recommender(self) -> Recommender:
+        """The final rule, with all that applying it to new patients needs."""
+        rule, posterior, criteria = self.held_out.final[0], self.expectation.posterior(), self.written.criteria
+        return Recommender.of(
+            rule, self.cohort, self.settings, self.advice.tailors, self.conditions, posterior, criteria
+        )
+
+    def _final(self) -> pd.DataFrame:
+        return self.memo.get("final", lambda: self.recommender().recommend(self.held_out.crossfit.trainer.values))
+
+    def classes(self) -> pd.DataFrame:
+        """A row per class: its `patients`, and their `share` of the population. The doubtful come in the middle."""
+        called, (reference, *others, close) = self._final()["class"], class_names(self.cohort.arm_labels)
+        rows = [
+            {
+                "class": name,
+                "patients": int((called == name).sum()),
+                "share": float(self.cohort.mean((called == name).to_numpy())),
+            }
+            for name in (*others, close, reference)
+        ]
+        return pd.DataFrame(rows)
+
+    def patients(self) -> pd.DataFrame:
+        final = self._final()
+        columns = {"recommend": final["recommend"], "recommend_cv": self.held_out.arm, "benefit": final["benefit"]}
+        if self.cohort.roles.arms or self.cohort.arm_count > 2:
+            labels = np.array(self.cohort.arm_labels, dtype=object)
+            columns |= {"arm": labels[final["recommend"]], "arm_cv": labels[self.held_out.arm]}
+        return self.by_patient(**columns, **final.filter(regex="^benefit_|^class$|^probability$|^recommend_criteria$"))
+
+    def by_patient(self, **columns: object) -> pd.DataFrame:
+        """Ids and per-patient columns, in the order of the user's file."""
+        table = pd.DataFrame({"id": self.cohort.given_ids, **columns})
+        return self.marked(table.iloc[np.argsort(self.cohort.file_position)].reset_index(drop=True))
+
+    def marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table to save, with a column that says so if the price was changed."""
+        changed = price_change(self.cohort, self.settings)
+        return table.assign(price_changed=changed) if changed else table
+
+    def relearned(self, progress: Progress = silent) -> Relearned:
+        wtps = [self.settings.wtp]
+        return self.memo.get("relearned", lambda: relearn(self.held_out, wtps, wtps, progress)[0])
+
+    def share(self, arms: Sequence[int], progress: Progress = silent) -> Estimate:
+        """The share of patients to whom the rule gives one of `arms`."""
+        return share_interval(self.comparison.shares, self.relearned(progress).shares(), arms)
+
+    def treated_share(self, progress: Progress = silent) -> Estimate:
+        return self.share(self.comparison.arms[1:], progress)
+
+    def forest_alone(self, share_interval_too: bool, progress: Progress = silent) -> tuple[Comparison, Estimate] | None:
+        """For the guided method: the paper's estimator on held-out patients, and its treated proportion."""
+        if not (self.settings.guided and self.can_tailor):
+            return None
+        alone, wtps = self.held_out.forest_alone, [self.settings.wtp]
+        comparison = self.memo.get("forest", lambda: compare(alone))
+        if not share_interval_too:
+            return comparison, Estimate(comparison.treated_share)
+        relearned = self.memo.get("forest relearned", lambda: relearn(alone, wtps, wtps, progress)[0])
+        return comparison, share_interval(comparison.shares, relearned.shares(), comparison.arms[1:])
+
+    def advice_table(self, checked: bool = True) -> pd.DataFrame:
+        """A rule that gives everyone one arm has no row of its own."""
+        expected, criteria, rows = self.advice.expected, self.written.expected, []
+        if not criteria.is_one_arm:
+            named = {"strategy": self.keys[RULE], "form": CRITERIA, "advised": self.form == CRITERIA}
+            rows.append(named | advice_row(criteria, RULE, self.criteria_check() if checked else None))
+        if not expected.is_one_arm:
+            named = {"strategy": self.keys[RULE], "form": FULL, "advised": self.form == FULL}
+            rows.append(named | advice_row(expected, RULE, self.comparison))
+        for arm in arms_in_order(self.cohort.arm_count):
+            named = {"strategy": self.keys[arm], "form": ARM, "advised": self.advice.strategy == arm}
+            rows.append(named | advice_row(expected, arm, None))
+        return pd.DataFrame(rows)
+
+    def strategies(self, share_intervals: bool, progress: Progress = silent) -> pd.DataFrame:
+        comparison, rows = self.comparison, []
+        for strategy in [RULE] * self.can_tailor + arms_in_order(self.cohort.arm_count):
+            arms = comparison.arms[1:] if strategy == RULE else [strategy]
+            share = Estimate(float(comparison.shares[list(arms)].sum()))
+            if share_intervals and self.can_tailor:
+                share = self.share(arms, progress)
+            treated = share if strategy == RULE else Estimate(float(strategy != REFERENCE))
+            row = {"strategy": self.keys[strategy], **treated.named("treated_share")}
+            for measure in MEASURES:
+                row |= comparison.mean(measure, strategy).named(measure)
+            rows.append(row | share.named("share"))
+        return pd.DataFrame(rows).merge(self.frontier()[["strategy", "status", "icer"]], on="strategy")
+
+    def frontier(self) -> pd.DataFrame:
+        return frontier(self.comparison, self.keys, with_rule=self.can_tailor)
+
+    def allocation(self, budget: Budget) -> Allocation:
+        return self.memo.get(
+            ("budget", budget), lambda: allocate(self.expectation, self.advice, self.advised_arm, budget)
+        )
+
+    def patients_within(self, budget: Budget) -> pd.DataFrame:
+        arm = self.allocation(budget).arm
+        labels = {"arm": np.array(self.cohort.arm_labels, dtype=object)[arm]} if self.cohort.arm_count > 2 else {}
+        return self.by_patient(treated_within_budget=(arm > 0).astype(int), **labels)
+
+    def importance(self, progress: Progress = silent) -> pd.DataFrame:
+        return self.memo.get("importance", lambda: importance(self.held_out, progress))
+
+    def conditional_importance(self, progress: Progress = silent) -> pd.DataFrame | None:
+        """None for a method that has no trees to make the grid."""
+        if not self.settings.grows_trees:
+            return None
+        return self.memo.get("conditional", lambda: importance(self.held_out, progress, self.importance()))
+
+    def sweep(self, low: float, high: float, bands: bool, progress: Progress = silent) -> pd.DataFrame:
+        wtps = grid(low, high, self.settings.wtp)
+        return self.memo.get(("sweep", low, high, bands), lambda: sweep(self.held_out, wtps, bands, progress))
+
+    def short_rule(self, depth: int) -> ShortRule:
+        return self.memo.get(("short", depth), lambda: short_rule(self.expectation, depth))
+
+    def heterogeneity(self) -> Heterogeneity:
+        return self.memo.get("heterogeneity", lambda: heterogeneity(self.held_out))
+
+    def subgroups(self, name: str, progress: Progress = silent) -> pd.DataFrame:
+        return self.memo.get(
+            ("subgroups", name), lambda: subgroups(self._expectation_of(name), name, self.relearned(progress))
+        )
+
+    def _expectation_of(self, covariate: str) -> Expectation:
+        return self.expectation if covariate in self.cohort.tailor else Expectation(self.held_out, every_covariate=True)
+
+    def by_risk(self) -> ByRisk | None:
+        values, arm = self.held_out.crossfit.trainer.values, self.comparison.contest[0]
+        return self.memo.get("by risk", lambda: by_risk(self.expectation, values, arm))
+
+    def survival(self) -> pd.DataFrame:
+        return self.memo.get("survival", lambda: diagnostics.survival(self.scoring))
+
+    def cumulative_cost(self) -> pd.DataFrame:
+        return self.memo.get("cumulative cost", lambda: diagnostics.cumulative_cost(self.held_out))
+
+    def other_settings(self, progress: Progress = silent) -> Iterator[Alternative]:
+        return self._alternatives(other_settings(self.held_out), progress)
+
+    def other_methods(self, progress: Progress = silent) -> Iterator[Alternative]:
+        return self._alternatives(other_methods(self.held_out.settings), progress)
+
+    def other_distributions(self, progress: Progress = silent) -> Iterator[Alternative]:
+        settings = self.held_out.settings
+        names = dict.fromkeys([settings.extrapolate, *DISTRIBUTIONS])
+        return self._alternatives([("extrapolate", replace(settings, extrapolate=name)) for name in names], progress)
+
+    def tornado(self, progress: Progress = silent) -> pd.DataFrame:
+        tried = self._alternatives(tornado.variants(self.held_out, self.comparison), progress)
+        return tornado.tornado(self.held_out, self.comparison, tried)
+
+    def break_even(self, depth: int) -> pd.DataFrame:
+        leaves = self.short_rule(depth).leaves if self.can_tailor else []
+        groups: list[tuple[str, Array | None, int]] = [
+            ("Everyone", None, arm) for arm in range(1, self.cohort.arm_count)
+        ]
+        groups += [(self.short_rule(depth).describe(x), x.members, x.arm or x.runner_up) for x in leaves if x.path]
+        rows = []
+        for name, members, arm in groups:
+            row: dict[str, object] = {"group": name, "arm": self.cohort.arm_labels[arm]}
+            for charge, found in price.break_even(self.held_out, arm, members).items():
+                row |= found.named(charge)
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    def price_map(self, arm: int, progress: Progress = silent) -> pd.DataFrame:
+        return self.memo.get(("price", arm), lambda: price.price_map(self.held_out, self.comparison, arm, progress))
+
+    def departures(self) -> Departures | None:
+        return self.memo.get("departures", lambda: departures(self.held_out, self.comparison))
+
+    def confounding(self) -> Confounding:
+        return self.memo.get("confounding", lambda: confounding(self.held_out, self.comparison))
+
+    def _alternatives(self, variants: list[tuple[str, Settings]], progress: Progress) -> Iterator[Alternative]:
+        """Each as soon as it is ready, the analysis itself first."""
+        for index, variant in enumerate(variants):
+            report = part_of(progress, index / len(variants), (index + 1) / len(variants))
+            yield self.memo.get(variant, partial(try_alternative, self.held_out, *variant, report))
+
+
+def _filled_in(held_out: HeldOut) -> Settings:
+    settings, cohort = held_out.settings, held_out.cohort
+    labels = dict(cohort.column_labels) | dict(settings.label)
+    settings = replace(settings, effect_unit=settings.effect_unit or cohort.effect_unit, label=labels)
+    if cohort.untimed:
+        return replace(settings, width=None)
+    edges, lifetime = held_out.edges, held_out.crossfit.scoring.lifetime
+    regular = np.allclose(np.diff(edges)[:-1], edges[1])
+    return replace(
+        settings,
+        horizon=lifetime.tail.projector.horizon if lifetime else edges[-1],
+        width=edges[1] if regular else None,
+    )

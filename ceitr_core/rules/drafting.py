@@ -1,0 +1,102 @@
+"""Written criteria: the better of a short tree and a points score.
+
+So that they do not jump about, their questions and points are chosen once for a whole range of willingness to pay.
+Within it only the threshold, the cuts and the leaves move.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ceitr_core.common import Array
+from ceitr_core.rules.benefits import net_benefits
+from ceitr_core.rules.points import Points, best_scores
+from ceitr_core.rules.policy_tree import best_tree, screened, smallest_leaf, with_cuts, with_leaves
+from ceitr_core.rules.questions import Questions, ShortTree, decide, questions
+
+Criteria = ShortTree | Points
+
+# What each piece of wording must earn, as a share of the full rule's predicted gain.
+_PER_QUESTION, _PER_SCORE, _PER_ITEM, _PER_BAND, _PER_MOVED_CUT = 0.012, 0.02, 0.005, 0.001, 0.01
+_AROUND_CENTRE = (0.75, 1.0, 1.33)
+_TREE_STEPS, _SCORE_STEPS = 3.5, 1.9  # in an interquartile range: a score's bands are wider
+
+
+def arms_by(criteria: Criteria, values: Array) -> Array:
+    return criteria.decide(values) if isinstance(criteria, Points) else decide(criteria, values)
+
+
+def centre_of_range(wtp: float) -> float:
+    """The nearest, by ratio, of 1, 2.5 and 5 times a power of ten."""
+    if not wtp:
+        return 0.0
+    power = 10.0 ** math.floor(math.log10(wtp))
+    return min((power * step for step in (1, 2.5, 5, 10)), key=lambda centre: abs(math.log(centre / wtp)))
+
+
+@dataclass(frozen=True, eq=False)
+class Drafter:
+    """Writes criteria for one range of willingness to pay.
+
+    Attributes:
+        values, weights: Of the training patients.
+        contrasts: What the full rule predicts for them at the `centre` of the range.
+    """
+
+    values: Array
+    level_counts: Array
+    weights: Array
+    contrasts: Array
+    centre: float
+
+    @cached_property
+    def _stakes(self) -> Array:
+        by_wtp = [net_benefits(self.contrasts, self.centre * factor) for factor in _AROUND_CENTRE]
+        return self.weights[:, None, None] * np.stack(by_wtp, axis=1)
+
+    def _questions(self, steps: float) -> Questions:
+        return questions(self.values, self.level_counts, self._stakes[:, 1, 1:], steps)
+
+    def _tree(self, depth: int) -> tuple[ShortTree, float, Questions]:
+        """The tree, its NMB less the price of its questions, and the other cuts that it could move to."""
+        asked, price = screened(self._questions(_TREE_STEPS), self._stakes), _PER_QUESTION * _gain(self._stakes)
+        tree, value = best_tree(asked, self._stakes, depth, price, smallest_leaf(len(self.values)))
+        return tree, value, Questions(asked.splits, asked.left[:0])
+
+    def tree(self, depth: int) -> "Draft":
+        tree, _, asked = self._tree(depth)
+        return Draft(tree, asked)
+
+    def better(self) -> "Draft":
+        """A tree of up to three questions in a row, unless a score is clearly better."""
+        (tree, value, asked), gain = self._tree(3), _gain(self._stakes)
+        options: list[tuple[Criteria, float]] = [(tree, value)]
+        for score, worth in best_scores(self._questions(_SCORE_STEPS), self._stakes):
+            price = _PER_SCORE + _PER_ITEM * len(score.features) + _PER_BAND * len(score.steps)
+            options.append((score, worth - price * gain))
+        return Draft(max(options, key=lambda option: option[1])[0], asked)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """Criteria whose threshold or leaves are yet to be chosen."""
+
+    criteria: Criteria
+    questions: Questions
+
+    def finished(self, values: Array, stakes: Array) -> Criteria:
+        """For weighted, predicted NMBs of shape (patients, arms). Criteria that all patients meet become an arm."""
+        if isinstance(self.criteria, Points):
+            score = self.criteria.with_threshold(values, stakes)
+            return score if len(np.unique(score.decide(values))) > 1 else with_leaves(0, values, stakes)
+        tree, price = with_leaves(self.criteria, values, stakes), _PER_MOVED_CUT * _gain(stakes[:, None])
+        tree = with_cuts(tree, self.questions, values, stakes, price, smallest_leaf(len(values)))
+        return with_leaves(tree, values, stakes)
+
+
+def _gain(stakes: Array) -> float:
+    """Of giving each patient their best arm, over the best single arm. It is a little above zero even if all agree."""
+    gain = (stakes.max(axis=-1).sum(axis=0) - stakes.sum(axis=0).max(axis=-1)).mean()
+    return float(gain + 1e-7 * np.abs(stakes).sum())

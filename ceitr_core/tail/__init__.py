@@ -1,1 +1,0 @@
-"""Past the end of follow-up: parametric survival, late costs and utilities, and what a survivor can expect."""
