@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.common import covers, replicated, show
 from ceitr_core import Settings, analyze
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.advice import FIRM
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.written import ARM, CRITERIA

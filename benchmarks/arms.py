@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.common import covers, replicated, seconds, show
 from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.scoring import make_scorer
 from ceitr_core.parallel import one_library_thread
 from ceitr_core.policy.strategies import RULE

@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.common import covers, replicated, show
 from ceitr_core import Settings, analyze
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import bands
 from ceitr_core.policy.strategies import RULE

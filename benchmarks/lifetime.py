@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.common import covers, replicated, seconds, show
 from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.simulation.short_trials import SETTINGS, short_trial
 from ceitr_core.simulation.trials import hypertension

@@ -11,12 +11,12 @@ from ceitr_core.settings import Settings
 from ceitr_core.version import __version__
 
 if TYPE_CHECKING:
-    from ceitr_core.api import Analysis, analyze
+    from ceitr_core.api.analysis import Analysis, analyze
+    from ceitr_core.api.projects import open_project, save_project
+    from ceitr_core.api.saved_results import apply_rule, save_results
     from ceitr_core.cohort.cohort import Cohort
     from ceitr_core.loading import load_cohort
-    from ceitr_core.reporting.output_files import apply_rule, save_results
     from ceitr_core.rules.forest import ConditionalForest
-    from ceitr_core.saved.projects import open_project, save_project
 
 __all__ = [
     "Analysis",
@@ -35,15 +35,15 @@ __all__ = [
 
 # Imported on first use: scikit-learn and numba take seconds, which `ceitr --help` should not wait for.
 _HOMES = {
-    "Analysis": "api",
+    "Analysis": "api.analysis",
     "Cohort": "cohort.cohort",
     "ConditionalForest": "rules.forest",
-    "analyze": "api",
-    "apply_rule": "reporting.output_files",
+    "analyze": "api.analysis",
+    "apply_rule": "api.saved_results",
     "load_cohort": "loading",
-    "open_project": "saved.projects",
-    "save_project": "saved.projects",
-    "save_results": "reporting.output_files",
+    "open_project": "api.projects",
+    "save_project": "api.projects",
+    "save_results": "api.saved_results",
 }
 
 

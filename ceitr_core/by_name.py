@@ -34,23 +34,23 @@ def _pairs(given: ByName, name_first: bool) -> list[tuple[str, Any]]:
     return list(dict(pairs).items())
 
 
-def amounts(given: ByName, setting: str, low: float, high: float, wanted: str) -> tuple[tuple[str, float], ...]:
+def amounts(given: ByName, option: str, low: float, high: float, wanted: str) -> tuple[tuple[str, float], ...]:
     found = []
     for name, value in _pairs(given, name_first=False):
         try:
-            number = float(str(value).removesuffix("%") if setting == "scale_cost" else value)
+            number = float(str(value).removesuffix("%") if option == "--scale-cost" else value)
         except (TypeError, ValueError):
             number = float("nan")
         if not low <= number <= high:
-            raise InputError(f"--{setting.replace('_', '-')} must be {wanted}; it is {value}.")
+            raise InputError(f"{option} must be {wanted}; it is {value}.")
         found.append((name, number))
     return tuple(found)
 
 
-def texts(given: ByName, setting: str) -> tuple[tuple[str, str], ...]:
+def texts(given: ByName, option: str) -> tuple[tuple[str, str], ...]:
     pairs = [(name, str(value or "").strip()) for name, value in _pairs(given, name_first=True)]
     if unnamed := [text for name, text in pairs if text and not name]:
-        raise InputError(f"--{setting.replace('_', '-')} must be written as NAME=TEXT; it is {unnamed[0]}.")
+        raise InputError(f"{option} must be written as NAME=TEXT; it is {unnamed[0]}.")
     return tuple((name, text) for name, text in pairs if text)
 
 

@@ -1,5 +1,6 @@
 """Threads and seeds, arranged so that results never depend on the number of threads."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -44,14 +45,15 @@ def thread_count(jobs: int | None) -> int:
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _libraries(with_scikit_learn: bool) -> ThreadpoolController:
+    """Looking is slow, so it is done only at first, and once more when scikit-learn has brought its OpenMP."""
     return ThreadpoolController()
 
 
 @contextmanager
 def one_library_thread() -> Iterator[None]:
     """Keep BLAS and OpenMP to one thread: on top of ours, theirs would only fight for the cores."""
-    with _libraries().limit(limits=1):
+    with _libraries("sklearn.base" in sys.modules).limit(limits=1):
         yield
 
 

@@ -1,14 +1,15 @@
 """Everything that the app and the report can show of one analysis, each part computed when first asked for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Array, Notice, Progress, part_of, silent
+from ceitr_core.common import Array, InputError, Notice, Progress, part_of, silent
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.estimates import Estimate
@@ -23,8 +24,10 @@ from ceitr_core.policy.advice import Advice, advice_row
 from ceitr_core.policy.baseline_risk import ByRisk, by_risk
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.conditions import conditions, price_change
+from ceitr_core.policy.economics import increments
 from ceitr_core.policy.frontier import frontier
 from ceitr_core.policy.own_rules import own_rules
+from ceitr_core.policy.projected import fits
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.short_rule import ShortRule, short_rule
 from ceitr_core.policy.strategies import (
@@ -38,13 +41,14 @@ from ceitr_core.policy.strategies import (
     strategy_keys,
 )
 from ceitr_core.policy.subgroups import subgroups
-from ceitr_core.policy.sweep import grid, sweep
+from ceitr_core.policy.sweep import default_range, grid, sweep
 from ceitr_core.policy.written import ARM, CRITERIA, FULL, Written, criteria_check, form_of, written
 from ceitr_core.rules.certainty import class_names
-from ceitr_core.sensitivity import one_way as tornado
+from ceitr_core.sensitivity import one_way
 from ceitr_core.sensitivity.confounding import Confounding, confounding
 from ceitr_core.sensitivity.not_at_random import Departures, departures
 from ceitr_core.sensitivity.other_settings import Alternative, other_methods, other_settings, try_alternative
+from ceitr_core.sensitivity.pinned_scenarios import scenarios
 from ceitr_core.settings import DISTRIBUTIONS, Settings
 
 
@@ -175,6 +179,9 @@ class Findings:
             rows.append(row | share.named("share"))
         return pd.DataFrame(rows).merge(self.frontier()[["strategy", "status", "icer"]], on="strategy")
 
+    def increments(self) -> pd.DataFrame:
+        return increments(self.comparison, self.keys, self.can_tailor)
+
     def frontier(self) -> pd.DataFrame:
         return frontier(self.comparison, self.keys, with_rule=self.can_tailor)
 
@@ -197,9 +204,19 @@ class Findings:
             return None
         return self.memo.get("conditional", lambda: importance(self.held_out, progress, self.importance()))
 
-    def sweep(self, low: float, high: float, bands: bool, progress: Progress = silent) -> pd.DataFrame:
-        wtps = grid(low, high, self.settings.wtp)
-        return self.memo.get(("sweep", low, high, bands), lambda: sweep(self.held_out, wtps, bands, progress))
+    def importance_table(self, conditional: bool = False, progress: Progress = silent) -> pd.DataFrame:
+        table = self.conditional_importance(progress) if conditional else self.importance(progress)
+        if table is None:
+            raise InputError(f"Conditional importance needs a forest or a tree, and {self.settings.method} is neither.")
+        return table.reset_index()
+
+    def sweep(
+        self, low: float | None, high: float | None, share_intervals: bool = True, progress: Progress = silent
+    ) -> pd.DataFrame:
+        usual_low, usual_high = default_range(self.settings.wtp)
+        wtps = grid(usual_low if low is None else low, usual_high if high is None else high, self.settings.wtp)
+        key = "sweep", *wtps, share_intervals
+        return self.memo.get(key, lambda: sweep(self.held_out, wtps, share_intervals, progress))
 
     def short_rule(self, depth: int) -> ShortRule:
         return self.memo.get(("short", depth), lambda: short_rule(self.expectation, depth))
@@ -237,8 +254,8 @@ class Findings:
         return self._alternatives([("extrapolate", replace(settings, extrapolate=name)) for name in names], progress)
 
     def tornado(self, progress: Progress = silent) -> pd.DataFrame:
-        tried = self._alternatives(tornado.variants(self.held_out, self.comparison), progress)
-        return tornado.tornado(self.held_out, self.comparison, tried)
+        tried = self._alternatives(one_way.variants(self.held_out, self.comparison), progress)
+        return one_way.tornado(self.held_out, self.comparison, tried)
 
     def break_even(self, depth: int) -> pd.DataFrame:
         leaves = self.short_rule(depth).leaves if self.can_tailor else []
@@ -254,11 +271,27 @@ class Findings:
             rows.append(row)
         return pd.DataFrame(rows)
 
-    def price_map(self, arm: int, progress: Progress = silent) -> pd.DataFrame:
+    def price_map(self, label: str | None, progress: Progress = silent) -> pd.DataFrame:
+        named = next(iter(by_arm([(label or "", 0.0)], self.cohort.arm_labels, "The price map")))
+        arm = self.comparison.contest[0] if named is None else named
         return self.memo.get(("price", arm), lambda: price.price_map(self.held_out, self.comparison, arm, progress))
 
     def departures(self) -> Departures | None:
         return self.memo.get("departures", lambda: departures(self.held_out, self.comparison))
+
+    def missing_not_at_random(self, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:
+        found = self.departures()
+        if found is None or outcome not in found.losses:
+            raise InputError(f"No {outcome} went unobserved. The outcome is 'effect' or 'cost'.")
+        return found.table(outcome, shifts)
+
+    def compare(self, named: Mapping[str, Settings], progress: Progress = silent) -> pd.DataFrame:
+        return scenarios(self.held_out, named, progress)
+
+    def survival_fits(self) -> pd.DataFrame:
+        if self.lifetime is None:
+            raise InputError("Nothing was projected. Set --extrapolate, and a --horizon past the end of follow-up.")
+        return fits(self.held_out, self.lifetime, self.comparison)
 
     def confounding(self) -> Confounding:
         return self.memo.get("confounding", lambda: confounding(self.held_out, self.comparison))

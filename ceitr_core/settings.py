@@ -1,13 +1,28 @@
-"""What the user chooses about an analysis, apart from the data."""
+"""What the user chooses about an analysis, apart from the data.
 
-import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from numbers import Integral, Real
+Each setting is declared once, here. Its option, its checks, its saved form and the work that it invalidates follow.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, fields
+from enum import Enum
 from typing import Any
 
-from ceitr_core.by_name import ByName, amounts, as_given, split_list, texts
+from ceitr_core.by_name import ByName
 from ceitr_core.common import InputError
+from ceitr_core.setting_kinds import (
+    Choice,
+    Count,
+    Kind,
+    NamedAmounts,
+    NamedTexts,
+    Number,
+    Span,
+    Switch,
+    Text,
+    Texts,
+    Threads,
+)
 
 PAPER_METHODS = (
     "CRF-AIPW-P",
@@ -27,27 +42,54 @@ DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic
 AUTO = "auto"
 MAX_HORIZON = 120.0
 MAX_WTP = 1e14
-WHOLE_NUMBER_RANGES = {
-    "trees": (1, 10_000),
-    "folds": (2, 100),
-    "bootstrap": (20, 100_000),
-    "refits": (0, 10_000),
-    "seed": (0, 2**32 - 1),
-}
 PRICE_SETTINGS = ("extra_cost", "extra_cost_per_year", "scale_cost")
 TAIL_SETTINGS = ("extrapolate", "waning", "tail_cost", "tail_utility")
 CHEERS_FIELDS = (
     *("title", "background", "plan", "setting", "outcomes", "resources", "engagement"),
     *("engagement_effect", "discussion", "funding", "conflicts"),
 )
-_TEXTS = ("label", "arm_label", "cheers")
-_AMOUNTS = {
-    "extra_cost": (-MAX_WTP, MAX_WTP, "an amount of money, such as -500, or with several arms ARM=-500"),
-    "extra_cost_per_year": (-MAX_WTP, MAX_WTP, "an amount of money, such as -500, or with several arms ARM=-500"),
-    "scale_cost": (-100.0, 10_000.0, "a category and a percentage from -100, such as drug=-20"),
-    "tail_cost": (0.0, MAX_WTP, "a cost a year, zero or more, for every arm or as ARM=500"),
-    "tail_utility": (-MAX_WTP, MAX_WTP, "a number, such as 0.7, for every arm or as ARM=0.7"),
-}
+
+_MONEY = Number(0, MAX_WTP, "an amount of money, zero or more")
+_YEARS = Number(1e-4, MAX_HORIZON, f"in years, above 0 and at most {MAX_HORIZON:g}", optional=True)
+_RATE = Number(0, 0.5, "a yearly rate from 0 to 0.5, such as 0.035 for 3.5%")
+_CHARGE = NamedAmounts(
+    "[ARM=]X", -MAX_WTP, MAX_WTP, "an amount of money, such as -500, or with several arms ARM=-500", is_change=True
+)
+_SCALING = NamedAmounts(
+    "CATEGORY=PERCENT", -100, 10_000, "a category and a percentage from -100, such as drug=-20", is_change=True
+)
+_LATE_COST = NamedAmounts("[ARM=]X", 0, MAX_WTP, "a cost a year, zero or more, for every arm or as ARM=500")
+_LATE_UTILITY = NamedAmounts("[ARM=]X", -MAX_WTP, MAX_WTP, "a number, such as 0.7, for every arm or as ARM=0.7")
+
+
+class Stage(Enum):
+    """The first step of an analysis that a setting changes. Each step rests on those before it."""
+
+    PARTITION = "the intervals of follow-up"
+    SCORES = "the working models and the scores"
+    VALUES = "the extrapolation and the prices that vary between patients"
+    RULES = "the forests and the benefit model"
+    ONE_OFF = "a charge that moves every patient alike"
+    VIEWS = "only what is shown"
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """Attributes:
+    label: Its control in the app.
+    help: For the command line, and for the control if it has no fuller one.
+    of_the_data: Whether it lapses when the app is given other data.
+    """
+
+    kind: Kind
+    stage: Stage
+    label: str
+    help: str
+    of_the_data: bool
+
+
+def _setting(default: Any, kind: Kind, stage: Stage, label: str, help: str, of_the_data: bool = False) -> Any:
+    return field(default=default, metadata={"declared": Declaration(kind, stage, label, help, of_the_data)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,110 +132,170 @@ class Settings:
         30000.0
     """
 
-    wtp: float = 50_000.0
-    horizon: float | None = None
-    width: float | None = None
-    discount_cost: float = 0.0
-    discount_effect: float = 0.0
-    method: str = GUIDED
-    likely_modifiers: Sequence[str] = ()
-    rule_cost: float = 0.0
-    as_published: bool = False
-    models: str = "parametric"
-    trees: int = 500
-    folds: int = 10
-    bootstrap: int = 1000
-    refits: int = 100
-    seed: int = 2022
-    jobs: int | None = None
-    currency: str = "$"
-    effect_unit: str | None = None
-    perspective: str = ""
-    price_year: str = ""
-    extra_cost: ByName = ()
-    extra_cost_per_year: ByName = ()
-    scale_cost: ByName = ()
-    own_rule: Sequence[str] = ()
-    extrapolate: str | None = None
-    waning: Any = None
-    tail_cost: ByName = ()
-    tail_utility: ByName = ()
-    label: ByName = ()
-    arm_label: ByName = ()
-    cheers: ByName = ()
+    wtp: float = _setting(50_000.0, _MONEY, Stage.VIEWS, "Willingness to pay", "Willingness to pay per unit of effect.")
+    horizon: float | None = _setting(
+        None,
+        _YEARS,
+        Stage.PARTITION,
+        "Horizon (years)",
+        "Years. Default: the longest that the follow-up supports.",
+        of_the_data=True,
+    )
+    width: float | None = _setting(
+        None,
+        _YEARS,
+        Stage.PARTITION,
+        "Partition width",
+        "Partition width in years. Default: the recording period.",
+        of_the_data=True,
+    )
+    discount_cost: float = _setting(
+        0.0, _RATE, Stage.SCORES, "Discount costs (% a year)", "Yearly rate, such as 0.035."
+    )
+    discount_effect: float = _setting(0.0, _RATE, Stage.SCORES, "Discount effects (% a year)", "Yearly rate.")
+    method: str = _setting(GUIDED, Choice(METHOD_NAMES), Stage.RULES, "Method", "The learner and its training weights.")
+    likely_modifiers: Sequence[str] = _setting(
+        (),
+        Texts("A,B,..."),
+        Stage.RULES,
+        "Modifiers named in advance",
+        "Effect modifiers that the protocol named. They share half of the prior.",
+        of_the_data=True,
+    )
+    rule_cost: float = _setting(
+        0.0,
+        _MONEY,
+        Stage.VIEWS,
+        "Cost of applying a rule",
+        "What it costs to assess one patient, such as a test or a visit.",
+        of_the_data=True,
+    )
+    as_published: bool = _setting(
+        False,
+        Switch(),
+        Stage.RULES,
+        "As published",
+        "Train with the paper's own models, weights and forest, which take two arms.",
+    )
+    models: str = _setting("parametric", Choice(MODELS), Stage.SCORES, "Working models", "The working models.")
+    trees: int = _setting(500, Count(1, 10_000), Stage.RULES, "Trees", "Trees in a forest.")
+    folds: int = _setting(
+        10, Count(2, 100), Stage.SCORES, "Folds", "Cross-validation folds: groups of patients, each held out in turn."
+    )
+    bootstrap: int = _setting(
+        1000, Count(20, 100_000), Stage.VIEWS, "Bootstrap resamples", "Resamples behind each interval."
+    )
+    refits: int = _setting(
+        100,
+        Count(0, 10_000),
+        Stage.VIEWS,
+        "Relearned rules",
+        "Rules relearned for the treated proportion's interval; 0 leaves it out.",
+    )
+    seed: int = _setting(2022, Count(0, 2**32 - 1), Stage.SCORES, "Seed", "Fixes every random choice.")
+    jobs: int | None = _setting(None, Threads(), Stage.VIEWS, "Cores", "Cores to use. Default: all.")
+    currency: str = _setting("$", Text("SYMBOL"), Stage.VIEWS, "Currency", "Labels money.")
+    effect_unit: str | None = _setting(
+        None, Text("NAME", optional=True), Stage.VIEWS, "Unit of effect", "Labels the effect.", of_the_data=True
+    )
+    perspective: str = _setting(
+        "", Text("TEXT"), Stage.VIEWS, "Perspective", "Whose costs count; stated in the report."
+    )
+    price_year: str = _setting(
+        "", Text("YEAR"), Stage.VIEWS, "Price year", "The year of the prices; stated in the report."
+    )
+    extra_cost: ByName = _setting(
+        (),
+        _CHARGE,
+        Stage.ONE_OFF,
+        "Extra cost, once",
+        "Added to the treated arm's price, once; may be negative. Repeatable, by arm.",
+        of_the_data=True,
+    )
+    extra_cost_per_year: ByName = _setting(
+        (), _CHARGE, Stage.VALUES, "Extra cost a year", "The same, per year alive.", of_the_data=True
+    )
+    scale_cost: ByName = _setting(
+        (),
+        _SCALING,
+        Stage.VALUES,
+        "Price",
+        "Change a cost category, or all, such as drug=-20; repeatable.",
+        of_the_data=True,
+    )
+    own_rule: Sequence[str] = _setting(
+        (),
+        Texts("CRITERIA", repeated=True),
+        Stage.VIEWS,
+        "Your rule",
+        "A rule to value beside the learned one, such as 'age > 65 or egfr < 60'; repeatable.",
+        of_the_data=True,
+    )
+    extrapolate: str | None = _setting(
+        None,
+        Choice((AUTO, *DISTRIBUTIONS), optional=True),
+        Stage.VALUES,
+        "Project survival by",
+        "Project past follow-up, to --horizon.",
+        of_the_data=True,
+    )
+    waning: Any = _setting(
+        None,
+        Span("FROM,TO", MAX_HORIZON),
+        Stage.VALUES,
+        "The effect wanes",
+        "The years over which the treatment's effect fades to none.",
+        of_the_data=True,
+    )
+    tail_cost: ByName = _setting(
+        (),
+        _LATE_COST,
+        Stage.VALUES,
+        "Later yearly cost",
+        "The cost of a year alive past follow-up. Default: as in late follow-up.",
+        of_the_data=True,
+    )
+    tail_utility: ByName = _setting(
+        (),
+        _LATE_UTILITY,
+        Stage.VALUES,
+        "Later utility",
+        "The utility past follow-up. Default: as in late follow-up.",
+        of_the_data=True,
+    )
+    label: ByName = _setting(
+        (),
+        NamedTexts("COL=TEXT"),
+        Stage.VIEWS,
+        "Labels",
+        "What to call a column, such as 'sbp=Systolic pressure (mmHg)'; repeatable.",
+        of_the_data=True,
+    )
+    arm_label: ByName = _setting(
+        (), NamedTexts("ARM=TEXT"), Stage.VIEWS, "Labels", "What to call an arm; repeatable.", of_the_data=True
+    )
+    cheers: ByName = _setting(
+        (),
+        NamedTexts("ITEM=TEXT", CHEERS_FIELDS),
+        Stage.VIEWS,
+        "Details for the CHEERS checklist",
+        f"For the report; repeatable. Items: {', '.join(CHEERS_FIELDS)}.",
+        of_the_data=True,
+    )
 
     def __post_init__(self) -> None:
-        self._tidy_lists()
-        self._check_tail()
-        self._check_number("wtp", 0, MAX_WTP, "an amount of money, zero or more")
-        self._check_number("rule_cost", 0, MAX_WTP, "an amount of money, zero or more")
-        for name in ("horizon", "width"):
-            if getattr(self, name) is not None:
-                self._check_number(name, 1e-4, MAX_HORIZON, f"in years, above 0 and at most {MAX_HORIZON:g}")
-        for name in ("discount_cost", "discount_effect"):
-            self._check_number(name, 0, 0.5, "a yearly rate from 0 to 0.5, such as 0.035 for 3.5%")
-        for name, (low, high) in WHOLE_NUMBER_RANGES.items():
-            self._check_number(name, low, high, f"a whole number from {low:,} to {high:,}", whole=True)
-        if self.jobs is not None and (not isinstance(self.jobs, Integral) or self.jobs == 0):
-            raise InputError(f"--jobs must be a number of threads, such as 2; it is {self.jobs}.")
-        for name in ("currency", "effect_unit", "perspective", "price_year"):
-            if getattr(self, name) is not None or name != "effect_unit":
-                object.__setattr__(self, name, str(getattr(self, name) or ""))
-        if not isinstance(self.as_published, bool):
-            raise InputError(f"--as-published must be true or false; it is {self.as_published}.")
-        if self.method not in METHOD_NAMES:
-            raise InputError(f"There is no method '{self.method}'. Choose from {', '.join(METHODS)}.")
-        if self.models not in MODELS:
-            raise InputError(f"--models must be {' or '.join(MODELS)}; it is {self.models}.")
+        for name, declared in DECLARED.items():
+            object.__setattr__(self, name, declared.kind.cleaned(f"--{name.replace('_', '-')}", getattr(self, name)))
+        if not self.extrapolate and (idle := [name for name in TAIL_SETTINGS if getattr(self, name)]):
+            raise InputError(f"--{idle[0].replace('_', '-')} applies past follow-up, so it needs --extrapolate too.")
         if self.as_published and self.method == "Stacked":
             raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
         if self.as_published and self.method == GUIDED:
             object.__setattr__(self, "method", FOREST)
 
-    def _tidy_lists(self) -> None:
-        parsed = {name: amounts(getattr(self, name), name, *limits) for name, limits in _AMOUNTS.items()}
-        tidy: dict[str, object] = dict(parsed)
-        for name in PRICE_SETTINGS:  # a change of nothing is no change
-            tidy[name] = tuple(pair for pair in parsed[name] if pair[1])
-        tidy |= {name: texts(getattr(self, name), name) for name in _TEXTS}
-        rules = [self.own_rule] if isinstance(self.own_rule, str) else self.own_rule or ()
-        tidy["own_rule"] = tuple(dict.fromkeys(str(rule).strip() for rule in rules))
-        named = self.likely_modifiers
-        named = split_list(named) if isinstance(named, str) else named or ()
-        tidy["likely_modifiers"] = tuple(dict.fromkeys(str(name).strip() for name in named))
-        for name, value in tidy.items():
-            object.__setattr__(self, name, value)
-        if unknown := [item for item, _ in self.cheers if item not in CHEERS_FIELDS]:
-            raise InputError(f"--cheers has no item '{unknown[0]}'. Choose from {', '.join(CHEERS_FIELDS)}.")
-
-    def _check_tail(self) -> None:
-        if self.extrapolate not in (None, AUTO, *DISTRIBUTIONS):
-            raise InputError(
-                f"--extrapolate must be {AUTO} or one of {', '.join(DISTRIBUTIONS)}; it is {self.extrapolate}."
-            )
-        if self.waning is not None:
-            try:
-                start, end = map(float, self.waning.split(",") if isinstance(self.waning, str) else self.waning)
-            except (TypeError, ValueError):
-                start = end = math.nan
-            if not 0 <= start <= end <= MAX_HORIZON:
-                raise InputError(
-                    f"--waning needs two numbers of years, from and to, such as 5,10; it is {self.waning}."
-                )
-            object.__setattr__(self, "waning", (start, end))
-        if not self.extrapolate and (idle := [name for name in TAIL_SETTINGS if getattr(self, name)]):
-            raise InputError(f"--{idle[0].replace('_', '-')} applies past follow-up, so it needs --extrapolate too.")
-
     @property
     def changes_price(self) -> bool:
         return any(getattr(self, name) for name in PRICE_SETTINGS)
-
-    def _check_number(self, name: str, low: float, high: float, wanted: str, whole: bool = False) -> None:
-        value = getattr(self, name)
-        fits = isinstance(value, Integral if whole else Real) and math.isfinite(value)
-        if not (fits and low <= float(value) <= high):
-            raise InputError(f"--{name.replace('_', '-')} must be {wanted}; it is {value}.")
-        object.__setattr__(self, name, int(value) if whole else float(value))
 
     @property
     def guided(self) -> bool:
@@ -226,9 +328,15 @@ class Settings:
         return "AIPW-P" if self.guided else self.method.partition("-")[2]
 
 
+DECLARED: dict[str, Declaration] = {each.name: each.metadata["declared"] for each in fields(Settings)}
+
+
+def inputs_of(stage: Stage, settings: Settings) -> Hashable:
+    """The values that a stage depends on. The guided method grows the same forests as the forest alone."""
+    values = vars(settings) | {"method": FOREST if settings.guided else settings.method}
+    return tuple(values[name] for name, declared in DECLARED.items() if declared.stage == stage)
+
+
 def recorded(settings: Settings) -> dict[str, object]:
     """The settings that are saved with a result: all but `jobs`, which never changes it."""
-    values = {name: value for name, value in asdict(settings).items() if name != "jobs"}
-    values |= {name: as_given(values[name]) for name in (*_AMOUNTS, *_TEXTS)}
-    values |= {name: list(getattr(settings, name)) for name in ("own_rule", "likely_modifiers")}
-    return values | {"waning": settings.waning and list(settings.waning)}
+    return {name: each.kind.saved(getattr(settings, name)) for name, each in DECLARED.items() if name != "jobs"}

@@ -7,7 +7,7 @@ import numpy as np
 import streamlit as st
 from cachetools import TTLCache
 
-from ceitr_core.api import Analysis, analyze, findings_of
+from ceitr_core.api.analysis import Analysis, analyze, findings_of
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.compiling import is_compiled
 from ceitr_core.policy.sweep import default_range

@@ -1,6 +1,7 @@
 """Freeing a tab's data once it has closed. Left to itself, Streamlit keeps them until some other tab comes or goes."""
 
 import gc
+import logging
 import threading
 import time
 from typing import Any
@@ -13,12 +14,15 @@ from ceitr_ui import analyses
 
 _last_seen: dict[str, float] = {}
 _states: dict[str, Any] = {}
+_failed = threading.Event()
 
 
 def watch_this_tab() -> None:
     if runtime.exists() and (context := get_script_run_ctx()):
         _states[context.session_id], _last_seen[context.session_id] = context.session_state, time.monotonic()
         _start()
+        if _failed.is_set():
+            st.error("This server could not free the data of a closed tab. Restart it; its log has the cause.")
 
 
 @st.cache_resource(show_spinner=False)
@@ -27,22 +31,32 @@ def _start() -> None:
 
 
 def _watch(server: runtime.Runtime) -> None:
-    """A tab may reconnect for a while. It is closed just before that ends, while Streamlit can still find it."""
+    """It relies on Streamlit's inner workings, so a failure is logged and shown, and the watch goes on."""
     lifetime = st.get_option("server.disconnectedSessionTTL")
     while True:
         time.sleep(max(lifetime / 12, 0.2))
-        now = time.monotonic()
-        _last_seen.update({tab: now for tab in list(_last_seen) if server.is_active_session(tab)})
-        closed = {tab for tab, seen in list(_last_seen.items()) if now - seen > 0.75 * lifetime}
-        for tab in closed:
-            server.mark_session_nonresumable(tab)
-            del _last_seen[tab]
-            _empty(_states.pop(tab))
-        analyses.forget(closed)
-        if closed:
-            time.sleep(1)  # the server closes them on its own thread
-            _drop_downloads(server, closed)
-            gc.collect()
+        try:
+            _free_closed(server, lifetime)
+        except Exception:
+            logging.getLogger(__name__).exception("The data of a closed tab could not be freed.")
+            _failed.set()
+
+
+def _free_closed(server: runtime.Runtime, lifetime: float) -> None:
+    """A tab may reconnect for a while. It is closed just before that ends, while Streamlit can still find it."""
+    now = time.monotonic()
+    _last_seen.update({tab: now for tab in list(_last_seen) if server.is_active_session(tab)})
+    closed = {tab for tab, seen in list(_last_seen.items()) if now - seen > 0.75 * lifetime}
+    analyses.forget(closed)
+    for tab in closed:
+        del _last_seen[tab]
+        state = _states.pop(tab)
+        server.mark_session_nonresumable(tab)
+        _empty(state)
+    if closed:
+        time.sleep(1)  # the server closes them on its own thread
+        _drop_downloads(server, closed)
+        gc.collect()
 
 
 def _drop_downloads(server: runtime.Runtime, closed: set[str]) -> None:

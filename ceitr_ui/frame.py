@@ -5,9 +5,10 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from ceitr_core.api import Analysis
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.common import InputError
 from ceitr_core.reporting.panels.panel import context
+from ceitr_core.results import Findings
 from ceitr_ui.analyses import current_analysis
 from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import result
@@ -41,7 +42,7 @@ def refusals() -> Iterator[None]:
         st.error("This computer ran out of memory. Choose a wider partition, or fewer trees.")
 
 
-def analysed(title: str) -> Analysis:
+def analysed(title: str) -> Findings:
     """Begin a page that shows results. It ends here if the data or the settings allow none."""
     loaded = begin(title)
     if loaded.cohort is None:
@@ -54,11 +55,11 @@ def analysed(title: str) -> Analysis:
         st.page_link(page("data"), label="Correct it on the Data page", icon=":material/arrow_forward:")
         st.stop()
     with refusals():
-        analysis = current_analysis(loaded.cohort)
-        session().context = f"{session().source.title} · {context(analysis)}"
+        findings = findings_of(current_analysis(loaded.cohort))
+        session().context = f"{session().source.title} · {context(findings)}"
         with result("context"):
             st.caption(plain(session().context))
-        return analysis
+        return findings
     if session().settings.own_rule:  # one may name a covariate that has since gone
         st.button("Remove your own rules", on_click=session().set, kwargs={"own_rule": ()})
     st.stop()

@@ -6,21 +6,15 @@ from typing import Any
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from ceitr_core.api import Analysis
+from ceitr_core.api.analysis import Analysis
 from ceitr_core.columns.roles import Roles
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.memo import Memo
 from ceitr_core.reporting.provenance import Origin
 from ceitr_core.saved.project_file import READING_OPTIONS, Project
-from ceitr_core.settings import PRICE_SETTINGS, TAIL_SETTINGS, Settings
+from ceitr_core.settings import DECLARED, Settings
 from ceitr_ui.samples import COLUMN_LABELS, ROLES, SAMPLES
-
-_OF_THE_DATA = (
-    *("horizon", "width", "effect_unit", "own_rule", "likely_modifiers", "arm_label", "cheers"),
-    *PRICE_SETTINGS,
-    *TAIL_SETTINGS,
-)
 
 
 @dataclass(frozen=True)
@@ -91,7 +85,8 @@ class Session:
         self.take_roles(source.roles)
         self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
         self.pinned, self.waiting = {}, None
-        self.set(**dict.fromkeys(_OF_THE_DATA), rule_cost=0.0, label=source.labels)
+        lapsed = {name: getattr(Settings, name) for name, declared in DECLARED.items() if declared.of_the_data}
+        self.set(**lapsed | {"label": source.labels})
 
     def take_roles(self, roles: Roles) -> None:
         """Replace all the user's roles, and the pages' choices that rest on them. The settings stay."""

@@ -8,7 +8,8 @@ import streamlit as st
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import full_horizon, possible_widths, supported_horizon
 from ceitr_core.policy.sweep import default_range
-from ceitr_core.settings import FOREST, GUIDED, MAX_HORIZON, MAX_WTP, METHODS, MODELS, WHOLE_NUMBER_RANGES
+from ceitr_core.setting_kinds import Count
+from ceitr_core.settings import DECLARED, FOREST, GUIDED, MAX_HORIZON, MAX_WTP, METHODS, MODELS
 from ceitr_core.wording.formats import duration
 from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_ui import widgets
@@ -20,13 +21,6 @@ from ceitr_ui.text import LABELS, plain
 
 _AUTOMATIC = 0.0
 _MODEL_NAMES = {"parametric": "Regression", "boosting": "Regression with boosting"}
-_COUNTS = {
-    "trees": ("Trees", "Trees in a forest."),
-    "folds": ("Folds", "The patients are split into this many groups, and each is held out in turn."),
-    "bootstrap": ("Bootstrap resamples", "Resamples behind each interval."),
-    "refits": ("Relearned rules", "Rules relearned for the interval of the share treated; 0 leaves it out."),
-    "seed": ("Seed", "Fixes every random choice."),
-}
 
 
 def setting(name: str) -> tuple[Any, widgets.Save]:
@@ -135,7 +129,7 @@ def _tailoring(cohort: Cohort | None) -> None:
             LABELS["likely_modifiers"],
             *setting("likely_modifiers"),
             list(known),
-            help="The subgroups that the protocol named in advance. Less evidence is then needed for them.",
+            help=DECLARED["likely_modifiers"].help,
         )
         widgets.number(
             LABELS["rule_cost"],
@@ -143,7 +137,7 @@ def _tailoring(cohort: Cohort | None) -> None:
             min_value=0.0,
             max_value=MAX_WTP,
             step=10.0 ** (len(f"{settings.wtp:.0f}") - 3),
-            help="What it costs to assess one patient, such as a test or a visit. One arm for everyone avoids it.",
+            help=DECLARED["rule_cost"].help,
         )
 
 
@@ -155,7 +149,7 @@ def _expert(cohort: Cohort | None) -> None:
         session().settings.as_published,
         lambda on: session().set(as_published=on, method=FOREST if settings.guided else settings.method),
         disabled=not_in_paper and not settings.as_published,
-        help="Train the rule with the paper's own models, weights and forest, which take two arms.",
+        help=DECLARED["as_published"].help,
     )
     widgets.one_of(
         "Working models",
@@ -164,6 +158,8 @@ def _expert(cohort: Cohort | None) -> None:
         format_func=_MODEL_NAMES.get,
         help="Boosting corrects the regressions where they fit badly. Slower; for large observational data.",
     )
-    for name, (label, meaning) in _COUNTS.items():
-        low, high = WHOLE_NUMBER_RANGES[name]
-        widgets.number(label, *setting(name), min_value=low, max_value=high, help=meaning)
+    for name, each in DECLARED.items():
+        if isinstance(each.kind, Count):
+            widgets.number(
+                each.label, *setting(name), min_value=each.kind.low, max_value=each.kind.high, help=each.help
+            )

@@ -2,6 +2,7 @@
 
 import re
 
+from ceitr_core.settings import DECLARED
 from ceitr_core.wording.formats import unbroken
 
 LABELS = {
@@ -55,25 +56,11 @@ LABELS = {
     "costs_sheet": "Sheet of the cost file",
     "encoding": "Code page",
     "decimal": "Decimal mark",
-    "horizon": "Horizon (years)",
-    "width": "Partition width",
-    "discount_cost": "Discount costs (% a year)",
-    "discount_effect": "Discount effects (% a year)",
-    "likely_modifiers": "Modifiers named in advance",
-    "rule_cost": "Cost of applying a rule",
-    "as_published": "As published",
-    "extra_cost": "Extra cost, once",
-    "extra_cost_per_year": "Extra cost a year",
-    "scale_cost": "Price",
-    "own_rule": "Your rule",
-    "extrapolate": "Project survival by",
     "life_table": "Life table",
     "age": "Age column",
     "sex": "Sex column",
     "male": "Value that means male",
-    "waning": "The effect wanes",
-    "tail_cost": "Later yearly cost",
-    "tail_utility": "Later utility",
+    **{name: declared.label for name, declared in DECLARED.items()},
 }
 """The control that stands for each of the command line's options."""
 

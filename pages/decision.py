@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from ceitr_core.api import findings_of
 from ceitr_core.policy.written import CRITERIA
 from ceitr_core.reporting.panels import advice, decision, economics
 from ceitr_core.reporting.panels.panel import Panel
@@ -16,49 +15,48 @@ from ceitr_ui.text import plain
 
 FULL_BOOTSTRAP = 1000
 
-analysis = analysed("Who to treat")
-findings = findings_of(analysis)
+findings = analysed("Who to treat")
 heading, qualification = headline.decision(findings)
 with result("headline"):
     st.header(plain(heading), anchor=False, help=explain("NMB", "Expected gain", "95% CI"))
     st.markdown(plain(qualification))
 with result("who"):
-    if who := advice.in_brief(analysis):
+    if who := advice.in_brief(findings):
         st.subheader(plain(who.lead), anchor=False)
         if who.table is not None:
             table(who.table)
         st.caption(plain(who.note))
 with (advised := st.empty()):
-    show(advice.strategies(analysis, checked=False), draft=True)
+    show(advice.strategies(findings, checked=False), draft=True)
 notices([notice for notice in findings.warnings if notice not in findings.conditions])
 
 means, relearning = st.empty(), st.empty()
 with means:
-    show(decision.strategies(analysis, share_intervals=False), draft=True)
-show(economics.frontier(analysis))
+    show(decision.strategies(findings, share_intervals=False), draft=True)
+show(economics.frontier(findings))
 with advised:
-    show(advice.strategies(analysis))
+    show(advice.strategies(findings))
 
-categories = decision.cost_categories(analysis)
+categories = decision.cost_categories(findings)
 if not findings.can_tailor:
-    show(economics.increments(analysis))
-    side_by_side(decision.mean_uncertainty(analysis), economics.plane(analysis))
+    show(economics.increments(findings))
+    side_by_side(decision.mean_uncertainty(findings), economics.plane(findings))
     show(categories)
     st.stop()
 
 if who and findings.form == CRITERIA:
-    side_by_side(Panel("who-figure", "Benefit by the criteria", figure=who.figure), advice.baseline_risk(analysis))
-side_by_side(decision.mean_uncertainty(analysis), decision.gain_uncertainty(analysis))
+    side_by_side(Panel("who-figure", "Benefit by the criteria", figure=who.figure), advice.baseline_risk(findings))
+side_by_side(decision.mean_uncertainty(findings), decision.gain_uncertainty(findings))
 with progress_bar() as progress:
-    importance = decision.importance(analysis, progress=progress)
+    importance = decision.importance(findings, progress=progress)
 show(importance)
 show(categories)
 
-refits = analysis.settings.refits
+refits = findings.settings.refits
 with relearning.container(horizontal=True, vertical_alignment="center"), progress_bar() as progress:
     if refits > Settings.refits:
         st.button("Cancel", on_click=lambda: session().set(refits=Settings.refits))
-    strategies = decision.strategies(analysis, progress=progress)
+    strategies = decision.strategies(findings, progress=progress)
 with means:
     show(strategies)
 with relearning.container(horizontal=True, vertical_alignment="center"):

@@ -2,8 +2,7 @@
 
 import streamlit as st
 
-from ceitr_core.api import findings_of
-from ceitr_core.reporting import output_files as results
+from ceitr_core.reporting import output_files
 from ceitr_core.reporting.provenance import command
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.saved.rule_file import write_rule
@@ -17,8 +16,8 @@ from ceitr_ui.saved_settings import settings_form
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import setting
 
-analysis = analysed("Take it away")
-findings, origin = findings_of(analysis), session().source.origin
+findings = analysed("Take it away")
+origin = session().source.origin
 
 st.subheader("Report and tables", anchor=False)
 st.caption(
@@ -34,13 +33,13 @@ with st.expander("Details for the CHEERS checklist"):
 report = st.container()
 
 st.subheader("The project", anchor=False)
-project_form(analysis.cohort)
+project_form(findings.cohort)
 
 st.subheader("The rule", anchor=False)
 st.caption("The rule file holds no patient rows. Apply it to new patients under Who benefits.")
 with result("rule"), st.container(horizontal=True):
     download("Rule (JSON)", lambda: write_rule(findings.recommender()), "rule.json")
-    download("Each patient's recommendation (CSV)", lambda: as_csv(analysis.patients()), "patients.csv")
+    download("Each patient's recommendation (CSV)", lambda: as_csv(findings.patients()), "patients.csv")
 
 st.subheader("Do it again", anchor=False)
 with result("command"):
@@ -57,9 +56,13 @@ with report, refusals():
         with progress_bar() as progress:
             files = prepared.get(
                 request,
-                lambda: results.report_files(analysis, origin, wanted, progress) | results.basic_files(analysis),
+                lambda: (
+                    output_files.report_files(findings, origin, wanted, progress) | output_files.basic_files(findings)
+                ),
             )
         with result("report"), st.container(horizontal=True):
             download("Report (HTML)", files["report.html"], "report.html", type="primary")
             download("Tables (Excel)", files["tables.xlsx"], "tables.xlsx")
-            download("Everything, with CSV tables and patient rows (ZIP)", lambda: results.as_zip(files), "ceitr.zip")
+            download(
+                "Everything, with CSV tables and patient rows (ZIP)", lambda: output_files.as_zip(files), "ceitr.zip"
+            )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.scoring import make_scorer
 from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ceitr_core import api as analysis
+from ceitr_core.api import analysis
 from ceitr_core.cli import main
 from tests.helpers import QUICK_OPTIONS, trial
 

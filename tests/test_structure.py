@@ -1,6 +1,9 @@
 """Imports run one way (docs/architecture.md), and the public names stay."""
 
 import ast
+import subprocess
+import sys
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -8,10 +11,10 @@ import ceitr_core
 from tests.helpers import ROOT
 
 ORDER = [
-    *("version", "common", "locations", "by_name", "settings", "compiling", "parallel", "memo"),
+    *("version", "common", "locations", "by_name", "setting_kinds", "settings", "compiling", "parallel", "memo"),
     *("files", "columns", "prepare", "cohort", "detect", "loading", "scores", "extrapolation", "benefit", "rules"),
-    *("fitting", "evaluation", "policy", "sensitivity", "results", "wording", "summary", "api", "saved", "reporting"),
-    *("simulation", "cli", "__main__", "__init__"),
+    *("fitting", "evaluation", "policy", "sensitivity", "results", "wording", "summary", "saved", "reporting"),
+    *("simulation", "api", "cli", "__main__", "__init__"),
 ]
 
 
@@ -29,9 +32,24 @@ def test_the_core_imports_one_way_and_never_the_app():
         layer = path.relative_to(ROOT / "ceitr_core").parts[0].removesuffix(".py")
         for package, *inner in imports(path):
             assert package not in ("streamlit", "ceitr_ui"), path
-            if (layer, inner[:2]) == ("api", ["reporting", "notebook"]):  # only when a figure is asked for
-                continue
             assert package != "ceitr_core" or ORDER.index(inner[0]) <= ORDER.index(layer), f"{path} imports {inner}"
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those only for type checking, count too."""
+    paths = [path for package in ("ceitr_core", "ceitr_ui") for path in (ROOT / package).rglob("*.py")]
+    modules = {path.relative_to(ROOT).with_suffix("").parts: path for path in paths}
+    graph = {
+        module: {tuple(name[:size]) for name in imports(path) for size in (len(name), len(name) - 1)} & set(modules)
+        for module, path in modules.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(modules)  # raises CycleError, naming the files
+
+
+def test_a_plain_analysis_loads_no_library_that_it_does_not_use():
+    script = "import sys; from ceitr_core import analyze, load_cohort; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split())
+    assert not loaded & {"sklearn", "lifelines", "plotly", "scipy.stats", "streamlit"}
 
 
 def test_pages_hold_no_statistics():

@@ -14,9 +14,9 @@ from ceitr_core.common import InputError, Notice, part_of
 from ceitr_core.settings import Settings
 
 if TYPE_CHECKING:
-    from ceitr_core.api import Analysis
     from ceitr_core.cohort.cohort import Cohort
     from ceitr_core.reporting.report import Contents
+    from ceitr_core.results import Findings
     from ceitr_core.saved.project_file import Project
 
 _FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING
@@ -29,8 +29,8 @@ _FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING
 @with_options(groups.ROLES, _FILES, groups.SETTINGS, groups.REPORT, groups.PROJECT)
 def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
-    from ceitr_core import api as analysis
-    from ceitr_core.reporting import output_files as results
+    from ceitr_core.api import analysis
+    from ceitr_core.reporting import output_files
     from ceitr_core.reporting.provenance import Origin
     from ceitr_core.saved import writing
     from ceitr_core.wording import headline
@@ -43,22 +43,21 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
 
     with progress_bar() as progress:
         first = 1.0 if options["no_report"] else 0.25
-        result = analysis.analyze(cohort, project.settings, part_of(progress, 0, first))
-        files = results.basic_files(result)
+        findings = analysis.findings_of(analysis.analyze(cohort, project.settings, part_of(progress, 0, first)))
+        files = output_files.basic_files(findings)
         if not options["no_report"]:
             named = ("costs", "catalog", "unit_costs", "value_set", "life_table")
             given = {
                 name: Path(value).name if name in named else value for name, value in given_in(options, _FILES).items()
             }
             origin = Origin(file.name, {name: value for name, value in given.items() if name != "join"})
-            files |= results.report_files(result, origin, contents, part_of(progress, first, 1))
+            files |= output_files.report_files(findings, origin, contents, part_of(progress, first, 1))
     if options["save_project"] or options["with_data"]:
         files["project.ceitr"] = _as_project(project, cohort, contents, data, reading, bool(options["with_data"]))
-    writing.write_files(out, files, results.REPORT_FILES)
-    findings = analysis.findings_of(result)
+    writing.write_files(out, files, output_files.REPORT_FILES)
     warn(findings.warnings)
     click.echo(" ".join(headline.decision(findings)).strip())
-    _say_who(result)
+    _say_who(findings)
     click.echo(f"Wrote the results to {out}", err=True)
 
 
@@ -133,8 +132,8 @@ def _as_project(
     reading: dict[str, Any],
     with_data: bool,
 ) -> bytes:
+    from ceitr_core.api.projects import data_files
     from ceitr_core.saved.project_file import READING_OPTIONS, Project, write_project
-    from ceitr_core.saved.projects import data_files
 
     files = None
     if with_data:
@@ -146,10 +145,10 @@ def _as_project(
     )
 
 
-def _say_who(result: "Analysis") -> None:
+def _say_who(findings: "Findings") -> None:
     from ceitr_core.reporting.panels import advice, what_if
 
-    if who := advice.whom(result):
+    if who := advice.whom(findings):
         click.echo(who)
-    if own := what_if.own_rules(result):
+    if own := what_if.own_rules(findings):
         click.echo(own.lead)

@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
+from ceitr_core import setting_kinds as kinds
 from ceitr_core.columns.roles import YEARS_PER_UNIT, flag
-from ceitr_core.settings import AUTO, CHEERS_FIELDS, DISTRIBUTIONS, METHOD_NAMES, MODELS, Settings
+from ceitr_core.settings import DECLARED, Settings
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -76,39 +77,20 @@ ROLES: Options = {
     "sex": ("COL", "Sex, for the life table."),
     "male": ("VALUE", "That column's value for male, unless the coding is plain."),
 }
-SETTINGS: Options = {
-    "wtp": (float, "Willingness to pay per unit of effect."),
-    "horizon": (float, "Years. Default: the longest that the follow-up supports."),
-    "width": (float, "Partition width in years. Default: the recording period."),
-    "discount_cost": (float, "Yearly rate, such as 0.035."),
-    "discount_effect": (float, "Yearly rate."),
-    "method": (click.Choice(METHOD_NAMES, case_sensitive=False), "The learner and its training weights."),
-    "likely_modifiers": ("A,B,...", "Effect modifiers that were named in advance; they share half of the prior."),
-    "rule_cost": (float, "The cost, per patient assessed, of applying any rule: a test or a visit."),
-    "as_published": (bool, "Train with the paper's own models, weights and forest; by default, CRF-AIPW-P."),
-    "models": (click.Choice(MODELS), "The working models."),
-    "trees": (int, "Trees in a forest."),
-    "folds": (int, "Cross-validation folds."),
-    "bootstrap": (int, "Resamples behind each interval."),
-    "refits": (int, "Rules relearned for the share's interval; 0 leaves it out."),
-    "seed": (int, "Fixes every random choice."),
-    "jobs": (int, "Cores to use. Default: all."),
-    "currency": ("SYMBOL", "Labels money."),
-    "effect_unit": ("NAME", "Labels the effect."),
-    "perspective": ("TEXT", "Whose costs count; stated in the report."),
-    "price_year": ("YEAR", "The year of the prices; stated in the report."),
-    "extra_cost": (["[ARM=]X"], "Added to the treated arm's price, once; may be negative. Repeatable, by arm."),
-    "extra_cost_per_year": (["[ARM=]X"], "The same, per year alive."),
-    "scale_cost": (["CATEGORY=PERCENT"], "Change a cost category, or all, such as drug=-20; repeatable."),
-    "own_rule": (["CRITERIA"], "A rule to value beside the learned one, such as 'age > 65 or egfr < 60'; repeatable."),
-    "extrapolate": (click.Choice([AUTO, *DISTRIBUTIONS]), "Project past follow-up, to --horizon."),
-    "waning": ("FROM,TO", "The years over which the treatment's effect fades to none."),
-    "tail_cost": (["[ARM=]X"], "The cost of a year alive past follow-up. Default: as in late follow-up."),
-    "tail_utility": (["[ARM=]X"], "The utility past follow-up. Default: as in late follow-up."),
-    "label": (["COL=TEXT"], "What to call a column, such as 'sbp=Systolic pressure (mmHg)'; repeatable."),
-    "arm_label": (["ARM=TEXT"], "What to call an arm; repeatable."),
-    "cheers": (["ITEM=TEXT"], f"For the report; repeatable. Items: {', '.join(CHEERS_FIELDS)}."),
-}
+
+
+def _option_type(kind: kinds.Kind) -> Any:
+    match kind:
+        case kinds.Choice():
+            return click.Choice(kind.choices, case_sensitive=False)
+        case kinds.NamedAmounts() | kinds.NamedTexts() | kinds.Texts(repeated=True):
+            return [kind.placeholder]
+        case kinds.Text() | kinds.Texts() | kinds.Span():
+            return kind.placeholder
+    return {kinds.Number: float, kinds.Switch: bool}.get(type(kind), int)
+
+
+SETTINGS: Options = {name: (_option_type(each.kind), each.help) for name, each in DECLARED.items()}
 REPORT: Options = {
     "no_report": (bool, "Write only summary.json, patients.csv and rule.json."),
     "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
@@ -131,7 +113,7 @@ def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[.
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for name, (kind, text) in reversed([item for group in groups for item in group.items()]):
-            if (default := getattr(Settings, name, None)) and kind is not bool:
+            if name in DECLARED and (default := getattr(Settings, name)) and kind is not bool:
                 text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
             command = click.option(flag(name), name, default=None, help=text, **_shape(kind))(command)
         return command

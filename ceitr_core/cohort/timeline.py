@@ -3,6 +3,7 @@
 import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
+from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
 from ceitr_core.settings import Settings
@@ -28,9 +29,8 @@ def followed_until(cohort: Cohort) -> float:
     limit = np.inf
     for arm in range(cohort.arm_count) if cohort.has_follow_up else ():
         time, died = cohort.time[cohort.arm == arm], cohort.died[cohort.arm == arm]
-        order = np.lexsort((~died, time))
-        uncensored = np.cumprod(1 - ~died[order] / np.arange(len(time), 0, -1))
-        limit = min(limit, time[order][uncensored < MIN_FOLLOWED_SHARE].min(initial=np.inf))
+        uncensored = KaplanMeier.of(time, ~died, others_first=True)
+        limit = min(limit, uncensored.times[uncensored.survival < MIN_FOLLOWED_SHARE].min(initial=np.inf))
     return float(limit)
 
 

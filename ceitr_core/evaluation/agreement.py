@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array
 from ceitr_core.evaluation.diagnostics import treatment_weights
 from ceitr_core.fitting.crossfit import CrossFit
@@ -114,13 +115,9 @@ def least_squares(predictors: Predictors, total: Array, complete: Array) -> tupl
 
 def kaplan_meier_years(parts: Partition, weight: Array) -> float:
     """The discounted area under the Kaplan–Meier curve, to the horizon, of the patients who have weight."""
-    times, moment = np.unique(parts.time, return_inverse=True)
-    at_risk = np.cumsum(np.bincount(moment, weight)[::-1])[::-1]
-    dying = np.bincount(moment, weight * parts.died) / np.where(at_risk > 0, at_risk, np.inf)
-    alive = np.append(1.0, np.cumprod(1 - dying))
-    return float(
-        alive @ discounted_length(np.append(0.0, times), np.append(times, parts.edges[-1]), parts.discount_effect)
-    )
+    curve = KaplanMeier.of(parts.time, parts.died, weight)
+    starts, ends = np.append(0.0, curve.times), np.append(curve.times, parts.edges[-1])
+    return float(np.append(1.0, curve.survival) @ discounted_length(starts, ends, parts.discount_effect))
 
 
 def _supported(cohort: Cohort, parts: Partition, outcome: str, arm: int, shifts: Array) -> tuple[float, float]:

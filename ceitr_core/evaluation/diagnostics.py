@@ -1,11 +1,10 @@
 """Tables for checking the working models and the data behind them."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
+from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.evaluation.groups import compare_arms
@@ -82,21 +81,16 @@ def effective_sizes(scoring: Scoring) -> pd.DataFrame:
 
 def survival(scoring: Scoring) -> pd.DataFrame:
     """Unadjusted Kaplan–Meier curves on an even grid of times, with the numbers at risk."""
-    from lifelines import KaplanMeierFitter  # slow to import, and needed only here
-    from lifelines.exceptions import StatisticalWarning
-
     cohort, parts = scoring.cohort, scoring.parts
     times, tables = np.linspace(0, parts.edges[-1], 121), []
     for arm in range(cohort.arm_count):
         time, died = parts.time[cohort.arm == arm], parts.died[cohort.arm == arm]
         weight = cohort.weights[cohort.arm == arm]
-        with warnings.catch_warnings():  # it warns of any weights that are not counts
-            warnings.simplefilter("ignore", StatisticalWarning)
-            fit = KaplanMeierFitter().fit(time, died, weights=weight * weight.sum() / (weight @ weight))
-        at = np.searchsorted(fit.timeline, times + TIME_TOLERANCE) - 1
-        low, high = fit.confidence_interval_.to_numpy()[at].T
+        fit = KaplanMeier.of(time, died, weight * weight.sum() / (weight @ weight))
+        at = np.searchsorted(fit.times, times + TIME_TOLERANCE)
+        estimate, low, high = (np.append(1.0, each)[at] for each in (fit.survival, *fit.band))
         at_risk = len(time) - np.searchsorted(np.sort(time), times - TIME_TOLERANCE)
-        curve = {"estimate": fit.survival_function_.to_numpy()[at, 0], "low": low, "high": high}
+        curve = {"estimate": estimate, "low": low, "high": high}
         known = (at_risk > 0) | (curve["estimate"] == 0)
         tables.append(pd.DataFrame({"arm": arm, "years": times, **curve, "at_risk": at_risk})[known])
     return pd.concat(tables, ignore_index=True)

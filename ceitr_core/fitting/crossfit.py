@@ -1,6 +1,6 @@
 """Cross-fitting: every patient is recommended for by a rule that never saw them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -26,10 +26,7 @@ from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.partition import Partition
-from ceitr_core.settings import FOREST, TAIL_SETTINGS, Settings
-
-_VALUING_SETTINGS = (*TAIL_SETTINGS, "extra_cost_per_year", "scale_cost")
-_LEARNING_SETTINGS = ("learner", "weights", "as_published", "trees", "likely_modifiers")
+from ceitr_core.settings import FOREST, Settings, Stage, inputs_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,32 +275,31 @@ class HeldOut:
 def cross_fit(
     cohort: Cohort, settings: Settings, progress: Progress = silent, earlier: CrossFit | None = None
 ) -> CrossFit:
-    """Fit every working model, except those that `earlier` has already fitted to the same data and settings."""
-
-    def unchanged(*names: str) -> bool:
-        return all(getattr(settings, name) == getattr(earlier and earlier.settings, name) for name in names)
-
+    """Run each stage, unless `earlier` ran it and all those before it on the same inputs."""
     if settings.as_published and cohort.arm_count > 2:
         raise InputError(
             f"The paper's method compares two arms, so --as-published does too, and there are {cohort.arm_count}. "
             "Turn it off, or name two arms in --arms."
         )
-    if (
-        earlier is None
-        or earlier.cohort.key != cohort.key
-        or score_key(cohort, earlier.settings) != score_key(cohort, settings)
-    ):
+
+    def kept(inputs: Callable[[Settings], Hashable]) -> bool:
+        return earlier is not None and inputs(earlier.settings) == inputs(settings)
+
+    if earlier is None or earlier.cohort.key != cohort.key or not kept(partial(score_key, cohort)):
         return valued(score_held_out(cohort, settings, progress), settings)
-    if settings.extrapolate and full_horizon(cohort, settings) != full_horizon(cohort, earlier.settings):
+    if not kept(partial(_value_key, cohort)):
         return valued(earlier.scoring.observed, settings)
-    if settings.grown_for_one_wtp or earlier.settings.grown_for_one_wtp:
-        same = unchanged(*_VALUING_SETTINGS, *_LEARNING_SETTINGS, "extra_cost")
-        return earlier if same else valued(earlier.scoring.observed, settings)
-    if not unchanged(*_VALUING_SETTINGS):
-        return valued(earlier.scoring.observed, settings)
-    if unchanged(*_LEARNING_SETTINGS):
-        return earlier if unchanged("extra_cost") else _charged(earlier.grower, settings)
-    return _charged(CrossFit(settings, earlier.grower.scoring, Trainer.of(earlier.grower.scoring, settings)), settings)
+    if not kept(partial(inputs_of, Stage.RULES)):
+        scoring = earlier.grower.scoring
+        return _charged(CrossFit(settings, scoring, Trainer.of(scoring, settings)), settings)
+    return earlier if kept(partial(inputs_of, Stage.ONE_OFF)) else _charged(earlier.grower, settings)
+
+
+def _value_key(cohort: Cohort, settings: Settings) -> Hashable:
+    """Trees that serve one willingness to pay serve one price too, so their one-off charge is part of the scores."""
+    horizon = settings.extrapolate and full_horizon(cohort, settings)
+    one_off = settings.grown_for_one_wtp and (inputs_of(Stage.ONE_OFF, settings), inputs_of(Stage.RULES, settings))
+    return inputs_of(Stage.VALUES, settings), horizon, one_off
 
 
 def valued(observed: Scoring, settings: Settings, guide: CrossFit | None = None) -> CrossFit:

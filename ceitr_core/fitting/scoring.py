@@ -4,7 +4,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +11,14 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import observed_horizon, partition_edges
 from ceitr_core.common import Array, InputError, Progress, silent
 from ceitr_core.fitting.resampling import assign_folds
+from ceitr_core.fitting.tail_scores import Lifetime
 from ceitr_core.memo import Memo
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.scores.aipw import Scorer, Scores
 from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.records import Record
 from ceitr_core.scores.sequential_regression import FEWEST_FOLLOWED
-from ceitr_core.settings import Settings
-
-if TYPE_CHECKING:
-    from ceitr_core.fitting.lifetime_scores import Lifetime
+from ceitr_core.settings import Settings, Stage, inputs_of
 
 _SPLITS = ((100, 10), (360, 5), (900, 2))  # up to this many patients or clusters, this many splits; then one
 _ROUGH_GROUPS = ((750, 2), (15, 5))  # from this many patients or clusters in an arm, this many groups; else the folds
@@ -50,7 +47,7 @@ class Scoring:
     by_imputation: Scores
     training_contrasts: list[Array]
     source: "Scoring | None" = None
-    lifetime: "Lifetime | None" = None
+    lifetime: Lifetime | None = None
     survival: Memo = field(default_factory=lambda: Memo(1))
     models: Memo = field(default_factory=lambda: Memo(300))
     memo: Memo = field(default_factory=lambda: Memo(100))
@@ -73,7 +70,7 @@ class Scoring:
     def weighted_outcomes(self) -> tuple[Array, Array, Array]:
         return self.scorer.weighted_outcomes()
 
-    def with_scores(self, scores: Scores, lifetime: "Lifetime | None") -> "Scoring":
+    def with_scores(self, scores: Scores, lifetime: Lifetime | None) -> "Scoring":
         """With a tail or a price added. The rules learn from it too."""
         observed = self.observed
         added = scores.contrasts[: self.copies].mean(axis=0) - observed.scores.contrasts
@@ -105,8 +102,7 @@ def score_key(cohort: Cohort, settings: Settings) -> Hashable:
     """Equal for two settings if they give the same observed scores."""
     edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
     years_unknown = cohort.untimed and settings.horizon is None
-    names = ("discount_cost", "discount_effect", "models", "folds", "seed")
-    return tuple(edges), years_unknown, bool(settings.extrapolate), *(getattr(settings, name) for name in names)
+    return cohort.key, tuple(edges), years_unknown, bool(settings.extrapolate), inputs_of(Stage.SCORES, settings)
 
 
 def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:

@@ -7,7 +7,7 @@ from ceitr_core.common import Array
 from ceitr_core.extrapolation.parametric_survival import SurvivalFit
 from ceitr_core.extrapolation.tail import COST, EFFECT
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.fitting.lifetime_scores import Lifetime
+from ceitr_core.fitting.tail_scores import Lifetime
 from ceitr_core.policy.strategies import REFERENCE, Comparison
 
 _MOST_PATIENTS, _BINS = 400, 60
@@ -26,7 +26,7 @@ def share_of_effect(held_out: HeldOut, comparison: Comparison) -> float | None:
 def fits(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) -> pd.DataFrame:
     """A row per distribution and arm (`Analysis.survival_fits` lists the columns)."""
     cohort, tail, rows = held_out.cohort, lifetime.tail, []
-    alive, years = lifetime.observed.scores.alive, np.linspace(0, tail.projector.horizon, 401)
+    alive, years = lifetime.observed.alive.mean(axis=0), np.linspace(0, tail.projector.horizon, 401)
     for index, fit in enumerate(tail.fits):
         works = fit.fitted.converged
         change = cohort.mean(alive[..., None] * (tail.under(index) - tail.expected))

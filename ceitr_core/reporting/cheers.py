@@ -4,13 +4,13 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import counted, listed
 from ceitr_core.policy.conditions import price_change
 from ceitr_core.reporting.how_it_was_read import how_it_was_read
 from ceitr_core.reporting.panels.lifetime import assumed
 from ceitr_core.reporting.provenance import Origin, command
+from ceitr_core.results import Findings
 from ceitr_core.settings import Settings
 from ceitr_core.version import __version__
 from ceitr_core.wording.formats import Units, duration
@@ -109,8 +109,7 @@ def _missing_data(cohort: Cohort) -> str:
     return at_random
 
 
-def methods_table(analysis: Analysis, origin: Origin) -> pd.DataFrame:
-    findings = findings_of(analysis)
+def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
     cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
     unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
     intervals = counted(len(findings.scoring.parts.edges) - 1, "interval")
@@ -128,7 +127,7 @@ def methods_table(analysis: Analysis, origin: Origin) -> pd.DataFrame:
         "Measurement of the effect": " ".join(how_it_was_read(cohort)[name] for name in ("Effect", "Follow-up")),
         "Valuation of the effect": _valuation(cohort),
         "Costs": _costs(cohort, settings),
-        "Model": f"An analysis of patients' own records, with no decision model. {assumed(analysis)}"
+        "Model": f"An analysis of patients' own records, with no decision model. {assumed(findings)}"
         + f" Survival is projected by: {settings.extrapolate}." * bool(findings.lifetime),
         "Currency and price year": f"{units.currency or 'Currency not stated'}; "
         f"price year {settings.price_year or 'not stated'}",

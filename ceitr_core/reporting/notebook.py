@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import InputError
 from ceitr_core.files.table import quoted
 from ceitr_core.reporting.figures import style
@@ -24,17 +23,17 @@ from ceitr_core.reporting.panels import (
     what_if,
 )
 from ceitr_core.reporting.panels.panel import Panel, context
+from ceitr_core.results import Findings
 from ceitr_core.wording import headline
 from ceitr_core.wording.formats import unbroken
 
 Draw = Callable[..., Panel | None]
 
 
-def as_html(analysis: Analysis) -> str:
-    findings = findings_of(analysis)
+def as_html(findings: Findings) -> str:
     heading, qualification = (html.escape(unbroken(text)) for text in headline.decision(findings))
-    strategies = advice.strategies(analysis, checked=False).table
-    qualification += f" {html.escape(advice.whom(analysis))}"
+    strategies = advice.strategies(findings, checked=False).table
+    qualification += f" {html.escape(advice.whom(findings))}"
     table = "" if strategies is None else strategies.to_html(index=False, border=0, justify="left")
     warnings = "".join(f"<li>{html.escape(notice.text)}</li>" for notice in findings.warnings)
     # These classes stop a notebook from setting the text between two dollar signs as a formula.
@@ -44,9 +43,9 @@ def as_html(analysis: Analysis) -> str:
     )
 
 
-def _curve(panel: Callable[[Analysis, pd.DataFrame], Panel]) -> Draw:
-    def draw(analysis: Analysis, low: float | None = None, high: float | None = None) -> Panel:
-        return panel(analysis, analysis.sweep(low, high, share_intervals=panel is curves.shares))
+def _curve(panel: Callable[[Findings, pd.DataFrame], Panel]) -> Draw:
+    def draw(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
+        return panel(findings, findings.sweep(low, high, share_intervals=panel is curves.shares))
 
     return draw
 
@@ -55,32 +54,32 @@ def _among(panel: Draw) -> Draw:
     """For curves that compare the arms, and may count the rule as an option."""
 
     def draw(
-        analysis: Analysis, low: float | None = None, high: float | None = None, with_rule: bool = False
+        findings: Findings, low: float | None = None, high: float | None = None, with_rule: bool = False
     ) -> Panel | None:
-        return panel(analysis, analysis.sweep(low, high, share_intervals=False), with_rule=with_rule)
+        return panel(findings, findings.sweep(low, high, share_intervals=False), with_rule=with_rule)
 
     return draw
 
 
 def _check(panel: Callable[[Any], Panel | None]) -> Draw:
-    return lambda analysis: panel(findings_of(analysis))
+    return lambda findings: panel(findings)
 
 
-def _most_important(analysis: Analysis, *named: str | None) -> list[str]:
+def _most_important(findings: Findings, *named: str | None) -> list[str]:
     """The covariates `named`, with the most important of the rest in place of each None."""
-    known = analysis.cohort.covariates.names
-    spare = [name for name in dict.fromkeys([*analysis.importance()["covariate"], *known]) if name not in named]
+    known = findings.cohort.covariates.names
+    spare = [name for name in dict.fromkeys([*findings.importance_table()["covariate"], *known]) if name not in named]
     if not {*named} <= {None, *known} or named.count(None) > len(spare):
         raise InputError(f"This figure needs {len(named)} of the covariates, which are: {quoted(known, 30) or 'none'}.")
     return [name or spare.pop(0) for name in named]
 
 
-def _map(analysis: Analysis, across: str | None = None, up: str | None = None) -> Panel:
-    return benefit.map_of(analysis, *_most_important(analysis, across, up))
+def _map(findings: Findings, across: str | None = None, up: str | None = None) -> Panel:
+    return benefit.map_of(findings, *_most_important(findings, across, up))
 
 
-def _subgroups(analysis: Analysis, covariate: str | None = None) -> Panel:
-    return benefit.subgroups(analysis, _most_important(analysis, covariate)[0])
+def _subgroups(findings: Findings, covariate: str | None = None) -> Panel:
+    return benefit.subgroups(findings, _most_important(findings, covariate)[0])
 
 
 FIGURES: dict[str, Draw] = {
@@ -92,9 +91,9 @@ FIGURES: dict[str, Draw] = {
     "acceptability": _among(curves.acceptability),
     "value_of_information": _among(curves.value_of_information),
     "short_rule": benefit.short_rule,
-    "classes": lambda analysis: benefit.classes(analysis),
-    "importance": lambda analysis: decision.importance(analysis),
-    "conditional_importance": lambda analysis: decision.importance(analysis, conditional=True),
+    "classes": lambda findings: benefit.classes(findings),
+    "importance": lambda findings: decision.importance(findings),
+    "conditional_importance": lambda findings: decision.importance(findings, conditional=True),
     "decision_map": _map,
     "subgroups": _subgroups,
     "predicted_benefit": benefit.predicted,
@@ -102,9 +101,9 @@ FIGURES: dict[str, Draw] = {
     "who": advice.in_brief,
     "criteria": advice.criteria,
     "baseline_risk": advice.baseline_risk,
-    "price_shares": lambda analysis, arm=None: what_if.price_map(analysis, "share", arm),
-    "price_gain": lambda analysis, arm=None: what_if.price_map(analysis, "gain", arm),
-    "tornado": lambda analysis: what_if.tornado(analysis),
+    "price_shares": lambda findings, arm=None: what_if.price_map(findings, "share", arm),
+    "price_gain": lambda findings, arm=None: what_if.price_map(findings, "gain", arm),
+    "tornado": lambda findings: what_if.tornado(findings),
     "projection": lifetime.projection,
     "missing_not_at_random": assumptions.not_at_random,
     "overlap": _check(robustness.overlap),
@@ -115,14 +114,14 @@ FIGURES: dict[str, Draw] = {
 }
 
 
-def plot(analysis: Analysis, name: str, **options: Any) -> go.Figure:
+def plot(findings: Findings, name: str, **options: Any) -> go.Figure:
     if name not in FIGURES:
         raise InputError(f"There is no figure '{name}'. Choose from {', '.join(FIGURES)}.")
     allowed = list(inspect.signature(FIGURES[name]).parameters)[1:]
     if unknown := [option for option in options if option not in allowed]:
         raise InputError(f"The figure '{name}' has no option {quoted(unknown)}. It takes {quoted(allowed) or 'none'}.")
-    panel = FIGURES[name](analysis, **options)
+    panel = FIGURES[name](findings, **options)
     if panel is None or panel.figure is None:
         reason = panel.lead if panel else "These data do not call for it."
         raise InputError(f"There is nothing to draw for '{name}'. {reason}")
-    return style.titled(panel.figure, panel.title, context(analysis))
+    return style.titled(panel.figure, panel.title, context(findings))

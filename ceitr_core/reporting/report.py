@@ -9,7 +9,6 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.short_rule import DEPTHS
@@ -85,46 +84,46 @@ class Contents:
             return cls(wtp_range, budget=budget, scenarios=tuple(project.scenarios.items()), **plain)
 
 
-def gather(analysis: Analysis, origin: Origin, contents: Contents, progress: Progress = silent) -> Sections:
+def gather(findings: Findings, origin: Origin, contents: Contents, progress: Progress = silent) -> Sections:
     """Every panel of the report, by section."""
-    findings, names = findings_of(analysis), wording(analysis)[0]
+    names = wording(findings)[0]
     sections: dict[str, list[Panel | None]] = {
         SUMMARY: [
-            advice.in_brief(analysis),
-            advice.strategies(analysis),
+            advice.in_brief(findings),
+            advice.strategies(findings),
         ],
         "The decision": [
-            decision.strategies(analysis, progress=part_of(progress, 0, 0.05)),
-            economics.frontier(analysis),
-            economics.increments(analysis),
-            decision.cost_categories(analysis),
-            decision.mean_uncertainty(analysis),
-            decision.gain_uncertainty(analysis) if findings.can_tailor else None,
+            decision.strategies(findings, progress=part_of(progress, 0, 0.05)),
+            economics.frontier(findings),
+            economics.increments(findings),
+            decision.cost_categories(findings),
+            decision.mean_uncertainty(findings),
+            decision.gain_uncertainty(findings) if findings.can_tailor else None,
         ],
-        "Who benefits": [*_who_benefits(analysis, contents.depth)] if findings.can_tailor else [],
-        "Willingness to pay": _willingness_to_pay(analysis, contents, part_of(progress, 0.05, 0.35)),
+        "Who benefits": [*_who_benefits(findings, contents.depth)] if findings.can_tailor else [],
+        "Willingness to pay": _willingness_to_pay(findings, contents, part_of(progress, 0.05, 0.35)),
         "What if": [
-            what_if.break_even(analysis, contents.depth),
-            *(what_if.price_map(analysis, column) for column in ("share", "gain") if findings.can_tailor),
-            what_if.tornado(analysis, part_of(progress, 0.35, 0.75)),
-            what_if.own_rules(analysis),
-            what_if.scenarios(analysis, dict(contents.scenarios), part_of(progress, 0.75, 0.8)),
+            what_if.break_even(findings, contents.depth),
+            *(what_if.price_map(findings, column) for column in ("share", "gain") if findings.can_tailor),
+            what_if.tornado(findings, part_of(progress, 0.35, 0.75)),
+            what_if.own_rules(findings),
+            what_if.scenarios(findings, dict(contents.scenarios), part_of(progress, 0.75, 0.8)),
         ],
         "Budget": [],
-        "Past follow-up": [lifetime.projection(analysis), lifetime.fits(analysis)],
+        "Past follow-up": [lifetime.projection(findings), lifetime.fits(findings)],
         "Robustness": [
-            decision.arms(analysis.cohort, names, None if analysis.cohort.untimed else findings.held_out.edges[-1]),
-            decision.population(analysis),
+            decision.arms(findings.cohort, names, None if findings.cohort.untimed else findings.held_out.edges[-1]),
+            decision.population(findings),
             agreement.does_it_agree(findings),
             agreement.who_is_missing(findings),
             *robustness.data_checks(findings),
             alternatives.other_settings(findings, list(findings.other_settings())),
-            *(assumptions.not_at_random(analysis, outcome) for outcome in ("effect", "cost")),
-            assumptions.confounding(analysis),
+            *(assumptions.not_at_random(findings, outcome) for outcome in ("effect", "cost")),
+            assumptions.confounding(findings),
         ],
     }
     if contents.budget is not None:
-        sections["Budget"] += [panel(analysis, contents.budget) for panel in (budget.purchases, budget.who_is_treated)]
+        sections["Budget"] += [panel(findings, contents.budget) for panel in (budget.purchases, budget.who_is_treated)]
     if findings.lifetime:
         tried = list(findings.other_distributions(part_of(progress, 0.8, 0.9)))
         sections["Past follow-up"].append(alternatives.other_distributions(findings, tried))
@@ -132,7 +131,7 @@ def gather(analysis: Analysis, origin: Origin, contents: Contents, progress: Pro
         tried = list(findings.other_methods(part_of(progress, 0.9, 1)))
         sections["Robustness"].append(alternatives.other_methods(findings, tried))
     present = {title: [panel for panel in panels if panel] for title, panels in sections.items() if any(panels)}
-    methods = cheers.methods_table(analysis, origin)
+    methods = cheers.methods_table(findings, origin)
     items = cheers.checklist(
         methods, [SUMMARY, "Data checks", *(panel.title for panels in present.values() for panel in panels)]
     )
@@ -142,51 +141,50 @@ def gather(analysis: Analysis, origin: Origin, contents: Contents, progress: Pro
     }
 
 
-def _willingness_to_pay(analysis: Analysis, contents: Contents, progress: Progress) -> list[Panel | None]:
+def _willingness_to_pay(findings: Findings, contents: Contents, progress: Progress) -> list[Panel | None]:
     low, high = contents.wtp_range or (None, None)
-    sweep = analysis.sweep(low, high, progress=progress)
+    sweep = findings.sweep(low, high, progress=progress)
     return [
-        economics.plane(analysis),
-        curves.shares(analysis, sweep),
-        curves.gains(analysis, sweep) if findings_of(analysis).can_tailor else None,
-        curves.acceptability(analysis, sweep),
-        curves.value_of_information(analysis, sweep, contents.population),
+        economics.plane(findings),
+        curves.shares(findings, sweep),
+        curves.gains(findings, sweep) if findings.can_tailor else None,
+        curves.acceptability(findings, sweep),
+        curves.value_of_information(findings, sweep, contents.population),
     ]
 
 
-def _who_benefits(analysis: Analysis, depth: int) -> list[Panel | None]:
-    ranked = list(analysis.importance()["covariate"])
+def _who_benefits(findings: Findings, depth: int) -> list[Panel | None]:
+    ranked = list(findings.importance_table()["covariate"])
     panels = [
-        None if findings_of(analysis).form == CRITERIA else replace(advice.criteria(analysis), name="criteria"),
-        advice.baseline_risk(analysis),
-        benefit.short_rule(analysis, depth),
-        benefit.short_rule_groups(analysis, depth),
-        benefit.classes(analysis),
-        decision.importance(analysis),
+        None if findings.form == CRITERIA else replace(advice.criteria(findings), name="criteria"),
+        advice.baseline_risk(findings),
+        benefit.short_rule(findings, depth),
+        benefit.short_rule_groups(findings, depth),
+        benefit.classes(findings),
+        decision.importance(findings),
     ]
-    if analysis.settings.grows_trees:
-        panels.append(decision.importance(analysis, conditional=True))
+    if findings.settings.grows_trees:
+        panels.append(decision.importance(findings, conditional=True))
     if len(ranked) > 1:
-        panels.append(benefit.map_of(analysis, ranked[0], ranked[1]))
-    barred = [name for name in analysis.cohort.covariates.names if name not in ranked]
-    subgroups = [benefit.subgroups(analysis, name) for name in (ranked[:3] + barred)[:_MOST_SUBGROUPS]]
-    return [*panels, benefit.predicted(analysis), benefit.realised(analysis), *subgroups]
+        panels.append(benefit.map_of(findings, ranked[0], ranked[1]))
+    barred = [name for name in findings.cohort.covariates.names if name not in ranked]
+    subgroups = [benefit.subgroups(findings, name) for name in (ranked[:3] + barred)[:_MOST_SUBGROUPS]]
+    return [*panels, benefit.predicted(findings), benefit.realised(findings), *subgroups]
 
 
-def as_html(analysis: Analysis, origin: Origin, sections: Sections) -> bytes:
+def as_html(findings: Findings, origin: Origin, sections: Sections) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         finalize=lambda value: unbroken(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
     )
-    findings = findings_of(analysis)
     headline, qualification = decided(findings)
     page = environment.get_template("report.html.jinja").render(
-        title=dict(analysis.settings.cheers).get("title", "Who to treat: an economic evaluation"),
+        title=dict(findings.settings.cheers).get("title", "Who to treat: an economic evaluation"),
         file=origin.file,
-        context=context(analysis),
-        sureness=sentences.classes(analysis.classes(), wording(analysis)[0]) if findings.advice.tailors else "",
+        context=context(findings),
+        sureness=sentences.classes(findings.classes(), wording(findings)[0]) if findings.advice.tailors else "",
         summary=sections[SUMMARY],
         downloads=FIGURE_DOWNLOADS.read_text("utf-8"),
         headline=headline,

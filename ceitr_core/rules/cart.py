@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from sklearn.tree import DecisionTreeClassifier
 
 from ceitr_core.common import Array
 from ceitr_core.rules.binning import MAX_BINS, MISSING_CODE
@@ -73,6 +72,8 @@ def _fit(x: Array, stakes: Array, seed: int, depth: int) -> tuple[Any, Array, Ar
     weight classified correctly is then the net benefit. With two arms, the label is `W > 0` and the weight `|W|`.
     scikit-learn prunes by impurity; like rpart, this prunes by weighted misclassification.
     """
+    from sklearn.tree import DecisionTreeClassifier  # slow to load
+
     others = stakes.shape[1] - 1
     labels = np.argsort(stakes, axis=1)[:, 1:]
     weights = np.take_along_axis(stakes, labels, axis=1) - stakes.min(axis=1, keepdims=True)

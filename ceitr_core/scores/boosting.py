@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingRegressor
 
 from ceitr_core.common import Array
 from ceitr_core.parallel import one_library_thread
@@ -25,6 +24,8 @@ def boost(x: Array, observed: Array, expected: Array) -> Correction:
     Boosting starts from the model and stops when a fifth of the patients, set aside, no longer gain, so a
     model that is already right is left nearly alone.
     """
+    from sklearn.ensemble import HistGradientBoostingRegressor  # slow to load
+
     used = expected > 0
     if not x.shape[1] or (observed[used] > 0).sum() < _FEWEST_EVENTS:
         return no_correction

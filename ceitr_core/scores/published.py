@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
-from sklearn.preprocessing import SplineTransformer
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
@@ -155,6 +154,8 @@ class PublishedWeights:
 
     def _uncensored(self, x: Array, groups: Array, train: Array) -> Array:
         """Pooled logistic regression of censoring in each interval, with a spline in time."""
+        from sklearn.preprocessing import SplineTransformer  # slow to load
+
         parts = self.parts
         if not parts.censored[train].any():
             return np.ones(parts.seen.shape)

@@ -13,8 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
 
 from ceitr_core.common import Array
 from ceitr_core.fitting.crossfit import HeldOut
@@ -73,6 +71,9 @@ def confounding(held_out: HeldOut, comparison: Comparison) -> Confounding:
 
 def _measured(held_out: HeldOut, outcome: Array, contrast: Array) -> pd.DataFrame:
     """`R_y` and `R_d` of a confounder as strong as each covariate, from plain regressions with and without it."""
+    from sklearn.exceptions import ConvergenceWarning  # slow to load
+    from sklearn.linear_model import LogisticRegression
+
     cohort, predictors = held_out.cohort, held_out.crossfit.scoring.scorer.predictors
     rows, plain = slice(None, None, -(-len(cohort) // _MOST_PATIENTS)), ~predictors.design.is_square
     x, source = predictors.matrix[rows][:, plain], predictors.design.source[plain]

@@ -9,9 +9,9 @@ import pytest
 from playwright.sync_api import expect
 
 from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.wording.formats import unbroken
-from ceitr_core.wording.sentences import decision
+from ceitr_core.wording.headline import decision
 from ceitr_ui.navigation import PAGES
 from tests.app.browser import listens, serve
 from tests.helpers import COSTS, as_long, case, outside, trial

@@ -5,9 +5,9 @@ from dataclasses import replace
 from playwright.sync_api import expect
 
 from ceitr_core import Settings, analyze, load_cohort, open_project, save_project
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.wording.formats import unbroken
-from ceitr_core.wording.sentences import decision
+from ceitr_core.wording.headline import decision
 from tests.helpers import QUICK, trial
 
 

@@ -20,7 +20,7 @@ from ceitr_core.prepare.missing_codes import likely_codes
 from ceitr_core.reporting.panels.decision import cost_categories
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.untidy import COSTS, MONTHS, UTILITIES, bare_totals, one_row_each, quarterly_visits
-from tests.helpers import QUICK_OPTIONS, case, findings, increments, quick, scores_of
+from tests.helpers import QUICK_OPTIONS, case, findings, increments, scores_of
 
 SEEDS = range(3)
 ADAM = {"where": "PARAMCD=OS", "join": case("adam_adsl.csv"), "costs": case("adam_costs.csv")}
@@ -128,7 +128,7 @@ def test_categories_are_added_or_their_total_is_used(seed, names, total):
     parts = frame.drop(columns="cost").assign(**dict(zip(names, split(frame["cost"], rng), strict=True)))
     cohort = load_cohort(parts.assign(**{total: frame["cost"]} if total else {}))
     same_scores(cohort, load_cohort(frame))
-    table = cost_categories(quick(cohort, {"trees": 1, "folds": 2})).data
+    table = cost_categories(findings(cohort, {"trees": 1, "folds": 2})).data
     np.testing.assert_allclose(table[["control", "treated"]], parts.groupby("arm")[list(names)].mean().T)
 
 

@@ -73,3 +73,11 @@ def test_a_mean_that_the_outcomes_cannot_support_is_warned_of():
     crossfit = replace(result.held_out.crossfit, scoring=spoiled)
     [warning] = [each for each in check(crossfit, result.settings) if each.code == "outside_observed"]
     assert "cost in arm '0' is estimated at 61" in warning.message
+
+
+def test_the_survival_curves_and_their_bands_equal_lifelines():
+    frame = trial()
+    curve, own = findings(frame).survival().query("arm == 1"), frame.query("arm == 1")
+    fit = KaplanMeierFitter().fit(own["time"], own["died"])
+    wanted = fit.survival_function_.join(fit.confidence_interval_).asof(curve["years"].to_numpy() + 1e-7)
+    np.testing.assert_allclose(curve[["estimate", "low", "high"]], wanted)

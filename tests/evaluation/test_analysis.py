@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.stability import instability, learning_noise
 from ceitr_core.scores.aipw import Scorer

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Settings, analyze, apply_rule, load_cohort, save_results
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.panels import alternatives
 from ceitr_core.rules.anchors import Anchors

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import Analysis, analyze
-from ceitr_core.api import findings_of
+from ceitr_core import analyze
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.advice import Advice
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.strategies import RULE, TREAT_ALL, Comparison
@@ -75,7 +75,7 @@ def test_the_headline_has_the_figures_of_the_strategy_that_it_advises(analysis):
     headline = decision(findings_of(analysis))[0]
     assert f"treat {percent(row['treated_share'])} of patients" in headline
     assert f"gains {units.money(row['gain'])} per patient" in headline
-    assert found["criteria"]["text"].startswith(panels.in_brief(analysis).lead)
+    assert found["criteria"]["text"].startswith(panels.in_brief(findings_of(analysis)).lead)
 
 
 def test_the_curves_give_the_same_advice_and_the_ceac_is_among_the_arms(analysis):
@@ -127,7 +127,7 @@ def test_where_no_short_criteria_do_the_full_rule_is_advised():
     result = findings(frame.assign(cost=100.0 + 8750 * frame["arm"]))
     assert result.form == "full"
     assert "chosen by the full rule" in decision(result)[0]
-    assert "rests most on sign" in panels.in_brief(Analysis(result)).lead
+    assert "rests most on sign" in panels.in_brief(result).lead
 
 
 def test_one_arm_is_advised_with_its_icer_and_is_tentative_if_unsure():

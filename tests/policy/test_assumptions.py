@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from ceitr_core import InputError
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.reporting.panels import assumptions
 from ceitr_core.sensitivity.confounding import largest_bias
 from ceitr_core.simulation.confounded import EFFECT, confounded
 from ceitr_core.simulation.untidy import COSTS, UTILITIES, quarterly_visits
-from tests.helpers import case, quick, three_arms, trial
+from tests.helpers import case, findings, quick, three_arms, trial
 
 WTP = 20_000
 
@@ -49,7 +50,7 @@ def test_what_follows_censoring_counts_as_unobserved():
 
 def test_the_sentence_gives_the_point_at_which_the_choice_tips():
     analysis = quick(case("dropout.csv"), {"wtp": WTP})
-    verdict = assumptions.not_at_random(analysis).verdict
+    verdict = assumptions.not_at_random(findings_of(analysis)).verdict
     tips = float(verdict.partition("were ")[2].split()[0])
     table = analysis.missing_not_at_random("effect", [0, 0.98 * tips, 1.02 * tips]).query("shift * shift_against == 0")
     assert (table["incremental_nmb"] * table["incremental_nmb"][0] < 0).sum() == 1
@@ -57,10 +58,10 @@ def test_the_sentence_gives_the_point_at_which_the_choice_tips():
 
 def test_what_does_not_apply_is_left_out():
     complete = quick(case("clean.csv"), randomised=True)
-    assert (assumptions.not_at_random(complete), assumptions.confounding(complete)) == (None, None)
+    assert assumptions.not_at_random(findings_of(complete)) is assumptions.confounding(findings_of(complete)) is None
     with pytest.raises(InputError, match="No effect went unobserved"):
         complete.missing_not_at_random()
-    assert assumptions.confounding(quick(three_arms(), arms="all")).verdict
+    assert assumptions.confounding(findings(three_arms(), arms="all")).verdict
 
 
 def test_the_bound_holds_the_bias_of_a_confounder_that_was_hidden():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Analysis, analyze, load_cohort
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
 from ceitr_core.policy.budget import Budget, Queue

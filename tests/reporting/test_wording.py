@@ -8,7 +8,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.panels import advice
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, duration, percent, unbroken
-from tests.helpers import quick
+from tests.helpers import findings
 
 UNITS = Units("£", "QALY")
 
@@ -41,7 +41,7 @@ def test_who_is_said_in_the_files_own_words(tmp_path):
     frame = frame.assign(cost=100.0 + 1000 * frame["arm"], qaly=1 + 0.1 * frame["arm"] * gains)
     labels = {"prior_cvd": "Prior cardiovascular disease", "sbp": "Systolic pressure (mmHg)"}
     frame.to_stata(tmp_path / "t.dta", write_index=False, variable_labels=labels)
-    who = advice.in_brief(quick(tmp_path / "t.dta"))
+    who = advice.in_brief(findings(tmp_path / "t.dta"))
     traits = {"prior cardiovascular disease", "systolic pressure of 145 mmHg or more"}
     assert set(who.lead.removeprefix("Treat those with ").removesuffix(".").split(", or with ")) == traits
     assert re.search(r"keep (all|9\d%) of the full rule's expected gain", who.note)

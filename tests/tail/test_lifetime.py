@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from ceitr_core import InputError, Settings, analyze, apply_rule, load_cohort
-from ceitr_core.api import findings_of
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.extrapolation.distributions import FAMILIES

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.short_rule import leaves
@@ -20,9 +19,9 @@ from ceitr_core.wording.names import Names
 _MOST_DRIVERS = 3
 
 
-def strategies(analysis: Analysis, checked: bool = True) -> Panel:
+def strategies(findings: Findings, checked: bool = True) -> Panel:
     """Without `checked`, it does not wait for the held-out value of the criteria."""
-    findings, (names, units) = findings_of(analysis), wording(analysis)
+    names, units = wording(findings)
     table, shown = findings.advice_table(checked), []
     for row in table.to_dict("records"):
         name = {CRITERIA: "Written criteria", FULL: "Full rule"}.get(row["form"])
@@ -69,17 +68,16 @@ def _check(findings: Findings, units: Units) -> str:
     return f"On held-out patients, a check that assumes no model, {listed(gains)}. That {agrees} the expected gain."
 
 
-def in_brief(analysis: Analysis, depth: int = 2) -> Panel | None:
+def in_brief(findings: Findings, depth: int = 2) -> Panel | None:
     """Whom the advice is for, in words and in one picture. None if it is one arm for everyone.
 
     `depth` has no bearing on it; `Analysis.plot` accepts it.
     """
-    findings = findings_of(analysis)
     if findings.form == ARM:
         return None
     if findings.form == CRITERIA:
-        return criteria(analysis)
-    table, (names, units) = analysis.importance(), wording(analysis)
+        return criteria(findings)
+    table, (names, units) = findings.importance_table(), wording(findings)
     drivers = table["covariate"][table["estimate"] > 0].head(_MOST_DRIVERS).map(names.column)
     return Panel(
         "who",
@@ -92,18 +90,18 @@ def in_brief(analysis: Analysis, depth: int = 2) -> Panel | None:
     )
 
 
-def whom(analysis: Analysis) -> str:
+def whom(findings: Findings) -> str:
     """`in_brief` as running text."""
-    panel = in_brief(analysis)
+    panel = in_brief(findings)
     if panel is None:
         return ""
     items = [] if panel.table is None else [f"{item}: {points}." for item, points in panel.table.to_numpy()]
     return " ".join([panel.lead, *items, panel.note])
 
 
-def criteria(analysis: Analysis) -> Panel:
+def criteria(findings: Findings) -> Panel:
     """The written criteria, whether or not they are the advice."""
-    findings, (names, units) = findings_of(analysis), wording(analysis)
+    names, units = wording(findings)
     written, figure, table = findings.written, None, None
     lead = who.in_words(written.criteria, written.covariates, names)
     if isinstance(written.criteria, Points):
@@ -133,8 +131,8 @@ def _what_they_keep(findings: Findings) -> str:
     return f"These criteria are not the advice. They treat {percent(written.expected.treated_share)}, and {keep}."
 
 
-def baseline_risk(analysis: Analysis) -> Panel | None:
-    findings, (names, units) = findings_of(analysis), wording(analysis)
+def baseline_risk(findings: Findings) -> Panel | None:
+    names, units = wording(findings)
     found = findings.by_risk()
     if found is None:
         return None

@@ -50,8 +50,8 @@ def does_it_agree(findings: Findings) -> Panel:
         shown = means.map(lambda value, write=write, places=places: "–" if np.isnan(value) else write(value, places))
         leads.append(_explained(title, found, shown["difference"], len(cohort), names))
         shown.loc[OURS, "difference"] = units.cell(ours, money=is_cost)
-        for analysis, patients in found.patients.items():
-            rows.append([title, _ANALYSES[str(analysis)], f"{patients:,}", *shown.loc[str(analysis)]])
+        for findings, patients in found.patients.items():
+            rows.append([title, _ANALYSES[str(findings)], f"{patients:,}", *shown.loc[str(findings)]])
         saved[outcome] = pd.concat([found.patients, means.set_axis([*cohort.arm_keys, "difference"], axis=1)], axis=1)
     if names.several:
         leads.insert(0, f"The difference is '{names.labels[arm]}' less '{names.labels[REFERENCE]}'.")

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.figures import what_if_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.wording.formats import number
 from ceitr_core.wording.sentences import capitalised
 
@@ -17,13 +17,13 @@ _MOST_COVARIATES = 3
 _WORTH = {"QALY": "utility", "life-year": "worth of a year"}
 
 
-def not_at_random(analysis: Analysis, outcome: str = "effect") -> Panel | None:
+def not_at_random(findings: Findings, outcome: str = "effect") -> Panel | None:
     """None if none of that outcome went unobserved."""
-    findings, (names, units) = findings_of(analysis), wording(analysis)
-    found, cohort = findings.departures(), analysis.cohort
+    names, units = wording(findings)
+    found, cohort = findings.departures(), findings.cohort
     if found is None or outcome not in found.losses:
         return None
-    table, pair = analysis.missing_not_at_random(outcome), findings.comparison.contest
+    table, pair = findings.missing_not_at_random(outcome), findings.comparison.contest
     leader, tips = found.tipping_point(outcome)
     other_effect = "effect" if cohort.untimed else "effect a year"
     what = "cost" if outcome == "cost" else _WORTH.get(cohort.effect_unit, other_effect)
@@ -51,13 +51,13 @@ def not_at_random(analysis: Analysis, outcome: str = "effect") -> Panel | None:
     )
 
 
-def confounding(analysis: Analysis) -> Panel | None:
+def confounding(findings: Findings) -> Panel | None:
     """None where the arm was randomised."""
-    cohort, (names, units) = analysis.cohort, wording(analysis)
+    cohort, (names, units) = findings.cohort, wording(findings)
     if cohort.randomised or cohort.propensity is not None:
         return None
-    quantities, covariates = analysis.confounding(), analysis.confounding(by_covariate=True)
-    arm, rival = findings_of(analysis).comparison.contest
+    quantities, covariates = findings.confounding().quantities, findings.confounding().covariates
+    arm, rival = findings.comparison.contest
     titles = {
         "incremental_nmb": f"Net benefit of {names.phrases[arm]} over {names.phrases[rival]}",
         "gain": "Gain from tailoring",

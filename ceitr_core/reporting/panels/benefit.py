@@ -2,21 +2,21 @@
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.wording import sentences, who
 from ceitr_core.wording.formats import number, percent, probability
 
 _TOO_SMALL = f"Groups of under {SMALLEST_GROUP} patients are left blank."
 
 
-def short_rule(analysis: Analysis, depth: int = 2) -> Panel:
-    findings, (names, units) = findings_of(analysis), wording(analysis)
+def short_rule(findings: Findings, depth: int = 2) -> Panel:
+    names, units = wording(findings)
     rule = findings.short_rule(depth)
     gain = units.phrase(rule.gain, f"per patient over {names.phrases[findings.comparison.best_arm]}")
     lost = rule.given_up
@@ -35,14 +35,14 @@ def short_rule(analysis: Analysis, depth: int = 2) -> Panel:
     )
 
 
-def short_rule_groups(analysis: Analysis, depth: int) -> Panel:
-    groups, (names, units), shown = analysis.short_rule(depth), wording(analysis), []
-    rule = findings_of(analysis).short_rule(depth)
+def short_rule_groups(findings: Findings, depth: int) -> Panel:
+    groups, (names, units), shown = findings.short_rule(depth).table(findings.cohort.arm_labels), wording(findings), []
+    rule = findings.short_rule(depth)
     for leaf, group in zip(rule.leaves, groups.to_dict("records"), strict=True):
         row = {
             "Group": who.group(leaf.path, rule.covariates, names),
             "Decision": names.decisions[group["recommend"]],
-            "Patients": f"{group['patients']:,} ({percent(group['patients'] / len(analysis.cohort))})",
+            "Patients": f"{group['patients']:,} ({percent(group['patients'] / len(findings.cohort))})",
         }
         if names.several:
             row |= {
@@ -65,8 +65,8 @@ def short_rule_groups(analysis: Analysis, depth: int) -> Panel:
     )
 
 
-def classes(analysis: Analysis) -> Panel:
-    table, names = analysis.classes(), wording(analysis)[0]
+def classes(findings: Findings) -> Panel:
+    table, names = findings.classes(), wording(findings)[0]
     return Panel(
         "classes",
         "How sure are we about who?",
@@ -79,8 +79,8 @@ def classes(analysis: Analysis) -> Panel:
     )
 
 
-def map_of(analysis: Analysis, across: str, up: str) -> Panel:
-    cells, (names, units) = decision_map(findings_of(analysis).held_out, across, up), wording(analysis)
+def map_of(findings: Findings, across: str, up: str) -> Panel:
+    cells, (names, units) = decision_map(findings.held_out, across, up), wording(findings)
     what = "The share of patients in each cell whom the rule treats."
     if names.several:
         what = "The arm that the rule gives most often in each cell, and the share of the cell that gets it."
@@ -94,8 +94,8 @@ def map_of(analysis: Analysis, across: str, up: str) -> Panel:
     )
 
 
-def predicted(analysis: Analysis) -> Panel:
-    names, units = wording(analysis)
+def predicted(findings: Findings) -> Panel:
+    names, units = wording(findings)
     what = "The rule treats those right of zero."
     if names.several:
         what = f"Each patient's best arm other than '{names.labels[0]}', which those left of zero keep."
@@ -104,25 +104,25 @@ def predicted(analysis: Analysis) -> Panel:
         "Predicted benefit",
         note=f"{what} Predictions vary by chance too: spread alone shows nothing.",
         terms=("NMB", "Held out"),
-        figure=figures.predicted_benefit(findings_of(analysis).held_out.benefits, names, units),
+        figure=figures.predicted_benefit(findings.held_out.benefits, names, units),
     )
 
 
-def realised(analysis: Analysis) -> Panel:
-    found = findings_of(analysis).heterogeneity()
+def realised(findings: Findings) -> Panel:
+    found = findings.heterogeneity()
     return Panel(
         "realised_benefit",
         "Did the predictions come true?",
         lead=sentences.heterogeneity(found.p_value),
         note="If benefit truly varies, the realised points rise from left to right. Bars are 95% intervals.",
         terms=("NMB", "Held out"),
-        figure=figures.realised_benefit(found.groups, *wording(analysis)),
+        figure=figures.realised_benefit(found.groups, *wording(findings)),
         data=found.groups.assign(p_value=found.p_value),
     )
 
 
-def subgroups(analysis: Analysis, covariate: str, progress: Progress = silent) -> Panel:
-    table, (names, units) = analysis.subgroups(covariate, progress=progress), wording(analysis)
+def subgroups(findings: Findings, covariate: str, progress: Progress = silent) -> Panel:
+    table, (names, units) = findings.subgroups(covariate, progress=progress), wording(findings)
     label, shown = names.column(covariate), []
     for group, rows in table.groupby("group", sort=False):
         if rows["probability"].isna().all():
@@ -141,7 +141,7 @@ def subgroups(analysis: Analysis, covariate: str, progress: Progress = silent) -
             "Held-out check": units.cell(Estimate(row["estimate"], row["low"], row["high"])),
         }
         shown.append(cells)
-    barred = covariate not in analysis.cohort.tailor
+    barred = covariate not in findings.cohort.tailor
     return Panel(
         "subgroups",
         f"Who {'gets what' if names.several else 'is treated'}, by {label}",

@@ -2,18 +2,18 @@
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.subgroups import profile
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number, percent
 
 
-def purchases(analysis: Analysis, limit: Budget) -> Panel:
-    table, (names, units) = analysis.budget(limit.population, limit.spending, limit.share), wording(analysis)
-    allocation, shown = findings_of(analysis).allocation(limit), []
+def purchases(findings: Findings, limit: Budget) -> Panel:
+    table, (names, units) = findings.allocation(limit).table(findings.cohort.arm_labels), wording(findings)
+    allocation, shown = findings.allocation(limit), []
     for row in table.to_dict("records"):
         cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
         share = percent(row["treated_share"])
@@ -41,12 +41,12 @@ def purchases(analysis: Analysis, limit: Budget) -> Panel:
     )
 
 
-def who_is_treated(analysis: Analysis, limit: Budget) -> Panel | None:
+def who_is_treated(findings: Findings, limit: Budget) -> Panel | None:
     """None if nearly everyone, or nearly no one, is treated."""
-    table = profile(analysis.cohort, findings_of(analysis).allocation(limit).arm > 0)
+    table = profile(findings.cohort, findings.allocation(limit).arm > 0)
     if table.empty:
         return None
-    label = wording(analysis)[0].column
+    label = wording(findings)[0].column
     rows = [
         [f"{label(row.covariate)}, mean", number(row.treated), number(row.others)]
         if pd.isna(row.level)

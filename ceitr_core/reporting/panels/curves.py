@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.policy import economics
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import probability
 from ceitr_core.wording.glossary import SHARE_INTERVAL
@@ -13,8 +13,8 @@ from ceitr_core.wording.glossary import SHARE_INTERVAL
 _USUAL_POPULATION = 10_000
 
 
-def shares(analysis: Analysis, sweep: pd.DataFrame) -> Panel:
-    settings, (names, units) = analysis.settings, wording(analysis)
+def shares(findings: Findings, sweep: pd.DataFrame) -> Panel:
+    settings, (names, units) = findings.settings, wording(findings)
     note = "Each value has its own full rule. Dots mark where tailoring is the advice."
     if sweep["share_low"].notna().all():
         note += f" {SHARE_INTERVAL}"
@@ -48,20 +48,20 @@ def _side_by_side(sweep: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-def gains(analysis: Analysis, sweep: pd.DataFrame) -> Panel:
-    names, units = wording(analysis)
+def gains(findings: Findings, sweep: pd.DataFrame) -> Panel:
+    names, units = wording(findings)
     return Panel(
         "gain_curves",
         "Gain from tailoring",
         note="The full rule's gain over the best single arm, with its 95% band. Dots mark where tailoring is the "
         "advice.",
         terms=("NMB", "95% CI"),
-        figure=figures.gain_curves(sweep, analysis.settings.wtp, names, units),
+        figure=figures.gain_curves(sweep, findings.settings.wtp, names, units),
     )
 
 
-def acceptability(analysis: Analysis, sweep: pd.DataFrame, with_rule: bool = False) -> Panel:
-    findings, (names, units) = findings_of(analysis), wording(analysis)
+def acceptability(findings: Findings, sweep: pd.DataFrame, with_rule: bool = False) -> Panel:
+    names, units = wording(findings)
     with_rule = with_rule and findings.can_tailor
     chances = economics.acceptability(findings.advice.expected, with_rule)
     among = "the arms and the full rule" if with_rule else "the arms alone"
@@ -72,14 +72,14 @@ def acceptability(analysis: Analysis, sweep: pd.DataFrame, with_rule: bool = Fal
         f"{probability(chances.max())} of being the best.",
         note="Dots mark the advice at each value." if with_rule else "Dots mark the arm with the highest expected NMB.",
         terms=("NMB",),
-        figure=figures.acceptability(sweep, analysis.settings.wtp, names, units, with_rule),
+        figure=figures.acceptability(sweep, findings.settings.wtp, names, units, with_rule),
     )
 
 
 def value_of_information(
-    analysis: Analysis, sweep: pd.DataFrame, population: float | None = None, with_rule: bool = False
+    findings: Findings, sweep: pd.DataFrame, population: float | None = None, with_rule: bool = False
 ) -> Panel:
-    units, comparison = wording(analysis)[1], findings_of(analysis).advice.expected
+    units, comparison = wording(findings)[1], findings.advice.expected
     population = population or _USUAL_POPULATION
     worth = economics.value_of_information(comparison, with_rule)
     error = economics.error_of_information(comparison, with_rule)
@@ -94,5 +94,5 @@ def value_of_information(
         f"arms{' and this rule' if with_rule else ''}. It leaves "
         "out what a better rule might gain.",
         terms=("Value of information",),
-        figure=figures.value_of_information(sweep, analysis.settings.wtp, units, with_rule),
+        figure=figures.value_of_information(sweep, findings.settings.wtp, units, with_rule),
     )

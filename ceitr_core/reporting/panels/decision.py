@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
@@ -12,6 +11,7 @@ from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.policy.strategies import MEASURES, RULE
 from ceitr_core.reporting.figures import decision_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.settings import FOREST
 from ceitr_core.wording.formats import duration, number, percent, share_with_interval
 from ceitr_core.wording.glossary import SHARE_INTERVAL
@@ -20,11 +20,11 @@ from ceitr_core.wording.names import Names
 _MOST_ROWS = 60
 
 
-def strategies(analysis: Analysis, share_intervals: bool = True, progress: Progress = silent) -> Panel:
-    table, (names, units) = analysis.strategies(share_intervals=share_intervals, progress=progress), wording(analysis)
+def strategies(findings: Findings, share_intervals: bool = True, progress: Progress = silent) -> Panel:
+    table, (names, units) = findings.strategies(share_intervals=share_intervals, progress=progress), wording(findings)
     rows = table.to_dict("records")
     titles = [names.strategies[names.number(row["strategy"])] for row in rows]
-    if forest := findings_of(analysis).forest_alone(share_intervals):
+    if forest := findings.forest_alone(share_intervals):
         comparison, share = forest
         row = {name: value for m in MEASURES for name, value in comparison.mean(m, RULE).named(m).items()}
         rows.insert(1, {**row, **share.named("treated_share")})
@@ -37,7 +37,7 @@ def strategies(analysis: Analysis, share_intervals: bool = True, progress: Progr
         ]
         for title, row in zip(titles, rows, strict=True)
     ]
-    horizon = analysis.settings.horizon
+    horizon = findings.settings.horizon
     note = (
         f"Means per patient{f' over {duration(horizon)}' if horizon else ''}, with 95% intervals. Each patient is "
         "treated by a rule that was learned without them, so a rule's figures differ a little from the final rule's. "
@@ -54,28 +54,27 @@ def strategies(analysis: Analysis, share_intervals: bool = True, progress: Progr
     )
 
 
-def mean_uncertainty(analysis: Analysis) -> Panel:
-    findings = findings_of(analysis)
+def mean_uncertainty(findings: Findings) -> Panel:
     return Panel(
         "mean_uncertainty",
         "How sure are the means?",
-        note=f"Each strategy's mean in {analysis.settings.bootstrap:,} bootstrap resamples of the patients.",
+        note=f"Each strategy's mean in {findings.settings.bootstrap:,} bootstrap resamples of the patients.",
         terms=("NMB",),
-        figure=figures.mean_distributions(findings.comparison, *wording(analysis), findings.can_tailor),
+        figure=figures.mean_distributions(findings.comparison, *wording(findings), findings.can_tailor),
     )
 
 
-def gain_uncertainty(analysis: Analysis) -> Panel:
+def gain_uncertainty(findings: Findings) -> Panel:
     return Panel(
         "gain_uncertainty",
         "How sure is the gain?",
         note="The full rule's gain in each posterior draw. The further right of zero, the surer the gain.",
-        figure=figures.gain_distributions(findings_of(analysis).advice.expected, *wording(analysis)),
+        figure=figures.gain_distributions(findings.advice.expected, *wording(findings)),
     )
 
 
-def importance(analysis: Analysis, conditional: bool = False, progress: Progress = silent) -> Panel:
-    table = analysis.importance(conditional=conditional, progress=progress)
+def importance(findings: Findings, conditional: bool = False, progress: Progress = silent) -> Panel:
+    table = findings.importance_table(conditional, progress)
     how = "among patients alike in the characteristics that go with it" if conditional else "among patients"
     return Panel(
         f"{'conditional_' * conditional}importance",
@@ -83,13 +82,13 @@ def importance(analysis: Analysis, conditional: bool = False, progress: Progress
         lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
         note=f"The net benefit that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
         terms=("NMB", "Held out"),
-        figure=figures.importance(table, *wording(analysis)) if table["estimate"].any() else None,
+        figure=figures.importance(table, *wording(findings)) if table["estimate"].any() else None,
         data=table,
     )
 
 
-def cost_categories(analysis: Analysis) -> Panel | None:
-    cohort, (names, units) = analysis.cohort, wording(analysis)
+def cost_categories(findings: Findings) -> Panel | None:
+    cohort, (names, units) = findings.cohort, wording(findings)
     categories = cohort.cost_categories
     if categories is None or len(categories.names) < 2:
         return None
@@ -140,9 +139,9 @@ def arms(cohort: Cohort, names: Names, horizon: float | None) -> Panel:
     )
 
 
-def population(analysis: Analysis) -> Panel | None:
+def population(findings: Findings) -> Panel | None:
     """The patients at baseline."""
-    cohort, names, rows = analysis.cohort, wording(analysis)[0], []
+    cohort, names, rows = findings.cohort, wording(findings)[0], []
     covariates = cohort.covariates
     for name, levels, column in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
         weight = cohort.weights * ~np.isnan(column)

@@ -2,19 +2,18 @@
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy import economics
 from ceitr_core.policy.frontier import FRONTIER
 from ceitr_core.policy.frontier import frontier as efficient_frontier
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number
 
 
-def _expected_frontier(analysis: Analysis) -> pd.DataFrame:
-    findings = findings_of(analysis)
+def _expected_frontier(findings: Findings) -> pd.DataFrame:
     return efficient_frontier(findings.advice.expected, findings.keys, findings.can_tailor)
 
 
@@ -23,8 +22,8 @@ def _beside(held_out: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
     return held_out.join(expected.drop(columns="strategy").add_prefix("expected_"))
 
 
-def plane(analysis: Analysis) -> Panel:
-    names, units = wording(analysis)
+def plane(findings: Findings) -> Panel:
+    names, units = wording(findings)
     line = "Below the dashed line, a strategy is worth its cost."
     if names.several:
         line = "The dashed line runs through the best single arm: below it, a strategy does better still."
@@ -33,13 +32,13 @@ def plane(analysis: Analysis) -> Panel:
         "Cost-effectiveness plane",
         note=f"Against {names.phrases[0]}; each small point is a resample. {line}",
         terms=("Willingness to pay", *["Frontier"] * names.several),
-        figure=figures.plane(findings_of(analysis).advice.expected, _expected_frontier(analysis), names, units),
+        figure=figures.plane(findings.advice.expected, _expected_frontier(findings), names, units),
     )
 
 
-def frontier(analysis: Analysis) -> Panel | None:
+def frontier(findings: Findings) -> Panel | None:
     """None for two arms, whose `increments` say it all."""
-    table, (names, units), shown = _expected_frontier(analysis), wording(analysis), []
+    table, (names, units), shown = _expected_frontier(findings), wording(findings), []
     if not names.several:
         return None
     for row in table.to_dict("records"):
@@ -67,12 +66,12 @@ def frontier(analysis: Analysis) -> Panel | None:
         "rule is placed as if it joined them. Where arms are close, another sample could order them differently.",
         terms=("Frontier", "ICER"),
         table=pd.DataFrame(shown, columns=headings),
-        data=_beside(analysis.frontier(), table),
+        data=_beside(findings.frontier(), table),
     )
 
 
-def increments(analysis: Analysis) -> Panel:
-    findings, held_out, (names, units), shown = findings_of(analysis), analysis.increments(), wording(analysis), []
+def increments(findings: Findings) -> Panel:
+    held_out, (names, units), shown = findings.increments(), wording(findings), []
     table = economics.increments(findings.advice.expected, findings.keys, findings.can_tailor)
     for row in table.to_dict("records"):
         cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))

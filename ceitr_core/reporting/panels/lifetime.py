@@ -2,18 +2,17 @@
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import listed
 from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.policy import projected as extrapolation
 from ceitr_core.policy.conditions import PROJECTED
 from ceitr_core.reporting.figures import lifetime_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.wording.formats import number, percent
 
 
-def projection(analysis: Analysis) -> Panel | None:
-    findings = findings_of(analysis)
+def projection(findings: Findings) -> Panel | None:
     if findings.lifetime is None:
         return None
     curves = extrapolation.curves(findings.held_out, findings.lifetime, findings.survival())
@@ -24,15 +23,15 @@ def projection(analysis: Analysis) -> Panel | None:
         note="The data are the Kaplan–Meier curves and the smoothed hazards. The thin lines are the distributions as "
         "fitted; the projection used adds any waning and the life table. Close fits can part widely later.",
         terms=("Extrapolation",),
-        figure=figures.fits(curves, wording(analysis)[0]),
+        figure=figures.fits(curves, wording(findings)[0]),
         data=curves,
     )
 
 
-def fits(analysis: Analysis) -> Panel | None:
-    if findings_of(analysis).lifetime is None:
+def fits(findings: Findings) -> Panel | None:
+    if findings.lifetime is None:
         return None
-    table, names, shown = analysis.survival_fits(), wording(analysis)[0], []
+    table, names, shown = findings.survival_fits(), wording(findings)[0], []
     for name, own in table.groupby("distribution", sort=False):
         first = own.iloc[0]
         scores = (
@@ -53,7 +52,7 @@ def fits(analysis: Analysis) -> Panel | None:
     return Panel(
         "survival_fits",
         "The distributions compared",
-        lead=assumed(analysis),
+        lead=assumed(findings),
         note="Lower AIC and BIC mean a better fit to the observed years, which says little of the later ones. "
         "Life-years are the fitted curve's alone, to the horizon and undiscounted.",
         terms=("Extrapolation",),
@@ -62,12 +61,12 @@ def fits(analysis: Analysis) -> Panel | None:
     )
 
 
-def assumed(analysis: Analysis) -> str:
+def assumed(findings: Findings) -> str:
     """What the tail takes for granted, in a few sentences."""
-    lifetime = findings_of(analysis).lifetime
-    cohort = analysis.cohort
-    settings = analysis.settings
-    names, units = wording(analysis)
+    lifetime = findings.lifetime
+    cohort = findings.cohort
+    settings = findings.settings
+    names, units = wording(findings)
     if lifetime is None:
         return "Nothing is projected past follow-up."
     utility, _, yearly, _ = (cohort.mean(rate) for rate in lifetime.tail.rates)

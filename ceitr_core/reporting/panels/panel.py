@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.policy.conditions import price_change
 from ceitr_core.policy.projected import share_of_effect
+from ceitr_core.results import Findings
 from ceitr_core.wording.formats import Units, duration
 from ceitr_core.wording.names import Names
 
@@ -36,28 +36,27 @@ class Panel:
     data: pd.DataFrame | None = None
 
 
-def wording(analysis: Analysis) -> tuple[Names, Units]:
-    return Names.of(analysis.cohort, analysis.settings), Units.of(analysis.settings)
+def wording(findings: Findings) -> tuple[Names, Units]:
+    return Names.of(findings.cohort, findings.settings), Units.of(findings.settings)
 
 
-def context(analysis: Analysis) -> str:
+def context(findings: Findings) -> str:
     """What produced a result, for those who see it away from its settings."""
-    settings, price = analysis.settings, price_change(analysis.cohort, analysis.settings)
+    settings, price = findings.settings, price_change(findings.cohort, findings.settings)
     rates = f"{100 * settings.discount_cost:g}% and {100 * settings.discount_effect:g}%"
     parts = [
-        f"{len(analysis.cohort):,} patients",
+        f"{len(findings.cohort):,} patients",
         Units.of(settings).price(settings.wtp),
         price and f"with {price}",
         settings.horizon and f"over {duration(settings.horizon)}",
-        _projected(analysis),
+        _projected(findings),
         (settings.discount_cost or settings.discount_effect) and f"costs and effects discounted at {rates}",
         settings.method + " as published" * settings.as_published,
     ]
     return " · ".join(str(part) for part in parts if part)
 
 
-def _projected(analysis: Analysis) -> str:
-    findings = findings_of(analysis)
+def _projected(findings: Findings) -> str:
     if findings.lifetime is None:
         return ""
     share = share_of_effect(findings.held_out, findings.comparison) or 0.0

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, findings_of
 from ceitr_core.common import Progress, counted, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.fitting.pricing import WHOLE_COST
 from ceitr_core.policy.conditions import price_change
 from ceitr_core.reporting.figures import what_if_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
 from ceitr_core.sensitivity.one_way import CATEGORY
 from ceitr_core.settings import Settings
 from ceitr_core.wording import sentences, who
@@ -18,8 +18,8 @@ from ceitr_core.wording.formats import Units, duration, percent, probability
 from ceitr_core.wording.names import Names
 
 
-def break_even(analysis: Analysis, depth: int = 2) -> Panel:
-    findings, table, (names, units) = findings_of(analysis), analysis.break_even(depth), wording(analysis)
+def break_even(findings: Findings, depth: int = 2) -> Panel:
+    table, (names, units) = findings.break_even(depth), wording(findings)
     rule = findings.short_rule(depth) if findings.can_tailor else None
     groups = {rule.describe(leaf): who.group(leaf.path, rule.covariates, names) for leaf in rule.leaves} if rule else {}
     shown = []
@@ -48,20 +48,20 @@ def break_even(analysis: Analysis, depth: int = 2) -> Panel:
     )
 
 
-def price_map(analysis: Analysis, column: str, arm: str | None = None, progress: Progress = silent) -> Panel:
+def price_map(findings: Findings, column: str, arm: str | None = None, progress: Progress = silent) -> Panel:
     """`column` is "share" or "gain"."""
-    cells, (names, units) = analysis.price_map(arm, progress=progress), wording(analysis)
+    cells, (names, units) = findings.price_map(arm, progress=progress), wording(findings)
     place = names.keys.index(cells["arm"].iloc[0])
     given = f"given '{names.labels[place]}'" if names.several else "treated"
     note = "Each cell has its own rule, judged on held-out patients. The dot is where we are now."
-    if analysis.settings.grown_for_one_wtp:
+    if findings.settings.grown_for_one_wtp:
         note += f" These rules are by {Settings.method}, whose trees serve every price."
     return Panel(
         "price_map" if column == "share" else "price_gain",
         f"Share {given}, by price" if column == "share" else "Gain from tailoring, by price",
         note=note,
         terms=("Willingness to pay", "Held out"),
-        figure=figures.price_map(cells, column, place, analysis.settings.wtp, units),
+        figure=figures.price_map(cells, column, place, findings.settings.wtp, units),
         data=cells if column == "share" else None,
     )
 
@@ -81,10 +81,9 @@ def _range_tried(name: str, values: pd.Series, names: Names, units: Units) -> st
     return f"{title}: {' to '.join(dict.fromkeys(map(written, (float(values.min()), float(values.max())))))}"
 
 
-def tornado(analysis: Analysis, progress: Progress = silent) -> Panel:
-    findings = findings_of(analysis)
-    table = analysis.tornado(progress=progress)
-    names, units = wording(analysis)
+def tornado(findings: Findings, progress: Progress = silent) -> Panel:
+    table = findings.tornado(progress=progress)
+    names, units = wording(findings)
     arm, rival = findings.comparison.contest
     inputs, now = table.iloc[1:].groupby("input", sort=False), table["incremental_nmb"].iloc[0]
     labels = [_range_tried(str(name), own["value"], names, units) for name, own in inputs]
@@ -104,8 +103,8 @@ def tornado(analysis: Analysis, progress: Progress = silent) -> Panel:
     )
 
 
-def own_rules(analysis: Analysis) -> Panel | None:
-    table, (names, units), findings = analysis.own_rules(), wording(analysis), findings_of(analysis)
+def own_rules(findings: Findings) -> Panel | None:
+    table, (names, units) = findings.own_rules, wording(findings)
     if table.empty:
         return None
     advice, shown, blanks = findings.advice, [], []
@@ -137,13 +136,13 @@ def own_rules(analysis: Analysis) -> Panel | None:
     )
 
 
-def scenarios(analysis: Analysis, pinned: Mapping[str, Settings], progress: Progress = silent) -> Panel | None:
+def scenarios(findings: Findings, pinned: Mapping[str, Settings], progress: Progress = silent) -> Panel | None:
     if not pinned:
         return None
-    table, names, columns = analysis.compare(pinned, progress=progress), wording(analysis)[0], {}
-    prices = [price_change(analysis.cohort, settings) for settings in pinned.values()]
+    table, names, columns = findings.compare(pinned, progress=progress), wording(findings)[0], {}
+    prices = [price_change(findings.cohort, settings) for settings in pinned.values()]
     for row, settings, price in zip(table.to_dict("records"), pinned.values(), prices, strict=True):
-        units = Units(settings.currency.strip(), settings.effect_unit or analysis.cohort.effect_unit)
+        units = Units(settings.currency.strip(), settings.effect_unit or findings.cohort.effect_unit)
         horizon = (
             duration(settings.horizon) if settings.horizon else "Lifetime" if settings.extrapolate else "As followed up"
         )

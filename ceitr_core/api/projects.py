@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ceitr_core.api import Analysis, analyze, findings_of
+from ceitr_core.api.analysis import Analysis, analyze, findings_of
 from ceitr_core.common import InputError
 from ceitr_core.files.reading import Source, Upload, open_file
 from ceitr_core.saved.project_file import READING_OPTIONS, DataFiles, Project, read_project, write_project

@@ -5,18 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.files.reading import Source
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.economics import increments
-from ceitr_core.policy.projected import fits
-from ceitr_core.policy.sweep import default_range
 from ceitr_core.results import Findings
-from ceitr_core.sensitivity.pinned_scenarios import scenarios as compare_scenarios
 from ceitr_core.settings import Settings
 from ceitr_core.summary import summary
 
@@ -55,9 +50,9 @@ class Analysis:
         return f"<Analysis: {self.settings.method} on {self.cohort.description}>"
 
     def _repr_html_(self) -> str:
-        from ceitr_core.reporting.notebook import as_html
+        from ceitr_core.reporting.notebook import as_html  # Plotly is slow to load, and scripts seldom draw
 
-        return as_html(self)
+        return as_html(self._findings)
 
     def summary(self) -> dict[str, Any]:
         """The results as plain values: the content of summary.json (docs/reference.md).
@@ -145,7 +140,7 @@ class Analysis:
             >>> analysis.increments().query("strategy == 'rule'")["against"].tolist()
             ['Usual care', 'Combined', 'Drug', 'Exercise']
         """
-        return increments(self._findings.comparison, self._findings.keys, self._findings.can_tailor)
+        return self._findings.increments()
 
     def frontier(self) -> pd.DataFrame:
         """The fully incremental analysis: a row per arm, from the least effective, and last the rule.
@@ -168,11 +163,7 @@ class Analysis:
             >>> sorted(analysis.importance()["covariate"].head(2))
             ['biomarker', 'frail']
         """
-        findings, progress = self._findings, progress or silent
-        table = findings.conditional_importance(progress) if conditional else findings.importance(progress)
-        if table is None:
-            raise InputError(f"Conditional importance needs a forest or a tree, and {self.settings.method} is neither.")
-        return table.reset_index()
+        return self._findings.importance_table(conditional, progress or silent)
 
     def subgroups(self, covariate: str | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `group` of a `covariate` (by default, of each) and `arm`; of two arms, only the treated one.
@@ -226,9 +217,7 @@ class Analysis:
             >>> curves.query("wtp == 0 and strategy == 'Usual care'")["share"].item() > 0.5
             True
         """
-        usual_low, usual_high = default_range(self.settings.wtp)
-        ends = usual_low if low is None else low, usual_high if high is None else high
-        return self._findings.sweep(*ends, share_intervals, progress or silent).copy()
+        return self._findings.sweep(low, high, share_intervals, progress or silent).copy()
 
     def budget(self, population: float, budget: float | None = None, cap: float | None = None) -> pd.DataFrame:
         """What a limit buys, with a row for patients `chosen` by predicted benefit and one for a lottery.
@@ -281,9 +270,7 @@ class Analysis:
             >>> analysis.price_map("Drug").shape
             (121, 5)
         """
-        place = next(iter(by_arm([(arm or "", 0.0)], self.cohort.arm_labels, "The price map")))
-        place = self._findings.comparison.contest[0] if place is None else place
-        return self._findings.price_map(place, progress or silent).copy()
+        return self._findings.price_map(arm, progress or silent).copy()
 
     def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `input` and `value` tried: the `incremental_nmb` of treating, and the `gain` from tailoring.
@@ -307,7 +294,7 @@ class Analysis:
             >>> analysis.compare({"List price": analysis.settings, "Discount": cheaper})["preferred"].tolist()
             ['rule', 'rule']
         """
-        return compare_scenarios(self._findings.held_out, scenarios, progress or silent)
+        return self._findings.compare(scenarios, progress or silent)
 
     def survival_fits(self) -> pd.DataFrame:
         """With `Settings.extrapolate`, a row per `distribution` and `arm`.
@@ -320,10 +307,7 @@ class Analysis:
             >>> lifetime.survival_fits()["distribution"].nunique()
             6
         """
-        findings = self._findings
-        if findings.lifetime is None:
-            raise InputError("Nothing was projected. Set --extrapolate, and a --horizon past the end of follow-up.")
-        return fits(findings.held_out, findings.lifetime, findings.comparison)
+        return self._findings.survival_fits()
 
     def missing_not_at_random(self, outcome: str = "effect", shifts: Sequence[float] | None = None) -> pd.DataFrame:
         """The `incremental_nmb` of an `arm`, and the rule's `gain`, if what went unobserved was worse than assumed.
@@ -339,10 +323,7 @@ class Analysis:
             >>> analysis.missing_not_at_random("cost", [0, 20]).shape[0]
             4
         """
-        found = self._findings.departures()
-        if found is None or outcome not in found.losses:
-            raise InputError(f"No {outcome} went unobserved. The outcome is 'effect' or 'cost'.")
-        return found.table(outcome, shifts)
+        return self._findings.missing_not_at_random(outcome, shifts)
 
     def confounding(self, *, by_covariate: bool = False) -> pd.DataFrame:
         """How strong an unmeasured confounder would have to be to erase the `incremental_nmb` and the `gain`.
@@ -390,7 +371,7 @@ class Analysis:
         """
         from ceitr_core.reporting.notebook import plot
 
-        return plot(self, name, **options)
+        return plot(self._findings, name, **options)
 
 
 def findings_of(analysis: Analysis) -> Findings:

@@ -1,0 +1,1 @@
+"""The public face: what `ceitr_core.__all__` names."""

@@ -1,0 +1,51 @@
+"""Writing an analysis's files, and applying a saved rule, from Python."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from ceitr_core.api.analysis import Analysis, findings_of
+from ceitr_core.files.reading import Source
+from ceitr_core.reporting.output_files import REPORT_FILES, basic_files, report_files
+from ceitr_core.reporting.provenance import Origin
+from ceitr_core.reporting.report import Contents
+from ceitr_core.saved.rule_file import read_rule
+from ceitr_core.saved.writing import write_files
+from ceitr_core.settings import Settings
+
+
+def save_results(
+    analysis: Analysis, folder: str | Path, *, report: bool = True, scenarios: Mapping[str, Settings] | None = None
+) -> None:
+    """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv and rule.json.
+
+    `scenarios` are up to four named settings, for the report to set side by side.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from ceitr_core import analyze, load_cohort, save_results
+        >>> analysis = analyze(load_cohort("sample_data/synthetic_small_trial.csv"))
+        >>> save_results(analysis, "results", report=False)
+        >>> sorted(file.name for file in Path("results").iterdir())
+        ['patients.csv', 'rule.json', 'summary.json']
+    """
+    findings = findings_of(analysis)
+    contents = Contents(scenarios=tuple((scenarios or {}).items()))
+    files = basic_files(findings) | (report_files(findings, Origin(), contents) if report else {})
+    write_files(Path(folder), files, REPORT_FILES)
+
+
+def apply_rule(rule: str | Path, data: Source) -> pd.DataFrame:
+    """Recommend for new patients by a saved rule.json: the columns of `ceitr apply --details`.
+
+    Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.
+
+    Examples:
+        >>> from ceitr_core import analyze, apply_rule, load_cohort, save_results
+        >>> trial = "sample_data/synthetic_paper_scenario.csv"
+        >>> save_results(analyze(load_cohort(trial)), "results", report=False)
+        >>> apply_rule("results/rule.json", trial).columns.tolist()[:3]
+        ['id', 'recommend', 'benefit']
+    """
+    return read_rule(rule).predict(data)

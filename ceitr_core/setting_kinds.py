@@ -1,0 +1,153 @@
+"""The kinds of value that a setting can hold. Each checks what it is given, and knows its saved form."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from ceitr_core.by_name import amounts, as_given, split_list, texts
+from ceitr_core.common import InputError
+
+
+class Kind:
+    def cleaned(self, option: str, value: Any) -> Any:
+        """The value as `Settings` keeps it, which is hashable. An error names the `option`."""
+        return value
+
+    def saved(self, value: Any) -> Any:
+        """The kept value, for JSON."""
+        return list(value) if isinstance(value, tuple) else value
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    """`wanted` describes the limits, for an error. An `optional` number may be None."""
+
+    low: float
+    high: float
+    wanted: str
+    optional: bool = False
+
+    def cleaned(self, option: str, value: Any) -> float | None:
+        if value is None and self.optional:
+            return None
+        if not (isinstance(value, Real) and self.low <= float(value) <= self.high):
+            raise InputError(f"{option} must be {self.wanted}; it is {value}.")
+        return float(value)
+
+
+@dataclass(frozen=True)
+class Count(Kind):
+    low: int
+    high: int
+
+    def cleaned(self, option: str, value: Any) -> int:
+        if not (isinstance(value, Integral) and self.low <= int(value) <= self.high):
+            raise InputError(f"{option} must be a whole number from {self.low:,} to {self.high:,}; it is {value}.")
+        return int(value)
+
+
+class Threads(Kind):
+    """None is every core, and negative numbers count back from there."""
+
+    def cleaned(self, option: str, value: Any) -> Any:
+        if value is not None and (not isinstance(value, Integral) or value == 0):
+            raise InputError(f"{option} must be a number of threads, such as 2; it is {value}.")
+        return value
+
+
+class Switch(Kind):
+    def cleaned(self, option: str, value: Any) -> bool:
+        if not isinstance(value, bool):
+            raise InputError(f"{option} must be true or false; it is {value}.")
+        return value
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    choices: Sequence[str]
+    optional: bool = False
+
+    def cleaned(self, option: str, value: Any) -> Any:
+        if value not in self.choices and not (value is None and self.optional):
+            raise InputError(f"{option} must be one of {', '.join(self.choices)}; it is {value}.")
+        return value
+
+
+@dataclass(frozen=True)
+class Text(Kind):
+    """`placeholder` stands for the value in the command line's help, here and below."""
+
+    placeholder: str
+    optional: bool = False
+
+    def cleaned(self, option: str, value: Any) -> str | None:
+        return None if value is None and self.optional else str(value or "")
+
+
+@dataclass(frozen=True)
+class Texts(Kind):
+    """Several texts. If `repeated`, the option is given once for each; otherwise they are separated by commas."""
+
+    placeholder: str
+    repeated: bool = False
+
+    def cleaned(self, option: str, value: Any) -> tuple[str, ...]:
+        if isinstance(value, str):
+            value = [value] if self.repeated else [name for name in split_list(value) if name.strip()]
+        return tuple(dict.fromkeys(str(each).strip() for each in value or ()))
+
+
+@dataclass(frozen=True)
+class Span(Kind):
+    """Two numbers of years, or None."""
+
+    placeholder: str
+    latest: float
+
+    def cleaned(self, option: str, value: Any) -> tuple[float, float] | None:
+        if value is None:
+            return None
+        try:
+            start, end = map(float, value.split(",") if isinstance(value, str) else value)
+        except (TypeError, ValueError):
+            start = end = math.nan
+        if not 0 <= start <= end <= self.latest:
+            raise InputError(f"{option} needs two numbers of years, from and to, such as 5,10; it is {value}.")
+        return start, end
+
+
+@dataclass(frozen=True)
+class NamedTexts(Kind):
+    """A text for each of some names (`by_name.ByName`), which must be among `names` if those are given."""
+
+    placeholder: str
+    names: Sequence[str] = ()
+
+    def cleaned(self, option: str, value: Any) -> tuple[tuple[str, str], ...]:
+        pairs = texts(value, option)
+        if unknown := [name for name, _ in pairs if self.names and name not in self.names]:
+            raise InputError(f"{option} has no item '{unknown[0]}'. Choose from {', '.join(self.names)}.")
+        return pairs
+
+    def saved(self, value: Any) -> Any:
+        return as_given(value)
+
+
+@dataclass(frozen=True)
+class NamedAmounts(Kind):
+    """An amount for each of some names (`by_name.ByName`). If it `is_change`, an amount of 0 is dropped."""
+
+    placeholder: str
+    low: float
+    high: float
+    wanted: str
+    is_change: bool = False
+
+    def cleaned(self, option: str, value: Any) -> tuple[tuple[str, float], ...]:
+        pairs = amounts(value, option, self.low, self.high, self.wanted)
+        return tuple(pair for pair in pairs if pair[1] or not self.is_change)
+
+    def saved(self, value: Any) -> Any:
+        return as_given(value)
