@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import replicated, show
-from ceitr_core import InputError, load_cohort
+from ceitr_core import load_cohort
 from ceitr_core.simulation.scenarios import SCENARIOS
 from ceitr_core.simulation.untidy import UNTIDY, bare_totals
 
 HONEST = ["TM-large-50K-0", "TM-small-50K-50", "trial", "u-shape", "dropout-150", "clusters-10", "skewed-60"]
 HONEST += ["crowded-80", "confounded-150", "totals-900"]
 LATER = ["a marker that tracks survival", "stopping treatment before death", "sessions attended"]
-FIRED = {"doubtful_covariate", "covariates_left_out"}
+LATER += ["a copy of death", "a part of the cost", "a time to progression", "a measure that treatment moves"]
 
 
 def honest(name, index):
@@ -35,16 +35,21 @@ def later(name, index):
         rng.normal(-1.6 * died),
         rng.random(400) < np.where(treated, 0.1 + 0.75 * died, 0.35),
         treated * rng.poisson(6, 400),
+        died * rng.integers(1, 4, 400),
+        frame["total_cost"] * rng.uniform(0.1, 0.6, 400),
+        frame["follow_up_years"] * np.minimum(rng.uniform(0, 2, 400), 1),
+        rng.normal(0.8 * treated),
     ]
     return [{"Covariates": f"later: {name}", **outcome(frame.assign(z=1.0 * columns[LATER.index(name)]), {})}]
 
 
 def outcome(frame, roles):
-    try:
-        fired = any(notice.code in FIRED for notice in load_cohort(frame, **roles).notices)
-    except InputError:
-        return {"Doubted %": np.nan, "Refused %": 100.0}
-    return {"Doubted %": 100.0 * fired, "Refused %": 0.0}
+    codes = {notice.code for notice in load_cohort(frame, **roles).notices}
+    left_out = "covariates_left_out" in codes
+    return {
+        "Left out %": 100.0 * left_out,
+        "Only warned of %": 100.0 * ("doubtful_covariate" in codes and not left_out),
+    }
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
 """The few types that every layer shares."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+STAND_IN = "(stand-in)"
+"""Ends the name of a made-up column that answers one question, so that the next can be found."""
 
 Progress = Callable[[float, str], None]
 """Told the fraction done and the current step, on the caller's thread. Raising from it cancels the work."""
@@ -26,12 +29,35 @@ class InputError(ValueError):
 
 
 class ChoiceNeeded(InputError):
-    """The file can be read in more than one way. Setting `option` to one of `choices` settles it."""
+    """The file can be read in more than one way. Setting `option` to one of `choices` settles it.
 
-    def __init__(self, message: str, option: str = "", choices: Iterable[str] = ()) -> None:
+    Attributes:
+        answer: The values to propose for the option, where the data point to one answer.
+        stand_in: An answer that serves only to look for further questions, where `choices` has none.
+        questions: This one, and any others that were found with it.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        option: str = "",
+        choices: Iterable[str] = (),
+        answer: Iterable[str] = (),
+        stand_in: Any = None,
+    ) -> None:
         super().__init__(message)
-        self.option = option
-        self.choices = tuple(choices)
+        self.option, self.choices, self.answer, self.stand_in = option, tuple(choices), tuple(answer), stand_in
+        self.questions: tuple[ChoiceNeeded, ...] = (self,)
+
+    @classmethod
+    def together(cls, questions: Sequence["ChoiceNeeded"]) -> "ChoiceNeeded":
+        first, *others = questions
+        if not others:
+            return first
+        numbered = "".join(f"\n{number}. {question}" for number, question in enumerate(questions, start=1))
+        joined = cls(f"There are {len(questions)} questions about the data.{numbered}", first.option, first.choices)
+        joined.questions = tuple(questions)
+        return joined
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,24 @@
 """From the user's files to a `Cohort`: read, guess, build, and doubt the covariates."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ceitr_core.cohort.building import build_cohort
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.mortality import read_life_table
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.roles import Roles
-from ceitr_core.common import Notice
-from ceitr_core.detect.guess_roles import Guess, guess_roles
-from ceitr_core.detect.suspects import Doubt, doubts
-from ceitr_core.files.reading import Source, Upload, read_table
+from ceitr_core.common import ChoiceNeeded, InputError, Notice
+from ceitr_core.detect.gives_outcome import Doubt
+from ceitr_core.detect.guess_covariates import MIXED, STRAY_CHANGE
+from ceitr_core.detect.guess_roles import Guess, Hints, guess_roles
+from ceitr_core.detect.open_questions import with_further_questions
+from ceitr_core.detect.suspects import is_confirmed, suspects
+from ceitr_core.files.data_files import LOOKUPS, DataFiles
+from ceitr_core.files.reading import Source, Upload
 from ceitr_core.files.table import Table, quoted
 from ceitr_core.prepare.lookups import Pairs, read_lookup
 
@@ -30,25 +35,27 @@ def load_cohort(
     join: Source | Sequence[Source] | None = None,
     unit_costs: Source | Pairs | None = None,
     value_set: Source | Pairs | None = None,
+    value_set_column: str | None = None,
     life_table: Source | Sequence[Sequence[float]] | None = None,
     **roles: Any,
 ) -> Cohort:
     """Read and check patient-level data.
 
     Args:
-        data: A DataFrame, or the path of a file in any supported format.
+        data: A DataFrame, or the path of a file in any supported format. "FILE#SHEET" names a sheet of any workbook.
         costs: The cost rows, if they are in a second table; joined on the id.
         sheet, costs_sheet: The Excel sheet or R object to read.
         encoding, decimal: The code page, and "point" or "comma"; needed only where the file leaves doubt.
         catalog: A SAS catalogue of value labels.
         join: More tables, or one, with a row per patient; joined on the id.
         unit_costs, value_set: A table of two columns, or a dict: each item's price; each EQ-5D state's utility.
-        life_table: For a lifetime horizon: a table of the yearly chance of death, with the columns age, male, female.
+        value_set_column: The country, if the value set has a column for each.
+        life_table: For a lifetime horizon: "uk", "us", or a table of mortality by age and sex.
         **roles: Column roles named like the command line's options, such as `treatment="arm"` or
             `covariates=["age", "sex"]`. Those left out are guessed; `Cohort.roles` shows the outcome.
 
     Raises:
-        InputError: Naming the column, the first rows at fault and the fix.
+        InputError: Naming the column, the first rows at fault and the fix; or listing every open question.
 
     Examples:
         >>> from ceitr_core import load_cohort
@@ -56,79 +63,131 @@ def load_cohort(
         >>> len(cohort), cohort.roles.time
         (3000, 'follow_up_years')
     """
-    joined = list(join) if isinstance(join, list | tuple) else [] if join is None else [join]
-    tables = read_tables(data, costs, sheet, costs_sheet, encoding, decimal, catalog, joined)
-    lookups = {"unit_costs": unit_costs, "value_set": value_set}
-    roles |= {role: read_lookup(source, role) for role, source in lookups.items() if source is not None}
-    roles["life_table"] = read_life_table(life_table)
-    return cohort_from(guess_roles(tables, with_joined(Roles(**roles), tables[1 : 1 + len(joined)])))[0]
+    lookups = unit_costs, value_set, value_set_column, life_table
+    files = DataFiles(data, costs, join, catalog, sheet, costs_sheet, encoding, decimal, *lookups)  # type: ignore[arg-type]
+    return read_cohort(files, Roles(**roles), Hints())
 
 
-def read_tables(
-    data: Source,
-    costs: Source | None,
-    sheet: str | None,
-    costs_sheet: str | None,
-    encoding: str | None,
-    decimal: str | None,
-    catalog: str | Path | Upload | None,
-    join: Sequence[Source] = (),
-) -> list[Table]:
-    """The main table, then those to join to it, then the cost file."""
-    tables = [read_table(data, sheet, encoding, decimal, catalog)]
-    tables += [read_table(source, None, encoding, decimal, catalog) for source in join]
-    if costs is not None:
-        tables.append(read_table(costs, costs_sheet, encoding, decimal, sheet_option="costs_sheet"))
-    return tables
+def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
+    """Ask every open question at once, those about the look-up tables among them."""
+    tables, questions = files.tables(), []
+    roles = with_joined(roles, files)
+    for role in LOOKUPS:
+        try:
+            roles = with_lookup(roles, files, role)
+        except ChoiceNeeded as question:
+            questions.append(question)
+            if question.option == "value_set_column":
+                roles = with_lookup(roles, replace(files, value_set_column=question.choices[0]), role)
+    try:
+        cohort = understand(tables, roles, hints).cohort
+    except ChoiceNeeded as question:
+        raise ChoiceNeeded.together([*questions, *question.questions]) from None
+    except InputError:
+        if not questions:
+            raise
+    if questions:
+        raise ChoiceNeeded.together(questions)
+    return cohort
 
 
-def with_joined(roles: Roles, joined: Sequence[Table]) -> Roles:
-    return replace(roles, join=tuple(table.name.strip("'") for table in joined) or None)
+def with_joined(roles: Roles, files: DataFiles) -> Roles:
+    return replace(roles, join=files.as_options()["join"])
 
 
-def cohort_from(guess: Guess, cautious: bool = False) -> tuple[Cohort, dict[str, str]]:
-    """The cohort, and why each column that might have been a covariate is not one.
+def with_lookup(roles: Roles, files: DataFiles, role: str) -> Roles:
+    return roles if getattr(files, role) is None else replace(roles, **{role: read_lookup(files, role)})
 
-    A guessed covariate that the data plainly betray is left out. Any other that is in doubt stays, with a warning,
-    unless `cautious`: for a user who is about to be shown each doubt, and can put the covariate back with a click.
-    """
-    cohort = build_cohort(guess.tables, guess.roles)
-    found, roles = _doubts(cohort, guess), guess.roles
+
+@dataclass(frozen=True)
+class Understood:
+    """A cohort, and the guess behind it. `passed_over` says why each other column is not a covariate."""
+
+    cohort: Cohort
+    guess: Guess
+    passed_over: dict[str, str]
+
+
+def understand(tables: Sequence[Table], given: Roles, hints: Hints, cautious: bool = False) -> Understood:
+    """`cautious` leaves out doubtful covariates too: for a user who is about to see each, and can put it back."""
+
+    def attempt(tables: Sequence[Table], roles: Roles) -> Understood:
+        guess = guess_roles(tables, roles, hints)
+        return _without_suspects(guess, roles, cautious)
+
+    if given.guessed:  # saved roles: if the same guesses still lead to them, their warnings come back too
+        with suppress(InputError):
+            again = attempt(tables, replace(given, guessed=(), **dict.fromkeys(given.guessed)))
+            if again.cohort.roles.stated() == given.stated():
+                return again
+    try:
+        return attempt(tables, given)
+    except ChoiceNeeded as first:
+        raise with_further_questions(first, attempt, tables, given) from None
+
+
+def _without_suspects(guess: Guess, given: Roles, cautious: bool) -> Understood:
+    """A guessed covariate that the data betray is left out. Any other that is in doubt stays, with one warning."""
+    cohort, roles = build_cohort(guess.tables, guess.roles), guess.roles
+    found = suspects(cohort, guessed=given.covariates is None)
+    doubts = _by_name(cohort, guess.tables) | found.doubts
     asked_for = (*(roles.tailor or ()), *(roles.modifiers or ()), *(roles.utility_columns or ())[:1])
-    unwanted = [doubt for doubt in found if doubt.strong or (cautious and not doubt.may_matter)]
-    dropped = {d.covariate: d.reason for d in unwanted if guess.guessed_covariates and d.covariate not in asked_for}
+    dropped = {
+        name: doubt.reason
+        for name, doubt in doubts.items()
+        if given.covariates is None and name not in asked_for and (doubt.strong or (cautious and not doubt.may_matter))
+    }
     if dropped:
         kept = tuple(name for name in roles.covariates or () if name not in dropped)
         cohort = build_cohort(guess.tables, replace(roles, covariates=kept))
-    named_later = [
-        name for name, why in guess.passed_over.items() if why.startswith((vocabulary.LATER, vocabulary.LABELLED_LATER))
-    ]
-    notices = [_warning(doubt, doubt.covariate in dropped) for doubt in found]
-    if named_later:
-        message = (
-            f"Left out of the covariates, as named or labelled like measurements made after baseline: "
-            f"{quoted(named_later, 10)}. If any was known before treatment, name it in --covariates."
-        )
-        notices.append(Notice("covariates_left_out", message))
-    doubted = tuple((doubt.covariate, doubt.reason) for doubt in found if doubt.covariate not in dropped)
-    return replace(cohort, notices=(*cohort.notices, *notices), doubted=doubted), guess.passed_over | dropped
+    doubted = {name: doubt.reason for name, doubt in doubts.items() if name not in dropped}
+    worth_telling = (vocabulary.LATER, vocabulary.LABELLED_LATER, STRAY_CHANGE, MIXED)
+    left_out = dropped | {
+        name: why if why in (STRAY_CHANGE, MIXED) else f"is {why}"
+        for name, why in guess.passed_over.items()
+        if why.startswith(worth_telling)
+    }
+    guessed = [name for name in cohort.roles.stated() if getattr(given, name) is None]
+    cohort = replace(
+        cohort,
+        roles=replace(cohort.roles, guessed=guessed),  # type: ignore[arg-type]
+        notices=(*guess.notices, *cohort.notices, *_notices(left_out, doubted)),
+        doubted=tuple(doubted.items()),
+        movers=tuple(name for name in found.movers if name in doubted),
+    )
+    return Understood(cohort, guess, guess.passed_over | dropped)
 
 
-def _doubts(cohort: Cohort, guess: Guess) -> list[Doubt]:
-    """What the data say against the covariates and, for those that the user named, what their names say."""
-    labels = {name: label for table in guess.tables for name, label in table.labels.items()}
-    found = {doubt.covariate: doubt for doubt in doubts(cohort)}
+def _by_name(cohort: Cohort, tables: Sequence[Table]) -> dict[str, Doubt]:
+    """What their names and labels say against the covariates that the user named."""
+    labels, found = {name: label for table in tables for name, label in table.labels.items()}, {}
     for name in cohort.covariates.names:
         why = vocabulary.why_not_covariate(name, labels.get(name, "")) or ""
-        if why.startswith((vocabulary.LATER, vocabulary.LABELLED_LATER)):
-            found.setdefault(name, Doubt(name, f"is {why}", strong=False))
-    return list(found.values())
+        if why.startswith((vocabulary.LATER, vocabulary.LABELLED_LATER)) and not is_confirmed(cohort, name):
+            found[name] = Doubt(f"is {why}", strong=False)
+    return found
 
 
-def _warning(doubt: Doubt, dropped: bool) -> Notice:
-    said = f"'{doubt.covariate}' {doubt.reason}"
-    if dropped:
-        advice = "If it was known before treatment, name it in --covariates."
-        return Notice("covariates_left_out", f"Column {said}, so it was left out of the covariates. {advice}")
-    advice = "If it was measured after baseline, leave it out of --covariates: it would make a gain out of nothing."
-    return Notice("doubtful_covariate", f"Covariate {said}. {advice}")
+def _notices(left_out: dict[str, str], doubted: dict[str, str]) -> Iterator[Notice]:
+    if left_out:
+        advice = "If one was known before treatment, name it in --covariates."
+        yield Notice(
+            "covariates_left_out", f"Some columns were left out of the covariates. {_reasons(left_out)} {advice}"
+        )
+    if doubted:
+        message = (
+            f"Some covariates may have been measured after baseline, which would bias the result. {_reasons(doubted)} "
+            "Leave any such out of --covariates, and list the others in --confirm-baseline."
+        )
+        yield Notice("doubtful_covariate", message)
+
+
+def _reasons(reasons: dict[str, str]) -> str:
+    """A sentence for each reason, with the columns that share it."""
+    columns = defaultdict(list)
+    for name, reason in reasons.items():
+        columns[reason].append(name)
+    return " ".join(
+        f"{'Each of' if len(names) > 1 else 'Column'} {quoted(names, 12)} {reason}."
+        for reason, names in columns.items()
+    )

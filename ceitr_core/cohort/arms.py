@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceitr_core.columns.codings import NO, YES, named_level
+from ceitr_core.columns.codings import NO, YES, named_level, names_a_control
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import ALL_ARMS, Roles
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
@@ -14,10 +14,6 @@ from ceitr_core.files import limits
 from ceitr_core.files.cells import same_value, value_key
 from ceitr_core.files.table import quoted
 
-_CONTROL = re.compile(
-    r"(control|ctrl|placebo|sham|comparator|untreated|not treated|no treatment|no intervention|soc"
-    r"|usual care|standard|standard care|standard of care|treatment as usual)( (arm|group))?"
-)
 _MAY_MEAN_CONTROL = re.compile(r"control|ctrl|placebo|untreated|usual", re.IGNORECASE)
 _NOTHING_GIVEN = re.compile(r"obs|observation|none|tau|bsc|best supportive care|wait(ing)? ?list|watchful waiting")
 
@@ -74,6 +70,17 @@ def by_arm(pairs: Sequence[tuple[str, float]], labels: Sequence[str], option: st
     return found
 
 
+def for_treated_arms(pairs: Sequence[tuple[str, float]], labels: Sequence[str], option: str, default: float) -> Array:
+    """A setting's value for each arm. Of two arms, a value that names none is the treated one's."""
+    given = by_arm(pairs, labels, option)
+    if None in given and len(labels) > 2:
+        raise InputError(f"With several arms, {option} must name one, such as '{labels[1]}={given[None]:g}'.")
+    values = np.array([given.get(arm, default) for arm in range(len(labels))])
+    if None in given:
+        values[1] = given[None] + (given.get(1, 0.0) if default == 0 else 0.0)
+    return values
+
+
 def check_arm_sizes(arm: Array, labels: tuple[str, ...], roles: Roles) -> None:
     for label, size in zip(labels, np.bincount(arm, minlength=len(labels)), strict=True):
         if size < limits.MIN_PER_ARM:
@@ -95,7 +102,7 @@ def _every_arm(patients: Patients, roles: Roles, levels: tuple[str, ...]) -> tup
     if roles.treated is not None:
         raise InputError("--treated picks one of two arms, and --arms all compares every arm. Give only one of them.")
     keys = [_words(level) for level in levels]
-    plain = [place for place, key in enumerate(keys) if _CONTROL.fullmatch(key) or _NOTHING_GIVEN.fullmatch(key)]
+    plain = [place for place, key in enumerate(keys) if names_a_control(key) or _NOTHING_GIVEN.fullmatch(key)]
     reference, notices = _named(patients, roles, "control"), []
     if reference is None:
         reference = plain[0] if plain else 0
@@ -159,7 +166,7 @@ def _words(level: str) -> str:
 
 def _plain_treated(column: str, levels: tuple[str, ...]) -> int:
     keys = [_words(level) for level in levels]
-    named = [bool(_CONTROL.fullmatch(key)) for key in keys]
+    named = [names_a_control(key) for key in keys]
     if named[0] != named[1]:
         return named.index(False)
     for treated in (0, 1):

@@ -1,30 +1,38 @@
 """Putting columns whose roles are settled together as a `Cohort`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ceitr_core.cohort import categories
 from ceitr_core.cohort.arms import check_arm_sizes, read_arms
-from ceitr_core.cohort.cohort import Cohort, Ledger
+from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
 from ceitr_core.cohort.covariates import read_covariates
 from ceitr_core.cohort.imputations import pooled, unstack
 from ceitr_core.cohort.layouts import Outcomes, baseline_covariates
-from ceitr_core.cohort.mortality import read_mortality, with_age_and_sex
+from ceitr_core.cohort.mortality import place_in_table, read_people, with_age_and_sex
+from ceitr_core.cohort.progression import read_progression
 from ceitr_core.cohort.role_checks import checked
-from ceitr_core.cohort.sampling import read_clusters, read_propensity, read_weights, unused_weight_notices
+from ceitr_core.cohort.sampling import (
+    read_clusters,
+    read_propensity,
+    read_weights,
+    shares_by_period,
+    trial_periods,
+    unused_weight_notices,
+)
 from ceitr_core.cohort.visit_window import close_visit_window
 from ceitr_core.columns import vocabulary
-from ceitr_core.columns.codings import read_deaths
+from ceitr_core.columns.codings import other_event_notices, read_deaths
 from ceitr_core.columns.patients import Patients, identify
 from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.columns.units import PERIOD_NAMES
 from ceitr_core.common import Array, Notice, counted
 from ceitr_core.files.cells import natural_key
 from ceitr_core.files.table import Table, all_columns, quoted
-from ceitr_core.prepare.costing import SUMMED, priced_columns
+from ceitr_core.prepare.costing import SUMMED, Priced, parts_by_visit, priced_columns
 from ceitr_core.prepare.missing_codes import refuse_codes
 
 _LONGEST_FOLLOW_UP = 120  # years
@@ -49,6 +57,12 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     _refuse_missing_codes(everyone, roles, priced)
     time = _follow_up(everyone, roles)
     unusable = {"another arm": arms.in_another, "no arm": np.isnan(arms.arm), "no follow-up time": np.isnan(time)}
+    period = trial_periods(everyone, roles, arms.arm) if roles.trial_period else None
+    if period is not None:
+        chances = shares_by_period(period, np.where(np.isnan(time), np.nan, arms.arm), len(arms.labels))
+        unusable["no patient of the other arm in their period, and so nobody to compare with"] = (
+            chances.min(axis=1) == 0
+        )
     reason = np.select(list(unusable.values()), list(unusable), "")
     left_out = tuple(zip(everyone.ids[reason != ""].tolist(), reason[reason != ""].tolist(), strict=True))
     if order is None:
@@ -64,7 +78,15 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     added = _baseline_visit_left_out(roles)
     adjusted_for = replace(roles, covariates=(*(roles.covariates or ()), *added))
     covariates, covariate_notices = read_covariates(patients, adjusted_for, outcomes.baseline)
-    mortality, mortality_notices = read_mortality(patients, roles)
+    modifiers = covariates.names if roles.modifiers is None else roles.modifiers
+    propensity = read_propensity(patients, roles, arms.labels)
+    if period is not None:  # arms are compared within periods, so that a trend over time cannot pass for an effect
+        covariates = _with_period(covariates, str(roles.trial_period), period[order])
+        propensity = chances[order] if len(arms.labels) > 2 else chances[order, 1]
+    people = read_people(patients, roles)
+    mortality, mortality_notices = (
+        place_in_table(roles.life_table, people) if roles.life_table and people else (None, [])
+    )
     notices = [
         *mortality_notices,
         *(n for table in tables for n in table.notices),
@@ -73,6 +95,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         *_left_out_notices(left_out),
         *window_notices,
         *_harm_notices(roles),
+        *other_event_notices(patients, roles),
         *unused_weight_notices(tables, roles),
     ]
     if added:
@@ -81,6 +104,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
             "otherwise pass for an effect of treatment. The rule uses only the covariates that were named."
         )
         notices.append(Notice("baseline_added", message))
+    tailor = (roles.covariates or ()) if roles.tailor is None else roles.tailor
     used = {*roles.structural_columns(), *priced, *covariates.names}
     return Cohort(
         ids=patients.ids,
@@ -93,9 +117,9 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         effect=effect,
         effect_unit=_effect_unit(roles),
         covariates=covariates,
-        tailor=(roles.covariates or ()) if roles.tailor is None else roles.tailor,
-        modifiers=covariates.names if roles.modifiers is None else roles.modifiers,
-        propensity=read_propensity(patients, roles, arms.labels),
+        tailor=tuple(name for name in tailor if name != roles.trial_period),
+        modifiers=modifiers,
+        propensity=propensity,
         cluster=read_clusters(patients, roles, arm, arms.labels),
         first_visit=outcomes.first_visit,
         file_position=order,
@@ -108,8 +132,21 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         category_ledgers=categories.ledgers(outcomes, priced),
         column_labels=_column_labels(tables, covariates.names),
         mortality=mortality,
+        people=people,
+        summed_from=tuple(
+            (name, tuple((column, priced[column].price) for column in members))
+            for name, members in parts_by_visit(priced).items()
+        ),
+        progression=read_progression(patients, roles, time, died),
         sampling_weights=read_weights(patients, roles),
     )
+
+
+def _with_period(covariates: Covariates, name: str, period: Array) -> Covariates:
+    others = covariates.only(np.array(covariates.names, dtype=object) != name)
+    numbers, codes = np.unique(period, return_inverse=True)
+    levels = tuple(f"Period {number + 1}" for number in numbers)
+    return Covariates((*others.names, name), (*others.levels, levels), np.column_stack([others.values, codes]))
 
 
 def _column_labels(tables: Sequence[Table], names: Sequence[str]) -> tuple[tuple[str, str], ...]:
@@ -129,7 +166,7 @@ def _baseline_visit_left_out(roles: Roles) -> list[str]:
     return [name for name in first_visit if roles.covariates and name not in roles.covariates]
 
 
-def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Mapping[str, tuple[str, float]]) -> None:
+def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Priced) -> None:
     """Look at the columns as they came, not at those that were worked out from them."""
     parts = [column for column in priced if column in (roles.cost_parts or ())]
     money = [*parts, roles.cost, *(roles.cost_columns or ())]
@@ -205,6 +242,8 @@ def _effect_unit(roles: Roles) -> str:
 
 
 def _describe_costs(roles: Roles, cost: Ledger) -> str:
+    if not roles.has_costs:
+        return "no recorded costs"
     if cost.boundaries is None:
         return counted(len(cost.amount), "billing record") if cost.kind == "records" else "one total cost each"
     lengths, span = np.diff(cost.boundaries), f"{cost.boundaries[-1]:.4g} year{'s' * bool(cost.boundaries[-1] != 1)}"

@@ -1,6 +1,5 @@
 """The cost by category: each patient's recorded totals, and each category's own ledger."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,20 +10,19 @@ from ceitr_core.cohort.layouts import Outcomes
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.visits import is_baseline
 from ceitr_core.common import Array
-from ceitr_core.prepare.costing import parts_by_visit
+from ceitr_core.prepare.costing import Priced, parts_by_visit
 
-Priced = Mapping[str, tuple[str, float]]
-"""Each column that goes into the cost, with its category and the price of one unit."""
+_KEEP = "row is kept"  # a table drops the rows that are wholly blank
 
 
 def recorded_totals(
     patients: Patients, priced: Priced, visit: str | None, first_visit: str | None
 ) -> Covariates | None:
     """Each patient's recorded cost in each category, after baseline; NaN if none is recorded."""
-    later = {column: entry for column, entry in priced.items() if not is_baseline(column)}
-    names = tuple(dict.fromkeys(category for category, _ in later.values()))
+    later = {column: entry for column, entry in priced.items() if not entry.is_baseline}
+    names = tuple(dict.fromkeys(item.category for item in later.values()))
     totals, recorded = np.zeros((2, len(patients), len(names)))
-    for column, (category, price) in later.items():
+    for column, (category, price, _) in later.items():
         rows = patients.rows(column)
         amounts = price * rows.table.numbers(column)
         counted_here = (rows.patient >= 0) & ~np.isnan(amounts)
@@ -39,12 +37,17 @@ def ledgers(outcomes: Outcomes, priced: Priced) -> tuple[tuple[str, Ledger], ...
     """Each category, laid out as the cost is and blank wherever it is. None if the parts' timing is not the cost's."""
     patients, roles = outcomes.patients, outcomes.roles
     targets = roles.cost_columns or (roles.cost or "",)
-    groups = [members for name, members in parts_by_visit(list(priced)).items() if not is_baseline(name)]
+    groups = [members for name, members in parts_by_visit(priced).items() if not is_baseline(name)]
     if len(targets) == 1:
         groups = [[column for members in groups for column in members]]
     if not priced or len(groups) != len(targets):
         return ()
     home = patients.rows(targets[0], prefer_costs=True)
+
+    structural = [
+        column for column in roles.structural_columns() if column in home.table.columns and column not in priced
+    ]
+    narrow = home.table.with_frame(home.table.frame[structural].assign(**{_KEEP: 1}))
 
     def in_rows(column: str) -> Array:
         if column in home.table.columns:
@@ -55,15 +58,13 @@ def ledgers(outcomes: Outcomes, priced: Priced) -> tuple[tuple[str, Ledger], ...
         columns = {}
         for target, members in zip(targets, groups, strict=True):
             own = [
-                priced[column][1] * np.nan_to_num(in_rows(column))
+                priced[column].price * np.nan_to_num(in_rows(column))
                 for column in members
-                if priced[column][0] == category
+                if priced[column].category == category
             ]
             columns[target] = pd.Series(sum(own) + 0 * in_rows(target), home.table.frame.index)
-        files = [
-            replace(rows, table=rows.table.with_columns(columns)) if rows is home else rows for rows in patients.files
-        ]
+        files = [replace(rows, table=narrow.with_columns(columns)) if rows is home else rows for rows in patients.files]
         return replace(outcomes, patients=replace(patients, files=tuple(files)), notices=[], baseline={}).cost()
 
-    categories = dict.fromkeys(priced[column][0] for members in groups for column in members)
+    categories = dict.fromkeys(priced[column].category for members in groups for column in members)
     return tuple((category, ledger(category)) for category in categories)

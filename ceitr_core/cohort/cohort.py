@@ -4,16 +4,14 @@ import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.mortality import Mortality, People
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import Array, Notice
-
-if TYPE_CHECKING:
-    from ceitr_core.cohort.mortality import Mortality
 
 TIME_TOLERANCE = 1e-7
 """Years (three seconds) within which two times are the same; unit conversions are not exact."""
@@ -80,6 +78,14 @@ class Covariates:
         return np.array([len(levels) for levels in self.levels], dtype=np.int64)
 
 
+@dataclass(frozen=True, eq=False)
+class Progression:
+    """Each patient's years of progression-free follow-up, and whether progression or death `ended` them."""
+
+    time: Array
+    ended: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Cohort:
     """Patients ready for analysis. Make one with `load_cohort`.
@@ -126,7 +132,12 @@ class Cohort:
     imputations: tuple["Cohort", ...] = ()
     category_ledgers: tuple[tuple[str, Ledger], ...] = ()
     column_labels: tuple[tuple[str, str], ...] = ()  # the file's own, by covariate
-    mortality: "Mortality | None" = None
+    mortality: Mortality | None = None
+    movers: tuple[str, ...] = ()  # those of `doubted` whose adjustment moves the answer
+    progression: Progression | None = None
+    summed_from: tuple[tuple[str, tuple[tuple[str, float], ...]], ...] = ()  # a covariate's columns, and their prices
+    people: People | None = None
+    as_read: "Cohort | None" = None  # if the settings have added to the data, such as utilities by state
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)
@@ -192,6 +203,8 @@ class Cohort:
     @cached_property
     def fingerprint(self) -> str:
         """SHA-256 of the data as the analysis reads them, whatever file they came from."""
+        if self.as_read:
+            return self.as_read.fingerprint
         labels = [self.ids.tolist(), self.arm_labels, self.covariates.names, self.covariates.levels]
         digest = hashlib.sha256(
             repr([*labels, self.tailor, self.modifiers, [each.kind for each in self.ledgers]]).encode()
@@ -203,6 +216,8 @@ class Cohort:
             digest.update(b"-" if array is None else np.ascontiguousarray(array).tobytes())
         for array in [self.sampling_weights, self.cost.baseline, self.effect.utilities if self.effect else None]:
             digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
+        if self.progression:
+            digest.update(self.progression.time.tobytes() + self.progression.ended.tobytes())
         for copy in self.imputations:
             digest.update(copy.fingerprint.encode())
         return digest.hexdigest()
@@ -210,6 +225,8 @@ class Cohort:
     @property
     def key(self) -> Hashable:
         """Equal for two cohorts only if either can stand for the other, in results and in their wording."""
+        if self.as_read:
+            return self.as_read.key
         wording = self.roles, self.notices, self.left_out, self.unused_columns, self.column_labels
         return self.fingerprint, self._beside_fingerprint, str(self.given_ids.dtype), *wording
 
@@ -217,7 +234,7 @@ class Cohort:
     def _beside_fingerprint(self) -> str:
         """The data that only a changed price or a lifetime horizon reads."""
         arrays = [ledger.amount for _, ledger in self.category_ledgers]
-        arrays += [self.mortality.age, self.mortality.male] if self.mortality else []
+        arrays += [self.people.age, self.people.male] if self.people else []
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
     def arms(self, horizon: float | None = None) -> pd.DataFrame:

@@ -41,9 +41,21 @@ class Outcomes:
     first_visit: str | None = None
 
     def cost(self) -> Ledger:
+        if not self.roles.has_costs:
+            return self._no_costs()
         if self.roles.cost_columns:
             return self._wide(self.roles.cost_columns, "cost")
         return self._by_row(self.roles.cost or "", "cost")
+
+    def _no_costs(self) -> Ledger:
+        message = (
+            "The data have no cost column, so the prices and costs that are stated in the settings are the only costs."
+        )
+        self.notices.append(Notice("no_costs", message))
+        zeros, followed = np.zeros(len(self.time)), np.isfinite(self.time).all()
+        return Ledger(
+            "records" if followed else "total", np.arange(len(zeros)), zeros, self.time if followed else zeros, zeros
+        )
 
     def effect(self) -> Ledger | None:
         """None for life-years. A harm is counted as a negative effect, so that more is always better."""
@@ -110,12 +122,14 @@ class Outcomes:
                 f"When does the period of each of {quoted(columns, 4)} end? Give 0 and then those times in years with "
                 "--visit-times, such as 0,0.25,0.5,1.",
                 "visit_times",
+                stand_in=self._even_times(len(columns) + 1),
             )
         else:
             raise ChoiceNeeded(
                 f"How long a period does each of {quoted(columns, 2)} cover? Give it in years with --period: "
                 "1 for yearly columns, 0.25 for quarterly ones.",
                 "period",
+                stand_in=self._even_times(len(columns) + 1)[1],
             )
         grid = np.column_stack([self._one_row_each(column) for column in columns])
         return self._periods(grid, boundaries, columns[0], outcome)
@@ -174,12 +188,21 @@ class Outcomes:
         grid[rows.patient[used], period[used]] = rows.table.numbers(column)[used]
         return grid
 
+    def _even_times(self, count: int) -> tuple[float, ...]:
+        longest = self.time.max()
+        return tuple(np.linspace(0, longest if np.isfinite(longest) else 1.0, max(count, 2)).tolist())
+
+    def _visit_count(self) -> int:
+        visit = self.roles.visit
+        return self.patients.level_count(visit) if visit else len(self.roles.utility_columns or ())
+
     def _visit_times(self) -> Array:
         times = np.array(self.roles.visit_times or ())
         if not len(times):
             raise ChoiceNeeded(
                 "When were the visits? Give their times in years with --visit-times, such as 0,0.5,1.",
                 "visit_times",
+                stand_in=self._even_times(self._visit_count()),
             )
         if len(times) < 2 or times[0] != 0 or not (np.diff(times) > 0).all() or not np.isfinite(times).all():
             raise InputError("--visit-times must start at 0 (baseline) and then rise, such as 0,0.5,1.")

@@ -1,67 +1,66 @@
-"""General mortality: the user's life table, and each patient's place in it."""
+"""General mortality: a life table, and each patient's place in it."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ceitr_core.columns.codings import NO, YES, named_level
+from ceitr_core.columns.codings import FEMALE, MALE, NO, YES, named_level
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles
 from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files.cells import value_key
-from ceitr_core.files.reading import Upload, read_table
 from ceitr_core.files.table import Table, find_column, quoted
 
-_MALE, _FEMALE = {"m", "male", "males", "man", "men"}, {"f", "w", "female", "females", "woman", "women"}
 _AGE = re.compile(r"(baseline |bl )?age( (years|yrs|y|bl|baseline|at (entry|baseline|randomi[sz]ation)))?")
 _SEX = re.compile(r"sex|gender|(is )?(fe)?male")
 _OLDEST = 125
 
 
 @dataclass(frozen=True, eq=False)
+class People:
+    """Each patient's age in years at baseline, and 1 for a man or 0 for a woman. NaN where it is not known."""
+
+    age: Array
+    male: Array
+
+    def filled(self) -> "People":
+        return People(np.nan_to_num(self.age, nan=float(np.nanmean(self.age))), np.nan_to_num(self.male, nan=0.5))
+
+    def utility(self, years: Array) -> Array:
+        """The general population's EQ-5D utility `years` after baseline (Ara and Brazier, 2010): (patients, years)."""
+        known = self.filled()
+        age = np.minimum(known.age[:, None] + years, 110)
+        return 0.9508566 + 0.0212126 * known.male[:, None] - 0.0002587 * age - 0.0000332 * age**2
+
+
+@dataclass(frozen=True, eq=False)
 class Mortality:
-    """Attributes:
-    table: A row per age: that age, and the chance of dying within a year for men and for women.
-    age, male: Each patient's age in years at baseline, and 1 for a man, 0 for a woman or ½ if unknown.
-    """
+    """`table` has a row per age: that age, and the probability of dying within a year for men and for women."""
 
     table: Array
     age: Array
     male: Array
 
     def cumulative_hazard(self, years: Array) -> Array:
-        """From birth to `years` after baseline, shape (patients, years). The last row's hazard goes on for ever."""
+        """From birth to `years` after baseline, shape (patients, years). The last row's hazard goes on for ever.
+
+        `years` is one row for all, or a row for each patient.
+        """
         ages, hazards = np.append(self.table[:, 0], 1000.0), -np.log1p(-np.minimum(self.table[:, 1:], 1 - 1e-6))
         so_far = np.vstack([[0.0, 0.0], np.cumsum(hazards * np.diff(ages)[:, None], axis=0)])
         men, women = (np.interp(self.age[:, None] + years, ages, column) for column in so_far.T)
         return self.male[:, None] * men + (1 - self.male[:, None]) * women
 
 
-def read_life_table(source: Any) -> Any:
-    """The rows of a file or DataFrame. Rows themselves pass through."""
-    if not isinstance(source, pd.DataFrame | str | Path | Upload | Table):
-        return source
-    table = read_table(source)
-    kinds = ({"age"}, _MALE, _FEMALE)
-    columns = [next((column for column in table.columns if kind & set(spaced(column).split())), "") for kind in kinds]
-    if not all(columns):
-        raise InputError(
-            f"{table.name} needs the columns 'age', 'male' and 'female' (--life-table). "
-            f"It has {quoted(table.columns, 10)}."
-        )
-    age, *chances = map(table.numbers, columns)
-    table.refuse(columns[0], ~(np.diff(age, prepend=-1) > 0), "is blank or does not rise", "Give one row for each age.")
-    for column, chance in zip(columns[1:], chances, strict=True):
-        fix = "Give the chance of dying within a year, such as 0.012, and not a rate per 1,000."
-        table.refuse(column, ~((chance >= 0) & (chance <= 1)), "is blank or not between 0 and 1", fix)
-        if chance[-1] < chance[len(chance) // 2]:
-            raise InputError(f"Column '{column}' of {table.name} falls with age, like survival. {fix}")
-    return np.column_stack([age, *chances]).tolist()
+def life_expectancy(table: Array, age: float) -> Array:
+    """A man's and a woman's further years of life at an age."""
+    years = np.arange(0, _OLDEST - age, 0.05)
+    hazard = Mortality(table, np.full(2, age), np.array([1.0, 0.0])).cumulative_hazard(years)
+    return np.trapezoid(np.exp(hazard[:, :1] - hazard), years)
 
 
 def column_named_age(columns: Any) -> str | None:
@@ -70,8 +69,10 @@ def column_named_age(columns: Any) -> str | None:
 
 def with_age_and_sex(tables: list[Table], roles: Roles) -> Roles:
     """The roles, with the two columns that a life table needs spelled as in the file, or guessed."""
-    if not roles.life_table:
-        return roles
+    return _with_columns(tables, roles) if roles.life_table else roles
+
+
+def _with_columns(tables: list[Table], roles: Roles) -> Roles:
     columns = [column for table in tables for column in table.columns]
     age = find_column(tables, roles.age, "--age") if roles.age else column_named_age(columns)
     if age is None:
@@ -84,25 +85,41 @@ def with_age_and_sex(tables: list[Table], roles: Roles) -> Roles:
     return replace(roles, age=age, sex=sex)
 
 
-def read_mortality(patients: Patients, roles: Roles) -> tuple[Mortality | None, list[Notice]]:
-    if not roles.life_table or not roles.age:
-        return None, []
-    table, age, male = np.array(roles.life_table), patients.numbers(roles.age), _male(patients, roles)
-    patients.refuse(roles.age, (age < 0) | (age > _OLDEST), "is not an age in years", "Correct it, or change --age.")
-    if np.isnan(age).all() or np.nanmin(age) < table[0, 0] or np.nanmedian(age) > table[-1, 0]:
+def read_people(patients: Patients, roles: Roles) -> People | None:
+    """Without a life table, age and sex are only looked for, in case a setting needs them. They stop no run."""
+    if roles.life_table:
+        return _people(patients, roles, _male(patients, roles))
+    with suppress(InputError):
+        roles = _with_columns([rows.table for rows in patients.files], roles)
+        male = np.full(len(patients), np.nan)
+        with suppress(InputError):
+            male = _male(patients, roles)
+        return _people(patients, roles, male)
+    return None
+
+
+def _people(patients: Patients, roles: Roles, male: Array) -> People:
+    column = roles.age or ""
+    age = patients.numbers(column)
+    faulty = (age < 0) | (age > _OLDEST) | np.isnan(age).all()
+    patients.refuse(column, faulty, "is not an age in years", "Correct it, or change --age.")
+    return People(age, male)
+
+
+def place_in_table(rows: Any, people: People) -> tuple[Mortality, list[Notice]]:
+    table, known, said = np.array(rows), people.filled(), []
+    if known.age.min() < table[0, 0] or np.median(known.age) > table[-1, 0]:
         raise InputError(
-            f"The life table runs from age {table[0, 0]:g} to {table[-1, 0]:g}, which does not cover column "
-            f"'{roles.age}'. Give a fuller one with --life-table."
+            f"The life table runs from age {table[0, 0]:g} to {table[-1, 0]:g}, which does not cover the patients' "
+            "ages. Give a fuller one with --life-table."
         )
-    said = []
-    if blank := np.isnan(age).sum():
-        said.append(f"For {counted(blank, 'patient')} with no '{roles.age}', the life table is read at the mean age.")
-    if blank := np.isnan(male).sum():
-        said.append(f"For {counted(blank, 'patient')} of unknown sex (--sex), its two columns are averaged.")
+    if blank := np.isnan(people.age).sum():
+        said.append(f"For {counted(blank, 'patient')} of unknown age, the life table is read at the mean age.")
+    if blank := np.isnan(people.male).sum():
+        said.append(f"For {counted(blank, 'patient')} of unknown sex, men's and women's mortality are averaged.")
     if table[-1, 0] < 95:
         said.append(f"The life table ends at age {table[-1, 0]:g}, and its last row is used for all later ages.")
-    mortality = Mortality(table, np.nan_to_num(age, nan=float(np.nanmean(age))), np.nan_to_num(male, nan=0.5))
-    return mortality, [Notice("life_table_filled", " ".join(said))] if said else []
+    return Mortality(table, known.age, known.male), [Notice("life_table_filled", " ".join(said))] if said else []
 
 
 def _male(patients: Patients, roles: Roles) -> Array:
@@ -114,8 +131,8 @@ def _male(patients: Patients, roles: Roles) -> Array:
         male = 1.0 * (np.arange(len(keys)) == named_level(patients, roles.sex, roles.male, "male"))
     elif set(keys) <= YES | NO and named & {"male", "female"}:
         male = np.array([1.0 * ((key in YES) == ("male" in named)) for key in keys])
-    elif set(keys) & (_MALE | _FEMALE):
-        male = np.array([1.0 if key in _MALE else 0.0 if key in _FEMALE else np.nan for key in keys])
+    elif set(keys) & (MALE | FEMALE):
+        male = np.array([1.0 if key in MALE else 0.0 if key in FEMALE else np.nan for key in keys])
     else:
         raise ChoiceNeeded(
             f"Column '{roles.sex}' holds {quoted(levels)}. Name the value that means male with --male.", "male", levels

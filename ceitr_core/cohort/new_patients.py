@@ -1,17 +1,22 @@
 """Reading the covariates of patients to whom a saved rule is applied."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.layouts import baseline_name
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.patients import Patients, Rows, identify
+from ceitr_core.columns.roles import Roles, codes_for
 from ceitr_core.common import Array, InputError, Notice, counted
 from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import Table, find_column, quoted
-from ceitr_core.prepare.missing_codes import likely_codes
+from ceitr_core.prepare.eq5d import UTILITY, states_of, valued
+from ceitr_core.prepare.missing_codes import as_code, blank_codes, likely_codes
+from ceitr_core.prepare.tables_and_roles import Sheets
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,58 @@ class RuleInput:
     Attributes:
         levels: Empty for a number.
         first_visit: For a value taken from the baseline visit: its column, the visits' column, and that visit.
+        parts: For a cost that was added up: each column, and its price.
+        answers, value_set: For a utility that was worked out: the EQ-5D columns, and each state's utility.
+        blank: The codes that mean missing in its column.
     """
 
     name: str
     levels: tuple[str, ...] = ()
     first_visit: tuple[str, ...] = ()
+    parts: tuple[tuple[str, float], ...] = ()
+    answers: tuple[str, ...] = ()
+    value_set: tuple[tuple[str, float], ...] = ()
+    blank: tuple[str, ...] = ()
+
+    @property
+    def column(self) -> str:
+        return self.first_visit[0] if self.first_visit else self.name
+
+
+def rule_inputs(cohort: Cohort) -> tuple[RuleInput, ...]:
+    """The covariates that a rule may use, each with how it comes from a file like the study's."""
+    roles, found = cohort.roles, []
+    by_visit = {
+        baseline_name(column): (column, roles.visit, cohort.first_visit)
+        for column in (roles.utility, roles.cost)
+        if column and roles.visit and cohort.first_visit
+    }
+    sums, answers = dict(cohort.summed_from), roles.eq5d_columns or ()
+    for name, levels in zip(cohort.covariates.names, cohort.covariates.levels, strict=True):
+        plain = RuleInput(name, levels, by_visit.get(name, ()))
+        each = replace(
+            plain, parts=sums.get(plain.column, ()), blank=tuple(codes_for(plain.column, roles.missing_codes))
+        )
+        if plain.column.startswith(UTILITY) and roles.value_set:
+            first_visit = answers[: len(answers) // len(roles.utility_columns or [name])]
+            each = replace(each, answers=first_visit, value_set=roles.value_set)
+        found += [each] if name in cohort.tailor else []
+    return tuple(found)
+
+
+def _worked_out(table: Table, wanted: RuleInput) -> Table:
+    """The table with the input's codes blanked, and with its column added if only the raw ones are there."""
+    sheets, why = Sheets([table], Roles(value_set=wanted.value_set)), f"from which the rule works out '{wanted.column}'"
+    if column := _present(table, wanted.name) or _present(table, wanted.column):
+        sheets.set(missing_codes=[as_code(column, code) for code in wanted.blank])
+        blank_codes(sheets)
+    elif wanted.parts:
+        amounts = [price * table.numbers(find_column([table], part, why)) for part, price in wanted.parts]
+        sheets.add(0, {wanted.column: np.sum(amounts, axis=0)})
+    elif wanted.answers:
+        columns = [find_column([table], answer, why) for answer in wanted.answers]
+        sheets.add(0, {wanted.column: valued(sheets, states_of(sheets, columns), columns)})
+    return sheets.tables[0]
 
 
 def read_new_patients(
@@ -52,6 +104,8 @@ def read_new_patients(
 
 
 def _covariate(patients: Patients, wanted: RuleInput) -> tuple[Array, list[Notice]]:
+    rows = patients.files[0]
+    patients = replace(patients, files=(Rows(_worked_out(rows.table, wanted), rows.patient),))
     (source, column), notices = _source(patients, wanted), []
     if wanted.levels:
         codes, found = source.labels(column)

@@ -8,7 +8,7 @@ from ceitr_core.cohort.layouts import baseline_covariates, baseline_name
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, Roles, flag
 from ceitr_core.columns.visits import is_baseline, times_in
-from ceitr_core.common import ChoiceNeeded, InputError
+from ceitr_core.common import STAND_IN, ChoiceNeeded, InputError
 from ceitr_core.files.table import quoted
 from ceitr_core.prepare.costing import priced_columns
 from ceitr_core.prepare.eq5d import answer_columns
@@ -33,16 +33,18 @@ def _without_baseline_cost(roles: Roles) -> Roles:
 
 
 def _check_complete(roles: Roles, columns: list[str]) -> None:
+    columns = [column for column in columns if not column.endswith(STAND_IN)]
+
     def need(role: str, what: str, alternative: str = "") -> ChoiceNeeded:
         message = f"Which column holds {what}? Name it with {flag(role)}{alternative}. The columns are "
         return ChoiceNeeded(f"{message}{quoted(columns, 15)}.", role, columns)
 
     if not roles.treatment:
         raise need("treatment", "the treatment arm")
-    if not (roles.cost or roles.cost_columns):
+    if roles.cost is None and not roles.cost_columns:
         if counts := [column for column in columns if vocabulary.counts_resources(column)]:
             raise need("cost", "the cost", f", or price counts such as {quoted(counts, 3)} with --unit-costs")
-        raise need("cost", "the cost", ", or a column per period with --cost-columns")
+        raise need("cost", "the cost", ", a column per period with --cost-columns, or --cost '' if there is none")
     if roles.time and not roles.event:
         raise need(
             "event", f"whether follow-up in '{roles.time}' ended in death", " (or, for no follow-up, use --time '')"
@@ -56,6 +58,12 @@ def _check_complete(roles: Roles, columns: list[str]) -> None:
             "time_unit",
             YEARS_PER_UNIT,
         )
+    if bool(roles.progression_time) != bool(roles.progression_event):
+        if roles.progression_time:
+            raise need("progression_event", f"whether the time in '{roles.progression_time}' ended in progression")
+        raise need("progression_time", "the time to progression")
+    if roles.progression_time and not roles.time:
+        raise need("time", "the time to death or last contact, which progression states need")
     if not roles.time and not any(getattr(roles, role) for role in EFFECT_ROLES):
         if answers := answer_columns(columns):
             raise ChoiceNeeded(
@@ -86,8 +94,8 @@ def _check_one_layout(roles: Roles) -> None:
 
 def _claimed(roles: Roles, columns: Sequence[str]) -> dict[str, str]:
     """Each column that is an outcome or part of the design, with its role."""
-    claimed = {column: "cost_parts" for column in priced_columns(roles, columns) if not is_baseline(column)}
-    named = [(role, getattr(roles, role)) for role in SINGLE_COLUMNS if role != "cluster"]
+    claimed = {column: "cost_parts" for column, item in priced_columns(roles, columns).items() if not item.is_baseline}
+    named = [(role, getattr(roles, role)) for role in SINGLE_COLUMNS if role not in ("cluster", "trial_period")]
     for role, column in named + [(r, c) for r in OUTCOME_FAMILIES for c in getattr(roles, r) or ()]:
         if column in claimed and {claimed[column], role} not in _MAY_SHARE_A_COLUMN:
             raise InputError(f"Column '{column}' is named for both {flag(claimed[column])} and {flag(role)}.")

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ceitr_core.columns import vocabulary
+from ceitr_core.columns.dates import date_order, day_numbers, is_date
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles
-from ceitr_core.common import Array, InputError, Notice, counted
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files import limits
 from ceitr_core.files.table import Table, all_columns, quoted
 
+_MOST_STEPS = 40
 _ROUNDING = 0.045  # eight chances, each to two decimals
 
 
@@ -20,7 +23,7 @@ def read_propensity(patients: Patients, roles: Roles, arms: tuple[str, ...]) -> 
         return None
     if roles.randomised:
         raise InputError(
-            "Give only one of --randomised, which takes the chance of treatment from the arms' shares, and "
+            "Give only one of --randomised, which takes the probability of treatment from the arms' shares, and "
             "--propensity, which states it."
         )
     chances = np.column_stack([_chance(patients, stated) for stated in roles.stated_chances])
@@ -39,7 +42,7 @@ def read_propensity(patients: Patients, roles: Roles, arms: tuple[str, ...]) -> 
 def _chance(patients: Patients, stated: float | str) -> Array:
     if isinstance(stated, str):
         chance = patients.numbers(stated)
-        fix = "Give each patient's chance of being treated, above 0 and below 1."
+        fix = "Give each patient's probability of being treated, above 0 and below 1."
         patients.refuse(stated, ~((chance > 0) & (chance < 1)), "is not a probability", fix)
         return chance
     if not 0 < stated < 1:
@@ -90,3 +93,40 @@ def unused_weight_notices(tables: Sequence[Table], roles: Roles) -> list[Notice]
         "results describe this sample, not the population behind it. To weight them, name it with --weights."
     )
     return [Notice("weights_unused", message)]
+
+
+def period_numbers(patients: Patients, column: str) -> Array:
+    """Numbers that rise with a trial's periods, from numbers, dates or labels such as 'Step 2'."""
+    table = patients.rows(column).table
+    if is_date(table, column):
+        days = day_numbers([(table, column)], date_order([(table, column)]))[0]
+        rows = patients.rows(column).patient
+        return pd.Series(days).groupby(rows).first().reindex(range(len(patients))).to_numpy()
+    return patients.labels(column)[0] if table.try_numbers(column)[1].any() else patients.numbers(column)
+
+
+def trial_periods(patients: Patients, roles: Roles, arm: Array) -> Array:
+    """Each patient's period in a stepped-wedge or crossover trial, numbered from 0.
+
+    Dates, or any column with many values, are cut wherever a cluster first changes arm.
+    """
+    column = roles.trial_period or ""
+    if not roles.cluster:
+        raise ChoiceNeeded("--trial-period is for a trial of clusters. Name their column with --cluster.", "cluster")
+    period = period_numbers(patients, column)
+    patients.refuse(column, np.isnan(period), "is blank", "Give every patient a period.")
+    if len(np.unique(period)) <= limits.MAX_LEVELS:
+        return np.unique(period, return_inverse=True)[1]
+    frame = pd.DataFrame({"cluster": patients.labels(roles.cluster)[0], "arm": arm, "period": period})
+    starts = frame.groupby(["cluster", "arm"])["period"].min().unstack().dropna().max(axis=1)
+    cuts = (
+        np.unique(np.quantile(starts, np.linspace(0, 1, _MOST_STEPS), method="nearest")) if len(starts) else np.zeros(0)
+    )
+    return np.searchsorted(cuts, period, side="right")
+
+
+def shares_by_period(period: Array, arm: Array, arms: int) -> Array:
+    """Each arm's share of the patients in each patient's period, shape (patients, arms). Blank arms do not count."""
+    in_arm = arm[:, None] == np.arange(arms)
+    counts = pd.DataFrame(in_arm).groupby(period).transform("sum").to_numpy(float)
+    return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ceitr_core.cohort.arms import for_treated_arms
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array, InputError
@@ -147,3 +148,8 @@ def full_horizon(cohort: Cohort, settings: Settings) -> float:
     if cohort.mortality is None:
         raise InputError("--extrapolate needs the years to project to (--horizon), or a --life-table for a lifetime.")
     return float(max(np.ceil(100 - cohort.mortality.age.min()), 10))
+
+
+def treatment_years(cohort: Cohort, settings: Settings) -> Array:
+    """When each arm's treatment stops; infinite if it lasts for life."""
+    return for_treated_arms(settings.treatment_years, cohort.arm_labels, "--treatment-years", np.inf)

@@ -6,11 +6,12 @@ import numpy as np
 
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles, flag
-from ceitr_core.common import Array, ChoiceNeeded, InputError
-from ceitr_core.files.cells import same_value, value_key
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
+from ceitr_core.files.cells import is_number, same_value, value_key
 from ceitr_core.files.table import quoted
 
 NO, YES = {"0", "no", "n", "false"}, {"1", "yes", "y", "true"}
+MALE, FEMALE = {"m", "male", "males", "man", "men"}, {"f", "w", "female", "females", "woman", "women"}
 _ALIVE = {
     "alive",
     "censored",
@@ -23,7 +24,15 @@ _ALIVE = {
     "withdrew",
 }
 _DEAD = {"dead", "died", "death", "deceased", "event"}
+_CONTROL = re.compile(
+    r"(control|ctrl|placebo|sham|comparator|untreated|not treated|no treatment|no intervention|soc"
+    r"|usual care|standard|standard care|standard of care|treatment as usual)( (arm|group))?"
+)
 _MAY_MEAN_CENSORED = re.compile(r"(?<!de)cen(s|$|[^a-z])|cnsr|alive|living|surviv|lost|ltfu|dropout", re.IGNORECASE)
+
+
+def names_a_control(level: str) -> bool:
+    return bool(_CONTROL.fullmatch(value_key(level).replace("_", " ")))
 
 
 def read_deaths(patients: Patients, roles: Roles) -> Array:
@@ -35,12 +44,12 @@ def read_deaths(patients: Patients, roles: Roles) -> Array:
     if roles.died is not None:
         if len(keys) == 1 and not same_value(levels[0], roles.died) and {*keys, value_key(roles.died)} <= NO | YES:
             return np.zeros(len(codes), dtype=bool)
-        return codes == named_level(patients, column, roles.died, "died")
+        return np.isin(codes, _levels_of_death(patients, roles))
     in_words = set(keys) <= _ALIVE | _DEAD
     if not in_words and (not set(keys) <= NO | YES or _MAY_MEAN_CENSORED.search(column)):
         if len(keys) > 2:
             odd = np.isin(codes, [place for place, key in enumerate(keys) if key not in NO | YES | _ALIVE | _DEAD])
-            fix = "Recode it as 1 (died) and 0 (censored), or name the one value that means died with --died."
+            fix = "Recode it as 1 (died) and 0 (censored), or name the values that mean died with --died, such as 1,2."
             try:
                 patients.refuse(column, odd, "has values besides died and censored", fix)
             except InputError as error:
@@ -52,6 +61,33 @@ def read_deaths(patients: Patients, roles: Roles) -> Array:
             levels,
         )
     return np.isin(codes, [place for place, key in enumerate(keys) if key in YES | _DEAD])
+
+
+def _levels_of_death(patients: Patients, roles: Roles) -> list[int]:
+    """`died` is one value or, unless the column has such a value, several with commas between."""
+    column, died = roles.event or "", roles.died or ""
+    is_one = any(same_value(level, died) for level in patients.labels(column)[1]) and not is_number(died)
+    return [named_level(patients, column, value.strip(), "died") for value in ([died] if is_one else died.split(","))]
+
+
+def other_event_notices(patients: Patients, roles: Roles) -> list[Notice]:
+    """Of several values that count as censored, one may be another cause of death."""
+    column = roles.event or ""
+    if roles.died is None or not column or _MAY_MEAN_CENSORED.search(column):
+        return []
+    levels = patients.labels(column)[1]
+    if len(levels) < 3:
+        return []
+    deaths = _levels_of_death(patients, roles)
+    rest = [level for place, level in enumerate(levels) if place not in deaths and value_key(level) not in _ALIVE]
+    if len(levels) - len(deaths) < 2 or all(value_key(level) in NO for level in rest):
+        return []
+    message = (
+        f"In column '{column}', only {quoted(levels[place] for place in deaths)} counts as death, so patients with "
+        f"{quoted(rest)} count as censored. If one of those is another cause of death, survival is overstated. "
+        "List every value that means died in --died, with commas between."
+    )
+    return [Notice("other_events_censored", message)]
 
 
 def named_level(patients: Patients, column: str, value: str, role: str) -> int:

@@ -7,6 +7,8 @@ from datetime import date
 
 import numpy as np
 
+from ceitr_core.columns.roles import DATE_ROLES
+from ceitr_core.columns.vocabulary import candidates, cost_columns
 from ceitr_core.common import Array, ChoiceNeeded, InputError
 from ceitr_core.files.cells import as_text
 from ceitr_core.files.table import Table, quoted
@@ -24,7 +26,9 @@ _PLAIN_FORMS = [
     )
 ]
 _EITHER_ORDER = re.compile(rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_YEAR}{_CLOCK}", re.IGNORECASE)
+_DECIMAL = re.compile(r"-?\d*\.\d*")
 _SAMPLE = 50
+_FIRST_SERIAL = 10_000  # 1927, in Excel
 _LAST_SERIAL = 80_000  # a count of days, as Excel, Stata, SAS and R store dates, is below this
 
 
@@ -46,12 +50,24 @@ def _day_number(text: str, order: str) -> float:
 
 def is_date(table: Table, column: str) -> bool:
     """Whether most of the column's values are written as dates."""
-    cells = table.frame[column].dropna()
+    cells = table.frame[column]
     if cells.dtype.kind in "Mb":
         return cells.dtype.kind == "M"
-    first = [text for cell in cells.iloc[: 20 * _SAMPLE].unique()[:_SAMPLE].tolist() if (text := as_text(cell))]
-    dates = sum(any(_day_number(text, order) > 0 for order in ("dmy", "mdy")) for text in first)
+    distinct = cells.cat.categories if cells.dtype == "category" else cells.dropna().iloc[: 20 * _SAMPLE].unique()
+    first = [text for cell in distinct[:_SAMPLE].tolist() if (text := as_text(cell))]
+    candidates = [text for text in first if len(text) >= 6 and not _DECIMAL.fullmatch(text)]
+    dates = sum(any(_day_number(text, order) > 0 for order in ("dmy", "mdy")) for text in candidates)
     return dates > 0.7 * len(first)
+
+
+def is_serial_date(table: Table, column: str) -> bool:
+    """Whether a column named as a date holds Excel's counts of days, as a CSV does when the format was lost."""
+    named = re.search(r"date|dt$", column, re.IGNORECASE) or any(candidates(role, [column]) for role in DATE_ROLES)
+    if not named or cost_columns([column]):
+        return False
+    values, unreadable = table.try_numbers(column)
+    known = values[~np.isnan(values)]
+    return len(known) > 0 and not unreadable.any() and bool(((known > _FIRST_SERIAL) & (known < _LAST_SERIAL)).all())
 
 
 def date_order(columns: Sequence[tuple[Table, str]]) -> str | None:
@@ -85,7 +101,9 @@ def day_numbers(columns: Sequence[tuple[Table, str]], order: str | None) -> list
     counts = [column for table, column in filled if _is_day_count(table, column)]
     if counts and len(counts) < len(filled):
         raise InputError(
-            f"Column {quoted(counts[:1])} holds plain numbers, but the other dates do not. Format it as dates."
+            f"Column {quoted(counts[:1])} holds plain numbers, such as Excel's serial dates, but the other dates "
+            "do not. "
+            "Format it as dates, and save the file again."
         )
     if counts:
         return [table.numbers(column) for table, column in columns]

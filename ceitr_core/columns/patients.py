@@ -138,7 +138,7 @@ def identify(tables: Sequence[Table], id_column: str | None, treatment: str | No
         return Patients(np.arange(1, len(table) + 1).astype(str), (Rows(table, np.arange(len(table))),))
     patient, ids = table.text(find_column([table], id_column, "--id"))
     notices = []
-    if (patient < 0).any() and treatment in table.columns:
+    if (patient < 0).any() and treatment and treatment in table.columns:
         nameless = patient < 0
         table.refuse(id_column, nameless & ~table.blank(treatment), "is blank", "Give every row its id.")
         where = quoted(table.frame.index[nameless]).replace("'", "")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Literal
 
 from ceitr_core.by_name import split_list
@@ -13,7 +13,8 @@ YEARS_PER_UNIT = {"years": 1.0, "quarters": 0.25, "months": 1 / 12, "weeks": 7 /
 
 SINGLE_COLUMNS = (
     *("id", "treatment", "time", "event", "cost", "interval_end", "start", "stop"),
-    *("effect", "effect_total", "utility", "visit", "cluster", "weights", "imputation"),
+    *("effect", "effect_total", "utility", "visit", "cluster", "trial_period", "weights", "imputation"),
+    *("progression_time", "progression_event"),
 )
 OUTCOME_FAMILIES = ("cost_columns", "effect_columns", "utility_columns")
 DATE_ROLES = ("entry_date", "last_date", "death_date")
@@ -21,9 +22,12 @@ INGREDIENTS = ("cost_parts", "eq5d_columns")
 EFFECT_ROLES = ("effect", "effect_total", "effect_columns", "utility", "utility_columns")
 COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
 
-ALL_ARMS = "all"
+ALL_ARMS = ALL_COLUMNS = "all"
 
 Layout = Literal["long", "wide", "billing", "visits", "totals"]
+
+
+_MAY_BE_ABSENT = ("id", "time", "event", "effect", "cluster", "trial_period", "imputation")
 
 
 def flag(role: str) -> str:
@@ -34,7 +38,8 @@ def flag(role: str) -> str:
 class Roles:
     """Column roles, named like the command line's options (docs/data.md explains each).
 
-    None means "guess". An empty string or list means "there is none".
+    None means "guess". An empty string or list means "there is none". `guessed` lists the roles that were guessed,
+    so that reading the data again from saved roles raises the same doubts.
     """
 
     id: str | None = None
@@ -49,6 +54,8 @@ class Roles:
     time: str | None = None
     event: str | None = None
     died: str | None = None
+    progression_time: str | None = None
+    progression_event: str | None = None
     entry_date: str | None = None
     last_date: str | None = None
     death_date: str | None = None
@@ -74,18 +81,21 @@ class Roles:
     value_set: tuple[tuple[str, float], ...] | None = None
     lower_is_better: bool | None = None
     covariates: tuple[str, ...] | None = None
+    confirm_baseline: tuple[str, ...] | None = None  # covariates that the user vouches for; or just ALL_COLUMNS
     tailor: tuple[str, ...] | None = None
     modifiers: tuple[str, ...] | None = None
     categorical: tuple[str, ...] | None = None
     propensity: float | str | tuple[float | str, ...] | None = None  # of treatment, or one for each arm
     randomised: bool | None = None
     cluster: str | None = None
+    trial_period: str | None = None
     weights: str | None = None
     imputation: str | None = None
     life_table: tuple[tuple[float, float, float], ...] | None = None  # age, and the yearly chances of death by sex
     age: str | None = None
     sex: str | None = None
     male: str | None = None
+    guessed: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         self._tidy_lists()
@@ -97,7 +107,13 @@ class Roles:
             object.__setattr__(self, "where", [f"{column}={value}" for column, value in self.where.items()])
         elif isinstance(self.where, str):  # one condition, whose value may hold a comma
             object.__setattr__(self, "where", [self.where])
-        others = ("arms", "visit_times", "join", "where", "missing_codes", "real_values")
+        for name in ("missing_codes", "real_values"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _codes(value))
+        for name in ("treatment", "died"):
+            if isinstance(value := getattr(self, name), list | tuple):
+                object.__setattr__(self, name, ",".join(map(str, value)))
+        others = ("arms", "visit_times", "join", "where", "confirm_baseline", "guessed")
         for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, *INGREDIENTS, *others):
             if (value := getattr(self, name)) is not None:
                 items = split_list(str(value)) if isinstance(value, str | int | float) else value
@@ -120,12 +136,14 @@ class Roles:
                 pairs = tuple((str(key).strip(), float(number)) for key, number in dict(given).items())
             except (TypeError, ValueError):
                 raise InputError(f"{flag(name)} must pair each name with a number.") from None
+            if name == "value_set":  # a spreadsheet may have written the state as the number 11,213 or 11213.0
+                pairs = tuple((re.sub(r"\.0+$|[\s,.]", "", state), utility) for state, utility in pairs)
             object.__setattr__(self, name, pairs or None)
         try:
             rows = tuple((float(age), float(male), float(female)) for age, male, female in self.life_table or ())
         except (TypeError, ValueError):
             raise InputError(
-                "--life-table must hold an age, and a chance of death for each sex, in every row."
+                "--life-table must hold an age, and a probability of death for each sex, in every row."
             ) from None
         object.__setattr__(self, "life_table", rows or None)
         for item, price in self.unit_costs or ():
@@ -177,10 +195,40 @@ class Roles:
 
     def given(self) -> dict[str, object]:
         """The roles that are not left to be guessed."""
-        return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None}
+        return {f.name: value for f in fields(self) if f.compare and (value := getattr(self, f.name)) is not None}
+
+    def stated(self) -> dict[str, object]:
+        """`given`, with the absences too, so that nothing is left to be guessed differently."""
+        return dict.fromkeys(_MAY_BE_ABSENT, "") | self.given()
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.cost or self.cost_columns)
 
     def structural_columns(self) -> dict[str, str]:
         """Each column that has a role other than covariate, with that role."""
         used = {getattr(self, role): role for role in (*SINGLE_COLUMNS, *DATE_ROLES) if getattr(self, role)}
         used |= {column: role for role in (*OUTCOME_FAMILIES, *INGREDIENTS) for column in getattr(self, role) or ()}
+        if self.treatment:  # the factors of a factorial trial
+            used |= {factor.strip(): "treatment" for factor in self.treatment.split(",")}
         return used | {chance: "propensity" for chance in self.stated_chances if isinstance(chance, str)}
+
+
+def _codes(given: object) -> tuple[str, ...]:
+    """Codes for any column, and then those for one, each as COL=CODE. 'smoker=8,9' gives both to that column."""
+    if isinstance(given, Mapping):
+        given = [f"{name}={code}" for name, codes in given.items() for code in _codes(codes)]
+    found = []
+    for text in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+        column = ""
+        for item in filter(None, map(str.strip, split_list(str(text)))):
+            named, sign, code = item.rpartition("=")
+            column = f"{named.strip()}=" if sign else column
+            found.append((column + code.strip()).replace(",", "\\,"))
+    return tuple(sorted(dict.fromkeys(found), key=lambda code: "=" in code))
+
+
+def codes_for(column: str, codes: Iterable[str] | None) -> list[str]:
+    """Those of `Roles.missing_codes` or `Roles.real_values` that apply to a column."""
+    pairs = (code.replace("\\,", ",").rpartition("=") for code in codes or ())
+    return [code for named, _, code in pairs if named.casefold() in ("", column.casefold())]

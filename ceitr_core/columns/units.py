@@ -1,6 +1,7 @@
 """Telling from the data whether follow-up and cost periods are in the units claimed."""
 
 from collections.abc import Mapping
+from enum import Enum, auto
 from typing import TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ Key = TypeVar("Key")
 UNIT_ADVICE = "Check --time-unit, and --interval-unit or --period."
 PERIOD_NAMES = {1.0: "yearly", 0.5: "half-yearly", 0.25: "quarterly", 1 / 12: "monthly", 7 / 365.25: "weekly"}
 _LONGEST_UNASKED = 20.5  # years; a longer follow-up with no unit is as likely to be in months or weeks
-_MONTHS_OF_A_TRIAL = np.array([12.0, 18.0])
+_MONTHS_OF_A_TRIAL = np.array([3.0, 6.0, 9.0, 12.0, 18.0])
 _OLDEST = 110
 
 
@@ -34,24 +35,42 @@ def stated_unit(table: Table, column: str) -> str | None:
     return next(filter(None, map(unit_in_name, sources)), None)
 
 
-def bears_out_years(time: Array, age: Array | None, qalys: Array | None, recorded_years: float | None) -> bool:
-    """Whether a follow-up that states no unit can be taken as years. Each array has a value per patient.
+class Years(Enum):
+    """What the data say of reading a follow-up that states no unit as years."""
+
+    LIKELY = auto()
+    DOUBTFUL = auto()  # as long as trials often last in months
+    UNLIKELY = auto()
+
+
+def horizon_fits(horizon: float | None, longest: float) -> bool:
+    """Whether a horizon, which is always in years, is about as long as the follow-up."""
+    return horizon is not None and longest / 3 <= horizon <= 1.2 * longest
+
+
+def in_years(
+    time: Array, age: Array | None, qalys: Array | None, recorded_years: float | None, horizon: float | None
+) -> Years:
+    """Each array has a value per patient.
 
     Args:
         recorded_years: The end of the last period of costs, if the file or the user gave its unit.
     """
     known = time > 0
     if not known.any():
-        return True
+        return Years.LIKELY
     longest = time[known].max()
-    if qalys is not None and (both := known & ~np.isnan(qalys)).any():
-        return bool(np.median(qalys[both] / time[both]) > 0.15)  # in months, a year's QALYs are at most a twelfth
-    if recorded_years is not None and longest <= 3 * recorded_years:
-        return True
-    if age is not None and np.mean(age[known] + time[known] > _OLDEST) > 0.02:
-        return False
-    like_months = longest in (6, 9) or (np.abs(longest / _MONTHS_OF_A_TRIAL - 1) < 0.04).any()
-    return longest <= _LONGEST_UNASKED and not like_months
+    if qalys is not None and (both := known & ~np.isnan(qalys)).any():  # in months, QALYs are at most a twelfth of it
+        if np.median(qalys[both] / time[both]) > 0.15:
+            return Years.LIKELY
+        return Years.DOUBTFUL if horizon_fits(horizon, longest) else Years.UNLIKELY
+    if (recorded_years is not None and longest <= 3 * recorded_years) or horizon_fits(horizon, longest):
+        return Years.LIKELY
+    if longest > _LONGEST_UNASKED or (age is not None and np.mean(age[known] + time[known] > _OLDEST) > 0.02):
+        return Years.UNLIKELY
+    if not (np.abs(longest / _MONTHS_OF_A_TRIAL - 1) < 0.04).any():
+        return Years.LIKELY
+    return Years.UNLIKELY if horizon_fits(horizon, longest / 12) else Years.DOUBTFUL
 
 
 def last_recorded(grid: Array, boundaries: Array) -> Array:
@@ -68,7 +87,7 @@ def fitting_scale(last: Array, boundaries: Array, time: Array, scales: Mapping[K
     last, time = last[early], time[early]
     if len(last) < 10 or np.ptp(last) == 0 or np.ptp(time) == 0:
         return None
-    if pd.Series(last).corr(pd.Series(time), method="spearman") < 0.7:
+    if np.corrcoef(pd.Series(last).rank(), pd.Series(time).rank())[0, 1] < 0.7:
         return None
     step = np.diff(boundaries).max()
     fits = {key: np.mean(np.abs(time / scale - last) <= 1.01 * step) for key, scale in scales.items()}

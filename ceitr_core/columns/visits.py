@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 from ceitr_core.columns.roles import YEARS_PER_UNIT
@@ -17,15 +18,24 @@ UNIT_WORDS = {
     **dict.fromkeys(("day", "days"), "days"),
 }
 _UNIT_LETTERS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
-_BASELINE_WORDS = {"baseline", "base", "bl", "bsl", "pre", "screening"}
+_BASELINE_WORDS = {"baseline", "base", "bl", "bsl", "pre", "screening", "preindex", "lookback"}
 _FILLERS = {"at", "t", "v", "visit", "fu", "time"}
 _GLUED = re.compile(r"\b(baseline|base|bl|pre|prior|prev)(?=cost|util|qal|eq|tc\b)|(?<=cost)(baseline|base|bl)\b")
 
 
-def name_words(name: str) -> list[str]:
+_KINDS = {"level", "band", "grade", "type", "tier", "class", "category", "cat", "code", "stage"}  # not times
+_LIMIT = re.compile(r"[<>≤≥]=?\s*\d|\d\s*\+|(?<![a-z])(under|over|lt|gt)[ _]?\d", re.IGNORECASE)
+_NEGATIVE = r"(?:m|minus|neg|n)"
+# Counting down, as in m365_to_m1 and 12_to_0, or from below zero.
+_WINDOW = re.compile(rf"\b(?:{_NEGATIVE} (\d+) (?:to )?{_NEGATIVE}|(?:{_NEGATIVE} )?(\d+) to(?: {_NEGATIVE})?) (\d+)\b")
+_BEFORE_ENTRY = re.compile(r"(?<![a-z])(minus|neg)[ _]?\d+(?!.*\d)|[ _(]-\d+(?!.*\d)", re.IGNORECASE)
+
+
+@lru_cache(maxsize=2**15)
+def name_words(name: str) -> tuple[str, ...]:
     """The words of a name, with 'blcost' taken apart and 'EQ-5D-5L' kept whole."""
     spaced = _GLUED.sub(r" \g<0> ", " ".join(words(name)))
-    return re.sub(r"\beq 5 d( [35] l)?\b", "eq5d", spaced).split()
+    return tuple(re.sub(r"\beq 5 d( [35] l)?\b", "eq5d", spaced).split())
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,7 @@ class Visit:
         return self.number * YEARS_PER_UNIT[self.unit or "years"]
 
 
+@lru_cache(maxsize=2**15)
 def visit_in(name: str) -> Visit | None:
     tokens = name_words(name)
 
@@ -59,10 +70,15 @@ def visit_in(name: str) -> Visit | None:
     if marks := [k for k, word in enumerate(tokens) if word in _BASELINE_WORDS]:
         return Visit(stem(*marks), 0)
     numbers = [k for k, word in enumerate(tokens) if word.isascii() and word.isdigit() and len(word) <= 4]
-    if not numbers:
+    if not numbers or _LIMIT.search(name):
         return None
+    window = _WINDOW.search(" ".join(tokens))
+    if (window and int(window[1] or window[2]) > int(window[3])) or _BEFORE_ENTRY.search(name):
+        return Visit(re.sub(rf"( {_NEGATIVE})? \d+( to)?", "", stem()), 0)
     at = numbers[-1]
     before, after = ["", *tokens, ""][at : at + 3 : 2]
+    if before in _KINDS:
+        return None
     number, units = int(tokens[at]), UNIT_WORDS | _UNIT_LETTERS
     if after in units:
         return Visit(stem(at, at + 1), number, units[after])

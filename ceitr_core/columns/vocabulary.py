@@ -45,7 +45,7 @@ _PATTERNS = {
         r"e|effect\w*|life ?(years?|pres)\w*|lys?",
     ],
     "utility": [r"utility|util|u|eq5d.*|qol|hrqol", r"e"],
-    "visit": [r"visit( ?(no|num|number))?|wave|time ?point", r"time|month|week"],
+    "visit": [r"visit( ?(no|num|number))?|wave|time ?point|redcap event name", r"time|month|week"],
     "cluster": [r"(cluster|site|cent(re|er)|practice|hospital|clinic)( ?(id|no|code))?"],
     "entry_date": [
         r".*\b(entry|entered|rand\w*|enrol\w*|index|recruit\w*|inclusion|baseline|dor)\b.*",
@@ -106,13 +106,20 @@ _RESOURCE = re.compile(
 _HARM = re.compile(
     r"\b(depress\w*|pain|anxiety|phq|gad|bdi|hads|madrs|hamd|symptom\w*|disabil\w+|falls|exacerb\w+|dalys?)\b"
 )
+_PROTECTED = {
+    "age": r"\b(age|agegr\w*|edad|alter|âge|leeftijd|elderly)\b",
+    "sex": r"\b(sex[oen]?|gender|(fe)?male|geschlecht|geslacht)\b",
+    "ethnicity": r"\b(racen?|ethnic\w*|etnia|black|hispanic|asian|caucasian|nonwhite)\b|^white$",
+}
 LATER = "named like a measurement made after baseline"
 LABELLED_LATER = "labelled like a measurement made after baseline"
 _NOT_OBSERVED = re.compile(
     r"\b(opt|optimal|true|truth|oracle|potential|counterfactual|recommend\w*|predicted|propensity|ps|pscore|ipw|iptw"
     r"|lambda|tau|wtp|horizon|fold|seed)\b|^y [01]$"
 )
-_LABEL = re.compile(r"\b(id|mrn|name|initials|date|dob|notes?|comments?|unnamed)\b|^(column \d+|index|row|mi miss)$")
+_LABEL = re.compile(
+    r"\b(id|mrn|name|initials|date|dob|notes?|comments?|unnamed)\b|^(column \d+|index|row|mi miss)$|^redcap "
+)
 
 
 def spaced(name: str) -> str:
@@ -157,6 +164,11 @@ def names_an_effect(columns: Sequence[str]) -> bool:
 
 def names_a_harm(column: str) -> bool:
     return bool(_HARM.search(spaced(column))) and not re.search(r"free|avoid|avert|reduc|improv|gain", column.lower())
+
+
+def protected(column: str) -> str | None:
+    """Which characteristic that equality law protects the name stands for: "age", "sex" or "ethnicity"."""
+    return next((kind for kind, pattern in _PROTECTED.items() if re.search(pattern, spaced(column))), None)
 
 
 def suggests_later(name: str) -> bool:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ceitr_core.by_name import split_list
 from ceitr_core.cohort.covariates import is_numeric
@@ -26,21 +26,37 @@ from ceitr_core.columns.roles import (
 )
 from ceitr_core.columns.units import (
     PERIOD_NAMES,
-    bears_out_years,
+    Years,
     fitting_scale,
+    in_years,
     last_recorded,
     stated_unit,
     unit_in_name,
 )
 from ceitr_core.columns.visits import evenly_numbered, is_baseline, times_in, times_of_visits, visit_in
-from ceitr_core.common import Array, ChoiceNeeded, InputError
-from ceitr_core.detect.guess_covariates import guess_covariates
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
+from ceitr_core.detect.clusters import Groupings
+from ceitr_core.detect.guess_covariates import codes_in, guess_covariates
 from ceitr_core.files import limits
 from ceitr_core.files.table import Table, all_columns, find_column, quoted
 from ceitr_core.prepare.costing import priced_columns
 from ceitr_core.prepare.steps import prepare
+from ceitr_core.settings import Settings
 
 _TIMING = ("interval_end", "start", "stop", "visit")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the settings say of the data: the horizon in years, and whether they state a cost of their own."""
+
+    horizon: float | None = None
+    priced: bool = False
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Hints":
+        priced = settings.extra_cost or settings.extra_cost_per_year or settings.state_costs
+        return cls(None if settings.extrapolate else settings.horizon, bool(priced))
 
 
 @dataclass(frozen=True)
@@ -48,36 +64,48 @@ class Guess:
     """Attributes:
     tables: The user's, filtered and with the columns that were worked out from others.
     passed_over: Why each unused column was not guessed as a covariate.
-    guessed_covariates: Whether the user left those open.
+    other_effect: If the effect is life-years and the file seems to hold another too, the roles that name it.
     """
 
     tables: list[Table]
     roles: Roles
     passed_over: dict[str, str]
-    guessed_covariates: bool
+    notices: list[Notice]
+    other_effect: dict[str, Any]
 
 
-def guess_roles(tables: Sequence[Table], given: Roles, seek_effect: bool = False) -> Guess:
-    """Complete `given` as far as names and values allow; what stays None could not be guessed.
-
-    With follow-up, the effect is life-years unless `seek_effect` asks to look for QALY columns first.
-    """
+def guess_roles(tables: Sequence[Table], given: Roles, hints: Hints) -> Guess:
+    """Complete `given` as far as names and values allow; what stays None could not be guessed."""
     prepared, roles = prepare(tables, given)
     roles = _spelled_as_in_file(prepared, roles)
     if roles.imputation is None:
         roles = replace(roles, imputation=guess_imputation(prepared[0], roles))
     one_copy = unstack(prepared, roles.imputation, roles.id).imputed[0] if roles.imputation else prepared
-    guesser = _Guesser(one_copy, roles)
+    guesser = _Guesser(one_copy, roles, hints)
     guesser.arm_and_follow_up()
     guesser.costs()
-    if (seek_effect or not guesser.roles.time) and not guesser.any_set(EFFECT_ROLES):
+    if not guesser.roles.time and not guesser.any_set(EFFECT_ROLES):
         guesser.effects()
     guesser.units()
     guesser.cluster()
-    if given.covariates is not None:
-        return Guess(prepared, guesser.roles, {}, guessed_covariates=False)
-    roles, passed_over = guess_covariates(guesser.patients, guesser.roles)
-    return Guess(prepared, roles, passed_over, guessed_covariates=True)
+    roles, passed_over, notices = guesser.roles, dict[str, str](), guesser.notices
+    if given.covariates is None:
+        roles, passed_over = guess_covariates(guesser.patients, roles, guesser.probable_cluster)
+        if codes := codes_in(guesser.patients, roles):
+            again = guess_roles(tables, replace(given, missing_codes=(*(given.missing_codes or ()), *codes)), hints)
+            return replace(again, notices=[_codes_notice(codes), *again.notices])
+    other_effect = guesser.other_effect()
+    return Guess(prepared, roles, passed_over, notices, other_effect)
+
+
+def _codes_notice(codes: list[str]) -> Notice:
+    where = "; ".join(f"{value} in '{column}'" for column, _, value in (code.rpartition("=") for code in codes[:8]))
+    message = (
+        f"Some values of the covariates look like codes for missing, and were read as blank: {where}. To confirm "
+        f"that, add '{','.join(codes)}' to --missing-codes. Add a real number to --real-values instead, and a column "
+        "of categories to --categorical."
+    )
+    return Notice("codes_guessed", message)
 
 
 def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
@@ -113,8 +141,10 @@ def _chances(tables: Sequence[Table], roles: Roles) -> tuple[float | str, ...]:
 
 
 class _Guesser:
-    def __init__(self, tables: Sequence[Table], roles: Roles) -> None:
-        self.roles = roles
+    def __init__(self, tables: Sequence[Table], roles: Roles, hints: Hints) -> None:
+        self.roles, self.hints = roles, hints
+        self.notices: list[Notice] = []
+        self.probable_cluster: str | None = None
         self.columns = all_columns(tables)
         self.patients: Patients = identify(tables, self.roles.id)
         self.repeats = any(np.bincount(rows.patient + 1)[1:].max(initial=0) > 1 for rows in self.patients.files)
@@ -178,6 +208,8 @@ class _Guesser:
             return
         self.pick("cost", lambda c: self.later_number(c) and (not self.repeats or self.patients.share_varying(c) > 0))
         self.pick("cost", self.later_number)
+        if self.roles.cost is None and (self.hints.priced or self.roles.progression_time):
+            self.set(cost="")
         if not self.repeats or self.any_set(("interval_end", "visit")):
             return
         start, stop = (self.first(role, self.timing) for role in ("start", "stop"))
@@ -210,6 +242,25 @@ class _Guesser:
         if not self.any_set(EFFECT_ROLES) and not self.repeats:
             self.utility_family(more_than=1)
 
+    def other_effect(self) -> dict[str, Any]:
+        """With follow-up, the effect is life-years unless another is named. Point out one that could be."""
+        if not self.roles.time or self.roles.effect == "" or self.any_set(EFFECT_ROLES):
+            return {}
+        other = copy(self)
+        try:
+            other.effects()
+        except ChoiceNeeded as question:
+            other.set(effect=question.choices[0])
+        found = {role: value for role in EFFECT_ROLES if (value := getattr(other.roles, role))}
+        for role, value in found.items():
+            message = (
+                "The effect is life-years, although the file also has "
+                f"{quoted([value] if isinstance(value, str) else value, 3)}. "
+                f"To use that instead, name it in {flag(role)}."
+            )
+            self.notices.append(Notice("effect_unused", message))
+        return found
+
     def refuse_several_effects(self) -> None:
         """QALYs from two instruments, say. A column named just 'qaly' settles it."""
         names = [name for name in self.free if "qaly" in name.lower() and self.later_number(name)]
@@ -236,7 +287,7 @@ class _Guesser:
         self.times_from_names()
         roles = self.roles
         if roles.time and roles.time_unit is None:
-            self.set(time_unit=self.unit_of(roles.time) or ("years" if self.years_borne_out(roles.time) else None))
+            self.set(time_unit=self.unit_of(roles.time) or self.unstated_unit(roles.time))
         time = np.full(len(self.patients), np.inf)
         with suppress(InputError):  # loading reports it
             if roles.time and self.roles.time_unit:
@@ -272,7 +323,8 @@ class _Guesser:
         elif ends and not self.roles.period:
             self.set(visit_times=(0, *(end for end in ends if end)))
 
-    def years_borne_out(self, column: str) -> bool:
+    def unstated_unit(self, column: str) -> str | None:
+        """Years, if the data allow that reading."""
         roles = self.roles
 
         def numbers(pattern: str, among: Sequence[str]) -> Array | None:
@@ -284,7 +336,16 @@ class _Guesser:
             recorded = np.nanmax(self.values(timing), initial=0) * YEARS_PER_UNIT[unit]
         age = numbers(r"age( (y|yrs|years))?", self.columns)
         qalys = None if self.repeats else numbers(r"(total )?(qal ?ys?)", self.columns)
-        return bears_out_years(self.patients.first_numbers(column), age, qalys, recorded or None)
+        time = self.patients.first_numbers(column)
+        verdict = in_years(time, age, qalys, recorded or None, self.hints.horizon)
+        if verdict == Years.DOUBTFUL:
+            message = (
+                f"Column '{column}' does not state its unit, and was read as years: the longest follow-up is "
+                f"{np.nanmax(time):.3g} years. If it is in months, every result is wrong. Give the unit with "
+                "--time-unit."
+            )
+            self.notices.append(Notice("unit_assumed", message))
+        return None if verdict == Years.UNLIKELY else "years"
 
     def evident_unit(self, time: Array, default: str) -> str | None:
         timing, cost = self.roles.interval_end or "", self.roles.cost
@@ -310,14 +371,40 @@ class _Guesser:
         return fitting_scale(last, boundaries, time[rows.patient], {period: period for period in PERIOD_NAMES})
 
     def cluster(self) -> None:
-        """A site is a cluster when it decides the arm."""
+        """A column that decides the arm is taken as the cluster if it is named like one, and otherwise pointed out."""
+        roles = self.roles
+        if not roles.treatment or roles.cluster == "":
+            return
+        taken = roles.structural_columns()
+        unused = [column for column in self.columns if column not in taken]
+        groupings = Groupings(self.patients, roles.treatment, unused)
+        self.pick("cluster", groupings.decides_arm)
+        if self.roles.cluster and groupings.decides_arm(self.roles.cluster):
+            return
+        if not roles.cluster and (column := next(filter(groupings.decides_arm, groupings.columns), None)):
+            message = (
+                f"The arm never changes within a value of '{column}', so that is probably the cluster. If whole "
+                "clusters were given their arm, these intervals are too narrow. Name it with --cluster, or say that "
+                "there is none with --cluster ''."
+            )
+            self.notices.append(Notice("probable_cluster", message))
+            self.probable_cluster = column
+        elif roles.trial_period is None and (
+            wedge := groupings.stepped_wedge([roles.cluster] if roles.cluster else unused)
+        ):
+            self.stepped_wedge(*wedge)
 
-        def decides_arm(column: str) -> bool:
-            with suppress(InputError):
-                site, arm = (self.patients.labels(name)[0] for name in (column, self.roles.treatment or ""))
-                arms = pd.Series(arm).groupby(site).nunique()
-                return bool(arms.max() == 1 and 4 <= len(arms) < len(self.patients))
-            return False
-
-        if self.roles.treatment:
-            self.pick("cluster", decides_arm)
+    def stepped_wedge(self, cluster: str, period: str) -> None:
+        found = f"Each '{cluster}' changes arm at most once as '{period}' goes on, as in a stepped-wedge trial."
+        if not self.roles.cluster:
+            raise ChoiceNeeded(
+                f"{found} If it is one, name the cluster with --cluster, and its period will be adjusted for "
+                "(--trial-period). If not, use --cluster ''.",
+                "cluster",
+                [cluster],
+                answer=[cluster],
+                stand_in=cluster,
+            )
+        self.set(trial_period=period)
+        message = f"{found} The arms are compared within each period. To ignore the period, use --trial-period ''."
+        self.notices.append(Notice("stepped_wedge", message))

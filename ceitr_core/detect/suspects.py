@@ -1,141 +1,131 @@
-"""Covariates that the data betray as measured after baseline. A rule that used one would find a gain in nothing."""
+"""Was a covariate known at baseline?
 
-from dataclasses import dataclass
+Adjusting for a later measure hides the effect, and a rule on one finds a false gain. No list of names can tell, so the
+data are tested (docs/data.md): `gives_outcome.py`, then `arm_differences.py`.
+"""
+
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-from scipy.special import chdtrc
 
-from ceitr_core.cohort.cohort import Cohort, Ledger
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns import vocabulary
+from ceitr_core.columns.roles import ALL_COLUMNS
 from ceitr_core.common import Array
+from ceitr_core.detect import gives_outcome
+from ceitr_core.detect.arm_differences import balance, like_a_dose, movers
+from ceitr_core.detect.gives_outcome import COST, EFFECT, TIME, Doubt
 
 _BEYOND_CHANCE = 1e-5
 _BALANCED = 0.01
-# Rank correlations with an outcome, within arm. Who dies is far less foreseeable than how well they feel.
-_TOO_STRONG = {"the cost": 0.8, "the effect": 0.85, "death": 0.5, "the follow-up time": 0.7}
-_A_COPY, _NO_LINK = 0.92, 0.2
 _FIXED = ("age", "sex", "gender", "female", "male", "race", "ethnicity")  # no treatment changes these
 _MOST_PATIENTS = 20_000  # more add nothing to tests this strict
+_MOVES = "differs between the arms, and adjusting for it moves the result by more than chance would"
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """Why a covariate may not be baseline. If `strong`, it is left out unless the user names it."""
+class Suspects:
+    """At most one doubt for each covariate, and those among them whose adjustment moves the answer."""
 
-    covariate: str
-    reason: str
-    strong: bool
-    may_matter: bool = False  # were it honest, it would be a confounder or the very thing to tailor on
+    doubts: dict[str, Doubt]
+    movers: list[str]
 
 
-def doubts(cohort: Cohort) -> list[Doubt]:
-    """At most one for each covariate. Those named as baseline values, and age, sex and the like, are trusted."""
+def is_confirmed(cohort: Cohort, name: str) -> bool:
+    confirmed = [each.casefold() for each in cohort.roles.confirm_baseline or ()]
+    return confirmed == [ALL_COLUMNS] or name.casefold() in confirmed
+
+
+def _is_trusted(cohort: Cohort, name: str) -> bool:
+    merely_numbered = re.fullmatch(r"[^uecq] 0+", vocabulary.spaced(name))  # v0 and x0, but not a first visit's u0
+    by_name = (vocabulary.is_from_before(name) and not merely_numbered) or vocabulary.spaced(name) in _FIXED
+    return by_name or name == cohort.roles.trial_period or is_confirmed(cohort, name)
+
+
+def suspects(cohort: Cohort, guessed: bool) -> Suspects:
+    """Outside a trial, covariates that the user named are their confounders, and are meant to move the answer."""
+    names = [name for name in cohort.covariates.names if not _is_trusted(cohort, name)]
+    if not names:
+        return Suspects({}, [])
     rows = slice(None, None, -(-len(cohort) // _MOST_PATIENTS))
-    arm, covariates = cohort.arm[rows], cohort.covariates
-    outcomes = {name: _ranks_within(values[rows], arm) for name, values in _outcomes(cohort).items()}
-    # In a cluster trial, patients of one site are alike, so there are fewer independent ones.
+    covariates = replace(cohort.covariates, values=cohort.covariates.values[rows])
+    sample = _Sample(
+        dict(zip(covariates.names, covariates.values.T, strict=True)),
+        {name for name, levels in zip(covariates.names, covariates.levels, strict=True) if len(levels) > 2},
+        cohort.arm[rows],
+        {name: values[rows] for name, values in gives_outcome.outcomes_of(cohort).items()},
+    )
+    chances = cohort.known_chances
+    randomised = cohort.randomised or (chances is not None and not np.ptp(chances, axis=0).any())
     independent = (cohort.units.max() + 1) / len(cohort)
-    columns = dict(zip(covariates.names, covariates.values[rows].T, strict=True))
-    factors = {name for name, levels in zip(covariates.names, covariates.levels, strict=True) if len(levels) > 2}
-    balance = {name: _balance(values, arm, name in factors, independent) for name, values in columns.items()}
-    unequal = [name for name, p in balance.items() if p < _BEYOND_CHANCE and not _like_a_dose(columns[name], arm)]
-    balanced = cohort.randomised or not unequal
-    found = []
-    for name, values in columns.items():
-        if vocabulary.is_from_before(name) or vocabulary.spaced(name) in _FIXED:
-            continue
-        others = [p for other, p in balance.items() if other != name]
-        looks_randomised = len(others) >= 2 and min(others) > _BALANCED / len(others)
-        doubt = _by_arm(name, values, arm, balance[name], cohort.randomised, looks_randomised)
-        if name not in factors and not (doubt and doubt.strong):
-            doubt = _by_outcome(name, _ranks_within(values, arm), arm, outcomes, balanced) or doubt
-        found += [doubt] if doubt else []
-    return found
+    p_values = {name: sample.balance(name, independent) for name in covariates.names}
+    unequal = [name for name, p in p_values.items() if p < _BEYOND_CHANCE and not sample.like_a_dose(name)]
+
+    by_outcome = sample.by_outcome(names, balanced=randomised or not unequal)
+    betrayed = [name for name, doubt in by_outcome.items() if doubt.strong]
+    left = {name: p for name, p in p_values.items() if name not in betrayed}
+    by_arm = {name: doubt for name in names if name in left and (doubt := sample.by_arm(name, left, randomised))}
+    doubts = by_arm | by_outcome | {name: doubt for name, doubt in by_arm.items() if doubt.strong}
+
+    gone = [*betrayed, *(name for name in by_arm if sample.like_a_dose(name))] if guessed else []
+    open_to_doubt = randomised or (guessed and chances is None)
+    tested = [name for name in names if name not in gone and (open_to_doubt or name in doubts)]
+    outcomes = [sample.outcomes[COST], sample.outcomes.get(EFFECT, sample.outcomes.get(TIME))]
+    kept = covariates.only(~np.isin(covariates.names, gone))
+    moving = movers(kept, tested, sample.arm, cohort.units[rows], outcomes) if tested else []  # type: ignore[arg-type]
+    for name in moving:
+        if name not in doubts or (randomised and not doubts[name].strong):
+            doubts[name] = Doubt(_MOVES, strong=randomised, may_matter=not randomised)
+    return Suspects({name: doubts[name] for name in names if name in doubts}, moving)
 
 
-def _outcomes(cohort: Cohort) -> dict[str, Array]:
-    def total(ledger: Ledger) -> Array:
-        return np.bincount(ledger.patient, ledger.amount, len(cohort))
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """The patients who are tested. `factors` are the covariates with more than two levels."""
 
-    found = {"the cost": total(cohort.cost)}
-    if cohort.effect is not None:
-        found["the effect"] = total(cohort.effect)
-    if cohort.has_follow_up:
-        found["death"] = 1.0 * cohort.died
-        if cohort.died.mean() > 0.5:  # otherwise it is mostly the date of entry, which is baseline
-            found["the follow-up time"] = cohort.time
-    return found
+    columns: dict[str, Array]
+    factors: set[str]
+    arm: Array
+    outcomes: dict[str, Array]
 
+    def balance(self, name: str, independent: float) -> float:
+        values = self.columns[name]
+        of_blanks = balance(1.0 * np.isnan(values), self.arm, True, independent)
+        return min(balance(values, self.arm, name in self.factors, independent), of_blanks)
 
-def _ranks_within(values: Array, arm: Array) -> Array:
-    return pd.Series(values).groupby(arm).rank(pct=True).to_numpy()
+    def like_a_dose(self, name: str) -> bool:
+        return like_a_dose(self.columns[name], self.arm)
 
+    def by_outcome(self, names: list[str], balanced: bool) -> dict[str, Doubt]:
+        outcomes, found = dict(self.outcomes), {}
+        if TIME in outcomes and outcomes[gives_outcome.DEATH].mean() <= 0.5:
+            del outcomes[TIME]  # it then mostly reflects the date of entry, which is baseline
+        ranked = {name: gives_outcome.ranks_within(values, self.arm) for name, values in outcomes.items()}
+        for name in names:
+            values, is_factor = self.columns[name], name in self.factors
+            doubts = (
+                gives_outcome.follows(values, is_factor, self.arm, ranked, balanced),
+                gives_outcome.decides(values, self.arm, outcomes),
+            )
+            if any(doubts):
+                found[name] = max(filter(None, doubts), key=lambda doubt: doubt.strong)
+        numbers = {
+            name: self.columns[name]
+            for name in names
+            if name not in self.factors and not np.isnan(self.columns[name]).all()
+        }
+        found |= gives_outcome.parts_of_cost(numbers, outcomes[COST], self.arm)
+        return found | (gives_outcome.later_times(numbers, self.outcomes[TIME]) if TIME in self.outcomes else {})
 
-def _balance(values: Array, arm: Array, is_factor: bool, independent: float) -> float:
-    """The p-value that the covariate, by its ranks or its levels, is spread alike in the arms."""
-    known = ~np.isnan(values)
-    values, arm = values[known], arm[known]
-    if len(np.unique(values)) < 2 or len(np.unique(arm)) < 2:
-        return 1.0
-    in_arm = pd.get_dummies(arm).to_numpy(float)
-    if is_factor:
-        columns = pd.get_dummies(values).to_numpy(float)
-        observed, expected = columns.T @ in_arm, np.outer(columns.sum(axis=0), in_arm.mean(axis=0))
-        statistic, degrees = ((observed - expected) ** 2 / expected).sum(), columns.shape[1] - 1  # Pearson's
-    else:
-        ranks = pd.Series(values).rank().to_numpy()
-        between_arms = ((ranks - ranks.mean()) @ in_arm) ** 2 / in_arm.sum(axis=0)
-        statistic, degrees = between_arms.sum() / ranks.var(), 1  # Kruskal and Wallis's
-    return float(chdtrc(degrees * (in_arm.shape[1] - 1), statistic * independent))
-
-
-def _like_a_dose(values: Array, arm: Array) -> bool:
-    """Whether the covariate is fixed by the arm, as a measure of the treatment received would be.
-
-    A yes-or-no covariate that is constant in only one of several arms is more likely a reason not to give that arm.
-    """
-    known = ~np.isnan(values)
-    constant = [len(np.unique(values[known & (arm == k)])) == 1 for k in np.unique(arm)]
-    if len(np.unique(values[known])) == 2:
-        return sum(constant) >= len(constant) - 1
-    return any(constant)
-
-
-def _by_arm(name: str, values: Array, arm: Array, p: float, randomised: bool, looks_randomised: bool) -> Doubt | None:
-    if p >= _BEYOND_CHANCE:
+    def by_arm(self, name: str, p_values: dict[str, float], randomised: bool) -> Doubt | None:
+        if p_values[name] >= _BEYOND_CHANCE:
+            return None
+        if self.like_a_dose(name):
+            return Doubt("is the same for everyone in one arm, as a measure of the treatment received would be", True)
+        if randomised:
+            return Doubt("differs between the arms far more than randomisation would leave", True)
+        others = [p for other, p in p_values.items() if other != name]
+        if len(others) >= 2 and min(others) > _BALANCED / len(others):
+            return Doubt("differs between the arms far beyond chance, though no other covariate does", False, True)
         return None
-    if _like_a_dose(values, arm):
-        return Doubt(name, "is the same for everyone in one arm, as a measure of the treatment received would be", True)
-    if randomised:
-        return Doubt(name, "differs between the arms far more than randomisation would leave", True)
-    if looks_randomised:
-        return Doubt(name, "differs between the arms far beyond chance, though no other covariate does", False, True)
-    return None
-
-
-def _by_outcome(name: str, ranks: Array, arm: Array, outcomes: dict[str, Array], balanced: bool) -> Doubt | None:
-    """`balanced` says whether the arms look randomised, in this covariate and the others."""
-    for outcome, other in outcomes.items():
-        links, surely = _links(ranks, other, arm)
-        if (
-            links.min() * links.max() > 0
-            and surely.min() > _TOO_STRONG[outcome] - 0.1
-            and np.abs(links).min() > _TOO_STRONG[outcome]
-        ):
-            reason = f"follows {outcome} too closely to have been known beforehand"
-            return Doubt(name, reason, strong=bool(np.abs(links).min() > _A_COPY), may_matter=not balanced)
-        if balanced and np.abs(links).min() < _NO_LINK and surely.max() > _TOO_STRONG[outcome]:
-            return Doubt(name, f"follows {outcome} closely in one arm, and not at all in another", False, True)
-    return None
-
-
-def _links(ranks: Array, other: Array, arm: Array) -> tuple[Array, Array]:
-    """The rank correlation in each arm, and the least that its size can be (95%, by Fisher's transformation)."""
-    links, surely = np.zeros((2, arm.max() + 1))
-    for k in range(len(links)):
-        both = (arm == k) & ~np.isnan(ranks + other)
-        if both.sum() >= 10 and np.ptp(ranks[both]) > 0 and np.ptp(other[both]) > 0:
-            links[k] = np.clip(np.corrcoef(ranks[both], other[both])[0, 1], -0.9999, 0.9999)
-            surely[k] = np.tanh(np.arctanh(abs(links[k])) - 2 / np.sqrt(both.sum() - 3))
-    return links, surely

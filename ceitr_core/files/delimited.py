@@ -41,6 +41,8 @@ def read_delimited(request: Request) -> Table:
     start = text[:2_000_000]
     delimiter = declared[1] if declared else max(",;\t|", key=lambda mark: _regularity(_head(start, mark)))
     head = _head(start, delimiter)
+    if request.wants_grid:
+        return _grid(text, delimiter, request)
     spaced = None if declared else spaced_header(start.split("\n")[:HEAD_ROWS], delimiter, head)
     if spaced is not None:
         text, delimiter = as_tabbed(text, spaced, name), "\t"
@@ -77,6 +79,16 @@ def read_delimited(request: Request) -> Table:
             raise _ragged(name, filled.idxmax())
     frame = name_columns(body, head[header])
     return tidied(Table(frame, name, request.decimal, delimiter, notices=notices, typed=False))
+
+
+def _grid(text: str, delimiter: str, request: Request) -> Table:
+    """Every row as it stands. The cells are split at spaces if most lines lack the delimiter."""
+    lines = text.split("\n")
+    rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    if 2 * sum(len(row) > 1 for row in rows) < sum(map(bool, rows)):
+        rows, delimiter = [line.split() for line in lines], "\t"
+    limits.check_cells(len(rows), max(map(len, rows)), request.name)
+    return Table(pd.DataFrame(rows, range(1, len(rows) + 1)), request.name, request.decimal, delimiter, typed=False)
 
 
 def _has_row_names(rows: list[list[str]], delimiter: str, first_line: list[str]) -> bool:

@@ -13,6 +13,7 @@ from ceitr_core.files import limits
 from ceitr_core.files.cells import as_number, as_text, is_stored_number
 from ceitr_core.files.delimited import HEAD_ROWS, find_header, name_columns
 from ceitr_core.files.frames import with_plain_types
+from ceitr_core.files.ods_xlsb import survey_ods_or_xlsb
 from ceitr_core.files.request import Request, choose
 from ceitr_core.files.table import Table, quoted
 from ceitr_core.files.tidying import tidied
@@ -29,6 +30,8 @@ def read_excel(request: Request) -> Table:
     survey = surveys[chosen]
     check_sheets([survey], request.name, limits.MAX_SHEET_CELLS)
     cells = _cells(workbook.get_sheet_by_name(chosen), survey)
+    if request.wants_grid:
+        return Table(pd.DataFrame(cells, range(1, len(cells) + 1)), request.name, request.decimal, "", sheets=(chosen,))
     header = find_header(cells[:HEAD_ROWS].tolist(), request.name)
     header, names = _merged_header(cells, header, survey.merged)
     if filled := _fill_merged(cells, header, survey.merged):
@@ -49,23 +52,26 @@ def _open(request: Request) -> tuple[Any, dict[str, Survey], tuple[Notice, ...]]
     from python_calamine import CalamineWorkbook
 
     content = request.content
-    surveys: list[Survey] | None
+    notices: tuple[Notice, ...] = ()
     if content.startswith(COMPOUND_FILE):
         surveys, content = survey_xls(content, request.name)
         check_sheets(surveys, request.name, limits.MAX_XLS_CELLS)  # opening an .xls loads every sheet
     else:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), request.file_name, unpacked=True)
-            surveys = survey_xlsx(archive)
+            surveyed = survey_xlsx(archive)
+            surveys = survey_ods_or_xlsb(archive) if surveyed is None else surveyed
+        if surveyed is None:
+            check_sheets(surveys, request.name, limits.MAX_SHEET_CELLS)  # every sheet is loaded below
+            message = (
+                f"{request.name} is not an .xlsx or .xls workbook, so merged cells and errors such as #DIV/0! may "
+                "have been read as blank. If it has any, save it as .xlsx."
+            )
+            notices = (Notice("workbook_unchecked", message),)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    if surveys is not None:
-        return workbook, dict(zip(workbook.sheet_names, surveys, strict=True)), ()
-    message = (
-        f"{request.name} is not an .xlsx or .xls workbook, so merged cells and errors such as #DIV/0! may have been "
-        "read as blank. If it has any, save it as .xlsx."
-    )
-    loaded = {name: _survey_loaded(workbook.get_sheet_by_name(name)) for name in workbook.sheet_names}
-    return workbook, loaded, (Notice("workbook_unchecked", message),)
+    if notices:
+        surveys = [_survey_loaded(workbook.get_sheet_by_name(name)) for name in workbook.sheet_names]
+    return workbook, dict(zip(workbook.sheet_names, surveys, strict=True)), notices
 
 
 def _survey_loaded(sheet: Any) -> Survey:

@@ -1,12 +1,14 @@
 """Columns that carry their own type. Dates become datetime64 with no time zone, and durations become days."""
 
 import datetime
+import io
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array
+from ceitr_core.files.cells import as_text
 from ceitr_core.files.table import Table
 
 DAY = 86_400  # seconds
@@ -56,6 +58,29 @@ def with_plain_types(table: Table) -> Table:
     if not changed:
         return table
     return replace(table.with_columns(changed), units=units)
+
+
+def with_decimals_restored(table: Table) -> Table:
+    """Undo single precision, in which Stata and others keep 7.1 as 7.0999999. Every comparison would miss it."""
+    changed = {}
+    for name, column in table.frame.select_dtypes("floating").items():
+        values = column.to_numpy(float, na_value=np.nan)
+        with np.errstate(over="ignore"):
+            single = values.astype(np.float32)
+        if np.array_equal(single, values, equal_nan=True) and (np.nan_to_num(single, posinf=0, neginf=0) % 1).any():
+            distinct, place = np.unique(single, return_inverse=True)
+            changed[name] = pd.Series(distinct.astype(str).astype(float)[place], column.index)
+    return table.with_columns(changed) if changed else table
+
+
+def as_parquet(frame: pd.DataFrame) -> bytes:
+    """Parquet gives a column one type, so a column that mixes numbers and text, such as '.', is kept as text."""
+    frame, content = frame.rename(columns=str), io.BytesIO()
+    for name in frame.select_dtypes([object, "category"]):
+        if _kind(frame[name]) in ("mixed", "mixed-integer"):
+            frame[name] = frame[name].astype(object).map(as_text)
+    frame.to_parquet(content)
+    return content.getvalue()
 
 
 def _kind(column: pd.Series) -> str:

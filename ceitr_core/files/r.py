@@ -25,6 +25,7 @@ RObject: TypeAlias = Any  # rdata.parser.RObject, which is slow to import
 _ORIGIN = "1970-01-01"
 _PER_DAY = {"secs": DAY, "mins": 24 * 60, "hours": 24, "days": 1}
 _LATIN_1, _UTF_8 = 1 << 2, 1 << 3  # how R marks a string's encoding
+_DEEPEST = 4  # lists within lists
 _VECTORS = ("LGL", "INT", "REAL", "STR")
 
 
@@ -42,6 +43,7 @@ def read_r(request: Request) -> Table:
     parsed = _parse(request)
     reader = _Reader(request, parsed.extra.encoding)
     frames = {name: value for name, value in reader.objects(parsed.object) if "data.frame" in reader.classes(value)}
+    frames = {name: frame for name, frame in frames.items() if "$" not in name} or frames  # the outermost, if any
     sizes = {name: (reader.rows(frame), len(frame.value)) for name, frame in frames.items()}
     chosen, notices = choose(request, sizes, "data frame")
     limits.check_cells(*sizes[chosen], request.name)
@@ -85,13 +87,15 @@ class _Reader:
         self.not_read: list[str] = []
         self.expanded_bytes = 0
 
-    def objects(self, top: RObject) -> list[tuple[str, RObject]]:
-        """What a workspace or a list holds, by name."""
+    def objects(self, top: RObject, path: str = "") -> list[tuple[str, RObject]]:
+        """What a workspace or a list holds, by name. Within a further list, a name is written as trial$patients."""
         if top.info.type.name == "LIST":
-            return list(self.pairs(top))
-        if top.info.type.name == "VEC" and "data.frame" not in self.classes(top):
-            return list(zip(self.names(top), top.value, strict=True))
-        return [("data", top)]
+            members = list(self.pairs(top))
+        elif top.info.type.name == "VEC" and "data.frame" not in self.classes(top) and path.count("$") < _DEEPEST:
+            members = list(zip(self.names(top), top.value, strict=True))
+        else:
+            return [(path or "data", top)]
+        return [found for name, member in members for found in self.objects(member, f"{path}${name}" if path else name)]
 
     def pairs(self, link: RObject) -> Iterator[tuple[str, RObject]]:
         while link is not None and link.info.type.name == "LIST":

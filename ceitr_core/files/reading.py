@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from ceitr_core.common import InputError
 from ceitr_core.files import limits, statistical
 from ceitr_core.files.delimited import read_delimited
 from ceitr_core.files.excel import COMPOUND_FILE, ZIP, read_excel
-from ceitr_core.files.frames import index_as_columns, with_plain_types
+from ceitr_core.files.frames import index_as_columns, with_decimals_restored, with_plain_types
 from ceitr_core.files.parquet import read_parquet
 from ceitr_core.files.r import read_r
 from ceitr_core.files.request import Request
@@ -38,10 +39,11 @@ _READERS: dict[str, Callable[[Request], Table]] = {
 
 @dataclass(frozen=True)
 class Upload:
-    """A file held in memory."""
+    """A file held in memory, and the sheet or R object that was named with it as FILE#SHEET."""
 
     name: str
     content: bytes
+    sheet: str | None = None
 
 
 Source: TypeAlias = pd.DataFrame | str | Path | Upload | Table
@@ -61,7 +63,7 @@ def read_table(
     if isinstance(source, Table):
         return source
     if isinstance(source, pd.DataFrame):
-        return with_plain_types(Table(index_as_columns(source), decimal=DECIMAL_MARKS[decimal]))
+        return with_decimals_restored(with_plain_types(Table(index_as_columns(source), decimal=DECIMAL_MARKS[decimal])))
     upload = open_file(source)
     suffix, name = Path(upload.name.lower().removesuffix(".gz")).suffix, f"'{upload.name}'"
     labels = None if catalog is None else open_file(catalog).content
@@ -70,8 +72,9 @@ def read_table(
         if not content.strip():
             raise InputError(f"{name} is empty. It needs a row of column names and then the patients.")
         reader = read_excel if content.startswith((ZIP, COMPOUND_FILE)) else _READERS.get(suffix, read_delimited)
-        mark = DECIMAL_MARKS[decimal]
-        return reader(Request(content, upload.name, suffix, sheet, sheet_option, encoding, mark, labels))
+        mark, sheet = DECIMAL_MARKS[decimal], upload.sheet or sheet
+        request = Request(content, upload.name, suffix, sheet, sheet_option, encoding, mark, labels)
+        return with_decimals_restored(reader(request))
     except InputError:
         raise
     except MemoryError:
@@ -89,12 +92,21 @@ def open_file(source: str | Path | Upload) -> Upload:
     if isinstance(source, Upload):
         limits.check_bytes(len(source.content), source.name)
         return source
-    path = Path(source)
+    path, sheet = _path_and_sheet(str(source))
     try:
         limits.check_bytes(path.stat().st_size, path.name)
-        return Upload(path.name, path.read_bytes())
+        return Upload(path.name, path.read_bytes(), sheet)
     except OSError as error:
         raise InputError(f"Cannot open '{path}': {error.strerror}. Check the file's name.") from None
+
+
+def _path_and_sheet(written: str) -> tuple[Path, str | None]:
+    """Split FILE#SHEET. Either part may hold a # of its own, so the longest name of a real file wins."""
+    pieces = written.split("#")
+    for count in range(len(pieces), 0, -1):
+        if os.path.isfile(file := "#".join(pieces[:count])):  # noqa: PTH113 - unlike Path's, it never raises
+            return Path(file), "#".join(pieces[count:]) or None
+    return Path(written), None
 
 
 def _unpack(upload: Upload) -> bytes:

@@ -10,7 +10,7 @@ from ceitr_core.files.table import quoted
 
 @dataclass(frozen=True)
 class Request:
-    """A file's unpacked bytes, and the user's options for reading it."""
+    """A file's unpacked bytes, and what `DataFiles` says of it."""
 
     content: bytes
     file_name: str
@@ -20,6 +20,11 @@ class Request:
     encoding: str | None
     decimal: str | None
     catalog: bytes | None
+
+    @property
+    def wants_grid(self) -> bool:
+        """Whether to keep every row as it stands, header and titles too. Life tables are laid out for the eye."""
+        return self.sheet_option == "life_table"
 
     @property
     def name(self) -> str:
@@ -40,15 +45,15 @@ def choose(request: Request, sizes: Mapping[str, tuple[int, int]], kind: str) ->
             raise InputError(f"{request.name} holds no table of data.")
         if len(filled) == 1:
             return filled[0], ()
-        if len(tables) == 1:
+        if len(tables) == 1 and request.sheet_option in ("sheet", "costs_sheet", "join"):
             message = f"Read {kind} '{tables[0]}' of {request.name}, the only one large enough to hold patients."
             return tables[0], (Notice("sheet_chosen", message),)
-    raise ChoiceNeeded(
-        f"{request.name} has the {kind}s {quoted(sizes, 10)}. "
-        f"Choose one with --{request.sheet_option.replace('_', '-')}.",
-        request.sheet_option,
-        sizes,
-    )
+    option = f"--{request.sheet_option.replace('_', '-')}"
+    if not option.endswith("sheet"):
+        largest = max(sizes, key=lambda name: sizes[name][0] * sizes[name][1])
+        option = f"its name after the file's, as in {option} '{request.file_name}#{largest}'"
+    message = f"{request.name} has the {kind}s {quoted(sizes, 10)}. Choose one with {option}."
+    raise ChoiceNeeded(message, request.sheet_option, sizes)
 
 
 def encoding_assumed(name: str) -> Notice:

@@ -4,6 +4,7 @@ import difflib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,17 @@ def quoted(items: Iterable[object], most: int = 5) -> str:
 
 def _plain_name(name: object) -> str:
     return " ".join(str(name).replace("\ufeff", "").split())
+
+
+class Columns(list[str]):
+    """Names in order, among which one is found at once: a file may have thousands."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        super().__init__(names)
+        self._members = frozenset(self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._members
 
 
 @dataclass(eq=False)
@@ -72,9 +84,9 @@ class Table:
     def __len__(self) -> int:
         return len(self.frame)
 
-    @property
-    def columns(self) -> list[str]:
-        return list(self.frame.columns)
+    @cached_property
+    def columns(self) -> "Columns":
+        return Columns(self.frame.columns)
 
     def take(self, rows: Array) -> "Table":
         """The rows at these positions, which keep their numbers in the file."""
@@ -86,10 +98,15 @@ class Table:
 
     def with_columns(self, columns: Mapping[str, pd.Series]) -> "Table":
         """The same file with these columns replaced or added."""
-        frame = self.frame.copy(deep=False)
-        for name, column in columns.items():
-            frame[name] = column
-        return self.with_frame(frame)
+        if not columns:
+            return self
+        kept = self.frame.drop(columns=[name for name in columns if name in self.frame])
+        frame = pd.concat([kept, pd.DataFrame(dict(columns), self.frame.index)], axis=1, copy=False)
+        table = self.with_frame(frame[list(dict.fromkeys([*self.frame.columns, *columns]))])
+        if len(table) == len(self):  # what was read of the other columns still holds
+            table._texts = {name: read for name, read in self._texts.items() if name not in columns}
+            table._numbers = {name: read for name, read in self._numbers.items() if name not in columns}
+        return table
 
     def preview(self, rows: int, columns: int) -> pd.DataFrame:
         """The first cells, as text."""
@@ -199,14 +216,18 @@ class Table:
         decimal = self.decimal or _evident_decimal(texts) or self._decimal_elsewhere(column, texts)
         return np.array([as_number(text, decimal) for text in texts], dtype=float)
 
+    def evident_decimal(self) -> str | None:
+        """The decimal mark, if the file's cells show one and not the other."""
+        typed = (self._typed_texts(name)[:2000] for name in self.columns if not self._is_stored_number(name))
+        marks = {mark for sample in typed if (mark := _evident_decimal(sample))}
+        return marks.pop() if len(marks) == 1 else None
+
     def _decimal_elsewhere(self, column: str, texts: list[str]) -> str:
         doubtful = [text for text in texts if as_number(text, ".") != as_number(text, ",")]
         if not doubtful:
             return "."
-        others = (self._typed_texts(name)[:2000] for name in self.columns if not self._is_stored_number(name))
-        marks = {mark for sample in others if (mark := _evident_decimal(sample))}
-        if len(marks) == 1:
-            return marks.pop()
+        if mark := self.evident_decimal():
+            return mark
         # Semicolons suggest a decimal comma, and a workbook would have stored a plain 1.234 as a number.
         if self.delimiter == "," or (self.delimiter not in (";", "") and not any("," in text for text in doubtful)):
             return "."

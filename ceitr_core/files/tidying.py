@@ -44,7 +44,8 @@ def _without_units(table: Table) -> Table:
             return table
         is_bracketed = text[0] in "([" and text[-1] in ")]"
         recognised |= (is_unit or is_bracketed) and holds_numbers(table.frame[column].iloc[1:])
-    if not recognised:
+    only_dashes = set(units.values()) <= {"-", "–", "—"}  # none of the columns has a unit
+    if not (recognised or (len(units) > 1 and only_dashes)):
         return table
     shown = ", ".join(f"{quoted([unit])} for '{column}'" for column, unit in list(units.items())[:10])
     message = f"Row {table.frame.index[0]} of {table.name} was read as units, not as a patient: {shown}."

@@ -6,7 +6,7 @@ import numpy as np
 
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.codings import YES
-from ceitr_core.columns.dates import date_order, day_numbers, is_date
+from ceitr_core.columns.dates import date_order, day_numbers, is_date, is_serial_date
 from ceitr_core.columns.roles import DATE_ROLES, EFFECT_ROLES, YEARS_PER_UNIT, flag
 from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
 from ceitr_core.files.cells import value_key
@@ -23,7 +23,11 @@ def from_dates(sheets: Sheets) -> None:
     for role in DATE_ROLES:
         if name := getattr(sheets.roles, role):
             sheets.set(**{role: sheets.spelled([name], role)[0]})
-    dates = [column for column in sheets.columns if is_date(sheets.table(column), column)]
+    dates = [
+        column
+        for column in sheets.columns
+        if is_date(sheets.table(column), column) or is_serial_date(sheets.table(column), column)
+    ]
     bills = _bill_dates(sheets, dates)
     _guess(sheets, [column for column in dates if column not in bills], needed=bool(bills))
     roles = sheets.roles

@@ -4,13 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.roles import Roles
-from ceitr_core.columns.visits import families, is_baseline, name_words, visit_in
+from ceitr_core.columns.visits import Visit, families, is_baseline, name_words, visit_in
 from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
 from ceitr_core.files.table import quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
@@ -32,24 +33,65 @@ _CATEGORY = re.compile(
 _SPENDING = re.compile(r"spend|expen(se|dit)|\bcharges?\b")
 _A_TIME = re.compile(r"last ?(year|yr)|\b(trial|study|fu|follow ?up|post|after|during)\b")
 _COPIES = 0.995
+_INFLATION = 1.25  # the most that one item's price differs between visits
 
 
-def priced_columns(roles: Roles, columns: Sequence[str]) -> dict[str, tuple[str, float]]:
-    """Each column that goes into the cost, with its category and the price of one unit of it."""
+class Item(NamedTuple):
+    """A column that goes into the cost: its category, the price of one unit, and the visit that it is for."""
+
+    category: str
+    price: float
+    visit: Visit | None
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.visit is not None and self.visit.number == 0
+
+
+Priced = Mapping[str, Item]
+
+
+def priced_columns(roles: Roles, columns: Sequence[str]) -> dict[str, Item]:
     parts = roles.cost_parts or ()
     stems = {column: stem for stem, members in families(parts).items() if len(members) > 1 for column in members}
-    priced = {column: (stems.get(column, column), 1.0) for column in parts}
-    by_visit = families(columns)
-    for item, price in roles.unit_costs or ():
-        same = [column for column in columns if name_words(column) == name_words(item)]
-        found = same or by_visit.get(" ".join(name_words(item)))
-        if not found:
+    priced = {column: Item(stems.get(column, column), 1.0, visit_in(column)) for column in parts}
+    if not roles.unit_costs:
+        return priced
+    by_visit, by_spelling = families(columns), defaultdict(list)
+    named_singly: dict[str, Item] = {}
+    for column in columns:
+        by_spelling[_spelling(column)].append(column)
+    for item, price in roles.unit_costs:
+        if same := by_spelling.get(_spelling(item)):
+            named_singly |= dict.fromkeys([item] if item in same else same, Item(item, price, visit_in(item)))
+        elif family := by_visit.get(" ".join(name_words(item))):
+            priced |= {column: Item(item, price, visit_in(column)) for column in family}
+        else:
             raise InputError(
                 f"The unit costs price '{item}', but there is no such column of counts. Correct or remove that "
                 f"item (--unit-costs). The columns are {quoted(columns, 15)}."
             )
-        priced |= dict.fromkeys(found, (item, price))
-    return priced
+    return priced | _with_true_visits(named_singly)
+
+
+def _spelling(name: str) -> tuple[str, ...]:
+    """Letter case and separators aside. Signs count: 'stay <3 days' is not 'stay >3 days'."""
+    return *name_words(name), *re.findall(r"[<>≤≥=+%]", name)
+
+
+def _with_true_visits(items: dict[str, Item]) -> dict[str, Item]:
+    """A number in a priced item's name is a visit only if the item recurs, at about the same price."""
+    recurring = set()
+    for members in families(list(items)).values():
+        prices = [items[column].price for column in members]
+        if len(members) > 1 and max(prices) <= _INFLATION * min(prices):
+            recurring.update(members)
+    return {
+        column: item
+        if column in recurring or (item.is_baseline and not re.search(r"\d", column))
+        else item._replace(visit=None)
+        for column, item in items.items()
+    }
 
 
 def add_up_costs(sheets: Sheets) -> None:
@@ -69,7 +111,7 @@ def add_up_costs(sheets: Sheets) -> None:
     position = max(map(sheets.position, priced), key=lambda index: len(sheets.tables[index]))
     sums = {
         name: _sum(sheets, position, {c: priced[c] for c in members})
-        for name, members in parts_by_visit(list(priced)).items()
+        for name, members in parts_by_visit(priced).items()
     }
     if chosen:
         _check_total(sheets, sheets.spelled(chosen, "cost"), position, sums)
@@ -82,22 +124,23 @@ def add_up_costs(sheets: Sheets) -> None:
     _report(sheets, priced, position)
 
 
-def parts_by_visit(columns: list[str]) -> dict[str, list[str]]:
+def parts_by_visit(priced: Priced) -> dict[str, list[str]]:
     """The columns that go into each added column, in order of time. A one-off cost joins the first period."""
-    visits = {column: visit for column in columns if (visit := visit_in(column))}
-    recurring = any(sum(not is_baseline(name) for name in members) > 1 for members in families(columns).values())
+    visits = {column: item.visit for column, item in priced.items() if item.visit}
+    later = [visit.stem for visit in visits.values() if visit.number]
+    recurring = len(set(later)) < len(later)
     groups: dict[str, list[str]] = defaultdict(list)
     for column in sorted(visits, key=lambda name: visits[name].order):
-        if recurring or is_baseline(column):
+        if recurring or priced[column].is_baseline:
             groups[f"{SUMMED} {visits[column].when}"].append(column)
-    if rest := [column for column in columns if not any(column in members for members in groups.values())]:
+    if rest := [column for column in priced if not any(column in members for members in groups.values())]:
         groups[next((name for name in groups if not is_baseline(name)), SUMMED)] += rest
     return groups
 
 
-def _sum(sheets: Sheets, position: int, priced: Mapping[str, tuple[str, float]]) -> Array:
+def _sum(sheets: Sheets, position: int, priced: Priced) -> Array:
     total = np.zeros(len(sheets.tables[position]))
-    for column, (_, price) in priced.items():
+    for column, (_, price, _) in priced.items():
         table, own = sheets.table(column), sheets.position(column)
         if own != position and np.bincount(sheets.patients().files[position].patient + 1)[1:].max() > 1:
             raise InputError(f"Column '{column}' must be in {sheets.tables[position].name}, with the other costs.")
@@ -105,11 +148,11 @@ def _sum(sheets: Sheets, position: int, priced: Mapping[str, tuple[str, float]])
     return total
 
 
-def _report(sheets: Sheets, priced: Mapping[str, tuple[str, float]], position: int) -> None:
-    categories = list(dict.fromkeys(category for category, _ in priced.values()))
+def _report(sheets: Sheets, priced: Priced, position: int) -> None:
+    categories = list(dict.fromkeys(item.category for item in priced.values()))
     how = ", with counts at their unit costs" * bool(sheets.roles.unit_costs)
     sheets.note("costs_added", f"The cost is the sum of {quoted(categories, 12)}{how}.")
-    for members in parts_by_visit(list(priced)).values():
+    for members in parts_by_visit(priced).values():
         blank = {c: sheets.table(c).blank(c) for c in members if sheets.position(c) == position}
         some = np.any(list(blank.values()), axis=0) & ~np.all(list(blank.values()), axis=0)
         if some.any():

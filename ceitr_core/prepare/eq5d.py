@@ -44,7 +44,7 @@ def answer_columns(columns: Sequence[str]) -> dict[str, list[str]]:
     return {rest: [found[place] for place in range(5)] for rest, found in sets.items() if len(found) == 5}
 
 
-def _holds_states(table: Table, column: str) -> bool:
+def holds_states(table: Table, column: str) -> bool:
     values = table.try_numbers(column)[0]
     known = values[~np.isnan(values)][:200]
     return sum(bool(re.fullmatch(r"[1-5]{5}", f"{value:g}")) for value in known) > 0.8 * len(known)
@@ -63,9 +63,9 @@ def add_utilities(sheets: Sheets) -> None:
     names = [f"{UTILITY} {when}" for when in visits] if len(visits) > 1 else [UTILITY]
     highest = 0
     for name, columns in zip(names, visits.values(), strict=True):
-        states = _states(sheets, columns)
+        states = states_of(sheets, columns)
         highest = max([highest, *(int(digit) for state in np.unique(states[states > 0]) for digit in f"{state:.0f}")])
-        sheets.add(sheets.position(columns[0]), {name: _valued(sheets, states, columns)})
+        sheets.add(sheets.position(columns[0]), {name: valued(sheets, states, columns)})
     if highest <= 3 and any("5" in state for state, _ in roles.value_set):
         sheets.note(
             "value_set_levels",
@@ -80,7 +80,7 @@ def add_utilities(sheets: Sheets) -> None:
 
 
 def _guessed_visits(sheets: Sheets) -> dict[str, list[str]]:
-    found = answer_columns(sheets.free) or {c: [c] for c in sheets.free if _holds_states(sheets.table(c), c)}
+    found = answer_columns(sheets.free) or {c: [c] for c in sheets.free if holds_states(sheets.table(c), c)}
     if not found:
         raise ChoiceNeeded(
             "Which columns hold the EQ-5D answers? Name them with --eq5d-columns, visit by visit: mobility, "
@@ -104,7 +104,7 @@ def _guessed_visits(sheets: Sheets) -> dict[str, list[str]]:
 
 def _named_visits(sheets: Sheets) -> dict[str, list[str]]:
     columns = list(sheets.spelled(sheets.roles.eq5d_columns or (), "eq5d_columns"))
-    size = 1 if _holds_states(sheets.table(columns[0]), columns[0]) else 5
+    size = 1 if holds_states(sheets.table(columns[0]), columns[0]) else 5
     if len(columns) % size:
         raise InputError(f"--eq5d-columns names {len(columns)} columns, but each visit has five answers.")
     groups = [columns[start : start + size] for start in range(0, len(columns), size)]
@@ -118,7 +118,7 @@ def _named_visits(sheets: Sheets) -> dict[str, list[str]]:
     return {f"visit {number}": group for number, group in enumerate(groups)}
 
 
-def _states(sheets: Sheets, columns: Sequence[str]) -> Array:
+def states_of(sheets: Sheets, columns: Sequence[str]) -> Array:
     """Each row's state as a number such as 11213; NaN if any answer is blank."""
     table = sheets.table(columns[0])
     if len(columns) == 1:
@@ -138,7 +138,7 @@ def _states(sheets: Sheets, columns: Sequence[str]) -> Array:
     return states
 
 
-def _valued(sheets: Sheets, states: Array, columns: Sequence[str]) -> Array:
+def valued(sheets: Sheets, states: Array, columns: Sequence[str]) -> Array:
     value_set, table = dict(sheets.roles.value_set or ()), sheets.table(columns[0])
     distinct, place = np.unique(states, return_inverse=True)
     utilities = np.array([value_set.get(f"{state:.10g}", np.nan) for state in distinct])[place]

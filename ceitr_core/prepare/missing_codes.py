@@ -1,11 +1,11 @@
-"""Numbers that stand for a blank, such as −99 or 999. They are refused until the user says what they are."""
+"""Numbers that stand for a blank, such as −99 or 999."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from ceitr_core.columns.patients import Patients
-from ceitr_core.columns.roles import Roles
+from ceitr_core.columns.roles import Roles, codes_for
 from ceitr_core.common import Array, ChoiceNeeded
 from ceitr_core.files.cells import as_number, value_key
 from ceitr_core.files.table import Table, quoted
@@ -21,16 +21,34 @@ USUAL_CODES = np.array(
 
 def blank_codes(sheets: Sheets) -> None:
     """Blank every cell, ids aside, that holds one of `--missing-codes`."""
-    keys, counts = {value_key(code) for code in sheets.roles.missing_codes or ()}, {}
-    for position, table in enumerate(sheets.tables if keys else ()):
+    codes, counts, ordinary = sheets.roles.missing_codes or (), {}, []
+    sheets.spelled((code.replace("\\,", ",").rpartition("=")[0] for code in codes if "=" in code), "missing_codes")
+    for position, table in enumerate(sheets.tables if codes else ()):
         blanked = {}
         for column in table.columns:
-            if column not in (sheets.roles.id, sheets.roles.cluster) and (coded := _coded(table, column, keys)).any():
+            keys = {value_key(code) for code in codes_for(column, codes)}
+            if not keys or column in (sheets.roles.id, sheets.roles.cluster):
+                continue
+            if (coded := _coded(table, column, keys)).any():
                 blanked[column], counts[column] = table.frame[column].mask(coded).to_numpy(), coded.sum()
+                if _among_the_rest(table, column, coded) and not codes_for(column, (c for c in codes if "=" in c)):
+                    ordinary.append(column)
         sheets.add(position, blanked)
     if counts:
         where = ", ".join(f"'{column}' ({count:,})" for column, count in list(counts.items())[:15])
         sheets.note("codes_blanked", f"Codes for missing were read as blank in {where}{', …' * (len(counts) > 15)}.")
+    if ordinary:
+        sheets.note(
+            "real_values_blanked",
+            f"A code for missing was blanked in {quoted(ordinary)}, where it looks like a real value. To blank it in "
+            "one column only, write --missing-codes COLUMN=CODE.",
+        )
+
+
+def _among_the_rest(table: Table, column: str, coded: Array) -> bool:
+    values = table.try_numbers(column)[0]
+    others = values[~coded & ~np.isnan(values)]
+    return bool(((values[coded] > others.min(initial=np.inf)) & (values[coded] < others.max(initial=-np.inf))).any())
 
 
 def _coded(table: Table, column: str, keys: set[str]) -> Array:
@@ -74,26 +92,30 @@ def likely_codes(values: Array, is_money: bool) -> list[float]:
     return found
 
 
+def unsettled_codes(patients: Patients, roles: Roles, column: str, is_money: bool) -> list[str]:
+    """A column's likely codes that the user has not called real, each as COL=CODE."""
+    if roles.missing_codes == ():
+        return []
+    rows = patients.rows(column, prefer_costs=is_money)
+    real = {as_number(text, ".") for text in codes_for(column, roles.real_values)}
+    values = rows.table.try_numbers(column)[0][rows.patient >= 0]
+    return [as_code(column, f"{code:.10g}") for code in likely_codes(values, is_money) if code not in real]
+
+
+def as_code(column: str, value: str) -> str:
+    return f"{column}={value}".replace(",", "\\,")
+
+
 def refuse_codes(patients: Patients, roles: Roles, money: Iterable[str], others: Iterable[str]) -> None:
     """Ask about likely codes in the columns that the analysis reads as numbers."""
-    if roles.missing_codes == ():
-        return
-    real, found = {as_number(text, ".") for text in roles.real_values or ()}, {}
-    for column, is_money in (dict.fromkeys(others, False) | dict.fromkeys(money, True)).items():
-        rows = patients.rows(column, prefer_costs=is_money)
-        values = rows.table.try_numbers(column)[0][rows.patient >= 0]
-        if codes := [code for code in likely_codes(values, is_money) if code not in real]:
-            found[column] = codes
-    if not found:
-        return
-    listed = "; ".join(
-        f"{' and '.join(f'{code:.10g}' for code in codes)} in '{name}'" for name, codes in list(found.items())[:8]
-    )
-    new = dict.fromkeys(f"{code:.10g}" for codes in found.values() for code in codes)
-    raise ChoiceNeeded(
-        f"Some values look like codes for missing, being far from the rest: {listed}. If they mean blank, list "
-        f"{quoted([','.join([*(roles.missing_codes or ()), *new])])} in --missing-codes. "
-        "List any that are real in --real-values.",
-        "missing_codes",
-        new,
-    )
+    kinds = dict.fromkeys(others, False) | dict.fromkeys(money, True)
+    found = [code for column, is_money in kinds.items() for code in unsettled_codes(patients, roles, column, is_money)]
+    if found:
+        where = "; ".join(f"{value} in '{column}'" for column, _, value in (code.rpartition("=") for code in found[:8]))
+        raise ChoiceNeeded(
+            f"Some values look like codes for missing, being far from the rest: {where}. If they mean blank, add "
+            f"'{','.join(found)}' to --missing-codes. Add any that are real to --real-values.",
+            "missing_codes",
+            found,
+            answer=found,
+        )

@@ -36,7 +36,11 @@ REFUSED = {
     "days as years": (WIDE.eval("time = time * 365"), {}, r"'time'.*--time-unit"),
     "months as years": (LONG.eval("time = time * 12"), {"interval_unit": "years"}, r"'time'.*--time-unit"),
     "repeated interval": (pd.concat([LONG, LONG[:1]]), {}, r"'interval_end'.*repeated.*'00001'"),
-    "changing baseline": (edited(LONG, LAST, "age", 5), {}, rf"'age'.*changes within a patient.*row {LAST + 2} "),
+    "changing baseline": (
+        edited(LONG, LAST, "age", 5),
+        {"covariates": "age"},
+        rf"'age'.*changes within a patient.*row {LAST + 2} ",
+    ),
     "text in a cost": (edited(WIDE, 0, "cost_1", "ask"), {}, r"'cost_1'.*row 2 \('ask'\).*Enter a number"),
     "infinite cost": (edited(WIDE, 0, "cost_1", np.inf), {}, r"'cost_1'.*row 2 "),
     "id as covariate": (WIDE.assign(name="p" + WIDE["id"]), {"covariates": "name"}, r"'name'.*looks like an id"),
@@ -47,7 +51,7 @@ REFUSED = {
     "501 covariates": (
         WIDE.join(pd.DataFrame(np.random.default_rng(0).random((300, 501))).add_prefix("x")),
         {},
-        r"limit of 500",
+        r"More than 500 columns.*--covariates",
     ),
 }
 

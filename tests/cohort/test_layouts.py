@@ -7,10 +7,10 @@ import pytest
 from ceitr_core import Settings, load_cohort
 from ceitr_core.cohort.templates import TEMPLATES
 from ceitr_core.columns.roles import Roles
-from ceitr_core.detect.guess_roles import guess_roles
+from ceitr_core.detect.guess_roles import Hints, guess_roles
+from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Upload
 from ceitr_core.fitting.scoring import make_scorer
-from ceitr_core.loading import read_tables
 from tests.helpers import COSTS, as_long, scores_of, trial
 
 
@@ -97,6 +97,5 @@ def test_outcomes_and_ids_are_never_guessed_as_covariates():
 )
 def test_each_template_is_recognised(names, layout):
     files = [Upload(f"{name}.csv", TEMPLATES[name].encode()) for name in names]
-    tables = read_tables(files[0], files[1] if files[1:] else None, None, None, None, None, None)
-    roles = guess_roles(tables, Roles(), seek_effect=True).roles
+    roles = guess_roles(DataFiles(*files).tables(), Roles(), Hints()).roles
     assert (roles.layout, roles.treatment) == (layout, "arm")

@@ -391,15 +391,14 @@ def test_a_join_says_who_was_not_matched_and_refuses_what_is_unclear():
         load_cohort(frame, where="sex=X")
 
 
-@pytest.mark.parametrize(
-    ("longest", "asked"), [(3, False), (6, True), (10, False), (12, True), (18, True), (24, True), (104, True)]
-)
-def test_a_time_with_no_unit_is_years_only_if_the_data_bear_that_out(longest, asked):
+@pytest.mark.parametrize("longest", [3, 6, 10, 12, 18, 24, 104])
+def test_a_time_with_no_unit_is_years_only_if_the_data_bear_that_out(longest):
     frame = pd.read_csv(case("months.csv")).assign(time=lambda f: f["time"] * longest / 36)
-    if asked:
+    if longest > 20:
         with pytest.raises(ChoiceNeeded, match="--time-unit"):
             load_cohort(frame)
     else:
+        assert ("unit_assumed" in {notice.code for notice in load_cohort(frame).notices}) == (longest != 10)
         assert load_cohort(frame).time.max() == longest
 
 
@@ -442,7 +441,7 @@ def test_codes_are_told_from_real_values(values, added, is_money, codes):
 
 
 def test_codes_that_are_not_named_are_still_asked_about_and_can_be_declared_real():
-    with pytest.raises(ChoiceNeeded, match=r"-999 in 'cost'.*'-99,-999'"):
+    with pytest.raises(ChoiceNeeded, match=r"-999 in 'cost'.*'cost=-999'"):
         load_cohort(case("missing_codes.csv"), missing_codes=[-99])
     cohort = load_cohort(case("missing_codes.csv"), missing_codes=[-99], real_values=[-999])
     assert (cohort.cost.amount == -999).sum() == 7
@@ -471,13 +470,13 @@ def test_imbalance_in_a_randomised_trial_leaves_a_covariate_out():
     assert "'pressure'" in said(load_cohort(frame), "doubtful_covariate")
 
 
-def test_strong_honest_modifiers_and_confounders_are_not_doubted():
+def test_strong_honest_modifiers_and_confounders_are_kept_and_if_named_are_not_doubted():
     rng = np.random.default_rng(0)
-    cohorts = [
-        PaperDesign().draw(1000, rng).cohort(),
-        *(one_row_each(300, rng, confounded=True).cohort() for _ in range(10)),
-    ]
-    assert not any(cohort.doubted for cohort in cohorts)
+    assert not PaperDesign().draw(1000, rng).cohort().doubted
+    for drawn in (one_row_each(300, rng, confounded=True) for _ in range(10)):
+        guessed = drawn.cohort()
+        assert "covariates_left_out" not in {notice.code for notice in guessed.notices}
+        assert not drawn.cohort(covariates=guessed.covariates.names).doubted
 
 
 def test_a_code_among_new_patients_is_warned_of():

@@ -1,0 +1,84 @@
+"""Telling from the data that whole clusters were given their arm: at once, or in turn as in a stepped wedge."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.cohort.sampling import period_numbers
+from ceitr_core.columns.patients import Patients
+from ceitr_core.common import Array, InputError
+from ceitr_core.files import limits
+
+_MOST_COLUMNS = 100
+_BY_CHANCE = -14.0  # the log probability, under which patients were not given their arms singly
+
+
+class Groupings:
+    """The columns, among `columns`, that could be clusters: each has at least four groups of several patients."""
+
+    def __init__(self, patients: Patients, treatment: str, columns: Sequence[str]) -> None:
+        self.patients, self.columns = patients, columns[:_MOST_COLUMNS]
+        self.arm = self._codes(treatment)
+
+    def _codes(self, column: str) -> Array:
+        with suppress(InputError):  # it changes within a patient
+            return self.patients.labels(column)[0]
+        return np.full(len(self.patients), np.nan)
+
+    def _grouped(self, column: str) -> pd.DataFrame | None:
+        table = self.patients.rows(column).table
+        if not 4 <= len(table.text(column)[1]) <= min(len(self.patients) / 2, 2000):
+            return None
+        frame = pd.DataFrame({"group": self._codes(column), "arm": self.arm}).dropna(subset="arm")
+        return frame if len(frame) and frame["group"].notna().all() else None
+
+    def decides_arm(self, column: str) -> bool:
+        """Whether the arm never changes within the column's groups, of which every arm has a few."""
+        frame = self._grouped(column)
+        if frame is None or frame.groupby("group")["arm"].nunique().max() > 1:
+            return False
+        groups = frame.groupby("arm")["group"].nunique()
+        log_chance = (len(frame) - groups.sum()) * np.log(frame["arm"].value_counts(normalize=True).max())
+        return bool(groups.min() >= limits.MIN_CLUSTERS and log_chance < _BY_CHANCE)
+
+    def stepped_wedge(self, clusters: Sequence[str]) -> tuple[str, str] | None:
+        """A cluster and a period such that each cluster changes arm once at most, and not all at the same time."""
+        if len(np.unique(self.arm[~np.isnan(self.arm)])) != 2:
+            return None
+        periods = {}
+        for cluster in clusters[:_MOST_COLUMNS]:
+            if (frame := self._grouped(cluster)) is None:
+                continue
+            for column in self.columns:
+                if column not in periods:
+                    periods[column] = self._period(column)
+                if column != cluster and _changes_once(frame, periods[column][frame.index]):
+                    return cluster, column
+        return None
+
+    def _period(self, column: str) -> Array:
+        with suppress(InputError):
+            return period_numbers(self.patients, column)
+        return np.full(len(self.patients), np.nan)
+
+
+def _changes_once(frame: pd.DataFrame, period: Array) -> bool:
+    if np.isnan(period).any():
+        return False
+    group, later = frame["group"].to_numpy(int), (frame["arm"] == frame["arm"].max()).to_numpy()
+    for sign in (1, -1):  # either arm may be the first
+        last_before, first_after = np.full(group.max() + 1, -np.inf), np.full(group.max() + 1, np.inf)
+        np.maximum.at(last_before, group[~later], sign * period[~later])
+        np.minimum.at(first_after, group[later], sign * period[later])
+        changes = np.isfinite(last_before) & np.isfinite(first_after)
+        in_turn = last_before.max() >= first_after.min()
+        if (
+            (last_before < first_after).all()
+            and in_turn
+            and changes.sum() >= 3
+            and changes[group].sum() > 5 * changes.sum()
+        ):
+            return True
+    return False

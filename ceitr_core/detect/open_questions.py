@@ -1,0 +1,80 @@
+"""Finding every question that a file raises, so that the user is asked once.
+
+Each question is given a stand-in answer, and the file is read again, until no new question comes up.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.columns import vocabulary
+from ceitr_core.columns.roles import Roles
+from ceitr_core.common import STAND_IN, ChoiceNeeded, InputError
+from ceitr_core.files.table import Table
+
+Attempt = Callable[[Sequence[Table], Roles], object]
+_MOST_QUESTIONS, _MOST_TRIED = 12, 5
+_VALUE_ROLES = ("treated", "control", "died", "male", "date_order", "effect")
+
+
+def with_further_questions(
+    first: ChoiceNeeded, attempt: Attempt, tables: Sequence[Table], roles: Roles
+) -> ChoiceNeeded:
+    """`attempt` reads the tables by the roles, and raised `first`."""
+    found = [first]
+    while len(found) < _MOST_QUESTIONS and (following := _next_question(found, attempt, tables, roles)):
+        question, tables, roles = following
+        found.append(question)
+    # Two arms of several are one question, and none may speak of a column that the user does not have.
+    asked = [each for each in found if STAND_IN not in str(each)]
+    if any(each.option == "treated" for each in asked):
+        asked = [each for each in asked if each.option != "control"]
+    return ChoiceNeeded.together(asked)
+
+
+def _next_question(
+    found: list[ChoiceNeeded], attempt: Attempt, tables: Sequence[Table], roles: Roles
+) -> tuple[ChoiceNeeded, Sequence[Table], Roles] | None:
+    for answered in _stand_ins(found[-1], tables, roles):
+        try:
+            attempt(*answered)
+        except ChoiceNeeded as question:
+            if str(question) not in map(str, found):
+                return question, *answered
+        except InputError:  # the stand-in may be at fault, so try another
+            continue
+        else:
+            return None
+    return None
+
+
+def _stand_ins(
+    question: ChoiceNeeded, tables: Sequence[Table], roles: Roles
+) -> Iterator[tuple[Sequence[Table], Roles]]:
+    role, choices = question.option, question.choices[:_MOST_TRIED]
+    if role in ("treatment", "cost", "event") or (role == "effect" and str(question).startswith("Which column")):
+        name = f"{role} {STAND_IN}"
+        yield [_with_column(tables[0], name, roles), *tables[1:]], replace(roles, **{role: name})  # type: ignore[arg-type]
+        return
+    if question.stand_in is not None:
+        answers = [{role: question.stand_in}]
+    elif role in ("missing_codes", "where"):
+        chosen = [question.answer] if question.answer else [(choice,) for choice in choices]
+        answers = [{role: (*(getattr(roles, role) or ()), *each)} for each in chosen]
+    elif role == "cost_parts":
+        answers = [{role: question.choices}]
+    elif role == "time_unit":
+        answers = [{role: unit} for unit in reversed(choices)]
+    else:
+        answers = [{role: choice} for choice in choices if role in _VALUE_ROLES or role.endswith("_date")]
+    for answer in answers:
+        yield tables, replace(roles, **answer)
+
+
+def _with_column(table: Table, name: str, roles: Roles) -> Table:
+    """Zeros and ones in turn, by patient: a plain coding for an arm or for death, and a valid cost or effect."""
+    column = next(iter([roles.id] if roles.id in table.columns else vocabulary.candidates("id", table.columns)), None)
+    patient = table.text(column)[0] if column else np.arange(len(table))
+    return table.with_columns({name: pd.Series(patient % 2, table.frame.index)})

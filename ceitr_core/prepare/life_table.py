@@ -1,0 +1,173 @@
+"""Life tables, read as their publishers lay them out, into yearly probabilities of death by age and sex.
+
+The header is the first row with a cell for age. The sexes may be columns, blocks side by side under a title, or rows.
+The measure may be a probability (qx), a rate (mx) or survivors (lx), for single years or for bands of age.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.columns.codings import FEMALE, MALE
+from ceitr_core.common import Array, ChoiceNeeded, InputError
+from ceitr_core.files.cells import as_text, words
+from ceitr_core.files.data_files import DataFiles
+from ceitr_core.files.reading import open_file
+from ceitr_core.files.table import Table, quoted
+
+_SEXES = {"male": MALE - {"m"}, "female": FEMALE - {"f", "w"}}
+_MEASURES = {
+    "probability": re.compile(r"^(n ?|\d+ )?q ?x?\b|\bn?qx\b|probab|chance"),
+    "rate": re.compile(r"^(n ?|\d+ )?m ?x\b|\bn?mx\b|\brates?\b|hazard"),
+    "survivors": re.compile(r"\bl ?x\b|surviv|\blives\b"),
+}
+_FIX = "Give the probability of dying (qx), such as 0.012, or the death rate (mx)."
+
+
+def read_life_table(files: DataFiles) -> list[list[float]]:
+    """Rows of age, and the probability of dying within a year for men and for women."""
+    source = files.life_table
+    table = files.read(source, "life_table")
+    table, titles = _under_header(table)
+    if years := [column for column in table.columns if _words(column) in ("year", "period")]:
+        picked = None if isinstance(source, pd.DataFrame | Table) or table.sheets else open_file(source).sheet
+        table = _one_year(table, years[0], picked)
+    (ages, men), (other_ages, women) = (_yearly(*_of_sex(table, titles, sex)) for sex in _SEXES)
+    if not np.array_equal(ages, other_ages):
+        raise InputError(f"{table.name} gives men and women different ages (--life-table). Give both the same.")
+    return np.column_stack([ages, men, women]).tolist()
+
+
+def _words(cell: object) -> str:
+    return " ".join(words(str(cell).partition(" (column ")[0]))
+
+
+def _is_age(cell: object) -> bool:
+    return bool(re.fullmatch(r"(exact )?age( (x|in|years?|groups?|bands?|interval|start))*|x", _words(cell)))
+
+
+def _under_header(table: Table) -> tuple[Table, dict[str, str]]:
+    """The table under its header row, and for each column the titles above its block."""
+    if any(map(_is_age, table.columns)):
+        return table, dict.fromkeys(table.columns, "")
+    cells = [[as_text(cell) or "" for cell in row] for row in table.frame.head(60).to_numpy()]
+    header = next((place for place, row in enumerate(cells) if any(map(_is_age, row))), None)
+    if header is None:
+        raise InputError(f"{table.name} needs the columns 'age', 'male' and 'female' (--life-table).")
+    names, titles, start = [], {}, 0
+    for place, name in enumerate(cells[header]):
+        names.append(f"{name} (column {place + 1})" if name in names or not name else name)
+        start = place if _is_age(name) else start
+        # The nearest title to its left names a column's sex. The others are about the whole table.
+        nearest = [next(filter(None, row[start : place + 1][::-1]), "") for row in cells[:header]]
+        titles[names[-1]] = "\n".join([*(" ".join(row) for row in cells[:header]), *nearest])
+    return table.with_frame(table.frame.iloc[header + 1 :].set_axis(names, axis=1)), titles
+
+
+def _one_year(table: Table, column: str, picked: str | None) -> Table:
+    codes, years = table.text(column)
+    if picked in years:
+        return table.take(np.flatnonzero(codes == years.index(picked)))
+    if len(years) > 1:
+        latest = sorted(years, reverse=True)
+        raise ChoiceNeeded(
+            f"{table.name} has the years {quoted(latest)}. Choose one with its name after the file's, as in "
+            f"--life-table '{table.name[1:-1]}#{latest[0]}'.",
+            "life_table",
+            latest,
+        )
+    return table
+
+
+def _sex_in(text: str) -> str | None:
+    named = [sex for sex, names in _SEXES.items() if names & set(words(text))]
+    return named[0] if len(named) == 1 else None
+
+
+def _of_sex(table: Table, titles: dict[str, str], sex: str) -> tuple[Table, str, str, str]:
+    """One sex's rows, its column of ages, its column of mortality, and the titles above that."""
+    columns = [column for column in table.columns if not _is_age(column)]
+    by_row = next((column for column in columns if _words(column) in ("sex", "gender")), None)
+    if by_row:
+        codes, texts = table.text(by_row)
+        own = [code for code, text in enumerate(texts) if text.casefold() in (MALE if sex == "male" else FEMALE)]
+        table = table.take(np.flatnonzero(np.isin(codes, own))) if own else table
+        fitting = [column for column in columns if own and _measure(column)]
+    else:
+        fitting = [c for c in columns if _sex_in(c) == sex or _words(c) == sex[0]] or [
+            c
+            for c in columns
+            if _measure(c) and next(filter(None, map(_sex_in, titles[c].split("\n")[::-1])), None) == sex
+        ]
+    if not fitting:
+        raise InputError(
+            f"{table.name} has no mortality for {sex}s (--life-table). It needs both sexes, such as in the columns "
+            f"'age', 'male' and 'female'. It has {quoted(table.columns, 10)}."
+        )
+    column = min(fitting, key=lambda name: [*_MEASURES, None].index(_measure(name)))
+    ages = [name for name in table.columns[: table.columns.index(column)] if _is_age(name)]
+    return table, ages[-1] if ages else next(filter(_is_age, table.columns)), column, titles[column]
+
+
+def _measure(name: str) -> str | None:
+    if name.startswith("L"):  # Lx is years lived, and lx is survivors
+        name = re.sub(r"^L ?\(?x", "", name)
+    return next((measure for measure, pattern in _MEASURES.items() if pattern.search(_words(name))), None)
+
+
+def _yearly(table: Table, age_column: str, column: str, title: str) -> tuple[Array, Array]:
+    """Each row's first age, and its probability of dying within a year."""
+    codes, texts = table.text(age_column)
+    ages = np.array([*map(_first_age, texts), np.nan])[codes]
+    if np.isnan(ages).all():
+        raise InputError(f"Column '{age_column}' of {table.name} holds no ages (--life-table).")
+    table, ages = table.take(np.flatnonzero(~np.isnan(ages))), ages[~np.isnan(ages)]  # the rest are footnotes
+    table.refuse(age_column, ~(np.diff(ages, prepend=-1) > 0), "does not rise", "Give one row for each age.")
+    values = table.numbers(column)
+    if per := re.search(r"per (10+)\b", re.sub(r"(?<=\d)[ ,]0", "0", f"{column} {title}".lower())):
+        values = values / (1 if _measure(column) == "survivors" else int(per[1]))
+    kept = (ages < 100) | (values > 0)  # at the highest ages, nobody may have been at risk
+    table, ages, values = table.take(np.flatnonzero(kept)), ages[kept], values[kept]
+    measure = _measure(column) or (_measure(title) == "rate" and "rate") or ""
+    highest = {"survivors": np.inf, "rate": 10.0}.get(measure, 1.0)
+    table.refuse(column, ~((values >= 0) & (values <= highest)), "is blank or not between 0 and 1", _FIX)
+    if measure != "survivors" and values[-1] < values[len(values) // 2]:
+        raise InputError(f"Column '{column}' of {table.name} falls with age, like survival. {_FIX}")
+    if measure == "rate":
+        return ages, -np.expm1(-values)
+    if measure == "survivors":
+        alive = np.flatnonzero(values[:-1] > 0)
+        return ages[alive], 1 - (values[alive + 1] / values[alive]) ** (1 / np.diff(ages)[alive])
+    return _within_a_year(ages, values)
+
+
+def _first_age(text: str) -> float:
+    """Of '65', '65-69', '100+' or '<1'."""
+    if re.fullmatch(r"(<|under) ?\d+( years?)?", text, re.IGNORECASE):
+        return 0.0
+    found = re.fullmatch(
+        r"(\d+(?:\.\d+)?) ?(\+|[-–] ?\d+|to \d+|and (?:over|older|above))?( years?)?", text, re.IGNORECASE
+    )
+    return float(found[1]) if found else np.nan
+
+
+def _within_a_year(ages: Array, probabilities: Array) -> tuple[Array, Array]:
+    """Probabilities for bands of age become yearly ones, by a smooth curve through the cumulative hazard.
+
+    A table may instead give the yearly probability at every fifth age. Human mortality from 60 to 85 tells which: the
+    yearly hazard is near `0.06 exp(0.1 (age − 80))` everywhere, and a five-year one is five times that.
+    """
+    widths = np.append(np.diff(ages), 1.0)
+    old = (ages >= 60) & (ages <= 85) & (widths > 1) & (probabilities > 0) & (probabilities < 1)
+    if not old.any():
+        return ages, probabilities
+    multiple = -np.log1p(-probabilities[old]) / (0.06 * np.exp(0.1 * (ages[old] + widths[old] / 2 - 80)))
+    if np.mean(np.log(multiple) - np.log(widths[old]) / 2) < 0:
+        return ages, probabilities
+    from scipy.interpolate import PchipInterpolator  # slow to load, and seldom needed
+
+    hazards = -np.log1p(-np.minimum(probabilities[:-1], 1 - 1e-9))
+    single_years = np.arange(ages[0], ages[-1] + 0.5)
+    cumulative = PchipInterpolator(ages, np.append(0.0, np.cumsum(hazards)))(single_years)
+    return single_years[:-1], -np.expm1(-np.diff(cumulative))  # the last band is open, so it gives no yearly figure
