@@ -100,22 +100,26 @@ class Texts(Kind):
 
 
 @dataclass(frozen=True)
-class Span(Kind):
-    """Two numbers of years, or None."""
+class Pair(Kind):
+    """Two numbers, or None. If `rising`, the second is not below the first."""
 
     placeholder: str
-    latest: float
+    low: float
+    high: float
+    wanted: str
+    rising: bool = False
 
     def cleaned(self, option: str, value: Any) -> tuple[float, float] | None:
         if value is None:
             return None
         try:
-            start, end = map(float, value.split(",") if isinstance(value, str) else value)
+            first, second = map(float, value.split(",") if isinstance(value, str) else value)
         except (TypeError, ValueError):
-            start = end = math.nan
-        if not 0 <= start <= end <= self.latest:
-            raise InputError(f"{option} needs two numbers of years, from and to, such as 5,10; it is {value}.")
-        return start, end
+            first = second = math.nan
+        within = self.low <= first <= self.high and self.low <= second <= self.high
+        if not within or (self.rising and second < first):
+            raise InputError(f"{option} needs {self.wanted}; it is {value}.")
+        return first, second
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 Each setting is declared once, here. Its option, its checks, its saved form and the work that it invalidates follow.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from typing import Any
@@ -17,7 +17,7 @@ from ceitr_core.setting_kinds import (
     NamedAmounts,
     NamedTexts,
     Number,
-    Span,
+    Pair,
     Switch,
     Text,
     Texts,
@@ -38,8 +38,9 @@ METHODS = (GUIDED, *PAPER_METHODS)
 METHOD_NAMES = (*METHODS, "Stacked")
 """Stacked is another name for the guided method."""
 MODELS = ("parametric", "boosting")
-DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma")
+DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma", "cure", "spline")
 AUTO = "auto"
+WHOLE_COST = "all"
 MAX_HORIZON = 120.0
 MAX_WTP = 1e14
 PRICE_SETTINGS = ("extra_cost", "extra_cost_per_year", "scale_cost")
@@ -60,6 +61,48 @@ _SCALING = NamedAmounts(
 )
 _LATE_COST = NamedAmounts("[ARM=]X", 0, MAX_WTP, "a cost a year, zero or more, for every arm or as ARM=500")
 _LATE_UTILITY = NamedAmounts("[ARM=]X", -MAX_WTP, MAX_WTP, "a number, such as 0.7, for every arm or as ARM=0.7")
+
+
+_DURATION = NamedAmounts("[ARM=]Y", 1e-4, MAX_HORIZON, "a number of years above 0, or with several arms ARM=2")
+
+
+@dataclass(frozen=True)
+class ReferenceCase:
+    """A funder's usual choices. `settings` stand in for the defaults, and `thresholds` is its range of WTP."""
+
+    title: str
+    life_table: str
+    thresholds: tuple[float, float]
+    settings: Mapping[str, Any]
+
+
+REFERENCE_CASES = {
+    "nice": ReferenceCase(
+        "NICE",
+        "uk",
+        (25_000, 35_000),
+        {"currency": "£", "wtp": 25_000, "discount_cost": 0.035, "discount_effect": 0.035, "age_utility": True},
+    ),
+    "us": ReferenceCase(
+        "United States",
+        "us",
+        (100_000, 150_000),
+        {"currency": "$", "wtp": 100_000, "discount_cost": 0.03, "discount_effect": 0.03, "age_utility": False},
+    ),
+}
+
+
+def with_reference_case(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Some settings, with those that their reference case implies. Any that is given wins."""
+    case = REFERENCE_CASES.get(str(given.get("reference_case")))
+    return {**(case.settings if case else {}), **given}
+
+
+class _TakesReferenceCase(type):
+    """Once `__init__` has filled in the defaults, nothing could tell which settings were given."""
+
+    def __call__(cls, **given: Any) -> Any:
+        return super().__call__(**with_reference_case(given))
 
 
 class Stage(Enum):
@@ -93,7 +136,7 @@ def _setting(default: Any, kind: Kind, stage: Stage, label: str, help: str, of_t
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(metaclass=_TakesReferenceCase):
     """Settings of one analysis.
 
     Attributes:
@@ -110,7 +153,7 @@ class Settings:
         trees: Trees in a forest.
         folds: Cross-validation folds.
         bootstrap: Resamples behind each interval.
-        refits: Rules relearned for the interval of the share treated; 0 leaves it out.
+        refits: Rules relearned for the interval of the treated proportion; 0 leaves it out.
         seed: Fixes every random choice.
         jobs: Threads. None: every core. It never changes a result.
         currency, effect_unit: Labels only. None: the unit that the data imply.
@@ -123,6 +166,11 @@ class Settings:
         waning: The years from and to which the treatment's effect fades to none.
         tail_cost, tail_utility: The yearly cost and the utility past follow-up: one for all arms, or a dict by arm.
             None: as in late follow-up.
+        treatment_years: When treatment stops, in its yearly price and past follow-up. With several arms, a dict.
+        state_utilities, state_costs: Pairs, for before and after progression. The costs are yearly.
+        age_utility: Whether extrapolated utility falls with age.
+        severity_weight: The weight on QALYs.
+        reference_case: "nice" or "us". It changes the defaults, so any setting that is given wins.
         label, arm_label: Dicts of what to call columns and arms. A unit may follow in brackets: "Weight (kg)".
         cheers: A dict of the CHEERS 2022 items that only you can answer, such as "funding", for the report.
 
@@ -235,13 +283,13 @@ class Settings:
         None,
         Choice((AUTO, *DISTRIBUTIONS), optional=True),
         Stage.VALUES,
-        "Project survival by",
-        "Project past follow-up, to --horizon.",
+        "Extrapolate survival by",
+        "Extrapolate past follow-up, to --horizon, by this distribution or an average of all.",
         of_the_data=True,
     )
     waning: Any = _setting(
         None,
-        Span("FROM,TO", MAX_HORIZON),
+        Pair("FROM,TO", 0, MAX_HORIZON, "two numbers of years, from and to, such as 5,10", rising=True),
         Stage.VALUES,
         "The effect wanes",
         "The years over which the treatment's effect fades to none.",
@@ -262,6 +310,52 @@ class Settings:
         "Later utility",
         "The utility past follow-up. Default: as in late follow-up.",
         of_the_data=True,
+    )
+    treatment_years: ByName = _setting(
+        (),
+        _DURATION,
+        Stage.VALUES,
+        "Years of treatment",
+        "Treatment stops then: its yearly price, and its extrapolated cost.",
+        of_the_data=True,
+    )
+    state_utilities: Any = _setting(
+        None,
+        Pair("BEFORE,AFTER", -1, 1, "two utilities, each at most 1, such as 0.8,0.6"),
+        Stage.SCORES,
+        "Utilities before and after progression",
+        "The utility before and after progression.",
+        of_the_data=True,
+    )
+    state_costs: Any = _setting(
+        None,
+        Pair("BEFORE,AFTER", 0, MAX_WTP, "two yearly costs, zero or more, such as 500,9000"),
+        Stage.SCORES,
+        "Yearly costs before and after progression",
+        "The yearly cost before and after progression, added to any recorded costs.",
+        of_the_data=True,
+    )
+    age_utility: bool = _setting(
+        False,
+        Switch(),
+        Stage.VALUES,
+        "Utility falls with age",
+        "Extrapolated utility falls with age, as the population's does.",
+    )
+    severity_weight: float = _setting(
+        1.0,
+        Number(1, 10, "a weight from 1 to 10, such as 1.2 or 1.7"),
+        Stage.VALUES,
+        "Severity weight",
+        "The weight on QALYs, such as NICE's 1.2 or 1.7.",
+        of_the_data=True,
+    )
+    reference_case: str | None = _setting(
+        None,
+        Choice(tuple(REFERENCE_CASES), optional=True),
+        Stage.SCORES,
+        "Reference case",
+        "Sets the currency, WTP, discounting, life table and ageing at once. Any option that is given wins.",
     )
     label: ByName = _setting(
         (),

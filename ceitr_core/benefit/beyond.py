@@ -1,6 +1,7 @@
 """The benefit model past follow-up: the extrapolation's course, with the model's own differences between patients."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,19 +10,68 @@ from ceitr_core.benefit.model import BenefitModel
 from ceitr_core.common import Array
 from ceitr_core.extrapolation.projection import OWN_YEARS, WANED_YEARS
 from ceitr_core.extrapolation.tail import Tail
+from ceitr_core.settings import WHOLE_COST
+
+_MOST_PATIENTS = 1000
 
 
-def extrapolated(model: BenefitModel, tail: Tail, values: Array, weights: Array) -> BenefitModel:
-    """In each step and arm, the baseline hazard and the rates are set so that survivors' means are the `tail`'s.
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The extrapolation for a sample of patients, `rows`.
+
+    Survivors' mean `utility` and `yearly` cost are (arms, steps).
+    """
+
+    tail: Tail
+    rows: Array
+    utility: Array
+    yearly: Array
+    terminal: Array
+
+    @classmethod
+    def of(cls, tails: Sequence[Tail], scaled: Mapping[str, float]) -> "Outlook":
+        """`tails` are overall and any progression-free survival's. `scaled` is the change in each cost category."""
+        tail, *others = tails
+        projector, rates = tail.projector, tail.rates
+        rows = np.arange(len(projector.cohort))[:: -(-len(projector.cohort) // _MOST_PATIENTS)]
+
+        def alive(own: Tail) -> Array:
+            """In the middle of each step, shape (arms, rows, steps)."""
+            hazards, start = own.hazards[:, rows], own.surviving[rows].T * projector.cohort.weights[rows]
+            return start[..., None] * np.exp(hazards / 2 - np.cumsum(hazards, axis=-1)) + 1e-200
+
+        survivors = alive(tail)
+
+        def mean(by_arm: Array) -> Array:
+            return np.average(by_arm[rows].T, axis=1, weights=survivors[..., 0])
+
+        own, running = mean(rates.utility.values), mean(rates.yearly.values)
+        whole = np.array([running, rates.after_treatment(running), mean(rates.terminal.values)])
+        parts = rates.categories | {WHOLE_COST: whole}
+        on_treatment, later, terminal = whole + sum(change * parts.get(name, 0.0) for name, change in scaled.items())
+        utility = own[:, None] + np.outer(own[0] - own, projector.waned)
+        yearly = np.where(projector.treated, on_treatment[:, None], later[:, None])
+        for free in others:
+            share = np.minimum(alive(free).sum(axis=1) / survivors.sum(axis=1), 1.0)
+            utility, yearly = (
+                utility + share * free.rates.utility.values[0, 0],
+                yearly + share * free.rates.yearly.values[0, 0],
+            )
+        ageing = np.broadcast_to(projector.ageing, tail.hazards.shape[1:])[rows]
+        return cls(tail, rows, utility * (survivors * ageing).sum(axis=1) / survivors.sum(axis=1), yearly, terminal)
+
+
+def course_beyond(model: BenefitModel, outlook: Outlook, values: Array, weights: Array) -> tuple[Course, float]:
+    """The course, in which survivors' mean hazard and rates are the extrapolation's; and `BenefitModel.lasting`.
 
     `values` and `weights` are those of the whole cohort.
     """
-    projector, (rows, hazards) = tail.projector, tail.sampled_hazards
-    settings, weights = projector.settings, weights[rows]
+    tail, rows = outlook.tail, outlook.rows
+    projector, hazards, weights = tail.projector, tail.hazards[:, rows], weights[rows]
     log_ratio, effect, cost = (eta[:, 0] for eta in model.etas(values[rows], model.mean))
     survivors = (weights[:, None] * model.observed.expected(log_ratio, effect, cost)[..., 2] + 1e-12).T
     years = weights @ tail.projection[rows, 0]
-    lasting = float(years[OWN_YEARS] / (years[OWN_YEARS] + years[WANED_YEARS] + 1e-12))
+    lasting = float(years[OWN_YEARS] / (years[OWN_YEARS] + years[WANED_YEARS] + 1e-12)) * _excess_share(tail, rows)
     ratio = np.exp(log_ratio[:, :1] + lasting * (log_ratio - log_ratio[:, :1])).T
 
     # Breslow's estimate, with the deaths that the extrapolation expects in place of observed ones.
@@ -31,22 +81,29 @@ def extrapolated(model: BenefitModel, tail: Tail, values: Array, weights: Array)
         alive = alive * np.exp(-np.minimum(hazards[..., step], 20.0)) + 1e-200
 
     def among_survivors(by_arm: Array) -> Array:
-        return np.average(by_arm.T, axis=1, weights=survivors)
+        return np.average(by_arm.T, axis=1, weights=survivors)[:, None]
 
-    own_utility, waned_utility, yearly, terminal = (among_survivors(rate[rows]) for rate in tail.rates)
-    varies = np.array([not settings.tail_utility, not settings.tail_cost], dtype=float)
-    utility = own_utility[:, None] + np.outer(waned_utility - own_utility, projector.waned)
-    utility -= varies[0] * model.units[1] * among_survivors(effect)[:, None]
-    yearly = yearly - varies[1] * model.units[2] * among_survivors(cost)
-    beyond = Course(
+    varies = np.array([tail.rates.utility.counts.any(), tail.rates.yearly.counts.any()], dtype=float)
+    course = Course(
         projector.years,
         hazard=baseline / np.diff(projector.years),
-        effect=utility,
-        cost=np.outer(yearly, np.ones(len(projector.waned))),
+        effect=outlook.utility - varies[0] * model.units[1] * among_survivors(effect),
+        cost=outlook.yearly - varies[1] * model.units[2] * among_survivors(cost),
         in_full=np.zeros(len(projector.waned), dtype=bool),
-        price=model.observed.price,
-        terminal=np.column_stack([np.zeros(len(terminal)), terminal]),
+        price=np.zeros(model.arms),
+        terminal=np.column_stack([np.zeros(model.arms), outlook.terminal]),
         varies=varies,
         discount=model.observed.discount,
     )
-    return replace(model, beyond=beyond, lasting=lasting)
+    return course, lasting
+
+
+def _excess_share(tail: Tail, rows: Array) -> float:
+    """The share of the reference arm's loss of life that is not general mortality, and that treatment can act on."""
+    projector, hazards = tail.projector, tail.hazards[0, rows]
+    if projector.cohort.mortality is None:
+        return 1.0
+    population = np.diff(projector.cohort.mortality.cumulative_hazard(projector.years))[rows]
+    years = np.exp(-np.cumsum(hazards, axis=-1)) * np.diff(projector.years)
+    at_stake = tail.surviving[rows, :1] * np.cumsum(years[:, ::-1], axis=1)[:, ::-1]
+    return float(np.clip(1 - (at_stake * population).sum() / ((at_stake * hazards).sum() + 1e-300), 0, 1))

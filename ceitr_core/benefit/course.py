@@ -1,6 +1,6 @@
 """From a patient's log hazard ratio to what they can expect: years alive, effect and cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,7 @@ class Course:
         hazard: Deaths a year at a log hazard ratio of 0, shape (arms, steps).
         effect, cost: A year alive, for the average patient, in the same shape.
         in_full: The steps whose cost is paid whether or not the patient lives through them: up-front costs.
-        price: A further cost for each year alive, shape (arms,).
+        price: A further cost for each year alive, shape (arms,) or (arms, steps).
         terminal: What a death adds to the effect and to the cost, shape (arms, 2).
         varies: For effect and cost, 1 if a patient's own rate may depart from the average, or 0 if it was stated.
         discount: The yearly rates for effect and cost.
@@ -37,6 +37,11 @@ class Course:
     terminal: Array
     varies: Array
     discount: Array
+
+    def priced(self, yearly: Array, until: Array) -> "Course":
+        """With a yearly price in each arm, which stops at `until` years."""
+        paid = np.clip((until[:, None] - self.times[:-1]) / np.diff(self.times), 0, 1)
+        return replace(self, price=yearly[:, None] * paid)
 
     def _integrals(self, hazard: Array, rate: float) -> tuple[Array, Array]:
         """In each step, `∫ S(t) (1 + rate)^−t dt` and the discounted probability of dying. Shapes like `hazard`."""
@@ -58,7 +63,7 @@ class Course:
             years, deaths = self._integrals(hazard, self.discount[1])
         costed = np.where(self.in_full, discounted_length(self.times[:-1], self.times[1:], self.discount[1]), years)
         cost = (costed * self.cost[:, None]).sum(axis=-1) + deaths.sum(axis=-1) * self.terminal[:, 1:]
-        cost = cost + years.sum(axis=-1) * self.price[:, None]
+        cost = cost + (years * self.price.reshape(len(self.price), 1, -1)).sum(axis=-1)
         surviving = np.exp(-hazard @ np.diff(self.times))
         return np.stack([effect, cost, effect_years, costed.sum(axis=-1) * self.varies[1], surviving], axis=-1)
 

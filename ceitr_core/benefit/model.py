@@ -66,6 +66,22 @@ class BenefitModel:
         columns, nothing = self.terms.columns(values), np.zeros((len(values), len(coefficients), self.arms))
         return [nothing if part is None else part.eta(*columns) for part in coefficients]
 
+    def log_hazard_ratios(self, values: Array) -> Array:
+        """The posterior mean, shape (patients, arms)."""
+        return np.concatenate([self.etas(block, self.mean)[0][:, 0] for block in self._blocks(values)])
+
+    def weighted(self, weight: float) -> "BenefitModel":
+        """With every effect multiplied by a weight."""
+
+        def course(own: Course) -> Course:
+            return replace(own, effect=weight * own.effect, terminal=own.terminal * [weight, 1])
+
+        yes_no = None if self.yes_no is None else weight * self.yes_no
+        beyond = self.beyond and course(self.beyond)
+        return replace(
+            self, units=self.units * [1, weight, 1], yes_no=yes_no, observed=course(self.observed), beyond=beyond
+        )
+
     def _outcomes(self, log_ratio: Array, effect: Array, cost: Array) -> Array:
         """Effect, cost and the probability of living through follow-up, on a new last axis."""
         rates = effect * self.units[1], cost * self.units[2]

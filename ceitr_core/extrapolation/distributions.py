@@ -1,8 +1,7 @@
-"""The six survival distributions, as their cumulative hazard `H` and their log hazard.
+"""The survival distributions, as their cumulative hazard `H` and their log hazard (NICE DSU TSD 14 and 21).
 
-Each takes times `t`, a location `mu` (higher means longer life) that broadcasts against them, and its shapes.
-The parameters are those of lifelines, against which they are tested. Its regression fitters would take many times
-as long as the rest of an analysis, and cannot shrink each coefficient by its own amount.
+Each takes times `t`, a location `mu` (higher means longer life) and its shapes. The parameters are those of lifelines,
+against which they are tested. It has no fitter that takes an offset or a background hazard.
 """
 
 from collections.abc import Callable
@@ -68,6 +67,39 @@ def _gamma_log_density(w: Array, q: float) -> Array:
     return np.log(abs(q)) + shape * (np.log(shape) + q * w - np.exp(np.minimum(q * w, 600))) - gammaln(shape)
 
 
+def _cure_cumulative(t: Array, mu: Array, log_sigma: float, logit_cured: float) -> Array:
+    """`S = π + (1 − π) × Weibull survival`, where π is the proportion cured."""
+    return -np.logaddexp(log_expit(logit_cured), log_expit(-logit_cured) - np.exp(_standard(t, mu, log_sigma)))
+
+
+def _cure_log_hazard(t: Array, mu: Array, log_sigma: float, logit_cured: float) -> Array:
+    w = _standard(t, mu, log_sigma)
+    log_density = log_expit(-logit_cured) + w - np.exp(w) - log_sigma - np.log(t)
+    return log_density + _cure_cumulative(t, mu, log_sigma, logit_cured)
+
+
+def spline(knots: Array) -> Distribution:
+    """Royston and Parmar's: `log H` is a natural cubic spline in log time. `knots` are log times, the two ends too."""
+    first, *inner, last = knots
+
+    def basis(x: Array, derivative: bool) -> list[Array]:
+        def power(knot: float) -> Array:
+            beyond = np.maximum(x - knot, 0)
+            return (3 * beyond**2 if derivative else beyond**3) / (last - first) ** 2
+
+        weights = [(last - knot) / (last - first) for knot in inner]
+        cubics = [power(k) - w * power(first) - (1 - w) * power(last) for k, w in zip(inner, weights, strict=True)]
+        return [np.ones_like(x) if derivative else x, *cubics]
+
+    def log_cumulative(t: Array, mu: Array, *gammas: float) -> Array:
+        return np.dot(gammas, basis(np.log(t), False)) - mu
+
+    def log_hazard(t: Array, mu: Array, *gammas: float) -> Array:
+        return np.log(np.dot(gammas, basis(np.log(t), True)) / t) + log_cumulative(t, mu, *gammas)
+
+    return Distribution("Spline", lambda *given: np.exp(log_cumulative(*given)), log_hazard, (1.0, *[0.0] * len(inner)))
+
+
 FAMILIES = {
     "exponential": Distribution("Exponential", lambda t, mu: t * np.exp(-mu), lambda t, mu: 0 * t - mu),
     "weibull": _on_log_time("Weibull", np.exp, lambda w: w - np.exp(w)),
@@ -77,4 +109,6 @@ FAMILIES = {
     "lognormal": _on_log_time("Log-normal", lambda w: -log_ndtr(-w), lambda w: -(w**2 + np.log(2 * np.pi)) / 2),
     "loglogistic": _on_log_time("Log-logistic", lambda w: -log_expit(-w), lambda w: log_expit(w) + log_expit(-w)),
     "gengamma": _on_log_time("Generalised gamma", _gamma_cumulative, _gamma_log_density, 0.5),
+    "cure": Distribution("Mixture cure", _cure_cumulative, _cure_log_hazard, (0.0, -1.0)),
+    "spline": spline(np.array([-1.0, 0.0])),  # each fit places its own knots
 }

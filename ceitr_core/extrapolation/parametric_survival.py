@@ -1,80 +1,198 @@
-"""Parametric survival, fitted to all the follow-up: each arm has its own level and shapes."""
+"""Parametric survival, fitted to all the follow-up. With `η` the benefit model's log hazard ratio `r(x) + s m(x)`:
 
-from dataclasses import dataclass, replace
+    hazard(t | x, arm) = the general population's hazard + h₀(t; the arm's own parameters) × exp(η(x, arm))
+
+So with a life table, the distributions describe the *excess* hazard. Without one, the first term is zero.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array, InputError, counted
-from ceitr_core.extrapolation.distributions import FAMILIES, Distribution
-from ceitr_core.extrapolation.maximum_likelihood import Fitted, Problem, Terms
+from ceitr_core.extrapolation.distributions import FAMILIES, Distribution, spline
+from ceitr_core.extrapolation.maximum_likelihood import Fitted, fit
 from ceitr_core.parallel import map_threads
-from ceitr_core.scores.predictors import Predictors
 
 FEWEST_DEATHS = 5
+_MOST_HAZARD = 1e4
+_INFORMATION_STEPS = 10
+# Prior precisions. The data seldom fix the generalised gamma's second shape, a cure fraction or a tiny excess.
+_FREE, _EXCESS, _SECOND_SHAPE = 1e-4, 0.02, {"gengamma": 0.25, "cure": 0.05}
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """What is fitted. Times enter a distribution in units of the longest, which keeps its parameters near 1.
+
+    Attributes:
+        weight: Each patient's, in the likelihood.
+        ratio: `exp(η)`, shape (patients, arms).
+    """
+
+    cohort: Cohort
+    weight: Array
+    ratio: Array
+    unit: float
+
+    @cached_property
+    def time(self) -> Array:
+        years = self.cohort.time
+        return np.maximum(years, years[years > 0].min() / 2)
+
+    def population(self, years: Array) -> Array:
+        """The general population's cumulative hazard from baseline, shape (patients, years)."""
+        mortality = self.cohort.mortality
+        if mortality is None:
+            return np.zeros((len(self.cohort), years.shape[-1]))
+        return mortality.cumulative_hazard(years) - mortality.cumulative_hazard(np.zeros(1))
+
+    @cached_property
+    def _population_at_exit(self) -> tuple[Array, Array]:
+        """Its cumulative hazard and its hazard, at the end of each patient's follow-up."""
+        so_far, later = self.population(self.time[:, None] + [0, 1e-4]).T
+        return so_far, (later - so_far) / 1e-4
+
+    def terms(self, family: Distribution, parameters: Array, arm: int) -> tuple[Array, Array, Array]:
+        """In one arm: the excess cumulative hazard and, for those who died, the log excess and log total hazard."""
+        rows, dead = self.rows[arm]
+        cumulative = family.cumulative_hazard(self.time[rows] / self.unit, *parameters) * self.ratio[rows, arm]
+        log_excess = family.log_hazard(self.time[dead] / self.unit, *parameters) + np.log(
+            self.ratio[dead, arm] / self.unit
+        )
+        if self.cohort.mortality is None:
+            return cumulative, log_excess, log_excess
+        return cumulative, log_excess, np.logaddexp(log_excess, np.log(self._population_at_exit[1][dead] + 1e-12))
+
+    @cached_property
+    def rows(self) -> list[tuple[Array, Array]]:
+        """Each arm's patients, and those of them who died."""
+        arms = [self.cohort.arm == arm for arm in range(self.cohort.arm_count)]
+        return [(np.flatnonzero(inside), np.flatnonzero(inside & self.cohort.died)) for inside in arms]
+
+    def log_likelihoods(self, family: Distribution, parameters: Array, arm: int) -> Array:
+        """`died × log h(t) − H(t)`, for each of an arm's patients."""
+        rows, (cumulative, _, log_total) = self.rows[arm][0], self.terms(family, parameters, arm)
+        values = -cumulative - self._population_at_exit[0][rows]
+        values[self.cohort.died[rows]] += log_total
+        return values
+
+    def residuals(self, family: Distribution, parameters: Array, arm: int) -> Array:
+        """The martingale residual: the slope of each log-likelihood in the patient's own log hazard ratio."""
+        cumulative, log_excess, log_total = self.terms(family, parameters, arm)
+        values = -cumulative
+        values[self.cohort.died[self.rows[arm][0]]] += np.exp(log_excess - log_total)
+        return values
 
 
 @dataclass(frozen=True, eq=False)
 class SurvivalFit:
-    """Times enter the distribution in units of `unit` years, which keeps the parameters near 1."""
+    """One distribution, with its fit in each arm."""
 
     name: str
     distribution: Distribution
-    fitted: Fitted
-    unit: float
-    log_likelihood: Array  # by arm, for times in years
-    patients: float
+    data: FollowUp
+    arms: tuple[Fitted, ...]
+
+    @property
+    def converged(self) -> bool:
+        return all(each.converged for each in self.arms)
+
+    @property
+    def log_likelihood(self) -> Array:
+        """By arm, for times in years."""
+        return np.array([each.log_likelihood for each in self.arms])
+
+    @property
+    def parameters(self) -> Array:
+        return np.array([each.parameters for each in self.arms])
 
     @property
     def aic(self) -> float:
-        return float(2 * self.fitted.degrees - 2 * self.log_likelihood.sum())
+        return float(2 * self.parameters.size - 2 * self.log_likelihood.sum())
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.patients) * self.fitted.degrees - 2 * self.log_likelihood.sum())
+        return float(np.log(self.data.weight.sum()) * self.parameters.size - 2 * self.log_likelihood.sum())
 
-    def cumulative_hazard(
-        self, arm: int, years: Array, rows: Array | slice = slice(None), shift: Array | None = None
-    ) -> Array:
-        """Shape (rows, years). `shift` is added to the location and to each shape."""
-        location, shapes = self.fitted.at(arm, rows)
-        if shift is not None:
-            location, shapes = location + shift[0], shapes + shift[1:]
+    def baseline(self, years: Array, shift: Array | float = 0.0) -> Array:
+        """`H₀`, shape (arms, years), with `shift` added to each arm's parameters."""
+        times = np.maximum(years / self.data.unit, 1e-12)
         with np.errstate(all="ignore"):
-            hazard = self.distribution.cumulative_hazard(
-                np.maximum(years / self.unit, 1e-12), location[:, None], *shapes
-            )
-        return np.minimum(np.nan_to_num(hazard, nan=np.inf), 1e6)
+            curves = [self.distribution.cumulative_hazard(times, *own) for own in self.parameters + shift]
+        return np.maximum.accumulate(np.minimum(np.nan_to_num(curves, nan=np.inf), _MOST_HAZARD), axis=1)
+
+    def excess(self, years: Array) -> Array:
+        """The cumulative excess hazard, shape (arms, patients, years)."""
+        return self.data.ratio.T[:, :, None] * self.baseline(years)[:, None, :]
+
+    def survival(self, years: Array) -> Array:
+        """In the same shape."""
+        return np.exp(-self.excess(years) - self.data.population(years))
+
+    def residuals(self, data: FollowUp, shift: Array | float = 0.0) -> Array:
+        """`FollowUp.residuals` of every patient, in this or another imputation's `data`."""
+        values = np.zeros(len(data.cohort))
+        with np.errstate(all="ignore"):
+            for arm, own in enumerate(self.parameters + shift):
+                values[data.rows[arm][0]] = data.residuals(self.distribution, own, arm)
+        return np.nan_to_num(values)
+
+    @cached_property
+    def information(self) -> Array:
+        """The expected information on each patient's log hazard ratio under each arm, shape (patients, arms).
+
+        It is their probability of being seen to die, times the square of the excess hazard's share in that.
+        """
+        cohort, years = self.data.cohort, np.linspace(0, self.data.unit, _INFORMATION_STEPS + 1)
+        excess, population = np.diff(self.excess(years)), np.diff(self.data.population(years))
+        by_step = -np.diff(self.survival(years)) * (excess / (excess + population + 1e-12)) ** 2
+        found = np.empty(self.data.ratio.shape)
+        for arm, (rows, _) in enumerate(self.data.rows):
+            uncensored = KaplanMeier.of(cohort.time[rows], ~cohort.died[rows], others_first=True)
+            middles = np.searchsorted(uncensored.times, (years[:-1] + years[1:]) / 2)
+            found[:, arm] = by_step[arm] @ np.append(1.0, uncensored.survival)[middles]
+        return found
 
 
-def fit_survival(cohort: Cohort, predictors: Predictors, jobs: int | None) -> list[SurvivalFit]:
-    """Every distribution, by maximum likelihood: `Σ w_i (died_i × log h(t_i) − H(t_i))`."""
-    deaths = np.bincount(cohort.arm, predictors.weight * cohort.died)
+def fit_survival(cohort: Cohort, weight: Array, log_ratio: Array, jobs: int | None) -> list[SurvivalFit]:
+    """Every distribution, by maximum likelihood.
+
+    `log_ratio` has shape (patients, arms); each arm's level is refitted.
+    """
     for label, count in zip(cohort.arm_labels, np.bincount(cohort.arm, cohort.died).astype(int), strict=True):
         if count < FEWEST_DEATHS:
             raise InputError(
-                f"Arm '{label}' has {counted(count, 'death')} in column '{cohort.roles.event}', too few to fit a "
+                f"Arm '{label}' has {counted(count, 'event')} in column '{cohort.roles.event}', too few to fit a "
                 f"survival curve: --extrapolate needs at least {FEWEST_DEATHS} in each arm. Keep to the observed years."
             )
-    unit = float(cohort.time.max())
-    time = np.maximum(cohort.time, cohort.time[cohort.time > 0].min() / 2) / unit
-    level = float(np.log(predictors.weight @ time / deaths.sum()))
+    centres = [
+        np.average(log_ratio[cohort.arm == arm, arm], weights=weight[cohort.arm == arm])
+        for arm in range(cohort.arm_count)
+    ]
+    data = FollowUp(cohort, weight, np.exp(np.clip(log_ratio - centres, -6, 6)), float(cohort.time.max()))
+    log_deaths = np.log(data.time[cohort.died] / data.unit)
+    knots = [np.unique(np.quantile(log_deaths, np.linspace(0, 1, count + 2))) for count in (1, 2)]
+    families = [(name, family) for name, family in FAMILIES.items() if name != "spline"]
+    families += [("spline", spline(each) if len(each) > 1 else FAMILIES["spline"]) for each in knots]
+    *others, one_knot, two_knots = map_threads(lambda pair: _fit_family(data, *pair), families, jobs)
+    return [*others, min(one_knot, two_knots, key=lambda each: (not each.converged, each.aic))]
 
-    def problem(distribution: Distribution, terms: Terms) -> Problem:
-        def log_likelihood(rows: Array, location: Array, *shapes: float) -> Array:
-            values, died = -distribution.cumulative_hazard(time[rows], location, *shapes), cohort.died[rows]
-            values[died] += distribution.log_hazard(time[rows][died], location[died], *shapes)
-            return values
 
-        return Problem(log_likelihood, terms, cohort.arm, predictors.weight, (level, *distribution.start))
+def _fit_family(data: FollowUp, name: str, family: Distribution) -> SurvivalFit:
+    penalty = np.full(1 + len(family.start), _FREE if data.cohort.mortality is None else _EXCESS)
+    if name in _SECOND_SHAPE:
+        penalty[-1] = _SECOND_SHAPE[name]
+    elif name == "spline":
+        penalty[2:] = _FREE
 
-    plain = problem(FAMILIES["weibull"], Terms.of(predictors, by_arm=False))
-    full = replace(plain, terms=Terms.of(predictors, by_arm=True))
-    terms = full.terms if full.differs_by_arm(plain.fit()) else plain.terms
+    def fit_arm(arm: int) -> Fitted:
+        rows, dead = data.rows[arm]
+        exposure = data.weight[rows] @ (data.time[rows] * data.ratio[rows, arm]) / data.unit
+        start = np.array([np.log(exposure / data.weight[dead].sum()), *family.start])
+        return fit(lambda parameters: data.log_likelihoods(family, parameters, arm), data.weight[rows], start, penalty)
 
-    def fit(name: str) -> SurvivalFit:
-        fitted = problem(FAMILIES[name], terms).fit()
-        in_years = fitted.log_likelihood - deaths * np.log(unit)
-        return SurvivalFit(name, FAMILIES[name], fitted, unit, in_years, predictors.weight.sum())
-
-    return map_threads(fit, list(FAMILIES)[::-1], jobs)[::-1]  # the slowest first
+    return SurvivalFit(name, family, data, tuple(map(fit_arm, range(data.cohort.arm_count))))

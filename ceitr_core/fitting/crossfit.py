@@ -13,7 +13,7 @@ from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.fitting.guided import Guided
 from ceitr_core.fitting.lifetime_scores import with_tail
 from ceitr_core.fitting.modelling import Modeller
-from ceitr_core.fitting.pricing import charges, with_one_off, with_varying_price
+from ceitr_core.fitting.pricing import charges, with_one_off, with_severity, with_varying_price
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.rules_by_wtp import Family
 from ceitr_core.fitting.scoring import Scoring, score_held_out, score_key
@@ -26,6 +26,7 @@ from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.partition import Partition
+from ceitr_core.scores.stated_inputs import with_stated_inputs
 from ceitr_core.settings import FOREST, Settings, Stage, inputs_of
 
 
@@ -282,6 +283,8 @@ def cross_fit(
             "Turn it off, or name two arms in --arms."
         )
 
+    cohort = with_stated_inputs(cohort, settings)
+
     def kept(inputs: Callable[[Settings], Hashable]) -> bool:
         return earlier is not None and inputs(earlier.settings) == inputs(settings)
 
@@ -305,7 +308,7 @@ def _value_key(cohort: Cohort, settings: Settings) -> Hashable:
 def valued(observed: Scoring, settings: Settings, guide: CrossFit | None = None) -> CrossFit:
     """From the observed scores, with any tail and any change of price added."""
     once = charges(observed.cohort, settings, "extra_cost")
-    scoring = with_varying_price(with_tail(observed, settings), settings)
+    scoring = with_severity(with_varying_price(with_tail(observed, settings), settings), settings)
     if settings.grown_for_one_wtp:  # and for one price
         scoring = with_one_off(scoring, once)
     crossfit = CrossFit(settings, scoring, Trainer.of(scoring, settings, guide.trainer if guide else None), guide)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ceitr_core.benefit.beyond import extrapolated
+from ceitr_core.benefit.beyond import Outlook, course_beyond
 from ceitr_core.benefit.fitter import COST, BenefitFitter, Fitted
+from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import Array, InputError
 from ceitr_core.files.table import quoted
-from ceitr_core.fitting.pricing import charges, scaled_amounts
+from ceitr_core.fitting.pricing import charges, scaled_amounts, scaled_categories
 from ceitr_core.fitting.scoring import Scoring
 from ceitr_core.settings import Settings
 
@@ -36,7 +37,7 @@ class Modeller:
             key, lambda: BenefitFitter(observed.scorer, self.allowed, likely, self.settings.seed)
         )
 
-    def _observed(self, index: int) -> Fitted:
+    def within_follow_up(self, index: int) -> Fitted:
         """Within follow-up. No charge and no extrapolation changes it, so it is kept with the observed scores."""
         fitter, observed, rows = self.fitter, self.scoring.observed, self.scoring.training_rows[index]
         guide, scaled = self.guide, self.settings.scale_cost
@@ -44,9 +45,9 @@ class Modeller:
         def fit() -> Fitted:
             if guide is None:
                 unscaled = replace(self, settings=replace(self.settings, scale_cost=()))
-                known = unscaled._observed(index).parts[:COST] if scaled else ()
+                known = unscaled.within_follow_up(index).parts[:COST] if scaled else ()
                 return fitter.fit(rows, known, self._scaled_amounts)
-            known, everyone = guide._observed(index).parts, self.scoring.training_rows[-1]
+            known, everyone = guide.within_follow_up(index).parts, self.scoring.training_rows[-1]
             if len(rows) == len(everyone) and guide.settings.scale_cost != scaled:
                 known = known[:COST]
             return fitter.fit(rows, known, self._scaled_amounts, filled_from=everyone)
@@ -57,11 +58,19 @@ class Modeller:
     def _scaled_amounts(self) -> Array | float:
         return scaled_amounts(self.scoring.observed, self.settings)
 
+    @cached_property
+    def _outlook(self) -> Outlook:
+        assert self.scoring.lifetime is not None
+        tails = [curve.tail for curve in self.scoring.lifetime.curves]
+        return Outlook.of(tails, scaled_categories(self.scoring.cohort, self.settings))
+
     def fit(self, index: int, increments: Array) -> Fitted:
         """The model of one of `Scoring.training_rows`, whose mean over those patients is `increments`."""
-        fitted, cohort, values = self._observed(index), self.scoring.cohort, self.fitter.values
-        price = charges(cohort, self.settings, "extra_cost_per_year")
-        model = replace(fitted.model, observed=replace(fitted.model.observed, price=price))
+        fitted, cohort, values = self.within_follow_up(index), self.scoring.cohort, self.fitter.values
+        price = charges(cohort, self.settings, "extra_cost_per_year"), treatment_years(cohort, self.settings)
+        model = replace(fitted.model, observed=fitted.model.observed.priced(*price))
         if self.scoring.lifetime:
-            model = extrapolated(model, self.scoring.lifetime.tail, values, cohort.weights)
+            beyond, lasting = course_beyond(model, self._outlook, values, cohort.weights)
+            model = replace(model, beyond=beyond.priced(*price), lasting=lasting)
+        model = model.weighted(self.settings.severity_weight)
         return replace(fitted, model=model.anchored(values[fitted.rows], cohort.weights[fitted.rows], increments))

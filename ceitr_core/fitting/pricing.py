@@ -1,37 +1,29 @@
 """The scores under a changed price. A price is linear in them, so no working model is refitted.
 
-cost + extra cost + extra cost per year × years alive + Σ percentage × category's cost
+cost + extra cost + extra cost per year × years alive and on treatment + Σ percentage × category's cost
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from ceitr_core.cohort.arms import by_arm
+from ceitr_core.cohort.arms import for_treated_arms
 from ceitr_core.cohort.cohort import Cohort, Ledger
+from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.columns.roles import flag
 from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import Array, InputError
-from ceitr_core.extrapolation.late_rates import late_intervals
-from ceitr_core.extrapolation.tail import COST, YEARS
+from ceitr_core.extrapolation.projection import DEATHS, LATER_YEARS, TREATED_YEARS
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.scoring import Scoring, score_nearby
 from ceitr_core.scores.outcomes import by_band
 from ceitr_core.scores.partition import discounted_length, partition
-from ceitr_core.settings import Settings
-
-WHOLE_COST = "all"
+from ceitr_core.settings import WHOLE_COST, Settings
 
 
 def charges(cohort: Cohort, settings: Settings, name: str) -> Array:
-    """The setting "extra_cost" or "extra_cost_per_year", by arm. Of two arms, a bare amount is the treated one's."""
-    option = flag(name)
-    given = by_arm(getattr(settings, name), cohort.arm_labels, option)
-    if None in given and cohort.arm_count > 2:
-        raise InputError(
-            f"With several arms, {option} must name one, such as '{cohort.arm_labels[1]}={given[None]:g}'."
-        )
-    return np.array([given.get(arm, 0.0) + (arm == 1) * given.get(None, 0.0) for arm in range(cohort.arm_count)])
+    """The setting "extra_cost" or "extra_cost_per_year", by arm."""
+    return for_treated_arms(getattr(settings, name), cohort.arm_labels, flag(name), 0.0)
 
 
 def scaled_categories(cohort: Cohort, settings: Settings) -> dict[str, float]:
@@ -56,46 +48,51 @@ def can_charge_yearly(cohort: Cohort, settings: Settings) -> bool:
     return not cohort.untimed or settings.horizon is not None
 
 
-def years_alive(scoring: Scoring, settings: Settings) -> Array:
-    """The scores of the years alive, as `Scores.with_residual` gives them, discounted as costs are."""
+def years_treated(scoring: Scoring, settings: Settings) -> Array:
+    """The scores of the years alive and on treatment, as `Scores.with_residual` gives them, discounted as costs are."""
     observed, lifetime = scoring.observed, scoring.lifetime
-    years = observed.memo.get("years", lambda: _observed_years(observed, settings))
-    return years if lifetime is None else lifetime.stacked(years) + lifetime.scores(YEARS)
+    stops = np.minimum(treatment_years(observed.cohort, settings), observed.parts.edges[-1])
+    years = observed.memo.get(("years", *stops), lambda: _observed_years(observed, stops, settings.jobs))
+    return years if lifetime is None else lifetime.stacked(years) + lifetime.scores(TREATED_YEARS)
 
 
-def _observed_years(observed: Scoring, settings: Settings) -> Array:
+def _observed_years(observed: Scoring, stops: Array, jobs: int | None) -> Array:
     parts, effect = observed.parts, observed.by_imputation.with_residual("effect")
     if not parts.died.any():
-        whole = discounted_length(0.0, parts.edges[-1], parts.discount_cost)
-        return np.broadcast_to(np.append(np.full(observed.cohort.arm_count, whole), 0.0), effect.shape)
-    if parts.effect_is_years and parts.discount_cost == parts.discount_effect:
+        return np.broadcast_to(np.append(discounted_length(0.0, stops, parts.discount_cost), 0.0), effect.shape)
+    throughout = (stops == parts.edges[-1]).all()
+    if throughout and parts.effect_is_years and parts.discount_cost == parts.discount_effect:
         return effect
-    copies = tuple(replace(copy, effect=None) for copy in observed.cohort.imputations)
-    cohort = replace(observed.cohort, effect=None, imputations=copies)
-    settings = replace(_same_partition(observed, settings), discount_effect=parts.discount_cost)
-    return score_nearby(observed, settings, cohort=cohort).by_imputation.with_residual("effect")
 
+    def counting_years(cohort: Cohort) -> Cohort:
+        years = np.minimum(cohort.time, stops[cohort.arm])
+        ledger = None if throughout else Ledger("records", np.arange(len(years)), np.zeros(len(years)), years, years)
+        return replace(cohort, effect=ledger, imputations=tuple(map(counting_years, cohort.imputations)))
 
-def _same_partition(observed: Scoring, settings: Settings) -> Settings:
-    """The default horizon follows the outcomes, so it is stated before those are changed."""
-    return settings if observed.cohort.untimed else replace(settings, horizon=float(observed.parts.edges[-1]))
+    scorer = observed.scorer.of(counting_years(observed.cohort), discount_effect=parts.discount_cost)
+    return score_nearby(observed, scorer, jobs).by_imputation.with_residual("effect")
 
 
 def category_cost(scoring: Scoring, settings: Settings, category: str) -> Array:
-    """One category's scores. In a tail, it keeps the share of each arm's cost that it had in late follow-up."""
+    """One category's scores. In a tail, it goes on at its own late rate, with its own part of the cost of dying."""
     if category == WHOLE_COST:
         return scoring.by_imputation.with_residual("cost")
     observed, lifetime = scoring.observed, scoring.lifetime
-    own = observed.memo.get("categories", lambda: _observed_categories(observed, settings))[category]
+    own = observed.memo.get("categories", lambda: _observed_categories(observed, settings.jobs))[category]
     if lifetime is None:
         return own
-    cohort, parts = observed.cohort, observed.parts
-    costs = partition(_with_cost(cohort, category), parts.edges, parts.discount_cost, parts.discount_effect).cost
-    late = cohort.weights[:, None] * late_intervals(parts.edges)
-    part, whole = (np.bincount(cohort.arm, np.nansum(late * each, axis=1)) for each in (costs, parts.cost))
-    share = part / np.where(whole, whole, np.inf)
-    shares = np.column_stack([np.tile(share, (len(cohort), 1)), share[cohort.arm]])
-    return lifetime.stacked(own) + shares * lifetime.scores(COST)
+    rates, arm = lifetime.tail.rates, observed.cohort.arm
+    if category not in rates.categories:  # the progression states' stated costs are all that the others leave
+        return scoring.by_imputation.with_residual("cost") - sum(
+            category_cost(scoring, settings, c) for c in rates.categories
+        )
+    amounts = dict(zip((TREATED_YEARS, LATER_YEARS, DEATHS), rates.categories[category], strict=True))
+    return lifetime.stacked(own) + sum(_by_patient(each, arm) * lifetime.scores(k) for k, each in amounts.items())
+
+
+def _by_patient(by_arm: Array, arm: Array) -> Array:
+    """To multiply scores as `Scores.with_residual` gives them."""
+    return np.column_stack([np.tile(by_arm, (len(arm), 1)), by_arm[arm]])
 
 
 def scaled_amounts(observed: Scoring, settings: Settings) -> Array | float:
@@ -117,15 +114,12 @@ def _with_cost(cohort: Cohort, category: str) -> Cohort:
     return replace(cohort, cost=ledger, imputations=tuple(_with_cost(copy, category) for copy in cohort.imputations))
 
 
-def _observed_categories(observed: Scoring, settings: Settings) -> dict[str, Array]:
+def _observed_categories(observed: Scoring, jobs: int | None) -> dict[str, Array]:
     """Each is scored as the cost is. What they then miss of the whole is shared out, so that they add up to it."""
-    settings, whole = _same_partition(observed, settings), observed.by_imputation.with_residual("cost")
-    scored = {
-        name: score_nearby(observed, settings, cohort=_with_cost(observed.cohort, name)).by_imputation.with_residual(
-            "cost"
-        )
-        for name, _ in observed.cohort.category_ledgers
-    }
+    whole, scored = observed.by_imputation.with_residual("cost"), {}
+    for name, _ in observed.cohort.category_ledgers:
+        scorer = observed.scorer.of(_with_cost(observed.cohort, name))
+        scored[name] = score_nearby(observed, scorer, jobs).by_imputation.with_residual("cost")
     gap = whole - np.sum(list(scored.values()), axis=0)
     variances = {name: scores.var(axis=1).sum() for name, scores in scored.items()}
     return {
@@ -146,8 +140,7 @@ def with_varying_price(scoring: Scoring, settings: Settings) -> Scoring:
                 "--extra-cost-per-year needs each patient's years alive, and there is no follow-up time. Name it with "
                 "--time and --event, or give the years that the totals cover with --horizon."
             )
-        by_patient = np.column_stack([np.tile(yearly, (len(cohort), 1)), yearly[cohort.arm]])
-        cost = cost + by_patient * years_alive(scoring, settings)
+        cost = cost + _by_patient(yearly, cohort.arm) * years_treated(scoring, settings)
     for category, change in scaled.items():
         cost = cost + change * category_cost(scoring, settings, category)
     return scoring.with_scores(scoring.by_imputation.replaced(cost=cost), scoring.lifetime)
@@ -156,3 +149,11 @@ def with_varying_price(scoring: Scoring, settings: Settings) -> Scoring:
 def with_one_off(scoring: Scoring, once: Array) -> Scoring:
     scores = replace(scoring.by_imputation, cost=scoring.by_imputation.cost + once)
     return scoring.with_scores(scores, scoring.lifetime) if once.any() else scoring
+
+
+def with_severity(scoring: Scoring, settings: Settings) -> Scoring:
+    """With every effect multiplied by the severity weight."""
+    if settings.severity_weight == 1:
+        return scoring
+    effect = settings.severity_weight * scoring.by_imputation.with_residual("effect")
+    return scoring.with_scores(scoring.by_imputation.replaced(effect=effect), scoring.lifetime)

@@ -14,7 +14,8 @@ from ceitr_core.parallel import Stream, generator
 from ceitr_core.settings import Settings
 
 _CELLS_AT_ONCE = 2_000_000
-_CELLS_KEPT = 5_000_000
+_CELLS_KEPT = 100_000_000
+_CELLS_AS_FLOATS = 5_000_000  # beyond this, a count takes one byte and is converted on each use
 _FEWEST_DEGREES = 3  # with fewer, a t variable has no variance
 
 
@@ -46,9 +47,10 @@ def small_sample_factor(units: Array, arm: Array, weight: Array) -> float:
 def _draws(units: int, draws: int, seed: int) -> Iterator[Array]:
     """How often each resample draws each unit, in blocks of shape (some resamples, units)."""
     rng, step = generator(seed, Stream.BOOTSTRAP), max(1, _CELLS_AT_ONCE // units)
+    dtype = float if units * draws <= _CELLS_AS_FLOATS else np.uint8
     for done in range(0, draws, step):
         picks = rng.integers(units, size=(min(step, draws - done), units))
-        yield np.array([np.bincount(row, minlength=units) for row in picks], dtype=float)
+        yield np.array([np.bincount(row, minlength=units) for row in picks], dtype=dtype)
 
 
 @lru_cache(2)
@@ -144,7 +146,7 @@ class Bootstrap:
         for times_drawn in draw(int(count), self.draws, self.seed):
             for copy, unit_sums in enumerate(sums):
                 turns = slice((copy - done) % len(copies), None, len(copies))
-                totals[done : done + len(times_drawn)][turns] = times_drawn[turns] @ unit_sums
+                totals[done : done + len(times_drawn)][turns] = times_drawn[turns].astype(float, copy=False) @ unit_sums
             done += len(times_drawn)
         whole = sums.sum(axis=1)
         return whole[:, :-1] / whole[:, -1:], totals[:, :-1] / totals[:, -1:]

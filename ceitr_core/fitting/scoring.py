@@ -18,6 +18,7 @@ from ceitr_core.scores.aipw import Scorer, Scores
 from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.records import Record
 from ceitr_core.scores.sequential_regression import FEWEST_FOLLOWED
+from ceitr_core.scores.stated_inputs import with_stated_inputs
 from ceitr_core.settings import Settings, Stage, inputs_of
 
 _SPLITS = ((100, 10), (360, 5), (900, 2))  # up to this many patients or clusters, this many splits; then one
@@ -37,7 +38,7 @@ class Scoring:
         source: If a tail or a price has been added, the scoring as it was without.
         lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
             moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
-        survival: Keeps the survival fits, which no setting changes.
+        survival: Keeps the survival fits, which nearby settings share.
         models: Keeps the benefit models, which no charge changes.
     """
 
@@ -48,7 +49,7 @@ class Scoring:
     training_contrasts: list[Array]
     source: "Scoring | None" = None
     lifetime: Lifetime | None = None
-    survival: Memo = field(default_factory=lambda: Memo(1))
+    survival: Memo = field(default_factory=lambda: Memo(4))
     models: Memo = field(default_factory=lambda: Memo(300))
     memo: Memo = field(default_factory=lambda: Memo(100))
 
@@ -100,12 +101,14 @@ class Scoring:
 
 def score_key(cohort: Cohort, settings: Settings) -> Hashable:
     """Equal for two settings if they give the same observed scores."""
+    cohort = with_stated_inputs(cohort, settings)
     edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
     years_unknown = cohort.untimed and settings.horizon is None
     return cohort.key, tuple(edges), years_unknown, bool(settings.extrapolate), inputs_of(Stage.SCORES, settings)
 
 
 def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
+    cohort = with_stated_inputs(cohort, settings)
     edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
     parts = partition(cohort, edges, settings.discount_cost, settings.discount_effect)
     for name, record in zip(("cost", "effect"), parts.records[::-1], strict=False):
@@ -166,16 +169,8 @@ def _score_groups(
     Returns each patient's mean over the groups that they are in, by imputation; and, for the first `for_rules`
     groups, the contrasts of the patients that the models were fitted on.
     """
-    parts, times_held = scorer.parts, np.sum(held, axis=0).max()
-    scorers = [
-        Scorer(
-            copy,
-            partition(copy, parts.edges, parts.discount_cost, parts.discount_effect),
-            scorer.boosted,
-            scorer.for_tail,
-        )
-        for copy in scorer.cohort.imputations
-    ] or [scorer]
+    times_held = np.sum(held, axis=0).max()
+    scorers = scorer.by_imputation()
 
     def fit(task: tuple[Scorer, int]) -> tuple[list[Array], Array]:
         each, index = task
@@ -193,19 +188,16 @@ def _score_groups(
     return Scores(*means), [np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
 
 
-def score_nearby(
-    scoring: Scoring, settings: Settings, progress: Progress = silent, cohort: Cohort | None = None
-) -> Scoring:
-    """Held-out scores from far fewer fits: for other settings, or a `cohort` with other outcomes.
+def score_nearby(scoring: Scoring, scorer: Scorer, jobs: int | None, progress: Progress = silent) -> Scoring:
+    """Held-out scores from far fewer fits, by a `scorer` of the same patients with other settings or outcomes.
 
     The folds are merged into a few groups, which gives rougher scores. What that does to the analysis's own scores
     is known, so it is taken back out: `rough + slope × (own − own rough)`, where the slope is that of the rough
     scores on the analysis's own rough ones. No model that scores a patient has seen them.
     """
     groups = _rough_groups(scoring)
-    scorer = make_scorer(cohort or scoring.cohort, settings)
-    own_rough = scoring.memo.get("rough", lambda: _score_groups(scoring.scorer, groups, settings.jobs, silent)[0])
-    rough = _score_groups(scorer, groups, settings.jobs, progress)[0]
+    own_rough = scoring.memo.get("rough", lambda: _score_groups(scoring.scorer, groups, jobs, silent)[0])
+    rough = _score_groups(scorer, groups, jobs, progress)[0]
 
     def refined(outcome: str) -> Array:
         new, old = rough.with_residual(outcome), own_rough.with_residual(outcome)

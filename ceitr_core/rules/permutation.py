@@ -1,4 +1,4 @@
-"""Permutation importance: the net benefit that a rule loses when a covariate is scrambled."""
+"""Permutation importance: the NMB that a rule loses when a covariate is scrambled."""
 
 import numpy as np
 import pandas as pd
@@ -15,17 +15,26 @@ _MOST_TREES = 100
 
 
 def decisions_lost(rule: Rule, values: Array, donors: Array, repeats: int, rng: np.random.Generator) -> Array:
-    """How each patient's chance of each arm falls when a covariate is swapped for a random donor's.
+    """How each patient's probability of each arm falls when a covariate is swapped for a random donor's.
 
     Shape (patients, covariates, arms). Times the patient's net benefits, summed over arms, it is the money lost.
     """
     contrasts = rule.contrasts(values)
-    given = np.eye(contrasts.shape[1] + 1)
+    from_trees, given = contrasts - rule.without_trees(values), np.eye(contrasts.shape[1] + 1)
     decided, lost = given[best_arm(contrasts, rule.wtp)], np.zeros((*values.shape, len(given)))
-    for column in np.flatnonzero(rule.uses(values.shape[1])):
-        scrambled = np.tile(values, (repeats, 1))
-        scrambled[:, column] = donors[rng.integers(len(donors), size=len(scrambled)), column]
-        lost[:, column] = decided - given[rule.arms(scrambled).reshape(repeats, -1)].mean(axis=0)
+    used, repeated = np.flatnonzero(rule.uses(values.shape[1])), np.tile(values, (repeats, 1))
+    donated = repeated.copy()
+    for column in used:
+        donated[:, column] = donors[rng.integers(len(donors), size=len(donated)), column]
+    swapped = np.tile(from_trees[:, None], (repeats, values.shape[1], 1, 1))
+    for trees, weight in rule.forests:
+        changes = _changes_on_swapping(trees.nodes, trees.starts, trees.flat_means, repeated, donated)
+        swapped += weight / len(trees) * changes.reshape(swapped.shape)
+    for column in used:
+        scrambled = repeated.copy()
+        scrambled[:, column] = donated[:, column]
+        arms = best_arm(swapped[:, column] + rule.without_trees(scrambled), rule.wtp)
+        lost[:, column] = decided - given[arms.reshape(repeats, -1)].mean(axis=0)
     return lost
 
 
@@ -113,14 +122,38 @@ def _cells(tree: Array, values: Array, partners: Array) -> Array:
     return cell
 
 
-@kernel()
-def _leaf_with(tree: Array, patient: Array, column: int, swapped: float) -> int:
-    """The leaf that a patient would reach if their value in `column` were `swapped`."""
-    at = 0
+@kernel(inline="always")
+def _leaf_with(tree: Array, at: int, patient: Array, column: int, swapped: float) -> int:
+    """The leaf that a patient would reach from node `at` if their value in `column` were `swapped`."""
     while tree[at]["feature"] != LEAF:
         feature = tree[at]["feature"]
         at = child(tree[at], swapped if feature == column else patient[feature])
     return at
+
+
+@kernel()
+def _changes_on_swapping(nodes: Array, starts: Array, means: Array, values: Array, donated: Array) -> Array:
+    """The change in the trees' summed prediction when each covariate alone takes its `donated` value.
+
+    A swap matters only from the first node on the patient's path that it would send the other way, so one pass
+    serves every covariate. Shape (patients, covariates, width of `means`).
+    """
+    changes = np.zeros((len(values), values.shape[1], means.shape[1]))
+    diverted = np.full(values.shape[1], -1)  # the last visit in which each covariate's swap left the path
+    for index in range(len(starts) - 1):
+        tree, root = nodes[starts[index] : starts[index + 1]], starts[index]
+        for row in range(len(values)):
+            patient, visit, at = values[row], index * len(values) + row, 0
+            leaf = root + _leaf_with(tree, 0, patient, LEAF, 0.0)
+            while tree[at]["feature"] != LEAF:
+                column = tree[at]["feature"]
+                other, at = child(tree[at], donated[row, column]), child(tree[at], patient[column])
+                if other != at and diverted[column] != visit:
+                    diverted[column] = visit
+                    other_leaf = root + _leaf_with(tree, other, patient, column, donated[row, column])
+                    for place in range(means.shape[1]):
+                        changes[row, column, place] += means[other_leaf, place] - means[leaf, place]
+    return changes
 
 
 @kernel()
@@ -149,7 +182,7 @@ def _swap_within_cells(
             for repeat in range(repeats):
                 pick = end[cell[row]] - available + int(quantiles[repeat, patient] * available)
                 swapped = pool[pick] if available else values[row, column]
-                leaf = starts[index] + _leaf_with(tree, values[row], column, swapped)
+                leaf = starts[index] + _leaf_with(tree, 0, values[row], column, swapped)
                 for place in range(width):
                     total[repeat, patient, place] += means[leaf, place]
     return total

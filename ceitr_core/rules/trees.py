@@ -126,17 +126,36 @@ def _predict(nodes: Array, starts: Array, means: Array, values: Array) -> Array:
 
 @kernel()
 def _out_of_bag(nodes: Array, starts: Array, means: Array, in_bag: Array, values: Array, log_alphas: Array) -> Array:
-    total = np.zeros((len(log_alphas), len(values), means.shape[1]))
-    trees = np.zeros(len(values))
-    for tree, root in enumerate(starts[:-1]):
-        for row in range(len(values)):
-            if in_bag[tree, row]:
-                continue
-            trees[row] += 1
-            at = root
+    """The rows that a tree did not see descend together, as in `_predict`."""
+    total, trees = np.zeros((len(log_alphas), len(values), means.shape[1])), np.zeros(len(values))
+    unseen, moving, at = np.empty(_BLOCK + 1, np.int64), np.empty(_BLOCK + 1, np.int64), np.empty(_BLOCK, np.int64)
+    for first in range(0, len(values), _BLOCK):
+        block = values[first : first + _BLOCK]
+        for tree, root in enumerate(starts[:-1]):
+            size = 0
+            for row in range(len(block)):
+                unseen[size], at[row] = row, root
+                size += int(in_bag[tree, first + row] == 0)
             for level, log_alpha in enumerate(log_alphas):
-                while nodes[at]["feature"] != LEAF and nodes[at]["log_p"] <= log_alpha:
-                    at = root + child(nodes[at], values[row, nodes[at]["feature"]])
-                for column in range(means.shape[1]):
-                    total[level, row, column] += means[at, column]
+                count = 0
+                for row in unseen[:size]:
+                    moving[count] = row
+                    count += _splits(nodes[at[row]], log_alpha)
+                while count:
+                    still = 0
+                    for k in range(count):
+                        row = moving[k]
+                        node = nodes[at[row]]
+                        at[row], moving[still] = root + child(node, block[row, node["feature"]]), row
+                        still += _splits(nodes[at[row]], log_alpha)
+                    count = still
+                for row in unseen[:size]:
+                    trees[first + row] += level == 0
+                    for column in range(means.shape[1]):
+                        total[level, first + row, column] += means[at[row], column]
     return total / np.where(trees > 0, trees, np.nan).reshape(1, -1, 1)
+
+
+@kernel(inline="always")
+def _splits(node: np.void, log_alpha: float) -> int:
+    return int(np.int64(node["feature"] != LEAF) & np.int64(node["log_p"] <= log_alpha))

@@ -15,7 +15,7 @@ from ceitr_core.scores.censoring import uncensored_chance
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.missing_data import Blanks, Completed
 from ceitr_core.scores.outcomes import OutcomeModels, by_band, fit_outcomes
-from ceitr_core.scores.partition import Partition
+from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import PROPENSITY_RANGE, arm_shares, fit_propensity
 from ceitr_core.scores.sequential_regression import FEWEST_FOLLOWED, Onward, fit_onward, followed_by_arm, many_die
@@ -32,7 +32,7 @@ class Scores:
     Attributes:
         effect, cost: Discounted, to the horizon, in the effect's unit and in money. Shape (patients, arms), the
             reference first.
-        propensity: The chance of each arm, before clipping; the same shape.
+        propensity: The probability of each arm, before clipping; the same shape.
         least_uncensored: The smallest chance of staying that weights any of the patient's outcomes, before
             flooring.
         alive: The score for being alive at the horizon, shape (patients, arms). It is 0 unless it was asked for.
@@ -113,6 +113,15 @@ class Scorer:
         other = copy(self)
         other.parts, other._fitted, other._banded = parts, {}, {}
         return other
+
+    def of(self, cohort: Cohort, discount_effect: float | None = None) -> "Scorer":
+        """For the same patients with other outcomes or covariates, on the same partition."""
+        parts = self.parts
+        rate = parts.discount_effect if discount_effect is None else discount_effect
+        return Scorer(cohort, partition(cohort, parts.edges, parts.discount_cost, rate), self.boosted, self.for_tail)
+
+    def by_imputation(self) -> list["Scorer"]:
+        return [self.of(copy) for copy in self.cohort.imputations] or [self]
 
     @property
     def estimates_propensity(self) -> bool:

@@ -52,7 +52,7 @@ def boost(x: Array, observed: Array, expected: Array) -> Correction:
 
 
 def boosted_chances(arm: Array, chances: Array, x: Array, weight: Array, train: Array) -> Array:
-    """Correct every patient's chance of each arm, shape (patients, arms), by boosting on the `train` rows."""
+    """Correct every patient's probability of each arm, shape (patients, arms), by boosting on the `train` rows."""
     corrected = np.column_stack(
         [
             chance * boost(x[train], (weight * (arm == value))[train], (weight * chance)[train])(x)

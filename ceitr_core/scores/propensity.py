@@ -1,4 +1,4 @@
-"""`e_a(X)`: each patient's chance of each arm."""
+"""`e_a(X)`: each patient's probability of each arm."""
 
 import numpy as np
 from scipy.special import log_softmax, softmax

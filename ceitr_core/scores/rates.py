@@ -59,21 +59,25 @@ def fit_rates(
     def bases(beta: Array) -> Array:
         return np.exp(np.stack(coding) @ beta[width:])
 
-    def means(beta: Array) -> Array:
-        return offset * bases(beta)[arm] * np.exp(x @ beta[:width])[:, None]
+    by_arm = [(x[arm == a], offset[arm == a]) for a in every]
 
     def likelihood(beta: Array) -> tuple[float, Array, Array]:
-        mean = means(beta)
-        per_patient, per_kind = mean.sum(axis=1), in_arm @ mean
-        root = x * np.sqrt(per_patient)[:, None]
-        cross = sum(x.T @ (mean * in_arm[a][:, None]) @ coding[a] for a in every)
-        kinds = sum((coding[a].T * per_kind[a]) @ coding[a] for a in every)
-        expected = np.concatenate([x.T @ per_patient, sum(coding[a].T @ per_kind[a] for a in every)])
-        information = np.block([[root.T @ root, cross], [np.transpose(cross), kinds]])
-        return observed @ beta - per_patient.sum(), observed - expected, information
+        """`Σ outcome × log(mean) − mean`, its gradient and its information, summed arm by arm."""
+        total, expected, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        for (own_x, own_offset), base, code in zip(by_arm, bases(beta), coding, strict=True):
+            relative = np.exp(own_x @ beta[:width])
+            per_patient, per_kind = relative * (own_offset @ base), base * (relative @ own_offset)
+            root = own_x * np.sqrt(per_patient)[:, None]
+            total += per_patient.sum()
+            expected += np.append(per_patient @ own_x, per_kind @ code)
+            information[:width, :width] += root.T @ root
+            information[:width, width:] += own_x.T @ (own_offset * relative[:, None]) @ (base[:, None] * code)
+            information[width:, width:] += (code.T * per_kind) @ code
+        information[width:, :width] = information[:width, width:].T
+        return observed @ beta - total, observed - expected, information
 
     def dispersion(beta: Array) -> float:
-        mean = means(beta).sum(axis=1)
+        mean = (offset * bases(beta)[arm]).sum(axis=1) * np.exp(x @ beta[:width])
         spare = max(1 - width / len(mean), 0.1)
         return max(((outcome.sum(axis=1) - mean) ** 2).sum() / mean.sum() / spare, 1e-4)
 

@@ -1,7 +1,6 @@
 """When the money in one total per patient was spent: `up-front + yearly × time + terminal × died`."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ceitr_core.common import Array
 
@@ -24,6 +23,8 @@ def spending_line(total: Array, time: Array, died: Array, weight: Array) -> Arra
     root = np.sqrt(weight[known])
     terms = np.column_stack([np.ones(len(time)), time, died])[known] * root[:, None]
     rows = np.vstack([terms, _TIE_BREAK * np.diag(1 - STEADY)])
+    from scipy.optimize import nnls  # slow to import, and only totals need it
+
     line = nnls(rows, np.concatenate([total[known] * root, np.zeros(3)]))[0]
     return line if line.any() else STEADY
 

@@ -18,6 +18,7 @@ from ceitr_core.common import Array
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import one_library_thread
 from ceitr_core.policy.strategies import Comparison
+from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.propensity import PROPENSITY_RANGE
 
@@ -42,7 +43,11 @@ def robustness_value(estimate: float, scale: float) -> float:
     return float((np.sqrt(ratio**2 + 4 * ratio) - ratio) / 2)
 
 
-def confounding(held_out: HeldOut, comparison: Comparison) -> Confounding:
+def confounding(findings: Findings) -> Confounding:
+    return findings.memo.get("confounding", lambda: _confounding(findings.held_out, findings.comparison))
+
+
+def _confounding(held_out: HeldOut, comparison: Comparison) -> Confounding:
     cohort, scores, (arm, rival) = held_out.cohort, held_out.scores, comparison.contest
     chances, one_hot = held_out.crossfit.scoring.scorer.clipped(scores.propensity), np.eye(cohort.arm_count)
     residual = comparison.wtp * scores.residuals[:, 0] - scores.residuals[:, 1]

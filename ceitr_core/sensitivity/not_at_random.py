@@ -5,7 +5,8 @@ effect and higher by a share `p` in cost, an arm's net benefit changes by
 
     − wtp × d × (years alive and unobserved) − p × (cost that was filled in)
 
-Unobserved means blank, or after dropout or censoring, within the observed horizon.
+Unobserved means blank, or after dropout or censoring. An extrapolation carries the late utility and cost forward, and
+with them their share of the departure.
 """
 
 from collections.abc import Sequence
@@ -15,20 +16,26 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import Array
+from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.diagnostics import treatment_weights
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.extrapolation.tail import COST, EFFECT
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.scoring import Scoring
 from ceitr_core.policy.price import round_step
 from ceitr_core.policy.strategies import RULE, Comparison
+from ceitr_core.results import Findings
+from ceitr_core.rules.benefits import under
 from ceitr_core.scores.partition import before_leaving
 
 _CELLS = 11
 
 
 def unobserved(scoring: Scoring) -> tuple[Array, Array]:
-    """Each patient's years and cost that were filled in, for them or, by their weight, for the censored like them."""
+    """The years and cost that were filled in, for a patient or, by their weight, for the censored like them.
+
+    Each has shape (patients, intervals).
+    """
     parts, (weight, _, cost) = scoring.parts, scoring.weighted_outcomes
     blank_years = parts.years * np.isnan(parts.effect)
     if (ledger := scoring.cohort.effect) is not None and ledger.utilities is not None:  # a visit's share of the area
@@ -37,14 +44,14 @@ def unobserved(scoring: Scoring) -> tuple[Array, Array]:
     recorded = parts.records[-1].to_intervals(np.nan_to_num(parts.records[-1].values))
     years = weight * parts.years - (parts.years - blank_years)
     last_years, last_cost = before_leaving(scoring.cohort, parts)
-    return years.sum(axis=1) - last_years, (weight * cost - recorded).sum(axis=1) - last_cost
+    return years - parts.lost * last_years[:, None], weight * cost - recorded - parts.lost * last_cost[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class Departures:
     """Attributes:
-    losses: For "effect" and "cost": what one unit of `d`, or one per cent of `p`, in each arm takes from giving that
-        arm to everyone, and then from the rule. Shape (1 + resamples, 2, arms), in money per patient.
+    losses: For "effect" and "cost": what one unit of `d`, or one per cent of `p`, in each arm takes from each
+        strategy. Shape (1 + resamples, strategies, arms), in money per patient.
     usual: For each, a departure that many would think plausible.
     """
 
@@ -56,7 +63,8 @@ class Departures:
     def tipping_point(self, outcome: str) -> tuple[int, float]:
         """The arm that leads the contest, and the departure in it alone that would undo its lead."""
         arm, rival = sorted(self.comparison.contest, key=self.comparison.ranked_arms.index)
-        loss, nmb = self.losses[outcome][0, 0, arm], self.comparison.nmb[0]
+        losses, nmb = self.losses[outcome][0, :, arm], self.comparison.nmb[0]
+        loss = losses[arm] - losses[rival]
         return arm, (nmb[arm] - nmb[rival]) / loss if loss > 0 else np.inf
 
     def table(self, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:
@@ -68,29 +76,56 @@ class Departures:
         for own, other in product(shifts, repeat=2):
             by_arm = np.zeros(len(self.labels))
             by_arm[[arm, rival]] = own, other
-            lost = self.losses[outcome] * by_arm
-            arms, rule = nmb[:, :RULE] - lost[:, 0], nmb[0, RULE] - lost[0, 1].sum()
+            left = nmb - self.losses[outcome] @ by_arm
+            arms, rule = left[:, :RULE], left[0, RULE]
             row = {"outcome": outcome, "arm": self.labels[arm], "shift": own, "against": self.labels[rival]}
             row |= {"shift_against": other, **Estimate.of(arms[:, arm] - arms[:, rival]).named("incremental_nmb")}
             rows.append(row | {"gain": rule - arms[0].max()})
         return pd.DataFrame(rows)
 
 
-def departures(held_out: HeldOut, comparison: Comparison) -> Departures | None:
+def departures(findings: Findings) -> Departures | None:
     """None if nothing went unobserved."""
+    return findings.memo.get("departures", lambda: _departures(findings.held_out, findings.comparison))
+
+
+def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:
+    found = departures(findings)
+    if found is None or outcome not in found.losses:
+        raise InputError(f"No {outcome} went unobserved. The outcome is 'effect' or 'cost'.")
+    return found.table(outcome, shifts)
+
+
+def _departures(held_out: HeldOut, comparison: Comparison) -> Departures | None:
     cohort, scoring = held_out.cohort, held_out.crossfit.scoring.observed
     if not (scoring.parts.has_blanks or scoring.parts.censored.any()):
         return None
     in_arm = held_out.indicators(cohort.arm) * treatment_weights(scoring)[:, None]
-    years, cost = unobserved(scoring)
-    losses = {}
-    for outcome, per_unit in (("effect", comparison.wtp * years), ("cost", cost / 100)):
-        if per_unit.any():
-            own = in_arm * per_unit[:, None]
-            means = held_out.bootstrap.ratios(
-                np.hstack([own, own * held_out.indicators(held_out.arm)]), np.tile(in_arm, 2)
-            )
-            losses[outcome] = means.reshape(len(means), 2, -1)
+    settings, lifetime, losses = held_out.settings, held_out.crossfit.scoring.lifetime, {}
+    worth = comparison.wtp * settings.severity_weight, 1 / 100
+    for outcome, amounts, unit in zip((EFFECT, COST), unobserved(scoring), worth, strict=True):
+        if not amounts.any():
+            continue
+        by_strategy = held_out.indicators(cohort.arm) * amounts.sum(axis=1, keepdims=True)
+        if lifetime:
+            rate = (lifetime.tail.rates.utility, lifetime.tail.rates.yearly)[outcome]
+            late = _late_share(scoring, rate.counts, amounts)
+            by_strategy = by_strategy + lifetime.tail.through_rate(outcome) * late[:, None]
+        by_strategy = unit * np.column_stack([by_strategy, under(by_strategy, held_out.arm)])
+        own = (by_strategy[:, :, None] * in_arm[:, None, :]).reshape(len(cohort), -1)
+        means = held_out.bootstrap.ratios(own, np.tile(in_arm, by_strategy.shape[1]))
+        losses[("effect", "cost")[outcome]] = means.reshape(len(means), -1, cohort.arm_count)
     per_year = np.abs(cohort.mean(scoring.scores.effect)).max() / scoring.parts.edges[-1]
     usual = {"effect": 0.2 if cohort.effect_unit in ("QALY", "life-year") else per_year / 4 or 1.0, "cost": 50.0}
     return Departures(comparison, cohort.arm_labels, losses, usual) if losses else None
+
+
+def _late_share(scoring: Scoring, counts: Array, amounts: Array) -> Array:
+    """What each patient's unobserved `amounts` add to their arm's late rate.
+
+    They already hold the censoring weights.
+    """
+    weight = scoring.weighted_outcomes[0]
+    plain = counts / np.where(weight > 0, weight, np.inf)
+    by_interval = np.array([plain[scoring.cohort.arm == arm].max(axis=0) for arm in range(scoring.cohort.arm_count)])
+    return (np.where(scoring.parts.lost, by_interval[scoring.cohort.arm], plain) * amounts).sum(axis=1)

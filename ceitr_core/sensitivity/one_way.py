@@ -1,58 +1,133 @@
-"""One input at a time: how far it moves the incremental net benefit, and the gain from tailoring."""
+"""One-way sensitivity analysis: how far each input moves the incremental NMB, and the gain from tailoring."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.fitting.pricing import WHOLE_COST, charges, scaled_categories
+from ceitr_core.cohort.timeline import treatment_years
+from ceitr_core.common import Progress, silent
+from ceitr_core.fitting.pricing import charges, scaled_categories
 from ceitr_core.policy.price import price_scale
-from ceitr_core.policy.strategies import Comparison
-from ceitr_core.sensitivity.other_settings import Alternative, other_settings
-from ceitr_core.settings import Settings
+from ceitr_core.policy.projected import survivors_mean
+from ceitr_core.results import Findings
+from ceitr_core.sensitivity.other_settings import setting_variants, tried
+from ceitr_core.settings import WHOLE_COST, Settings
 
 CATEGORY = "category: "
-_SWING, _MOST_CATEGORIES = 0.2, 6
+STATES = ("before progression", "after progression")
+_SWING, _UTILITY_SWING, _MOST_CATEGORIES = 0.2, 0.1, 6
 
 
-def variants(held_out: HeldOut, comparison: Comparison) -> list[tuple[str, Settings]]:
-    """The analysis itself; its price and its largest categories, each a fifth down and up; and `other_settings`."""
-    cohort, settings, arm = held_out.cohort, held_out.settings, comparison.contest[0]
-    itself, *others = other_settings(held_out)
-    found, step = [itself], float(f"{_SWING * price_scale(comparison, arm):.2g}")
-    for sign in (-1, 1):
-        once = charges(cohort, settings, "extra_cost") + sign * step * np.eye(cohort.arm_count)[arm]
-        found.append(("price", replace(settings, extra_cost=dict(zip(cohort.arm_labels, once.tolist(), strict=True)))))
+@dataclass(frozen=True)
+class Variant:
+    """The analysis with one `input` at another `value`. `base` is that input's value as analysed."""
+
+    input: str
+    value: float
+    base: float
+    settings: Settings
+
+
+def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
+    """A row per `input` and `value`, the analysis itself first (`Analysis.tornado` lists the columns)."""
+    settings, (arm, rival), rows = findings.held_out.settings, findings.comparison.contest, []
+    variants = [Variant("as analysed", np.nan, np.nan, settings)]
+    for inputs in (_prices, _settings, _states, _extrapolation):
+        variants += inputs(findings)
+    names = {"as analysed": "", "distribution": "extrapolate"}  # so that other views' runs are found again
+    runs = tried(findings, [(names.get(each.input, each.input), each.settings) for each in variants], progress)
+    for variant, run in zip(variants, runs, strict=True):
+        if (advice := run.advice) is not None:
+            row = {
+                "input": variant.input,
+                "value": variant.value,
+                "incremental_nmb": advice.expected.nmb[0, arm] - advice.expected.nmb[0, rival],
+                "gain": advice.held_out.gain.estimate,
+                "expected_gain": advice.gain.estimate,
+                "base": variant.base,
+                "preferred": findings.keys[advice.strategy],
+            }
+            rows.append(row | ({"distribution": variant.settings.extrapolate} if findings.lifetime else {}))
+    return pd.DataFrame(rows)
+
+
+def _prices(findings: Findings) -> Iterator[Variant]:
+    """The price and the largest cost categories, each a fifth down and up."""
+    cohort, settings, arm = findings.cohort, findings.held_out.settings, findings.comparison.contest[0]
+    step = float(f"{_SWING * price_scale(findings.comparison, arm):.2g}")
+    for change in (-step, step):
+        once = charges(cohort, settings, "extra_cost") + change * np.eye(cohort.arm_count)[arm]
+        by_arm = dict(zip(cohort.arm_labels, once.tolist(), strict=True))
+        yield Variant("price", change, 0.0, replace(settings, extra_cost=by_arm))
     sizes = {name: np.nansum(ledger.amount) for name, ledger in cohort.category_ledgers}
     scaled = {name: 100 * share for name, share in scaled_categories(cohort, settings).items()}
-    for name in sorted(sizes, key=lambda name: -sizes[name])[:_MOST_CATEGORIES] or [WHOLE_COST]:
-        for sign in (-1, 1):
-            percent = (100 + scaled.get(name, 0.0)) * (1 + sign * _SWING) - 100
-            found.append((CATEGORY + name, replace(settings, scale_cost=scaled | {name: percent})))
-    return found + others
-
-
-def tornado(held_out: HeldOut, comparison: Comparison, tried: Iterable[Alternative]) -> pd.DataFrame:
-    """A row per `input` and `value`, the analysis itself first (`Analysis.tornado` lists the columns)."""
-    cohort, (arm, rival), rows = held_out.cohort, comparison.contest, []
-    for each in tried:
-        if each.advice is None:
-            continue
-        settings, nmb = each.settings, each.advice.expected.nmb[0]
-        values = {"horizon": settings.horizon, "width": settings.width, "discount": settings.discount_cost}
-        values["price"] = (charges(cohort, settings, "extra_cost") - charges(cohort, held_out.settings, "extra_cost"))[
-            arm
-        ]
-        values |= {CATEGORY + name: 100 * share for name, share in scaled_categories(cohort, settings).items()}
-        rows.append(
-            (
-                each.varied or "as analysed",
-                values.get(each.varied, np.nan),
-                nmb[arm] - nmb[rival],
-                each.advice.held_out.gain.estimate,
-                each.advice.gain.estimate,
+    largest = sorted(sizes, key=lambda name: -sizes[name])[:_MOST_CATEGORIES]
+    for name in largest or ([WHOLE_COST] if cohort.roles.has_costs else []):
+        for factor in (1 - _SWING, 1 + _SWING):
+            percent = (100 + scaled.get(name, 0.0)) * factor - 100
+            yield Variant(
+                CATEGORY + name, percent, scaled.get(name, 0.0), replace(settings, scale_cost=scaled | {name: percent})
             )
+
+
+def _settings(findings: Findings) -> Iterator[Variant]:
+    for name, settings in setting_variants(findings.held_out)[1:]:
+        field = "discount_cost" if name == "discount" else name
+        yield Variant(
+            name,
+            getattr(settings, field),
+            getattr(findings.settings, field) or (0.0 if name == "discount" else np.nan),
+            settings,
         )
-    return pd.DataFrame(rows, columns=["input", "value", "incremental_nmb", "gain", "expected_gain"])
+
+
+def _states(findings: Findings) -> Iterator[Variant]:
+    """Each stated utility a tenth down and up, and each stated cost a fifth."""
+    settings = findings.held_out.settings
+    for field, what, swing, most in (
+        ("state_utilities", "utility", _UTILITY_SWING, 1.0),
+        ("state_costs", "yearly cost", _SWING, np.inf),
+    ):
+        for place, base in enumerate(getattr(settings, field) or ()):
+            for value in sorted({min(float(f"{base * (1 + sign * swing):.3g}"), most) for sign in (-1, 1)} - {base}):
+                changed: Any = {
+                    field: [value if k == place else other for k, other in enumerate(getattr(settings, field))]
+                }
+                yield Variant(f"{what} {STATES[place]}", value, base, replace(settings, **changed))
+
+
+def _extrapolation(findings: Findings) -> Iterator[Variant]:
+    """How long treatment and its effect last, the most and least favourable sound distributions, and the utility."""
+    cohort, settings, (arm, rival) = findings.cohort, findings.held_out.settings, findings.comparison.contest
+    stops, end = treatment_years(cohort, settings), float(findings.held_out.edges[-1])
+    if findings.lifetime or np.isfinite(stops[arm]):
+        horizon, label = float(findings.settings.horizon or end), cohort.arm_labels[arm]
+        base, others = (
+            min(stops[arm], horizon),
+            {name: stop for name, stop in zip(cohort.arm_labels, stops.tolist(), strict=True) if stop < np.inf},
+        )
+        for years in sorted(
+            {min(each, horizon) for each in ((base / 2, 2 * base) if base < horizon else (end, end + 5))} - {base}
+        ):
+            yield Variant("treatment years", years, base, replace(settings, treatment_years=others | {label: years}))
+    if not findings.lifetime:
+        return
+    tail = findings.lifetime.tail
+    gone = (tail.projector.waning or (np.inf, np.inf))[1]
+    for waning in ((end, end), None if settings.waning else (end, end + 5)):
+        if (years := waning[1] if waning else np.inf) != gone:
+            yield Variant("waning", years, gone, replace(settings, waning=waning))
+    fits = findings.survival_fits().query("fault == ''")
+    nmb = (settings.wtp * fits["effect"] - fits["cost"]).groupby([fits["distribution"], fits["arm"]]).first().unstack()
+    if len(nmb) > 1:
+        lead = nmb[cohort.arm_labels[arm]] - nmb[cohort.arm_labels[rival]]
+        for side, name in ((-1, lead.idxmin()), (1, lead.idxmax())):
+            yield Variant("distribution", side, 0.0, replace(settings, extrapolate=name))
+    if cohort.effect is not None and not settings.state_utilities:
+        for change in (-_UTILITY_SWING, _UTILITY_SWING):
+            utilities = (survivors_mean(tail, tail.rates.utility) * (1 + change)).tolist()
+            by_arm = dict(zip(cohort.arm_labels, utilities, strict=True))
+            yield Variant("extrapolated utility", 100 * change, 0.0, replace(settings, tail_utility=by_arm))

@@ -1,7 +1,8 @@
 """The decision again, on the same folds, under other settings or methods."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out, valued
-from ceitr_core.fitting.scoring import score_key, score_nearby
+from ceitr_core.fitting.scoring import make_scorer, score_key, score_nearby
 from ceitr_core.policy.advice import Advice, advise
-from ceitr_core.settings import METHODS, PAPER_METHODS, Settings
+from ceitr_core.results import Findings
+from ceitr_core.settings import DISTRIBUTIONS, METHODS, PAPER_METHODS, Settings
 
 _NEARBY_TREES, _NEARBY_GUIDED_TREES = 160, 40  # a guided forest only corrects a model
 _DISCOUNT_RATES = (0.0, 0.035, 0.05)
@@ -32,7 +34,7 @@ class Alternative:
     refusal: str = ""
 
 
-def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
+def setting_variants(held_out: HeldOut) -> list[tuple[str, Settings]]:
     """Up to three other widths, two shorter horizons and the usual discount rates, one change at a time."""
     cohort, settings = held_out.cohort, held_out.settings
     edges = held_out.edges
@@ -53,10 +55,28 @@ def other_settings(held_out: HeldOut) -> list[tuple[str, Settings]]:
     return variants + [("discount", replace(settings, discount_cost=r, discount_effect=r)) for r in rates]
 
 
-def other_methods(settings: Settings) -> list[tuple[str, Settings]]:
+def other_settings(findings: Findings, progress: Progress = silent) -> Iterator[Alternative]:
+    return tried(findings, setting_variants(findings.held_out), progress)
+
+
+def other_methods(findings: Findings, progress: Progress = silent) -> Iterator[Alternative]:
     """The analysis's own comes first."""
+    settings = findings.held_out.settings
     methods = [settings.method, *(PAPER_METHODS if settings.as_published else METHODS[settings.guided :])]
-    return [("method", replace(settings, method=method)) for method in dict.fromkeys(methods)]
+    return tried(findings, [("method", replace(settings, method=each)) for each in dict.fromkeys(methods)], progress)
+
+
+def other_distributions(findings: Findings, progress: Progress = silent) -> Iterator[Alternative]:
+    settings = findings.held_out.settings
+    names = dict.fromkeys([settings.extrapolate, *DISTRIBUTIONS])
+    return tried(findings, [("extrapolate", replace(settings, extrapolate=name)) for name in names], progress)
+
+
+def tried(findings: Findings, variants: list[tuple[str, Settings]], progress: Progress) -> Iterator[Alternative]:
+    """Each as soon as it is ready."""
+    for index, variant in enumerate(variants):
+        report = part_of(progress, index / len(variants), (index + 1) / len(variants))
+        yield findings.memo.get(variant, partial(try_alternative, findings.held_out, *variant, report))
 
 
 def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
@@ -76,7 +96,7 @@ def nearby(held_out: HeldOut, settings: Settings, progress: Progress = silent) -
     trees = min(settings.trees, _NEARBY_GUIDED_TREES if settings.guided else _NEARBY_TREES)
     observed, settings = crossfit.scoring.observed, replace(settings, trees=trees)
     if score_key(cohort, settings) != score_key(cohort, held_out.settings):
-        observed = score_nearby(observed, settings, part_of(progress, 0, 0.5))
+        observed = score_nearby(observed, make_scorer(cohort, settings), settings.jobs, part_of(progress, 0, 0.5))
     return hold_out(valued(observed, settings, guide=crossfit), settings, part_of(progress, 0.5, 1))
 
 

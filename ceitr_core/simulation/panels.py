@@ -1,6 +1,9 @@
 """A study's results, as the Simulation page shows them."""
 
+from functools import partial
+
 import pandas as pd
+import plotly.graph_objects as go
 
 from ceitr_core.common import Progress
 from ceitr_core.reporting.figures import style
@@ -30,19 +33,23 @@ def _comparison(replicates: pd.DataFrame) -> Panel:
             "Method": summary["method"],
             "Accuracy (%)": mean_and_sd(summary, "accuracy"),
             "Paper's accuracy": mean_and_sd(summary, "paper_accuracy"),
-            "Net benefit (10,000s)": mean_and_sd(summary, "nmb"),
-            "Paper's net benefit": mean_and_sd(summary, "paper_nmb"),
+            "NMB (10,000s)": mean_and_sd(summary, "nmb"),
+            "Paper's NMB": mean_and_sd(summary, "paper_nmb"),
             "Attainable gain taken": summary["gain_attained"].map("{:.0f}%".format, na_action="ignore").fillna(""),
         }
     )
     return Panel(
-        "simulation",
         "The methods against the truth",
-        note="Mean (SD) over replicates. Accuracy is the share of patients given their better arm. 'Best case' knows "
-        "both outcomes of every patient; 'Best rule' knows only their characteristics; 'Best uniform' gives all one "
-        "arm. The attainable gain is that of the best rule over the best uniform strategy, on new patients.",
+        note="Mean (SD) over replicates. Accuracy is the proportion of patients given their better arm. 'Best case' "
+        "knows both outcomes of every patient; 'Best rule' knows only their characteristics; 'Best uniform' gives all "
+        "one arm. The attainable gain is that of the best rule over the best uniform strategy, on new patients.",
+        verdict="Reg-naive does far better here than in the paper, unless the paper's own models are used. The paper "
+        "fits one regression to the total cost of patients with complete follow-up, and its form is wrong for these "
+        "cohorts. CEITR models survival and the cost of each year alive apart, from all patients, which is nearly "
+        "how these cohorts were made. On real data, no regression is that close to the truth.",
         terms=("Method", "NMB"),
         table=table.loc[:, (table != "").any()],
+        name="simulation",
     )
 
 
@@ -58,5 +65,12 @@ def _boundaries(name: str, replicate: Replicate, rules: dict[str, Rule]) -> list
             patients = drawn.covariates[treated == arm]
             marker = {"color": colour, "size": 4, "opacity": 0.7}
             figure.add_scatter(x=patients[across], y=patients[up], mode="markers", marker=marker, hoverinfo="skip")
-        panels.append(Panel(f"boundary_{title}", title, note=f"Treats {percent(treated.mean())}", figure=figure))
+        panels.append(
+            Panel(
+                title,
+                note=f"Treats {percent(treated.mean())}",
+                draw=partial(go.Figure, figure),
+                name=f"boundary_{title}",
+            )
+        )
     return panels

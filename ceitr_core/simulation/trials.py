@@ -26,7 +26,7 @@ def follow(
 
     Seven in ten years bring no hospital bill, so control-arm costs are mostly zero. Treatment adds a fixed
     price for each year begun alive, and `upfront` in the first; a death adds a terminal cost. `propensity` is
-    the chance of treatment or, with more arms, a column for each but the reference.
+    the probability of treatment or, with more arms, a column for each but the reference.
     """
     patients, terminal, billed = len(covariates), 15_000.0, 0.3
     arms = hazard.shape[1]

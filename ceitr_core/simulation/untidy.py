@@ -53,6 +53,18 @@ class Untidy:
         return np.array([population.effect.mean(axis=0), population.cost.mean(axis=0)])
 
 
+def stepped_wedge(patients: int, rng: np.random.Generator, trend: float = 0.02) -> Drawn:
+    """15 clusters cross to treatment, three at a time, over 6 periods in which QALYs rise by `trend` each."""
+    cluster, period = np.divmod(np.arange(patients) % 90, 6)
+    arm = (period > rng.permutation(15)[cluster] // 3).astype(int)
+    level = 0.65 + trend * period + rng.normal(0, 0.04, 15)[cluster] + rng.normal(0, 0.015, 90)[6 * cluster + period]
+    effect = (level + rng.normal(0, 0.15, patients))[:, None] + [0, 0.02]
+    cost = (rng.gamma(2, 400, patients) * rng.lognormal(0, 0.2, 15)[cluster])[:, None] + [0, 400]
+    own = np.arange(patients), arm
+    columns = {"cluster": cluster + 1, "period": period + 1, "arm": arm, "cost": cost[own], "qaly": effect[own]}
+    return Drawn(pd.DataFrame(columns), effect, cost, {"cluster": "cluster"})
+
+
 def _people(patients: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(
         {
@@ -225,4 +237,5 @@ UNTIDY = {
     "totals-150": Untidy(
         "Bare totals, to 3 years and discounted", partial(bare_totals, horizon=3, discount=0.035), 150, _DISCOUNTED
     ),
+    "stepped-wedge": Untidy("15 clusters in a stepped wedge, with a trend over time", stepped_wedge, 1980),
 }

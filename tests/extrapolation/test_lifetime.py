@@ -15,7 +15,7 @@ from ceitr_core.cli import main
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.extrapolation.parametric_survival import fit_survival
-from ceitr_core.scores.predictors import Predictors
+from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
 from ceitr_core.settings import DISTRIBUTIONS
 from ceitr_core.simulation.short_trials import SETTINGS, short_trial
 from tests.helpers import (
@@ -44,7 +44,7 @@ def drawn():
 @pytest.mark.filterwarnings("ignore")
 def test_the_fits_equal_lifelines(drawn):
     cohort = drawn.cohort(covariates=[])
-    fits = {fit.name: fit for fit in fit_survival(cohort, Predictors.of(cohort), 1)}
+    fits = {fit.name: fit for fit in fit_survival(cohort, np.ones(600), np.zeros((600, 2)), 1)}
     treated = drawn.frame.query("arm == 1")
     theirs = {
         "exponential": "Exponential",
@@ -59,6 +59,36 @@ def test_the_fits_equal_lifelines(drawn):
             fitted.log_likelihood_, abs=0.3 if name == "gengamma" else 1e-3
         )
     assert set(fits) == set(DISTRIBUTIONS)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_cure_and_spline_fits_equal_lifelines():
+    cured = short_trial(2000, np.random.default_rng(0), family="cure")
+    fits = {fit.name: fit for fit in fit_survival(cured.cohort(covariates=[]), np.ones(2000), np.zeros((2000, 2)), 1)}
+    time, died = cured.frame["follow_up_years"], cured.frame["died"] == 1
+    knots = np.exp(np.quantile(np.log(time[died]), np.linspace(0, 1, fits["spline"].parameters.shape[1])))
+    treated, years = cured.frame["arm"] == 1, np.array([0.5, 3, 10])
+    for name, fitter in (
+        ("cure", lifelines.MixtureCureFitter(lifelines.WeibullFitter())),
+        ("spline", lifelines.SplineFitter(knots)),
+    ):
+        exponential = np.eye(len(knots))[1] if name == "spline" else None  # its own start does not converge
+        fitter.fit(time[treated], died[treated], initial_point=exponential)
+        assert fits[name].log_likelihood[1] == pytest.approx(fitter.log_likelihood_, abs=0.01)
+        np.testing.assert_allclose(
+            fits[name].survival(years)[1, 0], fitter.survival_function_at_times(years), atol=2e-3
+        )
+
+
+def test_the_test_of_proportional_hazards_has_its_size_and_sees_crossing_hazards(drawn):
+    rng, cohort = np.random.default_rng(0), drawn.cohort()
+
+    def p_value(shape):
+        time = rng.exponential(1 + cohort.arm) ** np.where(cohort.arm, shape, 1)
+        return proportional_hazards_p(replace(cohort, time=np.minimum(time, 2), died=time < 2))
+
+    assert stats.kstest([p_value(1) for _ in range(200)], "uniform").pvalue > 0.01
+    assert p_value(2) < 1e-4
 
 
 @pytest.mark.parametrize(
@@ -105,8 +135,10 @@ def test_an_exponential_tail_has_its_closed_form_and_takes_overrides(drawn):
     tail = tail_of(drawn.cohort(covariates=[]), discount_cost=0.05, tail_cost={"1": 900, "": 100}, tail_utility=0.5)
     force = np.log(1.05)
     costed = np.exp(-3 * force) * -np.expm1(-37 * (hazard + force)) / (hazard + force)
-    expected = np.column_stack([0.5 * -np.expm1(-37 * hazard) / hazard, [100, 900] * costed, costed])
-    np.testing.assert_allclose(tail.expected[0], expected, rtol=1e-4)
+    expected = np.column_stack(
+        [0.5 * -np.expm1(-37 * hazard) / hazard, ([100, 900] + hazard * tail.rates.terminal.values[0]) * costed, costed]
+    )
+    np.testing.assert_allclose(tail.expected[0, :, :3], expected, rtol=1e-4)
 
 
 def test_waning_takes_the_treated_to_the_controls(drawn):
@@ -169,7 +201,7 @@ def test_what_cannot_be_projected_is_refused(drawn):
         quick(drawn.cohort(), {"extrapolate": "auto"})
     with pytest.raises(InputError, match="needs --extrapolate"):
         Settings(waning="3,5")
-    with pytest.raises(InputError, match="not a rate per 1,000"):
+    with pytest.raises(InputError, match="not between 0 and 1"):
         drawn.cohort(life_table=TABLE * [1, 1000, 1000])
     with pytest.raises(ChoiceNeeded, match="--male"):
         load_cohort(drawn.frame.assign(sex=drawn.frame["id"] % 2 + 1), **drawn.roles, life_table=TABLE)
@@ -197,7 +229,7 @@ def test_several_arms_dropout_weights_a_price_and_a_lifetime_together(tmp_path, 
     assert main(["analyze", "t.csv", "--out", "b", "--settings", "a/settings.json", "--no-report"]) == 0
     first, again = (json.loads((tmp_path / name / "summary.json").read_text()) for name in "ab")
     assert first == again
-    assert (first["settings"]["horizon"], len(first["extrapolation"]["fits"])) == (60, 6)
+    assert (first["settings"]["horizon"], len(first["extrapolation"]["fits"])) == (60, 8)
     assert apply_rule("a/rule.json", "t.csv")["arm"].equals(pd.read_csv("a/patients.csv")["arm"])
 
     cohort = load_cohort("t.csv", arms="all", weights="w", life_table=TABLE)

@@ -1,0 +1,100 @@
+"""What the settings add to the data: utilities and costs by progression state, and a reference case's life table."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ceitr_core.cohort.cohort import Cohort, Ledger
+from ceitr_core.cohort.mortality import place_in_table
+from ceitr_core.common import InputError
+from ceitr_core.prepare.national_life_tables import NATIONAL
+from ceitr_core.scores.partition import cost_lines
+from ceitr_core.scores.spending import shares
+from ceitr_core.settings import REFERENCE_CASES, Settings
+
+STATE_COSTS = "progression states"
+
+
+def with_stated_inputs(cohort: Cohort, settings: Settings) -> Cohort:
+    """It starts from the cohort as it was read, so it can be applied again with other settings."""
+    read = cohort.as_read or cohort
+    valued = _with_life_table(_with_states(read, settings), settings)
+    if valued is read:
+        return read
+    copies = tuple(with_stated_inputs(copy, settings) for copy in read.imputations)
+    return replace(valued, imputations=copies, as_read=read)
+
+
+def _with_life_table(cohort: Cohort, settings: Settings) -> Cohort:
+    if not (settings.reference_case and settings.extrapolate) or cohort.mortality:
+        return cohort
+    if cohort.people is None:
+        raise InputError("The reference case's life table needs each patient's age in years. Name it with --age.")
+    mortality, notices = place_in_table(
+        NATIONAL[REFERENCE_CASES[settings.reference_case].life_table].rows, cohort.people
+    )
+    return replace(cohort, mortality=mortality, notices=(*cohort.notices, *notices))
+
+
+def _with_states(cohort: Cohort, settings: Settings) -> Cohort:
+    if (settings.state_utilities or settings.state_costs) and cohort.progression is None:
+        raise InputError(
+            "--state-utilities and --state-costs need each patient's progression. Name its columns with "
+            "--progression-time and --progression-event."
+        )
+    if settings.state_utilities:
+        if cohort.effect is not None:
+            raise InputError("The effect is already named in the data. Give either that or --state-utilities.")
+        cohort = replace(cohort, effect=_by_state(cohort, settings.state_utilities), effect_unit="QALY")
+    if settings.state_costs:
+        stated, recorded = _by_state(cohort, settings.state_costs), _timed_cost(cohort)
+        fields: Any = {
+            name: np.append(getattr(recorded, name), getattr(stated, name))
+            for name in ("patient", "start", "stop", "amount")
+        }
+        categories = cohort.category_ledgers and (*cohort.category_ledgers, (STATE_COSTS, stated))
+        cohort = replace(cohort, cost=replace(recorded, **fields), category_ledgers=categories)
+    return cohort
+
+
+def _by_state(cohort: Cohort, yearly: tuple[float, float]) -> Ledger:
+    """`first × progression-free years + second × years since`. Once progression is censored, the amount is blank."""
+    assert cohort.progression is not None
+    until, patient = cohort.progression.time, np.arange(len(cohort))
+    later = until < cohort.time
+    second = np.where(cohort.progression.ended | (yearly[0] == yearly[1]), yearly[1], np.nan)
+    return Ledger(
+        "records",
+        np.append(patient, patient[later]),
+        np.append(np.zeros(len(until)), until[later]),
+        np.append(until, cohort.time[later]),
+        np.append(yearly[0] * until, (second * (cohort.time - until))[later]),
+    )
+
+
+def _timed_cost(cohort: Cohort) -> Ledger:
+    """A total becomes three records, up front, over follow-up and at death, as the partition would spread it."""
+    if cohort.cost.kind != "total":
+        return cohort.cost
+    time, died, zeros = cohort.time, cohort.died, np.zeros(len(cohort))
+    lived, at_death = np.column_stack([zeros, time, zeros]), np.column_stack([zeros, zeros, died])
+    amounts = cohort.cost.amount[:, None] * shares(cost_lines(cohort)[cohort.arm], time, died, lived, at_death)
+    starts, stops = np.column_stack([zeros, zeros, time]), np.column_stack([zeros, time, time])
+    return Ledger("records", np.repeat(np.arange(len(cohort)), 3), starts.ravel(), stops.ravel(), amounts.ravel())
+
+
+def progression_free(cohort: Cohort) -> Cohort:
+    """The same patients with progression as if it were death, so that their life-years are progression-free years."""
+    assert cohort.progression is not None
+    time, zeros = cohort.progression.time, np.zeros(len(cohort))
+    return replace(
+        cohort,
+        time=time,
+        died=cohort.progression.ended,
+        cost=Ledger("records", np.arange(len(cohort)), zeros, time, zeros),
+        effect=None,
+        roles=replace(cohort.roles, event=cohort.roles.progression_event),
+        imputations=tuple(map(progression_free, cohort.imputations)),
+        as_read=None,
+    )
