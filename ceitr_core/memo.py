@@ -16,6 +16,12 @@ class Memo:
         self._parts: LRUCache[Hashable, Any] = LRUCache(size)
         self._lock = threading.Lock()
 
+    @property
+    def latest(self) -> tuple[Any, Any] | None:
+        """The key and the part that were stored last."""
+        with self._lock:
+            return next(reversed(list(self._parts.items())), None)
+
     def get(self, key: Hashable, compute: Callable[[], Part]) -> Part:
         with self._lock:
             if key in self._parts:

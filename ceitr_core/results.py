@@ -1,15 +1,15 @@
 """Everything that the app and the report can show of one analysis, each part computed when first asked for."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Array, InputError, Notice, Progress, part_of, silent
+from ceitr_core.common import Array, InputError, Notice, Progress, silent
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.estimates import Estimate
@@ -23,8 +23,9 @@ from ceitr_core.policy import price
 from ceitr_core.policy.advice import Advice, advice_row
 from ceitr_core.policy.baseline_risk import ByRisk, by_risk
 from ceitr_core.policy.budget import Allocation, Budget, allocate
-from ceitr_core.policy.conditions import conditions, price_change
+from ceitr_core.policy.conditions import conditions, price_change, withheld
 from ceitr_core.policy.economics import increments
+from ceitr_core.policy.fairness import Fairness, fairness
 from ceitr_core.policy.frontier import frontier
 from ceitr_core.policy.own_rules import own_rules
 from ceitr_core.policy.projected import fits
@@ -40,20 +41,18 @@ from ceitr_core.policy.strategies import (
     expected,
     strategy_keys,
 )
-from ceitr_core.policy.subgroups import subgroups
+from ceitr_core.policy.subgroups import levels_differ, subgroups
 from ceitr_core.policy.sweep import default_range, grid, sweep
 from ceitr_core.policy.written import ARM, CRITERIA, FULL, Written, criteria_check, form_of, written
 from ceitr_core.rules.certainty import class_names
-from ceitr_core.sensitivity import one_way
-from ceitr_core.sensitivity.confounding import Confounding, confounding
-from ceitr_core.sensitivity.not_at_random import Departures, departures
-from ceitr_core.sensitivity.other_settings import Alternative, other_methods, other_settings, try_alternative
-from ceitr_core.sensitivity.pinned_scenarios import scenarios
-from ceitr_core.settings import DISTRIBUTIONS, Settings
+from ceitr_core.settings import Settings
 
 
 class Findings:
-    """`settings` has every default filled in. `scoring` is what was observed, with no tail or change of price."""
+    """`settings` has every default filled in. `scoring` is what was observed, with no tail or change of price.
+
+    `withheld` says why no advice can be given, if none can. Later layers keep their own results in `memo`.
+    """
 
     def __init__(self, held_out: HeldOut) -> None:
         self.held_out, self.scoring = held_out, held_out.crossfit.scoring.observed
@@ -64,6 +63,7 @@ class Findings:
         self.lifetime = held_out.crossfit.scoring.lifetime
         self.conditions = list(conditions(held_out, self.comparison))
         self.warnings: list[Notice] = [*self.conditions, *check(held_out.crossfit, held_out.settings)]
+        self.withheld = withheld(held_out)
         self.own_rules = own_rules(held_out, self.comparison)  # now, so that a badly written one is refused at once
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
         self.keys = strategy_keys(self.cohort.arm_labels)
@@ -79,6 +79,15 @@ class Findings:
         return form_of(self.advice, self.written)
 
     @property
+    def advised(self) -> Comparison:
+        """The arms, beside the criteria if they are the advice, and otherwise beside the full rule."""
+        return self.written.expected if self.form == CRITERIA else self.advice.expected
+
+    @cached_property
+    def fairness(self) -> Fairness | None:
+        return fairness(self.expectation, self.written, self.form, self.importance)
+
+    @property
     def advised_arm(self) -> Array:
         """What each of the study's patients gets under the advice."""
         if self.form == ARM:
@@ -86,7 +95,7 @@ class Findings:
         return self.written.given if self.form == CRITERIA else self.held_out.final_arm
 
     def criteria_check(self) -> Comparison:
-        return self.memo.get("criteria check", lambda: criteria_check(self.held_out))
+        return self.memo.get("criteria check", lambda: criteria_check(self.held_out, self.written.barred))
 
     def recommender(self) -> Recommender:
         """The final rule, with all that applying it to new patients needs."""
@@ -229,6 +238,9 @@ class Findings:
             ("subgroups", name), lambda: subgroups(self._expectation_of(name), name, self.relearned(progress))
         )
 
+    def levels_differ(self, name: str) -> bool:
+        return levels_differ(self._expectation_of(name), name)
+
     def _expectation_of(self, covariate: str) -> Expectation:
         return self.expectation if covariate in self.cohort.tailor else Expectation(self.held_out, every_covariate=True)
 
@@ -241,21 +253,6 @@ class Findings:
 
     def cumulative_cost(self) -> pd.DataFrame:
         return self.memo.get("cumulative cost", lambda: diagnostics.cumulative_cost(self.held_out))
-
-    def other_settings(self, progress: Progress = silent) -> Iterator[Alternative]:
-        return self._alternatives(other_settings(self.held_out), progress)
-
-    def other_methods(self, progress: Progress = silent) -> Iterator[Alternative]:
-        return self._alternatives(other_methods(self.held_out.settings), progress)
-
-    def other_distributions(self, progress: Progress = silent) -> Iterator[Alternative]:
-        settings = self.held_out.settings
-        names = dict.fromkeys([settings.extrapolate, *DISTRIBUTIONS])
-        return self._alternatives([("extrapolate", replace(settings, extrapolate=name)) for name in names], progress)
-
-    def tornado(self, progress: Progress = silent) -> pd.DataFrame:
-        tried = self._alternatives(one_way.variants(self.held_out, self.comparison), progress)
-        return one_way.tornado(self.held_out, self.comparison, tried)
 
     def break_even(self, depth: int) -> pd.DataFrame:
         leaves = self.short_rule(depth).leaves if self.can_tailor else []
@@ -276,31 +273,10 @@ class Findings:
         arm = self.comparison.contest[0] if named is None else named
         return self.memo.get(("price", arm), lambda: price.price_map(self.held_out, self.comparison, arm, progress))
 
-    def departures(self) -> Departures | None:
-        return self.memo.get("departures", lambda: departures(self.held_out, self.comparison))
-
-    def missing_not_at_random(self, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:
-        found = self.departures()
-        if found is None or outcome not in found.losses:
-            raise InputError(f"No {outcome} went unobserved. The outcome is 'effect' or 'cost'.")
-        return found.table(outcome, shifts)
-
-    def compare(self, named: Mapping[str, Settings], progress: Progress = silent) -> pd.DataFrame:
-        return scenarios(self.held_out, named, progress)
-
     def survival_fits(self) -> pd.DataFrame:
         if self.lifetime is None:
-            raise InputError("Nothing was projected. Set --extrapolate, and a --horizon past the end of follow-up.")
+            raise InputError("Nothing was extrapolated. Set --extrapolate, and a --horizon past the end of follow-up.")
         return fits(self.held_out, self.lifetime, self.comparison)
-
-    def confounding(self) -> Confounding:
-        return self.memo.get("confounding", lambda: confounding(self.held_out, self.comparison))
-
-    def _alternatives(self, variants: list[tuple[str, Settings]], progress: Progress) -> Iterator[Alternative]:
-        """Each as soon as it is ready, the analysis itself first."""
-        for index, variant in enumerate(variants):
-            report = part_of(progress, index / len(variants), (index + 1) / len(variants))
-            yield self.memo.get(variant, partial(try_alternative, self.held_out, *variant, report))
 
 
 def _filled_in(held_out: HeldOut) -> Settings:

@@ -72,6 +72,9 @@ def _recommendation(findings: Findings) -> dict[str, Any]:
             "held_out_gain": asdict(findings.criteria_check().gain),
         },
         "check_agrees": advice.check_agrees,
+        "withheld": findings.withheld or None,
+        "protected": findings.fairness
+        and {"covariates": list(findings.fairness.used), "loss_without": asdict(findings.fairness.loss)},
     }
 
 

@@ -15,6 +15,9 @@ from tests.helpers import QUICK_OPTIONS, trial
 def _in_a_folder_with_a_trial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     trial().to_csv("trial.csv", index=False)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def analyse(*options):

@@ -13,7 +13,7 @@ from tests.helpers import ROOT
 ORDER = [
     *("version", "common", "locations", "by_name", "setting_kinds", "settings", "compiling", "parallel", "memo"),
     *("files", "columns", "prepare", "cohort", "detect", "loading", "scores", "extrapolation", "benefit", "rules"),
-    *("fitting", "evaluation", "policy", "sensitivity", "results", "wording", "summary", "saved", "reporting"),
+    *("fitting", "evaluation", "policy", "results", "sensitivity", "wording", "summary", "saved", "reporting"),
     *("simulation", "api", "cli", "__main__", "__init__"),
 ]
 

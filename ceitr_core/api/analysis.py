@@ -12,6 +12,7 @@ from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
 from ceitr_core.policy.budget import Budget
 from ceitr_core.results import Findings
+from ceitr_core.sensitivity import confounding, not_at_random, one_way, pinned_scenarios
 from ceitr_core.settings import Settings
 from ceitr_core.summary import summary
 
@@ -188,7 +189,7 @@ class Analysis:
         """A rule of at most `depth` questions, 1 to 3, with a row per `group`: its `patients` and its `arm`.
 
         `lead` is that arm's net benefit over the group's `runner_up`. `nmb` is the net benefit of treating, as
-        `benefit` is in `patients`. The groups were drawn on these same patients, so both are a little flattered.
+        `benefit` is in `patients`. The groups were drawn on these same patients, so both are optimistically biased.
 
         Examples:
             >>> int(analysis.short_rule(depth=1)["patients"].sum())
@@ -208,7 +209,7 @@ class Analysis:
 
         A row per `wtp` and `strategy`: its `nmb`, and whether it is the advice (`best`).
         For an arm, `share` is the share to whom the rule gives it and `gain` is the rule's gain over it.
-        For the rule, they are the share treated and the gain over the best arm. `final_share` and `expected_gain`
+        For the rule, they are the treated proportion and the gain over the best arm. `final_share` and `expected_gain`
         are the same for the final rule, under the posterior. `chance` is the CEAC and `evpi` the EVPI, among the arms
         alone; `chance_with_rule` and `evpi_with_rule` count the rule as an option.
 
@@ -275,13 +276,14 @@ class Analysis:
     def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `input` and `value` tried: the `incremental_nmb` of treating, and the `gain` from tailoring.
 
-        With several arms, the increment is the best arm's over its strongest rival.
+        With several arms, the increment is the best arm's over its strongest rival. `base` is the input's value as
+        analysed, and `preferred` the advice. For "distribution", −1 is the least favourable and 1 the most.
 
         Examples:
             >>> analysis.tornado()["input"].unique().tolist()
             ['as analysed', 'price', 'category: all', 'width', 'horizon', 'discount']
         """
-        return self._findings.tornado(progress or silent)
+        return one_way.tornado(self._findings, progress or silent)
 
     def compare(self, scenarios: Mapping[str, Settings], *, progress: Progress | None = None) -> pd.DataFrame:
         """A row for each of up to four named settings: the `preferred` strategy, and the rule's share and `gain`.
@@ -294,7 +296,7 @@ class Analysis:
             >>> analysis.compare({"List price": analysis.settings, "Discount": cheaper})["preferred"].tolist()
             ['rule', 'rule']
         """
-        return self._findings.compare(scenarios, progress or silent)
+        return pinned_scenarios.scenarios(self._findings.held_out, scenarios, progress or silent)
 
     def survival_fits(self) -> pd.DataFrame:
         """With `Settings.extrapolate`, a row per `distribution` and `arm`.
@@ -305,7 +307,7 @@ class Analysis:
         Examples:
             >>> lifetime = analyze(cohort, Settings(extrapolate="auto", horizon=30, trees=20), lazy=True)
             >>> lifetime.survival_fits()["distribution"].nunique()
-            6
+            8
         """
         return self._findings.survival_fits()
 
@@ -323,7 +325,7 @@ class Analysis:
             >>> analysis.missing_not_at_random("cost", [0, 20]).shape[0]
             4
         """
-        return self._findings.missing_not_at_random(outcome, shifts)
+        return not_at_random.missing_not_at_random(self._findings, outcome, shifts)
 
     def confounding(self, *, by_covariate: bool = False) -> pd.DataFrame:
         """How strong an unmeasured confounder would have to be to erase the `incremental_nmb` and the `gain`.
@@ -336,7 +338,7 @@ class Analysis:
             >>> analysis.confounding()["quantity"].tolist()
             ['incremental_nmb', 'gain']
         """
-        found = self._findings.confounding()
+        found = confounding.confounding(self._findings)
         return (found.covariates if by_covariate else found.quantities).copy()
 
     def predict(self, data: Source) -> pd.DataFrame:

@@ -2,31 +2,26 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ceitr_core.api.analysis import Analysis, analyze, findings_of
 from ceitr_core.common import InputError
-from ceitr_core.files.reading import Source, Upload, open_file
-from ceitr_core.saved.project_file import READING_OPTIONS, DataFiles, Project, read_project, write_project
+from ceitr_core.detect.guess_roles import Hints
+from ceitr_core.files.data_files import FILE_OPTIONS, DataFiles
+from ceitr_core.files.reading import Source
+from ceitr_core.loading import read_cohort
+from ceitr_core.saved.project_file import Project, read_project, write_project
 from ceitr_core.saved.writing import write_files
 from ceitr_core.sensitivity.pinned_scenarios import check_count
 from ceitr_core.settings import Settings
 
 
-def data_files(data: Any, options: Mapping[str, Any]) -> DataFiles:
-    """From `load_cohort`'s arguments. A DataFrame is kept as Parquet."""
-
-    def held(source: Any) -> Any:
-        if isinstance(source, pd.DataFrame):
-            return Upload("data.parquet", source.to_parquet())
-        return None if source is None else open_file(source)
-
-    joined = options.get("join")
-    joined = joined if isinstance(joined, list | tuple) else [] if joined is None else [joined]
-    return DataFiles(held(data), held(options.get("costs")), held(options.get("catalog")), tuple(map(held, joined)))
+def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those of `load_cohort`'s arguments that describe files, and the roles."""
+    roles = {name: value for name, value in options.items() if name not in FILE_OPTIONS}
+    return {name: value for name, value in options.items() if name not in roles}, roles
 
 
 def save_project(
@@ -48,12 +43,13 @@ def save_project(
         >>> save_project(analysis, "trial.ceitr", {"Cheaper": Settings(extra_cost=-200)})
     """
     check_count(scenarios or {})
-    cohort, files = analysis.cohort, None if data is None else data_files(data, options)
-    reading = {name: options[name] for name in READING_OPTIONS if options.get(name)}
-    name, settings = files.data.name if files else "the data", findings_of(analysis).held_out.settings
-    project = Project(settings, cohort.roles, name, cohort.fingerprint, scenarios or {}, reading, {}, files)
-    if files and project.difference(project.cohort()):
-        raise InputError("The data given are not those that were analysed. Give what load_cohort was given.")
+    cohort, settings = analysis.cohort, findings_of(analysis).held_out.settings
+    files = DataFiles("" if data is None else data, **_split(options)[0])
+    if data is not None:
+        files = files.in_memory()
+        if read_cohort(files, cohort.roles, Hints.of(settings)).fingerprint != cohort.fingerprint:
+            raise InputError("The data given are not those that were analysed. Give what load_cohort was given.")
+    project = Project(settings, cohort.roles, files, data is not None, cohort.fingerprint, scenarios or {})
     write_files(Path(path).parent, {Path(path).name: write_project(project)})
 
 
@@ -71,7 +67,10 @@ def open_project(path: str | Path, data: Source | None = None, **options: Any) -
         20000.0
     """
     project = read_project(path)
-    cohort = project.cohort(data, **options)
+    for_files, roles = _split(options)
+    cohort = read_cohort(
+        project.files_for(data, for_files), replace(project.roles, **roles), Hints.of(project.settings)
+    )
     if difference := project.difference(cohort):
         warnings.warn(difference, stacklevel=2)
     return analyze(cohort, project.settings, lazy=True), dict(project.scenarios)

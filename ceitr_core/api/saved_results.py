@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from ceitr_core.api.analysis import Analysis, findings_of
+from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Source
+from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.output_files import REPORT_FILES, basic_files, report_files
-from ceitr_core.reporting.provenance import Origin
-from ceitr_core.reporting.report import Contents
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.saved.writing import write_files
 from ceitr_core.settings import Settings
@@ -32,7 +32,7 @@ def save_results(
     """
     findings = findings_of(analysis)
     contents = Contents(scenarios=tuple((scenarios or {}).items()))
-    files = basic_files(findings) | (report_files(findings, Origin(), contents) if report else {})
+    files = basic_files(findings) | (report_files(findings, DataFiles("DATA"), contents) if report else {})
     write_files(Path(folder), files, REPORT_FILES)
 
 

@@ -1,13 +1,15 @@
 """The `ceitr` command (docs/reference.md). Each command imports what it needs, so that help is instant."""
 
 import signal
+import sys
 from collections.abc import Sequence
 
 import click
 
 from ceitr_core.cli import analyze, app, apply, simulate
+from ceitr_core.cli.answers import command_to_edit
 from ceitr_core.cli.console import keep_signs_readable
-from ceitr_core.common import InputError
+from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.version import __version__
 
 
@@ -27,6 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
+        return 2
+    except ChoiceNeeded as error:
+        click.echo(f"Error: {error}", err=True)
+        click.echo(command_to_edit(sys.argv[1:] if arguments is None else arguments, error.questions), err=True)
         return 2
     except (InputError, click.ClickException) as error:
         click.echo(f"Error: {error.format_message() if isinstance(error, click.ClickException) else error}", err=True)

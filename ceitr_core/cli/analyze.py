@@ -11,11 +11,12 @@ from ceitr_core.cli.console import progress_bar, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError, Notice, part_of
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, with_reference_case
 
 if TYPE_CHECKING:
     from ceitr_core.cohort.cohort import Cohort
-    from ceitr_core.reporting.report import Contents
+    from ceitr_core.files.data_files import DataFiles
+    from ceitr_core.reporting.contents import Contents
     from ceitr_core.results import Findings
     from ceitr_core.saved.project_file import Project
 
@@ -31,57 +32,54 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core.api import analysis
     from ceitr_core.reporting import output_files
-    from ceitr_core.reporting.provenance import Origin
     from ceitr_core.saved import writing
-    from ceitr_core.wording import headline
+    from ceitr_core.saved.project_file import Project, write_project
 
     project = _starting_point(file, saved, options)
     contents = _contents(project, options)
     writing.check_folder(out)
-    data, reading = _data(file, project, options)
-    cohort = _read(project, data, reading)
+    source = _files(file, project, options)
+    cohort = _read(project, source)
 
     with progress_bar() as progress:
         first = 1.0 if options["no_report"] else 0.25
         findings = analysis.findings_of(analysis.analyze(cohort, project.settings, part_of(progress, 0, first)))
         files = output_files.basic_files(findings)
         if not options["no_report"]:
-            named = ("costs", "catalog", "unit_costs", "value_set", "life_table")
-            given = {
-                name: Path(value).name if name in named else value for name, value in given_in(options, _FILES).items()
-            }
-            origin = Origin(file.name, {name: value for name, value in given.items() if name != "join"})
-            files |= output_files.report_files(findings, origin, contents, part_of(progress, first, 1))
+            files |= output_files.report_files(findings, source, contents, part_of(progress, first, 1))
     if options["save_project"] or options["with_data"]:
-        files["project.ceitr"] = _as_project(project, cohort, contents, data, reading, bool(options["with_data"]))
+        about = bool(options["with_data"]), cohort.fingerprint, dict(contents.scenarios), contents.as_plain()
+        files["project.ceitr"] = write_project(Project(project.settings, cohort.roles, source, *about))
     writing.write_files(out, files, output_files.REPORT_FILES)
-    warn(findings.warnings)
-    click.echo(" ".join(headline.decision(findings)).strip())
-    _say_who(findings)
+    _say(findings)
     click.echo(f"Wrote the results to {out}", err=True)
 
 
 def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> "Project":
     """A saved project, saved settings or the defaults, with the options laid over them."""
+    from ceitr_core.files.data_files import DataFiles
     from ceitr_core.saved.project_file import SUFFIX, Project, read_project
     from ceitr_core.saved.settings_file import read_settings
 
     source = file if file.suffix == SUFFIX else options["project"]
-    project = read_project(source) if source else Project(Settings(), Roles(), file.name, "")
+    project = read_project(source) if source else Project(Settings(), Roles(), DataFiles(file))
     settings, roles = read_settings(saved) if saved else (project.settings, project.roles)
     chosen = given_in(options, groups.ROLES)
     if "arms" in chosen:  # one way of naming the arms replaces the other
         roles = replace(roles, treated=None, control=None)
     elif "treated" in chosen:
         roles = replace(roles, arms=None)
+    roles = replace(roles, guessed=tuple(name for name in roles.guessed if name not in chosen))
     return replace(
-        project, settings=replace(settings, **given_in(options, groups.SETTINGS)), roles=replace(roles, **chosen)
+        project,
+        settings=replace(settings, **with_reference_case(given_in(options, groups.SETTINGS))),
+        roles=replace(roles, **chosen),
     )
 
 
 def _contents(project: "Project", options: dict[str, Any]) -> "Contents":
     from ceitr_core.policy.budget import Budget
-    from ceitr_core.reporting.report import Contents
+    from ceitr_core.reporting.contents import Contents
     from ceitr_core.saved.settings_file import read_settings
 
     contents = replace(
@@ -97,58 +95,48 @@ def _contents(project: "Project", options: dict[str, Any]) -> "Contents":
     return replace(contents, scenarios=tuple(pinned.items()) or contents.scenarios)
 
 
-def _data(file: Path, project: "Project", options: dict[str, Any]) -> tuple[Path | None, dict[str, Any]]:
-    """The data file, or None for the project's own; and the options for reading it."""
+def _files(file: Path, project: "Project", options: dict[str, Any]) -> "DataFiles":
     from ceitr_core.saved.project_file import SUFFIX
 
-    if file.suffix == SUFFIX and project.files is None:
-        raise InputError(f"'{file.name}' holds no data. Give '{project.file_name}' as the file, and this as --project.")
-    if file.suffix == SUFFIX:
-        return None, given_in(options, _FILES)
-    # Saved settings name the joined files, which are looked for beside the data.
-    return file, {"join": [file.parent / name for name in project.roles.join or ()]} | given_in(options, _FILES)
+    given = given_in(options, _FILES)
+    if file.suffix != SUFFIX:  # saved settings name the joined files, which are looked for beside the data
+        return project.files_for(file, {"join": [file.parent / name for name in project.roles.join or ()]} | given)
+    if not project.with_data:
+        raise InputError(
+            f"'{file.name}' holds no data. Give '{project.files.name}' as the file, and this as --project."
+        )
+    return project.files_for(None, given)
 
 
-def _read(project: "Project", data: Path | None, reading: dict[str, Any]) -> "Cohort":
+def _read(project: "Project", source: "DataFiles") -> "Cohort":
+    from ceitr_core.detect.guess_roles import Hints
+    from ceitr_core.loading import read_cohort
     from ceitr_core.reporting.provenance import as_options
     from ceitr_core.wording import sentences
 
-    cohort, given = project.cohort(data, **reading), {*project.roles.given(), *reading}
+    cohort, given = read_cohort(source, project.roles, Hints.of(project.settings)), {*project.roles.given(), *_FILES}
     click.echo(f"Read {sentences.understood(cohort)}", err=True)
     if guessed := {name: value for name, value in cohort.roles.given().items() if name not in given}:
         click.echo(f"Guessed: {as_options(guessed)}", err=True)
     if unused := cohort.unused_columns:
         click.echo(f"Not used: {', '.join(unused[:30])}{' ...' * (len(unused) > 30)}", err=True)
-    if project.fingerprint and (difference := project.difference(cohort)):
+    if difference := project.difference(cohort):
         warn([Notice("other_data", difference)])
     return cohort
 
 
-def _as_project(
-    project: "Project",
-    cohort: "Cohort",
-    contents: "Contents",
-    data: Path | None,
-    reading: dict[str, Any],
-    with_data: bool,
-) -> bytes:
-    from ceitr_core.api.projects import data_files
-    from ceitr_core.saved.project_file import READING_OPTIONS, Project, write_project
-
-    files = None
-    if with_data:
-        files = data_files(data, reading) if data else project.files
-    how = {**project.reading, **given_in(reading, READING_OPTIONS)}
-    name, scenarios = data.name if data else project.file_name, dict(contents.scenarios)
-    return write_project(
-        Project(project.settings, cohort.roles, name, cohort.fingerprint, scenarios, how, contents.as_plain(), files)
-    )
-
-
-def _say_who(findings: "Findings") -> None:
+def _say(findings: "Findings") -> None:
     from ceitr_core.reporting.panels import advice, what_if
+    from ceitr_core.wording import headline, warnings
 
-    if who := advice.whom(findings):
-        click.echo(who)
-    if own := what_if.own_rules(findings):
-        click.echo(own.lead)
+    doubts = [notice for notice in findings.warnings if notice.code == "doubtful_covariate" and findings.cohort.movers]
+    warn([notice for notice in findings.warnings if notice not in findings.conditions])
+    lines = [
+        *(f"Caution: {warnings.for_readers(notice.message)}" for notice in doubts),
+        " ".join(headline.decision(findings)),
+        headline.assumptions(findings),
+        advice.whom(findings),
+        headline.qualifications(findings),
+        own.lead if (own := what_if.own_rules(findings)) else "",
+    ]
+    click.echo("\n".join(filter(None, lines)))

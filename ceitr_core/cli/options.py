@@ -28,27 +28,33 @@ MORE_FILES: Options = {
     "join": (["FILE"], "More columns, with a row per patient; repeatable."),
     "unit_costs": ("FILE", "Columns item and unit_cost; each item names a column of counts."),
     "value_set": ("FILE", "Columns state and utility; turns EQ-5D answers into utilities."),
-    "life_table": ("FILE", "Columns age, male and female: yearly chances of death, as a floor past follow-up."),
+    "value_set_column": ("COL", "The country, if the value set has a column for each."),
+    "life_table": ("uk|us|FILE", "General mortality by age and sex, for extrapolation."),
 }
 ROLES: Options = {
     "id": ("COL", "The patient's id."),
     "where": (["COL=VALUE"], "Keep only these rows; repeatable. COL!=VALUE drops them."),
-    "missing_codes": ("A,B,...", "Values that mean blank, such as -99; '' if there are none."),
-    "real_values": ("A,B,...", "Values that look like such codes, but are real."),
-    "treatment": ("COL", "The arm."),
+    "missing_codes": (
+        ["[COL=]CODE"],
+        "Values that mean blank, such as -99 or smoker=9; repeatable. '' if there are none.",
+    ),
+    "real_values": (["[COL=]CODE"], "Values that look like such codes, but are real; repeatable."),
+    "treatment": ("COL", "The arm; or the factors of a factorial trial, such as drug,diet."),
     "treated": ("VALUE", "The active arm, unless the coding is plain."),
     "control": ("VALUE", "The comparator, if there are more than two arms."),
     "arms": ("A,B,...|all", "The arms to compare, the reference first; up to 8."),
     "time": ("COL", "Follow-up time; '' for none."),
     "event": ("COL", "Whether follow-up ended in death."),
-    "died": ("VALUE", "The event column's value for death, unless the coding is plain."),
+    "died": ("VALUE", "The event column's value for death, or several such as 1,2, unless the coding is plain."),
+    "progression_time": ("COL", "Time to progression, in the unit of --time."),
+    "progression_event": ("COL", "Whether that time ended in progression."),
     "entry_date": ("COL", "The date of entry, for follow-up or bills by the calendar."),
     "last_date": ("COL", "The date of last contact."),
     "death_date": ("COL", "The date of death; blank for the living."),
     "date_order": (click.Choice(["dmy", "mdy"]), "Day or month first, where the dates leave doubt."),
     "time_unit": (_UNIT, "The unit of follow-up time."),
     "interval_unit": (_UNIT, "The unit of interval ends, starts and stops."),
-    "cost": ("COL", "The cost; alone, a total per patient."),
+    "cost": ("COL", "The cost; alone, a total per patient. '' if the file has none."),
     "cost_parts": ("A,B,...", "Columns that add up to the cost."),
     "interval_end": ("COL", "Long layout: the end of each row's interval."),
     "start": ("COL", "Billing records: each one's start."),
@@ -65,12 +71,14 @@ ROLES: Options = {
     "eq5d_columns": ("A,B,...", "The five EQ-5D answers of each visit in turn, if their names do not show them."),
     "lower_is_better": (bool, "The effect is a harm or a symptom score."),
     "covariates": ("A,B,...", "Baseline characteristics to adjust for; '' for none."),
+    "confirm_baseline": ("A,B,...|all", "Those that you confirm were known before treatment. They are never doubted."),
     "tailor": ("A,B,...", "Those that the rule may use. Default: all."),
     "modifiers": ("A,B,...", "Those that interact with treatment in the outcome models. Default: all."),
     "categorical": ("A,B,...", "Those whose numbers are only labels."),
-    "propensity": ("P|COL", "A known chance of treatment; with more arms, a list with one for each."),
+    "propensity": ("P|COL", "A known probability of treatment; with more arms, a list with one for each."),
     "randomised": (bool, "The arm was randomised, in the shares observed: fit no propensity model."),
     "cluster": ("COL", "The site or cluster that was randomised."),
+    "trial_period": ("COL", "The period, in a stepped-wedge trial."),
     "weights": ("COL", "Survey or sampling weights."),
     "imputation": ("COL", "The number of the imputation, if the file stacks several; '' for none."),
     "age": ("COL", "Age in years, for the life table."),
@@ -85,7 +93,7 @@ def _option_type(kind: kinds.Kind) -> Any:
             return click.Choice(kind.choices, case_sensitive=False)
         case kinds.NamedAmounts() | kinds.NamedTexts() | kinds.Texts(repeated=True):
             return [kind.placeholder]
-        case kinds.Text() | kinds.Texts() | kinds.Span():
+        case kinds.Text() | kinds.Texts() | kinds.Pair():
             return kind.placeholder
     return {kinds.Number: float, kinds.Switch: bool}.get(type(kind), int)
 
@@ -98,7 +106,7 @@ REPORT: Options = {
     "compare_methods": (bool, "Add every method's result to the report."),
     "population": (click.FloatRange(1, 1e12), "Eligible patients, for the value of information, --budget or --cap."),
     "budget": (float, "A limit on extra spending, in all."),
-    "cap": (float, "A limit on the share treated, such as 0.3."),
+    "cap": (float, "A limit on the treated proportion, such as 0.3."),
     "pin": (["FILE"], "A saved settings.json, to compare as a scenario; up to 4."),
 }
 PROJECT: Options = {
@@ -115,7 +123,8 @@ def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[.
         for name, (kind, text) in reversed([item for group in groups for item in group.items()]):
             if name in DECLARED and (default := getattr(Settings, name)) and kind is not bool:
                 text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
-            command = click.option(flag(name), name, default=None, help=text, **_shape(kind))(command)
+            spelling = f"{flag(name)}/--no-{flag(name)[2:]}" if name == "age_utility" else flag(name)
+            command = click.option(spelling, name, default=None, help=text, **_shape(kind))(command)
         return command
 
     return decorate

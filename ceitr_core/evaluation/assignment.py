@@ -16,16 +16,18 @@ _BY_CHANCE = 0.001  # of any empty group in a whole randomised trial
 
 
 def check_assignment(cohort: Cohort, chances: Array) -> Iterator[Notice]:
-    """`chances` holds each patient's chance of each arm, shape (patients, arms)."""
+    """`chances` holds each patient's probability of each arm, shape (patients, arms)."""
     yield from _overlap(cohort, chances)
     yield from _never_given(cohort)
     low, high = PROPENSITY_RANGE
+    if cohort.roles.trial_period:
+        return
     if cohort.randomised:
         yield from _imbalance(cohort)
     elif cohort.propensity is not None:
         yield from _mismatch(cohort, chances)
     elif clipped := (chances < low).any(axis=1).sum():
-        message = f"The chance of treatment was clipped to {low:.0%}–{high:.0%} for {counted(clipped, 'patient')}."
+        message = f"The probability of treatment was clipped to {low:.0%}–{high:.0%} for {counted(clipped, 'patient')}."
         yield Notice("propensity_clipped", message)
 
 
@@ -37,7 +39,7 @@ def _overlap(cohort: Cohort, chances: Array) -> Iterator[Notice]:
         arms = listed((f"'{label}'" for label in np.array(cohort.arm_labels)[often]), "or")
         yield Notice(
             "poor_overlap",
-            f"Overlap is poor: {share:.0%} of patients had under a {100 * least:.2g}% chance of arm {arms}. For "
+            f"Overlap is poor: {share:.0%} of patients had under a {100 * least:.2g}% probability of arm {arms}. For "
             "patients like them, the comparison rests on the outcome models more than on data.",
         )
 
@@ -94,6 +96,6 @@ def _mismatch(cohort: Cohort, chances: Array) -> Iterator[Notice]:
         arm = int(np.flatnonzero(surprise > 4)[-1])
         yield Notice(
             "propensity_mismatch",
-            f"The given chance of arm '{cohort.arm_labels[arm]}' averages {chances[:, arm].mean():.0%}, but "
+            f"The given probability of arm '{cohort.arm_labels[arm]}' averages {chances[:, arm].mean():.0%}, but "
             f"{got[:, arm].mean():.0%} of patients got it. Check --propensity, and which arm is which.",
         )

@@ -1,6 +1,7 @@
 """Warnings about how far the data can bear the analysis."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit
+from ceitr_core.fitting.scoring import score_nearby
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.dropout import weight_floor
@@ -33,7 +35,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
     cohort, parts, scores = crossfit.cohort, crossfit.parts, crossfit.scoring.observed.scores
     return [
         *_lifetime(crossfit, settings),
-        *cohort.notices,
+        *(_with_both_answers(notice, crossfit, settings) for notice in cohort.notices),
         *_size(crossfit, settings),
         *_benefit_model(crossfit),
         *_horizon(cohort, parts, settings),
@@ -46,11 +48,52 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
     ]
 
 
+def _rounded(value: float) -> str:
+    return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}").replace("-", "−")
+
+
+def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -> Notice:
+    """Where adjusting for doubtful covariates moves the answer, give it with and without them."""
+    cohort, observed = crossfit.cohort, crossfit.scoring.observed
+    if notice.code != "doubtful_covariate" or not cohort.movers:
+        return notice
+
+    def without(own: Cohort) -> Cohort:
+        covariates = own.covariates.only(~np.isin(own.covariates.names, cohort.movers))
+        modifiers = tuple(name for name in own.modifiers if name in covariates.names)
+        return replace(
+            own, covariates=covariates, modifiers=modifiers, imputations=tuple(map(without, own.imputations))
+        )
+
+    unadjusted = observed.memo.get(
+        "unadjusted", lambda: score_nearby(observed, observed.scorer.of(without(cohort)), settings.jobs)
+    )
+    answers = [cohort.mean(scoring.scores.contrasts) for scoring in (observed, unadjusted)]
+    arm = int(np.abs(net_benefits(answers[0] - answers[1], settings.wtp))[1:].argmax())
+    with_them, otherwise = (f"{_rounded(each[arm, 0])} and {_rounded(each[arm, 1])}" for each in answers)
+    whose = f" of arm '{cohort.arm_labels[1 + arm]}'" if cohort.arm_count > 2 else ""
+    scope = ", within follow-up and at the recorded prices," if crossfit.scoring.source else ""
+    both = (
+        f"The incremental effect and cost{whose}{scope} are {with_them} if adjusted for {quoted(cohort.movers, 8)}, as "
+        f"here, and {otherwise} if not. The first answer is right only if that was known before treatment."
+    )
+    return replace(notice, message=f"{both} {notice.message}")
+
+
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
     if lifetime := crossfit.scoring.lifetime:
         yield from lifetime.tail.choice.notices
+        for change in lifetime.tail.rates.changes:
+            what = f"cost of '{change.category}'" if change.category else "cost"
+            yield Notice(
+                "cost_rate_changed",
+                f"In arm '{crossfit.cohort.arm_labels[change.arm]}', the yearly {what} went from about "
+                f"{_rounded(change.before)} to {_rounded(change.after)} at year {change.years:.3g}. Only the "
+                "later rate is carried "
+                "past follow-up.",
+            )
     elif settings.extrapolate:
-        yield Notice("nothing_to_extrapolate", "The horizon is within follow-up, so nothing was projected.")
+        yield Notice("nothing_to_extrapolate", "The horizon is within follow-up, so nothing was extrapolated.")
     elif crossfit.cohort.mortality is not None:
         yield Notice("life_table_unused", "The life table applies only past follow-up, with --extrapolate.")
 
@@ -98,7 +141,7 @@ def _horizon(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[N
     if horizon > limit + TIME_TOLERANCE:
         followed = listed(f"{n:,}" for n in cohort.arms(horizon)["followed_to_horizon"])
         advice = f"The data support a horizon of up to {min(supported_horizon(cohort) or limit, limit):.3g} years."
-        advice += " To project further, with intervals that do, use --extrapolate."
+        advice += " To go further, with intervals that do, use --extrapolate."
         yield Notice(
             "extrapolation",
             f"Few patients were followed to {horizon:.4g} years ({followed} in the arms), so the later "
@@ -159,9 +202,15 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
                 "given baseline and all else that the patient recorded, and not read as zero. If a blank or an absent "
                 "row means zero, enter 0.",
             )
+    if not (cohort.roles.has_costs or settings.changes_price or settings.state_costs):
+        yield Notice(
+            "no_price", "No cost is recorded or stated, so treatment counts as free. Give its price with --extra-cost."
+        )
+    if settings.age_utility and settings.extrapolate and parts.effect_is_years and not settings.reference_case:
+        yield Notice("age_utility_unused", "The effect is life-years, which have no utility to fall with age.")
     if parts.effect_is_years and not parts.died.any():
         yield Notice("no_deaths", "Nobody died within the horizon, so the arms differ only in cost, not in life-years.")
-    if 0 < (typical := np.abs(cohort.mean(scores.cost)).max()) < settings.wtp / 500:
+    if cohort.roles.has_costs and 0 < (typical := np.abs(cohort.mean(scores.cost)).max()) < settings.wtp / 500:
         yield Notice(
             "cost_scale",
             f"Mean cost is only {typical:,.3g} a patient, against a willingness to pay of {settings.wtp:,.0f}. If "
@@ -172,15 +221,12 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
 def _support(crossfit: CrossFit) -> Iterator[Notice]:
     for outcome, found in agreement(crossfit).items():
         for arm in found.unsupported:
-            ours, low, high = (
-                f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-                for value in (found.ours[arm], *found.supported[arm])
-            )
+            ours, low, high = map(_rounded, (found.ours[arm], *found.supported[arm]))
             yield Notice(
                 "outside_observed",
                 f"The mean {outcome} in arm '{crossfit.cohort.arm_labels[arm]}' is estimated at {ours}, but the "
                 f"observed outcomes support only {low} to {high}. It rests on the models more than on data. Compare "
-                "the analyses under 'Does it agree?', and check the covariates for extreme values.",
+                "the analyses under 'Agreement with simple analyses', and check the covariates for extreme values.",
             )
 
 
@@ -191,7 +237,7 @@ def _influence(cohort: Cohort, scores: Scores, settings: Settings) -> Iterator[N
     if squares.max() > squares.sum() / 2:
         yield Notice(
             "influential_patient",
-            "One patient accounts for over half of the variation in net benefit, so the result rests on them. "
+            "One patient accounts for over half of the variation in NMB, so the result rests on them. "
             "Check their values for an error.",
             quoted([cohort.ids[squares.argmax()]]),
         )

@@ -32,7 +32,7 @@ def _histogram(values: Array, cohort: Cohort, edges: Array) -> pd.DataFrame:
 
 
 def overlap(scoring: Scoring) -> pd.DataFrame:
-    """Patients of each arm, by their chance of treatment or, with more arms, of their least likely one."""
+    """Patients of each arm, by their probability of treatment or, with more arms, of their least likely one."""
     cohort, chances = scoring.cohort, scoring.scores.propensity
     if cohort.arm_count == 2:
         return _histogram(chances[:, 1], cohort, np.linspace(0, 1, 26))

@@ -9,6 +9,7 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import Array
 
+_MOST_CODES = 8
 SMALLEST_GROUP = 10
 """Smaller groups get no figures: they would be noise, and could show an individual."""
 
@@ -68,3 +69,14 @@ def compare_arms(cohort: Cohort, weight: Array) -> pd.DataFrame:
         covariates = replace(cohort.covariates, values=cohort.covariates.values[rows])
         pairs[earlier, later] = compare_groups(covariates, cohort.arm[rows] == later, weight[rows])
     return pd.concat(pairs, names=["earlier", "later", None]).reset_index(["earlier", "later"]).reset_index(drop=True)
+
+
+def codes_as_levels(covariates: Covariates) -> Covariates:
+    """For describing patients. A number with a few whole values is probably a code, whose mean would say nothing."""
+    values, levels = covariates.values.copy(), list(covariates.levels)
+    for index, column in enumerate(covariates.values.T):
+        distinct = np.unique(column[~np.isnan(column)])
+        if not levels[index] and len(distinct) <= _MOST_CODES and not (distinct % 1).any():
+            values[:, index] = np.where(np.isnan(column), np.nan, np.searchsorted(distinct, column))
+            levels[index] = tuple(f"{code:g}" for code in distinct)
+    return Covariates(covariates.names, tuple(levels), values)

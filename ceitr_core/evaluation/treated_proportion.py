@@ -1,4 +1,4 @@
-"""The uncertainty in the share treated, most of which comes from learning the rule.
+"""The uncertainty in the treated proportion, most of which comes from learning the rule.
 
 The interval is for the share that the method would treat on average, over studies like this one. It is the middle
 95% of the shares from rules relearned on random halves of the patients, each applied to the other half. A half

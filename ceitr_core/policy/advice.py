@@ -67,8 +67,7 @@ def advice_row(expected: Comparison, strategy: int, held_out: Comparison | None)
     """One strategy's figures, as `Analysis.advice` lists them."""
     cost, effect, nmb = (expected.difference(measure, strategy, REFERENCE) for measure in ("cost", "effect", "nmb"))
     where, icer = verdict(effect.estimate, cost.estimate)
-    rival = next(arm for arm in expected.ranked_arms if arm != strategy)
-    gain = checked = expected.difference("nmb", strategy, rival)
+    gain = checked = Estimate.of(expected.gains_over_best) if strategy == RULE else expected.lead(strategy)
     if strategy == RULE:
         share, chance = expected.treated_share, expected.probability
         checked = held_out.gain if held_out else Estimate(np.nan)

@@ -22,7 +22,7 @@ HOLDS = 2 / 3
 
 @dataclass(frozen=True)
 class Budget:
-    """A limit on extra spending over the reference arm, in all and over the horizon; or on the share treated."""
+    """A limit on extra spending over the reference arm, in all and over the horizon; or on the treated proportion."""
 
     population: float
     spending: float | None = None
@@ -32,7 +32,7 @@ class Budget:
         if not 1 <= self.population < math.inf:
             raise InputError("A budget needs the number of eligible patients, at least 1 (--population).")
         if (self.spending is None) == (self.share is None):
-            raise InputError("Give either a spending limit (--budget) or a cap on the share treated (--cap).")
+            raise InputError("Give either a spending limit (--budget) or a cap on the treated proportion (--cap).")
         if not 0 <= (self.spending or 0) < math.inf:
             raise InputError("The spending limit (--budget) must be zero or more.")
         if not 0 <= (self.share or 0) <= 1:

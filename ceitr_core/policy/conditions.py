@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import Notice, exact, listed
+from ceitr_core.extrapolation.model_averaging import UNSOUND
+from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.fitting.pricing import WHOLE_COST, charges, scaled_categories
+from ceitr_core.fitting.pricing import charges, scaled_categories
 from ceitr_core.policy.projected import share_of_effect
 from ceitr_core.policy.strategies import Comparison
-from ceitr_core.settings import Settings
+from ceitr_core.settings import WHOLE_COST, Settings
 
-PRICE_CHANGED, PROJECTED = "price_changed", "projected"
+PRICE_CHANGED, PROJECTED, WEIGHTED = "price_changed", "projected", "severity_weighted"
+_FAR_PAST = 1.25  # times the longest follow-up
 
 
 def price_change(cohort: Cohort, settings: Settings) -> str:
@@ -20,20 +26,82 @@ def price_change(cohort: Cohort, settings: Settings) -> str:
         for arm, amount in enumerate(charges(cohort, settings, name)):
             whose = "" if cohort.arm_count == 2 and arm == 1 else f" of '{cohort.arm_labels[arm]}'"
             money = f"{currency}{' ' * currency[-1:].isalpha()}{exact(abs(amount))}"
-            parts += [f"{money}{when} {'added to' if amount > 0 else 'off'} the price{whose}"] * bool(amount)
+            if amount:
+                parts.append(
+                    f"{money}{when} {'added to' if amount > 0 else 'off'} the "
+                    f"price{whose}{_until(cohort, settings, arm) if when else ''}"
+                )
     for category, share in scaled_categories(cohort, settings).items():
         what = "all costs" if category == WHOLE_COST else f"'{category}'"
         parts.append(f"{what} {abs(100 * share):.4g}% {'higher' if share > 0 else 'lower'}")
     return listed(parts)
 
 
+def _until(cohort: Cohort, settings: Settings, arm: int) -> str:
+    stop = treatment_years(cohort, settings)[arm]
+    return f" until year {stop:g}" if np.isfinite(stop) else ""
+
+
 def conditions(held_out: HeldOut, comparison: Comparison) -> Iterator[Notice]:
     if changed := price_change(held_out.cohort, held_out.settings):
         yield Notice(PRICE_CHANGED, f"These results are not at the recorded prices, but with {changed}.")
+    if held_out.settings.severity_weight != 1:
+        weight = held_out.settings.severity_weight
+        yield Notice(
+            WEIGHTED, f"Every effect is multiplied by a severity weight of {weight:g}, in the ICERs and NMBs too."
+        )
     if lifetime := held_out.crossfit.scoring.lifetime:
-        share, projector = share_of_effect(held_out, comparison), lifetime.tail.projector
-        years = f"Years {projector.start:.3g} to {projector.horizon:.3g} are projected by a model"
-        said = f"{years}: {share or 0:.0%} of the difference in effect lies beyond the data"
-        if share is not None and not 0 <= share <= 1:
-            said += ", because the observed and the projected differences run opposite ways"
-        yield Notice(PROJECTED, f"{said}.")
+        projector = lifetime.tail.projector
+        yield Notice(PROJECTED, " ".join([_extrapolated(held_out, comparison, projector), *_assumptions(projector)]))
+
+
+def _extrapolated(held_out: HeldOut, comparison: Comparison, projector: Projector) -> str:
+    share = share_of_effect(held_out, comparison)
+    said = (
+        f"Years {projector.start:.3g} to {projector.horizon:.3g} are extrapolated, and give {share or 0:.0%} of "
+        "the incremental effect"
+    )
+    if share is not None and not 0 <= share <= 1:
+        return f"{said}, because the observed and the extrapolated increments have opposite signs."
+    return f"{said}."
+
+
+def _assumptions(projector: Projector) -> Iterator[str]:
+    cohort, stops = projector.cohort, treatment_years(projector.cohort, projector.settings)
+    ends = [
+        f"{'treatment' if cohort.arm_count == 2 and arm else f'treatment in arm {label!r}'} stops at year "
+        f"{stops[arm]:g}"
+        for arm, label in enumerate(cohort.arm_labels)
+        if np.isfinite(stops[arm])
+    ]
+    lasts = listed(ends) or "treatment goes on as in late follow-up"
+    effect = "its effect never wanes"
+    if projector.waning:
+        start, end = projector.waning
+        when = f"from year {start:.3g} to year {end:.3g}" if end > start else f"at year {start:.3g}"
+        effect = f"its effect wanes {when}, to that of arm '{cohort.arm_labels[0]}'"
+    yield f"{lasts[0].upper()}{lasts[1:]}, and {effect}."
+    yield f"{discounting(projector.settings)[0].upper()}{discounting(projector.settings)[1:]}."
+
+
+def discounting(settings: Settings) -> str:
+    costs, effects = (f"{100 * rate:g}%" for rate in (settings.discount_cost, settings.discount_effect))
+    if costs != effects:
+        return f"costs are discounted at {costs} a year and effects at {effects}"
+    return f"costs and effects are discounted at {costs} a year" if settings.discount_cost else "nothing is discounted"
+
+
+def withheld(held_out: HeldOut) -> str:
+    """Why the figures over this horizon cannot support any advice; empty if they can."""
+    cohort, lifetime, horizon = held_out.cohort, held_out.crossfit.scoring.lifetime, held_out.edges[-1]
+    if lifetime and any(notice.code == UNSOUND for notice in lifetime.tail.choice.notices):
+        return (
+            f"Over {lifetime.tail.projector.horizon:.3g} years, the fitted survival curves keep patients alive for "
+            "implausibly long. Add general mortality with --life-table, or choose a shorter --horizon."
+        )
+    if not lifetime and horizon > _FAR_PAST * cohort.time.max() and not cohort.died.all():
+        return (
+            f"Nobody was followed beyond {cohort.time.max():.3g} years, so the data say nothing of a horizon of "
+            f"{horizon:.3g}. Choose a shorter --horizon, or a survival model with --extrapolate."
+        )
+    return ""

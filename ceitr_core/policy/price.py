@@ -9,7 +9,7 @@ import pandas as pd
 from ceitr_core.common import Array, Progress, silent
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
-from ceitr_core.fitting.pricing import can_charge_yearly, years_alive
+from ceitr_core.fitting.pricing import can_charge_yearly, years_treated
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.benefits import under
@@ -21,12 +21,12 @@ _CELLS = 11
 def break_even(held_out: HeldOut, arm: int, group: Array | None = None) -> dict[str, Estimate]:
     """The further charge at which giving a group (by default, everyone) an arm is no better than the best other arm.
 
-    Paid once, it is the arm's lead in net benefit. Paid per year alive, it is that lead over the years alive under
+    Paid once, it is the arm's lead in NMB. Paid yearly, it is that lead over the years alive and on treatment in
     the arm, discounted as costs are. A negative charge is the cut that is needed.
     """
     settings, columns = held_out.settings, [held_out.each_realised]
     if can_charge_yearly(held_out.cohort, settings):
-        columns.append(years_alive(held_out.crossfit.scoring, settings)[..., [arm]])
+        columns.append(years_treated(held_out.crossfit.scoring, settings)[..., [arm]])
     values, bootstrap = np.dstack(columns), held_out.bootstrap
     means = bootstrap.means(values) if group is None else bootstrap.within(values, group, held_out.cohort.arm)
     nmb, years = np.hsplit(means[~np.isnan(means).any(axis=1)], [held_out.cohort.arm_count])

@@ -1,14 +1,21 @@
 """The tail, set out: how much rests on it, each fit beside the data, and what each would make of the result."""
 
+from dataclasses import asdict, dataclass
+
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.mortality import life_expectancy
 from ceitr_core.common import Array
+from ceitr_core.extrapolation.late_rates import Rate
 from ceitr_core.extrapolation.parametric_survival import SurvivalFit
-from ceitr_core.extrapolation.tail import COST, EFFECT
+from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
+from ceitr_core.extrapolation.tail import COST, EFFECT, Tail
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.tail_scores import Lifetime
 from ceitr_core.policy.strategies import REFERENCE, Comparison
+from ceitr_core.prepare.national_life_tables import NATIONAL, built_in_name
 
 _MOST_PATIENTS, _BINS = 400, 60
 
@@ -19,24 +26,25 @@ def share_of_effect(held_out: HeldOut, comparison: Comparison) -> float | None:
     It is outside 0 to 1 if the observed and the projected parts have opposite signs.
     """
     arm, scoring = comparison.contest[0], held_out.crossfit.scoring
-    whole, beyond = (held_out.cohort.mean(each[:, arm - 1, 0]) for each in (scoring.scores.contrasts, scoring.added))
-    return float(beyond / whole) if whole else None
+    whole, seen = (held_out.cohort.mean(each.scores.contrasts[:, arm - 1, 0]) for each in (scoring, scoring.observed))
+    return float(1 - held_out.settings.severity_weight * seen / whole) if whole else None
 
 
 def fits(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) -> pd.DataFrame:
     """A row per distribution and arm (`Analysis.survival_fits` lists the columns)."""
     cohort, tail, rows = held_out.cohort, lifetime.tail, []
-    alive, years = lifetime.observed.alive.mean(axis=0), np.linspace(0, tail.projector.horizon, 401)
+    alive, years = lifetime.curves[0].alive.mean(axis=0)[:, :-1], np.linspace(0, tail.projector.horizon, 161)
     for index, fit in enumerate(tail.fits):
-        works = fit.fitted.converged
-        change = cohort.mean(alive[..., None] * (tail.under(index) - tail.expected))
+        works = fit.converged
+        change = cohort.mean(alive[..., None] * (tail.valued(tail.projector.project(fit)) - tail.expected))
+        survival = _mean_survival(held_out, fit, years)
         for arm, label in enumerate(cohort.arm_labels):
             figures = {
                 "log_likelihood": fit.log_likelihood[arm],
                 "aic": fit.aic,
                 "bic": fit.bic,
-                "life_years": np.trapezoid(_mean_survival(held_out, fit, arm, years), years),
-                "effect": comparison.effect[0, arm] + change[arm, EFFECT],
+                "life_years": np.trapezoid(survival[arm], years),
+                "effect": comparison.effect[0, arm] + held_out.settings.severity_weight * change[arm, EFFECT],
                 "cost": comparison.cost[0, arm] + change[arm, COST],
             }
             row = {"distribution": fit.name, "arm": label, "weight": tail.choice.weights[index]}
@@ -46,28 +54,26 @@ def fits(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) -> pd.Da
     return pd.DataFrame(rows)
 
 
-def _some_of(held_out: HeldOut, arm: int) -> Array:
-    rows = np.flatnonzero(held_out.cohort.arm == arm)
-    return rows[:: -(-len(rows) // _MOST_PATIENTS)]
-
-
-def _mean_survival(held_out: HeldOut, fit: SurvivalFit, arm: int, years: Array) -> Array:
-    """Over the arm's own patients, as its Kaplan–Meier curve is. It has no waning and no floor."""
-    rows = _some_of(held_out, arm)
-    return np.average(np.exp(-fit.cumulative_hazard(arm, years, rows)), axis=0, weights=held_out.cohort.weights[rows])
+def _mean_survival(held_out: HeldOut, fit: SurvivalFit, years: Array) -> Array:
+    """Shape (arms, years), over each arm's own patients, as its Kaplan–Meier curve is. It has no waning."""
+    weights, baseline, population = held_out.cohort.weights, fit.baseline(years), fit.data.population(years)
+    curves = []
+    for arm, (rows, _) in enumerate(fit.data.rows):
+        rows = rows[:: -(-len(rows) // _MOST_PATIENTS)]
+        survival = np.exp(-np.outer(fit.data.ratio[rows, arm], baseline[arm]) - population[rows])
+        curves.append(np.average(survival, axis=0, weights=weights[rows]))
+    return np.array(curves)
 
 
 def curves(held_out: HeldOut, lifetime: Lifetime, kaplan_meier: pd.DataFrame) -> pd.DataFrame:
     """A row per `arm`, `curve` and time: `survival`, and the `hazard` a year among those alive.
 
-    A curve is a distribution, "observed", or "used": the projection that the results rest on.
+    A curve is a distribution, "observed", "used" (the extrapolation that the results rest on) or "progression-free".
     """
     cohort, tail, tables = held_out.cohort, lifetime.tail, []
     projector = tail.projector
     years = np.union1d(np.linspace(0, projector.start, 31), np.linspace(projector.start, projector.horizon, 61))
-    used = [
-        (weight, projector.hazards(fit)) for weight, fit in zip(tail.choice.weights, tail.fits, strict=True) if weight
-    ]
+    fitted = {fit.name: _mean_survival(held_out, fit, years) for fit in tail.fits if fit.converged}
 
     def curve(arm: int, name: str, times: Array, survival: Array, hazard: Array | None = None) -> pd.DataFrame:
         hazard = np.gradient(-np.log(np.maximum(survival, 1e-300)), times) if hazard is None else hazard
@@ -79,15 +85,13 @@ def curves(held_out: HeldOut, lifetime: Lifetime, kaplan_meier: pd.DataFrame) ->
         seen = kaplan_meier[kaplan_meier["arm"] == arm]
         times, survival = seen["years"].to_numpy(), seen["estimate"].to_numpy()
         tables.append(curve(arm, "observed", times, survival, _smoothed_hazard(held_out, arm, times)))
-        tables += [
-            curve(arm, f.name, years, _mean_survival(held_out, f, arm, years)) for f in tail.fits if f.fitted.converged
-        ]
-        rows, best = _some_of(held_out, arm), tail.fits[int(tail.choice.weights.argmax())]
-        survivors = cohort.weights[rows] * np.exp(-best.cumulative_hazard(arm, projector.years[:1], rows))[:, 0]
-        onward = np.sum([weight * np.exp(-np.cumsum(hazards[arm, rows], axis=1)) for weight, hazards in used], axis=0)
-        tables.append(
-            curve(arm, "used", projector.years, survival[-1] * np.append(1, survivors @ onward / survivors.sum()))
-        )
+        tables += [curve(arm, name, years, own[arm]) for name, own in fitted.items()]
+        for name, own in zip(("used", "progression-free"), lifetime.curves, strict=False):
+            rows = cohort.arm == arm
+            start = survival[-1] if name == "used" else cohort.mean(own.alive.mean(axis=0)[:, arm])
+            onward = np.exp(-np.cumsum(own.tail.hazards[arm, rows], axis=1))
+            mean = np.average(onward, axis=0, weights=cohort.weights[rows] * own.tail.surviving[rows, arm] + 1e-300)
+            tables.append(curve(arm, name, projector.years, start * np.append(1, mean)))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -99,6 +103,45 @@ def _smoothed_hazard(held_out: HeldOut, arm: int, times: Array) -> Array:
     at_risk = np.diff([weight @ np.minimum(time, edge) for edge in edges])
     kernel = np.exp(-(((times[:, None] - (edges[:-1] + edges[1:]) / 2) / (edges[-1] / 8)) ** 2) / 2)
     return kernel @ deaths / (kernel @ at_risk)
+
+
+def survivors_mean(tail: Tail, rate: Rate) -> Array:
+    """By arm, among those who live to the end of follow-up."""
+    return np.average(rate.values, axis=0, weights=tail.projector.cohort.weights[:, None] * tail.surviving + 1e-300)
+
+
+def life_table_source(cohort: Cohort) -> str | None:
+    if cohort.mortality is None:
+        return None
+    if name := built_in_name(tuple(map(tuple, cohort.mortality.table.tolist()))):
+        return NATIONAL[name].source
+    men, women = life_expectancy(cohort.mortality.table, 65)
+    return f"a table of the user's, in which life expectancy at 65 is {men:.1f} years for men and {women:.1f} for women"
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """The reference arm's loss of discounted QALYs against the general `population`, and NICE's `weight` for it."""
+
+    population: float
+    absolute: float
+    proportional: float
+    weight: float
+
+
+def qaly_shortfall(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) -> Shortfall | None:
+    """For people of the same ages and sexes, over the same horizon. None without QALYs and a life table."""
+    cohort, settings = held_out.cohort, held_out.settings
+    if cohort.mortality is None or cohort.people is None or cohort.effect_unit != "QALY":
+        return None
+    years = np.linspace(0, lifetime.tail.projector.horizon, 121)
+    hazard = cohort.mortality.cumulative_hazard(years)
+    worth = np.exp(hazard[:, :1] - hazard) * cohort.people.utility(years) * (1 + settings.discount_effect) ** -years
+    population = float(cohort.mean(np.trapezoid(worth, years)))
+    absolute = population - float(comparison.effect[0, REFERENCE]) / settings.severity_weight
+    share = absolute / population
+    weight = 1.7 if absolute >= 18 or share >= 0.95 else 1.2 if absolute >= 12 or share >= 0.85 else 1.0
+    return Shortfall(population, absolute, share, weight)
 
 
 def as_summary(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) -> dict[str, object]:
@@ -116,13 +159,19 @@ def as_summary(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) ->
             }
             entry["arms"] = own[["log_likelihood", "life_years", "effect", "cost"]].to_dict("index")
         found.append(entry)
-    utility, _, yearly, terminal = (
-        dict(zip(cohort.arm_labels, cohort.mean(rate).tolist(), strict=True)) for rate in tail.rates
+    utility, yearly, terminal = (
+        dict(zip(cohort.arm_labels, survivors_mean(tail, rate).tolist(), strict=True))
+        for rate in (tail.rates.utility, tail.rates.yearly, tail.rates.terminal)
     )
+    shortfall = qaly_shortfall(held_out, lifetime, comparison)
     return {
         "from": tail.projector.start,
         "distribution": held_out.settings.extrapolate,
         "share_of_effect": share_of_effect(held_out, comparison),
         "fits": found,
         "tail": {"utility": utility, "yearly_cost": yearly, "cost_of_death": terminal},
+        "waning": tail.projector.waning and list(tail.projector.waning),
+        "proportional_hazards_p": proportional_hazards_p(cohort),
+        "life_table": life_table_source(cohort),
+        "shortfall": shortfall and asdict(shortfall),
     }

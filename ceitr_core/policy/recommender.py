@@ -9,8 +9,7 @@ import pandas as pd
 
 from ceitr_core.benefit.posterior import Posterior
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.layouts import baseline_name
-from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
+from ceitr_core.cohort.new_patients import RuleInput, read_new_patients, rule_inputs
 from ceitr_core.common import Array, Notice
 from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import find_column, quoted
@@ -55,21 +54,10 @@ class Recommender:
         posterior: Posterior,
         criteria: Criteria,
     ) -> "Recommender":
-        roles = cohort.roles
-        derived = {
-            baseline_name(column): (column, roles.visit, cohort.first_visit)
-            for column in (roles.utility, roles.cost)
-            if column and roles.visit and cohort.first_visit
-        }
-        inputs = tuple(
-            RuleInput(name, levels, derived.get(name, ()))
-            for name, levels in zip(cohort.covariates.names, cohort.covariates.levels, strict=True)
-            if name in cohort.tailor
-        )
         return cls(
             rule,
-            inputs,
-            roles.id or None,
+            rule_inputs(cohort),
+            cohort.roles.id or None,
             settings.currency.strip(),
             str(settings.effect_unit),
             settings.method,

@@ -94,6 +94,10 @@ class Comparison:
         """The rule's net benefit over the best single arm, whichever that truly is."""
         return smallest_of(self.nmb[:, [RULE]] - self.nmb[:, :RULE])
 
+    def lead(self, arm: int) -> Estimate:
+        """An arm's NMB over its strongest rival."""
+        return self.difference("nmb", arm, next(other for other in self.ranked_arms if other != arm))
+
     @property
     def gains_over_best(self) -> Array:
         """The rule's NMB less that of `best_arm`, shape (1 + resamples,)."""

@@ -4,12 +4,13 @@ from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, compare_groups
+from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, codes_as_levels, compare_groups
 from ceitr_core.evaluation.treated_proportion import Relearned, share_interval
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.economics import verdict
@@ -46,6 +47,19 @@ def best_probabilities(expectation: Expectation, group: Array) -> Array:
     return np.bincount(draws.argmax(axis=1), minlength=draws.shape[1]) / len(draws)
 
 
+def levels_differ(expectation: Expectation, name: str) -> bool:
+    """Whether any group's expected NMB differs from the other patients' beyond chance, by Bonferroni's correction."""
+    cohort, wtp = expectation.cohort, expectation.held_out.settings.wtp
+    group, labels = bands(cohort.covariates, name, 4)
+    limit = ndtri(1 - 0.025 / (len(labels) if len(labels) > 2 else 1) / (cohort.arm_count - 1))
+    for inside in (group == number for number in range(len(labels))):
+        if min(inside[expectation.rows].sum(), (~inside)[expectation.rows].sum()) >= SMALLEST_GROUP:
+            apart = net_benefits(expectation.within(inside) - expectation.within(~inside), wtp)[:, 1:]
+            if (np.abs(apart[0]) > limit * apart[1:].std(axis=0)).any():
+                return True
+    return False
+
+
 def _figures(expectation: Expectation, inside: Array, relearned: Relearned) -> list[dict[str, object]]:
     """One group's, for each arm."""
     held_out, cohort, wtp = expectation.held_out, expectation.cohort, expectation.held_out.settings.wtp
@@ -70,7 +84,7 @@ def _figures(expectation: Expectation, inside: Array, relearned: Relearned) -> l
 def decision_map(held_out: HeldOut, across: str, up: str) -> pd.DataFrame:
     """A row per cell of a grid over two covariates.
 
-    `share` is the share treated, and `benefit` their mean predicted net benefit over the reference. `arm` is the one
+    `share` is the treated proportion, and `benefit` their mean predicted incremental NMB. `arm` is the one
     that the rule gives most often there, and `arm_share` how often.
     """
     cohort, given = held_out.cohort, held_out.indicators(held_out.arm)
@@ -99,6 +113,6 @@ def profile(cohort: Cohort, treated: Array, most: int = 4) -> pd.DataFrame:
     columns = ["covariate", "level", "treated", "others"]
     if min(treated.sum(), (~treated).sum()) < SMALLEST_GROUP:
         return pd.DataFrame(columns=columns)
-    table = compare_groups(cohort.covariates, treated, cohort.weights)
+    table = compare_groups(codes_as_levels(cohort.covariates), treated, cohort.weights)
     table = table.sort_values("difference", key=np.abs, ascending=False, kind="stable")
     return table.drop_duplicates("covariate").head(most)[columns]

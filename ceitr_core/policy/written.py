@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.columns import vocabulary
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
@@ -15,6 +16,7 @@ from ceitr_core.fitting.stability import probe_rows
 from ceitr_core.parallel import map_threads, one_library_thread
 from ceitr_core.policy.advice import Advice
 from ceitr_core.policy.strategies import Comparison, compare_given, expected
+from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range
 from ceitr_core.rules.points import Points
@@ -34,24 +36,41 @@ class Written:
         covariates: Those that the questions refer to.
         given: Each patient's arm.
         expected: The arms and these criteria, under the posterior.
+        barred: The covariates that the criteria were kept from using.
     """
 
     criteria: Criteria
     covariates: Covariates
     given: Array
     expected: Comparison
+    barred: tuple[str, ...]
 
     @property
     def gain(self) -> Estimate:
         return Estimate.of(self.expected.gains_over_best)
 
 
-def written(held_out: HeldOut, expectation: Expectation) -> Written:
+def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...] = ()) -> Written:
+    """They never single out a sex or an ethnic group whose benefit differs from the others' only by chance."""
     trainer = held_out.crossfit.trainer
     with one_library_thread():
-        criteria = write_criteria(held_out, len(held_out.rules))
+        criteria = write_criteria(held_out, len(held_out.rules), barred=barred)
+    groups = [
+        name for name in used_by(criteria, trainer.covariates) if vocabulary.protected(name) in ("sex", "ethnicity")
+    ]
+    if by_chance := [name for name in groups if not levels_differ(expectation, name)]:
+        return written(held_out, expectation, (*barred, *by_chance))
     given = arms_by(criteria, trainer.values)
-    return Written(criteria, trainer.covariates, given, expected(expectation, given))
+    return Written(criteria, trainer.covariates, given, expected(expectation, given), barred)
+
+
+def used_by(criteria: Criteria, covariates: Covariates) -> list[str]:
+    if isinstance(criteria, Points):
+        return [covariates.names[feature] for feature in criteria.features]
+    if isinstance(criteria, int):
+        return []
+    below = [name for branch in (criteria.left, criteria.right) for name in used_by(branch, covariates)]
+    return list(dict.fromkeys([covariates.names[criteria.feature], *below]))
 
 
 def by_score(expectation: Expectation, written: Written) -> pd.DataFrame:
@@ -77,7 +96,7 @@ def form_of(advice: Advice, criteria: Written) -> str:
     return CRITERIA if criteria.gain.estimate >= LEAST_KEPT * advice.gain.estimate > 0 else FULL
 
 
-def write_criteria(held_out: HeldOut, index: int, depth: int | None = None) -> Criteria:
+def write_criteria(held_out: HeldOut, index: int, depth: int | None = None, barred: tuple[str, ...] = ()) -> Criteria:
     """For a fold's rule or, one past the last fold, the final one. With a `depth`, they are a tree no deeper."""
     crossfit, settings = held_out.crossfit, held_out.settings
     rows, contrasts = _predicted(held_out, index, settings.wtp)
@@ -86,6 +105,8 @@ def write_criteria(held_out: HeldOut, index: int, depth: int | None = None) -> C
         crossfit.cohort.weights[rows],
         centre_of_range(settings.wtp),
     )
+    if barred:
+        values = np.where(np.isin(crossfit.trainer.covariates.names, barred), 0.0, values)
     if settings.grown_for_one_wtp:
         centre = settings.wtp
 
@@ -95,7 +116,7 @@ def write_criteria(held_out: HeldOut, index: int, depth: int | None = None) -> C
         )
         return drafter.better() if depth is None else drafter.tree(depth)
 
-    drafted = crossfit.lasting.get(("draft", index, centre, depth, settings.guided), draft)
+    drafted = crossfit.lasting.get(("draft", index, centre, depth, settings.guided, barred), draft)
     return drafted.finished(values, weights[:, None] * net_benefits(contrasts, settings.wtp))
 
 
@@ -111,17 +132,19 @@ def _predicted(held_out: HeldOut, index: int, wtp: float) -> tuple[Array, Array]
     return rows[some], contrasts[some] + crossfit.offset
 
 
-def held_out_criteria(held_out: HeldOut, depth: int | None = None) -> tuple[Array, Array]:
+def held_out_criteria(held_out: HeldOut, depth: int | None = None, barred: tuple[str, ...] = ()) -> tuple[Array, Array]:
     """Each patient's arm by criteria that never saw them, and each fold's arms for the probed patients."""
     crossfit = held_out.crossfit
     values, given, probed = crossfit.trainer.values, np.empty(len(held_out.cohort), dtype=int), []
-    each = map_threads(lambda fold: write_criteria(held_out, fold, depth), crossfit.folds, held_out.settings.jobs)
+    each = map_threads(
+        lambda fold: write_criteria(held_out, fold, depth, barred), crossfit.folds, held_out.settings.jobs
+    )
     for fold, criteria in enumerate(each):
         given[crossfit.held_out(fold)] = arms_by(criteria, values[crossfit.held_out(fold)])
         probed.append(arms_by(criteria, values[probe_rows(len(values))]))
     return given, held_out.indicators(np.array(probed))
 
 
-def criteria_check(held_out: HeldOut) -> Comparison:
+def criteria_check(held_out: HeldOut, barred: tuple[str, ...]) -> Comparison:
     """The arms and the folds' own criteria, on held-out patients."""
-    return compare_given(held_out, *held_out_criteria(held_out))
+    return compare_given(held_out, *held_out_criteria(held_out, barred=barred))

@@ -6,14 +6,17 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import counted, listed
+from ceitr_core.files.data_files import DataFiles
 from ceitr_core.policy.conditions import price_change
 from ceitr_core.reporting.how_it_was_read import how_it_was_read
-from ceitr_core.reporting.panels.lifetime import assumed
-from ceitr_core.reporting.provenance import Origin, command
+from ceitr_core.reporting.panels.extrapolation import assumed, shortfall
+from ceitr_core.reporting.provenance import command
 from ceitr_core.results import Findings
-from ceitr_core.settings import Settings
+from ceitr_core.settings import REFERENCE_CASES, Settings
 from ceitr_core.version import __version__
 from ceitr_core.wording.formats import Units, duration
+from ceitr_core.wording.headline import assumptions
+from ceitr_core.wording.names import Names
 
 FIELDS = {
     "title": "Title",
@@ -48,14 +51,14 @@ _ITEMS = (
     ("Measurement and valuation of resources and costs", "Costs", FIELDS["resources"]),
     ("Currency, price date and conversion", "Currency and price year"),
     ("Rationale and description of model", "Model"),
-    ("Analytics and assumptions", "Analytic method", "Missing data", "Data checks"),
+    ("Analytics and assumptions", "Analytic method", "Missing data", "Caveats"),
     ("Characterising heterogeneity", "Heterogeneity and subgroups"),
     ("Characterising distributional effects", "Distributional effects"),
     ("Characterising uncertainty", "Uncertainty"),
     ("Approach to engagement with patients and others affected", FIELDS["engagement"]),
     ("Study parameters", "Patients in each arm", "Cost by category", "The distributions compared"),
-    ("Summary of main results", "The strategies compared", "Incremental costs and effects"),
-    ("Effect of uncertainty", "Cost-effectiveness acceptability curves (CEAC)", "What the result hangs on"),
+    ("Summary of main results", "Incremental costs and effects"),
+    ("Effect of uncertainty", "Cost-effectiveness acceptability curves (CEAC)", "One-way sensitivity analysis"),
     ("Effect of engagement with patients and others affected", FIELDS["engagement_effect"]),
     ("Study findings, limitations, generalisability and current knowledge", FIELDS["discussion"]),
     ("Source of funding", FIELDS["funding"]),
@@ -92,33 +95,51 @@ def _costs(cohort: Cohort, settings: Settings) -> str:
 def _chance_of_treatment(cohort: Cohort) -> str:
     if cohort.randomised:
         return "randomisation in the shares observed"
-    return f"{'an estimated' if cohort.propensity is None else 'a known'} chance of treatment"
+    return f"{'an estimated' if cohort.propensity is None else 'a known'} probability of treatment"
 
 
-def _comparators(cohort: Cohort) -> str:
-    reference, *others = (f"'{label}'" for label in cohort.arm_labels)
+def _comparators(names: Names) -> str:
+    reference, *others = (f"'{label}'" for label in names.labels)
     if len(others) == 1:
         return f"{others[0]} for those whom a rule selects, for everyone, or for no one (who then get {reference})"
     return f"Each of {listed([f'{reference} (the reference)', *others])} for everyone, or the one that a rule selects"
 
 
 def _missing_data(cohort: Cohort) -> str:
-    at_random = "Censoring, dropout and blanks are taken to be at random, given the arm, baseline and recorded history"
+    at_random = (
+        "Censoring, dropout and missing values are taken to be at random, given the arm, baseline and recorded history"
+    )
     if cohort.imputations:
         return f"{len(cohort.imputations)} imputations from the file, combined by Rubin's rules. {at_random}"
     return at_random
 
 
-def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
+def _model(findings: Findings) -> str:
+    settings, said = findings.settings, ["An analysis of patients' own records."]
+    for what, pair in (("utilities", settings.state_utilities), ("yearly costs", settings.state_costs)):
+        if pair:
+            said.append(f"Partitioned survival, with {what} of {pair[0]:,g} before progression and {pair[1]:,g} after.")
+    if findings.lifetime:
+        fits = zip(findings.lifetime.tail.fits, findings.lifetime.tail.choice.weights, strict=True)
+        said.append(
+            "Survival is extrapolated by: "
+            f"{listed(f'{fit.distribution.title} ({weight:.0%})' for fit, weight in fits if weight)}."
+        )
+    if settings.reference_case:
+        said.append(f"Reference case: {REFERENCE_CASES[settings.reference_case].title}.")
+    return " ".join(filter(None, [*said, assumptions(findings), assumed(findings), shortfall(findings)]))
+
+
+def methods_table(findings: Findings, source: DataFiles) -> pd.DataFrame:
     cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
     unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
     intervals = counted(len(findings.scoring.parts.edges) - 1, "interval")
     splits = findings.scoring.splits
     method = settings.method + " as published" * settings.as_published
     items = {
-        "Population": f"{cohort.description}, from {origin.file}"
+        "Population": f"{cohort.description}, from {source.name}"
         + f", weighted by '{cohort.roles.weights}'" * (cohort.sampling_weights is not None),
-        "Comparators": _comparators(cohort),
+        "Comparators": _comparators(Names.of(cohort, settings)),
         "Perspective": settings.perspective or "Not stated",
         "Time horizon": duration(settings.horizon) if settings.horizon else "The period that the totals cover",
         "Discount rates": f"Costs {100 * settings.discount_cost:g}% and "
@@ -127,8 +148,7 @@ def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
         "Measurement of the effect": " ".join(how_it_was_read(cohort)[name] for name in ("Effect", "Follow-up")),
         "Valuation of the effect": _valuation(cohort),
         "Costs": _costs(cohort, settings),
-        "Model": f"An analysis of patients' own records, with no decision model. {assumed(findings)}"
-        + f" Survival is projected by: {settings.extrapolate}." * bool(findings.lifetime),
+        "Model": _model(findings),
         "Currency and price year": f"{units.currency or 'Currency not stated'}; "
         f"price year {settings.price_year or 'not stated'}",
         "Analytic method": f"Doubly robust partitioned scores (AIPW-P) over {intervals}, with "
@@ -144,13 +164,13 @@ def methods_table(findings: Findings, origin: Origin) -> pd.DataFrame:
         f"of two thirds. Modifiers named in advance: {', '.join(settings.likely_modifiers) or 'none'}. Cost of "
         "applying a "
         f"rule: {units.money(settings.rule_cost)} a patient",
-        "Distributional effects": "Share treated and net benefit are given by subgroup; no equity weights are used",
+        "Distributional effects": "The treated proportion and NMB are given by subgroup; no equity weights are used",
         "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
         "widened for a small sample and where the folds' rules disagree; for the "
-        f"share treated, from {settings.refits:,} rules relearned on random halves",
+        f"treated proportion, from {settings.refits:,} rules relearned on random halves",
         **{FIELDS[item]: text for item, text in settings.cheers if item != "title"},
         "Software": f"CEITR {__version__}, seed {settings.seed}",
         "Data fingerprint (SHA-256)": cohort.fingerprint,
-        "Command": command(findings, origin),
+        "Command": command(findings, source),
     }
     return pd.DataFrame(items.items(), columns=["Item", "This analysis"])

@@ -27,6 +27,9 @@ def _arms(cohort: Cohort) -> str:
 
 
 def _cost(cohort: Cohort) -> str:
+    if not cohort.roles.has_costs:
+        return "None is recorded."
+    cohort = cohort.as_read or cohort
     columns = cohort.roles.cost_columns or (cohort.roles.cost or "",)
     source = quoted(columns, 4)
     if columns[0].startswith(SUMMED) and cohort.cost_categories:
@@ -38,6 +41,8 @@ def _effect(cohort: Cohort) -> str:
     roles = cohort.roles
     if cohort.effect is None:
         return "Life-years, from the follow-up."
+    if cohort.as_read and cohort.as_read.effect is None:
+        return f"QALYs, from the follow-up, the progression in '{roles.progression_time}' and the stated utilities."
     if roles.utility or roles.utility_columns:
         source = "EQ-5D answers" if roles.value_set else quoted(roles.utility_columns or [roles.utility], 5)
         later = ", ".join(duration(time) for time in (roles.visit_times or ())[1:7])

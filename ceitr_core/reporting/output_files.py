@@ -5,27 +5,22 @@ import json
 import zipfile
 
 from ceitr_core.common import Progress, silent
-from ceitr_core.reporting.provenance import Origin
-from ceitr_core.reporting.report import Contents, as_html, as_tables, gather
+from ceitr_core.files.data_files import DataFiles
+from ceitr_core.parallel import one_library_thread
+from ceitr_core.reporting.contents import Contents
+from ceitr_core.reporting.report import as_html, as_tables, gather
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
+from ceitr_core.reporting.views import NAMED
 from ceitr_core.results import Findings
 from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.summary import summary
 
-_TABLES = """
-    advice agreement arms balance baseline_risk break_even budget budget_profile censoring_weights cheers classes
-    conditional_importance
-    confounding cost_categories cumulative_cost decision_map effective_sizes frontier importance increments methods
-    missing not_at_random_cost not_at_random_effect other_distributions other_methods other_settings overlap own_rules
-    population price_map projection realised_benefit scenarios short_rule short_rule_value strategies subgroups
-    survival survival_fits tornado warnings willingness_to_pay
-"""
 REPORT_FILES = (
     "report.html",
     "tables.xlsx",
     "settings.json",
-    *(f"tables/{name}.csv" for name in _TABLES.split()),
+    *(f"tables/{name}.csv" for name in (*NAMED, "methods", "cheers", "warnings")),
 )
 """All that a report can write. Any left from an earlier run would describe another analysis."""
 
@@ -39,12 +34,13 @@ def basic_files(findings: Findings) -> dict[str, bytes]:
 
 
 def report_files(
-    findings: Findings, origin: Origin, contents: Contents, progress: Progress = silent
+    findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent
 ) -> dict[str, bytes]:
-    sections = gather(findings, origin, contents, progress)
-    tables = as_tables(findings, sections)
+    with one_library_thread():
+        panels = gather(findings, source, contents, progress)
+    tables = as_tables(findings, panels)
     return {
-        "report.html": as_html(findings, origin, sections),
+        "report.html": as_html(findings, source, contents, panels),
         "tables.xlsx": as_workbook(tables),
         "settings.json": write_settings(findings.held_out.settings, findings.cohort.roles),
         **{f"tables/{name}.csv": as_csv(table) for name, table in tables.items()},

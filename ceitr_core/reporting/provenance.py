@@ -4,41 +4,31 @@ import re
 import shlex
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 from ceitr_core.columns.roles import flag
+from ceitr_core.files.data_files import LOOKUPS, DataFiles
+from ceitr_core.prepare.national_life_tables import built_in_name
 from ceitr_core.results import Findings
 from ceitr_core.settings import Settings, recorded
 
 _ALWAYS_STATED = ("wtp", "method", "seed")
 
 
-@dataclass(frozen=True)
-class Origin:
-    """The data file's name, and the options that it was read with, such as `costs` and `sheet`."""
-
-    file: str = "DATA"
-    options: Mapping[str, str | None] = field(default_factory=dict, hash=False)
-
-
-def command(findings: Findings, origin: Origin) -> str:
-    defaults = recorded(Settings())
+def command(findings: Findings, files: DataFiles) -> str:
+    defaults = recorded(Settings(reference_case=findings.settings.reference_case))
     chosen = {
         name: value
         for name, value in recorded(findings.held_out.settings).items()
-        if value != defaults[name] or name in _ALWAYS_STATED
+        if value != defaults[name] or name in _ALWAYS_STATED or (name == "reference_case" and value)
     }
-    # A role left empty is stated too, so that nothing is guessed differently.
-    unset = dict.fromkeys(("id", "time", "event", "cluster", "imputation"), "")
-    roles = findings.cohort.roles.given()
+    roles = findings.cohort.roles.stated()
     # Tables of prices and utilities are too long for a command, which names their files instead.
-    lookups: dict[str, object] = {
-        name: origin.options.get(name) or f"{name}.csv"
-        for name in ("unit_costs", "value_set", "life_table")
-        if name in roles
-    }
-    options = as_options({**origin.options, **unset, **roles, **lookups, **chosen})
-    return f"ceitr analyze {_for_the_shell([origin.file])} --out results {options}"
+    lookups = {name: f"{name}.csv" for name in LOOKUPS if name in roles}
+    if built_in := built_in_name(findings.cohort.roles.life_table):
+        lookups["life_table"] = built_in
+    named = {name: value for name, value in files.as_options().items() if value}
+    options = as_options({**roles, **lookups, **named, **chosen})
+    return f"ceitr analyze {for_the_shell([files.name])} --out results {options}"
 
 
 def as_options(values: Mapping[str, object]) -> str:
@@ -46,10 +36,12 @@ def as_options(values: Mapping[str, object]) -> str:
     for name, value in values.items():
         if value is True:
             words.append(flag(name))
+        elif value is False:
+            words.append(f"--no-{flag(name)[2:]}")
         elif value is not None:
             for text in _repeated(name, value):
                 words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
-    return _for_the_shell(words)
+    return for_the_shell(words)
 
 
 def _repeated(name: str, value: object) -> list[str]:
@@ -58,10 +50,12 @@ def _repeated(name: str, value: object) -> list[str]:
         return [f"{key}={_written(item)}" if key else _written(item) for key, item in value.items()]
     if name in ("where", "join", "own_rule") and isinstance(value, tuple | list):
         return list(value)
+    if name in ("missing_codes", "real_values") and isinstance(value, tuple | list):
+        return list(value) or [""]
     return [_written(value)]
 
 
-def _for_the_shell(words: list[str]) -> str:
+def for_the_shell(words: list[str]) -> str:
     """Windows takes only double quotes, and PowerShell needs them around a list too."""
     if sys.platform != "win32":
         return shlex.join(words)

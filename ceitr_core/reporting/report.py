@@ -1,217 +1,181 @@
-"""The report: one HTML file that needs no network and holds no patient rows."""
+"""The report: a committee paper and its appendix, in one HTML file that needs no network and holds no patient rows."""
 
-import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from ceitr_core.common import InputError, Progress, part_of, silent
-from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.short_rule import DEPTHS
-from ceitr_core.policy.sweep import grid
-from ceitr_core.policy.written import CRITERIA
-from ceitr_core.reporting import cheers
+from ceitr_core.common import Progress, listed, part_of, silent
+from ceitr_core.files.data_files import DataFiles
+from ceitr_core.parallel import map_threads
+from ceitr_core.reporting import cheers, views
+from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS, PLOT_CONFIG, download_buttons
-from ceitr_core.reporting.panels import (
-    advice,
-    agreement,
-    alternatives,
-    assumptions,
-    benefit,
-    budget,
-    curves,
-    decision,
-    economics,
-    lifetime,
-    robustness,
-    what_if,
-)
+from ceitr_core.reporting.panels import advice, extrapolation
 from ceitr_core.reporting.panels.panel import Panel, context, wording
-from ceitr_core.reporting.provenance import Origin
 from ceitr_core.results import Findings
-from ceitr_core.saved.project_file import Project
-from ceitr_core.saved.stored import understood
-from ceitr_core.sensitivity.pinned_scenarios import check_count
-from ceitr_core.settings import Settings
-from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import unbroken
+from ceitr_core.wording import headline, warnings
+from ceitr_core.wording.formats import duration, unbroken
 from ceitr_core.wording.glossary import GLOSSARY
-from ceitr_core.wording.headline import decision as decided
 
-Sections = dict[str, list[Panel]]
-SUMMARY = "Summary"
 _MOST_SUBGROUPS = 8
-_NOT_PRICED = {
-    *("agreement", "arms", "balance", "censoring_weights", "cheers", "cost_categories", "cumulative_cost"),
-    *("effective_sizes", "methods", "missing", "overlap", "population", "projection", "scenarios", "survival"),
+_HEADINGS = {
+    views.STUDY: "The study",
+    views.DECISION: "Costs, effects and NMB",
+    **dict.fromkeys((views.CRITERIA, views.SUBGROUPS, views.IMPORTANCE), "Who benefits"),
+    **dict.fromkeys((views.CURVES, views.PRICE, views.BUDGET), "Willingness to pay, price and budget"),
+    **dict.fromkeys((views.SENSITIVITY, views.OWN_RULE, views.ASSUMPTIONS, views.METHODS), "Sensitivity analyses"),
+    views.EXTRAPOLATION: "Extrapolation",
+    views.CHECKS: "Data checks",
 }
-"""The tables that a change of price leaves alone, or that state their own."""
 
 
-@dataclass(frozen=True)
-class Contents:
-    """The choices that shape a report but no analysis. `wtp_range` None: zero to about twice the WTP."""
+def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:
+    """Every view that applies, and then the methods and the checklist."""
+    wanted = [view for view in views.VIEWS if contents.compare_methods or view.section != views.METHODS]
+    slowest = [views.NAMED[name] for name in ("willingness_to_pay", "tornado")]
 
-    wtp_range: tuple[float, float] | None = None
-    depth: int = 2
-    budget: Budget | None = None
-    compare_methods: bool = False
-    population: float | None = None
-    scenarios: tuple[tuple[str, Settings], ...] = ()
+    def panels_of(view: views.View) -> list[Panel | None]:
+        covariates: list[str] | list[None] = _subgroups(findings) if "covariate" in view.options else [None]
+        return [view.of(findings, covariate=covariate, **contents.options()) for covariate in covariates]
 
-    def __post_init__(self) -> None:
-        if self.wtp_range is not None:
-            grid(*self.wtp_range, current=0)  # refuses a bad range before the analysis starts
-        if self.depth not in DEPTHS or not 1 <= (self.population or 1) < math.inf:
-            raise InputError("A short rule asks 1, 2 or 3 questions (--depth), and a --population is at least 1.")
-        check_count(dict(self.scenarios))
-
-    def as_plain(self) -> dict[str, Any]:
-        """For a project, which keeps the scenarios apart."""
-        budget = self.budget and asdict(self.budget)
-        return {name: value for name, value in vars(self).items() if name != "scenarios"} | {"budget": budget}
-
-    @classmethod
-    def of(cls, project: Project) -> "Contents":
-        with understood("the project", "project"):
-            plain = dict(project.report)
-            ends, limit = plain.pop("wtp_range", None), plain.pop("budget", None)
-            wtp_range, budget = ends and (float(ends[0]), float(ends[1])), limit and Budget(**limit)
-            return cls(wtp_range, budget=budget, scenarios=tuple(project.scenarios.items()), **plain)
-
-
-def gather(findings: Findings, origin: Origin, contents: Contents, progress: Progress = silent) -> Sections:
-    """Every panel of the report, by section."""
-    names = wording(findings)[0]
-    sections: dict[str, list[Panel | None]] = {
-        SUMMARY: [
-            advice.in_brief(findings),
-            advice.strategies(findings),
-        ],
-        "The decision": [
-            decision.strategies(findings, progress=part_of(progress, 0, 0.05)),
-            economics.frontier(findings),
-            economics.increments(findings),
-            decision.cost_categories(findings),
-            decision.mean_uncertainty(findings),
-            decision.gain_uncertainty(findings) if findings.can_tailor else None,
-        ],
-        "Who benefits": [*_who_benefits(findings, contents.depth)] if findings.can_tailor else [],
-        "Willingness to pay": _willingness_to_pay(findings, contents, part_of(progress, 0.05, 0.35)),
-        "What if": [
-            what_if.break_even(findings, contents.depth),
-            *(what_if.price_map(findings, column) for column in ("share", "gain") if findings.can_tailor),
-            what_if.tornado(findings, part_of(progress, 0.35, 0.75)),
-            what_if.own_rules(findings),
-            what_if.scenarios(findings, dict(contents.scenarios), part_of(progress, 0.75, 0.8)),
-        ],
-        "Budget": [],
-        "Past follow-up": [lifetime.projection(findings), lifetime.fits(findings)],
-        "Robustness": [
-            decision.arms(findings.cohort, names, None if findings.cohort.untimed else findings.held_out.edges[-1]),
-            decision.population(findings),
-            agreement.does_it_agree(findings),
-            agreement.who_is_missing(findings),
-            *robustness.data_checks(findings),
-            alternatives.other_settings(findings, list(findings.other_settings())),
-            *(assumptions.not_at_random(findings, outcome) for outcome in ("effect", "cost")),
-            assumptions.confounding(findings),
-        ],
-    }
-    if contents.budget is not None:
-        sections["Budget"] += [panel(findings, contents.budget) for panel in (budget.purchases, budget.who_is_treated)]
-    if findings.lifetime:
-        tried = list(findings.other_distributions(part_of(progress, 0.8, 0.9)))
-        sections["Past follow-up"].append(alternatives.other_distributions(findings, tried))
-    if contents.compare_methods:
-        tried = list(findings.other_methods(part_of(progress, 0.9, 1)))
-        sections["Robustness"].append(alternatives.other_methods(findings, tried))
-    present = {title: [panel for panel in panels if panel] for title, panels in sections.items() if any(panels)}
-    methods = cheers.methods_table(findings, origin)
-    items = cheers.checklist(
-        methods, [SUMMARY, "Data checks", *(panel.title for panels in present.values() for panel in panels)]
-    )
-    return present | {
-        "Methods": [Panel("methods", "How the analysis was done", table=methods, data=methods)],
-        "CHEERS 2022": [Panel("cheers", "Checklist", table=items, data=items)],
-    }
-
-
-def _willingness_to_pay(findings: Findings, contents: Contents, progress: Progress) -> list[Panel | None]:
-    low, high = contents.wtp_range or (None, None)
-    sweep = findings.sweep(low, high, progress=progress)
+    # These two share no work, and each leaves a core idle much of the time.
+    done = map_threads(panels_of, slowest, findings.settings.jobs, part_of(progress, 0, 0.7), "Varying the inputs")
+    found = []
+    for index, view in enumerate(wanted):
+        progress(0.7 + 0.3 * index / len(wanted), "Writing the report")
+        found += done[slowest.index(view)] if view in slowest else panels_of(view)
+    panels, methods = list(filter(None, found)), cheers.methods_table(findings, source)
+    items = cheers.checklist(methods, ["Summary", "Caveats", *(panel.title for panel in panels)])
     return [
-        economics.plane(findings),
-        curves.shares(findings, sweep),
-        curves.gains(findings, sweep) if findings.can_tailor else None,
-        curves.acceptability(findings, sweep),
-        curves.value_of_information(findings, sweep, contents.population),
+        *panels,
+        Panel("How the analysis was done", table=methods, data=methods, name="methods"),
+        Panel("Checklist", table=items, data=items, name="cheers"),
     ]
 
 
-def _who_benefits(findings: Findings, depth: int) -> list[Panel | None]:
+def _subgroups(findings: Findings) -> list[str]:
+    """The three most important covariates, and any that the rule may not use."""
+    if not findings.can_tailor:
+        return []
     ranked = list(findings.importance_table()["covariate"])
-    panels = [
-        None if findings.form == CRITERIA else replace(advice.criteria(findings), name="criteria"),
-        advice.baseline_risk(findings),
-        benefit.short_rule(findings, depth),
-        benefit.short_rule_groups(findings, depth),
-        benefit.classes(findings),
-        decision.importance(findings),
-    ]
-    if findings.settings.grows_trees:
-        panels.append(decision.importance(findings, conditional=True))
-    if len(ranked) > 1:
-        panels.append(benefit.map_of(findings, ranked[0], ranked[1]))
     barred = [name for name in findings.cohort.covariates.names if name not in ranked]
-    subgroups = [benefit.subgroups(findings, name) for name in (ranked[:3] + barred)[:_MOST_SUBGROUPS]]
-    return [*panels, benefit.predicted(findings), benefit.realised(findings), *subgroups]
+    return (ranked[:3] + barred)[:_MOST_SUBGROUPS]
 
 
-def as_html(findings: Findings, origin: Origin, sections: Sections) -> bytes:
+def _question(findings: Findings) -> str:
+    names, horizon = wording(findings)[0], findings.settings.horizon
+    others = listed((f"'{label}'" for label in names.labels[1:]), "or") if names.named else "the treatment"
+    against = f", compared with '{names.labels[0]}'" if names.named else ""
+    design = "randomised trial" if findings.cohort.randomised else "study"
+    return (
+        f"For which patients, if any, is {others} worth its "
+        f"cost{against}{f', over {duration(horizon)}' if horizon else ''}? "
+        f"The evidence is a {design} of {len(findings.cohort):,} patients."
+    )
+
+
+def _paper(findings: Findings, contents: Contents, panels: dict[str, Panel]) -> dict[str, list[Panel]]:
+    """The committee paper's sections after the advice. It must print on four pages, so they are cut short."""
+    if findings.withheld:
+        return {}
+
+    def cut(name: str, height: int = 0, **changes: object) -> list[Panel]:
+        """A panel with no table and, given a `height`, its figure."""
+        if name not in panels:
+            return []
+        panel = panels[name]
+        draw = (
+            (lambda: panel.figure and panel.figure.update_layout(height=min(height, panel.figure.layout.height)))
+            if height
+            else None
+        )
+        return [replace(panel, **{"draw": draw, "table": None, "name": f"paper-{name}"} | changes)]  # type: ignore[arg-type]
+
+    sure = [panels["classes"].lead] if "classes" in panels and findings.advice.tailors else []
+    tipping = [
+        panels[name].verdict for name in ("not_at_random_effect", "not_at_random_cost", "confounding") if name in panels
+    ]
+    changes = [panels["break_even"].lead, *tipping, extrapolation.shortfall(findings)]
+    return {
+        "Costs and effects": [advice.at_thresholds(findings, contents.thresholds(findings.settings))],
+        "Uncertainty": [*cut("plane", 330), *cut("acceptability", 280)],
+        "Who benefits, and how sure is that?": [
+            Panel("", " ".join(filter(None, [*sure, panels["advice"].verdict]))),
+            *cut("baseline_risk", 290),
+            *([] if "baseline_risk" in panels else cut("importance", 280)),
+        ]
+        if findings.can_tailor
+        else [],
+        "What would change the decision?": [Panel("", " ".join(filter(None, changes))), *cut("tornado", 440)],
+    }
+
+
+def _appendix(panels: list[Panel], paper: dict[str, list[Panel]]) -> dict[str, list[Panel]]:
+    """What the paper leaves out. A figure that is in the paper is not repeated."""
+    drawn = {panel.name.removeprefix("paper-") for section in paper.values() for panel in section if panel.draw}
+    parts: dict[str, list[Panel]] = {"Methods": panels[-2:-1]} | {heading: [] for heading in _HEADINGS.values()}
+    for panel in panels[:-2]:
+        heading = _HEADINGS.get(views.NAMED[panel.name].section)
+        if heading and not panel.idle and (panel.name not in drawn or panel.table is not None):
+            parts[heading].append(replace(panel, draw=None) if panel.name in drawn else panel)
+    return {heading: own for heading, own in (parts | {"CHEERS 2022": panels[-1:]}).items() if own}
+
+
+def _caveats(findings: Findings) -> list[str]:
+    """Every warning that the app shows, the gravest first, and then what the analysis assumes."""
+    cohort, names = findings.cohort, wording(findings)[0]
+    notices = warnings.ranked(notice for notice in findings.warnings if notice not in findings.conditions)
+    said = [names.relabelled(warnings.for_readers(notice.message)) for notice in notices]
+    if not cohort.randomised and cohort.propensity is None:
+        said.append(
+            "The analysis assumes that the covariates hold everything that affected both treatment and outcomes."
+        )
+    return [*said, "This is evidence for policy, not advice for one patient."]
+
+
+def as_html(findings: Findings, source: DataFiles, contents: Contents, panels: list[Panel]) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         finalize=lambda value: unbroken(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
     )
-    headline, qualification = decided(findings)
+    named = {panel.name: panel for panel in panels}
+    paper, caveats = _paper(findings, contents, named), _caveats(findings)
+    appendix, (heading, gain) = _appendix(panels, paper), headline.decision(findings)
+    terms = {term for own in (*paper.values(), *appendix.values()) for panel in own for term in panel.terms}
     page = environment.get_template("report.html.jinja").render(
         title=dict(findings.settings.cheers).get("title", "Who to treat: an economic evaluation"),
-        file=origin.file,
+        file=source.name,
         context=context(findings),
-        sureness=sentences.classes(findings.classes(), wording(findings)[0]) if findings.advice.tailors else "",
-        summary=sections[SUMMARY],
-        downloads=FIGURE_DOWNLOADS.read_text("utf-8"),
-        headline=headline,
-        qualification=qualification,
-        warnings=[notice.message for notice in findings.warnings if notice not in findings.conditions],
-        sections={title: panels for title, panels in sections.items() if title != SUMMARY},
+        question=_question(findings),
+        caution=caveats.pop(0) if warnings.gravest(findings.warnings) else "",
+        headline=heading,
+        said=[warnings.for_readers(gain), headline.assumptions(findings)],
+        who=named.get("who"),
+        qualifications=headline.qualifications(findings),
+        paper={
+            title: kept for title, own in paper.items() if (kept := [each for each in own if each.title or each.lead])
+        },
+        caveats=caveats,
+        appendix=appendix,
+        glossary={term: meaning for term, meaning in GLOSSARY.items() if term in terms},
         buttons=download_buttons,
-        glossary=GLOSSARY,
+        downloads=FIGURE_DOWNLOADS.read_text("utf-8"),
         plotly=get_plotlyjs(),
-        config=PLOT_CONFIG | {"displayModeBar": False},
+        config=PLOT_CONFIG | {"displayModeBar": False, "responsive": False},
     )
     return page.encode()
 
 
-def as_tables(findings: Findings, sections: Sections) -> dict[str, pd.DataFrame]:
+def as_tables(findings: Findings, panels: list[Panel]) -> dict[str, pd.DataFrame]:
     """The panels' unrounded figures, by name. Panels of one name share a table."""
-    parts: dict[str, list[pd.DataFrame]] = {}
-    for panel in (panel for panels in sections.values() for panel in panels):
-        if panel.data is not None:
-            parts.setdefault(panel.name, []).append(panel.data)
-
-    def marked(tables: list[pd.DataFrame]) -> pd.DataFrame:
-        return findings.marked(pd.concat(tables))
-
-    warnings = pd.DataFrame(
-        [(notice.code, notice.message) for notice in findings.warnings], columns=["code", "message"]
-    )
-    return {name: (pd.concat if name in _NOT_PRICED else marked)(tables) for name, tables in parts.items()} | {
-        "warnings": warnings
-    }
+    tables = {}
+    for name in dict.fromkeys(panel.name for panel in panels if panel.data is not None):
+        table = pd.concat([panel.data for panel in panels if panel.name == name])
+        tables[name] = findings.marked(table) if name in views.NAMED and views.NAMED[name].priced else table
+    notices = [(notice.code, notice.message) for notice in findings.warnings]
+    return tables | {"warnings": pd.DataFrame(notices, columns=["code", "message"])}

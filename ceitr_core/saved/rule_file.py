@@ -32,7 +32,7 @@ from ceitr_core.scores.rates import Rates
 FORMAT_VERSION = 3
 """In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
 reference, if there are several. Version 2 adds `certainty`, `conditions` and labels. Version 3 has `posterior` in
-place of `certainty`, and adds `criteria` and `offset`."""
+place of `certainty`, and adds `criteria`, `offset`, and how a covariate is worked out."""
 
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
@@ -84,15 +84,20 @@ def write_rule(saved: Recommender) -> bytes:
     return json.dumps(content | {"sha256": checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
 
+def _read_input(stored: dict[str, Any]) -> RuleInput:
+    texts: Any = {key: tuple(map(str, stored.get(key, ()))) for key in ("levels", "first_visit", "answers", "blank")}
+    pairs: Any = {
+        key: tuple((str(name), float(x)) for name, x in stored.get(key, ())) for key in ("parts", "value_set")
+    }
+    return RuleInput(str(stored["name"]), **texts, **pairs)
+
+
 def read_rule(source: str | Path | Upload) -> Recommender:
     content, name = read_stored(source, "rule", FORMAT_VERSION)
     if content.pop("sha256", None) != checksum(content):
         raise damaged(name, "rule")
     try:
-        inputs = tuple(
-            RuleInput(str(each["name"]), tuple(map(str, each["levels"])), tuple(map(str, each["first_visit"])))
-            for each in content["covariates"]
-        )
+        inputs = tuple(map(_read_input, content["covariates"]))
         members = tuple(map(_decode, content["members"]))
         rule = Rule(
             float(content["wtp"]),
@@ -209,7 +214,7 @@ def _has_sound_courses(model: BenefitModel, arms: int) -> bool:
     return model.arms == arms and all(
         len(course.times) <= _MOST_STEPS
         and course.hazard.shape == course.effect.shape == course.cost.shape == (arms, len(course.times) - 1)
-        and course.price.shape == (arms,)
+        and course.price.shape in ((arms,), course.hazard.shape)
         for course in courses
     )
 

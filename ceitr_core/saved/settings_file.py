@@ -1,7 +1,9 @@
-"""settings.json: an analysis's settings and column roles, to use again."""
+"""settings.json: an analysis's settings and column roles, to use again. A project holds the same two keys."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ceitr_core.columns.roles import Roles
 from ceitr_core.files.reading import Upload
@@ -12,12 +14,19 @@ FORMAT_VERSION = 3
 """Versions 2 and 3 add keys and change none, so an earlier file is read as one in which they are absent."""
 
 
+def packed(settings: Settings, roles: Roles) -> dict[str, Any]:
+    return {"settings": recorded(settings), "roles": roles.stated() | {"guessed": roles.guessed}}
+
+
+def unpacked(content: Mapping[str, Any]) -> tuple[Settings, Roles]:
+    return Settings(**content["settings"]), Roles(**content.get("roles", {}))
+
+
 def write_settings(settings: Settings, roles: Roles) -> bytes:
-    content = envelope("settings", FORMAT_VERSION) | {"settings": recorded(settings), "roles": roles.given()}
-    return json.dumps(content, indent=2).encode()
+    return json.dumps(envelope("settings", FORMAT_VERSION) | packed(settings, roles), indent=2).encode()
 
 
 def read_settings(source: str | Path | Upload) -> tuple[Settings, Roles]:
     content, name = read_stored(source, "settings", FORMAT_VERSION)
     with understood(name, "settings"):
-        return Settings(**content["settings"]), Roles(**content.get("roles", {}))
+        return unpacked(content)

@@ -97,9 +97,13 @@ class Units:
             return f"under {self.money(math.ceil(most / step) * step, -_magnitude(most))}"
         return f"about {self.money(amount, min(-_magnitude(3 * error), 1 - _magnitude(amount)))}"
 
+    def amount(self, value: float) -> str:
+        """Not rounded: for what the user stated."""
+        return self._priced(exact(value))
+
     def price(self, wtp: float) -> str:
         """'$50,000 per QALY'."""
-        return f"{self._priced(exact(wtp))} per {self.effect}"
+        return f"{self.amount(wtp)} per {self.effect}"
 
     def parts(self, value: Estimate, money: bool = True) -> tuple[str, str]:
         """The estimate, and its interval as 'low to high', rounded alike."""

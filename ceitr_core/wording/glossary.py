@@ -1,42 +1,44 @@
-"""Jargon in plain words, for tooltips and the report."""
+"""The field's terms in plain words, for tooltips and the report."""
 
 GLOSSARY = {
-    "Willingness to pay": "The most that you would pay for one more unit of health, such as a life-year or a QALY.",
-    "NMB": "Net monetary benefit: health, valued at the willingness to pay, less cost. Higher is better. The "
-    "incremental NMB of treating is the difference that treatment makes to it.",
-    "Expected gain": "A rule's NMB over the best single arm, averaged over all that the data leave plausible (the "
-    "posterior draws of the benefit model). Tailoring is advised if it gains with a probability of two thirds or "
-    "more. Advice with a probability under 90% is tentative.",
+    "Willingness to pay": "The most that the funder would pay for one more unit of health, such as a QALY.",
+    "NMB": "Net monetary benefit is health, valued at the willingness to pay, less cost. Higher is better. The "
+    "incremental NMB of a treatment is the difference that it makes.",
+    "Expected gain": "A rule's NMB over the best single arm, averaged over the posterior draws of the benefit model. "
+    "Tailoring is advised if it gains with a probability of two thirds or more. Advice with a probability under 90% "
+    "is tentative.",
     "Baseline risk": "The outcome that a patient's characteristics predict under the reference arm. Where treatment "
     "has the same relative effect for all, those at highest risk gain most.",
-    "QALY": "A quality-adjusted life-year: a year in full health, or longer in poorer health.",
-    "95% CI": "A confidence interval: the range of values that the data leave plausible. If an interval for a "
-    "gain includes zero, there may be no gain.",
-    "Held out": "Each patient is judged by a rule learned from other patients, so the rule gets no credit for "
-    "fitting chance patterns.",
-    "Clear cases": "A patient's recommendation is clear if its probability of being their best arm is 95% or more. "
+    "QALY": "A quality-adjusted life-year is a year in full health, or longer in poorer health.",
+    "95% CI": "The range of values that the data leave plausible. If the interval for a gain includes zero, there "
+    "may be no gain.",
+    "Held out": "Each patient is judged by a rule that was learned from other patients (cross-validation), so the "
+    "rule gets no credit for fitting chance patterns.",
+    "Clear cases": "A patient's recommendation is clear if the probability that it is their best arm is 95% or more. "
     "Otherwise it is too close to call: the best guess stands, but the data leave room for another.",
     "Horizon": "The years over which costs and health are counted.",
-    "Extrapolation": "Projecting survival, costs and health past the end of follow-up by a fitted curve. It rests on "
-    "a model, not on data, so compare several.",
+    "Extrapolation": "Survival, costs and health past the end of follow-up come from fitted curves. They rest on a "
+    "model, not on data.",
     "Partition width": "Follow-up is cut into intervals of this length, so that patients who left the study "
     "early still count for the intervals that they completed.",
     "Censoring": "Follow-up that ended before death or the horizon. Similar patients who stayed are given more "
-    "weight to stand in for those who left.",
-    "Discounting": "Counting later costs and health for less, by a yearly rate.",
-    "ICER": "Incremental cost-effectiveness ratio: the extra cost of one more unit of health. A strategy "
+    "weight, to stand in for those who left.",
+    "Discounting": "Later costs and health count for less, by a yearly rate.",
+    "ICER": "The incremental cost-effectiveness ratio is the cost of one more unit of health. A strategy "
     "dominates if it gives more health for less money.",
-    "Frontier": "The arms that are the best choice at some willingness to pay. An arm is off it if another gives as "
-    "much health for less (dominated), or if a mix of two others does (extendedly dominated).",
-    "Value of information": "The expected value of perfect information (EVPI): the most that further research "
-    "could be worth, per patient, by showing which strategy is best.",
-    "Propensity": "A patient's chance of having been treated, given their characteristics.",
+    "Frontier": "The strategies that are the best choice at some willingness to pay. One is off it if another gives "
+    "as much health for less (dominated), or if a mix of two others does (extendedly dominated).",
+    "CEAC": "A cost-effectiveness acceptability curve gives the probability that a strategy has the highest NMB, at "
+    "each willingness to pay.",
+    "EVPI": "The expected value of perfect information is the most that further research could be worth, by showing "
+    "which strategy is best.",
+    "Propensity": "A patient's probability of having been treated, given their characteristics.",
     "Method": "CRF-AIPW-P is the conditional random forest of Xu and others. The guided method starts from a model of "
     "baseline risk and effect modifiers, and lets that forest correct it. DT is a single decision tree, and Reg-naive "
     "is regression alone. AIPW-P, IPW-P and AIPW-NP are ways of scoring the patients that a rule learns from.",
 }
 
-SHARE_INTERVAL = "A treated proportion's interval shows how much it would vary from one such study to the next."
+SHARE_INTERVAL = "The interval of a treated proportion shows how much it would vary if the study were repeated."
 
 
 def explain(*terms: str) -> str:

@@ -1,8 +1,9 @@
 """The advice, in the words that head every page and report."""
 
+from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.advice import FIRM, Advice
-from ceitr_core.policy.conditions import PROJECTED, price_change
+from ceitr_core.policy.advice import FIRM
+from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
 from ceitr_core.policy.economics import acceptability, verdict
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.policy.written import ARM, CRITERIA
@@ -11,49 +12,64 @@ from ceitr_core.wording.formats import Units, probability
 from ceitr_core.wording.names import Names
 
 
+def _wording(findings: Findings) -> tuple[Names, Units]:
+    return Names.of(findings.cohort, findings.settings), Units.of(findings.settings)
+
+
 def decision(findings: Findings) -> tuple[str, str]:
-    """The headline, and what must be added to it."""
-    names, units, advice = Names.of(findings.cohort, findings.settings), Units.of(findings.settings), findings.advice
-    opening = f"At {units.price(advice.expected.wtp)}"
+    """Two sentences: what to do, and what it gains with what probability."""
+    if findings.withheld:
+        return "No advice can be given over this horizon.", findings.withheld
+    (names, units), advised = _wording(findings), findings.advised
+    opening = f"At {units.price(advised.wtp)}"
     if price := price_change(findings.cohort, findings.settings):
         opening += f", with {price}"
     if findings.form == ARM:
-        headline, said = _one_arm(advice.expected, names, units)
-        said.append(_why_not_tailor(findings, names, units))
+        best, rival, *_ = advised.ranked_arms
+        order, gain, chance = names.orders[best], advised.lead(best), acceptability(advised)[best]
     else:
-        headline, said = _tailored(findings, names, units)
-    if not advice.check_agrees:
-        said.append(_disagreement(advice, units))
-    said += [notice.message for notice in findings.conditions if notice.code == PROJECTED]
-    return f"{opening}, {headline}", " ".join(said)
-
-
-def _how_sure(event: str, chance: float) -> str:
-    ending = "" if chance >= FIRM else ", so the advice is tentative"
-    return f"The probability that {event} is {probability(chance)}{ending}."
-
-
-def _tailored(findings: Findings, names: Names, units: Units) -> tuple[str, list[str]]:
-    advised, how = findings.advice.expected, "the full rule"
-    if findings.form == CRITERIA:
-        advised, how = findings.written.expected, "the criteria below"
-    rival = names.phrases[advised.best_arm]
-    gain = units.phrase(
-        Estimate.of(advised.gains_over_best),
-        f"per patient over {rival}{', the best single arm' if names.several else ''}",
+        how = "the criteria below" if findings.form == CRITERIA else "the full rule"
+        order, rival = f"{names.giving(advised.shares.tolist())}, chosen by {how}", advised.best_arm
+        gain, chance = Estimate.of(advised.gains_over_best), advised.probability
+    worth = units.phrase(gain, "per patient in net monetary benefit (NMB)")
+    event = "being the best arm" if names.several and findings.form == ARM else "a gain"
+    tentative = "" if chance >= FIRM else ", so the advice is tentative"
+    return (
+        f"{opening}, {order}.",
+        f"Against {names.phrases[rival]}, this gains {worth}; the probability of {event} is "
+        f"{probability(chance)}{tentative}.",
     )
-    said = [_how_sure(f"this beats {rival}", advised.probability)]
-    if cost := findings.settings.rule_cost:
+
+
+def assumptions(findings: Findings) -> str:
+    """What must stand beside the headline: a severity weight, and what an extrapolation assumes."""
+    said = [notice.message for notice in findings.conditions if notice.code != PRICE_CHANGED]
+    return _wording(findings)[0].relabelled(" ".join(said))
+
+
+def qualifications(findings: Findings) -> str:
+    """What else a reader of the advice should know."""
+    if findings.withheld:
+        return ""
+    (names, units), advice, said = _wording(findings), findings.advice, []
+    if findings.form == ARM:
+        said += [_icer_of_contest(advice.expected, names, units), _why_not_tailor(findings, names, units)]
+    elif cost := findings.settings.rule_cost:
         said.append(f"The gain is after {units.money(cost)} a patient for applying the rule.")
-    return f"{names.giving(advised.shares.tolist())}, chosen by {how}; this gains {gain}.", said
-
-
-def _one_arm(comparison: Comparison, names: Names, units: Units) -> tuple[str, list[str]]:
-    best, runner_up, *_ = comparison.ranked_arms
-    lead = units.phrase(comparison.difference("nmb", best, runner_up), f"per patient over {names.phrases[runner_up]}")
-    event = "it is the best of the arms" if names.several else f"this beats {names.phrases[runner_up]}"
-    said = [_how_sure(event, acceptability(comparison)[best]), _icer_of_contest(comparison, names, units)]
-    return f"{names.orders[best]}; this gains {lead}.", said
+    if not advice.check_agrees:
+        said.append(
+            "The check on held-out patients disagrees with the model: it puts the full rule's gain at "
+            f"{units.phrase(advice.held_out.gain)}. It assumes no model, so the advice follows it."
+        )
+    if fair := findings.fairness:
+        user = "The criteria use" if findings.form == CRITERIA else "The full rule uses"
+        said.append(
+            f"{user} {listed(names.column(name) for name in fair.used)}, which equality law may protect. A rule "
+            "with no age, "
+            f"sex or ethnicity would {'lose' if fair.loss.estimate >= 0 else 'gain'} "
+            f"{units.phrase(fair.loss if fair.loss.estimate >= 0 else -fair.loss)}."
+        )
+    return " ".join(said)
 
 
 def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
@@ -67,13 +83,6 @@ def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
         f"The data show no reliable gain from tailoring: a rule to {names.giving(expected.shares.tolist())} would "
         f"gain {units.phrase(advice.gain)}{after}, and beats {names.phrases[expected.best_arm]} with a probability of "
         f"{probability(expected.probability)}."
-    )
-
-
-def _disagreement(advice: Advice, units: Units) -> str:
-    return (
-        f"The check on held-out patients disagrees with the model: it puts the full rule's gain at "
-        f"{units.phrase(advice.held_out.gain)}. It assumes no model, so the advice follows it."
     )
 
 

@@ -1,18 +1,23 @@
 """What results call the columns, the arms and the strategies.
 
-Two arms are a treatment and its control; more go by their labels.
+Arms go by their labels. Only two that have mere codes, such as 0 and 1, are called treating and not treating.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ceitr_core.by_name import ByName
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.columns.codings import NO, YES
 from ceitr_core.common import listed
+from ceitr_core.files.cells import is_number, value_key
 from ceitr_core.policy.strategies import RULE, strategy_keys
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
 from ceitr_core.wording.formats import percent
+
+_MERE_CODES = YES | NO | {"treated", "treatment"}
 
 
 @dataclass(frozen=True)
@@ -22,11 +27,13 @@ class Names:
     Attributes:
         keys, labels: The arms as the data and the tables name them, the reference first; and as people read them.
         columns: The label of each column that has one.
+        rule: What the tailored strategy is called.
     """
 
     keys: tuple[str, ...]
     labels: tuple[str, ...]
     columns: Mapping[str, str] = field(default_factory=dict)
+    rule: str = "Full rule"
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings) -> "Names":
@@ -51,27 +58,38 @@ class Names:
         return len(self.labels) > 2
 
     @property
+    def named(self) -> bool:
+        """Whether the arms have names to be called by."""
+        treated, control = value_key(self.labels[1]), value_key(self.labels[0])
+        return self.several or not (is_number(treated) or is_number(control) or treated in _MERE_CODES)
+
+    def relabelled(self, text: str) -> str:
+        """A message about the data, with the arms' labels in place of their codes."""
+        labels = {f"'{key}'": f"'{label}'" for key, label in zip(self.keys, self.labels, strict=True)}
+        return re.sub(rf"(?<=\b[Aa]rm )({'|'.join(map(re.escape, labels))})", lambda found: labels[found[1]], text)
+
+    @property
     def arms(self) -> tuple[str, ...]:
         """The study's arms, as headings."""
-        if self.several:
+        if self.named:
             return self.labels
         return f"Control ({self.labels[0]})", f"Treated ({self.labels[1]})"
 
     @property
     def decisions(self) -> tuple[str, ...]:
         """What a rule tells a patient."""
-        return self.labels if self.several else ("Do not treat", "Treat")
+        return self.labels if self.named else ("Do not treat", "Treat")
 
     @property
     def strategies(self) -> tuple[str, ...]:
         """As headings."""
-        arms = [f"{label} for all" for label in self.labels] if self.several else ["Treat no one", "Treat everyone"]
-        return *arms, "Tailored rule"
+        arms = [f"{label} for all" for label in self.labels] if self.named else ["Treat no one", "Treat everyone"]
+        return *arms, self.rule
 
     @property
     def phrases(self) -> tuple[str, ...]:
         """The strategies within a sentence."""
-        if self.several:
+        if self.named:
             return *(f"giving everyone '{label}'" for label in self.labels), "the tailored rule"
         return "treating no one", "treating everyone", "the tailored rule"
 
@@ -79,9 +97,7 @@ class Names:
     def orders(self) -> tuple[str, ...]:
         """The strategies as advice."""
         arms = (
-            [f"give everyone '{label}'" for label in self.labels]
-            if self.several
-            else ["treat no one", "treat everyone"]
+            [f"give everyone '{label}'" for label in self.labels] if self.named else ["treat no one", "treat everyone"]
         )
         return *arms, "tailor the treatment"
 
@@ -101,7 +117,8 @@ class Names:
     def giving(self, shares: Sequence[float], whom: str = "patients") -> str:
         """'treat 40% of patients', or "give 'A' to 60% and 'B' to 40% of patients"."""
         if not self.several:
-            return f"treat {percent(shares[1])} of {whom}"
+            verb = f"give '{self.labels[1]}' to" if self.named else "treat"
+            return f"{verb} {percent(shares[1])} of {whom}"
         given = sorted((arm for arm, share in enumerate(shares) if share > 0), key=lambda arm: -shares[arm])
         parts = (f"'{self.labels[arm]}' to {percent(shares[arm])}" for arm in given)
         return f"give {listed(parts)} of {whom}"

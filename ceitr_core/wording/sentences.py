@@ -52,11 +52,12 @@ def patient(row: pd.Series, wtp: float, names: Names, units: Units, unknown: int
     if names.several:
         others = [f"'{names.label(key)}' {units.money(row[f'benefit_{key}'])}" for key in names.keys[1:]]
         advice = f"Give '{names.label(row['arm'])}'"
-        reasons = [f"The predicted net benefit over '{names.labels[0]}' is: {listed(others)}."]
+        reasons = [f"The predicted incremental NMB over '{names.labels[0]}' is: {listed(others)}."]
         reasons.append(f"{change_of_advice(row, wtp, names, units)}.")
     else:
         advice = names.decisions[int(row["recommend"])]
-        reasons = [f"The predicted extra net benefit of treating is {units.money(row['benefit'])}."]
+        advice = f"Give '{advice}'" if names.named else advice
+        reasons = [f"The predicted incremental NMB of treating is {units.money(row['benefit'])}."]
         reasons.append(turning_point(row["extra_effect"], row["extra_cost"], units))
     if "probability" in row:
         chance = probability(row["probability"])
@@ -99,7 +100,8 @@ def recommended(arm: pd.Series, names: Names) -> str:
     """How many of a list of patients get each arm."""
     counts = np.bincount(arm, minlength=len(names.labels))
     if not names.several:
-        return f"Treat {counts[1]:,} of {counted(len(arm), 'patient')}"
+        verb = f"Give '{names.labels[1]}' to" if names.named else "Treat"
+        return f"{verb} {counts[1]:,} of {counted(len(arm), 'patient')}"
     parts = (f"'{label}' to {count:,}" for label, count in zip(names.labels, counts, strict=True) if count)
     return f"Give {listed(parts)} of {counted(len(arm), 'patient')}"
 
@@ -147,9 +149,13 @@ def advice_over_wtp(sweep: pd.DataFrame, names: Names, units: Units) -> str:
     return f"At first the advice is to {orders[0]}; {'; '.join(later)}."
 
 
-def heterogeneity(p_value: float) -> str:
-    p = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}" if p_value < 0.1 else f"p = {p_value:.2f}"
-    if p_value < 0.05:
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}" if value < 0.1 else f"p = {value:.2f}"
+
+
+def heterogeneity(tested: float) -> str:
+    p = p_value(tested)
+    if tested < 0.05:
         return f"The benefit of treatment does vary: patients predicted to gain more did gain more ({p})."
     return f"There is no clear evidence that patients predicted to gain more did gain more ({p})."
 

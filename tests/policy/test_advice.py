@@ -15,7 +15,7 @@ from ceitr_core.reporting.panels import advice as panels
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, percent
-from ceitr_core.wording.headline import decision
+from ceitr_core.wording.headline import decision, qualifications
 from ceitr_core.wording.names import Names
 from tests.helpers import findings, quick, trial
 
@@ -72,7 +72,7 @@ def test_the_headline_has_the_figures_of_the_strategy_that_it_advises(analysis):
         row["treated_share"] == found["criteria"]["treated_share"] == analysis.patients()["recommend_criteria"].mean()
     )
     assert row["gain"] == found["criteria"]["expected_gain"]["estimate"]
-    headline = decision(findings_of(analysis))[0]
+    headline = " ".join(decision(findings_of(analysis)))
     assert f"treat {percent(row['treated_share'])} of patients" in headline
     assert f"gains {units.money(row['gain'])} per patient" in headline
     assert found["criteria"]["text"].startswith(panels.in_brief(findings_of(analysis)).lead)
@@ -116,7 +116,7 @@ def test_a_rule_cost_comes_off_every_rule_and_can_end_tailoring(analysis):
         np.testing.assert_allclose(free.advice()[column] - cheap.advice()[column], [300, 300, 0, 0], atol=1e-6)
     assert (free.own_rules()["expected_gain"] - cheap.own_rules()["expected_gain"]).item() == pytest.approx(300)
     assert dear.advice().query("advised")["form"].item() == "arm"
-    assert "after the cost of applying it" in decision(findings_of(dear))[1]
+    assert "after the cost of applying it" in qualifications(findings_of(dear))
 
 
 def test_where_no_short_criteria_do_the_full_rule_is_advised():
@@ -135,9 +135,9 @@ def test_one_arm_is_advised_with_its_icer_and_is_tentative_if_unsure():
     noise, arm = np.repeat(rng.normal(0, 0.1, 100), 2), np.arange(200) % 2
     frame = pd.DataFrame({"arm": arm, "cost": 100.0 + 1000 * arm, "qaly": 0.6 + 0.05 * arm + noise})
     headline, said = decision(findings(frame, {"wtp": 22_000}))
-    assert headline.startswith("At $22,000 per QALY, treat everyone; this gains")
+    assert headline == "At $22,000 per QALY, treat everyone."
     assert "so the advice is tentative" in said
-    assert "treating everyone costs $20,000 per QALY gained" in said
+    assert "treating everyone costs $20,000 per QALY gained" in qualifications(findings(frame, {"wtp": 22_000}))
     assert "tentative" not in decision(findings(frame, {"wtp": 100_000}))[1]
 
 
@@ -170,3 +170,18 @@ def test_stacked_is_the_guided_method_and_as_published_is_the_forest():
     assert guided.patients().equals(stacked.patients())
     assert guided.summary()["forest_alone"]["mean_nmb"] == forest.summary()["mean_nmb"]["rule"]
     assert replace(guided.settings, as_published=True).method == "CRF-AIPW-P"
+
+
+def test_criteria_that_use_age_say_what_a_rule_without_it_would_lose():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"arm": rng.integers(2, size=2000), "age": rng.integers(40, 80, 2000), "bmi": rng.normal(27, 4, 2000)}
+    )
+    frame["qaly"] = 0.6 + 0.1 * frame["arm"] * (frame["age"] >= 60) + rng.normal(0, 0.05, 2000)
+    frame["cost"] = 100.0 + 2000 * frame["arm"]
+    result = findings(frame)
+    assert result.fairness.used == ("age",)
+    assert result.fairness.loss.estimate == pytest.approx(2000 * (frame["age"] < 60).mean(), rel=0.15)
+    assert "The criteria use age" in qualifications(result)
+    assert (result.levels_differ("age"), result.levels_differ("bmi")) == (True, False)
+    assert findings(frame.rename(columns={"age": "score"})).fairness is None

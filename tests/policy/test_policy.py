@@ -13,6 +13,7 @@ from ceitr_core.policy import economics
 from ceitr_core.policy.budget import Budget, Queue
 from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.policy.subgroups import decision_map
+from ceitr_core.sensitivity.other_settings import other_settings
 from tests.helpers import case, findings, standard_error, trial
 
 
@@ -110,7 +111,7 @@ def test_diagnostics():
 @pytest.mark.parametrize("patients", [150, 2000])
 def test_an_alternative_is_close_to_the_analysis_run_with_its_settings(patients):
     frame = trial(patients)
-    others = list(findings(frame).other_settings())
+    others = list(other_settings(findings(frame)))
     assert {other.varied for other in others} == {"", "width", "horizon", "discount"}
     for other in others:
         direct = findings_of(analyze(load_cohort(frame), replace(other.settings, trees=30), lazy=True)).comparison
@@ -122,4 +123,4 @@ def test_an_alternative_is_close_to_the_analysis_run_with_its_settings(patients)
 
 def test_totals_with_no_follow_up_have_no_other_settings():
     frame = pd.read_csv(case("clean.csv"))
-    assert len(list(findings(frame).other_settings())) == 1
+    assert len(list(other_settings(findings(frame)))) == 1

@@ -144,7 +144,7 @@ def test_from_the_command_line_to_a_saved_rule(tmp_path, monkeypatch, capsys):
     three_arms().to_csv("t.csv", index=False)
     options = ["--arms", "all", "--population", "100", "--budget", "1e5", *QUICK_OPTIONS]
     assert main(["analyze", "t.csv", "--out", ".", *options]) == 0
-    assert "the best single arm" in capsys.readouterr().out
+    assert "Against giving everyone" in capsys.readouterr().out
     assert main(["apply", "rule.json", "t.csv", "--out", "new.csv"]) == 0
     new, patients = pd.read_csv("new.csv"), pd.read_csv("patients.csv")
     assert new.equals(patients[["id", "recommend", "benefit", "arm"]])

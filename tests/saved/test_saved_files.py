@@ -24,7 +24,7 @@ def rule(tmp_path_factory):
     return folder / "rule.json"
 
 
-@pytest.mark.filterwarnings("ignore:.*(is missing|no reliable gain|recorded prices|are projected)")
+@pytest.mark.filterwarnings("ignore:.*(is missing|no reliable gain|recorded prices|are extrapolated)")
 @pytest.mark.parametrize(
     "settings",
     [

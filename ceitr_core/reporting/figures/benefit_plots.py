@@ -105,7 +105,7 @@ def by_score(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     ticks = [
         f"{low}{f'–{high}' if high > low else ''}<br>({style.plain(percent(share))})" for low, high, share in ranges
     ]
-    style.zero_line(figure, "y")
+    style.reference_line(figure, "y")
     return figure.update_xaxes(tickvals=list(table.index), ticktext=ticks).update_layout(barmode="overlay")
 
 
@@ -114,23 +114,25 @@ def by_risk(found: ByRisk, years: float, names: Names, units: Units) -> go.Figur
     if found.measure == DEATH:
         across = f"Risk of death within {duration(years)} under '{names.labels[0]}'"
     figure = style.figure(across, units.axis(names.benefit), 400)
-    for own, shift, marker in _by_arm(found.table, names):
+    for own, _, marker in _by_arm(found.table, names):
         label = names.label(own["arm"].iloc[0]) if names.several else ""
         curve, quarters = (own[own["kind"] == kind] for kind in ("expected", "held out"))
-        bounds = curve["nmb_low"], curve["nmb_high"]
-        style.line_with_band(figure, curve["risk"], curve["nmb"], *bounds, label or "Expected", marker["color"])
+        in_focus = own["arm"].iloc[0] == names.keys[found.arm]  # more bands would hide one another
+        low, high = (curve[end] if in_focus else np.nan * curve[end] for end in ("nmb_low", "nmb_high"))
+        style.line_with_band(figure, curve["risk"], curve["nmb"], low, high, label or "Expected", marker["color"])
+        if not in_focus:
+            continue
         figure.add_scatter(
-            x=quarters["risk"] + shift * np.ptp(curve["risk"]) / 15,
+            x=quarters["risk"],
             y=quarters["nmb"],
             error_y=style.whiskers(quarters["nmb"], quarters["nmb_low"], quarters["nmb_high"], marker["color"]),
             name="Held out, by quarter of risk",
-            showlegend=not label,
             mode="markers",
             marker=marker,
         )
-    style.zero_line(figure, "y")
+    style.reference_line(figure, "y")
     if found.break_even is not None:
-        figure.add_vline(found.break_even, line={"color": style.GREY, "dash": "dash", "width": 1.5})
+        style.reference_line(figure, "x", found.break_even, "dash")
         figure.add_annotation(x=found.break_even, y=1, yref="paper", text="break-even", showarrow=False, xanchor="left")
     return figure.update_xaxes(tickformat=".0%" if found.measure == DEATH else None)
 
@@ -160,7 +162,7 @@ def classes(table: pd.DataFrame, names: Names) -> go.Figure:
 
 
 def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units: Units) -> go.Figure:
-    """Two arms are shaded by the share treated. With more, a cell has the colour of its commonest arm."""
+    """Two arms are shaded by the treated proportion. With more, a cell has the colour of its commonest arm."""
     figure = style.figure(names.column(across), names.column(up), 400)
     columns, rows = (list(cells[axis].cat.categories) for axis in ("across", "up"))
     notes = [
@@ -205,7 +207,7 @@ def predicted_benefit(benefits: Array, names: Names, units: Units) -> go.Figure:
     for arm, name in enumerate(names.labels if names.several else ("Not treated", "Treated")):
         counts = np.bincount(bin_of[given == arm] - bin_of.min(), minlength=len(edges) - 1)
         style.bars_between(figure, edges, counts, style.COLOURS[arm], name)
-    style.zero_line(figure, "x")
+    style.reference_line(figure, "x")
     return figure.update_layout(barmode="stack", legend_traceorder="normal")
 
 
@@ -233,7 +235,7 @@ def realised_benefit(groups: pd.DataFrame, names: Names, units: Units) -> go.Fig
         )
     dash = {"size": 12, "symbol": "x-thin", "line": {"color": style.BLUE, "width": 2}}
     figure.add_scatter(x=places, y=groups["predicted"], name="Predicted", mode="markers", marker=dash)
-    style.zero_line(figure, "y")
+    style.reference_line(figure, "y")
     return figure.update_xaxes(
         tickvals=[1, 2, 3, 4, 5], ticktext=["lowest", "2nd", "3rd", "4th", "highest"], range=[0.5, 5.5]
     )
@@ -246,7 +248,7 @@ def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     )
     groups = table[table["arm"] == table["arm"].iloc[0]]
     height = style.rows_height(round((len(groups) + len(table)) / 2)) + 20 + 30 * names.several
-    figure = style.figure("Share given each arm" if names.several else "Share treated", "", height, base)
+    figure = style.figure("Proportion given each arm" if names.several else "Treated proportion", "", height, base)
     panels = (
         ("share", "share_low", "share_high", ".0%"),
         ("expected_nmb", "expected_nmb_low", "expected_nmb_high", ",.3r"),
@@ -266,7 +268,7 @@ def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
                 row=1,
                 col=column,
             )
-    style.zero_line(figure, "x", row=1, col=2)
+    style.reference_line(figure, "x", panel="2")
     sizes = zip(groups["group"], groups["patients"], strict=True)
     style.label_rows(figure, [f"{group} ({count:,})" for group, count in sizes])
     figure.update_xaxes(range=[-0.04, 1.04], tickformat=".0%", col=1)

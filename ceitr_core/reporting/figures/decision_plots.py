@@ -13,7 +13,7 @@ _MOST_COVARIATES = 10
 
 
 def mean_distributions(comparison: Comparison, names: Names, units: Units, with_rule: bool) -> go.Figure:
-    figure = style.figure(units.axis("Mean net benefit per patient"), "Resamples")
+    figure = style.figure(units.axis("Mean NMB per patient"), "Resamples")
     edges = np.histogram_bin_edges(comparison.nmb[1:], 50)
     for strategy in [*comparison.arms, *[RULE] * with_rule]:
         counts = np.histogram(comparison.nmb[1:, strategy], edges)[0]
@@ -27,13 +27,13 @@ def gain_distributions(comparison: Comparison, names: Names, units: Units) -> go
     edges = np.histogram_bin_edges(gains, 50)
     for arm in arms_in_order(len(comparison.arms)):
         style.bars_between(figure, edges, np.histogram(gains[:, arm], edges)[0], style.COLOURS[arm], names.over(arm))
-    style.zero_line(figure, "x")
+    style.reference_line(figure, "x")
     return figure
 
 
 def importance(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     top = table.head(_MOST_COVARIATES)
-    figure = style.figure(units.axis("Net benefit lost per patient"), "", style.rows_height(len(top)))
+    figure = style.figure(units.axis("NMB lost per patient"), "", style.rows_height(len(top)))
     figure.add_bar(
         x=top["estimate"],
         y=np.arange(len(top)),
@@ -43,5 +43,5 @@ def importance(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
         hovertemplate="%{x:,.3r}<extra></extra>",
     )
     style.label_rows(figure, list(top["covariate"].map(names.column)))
-    style.zero_line(figure, "x")
+    style.reference_line(figure, "x")
     return figure.update_layout(margin_t=10)

@@ -1,9 +1,11 @@
 """The cost-effectiveness plane, and curves over willingness to pay. `sweep` is the table of `Analysis.sweep`."""
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.policy.frontier import FRONTIER
+from ceitr_core.common import Array
+from ceitr_core.policy.frontier import efficient
 from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, arms_in_order
 from ceitr_core.reporting.figures import style
 from ceitr_core.wording.formats import Units
@@ -15,8 +17,8 @@ _MOST_POINTS = 2000
 def _over_wtp(sweep: pd.DataFrame, wtp: float, units: Units, up: str) -> go.Figure:
     figure = style.figure(f"Willingness to pay ({units.currency} per {units.effect})", up)
     if sweep["wtp"].min() <= wtp <= sweep["wtp"].max():
-        figure.add_vline(wtp, line={"color": style.GREY, "dash": "dash", "width": 1.5})
-        figure.add_annotation(x=wtp, y=1, yref="paper", text="current", showarrow=False, yanchor="bottom")
+        style.reference_line(figure, "x", wtp, "dash")
+        figure.add_annotation(x=wtp, y=1, yref="paper", text="as analysed", showarrow=False, yanchor="bottom")
     return figure.update_layout(hovermode="x unified", legend_y=1.1, legend_traceorder="normal")
 
 
@@ -40,7 +42,10 @@ def share_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) ->
     figure = _over_wtp(sweep, wtp, units, "Proportion of patients" if names.several else "Treated proportion")
     shown = dict(enumerate(names.labels)) if names.several else {RULE: "Full rule"}
     for strategy, name in shown.items():
-        _banded(figure, _curve(sweep, names, strategy), "final_share", "share", name, strategy)
+        curve = _curve(sweep, names, strategy)
+        if names.several:  # their bands would hide one another
+            curve = curve.assign(share_low=np.nan, share_high=np.nan)
+        _banded(figure, curve, "final_share", "share", name, strategy)
     return figure.update_yaxes(range=[-0.02, 1.02], tickformat=".0%").update_layout(showlegend=True)
 
 
@@ -49,7 +54,7 @@ def gain_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> 
     _banded(figure, curve, "expected_gain", "expected_gain", "Expected", RULE)
     line = {"color": style.GREY, "width": 2, "dash": "dot"}
     figure.add_scatter(x=curve["wtp"], y=curve["gain"], name="Held-out check", mode="lines", line=line)
-    style.zero_line(figure, "y")
+    style.reference_line(figure, "y")
     return figure.update_layout(showlegend=True)
 
 
@@ -77,6 +82,11 @@ def value_of_information(sweep: pd.DataFrame, wtp: float, units: Units, with_rul
     return figure.update_yaxes(rangemode="tozero")
 
 
+def _padded(values: Array) -> list[float]:
+    room = 0.08 * np.ptp(values) or 1.0
+    return [values.min() - room, values.max() + room]
+
+
 def plane(comparison: Comparison, frontier: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     """Each strategy of the `frontier` table against the reference, with a cloud of its resamples."""
     figure = style.figure(f"Incremental {units.effects} per patient", units.axis("Incremental cost per patient"), 420)
@@ -91,7 +101,8 @@ def plane(comparison: Comparison, frontier: pd.DataFrame, names: Names, units: U
         cloud = {"marker": look(strategy) | {"size": 5, "opacity": 0.25}, "showlegend": False, "hoverinfo": "skip"}
         figure.add_scatter(x=effect[1:, strategy], y=cost[1:, strategy], mode="markers", **cloud)
     if names.several:
-        path = strategies[(frontier["status"] == FRONTIER) & (strategies != RULE)].to_numpy()
+        order = np.sort(strategies.to_numpy() % (len(comparison.arms) + 1))
+        path = order[efficient(effect[0, order], cost[0, order])[0]]
         line = {"color": style.GREY, "width": 2.5}
         figure.add_scatter(
             x=effect[0, path], y=cost[0, path], mode="lines", line=line, name="Frontier", legendrank=1001
@@ -101,16 +112,15 @@ def plane(comparison: Comparison, frontier: pd.DataFrame, names: Names, units: U
         name = style.plain(names.strategies[strategy])
         figure.add_scatter(x=effect[:1, strategy], y=cost[:1, strategy], mode="markers", marker=centre, name=name)
 
-    across, up = ([m.min() - (pad := 0.08 * (m.max() - m.min()) or 1), m.max() + pad] for m in (effect, cost))
-    best = comparison.best_arm if names.several else REFERENCE
+    across, up = (_padded(means[:, strategies]) for means in (effect, cost))
     figure.add_scatter(
         x=across,
-        y=[cost[0, best] + comparison.wtp * (x - effect[0, best]) for x in across],
+        y=[comparison.wtp * x for x in across],
         mode="lines",
         line={"color": style.GREY, "dash": "dash", "width": 2},
         name=style.plain(units.price(comparison.wtp)),
         legendrank=1002,
     )
-    style.zero_line(figure, "x")
-    style.zero_line(figure, "y")
+    style.reference_line(figure, "x")
+    style.reference_line(figure, "y")
     return figure.update_xaxes(range=across).update_yaxes(range=up)

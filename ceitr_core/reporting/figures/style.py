@@ -24,7 +24,16 @@ DASHES = (
     "solid",
 )
 SYMBOLS = ("square", "diamond", "triangle-up", "triangle-down", "star", "cross", "x", "pentagon", "circle")
-FIT_COLOURS = ("#4FB3BF", "#C2528B", "#6FA830", "#A66DD4", "#B58B4C", "#E0604E")  # survival distributions
+FIT_COLOURS = (
+    "#4FB3BF",
+    "#C2528B",
+    "#6FA830",
+    "#A66DD4",
+    "#B58B4C",
+    "#E0604E",
+    "#3D6B99",
+    "#7A7A3A",
+)  # survival distributions
 TREAT_SCALE = [[0.0, "#6E747D"], [1.0, "#F5A623"]]
 
 FIGURE_DOWNLOADS = Path(__file__).with_name("downloads.js")
@@ -96,9 +105,12 @@ def download_buttons(name: str, title: str, subtitle: str) -> str:
     return f'<div class="figure-downloads" {data}>{"".join(buttons)}</div>'
 
 
-def zero_line(target: go.Figure, axis: str, **where: Any) -> None:
-    add = target.add_vline if axis == "x" else target.add_hline
-    add(0, line={"color": GREY, "width": 1.5}, **where)
+def reference_line(target: go.Figure, axis: str, at: float = 0.0, dash: str = "solid", panel: str = "") -> None:
+    """Across the whole plot, at a value on the "x" or "y" axis. Plotly's own `add_vline` takes ten times as long."""
+    other = "y" if axis == "x" else "x"
+    ends = {f"{axis}0": at, f"{axis}1": at, f"{other}0": 0, f"{other}1": 1}
+    axes = {f"{axis}ref": axis + panel, f"{other}ref": f"{other}{panel} domain"}
+    target.add_shape(type="line", line={"color": GREY, "width": 1.5, "dash": dash}, **ends, **axes)
 
 
 def label_rows(target: go.Figure, labels: Sequence[object], wrap: int = 24) -> None:

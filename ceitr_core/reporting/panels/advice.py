@@ -1,11 +1,17 @@
 """The advice: its table, and whom it is for."""
 
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import pandas as pd
 
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy.advice import advise
+from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.short_rule import leaves
-from ceitr_core.policy.strategies import REFERENCE
+from ceitr_core.policy.strategies import REFERENCE, RULE
 from ceitr_core.policy.written import ARM, CRITERIA, FULL, LEAST_KEPT, by_score
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.figures.decision_plots import importance
@@ -17,44 +23,74 @@ from ceitr_core.wording.formats import Units, number, percent, probability
 from ceitr_core.wording.names import Names
 
 _MOST_DRIVERS = 3
+_FORMS = {CRITERIA: "Written criteria", FULL: "Full rule"}
+
+
+def _title(row: dict[Any, Any], names: Names) -> str:
+    name = _FORMS.get(row["form"]) or names.strategies[names.number(row["strategy"])]
+    return f"{name} (advised)" if row["advised"] else name
+
+
+def _increments(row: dict[Any, Any], names: Names, units: Units) -> dict[str, str]:
+    icer = units.money(row["icer"]) if row["verdict"] == "buys" else sentences.icer(row["verdict"], row["icer"], units)
+    cells = {
+        "Incremental cost": units.money(row["cost"]),
+        f"Incremental {units.effects}": number(row["effect"]),
+        "ICER": icer,
+    }
+    is_reference = row["form"] == ARM and names.number(row["strategy"]) == REFERENCE
+    return {"Strategy": _title(row, names), "Treated": percent(row["treated_share"])} | (
+        dict.fromkeys(cells, "–") if is_reference else cells
+    )
 
 
 def strategies(findings: Findings, checked: bool = True) -> Panel:
     """Without `checked`, it does not wait for the held-out value of the criteria."""
-    names, units = wording(findings)
-    table, shown = findings.advice_table(checked), []
+    (names, units), table, shown = wording(findings), findings.advice_table(checked), []
     for row in table.to_dict("records"):
-        name = {CRITERIA: "Written criteria", FULL: "Full rule"}.get(row["form"])
-        name = name or names.strategies[names.number(row["strategy"])]
-        increments = [
-            units.money(row["cost"]),
-            number(row["effect"]),
-            units.money(row["icer"])
-            if row["verdict"] == "buys"
-            else sentences.icer(row["verdict"], row["icer"], units),
-        ]
-        increments.append(units.parts(Estimate.in_row(row, "nmb"))[0])
-        shown.append(
-            [
-                f"{name} (advised)" if row["advised"] else name,
-                percent(row["treated_share"]),
-                *(["–"] * len(increments) if row["strategy"] == findings.keys[REFERENCE] else increments),
-                units.cell(Estimate.in_row(row, "gain")),
-                probability(row["probability"]),
-            ]
-        )
-    headings = ["Strategy", "Treated", "Incremental cost", f"Incremental {units.effects}", "ICER", "Incremental NMB"]
-    note = (
-        f"Expected values per patient. Increments are against {names.phrases[REFERENCE]}. The gain is in NMB over "
-        "the best other single arm, and the probability is that of beating every other single arm."
-    )
+        cells = _increments(row, names, units)
+        nmb = "–" if cells["ICER"] == "–" else units.cell(Estimate.in_row(row, "nmb"))
+        shown.append(cells | {"Incremental NMB (95% CI)": nmb, "Probability": probability(row["probability"])})
     return Panel(
-        "advice",
         "The strategies compared",
-        note=f"{note} {_check(findings, units) if checked else ''}".strip(),
+        note=f"Expected values per patient, against {names.phrases[REFERENCE]}. The probability is that of a higher "
+        "NMB than every other single arm.",
+        verdict=_check(findings, units) if checked else "",
         terms=("NMB", "ICER", "Expected gain", "Held out"),
-        table=pd.DataFrame(shown, columns=[*headings, "Gain (95% CI)", "Probability"]),
+        table=pd.DataFrame(shown),
         data=table,
+    )
+
+
+def at_thresholds(findings: Findings, thresholds: tuple[float, float]) -> Panel:
+    """The same strategies, valued at both ends of a range of willingness to pay too."""
+    (names, units), wtps, shown = wording(findings), sorted({*thresholds, findings.settings.wtp}), []
+    for row in findings.advice_table(checked=False).to_dict("records"):
+        cells, strategy = _increments(row, names, units), names.number(row["strategy"])
+        comparison = findings.written.expected if row["form"] == CRITERIA else findings.advice.expected
+        for wtp in wtps:
+            there = replace(comparison, wtp=wtp)
+            chance = there.probability if strategy == RULE else acceptability(there)[strategy]
+            nmb = "–" if cells["ICER"] == "–" else units.parts(there.difference("nmb", strategy, REFERENCE))[0]
+            cells[f"Incremental NMB at {units.amount(wtp)}"] = f"{nmb} ({probability(chance)})"
+        shown.append(cells)
+    findings.held_out.crossfit.prepare(thresholds, findings.settings)
+    advised = {wtp: advise(findings.held_out.at(wtp)).strategy for wtp in wtps if wtp != findings.settings.wtp}
+    same = [units.amount(wtp) for wtp, strategy in advised.items() if strategy == findings.advice.strategy]
+    elsewhere = [
+        f"At {units.amount(wtp)}, the advice would be to {names.orders[strategy]}."
+        for wtp, strategy in advised.items()
+        if strategy != findings.advice.strategy
+    ]
+    if same:
+        elsewhere.append(f"At {listed(same)}, the advice is still to {names.orders[findings.advice.strategy]}.")
+    return Panel(
+        "Incremental costs and effects",
+        note=f"Expected values per patient, against {names.phrases[REFERENCE]}. In brackets is the probability of a "
+        "higher NMB than every other single arm.",
+        verdict=" ".join(elsewhere),
+        terms=("NMB", "ICER"),
+        table=pd.DataFrame(shown),
     )
 
 
@@ -73,20 +109,19 @@ def in_brief(findings: Findings, depth: int = 2) -> Panel | None:
 
     `depth` has no bearing on it; `Analysis.plot` accepts it.
     """
-    if findings.form == ARM:
+    if findings.form == ARM or findings.withheld:
         return None
     if findings.form == CRITERIA:
         return criteria(findings)
     table, (names, units) = findings.importance_table(), wording(findings)
     drivers = table["covariate"][table["estimate"] > 0].head(_MOST_DRIVERS).map(names.column)
     return Panel(
-        "who",
         "Who is treated",
         lead=f"The full rule rests most on {listed(drivers)}." if len(drivers) else "The full rule weighs many things.",
-        note=f"No short criteria keep {percent(LEAST_KEPT)} of its expected gain, so apply the saved rule to each "
-        "patient.",
+        note=f"No short criteria keep {percent(LEAST_KEPT)} of its expected gain, so the rule has to be worked out for "
+        "each patient.",
         terms=("NMB",),
-        figure=importance(table, names, units),
+        draw=lambda: importance(table, names, units),
     )
 
 
@@ -102,14 +137,14 @@ def whom(findings: Findings) -> str:
 def criteria(findings: Findings) -> Panel:
     """The written criteria, whether or not they are the advice."""
     names, units = wording(findings)
-    written, figure, table = findings.written, None, None
+    written, draw, table = findings.written, None, None
     lead = who.in_words(written.criteria, written.covariates, names)
     if isinstance(written.criteria, Points):
         lead, table = who.threshold(written.criteria, written.covariates, names), _points(findings)
-        figure = figures.by_score(by_score(findings.expectation, written), names, units)
+        draw = partial(figures.by_score, by_score(findings.expectation, written), names, units)
     elif not written.expected.is_one_arm:
-        figure = figures.groups(leaves(findings.expectation, written.criteria), written.covariates, names, units)
-    return Panel("who", "Written criteria", lead, _what_they_keep(findings), ("NMB",), figure=figure, table=table)
+        draw = partial(figures.groups, leaves(findings.expectation, written.criteria), written.covariates, names, units)
+    return Panel("Written criteria", lead, _what_they_keep(findings), ("NMB",), draw=draw, table=table)
 
 
 def _points(findings: Findings) -> pd.DataFrame:
@@ -133,16 +168,15 @@ def _what_they_keep(findings: Findings) -> str:
 
 def baseline_risk(findings: Findings) -> Panel | None:
     names, units = wording(findings)
-    found = findings.by_risk()
+    found = findings.by_risk() if findings.can_tailor else None
     if found is None:
         return None
     return Panel(
-        "baseline_risk",
         "Benefit by baseline risk",
         lead=sentences.break_even_risk(found, names, units),
         note="The line is the expected incremental NMB of patients at each risk, with its 95% band. The points are "
         "held-out estimates for each quarter of patients, which assume no model, with 95% intervals.",
         terms=("NMB", "Baseline risk", "Held out"),
-        figure=figures.by_risk(found, float(findings.held_out.edges[-1]), names, units),
+        draw=lambda: figures.by_risk(found, float(findings.held_out.edges[-1]), names, units),
         data=found.table,
     )

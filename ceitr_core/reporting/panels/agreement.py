@@ -50,8 +50,8 @@ def does_it_agree(findings: Findings) -> Panel:
         shown = means.map(lambda value, write=write, places=places: "–" if np.isnan(value) else write(value, places))
         leads.append(_explained(title, found, shown["difference"], len(cohort), names))
         shown.loc[OURS, "difference"] = units.cell(ours, money=is_cost)
-        for findings, patients in found.patients.items():
-            rows.append([title, _ANALYSES[str(findings)], f"{patients:,}", *shown.loc[str(findings)]])
+        for analysis, patients in found.patients.items():
+            rows.append([title, _ANALYSES[str(analysis)], f"{patients:,}", *shown.loc[str(analysis)]])
         saved[outcome] = pd.concat([found.patients, means.set_axis([*cohort.arm_keys, "difference"], axis=1)], axis=1)
     if names.several:
         leads.insert(0, f"The difference is '{names.labels[arm]}' less '{names.labels[REFERENCE]}'.")
@@ -69,8 +69,7 @@ def does_it_agree(findings: Findings) -> Panel:
     if findings.cohort.sampling_weights is not None:
         note += " All use the sampling weights."
     return Panel(
-        "agreement",
-        "Does it agree?",
+        "Agreement with simple analyses",
         lead=" ".join(leads),
         note=note,
         terms=("Censoring", "95% CI"),
@@ -114,11 +113,10 @@ def who_is_missing(findings: Findings) -> Panel | None:
             rows.append([f"{str(outcome).capitalize()}{_when(pair['years'].iloc[0])}", *cells])
     notes = {
         True: "Follow-up counts the patients censored by then.",
-        False: "Blanks are counted among the patients alive and followed.",
+        False: "Missing values are counted among the patients alive and followed.",
     }
     return Panel(
-        "missing",
-        "Who is missing",
+        "Missing data",
         lead=_who_left(findings),
         note=" ".join(notes[censoring] for censoring in (counts["outcome"] == "follow-up").unique()),
         terms=("Censoring",),
@@ -140,7 +138,8 @@ def _who_left(findings: Findings) -> str:
     for row in table[table["z"].abs() > _CLEAR].to_dict("records"):
         write = units.money if row["outcome"] == "cost" else number
         said.append(
-            f"In arm '{findings.cohort.arm_labels[row['arm']]}', the last {row['outcome']} before going missing "
+            f"In arm '{Names.of(findings.cohort, findings.settings).labels[row['arm']]}', the last "
+            f"{row['outcome']} before going missing "
             f"averaged {write(row['missing'])}, against {write(row['stayed'])} for those who stayed."
         )
     if said:

@@ -2,11 +2,13 @@
 
 import pandas as pd
 
+from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.policy.strategies import REFERENCE, RULE, arms_in_order
 from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.results import Findings
+from ceitr_core.sensitivity import other_settings as runs
 from ceitr_core.sensitivity.other_settings import Alternative
 from ceitr_core.wording.formats import Units, duration, percent, share_with_interval
 from ceitr_core.wording.names import Names
@@ -20,15 +22,13 @@ def _label(alternative: Alternative) -> str:
         what = "Partition width" if alternative.varied == "width" else "Horizon"
         return f"{what} {duration(getattr(settings, alternative.varied))}"
     if alternative.varied == "extrapolate":
-        return FAMILIES[settings.extrapolate].title if settings.extrapolate in FAMILIES else "Average by fit"
+        return FAMILIES[settings.extrapolate].title if settings.extrapolate in FAMILIES else "Average by AIC"
     if alternative.varied == "discount":
         return f"Discounting {100 * settings.discount_cost:g}% a year" if settings.discount_cost else "No discounting"
     return settings.method if alternative.varied == "method" else "As analysed"
 
 
-def _alternatives(
-    findings: Findings, alternatives: list[Alternative], complete: bool
-) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """The table to show, the table to save, and any refusals."""
     names = Names.of(findings.cohort, findings.settings)
     units = Units.of(findings.settings)
@@ -39,7 +39,7 @@ def _alternatives(
             continue
         comparison = advice.held_out
         nmb, gain, share = comparison.mean("nmb", RULE), comparison.gain, Estimate(comparison.treated_share)
-        if each.settings == findings.held_out.settings and complete:
+        if each.settings == findings.held_out.settings:
             share = findings.treated_share()
         shown.append(
             {
@@ -69,21 +69,19 @@ def _how_to_read(findings: Findings) -> str:
     gain = "The gain is over the better of treating everyone and no one."
     if names.several:
         gain = f"The gain is over the best single arm, and treated means given any arm but '{names.labels[0]}'."
-    return f"{gain} 'Same arm' is the share of patients whose recommendation is unchanged. Intervals are 95%."
+    return f"{gain} 'Same arm' is the proportion of patients whose recommendation is unchanged. Intervals are 95%."
 
 
-def other_settings(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
-    shown, saved, refusals = _alternatives(findings, alternatives, complete)
-    if not complete:
-        lead = "More rows are on their way."
-    elif len(alternatives) == 1:
+def other_settings(findings: Findings, progress: Progress = silent) -> Panel:
+    alternatives = list(runs.other_settings(findings, progress))
+    shown, saved, refusals = _alternatives(findings, alternatives)
+    if len(alternatives) == 1:
         lead = "Totals with no follow-up have no timing, so the partition, horizon and discounting cannot be varied."
     elif changed := shown["Analysis"][shown["Advice"] != shown["Advice"].iloc[0]].tolist():
         lead = f"The advice changes under: {'; '.join(changed).lower()}."
     else:
         lead = "The advice is the same under every setting tried."
     return Panel(
-        "other_settings",
         "The decision under other settings",
         lead=lead,
         note=f"{_how_to_read(findings)} The other rows come from quicker fits, so a full run can differ a little."
@@ -94,8 +92,9 @@ def other_settings(findings: Findings, alternatives: list[Alternative], complete
     )
 
 
-def other_methods(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
-    shown, saved, refusals = _alternatives(findings, alternatives, complete)
+def other_methods(findings: Findings, progress: Progress = silent) -> Panel:
+    alternatives = list(runs.other_methods(findings, progress))
+    shown, saved, refusals = _alternatives(findings, alternatives)
     names = Names.of(findings.cohort, findings.settings)
     units = Units.of(findings.settings)
     comparison = findings.comparison
@@ -105,26 +104,25 @@ def other_methods(findings: Findings, alternatives: list[Alternative], complete:
     ]
     columns = ["Treated proportion", "Mean NMB", "Held-out gain", "Same arm"]
     return Panel(
-        "other_methods",
         "The methods compared",
-        note="All use the same folds and scores. Picking the best of many flatters it, so choose a method "
-        f"beforehand. {_how_to_read(findings)}{refusals}",
+        note="All use the same folds and scores. The best of many is optimistically biased, so the method should be "
+        f"chosen beforehand. {_how_to_read(findings)}{refusals}",
         terms=("Method", "Held out"),
         table=pd.DataFrame(shown[["Analysis", *columns]].to_numpy().tolist() + uniform, columns=["Method", *columns]),
         data=saved,
     )
 
 
-def other_distributions(findings: Findings, alternatives: list[Alternative], complete: bool = True) -> Panel:
-    shown, saved, refusals = _alternatives(findings, alternatives, complete)
+def other_distributions(findings: Findings, progress: Progress = silent) -> Panel:
+    alternatives = list(runs.other_distributions(findings, progress))
+    shown, saved, refusals = _alternatives(findings, alternatives)
     changed = shown["Analysis"][shown["Advice"] != shown["Advice"].iloc[0]].tolist()
     lead = "The advice is the same under every distribution."
     if changed:
         lead = f"The advice changes under: {', '.join(changed)}."
     return Panel(
-        "other_distributions",
-        "The decision under each distribution",
-        lead=lead if complete else "More rows are on their way.",
+        "The advice under each distribution",
+        lead=lead,
         note=_how_to_read(findings) + refusals,
         terms=("Extrapolation",),
         table=shown.drop(columns=_OF_METHODS),

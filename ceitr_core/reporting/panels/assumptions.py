@@ -6,28 +6,29 @@ from collections.abc import Callable
 import pandas as pd
 
 from ceitr_core.common import listed
-from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.reporting.figures import what_if_plots as figures
+from ceitr_core.reporting.figures import heat_maps as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
+from ceitr_core.sensitivity.confounding import confounding as hidden_confounding
+from ceitr_core.sensitivity.not_at_random import departures
 from ceitr_core.wording.formats import number
 from ceitr_core.wording.sentences import capitalised
 
 _MOST_COVARIATES = 3
-_WORTH = {"QALY": "utility", "life-year": "worth of a year"}
+_WORTH = {"QALY": "utility", "life-year": "value of a year alive"}
 
 
 def not_at_random(findings: Findings, outcome: str = "effect") -> Panel | None:
     """None if none of that outcome went unobserved."""
     names, units = wording(findings)
-    found, cohort = findings.departures(), findings.cohort
+    found, cohort = departures(findings), findings.cohort
     if found is None or outcome not in found.losses:
         return None
-    table, pair = findings.missing_not_at_random(outcome), findings.comparison.contest
+    table, pair = found.table(outcome), findings.comparison.contest
     leader, tips = found.tipping_point(outcome)
     other_effect = "effect" if cohort.untimed else "effect a year"
     what = "cost" if outcome == "cost" else _WORTH.get(cohort.effect_unit, other_effect)
-    axis = "Cost higher by (%)" if outcome == "cost" else f"{what.capitalize()} lower by"
+    axis = "Rise in unobserved cost (%)" if outcome == "cost" else f"Fall in unobserved {what}"
     unobserved, loser = f"the unobserved {what} in arm '{names.labels[leader]}'", pair[0] + pair[1] - leader
     if not math.isfinite(tips):
         verdict = f"No {what} went unobserved in arm '{names.labels[leader]}', so a worse one cannot tip the choice."
@@ -40,13 +41,12 @@ def not_at_random(findings: Findings, outcome: str = "effect") -> Panel | None:
         )
     titles = [f"{axis}, in arm '{names.labels[arm]}'" for arm in pair]
     return Panel(
-        f"not_at_random_{outcome}",
-        f"If those who left {'cost more' if outcome == 'cost' else 'were worse off'}",
-        note=f"The net benefit of {names.phrases[pair[0]]} over {names.phrases[pair[1]]}; the colour is the better "
-        "arm's. The main result is at zero. Unobserved means blank, or after dropout or censoring, within follow-up.",
+        f"If {'costs are' if outcome == 'cost' else 'health is'} missing not at random",
+        note=f"The NMB of {names.phrases[pair[0]]} over {names.phrases[pair[1]]}; the colour is the better "
+        "arm's. The main result is at zero. Unobserved means missing, or after dropout or censoring.",
         verdict=verdict,
         terms=("Censoring", "NMB"),
-        figure=figures.tipping_map(table, (titles[0], titles[1]), pair, units),
+        draw=lambda: figures.tipping_map(table, (titles[0], titles[1]), pair, units),
         data=table,
     )
 
@@ -56,12 +56,13 @@ def confounding(findings: Findings) -> Panel | None:
     cohort, (names, units) = findings.cohort, wording(findings)
     if cohort.randomised or cohort.propensity is not None:
         return None
-    quantities, covariates = findings.confounding().quantities, findings.confounding().covariates
+    quantities, covariates = hidden_confounding(findings).quantities, hidden_confounding(findings).covariates
     arm, rival = findings.comparison.contest
     titles = {
-        "incremental_nmb": f"Net benefit of {names.phrases[arm]} over {names.phrases[rival]}",
-        "gain": "Gain from tailoring",
+        "incremental_nmb": f"NMB of {names.phrases[arm]} over {names.phrases[rival]}",
+        "gain": "Held-out gain of the full rule",
     }
+    estimates = {"incremental_nmb": findings.comparison.difference("nmb", arm, rival), "gain": findings.comparison.gain}
     rows: dict[str, list[str]] = {
         "Estimate": [],
         "Strength that erases it": [],
@@ -70,7 +71,7 @@ def confounding(findings: Findings) -> Panel | None:
     for row in quantities.to_dict("records"):
         no_gain = row["quantity"] == "gain" and row["estimate"] <= 0
         cells = (
-            units.cell(Estimate(row["estimate"], row["low"], row["high"])),
+            units.cell(estimates[row["quantity"]]),
             *("None to erase" if no_gain else f"{row[k]:.1%}" for k in ("robustness", "robustness_of_interval")),
         )
         for found, cell in zip(rows.values(), cells, strict=True):
@@ -81,10 +82,9 @@ def confounding(findings: Findings) -> Panel | None:
         rows[like] = [units.money(each[f"bias_{name}"]) for name in quantities["quantity"]]
     table = pd.DataFrame(rows, index=quantities["quantity"].map(titles)).T.rename_axis(" ").reset_index()
     return Panel(
-        "confounding",
-        "If something unmeasured chose the arm",
+        "Unmeasured confounding",
         note="Strength is the share of what the covariates leave unexplained, in both the arm and the outcome, that a "
-        "confounder explains. These are worst cases. They do not apply to a trial (--randomised).",
+        "confounder explains. These are worst cases. They do not apply to a randomised trial.",
         verdict=_verdict(quantities, covariates, names.column),
         terms=("Propensity",),
         table=table,

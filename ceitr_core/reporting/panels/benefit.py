@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from ceitr_core.common import Progress, silent
+from ceitr_core.common import InputError, Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
+from ceitr_core.files.table import quoted
 from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
@@ -25,17 +26,16 @@ def short_rule(findings: Findings, depth: int = 2) -> Panel:
     else:
         against = f"gains {units.phrase(-lost, 'over the full rule')}"
     return Panel(
-        "short_rule_value",
         "The best short tree",
         lead=who.in_words(rule.tree, rule.covariates, names),
         note=f"On held-out patients, a rule this short gains {gain}, and {against}.",
         terms=("NMB", "Held out"),
-        figure=figures.tree(rule, names, units) if len(rule.leaves) > 1 else None,
+        draw=lambda: figures.tree(rule, names, units) if len(rule.leaves) > 1 else None,
         data=pd.DataFrame([{"depth": depth, **rule.gain.named("gain"), **rule.given_up.named("given_up")}]),
     )
 
 
-def short_rule_groups(findings: Findings, depth: int) -> Panel:
+def short_rule_groups(findings: Findings, depth: int = 2) -> Panel:
     groups, (names, units), shown = findings.short_rule(depth).table(findings.cohort.arm_labels), wording(findings), []
     rule = findings.short_rule(depth)
     for leaf, group in zip(rule.leaves, groups.to_dict("records"), strict=True):
@@ -47,13 +47,12 @@ def short_rule_groups(findings: Findings, depth: int) -> Panel:
         if names.several:
             row |= {
                 "Next best": names.label(group["runner_up"]),
-                "Net benefit over it": units.cell(Estimate.in_row(group, "lead")),
+                "NMB over it": units.cell(Estimate.in_row(group, "lead")),
             }
         else:
             row[names.benefit] = units.cell(Estimate.in_row(group, "nmb"))
         shown.append(row | {"Probability": probability(group["probability"])})
     return Panel(
-        "short_rule",
         "The short tree's groups",
         note="From held-out scores, with 95% intervals. The groups were drawn on these same patients, so they look "
         "somewhat further apart than they are; the rule's gain, above, has no such bias. The probability is that "
@@ -68,29 +67,37 @@ def short_rule_groups(findings: Findings, depth: int) -> Panel:
 def classes(findings: Findings) -> Panel:
     table, names = findings.classes(), wording(findings)[0]
     return Panel(
-        "classes",
         "How sure are we about who?",
         lead=sentences.classes(table, names),
         note="This asks more than whether an arm is best on average: a small study can show that, and still be "
         "sure of few kinds of patient.",
         terms=("Clear cases",),
-        figure=figures.classes(table, names),
+        draw=lambda: figures.classes(table, names),
         data=table,
     )
 
 
-def map_of(findings: Findings, across: str, up: str) -> Panel:
-    cells, (names, units) = decision_map(findings.held_out, across, up), wording(findings)
-    what = "The share of patients in each cell whom the rule treats."
+def _most_important(findings: Findings, *named: str | None) -> list[str]:
+    """The covariates `named`, with the most important of the rest in place of each None."""
+    known = findings.cohort.covariates.names
+    spare = [name for name in dict.fromkeys([*findings.importance_table()["covariate"], *known]) if name not in named]
+    if not {*named} <= {None, *known} or named.count(None) > len(spare):
+        raise InputError(f"This figure needs {len(named)} of the covariates, which are: {quoted(known, 30) or 'none'}.")
+    return [name or spare.pop(0) for name in named]
+
+
+def map_of(findings: Findings, across: str | None = None, up: str | None = None) -> Panel:
+    first, second = _most_important(findings, across, up)
+    cells, (names, units) = decision_map(findings.held_out, first, second), wording(findings)
+    what = "The proportion of patients in each cell whom the rule treats."
     if names.several:
-        what = "The arm that the rule gives most often in each cell, and the share of the cell that gets it."
+        what = "The arm that the rule gives most often in each cell, and the proportion of the cell that gets it."
     return Panel(
-        "decision_map",
         "Decision map",
         note=f"{what} {_TOO_SMALL}",
         terms=("Held out",),
-        figure=figures.decision_map(cells, across, up, names, units),
-        data=cells.assign(across_covariate=across, up_covariate=up),
+        draw=lambda: figures.decision_map(cells, first, second, names, units),
+        data=cells.assign(across_covariate=first, up_covariate=second),
     )
 
 
@@ -100,28 +107,27 @@ def predicted(findings: Findings) -> Panel:
     if names.several:
         what = f"Each patient's best arm other than '{names.labels[0]}', which those left of zero keep."
     return Panel(
-        "predicted_benefit",
         "Predicted benefit",
         note=f"{what} Predictions vary by chance too: spread alone shows nothing.",
         terms=("NMB", "Held out"),
-        figure=figures.predicted_benefit(findings.held_out.benefits, names, units),
+        draw=lambda: figures.predicted_benefit(findings.held_out.benefits, names, units),
     )
 
 
 def realised(findings: Findings) -> Panel:
     found = findings.heterogeneity()
     return Panel(
-        "realised_benefit",
-        "Did the predictions come true?",
+        "Does the benefit vary as predicted?",
         lead=sentences.heterogeneity(found.p_value),
         note="If benefit truly varies, the realised points rise from left to right. Bars are 95% intervals.",
         terms=("NMB", "Held out"),
-        figure=figures.realised_benefit(found.groups, *wording(findings)),
+        draw=lambda: figures.realised_benefit(found.groups, *wording(findings)),
         data=found.groups.assign(p_value=found.p_value),
     )
 
 
-def subgroups(findings: Findings, covariate: str, progress: Progress = silent) -> Panel:
+def subgroups(findings: Findings, covariate: str | None = None, progress: Progress = silent) -> Panel:
+    [covariate] = _most_important(findings, covariate)
     table, (names, units) = findings.subgroups(covariate, progress=progress), wording(findings)
     label, shown = names.column(covariate), []
     for group, rows in table.groupby("group", sort=False):
@@ -141,16 +147,24 @@ def subgroups(findings: Findings, covariate: str, progress: Progress = silent) -
             "Held-out check": units.cell(Estimate(row["estimate"], row["low"], row["high"])),
         }
         shown.append(cells)
-    barred = covariate not in findings.cohort.tailor
+    said, differ = [], findings.levels_differ(covariate)
+    if not differ:
+        said.append(
+            "These groups do not differ beyond chance, so they give no ground for treating one and not another."
+        )
+        shown = [
+            {heading: cell for heading, cell in row.items() if not heading.startswith("Probability")} for row in shown
+        ]
+    if covariate not in findings.cohort.tailor:
+        said.append(f"The rule may not use {label}, but can still treat its groups unevenly.")
     return Panel(
-        "subgroups",
-        f"Who {'gets what' if names.several else 'is treated'}, by {label}",
-        lead=f"The rule may not use {label}, but can still treat its groups unevenly." if barred else "",
-        note=f"Expected values per patient, against {names.phrases[0]}, with 95% intervals. They discount differences "
+        f"Subgroups by {label}",
+        lead=" ".join(said),
+        note=f"Expected values per patient, against {names.phrases[0]}, with 95% intervals. They shrink differences "
         "between groups that could be chance. The held-out check is the group's own incremental NMB, which does not. "
         f"Numbers of patients are in brackets. {_TOO_SMALL}",
         terms=("NMB", "ICER", "Held out"),
-        figure=figures.subgroups(table, names, units),
+        draw=lambda: figures.subgroups(table, names, units),
         table=pd.DataFrame(shown) if shown else None,
         data=table,
     )

@@ -11,9 +11,9 @@ from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number, percent
 
 
-def purchases(findings: Findings, limit: Budget) -> Panel:
-    table, (names, units) = findings.allocation(limit).table(findings.cohort.arm_labels), wording(findings)
-    allocation, shown = findings.allocation(limit), []
+def purchases(findings: Findings, budget: Budget) -> Panel:
+    table, (names, units) = findings.allocation(budget).table(findings.cohort.arm_labels), wording(findings)
+    allocation, shown = findings.allocation(budget), []
     for row in table.to_dict("records"):
         cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
         share = percent(row["treated_share"])
@@ -24,14 +24,13 @@ def purchases(findings: Findings, limit: Budget) -> Panel:
         "intervals. The "
         "population is taken to be like the study's patients."
     )
-    if limit.spending is not None:
+    if budget.spending is not None:
         note += " Spending stays within the limit with a probability of two thirds or more."
     if names.several and allocation.random.share:
         drawn_for = names.labels[1 + allocation.random.shares[1:].argmax()]
         note += f" Treated means given any other arm. The lottery is for '{drawn_for}', which makes the most of one."
     headings = ["Patients chosen", "Treated", "Incremental cost", f"Incremental {units.effects}", "Incremental NMB"]
     return Panel(
-        "budget",
         "What the budget buys",
         lead=sentences.budget(allocation, names, units),
         note=note,
@@ -41,9 +40,9 @@ def purchases(findings: Findings, limit: Budget) -> Panel:
     )
 
 
-def who_is_treated(findings: Findings, limit: Budget) -> Panel | None:
+def who_is_treated(findings: Findings, budget: Budget) -> Panel | None:
     """None if nearly everyone, or nearly no one, is treated."""
-    table = profile(findings.cohort, findings.allocation(limit).arm > 0)
+    table = profile(findings.cohort, findings.allocation(budget).arm > 0)
     if table.empty:
         return None
     label = wording(findings)[0].column
@@ -54,7 +53,6 @@ def who_is_treated(findings: Findings, limit: Budget) -> Panel | None:
         for row in table.itertuples()
     ]
     return Panel(
-        "budget_profile",
         "Who is treated within the budget",
         note="The characteristics that most set them apart.",
         table=pd.DataFrame(rows, columns=["Characteristic", "Treated", "Not treated"]),

@@ -7,7 +7,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
+from ceitr_core.evaluation.groups import SMALLEST_GROUP, codes_as_levels
 from ceitr_core.policy.strategies import MEASURES, RULE
 from ceitr_core.reporting.figures import decision_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
@@ -24,7 +24,7 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
     table, (names, units) = findings.strategies(share_intervals=share_intervals, progress=progress), wording(findings)
     rows = table.to_dict("records")
     titles = [names.strategies[names.number(row["strategy"])] for row in rows]
-    if forest := findings.forest_alone(share_intervals):
+    if forest := findings.forest_alone(share_intervals, progress):
         comparison, share = forest
         row = {name: value for m in MEASURES for name, value in comparison.mean(m, RULE).named(m).items()}
         rows.insert(1, {**row, **share.named("treated_share")})
@@ -45,7 +45,6 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
     )
     headings = ["Strategy", "Treated proportion", "Mean NMB", "Mean cost", f"Mean {units.effects}"]
     return Panel(
-        "strategies",
         "Bootstrapped mean NMB, on held-out patients",
         note=f"{note} {SHARE_INTERVAL}" if table["share_low"].notna().any() else note,
         terms=("NMB", "Held out", "95% CI"),
@@ -56,20 +55,18 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
 
 def mean_uncertainty(findings: Findings) -> Panel:
     return Panel(
-        "mean_uncertainty",
         "How sure are the means?",
         note=f"Each strategy's mean in {findings.settings.bootstrap:,} bootstrap resamples of the patients.",
         terms=("NMB",),
-        figure=figures.mean_distributions(findings.comparison, *wording(findings), findings.can_tailor),
+        draw=lambda: figures.mean_distributions(findings.comparison, *wording(findings), findings.can_tailor),
     )
 
 
 def gain_uncertainty(findings: Findings) -> Panel:
     return Panel(
-        "gain_uncertainty",
         "How sure is the gain?",
         note="The full rule's gain in each posterior draw. The further right of zero, the surer the gain.",
-        figure=figures.gain_distributions(findings.advice.expected, *wording(findings)),
+        draw=lambda: figures.gain_distributions(findings.advice.expected, *wording(findings)),
     )
 
 
@@ -77,12 +74,11 @@ def importance(findings: Findings, conditional: bool = False, progress: Progress
     table = findings.importance_table(conditional, progress)
     how = "among patients alike in the characteristics that go with it" if conditional else "among patients"
     return Panel(
-        f"{'conditional_' * conditional}importance",
         "Conditional variable importance" if conditional else "Variable importance",
         lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
-        note=f"The net benefit that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
+        note=f"The NMB that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
         terms=("NMB", "Held out"),
-        figure=figures.importance(table, *wording(findings)) if table["estimate"].any() else None,
+        draw=lambda: figures.importance(table, *wording(findings)) if table["estimate"].any() else None,
         data=table,
     )
 
@@ -105,13 +101,16 @@ def cost_categories(findings: Findings) -> Panel | None:
         lambda amount: "–" if np.isnan(amount) else units.money(amount, 0 if abs(amount) >= 100 else None)
     )
     return Panel(
-        "cost_categories",
         "Cost by category",
         note="Means per patient, as recorded: not discounted, cut at the horizon, or adjusted for baseline, censoring "
-        "or blanks. So they need not add up to the costs of the strategies, and no change of price is in them.",
+        "or missing data. So they need not add up to the costs of the strategies, and no change of price is in them.",
         table=shown.rename(index=names.column).reset_index().set_axis(headings, axis=1),
         data=data.reset_index(),
     )
+
+
+def study_arms(findings: Findings) -> Panel:
+    return arms(findings.cohort, wording(findings)[0], None if findings.cohort.untimed else findings.held_out.edges[-1])
 
 
 def arms(cohort: Cohort, names: Names, horizon: float | None) -> Panel:
@@ -130,7 +129,6 @@ def arms(cohort: Cohort, names: Names, horizon: float | None) -> Panel:
     note = f"Within {duration(horizon)} of follow-up." if horizon and cohort.has_follow_up else ""
     note = note or "There is no follow-up time, so nobody counts as dead or censored."
     return Panel(
-        "arms",
         "Patients in each arm",
         note=note,
         terms=("Censoring", "Horizon"),
@@ -142,7 +140,7 @@ def arms(cohort: Cohort, names: Names, horizon: float | None) -> Panel:
 def population(findings: Findings) -> Panel | None:
     """The patients at baseline."""
     cohort, names, rows = findings.cohort, wording(findings)[0], []
-    covariates = cohort.covariates
+    covariates = codes_as_levels(cohort.covariates)
     for name, levels, column in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
         weight = cohort.weights * ~np.isnan(column)
         shown = [
@@ -158,7 +156,6 @@ def population(findings: Findings) -> Panel | None:
         return None
     table = pd.DataFrame(rows[:_MOST_ROWS], columns=["Characteristic", *names.arms])
     return Panel(
-        "population",
         "Who was studied",
         note="At baseline, among those with a value. Rare levels are not shown.",
         table=table,

@@ -1,20 +1,30 @@
 """Cost-effectiveness: the plane, the frontier and increments."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy import economics
 from ceitr_core.policy.frontier import FRONTIER
 from ceitr_core.policy.frontier import frontier as efficient_frontier
+from ceitr_core.policy.written import ARM, CRITERIA
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number
+from ceitr_core.wording.names import Names
 
 
 def _expected_frontier(findings: Findings) -> pd.DataFrame:
     return efficient_frontier(findings.advice.expected, findings.keys, findings.can_tailor)
+
+
+def _advised(findings: Findings) -> tuple[pd.DataFrame, Names]:
+    """The frontier with the rule in the form that is advised, or without it if none is; and what to call that."""
+    names = replace(wording(findings)[0], rule="Written criteria" if findings.form == CRITERIA else "Full rule")
+    return efficient_frontier(findings.advised, findings.keys, findings.form != ARM), names
 
 
 def _beside(held_out: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
@@ -23,22 +33,19 @@ def _beside(held_out: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
 
 
 def plane(findings: Findings) -> Panel:
-    names, units = wording(findings)
-    line = "Below the dashed line, a strategy is worth its cost."
-    if names.several:
-        line = "The dashed line runs through the best single arm: below it, a strategy does better still."
+    (table, names), units = _advised(findings), wording(findings)[1]
     return Panel(
-        "plane",
         "Cost-effectiveness plane",
-        note=f"Against {names.phrases[0]}; each small point is a resample. {line}",
-        terms=("Willingness to pay", *["Frontier"] * names.several),
-        figure=figures.plane(findings.advice.expected, _expected_frontier(findings), names, units),
+        note=f"Against {names.phrases[0]}; each small point is a resample. The further below the dashed line, the "
+        "higher a strategy's incremental NMB.",
+        terms=("Willingness to pay", "Frontier") if names.several else ("Willingness to pay",),
+        draw=lambda: figures.plane(findings.advised, table, names, units),
     )
 
 
 def frontier(findings: Findings) -> Panel | None:
     """None for two arms, whose `increments` say it all."""
-    table, (names, units), shown = _expected_frontier(findings), wording(findings), []
+    (table, names), units, shown = _advised(findings), wording(findings)[1], []
     if not names.several:
         return None
     for row in table.to_dict("records"):
@@ -59,14 +66,13 @@ def frontier(findings: Findings) -> Panel | None:
         "ICER",
     ]
     return Panel(
-        "frontier",
         "Fully incremental analysis",
         lead=sentences.frontier(table, names),
         note="Per patient, with 95% intervals. Each arm on the frontier is set against the one before it there. The "
         "rule is placed as if it joined them. Where arms are close, another sample could order them differently.",
         terms=("Frontier", "ICER"),
         table=pd.DataFrame(shown, columns=headings),
-        data=_beside(findings.frontier(), table),
+        data=_beside(findings.frontier(), _expected_frontier(findings)),
     )
 
 
@@ -81,9 +87,8 @@ def increments(findings: Findings) -> Panel:
         ratio = sentences.icer(row["verdict"], row["icer"], units)
         shown.append([pair, units.cell(cost), units.cell(effect, money=False), ratio, units.cell(nmb)])
     return Panel(
-        "increments",
         "Incremental costs and effects",
-        note="Per patient, with 95% intervals. A ratio has no stable interval; the net benefit's serves instead.",
+        note="Per patient, with 95% intervals. A ratio has no stable interval; the NMB's serves instead.",
         terms=("ICER", "NMB"),
         table=pd.DataFrame(
             shown, columns=["Comparison", "Incremental cost", f"Incremental {units.effects}", "ICER", "Incremental NMB"]

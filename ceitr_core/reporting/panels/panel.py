@@ -1,12 +1,13 @@
-"""What a panel is."""
+"""What a panel is: one titled result, which the app and the report show alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.policy.conditions import price_change
-from ceitr_core.policy.projected import share_of_effect
+from ceitr_core.policy.conditions import discounting, price_change
 from ceitr_core.results import Findings
 from ceitr_core.wording.formats import Units, duration
 from ceitr_core.wording.names import Names
@@ -21,43 +22,38 @@ class Panel:
         note: How to read it.
         terms: The glossary's entries that it needs.
         verdict: One plain sentence to end on.
+        draw: Makes the figure, which is slow, so it is called only if the figure is shown.
         table: Formatted for reading.
-        data: The same figures unrounded, saved under `name`.
+        data: The same figures unrounded, saved under `name`, which its view gives it.
+        idle: Whether it has nothing to tell of these data. It is then saved, but not shown.
     """
 
-    name: str
     title: str
     lead: str = ""
     note: str = ""
     terms: tuple[str, ...] = ()
     verdict: str = ""
-    figure: go.Figure | None = None
+    draw: Callable[[], go.Figure | None] | None = None
     table: pd.DataFrame | None = None
     data: pd.DataFrame | None = None
+    name: str = ""
+    idle: bool = False
+
+    @cached_property
+    def figure(self) -> go.Figure | None:
+        return self.draw() if self.draw else None
 
 
 def wording(findings: Findings) -> tuple[Names, Units]:
     return Names.of(findings.cohort, findings.settings), Units.of(findings.settings)
 
 
-def context(findings: Findings) -> str:
-    """What produced a result, for those who see it away from its settings."""
-    settings, price = findings.settings, price_change(findings.cohort, findings.settings)
-    rates = f"{100 * settings.discount_cost:g}% and {100 * settings.discount_effect:g}%"
-    parts = [
-        f"{len(findings.cohort):,} patients",
-        Units.of(settings).price(settings.wtp),
-        price and f"with {price}",
-        settings.horizon and f"over {duration(settings.horizon)}",
-        _projected(findings),
-        (settings.discount_cost or settings.discount_effect) and f"costs and effects discounted at {rates}",
-        settings.method + " as published" * settings.as_published,
-    ]
-    return " · ".join(str(part) for part in parts if part)
-
-
-def _projected(findings: Findings) -> str:
-    if findings.lifetime is None:
-        return ""
-    share = share_of_effect(findings.held_out, findings.comparison) or 0.0
-    return f"{share:.0%} of the difference in effect is projected"
+def context(findings: Findings, priced: bool = True) -> str:
+    """What produced a result. The willingness to pay and any change of price are left out unless `priced`."""
+    settings, parts = findings.settings, [f"{len(findings.cohort):,} patients"]
+    if priced:
+        price = price_change(findings.cohort, settings)
+        parts.append(Units.of(settings).price(settings.wtp) + (f", with {price}" if price else ""))
+    horizon = f"horizon of {duration(settings.horizon)}" if settings.horizon else "horizon as recorded"
+    parts += [f"{horizon}, extrapolated" if findings.lifetime else horizon, discounting(settings)]
+    return " · ".join([*parts, f"{settings.method} as published" if settings.as_published else settings.method])

@@ -1,4 +1,4 @@
-"""Whether the result can be trusted."""
+"""Checks on the data: overlap, balance, survival, costs and weights."""
 
 import numpy as np
 import pandas as pd
@@ -11,26 +11,21 @@ from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
 
 
-def data_checks(findings: Findings) -> list[Panel | None]:
-    """None stands for a check that these data do not call for."""
-    return [check(findings) for check in (overlap, balance, survival, cumulative_cost, censoring, effective_sizes)]
-
-
 def overlap(findings: Findings) -> Panel:
     counts = diagnostics.overlap(findings.scoring)
-    names, across = Names.of(findings.cohort, findings.settings), "Chance of being treated"
+    names, across = Names.of(findings.cohort, findings.settings), "Probability of being treated"
     note = "The arms should cover the same range. Where only one has patients, the comparison rests on models."
     if names.several:
-        across = "A patient's chance of their least likely arm"
+        across = "A patient's probability of their least likely arm"
         note = "For patients near zero, what some arm would do rests on models more than on data."
     figure = figures.arm_histogram(counts, names.arms, across)
     return Panel(
-        "overlap",
         "Overlap",
         note=note,
         terms=("Propensity",),
-        figure=figure.update_xaxes(tickformat=".0%"),
+        draw=lambda: figure.update_xaxes(tickformat=".0%"),
         data=counts,
+        idle=not np.ptp(findings.scoring.scores.propensity, axis=0).any(),
     )
 
 
@@ -44,11 +39,9 @@ def balance(findings: Findings) -> Panel | None:
         )
     return (
         Panel(
-            "balance",
             "Balance",
             note=note,
-            terms=("Propensity",),
-            figure=figures.balance(table, Names.of(findings.cohort, findings.settings).column),
+            draw=lambda: figures.balance(table, Names.of(findings.cohort, findings.settings).column),
             data=table,
         )
         if len(table)
@@ -65,29 +58,29 @@ def survival(findings: Findings) -> Panel | None:
     for time in times:
         counts = curves[np.isclose(curves["years"], time)].set_index("arm")["at_risk"]
         at_risk[f"{time:.3g}"] = [f"{counts.get(arm, 0):,}" for arm in range(len(arms))]
-    figure = figures.arm_curves(curves, arms, "Share alive", "hv")
+    figure = figures.arm_curves(curves, arms, "Proportion alive", "hv")
     return Panel(
-        "survival",
         "Survival",
         note="Kaplan–Meier curves with 95% bands, not adjusted for differences between the arms. Trust them less "
         "where few are at risk.",
-        figure=figure.update_yaxes(range=[0, 1.02], tickformat=".0%").update_xaxes(tickvals=times, tickformat=".3~g"),
+        draw=lambda: figure.update_yaxes(range=[0, 1.02], tickformat=".0%").update_xaxes(
+            tickvals=times, tickformat=".3~g"
+        ),
         table=at_risk,
         data=curves,
     )
 
 
 def cumulative_cost(findings: Findings) -> Panel | None:
-    if findings.cohort.untimed:
+    if findings.cohort.untimed or not (findings.cohort.roles.has_costs or findings.settings.state_costs):
         return None
     curves, up = findings.cumulative_cost(), Units.of(findings.settings).axis("Mean cost per patient so far")
     return Panel(
-        "cumulative_cost",
         "Cumulative cost",
         note="Weighted for confounding and censoring, and not otherwise adjusted. The curves should end near the mean "
         "costs of giving each arm to everyone, as observed and at the recorded prices.",
         terms=("Censoring",),
-        figure=figures.arm_curves(curves, Names.of(findings.cohort, findings.settings).arms, up),
+        draw=lambda: figures.arm_curves(curves, Names.of(findings.cohort, findings.settings).arms, up),
         data=curves,
     )
 
@@ -97,11 +90,10 @@ def censoring(findings: Findings) -> Panel | None:
         return None
     counts = diagnostics.censoring_weights(findings.scoring)
     return Panel(
-        "censoring_weights",
         "Censoring and dropout weights",
         note="A weight of 3 means that one patient stands in for three. A long tail puts the result in few hands.",
         terms=("Censoring",),
-        figure=figures.arm_histogram(
+        draw=lambda: figures.arm_histogram(
             counts, Names.of(findings.cohort, findings.settings).arms, "A patient's largest weight"
         ),
         data=counts,
@@ -117,10 +109,9 @@ def effective_sizes(findings: Findings) -> Panel:
         "censoring and dropout too. Far fewer than the patients means a fragile result."
     )
     return Panel(
-        "effective_sizes",
         "Effective sample size",
         note=note,
-        terms=("Propensity", "Censoring"),
+        terms=("Censoring",),
         table=table,
         data=sizes,
     )

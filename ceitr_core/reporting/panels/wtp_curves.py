@@ -1,7 +1,8 @@
-"""The decision over a range of willingness to pay. `sweep` is the table of `Analysis.sweep`."""
+"""The decision over a range of willingness to pay, from `low` to `high`."""
 
 import pandas as pd
 
+from ceitr_core.common import Progress, silent
 from ceitr_core.policy import economics
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
@@ -10,21 +11,25 @@ from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import probability
 from ceitr_core.wording.glossary import SHARE_INTERVAL
 
-_USUAL_POPULATION = 10_000
 
-
-def shares(findings: Findings, sweep: pd.DataFrame) -> Panel:
+def shares(
+    findings: Findings,
+    low: float | None = None,
+    high: float | None = None,
+    share_intervals: bool = True,
+    progress: Progress = silent,
+) -> Panel:
+    sweep = findings.sweep(low, high, share_intervals, progress)
     settings, (names, units) = findings.settings, wording(findings)
     note = "Each value has its own full rule. Dots mark where tailoring is the advice."
-    if sweep["share_low"].notna().all():
+    if sweep["share_low"].notna().all() and not names.several:
         note += f" {SHARE_INTERVAL}"
     return Panel(
-        "willingness_to_pay",
         "Who gets what" if names.several else "Treated proportion",
         lead=sentences.advice_over_wtp(sweep, names, units),
         note=note,
         terms=("Willingness to pay",),
-        figure=figures.share_curves(sweep, settings.wtp, names, units),
+        draw=lambda: figures.share_curves(sweep, settings.wtp, names, units),
         data=sweep if names.several else _side_by_side(sweep),
     )
 
@@ -48,51 +53,54 @@ def _side_by_side(sweep: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-def gains(findings: Findings, sweep: pd.DataFrame) -> Panel:
-    names, units = wording(findings)
+def gains(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
+    (names, units), sweep = wording(findings), findings.sweep(low, high, share_intervals=False)
     return Panel(
-        "gain_curves",
         "Gain from tailoring",
         note="The full rule's gain over the best single arm, with its 95% band. Dots mark where tailoring is the "
         "advice.",
         terms=("NMB", "95% CI"),
-        figure=figures.gain_curves(sweep, findings.settings.wtp, names, units),
+        draw=lambda: figures.gain_curves(sweep, findings.settings.wtp, names, units),
     )
 
 
-def acceptability(findings: Findings, sweep: pd.DataFrame, with_rule: bool = False) -> Panel:
-    names, units = wording(findings)
+def acceptability(
+    findings: Findings, low: float | None = None, high: float | None = None, with_rule: bool = False
+) -> Panel:
+    (names, units), sweep = wording(findings), findings.sweep(low, high, share_intervals=False)
     with_rule = with_rule and findings.can_tailor
     chances = economics.acceptability(findings.advice.expected, with_rule)
     among = "the arms and the full rule" if with_rule else "the arms alone"
     return Panel(
-        "acceptability",
         "Cost-effectiveness acceptability curves (CEAC)",
-        lead=f"At the current value, among {among}, {names.phrases[chances.argmax()]} has a probability of "
-        f"{probability(chances.max())} of being the best.",
+        lead=f"At {units.price(findings.settings.wtp)}, among {among}, {names.phrases[chances.argmax()]} is the "
+        f"best with a probability of {probability(chances.max())}.",
         note="Dots mark the advice at each value." if with_rule else "Dots mark the arm with the highest expected NMB.",
-        terms=("NMB",),
-        figure=figures.acceptability(sweep, findings.settings.wtp, names, units, with_rule),
+        terms=("CEAC",),
+        draw=lambda: figures.acceptability(sweep, findings.settings.wtp, names, units, with_rule),
     )
 
 
 def value_of_information(
-    findings: Findings, sweep: pd.DataFrame, population: float | None = None, with_rule: bool = False
+    findings: Findings,
+    low: float | None = None,
+    high: float | None = None,
+    with_rule: bool = False,
+    population: float | None = None,
 ) -> Panel:
     units, comparison = wording(findings)[1], findings.advice.expected
-    population = population or _USUAL_POPULATION
+    sweep = findings.sweep(low, high, share_intervals=False)
     worth = economics.value_of_information(comparison, with_rule)
     error = economics.error_of_information(comparison, with_rule)
-    each, in_all = (units.rough(scale * worth, scale * error) for scale in (1, population))
+    said = f"{units.rough(worth, error)} per patient"
+    if population:
+        said += f", or {units.rough(population * worth, population * error)} for {population:,.0f} eligible patients"
     return Panel(
-        "value_of_information",
         "Expected value of perfect information (EVPI)",
-        lead=f"At the current value, knowing for certain which {'strategy' if with_rule else 'arm'} is best would "
-        f"be worth {each} per patient, "
-        f"or {in_all} for {population:,.0f} eligible patients.",
-        note="That is the most that research could add by choosing better among the "
-        f"arms{' and this rule' if with_rule else ''}. It leaves "
-        "out what a better rule might gain.",
-        terms=("Value of information",),
-        figure=figures.value_of_information(sweep, findings.settings.wtp, units, with_rule),
+        lead=f"At {units.price(findings.settings.wtp)}, knowing for certain which "
+        f"{'strategy' if with_rule else 'arm'} is best would be worth {said}.",
+        note=f"That is the most that research could add by choosing better among the arms"
+        f"{' and this rule' if with_rule else ''}. It leaves out what a better rule might gain.",
+        terms=("EVPI",),
+        draw=lambda: figures.value_of_information(sweep, findings.settings.wtp, units, with_rule),
     )

@@ -1,0 +1,51 @@
+"""The fitted survival curves, over the data."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from ceitr_core.extrapolation.distributions import FAMILIES
+from ceitr_core.reporting.figures import style
+from ceitr_core.wording.names import Names
+
+_PLOTS = {"survival": "survival", "hazard": "hazard a year", "log_cumulative": "log cumulative hazard"}
+
+
+def fits(curves: pd.DataFrame, names: Names) -> go.Figure:
+    """A row per arm: survival to the horizon, and the hazard and the log cumulative hazard to twice the follow-up."""
+    inside = curves["survival"].where(curves["survival"].between(0, 1, inclusive="neither"))
+    curves = curves.assign(log_cumulative=np.log(-np.log(inside)))
+    arms, seen = len(names.keys), curves[curves["curve"] == "observed"]
+    titles = [style.plain(f"{arm}: {what}", 24) for arm in names.arms for what in _PLOTS.values()]
+    base = make_subplots(
+        arms,
+        len(_PLOTS),
+        subplot_titles=titles,
+        vertical_spacing=0.32 / arms,
+        figure=go.Figure(layout={"template": "none"}),
+    )
+    figure = style.figure("", "", 150 + 240 * arms, base)
+    looks = {
+        name: (family.title, {"color": style.FIT_COLOURS[place], "width": 1.5, "dash": style.DASHES[place]})
+        for place, (name, family) in enumerate(FAMILIES.items())
+    }
+    looks["used"] = "Extrapolation used", {"color": style.BLUE, "width": 4}
+    looks["progression-free"] = "Progression-free", {"color": style.BLUE, "width": 3, "dash": "dot"}
+    traces = []
+    for (key, name), curve in curves.groupby(["arm", "curve"], sort=False):
+        arm = names.keys.index(key)
+        title, line = looks.get(name, ("Observed", {"color": style.COLOURS[arm], "width": 4}))
+        for column, measure in enumerate(_PLOTS):
+            plot = arm * len(_PLOTS) + column + 1
+            look = {"name": title, "legendgroup": title, "showlegend": plot == 1, "mode": "lines", "line": line}
+            traces.append({"x": curve["years"], "y": curve[measure], "xaxis": f"x{plot}", "yaxis": f"y{plot}"} | look)
+    figure.add_traces(traces)
+    near = min(2 * seen["years"].max(), curves["years"].max())
+    figure.update_yaxes(range=[0, 1.02], tickformat=".0%", col=1).update_xaxes(title="Years", row=arms)
+    figure.update_yaxes(range=[0, 2 * seen["hazard"].max()], col=2).update_xaxes(range=[0, near], col=2)
+    figure.update_yaxes(range=[seen["log_cumulative"].min() - 0.3, seen["log_cumulative"].max() + 1.2], col=3)
+    figure.update_xaxes(type="log", range=np.log10([near / 60, near]), dtick=1, col=3)
+    return figure.update_annotations(font_size=14).update_layout(
+        legend={"y": 1, "yref": "container", "yanchor": "top"}, margin_t=130
+    )

@@ -1,0 +1,111 @@
+"""Past the end of follow-up."""
+
+import pandas as pd
+
+from ceitr_core.extrapolation.distributions import FAMILIES
+from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
+from ceitr_core.policy import projected as extrapolation
+from ceitr_core.reporting.figures import survival_plots as figures
+from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
+from ceitr_core.wording import headline, sentences
+from ceitr_core.wording.formats import number, percent
+
+
+def projection(findings: Findings) -> Panel | None:
+    if findings.lifetime is None:
+        return None
+    curves = extrapolation.curves(findings.held_out, findings.lifetime, findings.survival())
+    return Panel(
+        "Survival past follow-up",
+        lead=f"{headline.assumptions(findings)} {_proportional(findings)}",
+        note="The data are the Kaplan–Meier curves and the smoothed hazards. The thin lines are the distributions as "
+        "fitted, with any general mortality; the extrapolation used adds any waning. Close fits can part widely later.",
+        terms=("Extrapolation",),
+        draw=lambda: figures.fits(curves, wording(findings)[0]),
+        data=curves,
+    )
+
+
+def _proportional(findings: Findings) -> str:
+    p_value = proportional_hazards_p(findings.cohort)
+    verdict = "are not proportional" if p_value < 0.05 else "could be proportional"
+    return (
+        f"The arms' hazards {verdict} (Grambsch–Therneau test, {sentences.p_value(p_value)}). Each arm has its "
+        "own curve."
+    )
+
+
+def fits(findings: Findings) -> Panel | None:
+    if findings.lifetime is None:
+        return None
+    table, names, shown = findings.survival_fits(), wording(findings)[0], []
+    for name, own in table.groupby("distribution", sort=False):
+        first = own.iloc[0]
+        scores = (
+            [*(number(first[each], 1) for each in ("aic", "bic")), *own["life_years"].map(number)]
+            if own["aic"].notna().all()
+            else ["–"] * (2 + len(own))
+        )
+        shown.append([FAMILIES[str(name)].title, percent(first["weight"]), *scores, first["fault"].capitalize()])
+    columns = [
+        "Distribution",
+        "Weight",
+        "AIC",
+        "BIC",
+        *(f"Life-years: {label}" for label in names.labels),
+        "Unsound because",
+    ]
+    shown_table = pd.DataFrame(shown, columns=columns)
+    return Panel(
+        "The distributions compared",
+        lead=assumed(findings),
+        verdict=shortfall(findings),
+        note="Lower AIC and BIC mean a better fit to the observed years, which says little of the later ones. "
+        "Life-years are the fitted curve's alone, to the horizon and undiscounted.",
+        terms=("Extrapolation",),
+        table=shown_table.loc[:, (shown_table != "").any()],
+        data=table,
+    )
+
+
+def assumed(findings: Findings) -> str:
+    """The extrapolation's rates and general mortality."""
+    if findings.lifetime is None:
+        return "Nothing is extrapolated past follow-up."
+    (names, units), settings, tail = wording(findings), findings.settings, findings.lifetime.tail
+    utility, yearly, terminal = (
+        extrapolation.survivors_mean(tail, rate)
+        for rate in (tail.rates.utility, tail.rates.yearly, tail.rates.terminal)
+    )
+    when = "after progression" if len(findings.lifetime.curves) > 1 else "alive"
+    said = []
+    for arm, label in enumerate(names.labels):
+        worth = "" if findings.cohort.effect is None else f" and gives {number(utility[arm])} {units.effects}"
+        dying = (
+            f", and a death costs {units.money(terminal[arm])}"
+            if abs(terminal[arm]) > 0.005 * abs(yearly[arm]) + 1e-9
+            else ""
+        )
+        said.append(f"In arm '{label}', an extrapolated year {when} costs {units.money(yearly[arm])}{worth}{dying}.")
+        if not tail.projector.treated[arm].all() and (later := tail.rates.after_treatment(yearly)[arm]) != yearly[arm]:
+            said.append(f"Once treatment has stopped, a year costs {units.money(later)}.")
+    if settings.age_utility and findings.cohort.effect is not None:
+        said.append("Utility falls with age (Ara and Brazier, 2010).")
+    source = extrapolation.life_table_source(findings.cohort)
+    return " ".join([*said, f"General mortality is from: {source}." if source else "There is no life table."])
+
+
+def shortfall(findings: Findings) -> str:
+    found = findings.lifetime and extrapolation.qaly_shortfall(
+        findings.held_out, findings.lifetime, findings.comparison
+    )
+    if not found:
+        return ""
+    applied = findings.settings.severity_weight
+    return (
+        f"Over this horizon, the QALY shortfall is {number(found.absolute)}, or {found.proportional:.0%} of the "
+        "general "
+        f"population's {number(found.population)}. NICE's severity weight for that is {found.weight:g}; "
+        f"{'none' if applied == 1 else f'{applied:g}'} is applied."
+    )

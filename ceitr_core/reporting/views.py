@@ -1,0 +1,157 @@
+"""Every view, and its place: in the app, the report's appendix, the saved tables and `Analysis.plot`.
+
+To add one, compute it in `policy/` or `sensitivity/`, draw it in `panels/`, and list it here.
+"""
+
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ceitr_core.reporting.panels import (
+    advice,
+    agreement,
+    alternatives,
+    assumptions,
+    benefit,
+    budget,
+    data_checks,
+    decision,
+    economics,
+    extrapolation,
+    tornado,
+    what_if,
+    wtp_curves,
+)
+from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.results import Findings
+
+DECISION, CRITERIA, SUBGROUPS, IMPORTANCE = "Decision", "Criteria and risk", "Subgroups", "Variable importance"
+OWN_RULE, CURVES, PRICE, BUDGET = "Your own rule", "Over a range", "Price", "Budget"
+SENSITIVITY, EXTRAPOLATION, ASSUMPTIONS = "Sensitivity analysis", "Extrapolation", "Assumptions"
+CHECKS, METHODS, STUDY = "Data checks", "Methods", "The study"
+
+
+def _always(findings: Findings) -> bool:
+    return True
+
+
+@dataclass(frozen=True)
+class View:
+    """Attributes:
+    name: Of its saved table, if its panel has one.
+    panel: Takes the findings, and any options by name. If it needs one that was not given, there is no panel.
+    section: Where it is shown. With none, it is only saved or plotted.
+    plot: Its name for `Analysis.plot`.
+    priced: Whether a change of price changes its table, which must then say so.
+    """
+
+    name: str
+    panel: Callable[..., Panel | None]
+    section: str = ""
+    plot: str = ""
+    applies: Callable[[Findings], bool] = _always
+    priced: bool = True
+
+    @property
+    def options(self) -> dict[str, inspect.Parameter]:
+        return dict(list(inspect.signature(self.panel).parameters.items())[1:])
+
+    def of(self, findings: Findings, **options: Any) -> Panel | None:
+        """Options that are None, or that this view does not take, are passed over."""
+        given = {name: value for name, value in options.items() if name in self.options and value is not None}
+        lacking = [
+            name for name, option in self.options.items() if option.default is option.empty and name not in given
+        ]
+        if lacking or not self.applies(findings):
+            return None
+        panel = self.panel(findings, **given)
+        return panel and replace(panel, name=self.name)
+
+
+def _tailors(findings: Findings) -> bool:
+    return findings.can_tailor
+
+
+def _has_covariates(findings: Findings) -> bool:
+    return bool(findings.cohort.covariates.names)
+
+
+def _has_trees(findings: Findings) -> bool:
+    return findings.can_tailor and findings.settings.grows_trees
+
+
+def _has_two_covariates(findings: Findings) -> bool:
+    return findings.can_tailor and len(findings.cohort.covariates.names) > 1
+
+
+def _extrapolates(findings: Findings) -> bool:
+    return findings.lifetime is not None
+
+
+VIEWS = (
+    View("advice", advice.strategies, DECISION),
+    View("strategies", decision.strategies, DECISION),
+    View("plane", economics.plane, DECISION, "plane"),
+    View("frontier", economics.frontier, DECISION),
+    View("cost_categories", decision.cost_categories, DECISION, priced=False),
+    View("criteria", advice.criteria, CRITERIA, "criteria", _tailors),
+    View("baseline_risk", advice.baseline_risk, CRITERIA, "baseline_risk"),
+    View("classes", benefit.classes, CRITERIA, "classes", _tailors),
+    View("subgroups", benefit.subgroups, SUBGROUPS, "subgroups", _has_covariates),
+    View("realised_benefit", benefit.realised, SUBGROUPS, "realised_benefit", _tailors),
+    View("importance", decision.importance, IMPORTANCE, "importance", _tailors),
+    View(
+        "conditional_importance",
+        partial(decision.importance, conditional=True),
+        IMPORTANCE,
+        "conditional_importance",
+        _has_trees,
+    ),
+    View("decision_map", benefit.map_of, IMPORTANCE, "decision_map", _has_two_covariates),
+    View("own_rules", what_if.own_rules, OWN_RULE),
+    View("willingness_to_pay", wtp_curves.shares, CURVES, "shares"),
+    View("gain_curves", wtp_curves.gains, CURVES, "gain_curves", _tailors),
+    View("acceptability", wtp_curves.acceptability, CURVES, "acceptability"),
+    View("value_of_information", wtp_curves.value_of_information, CURVES, "value_of_information"),
+    View("break_even", what_if.break_even, PRICE),
+    View("price_map", what_if.price_map, PRICE, "price_shares", _tailors),
+    View("budget", budget.purchases, BUDGET),
+    View("budget_profile", budget.who_is_treated, BUDGET),
+    View("tornado", tornado.tornado, SENSITIVITY, "tornado"),
+    View("scenarios", what_if.scenarios, SENSITIVITY, priced=False),
+    View("projection", extrapolation.projection, EXTRAPOLATION, "projection", priced=False),
+    View("survival_fits", extrapolation.fits, EXTRAPOLATION),
+    View("other_distributions", alternatives.other_distributions, EXTRAPOLATION, applies=_extrapolates),
+    View("not_at_random_effect", assumptions.not_at_random, ASSUMPTIONS, "missing_not_at_random"),
+    View("not_at_random_cost", partial(assumptions.not_at_random, outcome="cost"), ASSUMPTIONS),
+    View("confounding", assumptions.confounding, ASSUMPTIONS),
+    View("arms", decision.study_arms, STUDY, priced=False),
+    View("population", decision.population, STUDY, priced=False),
+    View("agreement", agreement.does_it_agree, CHECKS, priced=False),
+    View("missing", agreement.who_is_missing, CHECKS, priced=False),
+    View("overlap", data_checks.overlap, CHECKS, "overlap", priced=False),
+    View("balance", data_checks.balance, CHECKS, "balance", priced=False),
+    View("survival", data_checks.survival, CHECKS, "survival", priced=False),
+    View("cumulative_cost", data_checks.cumulative_cost, CHECKS, "cumulative_cost", priced=False),
+    View("censoring_weights", data_checks.censoring, CHECKS, "censoring_weights", priced=False),
+    View("effective_sizes", data_checks.effective_sizes, CHECKS, priced=False),
+    View("other_methods", alternatives.other_methods, METHODS),
+    View("who", advice.in_brief, plot="who"),
+    View("means", decision.mean_uncertainty, plot="means"),
+    View("gain", decision.gain_uncertainty, plot="gain", applies=_tailors),
+    View("increments", economics.increments),
+    View("short_rule", benefit.short_rule_groups, applies=_tailors),
+    View("short_rule_value", benefit.short_rule, plot="short_rule", applies=_tailors),
+    View("predicted_benefit", benefit.predicted, plot="predicted_benefit", applies=_tailors),
+    View("price_gain", partial(what_if.price_map, column="gain"), plot="price_gain", applies=_tailors),
+    View("other_settings", alternatives.other_settings),
+)
+NAMED = {view.name: view for view in VIEWS}
+
+
+def section(findings: Findings, title: str, **options: Any) -> Iterator[Panel]:
+    """A section's panels, each computed when it is reached."""
+    panels = (view.of(findings, **options) for view in VIEWS if view.section == title)
+    return (panel for panel in panels if panel and not panel.idle)
