@@ -1,8 +1,9 @@
-"""The waits of the command line and the slower pages, beside those of another checkout.
+"""The waits of the command line and the slower pages: `python -m benchmarks.waits [PART ...] [--beside FOLDER]`.
 
-`python -m benchmarks.waits FOLDER`, where FOLDER holds the other, such as from `git worktree add FOLDER 7bb6d9c`.
+FOLDER holds another checkout to time in the same run, such as from `git worktree add`. `pages` needs the same pages.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -20,7 +21,7 @@ from tests.app.browser import Tab, chromium, serve
 
 HERE = Path(__file__).parents[1]
 SAMPLE = HERE / "sample_data/synthetic_hypertension_trial.csv"
-VIEWS = {"Willingness to pay": None, "Other settings": "Robustness", "Other methods": "Robustness"}
+VIEWS = {"Willingness to pay": None, "Sensitivity": None, "Methods": "Sensitivity"}
 SHOWS_A_RESULT = "[class*=st-key-result]:not(.st-key-result-context) :is(table, .js-plotly-plot)"
 AT_SCALE = """
 import resource, sys, time
@@ -29,6 +30,16 @@ analyze(load_cohort(sys.argv[2]), Settings(trees=10, refits=0))
 start = time.perf_counter()
 analyze(load_cohort(sys.argv[1]), Settings(refits=0)).summary()
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
+"""
+WIDE_FILES = """
+import contextlib, sys, time
+from ceitr_core import InputError, load_cohort
+start = time.perf_counter()
+load_cohort(sys.argv[1], unit_costs=sys.argv[2])
+middle = time.perf_counter()
+with contextlib.suppress(InputError):
+    load_cohort(sys.argv[3])
+print(middle - start, time.perf_counter() - middle)
 """
 
 
@@ -86,8 +97,27 @@ def scale(checkout):
     return rows
 
 
+def wide_files(checkout):
+    rng, items = np.random.default_rng(0), [f"item{number}" for number in range(200)]
+    trial = pd.DataFrame({"arm": rng.integers(2, size=1000), "qaly": rng.random(1000)})
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, name) for name in ("counts.csv", "prices.csv", "wide.csv")]
+        trial.join(pd.DataFrame(rng.poisson(2, (1000, 200)), columns=items)).to_csv(files[0], index=False)
+        pd.DataFrame({"item": items, "unit_cost": rng.integers(5, 500, 200)}).to_csv(files[1], index=False)
+        wide = pd.DataFrame(rng.normal(size=(200, 5000)).round(2)).add_prefix("gene")
+        wide.join(trial.assign(cost=rng.gamma(2, 500, 1000))).to_csv(files[2], index=False)
+        printed = subprocess.check_output([sys.executable, "-c", WIDE_FILES, *files], **within(checkout))
+    return dict(zip(("200 priced items", "Refusing 5,000 columns"), map(float, printed.split()), strict=True))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (command_line, pages, new_wtp, scale)}
-    for name in sys.argv[2:] or parts:  # run it twice after a change of code: the first time, kernels compile
-        table = pd.DataFrame({"This": parts[name](HERE), "Other": parts[name](Path(sys.argv[1]).resolve())})
-        show(table.assign(Ratio=table["Other"] / table["This"]).rename_axis("Seconds"), 2)
+    parts = {part.__name__: part for part in (command_line, pages, new_wtp, scale, wide_files)}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--beside", type=Path)
+    given = parser.parse_args()
+    checkouts = {"This": HERE} | ({"Other": given.beside.resolve()} if given.beside else {})
+    for name in given.parts or parts:  # run it twice after a change of code: the first time, kernels compile
+        show(
+            pd.DataFrame({title: parts[name](folder) for title, folder in checkouts.items()}).rename_axis("Seconds"), 2
+        )

@@ -1,7 +1,12 @@
-"""Freeing a tab's data once it has closed. Left to itself, Streamlit keeps them until some other tab comes or goes."""
+"""A tab's work outlives a reload, and is freed soon after the tab has closed (docs/sharing.md).
+
+Each tab has a random key, which its browser holds in a cookie. A new tab that brings a key takes a copy of that work.
+Left to itself, Streamlit would keep a closed tab's data until some other tab came or went.
+"""
 
 import gc
 import logging
+import secrets
 import threading
 import time
 from typing import Any
@@ -11,15 +16,54 @@ from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_ui import analyses
+from ceitr_ui.session import Session, session
 
 _last_seen: dict[str, float] = {}
 _states: dict[str, Any] = {}
+_work: dict[str, tuple[str, Session]] = {}  # by key: the tab, and its work
 _failed = threading.Event()
+_KEPT = 0.75  # of the time for which Streamlit lets a tab reconnect
+_OWN_DATA = ".own"  # ends the cookie of a tab whose user would miss their data
+
+
+def _cookie_name() -> str:
+    return f"ceitr_{st.get_option('server.port')}"
+
+
+def kept_for() -> str:
+    return f"{_KEPT * st.get_option('server.disconnectedSessionTTL') / 60:.2g} minutes"
+
+
+def cookie_script() -> str:
+    """The tab that was last in use, or that is being reloaded, leaves its own key in the cookie."""
+    if "key" not in st.session_state:
+        return ""
+    value = st.session_state["key"] + ("" if session().source.synthetic else _OWN_DATA)
+    return f"""
+    window.ceitrKey = "{_cookie_name()}={value}; path=/; SameSite=Strict"
+      + (location.protocol == "https:" ? "; Secure" : "");
+    if (!window.ceitrKeep) {{
+      window.ceitrKeep = () => {{ document.cookie = window.ceitrKey; }};
+      for (const event of ["beforeunload", "pagehide", "focus"]) addEventListener(event, window.ceitrKeep);
+    }}
+    window.ceitrKeep();"""
+
+
+def _resume(tab: str) -> None:
+    brought = str(st.context.cookies.get(_cookie_name(), ""))
+    earlier = _work.get(brought.removesuffix(_OWN_DATA))
+    if earlier and "session" not in st.session_state:
+        st.session_state["session"] = earlier[1].copy()
+    session().expired = not earlier and brought.endswith(_OWN_DATA)
+    st.session_state["key"] = secrets.token_urlsafe(32)
+    _work[st.session_state["key"]] = tab, session()
 
 
 def watch_this_tab() -> None:
     if runtime.exists() and (context := get_script_run_ctx()):
         _states[context.session_id], _last_seen[context.session_id] = context.session_state, time.monotonic()
+        if "key" not in st.session_state:
+            _resume(context.session_id)
         _start()
         if _failed.is_set():
             st.error("This server could not free the data of a closed tab. Restart it; its log has the cause.")
@@ -46,7 +90,9 @@ def _free_closed(server: runtime.Runtime, lifetime: float) -> None:
     """A tab may reconnect for a while. It is closed just before that ends, while Streamlit can still find it."""
     now = time.monotonic()
     _last_seen.update({tab: now for tab in list(_last_seen) if server.is_active_session(tab)})
-    closed = {tab for tab, seen in list(_last_seen.items()) if now - seen > 0.75 * lifetime}
+    closed = {tab for tab, seen in list(_last_seen.items()) if now - seen > _KEPT * lifetime}
+    for key in [key for key, (tab, _) in list(_work.items()) if tab in closed]:
+        del _work[key]
     analyses.forget(closed)
     for tab in closed:
         del _last_seen[tab]

@@ -1,16 +1,21 @@
-"""One short summary of how an upload was read, to confirm before its first result."""
+"""One card on how an upload was read and how its study was designed, to confirm before its first result."""
+
+from functools import partial
 
 import pandas as pd
 import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.detect.guess_covariates import is_doubt
+from ceitr_core.files.table import quoted
 from ceitr_core.reporting.how_it_was_read import how_it_was_read
 from ceitr_ui import widgets
+from ceitr_ui.display import gravest_warning
+from ceitr_ui.label_form import save_label
 from ceitr_ui.loading import Loaded
-from ceitr_ui.role_changes import set_covariates
+from ceitr_ui.role_changes import NONE, set_covariates, set_roles
 from ceitr_ui.session import session
-from ceitr_ui.text import plain
+from ceitr_ui.text import LABELS, plain
 
 CONFIRM = "Confirm, and see who to treat"
 _MOST_BOXES = 40
@@ -22,10 +27,48 @@ def confirmation(loaded: Loaded, cohort: Cohort) -> bool:
         st.subheader("Is this right?", anchor=False)
         summary = pd.DataFrame(how_it_was_read(cohort).items()).map(plain)
         st.table(summary, border="horizontal", hide_index=True, hide_header=True)
+        gravest_warning([notice for notice in cohort.notices if notice.code != "doubtful_covariate"], cohort)
+        for columns in loaded.other_effect.values():
+            named = quoted([columns] if isinstance(columns, str) else columns, 2)
+            st.button(plain(f"Use {named} as the effect"), on_click=set_roles, kwargs=loaded.other_effect)
+        _design(loaded, cohort)
         _covariates(loaded, cohort)
         if st.button(CONFIRM, type="primary"):
+            # A covariate in doubt keeps its warning, which gives both answers, until it is confirmed by itself.
+            trusted = [name for name in cohort.covariates.names if name not in dict(cohort.doubted)]
+            set_roles(confirm_baseline=trusted or None)
             session().confirmed = True
     return session().confirmed
+
+
+def _design(loaded: Loaded, cohort: Cohort) -> None:
+    settings, roles = session().settings, cohort.roles
+    with st.container(horizontal=True):
+        for arm in cohort.arm_labels:
+            label = dict(settings.arm_label).get(arm, "")
+            widgets.text(
+                plain(f"Name of arm {arm}"), label, partial(save_label, "arm_label", arm), placeholder=arm, width=200
+            )
+        widgets.text(
+            "Currency of the costs",
+            settings.currency,
+            lambda text: session().set(currency=text),
+            max_chars=12,
+            width=170,
+        )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        widgets.one_of(
+            "Assigned in clusters, by",
+            roles.cluster or NONE,
+            lambda name: set_roles(cluster=name),
+            [NONE, *loaded.columns],
+            format_func=lambda name: name or "(no clusters)",
+            width=200,
+        )
+        if roles.propensity is None:
+            widgets.tick(
+                "card randomised", LABELS["randomised"], cohort.randomised, lambda on: set_roles(randomised=on)
+            )
 
 
 def _covariates(loaded: Loaded, cohort: Cohort) -> None:

@@ -6,25 +6,14 @@ import pandas as pd
 import streamlit as st
 
 from ceitr_core.columns import vocabulary
-from ceitr_core.common import InputError, counted
-from ceitr_core.files.reading import Upload
+from ceitr_core.common import counted
 from ceitr_core.prepare.eq5d import answer_columns
-from ceitr_core.prepare.lookups import read_lookup
 from ceitr_ui import widgets
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import set_roles
 from ceitr_ui.session import session
-from ceitr_ui.text import LABELS, in_app_terms
-
-
-def upload_lookup(role: str, label: str, meaning: str) -> None:
-    def save(file: Upload) -> None:
-        try:
-            set_roles(**{role: read_lookup(file, role)})
-        except InputError as error:
-            st.toast(in_app_terms(error), duration="infinite")
-
-    widgets.upload(label, save, help=meaning)
+from ceitr_ui.side_files import upload_lookup
+from ceitr_ui.text import LABELS
 
 
 def costing_form(loaded: Loaded) -> None:

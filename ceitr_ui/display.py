@@ -1,7 +1,7 @@
 """Showing panels, warnings and progress."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,21 +9,20 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Notice, Progress, counted
+from ceitr_core.reporting import views
 from ceitr_core.reporting.figures.style import PLOT_CONFIG, download_buttons
 from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.results import Findings
 from ceitr_core.wording.glossary import explain
+from ceitr_core.wording.names import Names
+from ceitr_core.wording.warnings import gravest, ranked
 from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
 
 _SECONDS_BETWEEN_UPDATES = 0.1
-_MINOR = {
-    *("sheet_chosen", "encoding_assumed", "inclusive_dates", "visit_order", "constant_covariate"),
-    *("missing_covariates", "propensity_clipped", "horizon_within_period", "width_unused", "rows_ignored"),
-    *("imputations", "imputed_covariates", "baseline_added", "visit_window"),
-    *("id_matched", "rows_filtered", "joined", "codes_blanked", "costs_added", "lower_is_better"),
-    *("units_row", "totals_row", "merged_cells", "row_names", "declared_missing", "labelled_number"),
-}
+_WIDE = ("projection", "criteria", "baseline_risk", "classes", "price_map")
 
 
 def result(name: str) -> DeltaGenerator:
@@ -35,7 +34,7 @@ def show(panel: Panel | None, draft: int = 0) -> None:
     """A `draft` will be replaced in the same run, so each is numbered, to have keys of its own."""
     if panel is None:
         return
-    name = panel.name + f"-draft-{draft:d}" * bool(draft)
+    name = f"{panel.name}-draft-{draft:d}" if draft else panel.name
     with result(name):
         st.subheader(plain(panel.title), anchor=False, help=explain(*panel.terms) or None)
         if panel.lead:
@@ -47,7 +46,7 @@ def show(panel: Panel | None, draft: int = 0) -> None:
         if panel.note:
             st.caption(in_app_terms(panel.note))
         if panel.verdict:
-            st.markdown(f"**{plain(panel.verdict)}**")
+            st.markdown(plain(panel.verdict))
 
 
 def table(cells: pd.DataFrame) -> None:
@@ -59,15 +58,22 @@ def figure(panel: Panel, key: str) -> None:
     st.plotly_chart(panel.figure, key=f"figure-{key}", config=PLOT_CONFIG, alt=panel.title)
 
 
-def show_as_they_come(rows: Iterator[Any], panel: Callable[[list[Any], bool], Panel], place: DeltaGenerator) -> None:
-    """`panel` takes the rows so far, and whether they are all."""
-    so_far = []
-    for row in rows:
-        so_far.append(row)
+def show_all(panels: Iterable[Panel]) -> None:
+    """Each as soon as it is ready. Figures with no table go two abreast."""
+    beside = None
+    for panel in panels:
+        if panel.draw is None or panel.table is not None or panel.name in _WIDE:
+            show(panel)
+            beside = None
+            continue
+        place, beside = (beside, None) if beside else st.columns(2, gap="medium")
         with place:
-            show(panel(so_far, False), draft=len(so_far))
-    with place:
-        show(panel(so_far, True))
+            show(panel)
+
+
+def show_section(findings: Findings, title: str, **options: Any) -> None:
+    with progress_bar() as progress:
+        show_all(views.section(findings, title, progress=progress, **options))
 
 
 def side_by_side(*panels: Panel | None, across: int = 2) -> None:
@@ -78,15 +84,26 @@ def side_by_side(*panels: Panel | None, across: int = 2) -> None:
                 show(panel)
 
 
-def notices(found: Sequence[Notice], fold_minor: bool = True, name: str = "notices") -> None:
-    minor = [notice for notice in found if fold_minor and notice.code in _MINOR]
+def _in_words(notice: Notice, cohort: Cohort | None) -> str:
+    return in_app_terms(Names.of(cohort, session().settings).relabelled(notice.text) if cohort else notice.text)
+
+
+def gravest_warning(found: Sequence[Notice], cohort: Cohort | None) -> Notice | None:
+    """Show the one warning that could change the decision, if there is one."""
+    if grave := gravest(found):
+        with result("warning"):
+            st.warning(_in_words(grave, cohort))
+    return grave
+
+
+def notices(
+    found: Sequence[Notice], cohort: Cohort | None = None, name: str = "notices", expanded: bool = False
+) -> None:
+    """Folded into one line."""
     with result(name):
-        for notice in found:
-            if notice not in minor:
-                st.warning(in_app_terms(notice.text))
-        if minor:
-            with st.expander(f"{counted(len(minor), 'note')} on the data"):
-                st.markdown("\n".join(f"- {in_app_terms(notice.text)}" for notice in minor))
+        if found:
+            with st.expander(f"{counted(len(found), 'note')} on the data and the analysis", expanded=expanded):
+                st.markdown("\n".join(f"- {_in_words(notice, cohort)}" for notice in ranked(found)))
 
 
 def download(label: str, content: Any, name: str, **options: Any) -> None:

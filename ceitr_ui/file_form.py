@@ -6,12 +6,14 @@ from typing import Any
 import streamlit as st
 
 from ceitr_core.cohort.templates import TEMPLATES
+from ceitr_core.files.data_files import DataFiles
 from ceitr_ui import widgets
 from ceitr_ui.display import download
 from ceitr_ui.loading import Loaded
 from ceitr_ui.projects import open_upload
 from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Source, session
+from ceitr_ui.side_files import upload_side_file
 from ceitr_ui.text import LABELS, plain
 
 _AUTOMATIC = "Automatic"
@@ -41,7 +43,10 @@ def choose_file() -> None:
         widgets.upload(
             "Upload a patient-level file",
             open_upload,
-            help="CSV, Excel, Stata, SAS, SPSS, R, Parquet or a project. It is held in memory, and sent nowhere else.",
+            help=(
+                "CSV, Excel, Stata, SAS, SPSS, R, Parquet, a project or saved settings. It is held in memory, "
+                "and sent nowhere else."
+            ),
         )
     with right:
         widgets.one_of(
@@ -67,7 +72,7 @@ def reading_options(loaded: Loaded) -> None:
                 st.button("Remove", key=f"remove {name}", on_click=read_with, kwargs=dict.fromkeys(lapsing))
     _joined_files(source)
     offered = {"encoding": _CODE_PAGES, "decimal": ("point", "comma")}
-    main_and_costs = [*loaded.tables[:1], *loaded.tables[1 + len(source.joined) :], None, None]
+    main_and_costs = [*loaded.tables[:1], *loaded.tables[1 + len(source.join) :], None, None]
     for name, table in zip(("sheet", "costs_sheet"), main_and_costs, strict=False):
         offered[name] = table.sheets if table else (getattr(source, name),) * bool(getattr(source, name))
     offered = {name: choices for name, choices in offered.items() if choices}
@@ -82,16 +87,17 @@ def reading_options(loaded: Loaded) -> None:
 
 
 def _joined_files(source: Source) -> None:
-    widgets.upload(
-        LABELS["join"],
-        lambda file: read_with(joined=(*source.joined, file)),
-        help="More columns, with a row per patient. It is matched on the id, whatever that is called there.",
-    )
-    for index, file in enumerate(source.joined):
-        others = source.joined[:index] + source.joined[index + 1 :]
+    def join(files: DataFiles) -> None:
+        files.read(files.join[0], "join")
+        read_with(join=(*source.join, *files.join))
+
+    meaning = "More columns, with a row per patient. It is matched on the id, whatever that is called there."
+    upload_side_file("join", LABELS["join"], meaning, join)
+    for index, file in enumerate(source.join):
+        others = source.join[:index] + source.join[index + 1 :]
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f"Joined: {plain(file.name)}", width="content")
-            st.button("Remove", key=f"remove joined {index}", on_click=read_with, kwargs={"joined": others})
+            st.markdown(f"Joined: {plain(getattr(file, 'name', ''))}", width="content")
+            st.button("Remove", key=f"remove joined {index}", on_click=read_with, kwargs={"join": others})
 
 
 def templates() -> None:

@@ -9,7 +9,9 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.common import InputError
 from ceitr_core.reporting.panels.panel import context
 from ceitr_core.results import Findings
+from ceitr_core.wording import headline
 from ceitr_ui.analyses import current_analysis
+from ceitr_ui.closed_tabs import kept_for
 from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import result
 from ceitr_ui.loading import Loaded, load
@@ -23,6 +25,11 @@ from ceitr_ui.text import in_app_terms, plain
 def begin(title: str) -> Loaded:
     ensure_navigation()
     st.title(title, anchor=False)
+    if session().expired:
+        st.warning(
+            f"Your data were freed, which happens {kept_for()} after a tab closes or when the app stops. This page "
+            "shows a sample. Upload your file again."
+        )
     with st.empty(), st.spinner("Reading the data…"):
         loaded = load()
     sidebar(loaded)
@@ -42,7 +49,15 @@ def refusals() -> Iterator[None]:
         st.error("This computer ran out of memory. Choose a wider partition, or fewer trees.")
 
 
-def analysed(title: str) -> Findings:
+def _withheld(findings: Findings) -> None:
+    with result("headline"):
+        heading, reason = headline.decision(findings)
+        st.header(plain(heading), anchor=False)
+        st.markdown(in_app_terms(reason))
+    st.stop()
+
+
+def analysed(title: str, advice_follows: bool = False) -> Findings:
     """Begin a page that shows results. It ends here if the data or the settings allow none."""
     loaded = begin(title)
     if loaded.cohort is None:
@@ -58,7 +73,9 @@ def analysed(title: str) -> Findings:
         findings = findings_of(current_analysis(loaded.cohort))
         session().context = f"{session().source.title} · {context(findings)}"
         with result("context"):
-            st.caption(plain(session().context))
+            st.caption(plain(f"{session().source.title} · {context(findings, priced=not advice_follows)}"))
+        if findings.withheld:
+            _withheld(findings)
         return findings
     if session().settings.own_rule:  # one may name a covariate that has since gone
         st.button("Remove your own rules", on_click=session().set, kwargs={"own_rule": ()})

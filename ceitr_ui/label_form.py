@@ -23,8 +23,8 @@ def label_form(cohort: Cohort) -> None:
         for column, (setting, name, title, usual) in zip(st.columns(_ACROSS), boxes[start:], strict=False):
             with column:
                 label = dict(getattr(settings, setting)).get(name, "")
-                widgets.text(plain(title), label, partial(_save, setting, name), placeholder=usual, max_chars=80)
+                widgets.text(plain(title), label, partial(save_label, setting, name), placeholder=usual, max_chars=80)
 
 
-def _save(setting: str, name: str, label: str) -> None:
+def save_label(setting: str, name: str, label: str) -> None:
     session().set(**{setting: dict(getattr(session().settings, setting)) | {name: label}})

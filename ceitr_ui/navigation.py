@@ -6,16 +6,15 @@ import streamlit as st
 
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS
+from ceitr_ui.closed_tabs import cookie_script
 
 PAGES = {
-    "decision": "Decision",
     "data": "Data",
-    "willingness_to_pay": "Willingness to pay",
-    "what_if": "What if",
+    "decision": "Decision",
     "who_benefits": "Who benefits",
-    "robustness": "Robustness",
+    "willingness_to_pay": "Willingness to pay",
+    "sensitivity": "Sensitivity",
     "report": "Report",
-    "simulation": "Simulation",
 }
 # Drawn here, because a named icon would be fetched from another host.
 _ICON = (
@@ -41,7 +40,9 @@ def navigation() -> st.Page:
     st.set_page_config(f"{current.title} · CEITR", _ICON, layout="wide")
     st.html(Path(__file__).with_name("style.css"))
     with st.container(key="scripts"):
-        st.html(f"<script>{FIGURE_DOWNLOADS.read_text('utf-8')}</script>", unsafe_allow_javascript=True)
+        st.html(
+            f"<script>{FIGURE_DOWNLOADS.read_text('utf-8')}{cookie_script()}</script>", unsafe_allow_javascript=True
+        )
     return current
 
 

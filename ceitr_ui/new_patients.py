@@ -35,7 +35,7 @@ def choose_rule(findings: Findings) -> Recommender | None:
     saved = session().last("rule").get(file, lambda: read_rule(file))
     price = Units(saved.currency, saved.effect_unit).price(saved.rule.wtp)
     st.info(plain(f"Using {file.name}: {saved.method} at {price}. The sidebar does not change it."))
-    notices(saved.conditions, name="rule-conditions")
+    notices(saved.conditions, name="rule-conditions", expanded=True)
     return saved
 
 
@@ -44,11 +44,13 @@ def _wording(saved: Recommender) -> tuple[Names, Units]:
 
 
 def _enter(wanted: RuleInput, names: Names) -> float:
-    label, held = plain(names.column(wanted.name)), widgets.choice(f"patient {wanted}")
+    label, held = plain(names.column(wanted.name)), widgets.choice(f"patient {wanted.name} {wanted.levels}")
     if wanted.levels:
-        level = widgets.one_of(label, *held, wanted.levels, clearable=True, placeholder="Unknown")
+        level = widgets.one_of(
+            label, *held, wanted.levels, clearable=True, name=f"patient {wanted.name}", placeholder="Unknown"
+        )
         return np.nan if level is None else wanted.levels.index(level)
-    value = widgets.number(label, *held, clearable=True, step=1.0, placeholder="Unknown")
+    value = widgets.number(label, *held, clearable=True, name=f"patient {wanted.name}", step=1.0, placeholder="Unknown")
     return np.nan if value is None else value
 
 
@@ -84,7 +86,7 @@ def many_patients(saved: Recommender) -> None:
     if not isinstance(file, Upload):
         return
     table, found = saved.apply(file)
-    notices([notice for notice in found if notice not in saved.conditions], fold_minor=False)
+    notices([notice for notice in found if notice not in saved.conditions], expanded=True)
     with result("recommendations"):
         shown, (names, units) = table.head(_ROWS_SHOWN), _wording(saved)
         st.subheader(plain(sentences.recommended(table["recommend"], names)), anchor=False)

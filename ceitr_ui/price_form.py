@@ -1,13 +1,15 @@
 """The sidebar's controls for a change of price."""
 
 from functools import partial
+from math import inf
 
 import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import InputError
 from ceitr_core.fitting.pricing import can_charge_yearly, charges, scaled_categories
-from ceitr_core.settings import MAX_WTP, PRICE_SETTINGS
+from ceitr_core.settings import DECLARED, MAX_HORIZON, MAX_WTP, PRICE_SETTINGS
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
@@ -16,14 +18,17 @@ from ceitr_ui.text import LABELS, plain
 
 def price_form(cohort: Cohort | None) -> None:
     settings = session().settings
-    with st.expander("Price", expanded=settings.changes_price):
+    with widgets.stays_open("Price", settings.changes_price or bool(settings.treatment_years)):
         try:
             if cohort is not None:
                 _controls(cohort)
         except InputError:  # it names an arm or a category that has gone; the page says which
             pass
-        if settings.changes_price:
-            st.button("Back to the recorded prices", on_click=lambda: session().set(**dict.fromkeys(PRICE_SETTINGS)))
+        if settings.changes_price or settings.treatment_years:
+            st.button(
+                "Back to the recorded prices",
+                on_click=lambda: session().set(**dict.fromkeys((*PRICE_SETTINGS, "treatment_years"))),
+            )
 
 
 def _controls(cohort: Cohort) -> None:
@@ -42,16 +47,43 @@ def _controls(cohort: Cohort) -> None:
             step=10.0 ** (len(f"{settings.wtp:.0f}") - 3),
             help="Added to the recorded cost of the treatment. Enter a negative amount for a lower price.",
         )
+    if can_charge_yearly(cohort, settings) and (
+        settings.extra_cost_per_year or settings.extrapolate or settings.treatment_years
+    ):
+        _duration(cohort, arm)
     scaled = {category: 100 * share for category, share in scaled_categories(cohort, settings).items()}
     for category in dict.fromkeys([*dict(cohort.category_ledgers), *scaled]):
         widgets.number(
             plain(f"Change {names.column(category)} by (%)"),
             round(scaled.get(category, 0.0), 9),
             lambda percent, category=category: session().set(scale_cost=scaled | {category: percent}),  # type: ignore[misc]
+            name=f"scale {category}",
             min_value=-100.0,
             max_value=10_000.0,
             step=5.0,
         )
+
+
+def _duration(cohort: Cohort, arm: int) -> None:
+    stops = dict(zip(cohort.arm_labels, treatment_years(cohort, session().settings).tolist(), strict=True))
+    label = cohort.arm_labels[arm]
+
+    def save(years: float | None) -> None:
+        session().set(
+            treatment_years={key: each for key, each in (stops | {label: years or inf}).items() if each < inf}
+        )
+
+    widgets.number(
+        LABELS["treatment_years"],
+        stops[label] if stops[label] < inf else None,
+        save,
+        clearable=True,
+        min_value=0.01,
+        max_value=MAX_HORIZON,
+        step=1.0,
+        placeholder="For life",
+        help=DECLARED["treatment_years"].help,
+    )
 
 
 def _charge(cohort: Cohort, name: str, arm: int, amount: float) -> None:

@@ -1,20 +1,21 @@
 """The choices that pages make and the report follows."""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.reporting.cheers import FIELDS
-from ceitr_core.reporting.report import Contents
+from ceitr_core.reporting.contents import Contents
 from ceitr_core.settings import MAX_WTP
 from ceitr_core.wording.formats import Units
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import plain
 
-_SPENDING, _SHARE = "Spending", "Share treated"
+_SPENDING, _SHARE = "Spending", "Treated proportion"
 
 
 def _wtp_range() -> tuple[float, float]:
@@ -37,19 +38,17 @@ def wtp_range_form(units: Units) -> tuple[float, float]:
     return ends
 
 
-def population_form() -> int:
-    return widgets.number("Eligible patients", *widgets.choice("population", 10_000), min_value=1, step=1000, width=220)
-
-
-def depth_form() -> int:
-    return widgets.buttons("Questions at most", *widgets.choice("depth", Contents.depth), [1, 2, 3])
+def population_form(default: int | None = None) -> int:
+    held = widgets.choice("population", default)
+    limits: dict[str, Any] = {"min_value": 1, "step": 1000, "width": 220, "placeholder": "Not stated"}
+    return widgets.number("Eligible patients", held[0] or default, held[1], clearable=default is None, **limits)
 
 
 def budget_form(units: Units) -> Budget:
-    """The report includes the budget once this has been shown."""
+    """It starts from an example, which the report leaves out until the user has changed it."""
     first, second, third = st.columns(3)
     with first:
-        population = population_form()
+        population = population_form(10_000)
     with second:
         limit = widgets.buttons("Limit on", *widgets.choice("limit", _SHARE), [_SHARE, _SPENDING])
     with third:
@@ -67,7 +66,8 @@ def budget_form(units: Units) -> Budget:
                 help="Over the whole horizon, beyond the cost of treating no one.",
             )
             budget = Budget(population, spending=spending)
-    session().choices["budget"] = budget
+    if {"cap", "spending"} & set(session().choices):
+        session().choices["budget"] = budget
     return budget
 
 

@@ -13,7 +13,8 @@ from ceitr_ui.text import in_app_terms
 NONE = ""
 # What the user said of a column's values lapses when another column takes its role.
 _READ_FROM = {
-    "treatment": ("treated", "control", "arms"),
+    "treatment": ("treated", "control", "arms", "randomised", "confirm_baseline", "trial_period"),
+    "cluster": ("trial_period",),
     "event": ("died",),
     "sex": ("male",),
     "time": ("time_unit",),
@@ -37,8 +38,13 @@ _REPLACES = {
 
 def set_roles(**changes: Any) -> None:
     state = session()
+    if "treatment" in changes:  # the design was confirmed for other arms
+        state.confirmed = False
+        state.choices.pop("covariate reasons", None)
+        state.set(arm_label=())
     try:
-        state.roles = _without_taken_covariates(replace(state.roles, **_lapsed(state.roles, changes) | changes))
+        changes = _lapsed(state.roles, changes) | changes | {"guessed": ()}
+        state.roles = _without_taken_covariates(replace(state.roles, **changes))
     except InputError as error:
         st.toast(in_app_terms(error))
 
@@ -69,4 +75,9 @@ def set_covariates(roles: Roles, covariates: list[str], barred: list[str] | None
         barred = [name for name in roles.covariates or () if roles.tailor is not None and name not in roles.tailor]
     tailor = [name for name in covariates if name not in barred]
     modifiers = roles.modifiers and [name for name in roles.modifiers if name in covariates]
-    set_roles(covariates=covariates, tailor=None if tailor == covariates else tailor, modifiers=modifiers)
+    set_roles(
+        covariates=covariates,
+        tailor=None if tailor == covariates else tailor,
+        modifiers=modifiers,
+        missing_codes=roles.missing_codes,
+    )

@@ -9,6 +9,7 @@ import streamlit as st
 from ceitr_core.cohort.layouts import baseline_covariates
 from ceitr_core.columns.dates import is_date
 from ceitr_core.columns.roles import (
+    ALL_ARMS,
     DATE_ROLES,
     EFFECT_ROLES,
     OUTCOME_FAMILIES,
@@ -45,7 +46,7 @@ _HELP = {
     "period": "1 for yearly columns, 0.25 for quarterly ones.",
     "visit_times": "Starting at baseline, such as 0, 0.5, 1.",
     "cluster": "The site or practice, if whole sites were randomised.",
-    "missing_codes": "Values that mean blank in any column, such as -99, -999.",
+    "missing_codes": "Values that mean missing: -99 for any column, or smoker=9 for one.",
     "real_values": "Values that look like such codes but are not, such as a tariff of 9999.",
     "weights": "Survey weights: how many people each patient stands for.",
     "imputation": "If the file stacks several imputations of the same patients, the column that numbers them.",
@@ -56,13 +57,16 @@ _HELP = {
 
 def role_form(loaded: Loaded) -> None:
     people, outcomes, covariates, design, rows, labels = st.tabs(
-        ["Arms and follow-up", "Costs and effects", "Covariates", "Design", "Rows and blanks", "Labels"]
+        ["Arms and follow-up", "Costs and effects", "Covariates", "Design", "Rows and missing data", "Labels"]
     )
     with people:
         _arms(loaded)
         _row(loaded, "time", "time_unit", "event", "died")
         if _has_dates(loaded):
             _row(loaded, *DATE_ROLES, "date_order")
+        if loaded.roles.time:
+            with st.expander("Progression", expanded=bool(loaded.roles.progression_time)):
+                _row(loaded, "progression_time", "progression_event")
     with outcomes:
         _outcomes(loaded)
     with covariates:
@@ -87,6 +91,15 @@ def _arms(loaded: Loaded) -> None:
     values, cohort = arm_values(loaded), loaded.cohort
     several = cohort.arm_count > 2 if cohort else bool(loaded.roles.arms)
     _row(loaded, "id", "treatment", *(() if several else ("treated", "control")))
+    first, *factors = (loaded.roles.treatment or "").split(",")
+    if first in loaded.own_columns:
+        with st.expander("Factorial trial", expanded=bool(factors)):
+            widgets.some_of(
+                "Further randomised factors",
+                factors,
+                lambda names: set_roles(treatment=[first, *names], arms=ALL_ARMS if names else None),
+                [column for column in loaded.own_columns if column != first],
+            )
     if len(values) > 2:
         widgets.some_of(
             LABELS["arms"],
@@ -164,6 +177,9 @@ def _value_control(role: str, loaded: Loaded, label: str) -> None:
         others = dict.fromkeys(("treated", "control"))
     elif is_arm and loaded.cohort:
         others = dict(zip(("control", "treated"), loaded.cohort.arm_labels, strict=False))
+    if role == "died" and len(values) > 2:
+        widgets.some_of(label, (value or "").split(","), lambda new: set_roles(died=new or None), values)
+        return
     placeholder = "Plain from the coding" if loaded.cohort and values else "Choose"
     widgets.one_of(
         label,
@@ -211,12 +227,16 @@ def _choose_kind(
 
     def save(kind: str) -> None:
         session().choices[name] = kind
-        set_roles(**{role: None if role in kinds[kind][1] else NONE for role in exclusive})
+        set_roles(**{role: None if role in kinds[kind][1] else NONE for role in exclusive} | _found(loaded, kind))
 
     found = next((role for role in kinds if getattr(loaded.roles, role, None)), fallback)
     kind = session().choices.get(name, found)
     widgets.one_of(label, kind, save, list(kinds), format_func=lambda each: kinds[each][0], width=420)
     return kinds[kind][1]
+
+
+def _found(loaded: Loaded, kind: str) -> dict[str, Any]:
+    return loaded.other_effect if kind in loaded.other_effect else {}
 
 
 def _rows(loaded: Loaded, roles: Sequence[str]) -> None:
@@ -239,6 +259,11 @@ def _covariates(loaded: Loaded) -> None:
     if loaded.passed_over:
         reasons = [f"{column} ({reason})" for column, reason in loaded.passed_over.items()]
         st.caption(plain(f"Not taken as covariates: {'; '.join(reasons[:20])}{'; …' * (len(reasons) > 20)}."))
+    if loaded.cohort and loaded.cohort.doubted:
+        doubted, confirmed = list(dict(loaded.cohort.doubted)), roles.confirm_baseline or ()
+        widgets.some_of(
+            LABELS["confirm_baseline"], [], lambda names: set_roles(confirm_baseline=[*confirmed, *names]), doubted
+        )
     left, right = st.columns(2)
     with left:
         widgets.some_of(
@@ -295,11 +320,11 @@ def _design(loaded: Loaded) -> None:
         LABELS["randomised"],
         bool(roles.randomised),
         lambda on: set_roles(randomised=on, propensity=None),
-        help="Everyone had the same chance of each arm, so it need not be estimated from the covariates.",
+        help="Everyone had the same probability of each arm, so it need not be estimated from the covariates.",
     )
     if not roles.randomised:
         _known_chance(loaded)
-    _row(loaded, "cluster", "weights", "imputation")
+    _row(loaded, "cluster", *(["trial_period"] if roles.cluster else []), "weights", "imputation")
     widgets.some_of(
         LABELS["modifiers"],
         roles.modifiers or (),

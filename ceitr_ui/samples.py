@@ -1,6 +1,8 @@
 """The synthetic samples, and what each needs said so that it opens with no question and reads well."""
 
-from ceitr_core.columns.roles import ALL_ARMS, Roles
+from typing import Any
+
+from ceitr_core.columns.roles import ALL_ARMS
 
 SAMPLES = {
     "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
@@ -9,7 +11,8 @@ SAMPLES = {
     "Four-arm trial (synthetic)": "synthetic_four_arm_trial.csv",
     "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
 }
-ROLES = {"Four-arm trial (synthetic)": Roles(arms=(ALL_ARMS,))}
+ROLES: dict[str, dict[str, Any]] = {title: {"randomised": True} for title in SAMPLES if " trial" in title}
+ROLES["Four-arm trial (synthetic)"]["arms"] = (ALL_ARMS,)
 COLUMN_LABELS = {
     "age": "Age (years)",
     "sex": "Sex",

@@ -7,53 +7,41 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_core.api.analysis import Analysis
-from ceitr_core.columns.roles import Roles
+from ceitr_core.columns.roles import ALL_COLUMNS, Roles
+from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.memo import Memo
-from ceitr_core.reporting.provenance import Origin
-from ceitr_core.saved.project_file import READING_OPTIONS, Project
+from ceitr_core.saved.project_file import Project
 from ceitr_core.settings import DECLARED, Settings
 from ceitr_ui.samples import COLUMN_LABELS, ROLES, SAMPLES
 
 
 @dataclass(frozen=True)
-class Source:
-    """The user's files and how to read them. `synthetic` is the title of a sample or a simulated cohort."""
+class Source(DataFiles):
+    """`synthetic` is the title of a sample or a simulated cohort."""
 
-    file: Upload
     synthetic: str | None = None
-    costs: Upload | None = None
-    catalog: Upload | None = None
-    joined: tuple[Upload, ...] = ()
-    sheet: str | None = None
-    costs_sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
 
     @classmethod
     def sample(cls, title: str) -> "Source":
-        return cls(open_file(APP_FOLDER / "sample_data" / SAMPLES[title]), title)
+        return cls(open_file(APP_FOLDER / "sample_data" / SAMPLES[title]), synthetic=title)
 
     @property
     def title(self) -> str:
-        return self.synthetic or self.file.name
+        return self.synthetic or self.name
 
     @property
     def roles(self) -> Roles:
         """What a sample needs said, so that it opens with no question."""
-        return ROLES.get(self.synthetic or "", Roles())
+        return Roles(confirm_baseline=(ALL_COLUMNS,), **ROLES.get(self.synthetic, {})) if self.synthetic else Roles()
 
     @property
     def labels(self) -> dict[str, str]:
-        header = self.file.content.partition(b"\n")[0].decode().strip().split(",") if self.synthetic in SAMPLES else []
+        if self.synthetic not in SAMPLES or not isinstance(self.data, Upload):
+            return {}
+        header = self.data.content.partition(b"\n")[0].decode().strip().split(",")
         return {name: label for name, label in COLUMN_LABELS.items() if name in header}
-
-    @property
-    def origin(self) -> Origin:
-        files = {name: file.name for name in ("costs", "catalog") if (file := getattr(self, name))}
-        options = {name: getattr(self, name) for name in READING_OPTIONS}
-        return Origin(self.file.name, files | options)
 
 
 @dataclass
@@ -66,6 +54,7 @@ class Session:
     pinned: The scenarios to compare, by name.
     waiting: A project that was opened without its data, and is applied to the next upload.
     context: What produced the results on the page.
+    expired: Whether the tab had data of its own, which have since been freed.
     """
 
     source: Source
@@ -78,13 +67,17 @@ class Session:
     pinned: dict[str, Settings] = field(default_factory=dict)
     waiting: Project | None = None
     context: str = ""
+    expired: bool = False
+
+    def copy(self) -> "Session":
+        return replace(self, choices=dict(self.choices), memos=dict(self.memos), pinned=dict(self.pinned))
 
     def use(self, source: Source) -> None:
         """Switch to other data, and forget all that belonged to the last."""
         self.source, self.latest, self.confirmed = source, None, source.synthetic is not None
         self.take_roles(source.roles)
         self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
-        self.pinned, self.waiting = {}, None
+        self.pinned, self.waiting, self.expired = {}, None, False
         lapsed = {name: getattr(Settings, name) for name, declared in DECLARED.items() if declared.of_the_data}
         self.set(**lapsed | {"label": source.labels})
 
@@ -95,7 +88,7 @@ class Session:
 
     def guess_again(self) -> None:
         """Unit costs, a value set and a life table were supplied, not guessed, so they stay."""
-        supplied = {name: getattr(self.roles, name) for name in ("unit_costs", "value_set", "life_table")}
+        supplied = {name: getattr(self.roles, name) for name in LOOKUPS}
         self.take_roles(replace(self.source.roles, **supplied))
 
     def set(self, **settings: Any) -> None:
@@ -114,5 +107,5 @@ def tab_id() -> str:
 def session() -> Session:
     if "session" not in st.session_state:
         source = Source.sample(next(iter(SAMPLES)))
-        st.session_state["session"] = Session(source, settings=Settings(label=source.labels))
+        st.session_state["session"] = Session(source, source.roles, settings=Settings(label=source.labels))
     return st.session_state["session"]

@@ -1,22 +1,35 @@
 """The settings, the same on every page."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import full_horizon, possible_widths, supported_horizon
+from ceitr_core.common import InputError
 from ceitr_core.policy.sweep import default_range
+from ceitr_core.scores.stated_inputs import with_stated_inputs
 from ceitr_core.setting_kinds import Count
-from ceitr_core.settings import DECLARED, FOREST, GUIDED, MAX_HORIZON, MAX_WTP, METHODS, MODELS
+from ceitr_core.settings import (
+    DECLARED,
+    FOREST,
+    GUIDED,
+    MAX_HORIZON,
+    MAX_WTP,
+    METHODS,
+    MODELS,
+    REFERENCE_CASES,
+    with_reference_case,
+)
 from ceitr_core.wording.formats import duration
 from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_ui import widgets
+from ceitr_ui.extrapolation_form import extrapolation_form, states_form
 from ceitr_ui.loading import Loaded
 from ceitr_ui.price_form import price_form
 from ceitr_ui.session import session
-from ceitr_ui.tail_form import tail_form
 from ceitr_ui.text import LABELS, plain
 
 _AUTOMATIC = 0.0
@@ -30,7 +43,9 @@ def setting(name: str) -> tuple[Any, widgets.Save]:
 
 def sidebar(loaded: Loaded) -> None:
     settings, cohort = session().settings, loaded.cohort
-    effect = settings.effect_unit or (cohort.effect_unit if cohort else "unit of effect")
+    effect = settings.effect_unit or (
+        "QALY" if settings.state_utilities else cohort.effect_unit if cohort else "unit of effect"
+    )
     with st.sidebar:
         st.subheader("CEITR", anchor=False)
         step = 10.0 ** math.floor(math.log10(settings.wtp * 0.999)) if settings.wtp else 1000.0
@@ -45,12 +60,21 @@ def sidebar(loaded: Loaded) -> None:
         _wtp_slider()
         st.caption(plain(f"{settings.currency} per {effect}"))
         _timeline(cohort)
-        method = GUIDED if settings.guided else settings.method
-        widgets.one_of("Method", method, _choose_method, METHODS, help=GLOSSARY["Method"])
-        _tailoring(cohort)
         price_form(cohort)
-        tail_form(loaded)
+        states_form(cohort)
+        extrapolation_form(loaded)
         with st.expander("Discounting and units"):
+            widgets.one_of(
+                LABELS["reference_case"],
+                settings.reference_case or "",
+                lambda name: session().set(**with_reference_case({"reference_case": name or None})),
+                ["", *REFERENCE_CASES],
+                format_func=lambda name: REFERENCE_CASES[name].title if name else "None",
+                help=(
+                    "It sets the currency, willingness to pay, discounting, life table and ageing. You can then "
+                    "change any."
+                ),
+            )
             for name in ("discount_cost", "discount_effect"):
                 widgets.number(
                     LABELS[name],
@@ -70,7 +94,18 @@ def sidebar(loaded: Loaded) -> None:
                 max_chars=30,
                 help="A label only. Choose the effect itself on the Data page.",
             )
+            if effect == "QALY" or settings.severity_weight != 1:
+                limits: dict[str, Any] = {"min_value": 1.0, "max_value": 10.0, "step": 0.1}
+                widgets.number(
+                    LABELS["severity_weight"],
+                    *setting("severity_weight"),
+                    help=DECLARED["severity_weight"].help,
+                    **limits,
+                )
         with st.expander("Expert settings"):
+            method = GUIDED if settings.guided else settings.method
+            widgets.one_of("Method", method, _choose_method, METHODS, help=GLOSSARY["Method"])
+            _tailoring(cohort)
             _expert(cohort)
 
 
@@ -88,8 +123,9 @@ def _timeline(cohort: Cohort | None) -> None:
     settings = session().settings
     observed = supported_horizon(cohort) if cohort else None
     horizon = settings.horizon or observed
-    if cohort and cohort.mortality and settings.extrapolate:
-        horizon = full_horizon(cohort, settings)
+    if cohort and settings.extrapolate:
+        with suppress(InputError):  # the page says what is wrong
+            horizon = full_horizon(with_stated_inputs(cohort, settings), settings)
     widgets.number(
         LABELS["horizon"],
         horizon and round(horizon, 4),
@@ -123,22 +159,21 @@ def _tailoring(cohort: Cohort | None) -> None:
     settings = session().settings
     if not (settings.likely_modifiers or (cohort and cohort.tailor)):
         return
-    with st.expander("Tailoring"):
-        known = dict.fromkeys([*(cohort.covariates.names if cohort else ()), *settings.likely_modifiers])
-        widgets.some_of(
-            LABELS["likely_modifiers"],
-            *setting("likely_modifiers"),
-            list(known),
-            help=DECLARED["likely_modifiers"].help,
-        )
-        widgets.number(
-            LABELS["rule_cost"],
-            *setting("rule_cost"),
-            min_value=0.0,
-            max_value=MAX_WTP,
-            step=10.0 ** (len(f"{settings.wtp:.0f}") - 3),
-            help=DECLARED["rule_cost"].help,
-        )
+    known = dict.fromkeys([*(cohort.covariates.names if cohort else ()), *settings.likely_modifiers])
+    widgets.some_of(
+        LABELS["likely_modifiers"],
+        *setting("likely_modifiers"),
+        list(known),
+        help=DECLARED["likely_modifiers"].help,
+    )
+    widgets.number(
+        LABELS["rule_cost"],
+        *setting("rule_cost"),
+        min_value=0.0,
+        max_value=MAX_WTP,
+        step=10.0 ** (len(f"{settings.wtp:.0f}") - 3),
+        help=DECLARED["rule_cost"].help,
+    )
 
 
 def _expert(cohort: Cohort | None) -> None:

@@ -20,6 +20,11 @@ LABELS = {
     "unit_costs": "Unit costs",
     "eq5d_columns": "EQ-5D columns",
     "value_set": "Value set",
+    "value_set_column": "Country of the value set",
+    "progression_time": "Time to progression",
+    "progression_event": "Progression indicator",
+    "confirm_baseline": "Known before treatment",
+    "trial_period": "Period of a stepped wedge",
     "lower_is_better": "Lower is better",
     "treatment": "Arm",
     "treated": "Treated arm",
@@ -47,8 +52,8 @@ LABELS = {
     "tailor": "The rule may use",
     "modifiers": "Effect modifiers",
     "categorical": "Numbers that are only labels",
-    "propensity": "Known chance of treatment",
-    "randomised": "The arm was randomised",
+    "propensity": "Known probability of treatment",
+    "randomised": "The arms were randomised",
     "cluster": "Cluster",
     "weights": "Sampling weights",
     "imputation": "Imputation number",
@@ -85,6 +90,8 @@ def in_app_terms(message: object) -> str:
         label = LABELS.get(option[1].replace("-", "_"))
         if option[0] == "--arms all":
             return f"“{COMPARE_ALL}”"
-        return option[0] if label is None else f"{'an empty ' * bool(option[2])}“{label}”"
+        if label is None:
+            return option[0]
+        return f"an empty “{label}”" if option[2] else f"“{label}”"
 
     return plain(_OPTION.sub(control, str(message)))

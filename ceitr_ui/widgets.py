@@ -31,9 +31,10 @@ def _bound(name: str, value: Any, save: Save, options: Sequence[Any] = ()) -> di
     return {"key": key, "on_change": changed}
 
 
-def number(label: str, value: float | None, save: Save, clearable: bool = False, **options: Any) -> Any:
-    binding = _bound(label, value, save)
-    if not isinstance(value, int):
+def number(label: str, value: float | None, save: Save, clearable: bool = False, name: str = "", **options: Any) -> Any:
+    """Here and below, `name` keys a control whose label the user may have given to another too."""
+    binding = _bound(name or label, value, save)
+    if not isinstance(value, int) and not isinstance(options.get("step"), int):
         options["format"] = "%.12g"
     if clearable:  # only a widget with no default can be emptied
         st.session_state.setdefault(binding["key"], value)
@@ -56,9 +57,11 @@ def tick(name: str, label: str, value: bool, save: Save) -> Any:
     return st.checkbox(label, value, **_bound(name, value, save))
 
 
-def one_of(label: str, value: Any, save: Save, choices: Sequence[Any], clearable: bool = False, **options: Any) -> Any:
+def one_of(
+    label: str, value: Any, save: Save, choices: Sequence[Any], clearable: bool = False, name: str = "", **options: Any
+) -> Any:
     value = value if value in choices else None
-    binding = _bound(label, value, save, choices)
+    binding = _bound(name or label, value, save, choices)
     if clearable:
         st.session_state.setdefault(binding["key"], value)
     index = None if value is None or clearable else list(choices).index(value)
@@ -86,6 +89,13 @@ def choice(name: str, default: Any = None, allowed: Sequence[Any] | None = None)
 def section(page: str, titles: Sequence[str]) -> str:
     """Like tabs, but only the chosen one is computed."""
     return buttons(f"{page} section", *choice(f"{page} section", titles[0]), titles, label_visibility="collapsed")
+
+
+def stays_open(title: str, wanted: bool) -> Any:
+    """An expander that opens when `wanted`, and that then only the user closes."""
+    if wanted:
+        st.session_state[f"open {title}"] = True
+    return st.expander(title, expanded=st.session_state.get(f"open {title}", False))
 
 
 def upload(label: str, save: Callable[[Upload], None], **options: Any) -> None:

@@ -13,10 +13,8 @@ from ceitr_ui.display import notices, result, show
 from ceitr_ui.file_form import choose_file, reading_options, templates
 from ceitr_ui.frame import begin
 from ceitr_ui.navigation import page
-from ceitr_ui.projects import project_form
 from ceitr_ui.questions import ask
 from ceitr_ui.role_form import role_form
-from ceitr_ui.saved_settings import settings_form
 from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
 
@@ -35,13 +33,13 @@ with st.container():
                 if names := cohort.covariates.names:
                     st.caption(plain(f"Covariates: {quoted(names, 30)}."))
                 st.page_link(page("decision"), label="See who to treat", icon=":material/arrow_forward:")
-        else:
-            (st.warning if isinstance(loaded.problem, ChoiceNeeded) else st.error)(in_app_terms(loaded.problem))
+        elif not isinstance(loaded.problem, ChoiceNeeded):
+            st.error(in_app_terms(loaded.problem))
     if isinstance(loaded.problem, ChoiceNeeded):
         ask(loaded.problem, loaded)
     if cohort is not None and not session().confirmed and confirmation(loaded, cohort):
         st.switch_page(page("decision"))
-    notices(cohort.notices if cohort else (), fold_minor=False)
+    notices(cohort.notices if cohort else (), cohort, expanded=True)
 
 with st.container():
     if loaded.tables:
@@ -60,9 +58,5 @@ with result("preview"):
         st.subheader(plain(f"First rows of {table.name}"), anchor=False)
         st.dataframe(table.preview(PREVIEW_ROWS, PREVIEW_COLUMNS), height=230)
 
-with st.expander("Project"):
-    project_form(cohort)
-with st.expander("Saved settings"):
-    settings_form(loaded)
 with st.expander("Templates"):
     templates()

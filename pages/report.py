@@ -9,20 +9,18 @@ from ceitr_core.saved.rule_file import write_rule
 from ceitr_ui import widgets
 from ceitr_ui.display import download, progress_bar, result
 from ceitr_ui.frame import analysed, refusals
-from ceitr_ui.loading import load
 from ceitr_ui.projects import project_form
 from ceitr_ui.report_choices import cheers_form, contents
-from ceitr_ui.saved_settings import settings_form
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import setting
 
-findings = analysed("Take it away")
-origin = session().source.origin
+findings = analysed("Report")
+source = session().source
 
-st.subheader("Report and tables", anchor=False)
+st.subheader("Committee paper and tables", anchor=False)
 st.caption(
-    "The report is one file that works offline, prints well and holds no patient rows. It follows the range, "
-    "the short rule, and any budget, rules and scenarios that you chose on the other pages."
+    "The report is a committee paper with an appendix, in one file that works offline and holds no patient rows. It "
+    "follows the range of willingness to pay, and any budget, rules and scenarios that you set on the other pages."
 )
 with st.container(horizontal=True, vertical_alignment="bottom"):
     widgets.text("Perspective", *setting("perspective"), placeholder="Such as the health service", width=280)
@@ -41,14 +39,13 @@ with result("rule"), st.container(horizontal=True):
     download("Rule (JSON)", lambda: write_rule(findings.recommender()), "rule.json")
     download("Each patient's recommendation (CSV)", lambda: as_csv(findings.patients()), "patients.csv")
 
-st.subheader("Do it again", anchor=False)
+st.subheader("The same analysis from the command line", anchor=False)
 with result("command"):
-    st.code(command(findings, origin), language=None, wrap_lines=True)
-settings_form(load())
+    st.code(command(findings, source), language=None, wrap_lines=True)
 
 with report, refusals():
     wanted, prepared = contents(), session().last("report")
-    request = (findings.cohort.key, findings.settings, origin, wanted)
+    request = (findings.cohort.key, findings.settings, source, wanted)
     asked, ask = widgets.choice("report", None)
     if asked != request:
         st.button("Prepare the report", type="primary", on_click=ask, args=(request,))
@@ -57,7 +54,7 @@ with report, refusals():
             files = prepared.get(
                 request,
                 lambda: (
-                    output_files.report_files(findings, origin, wanted, progress) | output_files.basic_files(findings)
+                    output_files.report_files(findings, source, wanted, progress) | output_files.basic_files(findings)
                 ),
             )
         with result("report"), st.container(horizontal=True):

@@ -1,51 +1,45 @@
-"""How the decision moves with willingness to pay, and with a budget."""
+"""How the decision moves with willingness to pay, with the price, and with a budget."""
 
 import streamlit as st
 
-from ceitr_core.reporting.panels import advice, budget, curves, economics
 from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_core.reporting.views import BUDGET, CURVES, NAMED, PRICE
 from ceitr_core.wording.formats import Units
 from ceitr_ui import widgets
-from ceitr_ui.display import download, progress_bar, result, show, side_by_side
+from ceitr_ui.display import download, progress_bar, result, show, show_section
 from ceitr_ui.frame import analysed, refusals
 from ceitr_ui.report_choices import budget_form, population_form, wtp_range_form
+from ceitr_ui.session import session
 
 findings = analysed("Willingness to pay")
-units = Units.of(findings.settings)
-section = widgets.section("Willingness to pay", ["Over a range", "Cost-effectiveness", "Budget"])
+cohort, units = findings.cohort, Units.of(findings.settings)
+section = widgets.section("Willingness to pay", [CURVES, PRICE, BUDGET])
 
 with refusals():
-    if section == "Over a range":
-        with st.container(horizontal=True):
+    if section == CURVES:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
             (low, high), population = wtp_range_form(units), population_form()
-        with (meanwhile := st.empty()):
-            show(advice.strategies(findings, checked=False), draft=True)
-        with progress_bar() as progress:
-            sweep = findings.sweep(low, high, share_intervals=False, progress=progress)
-            meanwhile.empty()
-            left, right = st.columns(2, gap="medium")
-            with (share := left.empty()):
-                show(curves.shares(findings, sweep), draft=True)
-            with right:
-                show(curves.gains(findings, sweep) if findings.can_tailor else None)
             with_rule = findings.can_tailor and widgets.switch(
-                "Count the tailored rule as an option", *widgets.choice("with rule", False)
+                "Count the rule in the CEAC", *widgets.choice("with rule", False)
             )
-            side_by_side(
-                curves.acceptability(findings, sweep, with_rule),
-                curves.value_of_information(findings, sweep, population, with_rule),
-            )
-            sweep = findings.sweep(low, high, progress=progress)
-        with share:
-            show(curves.shares(findings, sweep))
-    elif section == "Cost-effectiveness":
-        show(economics.plane(findings))
-        show(economics.frontier(findings))
-        show(economics.increments(findings))
+        with progress_bar() as progress:
+            options = {"low": low, "high": high, "population": population, "with_rule": with_rule, "progress": progress}
+            findings.sweep(low, high, share_intervals=False, progress=progress)
+            names = ("acceptability", "willingness_to_pay", "value_of_information", "gain_curves")
+            places = [column.empty() for _ in range(2) for column in st.columns(2, gap="medium")]
+            for name, place in zip(names, places, strict=True):
+                with place:
+                    show(NAMED[name].of(findings, share_intervals=False, **options), draft=name == "willingness_to_pay")
+            with_bands = NAMED["willingness_to_pay"].of(findings, share_intervals=cohort.arm_count == 2, **options)
+        with places[1]:
+            show(with_bands)
+    elif section == PRICE:
+        show_section(
+            findings, section, arm=cohort.arm_labels[min(session().choices.get("priced arm", 1), cohort.arm_count - 1)]
+        )
     else:
         limit = budget_form(units)
-        show(budget.purchases(findings, limit))
-        show(budget.who_is_treated(findings, limit))
+        show_section(findings, section, budget=limit)
         with result("budget-patients"):
             chosen = as_csv(findings.patients_within(limit))
             download("The study's patients who are treated (CSV)", chosen, "budget_patients.csv")

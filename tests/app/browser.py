@@ -115,6 +115,8 @@ class Tab:
 
     def sections(self):
         """Open each of the page's sections in turn."""
-        for title in self.main.locator('[class*="-section-"] button').all_inner_texts():
-            self.click(title)
+        buttons = self.main.locator('[class*="-section-"] button')
+        for place, title in enumerate(buttons.all_inner_texts()):
+            buttons.nth(place).click()
+            self.settle()
             yield title

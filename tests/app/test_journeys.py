@@ -46,14 +46,14 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
     assert report.page.locator(".js-plotly-plot").count() == report.page.locator("section > script").count() > 15
     rule = tab.download("Rule (JSON)", tmp_path / "rule.json")
     original = pd.read_csv(tab.download("Each patient's recommendation", tmp_path / "patients.csv"))
-    settings = tab.download("Save settings", tmp_path / "settings.json")
+    settings = tab.download("Save the project", tmp_path / "project.ceitr")
 
     other = open_tab(f"{address}/who_benefits").settle().click("New patients").click("A saved rule")
     other.upload("Upload rule.json", rule).upload("Upload new patients", file)
     applied = pd.read_csv(other.download("Recommendations", tmp_path / "applied.csv"))
     assert applied[["id", "recommend", "benefit"]].equals(original[["id", "recommend", "benefit"]])
 
-    other.visit("Data").upload(UPLOAD, file).click("Saved settings").upload("Load settings.json", settings)
+    other.visit("Data").upload(UPLOAD, file).upload(UPLOAD, settings)
     expect(other.visit("Decision").headline).to_have_text(report.page.locator(".headline").inner_text())
 
 
@@ -61,7 +61,8 @@ def test_the_authors_example(open_tab, address):
     tab = open_tab(f"{address}/data").settle().upload(UPLOAD, outside("paper_example.csv"))
     tab.type("Willingness to pay", 100_000).settle().type("Horizon (years)", 3).settle()
     tab.visit("Who benefits").confirm().visit("Decision")
-    means = [tab.page.get_by_role("row", name=f"Treat {who}").inner_text() for who in ("everyone", "no one")]
+    table = tab.main.locator(".st-key-result-strategies")
+    means = [table.get_by_role("row", name=f"Treat {who}").inner_text() for who in ("everyone", "no one")]
     everyone, no_one = (float(re.search(r"\$([\d,]+)", row)[1].replace(",", "")) for row in means)
     assert everyone - no_one == pytest.approx(75_100, abs=2150)
 
@@ -107,7 +108,7 @@ def test_a_real_cluster_trial(open_tab, address):
     tab.type("Your answer: visit times (years)", "0, 0.5, 1").settle().type("Willingness to pay", 20_000).settle()
     expected = headline_of(outside("pbs.csv"), Settings(wtp=20_000), treated=2, visit_times=[0, 0.5, 1])
     expect(tab.confirm().headline).to_have_text(unbroken(expected))
-    expect(tab.visit("Robustness").main).to_contain_text("Does it agree?")
+    expect(tab.visit("Sensitivity").click("Data checks").main).to_contain_text("Agreement with simple analyses")
 
 
 def test_three_cdisc_files_and_then_counts_with_their_prices(open_tab, address):
@@ -136,6 +137,7 @@ def test_the_full_bootstrap_can_be_cancelled(open_tab, address):
     tab.page.get_by_role("button", name="Run the full bootstrap").click()
     expect(tab.page.get_by_text("Relearning the rule")).to_be_visible()
     expect(tab.click("Cancel").main).to_contain_text("comes from 100 relearned rules")
+    expect(tab.page.get_by_role("button", name="Cancel")).to_have_count(0)
 
 
 def test_three_tabs_at_once_get_their_own_results(open_tab, address, tmp_path):
@@ -153,14 +155,26 @@ def test_three_tabs_at_once_get_their_own_results(open_tab, address, tmp_path):
         assert set(re.findall(r"private\d", tab.settle().page.content())) == {f"private{number}"}
 
 
+def test_a_reload_keeps_the_work_from_everyone_else(open_tab, address, tmp_path):
+    file = written(trial(), tmp_path / "private.csv")
+    tab = (
+        open_tab(f"{address}/data").settle().upload(UPLOAD, file).type("Willingness to pay", 30_000).settle().confirm()
+    )
+    tab.page.reload()
+    expect(tab.settle().headline).to_have_text(headline_of(file, Settings(wtp=30_000)))
+    expect(tab.main).to_contain_text("private.csv")
+    expect(open_tab(tab.page.url).settle().main).to_contain_text("Hypertension trial (synthetic)")
+
+
 def test_users_text_stays_text(open_tab, address, tmp_path):
     name, level = "<i>$a$ **b**</i> :red[c]", "[x](y) www.example.invalid :smile: -> <u>z</u>"
     frame = trial(600).replace({"marker": {0: "none", 1: level}}).rename(columns={"marker": name})
     tab = open_tab(f"{address}/data").settle().upload(UPLOAD, written(frame, tmp_path / "_t_.csv"))
     assert not tab.main.locator("[data-testid=stCheckbox] :is(a, i, u, em, strong, .katex)").count()
-    tab.confirm().visit("Who benefits")
-    assert f"{name} is {level}" in tab.main.locator("table").inner_text().replace("\u2060", "")
-    assert name in tab.main.locator(".annotation-text").first.text_content()
+    tab.confirm().visit("Who benefits").click("Subgroups")
+    assert level in tab.main.locator("table").inner_text().replace("\u2060", "")
+    assert name in tab.main.locator("h3").first.inner_text().replace("\u2060", "")
+    assert level[:6] in tab.main.locator(".js-plotly-plot").first.text_content()
     assert not tab.main.locator("a, i, u, em, strong, .katex").count()
 
 
@@ -229,8 +243,10 @@ def test_an_upload_and_its_analyses_are_freed_after_the_last_tab_closes(open_tab
         tab = open_tab(f"{address}/data").settle().upload(UPLOAD, written(trial(321), tmp_path / "private.csv"))
         tab.confirm().visit("Report")
         wait_for("held: ['Cohort', 'Upload']")
-        tab.page.close()
+        tab.page.goto("about:blank")
         wait_for("held: []")
+        tab.page.goto(address)
+        expect(tab.main).to_contain_text("Your data were freed")
 
 
 def test_streamlit_run_listens_on_this_computer_alone(open_tab):

@@ -25,17 +25,17 @@ def test_a_whole_meeting(open_tab, address, tmp_path):
     expect(tab.main.get_by_text("Treat those with gene variant.")).to_be_in_viewport()
     with tab.page.expect_download() as figure:
         tab.main.get_by_role("button", name="SVG").first.click()
-    assert "Who, in brief" in figure.value.path().read_text("utf-8")
+    assert "Variable importance" in figure.value.path().read_text("utf-8")
     assert tab.download("PNG", tmp_path / "who.png").read_bytes().startswith(b"\x89PNG")
 
-    tab.visit("What if").click("Scenarios").type("Name", "List price").settle().click("Pin this scenario")
+    tab.visit("Sensitivity").type("Name", "List price").settle().click("Pin this scenario")
     tab.page.get_by_role("slider", name="Slide the willingness to pay").press("ArrowLeft")
     expect(tab.settle().page.locator('input[aria-label="Willingness to pay"]')).to_have_value("29000")
     tab.page.get_by_test_id("stSidebar").get_by_text("Price", exact=True).click()
     tab.type("Extra cost, once", -2000).settle().type("Name", "Discount").settle().click("Pin this scenario")
-    expect(tab.main.locator("table")).to_contain_text("$2,000 off the price")
+    expect(tab.main.locator("table").last).to_contain_text("$2,000 off the price")
 
-    tab.click("Your own rule").choose("To those whose", "age").click("Start the rule with this")
+    tab.visit("Who benefits").click("Your own rule").choose("To those whose", "age").click("Start the rule with this")
     tab.choose("To those whose", "Gene variant").choose("Comparison", "is").type("Value", 1).settle()
     tab.click("Add with “and”").click("Value this rule")
     expect(tab.main.locator("table")).to_contain_text("and marker = 1")

@@ -72,23 +72,25 @@ SOURCES = {
 
 
 @pytest.mark.parametrize("source", SOURCES)
-@pytest.mark.parametrize("page", PAGES)
-def test_every_section_of_every_page_runs(page, source):
-    app = start(SOURCES[source](), page, trees=10, folds=3, refits=2)
+def test_every_section_of_every_page_runs(source):
+    app = start(SOURCES[source](), trees=10, folds=3, refits=2)
+    for page in PAGES:
+        run_every_section(go(app, page), page)
+
+
+def run_every_section(app, page):
     for section in [title for group in app.button_group if group.label.endswith("section") for title in group.options]:
         change(app, app.button_group[0].label, section)
         assert app.main.subheader or app.main.markdown or app.main.get("file_uploader") or app.main.text_input
-    if page in ("report", "simulation"):
-        if page == "simulation":
-            change(change(app, "Replicates", 1), "Methods", ["Reg-naive"])
-        assert press(app, "Prepare" if page == "report" else "Run").get("download_button") or app.table
+    if page == "report":
+        assert press(app, "Prepare").get("download_button")
     assert app.title
     assert not app.error
 
 
 def test_it_opens_on_a_finished_analysis():
     app = checked(AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run())
-    assert re.match(r"At \$50,000 per life-year, treat \d+% of patients; this gains", said(app.header))
+    assert re.match(r"At \$50,000 per life-year, give 'Intensive' to \d+% of patients", said(app.header))
     assert "synthetic" in said(app.caption)
 
 
@@ -114,7 +116,7 @@ def test_roles_can_be_corrected():
     change(app, "End of interval", "k")
     assert "Choose “Effect”" in said(change(app, "The effect is", "effect").warning)
     change(change(app, "Effect", "gain"), "Adjust for, but keep out of the rule", ["region"])
-    change(change(app, "Covariates", ["marker", "region"]), "Known chance of treatment", 0.5)
+    change(change(app, "Covariates", ["marker", "region"]), "Known probability of treatment", 0.5)
     roles = cohort(app).roles
     assert (roles.effect, roles.tailor, roles.propensity) == ("gain", ("marker",), 0.5)
 
@@ -127,16 +129,18 @@ def test_a_wrong_setting_is_a_message_and_can_be_undone():
 
 def test_the_design_can_be_declared():
     app = start(Source(open_file(case("survey.csv"))), "data")
-    assert "'survey_weight' is named like a sampling weight" in said(app.warning)
-    change(change(app, "Sampling weights", "survey_weight"), "The arm was randomised", True)
-    assert not app.warning
-    assert "Known chance of treatment" not in [widget.label for widget in app.number_input]
+    assert "'survey_weight' is named like a sampling weight" in said(app.markdown)
+    change(change(app, "Sampling weights", "survey_weight"), "The arms were randomised", True)
+    assert "like a sampling weight" not in said(app.markdown)
+    assert "Known probability of treatment" not in [widget.label for widget in app.number_input]
     assert (cohort(app).roles.weights, cohort(app).randomised) == ("survey_weight", True)
 
 
 def test_the_small_trial_shows_who_is_missing():
-    app = start(Source.sample("Small trial with dropout (synthetic)"), "robustness")
-    assert said(app.main.subheader).startswith("Does it agree? Who is missing")
+    app = start(Source.sample("Small trial with dropout (synthetic)"), "sensitivity")
+    assert said(change(app, "Sensitivity section", "Data checks").main.subheader).startswith(
+        "Agreement with simple analyses Missing data"
+    )
 
 
 def uploaded(name, page="data"):
@@ -148,18 +152,18 @@ def uploaded(name, page="data"):
 def test_no_result_is_shown_until_an_upload_is_confirmed():
     app = uploaded("later_measure.csv", "decision")
     assert not app.header
-    boxes = {re.sub(r"\\|\u2060", "", box.label): box.value for box in app.checkbox}
+    boxes = {re.sub(r"\\|\u2060", "", box.label): box.value for box in app.checkbox[1:]}
     later = "named like a measurement made after baseline"
     assert boxes == {"age": True, "sex": True, f"offtrt: {later}": False, f"marker_wk20: {later}": False}
-    checked(app.checkbox[1].uncheck().run())
-    checked(app.checkbox[2].check().run())
+    checked(app.checkbox[2].uncheck().run())
+    checked(app.checkbox[3].check().run())
     assert press(app, "Confirm").header
     assert cohort(app).covariates.names == ("age", "offtrt")
 
 
 def test_codes_for_missing_are_settled_with_one_click():
     app = press(uploaded("missing_codes.csv"), "They mean blank")
-    assert cohort(press(app, "Confirm")).roles.missing_codes == ("-99", "-999")
+    assert cohort(press(app, "Confirm")).roles.missing_codes == ("qaly=-99", "cost=-999")
 
 
 def test_a_time_with_no_unit_and_a_harm_have_their_controls():
@@ -188,20 +192,23 @@ def test_removing_the_catalogue_keeps_the_cost_sheet():
 
 
 def test_every_option_that_a_message_can_name_has_a_label():
-    assert {field.name for field in fields(Roles)} <= set(LABELS)
+    assert {field.name for field in fields(Roles)} - {"guessed"} <= set(LABELS)
     assert said([SimpleNamespace(value=in_app_terms("Use --time '' or --died."))]) == (
         "Use an empty “Follow-up time” or “Value that means died”."
     )
 
 
 def test_one_patient():
-    app = change(start(source_of(trial(600)), "who_benefits"), "Who benefits section", "One patient")
+    app = change(start(source_of(trial(600)), "who_benefits"), "Who benefits section", "New patients")
     assert said(change(app, "marker", 1.0).main.subheader).startswith("Treat at")
     assert said(change(app, "marker", 0.0).main.subheader).startswith("Do not treat")
 
 
-def test_a_simulated_cohort_can_be_analysed():
-    app = press(change(start(source_of(trial()), "simulation"), "Scenario", "TM-small-100K-20"), "Analyse")
+def test_a_simulation_runs_and_its_cohort_can_be_analysed():
+    app = change(start(source_of(trial()), "sensitivity"), "Sensitivity section", "Methods")
+    change(change(app, "Compare the methods on", "Simulated cohorts"), "Scenario", "TM-small-100K-20")
+    assert press(change(change(app, "Replicates", 1), "Methods", ["Reg-naive"]), "Run").table
+    press(app, "Analyse")
     assert "At $100,000" in said(app.header)
     assert len(app.session_state["session"].latest.cohort) == 1000
 
@@ -228,7 +235,8 @@ def test_outside_files_load_as_they_are(name, answers, understood):
     for label, value in answers.items():
         change(app, label, value)
     assert understood in said(app.success)
-    assert said(go(app, "decision").header).startswith("At $50,000")
+    go(app, "decision")
+    assert said((app if state(app).confirmed else press(app, "Confirm")).header).startswith("At $50,000")
 
 
 def test_several_arms_are_asked_about_with_all_on_offer():
@@ -236,9 +244,9 @@ def test_several_arms_are_asked_about_with_all_on_offer():
     assert "“Compare all arms”" in said(app.warning)
     assert "Reference: 'Usual care'; compared with 'A', 'B'" in said(press(app, "Compare all arms").success)
     assert "Reference: 'B'" in said(change(app, "Arms to compare", ["B", "A", "Usual care"]).success)
-    change(app, "Known chance of treatment", "0.3, 0.3, 0.4")
+    change(app, "Known probability of treatment", "0.3, 0.3, 0.4")
     assert cohort(app).known_chances[0].tolist() == [0.3, 0.3, 0.4]
-    change(go(app, "data"), "Known chance of treatment", "")
+    change(go(app, "data"), "Known probability of treatment", "")
     assert "Treated: 'A'; control: 'B'" in said(change(app, "Arms to compare", ["B", "A"]).success)
     assert "Treated: 'Usual care'; control: 'B'" in said(change(app, "Treated arm", "Usual care").success)
     assert "Arms to compare" not in [box.label for box in start(source_of(trial()), "data").multiselect]
@@ -251,29 +259,47 @@ def state(app):
 def test_a_price_is_set_for_one_of_several_arms_and_taken_back():
     app = start(source_of(three_arms()), roles=Roles(arms=("all",)))
     change(change(change(app, "Extra cost, once", -300.0), "Of arm", 2), "Extra cost a year", 50.0)
-    assert "$300 off the price of 'A' and $50 a year added to the price of 'B'" in said(app.caption)
+    assert "$300 off the price of 'A' and $50 a year added to the price of 'B'" in said(app.header)
     assert not state(press(app, "Back to the recorded prices")).settings.changes_price
 
 
 def test_a_projection_is_set_up_and_taken_back_in_the_sidebar():
-    app = change(start(source_of(trial(600)), "robustness"), "Project survival by", "weibull")
+    app = change(start(source_of(trial(600)), "sensitivity"), "Extrapolate survival by", "weibull")
     change(change(app, "The effect wanes", True), r"Later yearly cost\: 1", 900.0)
     wanted = {"extrapolate": "weibull", "horizon": 30, "waning": (4, 9), "tail_cost": {"1": 900}}
     assert state(app).latest.summary()["gain"] == quick(trial(600), wanted).summary()["gain"]
-    assert "The distributions compared" in said(change(app, "Robustness section", "Past follow-up").main.subheader)
-    assert state(change(app, "Project survival by", "")).settings == Settings(**QUICK)
+    assert "The distributions compared" in said(change(app, "Sensitivity section", "Extrapolation").main.subheader)
+    assert state(change(app, "Extrapolate survival by", "")).settings == Settings(**QUICK)
 
 
 def test_a_file_with_no_deaths_is_offered_no_projection():
-    assert "Project survival by" not in [box.label for box in start(Source(open_file(case("clean.csv")))).selectbox]
+    assert "Extrapolate survival by" not in [box.label for box in start(Source(open_file(case("clean.csv")))).selectbox]
 
 
 def test_a_label_reaches_the_decision():
     app = change(start(source_of(trial(600)), "data"), "Label for marker", "Gene variant")
-    assert "Treat those with gene variant." in said(go(app, "decision").main.subheader)
+    assert "those with gene variant." in said(go(app, "decision").main.subheader)
 
 
 def test_a_rule_with_a_mistake_is_kept_for_correction():
-    app = change(start(source_of(trial()), "what_if"), "What if section", "Your own rule")
+    app = change(start(source_of(trial()), "who_benefits"), "Who benefits section", "Your own rule")
     assert "'agee'" in said(press(change(app, "Your rule", "agee > 60"), "Value this rule").error)
     assert (state(app).choices["draft rule"], state(app).settings.own_rule) == ("agee > 60", ())
+
+
+def test_two_columns_may_share_a_label():
+    app = start(source_of(trial(600)), "data")
+    change(change(app, "Label for marker", "Same"), "Label for age", "Same")
+    for page in ("decision", "who_benefits"):
+        run_every_section(go(app, page), page)
+    assert "age" not in dict(state(change(go(app, "data"), "Label for age", "")).settings.label)
+
+
+def test_only_a_warning_that_could_change_the_decision_stands_above_it():
+    frame = trial().assign(survey_weight=lambda f: 1 + f["age"] % 3).rename(columns={"time": "t"})
+    frame.loc[:9, "cost_1"] = None
+    app = start(source_of(frame), roles=Roles(time="t"), arm_label={"0": "Usual care", "1": "Drug"})
+    [warning] = app.main.warning
+    [folded] = [box for box in app.main.expander if "note" in box.label]
+    assert "survey" in warning.value
+    assert not re.search(r"--[a-z]|arm '[01]'", said([warning, *folded.markdown]))

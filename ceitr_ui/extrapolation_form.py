@@ -1,17 +1,14 @@
-"""The sidebar's controls for projecting past follow-up."""
+"""The sidebar's controls for extrapolation, and for progression states."""
 
 from functools import partial
 from typing import Any
 
-import streamlit as st
-
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.mortality import read_life_table
 from ceitr_core.cohort.timeline import supported_horizon
-from ceitr_core.common import InputError, counted
 from ceitr_core.extrapolation.distributions import FAMILIES
-from ceitr_core.files.reading import Upload
-from ceitr_core.settings import AUTO, MAX_HORIZON, MAX_WTP, TAIL_SETTINGS
+from ceitr_core.prepare.national_life_tables import NATIONAL, built_in_name
+from ceitr_core.sensitivity.one_way import STATES
+from ceitr_core.settings import AUTO, DECLARED, MAX_HORIZON, MAX_WTP, REFERENCE_CASES, TAIL_SETTINGS
 from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
@@ -19,18 +16,21 @@ from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import set_roles
 from ceitr_ui.role_form import control
 from ceitr_ui.session import session
-from ceitr_ui.text import LABELS, in_app_terms, plain
+from ceitr_ui.side_files import upload_lookup
+from ceitr_ui.text import LABELS, plain
 
-_CHOICES = {"": "Do not project", AUTO: "Average by fit", **{name: each.title for name, each in FAMILIES.items()}}
+_CHOICES = {"": "Do not extrapolate", AUTO: "Average by AIC", **{name: each.title for name, each in FAMILIES.items()}}
 _FIRST_HORIZON = 30.0
+_OWN = "own"
+_TABLES = {"": "None", "uk": "United Kingdom", "us": "United States", _OWN: "Your own"}
 
 
-def tail_form(loaded: Loaded) -> None:
+def extrapolation_form(loaded: Loaded) -> None:
     """Only where somebody died, or something is already set."""
     settings, cohort = session().settings, loaded.cohort
     if not (settings.extrapolate or loaded.roles.life_table or (cohort and cohort.died.any())):
         return
-    with st.expander("Past follow-up", expanded=bool(settings.extrapolate)):
+    with widgets.stays_open("Extrapolation", bool(settings.extrapolate)):
         choose = partial(_choose, cohort)
         options: dict[str, Any] = {"format_func": _CHOICES.get, "help": GLOSSARY["Extrapolation"]}
         widgets.one_of(LABELS["extrapolate"], settings.extrapolate or "", choose, list(_CHOICES), **options)
@@ -39,6 +39,32 @@ def tail_form(loaded: Loaded) -> None:
         if settings.extrapolate and cohort:
             _waning(cohort)
             _overrides(cohort)
+            if cohort.effect is not None or settings.state_utilities:
+                ageing: widgets.Save = lambda on: session().set(age_utility=on)  # noqa: E731
+                widgets.switch(LABELS["age_utility"], settings.age_utility, ageing, help=DECLARED["age_utility"].help)
+
+
+def states_form(cohort: Cohort | None) -> None:
+    """Only for a file with progression. A pair counts once both of its values are given."""
+    settings, choices = session().settings, session().choices
+    if not (settings.state_utilities or settings.state_costs or (cohort and cohort.progression)):
+        return
+
+    def save(name: str, pair: list[float | None], place: int, value: float | None) -> None:
+        choices[name] = pair = [value if k == place else each for k, each in enumerate(pair)]
+        session().set(**{name: None if None in pair else pair})
+
+    with widgets.stays_open("Progression states", True):
+        for name, what, low, high, step in (
+            ("state_utilities", "Utility", -1.0, 1.0, 0.05),
+            ("state_costs", "Yearly cost", 0.0, MAX_WTP, 500.0),
+        ):
+            pair = list(getattr(settings, name) or choices.get(name, (None, None)))
+            for place, state in enumerate(STATES):
+                limits: dict[str, Any] = {"min_value": low, "max_value": high, "step": step}
+                widgets.number(
+                    f"{what} {state}", pair[place], partial(save, name, pair, place), clearable=True, **limits
+                )
 
 
 def _choose(cohort: Cohort | None, name: str) -> None:
@@ -52,27 +78,26 @@ def _choose(cohort: Cohort | None, name: str) -> None:
 
 
 def _life_table(loaded: Loaded) -> None:
-    def save(file: Upload) -> None:
-        try:
-            set_roles(life_table=read_life_table(file))
-        except InputError as error:
-            st.toast(in_app_terms(error), duration="infinite")
+    settings, table = session().settings, loaded.roles.life_table
+    usual = REFERENCE_CASES[settings.reference_case].life_table if settings.reference_case else ""
 
-    def remove() -> None:
-        set_roles(life_table=None, age=None, sex=None, male=None)
-        if session().settings.extrapolate:
-            session().set(horizon=session().settings.horizon or _FIRST_HORIZON)
+    def choose(name: str) -> None:
+        session().choices["life table"] = name
+        set_roles(life_table=NATIONAL[name].rows if name in NATIONAL else None)
+        if name not in NATIONAL and settings.extrapolate:
+            session().set(horizon=settings.horizon or _FIRST_HORIZON)
 
-    if not (table := loaded.roles.life_table):
-        widgets.upload(
-            LABELS["life_table"], save, help="Columns age, male and female: the chance of dying within a year."
-        )
-        return
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(f"{LABELS['life_table']}: {counted(len(table), 'age')}", width="content")
-        st.button("Remove", key="remove life table", on_click=remove)
-    for role in ("age", "sex", *["male"] * bool(loaded.roles.male)):
-        control(role, loaded, LABELS[role])
+    chosen = (
+        (built_in_name(table) or _OWN) if table else (session().choices.get("life table") == _OWN and _OWN) or usual
+    )
+    widgets.one_of(
+        LABELS["life_table"], chosen, choose, [name for name in _TABLES if name or not usual], format_func=_TABLES.get
+    )
+    if chosen == _OWN:
+        upload_lookup("life_table", "Upload a life table", "Mortality by age and sex, as its publisher lays it out.")
+    if table and (loaded.cohort is None or not built_in_name(table)):
+        for role in ("age", "sex", *(["male"] if loaded.roles.male else [])):
+            control(role, loaded, LABELS[role])
 
 
 def _waning(cohort: Cohort) -> None:
@@ -101,6 +126,7 @@ def _overrides(cohort: Cohort) -> None:
                 by_arm[key],
                 partial(_override, name, by_arm, key),
                 clearable=True,
+                name=f"{name} {key}",
                 min_value=0.0 if name == "tail_cost" else -MAX_WTP,
                 max_value=MAX_WTP,
                 step=100.0 if name == "tail_cost" else 0.05,

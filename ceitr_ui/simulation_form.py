@@ -10,26 +10,22 @@ from ceitr_core.simulation.replicate import Plan, draw_replicate
 from ceitr_core.simulation.scenarios import SCENARIOS
 from ceitr_ui import widgets
 from ceitr_ui.display import progress_bar, show, side_by_side
-from ceitr_ui.frame import begin, refusals
 from ceitr_ui.navigation import page
 from ceitr_ui.session import Source, session
 
-begin("Simulation")
-state = session()
-st.caption("Synthetic cohorts, where the best arm of every patient is known. Each scenario has its own settings.")
-left, right = st.columns([4, 1])
-with left:
-    name = widgets.one_of(
-        "Scenario",
-        *widgets.choice("simulation scenario", next(iter(SCENARIOS))),
-        list(SCENARIOS),
-        format_func=lambda name: SCENARIOS[name].title,
-    )
-with right:
-    replicates = widgets.number("Replicates", *widgets.choice("simulation replicates", 5), min_value=1, max_value=100)
-methods = widgets.some_of("Methods", *widgets.choice("simulation methods", PAPER_METHODS), METHODS)
 
-with refusals():
+def simulation_form() -> None:
+    state = session()
+    st.caption(
+        "For experts: the methods on synthetic cohorts, where every patient's best arm is known. Your data play "
+        "no part."
+    )
+    with st.container(horizontal=True):
+        held = widgets.choice("simulation scenario", next(iter(SCENARIOS)))
+        name = widgets.one_of("Scenario", *held, list(SCENARIOS), format_func=lambda name: SCENARIOS[name].title)
+        held = widgets.choice("simulation replicates", 5)
+        replicates = widgets.number("Replicates", *held, min_value=1, max_value=100, width=160)
+    methods = widgets.some_of("Methods", *widgets.choice("simulation methods", PAPER_METHODS), METHODS)
     with st.container(horizontal=True, vertical_alignment="center"):
         run = st.button("Run", type="primary")
         send = st.button("Analyse a cohort from this scenario")
@@ -37,8 +33,8 @@ with refusals():
     plan = Plan(tuple(methods), published, trees=state.settings.trees, seed=state.settings.seed)
     request = (name, replicates, plan)
     if send:
-        drawn = draw_replicate(name, 0, plan).drawn
-        state.use(Source(Upload(f"synthetic_{name}.csv", as_csv(drawn.long())), f"Synthetic: {SCENARIOS[name].title}"))
+        file = Upload(f"synthetic_{name}.csv", as_csv(draw_replicate(name, 0, plan).drawn.long()))
+        state.use(Source(file, synthetic=f"Synthetic: {SCENARIOS[name].title}"))
         state.set(wtp=SCENARIOS[name].wtp)
         st.switch_page(page("decision"))
     if run:

@@ -1,0 +1,31 @@
+"""What fits on a projector's screen, and on four printed pages."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from ceitr_core.cli import main
+from tests.helpers import QUICK_OPTIONS, ROOT
+
+
+def test_the_advice_and_its_table_need_no_scrolling(open_tab, address):
+    tab = open_tab(address).settle()
+    for sample in ("Prevention trial, benefit by risk (synthetic)", "Four-arm trial (synthetic)"):
+        tab.visit("Data").choose("Or use a sample", sample).visit("Decision")
+        expect(tab.headline).to_be_in_viewport(ratio=1)
+        expect(tab.main.locator(".st-key-result-advice table")).to_be_in_viewport(ratio=1)
+
+
+@pytest.mark.parametrize(
+    "arguments", ["prevention_trial.csv --extrapolate weibull --reference-case nice", "four_arm_trial.csv --arms all"]
+)
+def test_the_committee_paper_prints_on_four_pages(open_tab, tmp_path, arguments):
+    name, *options = arguments.split()
+    assert (
+        main(["analyze", f"{ROOT}/sample_data/synthetic_{name}", "--out", str(tmp_path), *options, *QUICK_OPTIONS]) == 0
+    )
+    page = open_tab((tmp_path / "report.html").as_uri()).page
+    expect(page.locator("details[open]")).to_have_count(0)
+    page.locator(".appendix").evaluate("appendix => appendix.remove()")
+    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 4
