@@ -14,6 +14,11 @@ from ceitr_ui.text import plain
 def advice_card(findings: Findings) -> None:
     cohort, others = findings.cohort, [notice for notice in findings.warnings if notice not in findings.conditions]
     grave = gravest_warning(others, cohort)
+    if grave and grave.code == "doubtful_covariate":
+        confirmed = [*(cohort.roles.confirm_baseline or ()), *dict(cohort.doubted)]
+        _settle("They were known before treatment", confirm_baseline=confirmed)
+    elif grave and grave.code == "unit_assumed":
+        _settle("It is in years", time_unit="years")
     heading, gain = headline.decision(findings)
     with result("headline"):
         st.header(plain(heading), anchor=False, help=explain("NMB", "Expected gain", "95% CI"))
@@ -24,18 +29,23 @@ def advice_card(findings: Findings) -> None:
         if who := advice.in_brief(findings):
             st.subheader(plain(who.lead), anchor=False, help=plain(who.note))
             if who.table is not None:
-                st.markdown(" · ".join(f"**{plain(item)}:** {plain(points)}" for item, points in who.table.to_numpy()))
+                _points([f"**{plain(item)}:** {plain(points)}" for item, points in who.table.to_numpy()])
     strategies = advice.strategies(findings, checked=False)
     with result("advice"):
         table(strategies.table)
         st.caption(plain(strategies.note), help=explain("ICER"))
     with result("qualifications"):
         st.markdown(plain(headline.qualifications(findings)))
-        if grave and grave.code == "doubtful_covariate":
-            confirmed = [*(cohort.roles.confirm_baseline or ()), *dict(cohort.doubted)]
-            st.button(
-                "The covariates in doubt were known before treatment",
-                on_click=set_roles,
-                kwargs={"confirm_baseline": confirmed},
-            )
     notices([notice for notice in others if notice is not grave], cohort)
+
+
+def _settle(answer: str, **roles: object) -> None:
+    with result("settle"):
+        st.button(answer, type="tertiary", icon=":material/check:", on_click=set_roles, kwargs=roles)
+
+
+def _points(items: list[str]) -> None:
+    """A line for each item of a score, in two columns."""
+    half = -(-len(items) // 2)
+    for column, own in zip(st.columns(2), (items[:half], items[half:]), strict=True):
+        column.markdown("  \n".join(own))

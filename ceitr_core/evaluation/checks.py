@@ -75,9 +75,11 @@ def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -
     scope = ", within follow-up and at the recorded prices," if crossfit.scoring.source else ""
     both = (
         f"The incremental effect and cost{whose}{scope} are {with_them} if adjusted for {quoted(cohort.movers, 8)}, as "
-        f"here, and {otherwise} if not. The first answer is right only if that was known before treatment."
+        f"here, and {otherwise} if not. The first answer is right only if all that it adjusts for was known "
+        "before treatment."
     )
-    return replace(notice, message=f"{both} {notice.message}")
+    doubt, _, remedy = notice.message.rpartition(". ")
+    return replace(notice, message=f"{doubt}. {both} {remedy}")
 
 
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:

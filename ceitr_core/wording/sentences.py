@@ -44,6 +44,10 @@ def frontier(table: pd.DataFrame, names: Names) -> str:
             said.append(f"{listed(found)} {'are' if len(found) > 1 else 'is'} {status}: {reason}.")
     if (arms["status"] == FRONTIER).all():
         said.append("Every arm is on the frontier: each is the best single arm at some willingness to pay.")
+    for rule in table[table["strategy"] == "rule"].to_dict("records"):
+        beaten = arms[(arms["status"] == FRONTIER) & (arms["cost"] > rule["cost"]) & (arms["effect"] < rule["effect"])]
+        if found := [f"'{names.labels[names.number(key)]}'" for key in beaten["strategy"]]:
+            said.append(f"The rule dominates {listed(found)}: it gives more health for less.")
     return " ".join(said)
 
 
