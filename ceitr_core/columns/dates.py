@@ -54,7 +54,10 @@ def is_date(table: Table, column: str) -> bool:
     if cells.dtype.kind in "Mb":
         return cells.dtype.kind == "M"
     distinct = cells.cat.categories if cells.dtype == "category" else cells.dropna().iloc[: 20 * _SAMPLE].unique()
-    first = [text for cell in distinct[:_SAMPLE].tolist() if (text := as_text(cell))]
+    sample = distinct[:_SAMPLE].tolist()
+    if all(isinstance(cell, str) and _DECIMAL.fullmatch(cell) for cell in sample[1::3]) and len(sample) > 20:
+        return False  # a third are plain numbers, which settles it quickly
+    first = [text for cell in sample if (text := as_text(cell))]
     candidates = [text for text in first if len(text) >= 6 and not _DECIMAL.fullmatch(text)]
     dates = sum(any(_day_number(text, order) > 0 for order in ("dmy", "mdy")) for text in candidates)
     return dates > 0.7 * len(first)

@@ -47,16 +47,19 @@ class Groupings:
         """A cluster and a period such that each cluster changes arm once at most, and not all at the same time."""
         if len(np.unique(self.arm[~np.isnan(self.arm)])) != 2:
             return None
-        periods = {}
-        for cluster in clusters[:_MOST_COLUMNS]:
+        periods = {column: period for column in self.columns if self._goes_with_arm(period := self._period(column))}
+        for cluster in clusters[:_MOST_COLUMNS] if periods else ():
             if (frame := self._grouped(cluster)) is None:
                 continue
-            for column in self.columns:
-                if column not in periods:
-                    periods[column] = self._period(column)
-                if column != cluster and _changes_once(frame, periods[column][frame.index]):
+            for column, period in periods.items():
+                if column != cluster and _changes_once(frame, period[frame.index]):
                     return cluster, column
         return None
+
+    def _goes_with_arm(self, period: Array) -> bool:
+        """Clusters cross over in one direction, so one arm must come later on the whole."""
+        known = ~np.isnan(self.arm)
+        return bool(np.ptp(period[known]) > 0 and abs(np.corrcoef(period[known], self.arm[known])[0, 1]) > 0.15)
 
     def _period(self, column: str) -> Array:
         with suppress(InputError):
@@ -65,8 +68,6 @@ class Groupings:
 
 
 def _changes_once(frame: pd.DataFrame, period: Array) -> bool:
-    if np.isnan(period).any():
-        return False
     group, later = frame["group"].to_numpy(int), (frame["arm"] == frame["arm"].max()).to_numpy()
     for sign in (1, -1):  # either arm may be the first
         last_before, first_after = np.full(group.max() + 1, -np.inf), np.full(group.max() + 1, np.inf)

@@ -68,6 +68,7 @@ def read_delimited(request: Request) -> Table:
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
+            low_memory=width <= limits.MAX_COVARIATES,  # a wide file's chunks are a few rows each, and slow to join
         )
     except pd.errors.ParserError as error:
         where = re.search(r"(?:line|row) (\d+)", str(error))

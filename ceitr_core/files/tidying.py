@@ -65,7 +65,8 @@ def _without_errors(table: Table) -> Table:
     """Errors become blanks, and are named. Kept as text, one would turn a column of numbers into categories."""
     changed, places = {}, []
     for name, column in table.frame.select_dtypes([object, "category"]).items():
-        errors = [cell for cell in column.unique() if isinstance(cell, str) and is_error(cell)]
+        cells = column.cat.categories if column.dtype == "category" else column.unique()
+        errors = [cell for cell in cells.tolist() if isinstance(cell, str) and is_error(cell)]
         if errors:
             faulty = column.isin(errors)
             changed[name] = column.mask(faulty)
