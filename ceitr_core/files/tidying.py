@@ -67,8 +67,7 @@ def _without_errors(table: Table) -> Table:
     for name, column in table.frame.select_dtypes([object, "category"]).items():
         cells = column.cat.categories if column.dtype == "category" else column.unique()
         errors = [cell for cell in cells.tolist() if isinstance(cell, str) and is_error(cell)]
-        if errors:
-            faulty = column.isin(errors)
+        if errors and (faulty := column.isin(errors)).any():  # a category may be left from a row of totals
             changed[name] = column.mask(faulty)
             rows = [str(row) for row in column.index[faulty]]
             more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.app.browser import CHROMIUM, Tab, chromium, serve
+from tests.app.browser import CHROMIUM, LIGHT_SERVER, Tab, chromium, serve
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +16,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def address(browser):
-    with serve() as (address, _):
+    with serve(LIGHT_SERVER) as (address, _):
         yield address
 
 

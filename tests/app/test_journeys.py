@@ -13,7 +13,7 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.wording.formats import unbroken
 from ceitr_core.wording.headline import decision
 from ceitr_ui.navigation import PAGES
-from tests.app.browser import listens, serve
+from tests.app.browser import LIGHT, LIGHT_DEFAULTS, LIGHT_SERVER, RUN_APP, listens, serve
 from tests.helpers import COSTS, as_long, case, outside, trial
 
 UPLOAD = "Upload a patient-level file"
@@ -25,7 +25,9 @@ def written(frame, path):
 
 
 def headline_of(path, settings=None, **roles):
-    return decision(findings_of(analyze(load_cohort(path, **roles), settings, lazy=True)))[0]
+    return decision(findings_of(analyze(load_cohort(path, **roles), Settings(**LIGHT | (settings or {})), lazy=True)))[
+        0
+    ]
 
 
 def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
@@ -33,7 +35,7 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
     tab = open_tab(f"{address}/data").settle().upload(UPLOAD, file)
     tab.choose("Your answer: treated arm", "A").choose("Treated arm", "B")
     tab.type("Willingness to pay", 30_000).settle().choose("Partition width", "2 years").confirm()
-    expect(tab.headline).to_have_text(headline_of(file, Settings(wtp=30_000, width=2), treated="B"))
+    expect(tab.headline).to_have_text(headline_of(file, {"wtp": 30_000, "width": 2}, treated="B"))
 
     for title in PAGES.values():
         tab.visit(title)
@@ -69,7 +71,7 @@ def test_the_authors_example(open_tab, address):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_each_address_opened_first_on_a_fresh_server(open_tab, page):
-    with serve() as (address, _):
+    with serve(LIGHT_SERVER) as (address, _):
         tab = open_tab(f"{address}/{page}")
         expect(tab.page).to_have_title(f"{PAGES[page]} · CEITR")
         expect(tab.page.get_by_test_id("stTopNavLink").filter(has_text="Report").first).to_be_visible()
@@ -106,7 +108,7 @@ def test_a_real_cluster_trial(open_tab, address):
         open_tab(f"{address}/data").settle().upload(UPLOAD, outside("pbs.csv")).choose("Your answer: treated arm", "2")
     )
     tab.type("Your answer: visit times (years)", "0, 0.5, 1").settle().type("Willingness to pay", 20_000).settle()
-    expected = headline_of(outside("pbs.csv"), Settings(wtp=20_000), treated=2, visit_times=[0, 0.5, 1])
+    expected = headline_of(outside("pbs.csv"), {"wtp": 20_000}, treated=2, visit_times=[0, 0.5, 1])
     expect(tab.confirm().headline).to_have_text(unbroken(expected))
     expect(tab.visit("Sensitivity").click("Data checks").main).to_contain_text("Agreement with simple analyses")
 
@@ -128,7 +130,7 @@ def test_a_setting_changed_in_mid_computation(open_tab, address):
     assert not tab.headline.count()
     assert not tab.main.locator("table:visible").count()
     tab.type("Willingness to pay", 20_000).type("Trees", 50).settle()
-    expected = headline_of("sample_data/synthetic_hypertension_trial.csv", Settings(wtp=20_000, trees=50))
+    expected = headline_of("sample_data/synthetic_hypertension_trial.csv", {"wtp": 20_000, "trees": 50})
     expect(tab.headline).to_have_text(expected)
 
 
@@ -161,7 +163,7 @@ def test_a_reload_keeps_the_work_from_everyone_else(open_tab, address, tmp_path)
         open_tab(f"{address}/data").settle().upload(UPLOAD, file).type("Willingness to pay", 30_000).settle().confirm()
     )
     tab.page.reload()
-    expect(tab.settle().headline).to_have_text(headline_of(file, Settings(wtp=30_000)))
+    expect(tab.settle().headline).to_have_text(headline_of(file, {"wtp": 30_000}))
     expect(tab.main).to_contain_text("private.csv")
     expect(open_tab(tab.page.url).settle().main).to_contain_text("Hypertension trial (synthetic)")
 
@@ -191,17 +193,7 @@ main()
 def test_an_upload_is_never_written_to_disk(open_tab, tmp_path):
     log, file = tmp_path / "written.txt", written(trial(30_000), tmp_path / "large.csv")
     assert file.stat().st_size > 2**20  # beyond this, the web server would spool it to a file
-    command = (
-        sys.executable,
-        "-B",
-        "-c",
-        WATCHED_SERVER,
-        log,
-        "run",
-        "app.py",
-        "--server.headless=true",
-        "--server.port",
-    )
+    command = (sys.executable, "-B", "-c", LIGHT_DEFAULTS + WATCHED_SERVER, log, *RUN_APP)
     with serve(command) as (address, _):
         tab = open_tab(f"{address}/data").settle()
         before = log.read_text()
@@ -236,7 +228,9 @@ def test_an_upload_and_its_analyses_are_freed_after_the_last_tab_closes(open_tab
             time.sleep(1)
         assert time.monotonic() < deadline, log.read_text()
 
-    with serve((sys.executable, "-c", COUNTING_SERVER, log, "run", "app.py", *options, "--server.port")) as (
+    with serve(
+        (sys.executable, "-c", LIGHT_DEFAULTS + COUNTING_SERVER, log, "run", "app.py", *options, "--server.port")
+    ) as (
         address,
         _,
     ):

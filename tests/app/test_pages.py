@@ -298,7 +298,9 @@ def test_two_columns_may_share_a_label():
 def test_only_a_warning_that_could_change_the_decision_stands_above_it():
     frame = trial().assign(survey_weight=lambda f: 1 + f["age"] % 3).rename(columns={"time": "t"})
     frame.loc[:9, "cost_1"] = None
-    app = start(source_of(frame), roles=Roles(time="t"), arm_label={"0": "Usual care", "1": "Drug"})
+    app = start(
+        source_of(frame), roles=Roles(time="t", confirm_baseline="all"), arm_label={"0": "Usual care", "1": "Drug"}
+    )
     [warning] = app.main.warning
     [folded] = [box for box in app.main.expander if "note" in box.label]
     assert "survey" in warning.value

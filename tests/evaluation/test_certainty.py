@@ -9,7 +9,6 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.panels import alternatives
 from ceitr_core.rules.anchors import Anchors
-from ceitr_core.sensitivity.other_settings import other_settings
 from ceitr_core.wording.formats import Units
 from tests.helpers import QUICK, quick, trial
 
@@ -49,7 +48,7 @@ def test_the_share_has_one_interval_and_the_curve_meets_the_headline(method):
     analysis = quick(trial(), {"method": method, "refits": 8, "wtp": 31_234})
     summary, curve = analysis.summary(), analysis.sweep().query("strategy == 'rule'").set_index("wtp")
     found = findings_of(analysis)
-    first = alternatives.other_settings(found, [next(other_settings(found))]).data.iloc[0]
+    first = alternatives.other_settings(found).data.iloc[0]
     share = Estimate(**summary["treated_share"])
     assert len(curve) > 50
     assert Estimate.in_row(curve.loc[31_234], "share") == share == Estimate.in_row(first, "treated_share")

@@ -90,7 +90,9 @@ def test_the_short_rule_subgroups_and_map(exact):
 
 def test_heterogeneity_is_found_only_where_it_exists():
     assert findings(trial(600)).heterogeneity().p_value < 0.001
-    p_values = [findings(trial(seed=seed).drop(columns="marker")).heterogeneity().p_value for seed in range(20)]
+    p_values = [
+        findings(trial(seed=seed).drop(columns="marker"), {"trees": 10}).heterogeneity().p_value for seed in range(20)
+    ]
     assert np.mean(np.array(p_values) < 0.05) <= 0.15
 
 
