@@ -16,9 +16,9 @@ def advice_card(findings: Findings) -> None:
     grave = gravest_warning(others, cohort)
     if grave and grave.code == "doubtful_covariate":
         confirmed = [*(cohort.roles.confirm_baseline or ()), *dict(cohort.doubted)]
-        _settle("They were known before treatment", confirm_baseline=confirmed)
+        _settle("Confirm that they were known before treatment", confirm_baseline=confirmed)
     elif grave and grave.code == "unit_assumed":
-        _settle("It is in years", time_unit="years")
+        _settle("Confirm that it is in years", time_unit="years")
     heading, gain = headline.decision(findings)
     with result("headline"):
         st.header(plain(heading), anchor=False, help=explain("NMB", "Expected gain", "95% CI"))
@@ -41,7 +41,7 @@ def advice_card(findings: Findings) -> None:
 
 def _settle(answer: str, **roles: object) -> None:
     with result("settle"):
-        st.button(answer, type="tertiary", icon=":material/check:", on_click=set_roles, kwargs=roles)
+        st.button(answer, on_click=set_roles, kwargs=roles)
 
 
 def _points(items: list[str]) -> None:
