@@ -51,6 +51,7 @@ from ceitr_core.settings import Settings
 class Findings:
     """`settings` has every default filled in. `scoring` is what was observed, with no tail or change of price.
 
+    `warnings` are the `conditions`, which the headline states, and then the `cautions` about the data and the fit.
     `withheld` says why no advice can be given, if none can. Later layers keep their own results in `memo`.
     """
 
@@ -62,7 +63,8 @@ class Findings:
         self.advice = Advice(expected(self.expectation, held_out.final_arm), self.comparison)
         self.lifetime = held_out.crossfit.scoring.lifetime
         self.conditions = list(conditions(held_out, self.comparison))
-        self.warnings: list[Notice] = [*self.conditions, *check(held_out.crossfit, held_out.settings)]
+        self.cautions = list(check(held_out.crossfit, held_out.settings))
+        self.warnings: list[Notice] = [*self.conditions, *self.cautions]
         self.withheld = withheld(held_out)
         self.own_rules = own_rules(held_out, self.comparison)  # now, so that a badly written one is refused at once
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor

@@ -12,8 +12,8 @@ from ceitr_ui.text import plain
 
 
 def advice_card(findings: Findings) -> None:
-    cohort, others = findings.cohort, [notice for notice in findings.warnings if notice not in findings.conditions]
-    grave = gravest_warning(others, cohort)
+    cohort = findings.cohort
+    grave = gravest_warning(findings.cautions, cohort)
     if grave and grave.code == "doubtful_covariate":
         confirmed = [*(cohort.roles.confirm_baseline or ()), *dict(cohort.doubted)]
         _settle("Confirm that they were known before treatment", confirm_baseline=confirmed)
@@ -36,7 +36,7 @@ def advice_card(findings: Findings) -> None:
         st.caption(plain(strategies.note), help=explain("ICER"))
     with result("qualifications"):
         st.markdown(plain(headline.qualifications(findings)))
-    notices([notice for notice in others if notice is not grave], cohort)
+    notices([notice for notice in findings.cautions if notice is not grave], cohort)
 
 
 def _settle(answer: str, **roles: object) -> None:

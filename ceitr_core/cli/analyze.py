@@ -130,7 +130,7 @@ def _say(findings: "Findings") -> None:
     from ceitr_core.wording import headline, warnings
 
     doubts = [notice for notice in findings.warnings if notice.code == "doubtful_covariate" and findings.cohort.movers]
-    warn([notice for notice in findings.warnings if notice not in findings.conditions])
+    warn(findings.cautions)
     lines = [
         *(f"Caution: {warnings.for_readers(notice.message)}" for notice in doubts),
         " ".join(headline.decision(findings)),

@@ -127,7 +127,7 @@ def _appendix(panels: list[Panel], paper: dict[str, list[Panel]]) -> dict[str, l
 def _caveats(findings: Findings) -> list[str]:
     """Every warning that the app shows, the gravest first, and then what the analysis assumes."""
     cohort, names = findings.cohort, wording(findings)[0]
-    notices = warnings.ranked(notice for notice in findings.warnings if notice not in findings.conditions)
+    notices = warnings.ranked(findings.cautions)
     said = [names.relabelled(warnings.for_readers(notice.message)) for notice in notices]
     if not cohort.randomised and cohort.propensity is None:
         said.append(
