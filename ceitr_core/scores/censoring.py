@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ceitr_core.common import Array
 from ceitr_core.scores.boosting import boost
-from ceitr_core.scores.dropout import dropout_share, given_history
+from ceitr_core.scores.dropout import FEWEST_STANDING_IN, dropout_share, given_history, weight_floor
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import Likelihood, beyond_chance, fit_shrunk
@@ -83,7 +83,23 @@ def uncensored_chance(
     lost, at_risk, weight = parts.lost, parts.seen | parts.lost, predictors.weight[train]
     share = dropout_share(weight @ lost[train], weight @ at_risk[train] * np.diff(parts.edges))
     leaving = given_history(leaving, lost, at_risk, history, predictors, train, share)
-    return np.cumprod(1 - leaving, axis=1)
+    return _with_losses_shared(np.cumprod(1 - leaving, axis=1), predictors, parts)
+
+
+def _with_losses_shared(uncensored: Array, predictors: Predictors, parts: Partition) -> Array:
+    """Hold each weight `1 / K` to its arm's median, plus a tenth of the patients whom the arm has lost by then.
+
+    Otherwise, of a rare kind of patient who mostly left, the one who stayed would outweigh the trial.
+    """
+    floor = weight_floor(len(predictors))
+    for arm in range(predictors.arms):
+        inside = predictors.arm == arm
+        extra = np.cumsum(parts.lost[inside].sum(axis=0)) / FEWEST_STANDING_IN
+        for j in np.flatnonzero(extra < 1 / floor):  # later, the floor is the tighter limit
+            if (stayed := inside & parts.seen[:, j] & ~parts.dies[:, j]).any():
+                usual = np.median(uncensored[stayed, j])
+                uncensored[inside, j] = np.maximum(uncensored[inside, j], usual / (1 + usual * extra[j]))
+    return uncensored
 
 
 def _cumulative_hazard(predictors: Predictors, parts: Partition, train: Array, boosted: bool) -> Array:

@@ -10,6 +10,9 @@ from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import FREE, LIGHT, beyond_chance, fit_shrunk
 
+FEWEST_STANDING_IN = 10
+"""At least this many patients share in standing for those of their arm who left. Fewer would add mostly noise."""
+
 _OUTLIER = 3.0  # standard deviations; one huge bill must not make leaving certain
 _CELLS_AT_ONCE = 2**14
 _CLOSING = 2.0  # an interval that loses this many times the steady share is losing the rest to the closing date

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ceitr_core.common import Array
-from ceitr_core.scores.dropout import given_history, weight_floor
+from ceitr_core.scores.dropout import FEWEST_STANDING_IN, given_history, weight_floor
 from ceitr_core.scores.linear import Regression, centre_and_scale, standardised
 from ceitr_core.scores.logistic import cell_chance
 from ceitr_core.scores.predictors import Predictors
@@ -128,25 +128,37 @@ class Blanks:
             between, _ = self._regress(value, like_them, known + later, baseline)
             filled = np.where(gap, between, filled)
             also_for_gaps = 1 / np.maximum(own.staying[:, entry] * own.attending[:, entry], self.floor) - weight
-            own.for_gaps[:, entry] = np.where(recorded, also_for_gaps * (value - between), 0.0)
+            standing_for = self._shared_out(gap * weight, recorded, also_for_gaps)
+            own.for_gaps[:, entry] = np.where(recorded, standing_for * (value - between), 0.0)
 
         surprise = np.where(reporting, filled - predicted, 0.0)
         carried = [
             self._share_also_gone(each, own) * column for each in fillings for column in each.so_far(each.for_dropout)
         ]
         passed_on = sum(slopes[:, k] * column for k, column in enumerate(carried))
-        own.for_dropout[:, entry] = due * (self._standing_for(weight, reporting, due) * surprise + passed_on)
+        standing_for = self._shared_out(due & ~reporting, reporting, weight - 1)
+        own.for_dropout[:, entry] = due * (standing_for * surprise + passed_on)
         own.filled[:, entry] = np.where(due, filled, np.nan)
         own.done += 1
 
-    def _standing_for(self, weight: Array, reporting: Array, due: Array) -> Array:
-        """How many leavers each patient stands for: `weight − 1`, scaled to add up to those of their arm."""
-        arm, counts = self.predictors.arm[self.train], self.predictors.weight[self.train]
-        left, claimed = (
-            np.bincount(arm, counts * each[self.train], self.predictors.arms)
-            for each in (due & ~reporting, reporting * (weight - 1))
-        )
-        return (weight - 1) * (left / np.where(claimed > 0, claimed, np.inf))[self.predictors.arm]
+    def _shared_out(self, absent: Array, present: Array, odds: Array) -> Array:
+        """How many of their arm's `absent` patients each `present` one stands for. All have shape (patients,).
+
+        The absent are shared out in proportion to the `odds` of being absent. Nobody stands for over a tenth of
+        them: any excess is spread evenly. The held-out patients take their shares too, which reads none of their
+        values. Otherwise one who was unlike all those fitted would be scaled up without limit.
+        """
+        arm, counts = self.predictors.arm, self.predictors.weight
+
+        def in_arm(values: Array) -> Array:
+            return np.bincount(arm, counts * values)[arm]
+
+        def share(claims: Array) -> Array:
+            return claims / np.where((total := in_arm(claims)) > 0, total, np.inf)
+
+        wanted = in_arm(absent)
+        capped = wanted * np.minimum(share(present * odds), 1 / FEWEST_STANDING_IN)
+        return capped + (wanted - in_arm(capped)) * share(1.0 * present)
 
     def _regress(self, value: Array, among: Array, further: list[Array], baseline: Array) -> tuple[Array, Array]:
         rows = self.train[among[self.train]]
