@@ -88,7 +88,7 @@ def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
             raise
     if questions:
         raise ChoiceNeeded.together(questions)
-    return cohort
+    return replace(cohort, read_from=files.paths)
 
 
 def with_joined(roles: Roles, files: DataFiles) -> Roles:

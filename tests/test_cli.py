@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import signal
@@ -6,9 +7,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from ceitr_core import InputError, save_project, save_results
 from ceitr_core.api import analysis
 from ceitr_core.cli import main
-from tests.helpers import QUICK_OPTIONS, trial
+from ceitr_core.reporting import output_files
+from ceitr_core.saved.writing import write_files
+from tests.helpers import QUICK_OPTIONS, quick, trial
 
 
 @pytest.fixture(autouse=True)
@@ -94,3 +98,99 @@ def test_an_interruption_while_saving_waits_for_the_last_file(monkeypatch):
     monkeypatch.setattr(Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), move(*paths)))
     assert analyse("--wtp", "1") == 130
     assert [content != before[name] for name, content in saved().items()] == [True] * 3
+
+
+def everything():
+    return {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("patients.csv", "patients.csv"),
+        ("patients.csv", "trial.csv --join patients.csv"),
+        ("patients.csv", "trial.csv --costs ./out/../patients.csv"),
+        ("tables.xlsx", "tables.xlsx#Sheet1"),
+        ("tables/methods.csv", "trial.csv --unit-costs tables/methods.csv"),
+        ("summary.json", "trial.csv --settings summary.json"),
+        ("settings.json", "trial.csv --pin settings.json"),
+        ("project.ceitr", "project.ceitr --save-project"),
+        ("project.ceitr", "trial.csv --project project.ceitr --with-data"),
+        ("patients.csv", "linked.csv"),
+    ],
+)
+def test_no_input_is_overwritten_or_removed(name, arguments, capsys, monkeypatch):
+    fixtures = Path(__file__).parent / "fixtures"
+    source = {".json": fixtures / "settings_v3.json", ".ceitr": fixtures / "project_v2.ceitr"}.get(Path(name).suffix)
+    for folder in ("tables", "out"):
+        Path(folder).mkdir()
+    Path(name).write_bytes((source or Path("trial.csv")).read_bytes())
+    os.link(name, "linked.csv")
+    before = everything()
+    monkeypatch.setattr(analysis, "analyze", None)  # no work may start
+    assert main(["analyze", *arguments.split(), "--out", ".", "--no-report"]) == 2
+    said = capsys.readouterr().err
+    assert "would overwrite or remove" in said
+    assert ("linked.csv" if "linked" in arguments else Path(name).name) in said
+    assert everything() == before
+
+
+def test_apply_and_python_overwrite_no_input():
+    analyse()
+    Path("trial.csv").rename("patients.csv")
+    before, result = everything(), quick(Path("patients.csv"))
+    assert main(["apply", "out/rule.json", "patients.csv#1", "--out", "patients.csv"]) == 2
+    for save in (lambda: save_results(result, ".", report=False), lambda: save_project(result, "patients.csv")):
+        with pytest.raises(InputError, match=r"patients\.csv', which is one of the inputs"):
+            save()
+    assert everything() == before
+
+
+def test_a_rerun_from_the_folders_own_settings_loses_none(capsys, monkeypatch):
+    monkeypatch.setattr(output_files, "gather", lambda *_: {})
+    monkeypatch.setattr(output_files, "as_html", lambda *_: b"")
+    rerun, own = ["analyze", "trial.csv", "--out", "out"], Path("out/settings.json")
+    assert main([*rerun, *QUICK_OPTIONS]) == 0
+    own.write_text(edited := json.dumps(json.loads(own.read_text())).replace('"wtp": 50000.0', '"wtp": 7'))
+    for options in ([], ["--no-report"], ["--no-report", "--wtp", "9"]):
+        assert main([*rerun, "--settings", str(own), *options]) == 0
+        assert own.read_text() == edited
+    assert capsys.readouterr().err.count("was left as it is") == 1
+    assert main([*rerun, "--settings", str(own), "--wtp", "9"]) == 0
+    assert json.loads(own.read_text())["settings"]["wtp"] == 9
+    assert Path("out/settings-1.json").read_text() == edited
+    assert "kept as 'settings-1.json'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("failing", range(7))
+def test_whichever_move_fails_the_folder_holds_one_run(failing, monkeypatch):
+    write_files(Path("out"), {"a": b"old", "tables/b": b"old", "tables/c": b"old", "d": b"old"})
+    before, move, moves = everything(), Path.replace, itertools.count()
+
+    def refuse_one(source, target):
+        if next(moves) == failing:
+            raise PermissionError(13, os.strerror(13), str(source), None, str(target))
+        move(source, target)
+
+    monkeypatch.setattr(Path, "replace", refuse_one)
+    with pytest.raises(InputError, match=r"Cannot write 'out.\w.*as it was"):
+        write_files(Path("out"), {"a": b"new", "tables/b": b"new", "e": b"new"}, ["tables/c", "d"])
+    assert everything() == before
+    assert sorted(path.name for path in Path("out").iterdir()) == ["a", "d", "tables"]
+
+
+def test_an_earlier_project_is_kept_and_pointed_out(capsys):
+    analyse("--with-data")
+    assert "earlier run" not in capsys.readouterr().err
+    before = saved()["project.ceitr"]
+    analyse("--wtp", "1")
+    assert "may hold patients' data" in capsys.readouterr().err
+    assert saved()["project.ceitr"] == before
+
+
+@pytest.mark.parametrize("guessed", [["x"], ["guessed"], "x", 3, {"a": 1}])
+def test_settings_that_list_an_unknown_guess(guessed, capsys):
+    content = {"format": "ceitr-settings", "format_version": 3, "settings": {}, "roles": {"guessed": guessed}}
+    Path("settings.json").write_text(json.dumps(content))
+    assert analyse("--settings", "settings.json") == 2
+    assert "In 'settings.json': 'guessed' lists" in capsys.readouterr().err

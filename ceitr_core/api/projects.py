@@ -13,7 +13,7 @@ from ceitr_core.files.data_files import FILE_OPTIONS, DataFiles
 from ceitr_core.files.reading import Source
 from ceitr_core.loading import read_cohort
 from ceitr_core.saved.project_file import Project, read_project, write_project
-from ceitr_core.saved.writing import write_files
+from ceitr_core.saved.writing import check_targets, write_files
 from ceitr_core.sensitivity.pinned_scenarios import check_count
 from ceitr_core.settings import Settings
 
@@ -45,6 +45,7 @@ def save_project(
     check_count(scenarios or {})
     cohort, settings = analysis.cohort, findings_of(analysis).held_out.settings
     files = DataFiles("" if data is None else data, **_split(options)[0])
+    check_targets(Path(path).parent, [Path(path).name], [*cohort.read_from, *files.paths], "Choose another name.")
     if data is not None:
         files = files.in_memory()
         if read_cohort(files, cohort.roles, Hints.of(settings)).fingerprint != cohort.fingerprint:

@@ -1,5 +1,6 @@
 """Writing an analysis's files, and applying a saved rule, from Python."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,9 +10,9 @@ from ceitr_core.api.analysis import Analysis, findings_of
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Source
 from ceitr_core.reporting.contents import Contents
-from ceitr_core.reporting.output_files import REPORT_FILES, basic_files, report_files
+from ceitr_core.reporting.output_files import BASIC_FILES, REPORT_FILES, basic_files, earlier_project, report_files
 from ceitr_core.saved.rule_file import read_rule
-from ceitr_core.saved.writing import write_files
+from ceitr_core.saved.writing import check_targets, write_files
 from ceitr_core.settings import Settings
 
 
@@ -20,7 +21,8 @@ def save_results(
 ) -> None:
     """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv and rule.json.
 
-    `scenarios` are up to four named settings, for the report to set side by side.
+    `scenarios` are up to four named settings, for the report to set side by side. A file that the cohort was
+    read from is never overwritten.
 
     Examples:
         >>> from pathlib import Path
@@ -30,10 +32,13 @@ def save_results(
         >>> sorted(file.name for file in Path("results").iterdir())
         ['patients.csv', 'rule.json', 'summary.json']
     """
-    findings = findings_of(analysis)
+    folder, findings = Path(folder), findings_of(analysis)
+    check_targets(folder, [*BASIC_FILES, *REPORT_FILES], analysis.cohort.read_from, "Choose another folder.")
     contents = Contents(scenarios=tuple((scenarios or {}).items()))
     files = basic_files(findings) | (report_files(findings, DataFiles("DATA"), contents) if report else {})
-    write_files(Path(folder), files, REPORT_FILES)
+    write_files(folder, files, REPORT_FILES)
+    if message := earlier_project(folder):
+        warnings.warn(message, stacklevel=2)
 
 
 def apply_rule(rule: str | Path, data: Source) -> pd.DataFrame:

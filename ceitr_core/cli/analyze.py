@@ -31,14 +31,16 @@ _FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING
 def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core.api import analysis
+    from ceitr_core.cli.results_folder import ResultsFolder
     from ceitr_core.reporting import output_files
-    from ceitr_core.saved import writing
     from ceitr_core.saved.project_file import Project, write_project
 
     project = _starting_point(file, saved, options)
     contents = _contents(project, options)
-    writing.check_folder(out)
     source = _files(file, project, options)
+    saves_project = bool(options["save_project"] or options["with_data"])
+    inputs = [file, *source.paths, *map(Path, options["pin"] or ())]
+    folder = ResultsFolder(out, inputs, [path for path in (saved, options["project"]) if path], saves_project)
     cohort = _read(project, source)
 
     with progress_bar() as progress:
@@ -47,11 +49,12 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
         files = output_files.basic_files(findings)
         if not options["no_report"]:
             files |= output_files.report_files(findings, source, contents, part_of(progress, first, 1))
-    if options["save_project"] or options["with_data"]:
+    if saves_project:
         about = bool(options["with_data"]), cohort.fingerprint, dict(contents.scenarios), contents.as_plain()
-        files["project.ceitr"] = write_project(Project(project.settings, cohort.roles, source, *about))
-    writing.write_files(out, files, output_files.REPORT_FILES)
+        files[output_files.PROJECT_FILE] = write_project(Project(project.settings, cohort.roles, source, *about))
+    notices = folder.write(files, findings)
     _say(findings)
+    warn(notices)
     click.echo(f"Wrote the results to {out}", err=True)
 
 

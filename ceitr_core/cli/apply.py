@@ -7,7 +7,6 @@ import click
 
 from ceitr_core.cli.console import warn
 from ceitr_core.cli.options import PATH, READING, with_options
-from ceitr_core.common import InputError
 
 
 @click.command()
@@ -19,15 +18,14 @@ from ceitr_core.common import InputError
 @with_options(READING)
 def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: bool, **reading: Any) -> None:
     """Recommend for the patients in FILE by a saved RULE."""
-    from ceitr_core.files.reading import read_table
+    from ceitr_core.files.reading import paths_of, read_table
     from ceitr_core.reporting.spreadsheets import as_csv
     from ceitr_core.saved.rule_file import read_rule
-    from ceitr_core.saved.writing import write_files
+    from ceitr_core.saved.writing import check_targets, write_files
     from ceitr_core.wording.names import Names
     from ceitr_core.wording.sentences import recommended
 
-    if out.resolve() in (rule.resolve(), file.resolve()):
-        raise InputError(f"--out would overwrite '{out.name}'. Name a new file.")
+    check_targets(out.parent, [out.name], paths_of(rule, file, reading["catalog"]))
     recommender = read_rule(rule)
     table, notices = recommender.apply(read_table(file, **reading), id_column)
     brief = table.filter(["id", "recommend", "benefit", "arm"])

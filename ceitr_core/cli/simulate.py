@@ -34,7 +34,7 @@ def simulate(
 ) -> None:
     """Run a simulation study, and set its results beside the paper's."""
     from ceitr_core.reporting.spreadsheets import as_csv
-    from ceitr_core.saved.writing import check_folder, write_files
+    from ceitr_core.saved.writing import check_targets, write_files
     from ceitr_core.simulation import replicate, study, tables
     from ceitr_core.simulation.scenarios import SCENARIOS, select
 
@@ -50,7 +50,7 @@ def simulate(
         options["methods"] = tuple(every if methods == "all" else dict.fromkeys(named))
     plan = replicate.Plan(**given_in(options, options))
     chosen = select(name.strip() for name in split_list(scenarios))
-    check_folder(out)
+    check_targets(out, ["replicates.csv", "summary.csv", "tables.md"])
     with progress_bar() as progress:
         rows = study.run_study(chosen, replicates, plan, out / "journal.jsonl", jobs, dask, progress)
     summary = tables.summarise(rows)

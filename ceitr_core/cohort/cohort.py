@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -138,6 +139,7 @@ class Cohort:
     summed_from: tuple[tuple[str, tuple[tuple[str, float], ...]], ...] = ()  # a covariate's columns, and their prices
     people: People | None = None
     as_read: "Cohort | None" = None  # if the settings have added to the data, such as utilities by state
+    read_from: tuple[Path, ...] = ()  # the files on disk, which no result may overwrite
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)

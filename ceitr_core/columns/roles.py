@@ -157,6 +157,8 @@ class Roles:
                 )
 
     def _check(self) -> None:
+        if unknown := set(self.guessed or ()) - {each.name for each in fields(self) if each.compare}:
+            raise InputError(f"'guessed' lists '{min(unknown)}', which is not a role. Remove it from that list.")
         for condition in self.where or ():
             if not re.match(r"[^=]+=", condition):
                 raise InputError(f"--where needs a column and a value, such as ITTFL=Y; it is '{condition}'.")

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ceitr_core.files.frames import as_parquet
-from ceitr_core.files.reading import DECIMAL_MARKS, Source, Upload, open_file, read_table
+from ceitr_core.files.reading import DECIMAL_MARKS, Source, Upload, open_file, paths_of, read_table
 from ceitr_core.files.table import Table
 
 READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
@@ -45,6 +45,11 @@ class DataFiles:
     def reading(self) -> dict[str, str]:
         """The `READING_OPTIONS` that were given."""
         return {option: value for option in READING_OPTIONS if (value := getattr(self, option))}
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """Those of the files that are on disk."""
+        return paths_of(self.data, self.costs, self.catalog, *self.join, *(getattr(self, role) for role in LOOKUPS))
 
     def as_options(self) -> dict[str, Any]:
         """The options of the command line that name these files, the data file aside, and say how to read them."""

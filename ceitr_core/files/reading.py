@@ -100,6 +100,12 @@ def open_file(source: str | Path | Upload) -> Upload:
         raise InputError(f"Cannot open '{path}': {error.strerror}. Check the file's name.") from None
 
 
+def paths_of(*sources: object) -> tuple[Path, ...]:
+    """The files on disk among these sources."""
+    paths = (_path_and_sheet(str(source))[0] for source in sources if isinstance(source, str | Path))
+    return tuple(path.absolute() for path in paths if os.path.isfile(path))  # noqa: PTH113 - it never raises
+
+
 def _path_and_sheet(written: str) -> tuple[Path, str | None]:
     """Split FILE#SHEET. Either part may hold a # of its own, so the longest name of a real file wins."""
     pieces = written.split("#")

@@ -3,10 +3,10 @@
 import io
 import json
 import zipfile
+from pathlib import Path
 
 from ceitr_core.common import Progress, silent
 from ceitr_core.files.data_files import DataFiles
-from ceitr_core.parallel import one_library_thread
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.report import as_html, as_tables, gather
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
@@ -16,10 +16,12 @@ from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.summary import summary
 
+SETTINGS_FILE, PROJECT_FILE = "settings.json", "project.ceitr"
+BASIC_FILES = ("summary.json", "patients.csv", "rule.json")
 REPORT_FILES = (
     "report.html",
     "tables.xlsx",
-    "settings.json",
+    SETTINGS_FILE,
     *(f"tables/{name}.csv" for name in (*NAMED, "methods", "cheers", "warnings")),
 )
 """All that a report can write. Any left from an earlier run would describe another analysis."""
@@ -36,15 +38,24 @@ def basic_files(findings: Findings) -> dict[str, bytes]:
 def report_files(
     findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent
 ) -> dict[str, bytes]:
-    with one_library_thread():
-        panels = gather(findings, source, contents, progress)
+    panels = gather(findings, source, contents, progress)
     tables = as_tables(findings, panels)
     return {
         "report.html": as_html(findings, source, contents, panels),
         "tables.xlsx": as_workbook(tables),
-        "settings.json": write_settings(findings.held_out.settings, findings.cohort.roles),
+        SETTINGS_FILE: write_settings(findings.held_out.settings, findings.cohort.roles),
         **{f"tables/{name}.csv": as_csv(table) for name, table in tables.items()},
     }
+
+
+def earlier_project(folder: Path) -> str:
+    """What to say of a project in the folder that this run did not write. It is the user's own work, so it stays."""
+    if not (folder / PROJECT_FILE).exists():
+        return ""
+    return (
+        f"'{folder / PROJECT_FILE}' is from an earlier run, and was left as it is. It may describe another analysis, "
+        "and may hold patients' data. Remove it before you share the folder."
+    )
 
 
 def as_zip(files: dict[str, bytes]) -> bytes:

@@ -1,6 +1,7 @@
-"""Writing files so that a failure or an interruption leaves none half-written."""
+"""Writing files so that no input is lost, and a failure or an interruption leaves the folder as it was."""
 
 import os
+import shutil
 import signal
 import tempfile
 import threading
@@ -11,35 +12,69 @@ from pathlib import Path
 from ceitr_core.common import InputError
 
 
-def check_folder(folder: Path) -> None:
-    """Refuse a folder that cannot be written, before any long work is spent."""
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"Cannot write to '{folder}': '{nearest}' is not a writable folder. Choose another --out.")
+def same_file(first: Path, second: Path) -> bool:
+    """Whether both exist and are one file, whatever links or letter case lead to it."""
+    try:
+        return first.samefile(second)
+    except OSError:
+        return False
+
+
+def check_targets(folder: Path, names: Iterable[str], inputs: Iterable[Path] = (), fix: str = "") -> None:
+    """Refuse, before any long work is spent, files that cannot be replaced or that are among the `inputs`."""
+    fix, targets, inputs = fix or "Choose another --out.", [folder / name for name in names], list(inputs)
+    for target in targets:
+        if clash := next((path for path in inputs if same_file(path, target)), None):
+            raise InputError(f"The results would overwrite or remove '{clash}', which is one of the inputs. {fix}")
+    for parent in dict.fromkeys([folder, *(target.parent for target in targets)]):
+        nearest = next(path for path in (parent.absolute(), *parent.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"Cannot write to '{parent}': '{nearest}' is not a writable folder. {fix}")
+    for target in filter(Path.exists, targets):
+        if target.is_dir() or not os.access(target, os.W_OK):
+            raise InputError(f"Cannot write '{target}': it is {'a folder' if target.is_dir() else 'read-only'}. {fix}")
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
-    """Write every file aside first, and only then move them into place and remove the `outdated` ones."""
+    """Write the `files` and remove the `outdated` ones: all of it or, if any step fails, none."""
+    names = list(dict.fromkeys([*files, *outdated]))
+    check_targets(folder, names)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with _uninterrupted(), tempfile.TemporaryDirectory(prefix=".ceitr-", dir=folder) as scratch:
-            for index, (name, content) in enumerate(files.items()):
-                if (folder / name).is_dir():
-                    raise InputError(
-                        f"'{folder / name}' is a folder, so the file cannot be written. Choose another --out."
-                    )
-                if (folder / name).exists():
-                    (folder / name).open("ab").close()  # fails now, not midway, if a spreadsheet has it locked
-                (folder / name).parent.mkdir(exist_ok=True)
-                Path(scratch, str(index)).write_bytes(content)
-            for index, name in enumerate(files):
-                Path(scratch, str(index)).replace(folder / name)
-            for name in set(outdated) - set(files):
-                (folder / name).unlink(missing_ok=True)
+            arriving = [(Path(scratch, str(index)), folder / name) for index, name in enumerate(files)]
+            for (aside, _), content in zip(arriving, files.values(), strict=True):
+                aside.write_bytes(content)
+            _swap([folder / name for name in names if os.path.lexists(folder / name)], arriving, folder)
     except OSError as error:
+        where = next((name for name in (error.filename2, error.filename) if name and ".ceitr-" not in name), folder)
         raise InputError(
-            f"Cannot write '{error.filename or folder}': {error.strerror}. Choose another --out."
+            f"Cannot write '{where}': {error.strerror}. The folder is as it was. Close any program that has the file "
+            "open, or choose another --out."
         ) from None
+
+
+def _swap(leaving: list[Path], arriving: list[tuple[Path, Path]], folder: Path) -> None:
+    """Move the earlier files out and the new ones in. If a move fails, those already made are undone."""
+    earlier = Path(tempfile.mkdtemp(prefix=".ceitr-earlier-", dir=folder))
+    done = []
+    try:
+        for source, target in [*((path, earlier / str(index)) for index, path in enumerate(leaving)), *arriving]:
+            target.parent.mkdir(exist_ok=True)
+            source.replace(target)
+            done.append((source, target))
+    except OSError:
+        try:
+            for source, target in reversed(done):
+                target.replace(source)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to '{folder}', nor put it back as it was: {error.strerror}. The earlier files that are "
+                f"missing from it are in '{earlier}'."
+            ) from None
+        earlier.rmdir()
+        raise
+    shutil.rmtree(earlier, ignore_errors=True)
 
 
 @contextmanager
