@@ -10,6 +10,7 @@ import pandas as pd
 from ceitr_core.common import Array
 
 _CLEARLY_BEHIND = 2.5  # standard errors
+_ROUNDING = 1e-10  # of an outcome's size; a smaller difference is left by the arithmetic
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,26 @@ def intervals(means: Array) -> pd.DataFrame:
     percentile = np.nanpercentile if np.isnan(means).any() else np.percentile
     low, high = percentile(means[1:], [2.5, 97.5], axis=0).reshape(2, -1)
     return pd.DataFrame({"estimate": means[0], "low": low, "high": high})
+
+
+def without_rounding(differences: Array, size: Array | float) -> Array:
+    """Exactly 0 where a difference is only the rounding error of outcomes that are `size` large."""
+    return np.where(np.abs(differences) <= _ROUNDING * size, 0.0, differences)
+
+
+def with_exact_ties(means: Array, size: float | None = None) -> Array:
+    """Make each of `means`, shape (rows, options), equal to any earlier option's that it matches but for rounding."""
+    means, size = means.copy(), np.abs(means[0]).max() if size is None else size
+    for earlier in range(means.shape[1] - 1):
+        own, later = means[:, [earlier]], means[:, earlier + 1 :]
+        np.copyto(later, own, where=without_rounding(later - own, size) == 0)
+    return means
+
+
+def chance_of_best(draws: Array) -> Array:
+    """The share of `draws`, shape (draws, options), in which each option is highest. Options that tie share a draw."""
+    highest = draws == draws.max(axis=1, keepdims=True)
+    return (highest / np.maximum(highest.sum(axis=1, keepdims=True), 1)).mean(axis=0)
 
 
 def smallest_of(gains: Array) -> Estimate:

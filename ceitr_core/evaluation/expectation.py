@@ -13,9 +13,10 @@ from scipy.special import ndtri
 from ceitr_core.benefit.fitter import DRAWS, Fitted
 from ceitr_core.benefit.posterior import Posterior
 from ceitr_core.common import Array
+from ceitr_core.evaluation.estimates import without_rounding
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
 from ceitr_core.fitting.guided import FOREST_WEIGHTS
-from ceitr_core.parallel import Stream, generator, one_library_thread
+from ceitr_core.parallel import Stream, generator
 
 # No model has exactly the right shape. So in each draw, a group's departure from the mean is stretched by a factor
 # with this standard deviation, which was chosen by simulation.
@@ -50,8 +51,7 @@ class DrawnPatients:
             contrasts, errors = fitted.model.unanchored(values)
             return cls(fitted, rows, table, errors[rows], contrasts + fitted.model.shift * errors)
 
-        with one_library_thread():
-            return crossfit.grower.lasting.get(("drawn", allowed), draw)
+        return crossfit.grower.lasting.get(("drawn", allowed), draw)
 
     def sums(self, weights: Array) -> Array:
         """Each draw's weighted sums, shape (draws, arms − 1, 2), for `weights` of shape (rows, arms − 1)."""
@@ -129,7 +129,8 @@ class Expectation:
             return np.full(self.shifts.shape, np.nan)
         weights, predicted = weights / weights.sum(), self.drawn.predicted[self.rows]
         influence = weights[:, None, None] * (predicted - np.tensordot(weights, predicted, 1))
-        return self._sums(np.outer(weights, np.ones(self.cohort.arm_count - 1))) + self._case_mix_of(influence)
+        means = self._sums(np.outer(weights, np.ones(self.cohort.arm_count - 1))) + self._case_mix_of(influence)
+        return without_rounding(means, self.held_out.outcome_sizes)
 
     def of_rule(self, given: Array) -> Array:
         """The incremental effect and cost of giving each patient their arm in `given`, shape (1 + resamples, 2)."""

@@ -240,6 +240,11 @@ class HeldOut:
         return means[:, 1:] - means[:, :1]
 
     @property
+    def outcome_sizes(self) -> Array:
+        """The largest mean effect and cost of any arm, shape (2,): the scale of their rounding errors."""
+        return np.abs(self.arm_means[:, 0]).max(axis=1)
+
+    @property
     def arm_means(self) -> Array:
         """The mean effect and cost of each arm for everyone, shape (2, 1 + resamples, arms)."""
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array
+from ceitr_core.evaluation.estimates import chance_of_best
 from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison
 
 
@@ -45,10 +46,12 @@ def increments(comparison: Comparison, keys: Sequence[str], with_rule: bool) -> 
 def acceptability(comparison: Comparison, with_rule: bool = False) -> Array:
     """The CEAC: the share of resamples in which each arm (and last the rule) has the highest NMB.
 
-    A tie goes to a single arm, not to a rule that mimics it.
+    Arms that tie share a resample. A rule that only ties with an arm gets none of it.
     """
-    draws = _draws(comparison, with_rule)
-    return np.bincount(draws.argmax(axis=1), minlength=draws.shape[1]) / len(draws)
+    draws = _draws(comparison, with_rule).copy()
+    if with_rule:
+        draws[draws[:, RULE] <= draws[:, :RULE].max(axis=1), RULE] = -np.inf
+    return chance_of_best(draws)
 
 
 def value_of_information(comparison: Comparison, with_rule: bool = False) -> float:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ceitr_core.common import Array
-from ceitr_core.evaluation.estimates import Estimate, smallest_of
+from ceitr_core.evaluation.estimates import Estimate, smallest_of, with_exact_ties
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.stability import learning_noise
@@ -53,9 +53,15 @@ class Comparison:
     cost: Array
     shares: Array
 
+    def __post_init__(self) -> None:
+        # A difference of rounding error would give an ICER of trillions, or a gain that looks certain.
+        for measure in ("effect", "cost"):
+            object.__setattr__(self, measure, with_exact_ties(getattr(self, measure)))
+
     @cached_property
     def nmb(self) -> Array:
-        return self.wtp * self.effect - self.cost
+        size = (self.wtp * np.abs(self.effect[0]) + np.abs(self.cost[0])).max()
+        return with_exact_ties(self.wtp * self.effect - self.cost, size)
 
     @property
     def arms(self) -> range:

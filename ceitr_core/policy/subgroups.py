@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
-from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.estimates import Estimate, chance_of_best, without_rounding
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, codes_as_levels, compare_groups
 from ceitr_core.evaluation.treated_proportion import Relearned, share_interval
@@ -43,8 +43,7 @@ def subgroups(expectation: Expectation, name: str, relearned: Relearned) -> pd.D
 
 def best_probabilities(expectation: Expectation, group: Array) -> Array:
     """The probability that each arm is the best for a group as a whole, shape (arms,)."""
-    draws = net_benefits(expectation.within(group)[1:], expectation.held_out.settings.wtp)
-    return np.bincount(draws.argmax(axis=1), minlength=draws.shape[1]) / len(draws)
+    return chance_of_best(net_benefits(expectation.within(group)[1:], expectation.held_out.settings.wtp))
 
 
 def levels_differ(expectation: Expectation, name: str) -> bool:
@@ -65,7 +64,7 @@ def _figures(expectation: Expectation, inside: Array, relearned: Relearned) -> l
     held_out, cohort, wtp = expectation.held_out, expectation.cohort, expectation.held_out.settings.wtp
     contrasts, modelled = held_out.each_scores.contrasts, expectation.within(inside)
     scored = held_out.bootstrap.within(contrasts.reshape(*contrasts.shape[:2], -1), inside, cohort.arm)
-    scored = scored.reshape(modelled.shape)
+    scored = without_rounding(scored.reshape(modelled.shape), held_out.outcome_sizes)
     shares, other_shares = cohort.mean(held_out.indicators(held_out.arm), inside), relearned.shares(inside)
     probabilities, rows = best_probabilities(expectation, inside), []
     for arm in range(cohort.arm_count):

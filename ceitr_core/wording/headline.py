@@ -31,6 +31,8 @@ def decision(findings: Findings) -> tuple[str, str]:
         how = "the criteria below" if findings.form == CRITERIA else "the full rule"
         order, rival = f"{names.giving(advised.shares.tolist())}, chosen by {how}", advised.best_arm
         gain, chance = Estimate.of(advised.gains_over_best), advised.probability
+    if gain == Estimate(0.0, 0.0, 0.0):
+        return f"{opening}, {order}.", f"This ties with {names.phrases[rival]} in net monetary benefit (NMB)."
     worth = units.phrase(gain, "per patient in net monetary benefit (NMB)")
     event = "being the best arm" if names.several and findings.form == ARM else "a gain"
     tentative = "" if chance >= FIRM else ", so the advice is tentative"

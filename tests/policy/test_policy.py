@@ -11,10 +11,12 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
 from ceitr_core.policy.budget import Budget, Queue
+from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE, Comparison
 from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.sensitivity.other_settings import other_settings
-from tests.helpers import case, findings, standard_error, trial
+from ceitr_core.wording import headline
+from tests.helpers import case, findings, quick, standard_error, trial
 
 
 @pytest.fixture(scope="module")
@@ -126,3 +128,21 @@ def test_an_alternative_is_close_to_the_analysis_run_with_its_settings(patients)
 def test_totals_with_no_follow_up_have_no_other_settings():
     frame = pd.read_csv(case("clean.csv"))
     assert len(list(other_settings(findings(frame)))) == 1
+
+
+def test_effects_that_tie_to_rounding_have_no_icer():
+    arm = np.arange(300) % 2
+    frame = trial()[["age"]].assign(arm=arm, qaly=np.where(arm, 0.1 + 0.2 + 1e-15, 0.3), cost=trial()["cost_1"])
+    result = quick(frame.assign(cost=frame["cost"].fillna(0) + 2000 * arm))
+    assert result.frontier().set_index("strategy").loc["treat_all", "status"] == "dominated"
+    for table in (result.frontier(), result.advice(), result.subgroups("age")):
+        assert table.filter(like="icer").isna().all(axis=None)
+
+
+@pytest.mark.parametrize("gain", [0, 0.01])
+def test_a_tie_in_net_benefit_is_not_a_sure_gain(gain):
+    arm = np.arange(300) % 2
+    result = findings(trial()[["age"]].assign(arm=arm, qaly=0.7 + gain * arm, cost=1000.1 + 50_000 * gain * arm))
+    assert "This ties with treating everyone" in headline.decision(result)[1]
+    assert acceptability(result.comparison, with_rule=True).tolist() == [0.5, 0.5, 0]
+    assert result.comparison.probability == result.advice.expected.probability == 0
