@@ -10,12 +10,15 @@ from typing import Any
 from ceitr_core.cohort.building import build_cohort
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns import vocabulary
-from ceitr_core.columns.roles import Roles
+from ceitr_core.columns.roles import ALL_COLUMNS, Roles
 from ceitr_core.common import ChoiceNeeded, InputError, Notice
+from ceitr_core.detect.calendar_years import dated_after_baseline
+from ceitr_core.detect.clusters import ask_if_clustered
+from ceitr_core.detect.earlier_measures import earlier_measures
 from ceitr_core.detect.gives_outcome import Doubt
 from ceitr_core.detect.guess_covariates import MIXED, STRAY_CHANGE
 from ceitr_core.detect.guess_roles import Guess, Hints, guess_roles
-from ceitr_core.detect.open_questions import with_further_questions
+from ceitr_core.detect.open_questions import asking_once, with_further_questions
 from ceitr_core.detect.suspects import is_confirmed, suspects
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Source, Upload
@@ -69,26 +72,27 @@ def load_cohort(
 
 
 def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
-    """Ask every open question at once, those about the look-up tables among them."""
-    tables, questions = files.tables(), []
-    roles = with_joined(roles, files)
-    for role in LOOKUPS:
+    """Ask every open question at once, those about the files and the look-up tables among them."""
+
+    def attempt(files: DataFiles) -> Cohort:
+        tables, given, questions = files.tables(), with_joined(roles, files), []
+        for role in LOOKUPS:
+            try:
+                given = with_lookup(given, files, role)
+            except ChoiceNeeded as question:
+                questions.append(question)
         try:
-            roles = with_lookup(roles, files, role)
-        except ChoiceNeeded as question:
-            questions.append(question)
-            if question.option == "value_set_column":
-                roles = with_lookup(roles, replace(files, value_set_column=question.choices[0]), role)
-    try:
-        cohort = understand(tables, roles, hints).cohort
-    except ChoiceNeeded as question:
-        raise ChoiceNeeded.together([*questions, *question.questions]) from None
-    except InputError:
-        if not questions:
-            raise
-    if questions:
-        raise ChoiceNeeded.together(questions)
-    return replace(cohort, read_from=files.paths)
+            cohort = understand(tables, given, hints).cohort
+        except ChoiceNeeded as question:  # one that a look-up table would settle is not a second question
+            questions += [each for each in question.questions if not (questions and each.option in LOOKUPS)]
+        except InputError:
+            if not questions:
+                raise
+        if questions:
+            raise ChoiceNeeded.together(questions)
+        return cohort
+
+    return replace(asking_once(attempt, files), read_from=files.paths)
 
 
 def with_joined(roles: Roles, files: DataFiles) -> Roles:
@@ -113,12 +117,16 @@ def understand(tables: Sequence[Table], given: Roles, hints: Hints, cautious: bo
 
     def attempt(tables: Sequence[Table], roles: Roles) -> Understood:
         guess = guess_roles(tables, roles, hints)
-        return _without_suspects(guess, roles, cautious)
+        found = _without_suspects(guess, roles, cautious)
+        if guess.probable_cluster and given.cluster is None:
+            ask_if_clustered(found.cohort, *guess.probable_cluster)
+        return found
 
     if given.guessed:  # saved roles: if the same guesses still lead to them, their warnings come back too
         with suppress(InputError):
             again = attempt(tables, replace(given, guessed=(), **dict.fromkeys(given.guessed)))
-            if again.cohort.roles.stated() == given.stated():
+            as_saved = replace(again.cohort.roles, auxiliary=given.auxiliary, confirm_baseline=given.confirm_baseline)
+            if as_saved.stated() == given.stated():
                 return again
     try:
         return attempt(tables, given)
@@ -138,8 +146,10 @@ def _without_suspects(guess: Guess, given: Roles, cautious: bool) -> Understood:
         if given.covariates is None and name not in asked_for and (doubt.strong or (cautious and not doubt.may_matter))
     }
     if dropped:
-        kept = tuple(name for name in roles.covariates or () if name not in dropped)
-        cohort = build_cohort(guess.tables, replace(roles, covariates=kept))
+        roles = replace(roles, covariates=tuple(name for name in roles.covariates or () if name not in dropped))
+        cohort = build_cohort(guess.tables, roles)
+    if roles.auxiliary is None and (earlier := earlier_measures(cohort, guess.tables)):
+        cohort = build_cohort(guess.tables, replace(roles, auxiliary=earlier))
     doubted = {name: doubt.reason for name, doubt in doubts.items() if name not in dropped}
     worth_telling = (vocabulary.LATER, vocabulary.LABELLED_LATER, STRAY_CHANGE, MIXED)
     left_out = dropped | {
@@ -148,9 +158,13 @@ def _without_suspects(guess: Guess, given: Roles, cautious: bool) -> Understood:
         if why.startswith(worth_telling)
     }
     guessed = [name for name in cohort.roles.stated() if getattr(given, name) is None]
+    # "All" vouches for these covariates, and not for any that are added to saved roles later.
+    confirmed = roles.confirm_baseline
+    if [name.casefold() for name in confirmed or ()] == [ALL_COLUMNS]:
+        confirmed = cohort.covariates.names
     cohort = replace(
         cohort,
-        roles=replace(cohort.roles, guessed=guessed),  # type: ignore[arg-type]
+        roles=replace(cohort.roles, guessed=guessed, confirm_baseline=confirmed),  # type: ignore[arg-type]
         notices=(*guess.notices, *cohort.notices, *_notices(left_out, doubted)),
         doubted=tuple(doubted.items()),
         movers=tuple(name for name in found.movers if name in doubted),
@@ -161,8 +175,9 @@ def _without_suspects(guess: Guess, given: Roles, cautious: bool) -> Understood:
 def _by_name(cohort: Cohort, tables: Sequence[Table]) -> dict[str, Doubt]:
     """What their names and labels say against the covariates that the user named."""
     labels, found = {name: label for table in tables for name, label in table.labels.items()}, {}
+    dated = dated_after_baseline(tables, cohort.roles)
     for name in cohort.covariates.names:
-        why = vocabulary.why_not_covariate(name, labels.get(name, "")) or ""
+        why = vocabulary.why_not_covariate(name, labels.get(name, "")) or dated.get(name, "")
         if why.startswith((vocabulary.LATER, vocabulary.LABELLED_LATER)) and not is_confirmed(cohort, name):
             found[name] = Doubt(f"is {why}", strong=False)
     return found

@@ -4,7 +4,7 @@ Each setting is declared once, here. Its option, its checks, its saved form and 
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any
 
@@ -105,6 +105,18 @@ class _TakesReferenceCase(type):
         return super().__call__(**with_reference_case(given))
 
 
+class _Unstated(str):
+    """A default that reads as plain text, but that can be told from the same text when the user states it."""
+
+    def __str__(self) -> str:
+        return self
+
+
+def in_currency_of(settings: "Settings", typed_in: str) -> "Settings":
+    """Unless the settings state a currency, take the one that the data are typed in, if any."""
+    return replace(settings, currency=typed_in) if typed_in and isinstance(settings.currency, _Unstated) else settings
+
+
 class Stage(Enum):
     """The first step of an analysis that a setting changes. Each step rests on those before it."""
 
@@ -156,7 +168,8 @@ class Settings(metaclass=_TakesReferenceCase):
         refits: Rules relearned for the interval of the treated proportion; 0 leaves it out.
         seed: Fixes every random choice.
         jobs: Threads. None: every core. It never changes a result.
-        currency, effect_unit: Labels only. None: the unit that the data imply.
+        currency: A label only. If it is not given: the sign that the costs are typed with, or else "$".
+        effect_unit: A label only. None: the unit that the data imply.
         perspective, price_year: Whose costs count, and the year of their prices; stated in the report.
         extra_cost, extra_cost_per_year: A change in the treatment's price: once at the start, and per year alive. It
             may be negative. With several arms, a dict by arm.
@@ -242,7 +255,13 @@ class Settings(metaclass=_TakesReferenceCase):
     )
     seed: int = _setting(2022, Count(0, 2**32 - 1), Stage.SCORES, "Seed", "Fixes every random choice.")
     jobs: int | None = _setting(None, Threads(), Stage.VIEWS, "Cores", "Cores to use. Default: all.")
-    currency: str = _setting("$", Text("SYMBOL"), Stage.VIEWS, "Currency", "Labels money.")
+    currency: str = _setting(
+        _Unstated("$"),
+        Text("SYMBOL"),
+        Stage.VIEWS,
+        "Currency",
+        "Labels money. A sign in the file's costs replaces the default.",
+    )
     effect_unit: str | None = _setting(
         None, Text("NAME", optional=True), Stage.VIEWS, "Unit of effect", "Labels the effect.", of_the_data=True
     )

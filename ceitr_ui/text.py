@@ -26,6 +26,7 @@ LABELS = {
     "confirm_baseline": "Known before treatment",
     "trial_period": "Period of a stepped wedge",
     "lower_is_better": "Lower is better",
+    "auxiliary": "Earlier measures",
     "treatment": "Arm",
     "treated": "Treated arm",
     "control": "Control arm",

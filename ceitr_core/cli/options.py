@@ -32,7 +32,7 @@ MORE_FILES: Options = {
     "life_table": ("uk|us|FILE", "General mortality by age and sex, for extrapolation."),
 }
 ROLES: Options = {
-    "id": ("COL", "The patient's id."),
+    "id": ("COL", "The patient's id; or columns that identify them together, such as site,id."),
     "where": (["COL=VALUE"], "Keep only these rows; repeatable. COL!=VALUE drops them."),
     "missing_codes": (
         ["[COL=]CODE"],
@@ -70,6 +70,7 @@ ROLES: Options = {
     "visit_times": ("0,0.5,...", "The visits' times in years."),
     "eq5d_columns": ("A,B,...", "The five EQ-5D answers of each visit in turn, if their names do not show them."),
     "lower_is_better": (bool, "The effect is a harm or a symptom score."),
+    "auxiliary": ("A,B,...", "Earlier measures, in order, that help to predict a blank outcome; '' for none."),
     "covariates": ("A,B,...", "Baseline characteristics to adjust for; '' for none."),
     "confirm_baseline": ("A,B,...|all", "Those that you confirm were known before treatment. They are never doubted."),
     "tailor": ("A,B,...", "Those that the rule may use. Default: all."),

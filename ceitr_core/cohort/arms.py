@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
+from ceitr_core.by_name import ByName
 from ceitr_core.columns.codings import NO, YES, named_level, names_a_control
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import ALL_ARMS, Roles
@@ -81,6 +83,16 @@ def for_treated_arms(pairs: Sequence[tuple[str, float]], labels: Sequence[str], 
     return values
 
 
+def check_arm_names(arms: Sequence[str], arm_label: ByName) -> None:
+    called = {arm: dict(arm_label).get(arm, arm) for arm in arms}
+    for first, second in combinations(arms, 2):
+        if same_value(called[first], called[second]):
+            raise InputError(
+                f"Arms '{first}' and '{second}' would both be called '{called[first]}'. Give each a name of its own "
+                "with --arm-label."
+            )
+
+
 def check_arm_sizes(arm: Array, labels: tuple[str, ...], roles: Roles) -> None:
     for label, size in zip(labels, np.bincount(arm, minlength=len(labels)), strict=True):
         if size < limits.MIN_PER_ARM:
@@ -137,7 +149,7 @@ def _control_and_treated(patients: Patients, roles: Roles, codes: Array, levels:
             [level for place, level in enumerate(levels) if place not in (treated, control)],
         )
     if treated is None:
-        treated = _plain_treated(column, levels) if control is None else 1 - control
+        treated = plain_treated(column, levels) if control is None else 1 - control
     if control is None:
         control = 1 - treated
     if treated == control:
@@ -152,7 +164,7 @@ def _which_arms(patients: Patients, column: str, codes: Array, levels: tuple[str
     row = rows.table.frame.index[np.argmax(rows.patient == np.argmax(codes == rarest))]
     several = "Compare them all with --arms all, list some with --arms"
     if len(levels) > limits.MAX_ARMS:
-        several = f"List up to {limits.MAX_ARMS} with --arms"
+        several = f"The limit is {limits.MAX_ARMS} arms in one analysis. List up to {limits.MAX_ARMS} with --arms"
     question = (
         f"Column '{column}' has {len(levels):,} arms: {quoted(levels, limits.MAX_ARMS)} (the smallest, "
         f"{quoted([levels[rarest]])}, starts in row {row}). {several}, or pick two with --treated and --control."
@@ -164,7 +176,7 @@ def _words(level: str) -> str:
     return value_key(level).replace("_", " ")
 
 
-def _plain_treated(column: str, levels: tuple[str, ...]) -> int:
+def plain_treated(column: str, levels: tuple[str, ...]) -> int:
     keys = [_words(level) for level in levels]
     named = [names_a_control(key) for key in keys]
     if named[0] != named[1]:

@@ -9,7 +9,8 @@ import numpy as np
 from ceitr_core.cohort import categories
 from ceitr_core.cohort.arms import check_arm_sizes, read_arms
 from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
-from ceitr_core.cohort.covariates import read_covariates
+from ceitr_core.cohort.covariates import read_auxiliary, read_covariates
+from ceitr_core.cohort.currency import read_currency
 from ceitr_core.cohort.imputations import pooled, unstack
 from ceitr_core.cohort.layouts import Outcomes, baseline_covariates
 from ceitr_core.cohort.mortality import place_in_table, read_people, with_age_and_sex
@@ -25,7 +26,7 @@ from ceitr_core.cohort.sampling import (
 )
 from ceitr_core.cohort.visit_window import close_visit_window
 from ceitr_core.columns import vocabulary
-from ceitr_core.columns.codings import other_event_notices, read_deaths
+from ceitr_core.columns.codings import event_notices, read_deaths
 from ceitr_core.columns.patients import Patients, identify
 from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.columns.units import PERIOD_NAMES
@@ -87,7 +88,9 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     mortality, mortality_notices = (
         place_in_table(roles.life_table, people) if roles.life_table and people else (None, [])
     )
+    currency, currency_notices = read_currency(patients, _money_columns(roles, priced))
     notices = [
+        *currency_notices,
         *mortality_notices,
         *(n for table in tables for n in table.notices),
         *patients.notices,
@@ -95,7 +98,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         *_left_out_notices(left_out),
         *window_notices,
         *_harm_notices(roles),
-        *other_event_notices(patients, roles),
+        *event_notices(patients, roles),
         *unused_weight_notices(tables, roles),
     ]
     if added:
@@ -105,7 +108,8 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         )
         notices.append(Notice("baseline_added", message))
     tailor = (roles.covariates or ()) if roles.tailor is None else roles.tailor
-    used = {*roles.structural_columns(), *priced, *covariates.names}
+    auxiliary = read_auxiliary(patients, roles)
+    used = {*roles.structural_columns(), *priced, *covariates.names, *(auxiliary.names if auxiliary else ())}
     return Cohort(
         ids=patients.ids,
         given_ids=patients.given_ids(roles.id),
@@ -139,6 +143,8 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         ),
         progression=read_progression(patients, roles, time, died),
         sampling_weights=read_weights(patients, roles),
+        currency=currency,
+        auxiliary=auxiliary,
     )
 
 
@@ -166,10 +172,15 @@ def _baseline_visit_left_out(roles: Roles) -> list[str]:
     return [name for name in first_visit if roles.covariates and name not in roles.covariates]
 
 
+def _money_columns(roles: Roles, priced: Priced) -> list[str]:
+    """The costs as they came, not the columns that were worked out from them."""
+    named = [*(column for column in priced if column in (roles.cost_parts or ())), roles.cost]
+    return [name for name in (*named, *(roles.cost_columns or ())) if name and not name.startswith(SUMMED)]
+
+
 def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Priced) -> None:
     """Look at the columns as they came, not at those that were worked out from them."""
-    parts = [column for column in priced if column in (roles.cost_parts or ())]
-    money = [*parts, roles.cost, *(roles.cost_columns or ())]
+    parts, money = roles.cost_parts or (), _money_columns(roles, priced)
     others = [roles.time, roles.effect, roles.effect_total, roles.utility, *(roles.effect_columns or ())]
     others += [*(roles.utility_columns or ()), *(column for column in priced if column not in parts)]
     for name in roles.covariates or ():

@@ -140,6 +140,8 @@ class Cohort:
     people: People | None = None
     as_read: "Cohort | None" = None  # if the settings have added to the data, such as utilities by state
     read_from: tuple[Path, ...] = ()  # the files on disk, which no result may overwrite
+    currency: str = ""  # the sign that the costs were typed with
+    auxiliary: Covariates | None = None  # measures made after baseline, in order, that help to predict blank outcomes
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)
@@ -229,14 +231,15 @@ class Cohort:
         """Equal for two cohorts only if either can stand for the other, in results and in their wording."""
         if self.as_read:
             return self.as_read.key
-        wording = self.roles, self.notices, self.left_out, self.unused_columns, self.column_labels
+        wording = self.roles, self.notices, self.left_out, self.unused_columns, self.column_labels, self.currency
         return self.fingerprint, self._beside_fingerprint, str(self.given_ids.dtype), *wording
 
     @cached_property
     def _beside_fingerprint(self) -> str:
-        """The data that only a changed price or a lifetime horizon reads."""
+        """The data that only a changed price, a lifetime horizon or a blank outcome reads."""
         arrays = [ledger.amount for _, ledger in self.category_ledgers]
         arrays += [self.people.age, self.people.male] if self.people else []
+        arrays += [self.auxiliary.values] if self.auxiliary else []
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
     def arms(self, horizon: float | None = None) -> pd.DataFrame:

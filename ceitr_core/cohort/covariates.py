@@ -87,3 +87,12 @@ def _numbers(patients: Patients, name: str) -> Array:
     fix = "Enter a number or leave it blank; if its values are categories, list it in --categorical."
     table.refuse(name, table.try_numbers(name)[1], "holds numbers, but also text", fix)
     return patients.numbers(name)
+
+
+def read_auxiliary(patients: Patients, roles: Roles) -> Covariates | None:
+    """The measures that only predict blank outcomes. One that is a covariate or an outcome does that already."""
+    taken = {*roles.structural_columns(), *(roles.covariates or ())}
+    names = tuple(name for name in roles.auxiliary or () if name not in taken)
+    if not names:
+        return None
+    return Covariates(names, ((),) * len(names), np.column_stack([patients.numbers(name) for name in names]))

@@ -1,5 +1,6 @@
 """Each layout of costs and effects, read into a `Ledger`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,9 +10,9 @@ from ceitr_core.columns.patients import Patients, Rows
 from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.columns.units import UNIT_ADVICE, check_units
 from ceitr_core.columns.visits import evenly_numbered, is_baseline, times_in
-from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted, listed
 from ceitr_core.files import limits
-from ceitr_core.files.cells import natural_key, value_key
+from ceitr_core.files.cells import are_strays, natural_key, value_key
 from ceitr_core.files.table import quoted
 
 _UTILITY_LIMIT = 2.0
@@ -290,11 +291,8 @@ class Outcomes:
         fix = "A record cannot end before it starts."
         rows.table.refuse(roles.stop or "", used & (stop < start), f"is before '{roles.start}'", fix)
         patient, start, stop, amount = (a[used] for a in (rows.patient, start, stop, rows.table.numbers(column)))
-        if start.min() == 1 and not np.concatenate([start % 1, stop % 1]).any():
-            start = start - 1
-            unit = roles.interval_unit or "years"
-            message = f"'{roles.start}' and '{roles.stop}' were read as {unit} counted from 1, with both ends included."
-            self.notices.append(Notice("inclusive_dates", message))
+        if self._counted_from_one(start, stop, rows.table.frame.index[used]):
+            start = np.maximum(start - 1, 0)
         start, stop = start * self._years_per_unit, stop * self._years_per_unit
         end, died = self.time[patient], self.died[patient]
         late = start > end + TIME_TOLERANCE
@@ -307,6 +305,20 @@ class Outcomes:
         order = np.lexsort((amount, stop, start, patient))
         order = order[(~late | (died & (outcome == "cost")))[order]]
         return Ledger("records", patient[order].astype(np.int32), start[order], stop[order], amount[order])
+
+    def _counted_from_one(self, start: Array, stop: Array, row_numbers: Iterable[int]) -> bool:
+        """Whether the records' times are whole units from 1, with both ends included, a stray record or two aside."""
+        roles, odd = self.roles, (start < 1) | (start % 1 > 0) | (stop % 1 > 0)
+        from_one = int((start == 1).sum())
+        if not from_one or (odd.any() and not are_strays(int(odd.sum()), from_one)):
+            return False
+        unit = roles.interval_unit or "years"
+        message = f"'{roles.start}' and '{roles.stop}' were read as {unit} counted from 1, with both ends included."
+        if odd.any():
+            strays = listed(f"row {row}" for row in np.array(row_numbers)[odd][:5])
+            message += f" Check {strays}, which does not fit that."
+        self.notices.append(Notice("inclusive_dates", message))
+        return True
 
     def _report_after_death(self, affected: Array, column: str, outcome: str) -> None:
         if not affected.any():

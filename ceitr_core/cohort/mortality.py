@@ -107,7 +107,7 @@ def _people(patients: Patients, roles: Roles, male: Array) -> People:
 
 
 def place_in_table(rows: Any, people: People) -> tuple[Mortality, list[Notice]]:
-    table, known, said = np.array(rows), people.filled(), []
+    (table, said), known = _for_both_sexes(rows, people), people.filled()
     if known.age.min() < table[0, 0] or np.median(known.age) > table[-1, 0]:
         raise InputError(
             f"The life table runs from age {table[0, 0]:g} to {table[-1, 0]:g}, which does not cover the patients' "
@@ -115,11 +115,28 @@ def place_in_table(rows: Any, people: People) -> tuple[Mortality, list[Notice]]:
         )
     if blank := np.isnan(people.age).sum():
         said.append(f"For {counted(blank, 'patient')} of unknown age, the life table is read at the mean age.")
-    if blank := np.isnan(people.male).sum():
+    if None not in rows[0] and (blank := np.isnan(people.male).sum()):
         said.append(f"For {counted(blank, 'patient')} of unknown sex, men's and women's mortality are averaged.")
     if table[-1, 0] < 95:
         said.append(f"The life table ends at age {table[-1, 0]:g}, and its last row is used for all later ages.")
     return Mortality(table, known.age, known.male), [Notice("life_table_filled", " ".join(said))] if said else []
+
+
+def _for_both_sexes(rows: Any, people: People) -> tuple[Array, list[str]]:
+    """A table of one sex serves a study of that sex. Returns the table, and what was assumed."""
+    table = np.array(rows, dtype=float)
+    if None not in rows[0]:
+        return table, []
+    of_men = rows[0][1] is not None
+    has, lacks = ("men", "women") if of_men else ("women", "men")
+    if others := (people.male == (not of_men)).sum():
+        raise InputError(
+            f"The life table has no mortality for {lacks}, but the study has {others:,} of them. Give a table of "
+            "both sexes with --life-table."
+        )
+    blank = np.isnan(people.male).sum()
+    assumed = f"The life table is of {has} alone, and is used for {counted(blank, 'patient')} of unknown sex too."
+    return table[:, [0, 1, 1] if of_men else [0, 2, 2]], [assumed] if blank else []
 
 
 def _male(patients: Patients, roles: Roles) -> Array:

@@ -15,6 +15,7 @@ from ceitr_core.common import Array, InputError, Notice, counted
 from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import Table, find_column, quoted
 from ceitr_core.prepare.eq5d import UTILITY, states_of, valued
+from ceitr_core.prepare.filters_and_joins import with_combined_id
 from ceitr_core.prepare.missing_codes import as_code, blank_codes, likely_codes
 from ceitr_core.prepare.tables_and_roles import Sheets
 
@@ -87,6 +88,7 @@ def read_new_patients(
 
     A covariate that is not `needed` may be absent or unreadable. It is then missing for everyone.
     """
+    table = with_combined_id(table, id_column) if id_column and "," in id_column else table
     id_name = _present(table, id_column) or next(iter(vocabulary.candidates("id", table.columns)), None)
     patients = identify([table], id_name)
     if id_name is not None:

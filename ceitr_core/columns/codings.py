@@ -6,7 +6,7 @@ import numpy as np
 
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles, flag
-from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files.cells import is_number, same_value, value_key
 from ceitr_core.files.table import quoted
 
@@ -39,8 +39,18 @@ def read_deaths(patients: Patients, roles: Roles) -> Array:
     """Whether each patient's follow-up ended in death."""
     column = roles.event or ""
     codes, levels = patients.labels(column)
-    patients.refuse(column, np.isnan(codes), "is blank", "Say for each patient whether follow-up ended in death.")
     keys = [value_key(level) for level in levels]
+    if _marks_only_deaths(column, codes, levels):
+        if roles.died is None:
+            raise ChoiceNeeded(
+                f"Column '{column}' holds only {quoted(levels)} and blanks. Does a blank mean that the patient was "
+                f"alive? If so, confirm with --died that {quoted(levels)} means died. If not, fill in the blanks.",
+                "died",
+                levels,
+                answer=levels,
+            )
+        return np.isin(codes, _levels_of_death(patients, roles))
+    patients.refuse(column, np.isnan(codes), "is blank", "Say for each patient whether follow-up ended in death.")
     if roles.died is not None:
         if len(keys) == 1 and not same_value(levels[0], roles.died) and {*keys, value_key(roles.died)} <= NO | YES:
             return np.zeros(len(codes), dtype=bool)
@@ -63,6 +73,12 @@ def read_deaths(patients: Patients, roles: Roles) -> Array:
     return np.isin(codes, [place for place, key in enumerate(keys) if key in YES | _DEAD])
 
 
+def _marks_only_deaths(column: str, codes: Array, levels: tuple[str, ...]) -> bool:
+    """Whether the column has one mark, such as 1 or x, and is otherwise blank."""
+    alone = len(levels) == 1 and value_key(levels[0]) not in NO | _ALIVE
+    return alone and bool(np.isnan(codes).any()) and not _MAY_MEAN_CENSORED.search(column)
+
+
 def _levels_of_death(patients: Patients, roles: Roles) -> list[int]:
     """`died` is one value or, unless the column has such a value, several with commas between."""
     column, died = roles.event or "", roles.died or ""
@@ -70,12 +86,15 @@ def _levels_of_death(patients: Patients, roles: Roles) -> list[int]:
     return [named_level(patients, column, value.strip(), "died") for value in ([died] if is_one else died.split(","))]
 
 
-def other_event_notices(patients: Patients, roles: Roles) -> list[Notice]:
-    """Of several values that count as censored, one may be another cause of death."""
+def event_notices(patients: Patients, roles: Roles) -> list[Notice]:
+    """What counts as censored besides the obvious: blanks, or a value that may be another cause of death."""
     column = roles.event or ""
     if roles.died is None or not column or _MAY_MEAN_CENSORED.search(column):
         return []
-    levels = patients.labels(column)[1]
+    codes, levels = patients.labels(column)
+    if blank := np.isnan(codes).sum():
+        message = f"A blank in column '{column}' was read as alive at the last contact for {counted(blank, 'patient')}."
+        return [Notice("blank_means_alive", message)]
     if len(levels) < 3:
         return []
     deaths = _levels_of_death(patients, roles)

@@ -1,6 +1,7 @@
 """Calendar dates, however they are written. The order of day and month is asked about if the dates do not show it."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
@@ -9,8 +10,8 @@ import numpy as np
 
 from ceitr_core.columns.roles import DATE_ROLES
 from ceitr_core.columns.vocabulary import candidates, cost_columns
-from ceitr_core.common import Array, ChoiceNeeded, InputError
-from ceitr_core.files.cells import as_text
+from ceitr_core.common import Array, ChoiceNeeded, InputError, listed
+from ceitr_core.files.cells import are_strays, as_text
 from ceitr_core.files.table import Table, quoted
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -75,27 +76,36 @@ def is_serial_date(table: Table, column: str) -> bool:
 
 def date_order(columns: Sequence[tuple[Table, str]]) -> str | None:
     """Whether the day ("dmy") or the month ("mdy") comes first, from all the columns. None if it never matters."""
-    shown: dict[str, tuple[str, str]] = {}
+    shown: dict[str, list[tuple[Table, str, str]]] = defaultdict(list)
+    cells = Counter[str]()
     for table, column in columns:
-        for text in table.text(column)[1]:
+        codes, texts = table.text(column)
+        for text, count in zip(texts, np.bincount(codes[codes >= 0], minlength=len(texts)).tolist(), strict=True):
             if (found := _EITHER_ORDER.fullmatch(text)) and (first := int(found["first"])) != int(found["second"]):
                 evidence = "dmy" if first > 12 else "mdy" if int(found["second"]) > 12 else "either"
-                shown.setdefault(evidence, (column, text))
-    if {"dmy", "mdy"} <= set(shown):
-        (one, day_first), (other, month_first) = shown["dmy"], shown["mdy"]
+                shown[evidence].append((table, column, text))
+                cells[evidence] += count
+
+    def located(evidence: str, most: int = 1) -> str:
+        places = shown[evidence][:most]
+        return listed(f"'{text}' (row {table.row_of(column, text)} of '{column}')" for table, column, text in places)
+
+    if cells["dmy"] and cells["mdy"]:
         raise InputError(
-            f"Column '{one}' has the day first in '{day_first}', but '{other}' has the month first in "
-            f"'{month_first}'. Write all dates one way, such as 2016-01-31."
+            f"The day comes first in {located('dmy')}, but the month first in {located('mdy')}. Write all dates one "
+            "way, such as 2016-01-31."
         )
-    if set(shown) == {"either"}:
-        column, text = shown["either"]
+    order = next((order for order in ("dmy", "mdy") if cells[order]), None)
+    if cells["either"] and (order is None or are_strays(cells[order], cells["either"])):
+        _, column, text = shown["either"][0]
+        others = f"only {located(order, 3)}, which may be mistyped," if order else "no other date"
         raise ChoiceNeeded(
-            f"In column '{column}', '{text}' could have the day first (dmy) or the month first (mdy), and no other "
-            "date shows which. Say which with --date-order.",
+            f"In column '{column}', '{text}' could have the day first (dmy) or the month first (mdy), and {others} "
+            "shows which. Say which with --date-order.",
             "date_order",
             ("dmy", "mdy"),
         )
-    return next((order for order in ("dmy", "mdy") if order in shown), None)
+    return order
 
 
 def day_numbers(columns: Sequence[tuple[Table, str]], order: str | None) -> list[Array]:

@@ -25,9 +25,11 @@ COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
 ALL_ARMS = ALL_COLUMNS = "all"
 
 Layout = Literal["long", "wide", "billing", "visits", "totals"]
-
+LifeTableRow = tuple[float, float | None, float | None]
+"""An age, and the yearly chances of death for men and for women. A table of one sex has None for the other."""
 
 _MAY_BE_ABSENT = ("id", "time", "event", "effect", "cluster", "trial_period", "imputation")
+_SEXES_GIVEN: tuple[set[tuple[bool, bool]], ...] = (set(), {(False, False)}, {(False, True)}, {(True, False)})
 
 
 def flag(role: str) -> str:
@@ -80,6 +82,7 @@ class Roles:
     eq5d_columns: tuple[str, ...] | None = None
     value_set: tuple[tuple[str, float], ...] | None = None
     lower_is_better: bool | None = None
+    auxiliary: tuple[str, ...] | None = None  # earlier measures of an outcome, in order of time
     covariates: tuple[str, ...] | None = None
     confirm_baseline: tuple[str, ...] | None = None  # covariates that the user vouches for; or just ALL_COLUMNS
     tailor: tuple[str, ...] | None = None
@@ -91,7 +94,7 @@ class Roles:
     trial_period: str | None = None
     weights: str | None = None
     imputation: str | None = None
-    life_table: tuple[tuple[float, float, float], ...] | None = None  # age, and the yearly chances of death by sex
+    life_table: tuple[LifeTableRow, ...] | None = None
     age: str | None = None
     sex: str | None = None
     male: str | None = None
@@ -110,10 +113,10 @@ class Roles:
         for name in ("missing_codes", "real_values"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _codes(value))
-        for name in ("treatment", "died"):
+        for name in ("id", "treatment", "died"):
             if isinstance(value := getattr(self, name), list | tuple):
                 object.__setattr__(self, name, ",".join(map(str, value)))
-        others = ("arms", "visit_times", "join", "where", "confirm_baseline", "guessed")
+        others = ("arms", "visit_times", "join", "where", "confirm_baseline", "auxiliary", "guessed")
         for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, *INGREDIENTS, *others):
             if (value := getattr(self, name)) is not None:
                 items = split_list(str(value)) if isinstance(value, str | int | float) else value
@@ -140,7 +143,9 @@ class Roles:
                 pairs = tuple((re.sub(r"\.0+$|[\s,.]", "", state), utility) for state, utility in pairs)
             object.__setattr__(self, name, pairs or None)
         try:
-            rows = tuple((float(age), float(male), float(female)) for age, male, female in self.life_table or ())
+            rows = tuple((float(age), _chance(male), _chance(female)) for age, male, female in self.life_table or ())
+            if {(male is None, female is None) for _, male, female in rows} not in _SEXES_GIVEN:
+                raise ValueError
         except (TypeError, ValueError):
             raise InputError(
                 "--life-table must hold an age, and a probability of death for each sex, in every row."
@@ -214,6 +219,10 @@ class Roles:
         if self.treatment:  # the factors of a factorial trial
             used |= {factor.strip(): "treatment" for factor in self.treatment.split(",")}
         return used | {chance: "propensity" for chance in self.stated_chances if isinstance(chance, str)}
+
+
+def _chance(given: float | None) -> float | None:
+    return None if given is None else float(given)
 
 
 def _codes(given: object) -> tuple[str, ...]:

@@ -48,6 +48,16 @@ def horizon_fits(horizon: float | None, longest: float) -> bool:
     return horizon is not None and longest / 3 <= horizon <= 1.2 * longest
 
 
+def far_beyond_the_rest(time: Array) -> Array:
+    """The one or two times, if any, that stand further above the others than the next twenty are spread."""
+    longest = np.sort(time[time > 0])[::-1][:23]
+    for count in (2, 1) if len(longest) == 23 else ():
+        rest = longest[count]
+        if longest[count - 1] - rest > max(0.1 * rest, rest - longest[count + 20]):
+            return time > rest
+    return np.zeros(len(time), dtype=bool)
+
+
 def in_years(
     time: Array, age: Array | None, qalys: Array | None, recorded_years: float | None, horizon: float | None
 ) -> Years:

@@ -84,14 +84,19 @@ _LATER = re.compile(
     r"|\b(month|mo|week|wk|year|yr|day|visit|[mwy]) [1-9]\d*\b"
     r"|\b[1-9]\d* (m|mo|months?|w|wks?|weeks?|y|yrs?|years?|days?)$"
     r"|\b(months|weeks|wks|mth|mths|cycle) [1-9]\d*\b|\b(at|by) [1-9]\d* (months?|weeks?|years?|days?)\b"
-    r"|\b(eot|eos|nadir|subsequent|later|postop\w*)\b"
+    r"|\b(eot|eos|nadir|subsequent|later|postop\w*|interim|midway|mid (treatment|trial|study))\b| mid$"
 )
 _ON_TREATMENT = re.compile(
     r"\b(off|on|stopped|stop|completed?) ?(trt|treat\w*|tx|drug|study|protocol)\b"
     r"|\b(completer|completed|attended|attendance|rescue|salvage|toxicit\w+|per protocol)\b"
     r"|\b(doses?|cycles?) (received|taken|given|reduc\w+)\b"
 )
-_HONEST = re.compile(r"total (chol|protein|bili)|tot chol|post ?(menopaus|code)|end stage")
+_SCHOOLING = r"(college|universit\w+|(high|primary|secondary) ?school|education|degree|schooling)"
+_HONEST = re.compile(
+    r"total (chol|protein|bili)|tot chol|post ?(menopaus|code)|end stage"
+    rf"|\b(attended|completed) {_SCHOOLING}$|^{_SCHOOLING} (attended|completed)$"
+    r"|\b(parents?|mother|father) (attended|completed) school$"
+)
 _OUTCOME_LABEL = re.compile(r"\b(follow ?up|died|death|adheren\w+|discontinu\w+|withdr\w+|adverse|outcome|qalys?)\b")
 _ADAM_OUTCOME = re.compile(
     r"(AVAL|PARAM|DTH|EOS|EOT|DCS|DCT|TRT|ARM|ACTARM|EVNT|CNS|SRC|ANL|COMP|DISCON|LST|CHG|PCHG)[A-Z0-9]{0,6}|ADY"

@@ -6,13 +6,16 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.sampling import period_numbers
 from ceitr_core.columns.patients import Patients
-from ceitr_core.common import Array, InputError
+from ceitr_core.common import Array, ChoiceNeeded, InputError
+from ceitr_core.detect.gives_outcome import outcomes_of
 from ceitr_core.files import limits
 
 _MOST_COLUMNS = 100
 _BY_CHANCE = -14.0  # the log probability, under which patients were not given their arms singly
+_MATERIAL_DESIGN_EFFECT = 1.5
 
 
 class Groupings:
@@ -83,3 +86,26 @@ def _changes_once(frame: pd.DataFrame, period: Array) -> bool:
         ):
             return True
     return False
+
+
+def ask_if_clustered(cohort: Cohort, column: str, group: Array) -> None:
+    """Ask about a column that decides the arm, if ignoring it would make the intervals clearly too narrow.
+
+    `group` is by position in the file. The design effect is about the F ratio of an outcome between and within groups.
+    """
+    for outcome in outcomes_of(cohort).values():
+        frame = pd.DataFrame({"y": outcome, "arm": cohort.arm, "group": group[cohort.file_position]}).dropna()
+        of_group, of_arm = (frame.groupby(by)["y"].transform("mean") for by in ("group", "arm"))
+        groups = frame["group"].nunique()
+        between = ((of_group - of_arm) ** 2).sum() / max(groups - cohort.arm_count, 1)
+        within = ((frame["y"] - of_group) ** 2).sum() / max(len(frame) - groups, 1)
+        if between > _MATERIAL_DESIGN_EFFECT * within + 1e-12 * (frame["y"] ** 2).mean():
+            raise ChoiceNeeded(
+                f"The arm never changes within a value of '{column}', and patients who share one have similar "
+                f"outcomes. Was each '{column}' given its arm as a whole? If so, name it with --cluster, or the "
+                "intervals will be too narrow. If not, use --cluster ''.",
+                "cluster",
+                [column],
+                answer=[column],
+                stand_in=column,
+            )

@@ -12,6 +12,7 @@ from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles
 from ceitr_core.columns.visits import is_baseline, visit_in
 from ceitr_core.common import Array, InputError
+from ceitr_core.detect.calendar_years import dated_after_baseline
 from ceitr_core.files import limits
 from ceitr_core.files.table import all_columns
 from ceitr_core.prepare.costing import SUMMED, priced_columns
@@ -32,14 +33,17 @@ def is_doubt(reason: str) -> bool:
 def guess_covariates(patients: Patients, roles: Roles, cluster: str | None) -> tuple[Roles, dict[str, str]]:
     """`roles` with its covariates, and the reason for each column that was passed over. `cluster` is a probable one."""
     columns = all_columns([rows.table for rows in patients.files])
-    taken = {*roles.structural_columns(), *priced_columns(roles, columns)}
+    taken = {*roles.structural_columns(), *priced_columns(roles, columns), *(roles.auxiliary or ())}
     free = [column for column in columns if column not in taken]
     reasons, wanted = {cluster or "": "fixed by the arm, like a cluster"}, []
     for visit, answers in answer_columns(free).items():
         if visit_in(visit) and not is_baseline(visit):
             reasons |= dict.fromkeys(answers, "an EQ-5D answer after baseline")
+    if len(parts := [part for part in (roles.id or "").split(",") if part in free]) > 1:
+        reasons[max(parts, key=patients.level_count)] = NOT_A_CHARACTERISTIC  # the number within a site
+    dated = dated_after_baseline([rows.table for rows in patients.files], roles)
     for column in free:
-        if reason := reasons.get(column) or _objection(patients, roles, column):
+        if reason := reasons.get(column) or _objection(patients, roles, column) or dated.get(column):
             reasons[column] = reason
         else:
             wanted.append(column)

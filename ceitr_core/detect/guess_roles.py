@@ -27,6 +27,7 @@ from ceitr_core.columns.roles import (
 from ceitr_core.columns.units import (
     PERIOD_NAMES,
     Years,
+    far_beyond_the_rest,
     fitting_scale,
     in_years,
     last_recorded,
@@ -65,6 +66,7 @@ class Guess:
     tables: The user's, filtered and with the columns that were worked out from others.
     passed_over: Why each unused column was not guessed as a covariate.
     other_effect: If the effect is life-years and the file seems to hold another too, the roles that name it.
+    probable_cluster: A column that decides the arm but is not named like a cluster, and each patient's group in it.
     """
 
     tables: list[Table]
@@ -72,6 +74,7 @@ class Guess:
     passed_over: dict[str, str]
     notices: list[Notice]
     other_effect: dict[str, Any]
+    probable_cluster: tuple[str, Array] | None
 
 
 def guess_roles(tables: Sequence[Table], given: Roles, hints: Hints) -> Guess:
@@ -95,7 +98,8 @@ def guess_roles(tables: Sequence[Table], given: Roles, hints: Hints) -> Guess:
             again = guess_roles(tables, replace(given, missing_codes=(*(given.missing_codes or ()), *codes)), hints)
             return replace(again, notices=[_codes_notice(codes), *again.notices])
     other_effect = guesser.other_effect()
-    return Guess(prepared, roles, passed_over, notices, other_effect)
+    cluster = (name, guesser.patients.labels(name)[0]) if (name := guesser.probable_cluster) else None
+    return Guess(prepared, roles, passed_over, notices, other_effect, cluster)
 
 
 def _codes_notice(codes: list[str]) -> Notice:
@@ -115,7 +119,7 @@ def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
     for role in SINGLE_COLUMNS:
         if name := getattr(roles, role):
             found[role] = find_column(tables, name, flag(role))
-    for role in (*OUTCOME_FAMILIES, *COVARIATE_LISTS):
+    for role in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, "auxiliary"):
         names = getattr(roles, role)
         if names and names == ("none",) and all("none" not in table.columns for table in tables):
             found[role] = ()
@@ -161,6 +165,7 @@ class _Guesser:
             *self.roles.structural_columns(),
             *priced_columns(self.roles, self.columns),
             *(self.roles.covariates or ()),
+            *(self.roles.auxiliary or ()),
         }
         return [column for column in self.columns if column not in taken]
 
@@ -178,6 +183,13 @@ class _Guesser:
     def later_number(self, column: str) -> bool:
         return self.numeric(column) and not vocabulary.is_from_before(column)
 
+    def money(self, column: str) -> bool:
+        """An answer about money, such as yes or no or a rating, is not an amount of it."""
+        if not self.later_number(column):
+            return False
+        plainly_named = re.fullmatch(r"(total |tot )?costs?|tc|c", vocabulary.spaced(column))
+        return bool(plainly_named) or not np.isin(np.nan_to_num(self.values(column)), range(8)).all()
+
     def mostly_constant(self, column: str) -> bool:
         """A stray edit must not hide a column from the guess: it is better refused, with its row."""
         return self.patients.share_varying(column) < 0.1
@@ -192,7 +204,8 @@ class _Guesser:
         return self.patients.rows(column, prefer_costs=True).table.try_numbers(column)[0]
 
     def arm_and_follow_up(self) -> None:
-        self.pick("treatment", lambda column: self.mostly_constant(column) and self.levels(column) <= limits.MAX_ARMS)
+        for most in (limits.MAX_ARMS, limits.MAX_LEVELS):  # too many arms are better told the limit than not found
+            self.pick("treatment", lambda c, most=most: self.mostly_constant(c) and self.levels(c) <= most)  # type: ignore[misc]
         if self.roles.time == "" or self.roles.event == "":
             return
         time = self.first("time", lambda c: self.numeric(c) and self.mostly_constant(c) and self.levels(c) > 2)
@@ -206,8 +219,8 @@ class _Guesser:
             self.set(cost_columns=self.periods("cost_columns"))
         if self.roles.cost_columns:
             return
-        self.pick("cost", lambda c: self.later_number(c) and (not self.repeats or self.patients.share_varying(c) > 0))
-        self.pick("cost", self.later_number)
+        self.pick("cost", lambda c: self.money(c) and (not self.repeats or self.patients.share_varying(c) > 0))
+        self.pick("cost", self.money)
         if self.roles.cost is None and (self.hints.priced or self.roles.progression_time):
             self.set(cost="")
         if not self.repeats or self.any_set(("interval_end", "visit")):
@@ -337,15 +350,25 @@ class _Guesser:
         age = numbers(r"age( (y|yrs|years))?", self.columns)
         qalys = None if self.repeats else numbers(r"(total )?(qal ?ys?)", self.columns)
         time = self.patients.first_numbers(column)
-        verdict = in_years(time, age, qalys, recorded or None, self.hints.horizon)
-        if verdict == Years.DOUBTFUL:
+        strays = far_beyond_the_rest(time)
+        verdicts = {
+            in_years(each, age, qalys, recorded or None, self.hints.horizon)
+            for each in (time, np.where(strays, np.nan, time))
+        }
+        if Years.UNLIKELY in verdicts and len(verdicts) > 1:
+            try:
+                fix = "Correct any that is a typing error, and give the unit with --time-unit."
+                self.patients.refuse(column, strays, "does not state its unit, and has times far beyond the rest", fix)
+            except InputError as error:
+                raise ChoiceNeeded(str(error), "time_unit", YEARS_PER_UNIT) from None
+        if Years.DOUBTFUL in verdicts:
             message = (
                 f"Column '{column}' does not state its unit, and was read as years: the longest follow-up is "
                 f"{np.nanmax(time):.3g} years. If it is in months, every result is wrong. Give the unit with "
                 "--time-unit."
             )
             self.notices.append(Notice("unit_assumed", message))
-        return None if verdict == Years.UNLIKELY else "years"
+        return None if Years.UNLIKELY in verdicts else "years"
 
     def evident_unit(self, time: Array, default: str) -> str | None:
         timing, cost = self.roles.interval_end or "", self.roles.cost

@@ -5,6 +5,7 @@ Each question is given a stand-in answer, and the file is read again, until no n
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,50 @@ import pandas as pd
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import STAND_IN, ChoiceNeeded, InputError
+from ceitr_core.files.data_files import READING_OPTIONS, DataFiles
 from ceitr_core.files.table import Table
 
+Read = TypeVar("Read")
 Attempt = Callable[[Sequence[Table], Roles], object]
 _MOST_QUESTIONS, _MOST_TRIED = 12, 5
 _VALUE_ROLES = ("treated", "control", "died", "male", "date_order", "effect")
+
+
+def asking_once(attempt: Callable[[DataFiles], Read], files: DataFiles) -> Read:
+    """What `attempt` makes of the files. If it asks how to read them, the questions behind that are asked too."""
+    found: dict[str, ChoiceNeeded] = {}
+    while True:
+        try:
+            read = attempt(files)
+        except ChoiceNeeded as raised:
+            found |= {str(question): question for question in raised.questions}
+            if answers := _how_to_read(files, raised):
+                files = replace(files, **answers)
+                continue
+        except InputError:  # the stand-in may be at fault
+            if not found:
+                raise
+        if not found:
+            return read
+        *earlier, last = found.values()
+        raise ChoiceNeeded.together([*map(_saying_which_sheet, earlier), last])
+
+
+def _saying_which_sheet(question: ChoiceNeeded) -> ChoiceNeeded:
+    if not question.option.endswith("sheet"):
+        return question
+    message = f"{question} The questions below take it to be '{question.stand_in}', which is the largest."
+    return ChoiceNeeded(message, question.option, question.choices, stand_in=question.stand_in)
+
+
+def _how_to_read(files: DataFiles, raised: ChoiceNeeded) -> dict[str, Any]:
+    """A stand-in answer to each question on how to read the files."""
+    return {
+        question.option: question.stand_in
+        for question in raised.questions
+        if question.option in (*READING_OPTIONS, "value_set_column")
+        and question.stand_in not in (None, getattr(files, question.option))
+    }
 
 
 def with_further_questions(
@@ -57,6 +97,8 @@ def _stand_ins(
     if role in ("treatment", "cost", "event") or (role == "effect" and str(question).startswith("Which column")):
         name = f"{role} {STAND_IN}"
         yield [_with_column(tables[0], name, roles), *tables[1:]], replace(roles, **{role: name})  # type: ignore[arg-type]
+        return
+    if role in READING_OPTIONS:  # `asking_once` reads the files again
         return
     if question.stand_in is not None:
         answers = [{role: question.stand_in}]

@@ -18,6 +18,7 @@ from ceitr_core.detect.arm_differences import balance, like_a_dose, movers
 from ceitr_core.detect.gives_outcome import COST, EFFECT, TIME, Doubt
 
 _BEYOND_CHANCE = 1e-5
+_IN_A_TRIAL = 1e-3  # for all covariates together; a trial loses only precision if a true one is left out
 _BALANCED = 0.01
 _FIXED = ("age", "sex", "gender", "female", "male", "race", "ethnicity")  # no treatment changes these
 _MOST_PATIENTS = 20_000  # more add nothing to tests this strict
@@ -40,7 +41,8 @@ def is_confirmed(cohort: Cohort, name: str) -> bool:
 def _is_trusted(cohort: Cohort, name: str) -> bool:
     merely_numbered = re.fullmatch(r"[^uecq] 0+", vocabulary.spaced(name))  # v0 and x0, but not a first visit's u0
     by_name = (vocabulary.is_from_before(name) and not merely_numbered) or vocabulary.spaced(name) in _FIXED
-    return by_name or name == cohort.roles.trial_period or is_confirmed(cohort, name)
+    by_label = vocabulary.is_from_before(dict(cohort.column_labels).get(name, ""))
+    return by_name or by_label or name == cohort.roles.trial_period or is_confirmed(cohort, name)
 
 
 def suspects(cohort: Cohort, guessed: bool) -> Suspects:
@@ -119,7 +121,7 @@ class _Sample:
         return found | (gives_outcome.later_times(numbers, self.outcomes[TIME]) if TIME in self.outcomes else {})
 
     def by_arm(self, name: str, p_values: dict[str, float], randomised: bool) -> Doubt | None:
-        if p_values[name] >= _BEYOND_CHANCE:
+        if p_values[name] >= max(_BEYOND_CHANCE, randomised * _IN_A_TRIAL / len(p_values)):
             return None
         if self.like_a_dose(name):
             return Doubt("is the same for everyone in one arm, as a measure of the treatment received would be", True)

@@ -18,6 +18,7 @@ from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supp
 from ceitr_core.common import Notice, counted, listed
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
+from ceitr_core.files.cells import currency_in
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit
 from ceitr_core.fitting.scoring import score_nearby
@@ -194,16 +195,22 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
         blanks = np.isnan(amounts).sum(axis=1)
         if blanks.any():
             per_arm = listed(
-                f"{counted(blanks[cohort.arm == arm].sum(), 'interval')} of "
-                f"{counted((blanks[cohort.arm == arm] > 0).sum(), 'patient')} in arm '{label}'"
+                f"{counted(blanks[cohort.arm == arm].sum(), 'interval')} of " * (amounts.shape[1] > 1)
+                + f"{counted((blanks[cohort.arm == arm] > 0).sum(), 'patient')} in arm '{label}'"
                 for arm, label in enumerate(cohort.arm_labels)
             )
             yield Notice(
                 f"missing_{name}",
                 f"The {name} is missing within follow-up for {per_arm}. These were taken as missing at random, "
-                "given baseline and all else that the patient recorded, and not read as zero. If a blank or an absent "
-                "row means zero, enter 0.",
+                f"given {_predicted_from(cohort)}, and not read as zero. If a blank or an absent row means zero, "
+                f"enter 0.{_name_earlier_measures(cohort, name)}",
             )
+    if cohort.currency and currency_in(settings.currency) != cohort.currency:
+        yield Notice(
+            "other_currency",
+            f"The costs are typed in {cohort.currency}, but the results are labelled '{settings.currency}'. Nothing "
+            "was converted. To change the label, use --currency.",
+        )
     if not (cohort.roles.has_costs or settings.changes_price or settings.state_costs):
         yield Notice(
             "no_price", "No cost is recorded or stated, so treatment counts as free. Give its price with --extra-cost."
@@ -218,6 +225,17 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
             f"Mean cost is only {typical:,.3g} a patient, against a willingness to pay of {settings.wtp:,.0f}. If "
             "the costs are in thousands, give the willingness to pay in thousands too.",
         )
+
+
+def _predicted_from(cohort: Cohort) -> str:
+    earlier = [f"the earlier {quoted(cohort.auxiliary.names, 8)}"] if cohort.auxiliary else []
+    return listed(["the arm", "the covariates", "the patient's recorded costs and effects", *earlier])
+
+
+def _name_earlier_measures(cohort: Cohort, outcome: str) -> str:
+    if cohort.auxiliary or not cohort.unused_columns or getattr(cohort, outcome).kind != "total":
+        return ""
+    return f" If the file has earlier measures of the {outcome}, name them with --auxiliary."
 
 
 def _support(crossfit: CrossFit) -> Iterator[Notice]:

@@ -8,6 +8,8 @@ from numbers import Real
 _BLANKS = {"", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "<na>", "nat"}
 _PLAIN = {0xFEFF: None, 0x200B: None} | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 _CURRENCY = re.compile(r"(?:US|AU|CA|NZ|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|kr\.?")
+_SIGNS = {"GBP": "£", "EUR": "€", "USD": "$", "US$": "$", "JPY": "¥", "kr.": "kr"}
+_ACCOUNTING_ZERO = re.compile(rf" *(?:(?:{_CURRENCY.pattern}) *[-–—]|[-–—] *(?:{_CURRENCY.pattern})) *")
 _NUMBER = {
     decimal: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{group} '’]\d\d)*[{group} '’]\d{{3}})+)(?:[{decimal}]\d*)?"
@@ -36,6 +38,8 @@ def as_text(cell: object) -> str | None:
 
 def as_number(text: str, decimal: str) -> float | None:
     """Read '$1,234.50', '(12)', '1 234,5 €' or '45%' with the given decimal mark; None if it is no number."""
+    if is_accounting_zero(text):
+        return 0.0
     text = _CURRENCY.sub("", text).replace("−", "-").strip()
     factor = 1.0
     if text.startswith("(") and text.endswith(")"):
@@ -46,6 +50,21 @@ def as_number(text: str, decimal: str) -> float | None:
     if not _NUMBER[decimal].fullmatch(text):
         return None
     return factor * float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", "."))
+
+
+def is_accounting_zero(text: str) -> bool:
+    """Whether the text is a currency sign and a dash, as Excel's accounting format writes zero."""
+    return _ACCOUNTING_ZERO.fullmatch(text) is not None
+
+
+def currency_in(text: str) -> str:
+    """The currency sign or code that an amount is typed with, or ''."""
+    return _SIGNS.get(found[0], found[0]) if (found := _CURRENCY.search(text)) else ""
+
+
+def are_strays(few: int, many: int) -> bool:
+    """Whether `few` cells could be typing errors beside `many` others, and so must not decide how those are read."""
+    return many >= 20 and few <= max(2, many / 100)
 
 
 def is_number(text: str) -> bool:

@@ -49,11 +49,12 @@ def choose(request: Request, sizes: Mapping[str, tuple[int, int]], kind: str) ->
             message = f"Read {kind} '{tables[0]}' of {request.name}, the only one large enough to hold patients."
             return tables[0], (Notice("sheet_chosen", message),)
     option = f"--{request.sheet_option.replace('_', '-')}"
-    if not option.endswith("sheet"):
-        largest = max(sizes, key=lambda name: sizes[name][0] * sizes[name][1])
-        option = f"its name after the file's, as in {option} '{request.file_name}#{largest}'"
-    message = f"{request.name} has the {kind}s {quoted(sizes, 10)}. Choose one with {option}."
-    raise ChoiceNeeded(message, request.sheet_option, sizes)
+    largest = max(sizes, key=lambda name: sizes[name][0] * sizes[name][1])
+    how = f"Choose one with its name after the file's, as in {option} '{request.file_name}#{largest}'."
+    if option.endswith("sheet"):
+        how = f"Choose one with {option}."
+    message = f"{request.name} has the {kind}s {quoted(sizes, 10)}. {how}"
+    raise ChoiceNeeded(message, request.sheet_option, sizes, stand_in=largest)
 
 
 def encoding_assumed(name: str) -> Notice:

@@ -5,12 +5,16 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
+from ceitr_core.common import Array, InputError, Notice
+from ceitr_core.files import decimal_mark
 from ceitr_core.files.cells import as_number, as_text, is_stored_number
+
+_MOST_EXAMINED = 2000  # distinct texts of a column, for its decimal mark
 
 
 def quoted(items: Iterable[object], most: int = 5) -> str:
@@ -178,7 +182,7 @@ class Table:
         return np.array([is_stored_number(cell) for cell in cells], dtype=bool) & cells.notna().to_numpy()
 
     def _typed_texts(self, column: str) -> list[str]:
-        """The distinct texts of cells that are not stored numbers. Only they show the writer's decimal mark."""
+        """The distinct texts of cells that are not stored numbers."""
         codes, texts = self.text(column)
         stored = self._stored_cells(column)
         if not stored.any():
@@ -190,8 +194,8 @@ class Table:
         numbers = self.frame[column].to_numpy()[stored].astype(float)
         sizes = np.abs(numbers[numbers != 0])
         low, high = sizes.min(initial=np.inf) / 3, sizes.max(initial=0) * 3
-        typed, read, doubtful = self._typed_texts(column), {}, []
-        for text in typed:
+        read, doubtful = {}, []
+        for text in self._typed_texts(column):
             readings = {number for mark in self.decimal or ".," if (number := as_number(text, mark)) is not None}
             if len(readings) > 1:  # such as '1,234'
                 readings = {number for number in readings if low <= abs(number) <= high} or readings
@@ -200,7 +204,7 @@ class Table:
             elif readings:
                 read[text] = readings.pop()
         if doubtful:
-            decimal = _evident_decimal(typed) or self._decimal_elsewhere(column, doubtful)
+            decimal = self._decimal_of(column)
             read |= {text: number for text in doubtful if (number := as_number(text, decimal)) is not None}
         codes, texts = self.text(column)
         values = np.array([*(read.get(text, np.nan) for text in texts), np.nan])[codes]
@@ -213,37 +217,30 @@ class Table:
                 return np.array([float(text.replace("_", "?")) for text in texts])
             except ValueError:
                 pass
-        decimal = self.decimal or _evident_decimal(texts) or self._decimal_elsewhere(column, texts)
+        decimal = self.decimal or self._decimal_of(column)
         return np.array([as_number(text, decimal) for text in texts], dtype=float)
 
-    def evident_decimal(self) -> str | None:
-        """The decimal mark, if the file's cells show one and not the other."""
-        typed = (self._typed_texts(name)[:2000] for name in self.columns if not self._is_stored_number(name))
-        marks = {mark for sample in typed if (mark := _evident_decimal(sample))}
-        return marks.pop() if len(marks) == 1 else None
+    def _marks(self, column: str) -> decimal_mark.Marks:
+        codes, texts = self.text(column)
+        counts = np.bincount(codes[(codes >= 0) & ~self._stored_cells(column)], minlength=len(texts)).tolist()
+        marked = (pair for pair in zip(texts, counts, strict=True) if pair[1] and ("." in pair[0] or "," in pair[0]))
+        return decimal_mark.Marks.of(islice(marked, _MOST_EXAMINED))
 
-    def _decimal_elsewhere(self, column: str, texts: list[str]) -> str:
-        doubtful = [text for text in texts if as_number(text, ".") != as_number(text, ",")]
-        if not doubtful:
-            return "."
-        if mark := self.evident_decimal():
+    def evident_decimal(self, doubtful: int = 0) -> str | None:
+        """The decimal mark, if the file's cells show one and not the other, clearly enough for `doubtful` cells."""
+        typed = (name for name in self.columns if not self._is_stored_number(name))
+        return decimal_mark.evident(map(self._marks, typed), doubtful)
+
+    def _decimal_of(self, column: str) -> str:
+        own = self._marks(column)
+        if mark := decimal_mark.settle(own, lambda: self.evident_decimal(own.doubtful), self.delimiter):
             return mark
-        # Semicolons suggest a decimal comma, and a workbook would have stored a plain 1.234 as a number.
-        if self.delimiter == "," or (self.delimiter not in (";", "") and not any("," in text for text in doubtful)):
-            return "."
-        raise ChoiceNeeded(
-            f"In column '{column}' of {self.name}, {quoted(doubtful[:1])} could have a decimal mark or a "
-            "thousands separator. Say which mark is the decimal one: --decimal point or --decimal comma.",
-            "decimal",
-            ("point", "comma"),
-        )
+        raise decimal_mark.question(own, f"column '{column}' of {self.name}", lambda text: self.row_of(column, text))
 
-
-def _evident_decimal(texts: Sequence[str]) -> str | None:
-    """The mark under which more of the texts are numbers, if either."""
-    marked = [text for text in texts if "." in text or "," in text][:2000]
-    lead = sum((as_number(text, ".") is not None) - (as_number(text, ",") is not None) for text in marked)
-    return None if lead == 0 else "." if lead > 0 else ","
+    def row_of(self, column: str, text: str) -> object:
+        """The number, in the file, of the first row that holds the text."""
+        codes, texts = self.text(column)
+        return self.frame.index[np.argmax(codes == texts.index(text))]
 
 
 def all_columns(tables: Sequence[Table]) -> list[str]:

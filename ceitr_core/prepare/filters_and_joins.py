@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.patients import match_ids
@@ -16,6 +17,8 @@ _MATCHED = 0.5  # the share of a column's values that must be ids for it to be t
 
 def settle_id(sheets: Sheets) -> None:
     """Find the main table's id, and give the id of every other table the same name."""
+    if "," in (sheets.roles.id or ""):
+        sheets.tables[:] = [with_combined_id(table, sheets.roles.id or "") for table in sheets.tables]
     main = sheets.tables[0]
     if sheets.roles.id is None:
         names = vocabulary.candidates("id", [column for column in sheets.free if column in main.columns])
@@ -23,12 +26,41 @@ def settle_id(sheets: Sheets) -> None:
         sheets.set(id=min(names, key=lambda name: (name.startswith((".", "_")), name != "USUBJID"), default=None))
     if not sheets.roles.id:
         return
-    sheets.set(id=(name := find_column([main], sheets.roles.id, "--id")))
+    sheets.set(id=(name := find_column([main], _first_absent(main, sheets.roles.id), "--id")))
     for position, table in enumerate(sheets.tables[1:], 1):
+        if "," in name and (absent := _first_absent(table, name)) != name:
+            find_column([table], absent, "--id, which every file needs")
         if name not in table.columns and (own := _id_in(table, name, main.text(name)[1])):
             sheets.tables[position] = table.with_frame(table.frame.rename(columns={own: name}))
             if own.casefold() != name.casefold():
                 sheets.note("id_matched", f"Column '{own}' of {table.name} was matched with the id '{name}'.")
+
+
+def _parts(name: str) -> list[str]:
+    return [part.strip() for part in name.split(",")]
+
+
+def _first_absent(table: Table, name: str) -> str:
+    """The id as the table spells it or, if it lacks a part of one such as site,id, that part."""
+    known = {column.casefold() for column in table.columns}
+    if name.casefold() in known:
+        return name
+    return next((part for part in _parts(name) if part.casefold() not in known), ",".join(_parts(name)))
+
+
+def with_combined_id(table: Table, name: str) -> Table:
+    """For an id such as site,id, add a column of that name with values such as 3/17, if the table has its parts."""
+    known = {column.casefold() for column in table.columns}
+    if name.casefold() in known or not all(part.casefold() in known for part in _parts(name)):
+        return table
+    columns, parts = [find_column([table], part, "--id") for part in _parts(name)], []
+    for column in columns:
+        codes, texts = table.text(column)
+        table.refuse(column, codes < 0, "is blank", "It is part of the id, so every row needs it.")
+        parts.append(np.array([text.replace("/", "//") for text in texts], dtype=object)[codes])
+    return table.with_columns(
+        {",".join(columns): pd.Series(map("/".join, zip(*parts, strict=True)), table.frame.index)}
+    )
 
 
 def _id_in(table: Table, name: str, ids: list[str]) -> str | None:

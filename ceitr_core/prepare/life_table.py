@@ -25,18 +25,25 @@ _MEASURES = {
 _FIX = "Give the probability of dying (qx), such as 0.012, or the death rate (mx)."
 
 
-def read_life_table(files: DataFiles) -> list[list[float]]:
-    """Rows of age, and the probability of dying within a year for men and for women."""
+def read_life_table(files: DataFiles) -> list[tuple[float | None, ...]]:
+    """Rows of age, and the probability of dying within a year for men and for women; None for an absent sex."""
     source = files.life_table
     table = files.read(source, "life_table")
     table, titles = _under_header(table)
     if years := [column for column in table.columns if _words(column) in ("year", "period")]:
         picked = None if isinstance(source, pd.DataFrame | Table) or table.sheets else open_file(source).sheet
         table = _one_year(table, years[0], picked)
-    (ages, men), (other_ages, women) = (_yearly(*_of_sex(table, titles, sex)) for sex in _SEXES)
-    if not np.array_equal(ages, other_ages):
+    found = {sex: _yearly(*columns) for sex in _SEXES if (columns := _of_sex(table, titles, sex))}
+    if not found:
+        raise InputError(
+            f"{table.name} has no mortality for males or females (--life-table). It needs one or both, such as in the "
+            f"columns 'age', 'male' and 'female'. It has {quoted(table.columns, 10)}."
+        )
+    ages, *others = (ages for ages, _ in found.values())
+    if others and not np.array_equal(ages, others[0]):
         raise InputError(f"{table.name} gives men and women different ages (--life-table). Give both the same.")
-    return np.column_stack([ages, men, women]).tolist()
+    chances = (found[sex][1].tolist() if sex in found else [None] * len(ages) for sex in _SEXES)
+    return list(zip(ages.tolist(), *chances, strict=True))
 
 
 def _words(cell: object) -> str:
@@ -85,7 +92,7 @@ def _sex_in(text: str) -> str | None:
     return named[0] if len(named) == 1 else None
 
 
-def _of_sex(table: Table, titles: dict[str, str], sex: str) -> tuple[Table, str, str, str]:
+def _of_sex(table: Table, titles: dict[str, str], sex: str) -> tuple[Table, str, str, str] | None:
     """One sex's rows, its column of ages, its column of mortality, and the titles above that."""
     columns = [column for column in table.columns if not _is_age(column)]
     by_row = next((column for column in columns if _words(column) in ("sex", "gender")), None)
@@ -101,10 +108,7 @@ def _of_sex(table: Table, titles: dict[str, str], sex: str) -> tuple[Table, str,
             if _measure(c) and next(filter(None, map(_sex_in, titles[c].split("\n")[::-1])), None) == sex
         ]
     if not fitting:
-        raise InputError(
-            f"{table.name} has no mortality for {sex}s (--life-table). It needs both sexes, such as in the columns "
-            f"'age', 'male' and 'female'. It has {quoted(table.columns, 10)}."
-        )
+        return None
     column = min(fitting, key=lambda name: [*_MEASURES, None].index(_measure(name)))
     ages = [name for name in table.columns[: table.columns.index(column)] if _is_age(name)]
     return table, ages[-1] if ages else next(filter(_is_age, table.columns)), column, titles[column]

@@ -57,5 +57,5 @@ def _two_columns(table: Table, role: str, country: str | None) -> tuple[str, str
     if states:
         countries = [column for column in table.columns if column != states[0]]
         message = f"{table.name} has a value set for each of {quoted(countries, 30)}. Name one with --value-set-column."
-        raise ChoiceNeeded(message, "value_set_column", countries)
+        raise ChoiceNeeded(message, "value_set_column", countries, stand_in=countries[0])
     raise InputError(f"{table.name} needs the columns '{key}' and '{value}'. It has {quoted(table.columns, 10)}.")

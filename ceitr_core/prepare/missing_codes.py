@@ -7,10 +7,11 @@ import numpy as np
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles, codes_for
 from ceitr_core.common import Array, ChoiceNeeded
-from ceitr_core.files.cells import as_number, value_key
+from ceitr_core.files.cells import are_strays, as_number, value_key
 from ceitr_core.files.table import Table, quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
 
+_OFTEN = 5
 _NINES = [10.0**digits - 1 for digits in range(1, 10)]
 _LONG = [code for nines in _NINES[1:] for code in (nines, nines - 1, nines - 2, nines // 9 * 8, nines // 9 * 7)]
 _LONG += [99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
@@ -65,8 +66,24 @@ def _coded(table: Table, column: str, keys: set[str]) -> Array:
 def likely_codes(values: Array, is_money: bool) -> list[float]:
     """The usual codes that are among `values`, and apart from all the others.
 
-    Money has refunds and large bills of its own, so there a code must also repeat, or be the only negative.
+    Money has refunds and large bills of its own, so there a code must also repeat, or be the only negative. A code
+    that is used several times is not hidden by a stray value or two beside it.
     """
+    found, usual = _apart(values, is_money), np.isin(values.astype(np.float32), USUAL_CODES.astype(np.float32))
+    if usual.sum() >= _OFTEN and are_strays(2, len(others := np.sort(values[~usual & ~np.isnan(values)]))):
+        hidden = _apart(np.append(others[2:-2], values[usual]), is_money)
+        low, high = others[2], others[-3]
+        found += [
+            code
+            for code in hidden
+            if code not in found
+            and np.isclose(values, code).sum() >= _OFTEN
+            and (code - high > high - low > 0 or code < min(-1, low))
+        ]
+    return found
+
+
+def _apart(values: Array, is_money: bool) -> list[float]:
     distinct, counts = np.unique(values[~np.isnan(values)].astype(np.float32), return_counts=True)
     usual = np.isin(distinct, USUAL_CODES.astype(np.float32))
     # 9 is an ordinary value among others that reach it, and so on up.

@@ -55,5 +55,5 @@ NATIONAL = {
 }
 
 
-def built_in_name(rows: Rows | None) -> str | None:
+def built_in_name(rows: object) -> str | None:
     return next((name for name, table in NATIONAL.items() if table.rows == rows), None)

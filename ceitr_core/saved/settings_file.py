@@ -10,8 +10,8 @@ from ceitr_core.files.reading import Upload
 from ceitr_core.saved.stored import envelope, read_stored, understood
 from ceitr_core.settings import Settings, recorded
 
-FORMAT_VERSION = 3
-"""Versions 2 and 3 add keys and change none, so an earlier file is read as one in which they are absent."""
+FORMAT_VERSION = 4
+"""Later versions add keys and change none, so an earlier file is read as one in which they are absent."""
 
 
 def packed(settings: Settings, roles: Roles) -> dict[str, Any]:

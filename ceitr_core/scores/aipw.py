@@ -151,7 +151,7 @@ class Scorer:
         parts, certain = self.parts, np.ones(len(self.cohort))
         outcomes = [Completed(amounts, amounts, certain) for amounts in (parts.effect, parts.cost)]
         if parts.has_blanks:
-            found = Blanks(parts.records, self.predictors, self.cohort.time, self.cohort.died, train).completed()
+            found = Blanks(parts, self.predictors, self.cohort.time, self.cohort.died, train).completed()
             outcomes[-len(found) :] = found  # life-years have no record, and no blanks
             self._banded[_name_of(train)] = [by_band(each.corrected) for each in outcomes]
         return outcomes

@@ -15,6 +15,7 @@ from ceitr_core.common import Array
 from ceitr_core.scores.dropout import FEWEST_STANDING_IN, given_history, weight_floor
 from ceitr_core.scores.linear import Regression, centre_and_scale, standardised
 from ceitr_core.scores.logistic import cell_chance
+from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.records import SAME_TIME, Record, history
 from ceitr_core.scores.shrinkage import LIGHT
@@ -72,12 +73,10 @@ class _Filling:
 
 
 class Blanks:
-    """Completes `records` by models fitted on the `train` rows. `time` (years) and `died` are the follow-up."""
+    """Completes the outcomes by models fitted on the `train` rows. `time` (years) and `died` are the follow-up."""
 
-    def __init__(
-        self, records: Sequence[Record], predictors: Predictors, time: Array, died: Array, train: Array
-    ) -> None:
-        self.records = records
+    def __init__(self, parts: Partition, predictors: Predictors, time: Array, died: Array, train: Array) -> None:
+        self.records = records = parts.records
         self.predictors = predictors
         self.time = time
         self.died = died
@@ -85,6 +84,7 @@ class Blanks:
         self.floor = weight_floor(len(predictors))
         # Of two entries made at one time, the more complete outcome's comes first and helps to predict the other.
         self.order = sorted(records, key=lambda record: record.blank.sum() / record.due.sum())
+        self.order[:0] = parts.auxiliary
         self.levelled = records[-1].levelled(predictors.arm, train)
 
     def completed(self) -> list[Completed]:

@@ -11,6 +11,7 @@ from ceitr_core.common import Array, InputError
 from ceitr_core.compiling import kernel
 from ceitr_core.scores.records import SAME_TIME, Record, history
 from ceitr_core.scores.spending import STEADY, shares, spending_lines
+from ceitr_core.settings import MAX_HORIZON
 
 
 def discounted_length(start: Array | float, stop: Array | float, rate: float) -> Array:
@@ -52,6 +53,7 @@ class Partition(FollowUp):
     Attributes:
         years, effect, cost: Discounted amounts; 0 where not `seen`, NaN where missing.
         records: The effect (unless it is life-years) and the cost, as they were recorded.
+        auxiliary: A record for each earlier measure. They serve only to predict blanks.
     """
 
     years: Array
@@ -60,6 +62,7 @@ class Partition(FollowUp):
     records: tuple[Record, ...]
     discount_cost: float
     discount_effect: float
+    auxiliary: tuple[Record, ...] = ()
 
     @property
     def effect_is_years(self) -> bool:
@@ -110,6 +113,17 @@ def partition(cohort: Cohort, edges: Array, discount_cost: float, discount_effec
         records=tuple(records),
         discount_cost=discount_cost,
         discount_effect=discount_effect,
+        auxiliary=_auxiliary(cohort),
+    )
+
+
+def _auxiliary(cohort: Cohort) -> tuple[Record, ...]:
+    """Only their order is known, so they are placed after every visit and before the totals."""
+    columns, due = cohort.auxiliary.values.T if cohort.auxiliary else (), np.ones((len(cohort), 1), dtype=bool)
+    return tuple(
+        Record(np.array([MAX_HORIZON - 10 * SAME_TIME * (len(columns) - place)]), due, column[:, None], np.asarray)
+        for place, column in enumerate(columns)
+        if not np.isnan(column).all()
     )
 
 

@@ -9,7 +9,7 @@ _GRAVE = (
     *("unit_assumed", "doubtful_covariate", "higher_is_better", "no_price", "cost_scale", "other_events_censored"),
     *("real_values_blanked", "endpoint_not_death", "probable_cluster", "randomised_imbalance", "propensity_mismatch"),
     *("outside_observed", "influential_patient", "extrapolation", "value_set_levels", "weights_unused"),
-    *("arm_never_given", "poor_overlap", "no_life_table"),
+    *("arm_never_given", "poor_overlap", "no_life_table", "mixed_currencies"),
 )
 """The codes of those that could, the gravest first."""
 

@@ -14,12 +14,19 @@ from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised
 
 _WITH_UNIT = re.compile(r"(.+?)\s*\(([^()]{1,20})\)")
+# A scale's range or coding, an abbreviation, or a remark. 10^9/L and mL/min/1.73m² are units.
+_NOT_A_UNIT = re.compile(
+    r"\d\s*(-|–|—|to|\.\.)\s*[-−]?\d|=|^[\d\s.,/]+$|^(?!IU$)[A-Z][A-Z\d-]+$"
+    r"|(?i:\b(out of|max\w*|at|baseline|higher|lower|yes|self|reported|log|scale|range)\b)"
+)
 
 
 def _label_and_unit(condition: Condition, names: Names) -> tuple[str, str]:
     label = names.column(condition.name)
     split = _WITH_UNIT.fullmatch(label) if condition.name in names.columns and not condition.levels else None
-    return (split[1], split[2] if split[2] == "%" else f" {split[2]}") if split else (label, "")
+    if not split or _NOT_A_UNIT.search(split[2]):
+        return label, ""
+    return split[1], split[2] if split[2] == "%" else f" {split[2]}"
 
 
 def _values(condition: Condition, unit: str) -> str:

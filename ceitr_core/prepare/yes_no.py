@@ -1,0 +1,54 @@
+"""An effect that is written as yes or no, as the numbers 1 and 0."""
+
+import re
+
+import numpy as np
+
+from ceitr_core.columns.codings import NO, YES
+from ceitr_core.files.cells import value_key
+from ceitr_core.files.table import Table, quoted
+from ceitr_core.prepare.tables_and_roles import Sheets
+
+_YES = (YES - {"1"}) | {"t", "ja", "j", "oui", "si", "sí", "sì", "sim", "tak", "present"}
+_NO = (NO - {"0"}) | {"f", "nein", "nee", "nej", "nei", "non", "não", "nao", "nie", "not", "none", "never", "absent"}
+
+
+def from_yes_and_no(sheets: Sheets) -> None:
+    """Any cell that says neither stays as it is, and is refused with its row."""
+    roles = sheets.roles
+    for role in ("effect", "effect_total", "effect_columns"):
+        named = getattr(roles, role) or ()
+        for column in named if isinstance(named, tuple) else [named]:
+            if found := [name for name in sheets.columns if name.casefold() == column.casefold()]:
+                _recode(sheets, column if column in found else found[0])
+
+
+def _recode(sheets: Sheets, column: str) -> None:
+    table = sheets.table(column)
+    if not table.try_numbers(column)[1].any():
+        return
+    codes, texts = table.text(column)
+    meanings = _meanings(table, column)
+    known = np.array([*(text in meanings for text in texts), False])[codes]
+    if known.sum() > 0.9 * (codes >= 0).sum():
+        cells = np.array([*(meanings.get(text, text) for text in texts), None], dtype=object)
+        sheets.add(sheets.position(column), {column: cells[codes]})
+        ones, zeros = (quoted(text for text in meanings if meanings[text] == number) or "no" for number in (1, 0))
+        sheets.note("yes_no_effect", f"In column '{column}', {ones} counts as 1 and {zeros} as 0.")
+
+
+def _meanings(table: Table, column: str) -> dict[str, int]:
+    """By the word for yes or no, else by a leading 0 or 1, else by the stored code, else as the opposite of 'No …'."""
+    texts, stored = table.text(column)[1], {label: code for code, label in table.codes.get(column, {}).items()}
+    if len(texts) > 20:
+        return {}
+    found, words = {}, {text: re.findall(r"[^\W_]+", value_key(text)) or [""] for text in texts}
+    for text, (first, *rest) in words.items():
+        word = rest[0] if first.isdigit() and rest else first
+        code = first if first.isdigit() else stored.get(text)
+        if word in _YES | _NO and (word != "not" or rest[-1:] not in (["known"], ["recorded"], ["applicable"])):
+            found[text] = int(word in _YES)
+        elif code in ("0", "1") and "2" not in (*stored.values(), *(each[0] for each in words.values())):
+            found[text] = int(code)
+    denied = [words[text][1:] for text, number in found.items() if not number]
+    return found | {text: 1 for text in texts if text not in found and words[text] in denied}
