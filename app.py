@@ -1,9 +1,11 @@
 """The CEITR dashboard. Start it with `ceitr app` or `streamlit run app.py`."""
 
+from ceitr_core.parallel import limit_library_threads
 from ceitr_ui.analyses import prepare_ahead
 from ceitr_ui.closed_tabs import watch_this_tab
 from ceitr_ui.navigation import navigation
 
+limit_library_threads()
 watch_this_tab()
 navigation().run()
 prepare_ahead()

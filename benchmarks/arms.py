@@ -13,7 +13,6 @@ from benchmarks.common import covers, replicated, seconds, show
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.scoring import make_scorer
-from ceitr_core.parallel import one_library_thread
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.simulation.replicate import Plan, Replicate
 from ceitr_core.simulation.several_arms import four_arms
@@ -38,7 +37,7 @@ def value_of_rules(name, index):
     from econml.policy import PolicyForest
     from sklearn.ensemble import RandomForestRegressor
 
-    with one_library_thread(), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         replicate = draw(name, index, 5000)
         new, cohort = replicate.new, replicate.cohort

@@ -10,7 +10,6 @@ from econml.policy import PolicyForest
 from benchmarks.common import replicated, show
 from ceitr_core import Settings
 from ceitr_core.fitting.scoring import make_scorer
-from ceitr_core.parallel import one_library_thread
 from ceitr_core.simulation.replicate import Plan, draw_replicate
 from ceitr_core.simulation.scenarios import PAPER
 
@@ -19,7 +18,7 @@ METHODS = [*PLAN.methods, "EconML policy forest", "EconML regression forest"]
 
 
 def measure(name, index):
-    with one_library_thread(), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         replicate = draw_replicate(name, index, PLAN)
         new, cohort = replicate.new, replicate.cohort

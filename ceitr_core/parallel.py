@@ -1,16 +1,14 @@
 """Threads and seeds, arranged so that results never depend on the number of threads."""
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from enum import IntEnum
 from functools import cache
 from typing import TypeVar
 
 import joblib
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import threadpool_limits
 
 from ceitr_core.common import Progress, silent
 
@@ -45,16 +43,14 @@ def thread_count(jobs: int | None) -> int:
 
 
 @cache
-def _libraries(with_scikit_learn: bool) -> ThreadpoolController:
-    """Looking is slow, so it is done only at first, and once more when scikit-learn has brought its OpenMP."""
-    return ThreadpoolController()
+def limit_library_threads() -> None:
+    """Keep BLAS to one thread: on top of ours, its own would only fight for the cores.
 
+    The limit is the whole process's, so each entry point sets it and nothing lifts it.
+    """
+    import scipy.linalg  # noqa: F401 - it brings a BLAS of its own
 
-@contextmanager
-def one_library_thread() -> Iterator[None]:
-    """Keep BLAS and OpenMP to one thread: on top of ours, theirs would only fight for the cores."""
-    with _libraries("sklearn.base" in sys.modules).limit(limits=1):
-        yield
+    threadpool_limits(1, "blas")
 
 
 def map_threads(
@@ -68,11 +64,10 @@ def map_threads(
     results: list[Result] = []
     progress(0.0, step)
     pool = ThreadPoolExecutor(thread_count(jobs))
-    with one_library_thread():
-        try:
-            for result in pool.map(work, items):
-                results.append(result)
-                progress(len(results) / len(items), step)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    try:
+        for result in pool.map(work, items):
+            results.append(result)
+            progress(len(results) / len(items), step)
+    finally:
+        pool.shutdown(cancel_futures=True)
     return results

@@ -2,7 +2,10 @@
 
 import doctest
 import inspect
+import os
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -72,3 +75,15 @@ def test_a_notebook_shows_the_headline_and_no_tag_of_the_users():
     shown = quick(three_arms().replace({"A": "<b>A"}), arms="all")._repr_html_()
     assert "At $50,000 per life-year, give" in shown
     assert "<b>" not in shown
+
+
+def test_analyses_that_overlap_never_lift_the_limit_on_library_threads():
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info
+from tests.helpers import quick, trial
+list(ThreadPoolExecutor(2).map(lambda size: quick(trial(size)), [100, 400]))
+print({each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"})
+"""
+    threads = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=threads, text=True).strip() == "{1}"

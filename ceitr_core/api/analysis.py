@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ceitr_core.cohort.arms import check_arm_names
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.files.reading import Source
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
+from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import confounding, not_at_random, one_way, pinned_scenarios
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, in_currency_of
 from ceitr_core.summary import summary
 
 if TYPE_CHECKING:
@@ -391,6 +393,8 @@ def analyze(
 ) -> Analysis:
     """Learn whom to treat, and measure on held-out patients what that is worth.
 
+    The work runs on threads of its own, so the first call keeps BLAS to one thread for the rest of the process.
+
     Args:
         cohort: From `load_cohort`.
         settings: Willingness to pay, horizon, method and the rest.
@@ -411,7 +415,9 @@ def analyze(
     """
     if not isinstance(cohort, Cohort):
         raise TypeError("analyze() takes a Cohort. Make one with load_cohort(data, ...).")
-    settings, progress = settings or Settings(), progress or silent
+    limit_library_threads()
+    settings, progress = in_currency_of(settings or Settings(), cohort.currency), progress or silent
+    check_arm_names(cohort.arm_labels, settings.arm_label)
     first = part_of(progress, 0, 1 if lazy else 0.45)
     earlier = None if reuse is None else findings_of(reuse).held_out.crossfit
     crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.4), earlier)

@@ -20,7 +20,6 @@ from ceitr_core.extrapolation.tail import COST, EFFECT, Tail
 from ceitr_core.fitting.modelling import Modeller
 from ceitr_core.fitting.scoring import Scoring, score_nearby
 from ceitr_core.fitting.tail_scores import Curve, Lifetime
-from ceitr_core.parallel import one_library_thread
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.stated_inputs import progression_free
 from ceitr_core.settings import Settings
@@ -31,19 +30,14 @@ def with_tail(observed: Scoring, settings: Settings) -> Scoring:
     cohort, start = observed.cohort, float(observed.parts.edges[-1])
     if not settings.extrapolate or full_horizon(cohort, settings) <= start + 1e4 * TIME_TOLERANCE:
         return observed
-    with one_library_thread():
-        projector = Projector(cohort, settings, start, full_horizon(cohort, settings))
-        key = "late", settings.tail_cost, settings.tail_utility, settings.treatment_years
-        curves = [
-            _curve(observed, "overall", projector, observed.memo.get(key, lambda: _late_rates(observed, settings)))
-        ]
-        if settings.state_utilities or settings.state_costs:
-            curves.append(_progression_free(observed, curves[0]))
-        lifetime = Lifetime(tuple(curves))
-        scores = Scores(*(lifetime.stacked(getattr(observed.by_imputation, each.name)) for each in fields(Scores)))
-        totals = {
-            name: scores.with_residual(name) + lifetime.scores(k) for name, k in (("effect", EFFECT), ("cost", COST))
-        }
+    projector = Projector(cohort, settings, start, full_horizon(cohort, settings))
+    key = "late", settings.tail_cost, settings.tail_utility, settings.treatment_years
+    curves = [_curve(observed, "overall", projector, observed.memo.get(key, lambda: _late_rates(observed, settings)))]
+    if settings.state_utilities or settings.state_costs:
+        curves.append(_progression_free(observed, curves[0]))
+    lifetime = Lifetime(tuple(curves))
+    scores = Scores(*(lifetime.stacked(getattr(observed.by_imputation, each.name)) for each in fields(Scores)))
+    totals = {name: scores.with_residual(name) + lifetime.scores(k) for name, k in (("effect", EFFECT), ("cost", COST))}
     return observed.with_scores(scores.replaced(**totals), lifetime)
 
 

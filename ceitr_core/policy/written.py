@@ -13,7 +13,7 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.stability import probe_rows
-from ceitr_core.parallel import map_threads, one_library_thread
+from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Advice
 from ceitr_core.policy.strategies import Comparison, compare_given, expected
 from ceitr_core.policy.subgroups import levels_differ
@@ -53,8 +53,7 @@ class Written:
 def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...] = ()) -> Written:
     """They never single out a sex or an ethnic group whose benefit differs from the others' only by chance."""
     trainer = held_out.crossfit.trainer
-    with one_library_thread():
-        criteria = write_criteria(held_out, len(held_out.rules), barred=barred)
+    criteria = write_criteria(held_out, len(held_out.rules), barred=barred)
     groups = [
         name for name in used_by(criteria, trainer.covariates) if vocabulary.protected(name) in ("sex", "ethnicity")
     ]

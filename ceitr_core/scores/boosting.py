@@ -1,17 +1,24 @@
 """Gradient boosting on top of the parametric working models, for large observational data."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ceitr_core.common import Array
-from ceitr_core.parallel import one_library_thread
 
 Correction = Callable[[Array], Array]
 """Model columns → the factor by which each patient's rate should be multiplied."""
 
 _FEWEST_EVENTS = 100
 _LARGEST_FACTOR = 20.0
+
+
+@cache
+def _openmp() -> ThreadpoolController:
+    """Unlike that of BLAS, OpenMP's limit can be each thread's own. So the thread that boosts sets it, for good."""
+    return ThreadpoolController().select(user_api="openmp")
 
 
 def no_correction(x: Array) -> Array:
@@ -41,12 +48,12 @@ def boost(x: Array, observed: Array, expected: Array) -> Correction:
         n_iter_no_change=5,
         random_state=0,
     )
-    with one_library_thread():
-        model.fit(x[used], observed[used] / expected[used], sample_weight=expected[used] / expected[used].mean())
+    _openmp().limit(limits=1)
+    model.fit(x[used], observed[used] / expected[used], sample_weight=expected[used] / expected[used].mean())
 
     def correction(rows: Array) -> Array:
-        with one_library_thread():
-            return np.clip(model.predict(rows), 1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
+        _openmp().limit(limits=1)
+        return np.clip(model.predict(rows), 1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
 
     return correction
 

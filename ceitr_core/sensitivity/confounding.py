@@ -16,7 +16,6 @@ import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.parallel import one_library_thread
 from ceitr_core.policy.strategies import Comparison
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
@@ -58,8 +57,7 @@ def _confounding(held_out: HeldOut, comparison: Comparison) -> Confounding:
 
     # The score less its weighted residual is the prediction; with the plain residual, it stands for the outcome.
     outcome = under(scores.nmb(comparison.wtp), cohort.arm) + residual * (1 - 1 / under(chances, cohort.arm))
-    with one_library_thread():
-        covariates = _measured(held_out, outcome, increment)
+    covariates = _measured(held_out, outcome, increment)
     rows = []
     for name, (found, weights) in contrasts.items():
         scale = float(np.sqrt(cohort.mean(residual**2) * cohort.mean((weights**2 / chances).sum(axis=1))))

@@ -14,7 +14,7 @@ from ceitr_core.fitting.guided import Guided
 from ceitr_core.fitting.rules_by_wtp import Family
 from ceitr_core.fitting.scoring import make_scorer
 from ceitr_core.fitting.training import Trainer
-from ceitr_core.parallel import Stream, one_library_thread
+from ceitr_core.parallel import Stream, limit_library_threads
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import GUIDED, PAPER_METHODS, Settings
@@ -113,9 +113,9 @@ def draw_replicate(name: str, index: int, plan: Plan) -> Replicate:
 
 
 def learn_replicate(name: str, index: int, plan: Plan) -> tuple[Replicate, dict[str, Rule]]:
-    with one_library_thread():
-        replicate = draw_replicate(name, index, plan)
-        return replicate, replicate.learn(plan)
+    limit_library_threads()
+    replicate = draw_replicate(name, index, plan)
+    return replicate, replicate.learn(plan)
 
 
 def run_replicate(name: str, index: int, plan: Plan) -> list[dict[str, Any]]:
