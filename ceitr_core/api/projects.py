@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ceitr_core.api.analysis import Analysis, analyze, findings_of
+from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED
 from ceitr_core.common import InputError
 from ceitr_core.detect.guess_roles import Hints
 from ceitr_core.files.data_files import FILE_OPTIONS, DataFiles
@@ -15,7 +16,7 @@ from ceitr_core.loading import read_cohort
 from ceitr_core.saved.project_file import Project, read_project, write_project
 from ceitr_core.saved.writing import check_targets, write_files
 from ceitr_core.sensitivity.pinned_scenarios import check_count
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, in_currency_of
 
 
 def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -50,7 +51,8 @@ def save_project(
         files = files.in_memory()
         if read_cohort(files, cohort.roles, Hints.of(settings)).fingerprint != cohort.fingerprint:
             raise InputError("The data given are not those that were analysed. Give what load_cohort was given.")
-    project = Project(settings, cohort.roles, files, data is not None, cohort.fingerprint, scenarios or {})
+    pinned = {name: in_currency_of(each, cohort.currency) for name, each in (scenarios or {}).items()}
+    project = Project(settings, cohort.roles, files, data is not None, cohort.fingerprint, pinned)
     write_files(Path(path).parent, {Path(path).name: write_project(project)})
 
 
@@ -69,9 +71,13 @@ def open_project(path: str | Path, data: Source | None = None, **options: Any) -
     """
     project = read_project(path)
     for_files, roles = _split(options)
-    cohort = read_cohort(
-        project.files_for(data, for_files), replace(project.roles, **roles), Hints.of(project.settings)
-    )
+    files = project.files_for(data, for_files)
+    cohort = replace(project, roles=replace(project.roles, **roles)).read(files)
+    if (kept := project.for_arms_of(cohort)) != project:  # the options have swapped its arms
+        cohort = replace(kept, roles=replace(kept.roles, **roles)).read(files)
+        if project.roles.stated_chances and not cohort.roles.stated_chances:
+            warnings.warn(CHANCE_LAPSED, stacklevel=2)
+        project = kept
     if difference := project.difference(cohort):
         warnings.warn(difference, stacklevel=2)
     return analyze(cohort, project.settings, lazy=True), dict(project.scenarios)

@@ -11,7 +11,7 @@ from ceitr_core.cli.console import progress_bar, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError, Notice, part_of
-from ceitr_core.settings import Settings, with_reference_case
+from ceitr_core.settings import Settings, in_currency_of, with_reference_case
 
 if TYPE_CHECKING:
     from ceitr_core.cohort.cohort import Cohort
@@ -32,16 +32,25 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core.api import analysis
     from ceitr_core.cli.results_folder import ResultsFolder
+    from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED
     from ceitr_core.reporting import output_files
     from ceitr_core.saved.project_file import Project, write_project
 
-    project = _starting_point(file, saved, options)
-    contents = _contents(project, options)
+    start = _starting_point(file, saved, options)
+    project = _with_options(start, options)
     source = _files(file, project, options)
     saves_project = bool(options["save_project"] or options["with_data"])
     inputs = [file, *source.paths, *map(Path, options["pin"] or ())]
     folder = ResultsFolder(out, inputs, [path for path in (saved, options["project"]) if path], saves_project)
-    cohort = _read(project, source)
+    cohort = project.read(source)
+    if (kept := start.for_arms_of(cohort)) != start:  # the options have swapped its arms
+        project = _with_options(kept, options)
+        cohort = project.read(source)
+        if start.roles.stated_chances and not project.roles.stated_chances:
+            warn([Notice("chance_lapsed", CHANCE_LAPSED)])
+    project = replace(project, settings=in_currency_of(project.settings, cohort.currency))
+    contents = _contents(project, cohort, options)
+    _say_how_it_was_read(project, cohort)
 
     with progress_bar() as progress:
         first = 1.0 if options["no_report"] else 0.25
@@ -59,7 +68,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
 
 
 def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> "Project":
-    """A saved project, saved settings or the defaults, with the options laid over them."""
+    """A saved project, saved settings or the defaults."""
     from ceitr_core.files.data_files import DataFiles
     from ceitr_core.saved.project_file import SUFFIX, Project, read_project
     from ceitr_core.saved.settings_file import read_settings
@@ -67,11 +76,17 @@ def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> 
     source = file if file.suffix == SUFFIX else options["project"]
     project = read_project(source) if source else Project(Settings(), Roles(), DataFiles(file))
     settings, roles = read_settings(saved) if saved else (project.settings, project.roles)
-    chosen = given_in(options, groups.ROLES)
+    return replace(project, settings=settings, roles=roles)
+
+
+def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
+    settings, roles, chosen = project.settings, project.roles, given_in(options, groups.ROLES)
     if "arms" in chosen:  # one way of naming the arms replaces the other
         roles = replace(roles, treated=None, control=None)
     elif "treated" in chosen:
-        roles = replace(roles, arms=None)
+        roles = replace(
+            roles, arms=None, control=roles.treated if chosen["treated"] == roles.control else roles.control
+        )
     roles = replace(roles, guessed=tuple(name for name in roles.guessed if name not in chosen))
     return replace(
         project,
@@ -80,10 +95,10 @@ def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> 
     )
 
 
-def _contents(project: "Project", options: dict[str, Any]) -> "Contents":
+def _contents(project: "Project", cohort: "Cohort", options: dict[str, Any]) -> "Contents":
     from ceitr_core.policy.budget import Budget
     from ceitr_core.reporting.contents import Contents
-    from ceitr_core.saved.settings_file import read_settings
+    from ceitr_core.saved.project_file import read_project
 
     contents = replace(
         Contents.of(project), **given_in(options, ("wtp_range", "depth", "compare_methods", "population"))
@@ -92,7 +107,10 @@ def _contents(project: "Project", options: dict[str, Any]) -> "Contents":
         contents = replace(contents, budget=Budget(contents.population or 0, options["budget"], options["cap"]))
     # A run saves its settings as settings.json, so then it is the folder that has the telling name.
     paths = [Path(name).resolve() for name in options["pin"] or ()]
-    pinned = {path.parent.name if path.stem == "settings" else path.stem: read_settings(path)[0] for path in paths}
+    pinned = {
+        path.parent.name if path.stem == "settings" else path.stem: read_project(path).for_arms_of(cohort).settings
+        for path in paths
+    }
     if len(pinned) < len(paths):
         raise InputError("Two files of --pin have the same name, which would name both scenarios. Rename one.")
     return replace(contents, scenarios=tuple(pinned.items()) or contents.scenarios)
@@ -107,17 +125,16 @@ def _files(file: Path, project: "Project", options: dict[str, Any]) -> "DataFile
     if not project.with_data:
         raise InputError(
             f"'{file.name}' holds no data. Give '{project.files.name}' as the file, and this as --project."
+            + project.other_files(given)
         )
     return project.files_for(None, given)
 
 
-def _read(project: "Project", source: "DataFiles") -> "Cohort":
-    from ceitr_core.detect.guess_roles import Hints
-    from ceitr_core.loading import read_cohort
+def _say_how_it_was_read(project: "Project", cohort: "Cohort") -> None:
     from ceitr_core.reporting.provenance import as_options
     from ceitr_core.wording import sentences
 
-    cohort, given = read_cohort(source, project.roles, Hints.of(project.settings)), {*project.roles.given(), *_FILES}
+    given = {*project.roles.given(), *_FILES}
     click.echo(f"Read {sentences.understood(cohort)}", err=True)
     if guessed := {name: value for name, value in cohort.roles.given().items() if name not in given}:
         click.echo(f"Guessed: {as_options(guessed)}", err=True)
@@ -125,7 +142,6 @@ def _read(project: "Project", source: "DataFiles") -> "Cohort":
         click.echo(f"Not used: {', '.join(unused[:30])}{' ...' * (len(unused) > 30)}", err=True)
     if difference := project.difference(cohort):
         warn([Notice("other_data", difference)])
-    return cohort
 
 
 def _say(findings: "Findings") -> None:

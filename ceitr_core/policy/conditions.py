@@ -24,7 +24,8 @@ def price_change(cohort: Cohort, settings: Settings) -> str:
     parts, currency = [], settings.currency.strip()
     for name, when in (("extra_cost", ""), ("extra_cost_per_year", " a year")):
         for arm, amount in enumerate(charges(cohort, settings, name)):
-            whose = "" if cohort.arm_count == 2 and arm == 1 else f" of '{cohort.arm_labels[arm]}'"
+            called = dict(settings.arm_label).get(cohort.arm_labels[arm], cohort.arm_labels[arm])
+            whose = "" if cohort.arm_count == 2 and arm == 1 else f" of '{called}'"
             money = f"{currency}{' ' * currency[-1:].isalpha()}{exact(abs(amount))}"
             if amount:
                 parts.append(

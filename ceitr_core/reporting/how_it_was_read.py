@@ -1,12 +1,18 @@
 """How a file was read, in a few lines that the user can check."""
 
+from collections.abc import Callable
+
 import numpy as np
+import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import listed
+from ceitr_core.common import Array, listed
+from ceitr_core.detect.gives_outcome import COST, EFFECT, outcomes_of
+from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.files.table import quoted
 from ceitr_core.prepare.costing import SUMMED
 from ceitr_core.wording.formats import Units, duration, number
+from ceitr_core.wording.names import Names
 
 
 def how_it_was_read(cohort: Cohort) -> dict[str, str]:
@@ -16,6 +22,32 @@ def how_it_was_read(cohort: Cohort) -> dict[str, str]:
         "Effect": _effect(cohort),
         "Follow-up": _follow_up(cohort),
     }
+
+
+def as_observed(cohort: Cohort, names: Names, units: Units) -> pd.DataFrame:
+    """A row per arm: its patients, and each outcome's plain mean among those with no blank, and how many have one."""
+    table, outcomes = pd.DataFrame({"Arm": names.arms}), outcomes_of(cohort)
+
+    def count(rows: Array) -> list[str]:
+        return [f"{total:,}" for total in np.bincount(cohort.arm[rows], minlength=cohort.arm_count)]
+
+    def add(title: str, values: Array, write: Callable[[float], str]) -> None:
+        means = arm_means(cohort, values, cohort.weights * ~np.isnan(values))
+        table[f"Observed mean {title}"] = ["–" if np.isnan(mean) else write(mean) for mean in means]
+
+    table["Patients"] = count(np.ones(len(cohort), dtype=bool))
+    if cohort.roles.has_costs:
+        add("cost", outcomes[COST], lambda mean: units.money(mean, 0 if abs(mean) >= 100 else None))
+        table["Cost missing"] = count(np.isnan(outcomes[COST]))
+    if cohort.effect is None:
+        add("years followed", cohort.time, number)
+    else:
+        effect = -outcomes[EFFECT] if cohort.roles.lower_is_better else outcomes[EFFECT]
+        add("effect" if units.effect == "unit of effect" else units.effects, effect, number)
+        table["Effect missing"] = count(np.isnan(effect))
+    if cohort.has_follow_up:
+        table["Died"] = count(cohort.died)
+    return table
 
 
 def _arms(cohort: Cohort) -> str:
@@ -34,7 +66,7 @@ def _cost(cohort: Cohort) -> str:
     source = quoted(columns, 4)
     if columns[0].startswith(SUMMED) and cohort.cost_categories:
         source = f"The sum of {quoted(cohort.cost_categories.names, 8)}"
-    return f"{source}. {number(np.nansum(cohort.cost.amount) / len(cohort))} is recorded for the average patient."
+    return f"{source}."
 
 
 def _effect(cohort: Cohort) -> str:
@@ -49,7 +81,8 @@ def _effect(cohort: Cohort) -> str:
         return f"QALYs, from {source}: at baseline, {later}{', …' * (len(roles.visit_times or ()) > 7)}."
     source = quoted(roles.effect_columns or [roles.effect or roles.effect_total], 4)
     better = "Lower" if roles.lower_is_better else "Higher"
-    return f"{source}, in {Units('', cohort.effect_unit).effects}. {better} is better."
+    earlier = f" Blanks are predicted with the help of {quoted(cohort.auxiliary.names)}." if cohort.auxiliary else ""
+    return f"{source}, in {Units('', cohort.effect_unit).effects}. {better} is better.{earlier}"
 
 
 def _follow_up(cohort: Cohort) -> str:

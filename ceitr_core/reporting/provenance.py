@@ -16,6 +16,8 @@ _ALWAYS_STATED = ("wtp", "method", "seed")
 
 def command(findings: Findings, files: DataFiles) -> str:
     defaults = recorded(Settings(reference_case=findings.settings.reference_case))
+    if findings.cohort.currency:
+        defaults["currency"] = None  # the file's own sign would replace the default
     chosen = {
         name: value
         for name, value in recorded(findings.held_out.settings).items()

@@ -93,6 +93,7 @@ def _extrapolates(findings: Findings) -> bool:
 VIEWS = (
     View("advice", advice.strategies, DECISION),
     View("strategies", decision.strategies, DECISION),
+    View("observed_means", agreement.observed_and_adjusted, DECISION, priced=False),
     View("plane", economics.plane, DECISION, "plane"),
     View("frontier", economics.frontier, DECISION),
     View("cost_categories", decision.cost_categories, DECISION, priced=False),

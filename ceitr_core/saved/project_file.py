@@ -8,21 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.swapped_arms import arms_under, chances_kept, prices_kept
 from ceitr_core.columns.roles import Roles
-from ceitr_core.common import InputError
+from ceitr_core.common import InputError, listed
+from ceitr_core.detect.guess_roles import Hints
 from ceitr_core.files import limits
 from ceitr_core.files.data_files import READING_OPTIONS, DataFiles
 from ceitr_core.files.reading import Source, Upload, open_file
+from ceitr_core.files.table import quoted
+from ceitr_core.loading import read_cohort
 from ceitr_core.saved.settings_file import packed, read_settings, unpacked
 from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored, understood
 from ceitr_core.sensitivity.pinned_scenarios import check_count
 from ceitr_core.settings import Settings, recorded
 
-FORMAT_VERSION = 2
-"""Version 2 adds keys and changes none."""
+FORMAT_VERSION = 3
+"""Later versions add keys and change none."""
 
 SUFFIX = ".ceitr"
 _MEGABYTES_BESIDE_DATA = 1
+_BESIDE_THE_DATA = ("costs", "join", "catalog")
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class Project:
     """Settings and roles, and what else a meeting needs. A settings.json opens as a project with nothing else.
 
     Attributes:
-        files: Unless `with_data`, only the data file's name and how to read it.
+        files: Unless `with_data`, only their names and how to read them.
         fingerprint: Of the data, to tell whether those opened with it are the same; empty if that is not known.
         report: The choices that shape the report, as plain values.
     """
@@ -46,9 +51,37 @@ class Project:
     def files_for(self, data: Source | None, options: Mapping[str, Any]) -> DataFiles:
         """The project's own files or else `data`, with the `options` for files laid over the project's."""
         if data is None and not self.with_data:
-            raise InputError(f"The project was saved without its data. Give '{self.files.name}' as well.")
+            said = f"The project was saved without its data. Give '{self.files.name}' as well."
+            raise InputError(said + self.other_files(options))
         files = self.files if data is None else DataFiles(data, **self.files.reading)  # type: ignore[arg-type]
         return replace(files, **options)
+
+    def other_files(self, given: Mapping[str, Any]) -> str:
+        """A sentence on the files beside the data that the project used, and that are not among the `given` options."""
+        named = self.files.as_options()
+        lacking = [
+            f"{quoted(named[role] if role == 'join' else [named[role]])} (--{role})"
+            for role in _BESIDE_THE_DATA
+            if named.get(role) and not given.get(role)
+        ]
+        return f" The project also needs {listed(lacking)}." if lacking else ""
+
+    def read(self, files: DataFiles) -> Cohort:
+        """The files, by the project's roles."""
+        try:
+            return read_cohort(files, self.roles, Hints.of(self.settings))
+        except InputError as error:
+            if lacking := self.other_files(files.as_options()):
+                raise InputError(f"{lacking.strip()} Without it: {error}") from None
+            raise
+
+    def for_arms_of(self, cohort: Cohort) -> "Project":
+        """If the cohort has the project's arms the other way round, each price and probability stays with its arm."""
+        arms = arms_under(self.roles, cohort.roles.treatment, cohort.arm_labels), cohort.arm_labels
+        scenarios = {name: prices_kept(each, *arms) for name, each in self.scenarios.items()}
+        return replace(
+            self, settings=prices_kept(self.settings, *arms), roles=chances_kept(self.roles, *arms), scenarios=scenarios
+        )
 
     def difference(self, cohort: Cohort) -> str:
         """What to tell the user if these are other data; otherwise empty."""
@@ -65,6 +98,7 @@ def write_project(project: Project) -> bytes:
         "report": dict(project.report),
         "data": {"name": files.name, "sha256": project.fingerprint, "reading": files.reading},
     }
+    content["data"]["beside"] = {role: name for role in _BESIDE_THE_DATA if (name := files.as_options().get(role))}
     if project.with_data:
         check_size(files)
         single = {role: _encoded(getattr(files, role)) for role in ("data", "costs", "catalog")}
@@ -94,11 +128,16 @@ def read_project(source: str | Path | Upload) -> Project:
         check_count(scenarios)
         data, stored = content["data"], content.get("files")
         reading: Any = {option: str(value) for option, value in data["reading"].items() if option in READING_OPTIONS}
-        files = DataFiles(str(data["name"]), **reading)
+        settings, roles = unpacked(content)
+        beside = data.get("beside", {})
+        named: Any = {role: str(beside[role]) for role in ("costs", "catalog") if role in beside}
+        files = DataFiles(
+            str(data["name"]), join=tuple(map(str, beside.get("join", roles.join or ()))), **named, **reading
+        )
         if stored:
             single: Any = {role: stored[role] and _decoded(stored[role]) for role in ("data", "costs", "catalog")}
             files = replace(files, **single, join=tuple(map(_decoded, stored["join"])))
-        return Project(*unpacked(content), files, bool(stored), str(data["sha256"]), scenarios, dict(content["report"]))
+        return Project(settings, roles, files, bool(stored), str(data["sha256"]), scenarios, dict(content["report"]))
 
 
 def _encoded(file: Any) -> dict[str, str] | None:

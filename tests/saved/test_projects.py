@@ -4,13 +4,15 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from ceitr_core import InputError, open_project, save_project
 from ceitr_core.cli import main
 from ceitr_core.files import limits
+from ceitr_core.saved.settings_file import read_settings
 from ceitr_core.saved.stored import checksum
-from tests.helpers import COSTS, QUICK_OPTIONS, ROOT, as_long, quick, trial
+from tests.helpers import COSTS, QUICK_OPTIONS, ROOT, as_long, case, quick, trial
 
 SETTINGS = {"wtp": 20_000, "extra_cost": -100, "own_rule": "age > 60", "label": {"marker": "A = B (mg)"}}
 
@@ -110,3 +112,35 @@ def test_on_the_command_line(capsys):
     checklist = Path("cheap/tables/cheers.csv").read_text().splitlines()
     assert (len(checklist), checklist[27]) == (29, "27,Source of funding,Methods: Source of funding")
     assert checklist[28].endswith("Not stated")
+
+
+def test_a_project_of_format_3_names_all_its_files():
+    frame = pd.read_csv(case("earlier_scores.csv"))
+    people, costs = frame.drop(columns="cost"), frame[["id", "cost"]]
+    path = ROOT / "tests/fixtures/project_v3.ceitr"
+    for data in (None, people):
+        with pytest.raises(InputError, match=r"also needs 'costs\.csv' \(--costs\)"):
+            open_project(path, data)
+    opened, _ = open_project(path, people, costs=costs)
+    assert opened.summary()["gain"] == quick(frame, effect="pain_6m", lower_is_better=True).summary()["gain"]
+
+
+def test_settings_of_format_4_open_whole():
+    settings, roles = read_settings(ROOT / "tests/fixtures/settings_v4.json")
+    assert (settings.currency, roles.id, roles.auxiliary) == ("£", "site,id", ("pain_3m",))
+    assert roles.life_table == ((0, 0.01, None), (100, 0.5, None))
+
+
+def test_a_swap_of_the_arms_leaves_prices_and_probabilities_with_their_arm():
+    trial().to_csv("t.csv", index=False)
+    first = quick(Path("t.csv"), {"extra_cost": 700}, propensity=0.45, confirm_baseline="all")
+    assert first.cohort.roles.confirm_baseline == ("age", "marker", "region")
+    save_project(first, "p.ceitr", {"Dear": replace(first.settings, extra_cost=900)})
+    with pytest.warns(UserWarning, match="differ"):
+        swapped, pinned = open_project("p.ceitr", "t.csv", treated=0)
+    assert (swapped.settings.extra_cost, pinned["Dear"].extra_cost) == ((("1", 700),), (("1", 900),))
+    assert swapped.cohort.roles.propensity == 0.55
+    assert main(["analyze", "t.csv", "--project", "p.ceitr", "--treated", "0", "--out", "a", "--no-report"]) == 0
+    cost = json.loads(Path("a/summary.json").read_text())["incremental"]["cost"]["estimate"]
+    assert cost == swapped.summary()["incremental"]["cost"]["estimate"]
+    assert cost == pytest.approx(-first.summary()["incremental"]["cost"]["estimate"], abs=100)

@@ -33,6 +33,35 @@ _MOST_TIMES = 8
 _CLEAR = 2.0  # standard errors
 
 
+def observed_and_adjusted(findings: Findings) -> Panel:
+    cohort, units = findings.cohort, Units.of(findings.settings)
+    table, data = pd.DataFrame({"Arm": Names.of(cohort, findings.settings).arms}), {"arm": list(cohort.arm_keys)}
+    for outcome, found in reversed(agreement(findings.held_out.crossfit).items()):
+        if outcome == "cost" and not found.means.fillna(0).any(axis=None):
+            continue
+        title = outcome if outcome == "cost" or units.effect == "unit of effect" else units.effects
+        sign = -1 if outcome == "effect" and cohort.roles.lower_is_better else 1
+        for kind, analysis in (("observed", COMPLETE), ("adjusted", OURS)):
+            data[f"{kind}_{outcome}"] = means = (sign * found.means.loc[analysis]).tolist()
+            table[f"{kind.capitalize()} mean {title}"] = [
+                "–" if np.isnan(mean) else number(mean) if outcome == "effect" else units.money(mean) for mean in means
+            ]
+    note = (
+        "Observed means are the plain averages of the patients with nothing missing. Adjusted means are for all the "
+        "patients, as if each had been given that arm: they allow for differences at baseline and for missing data. "
+        "Every other result uses the adjusted means."
+    )
+    if findings.scoring.parts.censored.any():
+        note += " Observed means leave out the censored patients, so early deaths count for too much in them."
+    if findings.settings.discount_cost or findings.settings.discount_effect:
+        note += " Both are discounted."
+    if findings.conditions:
+        note += " Both are within follow-up and at the recorded prices."
+    if cohort.roles.lower_is_better:
+        note += " Lower is better, so other tables show the effect with a minus sign."
+    return Panel("Observed and adjusted means", note=note, table=table, data=pd.DataFrame(data))
+
+
 def does_it_agree(findings: Findings) -> Panel:
     cohort = findings.cohort
     units = Units.of(findings.settings)

@@ -39,9 +39,9 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
     ]
     horizon = findings.settings.horizon
     note = (
-        f"Means per patient{f' over {duration(horizon)}' if horizon else ''}, with 95% intervals. Each patient is "
-        "treated by a rule that was learned without them, so a rule's figures differ a little from the final rule's. "
-        "The intervals overlap more than the strategies do: judge a difference by its own interval."
+        f"Adjusted means per patient{f' over {duration(horizon)}' if horizon else ''}, with 95% intervals. Each "
+        "patient is treated by a rule that was learned without them, so a rule's figures differ a little from the "
+        "final rule's. The intervals overlap more than the strategies do: judge a difference by its own interval."
     )
     headings = ["Strategy", "Treated proportion", "Mean NMB", "Mean cost", f"Mean {units.effects}"]
     return Panel(

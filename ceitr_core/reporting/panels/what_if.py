@@ -1,6 +1,7 @@
 """What if: another price, a rule of the committee's own, other scenarios."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from ceitr_core.reporting.figures import heat_maps as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import pinned_scenarios
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, in_currency_of
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, duration, percent, probability
 
@@ -101,6 +102,11 @@ def own_rules(findings: Findings) -> Panel | None:
 
 
 def scenarios(findings: Findings, pinned: Mapping[str, Settings], progress: Progress = silent) -> Panel:
+    # A scenario may have been pinned before the arms were renamed.
+    pinned = {
+        name: replace(in_currency_of(each, findings.settings.currency), arm_label=findings.settings.arm_label)
+        for name, each in pinned.items()
+    }
     table, names, columns = pinned_scenarios.scenarios(findings.held_out, pinned, progress), wording(findings)[0], {}
     prices = [price_change(findings.cohort, settings) for settings in pinned.values()]
     for row, settings, changed in zip(table.to_dict("records"), pinned.values(), prices, strict=True):
