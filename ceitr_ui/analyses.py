@@ -77,11 +77,11 @@ def prepare_ahead() -> None:
     )
 
 
-def forget(closed: set[str]) -> None:
-    """Drop the analyses that only these tabs had opened, and any that have lapsed."""
+def forget(closed: str) -> None:
+    """Drop the analyses that only this tab had opened, and any that have lapsed."""
     with _lock:
         for key in list(_holders):
-            _holders[key] -= closed
+            _holders[key].discard(closed)
             if not _holders[key]:
                 del _holders[key]
         _cache.expire()

@@ -9,18 +9,23 @@ import logging
 import secrets
 import threading
 import time
-from typing import Any
+from dataclasses import dataclass, field
 
 import streamlit as st
 from streamlit import runtime
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_ui import analyses
-from ceitr_ui.session import Session, session
+from ceitr_ui.session import Session, loaded_work, tab_id
 
-_last_seen: dict[str, float] = {}
-_states: dict[str, Any] = {}
-_work: dict[str, tuple[str, Session]] = {}  # by key: the tab, and its work
+
+@dataclass(eq=False)
+class _Tab:
+    id: str
+    work: Session
+    watched: threading.Lock = field(default_factory=threading.Lock)
+
+
+_tabs: dict[str, _Tab] = {}  # by key
 _failed = threading.Event()
 _KEPT = 0.75  # of the time for which Streamlit lets a tab reconnect
 _OWN_DATA = ".own"  # ends the cookie of a tab whose user would miss their data
@@ -38,7 +43,7 @@ def cookie_script() -> str:
     """The tab that was last in use, or that is being reloaded, leaves its own key in the cookie."""
     if "key" not in st.session_state:
         return ""
-    value = st.session_state["key"] + ("" if session().source.synthetic else _OWN_DATA)
+    value = st.session_state["key"] + ("" if loaded_work().source.synthetic else _OWN_DATA)
     return f"""
     window.ceitrKey = "{_cookie_name()}={value}; path=/; SameSite=Strict"
       + (location.protocol == "https:" ? "; Secure" : "");
@@ -49,72 +54,56 @@ def cookie_script() -> str:
     window.ceitrKeep();"""
 
 
-def _resume(tab: str) -> None:
+def _resume() -> None:
     brought = str(st.context.cookies.get(_cookie_name(), ""))
-    earlier = _work.get(brought.removesuffix(_OWN_DATA))
+    earlier = _tabs.get(brought.removesuffix(_OWN_DATA))
     if earlier and "session" not in st.session_state:
-        st.session_state["session"] = earlier[1].copy()
-    session().expired = not earlier and brought.endswith(_OWN_DATA)
-    st.session_state["key"] = secrets.token_urlsafe(32)
-    _work[st.session_state["key"]] = tab, session()
+        st.session_state["session"] = earlier.work.copy()
+    loaded_work().expired = not earlier and brought.endswith(_OWN_DATA)
+    st.session_state["key"] = key = secrets.token_urlsafe(32)
+    _tabs[key] = _Tab(tab_id(), loaded_work())
 
 
 def watch_this_tab() -> None:
-    if runtime.exists() and (context := get_script_run_ctx()):
-        _states[context.session_id], _last_seen[context.session_id] = context.session_state, time.monotonic()
+    if runtime.exists() and tab_id():
         if "key" not in st.session_state:
-            _resume(context.session_id)
-        _start()
+            _resume()
+        key = _while_connected(st.session_state["key"])
+        if not runtime.get_instance().is_active_session(tab_id()):  # it left before the hook was set
+            _disconnected(key)
         if _failed.is_set():
             st.error("This server could not free the data of a closed tab. Restart it; its log has the cause.")
 
 
-@st.cache_resource(show_spinner=False)
-def _start() -> None:
-    threading.Thread(target=_watch, args=(runtime.get_instance(),), name="closed tabs", daemon=True).start()
+def _disconnected(key: str) -> None:
+    if (tab := _tabs.get(key)) and tab.watched.acquire(blocking=False):
+        threading.Thread(target=_free_once_closed, args=(runtime.get_instance(), key), daemon=True).start()
 
 
-def _watch(server: runtime.Runtime) -> None:
-    """It relies on Streamlit's inner workings, so a failure is logged and shown, and the watch goes on."""
-    lifetime = st.get_option("server.disconnectedSessionTTL")
-    while True:
-        time.sleep(max(lifetime / 12, 0.2))
-        try:
-            _free_closed(server, lifetime)
-        except Exception:
-            logging.getLogger(__name__).exception("The data of a closed tab could not be freed.")
-            _failed.set()
+@st.cache_resource(scope="session", on_release=_disconnected, show_spinner=False)
+def _while_connected(key: str) -> str:
+    """Streamlit releases this when the tab disconnects."""
+    return key
 
 
-def _free_closed(server: runtime.Runtime, lifetime: float) -> None:
+def _free_once_closed(server: runtime.Runtime, key: str) -> None:
     """A tab may reconnect for a while. It is closed just before that ends, while Streamlit can still find it."""
-    now = time.monotonic()
-    _last_seen.update({tab: now for tab in list(_last_seen) if server.is_active_session(tab)})
-    closed = {tab for tab, seen in list(_last_seen.items()) if now - seen > _KEPT * lifetime}
-    for key in [key for key, (tab, _) in list(_work.items()) if tab in closed]:
-        del _work[key]
-    analyses.forget(closed)
-    for tab in closed:
-        del _last_seen[tab]
-        state = _states.pop(tab)
-        server.mark_session_nonresumable(tab)
-        _empty(state)
-    if closed:
-        time.sleep(1)  # the server closes them on its own thread
-        _drop_downloads(server, closed)
-        gc.collect()
+    try:
+        lifetime, last_seen = st.get_option("server.disconnectedSessionTTL"), time.monotonic()
+        while time.monotonic() - last_seen < _KEPT * lifetime:
+            time.sleep(max(lifetime / 12, 0.2))
+            if server.is_active_session(_tabs[key].id):
+                last_seen = time.monotonic()
+        _free(server, _tabs.pop(key))
+    except Exception:
+        logging.getLogger(__name__).exception("The data of a closed tab could not be freed.")
+        _failed.set()
 
 
-def _drop_downloads(server: runtime.Runtime, closed: set[str]) -> None:
-    """A download button keeps its file, or the analysis that would make it."""
-    for tab in closed:
-        server.media_file_mgr.clear_session_refs(tab)
-    for _ in range(2):  # the first pass only marks a file
-        server.media_file_mgr.remove_orphaned_files()
-
-
-def _empty(safe_state: Any) -> None:
-    """Streamlit's server loop goes on pointing at the last tab that it served, and so at its state and callbacks."""
-    state = safe_state._state
-    state.clear()
-    state._new_widget_state.widget_metadata.clear()
+def _free(server: runtime.Runtime, tab: _Tab) -> None:
+    vars(tab.work).clear()  # Streamlit's server loop goes on pointing at the last tab that it served
+    analyses.forget(tab.id)
+    server.clear_user_info_for_session(tab.id)  # it shuts a disconnected session down, on the server's own thread
+    time.sleep(1)
+    server.media_file_mgr.remove_orphaned_files()  # the shutdown only marks the files of download buttons
+    gc.collect()

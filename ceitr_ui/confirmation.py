@@ -8,9 +8,11 @@ import streamlit as st
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.detect.guess_covariates import is_doubt
 from ceitr_core.files.table import quoted
-from ceitr_core.reporting.how_it_was_read import how_it_was_read
+from ceitr_core.reporting.how_it_was_read import as_observed, how_it_was_read
+from ceitr_core.wording.formats import Units
+from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
-from ceitr_ui.display import gravest_warning
+from ceitr_ui.display import gravest_warning, table
 from ceitr_ui.label_form import save_label
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import NONE, set_covariates, set_roles
@@ -27,6 +29,7 @@ def confirmation(loaded: Loaded, cohort: Cohort) -> bool:
         st.subheader("Is this right?", anchor=False)
         summary = pd.DataFrame(how_it_was_read(cohort).items()).map(plain)
         st.table(summary, border="horizontal", hide_index=True, hide_header=True)
+        _observed(cohort)
         gravest_warning([notice for notice in cohort.notices if notice.code != "doubtful_covariate"], cohort)
         for columns in loaded.other_effect.values():
             named = quoted([columns] if isinstance(columns, str) else columns, 2)
@@ -41,14 +44,40 @@ def confirmation(loaded: Loaded, cohort: Cohort) -> bool:
     return session().confirmed
 
 
+def _observed(cohort: Cohort) -> None:
+    settings = session().settings
+    units = Units(settings.currency.strip(), settings.effect_unit or cohort.effect_unit)
+    table(as_observed(cohort, Names.of(cohort, settings), units))
+    st.caption(
+        "These are plain means of all that was recorded, among the patients with no blank in that outcome. Nobody is "
+        "dropped for a blank: the results allow for missing data, and adjust for the covariates."
+    )
+
+
+def _order_of_arms(cohort: Cohort) -> None:
+    arms = cohort.arm_labels
+    if len(arms) == 2:
+        st.button("Swap the arms", on_click=set_roles, kwargs={"treated": arms[0], "control": arms[1]})
+        return
+    widgets.one_of(
+        "Reference arm",
+        arms[0],
+        lambda first: set_roles(arms=[first, *(arm for arm in arms if arm != first)]),
+        sorted(arms),
+        format_func=Names.of(cohort, session().settings).label,
+        width=200,
+    )
+
+
 def _design(loaded: Loaded, cohort: Cohort) -> None:
     settings, roles = session().settings, cohort.roles
-    with st.container(horizontal=True):
+    with st.container(horizontal=True, vertical_alignment="bottom"):
         for arm in cohort.arm_labels:
             label = dict(settings.arm_label).get(arm, "")
             widgets.text(
                 plain(f"Name of arm {arm}"), label, partial(save_label, "arm_label", arm), placeholder=arm, width=200
             )
+        _order_of_arms(cohort)
         widgets.text(
             "Currency of the costs",
             settings.currency,

@@ -9,11 +9,12 @@ from ceitr_core.cohort.templates import TEMPLATES
 from ceitr_core.files.data_files import DataFiles
 from ceitr_ui import widgets
 from ceitr_ui.display import download
-from ceitr_ui.loading import Loaded
+from ceitr_ui.loading import Loaded, load
 from ceitr_ui.projects import open_upload
 from ceitr_ui.samples import SAMPLES
-from ceitr_ui.session import Source, session
+from ceitr_ui.session import Source, loaded_work, session
 from ceitr_ui.side_files import upload_side_file
+from ceitr_ui.successor import draft, offer
 from ceitr_ui.text import LABELS, plain
 
 _AUTOMATIC = "Automatic"
@@ -30,11 +31,13 @@ _TEMPLATE_NAMES = {
 
 
 def read_with(**changes: Any) -> None:
-    state = session()
-    source = replace(state.source, **changes)
-    if "sheet" in changes:  # another sheet is other data
-        state.use(source)
-    state.source = source
+    successor = draft()
+    source = replace(successor.source, **changes)
+    # Another sheet is other data, but the answers that were given about the likeliest sheet hold for it.
+    if "sheet" in changes and changes["sheet"] != load().sheet and not successor.waiting:
+        successor.use(source)
+    successor.source = source
+    offer(successor)
 
 
 def choose_file() -> None:
@@ -52,7 +55,7 @@ def choose_file() -> None:
         widgets.one_of(
             "Or use a sample",
             session().source.synthetic,
-            lambda title: session().use(Source.sample(title)) if title else None,
+            lambda title: loaded_work().use(Source.sample(title)) if title else None,
             list(SAMPLES),
             placeholder="Choose a sample",
         )
@@ -64,7 +67,7 @@ def reading_options(loaded: Loaded) -> None:
         st.columns(2), ("costs", "catalog"), ("Cost file", "SAS catalogue of value labels"), strict=True
     ):
         with column:
-            if (file := getattr(source, name)) is None:
+            if (file := getattr(source, name)) is None or not file.content:
                 widgets.upload(label, lambda file, name=name: read_with(**{name: file}))  # type: ignore[misc]
             else:
                 st.markdown(f"{label}: {plain(file.name)}")
@@ -89,11 +92,14 @@ def reading_options(loaded: Loaded) -> None:
 def _joined_files(source: Source) -> None:
     def join(files: DataFiles) -> None:
         files.read(files.join[0], "join")
-        read_with(join=(*source.join, *files.join))
+        place = next((k for k, file in enumerate(source.join) if not getattr(file, "content", True)), len(source.join))
+        read_with(join=(*source.join[:place], *files.join, *source.join[place + 1 :]))
 
     meaning = "More columns, with a row per patient. It is matched on the id, whatever that is called there."
     upload_side_file("join", LABELS["join"], meaning, join)
     for index, file in enumerate(source.join):
+        if not getattr(file, "content", True):
+            continue
         others = source.join[:index] + source.join[index + 1 :]
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"Joined: {plain(getattr(file, 'name', ''))}", width="content")

@@ -14,27 +14,27 @@ from ceitr_ui.analyses import current_analysis
 from ceitr_ui.closed_tabs import kept_for
 from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import result
-from ceitr_ui.loading import Loaded, load
+from ceitr_ui.loading import Loaded
 from ceitr_ui.navigation import ensure_navigation, page
-from ceitr_ui.projects import waiting_notice
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import sidebar
+from ceitr_ui.successor import load_latest, successor_notice
 from ceitr_ui.text import in_app_terms, plain
 
 
-def begin(title: str) -> Loaded:
+def begin(title: str, is_data_page: bool = False) -> Loaded:
     ensure_navigation()
     st.title(title, anchor=False)
+    with st.empty(), st.spinner("Reading the data…"):
+        loaded = load_latest(is_data_page)
     if session().expired:
         st.warning(
             f"Your data were freed, which happens {kept_for()} after a tab closes or when the app stops. This page "
             "shows a sample. Upload your file again."
         )
-    with st.empty(), st.spinner("Reading the data…"):
-        loaded = load()
     sidebar(loaded)
     session().context = ""
-    waiting_notice()
+    successor_notice(loaded)
     return loaded
 
 

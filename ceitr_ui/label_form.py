@@ -1,10 +1,14 @@
 """What to call the columns and the arms."""
 
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
+from ceitr_core.cohort.arms import check_arm_names
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import InputError
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
@@ -27,4 +31,12 @@ def label_form(cohort: Cohort) -> None:
 
 
 def save_label(setting: str, name: str, label: str) -> None:
-    session().set(**{setting: dict(getattr(session().settings, setting)) | {name: label}})
+    state = session()
+    changed: dict[str, Any] = {setting: dict(getattr(state.settings, setting)) | {name: label}}
+    settings = replace(state.settings, **changed)
+    try:
+        check_arm_names(state.arms, settings.arm_label if setting == "arm_label" else ())
+    except InputError:
+        st.toast(plain(f"Two arms cannot share a name, so arm {name} keeps the one that it had."), duration="long")
+        return
+    state.settings = settings

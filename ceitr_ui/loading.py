@@ -1,17 +1,22 @@
 """The session's files, read as far as they can be."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import streamlit as st
+
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED, chances_kept, prices_kept
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.detect.guess_roles import Hints, guess_roles
+from ceitr_core.detect.open_questions import asking_once
+from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.table import Table, all_columns
-from ceitr_core.loading import understand, with_joined
-from ceitr_ui.session import Source, session
-from ceitr_ui.text import LABELS
+from ceitr_core.loading import Understood, understand, with_joined
+from ceitr_ui.session import Session, Source, session
+from ceitr_ui.text import LABELS, in_app_terms
 
 
 @dataclass
@@ -19,6 +24,7 @@ class Loaded:
     """There is either a `cohort` or a `problem`. `roles` includes the guesses.
 
     `tables` are the files as they came. `prepared` are those filtered, with the columns worked out from others.
+    `sheet` is the one that they are from: while that is an open question, the likeliest.
     """
 
     roles: Roles
@@ -28,6 +34,7 @@ class Loaded:
     other_effect: dict[str, Any] = field(default_factory=dict)
     cohort: Cohort | None = None
     problem: InputError | None = None
+    sheet: str | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -39,6 +46,23 @@ class Loaded:
 
 
 def load() -> Loaded:
+    """The session's data, with its settings brought into line with them."""
+    state, loaded = session(), _cached()
+    if (cohort := loaded.cohort) is None or cohort.arm_labels == state.arms:
+        return loaded
+    before, state.arms = state.arms, cohort.arm_labels
+    if not before and not state.confirmed and cohort.currency:
+        state.set(currency=cohort.currency)
+    state.settings = prices_kept(state.settings, before, state.arms)
+    state.pinned = {name: prices_kept(each, before, state.arms) for name, each in state.pinned.items()}
+    if state.roles.stated_chances and (kept := chances_kept(cohort.roles, before, state.arms)) != cohort.roles:
+        state.roles = replace(state.roles, propensity=kept.propensity)
+        if not kept.stated_chances:
+            st.toast(in_app_terms(CHANCE_LAPSED), duration="infinite")
+    return _cached()
+
+
+def _cached() -> Loaded:
     state = session()
     # A layout or a kind of effect that the user picked must not fall back on another for want of a column.
     required = tuple(role for name in ("layout", "effect kind") if (role := state.choices.get(name)))
@@ -49,12 +73,23 @@ def load() -> Loaded:
     return state.last("cohort").get(request, lambda: _load(*request))
 
 
+def tables_of(state: Session, files: DataFiles) -> list[Table]:
+    return state.last("tables").get(files, files.tables)
+
+
 def _load(source: Source, given: Roles, required: tuple[str, ...], hints: Hints) -> Loaded:
     loaded, given = Loaded(given), with_joined(given, source)
-    try:
-        loaded.tables = session().last("tables").get(source, source.tables)
+    if source.awaited:
+        return replace(loaded, problem=InputError("Some of its files are yet to be uploaded."))
+
+    def attempt(files: DataFiles) -> Understood:
+        loaded.sheet, loaded.tables = files.sheet, tables_of(session(), files)
         found = understand(loaded.tables, given, hints, cautious=not given.guessed)
         _require(found.cohort.roles, required, all_columns(found.guess.tables))
+        return found
+
+    try:
+        found = asking_once(attempt, source)
     except InputError as error:
         loaded.problem = error.with_traceback(None)
         if loaded.tables:  # the form still shows what could be guessed
@@ -62,8 +97,13 @@ def _load(source: Source, given: Roles, required: tuple[str, ...], hints: Hints)
                 guess = guess_roles(loaded.tables, given, hints)
                 loaded.prepared, loaded.roles, loaded.passed_over = guess.tables, guess.roles, guess.passed_over
         return loaded
-    return Loaded(
-        found.cohort.roles, loaded.tables, found.guess.tables, found.passed_over, found.guess.other_effect, found.cohort
+    return replace(
+        loaded,
+        roles=found.cohort.roles,
+        prepared=found.guess.tables,
+        passed_over=found.passed_over,
+        other_effect=found.guess.other_effect,
+        cohort=found.cohort,
     )
 
 

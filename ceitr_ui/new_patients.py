@@ -1,12 +1,14 @@
 """Recommending for patients who were not in the study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from ceitr_core.cohort.new_patients import RuleInput
+from ceitr_core.common import InputError
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.reporting.spreadsheets import as_csv
@@ -18,7 +20,7 @@ from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.display import download, notices, result
 from ceitr_ui.session import session
-from ceitr_ui.text import plain
+from ceitr_ui.text import in_app_terms, plain
 
 _PER_ROW = 4
 _ROWS_SHOWN = 1000
@@ -29,7 +31,7 @@ def choose_rule(findings: Findings) -> Recommender | None:
     if widgets.buttons("Rule", *widgets.choice("which rule"), ["This analysis", "A saved rule"]) == "This analysis":
         return findings.recommender()
     file, save = widgets.choice("rule file")
-    widgets.upload("Upload rule.json", save)
+    widgets.upload("Upload rule.json", partial(_if_readable, read_rule, save))
     if not isinstance(file, Upload):
         return None
     saved = session().last("rule").get(file, lambda: read_rule(file))
@@ -37,6 +39,16 @@ def choose_rule(findings: Findings) -> Recommender | None:
     st.info(plain(f"Using {file.name}: {saved.method} at {price}. The sidebar does not change it."))
     notices(saved.conditions, name="rule-conditions", expanded=True)
     return saved
+
+
+def _if_readable(read: Callable[[Upload], object], save: widgets.Save, file: Upload) -> None:
+    """A file that is refused leaves the earlier one in place."""
+    try:
+        read(file)
+    except InputError as error:
+        st.toast(in_app_terms(error), duration="infinite")
+    else:
+        save(file)
 
 
 def _wording(saved: Recommender) -> tuple[Names, Units]:
@@ -82,7 +94,8 @@ def one_patient(saved: Recommender, ranked: Sequence[str]) -> None:
 
 def many_patients(saved: Recommender) -> None:
     file, save = widgets.choice("new patients")
-    widgets.upload("Upload new patients", save, help="Only the columns that the rule uses are needed, in any order.")
+    meaning = "Only the columns that the rule uses are needed, in any order."
+    widgets.upload("Upload new patients", partial(_if_readable, saved.apply, save), help=meaning)
     if not isinstance(file, Upload):
         return
     table, found = saved.apply(file)

@@ -30,7 +30,7 @@ def own_rule_form(cohort: Cohort) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         meaning = "Comparisons joined by and, or, not and brackets. Use the names of the file's columns."
         widgets.text(LABELS["own_rule"], draft, save, placeholder="Build it above, or write it here", help=meaning)
-        st.button("Value this rule", type="primary", on_click=_add, args=(cohort,))
+        widgets.button("Value this rule", lambda: _add(cohort), type="primary")
     if problem := state.choices.pop("draft problem", ""):
         st.error(in_app_terms(problem))
     for rule in state.settings.own_rule:

@@ -34,8 +34,9 @@ def price_form(cohort: Cohort | None) -> None:
 def _controls(cohort: Cohort) -> None:
     settings, arm = session().settings, 1
     names = Names.of(cohort, settings)
-    if names.several:
-        held = widgets.choice("priced arm", 1, range(cohort.arm_count))
+    reference_is_priced = any(charges(cohort, settings, name)[0] for name in ("extra_cost", "extra_cost_per_year"))
+    if names.several or reference_is_priced:  # of two arms, it is only after they were swapped
+        held = widgets.choice("priced arm", int(names.several), range(cohort.arm_count))
         arm = widgets.one_of("Of arm", *held, range(cohort.arm_count), format_func=names.labels.__getitem__)
     for name in ("extra_cost", "extra_cost_per_year")[: 1 + can_charge_yearly(cohort, settings)]:
         widgets.number(

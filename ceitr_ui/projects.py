@@ -1,10 +1,12 @@
 """Saving the whole session as a project, and opening a project or saved settings."""
 
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.swapped_arms import prices_kept
 from ceitr_core.common import InputError
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Upload
@@ -13,69 +15,92 @@ from ceitr_core.saved.project_file import SUFFIX, Project, check_size, read_proj
 from ceitr_ui import report_choices, widgets
 from ceitr_ui.display import download
 from ceitr_ui.loading import load
-from ceitr_ui.session import Source, session
-from ceitr_ui.text import in_app_terms, plain
+from ceitr_ui.session import Source, loaded_work, session
+from ceitr_ui.successor import draft, offer
+from ceitr_ui.text import in_app_terms
 
 
 def open_upload(file: Upload) -> None:
-    """A project or saved settings, the data that a project is waiting for, or new data."""
-    state = session()
+    """A project or saved settings, a file that a project is waiting for, or new data."""
     if file.name.endswith((SUFFIX, ".json")):
         _open(file)
-    elif state.waiting:
-        _apply(state.waiting, Source(file))
+        return
+    successor = draft()
+    if successor.waiting and file.content:
+        successor.source = _with_file(successor.source, file)
+        offer(successor, Source(file) if successor.source.awaited and not file.name.endswith(".sas7bcat") else None)
     else:
-        state.use(Source(file))
+        successor.use(Source(file))
+        offer(successor)
+
+
+def _with_file(source: Source, file: Upload) -> Source:
+    """The file takes each place that has its name; or else the first that is awaited; or else that of the data."""
+    held: list[Any] = [source.data, source.costs, source.catalog, *source.join]
+    name = file.name if any(each and each.name == file.name for each in held) else [*source.awaited, held[0].name][0]
+    data, costs, catalog, *join = (
+        replace(file, sheet=each.sheet) if each and each.name == name else each for each in held
+    )
+    return replace(source, data=data, costs=costs, catalog=catalog, join=tuple(join))
 
 
 def _open(file: Upload) -> None:
-    state = session()
     try:
         project = read_project(file)
         Contents.of(project)
     except InputError as error:
-        st.toast(in_app_terms(error), duration="infinite")
+        loaded_work().refusal = str(error)
         return
     if project.with_data:
         _apply(project, Source(**vars(project.files)))
     elif not project.fingerprint:
         _apply_settings(project)
-    elif ((cohort := load().cohort) and not project.difference(cohort)) or state.source.name == project.files.name:
-        _apply(project, state.source)
+    elif (cohort := load().cohort) and not project.difference(cohort):
+        _apply(project, session().source)
     else:
-        state.waiting = project
+        _apply(project, _files_of(project, session().source))
+
+
+def _files_of(project: Project, present: Source) -> Source:
+    """The files that the project names: those already uploaded, and an empty place for each of the others."""
+    uploaded: list[Any] = [present.data, present.costs, present.catalog, *present.join]
+
+    def place(named: Any) -> Any:
+        if named is None:
+            return None
+        name, _, sheet = str(named).partition("#")
+        content = next((file.content for file in uploaded if file and file.name == name), b"")
+        return Upload(name, content, sheet or None)
+
+    files = project.files
+    source = Source(place(files.name), place(files.costs), tuple(map(place, files.join)), place(files.catalog))
+    # A project of an earlier format does not name its cost file.
+    return present if present.name == files.name and not source.awaited else source
 
 
 def _apply(project: Project, source: Source) -> None:
-    state = session()
-    state.use(replace(source, **project.files.reading))  # type: ignore[arg-type]
-    state.take_roles(project.roles)
-    state.settings, state.pinned = project.settings, dict(project.scenarios)
-    report_choices.restore(Contents.of(project))
-    cohort = load().cohort
-    state.confirmed = cohort is not None and not project.difference(cohort)
-    if cohort is not None:
-        st.toast(plain(project.difference(cohort) or "Opened the project."), duration="long")
+    successor = draft()
+    successor.use(replace(source, **project.files.reading))  # type: ignore[arg-type]
+    successor.take_roles(project.roles)
+    successor.settings, successor.pinned = project.settings, dict(project.scenarios)
+    successor.waiting, successor.confirmed = project, True
+    report_choices.restore(successor, Contents.of(project))
+    offer(successor)
 
 
 def _apply_settings(project: Project) -> None:
     """Saved settings name no data, so they apply to the present file: with their roles, if it has those columns."""
-    state, roles = session(), session().roles
-    state.settings = project.settings
+    state = session()
+    roles, arms, confirmed = state.roles, state.arms, state.confirmed
+    state.settings, state.arms, state.confirmed, loaded_work().refusal = project.settings, (), True, ""
     state.take_roles(project.roles)
     if load().cohort is None:
         state.take_roles(roles)
+        state.confirmed = confirmed
         st.toast("Loaded the settings, but not the roles of the columns, which do not fit this file.", duration="long")
     else:
-        state.confirmed = True
+        state.pinned = {name: prices_kept(each, arms, state.arms) for name, each in state.pinned.items()}
         st.toast("Loaded the settings and the roles of the columns.", duration="long")
-
-
-def waiting_notice() -> None:
-    if project := session().waiting:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.info(plain(f"The project was saved without its data. Upload '{project.files.name}' on the Data page."))
-            st.button("Cancel", key="stop waiting", on_click=setattr, args=(session(), "waiting", None))
 
 
 def project_form(cohort: Cohort) -> None:

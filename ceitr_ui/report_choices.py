@@ -12,7 +12,7 @@ from ceitr_core.reporting.contents import Contents
 from ceitr_core.settings import MAX_WTP
 from ceitr_core.wording.formats import Units
 from ceitr_ui import widgets
-from ceitr_ui.session import session
+from ceitr_ui.session import Session, session
 from ceitr_ui.text import plain
 
 _SPENDING, _SHARE = "Spending", "Treated proportion"
@@ -83,11 +83,11 @@ def contents() -> Contents:
     )
 
 
-def restore(saved: Contents) -> None:
+def restore(state: Session, saved: Contents) -> None:
     """The reverse of `contents`."""
-    choices = session().choices
+    choices = state.choices
     choices |= {"depth": saved.depth, "compare": saved.compare_methods}
-    if saved.wtp_range and saved.wtp_range != default_range(session().settings.wtp):
+    if saved.wtp_range and saved.wtp_range != default_range(state.settings.wtp):
         choices["lowest"], choices["highest"] = saved.wtp_range
     if saved.population:
         choices["population"] = int(saved.population)

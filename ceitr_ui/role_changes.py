@@ -15,6 +15,7 @@ NONE = ""
 _READ_FROM = {
     "treatment": ("treated", "control", "arms", "randomised", "confirm_baseline", "trial_period"),
     "cluster": ("trial_period",),
+    **dict.fromkeys(("effect", "effect_total"), ("auxiliary",)),
     "event": ("died",),
     "sex": ("male",),
     "time": ("time_unit",),
@@ -39,7 +40,7 @@ _REPLACES = {
 def set_roles(**changes: Any) -> None:
     state = session()
     if "treatment" in changes:  # the design was confirmed for other arms
-        state.confirmed = False
+        state.confirmed, state.arms = False, ()
         state.choices.pop("covariate reasons", None)
         state.set(arm_label=())
     try:
@@ -80,4 +81,5 @@ def set_covariates(roles: Roles, covariates: list[str], barred: list[str] | None
         tailor=None if tailor == covariates else tailor,
         modifiers=modifiers,
         missing_codes=roles.missing_codes,
+        confirm_baseline=roles.confirm_baseline,
     )

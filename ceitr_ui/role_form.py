@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import streamlit as st
 
 from ceitr_core.cohort.layouts import baseline_covariates
@@ -133,6 +134,16 @@ def _rows_and_blanks(loaded: Loaded) -> None:
                 lambda text, role=role: set_roles(**{role: text.strip() or None}),  # type: ignore[misc]
                 help=_HELP[role],
             )
+    if (cohort := loaded.cohort) and any(
+        each.kind == "total" and np.isnan(each.amount).any() for each in cohort.ledgers
+    ):
+        widgets.some_of(
+            LABELS["auxiliary"],
+            roles.auxiliary or (),
+            lambda names: set_roles(auxiliary=names),
+            [name for name in loaded.columns if name in (*cohort.unused_columns, *(roles.auxiliary or ()))],
+            help="Measures made after baseline, in order of time. They only help to predict blank outcomes.",
+        )
 
 
 def _row(loaded: Loaded, *roles: str) -> None:

@@ -1,8 +1,11 @@
 """Pinning the current settings as a scenario."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from ceitr_core.sensitivity.pinned_scenarios import MOST_SCENARIOS
+from ceitr_core.settings import Settings
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import plain
@@ -20,12 +23,18 @@ def scenario_form() -> None:
         for name, settings in state.pinned.items():
             with st.container(border=True, horizontal=True, vertical_alignment="center", width="content"):
                 st.markdown(plain(name), width="content")
-                st.button("Use", key=f"use {name}", on_click=setattr, args=(state, "settings", settings))
+                st.button("Use", key=f"use {name}", on_click=_use, args=(settings,))
                 st.button("Unpin", key=f"unpin {name}", on_click=_unpin, args=(name,))
 
 
 def _next_name() -> str:
     return next(name for letter in "ABCDE" if (name := f"Scenario {letter}") not in session().pinned)
+
+
+def _use(scenario: Settings) -> None:
+    """The names of the arms and the columns belong to the study, so the present ones stay."""
+    state = session()
+    state.settings = replace(scenario, arm_label=state.settings.arm_label, label=state.settings.label)
 
 
 def _unpin(name: str) -> None:

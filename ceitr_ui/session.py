@@ -1,5 +1,6 @@
 """What one browser tab has chosen. It is kept apart from the widgets, whose state is lost with their page."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,6 +33,12 @@ class Source(DataFiles):
         return self.synthetic or self.name
 
     @property
+    def awaited(self) -> list[str]:
+        """The names of a project's files that are yet to be uploaded. They stand here with no content."""
+        files = (self.data, self.costs, *self.join, self.catalog)
+        return list(dict.fromkeys(file.name for file in files if isinstance(file, Upload) and not file.content))
+
+    @property
     def roles(self) -> Roles:
         """What a sample needs said, so that it opens with no question."""
         return Roles(confirm_baseline=(ALL_COLUMNS,), **ROLES.get(self.synthetic, {})) if self.synthetic else Roles()
@@ -52,9 +59,14 @@ class Session:
     confirmed: Whether the user has seen how an upload was read. Results wait for it.
     latest: The last analysis shown, whose working models the next may reuse.
     pinned: The scenarios to compare, by name.
-    waiting: A project that was opened without its data, and is applied to the next upload.
+    arms: Those last loaded, in order, to tell when they have been swapped. Empty until the data have loaded.
+    successor: Other files, being opened on the Data page. They replace this work only once they have loaded.
+    on_data_page: Whether that page is showing, so that its controls are the successor's.
+    waiting: In a successor, the project that it is to become.
+    refusal: Why the last upload could not be read.
     context: What produced the results on the page.
     expired: Whether the tab had data of its own, which have since been freed.
+    saves: What each widget does with a new value. These may hold patients' data, so Streamlit is not given them.
     """
 
     source: Source
@@ -65,19 +77,25 @@ class Session:
     latest: Analysis | None = None
     memos: dict[str, Memo] = field(default_factory=dict)
     pinned: dict[str, Settings] = field(default_factory=dict)
+    arms: tuple[str, ...] = ()
+    successor: "Session | None" = None
+    on_data_page: bool = False
     waiting: Project | None = None
+    refusal: str = ""
     context: str = ""
     expired: bool = False
+    saves: dict[str, Callable[[Any], None]] = field(default_factory=dict)
 
     def copy(self) -> "Session":
-        return replace(self, choices=dict(self.choices), memos=dict(self.memos), pinned=dict(self.pinned))
+        own: dict[str, Any] = {name: dict(getattr(self, name)) for name in ("choices", "memos", "pinned", "saves")}
+        return replace(self, successor=self.successor and self.successor.copy(), **own)
 
     def use(self, source: Source) -> None:
         """Switch to other data, and forget all that belonged to the last."""
         self.source, self.latest, self.confirmed = source, None, source.synthetic is not None
         self.take_roles(source.roles)
         self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
-        self.pinned, self.waiting, self.expired = {}, None, False
+        self.pinned, self.arms, self.successor, self.waiting, self.expired = {}, (), None, None, False
         lapsed = {name: getattr(Settings, name) for name, declared in DECLARED.items() if declared.of_the_data}
         self.set(**lapsed | {"label": source.labels})
 
@@ -90,6 +108,7 @@ class Session:
         """Unit costs, a value set and a life table were supplied, not guessed, so they stay."""
         supplied = {name: getattr(self.roles, name) for name in LOOKUPS}
         self.take_roles(replace(self.source.roles, **supplied))
+        self.confirmed = False
 
     def set(self, **settings: Any) -> None:
         self.settings = replace(self.settings, **settings)
@@ -105,6 +124,12 @@ def tab_id() -> str:
 
 
 def session() -> Session:
+    """What the present page shows and changes."""
+    work = loaded_work()
+    return work.successor if work.successor and work.on_data_page else work
+
+
+def loaded_work() -> Session:
     if "session" not in st.session_state:
         source = Source.sample(next(iter(SAMPLES)))
         st.session_state["session"] = Session(source, source.roles, settings=Settings(label=source.labels))

@@ -9,7 +9,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_core.files.limits import MAX_MEGABYTES
 from ceitr_core.files.reading import Upload
-from ceitr_ui.session import session
+from ceitr_ui.session import loaded_work, session
 
 Save = Callable[[Any], None]
 
@@ -23,10 +23,11 @@ def _bound(name: str, value: Any, save: Save, options: Sequence[Any] = ()) -> di
     generation, *before = shown.get(name, (0, value, list(options)))
     generation += before != [value, list(options)]
     shown[name], key = (generation, value, list(options)), f"{name}.{generation}"
+    loaded_work().saves[name] = save
 
     def changed() -> None:
         shown[name] = (generation, st.session_state[key], list(options))
-        save(st.session_state[key])
+        loaded_work().saves[name](st.session_state[key])
 
     return {"key": key, "on_change": changed}
 
@@ -51,6 +52,12 @@ def text(label: str, value: str, save: Save, **options: Any) -> Any:
 
 def switch(label: str, value: bool, save: Save, **options: Any) -> Any:
     return st.toggle(label, value, **_bound(label, value, save), **options)
+
+
+def button(label: str, act: Callable[[], None], **options: Any) -> None:
+    """For an action that holds patients' data, which Streamlit would keep after the tab has closed."""
+    loaded_work().saves[f"button {label}"] = lambda _: act()
+    st.button(label, on_click=lambda: loaded_work().saves[f"button {label}"](None), **options)
 
 
 def tick(name: str, label: str, value: bool, save: Save) -> Any:
@@ -102,12 +109,13 @@ def upload(label: str, save: Callable[[Upload], None], **options: Any) -> None:
     """Hand each upload to `save`, then clear the widget and free Streamlit's own copy."""
     counts = st.session_state.setdefault("uploads", {})
     key = f"{label}.{counts.get(label, 0)}"
+    loaded_work().saves[f"upload {label}"] = save
 
     def changed() -> None:
         if (file := st.session_state[key]) is None:
             return
         counts[label] = counts.get(label, 0) + 1
-        save(Upload(file.name, file.getvalue()))
+        loaded_work().saves[f"upload {label}"](Upload(file.name, file.getvalue()))
         context = get_script_run_ctx()
         if context is not None and hasattr(context.uploaded_file_mgr, "remove_file"):
             context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)

@@ -20,24 +20,24 @@ from ceitr_ui.text import in_app_terms, plain
 
 PREVIEW_ROWS, PREVIEW_COLUMNS = 50, 100
 
-loaded = begin("Data")
+loaded = begin("Data", is_data_page=True)
 choose_file()
 with st.expander("More files, sheets and text formats"):
     reading_options(loaded)
 title, cohort = session().source.title, loaded.cohort
 with st.container():
     with result("status"):
-        if cohort is not None:
+        if cohort is not None and not session().waiting:
             st.success(plain(f"{title}: {sentences.understood(cohort)}"))
             if session().confirmed:
                 if names := cohort.covariates.names:
                     st.caption(plain(f"Covariates: {quoted(names, 30)}."))
                 st.page_link(page("decision"), label="See who to treat", icon=":material/arrow_forward:")
-        elif not isinstance(loaded.problem, ChoiceNeeded):
+        elif loaded.problem and not isinstance(loaded.problem, ChoiceNeeded) and not session().source.awaited:
             st.error(in_app_terms(loaded.problem))
     if isinstance(loaded.problem, ChoiceNeeded):
         ask(loaded.problem, loaded)
-    if cohort is not None and not session().confirmed and confirmation(loaded, cohort):
+    if cohort is not None and not (session().confirmed or session().waiting) and confirmation(loaded, cohort):
         st.switch_page(page("decision"))
     notices(cohort.notices if cohort else (), cohort, expanded=True)
 

@@ -17,6 +17,7 @@ advice_card(findings)
 means, check, relearning = st.empty(), result("check"), st.empty()
 with means:
     show(NAMED["strategies"].of(findings, share_intervals=False), draft=True)
+show(NAMED["observed_means"].of(findings))
 with progress_bar() as progress:
     figures = [NAMED[name].of(findings, progress=progress) for name in ("importance", "plane")]
 side_by_side(*figures)
@@ -30,7 +31,7 @@ with check:
 refits = findings.settings.refits
 with relearning.container(), progress_bar() as progress:
     if refits > Settings.refits:
-        (cancel := st.empty()).button("Cancel", on_click=lambda: session().set(refits=Settings.refits))
+        (cancel := st.empty()).button("Cancel", on_click=session().set, kwargs={"refits": Settings.refits})
     strategies = NAMED["strategies"].of(findings, progress=progress)
     if refits > Settings.refits:
         cancel.empty()
@@ -40,4 +41,6 @@ with relearning.container(horizontal=True, vertical_alignment="center"):
     if refits:
         st.caption(f"The treated proportion's interval comes from {refits:,} relearned rules.", width="content")
     if refits < FULL_BOOTSTRAP:
-        st.button(f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", on_click=lambda: session().set(refits=FULL_BOOTSTRAP))
+        st.button(
+            f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", on_click=session().set, kwargs={"refits": FULL_BOOTSTRAP}
+        )

@@ -48,7 +48,7 @@ with report, refusals():
     request = (findings.cohort.key, findings.settings, source, wanted)
     asked, ask = widgets.choice("report", None)
     if asked != request:
-        st.button("Prepare the report", type="primary", on_click=ask, args=(request,))
+        widgets.button("Prepare the report", lambda: ask(request), type="primary")
     else:
         with progress_bar() as progress:
             files = prepared.get(

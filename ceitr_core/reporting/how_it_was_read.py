@@ -63,7 +63,7 @@ def _cost(cohort: Cohort) -> str:
         return "None is recorded."
     cohort = cohort.as_read or cohort
     columns = cohort.roles.cost_columns or (cohort.roles.cost or "",)
-    source = quoted(columns, 4)
+    source = f"From {quoted(columns, 4)}"
     if columns[0].startswith(SUMMED) and cohort.cost_categories:
         source = f"The sum of {quoted(cohort.cost_categories.names, 8)}"
     return f"{source}."

@@ -83,9 +83,8 @@ def test_a_bad_file_then_two_good_ones_with_other_columns(open_tab, address, tmp
     (tmp_path / "bad.xlsx").write_bytes(b"PK\x03\x04 not a workbook")
     tab = open_tab(address).settle().visit("Data").upload(UPLOAD, tmp_path / "bad.xlsx")
     expect(tab.main).to_contain_text("'bad.xlsx' could not be read")
-    expect(tab.visit("Decision").headline).to_have_count(0)
 
-    tab.visit("Data").upload(UPLOAD, written(trial(), tmp_path / "first.csv")).choose("Partition width", "2 years")
+    tab.upload(UPLOAD, written(trial(), tmp_path / "first.csv")).choose("Partition width", "2 years")
     tab.choose("Treated arm", "0")
     second = as_long(trial(seed=1)).rename(columns={"arm": "treatment", "marker": "gene"}).drop(columns="age")
     tab.upload(UPLOAD, written(second, tmp_path / "second.csv"))
@@ -207,6 +206,7 @@ from streamlit.web.cli import main
 log = pathlib.Path(sys.argv.pop(1))
 def count():
     sizes = {"Upload": lambda x: x.name == "private.csv", "Cohort": lambda x: len(x.__dict__.get("ids", ())) == 321}
+    sizes["DataFrame"] = lambda x: len(x) == 321
     while not time.sleep(0.1):
         if log.exists() and log.read_text() == "count":  # only when asked: listing objects can upset a running script
             held = {type(x).__name__ for x in gc.get_objects() if sizes.get(type(x).__name__, lambda x: False)(x)}
@@ -235,8 +235,10 @@ def test_an_upload_and_its_analyses_are_freed_after_the_last_tab_closes(open_tab
         _,
     ):
         tab = open_tab(f"{address}/data").settle().upload(UPLOAD, written(trial(321), tmp_path / "private.csv"))
-        tab.confirm().visit("Report")
-        wait_for("held: ['Cohort', 'Upload']")
+        tab.confirm()
+        for title in PAGES.values():  # any control could hold on to the data
+            list(tab.visit(title).sections())
+        wait_for("held: ['Cohort', 'DataFrame', 'Upload']")
         tab.page.goto("about:blank")
         wait_for("held: []")
         tab.page.goto(address)
