@@ -72,6 +72,7 @@ _PATTERNS = {
 }
 
 _BASELINE = re.compile(r"\b(baseline|base|bl|prior|previous|prev|history|hx|pre|before|past|entry|screening)\b")
+_PLAINLY_BASELINE = re.compile(r"^baseline\b|\bat baseline\b|\bbefore (\d{4}|treatment|randomi[sz]ation|entry)\b")
 _OUTCOME = re.compile(
     r"cost|qal ?y|\b(charges?|spend\w*|bill\w*|nmb|inb|benefit|effect\w*|outcomes?|respon\w+|life ?(years?|pres)|ly"
     r"|utility|death|died|dead|deceased|alive|mortality|surv\w*|events?|cens?|censor\w*|cnsr|follow ?up|fu|futime"
@@ -152,6 +153,11 @@ def is_baseline_utility(column: str) -> bool:
 def is_from_before(column: str) -> bool:
     """Whether the name says that the column was measured at baseline or earlier."""
     return bool(_BASELINE.search(spaced(column))) or is_baseline(column)
+
+
+def labelled_as_baseline(label: str) -> bool:
+    """Stricter than `is_from_before`, since 'Change from baseline' and 'Pain in the past week' are not."""
+    return bool(_PLAINLY_BASELINE.search(spaced(label))) and not _LATER.search(spaced(label))
 
 
 def cost_columns(columns: Sequence[str]) -> list[str]:

@@ -41,7 +41,7 @@ def is_confirmed(cohort: Cohort, name: str) -> bool:
 def _is_trusted(cohort: Cohort, name: str) -> bool:
     merely_numbered = re.fullmatch(r"[^uecq] 0+", vocabulary.spaced(name))  # v0 and x0, but not a first visit's u0
     by_name = (vocabulary.is_from_before(name) and not merely_numbered) or vocabulary.spaced(name) in _FIXED
-    by_label = vocabulary.is_from_before(dict(cohort.column_labels).get(name, ""))
+    by_label = vocabulary.labelled_as_baseline(dict(cohort.column_labels).get(name, ""))
     return by_name or by_label or name == cohort.roles.trial_period or is_confirmed(cohort, name)
 
 

@@ -83,13 +83,13 @@ def is_error(text: str) -> bool:
 
 
 def same_value(first: str, second: str) -> bool:
-    """Whether two cells say the same, as 'Yes' and 'yes' or '1' and '1.0' do."""
+    """Whether two cells say the same, as 'Yes' and 'yes.' or '1' and '1.0' do."""
     return value_key(first) == value_key(second)
 
 
 def value_key(text: str) -> str:
-    number = as_number(text, ".")
-    return " ".join(text.casefold().split()) if number is None else str(as_text(number))
+    number = as_number(re.sub(r"^(\d+),00?$", r"\1", text), ".")  # a code of 1, saved with a decimal comma
+    return re.sub(r"(?<=\w\w)\.$", "", " ".join(text.casefold().split())) if number is None else str(as_text(number))
 
 
 def natural_key(text: str) -> tuple[str | int, ...]:

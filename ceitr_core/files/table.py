@@ -217,7 +217,7 @@ class Table:
                 return np.array([float(text.replace("_", "?")) for text in texts])
             except ValueError:
                 pass
-        decimal = self.decimal or self._decimal_of(column)
+        decimal = self._decimal_of(column)
         return np.array([as_number(text, decimal) for text in texts], dtype=float)
 
     def _marks(self, column: str) -> decimal_mark.Marks:
@@ -233,6 +233,9 @@ class Table:
 
     def _decimal_of(self, column: str) -> str:
         own = self._marks(column)
+        if self.decimal:  # it settles doubt, but does not overrule a column that is mostly written the other way
+            other = own.leader or self.decimal
+            return other if own.shown[other] > max(2, own.doubtful) else self.decimal
         if mark := decimal_mark.settle(own, lambda: self.evident_decimal(own.doubtful), self.delimiter):
             return mark
         raise decimal_mark.question(own, f"column '{column}' of {self.name}", lambda text: self.row_of(column, text))

@@ -277,3 +277,21 @@ def test_two_arms_cannot_share_a_name():
     for names in ({"0": "Drug", "1": "drug"}, {"0": "1"}):
         with pytest.raises(InputError, match="would both be called"):
             analyze(load_cohort(PLAIN), Settings(**QUICK, arm_label=names))
+
+
+def test_a_stated_mark_serves_a_file_whose_columns_differ():
+    file = as_file(typed("£{}"), sep=";", decimal=",")
+    assert question(file).option == "decimal"
+    assert load_cohort(file, decimal="point").fingerprint == load_cohort(PLAIN).fingerprint
+
+
+def test_a_stray_full_stop_makes_no_new_level():
+    rows = as_long(trial())
+    assert (
+        load_cohort(with_cells(rows, "region", {0: rows["region"][0] + "."})).fingerprint
+        == load_cohort(rows).fingerprint
+    )
+
+
+def test_codes_saved_with_a_decimal_comma():
+    assert total_cost(as_file(PLAIN.astype({"arm": float}), sep=";", decimal=",")) == PLAIN["cost"].sum()
