@@ -51,6 +51,8 @@ def _observed(cohort: Cohort) -> None:
     st.caption(
         "These are plain means of all that was recorded, among the patients with no blank in that outcome. Nobody is "
         "dropped for a blank: the results allow for missing data, and adjust for the covariates."
+        + " Each patient counts here only until their last contact; the results allow for censoring too."
+        * cohort.has_follow_up
     )
 
 

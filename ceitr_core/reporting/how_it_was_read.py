@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort, Ledger
 from ceitr_core.common import Array, listed
-from ceitr_core.detect.gives_outcome import COST, EFFECT, outcomes_of
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.files.table import quoted
 from ceitr_core.prepare.costing import SUMMED
@@ -26,7 +25,7 @@ def how_it_was_read(cohort: Cohort) -> dict[str, str]:
 
 def as_observed(cohort: Cohort, names: Names, units: Units) -> pd.DataFrame:
     """A row per arm: its patients, and each outcome's plain mean among those with no blank, and how many have one."""
-    table, outcomes = pd.DataFrame({"Arm": names.arms}), outcomes_of(cohort)
+    table = pd.DataFrame({"Arm": names.arms})
 
     def count(rows: Array) -> list[str]:
         return [f"{total:,}" for total in np.bincount(cohort.arm[rows], minlength=cohort.arm_count)]
@@ -37,17 +36,31 @@ def as_observed(cohort: Cohort, names: Names, units: Units) -> pd.DataFrame:
 
     table["Patients"] = count(np.ones(len(cohort), dtype=bool))
     if cohort.roles.has_costs:
-        add("cost", outcomes[COST], lambda mean: units.money(mean, 0 if abs(mean) >= 100 else None))
-        table["Cost missing"] = count(np.isnan(outcomes[COST]))
+        add(
+            "cost",
+            cost := _recorded(cohort, cohort.cost),
+            lambda mean: units.money(mean, 0 if abs(mean) >= 100 else None),
+        )
+        table["Cost missing"] = count(np.isnan(cost))
     if cohort.effect is None:
         add("years followed", cohort.time, number)
     else:
-        effect = -outcomes[EFFECT] if cohort.roles.lower_is_better else outcomes[EFFECT]
+        effect = _recorded(cohort, cohort.effect) * (-1 if cohort.roles.lower_is_better else 1)
         add("effect" if units.effect == "unit of effect" else units.effects, effect, number)
         table["Effect missing"] = count(np.isnan(effect))
     if cohort.has_follow_up:
         table["Died"] = count(cohort.died)
     return table
+
+
+def _recorded(cohort: Cohort, ledger: Ledger) -> Array:
+    """Each patient's total, NaN if it has a blank. A blank in the period in which they were censored is no gap."""
+    amount = ledger.amount
+    if ledger.boundaries is not None:
+        period_end = ledger.boundaries[np.searchsorted(ledger.boundaries, ledger.start + TIME_TOLERANCE)]
+        cut_short = ~cohort.died[ledger.patient] & (ledger.stop < period_end - TIME_TOLERANCE)
+        amount = np.where(cut_short, np.nan_to_num(amount), amount)
+    return np.bincount(ledger.patient, amount, len(cohort))
 
 
 def _arms(cohort: Cohort) -> str:

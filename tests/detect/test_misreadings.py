@@ -8,9 +8,12 @@ from ceitr_core import InputError, Settings, analyze, apply_rule, load_cohort, s
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.files.reading import Upload
 from ceitr_core.files.table import Table
+from ceitr_core.reporting.how_it_was_read import as_observed
 from ceitr_core.reporting.views import NAMED
 from ceitr_core.wording import headline
-from tests.helpers import QUICK, as_long, case, codes, findings, increments, quick, trial
+from ceitr_core.wording.formats import Units
+from ceitr_core.wording.names import Names
+from tests.helpers import COSTS, QUICK, as_long, case, codes, findings, increments, quick, trial
 
 PLAIN = pd.read_csv(case("ids_within_site.csv")).drop(columns=["id", "site"])
 
@@ -295,3 +298,14 @@ def test_a_stray_full_stop_makes_no_new_level():
 
 def test_codes_saved_with_a_decimal_comma():
     assert total_cost(as_file(PLAIN.astype({"arm": float}), sep=";", decimal=",")) == PLAIN["cost"].sum()
+
+
+def test_the_card_counts_gaps_but_not_censoring():
+    frame = trial()
+    censored_in_year_2 = (frame["died"] == 0) & frame["time"].between(1, 2, "neither")
+    gaps = (frame["time"] > 2) & (frame.index < 40)
+    frame["cost_2"] = frame["cost_2"].mask(censored_in_year_2 | gaps)
+    shown = as_observed(load_cohort(frame), Names.given(("0", "1")), Units("$", "life-year"))
+    means = frame[COSTS].sum(axis=1)[~gaps].groupby(frame["arm"]).mean()
+    assert shown["Cost missing"].astype(int).tolist() == gaps.groupby(frame["arm"]).sum().tolist()
+    assert shown["Observed mean cost"].tolist() == [f"${mean:,.0f}" for mean in means]
