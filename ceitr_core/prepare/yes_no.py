@@ -50,5 +50,9 @@ def _meanings(table: Table, column: str) -> dict[str, int]:
             found[text] = int(word in _YES)
         elif code in ("0", "1") and "2" not in (*stored.values(), *(each[0] for each in words.values())):
             found[text] = int(code)
+    # 'No relapse' means no only where nothing else does: beside 'No', 'No answer' or 'Not sure' is a third answer.
+    noes = {text: [word for word in words[text] if not word.isdigit()][1:] for text in found if not found[text]}
+    if len({tuple(rest) for rest in noes.values()}) > 1:
+        found = {text: number for text, number in found.items() if not noes.get(text)}
     denied = [words[text][1:] for text, number in found.items() if not number]
     return found | {text: 1 for text in texts if text not in found and words[text] in denied}

@@ -309,3 +309,11 @@ def test_the_card_counts_gaps_but_not_censoring():
     means = frame[COSTS].sum(axis=1)[~gaps].groupby(frame["arm"]).mean()
     assert shown["Cost missing"].astype(int).tolist() == gaps.groupby(frame["arm"]).sum().tolist()
     assert shown["Observed mean cost"].tolist() == [f"${mean:,.0f}" for mean in means]
+
+
+@pytest.mark.parametrize("third", ["Not sure", "No answer", "Not assessed"])
+@pytest.mark.parametrize("names", [("No", "Yes"), ("No relapse", "Relapse")])
+def test_a_third_answer_is_not_read_as_no(names, third):
+    frame = PLAIN.drop(columns="qaly").assign(relapse=np.array(names)[1 * (PLAIN["qaly"] < 0.6)])
+    with pytest.raises(InputError, match="should hold numbers"):
+        load_cohort(with_cells(frame, "relapse", {2: third}), effect="relapse")
