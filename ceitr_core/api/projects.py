@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ceitr_core.api.analysis import Analysis, analyze, findings_of
-from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED
 from ceitr_core.common import InputError
 from ceitr_core.detect.guess_roles import Hints
 from ceitr_core.files.data_files import FILE_OPTIONS, DataFiles
@@ -71,13 +70,11 @@ def open_project(path: str | Path, data: Source | None = None, **options: Any) -
     """
     project = read_project(path)
     for_files, roles = _split(options)
-    files = project.files_for(data, for_files)
-    cohort = replace(project, roles=replace(project.roles, **roles)).read(files)
-    if (kept := project.for_arms_of(cohort)) != project:  # the options have swapped its arms
-        cohort = replace(kept, roles=replace(kept.roles, **roles)).read(files)
-        if project.roles.stated_chances and not cohort.roles.stated_chances:
-            warnings.warn(CHANCE_LAPSED, stacklevel=2)
-        project = kept
+    project, cohort, lapsed = project.opened(
+        project.files_for(data, for_files), lambda saved: replace(saved, roles=replace(saved.roles, **roles))
+    )
+    if lapsed:
+        warnings.warn(lapsed, stacklevel=2)
     if difference := project.difference(cohort):
         warnings.warn(difference, stacklevel=2)
     return analyze(cohort, project.settings, lazy=True), dict(project.scenarios)

@@ -32,22 +32,17 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core.api import analysis
     from ceitr_core.cli.results_folder import ResultsFolder
-    from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED
     from ceitr_core.reporting import output_files
     from ceitr_core.saved.project_file import Project, write_project
 
     start = _starting_point(file, saved, options)
-    project = _with_options(start, options)
-    source = _files(file, project, options)
+    source = _files(file, start, options)
     saves_project = bool(options["save_project"] or options["with_data"])
     inputs = [file, *source.paths, *map(Path, options["pin"] or ())]
     folder = ResultsFolder(out, inputs, [path for path in (saved, options["project"]) if path], saves_project)
-    cohort = project.read(source)
-    if (kept := start.for_arms_of(cohort)) != start:  # the options have swapped its arms
-        project = _with_options(kept, options)
-        cohort = project.read(source)
-        if start.roles.stated_chances and not project.roles.stated_chances:
-            warn([Notice("chance_lapsed", CHANCE_LAPSED)])
+    project, cohort, lapsed = start.opened(source, lambda saved: _with_options(saved, options))
+    if lapsed:
+        warn([Notice("chance_lapsed", lapsed)])
     project = replace(project, settings=in_currency_of(project.settings, cohort.currency))
     contents = _contents(project, cohort, options)
     _say_how_it_was_read(project, cohort)

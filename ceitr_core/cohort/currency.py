@@ -4,8 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
 from ceitr_core.columns.patients import Patients
 from ceitr_core.common import Notice, counted, listed
 from ceitr_core.files.cells import currency_in, is_accounting_zero
@@ -21,10 +19,9 @@ def read_currency(patients: Patients, columns: Sequence[str]) -> tuple[str, list
     for column in columns:
         table = patients.rows(column, prefer_costs=True).table
         headings |= _in_heading(table, column)
-        if table.frame[column].dtype.kind in "fiub":
+        if table.frame[column].dtype.kind in "fiub" or not currency_in(" ".join(table.text(column)[1])):
             continue
-        codes, texts = table.text(column)
-        for text, count in zip(texts, np.bincount(codes[codes >= 0], minlength=len(texts)).tolist(), strict=True):
+        for text, count in table.counted_texts(column):
             if sign := currency_in(text):
                 if sign not in cells:
                     first_seen[sign] = f"row {table.row_of(column, text)} of '{column}'"

@@ -79,8 +79,7 @@ def date_order(columns: Sequence[tuple[Table, str]]) -> str | None:
     shown: dict[str, list[tuple[Table, str, str]]] = defaultdict(list)
     cells = Counter[str]()
     for table, column in columns:
-        codes, texts = table.text(column)
-        for text, count in zip(texts, np.bincount(codes[codes >= 0], minlength=len(texts)).tolist(), strict=True):
+        for text, count in table.counted_texts(column):
             if (found := _EITHER_ORDER.fullmatch(text)) and (first := int(found["first"])) != int(found["second"]):
                 evidence = "dmy" if first > 12 else "mdy" if int(found["second"]) > 12 else "either"
                 shown[evidence].append((table, column, text))

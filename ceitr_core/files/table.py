@@ -2,7 +2,7 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -136,6 +136,12 @@ class Table:
             self._texts[column] = np.append(merged, -1).astype(np.int32)[codes], list(texts)
         return self._texts[column]
 
+    def counted_texts(self, column: str, rows: Array | bool = True) -> Iterator[tuple[str, int]]:
+        """Each distinct text among the marked `rows`, and how many of them hold it."""
+        codes, texts = self.text(column)
+        counts = np.bincount(codes[(codes >= 0) & rows], minlength=len(texts)).tolist()
+        return (pair for pair in zip(texts, counts, strict=True) if pair[1])
+
     def try_numbers(self, column: str) -> tuple[Array, Array]:
         """The column as numbers, NaN where blank or unreadable, and which rows are unreadable."""
         if column not in self._numbers:
@@ -221,9 +227,8 @@ class Table:
         return np.array([as_number(text, decimal) for text in texts], dtype=float)
 
     def _marks(self, column: str) -> decimal_mark.Marks:
-        codes, texts = self.text(column)
-        counts = np.bincount(codes[(codes >= 0) & ~self._stored_cells(column)], minlength=len(texts)).tolist()
-        marked = (pair for pair in zip(texts, counts, strict=True) if pair[1] and ("." in pair[0] or "," in pair[0]))
+        typed = self.counted_texts(column, ~self._stored_cells(column))
+        marked = ((text, count) for text, count in typed if "." in text or "," in text)
         return decimal_mark.Marks.of(islice(marked, _MOST_EXAMINED))
 
     def evident_decimal(self, doubtful: int = 0) -> str | None:

@@ -2,13 +2,13 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.swapped_arms import arms_under, chances_kept, prices_kept
+from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED, arms_under, chances_kept, prices_kept
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError, listed
 from ceitr_core.detect.guess_roles import Hints
@@ -66,7 +66,16 @@ class Project:
         ]
         return f" The project also needs {listed(lacking)}." if lacking else ""
 
-    def read(self, files: DataFiles) -> Cohort:
+    def opened(self, files: DataFiles, amend: Callable[["Project"], "Project"]) -> tuple["Project", Cohort, str]:
+        """The project as `amend` changes it, its cohort, and any warning. A swap of the arms moves no price."""
+        amended = amend(self)
+        cohort = amended._read(files)
+        project = amend(self.for_arms_of(cohort))
+        if project.roles == amended.roles:
+            return project, cohort, ""
+        return project, project._read(files), "" if project.roles.stated_chances else CHANCE_LAPSED
+
+    def _read(self, files: DataFiles) -> Cohort:
         """The files, by the project's roles."""
         try:
             return read_cohort(files, self.roles, Hints.of(self.settings))

@@ -144,3 +144,11 @@ def test_a_swap_of_the_arms_leaves_prices_and_probabilities_with_their_arm():
     cost = json.loads(Path("a/summary.json").read_text())["incremental"]["cost"]["estimate"]
     assert cost == swapped.summary()["incremental"]["cost"]["estimate"]
     assert cost == pytest.approx(-first.summary()["incremental"]["cost"]["estimate"], abs=100)
+
+
+def test_a_column_of_probabilities_lapses_with_a_swap():
+    frame = trial().assign(chance=0.45)
+    save_project(quick(frame, propensity="chance"), "p.ceitr", data=frame)
+    with pytest.warns(UserWarning, match=r"that of the other arm|differ") as said:
+        swapped, _ = open_project("p.ceitr", treated=0)
+    assert (swapped.cohort.propensity, "that of the other arm" in str(said[0].message)) == (None, True)
