@@ -58,6 +58,16 @@ def _kept_draws(units: int, draws: int, seed: int) -> list[Array]:
     return list(_draws(units, draws, seed))
 
 
+def centred(means: Array) -> Array:
+    """Shift the resamples of each column so that their mean is the estimate in row 0.
+
+    They miss it only by Monte Carlo error, which would give a reader of the draws other ICERs than ours. A column
+    with gaps, from a group that some resamples lack, is left as it is.
+    """
+    gap = np.nan_to_num((means[1:] - means[0]).mean(axis=0))
+    return np.concatenate([means[:1], means[1:] - gap])
+
+
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
     """Resamples of units. Every call draws the same ones, so all comparisons are paired.
@@ -123,7 +133,7 @@ class Bootstrap:
             deviations += self._between_imputations(by_copy - estimate)
         if stepped.size:
             deviations += self.tail @ (of_means(np.average(stepped, axis=1, weights=self.weights)) - estimate)
-        return np.vstack([estimate, estimate + deviations])
+        return centred(np.vstack([estimate, estimate + deviations]))
 
     def _between_imputations(self, spread: Array) -> Array:
         """Draws of Student's t with variance `(1 + 1/m) B`, where `B` is the variance between the m imputations."""
