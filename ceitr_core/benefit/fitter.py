@@ -19,7 +19,7 @@ from ceitr_core.scores.partition import discounted_length, partition
 
 HAZARD, EFFECT, COST = range(3)
 OUTCOMES = ("deaths", "effect", "cost")
-DRAWS = 200
+DRAWS = 1000
 FEWEST_EVENTS, FEWEST_IN_ARM = 10, 15
 TOO_FEW_PATIENTS, TOO_FEW_EVENTS, NOT_CONVERGED = "patients", "events", "convergence"
 _MOST_PATIENTS = 30_000

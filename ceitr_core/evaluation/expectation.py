@@ -16,48 +16,81 @@ from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import without_rounding
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
 from ceitr_core.fitting.guided import FOREST_WEIGHTS
-from ceitr_core.parallel import Stream, generator
+from ceitr_core.parallel import Stream, generator, map_threads
 
 # No model has exactly the right shape. So in each draw, a group's departure from the mean is stretched by a factor
 # with this standard deviation, which was chosen by simulation.
 _MISFIT = 0.12
 _STRETCH = _MISFIT * ndtri((generator(0, Stream.POSTERIOR, 2).permutation(DRAWS) + 0.5) / DRAWS)
+_MOST_TABLED, _MOST_TABLED_CONTRASTS = 3000, 6000  # patients, and patients × other arms
+_FEWEST_TABLED = 200  # a group with fewer in the table is drawn for itself
+_PATIENT_DRAWS = 200  # for one patient's probability; each is stored in rule.json
 
 
 @dataclass(frozen=True, eq=False)
 class DrawnPatients:
-    """The final model's draws for the study's patients, or for a sample of many. No WTP or one-off charge is in them.
+    """The final model's draws for the study's patients. No WTP or one-off charge is in them.
 
     Attributes:
-        table: Contrasts before anchoring, shape (arms − 1, rows, draws, 2).
-        errors: What anchoring moves each patient in proportion to, shape (rows, arms − 1, 2).
-        predicted: The model's contrasts for the whole cohort, shape (patients, arms − 1, 2).
+        values, predicted: The whole cohort's covariates, and the model's contrasts, shape (patients, arms − 1, 2).
+        rows: The patients whom means are taken over: all, unless they are tens of thousands.
+        unanchored, errors: Their contrasts before anchoring, and what anchoring moves each in proportion to. Both have
+            shape (rows, arms − 1, 2).
+        tabled: The places in `rows` of a fixed sample, which is all of them up to a few thousand.
+        table: How far each draw is from `unanchored` for that sample, shape (arms − 1, tabled, draws, 2).
     """
 
     fitted: Fitted
-    rows: Array
-    table: Array
-    errors: Array
+    values: Array
     predicted: Array
+    rows: Array
+    unanchored: Array
+    errors: Array
+    tabled: Array
+    table: Array
 
     @classmethod
     def of(cls, crossfit: CrossFit, allowed: tuple[str, ...]) -> "DrawnPatients":
         def draw() -> DrawnPatients:
-            fitted, patients = crossfit.model(len(crossfit.folds), allowed), len(crossfit.cohort)
-            rows = np.arange(patients)[crossfit.trainer.sampled(patients)]
+            fitted, cohort = crossfit.model(len(crossfit.folds), allowed), crossfit.cohort
+            rows = np.arange(len(cohort))[crossfit.trainer.sampled(len(cohort))]
             values = crossfit.modeller(allowed).fitter.values
-            drawn = fitted.model.drawn(values[rows], fitted.draws).transpose(2, 0, 1, 3)
-            table = np.broadcast_to(drawn, (*drawn.shape[:2], DRAWS, 2)).astype(np.float32, order="C")
             contrasts, errors = fitted.model.unanchored(values)
-            return cls(fitted, rows, table, errors[rows], contrasts + fitted.model.shift * errors)
+            size = min(len(rows), _MOST_TABLED, _MOST_TABLED_CONTRASTS // (cohort.arm_count - 1))
+            tabled = np.linspace(0, len(rows) - 1, size).round().astype(int)
+            table = _departures(fitted, values[rows[tabled]], contrasts[rows[tabled]], crossfit.settings.jobs)
+            predicted = contrasts + fitted.model.shift * errors
+            return cls(fitted, values, predicted, rows, contrasts[rows], errors[rows], tabled, table)
 
         return crossfit.grower.lasting.get(("drawn", allowed), draw)
 
     def sums(self, weights: Array) -> Array:
-        """Each draw's weighted sums, shape (draws, arms − 1, 2), for `weights` of shape (rows, arms − 1)."""
-        flat = self.table.reshape(*self.table.shape[:2], -1)
-        sums = (weights.T[:, None].astype(np.float32) @ flat).astype(float)
-        return sums.reshape(len(flat), DRAWS, 2).swapaxes(0, 1)
+        """Each draw's weighted sums, shape (draws, arms − 1, 2), for `weights` of shape (rows, arms − 1).
+
+        It is `Σ weight × unanchored` over all the rows, plus the sample's departures from that, scaled up.
+        """
+        sums = np.tile(np.einsum("pa,pak->ak", weights, self.unanchored), (DRAWS, 1, 1))
+        for arm in np.flatnonzero(weights.any(axis=0)):
+            sample, table, members = weights[self.tabled, arm], self.table[arm], np.flatnonzero(weights[:, arm])
+            if np.count_nonzero(sample) < min(_FEWEST_TABLED, len(members)):
+                members = members[:: -(-len(members) // _MOST_TABLED)]
+                table = _departures(self.fitted, self.values[self.rows[members]], self.unanchored[members], 1)[arm]
+                sample = weights[members, arm]
+            departure = sample.astype(np.float32) @ table.reshape(len(table), -1)
+            sums[:, arm] += weights[:, arm].sum() / sample.sum() * departure.reshape(DRAWS, 2)
+        return sums
+
+
+def _departures(fitted: Fitted, values: Array, unanchored: Array, jobs: int | None) -> Array:
+    """`DrawnPatients.table` for these patients, filled a block of draws at a time."""
+    table, step = np.empty((unanchored.shape[1], len(values), DRAWS, 2), dtype=np.float32), 125
+
+    def fill(first: int) -> None:
+        drawn = fitted.model.drawn(values, fitted.draws.take(slice(first, first + step)))
+        np.subtract(drawn, unanchored[:, None], out=table[:, :, first : first + step].transpose(1, 2, 0, 3))
+
+    map_threads(fill, range(0, DRAWS, step), jobs)
+    return table
 
 
 class Expectation:
@@ -167,11 +200,12 @@ class Expectation:
     def one_draw(self, number: int, patients: Array) -> Array:
         """The model's anchored contrasts in one draw, shape (patients, arms − 1, 2). They must be among `rows`."""
         resample, places = number % (len(self.shifts) - 1), np.searchsorted(self.rows, patients)
-        drawn = self.drawn.table[:, places, resample % DRAWS].swapaxes(0, 1)
+        fitted, draw = self.drawn.fitted, resample % DRAWS
+        drawn = fitted.model.drawn(self.drawn.values[patients], fitted.draws.take(slice(draw, draw + 1)))[:, 0]
         return drawn + self.shifts[1 + resample] * self.drawn.errors[places]
 
     def posterior(self) -> Posterior:
-        """The same draws as parameters, for any patient."""
-        count, fitted = min(DRAWS, len(self.shifts) - 1), self.drawn.fitted
+        """The first draws as parameters, for any patient."""
+        count, fitted = min(_PATIENT_DRAWS, len(self.shifts) - 1), self.drawn.fitted
         draws = fitted.draws.take(slice(count))
         return Posterior(fitted.model, draws, self.shifts[1 : 1 + count], self.forest_weights[:count])
