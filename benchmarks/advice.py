@@ -85,10 +85,12 @@ def follow(name, index):
     clear = patients["probability"].to_numpy() >= CLEAR
     wrong = patients["recommend"].to_numpy() != replicate.drawn.expected_nmb(replicate.wtp).argmax(axis=1)
     shares = {
-        "Tailors": found.advice.tailors,
+        "Tailors": found.full_rule.tailors,
         "Criteria advised": found.form == CRITERIA,
-        "Expected gain covered": covers(found.advice.gain, replicate.true_value(full) - replicate.true_value(one_arm)),
-        "Check disagrees": not found.advice.check_agrees,
+        "Expected gain covered": covers(
+            found.full_rule.gain, replicate.true_value(full) - replicate.true_value(one_arm)
+        ),
+        "Check disagrees": not found.full_rule.check_agrees,
         "Clear": clear.mean(),
         "Clear and wrong": (clear & wrong).mean(),
     }
@@ -105,7 +107,7 @@ def gain(cohorts, names):
 def tailors(name, index):
     draw, patients = ALIKE[name]
     cohort = draw(patients, np.random.default_rng([SEED, zlib.crc32(name.encode()), index])).cohort()
-    advice = findings_of(analyze(cohort, Settings(wtp=WTP, seed=index, jobs=1), lazy=True)).advice
+    advice = findings_of(analyze(cohort, Settings(wtp=WTP, seed=index, jobs=1), lazy=True)).full_rule
     firmly = advice.tailors and advice.expected.probability >= FIRM
     return [{"Trial": name, "Tailors %": 100.0 * advice.tailors, "Firmly %": 100.0 * firmly}]
 

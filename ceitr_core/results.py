@@ -20,7 +20,7 @@ from ceitr_core.evaluation.treated_proportion import Relearned, relearn, share_i
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.memo import Memo
 from ceitr_core.policy import price
-from ceitr_core.policy.advice import Advice, advice_row
+from ceitr_core.policy.advice import Appraisal, advice_row
 from ceitr_core.policy.baseline_risk import ByRisk, by_risk
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.conditions import conditions, price_change, withheld
@@ -35,7 +35,7 @@ from ceitr_core.policy.strategies import (
     MEASURES,
     REFERENCE,
     RULE,
-    Comparison,
+    Options,
     arms_in_order,
     compare,
     expected,
@@ -60,7 +60,7 @@ class Findings:
         self.cohort: Cohort = held_out.cohort
         self.settings: Settings = _filled_in(held_out)
         self.comparison, self.expectation = compare(held_out), Expectation(held_out)
-        self.advice = Advice(expected(self.expectation, held_out.final_arm), self.comparison)
+        self.full_rule = Appraisal(expected(self.expectation, held_out.final_arm), self.comparison)
         self.lifetime = held_out.crossfit.scoring.lifetime
         self.conditions = list(conditions(held_out, self.comparison))
         self.cautions = list(check(held_out.crossfit, held_out.settings))
@@ -78,12 +78,12 @@ class Findings:
     @property
     def form(self) -> str:
         """Whether the advice is one arm, the written criteria or the full rule."""
-        return form_of(self.advice, self.written)
+        return form_of(self.full_rule, self.written)
 
     @property
-    def advised(self) -> Comparison:
+    def advised(self) -> Options:
         """The arms, beside the criteria if they are the advice, and otherwise beside the full rule."""
-        return self.written.expected if self.form == CRITERIA else self.advice.expected
+        return self.written.expected if self.form == CRITERIA else self.full_rule.expected
 
     @cached_property
     def fairness(self) -> Fairness | None:
@@ -93,17 +93,17 @@ class Findings:
     def advised_arm(self) -> Array:
         """What each of the study's patients gets under the advice."""
         if self.form == ARM:
-            return np.full(len(self.cohort), self.advice.strategy)
+            return np.full(len(self.cohort), self.full_rule.strategy)
         return self.written.given if self.form == CRITERIA else self.held_out.final_arm
 
-    def criteria_check(self) -> Comparison:
+    def criteria_check(self) -> Options:
         return self.memo.get("criteria check", lambda: criteria_check(self.held_out, self.written.barred))
 
     def recommender(self) -> Recommender:
         """The final rule, with all that applying it to new patients needs."""
         rule, posterior, criteria = self.held_out.final[0], self.expectation.posterior(), self.written.criteria
         return Recommender.of(
-            rule, self.cohort, self.settings, self.advice.tailors, self.conditions, posterior, criteria
+            rule, self.cohort, self.settings, self.full_rule.tailors, self.conditions, posterior, criteria
         )
 
     def _final(self) -> pd.DataFrame:
@@ -151,7 +151,7 @@ class Findings:
     def treated_share(self, progress: Progress = silent) -> Estimate:
         return self.share(self.comparison.arms[1:], progress)
 
-    def forest_alone(self, share_interval_too: bool, progress: Progress = silent) -> tuple[Comparison, Estimate] | None:
+    def forest_alone(self, share_interval_too: bool, progress: Progress = silent) -> tuple[Options, Estimate] | None:
         """For the guided method: the paper's estimator on held-out patients, and its treated proportion."""
         if not (self.settings.guided and self.can_tailor):
             return None
@@ -164,7 +164,7 @@ class Findings:
 
     def advice_table(self, checked: bool = True) -> pd.DataFrame:
         """A rule that gives everyone one arm has no row of its own."""
-        expected, criteria, rows = self.advice.expected, self.written.expected, []
+        expected, criteria, rows = self.full_rule.expected, self.written.expected, []
         if not criteria.is_one_arm:
             named = {"strategy": self.keys[RULE], "form": CRITERIA, "advised": self.form == CRITERIA}
             rows.append(named | advice_row(criteria, RULE, self.criteria_check() if checked else None))
@@ -172,7 +172,7 @@ class Findings:
             named = {"strategy": self.keys[RULE], "form": FULL, "advised": self.form == FULL}
             rows.append(named | advice_row(expected, RULE, self.comparison))
         for arm in arms_in_order(self.cohort.arm_count):
-            named = {"strategy": self.keys[arm], "form": ARM, "advised": self.advice.strategy == arm}
+            named = {"strategy": self.keys[arm], "form": ARM, "advised": self.full_rule.strategy == arm}
             rows.append(named | advice_row(expected, arm, None))
         return pd.DataFrame(rows)
 
@@ -198,7 +198,7 @@ class Findings:
 
     def allocation(self, budget: Budget) -> Allocation:
         return self.memo.get(
-            ("budget", budget), lambda: allocate(self.expectation, self.advice, self.advised_arm, budget)
+            ("budget", budget), lambda: allocate(self.expectation, self.full_rule, self.advised_arm, budget)
         )
 
     def patients_within(self, budget: Budget) -> pd.DataFrame:

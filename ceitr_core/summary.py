@@ -50,14 +50,14 @@ def summary(findings: Findings) -> dict[str, Any]:
         "own_rules": {row["rule"]: _own_rule(row) for row in findings.own_rules.to_dict("records")},
         "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, comparison),
         "best_arm": cohort.arm_labels[comparison.best_arm],
-        "preferred_strategy": keys[findings.advice.strategy],
+        "preferred_strategy": keys[findings.full_rule.strategy],
         "importance": findings.importance().to_dict("index"),
         "conditional_importance": None if conditional is None else conditional.to_dict("index"),
     }
 
 
 def _recommendation(findings: Findings) -> dict[str, Any]:
-    advice, written, names = findings.advice, findings.written, Names.of(findings.cohort, findings.settings)
+    advice, written, names = findings.full_rule, findings.written, Names.of(findings.cohort, findings.settings)
     return {
         "strategy": findings.keys[advice.strategy],
         "form": findings.form,

@@ -9,7 +9,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.economics import acceptability, verdict
-from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, compare, expected
+from ceitr_core.policy.strategies import REFERENCE, RULE, Options, compare, expected
 
 WORTH_TAILORING = 2 / 3
 """Treating people differently needs a reason: the rule must beat the best single arm with this probability."""
@@ -21,7 +21,7 @@ _BEYOND_CHANCE = 1.96  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
-class Advice:
+class Appraisal:
     """Both comparisons have the same figures for the arms.
 
     Attributes:
@@ -29,8 +29,8 @@ class Advice:
         held_out: With the folds' rules, valued by the scores of patients whom they never saw. It assumes no model.
     """
 
-    expected: Comparison
-    held_out: Comparison
+    expected: Options
+    held_out: Options
 
     @cached_property
     def check_agrees(self) -> bool:
@@ -59,11 +59,11 @@ class Advice:
         return Estimate.of(self.expected.gains_over_best)
 
 
-def advise(held_out: HeldOut) -> Advice:
-    return Advice(expected(Expectation(held_out), held_out.final_arm), compare(held_out))
+def appraise(held_out: HeldOut) -> Appraisal:
+    return Appraisal(expected(Expectation(held_out), held_out.final_arm), compare(held_out))
 
 
-def advice_row(expected: Comparison, strategy: int, held_out: Comparison | None) -> dict[str, object]:
+def advice_row(expected: Options, strategy: int, held_out: Options | None) -> dict[str, object]:
     """One strategy's figures, as `Analysis.advice` lists them."""
     cost, effect, nmb = (expected.difference(measure, strategy, REFERENCE) for measure in ("cost", "effect", "nmb"))
     where, icer = verdict(effect.estimate, cost.estimate)

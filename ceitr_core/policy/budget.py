@@ -12,8 +12,8 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.stability import probe_rows
 from ceitr_core.parallel import Stream, generator
-from ceitr_core.policy.advice import Advice
-from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, compare_given, expected
+from ceitr_core.policy.advice import Appraisal
+from ceitr_core.policy.strategies import REFERENCE, RULE, Options, compare_given, expected
 from ceitr_core.rules.benefits import COST, net_benefits, under, with_reference
 
 HOLDS = 2 / 3
@@ -141,7 +141,7 @@ class Queue:
         return under(self.path, np.bincount(self.patient[:steps], minlength=len(self.path)))
 
 
-def _totals(comparison: Comparison, budget: Budget) -> Array:
+def _totals(comparison: Options, budget: Budget) -> Array:
     """Effect and cost over the reference for the whole population, shape (2, 1 + resamples, arms + 1)."""
     means = np.array([comparison.effect, comparison.cost])
     return budget.population * (means - means[..., [REFERENCE]])
@@ -152,7 +152,7 @@ def _spending(costs: Array) -> Array:
     return np.maximum(np.quantile(costs[1:], HOLDS, axis=0), costs[0])
 
 
-def _fits(comparison: Comparison, budget: Budget) -> bool:
+def _fits(comparison: Options, budget: Budget) -> bool:
     if budget.spending is None:
         return comparison.treated_share <= (budget.share or 0) + 1e-9
     return bool(_spending(_totals(comparison, budget)[COST, :, RULE]) <= budget.spending)
@@ -173,7 +173,7 @@ def _steps_within(queue: Queue, expectation: Expectation, budget: Budget) -> int
     return low
 
 
-def _lottery(comparison: Comparison, budget: Budget) -> Array:
+def _lottery(comparison: Options, budget: Budget) -> Array:
     """The share who get each arm. Nobody is treated unless some arm is expected to gain."""
     effect, cost = _totals(comparison, budget)[..., :RULE]
     if budget.spending is None:
@@ -188,7 +188,7 @@ def _lottery(comparison: Comparison, budget: Budget) -> Array:
     return shares
 
 
-def allocate(expectation: Expectation, advice: Advice, advised: Array, budget: Budget) -> Allocation:
+def allocate(expectation: Expectation, advice: Appraisal, advised: Array, budget: Budget) -> Allocation:
     """The `advised` arms if they fit the limit; or else the queue as far as the limit goes, if that gains anything."""
     held_out, wtp = expectation.held_out, advice.expected.wtp
     arm, rng = advised, generator(held_out.settings.seed, Stream.BUDGET)

@@ -12,7 +12,7 @@ from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.pricing import charges, scaled_categories
 from ceitr_core.policy.projected import share_of_effect
-from ceitr_core.policy.strategies import Comparison
+from ceitr_core.policy.strategies import Options
 from ceitr_core.settings import WHOLE_COST, Settings
 
 PRICE_CHANGED, PROJECTED, WEIGHTED = "price_changed", "projected", "severity_weighted"
@@ -43,7 +43,7 @@ def _until(cohort: Cohort, settings: Settings, arm: int) -> str:
     return f" until year {stop:g}" if np.isfinite(stop) else ""
 
 
-def conditions(held_out: HeldOut, comparison: Comparison) -> Iterator[Notice]:
+def conditions(held_out: HeldOut, comparison: Options) -> Iterator[Notice]:
     if changed := price_change(held_out.cohort, held_out.settings):
         yield Notice(PRICE_CHANGED, f"These results are not at the recorded prices, but with {changed}.")
     if held_out.settings.severity_weight != 1:
@@ -56,7 +56,7 @@ def conditions(held_out: HeldOut, comparison: Comparison) -> Iterator[Notice]:
         yield Notice(PROJECTED, " ".join([_extrapolated(held_out, comparison, projector), *_assumptions(projector)]))
 
 
-def _extrapolated(held_out: HeldOut, comparison: Comparison, projector: Projector) -> str:
+def _extrapolated(held_out: HeldOut, comparison: Options, projector: Projector) -> str:
     share = share_of_effect(held_out, comparison)
     said = (
         f"Years {projector.start:.3g} to {projector.horizon:.3g} are extrapolated, and give {share or 0:.0%} of "

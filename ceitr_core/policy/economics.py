@@ -7,7 +7,7 @@ import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import chance_of_best
-from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison
+from ceitr_core.policy.strategies import REFERENCE, RULE, Options
 
 
 def verdict(effect: float, cost: float) -> tuple[str, float]:
@@ -25,7 +25,7 @@ def verdict(effect: float, cost: float) -> tuple[str, float]:
     return "buys" if effect > 0 else "saves", cost / effect
 
 
-def increments(comparison: Comparison, keys: Sequence[str], with_rule: bool) -> pd.DataFrame:
+def increments(comparison: Options, keys: Sequence[str], with_rule: bool) -> pd.DataFrame:
     """A row per pair: the rule and each arm against the reference, and then the rule against each other arm.
 
     Each has the difference per patient in cost, effect and net benefit, and `icer = Δ cost / Δ effect`.
@@ -43,7 +43,7 @@ def increments(comparison: Comparison, keys: Sequence[str], with_rule: bool) -> 
     return pd.DataFrame(rows)
 
 
-def acceptability(comparison: Comparison, with_rule: bool = False) -> Array:
+def acceptability(comparison: Options, with_rule: bool = False) -> Array:
     """The CEAC: the share of resamples in which each arm (and last the rule) has the highest NMB.
 
     Arms that tie share a resample. A rule that only ties with an arm gets none of it.
@@ -54,12 +54,12 @@ def acceptability(comparison: Comparison, with_rule: bool = False) -> Array:
     return chance_of_best(draws)
 
 
-def value_of_information(comparison: Comparison, with_rule: bool = False) -> float:
+def value_of_information(comparison: Options, with_rule: bool = False) -> float:
     """The EVPI per patient: `mean(best NMB in each resample) − best mean NMB`, among the arms (and the rule)."""
     return float(_regrets(_draws(comparison, with_rule)).mean())
 
 
-def error_of_information(comparison: Comparison, with_rule: bool = False) -> float:
+def error_of_information(comparison: Options, with_rule: bool = False) -> float:
     """How far other resamples could move `value_of_information`: its Monte Carlo standard error.
 
     It is never less than what one more resample, with a regret of one standard error, would add.
@@ -70,7 +70,7 @@ def error_of_information(comparison: Comparison, with_rule: bool = False) -> flo
     return float(max(_regrets(draws).std() / np.sqrt(len(draws)), one_more))
 
 
-def _draws(comparison: Comparison, with_rule: bool) -> Array:
+def _draws(comparison: Options, with_rule: bool) -> Array:
     return comparison.nmb[1:] if with_rule else comparison.nmb[1:, :RULE]
 
 

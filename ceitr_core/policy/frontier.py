@@ -7,7 +7,7 @@ import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.strategies import RULE, Comparison
+from ceitr_core.policy.strategies import RULE, Options
 
 FRONTIER, DOMINATED, EXTENDEDLY = "frontier", "dominated", "extendedly dominated"
 
@@ -34,7 +34,7 @@ def efficient(effect: Array, cost: Array) -> tuple[list[int], list[str]]:
     return path, status
 
 
-def frontier(comparison: Comparison, keys: Sequence[str], with_rule: bool) -> pd.DataFrame:
+def frontier(comparison: Options, keys: Sequence[str], with_rule: bool) -> pd.DataFrame:
     """A row per arm, from the least effective, and last the rule.
 
     The arms' status is among the arms alone. The rule's is what it would be if it joined them. A strategy on the
@@ -51,7 +51,7 @@ def frontier(comparison: Comparison, keys: Sequence[str], with_rule: bool) -> pd
 
 
 def _row(
-    comparison: Comparison, keys: Sequence[str], strategy: int, path: list[int], status: list[str]
+    comparison: Options, keys: Sequence[str], strategy: int, path: list[int], status: list[str]
 ) -> dict[str, object]:
     against, cost, effect = None, Estimate(np.nan), Estimate(np.nan)
     if strategy in path[1:]:

@@ -6,10 +6,10 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.own_criteria import arms_given
-from ceitr_core.policy.strategies import MEASURES, RULE, Comparison, compare_given, expected
+from ceitr_core.policy.strategies import MEASURES, RULE, Options, compare_given, expected
 
 
-def own_rules(held_out: HeldOut, learned: Comparison) -> pd.DataFrame:
+def own_rules(held_out: HeldOut, learned: Options) -> pd.DataFrame:
     """A row per rule (`Analysis.own_rules` lists the columns). Its mean is `mean of score(the arm that it gives)`."""
     rows = []
     for text in held_out.settings.own_rule:

@@ -10,7 +10,7 @@ from ceitr_core.common import Array, Progress, silent
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
 from ceitr_core.fitting.pricing import can_charge_yearly, years_treated
-from ceitr_core.policy.strategies import Comparison
+from ceitr_core.policy.strategies import Options
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.benefits import under
 from ceitr_core.settings import Settings
@@ -41,12 +41,12 @@ def round_step(amount: float) -> float:
     return next(power * step for step in (1, 2, 5, 10) if power * step >= amount * (1 - 1e-9))
 
 
-def price_scale(comparison: Comparison, arm: int) -> float:
+def price_scale(comparison: Options, arm: int) -> float:
     """A change of price that matters: what the arm adds to the cost or, if that is little, a tenth of its cost."""
     return max(abs(comparison.cost[0, arm] - comparison.cost[0, 0]), abs(comparison.cost[0, arm]) / 10) or 1.0
 
 
-def price_map(held_out: HeldOut, comparison: Comparison, arm: int, progress: Progress = silent) -> pd.DataFrame:
+def price_map(held_out: HeldOut, comparison: Options, arm: int, progress: Progress = silent) -> pd.DataFrame:
     """A row per further one-off charge on `arm` and willingness to pay, with the rule's held-out `share` and `gain`.
 
     Trees that serve one price cannot make it, so for those methods it is the default method's.

@@ -14,13 +14,13 @@ from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
 from ceitr_core.extrapolation.tail import COST, EFFECT, Tail
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.tail_scores import Lifetime
-from ceitr_core.policy.strategies import REFERENCE, Comparison
+from ceitr_core.policy.strategies import REFERENCE, Options
 from ceitr_core.prepare.national_life_tables import NATIONAL, built_in_name
 
 _MOST_PATIENTS, _BINS = 400, 60
 
 
-def share_of_effect(held_out: HeldOut, comparison: Comparison) -> float | None:
+def share_of_effect(held_out: HeldOut, comparison: Options) -> float | None:
     """Of the best arm's extra effect over the reference, the share that lies past follow-up. None if there is none.
 
     It is outside 0 to 1 if the observed and the projected parts have opposite signs.
@@ -30,7 +30,7 @@ def share_of_effect(held_out: HeldOut, comparison: Comparison) -> float | None:
     return float(1 - held_out.settings.severity_weight * seen / whole) if whole else None
 
 
-def fits(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) -> pd.DataFrame:
+def fits(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> pd.DataFrame:
     """A row per distribution and arm (`Analysis.survival_fits` lists the columns)."""
     cohort, tail, rows = held_out.cohort, lifetime.tail, []
     alive, years = lifetime.curves[0].alive.mean(axis=0)[:, :-1], np.linspace(0, tail.projector.horizon, 161)
@@ -129,7 +129,7 @@ class Shortfall:
     weight: float
 
 
-def qaly_shortfall(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) -> Shortfall | None:
+def qaly_shortfall(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> Shortfall | None:
     """For people of the same ages and sexes, over the same horizon. None without QALYs and a life table."""
     cohort, settings = held_out.cohort, held_out.settings
     if cohort.mortality is None or cohort.people is None or cohort.effect_unit != "QALY":
@@ -144,7 +144,7 @@ def qaly_shortfall(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison
     return Shortfall(population, absolute, share, weight)
 
 
-def as_summary(held_out: HeldOut, lifetime: Lifetime, comparison: Comparison) -> dict[str, object]:
+def as_summary(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> dict[str, object]:
     """summary.json's `extrapolation`."""
     cohort, tail, found = held_out.cohort, lifetime.tail, []
     table = fits(held_out, lifetime, comparison).set_index("arm")

@@ -40,7 +40,7 @@ def arms_with_shares(arms: int) -> range:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Options:
     """The strategies at one willingness to pay.
 
     Attributes:
@@ -120,12 +120,12 @@ class Comparison:
         return bool(np.count_nonzero(self.shares) == 1)
 
 
-def compare(held_out: HeldOut) -> Comparison:
+def compare(held_out: HeldOut) -> Options:
     """The arms and the folds' rules, on held-out patients."""
     return compare_given(held_out, held_out.arm, held_out.probe_given)
 
 
-def compare_given(held_out: HeldOut, given: Array, probed: Array | None = None) -> Comparison:
+def compare_given(held_out: HeldOut, given: Array, probed: Array | None = None) -> Options:
     """The same for any rule. `probed` is as `stability.instability` takes it, if the rule was learned in the folds."""
     scores, by_arm = held_out.each_scores, held_out.arm_means
     if (given == given[0]).all():  # the same strategy twice must differ by exactly nothing
@@ -136,7 +136,7 @@ def compare_given(held_out: HeldOut, given: Array, probed: Array | None = None) 
     return _with_rule(held_out, given, means)
 
 
-def expected(expectation: Expectation, given: Array) -> Comparison:
+def expected(expectation: Expectation, given: Array) -> Options:
     """The arms, and a rule that gives each patient their arm in `given`, under the posterior."""
     held_out = expectation.held_out
     if (given == given[0]).all():
@@ -144,10 +144,10 @@ def expected(expectation: Expectation, given: Array) -> Comparison:
     return _with_rule(held_out, given, held_out.arm_means[..., REFERENCE] + expectation.of_rule(given).T)
 
 
-def _with_rule(held_out: HeldOut, given: Array, means: Array) -> Comparison:
+def _with_rule(held_out: HeldOut, given: Array, means: Array) -> Options:
     """`means` are the rule's effect and cost, shape (2, 1 + resamples). Applying it costs more, if it tailors."""
     effect, cost = np.dstack([held_out.arm_means, means])
     weights = np.bincount(given, held_out.cohort.weights, held_out.cohort.arm_count)
     if np.count_nonzero(weights) > 1:
         cost[:, RULE] += held_out.settings.rule_cost
-    return Comparison(held_out.settings.wtp, effect, cost, weights / weights.sum())
+    return Options(held_out.settings.wtp, effect, cost, weights / weights.sum())

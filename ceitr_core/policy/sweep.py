@@ -11,7 +11,7 @@ from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.evaluation.treated_proportion import relearn, share_interval
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import map_threads
-from ceitr_core.policy.advice import Advice, advise
+from ceitr_core.policy.advice import Appraisal, appraise
 from ceitr_core.policy.economics import acceptability, value_of_information
 from ceitr_core.policy.strategies import RULE, strategy_keys
 
@@ -54,7 +54,7 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
     return pd.DataFrame(rows)
 
 
-def _rows(advice: Advice, relearned_shares: Array) -> Iterator[dict[str, object]]:
+def _rows(advice: Appraisal, relearned_shares: Array) -> Iterator[dict[str, object]]:
     """One for each arm, and last the rule."""
     held_out, expected = advice.held_out, advice.expected
     chances, with_rule = np.append(acceptability(expected), np.nan), acceptability(expected, with_rule=True)
@@ -85,11 +85,11 @@ def _grown_at(held_out: HeldOut, wtps: Sequence[float]) -> list[float]:
     return [min(few, key=lambda value: abs(value - wtp)) for wtp in wtps]
 
 
-def _advice(held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress) -> list[Advice]:
+def _advice(held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress) -> list[Appraisal]:
     settings = held_out.settings
     held_out.crossfit.prepare(grown_at, settings, part_of(progress, 0, 0.8))
 
-    def advise_at(point: int) -> Advice:
-        return advise(held_out.at(wtps[point], grown_at[point]))
+    def advise_at(point: int) -> Appraisal:
+        return appraise(held_out.at(wtps[point], grown_at[point]))
 
     return map_threads(advise_at, range(len(wtps)), settings.jobs, part_of(progress, 0.8, 1), "Valuing the rules")

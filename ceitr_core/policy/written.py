@@ -14,8 +14,8 @@ from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.stability import probe_rows
 from ceitr_core.parallel import map_threads
-from ceitr_core.policy.advice import Advice
-from ceitr_core.policy.strategies import Comparison, compare_given, expected
+from ceitr_core.policy.advice import Appraisal
+from ceitr_core.policy.strategies import Options, compare_given, expected
 from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range
@@ -42,7 +42,7 @@ class Written:
     criteria: Criteria
     covariates: Covariates
     given: Array
-    expected: Comparison
+    expected: Options
     barred: tuple[str, ...]
 
     @property
@@ -89,7 +89,7 @@ def by_score(expectation: Expectation, written: Written) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["from", "to", "arm", "share", "lead", "lead_low", "lead_high"])
 
 
-def form_of(advice: Advice, criteria: Written) -> str:
+def form_of(advice: Appraisal, criteria: Written) -> str:
     if not advice.tailors:
         return ARM
     return CRITERIA if criteria.gain.estimate >= LEAST_KEPT * advice.gain.estimate > 0 else FULL
@@ -144,6 +144,6 @@ def held_out_criteria(held_out: HeldOut, depth: int | None = None, barred: tuple
     return given, held_out.indicators(np.array(probed))
 
 
-def criteria_check(held_out: HeldOut, barred: tuple[str, ...]) -> Comparison:
+def criteria_check(held_out: HeldOut, barred: tuple[str, ...]) -> Options:
     """The arms and the folds' own criteria, on held-out patients."""
     return compare_given(held_out, *held_out_criteria(held_out, barred=barred))

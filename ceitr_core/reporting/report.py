@@ -94,7 +94,7 @@ def _paper(findings: Findings, contents: Contents, panels: dict[str, Panel]) -> 
         )
         return [replace(panel, **{"draw": draw, "table": None, "name": f"paper-{name}"} | changes)]  # type: ignore[arg-type]
 
-    sure = [panels["classes"].lead] if "classes" in panels and findings.advice.tailors else []
+    sure = [panels["classes"].lead] if "classes" in panels and findings.full_rule.tailors else []
     tipping = [
         panels[name].verdict for name in ("not_at_random_effect", "not_at_random_cost", "confounding") if name in panels
     ]

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.policy.strategies import Comparison
+from ceitr_core.policy.strategies import Options
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.propensity import PROPENSITY_RANGE
@@ -46,7 +46,7 @@ def confounding(findings: Findings) -> Confounding:
     return findings.memo.get("confounding", lambda: _confounding(findings.held_out, findings.comparison))
 
 
-def _confounding(held_out: HeldOut, comparison: Comparison) -> Confounding:
+def _confounding(held_out: HeldOut, comparison: Options) -> Confounding:
     cohort, scores, (arm, rival) = held_out.cohort, held_out.scores, comparison.contest
     chances, one_hot = held_out.crossfit.scoring.scorer.clipped(scores.propensity), np.eye(cohort.arm_count)
     residual = comparison.wtp * scores.residuals[:, 0] - scores.residuals[:, 1]

@@ -23,7 +23,7 @@ from ceitr_core.extrapolation.tail import COST, EFFECT
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.scoring import Scoring
 from ceitr_core.policy.price import round_step
-from ceitr_core.policy.strategies import RULE, Comparison
+from ceitr_core.policy.strategies import RULE, Options
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.partition import before_leaving
@@ -55,7 +55,7 @@ class Departures:
     usual: For each, a departure that many would think plausible.
     """
 
-    comparison: Comparison
+    comparison: Options
     labels: tuple[str, ...]
     losses: dict[str, Array]
     usual: dict[str, float]
@@ -96,7 +96,7 @@ def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[flo
     return found.table(outcome, shifts)
 
 
-def _departures(held_out: HeldOut, comparison: Comparison) -> Departures | None:
+def _departures(held_out: HeldOut, comparison: Options) -> Departures | None:
     cohort, scoring = held_out.cohort, held_out.crossfit.scoring.observed
     if not (scoring.parts.has_blanks or scoring.parts.censored.any()):
         return None

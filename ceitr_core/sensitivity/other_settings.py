@@ -11,7 +11,7 @@ from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out, valued
 from ceitr_core.fitting.scoring import make_scorer, score_key, score_nearby
-from ceitr_core.policy.advice import Advice, advise
+from ceitr_core.policy.advice import Appraisal, appraise
 from ceitr_core.results import Findings
 from ceitr_core.settings import DISTRIBUTIONS, METHODS, PAPER_METHODS, Settings
 
@@ -29,7 +29,7 @@ class Alternative:
 
     varied: str
     settings: Settings
-    advice: Advice | None = None
+    advice: Appraisal | None = None
     agreement: float = np.nan
     refusal: str = ""
 
@@ -109,4 +109,4 @@ def try_alternative(held_out: HeldOut, varied: str, settings: Settings, progress
             other = nearby(held_out, settings, progress)
     except InputError as error:
         return Alternative(varied, settings, refusal=str(error))
-    return Alternative(varied, settings, advise(other), float(held_out.cohort.mean(other.arm == held_out.arm)))
+    return Alternative(varied, settings, appraise(other), float(held_out.cohort.mean(other.arm == held_out.arm)))

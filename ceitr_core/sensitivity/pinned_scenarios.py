@@ -7,7 +7,7 @@ import pandas as pd
 
 from ceitr_core.common import InputError, Progress, part_of
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
-from ceitr_core.policy.advice import Advice, advise
+from ceitr_core.policy.advice import Appraisal, appraise
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.strategies import REFERENCE, strategy_keys
 from ceitr_core.settings import Settings
@@ -27,9 +27,9 @@ def scenarios(held_out: HeldOut, named: Mapping[str, Settings], progress: Progre
     for index, (name, settings) in enumerate(named.items()):
         report = part_of(progress, index / len(named), (index + 1) / len(named))
 
-        def run(settings: Settings = settings, report: Progress = report) -> Advice:
+        def run(settings: Settings = settings, report: Progress = report) -> Appraisal:
             crossfit = cross_fit(cohort, settings, part_of(report, 0, 0.5), held_out.crossfit)
-            return advise(hold_out(crossfit, settings, part_of(report, 0.5, 1)))
+            return appraise(hold_out(crossfit, settings, part_of(report, 0.5, 1)))
 
         try:
             advice = held_out.crossfit.scoring.observed.memo.get(replace(settings, jobs=None), run)

@@ -5,7 +5,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.advice import FIRM
 from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
 from ceitr_core.policy.economics import acceptability, verdict
-from ceitr_core.policy.strategies import Comparison
+from ceitr_core.policy.strategies import Options
 from ceitr_core.policy.written import ARM, CRITERIA
 from ceitr_core.results import Findings
 from ceitr_core.wording.formats import Units, probability
@@ -53,7 +53,7 @@ def qualifications(findings: Findings) -> str:
     """What else a reader of the advice should know."""
     if findings.withheld:
         return ""
-    (names, units), advice, said = _wording(findings), findings.advice, []
+    (names, units), advice, said = _wording(findings), findings.full_rule, []
     if findings.form == ARM:
         said += [_icer_of_contest(advice.expected, names, units), _why_not_tailor(findings, names, units)]
     elif cost := findings.settings.rule_cost:
@@ -75,7 +75,7 @@ def qualifications(findings: Findings) -> str:
 
 
 def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
-    advice, expected = findings.advice, findings.advice.expected
+    advice, expected = findings.full_rule, findings.full_rule.expected
     if not findings.can_tailor:
         return "There is nothing to tailor on."
     if expected.is_one_arm:
@@ -88,7 +88,7 @@ def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
     )
 
 
-def _icer_of_contest(comparison: Comparison, names: Names, units: Units) -> str:
+def _icer_of_contest(comparison: Options, names: Names, units: Units) -> str:
     arm, rival = comparison.contest
     where, ratio = verdict(*(comparison.difference(measure, arm, rival).estimate for measure in ("effect", "cost")))
     endings = {

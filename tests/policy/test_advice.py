@@ -8,9 +8,9 @@ import pytest
 
 from ceitr_core import analyze
 from ceitr_core.api.analysis import findings_of
-from ceitr_core.policy.advice import Advice
+from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, Comparison
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, Options
 from ceitr_core.reporting.panels import advice as panels
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.wording import sentences
@@ -31,7 +31,7 @@ def gaining(mean, error):
     """A rule that gains this much over treating everyone, which is the best arm."""
     gains = np.append(mean, mean + error * np.sqrt(3) * np.linspace(-1, 1, 1000))
     effect = np.column_stack([np.zeros(1001), np.full(1001, 5000), 5000 + gains])
-    return Comparison(1.0, effect, np.zeros((1001, 3)), np.array([0.4, 0.6]))
+    return Options(1.0, effect, np.zeros((1001, 3)), np.array([0.4, 0.6]))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def gaining(mean, error):
     ],
 )
 def test_the_rule_needs_two_draws_in_three_unless_the_check_disagrees(expected, held_out, strategy, agrees):
-    advice = Advice(gaining(*expected), gaining(*held_out))
+    advice = Appraisal(gaining(*expected), gaining(*held_out))
     assert (advice.strategy, advice.check_agrees) == (strategy, agrees)
 
 
@@ -83,8 +83,8 @@ def test_the_curves_give_the_same_advice_and_the_ceac_is_among_the_arms(analysis
     for wtp in (0, 50_000, 1_000_000):
         fresh = findings_of(analyze(analysis.cohort, replace(analysis.settings, wtp=wtp), reuse=analysis, lazy=True))
         here = sweep[sweep["wtp"] == wtp].set_index("strategy")
-        assert here.index[here["best"]].tolist() == [fresh.keys[fresh.advice.strategy]]
-        assert here.loc["rule", "expected_gain"] == pytest.approx(fresh.advice.gain.estimate)
+        assert here.index[here["best"]].tolist() == [fresh.keys[fresh.full_rule.strategy]]
+        assert here.loc["rule", "expected_gain"] == pytest.approx(fresh.full_rule.gain.estimate)
         increment = np.diff(fresh.comparison.nmb[1:, :RULE])[:, 0]
         assert here.loc["treat_all", "chance"] == (increment > 0).mean()
         assert here["evpi"].iloc[0] == pytest.approx(increment.clip(0).mean() - max(increment.mean(), 0), abs=1e-6)

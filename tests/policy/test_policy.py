@@ -12,7 +12,7 @@ from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
 from ceitr_core.policy.budget import Budget, Queue
 from ceitr_core.policy.economics import acceptability
-from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE, Comparison
+from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE, Options
 from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.sensitivity.other_settings import other_settings
 from ceitr_core.wording import headline
@@ -40,7 +40,7 @@ def test_the_sweep_relearns_the_rule_at_each_value(exact):
 
 def test_acceptability_and_the_value_of_information():
     nmb = np.array([[0, 0, 0], [0, 4, 10], [0, 16, 10], [0, 1, 7], [0, -5, -3]], dtype=float)
-    comparison = Comparison(1.0, nmb, np.zeros_like(nmb), np.array([0.5, 0.5]))
+    comparison = Options(1.0, nmb, np.zeros_like(nmb), np.array([0.5, 0.5]))
     assert list(economics.acceptability(comparison)) == [0.25, 0.75]
     assert economics.value_of_information(comparison) == (4 + 16 + 1 + 0) / 4 - 16 / 4
     assert list(economics.acceptability(comparison, with_rule=True)) == [0.25, 0.25, 0.5]
@@ -145,4 +145,4 @@ def test_a_tie_in_net_benefit_is_not_a_sure_gain(gain):
     result = findings(trial()[["age"]].assign(arm=arm, qaly=0.7 + gain * arm, cost=1000.1 + 50_000 * gain * arm))
     assert "This ties with treating everyone" in headline.decision(result)[1]
     assert acceptability(result.comparison, with_rule=True).tolist() == [0.5, 0.5, 0]
-    assert result.comparison.probability == result.advice.expected.probability == 0
+    assert result.comparison.probability == result.full_rule.expected.probability == 0

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.policy.strategies import RULE, Comparison, arms_in_order
+from ceitr_core.policy.strategies import RULE, Options, arms_in_order
 from ceitr_core.reporting.figures import style
 from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
@@ -12,7 +12,7 @@ from ceitr_core.wording.names import Names
 _MOST_COVARIATES = 10
 
 
-def mean_distributions(comparison: Comparison, names: Names, units: Units, with_rule: bool) -> go.Figure:
+def mean_distributions(comparison: Options, names: Names, units: Units, with_rule: bool) -> go.Figure:
     figure = style.figure(units.axis("Mean NMB per patient"), "Resamples")
     edges = np.histogram_bin_edges(comparison.nmb[1:], 50)
     for strategy in [*comparison.arms, *[RULE] * with_rule]:
@@ -21,7 +21,7 @@ def mean_distributions(comparison: Comparison, names: Names, units: Units, with_
     return figure.update_layout(legend_traceorder="reversed")
 
 
-def gain_distributions(comparison: Comparison, names: Names, units: Units) -> go.Figure:
+def gain_distributions(comparison: Options, names: Names, units: Units) -> go.Figure:
     figure = style.figure(units.axis("The rule's gain per patient"), "Draws")
     gains = comparison.nmb[1:, [RULE]] - comparison.nmb[1:]
     edges = np.histogram_bin_edges(gains, 50)

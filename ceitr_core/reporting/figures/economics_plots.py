@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from ceitr_core.common import Array
 from ceitr_core.policy.frontier import efficient
-from ceitr_core.policy.strategies import REFERENCE, RULE, Comparison, arms_in_order
+from ceitr_core.policy.strategies import REFERENCE, RULE, Options, arms_in_order
 from ceitr_core.reporting.figures import style
 from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
@@ -87,7 +87,7 @@ def _padded(values: Array) -> list[float]:
     return [values.min() - room, values.max() + room]
 
 
-def plane(comparison: Comparison, frontier: pd.DataFrame, names: Names, units: Units) -> go.Figure:
+def plane(comparison: Options, frontier: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     """Each strategy of the `frontier` table against the reference, with a cloud of its resamples."""
     figure = style.figure(f"Incremental {units.effects} per patient", units.axis("Incremental cost per patient"), 420)
     strategies = frontier["strategy"].map(names.number)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.advice import advise
+from ceitr_core.policy.advice import appraise
 from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.short_rule import leaves
 from ceitr_core.policy.strategies import REFERENCE, RULE
@@ -67,7 +67,7 @@ def at_thresholds(findings: Findings, thresholds: tuple[float, float]) -> Panel:
     (names, units), wtps, shown = wording(findings), sorted({*thresholds, findings.settings.wtp}), []
     for row in findings.advice_table(checked=False).to_dict("records"):
         cells, strategy = _increments(row, names, units), names.number(row["strategy"])
-        comparison = findings.written.expected if row["form"] == CRITERIA else findings.advice.expected
+        comparison = findings.written.expected if row["form"] == CRITERIA else findings.full_rule.expected
         for wtp in wtps:
             there = replace(comparison, wtp=wtp)
             chance = there.probability if strategy == RULE else acceptability(there)[strategy]
@@ -75,15 +75,15 @@ def at_thresholds(findings: Findings, thresholds: tuple[float, float]) -> Panel:
             cells[f"Incremental NMB at {units.amount(wtp)}"] = f"{nmb} ({probability(chance)})"
         shown.append(cells)
     findings.held_out.crossfit.prepare(thresholds, findings.settings)
-    advised = {wtp: advise(findings.held_out.at(wtp)).strategy for wtp in wtps if wtp != findings.settings.wtp}
-    same = [units.amount(wtp) for wtp, strategy in advised.items() if strategy == findings.advice.strategy]
+    advised = {wtp: appraise(findings.held_out.at(wtp)).strategy for wtp in wtps if wtp != findings.settings.wtp}
+    same = [units.amount(wtp) for wtp, strategy in advised.items() if strategy == findings.full_rule.strategy]
     elsewhere = [
         f"At {units.amount(wtp)}, the advice would be to {names.orders[strategy]}."
         for wtp, strategy in advised.items()
-        if strategy != findings.advice.strategy
+        if strategy != findings.full_rule.strategy
     ]
     if same:
-        elsewhere.append(f"At {listed(same)}, the advice is still to {names.orders[findings.advice.strategy]}.")
+        elsewhere.append(f"At {listed(same)}, the advice is still to {names.orders[findings.full_rule.strategy]}.")
     return Panel(
         "Incremental costs and effects",
         note=f"Expected values per patient, against {names.phrases[REFERENCE]}. In brackets is the probability of a "
@@ -95,12 +95,12 @@ def at_thresholds(findings: Findings, thresholds: tuple[float, float]) -> Panel:
 
 
 def _check(findings: Findings, units: Units) -> str:
-    if findings.advice.expected.is_one_arm and findings.advice.check_agrees:
+    if findings.full_rule.expected.is_one_arm and findings.full_rule.check_agrees:
         return ""
     gains = [f"the full rule gains {units.cell(findings.comparison.gain)}"]
     if not findings.written.expected.is_one_arm:
         gains.append(f"the criteria gain {units.cell(findings.criteria_check().gain)}")
-    agrees = "is consistent with" if findings.advice.check_agrees else "contradicts"
+    agrees = "is consistent with" if findings.full_rule.check_agrees else "contradicts"
     return f"On held-out patients, a check that assumes no model, {listed(gains)}. That {agrees} the expected gain."
 
 
@@ -155,7 +155,7 @@ def _points(findings: Findings) -> pd.DataFrame:
 
 
 def _what_they_keep(findings: Findings) -> str:
-    written, full = findings.written, findings.advice.gain.estimate
+    written, full = findings.written, findings.full_rule.gain.estimate
     if written.expected.is_one_arm or full <= 0:
         return ""
     kept = written.gain.estimate / full

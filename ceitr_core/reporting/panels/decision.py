@@ -66,7 +66,7 @@ def gain_uncertainty(findings: Findings) -> Panel:
     return Panel(
         "How sure is the gain?",
         note="The full rule's gain in each posterior draw. The further right of zero, the surer the gain.",
-        draw=lambda: figures.gain_distributions(findings.advice.expected, *wording(findings)),
+        draw=lambda: figures.gain_distributions(findings.full_rule.expected, *wording(findings)),
     )
 
 

@@ -18,7 +18,7 @@ from ceitr_core.wording.names import Names
 
 
 def _expected_frontier(findings: Findings) -> pd.DataFrame:
-    return efficient_frontier(findings.advice.expected, findings.keys, findings.can_tailor)
+    return efficient_frontier(findings.full_rule.expected, findings.keys, findings.can_tailor)
 
 
 def _advised(findings: Findings) -> tuple[pd.DataFrame, Names]:
@@ -78,7 +78,7 @@ def frontier(findings: Findings) -> Panel | None:
 
 def increments(findings: Findings) -> Panel:
     held_out, (names, units), shown = findings.increments(), wording(findings), []
-    table = economics.increments(findings.advice.expected, findings.keys, findings.can_tailor)
+    table = economics.increments(findings.full_rule.expected, findings.keys, findings.can_tailor)
     for row in table.to_dict("records"):
         cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
         pair = (

@@ -72,7 +72,7 @@ def own_rules(findings: Findings) -> Panel | None:
     table, (names, units) = findings.own_rules, wording(findings)
     if table.empty:
         return None
-    advice, shown, blanks = findings.advice, [], []
+    advice, shown, blanks = findings.full_rule, [], []
     for row in table.to_dict("records"):
         gain, *checks = (units.cell(Estimate.in_row(row, name)) for name in ("expected_gain", "gain", "over_learned"))
         shown.append([row["rule"], percent(row["treated_share"]), gain, probability(row["probability"]), *checks])

@@ -69,7 +69,7 @@ def acceptability(
 ) -> Panel:
     (names, units), sweep = wording(findings), findings.sweep(low, high, share_intervals=False)
     with_rule = with_rule and findings.can_tailor
-    chances = economics.acceptability(findings.advice.expected, with_rule)
+    chances = economics.acceptability(findings.full_rule.expected, with_rule)
     among = "the arms and the full rule" if with_rule else "the arms alone"
     return Panel(
         "Cost-effectiveness acceptability curves (CEAC)",
@@ -88,7 +88,7 @@ def value_of_information(
     with_rule: bool = False,
     population: float | None = None,
 ) -> Panel:
-    units, comparison = wording(findings)[1], findings.advice.expected
+    units, comparison = wording(findings)[1], findings.full_rule.expected
     sweep = findings.sweep(low, high, share_intervals=False)
     worth = economics.value_of_information(comparison, with_rule)
     error = economics.error_of_information(comparison, with_rule)
