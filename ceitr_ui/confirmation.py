@@ -17,7 +17,7 @@ from ceitr_ui.label_form import save_label
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import NONE, set_covariates, set_roles
 from ceitr_ui.session import session
-from ceitr_ui.text import LABELS, plain
+from ceitr_ui.text import LABELS, as_label, plain
 
 CONFIRM = "Confirm, and see who to treat"
 _MOST_BOXES = 40
@@ -33,7 +33,7 @@ def confirmation(loaded: Loaded, cohort: Cohort) -> bool:
         gravest_warning([notice for notice in cohort.notices if notice.code != "doubtful_covariate"], cohort)
         for columns in loaded.other_effect.values():
             named = quoted([columns] if isinstance(columns, str) else columns, 2)
-            st.button(plain(f"Use {named} as the effect"), on_click=set_roles, kwargs=loaded.other_effect)
+            st.button(as_label(f"Use {named} as the effect"), on_click=set_roles, kwargs=loaded.other_effect)
         _design(loaded, cohort)
         _covariates(loaded, cohort)
         if st.button(CONFIRM, type="primary"):
@@ -77,7 +77,7 @@ def _design(loaded: Loaded, cohort: Cohort) -> None:
         for arm in cohort.arm_labels:
             label = dict(settings.arm_label).get(arm, "")
             widgets.text(
-                plain(f"Name of arm {arm}"), label, partial(save_label, "arm_label", arm), placeholder=arm, width=200
+                as_label(f"Name of arm {arm}"), label, partial(save_label, "arm_label", arm), placeholder=arm, width=200
             )
         _order_of_arms(cohort)
         widgets.text(
@@ -117,7 +117,7 @@ def _covariates(loaded: Loaded, cohort: Cohort) -> None:
             set_covariates(cohort.roles, [*chosen, name] if ticked else [each for each in chosen if each != name])
 
         label = f"{name}: {reasons[name]}" if reasons[name] else name
-        widgets.tick(f"covariate {name}", plain(label), name in chosen, save)
+        widgets.tick(f"covariate {name}", as_label(label), name in chosen, save)
 
     plain_ones, doubtful = ([name for name in offered if bool(reasons[name]) == doubt] for doubt in (False, True))
     st.markdown("**Covariates.** Tick only what was known before treatment began." if offered else "No covariates.")

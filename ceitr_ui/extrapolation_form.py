@@ -17,7 +17,7 @@ from ceitr_ui.role_changes import set_roles
 from ceitr_ui.role_form import control
 from ceitr_ui.session import session
 from ceitr_ui.side_files import upload_lookup
-from ceitr_ui.text import LABELS, plain
+from ceitr_ui.text import LABELS, as_label
 
 _CHOICES = {"": "Do not extrapolate", AUTO: "Average by AIC", **{name: each.title for name, each in FAMILIES.items()}}
 _FIRST_HORIZON = 30.0
@@ -122,7 +122,7 @@ def _overrides(cohort: Cohort) -> None:
         by_arm = {key: stated.get(key, stated.get("")) for key in cohort.arm_labels}
         for key, label in zip(cohort.arm_labels, Names.of(cohort, settings).labels, strict=True):
             widgets.number(
-                plain(f"{LABELS[name]}: {label}"),
+                as_label(f"{LABELS[name]}: {label}"),
                 by_arm[key],
                 partial(_override, name, by_arm, key),
                 clearable=True,

@@ -12,7 +12,7 @@ from ceitr_core.common import InputError
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
-from ceitr_ui.text import plain
+from ceitr_ui.text import as_label, plain
 
 _ACROSS, _MOST = 3, 90
 
@@ -27,7 +27,9 @@ def label_form(cohort: Cohort) -> None:
         for column, (setting, name, title, usual) in zip(st.columns(_ACROSS), boxes[start:], strict=False):
             with column:
                 label = dict(getattr(settings, setting)).get(name, "")
-                widgets.text(plain(title), label, partial(save_label, setting, name), placeholder=usual, max_chars=80)
+                widgets.text(
+                    as_label(title), label, partial(save_label, setting, name), placeholder=usual, max_chars=80
+                )
 
 
 def save_label(setting: str, name: str, label: str) -> None:

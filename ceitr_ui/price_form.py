@@ -13,7 +13,7 @@ from ceitr_core.settings import DECLARED, MAX_HORIZON, MAX_WTP, PRICE_SETTINGS
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
-from ceitr_ui.text import LABELS, plain
+from ceitr_ui.text import LABELS, as_label
 
 
 def price_form(cohort: Cohort | None) -> None:
@@ -55,7 +55,7 @@ def _controls(cohort: Cohort) -> None:
     scaled = {category: 100 * share for category, share in scaled_categories(cohort, settings).items()}
     for category in dict.fromkeys([*dict(cohort.category_ledgers), *scaled]):
         widgets.number(
-            plain(f"Change {names.column(category)} by (%)"),
+            as_label(f"Change {names.column(category)} by (%)"),
             round(scaled.get(category, 0.0), 9),
             lambda percent, category=category: session().set(scale_cost=scaled | {category: percent}),  # type: ignore[misc]
             name=f"scale {category}",

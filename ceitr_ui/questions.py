@@ -13,7 +13,7 @@ from ceitr_ui.role_changes import set_roles
 from ceitr_ui.role_form import arm_values, control
 from ceitr_ui.session import session
 from ceitr_ui.side_files import upload_lookup
-from ceitr_ui.text import COMPARE_ALL, LABELS, in_app_terms, plain
+from ceitr_ui.text import COMPARE_ALL, LABELS, as_label, in_app_terms
 
 _SPELLED_OUT = {"dmy": "Day first (dmy)", "mdy": "Month first (mdy)"}
 
@@ -44,7 +44,9 @@ def _control(question: ChoiceNeeded, loaded: Loaded) -> None:
         elif role == "cluster" and question.answer:
             with st.container(horizontal=True):
                 st.button(
-                    plain(f"{question.answer[0]} is the cluster"), on_click=set_roles, kwargs={role: question.answer[0]}
+                    as_label(f"{question.answer[0]} is the cluster"),
+                    on_click=set_roles,
+                    kwargs={role: question.answer[0]},
                 )
                 st.button("There are no clusters", on_click=set_roles, kwargs={role: ""})
         elif role == "died" and question.answer:

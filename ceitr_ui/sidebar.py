@@ -48,13 +48,12 @@ def sidebar(loaded: Loaded) -> None:
     )
     with st.sidebar:
         st.subheader("CEITR", anchor=False)
-        step = 10.0 ** math.floor(math.log10(settings.wtp * 0.999)) if settings.wtp else 1000.0
         widgets.number(
             "Willingness to pay",
             *setting("wtp"),
             min_value=0.0,
             max_value=MAX_WTP,
-            step=step,
+            step=_wtp_step(),
             help=GLOSSARY["Willingness to pay"],
         )
         _wtp_slider()
@@ -107,6 +106,15 @@ def sidebar(loaded: Loaded) -> None:
             widgets.one_of("Method", method, _choose_method, METHODS, help=GLOSSARY["Method"])
             _tailoring(cohort)
             _expert(cohort)
+
+
+def _wtp_step() -> float:
+    """It stays the same from click to click, and follows a value that is typed on another scale."""
+    wtp, choices = session().settings.wtp, session().choices
+    step = choices.get("wtp step", 0.0)
+    if not step or wtp > 100 * step or 0 < wtp <= step / 10:
+        step = choices["wtp step"] = 10.0 ** math.floor(math.log10(wtp * 0.999)) if wtp else 1000.0
+    return step
 
 
 def _wtp_slider() -> None:

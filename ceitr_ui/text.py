@@ -76,12 +76,23 @@ _OPTION = re.compile(r"(?<![\w'-])--([a-z][a-z-]*)( ''|(?<=arms) all\b)?")
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Links, emoji, icons and arrows are found after unescaping, so an invisible joiner has to break them up.
 _FOUND_LATER = re.compile(r":(?=\S)|@|www(?=\.)|[-<>~](?=[->=])", re.IGNORECASE)
+_MARKUP = re.compile(r"[*`\[\\~]|<\S|&\S+;|\$.*\$|(?<![^\W_])_|^([#>+-]|\d+[.)])")
 
 
 def plain(text: object) -> str:
     """Text that Markdown shows as it is: no tag, link, formula or emphasis."""
     line = unbroken(re.sub(r"[ \t\r\n]+", " ", str(text)).strip())
     return _PUNCTUATION.sub(r"\\\g<0>", _FOUND_LATER.sub("\\g<0>\u2060", line))
+
+
+def as_label(text: object) -> str:
+    """Like `plain`, for a control. Screen readers speak a label's source, so it must have no backslashes."""
+    line = re.sub(r"[ \t\r\n]+", " ", str(text)).strip()
+    safe = _FOUND_LATER.sub("\\g<0>\u2060", line)
+    if not _MARKUP.search(line):
+        return safe
+    fence = "`" * (1 + max(map(len, re.findall("`+", line)), default=0))
+    return f"{fence} {safe} {fence}"
 
 
 def in_app_terms(message: object) -> str:
