@@ -16,7 +16,7 @@ from ceitr_core import Settings, analyze
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.advice import FIRM
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.written import ARM, CRITERIA
+from ceitr_core.policy.strategies import ARM, CRITERIA
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.certainty import CLEAR
 from ceitr_core.rules.drafting import arms_by

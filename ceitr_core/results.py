@@ -24,26 +24,19 @@ from ceitr_core.policy.advice import Appraisal, advice_row
 from ceitr_core.policy.baseline_risk import ByRisk, by_risk
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.conditions import conditions, price_change, withheld
-from ceitr_core.policy.economics import increments
+from ceitr_core.policy.economics import increments, over_wtp
 from ceitr_core.policy.fairness import Fairness, fairness
 from ceitr_core.policy.frontier import frontier
-from ceitr_core.policy.own_rules import own_rules
+from ceitr_core.policy.option_tables import advice_groups, options_table
+from ceitr_core.policy.options import MEASURES, Options, compare, expected
+from ceitr_core.policy.own_rules import OwnRule, own_rules, own_rules_table
 from ceitr_core.policy.projected import fits
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.short_rule import ShortRule, short_rule
-from ceitr_core.policy.strategies import (
-    MEASURES,
-    REFERENCE,
-    RULE,
-    Options,
-    arms_in_order,
-    compare,
-    expected,
-    strategy_keys,
-)
+from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, RULE, Strategy, arms_in_order, strategy_keys
 from ceitr_core.policy.subgroups import levels_differ, subgroups
 from ceitr_core.policy.sweep import default_range, grid, sweep
-from ceitr_core.policy.written import ARM, CRITERIA, FULL, Written, criteria_check, form_of, written
+from ceitr_core.policy.written import Written, advised_rule, criteria_check, used_by, written
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
 
@@ -66,7 +59,7 @@ class Findings:
         self.cautions = list(check(held_out.crossfit, held_out.settings))
         self.warnings: list[Notice] = [*self.conditions, *self.cautions]
         self.withheld = withheld(held_out)
-        self.own_rules = own_rules(held_out, self.comparison)  # now, so that a badly written one is refused at once
+        self.own = own_rules(self.expectation)  # now, so that a badly written one is refused at once
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
         self.keys = strategy_keys(self.cohort.arm_labels)
         self.memo = Memo(100)
@@ -75,26 +68,58 @@ class Findings:
     def written(self) -> Written:
         return written(self.held_out, self.expectation)
 
-    @property
-    def form(self) -> str:
-        """Whether the advice is one arm, the written criteria or the full rule."""
-        return form_of(self.full_rule, self.written)
+    @cached_property
+    def tailored(self) -> Appraisal | None:
+        """The criteria or the full rule, whichever is advised. None if it is one arm, or if advice is withheld."""
+        return None if self.withheld else advised_rule(self.full_rule, self.written, self.criteria_check)
 
     @property
-    def advised(self) -> Options:
-        """The arms, beside the criteria if they are the advice, and otherwise beside the full rule."""
-        return self.written.expected if self.form == CRITERIA else self.full_rule.expected
+    def form(self) -> str:
+        """Whether the leading option is one arm, the written criteria or the full rule."""
+        return self.tailored.expected.strategies[RULE].kind if self.tailored else ARM
+
+    @cached_property
+    def options(self) -> Options:
+        """Each arm for everyone, then the advice if it tailors, and then the user's own rules."""
+        return self.comparison.arms_alone.with_rules_of(rule.expected for rule in self._rules)
+
+    @cached_property
+    def held_out_options(self) -> Options:
+        """The same on held-out patients. Learned rules are then the folds' own."""
+        return self.comparison.arms_alone.with_rules_of(rule.held_out for rule in self._rules)
+
+    @property
+    def _rules(self) -> list[Appraisal | OwnRule]:
+        return [self.tailored, *self.own] if self.tailored else [*self.own]
+
+    @property
+    def leading(self) -> int:
+        """The option that views lead with: the advice or, if that is withheld, the best arm."""
+        return self.cohort.arm_count if self.tailored else self.comparison.best_arm
+
+    @property
+    def advice(self) -> Strategy | None:
+        return None if self.withheld else self.options.strategies[self.leading]
+
+    def options_table(self) -> pd.DataFrame:
+        return options_table(self.options, self.held_out_options, self.advice)
+
+    def advice_groups(self) -> pd.DataFrame:
+        """Empty unless the advice tailors."""
+        if not self.tailored:
+            return pd.DataFrame()
+        return advice_groups(self.expectation, self.options.strategies[self.leading], self.comparison)
+
+    def over_wtp(self, low: float | None, high: float | None, options: Options | None = None) -> pd.DataFrame:
+        return over_wtp(options or self.options, self._wtps(low, high))
+
+    @property
+    def own_rules(self) -> pd.DataFrame:
+        return own_rules_table(self.own, self.held_out, self.comparison)
 
     @cached_property
     def fairness(self) -> Fairness | None:
         return fairness(self.expectation, self.written, self.form, self.importance)
-
-    @property
-    def advised_arm(self) -> Array:
-        """What each of the study's patients gets under the advice."""
-        if self.form == ARM:
-            return np.full(len(self.cohort), self.full_rule.strategy)
-        return self.written.given if self.form == CRITERIA else self.held_out.final_arm
 
     def criteria_check(self) -> Options:
         return self.memo.get("criteria check", lambda: criteria_check(self.held_out, self.written.barred))
@@ -162,17 +187,17 @@ class Findings:
         relearned = self.memo.get("forest relearned", lambda: relearn(alone, wtps, wtps, progress)[0])
         return comparison, share_interval(comparison.shares, relearned.shares(), comparison.arms[1:])
 
-    def advice_table(self, checked: bool = True) -> pd.DataFrame:
+    def advice_table(self) -> pd.DataFrame:
         """A rule that gives everyone one arm has no row of its own."""
         expected, criteria, rows = self.full_rule.expected, self.written.expected, []
         if not criteria.is_one_arm:
             named = {"strategy": self.keys[RULE], "form": CRITERIA, "advised": self.form == CRITERIA}
-            rows.append(named | advice_row(criteria, RULE, self.criteria_check() if checked else None))
+            rows.append(named | advice_row(criteria, RULE, self.criteria_check()))
         if not expected.is_one_arm:
             named = {"strategy": self.keys[RULE], "form": FULL, "advised": self.form == FULL}
             rows.append(named | advice_row(expected, RULE, self.comparison))
         for arm in arms_in_order(self.cohort.arm_count):
-            named = {"strategy": self.keys[arm], "form": ARM, "advised": self.full_rule.strategy == arm}
+            named = {"strategy": self.keys[arm], "form": ARM, "advised": self.advice is self.options.strategies[arm]}
             rows.append(named | advice_row(expected, arm, None))
         return pd.DataFrame(rows)
 
@@ -191,15 +216,15 @@ class Findings:
         return pd.DataFrame(rows).merge(self.frontier()[["strategy", "status", "icer"]], on="strategy")
 
     def increments(self) -> pd.DataFrame:
-        return increments(self.comparison, self.keys, self.can_tailor)
+        return increments(self.comparison, self.can_tailor)
 
     def frontier(self) -> pd.DataFrame:
-        return frontier(self.comparison, self.keys, with_rule=self.can_tailor)
+        return frontier(self.comparison, with_rule=self.can_tailor)
 
     def allocation(self, budget: Budget) -> Allocation:
-        return self.memo.get(
-            ("budget", budget), lambda: allocate(self.expectation, self.full_rule, self.advised_arm, budget)
-        )
+        check = self.held_out_options.only([*self.comparison.arms, self.leading])
+        advised = self.options.strategies[self.leading].given
+        return self.memo.get(("budget", budget), lambda: allocate(self.expectation, advised, check, budget))
 
     def patients_within(self, budget: Budget) -> pd.DataFrame:
         arm = self.allocation(budget).arm
@@ -219,15 +244,19 @@ class Findings:
         table = self.conditional_importance(progress) if conditional else self.importance(progress)
         if table is None:
             raise InputError(f"Conditional importance needs a forest or a tree, and {self.settings.method} is neither.")
-        return table.reset_index()
+        asked = used_by(self.written.criteria, self.written.covariates) if self.form == CRITERIA else []
+        return table.assign(in_criteria=table.index.isin(asked)).reset_index()
 
     def sweep(
         self, low: float | None, high: float | None, share_intervals: bool = True, progress: Progress = silent
     ) -> pd.DataFrame:
-        usual_low, usual_high = default_range(self.settings.wtp)
-        wtps = grid(usual_low if low is None else low, usual_high if high is None else high, self.settings.wtp)
+        wtps = self._wtps(low, high)
         key = "sweep", *wtps, share_intervals
         return self.memo.get(key, lambda: sweep(self.held_out, wtps, share_intervals, progress))
+
+    def _wtps(self, low: float | None, high: float | None) -> list[float]:
+        usual_low, usual_high = default_range(self.settings.wtp)
+        return grid(usual_low if low is None else low, usual_high if high is None else high, self.settings.wtp)
 
     def short_rule(self, depth: int) -> ShortRule:
         return self.memo.get(("short", depth), lambda: short_rule(self.expectation, depth))

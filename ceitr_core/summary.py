@@ -8,9 +8,11 @@ import pandas as pd
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import counted
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.price import break_even
+from ceitr_core.policy.economics import value_of_information
+from ceitr_core.policy.options import MEASURES
+from ceitr_core.policy.price import break_even, option_break_even
 from ceitr_core.policy.projected import as_summary
-from ceitr_core.policy.strategies import MEASURES, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, arms_in_order
 from ceitr_core.results import Findings
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__
@@ -42,6 +44,8 @@ def summary(findings: Findings) -> dict[str, Any]:
     gains = {f"over_{keys[arm]}": asdict(comparison.difference("nmb", RULE, arm)) for arm in arms}
     return content | {
         "recommendation": _recommendation(findings),
+        "options": _options(findings),
+        "further_trial": {"evpi": value_of_information(findings.options)},
         "forest_alone": _forest_alone(findings),
         "gain": gains | {"over_best_arm": asdict(comparison.gain)},
         "arms": {label: _arm(findings, arm) for arm, label in enumerate(cohort.arm_labels)},
@@ -50,7 +54,7 @@ def summary(findings: Findings) -> dict[str, Any]:
         "own_rules": {row["rule"]: _own_rule(row) for row in findings.own_rules.to_dict("records")},
         "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, comparison),
         "best_arm": cohort.arm_labels[comparison.best_arm],
-        "preferred_strategy": keys[findings.full_rule.strategy],
+        "preferred_strategy": findings.advice and findings.advice.name,
         "importance": findings.importance().to_dict("index"),
         "conditional_importance": None if conditional is None else conditional.to_dict("index"),
     }
@@ -59,8 +63,12 @@ def summary(findings: Findings) -> dict[str, Any]:
 def _recommendation(findings: Findings) -> dict[str, Any]:
     advice, written, names = findings.full_rule, findings.written, Names.of(findings.cohort, findings.settings)
     return {
-        "strategy": findings.keys[advice.strategy],
-        "form": findings.form,
+        "strategy": findings.advice and findings.advice.name,
+        "form": findings.advice and findings.form,
+        "groups": [
+            _plain(row, "inside", "arm", "share", "verdict", "icer") | _estimates(row, *MEASURES)
+            for row in findings.advice_groups().to_dict("records")
+        ],
         "probability": advice.expected.probability,
         "expected_gain": asdict(advice.gain),
         "treated_share": advice.expected.treated_share,
@@ -76,6 +84,27 @@ def _recommendation(findings: Findings) -> dict[str, Any]:
         "protected": findings.fairness
         and {"covariates": list(findings.fairness.used), "loss_without": asdict(findings.fairness.loss)},
     }
+
+
+def _options(findings: Findings) -> dict[str, Any]:
+    found, options = {}, findings.options
+    for option, row in enumerate(findings.options_table().to_dict("records")):
+        priced = findings.cohort.arm_labels[options.strategies[option].main_arm]
+        found[row["option"]] = {
+            **_plain(row, "kind", "advised", "treated_share", "status", "against", "icer"),
+            **_plain(row, "net_health_benefit", "probability"),
+            **_estimates(row, *MEASURES, "incremental_nmb", "gain", "held_out_gain"),
+            "break_even": {"arm": priced} | _charges(option_break_even(findings.held_out, options, option)),
+        }
+    return found
+
+
+def _plain(row: dict[Any, Any], *names: str) -> dict[str, Any]:
+    return {name: None if pd.isna(row[name]) else row[name] for name in names}
+
+
+def _estimates(row: dict[Any, Any], *names: str) -> dict[str, Any]:
+    return {name: asdict(Estimate.in_row(row, name)) for name in names}
 
 
 def _forest_alone(findings: Findings) -> dict[str, Any] | None:
@@ -98,7 +127,10 @@ def _arm(findings: Findings, arm: int) -> dict[str, Any]:
 
 
 def _break_even(findings: Findings, arm: int) -> dict[str, Any]:
-    found = break_even(findings.held_out, arm)
+    return _charges(break_even(findings.held_out, arm))
+
+
+def _charges(found: dict[str, Estimate]) -> dict[str, Any]:
     return {charge: None if pd.isna(value.estimate) else asdict(value) for charge, value in found.items()}
 
 

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from ceitr_core.reporting.panels import advice
+from ceitr_core.reporting.panels import advice, options
 from ceitr_core.results import Findings
 from ceitr_core.wording import headline
 from ceitr_core.wording.glossary import explain
@@ -30,12 +30,14 @@ def advice_card(findings: Findings) -> None:
             st.subheader(plain(who.lead), anchor=False, help=plain(who.note))
             if who.table is not None:
                 _points([f"**{plain(item)}:** {plain(points)}" for item, points in who.table.to_numpy()])
-    strategies = advice.strategies(findings, checked=False)
+    compared = options.table(findings)
     with result("advice"):
-        table(strategies.table)
-        st.caption(plain(strategies.note), help=explain("ICER"))
+        table(compared.table)
+        st.caption(plain(compared.note), help=explain("Options", "ICER", "Frontier", "Net health benefit"))
     with result("qualifications"):
         st.markdown(plain(headline.qualifications(findings)))
+    with result("check"):
+        st.markdown(plain(compared.verdict))
     notices([notice for notice in findings.cautions if notice is not grave], cohort)
 
 

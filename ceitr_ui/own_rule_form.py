@@ -28,7 +28,7 @@ def own_rule_form(cohort: Cohort) -> None:
             if arm:
                 st.button("Add for this arm", on_click=save, args=(f"{draft}; {arm}{criterion}",))
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        meaning = "Comparisons joined by and, or, not and brackets. Use the names of the file's columns."
+        meaning = "Comparisons joined by and (&), or, not and brackets. Use the columns' names or their labels."
         widgets.text(LABELS["own_rule"], draft, save, placeholder="Build it above, or write it here", help=meaning)
         widgets.button("Value this rule", lambda: _add(cohort), type="primary")
     if problem := state.choices.pop("draft problem", ""):
@@ -72,7 +72,7 @@ def _add(cohort: Cohort) -> None:
     state = session()
     draft = state.choices.get("draft rule", "")
     try:
-        arms_given(draft, cohort)
+        arms_given(draft, cohort, state.settings)
     except InputError as error:
         state.choices["draft problem"] = str(error)
         return

@@ -5,29 +5,43 @@ from typing import Any
 
 import streamlit as st
 
+from ceitr_core.common import InputError
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.sweep import default_range
+from ceitr_core.policy.sweep import default_range, grid
 from ceitr_core.reporting.cheers import FIELDS
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.settings import MAX_WTP
 from ceitr_core.wording.formats import Units
 from ceitr_ui import widgets
 from ceitr_ui.session import Session, session
-from ceitr_ui.text import plain
+from ceitr_ui.text import as_label
 
 _SPENDING, _SHARE = "Spending", "Treated proportion"
 
 
-def _wtp_range() -> tuple[float, float]:
+def _typed_range() -> tuple[float, float]:
     choices, (low, high) = session().choices, default_range(session().settings.wtp)
     return choices.get("lowest", low), choices.get("highest", high)
 
 
+def wtp_range_problem() -> str:
+    """Why the range that was typed cannot be drawn; empty if it can."""
+    try:
+        grid(*_typed_range(), current=0)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _wtp_range() -> tuple[float, float]:
+    return default_range(session().settings.wtp) if wtp_range_problem() else _typed_range()
+
+
 def wtp_range_form(units: Units) -> tuple[float, float]:
-    ends = _wtp_range()
+    ends = _typed_range()
     for name, label, value in zip(("lowest", "highest"), ("From", "To"), ends, strict=True):
         widgets.number(
-            plain(f"{label} ({units.currency} per {units.effect})"),
+            as_label(f"{label} ({units.currency} per {units.effect})"),
             value,
             widgets.choice(name, value)[1],
             min_value=0.0,
@@ -35,7 +49,7 @@ def wtp_range_form(units: Units) -> tuple[float, float]:
             step=default_range(session().settings.wtp)[1] / 10,
             width=220,
         )
-    return ends
+    return _wtp_range()
 
 
 def population_form(default: int | None = None) -> int:
@@ -59,7 +73,7 @@ def budget_form(units: Units) -> Budget:
         else:
             start = 500 * session().settings.wtp
             spending = widgets.number(
-                plain(units.axis("Extra spending, in all")),
+                as_label(units.axis("Extra spending, in all")),
                 *widgets.choice("spending", start),
                 min_value=0.0,
                 step=start / 5 or 1.0,
@@ -67,7 +81,7 @@ def budget_form(units: Units) -> Budget:
             )
             budget = Budget(population, spending=spending)
     if {"cap", "spending"} & set(session().choices):
-        session().choices["budget"] = budget
+        session().choices |= {"budget": budget, "population": population}
     return budget
 
 

@@ -5,29 +5,26 @@ import streamlit as st
 from ceitr_core.reporting.views import NAMED
 from ceitr_core.settings import Settings
 from ceitr_ui.advice_card import advice_card
-from ceitr_ui.display import progress_bar, result, show, side_by_side
+from ceitr_ui.display import progress_bar, show, side_by_side
 from ceitr_ui.frame import analysed
 from ceitr_ui.session import session
-from ceitr_ui.text import plain
 
 FULL_BOOTSTRAP = 1000
 
 findings = analysed("Who to treat", advice_follows=True)
 advice_card(findings)
-means, check, relearning = st.empty(), result("check"), st.empty()
+show(NAMED["advice_groups"].of(findings))
+with progress_bar() as progress:
+    figures = [NAMED[name].of(findings, progress=progress) for name in ("plane", "importance")]
+side_by_side(*figures)
+means, relearning = st.empty(), st.empty()
 with means:
     show(NAMED["strategies"].of(findings, share_intervals=False), draft=True)
 show(NAMED["observed_means"].of(findings))
-with progress_bar() as progress:
-    figures = [NAMED[name].of(findings, progress=progress) for name in ("importance", "plane")]
-side_by_side(*figures)
-show(NAMED["frontier"].of(findings))
 show(NAMED["cost_categories"].of(findings))
 if not findings.can_tailor:
     st.stop()
 
-with check:
-    st.markdown(plain(NAMED["advice"].panel(findings).verdict))  # type: ignore[union-attr]
 refits = findings.settings.refits
 with relearning.container(), progress_bar() as progress:
     if refits > Settings.refits:

@@ -18,7 +18,7 @@ section = widgets.section("Who benefits", [*(title for title, applies in offered
 with result("caution"):
     if not findings.can_tailor:
         st.info("There is nothing to tailor on. Choose covariates on the Data page to see who benefits.")
-    elif not findings.full_rule.tailors and section in (CRITERIA, SUBGROUPS, IMPORTANCE):
+    elif not findings.tailored and section in (CRITERIA, SUBGROUPS, IMPORTANCE):
         st.info("The advice is one arm for everyone, so the patterns here may be due to chance.")
 if section in (SUBGROUPS, IMPORTANCE, NEW_PATIENTS):
     with progress_bar() as progress:

@@ -9,7 +9,8 @@ import pytest
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.scoring import make_scorer
-from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import ARM, FULL, TREAT_ALL, TREAT_NONE, Strategy
 
 ROOT = Path(__file__).resolve().parent.parent
 QUICK = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0}
@@ -110,3 +111,12 @@ def arm_means(result, measure):
 
 def standard_error(estimate):
     return (estimate.high - estimate.low) / 3.92
+
+
+def made_up(nmb):
+    """Options with these NMBs, shape (1 + draws, 3): treating none, treating all, and a rule that treats 60%."""
+    shares = {"treat_none": [1.0, 0.0], "treat_all": [0.0, 1.0], "rule": [0.4, 0.6]}
+    strategies = (
+        Strategy(name, FULL if name == "rule" else ARM, np.zeros(0), np.array(each)) for name, each in shares.items()
+    )
+    return Options(1.0, tuple(strategies), nmb, np.zeros_like(nmb))

@@ -9,7 +9,15 @@ from tests.helpers import QUICK_OPTIONS, case
 
 
 def test_a_console_without_a_minus_sign_still_shows_losses(tmp_path):
-    options = [str(case("followed.csv")), "--out", str(tmp_path), "--no-report", *QUICK_OPTIONS]
+    options = [
+        str(case("followed.csv")),
+        "--out",
+        str(tmp_path),
+        "--no-report",
+        "--own-rule",
+        "age > 60",
+        *QUICK_OPTIONS,
+    ]
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     printed = subprocess.check_output([sys.executable, "-m", "ceitr_core", "analyze", *options], env=environment)
     assert b"CI -$" in printed

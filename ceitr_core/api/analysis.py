@@ -13,6 +13,7 @@ from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
 from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.option_tables import draws_table
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import confounding, not_at_random, one_way, pinned_scenarios
 from ceitr_core.settings import Settings, in_currency_of
@@ -66,9 +67,58 @@ class Analysis:
         """
         return summary(self._findings)
 
+    def options(self) -> pd.DataFrame:
+        """The fully incremental analysis: a row per `option`, held fixed, of which one is `advised`.
+
+        Its `kind` is "arm", "advice" (named "rule", if the advice tailors) or "own". `cost`, `effect`, `nmb` and
+        `net_health_benefit` are expected values, and `incremental_nmb` is over the reference. `status` is "frontier",
+        "dominated" or "extendedly dominated". On the frontier, `extra_cost`, `extra_effect` and `icer` are `against`
+        the option before. `probability` is that of being the best option. `gain` is the NMB over the best other single
+        arm, and `held_out_gain` the check on it that assumes no model. If the advice is withheld, none is advised.
+
+        Examples:
+            >>> analysis.options().query("advised")["option"].item()
+            'rule'
+        """
+        return self._findings.options_table()
+
+    def draws(self) -> pd.DataFrame:
+        """The probabilistic analysis: a row per `draw` and `option`, with its mean `cost`, `effect` and `nmb`.
+
+        Examples:
+            >>> analysis.draws().pivot(index="draw", columns="option", values="cost").shape
+            (1000, 5)
+        """
+        return draws_table(self._findings.options)
+
+    def acceptability(self, low: float | None = None, high: float | None = None) -> pd.DataFrame:
+        """The CEAC: a row per `wtp` and `option`, held fixed, with its `nmb` and `probability` of being the best.
+
+        `best` marks the frontier, and `evpi` is the same for every option. The values run from `low` to `high`, by
+        default from 0 to about twice the current one, and include the ICERs at which the best option changes.
+
+        Examples:
+            >>> float(analysis.acceptability().query("wtp == 50_000")["probability"].sum().round(9))
+            1.0
+        """
+        return self._findings.over_wtp(low, high)
+
+    def advice_groups(self) -> pd.DataFrame:
+        """What an `arm` adds over the reference, `inside` the group that the advice gives it to, and outside them all.
+
+        Each row has the group's `share`, its expected incremental `cost`, `effect` and `nmb`, and a `verdict` and
+        `icer` as in `increments`. The table is empty unless the advice tailors.
+
+        Examples:
+            >>> bool(analysis.advice_groups().query("inside")["nmb"].gt(0).all())
+            True
+        """
+        return self._findings.advice_groups()
+
     def advice(self) -> pd.DataFrame:
         """A row per strategy, of which one is `advised`. Its `form` is "criteria", "full" (the rule) or "arm".
 
+        Unlike `options`, it lists the rules that are not advised too, and sets each beside the arms alone.
         These are expected values, not held out. `cost`, `effect`, `nmb` and `icer` are increments over the reference.
         `gain` is the NMB over the best other single arm, and `probability` that of beating every other single arm.
         `held_out_gain` is the check on `gain` that assumes no model.
@@ -160,7 +210,8 @@ class Analysis:
     def importance(self, *, conditional: bool = False, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `covariate`, largest first: the net benefit lost if it is shuffled (`estimate`, `low`, `high`).
 
-        `conditional` shuffles it only among patients alike in the covariates that go with it.
+        It is the full rule's, and `in_criteria` marks those in the advised criteria. `conditional` shuffles a
+        covariate only among patients alike in the covariates that go with it.
 
         Examples:
             >>> sorted(analysis.importance()["covariate"].head(2))
@@ -207,7 +258,7 @@ class Analysis:
         share_intervals: bool = True,
         progress: Progress | None = None,
     ) -> pd.DataFrame:
-        """The decision from one willingness to pay to another, by default 0 to about twice the current one.
+        """The full rule, learned afresh at each willingness to pay, by default from 0 to about twice the current one.
 
         A row per `wtp` and `strategy`: its `nmb`, and whether it is the advice (`best`).
         For an arm, `share` is the share to whom the rule gives it and `gain` is the rule's gain over it.
@@ -276,14 +327,17 @@ class Analysis:
         return self._findings.price_map(arm, progress or silent).copy()
 
     def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:
-        """A row per `input` and `value` tried: the `incremental_nmb` of treating, and the `gain` from tailoring.
+        """A row per `input` and `value` tried, with the options held fixed: the `best`, and the `advice_gain`.
 
-        With several arms, the increment is the best arm's over its strongest rival. `base` is the input's value as
-        analysed, and `preferred` the advice. For "distribution", −1 is the least favourable and 1 the most.
+        That gain is the NMB of the advice over the best other single arm. `incremental_nmb` is that of treating or,
+        with several arms, the best arm's over its strongest rival. `final_share`, `expected_gain` and `preferred` are
+        of a full rule learned afresh. `gain` is the held-out gain of the folds' rules, which only a change of price
+        learns again. `base` is the input's value as analysed. For "distribution", −1 is the least favourable and 1 the
+        most.
 
         Examples:
             >>> analysis.tornado()["input"].unique().tolist()
-            ['as analysed', 'price', 'category: all', 'width', 'horizon', 'discount']
+            ['as analysed', 'price', 'width', 'horizon', 'discount']
         """
         return one_way.tornado(self._findings, progress or silent)
 
@@ -291,6 +345,8 @@ class Analysis:
         """A row for each of up to four named settings: the `preferred` strategy, and the rule's share and `gain`.
 
         `extra_cost`, `extra_effect`, `icer` and `incremental_nmb` are of giving everyone `arm`, over the reference.
+        The scenario's own advice has a `form`, an `advice_share` and an `advice_gain`. With this analysis's options
+        held fixed, `present_gain` is the gain of its advice, and `best` the option with the highest NMB.
 
         Examples:
             >>> from dataclasses import replace
@@ -298,7 +354,7 @@ class Analysis:
             >>> analysis.compare({"List price": analysis.settings, "Discount": cheaper})["preferred"].tolist()
             ['rule', 'rule']
         """
-        return pinned_scenarios.scenarios(self._findings.held_out, scenarios, progress or silent)
+        return pinned_scenarios.scenarios(self._findings, scenarios, progress or silent)
 
     def survival_fits(self) -> pd.DataFrame:
         """With `Settings.extrapolate`, a row per `distribution` and `arm`.
@@ -316,7 +372,8 @@ class Analysis:
     def missing_not_at_random(self, outcome: str = "effect", shifts: Sequence[float] | None = None) -> pd.DataFrame:
         """The `incremental_nmb` of an `arm`, and the rule's `gain`, if what went unobserved was worse than assumed.
 
-        A row per `shift` in that arm and `shift_against` in the other.
+        A row per `shift` in that arm and `shift_against` in the other. `best` is the option with the highest NMB, and
+        `advice_lead` the NMB of the advice over the best other option.
 
         Args:
             outcome: "effect", for a utility (or yearly effect) lower by the shift; "cost", for costs higher by that
@@ -329,12 +386,13 @@ class Analysis:
         """
         return not_at_random.missing_not_at_random(self._findings, outcome, shifts)
 
-    def confounding(self, *, by_covariate: bool = False) -> pd.DataFrame:
+    def confounding(self, *, by_covariate: bool = False, advised: bool = False) -> pd.DataFrame:
         """How strong an unmeasured confounder would have to be to erase the `incremental_nmb` and the `gain`.
 
         `robustness` is the share of the remaining variation, in both the arm and the outcome, that it must explain.
         `by_covariate` gives instead the shares `of_arm` and `of_outcome` that each measured covariate explains, and
-        the most that a confounder as strong could bias each quantity.
+        the most that a confounder as strong could bias each quantity. `advised` adds the `advice_gain`, if the advice
+        tailors.
 
         Examples:
             >>> analysis.confounding()["quantity"].tolist()
@@ -365,9 +423,9 @@ class Analysis:
 
         Args:
             name: Such as "plane", "acceptability", "importance" or "short_rule". A wrong one is told the others.
-            **options: `low` and `high` for curves over willingness to pay, `with_rule` for "acceptability" and
-                "value_of_information", `depth` for "short_rule", `covariate`
-                for "subgroups", and `across` and `up` for "decision_map".
+            **options: `low` and `high` for curves over willingness to pay, `depth` for "short_rule", `covariate` for
+                "subgroups", and `across` and `up` for "decision_map". "acceptability" and "value_of_information" are
+                among the options, unless `with_rule` asks for the arms with the full rule, or without it.
 
         Examples:
             >>> analysis.plot("plane").layout.title.text

@@ -19,7 +19,7 @@ from ceitr_core.settings import Settings
 def save_results(
     analysis: Analysis, folder: str | Path, *, report: bool = True, scenarios: Mapping[str, Settings] | None = None
 ) -> None:
-    """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv and rule.json.
+    """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv, rule.json, psa/.
 
     `scenarios` are up to four named settings, for the report to set side by side. A file that the cohort was
     read from is never overwritten.
@@ -30,7 +30,7 @@ def save_results(
         >>> analysis = analyze(load_cohort("sample_data/synthetic_small_trial.csv"))
         >>> save_results(analysis, "results", report=False)
         >>> sorted(file.name for file in Path("results").iterdir())
-        ['patients.csv', 'rule.json', 'summary.json']
+        ['patients.csv', 'psa', 'rule.json', 'summary.json']
     """
     folder, findings = Path(folder), findings_of(analysis)
     check_targets(folder, [*BASIC_FILES, *REPORT_FILES], analysis.cohort.read_from, "Choose another folder.")

@@ -65,22 +65,15 @@ class BenefitFitter:
         self.values = covariates.values
         self.terms, self._prior = make_terms(covariates, self.cohort.modifiers, likely)
 
-    def fit(
-        self,
-        train: Array,
-        known: Sequence[Part | None] = (),
-        extra_cost: Array | float = 0.0,
-        filled_from: Array | None = None,
-    ) -> Fitted:
+    def fit(self, train: Array, known: Sequence[Part | None] = (), extra_cost: Array | float = 0.0) -> Fitted:
         """The model of the `train` patients, or of a sample of them if they are very many.
 
         Args:
             known: The first parts, if they were fitted to the same patients and nearly the same outcomes.
             extra_cost: Added to each patient's cost in each band of follow-up.
-            filled_from: The patients from whom missing outcomes are predicted; by default, `train`.
         """
         rows, follow = train[:: -(-len(train) // _MOST_PATIENTS)], self.scorer.parts
-        effect, cost = self.scorer.banded(train if filled_from is None else filled_from)
+        effect, cost = self.scorer.banded(train)
         knots, deaths, exposure = hazard_pieces(follow.time[rows], follow.died[rows], follow.edges[-1])
         likelihoods: list[Likelihood | None] = [
             Hazard(deaths, exposure, self._weight[rows]) if deaths.any() else None,

@@ -101,7 +101,7 @@ def _option_type(kind: kinds.Kind) -> Any:
 
 SETTINGS: Options = {name: (_option_type(each.kind), each.help) for name, each in DECLARED.items()}
 REPORT: Options = {
-    "no_report": (bool, "Write only summary.json, patients.csv and rule.json."),
+    "no_report": (bool, "Write only summary.json, patients.csv, rule.json and psa/."),
     "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
     "depth": (click.IntRange(1, 3), "Questions in a row in the report's short tree. Default: 2."),
     "compare_methods": (bool, "Add every method's result to the report."),

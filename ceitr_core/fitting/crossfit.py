@@ -37,7 +37,6 @@ class CrossFit:
     The guided method and the forest alone share one, since they share their forests.
 
     Attributes:
-        guide: An analysis of nearly the same scores. If given, the rules take its tuning in place of their own.
         before_one_off: The same without a one-off charge. That moves every leaf alike, so its trees serve here too.
         memo, lasting: Results for one willingness to pay, of which the latest are kept; and those that serve all.
     """
@@ -45,7 +44,6 @@ class CrossFit:
     settings: Settings
     scoring: Scoring
     trainer: Trainer
-    guide: "CrossFit | None" = None
     before_one_off: "CrossFit | None" = None
     memo: Memo = field(default_factory=lambda: Memo(100))
     lasting: Memo = field(default_factory=lambda: Memo(1000))
@@ -99,17 +97,15 @@ class CrossFit:
             watched = np.append(self.held_out(index), probe_rows(patients))
             if index not in self.folds:
                 watched = np.arange(patients)
-            guide = self.guide.family(index) if self.guide else None
             training = self.trainer.with_models(self.training(index))
-            return Family(self.trainer, training, self.settings.trees, watched, (Stream.RULE, index), guide)
+            return Family(self.trainer, training, self.settings.trees, watched, (Stream.RULE, index))
 
         return self.before_one_off.family(index) if self.before_one_off else self.lasting.get(index, make)
 
     def modeller(self, allowed: tuple[str, ...]) -> Modeller:
         if self.before_one_off:
             return self.before_one_off.modeller(allowed)
-        guide = self.guide.modeller(allowed) if self.guide else None
-        return self.lasting.get(("modeller", allowed), lambda: Modeller(self.scoring, self.settings, allowed, guide))
+        return self.lasting.get(("modeller", allowed), lambda: Modeller(self.scoring, self.settings, allowed))
 
     def model(self, index: int, allowed: tuple[str, ...] | None = None) -> Fitted:
         """The benefit model without any one-off charge, by default of the covariates that the rule may use.
@@ -130,19 +126,20 @@ class CrossFit:
     def guided(self, index: int) -> Guided:
         def make() -> Guided:
             fitted = self.model(index)
-            return Guided(
-                self.family(index), fitted.model, fitted.draws, self.guide.guided(index) if self.guide else None
-            )
+            return Guided(self.family(index), fitted.model, fitted.draws)
 
         return self.before_one_off.guided(index) if self.before_one_off else self.lasting.get(("guided", index), make)
 
-    def prepare(self, wtps: Sequence[float], settings: Settings, progress: Progress = silent) -> None:
+    def prepare(
+        self, wtps: Sequence[float], settings: Settings, progress: Progress = silent, final_only: bool = False
+    ) -> None:
         """Fit and grow, side by side, all that the folds' rules and the final one need at these values."""
         if self.trainer.can_tailor:
-            step, jobs, indices = "Learning the rule in each fold", settings.jobs, range(len(self.folds) + 1)
+            step, jobs = "Learning the rule" + " in each fold" * (not final_only), settings.jobs
+            indices = range(len(self.folds) * final_only, len(self.folds) + 1)
             families = map_threads(self.family, indices, jobs, part_of(progress, 0, 0.1), step)
             tasks: list[Callable[[], object]] = []
-            for index, family in reversed(list(enumerate(families))):
+            for index, family in reversed(list(zip(indices, families, strict=True))):
                 if settings.guided or index not in self.folds:
                     tasks.append(partial(self.model, index))
                 tasks += [partial(family.grown, wtp) for wtp in family.blend(wtps)[0]]
@@ -294,9 +291,9 @@ def cross_fit(
         return earlier is not None and inputs(earlier.settings) == inputs(settings)
 
     if earlier is None or earlier.cohort.key != cohort.key or not kept(partial(score_key, cohort)):
-        return valued(score_held_out(cohort, settings, progress), settings)
+        return _valued(score_held_out(cohort, settings, progress), settings)
     if not kept(partial(_value_key, cohort)):
-        return valued(earlier.scoring.observed, settings)
+        return _valued(earlier.scoring.observed, settings)
     if not kept(partial(inputs_of, Stage.RULES)):
         scoring = earlier.grower.scoring
         return _charged(CrossFit(settings, scoring, Trainer.of(scoring, settings)), settings)
@@ -310,13 +307,13 @@ def _value_key(cohort: Cohort, settings: Settings) -> Hashable:
     return inputs_of(Stage.VALUES, settings), horizon, one_off
 
 
-def valued(observed: Scoring, settings: Settings, guide: CrossFit | None = None) -> CrossFit:
+def _valued(observed: Scoring, settings: Settings) -> CrossFit:
     """From the observed scores, with any tail and any change of price added."""
     once = charges(observed.cohort, settings, "extra_cost")
     scoring = with_severity(with_varying_price(with_tail(observed, settings), settings), settings)
     if settings.grown_for_one_wtp:  # and for one price
         scoring = with_one_off(scoring, once)
-    crossfit = CrossFit(settings, scoring, Trainer.of(scoring, settings, guide.trainer if guide else None), guide)
+    crossfit = CrossFit(settings, scoring, Trainer.of(scoring, settings))
     return crossfit if settings.grown_for_one_wtp else _charged(crossfit, settings)
 
 

@@ -24,16 +24,11 @@ _OPTIMISM_PATIENTS, _OPTIMISM_DRAWS = 200, 50
 
 @dataclass(frozen=True, eq=False)
 class Guided:
-    """One set of training patients' forests, and their model.
-
-    Attributes:
-        guide: The same for nearly the same scores, whose weights this one takes.
-    """
+    """One set of training patients' forests, and their model."""
 
     family: Family
     model: BenefitModel
     draws: Coefficients
-    guide: "Guided | None" = None
 
     @cached_property
     def modelled(self) -> Array:
@@ -77,8 +72,6 @@ class Guided:
 
     def weight_posterior(self, wtp: float) -> Array:
         """The probability of each of `FOREST_WEIGHTS`."""
-        if self.guide:
-            return self.guide.weight_posterior(wtp)
         slope, error = self.evidence(wtp)
         log_likelihood = -(((FOREST_WEIGHTS - slope) / error) ** 2) / 2
         posterior = _PRIOR * np.exp(log_likelihood - log_likelihood.max())

@@ -16,15 +16,11 @@ from ceitr_core.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Modeller:
-    """Attributes:
-    allowed: The covariates that the model may predict from.
-    guide: The modeller of nearly the same outcomes. If given, its coefficients are taken in place of new ones.
-    """
+    """`allowed` are the covariates that the model may predict from."""
 
     scoring: Scoring
     settings: Settings
     allowed: Sequence[str]
-    guide: "Modeller | None" = None
 
     @cached_property
     def fitter(self) -> BenefitFitter:
@@ -40,19 +36,14 @@ class Modeller:
     def within_follow_up(self, index: int) -> Fitted:
         """Within follow-up. No charge and no extrapolation changes it, so it is kept with the observed scores."""
         fitter, observed, rows = self.fitter, self.scoring.observed, self.scoring.training_rows[index]
-        guide, scaled = self.guide, self.settings.scale_cost
+        scaled = self.settings.scale_cost
 
         def fit() -> Fitted:
-            if guide is None:
-                unscaled = replace(self, settings=replace(self.settings, scale_cost=()))
-                known = unscaled.within_follow_up(index).parts[:COST] if scaled else ()
-                return fitter.fit(rows, known, self._scaled_amounts)
-            known, everyone = guide.within_follow_up(index).parts, self.scoring.training_rows[-1]
-            if len(rows) == len(everyone) and guide.settings.scale_cost != scaled:
-                known = known[:COST]
-            return fitter.fit(rows, known, self._scaled_amounts, filled_from=everyone)
+            unscaled = replace(self, settings=replace(self.settings, scale_cost=()))
+            known = unscaled.within_follow_up(index).parts[:COST] if scaled else ()
+            return fitter.fit(rows, known, self._scaled_amounts)
 
-        return observed.models.get((fitter, index, scaled, guide), fit)
+        return observed.models.get((fitter, index, scaled), fit)
 
     @cached_property
     def _scaled_amounts(self) -> Array | float:

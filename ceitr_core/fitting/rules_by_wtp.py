@@ -85,7 +85,7 @@ class Family:
                 number, trees = number + 100_000 * self.anchors.wtps.index(wtp), -(-trees // 2)
             tuning = self.guide.grown(wtp)[0].tuning if self.guide else None
             rng = generator(settings.seed, stream, number)
-            out_of_bag = self.guide is None or len(self.training.rows) == len(self.trainer.values)
+            out_of_bag = self.guide is None
             rule = self.trainer.learn(self.training, wtp, trees, rng, tuning, out_of_bag)
             return rule, rule.contrasts(self.trainer.values[self.watched])
 

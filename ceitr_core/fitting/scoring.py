@@ -188,7 +188,7 @@ def _score_groups(
     return Scores(*means), [np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
 
 
-def score_nearby(scoring: Scoring, scorer: Scorer, jobs: int | None, progress: Progress = silent) -> Scoring:
+def score_nearby(scoring: Scoring, scorer: Scorer, jobs: int | None) -> Scoring:
     """Held-out scores from far fewer fits, by a `scorer` of the same patients with other settings or outcomes.
 
     The folds are merged into a few groups, which gives rougher scores. What that does to the analysis's own scores
@@ -197,7 +197,7 @@ def score_nearby(scoring: Scoring, scorer: Scorer, jobs: int | None, progress: P
     """
     groups = _rough_groups(scoring)
     own_rough = scoring.memo.get("rough", lambda: _score_groups(scoring.scorer, groups, jobs, silent)[0])
-    rough = _score_groups(scorer, groups, jobs, progress)[0]
+    rough = _score_groups(scorer, groups, jobs, silent)[0]
 
     def refined(outcome: str) -> Array:
         new, old = rough.with_residual(outcome), own_rough.with_residual(outcome)

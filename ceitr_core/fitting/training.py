@@ -1,6 +1,5 @@
 """A method is a choice of training weights and a choice of learner; this puts the two together."""
 
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -45,9 +44,8 @@ class Trainer:
     `added` is what a tail or a price adds to each patient's contrasts. The method's own weights and models lack it.
     """
 
-    def __init__(self, scorer: Scorer, settings: Settings) -> None:
-        self.scorer, self.settings = scorer, settings
-        self.added: Array | None = None
+    def __init__(self, scorer: Scorer, settings: Settings, added: Array | None = None) -> None:
+        self.scorer, self.settings, self.added = scorer, settings, added
         self.cohort: Cohort = scorer.cohort
         covariates = self.cohort.covariates
         self.usable = np.isin(np.arange(len(covariates.names)), covariates.positions(self.cohort.tailor))
@@ -56,13 +54,8 @@ class Trainer:
         self.binned = bin_covariates(self.values, self.level_counts, curved=not settings.as_published)
 
     @classmethod
-    def of(cls, scoring: Scoring, settings: Settings, like: "Trainer | None" = None) -> "Trainer":
-        """`like` spares coding the covariates again, if it has the same method."""
-        trainer = copy(like) if like else cls(scoring.scorer, settings)
-        trainer.scorer, trainer.added = scoring.scorer, scoring.added if scoring.source else None
-        for name in ("_published", "_unpartitioned"):
-            vars(trainer).pop(name, None)
-        return trainer
+    def of(cls, scoring: Scoring, settings: Settings) -> "Trainer":
+        return cls(scoring.scorer, settings, scoring.added if scoring.source else None)
 
     @cached_property
     def can_tailor(self) -> bool:

@@ -9,7 +9,8 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.economics import acceptability, verdict
-from ceitr_core.policy.strategies import REFERENCE, RULE, Options, compare, expected
+from ceitr_core.policy.options import Options, compare, expected
+from ceitr_core.policy.strategies import REFERENCE, RULE
 
 WORTH_TAILORING = 2 / 3
 """Treating people differently needs a reason: the rule must beat the best single arm with this probability."""
@@ -20,9 +21,13 @@ FIRM = 0.9
 _BEYOND_CHANCE = 1.96  # standard errors
 
 
+def expected_to_gain(expected: Options) -> bool:
+    return bool(expected.probability >= WORTH_TAILORING and expected.gains_over_best[0] > 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Appraisal:
-    """Both comparisons have the same figures for the arms.
+    """A learned rule beside the arms, valued in two ways. The arms have the same figures in both.
 
     Attributes:
         expected: With the final rule, valued under the posterior.
@@ -46,7 +51,7 @@ class Appraisal:
         if self.expected.is_one_arm:
             return False
         if self.check_agrees:
-            return self.expected.probability >= WORTH_TAILORING and self.gain.estimate > 0
+            return expected_to_gain(self.expected)
         return self.held_out.probability >= WORTH_TAILORING
 
     @property
@@ -67,12 +72,12 @@ def advice_row(expected: Options, strategy: int, held_out: Options | None) -> di
     """One strategy's figures, as `Analysis.advice` lists them."""
     cost, effect, nmb = (expected.difference(measure, strategy, REFERENCE) for measure in ("cost", "effect", "nmb"))
     where, icer = verdict(effect.estimate, cost.estimate)
-    gain = checked = Estimate.of(expected.gains_over_best) if strategy == RULE else expected.lead(strategy)
+    gain = checked = expected.lead(strategy)
     if strategy == RULE:
         share, chance = expected.treated_share, expected.probability
         checked = held_out.gain if held_out else Estimate(np.nan)
     else:
-        share, chance = float(strategy != REFERENCE), acceptability(expected)[strategy]
+        share, chance = float(strategy != REFERENCE), acceptability(expected.arms_alone)[strategy]
     return {
         "treated_share": share,
         **(cost.named("cost") | effect.named("effect") | nmb.named("nmb")),

@@ -12,8 +12,8 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.stability import probe_rows
 from ceitr_core.parallel import Stream, generator
-from ceitr_core.policy.advice import Appraisal
-from ceitr_core.policy.strategies import REFERENCE, RULE, Options, compare_given, expected
+from ceitr_core.policy.options import Options, compare_given, expected
+from ceitr_core.policy.strategies import REFERENCE, RULE
 from ceitr_core.rules.benefits import COST, net_benefits, under, with_reference
 
 HOLDS = 2 / 3
@@ -188,23 +188,30 @@ def _lottery(comparison: Options, budget: Budget) -> Array:
     return shares
 
 
-def allocate(expectation: Expectation, advice: Appraisal, advised: Array, budget: Budget) -> Allocation:
-    """The `advised` arms if they fit the limit; or else the queue as far as the limit goes, if that gains anything."""
-    held_out, wtp = expectation.held_out, advice.expected.wtp
+def allocate(expectation: Expectation, advised: Array, check: Options, budget: Budget) -> Allocation:
+    """The `advised` arms if they fit the limit; or else the queue as far as the limit goes, if that gains anything.
+
+    Only those whom the advice treats join the queue. `check` is the advice on held-out patients.
+    """
+    held_out, wtp = expectation.held_out, check.wtp
     arm, rng = advised, generator(held_out.settings.seed, Stream.BUDGET)
-    check = advice.held_out if advice.tailors else compare_given(held_out, advised)
+
+    def queue_of(predicted: Array, given: Array) -> Queue:
+        return Queue.of(predicted * (given != REFERENCE)[:, None, None], wtp, budget, rng)
+
     if not _fits(expected(expectation, advised), budget):
-        queue = Queue.of(held_out.final[1], wtp, budget, rng)
-        steps = _steps_within(queue, expectation, budget)
+        queue, in_check = queue_of(held_out.final[1], advised), check.strategies[RULE].given
+        steps, probe = _steps_within(queue, expectation, budget), probe_rows(len(advised))
         if expected(expectation, queue.served(steps)).difference("nmb", RULE, REFERENCE).estimate <= 0:
             steps = 0
         # The check takes the folds' own queues equally far.
-        arm, probed = queue.served(steps), round(steps * len(probe_rows(len(advised))) / len(advised))
-        in_folds = np.array([Queue.of(each, wtp, budget, rng).served(probed) for each in held_out.probed])
-        given = Queue.of(held_out.predicted, wtp, budget, rng).served(steps)
+        arm, probed = queue.served(steps), round(steps * len(probe) / len(advised))
+        in_folds = np.array([queue_of(each, in_check[probe]).served(probed) for each in held_out.probed])
+        given = queue_of(held_out.predicted, in_check).served(steps)
         check = compare_given(held_out, given, held_out.indicators(in_folds))
 
-    chosen, lottery = expected(expectation, arm), _lottery(advice.expected, budget)
+    chosen = expected(expectation, arm)
+    lottery = _lottery(chosen, budget)
     targeted, random = _totals(chosen, budget)[..., RULE], _totals(chosen, budget)[..., :RULE] @ lottery
 
     def in_money(totals: Array) -> Estimate:

@@ -11,8 +11,8 @@ from ceitr_core.extrapolation.model_averaging import UNSOUND
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.pricing import charges, scaled_categories
+from ceitr_core.policy.options import Options
 from ceitr_core.policy.projected import share_of_effect
-from ceitr_core.policy.strategies import Options
 from ceitr_core.settings import WHOLE_COST, Settings
 
 PRICE_CHANGED, PROJECTED, WEIGHTED = "price_changed", "projected", "severity_weighted"

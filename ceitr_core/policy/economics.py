@@ -1,13 +1,15 @@
 """The classical views of a cost-effectiveness analysis: increments, acceptability, value of information."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import chance_of_best
-from ceitr_core.policy.strategies import REFERENCE, RULE, Options
+from ceitr_core.policy.frontier import switch_points
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import REFERENCE, RULE
 
 
 def verdict(effect: float, cost: float) -> tuple[str, float]:
@@ -25,12 +27,12 @@ def verdict(effect: float, cost: float) -> tuple[str, float]:
     return "buys" if effect > 0 else "saves", cost / effect
 
 
-def increments(comparison: Options, keys: Sequence[str], with_rule: bool) -> pd.DataFrame:
+def increments(comparison: Options, with_rule: bool) -> pd.DataFrame:
     """A row per pair: the rule and each arm against the reference, and then the rule against each other arm.
 
     Each has the difference per patient in cost, effect and net benefit, and `icer = Δ cost / Δ effect`.
     """
-    others = comparison.arms[1:]
+    others, keys = comparison.arms[1:], comparison.names
     pairs = [(strategy, REFERENCE) for strategy in (RULE, *others)] + [(RULE, arm) for arm in others]
     rows = []
     for strategy, against in (pair for pair in pairs if with_rule or pair[0] != RULE):
@@ -43,37 +45,38 @@ def increments(comparison: Options, keys: Sequence[str], with_rule: bool) -> pd.
     return pd.DataFrame(rows)
 
 
-def acceptability(comparison: Options, with_rule: bool = False) -> Array:
-    """The CEAC: the share of resamples in which each arm (and last the rule) has the highest NMB.
+def acceptability(options: Options) -> Array:
+    """The CEAC: the share of draws in which each option has the highest NMB. Options that tie share a draw."""
+    return chance_of_best(options.nmb[1:])
 
-    Arms that tie share a resample. A rule that only ties with an arm gets none of it.
+
+def value_of_information(options: Options) -> float:
+    """The EVPI per patient: `mean(best NMB in each draw) − best mean NMB`."""
+    return float(_regrets(options.nmb[1:]).mean())
+
+
+def error_of_information(options: Options) -> float:
+    """How far other draws could move `value_of_information`: its Monte Carlo standard error.
+
+    It is never less than what one more draw, with a regret of one standard error, would add.
     """
-    draws = _draws(comparison, with_rule).copy()
-    if with_rule:
-        draws[draws[:, RULE] <= draws[:, :RULE].max(axis=1), RULE] = -np.inf
-    return chance_of_best(draws)
-
-
-def value_of_information(comparison: Options, with_rule: bool = False) -> float:
-    """The EVPI per patient: `mean(best NMB in each resample) − best mean NMB`, among the arms (and the rule)."""
-    return float(_regrets(_draws(comparison, with_rule)).mean())
-
-
-def error_of_information(comparison: Options, with_rule: bool = False) -> float:
-    """How far other resamples could move `value_of_information`: its Monte Carlo standard error.
-
-    It is never less than what one more resample, with a regret of one standard error, would add.
-    """
-    draws = _draws(comparison, with_rule)
+    draws = options.nmb[1:]
     spreads = (draws - draws[:, [draws.mean(axis=0).argmax()]]).std(axis=0)
     one_more = spreads[spreads > 0].min() / len(draws) if spreads.any() else 0.0
     return float(max(_regrets(draws).std() / np.sqrt(len(draws)), one_more))
 
 
-def _draws(comparison: Options, with_rule: bool) -> Array:
-    return comparison.nmb[1:] if with_rule else comparison.nmb[1:, :RULE]
+def over_wtp(options: Options, wtps: list[float]) -> pd.DataFrame:
+    """A row per willingness to pay and option, held fixed. The values at which the best option changes are added."""
+    changes, rows = switch_points(options), []
+    for wtp in sorted({*wtps, *(icer for icer, _ in changes if wtps[0] < icer < wtps[-1])}):
+        there = replace(options, wtp=wtp)
+        best, evpi = next(option for icer, option in reversed(changes) if icer <= wtp), value_of_information(there)
+        for option, (name, chance) in enumerate(zip(options.names, acceptability(there), strict=True)):
+            rows.append((wtp, name, there.nmb[0, option], chance, option == best, evpi))
+    return pd.DataFrame(rows, columns=["wtp", "option", "nmb", "probability", "best", "evpi"])
 
 
 def _regrets(draws: Array) -> Array:
-    """What the strategy that is best on average loses in each resample, against the best there."""
+    """What the strategy that is best on average loses in each draw, against the best there."""
     return draws.max(axis=1) - draws[:, draws.mean(axis=0).argmax()]

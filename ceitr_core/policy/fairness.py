@@ -9,8 +9,9 @@ import pandas as pd
 from ceitr_core.columns.vocabulary import protected
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.policy.strategies import RULE, expected
-from ceitr_core.policy.written import ARM, CRITERIA, Written, used_by, written
+from ceitr_core.policy.options import expected
+from ceitr_core.policy.strategies import ARM, CRITERIA, RULE
+from ceitr_core.policy.written import Written, used_by, written
 from ceitr_core.rules.benefits import best_arm
 
 

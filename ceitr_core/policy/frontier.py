@@ -1,13 +1,14 @@
-"""The fully incremental analysis: which arms are efficient, and what each step up in health costs."""
+"""The fully incremental analysis: which options are efficient, and what each step up in health costs."""
 
-from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.strategies import RULE, Options
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import RULE
 
 FRONTIER, DOMINATED, EXTENDEDLY = "frontier", "dominated", "extendedly dominated"
 
@@ -34,37 +35,42 @@ def efficient(effect: Array, cost: Array) -> tuple[list[int], list[str]]:
     return path, status
 
 
-def frontier(comparison: Options, keys: Sequence[str], with_rule: bool) -> pd.DataFrame:
+def switch_points(options: Options) -> list[tuple[float, int]]:
+    """Each option on the frontier, after the willingness to pay from which it is the best: 0, and then the ICERs."""
+    effect, cost = options.effect[0], options.cost[0]
+    path = efficient(effect, cost)[0]
+    icers = [float((cost[higher] - cost[lower]) / (effect[higher] - effect[lower])) for lower, higher in pairwise(path)]
+    return list(zip([0.0, *icers], path, strict=True))
+
+
+def incremental(options: Options) -> list[dict[str, object]]:
+    """Each option's `status`. One on the frontier has its extra cost and effect, and its ICER, over the one before.
+
+    Options with the same cost and effect have the same entry.
+    """
+    effect, cost, rows = options.effect[0], options.cost[0], []
+    path, status = efficient(effect, cost)
+    for twin in ((effect == effect[:, None]) & (cost == cost[:, None])).argmax(axis=1).tolist():
+        against, extra_cost, extra_effect = None, Estimate(np.nan), Estimate(np.nan)
+        if twin in path[1:]:
+            before = path[path.index(twin) - 1]
+            against = options.names[before]
+            extra_cost, extra_effect = (options.difference(measure, twin, before) for measure in ("cost", "effect"))
+        steps = extra_cost.named("extra_cost") | extra_effect.named("extra_effect")
+        rows.append(
+            {"status": status[twin], "against": against, **steps, "icer": extra_cost.estimate / extra_effect.estimate}
+        )
+    return rows
+
+
+def frontier(comparison: Options, with_rule: bool) -> pd.DataFrame:
     """A row per arm, from the least effective, and last the rule.
 
-    The arms' status is among the arms alone. The rule's is what it would be if it joined them. A strategy on the
-    frontier has its extra cost, extra effect and ICER `against` the one before it there; the first has none.
+    The arms' status is among the arms alone. The rule's is what it would be if it joined them.
     """
-    effect, cost = comparison.effect[0], comparison.cost[0]
-    among_arms = efficient(effect[:RULE], cost[:RULE])
-    rows = [_row(comparison, keys, arm, *among_arms) for arm in np.argsort(effect[:RULE], kind="stable").tolist()]
-    if with_rule and (comparison.shares > 0).sum() == 1:  # the rule is one of the arms
-        rows.append(_row(comparison, keys, int(comparison.shares.argmax()), *among_arms) | {"strategy": keys[RULE]})
-    elif with_rule:
-        rows.append(_row(comparison, keys, len(comparison.arms), *efficient(effect, cost)))
-    return pd.DataFrame(rows)
-
-
-def _row(
-    comparison: Options, keys: Sequence[str], strategy: int, path: list[int], status: list[str]
-) -> dict[str, object]:
-    against, cost, effect = None, Estimate(np.nan), Estimate(np.nan)
-    if strategy in path[1:]:
-        before = path[path.index(strategy) - 1]
-        against = keys[before]
-        cost, effect = (comparison.difference(measure, strategy, before) for measure in ("cost", "effect"))
-    return {
-        "strategy": keys[strategy],
-        "cost": comparison.cost[0, strategy],
-        "effect": comparison.effect[0, strategy],
-        "status": status[strategy],
-        "against": against,
-        **cost.named("extra_cost"),
-        **effect.named("extra_effect"),
-        "icer": cost.estimate / effect.estimate,
-    }
+    entries = [*incremental(comparison.arms_alone), incremental(comparison)[RULE]]
+    order = np.argsort(comparison.effect[0, :RULE], kind="stable").tolist() + [RULE] * with_rule
+    return pd.DataFrame(
+        {"strategy": comparison.names[k], "cost": comparison.cost[0, k], "effect": comparison.effect[0, k]} | entries[k]
+        for k in order
+    )

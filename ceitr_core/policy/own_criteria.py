@@ -6,6 +6,8 @@
     all        = one {"and" one}
     one        = "not" one | "(" criteria ")" | COLUMN [("=" | "!=" | "<" | "<=" | ">" | ">=") VALUE]
 
+"&" and "|" stand for "and" and "or". A column or an arm may go by its label.
+
 Criteria are true (1), false (0) or, for want of a value, unknown (½). `and` takes the least and `or` the most, so a
 blank matters only where it could change the answer.
 """
@@ -21,6 +23,7 @@ from ceitr_core.columns.codings import NO, YES
 from ceitr_core.common import Array, InputError
 from ceitr_core.files.cells import as_number, same_value, value_key
 from ceitr_core.files.table import quoted
+from ceitr_core.settings import Settings
 
 _UNKNOWN = 0.5
 _LONGEST, _DEEPEST = 2000, 20
@@ -33,7 +36,9 @@ _COMPARISONS: dict[str, Callable[[Array, float], Array]] = {
     ">": operator.gt,
 }
 _MARKS = {"(", ")", ";", "and", "or", "not", "if", *_COMPARISONS}
-_TOKEN = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|[=!<>]=|<>|[();=<>≤≥≠]|[^\s();=<>≤≥≠!]+|\S""")
+_TOKEN = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|[=!<>]=|<>|&&?|\|\|?|[();=<>≤≥≠]|[^\s();=<>≤≥≠!&|]+|\S""")
+_SYMBOLS = {"&": "and", "&&": "and", "|": "or", "||": "or"}
+_UNIT = re.compile(r"\s*\([^()]*\)$")
 
 
 def as_written(text: str) -> str:
@@ -44,9 +49,12 @@ def as_written(text: str) -> str:
     return f"{mark}{text}{mark}"
 
 
-def arms_given(text: str, cohort: Cohort) -> tuple[Array, Array]:
-    """Each patient's arm: that of the first clause that they meet, or else the reference. And who a blank held back."""
-    parser = _Parser(text, cohort)
+def arms_given(text: str, cohort: Cohort, settings: Settings) -> tuple[Array, Array, set[str]]:
+    """Each patient's arm, whom a blank held back, and the covariates that were asked about.
+
+    The arm is that of the first clause that the patient meets, or else the reference.
+    """
+    parser = _Parser(text, cohort, settings)
     arm, settled, undecided = np.zeros(len(cohort), dtype=int), *np.zeros((2, len(cohort)), dtype=bool)
     while True:
         given, truth = parser.arm(), parser.criteria(0)
@@ -57,12 +65,22 @@ def arms_given(text: str, cohort: Cohort) -> tuple[Array, Array]:
             break
     if parser.tokens:
         raise parser.error(f"expected 'and' or 'or' before '{parser.tokens[0]}'")
-    return arm, undecided
+    return arm, undecided, parser.used
+
+
+def _tokens(text: str, known: list[str]) -> list[str]:
+    """A known name that holds a bracket or an ampersand, such as 'Age (years)' or 'A&E', is one token."""
+    marked = sorted((name for name in known if re.search(r"\w.*[()&|]", name)), key=len, reverse=True)
+    whole = "".join(rf"(?<!\w){re.escape(name)}(?!\w)|" for name in marked)
+    return [_SYMBOLS.get(token, token) for token in re.findall(whole + _TOKEN.pattern, text, re.IGNORECASE)]
 
 
 class _Parser:
-    def __init__(self, text: str, cohort: Cohort) -> None:
-        self.text, self.cohort, self.tokens = text, cohort, _TOKEN.findall(text[:_LONGEST])
+    def __init__(self, text: str, cohort: Cohort, settings: Settings) -> None:
+        self.text, self.cohort, self.used = text, cohort, set[str]()
+        self.labels, self.arm_labels = dict(cohort.column_labels) | dict(settings.label), dict(settings.arm_label)
+        known = [*cohort.covariates.names, *cohort.arm_labels, *self.labels.values(), *self.arm_labels.values()]
+        self.tokens = _tokens(text[:_LONGEST], known + [level for each in cohort.covariates.levels for level in each])
         if len(text) > _LONGEST:
             raise self.error(f"it is over {_LONGEST:,} characters")
 
@@ -93,6 +111,7 @@ class _Parser:
         name = self.words("an arm")
         self.takes("if")
         places = [place for place, label in enumerate(labels) if same_value(label, name)]
+        places += [place for place, label in enumerate(labels) if same_value(self.arm_labels.get(label, label), name)]
         if not places and not (len(labels) == 2 and name.casefold() == "treat"):
             raise self.error(f"'{name}' is not an arm", f"The arms are {quoted(labels, len(labels))}.")
         return places[0] if places else 1
@@ -120,6 +139,7 @@ class _Parser:
                 raise self.error("a bracket is not closed")
             return truth
         index = self._covariate(self.words("a column"))
+        self.used.add(self.cohort.covariates.names[index])
         values = self.cohort.covariates.values[:, index]
         sign = self.tokens.pop(0) if self.tokens and self.tokens[0] in _COMPARISONS else ""
         value = self._value(index, sign, self.words("a value") if sign else "yes")
@@ -130,6 +150,10 @@ class _Parser:
         for spelled in (str, str.casefold):
             if spelled(name) in [*map(spelled, names)]:
                 return [*map(spelled, names)].index(spelled(name))
+        labels = [self.labels.get(each) or each.replace("_", " ") for each in names]
+        for shown in (labels, [_UNIT.sub("", label) for label in labels]):
+            if len(places := [place for place, label in enumerate(shown) if label.casefold() == name.casefold()]) == 1:
+                return places[0]
         fix = f"The covariates are {quoted(names, 30) or 'none'}."
         if name in self.cohort.unused_columns:
             fix = "If it was known before treatment, add it to --covariates."

@@ -1,7 +1,7 @@
 """What price is worth paying: the break-even charge, and the decision over price and willingness to pay."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from ceitr_core.common import Array, Progress, silent
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
 from ceitr_core.fitting.pricing import can_charge_yearly, years_treated
-from ceitr_core.policy.strategies import Options
+from ceitr_core.policy.options import Options
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.benefits import under
 from ceitr_core.settings import Settings
@@ -33,6 +33,56 @@ def break_even(held_out: HeldOut, arm: int, group: Array | None = None) -> dict[
     leads = np.delete(nmb[:, [arm]] - nmb, arm, axis=1)
     yearly = smallest_of(leads / years) if years.size and (years > 0).all() else Estimate(np.nan)
     return {"extra_cost": smallest_of(leads), "extra_cost_per_year": yearly}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A change in an arm's price past which the `rival` option is the better one."""
+
+    charge: Estimate
+    rival: int
+
+
+def price_limits(options: Options, option: int, paid: Array) -> tuple[Limit | None, Limit | None]:
+    """The least and the most further charge at which an option is the best. Both are None if no charge makes it so.
+
+    A charge `c` takes `c × paid` from each option, so two break even at `Δ NMB / Δ paid`. The most is the lowest
+    such ratio among the options that pay less, and the least is the highest among those that pay more.
+
+    Args:
+        paid: The units that each option buys per patient, shape (1 + draws, options), or (1, options) if certain.
+    """
+    leads, more = options.nmb[:, [option]] - options.nmb, paid[:, [option]] - paid
+    more = np.where((more * more[0] > 0).all(axis=0), more, more[0])  # a ratio cannot bear a draw near zero
+
+    def limit(side: int) -> Limit | None:
+        if not len(rivals := np.flatnonzero(side * more[0] > 1e-12)):
+            return None
+        ratios = leads[:, rivals] / np.abs(more[:, rivals])
+        return Limit(smallest_of(ratios) if side > 0 else -smallest_of(ratios), int(rivals[ratios[0].argmin()]))
+
+    least, most = limit(-1), limit(1)
+    beaten_anyway = (leads[0, np.abs(more[0]) <= 1e-12] < 0).any()
+    if beaten_anyway or (least and most and least.charge.estimate > most.charge.estimate):
+        return None, None
+    return least, most
+
+
+def units_paid(held_out: HeldOut, options: Options, arm: int) -> dict[str, Array]:
+    """What each option buys of an arm, for each kind of charge: its patients, or their discounted years on it."""
+    paid = {"extra_cost": np.array([[strategy.shares[arm] for strategy in options.strategies]])}
+    if not can_charge_yearly(held_out.cohort, held_out.settings):
+        return paid | {"extra_cost_per_year": 0 * paid["extra_cost"]}
+    gets = np.column_stack([strategy.given == arm for strategy in options.strategies])
+    years = years_treated(held_out.crossfit.scoring, held_out.settings)[..., [arm]]
+    return paid | {"extra_cost_per_year": held_out.bootstrap.means(years * gets)}
+
+
+def option_break_even(held_out: HeldOut, options: Options, option: int) -> dict[str, Estimate]:
+    """The most further charge, on the arm that it gives most, at which an option is the best. NaN if there is none."""
+    paid = units_paid(held_out, options, options.strategies[option].main_arm)
+    limits = {charge: price_limits(options, option, units)[1] for charge, units in paid.items()}
+    return {charge: most.charge if most else Estimate(np.nan) for charge, most in limits.items()}
 
 
 def round_step(amount: float) -> float:

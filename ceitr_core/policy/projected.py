@@ -14,7 +14,8 @@ from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
 from ceitr_core.extrapolation.tail import COST, EFFECT, Tail
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.tail_scores import Lifetime
-from ceitr_core.policy.strategies import REFERENCE, Options
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.prepare.national_life_tables import NATIONAL, built_in_name
 
 _MOST_PATIENTS, _BINS = 400, 60

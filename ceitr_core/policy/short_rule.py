@@ -11,7 +11,8 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.stability import learning_noise
 from ceitr_core.policy.clauses import Path, conditions, leaves_of
-from ceitr_core.policy.strategies import RULE, compare_given
+from ceitr_core.policy.options import compare_given
+from ceitr_core.policy.strategies import RULE
 from ceitr_core.policy.subgroups import best_probabilities
 from ceitr_core.policy.written import held_out_criteria, write_criteria
 from ceitr_core.rules.benefits import net_benefits

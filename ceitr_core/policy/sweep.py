@@ -1,4 +1,4 @@
-"""The decision over a range of willingness to pay."""
+"""The full rule, learned again at each of a range of values of willingness to pay."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -57,8 +57,10 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
 def _rows(advice: Appraisal, relearned_shares: Array) -> Iterator[dict[str, object]]:
     """One for each arm, and last the rule."""
     held_out, expected = advice.held_out, advice.expected
-    chances, with_rule = np.append(acceptability(expected), np.nan), acceptability(expected, with_rule=True)
-    evpi, evpi_with_rule = value_of_information(expected), value_of_information(expected, with_rule=True)
+    arms = expected.arms_alone
+    chances = np.append(acceptability(arms), np.nan)
+    with_rule = np.nan_to_num(chances) if expected.is_one_arm else acceptability(expected)
+    evpi, evpi_with_rule = value_of_information(arms), value_of_information(expected)
     for strategy in (*held_out.arms, RULE):
         given = held_out.arms[1:] if strategy == RULE else [strategy]
         gain = held_out.gain if strategy == RULE else held_out.difference("nmb", RULE, strategy)

@@ -1,5 +1,6 @@
 """The written criteria as a strategy of their own, and the form that the advice takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,15 +16,15 @@ from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.stability import probe_rows
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Appraisal
-from ceitr_core.policy.strategies import Options, compare_given, expected
+from ceitr_core.policy.options import Options, compare_given, expected
+from ceitr_core.policy.strategies import CRITERIA, Strategy
 from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range
 from ceitr_core.rules.points import Points
 
-ARM, CRITERIA, FULL = "arm", "criteria", "full"
 LEAST_KEPT = 0.8
-"""The criteria are the advice if they keep this share of the full rule's expected gain."""
+"""The criteria can be the advice if they keep this share of the full rule's expected gain."""
 
 _MOST_ROWS = 3000
 
@@ -60,7 +61,8 @@ def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...]
     if by_chance := [name for name in groups if not levels_differ(expectation, name)]:
         return written(held_out, expectation, (*barred, *by_chance))
     given = arms_by(criteria, trainer.values)
-    return Written(criteria, trainer.covariates, given, expected(expectation, given), barred)
+    options = expected(expectation, Strategy.of(held_out.cohort, given, CRITERIA))
+    return Written(criteria, trainer.covariates, given, options, barred)
 
 
 def used_by(criteria: Criteria, covariates: Covariates) -> list[str]:
@@ -89,10 +91,20 @@ def by_score(expectation: Expectation, written: Written) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["from", "to", "arm", "share", "lead", "lead_low", "lead_high"])
 
 
-def form_of(advice: Appraisal, criteria: Written) -> str:
-    if not advice.tailors:
-        return ARM
-    return CRITERIA if criteria.gain.estimate >= LEAST_KEPT * advice.gain.estimate > 0 else FULL
+def keeps_enough(criteria: Written, full_rule: Appraisal) -> bool:
+    return criteria.gain.estimate >= LEAST_KEPT * full_rule.gain.estimate > 0
+
+
+def advised_rule(full_rule: Appraisal, criteria: Written, check: Callable[[], Options]) -> Appraisal | None:
+    """None if tailoring is not advised. Criteria replace the full rule only if they pass the same tests themselves.
+
+    `check` gives the criteria's value on held-out patients, which is slow.
+    """
+    if not full_rule.tailors:
+        return None
+    if keeps_enough(criteria, full_rule) and (own := Appraisal(criteria.expected, check())).tailors:
+        return own
+    return full_rule
 
 
 def write_criteria(held_out: HeldOut, index: int, depth: int | None = None, barred: tuple[str, ...] = ()) -> Criteria:
@@ -146,4 +158,5 @@ def held_out_criteria(held_out: HeldOut, depth: int | None = None, barred: tuple
 
 def criteria_check(held_out: HeldOut, barred: tuple[str, ...]) -> Options:
     """The arms and the folds' own criteria, on held-out patients."""
-    return compare_given(held_out, *held_out_criteria(held_out, barred=barred))
+    given, probed = held_out_criteria(held_out, barred=barred)
+    return compare_given(held_out, Strategy.of(held_out.cohort, given, CRITERIA), probed)

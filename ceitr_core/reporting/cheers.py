@@ -57,7 +57,7 @@ _ITEMS = (
     ("Characterising uncertainty", "Uncertainty"),
     ("Approach to engagement with patients and others affected", FIELDS["engagement"]),
     ("Study parameters", "Patients in each arm", "Cost by category", "The distributions compared"),
-    ("Summary of main results", "Incremental costs and effects"),
+    ("Summary of main results", "The options compared"),
     ("Effect of uncertainty", "Cost-effectiveness acceptability curves (CEAC)", "One-way sensitivity analysis"),
     ("Effect of engagement with patients and others affected", FIELDS["engagement_effect"]),
     ("Study findings, limitations, generalisability and current knowledge", FIELDS["discussion"]),

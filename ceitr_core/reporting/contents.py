@@ -1,17 +1,17 @@
 """The choices that shape a report, but no analysis."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ceitr_core.common import InputError
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.short_rule import DEPTHS
-from ceitr_core.policy.sweep import default_range, grid
+from ceitr_core.policy.sweep import grid
 from ceitr_core.saved.project_file import Project
 from ceitr_core.saved.stored import understood
 from ceitr_core.sensitivity.pinned_scenarios import check_count
-from ceitr_core.settings import REFERENCE_CASES, Settings
+from ceitr_core.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -31,20 +31,15 @@ class Contents:
         if self.depth not in DEPTHS or not 1 <= (self.population or 1) < math.inf:
             raise InputError("A short rule asks 1, 2 or 3 questions (--depth), and a --population is at least 1.")
         check_count(dict(self.scenarios))
+        if self.budget:  # one report has one population
+            object.__setattr__(self, "population", self.population or self.budget.population)
+            object.__setattr__(self, "budget", replace(self.budget, population=self.population or 1))
 
     def options(self) -> dict[str, Any]:
         """As the views take them."""
         low, high = self.wtp_range or (None, None)
         chosen = {name: getattr(self, name) for name in ("depth", "budget", "population")}
         return {"low": low, "high": high, "pinned": dict(self.scenarios) or None, **chosen}
-
-    def thresholds(self, settings: Settings) -> tuple[float, float]:
-        """The ends of the range that a committee decides in: the user's, the reference case's, or the WTP ± a half."""
-        if self.wtp_range and self.wtp_range != default_range(settings.wtp):
-            return self.wtp_range
-        if settings.reference_case:
-            return REFERENCE_CASES[settings.reference_case].thresholds
-        return 0.5 * settings.wtp, 1.5 * settings.wtp
 
     def as_plain(self) -> dict[str, Any]:
         """For a project, which keeps the scenarios apart."""

@@ -9,6 +9,7 @@ from ceitr_core.common import InputError
 from ceitr_core.files.table import quoted
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.panels import advice
+from ceitr_core.reporting.panels.options import table as options_table
 from ceitr_core.reporting.panels.panel import context
 from ceitr_core.reporting.views import VIEWS
 from ceitr_core.results import Findings
@@ -21,7 +22,7 @@ _INTERNAL = ("progress", "column", "conditional", "share_intervals")
 
 def as_html(findings: Findings) -> str:
     heading, qualification = (html.escape(unbroken(text)) for text in headline.decision(findings))
-    strategies = advice.strategies(findings, checked=False).table
+    strategies = options_table(findings).table
     further = headline.assumptions(findings), advice.whom(findings), headline.qualifications(findings)
     qualification += f" {html.escape(' '.join(further))}"
     table = "" if strategies is None else strategies.to_html(index=False, border=0, justify="left")

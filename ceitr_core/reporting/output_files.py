@@ -5,6 +5,8 @@ import json
 import zipfile
 from pathlib import Path
 
+import pandas as pd
+
 from ceitr_core.common import Progress, silent
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.reporting.contents import Contents
@@ -17,7 +19,7 @@ from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.summary import summary
 
 SETTINGS_FILE, PROJECT_FILE = "settings.json", "project.ceitr"
-BASIC_FILES = ("summary.json", "patients.csv", "rule.json")
+BASIC_FILES = ("summary.json", "patients.csv", "rule.json", "psa/cost.csv", "psa/effect.csv")
 REPORT_FILES = (
     "report.html",
     "tables.xlsx",
@@ -28,10 +30,13 @@ REPORT_FILES = (
 
 
 def basic_files(findings: Findings) -> dict[str, bytes]:
+    options = findings.options
     return {
         "summary.json": json.dumps(summary(findings), indent=2, allow_nan=False).encode(),
         "patients.csv": as_csv(findings.patients()),
         "rule.json": write_rule(findings.recommender()),
+        "psa/cost.csv": as_csv(pd.DataFrame(options.cost[1:], columns=options.names)),
+        "psa/effect.csv": as_csv(pd.DataFrame(options.effect[1:], columns=options.names)),
     }
 
 
@@ -41,7 +46,7 @@ def report_files(
     panels = gather(findings, source, contents, progress)
     tables = as_tables(findings, panels)
     return {
-        "report.html": as_html(findings, source, contents, panels),
+        "report.html": as_html(findings, source, panels),
         "tables.xlsx": as_workbook(tables),
         SETTINGS_FILE: write_settings(findings.held_out.settings, findings.cohort.roles),
         **{f"tables/{name}.csv": as_csv(table) for name, table in tables.items()},

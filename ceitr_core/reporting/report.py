@@ -4,16 +4,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import jinja2
+import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from ceitr_core.common import Progress, listed, part_of, silent
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.parallel import map_threads
+from ceitr_core.policy.strategies import FULL
 from ceitr_core.reporting import cheers, views
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS, PLOT_CONFIG, download_buttons
-from ceitr_core.reporting.panels import advice, extrapolation
+from ceitr_core.reporting.panels import extrapolation, options
 from ceitr_core.reporting.panels.panel import Panel, context, wording
 from ceitr_core.results import Findings
 from ceitr_core.wording import headline, warnings
@@ -77,7 +79,7 @@ def _question(findings: Findings) -> str:
     )
 
 
-def _paper(findings: Findings, contents: Contents, panels: dict[str, Panel]) -> dict[str, list[Panel]]:
+def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel]]:
     """The committee paper's sections after the advice. It must print on four pages, so they are cut short."""
     if findings.withheld:
         return {}
@@ -94,16 +96,19 @@ def _paper(findings: Findings, contents: Contents, panels: dict[str, Panel]) -> 
         )
         return [replace(panel, **{"draw": draw, "table": None, "name": f"paper-{name}"} | changes)]  # type: ignore[arg-type]
 
-    sure = [panels["classes"].lead] if "classes" in panels and findings.full_rule.tailors else []
-    tipping = [
-        panels[name].verdict for name in ("not_at_random_effect", "not_at_random_cost", "confounding") if name in panels
-    ]
+    def whole(name: str) -> list[Panel]:
+        return cut(name, table=panels[name].table) if name in panels else []
+
+    sure = panels["classes"].lead if "classes" in panels and findings.form == FULL else ""
+    doubts = ["not_at_random_effect", "not_at_random_cost", *["confounding"] * _adjusts_for_confounding(findings)]
+    tipping = [panels[name].verdict for name in doubts if name in panels]
     changes = [panels["break_even"].lead, *tipping, extrapolation.shortfall(findings)]
     return {
-        "Costs and effects": [advice.at_thresholds(findings, contents.thresholds(findings.settings))],
+        "Costs and effects": [*whole("options"), options.at_thresholds(findings)],
         "Uncertainty": [*cut("plane", 330), *cut("acceptability", 280)],
         "Who benefits, and how sure is that?": [
-            Panel("", " ".join(filter(None, [*sure, panels["advice"].verdict]))),
+            Panel("", sure),
+            *whole("advice_groups"),
             *cut("baseline_risk", 290),
             *([] if "baseline_risk" in panels else cut("importance", 280)),
         ]
@@ -114,14 +119,21 @@ def _paper(findings: Findings, contents: Contents, panels: dict[str, Panel]) -> 
 
 
 def _appendix(panels: list[Panel], paper: dict[str, list[Panel]]) -> dict[str, list[Panel]]:
-    """What the paper leaves out. A figure that is in the paper is not repeated."""
-    drawn = {panel.name.removeprefix("paper-") for section in paper.values() for panel in section if panel.draw}
+    """What the paper leaves out. A figure or a table that is in the paper is not repeated."""
+    shown = {panel.name.removeprefix("paper-"): panel for section in paper.values() for panel in section}
     parts: dict[str, list[Panel]] = {"Methods": panels[-2:-1]} | {heading: [] for heading in _HEADINGS.values()}
     for panel in panels[:-2]:
-        heading = _HEADINGS.get(views.NAMED[panel.name].section)
-        if heading and not panel.idle and (panel.name not in drawn or panel.table is not None):
-            parts[heading].append(replace(panel, draw=None) if panel.name in drawn else panel)
+        heading, in_paper = _HEADINGS.get(views.NAMED[panel.name].section), shown.get(panel.name)
+        if heading and not panel.idle and not (in_paper and in_paper.table is panel.table):
+            parts[heading].append(replace(panel, draw=None) if in_paper else panel)
     return {heading: own for heading, own in (parts | {"CHEERS 2022": panels[-1:]}).items() if own}
+
+
+def _adjusts_for_confounding(findings: Findings) -> bool:
+    """False if the arms were randomised, or are no more unlike than chance would leave them."""
+    if findings.cohort.randomised or findings.cohort.propensity is not None:
+        return False
+    return not findings.cohort.covariates.names or bool(np.ptp(findings.scoring.scores.propensity, axis=0).any())
 
 
 def _caveats(findings: Findings) -> list[str]:
@@ -129,14 +141,16 @@ def _caveats(findings: Findings) -> list[str]:
     cohort, names = findings.cohort, wording(findings)[0]
     notices = warnings.ranked(findings.cautions)
     said = [names.relabelled(warnings.for_readers(notice.message)) for notice in notices]
-    if not cohort.randomised and cohort.propensity is None:
+    if _adjusts_for_confounding(findings):
         said.append(
             "The analysis assumes that the covariates hold everything that affected both treatment and outcomes."
         )
+    elif not cohort.randomised and cohort.propensity is None:
+        said.append("The arms are as alike as randomised arms would be, so they were analysed as randomised.")
     return [*said, "This is evidence for policy, not advice for one patient."]
 
 
-def as_html(findings: Findings, source: DataFiles, contents: Contents, panels: list[Panel]) -> bytes:
+def as_html(findings: Findings, source: DataFiles, panels: list[Panel]) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -144,7 +158,7 @@ def as_html(findings: Findings, source: DataFiles, contents: Contents, panels: l
         undefined=jinja2.StrictUndefined,
     )
     named = {panel.name: panel for panel in panels}
-    paper, caveats = _paper(findings, contents, named), _caveats(findings)
+    paper, caveats = _paper(findings, named), _caveats(findings)
     appendix, (heading, gain) = _appendix(panels, paper), headline.decision(findings)
     terms = {term for own in (*paper.values(), *appendix.values()) for panel in own for term in panel.terms}
     page = environment.get_template("report.html.jinja").render(

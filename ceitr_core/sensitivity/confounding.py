@@ -16,11 +16,11 @@ import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.policy.strategies import Options
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.propensity import PROPENSITY_RANGE
 
+ADVICE_GAIN = "advice_gain"
 _MOST_PATIENTS, _MOST_COVARIATES = 10_000, 40
 
 
@@ -43,10 +43,11 @@ def robustness_value(estimate: float, scale: float) -> float:
 
 
 def confounding(findings: Findings) -> Confounding:
-    return findings.memo.get("confounding", lambda: _confounding(findings.held_out, findings.comparison))
+    return findings.memo.get("confounding", lambda: _confounding(findings))
 
 
-def _confounding(held_out: HeldOut, comparison: Options) -> Confounding:
+def _confounding(findings: Findings) -> Confounding:
+    held_out, comparison = findings.held_out, findings.comparison
     cohort, scores, (arm, rival) = held_out.cohort, held_out.scores, comparison.contest
     chances, one_hot = held_out.crossfit.scoring.scorer.clipped(scores.propensity), np.eye(cohort.arm_count)
     residual = comparison.wtp * scores.residuals[:, 0] - scores.residuals[:, 1]
@@ -54,6 +55,9 @@ def _confounding(held_out: HeldOut, comparison: Options) -> Confounding:
     contrasts = {"incremental_nmb": (comparison.difference("nmb", arm, rival), increment)}
     if held_out.crossfit.trainer.can_tailor:
         contrasts["gain"] = comparison.gain, one_hot[held_out.arm] - one_hot[comparison.best_arm]
+    if findings.tailored:
+        given = findings.options.strategies[findings.leading].given
+        contrasts[ADVICE_GAIN] = findings.tailored.gain, one_hot[given] - one_hot[comparison.best_arm]
 
     # The score less its weighted residual is the prediction; with the plain residual, it stands for the outcome.
     outcome = under(scores.nmb(comparison.wtp), cohort.arm) + residual * (1 - 1 / under(chances, cohort.arm))

@@ -20,10 +20,10 @@ from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.diagnostics import treatment_weights
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.extrapolation.tail import COST, EFFECT
-from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.scoring import Scoring
+from ceitr_core.policy.options import Options
 from ceitr_core.policy.price import round_step
-from ceitr_core.policy.strategies import RULE, Options
+from ceitr_core.policy.strategies import RULE
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.partition import before_leaving
@@ -50,43 +50,49 @@ def unobserved(scoring: Scoring) -> tuple[Array, Array]:
 @dataclass(frozen=True, eq=False)
 class Departures:
     """Attributes:
+    options: Those of the decision, and after them the folds' full rules.
+    leading: The option that is advised.
     losses: For "effect" and "cost": what one unit of `d`, or one per cent of `p`, in each arm takes from each
-        strategy. Shape (1 + resamples, strategies, arms), in money per patient.
+        of those. Shape (1 + resamples, strategies, arms), in money per patient.
     usual: For each, a departure that many would think plausible.
     """
 
-    comparison: Options
+    options: Options
+    leading: int
     labels: tuple[str, ...]
     losses: dict[str, Array]
     usual: dict[str, float]
 
-    def tipping_point(self, outcome: str) -> tuple[int, float]:
-        """The arm that leads the contest, and the departure in it alone that would undo its lead."""
-        arm, rival = sorted(self.comparison.contest, key=self.comparison.ranked_arms.index)
-        losses, nmb = self.losses[outcome][0, :, arm], self.comparison.nmb[0]
-        loss = losses[arm] - losses[rival]
-        return arm, (nmb[arm] - nmb[rival]) / loss if loss > 0 else np.inf
+    def tipping_point(self, outcome: str) -> tuple[int, int, float]:
+        """An arm, an option, and the least departure in that arm alone at which that option overtakes the advice."""
+        nmb, losses = self.options.nmb[0, :RULE], self.losses[outcome][0, :RULE]
+        lead, loss = (nmb[self.leading] - nmb)[:, None], losses[self.leading] - losses
+        sizes = np.divide(lead, loss, np.full(loss.shape, np.inf), where=(loss > 0) & (lead >= 0))
+        rival, arm = np.unravel_index(sizes.argmin(), sizes.shape)
+        return int(arm), int(rival), float(sizes.min())
 
     def table(self, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:
         """A row per pair of departures (`Analysis.missing_not_at_random` lists the columns)."""
-        (arm, rival), nmb, rows = self.comparison.contest, self.comparison.nmb, []
+        (arm, rival), nmb, rows = self.options.contest, self.options.nmb, []
         if shifts is None:
-            reach = np.clip(1.2 * self.tipping_point(outcome)[1], self.usual[outcome], 5 * self.usual[outcome])
+            reach = np.clip(1.2 * self.tipping_point(outcome)[2], self.usual[outcome], 5 * self.usual[outcome])
             shifts = (round_step(reach / (_CELLS - 1)) * np.arange(_CELLS)).round(12).tolist()
         for own, other in product(shifts, repeat=2):
             by_arm = np.zeros(len(self.labels))
             by_arm[[arm, rival]] = own, other
             left = nmb - self.losses[outcome] @ by_arm
-            arms, rule = left[:, :RULE], left[0, RULE]
+            options, rule = left[0, :RULE], left[0, RULE]
             row = {"outcome": outcome, "arm": self.labels[arm], "shift": own, "against": self.labels[rival]}
-            row |= {"shift_against": other, **Estimate.of(arms[:, arm] - arms[:, rival]).named("incremental_nmb")}
-            rows.append(row | {"gain": rule - arms[0].max()})
+            row |= {"shift_against": other, **Estimate.of(left[:, arm] - left[:, rival]).named("incremental_nmb")}
+            row["gain"] = rule - options[: len(self.labels)].max()
+            row["advice_lead"] = options[self.leading] - np.delete(options, self.leading).max()
+            rows.append(row | {"best": self.options.names[options.argmax()]})
         return pd.DataFrame(rows)
 
 
 def departures(findings: Findings) -> Departures | None:
     """None if nothing went unobserved."""
-    return findings.memo.get("departures", lambda: _departures(findings.held_out, findings.comparison))
+    return findings.memo.get("departures", lambda: _departures(findings))
 
 
 def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:
@@ -96,13 +102,14 @@ def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[flo
     return found.table(outcome, shifts)
 
 
-def _departures(held_out: HeldOut, comparison: Options) -> Departures | None:
+def _departures(findings: Findings) -> Departures | None:
+    held_out, options = findings.held_out, findings.options.with_rules_of([findings.comparison])
     cohort, scoring = held_out.cohort, held_out.crossfit.scoring.observed
     if not (scoring.parts.has_blanks or scoring.parts.censored.any()):
         return None
     in_arm = held_out.indicators(cohort.arm) * treatment_weights(scoring)[:, None]
     settings, lifetime, losses = held_out.settings, held_out.crossfit.scoring.lifetime, {}
-    worth = comparison.wtp * settings.severity_weight, 1 / 100
+    worth = options.wtp * settings.severity_weight, 1 / 100
     for outcome, amounts, unit in zip((EFFECT, COST), unobserved(scoring), worth, strict=True):
         if not amounts.any():
             continue
@@ -111,13 +118,13 @@ def _departures(held_out: HeldOut, comparison: Options) -> Departures | None:
             rate = (lifetime.tail.rates.utility, lifetime.tail.rates.yearly)[outcome]
             late = _late_share(scoring, rate.counts, amounts)
             by_strategy = by_strategy + lifetime.tail.through_rate(outcome) * late[:, None]
-        by_strategy = unit * np.column_stack([by_strategy, under(by_strategy, held_out.arm)])
+        by_strategy = unit * np.column_stack([by_strategy, *(under(by_strategy, rule.given) for rule in options.rules)])
         own = (by_strategy[:, :, None] * in_arm[:, None, :]).reshape(len(cohort), -1)
         means = held_out.bootstrap.ratios(own, np.tile(in_arm, by_strategy.shape[1]))
         losses[("effect", "cost")[outcome]] = means.reshape(len(means), -1, cohort.arm_count)
     per_year = np.abs(cohort.mean(scoring.scores.effect)).max() / scoring.parts.edges[-1]
     usual = {"effect": 0.2 if cohort.effect_unit in ("QALY", "life-year") else per_year / 4 or 1.0, "cost": 50.0}
-    return Departures(comparison, cohort.arm_labels, losses, usual) if losses else None
+    return Departures(options, findings.leading, cohort.arm_labels, losses, usual) if losses else None
 
 
 def _late_share(scoring: Scoring, counts: Array, amounts: Array) -> Array:

@@ -1,4 +1,4 @@
-"""One-way sensitivity analysis: how far each input moves the incremental NMB, and the gain from tailoring."""
+"""One-way sensitivity analysis: how far each input moves the gain of the advice, with the options held fixed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from ceitr_core.policy.price import price_scale
 from ceitr_core.policy.projected import survivors_mean
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity.other_settings import setting_variants, tried
-from ceitr_core.settings import WHOLE_COST, Settings
+from ceitr_core.settings import Settings
 
 CATEGORY = "category: "
 STATES = ("before progression", "after progression")
@@ -40,15 +40,19 @@ def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
     names = {"as analysed": "", "distribution": "extrapolate"}  # so that other views' runs are found again
     runs = tried(findings, [(names.get(each.input, each.input), each.settings) for each in variants], progress)
     for variant, run in zip(variants, runs, strict=True):
-        if (advice := run.advice) is not None:
+        if (found := run.outcome) is not None:
+            options, full_rule = found.options, found.full_rule
             row = {
                 "input": variant.input,
                 "value": variant.value,
-                "incremental_nmb": advice.expected.nmb[0, arm] - advice.expected.nmb[0, rival],
-                "gain": advice.held_out.gain.estimate,
-                "expected_gain": advice.gain.estimate,
+                "incremental_nmb": options.nmb[0, arm] - options.nmb[0, rival],
+                "gain": full_rule.held_out.gain.estimate,
+                "expected_gain": full_rule.gain.estimate,
                 "base": variant.base,
-                "preferred": findings.keys[advice.strategy],
+                "preferred": found.preferred,
+                "advice_gain": options.lead(findings.leading).estimate,
+                "best": options.names[options.best],
+                "final_share": full_rule.expected.treated_share,
             }
             rows.append(row | ({"distribution": variant.settings.extrapolate} if findings.lifetime else {}))
     return pd.DataFrame(rows)
@@ -65,7 +69,7 @@ def _prices(findings: Findings) -> Iterator[Variant]:
     sizes = {name: np.nansum(ledger.amount) for name, ledger in cohort.category_ledgers}
     scaled = {name: 100 * share for name, share in scaled_categories(cohort, settings).items()}
     largest = sorted(sizes, key=lambda name: -sizes[name])[:_MOST_CATEGORIES]
-    for name in largest or ([WHOLE_COST] if cohort.roles.has_costs else []):
+    for name in largest:
         for factor in (1 - _SWING, 1 + _SWING):
             percent = (100 + scaled.get(name, 0.0)) * factor - 100
             yield Variant(

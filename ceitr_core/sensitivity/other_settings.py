@@ -1,4 +1,4 @@
-"""The decision again, on the same folds, under other settings or methods."""
+"""The same options, held fixed, under other settings; and the decision by other methods."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,28 +9,46 @@ import numpy as np
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
-from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out, valued
-from ceitr_core.fitting.scoring import make_scorer, score_key, score_nearby
-from ceitr_core.policy.advice import Appraisal, appraise
+from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
+from ceitr_core.policy.advice import Appraisal, appraise, expected_to_gain
+from ceitr_core.policy.conditions import withheld
+from ceitr_core.policy.options import Options, revalued
+from ceitr_core.policy.strategies import RULE
 from ceitr_core.results import Findings
 from ceitr_core.settings import DISTRIBUTIONS, METHODS, PAPER_METHODS, Settings
 
-_NEARBY_TREES, _NEARBY_GUIDED_TREES = 160, 40  # a guided forest only corrects a model
 _DISCOUNT_RATES = (0.0, 0.035, 0.05)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What other settings give.
+
+    Attributes:
+        options: The analysis's own options, held fixed.
+        full_rule: The final rule, learned afresh. The folds' rules that check it are held fixed, unless learning them
+            again costs nothing or could decide the advice.
+        preferred: The strategy that this rule's figures would advise; None if the advice would be withheld.
+        agreement: The share of patients to whom the full rule gives the same arm as before.
+    """
+
+    options: Options
+    full_rule: Appraisal
+    preferred: str | None
+    agreement: float
 
 
 @dataclass(frozen=True, eq=False)
 class Alternative:
     """`varied` is "width", "horizon", "discount", "method", another setting's name, or "" for the analysis itself.
 
-    `agreement` is the share of patients whose held-out recommendation stays the same. If the data cannot
-    bear the settings, `refusal` says why and there is no result.
+    If the data cannot bear the settings, `refusal` says why and there is no `outcome`.
     """
 
     varied: str
     settings: Settings
-    advice: Appraisal | None = None
-    agreement: float = np.nan
+    outcome: Outcome | None = None
     refusal: str = ""
 
 
@@ -46,11 +64,10 @@ def setting_variants(held_out: HeldOut) -> list[tuple[str, Settings]]:
     others = [width for width in _nearest(widths, wanted) if abs(width - edges[1]) > TIME_TOLERANCE]
     variants += [("width", replace(settings, width=width)) for width in [*others[:-1][:2], *others[-1:]]]
     horizons = _nearest(edges[1:-1], [edges[-1] / 2, edges[-1] * 0.75])
-    kept_width = settings.width or (None if cohort.cost.kind == "periods" else edges[1])
     if lifetime := held_out.crossfit.scoring.lifetime:  # with no tail, and with half of it
         horizons = sorted({float(edges[-1]), float(np.ceil((edges[-1] + lifetime.tail.projector.horizon) / 2))})
-        variants, kept_width = variants[:-1] if np.isclose(others[-1:], edges[-1]).any() else variants, settings.width
-    variants += [("horizon", replace(settings, horizon=horizon, width=kept_width)) for horizon in horizons]
+        variants = variants[:-1] if np.isclose(others[-1:], edges[-1]).any() else variants
+    variants += [("horizon", replace(settings, horizon=horizon)) for horizon in horizons]
     rates = [rate for rate in _DISCOUNT_RATES if (rate, rate) != (settings.discount_cost, settings.discount_effect)]
     return variants + [("discount", replace(settings, discount_cost=r, discount_effect=r)) for r in rates]
 
@@ -76,7 +93,7 @@ def tried(findings: Findings, variants: list[tuple[str, Settings]], progress: Pr
     """Each as soon as it is ready."""
     for index, variant in enumerate(variants):
         report = part_of(progress, index / len(variants), (index + 1) / len(variants))
-        yield findings.memo.get(variant, partial(try_alternative, findings.held_out, *variant, report))
+        yield findings.memo.get(variant, partial(_alternative, findings, *variant, report))
 
 
 def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
@@ -85,28 +102,26 @@ def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
     return sorted({float(options[np.abs(np.log(options / target)).argmin()]) for target in targets})
 
 
-def nearby(held_out: HeldOut, settings: Settings, progress: Progress = silent) -> HeldOut:
-    """The analysis under other settings, but the same method, by quicker fits on the same folds.
-
-    Other scores come from `score_nearby`. Rules are relearned with fewer trees, and with the tuning that they had.
-    """
-    crossfit, cohort = held_out.crossfit, held_out.cohort
-    if replace(settings, extra_cost=held_out.settings.extra_cost) == held_out.settings:
-        return hold_out(cross_fit(cohort, settings, earlier=crossfit), settings, progress)
-    trees = min(settings.trees, _NEARBY_GUIDED_TREES if settings.guided else _NEARBY_TREES)
-    observed, settings = crossfit.scoring.observed, replace(settings, trees=trees)
-    if score_key(cohort, settings) != score_key(cohort, held_out.settings):
-        observed = score_nearby(observed, make_scorer(cohort, settings), settings.jobs, part_of(progress, 0, 0.5))
-    return hold_out(valued(observed, settings, guide=crossfit), settings, part_of(progress, 0.5, 1))
-
-
-def try_alternative(held_out: HeldOut, varied: str, settings: Settings, progress: Progress = silent) -> Alternative:
-    other = held_out
+def _alternative(findings: Findings, varied: str, settings: Settings, progress: Progress) -> Alternative:
     try:
-        if settings != held_out.settings and varied == "method":
-            other = hold_out(cross_fit(held_out.cohort, settings, earlier=held_out.crossfit), settings, progress)
-        elif settings != held_out.settings:
-            other = nearby(held_out, settings, progress)
+        return Alternative(varied, settings, _outcome(findings, settings, progress))
     except InputError as error:
         return Alternative(varied, settings, refusal=str(error))
-    return Alternative(varied, settings, appraise(other), float(held_out.cohort.mean(other.arm == held_out.arm)))
+
+
+def _outcome(findings: Findings, settings: Settings, progress: Progress) -> Outcome:
+    """The scores and the final rule are exactly those of an analysis with these settings."""
+    base = findings.held_out
+    crossfit = cross_fit(base.cohort, settings, part_of(progress, 0, 0.6), base.crossfit)
+    by_other_method, same_trees = settings.method != base.settings.method, crossfit.grower is base.crossfit.grower
+    relearned = by_other_method or same_trees or not findings.full_rule.check_agrees
+    if relearned:
+        other = hold_out(crossfit, settings, part_of(progress, 0.6, 1))
+    else:
+        crossfit.prepare([settings.wtp], settings, part_of(progress, 0.6, 1), final_only=True)
+        other = replace(base, crossfit=crossfit, settings=settings)
+    full_rule = appraise(other)
+    tailors = full_rule.tailors if relearned else expected_to_gain(full_rule.expected)
+    preferred = None if withheld(other) else findings.keys[RULE if tailors else full_rule.expected.best_arm]
+    same = other.arm == base.arm if by_other_method else other.final_arm == base.final_arm
+    return Outcome(revalued(findings.options, Expectation(other)), full_rule, preferred, float(base.cohort.mean(same)))

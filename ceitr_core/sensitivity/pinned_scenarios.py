@@ -6,10 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 from ceitr_core.common import InputError, Progress, part_of
-from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
-from ceitr_core.policy.advice import Appraisal, appraise
+from ceitr_core.fitting.crossfit import cross_fit, hold_out
+from ceitr_core.memo import Memo
 from ceitr_core.policy.economics import verdict
-from ceitr_core.policy.strategies import REFERENCE, strategy_keys
+from ceitr_core.policy.options import revalued
+from ceitr_core.policy.strategies import REFERENCE
+from ceitr_core.results import Findings
 from ceitr_core.settings import Settings
 
 MOST_SCENARIOS = 4
@@ -20,28 +22,41 @@ def check_count(scenarios: Mapping[str, Settings]) -> None:
         raise InputError(f"Up to {MOST_SCENARIOS} scenarios can be compared (--pin), and there are {len(scenarios)}.")
 
 
-def scenarios(held_out: HeldOut, named: Mapping[str, Settings], progress: Progress) -> pd.DataFrame:
-    """A row per scenario (`Analysis.compare` lists the columns). Each is run in full, on the same patients."""
+def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progress) -> dict[str, Findings]:
+    """Each scenario is run in full, on the same patients. Own rules have no bearing on its advice."""
     check_count(named)
-    cohort, rows = held_out.cohort, []
+    base, found = findings.held_out.crossfit, {}
+    kept = base.scoring.observed.memo.get("scenarios", lambda: Memo(MOST_SCENARIOS))
     for index, (name, settings) in enumerate(named.items()):
         report = part_of(progress, index / len(named), (index + 1) / len(named))
 
-        def run(settings: Settings = settings, report: Progress = report) -> Appraisal:
-            crossfit = cross_fit(cohort, settings, part_of(report, 0, 0.5), held_out.crossfit)
-            return appraise(hold_out(crossfit, settings, part_of(report, 0.5, 1)))
+        def run(settings: Settings = settings, report: Progress = report) -> Findings:
+            settings = replace(settings, own_rule=())
+            crossfit = cross_fit(base.cohort, settings, part_of(report, 0, 0.5), base)
+            return Findings(hold_out(crossfit, settings, part_of(report, 0.5, 1)))
 
         try:
-            advice = held_out.crossfit.scoring.observed.memo.get(replace(settings, jobs=None), run)
+            found[name] = kept.get(replace(settings, jobs=None), run)
         except InputError as error:
             raise InputError(f"In the scenario '{name}': {error}") from None
-        found = advice.held_out
+    return found
+
+
+def scenarios(findings: Findings, named: Mapping[str, Settings], progress: Progress) -> pd.DataFrame:
+    """A row per scenario (`Analysis.compare` lists the columns)."""
+    rows = []
+    for name, there in analysed(findings, named, progress).items():
+        found, full_rule, advice = there.comparison, there.full_rule, there.advice
         arm = found.contest[0]
         cost, effect, nmb = (found.difference(measure, arm, REFERENCE) for measure in ("cost", "effect", "nmb"))
         where, icer = verdict(effect.estimate, cost.estimate)
-        row = {"scenario": name, "wtp": settings.wtp, "preferred": strategy_keys(cohort.arm_labels)[advice.strategy]}
-        row |= {"treated_share": found.treated_share, **found.gain.named("gain"), "arm": cohort.arm_labels[arm]}
+        row = {"scenario": name, "wtp": found.wtp, "preferred": advice and advice.name}
+        row |= {"treated_share": found.treated_share, **found.gain.named("gain"), "arm": there.cohort.arm_labels[arm]}
         row |= cost.named("extra_cost") | effect.named("extra_effect") | nmb.named("incremental_nmb")
-        expected = {"final_share": advice.expected.treated_share, **advice.gain.named("expected_gain")}
-        rows.append(row | {"verdict": where, "icer": icer} | expected)
+        row |= {"verdict": where, "icer": icer}
+        row |= {"final_share": full_rule.expected.treated_share, **full_rule.gain.named("expected_gain")}
+        row |= {"form": advice and advice.kind, "advice_share": advice and advice.treated_share}
+        row |= there.options.lead(there.leading).named("advice_gain")
+        present = revalued(findings.options, there.expectation)
+        rows.append(row | present.lead(findings.leading).named("present_gain") | {"best": present.names[present.best]})
     return pd.DataFrame(rows)

@@ -4,7 +4,9 @@ import math
 import re
 from dataclasses import dataclass
 
-from ceitr_core.common import exact
+import numpy as np
+
+from ceitr_core.common import Array, exact
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.settings import Settings
 
@@ -40,6 +42,13 @@ def probability(chance: float) -> str:
     return percent(min(max(chance, 0.001), 0.999))
 
 
+def probabilities(chances: Array) -> list[str]:
+    """Those of all the options, rounded so that they add up to 100%: the largest remainders are rounded up."""
+    whole = np.floor(100 * chances + 1e-9)
+    whole[np.argsort(whole - 100 * chances, kind="stable")[: round(100 - whole.sum())]] += 1
+    return [probability(each / 100) for each in whole]
+
+
 def share_with_interval(share: Estimate) -> str:
     if share.low is None or share.high is None:
         return percent(share.estimate)
@@ -59,6 +68,11 @@ def places_of(value: Estimate) -> int:
     low, high = value.low or 0.0, value.high or 0.0
     places = 2 - _magnitude(max(abs(value.estimate), abs(low), abs(high)))
     return max(places, 1 - _magnitude(high - low)) if high - low > 1e-9 * abs(value.estimate) else places
+
+
+def places_to_compare(values: Array) -> int:
+    """Decimals that show the spread of some values to three significant figures; none if whole numbers do."""
+    return max(2 - _magnitude(float(np.ptp(values) or np.abs(values).max())), 0)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,10 @@ GLOSSARY = {
     "Expected gain": "A rule's NMB over the best single arm, averaged over the posterior draws of the benefit model. "
     "Tailoring is advised if it gains with a probability of two thirds or more. Advice with a probability under 90% "
     "is tentative.",
+    "Options": "The options are each arm for everyone, the advice if it tailors, and any rules of your own. Each is "
+    "held fixed: it gives the same patients the same arms, whatever the price or the willingness to pay.",
+    "Net health benefit": "The NMB divided by the willingness to pay: health, less the health that the cost would buy "
+    "elsewhere.",
     "Baseline risk": "The outcome that a patient's characteristics predict under the reference arm. Where treatment "
     "has the same relative effect for all, those at highest risk gain most.",
     "QALY": "A quality-adjusted life-year is a year in full health, or longer in poorer health.",
@@ -26,12 +30,12 @@ GLOSSARY = {
     "Discounting": "Later costs and health count for less, by a yearly rate.",
     "ICER": "The incremental cost-effectiveness ratio is the cost of one more unit of health. A strategy "
     "dominates if it gives more health for less money.",
-    "Frontier": "The strategies that are the best choice at some willingness to pay. One is off it if another gives "
+    "Frontier": "The options that are the best choice at some willingness to pay. One is off it if another gives "
     "as much health for less (dominated), or if a mix of two others does (extendedly dominated).",
-    "CEAC": "A cost-effectiveness acceptability curve gives the probability that a strategy has the highest NMB, at "
+    "CEAC": "A cost-effectiveness acceptability curve gives the probability that an option has the highest NMB, at "
     "each willingness to pay.",
     "EVPI": "The expected value of perfect information is the most that further research could be worth, by showing "
-    "which strategy is best.",
+    "which option is best.",
     "Propensity": "A patient's probability of having been treated, given their characteristics.",
     "Method": "CRF-AIPW-P is the conditional random forest of Xu and others. The guided method starts from a model of "
     "baseline risk and effect modifiers, and lets that forest correct it. DT is a single decision tree, and Reg-naive "

@@ -1,15 +1,18 @@
 """The advice, in the words that head every page and report."""
 
+from collections.abc import Iterator
+
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.advice import FIRM
 from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
 from ceitr_core.policy.economics import acceptability, verdict
-from ceitr_core.policy.strategies import Options
-from ceitr_core.policy.written import ARM, CRITERIA
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import ARM, CRITERIA, OWN
 from ceitr_core.results import Findings
-from ceitr_core.wording.formats import Units, probability
+from ceitr_core.wording.formats import Units, duration, probabilities, probability
 from ceitr_core.wording.names import Names
+from ceitr_core.wording.sentences import capitalised
 
 
 def _wording(findings: Findings) -> tuple[Names, Units]:
@@ -20,27 +23,28 @@ def decision(findings: Findings) -> tuple[str, str]:
     """Two sentences: what to do, and what it gains with what probability."""
     if findings.withheld:
         return "No advice can be given over this horizon.", findings.withheld
-    (names, units), advised = _wording(findings), findings.advised
-    opening = f"At {units.price(advised.wtp)}"
+    (names, units), options, leading = _wording(findings), findings.options, findings.leading
+    opening = f"At {units.price(options.wtp)}"
     if price := price_change(findings.cohort, findings.settings):
         opening += f", with {price}"
-    if findings.form == ARM:
-        best, rival, *_ = advised.ranked_arms
-        order, gain, chance = names.orders[best], advised.lead(best), acceptability(advised)[best]
-    else:
+    gain, rival, of_options = options.lead(leading), options.rival_arm(leading), acceptability(options)
+    if findings.tailored:
         how = "the criteria below" if findings.form == CRITERIA else "the full rule"
-        order, rival = f"{names.giving(advised.shares.tolist())}, chosen by {how}", advised.best_arm
-        gain, chance = Estimate.of(advised.gains_over_best), advised.probability
+        order = f"{names.giving(options.strategies[leading].shares.tolist())}, chosen by {how}"
+        chance = findings.tailored.expected.probability
+        stated = probability(chance)
+    else:
+        of_arms = acceptability(options.arms_alone)
+        order, chance, stated = names.orders[leading], of_arms[leading], probabilities(of_arms)[leading]
     if gain == Estimate(0.0, 0.0, 0.0):
         return f"{opening}, {order}.", f"This ties with {names.phrases[rival]} in net monetary benefit (NMB)."
     worth = units.phrase(gain, "per patient in net monetary benefit (NMB)")
     event = "being the best arm" if names.several and findings.form == ARM else "a gain"
-    tentative = "" if chance >= FIRM else ", so the advice is tentative"
-    return (
-        f"{opening}, {order}.",
-        f"Against {names.phrases[rival]}, this gains {worth}; the probability of {event} is "
-        f"{probability(chance)}{tentative}.",
-    )
+    said = f"Against {names.phrases[rival]}, this gains {worth}; the probability of {event} is {stated}"
+    said += "." if chance >= FIRM else ", so the advice is tentative."
+    if (of_best := probabilities(of_options)[leading]) != stated:
+        said += f" Its probability of being the best of all the options is {of_best}."
+    return f"{opening}, {order}.", said
 
 
 def assumptions(findings: Findings) -> str:
@@ -53,16 +57,18 @@ def qualifications(findings: Findings) -> str:
     """What else a reader of the advice should know."""
     if findings.withheld:
         return ""
-    (names, units), advice, said = _wording(findings), findings.full_rule, []
+    (names, units), appraisal, said = _wording(findings), findings.tailored or findings.full_rule, []
     if findings.form == ARM:
-        said += [_icer_of_contest(advice.expected, names, units), _why_not_tailor(findings, names, units)]
+        said += [_icer_of_contest(findings.comparison, names, units), _why_not_tailor(findings, names, units)]
     elif cost := findings.settings.rule_cost:
         said.append(f"The gain is after {units.money(cost)} a patient for applying the rule.")
-    if not advice.check_agrees:
+    if not appraisal.check_agrees:
+        whose = "the gain of the criteria" if findings.form == CRITERIA else "the full rule's gain"
         said.append(
-            "The check on held-out patients disagrees with the model: it puts the full rule's gain at "
-            f"{units.phrase(advice.held_out.gain)}. It assumes no model, so the advice follows it."
+            f"The check on held-out patients disagrees with the model: it puts {whose} at "
+            f"{units.phrase(appraisal.held_out.gain)}. It assumes no model, so the advice follows it."
         )
+    said += [*_other_options(findings, names, units), *_oddities(findings, names)]
     if fair := findings.fairness:
         user = "The criteria use" if findings.form == CRITERIA else "The full rule uses"
         said.append(
@@ -74,6 +80,36 @@ def qualifications(findings: Findings) -> str:
     return " ".join(said)
 
 
+def _other_options(findings: Findings, names: Names, units: Units) -> Iterator[str]:
+    """Where the table of options seems to contradict the advice."""
+    options, leading = findings.options, findings.leading
+    best, chances = options.strategies[options.best], acceptability(options)
+    if best.kind == OWN:
+        ahead = units.phrase(options.difference("nmb", options.best, leading))
+        yield (
+            f"{capitalised(names.phrase(best))} has a higher NMB than the advice, by {ahead}; the advice is learned "
+            "from the data alone, and takes no account of your own rules."
+        )
+    elif options.best == leading and chances.max() > chances[leading]:
+        yield (
+            f"{capitalised(names.phrase(options.strategies[chances.argmax()]))} is more often the best, but the "
+            "advice has the higher NMB on average, which is what decides."
+        )
+
+
+def _oddities(findings: Findings, names: Names) -> Iterator[str]:
+    settings = findings.settings
+    rates = {"costs": settings.discount_cost, "effects": settings.discount_effect}
+    undiscounted = [name for name, rate in rates.items() if not rate]
+    if undiscounted and (horizon := settings.horizon or 0) > 1.01 and not findings.lifetime:  # a tail's note says it
+        yield f"{capitalised(listed(undiscounted))} are not discounted, although the horizon is {duration(horizon)}."
+    options = findings.options
+    if below := [
+        names.phrase(each) for each, cost in zip(options.strategies, options.cost[0], strict=True) if cost < 0
+    ]:
+        yield f"The mean cost of {listed(below)} is negative, so check the costs and any change of price."
+
+
 def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
     advice, expected = findings.full_rule, findings.full_rule.expected
     if not findings.can_tailor:
@@ -81,6 +117,8 @@ def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
     if expected.is_one_arm:
         return "No kind of patient is expected to do better on another arm."
     after = ", after the cost of applying it" if findings.settings.rule_cost else ""
+    if advice.gain.estimate <= 0:
+        return f"The data show no reliable gain from tailoring: no rule is expected to beat the best single arm{after}."
     return (
         f"The data show no reliable gain from tailoring: a rule to {names.giving(expected.shares.tolist())} would "
         f"gain {units.phrase(advice.gain)}{after}, and beats {names.phrases[expected.best_arm]} with a probability of "

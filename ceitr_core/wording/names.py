@@ -12,12 +12,13 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.codings import NO, YES
 from ceitr_core.common import listed
 from ceitr_core.files.cells import is_number, value_key
-from ceitr_core.policy.strategies import RULE, strategy_keys
+from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, RULE, Strategy, strategy_keys
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
 from ceitr_core.wording.formats import percent
 
 _MERE_CODES = YES | NO | {"treated", "treatment"}
+_RULES = {CRITERIA: "Written criteria", FULL: "Full rule"}
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,11 @@ class Names:
     Attributes:
         keys, labels: The arms as the data and the tables name them, the reference first; and as people read them.
         columns: The label of each column that has one.
-        rule: What the tailored strategy is called.
     """
 
     keys: tuple[str, ...]
     labels: tuple[str, ...]
     columns: Mapping[str, str] = field(default_factory=dict)
-    rule: str = "Full rule"
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings) -> "Names":
@@ -84,7 +83,7 @@ class Names:
     def strategies(self) -> tuple[str, ...]:
         """As headings."""
         arms = [f"{label} for all" for label in self.labels] if self.named else ["Treat no one", "Treat everyone"]
-        return *arms, self.rule
+        return *arms, _RULES[FULL]
 
     @property
     def phrases(self) -> tuple[str, ...]:
@@ -100,6 +99,18 @@ class Names:
             [f"give everyone '{label}'" for label in self.labels] if self.named else ["treat no one", "treat everyone"]
         )
         return *arms, "tailor the treatment"
+
+    def title(self, option: Strategy) -> str:
+        """An option as a heading."""
+        return self.strategies[option.main_arm] if option.kind == ARM else _RULES.get(option.kind, f"“{option.name}”")
+
+    def phrase(self, option: Strategy) -> str:
+        """An option within a sentence."""
+        if option.kind == ARM:
+            return self.phrases[option.main_arm]
+        return {CRITERIA: "treating by the criteria", FULL: "the full rule"}.get(
+            option.kind, f"the rule “{option.name}”"
+        )
 
     @property
     def benefit(self) -> str:

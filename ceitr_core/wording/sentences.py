@@ -1,5 +1,7 @@
 """Results in plain sentences. All are plain text: whoever shows them must escape them."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,8 @@ from ceitr_core.common import counted, listed
 from ceitr_core.files.table import quoted
 from ceitr_core.policy.baseline_risk import DEATH, ByRisk
 from ceitr_core.policy.budget import Allocation
-from ceitr_core.policy.frontier import DOMINATED, EXTENDEDLY, FRONTIER
+from ceitr_core.policy.frontier import switch_points
+from ceitr_core.policy.options import Options
 from ceitr_core.wording.formats import Units, number, percent, probability
 from ceitr_core.wording.names import Names
 
@@ -32,23 +35,14 @@ def icer(where: str, ratio: float, units: Units) -> str:
     return {"same": "No difference", "dominates": "Dominates", "dominated": "Dominated"}[where]
 
 
-def frontier(table: pd.DataFrame, names: Names) -> str:
-    """The arms that no willingness to pay would choose, from `Analysis.frontier`."""
-    arms, said = table[table["strategy"] != "rule"], []
-    reasons = {
-        DOMINATED: "another arm gives as much health for less",
-        EXTENDEDLY: "a mix of two others gives as much health for less",
-    }
-    for status, reason in reasons.items():
-        if found := [f"'{names.labels[names.number(key)]}'" for key in arms["strategy"][arms["status"] == status]]:
-            said.append(f"{listed(found)} {'are' if len(found) > 1 else 'is'} {status}: {reason}.")
-    if (arms["status"] == FRONTIER).all():
-        said.append("Every arm is on the frontier: each is the best single arm at some willingness to pay.")
-    for rule in table[table["strategy"] == "rule"].to_dict("records"):
-        beaten = arms[(arms["status"] == FRONTIER) & (arms["cost"] > rule["cost"]) & (arms["effect"] < rule["effect"])]
-        if found := [f"'{names.labels[names.number(key)]}'" for key in beaten["strategy"]]:
-            said.append(f"The rule dominates {listed(found)}: it gives more health for less.")
-    return " ".join(said)
+def best_by_wtp(options: Options, names: Names, units: Units) -> str:
+    """The ICERs at which the best of these options changes."""
+    (_, first), *later = [(icer, names.phrase(options.strategies[option])) for icer, option in switch_points(options)]
+    if not later:
+        return f"With the options held fixed, {first} has the highest NMB at every willingness to pay."
+    steps = [f"{first} below {units.money(later[0][0])} per {units.effect}"]
+    steps += [f"{option} from there to {units.money(icer)}" for (_, option), (icer, _) in pairwise(later)]
+    return f"With the options held fixed, the best is {', '.join(steps)}, and {later[-1][1]} above that."
 
 
 def patient(row: pd.Series, wtp: float, names: Names, units: Units, unknown: int) -> list[str]:
@@ -138,19 +132,6 @@ def break_even_risk(found: ByRisk, names: Names, units: Units) -> str:
         f"{units.effects} "
         "without it."
     )
-
-
-def advice_over_wtp(sweep: pd.DataFrame, names: Names, units: Units) -> str:
-    """From `Analysis.sweep`: each value at which the advice changes."""
-    advised = sweep[sweep["best"]]
-    changes = advised[advised["strategy"] != advised["strategy"].shift()]
-    orders = [names.orders[names.number(key)] for key in changes["strategy"]]
-    if len(orders) == 1:
-        return f"Over this whole range, the advice is to {orders[0]}."
-    later = (
-        f"from {units.money(wtp)}, to {order}" for wtp, order in zip(changes["wtp"].iloc[1:], orders[1:], strict=True)
-    )
-    return f"At first the advice is to {orders[0]}; {'; '.join(later)}."
 
 
 def p_value(value: float) -> str:

@@ -25,7 +25,7 @@ def test_a_whole_meeting(open_tab, address, tmp_path):
     expect(tab.main.get_by_text("Treat those with gene variant.")).to_be_in_viewport()
     with tab.page.expect_download() as figure:
         tab.main.get_by_role("button", name="SVG").first.click()
-    assert "Variable importance" in figure.value.path().read_text("utf-8")
+    assert "Cost-effectiveness plane" in figure.value.path().read_text("utf-8")
     assert tab.download("PNG", tmp_path / "who.png").read_bytes().startswith(b"\x89PNG")
 
     tab.visit("Sensitivity").type("Name", "List price").settle().click("Pin this scenario")

@@ -10,14 +10,14 @@ from ceitr_core import analyze
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, Options
+from ceitr_core.policy.strategies import RULE, TREAT_ALL
 from ceitr_core.reporting.panels import advice as panels
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, percent
 from ceitr_core.wording.headline import decision, qualifications
 from ceitr_core.wording.names import Names
-from tests.helpers import findings, quick, trial
+from tests.helpers import findings, made_up, quick, trial
 
 DRAWN = by_risk(6000, np.random.default_rng(0))
 
@@ -31,7 +31,7 @@ def gaining(mean, error):
     """A rule that gains this much over treating everyone, which is the best arm."""
     gains = np.append(mean, mean + error * np.sqrt(3) * np.linspace(-1, 1, 1000))
     effect = np.column_stack([np.zeros(1001), np.full(1001, 5000), 5000 + gains])
-    return Options(1.0, effect, np.zeros((1001, 3)), np.array([0.4, 0.6]))
+    return made_up(effect)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ceitr_core import InputError, load_cohort
+from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.policy.own_criteria import arms_given
 from tests.helpers import best_of_three, findings, quick, three_arms, trial
 
@@ -23,13 +23,13 @@ FRAME = trial().assign(
     ],
 )
 def test_criteria_mean_what_they_say(written, query):
-    assert (arms_given(written, load_cohort(FRAME))[0] == FRAME.eval(query)).all()
+    assert (arms_given(written, load_cohort(FRAME), Settings())[0] == FRAME.eval(query)).all()
 
 
 def test_a_blank_matters_only_where_it_could_change_the_answer():
     frame = FRAME.assign(age=FRAME["age"].where(FRAME.index % 5 > 0))
     blank, marked = frame["age"].isna(), frame["marker"] == 1
-    arm, undecided = arms_given("marker = 1 or not age < 60", load_cohort(frame))
+    arm, undecided, _ = arms_given("marker = 1 or not age < 60", load_cohort(frame), Settings())
     assert (arm == (marked | (frame["age"] >= 60))).all()
     assert (undecided == (blank & ~marked)).all()
 
@@ -53,7 +53,7 @@ def test_a_blank_matters_only_where_it_could_change_the_answer():
 )
 def test_a_bad_rule_is_refused_with_the_reason(written, message):
     with pytest.raises(InputError, match=message):
-        arms_given(written, load_cohort(FRAME))
+        arms_given(written, load_cohort(FRAME), Settings())
 
 
 def test_a_rule_is_valued_on_the_same_scores_and_resamples():
@@ -71,7 +71,23 @@ def test_a_rule_is_valued_on_the_same_scores_and_resamples():
 def test_with_several_arms_the_first_clause_that_fits_decides():
     frame = three_arms()
     cohort = load_cohort(frame, arms="all")
-    arm, _ = arms_given("A if marker = 1; b if age > 60", cohort)
+    arm = arms_given("A if marker = 1; b if age > 60", cohort, Settings())[0]
     assert (np.array(cohort.arm_labels)[arm] == best_of_three(frame)).all()
     with pytest.raises(InputError, match="no arm is named"):
-        arms_given("marker = 1", cohort)
+        arms_given("marker = 1", cohort, Settings())
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "Age (years) > 60 & Gene variant = 1",
+        "age>60&&gene variant",
+        "Blue pill if age > 60 & A&E visit = 1 | age > 200",
+    ],
+)
+def test_the_labels_on_screen_and_symbols_are_accepted(written):
+    frame = trial().assign(visit=lambda f: f["marker"])
+    labels = {"age": "Age (years)", "marker": "Gene variant", "visit": "A&E visit"}
+    cohort = load_cohort(frame, covariates=list(labels))
+    given = arms_given(written, cohort, Settings(label=labels, arm_label={"1": "Blue pill"}))[0]
+    assert (given == frame.eval("age > 60 and marker == 1")).all()

@@ -1,7 +1,5 @@
 """The policy views, against cases that can be worked by hand."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,11 +10,10 @@ from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
 from ceitr_core.policy.budget import Budget, Queue
 from ceitr_core.policy.economics import acceptability
-from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE, Options
 from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.sensitivity.other_settings import other_settings
 from ceitr_core.wording import headline
-from tests.helpers import case, findings, quick, standard_error, trial
+from tests.helpers import case, findings, made_up, quick, trial
 
 
 @pytest.fixture(scope="module")
@@ -40,11 +37,11 @@ def test_the_sweep_relearns_the_rule_at_each_value(exact):
 
 def test_acceptability_and_the_value_of_information():
     nmb = np.array([[0, 0, 0], [0, 4, 10], [0, 16, 10], [0, 1, 7], [0, -5, -3]], dtype=float)
-    comparison = Options(1.0, nmb, np.zeros_like(nmb), np.array([0.5, 0.5]))
-    assert list(economics.acceptability(comparison)) == [0.25, 0.75]
-    assert economics.value_of_information(comparison) == (4 + 16 + 1 + 0) / 4 - 16 / 4
-    assert list(economics.acceptability(comparison, with_rule=True)) == [0.25, 0.25, 0.5]
-    assert economics.value_of_information(comparison, with_rule=True) == (10 + 16 + 7 + 0) / 4 - 24 / 4
+    comparison = made_up(nmb)
+    assert list(economics.acceptability(comparison.arms_alone)) == [0.25, 0.75]
+    assert economics.value_of_information(comparison.arms_alone) == (4 + 16 + 1 + 0) / 4 - 16 / 4
+    assert list(economics.acceptability(comparison)) == [0.25, 0.25, 0.5]
+    assert economics.value_of_information(comparison) == (10 + 16 + 7 + 0) / 4 - 24 / 4
 
 
 @pytest.mark.parametrize(
@@ -112,17 +109,12 @@ def test_diagnostics():
     np.testing.assert_allclose(ends, result.scoring.scores.cost.mean(axis=0), rtol=0.03)
 
 
-@pytest.mark.parametrize("patients", [150, 2000])
-def test_an_alternative_is_close_to_the_analysis_run_with_its_settings(patients):
-    frame = trial(patients)
-    others = list(other_settings(findings(frame)))
+def test_an_alternative_is_the_analysis_run_with_its_settings():
+    others = list(other_settings(findings(trial(150))))
     assert {other.varied for other in others} == {"", "width", "horizon", "discount"}
     for other in others:
-        direct = findings_of(analyze(load_cohort(frame), replace(other.settings, trees=30), lazy=True)).comparison
-        found, wanted = (each.difference("nmb", TREAT_ALL, TREAT_NONE) for each in (other.advice.held_out, direct))
-        assert found.estimate == pytest.approx(wanted.estimate, abs=0.3 * standard_error(wanted))
-        assert standard_error(found) == pytest.approx(standard_error(wanted), rel=0.1)
-        assert other.advice.held_out.treated_share == pytest.approx(direct.treated_share, abs=0.05)
+        direct = findings_of(analyze(load_cohort(trial(150)), other.settings, lazy=True))
+        np.testing.assert_array_equal(other.outcome.full_rule.expected.nmb, direct.full_rule.expected.nmb)
 
 
 def test_totals_with_no_follow_up_have_no_other_settings():
@@ -144,5 +136,5 @@ def test_a_tie_in_net_benefit_is_not_a_sure_gain(gain):
     arm = np.arange(300) % 2
     result = findings(trial()[["age"]].assign(arm=arm, qaly=0.7 + gain * arm, cost=1000.1 + 50_000 * gain * arm))
     assert "This ties with treating everyone" in headline.decision(result)[1]
-    assert acceptability(result.comparison, with_rule=True).tolist() == [0.5, 0.5, 0]
+    assert acceptability(result.options).tolist() == [0.5, 0.5]
     assert result.comparison.probability == result.full_rule.expected.probability == 0

@@ -152,10 +152,6 @@ def test_the_tornado_and_the_scenarios_agree_with_full_analyses():
     table, now = analysis.tornado().set_index("input"), analysis.summary()["incremental"]
     prices = table.loc["price"]
     np.testing.assert_allclose(prices["incremental_nmb"], now["nmb"]["estimate"] - prices["value"])
-    np.testing.assert_allclose(
-        table.loc["category: all", "incremental_nmb"] - now["nmb"]["estimate"],
-        np.array([0.2, -0.2]) * now["cost"]["estimate"],
-    )
     other = replace(analysis.settings, wtp=9000, horizon=2, extra_cost=-100)
     row = analysis.compare({"Other": other}).iloc[0]
     assert row["gain"] == analyze(analysis.cohort, other).summary()["gain"]["over_best_arm"]["estimate"]

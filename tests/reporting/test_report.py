@@ -35,7 +35,14 @@ def test_the_report_states_its_methods_and_holds_no_patient_or_tag(folder):
 
 def test_every_file_written_is_one_that_a_later_run_replaces(folder):
     written = {path.relative_to(folder).as_posix() for path in folder.rglob("*.*")}
-    assert written - set(REPORT_FILES) == {"t.csv", "summary.json", "patients.csv", "rule.json"}
+    assert written - set(REPORT_FILES) == {
+        "t.csv",
+        "summary.json",
+        "patients.csv",
+        "rule.json",
+        "psa/cost.csv",
+        "psa/effect.csv",
+    }
     assert len(written) > 30
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.policy.strategies import RULE, Options, arms_in_order
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import RULE, arms_in_order
 from ceitr_core.reporting.figures import style
 from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
@@ -32,7 +33,7 @@ def gain_distributions(comparison: Options, names: Names, units: Units) -> go.Fi
 
 
 def importance(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
-    top = table.head(_MOST_COVARIATES)
+    top = table[(np.arange(len(table)) < _MOST_COVARIATES) | table["in_criteria"]]
     figure = style.figure(units.axis("NMB lost per patient"), "", style.rows_height(len(top)))
     figure.add_bar(
         x=top["estimate"],
@@ -42,6 +43,7 @@ def importance(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
         error_x=style.whiskers(top["estimate"], top["low"], top["high"]),
         hovertemplate="%{x:,.3r}<extra></extra>",
     )
-    style.label_rows(figure, list(top["covariate"].map(names.column)))
+    labels = np.where(top["in_criteria"], "★ ", "") + top["covariate"].map(names.column)
+    style.label_rows(figure, list(labels))
     style.reference_line(figure, "x")
     return figure.update_layout(margin_t=10)

@@ -1,4 +1,9 @@
-"""The cost-effectiveness plane, and curves over willingness to pay. `sweep` is the table of `Analysis.sweep`."""
+"""The cost-effectiveness plane, and curves over willingness to pay.
+
+`sweep` is the table of `Analysis.sweep`, and `curves` that of `Analysis.acceptability`.
+"""
+
+import textwrap
 
 import numpy as np
 import pandas as pd
@@ -6,7 +11,8 @@ import plotly.graph_objects as go
 
 from ceitr_core.common import Array
 from ceitr_core.policy.frontier import efficient
-from ceitr_core.policy.strategies import REFERENCE, RULE, Options, arms_in_order
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import REFERENCE, RULE
 from ceitr_core.reporting.figures import style
 from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
@@ -27,7 +33,7 @@ def _curve(sweep: pd.DataFrame, names: Names, strategy: int) -> pd.DataFrame:
 
 
 def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, band: str, name: str, strategy: int) -> None:
-    """For the rule, dots mark where it is the advice."""
+    """For the rule, dots mark where tailoring would be advised."""
     colour, dash = style.COLOURS[strategy], style.DASHES[strategy]
     low, high = curve[f"{band}_low"].clip(upper=curve[column]), curve[f"{band}_high"].clip(lower=curve[column])
     style.line_with_band(figure, curve["wtp"], curve[column], low, high, name, colour, dash=dash)
@@ -58,27 +64,31 @@ def gain_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> 
     return figure.update_layout(showlegend=True)
 
 
-def acceptability(sweep: pd.DataFrame, wtp: float, names: Names, units: Units, with_rule: bool) -> go.Figure:
-    figure = _over_wtp(sweep, wtp, units, "Probability of being the best")
-    highest = sweep[sweep["strategy"] != "rule"].groupby("wtp")["nmb"].max()
-    for strategy in [RULE] * with_rule + arms_in_order(len(names.labels)):
-        curve, colour = _curve(sweep, names, strategy), style.COLOURS[strategy]
-        marked = curve["best"] if with_rule else curve["nmb"] == curve["wtp"].map(highest)
+def _legend(options: Options, option: int, names: Names) -> str:
+    return style.plain(textwrap.shorten(names.title(options.strategies[option]), 45, placeholder="…"))
+
+
+def acceptability(curves: pd.DataFrame, options: Options, names: Names, units: Units) -> go.Figure:
+    """Dots mark the frontier."""
+    figure = _over_wtp(curves, options.wtp, units, "Probability of being the best")
+    for option, (colour, dash, _) in enumerate(style.looks(options)):
+        curve = curves[curves["option"] == options.names[option]]
         figure.add_scatter(
             x=curve["wtp"],
-            y=curve["chance_with_rule" if with_rule else "chance"],
-            name=style.plain(names.strategies[strategy]),
+            y=curve["probability"],
+            name=_legend(options, option, names),
             mode="lines+markers",
-            line={"color": colour, "width": 3, "dash": style.DASHES[strategy]},
-            marker={"size": 10 * marked.astype(int), "color": colour, "opacity": 1, "line": {"width": 0}},
+            line={"color": colour, "width": 3, "dash": dash},
+            marker={"size": 10 * curve["best"].astype(int), "color": colour, "opacity": 1, "line": {"width": 0}},
         )
     return figure.update_yaxes(range=[-0.04, 1.04], tickformat=".0%")
 
 
-def value_of_information(sweep: pd.DataFrame, wtp: float, units: Units, with_rule: bool) -> go.Figure:
-    figure, curve = _over_wtp(sweep, wtp, units, units.axis("EVPI per patient")), sweep.drop_duplicates("wtp")
-    evpi, line = curve["evpi_with_rule" if with_rule else "evpi"], {"color": style.BLUE, "width": 3}
-    figure.add_scatter(x=curve["wtp"], y=evpi, name="EVPI", mode="lines", line=line)
+def value_of_information(curves: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
+    figure, curve = _over_wtp(curves, wtp, units, units.axis("EVPI per patient")), curves.drop_duplicates("wtp")
+    figure.add_scatter(
+        x=curve["wtp"], y=curve["evpi"], name="EVPI", mode="lines", line={"color": style.BLUE, "width": 3}
+    )
     return figure.update_yaxes(rangemode="tozero")
 
 
@@ -87,38 +97,31 @@ def _padded(values: Array) -> list[float]:
     return [values.min() - room, values.max() + room]
 
 
-def plane(comparison: Options, frontier: pd.DataFrame, names: Names, units: Units) -> go.Figure:
-    """Each strategy of the `frontier` table against the reference, with a cloud of its resamples."""
+def plane(options: Options, names: Names, units: Units) -> go.Figure:
+    """Each option against the reference, with a cloud of its draws."""
     figure = style.figure(f"Incremental {units.effects} per patient", units.axis("Incremental cost per patient"), 420)
-    strategies = frontier["strategy"].map(names.number)
-    shown = slice(1 + _MOST_POINTS // len(comparison.arms))
-    effect, cost = ((means - means[:, [REFERENCE]])[shown] for means in (comparison.effect, comparison.cost))
-
-    def look(strategy: int) -> dict[str, str]:
-        return {"color": style.COLOURS[strategy], "symbol": style.SYMBOLS[strategy]}
-
-    for strategy in strategies[strategies != REFERENCE]:
-        cloud = {"marker": look(strategy) | {"size": 5, "opacity": 0.25}, "showlegend": False, "hoverinfo": "skip"}
-        figure.add_scatter(x=effect[1:, strategy], y=cost[1:, strategy], mode="markers", **cloud)
-    if names.several:
-        order = np.sort(strategies.to_numpy() % (len(comparison.arms) + 1))
-        path = order[efficient(effect[0, order], cost[0, order])[0]]
-        line = {"color": style.GREY, "width": 2.5}
+    shown = slice(1 + _MOST_POINTS // len(options.names))
+    effect, cost = ((means - means[:, [REFERENCE]])[shown] for means in (options.effect, options.cost))
+    looks = [{"color": colour, "symbol": symbol} for colour, _, symbol in style.looks(options)]
+    for option, look in enumerate(looks[1:], start=1):
+        cloud = {"marker": look | {"size": 5, "opacity": 0.25}, "showlegend": False, "hoverinfo": "skip"}
+        figure.add_scatter(x=effect[1:, option], y=cost[1:, option], mode="markers", **cloud)
+    if len(looks) > 2:
+        path, line = efficient(effect[0], cost[0])[0], {"color": style.GREY, "width": 2.5}
         figure.add_scatter(
             x=effect[0, path], y=cost[0, path], mode="lines", line=line, name="Frontier", legendrank=1001
         )
-    for strategy in sorted(strategies):
-        centre = look(strategy) | {"size": 15, "line": {"color": "white", "width": 2}}
-        name = style.plain(names.strategies[strategy])
-        figure.add_scatter(x=effect[:1, strategy], y=cost[:1, strategy], mode="markers", marker=centre, name=name)
+    for option, look in enumerate(looks):
+        centre, name = look | {"size": 15, "line": {"color": "white", "width": 2}}, _legend(options, option, names)
+        figure.add_scatter(x=effect[:1, option], y=cost[:1, option], mode="markers", marker=centre, name=name)
 
-    across, up = (_padded(means[:, strategies]) for means in (effect, cost))
+    across, up = _padded(effect), _padded(cost)
     figure.add_scatter(
         x=across,
-        y=[comparison.wtp * x for x in across],
+        y=[options.wtp * x for x in across],
         mode="lines",
         line={"color": style.GREY, "dash": "dash", "width": 2},
-        name=style.plain(units.price(comparison.wtp)),
+        name=style.plain(units.price(options.wtp)),
         legendrank=1002,
     )
     style.reference_line(figure, "x")

@@ -50,7 +50,6 @@ def price_map(cells: pd.DataFrame, column: str, arm: int, wtp: float, units: Uni
     )
 
 
-def tipping_map(cells: pd.DataFrame, titles: tuple[str, str], arms: tuple[int, int], units: Units) -> go.Figure:
-    colours = style.COLOURS[arms[1]], style.COLOURS[arms[0]]
-    scale = _either_side(cells["incremental_nmb"], *colours, units.axis("Incremental NMB"))
-    return _map(cells[["shift", "shift_against", "incremental_nmb"]], titles, units.money, **scale)
+def tipping_map(cells: pd.DataFrame, titles: tuple[str, str], units: Units) -> go.Figure:
+    scale = _either_side(cells["advice_lead"], style.ORANGE, style.BLUE, units.axis("Lead in NMB"))
+    return _map(cells[["shift", "shift_against", "advice_lead"]], titles, units.money, **scale)

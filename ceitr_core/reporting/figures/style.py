@@ -8,6 +8,9 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import OWN, RULE
+
 # Blue, orange and grey stay distinct under every common colour blindness. Dashes and symbols help the rest.
 BLUE, ORANGE, GREY = "#2B83C6", "#E08A00", "#8A8F98"
 # By strategy: an arm has the colour of giving it to everyone, wherever it appears, and the rule comes last.
@@ -49,6 +52,14 @@ def plain(text: object, wrap: int | None = None) -> str:
     """Text that Plotly shows as it is: no tag, template or formula."""
     lines = textwrap.wrap(str(text), wrap, max_lines=4, placeholder="…") if wrap else [str(text)]
     return "<br>".join(html.escape(line, quote=False).replace("%{", "&#37;{").replace("$", "&#36;") for line in lines)
+
+
+def looks(options: Options) -> list[tuple[str, str, str]]:
+    """Each option's colour, dash and symbol. An arm's and the advice's are the same in every figure."""
+    found = [(COLOURS[arm], DASHES[arm], SYMBOLS[arm]) for arm in options.arms]
+    found += [(COLOURS[RULE], DASHES[RULE], SYMBOLS[RULE]) for rule in options.rules if rule.kind != OWN]
+    own = range(len(options.strategies) - len(found))
+    return found + [(FIT_COLOURS[(k + 1) % 8], DASHES[2 + k % 6], SYMBOLS[7 - k % 4]) for k in own]
 
 
 def faint(colour: str, opacity: float = 0.2) -> str:

@@ -13,7 +13,7 @@ from ceitr_core.sensitivity.other_settings import Alternative
 from ceitr_core.wording.formats import Units, duration, percent, share_with_interval
 from ceitr_core.wording.names import Names
 
-_OF_METHODS = ["Treated proportion", "Mean NMB"]
+_OF_METHODS = ["Treated proportion", "Mean NMB", "Held-out gain", "Same arm"]
 
 
 def _label(alternative: Alternative) -> str:
@@ -35,8 +35,9 @@ def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[
     shown = []
     saved = []
     for each in alternatives:
-        if (advice := each.advice) is None:
+        if (found := each.outcome) is None:
             continue
+        advice, options = found.full_rule, found.options
         comparison = advice.held_out
         nmb, gain, share = comparison.mean("nmb", RULE), comparison.gain, Estimate(comparison.treated_share)
         if each.settings == findings.held_out.settings:
@@ -44,22 +45,23 @@ def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[
         shown.append(
             {
                 "Analysis": _label(each),
-                "Advice": names.strategies[advice.strategy],
-                "The rule treats": percent(advice.expected.treated_share),
-                "Expected gain": units.cell(advice.gain),
+                "Best option": names.title(options.strategies[options.best]) if found.preferred else "None is advised",
+                "Gain of the advice": units.cell(options.lead(findings.leading)),
+                "A new full rule treats": percent(advice.expected.treated_share),
                 "Treated proportion": share_with_interval(share),
                 "Mean NMB": units.cell(nmb),
                 "Held-out gain": units.cell(gain),
-                "Same arm": percent(each.agreement),
+                "Same arm": percent(found.agreement),
             }
         )
-        row = {"analysis": _label(each), "preferred": findings.keys[advice.strategy], "agreement": each.agreement}
+        row = {"analysis": _label(each), "preferred": found.preferred, "agreement": found.agreement}
         row |= share.named("treated_share") | nmb.named("nmb") | gain.named("gain")
         row |= {"final_share": advice.expected.treated_share, **advice.gain.named("expected_gain")}
         increment = comparison.difference("nmb", findings.comparison.contest[0], REFERENCE)
         if each.varied == "extrapolate":
             shown[-1][names.benefit] = units.cell(increment)
-        saved.append(row | increment.named("incremental_nmb"))
+        row |= increment.named("incremental_nmb") | options.lead(findings.leading).named("advice_gain")
+        saved.append(row | {"best": options.names[options.best]})
     refusals = "".join(f" {_label(each)} could not be run. {each.refusal}" for each in alternatives if each.refusal)
     return pd.DataFrame(shown), pd.DataFrame(saved), refusals
 
@@ -73,23 +75,9 @@ def _how_to_read(findings: Findings) -> str:
 
 
 def other_settings(findings: Findings, progress: Progress = silent) -> Panel:
-    alternatives = list(runs.other_settings(findings, progress))
-    shown, saved, refusals = _alternatives(findings, alternatives)
-    if len(alternatives) == 1:
-        lead = "Totals with no follow-up have no timing, so the partition, horizon and discounting cannot be varied."
-    elif changed := shown["Analysis"][shown["Advice"] != shown["Advice"].iloc[0]].tolist():
-        lead = f"The advice changes under: {'; '.join(changed).lower()}."
-    else:
-        lead = "The advice is the same under every setting tried."
-    return Panel(
-        "The decision under other settings",
-        lead=lead,
-        note=f"{_how_to_read(findings)} The other rows come from quicker fits, so a full run can differ a little."
-        + refusals,
-        terms=("Partition width", "Horizon", "Discounting"),
-        table=shown.drop(columns=_OF_METHODS),
-        data=saved,
-    )
+    """Only saved: the one-way analysis shows the same."""
+    saved = _alternatives(findings, list(runs.other_settings(findings, progress)))[1]
+    return Panel("The decision under other settings", data=saved)
 
 
 def other_methods(findings: Findings, progress: Progress = silent) -> Panel:
@@ -102,13 +90,12 @@ def other_methods(findings: Findings, progress: Progress = silent) -> Panel:
         [names.strategies[arm], percent(arm != REFERENCE), units.cell(comparison.mean("nmb", arm)), "", ""]
         for arm in arms_in_order(len(names.labels))
     ]
-    columns = ["Treated proportion", "Mean NMB", "Held-out gain", "Same arm"]
     return Panel(
         "The methods compared",
         note="All use the same folds and scores. The best of many is optimistically biased, so the method should be "
         f"chosen beforehand. {_how_to_read(findings)}{refusals}",
         terms=("Method", "Held out"),
-        table=pd.DataFrame(shown[["Analysis", *columns]].to_numpy().tolist() + uniform, columns=["Method", *columns]),
+        table=pd.DataFrame([*shown[["Analysis", *_OF_METHODS]].to_numpy(), *uniform], columns=["Method", *_OF_METHODS]),
         data=saved,
     )
 
@@ -116,14 +103,14 @@ def other_methods(findings: Findings, progress: Progress = silent) -> Panel:
 def other_distributions(findings: Findings, progress: Progress = silent) -> Panel:
     alternatives = list(runs.other_distributions(findings, progress))
     shown, saved, refusals = _alternatives(findings, alternatives)
-    changed = shown["Analysis"][shown["Advice"] != shown["Advice"].iloc[0]].tolist()
-    lead = "The advice is the same under every distribution."
+    changed = shown["Analysis"][shown["Best option"] != shown["Best option"].iloc[0]].tolist()
+    lead = "With the options held fixed, the best one is the same under every distribution."
     if changed:
-        lead = f"The advice changes under: {', '.join(changed)}."
+        lead = f"With the options held fixed, the best one changes under: {', '.join(changed)}."
     return Panel(
         "The advice under each distribution",
         lead=lead,
-        note=_how_to_read(findings) + refusals,
+        note=f"The gain is in NMB per patient, over the best other single arm. Intervals are 95%.{refusals}",
         terms=("Extrapolation",),
         table=shown.drop(columns=_OF_METHODS),
         data=saved,

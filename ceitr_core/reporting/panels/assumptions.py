@@ -6,9 +6,11 @@ from collections.abc import Callable
 import pandas as pd
 
 from ceitr_core.common import listed
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.figures import heat_maps as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
+from ceitr_core.sensitivity.confounding import ADVICE_GAIN
 from ceitr_core.sensitivity.confounding import confounding as hidden_confounding
 from ceitr_core.sensitivity.not_at_random import departures
 from ceitr_core.wording.formats import number
@@ -25,28 +27,28 @@ def not_at_random(findings: Findings, outcome: str = "effect") -> Panel | None:
     if found is None or outcome not in found.losses:
         return None
     table, pair = found.table(outcome), findings.comparison.contest
-    leader, tips = found.tipping_point(outcome)
+    arm, rival, tips = found.tipping_point(outcome)
+    leading, overtaker = (names.phrase(found.options.strategies[each]) for each in (found.leading, rival))
     other_effect = "effect" if cohort.untimed else "effect a year"
     what = "cost" if outcome == "cost" else _WORTH.get(cohort.effect_unit, other_effect)
     axis = "Rise in unobserved cost (%)" if outcome == "cost" else f"Fall in unobserved {what}"
-    unobserved, loser = f"the unobserved {what} in arm '{names.labels[leader]}'", pair[0] + pair[1] - leader
     if not math.isfinite(tips):
-        verdict = f"No {what} went unobserved in arm '{names.labels[leader]}', so a worse one cannot tip the choice."
+        verdict = f"No worse unobserved {what} in one arm could make another option overtake {leading}."
     else:
         departure = f"{number(tips)}% higher" if outcome == "cost" else f"{number(tips)} lower"
         past_belief = ", which is more than a year in full health" if what in _WORTH.values() and tips > 1 else ""
         verdict = (
-            f"{capitalised(names.phrases[loser])} would overtake {names.phrases[leader]} if {unobserved} "
-            f"alone were {departure} than assumed{past_belief}."
+            f"{capitalised(overtaker)} would overtake {leading} if the unobserved {what} in arm "
+            f"'{names.labels[arm]}' alone were {departure} than assumed{past_belief}."
         )
     titles = [f"{axis}, in arm '{names.labels[arm]}'" for arm in pair]
     return Panel(
         f"If {'costs are' if outcome == 'cost' else 'health is'} missing not at random",
-        note=f"The NMB of {names.phrases[pair[0]]} over {names.phrases[pair[1]]}; the colour is the better "
-        "arm's. The main result is at zero. Unobserved means missing, or after dropout or censoring.",
+        note=f"The NMB of {leading} over the best other option, with all held fixed. In the orange cells, it is "
+        "not the best. The main result is at zero. Unobserved means missing, or after dropout or censoring.",
         verdict=verdict,
         terms=("Censoring", "NMB"),
-        draw=lambda: figures.tipping_map(table, (titles[0], titles[1]), pair, units),
+        draw=lambda: figures.tipping_map(table, (titles[0], titles[1]), units),
         data=table,
     )
 
@@ -56,26 +58,26 @@ def confounding(findings: Findings) -> Panel | None:
     cohort, (names, units) = findings.cohort, wording(findings)
     if cohort.randomised or cohort.propensity is not None:
         return None
-    quantities, covariates = hidden_confounding(findings).quantities, hidden_confounding(findings).covariates
+    found = hidden_confounding(findings)
+    quantities, covariates = found.quantities.query("quantity != 'gain'"), found.covariates
     arm, rival = findings.comparison.contest
     titles = {
         "incremental_nmb": f"NMB of {names.phrases[arm]} over {names.phrases[rival]}",
-        "gain": "Held-out gain of the full rule",
+        ADVICE_GAIN: "Gain of the advice",
     }
-    estimates = {"incremental_nmb": findings.comparison.difference("nmb", arm, rival), "gain": findings.comparison.gain}
     rows: dict[str, list[str]] = {
         "Estimate": [],
         "Strength that erases it": [],
         "Strength that takes its interval to zero": [],
     }
     for row in quantities.to_dict("records"):
-        no_gain = row["quantity"] == "gain" and row["estimate"] <= 0
+        no_gain = row["quantity"] == ADVICE_GAIN and row["estimate"] <= 0
         cells = (
-            units.cell(estimates[row["quantity"]]),
+            units.cell(Estimate(row["estimate"], row["low"], row["high"])),
             *("None to erase" if no_gain else f"{row[k]:.1%}" for k in ("robustness", "robustness_of_interval")),
         )
-        for found, cell in zip(rows.values(), cells, strict=True):
-            found.append(cell)
+        for column, cell in zip(rows.values(), cells, strict=True):
+            column.append(cell)
     for each in covariates.head(_MOST_COVARIATES).to_dict("records"):
         explains = f"{each['of_arm']:.1%} of the arm, {each['of_outcome']:.1%} of the outcome"
         like = f"Most bias from one as strong as {names.column(each['covariate'])} ({explains})"
@@ -88,7 +90,7 @@ def confounding(findings: Findings) -> Panel | None:
         verdict=_verdict(quantities, covariates, names.column),
         terms=("Propensity",),
         table=table,
-        data=pd.concat([quantities, covariates], ignore_index=True),
+        data=pd.concat([found.quantities, covariates], ignore_index=True),
     )
 
 
@@ -100,8 +102,8 @@ def _verdict(quantities: pd.DataFrame, covariates: pd.DataFrame, label: Callable
     )
     sizes = {"that difference": ("bias_incremental_nmb", abs(increment["estimate"]))}
     if gain and gain[0]["estimate"] > 0:
-        said += f" ({gain[0]['robustness']:.1%} for the gain from tailoring)"
-        sizes["the gain"] = ("bias_gain", gain[0]["estimate"])
+        said += f" ({gain[0]['robustness']:.1%} for the gain of the advice)"
+        sizes["the gain"] = (f"bias_{ADVICE_GAIN}", gain[0]["estimate"])
     if covariates.empty:
         return f"{said}."
     strongest = covariates.iloc[0]

@@ -1,10 +1,14 @@
 """What a budget buys, and for whom."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.policy.subgroups import profile
+from ceitr_core.reporting.panels.options import by_cost, titles
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
@@ -19,6 +23,8 @@ def purchases(findings: Findings, budget: Budget) -> Panel:
         share = percent(row["treated_share"])
         cells = [units.cell(cost), units.cell(effect, money=False), units.cell(nmb)]
         shown.append([row["chosen"], share, *cells, units.cell(Estimate.in_row(row, "held_out_nmb"))])
+    shown[0][0] = "The advice, within the limit" if findings.advice else shown[0][0]
+    shown += _unlimited(findings, budget.population, but=None if allocation.binds else findings.leading)
     note = (
         f"Expected totals for the whole population over the horizon, against {names.phrases[0]}, with 95% "
         "intervals. The "
@@ -32,12 +38,23 @@ def purchases(findings: Findings, budget: Budget) -> Panel:
     headings = ["Patients chosen", "Treated", "Incremental cost", f"Incremental {units.effects}", "Incremental NMB"]
     return Panel(
         "What the budget buys",
-        lead=sentences.budget(allocation, names, units),
+        lead=sentences.budget(allocation, names, units) if findings.advice else "No advice can be given.",
         note=note,
         terms=("NMB", "Held out"),
         table=pd.DataFrame(shown, columns=[*headings, "Held-out check"]),
         data=table,
     )
+
+
+def _unlimited(findings: Findings, population: float, but: int | None) -> Iterator[list[str]]:
+    """What each option that treats anyone would cost and buy, whatever the limit."""
+    units, options = wording(findings)[1], findings.options
+    for option in by_cost(findings):
+        if option != but and (share := options.strategies[option].treated_share):
+            totals = (options.cost, options.effect, options.nmb, findings.held_out_options.nmb)
+            cost, effect, *nmb = (Estimate.of(population * (each[:, option] - each[:, REFERENCE])) for each in totals)
+            cells = units.cell(cost), units.cell(effect, money=False), *map(units.cell, nmb)
+            yield [f"{titles(findings)[option]}, with no limit", percent(share), *cells]
 
 
 def who_is_treated(findings: Findings, budget: Budget) -> Panel | None:

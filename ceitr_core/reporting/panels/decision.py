@@ -8,7 +8,8 @@ from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import SMALLEST_GROUP, codes_as_levels
-from ceitr_core.policy.strategies import MEASURES, RULE
+from ceitr_core.policy.options import MEASURES
+from ceitr_core.policy.strategies import RULE
 from ceitr_core.reporting.figures import decision_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
@@ -74,9 +75,10 @@ def importance(findings: Findings, conditional: bool = False, progress: Progress
     table = findings.importance_table(conditional, progress)
     how = "among patients alike in the characteristics that go with it" if conditional else "among patients"
     return Panel(
-        "Conditional variable importance" if conditional else "Variable importance",
+        f"{'Conditional variable' if conditional else 'Variable'} importance in the full rule",
         lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
-        note=f"The NMB that the rule loses when a characteristic is shuffled {how}, with 95% intervals.",
+        note=f"The NMB that the full rule loses when a characteristic is shuffled {how}, with 95% intervals."
+        + " A star marks those in the advised criteria." * bool(table["in_criteria"].any()),
         terms=("NMB", "Held out"),
         draw=lambda: figures.importance(table, *wording(findings)) if table["estimate"].any() else None,
         data=table,

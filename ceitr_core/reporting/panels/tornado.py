@@ -1,5 +1,7 @@
 """The one-way sensitivity analysis: its tornado diagram and its table."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -10,8 +12,7 @@ from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import one_way
-from ceitr_core.settings import WHOLE_COST
-from ceitr_core.wording.formats import Units, duration
+from ceitr_core.wording.formats import Units, duration, percent
 from ceitr_core.wording.sentences import capitalised
 
 _TITLES = {
@@ -20,39 +21,44 @@ _TITLES = {
     "discount": "Discount rates",
     "waning": "Effect lasts",
     "treatment years": "Treatment lasts",
-    one_way.CATEGORY + WHOLE_COST: "All costs",
 }
 
 
 def tornado(findings: Findings, progress: Progress = silent) -> Panel:
     table, (names, units) = one_way.tornado(findings, progress), wording(findings)
-    arm, rival = findings.comparison.contest
-    now, ends, shown, changes = table.iloc[0], [], [], []
-    increment = f"NMB of {names.labels[arm]} over {names.labels[rival]}" if names.several else names.benefit
+    options, now, ends, shown, changes = findings.options, table.iloc[0], [], [], []
+    called = dict(zip(options.names, options.strategies, strict=True))
+    gain, leading = "Gain of the advice", options.strategies[findings.leading]
+    if not findings.advice:
+        gain = "Gain of the best arm"
+    relearned = findings.tailored is not None or (table["preferred"] == "rule").any()
     for name, own in table.iloc[1:].groupby("input", sort=False):
         title = _TITLES.get(str(name)) or capitalised(names.column(str(name).removeprefix(one_way.CATEGORY)))
         # The range includes the base case, which is then one end of it, or lies between them.
         base = [now.to_dict() | {"input": name, "value": own["base"].iloc[0]}] if own["base"].notna().all() else []
         rows = sorted([*own.to_dict("records"), *base], key=lambda row: row["value"])
         label = f"{title}: {' to '.join(dict.fromkeys(_value(row, units) for row in (rows[0], rows[-1])))}"
-        ends.append((label, rows[0]["incremental_nmb"], rows[-1]["incremental_nmb"]))
-        changed = [row for row in rows if row["preferred"] != now["preferred"]]
-        advice = "; ".join(f"{_value(row, units)}: {names.orders[names.number(row['preferred'])]}" for row in changed)
-        cells = {"Input": label, increment: _span(rows, "incremental_nmb", units)}
-        if findings.can_tailor:
-            cells["Expected gain of the full rule"] = _span(rows, "expected_gain", units)
-        shown.append(cells | {"Advice": advice or "Unchanged"})
+        ends.append((label, rows[0]["advice_gain"], rows[-1]["advice_gain"]))
+        changed = [row for row in rows if row["best"] != now["best"]]
+        best = "; ".join(f"{_value(row, units)}: {names.title(called[row['best']])}" for row in changed)
+        cells = {"Input": label, gain: _span(rows, "advice_gain", units.money), "Best option": best or "The same"}
+        shown.append(cells | ({"A new full rule treats": _span(rows, "final_share", percent)} if relearned else {}))
         if changed:
             changes.append(f"{title[0].lower()}{title[1:]} ({listed([_value(row, units) for row in changed], 'or')})")
-    widest_first = np.argsort([-np.ptp([*end[1:], now["incremental_nmb"]]) for end in ends], kind="stable")
+    widest_first = np.argsort([-np.ptp([*end[1:], now["advice_gain"]]) for end in ends], kind="stable")
+    lead = f"With the options held fixed, the best one changes with: {'; '.join(changes)}."
+    if not changes:
+        lead = "With the options held fixed, none of these inputs alone changes which is the best."
+    least, most = (percent(share) for share in (table["final_share"].min(), table["final_share"].max()))
+    if relearned and least != most:
+        lead += f" A full rule learned afresh would treat from {least} to {most} of patients."
     return Panel(
         "One-way sensitivity analysis",
-        lead=f"The advice changes with: {'; '.join(changes)}."
-        if changes
-        else "None of these inputs alone changes the advice.",
-        note="Per patient, with one input changed at a time. The vertical line is the base case.",
-        terms=("NMB", "Horizon", "Discounting", "Partition width"),
-        draw=lambda: _diagram([ends[place] for place in widest_first], now["incremental_nmb"], increment, units),
+        lead=lead,
+        note=f"The NMB per patient of {names.phrase(leading)} over the best other single arm, with one input changed "
+        "at a time. The vertical line is the base case.",
+        terms=("NMB", "Options", "Horizon", "Discounting", "Partition width"),
+        draw=lambda: _diagram([ends[place] for place in widest_first], now["advice_gain"], gain, units),
         table=pd.DataFrame([shown[place] for place in widest_first]),
         data=table,
     )
@@ -73,9 +79,9 @@ def _value(row: dict, units: Units) -> str:
     return f"{value:+.3g}%".replace("-", "−")
 
 
-def _span(rows: list[dict], column: str, units: Units) -> str:
+def _span(rows: list[dict], column: str, write: Callable[[float], str]) -> str:
     """At the input's two ends, in their order."""
-    return " to ".join(dict.fromkeys(units.money(row[column]) for row in (rows[0], rows[-1])))
+    return " to ".join(dict.fromkeys(write(row[column]) for row in (rows[0], rows[-1])))
 
 
 def _diagram(ends: list[tuple[str, float, float]], base: float, across: str, units: Units) -> go.Figure:

@@ -5,50 +5,67 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ceitr_core.common import Progress, counted, silent
+from ceitr_core.common import Array, Progress, counted, silent
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.policy import price
 from ceitr_core.policy.conditions import price_change
+from ceitr_core.policy.economics import acceptability
 from ceitr_core.reporting.figures import heat_maps as figures
+from ceitr_core.reporting.panels.options import by_cost, titles
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import pinned_scenarios
 from ceitr_core.settings import Settings, in_currency_of
 from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import Units, duration, percent, probability
+from ceitr_core.wording.formats import Units, duration, percent, probabilities
 
 
 def break_even(findings: Findings, depth: int = 2) -> Panel:
-    """For everyone and for those whom the advice treats. The saved table has the groups of a tree of that `depth`."""
-    table, (names, units), shown = findings.break_even(depth), wording(findings), []
-    for arm in range(1, findings.cohort.arm_count):
-        advised = findings.advised_arm == arm
-        groups = {"Everyone": None, "Those for whom it is advised": advised}
-        for group, members in list(groups.items())[: 2 if SMALLEST_GROUP <= advised.sum() < len(advised) else 1]:
-            once, yearly = price.break_even(findings.held_out, arm, members).values()
-            charges = {
-                "Paid once": units.cell(once),
-                "Or per year of treatment": "–" if pd.isna(yearly.estimate) else units.cell(yearly),
-            }
-            shown.append(({"Arm": names.labels[arm]} if names.several else {}) | {"Group": group} | charges)
-    arm = findings.comparison.contest[0]
-    once = Estimate.in_row(table.iloc[arm - 1].to_dict(), "extra_cost")
-    change = "could rise by" if once.estimate >= 0 else "would have to fall by"
-    if once.estimate < 0:
-        once = -once
-    treatment = f"'{names.labels[arm]}'" if names.named else "the treatment"
-    amount = f"{units.money(once.estimate)} per patient" if names.several else units.phrase(once)
+    """For each option that treats anyone. The saved table has the arms, and the groups of a tree of that `depth`."""
+    (names, units), options, shown = wording(findings), findings.options, []
+    paid = {arm: price.units_paid(findings.held_out, options, arm) for arm in options.arms[1:]}
+    for option in sorted(by_cost(findings), key=lambda option: option != findings.leading):
+        for arm in (arm for arm in paid if options.strategies[option].shares[arm]):
+            once, yearly = (price.price_limits(options, option, each)[1] for each in paid[arm].values())
+            shown.append(
+                {"Option": titles(findings)[option]}
+                | ({"Price of": names.labels[arm]} if names.several else {})
+                | {"Paid once": units.cell(once.charge) if once else "Not the best at any price"}
+                | {"Or per year of treatment": units.cell(yearly.charge) if yearly else "–"}
+                | {"Past that, the best is": names.title(options.strategies[once.rival]) if once else "–"}
+            )
+    arm = options.strategies[findings.leading].main_arm or options.contest[0]
     return Panel(
         "The break-even price",
-        lead=f"The price of {treatment} {change} {amount} for it to just break even.",
-        note="The further charge at which an arm is no better than whichever other arm is best, with 95% intervals. "
-        "Below zero, it is the cut needed. A group that was chosen on these same patients has an optimistically "
-        "biased figure.",
-        terms=("NMB",),
+        lead=_price_limits(findings, arm, paid[arm]["extra_cost"]),
+        note="The highest further charge at which each option, held fixed, has the highest NMB, with 95% intervals. "
+        "Below zero, it is the cut needed.",
+        terms=("NMB", "Options"),
         table=pd.DataFrame(shown),
-        data=table,
+        data=findings.break_even(depth),
     )
+
+
+def _price_limits(findings: Findings, arm: int, paid: Array) -> str:
+    (names, units), options = wording(findings), findings.options
+    least, most = price.price_limits(options, findings.leading, paid)
+    treatment = f"'{names.labels[arm]}'" if names.named else "the treatment"
+    called = [names.phrase(each) for each in options.strategies]
+    if (limit := most or least) is None:
+        return f"At no price of {treatment} is {called[findings.leading]} the best option."
+    buyer, other = (findings.leading, limit.rival) if most else (limit.rival, findings.leading)
+    rises = limit.charge.estimate >= 0
+    said = (
+        f"The price of {treatment} {'could rise' if rises else 'would have to fall'} by "
+        f"{units.phrase(limit.charge if rises else -limit.charge)}. At that price, {called[buyer]} just breaks even "
+        f"with {called[other]}."
+    )
+    if most and least:
+        change = f"fell by more than {units.parts(-least.charge)[0]}"
+        if least.charge.estimate > 0:
+            change = f"rose by less than {units.parts(least.charge)[0]}"
+        said += f" If it {change}, {called[least.rival]} would be the better option."
+    return said
 
 
 def price_map(findings: Findings, column: str = "share", arm: str | None = None, progress: Progress = silent) -> Panel:
@@ -56,7 +73,7 @@ def price_map(findings: Findings, column: str = "share", arm: str | None = None,
     cells, (names, units) = findings.price_map(arm, progress=progress), wording(findings)
     place = names.keys.index(cells["arm"].iloc[0])
     given = f"given '{names.labels[place]}'" if names.several else "treated"
-    note = "Each cell has its own rule, judged on held-out patients. The dot is the present analysis."
+    note = "Each cell has a full rule of its own, judged on held-out patients. The dot is the present analysis."
     if findings.settings.grown_for_one_wtp:
         note += f" These rules are by {Settings.method}, whose trees serve every price."
     return Panel(
@@ -69,35 +86,36 @@ def price_map(findings: Findings, column: str = "share", arm: str | None = None,
 
 
 def own_rules(findings: Findings) -> Panel | None:
-    table, (names, units) = findings.own_rules, wording(findings)
-    if table.empty:
+    if not findings.own:
         return None
-    advice, shown, blanks = findings.full_rule, [], []
-    for row in table.to_dict("records"):
-        gain, *checks = (units.cell(Estimate.in_row(row, name)) for name in ("expected_gain", "gain", "over_learned"))
-        shown.append([row["rule"], percent(row["treated_share"]), gain, probability(row["probability"]), *checks])
-        if row["undecided"]:
-            blanks.append(f"A missing value leaves “{row['rule']}” open for {counted(row['undecided'], 'patient')}.")
-    learned = [units.cell(advice.gain), probability(advice.expected.probability), units.cell(advice.held_out.gain), ""]
-    shown.append(["Full rule", percent(advice.expected.treated_share), *learned])
-    last = Estimate.in_row(table.iloc[-1].to_dict(), "over_learned")
-    verdicts = {1: "does better than", 0: "cannot be told apart from", -1: "does worse than"}
+    (names, units), options, leading = wording(findings), findings.options, findings.leading
+    rows, chances = findings.options_table().to_dict("records"), probabilities(acceptability(options))
+    own, shown = range(len(rows) - len(findings.own), len(rows)), []
+    for option in (*own, leading):
+        gain, check = (units.cell(Estimate.in_row(rows[option], name)) for name in ("gain", "held_out_gain"))
+        over = units.cell(options.difference("nmb", option, leading)) if option in own else "–"
+        share = percent(rows[option]["treated_share"])
+        shown.append([titles(findings)[option], share, over, gain, check, chances[option]])
+    last, against = options.difference("nmb", own[-1], leading), names.phrase(options.strategies[leading])
+    verdict = {1: "does better than", 0: "cannot be told apart from", -1: "does worse than"}[last.sign]
+    blanks = [
+        f"A missing value leaves “{rule.text}” open for {counted(rule.undecided, 'patient')}."
+        for rule in findings.own
+        if rule.undecided
+    ]
+    over = "Over the advice" if findings.advice else "Over the best arm"
     return Panel(
         "Your own rules",
-        lead=" ".join(
-            [f"“{table['rule'].iloc[-1]}” {verdicts[last.sign]} the full rule: {units.phrase(last)}.", *blanks]
-        ),
-        note="Gains are over the best single arm, and the probability is that of a gain. The last two columns "
-        "assume no "
-        "model. Intervals are 95%, and paired. Where a missing value leaves a criterion open, the patient counts "
-        "as not "
-        f"meeting it, and those who meet none get '{names.labels[0]}'. A rule chosen after seeing these results is "
-        "optimistically biased; the learned one is held out.",
-        terms=("NMB", "95% CI"),
+        lead=" ".join([f"“{findings.own[-1].text}” {verdict} {against}: {units.phrase(last)}.", *blanks]),
+        note="NMB per patient, with paired 95% intervals. Gains are over the best other single arm, and the held-out "
+        "gain assumes no model. Where a missing value leaves a criterion open, the patient counts as not meeting it, "
+        f"and those who meet none get '{names.labels[0]}'. A rule chosen after seeing these results is optimistically "
+        "biased.",
+        terms=("NMB", "95% CI", "Held out"),
         table=pd.DataFrame(
-            shown, columns=["Rule", "Treated", "Expected gain", "Probability", "Held-out gain", "Over the full rule"]
+            shown, columns=["Option", "Treated", over, "Expected gain", "Held-out gain", "Probability best"]
         ),
-        data=table,
+        data=findings.own_rules,
     )
 
 
@@ -107,29 +125,36 @@ def scenarios(findings: Findings, pinned: Mapping[str, Settings], progress: Prog
         name: replace(in_currency_of(each, findings.settings.currency), arm_label=findings.settings.arm_label)
         for name, each in pinned.items()
     }
-    table, names, columns = pinned_scenarios.scenarios(findings.held_out, pinned, progress), wording(findings)[0], {}
+    runs, names, columns = pinned_scenarios.analysed(findings, pinned, progress), wording(findings)[0], {}
+    table, options = pinned_scenarios.scenarios(findings, pinned, silent), findings.options
     prices = [price_change(findings.cohort, settings) for settings in pinned.values()]
     for row, settings, changed in zip(table.to_dict("records"), pinned.values(), prices, strict=True):
-        units = Units(settings.currency.strip(), settings.effect_unit or findings.cohort.effect_unit)
+        there = runs[row["scenario"]]
+        units, advice = Units.of(there.settings), there.advice
         horizon = (
             duration(settings.horizon) if settings.horizon else "Lifetime" if settings.extrapolate else "As followed up"
         )
+        results = {
+            "Treated": percent(advice.treated_share if advice else 0),
+            "Its gain": units.cell(Estimate.in_row(row, "advice_gain")),
+            "Gain of the present advice": units.cell(Estimate.in_row(row, "present_gain")),
+            "Best of the present options": names.title(options.strategies[options.names.index(row["best"])]),
+            **({"Best other arm": names.label(row["arm"])} if names.several else {}),
+            names.benefit: units.cell(Estimate.in_row(row, "incremental_nmb")),
+            "ICER": sentences.icer(row["verdict"], row["icer"], units),
+        }
         columns[row["scenario"]] = {
             "Willingness to pay": units.price(settings.wtp),
             "Price": sentences.capitalised(changed) or "As recorded",
             "Horizon": f"{horizon}, extrapolated ({settings.extrapolate})" if settings.extrapolate else horizon,
             "Discounting of costs; effects": f"{100 * settings.discount_cost:g}%; {100 * settings.discount_effect:g}%",
             "Method": settings.method,
-            "Advice": names.strategies[names.number(row["preferred"])],
-            "The rule treats": percent(row["final_share"]),
-            "Its expected gain": units.cell(Estimate.in_row(row, "expected_gain")),
-            **({"Best other arm": names.label(row["arm"])} if names.several else {}),
-            names.benefit: units.cell(Estimate.in_row(row, "incremental_nmb")),
-            "ICER": sentences.icer(row["verdict"], row["icer"], units),
-        }
+            "Advice in this scenario": names.title(advice) if advice else "None can be given",
+        } | (results if advice else dict.fromkeys(results, "–"))
     return Panel(
         "Scenarios side by side",
-        note="Per patient, with 95% intervals. All use the same patients.",
+        note="Per patient, with 95% intervals. Each scenario is a whole analysis of the same patients, so its criteria "
+        "may differ. The present options are held fixed. Gains are in NMB, over the best other single arm.",
         terms=("NMB", "ICER"),
         table=pd.DataFrame(columns).rename_axis(" ").reset_index(),
         data=table.assign(price_changed=prices),

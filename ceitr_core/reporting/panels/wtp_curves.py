@@ -4,11 +4,12 @@ import pandas as pd
 
 from ceitr_core.common import Progress, silent
 from ceitr_core.policy import economics
+from ceitr_core.policy.options import Options
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import probability
+from ceitr_core.wording.formats import probabilities
 from ceitr_core.wording.glossary import SHARE_INTERVAL
 
 
@@ -21,12 +22,11 @@ def shares(
 ) -> Panel:
     sweep = findings.sweep(low, high, share_intervals, progress)
     settings, (names, units) = findings.settings, wording(findings)
-    note = "Each value has its own full rule. Dots mark where tailoring is the advice."
+    note = "The full rule is learned afresh at each value. Dots mark where it would be worth tailoring."
     if sweep["share_low"].notna().all() and not names.several:
         note += f" {SHARE_INTERVAL}"
     return Panel(
         "Who gets what" if names.several else "Treated proportion",
-        lead=sentences.advice_over_wtp(sweep, names, units),
         note=note,
         terms=("Willingness to pay",),
         draw=lambda: figures.share_curves(sweep, settings.wtp, names, units),
@@ -57,27 +57,36 @@ def gains(findings: Findings, low: float | None = None, high: float | None = Non
     (names, units), sweep = wording(findings), findings.sweep(low, high, share_intervals=False)
     return Panel(
         "Gain from tailoring",
-        note="The full rule's gain over the best single arm, with its 95% band. Dots mark where tailoring is the "
-        "advice.",
+        note="The gain over the best single arm of a full rule that is learned afresh at each value, with its 95% "
+        "band. Dots mark where it would be worth tailoring.",
         terms=("NMB", "95% CI"),
         draw=lambda: figures.gain_curves(sweep, findings.settings.wtp, names, units),
     )
 
 
+def _among(findings: Findings, with_rule: bool | None) -> Options:
+    """The options; or the arms, with or without the full rule."""
+    if with_rule is None:
+        return findings.options
+    full_rule = findings.full_rule.expected
+    return full_rule if with_rule and not full_rule.is_one_arm else full_rule.arms_alone
+
+
 def acceptability(
-    findings: Findings, low: float | None = None, high: float | None = None, with_rule: bool = False
+    findings: Findings, low: float | None = None, high: float | None = None, with_rule: bool | None = None
 ) -> Panel:
-    (names, units), sweep = wording(findings), findings.sweep(low, high, share_intervals=False)
-    with_rule = with_rule and findings.can_tailor
-    chances = economics.acceptability(findings.full_rule.expected, with_rule)
-    among = "the arms and the full rule" if with_rule else "the arms alone"
+    (names, units), options = wording(findings), _among(findings, with_rule)
+    curves, first = findings.over_wtp(low, high, options), findings.leading if with_rule is None else options.best
+    chance = probabilities(economics.acceptability(options))[first]
     return Panel(
         "Cost-effectiveness acceptability curves (CEAC)",
-        lead=f"At {units.price(findings.settings.wtp)}, among {among}, {names.phrases[chances.argmax()]} is the "
-        f"best with a probability of {probability(chances.max())}.",
-        note="Dots mark the advice at each value." if with_rule else "Dots mark the arm with the highest expected NMB.",
-        terms=("CEAC",),
-        draw=lambda: figures.acceptability(sweep, findings.settings.wtp, names, units, with_rule),
+        lead=f"At {units.price(options.wtp)}, {names.phrase(options.strategies[first])} is the best option with a "
+        f"probability of {chance}. {sentences.best_by_wtp(options, names, units)}",
+        note="Dots mark the frontier: the option with the highest expected NMB. At a very different willingness to "
+        "pay, another rule would be learned.",
+        terms=("CEAC", "Options"),
+        draw=lambda: figures.acceptability(curves, options, names, units),
+        data=curves,
     )
 
 
@@ -85,22 +94,19 @@ def value_of_information(
     findings: Findings,
     low: float | None = None,
     high: float | None = None,
-    with_rule: bool = False,
+    with_rule: bool | None = None,
     population: float | None = None,
 ) -> Panel:
-    units, comparison = wording(findings)[1], findings.full_rule.expected
-    sweep = findings.sweep(low, high, share_intervals=False)
-    worth = economics.value_of_information(comparison, with_rule)
-    error = economics.error_of_information(comparison, with_rule)
+    units, options = wording(findings)[1], _among(findings, with_rule)
+    worth, error = economics.value_of_information(options), economics.error_of_information(options)
     said = f"{units.rough(worth, error)} per patient"
     if population:
         said += f", or {units.rough(population * worth, population * error)} for {population:,.0f} eligible patients"
     return Panel(
         "Expected value of perfect information (EVPI)",
-        lead=f"At {units.price(findings.settings.wtp)}, knowing for certain which "
-        f"{'strategy' if with_rule else 'arm'} is best would be worth {said}.",
-        note=f"That is the most that research could add by choosing better among the arms"
-        f"{' and this rule' if with_rule else ''}. It leaves out what a better rule might gain.",
-        terms=("EVPI",),
-        draw=lambda: figures.value_of_information(sweep, findings.settings.wtp, units, with_rule),
+        lead=f"At {units.price(options.wtp)}, knowing for certain which option is best would be worth {said}.",
+        note="That is the most that research could add by choosing better among these options, held fixed. It leaves "
+        "out what a better rule might gain.",
+        terms=("EVPI", "Options"),
+        draw=lambda: figures.value_of_information(findings.over_wtp(low, high, options), options.wtp, units),
     )

@@ -1,0 +1,61 @@
+"""The options as tables."""
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.evaluation.groups import SMALLEST_GROUP
+from ceitr_core.policy.economics import acceptability, verdict
+from ceitr_core.policy.frontier import incremental
+from ceitr_core.policy.options import MEASURES, Options
+from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, Strategy
+from ceitr_core.rules.benefits import COST, EFFECT
+
+
+def options_table(options: Options, held_out: Options, advice: Strategy | None) -> pd.DataFrame:
+    """A row per option, in their order (`Analysis.options` lists the columns)."""
+    rows, chances, entries = [], acceptability(options), incremental(options)
+    for option, strategy in enumerate(options.strategies):
+        row: dict[str, object] = {
+            "option": strategy.name,
+            "kind": "advice" if strategy.kind in (CRITERIA, FULL) else strategy.kind,
+            "advised": strategy is advice,
+            "treated_share": strategy.treated_share,
+        }
+        for measure in MEASURES:
+            row |= options.mean(measure, option).named(measure)
+        row |= entries[option] | options.difference("nmb", option, REFERENCE).named("incremental_nmb")
+        row["net_health_benefit"] = options.nmb[0, option] / options.wtp if options.wtp else np.nan
+        checked = held_out.lead(option) if strategy.kind == ARM else held_out.gain_of(option)
+        row |= {"probability": chances[option]} | options.lead(option).named("gain") | checked.named("held_out_gain")
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def draws_table(options: Options) -> pd.DataFrame:
+    """A row per draw and option."""
+    draws, count = len(options.cost) - 1, len(options.names)
+    columns = {"draw": np.repeat(np.arange(1, draws + 1), count), "option": options.names * draws}
+    return pd.DataFrame(columns | {name: getattr(options, name)[1:].ravel() for name in ("cost", "effect", "nmb")})
+
+
+def advice_groups(expectation: Expectation, advice: Strategy, arms: Options) -> pd.DataFrame:
+    """Treating, against the reference, among the patients whom the advice treats (`inside`) and those it leaves out.
+
+    Outside, the treatment is the best other single arm. A group of too few patients has no row.
+    """
+    rows, cohort = [], expectation.cohort
+    for given in [*arms.arms[1:], REFERENCE]:
+        members, arm = advice.given == given, given or arms.rival_arm(REFERENCE)
+        if members[expectation.rows].sum() < SMALLEST_GROUP:
+            continue
+        means = expectation.within(members)[:, arm - 1]
+        cost, effect = Estimate.of(means[:, COST]), Estimate.of(means[:, EFFECT])
+        where, icer = verdict(effect.estimate, cost.estimate)
+        row = {"inside": given != REFERENCE, "arm": cohort.arm_labels[arm], "share": float(advice.shares[given])}
+        nmb = Estimate.of(arms.wtp * means[:, EFFECT] - means[:, COST])
+        rows.append(
+            row | cost.named("cost") | effect.named("effect") | nmb.named("nmb") | {"verdict": where, "icer": icer}
+        )
+    return pd.DataFrame(rows)

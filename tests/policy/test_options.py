@@ -1,0 +1,187 @@
+"""The options, and each view of them against making the change by hand."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ceitr_core import analyze
+from ceitr_core.api.analysis import findings_of
+from ceitr_core.evaluation import expectation
+from ceitr_core.policy.advice import Appraisal
+from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.frontier import switch_points
+from ceitr_core.policy.options import expected, revalued
+from ceitr_core.policy.price import option_break_even, price_limits
+from ceitr_core.policy.written import advised_rule
+from ceitr_core.sensitivity.not_at_random import departures
+from ceitr_core.wording import headline
+from ceitr_core.wording.formats import probabilities
+from tests.helpers import findings, made_up, quick, three_arms, trial
+
+
+@pytest.fixture(scope="module")
+def analysis():
+    return quick(trial(600), {"own_rule": "age > 60", "bootstrap": 1000, "trees": 10, "folds": 3})
+
+
+def by_hand(analysis, **changes):
+    """A fresh analysis, which reuses nothing."""
+    return analyze(analysis.cohort, replace(findings_of(analysis).held_out.settings, **changes), lazy=True)
+
+
+def held_fixed(analysis, **changes):
+    return revalued(findings_of(analysis).options, findings_of(by_hand(analysis, **changes)).expectation)
+
+
+def test_the_options_are_the_arms_the_advice_and_the_own_rules(analysis):
+    table = analysis.options()
+    assert table["option"].tolist() == ["treat_none", "treat_all", "rule", "age > 60"]
+    assert table["kind"].tolist() == ["arm", "arm", "advice", "own"]
+    assert table["advised"].tolist() == [False, False, True, False]
+    assert table["probability"].sum() == pytest.approx(1)
+    assert table["net_health_benefit"].tolist() == pytest.approx(table["effect"] - table["cost"] / 50_000)
+    assert table["treated_share"].iloc[3] == pytest.approx((trial(600)["age"] > 60).mean())
+
+
+def test_the_draws_are_distinct_and_average_to_the_table(analysis):
+    draws, found = analysis.draws(), findings_of(analysis)
+    means = draws.groupby("option", sort=False)[["cost", "effect", "nmb"]].mean()
+    np.testing.assert_allclose(means, analysis.options()[["cost", "effect", "nmb"]], rtol=1e-10)
+    assert len(np.unique(found.expectation.drawn.table[0, 0, :, 0])) >= 990  # of 1,000, in single precision
+
+
+def test_a_sample_of_a_large_cohort_gives_the_same_spread(monkeypatch):
+    whole = findings(trial(1500), {"trees": 10, "folds": 3})
+    monkeypatch.setattr(expectation, "_MOST_TABLED", 500)
+    sampled = findings(trial(1500), {"trees": 10, "folds": 3})
+    assert len(sampled.expectation.drawn.tabled) == 500
+    for given in (whole.written.given, 1 * (trial(1500)["age"] > 76).to_numpy()):
+        exact, near = (expected(each.expectation, given).gains_over_best for each in (whole, sampled))
+        assert np.abs(near - exact).max() < 0.25 * exact.std()
+
+
+def test_a_rule_that_is_not_advised_has_no_row_and_no_negative_gain():
+    found = findings(trial(), {"rule_cost": 1e6})
+    assert found.options.names == ["treat_none", "treat_all"]
+    assert "no rule is expected to beat the best single arm" in headline.qualifications(found)
+    assert found.advice_groups().empty
+
+
+def test_an_own_rule_that_is_an_arm_shares_its_probability_and_its_place():
+    table = quick(trial(), {"rule_cost": 1e6, "own_rule": "age > 0"}).options().set_index("option")
+    assert table.loc["age > 0", ["probability", "status", "nmb"]].equals(
+        table.loc["treat_all", ["probability", "status", "nmb"]]
+    )
+    assert table["probability"].sum() == pytest.approx(1)
+
+
+def test_rounded_probabilities_add_up():
+    assert probabilities(np.array([0.335, 0.335, 0.33])) == ["34%", "33%", "33%"]
+
+
+def test_the_best_option_changes_exactly_at_each_icer():
+    options = findings(three_arms(), arms="all").options
+    changes = switch_points(options)
+    assert len(changes) > 1
+    for (_, before), (icer, after) in pairwise(changes):
+        assert [replace(options, wtp=icer + step).best for step in (-0.01, 0.01)] == [before, after]
+
+
+def test_the_groups_add_up_to_the_options(analysis):
+    groups, options = analysis.advice_groups(), analysis.options().set_index("option")
+    inside = groups.query("inside").iloc[0]
+    for measure in ("cost", "effect"):
+        over_none = options[measure] - options.loc["treat_none", measure]
+        assert inside["share"] * inside[measure] == pytest.approx(over_none["rule"], rel=0.005)
+        assert groups["share"] @ groups[measure] == pytest.approx(over_none["treat_all"], rel=0.02)
+
+
+def test_at_its_break_even_price_the_advice_ties_with_the_next_option(analysis):
+    found = findings_of(analysis)
+    charges = option_break_even(found.held_out, found.options, found.leading)
+    for name, tolerance in (("extra_cost", 1e-9), ("extra_cost_per_year", 0.03)):
+        nmb = held_fixed(analysis, **{name: charges[name].estimate}).nmb[0]
+        lead = nmb[found.leading] - np.delete(nmb, found.leading).max()
+        assert abs(lead) < tolerance * found.options.difference("nmb", found.leading, 0).estimate
+
+
+def test_price_limits_by_hand():
+    options = made_up(np.tile([0.0, 10.0, 30.0], (5, 1)))  # the rule treats 60%
+    least, most = price_limits(options, 2, np.array([[0, 1, 0.6]]))
+    assert (least.charge.estimate, least.rival, most.charge.estimate, most.rival) == (-50, 1, 50, 0)
+    assert price_limits(made_up(np.tile([0.0, 10.0, 1.0], (5, 1))), 2, np.array([[0, 1, 0.6]])) == (None, None)
+
+
+def test_each_tornado_bar_is_the_change_made_by_hand(analysis):
+    table, leading = analysis.tornado(), findings_of(analysis).leading
+    assert set(table["input"]) == {"as analysed", "price", "width", "horizon", "discount"}
+    settings = {"price": ["extra_cost"], "discount": ["discount_cost", "discount_effect"]}
+    for row in table.iloc[1:].drop_duplicates("input").itertuples():
+        there = findings_of(by_hand(analysis, **dict.fromkeys(settings.get(row.input, [row.input]), row.value)))
+        options = revalued(findings_of(analysis).options, there.expectation)
+        assert row.incremental_nmb == pytest.approx(there.comparison.difference("nmb", 1, 0).estimate, rel=1e-9)
+        assert row.advice_gain == pytest.approx(options.lead(leading).estimate, rel=1e-9)
+        assert row.expected_gain == pytest.approx(there.full_rule.gain.estimate, rel=1e-9)
+        assert row.final_share == there.full_rule.expected.treated_share
+
+
+def test_a_scenario_is_the_analysis_made_by_hand(analysis):
+    changes = {"wtp": 1500, "discount_cost": 0.05}
+    row = analysis.compare({"Lean": replace(findings_of(analysis).held_out.settings, **changes)}).iloc[0]
+    advised = by_hand(analysis, **changes).options().query("advised").iloc[0]
+    assert (row["preferred"], row["advice_share"]) == (advised["option"], advised["treated_share"])
+    assert row["advice_gain"] == pytest.approx(advised["gain"], rel=1e-9)
+    assert row["present_gain"] == pytest.approx(held_fixed(analysis, **changes).lead(2).estimate, rel=1e-9)
+
+
+def test_at_the_tipping_point_the_advice_is_overtaken(analysis):
+    arm, rival, size = departures(findings_of(analysis)).tipping_point("effect")
+    table = analysis.missing_not_at_random("effect", [0, 0.99 * size, 1.01 * size])
+    alone = table[table["shift_against" if arm else "shift"] == 0]
+    assert alone["best"].tolist() == ["rule", "rule", findings_of(analysis).options.names[rival]]
+    assert alone["advice_lead"].iloc[1] > 0 > alone["advice_lead"].iloc[2]
+
+
+def test_criteria_that_fail_their_own_check_give_way_to_the_full_rule(analysis):
+    found = findings_of(analysis)
+    sound = found.criteria_check()
+    assert advised_rule(found.full_rule, found.written, lambda: sound).expected is found.written.expected
+    losing = replace(sound, cost=sound.cost + np.array([0, 0, 3 * found.written.gain.estimate]))
+    assert not Appraisal(found.written.expected, losing).check_agrees
+    assert advised_rule(found.full_rule, found.written, lambda: losing) is found.full_rule
+
+
+def test_a_budget_checks_the_advice_and_treats_only_those_whom_it_names():
+    found = findings(trial(600).assign(marker=lambda f: f["marker"] + np.linspace(0, 1.3, 600)))
+    assert found.form == "criteria"
+    assert (found.written.given != found.held_out.final_arm).any()
+    ample = found.allocation(Budget(1, share=1)).targeted.held_out_nmb.estimate
+    assert ample == pytest.approx(found.criteria_check().difference("nmb", -1, 0).estimate)
+    tight = found.allocation(Budget(1, share=found.advice.treated_share - 0.005))
+    assert tight.binds
+    assert (tight.arm <= found.written.given).all()
+
+
+def test_withheld_advice_names_no_option():
+    analysis = quick(trial(), {"horizon": 60})
+    summary = analysis.summary()
+    assert summary["recommendation"]["withheld"]
+    assert summary["preferred_strategy"] is summary["recommendation"]["strategy"] is None
+    assert not any(option["advised"] for option in summary["options"].values())
+    assert not analysis.advice()["advised"].any()
+    assert pd.isna(analysis.patients()["advice"]).all()
+
+
+def test_the_first_page_says_what_is_odd():
+    assert "Costs and effects are not discounted" in headline.qualifications(findings(trial()))
+    said = headline.qualifications(findings(trial(), {"discount_cost": 0.03, "extra_cost": -50_000}))
+    assert "Effects are not discounted" in said
+    assert "The mean cost of treating everyone and treating by the criteria is negative" in said
+
+
+def test_a_better_own_rule_is_pointed_out():
+    found = findings(trial(), {"own_rule": "marker = 1"}, tailor=["age"])
+    assert "“marker = 1” has a higher NMB than the advice" in headline.qualifications(found)
