@@ -31,7 +31,7 @@ from ceitr_core.policy.option_tables import advice_groups, options_table
 from ceitr_core.policy.options import MEASURES, Options, compare, expected
 from ceitr_core.policy.own_rules import OwnRule, own_rules, own_rules_table
 from ceitr_core.policy.projected import fits
-from ceitr_core.policy.recommender import Recommender
+from ceitr_core.policy.recommender import Advice, Recommender
 from ceitr_core.policy.short_rule import ShortRule, short_rule
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, RULE, Strategy, arms_in_order, strategy_keys
 from ceitr_core.policy.subgroups import levels_differ, subgroups
@@ -125,11 +125,12 @@ class Findings:
         return self.memo.get("criteria check", lambda: criteria_check(self.held_out, self.written.barred))
 
     def recommender(self) -> Recommender:
-        """The final rule, with all that applying it to new patients needs."""
+        """The advice and the final rule, with all that applying them to new patients needs."""
         rule, posterior, criteria = self.held_out.final[0], self.expectation.posterior(), self.written.criteria
-        return Recommender.of(
-            rule, self.cohort, self.settings, self.full_rule.tailors, self.conditions, posterior, criteria
-        )
+        advice = Advice(self.form, None if self.tailored else self.leading)
+        if self.withheld:
+            advice = Advice(None, withheld=self.withheld)
+        return Recommender.of(rule, self.cohort, self.settings, advice, self.conditions, posterior, criteria)
 
     def _final(self) -> pd.DataFrame:
         return self.memo.get("final", lambda: self.recommender().recommend(self.held_out.crossfit.trainer.values))
@@ -148,8 +149,9 @@ class Findings:
         return pd.DataFrame(rows)
 
     def patients(self) -> pd.DataFrame:
-        final = self._final()
-        columns = {"recommend": final["recommend"], "recommend_cv": self.held_out.arm, "benefit": final["benefit"]}
+        final, advice = self._final(), self.recommender().advise(self.held_out.crossfit.trainer.values)
+        columns: dict[str, object] = {name: advice[name] for name in ("advice", "advice_arm", "outside_range")}
+        columns |= {"recommend": final["recommend"], "recommend_cv": self.held_out.arm, "benefit": final["benefit"]}
         if self.cohort.roles.arms or self.cohort.arm_count > 2:
             labels = np.array(self.cohort.arm_labels, dtype=object)
             columns |= {"arm": labels[final["recommend"]], "arm_cv": labels[self.held_out.arm]}
@@ -228,8 +230,8 @@ class Findings:
 
     def patients_within(self, budget: Budget) -> pd.DataFrame:
         arm = self.allocation(budget).arm
-        labels = {"arm": np.array(self.cohort.arm_labels, dtype=object)[arm]} if self.cohort.arm_count > 2 else {}
-        return self.by_patient(treated_within_budget=(arm > 0).astype(int), **labels)
+        labels = np.array(self.cohort.arm_labels, dtype=object)
+        return self.by_patient(treated_within_budget=(arm > 0).astype(int), arm=labels[arm])
 
     def importance(self, progress: Progress = silent) -> pd.DataFrame:
         return self.memo.get("importance", lambda: importance(self.held_out, progress))

@@ -1,16 +1,18 @@
-"""Recommending for patients who were not in the study."""
+"""The advice for patients who were not in the study."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from ceitr_core.cohort.new_patients import RuleInput
-from ceitr_core.common import InputError
+from ceitr_core.common import Array, InputError, counted, exact, listed
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.recommender import Recommender
+from ceitr_core.policy.strategies import CRITERIA, FULL
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.results import Findings
 from ceitr_core.saved.rule_file import read_rule
@@ -20,7 +22,7 @@ from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.display import download, notices, result
 from ceitr_ui.session import session
-from ceitr_ui.text import in_app_terms, plain
+from ceitr_ui.text import as_label, in_app_terms, plain
 
 _PER_ROW = 4
 _ROWS_SHOWN = 1000
@@ -56,7 +58,7 @@ def _wording(saved: Recommender) -> tuple[Names, Units]:
 
 
 def _enter(wanted: RuleInput, names: Names) -> float:
-    label, held = plain(names.column(wanted.name)), widgets.choice(f"patient {wanted.name} {wanted.levels}")
+    label, held = as_label(names.column(wanted.name)), widgets.choice(f"patient {wanted.name} {wanted.levels}")
     if wanted.levels:
         level = widgets.one_of(
             label, *held, wanted.levels, clearable=True, name=f"patient {wanted.name}", placeholder="Unknown"
@@ -66,56 +68,95 @@ def _enter(wanted: RuleInput, names: Names) -> float:
     return np.nan if value is None else value
 
 
-def one_patient(saved: Recommender, ranked: Sequence[str]) -> None:
-    """`ranked` lists covariates by importance. Those that matter most are asked for first."""
-    place = {name: rank for rank, name in enumerate(ranked)}
-    used = sorted(np.flatnonzero(saved.uses), key=lambda k: place.get(saved.inputs[k].name, 0))
+def shows_full_rule(saved: Recommender) -> bool:
+    """It is shown on request, unless it is the advice, or an earlier release saved it with none."""
+    if saved.form == FULL or not saved.advice or not saved.uses.any():
+        return bool(saved.uses.any())
+    meaning = "It weighs every characteristic, and is not what the analysis advises."
+    return bool(widgets.switch("Show the full rule too", *widgets.choice("full rule", False), help=meaning))
+
+
+def one_patient(saved: Recommender, ranked: Sequence[str], full_rule: bool) -> None:
+    """`ranked` lists covariates by importance. The advice's own are asked for first, and then by rank."""
+    place, (names, units) = {name: rank for rank, name in enumerate(ranked)}, _wording(saved)
+    asked = np.flatnonzero(saved.needs | (saved.uses & full_rule))
+    used = sorted(asked, key=lambda k: (not saved.needs[k], place.get(saved.inputs[k].name, 0)))
     values, first, answer = np.full((1, len(saved.inputs)), np.nan), st.container(), result("patient")
-    others = st.expander("The other characteristics") if len(used) > _PER_ROW else first
-    for start in range(0, len(used), _PER_ROW):
-        columns = (others if start else first).columns(_PER_ROW)
-        for column, index in zip(columns, used[start : start + _PER_ROW], strict=False):
-            with column:
-                values[0, index] = _enter(saved.inputs[index], _wording(saved)[0])
+    in_sight = max(_PER_ROW, saved.needs.sum() * (saved.form == CRITERIA))
+    others = st.expander("The other characteristics") if len(used) > in_sight else first
+    for group, container in ((used[:in_sight], first), (used[in_sight:], others)):
+        for start in range(0, len(group), _PER_ROW):
+            for column, index in zip(container.columns(_PER_ROW), group[start : start + _PER_ROW], strict=False):
+                with column:
+                    values[0, index] = _enter(saved.inputs[index], names)
     with answer:
         blank = int(np.isnan(values[0, used]).sum())
-        if blank and blank == len(used):
+        if saved.form in (CRITERIA, FULL) and blank == len(used):
             st.markdown("Enter what is known of the patient.")
         else:
-            row = saved.recommend(values).iloc[0]
-            decision, *details = sentences.patient(row, saved.rule.wtp, *_wording(saved), blank)
-            st.subheader(plain(decision), anchor=False)
-            st.markdown(plain(" ".join(details)))
-        unreliable = (
-            "" if saved.reliable else " The analysis advised one arm for everyone: this rule showed no reliable gain."
-        )
-        st.caption(f"This is evidence for policy, not clinical advice.{unreliable}")
+            _advice(saved, values)
+        if full_rule and blank < len(used):
+            unknown = f" It decides without the {counted(blank, 'value')} left unknown." * bool(blank)
+            st.markdown(
+                plain(sentences.patient(saved.recommend(values).iloc[0], saved.rule.wtp, names, units) + unknown)
+            )
+        said = ["This is evidence for policy, not clinical advice.", *(notice.text for notice in saved.limits)]
+        st.caption(in_app_terms(" ".join(said)))
 
 
-def many_patients(saved: Recommender) -> None:
+def _advice(saved: Recommender, values: Array) -> None:
+    (names, units), row = _wording(saved), saved.advise(values).iloc[0]
+    if pd.notna(row["advice"]):
+        st.subheader(plain(f"{sentences.order(row['advice'], names)} at {units.price(saved.rule.wtp)}"), anchor=False)
+        if saved.form != FULL:
+            st.markdown("This follows the written criteria." if saved.form == CRITERIA else "It is the same for all.")
+    elif saved.form:
+        unknown = (names.column(saved.inputs[k].name) for k in np.flatnonzero(saved.needs & np.isnan(values[0])))
+        st.markdown(plain(f"The advice depends on what is still unknown: {listed(unknown)}."))
+    else:
+        st.subheader("No advice can be given", anchor=False)
+    for each, value in zip(saved.inputs, values[0], strict=True):
+        if each.far_outside(value):
+            extent = " to ".join(map(exact, each.extent))
+            st.warning(plain(f"{names.column(each.name)}: {exact(value)} is far outside the study's range ({extent})."))
+
+
+def many_patients(saved: Recommender, full_rule: bool) -> None:
     file, save = widgets.choice("new patients")
-    meaning = "Only the columns that the rule uses are needed, in any order."
+    meaning = "Only the columns that the advice uses are needed, in any order."
     widgets.upload("Upload new patients", partial(_if_readable, saved.apply, save), help=meaning)
     if not isinstance(file, Upload):
         return
     table, found = saved.apply(file)
-    notices([notice for notice in found if notice not in saved.conditions], expanded=True)
+    said = [*saved.conditions, *saved.limits]
+    notices([each for each in found if each not in said and (full_rule or each.code != "no_full_rule")], expanded=True)
     with result("recommendations"):
-        shown, (names, units) = table.head(_ROWS_SHOWN), _wording(saved)
-        st.subheader(plain(sentences.recommended(table["recommend"], names)), anchor=False)
+        shown, names = table.head(_ROWS_SHOWN), _wording(saved)[0]
+        st.subheader(plain(sentences.advised(table["advice"], names)), anchor=False)
         st.caption(plain(f"From {file.name}. The table shows up to {_ROWS_SHOWN:,}; the download holds all."))
-        columns = {
-            "Id": shown["id"].astype(str),
-            "Recommendation": np.array(names.decisions)[shown["recommend"]],
-            names.benefit: shown["benefit"].map(units.money),
-            "At another willingness to pay": [
-                sentences.change_of_advice(row, saved.rule.wtp, names, units) for _, row in shown.iterrows()
-            ],
-        }
-        if "probability" in shown:
-            columns["Probability it is best"] = shown["probability"].map(probability)
-            columns["By the written criteria"] = np.array(names.decisions)[shown["recommend_criteria"]]
-        elif "class" in shown:
-            columns["How sure"] = shown["class"].map(names.called).map(sentences.capitalised)
+        decisions = np.array([*names.decisions, "No advice"])
+        columns = {"Id": shown["id"].astype(str), "Advice": decisions[shown["advice"].to_numpy(int, na_value=-1)]}
+        flags = {"Far outside the study's range": shown["outside_range"], "Missing": shown["missing"]}
+        columns |= {title: flagged for title, flagged in flags.items() if flagged.ne("").any()}
+        if full_rule and shown["recommend"].notna().all():
+            columns |= _of_full_rule(saved, shown)
         st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)
-        download("Recommendations (CSV)", as_csv(table), "recommendations.csv")
+        download(
+            "Recommendations (CSV)", as_csv(table if full_rule else table.loc[:, :"missing"]), "recommendations.csv"
+        )
+
+
+def _of_full_rule(saved: Recommender, shown: pd.DataFrame) -> dict[str, Any]:
+    names, units = _wording(saved)
+    columns: dict[str, Any] = {} if saved.form == FULL else {"Full rule": np.array(names.decisions)[shown["recommend"]]}
+    columns[names.benefit] = shown["benefit"].map(units.money)
+    columns["At another willingness to pay"] = [
+        sentences.change_of_advice(row, saved.rule.wtp, names, units) for _, row in shown.iterrows()
+    ]
+    if "probability" in shown:
+        if saved.form != CRITERIA:
+            columns["By the written criteria"] = np.array(names.decisions)[shown["recommend_criteria"]]
+        columns["Probability it is best"] = shown["probability"].map(probability, na_action="ignore")
+    elif "class" in shown:
+        columns["How sure"] = shown["class"].map(names.called).map(sentences.capitalised)
+    return columns

@@ -39,8 +39,9 @@ with refusals():
         show_section(findings, section, across=across, up=up)
     elif section == NEW_PATIENTS:
         if saved := new_patients.choose_rule(findings):
-            new_patients.one_patient(saved, ranked)
-            new_patients.many_patients(saved)
+            full_rule = new_patients.shows_full_rule(saved)
+            new_patients.one_patient(saved, ranked, full_rule)
+            new_patients.many_patients(saved, full_rule)
     else:
         if section == OWN_RULE:
             own_rule_form(findings.cohort)

@@ -147,7 +147,8 @@ class Analysis:
     def patients(self) -> pd.DataFrame:
         """A row per patient, in the file's order, with `id` in the type that it came in.
 
-        `recommend` is the final rule's arm, as its place in `cohort.arm_labels` (of two, 1 treats), and
+        `advice` is the arm that the headline gives, as its place in `cohort.arm_labels` (of two, 1 treats), and
+        `advice_arm` its name. Both are blank if the advice is withheld. `recommend` is the full rule's arm, and
         `recommend_cv` that of a rule that never saw the patient. `benefit` is the predicted net benefit of treating:
         of the best arm but the reference, over the reference. With several arms, `arm` and `arm_cv` give the
         labels, and `benefit_<label>` each arm's net benefit over the reference. `probability` is that of
@@ -399,16 +400,18 @@ class Analysis:
             ['incremental_nmb', 'gain']
         """
         found = confounding.confounding(self._findings)
-        return (found.covariates if by_covariate else found.quantities).copy()
+        quantities = found.quantities if advised else found.quantities.query("quantity != 'advice_gain'")
+        return (found.covariates if by_covariate else quantities).copy()
 
     def predict(self, data: Source) -> pd.DataFrame:
-        """Recommend for new patients, from a DataFrame or a file that holds the covariates which the rule uses.
+        """The advice for new patients, from a DataFrame or a file. It needs only the columns that the advice uses.
 
-        `id`, `recommend`, `benefit`, `class`, `probability`, `recommend_criteria` and, with several arms, `arm` and
-        `benefit_<label>` are as in `patients`.
-        `extra_effect` and `extra_cost` are what `benefit` is made of. `break_even_wtp` is the nearest willingness
-        to pay at which the advice changes (with several arms, to `arm_past_break_even`); blank if there is none.
-        Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.
+        `outside_range` names each patient's values that are far outside the study's, and `missing` those that the
+        advice asks for and lacks. `advice` is blank where it depends on one, unless the study lacked that value too.
+        The other columns are the full rule's, and are blank if the data lack a column that it uses. Those of
+        `patients` mean the same here. `extra_effect` and `extra_cost` are what `benefit` is made of. `break_even_wtp`
+        is the nearest willingness to pay at which `recommend` changes (with several arms, to `arm_past_break_even`);
+        blank if there is none. Anything else that you should know raises a `UserWarning`.
 
         Examples:
             >>> import pandas as pd

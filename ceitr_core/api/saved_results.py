@@ -42,15 +42,13 @@ def save_results(
 
 
 def apply_rule(rule: str | Path, data: Source) -> pd.DataFrame:
-    """Recommend for new patients by a saved rule.json: the columns of `ceitr apply --details`.
-
-    Unseen levels and missing values each raise a `UserWarning`, as does a rule that showed no reliable gain.
+    """The advice of a saved rule.json for new patients, with the columns and warnings of `Analysis.predict`.
 
     Examples:
         >>> from ceitr_core import analyze, apply_rule, load_cohort, save_results
         >>> trial = "sample_data/synthetic_paper_scenario.csv"
         >>> save_results(analyze(load_cohort(trial)), "results", report=False)
         >>> apply_rule("results/rule.json", trial).columns.tolist()[:3]
-        ['id', 'recommend', 'benefit']
+        ['id', 'advice', 'advice_arm']
     """
     return read_rule(rule).predict(data)

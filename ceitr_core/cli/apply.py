@@ -12,23 +12,24 @@ from ceitr_core.cli.options import PATH, READING, with_options
 @click.command()
 @click.argument("rule", type=PATH)
 @click.argument("file", type=PATH)
-@click.option("--out", required=True, type=PATH, metavar="CSV", help="The file for the recommendations.")
+@click.option("--out", required=True, type=PATH, metavar="CSV", help="The file for the advice.")
 @click.option("--id", "id_column", metavar="COL", help="The patient's id, if its name has changed.")
-@click.option("--details", is_flag=True, help="Add the probability, the written criteria, the increments and more.")
+@click.option("--details", is_flag=True, help="Add the full rule's probability, increments and more.")
 @with_options(READING)
 def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: bool, **reading: Any) -> None:
-    """Recommend for the patients in FILE by a saved RULE."""
+    """Give the advice of a saved RULE for the patients in FILE."""
     from ceitr_core.files.reading import paths_of, read_table
     from ceitr_core.reporting.spreadsheets import as_csv
     from ceitr_core.saved.rule_file import read_rule
     from ceitr_core.saved.writing import check_targets, write_files
     from ceitr_core.wording.names import Names
-    from ceitr_core.wording.sentences import recommended
+    from ceitr_core.wording.sentences import advised
 
     check_targets(out.parent, [out.name], paths_of(rule, file, reading["catalog"]))
     recommender = read_rule(rule)
     table, notices = recommender.apply(read_table(file, **reading), id_column)
-    brief = table.filter(["id", "recommend", "benefit", "arm"])
+    brief = table.filter(["id", "advice", "advice_arm", "outside_range", "missing", "recommend", "benefit", "arm"])
     write_files(out.parent, {out.name: as_csv(table if details else brief)})
     warn(notices)
-    click.echo(f"{recommended(table['recommend'], Names.given(recommender.arms, recommender.arm_label))}. Wrote {out}")
+    given = table["advice" if recommender.advice else "recommend"]
+    click.echo(f"{advised(given, Names.given(recommender.arms, recommender.arm_label))}. Wrote {out}")

@@ -9,15 +9,18 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.layouts import baseline_name
 from ceitr_core.columns import vocabulary
+from ceitr_core.columns.codings import FEMALE, MALE, NO, YES
 from ceitr_core.columns.patients import Patients, Rows, identify
 from ceitr_core.columns.roles import Roles, codes_for
-from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.files.cells import value_key
+from ceitr_core.common import Array, InputError, Notice, counted, exact, listed
+from ceitr_core.files.cells import is_number, value_key
 from ceitr_core.files.table import Table, find_column, quoted
 from ceitr_core.prepare.eq5d import UTILITY, states_of, valued
 from ceitr_core.prepare.filters_and_joins import with_combined_id
 from ceitr_core.prepare.missing_codes import as_code, blank_codes, likely_codes
 from ceitr_core.prepare.tables_and_roles import Sheets
+
+_MARGIN = 0.25  # of the study's range: new patients may lie a little outside it, but a wrong unit lies far outside
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class RuleInput:
         parts: For a cost that was added up: each column, and its price.
         answers, value_set: For a utility that was worked out: the EQ-5D columns, and each state's utility.
         blank: The codes that mean missing in its column.
+        extent: For a number, the study's lowest and highest values, rounded outwards so that they are no patient's.
+        yes_no: Whether that number was only ever 0 or 1.
+        complete: Whether every patient of the study had a value.
     """
 
     name: str
@@ -39,10 +45,24 @@ class RuleInput:
     answers: tuple[str, ...] = ()
     value_set: tuple[tuple[str, float], ...] = ()
     blank: tuple[str, ...] = ()
+    extent: tuple[float, ...] = ()
+    yes_no: bool = False
+    complete: bool = False
 
     @property
     def column(self) -> str:
         return self.first_visit[0] if self.first_visit else self.name
+
+    def far_outside(self, values: Array) -> Array:
+        low, high = self.extent or (-np.inf, np.inf)
+        return (values < low - _MARGIN * (high - low)) | (values > high + _MARGIN * (high - low))
+
+
+def _extent(values: Array) -> tuple[float, ...]:
+    if not len(values):
+        return ()
+    step = 10.0 ** np.floor(np.log10(np.ptp(values) or 1.0) - 0.5)
+    return tuple(float(f"{end * step:.12g}") for end in (np.floor(values.min() / step), np.ceil(values.max() / step)))
 
 
 def rule_inputs(cohort: Cohort) -> tuple[RuleInput, ...]:
@@ -54,8 +74,12 @@ def rule_inputs(cohort: Cohort) -> tuple[RuleInput, ...]:
         if column and roles.visit and cohort.first_visit
     }
     sums, answers = dict(cohort.summed_from), roles.eq5d_columns or ()
-    for name, levels in zip(cohort.covariates.names, cohort.covariates.levels, strict=True):
-        plain = RuleInput(name, levels, by_visit.get(name, ()))
+    covariates = cohort.covariates
+    for name, levels, values in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
+        present = values[~np.isnan(values)]
+        plain = RuleInput(name, levels, by_visit.get(name, ()), complete=len(present) == len(values))
+        if not levels:
+            plain = replace(plain, extent=_extent(present), yes_no=bool(np.isin(present, (0, 1)).all()))
         each = replace(
             plain, parts=sums.get(plain.column, ()), blank=tuple(codes_for(plain.column, roles.missing_codes))
         )
@@ -81,49 +105,81 @@ def _worked_out(table: Table, wanted: RuleInput) -> Table:
     return sheets.tables[0]
 
 
-def read_new_patients(
-    table: Table, inputs: Sequence[RuleInput], needed: Array, id_column: str | None
-) -> tuple[pd.Index, Array, list[Notice]]:
-    """Ids, coded covariates (NaN where missing), and what the user should know of them.
-
-    A covariate that is not `needed` may be absent or unreadable. It is then missing for everyone.
+@dataclass(frozen=True, eq=False)
+class NewPatients:
+    """Attributes:
+    values: Coded covariates, NaN where missing.
+    notices: For each covariate, what the user should know of it.
+    unread: For those that are absent or unreadable, by their place, the reason. They are missing for everyone.
     """
+
+    ids: pd.Index
+    values: Array
+    notices: dict[int, list[Notice]]
+    unread: dict[int, InputError]
+
+
+def read_new_patients(table: Table, inputs: Sequence[RuleInput], id_column: str | None) -> NewPatients:
     table = with_combined_id(table, id_column) if id_column and "," in id_column else table
     id_name = _present(table, id_column) or next(iter(vocabulary.candidates("id", table.columns)), None)
     patients = identify([table], id_name)
     if id_name is not None:
         table.refuse(id_name, patients.files[0].patient < 0, "is blank", "Give every row its id.")
-    values, notices = np.full((len(patients), len(inputs)), np.nan), []
+    values, notices, unread = np.full((len(patients), len(inputs)), np.nan), {}, {}
     for index, wanted in enumerate(inputs):
         try:
-            values[:, index], found = _covariate(patients, wanted)
-        except InputError:
-            if needed[index]:
-                raise
-            continue
-        notices += found if needed[index] else []
-    return patients.given_ids(id_name), values, notices
+            values[:, index], notices[index] = _covariate(patients, wanted)
+        except InputError as error:
+            unread[index] = error
+    return NewPatients(patients.given_ids(id_name), values, notices, unread)
 
 
 def _covariate(patients: Patients, wanted: RuleInput) -> tuple[Array, list[Notice]]:
     rows = patients.files[0]
     patients = replace(patients, files=(Rows(_worked_out(rows.table, wanted), rows.patient),))
-    (source, column), notices = _source(patients, wanted), []
+    (source, column), notices = _source(patients, wanted), list[Notice]()
+    if wanted.yes_no and not all(map(is_number, source.labels(column)[1])):
+        wanted = replace(wanted, levels=("0", "1"))
     if wanted.levels:
         codes, found = source.labels(column)
-        known = {value_key(level): code for code, level in enumerate(wanted.levels)}
-        recoded = np.array([*(known.get(value_key(level), np.nan) for level in found), np.nan])
-        values = recoded[np.nan_to_num(codes, nan=-1).astype(int)]
-        notices += _unseen(wanted, found, recoded[:-1], np.isnan(values) & ~np.isnan(codes))
+        recoded, notices = _recoded(wanted, found)
+        values = np.append(recoded, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]
+        notices += _unseen(wanted, found, recoded, np.isnan(values) & ~np.isnan(codes))
     else:
         codes = values = source.numbers(column)
+        if (far := values[wanted.far_outside(values)]).size:
+            message = (
+                f"'{column}' is far outside the study's range (about {exact(wanted.extent[0])} to "
+                f"{exact(wanted.extent[1])}) for {counted(len(far), 'patient')}, such as {far[0]:.10g}. Check its unit "
+                "and any code for missing: the study says nothing of such patients."
+            )
+            notices.append(Notice("outside_range", message))
         if odd := likely_codes(codes, is_money=bool(vocabulary.cost_columns([column]))):
             message = f"'{column}' holds {odd[0]:.10g}, which was used as a number. If it means missing, blank it."
             notices.append(Notice("likely_missing_code", message))
     if blank := np.isnan(codes).sum():
-        message = f"'{column}' is missing for {counted(blank, 'patient')}; the rule decides without it."
-        notices.append(Notice("missing_covariates", message))
+        notices.append(Notice("missing_covariates", f"'{column}' is missing for {counted(blank, 'patient')}."))
     return values, notices
+
+
+def _recoded(wanted: RuleInput, found: Sequence[str]) -> tuple[Array, list[Notice]]:
+    """The study's code for each value found: of the same level, or of the one level that means the same.
+
+    0 and 1 are read as no and yes only if that leaves no value unknown, since 1 may be no beside a 2.
+    """
+    known = {value_key(level): code for code, level in enumerate(wanted.levels)}
+    alike: dict[str, int] = {}
+    for meaning in (YES, NO, MALE, FEMALE):
+        if len(levels := meaning & known.keys()) == 1:
+            alike |= dict.fromkeys(meaning - known.keys(), known[levels.pop()])
+    keys = [value_key(level) for level in found]
+    if not set(keys) <= {*known, *alike}:
+        alike = {key: code for key, code in alike.items() if not is_number(key)}
+    read = [
+        f"'{value}' as '{wanted.levels[alike[key]]}'" for value, key in zip(found, keys, strict=True) if key in alike
+    ]
+    notices = [Notice("levels_translated", f"In '{wanted.name}', the rule read {listed(read)}.")] if read else []
+    return np.array([(known | alike).get(key, np.nan) for key in keys], dtype=float), notices
 
 
 def _present(table: Table, name: str | None) -> str | None:

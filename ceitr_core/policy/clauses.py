@@ -22,7 +22,7 @@ class Condition:
     """A covariate is one of the `levels`, or else over `low` and at most `high`.
 
     Attributes:
-        whole: Whether all its values are whole numbers.
+        strict: Whether it is instead at least `low` and under `high`.
         or_missing: Whether some patients have no value, and count as meeting the condition.
     """
 
@@ -30,17 +30,23 @@ class Condition:
     levels: tuple[str, ...]
     low: float
     high: float
-    whole: bool
+    strict: bool
     or_missing: bool
 
-    @property
-    def values(self) -> str:
-        """Such as 'over 60 and at most 75', or 'Former or Never'."""
-        bounds = {f"over {exact(self.low)}": self.low, f"at most {exact(self.high)}": self.high}
-        return listed(self.levels, "or") or " and ".join(words for words, end in bounds.items() if math.isfinite(end))
+    def values(self, unit: str = "") -> str:
+        """Such as '145 mmHg or more', 'over 1.5 and at most 3', or 'Former or Never'."""
+        low, high = exact(self.low), exact(self.high)
+        if self.levels:
+            return listed(self.levels, "or")
+        if not self.strict:
+            bounds = {f"over {low}": self.low, f"at most {high}": self.high}
+            return " and ".join(words for words, end in bounds.items() if math.isfinite(end)) + unit
+        if math.isinf(self.high):
+            return f"{low}{unit} or more"
+        return f"under {high}{unit}" if math.isinf(self.low) else f"{low} to under {high}{unit}"
 
     def __str__(self) -> str:
-        return f"{self.name} is {self.values}{' (or missing)' * self.or_missing}"
+        return f"{self.name} is {self.values()}{' (or missing)' * self.or_missing}"
 
 
 def conditions(path: Path, covariates: Covariates) -> list[Condition]:
@@ -55,8 +61,8 @@ def conditions(path: Path, covariates: Covariates) -> list[Condition]:
         low = max((split.threshold for split, left in steps if not left), default=-math.inf)
         high = min((split.threshold for split, left in steps if left), default=math.inf)
         or_missing = len(present) < len(column) and all(split.missing_left == left for split, left in steps)
-        whole = bool((present % 1 == 0).all())
-        found.append(Condition(covariates.names[feature], _levels_kept(steps, levels), low, high, whole, or_missing))
+        strict = steps[0][0].strict
+        found.append(Condition(covariates.names[feature], _levels_kept(steps, levels), low, high, strict, or_missing))
     return found
 
 

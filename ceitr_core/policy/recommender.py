@@ -1,8 +1,10 @@
-"""A learned rule with the names and levels that applying it to new patients needs."""
+"""The advice and the full rule, with the names and levels that applying them to new patients needs."""
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,22 +12,35 @@ import pandas as pd
 from ceitr_core.benefit.posterior import Posterior
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.new_patients import RuleInput, read_new_patients, rule_inputs
-from ceitr_core.common import Array, Notice
+from ceitr_core.common import Array, Notice, counted
 from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import find_column, quoted
+from ceitr_core.policy.strategies import CRITERIA, FULL
 from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, under, with_reference
 from ceitr_core.rules.certainty import class_names, classify
-from ceitr_core.rules.drafting import Criteria, arms_by
+from ceitr_core.rules.drafting import Criteria, arms_by, features_of, left_open
 from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import Settings
+
+_EARLIER = "earlier_rule"
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What the headline says: a `form`, with its `arm` if that is for everyone; or why it was `withheld`."""
+
+    form: str | None
+    arm: int | None = None
+    withheld: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Recommender:
     """`reliable` says whether the analysis advised tailoring.
 
-    A rule saved in format 1 or 2 has no `posterior` and no `criteria`. One of format 2 has `stored_classes`: from
-    covariates, NMBs and the willingness to pay, each patient's arm if it is clear.
+    A rule saved before format 4 does not know its `advice`. One saved in format 1 or 2 has no `posterior` and no
+    `criteria`. One of format 2 has `stored_classes`: from covariates, NMBs and the willingness to pay, each patient's
+    arm if it is clear.
     """
 
     rule: Rule
@@ -42,6 +57,7 @@ class Recommender:
     posterior: Posterior | None = None
     criteria: Criteria | None = None
     stored_classes: Callable[[Array, Array, float], Array] | None = None
+    advice: Advice | None = None
 
     @classmethod
     def of(
@@ -49,7 +65,7 @@ class Recommender:
         rule: Rule,
         cohort: Cohort,
         settings: Settings,
-        reliable: bool,
+        advice: Advice,
         conditions: list[Notice],
         posterior: Posterior,
         criteria: Criteria,
@@ -62,22 +78,67 @@ class Recommender:
             str(settings.effect_unit),
             settings.method,
             cohort.arm_labels,
-            reliable,
+            advice.form in (CRITERIA, FULL),
             tuple(conditions),
             settings.label,
             settings.arm_label,
             posterior,
             criteria,
+            advice=advice,
         )
 
+    @property
+    def form(self) -> str | None:
+        """Of the advice that this can give; None if it can give none. Format 3 does not say which rule was advised."""
+        return self.advice.form if self.advice else FULL if self.reliable and self.criteria is None else None
+
+    @cached_property
+    def uses(self) -> Array:
+        """Which of `inputs` can change the full rule's recommendation."""
+        return self.rule.uses(len(self.inputs))
+
+    @property
+    def needs(self) -> Array:
+        """Which of `inputs` can change the advice."""
+        asked = features_of(self.criteria or 0) if self.form == CRITERIA else []
+        return self.uses if self.form == FULL else np.isin(np.arange(len(self.inputs)), asked)
+
+    def advise(self, values: Array) -> pd.DataFrame:
+        """The advice for each patient, from coded covariates (`Analysis.predict` lists the columns).
+
+        Criteria say what a missing value means only if the study had one. The full rule needs some value.
+        """
+        blank, arm = np.isnan(values), np.full(len(values), -1)
+        if self.form == CRITERIA and self.criteria is not None:
+            unknown = blank & [each.complete for each in self.inputs]
+            arm = np.where(left_open(self.criteria, values, unknown), -1, arms_by(self.criteria, values))
+        elif self.form == FULL:
+            complete = any(each.complete for each in compress(self.inputs, self.uses))
+            arm = np.where(blank[:, self.uses].all(axis=1) & complete, -1, self.rule.benefits(values).argmax(axis=1))
+        elif self.advice and self.advice.arm is not None:
+            arm[:] = self.advice.arm
+        far = np.zeros(values.shape, dtype=bool)
+        for place in np.flatnonzero(self.uses | self.needs):
+            far[:, place] = self.inputs[place].far_outside(values[:, place])
+        labels = np.array([*(dict(self.arm_label).get(key, key) for key in self.arms), None], dtype=object)
+        columns = {"advice": pd.arrays.IntegerArray(arm.astype(np.int64), arm < 0), "advice_arm": labels[arm]}
+        return pd.DataFrame(columns | {"outside_range": self._named(far), "missing": self._named(blank & self.needs)})
+
+    def _named(self, marked: Array) -> Array:
+        """For each patient, the names of the inputs that are marked."""
+        named = np.full(len(marked), "", dtype=object)
+        for place in np.flatnonzero(marked.any(axis=0)):
+            named[marked[:, place]] += f"{self.inputs[place].name}, "
+        return np.array([names.removesuffix(", ") for names in named], dtype=object)
+
     def recommend(self, values: Array) -> pd.DataFrame:
-        """A row per patient, from coded covariates (`Analysis.predict` lists the columns)."""
+        """The same for the full rule."""
         contrasts, wtp = self.rule.contrasts(values), self.rule.wtp
         benefits = net_benefits(contrasts, wtp)
         arm, contender = benefits.argmax(axis=1), benefits[:, 1:].argmax(axis=1)
         effects, costs = contrasts[..., EFFECT], contrasts[..., COST]
         turning, instead = _turning_points(with_reference(effects), with_reference(costs), arm, wtp)
-        columns = {
+        columns: dict[str, object] = {
             "recommend": arm,
             "benefit": over_reference(benefits),
             "extra_effect": under(effects, contender),
@@ -91,44 +152,67 @@ class Recommender:
         if self.posterior is not None:
             forest = self.rule.forest_contrasts(values) if self.posterior.forest_weights.any() else None
             probability = under(self.posterior.probabilities(values, wtp, self.rule.offset, forest), arm)
-            columns |= {"class": classify(arm, probability, self.arms), "probability": probability}
+            known = ~np.isnan(values).all(axis=1) | (not self.inputs)  # else it would be that of a typical patient
+            columns["class"] = pd.Series(classify(arm, probability, self.arms)).where(known)
+            columns["probability"] = np.where(known, probability, np.nan)
         elif self.stored_classes is not None:
             columns["class"] = class_names(self.arms)[self.stored_classes(values, benefits, wtp)]
         if self.criteria is not None:
             columns["recommend_criteria"] = arms_by(self.criteria, values)
         return pd.DataFrame(columns)
 
-    @property
-    def uses(self) -> Array:
-        """Which of `inputs` can change a recommendation."""
-        return self.rule.uses(len(self.inputs))
-
     def apply(self, data: Source, id_column: str | None = None) -> tuple[pd.DataFrame, list[Notice]]:
         """A row per patient of `data`, in its order, and what the user should know."""
         table = read_table(data)
         id_column = find_column([table], id_column, "--id") if id_column else self.id_column
-        ids, values, notices = read_new_patients(table, self.inputs, self.uses, id_column)
-        result = self.recommend(values)
-        result.insert(0, "id", ids)
-        unknown = np.isnan(values).all(axis=0) & ~self.uses
-        if self.posterior and unknown.any():
-            names = quoted([each.name for each, lacking in zip(self.inputs, unknown, strict=True) if lacking])
+        new = read_new_patients(table, self.inputs, id_column)
+        needs = self.needs if self.advice else self.uses
+        if problem := next((error for place, error in new.unread.items() if needs[place]), None):
+            raise problem
+        advice, full_rule = self.advise(new.values), self.recommend(new.values)
+        lacking = [self.inputs[place].name for place in new.unread if self.uses[place]]
+        notices = [each for place, own in new.notices.items() if needs[place] or self.uses[place] for each in own]
+        if lacking:
+            full_rule = pd.DataFrame(np.nan, full_rule.index, full_rule.columns)
+            message = f"The full rule's columns are blank, because {quoted(lacking)} could not be read."
+            notices.append(Notice("no_full_rule", f"{message} The advice does not need them."))
+        elif self.posterior and new.unread:
+            names = quoted([self.inputs[place].name for place in new.unread])
             message = (
                 f"The rule does not need {names}, but the probability and the written criteria are less exact without."
             )
             notices.append(Notice("missing_covariates", message))
+        if self.form and (undecided := advice["advice"].isna().sum()):
+            message = f"There is no advice for {counted(undecided, 'patient')}, because it depends on a missing value."
+            notices.append(Notice("undecided", message))
+        result = pd.concat([advice, full_rule], axis=1)
+        result.insert(0, "id", new.ids)
+        return result, [*self.conditions, *table.notices, *notices, *self.limits]
+
+    @property
+    def limits(self) -> list[Notice]:
+        """What to say where the full rule is not what the analysis advised, or may not be."""
+        if self.advice and self.advice.withheld:
+            return [Notice("withheld", f"The analysis behind this rule gave no advice. {self.advice.withheld}")]
+        found = []
         if self.inputs and not self.reliable:
             message = (
                 "The analysis behind this rule advised one arm for everyone: it found no reliable gain from tailoring."
             )
-            notices.append(Notice("no_reliable_gain", message))
-        return result, [*self.conditions, *table.notices, *notices]
+            found.append(Notice("no_reliable_gain", message))
+        if not (self.advice or self.form):
+            message = (
+                "This rule was saved by an earlier release, without its advice. Run the analysis again to save it."
+            )
+            found.append(Notice(_EARLIER, message))
+        return found
 
     def predict(self, data: Source) -> pd.DataFrame:
         """`apply`, for Python's users: what they should know comes as warnings."""
         table, notices = self.apply(data)
         for notice in notices:
-            warnings.warn(notice.text, stacklevel=3)
+            if notice.code != _EARLIER:  # a program for that release reads no advice, and may stop at a warning
+                warnings.warn(notice.text, stacklevel=3)
         return table
 
 

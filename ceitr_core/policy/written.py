@@ -20,7 +20,7 @@ from ceitr_core.policy.options import Options, compare_given, expected
 from ceitr_core.policy.strategies import CRITERIA, Strategy
 from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.rules.benefits import net_benefits
-from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range
+from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range, features_of
 from ceitr_core.rules.points import Points
 
 LEAST_KEPT = 0.8
@@ -66,12 +66,7 @@ def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...]
 
 
 def used_by(criteria: Criteria, covariates: Covariates) -> list[str]:
-    if isinstance(criteria, Points):
-        return [covariates.names[feature] for feature in criteria.features]
-    if isinstance(criteria, int):
-        return []
-    below = [name for branch in (criteria.left, criteria.right) for name in used_by(branch, covariates)]
-    return list(dict.fromkeys([covariates.names[criteria.feature], *below]))
+    return [covariates.names[feature] for feature in features_of(criteria)]
 
 
 def by_score(expectation: Expectation, written: Written) -> pd.DataFrame:

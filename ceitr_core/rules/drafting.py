@@ -14,7 +14,7 @@ from ceitr_core.common import Array
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.points import Points, best_scores
 from ceitr_core.rules.policy_tree import best_tree, screened, smallest_leaf, with_cuts, with_leaves
-from ceitr_core.rules.questions import Questions, ShortTree, decide, questions
+from ceitr_core.rules.questions import Questions, ShortTree, decide, questions, reach
 
 Criteria = ShortTree | Points
 
@@ -26,6 +26,23 @@ _TREE_STEPS, _SCORE_STEPS = 3.5, 1.9  # in an interquartile range: a score's ban
 
 def arms_by(criteria: Criteria, values: Array) -> Array:
     return criteria.decide(values) if isinstance(criteria, Points) else decide(criteria, values)
+
+
+def features_of(criteria: Criteria) -> list[int]:
+    """The covariates that they ask about."""
+    if isinstance(criteria, Points):
+        return criteria.features
+    if isinstance(criteria, int):
+        return []
+    return list(dict.fromkeys([criteria.feature, *features_of(criteria.left), *features_of(criteria.right)]))
+
+
+def left_open(criteria: Criteria, values: Array, unknown: Array) -> Array:
+    """Whether each patient's arm could depend on their values that are `unknown`."""
+    if not isinstance(criteria, Points):
+        return np.not_equal(*reach(criteria, values, unknown))
+    least, most = np.sum([reach(step, values, unknown) for step in criteria.steps], axis=0)
+    return (least < criteria.threshold) & (most >= criteria.threshold)
 
 
 def centre_of_range(wtp: float) -> float:

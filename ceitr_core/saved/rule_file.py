@@ -16,7 +16,8 @@ from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.common import Array, Notice
 from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
-from ceitr_core.policy.recommender import Recommender
+from ceitr_core.policy.recommender import Advice, Recommender
+from ceitr_core.policy.strategies import ARM, CRITERIA, FULL
 from ceitr_core.rules.benefits import COST, EFFECT
 from ceitr_core.rules.points import Points
 from ceitr_core.rules.questions import Split
@@ -29,10 +30,11 @@ from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 from ceitr_core.scores.rates import Rates
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
 reference, if there are several. Version 2 adds `certainty`, `conditions` and labels. Version 3 has `posterior` in
-place of `certainty`, and adds `criteria`, `offset`, and how a covariate is worked out."""
+place of `certainty`, and adds `criteria`, `offset`, and how a covariate is worked out. Version 4 adds `advice`,
+each covariate's `extent`, `yes_no` and `complete`, and whether a question is `strict`."""
 
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
@@ -56,7 +58,7 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
     "predictor": (Predictor, ("level", "main", "by_risk", "picks", "sizes")),
     "course": (Course, ("times", "hazard", "effect", "cost", "in_full", "price", "terminal", "varies", "discount")),
     "posterior": (Posterior, ("model", "draws", "shifts", "forest_weights")),
-    "split": (Split, ("feature", "threshold", "levels", "missing_left", "left", "right")),
+    "split": (Split, ("feature", "threshold", "levels", "missing_left", "left", "right", "strict")),
 }
 _MOST_DRAWS, _MOST_STEPS = 1000, 1000
 
@@ -70,6 +72,7 @@ def write_rule(saved: Recommender) -> bytes:
         "effect_unit": saved.effect_unit,
         "arms": saved.arms,
         "reliable_gain": saved.reliable,
+        "advice": saved.advice and asdict(saved.advice),
         "id_column": saved.id_column,
         "covariates": [asdict(each) for each in saved.inputs],
         "weights": rule.weights,
@@ -89,7 +92,9 @@ def _read_input(stored: dict[str, Any]) -> RuleInput:
     pairs: Any = {
         key: tuple((str(name), float(x)) for name, x in stored.get(key, ())) for key in ("parts", "value_set")
     }
-    return RuleInput(str(stored["name"]), **texts, **pairs)
+    extent, yes_no, complete = stored.get("extent"), bool(stored.get("yes_no")), bool(stored.get("complete"))
+    ends = (float(extent[0]), float(extent[1])) if extent else ()
+    return RuleInput(str(stored["name"]), **texts, **pairs, extent=ends, yes_no=yes_no, complete=complete)
 
 
 def read_rule(source: str | Path | Upload) -> Recommender:
@@ -124,6 +129,7 @@ def read_rule(source: str | Path | Upload) -> Recommender:
             _decode(content.get("posterior")),
             _decode(content.get("criteria")),
             certainty,
+            Advice(**content["advice"]) if content.get("advice") else None,
         )
         _try_out(saved)
         return saved
@@ -182,6 +188,8 @@ def _decode(part: Any) -> Any:
         )
     if part["type"] == "empty":
         return np.zeros(0, dtype=int).reshape(part["shape"])
+    if part["type"] == "split":
+        part = {"strict": False} | part
     model, names = _MODELS[part["type"]]
     return model(**{name: _decode(part[name]) for name in names})
 
@@ -225,7 +233,9 @@ def _try_out(saved: Recommender) -> None:
     if posterior and not (_has_sound_courses(posterior.model, arms) and len(posterior.draws) <= _MOST_DRAWS):
         raise ValueError
     given = saved.recommend(np.zeros((1, len(saved.inputs)))).get("recommend_criteria", [0])
-    if not 0 <= given[0] < arms:
+    advice = saved.advice or Advice(FULL)
+    sound = {ARM: advice.arm in range(arms), CRITERIA: saved.criteria is not None, FULL: True, None: advice.arm is None}
+    if not (0 <= given[0] < arms and sound[advice.form]):
         raise ValueError
 
 

@@ -45,30 +45,26 @@ def best_by_wtp(options: Options, names: Names, units: Units) -> str:
     return f"With the options held fixed, the best is {', '.join(steps)}, and {later[-1][1]} above that."
 
 
-def patient(row: pd.Series, wtp: float, names: Names, units: Units, unknown: int) -> list[str]:
-    """The recommendation in a row of `Recommender.recommend`, and then its reasons."""
+def order(arm: int, names: Names) -> str:
+    return f"Give '{names.labels[arm]}'" if names.named else names.decisions[arm]
+
+
+def patient(row: pd.Series, wtp: float, names: Names, units: Units) -> str:
+    """The full rule's recommendation, in a row of `Recommender.recommend`, and its reasons."""
+    reasons = [f"The full rule says: {order(int(row['recommend']), names)}."]
     if names.several:
         others = [f"'{names.label(key)}' {units.money(row[f'benefit_{key}'])}" for key in names.keys[1:]]
-        advice = f"Give '{names.label(row['arm'])}'"
-        reasons = [f"The predicted incremental NMB over '{names.labels[0]}' is: {listed(others)}."]
+        reasons.append(f"The predicted incremental NMB over '{names.labels[0]}' is: {listed(others)}.")
         reasons.append(f"{change_of_advice(row, wtp, names, units)}.")
     else:
-        advice = names.decisions[int(row["recommend"])]
-        advice = f"Give '{advice}'" if names.named else advice
-        reasons = [f"The predicted incremental NMB of treating is {units.money(row['benefit'])}."]
+        reasons.append(f"The predicted incremental NMB of treating is {units.money(row['benefit'])}.")
         reasons.append(turning_point(row["extra_effect"], row["extra_cost"], units))
     if "probability" in row:
         chance = probability(row["probability"])
         reasons.append(f"The probability that this is their best arm is {chance}: {names.called(row['class'])}.")
     elif "class" in row:
         reasons.append(f"This case is {names.called(row['class'])}.")
-    if row.get("recommend_criteria", row["recommend"]) != row["recommend"]:
-        reasons.append(
-            f"The written criteria differ here. They say: {names.decisions[int(row['recommend_criteria'])]}."
-        )
-    if unknown:
-        reasons.append(f"The rule decides without the {counted(unknown, 'value')} left unknown.")
-    return [f"{advice} at {units.price(wtp)}", *reasons]
+    return " ".join(reasons)
 
 
 def change_of_advice(row: pd.Series, wtp: float, names: Names, units: Units) -> str:
@@ -94,14 +90,18 @@ def turning_point(effect: float, cost: float, units: Units) -> str:
     return f"Worth treating when the willingness to pay is {side} {units.money(cost / effect)} per {units.effect}."
 
 
-def recommended(arm: pd.Series, names: Names) -> str:
+def advised(advice: pd.Series, names: Names) -> str:
     """How many of a list of patients get each arm."""
+    arm, whom = advice.dropna().to_numpy(int), counted(len(advice), "patient")
+    if not len(arm):
+        return f"No advice can be given for {whom}"
     counts = np.bincount(arm, minlength=len(names.labels))
+    rest = f", with no advice for {len(advice) - len(arm):,}" * (len(arm) < len(advice))
     if not names.several:
         verb = f"Give '{names.labels[1]}' to" if names.named else "Treat"
-        return f"{verb} {counts[1]:,} of {counted(len(arm), 'patient')}"
+        return f"{verb} {counts[1]:,} of {whom}{rest}"
     parts = (f"'{label}' to {count:,}" for label, count in zip(names.labels, counts, strict=True) if count)
-    return f"Give {listed(parts)} of {counted(len(arm), 'patient')}"
+    return f"Give {listed(parts)} of {whom}{rest}"
 
 
 def capitalised(text: str) -> str:

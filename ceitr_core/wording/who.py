@@ -1,11 +1,10 @@
 """Who gets what, in words."""
 
-import math
 import re
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.columns.codings import NO, YES
-from ceitr_core.common import counted, exact
+from ceitr_core.common import counted
 from ceitr_core.files.cells import value_key
 from ceitr_core.policy.clauses import Condition, Path, bands_of, conditions, leaves_of, needed
 from ceitr_core.rules.drafting import Criteria
@@ -29,27 +28,12 @@ def _label_and_unit(condition: Condition, names: Names) -> tuple[str, str]:
     return split[1], split[2] if split[2] == "%" else f" {split[2]}"
 
 
-def _values(condition: Condition, unit: str) -> str:
-    """Such as '145 mmHg or more', 'under 60' or 'Former or Never'."""
-    low, high = condition.low, condition.high
-    if condition.levels:
-        return condition.values
-    if not condition.whole:
-        return condition.values + unit
-    if math.isinf(low):
-        return f"under {exact(math.floor(high) + 1)}{unit}"
-    least = exact(math.floor(low) + 1)
-    if math.isinf(high):
-        return f"{least}{unit} or more"
-    return " to ".join(dict.fromkeys([least, exact(math.floor(high))])) + unit
-
-
 def clause(condition: Condition, names: Names) -> str:
     """Such as 'systolic pressure is 145 mmHg or more'."""
     label, unit = _label_and_unit(condition, names)
     if _is_present_or_absent(condition, names):
         return _trait(condition, names)
-    return f"{_within_sentence(label)} is {_values(condition, unit)}{' (or not recorded)' * condition.or_missing}"
+    return f"{_within_sentence(label)} is {condition.values(unit)}{' (or not recorded)' * condition.or_missing}"
 
 
 def _is_present_or_absent(condition: Condition, names: Names) -> bool:
@@ -70,7 +54,7 @@ def group(path: Path, covariates: Covariates, names: Names) -> str:
 def _trait(condition: Condition, names: Names) -> str:
     """What follows 'those with'. A bare column's name may not be a noun, so it is written as a comparison."""
     label, unit = _label_and_unit(condition, names)
-    label, values = _within_sentence(label), _values(condition, unit)
+    label, values = _within_sentence(label), condition.values(unit)
     if _is_present_or_absent(condition, names):
         trait = label if value_key(values) in YES else f"no {label}"
     elif condition.levels:
@@ -120,7 +104,7 @@ def items(score: Points, covariates: Covariates, names: Names) -> dict[str, str]
     found = {}
     for feature in score.features:
         bands = [
-            f"{points} if {_values(condition, '')}{' (or not recorded)' if condition.or_missing else ''}"
+            f"{points} if {condition.values()}{' (or not recorded)' if condition.or_missing else ''}"
             for condition, points in bands_of(score, feature, covariates)
             if points
         ]

@@ -47,12 +47,15 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
     expect(report.page.locator(".headline")).to_contain_text("At $30,000 per life-year")
     assert report.page.locator(".js-plotly-plot").count() == report.page.locator("section > script").count() > 15
     rule = tab.download("Rule (JSON)", tmp_path / "rule.json")
-    original = pd.read_csv(tab.download("Each patient's recommendation", tmp_path / "patients.csv"))
+    original = pd.read_csv(tab.download("Each patient's advice", tmp_path / "patients.csv"))
     settings = tab.download("Save the project", tmp_path / "project.ceitr")
 
     other = open_tab(f"{address}/who_benefits").settle().click("New patients").click("A saved rule")
     other.upload("Upload rule.json", rule).upload("Upload new patients", file)
-    applied = pd.read_csv(other.download("Recommendations", tmp_path / "applied.csv"))
+    advised = pd.read_csv(other.download("Recommendations", tmp_path / "advised.csv"))
+    assert advised[["id", "advice", "advice_arm"]].equals(original[["id", "advice", "advice_arm"]])
+    assert "recommend" not in advised
+    applied = pd.read_csv(other.click("Show the full rule too").download("Recommendations", tmp_path / "applied.csv"))
     assert applied[["id", "recommend", "benefit"]].equals(original[["id", "recommend", "benefit"]])
 
     other.visit("Data").upload(UPLOAD, file).upload(UPLOAD, settings)

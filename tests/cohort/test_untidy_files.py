@@ -481,7 +481,7 @@ def test_strong_honest_modifiers_and_confounders_are_kept_and_if_named_are_not_d
 
 def test_a_code_among_new_patients_is_warned_of():
     table = read_table(pd.DataFrame({"age": [*range(40, 70), -99]}))
-    [notice] = read_new_patients(table, [RuleInput("age")], np.array([True]), None)[2]
+    [notice] = read_new_patients(table, [RuleInput("age")], None).notices[0]
     assert "'age' holds -99" in notice.message
 
 

@@ -36,7 +36,7 @@ def test_a_sum_of_risks_gives_a_score_in_round_numbers():
     score = written(benefit)
     assert isinstance(score, Points)
     assert set(score.features) == {0, 1, 2, 3}
-    assert all((step.threshold + 1) % 5 == 0 for step in score.steps)
+    assert all(step.strict and step.threshold % 5 == 0 for step in score.steps)
     assert benefit @ arms_by(score, X) > 0.93 * benefit.clip(0).sum()
 
 
@@ -55,10 +55,10 @@ def test_the_search_finds_the_best_tree_of_two_questions():
 def test_the_printed_score_gives_the_same_decisions():
     age, smoking = np.array([50, 62, 75, np.nan, 80, 55]), np.array([0, 1, 2, 1, 0, 2.0])
     covariates = Covariates(("age", "smoking"), ((), ("Never", "Former", "Current")), np.column_stack([age, smoking]))
-    steps = Split(0, 59, 0, False, 0, 2), Split(0, 69, 0, True, 0, 3), Split(1, 0, 0b011, True, 1, 0)
+    steps = Split(0, 60, 0, False, 0, 2, True), Split(0, 70, 0, True, 0, 3, True), Split(1, 0, 0b011, True, 1, 0)
     score = Points((*steps, Split(1, 0, 0b001, True, 0, 4)), 7, 0, 1)
     assert who.in_words(score, covariates, Names.given(("0", "1"))) == (
-        "Treat those who score 6 points or more. age: 2 if 60 to 69 (or not recorded); 5 if 70 or more. "
+        "Treat those who score 6 points or more. age: 2 if 60 to under 70 (or not recorded); 5 if 70 or more. "
         "smoking: 3 if Current; 4 if Former."
     )
     assert score.decide(covariates.values).tolist() == [points >= 6 for points in (0, 2 + 4, 5 + 3, 2 + 4, 5, 3)]

@@ -118,6 +118,22 @@ def test_rules_of_format_3_still_give_their_probabilities_and_criteria(kind):
         assert applied[column].tolist() == expected[column].tolist()
 
 
+def test_an_earlier_rule_gives_as_advice_only_what_its_analysis_is_known_to_have_advised():
+    applied, _ = rule_file.read_rule(FIXTURES / "rule_v2_two_arms.json").apply(FIXTURES / "patients_v2.csv")
+    assert applied["advice"].tolist() == applied["recommend"].tolist()
+    applied, notices = rule_file.read_rule(FIXTURES / "rule_v3_points.json").apply(FIXTURES / "patients_v3_points.csv")
+    assert applied["advice"].isna().all()
+    assert "saved by an earlier release" in notices[-1].message
+
+
+def test_a_rule_of_format_4_still_gives_its_advice():
+    expected = pd.read_csv(FIXTURES / "patients_v4.csv")
+    applied, _ = rule_file.read_rule(FIXTURES / "rule_v4.json").apply(FIXTURES / "patients_v4.csv")
+    np.testing.assert_allclose(applied["benefit"], expected["benefit"], rtol=1e-6)
+    assert applied["advice"].equals(expected["advice"].astype("Int64"))
+    assert applied["outside_range"].tolist() == expected["outside_range"].fillna("").tolist()
+
+
 def test_a_tree_is_applied_without_the_columns_that_it_does_not_use(tmp_path):
     analysis = quick(trial(600), {"method": "DT-AIPW-P"}, tailor=["marker", "region"])
     save_results(analysis, tmp_path, report=False)
