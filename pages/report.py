@@ -37,11 +37,11 @@ st.subheader("The rule", anchor=False)
 st.caption("The rule file holds no patient rows. Apply it to new patients under Who benefits.")
 with result("rule"), st.container(horizontal=True):
     download("Rule (JSON)", lambda: write_rule(findings.recommender()), "rule.json")
-    download("Each patient's recommendation (CSV)", lambda: as_csv(findings.patients()), "patients.csv")
+    download("Each patient's advice (CSV)", lambda: as_csv(findings.patients()), "patients.csv")
 
 st.subheader("The same analysis from the command line", anchor=False)
-with result("command"):
-    st.code(command(findings, source), language=None, wrap_lines=True)
+with result("command"), refusals():
+    st.code(command(findings, source, contents()), language=None, wrap_lines=True)
 
 with report, refusals():
     wanted, prepared = contents(), session().last("report")

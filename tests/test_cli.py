@@ -1,18 +1,22 @@
 import itertools
 import json
 import os
+import re
+import shlex
 import signal
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from ceitr_core import InputError, save_project, save_results
+from ceitr_core import InputError, Settings, save_project, save_results
 from ceitr_core.api import analysis
 from ceitr_core.cli import main
+from ceitr_core.columns.roles import Roles
 from ceitr_core.reporting import output_files
+from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.saved.writing import write_files
-from tests.helpers import QUICK_OPTIONS, quick, trial
+from tests.helpers import QUICK, QUICK_OPTIONS, quick, trial
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +33,7 @@ def analyse(*options):
 
 
 def saved():
-    return {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    return {path.name: path.read_bytes() for path in Path("out").rglob("*") if path.name != "psa"}
 
 
 def test_the_promised_files_and_keys(capsys):
@@ -37,7 +41,7 @@ def test_the_promised_files_and_keys(capsys):
     printed = capsys.readouterr()
     assert printed.out.startswith("At $50,000 per life-year, treat")
     assert "Guessed: --id id --treatment arm" in printed.err
-    assert set(saved()) == {"summary.json", "patients.csv", "rule.json"}
+    assert set(saved()) == {"summary.json", "patients.csv", "rule.json", "cost.csv", "effect.csv"}
     summary = json.loads(saved()["summary.json"])
     groups = dict.fromkeys(["mean_nmb", "mean_cost", "mean_effect"], ("rule", "treat_all", "treat_none"))
     groups |= {"incremental": ("nmb", "cost", "effect"), "gain": ("over_treat_all", "over_treat_none")}
@@ -47,6 +51,9 @@ def test_the_promised_files_and_keys(capsys):
     patients = pd.read_csv("out/patients.csv", dtype={"id": str})
     assert list(patients) == [
         "id",
+        "advice",
+        "advice_arm",
+        "outside_range",
         "recommend",
         "recommend_cv",
         "benefit",
@@ -57,7 +64,8 @@ def test_the_promised_files_and_keys(capsys):
     assert summary["treated_share"] == {"estimate": patients["recommend_cv"].mean(), "low": None, "high": None}
 
     assert main(["apply", "out/rule.json", "trial.csv", "--out", "new.csv"]) == 0
-    assert pd.read_csv("new.csv", dtype={"id": str}).equals(patients[["id", "recommend", "benefit"]])
+    applied = pd.read_csv("new.csv", dtype={"id": str}).drop(columns="missing")
+    assert applied.equals(patients[["id", "advice", "advice_arm", "outside_range", "recommend", "benefit"]])
 
 
 @pytest.mark.parametrize(
@@ -97,7 +105,7 @@ def test_an_interruption_while_saving_waits_for_the_last_file(monkeypatch):
     before, move = saved(), Path.replace
     monkeypatch.setattr(Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), move(*paths)))
     assert analyse("--wtp", "1") == 130
-    assert [content != before[name] for name, content in saved().items()] == [True] * 3
+    assert [content != before[name] for name, content in saved().items()] == [True] * 5
 
 
 def everything():
@@ -194,3 +202,25 @@ def test_settings_that_list_an_unknown_guess(guessed, capsys):
     Path("settings.json").write_text(json.dumps(content))
     assert analyse("--settings", "settings.json") == 2
     assert "In 'settings.json': 'guessed' lists" in capsys.readouterr().err
+
+
+def test_the_reports_command_repeats_the_report():
+    settings = ["--trees", "10", "--folds", "3", "--bootstrap", "200", "--refits", "0"]
+    Path("lean.json").write_bytes(write_settings(Settings(**QUICK, wtp=9000, own_rule="region = 'West'"), Roles()))
+    contents = ["--population", "5000", "--cap", "0.2", "--wtp-range", "1000", "70000", "--depth", "1"]
+    scenarios = ["--pin", "lean.json", "--scenario", "Half price", shlex.join([*settings, "--extra-cost=-500"])]
+    assert main(["analyze", "trial.csv", "--out", "out", *settings, *contents, *scenarios]) == 0
+    command = pd.read_csv("out/tables/methods.csv").set_index("Item").loc["Command"].item()
+    assert main(shlex.split(command)[1:]) == 0
+    tables = sorted(Path("out/tables").iterdir())
+    assert {"budget.csv", "scenarios.csv"} <= {table.name for table in tables}
+    for table in tables:
+        assert table.read_bytes() == Path("results/tables", table.name).read_bytes(), table.name
+    paper = Path("out/report.html").read_text("utf-8").partition("<body>")[2].partition("</main>")[0]
+    assert re.findall(r"<th>At (.*?)</th>", paper) == ["$25,000", "$50,000", "$75,000"]
+    assert "confounder" not in paper
+
+
+def test_a_scenario_with_a_wrong_option_is_refused(capsys):
+    assert analyse("--scenario", "Cheap", "--extra-cots 5") == 2
+    assert "--extra-cots" in capsys.readouterr().err

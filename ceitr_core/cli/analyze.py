@@ -106,8 +106,10 @@ def _contents(project: "Project", cohort: "Cohort", options: dict[str, Any]) -> 
         path.parent.name if path.stem == "settings" else path.stem: read_project(path).for_arms_of(cohort).settings
         for path in paths
     }
-    if len(pinned) < len(paths):
-        raise InputError("Two files of --pin have the same name, which would name both scenarios. Rename one.")
+    stated = options["scenario"] or ()
+    pinned |= {name: groups.settings_in(text) for name, text in stated}
+    if len(pinned) < len(paths) + len(stated):
+        raise InputError("Two scenarios (--pin or --scenario) have the same name. Rename one.")
     return replace(contents, scenarios=tuple(pinned.items()) or contents.scenarios)
 
 

@@ -1,5 +1,6 @@
 """The options that the commands share, in groups."""
 
+import shlex
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ import click
 
 from ceitr_core import setting_kinds as kinds
 from ceitr_core.columns.roles import YEARS_PER_UNIT, flag
-from ceitr_core.settings import DECLARED, Settings
+from ceitr_core.common import InputError
+from ceitr_core.settings import DECLARED, Settings, with_reference_case
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -109,6 +111,7 @@ REPORT: Options = {
     "budget": (float, "A limit on extra spending, in all."),
     "cap": (float, "A limit on the treated proportion, such as 0.3."),
     "pin": (["FILE"], "A saved settings.json, to compare as a scenario; up to 4."),
+    "scenario": (["NAME OPTIONS"], "The same, by a name and its options in quotes, such as Cheap '--extra-cost=-500'."),
 }
 PROJECT: Options = {
     "project": (PATH, "Start from a saved project; options override it. One that holds its data can be FILE itself."),
@@ -133,7 +136,7 @@ def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[.
 
 def _shape(kind: Any) -> dict[str, Any]:
     if isinstance(kind, list):
-        return {"metavar": kind[0], "multiple": True}
+        return {"metavar": kind[0], "multiple": True, "nargs": len(kind[0].split())}
     if isinstance(kind, str):
         return {"metavar": kind}
     return {"is_flag": True} if kind is bool else {"type": kind}
@@ -141,3 +144,17 @@ def _shape(kind: Any) -> dict[str, Any]:
 
 def given_in(options: dict[str, Any], group: Iterable[str]) -> dict[str, Any]:
     return {name: options[name] for name in group if options.get(name) not in (None, ())}
+
+
+def settings_in(text: str) -> Settings:
+    """The settings that some options give, over the defaults."""
+
+    @click.command(add_help_option=False)
+    @with_options(SETTINGS)
+    def scenario(**options: Any) -> None: ...
+
+    try:
+        options = scenario.make_context("--scenario", shlex.split(text)).params
+    except (click.UsageError, ValueError) as error:
+        raise InputError(f"The options of --scenario cannot be read from {text!r}: {error}") from None
+    return Settings(**with_reference_case(given_in(options, SETTINGS)))

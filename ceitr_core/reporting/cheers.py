@@ -8,6 +8,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import counted, listed
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.policy.conditions import price_change
+from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.how_it_was_read import how_it_was_read
 from ceitr_core.reporting.panels.extrapolation import assumed, shortfall
 from ceitr_core.reporting.provenance import command
@@ -130,7 +131,7 @@ def _model(findings: Findings) -> str:
     return " ".join(filter(None, [*said, assumptions(findings), assumed(findings), shortfall(findings)]))
 
 
-def methods_table(findings: Findings, source: DataFiles) -> pd.DataFrame:
+def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> pd.DataFrame:
     cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
     unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
     intervals = counted(len(findings.scoring.parts.edges) - 1, "interval")
@@ -171,6 +172,6 @@ def methods_table(findings: Findings, source: DataFiles) -> pd.DataFrame:
         **{FIELDS[item]: text for item, text in settings.cheers if item != "title"},
         "Software": f"CEITR {__version__}, seed {settings.seed}",
         "Data fingerprint (SHA-256)": cohort.fingerprint,
-        "Command": command(findings, source),
+        "Command": command(findings, source, contents),
     }
     return pd.DataFrame(items.items(), columns=["Item", "This analysis"])

@@ -49,7 +49,7 @@ def gather(findings: Findings, source: DataFiles, contents: Contents, progress: 
     for index, view in enumerate(wanted):
         progress(0.7 + 0.3 * index / len(wanted), "Writing the report")
         found += done[slowest.index(view)] if view in slowest else panels_of(view)
-    panels, methods = list(filter(None, found)), cheers.methods_table(findings, source)
+    panels, methods = list(filter(None, found)), cheers.methods_table(findings, source, contents)
     items = cheers.checklist(methods, ["Summary", "Caveats", *(panel.title for panel in panels)])
     return [
         *panels,

@@ -15,7 +15,7 @@ from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
 from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Session, Source
-from ceitr_ui.text import LABELS, in_app_terms
+from ceitr_ui.text import LABELS, as_label, in_app_terms
 from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, three_arms, trial
 
 
@@ -265,7 +265,7 @@ def test_a_price_is_set_for_one_of_several_arms_and_taken_back():
 
 def test_a_projection_is_set_up_and_taken_back_in_the_sidebar():
     app = change(start(source_of(trial(600)), "sensitivity"), "Extrapolate survival by", "weibull")
-    change(change(app, "The effect wanes", True), r"Later yearly cost\: 1", 900.0)
+    change(change(app, "The effect wanes", True), "Later yearly cost: 1", 900.0)
     wanted = {"extrapolate": "weibull", "horizon": 30, "waning": (4, 9), "tail_cost": {"1": 900}}
     assert state(app).latest.summary()["gain"] == quick(trial(600), wanted).summary()["gain"]
     assert "The distributions compared" in said(change(app, "Sensitivity section", "Extrapolation").main.subheader)
@@ -305,3 +305,30 @@ def test_only_a_warning_that_could_change_the_decision_stands_above_it():
     [folded] = [box for box in app.main.expander if "note" in box.label]
     assert "survey" in warning.value
     assert not re.search(r"--[a-z]|arm '[01]'", said([warning, *folded.markdown]))
+
+
+def test_a_bad_range_blocks_neither_the_curves_nor_the_report():
+    app = change(start(source_of(trial()), "willingness_to_pay", trees=10), "From ($ per life-year)", 200_000.0)
+    assert "The usual range is shown instead" in said(app.warning)
+    assert len(app.get("plotly_chart")) == 4
+    assert not go(app, "report").error
+    assert "--wtp-range" not in app.code[0].value
+
+
+def test_the_budget_follows_the_one_population():
+    app = change(start(source_of(trial()), "willingness_to_pay", trees=10), "Willingness to pay section", "Budget")
+    change(change(app, "At most (% of patients)", 30), "Willingness to pay section", "Over a range")
+    assert "for 10,000 eligible patients" in said(app.markdown)
+    assert "--population 700 --cap 0.3" in go(change(app, "Eligible patients", 700), "report").code[0].value
+
+
+def test_the_willingness_to_pay_steps_evenly():
+    app, values = start(source_of(trial()), "data", wtp=90_000), []
+    for _ in range(3):
+        values.append(app.sidebar.number_input[0].increment().run().session_state["session"].settings.wtp)
+    assert values == [100_000, 110_000, 120_000]
+
+
+@pytest.mark.parametrize("text", ["To ($ per life-year)", "Change cost_drug by (%)", "*a*_b_ [c](d) `e` $1 or $2"])
+def test_a_label_has_no_backslash_and_no_live_markup(text):
+    assert as_label(text) == (f"`` {text} ``" if "*" in text else text)
