@@ -1,0 +1,133 @@
+"""Every page, the report, summary.json, the draws and `ceitr apply` tell of one option, with the same figures."""
+
+import html
+import io
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ceitr_core.cli import main
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.wording.formats import Units, percent
+from ceitr_ui.samples import SAMPLES
+from ceitr_ui.session import Source
+from tests.app.test_pages import _keep_the_main_module, change, checked, go, press, said, start  # noqa: F401
+from tests.helpers import ROOT
+
+MONEY = Units("$", "")
+WTPS_AND_PRICES = [(50_000, 0), (20_000, 3000), (8000, -1500)]
+
+
+def unescaped(text):
+    return re.sub(r"\\(.)|\u2060", r"\1", text)
+
+
+def table_with(app, heading):
+    tables = (each.value.map(unescaped).rename(columns=unescaped) for each in app.table)
+    return next(table for table in tables if heading in table)
+
+
+def dollars(cell):
+    return float(re.sub(r"[$,]", "", cell.split(" (")[0]).replace("−", "-"))
+
+
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_one_decision_is_told_everywhere(sample, tmp_path):
+    app, advised = start(Source.sample(sample), trees=10, folds=3), set()
+    for wtp, price in WTPS_AND_PRICES:
+        state = app.session_state["session"]
+        state.set(wtp=wtp, extra_cost={state.latest.cohort.arm_labels[1]: price} if price else ())
+        press(go(app, "report"), "Prepare")
+        files = state.last("report").latest[1]
+        summary = json.loads(files["summary.json"])
+        [(name, option)] = [(name, each) for name, each in summary["options"].items() if each["advised"]]
+        assert name == summary["preferred_strategy"] == summary["recommendation"]["strategy"]
+        advised.add((name, option["treated_share"]))
+        evpi = check_draws(files, summary, wtp)
+        sentences = check_pages(app, option, evpi)
+        check_report(files, name, option, sentences)
+        check_apply(files, sample, option, tmp_path)
+    assert len(advised) > 1
+
+
+def check_draws(files, summary, wtp):
+    """The means, the CEAC and the EVPI, from psa/ alone."""
+    cost, effect = (pd.read_csv(io.BytesIO(files[f"psa/{name}.csv"])) for name in ("cost", "effect"))
+    for name, option in summary["options"].items():
+        assert [cost[name].mean(), effect[name].mean()] == pytest.approx(
+            [option["cost"]["estimate"], option["effect"]["estimate"]]
+        )
+    for there, curves in pd.read_csv(io.BytesIO(files["tables/acceptability.csv"])).groupby("wtp"):
+        nmb, curves = there * effect - cost, curves.set_index("option")
+        chances = nmb.idxmax(axis=1).value_counts(normalize=True).reindex(nmb.columns, fill_value=0)
+        assert curves["probability"].to_dict() == pytest.approx(chances.to_dict())
+        assert curves["evpi"].iloc[0] == pytest.approx(nmb.max(axis=1).mean() - nmb.mean().max(), abs=1e-6)
+        assert nmb.mean()[curves["best"]].item() == pytest.approx(nmb.mean().max())
+        if there == wtp:
+            assert {k: each["probability"] for k, each in summary["options"].items()} == pytest.approx(
+                chances.to_dict()
+            )
+            evpi = curves["evpi"].iloc[0]
+    assert summary["further_trial"]["evpi"] == pytest.approx(evpi, abs=1e-6)
+    return evpi
+
+
+def check_pages(app, option, evpi):
+    """Returns the sentences that the report must have too."""
+    gain = MONEY.parts(Estimate(**option["gain"]))[0]
+    table = table_with(go(app, "decision"), "Net health benefit")
+    row = table[table["Option"].str.endswith("(advised)")].iloc[0]
+    assert (
+        sum(int(cell.strip("%")) if cell[0].isdigit() else 100 * (cell[0] == ">") for cell in table.iloc[:, -1]) == 100
+    )
+    assert row["Treated"] == percent(option["treated_share"])
+    assert [dollars(row["NMB"]), dollars(row["Cost"])] == [round(option[each]["estimate"]) for each in ("nmb", "cost")]
+    assert f"gains {gain} per patient" in said(app.markdown)
+    sentences = [said(app.header)]
+
+    change(go(app, "willingness_to_pay"), "Willingness to pay section", "Over a range")
+    ceac, information = (unescaped(each.value) for each in app.main.markdown[:2])
+    assert f"is the best option with a probability of {row['Probability best']}." in ceac
+    bound, amount = re.search(r"worth (about |under |)\$([\d,.]*\d)", information).groups()
+    assert evpi < dollars(amount) if bound == "under " else dollars(amount) == pytest.approx(evpi, rel=0.5)
+    first = table_with(change(app, "Willingness to pay section", "Price"), "Paid once")
+    if option["treated_share"]:
+        assert MONEY.cell(Estimate(**option["break_even"]["extra_cost"])) in set(
+            first["Paid once"][first["Option"] == row["Option"]]
+        )
+    sentences += [ceac, unescaped(app.main.markdown[0].value)]
+    change(change(app, "Willingness to pay section", "Budget"), "At most (% of patients)", 100)
+    bought = table_with(app, "Held-out check").iloc[0]
+    assert bought["Treated"] == row["Treated"]
+    assert bought["Incremental NMB"] == MONEY.cell(
+        Estimate(*(1e4 * each for each in option["incremental_nmb"].values()))
+    )
+
+    bars = json.loads(go(app, "sensitivity").get("plotly_chart")[0].proto.spec)["data"][0]
+    assert bars["base"] == pytest.approx(option["gain"]["estimate"])
+    change(go(app, "who_benefits"), "Who benefits section", "New patients")
+    assert ("It is the same for all." in said(app.markdown)) == (option["kind"] == "arm")
+    return sentences
+
+
+def check_report(files, name, option, sentences):
+    paper = html.unescape(files["report.html"].decode().partition("<body>")[2].partition("</main>")[0])
+    for sentence in sentences:
+        assert sentence in paper.replace("\u2060", "")
+    row = pd.read_csv(io.BytesIO(files["tables/options.csv"])).query("advised").iloc[0]
+    assert (row["option"], row["nmb"]) == (name, pytest.approx(option["nmb"]["estimate"]))
+    for table, column in (("tornado", "advice_gain"), ("other_settings", "advice_gain")):
+        base = pd.read_csv(io.BytesIO(files[f"tables/{table}.csv"])).iloc[0]
+        assert base[column] == pytest.approx(option["gain"]["estimate"])
+
+
+def check_apply(files, sample, option, folder):
+    (folder / "rule.json").write_bytes(files["rule.json"])
+    data = ROOT / "sample_data" / SAMPLES[sample]
+    assert main(["apply", str(folder / "rule.json"), str(data), "--out", str(folder / "new.csv")]) == 0
+    applied, studied = pd.read_csv(folder / "new.csv"), pd.read_csv(io.BytesIO(files["patients.csv"]))
+    assert applied[["id", "advice"]].equals(studied[["id", "advice"]])
+    assert np.mean(applied["advice"] > 0) == pytest.approx(option["treated_share"])
