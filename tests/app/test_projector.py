@@ -8,6 +8,11 @@ from playwright.sync_api import expect
 from ceitr_core.cli import main
 from tests.helpers import QUICK_OPTIONS, ROOT
 
+CUT_OFF = """() => [...document.querySelectorAll('main :is(.xtitle, .ytitle, th)')].filter(part => {
+    const own = part.getBoundingClientRect(), room = part.closest('.js-plotly-plot, section').getBoundingClientRect();
+    return own.left < room.left - 1 || own.right > room.right + 1 || own.top < room.top || own.bottom > room.bottom + 1;
+}).map(part => part.textContent)"""
+
 
 def test_the_advice_and_its_table_need_no_scrolling(open_tab, address):
     tab = open_tab(address).settle()
@@ -15,6 +20,7 @@ def test_the_advice_and_its_table_need_no_scrolling(open_tab, address):
         tab.visit("Data").choose("Or use a sample", sample).visit("Decision")
         expect(tab.headline).to_be_in_viewport(ratio=1)
         expect(tab.main.locator(".st-key-result-advice table")).to_be_in_viewport(ratio=1)
+    expect(tab.visit("Willingness to pay").page.locator('[aria-label*="\\\\"]')).to_have_count(0)
 
 
 @pytest.mark.parametrize(
@@ -27,5 +33,6 @@ def test_the_committee_paper_prints_on_four_pages(open_tab, tmp_path, arguments)
     )
     page = open_tab((tmp_path / "report.html").as_uri()).page
     expect(page.locator("details[open]")).to_have_count(0)
+    assert page.evaluate(CUT_OFF) == []
     page.locator(".appendix").evaluate("appendix => appendix.remove()")
     assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 4

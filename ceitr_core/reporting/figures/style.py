@@ -82,8 +82,8 @@ def figure(across: str, up: str, height: int = 340, base: go.Figure | None = Non
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 14}},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
-        "xaxis": axes | {"title": {"text": plain(across, 45)}},
-        "yaxis": axes | {"title": {"text": plain(up, 32)}},
+        "xaxis": axes | {"title": {"text": plain(across, 45), "font": {"size": 14}}},
+        "yaxis": axes | {"title": {"text": plain(up, 26), "font": {"size": 14}}},
     }
     if base is None:  # in one step, because Plotly's updates are slow
         return go.Figure(layout=layout | {"template": "none"})
