@@ -109,7 +109,11 @@ def _advice(saved: Recommender, values: Array) -> None:
     if pd.notna(row["advice"]):
         st.subheader(plain(f"{sentences.order(row['advice'], names)} at {units.price(saved.rule.wtp)}"), anchor=False)
         if saved.form != FULL:
-            st.markdown("This follows the written criteria." if saved.form == CRITERIA else "It is the same for all.")
+            st.markdown(
+                "This follows the written criteria."
+                if saved.form == CRITERIA
+                else "The advice is the same for every patient."
+            )
     elif saved.form:
         unknown = (names.column(saved.inputs[k].name) for k in np.flatnonzero(saved.needs & np.isnan(values[0])))
         st.markdown(plain(f"The advice depends on what is still unknown: {listed(unknown)}."))
@@ -118,7 +122,8 @@ def _advice(saved: Recommender, values: Array) -> None:
     for each, value in zip(saved.inputs, values[0], strict=True):
         if each.far_outside(value):
             extent = " to ".join(map(exact, each.extent))
-            st.warning(plain(f"{names.column(each.name)}: {exact(value)} is far outside the study's range ({extent})."))
+            said = f"{exact(value)} is far outside the study's range (about {extent})"
+            st.warning(plain(f"{names.column(each.name)}: {said}."))
 
 
 def many_patients(saved: Recommender, full_rule: bool) -> None:

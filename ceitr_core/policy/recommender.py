@@ -174,8 +174,8 @@ class Recommender:
         notices = [each for place, own in new.notices.items() if needs[place] or self.uses[place] for each in own]
         if lacking:
             full_rule = pd.DataFrame(np.nan, full_rule.index, full_rule.columns)
-            message = f"The full rule's columns are blank, because {quoted(lacking)} could not be read."
-            notices.append(Notice("no_full_rule", f"{message} The advice does not need them."))
+            message = f"The full rule's columns are blank, for want of usable values of {quoted(lacking)}."
+            notices.append(Notice("no_full_rule", f"{message} The advice does not depend on these."))
         elif self.posterior and new.unread:
             names = quoted([self.inputs[place].name for place in new.unread])
             message = (

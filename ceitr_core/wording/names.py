@@ -87,18 +87,17 @@ class Names:
 
     @property
     def phrases(self) -> tuple[str, ...]:
-        """The strategies within a sentence."""
+        """Each arm for everyone, within a sentence."""
         if self.named:
-            return *(f"giving everyone '{label}'" for label in self.labels), "the tailored rule"
-        return "treating no one", "treating everyone", "the tailored rule"
+            return tuple(f"giving everyone '{label}'" for label in self.labels)
+        return "treating no one", "treating everyone"
 
     @property
     def orders(self) -> tuple[str, ...]:
-        """The strategies as advice."""
-        arms = (
-            [f"give everyone '{label}'" for label in self.labels] if self.named else ["treat no one", "treat everyone"]
-        )
-        return *arms, "tailor the treatment"
+        """The same as advice."""
+        if self.named:
+            return tuple(f"give everyone '{label}'" for label in self.labels)
+        return "treat no one", "treat everyone"
 
     def title(self, option: Strategy) -> str:
         """An option as a heading."""

@@ -109,7 +109,7 @@ def check_pages(app, option, evpi):
     bars = json.loads(go(app, "sensitivity").get("plotly_chart")[0].proto.spec)["data"][0]
     assert bars["base"] == pytest.approx(option["gain"]["estimate"])
     change(go(app, "who_benefits"), "Who benefits section", "New patients")
-    assert ("It is the same for all." in said(app.markdown)) == (option["kind"] == "arm")
+    assert ("the same for every patient" in said(app.markdown)) == (option["kind"] == "arm")
     return sentences
 
 

@@ -23,7 +23,7 @@ def mean_distributions(comparison: Options, names: Names, units: Units, with_rul
 
 
 def gain_distributions(comparison: Options, names: Names, units: Units) -> go.Figure:
-    figure = style.figure(units.axis("The rule's gain per patient"), "Draws")
+    figure = style.figure(units.axis("The full rule's gain per patient"), "Draws")
     gains = comparison.nmb[1:, [RULE]] - comparison.nmb[1:]
     edges = np.histogram_bin_edges(gains, 50)
     for arm in arms_in_order(len(comparison.arms)):

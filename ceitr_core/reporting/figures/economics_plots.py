@@ -56,7 +56,10 @@ def share_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) ->
 
 
 def gain_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
-    figure, curve = _over_wtp(sweep, wtp, units, units.axis("The rule's gain per patient")), _curve(sweep, names, RULE)
+    figure, curve = (
+        _over_wtp(sweep, wtp, units, units.axis("The full rule's gain per patient")),
+        _curve(sweep, names, RULE),
+    )
     _banded(figure, curve, "expected_gain", "expected_gain", "Expected", RULE)
     line = {"color": style.GREY, "width": 2, "dash": "dot"}
     figure.add_scatter(x=curve["wtp"], y=curve["gain"], name="Held-out check", mode="lines", line=line)

@@ -89,9 +89,9 @@ def _most_important(findings: Findings, *named: str | None) -> list[str]:
 def map_of(findings: Findings, across: str | None = None, up: str | None = None) -> Panel:
     first, second = _most_important(findings, across, up)
     cells, (names, units) = decision_map(findings.held_out, first, second), wording(findings)
-    what = "The proportion of patients in each cell whom the rule treats."
+    what = "The proportion of patients in each cell whom the full rule treats."
     if names.several:
-        what = "The arm that the rule gives most often in each cell, and the proportion of the cell that gets it."
+        what = "The arm that the full rule gives most often in each cell, and the proportion that gets it."
     return Panel(
         "Decision map",
         note=f"{what} {_TOO_SMALL}",
@@ -103,7 +103,7 @@ def map_of(findings: Findings, across: str | None = None, up: str | None = None)
 
 def predicted(findings: Findings) -> Panel:
     names, units = wording(findings)
-    what = "The rule treats those right of zero."
+    what = "The full rule treats those right of zero."
     if names.several:
         what = f"Each patient's best arm other than '{names.labels[0]}', which those left of zero keep."
     return Panel(
@@ -162,7 +162,7 @@ def subgroups(findings: Findings, covariate: str | None = None, progress: Progre
         lead=" ".join(said),
         note=f"Expected values per patient, against {names.phrases[0]}, with 95% intervals. They shrink differences "
         "between groups that could be chance. The held-out check is the group's own incremental NMB, which does not. "
-        f"Numbers of patients are in brackets. {_TOO_SMALL}",
+        f"The proportions are the full rule's, and numbers of patients are in brackets. {_TOO_SMALL}",
         terms=("NMB", "ICER", "Held out"),
         draw=lambda: figures.subgroups(table, names, units),
         table=pd.DataFrame(shown) if shown else None,
