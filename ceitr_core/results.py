@@ -20,7 +20,7 @@ from ceitr_core.evaluation.treated_proportion import Relearned, relearn, share_i
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.memo import Memo
 from ceitr_core.policy import price
-from ceitr_core.policy.advice import Appraisal, advice_row
+from ceitr_core.policy.advice import Appraisal, advice_row, appraise
 from ceitr_core.policy.baseline_risk import ByRisk, by_risk
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.conditions import conditions, price_change, withheld
@@ -28,7 +28,7 @@ from ceitr_core.policy.economics import increments, over_wtp
 from ceitr_core.policy.fairness import Fairness, fairness
 from ceitr_core.policy.frontier import frontier
 from ceitr_core.policy.option_tables import advice_groups, options_table
-from ceitr_core.policy.options import MEASURES, Options, compare, expected
+from ceitr_core.policy.options import MEASURES, Options, compare
 from ceitr_core.policy.own_rules import OwnRule, own_rules, own_rules_table
 from ceitr_core.policy.projected import fits
 from ceitr_core.policy.recommender import Advice, Recommender
@@ -52,8 +52,9 @@ class Findings:
         self.held_out, self.scoring = held_out, held_out.crossfit.scoring.observed
         self.cohort: Cohort = held_out.cohort
         self.settings: Settings = _filled_in(held_out)
-        self.comparison, self.expectation = compare(held_out), Expectation(held_out)
-        self.full_rule = Appraisal(expected(self.expectation, held_out.final_arm), self.comparison)
+        self.expectation = Expectation(held_out)
+        self.full_rule = appraise(self.expectation)
+        self.comparison = self.full_rule.held_out
         self.lifetime = held_out.crossfit.scoring.lifetime
         self.conditions = list(conditions(held_out, self.comparison))
         self.cautions = list(check(held_out.crossfit, held_out.settings))
@@ -133,7 +134,13 @@ class Findings:
         return Recommender.of(rule, self.cohort, self.settings, advice, self.conditions, posterior, criteria)
 
     def _final(self) -> pd.DataFrame:
-        return self.memo.get("final", lambda: self.recommender().recommend(self.held_out.crossfit.trainer.values))
+        """The advice and the full rule's recommendation, for the study's own patients."""
+
+        def applied() -> pd.DataFrame:
+            recommender, values = self.recommender(), self.held_out.crossfit.trainer.values
+            return recommender.advise(values).join(recommender.recommend(values))
+
+        return self.memo.get("final", applied)
 
     def classes(self) -> pd.DataFrame:
         """A row per class: its `patients`, and their `share` of the population. The doubtful come in the middle."""
@@ -149,9 +156,9 @@ class Findings:
         return pd.DataFrame(rows)
 
     def patients(self) -> pd.DataFrame:
-        final, advice = self._final(), self.recommender().advise(self.held_out.crossfit.trainer.values)
-        columns: dict[str, object] = {name: advice[name] for name in ("advice", "advice_arm", "outside_range")}
-        columns |= {"recommend": final["recommend"], "recommend_cv": self.held_out.arm, "benefit": final["benefit"]}
+        final = self._final()
+        columns: dict[str, object] = dict(final[["advice", "advice_arm", "outside_range", "recommend"]])
+        columns |= {"recommend_cv": self.held_out.arm, "benefit": final["benefit"]}
         if self.cohort.roles.arms or self.cohort.arm_count > 2:
             labels = np.array(self.cohort.arm_labels, dtype=object)
             columns |= {"arm": labels[final["recommend"]], "arm_cv": labels[self.held_out.arm]}
@@ -194,13 +201,13 @@ class Findings:
         expected, criteria, rows = self.full_rule.expected, self.written.expected, []
         if not criteria.is_one_arm:
             named = {"strategy": self.keys[RULE], "form": CRITERIA, "advised": self.form == CRITERIA}
-            rows.append(named | advice_row(criteria, RULE, self.criteria_check()))
+            rows.append(named | advice_row(Appraisal(criteria, self.criteria_check()), RULE))
         if not expected.is_one_arm:
             named = {"strategy": self.keys[RULE], "form": FULL, "advised": self.form == FULL}
-            rows.append(named | advice_row(expected, RULE, self.comparison))
+            rows.append(named | advice_row(self.full_rule, RULE))
         for arm in arms_in_order(self.cohort.arm_count):
             named = {"strategy": self.keys[arm], "form": ARM, "advised": self.advice is self.options.strategies[arm]}
-            rows.append(named | advice_row(expected, arm, None))
+            rows.append(named | advice_row(self.full_rule, arm))
         return pd.DataFrame(rows)
 
     def strategies(self, share_intervals: bool, progress: Progress = silent) -> pd.DataFrame:
@@ -314,7 +321,7 @@ class Findings:
 
 def _filled_in(held_out: HeldOut) -> Settings:
     settings, cohort = held_out.settings, held_out.cohort
-    labels = dict(cohort.column_labels) | dict(settings.label)
+    labels = cohort.labels_with(settings.label)
     settings = replace(settings, effect_unit=settings.effect_unit or cohort.effect_unit, label=labels)
     if cohort.untimed:
         return replace(settings, width=None)

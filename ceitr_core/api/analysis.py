@@ -355,7 +355,8 @@ class Analysis:
             >>> analysis.compare({"List price": analysis.settings, "Discount": cheaper})["preferred"].tolist()
             ['rule', 'rule']
         """
-        return pinned_scenarios.scenarios(self._findings, scenarios, progress or silent)
+        runs = pinned_scenarios.analysed(self._findings, scenarios, progress or silent)
+        return pinned_scenarios.scenarios(self._findings, runs)
 
     def survival_fits(self) -> pd.DataFrame:
         """With `Settings.extrapolate`, a row per `distribution` and `arm`.

@@ -10,7 +10,7 @@ import click
 from ceitr_core import setting_kinds as kinds
 from ceitr_core.columns.roles import YEARS_PER_UNIT, flag
 from ceitr_core.common import InputError
-from ceitr_core.settings import DECLARED, Settings, with_reference_case
+from ceitr_core.settings import DECLARED, Settings
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -157,4 +157,4 @@ def settings_in(text: str) -> Settings:
         options = scenario.make_context("--scenario", shlex.split(text)).params
     except (click.UsageError, ValueError) as error:
         raise InputError(f"The options of --scenario cannot be read from {text!r}: {error}") from None
-    return Settings(**with_reference_case(given_in(options, SETTINGS)))
+    return Settings(**given_in(options, SETTINGS))

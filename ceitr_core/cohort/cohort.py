@@ -1,7 +1,7 @@
 """The validated patients that every later step works on."""
 
 import hashlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -194,6 +194,10 @@ class Cohort:
     def weights(self) -> Array:
         """How much each patient counts, with a mean of 1."""
         return np.ones(len(self)) if self.sampling_weights is None else self.sampling_weights
+
+    def labels_with(self, stated: Iterable[tuple[str, str]]) -> dict[str, str]:
+        """The label of each column that has one: the user's, or else the file's own."""
+        return dict(self.column_labels) | dict(stated)
 
     def mean(self, values: Array, rows: Array | slice = slice(None)) -> Array:
         """The weighted mean over `rows` of `values`, whose first axis is the patients."""

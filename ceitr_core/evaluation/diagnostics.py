@@ -20,6 +20,10 @@ def treatment_weights(scoring: Scoring) -> Array:
     return 1 / scoring.scorer.clipped(scoring.scores.propensity)[np.arange(len(arm)), arm]
 
 
+def propensity_varies(scoring: Scoring) -> bool:
+    return bool(np.ptp(scoring.scores.propensity, axis=0).any())
+
+
 def _censoring_weights(scoring: Scoring) -> Array:
     return 1 / np.maximum(scoring.scores.least_uncensored, scoring.scorer.floor)
 

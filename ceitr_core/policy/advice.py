@@ -7,8 +7,7 @@ import numpy as np
 
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.policy.economics import acceptability, verdict
+from ceitr_core.policy.economics import acceptability, increment_row
 from ceitr_core.policy.options import Options, compare, expected
 from ceitr_core.policy.strategies import REFERENCE, RULE
 
@@ -64,25 +63,23 @@ class Appraisal:
         return Estimate.of(self.expected.gains_over_best)
 
 
-def appraise(held_out: HeldOut) -> Appraisal:
-    return Appraisal(expected(Expectation(held_out), held_out.final_arm), compare(held_out))
+def appraise(expectation: Expectation) -> Appraisal:
+    """The full rule."""
+    held_out = expectation.held_out
+    return Appraisal(expected(expectation, held_out.final_arm), compare(held_out))
 
 
-def advice_row(expected: Options, strategy: int, held_out: Options | None) -> dict[str, object]:
+def advice_row(appraisal: Appraisal, strategy: int) -> dict[str, object]:
     """One strategy's figures, as `Analysis.advice` lists them."""
-    cost, effect, nmb = (expected.difference(measure, strategy, REFERENCE) for measure in ("cost", "effect", "nmb"))
-    where, icer = verdict(effect.estimate, cost.estimate)
-    gain = checked = expected.lead(strategy)
+    expected = appraisal.expected
+    gain = expected.lead(strategy)
     if strategy == RULE:
-        share, chance = expected.treated_share, expected.probability
-        checked = held_out.gain if held_out else Estimate(np.nan)
+        share, chance, checked = expected.treated_share, expected.probability, appraisal.held_out.gain
     else:
-        share, chance = float(strategy != REFERENCE), acceptability(expected.arms_alone)[strategy]
+        share, chance, checked = float(strategy != REFERENCE), acceptability(expected.arms_alone)[strategy], gain
     return {
         "treated_share": share,
-        **(cost.named("cost") | effect.named("effect") | nmb.named("nmb")),
-        "verdict": where,
-        "icer": icer,
+        **increment_row(*(expected.difference(measure, strategy, REFERENCE) for measure in ("cost", "effect", "nmb"))),
         **gain.named("gain"),
         "probability": chance,
         **checked.named("held_out_gain"),

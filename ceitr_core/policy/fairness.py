@@ -28,7 +28,7 @@ def fairness(
 ) -> Fairness | None:
     """None if the advice uses none. Criteria are drafted again without them; a full rule's model is fitted again."""
     held_out, tailor = expectation.held_out, expectation.cohort.tailor
-    labels = dict(expectation.cohort.column_labels) | dict(held_out.settings.label)
+    labels = expectation.cohort.labels_with(held_out.settings.label)
     barred = tuple(name for name in tailor if protected(name) or protected(labels.get(name, "")))
     if form == ARM or not barred:
         return None

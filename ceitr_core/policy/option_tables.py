@@ -6,7 +6,7 @@ import pandas as pd
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
-from ceitr_core.policy.economics import acceptability, verdict
+from ceitr_core.policy.economics import acceptability, increment_row
 from ceitr_core.policy.frontier import incremental
 from ceitr_core.policy.options import MEASURES, Options
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, Strategy
@@ -51,11 +51,7 @@ def advice_groups(expectation: Expectation, advice: Strategy, arms: Options) -> 
         if members[expectation.rows].sum() < SMALLEST_GROUP:
             continue
         means = expectation.within(members)[:, arm - 1]
-        cost, effect = Estimate.of(means[:, COST]), Estimate.of(means[:, EFFECT])
-        where, icer = verdict(effect.estimate, cost.estimate)
+        cost, effect = means[:, COST], means[:, EFFECT]
         row = {"inside": given != REFERENCE, "arm": cohort.arm_labels[arm], "share": float(advice.shares[given])}
-        nmb = Estimate.of(arms.wtp * means[:, EFFECT] - means[:, COST])
-        rows.append(
-            row | cost.named("cost") | effect.named("effect") | nmb.named("nmb") | {"verdict": where, "icer": icer}
-        )
+        rows.append(row | increment_row(*map(Estimate.of, (cost, effect, arms.wtp * effect - cost))))
     return pd.DataFrame(rows)

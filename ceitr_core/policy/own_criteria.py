@@ -78,7 +78,7 @@ def _tokens(text: str, known: list[str]) -> list[str]:
 class _Parser:
     def __init__(self, text: str, cohort: Cohort, settings: Settings) -> None:
         self.text, self.cohort, self.used = text, cohort, set[str]()
-        self.labels, self.arm_labels = dict(cohort.column_labels) | dict(settings.label), dict(settings.arm_label)
+        self.labels, self.arm_labels = cohort.labels_with(settings.label), dict(settings.arm_label)
         known = [*cohort.covariates.names, *cohort.arm_labels, *self.labels.values(), *self.arm_labels.values()]
         self.tokens = _tokens(text[:_LONGEST], known + [level for each in cohort.covariates.levels for level in each])
         if len(text) > _LONGEST:

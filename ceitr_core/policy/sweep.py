@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
+from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.treated_proportion import relearn, share_interval
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import map_threads
@@ -92,6 +93,6 @@ def _advice(held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float],
     held_out.crossfit.prepare(grown_at, settings, part_of(progress, 0, 0.8))
 
     def advise_at(point: int) -> Appraisal:
-        return appraise(held_out.at(wtps[point], grown_at[point]))
+        return appraise(Expectation(held_out.at(wtps[point], grown_at[point])))
 
     return map_threads(advise_at, range(len(wtps)), settings.jobs, part_of(progress, 0.8, 1), "Valuing the rules")

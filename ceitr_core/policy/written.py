@@ -17,7 +17,7 @@ from ceitr_core.fitting.stability import probe_rows
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.options import Options, compare_given, expected
-from ceitr_core.policy.strategies import CRITERIA, Strategy
+from ceitr_core.policy.strategies import CRITERIA, RULE, Strategy
 from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range, features_of
@@ -35,16 +35,19 @@ class Written:
 
     Attributes:
         covariates: Those that the questions refer to.
-        given: Each patient's arm.
         expected: The arms and these criteria, under the posterior.
         barred: The covariates that the criteria were kept from using.
     """
 
     criteria: Criteria
     covariates: Covariates
-    given: Array
     expected: Options
     barred: tuple[str, ...]
+
+    @property
+    def given(self) -> Array:
+        """Each patient's arm."""
+        return self.expected.strategies[RULE].given
 
     @property
     def gain(self) -> Estimate:
@@ -62,7 +65,7 @@ def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...]
         return written(held_out, expectation, (*barred, *by_chance))
     given = arms_by(criteria, trainer.values)
     options = expected(expectation, Strategy.of(held_out.cohort, given, CRITERIA))
-    return Written(criteria, trainer.covariates, given, options, barred)
+    return Written(criteria, trainer.covariates, options, barred)
 
 
 def used_by(criteria: Criteria, covariates: Covariates) -> list[str]:

@@ -32,8 +32,9 @@ class Contents:
             raise InputError("A short rule asks 1, 2 or 3 questions (--depth), and a --population is at least 1.")
         check_count(dict(self.scenarios))
         if self.budget:  # one report has one population
-            object.__setattr__(self, "population", self.population or self.budget.population)
-            object.__setattr__(self, "budget", replace(self.budget, population=self.population or 1))
+            population = self.population or self.budget.population
+            object.__setattr__(self, "population", population)
+            object.__setattr__(self, "budget", replace(self.budget, population=population))
 
     def options(self) -> dict[str, Any]:
         """As the views take them."""

@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import jinja2
-import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from ceitr_core.common import Progress, listed, part_of, silent
+from ceitr_core.evaluation.diagnostics import propensity_varies
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.strategies import FULL
@@ -131,21 +131,20 @@ def _appendix(panels: list[Panel], paper: dict[str, list[Panel]]) -> dict[str, l
 
 def _adjusts_for_confounding(findings: Findings) -> bool:
     """False if the arms were randomised, or are no more unlike than chance would leave them."""
-    if findings.cohort.randomised or findings.cohort.propensity is not None:
-        return False
-    return not findings.cohort.covariates.names or bool(np.ptp(findings.scoring.scores.propensity, axis=0).any())
+    scoring, covariates = findings.scoring, findings.cohort.covariates.names
+    return scoring.scorer.estimates_propensity and (not covariates or propensity_varies(scoring))
 
 
 def _caveats(findings: Findings) -> list[str]:
     """Every warning that the app shows, the gravest first, and then what the analysis assumes."""
-    cohort, names = findings.cohort, wording(findings)[0]
+    names = wording(findings)[0]
     notices = warnings.ranked(findings.cautions)
     said = [names.relabelled(warnings.for_readers(notice.message)) for notice in notices]
     if _adjusts_for_confounding(findings):
         said.append(
             "The analysis assumes that the covariates hold everything that affected both treatment and outcomes."
         )
-    elif not cohort.randomised and cohort.propensity is None:
+    elif findings.scoring.scorer.estimates_propensity:
         said.append("The arms are as alike as randomised arms would be, so they were analysed as randomised.")
     return [*said, "This is evidence for policy, not advice for one patient."]
 

@@ -120,8 +120,9 @@ def _outcome(findings: Findings, settings: Settings, progress: Progress) -> Outc
     else:
         crossfit.prepare([settings.wtp], settings, part_of(progress, 0.6, 1), final_only=True)
         other = replace(base, crossfit=crossfit, settings=settings)
-    full_rule = appraise(other)
+    expectation = Expectation(other)
+    full_rule = appraise(expectation)
     tailors = full_rule.tailors if relearned else expected_to_gain(full_rule.expected)
     preferred = None if withheld(other) else findings.keys[RULE if tailors else full_rule.expected.best_arm]
     same = other.arm == base.arm if by_other_method else other.final_arm == base.final_arm
-    return Outcome(revalued(findings.options, Expectation(other)), full_rule, preferred, float(base.cohort.mean(same)))
+    return Outcome(revalued(findings.options, expectation), full_rule, preferred, float(base.cohort.mean(same)))

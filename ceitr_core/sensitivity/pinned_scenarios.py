@@ -42,10 +42,10 @@ def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progre
     return found
 
 
-def scenarios(findings: Findings, named: Mapping[str, Settings], progress: Progress) -> pd.DataFrame:
-    """A row per scenario (`Analysis.compare` lists the columns)."""
+def scenarios(findings: Findings, runs: Mapping[str, Findings]) -> pd.DataFrame:
+    """A row per scenario of `analysed` (`Analysis.compare` lists the columns)."""
     rows = []
-    for name, there in analysed(findings, named, progress).items():
+    for name, there in runs.items():
         found, full_rule, advice = there.comparison, there.full_rule, there.advice
         arm = found.contest[0]
         cost, effect, nmb = (found.difference(measure, arm, REFERENCE) for measure in ("cost", "effect", "nmb"))

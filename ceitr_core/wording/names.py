@@ -36,7 +36,7 @@ class Names:
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings) -> "Names":
-        return cls.given(cohort.arm_labels, settings.arm_label, dict(cohort.column_labels) | dict(settings.label))
+        return cls.given(cohort.arm_labels, settings.arm_label, cohort.labels_with(settings.label))
 
     @classmethod
     def given(cls, arms: tuple[str, ...], arm_label: ByName = (), label: ByName = ()) -> "Names":

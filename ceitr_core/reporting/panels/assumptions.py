@@ -55,8 +55,8 @@ def not_at_random(findings: Findings, outcome: str = "effect") -> Panel | None:
 
 def confounding(findings: Findings) -> Panel | None:
     """None where the arm was randomised."""
-    cohort, (names, units) = findings.cohort, wording(findings)
-    if cohort.randomised or cohort.propensity is not None:
+    names, units = wording(findings)
+    if not findings.scoring.scorer.estimates_propensity:
         return None
     found = hidden_confounding(findings)
     quantities, covariates = found.quantities.query("quantity != 'gain'"), found.covariates

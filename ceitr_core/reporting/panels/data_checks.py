@@ -25,7 +25,7 @@ def overlap(findings: Findings) -> Panel:
         terms=("Propensity",),
         draw=lambda: figure.update_xaxes(tickformat=".0%"),
         data=counts,
-        idle=not np.ptp(findings.scoring.scores.propensity, axis=0).any(),
+        idle=not diagnostics.propensity_varies(findings.scoring),
     )
 
 

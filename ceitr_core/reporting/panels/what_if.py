@@ -126,7 +126,7 @@ def scenarios(findings: Findings, pinned: Mapping[str, Settings], progress: Prog
         for name, each in pinned.items()
     }
     runs, names, columns = pinned_scenarios.analysed(findings, pinned, progress), wording(findings)[0], {}
-    table, options = pinned_scenarios.scenarios(findings, pinned, silent), findings.options
+    table, options = pinned_scenarios.scenarios(findings, runs), findings.options
     prices = [price_change(findings.cohort, settings) for settings in pinned.values()]
     for row, settings, changed in zip(table.to_dict("records"), pinned.values(), prices, strict=True):
         there = runs[row["scenario"]]
