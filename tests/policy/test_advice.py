@@ -128,6 +128,9 @@ def test_where_no_short_criteria_do_the_full_rule_is_advised():
     assert result.form == "full"
     assert "chosen by the full rule" in decision(result)[0]
     assert "rests most on sign" in panels.in_brief(result).lead
+    advice = result.recommender().apply(frame)[0]["advice"]
+    assert advice.tolist() == result.patients()["recommend"].tolist()
+    assert advice.mean() == pytest.approx(result.options_table().query("advised")["treated_share"].item())
 
 
 def test_one_arm_is_advised_with_its_icer_and_is_tentative_if_unsure():

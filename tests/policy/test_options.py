@@ -185,3 +185,10 @@ def test_the_first_page_says_what_is_odd():
 def test_a_better_own_rule_is_pointed_out():
     found = findings(trial(), {"own_rule": "marker = 1"}, tailor=["age"])
     assert "“marker = 1” has a higher NMB than the advice" in headline.qualifications(found)
+
+
+def test_advice_that_is_not_the_likeliest_best_is_explained():
+    found = findings(trial())
+    gains = np.r_[1.0, np.tile([-1.0, -1.0, 5.0], 100)]  # it gains on average, but in one draw of three
+    found.options = made_up(np.column_stack([np.full(301, -9.0), np.zeros(301), gains]))
+    assert "Treating everyone is more often the best, but the advice has the higher" in headline.qualifications(found)
