@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.common import covers, replicated, seconds, show
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.api.analysis import findings_of
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.simulation.replicate import Plan, Replicate
 from ceitr_core.simulation.several_arms import four_arms
@@ -42,7 +42,7 @@ def value_of_rules(name, index):
         replicate = draw(name, index, 5000)
         new, cohort = replicate.new, replicate.cohort
         given = {method: rule.arms(replicate.values(new)) for method, rule in replicate.learn(PLAN).items()}
-        nmb = make_scorer(cohort, Settings()).scores(np.arange(len(cohort))).nmb(WTP)
+        nmb = working_models(cohort, Settings()).scores(np.arange(len(cohort))).nmb(WTP)
         coded = pd.get_dummies(pd.concat([replicate.drawn.covariates, new.covariates])).to_numpy(float)
         x, x_new = np.split(coded, [len(cohort)])
         options = {"n_estimators": PLAN.trees, "random_state": index, "n_jobs": 1}

@@ -9,7 +9,7 @@ from econml.policy import PolicyForest
 
 from benchmarks.common import replicated, show
 from ceitr_core import Settings
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.simulation.replicate import Plan, draw_replicate
 from ceitr_core.simulation.scenarios import PAPER
 
@@ -23,8 +23,8 @@ def measure(name, index):
         replicate = draw_replicate(name, index, PLAN)
         new, cohort = replicate.new, replicate.cohort
         treated = {method: rule.arms(replicate.values(new)) for method, rule in replicate.learn(PLAN).items()}
-        scorer = make_scorer(cohort, Settings(horizon=new.horizon))
-        nmb = scorer.scores(np.arange(len(cohort))).nmb(replicate.wtp)
+        working = working_models(cohort, Settings(horizon=new.horizon))
+        nmb = working.scores(np.arange(len(cohort))).nmb(replicate.wtp)
         coded = pd.get_dummies(pd.concat([replicate.drawn.covariates, new.covariates])).to_numpy(float)
         x, x_new = np.split(coded, [len(cohort)])
         options = {"n_estimators": PLAN.trees, "random_state": index, "n_jobs": 1}

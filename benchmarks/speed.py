@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from benchmarks.common import seconds, show
 from ceitr_core import ConditionalForest, Settings, analyze, load_cohort
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.trials import follow, hypertension
 
@@ -47,7 +47,7 @@ def one_fit():
     cohort = load_cohort(Path(__file__).parents[2] / "shared/data/paper_example.csv")
 
     def fit():
-        scores = make_scorer(cohort, Settings(horizon=3)).scores(np.arange(len(cohort)))
+        scores = working_models(cohort, Settings(horizon=3)).scores(np.arange(len(cohort)))
         benefit, x = np.diff(scores.nmb(100_000))[:, 0], cohort.covariates.values
         return ConditionalForest(50, 10, random_state=0, n_jobs=2).fit(x, benefit > 0, abs(benefit)).predict(x)
 

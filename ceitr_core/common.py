@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+EFFECT, COST = 0, 1
+"""Places on the last axis of any array that holds both outcomes."""
+
 STAND_IN = "(stand-in)"
 """Ends the name of a made-up column that answers one question, so that the next can be found."""
 

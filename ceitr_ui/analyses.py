@@ -25,11 +25,11 @@ _LEAST_BYTES = CACHE_BYTES // 25  # allows for the parts that pages add later
 def _size(analysis: Analysis) -> int:
     findings = findings_of(analysis)
     forests = [member for rule in findings.held_out.rules for member in rule.members if isinstance(member, Trees)]
-    scorer = findings.scoring.scorer
+    working = findings.scored.working
     size = (
         3 * sum(forest.nodes.nbytes + forest.means.nbytes for forest in forests)  # with other anchors' to come
-        + 8 * scorer.parts.cost.nbytes
-        + 3 * scorer.predictors.matrix.nbytes
+        + 8 * working.parts.cost.nbytes
+        + 3 * working.predictors.matrix.nbytes
     )
     return min(max(size, _LEAST_BYTES), CACHE_BYTES)
 

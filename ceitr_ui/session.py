@@ -8,11 +8,11 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_core.api.analysis import Analysis
+from ceitr_core.cache import Cache
 from ceitr_core.columns.roles import ALL_COLUMNS, Roles
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
-from ceitr_core.memo import Memo
 from ceitr_core.saved.project_file import Project
 from ceitr_core.settings import DECLARED, Settings
 from ceitr_ui.samples import COLUMN_LABELS, ROLES, SAMPLES
@@ -75,7 +75,7 @@ class Session:
     choices: dict[str, Any] = field(default_factory=dict)
     confirmed: bool = True
     latest: Analysis | None = None
-    memos: dict[str, Memo] = field(default_factory=dict)
+    caches: dict[str, Cache] = field(default_factory=dict)
     pinned: dict[str, Settings] = field(default_factory=dict)
     arms: tuple[str, ...] = ()
     successor: "Session | None" = None
@@ -87,14 +87,14 @@ class Session:
     saves: dict[str, Callable[[Any], None]] = field(default_factory=dict)
 
     def copy(self) -> "Session":
-        own: dict[str, Any] = {name: dict(getattr(self, name)) for name in ("choices", "memos", "pinned", "saves")}
+        own: dict[str, Any] = {name: dict(getattr(self, name)) for name in ("choices", "caches", "pinned", "saves")}
         return replace(self, successor=self.successor and self.successor.copy(), **own)
 
     def use(self, source: Source) -> None:
         """Switch to other data, and forget all that belonged to the last."""
         self.source, self.latest, self.confirmed = source, None, source.synthetic is not None
         self.take_roles(source.roles)
-        self.memos = {name: memo for name, memo in self.memos.items() if name == "simulation"}
+        self.caches = {name: cache for name, cache in self.caches.items() if name == "simulation"}
         self.pinned, self.arms, self.successor, self.waiting, self.expired = {}, (), None, None, False
         lapsed = {name: getattr(Settings, name) for name, declared in DECLARED.items() if declared.of_the_data}
         self.set(**lapsed | {"label": source.labels})
@@ -113,9 +113,9 @@ class Session:
     def set(self, **settings: Any) -> None:
         self.settings = replace(self.settings, **settings)
 
-    def last(self, name: str) -> Memo:
+    def last(self, name: str) -> Cache:
         """A store for the latest result of one kind."""
-        return self.memos.setdefault(name, Memo(1))
+        return self.caches.setdefault(name, Cache(1))
 
 
 def tab_id() -> str:

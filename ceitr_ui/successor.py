@@ -11,7 +11,7 @@ from ceitr_ui.text import in_app_terms, plain
 def draft() -> Session:
     """A copy of what the Data page shows, to change and then `offer`."""
     state = session().copy()
-    state.successor, state.memos = None, {name: memo for name, memo in state.memos.items() if name == "simulation"}
+    state.successor, state.caches = None, {name: cache for name, cache in state.caches.items() if name == "simulation"}
     return state
 
 

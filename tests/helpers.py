@@ -8,7 +8,7 @@ import pytest
 
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.api.analysis import findings_of
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import ARM, FULL, TREAT_ALL, TREAT_NONE, Strategy
 
@@ -86,7 +86,7 @@ def findings(data, settings=None, **roles):
 
 def scores_of(cohort, **settings):
     """Effect and cost scores under each arm, shape (patients, 4), from models fitted on everyone."""
-    scores = make_scorer(cohort, Settings(**settings)).scores(np.arange(len(cohort)))
+    scores = working_models(cohort, Settings(**settings)).scores(np.arange(len(cohort)))
     return np.hstack([scores.effect, scores.cost])
 
 

@@ -44,7 +44,7 @@ def test_netbenreg(run):
 def test_netbenreg_by_lbbb():
     result = findings(outside("netbenreg.csv"), {"horizon": 10, "folds": 10}, effect_columns=QALYS)
     lbbb = result.cohort.covariates.values[:, result.cohort.covariates.names.index("LBBB")]
-    by_group = pd.Series(result.scoring.scores.contrasts[:, 0, 0]).groupby(lbbb).mean()
+    by_group = pd.Series(result.scored.scores.contrasts[:, 0, 0]).groupby(lbbb).mean()
     assert list(by_group) == pytest.approx([0.27, 1.74], abs=0.16)
 
 

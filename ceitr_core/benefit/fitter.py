@@ -13,11 +13,11 @@ from ceitr_core.benefit.predictor import Fit, NotConverged, Sample, fit_predicto
 from ceitr_core.benefit.terms import make_terms
 from ceitr_core.common import Array
 from ceitr_core.parallel import Stream, generator
-from ceitr_core.scores.aipw import Scorer
+from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.scores.outcomes import by_band, hazard_pieces, interval_bands
 from ceitr_core.scores.partition import discounted_length, partition
 
-HAZARD, EFFECT, COST = range(3)
+HAZARD_PART, EFFECT_PART, COST_PART = range(3)
 OUTCOMES = ("deaths", "effect", "cost")
 DRAWS = 1000
 FEWEST_EVENTS, FEWEST_IN_ARM = 10, 15
@@ -39,7 +39,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A model before its anchoring, its `parts` (None where an outcome needs none), and the patients behind it."""
+    """A model before its calibration, its `parts` (None where an outcome needs none), and the patients behind it."""
 
     model: BenefitModel
     parts: tuple[Part | None, ...]
@@ -58,8 +58,8 @@ class BenefitFitter:
         likely: The effect modifiers that were named in advance.
     """
 
-    def __init__(self, scorer: Scorer, allowed: Sequence[str], likely: Sequence[str], seed: int) -> None:
-        self.scorer, self.cohort, self.seed = scorer, scorer.cohort, seed
+    def __init__(self, working: WorkingModels, allowed: Sequence[str], likely: Sequence[str], seed: int) -> None:
+        self.working, self.cohort, self.seed = working, working.cohort, seed
         self._allowed = np.isin(self.cohort.covariates.names, allowed)
         covariates = self.cohort.covariates.only(self._allowed)
         self.values = covariates.values
@@ -72,13 +72,13 @@ class BenefitFitter:
             known: The first parts, if they were fitted to the same patients and nearly the same outcomes.
             extra_cost: Added to each patient's cost in each band of follow-up.
         """
-        rows, follow = train[:: -(-len(train) // _MOST_PATIENTS)], self.scorer.parts
-        effect, cost = self.scorer.banded(train)
+        rows, follow = train[:: -(-len(train) // _MOST_PATIENTS)], self.working.parts
+        effect, cost = self.working.banded(train)
         knots, deaths, exposure = hazard_pieces(follow.time[rows], follow.died[rows], follow.edges[-1])
         likelihoods: list[Likelihood | None] = [
             Hazard(deaths, exposure, self._weight[rows]) if deaths.any() else None,
             self._effect(effect[rows], rows),
-            self._amount(COST, (cost + extra_cost)[rows], rows),
+            self._amount(COST_PART, (cost + extra_cost)[rows], rows),
         ]
         parts, sample = list(known), None
         for outcome in range(len(parts), len(likelihoods)):
@@ -101,13 +101,13 @@ class BenefitFitter:
     @cached_property
     def _weight(self) -> Array:
         """Sampling weights times overlap weights (Li and Li, 2019), so that a wrong `r(x)` leaves no confounding."""
-        weight, arm = self.scorer.predictors.weight, self.cohort.arm
-        chances, shares = self.scorer.clipped(self.scorer.propensity), np.bincount(arm, weight) / weight.sum()
+        weight, arm = self.working.predictors.weight, self.cohort.arm
+        chances, shares = self.working.clipped(self.working.propensity), np.bincount(arm, weight) / weight.sum()
         weight = weight * (shares / chances)[np.arange(len(arm)), arm] / (shares**2 / chances).sum(axis=1)
         return weight * weight.sum() / (weight @ weight)
 
     def _sample(self, rows: Array) -> Sample:
-        cohort, predictors = self.cohort, self.scorer.predictors
+        cohort, predictors = self.cohort, self.working.predictors
         main, candidates = self.terms.columns(self.values[rows])
         others = predictors.matrix[rows][:, ~self._allowed[predictors.design.source]]
         if others.size:
@@ -122,7 +122,7 @@ class BenefitFitter:
     @cached_property
     def _two_values(self) -> Array | None:
         """The values of an effect that is yes or no."""
-        follow = self.scorer.parts
+        follow = self.working.parts
         if follow.effect_is_years or follow.censored.any():
             return None
         totals = follow.effect.sum(axis=1)
@@ -130,10 +130,10 @@ class BenefitFitter:
         return distinct if len(distinct) == 2 else None
 
     def _effect(self, amounts: Array, rows: Array) -> Likelihood | None:
-        if self.scorer.parts.effect_is_years:
+        if self.working.parts.effect_is_years:
             return None
         if self._two_values is None:
-            return self._amount(EFFECT, amounts, rows)
+            return self._amount(EFFECT_PART, amounts, rows)
         no, yes = self._two_values
         return YesNo((amounts.sum(axis=1) - no) / (yes - no), self._weight[rows])
 
@@ -147,18 +147,18 @@ class BenefitFitter:
     @property
     def _up_front(self) -> bool:
         """Whether the first interval is short enough for its cost to count as paid in full on entry."""
-        edges = self.scorer.parts.edges
+        edges = self.working.parts.edges
         return bool(edges[1] <= edges[-1] / 4)
 
     @cached_property
     def _exposures(self) -> dict[int, tuple[Array, Array, float]]:
         """For effect and cost: discounted years and deaths by band, and the variance between imputations."""
-        follow, found = self.scorer.parts, {}
+        follow, found = self.working.parts, {}
         rates = follow.discount_cost, follow.discount_effect
         copies = [partition(copy, follow.edges, *rates) for copy in self.cohort.imputations]
-        for outcome, rate in ((COST, follow.discount_cost), (EFFECT, follow.discount_effect)):
+        for outcome, rate in ((COST_PART, follow.discount_cost), (EFFECT_PART, follow.discount_effect)):
             years, deaths = follow.lived(rate), follow.dies * (1 + rate) ** -follow.time[:, None]
-            if outcome == COST and self._up_front:
+            if outcome == COST_PART and self._up_front:
                 years[:, 0] = follow.seen[:, 0] * discounted_length(0.0, follow.edges[1], rate)
             totals = [np.nansum(getattr(copy, OUTCOMES[outcome]), axis=1) for copy in copies]
             between = float(np.var(totals, axis=0, ddof=1).mean()) if len(totals) > 1 else 0.0
@@ -167,14 +167,14 @@ class BenefitFitter:
 
     def _course(self, knots: Array, likelihoods: Sequence[Likelihood | None], parts: Sequence[Part | None]) -> Course:
         """The average patient's hazard and rates over follow-up, given the fitted predictors."""
-        follow, arms = self.scorer.parts, self.cohort.arm_count
+        follow, arms = self.working.parts, self.cohort.arm_count
         bands = interval_bands(len(follow.edges) - 1)
         band_starts = follow.edges[np.unique(bands, return_index=True)[1]]
         times = np.union1d(knots, band_starts)
         piece, band = (np.searchsorted(starts, times[:-1], side="right") - 1 for starts in (knots, band_starts))
 
         by_step, terminal = np.zeros((3, arms, len(band))), np.zeros((3, arms))
-        by_step[EFFECT] = 1.0  # a life-year for each year alive
+        by_step[EFFECT_PART] = 1.0  # a life-year for each year alive
         for outcome, (likelihood, part) in enumerate(zip(likelihoods, parts, strict=True)):
             own = part.fit.own * part.unit if part else 0.0
             if isinstance(likelihood, Hazard):
@@ -184,12 +184,12 @@ class BenefitFitter:
                 by_step[outcome] = rates[:, band]
         return Course(
             times,
-            hazard=by_step[HAZARD],
-            effect=by_step[EFFECT],
-            cost=by_step[COST],
+            hazard=by_step[HAZARD_PART],
+            effect=by_step[EFFECT_PART],
+            cost=by_step[COST_PART],
             in_full=(band == 0) & self._up_front,
             price=np.zeros(arms),
-            terminal=terminal[EFFECT:].T,
+            terminal=terminal[EFFECT_PART:].T,
             varies=np.ones(2),
             discount=np.array([follow.discount_effect, follow.discount_cost]),
         )

@@ -44,7 +44,7 @@ class BenefitModel:
         yes_no: If the effect is yes or no, its two values; its predictor is then the log odds of the second.
         observed, beyond: Within follow-up, and past it if there is an extrapolation.
         lasting: The share of the extrapolated years in which the treatment's effect has not waned.
-        shift: The anchoring, shape (arms − 1, 2): how many of their own standard errors each patient is moved by.
+        shift: The calibration, shape (arms − 1, 2): how many of their own standard errors each patient is moved by.
     """
 
     terms: Terms
@@ -97,7 +97,7 @@ class BenefitModel:
         step = max(_CELLS_AT_ONCE // max(draws * self.arms, len(self.terms.source) // 4), 1)
         return [values[first : first + step] for first in range(0, max(len(values), 1), step)]
 
-    def unanchored(self, values: Array) -> tuple[Array, Array]:
+    def uncalibrated(self, values: Array) -> tuple[Array, Array]:
         """Each arm's incremental effect and cost, and their standard errors. Both have shape (patients, arms − 1, 2).
 
         The standard error is the part that the arms' own levels give, by the delta method.
@@ -117,16 +117,16 @@ class BenefitModel:
 
     def contrasts(self, values: Array) -> Array:
         """Each arm's incremental effect and cost over the reference, shape (patients, arms − 1, 2)."""
-        contrasts, errors = self.unanchored(values)
+        contrasts, errors = self.uncalibrated(values)
         return contrasts + self.shift * errors
 
-    def anchored(self, values: Array, weights: Array, increments: Array) -> "BenefitModel":
+    def calibrated(self, values: Array, weights: Array, increments: Array) -> "BenefitModel":
         """The model shifted so that its mean over these patients is `increments`, the AIPW-P estimates."""
-        contrasts, errors = (np.average(each, axis=0, weights=weights) for each in self.unanchored(values))
+        contrasts, errors = (np.average(each, axis=0, weights=weights) for each in self.uncalibrated(values))
         return replace(self, shift=(increments - contrasts) / errors)
 
     def drawn(self, values: Array, draws: Coefficients) -> Array:
-        """Contrasts in each draw, before anchoring. Shape (patients, draws, arms − 1, 2)."""
+        """Contrasts in each draw, before calibration. Shape (patients, draws, arms − 1, 2)."""
         blocks = (self._outcomes(*self.etas(block, draws)) for block in self._blocks(values, len(draws)))
         return np.concatenate([block[..., 1:, :2] - block[..., :1, :2] for block in blocks])
 

@@ -35,11 +35,11 @@ class Posterior:
         charge = np.broadcast_to(offset, self.shifts.shape[1:]) @ to_money
         for first in range(0, len(values), _PATIENTS_AT_ONCE):
             rows = slice(first, first + _PATIENTS_AT_ONCE)
-            unanchored, errors = self.model.unanchored(values[rows])
+            uncalibrated, errors = self.model.uncalibrated(values[rows])
             benefits = self.model.drawn(values[rows], self.draws) @ to_money + charge
             benefits = benefits + np.einsum("pak,dak->pda", errors, self.shifts * to_money)
             if forest is not None:
-                apart = (forest[rows] - unanchored - self.model.shift * errors) @ to_money
+                apart = (forest[rows] - uncalibrated - self.model.shift * errors) @ to_money
                 benefits += self.forest_weights[:, None] * apart[:, None]
             best = np.where(benefits.max(axis=-1) > 0, 1 + benefits.argmax(axis=-1), 0)
             found[rows] = np.column_stack([(best == arm).mean(axis=1) for arm in range(self.model.arms)])

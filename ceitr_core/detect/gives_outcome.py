@@ -10,10 +10,10 @@ from ceitr_core.cohort.cohort import Cohort, Ledger
 from ceitr_core.columns.roles import YEARS_PER_UNIT
 from ceitr_core.common import Array
 
-COST, EFFECT, DEATH, TIME = "the cost", "the effect", "death", "the follow-up time"
+THE_COST, THE_EFFECT, THE_DEATH, THE_TIME = "the cost", "the effect", "death", "the follow-up time"
 # Correlations with an outcome, within arm. Who dies is far less foreseeable than how well they feel.
-_TOO_STRONG = {COST: 0.8, EFFECT: 0.85, DEATH: 0.5, TIME: 0.7}
-_A_COPY = {COST: 0.92, EFFECT: 0.92, DEATH: 0.8, TIME: 0.92}
+_TOO_STRONG = {THE_COST: 0.8, THE_EFFECT: 0.85, THE_DEATH: 0.5, THE_TIME: 0.7}
+_A_COPY = {THE_COST: 0.92, THE_EFFECT: 0.92, THE_DEATH: 0.8, THE_TIME: 0.92}
 _NO_LINK = 0.2
 _IMPOSSIBLE, _UNLIKELY = -30.0, -18.0  # log probabilities
 
@@ -38,11 +38,11 @@ def outcomes_of(cohort: Cohort) -> dict[str, Array]:
     def total(ledger: Ledger) -> Array:
         return np.bincount(ledger.patient, ledger.amount, len(cohort))
 
-    found = {COST: total(cohort.cost)}
+    found = {THE_COST: total(cohort.cost)}
     if cohort.effect is not None:
-        found[EFFECT] = total(cohort.effect)
+        found[THE_EFFECT] = total(cohort.effect)
     if cohort.has_follow_up:
-        found |= {DEATH: 1.0 * cohort.died, TIME: cohort.time}
+        found |= {THE_DEATH: 1.0 * cohort.died, THE_TIME: cohort.time}
     return found
 
 
@@ -98,7 +98,7 @@ def decides(values: Array, arm: Array, outcomes: Mapping[str, Array]) -> Doubt |
     blank = np.isnan(values)
     few = len(np.unique(values[~blank])) <= 20
     level = np.unique(np.where(blank, np.inf, values if few else 0.0), return_inverse=True)[1]
-    for name in (DEATH, EFFECT):
+    for name in (THE_DEATH, THE_EFFECT):
         outcome = outcomes.get(name, np.zeros(len(arm)))
         known = ~np.isnan(outcome)
         if len(np.unique(outcome[known])) != 2:

@@ -15,7 +15,7 @@ from ceitr_core.columns.roles import ALL_COLUMNS
 from ceitr_core.common import Array
 from ceitr_core.detect import gives_outcome
 from ceitr_core.detect.arm_differences import balance, like_a_dose, movers
-from ceitr_core.detect.gives_outcome import COST, EFFECT, TIME, Doubt
+from ceitr_core.detect.gives_outcome import THE_COST, THE_EFFECT, THE_TIME, Doubt
 
 _BEYOND_CHANCE = 1e-5
 _IN_A_TRIAL = 1e-3  # for all covariates together; a trial loses only precision if a true one is left out
@@ -73,7 +73,7 @@ def suspects(cohort: Cohort, guessed: bool) -> Suspects:
     gone = [*betrayed, *(name for name in by_arm if sample.like_a_dose(name))] if guessed else []
     open_to_doubt = randomised or (guessed and chances is None)
     tested = [name for name in names if name not in gone and (open_to_doubt or name in doubts)]
-    outcomes = [sample.outcomes[COST], sample.outcomes.get(EFFECT, sample.outcomes.get(TIME))]
+    outcomes = [sample.outcomes[THE_COST], sample.outcomes.get(THE_EFFECT, sample.outcomes.get(THE_TIME))]
     kept = covariates.only(~np.isin(covariates.names, gone))
     moving = movers(kept, tested, sample.arm, cohort.units[rows], outcomes) if tested else []  # type: ignore[arg-type]
     for name in moving:
@@ -101,8 +101,8 @@ class _Sample:
 
     def by_outcome(self, names: list[str], balanced: bool) -> dict[str, Doubt]:
         outcomes, found = dict(self.outcomes), {}
-        if TIME in outcomes and outcomes[gives_outcome.DEATH].mean() <= 0.5:
-            del outcomes[TIME]  # it then mostly reflects the date of entry, which is baseline
+        if THE_TIME in outcomes and outcomes[gives_outcome.THE_DEATH].mean() <= 0.5:
+            del outcomes[THE_TIME]  # it then mostly reflects the date of entry, which is baseline
         ranked = {name: gives_outcome.ranks_within(values, self.arm) for name, values in outcomes.items()}
         for name in names:
             values, is_factor = self.columns[name], name in self.factors
@@ -117,8 +117,10 @@ class _Sample:
             for name in names
             if name not in self.factors and not np.isnan(self.columns[name]).all()
         }
-        found |= gives_outcome.parts_of_cost(numbers, outcomes[COST], self.arm)
-        return found | (gives_outcome.later_times(numbers, self.outcomes[TIME]) if TIME in self.outcomes else {})
+        found |= gives_outcome.parts_of_cost(numbers, outcomes[THE_COST], self.arm)
+        return found | (
+            gives_outcome.later_times(numbers, self.outcomes[THE_TIME]) if THE_TIME in self.outcomes else {}
+        )
 
     def by_arm(self, name: str, p_values: dict[str, float], randomised: bool) -> Doubt | None:
         if p_values[name] >= max(_BEYOND_CHANCE, randomised * _IN_A_TRIAL / len(p_values)):

@@ -10,7 +10,7 @@ from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array
 from ceitr_core.evaluation.diagnostics import treatment_weights
 from ceitr_core.fitting.crossfit import CrossFit
-from ceitr_core.fitting.scoring import Scoring
+from ceitr_core.fitting.scoring import ScoredCohort
 from ceitr_core.scores.partition import Partition, discounted_length
 from ceitr_core.scores.predictors import Predictors
 
@@ -51,12 +51,12 @@ class Agreement:
 
 def agreement(crossfit: CrossFit) -> dict[str, Agreement]:
     """By outcome: "effect" and "cost"."""
-    observed = crossfit.scoring.observed
-    return observed.memo.get("agreement", lambda: {name: _agreement(observed, name) for name in ("effect", "cost")})
+    observed = crossfit.scored.observed
+    return observed.cache.get("agreement", lambda: {name: _agreement(observed, name) for name in ("effect", "cost")})
 
 
-def _agreement(scoring: Scoring, outcome: str) -> Agreement:
-    cohort, parts = scoring.cohort, scoring.parts
+def _agreement(scored: ScoredCohort, outcome: str) -> Agreement:
+    cohort, parts = scored.cohort, scored.parts
     total = getattr(parts, outcome).sum(axis=1)
     complete = ~parts.censored & ~np.isnan(total)
     rows, ledger = {}, getattr(cohort, outcome)
@@ -70,13 +70,13 @@ def _agreement(scoring: Scoring, outcome: str) -> Agreement:
             len(cohort),
             *(kaplan_meier_years(parts, (cohort.arm == k) * cohort.weights) for k in range(cohort.arm_count)),
         )
-    adjusted, moved_by = least_squares(scoring.scorer.predictors, total, complete)
+    adjusted, moved_by = least_squares(scored.working.predictors, total, complete)
     if ledger is not None or complete.all():
         rows[LEAST_SQUARES] = complete.sum(), *adjusted
-    rows[OURS] = len(cohort), *cohort.mean(getattr(scoring.scores, outcome))
+    rows[OURS] = len(cohort), *cohort.mean(getattr(scored.scores, outcome))
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["patients", *range(cohort.arm_count)])
 
-    reweighted = arm_means(cohort, total, complete * cohort.weights * treatment_weights(scoring))
+    reweighted = arm_means(cohort, total, complete * cohort.weights * treatment_weights(scored))
     shifts = np.nan_to_num([raw - raw, adjusted - raw, reweighted - raw])
     supported = np.array([_supported(cohort, parts, outcome, arm, shifts[:, arm]) for arm in range(cohort.arm_count)])
     mover = cohort.covariates.names[np.abs(moved_by).max(axis=0).argmax()] if moved_by.any() else None

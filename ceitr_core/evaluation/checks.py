@@ -33,7 +33,7 @@ _FEW_CLUSTERS = 30
 
 
 def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
-    cohort, parts, scores = crossfit.cohort, crossfit.parts, crossfit.scoring.observed.scores
+    cohort, parts, scores = crossfit.cohort, crossfit.parts, crossfit.scored.observed.scores
     return [
         *_lifetime(crossfit, settings),
         *(_with_both_answers(notice, crossfit, settings) for notice in cohort.notices),
@@ -43,7 +43,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_totals(cohort, parts, settings),
         *_outcomes(cohort, parts, scores, settings),
         *_support(crossfit),
-        *crossfit.scoring.observed.memo.get("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
+        *crossfit.scored.observed.cache.get("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
         *_censoring(cohort, scores),
         *_influence(cohort, scores, settings),
     ]
@@ -55,7 +55,7 @@ def _rounded(value: float) -> str:
 
 def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -> Notice:
     """Where adjusting for doubtful covariates moves the answer, give it with and without them."""
-    cohort, observed = crossfit.cohort, crossfit.scoring.observed
+    cohort, observed = crossfit.cohort, crossfit.scored.observed
     if notice.code != "doubtful_covariate" or not cohort.movers:
         return notice
 
@@ -66,14 +66,14 @@ def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -
             own, covariates=covariates, modifiers=modifiers, imputations=tuple(map(without, own.imputations))
         )
 
-    unadjusted = observed.memo.get(
-        "unadjusted", lambda: score_nearby(observed, observed.scorer.of(without(cohort)), settings.jobs)
+    unadjusted = observed.cache.get(
+        "unadjusted", lambda: score_nearby(observed, observed.working.of(without(cohort)), settings.jobs)
     )
-    answers = [cohort.mean(scoring.scores.contrasts) for scoring in (observed, unadjusted)]
+    answers = [cohort.mean(scored.scores.contrasts) for scored in (observed, unadjusted)]
     arm = int(np.abs(net_benefits(answers[0] - answers[1], settings.wtp))[1:].argmax())
     with_them, otherwise = (f"{_rounded(each[arm, 0])} and {_rounded(each[arm, 1])}" for each in answers)
     whose = f" of arm '{cohort.arm_labels[1 + arm]}'" if cohort.arm_count > 2 else ""
-    scope = ", within follow-up and at the recorded prices," if crossfit.scoring.source else ""
+    scope = ", within follow-up and at the recorded prices," if crossfit.scored.source else ""
     both = (
         f"The incremental effect and cost{whose}{scope} are {with_them} if adjusted for {quoted(cohort.movers, 8)}, as "
         f"here, and {otherwise} if not. The first answer is right only if all that it adjusts for was known "
@@ -84,7 +84,7 @@ def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -
 
 
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
-    if lifetime := crossfit.scoring.lifetime:
+    if lifetime := crossfit.scored.lifetime:
         yield from lifetime.tail.choice.notices
         for change in lifetime.tail.rates.changes:
             what = f"cost of '{change.category}'" if change.category else "cost"

@@ -9,23 +9,23 @@ from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.evaluation.groups import compare_arms
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.fitting.scoring import Scoring
+from ceitr_core.fitting.scoring import ScoredCohort
 
 _MOST_TIMES = 40
 
 
-def treatment_weights(scoring: Scoring) -> Array:
+def treatment_weights(scored: ScoredCohort) -> Array:
     """One over each patient's chance of the arm that they got."""
-    arm = scoring.cohort.arm
-    return 1 / scoring.scorer.clipped(scoring.scores.propensity)[np.arange(len(arm)), arm]
+    arm = scored.cohort.arm
+    return 1 / scored.working.clipped(scored.scores.propensity)[np.arange(len(arm)), arm]
 
 
-def propensity_varies(scoring: Scoring) -> bool:
-    return bool(np.ptp(scoring.scores.propensity, axis=0).any())
+def propensity_varies(scored: ScoredCohort) -> bool:
+    return bool(np.ptp(scored.scores.propensity, axis=0).any())
 
 
-def _censoring_weights(scoring: Scoring) -> Array:
-    return 1 / np.maximum(scoring.scores.least_uncensored, scoring.scorer.floor)
+def _censoring_weights(scored: ScoredCohort) -> Array:
+    return 1 / np.maximum(scored.scores.least_uncensored, scored.working.floor)
 
 
 def _histogram(values: Array, cohort: Cohort, edges: Array) -> pd.DataFrame:
@@ -35,24 +35,24 @@ def _histogram(values: Array, cohort: Cohort, edges: Array) -> pd.DataFrame:
     return pd.concat([ends, pd.DataFrame(np.transpose(counts), columns=list(cohort.arm_keys))], axis=1)
 
 
-def overlap(scoring: Scoring) -> pd.DataFrame:
+def overlap(scored: ScoredCohort) -> pd.DataFrame:
     """Patients of each arm, by their probability of treatment or, with more arms, of their least likely one."""
-    cohort, chances = scoring.cohort, scoring.scores.propensity
+    cohort, chances = scored.cohort, scored.scores.propensity
     if cohort.arm_count == 2:
         return _histogram(chances[:, 1], cohort, np.linspace(0, 1, 26))
     return _histogram(chances.min(axis=1), cohort, np.linspace(0, 1.01 / cohort.arm_count, 26))
 
 
-def censoring_weights(scoring: Scoring) -> pd.DataFrame:
+def censoring_weights(scored: ScoredCohort) -> pd.DataFrame:
     """Patients of each arm, by the largest censoring weight on any of their intervals."""
-    weights = _censoring_weights(scoring)
-    return _histogram(weights, scoring.cohort, np.linspace(1, max(2.0, np.ceil(weights.max())), 21))
+    weights = _censoring_weights(scored)
+    return _histogram(weights, scored.cohort, np.linspace(1, max(2.0, np.ceil(weights.max())), 21))
 
 
-def balance(scoring: Scoring) -> pd.DataFrame:
+def balance(scored: ScoredCohort) -> pd.DataFrame:
     """The largest standardised difference between any two arms, `before` and `after` weighting by the propensity."""
-    cohort = scoring.cohort
-    before, after = (compare_arms(cohort, cohort.weights * weight) for weight in (1, treatment_weights(scoring)))
+    cohort = scored.cohort
+    before, after = (compare_arms(cohort, cohort.weights * weight) for weight in (1, treatment_weights(scored)))
     pairs = before[["covariate", "level"]].assign(before=before["difference"], after=after["difference"])
     if pairs.empty:
         return pairs
@@ -65,12 +65,12 @@ def effective_size(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum()) if weights.any() else 0.0
 
 
-def effective_sizes(scoring: Scoring) -> pd.DataFrame:
+def effective_sizes(scored: ScoredCohort) -> pd.DataFrame:
     """A row per arm: patients, and their effective number at the start and at the horizon."""
-    cohort, parts = scoring.cohort, scoring.parts
-    start = cohort.weights * treatment_weights(scoring)
+    cohort, parts = scored.cohort, scored.parts
+    start = cohort.weights * treatment_weights(scored)
     dropped_out = np.any([(record.due & ~record.reporting).any(axis=1) for record in parts.records], axis=0)
-    end = start * _censoring_weights(scoring) * ~(parts.censored | dropped_out)
+    end = start * _censoring_weights(scored) * ~(parts.censored | dropped_out)
     rows = [
         (
             label,
@@ -83,9 +83,9 @@ def effective_sizes(scoring: Scoring) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["arm", "patients", "weighted_for_treatment", "weighted_for_censoring_too"])
 
 
-def survival(scoring: Scoring) -> pd.DataFrame:
+def survival(scored: ScoredCohort) -> pd.DataFrame:
     """Unadjusted Kaplan–Meier curves on an even grid of times, with the numbers at risk."""
-    cohort, parts = scoring.cohort, scoring.parts
+    cohort, parts = scored.cohort, scored.parts
     times, tables = np.linspace(0, parts.edges[-1], 121), []
     for arm in range(cohort.arm_count):
         time, died = parts.time[cohort.arm == arm], parts.died[cohort.arm == arm]
@@ -102,15 +102,15 @@ def survival(scoring: Scoring) -> pd.DataFrame:
 
 def cumulative_cost(held_out: HeldOut) -> pd.DataFrame:
     """Mean discounted cost up to each time, by weighting for the arm and censoring: a check on `Q`, which it omits."""
-    scoring = held_out.crossfit.scoring.observed
-    arm, edges = scoring.cohort.arm, scoring.parts.edges
+    scored = held_out.crossfit.scored.observed
+    arm, edges = scored.cohort.arm, scored.parts.edges
     shown = np.unique(np.linspace(0, len(edges) - 2, _MOST_TIMES).round().astype(int))
-    uncensoring, _, costs = scoring.weighted_outcomes
+    uncensoring, _, costs = scored.weighted_outcomes
     totals = np.cumsum(uncensoring * costs, axis=1)[:, shown]
     totals = np.column_stack([np.zeros(len(arm)), totals])
     tables = []
-    for value in range(scoring.cohort.arm_count):
-        weight = (treatment_weights(scoring) * (arm == value))[:, None]
+    for value in range(scored.cohort.arm_count):
+        weight = (treatment_weights(scored) * (arm == value))[:, None]
         ratio = held_out.bootstrap.ratios(weight * totals, weight)
         tables.append(intervals(ratio).assign(arm=value, years=np.append(0.0, edges[shown + 1])))
     return pd.concat(tables, ignore_index=True)[["arm", "years", "estimate", "low", "high"]]

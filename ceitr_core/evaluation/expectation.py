@@ -1,7 +1,7 @@
 """Expected effects and costs of any group or rule, under the benefit model's posterior.
 
 Results have the layout of `Bootstrap.means`: row 0 is the posterior mean, and there is a row for each resample. Each
-resample is paired with a draw, which is anchored to it. So one arm for everyone gets exactly its AIPW-P figures.
+resample is paired with a draw, which is calibrated to it. So one arm for everyone gets exactly its AIPW-P figures.
 """
 
 from dataclasses import dataclass
@@ -34,17 +34,17 @@ class DrawnPatients:
     Attributes:
         values, predicted: The whole cohort's covariates, and the model's contrasts, shape (patients, arms − 1, 2).
         rows: The patients whom means are taken over: all, unless they are tens of thousands.
-        unanchored, errors: Their contrasts before anchoring, and what anchoring moves each in proportion to. Both have
-            shape (rows, arms − 1, 2).
+        uncalibrated, errors: Their contrasts before calibration, and what calibration moves each in proportion to. Both
+            have shape (rows, arms − 1, 2).
         tabled: The places in `rows` of a fixed sample, which is all of them up to a few thousand.
-        table: How far each draw is from `unanchored` for that sample, shape (arms − 1, tabled, draws, 2).
+        table: How far each draw is from `uncalibrated` for that sample, shape (arms − 1, tabled, draws, 2).
     """
 
     fitted: Fitted
     values: Array
     predicted: Array
     rows: Array
-    unanchored: Array
+    uncalibrated: Array
     errors: Array
     tabled: Array
     table: Array
@@ -55,7 +55,7 @@ class DrawnPatients:
             fitted, cohort = crossfit.model(len(crossfit.folds), allowed), crossfit.cohort
             rows = np.arange(len(cohort))[crossfit.trainer.sampled(len(cohort))]
             values = crossfit.modeller(allowed).fitter.values
-            contrasts, errors = fitted.model.unanchored(values)
+            contrasts, errors = fitted.model.uncalibrated(values)
             size = min(len(rows), _MOST_TABLED, _MOST_TABLED_CONTRASTS // (cohort.arm_count - 1))
             tabled = np.linspace(0, len(rows) - 1, size).round().astype(int)
             table = _departures(fitted, values[rows[tabled]], contrasts[rows[tabled]], crossfit.settings.jobs)
@@ -67,27 +67,27 @@ class DrawnPatients:
     def sums(self, weights: Array) -> Array:
         """Each draw's weighted sums, shape (draws, arms − 1, 2), for `weights` of shape (rows, arms − 1).
 
-        It is `Σ weight × unanchored` over all the rows, plus the sample's departures from that, scaled up.
+        It is `Σ weight × uncalibrated` over all the rows, plus the sample's departures from that, scaled up.
         """
-        sums = np.tile(np.einsum("pa,pak->ak", weights, self.unanchored), (DRAWS, 1, 1))
+        sums = np.tile(np.einsum("pa,pak->ak", weights, self.uncalibrated), (DRAWS, 1, 1))
         for arm in np.flatnonzero(weights.any(axis=0)):
             sample, table, members = weights[self.tabled, arm], self.table[arm], np.flatnonzero(weights[:, arm])
             if np.count_nonzero(sample) < min(_FEWEST_TABLED, len(members)):
                 members = members[:: -(-len(members) // _MOST_TABLED)]
-                table = _departures(self.fitted, self.values[self.rows[members]], self.unanchored[members], 1)[arm]
+                table = _departures(self.fitted, self.values[self.rows[members]], self.uncalibrated[members], 1)[arm]
                 sample = weights[members, arm]
             departure = sample.astype(np.float32) @ table.reshape(len(table), -1)
             sums[:, arm] += weights[:, arm].sum() / sample.sum() * departure.reshape(DRAWS, 2)
         return sums
 
 
-def _departures(fitted: Fitted, values: Array, unanchored: Array, jobs: int | None) -> Array:
+def _departures(fitted: Fitted, values: Array, uncalibrated: Array, jobs: int | None) -> Array:
     """`DrawnPatients.table` for these patients, filled a block of draws at a time."""
-    table, step = np.empty((unanchored.shape[1], len(values), DRAWS, 2), dtype=np.float32), 125
+    table, step = np.empty((uncalibrated.shape[1], len(values), DRAWS, 2), dtype=np.float32), 125
 
     def fill(first: int) -> None:
         drawn = fitted.model.drawn(values, fitted.draws.take(slice(first, first + step)))
-        np.subtract(drawn, unanchored[:, None], out=table[:, :, first : first + step].transpose(1, 2, 0, 3))
+        np.subtract(drawn, uncalibrated[:, None], out=table[:, :, first : first + step].transpose(1, 2, 0, 3))
 
     map_threads(fill, range(0, DRAWS, step), jobs)
     return table
@@ -124,7 +124,7 @@ class Expectation:
 
     @cached_property
     def _means(self) -> Array:
-        """Each draw's mean over all patients, before anchoring."""
+        """Each draw's mean over all patients, before calibration."""
         return self.drawn.sums(np.outer(self.weights, np.ones(self.cohort.arm_count - 1)))
 
     @cached_property
@@ -139,7 +139,7 @@ class Expectation:
 
     @cached_property
     def shifts(self) -> Array:
-        """The anchoring, shape (1 + resamples, arms − 1, 2). A resample's case mix says nothing of any one patient."""
+        """The calibration, shape (1 + resamples, arms − 1, 2). A resample's case mix says nothing of one patient."""
         increments = self.held_out.increments - self.held_out.crossfit.one_off
         gaps = increments - self._case_mix.reshape(increments.shape) - self._paired(self._means)
         return gaps / np.tensordot(self.weights, self.drawn.errors, 1)
@@ -198,7 +198,7 @@ class Expectation:
         return noise.reshape(-1, *influence.shape[1:])
 
     def one_draw(self, number: int, patients: Array) -> Array:
-        """The model's anchored contrasts in one draw, shape (patients, arms − 1, 2). They must be among `rows`."""
+        """The model's calibrated contrasts in one draw, shape (patients, arms − 1, 2). They must be among `rows`."""
         resample, places = number % (len(self.shifts) - 1), np.searchsorted(self.rows, patients)
         fitted, draw = self.drawn.fitted, resample % DRAWS
         drawn = fitted.model.drawn(self.drawn.values[patients], fitted.draws.take(slice(draw, draw + 1)))[:, 0]

@@ -41,7 +41,7 @@ def heterogeneity(held_out: HeldOut) -> Heterogeneity:
 
 def _position(held_out: HeldOut, predicted: Array) -> Array:
     """Ranks from 0 to 1, within each fold: between folds, a high mean score means low predictions."""
-    by_fold = pd.Series(predicted).groupby(held_out.crossfit.scoring.fold)
+    by_fold = pd.Series(predicted).groupby(held_out.crossfit.scored.fold)
     return ((by_fold.rank() - 0.5) / by_fold.transform("size")).to_numpy()
 
 

@@ -37,7 +37,7 @@ def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFra
 
     def scramble(fold: int) -> None:
         rule, rows = held_out.rules[fold], crossfit.held_out(fold)
-        donors: Array = values[crossfit.scoring.training_rows[fold]]
+        donors: Array = values[crossfit.scored.training_rows[fold]]
         rng = generator(settings.seed, Stream.IMPORTANCE, fold)
         if partners is None:
             lost = decisions_lost(rule, values[rows], donors, repeats, rng)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceitr_core.common import Array, Progress, silent
+from ceitr_core.common import COST, EFFECT, Array, Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
@@ -20,7 +20,7 @@ from ceitr_core.fitting.resampling import assign_folds
 from ceitr_core.fitting.rules_by_wtp import Family
 from ceitr_core.fitting.training import Training
 from ceitr_core.parallel import Stream, generator, map_threads
-from ceitr_core.rules.benefits import COST, EFFECT, with_reference
+from ceitr_core.rules.benefits import with_reference
 
 _TREES = 30
 _MOST_WATCHED = 5000
@@ -84,7 +84,7 @@ def relearn(
         elif crossfit.trainer.can_tailor:
             predicted = family.predictions(grown_at) + crossfit.offset
         else:
-            mean = cohort.mean(crossfit.scoring.scores.contrasts, family.training.rows)
+            mean = cohort.mean(crossfit.scored.scores.contrasts, family.training.rows)
             predicted = np.broadcast_to(mean, (len(wtps), len(family.watched), *mean.shape))
         benefits = np.reshape(wtps, (-1, 1, 1)) * predicted[..., EFFECT] - predicted[..., COST]
         return family.watched, with_reference(benefits).argmax(axis=-1).astype(np.uint8)

@@ -17,14 +17,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ceitr_core.common import Array
+from ceitr_core.common import COST, EFFECT, Array
 from ceitr_core.extrapolation.late_rates import LateRates, Rate
 from ceitr_core.extrapolation.model_averaging import Choice
 from ceitr_core.extrapolation.parametric_survival import SurvivalFit
 from ceitr_core.extrapolation.projection import DEATHS, LATER_YEARS, OWN_YEARS, TREATED_YEARS, WANED_YEARS, Projector
 from ceitr_core.parallel import map_threads
 
-EFFECT, COST = range(2)
 """A tail's last axis. It goes on as a projection's does: `TREATED_YEARS`, `LATER_YEARS` and `DEATHS`."""
 
 _MOST_DIRECTIONS, _SAMPLED = 10, 200

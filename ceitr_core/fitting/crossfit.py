@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ceitr_core.benefit.fitter import Fitted
+from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import full_horizon
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
@@ -16,10 +17,9 @@ from ceitr_core.fitting.modelling import Modeller
 from ceitr_core.fitting.pricing import charges, with_one_off, with_severity, with_varying_price
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.rules_by_wtp import Family
-from ceitr_core.fitting.scoring import Scoring, score_held_out, score_key
-from ceitr_core.fitting.stability import probe_rows
+from ceitr_core.fitting.scoring import ScoredCohort, score_held_out, score_key
+from ceitr_core.fitting.stability import common_rows
 from ceitr_core.fitting.training import Trainer, Training
-from ceitr_core.memo import Memo
 from ceitr_core.parallel import Stream, map_threads
 from ceitr_core.rules.benefits import best_arm, net_benefits
 from ceitr_core.rules.rule import Rule
@@ -32,21 +32,21 @@ from ceitr_core.settings import FOREST, Settings, Stage, inputs_of
 
 @dataclass(frozen=True, eq=False)
 class CrossFit:
-    """A `Scoring` and a method, from which rules for any willingness to pay are learned.
+    """A `ScoredCohort` and a method, from which rules for any willingness to pay are learned.
 
     The guided method and the forest alone share one, since they share their forests.
 
     Attributes:
         before_one_off: The same without a one-off charge. That moves every leaf alike, so its trees serve here too.
-        memo, lasting: Results for one willingness to pay, of which the latest are kept; and those that serve all.
+        cache, lasting: Results for one willingness to pay, of which the latest are kept; and those that serve all.
     """
 
     settings: Settings
-    scoring: Scoring
+    scored: ScoredCohort
     trainer: Trainer
     before_one_off: "CrossFit | None" = None
-    memo: Memo = field(default_factory=lambda: Memo(100))
-    lasting: Memo = field(default_factory=lambda: Memo(1000))
+    cache: Cache = field(default_factory=lambda: Cache(100))
+    lasting: Cache = field(default_factory=lambda: Cache(1000))
 
     @property
     def cohort(self) -> Cohort:
@@ -54,11 +54,11 @@ class CrossFit:
 
     @property
     def parts(self) -> Partition:
-        return self.scoring.parts
+        return self.scored.parts
 
     @property
     def folds(self) -> range:
-        return range(len(self.scoring.training_rows) - 1)
+        return range(len(self.scored.training_rows) - 1)
 
     @property
     def grower(self) -> "CrossFit":
@@ -79,14 +79,14 @@ class CrossFit:
         return np.column_stack([np.zeros(len(once) - 1), once[1:] - once[0]])
 
     def held_out(self, fold: int) -> Array:
-        return np.flatnonzero(self.scoring.fold == fold)
+        return np.flatnonzero(self.scored.fold == fold)
 
     def training(self, index: int) -> Training:
         """The weights for a fold's rule or, one past the last fold, for the final rule. Learners share them."""
-        scoring, kind = self.scoring, (self.settings.weights, self.settings.as_published)
-        return scoring.memo.get(
+        scored, kind = self.scored, (self.settings.weights, self.settings.as_published)
+        return scored.cache.get(
             (kind, index),
-            lambda: self.trainer.weighted(scoring.training_rows[index], scoring.training_contrasts[index]),
+            lambda: self.trainer.weighted(scored.training_rows[index], scored.training_contrasts[index]),
         )
 
     def family(self, index: int) -> Family:
@@ -94,7 +94,7 @@ class CrossFit:
 
         def make() -> Family:
             patients = len(self.cohort)
-            watched = np.append(self.held_out(index), probe_rows(patients))
+            watched = np.append(self.held_out(index), common_rows(patients))
             if index not in self.folds:
                 watched = np.arange(patients)
             training = self.trainer.with_models(self.training(index))
@@ -105,20 +105,20 @@ class CrossFit:
     def modeller(self, allowed: tuple[str, ...]) -> Modeller:
         if self.before_one_off:
             return self.before_one_off.modeller(allowed)
-        return self.lasting.get(("modeller", allowed), lambda: Modeller(self.scoring, self.settings, allowed))
+        return self.lasting.get(("modeller", allowed), lambda: Modeller(self.scored, self.settings, allowed))
 
     def model(self, index: int, allowed: tuple[str, ...] | None = None) -> Fitted:
         """The benefit model without any one-off charge, by default of the covariates that the rule may use.
 
-        A fold's is anchored to its training patients' scores, and the final one to the reported increments.
+        A fold's is calibrated to its training patients' scores, and the final one to the reported increments.
         """
         if self.before_one_off:
             return self.before_one_off.model(index, allowed)
-        modeller, scoring = self.modeller(tuple(self.cohort.tailor) if allowed is None else allowed), self.scoring
+        modeller, scored = self.modeller(tuple(self.cohort.tailor) if allowed is None else allowed), self.scored
 
         def fit() -> Fitted:
-            contrasts = scoring.training_contrasts[index] if index in self.folds else scoring.scores.contrasts
-            weights = self.cohort.weights[scoring.training_rows[index]]
+            contrasts = scored.training_contrasts[index] if index in self.folds else scored.scores.contrasts
+            weights = self.cohort.weights[scored.training_rows[index]]
             return modeller.fit(index, np.average(contrasts, axis=0, weights=weights) - self.one_off)
 
         return self.lasting.get((modeller, index), fit)
@@ -151,7 +151,7 @@ class CrossFit:
         if self.trainer.can_tailor:
             rule, predicted = (self.guided(index) if guided else family).at(wtp)
             return replace(rule, offset=self.offset), predicted + self.offset
-        rule = Rule(wtp, (Trees.constant(self.cohort.mean(self.scoring.scores.contrasts)),))  # the ordinary analysis
+        rule = Rule(wtp, (Trees.constant(self.cohort.mean(self.scored.scores.contrasts)),))  # the ordinary analysis
         return rule, rule.contrasts(self.trainer.values[family.watched])
 
 
@@ -162,7 +162,7 @@ class HeldOut:
     Attributes:
         grown_at: The willingness to pay that the rules were learned for; nearly always that of `settings`.
         predicted: Each arm's extra effect and cost over the reference, shape (patients, arms − 1, 2).
-        probed: Every fold's prediction for the same few patients, shape (folds, those patients, arms − 1, 2).
+        in_common: Every fold's prediction for the same few patients, shape (folds, those patients, arms − 1, 2).
     """
 
     crossfit: CrossFit
@@ -170,7 +170,7 @@ class HeldOut:
     grown_at: float
     rules: list[Rule]
     predicted: Array
-    probed: Array
+    in_common: Array
 
     @property
     def cohort(self) -> Cohort:
@@ -178,7 +178,7 @@ class HeldOut:
 
     @property
     def scores(self) -> Scores:
-        return self.crossfit.scoring.scores
+        return self.crossfit.scored.scores
 
     @property
     def edges(self) -> Array:
@@ -196,9 +196,9 @@ class HeldOut:
         return best_arm(self.predicted, self.settings.wtp)
 
     @cached_property
-    def probe_given(self) -> Array:
+    def given_in_common(self) -> Array:
         """Each fold's choice for the probed patients, as `stability.instability` takes it."""
-        return self.indicators(best_arm(self.probed, self.settings.wtp))
+        return self.indicators(best_arm(self.in_common, self.settings.wtp))
 
     def indicators(self, arm: Array) -> Array:
         """Arms as 1 for the one given and 0 for the rest, on a new last axis."""
@@ -212,7 +212,7 @@ class HeldOut:
     @property
     def each_scores(self) -> Scores:
         """The scores of each imputation, on a first axis. Intervals come from these."""
-        return self.crossfit.scoring.by_imputation
+        return self.crossfit.scored.by_imputation
 
     @property
     def each_realised(self) -> Array:
@@ -221,13 +221,13 @@ class HeldOut:
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
-        scoring, settings = self.crossfit.scoring, self.settings
+        scored, settings = self.crossfit.scored, self.settings
 
         def make() -> Bootstrap:
             plain = Bootstrap.of(self.cohort, settings)
-            return replace(plain, tail=scoring.lifetime.moves(plain)) if scoring.lifetime else plain
+            return replace(plain, tail=scored.lifetime.moves(plain)) if scored.lifetime else plain
 
-        return scoring.memo.get(("resamples", settings.bootstrap), make)
+        return scored.cache.get(("resamples", settings.bootstrap), make)
 
     @property
     def increments(self) -> Array:
@@ -249,7 +249,7 @@ class HeldOut:
             means = self.bootstrap.means(np.dstack([self.each_scores.effect, self.each_scores.cost]))
             return np.array(np.hsplit(means, 2))
 
-        return self.crossfit.scoring.memo.get(("arm means", self.settings.bootstrap), resample)
+        return self.crossfit.scored.cache.get(("arm means", self.settings.bootstrap), resample)
 
     def at(self, wtp: float, grown_at: float | None = None) -> "HeldOut":
         """The same at another willingness to pay; if `grown_at` is given, with the leaves of that value's rules."""
@@ -293,10 +293,10 @@ def cross_fit(
     if earlier is None or earlier.cohort.key != cohort.key or not kept(partial(score_key, cohort)):
         return _valued(score_held_out(cohort, settings, progress), settings)
     if not kept(partial(_value_key, cohort)):
-        return _valued(earlier.scoring.observed, settings)
+        return _valued(earlier.scored.observed, settings)
     if not kept(partial(inputs_of, Stage.RULES)):
-        scoring = earlier.grower.scoring
-        return _charged(CrossFit(settings, scoring, Trainer.of(scoring, settings)), settings)
+        scored = earlier.grower.scored
+        return _charged(CrossFit(settings, scored, Trainer.of(scored, settings)), settings)
     return earlier if kept(partial(inputs_of, Stage.ONE_OFF)) else _charged(earlier.grower, settings)
 
 
@@ -307,13 +307,13 @@ def _value_key(cohort: Cohort, settings: Settings) -> Hashable:
     return inputs_of(Stage.VALUES, settings), horizon, one_off
 
 
-def _valued(observed: Scoring, settings: Settings) -> CrossFit:
+def _valued(observed: ScoredCohort, settings: Settings) -> CrossFit:
     """From the observed scores, with any tail and any change of price added."""
     once = charges(observed.cohort, settings, "extra_cost")
-    scoring = with_severity(with_varying_price(with_tail(observed, settings), settings), settings)
+    scored = with_severity(with_varying_price(with_tail(observed, settings), settings), settings)
     if settings.grown_for_one_wtp:  # and for one price
-        scoring = with_one_off(scoring, once)
-    crossfit = CrossFit(settings, scoring, Trainer.of(scoring, settings))
+        scored = with_one_off(scored, once)
+    crossfit = CrossFit(settings, scored, Trainer.of(scored, settings))
     return crossfit if settings.grown_for_one_wtp else _charged(crossfit, settings)
 
 
@@ -321,7 +321,7 @@ def _charged(crossfit: CrossFit, settings: Settings) -> CrossFit:
     once = charges(crossfit.cohort, settings, "extra_cost")
     if not once.any():
         return crossfit if not crossfit.settings.extra_cost else replace(crossfit, settings=settings)
-    return CrossFit(settings, with_one_off(crossfit.scoring, once), crossfit.trainer, before_one_off=crossfit)
+    return CrossFit(settings, with_one_off(crossfit.scored, once), crossfit.trainer, before_one_off=crossfit)
 
 
 def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> HeldOut:
@@ -331,10 +331,10 @@ def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent
 
 
 def _gathered(crossfit: CrossFit, settings: Settings, grown_at: float) -> HeldOut:
-    predicted, rules, probed = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2)), [], []
+    predicted, rules, in_common = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2)), [], []
     for fold in crossfit.folds:
         rows, (rule, watched) = crossfit.held_out(fold), crossfit.learn(fold, grown_at, settings.guided)
         predicted[rows] = watched[: len(rows)]
         rules.append(replace(rule, wtp=settings.wtp))
-        probed.append(watched[len(rows) :])
-    return HeldOut(crossfit, settings, grown_at, rules, predicted, np.array(probed))
+        in_common.append(watched[len(rows) :])
+    return HeldOut(crossfit, settings, grown_at, rules, predicted, np.array(in_common))

@@ -11,28 +11,28 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import full_horizon
-from ceitr_core.common import Array
+from ceitr_core.common import COST, EFFECT, Array
 from ceitr_core.extrapolation.late_rates import LateRates, late_rates
 from ceitr_core.extrapolation.model_averaging import choose
 from ceitr_core.extrapolation.parametric_survival import SurvivalFit, fit_survival
 from ceitr_core.extrapolation.projection import Projector
-from ceitr_core.extrapolation.tail import COST, EFFECT, Tail
+from ceitr_core.extrapolation.tail import Tail
 from ceitr_core.fitting.modelling import Modeller
-from ceitr_core.fitting.scoring import Scoring, score_nearby
+from ceitr_core.fitting.scoring import ScoredCohort, score_nearby
 from ceitr_core.fitting.tail_scores import Curve, Lifetime
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.stated_inputs import progression_free
 from ceitr_core.settings import Settings
 
 
-def with_tail(observed: Scoring, settings: Settings) -> Scoring:
+def with_tail(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
     """`observed` itself if the horizon is within follow-up."""
     cohort, start = observed.cohort, float(observed.parts.edges[-1])
     if not settings.extrapolate or full_horizon(cohort, settings) <= start + 1e4 * TIME_TOLERANCE:
         return observed
     projector = Projector(cohort, settings, start, full_horizon(cohort, settings))
     key = "late", settings.tail_cost, settings.tail_utility, settings.treatment_years
-    curves = [_curve(observed, "overall", projector, observed.memo.get(key, lambda: _late_rates(observed, settings)))]
+    curves = [_curve(observed, "overall", projector, observed.cache.get(key, lambda: _late_rates(observed, settings)))]
     if settings.state_utilities or settings.state_costs:
         curves.append(_progression_free(observed, curves[0]))
     lifetime = Lifetime(tuple(curves))
@@ -41,50 +41,50 @@ def with_tail(observed: Scoring, settings: Settings) -> Scoring:
     return observed.with_scores(scores.replaced(**totals), lifetime)
 
 
-def _late_rates(observed: Scoring, settings: Settings) -> LateRates:
-    cohort, scorer = observed.cohort, observed.scorer
+def _late_rates(observed: ScoredCohort, settings: Settings) -> LateRates:
+    cohort, working = observed.cohort, observed.working
     if settings.state_utilities or settings.state_costs:
-        scorer = scorer.of(cohort.as_read or cohort)
+        working = working.of(cohort.as_read or cohort)
     elif not cohort.imputations:
-        return late_rates(scorer, [observed.weighted_outcomes], settings)
-    return late_rates(scorer, [each.weighted_outcomes() for each in scorer.by_imputation()], settings)
+        return late_rates(working, [observed.weighted_outcomes], settings)
+    return late_rates(working, [each.weighted_outcomes() for each in working.by_imputation()], settings)
 
 
-def _curve(scoring: Scoring, name: str, projector: Projector, rates: LateRates) -> Curve:
-    cohort, settings = scoring.cohort, projector.settings
+def _curve(scored: ScoredCohort, name: str, projector: Projector, rates: LateRates) -> Curve:
+    cohort, settings = scored.cohort, projector.settings
 
     def fitted() -> list[SurvivalFit]:
         return fit_survival(
-            cohort, scoring.scorer.predictors.weight, _log_hazard_ratios(scoring, settings), settings.jobs
+            cohort, scored.working.predictors.weight, _log_hazard_ratios(scored, settings), settings.jobs
         )
 
-    fits = scoring.survival.get(name, fitted)
-    chance = scoring.scorer.clipped(scoring.scores.propensity)[np.arange(len(cohort)), cohort.arm]
+    fits = scored.survival.get(name, fitted)
+    chance = scored.working.clipped(scored.scores.propensity)[np.arange(len(cohort)), cohort.arm]
     return Curve(
-        Tail(projector, fits, choose(fits, projector), rates), scoring.by_imputation.with_residual("alive"), chance
+        Tail(projector, fits, choose(fits, projector), rates), scored.by_imputation.with_residual("alive"), chance
     )
 
 
-def _log_hazard_ratios(scoring: Scoring, settings: Settings) -> Array:
+def _log_hazard_ratios(scored: ScoredCohort, settings: Settings) -> Array:
     """The benefit model's, from every covariate, so that the extrapolation sees the subgroups that the rule does."""
-    modeller = Modeller(scoring, replace(settings, likely_modifiers=(), scale_cost=()), scoring.cohort.covariates.names)
-    model = modeller.within_follow_up(len(scoring.training_rows) - 1).model
+    modeller = Modeller(scored, replace(settings, likely_modifiers=(), scale_cost=()), scored.cohort.covariates.names)
+    model = modeller.within_follow_up(len(scored.training_rows) - 1).model
     return model.log_hazard_ratios(modeller.fitter.values)
 
 
-def _progression_free(observed: Scoring, overall: Curve) -> Curve:
+def _progression_free(observed: ScoredCohort, overall: Curve) -> Curve:
     cohort, projector = observed.cohort, overall.tail.projector
     settings = projector.settings
-    scoring = observed.memo.get(
-        "progression-free", lambda: score_nearby(observed, observed.scorer.of(progression_free(cohort)), settings.jobs)
+    scored = observed.cache.get(
+        "progression-free", lambda: score_nearby(observed, observed.working.of(progression_free(cohort)), settings.jobs)
     )
-    alive, free = (np.maximum(cohort.mean(each.scores.alive), 1e-6) for each in (observed, scoring))
+    alive, free = (np.maximum(cohort.mean(each.scores.alive), 1e-6) for each in (observed, scored))
     least = np.cumsum(overall.tail.hazards, axis=-1) - np.maximum(np.log(alive / free), 0)[:, None, None]
     utility, yearly = (np.subtract(*(pair or (0.0, 0.0))) for pair in (settings.state_utilities, settings.state_costs))
     rates = LateRates.stated(utility, yearly, len(cohort), cohort.arm_count)
     return _curve(
-        scoring,
+        scored,
         "progression-free",
-        replace(projector, cohort=replace(scoring.cohort, effect=cohort.effect), least=least),
+        replace(projector, cohort=replace(scored.cohort, effect=cohort.effect), least=least),
         rates,
     )

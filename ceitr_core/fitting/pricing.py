@@ -15,7 +15,7 @@ from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import Array, InputError
 from ceitr_core.extrapolation.projection import DEATHS, LATER_YEARS, TREATED_YEARS
 from ceitr_core.files.table import quoted
-from ceitr_core.fitting.scoring import Scoring, score_nearby
+from ceitr_core.fitting.scoring import ScoredCohort, score_nearby
 from ceitr_core.scores.outcomes import by_band
 from ceitr_core.scores.partition import discounted_length, partition
 from ceitr_core.settings import WHOLE_COST, Settings
@@ -48,15 +48,15 @@ def can_charge_yearly(cohort: Cohort, settings: Settings) -> bool:
     return not cohort.untimed or settings.horizon is not None
 
 
-def years_treated(scoring: Scoring, settings: Settings) -> Array:
+def years_treated(scored: ScoredCohort, settings: Settings) -> Array:
     """The scores of the years alive and on treatment, as `Scores.with_residual` gives them, discounted as costs are."""
-    observed, lifetime = scoring.observed, scoring.lifetime
+    observed, lifetime = scored.observed, scored.lifetime
     stops = np.minimum(treatment_years(observed.cohort, settings), observed.parts.edges[-1])
-    years = observed.memo.get(("years", *stops), lambda: _observed_years(observed, stops, settings.jobs))
+    years = observed.cache.get(("years", *stops), lambda: _observed_years(observed, stops, settings.jobs))
     return years if lifetime is None else lifetime.stacked(years) + lifetime.scores(TREATED_YEARS)
 
 
-def _observed_years(observed: Scoring, stops: Array, jobs: int | None) -> Array:
+def _observed_years(observed: ScoredCohort, stops: Array, jobs: int | None) -> Array:
     parts, effect = observed.parts, observed.by_imputation.with_residual("effect")
     if not parts.died.any():
         return np.broadcast_to(np.append(discounted_length(0.0, stops, parts.discount_cost), 0.0), effect.shape)
@@ -69,22 +69,22 @@ def _observed_years(observed: Scoring, stops: Array, jobs: int | None) -> Array:
         ledger = None if throughout else Ledger("records", np.arange(len(years)), np.zeros(len(years)), years, years)
         return replace(cohort, effect=ledger, imputations=tuple(map(counting_years, cohort.imputations)))
 
-    scorer = observed.scorer.of(counting_years(observed.cohort), discount_effect=parts.discount_cost)
-    return score_nearby(observed, scorer, jobs).by_imputation.with_residual("effect")
+    working = observed.working.of(counting_years(observed.cohort), discount_effect=parts.discount_cost)
+    return score_nearby(observed, working, jobs).by_imputation.with_residual("effect")
 
 
-def category_cost(scoring: Scoring, settings: Settings, category: str) -> Array:
+def category_cost(scored: ScoredCohort, settings: Settings, category: str) -> Array:
     """One category's scores. In a tail, it goes on at its own late rate, with its own part of the cost of dying."""
     if category == WHOLE_COST:
-        return scoring.by_imputation.with_residual("cost")
-    observed, lifetime = scoring.observed, scoring.lifetime
-    own = observed.memo.get("categories", lambda: _observed_categories(observed, settings.jobs))[category]
+        return scored.by_imputation.with_residual("cost")
+    observed, lifetime = scored.observed, scored.lifetime
+    own = observed.cache.get("categories", lambda: _observed_categories(observed, settings.jobs))[category]
     if lifetime is None:
         return own
     rates, arm = lifetime.tail.rates, observed.cohort.arm
     if category not in rates.categories:  # the progression states' stated costs are all that the others leave
-        return scoring.by_imputation.with_residual("cost") - sum(
-            category_cost(scoring, settings, c) for c in rates.categories
+        return scored.by_imputation.with_residual("cost") - sum(
+            category_cost(scored, settings, c) for c in rates.categories
         )
     amounts = dict(zip((TREATED_YEARS, LATER_YEARS, DEATHS), rates.categories[category], strict=True))
     return lifetime.stacked(own) + sum(_by_patient(each, arm) * lifetime.scores(k) for k, each in amounts.items())
@@ -95,12 +95,12 @@ def _by_patient(by_arm: Array, arm: Array) -> Array:
     return np.column_stack([np.tile(by_arm, (len(arm), 1)), by_arm[arm]])
 
 
-def scaled_amounts(observed: Scoring, settings: Settings) -> Array | float:
+def scaled_amounts(observed: ScoredCohort, settings: Settings) -> Array | float:
     """What `scale_cost` adds to each patient's recorded cost, shape (patients, bands)."""
     cohort, parts, added = observed.cohort, observed.parts, []
     for category, change in scaled_categories(cohort, settings).items():
         if category == WHOLE_COST:
-            added.append(change * observed.scorer.banded(np.arange(len(cohort)))[1])
+            added.append(change * observed.working.banded(np.arange(len(cohort)))[1])
         else:
             own = partition(_with_cost(cohort, category), parts.edges, parts.discount_cost, parts.discount_effect)
             blank = np.isnan(own.cost)
@@ -114,46 +114,47 @@ def _with_cost(cohort: Cohort, category: str) -> Cohort:
     return replace(cohort, cost=ledger, imputations=tuple(_with_cost(copy, category) for copy in cohort.imputations))
 
 
-def _observed_categories(observed: Scoring, jobs: int | None) -> dict[str, Array]:
+def _observed_categories(observed: ScoredCohort, jobs: int | None) -> dict[str, Array]:
     """Each is scored as the cost is. What they then miss of the whole is shared out, so that they add up to it."""
-    whole, scored = observed.by_imputation.with_residual("cost"), {}
+    whole, by_category = observed.by_imputation.with_residual("cost"), {}
     for name, _ in observed.cohort.category_ledgers:
-        scorer = observed.scorer.of(_with_cost(observed.cohort, name))
-        scored[name] = score_nearby(observed, scorer, jobs).by_imputation.with_residual("cost")
-    gap = whole - np.sum(list(scored.values()), axis=0)
-    variances = {name: scores.var(axis=1).sum() for name, scores in scored.items()}
+        working = observed.working.of(_with_cost(observed.cohort, name))
+        by_category[name] = score_nearby(observed, working, jobs).by_imputation.with_residual("cost")
+    gap = whole - np.sum(list(by_category.values()), axis=0)
+    variances = {name: scores.var(axis=1).sum() for name, scores in by_category.items()}
     return {
-        name: scores + gap * variances[name] / (sum(variances.values()) or np.inf) for name, scores in scored.items()
+        name: scores + gap * variances[name] / (sum(variances.values()) or np.inf)
+        for name, scores in by_category.items()
     }
 
 
-def with_varying_price(scoring: Scoring, settings: Settings) -> Scoring:
+def with_varying_price(scored: ScoredCohort, settings: Settings) -> ScoredCohort:
     """With the changes that differ from one patient to the next: the yearly charge, and the categories."""
-    cohort = scoring.cohort
+    cohort = scored.cohort
     yearly, scaled = charges(cohort, settings, "extra_cost_per_year"), scaled_categories(cohort, settings)
     if not (yearly.any() or scaled):
-        return scoring
-    cost = scoring.by_imputation.with_residual("cost")
+        return scored
+    cost = scored.by_imputation.with_residual("cost")
     if yearly.any():
         if not can_charge_yearly(cohort, settings):
             raise InputError(
                 "--extra-cost-per-year needs each patient's years alive, and there is no follow-up time. Name it with "
                 "--time and --event, or give the years that the totals cover with --horizon."
             )
-        cost = cost + _by_patient(yearly, cohort.arm) * years_treated(scoring, settings)
+        cost = cost + _by_patient(yearly, cohort.arm) * years_treated(scored, settings)
     for category, change in scaled.items():
-        cost = cost + change * category_cost(scoring, settings, category)
-    return scoring.with_scores(scoring.by_imputation.replaced(cost=cost), scoring.lifetime)
+        cost = cost + change * category_cost(scored, settings, category)
+    return scored.with_scores(scored.by_imputation.replaced(cost=cost), scored.lifetime)
 
 
-def with_one_off(scoring: Scoring, once: Array) -> Scoring:
-    scores = replace(scoring.by_imputation, cost=scoring.by_imputation.cost + once)
-    return scoring.with_scores(scores, scoring.lifetime) if once.any() else scoring
+def with_one_off(scored: ScoredCohort, once: Array) -> ScoredCohort:
+    scores = replace(scored.by_imputation, cost=scored.by_imputation.cost + once)
+    return scored.with_scores(scores, scored.lifetime) if once.any() else scored
 
 
-def with_severity(scoring: Scoring, settings: Settings) -> Scoring:
+def with_severity(scored: ScoredCohort, settings: Settings) -> ScoredCohort:
     """With every effect multiplied by the severity weight."""
     if settings.severity_weight == 1:
-        return scoring
-    effect = settings.severity_weight * scoring.by_imputation.with_residual("effect")
-    return scoring.with_scores(scoring.by_imputation.replaced(effect=effect), scoring.lifetime)
+        return scored
+    effect = settings.severity_weight * scored.by_imputation.with_residual("effect")
+    return scored.with_scores(scored.by_imputation.replaced(effect=effect), scored.lifetime)

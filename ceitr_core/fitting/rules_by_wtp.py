@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ceitr_core.cache import Cache
 from ceitr_core.common import Array
 from ceitr_core.fitting.training import Trainer, Training
-from ceitr_core.memo import Memo
 from ceitr_core.parallel import Stream, generator
-from ceitr_core.rules.anchors import Anchors
+from ceitr_core.rules.forest_wtps import ForestWtps
 from ceitr_core.rules.rule import Rule, blended
 
 _KEPT = 14
@@ -34,11 +34,11 @@ class Family:
     watched: Array
     draw: tuple[Stream, int]
     guide: "Family | None" = None
-    _grown: Memo = field(default_factory=lambda: Memo(_KEPT))
+    _grown: Cache = field(default_factory=lambda: Cache(_KEPT))
 
     @cached_property
-    def anchors(self) -> Anchors:
-        return self.guide.anchors if self.guide else Anchors.of(self.training.contrasts)
+    def anchors(self) -> ForestWtps:
+        return self.guide.anchors if self.guide else ForestWtps.of(self.training.contrasts)
 
     def at(self, wtp: float) -> tuple[Rule, Array]:
         """The rule, and its contrasts for the `watched` patients, shape (watched, arms − 1, 2)."""

@@ -7,14 +7,14 @@ from itertools import product
 
 import numpy as np
 
+from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import observed_horizon, partition_edges
 from ceitr_core.common import Array, InputError, Progress, silent
 from ceitr_core.fitting.resampling import assign_folds
 from ceitr_core.fitting.tail_scores import Lifetime
-from ceitr_core.memo import Memo
 from ceitr_core.parallel import Stream, generator, map_threads
-from ceitr_core.scores.aipw import Scorer, Scores
+from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.records import Record
 from ceitr_core.scores.sequential_regression import FEWEST_FOLLOWED
@@ -27,7 +27,7 @@ _PATIENTS_OVER_SPLITS = 15_000  # large clusters are slow to score again, and va
 
 
 @dataclass(frozen=True, eq=False)
-class Scoring:
+class ScoredCohort:
     """Held-out AIPW-P scores: the part of an analysis that depends on neither method nor willingness to pay.
 
     Attributes:
@@ -42,19 +42,19 @@ class Scoring:
         models: Keeps the benefit models, which no charge changes.
     """
 
-    scorer: Scorer
+    working: WorkingModels
     fold: Array
     splits: int
     by_imputation: Scores
     training_contrasts: list[Array]
-    source: "Scoring | None" = None
+    source: "ScoredCohort | None" = None
     lifetime: Lifetime | None = None
-    survival: Memo = field(default_factory=lambda: Memo(4))
-    models: Memo = field(default_factory=lambda: Memo(300))
-    memo: Memo = field(default_factory=lambda: Memo(100))
+    survival: Cache = field(default_factory=lambda: Cache(4))
+    models: Cache = field(default_factory=lambda: Cache(300))
+    cache: Cache = field(default_factory=lambda: Cache(100))
 
     @property
-    def observed(self) -> "Scoring":
+    def observed(self) -> "ScoredCohort":
         """At the recorded prices, and within follow-up."""
         return self.source or self
 
@@ -69,16 +69,16 @@ class Scoring:
 
     @cached_property
     def weighted_outcomes(self) -> tuple[Array, Array, Array]:
-        return self.scorer.weighted_outcomes()
+        return self.working.weighted_outcomes()
 
-    def with_scores(self, scores: Scores, lifetime: Lifetime | None) -> "Scoring":
+    def with_scores(self, scores: Scores, lifetime: Lifetime | None) -> "ScoredCohort":
         """With a tail or a price added. The rules learn from it too."""
         observed = self.observed
         added = scores.contrasts[: self.copies].mean(axis=0) - observed.scores.contrasts
         contrasts = [
             own + added[rows] for own, rows in zip(observed.training_contrasts, self.training_rows, strict=True)
         ]
-        return Scoring(self.scorer, self.fold, self.splits, scores, contrasts, observed, lifetime)
+        return ScoredCohort(self.working, self.fold, self.splits, scores, contrasts, observed, lifetime)
 
     @cached_property
     def scores(self) -> Scores:
@@ -92,11 +92,11 @@ class Scoring:
 
     @property
     def cohort(self) -> Cohort:
-        return self.scorer.cohort
+        return self.working.cohort
 
     @property
     def parts(self) -> Partition:
-        return self.scorer.parts
+        return self.working.parts
 
 
 def score_key(cohort: Cohort, settings: Settings) -> Hashable:
@@ -107,13 +107,13 @@ def score_key(cohort: Cohort, settings: Settings) -> Hashable:
     return cohort.key, tuple(edges), years_unknown, bool(settings.extrapolate), inputs_of(Stage.SCORES, settings)
 
 
-def make_scorer(cohort: Cohort, settings: Settings) -> Scorer:
+def working_models(cohort: Cohort, settings: Settings) -> WorkingModels:
     cohort = with_stated_inputs(cohort, settings)
     edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
     parts = partition(cohort, edges, settings.discount_cost, settings.discount_effect)
     for name, record in zip(("cost", "effect"), parts.records[::-1], strict=False):
         _check_recorded(cohort, parts, record, name)
-    return Scorer(cohort, parts, boosted=settings.models == "boosting", for_tail=bool(settings.extrapolate))
+    return WorkingModels(cohort, parts, boosted=settings.models == "boosting", for_tail=bool(settings.extrapolate))
 
 
 def _check_recorded(cohort: Cohort, parts: Partition, record: Record, name: str) -> None:
@@ -146,10 +146,10 @@ def split_count(cohort: Cohort, folds: int) -> int:
     return max(1, wanted // max(len(cohort.imputations), 1))
 
 
-def score_held_out(cohort: Cohort, settings: Settings, progress: Progress = silent) -> Scoring:
+def score_held_out(cohort: Cohort, settings: Settings, progress: Progress = silent) -> ScoredCohort:
     """Score every patient, in every imputation and split, by models fitted on the other folds."""
     progress(0.0, "Fitting the working models")
-    scorer = make_scorer(cohort, settings)
+    working = working_models(cohort, settings)
     splits = [
         assign_folds(cohort.units, cohort.arm, settings.folds, generator(settings.seed, Stream.FOLDS, index))
         for index in range(split_count(cohort, settings.folds))
@@ -157,12 +157,12 @@ def score_held_out(cohort: Cohort, settings: Settings, progress: Progress = sile
     # The first split also trains the rules. Its last "fold" holds nobody out, for the final rule.
     folds = splits[0].max() + 1
     held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
-    by_imputation, training_contrasts = _score_groups(scorer, held, settings.jobs, progress, folds + 1)
-    return Scoring(scorer, splits[0], len(splits), by_imputation, training_contrasts)
+    by_imputation, training_contrasts = _score_groups(working, held, settings.jobs, progress, folds + 1)
+    return ScoredCohort(working, splits[0], len(splits), by_imputation, training_contrasts)
 
 
 def _score_groups(
-    scorer: Scorer, held: list[Array], jobs: int | None, progress: Progress, for_rules: int = 0
+    working: WorkingModels, held: list[Array], jobs: int | None, progress: Progress, for_rules: int = 0
 ) -> tuple[Scores, list[Array]]:
     """Score each group of `held` patients by models fitted on the rest.
 
@@ -170,15 +170,15 @@ def _score_groups(
     groups, the contrasts of the patients that the models were fitted on.
     """
     times_held = np.sum(held, axis=0).max()
-    scorers = scorer.by_imputation()
+    each_working = working.by_imputation()
 
-    def fit(task: tuple[Scorer, int]) -> tuple[list[Array], Array]:
+    def fit(task: tuple[WorkingModels, int]) -> tuple[list[Array], Array]:
         each, index = task
         scores = each.scores(np.flatnonzero(~held[index]))
         return [getattr(scores, f.name)[held[index]] for f in fields(Scores)], scores.contrasts[~held[index]]
 
-    fits = map_threads(fit, list(product(scorers, range(len(held)))), jobs, progress, "Fitting the working models")
-    means = [np.zeros((len(scorers), len(scorer.cohort), *values.shape[1:])) for values in fits[0][0]]
+    fits = map_threads(fit, list(product(each_working, range(len(held)))), jobs, progress, "Fitting the working models")
+    means = [np.zeros((len(each_working), len(working.cohort), *values.shape[1:])) for values in fits[0][0]]
     for position, (found, _) in enumerate(fits):
         copy, index = divmod(position, len(held))
         for mean, values in zip(means, found, strict=True):
@@ -188,32 +188,32 @@ def _score_groups(
     return Scores(*means), [np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
 
 
-def score_nearby(scoring: Scoring, scorer: Scorer, jobs: int | None) -> Scoring:
-    """Held-out scores from far fewer fits, by a `scorer` of the same patients with other settings or outcomes.
+def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None) -> ScoredCohort:
+    """Held-out scores from far fewer fits, by a `working` of the same patients with other settings or outcomes.
 
     The folds are merged into a few groups, which gives rougher scores. What that does to the analysis's own scores
     is known, so it is taken back out: `rough + slope × (own − own rough)`, where the slope is that of the rough
     scores on the analysis's own rough ones. No model that scores a patient has seen them.
     """
-    groups = _rough_groups(scoring)
-    own_rough = scoring.memo.get("rough", lambda: _score_groups(scoring.scorer, groups, jobs, silent)[0])
-    rough = _score_groups(scorer, groups, jobs, silent)[0]
+    groups = _rough_groups(scored)
+    own_rough = scored.cache.get("rough", lambda: _score_groups(scored.working, groups, jobs, silent)[0])
+    rough = _score_groups(working, groups, jobs, silent)[0]
 
     def refined(outcome: str) -> Array:
         new, old = rough.with_residual(outcome), own_rough.with_residual(outcome)
         centred = old - old.mean(axis=1, keepdims=True)
         slope = (centred * new).sum() / ((centred**2).sum() or np.inf)
-        return new + slope * (scoring.by_imputation.with_residual(outcome) - old)
+        return new + slope * (scored.by_imputation.with_residual(outcome) - old)
 
     scores = rough.replaced(effect=refined("effect"), cost=refined("cost"), alive=refined("alive"))
     contrasts = scores.contrasts.mean(axis=0)
-    return Scoring(
-        scorer, scoring.fold, 1, scores, [contrasts[rows] for rows in scoring.training_rows], survival=scoring.survival
+    return ScoredCohort(
+        working, scored.fold, 1, scores, [contrasts[rows] for rows in scored.training_rows], survival=scored.survival
     )
 
 
-def _rough_groups(scoring: Scoring) -> list[Array]:
-    units_per_arm = (scoring.cohort.units.max() + 1) / scoring.cohort.arm_count
-    wanted = next((groups for least, groups in _ROUGH_GROUPS if units_per_arm >= least), len(scoring.training_rows))
-    group = scoring.fold % wanted
+def _rough_groups(scored: ScoredCohort) -> list[Array]:
+    units_per_arm = (scored.cohort.units.max() + 1) / scored.cohort.arm_count
+    wanted = next((groups for least, groups in _ROUGH_GROUPS if units_per_arm >= least), len(scored.training_rows))
+    group = scored.fold % wanted
     return [group == number for number in np.unique(group)]

@@ -10,12 +10,12 @@ import numpy as np
 
 from ceitr_core.common import Array
 
-PROBE_PATIENTS = 300
+COMMON_PATIENTS = 300
 
 
-def probe_rows(patients: int) -> Array:
+def common_rows(patients: int) -> Array:
     """The patients on whom the folds' rules are compared."""
-    return np.unique(np.linspace(0, patients - 1, PROBE_PATIENTS).astype(int))
+    return np.unique(np.linspace(0, patients - 1, COMMON_PATIENTS).astype(int))
 
 
 def instability(given: Array) -> Array:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ceitr_core.common import Array
-from ceitr_core.extrapolation.tail import COST, Tail
+from ceitr_core.common import COST, Array
+from ceitr_core.extrapolation.tail import Tail
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.rules.benefits import under

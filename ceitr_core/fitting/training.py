@@ -7,7 +7,7 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import Array, InputError
-from ceitr_core.fitting.scoring import Scoring
+from ceitr_core.fitting.scoring import ScoredCohort
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import DEPTH, PUBLISHED_DEPTH, pruned_tree
 from ceitr_core.rules.examples import Examples
@@ -15,7 +15,7 @@ from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.growing import Growth
 from ceitr_core.rules.rule import ModelPrediction, Rule, Tuning
 from ceitr_core.rules.tuning import PUBLISHED_TREES, candidates, grow_forest, published_growth, tune, unseen_contrasts
-from ceitr_core.scores.aipw import Scorer
+from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.published import PublishedWeights
 from ceitr_core.settings import Settings
@@ -44,9 +44,9 @@ class Trainer:
     `added` is what a tail or a price adds to each patient's contrasts. The method's own weights and models lack it.
     """
 
-    def __init__(self, scorer: Scorer, settings: Settings, added: Array | None = None) -> None:
-        self.scorer, self.settings, self.added = scorer, settings, added
-        self.cohort: Cohort = scorer.cohort
+    def __init__(self, working: WorkingModels, settings: Settings, added: Array | None = None) -> None:
+        self.working, self.settings, self.added = working, settings, added
+        self.cohort: Cohort = working.cohort
         covariates = self.cohort.covariates
         self.usable = np.isin(np.arange(len(covariates.names)), covariates.positions(self.cohort.tailor))
         self.values = np.ascontiguousarray(covariates.values[:, self.usable])
@@ -54,8 +54,8 @@ class Trainer:
         self.binned = bin_covariates(self.values, self.level_counts, curved=not settings.as_published)
 
     @classmethod
-    def of(cls, scoring: Scoring, settings: Settings) -> "Trainer":
-        return cls(scoring.scorer, settings, scoring.added if scoring.source else None)
+    def of(cls, scored: ScoredCohort, settings: Settings) -> "Trainer":
+        return cls(scored.working, settings, scored.added if scored.source else None)
 
     @cached_property
     def can_tailor(self) -> bool:
@@ -72,12 +72,12 @@ class Trainer:
 
     @cached_property
     def _published(self) -> PublishedWeights:
-        return PublishedWeights(self.cohort, self.scorer.parts)
+        return PublishedWeights(self.cohort, self.working.parts)
 
     @cached_property
-    def _unpartitioned(self) -> Scorer:
-        parts = self.scorer.parts
-        return self.scorer.on(partition(self.cohort, parts.edges[[0, -1]], parts.discount_cost, parts.discount_effect))
+    def _unpartitioned(self) -> WorkingModels:
+        parts = self.working.parts
+        return self.working.on(partition(self.cohort, parts.edges[[0, -1]], parts.discount_cost, parts.discount_effect))
 
     def weighted(self, rows: Array, aipw: Array | None = None) -> Training:
         """The method's weights. `aipw` spares a refit, if the caller has the AIPW-P contrasts of `rows`."""
@@ -94,15 +94,15 @@ class Trainer:
         elif weights == "AIPW-P" and aipw is not None:
             return Training(rows, aipw)
         else:
-            scorer = self._unpartitioned if weights == "AIPW-NP" else self.scorer
-            contrasts = scorer.scores(rows, augmented=weights != "IPW-P").contrasts[rows]
+            working = self._unpartitioned if weights == "AIPW-NP" else self.working
+            contrasts = working.scores(rows, augmented=weights != "IPW-P").contrasts[rows]
         return Training(rows, contrasts if self.added is None else contrasts + self.added[rows])
 
     def with_models(self, training: Training) -> Training:
         """Add outcome models fitted on the training rows, if the learner uses them."""
         if self.settings.learner != "Reg":
             return training
-        source = self._published if self.settings.as_published else self.scorer
+        source = self._published if self.settings.as_published else self.working
         return replace(training, model=ModelPrediction(source.outcome_models(training.rows), self.usable))
 
     def examples(self, training: Training, wtp: float) -> Examples:

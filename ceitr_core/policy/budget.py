@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import Array, InputError
+from ceitr_core.common import COST, Array, InputError
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.fitting.stability import probe_rows
+from ceitr_core.fitting.stability import common_rows
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.policy.options import Options, compare_given, expected
 from ceitr_core.policy.strategies import REFERENCE, RULE
-from ceitr_core.rules.benefits import COST, net_benefits, under, with_reference
+from ceitr_core.rules.benefits import net_benefits, under, with_reference
 
 HOLDS = 2 / 3
 """Spending stays within the limit with at least this probability."""
@@ -201,12 +201,12 @@ def allocate(expectation: Expectation, advised: Array, check: Options, budget: B
 
     if not _fits(expected(expectation, advised), budget):
         queue, in_check = queue_of(held_out.final[1], advised), check.strategies[RULE].given
-        steps, probe = _steps_within(queue, expectation, budget), probe_rows(len(advised))
+        steps, probe = _steps_within(queue, expectation, budget), common_rows(len(advised))
         if expected(expectation, queue.served(steps)).difference("nmb", RULE, REFERENCE).estimate <= 0:
             steps = 0
         # The check takes the folds' own queues equally far.
-        arm, probed = queue.served(steps), round(steps * len(probe) / len(advised))
-        in_folds = np.array([queue_of(each, in_check[probe]).served(probed) for each in held_out.probed])
+        arm, in_common = queue.served(steps), round(steps * len(probe) / len(advised))
+        in_folds = np.array([queue_of(each, in_check[probe]).served(in_common) for each in held_out.in_common])
         given = queue_of(held_out.predicted, in_check).served(steps)
         check = compare_given(held_out, given, held_out.indicators(in_folds))
 

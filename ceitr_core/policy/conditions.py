@@ -51,7 +51,7 @@ def conditions(held_out: HeldOut, comparison: Options) -> Iterator[Notice]:
         yield Notice(
             WEIGHTED, f"Every effect is multiplied by a severity weight of {weight:g}, in the ICERs and NMBs too."
         )
-    if lifetime := held_out.crossfit.scoring.lifetime:
+    if lifetime := held_out.crossfit.scored.lifetime:
         projector = lifetime.tail.projector
         yield Notice(PROJECTED, " ".join([_extrapolated(held_out, comparison, projector), *_assumptions(projector)]))
 
@@ -94,7 +94,7 @@ def discounting(settings: Settings) -> str:
 
 def withheld(held_out: HeldOut) -> str:
     """Why the figures over this horizon cannot support any advice; empty if they can."""
-    cohort, lifetime, horizon = held_out.cohort, held_out.crossfit.scoring.lifetime, held_out.edges[-1]
+    cohort, lifetime, horizon = held_out.cohort, held_out.crossfit.scored.lifetime, held_out.edges[-1]
     if lifetime and any(notice.code == UNSOUND for notice in lifetime.tail.choice.notices):
         return (
             f"Over {lifetime.tail.projector.horizon:.3g} years, the fitted survival curves keep patients alive for "

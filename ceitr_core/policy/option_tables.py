@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ceitr_core.common import COST, EFFECT
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
@@ -10,7 +11,6 @@ from ceitr_core.policy.economics import acceptability, increment_row
 from ceitr_core.policy.frontier import incremental
 from ceitr_core.policy.options import MEASURES, Options
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, Strategy
-from ceitr_core.rules.benefits import COST, EFFECT
 
 
 def options_table(options: Options, held_out: Options, advice: Strategy | None) -> pd.DataFrame:

@@ -147,21 +147,21 @@ class Options:
 
 def compare(held_out: HeldOut) -> Options:
     """The arms and the folds' rules, on held-out patients."""
-    return compare_given(held_out, held_out.arm, held_out.probe_given)
+    return compare_given(held_out, held_out.arm, held_out.given_in_common)
 
 
-def compare_given(held_out: HeldOut, rule: Array | Strategy, probed: Array | None = None) -> Options:
+def compare_given(held_out: HeldOut, rule: Array | Strategy, in_common: Array | None = None) -> Options:
     """The same for any rule, or for each patient's arm.
 
-    `probed` is as `stability.instability` takes it, if the rule was learned in the folds.
+    `in_common` is as `stability.instability` takes it, if the rule was learned in the folds.
     """
     scores, by_arm, rule = held_out.each_scores, held_out.arm_means, _as_strategy(held_out, rule)
     if not rule.tailors:  # the same strategy twice must differ by exactly nothing
         return _with_rule(held_out, rule, by_arm[..., rule.main_arm])
     columns = np.stack([under(scores.effect, rule.given), under(scores.cost, rule.given)], axis=-1)
     means = held_out.bootstrap.means(columns).T
-    if probed is not None:
-        means = means + [learning_noise(each, probed) for each in by_arm]
+    if in_common is not None:
+        means = means + [learning_noise(each, in_common) for each in by_arm]
     return _with_rule(held_out, rule, means)
 
 

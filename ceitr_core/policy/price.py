@@ -26,7 +26,7 @@ def break_even(held_out: HeldOut, arm: int, group: Array | None = None) -> dict[
     """
     settings, columns = held_out.settings, [held_out.each_realised]
     if can_charge_yearly(held_out.cohort, settings):
-        columns.append(years_treated(held_out.crossfit.scoring, settings)[..., [arm]])
+        columns.append(years_treated(held_out.crossfit.scored, settings)[..., [arm]])
     values, bootstrap = np.dstack(columns), held_out.bootstrap
     means = bootstrap.means(values) if group is None else bootstrap.within(values, group, held_out.cohort.arm)
     nmb, years = np.hsplit(means[~np.isnan(means).any(axis=1)], [held_out.cohort.arm_count])
@@ -74,7 +74,7 @@ def units_paid(held_out: HeldOut, options: Options, arm: int) -> dict[str, Array
     if not can_charge_yearly(held_out.cohort, held_out.settings):
         return paid | {"extra_cost_per_year": 0 * paid["extra_cost"]}
     gets = np.column_stack([strategy.given == arm for strategy in options.strategies])
-    years = years_treated(held_out.crossfit.scoring, held_out.settings)[..., [arm]]
+    years = years_treated(held_out.crossfit.scored, held_out.settings)[..., [arm]]
     return paid | {"extra_cost_per_year": held_out.bootstrap.means(years * gets)}
 
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.mortality import life_expectancy
-from ceitr_core.common import Array
+from ceitr_core.common import COST, EFFECT, Array
 from ceitr_core.extrapolation.late_rates import Rate
 from ceitr_core.extrapolation.parametric_survival import SurvivalFit
 from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
-from ceitr_core.extrapolation.tail import COST, EFFECT, Tail
+from ceitr_core.extrapolation.tail import Tail
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.tail_scores import Lifetime
 from ceitr_core.policy.options import Options
@@ -26,8 +26,8 @@ def share_of_effect(held_out: HeldOut, comparison: Options) -> float | None:
 
     It is outside 0 to 1 if the observed and the projected parts have opposite signs.
     """
-    arm, scoring = comparison.contest[0], held_out.crossfit.scoring
-    whole, seen = (held_out.cohort.mean(each.scores.contrasts[:, arm - 1, 0]) for each in (scoring, scoring.observed))
+    arm, scored = comparison.contest[0], held_out.crossfit.scored
+    whole, seen = (held_out.cohort.mean(each.scores.contrasts[:, arm - 1, 0]) for each in (scored, scored.observed))
     return float(1 - held_out.settings.severity_weight * seen / whole) if whole else None
 
 

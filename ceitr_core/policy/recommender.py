@@ -12,11 +12,11 @@ import pandas as pd
 from ceitr_core.benefit.posterior import Posterior
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.new_patients import RuleInput, read_new_patients, rule_inputs
-from ceitr_core.common import Array, Notice, counted
+from ceitr_core.common import COST, EFFECT, Array, Notice, counted
 from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import find_column, quoted
 from ceitr_core.policy.strategies import CRITERIA, FULL
-from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, under, with_reference
+from ceitr_core.rules.benefits import net_benefits, over_reference, under, with_reference
 from ceitr_core.rules.certainty import class_names, classify
 from ceitr_core.rules.drafting import Criteria, arms_by, features_of, left_open
 from ceitr_core.rules.rule import Rule

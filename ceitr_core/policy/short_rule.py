@@ -95,12 +95,12 @@ def leaves(expectation: Expectation, tree: ShortTree) -> list[Leaf]:
 
 def _held_out_value(held_out: HeldOut, depth: int) -> tuple[Estimate, Estimate]:
     """What the folds' short rules give up against their full ones, and gain over the best single arm."""
-    given, probed = held_out_criteria(held_out, depth)
+    given, in_common = held_out_criteria(held_out, depth)
     full, short = compare_given(held_out, held_out.arm), compare_given(held_out, given)
     given_up = full.nmb[:, RULE] - short.nmb[:, RULE]
     if (given != held_out.arm).any():
-        given_up = given_up + learning_noise(full.nmb[:, :RULE], held_out.probe_given - probed)
-    return Estimate.of(given_up), compare_given(held_out, given, probed).gain
+        given_up = given_up + learning_noise(full.nmb[:, :RULE], held_out.given_in_common - in_common)
+    return Estimate.of(given_up), compare_given(held_out, given, in_common).gain
 
 
 def _leaf(expectation: Expectation, path: Path, arm: int, members: Array) -> Leaf:

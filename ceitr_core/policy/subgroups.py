@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Array
+from ceitr_core.common import COST, EFFECT, Array
 from ceitr_core.evaluation.estimates import Estimate, chance_of_best, without_rounding
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, codes_as_levels, compare_groups
@@ -15,7 +15,7 @@ from ceitr_core.evaluation.treated_proportion import Relearned, share_interval
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.strategies import arms_with_shares
-from ceitr_core.rules.benefits import COST, EFFECT, net_benefits, over_reference, with_reference
+from ceitr_core.rules.benefits import net_benefits, over_reference, with_reference
 from ceitr_core.rules.certainty import classify
 
 _FIGURES = ("cost", "effect", "expected_nmb", "expected_cost", "expected_effect")

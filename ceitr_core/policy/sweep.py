@@ -42,7 +42,7 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
     """
     crossfit, settings, rows = held_out.crossfit, held_out.settings, []
     keys, grown_at = strategy_keys(held_out.cohort.arm_labels), _grown_at(held_out, wtps)
-    advised = crossfit.memo.get(
+    advised = crossfit.cache.get(
         ("curve", *wtps, *grown_at, settings.bootstrap, settings.guided, settings.rule_cost),
         lambda: _advice(held_out, wtps, grown_at, part_of(progress, 0, 0.6 if bands else 1)),
     )

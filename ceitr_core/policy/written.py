@@ -13,7 +13,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.fitting.stability import probe_rows
+from ceitr_core.fitting.stability import common_rows
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.options import Options, compare_given, expected
@@ -144,17 +144,17 @@ def _predicted(held_out: HeldOut, index: int, wtp: float) -> tuple[Array, Array]
 def held_out_criteria(held_out: HeldOut, depth: int | None = None, barred: tuple[str, ...] = ()) -> tuple[Array, Array]:
     """Each patient's arm by criteria that never saw them, and each fold's arms for the probed patients."""
     crossfit = held_out.crossfit
-    values, given, probed = crossfit.trainer.values, np.empty(len(held_out.cohort), dtype=int), []
+    values, given, in_common = crossfit.trainer.values, np.empty(len(held_out.cohort), dtype=int), []
     each = map_threads(
         lambda fold: write_criteria(held_out, fold, depth, barred), crossfit.folds, held_out.settings.jobs
     )
     for fold, criteria in enumerate(each):
         given[crossfit.held_out(fold)] = arms_by(criteria, values[crossfit.held_out(fold)])
-        probed.append(arms_by(criteria, values[probe_rows(len(values))]))
-    return given, held_out.indicators(np.array(probed))
+        in_common.append(arms_by(criteria, values[common_rows(len(values))]))
+    return given, held_out.indicators(np.array(in_common))
 
 
 def criteria_check(held_out: HeldOut, barred: tuple[str, ...]) -> Options:
     """The arms and the folds' own criteria, on held-out patients."""
-    given, probed = held_out_criteria(held_out, barred=barred)
-    return compare_given(held_out, Strategy.of(held_out.cohort, given, CRITERIA), probed)
+    given, in_common = held_out_criteria(held_out, barred=barred)
+    return compare_given(held_out, Strategy.of(held_out.cohort, given, CRITERIA), in_common)

@@ -134,8 +134,8 @@ def _model(findings: Findings) -> str:
 def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> pd.DataFrame:
     cohort, settings, units = findings.cohort, findings.settings, Units.of(findings.settings)
     unit = "patients" if cohort.cluster is None else f"clusters ({cohort.roles.cluster})"
-    intervals = counted(len(findings.scoring.parts.edges) - 1, "interval")
-    splits = findings.scoring.splits
+    intervals = counted(len(findings.scored.parts.edges) - 1, "interval")
+    splits = findings.scored.splits
     method = settings.method + " as published" * settings.as_published
     items = {
         "Population": f"{cohort.description}, from {source.name}"
@@ -161,10 +161,9 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         "Heterogeneity and subgroups": f"A rule learned by {method} from "
         f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
         "Decision rule": "The strategy with the highest expected NMB under a Bayesian model of baseline risk and "
-        "effect modifiers, anchored to the AIPW-P increments. A rule must beat the best single arm with a probability "
-        f"of two thirds. Modifiers named in advance: {', '.join(settings.likely_modifiers) or 'none'}. Cost of "
-        "applying a "
-        f"rule: {units.money(settings.rule_cost)} a patient",
+        "effect modifiers, calibrated to the AIPW-P increments. A rule must beat the best single arm with a "
+        f"probability of two thirds. Modifiers named in advance: {', '.join(settings.likely_modifiers) or 'none'}. "
+        f"Cost of applying a rule: {units.money(settings.rule_cost)} a patient",
         "Distributional effects": "The treated proportion and NMB are given by subgroup; no equity weights are used",
         "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
         "widened for a small sample and where the folds' rules disagree; for the "

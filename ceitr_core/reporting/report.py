@@ -131,8 +131,8 @@ def _appendix(panels: list[Panel], paper: dict[str, list[Panel]]) -> dict[str, l
 
 def _adjusts_for_confounding(findings: Findings) -> bool:
     """False if the arms were randomised, or are no more unlike than chance would leave them."""
-    scoring, covariates = findings.scoring, findings.cohort.covariates.names
-    return scoring.scorer.estimates_propensity and (not covariates or propensity_varies(scoring))
+    scored, covariates = findings.scored, findings.cohort.covariates.names
+    return scored.working.estimates_propensity and (not covariates or propensity_varies(scored))
 
 
 def _caveats(findings: Findings) -> list[str]:
@@ -144,7 +144,7 @@ def _caveats(findings: Findings) -> list[str]:
         said.append(
             "The analysis assumes that the covariates hold everything that affected both treatment and outcomes."
         )
-    elif findings.scoring.scorer.estimates_propensity:
+    elif findings.scored.working.estimates_propensity:
         said.append("The arms are as alike as randomised arms would be, so they were analysed as randomised.")
     return [*said, "This is evidence for policy, not advice for one patient."]
 

@@ -6,10 +6,7 @@
 
 import numpy as np
 
-from ceitr_core.common import Array
-
-EFFECT, COST = 0, 1
-"""Places on the last axis of contrasts."""
+from ceitr_core.common import COST, EFFECT, Array
 
 
 def with_reference(extra: Array) -> Array:

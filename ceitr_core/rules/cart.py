@@ -19,34 +19,34 @@ def pruned_tree(
 ) -> tuple[Trees, int]:
     """The tree, and its place among the complexities: `pruning`, or the one that cross-validation finds best."""
     # Rounding makes tied splits tie in every currency.
-    unit_free = examples.stakes / (np.abs(examples.stakes[:, 1:]).mean() or 1.0)
-    stakes = unit_free.astype(np.float32).astype(float)
-    if not examples.values.shape[1] or not stakes.any():
+    unit_free = examples.class_weight / (np.abs(examples.class_weight[:, 1:]).mean() or 1.0)
+    class_weight = unit_free.astype(np.float32).astype(float)
+    if not examples.values.shape[1] or not class_weight.any():
         return Trees.constant(examples.mean_contrasts), 0
     labels, unit = np.unique(examples.units, return_inverse=True)
     fold = (rng.permutation(len(labels)) % _FOLDS)[unit]
     seed = int(rng.integers(2**31))
     if pruning is None:
-        pruning = _best_pruning(examples, stakes, fold, seed, depth)
-    x, ranks = _ordinal(examples, stakes, np.ones(len(stakes), dtype=bool))
-    model, _, splits = _fit(x, stakes, seed, depth)
+        pruning = _best_pruning(examples, class_weight, fold, seed, depth)
+    x, ranks = _ordinal(examples, class_weight, np.ones(len(class_weight), dtype=bool))
+    model, _, splits = _fit(x, class_weight, seed, depth)
     return _convert(model.tree_, model.decision_path(x).T, splits[:, pruning], examples, ranks), pruning
 
 
-def _best_pruning(examples: Examples, stakes: Array, fold: Array, seed: int, depth: int) -> int:
+def _best_pruning(examples: Examples, class_weight: Array, fold: Array, seed: int, depth: int) -> int:
     """The simplest of those with the highest cross-validated net benefit."""
     earned = np.zeros(len(_COMPLEXITIES))
     for held_out in np.unique(fold):
         train = fold != held_out
-        if stakes[train].any():
-            x, _ = _ordinal(examples, stakes, train)
-            model, best, splits = _fit(x[train], stakes[train], seed, depth)
+        if class_weight[train].any():
+            x, _ = _ordinal(examples, class_weight, train)
+            model, best, splits = _fit(x[train], class_weight[train], seed, depth)
             given = _pruned(model.tree_, best, splits)[model.apply(x[~train])]
-            earned += np.take_along_axis(stakes[~train], given, axis=1).sum(axis=0)
+            earned += np.take_along_axis(class_weight[~train], given, axis=1).sum(axis=0)
     return int(np.argmax(earned >= earned.max() - 1e-9))
 
 
-def _ordinal(examples: Examples, stakes: Array, train: Array) -> tuple[Array, Array]:
+def _ordinal(examples: Examples, class_weight: Array, train: Array) -> tuple[Array, Array]:
     """Codes for scikit-learn, which cannot split factors, and the rank that stands for each code.
 
     Levels are ranked by their mean training stakes, in the direction in which those differ most.
@@ -55,8 +55,8 @@ def _ordinal(examples: Examples, stakes: Array, train: Array) -> tuple[Array, Ar
     ranks = np.tile(np.arange(MISSING_CODE + 1.0), (len(codes), 1))
     for index in np.flatnonzero(examples.binned.is_factor):
         counts = np.bincount(codes[index, train], minlength=MISSING_CODE + 1)[:, None]
-        sums = np.column_stack([np.bincount(codes[index, train], arm, len(counts)) for arm in stakes[train].T])
-        deviations = (sums - counts * stakes[train].mean(axis=0)) / np.maximum(counts, 1)
+        sums = np.column_stack([np.bincount(codes[index, train], arm, len(counts)) for arm in class_weight[train].T])
+        deviations = (sums - counts * class_weight[train].mean(axis=0)) / np.maximum(counts, 1)
         deviations -= deviations.mean(axis=1, keepdims=True)
         direction = np.linalg.svd(np.sqrt(counts) * deviations, full_matrices=False)[2][0]
         order = np.argsort(deviations @ direction * np.copysign(1, direction[-1]), kind="stable")
@@ -65,7 +65,7 @@ def _ordinal(examples: Examples, stakes: Array, train: Array) -> tuple[Array, Ar
     return np.take_along_axis(ranks, codes.astype(np.intp), axis=1).T.astype(np.float32), ranks
 
 
-def _fit(x: Array, stakes: Array, seed: int, depth: int) -> tuple[Any, Array, Array]:
+def _fit(x: Array, class_weight: Array, seed: int, depth: int) -> tuple[Any, Array, Array]:
     """The full tree, each node's best arm, and whether it keeps its split at each complexity.
 
     A patient enters once for each arm but their worst, weighted by how much better than the worst it is. The
@@ -74,13 +74,13 @@ def _fit(x: Array, stakes: Array, seed: int, depth: int) -> tuple[Any, Array, Ar
     """
     from sklearn.tree import DecisionTreeClassifier  # slow to load
 
-    others = stakes.shape[1] - 1
-    labels = np.argsort(stakes, axis=1)[:, 1:]
-    weights = np.take_along_axis(stakes, labels, axis=1) - stakes.min(axis=1, keepdims=True)
+    others = class_weight.shape[1] - 1
+    labels = np.argsort(class_weight, axis=1)[:, 1:]
+    weights = np.take_along_axis(class_weight, labels, axis=1) - class_weight.min(axis=1, keepdims=True)
     sizes = {"min_samples_split": 20 * others, "min_samples_leaf": 7 * others, "max_depth": depth}
     model = DecisionTreeClassifier(**sizes, random_state=seed)
     tree = model.fit(np.repeat(x, others, axis=0), labels.ravel(), sample_weight=weights.ravel()).tree_
-    regrets = model.decision_path(x).T @ (stakes.max(axis=1, keepdims=True) - stakes)
+    regrets = model.decision_path(x).T @ (class_weight.max(axis=1, keepdims=True) - class_weight)
     error = regrets.min(axis=1)
     cost = error[:, None] + _COMPLEXITIES / others * error[0]
     splits = np.zeros(cost.shape, dtype=bool)

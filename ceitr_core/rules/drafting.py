@@ -69,17 +69,20 @@ class Drafter:
     centre: float
 
     @cached_property
-    def _stakes(self) -> Array:
+    def _weighted_nmb(self) -> Array:
         by_wtp = [net_benefits(self.contrasts, self.centre * factor) for factor in _AROUND_CENTRE]
         return self.weights[:, None, None] * np.stack(by_wtp, axis=1)
 
     def _questions(self, steps: float) -> Questions:
-        return questions(self.values, self.level_counts, self._stakes[:, 1, 1:], steps)
+        return questions(self.values, self.level_counts, self._weighted_nmb[:, 1, 1:], steps)
 
     def _tree(self, depth: int) -> tuple[ShortTree, float, Questions]:
         """The tree, its NMB less the price of its questions, and the other cuts that it could move to."""
-        asked, price = screened(self._questions(_TREE_STEPS), self._stakes), _PER_QUESTION * _gain(self._stakes)
-        tree, value = best_tree(asked, self._stakes, depth, price, smallest_leaf(len(self.values)))
+        asked, price = (
+            screened(self._questions(_TREE_STEPS), self._weighted_nmb),
+            _PER_QUESTION * _gain(self._weighted_nmb),
+        )
+        tree, value = best_tree(asked, self._weighted_nmb, depth, price, smallest_leaf(len(self.values)))
         return tree, value, Questions(asked.splits, asked.left[:0])
 
     def tree(self, depth: int) -> "Draft":
@@ -88,9 +91,9 @@ class Drafter:
 
     def better(self) -> "Draft":
         """A tree of up to three questions in a row, unless a score is clearly better."""
-        (tree, value, asked), gain = self._tree(3), _gain(self._stakes)
+        (tree, value, asked), gain = self._tree(3), _gain(self._weighted_nmb)
         options: list[tuple[Criteria, float]] = [(tree, value)]
-        for score, worth in best_scores(self._questions(_SCORE_STEPS), self._stakes):
+        for score, worth in best_scores(self._questions(_SCORE_STEPS), self._weighted_nmb):
             price = _PER_SCORE + _PER_ITEM * len(score.features) + _PER_BAND * len(score.steps)
             options.append((score, worth - price * gain))
         return Draft(max(options, key=lambda option: option[1])[0], asked)
@@ -103,17 +106,17 @@ class Draft:
     criteria: Criteria
     questions: Questions
 
-    def finished(self, values: Array, stakes: Array) -> Criteria:
+    def finished(self, values: Array, weighted_nmb: Array) -> Criteria:
         """For weighted, predicted NMBs of shape (patients, arms). Criteria that all patients meet become an arm."""
         if isinstance(self.criteria, Points):
-            score = self.criteria.with_threshold(values, stakes)
-            return score if len(np.unique(score.decide(values))) > 1 else with_leaves(0, values, stakes)
-        tree, price = with_leaves(self.criteria, values, stakes), _PER_MOVED_CUT * _gain(stakes[:, None])
-        tree = with_cuts(tree, self.questions, values, stakes, price, smallest_leaf(len(values)))
-        return with_leaves(tree, values, stakes)
+            score = self.criteria.with_threshold(values, weighted_nmb)
+            return score if len(np.unique(score.decide(values))) > 1 else with_leaves(0, values, weighted_nmb)
+        tree, price = with_leaves(self.criteria, values, weighted_nmb), _PER_MOVED_CUT * _gain(weighted_nmb[:, None])
+        tree = with_cuts(tree, self.questions, values, weighted_nmb, price, smallest_leaf(len(values)))
+        return with_leaves(tree, values, weighted_nmb)
 
 
-def _gain(stakes: Array) -> float:
+def _gain(weighted_nmb: Array) -> float:
     """Of giving each patient their best arm, over the best single arm. It is a little above zero even if all agree."""
-    gain = (stakes.max(axis=-1).sum(axis=0) - stakes.sum(axis=0).max(axis=-1)).mean()
-    return float(gain + 1e-7 * np.abs(stakes).sum())
+    gain = (weighted_nmb.max(axis=-1).sum(axis=0) - weighted_nmb.sum(axis=0).max(axis=-1)).mean()
+    return float(gain + 1e-7 * np.abs(weighted_nmb).sum())

@@ -38,7 +38,7 @@ class Examples:
         return net_benefits(self.contrasts, self.wtp)
 
     @cached_property
-    def stakes(self) -> Array:
+    def class_weight(self) -> Array:
         """`benefits` times the patient's weight: what the population gains if patients like them get each arm."""
         return self.weights[:, None] * self.benefits
 

@@ -43,7 +43,7 @@ def draw_bags(units: Array, trees: int, rng: np.random.Generator, share: float =
 
 def grow(
     binned: Binned,
-    stakes: Array,
+    class_weight: Array,
     predicted: Array,
     bags: Array,
     growth: Growth,
@@ -54,15 +54,15 @@ def grow(
     """Grow a tree on each bag, to tell apart the patients for whom different arms are best.
 
     Args:
-        stakes: Each arm's net benefit over the reference, shape (patients, arms − 1). Its unit does not matter.
+        class_weight: Each arm's net benefit over the reference, shape (patients, arms − 1). Its unit does not matter.
             With two arms, the tree classifies `W > 0` with weight `|W|`.
         predicted: What the nodes keep the means of, with a first axis of patients; for a rule, contrasts.
         bags: From `draw_bags`.
         weights: How much each patient counts in those means. None: equally.
     """
-    unit_free = np.ascontiguousarray(stakes.T / (np.abs(stakes).mean() or 1.0))
-    weights = np.ones(len(stakes)) if weights is None else weights
-    weighted = np.column_stack([predicted.reshape(len(stakes), -1) * weights[:, None], weights])
+    unit_free = np.ascontiguousarray(class_weight.T / (np.abs(class_weight).mean() or 1.0))
+    weights = np.ones(len(class_weight)) if weights is None else weights
+    weighted = np.column_stack([predicted.reshape(len(class_weight), -1) * weights[:, None], weights])
     weighted = np.array(weighted, dtype=np.float64, order="C")
     seeds = _seeds(rng, len(bags))
     limits = np.array([growth.tried, growth.min_leaf, growth.min_split, growth.max_depth or _NO_DEPTH_LIMIT])
@@ -159,7 +159,7 @@ def grow_trees(
     cuts: Array,
     is_factor: Array,
     curved: bool,
-    stakes: Array,
+    class_weight: Array,
     weighted: Array,
     bags: Array,
     seeds: Array,
@@ -175,8 +175,8 @@ def grow_trees(
     starts = np.zeros(len(seeds) + 1, dtype=np.int64)
     first_row, depth = np.zeros(most, dtype=np.int64), np.zeros(most, dtype=np.int64)
     bag, spare = np.empty(patients + 1, dtype=np.uint32), np.empty(patients + 1, dtype=np.uint32)
-    influences, gathered = np.empty(stakes.shape), np.zeros((len(stakes) + 1, patients))
-    buffer, bins = np.empty(patients), new_bins(len(stakes))
+    influences, gathered = np.empty(class_weight.shape), np.zeros((len(class_weight) + 1, patients))
+    buffer, bins = np.empty(patients), new_bins(len(class_weight))
     order, candidates, log_p = np.arange(features), np.arange(features), np.empty(features)
 
     for tree in range(len(seeds)):
@@ -198,7 +198,7 @@ def grow_trees(
             rows = bag[first_row[index] : first_row[index] + node["size"]]
             if depth[index] >= max_depth or len(rows) < max(min_split, 2 * min_leaf):
                 continue
-            influence = influences[: fill_influence(stakes, rows, influences, gathered, floor)]
+            influence = influences[: fill_influence(class_weight, rows, influences, gathered, floor)]
             if not len(influence):
                 continue
 

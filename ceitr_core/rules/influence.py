@@ -16,22 +16,22 @@ from ceitr_core.rules.inference import TIE, VECTORISE
 
 
 @kernel(fastmath=VECTORISE)
-def fill_influence(stakes: Array, rows: Array, influence: Array, spare: Array, floor: float = 0.0) -> int:
+def fill_influence(class_weight: Array, rows: Array, influence: Array, spare: Array, floor: float = 0.0) -> int:
     """Fill the first rows of `influence` for a node's patients, and count them. 0: there is nothing to split.
 
     The rows are made uncorrelated and of equal variance, so that the quadratic test is a sum over them.
 
     Args:
-        stakes: Each arm's net benefit over the reference, shape (arms − 1, patients), in any unit.
+        class_weight: Each arm's net benefit over the reference, shape (arms − 1, patients), in any unit.
         rows: The node's patients.
         influence: Shape (arms − 1, patients). Column k belongs to patient `rows[k]`.
         spare: Working space, shape (arms, patients), whose first row is the reference's zeros.
         floor: The weighted mean of Z is held between this and 1 less this.
     """
-    others, n = len(stakes), len(rows)
+    others, n = len(class_weight), len(rows)
     for arm in range(others):
         for k in range(n):
-            spare[arm + 1, k], influence[arm, k] = stakes[arm, rows[k]], 0.0
+            spare[arm + 1, k], influence[arm, k] = class_weight[arm, rows[k]], 0.0
     for later in range(1, others + 1):
         for earlier in range(later):
             _add_pair(spare, earlier, later, n, floor, influence)
@@ -39,10 +39,10 @@ def fill_influence(stakes: Array, rows: Array, influence: Array, spare: Array, f
 
 
 @kernel(fastmath=VECTORISE, inline="always")
-def _add_pair(stakes: Array, earlier: int, later: int, n: int, floor: float, influence: Array) -> None:
+def _add_pair(class_weight: Array, earlier: int, later: int, n: int, floor: float, influence: Array) -> None:
     gains = losses = squares = 0.0
     for k in range(n):
-        weight = stakes[later, k] - stakes[earlier, k]
+        weight = class_weight[later, k] - class_weight[earlier, k]
         gains += max(weight, 0.0)
         losses -= min(weight, 0.0)
         squares += weight * weight
@@ -54,7 +54,7 @@ def _add_pair(stakes: Array, earlier: int, later: int, n: int, floor: float, inf
     for arm, sign in ((later, 1.0), (earlier, -1.0)):
         if arm > 0:
             for k in range(n):
-                weight = stakes[later, k] - stakes[earlier, k]
+                weight = class_weight[later, k] - class_weight[earlier, k]
                 influence[arm - 1, k] += sign * (max(weight, 0.0) * (1 - share) + min(weight, 0.0) * share - mean)
 
 

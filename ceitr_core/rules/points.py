@@ -1,7 +1,7 @@
 """A points score: a few items in bands of round numbers, whole points, and a threshold.
 
-`stakes` are as in `short.py`. The items are chosen forwards, by least squares on the predicted incremental NMB.
-Their points are rounded from a logistic regression of its sign.
+`weighted_nmb` are as in `policy_tree.py`. The items are chosen forwards, by least squares on the predicted
+incremental NMB. Their points are rounded from a logistic regression of its sign.
 """
 
 from dataclasses import dataclass, replace
@@ -48,9 +48,9 @@ class Points:
     def decide(self, values: Array) -> Array:
         return np.where(self.scores(values) >= self.threshold, self.above, self.below)
 
-    def with_threshold(self, values: Array, stakes: Array) -> "Points":
-        """The threshold with the highest NMB, by `stakes` of shape (patients, arms)."""
-        gains = _gains(self.scores(values), stakes[:, self.above] - stakes[:, self.below])
+    def with_threshold(self, values: Array, weighted_nmb: Array) -> "Points":
+        """The threshold with the highest NMB, by `weighted_nmb` of shape (patients, arms)."""
+        gains = _gains(self.scores(values), weighted_nmb[:, self.above] - weighted_nmb[:, self.below])
         return replace(self, threshold=int(gains.argmax()))
 
 
@@ -59,11 +59,11 @@ def _gains(scores: Array, lead: Array) -> Array:
     return np.append(np.cumsum(np.bincount(scores, lead)[::-1])[::-1], 0.0)
 
 
-def best_scores(questions: Questions, stakes: Array) -> list[tuple[Points, float]]:
+def best_scores(questions: Questions, weighted_nmb: Array) -> list[tuple[Points, float]]:
     """The best score of each number of items, and its NMB. It chooses between the two arms that are most often best."""
-    counts = np.bincount(stakes.argmax(axis=-1).ravel(), minlength=stakes.shape[-1])
+    counts = np.bincount(weighted_nmb.argmax(axis=-1).ravel(), minlength=weighted_nmb.shape[-1])
     below, above = sorted(np.argsort(-counts, kind="stable")[:2].tolist())
-    leads = stakes[..., above] - stakes[..., below]
+    leads = weighted_nmb[..., above] - weighted_nmb[..., below]
     if not (questions.splits and leads.std(axis=0).any()):
         return []
     # Squashing makes the fit attend to patients who are near the threshold, where the order matters.
@@ -78,7 +78,9 @@ def best_scores(questions: Questions, stakes: Array) -> list[tuple[Points, float
         for largest in _LARGEST_STEPS:
             points = np.round(slopes / np.abs(slopes).max() * largest).astype(np.int64)
             scores = (questions.left[:, chosen] @ points - np.minimum(points, 0).sum()).round().astype(np.int64)
-            value = np.mean([_gains(scores, lead).max() for lead in leads.T]) + stakes[..., below].sum(axis=0).mean()
+            value = (
+                np.mean([_gains(scores, lead).max() for lead in leads.T]) + weighted_nmb[..., below].sum(axis=0).mean()
+            )
             steps = (
                 replace(questions.splits[place], left=max(each, 0), right=max(-each, 0))
                 for place, each in zip(chosen, points.tolist(), strict=True)
@@ -107,8 +109,11 @@ def _forwards(gram: Array, cross: Array, features: Array, items: int, least: flo
 
 def _logistic(columns: Array, leads: Array) -> Array:
     """The slopes for `lead > 0`, with each patient weighted by `|lead|`, which is what a wrong decision loses."""
-    x, stakes = np.column_stack([np.ones(len(columns)), columns]), np.abs(leads).sum(axis=1)
-    share, weight = np.maximum(leads, 0).sum(axis=1) / np.where(stakes > 0, stakes, 1.0), stakes / stakes.sum()
+    x, weighted_nmb = np.column_stack([np.ones(len(columns)), columns]), np.abs(leads).sum(axis=1)
+    share, weight = (
+        np.maximum(leads, 0).sum(axis=1) / np.where(weighted_nmb > 0, weighted_nmb, 1.0),
+        weighted_nmb / weighted_nmb.sum(),
+    )
     slopes = np.zeros(x.shape[1])
     for _ in range(8):
         fitted = expit(x @ slopes)

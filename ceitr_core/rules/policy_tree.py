@@ -1,7 +1,7 @@
 """A policy tree short enough to read: the one with the highest predicted NMB (Athey and Wager, 2021).
 
-`stakes` are patients' weighted, predicted NMBs, shape (patients, values of WTP, arms). One tree's questions serve all
-those values; its leaves are chosen for each.
+`weighted_nmb` are patients' weighted, predicted NMBs, shape (patients, values of WTP, arms). One tree's questions
+serve all those values; its leaves are chosen for each.
 """
 
 from dataclasses import replace
@@ -20,11 +20,11 @@ def smallest_leaf(patients: int) -> int:
     return max(_SMALLEST_COUNT, round(_SMALLEST_SHARE * patients))
 
 
-def screened(questions: Questions, stakes: Array) -> Questions:
-    """The questions about the few covariates that explain most of the variance in the stakes."""
+def screened(questions: Questions, weighted_nmb: Array) -> Questions:
+    """The questions about the few covariates that explain most of the variance in NMB."""
     if not questions.splits:
         return questions
-    flat, size = stakes.reshape(len(stakes), -1), questions.left.sum(axis=0)
+    flat, size = weighted_nmb.reshape(len(weighted_nmb), -1), questions.left.sum(axis=0)
     sums = questions.left.T @ (flat - flat.mean(axis=0))
     explained, features = (sums**2).sum(axis=1) / np.maximum(size * (len(flat) - size), 1), questions.features
     most = np.zeros(features.max() + 1)
@@ -32,21 +32,23 @@ def screened(questions: Questions, stakes: Array) -> Questions:
     return questions.only(np.isin(features, np.argsort(-most, kind="stable")[:_MOST_COVARIATES]))
 
 
-def best_tree(questions: Questions, stakes: Array, depth: int, price: float, least: int) -> tuple[ShortTree, float]:
+def best_tree(
+    questions: Questions, weighted_nmb: Array, depth: int, price: float, least: int
+) -> tuple[ShortTree, float]:
     """The tree, whose leaves are yet to be chosen, and its NMB less `price` for each question.
 
     To a depth of 2 the search is exhaustive. A deeper tree starts with one of the best such tree's questions.
     """
     if depth < 3:
-        return _exhaustive(questions, stakes, depth, price, least)
-    best = _exhaustive(questions, stakes, 2, price, least)
+        return _exhaustive(questions, weighted_nmb, depth, price, least)
+    best = _exhaustive(questions, weighted_nmb, 2, price, least)
     if isinstance(best[0], int):
         return best
     for node in [each for each in (best[0], best[0].left, best[0].right) if isinstance(each, Split)]:
         root = replace(node, left=0, right=1)
         goes_left = questions.left[:, questions.splits.index(root)] > 0
         (left, left_value), (right, right_value) = (
-            best_tree(replace(questions, left=questions.left[side]), stakes[side], depth - 1, price, least)
+            best_tree(replace(questions, left=questions.left[side]), weighted_nmb[side], depth - 1, price, least)
             for side in (goes_left, ~goes_left)
         )
         if (value := left_value + right_value - price) > best[1]:
@@ -54,13 +56,18 @@ def best_tree(questions: Questions, stakes: Array, depth: int, price: float, lea
     return best
 
 
-def _exhaustive(questions: Questions, stakes: Array, depth: int, price: float, least: int) -> tuple[ShortTree, float]:
+def _exhaustive(
+    questions: Questions, weighted_nmb: Array, depth: int, price: float, least: int
+) -> tuple[ShortTree, float]:
     def value(sums: Array) -> Array:
-        """Of a leaf, from its number of patients and then its stakes over the reference, on the last axis."""
-        by_wtp = sums[..., 1:].reshape(*sums.shape[:-1], stakes.shape[1], stakes.shape[2] - 1)
+        """Of a leaf, from its number of patients and then its NMB over the reference, on the last axis."""
+        by_wtp = sums[..., 1:].reshape(*sums.shape[:-1], weighted_nmb.shape[1], weighted_nmb.shape[2] - 1)
         return np.where(sums[..., 0] >= least, by_wtp.max(axis=-1, initial=0.0).mean(axis=-1), -np.inf)
 
-    left, columns = questions.left, np.column_stack([np.ones(len(stakes)), stakes[..., 1:].reshape(len(stakes), -1)])
+    left, columns = (
+        questions.left,
+        np.column_stack([np.ones(len(weighted_nmb)), weighted_nmb[..., 1:].reshape(len(weighted_nmb), -1)]),
+    )
     whole, on_left = columns.sum(axis=0), left.T @ columns
     if not questions.splits:
         return 0, float(value(whole))
@@ -85,33 +92,35 @@ def _first_best(values: Array) -> Array:
     return (values >= best - 1e-9 * np.abs(best)).argmax(axis=-1)
 
 
-def with_leaves(tree: ShortTree, values: Array, stakes: Array) -> ShortTree:
-    """Each leaf gives its best arm, by `stakes` of shape (patients, arms). Questions that change nothing go."""
+def with_leaves(tree: ShortTree, values: Array, weighted_nmb: Array) -> ShortTree:
+    """Each leaf gives its best arm, by `weighted_nmb` of shape (patients, arms). Questions that change nothing go."""
     if isinstance(tree, int):
-        return int(stakes.sum(axis=0).argmax())
+        return int(weighted_nmb.sum(axis=0).argmax())
     side = tree.goes_left(values)
     left, right = (
-        with_leaves(tree.left, values[side], stakes[side]),
-        with_leaves(tree.right, values[~side], stakes[~side]),
+        with_leaves(tree.left, values[side], weighted_nmb[side]),
+        with_leaves(tree.right, values[~side], weighted_nmb[~side]),
     )
     return left if left == right else replace(tree, left=left, right=right)
 
 
 def with_cuts(
-    tree: ShortTree, questions: Questions, values: Array, stakes: Array, price: float, least: int
+    tree: ShortTree, questions: Questions, values: Array, weighted_nmb: Array, price: float, least: int
 ) -> ShortTree:
     """The same covariates and leaves, with any cut moved that then gains more than `price`."""
     if isinstance(tree, int):
         return tree
-    if_left = under(stakes, decide(tree.left, values)) - under(stakes, decide(tree.right, values))
+    if_left = under(weighted_nmb, decide(tree.left, values)) - under(weighted_nmb, decide(tree.right, values))
     gain = if_left @ tree.goes_left(values) + price
     for other in (split for split in questions.splits if split.feature == tree.feature):
         moved = replace(other, left=tree.left, right=tree.right)
         if (found := if_left @ moved.goes_left(values)) > gain and _fewest(moved, values) >= least:
             tree, gain = moved, found
     side = tree.goes_left(values)
-    left = with_cuts(tree.left, questions, values[side], stakes[side], price, least)
-    return replace(tree, left=left, right=with_cuts(tree.right, questions, values[~side], stakes[~side], price, least))
+    left = with_cuts(tree.left, questions, values[side], weighted_nmb[side], price, least)
+    return replace(
+        tree, left=left, right=with_cuts(tree.right, questions, values[~side], weighted_nmb[~side], price, least)
+    )
 
 
 def _fewest(tree: ShortTree, values: Array) -> int:

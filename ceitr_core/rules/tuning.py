@@ -40,9 +40,9 @@ def candidates(patients: int, covariates: int) -> list[Growth]:
 
 def grow_forest(examples: Examples, growth: Growth, trees: int, rng: np.random.Generator) -> tuple[Trees, Array]:
     """The trees, and which patients each saw."""
-    share, stakes = min(SUBSAMPLE, _MOST_IN_BAG / len(examples.units)), examples.stakes[:, 1:]
+    share, class_weight = min(SUBSAMPLE, _MOST_IN_BAG / len(examples.units)), examples.class_weight[:, 1:]
     bags = draw_bags(examples.units, trees, rng, share)
-    return grow(examples.binned, stakes, examples.contrasts, bags, growth, rng, weights=examples.weights), bags
+    return grow(examples.binned, class_weight, examples.contrasts, bags, growth, rng, weights=examples.weights), bags
 
 
 def unseen_contrasts(
@@ -66,7 +66,7 @@ def tune(examples: Examples, rng: np.random.Generator) -> Growth:
         forest, bags = grow_forest(examples, replace(shape, alpha=alphas[-1]), _TUNING_TREES, rng)
         for alpha, predicted in zip(alphas, unseen_contrasts(examples, forest, bags, alphas), strict=True):
             given = best_arm(predicted, examples.wtp)
-            earned[replace(shape, alpha=alpha)] = np.bincount(unit, under(examples.stakes, given))
+            earned[replace(shape, alpha=alpha)] = np.bincount(unit, under(examples.class_weight, given))
     best = earned[max(options, key=lambda option: earned[option].sum())]
 
     def within_noise(option: Growth) -> bool:

@@ -13,12 +13,11 @@ from ceitr_core.benefit.posterior import Posterior
 from ceitr_core.benefit.predictor import Predictor
 from ceitr_core.benefit.terms import Terms
 from ceitr_core.cohort.new_patients import RuleInput
-from ceitr_core.common import Array, Notice
+from ceitr_core.common import COST, EFFECT, Array, Notice
 from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.recommender import Advice, Recommender
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL
-from ceitr_core.rules.benefits import COST, EFFECT
 from ceitr_core.rules.points import Points
 from ceitr_core.rules.questions import Split
 from ceitr_core.rules.rule import ModelPrediction, Rule

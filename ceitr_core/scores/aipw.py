@@ -18,7 +18,13 @@ from ceitr_core.scores.outcomes import OutcomeModels, by_band, fit_outcomes
 from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import PROPENSITY_RANGE, arm_shares, fit_propensity
-from ceitr_core.scores.sequential_regression import FEWEST_FOLLOWED, Onward, fit_onward, followed_by_arm, many_die
+from ceitr_core.scores.sequential_regression import (
+    FEWEST_FOLLOWED,
+    SequentialRegression,
+    fit_sequential,
+    followed_by_arm,
+    many_die,
+)
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
 _OUTCOMES = ("effect", "cost", "alive")
@@ -68,7 +74,7 @@ class Scores:
         return both[..., 1:, :] - both[..., :1, :]
 
 
-def residuals(arm: Array, weight: Array, outcome: Array, alive: Array, expected: Onward) -> Array:
+def residuals(arm: Array, weight: Array, outcome: Array, alive: Array, expected: SequentialRegression) -> Array:
     """`r = Q_1 + Σ_j R_j δ_j / K_j · (Y_j + 1{alive} Q_{j+1} − Q_j) − Q(A, X)`, shape (patients,).
 
     It is the patient's whole outcome, made up for censoring, less what baseline predicted for their arm.
@@ -82,14 +88,14 @@ def residuals(arm: Array, weight: Array, outcome: Array, alive: Array, expected:
     return whole - expected.start[np.arange(len(arm)), arm]
 
 
-def score(arm: Array, propensity: Array, start: Array, residual: Array, say: Array) -> Array:
+def score(arm: Array, propensity: Array, start: Array, residual: Array, leverage_weight: Array) -> Array:
     """`score(a) = Q(a, X) + (1 − s) r + 1{A = a} / e_a · s r`, shape (patients, arms), like `propensity` and `start`.
 
-    The patient's `say`, `s`, is near 1 unless a covariate of theirs is extreme.
+    The patient's `leverage_weight`, `s`, is near 1 unless a covariate of theirs is extreme.
     """
     own = np.arange(len(arm)), arm
-    scores = start + ((1 - say) * residual)[:, None]
-    scores[own] += say * residual / propensity[own]
+    scores = start + ((1 - leverage_weight) * residual)[:, None]
+    scores[own] += leverage_weight * residual / propensity[own]
     return scores
 
 
@@ -97,7 +103,7 @@ def _name_of(rows: Array) -> bytes:
     return hashlib.sha256(rows.tobytes()).digest()
 
 
-class Scorer:
+class WorkingModels:
     """Fits the working models on some of a cohort's patients, and scores all of them."""
 
     def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False, for_tail: bool = False) -> None:
@@ -108,19 +114,21 @@ class Scorer:
         self._fitted: dict[bytes, OutcomeModels] = {}  # by the rows that they were fitted on
         self._banded: dict[bytes, list[Array]] = {}  # likewise
 
-    def on(self, parts: Partition) -> "Scorer":
+    def on(self, parts: Partition) -> "WorkingModels":
         """The same models for another partition."""
         other = copy(self)
         other.parts, other._fitted, other._banded = parts, {}, {}
         return other
 
-    def of(self, cohort: Cohort, discount_effect: float | None = None) -> "Scorer":
+    def of(self, cohort: Cohort, discount_effect: float | None = None) -> "WorkingModels":
         """For the same patients with other outcomes or covariates, on the same partition."""
         parts = self.parts
         rate = parts.discount_effect if discount_effect is None else discount_effect
-        return Scorer(cohort, partition(cohort, parts.edges, parts.discount_cost, rate), self.boosted, self.for_tail)
+        return WorkingModels(
+            cohort, partition(cohort, parts.edges, parts.discount_cost, rate), self.boosted, self.for_tail
+        )
 
-    def by_imputation(self) -> list["Scorer"]:
+    def by_imputation(self) -> list["WorkingModels"]:
         return [self.of(copy) for copy in self.cohort.imputations] or [self]
 
     @property
@@ -186,22 +194,22 @@ class Scorer:
         if augmented:
             models = self._rate_models(self._filled(outcomes), train)
             guides = self._guides(models.expected, train) if models else ()
-            expected = fit_onward([each.filled for each in outcomes], parts, history, guides, predictors, train)
+            expected = fit_sequential([each.filled for each in outcomes], parts, history, guides, predictors, train)
             if self.for_tail:
                 amounts.append(np.pad(1.0 * (parts.seen & ~parts.dies)[:, -1:], ((0, 0), (len(parts.edges) - 2, 0))))
                 guides = self._guides(models.surviving, train) if models else ()
-                expected += fit_onward(amounts[-1:], parts, history, guides, predictors, train)
+                expected += fit_sequential(amounts[-1:], parts, history, guides, predictors, train)
         else:
-            expected = [Onward(np.zeros(propensity.shape), np.zeros(uncensored.shape))] * 2
+            expected = [SequentialRegression(np.zeros(propensity.shape), np.zeros(uncensored.shape))] * 2
 
         weight = parts.seen / np.maximum(uncensored, self.floor)
-        arm, say = predictors.arm, predictors.say if augmented else np.ones(len(predictors))
-        scored, left_over = np.zeros((3, *propensity.shape)), np.zeros((len(arm), 3))
+        arm, leverage_weight = predictors.arm, predictors.leverage_weight if augmented else np.ones(len(predictors))
+        by_outcome, left_over = np.zeros((3, *propensity.shape)), np.zeros((len(arm), 3))
         for k, (amount, q) in enumerate(zip(amounts, expected, strict=True)):
             left_over[:, k] = residuals(arm, weight, amount, ~parts.dies, q)
-            scored[k] = score(arm, self.clipped(propensity), q.start, left_over[:, k], say)
+            by_outcome[k] = score(arm, self.clipped(propensity), q.start, left_over[:, k], leverage_weight)
         chances = [np.where(parts.seen, uncensored, 1.0).min(axis=1), *(each.least_chance for each in outcomes)]
-        return Scores(scored[0], scored[1], propensity, np.min(chances, axis=0), scored[2], left_over)
+        return Scores(by_outcome[0], by_outcome[1], propensity, np.min(chances, axis=0), by_outcome[2], left_over)
 
     def _filled(self, outcomes: list[Completed]) -> Partition:
         return replace(self.parts, effect=outcomes[0].filled, cost=outcomes[1].filled)
@@ -217,7 +225,9 @@ class Scorer:
             self._fitted[_name_of(train)] = models
         return models
 
-    def _guides(self, expect: Callable[[Array, int], tuple[Array, ...]], train: Array) -> tuple[Onward, ...]:
+    def _guides(
+        self, expect: Callable[[Array, int], tuple[Array, ...]], train: Array
+    ) -> tuple[SequentialRegression, ...]:
         """What the survival-and-rate models `expect` of each outcome."""
         predictors, intervals = self.predictors, len(self.parts.edges) - 1
         count = len(expect(predictors.matrix[:1], 0))
@@ -233,4 +243,4 @@ class Scorer:
         # A log link can predict, for a patient unlike any that it saw, many times the most that it fitted.
         later = np.clip(later, later[:, train].min(axis=1, keepdims=True), later[:, train].max(axis=1, keepdims=True))
         start = np.clip(start, start[:, train].min(axis=1, keepdims=True), start[:, train].max(axis=1, keepdims=True))
-        return tuple(map(Onward, start, later))
+        return tuple(map(SequentialRegression, start, later))

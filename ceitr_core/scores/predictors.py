@@ -60,7 +60,7 @@ class Predictors:
         return self.design.groups_with_treatment(self.arms)
 
     @cached_property
-    def say(self) -> Array:
+    def leverage_weight(self) -> Array:
         """How much each patient's held-out residual says about the difference between arms, with a mean of 1.
 
         Least squares counts it `(1 − h)²` times, where `h` is the patient's leverage: an extreme covariate could
@@ -68,8 +68,8 @@ class Predictors:
         """
         squares = self.weight[:, None] * self.linear[:, ~self.design.is_square] ** 2
         leverage = (squares / np.maximum(squares.sum(axis=0), self.weight.sum())).max(axis=1, initial=0.0)
-        say = (1 - leverage) ** 2
-        return say / np.average(say, weights=self.weight)
+        leverage_weight = (1 - leverage) ** 2
+        return leverage_weight / np.average(leverage_weight, weights=self.weight)
 
     def covariates_equal_to(self, column: Array) -> Array:
         """Which model columns come from a covariate that repeats `column`, such as the baseline utility."""

@@ -19,7 +19,7 @@ _MOST_BASELINE_COLUMNS, _MOST_PATIENTS = 30, 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Onward:
+class SequentialRegression:
     """One outcome's expectations.
 
     Attributes:
@@ -41,14 +41,14 @@ def many_die(parts: Partition, train: Array) -> bool:
     return bool(parts.died[train].sum() >= _FEWEST_DEATHS)
 
 
-def fit_onward(
+def fit_sequential(
     amounts: Sequence[Array],
     parts: Partition,
     history: Sequence[Array],
-    guides: tuple[Onward, ...],
+    guides: tuple[SequentialRegression, ...],
     predictors: Predictors,
     train: Array,
-) -> list[Onward]:
+) -> list[SequentialRegression]:
     """Regress what each patient went on to accrue on what was known of them, from the last interval to the first.
 
     What a patient went on to accrue is `Y_j + Y_{j+1} + …` as far as they were followed, and then the
@@ -86,7 +86,7 @@ def fit_onward(
         _from_baseline(total, [guide.start for guide in guides[k : k + 1]], preferred, predictors, train)
         for k, total in enumerate(remaining)
     ]
-    return [Onward(*pair) for pair in zip(starts, later, strict=True)]
+    return [SequentialRegression(*pair) for pair in zip(starts, later, strict=True)]
 
 
 def _later_baseline(predictors: Predictors) -> Array:

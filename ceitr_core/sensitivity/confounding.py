@@ -43,13 +43,13 @@ def robustness_value(estimate: float, scale: float) -> float:
 
 
 def confounding(findings: Findings) -> Confounding:
-    return findings.memo.get("confounding", lambda: _confounding(findings))
+    return findings.cache.get("confounding", lambda: _confounding(findings))
 
 
 def _confounding(findings: Findings) -> Confounding:
     held_out, comparison = findings.held_out, findings.comparison
     cohort, scores, (arm, rival) = held_out.cohort, held_out.scores, comparison.contest
-    chances, one_hot = held_out.crossfit.scoring.scorer.clipped(scores.propensity), np.eye(cohort.arm_count)
+    chances, one_hot = held_out.crossfit.scored.working.clipped(scores.propensity), np.eye(cohort.arm_count)
     residual = comparison.wtp * scores.residuals[:, 0] - scores.residuals[:, 1]
     increment = one_hot[arm] - one_hot[rival]
     contrasts = {"incremental_nmb": (comparison.difference("nmb", arm, rival), increment)}
@@ -81,7 +81,7 @@ def _measured(held_out: HeldOut, outcome: Array, contrast: Array) -> pd.DataFram
     from sklearn.exceptions import ConvergenceWarning  # slow to load
     from sklearn.linear_model import LogisticRegression
 
-    cohort, predictors = held_out.cohort, held_out.crossfit.scoring.scorer.predictors
+    cohort, predictors = held_out.cohort, held_out.crossfit.scored.working.predictors
     rows, plain = slice(None, None, -(-len(cohort) // _MOST_PATIENTS)), ~predictors.design.is_square
     x, source = predictors.matrix[rows][:, plain], predictors.design.source[plain]
     arm, weight, y = cohort.arm[rows], cohort.weights[rows], outcome[rows]

@@ -16,11 +16,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import Array, InputError
+from ceitr_core.common import COST, EFFECT, Array, InputError
 from ceitr_core.evaluation.diagnostics import treatment_weights
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.extrapolation.tail import COST, EFFECT
-from ceitr_core.fitting.scoring import Scoring
+from ceitr_core.fitting.scoring import ScoredCohort
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.price import round_step
 from ceitr_core.policy.strategies import RULE
@@ -31,19 +30,19 @@ from ceitr_core.scores.partition import before_leaving
 _CELLS = 11
 
 
-def unobserved(scoring: Scoring) -> tuple[Array, Array]:
+def unobserved(scored: ScoredCohort) -> tuple[Array, Array]:
     """The years and cost that were filled in, for a patient or, by their weight, for the censored like them.
 
     Each has shape (patients, intervals).
     """
-    parts, (weight, _, cost) = scoring.parts, scoring.weighted_outcomes
+    parts, (weight, _, cost) = scored.parts, scored.weighted_outcomes
     blank_years = parts.years * np.isnan(parts.effect)
-    if (ledger := scoring.cohort.effect) is not None and ledger.utilities is not None:  # a visit's share of the area
+    if (ledger := scored.cohort.effect) is not None and ledger.utilities is not None:  # a visit's share of the area
         record = parts.records[0]
         blank_years = record.to_intervals(1.0 * record.blank) - record.to_intervals(0.0 * record.blank)
     recorded = parts.records[-1].to_intervals(np.nan_to_num(parts.records[-1].values))
     years = weight * parts.years - (parts.years - blank_years)
-    last_years, last_cost = before_leaving(scoring.cohort, parts)
+    last_years, last_cost = before_leaving(scored.cohort, parts)
     return years - parts.lost * last_years[:, None], weight * cost - recorded - parts.lost * last_cost[:, None]
 
 
@@ -92,7 +91,7 @@ class Departures:
 
 def departures(findings: Findings) -> Departures | None:
     """None if nothing went unobserved."""
-    return findings.memo.get("departures", lambda: _departures(findings))
+    return findings.cache.get("departures", lambda: _departures(findings))
 
 
 def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:
@@ -104,35 +103,35 @@ def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[flo
 
 def _departures(findings: Findings) -> Departures | None:
     held_out, options = findings.held_out, findings.options.with_rules_of([findings.comparison])
-    cohort, scoring = held_out.cohort, held_out.crossfit.scoring.observed
-    if not (scoring.parts.has_blanks or scoring.parts.censored.any()):
+    cohort, scored = held_out.cohort, held_out.crossfit.scored.observed
+    if not (scored.parts.has_blanks or scored.parts.censored.any()):
         return None
-    in_arm = held_out.indicators(cohort.arm) * treatment_weights(scoring)[:, None]
-    settings, lifetime, losses = held_out.settings, held_out.crossfit.scoring.lifetime, {}
+    in_arm = held_out.indicators(cohort.arm) * treatment_weights(scored)[:, None]
+    settings, lifetime, losses = held_out.settings, held_out.crossfit.scored.lifetime, {}
     worth = options.wtp * settings.severity_weight, 1 / 100
-    for outcome, amounts, unit in zip((EFFECT, COST), unobserved(scoring), worth, strict=True):
+    for outcome, amounts, unit in zip((EFFECT, COST), unobserved(scored), worth, strict=True):
         if not amounts.any():
             continue
         by_strategy = held_out.indicators(cohort.arm) * amounts.sum(axis=1, keepdims=True)
         if lifetime:
             rate = (lifetime.tail.rates.utility, lifetime.tail.rates.yearly)[outcome]
-            late = _late_share(scoring, rate.counts, amounts)
+            late = _late_share(scored, rate.counts, amounts)
             by_strategy = by_strategy + lifetime.tail.through_rate(outcome) * late[:, None]
         by_strategy = unit * np.column_stack([by_strategy, *(under(by_strategy, rule.given) for rule in options.rules)])
         own = (by_strategy[:, :, None] * in_arm[:, None, :]).reshape(len(cohort), -1)
         means = held_out.bootstrap.ratios(own, np.tile(in_arm, by_strategy.shape[1]))
         losses[("effect", "cost")[outcome]] = means.reshape(len(means), -1, cohort.arm_count)
-    per_year = np.abs(cohort.mean(scoring.scores.effect)).max() / scoring.parts.edges[-1]
+    per_year = np.abs(cohort.mean(scored.scores.effect)).max() / scored.parts.edges[-1]
     usual = {"effect": 0.2 if cohort.effect_unit in ("QALY", "life-year") else per_year / 4 or 1.0, "cost": 50.0}
     return Departures(options, findings.leading, cohort.arm_labels, losses, usual) if losses else None
 
 
-def _late_share(scoring: Scoring, counts: Array, amounts: Array) -> Array:
+def _late_share(scored: ScoredCohort, counts: Array, amounts: Array) -> Array:
     """What each patient's unobserved `amounts` add to their arm's late rate.
 
     They already hold the censoring weights.
     """
-    weight = scoring.weighted_outcomes[0]
+    weight = scored.weighted_outcomes[0]
     plain = counts / np.where(weight > 0, weight, np.inf)
-    by_interval = np.array([plain[scoring.cohort.arm == arm].max(axis=0) for arm in range(scoring.cohort.arm_count)])
-    return (np.where(scoring.parts.lost, by_interval[scoring.cohort.arm], plain) * amounts).sum(axis=1)
+    by_interval = np.array([plain[scored.cohort.arm == arm].max(axis=0) for arm in range(scored.cohort.arm_count)])
+    return (np.where(scored.parts.lost, by_interval[scored.cohort.arm], plain) * amounts).sum(axis=1)

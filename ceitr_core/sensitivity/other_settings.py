@@ -64,7 +64,7 @@ def setting_variants(held_out: HeldOut) -> list[tuple[str, Settings]]:
     others = [width for width in _nearest(widths, wanted) if abs(width - edges[1]) > TIME_TOLERANCE]
     variants += [("width", replace(settings, width=width)) for width in [*others[:-1][:2], *others[-1:]]]
     horizons = _nearest(edges[1:-1], [edges[-1] / 2, edges[-1] * 0.75])
-    if lifetime := held_out.crossfit.scoring.lifetime:  # with no tail, and with half of it
+    if lifetime := held_out.crossfit.scored.lifetime:  # with no tail, and with half of it
         horizons = sorted({float(edges[-1]), float(np.ceil((edges[-1] + lifetime.tail.projector.horizon) / 2))})
         variants = variants[:-1] if np.isclose(others[-1:], edges[-1]).any() else variants
     variants += [("horizon", replace(settings, horizon=horizon)) for horizon in horizons]
@@ -93,7 +93,7 @@ def tried(findings: Findings, variants: list[tuple[str, Settings]], progress: Pr
     """Each as soon as it is ready."""
     for index, variant in enumerate(variants):
         report = part_of(progress, index / len(variants), (index + 1) / len(variants))
-        yield findings.memo.get(variant, partial(_alternative, findings, *variant, report))
+        yield findings.cache.get(variant, partial(_alternative, findings, *variant, report))
 
 
 def _nearest(options: Array, targets: Sequence[float]) -> list[float]:

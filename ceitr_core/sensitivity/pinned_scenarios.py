@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ceitr_core.cache import Cache
 from ceitr_core.common import InputError, Progress, part_of
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
-from ceitr_core.memo import Memo
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.options import revalued
 from ceitr_core.policy.strategies import REFERENCE
@@ -26,7 +26,7 @@ def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progre
     """Each scenario is run in full, on the same patients. Own rules have no bearing on its advice."""
     check_count(named)
     base, found = findings.held_out.crossfit, {}
-    kept = base.scoring.observed.memo.get("scenarios", lambda: Memo(MOST_SCENARIOS))
+    kept = base.scored.observed.cache.get("scenarios", lambda: Cache(MOST_SCENARIOS))
     for index, (name, settings) in enumerate(named.items()):
         report = part_of(progress, index / len(named), (index + 1) / len(named))
 

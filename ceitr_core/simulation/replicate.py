@@ -12,7 +12,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError
 from ceitr_core.fitting.guided import Guided
 from ceitr_core.fitting.rules_by_wtp import Family
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.fitting.training import Trainer
 from ceitr_core.parallel import Stream, limit_library_threads
 from ceitr_core.rules.benefits import under
@@ -69,10 +69,10 @@ class Replicate:
     new: Synthetic
 
     def learn(self, plan: Plan) -> dict[str, Rule]:
-        scorer = make_scorer(self.cohort, Settings(horizon=self.drawn.horizon))
+        working = working_models(self.cohort, Settings(horizon=self.drawn.horizon))
         rules = {}
         for method in plan.methods:
-            trainer = Trainer(scorer, replace(plan.settings(method), seed=self.seed))
+            trainer = Trainer(working, replace(plan.settings(method), seed=self.seed))
             training = trainer.with_models(trainer.weighted(np.arange(len(self.cohort))))
             family = Family(trainer, training, plan.trees, np.arange(0), (Stream.RULE, 0))
             rules[method] = (self._guided(family) if trainer.settings.guided else family).at(self.wtp)[0]
@@ -80,9 +80,9 @@ class Replicate:
 
     def _guided(self, family: Family) -> Guided:
         cohort, training = self.cohort, family.training
-        fitter = BenefitFitter(family.trainer.scorer, cohort.tailor, (), self.seed)
+        fitter = BenefitFitter(family.trainer.working, cohort.tailor, (), self.seed)
         fitted = fitter.fit(training.rows)
-        model = fitted.model.anchored(fitter.values, cohort.weights, cohort.mean(training.contrasts))
+        model = fitted.model.calibrated(fitter.values, cohort.weights, cohort.mean(training.contrasts))
         return Guided(family, model, fitted.draws)
 
     def values(self, patients: Synthetic) -> Array:

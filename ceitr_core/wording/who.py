@@ -69,8 +69,8 @@ def in_words(criteria: Criteria, covariates: Covariates, names: Names) -> str:
     if isinstance(criteria, int):
         return f"No rule this short improves on {names.phrases[criteria]}."
     if isinstance(criteria, Points):
-        scoring = (f"{item}: {points}." for item, points in items(criteria, covariates, names).items())
-        return " ".join([threshold(criteria, covariates, names), *scoring])
+        scored = (f"{item}: {points}." for item, points in items(criteria, covariates, names).items())
+        return " ".join([threshold(criteria, covariates, names), *scored])
     paths: dict[int, list[Path]] = {}
     for path, arm, _ in sorted(leaves_of(criteria, covariates.values[:0]), key=lambda leaf: (-leaf[1], len(leaf[0]))):
         paths.setdefault(arm, []).append(needed(path, arm))

@@ -15,7 +15,7 @@ from ceitr_core.benefit.fitter import BenefitFitter
 from ceitr_core.benefit.predictor import NotConverged
 from ceitr_core.benefit.single_effects import Noise, SingleEffects
 from ceitr_core.benefit.terms import make_terms
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.simulation.trials import u_shaped
@@ -23,7 +23,7 @@ from tests.helpers import codes, findings, trial
 
 
 def fitted(cohort, **settings):
-    fitter = BenefitFitter(make_scorer(cohort, Settings(**settings)), cohort.tailor, (), 0)
+    fitter = BenefitFitter(working_models(cohort, Settings(**settings)), cohort.tailor, (), 0)
     return fitter.fit(np.arange(len(cohort))), fitter.values
 
 

@@ -10,7 +10,7 @@ from ceitr_core.columns.roles import Roles
 from ceitr_core.detect.guess_roles import Hints, guess_roles
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Upload
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from tests.helpers import COSTS, as_long, scores_of, trial
 
 
@@ -65,7 +65,7 @@ def test_a_cost_after_censoring_is_unobserved():
 def test_a_bill_is_spread_over_its_span():
     bills = trial(40).drop(columns=COSTS).assign(time=3.0, died=0, start=0.5, stop=2.5, cost=400.0)
     cohort = load_cohort(bills, time="time", event="died", start="start", stop="stop")
-    np.testing.assert_allclose(make_scorer(cohort, Settings(horizon=3, width=1)).parts.cost[0], [100, 200, 100])
+    np.testing.assert_allclose(working_models(cohort, Settings(horizon=3, width=1)).parts.cost[0], [100, 200, 100])
 
 
 @pytest.mark.parametrize("by_row", [False, True])
@@ -78,7 +78,7 @@ def test_qalys_are_the_area_under_utilities(by_row):
         frame = pd.wide_to_long(frame, ["u", "c"], "id", "visit").reset_index()
         roles = {"utility": "u", "cost": "c", "visit": "visit"}
     cohort = load_cohort(frame, time="time", event="died", visit_times=[0, 0.5, 1], covariates=[], **roles)
-    parts = make_scorer(cohort, Settings()).parts
+    parts = working_models(cohort, Settings()).parts
     np.testing.assert_allclose(parts.effect[:3], [[0.35, 0.1], [0.35, 0.075], [0.35, np.nan]])
     assert list(parts.cost[0]) == [10, 20]
     assert cohort.effect_unit == "QALY"

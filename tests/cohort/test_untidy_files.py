@@ -15,7 +15,7 @@ from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.files.reading import Upload, read_table
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.prepare.missing_codes import likely_codes
 from ceitr_core.reporting.panels.decision import cost_categories
 from ceitr_core.simulation.paper import PaperDesign
@@ -532,7 +532,7 @@ def test_the_printed_command_and_the_saved_settings_repeat_the_analysis(options,
 
 
 def test_default_horizon_of_dated_follow_up_is_the_planned_one():
-    assert make_scorer(load_cohort(case("dates_iso.csv")), Settings()).parts.edges[-1] == 3
+    assert working_models(load_cohort(case("dates_iso.csv")), Settings()).parts.edges[-1] == 3
 
 
 @pytest.mark.parametrize("suffix", ["dta", "sav", "xpt", "parquet"])

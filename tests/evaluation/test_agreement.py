@@ -8,10 +8,10 @@ import pytest
 from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 
+from ceitr_core.cache import Cache
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.missing import missing_by_visit
-from ceitr_core.memo import Memo
 from ceitr_core.reporting.panels.agreement import does_it_agree, who_is_missing
 from ceitr_core.simulation.untidy import COSTS, UTILITIES, one_row_each
 from tests.helpers import arm_means, case, codes, findings, trial
@@ -43,7 +43,7 @@ def test_life_years_are_set_beside_kaplan_meier():
 
 
 def test_the_missing_are_counted_at_each_visit(dropout):
-    counts = missing_by_visit(dropout.cohort, dropout.scoring.parts).query("outcome == 'utility'")
+    counts = missing_by_visit(dropout.cohort, dropout.scored.parts).query("outcome == 'utility'")
     frame = pd.read_csv(case("dropout.csv"))
     assert (
         counts["missing"].tolist() == frame[UTILITIES].isna().groupby(frame["arm"]).sum().T.to_numpy().ravel().tolist()
@@ -67,10 +67,10 @@ def test_least_squares_is_left_blank_with_more_covariates_than_patients():
 
 def test_a_mean_that_the_outcomes_cannot_support_is_warned_of():
     result = findings(case("pilot.csv"))
-    scoring = result.scoring
-    low = scoring.scores.cost - [scoring.scores.cost[:, 0].mean() - 61, 0]
-    spoiled = replace(scoring, by_imputation=replace(scoring.by_imputation, cost=low[None]), memo=Memo(9))
-    crossfit = replace(result.held_out.crossfit, scoring=spoiled)
+    scored = result.scored
+    low = scored.scores.cost - [scored.scores.cost[:, 0].mean() - 61, 0]
+    spoiled = replace(scored, by_imputation=replace(scored.by_imputation, cost=low[None]), cache=Cache(9))
+    crossfit = replace(result.held_out.crossfit, scored=spoiled)
     [warning] = [each for each in check(crossfit, result.settings) if each.code == "outside_observed"]
     assert "cost in arm '0' is estimated at 61" in warning.message
 

@@ -8,7 +8,7 @@ from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.stability import instability, learning_noise
-from ceitr_core.scores.aipw import Scorer
+from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.settings import METHODS, PAPER_METHODS
 from tests.helpers import COSTS, QUICK, codes, findings, quick, trial
 
@@ -44,7 +44,7 @@ def test_a_patients_outcome_never_reaches_their_own_folds_predictions(method):
     before = findings(frame, {"method": method}).held_out
     frame.loc[frame["time"].idxmax(), "cost_1"] = 1e6
     after = findings(frame, {"method": method}).held_out
-    own = before.crossfit.scoring.fold == before.crossfit.scoring.fold[frame["time"].idxmax()]
+    own = before.crossfit.scored.fold == before.crossfit.scored.fold[frame["time"].idxmax()]
     np.testing.assert_array_equal(after.predicted[own], before.predicted[own])
     assert not np.allclose(after.predicted[~own], before.predicted[~own])
 
@@ -52,7 +52,7 @@ def test_a_patients_outcome_never_reaches_their_own_folds_predictions(method):
 def test_changing_wtp_refits_no_model_and_gives_the_same_result(monkeypatch):
     cohort = load_cohort(trial())
     first, fresh = quick(cohort), quick(cohort, {"wtp": 5000}).summary()
-    monkeypatch.setattr(Scorer, "scores", lambda *_: pytest.fail("a model was refitted"))
+    monkeypatch.setattr(WorkingModels, "scores", lambda *_: pytest.fail("a model was refitted"))
     assert analyze(cohort, Settings(wtp=5000, **QUICK), reuse=first).summary() == fresh
 
 
@@ -104,7 +104,7 @@ def test_only_disagreeing_rules_widen_an_interval():
 def test_clusters_stay_within_folds():
     frame = trial().assign(site=lambda f: np.arange(len(f)) % 12 * 2 + f["arm"])
     result = findings(frame, cluster="site")
-    assert pd.Series(result.scoring.fold).groupby(result.cohort.cluster).nunique().max() == 1
+    assert pd.Series(result.scored.fold).groupby(result.cohort.cluster).nunique().max() == 1
     assert "few_clusters" in codes(result)
 
 

@@ -8,7 +8,7 @@ from ceitr_core import Settings, analyze, apply_rule, load_cohort, save_results
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.panels import alternatives
-from ceitr_core.rules.anchors import Anchors
+from ceitr_core.rules.forest_wtps import ForestWtps
 from ceitr_core.wording.formats import Units
 from tests.helpers import QUICK, quick, trial
 
@@ -72,8 +72,10 @@ def test_between_anchors_each_group_turns_at_its_own_break_even():
 
 def test_anchors_follow_the_currency():
     contrasts = np.random.default_rng(0).normal([1, 900], [2, 5000], (200, 2, 2))
-    np.testing.assert_allclose(Anchors.of(contrasts * [1, 7.3]).wtps, np.multiply(Anchors.of(contrasts).wtps, 7.3))
-    np.testing.assert_allclose(Anchors.of(contrasts).weights([0, 10, 4000, 1e12]).sum(axis=1), 1)
+    np.testing.assert_allclose(
+        ForestWtps.of(contrasts * [1, 7.3]).wtps, np.multiply(ForestWtps.of(contrasts).wtps, 7.3)
+    )
+    np.testing.assert_allclose(ForestWtps.of(contrasts).weights([0, 10, 4000, 1e12]).sum(axis=1), 1)
 
 
 def test_the_value_of_information_is_rounded_to_what_the_resamples_support():

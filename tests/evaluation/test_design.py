@@ -20,9 +20,9 @@ from tests.helpers import QUICK, QUICK_OPTIONS, case, codes, findings, increment
 def test_randomised_uses_the_observed_shares_and_warns_if_that_is_implausible():
     frame = one_row_each(1500, np.random.default_rng(0), confounded=True).frame
     declared = findings(frame, randomised=True)
-    np.testing.assert_allclose(declared.scoring.scores.propensity[:, 1], frame["arm"].mean())
+    np.testing.assert_allclose(declared.scored.scores.propensity[:, 1], frame["arm"].mean())
     assert "randomised_imbalance" in codes(declared)
-    assert np.ptp(findings(frame).scoring.scores.propensity[:, 1]) > 0.5
+    assert np.ptp(findings(frame).scored.scores.propensity[:, 1]) > 0.5
     assert "randomised_imbalance" not in codes(findings(trial(), randomised=True))
     with pytest.raises(InputError, match="only one of --randomised"):
         load_cohort(frame, randomised=True, propensity=0.5)

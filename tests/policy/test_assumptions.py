@@ -7,7 +7,7 @@ from ceitr_core import InputError
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.reporting.panels import assumptions
 from ceitr_core.sensitivity.confounding import largest_bias
-from ceitr_core.simulation.confounded import EFFECT, confounded
+from ceitr_core.simulation.confounded import TRUE_EFFECT, confounded
 from ceitr_core.simulation.untidy import COSTS, UTILITIES, quarterly_visits
 from tests.helpers import case, findings, quick, three_arms, trial
 
@@ -71,7 +71,7 @@ def test_the_bound_holds_the_bias_of_a_confounder_that_was_hidden():
     found = quick(frame, {"wtp": 1}, covariates=["x1", "x2", "x3"]).confounding().iloc[0]
     share_of_outcome = strength["of_outcome"] / (1 + strength["of_outcome"])  # of the variance with it hidden
     bound = largest_bias(found["scale"], share_of_outcome, strength["of_arm"])
-    assert EFFECT < found["low"] < found["estimate"] < EFFECT + bound
+    assert TRUE_EFFECT < found["low"] < found["estimate"] < TRUE_EFFECT + bound
     assert largest_bias(found["scale"], found["robustness"], found["robustness"]) == pytest.approx(found["estimate"])
 
 

@@ -58,7 +58,7 @@ def test_a_bad_rule_is_refused_with_the_reason(written, message):
 
 def test_a_rule_is_valued_on_the_same_scores_and_resamples():
     frame, rules = trial(600), ["marker = 1", "age > 0"]
-    summary, scores = quick(frame, {"own_rule": rules}).summary(), findings(frame).scoring.scores
+    summary, scores = quick(frame, {"own_rule": rules}).summary(), findings(frame).scored.scores
     own = summary["own_rules"]
     assert own["marker = 1"]["mean_cost"]["estimate"] == pytest.approx(
         scores.cost[np.arange(600), frame["marker"]].mean()

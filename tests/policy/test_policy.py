@@ -99,14 +99,14 @@ def test_diagnostics():
     frame = trial(3000)
     frame = frame[(frame["arm"] == (frame["age"] > 60)) | (frame.index % 2 == 0)]
     result = findings(frame)
-    age = diagnostics.balance(result.scoring).set_index("covariate").loc["age"]
+    age = diagnostics.balance(result.scored).set_index("covariate").loc["age"]
     assert age["before"] > 0.5
     assert abs(age["after"]) < 0.1
     assert diagnostics.effective_size(np.array([1.0, 1, 2])) == pytest.approx(16 / 6)
     at_risk = result.survival().query("arm == 1 and years == 2")["at_risk"].item()
     assert at_risk == len(frame.query("arm == 1 and time >= 2"))
     ends = result.cumulative_cost().query("years == 4")["estimate"]
-    np.testing.assert_allclose(ends, result.scoring.scores.cost.mean(axis=0), rtol=0.03)
+    np.testing.assert_allclose(ends, result.scored.scores.cost.mean(axis=0), rtol=0.03)
 
 
 def test_an_alternative_is_the_analysis_run_with_its_settings():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import InputError, Settings, analyze, apply_rule, save_results
-from ceitr_core.scores.aipw import Scorer
+from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.settings import METHODS
 from tests.helpers import COSTS, FOLLOW_UP, case, quick, three_arms, trial
 
@@ -47,7 +47,7 @@ def test_every_method_withdraws_treatment_as_the_price_rises(method):
 def test_a_price_is_linear_and_refits_no_model(monkeypatch):
     first = quick(trial(600))
     before = first.summary()
-    monkeypatch.setattr(Scorer, "scores", lambda *_: pytest.fail("a model was refitted"))
+    monkeypatch.setattr(WorkingModels, "scores", lambda *_: pytest.fail("a model was refitted"))
     settings = replace(first.settings, extra_cost=-300, extra_cost_per_year=200)
     after = analyze(first.cohort, settings, reuse=first).summary()
     cost, years, control = estimates(

@@ -57,9 +57,9 @@ def test_statistics_covariates_and_cuts_equal_ctree(signal, weights):
 def test_with_several_arms_the_statistic_is_the_textbook_quadratic_form():
     """Strasser and Weber's moments, written out with Kronecker products."""
     rng, n = np.random.default_rng(0), 90
-    level, stakes = rng.integers(4, size=n), rng.normal(size=(3, n))
-    stakes[1] += level == 2
-    arms, h = np.vstack([np.zeros(n), stakes]), np.zeros((n, 4))
+    level, class_weight = rng.integers(4, size=n), rng.normal(size=(3, n))
+    class_weight[1] += level == 2
+    arms, h = np.vstack([np.zeros(n), class_weight]), np.zeros((n, 4))
     for a in range(4):
         for b in set(range(4)) - {a}:
             weight, better = np.abs(arms[a] - arms[b]), arms[a] > arms[b]
@@ -69,6 +69,6 @@ def test_with_several_arms_the_statistic_is_the_textbook_quadratic_form():
     covariance = np.kron(g.T @ g - np.outer(g.sum(axis=0), g.sum(axis=0)) / n, np.cov(h.T))
 
     rows, influence = np.arange(n, dtype=np.uint32), np.empty((3, n))
-    assert fill_influence(stakes, rows, influence, np.zeros((4, n))) == 3
+    assert fill_influence(class_weight, rows, influence, np.zeros((4, n))) == 3
     found = factor_test(level.astype(np.uint8), rows, influence, new_bins(3))
     assert found == (pytest.approx(deviation @ np.linalg.pinv(covariance, 1e-10) @ deviation), 9)

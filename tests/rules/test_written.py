@@ -42,14 +42,14 @@ def test_a_sum_of_risks_gives_a_score_in_round_numbers():
 
 def test_the_search_finds_the_best_tree_of_two_questions():
     rng = np.random.default_rng(1)
-    values, stakes = rng.integers(3, size=(200, 3)).astype(float), rng.normal(size=(200, 1, 3)) * [0, 1, 1]
-    asked = questions(values, np.zeros(3, int), stakes[:, 0, 1:], 2)
+    values, weighted_nmb = rng.integers(3, size=(200, 3)).astype(float), rng.normal(size=(200, 1, 3)) * [0, 1, 1]
+    asked = questions(values, np.zeros(3, int), weighted_nmb[:, 0, 1:], 2)
     best = max(
-        stakes[np.arange(200), 0, decide(with_leaves(tree, values, stakes[:, 0]), values)].sum()
+        weighted_nmb[np.arange(200), 0, decide(with_leaves(tree, values, weighted_nmb[:, 0]), values)].sum()
         for root, left, right in product(asked.splits, [0, *asked.splits], [0, *asked.splits])
         for tree in [Split(root.feature, root.threshold, 0, True, left, right)]
     )
-    assert best_tree(asked, stakes, 2, 0.0, 1)[1] == pytest.approx(best)
+    assert best_tree(asked, weighted_nmb, 2, 0.0, 1)[1] == pytest.approx(best)
 
 
 def test_the_printed_score_gives_the_same_decisions():

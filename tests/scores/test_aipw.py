@@ -9,10 +9,10 @@ import pytest
 from scipy.special import expit
 
 from ceitr_core import Settings, load_cohort
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.scores import aipw
 from ceitr_core.scores.censoring import uncensored_chance
-from ceitr_core.scores.sequential_regression import fit_onward
+from ceitr_core.scores.sequential_regression import fit_sequential
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.trials import follow
 from tests.helpers import COSTS, scores_of, trial
@@ -48,14 +48,14 @@ def test_scores_equal_the_formula(edges, augmented):
     # A death and a censoring tied on an edge, and a death at the horizon.
     frame.loc[:2, ["time", "died", *COSTS]] = [[2, 1, 5, 6, 0, 0], [2, 0, 7, 8, 0, 0], [4, 1, 1, 2, 3, 4]]
     cohort, everyone = load_cohort(frame, period=1), np.arange(40)
-    scorer = make_scorer(cohort, Settings(horizon=edges[-1], width=edges[1]))
-    scores, parts, predictors = scorer.scores(everyone, augmented), scorer.parts, scorer.predictors
+    working = working_models(cohort, Settings(horizon=edges[-1], width=edges[1]))
+    scores, parts, predictors = working.scores(everyone, augmented), working.parts, working.predictors
     history = parts.history(cohort.arm, everyone)
     uncensored = uncensored_chance(predictors, parts, history, everyone)
-    rates = scorer._rate_models(parts, everyone)
-    guides = scorer._guides(rates.expected, everyone) if rates else ()
-    models = fit_onward([parts.effect, parts.cost], parts, history, guides, predictors, everyone)
-    say = predictors.say if augmented else 1.0
+    rates = working._rate_models(parts, everyone)
+    guides = working._guides(rates.expected, everyone) if rates else ()
+    models = fit_sequential([parts.effect, parts.cost], parts, history, guides, predictors, everyone)
+    leverage_weight = predictors.leverage_weight if augmented else 1.0
     for outcome, model in zip(("effect", "cost"), models, strict=True):
         start, later = model.start * augmented, model.later * augmented
         residual = np.array(
@@ -65,7 +65,11 @@ def test_scores_equal_the_formula(edges, augmented):
             ]
         )
         for arm, chance in enumerate(np.clip(scores.propensity, 0.01, 0.99).T):
-            expected = start[:, arm] + (1 - say) * residual + (cohort.arm == arm) / chance * say * residual
+            expected = (
+                start[:, arm]
+                + (1 - leverage_weight) * residual
+                + (cohort.arm == arm) / chance * leverage_weight * residual
+            )
             np.testing.assert_allclose(getattr(scores, outcome)[:, arm], expected, rtol=1e-9, atol=1e-7)
 
 
@@ -106,7 +110,7 @@ def spoil_outcome_models(monkeypatch):
     """Fit them blind to the covariates and to history."""
 
     def blind(amounts, parts, history, guides, predictors, train):
-        return fit_onward(amounts, parts, [], (), replace(predictors, values=0 * predictors.values), train)
+        return fit_sequential(amounts, parts, [], (), replace(predictors, values=0 * predictors.values), train)
 
     monkeypatch.setattr(aipw, "fit_onward", blind)
 

@@ -9,8 +9,8 @@ from scipy.special import expit, softmax
 
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.cohort.visit_window import planned_end
-from ceitr_core.fitting.scoring import make_scorer, score_held_out
-from ceitr_core.scores.aipw import Scorer
+from ceitr_core.fitting.scoring import score_held_out, working_models
+from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.scores.linear import LinearModel, Regression
 from ceitr_core.scores.partition import cost_lines, partition
 from ceitr_core.scores.predictors import Predictors
@@ -90,8 +90,8 @@ def test_the_chances_of_dropping_out_are_enough_if_the_predictions_are_wrong(mon
         return replace(model, slopes=0 * model.slopes)
 
     monkeypatch.setattr(Regression, "fit", blind)
-    scorer = make_scorer(drawn.cohort(), Settings())
-    effect, treated = scorer.completed(np.arange(20_000))[0], scorer.cohort.arm == 1
+    working = working_models(drawn.cohort(), Settings())
+    effect, treated = working.completed(np.arange(20_000))[0], working.cohort.arm == 1
     truth = drawn.effect[treated, 1].mean()
     assert effect.filled[treated].sum(axis=1).mean() > truth + 0.01
     assert effect.corrected[treated].sum(axis=1).mean() == pytest.approx(truth, abs=0.004)
@@ -105,8 +105,8 @@ def test_a_missed_visit_loses_nothing_else_that_was_recorded(width):
     frame.loc[0, COSTS] = [np.nan, 300, np.nan, 500]
 
     def own_totals(changed):
-        scorer = make_scorer(load_cohort(changed), Settings(width=width))
-        return np.array([each.filled[0].sum() for each in scorer.completed(np.arange(1, 200))])
+        working = working_models(load_cohort(changed), Settings(width=width))
+        return np.array([each.filled[0].sum() for each in working.completed(np.arange(1, 200))])
 
     before = own_totals(frame)
     for column, outcome, step, least in [
@@ -130,7 +130,7 @@ def test_a_gap_is_filled_from_both_sides():
     frame = quarterly_visits(1000, np.random.default_rng(3)).frame
     frame.loc[:1, UTILITIES] = [[0.6, 0.6, np.nan, 0.9, 0.6], [0.6, 0.6, np.nan, 0.3, 0.6]]
     frame.loc[1, ["age", "sex", "severity", "arm", *COSTS]] = frame.loc[0, ["age", "sex", "severity", "arm", *COSTS]]
-    second_quarter = make_scorer(load_cohort(frame), Settings()).completed(np.arange(1000))[0].filled[:2, 1]
+    second_quarter = working_models(load_cohort(frame), Settings()).completed(np.arange(1000))[0].filled[:2, 1]
     filled = 8 * second_quarter - 0.6
     assert 0.15 < filled[0] - filled[1] < 0.4  # the visits on either side each carry nearly half
 
@@ -219,7 +219,7 @@ def test_three_arms_are_scored_alike_in_any_order(patients):
 
     def means(order):
         cohort = replace(two, arm=np.array(order)[arm], arm_labels=("A", "B", "C"))
-        scores = Scorer(cohort, partition(cohort, np.arange(5.0), 0, 0)).scores(np.arange(patients))
+        scores = WorkingModels(cohort, partition(cohort, np.arange(5.0), 0, 0)).scores(np.arange(patients))
         return scores.cost.mean(axis=0)[order], scores.propensity[:, order]
 
     cost, propensity = means([0, 1, 2])

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from sklearn.linear_model import GammaRegressor, LogisticRegression, PoissonRegressor
 
 from ceitr_core import Settings, load_cohort
-from ceitr_core.fitting.scoring import make_scorer
+from ceitr_core.fitting.scoring import working_models
 from ceitr_core.scores.censoring import RiskSets, uncensored_chance
 from ceitr_core.scores.logistic import chance_of
 from ceitr_core.scores.published import fit_gamma, fit_log_normal
@@ -37,12 +37,12 @@ def test_cox_equals_lifelines(weight):
 def test_censoring_without_covariates_is_the_left_limit_of_kaplan_meier():
     frame = trial().assign(time=lambda f: np.ceil(f["time"] * 2) / 2)
     cohort = load_cohort(frame, covariates=[], period=1)
-    scorer = make_scorer(cohort, Settings())
-    ours = uncensored_chance(scorer.predictors, scorer.parts, [], np.arange(300))
+    working = working_models(cohort, Settings())
+    ours = uncensored_chance(working.predictors, working.parts, [], np.arange(300))
     for arm, rows in frame.groupby("arm"):
         curve = KaplanMeierFitter().fit(rows["time"] - 1e-6 * rows["died"], 1 - rows["died"])
         before = np.minimum(rows[["time"]].to_numpy(), [1, 2, 3, 4]) - 1e-9
-        seen = scorer.parts.seen[cohort.arm == arm]
+        seen = working.parts.seen[cohort.arm == arm]
         np.testing.assert_allclose(ours[cohort.arm == arm][seen], curve.survival_function_at_times(before[seen]))
 
 
@@ -72,8 +72,8 @@ def test_rates_equal_poisson_regression():
 
 
 def test_expected_life_years_integrate_the_fitted_survival_curve():
-    scorer = make_scorer(load_cohort(trial(600)), Settings(discount_effect=0.04))
-    models, patient = scorer.outcome_models(np.arange(600)), scorer.predictors.matrix[:1]
+    working = working_models(load_cohort(trial(600)), Settings(discount_effect=0.04))
+    models, patient = working.outcome_models(np.arange(600)), working.predictors.matrix[:1]
     hazards = models.hazard.predict(models.design.with_treatment(patient, 1), 1)[0]
 
     def alive(time):

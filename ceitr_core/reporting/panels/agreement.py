@@ -51,7 +51,7 @@ def observed_and_adjusted(findings: Findings) -> Panel:
         "patients, as if each had been given that arm: they allow for differences at baseline and for missing data. "
         "Every other result uses the adjusted means."
     )
-    if findings.scoring.parts.censored.any():
+    if findings.scored.parts.censored.any():
         note += " Observed means leave out the censored patients, so early deaths count for too much in them."
     if findings.settings.discount_cost or findings.settings.discount_effect:
         note += " Both are discounted."
@@ -68,7 +68,7 @@ def does_it_agree(findings: Findings) -> Panel:
     names = Names.of(findings.cohort, findings.settings)
     # With several arms, the difference that is followed through is the one that the decision rests on.
     arm = findings.comparison.contest[0]
-    observed = Bootstrap.of(cohort, findings.settings).means(findings.scoring.by_imputation.contrasts[:, :, arm - 1])
+    observed = Bootstrap.of(cohort, findings.settings).means(findings.scored.by_imputation.contrasts[:, :, arm - 1])
     rows, leads, saved = [], [], {}
     for outcome, found in agreement(findings.held_out.crossfit).items():
         is_cost, ours = outcome == "cost", Estimate.of(observed[:, int(outcome == "cost")])
@@ -89,7 +89,7 @@ def does_it_agree(findings: Findings) -> Panel:
         "Least squares adjusts those same patients for the covariates. CEITR adjusts too, and uses everything that "
         "the other patients recorded."
     )
-    if findings.scoring.parts.censored.any():
+    if findings.scored.parts.censored.any():
         note += " Censoring leaves the complete cases with too many early deaths; Kaplan–Meier and CEITR allow for it."
     if findings.conditions:
         note += " All are within follow-up and at the recorded prices."
@@ -127,7 +127,7 @@ def _explained(title: str, found: Agreement, shown: pd.Series, patients: int, na
 
 
 def who_is_missing(findings: Findings) -> Panel | None:
-    cohort, parts = findings.cohort, findings.scoring.parts
+    cohort, parts = findings.cohort, findings.scored.parts
     counts = missing_by_visit(cohort, parts)
     if counts.empty:
         return None
@@ -162,7 +162,7 @@ def _when(years: float) -> str:
 
 def _who_left(findings: Findings) -> str:
     """Where those who went missing were clearly unlike those who stayed."""
-    table, units = before_going_missing(findings.cohort, findings.scoring.parts), Units.of(findings.settings)
+    table, units = before_going_missing(findings.cohort, findings.scored.parts), Units.of(findings.settings)
     said = []
     for row in table[table["z"].abs() > _CLEAR].to_dict("records"):
         write = units.money if row["outcome"] == "cost" else number

@@ -56,7 +56,7 @@ def not_at_random(findings: Findings, outcome: str = "effect") -> Panel | None:
 def confounding(findings: Findings) -> Panel | None:
     """None where the arm was randomised."""
     names, units = wording(findings)
-    if not findings.scoring.scorer.estimates_propensity:
+    if not findings.scored.working.estimates_propensity:
         return None
     found = hidden_confounding(findings)
     quantities, covariates = found.quantities.query("quantity != 'gain'"), found.covariates

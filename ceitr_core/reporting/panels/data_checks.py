@@ -12,7 +12,7 @@ from ceitr_core.wording.names import Names
 
 
 def overlap(findings: Findings) -> Panel:
-    counts = diagnostics.overlap(findings.scoring)
+    counts = diagnostics.overlap(findings.scored)
     names, across = Names.of(findings.cohort, findings.settings), "Probability of being treated"
     note = "The arms should cover the same range. Where only one has patients, the comparison rests on models."
     if names.several:
@@ -25,12 +25,12 @@ def overlap(findings: Findings) -> Panel:
         terms=("Propensity",),
         draw=lambda: figure.update_xaxes(tickformat=".0%"),
         data=counts,
-        idle=not diagnostics.propensity_varies(findings.scoring),
+        idle=not diagnostics.propensity_varies(findings.scored),
     )
 
 
 def balance(findings: Findings) -> Panel | None:
-    table = diagnostics.balance(findings.scoring)
+    table = diagnostics.balance(findings.scored)
     note = "The least balanced characteristics. After weighting, each should lie in the shaded band, within 0.1."
     if len(table) and np.allclose(table["before"], table["after"]):
         note = (
@@ -86,9 +86,9 @@ def cumulative_cost(findings: Findings) -> Panel | None:
 
 
 def censoring(findings: Findings) -> Panel | None:
-    if not (findings.scoring.parts.censored.any() or findings.scoring.parts.has_blanks):
+    if not (findings.scored.parts.censored.any() or findings.scored.parts.has_blanks):
         return None
-    counts = diagnostics.censoring_weights(findings.scoring)
+    counts = diagnostics.censoring_weights(findings.scored)
     return Panel(
         "Censoring and dropout weights",
         note="A weight of 3 means that one patient stands in for three. A long tail puts the result in few hands.",
@@ -101,7 +101,7 @@ def censoring(findings: Findings) -> Panel | None:
 
 
 def effective_sizes(findings: Findings) -> Panel:
-    sizes = diagnostics.effective_sizes(findings.scoring)
+    sizes = diagnostics.effective_sizes(findings.scored)
     table = sizes.drop(columns="arm").map("{:,.0f}".format).set_axis(["Patients", "Weighted", "At the horizon"], axis=1)
     table.insert(0, "Arm", Names.of(findings.cohort, findings.settings).arms)
     note = (

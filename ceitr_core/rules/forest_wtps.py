@@ -2,7 +2,7 @@
 
 A leaf's mean effect and mean cost give its net benefit at any willingness to pay; only the splits depend on one.
 Two values call for the same splits if the patients' weights `W = wtp × effect − cost`, taken as one long vector,
-point the same way. So the anchors are spread evenly in the angle of that vector, from a willingness to pay of zero
+point the same way. So the values are spread evenly in the angle of that vector, from a willingness to pay of zero
 to an unlimited one, and a rule blends the forests of the two that it lies between. No unit or currency moves them.
 """
 
@@ -13,15 +13,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ceitr_core.common import Array
-from ceitr_core.rules.benefits import COST, EFFECT, with_reference
+from ceitr_core.common import COST, EFFECT, Array
+from ceitr_core.rules.benefits import with_reference
 
 _WIDEST_GAP = math.radians(25)
 _SHORT_OF_UNLIMITED = 0.99  # of the whole angle
 
 
 @dataclass(frozen=True)
-class Anchors:
+class ForestWtps:
     """The plane in which the vector W turns, with the cost along its first axis.
 
     Attributes:
@@ -34,7 +34,7 @@ class Anchors:
     across: float
 
     @classmethod
-    def of(cls, contrasts: Array) -> "Anchors":
+    def of(cls, contrasts: Array) -> "ForestWtps":
         by_arm = [with_reference(contrasts[..., outcome]) for outcome in (EFFECT, COST)]
         effect, cost = ((each - each.mean(axis=1, keepdims=True)).ravel() for each in by_arm)
         length = float(np.linalg.norm(cost))
@@ -54,6 +54,6 @@ class Anchors:
         return (self.cost * np.sin(angles) / (self.across * np.cos(angles) + self.along * np.sin(angles))).tolist()
 
     def weights(self, wtps: Sequence[float]) -> Array:
-        """Each anchor's part in the rule at each value, shape (wtps, anchors). A row has one or two, summing to 1."""
-        wanted, anchors = self._angles(wtps), self._angles(self.wtps)
-        return np.column_stack([np.interp(wanted, anchors, own) for own in np.eye(len(anchors))])
+        """Each forest's part in the rule at each value, shape (wtps, forests). A row has one or two, summing to 1."""
+        wanted, grown_at = self._angles(wtps), self._angles(self.wtps)
+        return np.column_stack([np.interp(wanted, grown_at, own) for own in np.eye(len(grown_at))])

@@ -9,7 +9,7 @@ from cachetools import LRUCache
 Part = TypeVar("Part")
 
 
-class Memo:
+class Cache:
     """A bounded store that threads can share. Two may compute the same part at once; neither waits."""
 
     def __init__(self, size: int) -> None:
