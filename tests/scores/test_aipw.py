@@ -112,7 +112,7 @@ def spoil_outcome_models(monkeypatch):
     def blind(amounts, parts, history, guides, predictors, train):
         return fit_sequential(amounts, parts, [], (), replace(predictors, values=0 * predictors.values), train)
 
-    monkeypatch.setattr(aipw, "fit_onward", blind)
+    monkeypatch.setattr(aipw, "fit_sequential", blind)
 
 
 @pytest.mark.parametrize("censored", [0, 50, 70])
