@@ -23,7 +23,10 @@ from ceitr_core.detect.suspects import is_confirmed, suspects
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Source, Upload
 from ceitr_core.files.table import Table, quoted
+from ceitr_core.memory import release_memory
 from ceitr_core.prepare.lookups import Pairs, read_lookup
+
+_MANY_PATIENTS = 20_000
 
 
 def load_cohort(
@@ -92,7 +95,10 @@ def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
             raise ChoiceNeeded.together(questions)
         return cohort
 
-    return replace(asking_once(attempt, files), read_from=files.paths)
+    cohort = replace(asking_once(attempt, files), read_from=files.paths)
+    if len(cohort) > _MANY_PATIENTS:  # the tables were several times its size
+        release_memory()
+    return cohort
 
 
 def with_joined(roles: Roles, files: DataFiles) -> Roles:

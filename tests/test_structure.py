@@ -11,7 +11,18 @@ import ceitr_core
 from tests.helpers import ROOT
 
 ORDER = [
-    *("version", "common", "locations", "by_name", "setting_kinds", "settings", "compiling", "parallel", "cache"),
+    *(
+        "version",
+        "common",
+        "locations",
+        "by_name",
+        "setting_kinds",
+        "settings",
+        "compiling",
+        "parallel",
+        "cache",
+        "memory",
+    ),
     *("files", "columns", "prepare", "cohort", "detect", "loading", "scores", "extrapolation", "benefit", "rules"),
     *("fitting", "evaluation", "policy", "results", "sensitivity", "wording", "summary", "saved", "reporting"),
     *("simulation", "api", "cli", "__main__", "__init__"),

@@ -31,6 +31,8 @@ def looks_like_id(patients: Patients, column: str) -> bool:
         levels = patients.level_count(column)
         return levels > limits.MAX_LEVELS or levels > max(10, len(patients) / 2)
     values = patients.rows(column).table.try_numbers(column)[0]
+    if (np.nan_to_num(values[:1000]) % 1).any():  # spares a long file the sorting
+        return False
     distinct = np.unique(values[~np.isnan(values)])
     serial = len(distinct) >= len(patients) > 1 and np.ptp(distinct) < 1.2 * len(distinct)
     return bool(serial and (distinct % 1 == 0).all())

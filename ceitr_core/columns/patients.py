@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, InputError, Notice, counted
+from ceitr_core.compiling import kernel
 from ceitr_core.files.cells import natural_key, value_key
 from ceitr_core.files.table import Table, find_column, quoted
 
@@ -99,12 +100,9 @@ class Patients:
 
     def _collapse(self, rows: Rows, values: Array) -> tuple[Array, Array]:
         """Each patient's first value that is not blank, and the rows that differ from it."""
-        filled = np.flatnonzero(~np.isnan(values) & (rows.patient >= 0))[::-1]
-        first = np.full(len(self), np.nan)
-        first[rows.patient[filled]] = values[filled]
-        differs = np.zeros(len(values), dtype=bool)
-        differs[filled] = values[filled] != first[rows.patient[filled]]
-        return first, differs
+        return _first_values(
+            np.require(rows.patient, np.int64, ["C", "W"]), np.require(values, float, ["C", "W"]), len(self)
+        )
 
     def _constant(self, column: str, values: Array) -> Array:
         rows = self.rows(column)
@@ -172,3 +170,14 @@ def match_ids(ids: list[str], others: list[str]) -> Array:
     counts = Counter(keys)
     loose = {key: position for position, key in enumerate(keys) if counts[key] == 1}
     return np.array([exact.get(text, loose.get(text.casefold().lstrip("0"), -1)) for text in others], dtype=int)
+
+
+@kernel()
+def _first_values(patient: Array, values: Array, patients: int) -> tuple[Array, Array]:
+    first, differs = np.full(patients, np.nan), np.zeros(len(values), dtype=np.bool_)
+    for row, value in enumerate(values):
+        if patient[row] >= 0 and not np.isnan(value):
+            if np.isnan(first[patient[row]]):
+                first[patient[row]] = value
+            differs[row] = value != first[patient[row]]
+    return first, differs

@@ -40,7 +40,7 @@ class Groupings:
     def decides_arm(self, column: str) -> bool:
         """Whether the arm never changes within the column's groups, of which every arm has a few."""
         frame = self._grouped(column)
-        if frame is None or frame.groupby("group")["arm"].nunique().max() > 1:
+        if frame is None or len(frame.drop_duplicates()) > frame["group"].nunique():
             return False
         groups = frame.groupby("arm")["group"].nunique()
         log_chance = (len(frame) - groups.sum()) * np.log(frame["arm"].value_counts(normalize=True).max())

@@ -27,7 +27,7 @@ def as_text(cell: object) -> str | None:
     """The cell without stray spaces, or None if it is blank. A stored 1.0 reads as '1', and a date as '2016-01-04'."""
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
-    if isinstance(cell, Real) and not isinstance(cell, int) and float(cell).is_integer():
+    if not isinstance(cell, str | int) and isinstance(cell, Real) and float(cell).is_integer():
         cell = int(float(cell))
     text = str(cell)
     if isinstance(cell, datetime.datetime):

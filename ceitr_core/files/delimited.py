@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -27,12 +28,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 HEAD_ROWS = 60
+_LONG_FILE = 2**22  # bytes
 
 
 def read_delimited(request: Request) -> Table:
     name = request.name
     text, notices = _decode(request.content, name, request.encoding)
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         row = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{name} is not plain text: row {row} has a null character. Save it as CSV or Excel.")
@@ -58,12 +62,40 @@ def read_delimited(request: Request) -> Table:
         notices += (Notice("row_names", message),)
     width = max(len(row) for row in head[header:])
     limits.check_cells(text.count("\n"), width, name)
+    body = _body(text.encode(), delimiter, width, header + 1, name)
+    body.index += header + 2
+    for column in range(_last_filled(head[header]) + 1, width):
+        filled = body[column].astype(object).map(as_text).notna()
+        if filled.any() and (column >= len(head[header]) or filled.mean() < 0.5):
+            raise _ragged(name, filled.idxmax())
+    frame = name_columns(body, head[header])
+    return tidied(Table(frame, name, request.decimal, delimiter, notices=notices, typed=False))
+
+
+def _body(content: bytes, delimiter: str, width: int, skipped: int, name: str) -> pd.DataFrame:
+    """The cells as they were typed. Arrow is several times quicker, but takes only rows that are full and plain."""
+    if len(content) > _LONG_FILE and not any(
+        mark.encode() in content for mark in ('"', "\n\n", *[f"{delimiter} ", "\n "] * (b" " in content))
+    ):
+        import pyarrow as pa
+        from pyarrow import csv as arrow
+
+        names, cells = [str(column) for column in range(width)], pa.dictionary(pa.int32(), pa.string())
+        with suppress(pa.ArrowInvalid):
+            table = arrow.read_csv(
+                pa.BufferReader(content),
+                arrow.ReadOptions(column_names=names, skip_rows=skipped, block_size=_LONG_FILE),
+                arrow.ParseOptions(delimiter=delimiter),
+                arrow.ConvertOptions(column_types=dict.fromkeys(names, cells)),
+                pa.system_memory_pool(),
+            )
+            return table.to_pandas(pa.system_memory_pool()).set_axis(range(width), axis=1, copy=False)
     try:
-        body = pd.read_csv(
-            io.BytesIO(text.encode()),
+        return pd.read_csv(
+            io.BytesIO(content),
             sep=delimiter,
             names=range(width),
-            skiprows=header + 1,
+            skiprows=skipped,
             dtype="category",
             na_filter=False,
             skip_blank_lines=False,
@@ -73,13 +105,6 @@ def read_delimited(request: Request) -> Table:
     except pd.errors.ParserError as error:
         where = re.search(r"(?:line|row) (\d+)", str(error))
         raise _ragged(name, where[1] if where else "?") from None
-    body.index += header + 2
-    for column in range(_last_filled(head[header]) + 1, width):
-        filled = body[column].astype(object).map(as_text).notna()
-        if filled.any() and (column >= len(head[header]) or filled.mean() < 0.5):
-            raise _ragged(name, filled.idxmax())
-    frame = name_columns(body, head[header])
-    return tidied(Table(frame, name, request.decimal, delimiter, notices=notices, typed=False))
 
 
 def _grid(text: str, delimiter: str, request: Request) -> Table:

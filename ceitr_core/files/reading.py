@@ -69,7 +69,7 @@ def read_table(
     labels = None if catalog is None else open_file(catalog).content
     try:
         content = _unpack(upload)
-        if not content.strip():
+        if not content or content.isspace():
             raise InputError(f"{name} is empty. It needs a row of column names and then the patients.")
         reader = read_excel if content.startswith((ZIP, COMPOUND_FILE)) else _READERS.get(suffix, read_delimited)
         mark, sheet = DECIMAL_MARKS[decimal], upload.sheet or sheet

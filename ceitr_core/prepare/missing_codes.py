@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles, codes_for
@@ -69,7 +70,8 @@ def likely_codes(values: Array, is_money: bool) -> list[float]:
     Money has refunds and large bills of its own, so there a code must also repeat, or be the only negative. A code
     that is used several times is not hidden by a stray value or two beside it.
     """
-    found, usual = _apart(values, is_money), np.isin(values.astype(np.float32), USUAL_CODES.astype(np.float32))
+    found = _apart(values, is_money)
+    usual = pd.Index(values.astype(np.float32)).isin(USUAL_CODES.astype(np.float32))
     if usual.sum() >= _OFTEN and are_strays(2, len(others := np.sort(values[~usual & ~np.isnan(values)]))):
         hidden = _apart(np.append(others[2:-2], values[usual]), is_money)
         low, high = others[2], others[-3]
