@@ -1,6 +1,6 @@
 """Estimates with their 95% intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +30,7 @@ class Estimate:
     def of(cls, means: Array) -> "Estimate":
         """From one column of `Bootstrap.means`."""
         resampled = means.ravel()[1:]
-        return cls(float(means.flat[0]), *np.percentile(resampled[~np.isnan(resampled)], [2.5, 97.5]).tolist())
+        return cls(float(means.flat[0]), *percentiles(resampled[~np.isnan(resampled)], [2.5, 97.5]))
 
     @classmethod
     def in_row(cls, row: Mapping[Any, Any], name: str) -> "Estimate":
@@ -47,6 +47,11 @@ class Estimate:
     def sign(self) -> int:
         """1 or -1 if the whole interval is on that side of zero; otherwise 0."""
         return int((self.low or 0) > 0) - int((self.high or 0) < 0)
+
+
+def percentiles(values: Array, wanted: Sequence[float]) -> list[float]:
+    """As `np.percentile`, which takes ten times as long over a thousand values."""
+    return np.interp(np.multiply(wanted, (len(values) - 1) / 100), np.arange(len(values)), np.sort(values)).tolist()
 
 
 def intervals(means: Array) -> pd.DataFrame:
@@ -94,6 +99,6 @@ def smallest_of(gains: Array) -> Estimate:
     contenders = gains[:, behind_best[0] <= _CLEARLY_BEHIND * behind_best[1:].std(axis=0)]
     deviations = contenders[1:] - contenders[0]
     errors = deviations.std(axis=0)
-    critical = np.percentile((deviations / np.where(errors > 0, errors, np.inf)).max(axis=1), 97.5)
-    low, high = np.percentile(gains[1:], 2.5, axis=0).min(), (contenders[0] + critical * errors).min()
+    [critical] = percentiles((deviations / np.where(errors > 0, errors, np.inf)).max(axis=1), [97.5])
+    low, high = min(percentiles(each, [2.5])[0] for each in gains[1:].T), (contenders[0] + critical * errors).min()
     return Estimate(float(gains[0, best]), float(low), float(high))

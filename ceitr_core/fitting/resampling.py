@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import ndtri, stdtrit
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.settings import Settings
 
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE = 500_000
 _CELLS_KEPT = 100_000_000
-_CELLS_AS_FLOATS = 5_000_000  # beyond this, a count takes one byte and is converted on each use
 _FEWEST_DEGREES = 3  # with fewer, a t variable has no variance
 
 
@@ -47,10 +46,17 @@ def small_sample_factor(units: Array, arm: Array, weight: Array) -> float:
 def _draws(units: int, draws: int, seed: int) -> Iterator[Array]:
     """How often each resample draws each unit, in blocks of shape (some resamples, units)."""
     rng, step = generator(seed, Stream.BOOTSTRAP), max(1, _CELLS_AT_ONCE // units)
-    dtype = float if units * draws <= _CELLS_AS_FLOATS else np.uint8
     for done in range(0, draws, step):
-        picks = rng.integers(units, size=(min(step, draws - done), units))
-        yield np.array([np.bincount(row, minlength=units) for row in picks], dtype=dtype)
+        yield _counted(rng.integers(units, size=(min(step, draws - done), units), dtype=np.int32))
+
+
+@kernel()
+def _counted(picks: Array) -> Array:
+    counts = np.zeros(picks.shape, dtype=np.uint8)
+    for draw in range(len(picks)):
+        for unit in picks[draw]:
+            counts[draw, unit] += 1
+    return counts
 
 
 @lru_cache(2)
@@ -147,16 +153,35 @@ class Bootstrap:
         """Each copy's means, shape (copies, k), and each resample's, shape (draws, k), from the copies in turn."""
         count = self.units.max() + 1
         weights = np.ones(len(self.units)) if self.weights is None else self.weights
-        by_unit = csr_array((weights, (self.units, np.arange(len(weights)))))
-        sums = np.zeros((len(copies), count, copies.shape[2] + 1))
-        for total, columns in zip(sums, copies, strict=True):
-            total[:] = by_unit @ np.column_stack([columns, np.ones(len(columns))])
-        totals, done = np.empty((self.draws, sums.shape[2])), 0
+        sums = _by_unit(np.array(self.units), np.array(weights, dtype=float), np.array(copies, dtype=float, order="C"))
         draw = _kept_draws if count * self.draws <= _CELLS_KEPT else _draws
+        totals, done = np.empty((self.draws, sums.shape[1])), 0
         for times_drawn in draw(int(count), self.draws, self.seed):
-            for copy, unit_sums in enumerate(sums):
-                turns = slice((copy - done) % len(copies), None, len(copies))
-                totals[done : done + len(times_drawn)][turns] = times_drawn[turns].astype(float, copy=False) @ unit_sums
+            _resampled_sums(times_drawn, sums, done, totals)
             done += len(times_drawn)
-        whole = sums.sum(axis=1)
+        whole = sums.sum(axis=2)
         return whole[:, :-1] / whole[:, -1:], totals[:, :-1] / totals[:, -1:]
+
+
+@kernel()
+def _by_unit(units: Array, weights: Array, copies: Array) -> Array:
+    """Each unit's weighted sum of each column and, last, its weight. Shape (copies, k + 1, units)."""
+    sums = np.zeros((len(copies), copies.shape[2] + 1, units.max() + 1))
+    for copy in range(len(copies)):
+        for row, unit in enumerate(units):
+            sums[copy, -1, unit] += weights[row]
+            for column in range(copies.shape[2]):
+                sums[copy, column, unit] += weights[row] * copies[copy, row, column]
+    return sums
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _resampled_sums(times_drawn: Array, sums: Array, first: int, totals: Array) -> None:
+    """Fill `totals` from resample `first` on. It reads each count as one byte, which a matrix product cannot."""
+    for draw in range(len(times_drawn)):
+        counts, copy = times_drawn[draw], sums[(first + draw) % len(sums)]
+        for column in range(len(copy)):
+            total, values = 0.0, copy[column]
+            for unit in range(len(counts)):
+                total += counts[unit] * values[unit]
+            totals[first + draw, column] = total

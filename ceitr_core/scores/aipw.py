@@ -82,10 +82,9 @@ def residuals(arm: Array, weight: Array, outcome: Array, alive: Array, expected:
     Args:
         weight: `R·δ / K`, shape (patients, intervals), like `outcome` (`Y`) and `alive` (at the interval's end).
     """
-    following = np.pad(expected.later[:, 1:], ((0, 0), (0, 1)))
-    surprises = outcome + alive * following - expected.later
-    whole = expected.later[:, 0] + (weight * surprises).sum(axis=1)
-    return whole - expected.start[np.arange(len(arm)), arm]
+    later, whole = expected.later, expected.later[:, 0] - expected.start[np.arange(len(arm)), arm]
+    whole += np.einsum("pj,pj->p", weight, outcome) - np.einsum("pj,pj->p", weight, later)
+    return whole + np.einsum("pj,pj,pj->p", weight[:, :-1], alive[:, :-1], later[:, 1:])
 
 
 def score(arm: Array, propensity: Array, start: Array, residual: Array, leverage_weight: Array) -> Array:
@@ -111,13 +110,12 @@ class WorkingModels:
         self.cohort, self.parts, self.boosted, self.for_tail = cohort, parts, boosted, for_tail
         self.predictors = Predictors.of(cohort)
         self.floor = weight_floor(len(cohort))
-        self._fitted: dict[bytes, OutcomeModels] = {}  # by the rows that they were fitted on
-        self._banded: dict[bytes, list[Array]] = {}  # likewise
+        self._banded: dict[bytes, list[Array]] = {}  # by the rows that the blanks were predicted from
 
-    def on(self, parts: Partition) -> "WorkingModels":
-        """The same models for another partition."""
+    def on(self, parts: Partition, cohort: Cohort | None = None) -> "WorkingModels":
+        """The same models for another partition, of these outcomes or of a `cohort` that differs only in them."""
         other = copy(self)
-        other.parts, other._fitted, other._banded = parts, {}, {}
+        other.cohort, other.parts, other._banded = cohort or self.cohort, parts, {}
         return other
 
     def of(self, cohort: Cohort, discount_effect: float | None = None) -> "WorkingModels":
@@ -150,9 +148,7 @@ class WorkingModels:
 
     def outcome_models(self, train: Array) -> OutcomeModels:
         """The survival-and-rate models; always the parametric ones, which a saved rule can hold."""
-        if _name_of(train) not in self._fitted:
-            self._fitted[_name_of(train)] = fit_outcomes(self.predictors, self._filled(self.completed(train)), train)
-        return self._fitted[_name_of(train)]
+        return fit_outcomes(self.predictors, self._filled(self.completed(train)), train)
 
     def completed(self, train: Array) -> list[Completed]:
         """Effect and cost, with their blanks accounted for."""
@@ -202,13 +198,13 @@ class WorkingModels:
         else:
             expected = [SequentialRegression(np.zeros(propensity.shape), np.zeros(uncensored.shape))] * 2
 
-        weight = parts.seen / np.maximum(uncensored, self.floor)
+        chances = [uncensored.min(axis=1, where=parts.seen, initial=1.0), *(each.least_chance for each in outcomes)]
+        weight = np.divide(parts.seen, uncensored.clip(self.floor, out=uncensored), out=uncensored)
         arm, leverage_weight = predictors.arm, predictors.leverage_weight if augmented else np.ones(len(predictors))
         by_outcome, left_over = np.zeros((3, *propensity.shape)), np.zeros((len(arm), 3))
         for k, (amount, q) in enumerate(zip(amounts, expected, strict=True)):
             left_over[:, k] = residuals(arm, weight, amount, ~parts.dies, q)
             by_outcome[k] = score(arm, self.clipped(propensity), q.start, left_over[:, k], leverage_weight)
-        chances = [np.where(parts.seen, uncensored, 1.0).min(axis=1), *(each.least_chance for each in outcomes)]
         return Scores(by_outcome[0], by_outcome[1], propensity, np.min(chances, axis=0), by_outcome[2], left_over)
 
     def _filled(self, outcomes: list[Completed]) -> Partition:
@@ -220,10 +216,7 @@ class WorkingModels:
         needed = _PATIENTS_FOR_RATES_IF_MANY_DIE if self.boosted or many_die(parts, train) else _PATIENTS_FOR_RATES
         if len(self.predictors) < needed and not too_few.any():
             return None
-        models = fit_outcomes(self.predictors, parts, train, self.boosted)
-        if not self.boosted:
-            self._fitted[_name_of(train)] = models
-        return models
+        return fit_outcomes(self.predictors, parts, train, self.boosted)
 
     def _guides(
         self, expect: Callable[[Array, int], tuple[Array, ...]], train: Array
@@ -232,15 +225,16 @@ class WorkingModels:
         predictors, intervals = self.predictors, len(self.parts.edges) - 1
         count = len(expect(predictors.matrix[:1], 0))
         start = np.empty((count, len(predictors), predictors.arms))
-        later = np.empty((count, len(predictors), intervals))
+        later = np.empty((count, intervals, len(predictors)))
         step = max(_FEWEST_ROWS, _CELLS_AT_ONCE // intervals)
         for first in range(0, len(predictors), step):
-            rows = np.arange(first, min(first + step, len(predictors)))
+            rows = slice(first, first + step)
             for arm in range(predictors.arms):
-                own = predictors.arm[rows] == arm
                 for k, onward in enumerate(expect(predictors.matrix[rows], arm)):
-                    start[k, rows, arm], later[k, rows[own]] = onward[:, 0], onward[own, :-1]
+                    start[k, rows, arm] = onward[:, 0]
+                    np.copyto(later[k, :, rows], onward.T[:-1], where=predictors.arm[rows] == arm)
         # A log link can predict, for a patient unlike any that it saw, many times the most that it fitted.
-        later = np.clip(later, later[:, train].min(axis=1, keepdims=True), later[:, train].max(axis=1, keepdims=True))
-        start = np.clip(start, start[:, train].min(axis=1, keepdims=True), start[:, train].max(axis=1, keepdims=True))
-        return tuple(map(SequentialRegression, start, later))
+        for values in (*start.transpose(0, 2, 1), *later):
+            fitted = values.take(train, axis=1)
+            values.clip(fitted.min(axis=1, keepdims=True), fitted.max(axis=1, keepdims=True), out=values)
+        return tuple(SequentialRegression(first, each.T) for first, each in zip(start, later, strict=True))

@@ -5,7 +5,6 @@ moment (at yearly visits, or when a trial closes). With no covariates it is Kapl
 """
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ceitr_core.common import Array
 from ceitr_core.scores.boosting import boost
@@ -23,7 +22,7 @@ class RiskSets:
 
     def __init__(self, x: Array, time: Array, censored: Array, weight: Array) -> None:
         order = np.lexsort((censored, time))
-        self.x, self.weight = x[order], weight[order]
+        self.x, self.weight = np.asfortranarray(x[order]), weight[order]
         self.rows = np.flatnonzero(censored[order])
         self.times, self.starts, self.tie, self.counts = np.unique(
             time[order][self.rows], return_index=True, return_inverse=True, return_counts=True
@@ -31,17 +30,11 @@ class RiskSets:
         self.first = self.rows[self.starts]
         self.fraction = (np.arange(len(self.rows)) - self.starts[self.tie]) / self.counts[self.tie]
         self.lost = np.bincount(self.tie, self.weight[self.rows])
-        # Sparse products add up runs of rows far faster than `np.add.reduceat`.
-        runs = ((np.arange(self.first[0], len(x)), self.first - self.first[0]), (self.rows, self.starts))
-        self._groupings = [
-            csr_array((np.ones(len(rows)), rows, np.append(starts, len(rows))), shape=(len(starts), len(x)))
-            for rows, starts in runs
-        ]
 
     def _sums(self, values: Array) -> tuple[Array, Array]:
         """At each censoring time, the sums over those at risk and over those censored."""
-        between, tied = (grouping @ values for grouping in self._groupings)
-        return np.cumsum(between[::-1], axis=0)[::-1], tied
+        at_risk = np.cumsum(np.add.reduceat(values.T, self.first, axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+        return at_risk.T, np.add.reduceat(values.T.take(self.rows, axis=-1), self.starts, axis=-1).T
 
     def likelihood(self, beta: Array) -> tuple[float, Array, Array]:
         """Efron's partial likelihood, in which tied censorings share their mean weight."""
@@ -49,7 +42,7 @@ class RiskSets:
         risk = self.weight * np.exp(eta)
         own = self.weight[self.rows]
         shared = (self.lost / self.counts)[self.tie]
-        at_risk, tied = self._sums(np.column_stack([risk, self.x * risk[:, None]]))
+        at_risk, tied = self._sums(np.vstack([risk, self.x.T * risk]).T)
         sums = at_risk[self.tie] - self.fraction[:, None] * tied[self.tie]
         total, mean = sums[:, 0], sums[:, 1:] / sums[:, :1]
         exposure = np.cumsum(np.bincount(self.first[self.tie], shared / total, len(risk)))
@@ -83,7 +76,8 @@ def uncensored_chance(
     lost, at_risk, weight = parts.lost, parts.seen | parts.lost, predictors.weight[train]
     share = dropout_share(weight @ lost[train], weight @ at_risk[train] * np.diff(parts.edges))
     leaving = given_history(leaving, lost, at_risk, history, predictors, train, share)
-    return _with_losses_shared(np.cumprod(1 - leaving, axis=1), predictors, parts)
+    staying = np.subtract(1, leaving, out=leaving)
+    return _with_losses_shared(staying.cumprod(axis=1, out=staying), predictors, parts)
 
 
 def _with_losses_shared(uncensored: Array, predictors: Predictors, parts: Partition) -> Array:

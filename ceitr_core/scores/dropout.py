@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, logit
 
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import FREE, LIGHT, beyond_chance, fit_shrunk
@@ -14,7 +15,7 @@ FEWEST_STANDING_IN = 10
 """At least this many patients share in standing for those of their arm who left. Fewer would add mostly noise."""
 
 _OUTLIER = 3.0  # standard deviations; one huge bill must not make leaving certain
-_CELLS_AT_ONCE = 2**14
+_CELLS_AT_ONCE = 2**13
 _CLOSING = 2.0  # an interval that loses this many times the steady share is losing the rest to the closing date
 
 
@@ -57,68 +58,84 @@ def given_history(
         chance: Of `hit`, for cells that are `at_risk`. These and each of `history` have shape (patients, intervals).
         share: For each interval, how much of the chance is open to history.
     """
-    at_risk, hit = at_risk & (chance > 0), np.ascontiguousarray(hit)
     fitting = np.zeros(len(chance), dtype=bool)
     fitting[train] = True
-    # Cells are numbered row by row. The training patients' come first, so that fitting needs no copy of them.
-    cells = np.concatenate([np.flatnonzero(at_risk & chosen[:, None]) for chosen in (fitting, ~fitting)])
-    fitted_cells = int(at_risk[fitting].sum())
+    at_risk = (at_risk & (chance > 0)).T
+    fitted_cells = int(np.count_nonzero(at_risk & fitting))
     if not history or not fitted_cells:
         return chance
-    offset, coding = logit(np.minimum(chance.take(cells), 1 - 1e-9)), arm_coding(predictors.arms)
-    share, intervals = np.broadcast_to(share, chance.shape[1]), chance.shape[1]
-    stratum = cells % intervals * predictors.arms + predictors.arm[cells // intervals]
-    used = np.arange(len(cells)) < fitted_cells
-    past = [_compared(each.take(cells), stratum, used) for each in history]
-    usual_offset, codes = _means(offset, stratum, used), coding.shape[1]
+
+    def cells(values: Array) -> Array:
+        """Those at risk, interval by interval. The training patients' come first, so that fitting needs no copy."""
+        values = np.broadcast_to(values, chance.shape).T
+        return np.concatenate([values[chosen] for chosen in masks])
+
+    masks, coding = [at_risk & fitting, at_risk & ~fitting], arm_coding(predictors.arms)
+    intervals, arm = np.arange(chance.shape[1], dtype=np.int32), cells(predictors.arm[:, None].astype(np.uint8))
+    stratum, offset = cells(intervals * predictors.arms) + arm, logit(np.minimum(cells(chance), 1 - 1e-9))
+    happened, weight = cells(hit), cells(predictors.weight[:, None])
+    share = np.repeat(np.broadcast_to(share, len(intervals)), predictors.arms)
+    past = [_compared(cells(each).astype(float, copy=False), stratum, fitted_cells, share) for each in history]
+    usual_offset, codes = _means(offset, stratum, fitted_cells), coding.shape[1]
     groups = np.repeat([FREE, LIGHT, 0, 1, LIGHT], [1, codes, len(past), len(past) * codes, 1])
 
     def blocks(count: int) -> Iterator[tuple[slice, Array]]:
         """The model's columns for the first `count` cells, some at a time: there may be millions."""
         for first in range(0, count, _CELLS_AT_ONCE):
             some = slice(first, min(first + _CELLS_AT_ONCE, count))
-            interval, arm = np.divmod(stratum[some], predictors.arms)
-            code, known = coding[arm].T, share[interval] * np.array([each[some] for each in past])
+            code, known = coding.T.take(arm[some], axis=1), [each[some] for each in past]
             # Baseline may have stood in for history, as a poor first utility does for a poor last one. This undoes it.
-            from_baseline = offset[some] - usual_offset[stratum[some]]
-            yield some, np.vstack([np.ones(len(arm)), code, known, *(known * each for each in code), from_baseline])
+            from_baseline = offset[some] - usual_offset.take(stratum[some])
+            by_arm = (column * each for each in code for column in known)
+            yield some, np.array([np.ones(len(from_baseline)), *code, *known, *by_arm, from_baseline])
 
     def likelihood(beta: Array) -> tuple[float, Array, Array]:
         value, gradient, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
         for some, x in blocks(fitted_cells):
-            happened, weight = hit.take(cells[some]), predictors.weight[cells[some] // intervals]
             eta = offset[some] + beta @ x
-            fitted = expit(eta)
-            value += weight @ log_expit(np.where(happened, eta, -eta))
-            gradient += x @ (weight * (happened - fitted))
-            information += (x * (weight * fitted * (1 - fitted))) @ x.T
+            odds = np.exp(-np.abs(eta))  # of the less likely outcome
+            rarer = odds / (1 + odds)
+            value += weight[some] @ (happened[some] * eta - np.maximum(eta, 0.0) - np.log1p(odds))
+            gradient += x @ (weight[some] * (happened[some] - np.where(eta > 0, 1 - rarer, rarer)))
+            x *= np.sqrt(weight[some] * rarer * (1 - rarer))
+            information += x @ x.T
         return value, gradient, information
 
     if not beyond_chance(likelihood, np.zeros(len(groups)), groups):
         return chance
-    beta, corrected = fit_shrunk(likelihood, groups), chance.copy()
-    for some, x in blocks(len(cells)):
-        corrected.put(cells[some], expit(offset[some] + beta @ x))
+    beta = fit_shrunk(likelihood, groups)
+    for some, x in blocks(len(offset)):
+        offset[some] = expit(offset[some] + beta @ x)
+    past.clear()  # to make room
+    corrected = chance.copy()
+    corrected.T[masks[0]], corrected.T[masks[1]] = offset[:fitted_cells], offset[fitted_cells:]
     return corrected
 
 
-def _means(values: Array, group: Array, used: Array) -> Array:
-    """The mean of the `used` values in each group; 0 if it has none."""
-    size = group.max() + 1
-    return np.bincount(group, values * used, size) / np.maximum(np.bincount(group, used, size), 1)
+@kernel()
+def _means(values: Array, group: Array, used: int) -> Array:
+    """The mean in each group of the first `used` values, leaving out NaN; 0 if it has none."""
+    sums, counts = np.zeros(group.max() + 1), np.zeros(group.max() + 1)
+    for cell in range(used):
+        if not np.isnan(values[cell]):
+            sums[group[cell]] += values[cell]
+            counts[group[cell]] += 1
+    return sums / np.maximum(counts, 1)
 
 
-def _compared(values: Array, stratum: Array, used: Array) -> Array:
+@kernel()
+def _compared(values: Array, stratum: Array, used: int, share: Array) -> Array:
     """Values against the others of their arm and interval, in standard deviations over all intervals.
 
-    NaN gives 0. `values` is overwritten.
+    NaN gives 0. Each is multiplied by its stratum's `share`. `values` is overwritten.
     """
-    blank = np.isnan(values)
-    values[blank], used = 0.0, used & ~blank
-    largest = np.abs(values).max(initial=0.0, where=used)
-    values -= _means(values, stratum, used)[stratum]
-    values[blank] = 0.0
-    spread = np.sqrt(np.square(values).sum(where=used) / max(used.sum(), 1))
-    if spread <= 1e-9 * largest:
-        return np.zeros(len(values))
-    return np.clip(values / spread, -_OUTLIER, _OUTLIER, out=values)
+    means, largest, squares, count = _means(values, stratum, used), 0.0, 0.0, 0
+    for cell in range(used):
+        if not np.isnan(values[cell]):
+            largest, count = max(largest, abs(values[cell])), count + 1
+            squares += (values[cell] - means[stratum[cell]]) ** 2
+    spread = np.sqrt(squares / max(count, 1))
+    for cell, value in enumerate(values):
+        apart = 0.0 if np.isnan(value) or spread <= 1e-9 * largest else (value - means[stratum[cell]]) / spread
+        values[cell] = share[stratum[cell]] * min(max(apart, -_OUTLIER), _OUTLIER)
+    return values

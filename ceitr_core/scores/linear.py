@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.common import Array
-from ceitr_core.scores.design import arm_coding, interactions
+from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import FREE, beyond_chance, updated_prior
 
@@ -42,11 +42,11 @@ class LinearModel:
         is as extreme as their covariates said is predicted as least squares would predict them.
         """
         low, high = (self.low, self.high) if own is None else (np.fmin(self.low, own), np.fmax(self.high, own))
-        return np.clip(self.level + x @ self.slopes.T, np.reshape(low, (-1, 1)), np.reshape(high, (-1, 1)))
+        return np.minimum(np.maximum(self.level[:, None] + self.slopes @ x.T, low), high).T
 
     def predict(self, x: Array, arm: Array, own: Array | None = None) -> Array:
         """Predictions under each patient's own arm, shape (patients,)."""
-        return np.take_along_axis(self.by_arm(x, own), arm[:, None], axis=1)[:, 0]
+        return self.by_arm(x, own).T.take(arm * len(arm) + np.arange(len(arm)))
 
 
 class Regression:
@@ -56,19 +56,26 @@ class Regression:
         rows: The patients to fit to.
         further: Columns known for everyone beyond baseline, each of shape (patients,). NaN counts as average.
         baseline: Which of the design's columns to use. Default: all.
+        among: The patients to predict, if not everyone. `rows`, `further` and outcomes then refer to these alone.
     """
 
     def __init__(
-        self, predictors: Predictors, rows: Array, further: list[Array] | None = None, baseline: Array | None = None
+        self,
+        predictors: Predictors,
+        rows: Array,
+        further: list[Array] | None = None,
+        baseline: Array | None = None,
+        among: Array | slice = slice(None),
     ) -> None:
         design, further = predictors.design, further or []
-        self.predictors, self.rows, self.further = predictors, rows, len(further)
+        self.predictors, self.rows, self.further, self._arm = predictors, rows, len(further), predictors.arm[among]
         used = np.ones(len(design.source), dtype=bool) if baseline is None else baseline
         supported = len(rows) >= _PATIENTS_PER_COLUMN * predictors.arms * used.sum()
         if not supported:
             used = used & ~design.is_square
-        self._baseline = predictors.linear[:, used]
-        self._centre, self._scale = centre_and_scale(self._stacked(further)[rows])
+        # Each column is kept in one piece, as a row, because nearly every step works down the patients.
+        self._baseline = predictors.linear.T[used][:, among]
+        self._centre, self._scale = centre_and_scale(self._stacked(further).take(rows, axis=1).T)
         self.x = self.columns_with(further)
         self._modifies = np.concatenate([design.modifies[used] & supported, np.ones(len(further), dtype=bool)])
         main = np.concatenate([design.groups[used], np.full(len(further), _FURTHER)])
@@ -76,18 +83,21 @@ class Regression:
         by_arm = np.tile(main[self._modifies] + _FURTHER + 1, predictors.arms - 1)
         self._groups = np.concatenate([np.full(predictors.arms, FREE), main, by_arm])
 
-        x, codes = self.x[rows], self._coding[predictors.arm[rows]]
-        columns = np.column_stack([np.ones(len(rows)), codes, x, interactions(x[:, self._modifies], codes)])
-        self._root_weight = np.sqrt(predictors.weight[rows])
-        self._columns = columns * self._root_weight[:, None]
+        self._root_weight = np.sqrt(predictors.weight[among][rows])
+        x, codes = self.x.T.take(rows, axis=1) * self._root_weight, self._coding.T.take(self._arm[rows], axis=1)
+        modifying = x[self._modifies]
+        self._columns = np.vstack([self._root_weight, codes * self._root_weight, x, *(modifying * c for c in codes)]).T
         self._gram = self._columns.T @ self._columns
 
     def _stacked(self, further: list[Array]) -> Array:
-        return np.reshape(further, (len(further), len(self.predictors))).T
+        return np.reshape(further, (len(further), len(self._arm)))
 
     def columns_with(self, further: list[Array]) -> Array:
         """Every patient's columns, were the further ones to hold these values."""
-        return np.hstack([self._baseline, standardised(self._stacked(further), self._centre, self._scale)])
+        columns = np.empty((len(self._baseline) + len(further), len(self._arm)))
+        columns[: len(self._baseline)] = self._baseline
+        columns[len(self._baseline) :] = standardised(self._stacked(further).T, self._centre, self._scale).T
+        return columns.T
 
     def fit(self, outcome: Array) -> LinearModel:
         """`outcome` has a value for every patient; only those of `rows` are read."""
@@ -124,23 +134,28 @@ class Regression:
 
         Shapes (patients,) and (patients, further columns). `outcome` is NaN for patients who have none.
         """
-        model, arm = self.fit(outcome), self.predictors.arm
+        model, arm = self.fit(outcome), self._arm
         further_slopes = model.slopes[:, self.x.shape[1] - self.further :] / self._scale
-        return model.predict(self.x, arm, outcome), further_slopes[arm]
+        return model.predict(self.x, arm, outcome), further_slopes.take(arm, axis=0)
 
 
 def centre_and_scale(columns: Array) -> tuple[Array, Array]:
     """Each column's mean and standard deviation, leaving out NaN. A constant column's scale is infinite."""
-    known = ~np.isnan(columns)
-    count = np.maximum(known.sum(axis=0), 1)
-    centre = np.where(known, columns, 0.0).sum(axis=0) / count
-    scale = np.sqrt((np.where(known, columns - centre, 0.0) ** 2).sum(axis=0) / count)
+    blank = np.isnan(columns)
+    count, filled = np.maximum(len(columns) - blank.sum(axis=0), 1), np.where(blank, 0.0, columns)
+    centre = filled.sum(axis=0) / count
+    filled -= centre
+    np.copyto(filled, 0.0, where=blank)
+    scale = np.sqrt(np.einsum("pc,pc->c", filled, filled) / count)
     return centre, np.where(scale > 1e-9 * np.abs(centre), scale, np.inf)
 
 
 def standardised(columns: Array, centre: Array, scale: Array) -> Array:
     """NaN sits at the centre."""
-    return np.where(np.isnan(columns), 0.0, (columns - centre) / scale)
+    standard = columns - centre
+    standard /= scale
+    np.copyto(standard, 0.0, where=np.isnan(columns))
+    return standard
 
 
 def _shrunk_solution(gram: Array, moments: Array, patients: float, groups: Array) -> Array:

@@ -1,6 +1,7 @@
 """The survival-and-rate models: what a patient who is alive at the start of an interval can expect from it."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import exprel
@@ -27,7 +28,7 @@ class AmountModel:
         """The rate in each interval for those who survive it, and for those who die in it."""
         rates = self.gains.predict(x, arm) - self.losses.predict(x, arm)
         surviving, dying, _ = _kinds(intervals)
-        return rates[:, surviving], rates[:, dying]
+        return rates.T[surviving].T, rates.T[dying].T
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +80,17 @@ class OutcomeModels:
         survives = np.ones((len(self.edges) - 1, len(hazards)))
         years = np.zeros_like(survives)
         grid = np.union1d(self.edges, self.knots)
-        for start, length in zip(grid[:-1], np.diff(grid), strict=True):
-            j = np.searchsorted(self.edges, start, side="right") - 1
-            hazard = hazards[:, np.searchsorted(self.knots, start, side="right") - 1]
-            years[j] += survives[j] * np.exp(-force * start) * length * exprel(-(hazard + force) * length)
-            survives[j] *= np.exp(-hazard * length)
+        intervals, pieces = (np.searchsorted(ends, grid[:-1], side="right") - 1 for ends in (self.edges, self.knots))
+
+        @cache
+        def step(piece: int, length: float) -> tuple[Array, Array]:
+            """The chance of living through a step, and its years. Most steps repeat the one before."""
+            return np.exp(-hazards[:, piece] * length), length * exprel(-(hazards[:, piece] + force) * length)
+
+        for j, piece, start, length in zip(intervals, pieces, grid, np.diff(grid).round(12), strict=False):
+            chance, lived = step(piece, length)
+            years[j] += survives[j] * np.exp(-force * start) * lived
+            survives[j] *= chance
         return survives.T, years.T
 
 
@@ -93,20 +100,23 @@ def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted
     x, groups = predictors.with_own_arm[train], predictors.groups_with_arm
     seen, dies = parts.seen[train], parts.dies[train]
     surviving, dying, terms = _kinds(len(parts.edges) - 1)
-    kinds = np.eye(len(terms))
+    kinds, each_column = np.eye(len(terms)), np.eye(len(design.source))
+    expansions = [design.with_treatment(each_column, own, predictors.arms) for own in range(predictors.arms)]
 
     def fit(totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
         totals, exposure = weight * totals, weight * exposure
-        rates = fit_rates(x, groups, arm, totals, exposure, terms, counts, predictors.arms)
+        rates = fit_rates(x, groups, arm, totals, exposure, terms, counts, expansions)
         return rates.boosted(x, arm, totals, exposure) if boosted else rates
 
-    def by_kind(cells: Array) -> Array:
-        return np.where(dies, 0.0, cells) @ kinds[surviving] + np.where(dies, cells, 0.0) @ kinds[dying]
+    def by_kind(cells: Array, counted: Array) -> Array:
+        return (
+            np.where(counted & ~dies, cells, 0.0) @ kinds[surviving]
+            + np.where(counted & dies, cells, 0.0) @ kinds[dying]
+        )
 
     def fit_amount(amounts: Array, exposure: Array) -> AmountModel:
         usable = seen & (exposure > 0)
-        exposed = by_kind(np.where(usable, exposure, 0.0))
-        totals = by_kind(np.where(usable, amounts, 0.0))
+        exposed, totals = by_kind(exposure, usable), by_kind(amounts, usable)
         gains, losses = (fit(np.maximum(sign * totals, 0), exposed, terms, counts=False) for sign in (1, -1))
         return AmountModel(gains, losses)
 

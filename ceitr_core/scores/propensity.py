@@ -1,12 +1,12 @@
 """`e_a(X)`: each patient's probability of each arm."""
 
 import numpy as np
-from scipy.special import log_softmax, softmax
+from scipy.special import log_softmax
 
 from ceitr_core.common import Array
 from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.predictors import Predictors
-from ceitr_core.scores.shrinkage import FREE, beyond_chance, fit_shrunk
+from ceitr_core.scores.shrinkage import FREE, Likelihood, beyond_chance, fit_shrunk
 
 PROPENSITY_RANGE = (0.01, 0.99)
 
@@ -26,16 +26,28 @@ def fit_propensity(predictors: Predictors, units: Array) -> Array:
     Args:
         units: Each patient's cluster. Patients who were given their arm together count as one.
     """
-    arm, coding = predictors.arm, arm_coding(predictors.arms)
-    weight = predictors.weight * _assignments_per_patient(arm, units)
+    arm, arms, shares = predictors.arm, predictors.arms, arm_shares(predictors)
     x = np.column_stack([np.ones(len(arm)), predictors.matrix])
-    contrasts = range(predictors.arms - 1)
+    likelihood = multinomial(x, arm, arms, predictors.weight * _assignments_per_patient(arm, units))
+    start = np.zeros((arms - 1, x.shape[1]))
+    start[:, 0] = 2 * arm_coding(arms).T @ np.log(shares[0])  # the coding's columns are orthogonal, with squares of ½
+    groups = np.tile(np.append(FREE, predictors.design.groups), arms - 1)
+    if not beyond_chance(likelihood, start.ravel(), groups):
+        return shares
+    return np.exp(log_chances(x, fit_shrunk(likelihood, groups, start.ravel())))
 
-    def logits(beta: Array) -> Array:
-        return x @ beta.reshape(len(contrasts), -1).T @ coding.T
+
+def log_chances(x: Array, beta: Array) -> Array:
+    """Shape (patients, arms). `beta` holds the columns' coefficients for each of the arms' contrasts in turn."""
+    slopes = beta.reshape(-1, x.shape[1])
+    return log_softmax(arm_coding(len(slopes) + 1) @ slopes @ x.T, axis=0).T
+
+
+def multinomial(x: Array, arm: Array, arms: int, weight: Array) -> Likelihood:
+    coding, contrasts = arm_coding(arms), range(arms - 1)
 
     def likelihood(beta: Array) -> tuple[float, Array, Array]:
-        log_chance = log_softmax(logits(beta), axis=1)
+        log_chance = log_chances(x, beta)
         chance = np.exp(log_chance)
         expected = chance @ coding
         gradient = ((coding[arm] - expected) * weight[:, None]).T @ x
@@ -45,15 +57,9 @@ def fit_propensity(predictors: Predictors, units: Array) -> Array:
             return (x.T * (weight * covariance)) @ x
 
         information = np.block([[block(k, m) for m in contrasts] for k in contrasts])
-        return weight @ log_chance[np.arange(len(arm)), arm], gradient.ravel(), information
+        return float(weight @ log_chance[np.arange(len(arm)), arm]), gradient.ravel(), information
 
-    shares = arm_shares(predictors)
-    start = np.zeros((len(contrasts), x.shape[1]))
-    start[:, 0] = 2 * coding.T @ np.log(shares[0])  # the coding's columns are orthogonal, with squares summing to ½
-    groups = np.tile(np.append(FREE, predictors.design.groups), len(contrasts))
-    if not beyond_chance(likelihood, start.ravel(), groups):
-        return shares
-    return softmax(logits(fit_shrunk(likelihood, groups, start.ravel())), axis=1)
+    return likelihood
 
 
 def _assignments_per_patient(arm: Array, units: Array) -> float:

@@ -1,5 +1,6 @@
 """Log-linear rates: one model for the hazard of death, the cost per year and the utility."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,39 +40,50 @@ class Rates:
 
 
 def fit_rates(
-    x: Array, groups: Array, arm: Array, totals: Array, exposure: Array, terms: Array, counts: bool, arms: int = 2
+    x: Array,
+    groups: Array,
+    arm: Array,
+    totals: Array,
+    exposure: Array,
+    terms: Array,
+    counts: bool,
+    expansions: Sequence[Array],
 ) -> Rates:
     """Poisson regression of `totals` on `exposure`, both (patients, kinds); quasi-Poisson unless `counts`.
 
     `terms` (kinds, q) codes the kinds, its first column being the intercept; each term also interacts with
     the arm. Covariates do not change over time, so a patient's intervals of one kind can be summed first.
+
+    Within an arm, the interactions only repeat the first columns of `x`. Each arm's `expansions` matrix turns those
+    into all of them, so the sums over patients need only the first.
     """
-    width, size = x.shape[1], terms.shape[1]
+    width, size, arms = x.shape[1], terms.shape[1], len(expansions)
     if totals.sum() <= 0 or exposure.sum() <= 0:
         return Rates(np.zeros((arms, len(terms))), np.zeros(width), np.zeros(2))
     # Rescaling makes the fit, penalty included, the same in every currency.
     outcome = totals if counts else totals / totals.sum(axis=1).mean()
     offset = exposure * (outcome.sum() / exposure.sum())
-    coding = [np.hstack([terms, interactions(terms, code[None])]) for code in arm_coding(arms)]
+    coding = np.array([np.hstack([terms, interactions(terms, code[None])]) for code in arm_coding(arms)])
     in_arm, every = np.eye(arms)[:, arm], range(arms)
     observed = np.concatenate([x.T @ outcome.sum(axis=1), sum(coding[a].T @ (in_arm[a] @ outcome) for a in every)])
 
     def bases(beta: Array) -> Array:
-        return np.exp(np.stack(coding) @ beta[width:])
+        return np.exp(coding @ beta[width:])
 
-    by_arm = [(x[arm == a], offset[arm == a]) for a in every]
+    by_arm = [(x.T[: len(expansions[a])].compress(arm == a, axis=1), offset[arm == a]) for a in every]
 
     def likelihood(beta: Array) -> tuple[float, Array, Array]:
         """`Σ outcome × log(mean) − mean`, its gradient and its information, summed arm by arm."""
         total, expected, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
-        for (own_x, own_offset), base, code in zip(by_arm, bases(beta), coding, strict=True):
-            relative = np.exp(own_x @ beta[:width])
-            per_patient, per_kind = relative * (own_offset @ base), base * (relative @ own_offset)
-            root = own_x * np.sqrt(per_patient)[:, None]
-            total += per_patient.sum()
-            expected += np.append(per_patient @ own_x, per_kind @ code)
-            information[:width, :width] += root.T @ root
-            information[:width, width:] += own_x.T @ (own_offset * relative[:, None]) @ (base[:, None] * code)
+        for (own_x, own_offset), base, code, expand in zip(by_arm, bases(beta), coding, expansions, strict=True):
+            relative = np.exp(expand @ beta[:width] @ own_x)
+            weighted, per_kind = own_x * relative, base * (relative @ own_offset)
+            by_kind = expand.T @ (weighted @ own_offset) * base
+            weighted *= own_offset @ base
+            total += per_kind.sum()
+            expected += np.append(by_kind.sum(axis=1), per_kind @ code)
+            information[:width, :width] += expand.T @ (weighted @ own_x.T) @ expand
+            information[:width, width:] += by_kind @ code
             information[width:, width:] += (code.T * per_kind) @ code
         information[width:, :width] = information[:width, width:].T
         return observed @ beta - total, observed - expected, information

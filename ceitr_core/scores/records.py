@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 
 SAME_TIME = 1.001e-3
 """Years within which the ends of two outcomes' periods are the same moment."""
@@ -46,10 +47,13 @@ class Record:
 
         A relapse shows in whether a period was costly, more than in just how costly. Means are of the `train` rows.
         """
-        in_arm = np.eye(arm.max() + 1)[:, arm[train]]
-        typical = in_arm @ np.abs(np.nan_to_num(self.values[train])) / np.maximum(in_arm @ self.recorded[train], 1)
-        relative = self.values / np.where(typical > 0, typical, np.inf)[arm]
-        return replace(self, values=np.clip(relative - 0.5, 0.0, 1.0))
+        in_arm = np.zeros((arm.max() + 1, len(arm)))
+        in_arm[arm[train], train] = 1.0
+        sizes = np.fmax(np.abs(self.values), 0.0)  # a blank becomes 0
+        typical = in_arm @ sizes / np.maximum(in_arm @ self.recorded, 1)
+        relative = np.divide(self.values, np.where(typical > 0, typical, np.inf)[arm], out=sizes)
+        relative -= 0.5
+        return replace(self, values=relative.clip(0.0, 1.0, out=relative))
 
     def by_interval(self, edges: Array, seen: Array) -> "Record":
         """For history, one entry for each interval of a coarser partition: the sum, scaled up for any blanks."""
@@ -71,13 +75,23 @@ class Record:
 
         Both have shape (patients, len(entries)).
         """
-        recorded, values = self.recorded, np.pad(self.values, ((0, 0), (1, 0)), constant_values=np.nan)
-        latest = np.maximum.accumulate(recorded * np.arange(1, recorded.shape[1] + 1), axis=1)
-        latest, count, total = (
-            np.pad(running, ((0, 0), (1, 0)))[:, entries]
-            for running in (latest, recorded.cumsum(axis=1), np.nancumsum(self.values, axis=1))
-        )
-        return [np.take_along_axis(values, latest, axis=1), total / np.where(count > 0, count, np.nan)]
+        return [each.T for each in _so_far(np.ascontiguousarray(self.values, dtype=float), entries)]
+
+
+@kernel()
+def _so_far(values: Array, entries: Array) -> tuple[Array, Array]:
+    """Shapes (entries, patients), as regressions take one interval at a time."""
+    last, mean = np.empty((len(entries), len(values))), np.empty((len(entries), len(values)))
+    running = np.full((values.shape[1] + 1, 2), np.nan)
+    for row in range(len(values)):
+        latest, total, count = np.nan, 0.0, 0
+        for entry, value in enumerate(values[row]):
+            if not np.isnan(value):
+                latest, total, count = value, total + value, count + 1
+            running[entry + 1, 0], running[entry + 1, 1] = latest, total / count if count else np.nan
+        for place, entry in enumerate(entries):
+            last[place, row], mean[place, row] = running[entry, 0], running[entry, 1]
+    return last, mean
 
 
 def history(records: Sequence[Record], times: Array) -> list[Array]:

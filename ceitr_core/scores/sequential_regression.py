@@ -24,8 +24,8 @@ class SequentialRegression:
 
     Attributes:
         start: `Q(a, X)` from baseline covariates alone, shape (patients, arms).
-        later: `Q_j(H_j)` under the patient's own arm, shape (patients, intervals). It is 0 in an interval in
-            which nobody is censored, where it cancels out of the score.
+        later: `Q_j(H_j)` under the patient's own arm, shape (patients, intervals). It is 0 once follow-up has
+            ended, and in an interval in which nobody is censored, where it cancels out of the score.
     """
 
     start: Array
@@ -34,7 +34,7 @@ class SequentialRegression:
 
 def followed_by_arm(parts: Partition, predictors: Predictors, train: Array) -> Array:
     """The training patients of each arm who were seen through each interval, shape (arms, intervals)."""
-    return np.eye(predictors.arms)[predictors.arm[train]].T @ parts.seen[train]
+    return np.eye(predictors.arms)[predictors.arm[train]].T @ parts.seen[train].astype(float)
 
 
 def many_die(parts: Partition, train: Array) -> bool:
@@ -66,22 +66,25 @@ def fit_sequential(
     preferred = bool(guides) and many_die(parts, train)
     baseline = _later_baseline(predictors) if guides else None
     remaining = [np.zeros(len(arm)) for _ in amounts]
-    later = [np.zeros(lost.shape) for _ in amounts]
+    later = [np.zeros(lost.shape, order="F") for _ in amounts]
+    is_training = np.bincount(train, minlength=len(arm)) > 0
     for j in reversed(range(lost.shape[1])):
-        seen = parts.seen[:, j]
-        remaining = [total + amount[:, j] for total, amount in zip(remaining, amounts, strict=True)]
+        for total, amount in zip(remaining, amounts, strict=True):
+            total += amount[:, j]
         if not lost[:, j].any():
             continue
-        guided = [guide.later[:, j] for guide in guides]
-        regression = Regression(
-            predictors, train[seen[train]], [*(column[:, j] for column in history), *guided], baseline
-        )
+        at_risk = np.flatnonzero(parts.seen[:, j] | lost[:, j])
+        seen, guided = parts.seen[at_risk, j], [guide.later[:, j][at_risk] for guide in guides]
+        further = [*(column[:, j][at_risk] for column in history), *guided]
+        regression = Regression(predictors, np.flatnonzero(seen & is_training[at_risk]), further, baseline, at_risk)
         for k, total in enumerate(remaining):
-            offset, expected = guided[k] if preferred else 0.0, np.zeros(len(arm))
-            if not preferred or regression.improves_on(total - offset):
-                expected, _ = regression.fitted(np.where(seen, total - offset, np.nan))
-            later[k][:, j] = np.where(too_few[arm, j], guided[k], offset + expected) if guides else expected
-            total[lost[:, j]] = later[k][lost[:, j], j]
+            offset, expected = guided[k] if preferred else 0.0, np.zeros(len(at_risk))
+            left = total[at_risk] - offset
+            if not preferred or regression.improves_on(left):
+                expected, _ = regression.fitted(np.where(seen, left, np.nan))
+            if guides:
+                expected = np.where(too_few[:, j][arm[at_risk]], guided[k], offset + expected)
+            later[k][:, j][at_risk], total[at_risk[~seen]] = expected, expected[~seen]
     starts = [
         _from_baseline(total, [guide.start for guide in guides[k : k + 1]], preferred, predictors, train)
         for k, total in enumerate(remaining)

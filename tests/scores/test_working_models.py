@@ -66,7 +66,16 @@ def test_logistic_equals_scikit_learn():
 
 def test_rates_equal_poisson_regression():
     arm = np.arange(1500) % 2
-    ours = fit_rates(X, np.full(2, FREE), arm, 1.0 * EVENT[:, None], TIME[:, None], np.ones((1, 1)), counts=True)
+    ours = fit_rates(
+        X,
+        np.full(2, FREE),
+        arm,
+        1.0 * EVENT[:, None],
+        TIME[:, None],
+        np.ones((1, 1)),
+        counts=True,
+        expansions=[np.eye(2)] * 2,
+    )
     theirs = PoissonRegressor(alpha=0, tol=1e-8).fit(np.column_stack([X, arm]), EVENT / TIME, sample_weight=TIME)
     np.testing.assert_allclose(ours.predict(X, 1)[:, 0], theirs.predict(np.column_stack([X, np.ones(1500)])), rtol=1e-3)
 
