@@ -13,7 +13,7 @@ from ceitr_core import InputError, Settings, save_project, save_results
 from ceitr_core.api import analysis
 from ceitr_core.cli import main
 from ceitr_core.columns.roles import Roles
-from ceitr_core.reporting import output_files
+from ceitr_core.reporting import report
 from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.saved.writing import write_files
 from tests.helpers import QUICK, QUICK_OPTIONS, quick, trial
@@ -155,8 +155,8 @@ def test_apply_and_python_overwrite_no_input():
 
 
 def test_a_rerun_from_the_folders_own_settings_loses_none(capsys, monkeypatch):
-    monkeypatch.setattr(output_files, "gather", lambda *_: {})
-    monkeypatch.setattr(output_files, "as_html", lambda *_: b"")
+    monkeypatch.setattr(report, "gather", lambda *_: {})
+    monkeypatch.setattr(report, "as_html", lambda *_: b"")
     rerun, own = ["analyze", "trial.csv", "--out", "out"], Path("out/settings.json")
     assert main([*rerun, *QUICK_OPTIONS]) == 0
     own.write_text(edited := json.dumps(json.loads(own.read_text())).replace('"wtp": 50000.0', '"wtp": 7'))

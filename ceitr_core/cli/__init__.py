@@ -1,5 +1,7 @@
 """The `ceitr` command (docs/reference.md). Each command imports what it needs, so that help is instant."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -25,6 +27,10 @@ def cli() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit 0 on success, 2 on bad input and 130 when interrupted."""
     keep_signs_readable()
+    if arguments is None:  # the process is ours, and searching the libraries' objects for garbage takes half a second
+        atexit.register(gc.freeze)
+        if sys.argv[1:2] == ["analyze"]:  # it keeps all its results to the end
+            gc.disable()
     try:
         return cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:

@@ -10,7 +10,6 @@ import pandas as pd
 from ceitr_core.common import Progress, silent
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.reporting.contents import Contents
-from ceitr_core.reporting.report import as_html, as_tables, gather
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from ceitr_core.reporting.views import NAMED
 from ceitr_core.results import Findings
@@ -43,6 +42,8 @@ def basic_files(findings: Findings) -> dict[str, bytes]:
 def report_files(
     findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent
 ) -> dict[str, bytes]:
+    from ceitr_core.reporting.report import as_html, as_tables, gather  # slow to load
+
     panels = gather(findings, source, contents, progress)
     tables = as_tables(findings, panels)
     return {

@@ -4,13 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import jinja2
+import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from ceitr_core.common import Progress, listed, part_of, silent
 from ceitr_core.evaluation.diagnostics import propensity_varies
 from ceitr_core.files.data_files import DataFiles
-from ceitr_core.parallel import map_threads
 from ceitr_core.policy.strategies import FULL
 from ceitr_core.reporting import cheers, views
 from ceitr_core.reporting.contents import Contents
@@ -32,23 +32,18 @@ _HEADINGS = {
     views.EXTRAPOLATION: "Extrapolation",
     views.CHECKS: "Data checks",
 }
+_SLOWEST = {"willingness_to_pay": 30, "tornado": 30}  # their share of the progress bar, beside 1 for any other view
 
 
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:
     """Every view that applies, and then the methods and the checklist."""
     wanted = [view for view in views.VIEWS if contents.compare_methods or view.section != views.METHODS]
-    slowest = [views.NAMED[name] for name in ("willingness_to_pay", "tornado")]
-
-    def panels_of(view: views.View) -> list[Panel | None]:
+    ends, found = np.cumsum([0, *(_SLOWEST.get(view.name, 1) for view in wanted)]), []
+    for view, start, end in zip(wanted, ends / ends[-1], ends[1:] / ends[-1], strict=False):
+        progress(start, "Writing the report")
         covariates: list[str] | list[None] = _subgroups(findings) if "covariate" in view.options else [None]
-        return [view.of(findings, covariate=covariate, **contents.options()) for covariate in covariates]
-
-    # These two share no work, and each leaves a core idle much of the time.
-    done = map_threads(panels_of, slowest, findings.settings.jobs, part_of(progress, 0, 0.7), "Varying the inputs")
-    found = []
-    for index, view in enumerate(wanted):
-        progress(0.7 + 0.3 * index / len(wanted), "Writing the report")
-        found += done[slowest.index(view)] if view in slowest else panels_of(view)
+        options = contents.options() | {"progress": part_of(progress, start, end)}
+        found += [view.of(findings, covariate=covariate, **options) for covariate in covariates]
     panels, methods = list(filter(None, found)), cheers.methods_table(findings, source, contents)
     items = cheers.checklist(methods, ["Summary", "Caveats", *(panel.title for panel in panels)])
     return [

@@ -1,12 +1,13 @@
 """Who benefits."""
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
@@ -243,9 +244,7 @@ def realised_benefit(groups: pd.DataFrame, names: Names, units: Units) -> go.Fig
 
 def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     """`table` is that of `Analysis.subgroups`, for one covariate."""
-    base = make_subplots(
-        cols=2, shared_yaxes=True, horizontal_spacing=0.06, figure=go.Figure(layout={"template": "none"})
-    )
+    base = go.Figure(layout={"template": "none"}).set_subplots(cols=2, shared_yaxes=True, horizontal_spacing=0.06)
     groups = table[table["arm"] == table["arm"].iloc[0]]
     height = style.rows_height(round((len(groups) + len(table)) / 2)) + 20 + 30 * names.several
     figure = style.figure("Proportion given each arm" if names.several else "Treated proportion", "", height, base)

@@ -1,5 +1,7 @@
 """The decision: its uncertainty, and what drives it."""
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go

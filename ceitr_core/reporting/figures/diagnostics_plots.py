@@ -1,5 +1,7 @@
 """Checks on the data and the working models."""
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 from collections.abc import Callable
 
 import numpy as np

@@ -3,6 +3,8 @@
 `sweep` is the table of `Analysis.sweep`, and `curves` that of `Analysis.acceptability`.
 """
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 import textwrap
 
 import numpy as np

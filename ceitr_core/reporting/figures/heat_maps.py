@@ -1,5 +1,7 @@
 """Maps of a result over two inputs."""
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 from collections.abc import Callable
 
 import pandas as pd

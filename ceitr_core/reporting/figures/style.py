@@ -1,5 +1,7 @@
 """One look for every figure, on light and dark backgrounds alike."""
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 import html
 import textwrap
 from collections.abc import Sequence

@@ -1,9 +1,10 @@
 """The fitted survival curves, over the data."""
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.reporting.figures import style
@@ -18,13 +19,8 @@ def fits(curves: pd.DataFrame, names: Names) -> go.Figure:
     curves = curves.assign(log_cumulative=np.log(-np.log(inside)))
     arms, seen = len(names.keys), curves[curves["curve"] == "observed"]
     titles = [style.plain(f"{arm}: {what}", 24) for arm in names.arms for what in _PLOTS.values()]
-    base = make_subplots(
-        arms,
-        len(_PLOTS),
-        subplot_titles=titles,
-        vertical_spacing=0.32 / arms,
-        figure=go.Figure(layout={"template": "none"}),
-    )
+    base = go.Figure(layout={"template": "none"})
+    base.set_subplots(arms, len(_PLOTS), subplot_titles=titles, vertical_spacing=0.32 / arms)
     figure = style.figure("", "", 150 + 240 * arms, base)
     looks = {
         name: (family.title, {"color": style.FIT_COLOURS[place], "width": 1.5, "dash": style.DASHES[place]})

@@ -1,5 +1,7 @@
 """What a panel is: one titled result, which the app and the report show alike."""
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,5 +1,7 @@
 """The one-way sensitivity analysis: its tornado diagram and its table."""
 
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
 from collections.abc import Callable
 
 import numpy as np
