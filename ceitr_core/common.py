@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -86,6 +87,15 @@ def silent(fraction: float, step: str) -> None:
 def part_of(progress: Progress, start: float, end: float) -> Progress:
     """Report a step's own 0 to 1 as the stretch from `start` to `end` of the whole."""
     return lambda fraction, step: progress(start + (end - start) * fraction, step)
+
+
+def leading_arm(benefits: Array) -> Array:
+    """The best arm, in one byte, from each other arm's net benefit over the reference, shape (..., arms − 1)."""
+    best, highest = np.zeros(benefits.shape[:-1], dtype=np.uint8), np.zeros(benefits.shape[:-1])
+    for arm in range(benefits.shape[-1]):  # `argmax` is slow along so short an axis
+        np.copyto(best, arm + 1, where=benefits[..., arm] > highest)
+        highest = np.maximum(highest, benefits[..., arm])
+    return best
 
 
 def listed(items: Iterable[str], word: str = "and") -> str:

@@ -4,6 +4,7 @@ Given the linear predictor `η` under each patient's own arm, `working` returns 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -13,9 +14,7 @@ from ceitr_core.common import Array
 
 _LARGEST = 30.0  # beyond this, exp(η) means nothing more
 _LEAST_INFORMATION = 1e-9
-_LEAST_NOISE = (
-    0.003  # of an amount's variance. Where covariates fix it exactly, as weight fixes a dose, the fit still ends
-)
+_LEAST_NOISE = 0.003  # of an amount's variance, so that the fit ends where covariates fix it, as weight fixes a dose
 
 
 class Likelihood(Protocol):
@@ -42,6 +41,10 @@ class Hazard:
     weight: Array
     is_linear: bool = False
 
+    @cached_property
+    def _died(self) -> Array:
+        return self.deaths.sum(axis=1)
+
     def baseline(self, eta: Array) -> Array:
         """Breslow's estimate, in deaths a year, shape (pieces,)."""
         at_risk = (self.weight * np.exp(np.clip(eta, -_LARGEST, _LARGEST))) @ self.exposure
@@ -50,11 +53,11 @@ class Hazard:
     def working(self, eta: Array, risk: Array) -> tuple[Array, Array]:
         expected = self.exposure @ self.baseline(eta) * np.exp(np.clip(eta, -_LARGEST, _LARGEST))
         expected = np.maximum(expected, _LEAST_INFORMATION)
-        return eta + (self.deaths.sum(axis=1) - expected) / expected, self.weight * expected
+        return eta + (self._died - expected) / expected, self.weight * expected
 
     def value(self, eta: Array) -> float:
         log_baseline = np.log(np.maximum(self.baseline(eta), 1e-300))
-        return float(self.weight @ (self.deaths @ log_baseline + self.deaths.sum(axis=1) * eta))
+        return float(self.weight @ (self.deaths @ log_baseline + self._died * eta))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,39 +98,49 @@ class Amount:
     between_imputations: float = 0.0
     is_linear: bool = True
 
+    @cached_property
+    def _totals(self) -> Array:
+        """Each patient's years, deaths and amount over all the bands."""
+        return np.array([self.years, self.deaths, self.amounts]).sum(axis=2)
+
+    @cached_property
+    def _by_arm(self) -> tuple[Array, ...]:
+        """The weights of each arm's patients; and by arm and band, the years, the deaths and their product."""
+        in_arm = np.eye(self.arms)[:, self.arm] * self.weight
+        return in_arm, in_arm @ self.years, in_arm @ self.deaths, in_arm @ (self.deaths * self.years)
+
     def rates(self, eta: Array) -> tuple[Array, float]:
         """`rate`, shape (arms, bands), and `terminal`. A band that nobody in an arm reached repeats the one before."""
-        in_arm = np.eye(self.arms)[:, self.arm] * self.weight
-        years = in_arm @ self.years
+        in_arm, years, deaths, died_in = self._by_arm
+        at_risk = np.where(years > 0, years, np.inf)
 
-        def per_year(cells: Array) -> Array:
-            return in_arm @ cells / np.where(years > 0, years, np.inf)
+        def beyond_rate(with_deaths: float, sums: Array) -> float:
+            """How much of an amount falls where patients die, beyond what their years explain."""
+            return float(with_deaths - (died_in * sums / at_risk).sum())
 
-        def beyond_rate(cells: Array) -> float:
-            """How much of `cells` falls where patients die, beyond what their years explain."""
-            return float(self.weight @ (self.deaths * (cells - self.years * per_year(cells)[self.arm])).sum(axis=1))
-
-        left, of_deaths = self.amounts - self.years * eta[:, None], beyond_rate(self.deaths)
-        terminal = beyond_rate(left) / of_deaths if of_deaths > 0.5 else 0.0
+        left = self.amounts - self.years * eta[:, None]
+        sums, weighted = in_arm @ left, self.weight[:, None] * self.deaths
+        of_deaths = beyond_rate(np.vdot(weighted, self.deaths), deaths)
+        terminal = beyond_rate(np.vdot(weighted, left), sums) / of_deaths if of_deaths > 0.5 else 0.0
         last_reached = np.maximum.accumulate((years > 0) * np.arange(years.shape[1]), axis=1)
-        return np.take_along_axis(per_year(left - terminal * self.deaths), last_reached, axis=1), terminal
+        return np.take_along_axis((sums - terminal * deaths) / at_risk, last_reached, axis=1), terminal
 
     def _residuals(self, eta: Array) -> Array:
-        rate, terminal = self.rates(eta)
-        return (self.amounts - self.years * (rate[self.arm] + eta[:, None]) - terminal * self.deaths).sum(axis=1)
+        (rate, terminal), (years, deaths, amount) = self.rates(eta), self._totals
+        return amount - np.einsum("pb,pb->p", self.years, rate.take(self.arm, axis=0)) - years * eta - terminal * deaths
 
     def spread(self) -> float:
         """The standard deviation of a patient's yearly amount, or 0 if it is only rounding error.
 
         The fit takes amounts in this unit, so that its priors mean the same in any currency.
         """
-        residuals, years = self._residuals(np.zeros(len(self.arm))), self.years.sum(axis=1)
+        residuals, years = self._residuals(np.zeros(len(self.arm))), self._totals[0]
         if np.abs(residuals).max() <= 1e-9 * np.abs(self.amounts).max():
             return 0.0
         return float(np.sqrt(self.weight @ residuals**2 / (self.weight @ years**2)))
 
     def working(self, eta: Array, risk: Array) -> tuple[Array, Array]:
-        residual, years = self._residuals(eta), self.years.sum(axis=1)
+        residual, years = self._residuals(eta), self._totals[0]
         followed = years > 0
         response, precision = eta.copy(), np.zeros(len(eta))
         response[followed] += residual[followed] / years[followed]
@@ -143,15 +156,14 @@ class Amount:
 
         Costly patients vary most. Counting them for less is what makes a proportional saving visible.
         """
-        years, weight = self.years[rows].sum(axis=1), self.weight[rows]
+        years, weight = self._totals[0][rows], self.weight[rows]
         squares = residual[rows] ** 2 + _LEAST_NOISE * np.mean(years**2)
         usual = np.average(squares, weights=weight)
-        x = np.column_stack(
-            [np.eye(self.arms)[self.arm[rows]], risk[rows], np.log(years), self.deaths[rows].any(axis=1)]
-        )
-        x = np.clip((x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-6), -2.5, 2.5)
+        in_arm = self.arm[rows] == np.arange(self.arms)[:, None]
+        x = np.vstack([in_arm, risk[rows], np.log(years), self._totals[1][rows] > 0])
+        x = np.clip((x - x.mean(axis=1, keepdims=True)) / np.maximum(x.std(axis=1, keepdims=True), 1e-6), -2.5, 2.5).T
         # The penalty counts as 30 patients who all have the same variance.
-        solver = np.linalg.solve((x.T * weight) @ x + 30 * np.eye(x.shape[1]), x.T * weight)
+        solver = np.linalg.inv((x.T * weight) @ x + 30 * np.eye(x.shape[1])) @ (x.T * weight)
         variance, slopes = np.full(len(squares), usual), np.zeros(x.shape[1])
         for _ in range(3):
             slopes = solver @ (x @ slopes + np.minimum(squares / variance, 10.0) - 1)

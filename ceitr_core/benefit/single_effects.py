@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import expit
 
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 
 EFFECTS = 4
 _NO_MODIFIERS, _ABSENT = 0.6, 0.4  # prior probabilities: of the first; and otherwise, of any one effect
@@ -107,7 +108,9 @@ class SingleEffects:
         codes, m = self._codes, self._codes.shape[1]
         self._cross = np.stack([self._sums(self._weighted * code[:, None]) for code in codes.T], axis=1)  # (c, m, q)
         pairs = (self._noise.precision[:, None, None] * codes[:, :, None] * codes[:, None, :]).reshape(-1, m * m)
-        information = (np.square(self._candidates).T @ pairs.astype(self._candidates.dtype)).reshape(-1, m, m)
+        information = _weighted_squares(
+            np.ascontiguousarray(self._candidates.T), np.array(pairs.T, np.float32, order="C")
+        ).reshape(-1, m, m)
         information = information - self._noise.shared(self._candidates, codes)
         information = information - self._cross @ self.covariance @ self._cross.transpose(0, 2, 1)
         sizes, self._axes = np.linalg.eigh(information)
@@ -131,21 +134,21 @@ class SingleEffects:
         return odds / total, mean, float(np.log(_ABSENT * total) + largest)
 
     def _fit(self, response: Array) -> None:
-        fitted = np.array([self._fitted(mean) for mean in self.means])
+        fitted = np.array([self._fitted(mean) if mean.any() else np.zeros(len(response)) for mean in self.means])
+        alone = None if not fitted.any() else self._update(response)[2]
         for _ in range(_MOST_SWEEPS):
             before, self._posteriors = fitted.sum(axis=0), []
             log_odds = np.log((1 - _NO_MODIFIERS) / _NO_MODIFIERS)
             for effect in range(len(fitted)):
                 probability, mean, log_bayes_factor = self._update(response - fitted.sum(axis=0) + fitted[effect])
-                log_odds += log_bayes_factor
+                log_odds, alone = log_odds + log_bayes_factor, log_bayes_factor if alone is None else alone
                 self._posteriors.append((probability, mean))
                 self.means[effect] = np.einsum("ckl,cl->ck", self._axes, (probability[..., None] * mean).sum(axis=0))
                 fitted[effect] = self._fitted(self.means[effect])
             if self._noise.precision @ (fitted.sum(axis=0) - before) ** 2 < _SETTLED:
                 break
         # Effects that share one signal each see only a part of it, so the first alone may give the better bound.
-        alone = np.log((1 - _NO_MODIFIERS) / _NO_MODIFIERS) + self._update(response)[2]
-        self.any_modifier = float(expit(max(log_odds, alone)))
+        self.any_modifier = float(expit(max(log_odds, np.log((1 - _NO_MODIFIERS) / _NO_MODIFIERS) + alone)))
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """Draws of `θ` (count, q), of each effect's candidate (count, effects), and of its size (count, effects, m).
@@ -167,6 +170,19 @@ class SingleEffects:
             )
             fixed -= np.einsum("dk,dkq->dq", sizes[:, effect], self._cross[pick]) @ self.covariance
         return fixed, picks, sizes
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _weighted_squares(columns: Array, weights: Array) -> Array:
+    """`columns² · weightsᵀ`, without a copy of the columns, each of which is a row here."""
+    sums = np.zeros((len(columns), len(weights)))
+    for column in range(len(columns)):
+        for k in range(len(weights)):
+            total = np.float32(0.0)
+            for row in range(columns.shape[1]):
+                total += columns[column, row] * columns[column, row] * weights[k, row]
+            sums[column, k] = total
+    return sums
 
 
 def stratified(count: int, rng: np.random.Generator) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 from ceitr_core.scores.design import LINEAR, Design, make_design
 
 _NO_LINE = -1
@@ -44,13 +45,27 @@ class Terms:
         A line is divided by two standard deviations, which puts it on the same scale as a step.
         """
         main = self.design.matrix(_logged(values, self.log_from, self.log_unit))
-        by_covariate = np.ascontiguousarray(values.T)[self.source]
-        inside = (by_covariate > self.low[:, None]) & (by_covariate <= self.high[:, None])
-        candidates: Array = inside - self.share[:, None].astype(np.float32)
-        candidates[np.isnan(by_covariate)] = 0.0
-        is_line = self.line != _NO_LINE
-        candidates[is_line] = main.T[self.line[is_line]] / 2
-        return main, candidates.T
+        recipe = (np.array(each) for each in (self.source, self.line, self.low, self.high, self.share))
+        return main, _candidate_columns(
+            np.array(values.T, dtype=float, order="C"), np.array(main.T, order="C"), *recipe
+        ).T
+
+
+@kernel()
+def _candidate_columns(
+    values: Array, main: Array, source: Array, line: Array, low: Array, high: Array, share: Array
+) -> Array:
+    """The first two and the result have a row for each column."""
+    found = np.empty((len(source), values.shape[1]), dtype=np.float32)
+    for k, column in enumerate(found):
+        own, usual = values[source[k]], np.float32(share[k])
+        for row in range(len(own)):
+            if line[k] != _NO_LINE:
+                column[row] = main[line[k], row] / 2
+            else:
+                inside = np.float32((own[row] > low[k]) & (own[row] <= high[k]))
+                column[row] = 0.0 if np.isnan(own[row]) else inside - usual
+    return found
 
 
 def make_terms(covariates: Covariates, modifiers: Sequence[str], likely: Sequence[str]) -> tuple[Terms, Array]:

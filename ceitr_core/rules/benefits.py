@@ -6,7 +6,7 @@
 
 import numpy as np
 
-from ceitr_core.common import COST, EFFECT, Array
+from ceitr_core.common import COST, EFFECT, Array, leading_arm
 
 
 def with_reference(extra: Array) -> Array:
@@ -21,7 +21,7 @@ def net_benefits(contrasts: Array, wtp: float) -> Array:
 
 def best_arm(contrasts: Array, wtp: float) -> Array:
     """The arm with the highest net benefit. A tie goes to the earlier arm, so to the reference first."""
-    return net_benefits(contrasts, wtp).argmax(axis=-1)
+    return leading_arm(wtp * contrasts[..., EFFECT] - contrasts[..., COST]).astype(np.int64)
 
 
 def over_reference(benefits: Array) -> Array:

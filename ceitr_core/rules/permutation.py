@@ -12,6 +12,7 @@ from ceitr_core.rules.trees import LEAF, child
 _CORRELATED = 0.2
 _MOST_DONORS = 1000
 _MOST_TREES = 100
+_VALUES_AT_ONCE = 200_000
 
 
 def decisions_lost(rule: Rule, values: Array, donors: Array, repeats: int, rng: np.random.Generator) -> Array:
@@ -30,12 +31,24 @@ def decisions_lost(rule: Rule, values: Array, donors: Array, repeats: int, rng: 
     for trees, weight in rule.forests:
         changes = _changes_on_swapping(trees.nodes, trees.starts, trees.flat_means, repeated, donated)
         swapped += weight / len(trees) * changes.reshape(swapped.shape)
-    for column in used:
-        scrambled = repeated.copy()
-        scrambled[:, column] = donated[:, column]
-        arms = best_arm(swapped[:, column] + rule.without_trees(scrambled), rule.wtp)
-        lost[:, column] = decided - given[arms.reshape(repeats, -1)].mean(axis=0)
+    arms = _arms_when_swapped(rule, swapped[:, used].swapaxes(0, 1), repeated, used, donated[:, used].T)
+    lost[:, used] = decided[:, None] - given[arms.reshape(len(used), repeats, len(values))].mean(axis=1).swapaxes(0, 1)
     return lost
+
+
+def _arms_when_swapped(rule: Rule, from_trees: Array, values: Array, columns: Array, donated: Array) -> Array:
+    """Each patient's arm as each of `columns` in turn takes its `donated` values. Both have shape (columns, patients).
+
+    `from_trees` is the trees' part of those contrasts.
+    """
+    arms, step = np.empty(donated.shape, dtype=np.int64), max(_VALUES_AT_ONCE // max(values.size, 1), 1)
+    for some in (slice(first, first + step) for first in range(0, len(columns), step)):
+        scrambled = np.tile(values, (len(columns[some]), 1, 1))
+        scrambled[np.arange(len(scrambled)), :, columns[some]] = donated[some]
+        contrasts = from_trees[some].reshape(-1, *from_trees.shape[2:])
+        contrasts = contrasts + rule.without_trees(scrambled.reshape(len(contrasts), -1))
+        arms[some] = best_arm(contrasts, rule.wtp).reshape(-1, len(values))
+    return arms
 
 
 def _ranked(values: Array, level_counts: Array) -> tuple[Array, Array]:
@@ -78,31 +91,41 @@ def decisions_lost_conditionally(
     donors = donors[rng.permutation(len(donors))[:_MOST_DONORS]]
     given = np.eye(trees.means.shape[1] + 1)
     decided = given[best_arm(weight * trees.contrasts(values) + rule.without_trees(values), wtp)]
-    lost = np.zeros((*values.shape, len(given)))
-    for column in np.flatnonzero(partners.any(axis=1)).tolist():
-        everyone = np.vstack([donors[np.argsort(donors[:, column], kind="stable")], values])
-        quantiles = rng.random((repeats, len(values)))
+    lost, (ranks, source) = np.zeros((*values.shape, len(given))), _ranked(np.vstack([donors, values]), level_counts)
+    columns, repeated = np.flatnonzero(partners.any(axis=1)), np.tile(values, (repeats, 1))
+    swapped, donated = (
+        np.empty((len(columns), len(repeated), len(given) - 1, 2)),
+        np.empty((len(columns), len(repeated))),
+    )
+    for k, column in enumerate(columns.tolist()):
+        order = np.argsort(donors[:, column], kind="stable")
+        everyone, quantiles = np.vstack([donors[order], values]), rng.random((repeats, len(values)))
         forest = trees.nodes, trees.starts, trees.flat_means
-        swapped = _swap_within_cells(*forest, everyone, column, partners[column], quantiles)
-        scrambled = np.tile(values, (repeats, 1))
-        scrambled[:, column] = _swap_within_tenths(everyone, column, partners[column], level_counts, quantiles).ravel()
-        contrasts = weight * swapped.reshape(len(scrambled), -1, 2) + rule.without_trees(scrambled)
-        lost[:, column] = decided - given[best_arm(contrasts, wtp).reshape(quantiles.shape)].mean(axis=0)
+        swapped[k] = _swap_within_cells(*forest, everyone, column, partners[column], quantiles).reshape(
+            swapped.shape[1:]
+        )
+        tenth = _tenths(ranks[partners[column][source]].T, ranks[source == column].T, len(donors))
+        donated[k] = _swap_within(everyone[:, column], tenth[order], tenth[len(donors) :], quantiles).ravel()
+    arms = _arms_when_swapped(rule, weight * swapped, repeated, columns, donated).reshape(-1, repeats, len(values))
+    lost[:, columns] = decided[:, None] - given[arms].mean(axis=1).swapaxes(0, 1)
     return lost
 
 
-def _swap_within_tenths(values: Array, column: int, partners: Array, level_counts: Array, quantiles: Array) -> Array:
-    """The donated values, in the shape of `quantiles`. `values` holds the donors, sorted, and then the patients."""
-    donors = len(values) - quantiles.shape[1]
-    explaining = _ranked(values[:, partners], level_counts[partners])[0].T
-    own = _ranked(values[:, [column]], level_counts[[column]])[0].T
+def _tenths(explaining: Array, own: Array, donors: int) -> Array:
+    """Each row's tenth of the regression of `own` on `explaining`, which is fitted to the first rows, the donors."""
     fitted = explaining @ np.linalg.lstsq(explaining[:donors], own[:donors])[0]
     expected = (fitted @ np.linalg.svd(fitted, full_matrices=False)[2][0]).round(12)  # a factor has several columns
-    tenth = np.searchsorted(np.quantile(expected[:donors], np.arange(1, 10) / 10, method="lower"), expected)
-    pool = values[np.argsort(tenth[:donors], kind="stable"), column]
-    sizes, patients = np.bincount(tenth[:donors], minlength=10), tenth[donors:]
+    return np.searchsorted(np.quantile(expected[:donors], np.arange(1, 10) / 10, method="lower"), expected)
+
+
+def _swap_within(values: Array, donors: Array, patients: Array, quantiles: Array) -> Array:
+    """The donated values, shaped like `quantiles`. `values` are the donors', sorted, and then the patients'.
+
+    `donors` and `patients` hold their tenths.
+    """
+    pool, sizes = values[np.argsort(donors, kind="stable")], np.bincount(donors, minlength=10)
     picks = (np.cumsum(sizes) - sizes)[patients] + (quantiles * sizes[patients]).astype(np.int64)
-    return np.where(sizes[patients] > 0, pool[np.minimum(picks, donors - 1)], values[donors:, column])
+    return np.where(sizes[patients] > 0, pool[np.minimum(picks, len(donors) - 1)], values[len(donors) :])
 
 
 @kernel()
