@@ -69,14 +69,14 @@ def analysed(name, index):
 def follow(name, index):
     replicate, found = analysed(name, index)
     values, truth = replicate.values(replicate.new), replicate.new.expected_nmb(replicate.wtp)
-    full, criteria = found.held_out.final[0].arms(values), arms_by(found.written.criteria, values)
+    full, criteria = found.held_out.final_rule.arms(values), arms_by(found.written.criteria, values)
     one_arm, single = np.full(len(values), found.comparison.best_arm), truth.mean(axis=0).max()
     given = {
         "Headline": {ARM: one_arm, CRITERIA: criteria}.get(found.form, full),
         "Headline, by the full rule": one_arm if found.form == ARM else full,
         "Full rule": full,
         "Criteria": criteria,
-        "Forest alone": found.held_out.forest_alone.final[0].arms(values),
+        "Forest alone": found.held_out.forest_alone.final_rule.arms(values),
     }
     attainable = truth.max(axis=1).mean() - single
     row = {key: 100 * (replicate.true_value(arm) - single) / attainable for key, arm in given.items()}

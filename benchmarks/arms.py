@@ -67,7 +67,7 @@ def intervals_held(name, index):
         analyze(replicate.cohort, Settings(wtp=WTP, horizon=10, method="CRF-AIPW-P", seed=index, jobs=1), lazy=True)
     )
     comparison, arms = found.comparison, replicate.new.expected_nmb(WTP).mean(axis=0)
-    value = replicate.true_value(found.held_out.final[0].arms(replicate.values(replicate.new)))
+    value = replicate.true_value(found.held_out.final_rule.arms(replicate.values(replicate.new)))
     increments = [covers(comparison.difference("nmb", arm, 0), arms[arm] - arms[0]) for arm in comparison.arms[1:]]
     row = {
         "Arm over reference": np.mean(increments),

@@ -40,7 +40,7 @@ def measure(name, index, seed=SEED):
     )
     found, values = findings_of(analysis), replicate.values(replicate.new)
     value, arms = (
-        replicate.true_value(found.held_out.final[0].arms(values)),
+        replicate.true_value(found.held_out.final_rule.arms(values)),
         replicate.new.expected_nmb(scenario.wtp).mean(axis=0),
     )
     row = {
@@ -55,11 +55,11 @@ def measure(name, index, seed=SEED):
 
 def importance_held(found, replicate, values, rng):
     values, benefit = values[:SHUFFLED], replicate.new.true_benefit(replicate.wtp)[:SHUFFLED]
-    table, given, truths = found.importance(), found.held_out.final[0].arms(values), {}
+    table, given, truths = found.importance(), found.held_out.final_rule.arms(values), {}
     for column, name in enumerate(found.cohort.tailor):
         shuffled = values.copy()
         shuffled[:, column] = rng.permutation(values[:, column])
-        truths[name] = (benefit * (given - found.held_out.final[0].arms(shuffled))).mean()
+        truths[name] = (benefit * (given - found.held_out.final_rule.arms(shuffled))).mean()
     table = table.assign(truth=pd.Series(truths))
     held = (table["low"] - 1e-6 <= table["truth"]) & (table["truth"] <= table["high"] + 1e-6)
     return {"Importance": held.mean(), "Importance, top two": held[:2].mean(), "table": table}

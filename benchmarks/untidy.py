@@ -12,7 +12,7 @@ from benchmarks.common import replicated, show
 from ceitr_core import Settings
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.fitting.resampling import Bootstrap
-from ceitr_core.fitting.scoring import score_held_out
+from ceitr_core.fitting.scoring import ScoreInputs, score_held_out
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import fit_propensity
 from ceitr_core.simulation.standard import standard_analysis
@@ -22,7 +22,7 @@ SEED = 2027  # nothing was tuned on these trials
 
 
 def estimate(cohort, settings):
-    scores = score_held_out(cohort, settings).scores
+    scores = score_held_out(ScoreInputs.of(cohort, settings)).scores
     table = intervals(Bootstrap.of(cohort, settings).means(scores.contrasts[:, 0]))
     return table.assign(outcome=["effect", "cost"]).join(
         pd.DataFrame([scores.effect.mean(axis=0), scores.cost.mean(axis=0)], columns=["control", "treated"])

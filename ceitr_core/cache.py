@@ -29,3 +29,8 @@ class Cache:
         part = compute()
         with self._lock:
             return self._parts.setdefault(key, part)
+
+    def clear(self) -> None:
+        """Parts refer to their store, so without this they would wait for the garbage collector."""
+        with self._lock:
+            self._parts.clear()

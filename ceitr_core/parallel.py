@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from ceitr_core.common import Progress, silent
 
+_FEWEST_CELLS = 100_000
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -42,6 +44,11 @@ def thread_count(jobs: int | None) -> int:
     return jobs if jobs > 0 else max(1, joblib.cpu_count() + 1 + jobs)
 
 
+def threads_for(cells: int, jobs: int | None) -> int | None:
+    """For work in NumPy on arrays of this size. On small ones, threads lose more time waiting for each other."""
+    return jobs if cells >= _FEWEST_CELLS else 1
+
+
 @cache
 def limit_library_threads() -> None:
     """Keep BLAS to one thread: on top of ours, its own would only fight for the cores.
@@ -65,7 +72,7 @@ def map_threads(
     progress(0.0, step)
     pool = ThreadPoolExecutor(thread_count(jobs))
     try:
-        for result in pool.map(work, items):
+        for result in (pool.map if thread_count(jobs) > 1 else map)(work, items):
             results.append(result)
             progress(len(results) / len(items), step)
     finally:

@@ -1,13 +1,13 @@
 """Everything that the app and the report can show of one analysis, each part computed when first asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cache import Cache
+from ceitr_core.cache import Part
 from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError, Notice, Progress, silent
@@ -19,6 +19,7 @@ from ceitr_core.evaluation.heterogeneity import Heterogeneity, heterogeneity
 from ceitr_core.evaluation.importance import importance
 from ceitr_core.evaluation.treated_proportion import Relearned, relearn, share_interval
 from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.parallel import map_threads
 from ceitr_core.policy import price
 from ceitr_core.policy.advice import Appraisal, advice_row, appraise
 from ceitr_core.policy.baseline_risk import ByRisk, by_risk
@@ -40,30 +41,35 @@ from ceitr_core.policy.written import Written, advised_rule, criteria_check, use
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
 
+_PATIENTS_AT_ONCE = 5000
+
 
 class Findings:
     """`settings` has every default filled in. `scored` is what was observed, with no tail or change of price.
 
     `warnings` are the `conditions`, which the headline states, and then the `cautions` about the data and the fit.
-    `withheld` says why no advice can be given, if none can. Later layers keep their own results in `cache`.
+    `withheld` says why no advice can be given, if none can.
     """
 
     def __init__(self, held_out: HeldOut) -> None:
         self.held_out, self.scored = held_out, held_out.crossfit.scored.observed
         self.cohort: Cohort = held_out.cohort
         self.settings: Settings = _filled_in(held_out)
+        self.cautions = list(check(held_out.crossfit, held_out.settings))
         self.expectation = Expectation(held_out)
         self.full_rule = appraise(self.expectation)
         self.comparison = self.full_rule.held_out
         self.lifetime = held_out.crossfit.scored.lifetime
         self.conditions = list(conditions(held_out, self.comparison))
-        self.cautions = list(check(held_out.crossfit, held_out.settings))
         self.warnings: list[Notice] = [*self.conditions, *self.cautions]
         self.withheld = withheld(held_out)
         self.own = own_rules(self.expectation)  # now, so that a badly written one is refused at once
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
         self.keys = strategy_keys(self.cohort.arm_labels)
-        self.cache = Cache(100)
+
+    def kept(self, name: Hashable, compute: Callable[[], Part]) -> Part:
+        """A result of this analysis, from the cache if it is there."""
+        return self.scored.kept((self.held_out.settings, name), compute)
 
     @cached_property
     def written(self) -> Written:
@@ -123,11 +129,11 @@ class Findings:
         return fairness(self.expectation, self.written, self.form, self.importance)
 
     def criteria_check(self) -> Options:
-        return self.cache.get("criteria check", lambda: criteria_check(self.held_out, self.written.barred))
+        return self.kept("criteria check", lambda: criteria_check(self.held_out, self.written.barred))
 
     def recommender(self) -> Recommender:
         """The advice and the final rule, with all that applying them to new patients needs."""
-        rule, posterior, criteria = self.held_out.final[0], self.expectation.posterior(), self.written.criteria
+        rule, posterior, criteria = self.held_out.final_rule, self.expectation.posterior(), self.written.criteria
         advice = Advice(self.form, None if self.tailored else self.leading)
         if self.withheld:
             advice = Advice(None, withheld=self.withheld)
@@ -138,9 +144,13 @@ class Findings:
 
         def applied() -> pd.DataFrame:
             recommender, values = self.recommender(), self.held_out.crossfit.trainer.values
-            return recommender.advise(values).join(recommender.recommend(values))
+            blocks = np.array_split(values, -(-len(values) // _PATIENTS_AT_ONCE))
+            tables = map_threads(
+                lambda some: recommender.advise(some).join(recommender.recommend(some)), blocks, self.settings.jobs
+            )
+            return pd.concat(tables, ignore_index=True)
 
-        return self.cache.get("final", applied)
+        return self.kept("final", applied)
 
     def classes(self) -> pd.DataFrame:
         """A row per class: its `patients`, and their `share` of the population. The doubtful come in the middle."""
@@ -176,7 +186,7 @@ class Findings:
 
     def relearned(self, progress: Progress = silent) -> Relearned:
         wtps = [self.settings.wtp]
-        return self.cache.get("relearned", lambda: relearn(self.held_out, wtps, wtps, progress)[0])
+        return self.kept("relearned", lambda: relearn(self.held_out, wtps, wtps, progress)[0])
 
     def share(self, arms: Sequence[int], progress: Progress = silent) -> Estimate:
         """The share of patients to whom the rule gives one of `arms`."""
@@ -190,10 +200,10 @@ class Findings:
         if not (self.settings.guided and self.can_tailor):
             return None
         alone, wtps = self.held_out.forest_alone, [self.settings.wtp]
-        comparison = self.cache.get("forest", lambda: compare(alone))
+        comparison = self.kept("forest", lambda: compare(alone))
         if not share_interval_too:
             return comparison, Estimate(comparison.treated_share)
-        relearned = self.cache.get("forest relearned", lambda: relearn(alone, wtps, wtps, progress)[0])
+        relearned = self.kept("forest relearned", lambda: relearn(alone, wtps, wtps, progress)[0])
         return comparison, share_interval(comparison.shares, relearned.shares(), comparison.arms[1:])
 
     def advice_table(self) -> pd.DataFrame:
@@ -233,7 +243,7 @@ class Findings:
     def allocation(self, budget: Budget) -> Allocation:
         check = self.held_out_options.only([*self.comparison.arms, self.leading])
         advised = self.options.strategies[self.leading].given
-        return self.cache.get(("budget", budget), lambda: allocate(self.expectation, advised, check, budget))
+        return self.kept(("budget", budget), lambda: allocate(self.expectation, advised, check, budget))
 
     def patients_within(self, budget: Budget) -> pd.DataFrame:
         arm = self.allocation(budget).arm
@@ -241,13 +251,13 @@ class Findings:
         return self.by_patient(treated_within_budget=(arm > 0).astype(int), arm=labels[arm])
 
     def importance(self, progress: Progress = silent) -> pd.DataFrame:
-        return self.cache.get("importance", lambda: importance(self.held_out, progress))
+        return self.kept("importance", lambda: importance(self.held_out, progress))
 
     def conditional_importance(self, progress: Progress = silent) -> pd.DataFrame | None:
         """None for a method that has no trees to make the grid."""
         if not self.settings.grows_trees:
             return None
-        return self.cache.get("conditional", lambda: importance(self.held_out, progress, self.importance()))
+        return self.kept("conditional", lambda: importance(self.held_out, progress, self.importance()))
 
     def importance_table(self, conditional: bool = False, progress: Progress = silent) -> pd.DataFrame:
         table = self.conditional_importance(progress) if conditional else self.importance(progress)
@@ -261,20 +271,20 @@ class Findings:
     ) -> pd.DataFrame:
         wtps = self._wtps(low, high)
         key = "sweep", *wtps, share_intervals
-        return self.cache.get(key, lambda: sweep(self.held_out, wtps, share_intervals, progress))
+        return self.kept(key, lambda: sweep(self.held_out, wtps, share_intervals, progress))
 
     def _wtps(self, low: float | None, high: float | None) -> list[float]:
         usual_low, usual_high = default_range(self.settings.wtp)
         return grid(usual_low if low is None else low, usual_high if high is None else high, self.settings.wtp)
 
     def short_rule(self, depth: int) -> ShortRule:
-        return self.cache.get(("short", depth), lambda: short_rule(self.expectation, depth))
+        return self.kept(("short", depth), lambda: short_rule(self.expectation, depth))
 
     def heterogeneity(self) -> Heterogeneity:
-        return self.cache.get("heterogeneity", lambda: heterogeneity(self.held_out))
+        return self.kept("heterogeneity", lambda: heterogeneity(self.held_out))
 
     def subgroups(self, name: str, progress: Progress = silent) -> pd.DataFrame:
-        return self.cache.get(
+        return self.kept(
             ("subgroups", name), lambda: subgroups(self._expectation_of(name), name, self.relearned(progress))
         )
 
@@ -286,13 +296,13 @@ class Findings:
 
     def by_risk(self) -> ByRisk | None:
         values, arm = self.held_out.crossfit.trainer.values, self.comparison.contest[0]
-        return self.cache.get("by risk", lambda: by_risk(self.expectation, values, arm))
+        return self.kept("by risk", lambda: by_risk(self.expectation, values, arm))
 
     def survival(self) -> pd.DataFrame:
-        return self.cache.get("survival", lambda: diagnostics.survival(self.scored))
+        return self.kept("survival", lambda: diagnostics.survival(self.scored))
 
     def cumulative_cost(self) -> pd.DataFrame:
-        return self.cache.get("cumulative cost", lambda: diagnostics.cumulative_cost(self.held_out))
+        return self.kept("cumulative cost", lambda: diagnostics.cumulative_cost(self.held_out))
 
     def break_even(self, depth: int) -> pd.DataFrame:
         leaves = self.short_rule(depth).leaves if self.can_tailor else []
@@ -311,7 +321,7 @@ class Findings:
     def price_map(self, label: str | None, progress: Progress = silent) -> pd.DataFrame:
         named = next(iter(by_arm([(label or "", 0.0)], self.cohort.arm_labels, "The price map")))
         arm = self.comparison.contest[0] if named is None else named
-        return self.cache.get(("price", arm), lambda: price.price_map(self.held_out, self.comparison, arm, progress))
+        return self.kept(("price", arm), lambda: price.price_map(self.held_out, self.comparison, arm, progress))
 
     def survival_fits(self) -> pd.DataFrame:
         if self.lifetime is None:

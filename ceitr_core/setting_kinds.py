@@ -37,15 +37,27 @@ class Number(Kind):
         return float(value)
 
 
+class Usual(int):
+    """A count that the user did not state, and that follows the other settings. It is saved as null."""
+
+
 @dataclass(frozen=True)
 class Count(Kind):
+    """If it `follows` the other settings, it may be `Usual`."""
+
     low: int
     high: int
+    follows: bool = False
 
     def cleaned(self, option: str, value: Any) -> int:
+        if self.follows and (value is None or isinstance(value, Usual)):
+            return Usual()
         if not (isinstance(value, Integral) and self.low <= int(value) <= self.high):
             raise InputError(f"{option} must be a whole number from {self.low:,} to {self.high:,}; it is {value}.")
         return int(value)
+
+    def saved(self, value: Any) -> Any:
+        return None if isinstance(value, Usual) else value
 
 
 class Threads(Kind):

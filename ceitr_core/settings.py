@@ -22,6 +22,7 @@ from ceitr_core.setting_kinds import (
     Text,
     Texts,
     Threads,
+    Usual,
 )
 
 PAPER_METHODS = (
@@ -37,6 +38,7 @@ FOREST, GUIDED = "CRF-AIPW-P", "CRF-AIPW-P-guided"
 METHODS = (GUIDED, *PAPER_METHODS)
 METHOD_NAMES = (*METHODS, "Stacked")
 """Stacked is another name for the guided method."""
+FOREST_TREES, GUIDED_TREES = 500, 128
 MODELS = ("parametric", "boosting")
 DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma", "cure", "spline")
 AUTO = "auto"
@@ -122,9 +124,9 @@ class Stage(Enum):
 
     PARTITION = "the intervals of follow-up"
     SCORES = "the working models and the scores"
-    VALUES = "the extrapolation and the prices that vary between patients"
+    TAIL = "the extrapolation, and the weight on QALYs"
     RULES = "the forests and the benefit model"
-    ONE_OFF = "a charge that moves every patient alike"
+    PRICES = "the values in the forests' leaves, and the model's amounts"
     VIEWS = "only what is shown"
 
 
@@ -239,7 +241,14 @@ class Settings(metaclass=_TakesReferenceCase):
         "Train with the paper's own models, weights and forest, which take two arms.",
     )
     models: str = _setting("parametric", Choice(MODELS), Stage.SCORES, "Working models", "The working models.")
-    trees: int = _setting(500, Count(1, 10_000), Stage.RULES, "Trees", "Trees in a forest.")
+    trees: int = _setting(
+        Usual(FOREST_TREES),
+        Count(1, 10_000, follows=True),
+        Stage.RULES,
+        "Trees",
+        f"Trees in a forest. Default: {GUIDED_TREES} in the guided method, which tunes only a larger forest, and "
+        f"{FOREST_TREES} in the others.",
+    )
     folds: int = _setting(
         10, Count(2, 100), Stage.SCORES, "Folds", "Cross-validation folds: groups of patients, each held out in turn."
     )
@@ -274,18 +283,18 @@ class Settings(metaclass=_TakesReferenceCase):
     extra_cost: ByName = _setting(
         (),
         _CHARGE,
-        Stage.ONE_OFF,
+        Stage.PRICES,
         "Extra cost, once",
         "Added to the treated arm's price, once; may be negative. Repeatable, by arm.",
         of_the_data=True,
     )
     extra_cost_per_year: ByName = _setting(
-        (), _CHARGE, Stage.VALUES, "Extra cost a year", "The same, per year alive.", of_the_data=True
+        (), _CHARGE, Stage.PRICES, "Extra cost a year", "The same, per year alive.", of_the_data=True
     )
     scale_cost: ByName = _setting(
         (),
         _SCALING,
-        Stage.VALUES,
+        Stage.PRICES,
         "Price",
         "Change a cost category, or all, such as drug=-20; repeatable.",
         of_the_data=True,
@@ -301,7 +310,7 @@ class Settings(metaclass=_TakesReferenceCase):
     extrapolate: str | None = _setting(
         None,
         Choice((AUTO, *DISTRIBUTIONS), optional=True),
-        Stage.VALUES,
+        Stage.TAIL,
         "Extrapolate survival by",
         "Extrapolate past follow-up, to --horizon, by this distribution or an average of all.",
         of_the_data=True,
@@ -309,7 +318,7 @@ class Settings(metaclass=_TakesReferenceCase):
     waning: Any = _setting(
         None,
         Pair("FROM,TO", 0, MAX_HORIZON, "two numbers of years, from and to, such as 5,10", rising=True),
-        Stage.VALUES,
+        Stage.TAIL,
         "The effect wanes",
         "The years over which the treatment's effect fades to none.",
         of_the_data=True,
@@ -317,7 +326,7 @@ class Settings(metaclass=_TakesReferenceCase):
     tail_cost: ByName = _setting(
         (),
         _LATE_COST,
-        Stage.VALUES,
+        Stage.TAIL,
         "Later yearly cost",
         "The cost of a year alive past follow-up. Default: as in late follow-up.",
         of_the_data=True,
@@ -325,7 +334,7 @@ class Settings(metaclass=_TakesReferenceCase):
     tail_utility: ByName = _setting(
         (),
         _LATE_UTILITY,
-        Stage.VALUES,
+        Stage.TAIL,
         "Later utility",
         "The utility past follow-up. Default: as in late follow-up.",
         of_the_data=True,
@@ -333,7 +342,7 @@ class Settings(metaclass=_TakesReferenceCase):
     treatment_years: ByName = _setting(
         (),
         _DURATION,
-        Stage.VALUES,
+        Stage.TAIL,
         "Years of treatment",
         "Treatment stops then: its yearly price, and its extrapolated cost.",
         of_the_data=True,
@@ -357,14 +366,14 @@ class Settings(metaclass=_TakesReferenceCase):
     age_utility: bool = _setting(
         False,
         Switch(),
-        Stage.VALUES,
+        Stage.TAIL,
         "Utility falls with age",
         "Extrapolated utility falls with age, as the population's does.",
     )
     severity_weight: float = _setting(
         1.0,
         Number(1, 10, "a weight from 1 to 10, such as 1.2 or 1.7"),
-        Stage.VALUES,
+        Stage.TAIL,
         "Severity weight",
         "The weight on QALYs, such as NICE's 1.2 or 1.7.",
         of_the_data=True,
@@ -405,6 +414,8 @@ class Settings(metaclass=_TakesReferenceCase):
             raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
         if self.as_published and self.method == GUIDED:
             object.__setattr__(self, "method", FOREST)
+        if isinstance(self.trees, Usual):
+            object.__setattr__(self, "trees", Usual(GUIDED_TREES if self.guided else FOREST_TREES))
 
     @property
     def changes_price(self) -> bool:
@@ -431,6 +442,11 @@ class Settings(metaclass=_TakesReferenceCase):
         return self.guided or (self.method == FOREST and not self.as_published)
 
     @property
+    def grows_light_forest(self) -> bool:
+        """Whether the forest is small, and only insures the benefit model. Tuning would cost more than growing it."""
+        return self.guided and self.trees <= GUIDED_TREES
+
+    @property
     def grown_for_one_wtp(self) -> bool:
         """Whether the trees serve only the willingness to pay that they were grown at."""
         return self.learner == "DT" or (self.as_published and self.learner == "CRF")
@@ -444,10 +460,9 @@ class Settings(metaclass=_TakesReferenceCase):
 DECLARED: dict[str, Declaration] = {each.name: each.metadata["declared"] for each in fields(Settings)}
 
 
-def inputs_of(stage: Stage, settings: Settings) -> Hashable:
-    """The values that a stage depends on. The guided method grows the same forests as the forest alone."""
-    values = vars(settings) | {"method": FOREST if settings.guided else settings.method}
-    return tuple(values[name] for name, declared in DECLARED.items() if declared.stage == stage)
+def inputs_of(stage: Stage, settings: Settings) -> tuple[Hashable, ...]:
+    """The values that a stage depends on."""
+    return tuple(getattr(settings, name) for name, declared in DECLARED.items() if declared.stage == stage)
 
 
 def recorded(settings: Settings) -> dict[str, object]:

@@ -33,7 +33,7 @@ def summary(findings: Findings) -> dict[str, Any]:
             "arms": cohort.arms(findings.settings.horizon).to_dict("index"),
             "left_out": [{"id": patient, "reason": reason} for patient, reason in cohort.left_out],
         },
-        "settings": recorded(findings.settings),
+        "settings": recorded(findings.settings) | {"trees": int(findings.settings.trees)},
         "warnings": [{"code": notice.code, "message": notice.text} for notice in findings.warnings],
         "treated_share": asdict(findings.treated_share()),
     }

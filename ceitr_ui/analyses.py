@@ -27,7 +27,7 @@ def _size(analysis: Analysis) -> int:
     forests = [member for rule in findings.held_out.rules for member in rule.members if isinstance(member, Trees)]
     working = findings.scored.working
     size = (
-        3 * sum(forest.nodes.nbytes + forest.means.nbytes for forest in forests)  # with other anchors' to come
+        3 * sum(forest.nodes.nbytes + forest.means.nbytes for forest in forests)  # with those of other WTPs to come
         + 8 * working.parts.cost.nbytes
         + 3 * working.predictors.matrix.nbytes
     )
@@ -71,10 +71,7 @@ def prepare_ahead() -> None:
     def stop_if_out_of_date(fraction: float, step: str) -> None:
         session()  # Streamlit raises here if the user has since changed anything
 
-    settings = analysis.settings
-    crossfit.lasting.get(
-        ("ahead", high, settings.guided), lambda: crossfit.prepare(wtps, settings, stop_if_out_of_date)
-    )
+    crossfit.kept(("ahead", high), lambda: crossfit.prepare(wtps, stop_if_out_of_date))
 
 
 def forget(closed: str) -> None:

@@ -483,7 +483,7 @@ def analyze(
     first = part_of(progress, 0, 1 if lazy else 0.45)
     earlier = None if reuse is None else findings_of(reuse).held_out.crossfit
     crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.4), earlier)
-    findings = Findings(hold_out(crossfit, settings, part_of(first, 0.4, 1)))
+    findings = Findings(hold_out(crossfit, part_of(first, 0.4, 1)))
     if not lazy:
         findings.importance(part_of(progress, 0.45, 0.55))
         findings.conditional_importance(part_of(progress, 0.55, 0.6))

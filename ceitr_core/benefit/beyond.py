@@ -61,14 +61,14 @@ class Outlook:
         return cls(tail, rows, utility * (survivors * ageing).sum(axis=1) / survivors.sum(axis=1), yearly, terminal)
 
 
-def course_beyond(model: BenefitModel, outlook: Outlook, values: Array, weights: Array) -> tuple[Course, float]:
+def course_beyond(model: BenefitModel, outlook: Outlook, etas: Array, weights: Array) -> tuple[Course, float]:
     """The course, in which survivors' mean hazard and rates are the extrapolation's; and `BenefitModel.lasting`.
 
-    `values` and `weights` are those of the whole cohort.
+    `etas` and `weights` are those of the whole cohort.
     """
     tail, rows = outlook.tail, outlook.rows
     projector, hazards, weights = tail.projector, tail.hazards[:, rows], weights[rows]
-    log_ratio, effect, cost = (eta[:, 0] for eta in model.etas(values[rows], model.mean))
+    log_ratio, effect, cost = etas[:, rows]
     survivors = (weights[:, None] * model.observed.expected(log_ratio, effect, cost)[..., 2] + 1e-12).T
     years = weights @ tail.projection[rows, 0]
     lasting = float(years[OWN_YEARS] / (years[OWN_YEARS] + years[WANED_YEARS] + 1e-12)) * _excess_share(tail, rows)

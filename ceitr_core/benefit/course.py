@@ -67,16 +67,12 @@ class Course:
         surviving = np.exp(-hazard @ np.diff(self.times))
         return np.stack([effect, cost, effect_years, costed.sum(axis=-1) * self.varies[1], surviving], axis=-1)
 
-    def expected(self, log_ratio: Array, effect_rate: Array, cost_rate: Array) -> Array:
+    def expected(self, log_ratio: Array, effect: Array, cost: Array) -> Array:
         """The effect, the cost and the probability of living to the end, on a new last axis.
 
-        The arguments have one shape, which ends in the arms. The rates are departures from the average patient's.
+        The arguments have one shape, which ends in the arms. The last two are yearly rates less the average's.
         """
-        log_ratio, effect_rate, cost_rate = np.broadcast_arrays(log_ratio, effect_rate, cost_rate)
-        flat = (
-            np.require(each, float, ["C", "W"]).reshape(-1, len(self.price))
-            for each in (log_ratio, effect_rate, cost_rate)
-        )
+        flat = (np.require(each, float, ["C", "W"]).reshape(-1, len(self.price)) for each in (log_ratio, effect, cost))
         return _read_curves(self._curves, *flat).reshape(*log_ratio.shape, 3)
 
 
@@ -84,15 +80,15 @@ class Course:
 def _read_curves(curves: Array, log_ratio: Array, effect_rate: Array, cost_rate: Array) -> Array:
     """Linear interpolation in `Course._curves`, for millions of patients × draws."""
     last = curves.shape[1] - 1
-    found, read = np.empty((len(log_ratio), len(curves), 3)), np.empty(5)
+    found = np.empty((len(log_ratio), len(curves), 3))
     for row in range(len(log_ratio)):
         for arm in range(len(curves)):
-            place = (log_ratio[row, arm] + _REACH) / (2 * _REACH) * last
+            place = (log_ratio[row, arm] + _REACH) * (last / (2 * _REACH))
             place = min(place, last - 1e-9) if place > 0 else 0.0
-            below = int(place)
-            for k in range(5):
-                read[k] = curves[arm, below, k] + (place - below) * (curves[arm, below + 1, k] - curves[arm, below, k])
-            found[row, arm, 0] = read[0] + read[2] * effect_rate[row, arm]
-            found[row, arm, 1] = read[1] + read[3] * cost_rate[row, arm]
-            found[row, arm, 2] = read[4]
+            below, part = curves[arm, np.uint64(place)], place - np.uint64(place)
+            above = curves[arm, np.uint64(place) + np.uint64(1)]
+            for k, rate in enumerate((effect_rate[row, arm], cost_rate[row, arm])):
+                low = below[k] + below[k + 2] * rate
+                found[row, arm, k] = low + part * (above[k] + above[k + 2] * rate - low)
+            found[row, arm, 2] = below[4] + part * (above[4] - below[4])
     return found

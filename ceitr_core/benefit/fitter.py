@@ -22,7 +22,7 @@ OUTCOMES = ("deaths", "effect", "cost")
 DRAWS = 1000
 FEWEST_EVENTS, FEWEST_IN_ARM = 10, 15
 TOO_FEW_PATIENTS, TOO_FEW_EVENTS, NOT_CONVERGED = "patients", "events", "convergence"
-_MOST_PATIENTS = 30_000
+_MOST_PATIENTS, _MOST_IN_FOLD = 30_000, 12_000  # a fold's model serves only the held-out check
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,15 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A model before its calibration, its `parts` (None where an outcome needs none), and the patients behind it."""
+    """A model before its calibration, its `parts` (None where an outcome needs none), and its training patients.
+
+    `etas` are the whole cohort's, as `BenefitModel.mean_etas` gives them. No price changes them.
+    """
 
     model: BenefitModel
     parts: tuple[Part | None, ...]
     rows: Array
+    etas: Array
 
     @property
     def draws(self) -> Coefficients:
@@ -72,7 +76,8 @@ class BenefitFitter:
             known: The first parts, if they were fitted to the same patients and nearly the same outcomes.
             extra_cost: Added to each patient's cost in each band of follow-up.
         """
-        rows, follow = train[:: -(-len(train) // _MOST_PATIENTS)], self.working.parts
+        most = _MOST_PATIENTS if len(train) == len(self.cohort) else _MOST_IN_FOLD
+        rows, follow = train[:: -(-len(train) // most)], self.working.parts
         effect, cost = self.working.banded(train)
         knots, deaths, exposure = hazard_pieces(follow.time[rows], follow.died[rows], follow.edges[-1])
         likelihoods: list[Likelihood | None] = [
@@ -96,7 +101,7 @@ class BenefitFitter:
             lasting=1.0,
             shift=np.zeros((self.cohort.arm_count - 1, 2)),
         )
-        return Fitted(model, tuple(parts), rows)
+        return Fitted(model, tuple(parts), train, model.mean_etas(self.values))
 
     @cached_property
     def _weight(self) -> Array:

@@ -10,8 +10,10 @@ from ceitr_core.benefit.course import Course
 from ceitr_core.benefit.predictor import Predictor
 from ceitr_core.benefit.terms import Terms
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 
-_CELLS_AT_ONCE = 400_000
+_COLUMNS_AT_ONCE = 200_000  # patients × candidates
+_DRAWN_AT_ONCE = 20_000  # patients × draws × arms; so few stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class Coefficients:
     def __iter__(self) -> Iterator[Predictor | None]:
         return iter((self.hazard, self.effect, self.cost))
 
-    def take(self, draws: slice) -> "Coefficients":
+    def take(self, draws: slice | Array) -> "Coefficients":
         return Coefficients(*(part and part.take(draws) for part in self))
 
     def __len__(self) -> int:
@@ -61,14 +63,25 @@ class BenefitModel:
     def arms(self) -> int:
         return len(self.shift) + 1
 
-    def etas(self, values: Array, coefficients: Coefficients) -> list[Array]:
-        """Hazard's, effect's and cost's, each of shape (patients, draws, arms)."""
-        columns, nothing = self.terms.columns(values), np.zeros((len(values), len(coefficients), self.arms))
-        return [nothing if part is None else part.eta(*columns) for part in coefficients]
+    def _etas(self, values: Array, coefficients: Coefficients) -> Iterator[list[Array]]:
+        """Hazard's, effect's and cost's, each of shape (patients, draws, arms), for a few patients at a time."""
+        many = max(_COLUMNS_AT_ONCE // max(len(self.terms.source), 1), 1)
+        few = max(_DRAWN_AT_ONCE // (len(coefficients) * self.arms), 1)
+        for block in range(0, max(len(values), 1), many):
+            main, candidates = self.terms.columns(values[block : block + many])
+            for first in range(0, max(len(main), 1), few):
+                columns = main[first : first + few], candidates[first : first + few]
+                shape = len(columns[0]), len(coefficients), self.arms
+                yield [np.zeros(shape) if part is None else part.eta(*columns) for part in coefficients]
 
-    def log_hazard_ratios(self, values: Array) -> Array:
-        """The posterior mean, shape (patients, arms)."""
-        return np.concatenate([self.etas(block, self.mean)[0][:, 0] for block in self._blocks(values)])
+    def mean_etas(self, values: Array) -> Array:
+        """The same at the posterior mean, shape (3, patients, arms)."""
+        return np.concatenate([np.array(etas)[:, :, 0] for etas in self._etas(values, self.mean)], axis=1)
+
+    def priced(self, yearly: Array, until: Array) -> "BenefitModel":
+        """With a yearly price in each arm, which stops at `until` years."""
+        beyond = self.beyond and self.beyond.priced(yearly, until)
+        return replace(self, observed=self.observed.priced(yearly, until), beyond=beyond)
 
     def weighted(self, weight: float) -> "BenefitModel":
         """With every effect multiplied by a weight."""
@@ -93,43 +106,42 @@ class BenefitModel:
             outcomes[..., 0] = self.yes_no[0] + (self.yes_no[1] - self.yes_no[0]) * expit(effect)
         return outcomes
 
-    def _blocks(self, values: Array, draws: int = 1) -> list[Array]:
-        step = max(_CELLS_AT_ONCE // max(draws * self.arms, len(self.terms.source) // 4), 1)
-        return [values[first : first + step] for first in range(0, max(len(values), 1), step)]
-
-    def uncalibrated(self, values: Array) -> tuple[Array, Array]:
+    def uncalibrated(self, etas: Array) -> tuple[Array, Array]:
         """Each arm's incremental effect and cost, and their standard errors. Both have shape (patients, arms − 1, 2).
 
-        The standard error is the part that the arms' own levels give, by the delta method.
+        The standard error is the part that the arms' own levels give, by the delta method. `etas` are `mean_etas`.
         """
-        contrasts, errors = [], []
-        for block in self._blocks(values):
-            etas = [eta[:, 0] for eta in self.etas(block, self.mean)]
-            outcomes = self._outcomes(*etas)[..., :2]
-            variance = np.zeros(outcomes.shape)
-            for part in np.flatnonzero(self.errors):
-                moved = [eta + (k == part) * self.errors[part] for k, eta in enumerate(etas)]
-                variance += (self._outcomes(*moved)[..., :2] - outcomes) ** 2
-            contrasts.append(outcomes[:, 1:] - outcomes[:, :1])
-            errors.append(np.sqrt((variance[:, 1:] + variance[:, :1]) / 2))
+        outcomes = self._outcomes(*etas)[..., :2]
+        variance = np.zeros(outcomes.shape)
+        for part in np.flatnonzero(self.errors):
+            moved = [eta + self.errors[part] if k == part else eta for k, eta in enumerate(etas)]
+            variance += (self._outcomes(*moved)[..., :2] - outcomes) ** 2
         known_exactly = ~np.array([self.errors[:2].any(), self.errors[::2].any()])  # then all are moved alike
-        return np.concatenate(contrasts), np.concatenate(errors) + np.where(known_exactly, 1.0, 1e-12)
+        errors = np.sqrt((variance[:, 1:] + variance[:, :1]) / 2) + np.where(known_exactly, 1.0, 1e-12)
+        return outcomes[:, 1:] - outcomes[:, :1], errors
 
     def contrasts(self, values: Array) -> Array:
         """Each arm's incremental effect and cost over the reference, shape (patients, arms − 1, 2)."""
-        contrasts, errors = self.uncalibrated(values)
+        contrasts, errors = self.uncalibrated(self.mean_etas(values))
         return contrasts + self.shift * errors
-
-    def calibrated(self, values: Array, weights: Array, increments: Array) -> "BenefitModel":
-        """The model shifted so that its mean over these patients is `increments`, the AIPW-P estimates."""
-        contrasts, errors = (np.average(each, axis=0, weights=weights) for each in self.uncalibrated(values))
-        return replace(self, shift=(increments - contrasts) / errors)
 
     def drawn(self, values: Array, draws: Coefficients) -> Array:
         """Contrasts in each draw, before calibration. Shape (patients, draws, arms − 1, 2)."""
-        blocks = (self._outcomes(*self.etas(block, draws)) for block in self._blocks(values, len(draws)))
-        return np.concatenate([block[..., 1:, :2] - block[..., :1, :2] for block in blocks])
+        found, done = np.empty((len(values), len(draws), self.arms - 1, 2), dtype=np.float32), 0
+        for etas in self._etas(values, draws):
+            _less_reference(self._outcomes(*etas), found[done:])
+            done += len(etas[0])
+        return found
 
     def untreated(self, values: Array) -> Array:
         """Under the reference arm: effect, cost and the probability of living through follow-up; (patients, 3)."""
-        return np.concatenate([self._outcomes(*self.etas(block, self.mean))[:, 0, 0] for block in self._blocks(values)])
+        return self._outcomes(*self.mean_etas(values))[:, 0]
+
+
+@kernel()
+def _less_reference(outcomes: Array, contrasts: Array) -> None:
+    """Fill the first rows of `contrasts`. NumPy is slow over such short last axes."""
+    for patient, draw, arm in np.ndindex(len(outcomes), contrasts.shape[1], contrasts.shape[2]):
+        for outcome in range(2):
+            own = outcomes[patient, draw]
+            contrasts[patient, draw, arm, outcome] = own[arm + 1, outcome] - own[0, outcome]

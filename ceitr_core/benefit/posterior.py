@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.benefit.model import BenefitModel, Coefficients
-from ceitr_core.common import Array
+from ceitr_core.common import COST, EFFECT, Array, leading_arm
 
-_PATIENTS_AT_ONCE = 2000
+_PATIENTS_AT_ONCE = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +35,15 @@ class Posterior:
         charge = np.broadcast_to(offset, self.shifts.shape[1:]) @ to_money
         for first in range(0, len(values), _PATIENTS_AT_ONCE):
             rows = slice(first, first + _PATIENTS_AT_ONCE)
-            uncalibrated, errors = self.model.uncalibrated(values[rows])
-            benefits = self.model.drawn(values[rows], self.draws) @ to_money + charge
-            benefits = benefits + np.einsum("pak,dak->pda", errors, self.shifts * to_money)
+            uncalibrated, errors = self.model.uncalibrated(self.model.mean_etas(values[rows]))
+            drawn = self.model.drawn(values[rows], self.draws)
+            benefits = np.empty((self.model.arms - 1, len(drawn), len(self.shifts)))
+            for arm, own in enumerate(benefits):
+                own[:] = (errors[:, arm] * to_money) @ self.shifts[:, arm].T + charge[arm]
+                own += drawn[:, :, arm, EFFECT] * to_money[EFFECT] - drawn[:, :, arm, COST]
             if forest is not None:
                 apart = (forest[rows] - uncalibrated - self.model.shift * errors) @ to_money
-                benefits += self.forest_weights[:, None] * apart[:, None]
-            best = np.where(benefits.max(axis=-1) > 0, 1 + benefits.argmax(axis=-1), 0)
+                benefits += apart.T[..., None] * self.forest_weights
+            best = leading_arm(np.moveaxis(benefits, 0, -1))
             found[rows] = np.column_stack([(best == arm).mean(axis=1) for arm in range(self.model.arms)])
         return found

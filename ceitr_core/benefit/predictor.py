@@ -8,6 +8,7 @@ save a proportion. On the log hazard or log odds, `β` alone is already a propor
 """
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit
@@ -15,6 +16,7 @@ from scipy.special import expit, logit
 from ceitr_core.benefit.likelihoods import Likelihood
 from ceitr_core.benefit.single_effects import EFFECTS, Noise, SingleEffects, stratified
 from ceitr_core.common import Array
+from ceitr_core.compiling import kernel
 from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.shrinkage import FREE, LIGHT, learn_penalty, starting_penalty
 
@@ -45,19 +47,49 @@ class Predictor:
     picks: Array
     sizes: Array
 
-    def take(self, draws: slice) -> "Predictor":
+    def take(self, draws: slice | Array) -> "Predictor":
         return Predictor(*(getattr(self, field.name)[draws] for field in fields(self)))
+
+    @cached_property
+    def _by_draw(self) -> list[Array]:
+        """`level`, `1 + by_risk`, `picks` and `sizes`, with the draws last."""
+        arrays = self.level, 1 + self.by_risk, self.picks.astype(np.uint32), self.sizes
+        return [np.array(np.moveaxis(each, 0, -1), order="C") for each in arrays]
 
     def eta(self, main: Array, candidates: Array) -> Array:
         """From `Terms.columns`. Shape (patients, draws, arms)."""
-        draws, arms = self.level.shape
-        used, place = np.unique(self.picks, return_inverse=True)
-        sizes = np.zeros((len(used), draws, arms))
-        np.add.at(sizes, (place.reshape(self.picks.shape), np.arange(draws)[:, None]), self.sizes)
-        slopes = self.main.T[:, :, None] * (1 + self.by_risk)
-        coefficients = np.concatenate([self.level[None], slopes, sizes]).reshape(-1, draws * arms)
-        columns = np.hstack([np.ones((len(main), 1)), main, candidates[:, used]])
-        return (columns @ coefficients).reshape(len(main), draws, arms)
+        risk = main @ self.main.T
+        if len(self.level) > 1:
+            return _eta(risk, np.array(candidates, order="C"), *self._by_draw)
+        modification = _modification(np.ascontiguousarray(candidates.T), *self._by_draw[2:])
+        return (self.level.T + (1 + self.by_risk.T) * risk.T + modification).T[:, None]
+
+
+@kernel(fastmath={"contract"})
+def _modification(candidates: Array, picks: Array, sizes: Array) -> Array:
+    """For the posterior mean, which is one draw that picks every candidate. Shape (arms, patients)."""
+    total = np.zeros((sizes.shape[1], candidates.shape[1]))
+    for effect in range(len(picks)):
+        for arm in range(len(total)):
+            size, column, own = sizes[effect, arm, 0], candidates[picks[effect, 0]], total[arm]
+            for row in range(len(own)):
+                own[row] += size * column[row]
+    return total
+
+
+@kernel(fastmath={"reassoc"})
+def _eta(risk: Array, candidates: Array, level: Array, slope: Array, picks: Array, sizes: Array) -> Array:
+    """A draw picks only a few of the candidates, so a matrix product would be nearly all zeros."""
+    eta, own = np.empty((*risk.shape, len(level))), np.empty(risk.shape[1])
+    for row in range(len(risk)):
+        for arm in range(len(level)):
+            for draw in range(len(own)):
+                own[draw] = level[arm, draw] + slope[arm, draw] * risk[row, draw]
+            for effect in range(len(picks)):
+                for draw in range(len(own)):
+                    own[draw] += sizes[effect, arm, draw] * candidates[row, picks[effect, draw]]
+            eta[row, :, arm] = own
+    return eta
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,23 +170,23 @@ class _Step:
         of_arms = np.full(arms - 1, FREE if likelihood.is_linear else LIGHT)  # LIGHT copes with an arm of no events
         self.groups = np.concatenate([[FREE], of_arms, sample.groups, np.zeros(sample.others.shape[1], dtype=np.int64)])
         self.risk_columns = slice(arms, arms + sample.main.shape[1])
-        self.candidates = np.column_stack([np.zeros(len(sample.arm), dtype=np.float32), sample.candidates])
+        self.candidates = np.vstack([np.zeros(len(sample.arm), dtype=np.float32), sample.candidates.T]).T
         self.effects = np.zeros((EFFECTS if sample.main.any() else 0, self.candidates.shape[1], arms - 1))
         self.eta, self.risk, self.slope, self.modification = np.zeros((4, len(sample.arm)))
-        self.between_clusters = 0.0
+        self.between_clusters, self._main = 0.0, np.ascontiguousarray(sample.main.T)
 
     def solve(self, afresh: bool) -> None:
         """Sets `posterior`, its `fitted` values, and the `size` of the move to them in units of chi-squared."""
         sample, codes = self.sample, self.codes
         response, precision = self.likelihood.working(self.eta, self.risk)
         noise = Noise(precision, sample.cluster, self.between_clusters)
-        fixed = np.column_stack([np.ones(len(codes)), codes, sample.main * (1 + self.slope)[:, None], sample.others])
+        fixed = np.vstack([np.ones(len(codes)), codes.T, self._main * (1 + self.slope), sample.others.T]).T
         weighted = noise.weigh(fixed)
         information, target = fixed.T @ weighted, weighted.T @ (response - self.modification)
         penalty, scale = learn_penalty(information, target, self.groups, starting_penalty(self.groups)), _LOG_SCALE
         self.risk = sample.main @ np.linalg.solve(information + np.diag(penalty), target)[self.risk_columns]
         if self.likelihood.is_linear:
-            fixed = np.column_stack([fixed, codes * self.risk[:, None]])
+            fixed = np.vstack([fixed.T, codes.T * self.risk]).T
             penalty = np.append(penalty, np.full(sample.arms - 1, _PROPORTION_SCALE**-2))
             scale = _LINEAR_SCALE / np.sqrt(precision.mean())
 

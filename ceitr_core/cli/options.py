@@ -125,7 +125,7 @@ def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[.
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for name, (kind, text) in reversed([item for group in groups for item in group.items()]):
-            if name in DECLARED and (default := getattr(Settings, name)) and kind is not bool:
+            if name in DECLARED and (default := getattr(Settings, name)) and kind is not bool and "Default" not in text:
                 text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
             spelling = f"{flag(name)}/--no-{flag(name)[2:]}" if name == "age_utility" else flag(name)
             command = click.option(spelling, name, default=None, help=text, **_shape(kind))(command)

@@ -52,7 +52,7 @@ class Agreement:
 def agreement(crossfit: CrossFit) -> dict[str, Agreement]:
     """By outcome: "effect" and "cost"."""
     observed = crossfit.scored.observed
-    return observed.cache.get("agreement", lambda: {name: _agreement(observed, name) for name in ("effect", "cost")})
+    return observed.kept("agreement", lambda: {name: _agreement(observed, name) for name in ("effect", "cost")})
 
 
 def _agreement(scored: ScoredCohort, outcome: str) -> Agreement:

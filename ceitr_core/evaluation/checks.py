@@ -15,15 +15,15 @@ from ceitr_core.benefit.fitter import (
 )
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supported_horizon
-from ceitr_core.common import Notice, counted, listed
+from ceitr_core.common import Array, Notice, counted, listed
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
 from ceitr_core.files.cells import currency_in
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit
-from ceitr_core.fitting.scoring import score_nearby
+from ceitr_core.fitting.scoring import score_in_one_fit, score_nearby, suits_one_fit
 from ceitr_core.rules.benefits import net_benefits
-from ceitr_core.scores.aipw import Scores
+from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
 from ceitr_core.settings import Settings
@@ -43,7 +43,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_totals(cohort, parts, settings),
         *_outcomes(cohort, parts, scores, settings),
         *_support(crossfit),
-        *crossfit.scored.observed.cache.get("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
+        *crossfit.scored.observed.kept("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
         *_censoring(cohort, scores),
         *_influence(cohort, scores, settings),
     ]
@@ -66,10 +66,13 @@ def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -
             own, covariates=covariates, modifiers=modifiers, imputations=tuple(map(without, own.imputations))
         )
 
-    unadjusted = observed.cache.get(
-        "unadjusted", lambda: score_nearby(observed, observed.working.of(without(cohort)), settings.jobs)
-    )
-    answers = [cohort.mean(scored.scores.contrasts) for scored in (observed, unadjusted)]
+    def unadjusted() -> Array:
+        working = WorkingModels(without(cohort), observed.parts, observed.inputs.boosted)
+        if suits_one_fit(observed):
+            return cohort.mean(score_in_one_fit(observed, working).scores.contrasts)
+        return cohort.mean(score_nearby(observed, working, settings.jobs).scores.contrasts)
+
+    answers = [cohort.mean(observed.scores.contrasts), observed.kept("unadjusted", unadjusted)]
     arm = int(np.abs(net_benefits(answers[0] - answers[1], settings.wtp))[1:].argmax())
     with_them, otherwise = (f"{_rounded(each[arm, 0])} and {_rounded(each[arm, 1])}" for each in answers)
     whose = f" of arm '{cohort.arm_labels[1 + arm]}'" if cohort.arm_count > 2 else ""
@@ -124,7 +127,7 @@ def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
 
 def _benefit_model(crossfit: CrossFit) -> Iterator[Notice]:
     """Say where it could not use the covariates."""
-    parts = crossfit.model(len(crossfit.folds)).parts if crossfit.trainer.can_tailor else ()
+    parts = crossfit.modeller().parts(crossfit.final) if crossfit.trainer.can_tailor else ()
     reasons = {
         TOO_FEW_PATIENTS: f"an arm has fewer than {FEWEST_IN_ARM} patients",
         TOO_FEW_EVENTS: f"there are fewer than {FEWEST_EVENTS} events",

@@ -4,26 +4,29 @@ Results have the layout of `Bootstrap.means`: row 0 is the posterior mean, and t
 resample is paired with a draw, which is calibrated to it. So one arm for everyone gets exactly its AIPW-P figures.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from ceitr_core.benefit.fitter import DRAWS, Fitted
+from ceitr_core.benefit.fitter import DRAWS
 from ceitr_core.benefit.posterior import Posterior
-from ceitr_core.common import Array
+from ceitr_core.common import EFFECT, Array
 from ceitr_core.evaluation.estimates import without_rounding
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
-from ceitr_core.fitting.guided import FOREST_WEIGHTS
-from ceitr_core.parallel import Stream, generator, map_threads
+from ceitr_core.fitting.forest_weight import FOREST_WEIGHTS
+from ceitr_core.fitting.modelling import Calibrated
+from ceitr_core.parallel import Stream, generator
 
 # No model has exactly the right shape. So in each draw, a group's departure from the mean is stretched by a factor
 # with this standard deviation, which was chosen by simulation.
 _MISFIT = 0.12
 _STRETCH = _MISFIT * ndtri((generator(0, Stream.POSTERIOR, 2).permutation(DRAWS) + 0.5) / DRAWS)
-_MOST_TABLED, _MOST_TABLED_CONTRASTS = 3000, 6000  # patients, and patients × other arms
-_FEWEST_TABLED = 200  # a group with fewer in the table is drawn for itself
+_WEIGHT_QUANTILES = (generator(0, Stream.POSTERIOR).permutation(DRAWS) + 0.5) / DRAWS
+# Patients. A group's draws are the mean over those in the table, unless they are too few, when it is drawn for itself.
+_MOST_TABLED, _FEWEST_TABLED = 400, 50
 _PATIENT_DRAWS = 200  # for one patient's probability; each is stored in rule.json
 
 
@@ -32,37 +35,33 @@ class DrawnPatients:
     """The final model's draws for the study's patients. No WTP or one-off charge is in them.
 
     Attributes:
-        values, predicted: The whole cohort's covariates, and the model's contrasts, shape (patients, arms − 1, 2).
         rows: The patients whom means are taken over: all, unless they are tens of thousands.
-        uncalibrated, errors: Their contrasts before calibration, and what calibration moves each in proportion to. Both
-            have shape (rows, arms − 1, 2).
-        tabled: The places in `rows` of a fixed sample, which is all of them up to a few thousand.
-        table: How far each draw is from `uncalibrated` for that sample, shape (arms − 1, tabled, draws, 2).
+        predicted, uncalibrated, errors: Those of `calibrated`, for `rows`; shape (rows, arms − 1, 2).
+        tabled: The places in `rows` of a fixed sample, which is spread evenly over the predicted effects.
+        table: How far each draw is from `uncalibrated` for that sample, shape (arms − 1, tabled, draws × 2).
     """
 
-    fitted: Fitted
-    values: Array
-    predicted: Array
+    calibrated: Calibrated
     rows: Array
+    predicted: Array
     uncalibrated: Array
     errors: Array
     tabled: Array
     table: Array
 
     @classmethod
-    def of(cls, crossfit: CrossFit, allowed: tuple[str, ...]) -> "DrawnPatients":
-        def draw() -> DrawnPatients:
-            fitted, cohort = crossfit.model(len(crossfit.folds), allowed), crossfit.cohort
-            rows = np.arange(len(cohort))[crossfit.trainer.sampled(len(cohort))]
-            values = crossfit.modeller(allowed).fitter.values
-            contrasts, errors = fitted.model.uncalibrated(values)
-            size = min(len(rows), _MOST_TABLED, _MOST_TABLED_CONTRASTS // (cohort.arm_count - 1))
-            tabled = np.linspace(0, len(rows) - 1, size).round().astype(int)
-            table = _departures(fitted, values[rows[tabled]], contrasts[rows[tabled]], crossfit.settings.jobs)
-            predicted = contrasts + fitted.model.shift * errors
-            return cls(fitted, values, predicted, rows, contrasts[rows], errors[rows], tabled, table)
+    def of(cls, crossfit: CrossFit, allowed: Sequence[str]) -> "DrawnPatients":
+        calibrated, patients = crossfit.modeller(allowed).calibrated(crossfit.final), len(crossfit.cohort)
 
-        return crossfit.grower.lasting.get(("drawn", allowed), draw)
+        def draw() -> DrawnPatients:
+            rows = np.arange(patients)[crossfit.trainer.sampled(patients)]
+            contrasts, size = calibrated.uncalibrated[rows], min(len(rows), _MOST_TABLED)
+            by_effect = np.argsort(contrasts[..., EFFECT].sum(axis=1).astype(np.float32), kind="stable")
+            tabled = np.sort(by_effect[((np.arange(size) + 0.5) * len(rows) / size).astype(int)])
+            table = _departures(calibrated, rows[tabled])
+            return cls(calibrated, rows, calibrated.predicted[rows], contrasts, calibrated.errors[rows], tabled, table)
+
+        return crossfit.priced.kept(("drawn", calibrated), draw)
 
     def sums(self, weights: Array) -> Array:
         """Each draw's weighted sums, shape (draws, arms − 1, 2), for `weights` of shape (rows, arms − 1).
@@ -73,24 +72,19 @@ class DrawnPatients:
         for arm in np.flatnonzero(weights.any(axis=0)):
             sample, table, members = weights[self.tabled, arm], self.table[arm], np.flatnonzero(weights[:, arm])
             if np.count_nonzero(sample) < min(_FEWEST_TABLED, len(members)):
-                members = members[:: -(-len(members) // _MOST_TABLED)]
-                table = _departures(self.fitted, self.values[self.rows[members]], self.uncalibrated[members], 1)[arm]
+                members = members[:: max(len(members) // (2 * _FEWEST_TABLED), 1)]
+                table = _departures(self.calibrated, self.rows[members])[arm]
                 sample = weights[members, arm]
-            departure = sample.astype(np.float32) @ table.reshape(len(table), -1)
+            departure = sample.astype(np.float32) @ table
             sums[:, arm] += weights[:, arm].sum() / sample.sum() * departure.reshape(DRAWS, 2)
         return sums
 
 
-def _departures(fitted: Fitted, values: Array, uncalibrated: Array, jobs: int | None) -> Array:
-    """`DrawnPatients.table` for these patients, filled a block of draws at a time."""
-    table, step = np.empty((uncalibrated.shape[1], len(values), DRAWS, 2), dtype=np.float32), 125
-
-    def fill(first: int) -> None:
-        drawn = fitted.model.drawn(values, fitted.draws.take(slice(first, first + step)))
-        np.subtract(drawn, uncalibrated[:, None], out=table[:, :, first : first + step].transpose(1, 2, 0, 3))
-
-    map_threads(fill, range(0, DRAWS, step), jobs)
-    return table
+def _departures(calibrated: Calibrated, patients: Array) -> Array:
+    """`DrawnPatients.table` for these patients."""
+    drawn = calibrated.model.drawn(calibrated.values[patients], calibrated.draws).transpose(2, 0, 1, 3)
+    usual = np.tile(calibrated.uncalibrated[patients].swapaxes(0, 1).astype(np.float32), DRAWS)
+    return np.broadcast_to(drawn, (*drawn.shape[:2], DRAWS, 2)).reshape(usual.shape) - usual
 
 
 class Expectation:
@@ -105,16 +99,15 @@ class Expectation:
     def __init__(self, held_out: HeldOut, every_covariate: bool = False) -> None:
         crossfit, cohort = held_out.crossfit, held_out.cohort
         self.held_out, self.cohort = held_out, cohort
-        self.drawn = DrawnPatients.of(crossfit, tuple(cohort.covariates.names if every_covariate else cohort.tailor))
+        self.drawn = DrawnPatients.of(crossfit, cohort.covariates.names if every_covariate else cohort.tailor)
         self.rows = self.drawn.rows
         self.weights = cohort.weights[self.rows] / cohort.weights[self.rows].sum()
-        self.forest_weights, self._disagreement = np.zeros(DRAWS), np.zeros(self.drawn.errors.shape)
+        self.forest_weights, self.disagreement = np.zeros(DRAWS), np.zeros(self.drawn.errors.shape)
         if held_out.settings.grows_default_forest and crossfit.trainer.can_tailor:
-            guided = crossfit.guided(len(crossfit.folds))
-            quantiles = (generator(0, Stream.POSTERIOR).permutation(DRAWS) + 0.5) / DRAWS
-            cumulative = np.cumsum(guided.weight_posterior(held_out.grown_at))
-            self.forest_weights = FOREST_WEIGHTS[np.searchsorted(cumulative[:-1], quantiles)]
-            self._disagreement = guided.disagreement(held_out.grown_at)
+            final = crossfit.learned(crossfit.final)
+            cumulative = np.cumsum(final.weight_posterior(held_out.grown_at))
+            self.forest_weights = FOREST_WEIGHTS[np.searchsorted(cumulative[:-1], _WEIGHT_QUANTILES)]
+            self.disagreement = final.disagreement(held_out.grown_at)
 
     def _paired(self, by_draw: Array) -> Array:
         """From a row per draw to the mean, and then a row per resample."""
@@ -130,9 +123,9 @@ class Expectation:
     @cached_property
     def _case_mix(self) -> Array:
         """How far each resample's own mix of patients moves the mean prediction, shape (1 + resamples, predictions)."""
-        held_out, predicted = self.held_out, self.drawn.predicted
+        held_out, predicted = self.held_out, self.drawn.calibrated.predicted
         key = "case mix", self.drawn, held_out.settings.bootstrap
-        means = held_out.crossfit.grower.lasting.get(
+        means = held_out.crossfit.priced.kept(
             key, lambda: held_out.bootstrap.means(predicted.reshape(len(predicted), -1))
         )
         return means - means[0]
@@ -146,7 +139,7 @@ class Expectation:
 
     def _sums(self, weights: Array) -> Array:
         """`Σ weight × contrasts` for each arm, shape (1 + resamples, arms − 1, 2); `weights` is (rows, arms − 1)."""
-        errors, apart = (np.einsum("pa,pak->ak", weights, each) for each in (self.drawn.errors, self._disagreement))
+        errors, apart = (np.einsum("pa,pak->ak", weights, each) for each in (self.drawn.errors, self.disagreement))
         by_draw = self.drawn.sums(weights) + self.forest_weights[:, None, None] * apart
         by_draw += _STRETCH[:, None, None] * (
             by_draw.mean(axis=0) - weights.sum(axis=0)[:, None] * self._means.mean(axis=0)
@@ -160,7 +153,7 @@ class Expectation:
         weights = self.weights * group[self.rows]
         if not weights.any():  # a rare group, which the sample of a large cohort has missed
             return np.full(self.shifts.shape, np.nan)
-        weights, predicted = weights / weights.sum(), self.drawn.predicted[self.rows]
+        weights, predicted = weights / weights.sum(), self.drawn.predicted
         influence = weights[:, None, None] * (predicted - np.tensordot(weights, predicted, 1))
         means = self._sums(np.outer(weights, np.ones(self.cohort.arm_count - 1))) + self._case_mix_of(influence)
         return without_rounding(means, self.held_out.outcome_sizes)
@@ -170,9 +163,12 @@ class Expectation:
         if (given == given[0]).all():
             return self.held_out.increments[:, given[0] - 1] if given[0] else np.zeros((len(self.shifts), 2))
         chosen = self.held_out.indicators(given[self.rows])[:, 1:]
-        own = np.einsum("pa,pak->pk", chosen, self.drawn.predicted[self.rows] + self.held_out.crossfit.one_off)
+        own = np.einsum("pa,pak->pk", chosen, self.drawn.predicted + self.held_out.crossfit.one_off)
         influence = self.weights[:, None] * (own - self.weights @ own)
-        return self._sums(self.weights[:, None] * chosen).sum(axis=1) + self._case_mix_of(influence)
+        # As changes from the commonest arm, so that a few exceptions are drawn as the small group that they are.
+        usual = np.eye(self.cohort.arm_count)[np.bincount(given).argmax(), 1:]
+        sums = self._sums(np.outer(self.weights, usual)) + self._sums(self.weights[:, None] * (chosen - usual))
+        return sums.sum(axis=1) + self._case_mix_of(influence)
 
     def _case_mix_of(self, influence: Array) -> Array:
         """`_case_mix` for another mean, from each patient's `influence` on it, without resampling again.
@@ -184,7 +180,7 @@ class Expectation:
         def by_unit(columns: Array) -> Array:
             return np.column_stack([np.bincount(units, column) for column in columns.reshape(len(units), -1).T])
 
-        predicted = self.drawn.predicted[self.rows]
+        predicted = self.drawn.predicted
         overall = by_unit(self.weights[:, None, None] * (predicted - np.tensordot(self.weights, predicted, 1)))
         # In each column's own scale, so that no unit of money or effect decides what counts as constant.
         sizes = np.abs(predicted).max(axis=0).ravel() + 1e-300
@@ -197,15 +193,14 @@ class Expectation:
         noise = (self._case_mix / sizes)[:, varies] @ slopes + normal * np.sign(np.diag(triangle)) @ triangle
         return noise.reshape(-1, *influence.shape[1:])
 
-    def one_draw(self, number: int, patients: Array) -> Array:
-        """The model's calibrated contrasts in one draw, shape (patients, arms − 1, 2). They must be among `rows`."""
-        resample, places = number % (len(self.shifts) - 1), np.searchsorted(self.rows, patients)
-        fitted, draw = self.drawn.fitted, resample % DRAWS
-        drawn = fitted.model.drawn(self.drawn.values[patients], fitted.draws.take(slice(draw, draw + 1)))[:, 0]
-        return drawn + self.shifts[1 + resample] * self.drawn.errors[places]
-
     def posterior(self) -> Posterior:
         """The first draws as parameters, for any patient."""
-        count, fitted = min(_PATIENT_DRAWS, len(self.shifts) - 1), self.drawn.fitted
-        draws = fitted.draws.take(slice(count))
-        return Posterior(fitted.model, draws, self.shifts[1 : 1 + count], self.forest_weights[:count])
+        count, calibrated = min(_PATIENT_DRAWS, len(self.shifts) - 1), self.drawn.calibrated
+        draws = calibrated.draws.take(slice(count))
+        return Posterior(calibrated.model, draws, self.shifts[1 : 1 + count], self.forest_weights[:count])
+
+    def each_patient(self, numbers: Array, places: Array) -> Array:
+        """The calibrated model's contrasts in some draws, for `places` in `rows`: (draws, places, arms − 1, 2)."""
+        calibrated, resamples = self.drawn.calibrated, numbers % (len(self.shifts) - 1)
+        drawn = calibrated.model.drawn(calibrated.values[self.rows[places]], calibrated.draws.take(resamples % DRAWS))
+        return drawn.swapaxes(0, 1) + self.shifts[1 + resamples, None] * self.drawn.errors[places]

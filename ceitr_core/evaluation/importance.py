@@ -36,7 +36,7 @@ def importance(held_out: HeldOut, progress: Progress = silent, plain: pd.DataFra
     money_lost = np.zeros((len(realised), *values.shape))
 
     def scramble(fold: int) -> None:
-        rule, rows = held_out.rules[fold], crossfit.held_out(fold)
+        rule, rows = held_out.rules[fold], crossfit.held_out[fold]
         donors: Array = values[crossfit.scored.training_rows[fold]]
         rng = generator(settings.seed, Stream.IMPORTANCE, fold)
         if partners is None:

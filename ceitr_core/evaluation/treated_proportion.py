@@ -4,34 +4,37 @@ The interval is for the share that the method would treat on average, over studi
 95% of the shares from rules relearned on random halves of the patients, each applied to the other half. A half
 varies about the whole as much as one study does about the next and, unlike a bootstrap resample, has no duplicate
 patients for the forest's tests to mistake for signal. For the guided method, a posterior draw stands for a half's
-model.
+rule, so nothing is grown.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ceitr_core.common import COST, EFFECT, Array, Progress, silent
+from ceitr_core.cache import Cache
+from ceitr_core.common import Array, Progress, leading_arm, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
+from ceitr_core.fitting.forests import Forests
 from ceitr_core.fitting.resampling import assign_folds
-from ceitr_core.fitting.rules_by_wtp import Family
-from ceitr_core.fitting.training import Training
 from ceitr_core.parallel import Stream, generator, map_threads
-from ceitr_core.rules.benefits import with_reference
+from ceitr_core.rules.benefits import best_arm
 
-_TREES = 30
-_MOST_WATCHED = 5000
+_TREES, _LIGHT_TREES = 30, 20
+_MOST_APPLIED = 5000
 _MOST_KEPT = 2_000_000  # patients, over all the halves whose forests are kept for the next willingness to pay
+_FORESTS_KEPT, _DRAWS_AT_ONCE = 14, 25
+_STEP = "Relearning the rule on resamples"
 
 
 @dataclass(frozen=True, eq=False)
 class Relearned:
     """For each relearned rule: the patients that it was applied to, and the arms that it gave them."""
 
-    watched: list[Array]
+    patients: list[Array]
     given: list[Array]
     weights: Array
     arms: int
@@ -39,7 +42,7 @@ class Relearned:
     def shares(self, group: Array | None = None) -> Array:
         """The share of a `group` (by default, everyone) given each arm, shape (rules that met the group, arms)."""
         weights = self.weights if group is None else self.weights * group
-        pairs = zip(self.given, self.watched, strict=True)
+        pairs = zip(self.given, self.patients, strict=True)
         sums = np.reshape([np.bincount(arm, weights[rows], self.arms) for arm, rows in pairs], (-1, self.arms))
         sums = sums[sums.any(axis=1)]
         return sums / sums.sum(axis=1, keepdims=True)
@@ -55,60 +58,86 @@ def share_interval(estimates: Array, relearned: Array, arms: Sequence[int]) -> E
     return Estimate(estimate, min(low, estimate), min(max(high, estimate), 1.0))
 
 
-def random_half(crossfit: CrossFit, index: int) -> Array:
-    """Whether each patient is in it. Clusters stay whole, and an odd-numbered half is the rest of the one before."""
-    cohort, rng = crossfit.cohort, generator(crossfit.settings.seed, Stream.HALVES, index // 2)
-    return assign_folds(cohort.units, cohort.arm, 2, rng) == index % 2
-
-
 def relearn(
-    held_out: HeldOut,
-    wtps: Sequence[float],
-    grown_at: Sequence[float],
-    progress: Progress = silent,
+    held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress = silent
 ) -> list[Relearned]:
-    """`settings.refits` rules at each of `wtps`, from trees grown for `grown_at`. The halves take turns to borrow the
-    folds' tuning. Finished halves are kept, so cancelled work resumes.
-    """
+    """`settings.refits` rules at each of `wtps`, from trees grown for `grown_at`."""
     crossfit, settings, cohort = held_out.crossfit, held_out.settings, held_out.cohort
-    expectation = None
-    if settings.guided and settings.refits and crossfit.trainer.can_tailor:
-        expectation, final = Expectation(held_out), crossfit.guided(len(crossfit.folds))
-        forest_weights = np.reshape([final.weight(wtp) for wtp in grown_at], (-1, 1, 1, 1))
-
-    def decide(index: int) -> tuple[Array, Array]:
-        family = _half(crossfit.grower, index)
-        if expectation:
-            drawn = expectation.one_draw(index, family.watched)
-            predicted = drawn + forest_weights * (family.predictions(grown_at) - drawn) + crossfit.offset
-        elif crossfit.trainer.can_tailor:
-            predicted = family.predictions(grown_at) + crossfit.offset
-        else:
-            mean = cohort.mean(crossfit.scored.scores.contrasts, family.training.rows)
-            predicted = np.broadcast_to(mean, (len(wtps), len(family.watched), *mean.shape))
-        benefits = np.reshape(wtps, (-1, 1, 1)) * predicted[..., EFFECT] - predicted[..., COST]
-        return family.watched, with_reference(benefits).argmax(axis=-1).astype(np.uint8)
-
-    found = map_threads(decide, range(settings.refits), settings.jobs, progress, "Relearning the rule on resamples")
-    watched = [rows for rows, _ in found]
+    if settings.guided and crossfit.trainer.can_tailor:
+        found = _from_draws(held_out, wtps, progress)
+    else:
+        decide = partial(_from_half, crossfit, _random_halves(crossfit), wtps, grown_at)
+        found = map_threads(decide, range(settings.refits), settings.jobs, progress, _STEP)
+    patients = [rows for rows, _ in found]
     return [
-        Relearned(watched, [arm[k] for _, arm in found], cohort.weights, cohort.arm_count) for k in range(len(wtps))
+        Relearned(patients, [arm[k] for _, arm in found], cohort.weights, cohort.arm_count) for k in range(len(wtps))
     ]
 
 
-def _half(crossfit: CrossFit, index: int) -> Family:
-    """It learns from the whole cohort's scores. Outcome models are refitted only if they are part of the rule."""
-    kept: dict[int, Family] = crossfit.lasting.get("halves", dict)
-    if index in kept:
-        return kept[index]
-    half, whole = random_half(crossfit, index), crossfit.training(len(crossfit.folds))
-    inside = half[whole.rows] if half[whole.rows].sum() > 1 else slice(None)
-    sampled = np.arange(len(half))[crossfit.trainer.sampled(len(half))]
+def _random_halves(crossfit: CrossFit) -> Callable[[int], Array]:
+    """Who is in each half. Clusters stay whole, and an odd-numbered half is the rest of the one before."""
+    cohort, settings = crossfit.cohort, crossfit.settings
+
+    def split(number: int) -> Array:
+        return np.packbits(assign_folds(cohort.units, cohort.arm, 2, generator(settings.seed, Stream.HALVES, number)))
+
+    count = -(-settings.refits // 2)
+    splits = crossfit.scored.observed.kept(("halves", count), lambda: [split(number) for number in range(count)])
+    return lambda index: np.unpackbits(splits[index // 2], count=len(cohort)) == index % 2
+
+
+def _from_draws(held_out: HeldOut, wtps: Sequence[float], progress: Progress) -> list[tuple[Array, Array]]:
+    """For each draw: a half's patients, and their arms at each of `wtps`, shape (wtps, patients)."""
+    crossfit, refits, expectation = held_out.crossfit, held_out.settings.refits, Expectation(held_out)
+    places = np.arange(len(expectation.rows))[:: -(-len(expectation.rows) // (2 * _MOST_APPLIED))]
+    rows, to_money = expectation.rows[places], [np.array([wtp, -1.0]) for wtp in wtps]
+    at_each = [Expectation(replace(held_out, grown_at=wtp)) for wtp in wtps] if refits else []
+    apart = np.array([each.disagreement[places] @ money for each, money in zip(at_each, to_money, strict=False)])
+    forest_weights, halves = np.array([each.forest_weights for each in at_each]), _random_halves(crossfit)
+
+    def decide(first: int) -> list[tuple[Array, Array]]:
+        numbers, found = np.arange(first, min(first + _DRAWS_AT_ONCE, refits)), []
+        drawn = np.broadcast_to(expectation.each_patient(numbers, places), (len(numbers), *apart.shape[1:], 2))
+        for number, contrasts in zip(numbers.tolist(), drawn + crossfit.one_off, strict=True):
+            others, weights = ~halves(number)[rows], forest_weights[:, number % forest_weights.shape[1]]
+            benefits = np.tensordot(to_money, contrasts[others], (1, 2)) + weights[:, None, None] * apart[:, others]
+            found.append((rows[others], leading_arm(benefits)))
+        return found
+
+    blocks = map_threads(decide, range(0, refits, _DRAWS_AT_ONCE), held_out.settings.jobs, progress, _STEP)
+    return [each for block in blocks for each in block]
+
+
+def _from_half(
+    crossfit: CrossFit, halves: Callable[[int], Array], wtps: Sequence[float], grown_at: Sequence[float], index: int
+) -> tuple[Array, Array]:
+    """The same from a rule that is learned on the other half."""
+    half, trainer = halves(index), crossfit.trainer
+    sampled = np.arange(len(half))[trainer.sampled(len(half))]
     others = sampled[~half[sampled]]
-    training = crossfit.trainer.with_models(Training(whole.rows[inside], whole.contrasts[inside]))
-    watched = others[:: -(-len(others) // _MOST_WATCHED)]
-    guide, trees = crossfit.family(index // 2 % len(crossfit.folds)), min(crossfit.settings.trees, _TREES)
-    family = Family(crossfit.trainer, training, trees, watched, (Stream.REFITS, index), guide)
-    if index * len(half) < _MOST_KEPT:
-        kept[index] = family
-    return family
+    others = others[:: -(-len(others) // _MOST_APPLIED)]
+    if not trainer.can_tailor:
+        mean = crossfit.cohort.mean(crossfit.scored.scores.contrasts, half if half.sum() > 1 else slice(None))
+        return others, np.array([np.full(len(others), best_arm(mean, wtp)) for wtp in wtps], dtype=np.uint8)
+    forests = _forests_of(crossfit, half, index)
+    predicted = {wtp: forests.grown(wtp).rule.contrasts(trainer.values[others]) for wtp in forests.needed(grown_at)}
+    blends = (sum(share * predicted[each] for each, share in forests.shares(wtp).items()) for wtp in grown_at)
+    arms = [best_arm(blend + crossfit.offset, wtp) for blend, wtp in zip(blends, wtps, strict=True)]
+    return others, np.array(arms, dtype=np.uint8)
+
+
+def _forests_of(crossfit: CrossFit, half: Array, index: int) -> Forests:
+    """They learn from the whole cohort's scores, and take turns to borrow the folds' tuning.
+
+    Finished halves are kept, so that cancelled work resumes.
+    """
+
+    def make() -> Forests:
+        whole, fold = crossfit.learned(crossfit.final).training, index // 2 % len(crossfit.folds)
+        training = whole.among(half[whole.rows] if half[whole.rows].sum() > 1 else slice(None))
+        trees = min(crossfit.settings.trees, _LIGHT_TREES if crossfit.settings.grows_light_forest else _TREES)
+        draw = Stream.REFITS, index
+        return crossfit.learned(fold).forests.alike(training, trees, draw, Cache(_FORESTS_KEPT))
+
+    kept = crossfit.kept("halves", lambda: Cache(_MOST_KEPT // len(half) + 1), on=crossfit.leaves)
+    return kept.get(index, make) if index * len(half) < _MOST_KEPT else make()

@@ -1,158 +1,183 @@
-"""Cross-fitting: every patient is recommended for by a rule that never saw them."""
+"""Cross-fitting: every patient is recommended for by a rule that never saw them.
+
+    cohort → observed scores → with a tail → forests and benefit models → revalued at other prices → held out
+
+Each stage keeps its results in the observed scores' cache, under its own inputs. A fresh analysis goes through the
+same stages as one that finds them there, so the two agree.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from ceitr_core.benefit.fitter import Fitted
-from ceitr_core.cache import Cache
+from ceitr_core.cache import Part
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.timeline import full_horizon
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
-from ceitr_core.fitting.guided import Guided
+from ceitr_core.fitting.forests import Forests
+from ceitr_core.fitting.learned import Learned
 from ceitr_core.fitting.lifetime_scores import with_tail
-from ceitr_core.fitting.modelling import Modeller
-from ceitr_core.fitting.pricing import charges, with_one_off, with_severity, with_varying_price
+from ceitr_core.fitting.modelling import Calibrated, Modeller
+from ceitr_core.fitting.prices import Prices
+from ceitr_core.fitting.pricing import with_prices, with_severity, years_treated
 from ceitr_core.fitting.resampling import Bootstrap
-from ceitr_core.fitting.rules_by_wtp import Family
-from ceitr_core.fitting.scoring import ScoredCohort, score_held_out, score_key
+from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_held_out
 from ceitr_core.fitting.stability import common_rows
 from ceitr_core.fitting.training import Trainer, Training
-from ceitr_core.parallel import Stream, map_threads
+from ceitr_core.parallel import map_threads, threads_for
 from ceitr_core.rules.benefits import best_arm, net_benefits
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.partition import Partition
-from ceitr_core.scores.stated_inputs import with_stated_inputs
 from ceitr_core.settings import FOREST, Settings, Stage, inputs_of
 
 
 @dataclass(frozen=True, eq=False)
 class CrossFit:
-    """A `ScoredCohort` and a method, from which rules for any willingness to pay are learned.
+    """Scores and a method, from which rules for any willingness to pay are learned.
 
-    The guided method and the forest alone share one, since they share their forests.
+    An `index` is that of a fold, whose rule is learned from the other folds; or `final`, for all the patients.
 
     Attributes:
-        before_one_off: The same without a one-off charge. That moves every leaf alike, so its trees serve here too.
-        cache, lasting: Results for one willingness to pay, of which the latest are kept; and those that serve all.
+        unpriced: The scores at the recorded prices, with any tail and severity weight.
+        priced: With any yearly charge and change of a cost category. The benefit model is calibrated to these.
+        scored: With any one-off charge too. That moves every patient alike, so nothing is learned again for it.
+        splits, leaves: The scores that choose the trees' splits, and then those that fill their leaves.
     """
 
     settings: Settings
+    prices: Prices
+    unpriced: ScoredCohort
+    priced: ScoredCohort
     scored: ScoredCohort
-    trainer: Trainer
-    before_one_off: "CrossFit | None" = None
-    cache: Cache = field(default_factory=lambda: Cache(100))
-    lasting: Cache = field(default_factory=lambda: Cache(1000))
+    splits: ScoredCohort
+    leaves: ScoredCohort
+
+    @classmethod
+    def of(cls, unpriced: ScoredCohort, prices: Prices, settings: Settings) -> "CrossFit":
+        priced = with_prices(unpriced, prices.without_one_off, settings.jobs)
+        scored = with_prices(unpriced, prices, settings.jobs) if any(prices.once) else priced
+        if settings.grown_for_one_wtp:  # and so for one price
+            return cls(settings, prices, unpriced, priced, scored, splits=scored, leaves=scored)
+        # A price can make a covariate matter that no tree asks about. Only the benefit model can supply that.
+        splits = unpriced if settings.guided else priced
+        return cls(settings, prices, unpriced, priced, scored, splits, leaves=priced)
+
+    @cached_property
+    def at_recorded_prices(self) -> "CrossFit":
+        return CrossFit.of(self.unpriced, self.prices.as_recorded, self.settings)
 
     @property
     def cohort(self) -> Cohort:
-        return self.trainer.cohort
+        return self.scored.cohort
 
     @property
     def parts(self) -> Partition:
         return self.scored.parts
 
+    @cached_property
+    def final(self) -> int:
+        return len(self.scored.observed.training_rows) - 1
+
     @property
     def folds(self) -> range:
-        return range(len(self.scored.training_rows) - 1)
-
-    @property
-    def grower(self) -> "CrossFit":
-        """The one whose trees this uses."""
-        return self.before_one_off or self
+        return range(self.final)
 
     @cached_property
-    def offset(self) -> Array:
-        """What to add to those trees' contrasts, shape (arms − 1, 2)."""
-        return self.one_off * bool(self.before_one_off)
+    def _method(self) -> Hashable:
+        return inputs_of(Stage.RULES, self.settings)
+
+    def kept(self, name: Hashable, compute: Callable[[], Part], on: ScoredCohort | None = None) -> Part:
+        """A result that depends on the method, on `name`, and on the scores `on`: by default, `scored`."""
+        return (on or self.scored).kept((self._method, name), compute)
+
+    @cached_property
+    def trainer(self) -> Trainer:
+        observed = self.splits.observed
+        return self.kept("trainer", lambda: Trainer(observed.working, self.settings), on=observed)
 
     @cached_property
     def one_off(self) -> Array:
-        """What the one-off charge in these scores adds to everyone's contrasts, in the same shape."""
-        once = charges(self.cohort, self.settings, "extra_cost")
-        if not (self.before_one_off or self.settings.grown_for_one_wtp):
-            once = np.zeros(len(once))
+        """What the one-off charge adds to everyone's contrasts, shape (arms − 1, 2)."""
+        once = np.array(self.prices.once)
         return np.column_stack([np.zeros(len(once) - 1), once[1:] - once[0]])
 
-    def held_out(self, fold: int) -> Array:
-        return np.flatnonzero(self.scored.fold == fold)
+    @cached_property
+    def offset(self) -> Array:
+        """The part of `one_off` that the leaves lack."""
+        return self.one_off * (self.leaves is not self.scored)
 
-    def training(self, index: int) -> Training:
-        """The weights for a fold's rule or, one past the last fold, for the final rule. Learners share them."""
-        scored, kind = self.scored, (self.settings.weights, self.settings.as_published)
-        return scored.cache.get(
-            (kind, index),
-            lambda: self.trainer.weighted(scored.training_rows[index], scored.training_contrasts[index]),
+    @cached_property
+    def years_treated(self) -> Array:
+        return years_treated(self.unpriced, self.prices, self.settings.jobs)
+
+    @cached_property
+    def held_out(self) -> list[Array]:
+        """Each fold's patients."""
+        return [np.flatnonzero(self.scored.fold == fold) for fold in self.folds]
+
+    def training(self, index: int, scored: ScoredCohort) -> Training:
+        """The method's weights. Methods that differ only in their learner share them."""
+        observed, kind = scored.observed, (self.settings.weights, self.settings.as_published)
+        rows, aipw = observed.training_rows[index], observed.observed_training[index]
+        return observed.kept((kind, index), lambda: self.trainer.weighted(rows, aipw)).plus(scored.added)
+
+    def modeller(self, allowed: Sequence[str] | None = None) -> Modeller:
+        """By default, of the covariates that the rule may use."""
+        allowed, splits = self.cohort.tailor if allowed is None else allowed, self.splits.observed
+        modeller = Modeller(self.priced, tuple(allowed), tuple(self.settings.likely_modifiers))
+        same_outcomes = splits.cohort is self.cohort and splits.parts.edges[-1] == self.parts.edges[-1]
+        return (
+            replace(modeller, terms_from=splits) if same_outcomes and splits is not self.priced.observed else modeller
         )
 
-    def family(self, index: int) -> Family:
-        """A fold's rules watch its own patients and then the probed ones. The final rules watch everyone."""
+    def learned(self, index: int) -> Learned:
+        """A fold's predicts its own patients and then the `common_rows`. The final one predicts everyone."""
 
-        def make() -> Family:
-            patients = len(self.cohort)
-            watched = np.append(self.held_out(index), common_rows(patients))
-            if index not in self.folds:
-                watched = np.arange(patients)
-            training = self.trainer.with_models(self.training(index))
-            return Family(self.trainer, training, self.settings.trees, watched, (Stream.RULE, index))
+        def model(modeller: Modeller) -> Calibrated | None:
+            needed = self.settings.guided or (index == self.final and self.settings.grows_default_forest)
+            return modeller.calibrated(index) if needed and self.trainer.can_tailor else None
 
-        return self.before_one_off.family(index) if self.before_one_off else self.lasting.get(index, make)
+        def learn() -> Learned:
+            everyone, cache = np.arange(len(self.cohort)), self.splits.cache
+            targets = everyone if index == self.final else np.append(self.held_out[index], common_rows(len(everyone)))
+            forests = Forests.of(self.trainer, self.training(index, self.splits), index, cache)
+            return Learned(
+                forests,
+                forests.training,
+                targets,
+                cache,
+                model(replace(self.modeller(), scored=self.splits, terms_from=None)),
+            )
 
-    def modeller(self, allowed: tuple[str, ...]) -> Modeller:
-        if self.before_one_off:
-            return self.before_one_off.modeller(allowed)
-        return self.lasting.get(("modeller", allowed), lambda: Modeller(self.scored, self.settings, allowed))
+        def revalue() -> Learned:
+            learned = self.kept(("learned", index), learn, on=self.splits)
+            return learned.revalued(self.training(index, self.leaves), model(self.modeller()), self.leaves.cache)
 
-    def model(self, index: int, allowed: tuple[str, ...] | None = None) -> Fitted:
-        """The benefit model without any one-off charge, by default of the covariates that the rule may use.
+        return self.kept(("learned", index), learn if self.leaves is self.splits else revalue, on=self.leaves)
 
-        A fold's is calibrated to its training patients' scores, and the final one to the reported increments.
-        """
-        if self.before_one_off:
-            return self.before_one_off.model(index, allowed)
-        modeller, scored = self.modeller(tuple(self.cohort.tailor) if allowed is None else allowed), self.scored
-
-        def fit() -> Fitted:
-            contrasts = scored.training_contrasts[index] if index in self.folds else scored.scores.contrasts
-            weights = self.cohort.weights[scored.training_rows[index]]
-            return modeller.fit(index, np.average(contrasts, axis=0, weights=weights) - self.one_off)
-
-        return self.lasting.get((modeller, index), fit)
-
-    def guided(self, index: int) -> Guided:
-        def make() -> Guided:
-            fitted = self.model(index)
-            return Guided(self.family(index), fitted.model, fitted.draws)
-
-        return self.before_one_off.guided(index) if self.before_one_off else self.lasting.get(("guided", index), make)
-
-    def prepare(
-        self, wtps: Sequence[float], settings: Settings, progress: Progress = silent, final_only: bool = False
-    ) -> None:
+    def prepare(self, wtps: Sequence[float], progress: Progress = silent) -> None:
         """Fit and grow, side by side, all that the folds' rules and the final one need at these values."""
         if self.trainer.can_tailor:
-            step, jobs = "Learning the rule" + " in each fold" * (not final_only), settings.jobs
-            indices = range(len(self.folds) * final_only, len(self.folds) + 1)
-            families = map_threads(self.family, indices, jobs, part_of(progress, 0, 0.1), step)
-            tasks: list[Callable[[], object]] = []
-            for index, family in reversed(list(zip(indices, families, strict=True))):
-                if settings.guided or index not in self.folds:
-                    tasks.append(partial(self.model, index))
-                tasks += [partial(family.grown, wtp) for wtp in family.blend(wtps)[0]]
-            map_threads(lambda task: task(), tasks, jobs, part_of(progress, 0.1, 1), step)
+            step, jobs = "Learning the rule in each fold", self.settings.jobs
+            share = 0.5 if self.settings.guided else 0.1
+            for_models = threads_for(self.trainer.values.size, jobs)
+            each = map_threads(self.learned, range(self.final, -1, -1), for_models, part_of(progress, 0, share), step)
+            tasks = [partial(learned.filled, wtp) for learned in each for wtp in learned.forests.needed(wtps)]
+            map_threads(lambda task: task(), tasks, jobs, part_of(progress, share, 1), step)
 
-    def learn(self, index: int, wtp: float, guided: bool) -> tuple[Rule, Array]:
-        """A family's rule at `wtp`, and its contrasts for the patients that it watches."""
-        family = self.family(index)
-        if self.trainer.can_tailor:
-            rule, predicted = (self.guided(index) if guided else family).at(wtp)
-            return replace(rule, offset=self.offset), predicted + self.offset
-        rule = Rule(wtp, (Trees.constant(self.cohort.mean(self.scored.scores.contrasts)),))  # the ordinary analysis
-        return rule, rule.contrasts(self.trainer.values[family.watched])
+    def rule(self, index: int, wtp: float, guided: bool) -> Rule:
+        if not self.trainer.can_tailor:  # the ordinary analysis
+            return Rule(wtp, (Trees.constant(self.cohort.mean(self.scored.scores.contrasts)),))
+        return replace(self.learned(index).rule(wtp, guided), offset=self.offset)
+
+    def predicted(self, index: int, wtp: float, guided: bool) -> Array:
+        """That rule's contrasts for `Learned.targets`."""
+        if not self.trainer.can_tailor:
+            return self.rule(index, wtp, guided).contrasts(self.trainer.values[self.learned(index).targets])
+        return self.learned(index).predicted(wtp, guided) + self.offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,13 +193,20 @@ class HeldOut:
     crossfit: CrossFit
     settings: Settings
     grown_at: float
-    rules: list[Rule]
     predicted: Array
     in_common: Array
 
     @property
     def cohort(self) -> Cohort:
         return self.crossfit.cohort
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        """Each fold's."""
+        return [self._rule(fold) for fold in self.crossfit.folds]
+
+    def _rule(self, index: int) -> Rule:
+        return replace(self.crossfit.rule(index, self.grown_at, self.settings.guided), wtp=self.settings.wtp)
 
     @property
     def scores(self) -> Scores:
@@ -197,7 +229,7 @@ class HeldOut:
 
     @cached_property
     def given_in_common(self) -> Array:
-        """Each fold's choice for the probed patients, as `stability.instability` takes it."""
+        """Each fold's choice for the `common_rows`, as `stability.instability` takes it."""
         return self.indicators(best_arm(self.in_common, self.settings.wtp))
 
     def indicators(self, arm: Array) -> Array:
@@ -227,7 +259,7 @@ class HeldOut:
             plain = Bootstrap.of(self.cohort, settings)
             return replace(plain, tail=scored.lifetime.moves(plain)) if scored.lifetime else plain
 
-        return scored.cache.get(("resamples", settings.bootstrap), make)
+        return scored.kept(("resamples", settings.bootstrap), make)
 
     @property
     def increments(self) -> Array:
@@ -249,7 +281,7 @@ class HeldOut:
             means = self.bootstrap.means(np.dstack([self.each_scores.effect, self.each_scores.cost]))
             return np.array(np.hsplit(means, 2))
 
-        return self.crossfit.scored.cache.get(("arm means", self.settings.bootstrap), resample)
+        return self.crossfit.scored.kept(("arm means", self.settings.bootstrap), resample)
 
     def at(self, wtp: float, grown_at: float | None = None) -> "HeldOut":
         """The same at another willingness to pay; if `grown_at` is given, with the leaves of that value's rules."""
@@ -258,17 +290,23 @@ class HeldOut:
     @cached_property
     def forest_alone(self) -> "HeldOut":
         """For the guided method: the same analysis by its forests, with no model."""
-        return _gathered(self.crossfit, replace(self.settings, method=FOREST), self.grown_at)
+        return _gathered(
+            self.crossfit, replace(self.settings, method=FOREST, trees=int(self.settings.trees)), self.grown_at
+        )
 
     @cached_property
-    def final(self) -> tuple[Rule, Array]:
-        """The rule that is learned from everyone, and its contrasts for them."""
-        rule, predicted = self.crossfit.learn(len(self.crossfit.folds), self.grown_at, self.settings.guided)
-        return replace(rule, wtp=self.settings.wtp), predicted
+    def final_rule(self) -> Rule:
+        """The rule that is learned from everyone."""
+        return self._rule(self.crossfit.final)
+
+    @cached_property
+    def final_predicted(self) -> Array:
+        """Its contrasts for them."""
+        return self.crossfit.predicted(self.crossfit.final, self.grown_at, self.settings.guided)
 
     @cached_property
     def final_arm(self) -> Array:
-        return best_arm(self.final[1], self.settings.wtp)
+        return best_arm(self.final_predicted, self.settings.wtp)
 
     def by_arm(self, group: Array) -> Array:
         """A group's mean net benefit of each arm over the reference, shape (1 + resamples, arms)."""
@@ -278,63 +316,42 @@ class HeldOut:
 def cross_fit(
     cohort: Cohort, settings: Settings, progress: Progress = silent, earlier: CrossFit | None = None
 ) -> CrossFit:
-    """Run each stage, unless `earlier` ran it and all those before it on the same inputs."""
+    """Score the patients, unless `earlier` did so from the same inputs."""
     if settings.as_published and cohort.arm_count > 2:
         raise InputError(
             f"The paper's method compares two arms, so --as-published does too, and there are {cohort.arm_count}. "
             "Turn it off, or name two arms in --arms."
         )
-
-    cohort = with_stated_inputs(cohort, settings)
-
-    def kept(inputs: Callable[[Settings], Hashable]) -> bool:
-        return earlier is not None and inputs(earlier.settings) == inputs(settings)
-
-    if earlier is None or earlier.cohort.key != cohort.key or not kept(partial(score_key, cohort)):
-        return _valued(score_held_out(cohort, settings, progress), settings)
-    if not kept(partial(_value_key, cohort)):
-        return _valued(earlier.scored.observed, settings)
-    if not kept(partial(inputs_of, Stage.RULES)):
-        scored = earlier.grower.scored
-        return _charged(CrossFit(settings, scored, Trainer.of(scored, settings)), settings)
-    return earlier if kept(partial(inputs_of, Stage.ONE_OFF)) else _charged(earlier.grower, settings)
+    inputs = ScoreInputs.of(cohort, settings)
+    prices = Prices.of(inputs.cohort, settings)
+    if earlier is None or earlier.scored.inputs != inputs:
+        observed = score_held_out(inputs, settings.jobs, progress)
+    elif _tail_inputs(earlier.settings) == _tail_inputs(settings):
+        return CrossFit.of(earlier.unpriced, prices, settings)
+    else:
+        observed = earlier.scored.observed
+    return CrossFit.of(over_horizon(observed, settings), prices, settings)
 
 
-def _value_key(cohort: Cohort, settings: Settings) -> Hashable:
-    """Trees that serve one willingness to pay serve one price too, so their one-off charge is part of the scores."""
-    horizon = settings.extrapolate and full_horizon(cohort, settings)
-    one_off = settings.grown_for_one_wtp and (inputs_of(Stage.ONE_OFF, settings), inputs_of(Stage.RULES, settings))
-    return inputs_of(Stage.VALUES, settings), horizon, one_off
+def _tail_inputs(settings: Settings) -> Hashable:
+    return settings.horizon, inputs_of(Stage.TAIL, settings)
 
 
-def _valued(observed: ScoredCohort, settings: Settings) -> CrossFit:
-    """From the observed scores, with any tail and any change of price added."""
-    once = charges(observed.cohort, settings, "extra_cost")
-    scored = with_severity(with_varying_price(with_tail(observed, settings), settings), settings)
-    if settings.grown_for_one_wtp:  # and for one price
-        scored = with_one_off(scored, once)
-    crossfit = CrossFit(settings, scored, Trainer.of(scored, settings))
-    return crossfit if settings.grown_for_one_wtp else _charged(crossfit, settings)
+def over_horizon(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
+    """`CrossFit.unpriced`."""
+    return with_severity(with_tail(observed, settings), settings.severity_weight)
 
 
-def _charged(crossfit: CrossFit, settings: Settings) -> CrossFit:
-    once = charges(crossfit.cohort, settings, "extra_cost")
-    if not once.any():
-        return crossfit if not crossfit.settings.extra_cost else replace(crossfit, settings=settings)
-    return CrossFit(settings, with_one_off(crossfit.scored, once), crossfit.trainer, before_one_off=crossfit)
-
-
-def hold_out(crossfit: CrossFit, settings: Settings, progress: Progress = silent) -> HeldOut:
-    """Each fold's rule at `settings.wtp`."""
-    crossfit.prepare([settings.wtp], settings, progress)
-    return _gathered(crossfit, settings, settings.wtp)
+def hold_out(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:
+    """Each fold's rule at the settings' willingness to pay."""
+    crossfit.prepare([crossfit.settings.wtp], progress)
+    return _gathered(crossfit, crossfit.settings, crossfit.settings.wtp)
 
 
 def _gathered(crossfit: CrossFit, settings: Settings, grown_at: float) -> HeldOut:
-    predicted, rules, in_common = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2)), [], []
-    for fold in crossfit.folds:
-        rows, (rule, watched) = crossfit.held_out(fold), crossfit.learn(fold, grown_at, settings.guided)
-        predicted[rows] = watched[: len(rows)]
-        rules.append(replace(rule, wtp=settings.wtp))
-        in_common.append(watched[len(rows) :])
-    return HeldOut(crossfit, settings, grown_at, rules, predicted, np.array(in_common))
+    predicted, in_common = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2)), []
+    for fold, rows in enumerate(crossfit.held_out):
+        contrasts = crossfit.predicted(fold, grown_at, settings.guided)
+        predicted[rows] = contrasts[: len(rows)]
+        in_common.append(contrasts[len(rows) :])
+    return HeldOut(crossfit, settings, grown_at, predicted, np.array(in_common))

@@ -9,9 +9,10 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from ceitr_core.benefit.fitter import HAZARD_PART
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import full_horizon
-from ceitr_core.common import COST, EFFECT, Array
+from ceitr_core.common import COST, EFFECT
 from ceitr_core.extrapolation.late_rates import LateRates, late_rates
 from ceitr_core.extrapolation.model_averaging import choose
 from ceitr_core.extrapolation.parametric_survival import SurvivalFit, fit_survival
@@ -22,7 +23,7 @@ from ceitr_core.fitting.scoring import ScoredCohort, score_nearby
 from ceitr_core.fitting.tail_scores import Curve, Lifetime
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.stated_inputs import progression_free
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, Stage, inputs_of
 
 
 def with_tail(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
@@ -32,13 +33,14 @@ def with_tail(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
         return observed
     projector = Projector(cohort, settings, start, full_horizon(cohort, settings))
     key = "late", settings.tail_cost, settings.tail_utility, settings.treatment_years
-    curves = [_curve(observed, "overall", projector, observed.cache.get(key, lambda: _late_rates(observed, settings)))]
+    curves = [_curve(observed, projector, observed.kept(key, lambda: _late_rates(observed, settings)))]
     if settings.state_utilities or settings.state_costs:
         curves.append(_progression_free(observed, curves[0]))
     lifetime = Lifetime(tuple(curves))
     scores = Scores(*(lifetime.stacked(getattr(observed.by_imputation, each.name)) for each in fields(Scores)))
     totals = {name: scores.with_residual(name) + lifetime.scores(k) for name, k in (("effect", EFFECT), ("cost", COST))}
-    return observed.with_scores(scores.replaced(**totals), lifetime)
+    change = projector.horizon, inputs_of(Stage.TAIL, settings)
+    return observed.with_scores(scores.replaced(**totals), change, lifetime=lifetime)
 
 
 def _late_rates(observed: ScoredCohort, settings: Settings) -> LateRates:
@@ -50,41 +52,29 @@ def _late_rates(observed: ScoredCohort, settings: Settings) -> LateRates:
     return late_rates(working, [each.weighted_outcomes() for each in working.by_imputation()], settings)
 
 
-def _curve(scored: ScoredCohort, name: str, projector: Projector, rates: LateRates) -> Curve:
-    cohort, settings = scored.cohort, projector.settings
+def _curve(scored: ScoredCohort, projector: Projector, rates: LateRates) -> Curve:
+    cohort = scored.cohort
 
     def fitted() -> list[SurvivalFit]:
-        return fit_survival(
-            cohort, scored.working.predictors.weight, _log_hazard_ratios(scored, settings), settings.jobs
-        )
+        # The benefit model's, from every covariate, so that the extrapolation sees the subgroups that the rule does.
+        model = Modeller(scored, tuple(cohort.covariates.names)).within_follow_up(len(scored.training_rows) - 1)
+        return fit_survival(cohort, scored.working.predictors.weight, model.etas[HAZARD_PART], projector.settings.jobs)
 
-    fits = scored.survival.get(name, fitted)
+    fits = scored.kept("survival fits", fitted)
     chance = scored.working.clipped(scored.scores.propensity)[np.arange(len(cohort)), cohort.arm]
     return Curve(
         Tail(projector, fits, choose(fits, projector), rates), scored.by_imputation.with_residual("alive"), chance
     )
 
 
-def _log_hazard_ratios(scored: ScoredCohort, settings: Settings) -> Array:
-    """The benefit model's, from every covariate, so that the extrapolation sees the subgroups that the rule does."""
-    modeller = Modeller(scored, replace(settings, likely_modifiers=(), scale_cost=()), scored.cohort.covariates.names)
-    model = modeller.within_follow_up(len(scored.training_rows) - 1).model
-    return model.log_hazard_ratios(modeller.fitter.values)
-
-
 def _progression_free(observed: ScoredCohort, overall: Curve) -> Curve:
     cohort, projector = observed.cohort, overall.tail.projector
     settings = projector.settings
-    scored = observed.cache.get(
+    scored = observed.kept(
         "progression-free", lambda: score_nearby(observed, observed.working.of(progression_free(cohort)), settings.jobs)
     )
     alive, free = (np.maximum(cohort.mean(each.scores.alive), 1e-6) for each in (observed, scored))
     least = np.cumsum(overall.tail.hazards, axis=-1) - np.maximum(np.log(alive / free), 0)[:, None, None]
     utility, yearly = (np.subtract(*(pair or (0.0, 0.0))) for pair in (settings.state_utilities, settings.state_costs))
     rates = LateRates.stated(utility, yearly, len(cohort), cohort.arm_count)
-    return _curve(
-        scored,
-        "progression-free",
-        replace(projector, cohort=replace(scored.cohort, effect=cohort.effect), least=least),
-        rates,
-    )
+    return _curve(scored, replace(projector, cohort=replace(scored.cohort, effect=cohort.effect), least=least), rates)

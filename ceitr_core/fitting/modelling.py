@@ -1,67 +1,111 @@
 """The benefit model for an analysis: at its prices, over its horizon, and calibrated to its AIPW-P increments."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ceitr_core.benefit.beyond import Outlook, course_beyond
-from ceitr_core.benefit.fitter import COST_PART, BenefitFitter, Fitted
-from ceitr_core.cohort.timeline import treatment_years
+import numpy as np
+
+from ceitr_core.benefit.beyond import course_beyond
+from ceitr_core.benefit.fitter import COST_PART, BenefitFitter, Fitted, Part
+from ceitr_core.benefit.model import BenefitModel, Coefficients
 from ceitr_core.common import Array, InputError
 from ceitr_core.files.table import quoted
-from ceitr_core.fitting.pricing import charges, scaled_amounts, scaled_categories
+from ceitr_core.fitting.pricing import scaled_amounts
 from ceitr_core.fitting.scoring import ScoredCohort
-from ceitr_core.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """A model whose mean over its training patients is their AIPW-P estimate, and what it says of the whole cohort.
+
+    Attributes:
+        values: The covariates that it predicts from.
+        uncalibrated, errors: As `BenefitModel.uncalibrated` gives them.
+    """
+
+    model: BenefitModel
+    draws: Coefficients
+    values: Array
+    uncalibrated: Array
+    errors: Array
+
+    @classmethod
+    def of(cls, fitted: Fitted, values: Array, weights: Array, increments: Array) -> "Calibrated":
+        """Each patient is moved by the same number of their own standard errors."""
+        contrasts, errors = fitted.model.uncalibrated(fitted.etas)
+        share = np.bincount(fitted.rows, weights[fitted.rows] / weights[fitted.rows].sum(), len(weights))
+        shift = (increments - np.tensordot(share, contrasts, 1)) / np.tensordot(share, errors, 1)
+        return cls(replace(fitted.model, shift=shift), fitted.draws, values, contrasts, errors)
+
+    @cached_property
+    def predicted(self) -> Array:
+        """Each patient's contrasts, shape (patients, arms − 1, 2)."""
+        return self.uncalibrated + self.model.shift * self.errors
 
 
 @dataclass(frozen=True, eq=False)
 class Modeller:
-    """`allowed` are the covariates that the model may predict from."""
+    """The models of each of `ScoredCohort.training_rows`. They hold no one-off charge, so nor may `scored`.
+
+    Attributes:
+        allowed, likely: The covariates that a model may predict from, and the modifiers that were named in advance.
+        terms_from: Other scores of the same outcomes over the same years. Their models' linear predictors are kept,
+            and only the rates that those modify are fitted again.
+    """
 
     scored: ScoredCohort
-    settings: Settings
-    allowed: Sequence[str]
+    allowed: tuple[str, ...]
+    likely: tuple[str, ...] = ()
+    terms_from: ScoredCohort | None = None
 
     @cached_property
-    def fitter(self) -> BenefitFitter:
-        observed, likely = self.scored.observed, self.settings.likely_modifiers
-        if unknown := [name for name in likely if name not in observed.cohort.covariates.names]:
+    def _fitter(self) -> BenefitFitter:
+        observed = self.scored.observed
+        if unknown := [name for name in self.likely if name not in observed.cohort.covariates.names]:
             known = quoted(observed.cohort.covariates.names, 30) or "none"
             raise InputError(f"--likely-modifiers names '{unknown[0]}', but the covariates are {known}.")
-        key = "fitter", tuple(self.allowed), likely
-        return observed.models.get(
-            key, lambda: BenefitFitter(observed.working, self.allowed, likely, self.settings.seed)
+        return observed.kept(
+            ("fitter", self.allowed, self.likely),
+            lambda: BenefitFitter(observed.working, self.allowed, self.likely, observed.inputs.seed),
         )
 
-    def within_follow_up(self, index: int) -> Fitted:
-        """Within follow-up. No charge and no extrapolation changes it, so it is kept with the observed scores."""
-        fitter, observed, rows = self.fitter, self.scored.observed, self.scored.training_rows[index]
-        scaled = self.settings.scale_cost
+    def within_follow_up(self, index: int, scaled: tuple[tuple[str, float], ...] = ()) -> Fitted:
+        """No charge and no extrapolation changes it. A `scaled` cost category changes only its last part."""
+        observed = self.scored.observed
 
         def fit() -> Fitted:
-            unscaled = replace(self, settings=replace(self.settings, scale_cost=()))
-            known = unscaled.within_follow_up(index).parts[:COST_PART] if scaled else ()
-            return fitter.fit(rows, known, self._scaled_amounts)
+            known = self.within_follow_up(index).parts[:COST_PART] if scaled and not self.terms_from else ()
+            if self.terms_from:
+                known = Modeller(self.terms_from, self.allowed, self.likely).within_follow_up(index, scaled).parts
+            extra_cost = observed.kept(("scaled amounts", scaled), lambda: scaled_amounts(observed, scaled))
+            return self._fitter.fit(observed.training_rows[index], known, extra_cost)
 
-        return observed.models.get((fitter, index, scaled), fit)
+        return observed.kept(("fitted", self.allowed, self.likely, index, scaled), fit)
 
-    @cached_property
-    def _scaled_amounts(self) -> Array | float:
-        return scaled_amounts(self.scored.observed, self.settings)
+    def parts(self, index: int) -> tuple[Part | None, ...]:
+        return self.within_follow_up(index, self._scaled).parts
 
-    @cached_property
-    def _outlook(self) -> Outlook:
-        assert self.scored.lifetime is not None
-        tails = [curve.tail for curve in self.scored.lifetime.curves]
-        return Outlook.of(tails, scaled_categories(self.scored.cohort, self.settings))
+    @property
+    def _scaled(self) -> tuple[tuple[str, float], ...]:
+        return self.scored.prices.scaled if self.scored.prices else ()
 
-    def fit(self, index: int, increments: Array) -> Fitted:
-        """The model of one of `ScoredCohort.training_rows`, whose mean over those patients is `increments`."""
-        fitted, cohort, values = self.within_follow_up(index), self.scored.cohort, self.fitter.values
-        price = charges(cohort, self.settings, "extra_cost_per_year"), treatment_years(cohort, self.settings)
-        model = replace(fitted.model, observed=fitted.model.observed.priced(*price))
-        if self.scored.lifetime:
-            beyond, lasting = course_beyond(model, self._outlook, values, cohort.weights)
-            model = replace(model, beyond=beyond.priced(*price), lasting=lasting)
-        model = model.weighted(self.settings.severity_weight)
-        return replace(fitted, model=model.calibrated(values[fitted.rows], cohort.weights[fitted.rows], increments))
+    def calibrated(self, index: int) -> Calibrated:
+        """A fold's is calibrated to its training patients' scores, and the final one to the reported increments."""
+        return self.scored.kept(("model", self.allowed, self.likely, index), lambda: self._calibrated(index))
+
+    def _calibrated(self, index: int) -> Calibrated:
+        scored, prices, weights = self.scored, self.scored.prices, self.scored.cohort.weights
+        fitted = self.within_follow_up(index, self._scaled)
+        model = fitted.model
+        if scored.outlook:
+            beyond, lasting = course_beyond(model, scored.outlook, fitted.etas, weights)
+            model = replace(model, beyond=beyond, lasting=lasting)
+        if prices:
+            model = model.priced(np.array(prices.yearly), np.array(prices.until))
+
+        rows, contrasts = scored.observed.training_rows[index], scored.scores.contrasts
+        if len(rows) < len(weights):
+            contrasts = scored.observed_training[index] + (0.0 if scored.added is None else scored.added[rows])
+        increments = np.average(contrasts, axis=0, weights=weights[rows])
+        fitted = replace(fitted, model=model.weighted(scored.severity))
+        return Calibrated.of(fitted, self._fitter.values, weights, increments)

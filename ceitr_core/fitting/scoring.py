@@ -1,19 +1,22 @@
 """Held-out scores: every patient is scored by working models that never saw them."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from ceitr_core.cache import Cache
+from ceitr_core.benefit.beyond import Outlook
+from ceitr_core.cache import Cache, Part
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import observed_horizon, partition_edges
 from ceitr_core.common import Array, InputError, Progress, silent
+from ceitr_core.fitting.prices import Prices
 from ceitr_core.fitting.resampling import assign_folds
 from ceitr_core.fitting.tail_scores import Lifetime
-from ceitr_core.parallel import Stream, generator, map_threads
+from ceitr_core.parallel import Stream, generator, map_threads, threads_for
 from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.records import Record
@@ -24,6 +27,53 @@ from ceitr_core.settings import Settings, Stage, inputs_of
 _SPLITS = ((100, 10), (360, 5), (900, 2))  # up to this many patients or clusters, this many splits; then one
 _ROUGH_GROUPS = ((750, 2), (15, 5))  # from this many patients or clusters in an arm, this many groups; else the folds
 _PATIENTS_OVER_SPLITS = 15_000  # large clusters are slow to score again, and vary little
+_FEWEST_FOR_ONE_FIT = 2000  # patients or clusters
+_KEPT_PER_FOLD, _KEPT_BESIDES = 50, 200  # results in the cache: those of about ten prices
+
+
+@dataclass(frozen=True)
+class ScoreInputs:
+    """All that the observed scores depend on. Equal inputs give equal scores.
+
+    Attributes:
+        cohort: With any utilities, costs and life table that the settings state; `identity` stands for it.
+        edges: The partition's cut points, in years.
+        for_tail: Whether to score being alive at the last of them too.
+    """
+
+    cohort: Cohort = field(compare=False)
+    identity: Hashable
+    edges: tuple[float, ...]
+    discount_cost: float
+    discount_effect: float
+    boosted: bool
+    for_tail: bool
+    folds: int
+    seed: int
+
+    @classmethod
+    def of(cls, cohort: Cohort, settings: Settings) -> "ScoreInputs":
+        cohort = with_stated_inputs(cohort, settings)
+        return cls(
+            cohort,
+            (cohort.key, inputs_of(Stage.SCORES, settings)),
+            tuple(partition_edges(cohort, observed_horizon(cohort, settings), settings.width)),
+            settings.discount_cost,
+            settings.discount_effect,
+            boosted=settings.models == "boosting",
+            for_tail=bool(settings.extrapolate),
+            folds=settings.folds,
+            seed=settings.seed,
+        )
+
+    def partition(self) -> Partition:
+        parts = partition(self.cohort, np.array(self.edges), self.discount_cost, self.discount_effect)
+        for name, record in zip(("cost", "effect"), parts.records[::-1], strict=False):
+            _check_recorded(self.cohort, parts, record, name)
+        return parts
+
+    def working_models(self) -> WorkingModels:
+        return WorkingModels(self.cohort, self.partition(), self.boosted, self.for_tail)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,24 +84,36 @@ class ScoredCohort:
         fold: Each patient's fold in the first split, which is the one that rules are learned on.
         by_imputation: Scores averaged over the splits, with a first axis for the imputations (of length 1 if
             there are none).
-        training_contrasts: The contrasts of each of `training_rows`, from models fitted on those same patients.
-        source: If a tail or a price has been added, the scoring as it was without.
+        observed_training: The observed contrasts of each of `training_rows`, from models fitted on those patients.
+        in_sample: The observed scores by imputation, from the models fitted on everyone.
+        cache: Keeps all that is computed from the observed scores, at any later stage.
+        source, changes: If a tail, a weight or a price has been added: the scores without, and the inputs of each.
         lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
             moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
-        survival: Keeps the survival fits, which nearby settings share.
-        models: Keeps the benefit models, which no charge changes.
+        severity, prices: The weight on the effect, and any change of price.
     """
 
+    inputs: ScoreInputs
     working: WorkingModels
     fold: Array
     splits: int
     by_imputation: Scores
-    training_contrasts: list[Array]
+    observed_training: list[Array]
+    in_sample: Scores
+    cache: Cache
     source: "ScoredCohort | None" = None
+    changes: tuple[Hashable, ...] = ()
     lifetime: Lifetime | None = None
-    survival: Cache = field(default_factory=lambda: Cache(4))
-    models: Cache = field(default_factory=lambda: Cache(300))
-    cache: Cache = field(default_factory=lambda: Cache(100))
+    severity: float = 1.0
+    prices: Prices | None = None
+
+    def kept(self, name: Hashable, compute: Callable[[], Part]) -> Part:
+        """A result that depends only on these scores and on what `name` holds."""
+        return self.cache.get((self.changes, name), compute)
+
+    def with_scores(self, scores: Scores, change: Hashable, **described: Any) -> "ScoredCohort":
+        """With a tail, a weight or a price added. `change` holds all that it depends on."""
+        return replace(self, by_imputation=scores, source=self.observed, changes=(*self.changes, change), **described)
 
     @property
     def observed(self) -> "ScoredCohort":
@@ -63,22 +125,19 @@ class ScoredCohort:
         return max(len(self.cohort.imputations), 1)
 
     @cached_property
-    def added(self) -> Array:
-        """What a tail and a price add to each patient's contrasts."""
-        return self.scores.contrasts - self.observed.scores.contrasts
+    def added(self) -> Array | None:
+        """What the `changes` add to each patient's contrasts."""
+        return self.scores.contrasts - self.source.scores.contrasts if self.source else None
 
     @cached_property
     def weighted_outcomes(self) -> tuple[Array, Array, Array]:
         return self.working.weighted_outcomes()
 
-    def with_scores(self, scores: Scores, lifetime: Lifetime | None) -> "ScoredCohort":
-        """With a tail or a price added. The rules learn from it too."""
-        observed = self.observed
-        added = scores.contrasts[: self.copies].mean(axis=0) - observed.scores.contrasts
-        contrasts = [
-            own + added[rows] for own, rows in zip(observed.training_contrasts, self.training_rows, strict=True)
-        ]
-        return ScoredCohort(self.working, self.fold, self.splits, scores, contrasts, observed, lifetime)
+    @cached_property
+    def outlook(self) -> Outlook | None:
+        """The tail, as the benefit model takes it."""
+        scaled = dict(self.prices.scaled) if self.prices else {}
+        return Outlook.of([curve.tail for curve in self.lifetime.curves], scaled) if self.lifetime else None
 
     @cached_property
     def scores(self) -> Scores:
@@ -99,21 +158,8 @@ class ScoredCohort:
         return self.working.parts
 
 
-def score_key(cohort: Cohort, settings: Settings) -> Hashable:
-    """Equal for two settings if they give the same observed scores."""
-    cohort = with_stated_inputs(cohort, settings)
-    edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
-    years_unknown = cohort.untimed and settings.horizon is None
-    return cohort.key, tuple(edges), years_unknown, bool(settings.extrapolate), inputs_of(Stage.SCORES, settings)
-
-
 def working_models(cohort: Cohort, settings: Settings) -> WorkingModels:
-    cohort = with_stated_inputs(cohort, settings)
-    edges = partition_edges(cohort, observed_horizon(cohort, settings), settings.width)
-    parts = partition(cohort, edges, settings.discount_cost, settings.discount_effect)
-    for name, record in zip(("cost", "effect"), parts.records[::-1], strict=False):
-        _check_recorded(cohort, parts, record, name)
-    return WorkingModels(cohort, parts, boosted=settings.models == "boosting", for_tail=bool(settings.extrapolate))
+    return ScoreInputs.of(cohort, settings).working_models()
 
 
 def _check_recorded(cohort: Cohort, parts: Partition, record: Record, name: str) -> None:
@@ -146,58 +192,87 @@ def split_count(cohort: Cohort, folds: int) -> int:
     return max(1, wanted // max(len(cohort.imputations), 1))
 
 
-def score_held_out(cohort: Cohort, settings: Settings, progress: Progress = silent) -> ScoredCohort:
+def score_held_out(inputs: ScoreInputs, jobs: int | None = None, progress: Progress = silent) -> ScoredCohort:
     """Score every patient, in every imputation and split, by models fitted on the other folds."""
     progress(0.0, "Fitting the working models")
-    working = working_models(cohort, settings)
+    cohort, working = inputs.cohort, inputs.working_models()
     splits = [
-        assign_folds(cohort.units, cohort.arm, settings.folds, generator(settings.seed, Stream.FOLDS, index))
-        for index in range(split_count(cohort, settings.folds))
+        assign_folds(cohort.units, cohort.arm, inputs.folds, generator(inputs.seed, Stream.FOLDS, index))
+        for index in range(split_count(cohort, inputs.folds))
     ]
     # The first split also trains the rules. Its last "fold" holds nobody out, for the final rule.
     folds = splits[0].max() + 1
     held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
-    by_imputation, training_contrasts = _score_groups(working, held, settings.jobs, progress, folds + 1)
-    return ScoredCohort(working, splits[0], len(splits), by_imputation, training_contrasts)
+    scores, training, in_sample = _score_groups(working, held, jobs, progress, folds + 1)
+    return ScoredCohort(
+        inputs, working, splits[0], len(splits), scores, training, _stacked(in_sample), _new_cache(folds)
+    )
+
+
+def _new_cache(folds: int) -> Cache:
+    return Cache(_KEPT_PER_FOLD * (folds + 1) + _KEPT_BESIDES)
 
 
 def _score_groups(
     working: WorkingModels, held: list[Array], jobs: int | None, progress: Progress, for_rules: int = 0
-) -> tuple[Scores, list[Array]]:
+) -> tuple[Scores, list[Array], list[Scores]]:
     """Score each group of `held` patients by models fitted on the rest.
 
-    Returns each patient's mean over the groups that they are in, by imputation; and, for the first `for_rules`
-    groups, the contrasts of the patients that the models were fitted on.
+    Returns each patient's mean over the groups that they are in, by imputation; for the first `for_rules` groups,
+    the contrasts of the patients that the models were fitted on; and all the scores of any group that holds nobody.
     """
     times_held = np.sum(held, axis=0).max()
     each_working = working.by_imputation()
 
-    def fit(task: tuple[WorkingModels, int]) -> tuple[list[Array], Array]:
+    def fit(task: tuple[WorkingModels, int]) -> tuple[list[Array], Array, Scores | None]:
         each, index = task
         scores = each.scores(np.flatnonzero(~held[index]))
-        return [getattr(scores, f.name)[held[index]] for f in fields(Scores)], scores.contrasts[~held[index]]
+        unseen = [getattr(scores, f.name)[held[index]] for f in fields(Scores)]
+        return unseen, scores.contrasts[~held[index]], None if held[index].any() else scores
 
+    jobs = jobs if working.boosted else threads_for(working.parts.seen.size, jobs)
     fits = map_threads(fit, list(product(each_working, range(len(held)))), jobs, progress, "Fitting the working models")
     means = [np.zeros((len(each_working), len(working.cohort), *values.shape[1:])) for values in fits[0][0]]
-    for position, (found, _) in enumerate(fits):
+    for position, (found, _, _) in enumerate(fits):
         copy, index = divmod(position, len(held))
         for mean, values in zip(means, found, strict=True):
             mean[copy, held[index]] += values / times_held
     if not all(np.isfinite(mean).all() for mean in means):
         raise InputError("The working models could not be fitted. Check the data for extreme values.")
-    return Scores(*means), [np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
+    training = [np.mean([own for _, own, _ in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
+    return Scores(*means), training, [whole for _, _, whole in fits if whole]
 
 
 def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None) -> ScoredCohort:
-    """Held-out scores from far fewer fits, by a `working` of the same patients with other settings or outcomes.
+    """Held-out scores from far fewer fits, by a `working` of the same patients with other outcomes or covariates.
 
-    The folds are merged into a few groups, which gives rougher scores. What that does to the analysis's own scores
-    is known, so it is taken back out: `rough + slope × (own − own rough)`, where the slope is that of the rough
-    scores on the analysis's own rough ones. No model that scores a patient has seen them.
+    The folds are merged into a few groups, which gives rougher scores. No model that scores a patient has seen them.
     """
     groups = _rough_groups(scored)
-    own_rough = scored.cache.get("rough", lambda: _score_groups(scored.working, groups, jobs, silent)[0])
-    rough = _score_groups(working, groups, jobs, silent)[0]
+    own_rough = scored.kept("rough", lambda: _score_groups(scored.working, groups, jobs, silent)[0])
+    return _refined(scored, own_rough, working, _score_groups(working, groups, jobs, silent)[0])
+
+
+def suits_one_fit(scored: ScoredCohort) -> bool:
+    """Whether scores from one fit on everyone are nearly the held-out ones (`benchmarks/constants.py`)."""
+    return not scored.inputs.boosted and scored.cohort.units.max() + 1 >= _FEWEST_FOR_ONE_FIT
+
+
+def score_in_one_fit(scored: ScoredCohort, working: WorkingModels) -> ScoredCohort:
+    """Like `score_nearby`, from one fit on all the patients."""
+    copies = [each.scores(np.arange(len(scored.cohort))) for each in working.by_imputation()]
+    return _refined(scored, scored.in_sample, working, _stacked(copies))
+
+
+def _stacked(copies: Sequence[Scores]) -> Scores:
+    return Scores(*(np.array([getattr(copy, each.name) for copy in copies]) for each in fields(Scores)))
+
+
+def _refined(scored: ScoredCohort, own_rough: Scores, working: WorkingModels, rough: Scores) -> ScoredCohort:
+    """What a rough way of scoring does to the analysis's own scores is known, so it is taken back out of others.
+
+    That gives `rough + slope × (own − own rough)`, where the slope is that of `rough` on `own_rough`.
+    """
 
     def refined(outcome: str) -> Array:
         new, old = rough.with_residual(outcome), own_rough.with_residual(outcome)
@@ -207,9 +282,8 @@ def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None)
 
     scores = rough.replaced(effect=refined("effect"), cost=refined("cost"), alive=refined("alive"))
     contrasts = scores.contrasts.mean(axis=0)
-    return ScoredCohort(
-        working, scored.fold, 1, scores, [contrasts[rows] for rows in scored.training_rows], survival=scored.survival
-    )
+    training = [contrasts[rows] for rows in scored.training_rows]
+    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, rough, _new_cache(len(training)))
 
 
 def _rough_groups(scored: ScoredCohort) -> list[Array]:

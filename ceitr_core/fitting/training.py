@@ -7,14 +7,13 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.common import Array, InputError
-from ceitr_core.fitting.scoring import ScoredCohort
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import DEPTH, PUBLISHED_DEPTH, pruned_tree
 from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.focus import focused_forest
 from ceitr_core.rules.growing import Growth
 from ceitr_core.rules.rule import ModelPrediction, Rule, Tuning
-from ceitr_core.rules.tuning import PUBLISHED_TREES, candidates, grow_forest, published_growth, tune, unseen_contrasts
+from ceitr_core.rules.tuning import PUBLISHED_TREES, candidates, grow_forest, published_growth, tune
 from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.published import PublishedWeights
@@ -31,31 +30,35 @@ class Training:
     Attributes:
         rows, contrasts: The training patients, and their contrasts, shape (rows, arms − 1, 2).
         model: For Reg-naive, the outcome models' prediction.
+        added: The part of `contrasts` that comes from a tail or a price, which that prediction lacks.
     """
 
     rows: Array
     contrasts: Array
     model: ModelPrediction | None = None
+    added: Array | None = None
+
+    def plus(self, added: Array | None) -> "Training":
+        """With `ScoredCohort.added`."""
+        if added is None:
+            return self
+        return replace(self, contrasts=self.contrasts + added[self.rows], added=added[self.rows])
+
+    def among(self, kept: Array | slice) -> "Training":
+        return Training(self.rows[kept], self.contrasts[kept], added=None if self.added is None else self.added[kept])
 
 
 class Trainer:
-    """Learns rules by one method from any subset of a cohort.
+    """Learns rules by one method from any subset of a cohort. It reads the seed and the settings of `Stage.RULES`."""
 
-    `added` is what a tail or a price adds to each patient's contrasts. The method's own weights and models lack it.
-    """
-
-    def __init__(self, working: WorkingModels, settings: Settings, added: Array | None = None) -> None:
-        self.working, self.settings, self.added = working, settings, added
+    def __init__(self, working: WorkingModels, settings: Settings) -> None:
+        self.working, self.settings = working, settings
         self.cohort: Cohort = working.cohort
         covariates = self.cohort.covariates
         self.usable = np.isin(np.arange(len(covariates.names)), covariates.positions(self.cohort.tailor))
         self.values = np.ascontiguousarray(covariates.values[:, self.usable])
         self.level_counts = covariates.level_counts[self.usable]
         self.binned = bin_covariates(self.values, self.level_counts, curved=not settings.as_published)
-
-    @classmethod
-    def of(cls, scored: ScoredCohort, settings: Settings) -> "Trainer":
-        return cls(scored.working, settings, scored.added if scored.source else None)
 
     @cached_property
     def can_tailor(self) -> bool:
@@ -92,11 +95,11 @@ class Trainer:
         elif weights == "naive":
             contrasts = np.zeros((len(rows), self.cohort.arm_count - 1, 2))
         elif weights == "AIPW-P" and aipw is not None:
-            return Training(rows, aipw)
+            contrasts = aipw
         else:
             working = self._unpartitioned if weights == "AIPW-NP" else self.working
             contrasts = working.scores(rows, augmented=weights != "IPW-P").contrasts[rows]
-        return Training(rows, contrasts if self.added is None else contrasts + self.added[rows])
+        return Training(rows, contrasts)
 
     def with_models(self, training: Training) -> Training:
         """Add outcome models fitted on the training rows, if the learner uses them."""
@@ -111,38 +114,34 @@ class Trainer:
         return Examples(self.values[rows], self.binned.take(rows), training.contrasts, units, wtp, weights)
 
     def learn(
-        self,
-        training: Training,
-        wtp: float,
-        trees: int,
-        rng: np.random.Generator,
-        tuning: Tuning = None,
-        out_of_bag: bool = False,
-    ) -> Rule:
-        """The rule grown at `wtp` itself. It is tuned on these patients, unless another rule's `tuning` is given."""
+        self, training: Training, wtp: float, trees: int, rng: np.random.Generator, tuning: Tuning = None
+    ) -> tuple[Rule, Array | None]:
+        """The rule grown at `wtp` itself and, for the default forest, which patients each tree saw.
+
+        It is tuned on these patients, unless another rule's `tuning` is given.
+        """
         examples, learner = self.examples(training, wtp), self.settings.learner
         if training.model is not None:
-            return self._with_regression(training, examples, trees, rng)
+            return self._with_regression(training, examples, trees, rng), None
         if learner == "DT":
             depth = PUBLISHED_DEPTH if self.settings.as_published else DEPTH
             tree, pruning = pruned_tree(examples, rng, tuning if isinstance(tuning, int) else None, depth)
-            return Rule(wtp, (tree,), tuning=pruning)
+            return Rule(wtp, (tree,), tuning=pruning), None
         if self.settings.as_published:
             growth = published_growth(self.values.shape[1])
-            return Rule(wtp, (grow_forest(examples, growth, PUBLISHED_TREES, rng)[0],))
+            return Rule(wtp, (grow_forest(examples, growth, PUBLISHED_TREES, rng)[0],)), None
+        if self.settings.grows_light_forest:
+            tuning = tuning or candidates(*examples.values.shape)[0]
         growth = tuning if isinstance(tuning, Growth) else tune(examples, rng)
         forest, bags = focused_forest(examples, trees, rng, growth, retune=tuning is None)
-        if not out_of_bag:
-            return Rule(wtp, (forest,), tuning=growth)
-        unseen = unseen_contrasts(examples, forest, bags, [1.0], self.sampled(len(training.rows)))[0]
-        return Rule(wtp, (forest,), tuning=growth, out_of_bag=unseen)
+        return Rule(wtp, (forest,), tuning=growth), bags
 
     def _with_regression(self, training: Training, examples: Examples, trees: int, rng: np.random.Generator) -> Rule:
         """Reg-naive. What `added` holds of each outcome is predicted by a forest beside the regression."""
         assert training.model is not None
         beside = []
-        for outcome in np.eye(2) if self.added is not None else ():
-            own = replace(examples, contrasts=self.added[training.rows] * outcome, wtp=1.0)  # type: ignore[index]
+        for added in () if training.added is None else (training.added * outcome for outcome in np.eye(2)):
+            own = replace(examples, contrasts=added, wtp=1.0)
             if own.contrasts.any():
                 beside.append(grow_forest(own, candidates(*own.values.shape)[0], min(trees, _TREES_FOR_ADDED), rng)[0])
         return Rule(examples.wtp, (training.model, *beside), (1.0,) * (1 + len(beside)))

@@ -34,7 +34,7 @@ class ByRisk:
 
 def by_risk(expectation: Expectation, values: Array, arm: int) -> ByRisk | None:
     """None if no covariate predicts the outcome. `values` are the covariates of the expectation's model."""
-    held_out, cohort, model = expectation.held_out, expectation.cohort, expectation.drawn.fitted.model
+    held_out, cohort, model = expectation.held_out, expectation.cohort, expectation.drawn.calibrated.model
     untreated, wtp = model.untreated(values), held_out.settings.wtp
     measure = DEATH if np.ptp(untreated[:, 2]) > 1e-6 else UNTREATED_EFFECT
     risk = 1 - untreated[:, 2] if measure == DEATH else untreated[:, EFFECT]

@@ -200,7 +200,7 @@ def allocate(expectation: Expectation, advised: Array, check: Options, budget: B
         return Queue.of(predicted * (given != REFERENCE)[:, None, None], wtp, budget, rng)
 
     if not _fits(expected(expectation, advised), budget):
-        queue, in_check = queue_of(held_out.final[1], advised), check.strategies[RULE].given
+        queue, in_check = queue_of(held_out.final_predicted, advised), check.strategies[RULE].given
         steps, probe = _steps_within(queue, expectation, budget), common_rows(len(advised))
         if expected(expectation, queue.served(steps)).difference("nmb", RULE, REFERENCE).estimate <= 0:
             steps = 0
@@ -220,7 +220,7 @@ def allocate(expectation: Expectation, advised: Array, check: Options, budget: B
     def purchase(shares: Array, totals: Array, checked: Array) -> Purchase:
         return Purchase(shares, Estimate.of(totals[COST]), Estimate.of(totals[0]), in_money(totals), in_money(checked))
 
-    saves = (arm > 0) & (under(with_reference(held_out.final[1][..., COST]), arm) <= 0)
+    saves = (arm > 0) & (under(with_reference(held_out.final_predicted[..., COST]), arm) <= 0)
     return Allocation(
         budget=budget,
         arm=arm,

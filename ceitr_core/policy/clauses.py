@@ -81,8 +81,8 @@ def bands_of(score: Points, feature: int, covariates: Covariates) -> list[tuple[
     """Each band of one item, and its points above the item's lowest, from the fewest points."""
     item = score.item(feature)
     answers = np.column_stack([step.goes_left(covariates.values) for step in item.steps])
-    patterns, first = np.unique(answers, axis=0, return_index=True)
-    points = item.scores(covariates.values[first])
+    first = np.unique(answers @ 2 ** np.arange(len(item.steps))[::-1], return_index=True)[1]
+    patterns, points = answers[first], item.scores(covariates.values[first])
     bands = [conditions(tuple(zip(item.steps, row, strict=True)), covariates)[0] for row in patterns.tolist()]
     return [(bands[place], int(points[place] - points.min())) for place in np.argsort(points, kind="stable")]
 

@@ -10,7 +10,7 @@ from ceitr_core.common import Notice, exact, listed
 from ceitr_core.extrapolation.model_averaging import UNSOUND
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.fitting.pricing import charges, scaled_categories
+from ceitr_core.fitting.prices import charges, scaled_categories
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.projected import share_of_effect
 from ceitr_core.settings import WHOLE_COST, Settings

@@ -43,9 +43,7 @@ def fairness(
         advised, without = criteria.expected, written(held_out, expectation, barred).expected
     else:
         crossfit, allowed = held_out.crossfit, tuple(name for name in tailor if name not in barred)
-        contrasts = crossfit.model(len(crossfit.folds), allowed).model.contrasts(
-            crossfit.modeller(allowed).fitter.values
-        )
+        contrasts = crossfit.modeller(allowed).calibrated(crossfit.final).predicted
         given = best_arm(contrasts + crossfit.one_off, held_out.settings.wtp)
         advised, without = expected(expectation, held_out.final_arm), expected(expectation, given)
     best = int(np.argmax(without.nmb[0]))  # one arm for all may then be better than any rule

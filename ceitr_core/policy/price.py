@@ -9,7 +9,7 @@ import pandas as pd
 from ceitr_core.common import Array, Progress, silent
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
-from ceitr_core.fitting.pricing import can_charge_yearly, years_treated
+from ceitr_core.fitting.prices import can_charge_yearly
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.benefits import under
@@ -26,7 +26,7 @@ def break_even(held_out: HeldOut, arm: int, group: Array | None = None) -> dict[
     """
     settings, columns = held_out.settings, [held_out.each_realised]
     if can_charge_yearly(held_out.cohort, settings):
-        columns.append(years_treated(held_out.crossfit.scored, settings)[..., [arm]])
+        columns.append(held_out.crossfit.years_treated[..., [arm]])
     values, bootstrap = np.dstack(columns), held_out.bootstrap
     means = bootstrap.means(values) if group is None else bootstrap.within(values, group, held_out.cohort.arm)
     nmb, years = np.hsplit(means[~np.isnan(means).any(axis=1)], [held_out.cohort.arm_count])
@@ -74,7 +74,7 @@ def units_paid(held_out: HeldOut, options: Options, arm: int) -> dict[str, Array
     if not can_charge_yearly(held_out.cohort, held_out.settings):
         return paid | {"extra_cost_per_year": 0 * paid["extra_cost"]}
     gets = np.column_stack([strategy.given == arm for strategy in options.strategies])
-    years = years_treated(held_out.crossfit.scored, held_out.settings)[..., [arm]]
+    years = held_out.crossfit.years_treated[..., [arm]]
     return paid | {"extra_cost_per_year": held_out.bootstrap.means(years * gets)}
 
 
@@ -104,11 +104,11 @@ def price_map(held_out: HeldOut, comparison: Options, arm: int, progress: Progre
     cohort, settings = held_out.cohort, held_out.settings
     if settings.grown_for_one_wtp:
         settings = replace(settings, method=Settings.method, as_published=False)
-        held_out = hold_out(cross_fit(cohort, settings, earlier=held_out.crossfit), settings)
+        held_out = hold_out(cross_fit(cohort, settings, earlier=held_out.crossfit))
     lead = comparison.nmb[0, arm] - np.delete(comparison.nmb[0, :-1], arm).max()
     step = round_step(max(price_scale(comparison, arm), abs(lead)) / 5)
     wtps, rows = np.linspace(*default_range(settings.wtp), _CELLS).tolist(), []
-    held_out.crossfit.prepare(wtps, settings, progress)
+    held_out.crossfit.prepare(wtps, progress)
     for wtp in wtps:
         here = held_out.at(wtp)
         predicted, realised = here.benefits, here.realised

@@ -84,7 +84,7 @@ def short_rule(expectation: Expectation, depth: int) -> ShortRule:
     if depth not in DEPTHS:
         raise InputError(f"A short rule asks 1, 2 or 3 questions; --depth is {depth}.")
     held_out, trainer = expectation.held_out, expectation.held_out.crossfit.trainer
-    tree = write_criteria(held_out, len(held_out.rules), depth)
+    tree = write_criteria(held_out, held_out.crossfit.final, depth)
     assert not isinstance(tree, Points)
     return ShortRule(tree, trainer.covariates, leaves(expectation, tree), *_held_out_value(held_out, depth))
 

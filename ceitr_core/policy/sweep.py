@@ -42,8 +42,8 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progr
     """
     crossfit, settings, rows = held_out.crossfit, held_out.settings, []
     keys, grown_at = strategy_keys(held_out.cohort.arm_labels), _grown_at(held_out, wtps)
-    advised = crossfit.cache.get(
-        ("curve", *wtps, *grown_at, settings.bootstrap, settings.guided, settings.rule_cost),
+    advised = crossfit.kept(
+        ("curve", *wtps, *grown_at, settings.bootstrap, settings.rule_cost),
         lambda: _advice(held_out, wtps, grown_at, part_of(progress, 0, 0.6 if bands else 1)),
     )
     refitting = held_out if bands else replace(held_out, settings=replace(settings, refits=0))
@@ -90,7 +90,7 @@ def _grown_at(held_out: HeldOut, wtps: Sequence[float]) -> list[float]:
 
 def _advice(held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress) -> list[Appraisal]:
     settings = held_out.settings
-    held_out.crossfit.prepare(grown_at, settings, part_of(progress, 0, 0.8))
+    held_out.crossfit.prepare(grown_at, part_of(progress, 0, 0.8))
 
     def advise_at(point: int) -> Appraisal:
         return appraise(Expectation(held_out.at(wtps[point], grown_at[point])))

@@ -12,9 +12,8 @@ from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
-from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.crossfit import CrossFit, HeldOut
 from ceitr_core.fitting.stability import common_rows
-from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.options import Options, compare_given, expected
 from ceitr_core.policy.strategies import CRITERIA, RULE, Strategy
@@ -26,7 +25,9 @@ from ceitr_core.rules.points import Points
 LEAST_KEPT = 0.8
 """The criteria can be the advice if they keep this share of the full rule's expected gain."""
 
-_MOST_ROWS = 3000
+# Patients to draft on. The benefit model's predictions are smooth, so fewer serve for a fold's check.
+_MOST_ROWS, _MOST_IN_FOLD = 3000, 1000
+_MOST_GIVEN_UP = 0.02  # of the gain, to keep the same questions at another price; a question must earn about half that
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Written:
 def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...] = ()) -> Written:
     """They never single out a sex or an ethnic group whose benefit differs from the others' only by chance."""
     trainer = held_out.crossfit.trainer
-    criteria = write_criteria(held_out, len(held_out.rules), barred=barred)
+    criteria = write_criteria(held_out, held_out.crossfit.final, barred=barred)
     groups = [
         name for name in used_by(criteria, trainer.covariates) if vocabulary.protected(name) in ("sex", "ethnicity")
     ]
@@ -107,49 +108,46 @@ def advised_rule(full_rule: Appraisal, criteria: Written, check: Callable[[], Op
 
 def write_criteria(held_out: HeldOut, index: int, depth: int | None = None, barred: tuple[str, ...] = ()) -> Criteria:
     """For a fold's rule or, one past the last fold, the final one. With a `depth`, they are a tree no deeper."""
-    crossfit, settings = held_out.crossfit, held_out.settings
-    rows, contrasts = _predicted(held_out, index, settings.wtp)
-    values, weights, centre = (
-        crossfit.trainer.values[rows],
-        crossfit.cohort.weights[rows],
-        centre_of_range(settings.wtp),
-    )
-    if barred:
-        values = np.where(np.isin(crossfit.trainer.covariates.names, barred), 0.0, values)
-    if settings.grown_for_one_wtp:
-        centre = settings.wtp
+    crossfit, wtp = held_out.crossfit, held_out.settings.wtp
+    centre = wtp if crossfit.settings.grown_for_one_wtp else centre_of_range(wtp)
+    return _drafter(crossfit, index, wtp, barred).finished(_draft(crossfit, index, centre, depth, barred))
+
+
+def _draft(crossfit: CrossFit, index: int, centre: float, depth: int | None, barred: tuple[str, ...]) -> Draft:
+    """At another price, the questions stay those of the recorded prices for as long as they serve about as well."""
 
     def draft() -> Draft:
-        drafter = Drafter(
-            values, crossfit.trainer.level_counts, weights, _predicted(held_out, index, centre)[1], centre
-        )
-        return drafter.better() if depth is None else drafter.tree(depth)
+        drafter = _drafter(crossfit, index, centre, barred)
+        if crossfit.scored is not crossfit.unpriced and not crossfit.settings.grown_for_one_wtp:
+            usual = _draft(crossfit.at_recorded_prices, index, centre, depth, barred)
+            if drafter.share_kept(usual) >= max(usual.share_kept - _MOST_GIVEN_UP, LEAST_KEPT):
+                return usual
+        return drafter.draft(depth)
 
-    drafted = crossfit.lasting.get(("draft", index, centre, depth, settings.guided, barred), draft)
-    return drafted.finished(values, weights[:, None] * net_benefits(contrasts, settings.wtp))
+    return crossfit.kept(("draft", index, centre, depth, barred), draft)
 
 
-def _predicted(held_out: HeldOut, index: int, wtp: float) -> tuple[Array, Array]:
-    """Some of a rule's training patients, and its contrasts for them. A default forest's are out of bag."""
-    crossfit, settings = held_out.crossfit, held_out.settings
-    rows = crossfit.family(index).sampled
-    some = slice(None, None, -(-len(rows) // _MOST_ROWS))
-    if not (settings.grows_default_forest and crossfit.trainer.can_tailor):
-        rule = crossfit.learn(index, wtp, guided=False)[0]
-        return rows[some], rule.contrasts(crossfit.trainer.values[rows[some]])
-    contrasts = crossfit.guided(index).out_of_bag(wtp) if settings.guided else crossfit.family(index).out_of_bag(wtp)
-    return rows[some], contrasts[some] + crossfit.offset
+def _drafter(crossfit: CrossFit, index: int, wtp: float, barred: tuple[str, ...]) -> Drafter:
+    """From some of a rule's training patients, and its contrasts for them. A default forest's are out of bag."""
+    learned, trainer, guided = crossfit.learned(index), crossfit.trainer, crossfit.settings.guided
+    most = _MOST_IN_FOLD if guided and index != crossfit.final else _MOST_ROWS
+    some = slice(None, None, -(-len(learned.sampled) // most))
+    rows = learned.sampled[some]
+    values = np.where(np.isin(crossfit.cohort.covariates.names, barred)[trainer.usable], 0.0, trainer.values[rows])
+    if trainer.can_tailor:
+        contrasts = learned.out_of_bag(wtp, guided)[some] + crossfit.offset
+    else:
+        contrasts = crossfit.rule(index, wtp, guided).contrasts(values)
+    return Drafter(values, trainer.level_counts, crossfit.cohort.weights[rows], contrasts, wtp)
 
 
 def held_out_criteria(held_out: HeldOut, depth: int | None = None, barred: tuple[str, ...] = ()) -> tuple[Array, Array]:
-    """Each patient's arm by criteria that never saw them, and each fold's arms for the probed patients."""
+    """Each patient's arm by criteria that never saw them, and each fold's arms for the `common_rows`."""
     crossfit = held_out.crossfit
     values, given, in_common = crossfit.trainer.values, np.empty(len(held_out.cohort), dtype=int), []
-    each = map_threads(
-        lambda fold: write_criteria(held_out, fold, depth, barred), crossfit.folds, held_out.settings.jobs
-    )
-    for fold, criteria in enumerate(each):
-        given[crossfit.held_out(fold)] = arms_by(criteria, values[crossfit.held_out(fold)])
+    for fold in crossfit.folds:
+        criteria = write_criteria(held_out, fold, depth, barred)
+        given[crossfit.held_out[fold]] = arms_by(criteria, values[crossfit.held_out[fold]])
         in_common.append(arms_by(criteria, values[common_rows(len(values))]))
     return given, held_out.indicators(np.array(in_common))
 

@@ -159,7 +159,8 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         "Missing data": _missing_data(cohort),
         "Adjusted for": ", ".join(cohort.covariates.names) or "Nothing",
         "Heterogeneity and subgroups": f"A rule learned by {method} from "
-        f"{', '.join(cohort.tailor) or 'no covariate'}, judged by {len(findings.held_out.rules)}-fold cross-validation",
+        f"{', '.join(cohort.tailor) or 'no covariate'}, judged by "
+        f"{len(findings.held_out.crossfit.folds)}-fold cross-validation",
         "Decision rule": "The strategy with the highest expected NMB under a Bayesian model of baseline risk and "
         "effect modifiers, calibrated to the AIPW-P increments. A rule must beat the best single arm with a "
         f"probability of two thirds. Modifiers named in advance: {', '.join(settings.likely_modifiers) or 'none'}. "

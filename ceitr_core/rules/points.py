@@ -68,55 +68,56 @@ def best_scores(questions: Questions, weighted_nmb: Array) -> list[tuple[Points,
         return []
     # Squashing makes the fit attend to patients who are near the threshold, where the order matters.
     target = np.tanh(leads / (2 * leads.std(axis=0).mean())).mean(axis=1)
-    columns, target = questions.left - questions.left.mean(axis=0), target - target.mean()
-    gram, cross, found = columns.T @ columns, columns.T @ target, []
-    for items in _MOST_CUTS:
-        chosen = _forwards(gram, cross, questions.features, items, _LEAST_EXPLAINED * target @ target)
-        if not chosen:
-            continue
-        slopes, options = _logistic(columns[:, chosen], leads), []
+    target, patients = target - target.mean(), len(target)
+    both_left, cross = questions.pair_sums(np.ones((patients, 1)))[..., 0], questions.sums(target[:, None])[:, 0]
+    gram = both_left - np.outer(np.diag(both_left), np.diag(both_left)) / patients
+    least, untreated = _LEAST_EXPLAINED * target @ target, weighted_nmb[..., below].sum(axis=0).mean()
+    choices = dict.fromkeys(tuple(_forwards(gram, cross, questions.features, items, least)) for items in _MOST_CUTS)
+    found = []
+    for chosen in filter(None, choices):
+        left, options = questions.left(chosen), []
+        slopes = _logistic(left - left.mean(axis=0), leads)
         for largest in _LARGEST_STEPS:
-            points = np.round(slopes / np.abs(slopes).max() * largest).astype(np.int64)
-            scores = (questions.left[:, chosen] @ points - np.minimum(points, 0).sum()).round().astype(np.int64)
-            value = (
-                np.mean([_gains(scores, lead).max() for lead in leads.T]) + weighted_nmb[..., below].sum(axis=0).mean()
-            )
-            steps = (
-                replace(questions.splits[place], left=max(each, 0), right=max(-each, 0))
-                for place, each in zip(chosen, points.tolist(), strict=True)
-                if each
-            )
-            options.append((Points(tuple(steps), 0, below, above), float(value)))
-        found.append(max(options, key=lambda option: option[1]))
+            points = np.round(slopes / np.abs(slopes).max() * largest)
+            scores = (left @ points - np.minimum(points, 0).sum()).astype(np.int64)
+            options.append((points, np.mean([_gains(scores, lead).max() for lead in leads.T]) + untreated))
+        points, value = max(options, key=lambda option: option[1])
+        steps = (
+            replace(questions.splits[place], left=max(each, 0), right=max(-each, 0))
+            for place, each in zip(chosen, points.astype(int).tolist(), strict=True)
+            if each
+        )
+        found.append((Points(tuple(steps), 0, below, above), float(value)))
     return found
 
 
 def _forwards(gram: Array, cross: Array, features: Array, items: int, least: float) -> list[int]:
-    """Forward selection, by sweeping each chosen question out of the normal equations."""
-    chosen, spread = list[int](), np.diag(gram)
+    """Forward selection, by taking each chosen question out of the others (a pivoted Cholesky factorisation)."""
+    chosen, cuts, spread = list[int](), np.zeros(features.max() + 1, dtype=np.int64), np.diag(gram)
+    left, factor = spread, np.empty((items * _MOST_CUTS[items], len(cross)))
     while True:
-        cuts = np.bincount(features[chosen], minlength=features.max() + 1)
-        allowed = (cuts[features] < _MOST_CUTS[items]) & ((cuts[features] > 0) | (np.count_nonzero(cuts) < items))
-        allowed &= np.diag(gram) > 0.02 * spread
-        explained = np.divide(cross**2, np.diag(gram), np.zeros(len(cross)), where=allowed)
+        is_open = (cuts < _MOST_CUTS[items]) & ((cuts > 0) | (np.count_nonzero(cuts) < items))
+        explained = np.divide(cross**2, left, np.zeros(len(cross)), where=is_open[features] & (left > 0.02 * spread))
         best = int((explained >= explained.max() * (1 - 1e-9)).argmax())
         if not explained[best] > least:
             return chosen
+        earlier, root = factor[: len(chosen)], np.sqrt(left[best])
+        factor[len(chosen)] = own = (gram[best] - earlier[:, best] @ earlier) / root
+        left, cross = left - own**2, cross - own * cross[best] / root
+        cuts[features[best]] += 1
         chosen.append(best)
-        through = gram[best] / gram[best, best]
-        gram, cross = gram - np.outer(through, gram[best]), cross - through * cross[best]
 
 
 def _logistic(columns: Array, leads: Array) -> Array:
     """The slopes for `lead > 0`, with each patient weighted by `|lead|`, which is what a wrong decision loses."""
-    x, weighted_nmb = np.column_stack([np.ones(len(columns)), columns]), np.abs(leads).sum(axis=1)
-    share, weight = (
-        np.maximum(leads, 0).sum(axis=1) / np.where(weighted_nmb > 0, weighted_nmb, 1.0),
-        weighted_nmb / weighted_nmb.sum(),
-    )
-    slopes = np.zeros(x.shape[1])
+    x, class_weight = np.vstack([np.ones(len(columns)), columns.T]), np.abs(leads).sum(axis=1)
+    share = np.maximum(leads, 0).sum(axis=1) / np.where(class_weight > 0, class_weight, 1.0)
+    weight, slopes = class_weight / class_weight.sum(), np.zeros(len(x))
     for _ in range(8):
-        fitted = expit(x @ slopes)
-        information = (x.T * (weight * fitted * (1 - fitted))) @ x + _RIDGE * np.eye(len(slopes))
-        slopes += np.linalg.solve(information, x.T @ (weight * (share - fitted)) - _RIDGE * slopes)
+        fitted = expit(slopes @ x)
+        root = x * np.sqrt(weight * fitted * (1 - fitted))
+        information = root @ root.T + _RIDGE * np.eye(len(slopes))
+        slopes += (step := np.linalg.solve(information, x @ (weight * (share - fitted)) - _RIDGE * slopes))
+        if np.abs(step).max() < 0.01 * np.abs(slopes).max():  # the next would be far below the rounding to points
+            break
     return slopes[1:]

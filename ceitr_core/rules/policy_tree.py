@@ -4,7 +4,9 @@
 serve all those values; its leaves are chosen for each.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -24,8 +26,8 @@ def screened(questions: Questions, weighted_nmb: Array) -> Questions:
     """The questions about the few covariates that explain most of the variance in NMB."""
     if not questions.splits:
         return questions
-    flat, size = weighted_nmb.reshape(len(weighted_nmb), -1), questions.left.sum(axis=0)
-    sums = questions.left.T @ (flat - flat.mean(axis=0))
+    flat = weighted_nmb.reshape(len(weighted_nmb), -1)
+    size, sums = questions.sums(np.ones((len(flat), 1)))[:, 0], questions.sums(flat - flat.mean(axis=0))
     explained, features = (sums**2).sum(axis=1) / np.maximum(size * (len(flat) - size), 1), questions.features
     most = np.zeros(features.max() + 1)
     np.maximum.at(most, features, explained)
@@ -46,9 +48,9 @@ def best_tree(
         return best
     for node in [each for each in (best[0], best[0].left, best[0].right) if isinstance(each, Split)]:
         root = replace(node, left=0, right=1)
-        goes_left = questions.left[:, questions.splits.index(root)] > 0
+        goes_left = questions.left([questions.splits.index(root)])[:, 0] > 0
         (left, left_value), (right, right_value) = (
-            best_tree(replace(questions, left=questions.left[side]), weighted_nmb[side], depth - 1, price, least)
+            best_tree(replace(questions, cells=questions.cells[side]), weighted_nmb[side], depth - 1, price, least)
             for side in (goes_left, ~goes_left)
         )
         if (value := left_value + right_value - price) > best[1]:
@@ -61,19 +63,19 @@ def _exhaustive(
 ) -> tuple[ShortTree, float]:
     def value(sums: Array) -> Array:
         """Of a leaf, from its number of patients and then its NMB over the reference, on the last axis."""
-        by_wtp = sums[..., 1:].reshape(*sums.shape[:-1], weighted_nmb.shape[1], weighted_nmb.shape[2] - 1)
-        return np.where(sums[..., 0] >= least, by_wtp.max(axis=-1, initial=0.0).mean(axis=-1), -np.inf)
+        by_wtp = sums[..., 1:].reshape(*sums.shape[:-1], wtps, arms - 1)
+        best = reduce(np.maximum, np.moveaxis(by_wtp, -1, 0), 0.0)  # quicker than a maximum along a short axis
+        return np.where(sums[..., 0] >= least, best @ np.full(wtps, 1 / wtps), -np.inf)
 
-    left, columns = (
-        questions.left,
-        np.column_stack([np.ones(len(weighted_nmb)), weighted_nmb[..., 1:].reshape(len(weighted_nmb), -1)]),
-    )
-    whole, on_left = columns.sum(axis=0), left.T @ columns
+    patients, wtps, arms = weighted_nmb.shape
+    columns = np.column_stack([np.ones(patients), weighted_nmb[..., 1:].reshape(patients, wtps * (arms - 1))])
+    whole = np.ones(patients) @ columns
     if not questions.splits:
         return 0, float(value(whole))
+    both_left = questions.pair_sums(columns)
+    on_left = np.diagonal(both_left).T
     sides, seconds = [value(on_left), value(whole - on_left)], np.full((2, len(on_left)), -1)
     if depth > 1:
-        both_left = np.stack([left.T @ (left * column[:, None]) for column in columns.T], axis=-1)
         for side, (inside, then_left) in enumerate(((on_left, both_left), (whole - on_left, on_left - both_left))):
             split = value(then_left) + value(inside[:, None] - then_left) - price
             seconds[side] = np.where(split.max(axis=1) > sides[side], _first_best(split), -1)
@@ -105,21 +107,21 @@ def with_leaves(tree: ShortTree, values: Array, weighted_nmb: Array) -> ShortTre
 
 
 def with_cuts(
-    tree: ShortTree, questions: Questions, values: Array, weighted_nmb: Array, price: float, least: int
+    tree: ShortTree, splits: Sequence[Split], values: Array, weighted_nmb: Array, price: float, least: int
 ) -> ShortTree:
-    """The same covariates and leaves, with any cut moved that then gains more than `price`."""
+    """The same covariates and leaves, with any cut moved to another of `splits` that then gains more than `price`."""
     if isinstance(tree, int):
         return tree
     if_left = under(weighted_nmb, decide(tree.left, values)) - under(weighted_nmb, decide(tree.right, values))
     gain = if_left @ tree.goes_left(values) + price
-    for other in (split for split in questions.splits if split.feature == tree.feature):
+    for other in (split for split in splits if split.feature == tree.feature):
         moved = replace(other, left=tree.left, right=tree.right)
         if (found := if_left @ moved.goes_left(values)) > gain and _fewest(moved, values) >= least:
             tree, gain = moved, found
     side = tree.goes_left(values)
-    left = with_cuts(tree.left, questions, values[side], weighted_nmb[side], price, least)
+    left = with_cuts(tree.left, splits, values[side], weighted_nmb[side], price, least)
     return replace(
-        tree, left=left, right=with_cuts(tree.right, questions, values[~side], weighted_nmb[~side], price, least)
+        tree, left=left, right=with_cuts(tree.right, splits, values[~side], weighted_nmb[~side], price, least)
     )
 
 

@@ -42,8 +42,7 @@ class Rule:
     """Give the arm with the highest predicted net benefit. The prediction is a weighted sum over `members`.
 
     `tuning` is what its learner chose from the data, so that a rule for similar data need not be tuned again.
-    `offset` is added to every prediction: a one-off change of price. `out_of_bag` is a forest's prediction for its
-    training patients, each from the trees that did not see them.
+    `offset` is added to every prediction: a one-off change of price.
     """
 
     wtp: float
@@ -51,7 +50,6 @@ class Rule:
     weights: tuple[float, ...] = (1.0,)
     tuning: Tuning = None
     offset: Array | float = 0.0
-    out_of_bag: Array | None = None
 
     def contrasts(self, values: Array) -> Array:
         """Each arm's predicted extra effect and extra cost over the reference, shape (patients, arms − 1, 2)."""
@@ -81,8 +79,12 @@ class Rule:
         ]
 
     def some_trees(self, most: int) -> tuple[Trees, float]:
-        """About `most` of the trees, from each forest in proportion to its weight; and their weight in the rule."""
+        """Some of the trees, from each forest in proportion to its weight; and their weight in the rule.
+
+        They are about `most` if that weight is 1. Their noise counts for less as it falls, so they are then fewer.
+        """
         total = sum(weight for _, weight in self.forests)
+        most = max(round(most * total**0.5), 10)
         counts = [(trees, round(most * weight / total) if total else 1) for trees, weight in self.forests]
         return join_trees([trees.thinned(count) for trees, count in counts if count]), total
 

@@ -71,6 +71,12 @@ class Trees:
             return predict(values)
         return np.concatenate(map_threads(predict, np.array_split(values, thread_count(jobs)), jobs))
 
+    def refilled(self, in_bag: Array, values: Array, predicted: Array, weights: Array) -> "Trees":
+        """The same splits, with each node holding the weighted mean of `predicted` over the same training patients."""
+        weighted = np.column_stack([predicted.reshape(len(values), -1) * weights[:, None], weights])
+        sums = _node_sums(self.nodes, self.starts, in_bag, values, np.ascontiguousarray(weighted))
+        return Trees(self.nodes, self.starts, (sums[:, :-1] / sums[:, -1:]).reshape(self.means.shape))
+
     def out_of_bag(self, in_bag: Array, values: Array, alphas: list[float]) -> Array:
         """Predictions from the trees that did not see each patient, shape (alphas, patients, arms − 1, 2).
 
@@ -122,6 +128,36 @@ def _predict(nodes: Array, starts: Array, means: Array, values: Array) -> Array:
                 for k in range(len(block)):
                     sums[k] += means[at[k], column]
     return total.T / (len(starts) - 1)
+
+
+@kernel()
+def _node_sums(nodes: Array, starts: Array, in_bag: Array, values: Array, weighted: Array) -> Array:
+    """The sums of `weighted` over the rows that each tree saw, by node. They descend together, as in `_predict`."""
+    sums = np.zeros((len(nodes), weighted.shape[1]))
+    moving, at = np.empty(len(values) + 1, np.int64), np.empty(len(values), np.int64)
+    for tree, root in enumerate(starts[:-1]):
+        count = 0
+        for row in range(len(values)):
+            moving[count], at[row] = row, root
+            count += int(in_bag[tree, row] != 0)
+        seen, count = moving[:count].copy(), count if nodes[root]["feature"] != LEAF else 0
+        while count:
+            still = 0
+            for k in range(count):
+                row = moving[k]
+                node = nodes[at[row]]
+                at[row], moving[still] = root + child(node, values[row, node["feature"]]), row
+                still += int(nodes[at[row]]["feature"] != LEAF)
+            count = still
+        for row in seen:
+            for column in range(weighted.shape[1]):
+                sums[at[row], column] += weighted[row, column]
+        for index in range(starts[tree + 1] - 1, root - 1, -1):  # children come after their parent
+            if nodes[index]["feature"] != LEAF:
+                left = root + nodes[index]["left"]
+                for column in range(weighted.shape[1]):
+                    sums[index, column] = sums[left, column] + sums[left + 1, column]
+    return sums
 
 
 @kernel()

@@ -45,14 +45,10 @@ def grow_forest(examples: Examples, growth: Growth, trees: int, rng: np.random.G
     return grow(examples.binned, class_weight, examples.contrasts, bags, growth, rng, weights=examples.weights), bags
 
 
-def unseen_contrasts(
-    examples: Examples, forest: Trees, bags: Array, alphas: list[float], rows: slice = slice(None)
-) -> Array:
-    """`Trees.out_of_bag` for these `rows`, with the overall mean for a patient whom every tree saw."""
-    predicted = forest.out_of_bag(
-        np.ascontiguousarray(bags[:, rows]), np.ascontiguousarray(examples.values[rows]), alphas
-    )
-    return np.where(np.isnan(predicted), examples.mean_contrasts, predicted)
+def unseen_contrasts(forest: Trees, bags: Array, values: Array, alphas: list[float], mean: Array) -> Array:
+    """`Trees.out_of_bag`, with the overall `mean` for a patient whom every tree saw."""
+    predicted = forest.out_of_bag(np.ascontiguousarray(bags), np.ascontiguousarray(values), alphas)
+    return np.where(np.isnan(predicted), mean, predicted)
 
 
 def tune(examples: Examples, rng: np.random.Generator) -> Growth:
@@ -64,7 +60,8 @@ def tune(examples: Examples, rng: np.random.Generator) -> Growth:
     for shape in dict.fromkeys(replace(option, alpha=1.0) for option in options):
         alphas = sorted(option.alpha for option in options if replace(option, alpha=1.0) == shape)
         forest, bags = grow_forest(examples, replace(shape, alpha=alphas[-1]), _TUNING_TREES, rng)
-        for alpha, predicted in zip(alphas, unseen_contrasts(examples, forest, bags, alphas), strict=True):
+        unseen = unseen_contrasts(forest, bags, examples.values, alphas, examples.mean_contrasts)
+        for alpha, predicted in zip(alphas, unseen, strict=True):
             given = best_arm(predicted, examples.wtp)
             earned[replace(shape, alpha=alpha)] = np.bincount(unit, under(examples.class_weight, given))
     best = earned[max(options, key=lambda option: earned[option].sum())]

@@ -8,7 +8,6 @@ A contrast between two strategies is `Σ_a c_a(X) × mean net benefit(a, X)`. A 
 The robustness value is the `R_y = R_d` at which that equals the estimate.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,8 @@ from ceitr_core.common import Array
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
-from ceitr_core.scores.propensity import PROPENSITY_RANGE
+from ceitr_core.scores.propensity import PROPENSITY_RANGE, log_chances, multinomial
+from ceitr_core.scores.shrinkage import maximise
 
 ADVICE_GAIN = "advice_gain"
 _MOST_PATIENTS, _MOST_COVARIATES = 10_000, 40
@@ -43,7 +43,7 @@ def robustness_value(estimate: float, scale: float) -> float:
 
 
 def confounding(findings: Findings) -> Confounding:
-    return findings.cache.get("confounding", lambda: _confounding(findings))
+    return findings.kept("confounding", lambda: _confounding(findings))
 
 
 def _confounding(findings: Findings) -> Confounding:
@@ -78,9 +78,6 @@ def _confounding(findings: Findings) -> Confounding:
 
 def _measured(held_out: HeldOut, outcome: Array, contrast: Array) -> pd.DataFrame:
     """`R_y` and `R_d` of a confounder as strong as each covariate, from plain regressions with and without it."""
-    from sklearn.exceptions import ConvergenceWarning  # slow to load
-    from sklearn.linear_model import LogisticRegression
-
     cohort, predictors = held_out.cohort, held_out.crossfit.scored.working.predictors
     rows, plain = slice(None, None, -(-len(cohort) // _MOST_PATIENTS)), ~predictors.design.is_square
     x, source = predictors.matrix[rows][:, plain], predictors.design.source[plain]
@@ -90,9 +87,10 @@ def _measured(held_out: HeldOut, outcome: Array, contrast: Array) -> pd.DataFram
         """Of the outcome about its regression, and of the weights."""
         columns = np.sqrt(weight)[:, None] * np.hstack([np.eye(cohort.arm_count)[arm], x[:, kept]])
         left = np.sqrt(weight) * y - columns @ np.linalg.lstsq(columns, np.sqrt(weight) * y)[0]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            chances = LogisticRegression().fit(x * kept, arm, weight).predict_proba(x * kept)
+        with_level, others = np.column_stack([np.ones(len(x)), x[:, kept]]), cohort.arm_count - 1
+        penalty = np.tile(np.append(1e-4, np.ones(kept.sum())), others)  # a standard normal prior on each slope
+        beta = maximise(multinomial(with_level, arm, cohort.arm_count, weight), np.zeros(len(penalty)), penalty)[0]
+        chances = np.exp(log_chances(with_level, beta))
         spread = np.average((contrast**2 / chances.clip(*PROPENSITY_RANGE)).sum(axis=1), weights=weight)
         return float(left @ left / max(len(y) - columns.shape[1], 1)), float(spread)
 

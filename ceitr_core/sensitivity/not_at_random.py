@@ -91,7 +91,7 @@ class Departures:
 
 def departures(findings: Findings) -> Departures | None:
     """None if nothing went unobserved."""
-    return findings.cache.get("departures", lambda: _departures(findings))
+    return findings.kept("departures", lambda: _departures(findings))
 
 
 def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:

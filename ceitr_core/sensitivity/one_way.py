@@ -9,7 +9,7 @@ import pandas as pd
 
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import Progress, silent
-from ceitr_core.fitting.pricing import charges, scaled_categories
+from ceitr_core.fitting.prices import charges, scaled_categories
 from ceitr_core.policy.price import price_scale
 from ceitr_core.policy.projected import survivors_mean
 from ceitr_core.results import Findings

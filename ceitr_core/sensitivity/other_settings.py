@@ -1,6 +1,6 @@
 """The same options, held fixed, under other settings; and the decision by other methods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,7 +10,9 @@ from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import possible_widths
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
+from ceitr_core.fitting.crossfit import CrossFit, HeldOut, cross_fit, hold_out, over_horizon
+from ceitr_core.fitting.scoring import ScoreInputs, score_in_one_fit, suits_one_fit
+from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Appraisal, appraise, expected_to_gain
 from ceitr_core.policy.conditions import withheld
 from ceitr_core.policy.options import Options, revalued
@@ -72,28 +74,33 @@ def setting_variants(held_out: HeldOut) -> list[tuple[str, Settings]]:
     return variants + [("discount", replace(settings, discount_cost=r, discount_effect=r)) for r in rates]
 
 
-def other_settings(findings: Findings, progress: Progress = silent) -> Iterator[Alternative]:
+def other_settings(findings: Findings, progress: Progress = silent) -> list[Alternative]:
     return tried(findings, setting_variants(findings.held_out), progress)
 
 
-def other_methods(findings: Findings, progress: Progress = silent) -> Iterator[Alternative]:
+def other_methods(findings: Findings, progress: Progress = silent) -> list[Alternative]:
     """The analysis's own comes first."""
     settings = findings.held_out.settings
     methods = [settings.method, *(PAPER_METHODS if settings.as_published else METHODS[settings.guided :])]
     return tried(findings, [("method", replace(settings, method=each)) for each in dict.fromkeys(methods)], progress)
 
 
-def other_distributions(findings: Findings, progress: Progress = silent) -> Iterator[Alternative]:
+def other_distributions(findings: Findings, progress: Progress = silent) -> list[Alternative]:
     settings = findings.held_out.settings
     names = dict.fromkeys([settings.extrapolate, *DISTRIBUTIONS])
     return tried(findings, [("extrapolate", replace(settings, extrapolate=name)) for name in names], progress)
 
 
-def tried(findings: Findings, variants: list[tuple[str, Settings]], progress: Progress) -> Iterator[Alternative]:
-    """Each as soon as it is ready."""
-    for index, variant in enumerate(variants):
-        report = part_of(progress, index / len(variants), (index + 1) / len(variants))
-        yield findings.cache.get(variant, partial(_alternative, findings, *variant, report))
+def tried(findings: Findings, variants: list[tuple[str, Settings]], progress: Progress) -> list[Alternative]:
+    """Those that need one fit run side by side. The others use every core themselves."""
+
+    def run(variant: tuple[str, Settings], report: Progress = silent) -> Alternative:
+        return findings.kept(variant, partial(_alternative, findings, *variant, report))
+
+    if in_one_fit(findings) and not findings.lifetime and variants[0][0] != "method":
+        return map_threads(run, variants, findings.settings.jobs, progress, "Trying other settings")
+    count = len(variants)
+    return [run(each, part_of(progress, index / count, (index + 1) / count)) for index, each in enumerate(variants)]
 
 
 def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
@@ -109,20 +116,37 @@ def _alternative(findings: Findings, varied: str, settings: Settings, progress: 
         return Alternative(varied, settings, refusal=str(error))
 
 
+def in_one_fit(findings: Findings) -> bool:
+    """Whether other widths, horizons and discount rates are scored by one fit, and not by one in each fold."""
+    return suits_one_fit(findings.scored) and findings.settings.guided and findings.full_rule.check_agrees
+
+
+def _crossfit(findings: Findings, settings: Settings, progress: Progress) -> CrossFit:
+    base, inputs = findings.held_out.crossfit, ScoreInputs.of(findings.cohort, settings)
+    if inputs == base.scored.inputs or not in_one_fit(findings):
+        return cross_fit(base.cohort, settings, progress, base)
+    observed = score_in_one_fit(findings.scored, findings.scored.working.on(inputs.partition(), inputs.cohort))
+    unpriced = over_horizon(replace(observed, inputs=inputs), settings)
+    return replace(CrossFit.of(unpriced, base.prices, settings), splits=base.splits)
+
+
 def _outcome(findings: Findings, settings: Settings, progress: Progress) -> Outcome:
-    """The scores and the final rule are exactly those of an analysis with these settings."""
-    base = findings.held_out
-    crossfit = cross_fit(base.cohort, settings, part_of(progress, 0, 0.6), base.crossfit)
-    by_other_method, same_trees = settings.method != base.settings.method, crossfit.grower is base.crossfit.grower
-    relearned = by_other_method or same_trees or not findings.full_rule.check_agrees
+    base, crossfit = findings.held_out, _crossfit(findings, settings, part_of(progress, 0, 0.6))
+    by_other_method = settings.method != base.settings.method
+    same_leaves = (
+        crossfit.unpriced is base.crossfit.unpriced and crossfit.leaves.changes == base.crossfit.leaves.changes
+    )
+    relearned = by_other_method or same_leaves or not findings.full_rule.check_agrees
     if relearned:
-        other = hold_out(crossfit, settings, part_of(progress, 0.6, 1))
+        other = hold_out(crossfit, part_of(progress, 0.6, 1))
     else:
-        crossfit.prepare([settings.wtp], settings, part_of(progress, 0.6, 1), final_only=True)
         other = replace(base, crossfit=crossfit, settings=settings)
     expectation = Expectation(other)
     full_rule = appraise(expectation)
     tailors = full_rule.tailors if relearned else expected_to_gain(full_rule.expected)
     preferred = None if withheld(other) else findings.keys[RULE if tailors else full_rule.expected.best_arm]
     same = other.arm == base.arm if by_other_method else other.final_arm == base.final_arm
-    return Outcome(revalued(findings.options, expectation), full_rule, preferred, float(base.cohort.mean(same)))
+    options = revalued(findings.options, expectation)
+    if crossfit.scored.cache is not findings.scored.cache:
+        crossfit.scored.cache.clear()
+    return Outcome(options, full_rule, preferred, float(base.cohort.mean(same)))

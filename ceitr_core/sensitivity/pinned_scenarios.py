@@ -26,14 +26,14 @@ def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progre
     """Each scenario is run in full, on the same patients. Own rules have no bearing on its advice."""
     check_count(named)
     base, found = findings.held_out.crossfit, {}
-    kept = base.scored.observed.cache.get("scenarios", lambda: Cache(MOST_SCENARIOS))
+    kept = base.scored.observed.kept("scenarios", lambda: Cache(MOST_SCENARIOS))
     for index, (name, settings) in enumerate(named.items()):
         report = part_of(progress, index / len(named), (index + 1) / len(named))
 
         def run(settings: Settings = settings, report: Progress = report) -> Findings:
             settings = replace(settings, own_rule=())
             crossfit = cross_fit(base.cohort, settings, part_of(report, 0, 0.5), base)
-            return Findings(hold_out(crossfit, settings, part_of(report, 0.5, 1)))
+            return Findings(hold_out(crossfit, part_of(report, 0.5, 1)))
 
         try:
             found[name] = kept.get(replace(settings, jobs=None), run)

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.benefit.fitter import BenefitFitter
+from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError
-from ceitr_core.fitting.guided import Guided
-from ceitr_core.fitting.rules_by_wtp import Family
+from ceitr_core.fitting.forests import Forests
+from ceitr_core.fitting.learned import Learned
+from ceitr_core.fitting.modelling import Calibrated
 from ceitr_core.fitting.scoring import working_models
-from ceitr_core.fitting.training import Trainer
-from ceitr_core.parallel import Stream, limit_library_threads
+from ceitr_core.fitting.training import Trainer, Training
+from ceitr_core.parallel import limit_library_threads
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.rule import Rule
 from ceitr_core.settings import GUIDED, PAPER_METHODS, Settings
@@ -73,17 +75,17 @@ class Replicate:
         rules = {}
         for method in plan.methods:
             trainer = Trainer(working, replace(plan.settings(method), seed=self.seed))
-            training = trainer.with_models(trainer.weighted(np.arange(len(self.cohort))))
-            family = Family(trainer, training, plan.trees, np.arange(0), (Stream.RULE, 0))
-            rules[method] = (self._guided(family) if trainer.settings.guided else family).at(self.wtp)[0]
+            training, cache = trainer.weighted(np.arange(len(self.cohort))), Cache(10)
+            forests, guided = Forests.of(trainer, training, 0, cache), trainer.settings.guided
+            model = self._benefit_model(trainer, training) if guided else None
+            rules[method] = Learned(forests, forests.training, np.arange(0), cache, model).rule(self.wtp, guided)
+            cache.clear()
         return rules
 
-    def _guided(self, family: Family) -> Guided:
-        cohort, training = self.cohort, family.training
-        fitter = BenefitFitter(family.trainer.working, cohort.tailor, (), self.seed)
-        fitted = fitter.fit(training.rows)
-        model = fitted.model.calibrated(fitter.values, cohort.weights, cohort.mean(training.contrasts))
-        return Guided(family, model, fitted.draws)
+    def _benefit_model(self, trainer: Trainer, training: Training) -> Calibrated:
+        fitter = BenefitFitter(trainer.working, self.cohort.tailor, (), self.seed)
+        increments = self.cohort.mean(training.contrasts)
+        return Calibrated.of(fitter.fit(training.rows), fitter.values, self.cohort.weights, increments)
 
     def values(self, patients: Synthetic) -> Array:
         """Covariates coded as in the cohort."""

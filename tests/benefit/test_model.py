@@ -102,7 +102,7 @@ def test_the_draws_are_anchored_to_the_aipw_increments(settings):
     result = findings(trial(), settings)
     everyone = result.expectation.within(np.ones(len(result.cohort), dtype=bool))
     np.testing.assert_allclose(everyone, result.held_out.increments, rtol=1e-4, atol=1e-5)
-    model = result.held_out.final[0].members[0]
+    model = result.held_out.final_rule.members[0]
     mean = model.contrasts(result.held_out.crossfit.trainer.values).mean(axis=0) + result.held_out.crossfit.offset
     np.testing.assert_allclose(mean, result.held_out.increments[0])
 

@@ -75,7 +75,8 @@ def test_anchors_follow_the_currency():
     np.testing.assert_allclose(
         ForestWtps.of(contrasts * [1, 7.3]).wtps, np.multiply(ForestWtps.of(contrasts).wtps, 7.3)
     )
-    np.testing.assert_allclose(ForestWtps.of(contrasts).weights([0, 10, 4000, 1e12]).sum(axis=1), 1)
+    for wtp in (0, 10, 4000, 1e12):
+        assert sum(ForestWtps.of(contrasts).shares(wtp).values()) == pytest.approx(1)
 
 
 def test_the_value_of_information_is_rounded_to_what_the_resamples_support():

@@ -12,6 +12,7 @@ from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.strategies import RULE, TREAT_ALL
 from ceitr_core.reporting.panels import advice as panels
+from ceitr_core.settings import GUIDED_TREES
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, percent
@@ -169,7 +170,8 @@ def test_a_budget_is_not_spent_on_a_loss():
 
 
 def test_stacked_is_the_guided_method_and_as_published_is_the_forest():
-    guided, stacked, forest = (quick(trial(), {"method": m}) for m in ("CRF-AIPW-P-guided", "Stacked", "CRF-AIPW-P"))
+    methods = "CRF-AIPW-P-guided", "Stacked", "CRF-AIPW-P"
+    guided, stacked, forest = (quick(trial(), {"method": each, "trees": GUIDED_TREES + 2}) for each in methods)
     assert guided.patients().equals(stacked.patients())
     assert guided.summary()["forest_alone"]["mean_nmb"] == forest.summary()["mean_nmb"]["rule"]
     assert replace(guided.settings, as_published=True).method == "CRF-AIPW-P"

@@ -50,7 +50,7 @@ def test_the_draws_are_distinct_and_average_to_the_table(analysis):
     draws, found = analysis.draws(), findings_of(analysis)
     means = draws.groupby("option", sort=False)[["cost", "effect", "nmb"]].mean()
     np.testing.assert_allclose(means, analysis.options()[["cost", "effect", "nmb"]], rtol=1e-10)
-    assert len(np.unique(found.expectation.drawn.table[0, 0, :, 0])) >= 990  # of 1,000, in single precision
+    assert len(np.unique(found.expectation.drawn.table[0, 0, ::2])) >= 990  # of 1,000, in single precision
 
 
 def test_a_sample_of_a_large_cohort_gives_the_same_spread(monkeypatch):

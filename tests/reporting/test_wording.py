@@ -36,7 +36,7 @@ def test_the_turning_point(effect, cost, words):
 
 def test_who_is_said_in_the_files_own_words(tmp_path):
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"prior_cvd": rng.integers(2, size=1500), "sbp": rng.integers(130, 160, 1500)})
+    frame = pd.DataFrame({"prior_cvd": rng.integers(2, size=1500), "sbp": 5 * rng.integers(26, 32, 1500)})
     frame["arm"], gains = rng.integers(2, size=1500), (frame["prior_cvd"] == 1) | (frame["sbp"] >= 145)
     frame = frame.assign(cost=100.0 + 1000 * frame["arm"], qaly=1 + 0.1 * frame["arm"] * gains)
     labels = {"prior_cvd": "Prior cardiovascular disease", "sbp": "Systolic pressure (mmHg)"}

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from ceitr_core.cohort.cohort import Covariates
-from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.drafting import Drafter, arms_by
 from ceitr_core.rules.points import Points
 from ceitr_core.rules.policy_tree import best_tree, with_leaves
@@ -19,8 +18,8 @@ X = np.random.default_rng(0).normal(60, 12, size=(2000, 5)).round()
 
 def written(benefit, values=X):
     contrasts = np.column_stack([np.zeros(len(values)), -benefit])[:, None]
-    draft = Drafter(values, np.zeros(values.shape[1], int), np.ones(len(values)), contrasts, 1.0).better()
-    return draft.finished(values, net_benefits(contrasts, 1.0))
+    drafter = Drafter(values, np.zeros(values.shape[1], int), np.ones(len(values)), contrasts, 1.0)
+    return drafter.finished(drafter.draft())
 
 
 def test_two_thresholds_give_a_tree_and_a_tiny_group_is_ignored():

@@ -7,7 +7,7 @@ import pytest
 from ceitr_core import Settings, load_cohort
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.fitting.resampling import Bootstrap
-from ceitr_core.fitting.scoring import score_held_out
+from ceitr_core.fitting.scoring import ScoreInputs, score_held_out
 from ceitr_core.simulation.untidy import COSTS, UTILITIES, quarterly_visits
 from tests.helpers import case, codes, findings, increments
 
@@ -116,7 +116,9 @@ def against_least_squares(frame, randomised):
     """For the effect and the cost: our distance from it in its standard errors, and our interval's width over its."""
     roles = {"randomised": randomised, "confirm_baseline": "all"} | (ONE_PERIOD if "died" in frame else {})
     cohort, settings = load_cohort(frame, **roles), Settings(jobs=1)
-    ours = intervals(Bootstrap.of(cohort, settings).means(score_held_out(cohort, settings).scores.contrasts[:, 0]))
+    ours = intervals(
+        Bootstrap.of(cohort, settings).means(score_held_out(ScoreInputs.of(cohort, settings)).scores.contrasts[:, 0])
+    )
     estimate, error = least_squares(frame)
     return np.abs(ours["estimate"] - estimate) / error, (ours["high"] - ours["low"]) / (3.92 * error)
 

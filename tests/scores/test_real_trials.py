@@ -9,7 +9,7 @@ from scipy.special import expit, softmax
 
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.cohort.visit_window import planned_end
-from ceitr_core.fitting.scoring import score_held_out, working_models
+from ceitr_core.fitting.scoring import ScoreInputs, score_held_out, working_models
 from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.scores.linear import LinearModel, Regression
 from ceitr_core.scores.partition import cost_lines, partition
@@ -142,7 +142,10 @@ def test_small_trials_are_about_as_precise_as_least_squares(name):
         drawn = scenario.draw(scenario.patients, rng)
         truth = np.diff([drawn.effect, drawn.cost]).mean(axis=1)[:, 0]
         ours.append(
-            score_held_out(drawn.cohort(), Settings(folds=5, jobs=1)).scores.contrasts[:, 0].mean(axis=0) - truth
+            score_held_out(ScoreInputs.of(drawn.cohort(), Settings(folds=5, jobs=1)))
+            .scores.contrasts[:, 0]
+            .mean(axis=0)
+            - truth
         )
         theirs.append(standard_analysis(drawn) - truth)
     excess = np.square(ours) - 1.1**2 * np.square(theirs)
@@ -197,7 +200,9 @@ def test_the_seed_hardly_moves_a_small_trial():
     rng, spreads = np.random.default_rng(8), []
     for _ in range(5):
         cohort = one_row_each(60, rng, skewed=True).cohort()
-        scores = np.array([score_held_out(cohort, Settings(seed=seed)).scores.contrasts[:, 0] for seed in range(4)])
+        scores = np.array(
+            [score_held_out(ScoreInputs.of(cohort, Settings(seed=seed))).scores.contrasts[:, 0] for seed in range(4)]
+        )
         spreads.append(scores.mean(axis=1).std(axis=0, ddof=1) / (scores[0].std(axis=0) / np.sqrt(60)))
     assert (np.mean(spreads, axis=0) < 0.1).all()  # so ten seeds span about 0.3 standard errors
 

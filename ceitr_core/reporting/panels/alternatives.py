@@ -76,12 +76,12 @@ def _how_to_read(findings: Findings) -> str:
 
 def other_settings(findings: Findings, progress: Progress = silent) -> Panel:
     """Only saved: the one-way analysis shows the same."""
-    saved = _alternatives(findings, list(runs.other_settings(findings, progress)))[1]
+    saved = _alternatives(findings, runs.other_settings(findings, progress))[1]
     return Panel("The decision under other settings", data=saved)
 
 
 def other_methods(findings: Findings, progress: Progress = silent) -> Panel:
-    alternatives = list(runs.other_methods(findings, progress))
+    alternatives = runs.other_methods(findings, progress)
     shown, saved, refusals = _alternatives(findings, alternatives)
     names = Names.of(findings.cohort, findings.settings)
     units = Units.of(findings.settings)
@@ -101,7 +101,7 @@ def other_methods(findings: Findings, progress: Progress = silent) -> Panel:
 
 
 def other_distributions(findings: Findings, progress: Progress = silent) -> Panel:
-    alternatives = list(runs.other_distributions(findings, progress))
+    alternatives = runs.other_distributions(findings, progress)
     shown, saved, refusals = _alternatives(findings, alternatives)
     changed = shown["Analysis"][shown["Best option"] != shown["Best option"].iloc[0]].tolist()
     lead = "With the options held fixed, the best one is the same under every distribution."

@@ -1,0 +1,74 @@
+"""The changes of price that the user asks about, read against the cohort's arms and cost categories."""
+
+from dataclasses import dataclass, replace
+
+from ceitr_core.cohort.arms import for_treated_arms
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.timeline import treatment_years
+from ceitr_core.columns.roles import flag
+from ceitr_core.columns.vocabulary import spaced
+from ceitr_core.common import Array, InputError
+from ceitr_core.files.table import quoted
+from ceitr_core.settings import WHOLE_COST, Settings
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What is added to the recorded costs. The first three have a value for each arm.
+
+    Attributes:
+        once: A charge at the start.
+        yearly, until: A charge for each year alive, and the year in which treatment stops.
+        scaled: Cost categories, each with its change as a share of it.
+    """
+
+    once: tuple[float, ...]
+    yearly: tuple[float, ...]
+    until: tuple[float, ...]
+    scaled: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def of(cls, cohort: Cohort, settings: Settings) -> "Prices":
+        once, yearly = (tuple(charges(cohort, settings, name)) for name in ("extra_cost", "extra_cost_per_year"))
+        if any(yearly) and not can_charge_yearly(cohort, settings):
+            raise InputError(
+                "--extra-cost-per-year needs each patient's years alive, and there is no follow-up time. Name it with "
+                "--time and --event, or give the years that the totals cover with --horizon."
+            )
+        until, scaled = treatment_years(cohort, settings), scaled_categories(cohort, settings)
+        return cls(once, yearly, tuple(until), tuple(scaled.items()))
+
+    @property
+    def as_recorded(self) -> "Prices":
+        return replace(self.without_one_off, yearly=(0.0,) * len(self.yearly), scaled=())
+
+    @property
+    def without_one_off(self) -> "Prices":
+        return replace(self, once=(0.0,) * len(self.once))
+
+
+def charges(cohort: Cohort, settings: Settings, name: str) -> Array:
+    """The setting "extra_cost" or "extra_cost_per_year", by arm."""
+    return for_treated_arms(getattr(settings, name), cohort.arm_labels, flag(name), 0.0)
+
+
+def scaled_categories(cohort: Cohort, settings: Settings) -> dict[str, float]:
+    """The change in each category, as a share of it."""
+    known, found = [*dict(cohort.category_ledgers), WHOLE_COST], {}
+    for name, percent in settings.scale_cost:
+        same = [each for each in known if spaced(each) == spaced(name or WHOLE_COST)]
+        same = same or [
+            each for each in known if {*spaced(each).split()} - {"cost", "costs"} == {*spaced(name).split()}
+        ]
+        if not same:
+            more = (
+                "" if known[1:] else " To have categories, name the columns that add up to the cost with --cost-parts."
+            )
+            raise InputError(f"--scale-cost names '{name}', but it can take only {quoted(known, 20)}.{more}")
+        found[same[0]] = percent / 100
+    return found
+
+
+def can_charge_yearly(cohort: Cohort, settings: Settings) -> bool:
+    """Totals with no follow-up say nothing of time, unless the horizon states what they cover."""
+    return not cohort.untimed or settings.horizon is not None
