@@ -23,8 +23,8 @@ from ceitr_core.rules.drafting import arms_by
 from ceitr_core.simulation import by_risk, trials
 from ceitr_core.simulation.replicate import Replicate
 from ceitr_core.simulation.scenarios import PAPER
-from ceitr_core.simulation.several_arms import four_arms
-from ceitr_core.simulation.untidy import one_row_each, quarterly_visits
+from simulators.several_arms import four_arms
+from simulators.untidy import one_row_each, quarterly_visits
 
 SEED = int(os.environ.get("CEITR_BENCHMARK_SEED", 2041))  # nothing was tuned on the default's cohorts
 WTP, NEW_PATIENTS = 50_000.0, 20_000

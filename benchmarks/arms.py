@@ -15,7 +15,7 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.scoring import working_models
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.simulation.replicate import Plan, Replicate
-from ceitr_core.simulation.several_arms import four_arms
+from simulators.several_arms import four_arms
 
 SEED, WTP = 2031, 50_000  # nothing was tuned on these cohorts
 PLAN = Plan(("CRF-AIPW-P", "DT-AIPW-P", "Reg-naive"))

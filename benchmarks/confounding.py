@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold
 from benchmarks.common import show
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.sensitivity.confounding import largest_bias
-from ceitr_core.simulation.confounded import confounded
+from simulators.confounded import confounded
 
 COVARIATES = ["x1", "x2", "x3"]
 

@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks.common import replicated, show
 from ceitr_core import load_cohort
 from ceitr_core.simulation.scenarios import SCENARIOS
-from ceitr_core.simulation.untidy import UNTIDY, bare_totals
+from simulators.untidy import UNTIDY, bare_totals
 
 HONEST = ["TM-large-50K-0", "TM-small-50K-50", "trial", "u-shape", "dropout-150", "clusters-10", "skewed-60"]
 HONEST += ["crowded-80", "confounded-150", "totals-900"]

@@ -18,8 +18,8 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.sensitivity.not_at_random import departures
-from ceitr_core.simulation.short_trials import SETTINGS, short_trial
 from ceitr_core.simulation.trials import hypertension
+from simulators.short_trials import SETTINGS, short_trial
 
 SEED = int(os.environ.get("CEITR_BENCHMARK_SEED", 2043))  # nothing was tuned on the default's trials
 WTP, POPULATION, IMPUTATIONS = 30_000, 400_000, 5

@@ -15,8 +15,8 @@ from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.scoring import ScoreInputs, score_held_out
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import fit_propensity
-from ceitr_core.simulation.standard import standard_analysis
-from ceitr_core.simulation.untidy import UNTIDY
+from simulators.standard import standard_analysis
+from simulators.untidy import UNTIDY
 
 SEED = 2027  # nothing was tuned on these trials
 

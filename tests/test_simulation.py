@@ -8,9 +8,9 @@ import pytest
 from ceitr_core.cli import main
 from ceitr_core.simulation import study
 from ceitr_core.simulation.replicate import BEST_CASE, Plan
-from ceitr_core.simulation.samples import make_samples
 from ceitr_core.simulation.scenarios import EXTRA, PAPER, SCENARIOS, select
 from ceitr_core.simulation.tables import printed_figures
+from simulators.samples import make_samples
 from tests.helpers import ROOT
 
 PLAN = Plan(("CRF-AIPW-P", "Reg-naive"), patients=200, trees=10)

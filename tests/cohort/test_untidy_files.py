@@ -19,7 +19,7 @@ from ceitr_core.fitting.scoring import working_models
 from ceitr_core.prepare.missing_codes import likely_codes
 from ceitr_core.reporting.panels.decision import cost_categories
 from ceitr_core.simulation.paper import PaperDesign
-from ceitr_core.simulation.untidy import COSTS, MONTHS, UTILITIES, bare_totals, one_row_each, quarterly_visits
+from simulators.untidy import COSTS, MONTHS, UTILITIES, bare_totals, one_row_each, quarterly_visits
 from tests.helpers import QUICK_OPTIONS, case, findings, increments, scores_of
 
 SEEDS = range(3)

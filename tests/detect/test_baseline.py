@@ -6,7 +6,7 @@ import pytest
 
 from ceitr_core import load_cohort
 from ceitr_core.common import ChoiceNeeded
-from ceitr_core.simulation.untidy import one_row_each, stepped_wedge
+from simulators.untidy import one_row_each, stepped_wedge
 from tests.helpers import arm_means, case, codes, findings, increments, standard_error
 
 SPANISH = {"treatment": "Grupo", "treated": "Nuevo", "cost": "Costo_Total"}

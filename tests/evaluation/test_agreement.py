@@ -13,7 +13,7 @@ from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.missing import missing_by_visit
 from ceitr_core.reporting.panels.agreement import does_it_agree, who_is_missing
-from ceitr_core.simulation.untidy import COSTS, UTILITIES, one_row_each
+from simulators.untidy import COSTS, UTILITIES, one_row_each
 from tests.helpers import arm_means, case, codes, findings, trial
 
 

@@ -13,7 +13,7 @@ from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.fitting.resampling import Bootstrap, small_sample_factor
 from ceitr_core.policy.budget import Budget
 from ceitr_core.settings import METHODS
-from ceitr_core.simulation.untidy import one_row_each
+from simulators.untidy import one_row_each
 from tests.helpers import QUICK, QUICK_OPTIONS, case, codes, findings, increments, scores_of, standard_error, trial
 
 

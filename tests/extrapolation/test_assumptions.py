@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from ceitr_core import InputError, Settings, load_cohort
-from ceitr_core.simulation.short_trials import SETTINGS, short_trial
 from ceitr_core.wording import headline
+from simulators.short_trials import SETTINGS, short_trial
 from tests.helpers import codes, findings, increments, outside, quick, standard_error, trial
 
 WEIBULL = SETTINGS | {"extrapolate": "weibull", "wtp": 30_000, "trees": 4, "folds": 3}

@@ -17,7 +17,7 @@ from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.extrapolation.parametric_survival import fit_survival
 from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
 from ceitr_core.settings import DISTRIBUTIONS
-from ceitr_core.simulation.short_trials import SETTINGS, short_trial
+from simulators.short_trials import SETTINGS, short_trial
 from tests.helpers import (
     FOLLOW_UP,
     QUICK_OPTIONS,

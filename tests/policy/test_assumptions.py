@@ -7,8 +7,8 @@ from ceitr_core import InputError
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.reporting.panels import assumptions
 from ceitr_core.sensitivity.confounding import largest_bias
-from ceitr_core.simulation.confounded import TRUE_EFFECT, confounded
-from ceitr_core.simulation.untidy import COSTS, UTILITIES, quarterly_visits
+from simulators.confounded import TRUE_EFFECT, confounded
+from simulators.untidy import COSTS, UTILITIES, quarterly_visits
 from tests.helpers import case, findings, quick, three_arms, trial
 
 WTP = 20_000

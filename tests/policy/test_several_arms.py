@@ -13,8 +13,8 @@ from ceitr_core.evaluation.estimates import Estimate, smallest_of
 from ceitr_core.policy.budget import Budget, Queue
 from ceitr_core.policy.frontier import efficient
 from ceitr_core.settings import METHODS
-from ceitr_core.simulation.several_arms import four_arms
-from ceitr_core.simulation.untidy import quarterly_visits
+from simulators.several_arms import four_arms
+from simulators.untidy import quarterly_visits
 from tests.helpers import (
     COSTS,
     QUICK_OPTIONS,

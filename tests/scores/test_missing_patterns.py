@@ -8,7 +8,7 @@ from ceitr_core import Settings, load_cohort
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.scoring import ScoreInputs, score_held_out
-from ceitr_core.simulation.untidy import COSTS, UTILITIES, quarterly_visits
+from simulators.untidy import COSTS, UTILITIES, quarterly_visits
 from tests.helpers import case, codes, findings, increments
 
 SIZES = (60, 100, 160, 250, 400)

@@ -15,8 +15,8 @@ from ceitr_core.scores.linear import LinearModel, Regression
 from ceitr_core.scores.partition import cost_lines, partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import fit_propensity
-from ceitr_core.simulation.standard import standard_analysis
-from ceitr_core.simulation.untidy import COSTS, UNTIDY, UTILITIES, bare_totals, one_row_each, quarterly_visits, relapses
+from simulators.standard import standard_analysis
+from simulators.untidy import COSTS, UNTIDY, UTILITIES, bare_totals, one_row_each, quarterly_visits, relapses
 from tests.helpers import arm_means, case, codes, findings, increments, scores_of, standard_error, trial
 
 

@@ -1,4 +1,4 @@
-"""The synthetic samples. `python -m ceitr_core.simulation.samples sample_data` writes them again."""
+"""The synthetic samples. `python -m simulators.samples sample_data` writes them again."""
 
 import sys
 from pathlib import Path
@@ -9,9 +9,9 @@ import pandas as pd
 from ceitr_core.settings import Settings
 from ceitr_core.simulation.by_risk import by_risk
 from ceitr_core.simulation.paper import PaperDesign
-from ceitr_core.simulation.several_arms import four_arms
 from ceitr_core.simulation.trials import hypertension
-from ceitr_core.simulation.untidy import COSTS, quarterly_visits
+from simulators.several_arms import four_arms
+from simulators.untidy import COSTS, quarterly_visits
 
 
 def make_samples() -> dict[str, pd.DataFrame]:

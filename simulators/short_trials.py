@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from ceitr_core.cohort.mortality import Mortality, People
 from ceitr_core.common import Array
 from ceitr_core.prepare.national_life_tables import NATIONAL
-from ceitr_core.simulation.untidy import Drawn
+from simulators.untidy import Drawn
 
 SEEN, HORIZON, DISCOUNT = 3.0, 25.0, 0.035
 SETTINGS = {"horizon": HORIZON, "discount_cost": DISCOUNT, "discount_effect": DISCOUNT}

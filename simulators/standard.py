@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array
-from ceitr_core.simulation.untidy import COSTS, UTILITIES, Drawn
+from simulators.untidy import COSTS, UTILITIES, Drawn
 
 
 def standard_analysis(drawn: Drawn) -> Array:

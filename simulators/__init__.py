@@ -1,0 +1,1 @@
+"""Synthetic trials with a known truth that only the tests, the benchmarks and the samples use."""
