@@ -6,6 +6,8 @@ Each setting is declared once, here. Its option, its checks, its saved form and 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
+from inspect import Signature, signature
+from textwrap import TextWrapper
 from typing import Any
 
 from ceitr_core.by_name import ByName
@@ -106,6 +108,11 @@ class _TakesReferenceCase(type):
     def __call__(cls, **given: Any) -> Any:
         return super().__call__(**with_reference_case(given))
 
+    @property
+    def __signature__(cls) -> Signature:
+        """So that `help` and a notebook list the settings."""
+        return Signature(list(signature(vars(cls)["__init__"]).parameters.values())[1:])
+
 
 class _Unstated(str):
     """A default that reads as plain text, but that can be told from the same text when the user states it."""
@@ -134,7 +141,7 @@ class Stage(Enum):
 class Declaration:
     """Attributes:
     label: Its control in the app.
-    help: For the command line, and for the control if it has no fuller one.
+    help: Its one description. The command line, the docstring and the manual all show it.
     of_the_data: Whether it lapses when the app is given other data.
     """
 
@@ -151,43 +158,10 @@ def _setting(default: Any, kind: Kind, stage: Stage, label: str, help: str, of_t
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(metaclass=_TakesReferenceCase):
-    """Settings of one analysis.
+    """Settings of one analysis. Where the command line takes NAME=X, give a dict; and for two numbers, a pair.
 
     Attributes:
-        wtp: Willingness to pay (the paper's λ), in the data's currency per unit of effect.
-        horizon: Years over which outcomes count (τ). None: the longest that the follow-up supports.
-        width: Partition width in years, a multiple of the recording period. None: that period.
-        discount_cost, discount_effect: Yearly rates, such as 0.035.
-        method: Learner and training weights; one of `METHODS`.
-        likely_modifiers: The covariates that the protocol expected to modify the effect. They share half of the prior.
-        rule_cost: What it costs to assess one patient under any rule, such as a test or a visit.
-        as_published: Train with the paper's own models, weights and forest (which has 50 trees). The default
-            method is then the forest alone.
-        models: The working models behind the scores; "boosting" corrects the parametric ones.
-        trees: Trees in a forest.
-        folds: Cross-validation folds.
-        bootstrap: Resamples behind each interval.
-        refits: Rules relearned for the interval of the treated proportion; 0 leaves it out.
-        seed: Fixes every random choice.
-        jobs: Threads. None: every core. It never changes a result.
-        currency: A label only. If it is not given: the sign that the costs are typed with, or else "$".
-        effect_unit: A label only. None: the unit that the data imply.
-        perspective, price_year: Whose costs count, and the year of their prices; stated in the report.
-        extra_cost, extra_cost_per_year: A change in the treatment's price: once at the start, and per year alive. It
-            may be negative. With several arms, a dict by arm.
-        scale_cost: A dict of cost categories (or "all") and the percentage by which each changes, such as -20.
-        own_rule: Rules of your own to value beside the learned one, such as "diabetic = 1 or egfr < 60".
-        extrapolate: Carry the outcomes past follow-up, to `horizon`, by "auto" or one of `DISTRIBUTIONS`.
-        waning: The years from and to which the treatment's effect fades to none.
-        tail_cost, tail_utility: The yearly cost and the utility past follow-up: one for all arms, or a dict by arm.
-            None: as in late follow-up.
-        treatment_years: When treatment stops, in its yearly price and past follow-up. With several arms, a dict.
-        state_utilities, state_costs: Pairs, for before and after progression. The costs are yearly.
-        age_utility: Whether extrapolated utility falls with age.
-        severity_weight: The weight on QALYs.
-        reference_case: "nice" or "us". It changes the defaults, so any setting that is given wins.
-        label, arm_label: Dicts of what to call columns and arms. A unit may follow in brackets: "Weight (kg)".
-        cheers: A dict of the CHEERS 2022 items that only you can answer, such as "funding", for the report.
+    {attributes}
 
     Examples:
         >>> from ceitr_core import Settings
@@ -195,13 +169,20 @@ class Settings(metaclass=_TakesReferenceCase):
         30000.0
     """
 
-    wtp: float = _setting(50_000.0, _MONEY, Stage.VIEWS, "Willingness to pay", "Willingness to pay per unit of effect.")
+    wtp: float = _setting(
+        50_000.0,
+        _MONEY,
+        Stage.VIEWS,
+        "Willingness to pay",
+        "Willingness to pay per unit of effect, in the data's currency.",
+    )
     horizon: float | None = _setting(
         None,
         _YEARS,
         Stage.PARTITION,
         "Horizon (years)",
-        "Years. Default: the longest that the follow-up supports.",
+        "The years over which outcomes count. Default: the longest at which each arm's probability of being uncensored "
+        "is 10% or more; or, when extrapolating with a life table, until the youngest patient would be 100.",
         of_the_data=True,
     )
     width: float | None = _setting(
@@ -209,14 +190,23 @@ class Settings(metaclass=_TakesReferenceCase):
         _YEARS,
         Stage.PARTITION,
         "Partition width",
-        "Partition width in years. Default: the recording period.",
+        "The partition width in years, a multiple of the recording period. Default: that period; or, for bills and "
+        "totals, a round width that gives at most 20 intervals.",
         of_the_data=True,
     )
     discount_cost: float = _setting(
-        0.0, _RATE, Stage.SCORES, "Discount costs (% a year)", "Yearly rate, such as 0.035."
+        0.0, _RATE, Stage.SCORES, "Discount costs (% a year)", "The yearly discount rate for costs, such as 0.035."
     )
-    discount_effect: float = _setting(0.0, _RATE, Stage.SCORES, "Discount effects (% a year)", "Yearly rate.")
-    method: str = _setting(GUIDED, Choice(METHOD_NAMES), Stage.RULES, "Method", "The learner and its training weights.")
+    discount_effect: float = _setting(
+        0.0, _RATE, Stage.SCORES, "Discount effects (% a year)", "The yearly discount rate for effects."
+    )
+    method: str = _setting(
+        GUIDED,
+        Choice(METHOD_NAMES),
+        Stage.RULES,
+        "Method",
+        "The learner and its training weights. Stacked is the guided method.",
+    )
     likely_modifiers: Sequence[str] = _setting(
         (),
         Texts("A,B,..."),
@@ -238,32 +228,46 @@ class Settings(metaclass=_TakesReferenceCase):
         Switch(),
         Stage.RULES,
         "As published",
-        "Train with the paper's own models, weights and forest, which take two arms.",
+        "Train with the paper's own models, weights and forest of 50 trees. It takes two arms, and makes CRF-AIPW-P "
+        "the default method.",
     )
-    models: str = _setting("parametric", Choice(MODELS), Stage.SCORES, "Working models", "The working models.")
+    models: str = _setting(
+        "parametric",
+        Choice(MODELS),
+        Stage.SCORES,
+        "Working models",
+        "The models behind the scores. Boosting corrects the parametric ones.",
+    )
     trees: int = _setting(
         Usual(FOREST_TREES),
         Count(1, 10_000, follows=True),
         Stage.RULES,
         "Trees",
-        f"Trees in a forest. Default: {GUIDED_TREES} in the guided method, which tunes only a larger forest, and "
-        f"{FOREST_TREES} in the others.",
+        f"Trees in a forest. Default: {GUIDED_TREES} in the guided method and {FOREST_TREES} in the others. The guided "
+        f"method tunes its forest only if it has more than {GUIDED_TREES}.",
     )
     folds: int = _setting(
         10, Count(2, 100), Stage.SCORES, "Folds", "Cross-validation folds: groups of patients, each held out in turn."
     )
     bootstrap: int = _setting(
-        1000, Count(20, 100_000), Stage.VIEWS, "Bootstrap resamples", "Resamples behind each interval."
+        1000,
+        Count(20, 100_000),
+        Stage.VIEWS,
+        "Bootstrap resamples",
+        "Resamples behind each interval, and draws of the options.",
     )
     refits: int = _setting(
         100,
         Count(0, 10_000),
         Stage.VIEWS,
         "Relearned rules",
-        "Rules relearned for the treated proportion's interval; 0 leaves it out.",
+        "Rules behind the treated proportion's interval; 0 leaves it out. For the guided method they are "
+        "posterior draws.",
     )
     seed: int = _setting(2022, Count(0, 2**32 - 1), Stage.SCORES, "Seed", "Fixes every random choice.")
-    jobs: int | None = _setting(None, Threads(), Stage.VIEWS, "Cores", "Cores to use. Default: all.")
+    jobs: int | None = _setting(
+        None, Threads(), Stage.VIEWS, "Cores", "Cores to use, which never changes a result. Default: all."
+    )
     currency: str = _setting(
         _Unstated("$"),
         Text("SYMBOL"),
@@ -272,7 +276,12 @@ class Settings(metaclass=_TakesReferenceCase):
         "Labels money. A sign in the file's costs replaces the default.",
     )
     effect_unit: str | None = _setting(
-        None, Text("NAME", optional=True), Stage.VIEWS, "Unit of effect", "Labels the effect.", of_the_data=True
+        None,
+        Text("NAME", optional=True),
+        Stage.VIEWS,
+        "Unit of effect",
+        "Labels the effect. Default: the unit that the data imply.",
+        of_the_data=True,
     )
     perspective: str = _setting(
         "", Text("TEXT"), Stage.VIEWS, "Perspective", "Whose costs count; stated in the report."
@@ -285,18 +294,23 @@ class Settings(metaclass=_TakesReferenceCase):
         _CHARGE,
         Stage.PRICES,
         "Extra cost, once",
-        "Added to the treated arm's price, once; may be negative. Repeatable, by arm.",
+        "Added to the treated arm's price, once; may be negative. With several arms, give ARM=X for each.",
         of_the_data=True,
     )
     extra_cost_per_year: ByName = _setting(
-        (), _CHARGE, Stage.PRICES, "Extra cost a year", "The same, per year alive.", of_the_data=True
+        (),
+        _CHARGE,
+        Stage.PRICES,
+        "Extra cost a year",
+        "Added to that price for each year alive; may be negative.",
+        of_the_data=True,
     )
     scale_cost: ByName = _setting(
         (),
         _SCALING,
         Stage.PRICES,
         "Price",
-        "Change a cost category, or all, such as drug=-20; repeatable.",
+        "Changes a cost category, or all, by a percentage, such as drug=-20; repeatable.",
         of_the_data=True,
     )
     own_rule: Sequence[str] = _setting(
@@ -304,7 +318,7 @@ class Settings(metaclass=_TakesReferenceCase):
         Texts("CRITERIA", repeated=True),
         Stage.VIEWS,
         "Your rule",
-        "A rule to value beside the learned one, such as 'age > 65 or egfr < 60'; repeatable.",
+        "A rule of your own to value as one more option, such as 'age > 65 or egfr < 60'; repeatable.",
         of_the_data=True,
     )
     extrapolate: str | None = _setting(
@@ -312,7 +326,7 @@ class Settings(metaclass=_TakesReferenceCase):
         Choice((AUTO, *DISTRIBUTIONS), optional=True),
         Stage.TAIL,
         "Extrapolate survival by",
-        "Extrapolate past follow-up, to --horizon, by this distribution or an average of all.",
+        "Extrapolate past follow-up to the horizon, by one distribution or, with auto, an average of all.",
         of_the_data=True,
     )
     waning: Any = _setting(
@@ -320,7 +334,7 @@ class Settings(metaclass=_TakesReferenceCase):
         Pair("FROM,TO", 0, MAX_HORIZON, "two numbers of years, from and to, such as 5,10", rising=True),
         Stage.TAIL,
         "The effect wanes",
-        "The years over which the treatment's effect fades to none.",
+        "The years from and to which the treatment's effect fades to none, such as 5,10.",
         of_the_data=True,
     )
     tail_cost: ByName = _setting(
@@ -328,7 +342,7 @@ class Settings(metaclass=_TakesReferenceCase):
         _LATE_COST,
         Stage.TAIL,
         "Later yearly cost",
-        "The cost of a year alive past follow-up. Default: as in late follow-up.",
+        "The cost of a year alive past follow-up, for all arms or as ARM=X. Default: as in late follow-up.",
         of_the_data=True,
     )
     tail_utility: ByName = _setting(
@@ -336,7 +350,7 @@ class Settings(metaclass=_TakesReferenceCase):
         _LATE_UTILITY,
         Stage.TAIL,
         "Later utility",
-        "The utility past follow-up. Default: as in late follow-up.",
+        "The utility past follow-up, for all arms or as ARM=X. Default: as in late follow-up.",
         of_the_data=True,
     )
     treatment_years: ByName = _setting(
@@ -344,7 +358,7 @@ class Settings(metaclass=_TakesReferenceCase):
         _DURATION,
         Stage.TAIL,
         "Years of treatment",
-        "Treatment stops then: its yearly price, and its extrapolated cost.",
+        "When treatment stops, in its yearly price and its extrapolated cost.",
         of_the_data=True,
     )
     state_utilities: Any = _setting(
@@ -352,7 +366,7 @@ class Settings(metaclass=_TakesReferenceCase):
         Pair("BEFORE,AFTER", -1, 1, "two utilities, each at most 1, such as 0.8,0.6"),
         Stage.SCORES,
         "Utilities before and after progression",
-        "The utility before and after progression.",
+        "The utility before and after progression, such as 0.8,0.6.",
         of_the_data=True,
     )
     state_costs: Any = _setting(
@@ -401,7 +415,8 @@ class Settings(metaclass=_TakesReferenceCase):
         NamedTexts("ITEM=TEXT", CHEERS_FIELDS),
         Stage.VIEWS,
         "Details for the CHEERS checklist",
-        f"For the report; repeatable. Items: {', '.join(CHEERS_FIELDS)}.",
+        f"A CHEERS 2022 item that only you can answer, such as 'funding=A charity'; repeatable. Items: "
+        f"{', '.join(CHEERS_FIELDS)}.",
         of_the_data=True,
     )
 
@@ -458,6 +473,22 @@ class Settings(metaclass=_TakesReferenceCase):
 
 
 DECLARED: dict[str, Declaration] = {each.name: each.metadata["declared"] for each in fields(Settings)}
+
+
+def described(name: str, with_choices: bool = True) -> str:
+    """A setting's help with its choices and its default, for the command line, the docstring and the manual."""
+    declared, default = DECLARED[name], getattr(Settings, name)
+    text = declared.help
+    if with_choices and isinstance(declared.kind, Choice):
+        text += f" One of {', '.join(declared.kind.choices)}."
+    if default and not isinstance(default, Usual):
+        text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
+    return text
+
+
+_INDENTED = TextWrapper(116, initial_indent=" " * 8, subsequent_indent=" " * 12, break_on_hyphens=False)
+_ATTRIBUTES = (_INDENTED.fill(f"{name}: {described(name)}") for name in DECLARED)
+Settings.__doc__ = (Settings.__doc__ or "").replace("    {attributes}", "\n".join(_ATTRIBUTES))
 
 
 def inputs_of(stage: Stage, settings: Settings) -> tuple[Hashable, ...]:

@@ -1,5 +1,7 @@
 """The docs' examples run, and their links and options exist."""
 
+import inspect
+import pydoc
 import re
 import shlex
 import shutil
@@ -8,6 +10,8 @@ import pytest
 
 from ceitr_core.cli import cli, main
 from ceitr_core.cohort.templates import TEMPLATES
+from ceitr_core.settings import DECLARED, Settings
+from docs import settings_table
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,6 +34,16 @@ def test_every_option_is_in_the_reference():
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
     options = {name for command in cli.commands.values() for option in command.params for name in option.opts}
     assert {name for name in options if name.startswith("--") and f"`{name}`" not in reference} == set()
+
+
+def test_each_setting_is_described_by_its_declaration():
+    page = settings_table.PAGE.read_text("utf-8")
+    assert page == settings_table.rewritten(page), "run python -m docs.settings_table"
+    assert list(inspect.signature(Settings).parameters) == list(DECLARED)
+    shown = " ".join(pydoc.render_doc(Settings, renderer=pydoc.plaintext).replace("|", " ").split())
+    for name, declared in DECLARED.items():
+        assert declared.help in page
+        assert f"{name}: {declared.help}" in shown
 
 
 def test_the_layouts_shown_are_the_templates():

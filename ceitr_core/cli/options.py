@@ -10,7 +10,7 @@ import click
 from ceitr_core import setting_kinds as kinds
 from ceitr_core.columns.roles import YEARS_PER_UNIT, flag
 from ceitr_core.common import InputError
-from ceitr_core.settings import DECLARED, Settings
+from ceitr_core.settings import DECLARED, Settings, described
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -101,7 +101,9 @@ def _option_type(kind: kinds.Kind) -> Any:
     return {kinds.Number: float, kinds.Switch: bool}.get(type(kind), int)
 
 
-SETTINGS: Options = {name: (_option_type(each.kind), each.help) for name, each in DECLARED.items()}
+SETTINGS: Options = {
+    name: (_option_type(each.kind), described(name, with_choices=False)) for name, each in DECLARED.items()
+}
 REPORT: Options = {
     "no_report": (bool, "Write only summary.json, patients.csv, rule.json and psa/."),
     "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
@@ -125,13 +127,15 @@ def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[.
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for name, (kind, text) in reversed([item for group in groups for item in group.items()]):
-            if name in DECLARED and (default := getattr(Settings, name)) and kind is not bool and "Default" not in text:
-                text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
-            spelling = f"{flag(name)}/--no-{flag(name)[2:]}" if name == "age_utility" else flag(name)
-            command = click.option(spelling, name, default=None, help=text, **_shape(kind))(command)
+            command = click.option("/".join(spellings(name)), name, default=None, help=text, **_shape(kind))(command)
         return command
 
     return decorate
+
+
+def spellings(name: str) -> list[str]:
+    """A reference case can turn ageing on, so that switch has an option to turn it off."""
+    return [flag(name), flag(f"no_{name}")] if name == "age_utility" else [flag(name)]
 
 
 def _shape(kind: Any) -> dict[str, Any]:
