@@ -13,6 +13,7 @@ class Cache:
     """A bounded store that threads can share. Two may compute the same part at once; neither waits."""
 
     def __init__(self, size: int) -> None:
+        self.size = size
         self._parts: LRUCache[Hashable, Any] = LRUCache(size)
         self._lock = threading.Lock()
 

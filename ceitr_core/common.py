@@ -91,10 +91,10 @@ def part_of(progress: Progress, start: float, end: float) -> Progress:
 
 def leading_arm(benefits: Array) -> Array:
     """The best arm, in one byte, from each other arm's net benefit over the reference, shape (..., arms − 1)."""
-    best, highest = np.zeros(benefits.shape[:-1], dtype=np.uint8), np.zeros(benefits.shape[:-1])
-    for arm in range(benefits.shape[-1]):  # `argmax` is slow along so short an axis
+    best, highest = np.array(benefits[..., 0] > 0, dtype=np.uint8), np.zeros(())
+    for arm in range(1, benefits.shape[-1]):  # `argmax` is slow along so short an axis
+        highest = np.maximum(highest, benefits[..., arm - 1])
         np.copyto(best, arm + 1, where=benefits[..., arm] > highest)
-        highest = np.maximum(highest, benefits[..., arm])
     return best
 
 

@@ -1,16 +1,27 @@
-"""Giving freed memory back to the system."""
+"""When freed memory goes back to the system. Only Linux's allocator is told."""
 
 import ctypes
 import gc
 import sys
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # from glibc's malloc.h
+
+
+def keep_memory() -> None:
+    """For a small cohort, handing arrays back and asking for them again takes a twentieth of the time."""
+    _set_megabytes({_TRIM_THRESHOLD: 128, _TOP_PAD: 16, _MMAP_THRESHOLD: 16})
 
 
 def release_memory() -> None:
-    """Now and, for large arrays, from now on. On Linux, what one thread frees is otherwise of no use to another."""
+    """For a large one, now and from now on. What one thread frees is otherwise of no use to another."""
     gc.collect()
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+    if libc := _set_megabytes({_TRIM_THRESHOLD: 32, _TOP_PAD: 1, _MMAP_THRESHOLD: 4}):
         libc.malloc_trim(0)
-        libc.mallopt(_M_MMAP_THRESHOLD, 4 * 2**20)
-        libc.mallopt(_M_TRIM_THRESHOLD, 32 * 2**20)
+
+
+def _set_megabytes(limits: dict[int, int]) -> ctypes.CDLL | None:
+    if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        return None
+    for name, megabytes in limits.items():
+        libc.mallopt(name, megabytes * 2**20)
+    return libc

@@ -10,7 +10,7 @@ import pandas as pd
 from ceitr_core.cache import Part
 from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Array, InputError, Notice, Progress, silent
+from ceitr_core.common import Array, InputError, Notice, Progress, part_of, silent
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.estimates import Estimate
@@ -36,7 +36,7 @@ from ceitr_core.policy.recommender import Advice, Recommender
 from ceitr_core.policy.short_rule import ShortRule, short_rule
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, RULE, Strategy, arms_in_order, strategy_keys
 from ceitr_core.policy.subgroups import levels_differ, subgroups
-from ceitr_core.policy.sweep import default_range, grid, sweep
+from ceitr_core.policy.sweep import default_range, grid, sweep, with_bands
 from ceitr_core.policy.written import Written, advised_rule, criteria_check, used_by, written
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
@@ -139,22 +139,28 @@ class Findings:
             advice = Advice(None, withheld=self.withheld)
         return Recommender.of(rule, self.cohort, self.settings, advice, self.conditions, posterior, criteria)
 
-    def _final(self) -> pd.DataFrame:
+    def _final(self, progress: Progress = silent) -> pd.DataFrame:
         """The advice and the full rule's recommendation, for the study's own patients."""
 
         def applied() -> pd.DataFrame:
+            step = "Advising each patient"
+            progress(0.0, step)
             recommender, values = self.recommender(), self.held_out.crossfit.trainer.values
             blocks = np.array_split(values, -(-len(values) // _PATIENTS_AT_ONCE))
             tables = map_threads(
-                lambda some: recommender.advise(some).join(recommender.recommend(some)), blocks, self.settings.jobs
+                lambda some: recommender.advise(some).join(recommender.recommend(some)),
+                blocks,
+                self.settings.jobs,
+                progress,
+                step,
             )
             return pd.concat(tables, ignore_index=True)
 
         return self.kept("final", applied)
 
-    def classes(self) -> pd.DataFrame:
+    def classes(self, progress: Progress = silent) -> pd.DataFrame:
         """A row per class: its `patients`, and their `share` of the population. The doubtful come in the middle."""
-        called, (reference, *others, close) = self._final()["class"], class_names(self.cohort.arm_labels)
+        called, (reference, *others, close) = self._final(progress)["class"], class_names(self.cohort.arm_labels)
         rows = [
             {
                 "class": name,
@@ -185,8 +191,7 @@ class Findings:
         return table.assign(price_changed=changed) if changed else table
 
     def relearned(self, progress: Progress = silent) -> Relearned:
-        wtps = [self.settings.wtp]
-        return self.kept("relearned", lambda: relearn(self.held_out, wtps, wtps, progress)[0])
+        return self.kept("relearned", lambda: relearn(self.held_out, progress))
 
     def share(self, arms: Sequence[int], progress: Progress = silent) -> Estimate:
         """The share of patients to whom the rule gives one of `arms`."""
@@ -196,14 +201,14 @@ class Findings:
         return self.share(self.comparison.arms[1:], progress)
 
     def forest_alone(self, share_interval_too: bool, progress: Progress = silent) -> tuple[Options, Estimate] | None:
-        """For the guided method: the paper's estimator on held-out patients, and its treated proportion."""
+        """For the guided method: its forest with no model, on held-out patients, and its treated proportion."""
         if not (self.settings.guided and self.can_tailor):
             return None
-        alone, wtps = self.held_out.forest_alone, [self.settings.wtp]
+        alone = self.held_out.forest_alone
         comparison = self.kept("forest", lambda: compare(alone))
         if not share_interval_too:
             return comparison, Estimate(comparison.treated_share)
-        relearned = self.kept("forest relearned", lambda: relearn(alone, wtps, wtps, progress)[0])
+        relearned = self.kept("forest relearned", lambda: relearn(alone, progress))
         return comparison, share_interval(comparison.shares, relearned.shares(), comparison.arms[1:])
 
     def advice_table(self) -> pd.DataFrame:
@@ -270,8 +275,10 @@ class Findings:
         self, low: float | None, high: float | None, share_intervals: bool = True, progress: Progress = silent
     ) -> pd.DataFrame:
         wtps = self._wtps(low, high)
-        key = "sweep", *wtps, share_intervals
-        return self.kept(key, lambda: sweep(self.held_out, wtps, share_intervals, progress))
+        curves = sweep(self.held_out, wtps, part_of(progress, 0, 0.7 if share_intervals else 1))
+        if not share_intervals:
+            return curves
+        return self.kept(("bands", *wtps), lambda: with_bands(curves, self.held_out, part_of(progress, 0.7, 1)))
 
     def _wtps(self, low: float | None, high: float | None) -> list[float]:
         usual_low, usual_high = default_range(self.settings.wtp)

@@ -36,7 +36,10 @@ with means:
     show(strategies)
 with relearning.container(horizontal=True, vertical_alignment="center"):
     if refits:
-        st.caption(f"The treated proportion's interval comes from {refits:,} relearned rules.", width="content")
+        source = f"The treated proportion's interval comes from {refits:,} relearned rules"
+        if findings.settings.guided:
+            source += " for the forest alone, and from as many posterior draws for the full rule"
+        st.caption(f"{source}.", width="content")
     if refits < FULL_BOOTSTRAP:
         st.button(
             f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", on_click=session().set, kwargs={"refits": FULL_BOOTSTRAP}

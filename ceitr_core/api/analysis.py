@@ -170,7 +170,7 @@ class Analysis:
             >>> analysis.classes()["class"].tolist()[-2:]
             ['too close to call', 'clearly Usual care']
         """
-        return self._findings.classes()
+        return self._findings.classes(progress or silent)
 
     def strategies(self, *, share_intervals: bool = True, progress: Progress | None = None) -> pd.DataFrame:
         """A row per strategy: its mean `nmb`, `cost` and `effect`, and its `status` and `icer` from `frontier`.
@@ -332,9 +332,10 @@ class Analysis:
 
         That gain is the NMB of the advice over the best other single arm. `incremental_nmb` is that of treating or,
         with several arms, the best arm's over its strongest rival. `final_share`, `expected_gain` and `preferred` are
-        of a full rule learned afresh. `gain` is the held-out gain of the folds' rules, which only a change of price
-        learns again. `base` is the input's value as analysed. For "distribution", −1 is the least favourable and 1 the
-        most.
+        of a full rule fitted again. `gain` is the held-out gain of the folds' rules, which only a one-off charge
+        moves. `base` is the input's value as analysed. For "distribution", −1 is the least favourable and 1 the most.
+        From 2,000 patients, the guided method scores other widths, horizons and discount rates by one fit, so those
+        rows differ a little from a full analysis (docs/method.md).
 
         Examples:
             >>> analysis.tornado()["input"].unique().tolist()
@@ -461,9 +462,10 @@ def analyze(
         cohort: From `load_cohort`.
         settings: Willingness to pay, horizon, method and the rest.
         progress: Called with the fraction done and the current step. Raising from it cancels the work.
-        reuse: An earlier analysis. Its working models are reused if they still apply, as they do when only
-            the willingness to pay has changed. The result is the same either way.
-        lazy: Leave the importance, the share's interval and the final rule until they are first needed.
+        reuse: An earlier analysis. All of its work that still applies is reused, as its models and forests are at
+            another willingness to pay or price. The result is the same either way.
+        lazy: Learn and value the rules now, but leave the written criteria, the importance, the treated proportion's
+            interval and each patient's probability until they are first asked for.
 
     Raises:
         InputError: If the settings do not suit the data.
@@ -480,14 +482,14 @@ def analyze(
     limit_library_threads()
     settings, progress = in_currency_of(settings or Settings(), cohort.currency), progress or silent
     check_arm_names(cohort.arm_labels, settings.arm_label)
-    first = part_of(progress, 0, 1 if lazy else 0.45)
+    first = part_of(progress, 0, 1 if lazy else 0.7)
     earlier = None if reuse is None else findings_of(reuse).held_out.crossfit
-    crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.4), earlier)
-    findings = Findings(hold_out(crossfit, part_of(first, 0.4, 1)))
+    crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.45), earlier)
+    findings = Findings(hold_out(crossfit, part_of(first, 0.45, 1)))
     if not lazy:
-        findings.importance(part_of(progress, 0.45, 0.55))
-        findings.conditional_importance(part_of(progress, 0.55, 0.6))
-        findings.treated_share(part_of(progress, 0.6, 0.95))
-        findings.classes()
+        findings.importance(part_of(progress, 0.7, 0.75))
+        findings.conditional_importance(part_of(progress, 0.75, 0.8))
+        findings.treated_share(part_of(progress, 0.8, 0.85))
+        findings.classes(part_of(progress, 0.85, 1))
     progress(1.0, "Finishing the analysis")
     return Analysis(findings)

@@ -19,7 +19,7 @@ from ceitr_core.scores.partition import discounted_length, partition
 
 HAZARD_PART, EFFECT_PART, COST_PART = range(3)
 OUTCOMES = ("deaths", "effect", "cost")
-DRAWS = 1000
+DRAWS, DRAWS_IN_FOLD = 1000, 50
 FEWEST_EVENTS, FEWEST_IN_ARM = 10, 15
 TOO_FEW_PATIENTS, TOO_FEW_EVENTS, NOT_CONVERGED = "patients", "events", "convergence"
 _MOST_PATIENTS, _MOST_IN_FOLD = 30_000, 12_000  # a fold's model serves only the held-out check
@@ -76,7 +76,7 @@ class BenefitFitter:
             known: The first parts, if they were fitted to the same patients and nearly the same outcomes.
             extra_cost: Added to each patient's cost in each band of follow-up.
         """
-        most = _MOST_PATIENTS if len(train) == len(self.cohort) else _MOST_IN_FOLD
+        most, draws = (_MOST_PATIENTS, DRAWS) if len(train) == len(self.cohort) else (_MOST_IN_FOLD, DRAWS_IN_FOLD)
         rows, follow = train[:: -(-len(train) // most)], self.working.parts
         effect, cost = self.working.banded(train)
         knots, deaths, exposure = hazard_pieces(follow.time[rows], follow.died[rows], follow.edges[-1])
@@ -89,7 +89,7 @@ class BenefitFitter:
         for outcome in range(len(parts), len(likelihoods)):
             sample = sample or self._sample(rows)
             rng = generator(self.seed, Stream.POSTERIOR, outcome)
-            parts.append(_fit_part(sample, likelihoods[outcome], rng))
+            parts.append(_fit_part(sample, likelihoods[outcome], draws, rng))
         model = BenefitModel(
             self.terms,
             mean=Coefficients(*(part.fit.mean if part else None for part in parts)),
@@ -200,7 +200,7 @@ class BenefitFitter:
         )
 
 
-def _fit_part(sample: Sample, likelihood: Likelihood | None, rng: np.random.Generator) -> Part | None:
+def _fit_part(sample: Sample, likelihood: Likelihood | None, draws: int, rng: np.random.Generator) -> Part | None:
     """None for an outcome that the arm and the years alive already fix."""
     if likelihood is None:
         return None
@@ -221,7 +221,7 @@ def _fit_part(sample: Sample, likelihood: Likelihood | None, rng: np.random.Gene
         fallback = TOO_FEW_PATIENTS
     if not fallback:
         try:
-            return Part(fit_predictor(sample, likelihood, DRAWS, rng), unit, "")
+            return Part(fit_predictor(sample, likelihood, draws, rng), unit, "")
         except (NotConverged, np.linalg.LinAlgError):
             fallback = NOT_CONVERGED
-    return Part(fit_predictor(sample.without_covariates(), likelihood, DRAWS, rng), unit, fallback)
+    return Part(fit_predictor(sample.without_covariates(), likelihood, draws, rng), unit, fallback)

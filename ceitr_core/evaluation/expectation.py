@@ -4,7 +4,7 @@ Results have the layout of `Bootstrap.means`: row 0 is the posterior mean, and t
 resample is paired with a draw, which is calibrated to it. So one arm for everyone gets exactly its AIPW-P figures.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,7 +26,8 @@ _MISFIT = 0.12
 _STRETCH = _MISFIT * ndtri((generator(0, Stream.POSTERIOR, 2).permutation(DRAWS) + 0.5) / DRAWS)
 _WEIGHT_QUANTILES = (generator(0, Stream.POSTERIOR).permutation(DRAWS) + 0.5) / DRAWS
 # Patients. A group's draws are the mean over those in the table, unless they are too few, when it is drawn for itself.
-_MOST_TABLED, _FEWEST_TABLED = 400, 50
+# The guided method draws a table for every price and every bar of the one-way analysis, so it takes fewer.
+_MOST_TABLED, _MOST_TABLED_IF_GUIDED, _FEWEST_TABLED = 3000, 400, 50
 _PATIENT_DRAWS = 200  # for one patient's probability; each is stored in rule.json
 
 
@@ -52,10 +53,12 @@ class DrawnPatients:
     @classmethod
     def of(cls, crossfit: CrossFit, allowed: Sequence[str]) -> "DrawnPatients":
         calibrated, patients = crossfit.modeller(allowed).calibrated(crossfit.final), len(crossfit.cohort)
+        arms = crossfit.cohort.arm_count
+        most = _MOST_TABLED_IF_GUIDED if crossfit.settings.guided else _MOST_TABLED * 2 // max(arms - 1, 2)
 
         def draw() -> DrawnPatients:
             rows = np.arange(patients)[crossfit.trainer.sampled(patients)]
-            contrasts, size = calibrated.uncalibrated[rows], min(len(rows), _MOST_TABLED)
+            contrasts, size = calibrated.uncalibrated[rows], min(len(rows), most)
             by_effect = np.argsort(contrasts[..., EFFECT].sum(axis=1).astype(np.float32), kind="stable")
             tabled = np.sort(by_effect[((np.arange(size) + 0.5) * len(rows) / size).astype(int)])
             table = _departures(calibrated, rows[tabled])
@@ -199,8 +202,10 @@ class Expectation:
         draws = calibrated.draws.take(slice(count))
         return Posterior(calibrated.model, draws, self.shifts[1 : 1 + count], self.forest_weights[:count])
 
-    def each_patient(self, numbers: Array, places: Array) -> Array:
-        """The calibrated model's contrasts in some draws, for `places` in `rows`: (draws, places, arms − 1, 2)."""
-        calibrated, resamples = self.drawn.calibrated, numbers % (len(self.shifts) - 1)
-        drawn = calibrated.model.drawn(calibrated.values[self.rows[places]], calibrated.draws.take(resamples % DRAWS))
-        return drawn.swapaxes(0, 1) + self.shifts[1 + resamples, None] * self.drawn.errors[places]
+    def each_patient(self, places: Array) -> Callable[[int], Array]:
+        """From a draw's number to the calibrated model's contrasts for `places` in `rows`: (places, arms − 1, 2)."""
+        calibrated, shifts, errors = self.drawn.calibrated, self.shifts[1:], self.drawn.errors[places]
+        count = min(self.held_out.settings.refits, len(shifts), DRAWS)
+        drawn = calibrated.model.drawn(calibrated.values[self.rows[places]], calibrated.draws.take(slice(count)))
+        one_off = self.held_out.crossfit.one_off
+        return lambda number: drawn[:, number % len(shifts) % count] + shifts[number % len(shifts)] * errors + one_off

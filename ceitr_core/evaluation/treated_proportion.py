@@ -9,43 +9,44 @@ rule, so nothing is grown.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from ceitr_core.cache import Cache
 from ceitr_core.common import Array, Progress, leading_arm, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
-from ceitr_core.fitting.forests import Forests
 from ceitr_core.fitting.resampling import assign_folds
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.rules.benefits import best_arm
 
+Kept = TypeVar("Kept")
+Decide = Callable[[int, Array], tuple[Array, Array]]
+"""From a rule's number and its half: some other patients, and their arms at each WTP, shape (wtps, patients)."""
+
 _TREES, _LIGHT_TREES = 30, 20
 _MOST_APPLIED = 5000
-_MOST_KEPT = 2_000_000  # patients, over all the halves whose forests are kept for the next willingness to pay
-_FORESTS_KEPT, _DRAWS_AT_ONCE = 14, 25
-_STEP = "Relearning the rule on resamples"
 
 
 @dataclass(frozen=True, eq=False)
 class Relearned:
     """For each relearned rule: the patients that it was applied to, and the arms that it gave them."""
 
-    patients: list[Array]
-    given: list[Array]
+    decisions: list[tuple[Array, Array]]
     weights: Array
     arms: int
 
     def shares(self, group: Array | None = None) -> Array:
         """The share of a `group` (by default, everyone) given each arm, shape (rules that met the group, arms)."""
         weights = self.weights if group is None else self.weights * group
-        pairs = zip(self.given, self.patients, strict=True)
-        sums = np.reshape([np.bincount(arm, weights[rows], self.arms) for arm, rows in pairs], (-1, self.arms))
-        sums = sums[sums.any(axis=1)]
-        return sums / sums.sum(axis=1, keepdims=True)
+        met = [_shares(given, weights[rows], self.arms) for rows, given in self.decisions if weights[rows].any()]
+        return np.reshape(met, (-1, self.arms))
+
+
+def _shares(given: Array, weights: Array, arms: int) -> Array:
+    """`given` has the patients on its last axis, and the result has the arms there."""
+    return np.stack([(given == arm) @ weights for arm in range(arms)], axis=-1) / weights.sum()
 
 
 def share_interval(estimates: Array, relearned: Array, arms: Sequence[int]) -> Estimate:
@@ -58,86 +59,83 @@ def share_interval(estimates: Array, relearned: Array, arms: Sequence[int]) -> E
     return Estimate(estimate, min(low, estimate), min(max(high, estimate), 1.0))
 
 
-def relearn(
-    held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress = silent
-) -> list[Relearned]:
-    """`settings.refits` rules at each of `wtps`, from trees grown for `grown_at`."""
+def relearn(held_out: HeldOut, progress: Progress = silent) -> Relearned:
+    """`settings.refits` rules, at the analysis's willingness to pay."""
+    wtps, cohort = [held_out.settings.wtp], held_out.cohort
+    decisions = _each_rule(held_out, wtps, wtps, lambda rows, given: (rows, given[0]), progress)
+    return Relearned(decisions, cohort.weights, cohort.arm_count)
+
+
+def shares_over_wtp(held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress) -> Array:
+    """`Relearned.shares` at each of `wtps`, from trees grown for `grown_at`. Shape (wtps, rules, arms)."""
+    weights, arms = held_out.cohort.weights, held_out.cohort.arm_count
+    found = _each_rule(held_out, wtps, grown_at, lambda rows, given: _shares(given, weights[rows], arms), progress)
+    return np.reshape(found, (-1, len(wtps), arms)).swapaxes(0, 1)
+
+
+def _each_rule(
+    held_out: HeldOut,
+    wtps: Sequence[float],
+    grown_at: Sequence[float],
+    keep: Callable[[Array, Array], Kept],
+    progress: Progress,
+) -> list[Kept]:
     crossfit, settings, cohort = held_out.crossfit, held_out.settings, held_out.cohort
-    if settings.guided and crossfit.trainer.can_tailor:
-        found = _from_draws(held_out, wtps, progress)
-    else:
-        decide = partial(_from_half, crossfit, _random_halves(crossfit), wtps, grown_at)
-        found = map_threads(decide, range(settings.refits), settings.jobs, progress, _STEP)
-    patients = [rows for rows, _ in found]
-    return [
-        Relearned(patients, [arm[k] for _, arm in found], cohort.weights, cohort.arm_count) for k in range(len(wtps))
-    ]
-
-
-def _random_halves(crossfit: CrossFit) -> Callable[[int], Array]:
-    """Who is in each half. Clusters stay whole, and an odd-numbered half is the rest of the one before."""
-    cohort, settings = crossfit.cohort, crossfit.settings
+    if not settings.refits:
+        return []
+    by_draws = settings.guided and crossfit.trainer.can_tailor
+    decide = _by_draw(held_out, wtps) if by_draws else _by_trees(crossfit, wtps, grown_at)
 
     def split(number: int) -> Array:
         return np.packbits(assign_folds(cohort.units, cohort.arm, 2, generator(settings.seed, Stream.HALVES, number)))
 
+    # Clusters stay whole, and an odd-numbered half is the rest of the one before.
     count = -(-settings.refits // 2)
     splits = crossfit.scored.observed.kept(("halves", count), lambda: [split(number) for number in range(count)])
-    return lambda index: np.unpackbits(splits[index // 2], count=len(cohort)) == index % 2
+
+    def one(number: int) -> Kept:
+        return keep(*decide(number, np.unpackbits(splits[number // 2], count=len(cohort)) == number % 2))
+
+    return map_threads(one, range(settings.refits), settings.jobs, progress, "Relearning the rule on resamples")
 
 
-def _from_draws(held_out: HeldOut, wtps: Sequence[float], progress: Progress) -> list[tuple[Array, Array]]:
-    """For each draw: a half's patients, and their arms at each of `wtps`, shape (wtps, patients)."""
-    crossfit, refits, expectation = held_out.crossfit, held_out.settings.refits, Expectation(held_out)
+def _by_draw(held_out: HeldOut, wtps: Sequence[float]) -> Decide:
+    """A posterior draw stands for each rule."""
+    at_each = [Expectation(replace(held_out, grown_at=wtp)) for wtp in wtps]
+    expectation, to_money = at_each[0], np.column_stack([wtps, np.full(len(wtps), -1.0)])
     places = np.arange(len(expectation.rows))[:: -(-len(expectation.rows) // (2 * _MOST_APPLIED))]
-    rows, to_money = expectation.rows[places], [np.array([wtp, -1.0]) for wtp in wtps]
-    at_each = [Expectation(replace(held_out, grown_at=wtp)) for wtp in wtps] if refits else []
-    apart = np.array([each.disagreement[places] @ money for each, money in zip(at_each, to_money, strict=False)])
-    forest_weights, halves = np.array([each.forest_weights for each in at_each]), _random_halves(crossfit)
+    rows, forest_weights = expectation.rows[places], np.array([each.forest_weights for each in at_each])
+    apart = np.array([each.disagreement[places] @ money for each, money in zip(at_each, to_money, strict=True)])
+    in_draw = Expectation(held_out).each_patient(places)
 
-    def decide(first: int) -> list[tuple[Array, Array]]:
-        numbers, found = np.arange(first, min(first + _DRAWS_AT_ONCE, refits)), []
-        drawn = np.broadcast_to(expectation.each_patient(numbers, places), (len(numbers), *apart.shape[1:], 2))
-        for number, contrasts in zip(numbers.tolist(), drawn + crossfit.one_off, strict=True):
-            others, weights = ~halves(number)[rows], forest_weights[:, number % forest_weights.shape[1]]
-            benefits = np.tensordot(to_money, contrasts[others], (1, 2)) + weights[:, None, None] * apart[:, others]
-            found.append((rows[others], leading_arm(benefits)))
-        return found
+    def decide(number: int, half: Array) -> tuple[Array, Array]:
+        others, weights = np.flatnonzero(~half[rows]), forest_weights[:, number % forest_weights.shape[1]]
+        benefits = np.tensordot(to_money, in_draw(number)[others], (1, 2))
+        if weights.any():
+            benefits += weights[:, None, None] * apart[:, others]
+        return rows[others], leading_arm(benefits)
 
-    blocks = map_threads(decide, range(0, refits, _DRAWS_AT_ONCE), held_out.settings.jobs, progress, _STEP)
-    return [each for block in blocks for each in block]
+    return decide
 
 
-def _from_half(
-    crossfit: CrossFit, halves: Callable[[int], Array], wtps: Sequence[float], grown_at: Sequence[float], index: int
-) -> tuple[Array, Array]:
-    """The same from a rule that is learned on the other half."""
-    half, trainer = halves(index), crossfit.trainer
-    sampled = np.arange(len(half))[trainer.sampled(len(half))]
-    others = sampled[~half[sampled]]
-    others = others[:: -(-len(others) // _MOST_APPLIED)]
-    if not trainer.can_tailor:
-        mean = crossfit.cohort.mean(crossfit.scored.scores.contrasts, half if half.sum() > 1 else slice(None))
-        return others, np.array([np.full(len(others), best_arm(mean, wtp)) for wtp in wtps], dtype=np.uint8)
-    forests = _forests_of(crossfit, half, index)
-    predicted = {wtp: forests.grown(wtp).rule.contrasts(trainer.values[others]) for wtp in forests.needed(grown_at)}
-    blends = (sum(share * predicted[each] for each, share in forests.shares(wtp).items()) for wtp in grown_at)
-    arms = [best_arm(blend + crossfit.offset, wtp) for blend, wtp in zip(blends, wtps, strict=True)]
-    return others, np.array(arms, dtype=np.uint8)
+def _by_trees(crossfit: CrossFit, wtps: Sequence[float], grown_at: Sequence[float]) -> Decide:
+    """Each rule is learned on a half of the whole cohort's scores. They take turns to borrow the folds' tuning."""
+    trainer, everyone = crossfit.trainer, np.arange(len(crossfit.cohort))
+    sampled = everyone[trainer.sampled(len(everyone))]
+    trees = min(crossfit.settings.trees, _LIGHT_TREES if crossfit.settings.grows_light_forest else _TREES)
 
-
-def _forests_of(crossfit: CrossFit, half: Array, index: int) -> Forests:
-    """They learn from the whole cohort's scores, and take turns to borrow the folds' tuning.
-
-    Finished halves are kept, so that cancelled work resumes.
-    """
-
-    def make() -> Forests:
-        whole, fold = crossfit.learned(crossfit.final).training, index // 2 % len(crossfit.folds)
+    def decide(number: int, half: Array) -> tuple[Array, Array]:
+        others = sampled[~half[sampled]]
+        others = others[:: -(-len(others) // _MOST_APPLIED)]
+        if not trainer.can_tailor:
+            mean = crossfit.cohort.mean(crossfit.scored.scores.contrasts, half if half.sum() > 1 else slice(None))
+            return others, np.array([np.full(len(others), best_arm(mean, wtp)) for wtp in wtps], dtype=np.uint8)
+        whole, fold = crossfit.learned(crossfit.final).training, number // 2 % len(crossfit.folds)
         training = whole.among(half[whole.rows] if half[whole.rows].sum() > 1 else slice(None))
-        trees = min(crossfit.settings.trees, _LIGHT_TREES if crossfit.settings.grows_light_forest else _TREES)
-        draw = Stream.REFITS, index
-        return crossfit.learned(fold).forests.alike(training, trees, draw, Cache(_FORESTS_KEPT))
+        forests = crossfit.learned(fold).forests.alike(training, trees, (Stream.REFITS, number))
+        predicted = {wtp: forests.grow(wtp).rule.contrasts(trainer.values[others]) for wtp in forests.needed(grown_at)}
+        blends = (sum(share * predicted[each] for each, share in forests.shares(wtp).items()) for wtp in grown_at)
+        arms = [best_arm(blend + crossfit.offset, wtp) for blend, wtp in zip(blends, wtps, strict=True)]
+        return others, np.array(arms, dtype=np.uint8)
 
-    kept = crossfit.kept("halves", lambda: Cache(_MOST_KEPT // len(half) + 1), on=crossfit.leaves)
-    return kept.get(index, make) if index * len(half) < _MOST_KEPT else make()
+    return decide

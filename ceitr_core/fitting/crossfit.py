@@ -98,6 +98,11 @@ class CrossFit:
         observed = self.splits.observed
         return self.kept("trainer", lambda: Trainer(observed.working, self.settings), on=observed)
 
+    @property
+    def threads(self) -> int | None:
+        """For work in NumPy over all the patients."""
+        return threads_for(self.trainer.values.size, self.settings.jobs)
+
     @cached_property
     def one_off(self) -> Array:
         """What the one-off charge adds to everyone's contrasts, shape (arms − 1, 2)."""
@@ -163,8 +168,7 @@ class CrossFit:
         if self.trainer.can_tailor:
             step, jobs = "Learning the rule in each fold", self.settings.jobs
             share = 0.5 if self.settings.guided else 0.1
-            for_models = threads_for(self.trainer.values.size, jobs)
-            each = map_threads(self.learned, range(self.final, -1, -1), for_models, part_of(progress, 0, share), step)
+            each = map_threads(self.learned, range(self.final, -1, -1), self.threads, part_of(progress, 0, share), step)
             tasks = [partial(learned.filled, wtp) for learned in each for wtp in learned.forests.needed(wtps)]
             map_threads(lambda task: task(), tasks, jobs, part_of(progress, share, 1), step)
 
@@ -256,15 +260,15 @@ class HeldOut:
         scored, settings = self.crossfit.scored, self.settings
 
         def make() -> Bootstrap:
-            plain = Bootstrap.of(self.cohort, settings)
+            same_patients = self.crossfit.splits.observed  # whose resamples serve other settings too
+            plain = same_patients.kept(("resamples", settings.bootstrap), lambda: Bootstrap.of(self.cohort, settings))
             return replace(plain, tail=scored.lifetime.moves(plain)) if scored.lifetime else plain
 
-        return scored.kept(("resamples", settings.bootstrap), make)
+        return scored.kept(("resamples with any tail", settings.bootstrap), make)
 
     @property
     def increments(self) -> Array:
         """The mean contrasts, shape (1 + resamples, arms − 1, 2)."""
-
         means = np.moveaxis(self.arm_means, 0, -1)
         return means[:, 1:] - means[:, :1]
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ceitr_core.benefit.fitter import DRAWS_IN_FOLD
 from ceitr_core.common import Array
 from ceitr_core.fitting.modelling import Calibrated
 from ceitr_core.scores.design import arm_coding
@@ -15,7 +16,7 @@ from ceitr_core.scores.design import arm_coding
 FOREST_WEIGHTS = np.linspace(0, 1, 21)
 _MODEL_IS_RIGHT = 0.8  # the prior probability of a weight of 0; the rest falls evenly from there to 1
 _PRIOR = np.append(_MODEL_IS_RIGHT, (1 - _MODEL_IS_RIGHT) * FOREST_WEIGHTS[:0:-1] / FOREST_WEIGHTS.sum())
-_OPTIMISM_PATIENTS, _OPTIMISM_DRAWS = 200, 50
+_OPTIMISM_PATIENTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Residuals:
     def of(cls, calibrated: Calibrated, rows: Array, contrasts: Array, weights: Array, units: Array) -> "Residuals":
         """The last three are for `rows` alone."""
         few = calibrated.values[rows[:: -(-len(rows) // _OPTIMISM_PATIENTS)]]
-        drawn = calibrated.model.drawn(few, calibrated.draws.take(slice(_OPTIMISM_DRAWS)))
+        drawn = calibrated.model.drawn(few, calibrated.draws.take(slice(DRAWS_IN_FOLD)))
         drawn = drawn - drawn.mean(axis=0)
         spread = coded((drawn - drawn.mean(axis=1, keepdims=True)).reshape(-1, *drawn.shape[2:])).reshape(2, -1)
         optimism = spread @ spread.T / (len(few) * max(drawn.shape[1] - 1, 1))

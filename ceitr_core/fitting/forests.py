@@ -1,7 +1,7 @@
 """The trees that one set of training patients gives, at every willingness to pay."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,12 +53,12 @@ class Forests:
             wtps = ForestWtps.of(training.contrasts, LIGHT_GAP if settings.grows_light_forest else TUNED_GAP)
         return cls(trainer, trainer.with_models(training), settings.trees, (Stream.RULE, number), cache, wtps)
 
-    def alike(self, training: Training, trees: int, draw: tuple[Stream, int], cache: Cache) -> "Forests":
+    def alike(self, training: Training, trees: int, draw: tuple[Stream, int]) -> "Forests":
         """Forests of similar patients, grown at the same values and with the same tuning, if these have any."""
+        alike = replace(self, training=self.trainer.with_models(training), trees=trees, draw=draw)
         if self.trainer.settings.grows_light_forest:
-            return Forests(self.trainer, training, trees, draw, cache, None)
-        training = self.trainer.with_models(training)
-        return Forests(self.trainer, training, trees, draw, cache, self.wtps, lambda wtp: self.grown(wtp).rule.tuning)
+            return replace(alike, wtps=None)
+        return replace(alike, tuning=lambda wtp: self.grown(wtp).rule.tuning)
 
     def shares(self, wtp: float) -> dict[float, float]:
         """The values at which the parts of the rule for `wtp` are grown, each with its share."""
@@ -70,12 +70,12 @@ class Forests:
         return sorted({grown_at for wtp in wtps for grown_at in self.shares(wtp)})
 
     def grown(self, wtp: float) -> Grown:
-        def grow() -> Grown:
-            (stream, number), trees = self.draw, self.trees
-            if self.wtps:  # two of these make one forest
-                number, trees = number + 100_000 * self.wtps.wtps.index(wtp), -(-trees // 2)
-            rng = generator(self.trainer.settings.seed, stream, number)
-            rule, bags = self.trainer.learn(self.training, wtp, trees, rng, self.tuning(wtp))
-            return Grown(rule, None if bags is None else np.packbits(bags, axis=1))
+        return self.cache.get((self, wtp), lambda: self.grow(wtp))
 
-        return self.cache.get((self, wtp), grow)
+    def grow(self, wtp: float) -> Grown:
+        (stream, number), trees = self.draw, self.trees
+        if self.wtps:  # two of these make one forest
+            number, trees = number + 100_000 * self.wtps.wtps.index(wtp), -(-trees // 2)
+        rng = generator(self.trainer.settings.seed, stream, number)
+        rule, bags = self.trainer.learn(self.training, wtp, trees, rng, self.tuning(wtp))
+        return Grown(rule, None if bags is None else np.packbits(bags, axis=1))

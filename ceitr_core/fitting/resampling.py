@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -59,11 +58,6 @@ def _counted(picks: Array) -> Array:
     return counts
 
 
-@lru_cache(2)
-def _kept_draws(units: int, draws: int, seed: int) -> list[Array]:
-    return list(_draws(units, draws, seed))
-
-
 def centred(means: Array) -> Array:
     """Shift the resamples of each column so that their mean is the estimate in row 0.
 
@@ -87,6 +81,7 @@ class Bootstrap:
         widening: Each resample's distance from the estimate is multiplied by this.
         tail: For a lifetime horizon, how far each resample moves along each direction of the tail's uncertainty, shape
             (draws, directions). Columns then go on, after the imputations, with their values a step along each.
+        counts: How often each resample draws each unit, if there is room to keep that.
     """
 
     units: Array
@@ -95,11 +90,14 @@ class Bootstrap:
     weights: Array | None = None
     widening: float = 1.0
     tail: Array | None = None
+    counts: list[Array] | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings) -> "Bootstrap":
         widening = small_sample_factor(cohort.units, cohort.arm, cohort.weights)
-        return cls(cohort.units, settings.bootstrap, settings.seed, cohort.sampling_weights, widening)
+        units, draws = int(cohort.units.max() + 1), settings.bootstrap
+        counts = list(_draws(units, draws, settings.seed)) if units * draws <= _CELLS_KEPT else None
+        return cls(cohort.units, draws, settings.seed, cohort.sampling_weights, widening, counts=counts)
 
     def means(self, columns: Array) -> Array:
         """The means of `columns`: in row 0 for the data, then a row for each resample.
@@ -151,12 +149,10 @@ class Bootstrap:
 
     def _copy_means(self, copies: Array) -> tuple[Array, Array]:
         """Each copy's means, shape (copies, k), and each resample's, shape (draws, k), from the copies in turn."""
-        count = self.units.max() + 1
         weights = np.ones(len(self.units)) if self.weights is None else self.weights
         sums = _by_unit(np.array(self.units), np.array(weights, dtype=float), np.array(copies, dtype=float, order="C"))
-        draw = _kept_draws if count * self.draws <= _CELLS_KEPT else _draws
         totals, done = np.empty((self.draws, sums.shape[1])), 0
-        for times_drawn in draw(int(count), self.draws, self.seed):
+        for times_drawn in self.counts or _draws(sums.shape[2], self.draws, self.seed):
             _resampled_sums(times_drawn, sums, done, totals)
             done += len(times_drawn)
         whole = sums.sum(axis=2)

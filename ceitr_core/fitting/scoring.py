@@ -73,7 +73,8 @@ class ScoreInputs:
         return parts
 
     def working_models(self) -> WorkingModels:
-        return WorkingModels(self.cohort, self.partition(), self.boosted, self.for_tail)
+        kept = _KEPT_PER_FOLD * (self.folds + 1) + _KEPT_BESIDES
+        return WorkingModels(self.cohort, self.partition(), self.boosted, self.for_tail, kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,6 @@ class ScoredCohort:
             there are none).
         observed_training: The observed contrasts of each of `training_rows`, from models fitted on those patients.
         in_sample: The observed scores by imputation, from the models fitted on everyone.
-        cache: Keeps all that is computed from the observed scores, at any later stage.
         source, changes: If a tail, a weight or a price has been added: the scores without, and the inputs of each.
         lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
             moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
@@ -100,12 +100,15 @@ class ScoredCohort:
     by_imputation: Scores
     observed_training: list[Array]
     in_sample: Scores
-    cache: Cache
     source: "ScoredCohort | None" = None
     changes: tuple[Hashable, ...] = ()
     lifetime: Lifetime | None = None
     severity: float = 1.0
     prices: Prices | None = None
+
+    @property
+    def cache(self) -> Cache:
+        return self.working.cache
 
     def kept(self, name: Hashable, compute: Callable[[], Part]) -> Part:
         """A result that depends only on these scores and on what `name` holds."""
@@ -204,13 +207,7 @@ def score_held_out(inputs: ScoreInputs, jobs: int | None = None, progress: Progr
     folds = splits[0].max() + 1
     held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
     scores, training, in_sample = _score_groups(working, held, jobs, progress, folds + 1)
-    return ScoredCohort(
-        inputs, working, splits[0], len(splits), scores, training, _stacked(in_sample), _new_cache(folds)
-    )
-
-
-def _new_cache(folds: int) -> Cache:
-    return Cache(_KEPT_PER_FOLD * (folds + 1) + _KEPT_BESIDES)
+    return ScoredCohort(inputs, working, splits[0], len(splits), scores, training, _stacked(in_sample))
 
 
 def _score_groups(
@@ -283,7 +280,7 @@ def _refined(scored: ScoredCohort, own_rough: Scores, working: WorkingModels, ro
     scores = rough.replaced(effect=refined("effect"), cost=refined("cost"), alive=refined("alive"))
     contrasts = scores.contrasts.mean(axis=0)
     training = [contrasts[rows] for rows in scored.training_rows]
-    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, rough, _new_cache(len(training)))
+    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, rough)
 
 
 def _rough_groups(scored: ScoredCohort) -> list[Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from ceitr_core.common import Array
 
 COMMON_PATIENTS = 300
+_GROWTH = 0.5  # measured by `python -m benchmarks.constants intervals`
 
 
 def common_rows(patients: int) -> Array:
@@ -34,7 +35,7 @@ def instability(given: Array) -> Array:
     folds, patients, arms = given.shape
     centred = (given - given.mean(axis=0)).reshape(-1, arms)
     between_folds = -2 * centred.T @ centred / ((folds - 1) * patients)
-    swapped = np.triu(np.clip(between_folds * np.sqrt(folds - 1), 0, 0.5), 1)
+    swapped = np.triu(np.clip(between_folds * (folds - 1) ** _GROWTH, 0, 0.5), 1)
     return swapped / max(1.0, swapped.sum() / (1 - 1 / arms))
 
 

@@ -201,12 +201,12 @@ def allocate(expectation: Expectation, advised: Array, check: Options, budget: B
 
     if not _fits(expected(expectation, advised), budget):
         queue, in_check = queue_of(held_out.final_predicted, advised), check.strategies[RULE].given
-        steps, probe = _steps_within(queue, expectation, budget), common_rows(len(advised))
+        steps, common = _steps_within(queue, expectation, budget), common_rows(len(advised))
         if expected(expectation, queue.served(steps)).difference("nmb", RULE, REFERENCE).estimate <= 0:
             steps = 0
         # The check takes the folds' own queues equally far.
-        arm, in_common = queue.served(steps), round(steps * len(probe) / len(advised))
-        in_folds = np.array([queue_of(each, in_check[probe]).served(in_common) for each in held_out.in_common])
+        arm, in_common = queue.served(steps), round(steps * len(common) / len(advised))
+        in_folds = np.array([queue_of(each, in_check[common]).served(in_common) for each in held_out.in_common])
         given = queue_of(held_out.predicted, in_check).served(steps)
         check = compare_given(held_out, given, held_out.indicators(in_folds))
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import Array, InputError, Progress, part_of, silent
+from ceitr_core.common import InputError, Progress, part_of, silent
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.treated_proportion import relearn, share_interval
+from ceitr_core.evaluation.treated_proportion import share_interval, shares_over_wtp
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Appraisal, appraise
@@ -35,27 +35,37 @@ def grid(low: float, high: float, current: float) -> list[float]:
     return sorted(values | ({current} if low <= current <= high else set()))
 
 
-def sweep(held_out: HeldOut, wtps: Sequence[float], bands: bool, progress: Progress = silent) -> pd.DataFrame:
-    """A row per willingness to pay and strategy (`Analysis.sweep` lists the columns).
-
-    Shares have intervals only with `bands`, which is slower.
-    """
-    crossfit, settings, rows = held_out.crossfit, held_out.settings, []
+def sweep(held_out: HeldOut, wtps: Sequence[float], progress: Progress = silent) -> pd.DataFrame:
+    """A row per willingness to pay and strategy (`Analysis.sweep` lists the columns). The shares have no intervals."""
     keys, grown_at = strategy_keys(held_out.cohort.arm_labels), _grown_at(held_out, wtps)
-    advised = crossfit.kept(
-        ("curve", *wtps, *grown_at, settings.bootstrap, settings.rule_cost),
-        lambda: _advice(held_out, wtps, grown_at, part_of(progress, 0, 0.6 if bands else 1)),
-    )
-    refitting = held_out if bands else replace(held_out, settings=replace(settings, refits=0))
-    for advice, halves in zip(advised, relearn(refitting, wtps, grown_at, part_of(progress, 0.6, 1)), strict=True):
-        rows += [
-            {"wtp": advice.expected.wtp, "strategy": key} | row
-            for key, row in zip(keys, _rows(advice, halves.shares()), strict=True)
-        ]
-    return pd.DataFrame(rows)
+    crossfit, settings = held_out.crossfit, held_out.settings
+
+    def rows_at(point: int) -> list[dict[str, object]]:
+        rows = _rows(appraise(Expectation(held_out.at(wtps[point], grown_at[point]))))
+        return [{"wtp": wtps[point], "strategy": key} | row for key, row in zip(keys, rows, strict=True)]
+
+    def tabulate() -> pd.DataFrame:
+        crossfit.prepare(grown_at, part_of(progress, 0, 0.5))
+        found = map_threads(rows_at, range(len(wtps)), crossfit.threads, part_of(progress, 0.5, 1), "Valuing the rules")
+        return pd.DataFrame([row for rows in found for row in rows])
+
+    return crossfit.kept(("curve", *wtps, *grown_at, settings.bootstrap, settings.rule_cost), tabulate)
 
 
-def _rows(advice: Appraisal, relearned_shares: Array) -> Iterator[dict[str, object]]:
+def with_bands(curves: pd.DataFrame, held_out: HeldOut, progress: Progress = silent) -> pd.DataFrame:
+    """The table of `sweep`, with the shares' intervals."""
+    wtps, arms = curves["wtp"].unique().tolist(), range(held_out.cohort.arm_count)
+    estimates = curves["share"].to_numpy().reshape(len(wtps), -1)[:, :RULE]
+    relearned = shares_over_wtp(held_out, wtps, _grown_at(held_out, wtps), progress)
+    bands = [
+        share_interval(*shares, given).named("share")
+        for shares in zip(estimates, relearned, strict=True)
+        for given in (*([arm] for arm in arms), arms[1:])
+    ]
+    return curves.assign(**pd.DataFrame(bands))
+
+
+def _rows(advice: Appraisal) -> Iterator[dict[str, object]]:
     """One for each arm, and last the rule."""
     held_out, expected = advice.held_out, advice.expected
     arms = expected.arms_alone
@@ -67,7 +77,7 @@ def _rows(advice: Appraisal, relearned_shares: Array) -> Iterator[dict[str, obje
         gain = held_out.gain if strategy == RULE else held_out.difference("nmb", RULE, strategy)
         yield {
             "nmb": held_out.nmb[0, strategy],
-            **share_interval(held_out.shares, relearned_shares, given).named("share"),
+            **Estimate(min(float(held_out.shares[list(given)].sum()), 1.0)).named("share"),
             **gain.named("gain"),
             "chance": chances[strategy],
             "best": strategy == advice.strategy,
@@ -86,13 +96,3 @@ def _grown_at(held_out: HeldOut, wtps: Sequence[float]) -> list[float]:
         return list(wtps)
     few = [settings.wtp, *np.linspace(wtps[0], wtps[-1], _POINTS_GROWN_AT).tolist()]
     return [min(few, key=lambda value: abs(value - wtp)) for wtp in wtps]
-
-
-def _advice(held_out: HeldOut, wtps: Sequence[float], grown_at: Sequence[float], progress: Progress) -> list[Appraisal]:
-    settings = held_out.settings
-    held_out.crossfit.prepare(grown_at, part_of(progress, 0, 0.8))
-
-    def advise_at(point: int) -> Appraisal:
-        return appraise(Expectation(held_out.at(wtps[point], grown_at[point])))
-
-    return map_threads(advise_at, range(len(wtps)), settings.jobs, part_of(progress, 0.8, 1), "Valuing the rules")

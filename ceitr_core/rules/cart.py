@@ -49,7 +49,7 @@ def _best_pruning(examples: Examples, class_weight: Array, fold: Array, seed: in
 def _ordinal(examples: Examples, class_weight: Array, train: Array) -> tuple[Array, Array]:
     """Codes for scikit-learn, which cannot split factors, and the rank that stands for each code.
 
-    Levels are ranked by their mean training stakes, in the direction in which those differ most.
+    Levels are ranked by their mean classification weight, in the direction in which those differ most.
     """
     codes = examples.binned.codes
     ranks = np.tile(np.arange(MISSING_CODE + 1.0), (len(codes), 1))

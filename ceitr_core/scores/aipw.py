@@ -1,13 +1,14 @@
 """The partitioned AIPW scores, for any number of arms (docs/method.md gives the formula)."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
 from ceitr_core.scores.boosting import boosted_chances
@@ -98,33 +99,34 @@ def score(arm: Array, propensity: Array, start: Array, residual: Array, leverage
     return scores
 
 
-def _name_of(rows: Array) -> bytes:
-    return hashlib.sha256(rows.tobytes()).digest()
-
-
 class WorkingModels:
-    """Fits the working models on some of a cohort's patients, and scores all of them."""
+    """Fits the working models on some of a cohort's patients, and scores all of them.
 
-    def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False, for_tail: bool = False) -> None:
-        """`for_tail` also scores being alive at the horizon, which is where a tail begins."""
+    Args:
+        for_tail: Whether to score being alive at the horizon too, which is where a tail begins.
+        kept: The size of `cache`, which holds all that is computed from these outcomes, at this and later stages.
+    """
+
+    def __init__(
+        self, cohort: Cohort, parts: Partition, boosted: bool = False, for_tail: bool = False, kept: int = 100
+    ) -> None:
         self.cohort, self.parts, self.boosted, self.for_tail = cohort, parts, boosted, for_tail
         self.predictors = Predictors.of(cohort)
         self.floor = weight_floor(len(cohort))
-        self._banded: dict[bytes, list[Array]] = {}  # by the rows that the blanks were predicted from
+        self.cache = Cache(kept)
 
     def on(self, parts: Partition, cohort: Cohort | None = None) -> "WorkingModels":
         """The same models for another partition, of these outcomes or of a `cohort` that differs only in them."""
         other = copy(self)
-        other.cohort, other.parts, other._banded = cohort or self.cohort, parts, {}
+        other.cohort, other.parts, other.cache = cohort or self.cohort, parts, Cache(self.cache.size)
         return other
 
     def of(self, cohort: Cohort, discount_effect: float | None = None) -> "WorkingModels":
         """For the same patients with other outcomes or covariates, on the same partition."""
         parts = self.parts
         rate = parts.discount_effect if discount_effect is None else discount_effect
-        return WorkingModels(
-            cohort, partition(cohort, parts.edges, parts.discount_cost, rate), self.boosted, self.for_tail
-        )
+        parts = partition(cohort, parts.edges, parts.discount_cost, rate)
+        return WorkingModels(cohort, parts, self.boosted, self.for_tail, self.cache.size)
 
     def by_imputation(self) -> list["WorkingModels"]:
         return [self.of(copy) for copy in self.cohort.imputations] or [self]
@@ -157,15 +159,13 @@ class WorkingModels:
         if parts.has_blanks:
             found = Blanks(parts, self.predictors, self.cohort.time, self.cohort.died, train).completed()
             outcomes[-len(found) :] = found  # life-years have no record, and no blanks
-            self._banded[_name_of(train)] = [by_band(each.corrected) for each in outcomes]
+            self.banded(train, outcomes)  # the benefit model will ask, and blanks are slow to predict
         return outcomes
 
-    def banded(self, train: Array) -> list[Array]:
+    def banded(self, train: Array, outcomes: Sequence[Completed] = ()) -> list[Array]:
         """The effect and the cost that `completed` gives, summed by band. Each has shape (patients, bands)."""
-        name = _name_of(train) if self.parts.has_blanks else b""
-        if name not in self._banded:
-            self._banded[name] = [by_band(each.corrected) for each in self.completed(train)]
-        return self._banded[name]
+        key = "banded", self.parts.has_blanks and hashlib.sha256(train.tobytes()).digest()
+        return self.cache.get(key, lambda: [by_band(each.corrected) for each in outcomes or self.completed(train)])
 
     def weighted_outcomes(self) -> tuple[Array, Array, Array]:
         """From models fitted on everyone: `R·δ / K`, and the effect and cost with their blanks accounted for.
@@ -189,12 +189,12 @@ class WorkingModels:
         amounts = [each.corrected for each in outcomes]
         if augmented:
             models = self._rate_models(self._filled(outcomes), train)
-            guides = self._guides(models.expected, train) if models else ()
-            expected = fit_sequential([each.filled for each in outcomes], parts, history, guides, predictors, train)
+            by_rates = self._expected_by_rates(models.expected, train) if models else ()
+            expected = fit_sequential([each.filled for each in outcomes], parts, history, by_rates, predictors, train)
             if self.for_tail:
                 amounts.append(np.pad(1.0 * (parts.seen & ~parts.dies)[:, -1:], ((0, 0), (len(parts.edges) - 2, 0))))
-                guides = self._guides(models.surviving, train) if models else ()
-                expected += fit_sequential(amounts[-1:], parts, history, guides, predictors, train)
+                by_rates = self._expected_by_rates(models.surviving, train) if models else ()
+                expected += fit_sequential(amounts[-1:], parts, history, by_rates, predictors, train)
         else:
             expected = [SequentialRegression(np.zeros(propensity.shape), np.zeros(uncensored.shape))] * 2
 
@@ -218,7 +218,7 @@ class WorkingModels:
             return None
         return fit_outcomes(self.predictors, parts, train, self.boosted)
 
-    def _guides(
+    def _expected_by_rates(
         self, expect: Callable[[Array, int], tuple[Array, ...]], train: Array
     ) -> tuple[SequentialRegression, ...]:
         """What the survival-and-rate models `expect` of each outcome."""
@@ -230,9 +230,9 @@ class WorkingModels:
         for first in range(0, len(predictors), step):
             rows = slice(first, first + step)
             for arm in range(predictors.arms):
-                for k, onward in enumerate(expect(predictors.matrix[rows], arm)):
-                    start[k, rows, arm] = onward[:, 0]
-                    np.copyto(later[k, :, rows], onward.T[:-1], where=predictors.arm[rows] == arm)
+                for k, remaining in enumerate(expect(predictors.matrix[rows], arm)):
+                    start[k, rows, arm] = remaining[:, 0]
+                    np.copyto(later[k, :, rows], remaining.T[:-1], where=predictors.arm[rows] == arm)
         # A log link can predict, for a patient unlike any that it saw, many times the most that it fitted.
         for values in (*start.transpose(0, 2, 1), *later):
             fitted = values.take(train, axis=1)

@@ -45,7 +45,7 @@ def fit_sequential(
     amounts: Sequence[Array],
     parts: Partition,
     history: Sequence[Array],
-    guides: tuple[SequentialRegression, ...],
+    by_rates: tuple[SequentialRegression, ...],
     predictors: Predictors,
     train: Array,
 ) -> list[SequentialRegression]:
@@ -57,14 +57,14 @@ def fit_sequential(
     Args:
         amounts: For each outcome, `Y`, shape (patients, intervals), with no blanks.
         history: The columns of `H`, each shape (patients, intervals).
-        guides: The survival-and-rate models' expectations of each outcome, or none. They enter as regressors.
+        by_rates: The survival-and-rate models' expectations of each outcome, or none. They enter as regressors.
             Where too few patients were followed, they stand alone. Where many die, they know the shape that
             survival gives and a line does not, so the regression only corrects them, and only if it clearly can.
     """
     lost, arm = parts.lost, predictors.arm
     too_few = followed_by_arm(parts, predictors, train) < FEWEST_FOLLOWED
-    preferred = bool(guides) and many_die(parts, train)
-    baseline = _later_baseline(predictors) if guides else None
+    preferred = bool(by_rates) and many_die(parts, train)
+    baseline = _later_baseline(predictors) if by_rates else None
     remaining = [np.zeros(len(arm)) for _ in amounts]
     later = [np.zeros(lost.shape, order="F") for _ in amounts]
     is_training = np.bincount(train, minlength=len(arm)) > 0
@@ -74,19 +74,19 @@ def fit_sequential(
         if not lost[:, j].any():
             continue
         at_risk = np.flatnonzero(parts.seen[:, j] | lost[:, j])
-        seen, guided = parts.seen[at_risk, j], [guide.later[:, j][at_risk] for guide in guides]
-        further = [*(column[:, j][at_risk] for column in history), *guided]
+        seen, from_rates = parts.seen[at_risk, j], [each.later[:, j][at_risk] for each in by_rates]
+        further = [*(column[:, j][at_risk] for column in history), *from_rates]
         regression = Regression(predictors, np.flatnonzero(seen & is_training[at_risk]), further, baseline, at_risk)
         for k, total in enumerate(remaining):
-            offset, expected = guided[k] if preferred else 0.0, np.zeros(len(at_risk))
+            offset, expected = from_rates[k] if preferred else 0.0, np.zeros(len(at_risk))
             left = total[at_risk] - offset
             if not preferred or regression.improves_on(left):
                 expected, _ = regression.fitted(np.where(seen, left, np.nan))
-            if guides:
-                expected = np.where(too_few[:, j][arm[at_risk]], guided[k], offset + expected)
+            if by_rates:
+                expected = np.where(too_few[:, j][arm[at_risk]], from_rates[k], offset + expected)
             later[k][:, j][at_risk], total[at_risk[~seen]] = expected, expected[~seen]
     starts = [
-        _from_baseline(total, [guide.start for guide in guides[k : k + 1]], preferred, predictors, train)
+        _from_baseline(total, [each.start for each in by_rates[k : k + 1]], preferred, predictors, train)
         for k, total in enumerate(remaining)
     ]
     return [SequentialRegression(*pair) for pair in zip(starts, later, strict=True)]
@@ -97,18 +97,18 @@ def _later_baseline(predictors: Predictors) -> Array:
     return plain & (plain.sum() <= _MOST_BASELINE_COLUMNS and len(predictors) <= _MOST_PATIENTS)
 
 
-def _from_baseline(total: Array, guide: list[Array], preferred: bool, predictors: Predictors, train: Array) -> Array:
-    """`Q(a, X)` for every arm, from each patient's whole outcome. `guide` is empty, or holds another model's."""
-    own = [each[np.arange(len(total)), predictors.arm] for each in guide]
+def _from_baseline(total: Array, by_rates: list[Array], preferred: bool, predictors: Predictors, train: Array) -> Array:
+    """`Q(a, X)` for every arm, from each patient's whole outcome. `by_rates` is empty, or holds another model's."""
+    own = [each[np.arange(len(total)), predictors.arm] for each in by_rates]
     regression = Regression(predictors, train, own)
     offset = np.zeros((len(total), predictors.arms))
     if preferred:
-        offset, total = guide[0], total - own[0]
+        offset, total = by_rates[0], total - own[0]
         if not regression.improves_on(total):
             return offset
     model = regression.fit(total)
     under_each = [
-        model.by_arm(regression.columns_with([each[:, arm] for each in guide]), total)[:, arm]
+        model.by_arm(regression.columns_with([each[:, arm] for each in by_rates]), total)[:, arm]
         for arm in range(predictors.arms)
     ]
     return offset + np.column_stack(under_each)

@@ -29,7 +29,7 @@ class Outcome:
 
     Attributes:
         options: The analysis's own options, held fixed.
-        full_rule: The final rule, learned afresh. The folds' rules that check it are held fixed, unless learning them
+        full_rule: The final rule, fitted again. The folds' rules that check it are held fixed, unless learning them
             again costs nothing or could decide the advice.
         preferred: The strategy that this rule's figures would advise; None if the advice would be withheld.
         agreement: The share of patients to whom the full rule gives the same arm as before.

@@ -98,7 +98,7 @@ def test_a_yes_no_effect_has_one_odds_ratio_and_so_follows_risk():
 @pytest.mark.parametrize(
     "settings", [{}, {"extra_cost": 700, "extra_cost_per_year": 90, "extrapolate": "weibull", "horizon": 15}]
 )
-def test_the_draws_are_anchored_to_the_aipw_increments(settings):
+def test_the_draws_are_calibrated_to_the_aipw_increments(settings):
     result = findings(trial(), settings)
     everyone = result.expectation.within(np.ones(len(result.cohort), dtype=bool))
     np.testing.assert_allclose(everyone, result.held_out.increments, rtol=1e-4, atol=1e-5)

@@ -8,7 +8,6 @@ import pytest
 from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 
-from ceitr_core.cache import Cache
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.missing import missing_by_visit
@@ -69,7 +68,8 @@ def test_a_mean_that_the_outcomes_cannot_support_is_warned_of():
     result = findings(case("pilot.csv"))
     scored = result.scored
     low = scored.scores.cost - [scored.scores.cost[:, 0].mean() - 61, 0]
-    spoiled = replace(scored, by_imputation=replace(scored.by_imputation, cost=low[None]), cache=Cache(9))
+    uncached = scored.working.on(scored.parts)
+    spoiled = replace(scored, by_imputation=replace(scored.by_imputation, cost=low[None]), working=uncached)
     crossfit = replace(result.held_out.crossfit, scored=spoiled)
     [warning] = [each for each in check(crossfit, result.settings) if each.code == "outside_observed"]
     assert "cost in arm '0' is estimated at 61" in warning.message

@@ -62,7 +62,7 @@ def test_a_point_of_the_curve_is_a_fresh_analysis_at_that_wtp():
     assert point["nmb"].item() == pytest.approx(fresh["mean_nmb"]["rule"]["estimate"])
 
 
-def test_between_anchors_each_group_turns_at_its_own_break_even():
+def test_between_two_forests_each_group_turns_at_its_own_break_even():
     """No noise: ten groups pay 1,000 for 0.1 to 1 QALYs."""
     gain, arm = 1 + np.arange(2000) % 10, np.arange(2000) // 10 % 2
     frame = pd.DataFrame({"stage": gain, "arm": arm, "cost": 500.0 + 1000 * arm, "qaly": 2 + arm * gain / 10})
@@ -70,7 +70,7 @@ def test_between_anchors_each_group_turns_at_its_own_break_even():
     np.testing.assert_allclose(curve["share"], [(wtp * gain / 10 > 1000).mean() for wtp in curve["wtp"]])
 
 
-def test_anchors_follow_the_currency():
+def test_the_forests_wtps_follow_the_currency():
     contrasts = np.random.default_rng(0).normal([1, 900], [2, 5000], (200, 2, 2))
     np.testing.assert_allclose(
         ForestWtps.of(contrasts * [1, 7.3]).wtps, np.multiply(ForestWtps.of(contrasts).wtps, 7.3)

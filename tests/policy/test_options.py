@@ -54,10 +54,10 @@ def test_the_draws_are_distinct_and_average_to_the_table(analysis):
 
 
 def test_a_sample_of_a_large_cohort_gives_the_same_spread(monkeypatch):
-    whole = findings(trial(1500), {"trees": 10, "folds": 3})
-    monkeypatch.setattr(expectation, "_MOST_TABLED", 500)
     sampled = findings(trial(1500), {"trees": 10, "folds": 3})
-    assert len(sampled.expectation.drawn.tabled) == 500
+    monkeypatch.setattr(expectation, "_MOST_TABLED_IF_GUIDED", 1500)
+    whole = findings(trial(1500), {"trees": 10, "folds": 3})
+    assert [len(each.expectation.drawn.tabled) for each in (sampled, whole)] == [400, 1500]
     for given in (whole.written.given, 1 * (trial(1500)["age"] > 76).to_numpy()):
         exact, near = (expected(each.expectation, given).gains_over_best for each in (whole, sampled))
         assert np.abs(near - exact).max() < 0.25 * exact.std()

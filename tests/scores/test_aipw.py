@@ -20,11 +20,11 @@ from tests.helpers import COSTS, scores_of, trial
 WTP = 50_000
 
 
-def residual_by_the_formula(patient, edges, outcome, uncensored, start, onward):
-    """`start` and `onward` are Q under the patient's own arm."""
+def residual_by_the_formula(patient, edges, outcome, uncensored, start, remaining):
+    """`start` and `remaining` are Q under the patient's own arm."""
     death = patient.time if patient.died else np.inf
     censoring = np.inf if patient.died else patient.time
-    total, onward = onward[0] - start, [*onward, 0]
+    total, remaining = remaining[0] - start, [*remaining, 0]
     for j, (begin, end) in enumerate(pairwise(edges)):
         at_risk = j == 0 or patient.time > begin
         if at_risk and censoring >= min(death, end):
@@ -32,7 +32,7 @@ def residual_by_the_formula(patient, edges, outcome, uncensored, start, onward):
                 accrued = min(death, end) - begin
             else:
                 accrued = np.nansum([getattr(patient, name) for name in COSTS[int(begin) : int(end)]])
-            total += (accrued + (death > end) * onward[j + 1] - onward[j]) / max(
+            total += (accrued + (death > end) * remaining[j + 1] - remaining[j]) / max(
                 uncensored[j], 5 / (40**0.5 * np.log(40))
             )
     return total
@@ -53,8 +53,8 @@ def test_scores_equal_the_formula(edges, augmented):
     history = parts.history(cohort.arm, everyone)
     uncensored = uncensored_chance(predictors, parts, history, everyone)
     rates = working._rate_models(parts, everyone)
-    guides = working._guides(rates.expected, everyone) if rates else ()
-    models = fit_sequential([parts.effect, parts.cost], parts, history, guides, predictors, everyone)
+    by_rates = working._expected_by_rates(rates.expected, everyone) if rates else ()
+    models = fit_sequential([parts.effect, parts.cost], parts, history, by_rates, predictors, everyone)
     leverage_weight = predictors.leverage_weight if augmented else 1.0
     for outcome, model in zip(("effect", "cost"), models, strict=True):
         start, later = model.start * augmented, model.later * augmented
@@ -109,7 +109,7 @@ def bias_in_standard_errors(draw, replicates=40, **roles):
 def spoil_outcome_models(monkeypatch):
     """Fit them blind to the covariates and to history."""
 
-    def blind(amounts, parts, history, guides, predictors, train):
+    def blind(amounts, parts, history, by_rates, predictors, train):
         return fit_sequential(amounts, parts, [], (), replace(predictors, values=0 * predictors.values), train)
 
     monkeypatch.setattr(aipw, "fit_sequential", blind)

@@ -29,7 +29,7 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
         comparison, share = forest
         row = {name: value for m in MEASURES for name, value in comparison.mean(m, RULE).named(m).items()}
         rows.insert(1, {**row, **share.named("treated_share")})
-        titles.insert(1, f"Forest alone ({FOREST})")
+        titles.insert(1, f"Forest alone ({FOREST}{', not tuned' * findings.settings.grows_light_forest})")
     shown = [
         [
             title,

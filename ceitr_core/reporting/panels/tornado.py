@@ -14,6 +14,7 @@ from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import one_way
+from ceitr_core.sensitivity.other_settings import in_one_fit
 from ceitr_core.wording.formats import Units, duration, percent
 from ceitr_core.wording.sentences import capitalised
 
@@ -53,12 +54,18 @@ def tornado(findings: Findings, progress: Progress = silent) -> Panel:
         lead = "With the options held fixed, none of these inputs alone changes which is the best."
     least, most = (percent(share) for share in (table["final_share"].min(), table["final_share"].max()))
     if relearned and least != most:
-        lead += f" A full rule learned afresh would treat from {least} to {most} of patients."
+        lead += f" A full rule fitted again would treat from {least} to {most} of patients."
+    nearly = ""
+    if in_one_fit(findings) and table["input"].isin(["width", "horizon", "discount"]).any():
+        nearly = (
+            " Other widths, horizons and discount rates come from one fit on all the patients, so a full analysis "
+            "may differ a little."
+        )
     return Panel(
         "One-way sensitivity analysis",
         lead=lead,
         note=f"The NMB per patient of {names.phrase(leading)} over the best other single arm, with one input changed "
-        "at a time. The vertical line is the base case.",
+        f"at a time. The vertical line is the base case.{nearly}",
         terms=("NMB", "Options", "Horizon", "Discounting", "Partition width"),
         draw=lambda: _diagram([ends[place] for place in widest_first], now["advice_gain"], gain, units),
         table=pd.DataFrame([shown[place] for place in widest_first]),
