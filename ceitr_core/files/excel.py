@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from python_calamine import CalamineWorkbook
 
 from ceitr_core.common import Array, Notice
 from ceitr_core.files import limits
@@ -14,14 +15,12 @@ from ceitr_core.files.cells import as_number, as_text, is_stored_number
 from ceitr_core.files.delimited import HEAD_ROWS, find_header, name_columns
 from ceitr_core.files.frames import with_plain_types
 from ceitr_core.files.ods_xlsb import survey_ods_or_xlsb
-from ceitr_core.files.request import Request, choose
+from ceitr_core.files.request import COMPOUND_FILE, Request, choose
 from ceitr_core.files.table import Table, quoted
 from ceitr_core.files.tidying import tidied
 from ceitr_core.files.worksheet_survey import Merged, Survey, check_sheets
 from ceitr_core.files.xls import survey_xls
 from ceitr_core.files.xlsx import survey_xlsx
-
-ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_excel(request: Request) -> Table:
@@ -49,8 +48,6 @@ def read_excel(request: Request) -> Table:
 
 def _open(request: Request) -> tuple[Any, dict[str, Survey], tuple[Notice, ...]]:
     """The workbook, and a survey of each sheet by name."""
-    from python_calamine import CalamineWorkbook
-
     content = request.content
     notices: tuple[Notice, ...] = ()
     if content.startswith(COMPOUND_FILE):

@@ -3,6 +3,9 @@
 import io
 from typing import Any
 
+import pyarrow.compute
+import pyarrow.parquet
+
 from ceitr_core.files import limits
 from ceitr_core.files.frames import index_as_columns, with_plain_types
 from ceitr_core.files.request import Request, columns_not_read
@@ -12,8 +15,6 @@ _LABEL_KEYS = (b"label", b"description", b"comment")
 
 
 def read_parquet(request: Request) -> Table:
-    import pyarrow.parquet
-
     file = pyarrow.parquet.ParquetFile(io.BytesIO(request.content))
     nested = [field.name for field in file.schema_arrow if _is_nested(field)]
     plain = [field for field in file.schema_arrow if field.name not in nested]
@@ -58,9 +59,6 @@ def _check_size(file: Any, wanted: list[str], request: Request) -> None:
 
 def _add_text_bytes(total: int, column: str, encodings: set[str], request: Request) -> int:
     """Add the length of a column's text to `total`, without ever holding all of it."""
-    import pyarrow.compute
-    import pyarrow.parquet
-
     # Text stored as changes from the row before cannot be read as a dictionary, so it is read a little at a time.
     as_changes = any(encoding.startswith("DELTA") for encoding in encodings)
     file = pyarrow.parquet.ParquetFile(io.BytesIO(request.content), read_dictionary=None if as_changes else [column])

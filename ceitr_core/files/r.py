@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from rdata import parser
+from rdata.parser import RObject
 
 from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
@@ -19,8 +21,6 @@ from ceitr_core.files.frames import DAY, dates_from
 from ceitr_core.files.labelled import Variable, table_of
 from ceitr_core.files.request import Request, choose, columns_not_read, encoding_assumed, unknown_encoding
 from ceitr_core.files.table import Table
-
-RObject: TypeAlias = Any  # rdata.parser.RObject, which is slow to import
 
 _ORIGIN = "1970-01-01"
 _PER_DAY = {"secs": DAY, "mins": 24 * 60, "hours": 24, "days": 1}
@@ -56,7 +56,6 @@ def read_r(request: Request) -> Table:
 
 def _parse(request: Request) -> Any:
     """Parse the file, leaving compact sequences such as 1:1e9 unexpanded until their size has been checked."""
-    from rdata import parser
 
     def described(kind: str) -> Any:
         return parser.RObjectInfo(parser.RObjectType[kind], False, False, False, 0, 0)

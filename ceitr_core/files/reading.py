@@ -13,13 +13,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ceitr_core.common import InputError
-from ceitr_core.files import limits, statistical
+from ceitr_core.files import limits
 from ceitr_core.files.delimited import read_delimited
-from ceitr_core.files.excel import COMPOUND_FILE, ZIP, read_excel
 from ceitr_core.files.frames import index_as_columns, with_decimals_restored, with_plain_types
-from ceitr_core.files.parquet import read_parquet
-from ceitr_core.files.r import read_r
-from ceitr_core.files.request import Request
+from ceitr_core.files.request import COMPOUND_FILE, READSTAT_READERS, ZIP, Request
 from ceitr_core.files.table import Table
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
@@ -29,12 +26,6 @@ _PACKERS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _MAX_LAYERS = 4
-_READERS: dict[str, Callable[[Request], Table]] = {
-    **dict.fromkeys((".xlsx", ".xlsm", ".xls"), read_excel),
-    **dict.fromkeys(statistical.READERS, statistical.read_statistical),
-    **dict.fromkeys((".rda", ".rdata", ".rds"), read_r),
-    **dict.fromkeys((".parquet", ".pq"), read_parquet),
-}
 
 
 @dataclass(frozen=True)
@@ -71,10 +62,9 @@ def read_table(
         content = _unpack(upload)
         if not content or content.isspace():
             raise InputError(f"{name} is empty. It needs a row of column names and then the patients.")
-        reader = read_excel if content.startswith((ZIP, COMPOUND_FILE)) else _READERS.get(suffix, read_delimited)
         mark, sheet = DECIMAL_MARKS[decimal], upload.sheet or sheet
         request = Request(content, upload.name, suffix, sheet, sheet_option, encoding, mark, labels)
-        return with_decimals_restored(reader(request))
+        return with_decimals_restored(_read(request))
     except InputError:
         raise
     except MemoryError:
@@ -86,6 +76,27 @@ def read_table(
             f"{name} could not be read: it is damaged, or not what its name says. "
             "Save it again, as CSV or Excel if you can."
         ) from error
+
+
+def _read(request: Request) -> Table:
+    """A format's reader is imported when it is first needed, so that a plain CSV waits for none of them."""
+    if request.content.startswith((ZIP, COMPOUND_FILE)) or request.suffix in (".xlsx", ".xlsm", ".xls"):
+        from ceitr_core.files.excel import read_excel
+
+        return read_excel(request)
+    if request.suffix in READSTAT_READERS:
+        from ceitr_core.files.statistical import read_statistical
+
+        return read_statistical(request)
+    if request.suffix in (".rda", ".rdata", ".rds"):
+        from ceitr_core.files.r import read_r
+
+        return read_r(request)
+    if request.suffix in (".parquet", ".pq"):
+        from ceitr_core.files.parquet import read_parquet
+
+        return read_parquet(request)
+    return read_delimited(request)
 
 
 def open_file(source: str | Path | Upload) -> Upload:

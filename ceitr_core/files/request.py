@@ -7,6 +7,15 @@ from ceitr_core.common import ChoiceNeeded, InputError, Notice
 from ceitr_core.files import limits
 from ceitr_core.files.table import quoted
 
+ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how workbooks start
+READSTAT_READERS = {
+    ".dta": "read_dta",
+    ".sav": "read_sav",
+    ".zsav": "read_sav",
+    ".sas7bdat": "read_sas7bdat",
+    ".xpt": "read_xport",
+}
+
 
 @dataclass(frozen=True)
 class Request:

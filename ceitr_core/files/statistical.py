@@ -7,21 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 
 from ceitr_core.common import Array, InputError, Notice
 from ceitr_core.files import limits
 from ceitr_core.files.frames import DAY, dates_from
 from ceitr_core.files.labelled import Variable, table_of
-from ceitr_core.files.request import Request, encoding_assumed, unknown_encoding
+from ceitr_core.files.request import READSTAT_READERS, Request, encoding_assumed, unknown_encoding
 from ceitr_core.files.table import Table
-
-READERS = {
-    ".dta": "read_dta",
-    ".sav": "read_sav",
-    ".zsav": "read_sav",
-    ".sas7bdat": "read_sas7bdat",
-    ".xpt": "read_xport",
-}
 
 # A date is a number with a display format. pyreadstat knows only some of the formats, and leaves the rest as numbers.
 _SAS_AND_STATA_ORIGIN, _SPSS_ORIGIN = "1960-01-01", "1582-10-14"
@@ -36,8 +29,6 @@ _CLOCK_TIMES = re.compile(r"[DM]?TIME|TIMEAMPM|HHMM|TOD|(?:[BE]|IS)8601TM")
 
 
 def read_statistical(request: Request) -> Table:
-    import pyreadstat
-
     notices: tuple[Notice, ...] = ()
     try:
         try:
@@ -59,9 +50,7 @@ def read_statistical(request: Request) -> Table:
 
 
 def _variables(request: Request, encoding: str | None) -> list[Variable]:
-    import pyreadstat
-
-    read, encoding = getattr(pyreadstat, READERS[request.suffix]), _standard_name(encoding)
+    read, encoding = getattr(pyreadstat, READSTAT_READERS[request.suffix]), _standard_name(encoding)
     _, meta = read(io.BytesIO(request.content), metadataonly=True, encoding=encoding)
     limits.check_cells(meta.number_rows or 0, meta.number_columns, request.name)
     is_transport = request.suffix == ".xpt"
@@ -101,8 +90,6 @@ def _format_name(display: str) -> str:
 
 def _read_catalog(request: Request, encoding: str | None) -> dict[str, dict[Any, str]]:
     """The labels of each SAS format."""
-    import pyreadstat
-
     if request.catalog is None:
         return {}
     # A catalogue states its own encoding, which need not be that of the data.

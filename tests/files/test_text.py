@@ -1,6 +1,8 @@
 """Text separated by spaces, and the rows and cells of a spreadsheet that are not data."""
 
 import csv
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pytest
 from ceitr_core import InputError, load_cohort
 from ceitr_core.files.reading import Upload
 from tests.files.writers import notices, read, texts
-from tests.helpers import case, scores_of
+from tests.helpers import ROOT, case, scores_of
 
 CLEAN = pd.read_csv(case("clean.csv"))
 NAMED = CLEAN.assign(arm=CLEAN["arm"].map({0: "Usual care", 1: "New drug"})).set_axis(CLEAN.index + 1)
@@ -143,3 +145,10 @@ def test_a_last_patient_is_not_a_total(kind):
 def test_no_patient_is_taken_for_a_total_wherever_the_file_ends():
     for rows in range(4, 60):
         assert len(read("a.csv", CLEAN[["arm", "age", "qaly"]][:rows].to_csv(index=False))) == rows
+
+
+def test_a_csv_loads_no_reader_of_another_format():
+    script = "import sys, ceitr_core; ceitr_core.load_cohort('tests/cases/clean.csv'); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split())
+    assert not loaded & {f"ceitr_core.files.{name}" for name in ("excel", "parquet", "r", "statistical")}
+    assert not loaded & {"python_calamine", "pyarrow.parquet", "rdata", "pyreadstat"}
