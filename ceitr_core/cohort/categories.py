@@ -10,6 +10,7 @@ from ceitr_core.cohort.layouts import Outcomes
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.visits import is_baseline
 from ceitr_core.common import Array
+from ceitr_core.files.cells import value_key
 from ceitr_core.prepare.costing import Priced, parts_by_visit
 
 _KEEP = "row is kept"  # a table drops the rows that are wholly blank
@@ -27,7 +28,7 @@ def recorded_totals(
         amounts = price * rows.table.numbers(column)
         counted_here = (rows.patient >= 0) & ~np.isnan(amounts)
         if visit and first_visit and visit in rows.table.columns:
-            counted_here &= ~rows.hold(visit, first_visit)
+            counted_here &= ~rows.table.holds(visit, {value_key(first_visit)})
         np.add.at(totals[:, names.index(category)], rows.patient[counted_here], amounts[counted_here])
         recorded[rows.patient[counted_here], names.index(category)] = 1
     return Covariates(names, ((),) * len(names), np.where(recorded, totals, np.nan)) if names else None

@@ -194,7 +194,7 @@ def _source(patients: Patients, wanted: RuleInput) -> tuple[Patients, str]:
         return patients, find_column([rows.table], wanted.name, why)
     column, visits, baseline = wanted.first_visit
     if visit_column := _present(rows.table, visits):
-        at_baseline = rows.hold(visit_column, baseline)
+        at_baseline = rows.table.holds(visit_column, {value_key(baseline)})
         patients = Patients(patients.ids, (Rows(rows.table, np.where(at_baseline, rows.patient, -1)),))
     return patients, find_column([rows.table], column, why)
 

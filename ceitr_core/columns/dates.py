@@ -121,11 +121,9 @@ def day_numbers(columns: Sequence[tuple[Table, str]], order: str | None) -> list
         return [table.numbers(column) for table, column in columns]
     found = []
     for table, column in columns:
-        codes, texts = table.text(column)
-        days = np.array([*(_day_number(text, order or "dmy") for text in texts), np.nan])[codes]
-        table.refuse(
-            column, np.isnan(days) & (codes >= 0), "is not a date", "Write it like 2016-01-31, or leave it blank."
-        )
+        days = table.mapped(column, lambda text: _day_number(text, order or "dmy"), np.nan)
+        unread = np.isnan(days) & (table.text(column)[0] >= 0)
+        table.refuse(column, unread, "is not a date", "Write it like 2016-01-31, or leave it blank.")
         placeholder = (days > date(2200, 1, 1).toordinal()) | (days <= date(1900, 1, 1).toordinal())
         table.refuse(column, placeholder, "has an impossible date", "If it means blank, list it in --missing-codes.")
         found.append(days)

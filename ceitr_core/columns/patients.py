@@ -23,11 +23,6 @@ class Rows:
     table: Table
     patient: Array
 
-    def hold(self, column: str, value: str) -> Array:
-        """Which rows have the value in the column."""
-        codes, texts = self.table.text(column)
-        return np.array([*(value_key(text) == value_key(value) for text in texts), False])[codes]
-
 
 @dataclass(frozen=True, eq=False)
 class Patients:

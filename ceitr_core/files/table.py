@@ -2,7 +2,7 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -12,7 +12,7 @@ import pandas as pd
 
 from ceitr_core.common import Array, InputError, Notice
 from ceitr_core.files import decimal_mark
-from ceitr_core.files.cells import as_number, as_text, is_stored_number
+from ceitr_core.files.cells import as_number, as_text, is_stored_number, value_key
 
 _MOST_EXAMINED = 2000  # distinct texts of a column, for its decimal mark
 
@@ -93,7 +93,7 @@ class Table:
         return Columns(self.frame.columns)
 
     def take(self, rows: Array) -> "Table":
-        """The rows at these positions, which keep their numbers in the file."""
+        """The rows that are marked, or at these positions. They keep their numbers in the file."""
         return self.with_frame(self.frame.iloc[rows])
 
     def with_frame(self, frame: pd.DataFrame) -> "Table":
@@ -135,6 +135,15 @@ class Table:
             merged, texts = pd.factorize(np.array([as_text(cell) for cell in cells.tolist()], dtype=object))
             self._texts[column] = np.append(merged, -1).astype(np.int32)[codes], list(texts)
         return self._texts[column]
+
+    def mapped(self, column: str, read: Callable[[str], object], blank: object) -> Array:
+        """For each row, what `read` makes of its text, or else `blank`. Each distinct text is read once."""
+        codes, texts = self.text(column)
+        return np.array([*map(read, texts), blank])[codes]
+
+    def holds(self, column: str, keys: Container[str]) -> Array:
+        """Which rows hold one of these values, each written as its `value_key`."""
+        return self.mapped(column, lambda text: value_key(text) in keys, False)
 
     def counted_texts(self, column: str, rows: Array | bool = True) -> Iterator[tuple[str, int]]:
         """Each distinct text among the marked `rows`, and how many of them hold it."""
@@ -187,21 +196,13 @@ class Table:
             return np.zeros(len(cells), dtype=bool)
         return np.array([is_stored_number(cell) for cell in cells], dtype=bool) & cells.notna().to_numpy()
 
-    def _typed_texts(self, column: str) -> list[str]:
-        """The distinct texts of cells that are not stored numbers."""
-        codes, texts = self.text(column)
-        stored = self._stored_cells(column)
-        if not stored.any():
-            return texts
-        return [texts[code] for code in np.unique(codes[~stored]) if code >= 0]
-
     def _parse_mixed(self, column: str, stored: Array) -> Array:
         """Stored numbers stand as they are. Each typed one is read in the only way that fits among them."""
         numbers = self.frame[column].to_numpy()[stored].astype(float)
         sizes = np.abs(numbers[numbers != 0])
         low, high = sizes.min(initial=np.inf) / 3, sizes.max(initial=0) * 3
         read, doubtful = {}, []
-        for text in self._typed_texts(column):
+        for text, _ in self.counted_texts(column, ~stored):
             readings = {number for mark in self.decimal or ".," if (number := as_number(text, mark)) is not None}
             if len(readings) > 1:  # such as '1,234'
                 readings = {number for number in readings if low <= abs(number) <= high} or readings
@@ -212,8 +213,7 @@ class Table:
         if doubtful:
             decimal = self._decimal_of(column)
             read |= {text: number for text in doubtful if (number := as_number(text, decimal)) is not None}
-        codes, texts = self.text(column)
-        values = np.array([*(read.get(text, np.nan) for text in texts), np.nan])[codes]
+        values = self.mapped(column, lambda text: read.get(text, np.nan), np.nan)
         values[stored] = numbers
         return values
 

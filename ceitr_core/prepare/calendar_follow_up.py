@@ -9,7 +9,6 @@ from ceitr_core.columns.codings import YES
 from ceitr_core.columns.dates import date_order, day_numbers, is_date, is_serial_date
 from ceitr_core.columns.roles import DATE_ROLES, EFFECT_ROLES, YEARS_PER_UNIT, flag
 from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
-from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
 
@@ -105,8 +104,7 @@ def _follow_up(sheets: Sheets, days: dict[str, Array]) -> None:
 def _check_deaths_are_dated(sheets: Sheets, position: int, dated: Array) -> None:
     """A patient whom another column calls dead must not pass for a survivor because their date is blank."""
     for column in (c for c in sheets.free if re.fullmatch(r"died|dead|death|deceased|dthfl", vocabulary.spaced(c))):
-        codes, texts = sheets.table(column).text(column)
-        dead = np.array([*(value_key(text) in YES for text in texts), False])[codes]
+        dead = sheets.table(column).holds(column, YES)
         undated = dead & (sheets.in_rows_of(sheets.position(column), dated, position) == 0)
         fix = "Fill in the dates or, to take the last contact as the day of death, name this column with --event."
         sheets.table(column).refuse(column, undated, f"has deaths with no '{sheets.roles.death_date}'", fix)
@@ -160,7 +158,7 @@ def _bills(sheets: Sheets, days: dict[str, Array], bills: list[str]) -> None:
             f"is before '{entry_column}' in all of a patient's rows",
             "Add a later row with a cost of 0.",
         )
-        sheets.tables[position] = table.take(np.flatnonzero(~early))
+        sheets.tables[position] = table.take(~early)
         sheets.note(
             "bills_before_entry", f"{counted(early.sum(), 'bill')} ended before '{entry_column}', and did not count."
         )

@@ -127,15 +127,16 @@ def states_of(sheets: Sheets, columns: Sequence[str]) -> Array:
     for column in columns:
         if column not in table.columns:
             raise InputError(f"Columns '{columns[0]}' and '{column}' must be in the same file.")
-        codes, texts = table.text(column)
-        stored = {value_key(label): code for code, label in table.codes.get(column, {}).items()}
-        levels = np.array([*(as_number(stored.get(value_key(text), text), ".") for text in texts), None], dtype=float)[
-            codes
-        ]
-        fix = "Answers are levels from 1 to 5. If it means blank, list it in --missing-codes."
-        table.refuse(column, (codes >= 0) & ~np.isin(levels, range(1, 6)), "is not an EQ-5D answer", fix)
-        states = 10 * states + levels
+        states = 10 * states + _answers(table, column)
     return states
+
+
+def _answers(table: Table, column: str) -> Array:
+    stored = {value_key(label): code for code, label in table.codes.get(column, {}).items()}
+    levels = table.mapped(column, lambda text: as_number(stored.get(value_key(text), text), "."), None).astype(float)
+    fix = "Answers are levels from 1 to 5. If it means blank, list it in --missing-codes."
+    table.refuse(column, (table.text(column)[0] >= 0) & ~np.isin(levels, range(1, 6)), "is not an EQ-5D answer", fix)
+    return levels
 
 
 def valued(sheets: Sheets, states: Array, columns: Sequence[str]) -> Array:

@@ -112,7 +112,7 @@ def _keep(sheets: Sheets, position: int, kept: Array, how: str) -> None:
     table, id_column = sheets.tables[position], sheets.roles.id or ""
     if not kept.any():
         raise InputError(f"No row of {table.name} is left where {how}. Check --where.")
-    sheets.tables[position] = table.take(np.flatnonzero(kept))
+    sheets.tables[position] = table.take(kept)
     sheets.note("rows_filtered", f"Kept {kept.sum():,} of {counted(len(table), 'row')} of {table.name}, where {how}.")
     if 0 < position <= len(sheets.roles.join or ()) and id_column in table.columns:
         # A joined file describes patients, so those whom it no longer holds leave the main table too.
@@ -157,8 +157,7 @@ def _check_same(sheets: Sheets, column: str, position: int) -> None:
     numbering: dict[str, int] = {}
 
     def coded(table: Table) -> Array:
-        codes, texts = table.text(column)
-        return np.array([*(numbering.setdefault(value_key(text), len(numbering)) for text in texts), np.nan])[codes]
+        return table.mapped(column, lambda text: numbering.setdefault(value_key(text), len(numbering)), np.nan)
 
     table = sheets.tables[position]
     earlier, own = sheets.in_rows_of(position, coded(sheets.tables[first]), first), coded(table)

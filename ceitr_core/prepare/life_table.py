@@ -75,7 +75,7 @@ def _under_header(table: Table) -> tuple[Table, dict[str, str]]:
 def _one_year(table: Table, column: str, picked: str | None) -> Table:
     codes, years = table.text(column)
     if picked in years:
-        return table.take(np.flatnonzero(codes == years.index(picked)))
+        return table.take(codes == years.index(picked))
     if len(years) > 1:
         latest = sorted(years, reverse=True)
         raise ChoiceNeeded(
@@ -97,10 +97,10 @@ def _of_sex(table: Table, titles: dict[str, str], sex: str) -> tuple[Table, str,
     columns = [column for column in table.columns if not _is_age(column)]
     by_row = next((column for column in columns if _words(column) in ("sex", "gender")), None)
     if by_row:
-        codes, texts = table.text(by_row)
-        own = [code for code, text in enumerate(texts) if text.casefold() in (MALE if sex == "male" else FEMALE)]
-        table = table.take(np.flatnonzero(np.isin(codes, own))) if own else table
-        fitting = [column for column in columns if own and _measure(column)]
+        own = table.mapped(by_row, lambda text: text.casefold() in (MALE if sex == "male" else FEMALE), False)
+        if not own.any():
+            return None
+        table, fitting = table.take(own), list(filter(_measure, columns))
     else:
         fitting = [c for c in columns if _sex_in(c) == sex or _words(c) == sex[0]] or [
             c
@@ -122,17 +122,16 @@ def _measure(name: str) -> str | None:
 
 def _yearly(table: Table, age_column: str, column: str, title: str) -> tuple[Array, Array]:
     """Each row's first age, and its probability of dying within a year."""
-    codes, texts = table.text(age_column)
-    ages = np.array([*map(_first_age, texts), np.nan])[codes]
+    ages = table.mapped(age_column, _first_age, np.nan)
     if np.isnan(ages).all():
         raise InputError(f"Column '{age_column}' of {table.name} holds no ages (--life-table).")
-    table, ages = table.take(np.flatnonzero(~np.isnan(ages))), ages[~np.isnan(ages)]  # the rest are footnotes
+    table, ages = table.take(~np.isnan(ages)), ages[~np.isnan(ages)]  # the rest are footnotes
     table.refuse(age_column, ~(np.diff(ages, prepend=-1) > 0), "does not rise", "Give one row for each age.")
     values = table.numbers(column)
     if per := re.search(r"per (10+)\b", re.sub(r"(?<=\d)[ ,]0", "0", f"{column} {title}".lower())):
         values = values / (1 if _measure(column) == "survivors" else int(per[1]))
     kept = (ages < 100) | (values > 0)  # at the highest ages, nobody may have been at risk
-    table, ages, values = table.take(np.flatnonzero(kept)), ages[kept], values[kept]
+    table, ages, values = table.take(kept), ages[kept], values[kept]
     measure = _measure(column) or (_measure(title) == "rate" and "rate") or ""
     highest = {"survivors": np.inf, "rate": 10.0}.get(measure, 1.0)
     table.refuse(column, ~((values >= 0) & (values <= highest)), "is blank or not between 0 and 1", _FIX)

@@ -59,8 +59,7 @@ def _coded(table: Table, column: str, keys: set[str]) -> Array:
     numbers = np.array([as_number(key, ".") for key in keys], dtype=float)
     coded = np.isclose(values[:, None], numbers, rtol=1e-7, atol=0).any(axis=1)
     if unreadable.any():
-        codes, texts = table.text(column)
-        coded |= np.array([*(value_key(text) in keys for text in texts), False])[codes]
+        coded |= table.holds(column, keys)
     return coded
 
 

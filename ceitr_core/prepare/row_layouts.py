@@ -20,8 +20,7 @@ _ENTRY = re.compile(r"enrol+ment|randomi[sz]ation|inclusion", re.IGNORECASE)
 
 
 def _texts(sheets: Sheets, column: str) -> Array:
-    codes, texts = sheets.table(column).text(column)
-    return np.array([*texts, None], dtype=object)[codes]
+    return sheets.table(column).mapped(column, str, None)
 
 
 def from_factors(sheets: Sheets) -> None:

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from ceitr_core.columns.codings import NO, YES
 from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import Table, quoted
@@ -27,12 +25,10 @@ def _recode(sheets: Sheets, column: str) -> None:
     table = sheets.table(column)
     if not table.try_numbers(column)[1].any():
         return
-    codes, texts = table.text(column)
-    meanings = _meanings(table, column)
-    known = np.array([*(text in meanings for text in texts), False])[codes]
-    if known.sum() > 0.9 * (codes >= 0).sum():
-        cells = np.array([*(meanings.get(text, text) for text in texts), None], dtype=object)
-        sheets.add(sheets.position(column), {column: cells[codes]})
+    meanings, counts = _meanings(table, column), dict(table.counted_texts(column))
+    if sum(counts[text] for text in meanings) > 0.9 * sum(counts.values()):
+        cells = table.mapped(column, lambda text: meanings.get(text, text), None)
+        sheets.add(sheets.position(column), {column: cells})
         ones, zeros = (quoted(text for text in meanings if meanings[text] == number) or "no" for number in (1, 0))
         sheets.note("yes_no_effect", f"In column '{column}', {ones} counts as 1 and {zeros} as 0.")
 
