@@ -14,7 +14,7 @@ from ceitr_core.columns.patients import Patients, Rows, identify
 from ceitr_core.columns.roles import Roles, codes_for
 from ceitr_core.common import Array, InputError, Notice, counted, exact, listed
 from ceitr_core.files.cells import is_number, value_key
-from ceitr_core.files.table import Table, find_column, quoted
+from ceitr_core.files.table import Table, as_spelled, find_column, quoted
 from ceitr_core.prepare.eq5d import UTILITY, states_of, valued
 from ceitr_core.prepare.filters_and_joins import with_combined_id
 from ceitr_core.prepare.missing_codes import as_code, blank_codes, likely_codes
@@ -93,7 +93,7 @@ def rule_inputs(cohort: Cohort) -> tuple[RuleInput, ...]:
 def _worked_out(table: Table, wanted: RuleInput) -> Table:
     """The table with the input's codes blanked, and with its column added if only the raw ones are there."""
     sheets, why = Sheets([table], Roles(value_set=wanted.value_set)), f"from which the rule works out '{wanted.column}'"
-    if column := _present(table, wanted.name) or _present(table, wanted.column):
+    if column := as_spelled(table.columns, wanted.name) or as_spelled(table.columns, wanted.column):
         sheets.set(missing_codes=[as_code(column, code) for code in wanted.blank])
         blank_codes(sheets)
     elif wanted.parts:
@@ -121,7 +121,7 @@ class NewPatients:
 
 def read_new_patients(table: Table, inputs: Sequence[RuleInput], id_column: str | None) -> NewPatients:
     table = with_combined_id(table, id_column) if id_column and "," in id_column else table
-    id_name = _present(table, id_column) or next(iter(vocabulary.candidates("id", table.columns)), None)
+    id_name = as_spelled(table.columns, id_column or "") or next(iter(vocabulary.candidates("id", table.columns)), None)
     patients = identify([table], id_name)
     if id_name is not None:
         table.refuse(id_name, patients.files[0].patient < 0, "is blank", "Give every row its id.")
@@ -182,18 +182,13 @@ def _recoded(wanted: RuleInput, found: Sequence[str]) -> tuple[Array, list[Notic
     return np.array([(known | alike).get(key, np.nan) for key in keys], dtype=float), notices
 
 
-def _present(table: Table, name: str | None) -> str | None:
-    matches = [column for column in table.columns if column.casefold() == (name or "").casefold()]
-    return name if name in matches else next(iter(matches), None)
-
-
 def _source(patients: Patients, wanted: RuleInput) -> tuple[Patients, str]:
     """The rows and the column that hold the covariate."""
     rows, why = patients.files[0], "which the rule uses"
-    if not wanted.first_visit or _present(rows.table, wanted.name):
+    if not wanted.first_visit or as_spelled(rows.table.columns, wanted.name):
         return patients, find_column([rows.table], wanted.name, why)
     column, visits, baseline = wanted.first_visit
-    if visit_column := _present(rows.table, visits):
+    if visit_column := as_spelled(rows.table.columns, visits):
         at_baseline = rows.table.holds(visit_column, {value_key(baseline)})
         patients = Patients(patients.ids, (Rows(rows.table, np.where(at_baseline, rows.patient, -1)),))
     return patients, find_column([rows.table], column, why)

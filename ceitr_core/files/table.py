@@ -255,6 +255,11 @@ def all_columns(tables: Sequence[Table]) -> list[str]:
     return list(dict.fromkeys(column for table in tables for column in table.columns))
 
 
+def as_spelled(columns: Sequence[str], name: str) -> str | None:
+    """The column of this name or, failing that, the first that differs from it only in letter case."""
+    return name if name in columns else next((each for each in columns if each.casefold() == name.casefold()), None)
+
+
 def find_column(tables: Sequence[Table], name: str, option: str) -> str:
     """The column that `name` means, whatever its letter case and spacing."""
     columns = all_columns(tables)

@@ -9,7 +9,7 @@ from ceitr_core.columns import vocabulary
 from ceitr_core.columns.patients import match_ids
 from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
 from ceitr_core.files.cells import value_key
-from ceitr_core.files.table import Table, find_column, quoted
+from ceitr_core.files.table import Table, as_spelled, find_column, quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
 
 _MATCHED = 0.5  # the share of a column's values that must be ids for it to be taken as the id
@@ -42,16 +42,14 @@ def _parts(name: str) -> list[str]:
 
 def _first_absent(table: Table, name: str) -> str:
     """The id as the table spells it or, if it lacks a part of one such as site,id, that part."""
-    known = {column.casefold() for column in table.columns}
-    if name.casefold() in known:
+    if as_spelled(table.columns, name):
         return name
-    return next((part for part in _parts(name) if part.casefold() not in known), ",".join(_parts(name)))
+    return next((part for part in _parts(name) if not as_spelled(table.columns, part)), ",".join(_parts(name)))
 
 
 def with_combined_id(table: Table, name: str) -> Table:
     """For an id such as site,id, add a column of that name with values such as 3/17, if the table has its parts."""
-    known = {column.casefold() for column in table.columns}
-    if name.casefold() in known or not all(part.casefold() in known for part in _parts(name)):
+    if as_spelled(table.columns, name) or not all(as_spelled(table.columns, part) for part in _parts(name)):
         return table
     columns, parts = [find_column([table], part, "--id") for part in _parts(name)], []
     for column in columns:
@@ -65,8 +63,8 @@ def with_combined_id(table: Table, name: str) -> Table:
 
 def _id_in(table: Table, name: str, ids: list[str]) -> str | None:
     """The column of the same name; else the one, named like an id if any is, that holds the main table's ids."""
-    if same := [column for column in table.columns if column.casefold() == name.casefold()]:
-        return same[0]
+    if same := as_spelled(table.columns, name):
+        return same
 
     def holds_ids(column: str) -> bool:
         texts = table.text(column)[1]

@@ -11,7 +11,7 @@ from ceitr_core.columns.units import stated_unit
 from ceitr_core.columns.visits import is_baseline
 from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
 from ceitr_core.files.cells import value_key
-from ceitr_core.files.table import quoted
+from ceitr_core.files.table import as_spelled, quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
 
 LAST_ROW = " (last row)"
@@ -26,7 +26,7 @@ def _texts(sheets: Sheets, column: str) -> Array:
 def from_factors(sheets: Sheets) -> None:
     """With `--treatment drug,diet`, add a column of that name whose arms are the factors' combinations."""
     name = " ".join((sheets.roles.treatment or "").split())
-    if "," not in name or name.casefold() in map(str.casefold, sheets.columns):
+    if "," not in name or as_spelled(sheets.columns, name):
         return
     factors = sheets.spelled(map(str.strip, name.split(",")), "treatment")
     position = sheets.position(factors[0])
@@ -80,7 +80,8 @@ def from_counting_process(sheets: Sheets) -> None:
 
     def column_for(role: str, named: str | None) -> str | None:
         if named:
-            return sheets.spelled([named.removesuffix(LAST_ROW)], role)[0] if _is_column(sheets, named) else None
+            named = named.removesuffix(LAST_ROW)
+            return sheets.spelled([named], role)[0] if as_spelled(sheets.columns, named) else None
         return next((c for c in vocabulary.candidates(role, sheets.columns) if patients.share_varying(c) > 0), None)
 
     start, event = column_for("start", roles.start), column_for("event", roles.event)
@@ -134,7 +135,3 @@ def ask_for_endpoint(sheets: Sheets) -> None:
             "where",
             [f"{others[0]}={endpoint}" for endpoint in endpoints],
         )
-
-
-def _is_column(sheets: Sheets, name: str) -> bool:
-    return name.removesuffix(LAST_ROW).casefold() in map(str.casefold, sheets.columns)

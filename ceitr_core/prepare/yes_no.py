@@ -4,7 +4,7 @@ import re
 
 from ceitr_core.columns.codings import NO, YES
 from ceitr_core.files.cells import value_key
-from ceitr_core.files.table import Table, quoted
+from ceitr_core.files.table import Table, as_spelled, quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
 
 _YES = (YES - {"1"}) | {"t", "ja", "j", "oui", "si", "sí", "sì", "sim", "tak", "present"}
@@ -17,8 +17,8 @@ def from_yes_and_no(sheets: Sheets) -> None:
     for role in ("effect", "effect_total", "effect_columns"):
         named = getattr(roles, role) or ()
         for column in named if isinstance(named, tuple) else [named]:
-            if found := [name for name in sheets.columns if name.casefold() == column.casefold()]:
-                _recode(sheets, column if column in found else found[0])
+            if found := as_spelled(sheets.columns, column):
+                _recode(sheets, found)
 
 
 def _recode(sheets: Sheets, column: str) -> None:
