@@ -100,8 +100,7 @@ def period_numbers(patients: Patients, column: str) -> Array:
     table = patients.rows(column).table
     if is_date(table, column):
         days = day_numbers([(table, column)], date_order([(table, column)]))[0]
-        rows = patients.rows(column).patient
-        return pd.Series(days).groupby(rows).first().reindex(range(len(patients))).to_numpy()
+        return patients.first_of(patients.rows(column), days)
     return patients.labels(column)[0] if table.try_numbers(column)[1].any() else patients.numbers(column)
 
 

@@ -73,7 +73,11 @@ class Patients:
     def first_numbers(self, column: str) -> Array:
         """Each patient's first number, with no checks."""
         rows = self.rows(column)
-        return self._collapse(rows, rows.table.try_numbers(column)[0])[0]
+        return self.first_of(rows, rows.table.try_numbers(column)[0])
+
+    def first_of(self, rows: Rows, values: Array) -> Array:
+        """From a value per row, each patient's first that is not blank."""
+        return self._collapse(rows, values)[0]
 
     def share_varying(self, column: str) -> float:
         """Of the patients with several rows, the share in whom the column changes."""

@@ -66,7 +66,4 @@ class Sheets:
         if position == of:
             return values
         patients = self.patients()
-        source, target = patients.files[of].patient, patients.files[position].patient
-        by_patient, known = np.full(len(patients) + 1, np.nan), np.flatnonzero((source >= 0) & ~np.isnan(values))[::-1]
-        by_patient[source[known]] = values[known]
-        return by_patient[target]
+        return np.append(patients.first_of(patients.files[of], values), np.nan)[patients.files[position].patient]
