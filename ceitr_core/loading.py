@@ -79,9 +79,9 @@ def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
 
     def attempt(files: DataFiles) -> Cohort:
         tables, given, questions = files.tables(), with_joined(roles, files), []
-        for role in LOOKUPS:
+        for role in (role for role in LOOKUPS if getattr(files, role) is not None):
             try:
-                given = with_lookup(given, files, role)
+                given = replace(given, **{role: read_lookup(files, role)})
             except ChoiceNeeded as question:
                 questions.append(question)
         try:
@@ -103,10 +103,6 @@ def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
 
 def with_joined(roles: Roles, files: DataFiles) -> Roles:
     return replace(roles, join=files.as_options()["join"])
-
-
-def with_lookup(roles: Roles, files: DataFiles, role: str) -> Roles:
-    return roles if getattr(files, role) is None else replace(roles, **{role: read_lookup(files, role)})
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ from ceitr_core.columns.units import PERIOD_NAMES
 from ceitr_core.common import Array, Notice, counted
 from ceitr_core.files.cells import natural_key
 from ceitr_core.files.table import Table, all_columns, quoted
-from ceitr_core.prepare.costing import SUMMED, Priced, parts_by_visit, priced_columns
+from ceitr_core.prepare.costing import SUMMED, Priced, named_costs, parts_by_visit, priced_columns
 from ceitr_core.prepare.missing_codes import refuse_codes
 
 _LONGEST_FOLLOW_UP = 120  # years
@@ -41,7 +41,9 @@ _LONGEST_FOLLOW_UP = 120  # years
 
 def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
     """Build the cohort from roles that need no more guessing."""
-    roles = with_age_and_sex(list(tables), checked(roles, all_columns(tables)))
+    roles = checked(roles, all_columns(tables))
+    if roles.life_table:
+        roles = with_age_and_sex(tables, roles)
     if not roles.imputation:
         return _one_cohort(tables, roles)
     stack = unstack(tables, roles.imputation, roles.id)
@@ -174,15 +176,15 @@ def _baseline_visit_left_out(roles: Roles) -> list[str]:
 
 def _money_columns(roles: Roles, priced: Priced) -> list[str]:
     """The costs as they came, not the columns that were worked out from them."""
-    named = [*(column for column in priced if column in (roles.cost_parts or ())), roles.cost]
-    return [name for name in (*named, *(roles.cost_columns or ())) if name and not name.startswith(SUMMED)]
+    parts = [column for column in priced if column in (roles.cost_parts or ()) and not column.startswith(SUMMED)]
+    return [*parts, *named_costs(roles)]
 
 
 def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Priced) -> None:
     """Look at the columns as they came, not at those that were worked out from them."""
-    parts, money = roles.cost_parts or (), _money_columns(roles, priced)
+    money, counts = _money_columns(roles, priced), [name for name in priced if name not in (roles.cost_parts or ())]
     others = [roles.time, roles.effect, roles.effect_total, roles.utility, *(roles.effect_columns or ())]
-    others += [*(roles.utility_columns or ()), *(column for column in priced if column not in parts)]
+    others += [*(roles.utility_columns or ()), *counts]
     for name in roles.covariates or ():
         if name not in (*(roles.categorical or ()), *baseline_covariates(roles)):
             (money if vocabulary.cost_columns([name]) else others).append(name)
@@ -190,11 +192,9 @@ def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Priced) -> N
         [name for name in names if name and not name.startswith(SUMMED)] for names in (money, others)
     )
     refuse_codes(patients, roles, money_read, others_read)
-    for column in (column for column in priced if column not in parts):
-        rows = patients.rows(column)
-        rows.table.refuse(
-            column, rows.table.numbers(column) < 0, "is a negative count", "Correct it, or leave it blank."
-        )
+    for column in counts:
+        table = patients.rows(column).table
+        table.refuse(column, table.numbers(column) < 0, "is a negative count", "Correct it, or leave it blank.")
 
 
 def _effect_column(roles: Roles) -> str:

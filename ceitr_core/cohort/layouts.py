@@ -100,7 +100,7 @@ class Outcomes:
         )
         if self.roles.id in rows.table.columns:
             rows.table.refuse(self.roles.id or "", _repeats(rows.patient, used), "repeats a patient", fix)
-        elif _repeats(rows.patient, used).any():
+        else:
             rows.table.refuse(column, _repeats(rows.patient, used), "has a second row for a patient", fix)
         return values
 
@@ -193,17 +193,15 @@ class Outcomes:
         longest = self.time.max()
         return tuple(np.linspace(0, longest if np.isfinite(longest) else 1.0, max(count, 2)).tolist())
 
-    def _visit_count(self) -> int:
-        visit = self.roles.visit
-        return self.patients.level_count(visit) if visit else len(self.roles.utility_columns or ())
-
     def _visit_times(self) -> Array:
         times = np.array(self.roles.visit_times or ())
         if not len(times):
+            visit = self.roles.visit
+            count = self.patients.level_count(visit) if visit else len(self.roles.utility_columns or ())
             raise ChoiceNeeded(
                 "When were the visits? Give their times in years with --visit-times, such as 0,0.5,1.",
                 "visit_times",
-                stand_in=self._even_times(self._visit_count()),
+                stand_in=self._even_times(count),
             )
         if len(times) < 2 or times[0] != 0 or not (np.diff(times) > 0).all() or not np.isfinite(times).all():
             raise InputError("--visit-times must start at 0 (baseline) and then rise, such as 0,0.5,1.")

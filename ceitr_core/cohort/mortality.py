@@ -1,6 +1,7 @@
 """General mortality: a life table, and each patient's place in it."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -63,18 +64,11 @@ def life_expectancy(table: Array, age: float) -> Array:
     return np.trapezoid(np.exp(hazard[:, :1] - hazard), years)
 
 
-def column_named_age(columns: Any) -> str | None:
-    return next((column for column in columns if _AGE.fullmatch(spaced(column))), None)
-
-
-def with_age_and_sex(tables: list[Table], roles: Roles) -> Roles:
+def with_age_and_sex(tables: Sequence[Table], roles: Roles) -> Roles:
     """The roles, with the two columns that a life table needs spelled as in the file, or guessed."""
-    return _with_columns(tables, roles) if roles.life_table else roles
-
-
-def _with_columns(tables: list[Table], roles: Roles) -> Roles:
     columns = [column for table in tables for column in table.columns]
-    age = find_column(tables, roles.age, "--age") if roles.age else column_named_age(columns)
+    named_like_age = (column for column in columns if _AGE.fullmatch(spaced(column)))
+    age = find_column(tables, roles.age, "--age") if roles.age else next(named_like_age, None)
     if age is None:
         raise ChoiceNeeded(
             "A life table needs each patient's age in years. Name its column with --age.", "age", columns
@@ -90,7 +84,7 @@ def read_people(patients: Patients, roles: Roles) -> People | None:
     if roles.life_table:
         return _people(patients, roles, _male(patients, roles))
     with suppress(InputError):
-        roles = _with_columns([rows.table for rows in patients.files], roles)
+        roles = with_age_and_sex([rows.table for rows in patients.files], roles)
         male = np.full(len(patients), np.nan)
         with suppress(InputError):
             male = _male(patients, roles)

@@ -70,7 +70,7 @@ def with_decimals_restored(table: Table) -> Table:
         if np.array_equal(single, values, equal_nan=True) and (np.nan_to_num(single, posinf=0, neginf=0) % 1).any():
             distinct, place = np.unique(single, return_inverse=True)
             changed[name] = pd.Series(distinct.astype(str).astype(float)[place], column.index)
-    return table.with_columns(changed) if changed else table
+    return table.with_columns(changed)
 
 
 def as_parquet(frame: pd.DataFrame) -> bytes:

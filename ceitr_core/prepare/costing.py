@@ -51,6 +51,11 @@ class Item(NamedTuple):
 Priced = Mapping[str, Item]
 
 
+def named_costs(roles: Roles) -> list[str]:
+    """The cost columns as they came, not those that were worked out from others."""
+    return [name for name in (roles.cost, *(roles.cost_columns or ())) if name and not name.startswith(SUMMED)]
+
+
 def priced_columns(roles: Roles, columns: Sequence[str]) -> dict[str, Item]:
     parts = roles.cost_parts or ()
     stems = {column: stem for stem, members in families(parts).items() if len(members) > 1 for column in members}
@@ -64,7 +69,7 @@ def priced_columns(roles: Roles, columns: Sequence[str]) -> dict[str, Item]:
     for item, price in roles.unit_costs:
         if same := by_spelling.get(_spelling(item)):
             named_singly |= dict.fromkeys([item] if item in same else same, Item(item, price, visit_in(item)))
-        elif family := by_visit.get(" ".join(name_words(item))):
+        elif family := by_visit.get(vocabulary.spaced(item)):
             priced |= {column: Item(item, price, visit_in(column)) for column in family}
         else:
             raise InputError(
@@ -98,13 +103,9 @@ def add_up_costs(sheets: Sheets) -> None:
     """Guess the parts of the cost if need be, and add their sum: one column, or one for each visit."""
     if sheets.roles.cost_parts:
         sheets.set(cost_parts=sheets.spelled(sheets.roles.cost_parts, "cost_parts"))
-    roles = sheets.roles
-    chosen = [name for name in (roles.cost, *(roles.cost_columns or ())) if name and not name.startswith(SUMMED)]
-    if roles.cost_parts is None and not chosen:
+    if sheets.roles.cost_parts is None and not named_costs(sheets.roles):
         _guess_parts(sheets)
-        roles = sheets.roles
-        chosen = [name for name in (roles.cost, *(roles.cost_columns or ())) if name and not name.startswith(SUMMED)]
-    priced = priced_columns(roles, sheets.columns)
+    priced = priced_columns(sheets.roles, sheets.columns)
     if not priced:
         return
     # The parts are added in the table with the most rows; a one-off cost elsewhere would repeat in each of them.
@@ -113,7 +114,7 @@ def add_up_costs(sheets: Sheets) -> None:
         name: _sum(sheets, position, {c: priced[c] for c in members})
         for name, members in parts_by_visit(priced).items()
     }
-    if chosen:
+    if chosen := named_costs(sheets.roles):
         _check_total(sheets, sheets.spelled(chosen, "cost"), position, sums)
         return
     sheets.add(position, sums)
@@ -193,7 +194,7 @@ def _guess_parts(sheets: Sheets) -> None:
     later = [column for column in named if not vocabulary.is_from_before(column)]
     # A kind of cost is one column, or a column for each visit.
     kinds = {stem: members for stem, members in families(later).items() if len(members) > 1}
-    kinds |= {" ".join(name_words(c)): [c] for c in later if not any(c in members for members in kinds.values())}
+    kinds |= {vocabulary.spaced(c): [c] for c in later if not any(c in members for members in kinds.values())}
     if counts and later:
         raise ChoiceNeeded(
             f"Should {quoted(later)} be added to the priced counts? Name those that should with --cost-parts, or "

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ceitr_core.columns.roles import EFFECT_ROLES
-from ceitr_core.columns.visits import name_words, times_in, visit_in
+from ceitr_core.columns.roles import EFFECT_ROLES, Roles
+from ceitr_core.columns.visits import times_in, visit_in
+from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import Array, ChoiceNeeded, InputError
 from ceitr_core.files.cells import as_number, value_key
 from ceitr_core.files.table import Table, quoted
@@ -36,7 +37,7 @@ def answer_columns(columns: Sequence[str]) -> dict[str, list[str]]:
     """Each complete set of five answers, under what is left of their names: the visit, if any."""
     sets: dict[str, dict[int, str]] = defaultdict(dict)
     for column in columns:
-        name = " ".join(name_words(column))
+        name = spaced(column)
         for place, dimension in enumerate(_DIMENSIONS):
             if dimension.search(name):
                 rest = [word for word in dimension.sub("", name, count=1).split() if word not in ("eq5d", "eq")]
@@ -110,7 +111,7 @@ def _named_visits(sheets: Sheets) -> dict[str, list[str]]:
     groups = [columns[start : start + size] for start in range(0, len(columns), size)]
     # The visits keep the names that a guess would give them, so that saved roles still find them.
     try:
-        guessed = _guessed_visits(Sheets(sheets.tables, type(sheets.roles)()))
+        guessed = _guessed_visits(Sheets(sheets.tables, Roles()))
     except ChoiceNeeded:
         guessed = {}
     if list(guessed.values()) == groups:
