@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
@@ -16,7 +15,7 @@ from ceitr_core.common import InputError, Notice
 from ceitr_core.files import limits
 from ceitr_core.files.cells import as_text, is_number
 from ceitr_core.files.request import Request, encoding_assumed, unknown_encoding
-from ceitr_core.files.spaced import as_tabbed, spaced_header
+from ceitr_core.files.spaced import as_tabbed, commonest_width, spaced_header
 from ceitr_core.files.table import Table
 from ceitr_core.files.tidying import tidied
 
@@ -43,7 +42,7 @@ def read_delimited(request: Request) -> Table:
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):
         text = text[declared.end() :]
     start = text[:2_000_000]
-    delimiter = declared[1] if declared else max(",;\t|", key=lambda mark: _regularity(_head(start, mark)))
+    delimiter = declared[1] if declared else max(",;\t|", key=lambda mark: commonest_width(_head(start, mark), 2))
     head = _head(start, delimiter)
     if request.wants_grid:
         return _grid(text, delimiter, request)
@@ -161,13 +160,6 @@ def _last_filled(row: Sequence[str]) -> int:
 
 def _head(text: str, delimiter: str) -> list[list[str]]:
     return list(islice(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), HEAD_ROWS))
-
-
-def _regularity(rows: list[list[str]]) -> tuple[int, int]:
-    """How many rows share the commonest width above one, and that width."""
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    width, count = widths.most_common(1)[0] if widths else (0, 0)
-    return count, width
 
 
 def _decode(content: bytes, name: str, encoding: str | None) -> tuple[str, tuple[Notice, ...]]:

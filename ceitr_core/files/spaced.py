@@ -23,12 +23,12 @@ def spaced_header(lines: Sequence[str], delimiter: str, delimited: Sequence[Sequ
 
     `delimited` is the same lines split at `delimiter`. Decimal commas split them evenly too, but not the header.
     """
-    delimited_width = _usual_width([row for row in delimited if len(row) > 1])
+    _, delimited_width = commonest_width(delimited, least=2)
     even = [row for row in delimited if len(row) == delimited_width > 1]
     if len(even) > 2 and not any(map(is_number, " ".join(even[0]).split())):
         return None
     rows = [_split(line) for line in lines]
-    width = _usual_width(rows)
+    _, width = commonest_width(rows, least=1)
     if width < 2 or (len(even) > 1 and width < delimited_width):
         return None
     header = None
@@ -44,9 +44,11 @@ def spaced_header(lines: Sequence[str], delimiter: str, delimited: Sequence[Sequ
     return header
 
 
-def _usual_width(rows: Sequence[Sequence[str]]) -> int:
-    widths = Counter(len(row) for row in rows if row)
-    return max(widths, key=widths.__getitem__, default=0)
+def commonest_width(rows: Sequence[Sequence[str]], least: int) -> tuple[int, int]:
+    """Of the rows with at least `least` cells: how many share the commonest width, and that width."""
+    widths = Counter(len(row) for row in rows if len(row) >= least)
+    width, count = widths.most_common(1)[0] if widths else (0, 0)
+    return count, width
 
 
 def as_tabbed(text: str, header: int, name: str) -> str:
