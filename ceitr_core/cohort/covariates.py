@@ -48,24 +48,7 @@ def read_covariates(patients: Patients, roles: Roles, derived: Mapping[str, Arra
         )
     values, all_levels = np.empty((len(patients), len(names))), []
     for index, name in enumerate(names):
-        levels: tuple[str, ...] = ()
-        if name not in derived and is_date(patients.rows(name).table, name):
-            raise InputError(
-                f"Column '{name}' holds dates, so it cannot be a covariate. Turn it into an age or a year."
-            )
-        if name in derived:
-            values[:, index] = derived[name]
-        elif name not in (roles.categorical or ()) and is_numeric(patients, name):
-            values[:, index] = _numbers(patients, name)
-        else:
-            values[:, index], levels = patients.labels(name)
-        if name not in derived and (len(levels) > limits.MAX_LEVELS or looks_like_id(patients, name)):
-            distinct = len(np.unique(values[:, index]))
-            raise InputError(
-                f"Covariate '{name}' has {distinct:,} different values among {len(patients):,} patients, so it "
-                "looks like an id, not a characteristic. Leave it out of --covariates, or group it into at "
-                f"most {limits.MAX_LEVELS} levels."
-            )
+        values[:, index], levels = (derived[name], ()) if name in derived else _from_column(patients, roles, name)
         all_levels.append(levels)
 
     notices = []
@@ -84,11 +67,24 @@ def read_covariates(patients: Patients, roles: Roles, derived: Mapping[str, Arra
     return Covariates(tuple(names), tuple(all_levels), values), notices
 
 
-def _numbers(patients: Patients, name: str) -> Array:
+def _from_column(patients: Patients, roles: Roles, name: str) -> tuple[Array, tuple[str, ...]]:
+    """A covariate's values, and its levels if it is categorical."""
     table = patients.rows(name).table
-    fix = "Enter a number or leave it blank; if its values are categories, list it in --categorical."
-    table.refuse(name, table.try_numbers(name)[1], "holds numbers, but also text", fix)
-    return patients.numbers(name)
+    if is_date(table, name):
+        raise InputError(f"Column '{name}' holds dates, so it cannot be a covariate. Turn it into an age or a year.")
+    if name in (roles.categorical or ()) or not is_numeric(patients, name):
+        values, levels = patients.labels(name)
+    else:
+        fix = "Enter a number or leave it blank; if its values are categories, list it in --categorical."
+        table.refuse(name, table.try_numbers(name)[1], "holds numbers, but also text", fix)
+        values, levels = patients.numbers(name), ()
+    if len(levels) > limits.MAX_LEVELS or looks_like_id(patients, name):
+        raise InputError(
+            f"Covariate '{name}' has {len(np.unique(values)):,} different values among {len(patients):,} patients, so "
+            "it looks like an id, not a characteristic. Leave it out of --covariates, or group it into at "
+            f"most {limits.MAX_LEVELS} levels."
+        )
+    return values, levels
 
 
 def read_auxiliary(patients: Patients, roles: Roles) -> Covariates | None:

@@ -77,13 +77,11 @@ def rule_inputs(cohort: Cohort) -> tuple[RuleInput, ...]:
     covariates = cohort.covariates
     for name, levels, values in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
         present = values[~np.isnan(values)]
-        plain = RuleInput(name, levels, by_visit.get(name, ()), complete=len(present) == len(values))
+        each = RuleInput(name, levels, by_visit.get(name, ()), complete=len(present) == len(values))
+        each = replace(each, parts=sums.get(each.column, ()), blank=tuple(codes_for(each.column, roles.missing_codes)))
         if not levels:
-            plain = replace(plain, extent=_extent(present), yes_no=bool(np.isin(present, (0, 1)).all()))
-        each = replace(
-            plain, parts=sums.get(plain.column, ()), blank=tuple(codes_for(plain.column, roles.missing_codes))
-        )
-        if plain.column.startswith(UTILITY) and roles.value_set:
+            each = replace(each, extent=_extent(present), yes_no=bool(np.isin(present, (0, 1)).all()))
+        if each.column.startswith(UTILITY) and roles.value_set:
             first_visit = answers[: len(answers) // len(roles.utility_columns or [name])]
             each = replace(each, answers=first_visit, value_set=roles.value_set)
         found += [each] if name in cohort.tailor else []

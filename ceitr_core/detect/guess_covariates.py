@@ -100,11 +100,10 @@ def _stray_texts(patients: Patients, roles: Roles, column: str) -> list[str]:
         return []
     table = patients.rows(column).table
     unreadable = table.try_numbers(column)[1]
-    return (
-        [table.text(column)[1][code] for code in np.unique(table.text(column)[0][unreadable])]
-        if unreadable.any()
-        else []
-    )
+    if not unreadable.any():
+        return []
+    codes, texts = table.text(column)
+    return [texts[code] for code in np.unique(codes[unreadable])]
 
 
 def codes_in(patients: Patients, roles: Roles) -> list[str]:
