@@ -35,7 +35,7 @@ def recorded_totals(
 
 
 def ledgers(outcomes: Outcomes, priced: Priced) -> tuple[tuple[str, Ledger], ...]:
-    """Each category, laid out as the cost is and blank wherever it is. None if the parts' timing is not the cost's."""
+    """Each category, laid out as the cost is and blank wherever it is. Empty if the parts' timing is not the cost's."""
     patients, roles = outcomes.patients, outcomes.roles
     targets = roles.cost_columns or (roles.cost or "",)
     groups = [members for name, members in parts_by_visit(priced).items() if not is_baseline(name)]

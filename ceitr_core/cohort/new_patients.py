@@ -105,10 +105,12 @@ def _worked_out(table: Table, wanted: RuleInput) -> Table:
 
 @dataclass(frozen=True, eq=False)
 class NewPatients:
-    """Attributes:
-    values: Coded covariates, NaN where missing.
-    notices: For each covariate, what the user should know of it.
-    unread: For those that are absent or unreadable, by their place, the reason. They are missing for everyone.
+    """The covariates of new patients, as a saved rule reads them.
+
+    Attributes:
+        values: Coded covariates, NaN where missing.
+        notices: For each covariate, what the user should know of it.
+        unread: For those that are absent or unreadable, by their place, the reason. They are missing for everyone.
     """
 
     ids: pd.Index

@@ -62,11 +62,13 @@ class Hints:
 
 @dataclass(frozen=True)
 class Guess:
-    """Attributes:
-    tables: The user's, filtered and with the columns that were worked out from others.
-    passed_over: Why each unused column was not guessed as a covariate.
-    other_effect: If the effect is life-years and the file seems to hold another too, the roles that name it.
-    probable_cluster: A column that decides the arm but is not named like a cluster, and each patient's group in it.
+    """The completed roles, and what was found on the way.
+
+    Attributes:
+        tables: The user's, filtered and with the columns that were worked out from others.
+        passed_over: Why each unused column was not guessed as a covariate.
+        other_effect: If the effect is life-years and the file seems to hold another too, the roles that name it.
+        probable_cluster: A column that decides the arm but is not named like a cluster, and each patient's group.
     """
 
     tables: list[Table]

@@ -51,7 +51,7 @@ def from_factors(sheets: Sheets) -> None:
 
 
 def from_redcap(sheets: Sheets) -> None:
-    """An event such as '6_months_arm_1' is the visit '6_months'. The forms' own status columns are not data."""
+    """An event such as '6_months_arm_1' is the visit '6_months', and may name the arm too."""
     column = next((c for c in sheets.columns if vocabulary.spaced(c) in ("redcap event name", "event name")), None)
     if column is None:
         return
