@@ -121,8 +121,8 @@ class Table:
         return pd.api.types.is_float_dtype(dtype) or pd.api.types.is_integer_dtype(dtype)
 
     def blank(self, column: str) -> Array:
-        if self._is_stored_number(column):
-            return self.frame[column].isna().to_numpy()
+        if self._is_stored_number(column):  # a nullable column's `isna` misses a true NaN
+            return np.isnan(self.frame[column].to_numpy(dtype=float, na_value=np.nan))
         return self.text(column)[0] < 0
 
     def text(self, column: str) -> tuple[Array, list[str]]:

@@ -4,14 +4,16 @@ import datetime
 import decimal
 import io
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from ceitr_core import InputError
+from ceitr_core import InputError, load_cohort
 from ceitr_core.files.reading import read_table
 from tests.files.writers import notices, read, texts
+from tests.helpers import trial
 
 DAY = datetime.date(2016, 7, 4)
 TIMES = pd.Series(pd.to_datetime([DAY, None]))
@@ -71,3 +73,9 @@ def test_parquet_labels_and_lists():
     table = read("a.parquet", content.getvalue())
     assert (table.columns, table.labels) == (["t"], {"t": "Months"})
     assert "'drugs'" in notices(table)["columns_not_read"]
+
+
+def test_a_true_nan_in_a_nullable_column_is_blank_and_spoils_no_other_value():
+    ages = np.append(np.nan, trial()["age"][1:])
+    frame = trial().assign(age=pd.arrays.FloatingArray(ages, np.zeros(len(ages), dtype=bool)))
+    np.testing.assert_array_equal(load_cohort(frame).covariates.values[:, 0], ages)
