@@ -21,10 +21,14 @@ from ceitr_core.wording.formats import Units, duration, percent
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised
 
+_STACKED: dict[str, Any] = {"barmode": "stack", "legend": {"traceorder": "normal"}}
+
 
 def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
     """Left to right, with a row per leaf, so that long names have room."""
-    figure = style.figure("", "", max(160, 40 + 62 * len(rule.leaves)))
+    across = {"visible": False, "fixedrange": True, "range": [-0.01, 1]}
+    up, height = across | {"range": [len(rule.leaves) - 0.5, -0.7]}, max(160, 40 + 62 * len(rule.leaves))
+    figure = style.figure("", "", height, xaxis=across, yaxis=up, showlegend=False, margin={"t": 5})
     everyone, depth = sum(leaf.patients for leaf in rule.leaves), max(len(leaf.path) for leaf in rule.leaves)
     step = 0.72 / max(depth, 1)
 
@@ -48,9 +52,7 @@ def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
         text, colour = f"<b>{decision}</b>, {share}<br>{style.plain(worth)}", style.COLOURS[leaf.arm]
         box = {"bgcolor": style.faint(colour, 0.25), "bordercolor": colour, "borderpad": 5, "borderwidth": 2}
         figure.add_annotation(x=0.72, y=row, text=text, **label, **box)
-    figure.update_xaxes(visible=False, range=[-0.01, 1], fixedrange=True)
-    figure.update_yaxes(visible=False, range=[len(rule.leaves) - 0.5, -0.7], fixedrange=True)
-    return figure.update_layout(showlegend=False, margin_t=5)
+    return figure
 
 
 def groups(leaves: list[Leaf], covariates: Covariates, names: Names, units: Units) -> go.Figure:
@@ -64,7 +66,8 @@ def groups(leaves: list[Leaf], covariates: Covariates, names: Names, units: Unit
     ]
     # The vertical axis is in pixels: each bar stands under its label, however many lines that takes.
     rows = np.cumsum([48 + 17 * label.count("<br>") for label in labels]).tolist()
-    figure = style.figure(units.axis(across), "", 110 + rows[-1])
+    up = {"range": [rows[-1] + 14, 14], "visible": False}
+    figure = style.figure(units.axis(across), "", 110 + rows[-1], yaxis=up, barmode="overlay", margin={"t": 30})
     for place, (row, leaf, label) in enumerate(zip(rows, leaves, labels, strict=True)):
         found = leaf.expected
         figure.add_bar(
@@ -82,8 +85,7 @@ def groups(leaves: list[Leaf], covariates: Covariates, names: Names, units: Unit
         above = {"xref": "paper", "xanchor": "left", "yanchor": "bottom", "align": "left", "showarrow": False}
         figure.add_annotation(x=0, y=row - 8, text=label, font_size=13, **above)
         figure.add_shape(type="line", x0=0, x1=0, y0=row - 10, y1=row + 10, line={"color": style.GREY, "width": 1.5})
-    figure.update_yaxes(range=[rows[-1] + 14, 14], visible=False)
-    return figure.update_layout(barmode="overlay", margin_t=30)
+    return figure
 
 
 def by_score(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
@@ -91,7 +93,12 @@ def by_score(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     up = names.benefit
     if names.several and table["arm"].nunique() > 1:
         up = f"NMB of {names.labels[table['arm'].iloc[-1]]} over {names.labels[table['arm'].iloc[0]]}"
-    figure = style.figure("Points (proportion of patients)", units.axis(up), 300)
+    ranges = zip(table["from"], table["to"], table["share"], strict=True)
+    ticks = [
+        f"{low}{f'–{high}' if high > low else ''}<br>({style.plain(percent(share))})" for low, high, share in ranges
+    ]
+    points = {"tickvals": list(table.index), "ticktext": ticks}
+    figure = style.figure("Points (proportion of patients)", units.axis(up), 300, xaxis=points, barmode="overlay")
     for arm in table["arm"].unique():
         own = table[table["arm"] == arm]
         figure.add_bar(
@@ -102,19 +109,15 @@ def by_score(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
             error_y=style.whiskers(own["lead"], own["lead_low"], own["lead_high"]),
             hovertemplate="%{y:,.3r}<extra></extra>",
         )
-    ranges = zip(table["from"], table["to"], table["share"], strict=True)
-    ticks = [
-        f"{low}{f'–{high}' if high > low else ''}<br>({style.plain(percent(share))})" for low, high, share in ranges
-    ]
     style.reference_line(figure, "y")
-    return figure.update_xaxes(tickvals=list(table.index), ticktext=ticks).update_layout(barmode="overlay")
+    return figure
 
 
 def by_risk(found: ByRisk, years: float, names: Names, units: Units) -> go.Figure:
-    across = f"{capitalised(units.effects)} expected under '{names.labels[0]}'"
+    across, digits = f"{capitalised(units.effects)} expected under '{names.labels[0]}'", None
     if found.measure == DEATH:
-        across = f"Risk of death within {duration(years)} under '{names.labels[0]}'"
-    figure = style.figure(across, units.axis(names.benefit), 400)
+        across, digits = f"Risk of death within {duration(years)} under '{names.labels[0]}'", ".0%"
+    figure = style.figure(across, units.axis(names.benefit), 400, xaxis={"tickformat": digits})
     for own, _, marker in _by_arm(found.table, names):
         label = names.label(own["arm"].iloc[0]) if names.several else ""
         curve, quarters = (own[own["kind"] == kind] for kind in ("expected", "held out"))
@@ -135,37 +138,38 @@ def by_risk(found: ByRisk, years: float, names: Names, units: Units) -> go.Figur
     if found.break_even is not None:
         style.reference_line(figure, "x", found.break_even, "dash")
         figure.add_annotation(x=found.break_even, y=1, yref="paper", text="break-even", showarrow=False, xanchor="left")
-    return figure.update_xaxes(tickformat=".0%" if found.measure == DEATH else None)
+    return figure
 
 
 def classes(table: pd.DataFrame, names: Names) -> go.Figure:
     """One bar, in which each clear class has its arm's colour."""
-    figure, calls = style.figure("", "", 130 + 30 * names.several), list(class_names(names.keys))
+    hidden, calls = {"visible": False, "fixedrange": True}, list(class_names(names.keys))
+    axes = {"xaxis": hidden | {"range": [0, 1]}, "yaxis": hidden}
+    figure = style.figure("", "", 130 + 30 * names.several, **axes, **_STACKED)
+    hatched = {
+        "color": style.faint(style.GREY, 0.1),
+        "pattern": {"shape": "/", "fgcolor": style.faint(style.GREY, 0.5)},
+    }
     for name, share in zip(table["class"], table["share"], strict=True):
-        doubtful = name == calls[TOO_CLOSE]
-        hatched = {
-            "color": style.faint(style.GREY, 0.1),
-            "pattern": {"shape": "/", "fgcolor": style.faint(style.GREY, 0.5)},
-        }
         figure.add_bar(
             x=[share],
             y=[0],
             orientation="h",
             name=style.plain(capitalised(names.called(name))),
-            marker=hatched if doubtful else {"color": style.COLOURS[calls.index(name)]},
+            marker=hatched if name == calls[TOO_CLOSE] else {"color": style.COLOURS[calls.index(name)]},
             text=[style.plain(percent(share)) if share > 0.03 else ""],
             textposition="inside",
             insidetextanchor="middle",
             hoverinfo="name+text",
         )
-    figure.update_xaxes(range=[0, 1], visible=False, fixedrange=True).update_yaxes(visible=False, fixedrange=True)
-    return figure.update_layout(barmode="stack", legend_traceorder="normal")
+    return figure
 
 
 def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units: Units) -> go.Figure:
     """Two arms are shaded by the treated proportion. With more, a cell has the colour of its commonest arm."""
-    figure = style.figure(names.column(across), names.column(up), 400)
     columns, rows = (list(cells[axis].cat.categories) for axis in ("across", "up"))
+    axes = {"xaxis": style.ticks(columns, 16), "yaxis": style.ticks(rows, 16)}
+    figure = style.figure(names.column(across), names.column(up), 400, **axes, margin={"t": 10})
     notes = [
         f"{count:,} patients"
         + ("" if np.isnan(benefit) else f"<br>Predicted benefit {style.plain(units.money(benefit))}")
@@ -180,10 +184,9 @@ def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units:
         scale = {"colorscale": steps, "colorbar": key | {"thickness": 12}, "zmin": -0.5, "zmax": count - 0.5}
     else:
         shares = z = cells["share"]
-        bar = {"title": "Treated", "tickformat": ".0%", "thickness": 12}
-        scale = {"colorscale": style.TREAT_SCALE, "colorbar": bar, "zmin": 0, "zmax": 1}
+        scale = {"colorscale": style.TREAT_SCALE, **style.TREATED_KEY}
     shape = (len(rows), len(columns))
-    figure.add_heatmap(
+    return figure.add_heatmap(
         z=z.to_numpy(float).reshape(shape),
         text=np.reshape(["" if np.isnan(share) else style.plain(percent(share)) for share in shares], shape),
         texttemplate="%{text}",
@@ -193,14 +196,12 @@ def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units:
         ygap=2,
         **scale,
     )
-    for update, groups in ((figure.update_xaxes, columns), (figure.update_yaxes, rows)):
-        update(tickvals=list(range(len(groups))), ticktext=[style.plain(name, 16) for name in groups], showgrid=False)
-    return figure.update_layout(margin_t=10)
 
 
 def predicted_benefit(benefits: Array, names: Names, units: Units) -> go.Figure:
     """`benefits` has a column per arm. Each patient is counted at their best arm but the reference."""
-    figure = style.figure(units.axis(f"Predicted {names.benefit[0].lower()}{names.benefit[1:]}"), "Patients")
+    across = units.axis(f"Predicted {names.benefit[0].lower()}{names.benefit[1:]}")
+    figure = style.figure(across, "Patients", **_STACKED)
     benefit, given = over_reference(benefits), benefits.argmax(axis=1)
     width = max(benefit.max(), 0) / 30 - min(benefit.min(), 0) / 30 or 1.0
     bin_of = np.ceil(benefit / width).astype(int)  # zero is an edge, so that no bar holds both decisions
@@ -209,7 +210,7 @@ def predicted_benefit(benefits: Array, names: Names, units: Units) -> go.Figure:
         counts = np.bincount(bin_of[given == arm] - bin_of.min(), minlength=len(edges) - 1)
         style.bars_between(figure, edges, counts, style.COLOURS[arm], name)
     style.reference_line(figure, "x")
-    return figure.update_layout(barmode="stack", legend_traceorder="normal")
+    return figure
 
 
 def _by_arm(table: pd.DataFrame, names: Names) -> Iterator[tuple[pd.DataFrame, float, dict[str, Any]]]:
@@ -222,7 +223,8 @@ def _by_arm(table: pd.DataFrame, names: Names) -> Iterator[tuple[pd.DataFrame, f
 
 
 def realised_benefit(groups: pd.DataFrame, names: Names, units: Units) -> go.Figure:
-    figure = style.figure("Fifth of patients, by predicted benefit", units.axis(names.benefit))
+    fifths = {"tickvals": [1, 2, 3, 4, 5], "ticktext": ["lowest", "2nd", "3rd", "4th", "highest"], "range": [0.5, 5.5]}
+    figure = style.figure("Fifth of patients, by predicted benefit", units.axis(names.benefit), xaxis=fifths)
     places = []
     for own, shift, marker in _by_arm(groups, names):
         places += list(own["fifth"] + shift)
@@ -237,39 +239,41 @@ def realised_benefit(groups: pd.DataFrame, names: Names, units: Units) -> go.Fig
     dash = {"size": 12, "symbol": "x-thin", "line": {"color": style.BLUE, "width": 2}}
     figure.add_scatter(x=places, y=groups["predicted"], name="Predicted", mode="markers", marker=dash)
     style.reference_line(figure, "y")
-    return figure.update_xaxes(
-        tickvals=[1, 2, 3, 4, 5], ticktext=["lowest", "2nd", "3rd", "4th", "highest"], range=[0.5, 5.5]
-    )
+    return figure
 
 
 def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     """`table` is that of `Analysis.subgroups`, for one covariate."""
-    base = go.Figure(layout={"template": "none"}).set_subplots(cols=2, shared_yaxes=True, horizontal_spacing=0.06)
     groups = table[table["arm"] == table["arm"].iloc[0]]
-    height = style.rows_height(round((len(groups) + len(table)) / 2)) + 20 + 30 * names.several
-    figure = style.figure("Proportion given each arm" if names.several else "Treated proportion", "", height, base)
-    panels = (
-        ("share", "share_low", "share_high", ".0%"),
-        ("expected_nmb", "expected_nmb_low", "expected_nmb_high", ",.3r"),
+    sizes = zip(groups["group"], groups["patients"], strict=True)
+    rows = style.rows([f"{group} ({count:,})" for group, count in sizes]) | {"domain": [0, 1]}
+    benefit = {"text": style.plain(units.axis(names.benefit), 20)}
+    # Two plots side by side, which share their rows. Plotly's own `set_subplots` is slow.
+    figure = style.figure(
+        "Proportion given each arm" if names.several else "Treated proportion",
+        "",
+        style.rows_height(round((len(groups) + len(table)) / 2)) + 20 + 30 * names.several,
+        xaxis={"anchor": "y", "domain": [0, 0.47], "range": [-0.04, 1.04], "tickformat": ".0%"},
+        yaxis=rows | {"anchor": "x"},
+        xaxis2=style.AXIS | {"anchor": "y2", "domain": [0.53, 1], "title": benefit},
+        yaxis2=style.AXIS | rows | {"anchor": "x2", "matches": "y", "showticklabels": False},
+        margin={"t": 40 if names.several else 10},
     )
+    plots = (("share", ".0%", ""), ("expected_nmb", ",.3r", "2"))
     for own, shift, marker in _by_arm(table, names):
         label = own["arm"].iloc[0]
-        for column, (estimate, low, high, digits) in enumerate(panels[: 1 + (label != names.keys[0])], start=1):
+        for column, digits, panel in plots[: 1 + (label != names.keys[0])]:
             figure.add_scatter(
-                x=own[estimate],
+                x=own[column],
                 y=np.arange(len(own)) + shift,
-                error_x=style.whiskers(own[estimate], own[low], own[high], marker["color"]),
+                error_x=style.whiskers(own[column], own[f"{column}_low"], own[f"{column}_high"], marker["color"]),
                 mode="markers",
                 marker=marker,
                 name=style.plain(names.label(label)),
-                showlegend=names.several and column == 1,
+                showlegend=names.several and column == "share",
                 hovertemplate=f"%{{x:{digits}}}<extra></extra>",
-                row=1,
-                col=column,
+                xaxis=f"x{panel}",
+                yaxis=f"y{panel}",
             )
     style.reference_line(figure, "x", panel="2")
-    sizes = zip(groups["group"], groups["patients"], strict=True)
-    style.label_rows(figure, [f"{group} ({count:,})" for group, count in sizes])
-    figure.update_xaxes(range=[-0.04, 1.04], tickformat=".0%", col=1)
-    figure.update_xaxes(title=style.plain(units.axis(names.benefit), 20), col=2)
-    return figure.update_layout(margin_t=40 if names.several else 10)
+    return figure

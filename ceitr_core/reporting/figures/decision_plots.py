@@ -16,16 +16,17 @@ _MOST_COVARIATES = 10
 
 
 def mean_distributions(comparison: Options, names: Names, units: Units, with_rule: bool) -> go.Figure:
-    figure = style.figure(units.axis("Mean NMB per patient"), "Resamples")
+    across = units.axis("Mean NMB per patient")
+    figure = style.figure(across, "Resamples", barmode="overlay", legend={"traceorder": "reversed"})
     edges = np.histogram_bin_edges(comparison.nmb[1:], 50)
     for strategy in [*comparison.arms, *[RULE] * with_rule]:
         counts = np.histogram(comparison.nmb[1:, strategy], edges)[0]
         style.bars_between(figure, edges, counts, style.COLOURS[strategy], names.strategies[strategy])
-    return figure.update_layout(legend_traceorder="reversed")
+    return figure
 
 
 def gain_distributions(comparison: Options, names: Names, units: Units) -> go.Figure:
-    figure = style.figure(units.axis("The full rule's gain per patient"), "Draws")
+    figure = style.figure(units.axis("The full rule's gain per patient"), "Draws", barmode="overlay")
     gains = comparison.nmb[1:, [RULE]] - comparison.nmb[1:]
     edges = np.histogram_bin_edges(gains, 50)
     for arm in arms_in_order(len(comparison.arms)):
@@ -36,7 +37,10 @@ def gain_distributions(comparison: Options, names: Names, units: Units) -> go.Fi
 
 def importance(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
     top = table[(np.arange(len(table)) < _MOST_COVARIATES) | table["in_criteria"]]
-    figure = style.figure(units.axis("NMB lost per patient"), "", style.rows_height(len(top)))
+    rows = style.rows(list(np.where(top["in_criteria"], "★ ", "") + top["covariate"].map(names.column)))
+    figure = style.figure(
+        units.axis("NMB lost per patient"), "", style.rows_height(len(top)), yaxis=rows, margin={"t": 10}
+    )
     figure.add_bar(
         x=top["estimate"],
         y=np.arange(len(top)),
@@ -45,7 +49,5 @@ def importance(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
         error_x=style.whiskers(top["estimate"], top["low"], top["high"]),
         hovertemplate="%{x:,.3r}<extra></extra>",
     )
-    labels = np.where(top["in_criteria"], "★ ", "") + top["covariate"].map(names.column)
-    style.label_rows(figure, list(labels))
     style.reference_line(figure, "x")
-    return figure.update_layout(margin_t=10)
+    return figure

@@ -6,6 +6,7 @@
 from __future__ import annotations  # so that Plotly loads only when a figure is drawn
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,12 +23,13 @@ from ceitr_core.wording.names import Names
 _MOST_POINTS = 2000
 
 
-def _over_wtp(sweep: pd.DataFrame, wtp: float, units: Units, up: str) -> go.Figure:
-    figure = style.figure(f"Willingness to pay ({units.currency} per {units.effect})", up)
+def _over_wtp(sweep: pd.DataFrame, wtp: float, units: Units, up: str, **layout: Any) -> go.Figure:
+    across = f"Willingness to pay ({units.currency} per {units.effect})"
+    figure = style.figure(across, up, hovermode="x unified", legend={"y": 1.1, "traceorder": "normal"}, **layout)
     if sweep["wtp"].min() <= wtp <= sweep["wtp"].max():
         style.reference_line(figure, "x", wtp, "dash")
         figure.add_annotation(x=wtp, y=1, yref="paper", text="as analysed", showarrow=False, yanchor="bottom")
-    return figure.update_layout(hovermode="x unified", legend_y=1.1, legend_traceorder="normal")
+    return figure
 
 
 def _curve(sweep: pd.DataFrame, names: Names, strategy: int) -> pd.DataFrame:
@@ -47,26 +49,25 @@ def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, band: str, name
 
 
 def share_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
-    figure = _over_wtp(sweep, wtp, units, "Proportion of patients" if names.several else "Treated proportion")
+    up = "Proportion of patients" if names.several else "Treated proportion"
+    figure = _over_wtp(sweep, wtp, units, up, yaxis={"range": [-0.02, 1.02], "tickformat": ".0%"}, showlegend=True)
     shown = dict(enumerate(names.labels)) if names.several else {RULE: "Full rule"}
     for strategy, name in shown.items():
         curve = _curve(sweep, names, strategy)
         if names.several:  # their bands would hide one another
             curve = curve.assign(share_low=np.nan, share_high=np.nan)
         _banded(figure, curve, "final_share", "share", name, strategy)
-    return figure.update_yaxes(range=[-0.02, 1.02], tickformat=".0%").update_layout(showlegend=True)
+    return figure
 
 
 def gain_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
-    figure, curve = (
-        _over_wtp(sweep, wtp, units, units.axis("The full rule's gain per patient")),
-        _curve(sweep, names, RULE),
-    )
+    figure = _over_wtp(sweep, wtp, units, units.axis("The full rule's gain per patient"), showlegend=True)
+    curve = _curve(sweep, names, RULE)
     _banded(figure, curve, "expected_gain", "expected_gain", "Expected", RULE)
     line = {"color": style.GREY, "width": 2, "dash": "dot"}
     figure.add_scatter(x=curve["wtp"], y=curve["gain"], name="Held-out check", mode="lines", line=line)
     style.reference_line(figure, "y")
-    return figure.update_layout(showlegend=True)
+    return figure
 
 
 def _legend(options: Options, option: int, names: Names) -> str:
@@ -75,7 +76,8 @@ def _legend(options: Options, option: int, names: Names) -> str:
 
 def acceptability(curves: pd.DataFrame, options: Options, names: Names, units: Units) -> go.Figure:
     """Dots mark the frontier."""
-    figure = _over_wtp(curves, options.wtp, units, "Probability of being the best")
+    chances = {"range": [-0.04, 1.04], "tickformat": ".0%"}
+    figure = _over_wtp(curves, options.wtp, units, "Probability of being the best", yaxis=chances)
     for option, (colour, dash, _) in enumerate(style.looks(options)):
         curve = curves[curves["option"] == options.names[option]]
         figure.add_scatter(
@@ -86,15 +88,13 @@ def acceptability(curves: pd.DataFrame, options: Options, names: Names, units: U
             line={"color": colour, "width": 3, "dash": dash},
             marker={"size": 10 * curve["best"].astype(int), "color": colour, "opacity": 1, "line": {"width": 0}},
         )
-    return figure.update_yaxes(range=[-0.04, 1.04], tickformat=".0%")
+    return figure
 
 
 def value_of_information(curves: pd.DataFrame, wtp: float, units: Units) -> go.Figure:
-    figure, curve = _over_wtp(curves, wtp, units, units.axis("EVPI per patient")), curves.drop_duplicates("wtp")
-    figure.add_scatter(
-        x=curve["wtp"], y=curve["evpi"], name="EVPI", mode="lines", line={"color": style.BLUE, "width": 3}
-    )
-    return figure.update_yaxes(rangemode="tozero")
+    figure = _over_wtp(curves, wtp, units, units.axis("EVPI per patient"), yaxis={"rangemode": "tozero"})
+    curve, line = curves.drop_duplicates("wtp"), {"color": style.BLUE, "width": 3}
+    return figure.add_scatter(x=curve["wtp"], y=curve["evpi"], name="EVPI", mode="lines", line=line)
 
 
 def _padded(values: Array) -> list[float]:
@@ -104,9 +104,11 @@ def _padded(values: Array) -> list[float]:
 
 def plane(options: Options, names: Names, units: Units) -> go.Figure:
     """Each option against the reference, with a cloud of its draws."""
-    figure = style.figure(f"Incremental {units.effects} per patient", units.axis("Incremental cost per patient"), 420)
     shown = slice(1 + _MOST_POINTS // len(options.names))
     effect, cost = ((means - means[:, [REFERENCE]])[shown] for means in (options.effect, options.cost))
+    across, up = _padded(effect), _padded(cost)
+    titles = f"Incremental {units.effects} per patient", units.axis("Incremental cost per patient")
+    figure = style.figure(*titles, 420, xaxis={"range": across}, yaxis={"range": up})
     looks = [{"color": colour, "symbol": symbol} for colour, _, symbol in style.looks(options)]
     for option, look in enumerate(looks[1:], start=1):
         cloud = {"marker": look | {"size": 5, "opacity": 0.25}, "showlegend": False, "hoverinfo": "skip"}
@@ -119,8 +121,6 @@ def plane(options: Options, names: Names, units: Units) -> go.Figure:
     for option, look in enumerate(looks):
         centre, name = look | {"size": 15, "line": {"color": "white", "width": 2}}, _legend(options, option, names)
         figure.add_scatter(x=effect[:1, option], y=cost[:1, option], mode="markers", marker=centre, name=name)
-
-    across, up = _padded(effect), _padded(cost)
     figure.add_scatter(
         x=across,
         y=[options.wtp * x for x in across],
@@ -131,4 +131,4 @@ def plane(options: Options, names: Names, units: Units) -> go.Figure:
     )
     style.reference_line(figure, "x")
     style.reference_line(figure, "y")
-    return figure.update_xaxes(range=across).update_yaxes(range=up)
+    return figure

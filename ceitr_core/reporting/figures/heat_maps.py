@@ -14,18 +14,17 @@ from ceitr_core.wording.formats import Units, percent
 def _map(cells: pd.DataFrame, titles: tuple[str, str], write: Callable[[float], str], **scale: object) -> go.Figure:
     """`cells` has the columns across, up and value, in that order."""
     grid = cells.pivot(columns=cells.columns[0], index=cells.columns[1], values=cells.columns[2])
-    figure = style.figure(*titles, 380)
+    figure = style.figure(*titles, 380, xaxis={"showgrid": False}, yaxis={"showgrid": False}, margin={"t": 10})
     notes = grid.map(lambda value: style.plain(write(value))).to_numpy()
-    figure.add_heatmap(
+    return figure.add_heatmap(
         x=grid.columns, y=grid.index, z=grid.to_numpy(), hovertext=notes, hoverinfo="text", xgap=1, ygap=1, **scale
     )
-    return figure.update_layout(margin_t=10).update_xaxes(showgrid=False).update_yaxes(showgrid=False)
 
 
-def _either_side(values: pd.Series, below: str, above: str, title: str) -> dict[str, object]:
-    """Two colours that meet sharply at zero, so that the line between them is where the sign changes."""
+def _either_side(values: pd.Series, below: str, title: str) -> dict[str, object]:
+    """A colour and blue, which meet sharply at zero, so that the line between them is where the sign changes."""
     reach = float(values.abs().max()) or 1.0
-    steps = [[0, below], [0.5, style.faint(below, 0.25)], [0.5, style.faint(above, 0.25)], [1, above]]
+    steps = [[0, below], [0.5, style.faint(below, 0.25)], [0.5, style.faint(style.BLUE, 0.25)], [1, style.BLUE]]
     return {
         "colorscale": steps,
         "zmin": -reach,
@@ -36,16 +35,12 @@ def _either_side(values: pd.Series, below: str, above: str, title: str) -> dict[
 
 def price_map(cells: pd.DataFrame, column: str, arm: int, wtp: float, units: Units) -> go.Figure:
     titles = f"Willingness to pay ({units.currency} per {units.effect})", units.axis("Further one-off charge")
-    write, scale = units.money, _either_side(cells[column], style.GREY, style.BLUE, units.axis("Gain"))
+    cells = cells[["wtp", "extra_cost", column]]
     if column == "share":
-        bar = {"title": "Treated", "tickformat": ".0%", "thickness": 12}
-        scale = {
-            "colorscale": [[0, style.faint(style.GREY)], [1, style.COLOURS[arm]]],
-            "zmin": 0,
-            "zmax": 1,
-            "colorbar": bar,
-        }
-    figure = _map(cells[["wtp", "extra_cost", column]], titles, percent if column == "share" else write, **scale)
+        shades = [[0, style.faint(style.GREY)], [1, style.COLOURS[arm]]]
+        figure = _map(cells, titles, percent, colorscale=shades, **style.TREATED_KEY)
+    else:
+        figure = _map(cells, titles, units.money, **_either_side(cells[column], style.GREY, units.axis("Gain")))
     here = {"symbol": "circle", "size": 13, "color": "white", "line": {"color": "black", "width": 2}}
     return figure.add_scatter(
         x=[wtp], y=[0], mode="markers", marker=here, hovertext="Now", hoverinfo="text", showlegend=False
@@ -53,5 +48,5 @@ def price_map(cells: pd.DataFrame, column: str, arm: int, wtp: float, units: Uni
 
 
 def tipping_map(cells: pd.DataFrame, titles: tuple[str, str], units: Units) -> go.Figure:
-    scale = _either_side(cells["advice_lead"], style.ORANGE, style.BLUE, units.axis("Lead in NMB"))
+    scale = _either_side(cells["advice_lead"], style.ORANGE, units.axis("Lead in NMB"))
     return _map(cells[["shift", "shift_against", "advice_lead"]], titles, units.money, **scale)

@@ -40,6 +40,7 @@ FIT_COLOURS = (
     "#7A7A3A",
 )  # survival distributions
 TREAT_SCALE = [[0.0, "#6E747D"], [1.0, "#F5A623"]]
+TREATED_KEY = {"zmin": 0, "zmax": 1, "colorbar": {"title": "Treated", "tickformat": ".0%", "thickness": 12}}
 
 FIGURE_DOWNLOADS = Path(__file__).with_name("downloads.js")
 PLOT_CONFIG = {
@@ -68,28 +69,33 @@ def faint(colour: str, opacity: float = 0.2) -> str:
     return f"rgba({', '.join(str(int(colour[k : k + 2], 16)) for k in (1, 3, 5))}, {opacity})"
 
 
-def figure(across: str, up: str, height: int = 340, base: go.Figure | None = None) -> go.Figure:
-    """An empty figure with these axis titles, or `base`, which has several plots, in the same style."""
-    axes = {
-        "automargin": True,
-        "gridcolor": faint(GREY),
-        "zeroline": False,
-        "tickfont": {"size": 13},
-        "exponentformat": "B",
-    }
-    layout = {
+AXIS = {
+    "automargin": True,
+    "gridcolor": faint(GREY),
+    "zeroline": False,
+    "tickfont": {"size": 13},
+    "exponentformat": "B",
+}
+
+
+def figure(across: str, up: str, height: int = 340, **layout: Any) -> go.Figure:
+    """An empty figure with these axis titles. `layout` is Plotly's, and adds to the usual look or overrides it.
+
+    Give all the layout here: Plotly's later updates are slow.
+    """
+    usual: dict[str, Any] = {
+        "template": "none",
         "height": height,
         "margin": {"l": 10, "r": 15, "t": 40, "b": 10},
         "font": {"size": 14},
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 14}},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
-        "xaxis": axes | {"title": {"text": plain(across, 45), "font": {"size": 14}}},
-        "yaxis": axes | {"title": {"text": plain(up, 26), "font": {"size": 14}}},
+        "xaxis": AXIS | {"title": {"text": plain(across, 45), "font": {"size": 14}}},
+        "yaxis": AXIS | {"title": {"text": plain(up, 26), "font": {"size": 14}}},
     }
-    if base is None:  # in one step, because Plotly's updates are slow
-        return go.Figure(layout=layout | {"template": "none"})
-    return base.update_layout(layout).update_xaxes(axes).update_yaxes(axes)
+    merged = {part: usual[part] | own for part, own in layout.items() if isinstance(usual.get(part), dict)}
+    return go.Figure(layout=usual | layout | merged)
 
 
 def titled(target: go.Figure, title: str, subtitle: str) -> go.Figure:
@@ -126,14 +132,23 @@ def reference_line(target: go.Figure, axis: str, at: float = 0.0, dash: str = "s
     target.add_shape(type="line", line={"color": GREY, "width": 1.5, "dash": dash}, **ends, **axes)
 
 
+def ticks(labels: Sequence[object], wrap: int) -> dict[str, Any]:
+    """An axis that names the positions 0, 1, …, so that equal or numeric labels cannot merge or reorder."""
+    names = [plain(label, wrap) for label in labels]
+    return {"tickvals": list(range(len(labels))), "ticktext": names, "showgrid": False}
+
+
+def rows(labels: Sequence[object], wrap: int = 24) -> dict[str, Any]:
+    """A vertical axis that names rows 0, 1, … from the top."""
+    return ticks(labels, wrap) | {"range": [len(labels) - 0.5, -0.5]}
+
+
 def label_rows(target: go.Figure, labels: Sequence[object], wrap: int = 24) -> None:
-    """Name rows 0, 1, … from the top. Rows are positions, so equal or numeric labels cannot merge or reorder."""
-    ticks = {"tickvals": list(range(len(labels))), "ticktext": [plain(label, wrap) for label in labels]}
-    target.update_yaxes(ticks, range=[len(labels) - 0.5, -0.5], showgrid=False)
+    target.update_yaxes(rows(labels, wrap))
 
 
-def rows_height(rows: int) -> int:
-    return max(220, 130 + 30 * rows)
+def rows_height(count: int) -> int:
+    return max(220, 130 + 30 * count)
 
 
 def whiskers(estimate: Any, low: Any, high: Any, colour: str = BLUE) -> dict[str, Any]:
@@ -167,4 +182,3 @@ def bars_between(target: go.Figure, edges: Any, heights: Any, colour: Any, name:
     """A histogram from counts, so that no figure holds patients' own values."""
     width = edges[1:] - edges[:-1]
     target.add_bar(x=edges[:-1] + width / 2, y=heights, width=width, name=plain(name), marker_color=colour, opacity=0.7)
-    target.update_layout(barmode="overlay")

@@ -19,9 +19,9 @@ def fits(curves: pd.DataFrame, names: Names) -> go.Figure:
     curves = curves.assign(log_cumulative=np.log(-np.log(inside)))
     arms, seen = len(names.keys), curves[curves["curve"] == "observed"]
     titles = [style.plain(f"{arm}: {what}", 24) for arm in names.arms for what in _PLOTS.values()]
-    base = go.Figure(layout={"template": "none"})
-    base.set_subplots(arms, len(_PLOTS), subplot_titles=titles, vertical_spacing=0.32 / arms)
-    figure = style.figure("", "", 150 + 240 * arms, base)
+    legend = {"y": 1, "yref": "container", "yanchor": "top"}
+    figure = style.figure("", "", 150 + 240 * arms, legend=legend, margin={"t": 130})
+    figure.set_subplots(arms, len(_PLOTS), subplot_titles=titles, vertical_spacing=0.32 / arms)
     looks = {
         name: (family.title, {"color": style.FIT_COLOURS[place], "width": 1.5, "dash": style.DASHES[place]})
         for place, (name, family) in enumerate(FAMILIES.items())
@@ -38,10 +38,12 @@ def fits(curves: pd.DataFrame, names: Names) -> go.Figure:
             traces.append({"x": curve["years"], "y": curve[measure], "xaxis": f"x{plot}", "yaxis": f"y{plot}"} | look)
     figure.add_traces(traces)
     near = min(2 * seen["years"].max(), curves["years"].max())
-    figure.update_yaxes(range=[0, 1.02], tickformat=".0%", col=1).update_xaxes(title="Years", row=arms)
-    figure.update_yaxes(range=[0, 2 * seen["hazard"].max()], col=2).update_xaxes(range=[0, near], col=2)
-    figure.update_yaxes(range=[seen["log_cumulative"].min() - 0.3, seen["log_cumulative"].max() + 1.2], col=3)
-    figure.update_xaxes(type="log", range=np.log10([near / 60, near]), dtick=1, col=3)
-    return figure.update_annotations(font_size=14).update_layout(
-        legend={"y": 1, "yref": "container", "yanchor": "top"}, margin_t=130
-    )
+    logs = [seen["log_cumulative"].min() - 0.3, seen["log_cumulative"].max() + 1.2]
+    axes: list[tuple[dict, dict]] = [
+        ({}, {"range": [0, 1.02], "tickformat": ".0%"}),
+        ({"range": [0, near]}, {"range": [0, 2 * seen["hazard"].max()]}),
+        ({"type": "log", "range": np.log10([near / 60, near]), "dtick": 1}, {"range": logs}),
+    ]
+    for column, (across, up) in enumerate(axes, start=1):
+        figure.update_xaxes(style.AXIS | across, col=column).update_yaxes(style.AXIS | up, col=column)
+    return figure.update_xaxes(title="Years", row=arms).update_annotations(font_size=14)

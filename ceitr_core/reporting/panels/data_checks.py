@@ -5,67 +5,54 @@ import pandas as pd
 
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.reporting.figures import diagnostics_plots as figures
-from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
-from ceitr_core.wording.formats import Units
-from ceitr_core.wording.names import Names
 
 
 def overlap(findings: Findings) -> Panel:
     counts = diagnostics.overlap(findings.scored)
-    names, across = Names.of(findings.cohort, findings.settings), "Probability of being treated"
+    names, across = wording(findings)[0], "Probability of being treated"
     note = "The arms should cover the same range. Where only one has patients, the comparison rests on models."
     if names.several:
         across = "A patient's probability of their least likely arm"
         note = "For patients near zero, what some arm would do rests on models more than on data."
-    figure = figures.arm_histogram(counts, names.arms, across)
     return Panel(
         "Overlap",
         note=note,
         terms=("Propensity",),
-        draw=lambda: figure.update_xaxes(tickformat=".0%"),
+        draw=lambda: figures.arm_histogram(counts, names.arms, across, ".0%"),
         data=counts,
         idle=not diagnostics.propensity_varies(findings.scored),
     )
 
 
 def balance(findings: Findings) -> Panel | None:
-    table = diagnostics.balance(findings.scored)
+    table, names = diagnostics.balance(findings.scored), wording(findings)[0]
+    if not len(table):
+        return None
     note = "The least balanced characteristics. After weighting, each should lie in the shaded band, within 0.1."
-    if len(table) and np.allclose(table["before"], table["after"]):
+    if np.allclose(table["before"], table["after"]):
         note = (
             "The least balanced characteristics. The arms were not reweighted, being randomised or no more unlike "
             "than chance would leave them. The outcome models adjust for these differences."
         )
-    return (
-        Panel(
-            "Balance",
-            note=note,
-            draw=lambda: figures.balance(table, Names.of(findings.cohort, findings.settings).column),
-            data=table,
-        )
-        if len(table)
-        else None
-    )
+    return Panel("Balance", note=note, draw=lambda: figures.balance(table, names.column), data=table)
 
 
 def survival(findings: Findings) -> Panel | None:
     if not findings.cohort.has_follow_up:
         return None
-    curves, arms = findings.survival(), Names.of(findings.cohort, findings.settings).arms
+    curves, arms = findings.survival(), wording(findings)[0].arms
     times = np.linspace(0, findings.held_out.edges[-1], 5)
     at_risk = pd.DataFrame({"At risk at year": arms})
     for time in times:
         counts = curves[np.isclose(curves["years"], time)].set_index("arm")["at_risk"]
         at_risk[f"{time:.3g}"] = [f"{counts.get(arm, 0):,}" for arm in range(len(arms))]
-    figure = figures.arm_curves(curves, arms, "Proportion alive", "hv")
     return Panel(
         "Survival",
         note="Kaplan–Meier curves with 95% bands, not adjusted for differences between the arms. Trust them less "
         "where few are at risk.",
-        draw=lambda: figure.update_yaxes(range=[0, 1.02], tickformat=".0%").update_xaxes(
-            tickvals=times, tickformat=".3~g"
-        ),
+        draw=lambda: figures.survival(curves, arms, times),
         table=at_risk,
         data=curves,
     )
@@ -74,13 +61,13 @@ def survival(findings: Findings) -> Panel | None:
 def cumulative_cost(findings: Findings) -> Panel | None:
     if findings.cohort.untimed or not (findings.cohort.roles.has_costs or findings.settings.state_costs):
         return None
-    curves, up = findings.cumulative_cost(), Units.of(findings.settings).axis("Mean cost per patient so far")
+    curves, (names, units) = findings.cumulative_cost(), wording(findings)
     return Panel(
         "Cumulative cost",
         note="Weighted for confounding and censoring, and not otherwise adjusted. The curves should end near the mean "
         "costs of giving each arm to everyone, as observed and at the recorded prices.",
         terms=("Censoring",),
-        draw=lambda: figures.arm_curves(curves, Names.of(findings.cohort, findings.settings).arms, up),
+        draw=lambda: figures.arm_curves(curves, names.arms, units.axis("Mean cost per patient so far")),
         data=curves,
     )
 
@@ -93,9 +80,7 @@ def censoring(findings: Findings) -> Panel | None:
         "Censoring and dropout weights",
         note="A weight of 3 means that one patient stands in for three. A long tail puts the result in few hands.",
         terms=("Censoring",),
-        draw=lambda: figures.arm_histogram(
-            counts, Names.of(findings.cohort, findings.settings).arms, "A patient's largest weight"
-        ),
+        draw=lambda: figures.arm_histogram(counts, wording(findings)[0].arms, "A patient's largest weight"),
         data=counts,
     )
 
@@ -103,7 +88,7 @@ def censoring(findings: Findings) -> Panel | None:
 def effective_sizes(findings: Findings) -> Panel:
     sizes = diagnostics.effective_sizes(findings.scored)
     table = sizes.drop(columns="arm").map("{:,.0f}".format).set_axis(["Patients", "Weighted", "At the horizon"], axis=1)
-    table.insert(0, "Arm", Names.of(findings.cohort, findings.settings).arms)
+    table.insert(0, "Arm", wording(findings)[0].arms)
     note = (
         "How many equally weighted patients would be as informative, after weighting for treatment and then for "
         "censoring and dropout too. Far fewer than the patients means a fragile result."
