@@ -6,14 +6,11 @@ from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.policy.strategies import REFERENCE, RULE, arms_in_order
-from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import other_settings as runs
 from ceitr_core.sensitivity.other_settings import Alternative
-from ceitr_core.wording.formats import Units, duration, percent, share_with_interval
-from ceitr_core.wording.names import Names
-
-_OF_METHODS = ["Treated proportion", "Mean NMB", "Held-out gain", "Same arm"]
+from ceitr_core.wording.formats import duration, percent, share_with_interval
 
 
 def _label(alternative: Alternative) -> str:
@@ -28,81 +25,79 @@ def _label(alternative: Alternative) -> str:
     return settings.method if alternative.varied == "method" else "As analysed"
 
 
-def _alternatives(findings: Findings, alternatives: list[Alternative]) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    """The table to show, the table to save, and any refusals."""
-    names = Names.of(findings.cohort, findings.settings)
-    units = Units.of(findings.settings)
-    shown = []
-    saved = []
+def _refusals(alternatives: list[Alternative]) -> str:
+    return "".join(f" {_label(each)} could not be run. {each.refusal}" for each in alternatives if each.refusal)
+
+
+def _saved(findings: Findings, alternatives: list[Alternative]) -> pd.DataFrame:
+    rows = []
     for each in alternatives:
         if (found := each.outcome) is None:
             continue
-        advice, options = found.full_rule, found.options
-        comparison = advice.held_out
-        nmb, gain, share = comparison.mean("nmb", RULE), comparison.gain, Estimate(comparison.treated_share)
-        if each.settings == findings.held_out.settings:
-            share = findings.treated_share()
-        shown.append(
+        rule, options, comparison = found.full_rule, found.options, found.full_rule.held_out
+        is_own = each.settings == findings.held_out.settings
+        share = findings.treated_share() if is_own else Estimate(comparison.treated_share)
+        rows.append(
             {
-                "Analysis": _label(each),
-                "Best option": names.title(options.strategies[options.best]) if found.preferred else "None is advised",
-                "Gain of the advice": units.cell(options.lead(findings.leading)),
-                "A new full rule treats": percent(advice.expected.treated_share),
-                "Treated proportion": share_with_interval(share),
-                "Mean NMB": units.cell(nmb),
-                "Held-out gain": units.cell(gain),
-                "Same arm": percent(found.agreement),
+                "analysis": _label(each),
+                "preferred": found.preferred,
+                "agreement": found.agreement,
+                **share.named("treated_share"),
+                **comparison.mean("nmb", RULE).named("nmb"),
+                **comparison.gain.named("gain"),
+                "final_share": rule.expected.treated_share,
+                **rule.gain.named("expected_gain"),
+                **comparison.difference("nmb", findings.comparison.contest[0], REFERENCE).named("incremental_nmb"),
+                **options.lead(findings.leading).named("advice_gain"),
+                "best": options.names[options.best],
             }
         )
-        row = {"analysis": _label(each), "preferred": found.preferred, "agreement": found.agreement}
-        row |= share.named("treated_share") | nmb.named("nmb") | gain.named("gain")
-        row |= {"final_share": advice.expected.treated_share, **advice.gain.named("expected_gain")}
-        increment = comparison.difference("nmb", findings.comparison.contest[0], REFERENCE)
-        if each.varied == "extrapolate":
-            shown[-1][names.benefit] = units.cell(increment)
-        row |= increment.named("incremental_nmb") | options.lead(findings.leading).named("advice_gain")
-        saved.append(row | {"best": options.names[options.best]})
-    refusals = "".join(f" {_label(each)} could not be run. {each.refusal}" for each in alternatives if each.refusal)
-    return pd.DataFrame(shown), pd.DataFrame(saved), refusals
-
-
-def _how_to_read(findings: Findings) -> str:
-    names = Names.of(findings.cohort, findings.settings)
-    gain = "The gain is over the better of treating everyone and no one."
-    if names.several:
-        gain = f"The gain is over the best single arm, and treated means given any arm but '{names.labels[0]}'."
-    return f"{gain} 'Same arm' is the proportion of patients whose recommendation is unchanged. Intervals are 95%."
+    return pd.DataFrame(rows)
 
 
 def other_settings(findings: Findings, progress: Progress = silent) -> Panel:
     """Only saved: the one-way analysis shows the same."""
-    saved = _alternatives(findings, runs.other_settings(findings, progress))[1]
-    return Panel("The decision under other settings", data=saved)
+    return Panel("The decision under other settings", data=_saved(findings, runs.other_settings(findings, progress)))
 
 
 def other_methods(findings: Findings, progress: Progress = silent) -> Panel:
-    alternatives = runs.other_methods(findings, progress)
-    shown, saved, refusals = _alternatives(findings, alternatives)
-    names = Names.of(findings.cohort, findings.settings)
-    units = Units.of(findings.settings)
-    comparison = findings.comparison
-    uniform = [
-        [names.strategies[arm], percent(arm != REFERENCE), units.cell(comparison.mean("nmb", arm)), "", ""]
-        for arm in arms_in_order(len(names.labels))
-    ]
+    alternatives, (names, units), shown = runs.other_methods(findings, progress), wording(findings), []
+    saved = _saved(findings, alternatives)
+    for row in saved.to_dict("records"):
+        share, nmb, gain = (Estimate.in_row(row, name) for name in ("treated_share", "nmb", "gain"))
+        cells = share_with_interval(share), units.cell(nmb), units.cell(gain), percent(row["agreement"])
+        shown.append([row["analysis"], *cells])
+    for arm in arms_in_order(len(names.labels)):
+        nmb = findings.comparison.mean("nmb", arm)
+        shown.append([names.strategies[arm], percent(arm != REFERENCE), units.cell(nmb), "", ""])
+    over = "The gain is over the better of treating everyone and no one."
+    if names.several:
+        over = f"The gain is over the best single arm, and treated means given any arm but '{names.labels[0]}'."
     return Panel(
         "The methods compared",
         note="All use the same folds and scores. The best of many is optimistically biased, so the method should be "
-        f"chosen beforehand. {_how_to_read(findings)}{refusals}",
+        f"chosen beforehand. {over} 'Same arm' is the proportion of patients whose recommendation is unchanged. "
+        f"Intervals are 95%.{_refusals(alternatives)}",
         terms=("Method", "Held out"),
-        table=pd.DataFrame([*shown[["Analysis", *_OF_METHODS]].to_numpy(), *uniform], columns=["Method", *_OF_METHODS]),
+        table=pd.DataFrame(shown, columns=["Method", "Treated proportion", "Mean NMB", "Held-out gain", "Same arm"]),
         data=saved,
     )
 
 
 def other_distributions(findings: Findings, progress: Progress = silent) -> Panel:
-    alternatives = runs.other_distributions(findings, progress)
-    shown, saved, refusals = _alternatives(findings, alternatives)
+    alternatives, (names, units) = runs.other_distributions(findings, progress), wording(findings)
+    saved, options = _saved(findings, alternatives), findings.options
+    titles = dict(zip(options.names, map(names.title, options.strategies), strict=True))
+    shown = pd.DataFrame(
+        {
+            "Analysis": row["analysis"],
+            "Best option": titles[row["best"]] if pd.notna(row["preferred"]) else "None is advised",
+            "Gain of the advice": units.cell(Estimate.in_row(row, "advice_gain")),
+            "A new full rule treats": percent(row["final_share"]),
+            names.benefit: units.cell(Estimate.in_row(row, "incremental_nmb")),
+        }
+        for row in saved.to_dict("records")
+    )
     changed = shown["Analysis"][shown["Best option"] != shown["Best option"].iloc[0]].tolist()
     lead = "With the options held fixed, the best one is the same under every distribution."
     if changed:
@@ -110,8 +105,9 @@ def other_distributions(findings: Findings, progress: Progress = silent) -> Pane
     return Panel(
         "The advice under each distribution",
         lead=lead,
-        note=f"The gain is in NMB per patient, over the best other single arm. Intervals are 95%.{refusals}",
+        note="The gain is in NMB per patient, over the best other single arm. Intervals are 95%."
+        + _refusals(alternatives),
         terms=("Extrapolation",),
-        table=shown.drop(columns=_OF_METHODS),
+        table=shown,
         data=saved,
     )

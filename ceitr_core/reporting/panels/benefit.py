@@ -11,57 +11,25 @@ from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.wording import sentences, who
-from ceitr_core.wording.formats import number, percent, probability
+from ceitr_core.wording.formats import number, probability
 
 _TOO_SMALL = f"Groups of under {SMALLEST_GROUP} patients are left blank."
 
 
 def short_rule(findings: Findings, depth: int = 2) -> Panel:
-    names, units = wording(findings)
-    rule = findings.short_rule(depth)
-    gain = units.phrase(rule.gain, f"per patient over {names.phrases[findings.comparison.best_arm]}")
-    lost = rule.given_up
-    if lost.estimate >= 0:
-        against = f"gives up {units.phrase(lost, 'against the full rule')}"
-    else:
-        against = f"gains {units.phrase(-lost, 'over the full rule')}"
+    """Only saved and plotted. If there is nothing to draw, the lead says why."""
+    rule, (names, units) = findings.short_rule(depth), wording(findings)
     return Panel(
         "The best short tree",
         lead=who.in_words(rule.tree, rule.covariates, names),
-        note=f"On held-out patients, a rule this short gains {gain}, and {against}.",
-        terms=("NMB", "Held out"),
         draw=lambda: figures.tree(rule, names, units) if len(rule.leaves) > 1 else None,
         data=pd.DataFrame([{"depth": depth, **rule.gain.named("gain"), **rule.given_up.named("given_up")}]),
     )
 
 
 def short_rule_groups(findings: Findings, depth: int = 2) -> Panel:
-    groups, (names, units), shown = findings.short_rule(depth).table(findings.cohort.arm_labels), wording(findings), []
-    rule = findings.short_rule(depth)
-    for leaf, group in zip(rule.leaves, groups.to_dict("records"), strict=True):
-        row = {
-            "Group": who.group(leaf.path, rule.covariates, names),
-            "Decision": names.decisions[group["recommend"]],
-            "Patients": f"{group['patients']:,} ({percent(group['patients'] / len(findings.cohort))})",
-        }
-        if names.several:
-            row |= {
-                "Next best": names.label(group["runner_up"]),
-                "NMB over it": units.cell(Estimate.in_row(group, "lead")),
-            }
-        else:
-            row[names.benefit] = units.cell(Estimate.in_row(group, "nmb"))
-        shown.append(row | {"Probability": probability(group["probability"])})
-    return Panel(
-        "The short tree's groups",
-        note="From held-out scores, with 95% intervals. The groups were drawn on these same patients, so they look "
-        "somewhat further apart than they are; the rule's gain, above, has no such bias. The probability is that "
-        "of the decision "
-        "being the best for the group as a whole.",
-        terms=("NMB",),
-        table=pd.DataFrame(shown),
-        data=groups,
-    )
+    """Only saved."""
+    return Panel("The short tree's groups", data=findings.short_rule(depth).table(findings.cohort.arm_labels))
 
 
 def classes(findings: Findings) -> Panel:
@@ -102,15 +70,9 @@ def map_of(findings: Findings, across: str | None = None, up: str | None = None)
 
 
 def predicted(findings: Findings) -> Panel:
-    names, units = wording(findings)
-    what = "The full rule treats those right of zero."
-    if names.several:
-        what = f"Each patient's best arm other than '{names.labels[0]}', which those left of zero keep."
+    """Only plotted."""
     return Panel(
-        "Predicted benefit",
-        note=f"{what} Predictions vary by chance too: spread alone shows nothing.",
-        terms=("NMB", "Held out"),
-        draw=lambda: figures.predicted_benefit(findings.held_out.benefits, names, units),
+        "Predicted benefit", draw=lambda: figures.predicted_benefit(findings.held_out.benefits, *wording(findings))
     )
 
 
@@ -129,7 +91,8 @@ def realised(findings: Findings) -> Panel:
 def subgroups(findings: Findings, covariate: str | None = None, progress: Progress = silent) -> Panel:
     [covariate] = _most_important(findings, covariate)
     table, (names, units) = findings.subgroups(covariate, progress=progress), wording(findings)
-    label, shown = names.column(covariate), []
+    label, differ, shown = names.column(covariate), findings.levels_differ(covariate), []
+    chance = "Probability it is best" if names.several else "Probability worth treating"
     for group, rows in table.groupby("group", sort=False):
         if rows["probability"].isna().all():
             continue
@@ -141,20 +104,15 @@ def subgroups(findings: Findings, covariate: str | None = None, progress: Progre
             f"Incremental {units.effects}": number(row["expected_effect"]),
             "ICER": sentences.icer(row["expected_verdict"], row["expected_icer"], units),
             "Incremental NMB": units.cell(Estimate.in_row(row, "expected_nmb")),
-            "Probability it is best" if names.several else "Probability worth treating": probability(
-                row["probability"]
-            ),
+            **({chance: probability(row["probability"])} if differ else {}),
             "Held-out check": units.cell(Estimate(row["estimate"], row["low"], row["high"])),
         }
         shown.append(cells)
-    said, differ = [], findings.levels_differ(covariate)
+    said = []
     if not differ:
         said.append(
             "These groups do not differ beyond chance, so they give no ground for treating one and not another."
         )
-        shown = [
-            {heading: cell for heading, cell in row.items() if not heading.startswith("Probability")} for row in shown
-        ]
     if covariate not in findings.cohort.tailor:
         said.append(f"The rule may not use {label}, but can still treat its groups unevenly.")
     return Panel(
