@@ -6,7 +6,7 @@ To add one, compute it in `policy/` or `sensitivity/`, draw it in `panels/`, and
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from ceitr_core.reporting.panels import (
@@ -55,7 +55,7 @@ class View:
     applies: Callable[[Findings], bool] = _always
     priced: bool = True
 
-    @property
+    @cached_property
     def options(self) -> dict[str, inspect.Parameter]:
         return dict(list(inspect.signature(self.panel).parameters.items())[1:])
 

@@ -1,8 +1,9 @@
 """Whom the advice is for."""
 
-from functools import partial
+from __future__ import annotations  # so that Plotly loads only when a figure is drawn
 
 import pandas as pd
+import plotly.graph_objects as go
 
 from ceitr_core.common import listed
 from ceitr_core.policy.short_rule import leaves
@@ -15,7 +16,6 @@ from ceitr_core.results import Findings
 from ceitr_core.rules.points import Points
 from ceitr_core.wording import sentences, who
 from ceitr_core.wording.formats import percent
-from ceitr_core.wording.names import Names
 
 _MOST_DRIVERS = 3
 
@@ -54,23 +54,20 @@ def whom(findings: Findings) -> str:
 
 def criteria(findings: Findings) -> Panel:
     """The written criteria, whether or not they are the advice."""
-    names, units = wording(findings)
-    written, draw, table = findings.written, None, None
-    lead = who.in_words(written.criteria, written.covariates, names)
-    if isinstance(written.criteria, Points):
-        lead, table = who.threshold(written.criteria, written.covariates, names), _points(findings)
-        draw = partial(figures.by_score, by_score(findings.expectation, written), names, units)
-    elif not written.expected.is_one_arm:
-        draw = partial(figures.groups, leaves(findings.expectation, written.criteria), written.covariates, names, units)
-    note, idle = _what_they_keep(findings), written.expected.is_one_arm
-    return Panel("Written criteria", lead, note, ("NMB",), draw=draw, table=table, idle=idle)
+    written, (names, units), table = findings.written, wording(findings), None
+    rule, covariates, idle = written.criteria, written.covariates, written.expected.is_one_arm
+    if isinstance(rule, Points):
+        lead = who.threshold(rule, covariates, names)
+        table = pd.DataFrame(who.items(rule, covariates, names).items(), columns=["Item", "Points"])
+    else:
+        lead = who.in_words(rule, covariates, names)
 
+    def draw() -> go.Figure | None:
+        if isinstance(rule, Points):
+            return figures.by_score(by_score(findings.expectation, written), names, units)
+        return None if idle else figures.groups(leaves(findings.expectation, rule), covariates, names, units)
 
-def _points(findings: Findings) -> pd.DataFrame:
-    written = findings.written
-    assert isinstance(written.criteria, Points)
-    items = who.items(written.criteria, written.covariates, Names.of(findings.cohort, findings.settings))
-    return pd.DataFrame(items.items(), columns=["Item", "Points"])
+    return Panel("Written criteria", lead, _what_they_keep(findings), ("NMB",), draw=draw, table=table, idle=idle)
 
 
 def _what_they_keep(findings: Findings) -> str:
