@@ -36,11 +36,8 @@ def as_observed(cohort: Cohort, names: Names, units: Units) -> pd.DataFrame:
 
     table["Patients"] = count(np.ones(len(cohort), dtype=bool))
     if cohort.roles.has_costs:
-        add(
-            "cost",
-            cost := _recorded(cohort, cohort.cost),
-            lambda mean: units.money(mean, 0 if abs(mean) >= 100 else None),
-        )
+        cost = _recorded(cohort, cohort.cost)
+        add("cost", cost, lambda mean: units.money(mean, 0 if abs(mean) >= 100 else None))
         table["Cost missing"] = count(np.isnan(cost))
     if cohort.effect is None:
         add("years followed", cohort.time, number)
@@ -76,10 +73,9 @@ def _cost(cohort: Cohort) -> str:
         return "None is recorded."
     cohort = cohort.as_read or cohort
     columns = cohort.roles.cost_columns or (cohort.roles.cost or "",)
-    source = f"From {quoted(columns, 4)}"
     if columns[0].startswith(SUMMED) and cohort.cost_categories:
-        source = f"The sum of {quoted(cohort.cost_categories.names, 8)}"
-    return f"{source}."
+        return f"The sum of {quoted(cohort.cost_categories.names, 8)}."
+    return f"From {quoted(columns, 4)}."
 
 
 def _effect(cohort: Cohort) -> str:

@@ -73,8 +73,7 @@ def qualifications(findings: Findings) -> str:
         user = "The criteria use" if findings.form == CRITERIA else "The full rule uses"
         said.append(
             f"{user} {listed(names.column(name) for name in fair.used)}, which equality law may protect. A rule "
-            "with no age, "
-            f"sex or ethnicity would {'lose' if fair.loss.estimate >= 0 else 'gain'} "
+            f"with no age, sex or ethnicity would {'lose' if fair.loss.estimate >= 0 else 'gain'} "
             f"{units.phrase(fair.loss if fair.loss.estimate >= 0 else -fair.loss)}."
         )
     return " ".join(said)

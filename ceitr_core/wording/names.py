@@ -124,11 +124,15 @@ class Names:
         """The strategy that a table's key stands for."""
         return RULE if key == "rule" else strategy_keys(self.keys).index(key)
 
+    @property
+    def treat(self) -> str:
+        """Of two arms, the words before those who are treated."""
+        return f"give '{self.labels[1]}' to" if self.named else "treat"
+
     def giving(self, shares: Sequence[float], whom: str = "patients") -> str:
         """'treat 40% of patients', or "give 'A' to 60% and 'B' to 40% of patients"."""
         if not self.several:
-            verb = f"give '{self.labels[1]}' to" if self.named else "treat"
-            return f"{verb} {percent(shares[1])} of {whom}"
+            return f"{self.treat} {percent(shares[1])} of {whom}"
         given = sorted((arm for arm, share in enumerate(shares) if share > 0), key=lambda arm: -shares[arm])
         parts = (f"'{self.labels[arm]}' to {percent(shares[arm])}" for arm in given)
         return f"give {listed(parts)} of {whom}"

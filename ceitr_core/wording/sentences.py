@@ -98,8 +98,7 @@ def advised(advice: pd.Series, names: Names) -> str:
     counts = np.bincount(arm, minlength=len(names.labels))
     rest = f", with no advice for {len(advice) - len(arm):,}" * (len(arm) < len(advice))
     if not names.several:
-        verb = f"Give '{names.labels[1]}' to" if names.named else "Treat"
-        return f"{verb} {counts[1]:,} of {whom}{rest}"
+        return f"{capitalised(names.treat)} {counts[1]:,} of {whom}{rest}"
     parts = (f"'{label}' to {count:,}" for label, count in zip(names.labels, counts, strict=True) if count)
     return f"Give {listed(parts)} of {whom}{rest}"
 
@@ -129,8 +128,7 @@ def break_even_risk(found: ByRisk, names: Names, units: Units) -> str:
         return f"On average, {what} starts to pay {side} a baseline risk of {percent(found.break_even)}."
     return (
         f"On average, {what} starts to pay where patients could expect {side} {number(found.break_even)} "
-        f"{units.effects} "
-        "without it."
+        f"{units.effects} without it."
     )
 
 

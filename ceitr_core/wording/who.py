@@ -81,19 +81,16 @@ def in_words(criteria: Criteria, covariates: Covariates, names: Names) -> str:
 
     *spelled_out, rest = sorted(paths, key=lambda arm: (len(paths[arm]), arm == 0))
     if not names.several:
-        return f"{_treat(names)} {those(1) if rest == 0 or len(paths[1]) <= 2 else f'everyone except {those(0)}'}."
+        whom = those(1) if rest == 0 or len(paths[1]) <= 2 else f"everyone except {those(0)}"
+        return f"{capitalised(names.treat)} {whom}."
     parts = [f"'{names.labels[arm]}' to {those(arm)}" for arm in spelled_out]
     return f"Give {'; '.join(parts)}; and '{names.labels[rest]}' to the rest."
-
-
-def _treat(names: Names) -> str:
-    return f"Give '{names.labels[1]}' to" if names.named else "Treat"
 
 
 def threshold(score: Points, covariates: Covariates, names: Names) -> str:
     least = f"{counted(score.threshold - score.least(covariates.values), 'point')} or more"
     if not names.several:
-        return f"{_treat(names)} those who score {least}."
+        return f"{capitalised(names.treat)} those who score {least}."
     return (
         f"Give '{names.labels[score.above]}' to those who score {least}, and '{names.labels[score.below]}' to the rest."
     )

@@ -16,9 +16,9 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.missing import before_going_missing, missing_by_visit
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.policy.strategies import REFERENCE
-from ceitr_core.reporting.panels.panel import Panel
+from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
-from ceitr_core.wording.formats import Units, duration, number, percent, places_of
+from ceitr_core.wording.formats import duration, number, percent, places_of
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised
 
@@ -34,8 +34,8 @@ _CLEAR = 2.0  # standard errors
 
 
 def observed_and_adjusted(findings: Findings) -> Panel:
-    cohort, units = findings.cohort, Units.of(findings.settings)
-    table, data = pd.DataFrame({"Arm": Names.of(cohort, findings.settings).arms}), {"arm": list(cohort.arm_keys)}
+    cohort, (names, units) = findings.cohort, wording(findings)
+    table, data = pd.DataFrame({"Arm": names.arms}), {"arm": list(cohort.arm_keys)}
     for outcome, found in reversed(agreement(findings.held_out.crossfit).items()):
         if outcome == "cost" and not found.means.fillna(0).any(axis=None):
             continue
@@ -63,9 +63,7 @@ def observed_and_adjusted(findings: Findings) -> Panel:
 
 
 def does_it_agree(findings: Findings) -> Panel:
-    cohort = findings.cohort
-    units = Units.of(findings.settings)
-    names = Names.of(findings.cohort, findings.settings)
+    cohort, (names, units) = findings.cohort, wording(findings)
     # With several arms, the difference that is followed through is the one that the decision rests on.
     arm = findings.comparison.contest[0]
     observed = Bootstrap.of(cohort, findings.settings).means(findings.scored.by_imputation.contrasts[:, :, arm - 1])
@@ -149,7 +147,7 @@ def who_is_missing(findings: Findings) -> Panel | None:
         lead=_who_left(findings),
         note=" ".join(notes[censoring] for censoring in (counts["outcome"] == "follow-up").unique()),
         terms=("Censoring",),
-        table=pd.DataFrame(rows, columns=["Missing", *Names.of(cohort, findings.settings).arms]),
+        table=pd.DataFrame(rows, columns=["Missing", *wording(findings)[0].arms]),
         data=counts.assign(arm=np.array(cohort.arm_labels)[counts["arm"]]),
     )
 
@@ -162,13 +160,12 @@ def _when(years: float) -> str:
 
 def _who_left(findings: Findings) -> str:
     """Where those who went missing were clearly unlike those who stayed."""
-    table, units = before_going_missing(findings.cohort, findings.scored.parts), Units.of(findings.settings)
+    table, (names, units) = before_going_missing(findings.cohort, findings.scored.parts), wording(findings)
     said = []
     for row in table[table["z"].abs() > _CLEAR].to_dict("records"):
         write = units.money if row["outcome"] == "cost" else number
         said.append(
-            f"In arm '{Names.of(findings.cohort, findings.settings).labels[row['arm']]}', the last "
-            f"{row['outcome']} before going missing "
+            f"In arm '{names.labels[row['arm']]}', the last {row['outcome']} before going missing "
             f"averaged {write(row['missing'])}, against {write(row['stayed'])} for those who stayed."
         )
     if said:

@@ -65,19 +65,19 @@ def confounding(findings: Findings) -> Panel | None:
         "incremental_nmb": f"NMB of {names.phrases[arm]} over {names.phrases[rival]}",
         ADVICE_GAIN: "Gain of the advice",
     }
-    rows: dict[str, list[str]] = {
-        "Estimate": [],
-        "Strength that erases it": [],
-        "Strength that takes its interval to zero": [],
+    records = quantities.to_dict("records")
+
+    def strengths(column: str) -> list[str]:
+        return [
+            "None to erase" if row["quantity"] == ADVICE_GAIN and row["estimate"] <= 0 else f"{row[column]:.1%}"
+            for row in records
+        ]
+
+    rows = {
+        "Estimate": [units.cell(Estimate(row["estimate"], row["low"], row["high"])) for row in records],
+        "Strength that erases it": strengths("robustness"),
+        "Strength that takes its interval to zero": strengths("robustness_of_interval"),
     }
-    for row in quantities.to_dict("records"):
-        no_gain = row["quantity"] == ADVICE_GAIN and row["estimate"] <= 0
-        cells = (
-            units.cell(Estimate(row["estimate"], row["low"], row["high"])),
-            *("None to erase" if no_gain else f"{row[k]:.1%}" for k in ("robustness", "robustness_of_interval")),
-        )
-        for column, cell in zip(rows.values(), cells, strict=True):
-            column.append(cell)
     for each in covariates.head(_MOST_COVARIATES).to_dict("records"):
         explains = f"{each['of_arm']:.1%} of the arm, {each['of_outcome']:.1%} of the outcome"
         like = f"Most bias from one as strong as {names.column(each['covariate'])} ({explains})"

@@ -12,23 +12,20 @@ from ceitr_core.reporting.panels.options import by_cost, titles
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import number, percent
+from ceitr_core.wording.formats import Units, number, percent
 
 
 def purchases(findings: Findings, budget: Budget) -> Panel:
-    table, (names, units) = findings.allocation(budget).table(findings.cohort.arm_labels), wording(findings)
-    allocation, shown = findings.allocation(budget), []
+    allocation, (names, units), shown = findings.allocation(budget), wording(findings), []
+    table = allocation.table(findings.cohort.arm_labels)
     for row in table.to_dict("records"):
-        cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
-        share = percent(row["treated_share"])
-        cells = [units.cell(cost), units.cell(effect, money=False), units.cell(nmb)]
-        shown.append([row["chosen"], share, *cells, units.cell(Estimate.in_row(row, "held_out_nmb"))])
+        totals = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb", "held_out_nmb"))
+        shown.append(_row(row["chosen"], row["treated_share"], units, *totals))
     shown[0][0] = "The advice, within the limit" if findings.advice else shown[0][0]
     shown += _unlimited(findings, budget.population, but=None if allocation.binds else findings.leading)
     note = (
         f"Expected totals for the whole population over the horizon, against {names.phrases[0]}, with 95% "
-        "intervals. The "
-        "population is taken to be like the study's patients."
+        "intervals. The population is taken to be like the study's patients."
     )
     if budget.spending is not None:
         note += " Spending stays within the limit with a probability of two thirds or more."
@@ -46,15 +43,18 @@ def purchases(findings: Findings, budget: Budget) -> Panel:
     )
 
 
+def _row(chosen: str, share: float, units: Units, cost: Estimate, effect: Estimate, *nmb: Estimate) -> list[str]:
+    return [chosen, percent(share), units.cell(cost), units.cell(effect, money=False), *map(units.cell, nmb)]
+
+
 def _unlimited(findings: Findings, population: float, but: int | None) -> Iterator[list[str]]:
     """What each option that treats anyone would cost and buy, whatever the limit."""
     units, options = wording(findings)[1], findings.options
     for option in by_cost(findings):
         if option != but and (share := options.strategies[option].treated_share):
-            totals = (options.cost, options.effect, options.nmb, findings.held_out_options.nmb)
-            cost, effect, *nmb = (Estimate.of(population * (each[:, option] - each[:, REFERENCE])) for each in totals)
-            cells = units.cell(cost), units.cell(effect, money=False), *map(units.cell, nmb)
-            yield [f"{titles(findings)[option]}, with no limit", percent(share), *cells]
+            means = (options.cost, options.effect, options.nmb, findings.held_out_options.nmb)
+            totals = (Estimate.of(population * (each[:, option] - each[:, REFERENCE])) for each in means)
+            yield _row(f"{titles(findings)[option]}, with no limit", share, units, *totals)
 
 
 def who_is_treated(findings: Findings, budget: Budget) -> Panel | None:

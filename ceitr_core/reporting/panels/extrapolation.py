@@ -48,15 +48,8 @@ def fits(findings: Findings) -> Panel | None:
             else ["–"] * (2 + len(own))
         )
         shown.append([FAMILIES[str(name)].title, percent(first["weight"]), *scores, first["fault"].capitalize()])
-    columns = [
-        "Distribution",
-        "Weight",
-        "AIC",
-        "BIC",
-        *(f"Life-years: {label}" for label in names.labels),
-        "Unsound because",
-    ]
-    shown_table = pd.DataFrame(shown, columns=columns)
+    years = [f"Life-years: {label}" for label in names.labels]
+    shown_table = pd.DataFrame(shown, columns=["Distribution", "Weight", "AIC", "BIC", *years, "Unsound because"])
     return Panel(
         "The distributions compared",
         lead=assumed(findings),
@@ -105,7 +98,6 @@ def shortfall(findings: Findings) -> str:
     applied = findings.settings.severity_weight
     return (
         f"Over this horizon, the QALY shortfall is {number(found.absolute)}, or {found.proportional:.0%} of the "
-        "general "
-        f"population's {number(found.population)}. NICE's severity weight for that is {found.weight:g}; "
+        f"general population's {number(found.population)}. NICE's severity weight for that is {found.weight:g}; "
         f"{'none' if applied == 1 else f'{applied:g}'} is applied."
     )
