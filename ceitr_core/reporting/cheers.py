@@ -168,7 +168,8 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         "Distributional effects": "The treated proportion and NMB are given by subgroup; no equity weights are used",
         "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
         "widened for a small sample and where the folds' rules disagree; for the "
-        f"treated proportion, from {settings.refits:,} rules relearned on random halves",
+        f"treated proportion, from {settings.refits:,} "
+        + ("posterior draws, each applied to a random half" if settings.guided else "rules relearned on random halves"),
         **{FIELDS[item]: text for item, text in settings.cheers if item != "title"},
         "Software": f"CEITR {__version__}, seed {settings.seed}",
         "Data fingerprint (SHA-256)": cohort.fingerprint,

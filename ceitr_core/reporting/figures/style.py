@@ -143,10 +143,6 @@ def rows(labels: Sequence[object], wrap: int = 24) -> dict[str, Any]:
     return ticks(labels, wrap) | {"range": [len(labels) - 0.5, -0.5]}
 
 
-def label_rows(target: go.Figure, labels: Sequence[object], wrap: int = 24) -> None:
-    target.update_yaxes(rows(labels, wrap))
-
-
 def rows_height(count: int) -> int:
     return max(220, 130 + 30 * count)
 

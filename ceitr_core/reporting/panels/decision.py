@@ -57,8 +57,6 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
 def mean_uncertainty(findings: Findings) -> Panel:
     return Panel(
         "How sure are the means?",
-        note=f"Each strategy's mean in {findings.settings.bootstrap:,} bootstrap resamples of the patients.",
-        terms=("NMB",),
         draw=lambda: figures.mean_distributions(findings.comparison, *wording(findings), findings.can_tailor),
     )
 
@@ -66,7 +64,6 @@ def mean_uncertainty(findings: Findings) -> Panel:
 def gain_uncertainty(findings: Findings) -> Panel:
     return Panel(
         "How sure is the gain?",
-        note="The full rule's gain in each posterior draw. The further right of zero, the surer the gain.",
         draw=lambda: figures.gain_distributions(findings.full_rule.expected, *wording(findings)),
     )
 

@@ -96,7 +96,8 @@ def _span(rows: list[dict], column: str, write: Callable[[float], str]) -> str:
 def _diagram(ends: list[tuple[str, float, float]], base: float, across: str, units: Units) -> go.Figure:
     """`ends` has each input's label, and the result at its lowest and its highest value."""
     labels, *results = zip(*ends, strict=True)
-    figure = style.figure(units.axis(across), "", 120 + 32 * len(labels))
+    layout = {"yaxis": style.rows(labels, 52), "barmode": "group", "bargap": 0.25}
+    figure = style.figure(units.axis(across), "", 120 + 32 * len(labels), **layout)
     colours = {"Input at its first value": style.faint(style.BLUE, 0.45), "At its second": style.BLUE}
     for (name, colour), values in zip(colours.items(), results, strict=True):
         figure.add_bar(
@@ -110,5 +111,4 @@ def _diagram(ends: list[tuple[str, float, float]], base: float, across: str, uni
             hovertemplate="%{customdata:,.3r}<extra></extra>",
         )
     style.reference_line(figure, "x", base)
-    style.label_rows(figure, labels, 52)
-    return figure.update_layout(barmode="group", bargap=0.25)
+    return figure
