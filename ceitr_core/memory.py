@@ -1,8 +1,9 @@
-"""When freed memory goes back to the system. Only Linux's allocator is told."""
+"""When memory is freed, and when it goes back to the system. Only Linux's allocator takes advice on that."""
 
 import ctypes
 import gc
 import sys
+from functools import cache
 
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # from glibc's malloc.h
 
@@ -17,6 +18,15 @@ def release_memory() -> None:
     gc.collect()
     if libc := _set_megabytes({_TRIM_THRESHOLD: 32, _TOP_PAD: 1, _MMAP_THRESHOLD: 4}):
         libc.malloc_trim(0)
+
+
+@cache
+def freeze_libraries() -> None:
+    """Spare what is loaded so far from the search for garbage, which Streamlit makes after every click.
+
+    It acts once, so it must be called before any patients are read.
+    """
+    gc.freeze()
 
 
 def _set_megabytes(limits: dict[int, int]) -> ctypes.CDLL | None:

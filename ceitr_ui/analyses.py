@@ -13,7 +13,7 @@ from ceitr_core.compiling import is_compiled
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.growing import grow_trees
 from ceitr_core.rules.trees import Trees
-from ceitr_ui.display import progress_bar
+from ceitr_ui.display import progress_bar, waiting
 from ceitr_ui.session import session, tab_id
 
 CACHE_BYTES = 500 * 2**20
@@ -51,6 +51,8 @@ def current_analysis(cohort: Cohort) -> Analysis:
                 st.info("Compiling for this computer. This happens once, and takes up to a minute.")
             with progress_bar() as progress:
                 analysis = analyze(cohort, settings, progress, reuse=state.latest, lazy=True)
+            with waiting("Writing the criteria"):
+                findings_of(analysis).options  # noqa: B018 - every page begins with them
         place.empty()
         with _lock:
             _cache[cohort.key, settings] = analysis

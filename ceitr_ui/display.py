@@ -58,10 +58,20 @@ def figure(panel: Panel, key: str) -> None:
     st.plotly_chart(panel.figure, key=f"figure-{key}", config=PLOT_CONFIG, alt=panel.title)
 
 
+def _one_by_one(panels: Iterable[Panel]) -> Iterator[Panel]:
+    remaining = iter(panels)
+    while True:
+        with waiting():
+            panel = next(remaining, None)
+        if panel is None:
+            return
+        yield panel
+
+
 def show_all(panels: Iterable[Panel]) -> None:
     """Each as soon as it is ready. Figures with no table go two abreast."""
     beside = None
-    for panel in panels:
+    for panel in _one_by_one(panels):
         if panel.draw is None or panel.table is not None or panel.name in _WIDE:
             show(panel)
             beside = None
@@ -108,6 +118,13 @@ def notices(
 
 def download(label: str, content: Any, name: str, **options: Any) -> None:
     st.download_button(label, content, name, on_click="ignore", icon=":material/download:", **options)
+
+
+@contextmanager
+def waiting(step: str = "Computing") -> Iterator[None]:
+    """A spinner, if work that reports no progress lasts over half a second. Nothing may be drawn inside it."""
+    with st.empty(), st.spinner(f"{step}…"):
+        yield
 
 
 @contextmanager

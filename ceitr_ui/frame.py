@@ -13,7 +13,7 @@ from ceitr_core.wording import headline
 from ceitr_ui.analyses import current_analysis
 from ceitr_ui.closed_tabs import kept_for
 from ceitr_ui.confirmation import confirmation
-from ceitr_ui.display import result
+from ceitr_ui.display import result, waiting
 from ceitr_ui.loading import Loaded
 from ceitr_ui.navigation import ensure_navigation, page
 from ceitr_ui.session import session
@@ -25,7 +25,7 @@ from ceitr_ui.text import in_app_terms, plain
 def begin(title: str, is_data_page: bool = False) -> Loaded:
     ensure_navigation()
     st.title(title, anchor=False)
-    with st.empty(), st.spinner("Reading the data…"):
+    with waiting("Reading the data"):
         loaded = load_latest(is_data_page)
     if session().expired:
         st.warning(

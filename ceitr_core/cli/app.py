@@ -1,12 +1,13 @@
 """`ceitr app`: start the dashboard."""
 
-import os
-import subprocess
-import sys
+import gc
+import threading
+from importlib import import_module
 
 import click
 
 from ceitr_core.locations import APP_FOLDER
+from ceitr_core.memory import keep_memory
 
 
 @click.command()
@@ -15,9 +16,18 @@ from ceitr_core.locations import APP_FOLDER
 @click.option("--no-browser", is_flag=True, help="Do not open a browser.")
 def app(port: int | None, host: str, no_browser: bool) -> None:
     """Start the dashboard."""
-    command = [sys.executable, "-m", "streamlit", "run", str(APP_FOLDER / "app.py")]
-    command += [f"--server.address={host}", "--browser.gatherUsageStats=false"]
+    command = ["run", str(APP_FOLDER / "app.py"), f"--server.address={host}", "--browser.gatherUsageStats=false"]
     command += [f"--server.port={port}"] * (port is not None) + ["--server.headless=true"] * no_browser
-    if os.name == "posix":  # replacing this process lets every signal reach the server
-        os.execv(sys.executable, command)
-    sys.exit(subprocess.call(command))
+    keep_memory()
+    streamlit = import_module("streamlit.web.cli")
+    threading.Thread(target=_load_libraries, daemon=True).start()
+    streamlit.main(command, prog_name="streamlit")
+
+
+def _load_libraries() -> None:
+    """While the browser opens. Streamlit would not begin to until it had connected."""
+    gc.disable()
+    try:
+        import_module("ceitr_core.api.analysis")
+    finally:
+        gc.enable()
