@@ -7,9 +7,9 @@ import pytest
 
 from ceitr_core.cli import main
 from ceitr_core.simulation import study
-from ceitr_core.simulation.replicate import BEST_CASE, Plan
+from ceitr_core.simulation.replicate import BEST_CASE, Plan, run_replicate
 from ceitr_core.simulation.scenarios import EXTRA, PAPER, SCENARIOS, select
-from ceitr_core.simulation.tables import printed_figures
+from ceitr_core.simulation.tables import printed_figures, summarise
 from simulators.samples import make_samples
 from tests.helpers import ROOT
 
@@ -35,6 +35,22 @@ def test_the_stated_truth_is_the_mean_of_the_draws(name):
     drawn = SCENARIOS[name].draw(40_000, np.random.default_rng(0))
     error = drawn.drawn_nmb(50_000) - drawn.expected_nmb(50_000)
     assert (np.abs(error.mean(axis=0)) < 4 * error.std(axis=0) / 200).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "methods"),
+    [
+        ("TM-small-50K-0", ("CRF-AIPW-P", "CRF-IPW-P", "DT-AIPW-P", "Reg-naive")),
+        ("T-large-100K-20", ("CRF-AIPW-P", "DT-AIPW-P")),
+    ],
+)
+def test_the_published_methods_reach_the_papers_accuracies(name, methods):
+    """Each is within three standard errors of the printed mean, and half a point for the constants that it omits."""
+    plan, replicates = Plan(methods, as_published=True), 10
+    rows = [row for index in range(replicates) for row in run_replicate(name, index, plan)]
+    found = summarise(pd.DataFrame(rows)).set_index("method").loc[list(methods)]
+    allowed = 0.5 + 3 * found["paper_accuracy_sd"] / np.sqrt(replicates)
+    assert ((found["accuracy"] - found["paper_accuracy"]).abs() < allowed).all(), found.filter(like="accuracy")
 
 
 def test_every_printed_figure_is_there():

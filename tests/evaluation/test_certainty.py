@@ -1,5 +1,7 @@
 """How sure we are about who, and rules that serve every willingness to pay."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +11,9 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.panels import alternatives
 from ceitr_core.rules.forest_wtps import ForestWtps
+from ceitr_core.simulation.by_risk import by_severity
 from ceitr_core.wording.formats import Units
-from tests.helpers import QUICK, quick, trial
+from tests.helpers import QUICK, findings, quick, trial
 
 NOT, CLOSE, WORTH = "clearly not worth treating", "too close to call", "clearly worth treating"
 
@@ -38,21 +41,31 @@ def test_patients_and_groups_are_sorted_into_three_classes(method, tmp_path):
 
 
 def test_with_no_effect_hardly_anyone_is_called():
-    """A call needs a probability of 95% either way, which allows 10% of calls by chance."""
-    frames = (three_kinds(300, seed).query("kind == 'B'") for seed in range(10))
-    assert np.mean([quick(frame, {"wtp": 10_000}).summary()["classes"][CLOSE] for frame in frames]) > 0.9
+    """A probability of `p` either way may be reached by chance in `2 (1 − p)` of cases, and no more."""
+    frames = (three_kinds(300, seed).query("kind == 'B'") for seed in range(40))
+    patients = pd.concat(quick(frame, {"wtp": 10_000, "folds": 2}).patients() for frame in frames)
+    assert (patients["probability"] < 0.975).mean() > 0.95
+    assert (patients["class"] == CLOSE).mean() > 0.9
 
 
 @pytest.mark.parametrize("method", ["CRF-AIPW-P", "DT-AIPW-P", "Stacked"])
 def test_the_share_has_one_interval_and_the_curve_meets_the_headline(method):
-    analysis = quick(trial(), {"method": method, "refits": 8, "wtp": 31_234})
-    summary, curve = analysis.summary(), analysis.sweep().query("strategy == 'rule'").set_index("wtp")
-    found = findings_of(analysis)
-    first = alternatives.other_settings(found).data.iloc[0]
+    analysis, apart = (quick(trial(), {"method": method, "refits": 8, "wtp": 31_234}) for _ in range(2))
+    summary, curve = apart.summary(), analysis.sweep().query("strategy == 'rule'").set_index("wtp")
+    first = alternatives.other_settings(findings_of(analysis)).data.iloc[0]
     share = Estimate(**summary["treated_share"])
+    assert share.estimate == pytest.approx(apart.patients()["recommend_cv"].mean())
     assert len(curve) > 50
     assert Estimate.in_row(curve.loc[31_234], "share") == share == Estimate.in_row(first, "treated_share")
     assert Estimate.in_row(curve.loc[31_234], "gain") == Estimate(**summary["gain"]["over_best_arm"])
+
+
+def test_the_shares_interval_from_draws_is_as_wide_as_repeating_the_trial_shows():
+    cohorts = (by_severity(600, np.random.default_rng(seed)).cohort() for seed in range(30))
+    shares = [findings(cohort, {"refits": 60, "trees": 10}).treated_share() for cohort in cohorts]
+    estimate, low, high = np.transpose([astuple(share) for share in shares])
+    assert ((low <= estimate.mean()) & (estimate.mean() <= high)).sum() >= 26  # 95% gives fewer once in 60
+    assert np.mean(high - low) < 1.5 * 3.92 * estimate.std(ddof=1)
 
 
 def test_a_point_of_the_curve_is_a_fresh_analysis_at_that_wtp():
