@@ -104,7 +104,7 @@ class OneYear(Synthetic):
         return self.wide()
 
     def cohort(self, **roles: Any) -> Cohort:
-        known: dict[str, Any] = {"covariates": list(self.covariates.columns)}
+        known: dict[str, Any] = {"covariates": list(self.covariates.columns), "missing_codes": ""}
         return load_cohort(self.wide(), **known | roles)
 
 

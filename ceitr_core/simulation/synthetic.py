@@ -73,7 +73,7 @@ class Synthetic:
 
     def cohort(self, **roles: Any) -> Cohort:
         """The observed data as a cohort, whose patients are in the same order as here."""
-        known: dict[str, Any] = {"period": self.period, "covariates": list(self.covariates.columns)}
+        known: dict[str, Any] = {"period": self.period, "covariates": [*self.covariates], "missing_codes": ""}
         if self.labels:
             known["arms"] = self.labels
         return load_cohort(self.wide(), **known | roles)
