@@ -334,8 +334,8 @@ class Analysis:
         with several arms, the best arm's over its strongest rival. `final_share`, `expected_gain` and `preferred` are
         of a full rule fitted again. `gain` is the held-out gain of the folds' rules, which only a one-off charge
         moves. `base` is the input's value as analysed. For "distribution", −1 is the least favourable and 1 the most.
-        From 2,000 patients, the guided method scores other widths, horizons and discount rates by one fit, so those
-        rows differ a little from a full analysis (docs/method.md).
+        From 2,000 patients, the guided method scores other widths, horizons, discount rates and states by one fit, so
+        those rows differ a little from a full analysis (docs/method.md).
 
         Examples:
             >>> analysis.tornado()["input"].unique().tolist()

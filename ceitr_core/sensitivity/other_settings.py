@@ -117,7 +117,7 @@ def _alternative(findings: Findings, varied: str, settings: Settings, progress: 
 
 
 def in_one_fit(findings: Findings) -> bool:
-    """Whether other widths, horizons and discount rates are scored by one fit, and not by one in each fold."""
+    """Whether settings that change the observed scores get one fit on everyone, and not one in each fold."""
     return suits_one_fit(findings.scored) and findings.settings.guided and findings.full_rule.check_agrees
 
 

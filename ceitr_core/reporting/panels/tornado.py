@@ -56,10 +56,13 @@ def tornado(findings: Findings, progress: Progress = silent) -> Panel:
     if relearned and least != most:
         lead += f" A full rule fitted again would treat from {least} to {most} of patients."
     nearly = ""
-    if in_one_fit(findings) and table["input"].isin(["width", "horizon", "discount"]).any():
+    if in_one_fit(findings) and not findings.cohort.untimed:
+        states = ["values by progression state"] * bool(
+            findings.settings.state_utilities or findings.settings.state_costs
+        )
         nearly = (
-            " Other widths, horizons and discount rates come from one fit on all the patients, so a full analysis "
-            "may differ a little."
+            f" Other {listed(['widths', 'horizons', 'discount rates', *states])} are scored by one fit on all the "
+            "patients, so a full analysis may differ a little."
         )
     return Panel(
         "One-way sensitivity analysis",
