@@ -21,6 +21,7 @@ from ceitr_core.results import Findings
 from ceitr_core.settings import DISTRIBUTIONS, METHODS, PAPER_METHODS, Settings
 
 _DISCOUNT_RATES = (0.0, 0.035, 0.05)
+_ONE_FIT_ERROR = 0.5  # standard errors, which it seldom exceeds (`python -m benchmarks.constants one_fit`)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,26 +122,33 @@ def in_one_fit(findings: Findings) -> bool:
     return suits_one_fit(findings.scored) and findings.settings.guided and findings.full_rule.check_agrees
 
 
-def _crossfit(findings: Findings, settings: Settings, progress: Progress) -> CrossFit:
-    base, inputs = findings.held_out.crossfit, ScoreInputs.of(findings.cohort, settings)
-    if inputs == base.scored.inputs or not in_one_fit(findings):
-        return cross_fit(base.cohort, settings, progress, base)
-    observed = score_in_one_fit(findings.scored, findings.scored.working.on(inputs.partition(), inputs.cohort))
-    unpriced = over_horizon(replace(observed, inputs=inputs), settings)
-    return replace(CrossFit.of(unpriced, base.prices, settings), splits=base.splits)
-
-
 def _outcome(findings: Findings, settings: Settings, progress: Progress) -> Outcome:
-    base, crossfit = findings.held_out, _crossfit(findings, settings, part_of(progress, 0, 0.6))
+    base, inputs = findings.held_out.crossfit, ScoreInputs.of(findings.cohort, settings)
+    if inputs != base.scored.inputs and in_one_fit(findings):
+        observed = score_in_one_fit(findings.scored, findings.scored.working.on(inputs.partition(), inputs.cohort))
+        unpriced = over_horizon(replace(observed, inputs=inputs), settings)
+        found = _valued(findings, replace(CrossFit.of(unpriced, base.prices, settings), splits=base.splits), silent)
+        if not _is_close(found.options):
+            return found
+    crossfit = cross_fit(base.cohort, settings, part_of(progress, 0, 0.6), base)
+    return _valued(findings, crossfit, part_of(progress, 0.6, 1))
+
+
+def _is_close(options: Options) -> bool:
+    """Whether the error of one fit could change which option is the best."""
+    second, first = np.argsort(options.nmb[0])[-2:]
+    lead = options.nmb[:, first] - options.nmb[:, second]
+    return bool(lead[0] < _ONE_FIT_ERROR * lead[1:].std())
+
+
+def _valued(findings: Findings, crossfit: CrossFit, progress: Progress) -> Outcome:
+    base, settings = findings.held_out, crossfit.settings
     by_other_method = settings.method != base.settings.method
     same_leaves = (
         crossfit.unpriced is base.crossfit.unpriced and crossfit.leaves.changes == base.crossfit.leaves.changes
     )
     relearned = by_other_method or same_leaves or not findings.full_rule.check_agrees
-    if relearned:
-        other = hold_out(crossfit, part_of(progress, 0.6, 1))
-    else:
-        other = replace(base, crossfit=crossfit, settings=settings)
+    other = hold_out(crossfit, progress) if relearned else replace(base, crossfit=crossfit, settings=settings)
     expectation = Expectation(other)
     full_rule = appraise(expectation)
     tailors = full_rule.tailors if relearned else expected_to_gain(full_rule.expected)

@@ -11,7 +11,7 @@ from ceitr_core.fitting.training import Trainer
 from ceitr_core.saved.settings_file import packed, unpacked
 from ceitr_core.sensitivity import other_settings
 from ceitr_core.simulation.by_risk import by_risk
-from tests.helpers import quick
+from tests.helpers import findings, quick
 
 COHORT = by_risk(2000, np.random.default_rng(0)).cohort()
 
@@ -37,6 +37,15 @@ def test_bars_from_one_fit_are_within_a_fifth_of_a_standard_error_of_full_analys
     assert 0 < apart.max() < 0.2 * (advised["gain_high"] - advised["gain_low"]) / 3.92
     assert not apart[near["input"] == "price"].any()
     assert near["best"].equals(exact["best"])
+
+
+def test_a_bar_that_is_too_close_to_call_is_computed_in_full():
+    shorter = quick(COHORT).tornado().query("input == 'horizon'").iloc[0]
+    tying = {"rule_cost": round(shorter["advice_gain"])}
+    bar = quick(COHORT, tying).tornado().loc[shorter.name]
+    by_hand = findings(COHORT, tying | {"horizon": shorter["value"]})
+    assert bar["incremental_nmb"] == pytest.approx(np.diff(by_hand.comparison.nmb[0])[0], rel=1e-9)
+    assert bar["incremental_nmb"] != pytest.approx(shorter["incremental_nmb"], rel=1e-9)
 
 
 def test_trees_follow_the_method_unless_they_are_stated_and_stay_so_when_saved():
