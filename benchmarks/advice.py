@@ -7,6 +7,7 @@ over the best single arm, on new patients.
 import os
 import sys
 import zlib
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,12 +15,14 @@ import numpy as np
 from benchmarks.common import covers, replicated, show
 from ceitr_core import Settings, analyze
 from ceitr_core.api.analysis import findings_of
+from ceitr_core.fitting.crossfit import cross_fit
 from ceitr_core.policy.advice import FIRM
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.strategies import ARM, CRITERIA
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.certainty import CLEAR
 from ceitr_core.rules.drafting import arms_by
+from ceitr_core.settings import FOREST
 from ceitr_core.simulation import by_risk, trials
 from ceitr_core.simulation.replicate import Replicate
 from ceitr_core.simulation.scenarios import PAPER
@@ -55,7 +58,7 @@ ALIKE = {
 
 
 def analysed(name, index):
-    (draw, patients), wtp = COHORTS[name], WTP
+    (draw, patients), wtp = (COHORTS | ALIKE)[name], WTP
     if draw is None:
         scenario = list(PAPER.values())[index % len(PAPER)]
         draw, wtp = scenario.draw, scenario.wtp
@@ -71,12 +74,13 @@ def follow(name, index):
     values, truth = replicate.values(replicate.new), replicate.new.expected_nmb(replicate.wtp)
     full, criteria = found.held_out.final_rule.arms(values), arms_by(found.written.criteria, values)
     one_arm, single = np.full(len(values), found.comparison.best_arm), truth.mean(axis=0).max()
+    forest = cross_fit(found.cohort, replace(found.held_out.settings, method=FOREST), earlier=found.held_out.crossfit)
     given = {
         "Headline": {ARM: one_arm, CRITERIA: criteria}.get(found.form, full),
         "Headline, by the full rule": one_arm if found.form == ARM else full,
         "Full rule": full,
         "Criteria": criteria,
-        "Forest alone": found.held_out.forest_alone.final_rule.arms(values),
+        "Forest alone": forest.rule(forest.final, replicate.wtp, guided=False).arms(values),
     }
     attainable = truth.max(axis=1).mean() - single
     row = {key: 100 * (replicate.true_value(arm) - single) / attainable for key, arm in given.items()}

@@ -50,12 +50,12 @@ def measure(name, index, seed=SEED):
         "p": found.heterogeneity().p_value,
         **found.treated_share().named("share"),
     }
-    return [row | importance_held(found, replicate, values, rng) | calls(analysis, replicate)]
+    return [row | importance_held(found.importance(), found, replicate, values, rng) | calls(analysis, replicate)]
 
 
-def importance_held(found, replicate, values, rng):
+def importance_held(table, found, replicate, values, rng):
     values, benefit = values[:SHUFFLED], replicate.new.true_benefit(replicate.wtp)[:SHUFFLED]
-    table, given, truths = found.importance(), found.held_out.final_rule.arms(values), {}
+    given, truths = found.held_out.final_rule.arms(values), {}
     for column, name in enumerate(found.cohort.tailor):
         shuffled = values.copy()
         shuffled[:, column] = rng.permutation(values[:, column])

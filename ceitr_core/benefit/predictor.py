@@ -22,7 +22,9 @@ from ceitr_core.scores.shrinkage import FREE, LIGHT, learn_penalty, starting_pen
 
 _LOG_SCALE, _LINEAR_SCALE = 0.5, 0.3  # an effect's prior SD: in log hazard or odds, or in residual SDs
 _PROPORTION_SCALE, _NO_PROPORTION = 0.3, 0.25  # the prior SD of γ, and the prior probability that it is 0 instead
-_MOST_STEPS, _CONVERGED, _STALLED = 25, 0.5, 25.0  # the last two are steps' sizes, in units of chi-squared
+# The last two are steps' sizes, in units of chi-squared. A fit that ends swinging by less than the last is kept; one
+# that moves by more is running away (`python -m benchmarks.constants stalled`).
+_MOST_STEPS, _CONVERGED, _STALLED = 25, 0.5, 25.0
 _FRESH_STEPS = 6
 
 

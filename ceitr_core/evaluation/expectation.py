@@ -21,7 +21,7 @@ from ceitr_core.fitting.modelling import Calibrated
 from ceitr_core.parallel import Stream, generator
 
 # No model has exactly the right shape. So in each draw, a group's departure from the mean is stretched by a factor
-# with this standard deviation, which was chosen by simulation.
+# with this standard deviation (`python -m benchmarks.constants intervals`).
 _MISFIT = 0.12
 _STRETCH = _MISFIT * ndtri((generator(0, Stream.POSTERIOR, 2).permutation(DRAWS) + 0.5) / DRAWS)
 _WEIGHT_QUANTILES = (generator(0, Stream.POSTERIOR).permutation(DRAWS) + 0.5) / DRAWS

@@ -8,7 +8,7 @@ from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.rules.permutation import correlated, decisions_lost, decisions_lost_conditionally
 
-_OWN, _OF_WIDEST = 1.1, 0.05
+_OWN, _OF_WIDEST = 1.1, 0.05  # measured by `python -m benchmarks.constants intervals`
 
 
 def _widened(means: Array) -> pd.DataFrame:

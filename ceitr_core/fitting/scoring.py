@@ -251,7 +251,7 @@ def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None)
 
 
 def suits_one_fit(scored: ScoredCohort) -> bool:
-    """Whether scores from one fit on everyone are nearly the held-out ones (`benchmarks/constants.py`)."""
+    """Whether one fit on everyone gives nearly the held-out scores (`python -m benchmarks.constants one_fit`)."""
     return not scored.inputs.boosted and scored.cohort.units.max() + 1 >= _FEWEST_FOR_ONE_FIT
 
 

@@ -29,6 +29,7 @@ from ceitr_core.scores.sequential_regression import (
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
 _OUTCOMES = ("effect", "cost", "alive")
+# From these sizes the survival-and-rate models make the scores no noisier (`python -m benchmarks.constants models`).
 _PATIENTS_FOR_RATES, _PATIENTS_FOR_RATES_IF_MANY_DIE = 2000, 300
 
 

@@ -1,0 +1,159 @@
+"""What the constants that were chosen by simulation buy, on the same cohorts with each at other values.
+
+`python -m benchmarks.constants intervals|models|stalled|one_fit [cohorts]`.
+"""
+
+import sys
+import zlib
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import advice
+from benchmarks.common import covers, replicated, show
+from benchmarks.coverage import importance_held
+from ceitr_core import Settings, analyze
+from ceitr_core.benefit import predictor
+from ceitr_core.evaluation import expectation, importance
+from ceitr_core.fitting import stability
+from ceitr_core.fitting.scoring import ScoreInputs, score_held_out
+from ceitr_core.policy.advice import appraise
+from ceitr_core.policy.options import compare, compare_given
+from ceitr_core.policy.strategies import RULE
+from ceitr_core.sensitivity import other_settings
+from ceitr_core.settings import GUIDED
+from ceitr_core.simulation import by_risk, trials
+from ceitr_core.simulation.paper import PaperDesign
+from ceitr_core.simulation.replicate import Plan, Replicate
+from simulators.several_arms import four_arms
+
+SEED = 2051  # the intervals use the cohorts of benchmarks.advice
+FOR_INTERVALS = [
+    *("By risk, 1,000", "By severity, 300", "The paper's scenarios, 1,000"),
+    *("U-shaped and confounded, 1,000", "Adverse, 2,000"),
+]
+
+
+def _rng(name, index):
+    return np.random.default_rng([SEED, zlib.crc32(name.encode()), index])
+
+
+def _covered(name, index):
+    replicate, found = advice.analysed(name, index)
+    held_out, values = found.held_out, replicate.values(replicate.new)
+    value, arms = replicate.true_value(held_out.final_rule.arms(values)), replicate.new.expected_nmb(replicate.wtp)
+    arms, row = arms.mean(axis=0), {"Trial": name}
+    for stretch in (0, 0.12, 0.24):
+        with patch.object(expectation, "_STRETCH", expectation._STRETCH * stretch / expectation._MISFIT):
+            gain = appraise(expectation.Expectation(held_out)).gain
+        row[f"Expected gain, stretch {stretch}"] = covers(gain, value - arms[found.comparison.best_arm])
+    for rule, own in (("Guided", held_out), ("Forest", held_out.forest_alone)):
+        with patch.object(stability, "_GROWTH", 0.0):
+            widened = {"no noise": compare_given(own, own.arm), "factor 1": compare(own)}
+        truth = replicate.true_value(own.final_rule.arms(values))
+        for title, options in (widened | {"√(folds − 1)": compare(own)}).items():
+            row[f"{rule}: held-out gain, {title}"] = covers(options.gain, truth - arms.max())
+            row[f"{rule}: rule's NMB, {title}"] = covers(options.mean("nmb", RULE), truth)
+    for factor, floor in ((1, 0), (1, 0.05), (1.1, 0.05)):
+        with patch.multiple(importance, _OF_WIDEST=floor, _OWN=factor):
+            held = importance_held(importance.importance(held_out), found, replicate, values, _rng(name, index))
+        row |= {f"{key}, × {factor}, floor {floor}": held[key] for key in ("Importance", "Importance, top two")}
+    return [row]
+
+
+def intervals(cohorts):
+    """The percentage of 95% intervals that held the truth."""
+    rows = (
+        replicated(_covered, [*FOR_INTERVALS, "No effect, confounded, 1,000"], cohorts).set_index("Trial").astype(float)
+    )
+    show(100 * rows.groupby("Trial", sort=False).mean().T.assign(All=rows.mean()).sort_index(), 1)
+
+
+SIZES = (100, 300, 1000, 2000, 4000)
+FOR_MODELS = {
+    "Many die": PaperDesign(censored=50).draw,
+    "A quarter die": by_risk.by_risk,
+    "Nobody dies, skewed costs": by_risk.by_severity,
+}
+
+
+def _squared_errors(case, index):
+    """Of each patient's score for incremental NMB, about their true benefit."""
+    (name, patients), row = case, {}
+    drawn = FOR_MODELS[name](patients, _rng(f"{name} {patients}", index))
+    inputs, truth = ScoreInputs.of(drawn.cohort(), Settings(seed=index)), drawn.true_benefit(50_000)
+    for title, needed in (("lines", np.inf), ("rates", 0)):
+        with patch.multiple(
+            "ceitr_core.scores.aipw", _PATIENTS_FOR_RATES=needed, _PATIENTS_FOR_RATES_IF_MANY_DIE=needed
+        ):
+            errors = np.diff(score_held_out(inputs, 1).scores.nmb(50_000))[:, 0] - truth
+        row[title] = np.mean(errors**2)
+    return [{"Trial": name, "Patients": patients} | row]
+
+
+def models(cohorts):
+    """The scores' mean squared error with the survival-and-rate models, over that with the regressions alone."""
+    rows = replicated(_squared_errors, [(name, size) for name in FOR_MODELS for size in SIZES], cohorts)
+    ratios = (rows["rates"] / rows["lines"]).groupby([rows["Trial"], rows["Patients"]], sort=False)
+    show(ratios.agg(lambda ratio: f"{ratio.mean():.3f} ± {ratio.sem():.3f}").unstack())
+
+
+FOR_STALLED = {
+    "By severity, 400": (by_risk.by_severity, 400),
+    "The paper's, 100": (PaperDesign(heterogeneity="large").draw, 100),
+}
+
+
+def _taken(name, index):
+    (draw, patients), rng, row = FOR_STALLED[name], _rng(name, index), {"Trial": name}
+    drawn = draw(patients, rng)
+    replicate = Replicate(50_000, index, drawn, drawn.cohort(), draw(5000, rng))
+    truth = replicate.new.expected_nmb(replicate.wtp)
+    single = truth.mean(axis=0).max()
+    for limit in (25, 12, np.inf):  # by the last step, a move under 12 has converged anyway
+        with patch.object(predictor, "_STALLED", limit):
+            [rule] = replicate.learn(Plan((GUIDED,))).values()
+        value = replicate.true_value(rule.arms(replicate.values(replicate.new)))
+        row[limit] = 100 * (value - single) / (truth.max(axis=1).mean() - single)
+    return [row]
+
+
+def stalled(cohorts):
+    """Among the cohorts that it changes: the points of the attainable gain that another limit would add."""
+    rows = replicated(_taken, FOR_STALLED, cohorts).set_index("Trial")
+    changes = rows[[12, np.inf]].sub(rows[25], axis=0).set_axis(["Limit 12", "No limit"], axis=1)
+    groups = changes.where(changes != 0).groupby("Trial", sort=False)
+    show(groups.agg(lambda change: f"{change.mean():.1f} ± {change.sem():.1f} in {change.count()}"))
+
+
+FOR_ONE_FIT = {
+    "By risk, 2,000": partial(by_risk.by_risk, 2000),
+    "Three thresholds, 3,000": partial(trials.hypertension, 3000),
+    "The paper's, 50% censored, 2,000": partial(PaperDesign(censored=50).draw, 2000),
+    "Adverse, 2,000": partial(by_risk.adverse, 2000),
+    "Four arms, 2,000": partial(four_arms, 2000),
+}
+
+
+def _bars(name, index):
+    cohort, settings = FOR_ONE_FIT[name](_rng(name, index)).cohort(), Settings(seed=index, jobs=1)
+    analysis = analyze(cohort, settings, lazy=True)
+    advised, near = analysis.options().query("advised").iloc[0], analysis.tornado()
+    with patch.object(other_settings, "in_one_fit", lambda findings: False):
+        exact = analyze(cohort, settings, lazy=True).tornado()
+    errors = (near["advice_gain"] - exact["advice_gain"]).abs() / (advised["gain_high"] - advised["gain_low"]) * 3.92
+    rows = pd.DataFrame({"Trial": name, "Error": errors, "Other best %": 100.0 * (near["best"] != exact["best"])})
+    return rows[near["input"].isin(["width", "horizon", "discount"])].to_dict("records")
+
+
+def one_fit(cohorts):
+    """How far the one-way analysis's bars are from those of full analyses, in standard errors of the advice's gain."""
+    groups = replicated(_bars, FOR_ONE_FIT, cohorts).groupby("Trial", sort=False)
+    show(groups["Error"].agg(["mean", "max"]).join(groups["Other best %"].mean()), 3)
+
+
+if __name__ == "__main__":
+    part = {each.__name__: each for each in (intervals, models, stalled, one_fit)}[sys.argv[1]]
+    part(int(sys.argv[2]) if sys.argv[2:] else 40)
