@@ -3,3 +3,11 @@ import os
 # The tests already run side by side, and idle BLAS threads spin. Servers and commands inherit this.
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
+
+
+def pytest_collection_finish():
+    """Every search for garbage would otherwise go through all the libraries, and every array ask for new memory."""
+    from ceitr_core.memory import freeze_libraries, keep_memory
+
+    freeze_libraries()
+    keep_memory()

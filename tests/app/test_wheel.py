@@ -12,7 +12,7 @@ from tests.app.browser import listens, serve
 from tests.helpers import QUICK_OPTIONS, ROOT
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def installed(tmp_path_factory):
     """Options for a process that finds the installed copy first."""
     folder = tmp_path_factory.mktemp("wheel")
@@ -22,6 +22,7 @@ def installed(tmp_path_factory):
     for package in [path for path in site.rglob("*") if path.is_dir()]:
         (package / "__pycache__").touch()  # blocks caches even for a user whom permissions do not stop
     environment = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(folder / "cache")}
+    environment["NUMBA_OPT"] = "0"  # the kernels must be compiled anew, and need not be quick
     options = {"cwd": folder, "env": environment}
     where = "from ceitr_core.locations import APP_FOLDER; print(APP_FOLDER)"
     assert subprocess.check_output([sys.executable, "-c", where], text=True, **options).strip() == str(
@@ -30,7 +31,8 @@ def installed(tmp_path_factory):
     return options
 
 
-def test_analyze(installed):
+def test_the_command_and_then_the_app(installed, open_tab):
+    """One test, so that one worker compiles for both."""
     folder = installed["cwd"]
     sample = folder / "site/ceitr_app/sample_data/synthetic_paper_scenario.csv"
     command = [sys.executable, "-m", "ceitr_core", "analyze", sample, "--out", "results", *QUICK_OPTIONS]
@@ -38,8 +40,6 @@ def test_analyze(installed):
     assert (folder / "results/report.html").exists()
     assert list((folder / "site").glob("*/ceitr")) or list((folder / "site").glob("*/ceitr.exe"))
 
-
-def test_app(installed, open_tab):
     with serve(**installed) as (address, _):
         tab = open_tab(address)
         expect(tab.headline).to_contain_text("At $50,000")
