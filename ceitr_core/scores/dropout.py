@@ -1,7 +1,5 @@
 """How a patient's recorded history changes their chance of leaving the study, or of missing a visit."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.special import expit, logit
 
@@ -15,7 +13,6 @@ FEWEST_STANDING_IN = 10
 """At least this many patients share in standing for those of their arm who left. Fewer would add mostly noise."""
 
 _OUTLIER = 3.0  # standard deviations; one huge bill must not make leaving certain
-_CELLS_AT_ONCE = 2**13
 _CLOSING = 2.0  # an interval that loses this many times the steady share is losing the rest to the closing date
 
 
@@ -75,41 +72,60 @@ def given_history(
     stratum, offset = cells(intervals * predictors.arms) + arm, logit(np.minimum(cells(chance), 1 - 1e-9))
     happened, weight = cells(hit), cells(predictors.weight[:, None])
     share = np.repeat(np.broadcast_to(share, len(intervals)), predictors.arms)
-    past = [_compared(cells(each).astype(float, copy=False), stratum, fitted_cells, share) for each in history]
-    usual_offset, codes = _means(offset, stratum, fitted_cells), coding.shape[1]
-    groups = np.repeat([FREE, LIGHT, 0, 1, LIGHT], [1, codes, len(past), len(past) * codes, 1])
+    known = np.empty((len(history) + 1, len(offset)))
+    for row, each in enumerate(history):
+        known[row] = _compared(cells(each).astype(float, copy=False), stratum, fitted_cells, share)
+    # Baseline may have stood in for history, as a poor first utility does for a poor last one. This undoes it.
+    known[-1] = offset - _means(offset, stratum, fitted_cells).take(stratum)
+    codes = coding.shape[1]
+    groups = np.repeat([FREE, LIGHT, 0, 1, LIGHT], [1, codes, len(history), len(history) * codes, 1])
 
-    def blocks(count: int) -> Iterator[tuple[slice, Array]]:
-        """The model's columns for the first `count` cells, some at a time: there may be millions."""
-        for first in range(0, count, _CELLS_AT_ONCE):
-            some = slice(first, min(first + _CELLS_AT_ONCE, count))
-            code, known = coding.T.take(arm[some], axis=1), [each[some] for each in past]
-            # Baseline may have stood in for history, as a poor first utility does for a poor last one. This undoes it.
-            from_baseline = offset[some] - usual_offset.take(stratum[some])
-            by_arm = (column * each for each in code for column in known)
-            yield some, np.array([np.ones(len(from_baseline)), *code, *known, *by_arm, from_baseline])
+    # For each arm, the matrix that turns the coefficients into its intercept and its slopes on `known`.
+    one, *past, baseline = np.eye(len(known) + 1)
+    of_arm = np.array([[one, *np.outer(code, one), *past, *np.kron(code[:, None], past), baseline] for code in coding])
 
     def likelihood(beta: Array) -> tuple[float, Array, Array]:
-        value, gradient, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
-        for some, x in blocks(fitted_cells):
-            eta = offset[some] + beta @ x
-            odds = np.exp(-np.abs(eta))  # of the less likely outcome
-            rarer = odds / (1 + odds)
-            value += weight[some] @ (happened[some] * eta - np.maximum(eta, 0.0) - np.log1p(odds))
-            gradient += x @ (weight[some] * (happened[some] - np.where(eta > 0, 1 - rarer, rarer)))
-            x *= np.sqrt(weight[some] * rarer * (1 - rarer))
-            information += x @ x.T
-        return value, gradient, information
+        value, gradient, information = _logistic_sums(beta @ of_arm, known, arm, offset, happened, weight, fitted_cells)
+        return value, np.einsum("aij,aj->i", of_arm, gradient), (of_arm @ information @ of_arm.swapaxes(1, 2)).sum(0)
 
     if not beyond_chance(likelihood, np.zeros(len(groups)), groups):
         return chance
-    beta = fit_shrunk(likelihood, groups)
-    for some, x in blocks(len(offset)):
-        offset[some] = expit(offset[some] + beta @ x)
-    past.clear()  # to make room
+    intercept, *slopes = (fit_shrunk(likelihood, groups) @ of_arm).T
+    offset += intercept[arm]
+    for slope, values in zip(slopes, known, strict=True):
+        offset += slope[arm] * values
+    expit(offset, out=offset)
     corrected = chance.copy()
     corrected.T[masks[0]], corrected.T[masks[1]] = offset[:fitted_cells], offset[fitted_cells:]
     return corrected
+
+
+@kernel()
+def _logistic_sums(
+    line: Array, known: Array, arm: Array, offset: Array, happened: Array, weight: Array, used: int
+) -> tuple[float, Array, Array]:
+    """The log-likelihood of the first `used` cells, and its gradient and information in each arm's `line`.
+
+    `logit p = offset + line[arm] · (1, known)`. `line` has shape (arms, 1 + rows of `known`).
+    """
+    arms, size = line.shape
+    value, gradient, information, x = 0.0, np.zeros((arms, size)), np.zeros((arms, size, size)), np.ones(size)
+    for cell in range(used):
+        own = arm[cell]
+        eta = offset[cell] + line[own, 0]
+        for i in range(1, size):
+            x[i] = known[i - 1, cell]
+            eta += line[own, i] * x[i]
+        odds = np.exp(-abs(eta))  # of the less likely outcome
+        rarer = odds / (1 + odds)
+        value += weight[cell] * (happened[cell] * eta - max(eta, 0.0) - np.log1p(odds))
+        residual = weight[cell] * (happened[cell] - (1 - rarer if eta > 0 else rarer))
+        variance = weight[cell] * rarer * (1 - rarer)
+        for i in range(size):
+            gradient[own, i] += residual * x[i]
+            for j in range(size):
+                information[own, i, j] += variance * x[i] * x[j]
+    return value, gradient, information
 
 
 @kernel()
