@@ -11,3 +11,8 @@ def pytest_collection_finish():
 
     freeze_libraries()
     keep_memory()
+
+
+def pytest_collection_modifyitems(items):
+    """The wheel's test is the longest. Left until last, it would run while the other workers stood idle."""
+    items.sort(key=lambda item: item.path.name != "test_wheel.py")

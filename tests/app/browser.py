@@ -76,7 +76,8 @@ class Tab:
                 if (performance.now() - window.restingSince < 500) return false;
                 window.restingSince = 0;
                 return true;
-            }"""
+            }""",
+            polling=50,  # the default would have Chromium draw 60 frames a second
         )
         assert not self.page.get_by_test_id("stException").count()
         return self

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ceitr_ui.navigation import PAGES
-from tests.app.browser import listens, serve
+from tests.app.browser import LIGHT_DEFAULTS, listens, serve
 from tests.helpers import QUICK_OPTIONS, ROOT
 
 
@@ -40,7 +40,8 @@ def test_the_command_and_then_the_app(installed, open_tab):
     assert (folder / "results/report.html").exists()
     assert list((folder / "site").glob("*/ceitr")) or list((folder / "site").glob("*/ceitr.exe"))
 
-    with serve(**installed) as (address, _):
+    start = f"{LIGHT_DEFAULTS}import ceitr_core.__main__"
+    with serve((sys.executable, "-c", start, "app", "--no-browser", "--port"), **installed) as (address, _):
         tab = open_tab(address)
         expect(tab.headline).to_contain_text("At $50,000")
         tab.visit("Data").choose("Or use a sample", "The paper's scenario (synthetic)")
