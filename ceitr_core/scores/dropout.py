@@ -6,6 +6,7 @@ from scipy.special import expit, logit
 from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
 from ceitr_core.scores.design import arm_coding
+from ceitr_core.scores.logistic import sums_by_arm
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import FREE, LIGHT, beyond_chance, fit_shrunk
 
@@ -85,7 +86,7 @@ def given_history(
     of_arm = np.array([[one, *np.outer(code, one), *past, *np.kron(code[:, None], past), baseline] for code in coding])
 
     def likelihood(beta: Array) -> tuple[float, Array, Array]:
-        value, gradient, information = _logistic_sums(beta @ of_arm, known, arm, offset, happened, weight, fitted_cells)
+        value, gradient, information = sums_by_arm(beta @ of_arm, known, arm, offset, happened, weight, fitted_cells)
         return value, np.einsum("aij,aj->i", of_arm, gradient), (of_arm @ information @ of_arm.swapaxes(1, 2)).sum(0)
 
     if not beyond_chance(likelihood, np.zeros(len(groups)), groups):
@@ -98,34 +99,6 @@ def given_history(
     corrected = chance.copy()
     corrected.T[masks[0]], corrected.T[masks[1]] = offset[:fitted_cells], offset[fitted_cells:]
     return corrected
-
-
-@kernel()
-def _logistic_sums(
-    line: Array, known: Array, arm: Array, offset: Array, happened: Array, weight: Array, used: int
-) -> tuple[float, Array, Array]:
-    """The log-likelihood of the first `used` cells, and its gradient and information in each arm's `line`.
-
-    `logit p = offset + line[arm] · (1, known)`. `line` has shape (arms, 1 + rows of `known`).
-    """
-    arms, size = line.shape
-    value, gradient, information, x = 0.0, np.zeros((arms, size)), np.zeros((arms, size, size)), np.ones(size)
-    for cell in range(used):
-        own = arm[cell]
-        eta = offset[cell] + line[own, 0]
-        for i in range(1, size):
-            x[i] = known[i - 1, cell]
-            eta += line[own, i] * x[i]
-        odds = np.exp(-abs(eta))  # of the less likely outcome
-        rarer = odds / (1 + odds)
-        value += weight[cell] * (happened[cell] * eta - max(eta, 0.0) - np.log1p(odds))
-        residual = weight[cell] * (happened[cell] - (1 - rarer if eta > 0 else rarer))
-        variance = weight[cell] * rarer * (1 - rarer)
-        for i in range(size):
-            gradient[own, i] += residual * x[i]
-            for j in range(size):
-                information[own, i, j] += variance * x[i] * x[j]
-    return value, gradient, information
 
 
 @kernel()

@@ -43,6 +43,14 @@ def cell_chance(
 
 
 @kernel()
+def _one_cell(eta: float, hit: bool, weight: float) -> tuple[float, float, float]:
+    """At the logit `eta`: the log-likelihood, and the weighted residual `hit − p` and variance `p (1 − p)`."""
+    odds = np.exp(-abs(eta))  # of the less likely outcome, so that nothing overflows
+    chance = (1.0 if eta > 0 else odds) / (1 + odds)
+    return hit * eta - max(eta, 0.0) - np.log1p(odds), weight * (hit - chance), weight * odds / (1 + odds) ** 2
+
+
+@kernel()
 def _cell_sums(
     rows: Array, columns: Array, hit: Array, at_risk: Array, weight: Array, variance: Array
 ) -> tuple[float, Array, Array]:
@@ -52,15 +60,37 @@ def _cell_sums(
         own = 0.0
         for j in range(len(columns)):
             if at_risk[i, j]:
-                eta = rows[i] + columns[j]
-                odds = np.exp(-abs(eta))
-                chance = (1.0 if eta > 0 else odds) / (1 + odds)
-                own += hit[i, j] * eta - max(eta, 0.0) - np.log1p(odds)
-                variance[i, j] = weight[i] * odds / (1 + odds) ** 2
-                by_row[i] += weight[i] * (hit[i, j] - chance)
-                by_column[j] += weight[i] * (hit[i, j] - chance)
+                log_likelihood, residual, variance[i, j] = _one_cell(rows[i] + columns[j], hit[i, j], weight[i])
+                own += log_likelihood
+                by_row[i] += residual
+                by_column[j] += residual
         value += weight[i] * own
     return value, by_row, by_column
+
+
+@kernel()
+def sums_by_arm(
+    line: Array, known: Array, arm: Array, offset: Array, happened: Array, weight: Array, used: int
+) -> tuple[float, Array, Array]:
+    """The log-likelihood of the first `used` cells, and its gradient and information in each arm's `line`.
+
+    `logit p = offset + line[arm] · (1, known)`. `line` has shape (arms, 1 + rows of `known`).
+    """
+    arms, size = line.shape
+    value, gradient, information, x = 0.0, np.zeros((arms, size)), np.zeros((arms, size, size)), np.ones(size)
+    for cell in range(used):
+        own = arm[cell]
+        eta = offset[cell] + line[own, 0]
+        for i in range(1, size):
+            x[i] = known[i - 1, cell]
+            eta += line[own, i] * x[i]
+        log_likelihood, residual, variance = _one_cell(eta, happened[cell], weight[cell])
+        value += weight[cell] * log_likelihood
+        for i in range(size):
+            gradient[own, i] += residual * x[i]
+            for j in range(size):
+                information[own, i, j] += variance * x[i] * x[j]
+    return value, gradient, information
 
 
 def chance_of(hit: Array, x: Array, groups: Array, train: Array, weight: Array) -> Array:
