@@ -11,7 +11,7 @@ from ceitr_core.scores.boosting import boost
 from ceitr_core.scores.dropout import FEWEST_STANDING_IN, dropout_share, given_history, weight_floor
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.predictors import Predictors
-from ceitr_core.scores.shrinkage import Likelihood, beyond_chance, fit_shrunk
+from ceitr_core.scores.shrinkage import Likelihood, fit_if_beyond_chance
 
 
 class RiskSets:
@@ -108,9 +108,8 @@ def _cumulative_hazard(predictors: Predictors, parts: Partition, train: Array, b
         for value in range(predictors.arms)
         if parts.censored[rows := train[arm[train] == value]].any()
     }
-    likelihood, beta = _joint(list(sets.values())), np.zeros(len(groups))
-    if beyond_chance(likelihood, beta, groups):
-        beta = fit_shrunk(likelihood, groups)
+    if (beta := fit_if_beyond_chance(_joint(list(sets.values())), groups)) is None:
+        beta = np.zeros(len(groups))
     for value, risk_sets in sets.items():
         rows = arm == value
         risk = np.exp(x[rows] @ beta)

@@ -8,7 +8,7 @@ from ceitr_core.compiling import kernel
 from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.logistic import sums_by_arm
 from ceitr_core.scores.predictors import Predictors
-from ceitr_core.scores.shrinkage import FREE, LIGHT, beyond_chance, fit_shrunk
+from ceitr_core.scores.shrinkage import FREE, LIGHT, fit_if_beyond_chance
 
 FEWEST_STANDING_IN = 10
 """At least this many patients share in standing for those of their arm who left. Fewer would add mostly noise."""
@@ -89,9 +89,9 @@ def given_history(
         value, gradient, information = sums_by_arm(beta @ of_arm, known, arm, offset, happened, weight, fitted_cells)
         return value, np.einsum("aij,aj->i", of_arm, gradient), (of_arm @ information @ of_arm.swapaxes(1, 2)).sum(0)
 
-    if not beyond_chance(likelihood, np.zeros(len(groups)), groups):
+    if (beta := fit_if_beyond_chance(likelihood, groups)) is None:
         return chance
-    intercept, *slopes = (fit_shrunk(likelihood, groups) @ of_arm).T
+    intercept, *slopes = (beta @ of_arm).T
     offset += intercept[arm]
     for slope, values in zip(slopes, known, strict=True):
         offset += slope[arm] * values

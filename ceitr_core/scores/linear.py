@@ -10,13 +10,14 @@ import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.scores.design import arm_coding
+from ceitr_core.scores.evidence import by_evidence
 from ceitr_core.scores.predictors import Predictors
-from ceitr_core.scores.shrinkage import FREE, beyond_chance, updated_prior
+from ceitr_core.scores.shrinkage import FREE, beyond_chance
 
 _PATIENTS_PER_COLUMN = 3  # with fewer, squares and interactions with the arm are left out
 _UPDATES = 12
 _CLEARLY = 0.005  # strict, because it is asked of each outcome in each interval
-_FREE_PENALTY, _LEAST_NOISE = 1e-4, 1e-6  # only so that collinear columns and exact fits have a solution
+_FREE_PENALTY = 1e-4  # only so that collinear columns have a solution
 _FURTHER = 2  # the first shrinkage group that `Design.groups` does not use
 
 
@@ -118,16 +119,16 @@ class Regression:
 
     def improves_on(self, residual: Array) -> bool:
         """Whether these columns, the arm among them, clearly predict what another model got wrong."""
-        scaled, none = self._root_weight * residual[self.rows], np.zeros(len(self._gram))
+        scaled, one_group = self._root_weight * residual[self.rows], np.zeros(len(self._gram))
         spread = np.sqrt(scaled @ scaled / max(self._gram[0, 0], 1.0))
         if not spread > 0:
             return False
         slope = self._columns.T @ scaled / spread
-        if not beyond_chance(lambda _: (0.0, slope, self._gram), none, none, _CLEARLY):
+        if not beyond_chance(slope, self._gram, one_group, _CLEARLY):
             return False
         # The slower test, which holds when some patients' outcomes vary far more than others'.
         terms = self._columns * (scaled / spread)[:, None]
-        return beyond_chance(lambda _: (0.0, slope, terms.T @ terms), none, none, _CLEARLY)
+        return beyond_chance(slope, terms.T @ terms, one_group, _CLEARLY)
 
     def fitted(self, outcome: Array) -> tuple[Array, Array]:
         """Every patient's prediction under their own arm, and its slopes on the further columns in their units.
@@ -160,20 +161,9 @@ def standardised(columns: Array, centre: Array, scale: Array) -> Array:
 
 def _shrunk_solution(gram: Array, moments: Array, patients: float, groups: Array) -> Array:
     """Ridge coefficients for an outcome of unit variance. The noise and the penalties are learned in turn."""
-    learned = groups >= 0
-    member = groups[learned]
-    if not len(member):
-        return np.linalg.solve(gram + _FREE_PENALTY * np.eye(len(gram)), moments)
+    shrunk = np.count_nonzero(groups >= 0)
     # At first, the columns share half of the variance between them, and the rest is noise.
-    variance, noise = np.full(member.max() + 1, 1 / len(member)), 0.5
-    penalty = np.where(learned, len(member), _FREE_PENALTY)
-    for _ in range(_UPDATES):
-        covariance = np.linalg.inv(gram / noise + np.diag(penalty))
-        beta = covariance @ moments / noise
-        determined = np.maximum(1 - penalty * np.diag(covariance), 1e-9)
-        residual_squares = patients - 2 * beta @ moments + beta @ gram @ beta
-        noise = min(max(residual_squares / max(patients - determined.sum(), 1.0), _LEAST_NOISE), 2.0)
-        penalty[learned], variance = updated_prior(
-            beta[learned], determined[learned], penalty[learned], member, variance, noise
-        )
-    return beta
+    penalty = np.where(groups >= 0, shrunk, _FREE_PENALTY)
+    if not shrunk:
+        return np.linalg.solve(gram + np.diag(penalty), moments)
+    return by_evidence(gram, moments, groups, penalty, 1 / shrunk, _UPDATES, patients)[0]

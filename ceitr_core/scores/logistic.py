@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
-from ceitr_core.scores.shrinkage import FREE, LIGHT, beyond_chance, fit_shrunk, maximise, starting_penalty
+from ceitr_core.scores.shrinkage import FREE, LIGHT, fit_if_beyond_chance, fit_shrunk, maximise, starting_penalty
 
 
 def cell_chance(
@@ -36,8 +36,8 @@ def cell_chance(
     if screen:
         without = partial(likelihood, x[train][:, fixed[:width]])
         beta[fixed], _ = maximise(without, beta[fixed], starting_penalty(groups[fixed]))
-    if not screen or beyond_chance(whole, beta, groups):
-        beta = fit_shrunk(whole, groups, beta)
+    if (shrunk := (fit_if_beyond_chance if screen else fit_shrunk)(whole, groups, beta)) is not None:
+        beta = shrunk
     eta = (x @ beta[:width])[:, None] + terms @ beta[width:]
     return expit(eta, out=eta)
 

@@ -6,7 +6,7 @@ from scipy.special import log_softmax
 from ceitr_core.common import Array
 from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.predictors import Predictors
-from ceitr_core.scores.shrinkage import FREE, Likelihood, beyond_chance, fit_shrunk
+from ceitr_core.scores.shrinkage import FREE, Likelihood, fit_if_beyond_chance
 
 PROPENSITY_RANGE = (0.01, 0.99)
 
@@ -32,9 +32,8 @@ def fit_propensity(predictors: Predictors, units: Array) -> Array:
     start = np.zeros((arms - 1, x.shape[1]))
     start[:, 0] = 2 * arm_coding(arms).T @ np.log(shares[0])  # the coding's columns are orthogonal, with squares of ½
     groups = np.tile(np.append(FREE, predictors.design.groups), arms - 1)
-    if not beyond_chance(likelihood, start.ravel(), groups):
-        return shares
-    return np.exp(log_chances(x, fit_shrunk(likelihood, groups, start.ravel())))
+    beta = fit_if_beyond_chance(likelihood, groups, start.ravel())
+    return shares if beta is None else np.exp(log_chances(x, beta))
 
 
 def log_chances(x: Array, beta: Array) -> Array:
