@@ -98,6 +98,11 @@ def leading_arm(benefits: Array) -> Array:
     return best
 
 
+def renumbered(groups: Array) -> Array:
+    """Whole numbers from 0 up, with any gaps closed."""
+    return (np.cumsum(np.bincount(groups) > 0) - 1)[groups]
+
+
 def listed(items: Iterable[str], word: str = "and") -> str:
     """'a', 'a and b', 'a, b and c'."""
     *others, last = [*items] or [""]

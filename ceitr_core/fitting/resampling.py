@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Array
+from ceitr_core.common import Array, renumbered
 from ceitr_core.compiling import kernel
 from ceitr_core.parallel import Stream, generator
 from ceitr_core.settings import Settings
@@ -19,10 +19,11 @@ _FEWEST_DEGREES = 3  # with fewer, a t variable has no variance
 
 def assign_folds(units: Array, arm: Array, folds: int, rng: np.random.Generator) -> Array:
     """Each patient's fold. Units are shuffled within arm and dealt out in turn."""
-    unit = np.unique(units, return_inverse=True)[1]
+    unit = renumbered(units)
     stratum = np.bincount(unit, arm) / np.bincount(unit)  # the arm itself, unless a cluster spans several
-    order = np.lexsort((rng.random(len(stratum)), stratum))
-    return (np.argsort(order) % folds)[unit]
+    shuffled, fold = np.argsort(rng.random(len(stratum))), np.empty(len(stratum), dtype=np.int64)
+    fold[shuffled[np.argsort(stratum[shuffled], kind="stable")]] = np.arange(len(fold)) % folds
+    return fold[unit]
 
 
 def small_sample_factor(units: Array, arm: Array, weight: Array) -> float:

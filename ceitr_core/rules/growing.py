@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceitr_core.common import Array
+from ceitr_core.common import Array, renumbered
 from ceitr_core.compiling import kernel
 from ceitr_core.parallel import map_threads, thread_count
 from ceitr_core.rules.binning import MISSING_CODE, Binned
@@ -37,8 +37,9 @@ class Growth:
 
 def draw_bags(units: Array, trees: int, rng: np.random.Generator, share: float = SUBSAMPLE) -> Array:
     """Which patients each tree sees: whole units, drawn without replacement. Shape (trees, patients)."""
-    labels, member = np.unique(units, return_inverse=True)
-    return _draw(member, len(labels), max(1, round(share * len(labels))), _seeds(rng, trees))
+    member = renumbered(units)
+    count = int(member.max()) + 1
+    return _draw(member, count, max(1, round(share * count)), _seeds(rng, trees))
 
 
 def grow(

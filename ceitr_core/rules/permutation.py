@@ -162,20 +162,22 @@ def _changes_on_swapping(nodes: Array, starts: Array, means: Array, values: Arra
     serves every covariate. Shape (patients, covariates, width of `means`).
     """
     changes = np.zeros((len(values), values.shape[1], means.shape[1]))
-    diverted = np.full(values.shape[1], -1)  # the last visit in which each covariate's swap left the path
+    last_visit = np.full(values.shape[1], -1)  # in which each covariate's swap left the path
+    columns, turns = np.empty(values.shape[1] + 1, np.int64), np.empty(values.shape[1] + 1, np.int64)
     for index in range(len(starts) - 1):
         tree, root = nodes[starts[index] : starts[index + 1]], starts[index]
         for row in range(len(values)):
-            patient, visit, at = values[row], index * len(values) + row, 0
-            leaf = root + _leaf_with(tree, 0, patient, LEAF, 0.0)
+            visit, at, count = index * len(values) + row, 0, 0
             while tree[at]["feature"] != LEAF:
-                column = tree[at]["feature"]
-                other, at = child(tree[at], donated[row, column]), child(tree[at], patient[column])
-                if other != at and diverted[column] != visit:
-                    diverted[column] = visit
-                    other_leaf = root + _leaf_with(tree, other, patient, column, donated[row, column])
-                    for place in range(means.shape[1]):
-                        changes[row, column, place] += means[other_leaf, place] - means[leaf, place]
+                columns[count] = column = tree[at]["feature"]
+                turns[count], at = child(tree[at], donated[row, column]), child(tree[at], values[row, column])
+                leaves_path = (turns[count] != at) & (last_visit[column] != visit)
+                last_visit[column] = visit if leaves_path else last_visit[column]
+                count += leaves_path
+            for k in range(count):
+                other = _leaf_with(tree, turns[k], values[row], columns[k], donated[row, columns[k]])
+                for place in range(means.shape[1]):
+                    changes[row, columns[k], place] += means[root + other, place] - means[root + at, place]
     return changes
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from ceitr_core.common import Array
+from ceitr_core.common import Array, renumbered
 from ceitr_core.compiling import kernel
 
 _FEW_VALUES, _QUANTILES = 10, np.linspace(0.04, 0.96, 24)
@@ -135,19 +135,14 @@ def questions(values: Array, level_counts: Array, benefits: Array, steps_in_iqr:
         if own:
             cuts = np.sort([split.threshold for split in own])
             place = column if own[0].levels else np.searchsorted(cuts, column, "right" if own[0].strict else "left")
-            cell, member = _numbered(np.where(present, place + 1, 0).astype(np.int64))
+            cell = renumbered(np.where(present, place + 1, 0).astype(np.int64))
+            member = np.empty((cell.max() + 1, values.shape[1]))  # a value from each cell; the questions read no other column
+            member[cell, feature] = column
             cells.append(cell + sum(map(len, answers)))
-            answers.append(np.column_stack([split.goes_left(values[member]) for split in own]))
+            answers.append(np.column_stack([split.goes_left(member) for split in own]))
             splits, asked = splits + own, asked + [len(cells) - 1] * len(own)
     by_patient = np.ascontiguousarray(np.reshape(cells, (len(cells), len(values))).T, dtype=np.int64)
     return Questions(splits, by_patient, block_diag(*answers), np.array(asked, dtype=np.int64))
-
-
-def _numbered(groups: Array) -> tuple[Array, Array]:
-    """The groups that have anyone, numbered from 0; and a member of each."""
-    member = np.full(groups.max() + 1, -1)
-    member[groups] = np.arange(len(groups))
-    return (np.cumsum(member >= 0) - 1)[groups], member[member >= 0]
 
 
 def _of_number(feature: int, column: Array, steps_in_iqr: float, has_levels: bool) -> Iterator[Split]:

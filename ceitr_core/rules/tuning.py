@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ceitr_core.common import Array
+from ceitr_core.common import Array, renumbered
 from ceitr_core.rules.benefits import best_arm, under
 from ceitr_core.rules.examples import Examples
 from ceitr_core.rules.growing import SUBSAMPLE, Growth, draw_bags, grow
@@ -54,7 +54,7 @@ def unseen_contrasts(forest: Trees, bags: Array, values: Array, alphas: list[flo
 def tune(examples: Examples, rng: np.random.Generator) -> Growth:
     """The first candidate whose out-of-bag net benefit is within noise of the best."""
     options = candidates(*examples.values.shape)
-    unit = np.unique(examples.units, return_inverse=True)[1]
+    unit = renumbered(examples.units)
     earned: dict[Growth, Array] = {}
     # Candidates that differ only in the significance needed to split are cut back from one forest.
     for shape in dict.fromkeys(replace(option, alpha=1.0) for option in options):

@@ -85,11 +85,12 @@ def _with_losses_shared(uncensored: Array, predictors: Predictors, parts: Partit
 
     Otherwise, of a rare kind of patient who mostly left, the one who stayed would outweigh the trial.
     """
-    floor = weight_floor(len(predictors))
+    floor, least = weight_floor(len(predictors)), uncensored.min(axis=0)
     for arm in range(predictors.arms):
         inside = predictors.arm == arm
         extra = np.cumsum(parts.lost[inside].sum(axis=0)) / FEWEST_STANDING_IN
-        for j in np.flatnonzero(extra < 1 / floor):  # later, the floor is the tighter limit
+        # Elsewhere the floor is the tighter limit, or no weight comes near this one.
+        for j in np.flatnonzero((extra < 1 / floor) & (least * (1 + extra) < 1)):
             if (stayed := inside & parts.seen[:, j] & ~parts.dies[:, j]).any():
                 usual = np.median(uncensored[stayed, j])
                 uncensored[inside, j] = np.maximum(uncensored[inside, j], usual / (1 + usual * extra[j]))

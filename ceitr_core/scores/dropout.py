@@ -63,13 +63,14 @@ def given_history(
     if not history or not fitted_cells:
         return chance
 
-    def cells(values: Array) -> Array:
-        """Those at risk, interval by interval. The training patients' come first, so that fitting needs no copy."""
-        values = np.broadcast_to(values, chance.shape).T
-        return np.concatenate([values[chosen] for chosen in masks])
+    # The cells at risk, interval by interval. The training patients' come first, so that fitting needs no copy.
+    places = np.concatenate([np.flatnonzero(at_risk & chosen) for chosen in (fitting, ~fitting)])
 
-    masks, coding = [at_risk & fitting, at_risk & ~fitting], arm_coding(predictors.arms)
-    intervals, arm = np.arange(chance.shape[1], dtype=np.int32), cells(predictors.arm[:, None].astype(np.uint8))
+    def cells(values: Array) -> Array:
+        return np.broadcast_to(values, chance.shape).ravel("F").take(places)
+
+    coding, intervals = arm_coding(predictors.arms), np.arange(chance.shape[1], dtype=np.int32)
+    arm = cells(predictors.arm[:, None].astype(np.uint8))
     stratum, offset = cells(intervals * predictors.arms) + arm, logit(np.minimum(cells(chance), 1 - 1e-9))
     happened, weight = cells(hit), cells(predictors.weight[:, None])
     share = np.repeat(np.broadcast_to(share, len(intervals)), predictors.arms)
@@ -96,9 +97,9 @@ def given_history(
     for slope, values in zip(slopes, known, strict=True):
         offset += slope[arm] * values
     expit(offset, out=offset)
-    corrected = chance.copy()
-    corrected.T[masks[0]], corrected.T[masks[1]] = offset[:fitted_cells], offset[fitted_cells:]
-    return corrected
+    corrected = chance.flatten("F")
+    corrected[places] = offset
+    return corrected.reshape(chance.shape, order="F")
 
 
 @kernel()

@@ -47,7 +47,7 @@ def _one_cell(eta: float, hit: bool, weight: float) -> tuple[float, float, float
     """At the logit `eta`: the log-likelihood, and the weighted residual `hit − p` and variance `p (1 − p)`."""
     odds = np.exp(-abs(eta))  # of the less likely outcome, so that nothing overflows
     chance = (1.0 if eta > 0 else odds) / (1 + odds)
-    return hit * eta - max(eta, 0.0) - np.log1p(odds), weight * (hit - chance), weight * odds / (1 + odds) ** 2
+    return hit * eta - max(eta, 0.0) - np.log(1 + odds), weight * (hit - chance), weight * odds / (1 + odds) ** 2
 
 
 @kernel()
@@ -88,8 +88,12 @@ def sums_by_arm(
         value += weight[cell] * log_likelihood
         for i in range(size):
             gradient[own, i] += residual * x[i]
-            for j in range(size):
+            for j in range(i + 1):
                 information[own, i, j] += variance * x[i] * x[j]
+    for own in range(arms):
+        for i in range(size):
+            for j in range(i):
+                information[own, j, i] = information[own, i, j]
     return value, gradient, information
 
 
