@@ -136,7 +136,8 @@ def questions(values: Array, level_counts: Array, benefits: Array, steps_in_iqr:
             cuts = np.sort([split.threshold for split in own])
             place = column if own[0].levels else np.searchsorted(cuts, column, "right" if own[0].strict else "left")
             cell = renumbered(np.where(present, place + 1, 0).astype(np.int64))
-            member = np.empty((cell.max() + 1, values.shape[1]))  # a value from each cell; the questions read no other column
+            # A value from each cell. The questions read no other column.
+            member = np.empty((cell.max() + 1, values.shape[1]))
             member[cell, feature] = column
             cells.append(cell + sum(map(len, answers)))
             answers.append(np.column_stack([split.goes_left(member) for split in own]))

@@ -30,9 +30,9 @@ def by_evidence(
         penalty, variance: To start from: the coefficients' prior precisions, and every group's prior variance.
         patients: For least squares on an outcome of unit variance, whose noise is then learned too. Otherwise it is 1.
     """
-    arrays = (np.array(each, dtype=float, order="C") for each in (information, target, penalty))
+    information, target, penalty = (np.array(each, dtype=float, order="C") for each in (information, target, penalty))
     variances = np.full(max(groups.max() + 1, 0), float(variance))
-    return _updated(*arrays, np.array(groups, dtype=np.int64), variances, updates, float(patients))
+    return _updated(information, target, penalty, np.array(groups, dtype=np.int64), variances, updates, float(patients))
 
 
 @kernel(error_model="numpy", fastmath={"reassoc", "contract"})
