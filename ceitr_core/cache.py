@@ -1,10 +1,13 @@
 """Keeping slow results for the next caller."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from itertools import chain
 from typing import Any, TypeVar
 
 from cachetools import LRUCache
+
+from ceitr_core.forks import map_forks, process_count
 
 Part = TypeVar("Part")
 
@@ -30,6 +33,21 @@ class Cache:
         part = compute()
         with self._lock:
             return self._parts.setdefault(key, part)
+
+    def fill(self, tasks: Sequence[Callable[[], object]], jobs: int | None) -> None:
+        """Run tasks ahead of need, if forks can share them. The first always runs in this process.
+
+        A task returns a part that it has kept here, or a list of them. No other part comes back from a fork.
+        """
+
+        def kept_by(task: Callable[[], object]) -> list[tuple[Hashable, object]]:
+            made = task()
+            wanted = {id(part) for part in (made if isinstance(made, list) else [made])}
+            return [(key, part) for key, part in dict(self._parts).items() if id(part) in wanted]
+
+        if process_count(jobs) > 1:
+            for key, part in chain(*map_forks(kept_by, tasks, jobs)):
+                self._parts.setdefault(key, part)
 
     def clear(self) -> None:
         """Parts refer to their store, so without this they would wait for the garbage collector."""

@@ -55,9 +55,9 @@ def _cores() -> int:
     return cores
 
 
-def threads_for(cells: int, jobs: int | None) -> int | None:
-    """For work in NumPy on arrays of this size. On small ones, threads lose more time waiting for each other."""
-    return jobs if cells >= _FEWEST_CELLS else 1
+def suits_threads(cells: int) -> bool:
+    """Of work in NumPy on arrays of this size. On small ones, threads lose more time waiting for each other."""
+    return cells >= _FEWEST_CELLS
 
 
 @cache

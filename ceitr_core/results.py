@@ -71,6 +71,19 @@ class Findings:
         """A result of this analysis, from the cache if it is there."""
         return self.scored.kept((self.held_out.settings, name), compute)
 
+    def complete(self, progress: Progress = silent) -> None:
+        """Compute what a lazy analysis leaves until it is asked for."""
+
+        def apart_from_advice() -> list[object]:
+            alone = [self._forest_relearned()] if self._has_forest_alone else []
+            return [self.importance(), self.conditional_importance(), *alone]
+
+        self.held_out.crossfit.in_forks(lambda: (self.treated_share(), self.classes()), apart_from_advice)
+        self.importance(part_of(progress, 0, 0.17))
+        self.conditional_importance(part_of(progress, 0.17, 0.33))
+        self.treated_share(part_of(progress, 0.33, 0.5))
+        self.classes(part_of(progress, 0.5, 1))
+
     @cached_property
     def written(self) -> Written:
         return written(self.held_out, self.expectation)
@@ -202,14 +215,20 @@ class Findings:
 
     def forest_alone(self, share_interval_too: bool, progress: Progress = silent) -> tuple[Options, Estimate] | None:
         """For the guided method: its forest with no model, on held-out patients, and its treated proportion."""
-        if not (self.settings.guided and self.can_tailor):
+        if not self._has_forest_alone:
             return None
-        alone = self.held_out.forest_alone
-        comparison = self.kept("forest", lambda: compare(alone))
+        comparison = self.kept("forest", lambda: compare(self.held_out.forest_alone))
         if not share_interval_too:
             return comparison, Estimate(comparison.treated_share)
-        relearned = self.kept("forest relearned", lambda: relearn(alone, progress))
+        relearned = self._forest_relearned(progress)
         return comparison, share_interval(comparison.shares, relearned.shares(), comparison.arms[1:])
+
+    @property
+    def _has_forest_alone(self) -> bool:
+        return self.settings.guided and self.can_tailor
+
+    def _forest_relearned(self, progress: Progress = silent) -> Relearned:
+        return self.kept("forest relearned", lambda: relearn(self.held_out.forest_alone, progress))
 
     def advice_table(self) -> pd.DataFrame:
         """A rule that gives everyone one arm has no row of its own."""

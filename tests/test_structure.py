@@ -20,6 +20,7 @@ ORDER = [
         "settings",
         "compiling",
         "parallel",
+        "forks",
         "cache",
         "memory",
     ),

@@ -487,9 +487,6 @@ def analyze(
     crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.45), earlier)
     findings = Findings(hold_out(crossfit, part_of(first, 0.45, 1)))
     if not lazy:
-        findings.importance(part_of(progress, 0.7, 0.75))
-        findings.conditional_importance(part_of(progress, 0.75, 0.8))
-        findings.treated_share(part_of(progress, 0.8, 0.85))
-        findings.classes(part_of(progress, 0.85, 1))
+        findings.complete(part_of(progress, 0.7, 1))
     progress(1.0, "Finishing the analysis")
     return Analysis(findings)

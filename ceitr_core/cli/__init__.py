@@ -12,6 +12,7 @@ from ceitr_core.cli import analyze, app, apply, simulate
 from ceitr_core.cli.answers import command_to_edit
 from ceitr_core.cli.console import keep_signs_readable
 from ceitr_core.common import ChoiceNeeded, InputError
+from ceitr_core.forks import allow_forks
 from ceitr_core.memory import keep_memory
 from ceitr_core.version import __version__
 
@@ -33,6 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if sys.argv[1:2] == ["analyze"]:  # it keeps all its results to the end
             gc.disable()
             keep_memory()
+            allow_forks()
     try:
         return cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:

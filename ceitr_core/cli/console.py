@@ -17,6 +17,7 @@ def progress_bar() -> Iterator[Progress]:
     """A bar on a terminal; in a log, a line at every tenth."""
     from tqdm import tqdm
 
+    tqdm.monitor_interval = 0  # its thread would rule out forks
     layout, tenths = "{percentage:3.0f}% {bar:20} {elapsed} {desc}", set()
     with tqdm(total=1.0, bar_format=layout, leave=False, disable=None, file=sys.stderr) as bar:
 

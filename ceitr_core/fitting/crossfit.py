@@ -25,7 +25,7 @@ from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_held_out
 from ceitr_core.fitting.stability import common_rows
 from ceitr_core.fitting.training import Trainer, Training
-from ceitr_core.parallel import map_threads, threads_for
+from ceitr_core.parallel import map_threads, suits_threads
 from ceitr_core.rules.benefits import best_arm, net_benefits
 from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
@@ -99,9 +99,14 @@ class CrossFit:
         return self.kept("trainer", lambda: Trainer(observed.working, self.settings), on=observed)
 
     @property
-    def threads(self) -> int | None:
-        """For work in NumPy over all the patients."""
-        return threads_for(self.trainer.values.size, self.settings.jobs)
+    def is_large(self) -> bool:
+        """Whether work in NumPy over all the patients gains from threads."""
+        return suits_threads(self.trainer.values.size)
+
+    def in_forks(self, *tasks: Callable[[], object]) -> None:
+        """`Cache.fill`, for a cohort too small for threads."""
+        if not self.is_large:
+            self.scored.cache.fill(tasks, self.settings.jobs)
 
     @cached_property
     def one_off(self) -> Array:
@@ -168,7 +173,8 @@ class CrossFit:
         if self.trainer.can_tailor:
             step, jobs = "Learning the rule in each fold", self.settings.jobs
             share = 0.5 if self.settings.guided else 0.1
-            each = map_threads(self.learned, range(self.final, -1, -1), self.threads, part_of(progress, 0, share), step)
+            indices, threads = range(self.final, -1, -1), jobs if self.is_large else 1
+            each = map_threads(self.learned, indices, threads, part_of(progress, 0, share), step)
             tasks = [partial(learned.filled, wtp) for learned in each for wtp in learned.forests.needed(wtps)]
             map_threads(lambda task: task(), tasks, jobs, part_of(progress, share, 1), step)
 
@@ -348,6 +354,9 @@ def over_horizon(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
 
 def hold_out(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:
     """Each fold's rule at the settings' willingness to pay."""
+    if crossfit.settings.guided and crossfit.trainer.can_tailor:
+        fit = crossfit.modeller().within_follow_up
+        crossfit.in_forks(*(partial(fit, index) for index in range(crossfit.final + 1)))
     crossfit.prepare([crossfit.settings.wtp], progress)
     return _gathered(crossfit, crossfit.settings, crossfit.settings.wtp)
 

@@ -16,7 +16,8 @@ from ceitr_core.common import Array, InputError, Progress, silent
 from ceitr_core.fitting.prices import Prices
 from ceitr_core.fitting.resampling import assign_folds
 from ceitr_core.fitting.tail_scores import Lifetime
-from ceitr_core.parallel import Stream, generator, map_threads, threads_for
+from ceitr_core.forks import map_forks
+from ceitr_core.parallel import Stream, generator, map_threads, suits_threads
 from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.records import Record
@@ -227,8 +228,8 @@ def _score_groups(
         unseen = [getattr(scores, f.name)[held[index]] for f in fields(Scores)]
         return unseen, scores.contrasts[~held[index]], None if held[index].any() else scores
 
-    jobs = jobs if working.boosted else threads_for(working.parts.seen.size, jobs)
-    fits = map_threads(fit, list(product(each_working, range(len(held)))), jobs, progress, "Fitting the working models")
+    spread = map_threads if working.boosted or suits_threads(working.parts.seen.size) else map_forks
+    fits = spread(fit, list(product(each_working, range(len(held)))), jobs, progress, "Fitting the working models")
     means = [np.zeros((len(each_working), len(working.cohort), *values.shape[1:])) for values in fits[0][0]]
     for position, (found, _, _) in enumerate(fits):
         copy, index = divmod(position, len(held))
