@@ -4,9 +4,12 @@ import datetime
 import re
 import unicodedata
 from numbers import Real
+from typing import Any
 
 _BLANKS = {"", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "<na>", "nat"}
 _PLAIN = {0xFEFF: None, 0x200B: None} | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
+_DIGITS = re.compile(r"-?[0-9][0-9.,]*").fullmatch
+_RUN_OF_DIGITS = re.compile(r"([0-9]{1,30})")
 _CURRENCY = re.compile(r"(?:US|AU|CA|NZ|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|kr\.?")
 _SIGNS = {"GBP": "£", "EUR": "€", "USD": "$", "US$": "$", "JPY": "¥", "kr.": "kr"}
 _ACCOUNTING_ZERO = re.compile(rf" *(?:(?:{_CURRENCY.pattern}) *[-–—]|[-–—] *(?:{_CURRENCY.pattern})) *")
@@ -25,6 +28,10 @@ _ERROR = re.compile(r"\s*(?:#[¡¿]?[^\W\d_a-z][^a-z!?]{1,20}[!?]|#N/?[VDB]|#GET
 
 def as_text(cell: object) -> str | None:
     """The cell without stray spaces, or None if it is blank. A stored 1.0 reads as '1', and a date as '2016-01-04'."""
+    if type(cell) is float and cell == cell:  # most cells are numbers, and need none of what follows
+        return str(int(cell) if cell.is_integer() else cell)
+    if type(cell) is int or (type(cell) is str and _DIGITS(cell)):
+        return str(cell)
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if not isinstance(cell, str | int) and isinstance(cell, Real) and float(cell).is_integer():
@@ -59,7 +66,8 @@ def is_accounting_zero(text: str) -> bool:
 
 def currency_in(text: str) -> str:
     """The currency sign or code that an amount is typed with, or ''."""
-    return _SIGNS.get(found[0], found[0]) if (found := _CURRENCY.search(text)) else ""
+    found = text.strip("0123456789.,- ") and _CURRENCY.search(text)
+    return _SIGNS.get(found[0], found[0]) if found else ""
 
 
 def are_strays(few: int, many: int) -> bool:
@@ -79,7 +87,7 @@ def is_stored_number(cell: object) -> bool:
 
 def is_error(text: str) -> bool:
     """Whether the text is a spreadsheet's error, such as '#DIV/0!'."""
-    return _ERROR.fullmatch(text) is not None
+    return ("#" in text or ":" in text) and _ERROR.fullmatch(text) is not None
 
 
 def same_value(first: str, second: str) -> bool:
@@ -94,8 +102,9 @@ def value_key(text: str) -> str:
 
 def natural_key(text: str) -> tuple[str | int, ...]:
     """Sorts 'P2' before 'P10', and '007' like '7'."""
-    parts = re.split(r"([0-9]{1,30})", text.casefold())
-    return tuple(int(part) if index % 2 else part for index, part in enumerate(parts))
+    parts: list[Any] = _RUN_OF_DIGITS.split(text.casefold())
+    parts[1::2] = map(int, parts[1::2])
+    return tuple(parts)
 
 
 def words(name: str) -> list[str]:

@@ -189,7 +189,7 @@ class Table:
     def _stored_cells(self, column: str) -> Array:
         """Which cells are stored as numbers, in a column that may also hold text."""
         cells = self.frame[column]
-        if isinstance(cells.dtype, pd.CategoricalDtype):
+        if isinstance(cells.dtype, pd.CategoricalDtype) and cells.cat.categories.inferred_type != "string":
             stored = np.array([*map(is_stored_number, cells.cat.categories), False])
             return stored[cells.cat.codes.to_numpy()]
         if not pd.api.types.is_object_dtype(cells) or pd.api.types.infer_dtype(cells) == "string":
