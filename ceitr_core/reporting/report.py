@@ -1,10 +1,10 @@
 """The report: a committee paper and its appendix, in one HTML file that needs no network and holds no patient rows."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import jinja2
-import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
@@ -33,18 +33,38 @@ _HEADINGS = {
     views.CHECKS: "Data checks",
 }
 _SLOWEST = {"willingness_to_pay": 30, "tornado": 30}  # their share of the progress bar, beside 1 for any other view
+_OF_SLOW_PARTS = (  # these wait for a fork, while the others are computed
+    *("willingness_to_pay", "gain_curves", "price_map", "price_gain"),
+    *("break_even", "short_rule", "short_rule_value"),
+)
 
 
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:
     """Every view that applies, and then the methods and the checklist."""
     wanted = [view for view in views.VIEWS if contents.compare_methods or view.section != views.METHODS]
-    ends, found = np.cumsum([0, *(_SLOWEST.get(view.name, 1) for view in wanted)]), []
-    for view, start, end in zip(wanted, ends / ends[-1], ends[1:] / ends[-1], strict=False):
-        progress(start, "Writing the report")
-        covariates: list[str] | list[None] = _subgroups(findings) if "covariate" in view.options else [None]
-        options = contents.options() | {"progress": part_of(progress, start, end)}
-        found += [view.of(findings, covariate=covariate, **options) for covariate in covariates]
-    panels, methods = list(filter(None, found)), cheers.methods_table(findings, source, contents)
+    found: dict[views.View, list[Panel | None]] = {}
+
+    def share(some: Iterable[views.View]) -> float:
+        return sum(_SLOWEST.get(view.name, 1) for view in some) / sum(_SLOWEST.get(view.name, 1) for view in wanted)
+
+    def compute(some: list[views.View]) -> None:
+        for view in (view for view in some if view not in found):
+            progress(share(found), "Writing the report")
+            covariates: list[str] | list[None] = _subgroups(findings) if "covariate" in view.options else [None]
+            options = contents.options() | {"progress": part_of(progress, share(found), share([*found, view]))}
+            found[view] = [view.of(findings, covariate=covariate, **options) for covariate in covariates]
+
+    def slow_parts() -> list[object]:
+        low, high = contents.wtp_range or (None, None)
+        curves = [findings.sweep(low, high, share_intervals) for share_intervals in (False, True)]
+        return [*curves, findings.price_map(None), findings.short_rule(contents.depth)]
+
+    if findings.can_tailor:
+        others = [view for view in wanted if view.name not in _OF_SLOW_PARTS]
+        findings.held_out.crossfit.in_forks(lambda: compute(others), slow_parts)
+    compute(wanted)
+    panels = [panel for view in wanted for panel in found[view] if panel]
+    methods = cheers.methods_table(findings, source, contents)
     items = cheers.checklist(methods, ["Summary", "Caveats", *(panel.title for panel in panels)])
     return [
         *panels,
