@@ -25,7 +25,8 @@ _allowed = threading.Event()
 
 
 def allow_forks() -> None:
-    if sys.platform == "linux":
+    if sys.platform == "linux" and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # a scheduler may leave it ignored, and then waiting would fail
         _allowed.set()
 
 

@@ -55,6 +55,7 @@ def test_forks_share_the_work_and_leave_to_the_parent_what_they_fail_at():
             return sum(places)
 
         assert done_here() == 5
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
         allow_forks()
         assert done_here() == 3
         assert done_here(lambda: 1 / 0) == 5

@@ -1,6 +1,7 @@
 """Reading single cells as people write them."""
 
 import datetime
+import math
 import re
 import unicodedata
 from numbers import Real
@@ -28,7 +29,7 @@ _ERROR = re.compile(r"\s*(?:#[¡¿]?[^\W\d_a-z][^a-z!?]{1,20}[!?]|#N/?[VDB]|#GET
 
 def as_text(cell: object) -> str | None:
     """The cell without stray spaces, or None if it is blank. A stored 1.0 reads as '1', and a date as '2016-01-04'."""
-    if type(cell) is float and cell == cell:  # most cells are numbers, and need none of what follows
+    if type(cell) is float and not math.isnan(cell):  # most cells are numbers, and need none of what follows
         return str(int(cell) if cell.is_integer() else cell)
     if type(cell) is int or (type(cell) is str and _DIGITS(cell)):
         return str(cell)
