@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from itertools import chain
 from typing import Any, TypeVar
 
-from cachetools import LRUCache
+import cachetools
 
 from ceitr_core.forks import map_forks, process_count
 
@@ -17,14 +17,18 @@ class Cache:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._parts: LRUCache[Hashable, Any] = LRUCache(size)
+        self._parts: cachetools.LRUCache[Hashable, Any] = cachetools.LRUCache(size)
         self._lock = threading.Lock()
 
     @property
     def latest(self) -> tuple[Any, Any] | None:
         """The key and the part that were stored last."""
+        return next(reversed(self._stored()), None)
+
+    def _stored(self) -> list[tuple[Hashable, Any]]:
+        """In the order of storing. Reading them here does not count as a use, which would put off their eviction."""
         with self._lock:
-            return next(reversed(list(self._parts.items())), None)
+            return [(key, cachetools.Cache.__getitem__(self._parts, key)) for key in self._parts]
 
     def get(self, key: Hashable, compute: Callable[[], Part]) -> Part:
         with self._lock:
@@ -43,7 +47,7 @@ class Cache:
         def kept_by(task: Callable[[], object]) -> list[tuple[Hashable, object]]:
             made = task()
             wanted = {id(part) for part in (made if isinstance(made, list) else [made])}
-            return [(key, part) for key, part in dict(self._parts).items() if id(part) in wanted]
+            return [(key, part) for key, part in self._stored() if id(part) in wanted]
 
         if process_count(jobs) > 1:
             for key, part in chain(*map_forks(kept_by, tasks, jobs)):
