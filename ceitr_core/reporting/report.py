@@ -33,10 +33,6 @@ _HEADINGS = {
     views.CHECKS: "Data checks",
 }
 _SLOWEST = {"willingness_to_pay": 30, "tornado": 30}  # their share of the progress bar, beside 1 for any other view
-_OF_SLOW_PARTS = (  # these wait for a fork, while the others are computed
-    *("willingness_to_pay", "gain_curves", "price_map", "price_gain"),
-    *("break_even", "short_rule", "short_rule_value"),
-)
 
 
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:
@@ -54,14 +50,11 @@ def gather(findings: Findings, source: DataFiles, contents: Contents, progress: 
             options = contents.options() | {"progress": part_of(progress, share(found), share([*found, view]))}
             found[view] = [view.of(findings, covariate=covariate, **options) for covariate in covariates]
 
-    def slow_parts() -> list[object]:
-        low, high = contents.wtp_range or (None, None)
-        curves = [findings.sweep(low, high, share_intervals) for share_intervals in (False, True)]
-        return [*curves, findings.price_map(None), findings.short_rule(contents.depth)]
-
     if findings.can_tailor:
-        others = [view for view in wanted if view.name not in _OF_SLOW_PARTS]
-        findings.held_out.crossfit.in_forks(lambda: compute(others), slow_parts)
+        findings.held_out.crossfit.in_forks(
+            lambda: compute([view for view in wanted if not view.slow_part]),
+            lambda: [view.slow_part(findings, contents) for view in wanted if view.slow_part],
+        )
     compute(wanted)
     panels = [panel for view in wanted for panel in found[view] if panel]
     methods = cheers.methods_table(findings, source, contents)
