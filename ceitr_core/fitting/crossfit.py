@@ -99,13 +99,13 @@ class CrossFit:
         return self.kept("trainer", lambda: Trainer(observed.working, self.settings), on=observed)
 
     @property
-    def is_large(self) -> bool:
-        """Whether work in NumPy over all the patients gains from threads."""
-        return suits_threads(self.trainer.values.size)
+    def threads(self) -> int | None:
+        """The jobs for work in NumPy over all the patients: one, unless they are many."""
+        return self.settings.jobs if suits_threads(self.trainer.values.size) else 1
 
     def in_forks(self, *tasks: Callable[[], object]) -> None:
         """`Cache.fill`, for a cohort too small for threads."""
-        if not self.is_large:
+        if self.threads == 1:
             self.scored.cache.fill(tasks, self.settings.jobs)
 
     @cached_property
@@ -173,8 +173,7 @@ class CrossFit:
         if self.trainer.can_tailor:
             step, jobs = "Learning the rule in each fold", self.settings.jobs
             share = 0.5 if self.settings.guided else 0.1
-            indices, threads = range(self.final, -1, -1), jobs if self.is_large else 1
-            each = map_threads(self.learned, indices, threads, part_of(progress, 0, share), step)
+            each = map_threads(self.learned, range(self.final, -1, -1), self.threads, part_of(progress, 0, share), step)
             tasks = [partial(learned.filled, wtp) for learned in each for wtp in learned.forests.needed(wtps)]
             map_threads(lambda task: task(), tasks, jobs, part_of(progress, share, 1), step)
 
@@ -355,8 +354,8 @@ def over_horizon(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
 def hold_out(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:
     """Each fold's rule at the settings' willingness to pay."""
     if crossfit.settings.guided and crossfit.trainer.can_tailor:
-        fit = crossfit.modeller().within_follow_up
-        crossfit.in_forks(*(partial(fit, index) for index in range(crossfit.final + 1)))
+        fits = [partial(crossfit.modeller().within_follow_up, index) for index in range(crossfit.final + 1)]
+        crossfit.kept("fitted in forks", lambda: crossfit.in_forks(*fits), on=crossfit.scored.observed)
     crossfit.prepare([crossfit.settings.wtp], progress)
     return _gathered(crossfit, crossfit.settings, crossfit.settings.wtp)
 

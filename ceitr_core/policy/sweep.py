@@ -11,7 +11,6 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.treated_proportion import share_interval, shares_over_wtp
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.forks import map_forks
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Appraisal, appraise
 from ceitr_core.policy.economics import acceptability, value_of_information
@@ -47,8 +46,7 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], progress: Progress = silent)
 
     def tabulate() -> pd.DataFrame:
         crossfit.prepare(grown_at, part_of(progress, 0, 0.5))
-        spread = map_threads if crossfit.is_large else map_forks
-        found = spread(rows_at, range(len(wtps)), settings.jobs, part_of(progress, 0.5, 1), "Valuing the rules")
+        found = map_threads(rows_at, range(len(wtps)), crossfit.threads, part_of(progress, 0.5, 1), "Valuing the rules")
         return pd.DataFrame([row for rows in found for row in rows])
 
     return crossfit.kept(("curve", *wtps, *grown_at, settings.bootstrap, settings.rule_cost), tabulate)
