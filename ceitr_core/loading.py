@@ -23,10 +23,8 @@ from ceitr_core.detect.suspects import is_confirmed, suspects
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Source, Upload
 from ceitr_core.files.table import Table, quoted
-from ceitr_core.memory import release_memory
+from ceitr_core.memory import MANY_PATIENTS, MANY_ROWS, release_memory
 from ceitr_core.prepare.lookups import Pairs, read_lookup
-
-_MANY_PATIENTS = 20_000
 
 
 def load_cohort(
@@ -79,6 +77,8 @@ def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
 
     def attempt(files: DataFiles) -> Cohort:
         tables, given, questions = files.tables(), with_joined(roles, files), []
+        if sum(len(table.frame) for table in tables) > MANY_ROWS:  # their text was several times their size
+            release_memory()
         for role in (role for role in LOOKUPS if getattr(files, role) is not None):
             try:
                 given = replace(given, **{role: read_lookup(files, role)})
@@ -96,7 +96,7 @@ def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
         return cohort
 
     cohort = replace(asking_once(attempt, files), read_from=files.paths)
-    if len(cohort) > _MANY_PATIENTS:  # the tables were several times its size
+    if len(cohort) > MANY_PATIENTS:  # the tables were several times its size
         release_memory()
     return cohort
 

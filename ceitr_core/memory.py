@@ -5,6 +5,7 @@ import gc
 import sys
 from functools import cache
 
+MANY_PATIENTS, MANY_ROWS = 20_000, 500_000  # beyond these, memory matters more than the time that freeing it takes
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # from glibc's malloc.h
 
 

@@ -85,6 +85,7 @@ def fit_sequential(
             if by_rates:
                 expected = np.where(too_few[:, j][arm[at_risk]], from_rates[k], offset + expected)
             later[k][:, j][at_risk], total[at_risk[~seen]] = expected, expected[~seen]
+        del regression  # or its columns would be held while the next one's are made
     starts = [
         _from_baseline(total, [each.start for each in by_rates[k : k + 1]], preferred, predictors, train)
         for k, total in enumerate(remaining)
