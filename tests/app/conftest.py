@@ -1,8 +1,15 @@
 import os
+import sys
 
 import pytest
 
 from tests.app.browser import CHROMIUM, LIGHT_SERVER, Tab, chromium, serve
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_main_module(monkeypatch):
+    """Streamlit replaces it with app.py, which processes that later tests spawn would then run."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 
 @pytest.fixture(scope="module")

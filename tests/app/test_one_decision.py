@@ -14,7 +14,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.wording.formats import Units, percent
 from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Source
-from tests.app.test_pages import _keep_the_main_module, change, checked, go, press, said, start  # noqa: F401
+from tests.app.headless import change, go, press, said, start
 from tests.helpers import ROOT
 
 MONEY = Units("$", "")

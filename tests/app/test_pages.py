@@ -1,7 +1,6 @@
 """The pages under Streamlit's AppTest."""
 
 import re
-import sys
 from dataclasses import fields, replace
 from types import SimpleNamespace
 
@@ -10,57 +9,14 @@ from streamlit.testing.v1 import AppTest
 
 from ceitr_core import Settings
 from ceitr_core.columns.roles import Roles
-from ceitr_core.files.reading import Upload, open_file
+from ceitr_core.files.reading import open_file
 from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
 from ceitr_ui.samples import SAMPLES
-from ceitr_ui.session import Session, Source
+from ceitr_ui.session import Source
 from ceitr_ui.text import LABELS, as_label, in_app_terms
+from tests.app.headless import change, checked, cohort, go, press, said, source_of, start, state
 from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, three_arms, trial
-
-
-@pytest.fixture(autouse=True)
-def _keep_the_main_module(monkeypatch):
-    """Streamlit replaces it with app.py, which processes that later tests spawn would then run."""
-    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
-
-
-def source_of(frame):
-    return Source(Upload("trial.csv", frame.to_csv(index=False).encode()))
-
-
-def start(source, page="decision", roles=None, **settings):
-    app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120)
-    app.session_state["session"] = Session(source, roles or source.roles, Settings(**QUICK | settings))
-    return go(app.run(), page)
-
-
-def go(app, page):
-    return checked(app.switch_page(f"pages/{page}.py").run())
-
-
-def checked(app):
-    assert not app.exception
-    return app
-
-
-def change(app, label, value):
-    widgets = [*app.selectbox, *app.number_input, *app.multiselect, *app.text_input, *app.button_group, *app.toggle]
-    [widget] = [widget for widget in widgets if widget.label == label]
-    return checked(widget.set_value(value).run())
-
-
-def press(app, label):
-    return checked(next(button for button in app.button if button.label.startswith(label)).click().run())
-
-
-def said(elements):
-    return re.sub(r"\\(.)|\u2060", r"\1", " ".join(element.value for element in elements))
-
-
-def cohort(app):
-    return go(app, "decision").session_state["session"].latest.cohort
-
 
 SOURCES = {
     **{title: lambda title=title: Source.sample(title) for title in SAMPLES},
@@ -250,10 +206,6 @@ def test_several_arms_are_asked_about_with_all_on_offer():
     assert "Treated: 'A'; control: 'B'" in said(change(app, "Arms to compare", ["B", "A"]).success)
     assert "Treated: 'Usual care'; control: 'B'" in said(change(app, "Treated arm", "Usual care").success)
     assert "Arms to compare" not in [box.label for box in start(source_of(trial()), "data").multiselect]
-
-
-def state(app):
-    return app.session_state["session"]
 
 
 def test_a_price_is_set_for_one_of_several_arms_and_taken_back():
