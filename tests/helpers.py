@@ -11,6 +11,7 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.scoring import working_models
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import ARM, FULL, TREAT_ALL, TREAT_NONE, Strategy
+from ceitr_core.wording.headline import decision
 
 ROOT = Path(__file__).resolve().parent.parent
 QUICK = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0}
@@ -82,6 +83,15 @@ def quick(data, settings=None, **roles):
 
 def findings(data, settings=None, **roles):
     return findings_of(quick(data, settings, **roles))
+
+
+def headline_of(data, settings=None, **roles):
+    return decision(findings(data, settings, **roles))[0]
+
+
+def written(frame, path):
+    frame.to_csv(path, index=False)
+    return path
 
 
 def scores_of(cohort, **settings):

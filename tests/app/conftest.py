@@ -21,8 +21,8 @@ def browser():
         yield browser
 
 
-@pytest.fixture(scope="module")
-def address(browser):
+@pytest.fixture(scope="session")
+def address():
     with serve(LIGHT_SERVER) as (address, _):
         yield address
 

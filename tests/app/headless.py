@@ -6,8 +6,11 @@ from streamlit.testing.v1 import AppTest
 
 from ceitr_core import Settings
 from ceitr_core.files.reading import Upload
+from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Session, Source
 from tests.helpers import QUICK, ROOT
+
+UPLOAD = "Upload a patient-level file"
 
 
 def source_of(frame):
@@ -18,6 +21,11 @@ def start(source, page="decision", roles=None, **settings):
     app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120)
     app.session_state["session"] = Session(source, roles or source.roles, Settings(**QUICK | settings))
     return go(app.run(), page)
+
+
+def visitor():
+    """Someone who has just opened the Data page."""
+    return start(Source.sample(next(iter(SAMPLES))), "data")
 
 
 def go(app, page):
@@ -35,12 +43,45 @@ def change(app, label, value):
     return checked(widget.set_value(value).run())
 
 
+def upload(app, path, label=UPLOAD):
+    [widget] = [widget for widget in app.file_uploader if widget.label.startswith(label)]
+    return checked(widget.upload(path.name, path.read_bytes()).run())
+
+
 def press(app, label):
     return checked(next(button for button in app.button if button.label.startswith(label)).click().run())
 
 
+def unescaped(markdown):
+    return re.sub(r"\\(.)|\u2060", r"\1", str(markdown))
+
+
 def said(elements):
-    return re.sub(r"\\(.)|\u2060", r"\1", " ".join(element.value for element in elements))
+    return unescaped(" ".join(element.value for element in elements))
+
+
+def tables(app):
+    return [each.value.map(unescaped).rename(columns=unescaped) for each in app.main.table]
+
+
+def table_with(app, heading):
+    return next(table for table in tables(app) if heading in table)
+
+
+def row_with(app, words):
+    [row] = [list(row) for table in tables(app) for row in table.to_numpy() if words in " ".join(row)]
+    return row
+
+
+def text(app):
+    """What can be read on the page."""
+    kinds = ("subheader", "markdown", "caption", "success", "info", "warning", "error")
+    prose = said(each for kind in kinds for each in app.main.get(kind))
+    return " ".join([prose, *(cell for table in tables(app) for cell in (*table, *table.to_numpy().flat))])
+
+
+def headline(app):
+    return said(go(app, "decision").header)
 
 
 def cohort(app):

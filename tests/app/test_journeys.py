@@ -8,26 +8,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.api.analysis import findings_of
-from ceitr_core.wording.formats import unbroken
-from ceitr_core.wording.headline import decision
 from ceitr_ui.navigation import PAGES
-from tests.app.browser import LIGHT, LIGHT_DEFAULTS, LIGHT_SERVER, RUN_APP, listens, serve
-from tests.helpers import COSTS, as_long, case, outside, trial
-
-UPLOAD = "Upload a patient-level file"
-
-
-def written(frame, path):
-    frame.to_csv(path, index=False)
-    return path
-
-
-def headline_of(path, settings=None, **roles):
-    return decision(findings_of(analyze(load_cohort(path, **roles), Settings(**LIGHT | (settings or {})), lazy=True)))[
-        0
-    ]
+from tests.app.browser import LIGHT_DEFAULTS, LIGHT_SERVER, RUN_APP, listens, serve
+from tests.app.headless import UPLOAD
+from tests.helpers import ROOT, headline_of, trial, written
 
 
 def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
@@ -62,16 +46,6 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
     expect(other.visit("Decision").headline).to_have_text(report.page.locator(".headline").inner_text())
 
 
-def test_the_authors_example(open_tab, address):
-    tab = open_tab(f"{address}/data").settle().upload(UPLOAD, outside("paper_example.csv"))
-    tab.type("Willingness to pay", 100_000).settle().type("Horizon (years)", 3).settle()
-    tab.visit("Who benefits").confirm().visit("Decision")
-    table = tab.main.locator(".st-key-result-strategies")
-    means = [table.get_by_role("row", name=f"Treat {who}").inner_text() for who in ("everyone", "no one")]
-    everyone, no_one = (float(re.search(r"\$([\d,]+)", row)[1].replace(",", "")) for row in means)
-    assert everyone - no_one == pytest.approx(75_100, abs=2150)
-
-
 @pytest.mark.parametrize("page", PAGES)
 def test_each_address_opened_first_on_a_fresh_server(open_tab, page):
     with serve(LIGHT_SERVER) as (address, _):
@@ -82,49 +56,6 @@ def test_each_address_opened_first_on_a_fresh_server(open_tab, page):
         assert not tab.page.get_by_role("dialog").count()
 
 
-def test_a_bad_file_then_two_good_ones_with_other_columns(open_tab, address, tmp_path):
-    (tmp_path / "bad.xlsx").write_bytes(b"PK\x03\x04 not a workbook")
-    tab = open_tab(address).settle().visit("Data").upload(UPLOAD, tmp_path / "bad.xlsx")
-    expect(tab.main).to_contain_text("'bad.xlsx' could not be read")
-
-    tab.upload(UPLOAD, written(trial(), tmp_path / "first.csv")).choose("Partition width", "2 years")
-    tab.choose("Treated arm", "0")
-    second = as_long(trial(seed=1)).rename(columns={"arm": "treatment", "marker": "gene"}).drop(columns="age")
-    tab.upload(UPLOAD, written(second, tmp_path / "second.csv"))
-    expect(tab.visit("Decision").headline).to_have_count(0)
-    expect(tab.confirm().headline).to_have_text(headline_of(tmp_path / "second.csv"))
-
-
-def test_a_workbook_with_a_sheet_of_patients_and_one_of_costs(open_tab, address, tmp_path):
-    with pd.ExcelWriter(book := tmp_path / "book.xlsx") as writer:
-        trial().drop(columns=COSTS).to_excel(writer, sheet_name="People", index=False)
-        as_long(trial())[["id", "interval_end", "cost"]].to_excel(writer, sheet_name="Bills", index=False)
-    tab = open_tab(f"{address}/data").settle().upload(UPLOAD, book).choose("Your answer: sheet", "People")
-    tab.click("More files, sheets and text formats").upload("Cost file", book)
-    tab.choose("Your answer: sheet of the cost file", "Bills")
-    expect(tab.confirm().headline).to_have_text(headline_of(trial()))
-
-
-def test_a_real_cluster_trial(open_tab, address):
-    tab = (
-        open_tab(f"{address}/data").settle().upload(UPLOAD, outside("pbs.csv")).choose("Your answer: treated arm", "2")
-    )
-    tab.type("Your answer: visit times (years)", "0, 0.5, 1").settle().type("Willingness to pay", 20_000).settle()
-    expected = headline_of(outside("pbs.csv"), {"wtp": 20_000}, treated=2, visit_times=[0, 0.5, 1])
-    expect(tab.confirm().headline).to_have_text(unbroken(expected))
-    expect(tab.visit("Sensitivity").click("Data checks").main).to_contain_text("Agreement with simple analyses")
-
-
-def test_three_cdisc_files_and_then_counts_with_their_prices(open_tab, address):
-    tab = open_tab(f"{address}/data").settle().upload(UPLOAD, case("adam_adtte.csv"))
-    tab.choose("Your answer: keep only rows where", "PARAMCD=OS").click("More files, sheets and text formats")
-    tab.upload("File to join", case("adam_adsl.csv")).upload("Cost file", case("adam_costs.csv"))
-    expect(tab.main).to_contain_text("'AVAL', in days: up to 3 years")
-    tab.upload(UPLOAD, case("resource_use.csv")).click("Costs and effects")
-    tab.upload("Upload unit costs", case("resource_use_prices.csv")).confirm()
-    expect(tab.main.get_by_role("row", name="sessions")).to_contain_text("$760")
-
-
 def test_a_setting_changed_in_mid_computation(open_tab, address):
     tab = open_tab(address).settle().click("Expert settings")
     tab.type("Trees", 10_000)
@@ -132,7 +63,7 @@ def test_a_setting_changed_in_mid_computation(open_tab, address):
     assert not tab.headline.count()
     assert not tab.main.locator("table:visible").count()
     tab.type("Willingness to pay", 20_000).type("Trees", 50).settle()
-    expected = headline_of("sample_data/synthetic_hypertension_trial.csv", {"wtp": 20_000, "trees": 50})
+    expected = headline_of(ROOT / "sample_data/synthetic_hypertension_trial.csv", {"wtp": 20_000, "trees": 50})
     expect(tab.headline).to_have_text(expected)
 
 

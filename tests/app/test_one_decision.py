@@ -14,20 +14,11 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.wording.formats import Units, percent
 from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Source
-from tests.app.headless import change, go, press, said, start
+from tests.app.headless import change, go, press, said, start, table_with, unescaped
 from tests.helpers import ROOT
 
 MONEY = Units("$", "")
 WTPS_AND_PRICES = [(50_000, 0), (20_000, 3000), (8000, -1500)]
-
-
-def unescaped(text):
-    return re.sub(r"\\(.)|\u2060", r"\1", text)
-
-
-def table_with(app, heading):
-    tables = (each.value.map(unescaped).rename(columns=unescaped) for each in app.table)
-    return next(table for table in tables if heading in table)
 
 
 def dollars(cell):
