@@ -11,6 +11,7 @@ from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.files.reading import Source
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
+from ceitr_core.memory import MANY_PATIENTS, release_memory
 from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.option_tables import draws_table
@@ -485,7 +486,10 @@ def analyze(
     first = part_of(progress, 0, 1 if lazy else 0.7)
     earlier = None if reuse is None else findings_of(reuse).held_out.crossfit
     crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.45), earlier)
-    findings = Findings(hold_out(crossfit, part_of(first, 0.45, 1)))
+    held_out = hold_out(crossfit, part_of(first, 0.45, 1))
+    if reuse is None and len(cohort) > MANY_PATIENTS:  # what the threads freed would otherwise stay theirs
+        release_memory()
+    findings = Findings(held_out)
     if not lazy:
         findings.complete(part_of(progress, 0.7, 1))
     progress(1.0, "Finishing the analysis")

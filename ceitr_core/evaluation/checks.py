@@ -22,7 +22,6 @@ from ceitr_core.files.cells import currency_in
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit
 from ceitr_core.fitting.scoring import score_in_one_fit, score_nearby, suits_one_fit
-from ceitr_core.memory import MANY_PATIENTS, release_memory
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.dropout import weight_floor
@@ -68,8 +67,6 @@ def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -
         )
 
     def unadjusted() -> Array:
-        if len(cohort) > MANY_PATIENTS:  # the threads that learned the rules still hold theirs
-            release_memory()
         working = WorkingModels(without(cohort), observed.parts, observed.inputs.boosted)
         if suits_one_fit(observed):
             return cohort.mean(score_in_one_fit(observed, working).scores.contrasts)
