@@ -76,9 +76,9 @@ def as_long(wide):
     return rows[rows["time"] > rows["interval_end"] - 1].sort_values(["id", "interval_end"], ignore_index=True)
 
 
-def quick(data, settings=None, **roles):
+def quick(data, settings=None, reuse=None, **roles):
     cohort = load_cohort(data, **roles) if isinstance(data, pd.DataFrame | Path) else data
-    return analyze(cohort, Settings(**QUICK | (settings or {})), lazy=True)
+    return analyze(cohort, Settings(**QUICK | (settings or {})), reuse=reuse, lazy=True)
 
 
 def findings(data, settings=None, **roles):

@@ -21,11 +21,6 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
     tab.type("Willingness to pay", 30_000).settle().choose("Partition width", "2 years").confirm()
     expect(tab.headline).to_have_text(headline_of(file, {"wtp": 30_000, "width": 2}, treated="B"))
 
-    for title in PAGES.values():
-        tab.visit(title)
-        for _ in tab.sections():
-            expect(tab.page.get_by_test_id("stAlertContentError")).to_have_count(0)
-
     tab.visit("Report").click("Prepare the report")
     report = open_tab(tab.download("Report (HTML)", tmp_path / "report.html").as_uri())
     expect(report.page.locator(".headline")).to_contain_text("At $30,000 per life-year")
@@ -150,7 +145,7 @@ main()
 """
 
 
-def test_an_upload_and_its_analyses_are_freed_after_the_last_tab_closes(open_tab, tmp_path):
+def test_every_section_opens_and_all_is_freed_after_the_last_tab_closes(open_tab, tmp_path):
     log, options = tmp_path / "held.txt", ["--server.headless=true", "--server.disconnectedSessionTTL=8"]
 
     def wait_for(text):
@@ -171,7 +166,8 @@ def test_an_upload_and_its_analyses_are_freed_after_the_last_tab_closes(open_tab
         tab = open_tab(f"{address}/data").settle().upload(UPLOAD, written(trial(321), tmp_path / "private.csv"))
         tab.confirm()
         for title in PAGES.values():  # any control could hold on to the data
-            list(tab.visit(title).sections())
+            for _ in tab.visit(title).sections():
+                expect(tab.page.get_by_test_id("stAlertContentError")).to_have_count(0)
         wait_for("held: ['Cohort', 'DataFrame', 'Upload']")
         tab.page.goto("about:blank")
         wait_for("held: []")

@@ -128,10 +128,10 @@ AWKWARD = {
 @pytest.mark.parametrize("code", AWKWARD)
 def test_awkward_data_lose_no_patient_and_give_no_nan(code):
     frame, roles, settings = AWKWARD[code]
+    cohort, analysis = load_cohort(frame, **roles), None
     for method, published in [*((m, False) for m in METHODS[:3] + METHODS[-3:]), ("CRF-AIPW-P", True)]:
-        summary = quick(
-            frame, settings | {"method": method, "as_published": published, "trees": 4, "folds": 3}, **roles
-        ).summary()
+        own = {"method": method, "as_published": published, "trees": 4, "folds": 3}
+        summary = (analysis := quick(cohort, settings | own, analysis)).summary()
         assert code in {warning["code"] for warning in summary["warnings"]}
         assert summary["patients"] == len(frame)
         json.dumps(summary, allow_nan=False)

@@ -13,14 +13,19 @@ from ceitr_core.settings import METHODS, PAPER_METHODS
 from tests.helpers import COSTS, QUICK, codes, findings, quick, trial
 
 
+@pytest.fixture(scope="module")
+def uniform_means():
+    return quick(trial(800), {"method": "Reg-naive"}).summary()["incremental"]
+
+
 @pytest.mark.parametrize(("method", "published"), [*((m, False) for m in METHODS), *((m, True) for m in PAPER_METHODS)])
-def test_every_method_finds_the_marker_and_reports_the_same_uniform_means(method, published):
+def test_every_method_finds_the_marker_and_reports_the_same_uniform_means(method, published, uniform_means):
     frame = trial(800)
     analysis = quick(frame, {"method": method, "as_published": published})
     assert (analysis.patients()["recommend"] == frame["marker"]).mean() > 0.85
     summary = json.loads(json.dumps(analysis.summary(), allow_nan=False))
     assert next(iter(summary["importance"])) == "marker"
-    assert summary["incremental"] == quick(frame, {"method": "Reg-naive"}).summary()["incremental"]
+    assert summary["incremental"] == uniform_means
 
 
 @pytest.mark.parametrize("method", ["CRF-AIPW-P", "DT-IPW-P", "Stacked"])

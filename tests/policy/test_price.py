@@ -38,9 +38,9 @@ def graded(patients=2400):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_withdraws_treatment_as_the_price_rises(method):
     frame, roles = graded()
-    once = quick(frame, {"wtp": 20_000, "method": method, "extra_cost": 2000}, **roles).patients()
-    assert (once["recommend"] == (frame["stage"] > 1)).mean() > 0.97
-    yearly = quick(frame, {"wtp": 20_000, "method": method, "extra_cost_per_year": 600}, **roles).patients()
+    once = quick(frame, {"wtp": 20_000, "method": method, "extra_cost": 2000}, **roles)
+    assert (once.patients()["recommend"] == (frame["stage"] > 1)).mean() > 0.97
+    yearly = quick(once.cohort, {"wtp": 20_000, "method": method, "extra_cost_per_year": 600}, once).patients()
     assert (yearly["recommend"] == ((frame["stage"] > 1) | (frame["old"] == 1))).mean() > 0.97
 
 
