@@ -18,7 +18,12 @@ FLAGS += ["--disable-component-update", "--disable-sync"]
 PATIENCE = 90_000
 expect.set_options(timeout=PATIENCE)
 LIGHT = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 4}
-LIGHT_DEFAULTS = f"from ceitr_core import Settings\nSettings.__init__.__kwdefaults__.update({LIGHT})\n"
+LIGHT_DEFAULTS = f"""
+from ceitr_core import Settings
+from ceitr_core.fitting import scoring
+Settings.__init__.__kwdefaults__.update({LIGHT})
+scoring.split_count = lambda *_: 1
+"""
 """Starts a server's script, so that its analyses are quick."""
 RUN_APP = ("run", "app.py", "--server.headless=true", "--server.port")
 LIGHT_SERVER = (sys.executable, "-c", f"{LIGHT_DEFAULTS}from streamlit.web.cli import main\nmain()", *RUN_APP)

@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from ceitr_core.fitting import scoring
 from tests.app.browser import CHROMIUM, LIGHT_SERVER, Tab, chromium, serve
 
 
@@ -10,6 +11,12 @@ from tests.app.browser import CHROMIUM, LIGHT_SERVER, Tab, chromium, serve
 def _keep_the_main_module(monkeypatch):
     """Streamlit replaces it with app.py, which processes that later tests spawn would then run."""
     monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
+
+
+@pytest.fixture(autouse=True)
+def _score_one_split(monkeypatch):
+    """As the light servers do. Further splits only steady a small cohort's figures, which other tests check."""
+    monkeypatch.setattr(scoring, "split_count", lambda *_: 1)
 
 
 @pytest.fixture(scope="module")
