@@ -52,6 +52,16 @@ def press(app, label):
     return checked(next(button for button in app.button if button.label.startswith(label)).click().run())
 
 
+def run_every_section(app, page):
+    for section in [title for group in app.button_group if group.label.endswith("section") for title in group.options]:
+        change(app, app.button_group[0].label, section)
+        assert app.main.subheader or app.main.markdown or app.main.get("file_uploader") or app.main.text_input
+    if page == "report":
+        assert press(app, "Prepare").get("download_button")
+    assert app.title
+    assert not app.error
+
+
 def unescaped(markdown):
     return re.sub(r"\\(.)|\u2060", r"\1", str(markdown))
 

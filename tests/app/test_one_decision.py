@@ -12,9 +12,10 @@ import pytest
 from ceitr_core.cli import main
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.wording.formats import Units, percent
+from ceitr_ui.navigation import PAGES
 from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Source
-from tests.app.headless import change, go, press, said, start, table_with, unescaped
+from tests.app.headless import change, go, run_every_section, said, start, table_with, unescaped
 from tests.helpers import ROOT
 
 MONEY = Units("$", "")
@@ -27,11 +28,13 @@ def dollars(cell):
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_one_decision_is_told_everywhere(sample, tmp_path):
-    app, advised = start(Source.sample(sample), trees=10, folds=3), set()
+    app, advised = start(Source.sample(sample), trees=10, folds=3, refits=2), set()
+    for page in (page for page in PAGES if page != "report"):
+        run_every_section(go(app, page), page)
     for wtp, price in WTPS_AND_PRICES:
         state = app.session_state["session"]
         state.set(wtp=wtp, extra_cost={state.latest.cohort.arm_labels[1]: price} if price else ())
-        press(go(app, "report"), "Prepare")
+        run_every_section(go(app, "report"), "report")
         files = state.last("report").latest[1]
         summary = json.loads(files["summary.json"])
         [(name, option)] = [(name, each) for name, each in summary["options"].items() if each["advised"]]
@@ -97,7 +100,8 @@ def check_pages(app, option, evpi):
         Estimate(*(1e4 * each for each in option["incremental_nmb"].values()))
     )
 
-    bars = json.loads(go(app, "sensitivity").get("plotly_chart")[0].proto.spec)["data"][0]
+    change(go(app, "sensitivity"), "Sensitivity section", "Sensitivity analysis")
+    bars = json.loads(app.get("plotly_chart")[0].proto.spec)["data"][0]
     assert bars["base"] == pytest.approx(option["gain"]["estimate"])
     change(go(app, "who_benefits"), "Who benefits section", "New patients")
     assert ("the same for every patient" in said(app.markdown)) == (option["kind"] == "arm")

@@ -12,14 +12,12 @@ from ceitr_core.columns.roles import Roles
 from ceitr_core.files.reading import open_file
 from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
-from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Source
 from ceitr_ui.text import LABELS, as_label, in_app_terms
-from tests.app.headless import change, checked, cohort, go, press, said, source_of, start, state
+from tests.app.headless import change, checked, cohort, go, press, run_every_section, said, source_of, start, state
 from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, three_arms, trial
 
 SOURCES = {
-    **{title: lambda title=title: Source.sample(title) for title in SAMPLES},
     "no covariates": lambda: source_of(trial().drop(columns=["age", "marker", "region"])),
     "totals": lambda: source_of(
         trial().assign(cost=lambda f: f["age"] % 7 + 500, qaly=lambda f: f["time"])[["marker", "arm", "cost", "qaly"]]
@@ -29,19 +27,10 @@ SOURCES = {
 
 @pytest.mark.parametrize("source", SOURCES)
 def test_every_section_of_every_page_runs(source):
+    """The samples are taken through them in test_one_decision.py."""
     app = start(SOURCES[source](), trees=10, folds=3, refits=2)
     for page in PAGES:
         run_every_section(go(app, page), page)
-
-
-def run_every_section(app, page):
-    for section in [title for group in app.button_group if group.label.endswith("section") for title in group.options]:
-        change(app, app.button_group[0].label, section)
-        assert app.main.subheader or app.main.markdown or app.main.get("file_uploader") or app.main.text_input
-    if page == "report":
-        assert press(app, "Prepare").get("download_button")
-    assert app.title
-    assert not app.error
 
 
 def test_it_opens_on_a_finished_analysis():

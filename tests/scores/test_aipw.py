@@ -97,13 +97,18 @@ def confounded(rng, censored):
     return follow(rng, pd.DataFrame(x, columns=["X1", "X2"]), expit(1.5 * x[:, 0]), hazard, cost, censoring)
 
 
-def bias_in_standard_errors(draw, replicates=40, **roles):
-    errors, rng = [], np.random.default_rng(0)
-    for _ in range(replicates):
-        drawn = draw(rng)
-        scores = scores_of(drawn.cohort(**roles), horizon=drawn.horizon)
-        errors.append((scores @ [-WTP, WTP, 1, -1]).mean() - drawn.true_benefit(WTP).mean())
-    return abs(np.mean(errors)) / (np.std(errors, ddof=1) / np.sqrt(replicates))
+def replicated(draw, replicates=40, **roles):
+    """Each replicate, and its cohort."""
+    rng = np.random.default_rng(0)
+    return [(drawn := draw(rng), drawn.cohort(**roles)) for _ in range(replicates)]
+
+
+def bias_in_standard_errors(replicates):
+    errors = [
+        (scores_of(cohort, horizon=drawn.horizon) @ [-WTP, WTP, 1, -1]).mean() - drawn.true_benefit(WTP).mean()
+        for drawn, cohort in replicates
+    ]
+    return abs(np.mean(errors)) / (np.std(errors, ddof=1) / np.sqrt(len(errors)))
 
 
 def spoil_outcome_models(monkeypatch):
@@ -117,23 +122,23 @@ def spoil_outcome_models(monkeypatch):
 
 @pytest.mark.parametrize("censored", [0, 50, 70])
 def test_unbiased_in_the_papers_scenario(censored):
-    assert bias_in_standard_errors(lambda rng: PaperDesign(censored=censored).draw(1000, rng)) < 3
+    assert bias_in_standard_errors(replicated(lambda rng: PaperDesign(censored=censored).draw(1000, rng))) < 3
 
 
 @pytest.mark.parametrize("censored", [0, 50, 70])
-@pytest.mark.parametrize("wrong", ["neither", "outcome", "propensity"])
-def test_unbiased_if_either_model_is_right(censored, wrong, monkeypatch):
+def test_unbiased_if_either_model_is_right(censored, monkeypatch):
     arms = confounded(np.random.default_rng(1), censored).cohort().arms(10).sum()
     assert 100 * arms["censored"] / arms["patients"] == pytest.approx(censored, abs=3)
-    if wrong == "outcome":
-        spoil_outcome_models(monkeypatch)
-    roles = {"propensity": 0.5} if wrong == "propensity" else {}
-    assert bias_in_standard_errors(lambda rng: confounded(rng, censored), **roles) < 3
+    replicates = replicated(lambda rng: confounded(rng, censored))
+    assert bias_in_standard_errors(replicates) < 3
+    assert bias_in_standard_errors(replicated(lambda rng: confounded(rng, censored), propensity=0.5)) < 3
+    spoil_outcome_models(monkeypatch)
+    assert bias_in_standard_errors(replicates) < 3
 
 
 def test_biased_if_both_models_are_wrong(monkeypatch):
     spoil_outcome_models(monkeypatch)
-    assert bias_in_standard_errors(lambda rng: confounded(rng, 50), 10, propensity=0.5) > 10
+    assert bias_in_standard_errors(replicated(lambda rng: confounded(rng, 50), 10, propensity=0.5)) > 10
 
 
 def test_costs_missing_at_random_are_weighted_for():
