@@ -26,6 +26,7 @@ from ceitr_core.settings import FOREST
 from ceitr_core.simulation import by_risk, trials
 from ceitr_core.simulation.replicate import Replicate
 from ceitr_core.simulation.scenarios import PAPER
+from simulators import help_and_harm
 from simulators.several_arms import four_arms
 from simulators.untidy import one_row_each, quarterly_visits
 
@@ -42,6 +43,12 @@ COHORTS = {
     "U-shaped and confounded, 1,000": (trials.u_shaped, 1000),
     "Four arms, 4,000": (four_arms, 4000),
     "Adverse, 2,000": (by_risk.adverse, 2000),
+    "Curves that cross, 2,000": (help_and_harm.curves_cross, 2000),
+    "Helps and harms, with causes, 3,000": (help_and_harm.helps_and_harms, 3000),
+    "Helps and harms, no causes, 3,000": (partial(help_and_harm.helps_and_harms, causes=False), 3000),
+    "Two thresholds, 1,000": (help_and_harm.two_thresholds, 1000),
+    "Two thresholds, 400": (help_and_harm.two_thresholds, 400),
+    "U-shaped in a subgroup, 2,000": (help_and_harm.conditional_u, 2000),
 }
 ALIKE = {
     "No effect, confounded, 1,000": (trials.no_effect, 1000),
