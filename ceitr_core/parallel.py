@@ -16,6 +16,10 @@ from ceitr_core.common import Progress, silent
 
 _FEWEST_CELLS = 100_000
 
+ANY_SEED = 0
+"""Stands in for the seed in the posterior's draws and the guided method's final forest. Otherwise the seed would move
+the forest's weight, and so the criteria, and a user could shop for the ones that they liked."""
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

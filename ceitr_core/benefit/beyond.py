@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.benefit.course import Course
-from ceitr_core.benefit.model import BenefitModel
+from ceitr_core.benefit.model import COST_PART, EFFECT_PART, BenefitModel
 from ceitr_core.common import Array
 from ceitr_core.extrapolation.projection import OWN_YEARS, WANED_YEARS
 from ceitr_core.extrapolation.tail import Tail
@@ -68,8 +68,8 @@ def course_beyond(model: BenefitModel, outlook: Outlook, etas: Array, weights: A
     """
     tail, rows = outlook.tail, outlook.rows
     projector, hazards, weights = tail.projector, tail.hazards[:, rows], weights[rows]
-    log_ratio, effect, cost = etas[:, rows]
-    survivors = (weights[:, None] * model.observed.expected(log_ratio, effect, cost)[..., 2] + 1e-12).T
+    log_ratio, (effect, cost) = model.late_log_ratio(etas[:, rows]), etas[EFFECT_PART:, rows]
+    survivors = (weights[:, None] * model.in_follow_up(etas[:, rows])[..., 2] + 1e-12).T
     years = weights @ tail.projection[rows, 0]
     lasting = float(years[OWN_YEARS] / (years[OWN_YEARS] + years[WANED_YEARS] + 1e-12)) * _excess_share(tail, rows)
     ratio = np.exp(log_ratio[:, :1] + lasting * (log_ratio - log_ratio[:, :1])).T
@@ -87,13 +87,13 @@ def course_beyond(model: BenefitModel, outlook: Outlook, etas: Array, weights: A
     course = Course(
         projector.years,
         hazard=baseline / np.diff(projector.years),
-        effect=outlook.utility - varies[0] * model.units[1] * among_survivors(effect),
-        cost=outlook.yearly - varies[1] * model.units[2] * among_survivors(cost),
+        effect=outlook.utility - varies[0] * model.units[EFFECT_PART] * among_survivors(effect),
+        cost=outlook.yearly - varies[1] * model.units[COST_PART] * among_survivors(cost),
         in_full=np.zeros(len(projector.waned), dtype=bool),
         price=np.zeros(model.arms),
         terminal=np.column_stack([np.zeros(model.arms), outlook.terminal]),
         varies=varies,
-        discount=model.observed.discount,
+        discount=model.observed[-1].discount,
     )
     return course, lasting
 

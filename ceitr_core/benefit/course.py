@@ -1,5 +1,6 @@
 """From a patient's log hazard ratio to what they can expect: years alive, effect and cost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,6 +27,7 @@ class Course:
         terminal: What a death adds to the effect and to the cost, shape (arms, 2).
         varies: For effect and cost, 1 if a patient's own rate may depart from the average, or 0 if it was stated.
         discount: The yearly rates for effect and cost.
+        shares: Each risk's share of `hazard`, if the model has several.
     """
 
     times: Array
@@ -37,6 +39,19 @@ class Course:
     terminal: Array
     varies: Array
     discount: Array
+    shares: Array | None = None
+
+    def log_ratio(self, by_risk: Sequence[Array]) -> Array:
+        """The log hazard ratio of all the risks together: `log Σ share × exp(η)`."""
+        if self.shares is None or np.count_nonzero(self.shares) == 1:
+            return by_risk[0 if self.shares is None else int(self.shares.argmax())]
+        parts = zip(self.shares, by_risk, strict=True)
+        return np.log(sum(share * np.exp(np.minimum(eta, 5 * _REACH)) for share, eta in parts if share) + 1e-300)
+
+    def up_front(self, cost: Array) -> Array:
+        """The cost of the steps that are paid `in_full`. `cost` is as `expected` takes it."""
+        years = self.in_full * discounted_length(self.times[:-1], self.times[1:], self.discount[1])
+        return self.cost @ years + cost * self.varies[1] * years.sum()
 
     def priced(self, yearly: Array, until: Array) -> "Course":
         """With a yearly price in each arm, which stops at `until` years."""

@@ -1,24 +1,25 @@
 """Fitting the benefit model to the outcomes that the scores use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from ceitr_core.benefit.course import Course
 from ceitr_core.benefit.likelihoods import Amount, Hazard, Likelihood, YesNo
-from ceitr_core.benefit.model import BenefitModel, Coefficients
+from ceitr_core.benefit.model import COST_PART, EFFECT_PART, BenefitModel, Coefficients
 from ceitr_core.benefit.predictor import Fit, NotConverged, Sample, fit_predictor
+from ceitr_core.benefit.risks import Risk, by_cause, early_period
 from ceitr_core.benefit.terms import make_terms
 from ceitr_core.common import Array
-from ceitr_core.parallel import Stream, generator
+from ceitr_core.parallel import ANY_SEED, Stream, generator
 from ceitr_core.scores.aipw import WorkingModels
-from ceitr_core.scores.outcomes import by_band, hazard_pieces, interval_bands
+from ceitr_core.scores.design import arm_coding
+from ceitr_core.scores.outcomes import by_band, hazard_knots, hazard_pieces, interval_bands
 from ceitr_core.scores.partition import discounted_length, partition
 
-HAZARD_PART, EFFECT_PART, COST_PART = range(3)
-OUTCOMES = ("deaths", "effect", "cost")
 DRAWS, DRAWS_IN_FOLD = 1000, 50
 FEWEST_EVENTS, FEWEST_IN_ARM = 10, 15
 TOO_FEW_PATIENTS, TOO_FEW_EVENTS, NOT_CONVERGED = "patients", "events", "convergence"
@@ -41,17 +42,30 @@ class Part:
 class Fitted:
     """A model before its calibration, its `parts` (None where an outcome needs none), and its training patients.
 
+    The first parts are those of the `risks`.
     `etas` are the whole cohort's, as `BenefitModel.mean_etas` gives them. No price changes them.
     """
 
     model: BenefitModel
+    risks: tuple[Risk, ...]
     parts: tuple[Part | None, ...]
     rows: Array
     etas: Array
 
     @property
     def draws(self) -> Coefficients:
-        return Coefficients(*(part.fit.draws if part else None for part in self.parts))
+        return Coefficients.of([part.fit.draws if part else None for part in self.parts])
+
+    @property
+    def evidence(self) -> float:
+        """`Fit.evidence` of all the parts together."""
+        return sum(part.fit.evidence for part in self.parts if part)
+
+    def fell_back(self, reason: str) -> list[str]:
+        """The outcomes that have no covariates in some part, for this reason."""
+        names = ["deaths"] * len(self.risks) + ["effect", "cost"]
+        failed = (name for name, part in zip(names, self.parts, strict=True) if part and part.fallback == reason)
+        return list(dict.fromkeys(failed))
 
 
 class BenefitFitter:
@@ -62,46 +76,79 @@ class BenefitFitter:
         likely: The effect modifiers that were named in advance.
     """
 
-    def __init__(self, working: WorkingModels, allowed: Sequence[str], likely: Sequence[str], seed: int) -> None:
-        self.working, self.cohort, self.seed = working, working.cohort, seed
+    def __init__(self, working: WorkingModels, allowed: Sequence[str], likely: Sequence[str]) -> None:
+        self.working, self.cohort = working, working.cohort
         self._allowed = np.isin(self.cohort.covariates.names, allowed)
         covariates = self.cohort.covariates.only(self._allowed)
         self.values = covariates.values
         self.terms, self._prior = make_terms(covariates, self.cohort.modifiers, likely)
 
-    def fit(self, train: Array, known: Sequence[Part | None] = (), extra_cost: Array | float = 0.0) -> Fitted:
+    def fit(
+        self, train: Array, like: Fitted | None = None, extra_cost: Array | float = 0.0, refit_cost: bool = False
+    ) -> Fitted:
         """The model of the `train` patients, or of a sample of them if they are very many.
 
         Args:
-            known: The first parts, if they were fitted to the same patients and nearly the same outcomes.
+            like: A model of the same patients and nearly the same outcomes. Its parts are kept, except the cost's if
+                `refit_cost`.
             extra_cost: Added to each patient's cost in each band of follow-up.
         """
         most, draws = (_MOST_PATIENTS, DRAWS) if len(train) == len(self.cohort) else (_MOST_IN_FOLD, DRAWS_IN_FOLD)
-        rows, follow = train[:: -(-len(train) // most)], self.working.parts
-        effect, cost = self.working.banded(train)
-        knots, deaths, exposure = hazard_pieces(follow.time[rows], follow.died[rows], follow.edges[-1])
-        likelihoods: list[Likelihood | None] = [
-            Hazard(deaths, exposure, self._weight[rows]) if deaths.any() else None,
-            self._effect(effect[rows], rows),
-            self._amount(COST_PART, (cost + extra_cost)[rows], rows),
-        ]
-        parts, sample = list(known), None
-        for outcome in range(len(parts), len(likelihoods)):
-            sample = sample or self._sample(rows)
-            rng = generator(self.seed, Stream.POSTERIOR, outcome)
-            parts.append(_fit_part(sample, likelihoods[outcome], draws, rng))
+        rows, (effect, cost) = train[:: -(-len(train) // most)], self.working.banded(train)
+        amounts = self._effect(effect[rows], rows), self._amount(COST_PART, (cost + extra_cost)[rows], rows)
+        sample = cache(partial(self._sample, rows))
+
+        def fit_part(likelihood: Likelihood | None, stream: int) -> Part | None:
+            return _fit_part(sample(), likelihood, draws, generator(ANY_SEED, Stream.POSTERIOR, 100 + stream))
+
+        if like:
+            risks, parts = (
+                like.risks,
+                [*like.parts[:COST_PART], fit_part(amounts[1], 2) if refit_cost else like.parts[-1]],
+            )
+        else:
+            by_risk = self._fit_risks(rows, sample(), fit_part)
+            risks, parts = tuple(by_risk), [*by_risk.values(), fit_part(amounts[0], 1), fit_part(amounts[1], 2)]
         model = BenefitModel(
             self.terms,
-            mean=Coefficients(*(part.fit.mean if part else None for part in parts)),
-            errors=np.array([part.fit.error if part else 0.0 for part in parts]),
+            mean=Coefficients.of([part.fit.mean if part else None for part in parts]),
+            errors=np.array([part.fit.errors if part else np.zeros(self.cohort.arm_count) for part in parts]),
             units=np.array([part.unit if part else 0.0 for part in parts]),
             yes_no=self._two_values,
-            observed=self._course(knots, likelihoods, parts),
+            observed=self._courses(rows, risks, amounts, parts),
             beyond=None,
             lasting=1.0,
             shift=np.zeros((self.cohort.arm_count - 1, 2)),
         )
-        return Fitted(model, tuple(parts), train, model.mean_etas(self.values))
+        return Fitted(model, risks, tuple(parts), train, model.mean_etas(self.values))
+
+    def _fit_risks(
+        self, rows: Array, sample: Sample, fit_part: Callable[[Likelihood | None, int], Part | None]
+    ) -> dict[Risk, Part | None]:
+        """A part for each cause of death or, if its hazard ratio changes, for each of its two periods."""
+        time, died, cause = self.working.parts.time[rows], self.working.parts.died[rows], self.cohort.cause[rows]
+        parts: dict[Risk, Part | None] = {}
+        for number, risk in enumerate(by_cause(cause[died])):
+            whole = fit_part(self._hazard(rows, risk, self._knots(rows)), 10 * number)
+            deaths, codes = died & risk.counts(cause), sample.coding[sample.arm]
+            if whole and (cut := early_period(time, deaths, codes, self._weight[rows], whole.fit.own)):
+                for stream, period in enumerate(risk.split(cut), start=10 * number + 3):
+                    parts[period] = fit_part(self._hazard(rows, period, self._knots(rows, [period])), stream)
+            else:
+                parts[risk] = whole
+        return parts
+
+    def _knots(self, rows: Array, risks: Sequence[Risk] = ()) -> Array:
+        """The times in years between which the baseline hazards are constant."""
+        follow = self.working.parts
+        cuts = [end for risk in risks for end in (risk.start, risk.stop) if np.isfinite(end)]
+        return np.union1d(hazard_knots(follow.time[rows], follow.died[rows], follow.edges[-1]), cuts)
+
+    def _hazard(self, rows: Array, risk: Risk, knots: Array) -> Hazard | None:
+        follow, during = self.working.parts, risk.during(knots[1:])
+        died = follow.died[rows] & risk.counts(self.cohort.cause[rows])
+        deaths, exposure = hazard_pieces(follow.time[rows], died, knots)
+        return Hazard(deaths * during, exposure * during, self._weight[rows]) if deaths.any() else None
 
     @cached_property
     def _weight(self) -> Array:
@@ -121,8 +168,10 @@ class BenefitFitter:
         cluster = None
         if cohort.cluster is not None:
             cluster = np.unique(cohort.units[rows] * cohort.arm_count + cohort.arm[rows], return_inverse=True)[1]
-        groups = self.terms.design.groups
-        return Sample(main, groups, others, candidates, self._prior, cohort.arm[rows], cohort.arm_count, cluster)
+        source, lines = self.terms.source, self.terms.lines
+        shares = np.bincount(source, self._prior[1:])[source[lines]] / np.bincount(source[lines])[source[lines]]
+        modifiers, coding = (candidates, self._prior, lines, shares), arm_coding(cohort.arm_count, cohort.arm_ranks)
+        return Sample(main, self.terms.design.groups, others, *modifiers, cohort.arm[rows], coding, cluster)
 
     @cached_property
     def _two_values(self) -> Array | None:
@@ -165,38 +214,51 @@ class BenefitFitter:
             years, deaths = follow.lived(rate), follow.dies * (1 + rate) ** -follow.time[:, None]
             if outcome == COST_PART and self._up_front:
                 years[:, 0] = follow.seen[:, 0] * discounted_length(0.0, follow.edges[1], rate)
-            totals = [np.nansum(getattr(copy, OUTCOMES[outcome]), axis=1) for copy in copies]
+            totals = [np.nansum(copy.cost if outcome == COST_PART else copy.effect, axis=1) for copy in copies]
             between = float(np.var(totals, axis=0, ddof=1).mean()) if len(totals) > 1 else 0.0
             found[outcome] = by_band(years), by_band(deaths), between
         return found
 
-    def _course(self, knots: Array, likelihoods: Sequence[Likelihood | None], parts: Sequence[Part | None]) -> Course:
+    def _courses(
+        self, rows: Array, risks: Sequence[Risk], amounts: Sequence[Likelihood | None], parts: Sequence[Part | None]
+    ) -> tuple[Course, ...]:
         """The average patient's hazard and rates over follow-up, given the fitted predictors."""
-        follow, arms = self.working.parts, self.cohort.arm_count
+        follow, arms, knots = self.working.parts, self.cohort.arm_count, self._knots(rows, risks)
         bands = interval_bands(len(follow.edges) - 1)
         band_starts = follow.edges[np.unique(bands, return_index=True)[1]]
         times = np.union1d(knots, band_starts)
         piece, band = (np.searchsorted(starts, times[:-1], side="right") - 1 for starts in (knots, band_starts))
+        own = [part.fit.own * part.unit if part else np.zeros(len(rows)) for part in parts]
 
-        by_step, terminal = np.zeros((3, arms, len(band))), np.zeros((3, arms))
-        by_step[EFFECT_PART] = 1.0  # a life-year for each year alive
-        for outcome, (likelihood, part) in enumerate(zip(likelihoods, parts, strict=True)):
-            own = part.fit.own * part.unit if part else 0.0
-            if isinstance(likelihood, Hazard):
-                by_step[outcome] = likelihood.baseline(np.broadcast_to(own, len(likelihood.weight)))[piece]
-            elif isinstance(likelihood, Amount):
-                rates, terminal[outcome] = likelihood.rates(np.broadcast_to(own, len(likelihood.weight)))
-                by_step[outcome] = rates[:, band]
-        return Course(
-            times,
-            hazard=by_step[HAZARD_PART],
-            effect=by_step[EFFECT_PART],
-            cost=by_step[COST_PART],
-            in_full=(band == 0) & self._up_front,
-            price=np.zeros(arms),
-            terminal=terminal[EFFECT_PART:].T,
-            varies=np.ones(2),
-            discount=np.array([follow.discount_effect, follow.discount_cost]),
+        hazards = np.zeros((len(risks), len(band)))
+        for number, risk in enumerate(risks):
+            if hazard := self._hazard(rows, risk, knots):
+                hazards[number] = hazard.baseline(own[number])[piece]
+        rates, terminal = np.zeros((2, arms, len(band))), np.zeros((2, arms))
+        rates[EFFECT_PART] = 1.0  # a life-year for each year alive
+        for outcome in (EFFECT_PART, COST_PART):
+            if isinstance(amount := amounts[outcome], Amount):
+                yearly, terminal[outcome] = amount.rates(own[outcome])
+                rates[outcome] = yearly[:, band]
+
+        at_risk = np.array([risk.during(times[1:]) for risk in risks])
+        shares = np.where(hazards.any(axis=0), hazards, at_risk)
+        shares = shares / shares.sum(axis=0)
+        ends = [0, *np.flatnonzero(np.diff(shares).any(axis=0)) + 1, len(band)]
+        return tuple(
+            Course(
+                times[first : last + 1],
+                hazard=np.tile(hazards[:, first:last].sum(axis=0), (arms, 1)),
+                effect=rates[EFFECT_PART, :, first:last],
+                cost=rates[COST_PART, :, first:last],
+                in_full=(band[first:last] == 0) & self._up_front,
+                price=np.zeros(arms),
+                terminal=terminal.T,
+                varies=np.ones(2),
+                discount=np.array([follow.discount_effect, follow.discount_cost]),
+                shares=shares[:, first] if len(risks) > 1 else None,
+            )
+            for first, last in pairwise(ends)
         )
 
 

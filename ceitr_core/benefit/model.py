@@ -1,6 +1,6 @@
 """The benefit model: from covariates to each arm's expected effect and cost."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,23 +12,31 @@ from ceitr_core.benefit.terms import Terms
 from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
 
+EFFECT_PART, COST_PART = -2, -1  # the hazards come first
 _COLUMNS_AT_ONCE = 200_000  # patients × candidates
 _DRAWN_AT_ONCE = 20_000  # patients × draws × arms; so few stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """The model's three parts, each None where the data have no use for it, such as an effect that is life-years."""
+    """The model's parts: a hazard for each risk, the effect and the cost.
 
-    hazard: Predictor | None
+    One is None where the data have no use for it, such as an effect that is life-years.
+    """
+
+    hazards: tuple[Predictor | None, ...]
     effect: Predictor | None
     cost: Predictor | None
 
+    @classmethod
+    def of(cls, parts: Sequence[Predictor | None]) -> "Coefficients":
+        return cls(tuple(parts[:EFFECT_PART]), parts[EFFECT_PART], parts[COST_PART])
+
     def __iter__(self) -> Iterator[Predictor | None]:
-        return iter((self.hazard, self.effect, self.cost))
+        return iter((*self.hazards, self.effect, self.cost))
 
     def take(self, draws: slice | Array) -> "Coefficients":
-        return Coefficients(*(part and part.take(draws) for part in self))
+        return Coefficients.of([part and part.take(draws) for part in self])
 
     def __len__(self) -> int:
         """The number of draws."""
@@ -41,10 +49,11 @@ class BenefitModel:
 
     Attributes:
         mean: The coefficients' posterior means.
-        errors: For hazard, effect and cost, the standard error of the difference between arms in its predictor.
-        units: The same three's predictors are in these units.
+        errors: `Fit.errors`, shape (parts, arms). A rule saved before format 5 has one for all arms, shape (parts,).
+        units: Each part's predictor is in these units.
         yes_no: If the effect is yes or no, its two values; its predictor is then the log odds of the second.
-        observed, beyond: Within follow-up, and past it if there is an extrapolation.
+        observed: Follow-up, in stretches within which the risks keep their shares.
+        beyond: Past it, if there is an extrapolation. The last stretch's risks go on.
         lasting: The share of the extrapolated years in which the treatment's effect has not waned.
         shift: The calibration, shape (arms − 1, 2): how many of their own standard errors each patient is moved by.
     """
@@ -54,7 +63,7 @@ class BenefitModel:
     errors: Array
     units: Array
     yes_no: Array | None
-    observed: Course
+    observed: tuple[Course, ...]
     beyond: Course | None
     lasting: float
     shift: Array
@@ -64,7 +73,7 @@ class BenefitModel:
         return len(self.shift) + 1
 
     def _etas(self, values: Array, coefficients: Coefficients) -> Iterator[list[Array]]:
-        """Hazard's, effect's and cost's, each of shape (patients, draws, arms), for a few patients at a time."""
+        """Each part's, of shape (patients, draws, arms), for a few patients at a time."""
         many = max(_COLUMNS_AT_ONCE // max(len(self.terms.source), 1), 1)
         few = max(_DRAWN_AT_ONCE // (len(coefficients) * self.arms), 1)
         for block in range(0, max(len(values), 1), many):
@@ -72,16 +81,18 @@ class BenefitModel:
             for first in range(0, max(len(main), 1), few):
                 columns = main[first : first + few], candidates[first : first + few]
                 shape = len(columns[0]), len(coefficients), self.arms
-                yield [np.zeros(shape) if part is None else part.eta(*columns) for part in coefficients]
+                yield [
+                    np.zeros(shape) if part is None else part.eta(*columns, self.terms.lines) for part in coefficients
+                ]
 
     def mean_etas(self, values: Array) -> Array:
-        """The same at the posterior mean, shape (3, patients, arms)."""
+        """The same at the posterior mean, shape (parts, patients, arms)."""
         return np.concatenate([np.array(etas)[:, :, 0] for etas in self._etas(values, self.mean)], axis=1)
 
     def priced(self, yearly: Array, until: Array) -> "BenefitModel":
         """With a yearly price in each arm, which stops at `until` years."""
         beyond = self.beyond and self.beyond.priced(yearly, until)
-        return replace(self, observed=self.observed.priced(yearly, until), beyond=beyond)
+        return replace(self, observed=tuple(each.priced(yearly, until) for each in self.observed), beyond=beyond)
 
     def weighted(self, weight: float) -> "BenefitModel":
         """With every effect multiplied by a weight."""
@@ -91,32 +102,51 @@ class BenefitModel:
 
         yes_no = None if self.yes_no is None else weight * self.yes_no
         beyond = self.beyond and course(self.beyond)
-        return replace(
-            self, units=self.units * [1, weight, 1], yes_no=yes_no, observed=course(self.observed), beyond=beyond
-        )
+        units = self.units * np.append(np.ones(len(self.mean.hazards)), [weight, 1])
+        return replace(self, units=units, yes_no=yes_no, observed=tuple(map(course, self.observed)), beyond=beyond)
 
-    def _outcomes(self, log_ratio: Array, effect: Array, cost: Array) -> Array:
+    def late_log_ratio(self, etas: Sequence[Array] | Array) -> Array:
+        """The log hazard ratio at the end of follow-up, from each part's `etas`."""
+        return self.observed[-1].log_ratio(list(etas[:EFFECT_PART]))
+
+    def _rates(self, etas: Sequence[Array] | Array) -> tuple[Array, Array]:
+        return etas[EFFECT_PART] * self.units[EFFECT_PART], etas[COST_PART] * self.units[COST_PART]
+
+    def in_follow_up(self, etas: Sequence[Array] | Array) -> Array:
         """Effect, cost and the probability of living through follow-up, on a new last axis."""
-        rates = effect * self.units[1], cost * self.units[2]
-        outcomes = self.observed.expected(log_ratio, *rates)
+        (first, *later), hazards, rates = self.observed, list(etas[:EFFECT_PART]), self._rates(etas)
+        outcomes = first.expected(first.log_ratio(hazards), *rates)
+        for course in later:
+            if course.in_full.any():  # those who have already died paid it too
+                outcomes[..., 1] += (1 - outcomes[..., 2]) * course.up_front(rates[1])
+            _follow_with(outcomes.reshape(-1, 3), course.expected(course.log_ratio(hazards), *rates).reshape(-1, 3))
+        return outcomes
+
+    def _outcomes(self, etas: Sequence[Array] | Array) -> Array:
+        """The same, with the effect and cost to the horizon."""
+        outcomes = self.in_follow_up(etas)
         if self.beyond is not None:
+            log_ratio = self.late_log_ratio(etas)
             waned = log_ratio[..., :1] + self.lasting * (log_ratio - log_ratio[..., :1])
-            outcomes[..., :2] += outcomes[..., 2:] * self.beyond.expected(waned, *rates)[..., :2]
+            outcomes[..., :2] += outcomes[..., 2:] * self.beyond.expected(waned, *self._rates(etas))[..., :2]
         if self.yes_no is not None:
-            outcomes[..., 0] = self.yes_no[0] + (self.yes_no[1] - self.yes_no[0]) * expit(effect)
+            outcomes[..., 0] = self.yes_no[0] + (self.yes_no[1] - self.yes_no[0]) * expit(etas[EFFECT_PART])
         return outcomes
 
     def uncalibrated(self, etas: Array) -> tuple[Array, Array]:
         """Each arm's incremental effect and cost, and their standard errors. Both have shape (patients, arms − 1, 2).
 
-        The standard error is the part that the arms' own levels give, by the delta method. `etas` are `mean_etas`.
+        The standard error is the part that the arms' own levels give, by the delta method. It is the mean over all
+        the arms, so that it does not matter which is the reference. `etas` are `mean_etas`.
         """
-        outcomes = self._outcomes(*etas)[..., :2]
+        outcomes, uncertain = self._outcomes(etas)[..., :2], self.errors.reshape(len(etas), -1).sum(axis=1) > 0
         variance = np.zeros(outcomes.shape)
-        for part in np.flatnonzero(self.errors):
+        for part in np.flatnonzero(uncertain):
             moved = [eta + self.errors[part] if k == part else eta for k, eta in enumerate(etas)]
-            variance += (self._outcomes(*moved)[..., :2] - outcomes) ** 2
-        known_exactly = ~np.array([self.errors[:2].any(), self.errors[::2].any()])  # then all are moved alike
+            variance += (self._outcomes(moved)[..., :2] - outcomes) ** 2
+        if self.errors.ndim == 2:
+            variance[:] = variance.mean(axis=1, keepdims=True)
+        known_exactly = ~(uncertain[:EFFECT_PART].any() | uncertain[EFFECT_PART:])  # then all are moved alike
         errors = np.sqrt((variance[:, 1:] + variance[:, :1]) / 2) + np.where(known_exactly, 1.0, 1e-12)
         return outcomes[:, 1:] - outcomes[:, :1], errors
 
@@ -129,13 +159,23 @@ class BenefitModel:
         """Contrasts in each draw, before calibration. Shape (patients, draws, arms − 1, 2)."""
         found, done = np.empty((len(values), len(draws), self.arms - 1, 2), dtype=np.float32), 0
         for etas in self._etas(values, draws):
-            _less_reference(self._outcomes(*etas), found[done:])
+            _less_reference(self._outcomes(etas), found[done:])
             done += len(etas[0])
         return found
 
     def untreated(self, values: Array) -> Array:
         """Under the reference arm: effect, cost and the probability of living through follow-up; (patients, 3)."""
-        return self._outcomes(*self.mean_etas(values))[:, 0]
+        return self._outcomes(self.mean_etas(values))[:, 0]
+
+
+@kernel()
+def _follow_with(outcomes: Array, later: Array) -> None:
+    """Add a later stretch's effect and cost for those who live to see it. Both have shape (cases, 3)."""
+    for case in range(len(outcomes)):
+        alive = outcomes[case, 2]
+        outcomes[case, 0] += alive * later[case, 0]
+        outcomes[case, 1] += alive * later[case, 1]
+        outcomes[case, 2] = alive * later[case, 2]
 
 
 @kernel()

@@ -2,30 +2,35 @@
 
     η = α + r(x) + s · (β + γ r(x) + m(x))
 
-`r` is baseline risk: the sum of the covariates' main effects, learned from every patient in every arm. `m` is a sum of
-single effects, of which risk is one candidate. `γ` is present only for an amount, where it lets a treatment restore or
-save a proportion. On the log hazard or log odds, `β` alone is already a proportional effect.
+`r` is baseline risk: the sum of the covariates' main effects, learned from every patient in every arm. `m` is nothing,
+a few sharp effects (of which risk is one candidate), or many small ones, each with its posterior probability. `γ` is
+present only for an amount, where it lets a treatment restore or save a proportion. On the log hazard or log odds, `β`
+alone is already a proportional effect.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, softmax
 
 from ceitr_core.benefit.likelihoods import Likelihood
-from ceitr_core.benefit.single_effects import EFFECTS, Noise, SingleEffects, stratified
+from ceitr_core.benefit.regression import Noise, Regression, stratified
+from ceitr_core.benefit.single_effects import EFFECTS, SingleEffects
+from ceitr_core.benefit.small_effects import SmallEffects
 from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
-from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.shrinkage import FREE, LIGHT, learn_penalty, starting_penalty
 
-_LOG_SCALE, _LINEAR_SCALE = 0.5, 0.3  # an effect's prior SD: in log hazard or odds, or in residual SDs
+_LOG_SCALE, _LINEAR_SCALE = 0.7, 0.3  # an effect's prior SD: in log hazard or odds, or in residual SDs
+_RATIO_SCALE = 0.5  # that of β, when asking whether treatment does anything
 _PROPORTION_SCALE, _NO_PROPORTION = 0.3, 0.25  # the prior SD of γ, and the prior probability that it is 0 instead
 # The last two are steps' sizes, in units of chi-squared. A fit that ends swinging by less than the last is kept; one
 # that moves by more is running away (`python -m benchmarks.constants stalled`).
 _MOST_STEPS, _CONVERGED, _STALLED = 25, 0.5, 25.0
 _FRESH_STEPS = 6
+_PRIOR = np.array([0.15, 0.6, 0.25])  # of no modifier, a few sharp ones, and many small ones
+_FOLLOWS_RISK = 0.85  # the share of the small effects' prior variance that follows the main effects
 
 
 class NotConverged(ArithmeticError):
@@ -41,6 +46,7 @@ class Predictor:
         main: The coefficients of `r`, shape (draws, columns).
         by_risk: How `r` modifies each arm, shape (draws, arms).
         picks, sizes: The candidates in `m`, shape (draws, effects), and their sizes, shape (draws, effects, arms).
+        small: The sizes of `Terms.lines` in `m`, shape (draws, lines, arms), if any draw has many small effects.
     """
 
     level: Array
@@ -48,9 +54,11 @@ class Predictor:
     by_risk: Array
     picks: Array
     sizes: Array
+    small: Array | None = None
 
     def take(self, draws: slice | Array) -> "Predictor":
-        return Predictor(*(getattr(self, field.name)[draws] for field in fields(self)))
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Predictor(**{name: array[draws] for name, array in arrays.items() if array is not None})
 
     @cached_property
     def _by_draw(self) -> list[Array]:
@@ -58,11 +66,19 @@ class Predictor:
         arrays = self.level, 1 + self.by_risk, self.picks.astype(np.uint32), self.sizes
         return [np.array(np.moveaxis(each, 0, -1), order="C") for each in arrays]
 
-    def eta(self, main: Array, candidates: Array) -> Array:
-        """From `Terms.columns`. Shape (patients, draws, arms)."""
+    @cached_property
+    def _small_by_line(self) -> Array:
+        assert self.small is not None
+        return np.moveaxis(self.small, 1, 0).reshape(self.small.shape[1], -1)
+
+    def eta(self, main: Array, candidates: Array, lines: Array) -> Array:
+        """From `Terms.columns` and `Terms.lines`. Shape (patients, draws, arms)."""
         risk = main @ self.main.T
         if len(self.level) > 1:
-            return _eta(risk, np.array(candidates, order="C"), *self._by_draw)
+            eta = _eta(risk, np.array(candidates, order="C"), *self._by_draw)
+            if self.small is not None:
+                eta += (candidates[:, lines] @ self._small_by_line).reshape(eta.shape)
+            return eta
         modification = _modification(np.ascontiguousarray(candidates.T), *self._by_draw[2:])
         return (self.level.T + (1 + self.by_risk.T) * risk.T + modification).T[:, None]
 
@@ -102,6 +118,8 @@ class Sample:
         main, groups: The main effects, and each one's shrinkage group.
         others: Covariates that the rule may not use, less what `main` predicts of them. They only remove noise.
         prior: Of risk, and then of each of the `candidates`.
+        lines, shares: The candidates that may each have a small effect, and their covariates' prior probabilities.
+        coding: The arms as contrasts, shape (arms, arms − 1).
         cluster: Patients of one cluster and arm, numbered from 0; None if patients are independent.
     """
 
@@ -110,27 +128,36 @@ class Sample:
     others: Array
     candidates: Array
     prior: Array
+    lines: Array
+    shares: Array
     arm: Array
-    arms: int
+    coding: Array
     cluster: Array | None
+
+    @property
+    def arms(self) -> int:
+        return len(self.coding)
 
     def without_covariates(self) -> "Sample":
         """Its columns are all zero, so the predictor holds only the arms' levels."""
         main, others = np.zeros_like(self.main), self.others[:, :0]
-        return Sample(main, self.groups, others, self.candidates[:, :0], self.prior[:1], self.arm, self.arms, None)
+        none = self.candidates[:, :0], self.prior[:1], self.lines[:0], self.shares[:0]
+        return Sample(main, self.groups, others, *none, self.arm, self.coding, None)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """Attributes:
     own: `η` under each training patient's own arm.
-    error: The standard error of the difference in `η` between two arms.
+    errors: For each arm, the standard error of the difference in `η` between two arms as well known as it is.
+    evidence: The log Bayes factor for there being modifiers or, if it is larger, for a hazard or odds ratio.
     """
 
     mean: Predictor
     draws: Predictor
     own: Array
-    error: float
+    errors: Array
+    evidence: float
 
 
 def fit_predictor(sample: Sample, likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Fit:
@@ -148,15 +175,40 @@ def fit_predictor(sample: Sample, likelihood: Likelihood, draws: int, rng: np.ra
         step.advance(damping * _step_length(likelihood, step.eta, step.fitted, slack=5 + moved / 4))
     if sample.main.any() and not moved < _STALLED:
         raise NotConverged
-    posterior, every_candidate = step.posterior, np.arange(step.candidates.shape[1])
-    fixed, picks, sizes = posterior.draw(draws, rng)
+    return _posterior(step, draws, rng)
+
+
+def _posterior(step: "_Step", draws: int, rng: np.random.Generator) -> Fit:
+    """The last step's, averaged over the three accounts of `m`. Fitted together, the small would steal from the few."""
+    sample, regression, sharp = step.sample, step.regression, step.sharp
+    many = step.small_effects()
+    log_odds = np.log(_PRIOR) + np.array([0, sharp.log_bayes_factor, many.log_bayes_factor if many else -np.inf])
+    chances = softmax(log_odds)
+    total = chances[1] * sharp.means.sum(axis=0)
+    if many:
+        total[1 + sample.lines] += chances[2] * many.mean
+    step.settle(total)
     absent = step.probability_of_no_proportion()
-    mean = step.predictor(
-        step.without_proportion(posterior.fixed_mean[None], absent), every_candidate[None], posterior.total[None]
+    mean = step.predictor(step.without_proportion(step.fixed[None], absent), np.arange(len(total))[None], total[None])
+
+    account = np.searchsorted(np.cumsum(chances)[:-1], stratified(draws, rng))
+    normal = rng.standard_normal((draws, len(step.fixed))) @ np.linalg.cholesky(regression.covariance).T
+    picks, sizes, taken = sharp.draw(draws, rng)
+    sizes[account != 1], taken[account != 1], small = 0.0, 0.0, None
+    if many and (account == 2).any():
+        small, from_fixed = many.draw(draws, rng)
+        small, taken[account == 2] = (account == 2)[:, None, None] * small @ sample.coding.T, from_fixed[account == 2]
+    fixed = step.without_proportion(
+        regression.coefficients() + normal - taken, stratified(draws, rng)[:, None] < absent
     )
-    drawn = step.predictor(step.without_proportion(fixed, stratified(draws, rng)[:, None] < absent), picks, sizes)
-    error = float(np.sqrt(np.diag(posterior.covariance)[1 : sample.arms].mean()))
-    return Fit(mean, drawn, step.fitted, error)
+
+    variance = 1 / np.maximum(np.bincount(sample.arm, regression.noise.precision, sample.arms), 1e-9)
+    variance *= np.diag(regression.covariance)[1 : sample.arms].mean() / variance.mean()
+    evidence = np.logaddexp(*log_odds[1:]) - np.log(1 - _PRIOR[0]) if many else 0.0
+    if not step.likelihood.is_linear:
+        evidence = max(evidence, step.evidence_for_ratio())
+    drawn = replace(step.predictor(fixed, picks, sizes), small=small)
+    return Fit(mean, drawn, step.fitted, np.sqrt(variance), float(evidence))
 
 
 class _Step:
@@ -168,7 +220,7 @@ class _Step:
 
     def __init__(self, sample: Sample, likelihood: Likelihood) -> None:
         self.sample, self.likelihood, arms = sample, likelihood, sample.arms
-        self.codes = arm_coding(arms)[sample.arm]
+        self.codes = sample.coding[sample.arm]
         of_arms = np.full(arms - 1, FREE if likelihood.is_linear else LIGHT)  # LIGHT copes with an arm of no events
         self.groups = np.concatenate([[FREE], of_arms, sample.groups, np.zeros(sample.others.shape[1], dtype=np.int64)])
         self.risk_columns = slice(arms, arms + sample.main.shape[1])
@@ -178,7 +230,7 @@ class _Step:
         self.between_clusters, self._main = 0.0, np.ascontiguousarray(sample.main.T)
 
     def solve(self, afresh: bool) -> None:
-        """Sets `posterior`, its `fitted` values, and the `size` of the move to them in units of chi-squared."""
+        """Sets the `regression`, its `sharp` effects, the `fitted` values, and the chi-squared `size` of the move."""
         sample, codes = self.sample, self.codes
         response, precision = self.likelihood.working(self.eta, self.risk)
         noise = Noise(precision, sample.cluster, self.between_clusters)
@@ -192,44 +244,65 @@ class _Step:
             penalty = np.append(penalty, np.full(sample.arms - 1, _PROPORTION_SCALE**-2))
             scale = _LINEAR_SCALE / np.sqrt(precision.mean())
 
-        self.candidates[:, 0], counted_twice = self.risk / 2, self.slope * self.risk
+        self.candidates[:, 0], self._counted_twice, self._scale = self.risk / 2, self.slope * self.risk, scale
+        self.regression = Regression(response + self._counted_twice, noise, fixed, penalty, codes)
         start = np.zeros_like(self.effects) if afresh else self.effects
-        self.posterior = posterior = SingleEffects(
-            response + counted_twice, noise, fixed, penalty, self.candidates, sample.prior, codes, scale, start
-        )
-        self.effects = posterior.means
-        self.fitted = fixed @ posterior.fixed_mean + posterior.modification - counted_twice
+        self.sharp = SingleEffects(self.regression, self.candidates, sample.prior, scale, start)
+        self.effects = self.sharp.means
+        self.settle(expit(logit(_PRIOR[1]) + self.sharp.log_bayes_factor) * self.effects.sum(axis=0))
         self.size = precision @ (self.fitted - self.eta) ** 2
         if sample.cluster is not None:
-            residual = response - self.fitted
-            self.between_clusters = _between_clusters(residual, precision, sample.cluster, fixed, posterior.covariance)
+            residual, covariance = response - self.fitted, self.regression.covariance
+            self.between_clusters = _between_clusters(residual, precision, sample.cluster, fixed, covariance)
+
+    def settle(self, total: Array) -> None:
+        """Sets `θ`, as `fixed`, and the `fitted` values, given each candidate's `total` size."""
+        self.total, self._added = total, self.sharp.fitted(total)
+        self.fixed = self.regression.coefficients(self._added)
+        self.fitted = self.regression.fixed @ self.fixed + self._added - self._counted_twice
+
+    def small_effects(self) -> SmallEffects | None:
+        """Covariates that predict the outcome are likelier to have them, as each cause's risk factors do."""
+        if not len(self.sample.lines):
+            return None
+        lines = self.sample.candidates[:, self.sample.lines].astype(float)
+        gram = lines.T @ lines
+        of_risk = np.linalg.solve(gram + np.eye(len(gram)), lines.T @ (self.risk - self.risk.mean())) ** 2
+        shares = self.sample.shares * (1 - _FOLLOWS_RISK + _FOLLOWS_RISK * of_risk / (of_risk.mean() or 1.0))
+        return SmallEffects(self.regression, lines, shares / shares.sum(), self._scale)
 
     def advance(self, length: float) -> None:
         """Move this share of the way to the last solution."""
-        slope = self.codes @ self.posterior.total[0] / 2
-        modification = self.posterior.modification - slope * self.risk
+        slope = self.codes @ self.total[0] / 2
+        modification = self._added - slope * self.risk
         if self.likelihood.is_linear:
-            slope = slope + self.codes @ self.posterior.fixed_mean[len(self.groups) :]
+            slope = slope + self.codes @ self.fixed[len(self.groups) :]
         self.eta = self.eta + length * (self.fitted - self.eta)
         self.slope = self.slope + length * (slope - self.slope)
         self.modification = self.modification + length * (modification - self.modification)
 
+    def evidence_for_ratio(self) -> float:
+        """The log Bayes factor for `β`, with a normal prior, against 0."""
+        beta = slice(1, self.sample.arms)
+        mean, covariance = self.fixed[beta], self.regression.covariance[beta, beta]
+        return _log_density(mean, covariance + _RATIO_SCALE**2 * np.eye(len(mean))) - _log_density(mean, covariance)
+
     def probability_of_no_proportion(self) -> float:
         """That `γ` is 0, by the Savage–Dickey ratio of its posterior and prior densities there."""
         gamma = slice(len(self.groups), None)
-        mean, covariance = self.posterior.fixed_mean[gamma], self.posterior.covariance[gamma, gamma]
-        log_ratio = -np.linalg.slogdet(covariance / _PROPORTION_SCALE**2)[1] - mean @ np.linalg.solve(covariance, mean)
-        return float(expit(logit(_NO_PROPORTION) + log_ratio / 2))
+        mean, covariance = self.fixed[gamma], self.regression.covariance[gamma, gamma]
+        log_ratio = _log_density(mean, covariance) + len(mean) * np.log(_PROPORTION_SCALE)
+        return float(expit(logit(_NO_PROPORTION) + log_ratio))
 
     def without_proportion(self, fixed: Array, share: Array | float) -> Array:
         """Coefficients, shape (draws, columns), moved this share of the way to their values given `γ = 0`."""
-        gamma, covariance = slice(len(self.groups), None), self.posterior.covariance
+        gamma, covariance = slice(len(self.groups), None), self.regression.covariance
         return fixed - share * (fixed[:, gamma] @ np.linalg.solve(covariance[gamma, gamma], covariance[gamma]))
 
     def predictor(self, fixed: Array, picks: Array, sizes: Array) -> Predictor:
         """From the regression's coefficients, which are for contrasts, to the arms. Risk, candidate 0, joins `γ`."""
         sample, is_risk = self.sample, (picks == 0)[..., None]
-        to_arms, by_risk = arm_coding(sample.arms).T, (is_risk * sizes).sum(axis=1) / 2
+        to_arms, by_risk = sample.coding.T, (is_risk * sizes).sum(axis=1) / 2
         if self.likelihood.is_linear:
             by_risk = by_risk + fixed[:, len(self.groups) :]
         level = fixed[:, :1] + fixed[:, 1 : sample.arms] @ to_arms
@@ -237,6 +310,11 @@ class _Step:
         kept = slice(None if sample.candidates.shape[1] else 0)
         picks, sizes = np.maximum(picks - 1, 0), np.where(is_risk, 0.0, sizes) @ to_arms
         return Predictor(level, main, by_risk @ to_arms, picks[:, kept], sizes[:, kept])
+
+
+def _log_density(value: Array, covariance: Array) -> float:
+    """Of a normal distribution about 0, less a constant."""
+    return float(-np.linalg.slogdet(covariance)[1] - value @ np.linalg.solve(covariance, value)) / 2
 
 
 def _step_length(likelihood: Likelihood, eta: Array, fitted: Array, slack: float) -> float:

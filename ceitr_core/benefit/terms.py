@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,6 +39,13 @@ class Terms:
     low: Array
     high: Array
     share: Array
+
+    @cached_property
+    def lines(self) -> Array:
+        """The candidates that are a number's straight line, a yes/no covariate, or a level of a factor."""
+        curved = np.isin(self.line, np.flatnonzero(self.design.is_square))
+        numbers = self.source[self.line != _NO_LINE]
+        return np.flatnonzero(np.where(np.isin(self.source, numbers), (self.line != _NO_LINE) & ~curved, True))
 
     def columns(self, values: Array) -> tuple[Array, Array]:
         """The main effects, shape (patients, columns), and the candidates, shape (patients, candidates).

@@ -8,7 +8,7 @@ import numpy as np
 
 from ceitr_core.cohort import categories
 from ceitr_core.cohort.arms import check_arm_sizes, read_arms
-from ceitr_core.cohort.cohort import Cohort, Covariates, Ledger
+from ceitr_core.cohort.cohort import Causes, Cohort, Covariates, Ledger, ranks
 from ceitr_core.cohort.covariates import read_auxiliary, read_covariates
 from ceitr_core.cohort.currency import read_currency
 from ceitr_core.cohort.imputations import pooled, unstack
@@ -26,7 +26,7 @@ from ceitr_core.cohort.sampling import (
 )
 from ceitr_core.cohort.visit_window import close_visit_window
 from ceitr_core.columns import vocabulary
-from ceitr_core.columns.codings import event_notices, read_deaths
+from ceitr_core.columns.codings import event_notices, read_causes, read_deaths
 from ceitr_core.columns.patients import Patients, identify
 from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.columns.units import PERIOD_NAMES
@@ -69,12 +69,15 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     reason = np.select(list(unusable.values()), list(unusable), "")
     left_out = tuple(zip(everyone.ids[reason != ""].tolist(), reason[reason != ""].tolist(), strict=True))
     if order is None:
-        order = _canonical_order(everyone, roles, arms.arm, time)
+        order = _canonical_order(
+            everyone, roles, np.append(ranks(arms.labels), -1)[np.nan_to_num(arms.arm, nan=-1).astype(int)], time
+        )
     order = order[reason[order] == ""]
     patients, arm, time = everyone.select(order), arms.arm[order].astype(np.int64), time[order]
     check_arm_sizes(arm, arms.labels, roles)
 
     died = read_deaths(patients, roles) if roles.time else np.zeros(len(arm), dtype=bool)
+    causes = Causes(*read_causes(patients, roles, died)) if roles.died and died.any() else None
     time, window_notices = close_visit_window(time, died, roles)
     outcomes = Outcomes(patients, roles, time, died)
     cost, effect = outcomes.cost(), outcomes.effect()
@@ -147,6 +150,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         sampling_weights=read_weights(patients, roles),
         currency=currency,
         auxiliary=auxiliary,
+        causes=causes if causes and len(causes.labels) > 1 else None,
     )
 
 

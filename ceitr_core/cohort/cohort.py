@@ -13,9 +13,15 @@ import pandas as pd
 from ceitr_core.cohort.mortality import Mortality, People
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import Array, Notice
+from ceitr_core.files.cells import natural_key
 
 TIME_TOLERANCE = 1e-7
 """Years (three seconds) within which two times are the same; unit conversions are not exact."""
+
+
+def ranks(labels: Sequence[str]) -> Array:
+    """Each arm's place in the order of the labels. Random choices follow it, so that the reference arm moves none."""
+    return np.argsort(sorted(range(len(labels)), key=lambda arm: (natural_key(labels[arm]), labels[arm])))
 
 
 def _freeze_arrays(record: "Ledger | Covariates | Cohort") -> None:
@@ -87,6 +93,14 @@ class Progression:
     ended: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Causes:
+    """The event column's values that mean death, and each patient's index into those `labels`; −1 if alive."""
+
+    labels: tuple[str, ...]
+    of_patient: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Cohort:
     """Patients ready for analysis. Make one with `load_cohort`.
@@ -142,6 +156,7 @@ class Cohort:
     read_from: tuple[Path, ...] = ()  # the files on disk, which no result may overwrite
     currency: str = ""  # the sign that the costs were typed with
     auxiliary: Covariates | None = None  # measures made after baseline, in order, that help to predict blank outcomes
+    causes: Causes | None = None  # if several values mean death
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)
@@ -155,6 +170,15 @@ class Cohort:
     @property
     def arm_count(self) -> int:
         return len(self.arm_labels)
+
+    @property
+    def arm_ranks(self) -> Array:
+        return ranks(self.arm_labels)
+
+    @property
+    def cause(self) -> Array:
+        """Each death's cause, as an index. With none recorded, all have the same."""
+        return self.causes.of_patient if self.causes else np.zeros(len(self), dtype=np.int64)
 
     @property
     def arm_keys(self) -> tuple[str, ...]:
@@ -240,10 +264,11 @@ class Cohort:
 
     @cached_property
     def _beside_fingerprint(self) -> str:
-        """The data that only a changed price, a lifetime horizon or a blank outcome reads."""
+        """The data that only a changed price, a lifetime horizon, a blank outcome or the benefit model reads."""
         arrays = [ledger.amount for _, ledger in self.category_ledgers]
         arrays += [self.people.age, self.people.male] if self.people else []
         arrays += [self.auxiliary.values] if self.auxiliary else []
+        arrays += [self.cause] if self.causes else []
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
     def arms(self, horizon: float | None = None) -> pd.DataFrame:

@@ -73,6 +73,14 @@ def read_deaths(patients: Patients, roles: Roles) -> Array:
     return np.isin(codes, [place for place, key in enumerate(keys) if key in YES | _DEAD])
 
 
+def read_causes(patients: Patients, roles: Roles, died: Array) -> tuple[tuple[str, ...], Array]:
+    """The values that those who `died` have in the event column, and each patient's index into them; −1 if alive."""
+    codes, levels = patients.labels(roles.event or "")
+    seen, cause = np.unique(codes[died]).astype(int), np.full(len(died), -1)
+    cause[died] = np.searchsorted(seen, codes[died])
+    return tuple(levels[code] for code in seen), cause
+
+
 def _marks_only_deaths(column: str, codes: Array, levels: tuple[str, ...]) -> bool:
     """Whether the column has one mark, such as 1 or x, and is otherwise blank."""
     alone = len(levels) == 1 and value_key(levels[0]) not in NO | _ALIVE

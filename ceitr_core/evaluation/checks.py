@@ -9,7 +9,6 @@ from ceitr_core.benefit.fitter import (
     FEWEST_EVENTS,
     FEWEST_IN_ARM,
     NOT_CONVERGED,
-    OUTCOMES,
     TOO_FEW_EVENTS,
     TOO_FEW_PATIENTS,
 )
@@ -127,14 +126,16 @@ def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
 
 def _benefit_model(crossfit: CrossFit) -> Iterator[Notice]:
     """Say where it could not use the covariates."""
-    parts = crossfit.modeller().parts(crossfit.final) if crossfit.trainer.can_tailor else ()
+    if not crossfit.trainer.can_tailor:
+        return
+    fitted = crossfit.modeller().fitted(crossfit.final)
     reasons = {
         TOO_FEW_PATIENTS: f"an arm has fewer than {FEWEST_IN_ARM} patients",
         TOO_FEW_EVENTS: f"there are fewer than {FEWEST_EVENTS} events",
         NOT_CONVERGED: "its fit did not converge",
     }
     for code, reason in reasons.items():
-        if outcomes := [name for name, part in zip(OUTCOMES, parts, strict=False) if part and part.fallback == code]:
+        if outcomes := fitted.fell_back(code):
             yield Notice(
                 "benefit_model_fallback",
                 f"The benefit model could not relate the {listed(outcomes)} to the covariates, because {reason}. It "

@@ -18,16 +18,20 @@ from ceitr_core.evaluation.estimates import without_rounding
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
 from ceitr_core.fitting.forest_weight import FOREST_WEIGHTS
 from ceitr_core.fitting.modelling import Calibrated
-from ceitr_core.parallel import Stream, generator
+from ceitr_core.parallel import ANY_SEED, Stream, generator
 
-# No model has exactly the right shape. So in each draw, a group's departure from the mean is stretched by a factor
-# with this standard deviation (`python -m benchmarks.constants intervals`).
-_MISFIT = 0.12
-_STRETCH = _MISFIT * ndtri((generator(0, Stream.POSTERIOR, 2).permutation(DRAWS) + 0.5) / DRAWS)
-_WEIGHT_QUANTILES = (generator(0, Stream.POSTERIOR).permutation(DRAWS) + 0.5) / DRAWS
+# No model has exactly the right shape, and shrinkage understates how much patients differ. So in each draw, a group's
+# departure from the mean is stretched by a factor with the first as its standard deviation, and the draws' own spread
+# is multiplied by the second (`python -m benchmarks.constants intervals`).
+_MISFIT, _WIDER = 0.15, 1.2
+_STRETCH = _MISFIT * ndtri((generator(ANY_SEED, Stream.POSTERIOR, 2).permutation(DRAWS) + 0.5) / DRAWS)
+_WEIGHT_QUANTILES = (generator(ANY_SEED, Stream.POSTERIOR).permutation(DRAWS) + 0.5) / DRAWS
 # Patients. A group's draws are the mean over those in the table, unless they are too few, when it is drawn for itself.
 # The guided method draws a table for every price and every bar of the one-way analysis, so it takes fewer.
 _MOST_TABLED, _MOST_TABLED_IF_GUIDED, _FEWEST_TABLED = 3000, 400, 50
+# A subgroup's effect could differ by about this many of the trial's standard errors, unnoticed by any model. That
+# averages out of a rule's value, but not out of one patient's (`python -m benchmarks.constants clear`).
+_UNSEEN = 1.5
 _PATIENT_DRAWS = 200  # for one patient's probability; each is stored in rule.json
 
 
@@ -144,9 +148,9 @@ class Expectation:
         """`Σ weight × contrasts` for each arm, shape (1 + resamples, arms − 1, 2); `weights` is (rows, arms − 1)."""
         errors, apart = (np.einsum("pa,pak->ak", weights, each) for each in (self.drawn.errors, self.disagreement))
         by_draw = self.drawn.sums(weights) + self.forest_weights[:, None, None] * apart
-        by_draw += _STRETCH[:, None, None] * (
-            by_draw.mean(axis=0) - weights.sum(axis=0)[:, None] * self._means.mean(axis=0)
-        )
+        departure = by_draw - weights.sum(axis=0)[:, None] * self._means
+        usual = departure.mean(axis=0)
+        by_draw += _STRETCH[:, None, None] * usual + (_WIDER - 1) * (departure - usual)
         return (
             self._paired(by_draw) + self.shifts * errors + weights.sum(axis=0)[:, None] * self.held_out.crossfit.one_off
         )
@@ -191,16 +195,19 @@ class Expectation:
         own, overall = by_unit(influence), (overall / sizes)[:, varies]
         slopes = np.linalg.lstsq(overall, own, rcond=1e-6)[0]
         triangle = np.linalg.qr(own - overall @ slopes, mode="r") * np.sqrt(len(self.rows) / len(self.cohort))
-        normal = generator(0, Stream.POSTERIOR, 1).standard_normal((len(self.shifts), len(triangle)))
+        normal = generator(ANY_SEED, Stream.POSTERIOR, 1).standard_normal((len(self.shifts), len(triangle)))
         normal[0] = 0.0
         noise = (self._case_mix / sizes)[:, varies] @ slopes + normal * np.sign(np.diag(triangle)) @ triangle
         return noise.reshape(-1, *influence.shape[1:])
 
     def posterior(self) -> Posterior:
-        """The first draws as parameters, for any patient."""
+        """The first draws as parameters, for any patient. Each is moved further, by another resample's error."""
         count, calibrated = min(_PATIENT_DRAWS, len(self.shifts) - 1), self.drawn.calibrated
         draws = calibrated.draws.take(slice(count))
-        return Posterior(calibrated.model, draws, self.shifts[1 : 1 + count], self.forest_weights[:count])
+        increments = self.held_out.increments
+        errors = (increments[1:] - increments[0]) / np.tensordot(self.weights, self.drawn.errors, 1)
+        shifts = self.shifts[1 : 1 + count] + _UNSEEN * np.roll(errors[:count], 1, axis=0)
+        return Posterior(calibrated.model, draws, shifts, self.forest_weights[:count])
 
     def each_patient(self, places: Array) -> Callable[[int], Array]:
         """From a draw's number to the calibrated model's contrasts for `places` in `rows`: (places, arms − 1, 2)."""

@@ -14,8 +14,10 @@ from ceitr_core.fitting.modelling import Calibrated
 from ceitr_core.scores.design import arm_coding
 
 FOREST_WEIGHTS = np.linspace(0, 1, 21)
-_MODEL_IS_RIGHT = 0.8  # the prior probability of a weight of 0; the rest falls evenly from there to 1
-_PRIOR = np.append(_MODEL_IS_RIGHT, (1 - _MODEL_IS_RIGHT) * FOREST_WEIGHTS[:0:-1] / FOREST_WEIGHTS.sum())
+# The prior probabilities of a weight of 0 and of 1; the rest is spread evenly between. A forest that is taken in by
+# chance costs much, and so does one that is held back when the model is wrong. So the prior favours both ends.
+_MODEL_IS_RIGHT, _MODEL_IS_USELESS = 0.95, 0.02
+_PRIOR = np.array([_MODEL_IS_RIGHT, *[(1 - _MODEL_IS_RIGHT - _MODEL_IS_USELESS) / 19] * 19, _MODEL_IS_USELESS])
 _OPTIMISM_PATIENTS = 200
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ceitr_core.cache import Cache
 from ceitr_core.common import Array
 from ceitr_core.fitting.training import Trainer, Training
-from ceitr_core.parallel import Stream, generator
+from ceitr_core.parallel import ANY_SEED, Stream, generator
 from ceitr_core.rules.forest_wtps import LIGHT_GAP, TUNED_GAP, ForestWtps
 from ceitr_core.rules.rule import Rule, Tuning
 
@@ -76,6 +76,7 @@ class Forests:
         (stream, number), trees = self.draw, self.trees
         if self.wtps:  # two of these make one forest
             number, trees = number + 100_000 * self.wtps.wtps.index(wtp), -(-trees // 2)
-        rng = generator(self.trainer.settings.seed, stream, number)
+        settings, is_final = self.trainer.settings, len(self.training.rows) == len(self.trainer.cohort)
+        rng = generator(ANY_SEED if settings.guided and is_final else settings.seed, stream, number)
         rule, bags = self.trainer.learn(self.training, wtp, trees, rng, self.tuning(wtp))
         return Grown(rule, None if bags is None else np.packbits(bags, axis=1))

@@ -9,7 +9,6 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ceitr_core.benefit.fitter import HAZARD_PART
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import full_horizon
 from ceitr_core.common import COST, EFFECT
@@ -57,8 +56,9 @@ def _curve(scored: ScoredCohort, projector: Projector, rates: LateRates) -> Curv
 
     def fitted() -> list[SurvivalFit]:
         # The benefit model's, from every covariate, so that the extrapolation sees the subgroups that the rule does.
-        model = Modeller(scored, tuple(cohort.covariates.names)).within_follow_up(len(scored.training_rows) - 1)
-        return fit_survival(cohort, scored.working.predictors.weight, model.etas[HAZARD_PART], projector.settings.jobs)
+        found = Modeller(scored, tuple(cohort.covariates.names)).within_follow_up(len(scored.training_rows) - 1)
+        log_ratio = found.model.late_log_ratio(found.etas)
+        return fit_survival(cohort, scored.working.predictors.weight, log_ratio, projector.settings.jobs)
 
     fits = scored.kept("survival fits", fitted)
     chance = scored.working.clipped(scored.scores.propensity)[np.arange(len(cohort)), cohort.arm]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ceitr_core.benefit.beyond import course_beyond
-from ceitr_core.benefit.fitter import COST_PART, BenefitFitter, Fitted, Part
+from ceitr_core.benefit.fitter import BenefitFitter, Fitted
 from ceitr_core.benefit.model import BenefitModel, Coefficients
 from ceitr_core.common import Array, InputError
 from ceitr_core.files.table import quoted
@@ -66,7 +66,7 @@ class Modeller:
             raise InputError(f"--likely-modifiers names '{unknown[0]}', but the covariates are {known}.")
         return observed.kept(
             ("fitter", self.allowed, self.likely),
-            lambda: BenefitFitter(observed.working, self.allowed, self.likely, observed.inputs.seed),
+            lambda: BenefitFitter(observed.working, self.allowed, self.likely),
         )
 
     def within_follow_up(self, index: int, scaled: tuple[tuple[str, float], ...] = ()) -> Fitted:
@@ -74,16 +74,16 @@ class Modeller:
         observed = self.scored.observed
 
         def fit() -> Fitted:
-            known = self.within_follow_up(index).parts[:COST_PART] if scaled and not self.terms_from else ()
+            like = self.within_follow_up(index) if scaled and not self.terms_from else None
             if self.terms_from:
-                known = Modeller(self.terms_from, self.allowed, self.likely).within_follow_up(index, scaled).parts
+                like = Modeller(self.terms_from, self.allowed, self.likely).within_follow_up(index, scaled)
             extra_cost = observed.kept(("scaled amounts", scaled), lambda: scaled_amounts(observed, scaled))
-            return self._fitter.fit(observed.training_rows[index], known, extra_cost)
+            return self._fitter.fit(observed.training_rows[index], like, extra_cost, refit_cost=not self.terms_from)
 
         return observed.kept(("fitted", self.allowed, self.likely, index, scaled), fit)
 
-    def parts(self, index: int) -> tuple[Part | None, ...]:
-        return self.within_follow_up(index, self._scaled).parts
+    def fitted(self, index: int) -> Fitted:
+        return self.within_follow_up(index, self._scaled)
 
     @property
     def _scaled(self) -> tuple[tuple[str, float], ...]:
@@ -95,7 +95,7 @@ class Modeller:
 
     def _calibrated(self, index: int) -> Calibrated:
         scored, prices, weights = self.scored, self.scored.prices, self.scored.cohort.weights
-        fitted = self.within_follow_up(index, self._scaled)
+        fitted = self.fitted(index)
         model = fitted.model
         if scored.outlook:
             beyond, lasting = course_beyond(model, scored.outlook, fitted.etas, weights)

@@ -201,7 +201,9 @@ def score_held_out(inputs: ScoreInputs, jobs: int | None = None, progress: Progr
     progress(0.0, "Fitting the working models")
     cohort, working = inputs.cohort, inputs.working_models()
     splits = [
-        assign_folds(cohort.units, cohort.arm, inputs.folds, generator(inputs.seed, Stream.FOLDS, index))
+        assign_folds(
+            cohort.units, cohort.arm_ranks[cohort.arm], inputs.folds, generator(inputs.seed, Stream.FOLDS, index)
+        )
         for index in range(split_count(cohort, inputs.folds))
     ]
     # The first split also trains the rules. Its last "fold" holds nobody out, for the final rule.

@@ -29,11 +29,13 @@ from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 from ceitr_core.scores.rates import Rates
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 """In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
 reference, if there are several. Version 2 adds `certainty`, `conditions` and labels. Version 3 has `posterior` in
 place of `certainty`, and adds `criteria`, `offset`, and how a covariate is worked out. Version 4 adds `advice`,
-each covariate's `extent`, `yes_no` and `complete`, and whether a question is `strict`."""
+each covariate's `extent`, `yes_no` and `complete`, and whether a question is `strict`. In version 5 the benefit model
+has lists of `hazards` and of `observed` courses with their `shares`, `small` effects, and `errors` by arm. A design has
+the arms' `ranks`."""
 
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
@@ -45,7 +47,7 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
         ("design", "edges", "discount_cost", "discount_effect", "knots", "hazard", "cost", "effect"),
     ),
     "published_models": (PublishedModels, ("design", "edges", "discount_effect", "effect", "sigma", "cost")),
-    "design": (Design, ("source", "kind", "centre", "scale", "modifies")),
+    "design": (Design, ("source", "kind", "centre", "scale", "modifies", "ranks")),
     "amount": (AmountModel, ("gains", "losses")),
     "rates": (Rates, ("base", "coefficients", "bounds")),
     "benefit_model": (
@@ -53,13 +55,19 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
         ("terms", "mean", "errors", "units", "yes_no", "observed", "beyond", "lasting", "shift"),
     ),
     "terms": (Terms, ("design", "log_from", "log_unit", "source", "line", "low", "high", "share")),
-    "coefficients": (Coefficients, ("hazard", "effect", "cost")),
-    "predictor": (Predictor, ("level", "main", "by_risk", "picks", "sizes")),
-    "course": (Course, ("times", "hazard", "effect", "cost", "in_full", "price", "terminal", "varies", "discount")),
+    "coefficients": (Coefficients, ("hazards", "effect", "cost")),
+    "predictor": (Predictor, ("level", "main", "by_risk", "picks", "sizes", "small")),
+    "course": (
+        Course,
+        ("times", "hazard", "effect", "cost", "in_full", "price", "terminal", "varies", "discount", "shares"),
+    ),
     "posterior": (Posterior, ("model", "draws", "shifts", "forest_weights")),
     "split": (Split, ("feature", "threshold", "levels", "missing_left", "left", "right", "strict")),
 }
-_MOST_DRAWS, _MOST_STEPS = 1000, 1000
+# What a file of an earlier version lacks; and the lists of which it has one part, under that part's name.
+_ADDED = {"strict": False, "small": None, "shares": None, "ranks": None}
+_LISTS = {"hazards": "hazard", "observed": "observed"}
+_MOST_DRAWS, _MOST_STEPS, _MOST_STRETCHES = 1000, 1000, 50
 
 
 def write_rule(saved: Recommender) -> bytes:
@@ -161,6 +169,8 @@ def _encode(part: Any) -> Any:
         }
     if isinstance(part, Points):
         return {"type": "points", **vars(part), "steps": [_encode(step) for step in part.steps]}
+    if isinstance(part, tuple):
+        return [_encode(each) for each in part]
     if isinstance(part, np.ndarray) and part.ndim > 1 and not part.size:
         return {"type": "empty", "shape": part.shape}
     for kind, (model, names) in _MODELS.items():
@@ -187,10 +197,14 @@ def _decode(part: Any) -> Any:
         )
     if part["type"] == "empty":
         return np.zeros(0, dtype=int).reshape(part["shape"])
-    if part["type"] == "split":
-        part = {"strict": False} | part
     model, names = _MODELS[part["type"]]
-    return model(**{name: _decode(part[name]) for name in names})
+    return model(**{name: _decode_field(_ADDED | part, name) for name in names})
+
+
+def _decode_field(part: dict[str, Any], name: str) -> Any:
+    if name not in _LISTS:
+        return _decode(part[name])
+    return tuple(map(_decode, part[name] if isinstance(part.get(name), list) else [part[_LISTS[name]]]))
 
 
 def _check(rule: Rule, inputs: tuple[RuleInput, ...], arms: int) -> None:
@@ -217,12 +231,16 @@ def _check(rule: Rule, inputs: tuple[RuleInput, ...], arms: int) -> None:
 
 
 def _has_sound_courses(model: BenefitModel, arms: int) -> bool:
-    courses = [model.observed] if model.beyond is None else [model.observed, model.beyond]
-    return model.arms == arms and all(
-        len(course.times) <= _MOST_STEPS
-        and course.hazard.shape == course.effect.shape == course.cost.shape == (arms, len(course.times) - 1)
-        and course.price.shape in ((arms,), course.hazard.shape)
-        for course in courses
+    courses = model.observed if model.beyond is None else (*model.observed, model.beyond)
+    return (
+        model.arms == arms
+        and len(courses) <= _MOST_STRETCHES
+        and all(
+            len(course.times) <= _MOST_STEPS
+            and course.hazard.shape == course.effect.shape == course.cost.shape == (arms, len(course.times) - 1)
+            and course.price.shape in ((arms,), course.hazard.shape)
+            for course in courses
+        )
     )
 
 

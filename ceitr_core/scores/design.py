@@ -22,6 +22,7 @@ class Design:
         kind: LINEAR, SQUARE, MISSING (an indicator), or the index of the level that it indicates.
         centre, scale: Standardise the column. A missing value sits at the centre.
         modifies: Whether the column also interacts with treatment.
+        ranks: With several arms, their order in `arm_coding`.
     """
 
     source: Array
@@ -29,6 +30,7 @@ class Design:
     centre: Array
     scale: Array
     modifies: Array
+    ranks: Array | None = None
 
     def matrix(self, values: Array, pull_in: bool = True) -> Array:
         """Shape (patients, columns), from `Covariates.values`. `pull_in` caps outliers."""
@@ -50,19 +52,19 @@ class Design:
 
     def with_treatment(self, matrix: Array, arm: Array | int, arms: int = 2) -> Array:
         """`matrix` and its interactions with the arm."""
-        codes = arm_coding(arms)[np.reshape(arm, -1)]
+        codes = arm_coding(arms, self.ranks)[np.reshape(arm, -1)]
         return np.hstack([matrix, interactions(matrix[:, self.modifies], codes)])
 
     def groups_with_treatment(self, arms: int = 2) -> Array:
         return np.concatenate([self.groups, np.tile(2 + self.groups[self.modifies], arms - 1)])
 
 
-def arm_coding(arms: int) -> Array:
+def arm_coding(arms: int, ranks: Array | None = None) -> Array:
     """Helmert contrasts, shape (arms, arms − 1), scaled so that any two arms are 1 apart. Two arms are ∓½.
 
-    Shrinkage then favours no arm, and does not depend on their order.
+    Shrinkage then favours no arm. Its heavy tails still depend a little on their order, which `ranks` can fix.
     """
-    place, arm = np.arange(1, arms), np.arange(arms)[:, None]
+    place, arm = np.arange(1, arms), (np.arange(arms) if ranks is None else ranks)[:, None]
     return (place * (arm == place) - (arm < place)) / np.sqrt(2 * place * (place + 1))
 
 

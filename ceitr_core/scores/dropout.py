@@ -5,7 +5,6 @@ from scipy.special import expit, logit
 
 from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
-from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.logistic import sums_by_arm
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import FREE, LIGHT, fit_if_beyond_chance
@@ -69,7 +68,7 @@ def given_history(
     def cells(values: Array) -> Array:
         return np.broadcast_to(values, chance.shape).ravel("F").take(places)
 
-    coding, intervals = arm_coding(predictors.arms), np.arange(chance.shape[1], dtype=np.int32)
+    coding, intervals = predictors.coding, np.arange(chance.shape[1], dtype=np.int32)
     arm = cells(predictors.arm[:, None].astype(np.uint8))
     stratum, offset = cells(intervals * predictors.arms) + arm, logit(np.minimum(cells(chance), 1 - 1e-9))
     happened, weight = cells(hit), cells(predictors.weight[:, None])

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.common import Array
-from ceitr_core.scores.design import arm_coding
 from ceitr_core.scores.evidence import by_evidence
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.shrinkage import FREE, beyond_chance
@@ -80,7 +79,7 @@ class Regression:
         self.x = self.columns_with(further)
         self._modifies = np.concatenate([design.modifies[used] & supported, np.ones(len(further), dtype=bool)])
         main = np.concatenate([design.groups[used], np.full(len(further), _FURTHER)])
-        self._coding = arm_coding(predictors.arms)
+        self._coding = predictors.coding
         by_arm = np.tile(main[self._modifies] + _FURTHER + 1, predictors.arms - 1)
         self._groups = np.concatenate([np.full(predictors.arms, FREE), main, by_arm])
 

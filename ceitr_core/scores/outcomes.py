@@ -105,7 +105,7 @@ def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted
 
     def fit(totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
         totals, exposure = weight * totals, weight * exposure
-        rates = fit_rates(x, groups, arm, totals, exposure, terms, counts, expansions)
+        rates = fit_rates(x, groups, arm, totals, exposure, terms, counts, expansions, design.ranks)
         return rates.boosted(x, arm, totals, exposure) if boosted else rates
 
     def by_kind(cells: Array, counted: Array) -> Array:
@@ -123,20 +123,25 @@ def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted
     length = discounted_length(parts.edges[:-1], parts.edges[1:], parts.discount_cost)
     cost = fit_amount(parts.cost[train], np.where(dies, _death_exposure(parts.edges, length), length))
     effect = None if parts.effect_is_years else fit_amount(parts.effect[train], parts.years[train])
-    knots, deaths, exposure = hazard_pieces(parts.time[train], parts.died[train], parts.edges[-1])
+    knots = hazard_knots(parts.time[train], parts.died[train], parts.edges[-1])
+    deaths, exposure = hazard_pieces(parts.time[train], parts.died[train], knots)
     hazard = fit(deaths, exposure, np.tri(len(knots) - 1), counts=True)  # each piece is a step from the last
     return OutcomeModels(design, parts.edges, parts.discount_cost, parts.discount_effect, knots, hazard, cost, effect)
 
 
-def hazard_pieces(time: Array, died: Array, horizon: float) -> tuple[Array, Array, Array]:
-    """Knots with equal numbers of deaths between them, and each patient's deaths and exposure in each piece."""
+def hazard_knots(time: Array, died: Array, horizon: float) -> Array:
+    """Times from 0 to the horizon, with equal numbers of deaths between them."""
     pieces = int(np.clip(died.sum() // _DEATHS_PER_PIECE, 1, _MAX_PIECES))
     inner = np.quantile(time[died], np.arange(1, pieces) / pieces) if pieces > 1 else np.zeros(0)
-    knots = np.unique(np.concatenate([[0.0], inner, [horizon]]))
+    return np.unique(np.concatenate([[0.0], inner, [horizon]]))
+
+
+def hazard_pieces(time: Array, died: Array, knots: Array) -> tuple[Array, Array]:
+    """Each patient's deaths and exposure between each pair of knots."""
     time = np.maximum(time, knots[1] * 1e-3)  # a death at time 0 still needs some exposure
     exposure = np.clip(time[:, None], knots[:-1], knots[1:]) - knots[:-1]
     deaths = (died[:, None] & (time[:, None] > knots[:-1]) & (time[:, None] <= knots[1:])).astype(float)
-    return knots, deaths, exposure
+    return deaths, exposure
 
 
 def interval_bands(intervals: int) -> Array:

@@ -1,6 +1,6 @@
 """What the working models know of every patient at baseline, for any number of arms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,8 @@ class Predictors:
     def of(cls, cohort: Cohort) -> "Predictors":
         weight = cohort.weights / np.mean(cohort.weights**2)
         design = make_design(cohort.covariates, cohort.modifiers)
+        if cohort.arm_count > 2:  # the order of two changes only signs
+            design = replace(design, ranks=cohort.arm_ranks)
         return cls(design, cohort.covariates.values, cohort.arm, len(cohort.arm_labels), weight)
 
     def __len__(self) -> int:
@@ -45,9 +47,13 @@ class Predictors:
         return self.design.matrix(self.values, pull_in=False)
 
     @property
+    def coding(self) -> Array:
+        return arm_coding(self.arms, self.design.ranks)
+
+    @property
     def codes(self) -> Array:
         """Each patient's arm as contrasts, shape (patients, arms − 1)."""
-        return arm_coding(self.arms)[self.arm]
+        return self.coding[self.arm]
 
     @cached_property
     def with_own_arm(self) -> Array:

@@ -28,12 +28,13 @@ def fit_propensity(predictors: Predictors, units: Array) -> Array:
     """
     arm, arms, shares = predictors.arm, predictors.arms, arm_shares(predictors)
     x = np.column_stack([np.ones(len(arm)), predictors.matrix])
-    likelihood = multinomial(x, arm, arms, predictors.weight * _assignments_per_patient(arm, units))
+    ranks = np.arange(arms) if predictors.design.ranks is None else predictors.design.ranks
+    likelihood = multinomial(x, ranks[arm], arms, predictors.weight * _assignments_per_patient(arm, units))
     start = np.zeros((arms - 1, x.shape[1]))
-    start[:, 0] = 2 * arm_coding(arms).T @ np.log(shares[0])  # the coding's columns are orthogonal, with squares of ½
+    start[:, 0] = 2 * predictors.coding.T @ np.log(shares[0])  # the coding's columns are orthogonal, with squares of ½
     groups = np.tile(np.append(FREE, predictors.design.groups), arms - 1)
     beta = fit_if_beyond_chance(likelihood, groups, start.ravel())
-    return shares if beta is None else np.exp(log_chances(x, beta))
+    return shares if beta is None else np.exp(log_chances(x, beta))[:, ranks]
 
 
 def log_chances(x: Array, beta: Array) -> Array:

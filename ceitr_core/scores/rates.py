@@ -48,6 +48,7 @@ def fit_rates(
     terms: Array,
     counts: bool,
     expansions: Sequence[Array],
+    ranks: Array | None = None,
 ) -> Rates:
     """Poisson regression of `totals` on `exposure`, both (patients, kinds); quasi-Poisson unless `counts`.
 
@@ -63,7 +64,7 @@ def fit_rates(
     # Rescaling makes the fit, penalty included, the same in every currency.
     outcome = totals if counts else totals / totals.sum(axis=1).mean()
     offset = exposure * (outcome.sum() / exposure.sum())
-    coding = np.array([np.hstack([terms, interactions(terms, code[None])]) for code in arm_coding(arms)])
+    coding = np.array([np.hstack([terms, interactions(terms, code[None])]) for code in arm_coding(arms, ranks)])
     in_arm, every = np.eye(arms)[:, arm], range(arms)
     observed = np.concatenate([x.T @ outcome.sum(axis=1), sum(coding[a].T @ (in_arm[a] @ outcome) for a in every)])
 

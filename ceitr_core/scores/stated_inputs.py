@@ -92,6 +92,7 @@ def progression_free(cohort: Cohort) -> Cohort:
         cohort,
         time=time,
         died=cohort.progression.ended,
+        causes=None,
         cost=Ledger("records", np.arange(len(cohort)), zeros, time, zeros),
         effect=None,
         roles=replace(cohort.roles, event=cohort.roles.progression_event),

@@ -83,7 +83,7 @@ class Replicate:
         return rules
 
     def _benefit_model(self, trainer: Trainer, training: Training) -> Calibrated:
-        fitter = BenefitFitter(trainer.working, self.cohort.tailor, (), self.seed)
+        fitter = BenefitFitter(trainer.working, self.cohort.tailor, ())
         increments = self.cohort.mean(training.contrasts)
         return Calibrated.of(fitter.fit(training.rows), fitter.values, self.cohort.weights, increments)
 

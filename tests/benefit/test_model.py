@@ -9,11 +9,13 @@ from scipy.stats import multivariate_normal
 
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.benefit import fitter as fitting
-from ceitr_core.benefit import single_effects
+from ceitr_core.benefit import single_effects, small_effects
 from ceitr_core.benefit.course import Course
 from ceitr_core.benefit.fitter import BenefitFitter
 from ceitr_core.benefit.predictor import NotConverged
-from ceitr_core.benefit.single_effects import Noise, SingleEffects
+from ceitr_core.benefit.regression import Noise, Regression
+from ceitr_core.benefit.single_effects import SingleEffects
+from ceitr_core.benefit.small_effects import SmallEffects
 from ceitr_core.benefit.terms import make_terms
 from ceitr_core.fitting.scoring import working_models
 from ceitr_core.rules.benefits import net_benefits
@@ -23,7 +25,7 @@ from tests.helpers import codes, findings, trial
 
 
 def fitted(cohort, **settings):
-    fitter = BenefitFitter(working_models(cohort, Settings(**settings)), cohort.tailor, (), 0)
+    fitter = BenefitFitter(working_models(cohort, Settings(**settings)), cohort.tailor, ())
     return fitter.fit(np.arange(len(cohort))), fitter.values
 
 
@@ -53,27 +55,51 @@ def test_a_course_matches_numerical_integration():
     np.testing.assert_allclose(course.expected(*np.array([[0.37], [-0.1], [30.0]]))[0], wanted, rtol=1e-3)
 
 
-@pytest.mark.parametrize("between", [0.0, 0.4])
-def test_one_single_effect_has_the_exact_posterior(between):
+def regression(between):
+    """With three candidates; and the covariance of its response if none is a modifier."""
     rng, cluster = np.random.default_rng(0), np.arange(60) // 5
     x, codes, precision = rng.normal(size=(60, 3)), (cluster % 2 - 0.5)[:, None], rng.uniform(0.5, 2, 60)
-    fixed, penalty, prior = np.column_stack([np.ones(60), codes]), np.array([0.1, 0.5]), np.array([0.5, 0.3, 0.2])
+    fixed, penalty = np.column_stack([np.ones(60), codes]), np.array([0.1, 0.5])
     y = 0.8 * x[:, 1] * codes[:, 0] + rng.normal(size=60)
-    noise = Noise(precision, cluster, between)
-    found = SingleEffects(y, noise, fixed, penalty, x, prior, codes, 0.5, np.zeros((1, 3, 1)))
-
     base = np.diag(1 / precision) + between * (cluster[:, None] == cluster) + fixed / penalty @ fixed.T
-    none, absent = single_effects._NO_MODIFIERS, single_effects._ABSENT
-    total, means = (none + (1 - none) * absent) * multivariate_normal(cov=base).pdf(y), np.zeros(3)
-    for k, column in enumerate((x * codes).T):
+    return Regression(y, Noise(precision, cluster, between), fixed, penalty, codes), x, base
+
+
+@pytest.mark.parametrize("between", [0.0, 0.4])
+def test_one_single_effect_has_the_exact_posterior(between):
+    (given, x, base), prior, absent = regression(between), np.array([0.5, 0.3, 0.2]), single_effects._ABSENT
+    found, y = SingleEffects(given, x, prior, 0.5, np.zeros((1, 3, 1))), given.response
+    total, means = absent * multivariate_normal(cov=base).pdf(y), np.zeros(3)
+    for k, column in enumerate((x * given.codes).T):
         for multiple, chance in ((1, 0.9), (4, 0.09), (16, 0.01)):
             covariance = base + (0.5 * multiple) ** 2 * np.outer(column, column)
-            weight = (1 - none) * (1 - absent) * prior[k] * chance * multivariate_normal(cov=covariance).pdf(y)
+            weight = (1 - absent) * prior[k] * chance * multivariate_normal(cov=covariance).pdf(y)
             total += weight
             means[k] += weight * (0.5 * multiple) ** 2 * column @ np.linalg.solve(covariance, y)
-    np.testing.assert_allclose(found.total[:, 0], means / total, rtol=1e-6)
-    _, picks, sizes = found.draw(20_000, rng)
+    np.testing.assert_allclose(found.means[0, :, 0], means / total, rtol=1e-6)
+    assert np.exp(found.log_bayes_factor) == pytest.approx(total / multivariate_normal(cov=base).pdf(y))
+    picks, sizes, _ = found.draw(20_000, np.random.default_rng(0))
     np.testing.assert_allclose(np.bincount(picks[:, 0], sizes[:, 0, 0]) / 20_000, means / total, atol=0.01)
+
+
+@pytest.mark.parametrize("between", [0.0, 0.4])
+def test_many_small_effects_have_the_exact_posterior(between):
+    (given, x, base), shares = regression(between), np.array([0.5, 0.3, 0.2])
+    found, y, columns = SmallEffects(given, x, shares, 0.5), given.response, x * given.codes
+    total, means, squares = 0.0, np.zeros(3), np.zeros((3, 3))
+    for size, chance in zip(small_effects._SIZES, small_effects._SIZE_PRIOR, strict=True):
+        prior = np.diag((0.5 * size) ** 2 * shares)
+        covariance = base + columns @ prior @ columns.T
+        weight, gain = (
+            chance * multivariate_normal(cov=covariance).pdf(y),
+            prior @ columns.T @ np.linalg.inv(covariance),
+        )
+        total, means = total + weight, means + weight * gain @ y
+        squares += weight * (prior - gain @ columns @ prior + np.outer(gain @ y, gain @ y))
+    np.testing.assert_allclose(found.mean[:, 0], means / total)
+    assert np.exp(found.log_bayes_factor) == pytest.approx(total / multivariate_normal(cov=base).pdf(y))
+    drawn = found.draw(40_000, np.random.default_rng(0))[0][..., 0]
+    np.testing.assert_allclose(drawn.T @ drawn / 40_000, squares / total, atol=0.005)
 
 
 @pytest.mark.parametrize("draw", [by_risk, by_severity, u_shaped])
@@ -130,7 +156,7 @@ def test_clusters_widen_the_draws():
     frame = pd.DataFrame({"site": site, "arm": site % 2, "urban": site // 2 % 2, "cost": rng.gamma(3, 100, 1200)})
     frame["qaly"] = 0.7 + rng.normal(0, 0.1, 30)[site] + rng.normal(0, 0.1, 1200)
     errors = [
-        fitted(load_cohort(frame, covariates=["urban"], cluster=name))[0].model.errors[1] for name in ("", "site")
+        fitted(load_cohort(frame, covariates=["urban"], cluster=name))[0].model.errors[1, 0] for name in ("", "site")
     ]
     design_effect = 1 + (40 - 1) * 0.5
     assert errors[1] / errors[0] == pytest.approx(np.sqrt(design_effect), rel=0.3)

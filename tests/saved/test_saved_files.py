@@ -126,9 +126,15 @@ def test_an_earlier_rule_gives_as_advice_only_what_its_analysis_is_known_to_have
     assert "saved by an earlier release" in notices[-1].message
 
 
-def test_a_rule_of_format_4_still_gives_its_advice():
-    expected = pd.read_csv(FIXTURES / "patients_v4.csv")
-    applied, _ = rule_file.read_rule(FIXTURES / "rule_v4.json").apply(FIXTURES / "patients_v4.csv")
+@pytest.mark.parametrize("version", [4, 5])
+def test_a_rule_of_a_later_format_still_gives_its_advice(version):
+    patients = FIXTURES / f"patients_v{version}.csv"
+    expected, (applied, _) = (
+        pd.read_csv(patients),
+        rule_file.read_rule(FIXTURES / f"rule_v{version}.json").apply(patients),
+    )
+    if "probability" in expected:
+        np.testing.assert_allclose(applied["probability"], expected["probability"])
     np.testing.assert_allclose(applied["benefit"], expected["benefit"], rtol=1e-6)
     assert applied["advice"].equals(expected["advice"].astype("Int64"))
     assert applied["outside_range"].tolist() == expected["outside_range"].fillna("").tolist()
