@@ -1,6 +1,6 @@
 """What the constants that were chosen by simulation buy, on the same cohorts with each at other values.
 
-`python -m benchmarks.constants intervals|models|stalled|one_fit [cohorts]`.
+`python -m benchmarks.constants intervals|clear|models|stalled|one_fit [cohorts]`.
 """
 
 import sys
@@ -22,6 +22,7 @@ from ceitr_core.fitting.scoring import ScoreInputs, score_held_out
 from ceitr_core.policy.advice import appraise
 from ceitr_core.policy.options import compare, compare_given
 from ceitr_core.policy.strategies import RULE
+from ceitr_core.rules.certainty import CLEAR
 from ceitr_core.sensitivity import other_settings
 from ceitr_core.settings import GUIDED
 from ceitr_core.simulation import by_risk, trials
@@ -45,10 +46,12 @@ def _covered(name, index):
     held_out, values = found.held_out, replicate.values(replicate.new)
     value, arms = replicate.true_value(held_out.final_rule.arms(values)), replicate.new.expected_nmb(replicate.wtp)
     arms, row = arms.mean(axis=0), {"Trial": name}
-    for stretch in (0, 0.12, 0.24):
-        with patch.object(expectation, "_STRETCH", expectation._STRETCH * stretch / expectation._MISFIT):
+    for stretch, wider in ((0, 1), (0.15, 1), (0.15, 1.2)):
+        with patch.multiple(expectation, _STRETCH=expectation._STRETCH * stretch / expectation._MISFIT, _WIDER=wider):
             gain = appraise(expectation.Expectation(held_out)).gain
-        row[f"Expected gain, stretch {stretch}"] = covers(gain, value - arms[found.comparison.best_arm])
+        row[f"Expected gain, stretch {stretch}, spread × {wider}"] = covers(
+            gain, value - arms[found.comparison.best_arm]
+        )
     for rule, own in (("Guided", held_out), ("Forest", held_out.forest_alone)):
         with patch.object(stability, "_GROWTH", 0.0):
             widened = {"no noise": compare_given(own, own.arm), "factor 1": compare(own)}
@@ -69,6 +72,26 @@ def intervals(cohorts):
         replicated(_covered, [*FOR_INTERVALS, "No effect, confounded, 1,000"], cohorts).set_index("Trial").astype(float)
     )
     show(100 * rows.groupby("Trial", sort=False).mean().T.assign(All=rows.mean()).sort_index(), 1)
+
+
+def _calls(name, index):
+    replicate, found = advice.analysed(name, index)
+    values, rows = found.held_out.crossfit.trainer.values[:300], []
+    best = replicate.drawn.expected_nmb(replicate.wtp)[:300].argmax(axis=1)
+    for unseen in (0, 1, 1.5):
+        with patch.object(expectation, "_UNSEEN", unseen):
+            calls = found.recommender().recommend(values)
+        is_clear = calls["probability"] >= CLEAR
+        wrong = is_clear & (calls["recommend"] != best)
+        rows.append({"Trial": name, "Unseen": unseen, "Clear": 100 * is_clear.mean(), "Wrong": 100 * wrong.mean()})
+    return rows
+
+
+def clear(cohorts):
+    """The percentage of patients who are called clear, and of those who are wrongly advised."""
+    names = ["Two thresholds, 400", "Adverse, 2,000", "By risk, 1,000"]
+    means = replicated(_calls, names, cohorts).groupby(["Trial", "Unseen"]).mean()
+    show(means.assign(Wrong=100 * means["Wrong"] / means["Clear"]))
 
 
 SIZES = (100, 300, 1000, 2000, 4000)
@@ -155,5 +178,5 @@ def one_fit(cohorts):
 
 
 if __name__ == "__main__":
-    part = {each.__name__: each for each in (intervals, models, stalled, one_fit)}[sys.argv[1]]
+    part = {each.__name__: each for each in (intervals, clear, models, stalled, one_fit)}[sys.argv[1]]
     part(int(sys.argv[2]) if sys.argv[2:] else 40)

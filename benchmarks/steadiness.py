@@ -1,6 +1,6 @@
 """Whether the same data give the same criteria: under another seed, another reference arm, and other units.
 
-`python -m benchmarks.steadiness [cohorts] [name ...]`. Each figure is the percentage of patients whose arm is unchanged.
+`python -m benchmarks.steadiness [cohorts] [name ...]`. Figures are percentages of patients, or of cohorts.
 """
 
 import sys
@@ -51,6 +51,8 @@ def compared(name, index):
 
 
 if __name__ == "__main__":
-    groups = replicated(compared, sys.argv[2:] or KINDS, int(sys.argv[1]) if sys.argv[1:] else 20).groupby("Trial", sort=False)
+    groups = replicated(compared, sys.argv[2:] or KINDS, int(sys.argv[1]) if sys.argv[1:] else 20).groupby(
+        "Trial", sort=False
+    )
     show(groups.mean())
     show(groups.min()[["Seed", "Reference", "Units"]].add_suffix(", at worst"))

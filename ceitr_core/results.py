@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ceitr_core.benefit.risks import Risk
 from ceitr_core.cache import Part
 from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
@@ -28,6 +29,7 @@ from ceitr_core.policy.conditions import conditions, price_change, withheld
 from ceitr_core.policy.economics import increments, over_wtp
 from ceitr_core.policy.fairness import Fairness, fairness
 from ceitr_core.policy.frontier import frontier
+from ceitr_core.policy.harms import deaths_by_risk, survival_by_advice
 from ceitr_core.policy.option_tables import advice_groups, options_table
 from ceitr_core.policy.options import MEASURES, Options, compare
 from ceitr_core.policy.own_rules import OwnRule, own_rules, own_rules_table
@@ -37,8 +39,9 @@ from ceitr_core.policy.short_rule import ShortRule, short_rule
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, RULE, Strategy, arms_in_order, strategy_keys
 from ceitr_core.policy.subgroups import levels_differ, subgroups
 from ceitr_core.policy.sweep import default_range, grid, sweep, with_bands
-from ceitr_core.policy.written import Written, advised_rule, criteria_check, used_by, written
+from ceitr_core.policy.written import Written, advised_rule, criteria_check, firmness, folds_criteria, used_by, written
 from ceitr_core.rules.certainty import class_names
+from ceitr_core.rules.drafting import Criteria
 from ceitr_core.settings import Settings
 
 _PATIENTS_AT_ONCE = 5000
@@ -142,7 +145,30 @@ class Findings:
         return fairness(self.expectation, self.written, self.form, self.importance)
 
     def criteria_check(self) -> Options:
-        return self.kept("criteria check", lambda: criteria_check(self.held_out, self.written.barred))
+        return self.kept("criteria check", lambda: criteria_check(self.held_out, self._folds_criteria))
+
+    @cached_property
+    def _folds_criteria(self) -> list[Criteria]:
+        return folds_criteria(self.held_out, barred=self.written.barred)
+
+    def criteria_items(self) -> pd.DataFrame:
+        return firmness(self.written, self._folds_criteria)
+
+    @property
+    def groups_shown(self) -> Array:
+        """Each patient's arm by the advice if it tailors, or else by the written criteria."""
+        return self.options.strategies[self.leading].given if self.tailored else self.written.given
+
+    @property
+    def risks(self) -> tuple[Risk, ...]:
+        """The causes and periods of death that the benefit model tells apart."""
+        return self.held_out.crossfit.modeller().fitted(self.held_out.crossfit.final).risks
+
+    def survival_by_advice(self) -> pd.DataFrame:
+        return survival_by_advice(self.scored, self.groups_shown)
+
+    def deaths_by_risk(self) -> pd.DataFrame:
+        return deaths_by_risk(self.scored, self.groups_shown, self.risks)
 
     def recommender(self) -> Recommender:
         """The advice and the final rule, with all that applying them to new patients needs."""

@@ -78,6 +78,7 @@ def _recommendation(findings: Findings) -> dict[str, Any]:
             "expected_gain": asdict(written.gain),
             "probability": written.expected.probability,
             "held_out_gain": asdict(findings.criteria_check().gain),
+            "items": findings.criteria_items().set_index("covariate")["share"].to_dict(),
         },
         "check_agrees": advice.check_agrees,
         "withheld": findings.withheld or None,

@@ -130,6 +130,27 @@ class Analysis:
         """
         return self._findings.advice_table()
 
+    def criteria_items(self) -> pd.DataFrame:
+        """How firm the written criteria are: for each `covariate`, the `folds` whose own include it, and their `share`.
+
+        Examples:
+            >>> analysis.criteria_items().columns.tolist()
+            ['covariate', 'folds', 'share']
+        """
+        return self._findings.criteria_items()
+
+    def deaths_by_risk(self) -> pd.DataFrame:
+        """The `deaths` and their cumulative `incidence`, by each `cause` and period that the benefit model tells apart.
+
+        There are rows for each `arm` among the patients who are `advised` each arm, by the advice if it tailors or else
+        by the written criteria. Arms are numbered as in `patients`.
+
+        Examples:
+            >>> bool(analysis.deaths_by_risk()["incidence"].between(0, 1).all())
+            True
+        """
+        return self._findings.deaths_by_risk()
+
     def baseline_risk(self) -> pd.DataFrame:
         """The incremental `nmb` of each `arm` in bands of baseline `risk`. `kind` is "expected" or "held out".
 

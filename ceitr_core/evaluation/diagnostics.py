@@ -10,6 +10,7 @@ from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.evaluation.groups import compare_arms
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.scoring import ScoredCohort
+from ceitr_core.scores.partition import FollowUp
 
 _MOST_TIMES = 40
 
@@ -84,20 +85,22 @@ def effective_sizes(scored: ScoredCohort) -> pd.DataFrame:
 
 
 def survival(scored: ScoredCohort) -> pd.DataFrame:
-    """Unadjusted Kaplan–Meier curves on an even grid of times, with the numbers at risk."""
-    cohort, parts = scored.cohort, scored.parts
-    times, tables = np.linspace(0, parts.edges[-1], 121), []
-    for arm in range(cohort.arm_count):
-        time, died = parts.time[cohort.arm == arm], parts.died[cohort.arm == arm]
-        weight = cohort.weights[cohort.arm == arm]
-        fit = KaplanMeier.of(time, died, weight * weight.sum() / (weight @ weight))
-        at = np.searchsorted(fit.times, times + TIME_TOLERANCE)
-        estimate, low, high = (np.append(1.0, each)[at] for each in (fit.survival, *fit.band))
-        at_risk = len(time) - np.searchsorted(np.sort(time), times - TIME_TOLERANCE)
-        curve = {"estimate": estimate, "low": low, "high": high}
-        known = (at_risk > 0) | (curve["estimate"] == 0)
-        tables.append(pd.DataFrame({"arm": arm, "years": times, **curve, "at_risk": at_risk})[known])
-    return pd.concat(tables, ignore_index=True)
+    """Each arm's `survival_curve`, not adjusted for differences between the arms."""
+    cohort = scored.cohort
+    members = {arm: np.flatnonzero(cohort.arm == arm) for arm in range(cohort.arm_count)}
+    curves = {arm: survival_curve(scored.parts, rows, cohort.weights[rows]) for arm, rows in members.items()}
+    return pd.concat(curves, names=["arm"]).reset_index("arm").reset_index(drop=True)
+
+
+def survival_curve(follow: FollowUp, rows: Array, weight: Array) -> pd.DataFrame:
+    """Some patients' Kaplan–Meier curve on an even grid of times, with the numbers at risk."""
+    times, time = np.linspace(0, follow.edges[-1], 121), follow.time[rows]
+    fit = KaplanMeier.of(time, follow.died[rows], weight * weight.sum() / (weight @ weight))
+    at = np.searchsorted(fit.times, times + TIME_TOLERANCE)
+    estimate, low, high = (np.append(1.0, each)[at] for each in (fit.survival, *fit.band))
+    at_risk = len(time) - np.searchsorted(np.sort(time), times - TIME_TOLERANCE)
+    curve = pd.DataFrame({"years": times, "estimate": estimate, "low": low, "high": high, "at_risk": at_risk})
+    return curve[(at_risk > 0) | (estimate == 0)]
 
 
 def cumulative_cost(held_out: HeldOut) -> pd.DataFrame:

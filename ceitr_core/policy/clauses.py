@@ -9,7 +9,7 @@ import numpy as np
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array, exact, listed
 from ceitr_core.rules.points import Points
-from ceitr_core.rules.questions import ShortTree, Split
+from ceitr_core.rules.questions import ShortTree, Split, decide, splits_of
 
 Step = tuple[Split, bool]
 """A question, and whether it was answered by going left."""
@@ -69,8 +69,7 @@ def conditions(path: Path, covariates: Covariates) -> list[Condition]:
 def leaves_of(tree: ShortTree, values: Array, path: Path = ()) -> list[tuple[Path, int, Array]]:
     """Each leaf's path and arm, and which patients reach it."""
     if isinstance(tree, int):
-        reaches = [split.goes_left(values) == left for split, left in path]
-        return [(path, tree, np.all([np.ones(len(values), dtype=bool), *reaches], axis=0))]
+        return [(path, tree, _meet(path, values))]
     return [
         *leaves_of(tree.left, values, (*path, (tree, True))),
         *leaves_of(tree.right, values, (*path, (tree, False))),
@@ -78,18 +77,51 @@ def leaves_of(tree: ShortTree, values: Array, path: Path = ()) -> list[tuple[Pat
 
 
 def bands_of(score: Points, feature: int, covariates: Covariates) -> list[tuple[Condition, int]]:
-    """Each band of one item, and its points above the item's lowest, from the fewest points."""
+    """Each band of one item, in the order of its values, and its points above the item's lowest."""
     item = score.item(feature)
-    answers = np.column_stack([step.goes_left(covariates.values) for step in item.steps])
-    first = np.unique(answers @ 2 ** np.arange(len(item.steps))[::-1], return_index=True)[1]
-    patterns, points = answers[first], item.scores(covariates.values[first])
-    bands = [conditions(tuple(zip(item.steps, row, strict=True)), covariates)[0] for row in patterns.tolist()]
-    return [(bands[place], int(points[place] - points.min())) for place in np.argsort(points, kind="stable")]
+    members = _one_of_each(item.steps, covariates.values)
+    answers, points = np.column_stack([step.goes_left(members) for step in item.steps]), item.scores(members)
+    bands = [conditions(tuple(zip(item.steps, row, strict=True)), covariates)[0] for row in answers.tolist()]
+    return list(zip(bands, (points - points.min()).tolist(), strict=True))
 
 
-def needed(path: Path, arm: int) -> Path:
-    """The steps that an alternative ("A, or B") must spell out: not those whose other answer gives the same arm."""
-    return tuple((split, left) for split, left in path if (split.right if left else split.left) != arm)
+def _one_of_each(splits: Sequence[Split], values: Array) -> Array:
+    """For each way of answering some questions about one covariate, the patient with its lowest value, in order."""
+    ordered = values[np.unique(values[:, splits[0].feature], return_index=True)[1]]
+    answers = np.packbits([split.goes_left(ordered) for split in splits], axis=0)
+    changes = np.flatnonzero(np.append(True, (answers[:, 1:] != answers[:, :-1]).any(axis=0)))
+    return ordered[changes[np.sort(np.unique(answers[:, changes], axis=1, return_index=True)[1])]]
+
+
+def alternatives(tree: Split, values: Array) -> dict[int, list[Path]]:
+    """For each arm, the ways to be given it ("A, or B"), with no condition and no alternative that could be left out.
+
+    They are tried on a made-up patient for every combination of answers.
+    """
+    splits, cases = splits_of(tree), values[:1].copy()
+    for feature in dict.fromkeys(split.feature for split in splits):
+        own = _one_of_each([split for split in splits if split.feature == feature], values)[:, feature]
+        cases = np.repeat(cases, len(own), axis=0)
+        cases[:, feature] = np.resize(own, len(cases))
+    given, found = decide(tree, cases), dict[int, list[Path]]()
+    reached = (leaf for leaf in leaves_of(tree, cases) if leaf[2].any())
+    for path, arm, _ in sorted(reached, key=lambda leaf: (-leaf[1], len(leaf[0]))):
+        for step in path:
+            shorter = tuple(other for other in path if other is not step)
+            path = shorter if (given[_meet(shorter, cases)] == arm).all() else path
+        found.setdefault(arm, []).append(path)
+    for arm, paths in found.items():
+        for place in reversed(range(len(paths))):
+            others = [_meet(other, cases) for other in paths[:place] + paths[place + 1 :]]
+            if others and np.any(others, axis=0)[given == arm].all():
+                del paths[place]
+    return found
+
+
+def _meet(path: Path, values: Array) -> Array:
+    return np.all(
+        [np.ones(len(values), dtype=bool), *(split.goes_left(values) == left for split, left in path)], axis=0
+    )
 
 
 def _levels_kept(steps: Sequence[Step], levels: Sequence[str]) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from ceitr_core.policy.clauses import Path, conditions, leaves_of
 from ceitr_core.policy.options import compare_given
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.policy.subgroups import best_probabilities
-from ceitr_core.policy.written import held_out_criteria, write_criteria
+from ceitr_core.policy.written import folds_criteria, held_out_arms, write_criteria
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.certainty import classify
 from ceitr_core.rules.points import Points
@@ -95,7 +95,7 @@ def leaves(expectation: Expectation, tree: ShortTree) -> list[Leaf]:
 
 def _held_out_value(held_out: HeldOut, depth: int) -> tuple[Estimate, Estimate]:
     """What the folds' short rules give up against their full ones, and gain over the best single arm."""
-    given, in_common = held_out_criteria(held_out, depth)
+    given, in_common = held_out_arms(held_out, folds_criteria(held_out, depth))
     full, short = compare_given(held_out, held_out.arm), compare_given(held_out, given)
     given_up = full.nmb[:, RULE] - short.nmb[:, RULE]
     if (given != held_out.arm).any():

@@ -1,6 +1,6 @@
 """The written criteria as a strategy of their own, and the form that the advice takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,7 @@ from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range, features_of
 from ceitr_core.rules.points import Points
 
-LEAST_KEPT = 0.8
+LEAST_KEPT = 0.9
 """The criteria can be the advice if they keep this share of the full rule's expected gain."""
 
 # Patients to draft on. The benefit model's predictions are smooth, so fewer serve for a fold's check.
@@ -101,7 +101,7 @@ def advised_rule(full_rule: Appraisal, criteria: Written, check: Callable[[], Op
     """
     if not full_rule.tailors:
         return None
-    if keeps_enough(criteria, full_rule) and (own := Appraisal(criteria.expected, check())).tailors:
+    if keeps_enough(criteria, full_rule) and (own := Appraisal(criteria.expected, check(), full_rule.sign)).tailors:
         return own
     return full_rule
 
@@ -141,18 +141,32 @@ def _drafter(crossfit: CrossFit, index: int, wtp: float, barred: tuple[str, ...]
     return Drafter(values, trainer.level_counts, crossfit.cohort.weights[rows], contrasts, wtp)
 
 
-def held_out_criteria(held_out: HeldOut, depth: int | None = None, barred: tuple[str, ...] = ()) -> tuple[Array, Array]:
+def folds_criteria(held_out: HeldOut, depth: int | None = None, barred: tuple[str, ...] = ()) -> list[Criteria]:
+    return [write_criteria(held_out, fold, depth, barred) for fold in held_out.crossfit.folds]
+
+
+def held_out_arms(held_out: HeldOut, by_fold: Sequence[Criteria]) -> tuple[Array, Array]:
     """Each patient's arm by criteria that never saw them, and each fold's arms for the `common_rows`."""
     crossfit = held_out.crossfit
     values, given, in_common = crossfit.trainer.values, np.empty(len(held_out.cohort), dtype=int), []
-    for fold in crossfit.folds:
-        criteria = write_criteria(held_out, fold, depth, barred)
-        given[crossfit.held_out[fold]] = arms_by(criteria, values[crossfit.held_out[fold]])
-        in_common.append(arms_by(criteria, values[common_rows(len(values))]))
+    for rows, criteria in zip(crossfit.held_out, by_fold, strict=True):
+        arms = arms_by(criteria, values[np.append(rows, common_rows(len(values)))])
+        given[rows] = arms[: len(rows)]
+        in_common.append(arms[len(rows) :])
     return given, held_out.indicators(np.array(in_common))
 
 
-def criteria_check(held_out: HeldOut, barred: tuple[str, ...]) -> Options:
+def criteria_check(held_out: HeldOut, by_fold: Sequence[Criteria]) -> Options:
     """The arms and the folds' own criteria, on held-out patients."""
-    given, in_common = held_out_criteria(held_out, barred=barred)
+    given, in_common = held_out_arms(held_out, by_fold)
     return compare_given(held_out, Strategy.of(held_out.cohort, given, CRITERIA), in_common)
+
+
+def firmness(written: Written, by_fold: Sequence[Criteria]) -> pd.DataFrame:
+    """For each `covariate` in the criteria, the number of `folds` whose own criteria use it, and their `share`."""
+    names, asked = (
+        used_by(written.criteria, written.covariates),
+        [used_by(each, written.covariates) for each in by_fold],
+    )
+    folds = np.array([sum(name in own for own in asked) for name in names], dtype=int)
+    return pd.DataFrame({"covariate": names, "folds": folds, "share": folds / len(by_fold)})

@@ -117,6 +117,7 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
         "Who benefits, and how sure is that?": [
             Panel("", sure),
             *whole("advice_groups"),
+            *([Panel("", panels["deaths_by_risk"].lead)] if "deaths_by_risk" in panels else []),
             *cut("baseline_risk", 290),
             *([] if "baseline_risk" in panels else cut("importance", 280)),
         ]

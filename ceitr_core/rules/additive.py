@@ -14,8 +14,7 @@ from ceitr_core.compiling import kernel
 from ceitr_core.rules.questions import quantile_cuts
 
 _SOFTNESS = 0.1  # of the standard deviation of the incremental NMB
-_POWER = 1.0
-_TOWARDS_LINE = 1.0
+_TOWARDS_LINE = 1.0  # the prior precision of a cell's log odds about its term's line
 _SURE = 7.0  # log odds, beyond which a label says no more
 _PATIENTS_IN_CELL, _FEWEST_CELLS, _MOST_CELLS = 25, 12, 40
 _MOST_SCREENED, _SWEEPS = 16, 12
@@ -53,15 +52,12 @@ class Term:
 
 
 class AdditiveFit:
-    """Args:
-    leads: The incremental NMB at a few values of willingness to pay, shape (patients, values).
-    """
+    """`lead` is each patient's incremental NMB. They count by its size, which is what a wrong decision would lose."""
 
-    def __init__(self, values: Array, level_counts: Array, weights: Array, leads: Array) -> None:
-        log_odds = leads / (_SOFTNESS * leads.std(axis=0).mean())
-        at_stake = weights[:, None] * (1 + np.abs(log_odds)) ** _POWER
-        self._weights = at_stake.sum(axis=1) / at_stake.mean()
-        self._labels = np.average(expit(np.clip(log_odds, -_SURE, _SURE)), axis=1, weights=at_stake)
+    def __init__(self, values: Array, level_counts: Array, weights: Array, lead: Array) -> None:
+        log_odds = lead / (_SOFTNESS * lead.std())
+        at_stake = weights * (1 + np.abs(log_odds))
+        self._weights, self._labels = at_stake / at_stake.mean(), expit(np.clip(log_odds, -_SURE, _SURE))
         cells = int(np.clip(len(values) // _PATIENTS_IN_CELL, _FEWEST_CELLS, _MOST_CELLS))
         found = (_flat(feature, column, level_counts[feature], cells) for feature, column in enumerate(values.T))
         self._flat = {term.feature: (term, term.cells(values)) for term in found if term}
@@ -93,7 +89,7 @@ class AdditiveFit:
         cells = np.array([self._flat[term.feature][1] for term in terms])
         heights = np.concatenate([term.heights for term in terms])
         places = np.concatenate([self._places(term) for term in terms])
-        weights = _backfit(cells, ends, places, heights, self._labels, self._weights, _TOWARDS_LINE, _SWEEPS)
+        weights = _backfit(cells, ends, places, heights, self._labels, self._weights)
         fitted = [
             replace(term, heights=heights[first:last], weights=weights[first:last])
             for term, first, last in zip(terms, ends, ends[1:], strict=False)
@@ -150,9 +146,7 @@ def _rising(heights: Array, weights: Array) -> Array:
 
 
 @kernel()
-def _backfit(
-    cells: Array, ends: Array, places: Array, heights: Array, labels: Array, weights: Array, penalty: float, sweeps: int
-) -> Array:
+def _backfit(cells: Array, ends: Array, places: Array, heights: Array, labels: Array, weights: Array) -> Array:
     """Fit `heights` in place, by a Newton step for each term in turn. Returns each cell's information.
 
     `cells` has shape (terms, patients), and term j's heights lie from `ends[j]` to `ends[j + 1]`.
@@ -162,7 +156,7 @@ def _backfit(
     for term in range(len(cells)):
         for row in range(patients):
             index[row] += heights[ends[term] + cells[term, row]]
-    for _ in range(sweeps):
+    for _ in range(_SWEEPS):
         for row in range(patients):
             fitted = 1 / (1 + np.exp(-index[row]))
             score[row] = weights[row] * (labels[row] - fitted)
@@ -174,7 +168,7 @@ def _backfit(
             for row in range(patients):
                 step[first + own[row]] += score[row]
                 information[first + own[row]] += precision[row]
-            _move(heights[first:last], step[first:last], information[first:last], places[first:last], penalty)
+            _move(heights[first:last], step[first:last], information[first:last], places[first:last])
             for row in range(patients):
                 index[row] += step[first + own[row]]
                 score[row] -= precision[row] * step[first + own[row]]
@@ -182,16 +176,16 @@ def _backfit(
 
 
 @kernel()
-def _move(heights: Array, step: Array, information: Array, places: Array, penalty: float) -> None:
+def _move(heights: Array, step: Array, information: Array, places: Array) -> None:
     """Take one Newton step, and leave it in `step`, which holds the scores. Heights are shrunk towards a line."""
     total = at = height = squares = products = 0.0
     for cell in range(len(heights)):
         step[cell] = heights[cell] + step[cell] / information[cell]
-        weight = information[cell] / (information[cell] + penalty)
+        weight = information[cell] / (information[cell] + _TOWARDS_LINE)
         total, at, height = total + weight, at + weight * places[cell], height + weight * step[cell]
         squares, products = squares + weight * places[cell] ** 2, products + weight * places[cell] * step[cell]
     slope = (products - at * height / total) / (squares - at * at / total + _NO_WEIGHT)
     for cell in range(len(heights)):
         line = height / total + slope * (places[cell] - at / total)
-        fitted = line + (step[cell] - line) * information[cell] / (information[cell] + penalty)
+        fitted = line + (step[cell] - line) * information[cell] / (information[cell] + _TOWARDS_LINE)
         step[cell], heights[cell] = fitted - heights[cell], fitted

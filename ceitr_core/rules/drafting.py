@@ -1,4 +1,4 @@
-"""Written criteria: the better of a short tree and a points score.
+"""Written criteria: the simplest that serves, of a short tree, a short points score and a long one.
 
 So that they do not jump about, their questions and points are chosen once for a whole range of willingness to pay.
 Within it only the threshold, the cuts and the leaves move.
@@ -12,16 +12,20 @@ import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.rules.benefits import net_benefits, under
-from ceitr_core.rules.points import Points, best_scores
+from ceitr_core.rules.points import Points
 from ceitr_core.rules.policy_tree import best_tree, screened, smallest_leaf, with_cuts, with_leaves
-from ceitr_core.rules.questions import Questions, ShortTree, Split, decide, questions, reach
+from ceitr_core.rules.questions import ShortTree, Split, decide, questions, reach, splits_of
+from ceitr_core.rules.rounding import rounded
+from ceitr_core.rules.whole_points import OpenScore, open_scores
 
 Criteria = ShortTree | Points
 
-# What each piece of wording must earn, as a share of the full rule's predicted gain.
-_PER_QUESTION, _PER_SCORE, _PER_ITEM, _PER_BAND, _PER_MOVED_CUT = 0.012, 0.02, 0.005, 0.001, 0.01
+# What a tree's question, a move of its cut, and each step up to a longer form must earn, as a share of the gain.
+_PER_QUESTION, _PER_MOVED_CUT, _PER_FORM = 0.012, 0.01, 0.015
+# Rounding may give up this share of the gain. A cut passes over the first of these shares of the patients that allows.
+_FOR_ROUNDING, _MOVED_BY_ROUNDING = 0.005, (0.03, 0.015)
+_LEAST_SHARE = 0.01  # of the patients, on each side of a score; fewer are not worth scoring everyone for
 _AROUND_CENTRE = (0.75, 1.0, 1.33)
-_TREE_STEPS, _SCORE_STEPS = 3.5, 1.9  # in an interquartile range: a score's bands are wider
 
 
 def arms_by(criteria: Criteria, values: Array) -> Array:
@@ -32,9 +36,7 @@ def features_of(criteria: Criteria) -> list[int]:
     """The covariates that they ask about."""
     if isinstance(criteria, Points):
         return criteria.features
-    if isinstance(criteria, int):
-        return []
-    return list(dict.fromkeys([criteria.feature, *features_of(criteria.left), *features_of(criteria.right)]))
+    return list(dict.fromkeys(split.feature for split in splits_of(criteria)))
 
 
 def left_open(criteria: Criteria, values: Array, unknown: Array) -> Array:
@@ -58,13 +60,15 @@ class Draft:
     """Criteria whose threshold or leaves are yet to be chosen.
 
     Attributes:
-        splits: The other cuts that a tree's could move to.
+        splits: The other groupings that a tree's factors could move to.
         share_kept: Of the full rule's predicted gain, where it was drafted.
+        moving: The share of patients that a cut may pass over when it is rounded.
     """
 
-    criteria: Criteria
+    criteria: ShortTree | OpenScore
     splits: list[Split]
     share_kept: float = 0.0
+    moving: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,52 +86,63 @@ class Drafter:
     contrasts: Array
     wtp: float
 
-    @cached_property
-    def _weighted_nmb(self) -> Array:
-        by_wtp = [net_benefits(self.contrasts, self.wtp * factor) for factor in _AROUND_CENTRE]
-        return self.weights[:, None, None] * np.stack(by_wtp, axis=1)
-
-    def _questions(self, steps: float) -> Questions:
-        return questions(self.values, self.level_counts, self._weighted_nmb[:, 1, 1:], steps)
-
-    def _tree(self, depth: int) -> tuple[ShortTree, float, list[Split]]:
-        """The tree, its NMB less the price of its questions, and the other cuts that it could move to."""
-        asked, price = (
-            screened(self._questions(_TREE_STEPS), self._weighted_nmb),
-            _PER_QUESTION * _gain(self._weighted_nmb),
-        )
-        tree, value = best_tree(asked, self._weighted_nmb, depth, price, smallest_leaf(len(self.values)))
-        return tree, value, asked.splits
-
     def draft(self, depth: int | None = None) -> Draft:
         """A tree no deeper than `depth`. By default, one of up to three questions, unless a score is clearly better."""
-        (tree, value, asked), gain = self._tree(depth or 3), _gain(self._weighted_nmb)
-        options: list[tuple[Criteria, float]] = [(tree, value)]
-        for score, worth in () if depth else best_scores(self._questions(_SCORE_STEPS), self._weighted_nmb):
-            price = _PER_SCORE + _PER_ITEM * len(score.features) + _PER_BAND * len(score.steps)
-            options.append((score, worth - price * gain))
-        draft = Draft(max(options, key=lambda option: option[1])[0], asked)
+        nmb = np.stack([net_benefits(self.contrasts, self.wtp * factor) for factor in _AROUND_CENTRE], axis=1)
+        weighted_nmb = self.weights[:, None, None] * nmb
+        gain, about_mean = _gain(weighted_nmb), weighted_nmb - weighted_nmb.mean(axis=-1, keepdims=True)
+        asked = screened(questions(self.values, self.level_counts, about_mean[:, 1]), about_mean)
+        tree = best_tree(asked, weighted_nmb, depth or 3, _PER_QUESTION * gain, smallest_leaf(len(self.values)))[0]
+        ladder = [self._valued(Draft(tree, asked.splits))]
+        if not depth and ladder[0].share_kept < 1 - _PER_FORM:
+            scores = open_scores(self.values, self.level_counts, self.weights, nmb, gain)
+            ladder += [self._valued(Draft(score, [])) for score in scores]
+        best = ladder[int(np.argmax([draft.share_kept - _PER_FORM * rung for rung, draft in enumerate(ladder)]))]
+        roundest = (replace(best, moving=moving) for moving in _MOVED_BY_ROUNDING)
+        return next(
+            (each for each in roundest if self._kept(self.finished(each)) >= best.share_kept - _FOR_ROUNDING), best
+        )
+
+    def _valued(self, draft: Draft) -> Draft:
         return replace(draft, share_kept=self.share_kept(draft))
 
     @cached_property
     def _at_wtp(self) -> Array:
         return self.weights[:, None] * net_benefits(self.contrasts, self.wtp)
 
-    def finished(self, draft: Draft) -> Criteria:
-        """Criteria that all patients meet become an arm."""
+    def _before_rounding(self, draft: Draft) -> Criteria:
         values, weighted_nmb = self.values, self._at_wtp
-        if isinstance(draft.criteria, Points):
+        if isinstance(draft.criteria, OpenScore):
             score = draft.criteria.with_threshold(values, weighted_nmb)
-            return score if np.ptp(score.decide(values)) else with_leaves(0, values, weighted_nmb)
-        tree, price = with_leaves(draft.criteria, values, weighted_nmb), _PER_MOVED_CUT * _gain(weighted_nmb[:, None])
+            share = np.mean(score.decide(values) == score.above) if score.steps else 0.0
+            return score if min(share, 1 - share) >= _LEAST_SHARE else with_leaves(0, values, weighted_nmb)
+        tree, price = with_leaves(draft.criteria, values, weighted_nmb), _PER_MOVED_CUT * self._gain_at_wtp
         tree = with_cuts(tree, draft.splits, values, weighted_nmb, price, smallest_leaf(len(values)))
         return with_leaves(tree, values, weighted_nmb)
 
+    def finished(self, draft: Draft) -> Criteria:
+        """In round numbers. Criteria that all patients meet become an arm."""
+        exact = self._before_rounding(draft)
+        if not isinstance(exact, Points):
+            return rounded([exact], self.values, self.level_counts, draft.moving)[0]
+        steps = rounded(exact.steps, self.values, self.level_counts, draft.moving)
+        return replace(exact, steps=tuple(step for step in steps if isinstance(step, Split)))
+
     def share_kept(self, draft: Draft) -> float:
-        """The share of the full rule's predicted gain that the finished criteria keep."""
-        given = arms_by(self.finished(draft), self.values)
-        lost = self._at_wtp.max(axis=1).sum() - under(self._at_wtp, given).sum()
-        return float(1 - lost / (_gain(self._at_wtp[:, None]) or np.inf))
+        """The share of the full rule's predicted gain that the criteria keep before rounding, so in any unit."""
+        return self._kept(self._before_rounding(draft))
+
+    def _kept(self, criteria: Criteria) -> float:
+        lost = self._best - under(self._at_wtp, arms_by(criteria, self.values)).sum()
+        return float(1 - lost / self._gain_at_wtp)
+
+    @cached_property
+    def _best(self) -> float:
+        return float(self._at_wtp.max(axis=1).sum())
+
+    @cached_property
+    def _gain_at_wtp(self) -> float:
+        return _gain(self._at_wtp[:, None]) or np.inf
 
 
 def _gain(weighted_nmb: Array) -> float:

@@ -109,13 +109,18 @@ def with_leaves(tree: ShortTree, values: Array, weighted_nmb: Array) -> ShortTre
 def with_cuts(
     tree: ShortTree, splits: Sequence[Split], values: Array, weighted_nmb: Array, price: float, least: int
 ) -> ShortTree:
-    """The same covariates and leaves, with any cut moved to another of `splits` that then gains more than `price`."""
+    """The same covariates and leaves, with any cut moved if that gains more than `price`.
+
+    A number's may move to any value, and a factor's to another of `splits`.
+    """
     if isinstance(tree, int):
         return tree
     if_left = under(weighted_nmb, decide(tree.left, values)) - under(weighted_nmb, decide(tree.right, values))
     gain = if_left @ tree.goes_left(values) + price
-    for other in (split for split in splits if split.feature == tree.feature):
-        moved = replace(other, left=tree.left, right=tree.right)
+    others = [split for split in splits if split.feature == tree.feature]
+    for other in others if tree.levels else _best_cut(tree.feature, values[:, tree.feature], if_left, least):
+        missing_left = other.missing_left if tree.levels else tree.missing_left
+        moved = replace(other, missing_left=missing_left, left=tree.left, right=tree.right)
         if (found := if_left @ moved.goes_left(values)) > gain and _fewest(moved, values) >= least:
             tree, gain = moved, found
     side = tree.goes_left(values)
@@ -123,6 +128,16 @@ def with_cuts(
     return replace(
         tree, left=left, right=with_cuts(tree.right, splits, values[~side], weighted_nmb[~side], price, least)
     )
+
+
+def _best_cut(feature: int, column: Array, if_left: Array, least: int) -> list[Split]:
+    """None if no cut leaves `least` patients on each side. `if_left` is what each patient gains by going left."""
+    order = np.argsort(column, kind="stable")[: np.count_nonzero(~np.isnan(column))]
+    ends = np.flatnonzero(np.diff(column[order]) > 0)
+    ends = ends[(ends + 1 >= least) & (len(order) - ends > least)]
+    if not len(ends):
+        return []
+    return [Split(feature, float(column[order[ends[_first_best(np.cumsum(if_left[order])[ends])]]]), 0, False)]
 
 
 def _fewest(tree: ShortTree, values: Array) -> int:

@@ -1,6 +1,5 @@
-"""The yes/no questions that written criteria may ask, in round numbers."""
+"""The yes/no questions that written criteria may ask."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,8 @@ from scipy.linalg import block_diag
 from ceitr_core.common import Array, renumbered
 from ceitr_core.compiling import kernel
 
-_FEW_VALUES, _QUANTILES = 10, np.linspace(0.04, 0.96, 24)
+FEW_VALUES = 10  # up to this many, a number is cut at each of its values
+_BANDS = 20  # for a tree's search; its cuts are then free to move
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,10 @@ def decide(tree: ShortTree, values: Array) -> Array:
         return np.full(len(values), tree)
     left, right = (side if isinstance(side, int) else decide(side, values) for side in (tree.left, tree.right))
     return right + (left - right) * tree.goes_left(values)
+
+
+def splits_of(tree: ShortTree) -> list[Split]:
+    return [] if isinstance(tree, int) else [tree, *splits_of(tree.left), *splits_of(tree.right)]
 
 
 def reach(tree: ShortTree, values: Array, unknown: Array) -> tuple[Array, Array]:
@@ -118,12 +122,10 @@ def _cell_pairs(cells: Array, columns: Array, count: int) -> Array:
     return sums
 
 
-def questions(values: Array, level_counts: Array, benefits: Array, steps_in_iqr: float) -> Questions:
+def questions(values: Array, level_counts: Array, benefits: Array) -> Questions:
     """A missing value is answered as the covariate's median, or its commonest level, would be.
 
-    Args:
-        benefits: Shape (patients, arms − 1). A factor's levels are grouped in the order of each column's means.
-        steps_in_iqr: Cuts are multiples of a round step, of which at least this many fit in the interquartile range.
+    `benefits` has shape (patients, arms). A factor's levels are grouped in the order of each column's means.
     """
     splits, cells, answers, asked = list[Split](), list[Array](), [np.zeros((0, 0))], list[int]()
     for feature, column in enumerate(values.T):
@@ -131,10 +133,10 @@ def questions(values: Array, level_counts: Array, benefits: Array, steps_in_iqr:
         if level_counts[feature] > 2 and present.any():
             own = list(_of_factor(feature, column[present].astype(np.int64), benefits[present]))
         elif present.any():
-            own = list(_of_number(feature, column[present], steps_in_iqr, has_levels=level_counts[feature] > 0))
+            own = list(_of_number(feature, column[present]))
         if own:
             cuts = np.sort([split.threshold for split in own])
-            place = column if own[0].levels else np.searchsorted(cuts, column, "right" if own[0].strict else "left")
+            place = column if own[0].levels else np.searchsorted(cuts, column)
             cell = renumbered(np.where(present, place + 1, 0).astype(np.int64))
             # A value from each cell. The questions read no other column.
             member = np.empty((cell.max() + 1, values.shape[1]))
@@ -146,28 +148,18 @@ def questions(values: Array, level_counts: Array, benefits: Array, steps_in_iqr:
     return Questions(splits, by_patient, block_diag(*answers), np.array(asked, dtype=np.int64))
 
 
-def _of_number(feature: int, column: Array, steps_in_iqr: float, has_levels: bool) -> Iterator[Split]:
-    """Whole numbers are asked about as '65 or more', and others as 'over 1.5'."""
+def quantile_cuts(ascending: Array, bands: int) -> Array:
+    """The values that end this many bands of about equal size. No unit changes whom they part."""
+    distinct = ascending[np.append(True, np.diff(ascending) > 0)]
+    if len(distinct) <= FEW_VALUES:
+        return distinct[:-1]
+    return np.unique(np.minimum(ascending[np.arange(1, bands) * len(ascending) // bands], distinct[-2]))
+
+
+def _of_number(feature: int, column: Array) -> Iterator[Split]:
     column = np.sort(column)
-    distinct, median = column[np.append(True, np.diff(column) > 0)], column[(len(column) - 1) // 2]
-    strict = bool((distinct % 1 == 0).all() and not has_levels and not np.isin(distinct, (0, 1)).all())
-    few = distinct[1:] if strict else distinct[:-1]
-    for cut in few.tolist() if len(distinct) <= _FEW_VALUES else _round_cuts(column, distinct, steps_in_iqr, strict):
-        yield Split(feature, cut, 0, bool(median < cut if strict else median <= cut), strict=strict)
-
-
-def _quantiles(ascending: Array, shares: Array | Sequence[float]) -> Array:
-    return np.interp(np.multiply(shares, len(ascending) - 1), np.arange(len(ascending)), ascending)
-
-
-def _round_cuts(column: Array, distinct: Array, steps_in_iqr: float, whole: bool) -> list[float]:
-    quartiles = [np.subtract(*_quantiles(each, [0.75, 0.25])) for each in (column, distinct)]
-    widest = (quartiles[0] or quartiles[1]) / steps_in_iqr
-    power = 10.0 ** math.floor(math.log10(widest))
-    step = max(power * next(each for each in (5, 2, 1) if power * each <= widest * (1 + 1e-9)), float(whole))
-    steps = [5 * power, step] if step == 2 * power else [step]  # 145 is rounder than 144, so it is offered first
-    cuts = [cut for each in steps for cut in np.unique(np.round(_quantiles(column, _QUANTILES) / each)) * each]
-    return list(dict.fromkeys(float(f"{cut + 0.0:.12g}") for cut in cuts if distinct[0] <= cut - whole < distinct[-1]))
+    for cut in quantile_cuts(column, _BANDS).tolist():
+        yield Split(feature, cut, 0, bool(column[(len(column) - 1) // 2] <= cut))
 
 
 def _of_factor(feature: int, codes: Array, benefits: Array) -> Iterator[Split]:
@@ -175,6 +167,7 @@ def _of_factor(feature: int, codes: Array, benefits: Array) -> Iterator[Split]:
     seen, sides = np.flatnonzero(counts), set()
     for benefit in benefits.T:
         order = seen[np.argsort(np.bincount(codes, benefit)[seen] / counts[seen], kind="stable")]
-        sides |= {sum(1 << int(level) for level in order[:size]) for size in range(1, len(order))}
+        for parts in (np.split(order, [size]) for size in range(1, len(order))):
+            sides.add(min(sum(1 << int(level) for level in part) for part in parts))
     for levels in sorted(sides):
         yield Split(feature, 0.0, levels, bool(levels >> int(counts.argmax()) & 1))

@@ -14,7 +14,7 @@ from ceitr_core.rules.additive import AdditiveFit, Term
 from ceitr_core.rules.points import Points
 from ceitr_core.rules.questions import FEW_VALUES, Split
 
-_RUNGS = ((10, 0.11), (6, 0.22))  # the most items; and one point, as a share of the sum of the terms' SDs
+_RUNGS = ((10, 0.13), (6, 0.24))  # the most items; and one point, as a share of the sum of the terms' SDs
 _LEAST_SPREAD = 0.3  # points. Rounding adds an error with an SD of 0.29, so a smaller term would bring only noise
 _PARTS = 8  # of a point, at which the threshold is tried
 _SMOOTHING = np.array([1, 2, 3, 4, 3, 2, 1]) / 16  # over those parts, so that a few patients cannot move it far
@@ -78,10 +78,10 @@ def open_scores(values: Array, level_counts: Array, weights: Array, nmb: Array, 
     """
     counts = np.bincount(nmb.argmax(axis=-1).ravel(), minlength=nmb.shape[-1])
     below, above = sorted(np.argsort(-counts, kind="stable")[:2].tolist())
-    leads = nmb[..., above] - nmb[..., below]
-    if not (counts[below] and counts[above] and leads.std(axis=0).any()):
+    leads, centre = nmb[..., above] - nmb[..., below], nmb.shape[1] // 2
+    if not (counts[below] and counts[above] and leads[:, centre].std()):
         return []
-    fit, found = AdditiveFit(values, level_counts, weights, leads[:, 1:2]), list[OpenScore]()
+    fit, found = AdditiveFit(values, level_counts, weights, leads[:, centre]), list[OpenScore]()
     terms = fit.every_term()
     for items, fineness in _RUNGS:
         point = fineness * sum(np.sqrt(term.variance) for term in terms)

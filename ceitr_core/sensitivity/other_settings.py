@@ -151,7 +151,7 @@ def _valued(findings: Findings, crossfit: CrossFit, progress: Progress) -> Outco
     other = hold_out(crossfit, progress) if relearned else replace(base, crossfit=crossfit, settings=settings)
     expectation = Expectation(other)
     full_rule = appraise(expectation)
-    tailors = full_rule.tailors if relearned else expected_to_gain(full_rule.expected)
+    tailors = full_rule.tailors if relearned else expected_to_gain(full_rule.expected, full_rule.sign)
     preferred = None if withheld(other) else findings.keys[RULE if tailors else full_rule.expected.best_arm]
     same = other.arm == base.arm if by_other_method else other.final_arm == base.final_arm
     options = revalued(findings.options, expectation)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy.advice import FIRM
+from ceitr_core.policy.advice import FIRM, WORTH_TAILORING
 from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
 from ceitr_core.policy.economics import acceptability, verdict
 from ceitr_core.policy.options import Options
@@ -118,10 +118,13 @@ def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
     after = ", after the cost of applying it" if findings.settings.rule_cost else ""
     if advice.gain.estimate <= 0:
         return f"The data show no reliable gain from tailoring: no rule is expected to beat the best single arm{after}."
+    by_chance = ""
+    if expected.probability >= WORTH_TAILORING and not advice.sign:
+        by_chance = " That could be chance, because there is no clear sign that the arms differ in effect for anyone."
     return (
         f"The data show no reliable gain from tailoring: a rule to {names.giving(expected.shares.tolist())} would "
         f"gain {units.phrase(advice.gain)}{after}, and beats {names.phrases[expected.best_arm]} with a probability of "
-        f"{probability(expected.probability)}."
+        f"{probability(expected.probability)}.{by_chance}"
     )
 
 

@@ -6,7 +6,7 @@ from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.columns.codings import NO, YES
 from ceitr_core.common import counted
 from ceitr_core.files.cells import value_key
-from ceitr_core.policy.clauses import Condition, Path, bands_of, conditions, leaves_of, needed
+from ceitr_core.policy.clauses import Condition, Path, alternatives, bands_of, conditions
 from ceitr_core.rules.drafting import Criteria
 from ceitr_core.rules.points import Points
 from ceitr_core.wording.names import Names
@@ -71,9 +71,7 @@ def in_words(criteria: Criteria, covariates: Covariates, names: Names) -> str:
     if isinstance(criteria, Points):
         scored = (f"{item}: {points}." for item, points in items(criteria, covariates, names).items())
         return " ".join([threshold(criteria, covariates, names), *scored])
-    paths: dict[int, list[Path]] = {}
-    for path, arm, _ in sorted(leaves_of(criteria, covariates.values[:0]), key=lambda leaf: (-leaf[1], len(leaf[0]))):
-        paths.setdefault(arm, []).append(needed(path, arm))
+    paths = alternatives(criteria, covariates.values)
 
     def those(arm: int) -> str:
         each = (" and ".join(_trait(one, names) for one in conditions(path, covariates)) for path in paths[arm])

@@ -36,16 +36,18 @@ def gaining(mean, error):
 
 
 @pytest.mark.parametrize(
-    ("expected", "held_out", "strategy", "agrees"),
+    ("expected", "held_out", "sign", "strategy", "agrees"),
     [
-        ((100, 100), (-200, 400), RULE, True),
-        ((40, 100), (300, 400), TREAT_ALL, True),  # it gains in only 62% of draws
-        ((900, 100), (-200, 400), TREAT_ALL, False),
-        ((10, 100), (900, 400), RULE, False),
+        ((100, 100), (-200, 400), False, RULE, True),
+        ((40, 100), (300, 400), True, RULE, True),  # it gains in 62% of draws
+        ((40, 100), (300, 400), False, TREAT_ALL, True),
+        ((10, 100), (300, 400), True, TREAT_ALL, True),  # in 53%
+        ((900, 100), (-200, 400), True, TREAT_ALL, False),
+        ((10, 100), (900, 400), False, RULE, False),
     ],
 )
-def test_the_rule_needs_two_draws_in_three_unless_the_check_disagrees(expected, held_out, strategy, agrees):
-    advice = Appraisal(gaining(*expected), gaining(*held_out))
+def test_the_rule_must_pass_the_gate_unless_the_check_disagrees(expected, held_out, sign, strategy, agrees):
+    advice = Appraisal(gaining(*expected), gaining(*held_out), sign)
     assert (advice.strategy, advice.check_agrees) == (strategy, agrees)
 
 
@@ -92,13 +94,15 @@ def test_the_curves_give_the_same_advice_and_the_ceac_is_among_the_arms(analysis
         assert here["evpi"].iloc[0] == pytest.approx(increment.clip(0).mean() - max(increment.mean(), 0), abs=1e-6)
 
 
-def test_the_criteria_move_only_their_threshold_as_wtp_moves_a_little(analysis):
+def test_as_wtp_moves_a_little_only_the_threshold_and_the_first_items_cuts_move(analysis):
     near = (
         analyze(analysis.cohort, replace(analysis.settings, wtp=w), reuse=analysis, lazy=True) for w in (46e3, 54e3)
     )
-    lower, higher = (findings_of(each).written.criteria for each in near)
-    assert lower.steps == higher.steps
-    assert lower.threshold >= higher.threshold
+    lower, higher = (findings_of(each).written for each in near)
+    first, *others = lower.criteria.features
+    assert higher.criteria.features == [first, *others]
+    assert all(lower.criteria.item(feature).steps == higher.criteria.item(feature).steps for feature in others)
+    assert (higher.given >= lower.given).all()
 
 
 def test_treatment_starts_to_pay_at_the_true_risk(analysis):

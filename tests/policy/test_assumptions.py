@@ -53,7 +53,7 @@ def test_the_sentence_gives_the_point_at_which_the_choice_tips():
     verdict = assumptions.not_at_random(findings_of(analysis)).verdict
     tips = float(verdict.partition("were ")[2].split()[0])
     table = analysis.missing_not_at_random("effect", [0, 0.98 * tips, 1.02 * tips]).query("shift * shift_against == 0")
-    assert (table["incremental_nmb"] * table["incremental_nmb"][0] < 0).sum() == 1
+    assert (table["advice_lead"] < 0).sum() == 1
 
 
 def test_what_does_not_apply_is_left_out():

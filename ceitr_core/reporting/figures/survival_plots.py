@@ -1,6 +1,8 @@
-"""The fitted survival curves, over the data."""
+"""Survival curves: the fitted ones over the data, and those of the groups that a rule makes."""
 
 from __future__ import annotations  # so that Plotly loads only when a figure is drawn
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -47,3 +49,25 @@ def fits(curves: pd.DataFrame, names: Names) -> go.Figure:
     for column, (across, up) in enumerate(axes, start=1):
         figure.update_xaxes(style.AXIS | across, col=column).update_yaxes(style.AXIS | up, col=column)
     return figure.update_xaxes(title="Years", row=arms).update_annotations(font_size=14)
+
+
+def by_group(curves: pd.DataFrame, groups: Mapping[int, str], arms: tuple[str, ...]) -> go.Figure:
+    """A plot for each `advised` group, two to a row, with a curve for each `arm`."""
+    shown = list(dict.fromkeys(curves["advised"]))
+    rows, legend = -(-len(shown) // 2), {"y": 1, "yref": "container", "yanchor": "top", "traceorder": "normal"}
+    figure = style.figure("", "", 130 + 250 * rows, legend=legend, margin={"t": 85})
+    titles = [style.plain(groups[group], 40) for group in shown]
+    figure.set_subplots(
+        rows, min(len(shown), 2), subplot_titles=titles, shared_yaxes="all", vertical_spacing=0.3 / rows
+    )
+    for arm in curves["arm"].unique():
+        own = curves[curves["arm"] == arm]
+        for place, (group, curve) in enumerate(own.groupby("advised", sort=False)):
+            first, plot = len(figure.data), shown.index(group) + 1
+            band = curve["years"], curve["estimate"], curve["low"], curve["high"]
+            style.line_with_band(figure, *band, arms[arm], style.COLOURS[arm], shape="hv", dash=style.DASHES[arm])
+            for trace in figure.data[first:]:
+                trace.update(xaxis=f"x{plot}", yaxis=f"y{plot}")
+            figure.data[-1].update(showlegend=not place)
+    figure.update_xaxes(style.AXIS).update_xaxes(title="Years", row=rows).update_annotations(font_size=14)
+    return figure.update_yaxes(style.AXIS | {"tickformat": ".0%"}).update_yaxes(title="Proportion alive", col=1)

@@ -18,6 +18,7 @@ from ceitr_core.wording import sentences, who
 from ceitr_core.wording.formats import percent
 
 _MOST_DRIVERS = 3
+_FIRM_SHARE = 0.8  # of the folds; an item in fewer is named beside the criteria
 
 
 def in_brief(findings: Findings, depth: int = 2) -> Panel | None:
@@ -78,8 +79,37 @@ def _what_they_keep(findings: Findings) -> str:
     part = "all" if kept >= 0.995 else percent(kept) if kept > 0 else "none"
     keep = f"keep {part} of the full rule's expected gain"
     if findings.form == CRITERIA:
-        return f"These criteria {keep}."
+        return f"These criteria {keep}. {_how_firm(findings)}"
     return f"These criteria are not the advice. They treat {percent(written.expected.treated_share)}, and {keep}."
+
+
+def _how_firm(findings: Findings) -> str:
+    items, names = findings.criteria_items(), wording(findings)[0]
+    folds, doubtful = len(findings.held_out.crossfit.folds), items[items["share"] < _FIRM_SHARE]
+    opening = f"Written afresh in each of the {folds} folds, they"
+    if doubtful.empty:
+        fewest = items["folds"].min()
+        return f"{opening} include every item {'each time' if fewest == folds else f'at least {fewest} times'}."
+    counts = [
+        f"{names.column(name)} in {count or 'none'}" for name, count in doubtful[["covariate", "folds"]].to_numpy()
+    ]
+    return (
+        f"{opening} include {listed(counts)}, so {'that item is' if len(counts) == 1 else 'those items are'} less firm."
+    )
+
+
+def firmness(findings: Findings) -> Panel | None:
+    if findings.written.expected.is_one_arm:
+        return None
+    items, names, folds = findings.criteria_items(), wording(findings)[0], len(findings.held_out.crossfit.folds)
+    found = [f"{count} of {folds} ({percent(count / folds)})" for count in items["folds"]]
+    return Panel(
+        "How firm are the criteria?",
+        note="The criteria were written afresh in each fold, without that fold's patients. The folds share most of "
+        "their patients, so a new study would agree with these items less often than they do.",
+        table=pd.DataFrame({"Item": items["covariate"].map(names.column), "Folds whose criteria include it": found}),
+        data=items,
+    )
 
 
 def baseline_risk(findings: Findings) -> Panel | None:

@@ -59,7 +59,7 @@ def deaths(findings: Findings) -> Panel | None:
         [[groups[group], capitalised(kind), *cells.values()] for (group, kind), cells in rows.items()],
         columns=["Patients", "Deaths", *arms],
     )
-    ways = ["cause"] * found["cause"].any() + ["period"] * found["from_years"].any()
+    ways = [way for way, column in (("cause", "cause"), ("period", "from_years")) if found[column].any()]
     return Panel(
         f"Deaths by {listed(ways)}",
         lead=f"Deaths {listed(dict.fromkeys(kinds))} are modelled separately, each with its own risk factors and its "
