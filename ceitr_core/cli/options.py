@@ -47,7 +47,10 @@ ROLES: Options = {
     "arms": ("A,B,...|all", "The arms to compare, the reference first; up to 8."),
     "time": ("COL", "Follow-up time; '' for none."),
     "event": ("COL", "Whether follow-up ended in death."),
-    "died": ("VALUE", "The event column's value for death, or several such as 1,2, unless the coding is plain."),
+    "died": (
+        "VALUE",
+        "The event column's value for death, unless the coding is plain. Several, such as 1,2, are causes.",
+    ),
     "progression_time": ("COL", "Time to progression, in the unit of --time."),
     "progression_event": ("COL", "Whether that time ended in progression."),
     "entry_date": ("COL", "The date of entry, for follow-up or bills by the calendar."),
