@@ -1,5 +1,7 @@
 """The top of the Decision page, which fits a projector: the advice, its criteria and one table."""
 
+from itertools import accumulate
+
 import streamlit as st
 
 from ceitr_core.reporting.panels import advice, options
@@ -9,6 +11,8 @@ from ceitr_core.wording.glossary import explain
 from ceitr_ui.display import gravest_warning, notices, result, table
 from ceitr_ui.role_changes import set_roles
 from ceitr_ui.text import plain
+
+_LINE = 78  # characters that fit across half of the page
 
 
 def advice_card(findings: Findings) -> None:
@@ -47,7 +51,8 @@ def _settle(answer: str, **roles: object) -> None:
 
 
 def _points(items: list[str]) -> None:
-    """A line for each item of a score, in two columns."""
-    half = -(-len(items) // 2)
+    """A line for each item of a score, in two columns of about the same height."""
+    lines = list(accumulate(-(-len(item) // _LINE) for item in items))
+    half = 1 + min(range(len(items)), key=lambda last: max(lines[last], lines[-1] - lines[last]))
     for column, own in zip(st.columns(2), (items[:half], items[half:]), strict=True):
         column.markdown("  \n".join(own))

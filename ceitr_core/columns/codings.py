@@ -59,7 +59,7 @@ def read_deaths(patients: Patients, roles: Roles) -> Array:
     if not in_words and (not set(keys) <= NO | YES or _MAY_MEAN_CENSORED.search(column)):
         if len(keys) > 2:
             odd = np.isin(codes, [place for place, key in enumerate(keys) if key not in NO | YES | _ALIVE | _DEAD])
-            fix = "Recode it as 1 (died) and 0 (censored), or name the values that mean died with --died, such as 1,2."
+            fix = "Name every value that means died with --died, such as 1,2. Each is then a cause of its own."
             try:
                 patients.refuse(column, odd, "has values besides died and censored", fix)
             except InputError as error:

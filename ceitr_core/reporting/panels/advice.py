@@ -91,7 +91,8 @@ def _how_firm(findings: Findings) -> str:
         fewest = items["folds"].min()
         return f"{opening} include every item {'each time' if fewest == folds else f'at least {fewest} times'}."
     counts = [
-        f"{names.column(name)} in {count or 'none'}" for name, count in doubtful[["covariate", "folds"]].to_numpy()
+        f"{names.column(name)} in {f'only {count}' if count else 'none'}"
+        for name, count in doubtful[["covariate", "folds"]].to_numpy()
     ]
     return (
         f"{opening} include {listed(counts)}, so {'that item is' if len(counts) == 1 else 'those items are'} less firm."
