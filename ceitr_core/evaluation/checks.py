@@ -25,10 +25,11 @@ from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
-from ceitr_core.settings import Settings
+from ceitr_core.settings import AUTO, Settings
 
 _SMALL_ARM = 50
 _FEW_CLUSTERS = 30
+_FLEXIBLE = (AUTO, "spline")
 
 
 def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
@@ -88,6 +89,12 @@ def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
     if lifetime := crossfit.scored.lifetime:
         yield from lifetime.tail.choice.notices
+        if settings.extrapolate not in _FLEXIBLE and _has_early_period(crossfit):
+            yield Notice(
+                "early_period",
+                "The treatment's effect on death clearly changes after an early period. One distribution is fitted to "
+                "both periods, so the early deaths bend its tail. Compare the result with --extrapolate auto.",
+            )
         for change in lifetime.tail.rates.changes:
             what = f"cost of '{change.category}'" if change.category else "cost"
             yield Notice(
@@ -101,6 +108,11 @@ def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
         yield Notice("nothing_to_extrapolate", "The horizon is within follow-up, so nothing was extrapolated.")
     elif crossfit.cohort.mortality is not None:
         yield Notice("life_table_unused", "The life table applies only past follow-up, with --extrapolate.")
+
+
+def _has_early_period(crossfit: CrossFit) -> bool:
+    risks = crossfit.modeller().fitted(crossfit.final).risks if crossfit.trainer.can_tailor else ()
+    return any(risk.start > 0 for risk in risks)
 
 
 def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
