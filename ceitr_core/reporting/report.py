@@ -113,12 +113,12 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
     changes = [panels["break_even"].lead, *tipping, extrapolation.shortfall(findings)]
     return {
         "Costs and effects": [*whole("options"), options.at_thresholds(findings)],
-        "Uncertainty": [*cut("plane", 330), *cut("acceptability", 280)],
+        "Uncertainty": [*cut("plane", 300), *cut("acceptability", 260)],
         "Who benefits, and how sure is that?": [
             Panel("", sure),
             *whole("advice_groups"),
             *([Panel("", panels["deaths_by_risk"].lead)] if "deaths_by_risk" in panels else []),
-            *cut("baseline_risk", 290),
+            *cut("baseline_risk", 260),
             *([] if "baseline_risk" in panels else cut("importance", 280)),
         ]
         if findings.can_tailor
