@@ -23,6 +23,7 @@ from ceitr_core.scores.partition import discounted_length, partition
 DRAWS, DRAWS_IN_FOLD = 1000, 50
 FEWEST_EVENTS, FEWEST_IN_ARM = 10, 15
 TOO_FEW_PATIENTS, TOO_FEW_EVENTS, NOT_CONVERGED = "patients", "events", "convergence"
+_SIGN_LEVEL = 0.1
 _MOST_PATIENTS, _MOST_IN_FOLD = 30_000, 12_000  # a fold's model serves only the held-out check
 
 
@@ -57,9 +58,11 @@ class Fitted:
         return Coefficients.of([part.fit.draws if part else None for part in self.parts])
 
     @property
-    def evidence(self) -> float:
-        """`Fit.evidence` of all the parts together."""
-        return sum(part.fit.evidence for part in self.parts if part)
+    def finds_effect(self) -> bool:
+        """Whether some outcome of health shows a modifier, or a ratio at the 10% level, by Bonferroni's correction."""
+        fits = [part.fit for part in self.parts[:COST_PART] if part]
+        ratios = [fit.ratio_p for fit in fits if fit.ratio_p < 1]
+        return any(fit.modified for fit in fits) or any(p * len(ratios) < _SIGN_LEVEL for p in ratios)
 
     def fell_back(self, reason: str) -> list[str]:
         """The outcomes that have no covariates in some part, for this reason."""

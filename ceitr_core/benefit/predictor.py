@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import chdtrc, expit, logit, softmax
 
 from ceitr_core.benefit.likelihoods import Likelihood
 from ceitr_core.benefit.regression import Noise, Regression, stratified
@@ -23,7 +23,6 @@ from ceitr_core.compiling import kernel
 from ceitr_core.scores.shrinkage import FREE, LIGHT, learn_penalty, starting_penalty
 
 _LOG_SCALE, _LINEAR_SCALE = 0.7, 0.3  # an effect's prior SD: in log hazard or odds, or in residual SDs
-_RATIO_SCALE = 0.5  # that of β, when asking whether treatment does anything
 _PROPORTION_SCALE, _NO_PROPORTION = 0.3, 0.25  # the prior SD of γ, and the prior probability that it is 0 instead
 # The last two are steps' sizes, in units of chi-squared. A fit that ends swinging by less than the last is kept; one
 # that moves by more is running away (`python -m benchmarks.constants stalled`).
@@ -150,14 +149,16 @@ class Fit:
     """Attributes:
     own: `η` under each training patient's own arm.
     errors: For each arm, the standard error of the difference in `η` between two arms as well known as it is.
-    evidence: The log Bayes factor for there being modifiers or, if it is larger, for a hazard or odds ratio.
+    modified: Whether the Bayes factor favours there being modifiers.
+    ratio_p: The p-value for a hazard or odds ratio of 1. It is 1 for an amount.
     """
 
     mean: Predictor
     draws: Predictor
     own: Array
     errors: Array
-    evidence: float
+    modified: bool
+    ratio_p: float
 
 
 def fit_predictor(sample: Sample, likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Fit:
@@ -204,11 +205,9 @@ def _posterior(step: "_Step", draws: int, rng: np.random.Generator) -> Fit:
 
     variance = 1 / np.maximum(np.bincount(sample.arm, regression.noise.precision, sample.arms), 1e-9)
     variance *= np.diag(regression.covariance)[1 : sample.arms].mean() / variance.mean()
-    evidence = np.logaddexp(*log_odds[1:]) - np.log(1 - _PRIOR[0]) if many else 0.0
-    if not step.likelihood.is_linear:
-        evidence = max(evidence, step.evidence_for_ratio())
     drawn = replace(step.predictor(fixed, picks, sizes), small=small)
-    return Fit(mean, drawn, step.fitted, np.sqrt(variance), float(evidence))
+    modified = many is not None and bool(chances[0] < _PRIOR[0])
+    return Fit(mean, drawn, step.fitted, np.sqrt(variance), modified, step.ratio_p())
 
 
 class _Step:
@@ -281,11 +280,13 @@ class _Step:
         self.slope = self.slope + length * (slope - self.slope)
         self.modification = self.modification + length * (modification - self.modification)
 
-    def evidence_for_ratio(self) -> float:
-        """The log Bayes factor for `β`, with a normal prior, against 0."""
+    def ratio_p(self) -> float:
+        """Wald's test of `β = 0`. An amount's `β` cannot be told from its `γ`, so it has none."""
+        if self.likelihood.is_linear:
+            return 1.0
         beta = slice(1, self.sample.arms)
         mean, covariance = self.fixed[beta], self.regression.covariance[beta, beta]
-        return _log_density(mean, covariance + _RATIO_SCALE**2 * np.eye(len(mean))) - _log_density(mean, covariance)
+        return float(chdtrc(len(mean), mean @ np.linalg.solve(covariance, mean)))
 
     def probability_of_no_proportion(self) -> float:
         """That `γ` is 0, by the Savage–Dickey ratio of its posterior and prior densities there."""

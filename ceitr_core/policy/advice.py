@@ -15,7 +15,7 @@ from ceitr_core.policy.economics import acceptability, increment_row
 from ceitr_core.policy.options import Options, compare, expected
 from ceitr_core.policy.strategies import REFERENCE, RULE
 
-WORTH_TAILORING, WITHOUT_SIGN = 0.55, 2 / 3
+WORTH_TAILORING, WITHOUT_SIGN = 0.55, 0.75
 """Treating people differently needs a reason: the rule must beat the best single arm with the first probability. If
 the data show no sign that treatment does anything, it needs the second."""
 
@@ -26,16 +26,16 @@ _BEYOND_CHANCE = 1.96  # standard errors
 
 
 def sign_of_effect(held_out: HeldOut) -> bool:
-    """Whether two arms' mean effects clearly differ, or the benefit model's Bayes factor favours some effect.
+    """Whether two arms' mean effects clearly differ, or the benefit model finds some effect on health.
 
     The model's draws all take it that treatment does something. Where it does nothing, chance alone would let a rule
-    pass a gate as low as `WORTH_TAILORING` in up to half of trials.
+    pass a gate as low as `WORTH_TAILORING` in about a third of trials.
     """
     effects, crossfit = held_out.arm_means[EFFECT], held_out.crossfit
     differences = np.array([effects[:, a] - effects[:, b] for a, b in combinations(range(effects.shape[1]), 2)])
     if (np.abs(differences[:, 0]) > ndtri(1 - 0.025 / len(differences)) * differences[:, 1:].std(axis=1)).any():
         return True
-    return crossfit.trainer.can_tailor and crossfit.modeller().fitted(crossfit.final).evidence > 0
+    return crossfit.trainer.can_tailor and crossfit.modeller().fitted(crossfit.final).finds_effect
 
 
 def expected_to_gain(expected: Options, sign: bool) -> bool:

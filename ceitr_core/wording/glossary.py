@@ -5,7 +5,7 @@ GLOSSARY = {
     "NMB": "Net monetary benefit is health, valued at the willingness to pay, less cost. Higher is better. The "
     "incremental NMB of a treatment is the difference that it makes.",
     "Expected gain": "A rule's NMB over the best single arm, averaged over the posterior draws of the benefit model. "
-    "Tailoring is advised if it gains with a probability of 55% or more, or two thirds where the data show no sign "
+    "Tailoring is advised if it gains with a probability of 55% or more, or 75% where the data show no sign "
     "that the arms differ in effect. Advice with a probability under 90% is tentative.",
     "Options": "The options are each arm for everyone, the advice if it tailors, and any rules of your own. Each is "
     "held fixed: it gives the same patients the same arms, whatever the price or the willingness to pay.",
