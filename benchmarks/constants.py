@@ -46,7 +46,7 @@ def _covered(name, index):
     held_out, values = found.held_out, replicate.values(replicate.new)
     value, arms = replicate.true_value(held_out.final_rule.arms(values)), replicate.new.expected_nmb(replicate.wtp)
     arms, row = arms.mean(axis=0), {"Trial": name}
-    for stretch, wider in ((0, 1), (0.15, 1), (0.15, 1.2)):
+    for stretch, wider in ((0, 1), (0.2, 1), (0.2, 1.2)):
         with patch.multiple(expectation, _STRETCH=expectation._STRETCH * stretch / expectation._MISFIT, _WIDER=wider):
             gain = appraise(expectation.Expectation(held_out)).gain
         row[f"Expected gain, stretch {stretch}, spread × {wider}"] = covers(

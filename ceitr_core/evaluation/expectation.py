@@ -23,7 +23,7 @@ from ceitr_core.parallel import ANY_SEED, Stream, generator
 # No model has exactly the right shape, and shrinkage understates how much patients differ. So in each draw, a group's
 # departure from the mean is stretched by a factor with the first as its standard deviation, and the draws' own spread
 # is multiplied by the second (`python -m benchmarks.constants intervals`).
-_MISFIT, _WIDER = 0.15, 1.2
+_MISFIT, _WIDER = 0.2, 1.2
 _STRETCH = _MISFIT * ndtri((generator(ANY_SEED, Stream.POSTERIOR, 2).permutation(DRAWS) + 0.5) / DRAWS)
 _WEIGHT_QUANTILES = (generator(ANY_SEED, Stream.POSTERIOR).permutation(DRAWS) + 0.5) / DRAWS
 # Patients. A group's draws are the mean over those in the table, unless they are too few, when it is drawn for itself.
