@@ -42,6 +42,7 @@ class Ledger:
         utilities: If the amounts are areas under utilities: those, shape (patients, boundaries). They are 0
             at the first visit after a death, and NaN where missing.
         baseline: A cost recorded at the first visit, for the time before it. It is history, not outcome.
+        by_state: If it holds stated amounts: those of a year before and after progression. Their records come last.
     """
 
     kind: Literal["periods", "records", "total"]
@@ -52,6 +53,7 @@ class Ledger:
     boundaries: Array | None = None
     utilities: Array | None = None
     baseline: Array | None = None
+    by_state: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)

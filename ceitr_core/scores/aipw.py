@@ -10,7 +10,7 @@ import numpy as np
 
 from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Array
+from ceitr_core.common import COST, EFFECT, Array
 from ceitr_core.scores.boosting import boosted_chances
 from ceitr_core.scores.censoring import uncensored_chance
 from ceitr_core.scores.dropout import weight_floor
@@ -26,6 +26,7 @@ from ceitr_core.scores.sequential_regression import (
     followed_by_arm,
     many_die,
 )
+from ceitr_core.scores.stated_inputs import partitioned, progression_free
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
 _OUTCOMES = ("effect", "cost", "alive")
@@ -182,6 +183,8 @@ class WorkingModels:
 
     def scores(self, train: Array, augmented: bool = True) -> Scores:
         """AIPW-P scores, or IPW-P ones (`Q = 0`) if not `augmented`, from models fitted on the `train` rows."""
+        if any(ledger.by_state for ledger in self.cohort.ledgers):
+            return self._partitioned_scores(train, augmented)
         parts, predictors, propensity = self.parts, self.predictors, self.propensity
         if self.boosted and self.estimates_propensity:
             propensity = boosted_chances(predictors.arm, propensity, predictors.matrix, predictors.weight, train)
@@ -207,6 +210,21 @@ class WorkingModels:
             left_over[:, k] = residuals(arm, weight, amount, ~parts.dies, q)
             by_outcome[k] = score(arm, self.clipped(propensity), q.start, left_over[:, k], leverage_weight)
         return Scores(by_outcome[0], by_outcome[1], propensity, np.min(chances, axis=0), by_outcome[2], left_over)
+
+    def _partitioned_scores(self, train: Array, augmented: bool) -> Scores:
+        """Overall and progression-free survival are scored apart, so that QALYs are linear in the states' utilities."""
+
+        def models() -> tuple[WorkingModels, WorkingModels, Array]:
+            overall, factors = partitioned(self.cohort)
+            return self.of(overall), self.of(progression_free(overall)), factors
+
+        overall, free, factors = self.cache.get("partitioned", models)
+        curves = [each.scores(train, augmented) for each in (overall, free)]
+        outcomes = {
+            name: np.tensordot(factors[:, k], [curve.with_residual(name) for curve in curves], 1)
+            for name, k in (("effect", EFFECT), ("cost", COST))
+        }
+        return curves[0].replaced(**outcomes)
 
     def _filled(self, outcomes: list[Completed]) -> Partition:
         return replace(self.parts, effect=outcomes[0].filled, cost=outcomes[1].filled)

@@ -7,13 +7,14 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort, Ledger
 from ceitr_core.cohort.mortality import place_in_table
-from ceitr_core.common import InputError
+from ceitr_core.common import COST, EFFECT, Array, InputError
 from ceitr_core.prepare.national_life_tables import NATIONAL
 from ceitr_core.scores.partition import cost_lines
 from ceitr_core.scores.spending import shares
 from ceitr_core.settings import REFERENCE_CASES, Settings
 
 STATE_COSTS = "progression states"
+_RECORD = ("patient", "start", "stop", "amount")
 
 
 def with_stated_inputs(cohort: Cohort, settings: Settings) -> Cohort:
@@ -49,28 +50,39 @@ def _with_states(cohort: Cohort, settings: Settings) -> Cohort:
         cohort = replace(cohort, effect=_by_state(cohort, settings.state_utilities), effect_unit="QALY")
     if settings.state_costs:
         stated, recorded = _by_state(cohort, settings.state_costs), _timed_cost(cohort)
-        fields: Any = {
-            name: np.append(getattr(recorded, name), getattr(stated, name))
-            for name in ("patient", "start", "stop", "amount")
-        }
+        fields: Any = {name: np.append(getattr(recorded, name), getattr(stated, name)) for name in _RECORD}
         categories = cohort.category_ledgers and (*cohort.category_ledgers, (STATE_COSTS, stated))
-        cohort = replace(cohort, cost=replace(recorded, **fields), category_ledgers=categories)
+        cohort = replace(
+            cohort, cost=replace(recorded, **fields, by_state=stated.by_state), category_ledgers=categories
+        )
     return cohort
 
 
 def _by_state(cohort: Cohort, yearly: tuple[float, float]) -> Ledger:
-    """`first × progression-free years + second × years since`. Once progression is censored, the amount is blank."""
+    """`second × years alive + (first − second) × progression-free years`: two records for each patient, in that order.
+
+    A patient whose progression is censored stays in the first state here. Only the benefit model reads that; the
+    scores take each of the two curves with its own censoring (`partitioned`).
+    """
     assert cohort.progression is not None
-    until, patient = cohort.progression.time, np.arange(len(cohort))
-    later = until < cohort.time
-    second = np.where(cohort.progression.ended | (yearly[0] == yearly[1]), yearly[1], np.nan)
-    return Ledger(
-        "records",
-        np.append(patient, patient[later]),
-        np.append(np.zeros(len(until)), until[later]),
-        np.append(until, cohort.time[later]),
-        np.append(yearly[0] * until, (second * (cohort.time - until))[later]),
-    )
+    free = np.where(cohort.progression.ended, cohort.progression.time, cohort.time)
+    patient, years = np.tile(np.arange(len(cohort)), 2), np.append(cohort.time, free)
+    amounts = years * np.repeat([yearly[1], yearly[0] - yearly[1]], len(cohort))
+    return Ledger("records", patient, np.zeros(len(years)), years, amounts, by_state=yearly)
+
+
+def partitioned(cohort: Cohort) -> tuple[Cohort, Array]:
+    """A cohort with no states, for overall survival; and what the effect and the cost are made of, shape (2, 2).
+
+    The first row multiplies that cohort's effect and cost. The second multiplies the progression-free years.
+    """
+    factors, effect, cost = np.array([[1.0, 1.0], [0.0, 0.0]]), cohort.effect, cohort.cost
+    if effect and effect.by_state:
+        factors[:, EFFECT], effect = (effect.by_state[1], np.subtract(*effect.by_state)), None
+    if cost.by_state:
+        factors[1, COST] = np.subtract(*cost.by_state)
+        cost = replace(cost, by_state=None, **{name: getattr(cost, name)[: -len(cohort)] for name in _RECORD})
+    return replace(cohort, effect=effect, cost=cost, imputations=()), factors
 
 
 def _timed_cost(cohort: Cohort) -> Ledger:
@@ -85,7 +97,10 @@ def _timed_cost(cohort: Cohort) -> Ledger:
 
 
 def progression_free(cohort: Cohort) -> Cohort:
-    """The same patients with progression as if it were death, so that their life-years are progression-free years."""
+    """The same patients with progression as if it were death, so that their life-years are progression-free years.
+
+    Each of those years costs 1, so the cost is the same years, discounted as costs are.
+    """
     assert cohort.progression is not None
     time, zeros = cohort.progression.time, np.zeros(len(cohort))
     return replace(
@@ -93,7 +108,7 @@ def progression_free(cohort: Cohort) -> Cohort:
         time=time,
         died=cohort.progression.ended,
         causes=None,
-        cost=Ledger("records", np.arange(len(cohort)), zeros, time, zeros),
+        cost=Ledger("records", np.arange(len(cohort)), zeros, time, time),
         effect=None,
         roles=replace(cohort.roles, event=cohort.roles.progression_event),
         imputations=tuple(map(progression_free, cohort.imputations)),

@@ -138,6 +138,25 @@ def test_partitioned_survival_has_its_closed_form(more):
             assert found["estimate"] == pytest.approx(wanted, rel=0.2)
 
 
+@pytest.mark.parametrize("more", [{}, {"horizon": 15, "extrapolate": "weibull", "discount_effect": 0.03}], ids=str)
+def test_qalys_are_linear_in_the_state_utilities(more):
+    frame = cancer_trial(300)
+    early = (frame.index % 5 == 0) & (frame["progressed"] == 0)  # the last scan came before the last contact
+    cohort = load_cohort(frame.assign(pfs_years=frame["pfs_years"] * np.where(early, 0.7, 1)), **PROGRESSION)
+    mixed, alive, free = (
+        findings(cohort, STATES | more | {"state_utilities": each}).comparison.effect[0, :2]
+        for each in ((0.8, 0.6), (1, 1), (1, 0))
+    )
+    np.testing.assert_allclose(mixed, 0.6 * alive + 0.2 * free, rtol=1e-9)
+
+
+def test_ta174s_two_curves_are_kaplan_meiers():
+    roles = PROGRESSION | {"time": "os_years", "cost": "", "covariates": ""}
+    for utilities, by_lifelines in (((1, 1), [2.957, 3.021]), ((1, 0), [2.310, 2.655])):
+        found = findings(outside("ta174.csv"), {"state_utilities": utilities, "horizon": 3.25}, **roles)
+        assert found.comparison.effect[0, :2] == pytest.approx(by_lifelines, abs=0.01)
+
+
 def test_stated_inputs_are_varied_and_work_with_weights_clusters_imputations_and_a_price():
     frame = cancer_trial(300).assign(id=np.arange(300), site=np.arange(300) % 30, w=lambda f: f["age"] / 60)
     stacked = pd.concat([frame.assign(_mi_m=copy) for copy in (1, 2)])
