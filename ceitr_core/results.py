@@ -378,7 +378,7 @@ class Findings:
     def survival_fits(self) -> pd.DataFrame:
         if self.lifetime is None:
             raise InputError("Nothing was extrapolated. Set --extrapolate, and a --horizon past the end of follow-up.")
-        return fits(self.held_out, self.lifetime, self.comparison)
+        return fits(self.held_out, self.lifetime)
 
 
 def _filled_in(held_out: HeldOut) -> Settings:

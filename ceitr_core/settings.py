@@ -43,7 +43,7 @@ METHOD_NAMES = (*METHODS, "Stacked")
 FOREST_TREES, GUIDED_TREES = 500, 128
 MODELS = ("parametric", "boosting")
 DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma", "cure", "spline")
-AUTO = "auto"
+AUTO, LIFE_TABLE = "auto", "life-table"
 WHOLE_COST = "all"
 MAX_HORIZON = 120.0
 MAX_WTP = 1e14
@@ -323,10 +323,19 @@ class Settings(metaclass=_TakesReferenceCase):
     )
     extrapolate: str | None = _setting(
         None,
-        Choice((AUTO, *DISTRIBUTIONS), optional=True),
+        Choice((AUTO, *DISTRIBUTIONS, LIFE_TABLE), optional=True),
         Stage.TAIL,
         "Extrapolate survival by",
-        "Extrapolate past follow-up to the horizon, by one distribution or, with auto, an average of all.",
+        "Extrapolate past follow-up to the horizon, by one distribution or, with auto, an average of all. With "
+        "life-table, which suits a short trial, survivors die as the general population does.",
+        of_the_data=True,
+    )
+    smr: float = _setting(
+        1.0,
+        Number(0.1, 100, "a ratio from 0.1 to 100, such as 2"),
+        Stage.TAIL,
+        "Standardised mortality ratio",
+        "With life-table, survivors' hazard of death as a multiple of the general population's, in every arm.",
         of_the_data=True,
     )
     waning: Any = _setting(
@@ -425,6 +434,8 @@ class Settings(metaclass=_TakesReferenceCase):
             object.__setattr__(self, name, declared.kind.cleaned(f"--{name.replace('_', '-')}", getattr(self, name)))
         if not self.extrapolate and (idle := [name for name in TAIL_SETTINGS if getattr(self, name)]):
             raise InputError(f"--{idle[0].replace('_', '-')} applies past follow-up, so it needs --extrapolate too.")
+        if self.smr != 1 and self.extrapolate != LIFE_TABLE:
+            raise InputError("--smr multiplies the life table's mortality, so it needs --extrapolate life-table too.")
         if self.as_published and self.method == "Stacked":
             raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
         if self.as_published and self.method == GUIDED:

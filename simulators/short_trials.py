@@ -148,3 +148,21 @@ class _Trial:
             )
             roles["cost_parts"] = names("care") + names("drug")
         return Drawn(frame, *self._truth(), roles | ({"life_table": "uk"} if design.general_mortality else {}))
+
+
+def thirty_days(patients: int, rng: np.random.Generator, smr: float = 2.0) -> tuple[pd.DataFrame, Array]:
+    """A trial after a heart attack, and each patient's expected life-years under each arm, undiscounted.
+
+    Within 30 days, the old and those in shock die most, and treatment cuts the hazard by a third. Survivors then die as
+    the population of the United Kingdom does, times `smr`. No cost is recorded.
+    """
+    age, male = np.clip(rng.normal(62, 11, patients), 35, 90).round(), rng.integers(2, size=patients)
+    shock, arm, end = rng.random(patients) < 0.15, rng.permutation(patients) % 2, 30 / 365.25
+    hazard = 0.06 * np.exp(0.05 * (age - 62) + 1.6 * shock)[:, None] * [1, 2 / 3]
+    day = np.ceil(30 * (rng.exponential(size=patients) / hazard[np.arange(patients), arm]) ** 2.5)
+    years = np.linspace(end, 65, 650)
+    later = smr * Mortality(np.array(NATIONAL["uk"].rows), age, male).cumulative_hazard(years)
+    expected = np.exp(-hazard) * (end + np.trapezoid(np.exp(later[:, :1] - later), years))[:, None]
+    columns = {"id": np.arange(patients) + 1, "age": age, "sex": np.array(["F", "M"])[male], "shock": 1 * shock}
+    outcomes = {"arm": arm, "follow_up_days": np.minimum(day, 30), "died": 1 * (day <= 30)}
+    return pd.DataFrame(columns | outcomes), expected

@@ -1,16 +1,18 @@
 """The benefit model past follow-up: the extrapolation's course, with the model's own differences between patients."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ceitr_core.benefit.course import Course
-from ceitr_core.benefit.model import COST_PART, EFFECT_PART, BenefitModel
-from ceitr_core.common import Array
+from ceitr_core.benefit.fitter import Fitted
+from ceitr_core.benefit.model import COST_PART, EFFECT_PART
+from ceitr_core.benefit.predictor import Predictor
+from ceitr_core.common import EFFECT, Array
 from ceitr_core.extrapolation.projection import OWN_YEARS, WANED_YEARS
 from ceitr_core.extrapolation.tail import Tail
-from ceitr_core.settings import WHOLE_COST
+from ceitr_core.settings import LIFE_TABLE, WHOLE_COST
 
 _MOST_PATIENTS = 1000
 
@@ -61,14 +63,60 @@ class Outlook:
         return cls(tail, rows, utility * (survivors * ageing).sum(axis=1) / survivors.sum(axis=1), yearly, terminal)
 
 
-def course_beyond(model: BenefitModel, outlook: Outlook, etas: Array, weights: Array) -> tuple[Course, float]:
+def extended(fitted: Fitted, outlook: Outlook, values: Array, weights: Array) -> Fitted:
+    """The model over the whole horizon. `values` and `weights` are those of the whole cohort."""
+    if outlook.tail.projector.settings.extrapolate == LIFE_TABLE:
+        return _by_life_table(fitted, outlook, values, weights)
+    log_ratio = fitted.model.late_log_ratio(fitted.etas[:, outlook.rows])
+    beyond, lasting = _course_beyond(fitted, outlook, log_ratio, weights)
+    return replace(fitted, model=replace(fitted.model, beyond=beyond, lasting=lasting))
+
+
+def _by_life_table(fitted: Fitted, outlook: Outlook, values: Array, weights: Array) -> Fitted:
+    """Survivors then die by their age and sex, whatever their risk in the trial, so that is a risk of its own.
+
+    Each patient's log hazard ratio is the one that gives them their life table's years. It is regressed on the
+    covariates, so that a saved rule can give it to a new patient.
+    """
+    model, tail, rows = fitted.model, outlook.tail, outlook.rows
+    first = np.log(tail.hazards[:, rows, 0].T + 1e-12)
+    course, _ = _course_beyond(fitted, outlook, np.clip(first - first.mean(), -6, 6), weights)
+    wanted = (tail.projection[rows, 0, OWN_YEARS] + tail.projection[rows, 0, WANED_YEARS]) * outlook.utility[0, 0]
+    grid, zeros = np.linspace(10, -10, 401), np.zeros((401, model.arms))
+    years = replace(course, effect=outlook.utility).expected(zeros + grid[:, None], zeros, zeros)[:, 0, EFFECT]
+    main = model.terms.columns(values)[0]
+    main = np.column_stack([np.ones(len(main)), main])
+    slopes = np.linalg.lstsq(main[rows], np.interp(np.abs(wanted), np.abs(years), grid))[0]
+
+    def predictor(draws: int) -> Predictor:
+        no_modifiers = np.zeros((draws, model.arms)), np.zeros((draws, 0), int), np.zeros((draws, 0, model.arms))
+        return Predictor(np.full((draws, model.arms), slopes[0]), np.tile(slopes[1:], (draws, 1)), *no_modifiers)
+
+    risks = len(model.mean.hazards)
+    model = replace(
+        model,
+        mean=replace(model.mean, hazards=(*model.mean.hazards, predictor(1))),
+        errors=np.insert(model.errors, risks, 0.0, axis=0),
+        units=np.insert(model.units, risks, 1.0),
+        observed=tuple(
+            replace(each, shares=np.append(1.0 if each.shares is None else each.shares, 0.0)) for each in model.observed
+        ),
+        beyond=replace(course, shares=np.eye(risks + 1)[risks]),
+    )
+    etas = np.insert(fitted.etas, risks, (main @ slopes)[:, None], axis=0)
+    draws = replace(fitted.draws, hazards=(*fitted.draws.hazards, predictor(len(fitted.draws))))
+    return replace(fitted, model=model, etas=etas, draws=draws)
+
+
+def _course_beyond(fitted: Fitted, outlook: Outlook, log_ratio: Array, weights: Array) -> tuple[Course, float]:
     """The course, in which survivors' mean hazard and rates are the extrapolation's; and `BenefitModel.lasting`.
 
-    `etas` and `weights` are those of the whole cohort.
+    `log_ratio` has shape (`outlook.rows`, arms).
     """
+    model, etas = fitted.model, fitted.etas
     tail, rows = outlook.tail, outlook.rows
     projector, hazards, weights = tail.projector, tail.hazards[:, rows], weights[rows]
-    log_ratio, (effect, cost) = model.late_log_ratio(etas[:, rows]), etas[EFFECT_PART:, rows]
+    effect, cost = etas[EFFECT_PART:, rows]
     survivors = (weights[:, None] * model.in_follow_up(etas[:, rows])[..., 2] + 1e-12).T
     years = weights @ tail.projection[rows, 0]
     lasting = float(years[OWN_YEARS] / (years[OWN_YEARS] + years[WANED_YEARS] + 1e-12)) * _excess_share(tail, rows)
@@ -103,7 +151,7 @@ def _excess_share(tail: Tail, rows: Array) -> float:
     projector, hazards = tail.projector, tail.hazards[0, rows]
     if projector.cohort.mortality is None:
         return 1.0
-    population = np.diff(projector.cohort.mortality.cumulative_hazard(projector.years))[rows]
+    population = np.asarray(projector.population)[rows]
     years = np.exp(-np.cumsum(hazards, axis=-1)) * np.diff(projector.years)
     at_stake = tail.surviving[rows, :1] * np.cumsum(years[:, ::-1], axis=1)[:, ::-1]
     return float(np.clip(1 - (at_stake * population).sum() / ((at_stake * hazards).sum() + 1e-300), 0, 1))

@@ -52,10 +52,7 @@ class Fitted:
     parts: tuple[Part | None, ...]
     rows: Array
     etas: Array
-
-    @property
-    def draws(self) -> Coefficients:
-        return Coefficients.of([part.fit.draws if part else None for part in self.parts])
+    draws: Coefficients
 
     @property
     def finds_effect(self) -> bool:
@@ -123,7 +120,8 @@ class BenefitFitter:
             lasting=1.0,
             shift=np.zeros((self.cohort.arm_count - 1, 2)),
         )
-        return Fitted(model, risks, tuple(parts), train, model.mean_etas(self.values))
+        drawn = Coefficients.of([part.fit.draws if part else None for part in parts])
+        return Fitted(model, risks, tuple(parts), train, model.mean_etas(self.values), drawn)
 
     def _fit_risks(
         self, rows: Array, sample: Sample, fit_part: Callable[[Likelihood | None, int], Part | None]

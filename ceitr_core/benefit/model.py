@@ -53,7 +53,7 @@ class BenefitModel:
         units: Each part's predictor is in these units.
         yes_no: If the effect is yes or no, its two values; its predictor is then the log odds of the second.
         observed: Follow-up, in stretches within which the risks keep their shares.
-        beyond: Past it, if there is an extrapolation. The last stretch's risks go on.
+        beyond: Past it, if there is an extrapolation. The last stretch's risks go on, unless it has shares.
         lasting: The share of the extrapolated years in which the treatment's effect has not waned.
         shift: The calibration, shape (arms − 1, 2): how many of their own standard errors each patient is moved by.
     """
@@ -126,7 +126,8 @@ class BenefitModel:
         """The same, with the effect and cost to the horizon."""
         outcomes = self.in_follow_up(etas)
         if self.beyond is not None:
-            log_ratio = self.late_log_ratio(etas)
+            risks = self.observed[-1] if self.beyond.shares is None else self.beyond
+            log_ratio = risks.log_ratio(list(etas[:EFFECT_PART]))
             waned = log_ratio[..., :1] + self.lasting * (log_ratio - log_ratio[..., :1])
             outcomes[..., :2] += outcomes[..., 2:] * self.beyond.expected(waned, *self._rates(etas))[..., :2]
         if self.yes_no is not None:

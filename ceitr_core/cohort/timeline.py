@@ -7,7 +7,7 @@ from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
-from ceitr_core.settings import Settings
+from ceitr_core.settings import LIFE_TABLE, Settings
 
 MIN_FOLLOWED_SHARE = 0.1
 """A horizon is supported while the chance of staying uncensored to it is at least this, in every arm."""
@@ -35,7 +35,7 @@ def followed_until(cohort: Cohort) -> float:
     return float(limit)
 
 
-def supported_horizon(cohort: Cohort) -> float | None:
+def supported_horizon(cohort: Cohort, rounded: bool = True) -> float | None:
     """The default horizon: the longest that needs no extrapolation. None for totals with no follow-up."""
     boundaries = recorded_boundaries(cohort)
     limit = followed_until(cohort)
@@ -48,7 +48,7 @@ def supported_horizon(cohort: Cohort) -> float | None:
         return float(cohort.time.max())  # every total is complete, so none need be cut
     limit = min(limit, cohort.time.max() if cohort.has_follow_up else cohort.cost.stop.max())
     step = _round_width(limit)
-    return float(np.floor(limit / step + TIME_TOLERANCE) * step or limit)
+    return float(rounded * np.floor(limit / step + TIME_TOLERANCE) * step or limit)
 
 
 def possible_widths(cohort: Cohort, horizon: float) -> list[float]:
@@ -138,7 +138,10 @@ def observed_horizon(cohort: Cohort, settings: Settings) -> float | None:
             "--extrapolate projects survival, and these data have no follow-up time. Name it with --time and "
             "--event, or do without."
         )
-    return min(full_horizon(cohort, settings), supported_horizon(cohort) or 0.0)
+    by_life_table = settings.extrapolate == LIFE_TABLE  # which would lose any deaths past a rounded horizon
+    if by_life_table and cohort.mortality is None:
+        raise InputError("--extrapolate life-table needs the general population's mortality. Give a --life-table.")
+    return min(full_horizon(cohort, settings), supported_horizon(cohort, rounded=not by_life_table) or 0.0)
 
 
 def full_horizon(cohort: Cohort, settings: Settings) -> float:

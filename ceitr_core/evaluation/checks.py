@@ -17,6 +17,8 @@ from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supp
 from ceitr_core.common import Array, Notice, counted, listed
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
+from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
+from ceitr_core.extrapolation.tail import Tail
 from ceitr_core.files.cells import currency_in
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit
@@ -25,11 +27,11 @@ from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
-from ceitr_core.settings import AUTO, Settings
+from ceitr_core.settings import AUTO, LIFE_TABLE, Settings
 
 _SMALL_ARM = 50
 _FEW_CLUSTERS = 30
-_FLEXIBLE = (AUTO, "spline")
+_FLEXIBLE = (AUTO, "spline", LIFE_TABLE)
 
 
 def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
@@ -89,6 +91,7 @@ def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
     if lifetime := crossfit.scored.lifetime:
         yield from lifetime.tail.choice.notices
+        yield from _short_trial(lifetime.tail, settings)
         if settings.extrapolate not in _FLEXIBLE and _has_early_period(crossfit):
             yield Notice(
                 "early_period",
@@ -108,6 +111,36 @@ def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
         yield Notice("nothing_to_extrapolate", "The horizon is within follow-up, so nothing was extrapolated.")
     elif crossfit.cohort.mortality is not None:
         yield Notice("life_table_unused", "The life table applies only past follow-up, with --extrapolate.")
+
+
+def _short_trial(tail: Tail, settings: Settings) -> Iterator[Notice]:
+    """Weeks of acute care say little of the years that follow."""
+    projector, cohort = tail.projector, tail.projector.cohort
+    by_life_table = settings.extrapolate == LIFE_TABLE
+    if projector.start >= SHORT_TRIAL or (projector.horizon < 1 and not by_life_table):
+        return
+    days = f"Follow-up lasted {365.25 * projector.start:.0f} days"
+    if by_life_table and cohort.roles.has_costs and not settings.tail_cost:
+        yield Notice(
+            "no_later_cost",
+            f"{days}, which says nothing of what later years cost, so no later cost is counted. That favours any arm "
+            "that saves lives. State the yearly cost of a survivor with --tail-cost.",
+        )
+    if not by_life_table:
+        yield Notice(
+            "short_follow_up",
+            f"{days}, and a curve fitted to so short a time says little of the years after it. Use --extrapolate "
+            "life-table, with a standardised mortality ratio (--smr).",
+        )
+    for rate, what, option in ((tail.rates.yearly, "yearly cost", "cost"), (tail.rates.utility, "utility", "utility")):
+        if rate.counts.any() and rate.values.any():
+            means = zip(cohort.arm_labels, cohort.mean(rate.values), strict=True)
+            yield Notice(
+                "acute_rates",
+                f"{days}, yet the {what} of its last days is carried on to the horizon: "
+                f"{listed(f'{_rounded(mean)} in arm {label!r}' for label, mean in means)}. State the later {what} with "
+                f"--tail-{option}.",
+            )
 
 
 def _has_early_period(crossfit: CrossFit) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import exprel, gammainc, gammaincc, gammaln, log_expit, log_ndtr
 
 from ceitr_core.common import Array
+from ceitr_core.settings import AUTO, LIFE_TABLE
 
 _NEAR_LOGNORMAL = 0.02
 _Curve = Callable[..., Array]
@@ -112,3 +113,8 @@ FAMILIES = {
     "cure": Distribution("Mixture cure", _cure_cumulative, _cure_log_hazard, (0.0, -1.0)),
     "spline": spline(np.array([-1.0, 0.0])),  # each fit places its own knots
 }
+NO_EXCESS = Distribution("Life table", lambda t: 0 * t, lambda t: np.full_like(t, -np.inf))
+"""Nobody dies but as the life table says, so there is nothing to fit."""
+
+TITLES = {AUTO: "Average by AIC", **{name: each.title for name, each in FAMILIES.items()}, LIFE_TABLE: NO_EXCESS.title}
+"""For each choice of `Settings.extrapolate`."""

@@ -14,7 +14,10 @@ from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.sequential_regression import FEWEST_FOLLOWED
 from ceitr_core.scores.shrinkage import FREE, learn_penalty, starting_penalty
-from ceitr_core.settings import Settings
+from ceitr_core.settings import LIFE_TABLE, Settings
+
+SHORT_TRIAL = 0.5
+"""Years. A shorter trial records acute care, whose costs say nothing of later years or of later deaths."""
 
 _RARELY = 0.1  # a category belongs to a treatment if the reference arm spends under this share as much on it
 
@@ -77,6 +80,9 @@ def late_rates(working: WorkingModels, weighted: list[Weighted], settings: Setti
     cohort, parts = working.cohort, working.parts
     weight, lived = weighted[0][0], parts.lived(parts.discount_cost)
     stated_cost, stops = _stated(working, settings, "tail_cost"), treatment_years(cohort, settings)
+    acute = settings.extrapolate == LIFE_TABLE and parts.edges[-1] < SHORT_TRIAL
+    if acute:  # chance differences between the arms, times decades, would outweigh all else
+        stated_cost = np.nan_to_num(stated_cost)
     costs = np.array([cost for _, _, cost in weighted])
     by_category = {name: _category_cost(working, name) for name, _ in cohort.category_ledgers}
 
@@ -86,7 +92,10 @@ def late_rates(working: WorkingModels, weighted: list[Weighted], settings: Setti
     windows, changes = stable_intervals(cohort, parts.edges, spent, counted * lived, stops)
     late = surviving * windows[cohort.arm]
     yearly = _rate(working, late, costs, lived, stated_cost, "--tail-cost")
-    dying, discounted = weight * parts.dies * (parts.edges[:-1] > 0), (1 + parts.discount_cost) ** -parts.time[:, None]
+    dying, discounted = (
+        weight * parts.dies * (parts.edges[:-1] > 0) * (not acute),
+        (1 + parts.discount_cost) ** -parts.time[:, None],
+    )
     no_estimate = np.where(np.bincount(cohort.arm, dying.any(axis=1)) > 1, np.nan, 0.0)
 
     def beyond_survivors(cost: Array) -> Array:

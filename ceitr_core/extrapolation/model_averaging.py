@@ -36,7 +36,7 @@ def choose(fits: Sequence[SurvivalFit], projector: Projector) -> Choice:
             f"The survival model ({wanted}) could not be fitted to these data. Choose another --extrapolate."
         )
     sound = named & ~np.array(faults, dtype=bool)
-    aic = np.where(sound if sound.any() else named, [fit.aic for fit in fits], np.inf)
+    aic = np.where(sound if sound.any() else named, np.nan_to_num([fit.aic for fit in fits]), np.inf)
     weights = np.exp((aic.min() - aic) / 2)
     weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
     notices = []

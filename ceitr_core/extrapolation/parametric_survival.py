@@ -13,9 +13,10 @@ import numpy as np
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array, InputError, counted
-from ceitr_core.extrapolation.distributions import FAMILIES, Distribution, spline
+from ceitr_core.extrapolation.distributions import FAMILIES, NO_EXCESS, Distribution, spline
 from ceitr_core.extrapolation.maximum_likelihood import Fitted, fit
 from ceitr_core.parallel import map_threads
+from ceitr_core.settings import LIFE_TABLE
 
 FEWEST_DEATHS = 5
 _MOST_HAZARD = 1e4
@@ -167,7 +168,8 @@ def fit_survival(cohort: Cohort, weight: Array, log_ratio: Array, jobs: int | No
         if count < FEWEST_DEATHS:
             raise InputError(
                 f"Arm '{label}' has {counted(count, 'event')} in column '{cohort.roles.event}', too few to fit a "
-                f"survival curve: --extrapolate needs at least {FEWEST_DEATHS} in each arm. Keep to the observed years."
+                f"survival curve: --extrapolate needs at least {FEWEST_DEATHS} in each arm. Keep to the observed "
+                "years, or extrapolate by the life table."
             )
     centres = [
         np.average(log_ratio[cohort.arm == arm, arm], weights=weight[cohort.arm == arm])
@@ -180,6 +182,13 @@ def fit_survival(cohort: Cohort, weight: Array, log_ratio: Array, jobs: int | No
     families += [("spline", spline(each) if len(each) > 1 else FAMILIES["spline"]) for each in knots]
     *others, one_knot, two_knots = map_threads(lambda pair: _fit_family(data, *pair), families, jobs)
     return [*others, min(one_knot, two_knots, key=lambda each: (not each.converged, each.aic))]
+
+
+def life_table_alone(cohort: Cohort, weight: Array) -> SurvivalFit:
+    """No excess hazard in any arm. It has no parameter and no likelihood, since it says nothing of follow-up."""
+    data = FollowUp(cohort, weight, np.ones((len(cohort), cohort.arm_count)), float(cohort.time.max()))
+    arms = tuple(Fitted(np.zeros(0), np.zeros((len(rows), 0)), np.nan, True) for rows, _ in data.rows)
+    return SurvivalFit(LIFE_TABLE, NO_EXCESS, data, arms)
 
 
 def _fit_family(data: FollowUp, name: str, family: Distribution) -> SurvivalFit:

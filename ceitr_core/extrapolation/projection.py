@@ -73,9 +73,10 @@ class Projector:
         return self.cohort.people.utility(self._middles) / self.cohort.people.utility(self.years[:1])
 
     @cached_property
-    def _population(self) -> Array | float:
+    def population(self) -> Array | float:
+        """The life table's hazard in each step, times the standardised mortality ratio. Shape (patients, steps)."""
         mortality = self.cohort.mortality
-        return np.diff(mortality.cumulative_hazard(self.years)) if mortality else 0.0
+        return self.settings.smr * np.diff(mortality.cumulative_hazard(self.years)) if mortality else 0.0
 
     def _excess(self, fit: SurvivalFit, shift: Array | float = 0.0) -> Array:
         """The fit's hazard, summed over each step. Shape (arms, patients, steps)."""
@@ -89,7 +90,7 @@ class Projector:
         return self._whole(excess, excess[0])
 
     def _whole(self, own: Array, reference: Array) -> Array:
-        hazards = (own + self.waned * (reference - own) if self.waning else own) + self._population
+        hazards = (own + self.waned * (reference - own) if self.waning else own) + self.population
         if self.least is None:
             return hazards
         return np.diff(np.maximum(np.cumsum(hazards, axis=-1), self.least), prepend=0.0)

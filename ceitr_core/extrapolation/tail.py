@@ -35,10 +35,13 @@ _LEAST_INFORMATION, _LEAST_OF_DEATHS = 0.3, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Tail:
+    """`reaching` is each patient's probability of living to the start under each arm, if the fits do not give it."""
+
     projector: Projector
     fits: Sequence[SurvivalFit]
     choice: Choice
     rates: LateRates
+    reaching: Array | None = None
 
     @cached_property
     def _used(self) -> list[tuple[float, SurvivalFit]]:
@@ -65,6 +68,8 @@ class Tail:
     @cached_property
     def surviving(self) -> Array:
         """The fitted probability of living to the start of the tail, shape (patients, arms)."""
+        if self.reaching is not None:
+            return self.reaching
         return self._average([fit.survival(self.projector.years[:1])[..., 0].T for _, fit in self._used])
 
     def valued(self, projection: Array) -> Array:
@@ -130,7 +135,7 @@ class Tail:
         own_arm, by_fit = (np.arange(len(cohort)), cohort.arm), []
         for (_, fit), (own, reference) in zip(self._used, self._slopes, strict=True):
             data = replace(fit.data, cohort=cohort.imputations[copy]) if cohort.imputations else fit.data
-            step = fit.residuals(data) / self._divisors(fit)[own_arm]
+            step = fit.residuals(data) / np.maximum(self._divisors(fit)[own_arm], 1e-300)
             by_fit.append(self._informed_by(cohort.arm, own[0], reference[0]) * step[:, None, None])
         found = self._average(by_fit) * self.surviving[..., None]
 
@@ -167,6 +172,8 @@ class Tail:
         Of all the ways in which the parameters can move, those are kept that move the tail most, and the arms' means
         above all: the leading singular vectors of the changes that one standard error along each would make.
         """
+        if not self.fits[0].parameters.size:
+            return np.zeros((0, *self.expected.shape)), np.zeros((len(self.expected), 0))
         changes, influence = self._parameter_changes()
         scale = np.maximum(np.linalg.norm(influence, axis=0), 1e-300)
         variances, axes = np.linalg.eigh((influence / scale).T @ (influence / scale))

@@ -346,9 +346,9 @@ def _tail_inputs(settings: Settings) -> Hashable:
     return settings.horizon, inputs_of(Stage.TAIL, settings)
 
 
-def over_horizon(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
+def over_horizon(observed: ScoredCohort, settings: Settings, estimates_only: bool = False) -> ScoredCohort:
     """`CrossFit.unpriced`."""
-    return with_severity(with_tail(observed, settings), settings.severity_weight)
+    return with_severity(with_tail(observed, settings, estimates_only), settings.severity_weight)
 
 
 def hold_out(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:

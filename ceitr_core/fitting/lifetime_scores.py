@@ -11,10 +11,10 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import full_horizon
-from ceitr_core.common import COST, EFFECT
+from ceitr_core.common import COST, EFFECT, InputError
 from ceitr_core.extrapolation.late_rates import LateRates, late_rates
 from ceitr_core.extrapolation.model_averaging import choose
-from ceitr_core.extrapolation.parametric_survival import SurvivalFit, fit_survival
+from ceitr_core.extrapolation.parametric_survival import fit_survival, life_table_alone
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.extrapolation.tail import Tail
 from ceitr_core.fitting.modelling import Modeller
@@ -22,11 +22,11 @@ from ceitr_core.fitting.scoring import ScoredCohort, score_nearby
 from ceitr_core.fitting.tail_scores import Curve, Lifetime
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.stated_inputs import progression_free
-from ceitr_core.settings import Settings, Stage, inputs_of
+from ceitr_core.settings import LIFE_TABLE, Settings, Stage, inputs_of
 
 
-def with_tail(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
-    """`observed` itself if the horizon is within follow-up."""
+def with_tail(observed: ScoredCohort, settings: Settings, estimates_only: bool = False) -> ScoredCohort:
+    """`observed` itself if the horizon is within follow-up. `Lifetime` explains `estimates_only`."""
     cohort, start = observed.cohort, float(observed.parts.edges[-1])
     if not settings.extrapolate or full_horizon(cohort, settings) <= start + 1e4 * TIME_TOLERANCE:
         return observed
@@ -35,10 +35,10 @@ def with_tail(observed: ScoredCohort, settings: Settings) -> ScoredCohort:
     curves = [_curve(observed, projector, observed.kept(key, lambda: _late_rates(observed, settings)))]
     if settings.state_utilities or settings.state_costs:
         curves.append(_progression_free(observed, curves[0]))
-    lifetime = Lifetime(tuple(curves))
+    lifetime = Lifetime(tuple(curves), estimates_only)
     scores = Scores(*(lifetime.stacked(getattr(observed.by_imputation, each.name)) for each in fields(Scores)))
     totals = {name: scores.with_residual(name) + lifetime.scores(k) for name, k in (("effect", EFFECT), ("cost", COST))}
-    change = projector.horizon, inputs_of(Stage.TAIL, settings)
+    change = projector.horizon, inputs_of(Stage.TAIL, settings), estimates_only
     return observed.with_scores(scores.replaced(**totals), change, lifetime=lifetime)
 
 
@@ -52,24 +52,27 @@ def _late_rates(observed: ScoredCohort, settings: Settings) -> LateRates:
 
 
 def _curve(scored: ScoredCohort, projector: Projector, rates: LateRates) -> Curve:
-    cohort = scored.cohort
-
-    def fitted() -> list[SurvivalFit]:
-        # The benefit model's, from every covariate, so that the extrapolation sees the subgroups that the rule does.
-        found = Modeller(scored, tuple(cohort.covariates.names)).within_follow_up(len(scored.training_rows) - 1)
-        log_ratio = found.model.late_log_ratio(found.etas)
-        return fit_survival(cohort, scored.working.predictors.weight, log_ratio, projector.settings.jobs)
-
-    fits = scored.kept("survival fits", fitted)
+    cohort, weight = scored.cohort, scored.working.predictors.weight
+    # The benefit model, from every covariate, so that the extrapolation sees the subgroups that the rule does.
+    found = Modeller(scored, tuple(cohort.covariates.names)).within_follow_up(len(scored.training_rows) - 1)
+    if projector.settings.extrapolate == LIFE_TABLE:
+        fits, reaching = [life_table_alone(cohort, weight)], found.model.in_follow_up(found.etas)[..., 2]
+    else:
+        log_ratio, reaching = found.model.late_log_ratio(found.etas), None
+        fits = scored.kept("survival fits", lambda: fit_survival(cohort, weight, log_ratio, projector.settings.jobs))
     chance = scored.working.clipped(scored.scores.propensity)[np.arange(len(cohort)), cohort.arm]
-    return Curve(
-        Tail(projector, fits, choose(fits, projector), rates), scored.by_imputation.with_residual("alive"), chance
-    )
+    tail = Tail(projector, fits, choose(fits, projector), rates, reaching)
+    return Curve(tail, scored.by_imputation.with_residual("alive"), chance)
 
 
 def _progression_free(observed: ScoredCohort, overall: Curve) -> Curve:
     cohort, projector = observed.cohort, overall.tail.projector
     settings = projector.settings
+    if settings.extrapolate == LIFE_TABLE:
+        raise InputError(
+            "A life table says nothing of progression, so --extrapolate life-table cannot carry --state-utilities or "
+            "--state-costs past follow-up. Choose a distribution; the life table's mortality is added to it."
+        )
     scored = observed.kept(
         "progression-free", lambda: score_nearby(observed, observed.working.of(progression_free(cohort)), settings.jobs)
     )

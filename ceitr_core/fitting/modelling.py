@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ceitr_core.benefit.beyond import course_beyond
+from ceitr_core.benefit.beyond import extended
 from ceitr_core.benefit.fitter import BenefitFitter, Fitted
 from ceitr_core.benefit.model import BenefitModel, Coefficients
 from ceitr_core.common import Array, InputError
@@ -96,10 +96,9 @@ class Modeller:
     def _calibrated(self, index: int) -> Calibrated:
         scored, prices, weights = self.scored, self.scored.prices, self.scored.cohort.weights
         fitted = self.fitted(index)
-        model = fitted.model
         if scored.outlook:
-            beyond, lasting = course_beyond(model, scored.outlook, fitted.etas, weights)
-            model = replace(model, beyond=beyond, lasting=lasting)
+            fitted = extended(fitted, scored.outlook, self._fitter.values, weights)
+        model = fitted.model
         if prices:
             model = model.priced(np.array(prices.yearly), np.array(prices.until))
 

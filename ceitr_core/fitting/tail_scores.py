@@ -62,9 +62,13 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Lifetime:
-    """Overall survival's curve and, with progression states, then the progression-free one."""
+    """Overall survival's curve and, with progression states, then the progression-free one.
+
+    If it is for `estimates_only`, its scores leave out the curves' changes, which are slow and serve only intervals.
+    """
 
     curves: tuple[Curve, ...]
+    estimates_only: bool = False
 
     @property
     def tail(self) -> Tail:
@@ -72,7 +76,7 @@ class Lifetime:
 
     def stacked(self, by_imputation: Array) -> Array:
         """An observed quantity, followed by its mean once for each of the curves' changes."""
-        count = sum(len(curve.changes) for curve in self.curves)
+        count = 0 if self.estimates_only else sum(len(curve.changes) for curve in self.curves)
         return np.concatenate([by_imputation, np.repeat(by_imputation.mean(axis=0)[None], count, axis=0)])
 
     def scores(self, outcome: int) -> Array:
@@ -80,6 +84,8 @@ class Lifetime:
         overall, *others = self.curves
         counts = outcome <= COST  # years and deaths are overall survival's alone
         by_imputation = overall.scores(outcome) + sum(curve.scores(outcome) for curve in others if counts)
+        if self.estimates_only:
+            return by_imputation
         steps = np.concatenate([overall.steps(outcome), *(counts * curve.steps(outcome) for curve in others)])
         return np.concatenate([by_imputation, by_imputation.mean(axis=0) + steps])
 

@@ -7,13 +7,14 @@ import numpy as np
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import Notice, exact, listed
+from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
 from ceitr_core.extrapolation.model_averaging import UNSOUND
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.prices import charges, scaled_categories
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.projected import share_of_effect
-from ceitr_core.settings import WHOLE_COST, Settings
+from ceitr_core.settings import LIFE_TABLE, WHOLE_COST, Settings
 
 PRICE_CHANGED, PROJECTED, WEIGHTED = "price_changed", "projected", "severity_weighted"
 _FAR_PAST = 1.25  # times the longest follow-up
@@ -81,7 +82,12 @@ def _assumptions(projector: Projector) -> Iterator[str]:
         start, end = projector.waning
         when = f"from year {start:.3g} to year {end:.3g}" if end > start else f"at year {start:.3g}"
         effect = f"its effect wanes {when}, to that of arm '{cohort.arm_labels[0]}'"
-    yield f"{lasts[0].upper()}{lasts[1:]}, and {effect}."
+    if projector.settings.extrapolate == LIFE_TABLE:
+        times = f"{projector.settings.smr:g} times " * (projector.settings.smr != 1)
+        yield f"Survivors in every arm then die at {times}the general population's rate for their age and sex."
+        effect = effect.replace("its effect", "any effect on utility")
+    if projector.settings.extrapolate != LIFE_TABLE or cohort.effect or ends or projector.start >= SHORT_TRIAL:
+        yield f"{lasts[0].upper()}{lasts[1:]}, and {effect}."
     yield f"{discounting(projector.settings)[0].upper()}{discounting(projector.settings)[1:]}."
 
 

@@ -1,24 +1,28 @@
 """The tail, set out: how much rests on it, each fit beside the data, and what each would make of the result."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.mortality import life_expectancy
-from ceitr_core.common import COST, EFFECT, Array
+from ceitr_core.common import Array, InputError
 from ceitr_core.extrapolation.late_rates import Rate
 from ceitr_core.extrapolation.parametric_survival import SurvivalFit
 from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
 from ceitr_core.extrapolation.tail import Tail
-from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.crossfit import HeldOut, over_horizon
+from ceitr_core.fitting.pricing import with_prices
 from ceitr_core.fitting.tail_scores import Lifetime
+from ceitr_core.parallel import map_threads
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.prepare.national_life_tables import NATIONAL, built_in_name
+from ceitr_core.settings import LIFE_TABLE
 
 _MOST_PATIENTS, _BINS = 400, 60
+_FIGURES = ("log_likelihood", "aic", "bic", "life_years", "effect", "cost")
 
 
 def share_of_effect(held_out: HeldOut, comparison: Options) -> float | None:
@@ -31,28 +35,29 @@ def share_of_effect(held_out: HeldOut, comparison: Options) -> float | None:
     return float(1 - held_out.settings.severity_weight * seen / whole) if whole else None
 
 
-def fits(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> pd.DataFrame:
+def fits(held_out: HeldOut, lifetime: Lifetime) -> pd.DataFrame:
     """A row per distribution and arm (`Analysis.survival_fits` lists the columns)."""
-    cohort, tail, rows = held_out.cohort, lifetime.tail, []
-    alive, years = lifetime.curves[0].alive.mean(axis=0)[:, :-1], np.linspace(0, tail.projector.horizon, 161)
-    for index, fit in enumerate(tail.fits):
-        works = fit.converged
-        change = cohort.mean(alive[..., None] * (tail.valued(tail.projector.project(fit)) - tail.expected))
-        survival = _mean_survival(held_out, fit, years)
-        for arm, label in enumerate(cohort.arm_labels):
-            figures = {
-                "log_likelihood": fit.log_likelihood[arm],
-                "aic": fit.aic,
-                "bic": fit.bic,
-                "life_years": np.trapezoid(survival[arm], years),
-                "effect": comparison.effect[0, arm] + held_out.settings.severity_weight * change[arm, EFFECT],
-                "cost": comparison.cost[0, arm] + change[arm, COST],
-            }
-            row = {"distribution": fit.name, "arm": label, "weight": tail.choice.weights[index]}
-            rows.append(
-                row | {"fault": tail.choice.faults[index]} | {k: v if works else np.nan for k, v in figures.items()}
-            )
-    return pd.DataFrame(rows)
+    crossfit, tail = held_out.crossfit, lifetime.tail
+    years = tail.projector.horizon * np.linspace(0, 1, 161) ** 2
+
+    def of_fit(index: int) -> pd.DataFrame:
+        fit, fault = tail.fits[index], tail.choice.faults[index]
+        try:
+            unpriced = over_horizon(crossfit.scored.observed, replace(held_out.settings, extrapolate=fit.name), True)
+            scores = with_prices(unpriced, crossfit.prices, held_out.settings.jobs).scores
+        except InputError:
+            fault, figures = fault or "it did not converge for progression", dict.fromkeys(_FIGURES, np.nan)
+        else:
+            area = np.nan if fit.name == LIFE_TABLE else np.trapezoid(_mean_survival(held_out, fit, years), years)
+            means = (held_out.cohort.mean(each) for each in (scores.effect, scores.cost))
+            figures = dict(zip(_FIGURES, (fit.log_likelihood, fit.aic, fit.bic, area, *means), strict=True))
+        named = {"distribution": fit.name, "arm": held_out.cohort.arm_labels, "weight": tail.choice.weights[index]}
+        return pd.DataFrame(named | {"fault": fault} | figures)
+
+    def each_fit() -> pd.DataFrame:
+        return pd.concat(map_threads(of_fit, range(len(tail.fits)), held_out.settings.jobs), ignore_index=True)
+
+    return crossfit.scored.kept("each fit", each_fit).copy()
 
 
 def _mean_survival(held_out: HeldOut, fit: SurvivalFit, years: Array) -> Array:
@@ -74,7 +79,9 @@ def curves(held_out: HeldOut, lifetime: Lifetime, kaplan_meier: pd.DataFrame) ->
     cohort, tail, tables = held_out.cohort, lifetime.tail, []
     projector = tail.projector
     years = np.union1d(np.linspace(0, projector.start, 31), np.linspace(projector.start, projector.horizon, 61))
-    fitted = {fit.name: _mean_survival(held_out, fit, years) for fit in tail.fits if fit.converged}
+    fitted = {
+        fit.name: _mean_survival(held_out, fit, years) for fit in tail.fits if fit.converged and fit.name != LIFE_TABLE
+    }
 
     def curve(arm: int, name: str, times: Array, survival: Array, hazard: Array | None = None) -> pd.DataFrame:
         hazard = np.gradient(-np.log(np.maximum(survival, 1e-300)), times) if hazard is None else hazard
@@ -148,17 +155,18 @@ def qaly_shortfall(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -
 def as_summary(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> dict[str, object]:
     """summary.json's `extrapolation`."""
     cohort, tail, found = held_out.cohort, lifetime.tail, []
-    table = fits(held_out, lifetime, comparison).set_index("arm")
+    table = fits(held_out, lifetime).set_index("arm")
     for name, own in table.groupby("distribution", sort=False):
         first, nmb = own.iloc[0], comparison.wtp * own["effect"] - own["cost"]
         entry = {"distribution": name, "weight": first["weight"], "fault": first["fault"] or None}
         if own["aic"].notna().all():
             entry |= {"log_likelihood": own["log_likelihood"].sum(), "aic": first["aic"], "bic": first["bic"]}
+        if own["effect"].notna().all():
             entry |= {
                 "incremental_nmb": nmb.iloc[comparison.contest[0]] - nmb.iloc[REFERENCE],
                 "best_arm": nmb.idxmax(),
             }
-            entry["arms"] = own[["log_likelihood", "life_years", "effect", "cost"]].to_dict("index")
+            entry["arms"] = own[["log_likelihood", "life_years", "effect", "cost"]].dropna(axis=1).to_dict("index")
         found.append(entry)
     utility, yearly, terminal = (
         dict(zip(cohort.arm_labels, survivors_mean(tail, rate).tolist(), strict=True))
@@ -168,6 +176,7 @@ def as_summary(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> di
     return {
         "from": tail.projector.start,
         "distribution": held_out.settings.extrapolate,
+        "smr": held_out.settings.smr if held_out.settings.extrapolate == LIFE_TABLE else None,
         "share_of_effect": share_of_effect(held_out, comparison),
         "fits": found,
         "tail": {"utility": utility, "yearly_cost": yearly, "cost_of_death": terminal},

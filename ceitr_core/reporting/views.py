@@ -29,6 +29,7 @@ from ceitr_core.reporting.panels import (
 )
 from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.results import Findings
+from ceitr_core.settings import LIFE_TABLE
 
 DECISION, CRITERIA, SUBGROUPS, IMPORTANCE = "Decision", "Criteria and risk", "Subgroups", "Variable importance"
 OWN_RULE, CURVES, PRICE, BUDGET = "Your own rule", "Over a range", "Price", "Budget"
@@ -91,8 +92,8 @@ def _has_two_covariates(findings: Findings) -> bool:
     return findings.can_tailor and len(findings.cohort.covariates.names) > 1
 
 
-def _extrapolates(findings: Findings) -> bool:
-    return findings.lifetime is not None
+def _fits_curves(findings: Findings) -> bool:
+    return findings.lifetime is not None and findings.settings.extrapolate != LIFE_TABLE
 
 
 def _curves(findings: Findings, contents: Contents, share_intervals: bool = False) -> object:
@@ -145,7 +146,7 @@ VIEWS = (
     View("scenarios", what_if.scenarios, SENSITIVITY, priced=False),
     View("projection", extrapolation.projection, EXTRAPOLATION, "projection", priced=False),
     View("survival_fits", extrapolation.fits, EXTRAPOLATION),
-    View("other_distributions", alternatives.other_distributions, EXTRAPOLATION, applies=_extrapolates),
+    View("other_distributions", alternatives.other_distributions, EXTRAPOLATION, applies=_fits_curves),
     View("not_at_random_effect", assumptions.not_at_random, ASSUMPTIONS, "missing_not_at_random"),
     View("not_at_random_cost", partial(assumptions.not_at_random, outcome="cost"), ASSUMPTIONS),
     View("confounding", assumptions.confounding, ASSUMPTIONS),

@@ -14,9 +14,10 @@ from ceitr_core.policy.price import price_scale
 from ceitr_core.policy.projected import survivors_mean
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity.other_settings import setting_variants, tried
-from ceitr_core.settings import Settings
+from ceitr_core.settings import LIFE_TABLE, Settings
 
 CATEGORY = "category: "
+SMR = "standardised mortality ratio"
 STATES = ("before progression", "after progression")
 _SWING, _UTILITY_SWING, _MOST_CATEGORIES = 0.2, 0.1, 6
 
@@ -107,7 +108,11 @@ def _extrapolation(findings: Findings) -> Iterator[Variant]:
     """How long treatment and its effect last, the most and least favourable sound distributions, and the utility."""
     cohort, settings, (arm, rival) = findings.cohort, findings.held_out.settings, findings.comparison.contest
     stops, end = treatment_years(cohort, settings), float(findings.held_out.edges[-1])
-    if findings.lifetime or np.isfinite(stops[arm]):
+    by_life_table = settings.extrapolate == LIFE_TABLE
+    costs_go_on = findings.lifetime and (
+        settings.extra_cost_per_year or findings.lifetime.tail.rates.yearly.values.any()
+    )
+    if costs_go_on or (findings.lifetime and not by_life_table) or np.isfinite(stops[arm]):
         horizon, label = float(findings.settings.horizon or end), cohort.arm_labels[arm]
         base, others = (
             min(stops[arm], horizon),
@@ -122,8 +127,11 @@ def _extrapolation(findings: Findings) -> Iterator[Variant]:
     tail = findings.lifetime.tail
     gone = (tail.projector.waning or (np.inf, np.inf))[1]
     for waning in ((end, end), None if settings.waning else (end, end + 5)):
-        if (years := waning[1] if waning else np.inf) != gone:
+        if (years := waning[1] if waning else np.inf) != gone and (cohort.effect or not by_life_table):
             yield Variant("waning", years, gone, replace(settings, waning=waning))
+    if by_life_table:
+        for ratio in (max(settings.smr / 1.5, 0.1), min(settings.smr * 1.5, 100)):
+            yield Variant(SMR, float(f"{ratio:.2g}"), settings.smr, replace(settings, smr=float(f"{ratio:.2g}")))
     fits = findings.survival_fits().query("fault == ''")
     nmb = (settings.wtp * fits["effect"] - fits["cost"]).groupby([fits["distribution"], fits["arm"]]).first().unstack()
     if len(nmb) > 1:

@@ -8,6 +8,7 @@ from ceitr_core.common import Notice
 _GRAVE = (
     *("unit_assumed", "doubtful_covariate", "higher_is_better", "no_price", "cost_scale", "other_events_censored"),
     *("real_values_blanked", "endpoint_not_death", "probable_cluster", "randomised_imbalance", "propensity_mismatch"),
+    *("acute_rates", "short_follow_up", "no_later_cost", "weights_lose_patients"),
     *("outside_observed", "influential_patient", "extrapolation", "value_set_levels", "weights_unused"),
     *("arm_never_given", "poor_overlap", "no_life_table", "mixed_currencies"),
 )

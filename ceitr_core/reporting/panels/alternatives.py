@@ -4,7 +4,7 @@ import pandas as pd
 
 from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.extrapolation.distributions import FAMILIES
+from ceitr_core.extrapolation.distributions import TITLES
 from ceitr_core.policy.strategies import REFERENCE, RULE, arms_in_order
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
@@ -19,7 +19,7 @@ def _label(alternative: Alternative) -> str:
         what = "Partition width" if alternative.varied == "width" else "Horizon"
         return f"{what} {duration(getattr(settings, alternative.varied))}"
     if alternative.varied == "extrapolate":
-        return FAMILIES[settings.extrapolate].title if settings.extrapolate in FAMILIES else "Average by AIC"
+        return TITLES[str(settings.extrapolate)]
     if alternative.varied == "discount":
         return f"Discounting {100 * settings.discount_cost:g}% a year" if settings.discount_cost else "No discounting"
     return settings.method if alternative.varied == "method" else "As analysed"

@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from ceitr_core.extrapolation.distributions import FAMILIES
+from ceitr_core.extrapolation.distributions import TITLES
 from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
 from ceitr_core.policy import projected as extrapolation
 from ceitr_core.reporting.figures import survival_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
+from ceitr_core.settings import LIFE_TABLE
 from ceitr_core.wording import headline, sentences
 from ceitr_core.wording.formats import number, percent
 
@@ -16,11 +17,17 @@ def projection(findings: Findings) -> Panel | None:
     if findings.lifetime is None:
         return None
     curves = extrapolation.curves(findings.held_out, findings.lifetime, findings.survival())
+    lead, note = headline.assumptions(findings), "The data are the Kaplan–Meier curves and the smoothed hazards."
+    if findings.settings.extrapolate != LIFE_TABLE:
+        lead += f" {_proportional(findings)}"
+        note += (
+            " The thin lines are the distributions as fitted, with any general mortality; the extrapolation used adds "
+            "any waning. Close fits can part widely later."
+        )
     return Panel(
         "Survival past follow-up",
-        lead=f"{headline.assumptions(findings)} {_proportional(findings)}",
-        note="The data are the Kaplan–Meier curves and the smoothed hazards. The thin lines are the distributions as "
-        "fitted, with any general mortality; the extrapolation used adds any waning. Close fits can part widely later.",
+        lead=lead,
+        note=note,
         terms=("Extrapolation",),
         draw=lambda: figures.fits(curves, wording(findings)[0]),
         data=curves,
@@ -39,23 +46,22 @@ def _proportional(findings: Findings) -> str:
 def fits(findings: Findings) -> Panel | None:
     if findings.lifetime is None:
         return None
-    table, names, shown = findings.survival_fits(), wording(findings)[0], []
+    table, (names, units), shown = findings.survival_fits(), wording(findings), []
+    if findings.settings.extrapolate == LIFE_TABLE:
+        return Panel("What the extrapolation assumes", assumed(findings), verdict=shortfall(findings), data=table)
     for name, own in table.groupby("distribution", sort=False):
-        first = own.iloc[0]
-        scores = (
-            [*(number(first[each], 1) for each in ("aic", "bic")), *own["life_years"].map(number)]
-            if own["aic"].notna().all()
-            else ["–"] * (2 + len(own))
-        )
-        shown.append([FAMILIES[str(name)].title, percent(first["weight"]), *scores, first["fault"].capitalize()])
-    years = [f"Life-years: {label}" for label in names.labels]
-    shown_table = pd.DataFrame(shown, columns=["Distribution", "Weight", "AIC", "BIC", *years, "Unsound because"])
+        first, figures = own.iloc[0], ["–"] * (2 + len(own))
+        if own["aic"].notna().all():
+            figures = [*(number(first[each], 1) for each in ("aic", "bic")), *own["effect"].map(number)]
+        shown.append([TITLES[str(name)], percent(first["weight"]), *figures, first["fault"].capitalize()])
+    effects = [f"{sentences.capitalised(units.effects)}: {label}" for label in names.labels]
+    shown_table = pd.DataFrame(shown, columns=["Distribution", "Weight", "AIC", "BIC", *effects, "Unsound because"])
     return Panel(
         "The distributions compared",
         lead=assumed(findings),
         verdict=shortfall(findings),
         note="Lower AIC and BIC mean a better fit to the observed years, which says little of the later ones. "
-        "Life-years are the fitted curve's alone, to the horizon and undiscounted.",
+        "Each row gives the arms' results if that distribution alone is used.",
         terms=("Extrapolation",),
         table=shown_table.loc[:, (shown_table != "").any()],
         data=table,

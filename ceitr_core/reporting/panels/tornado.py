@@ -84,7 +84,7 @@ def _value(row: dict, units: Units) -> str:
         return ("+" if value > 0 and name == "price" else "") + units.money(value)
     if name == "discount":
         return f"{100 * value:g}%"
-    if name.startswith("utility"):
+    if name.startswith("utility") or name == one_way.SMR:
         return f"{value:g}"
     if name in ("horizon", "width", "waning", "treatment years"):
         return duration(value) if np.isfinite(value) else "a lifetime"
