@@ -200,6 +200,15 @@ class Settings(metaclass=_TakesReferenceCase):
     discount_effect: float = _setting(
         0.0, _RATE, Stage.SCORES, "Discount effects (% a year)", "The yearly discount rate for effects."
     )
+    already_discounted: bool = _setting(
+        False,
+        Switch(),
+        Stage.SCORES,
+        "The file's totals are already discounted",
+        "The file's totals (or, if it has none, its amounts by period) were discounted at these rates, so they are not "
+        "discounted again. Life-years, utilities, yearly prices and any extrapolation still are.",
+        of_the_data=True,
+    )
     method: str = _setting(
         GUIDED,
         Choice(METHOD_NAMES),

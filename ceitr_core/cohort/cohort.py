@@ -42,6 +42,7 @@ class Ledger:
         utilities: If the amounts are areas under utilities: those, shape (patients, boundaries). They are 0
             at the first visit after a death, and NaN where missing.
         baseline: A cost recorded at the first visit, for the time before it. It is history, not outcome.
+        discounted_at: The yearly rate at which a total had been discounted before it was recorded.
         by_state: If it holds stated amounts: those of a year before and after progression. Their records come last.
     """
 
@@ -53,6 +54,7 @@ class Ledger:
     boundaries: Array | None = None
     utilities: Array | None = None
     baseline: Array | None = None
+    discounted_at: float = 0.0
     by_state: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:

@@ -27,6 +27,7 @@ from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
+from ceitr_core.scores.stated_inputs import already_discounted
 from ceitr_core.settings import AUTO, LIFE_TABLE, Settings
 
 _SMALL_ARM = 50
@@ -43,6 +44,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_benefit_model(crossfit),
         *_horizon(cohort, parts, settings),
         *_totals(cohort, parts, settings),
+        *_discounted(cohort, settings),
         *_outcomes(cohort, parts, scores, settings),
         *_support(crossfit),
         *crossfit.scored.observed.kept("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
@@ -222,7 +224,8 @@ def _totals(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[No
             "taken to cover all of it, and only the part before the horizon was counted. If the totals stop at the "
             f"horizon, cap '{cohort.roles.time}' there too.",
         )
-    if not (beyond or parts.censored.any() or settings.discount_cost or settings.discount_effect):
+    discounts = (settings.discount_cost or settings.discount_effect) and not settings.already_discounted
+    if not (beyond or parts.censored.any() or discounts):
         return
     shapes = []
     if cohort.cost.kind == "total":
@@ -237,6 +240,18 @@ def _totals(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[No
         "totals_spread",
         f"{' '.join(shapes)} The result assumes that shape, and its intervals do not allow for doubt about it.",
     )
+
+
+def _discounted(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
+    if not settings.already_discounted:
+        return
+    rates = {name: getattr(settings, f"discount_{name}") for name in already_discounted(cohort)}
+    said = listed(f"{name}s at {100 * rate:g}% a year" for name, rate in rates.items())
+    message = f"The file's amounts were taken as already discounted, and were not discounted again: {said}."
+    if not any(rates.values()):
+        message = "The file's amounts were said to be discounted already, but no rate is recorded for them. Give the "
+        message += "rates that were used with --discount-cost and --discount-effect."
+    yield Notice("already_discounted", message)
 
 
 def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settings) -> Iterator[Notice]:

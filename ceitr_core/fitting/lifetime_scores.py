@@ -21,7 +21,7 @@ from ceitr_core.fitting.modelling import Modeller
 from ceitr_core.fitting.scoring import ScoredCohort, score_nearby
 from ceitr_core.fitting.tail_scores import Curve, Lifetime
 from ceitr_core.scores.aipw import Scores
-from ceitr_core.scores.stated_inputs import progression_free
+from ceitr_core.scores.stated_inputs import progression_free, with_stated_inputs
 from ceitr_core.settings import LIFE_TABLE, Settings, Stage, inputs_of
 
 
@@ -45,7 +45,7 @@ def with_tail(observed: ScoredCohort, settings: Settings, estimates_only: bool =
 def _late_rates(observed: ScoredCohort, settings: Settings) -> LateRates:
     cohort, working = observed.cohort, observed.working
     if settings.state_utilities or settings.state_costs:
-        working = working.of(cohort.as_read or cohort)
+        working = working.of(with_stated_inputs(cohort, replace(settings, state_utilities=None, state_costs=None)))
     elif not cohort.imputations:
         return late_rates(working, [observed.weighted_outcomes], settings)
     return late_rates(working, [each.weighted_outcomes() for each in working.by_imputation()], settings)

@@ -144,7 +144,9 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         "Perspective": settings.perspective or "Not stated",
         "Time horizon": duration(settings.horizon) if settings.horizon else "The period that the totals cover",
         "Discount rates": f"Costs {100 * settings.discount_cost:g}% and "
-        f"effects {100 * settings.discount_effect:g}% a year",
+        f"effects {100 * settings.discount_effect:g}% a year"
+        + "; the file's amounts had been discounted already"
+        * settings.already_discounted,
         "Outcome": f"Net monetary benefit at {units.price(settings.wtp)}",
         "Measurement of the effect": " ".join(how_it_was_read(cohort)[name] for name in ("Effect", "Follow-up")),
         "Valuation of the effect": _valuation(cohort),

@@ -188,11 +188,12 @@ def _total(cohort: Cohort, follow: FollowUp, ledger: Ledger, rate: float, name: 
     if cohort.has_follow_up:
         lines = cost_lines(cohort)[cohort.arm] if name == "cost" else np.tile(STEADY, (len(cohort), 1))
         at_death = follow.dies * (1 + rate) ** -follow.time[:, None]
-        share = shares(lines, cohort.time, cohort.died, follow.lived(rate), at_death)
-    elif rate:
+        share = shares(lines, *as_discounted(cohort, ledger.discounted_at), follow.lived(rate), at_death)
+    elif rate != ledger.discounted_at:
         raise InputError(
-            f"The {name} is one total per patient, with no follow-up time, so it cannot be discounted. Set "
-            f"--discount-{name} to 0 and give discounted totals, or give the follow-up with --time and --event."
+            f"The {name} is one total per patient, with no follow-up time, so it cannot be discounted. If it has been "
+            f"already, say so with --already-discounted. Otherwise set --discount-{name} to 0, or give the follow-up "
+            "with --time and --event."
         )
     else:
         share = np.ones((len(cohort), 1))
@@ -203,9 +204,16 @@ def _total(cohort: Cohort, follow: FollowUp, ledger: Ledger, rate: float, name: 
     return Record(np.array([np.inf]), np.ones((len(cohort), 1), dtype=bool), ledger.amount[:, None], spread)
 
 
+def as_discounted(cohort: Cohort, rate: float) -> tuple[Array, Array]:
+    """Each patient's years of follow-up and their death, as a total that was discounted at this rate counts them."""
+    return discounted_length(0.0, cohort.time, rate), cohort.died * (1 + rate) ** -cohort.time
+
+
 def cost_lines(cohort: Cohort) -> Array:
     """For costs that are totals over follow-up: each arm's up-front, yearly and terminal cost, shape (arms, 3)."""
-    return spending_lines(cohort.cost.amount, cohort.time, cohort.died, cohort.arm, cohort.weights)
+    return spending_lines(
+        cohort.cost.amount, *as_discounted(cohort, cohort.cost.discounted_at), cohort.arm, cohort.weights
+    )
 
 
 def _snap(times: Array, edges: Array) -> Array:

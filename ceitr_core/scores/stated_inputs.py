@@ -1,4 +1,4 @@
-"""What the settings add to the data: utilities and costs by progression state, and a reference case's life table."""
+"""What the settings add to the data: earlier discounting, values by progression state, and a life table."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +9,7 @@ from ceitr_core.cohort.cohort import Cohort, Ledger
 from ceitr_core.cohort.mortality import place_in_table
 from ceitr_core.common import COST, EFFECT, Array, InputError
 from ceitr_core.prepare.national_life_tables import NATIONAL
-from ceitr_core.scores.partition import cost_lines
+from ceitr_core.scores.partition import as_discounted, cost_lines, discounted_length
 from ceitr_core.scores.spending import shares
 from ceitr_core.settings import REFERENCE_CASES, Settings
 
@@ -20,11 +20,43 @@ _RECORD = ("patient", "start", "stop", "amount")
 def with_stated_inputs(cohort: Cohort, settings: Settings) -> Cohort:
     """It starts from the cohort as it was read, so it can be applied again with other settings."""
     read = cohort.as_read or cohort
-    valued = _with_life_table(_with_states(read, settings), settings)
+    valued = _with_life_table(_with_states(_as_discounted(read, settings), settings), settings)
     if valued is read:
         return read
     copies = tuple(with_stated_inputs(copy, settings) for copy in read.imputations)
     return replace(valued, imputations=copies, as_read=read)
+
+
+def already_discounted(cohort: Cohort) -> list[str]:
+    """The outcomes, of "cost" and "effect", that `Settings.already_discounted` is about."""
+    read = cohort.as_read or cohort
+    recorded = {"cost": read.cost if read.roles.has_costs else None, "effect": read.effect}
+    amounts = {name: ledger for name, ledger in recorded.items() if ledger and ledger.utilities is None}
+    return [name for name, ledger in amounts.items() if ledger.kind == "total"] or list(amounts)
+
+
+def _as_discounted(cohort: Cohort, settings: Settings) -> Cohort:
+    """Amounts with a time get their discounting taken back out. A total only notes it, since it has no time yet."""
+    if not settings.already_discounted:
+        return cohort
+
+    def marked(ledger: Ledger, rate: float) -> Ledger:
+        if ledger.kind == "total":
+            return replace(ledger, discounted_at=rate)
+        stop = np.maximum(ledger.stop, ledger.start + 1e-9)
+        return replace(
+            ledger, amount=ledger.amount * (stop - ledger.start) / discounted_length(ledger.start, stop, rate)
+        )
+
+    changed: Any = {
+        name: marked(getattr(cohort, name), getattr(settings, f"discount_{name}"))
+        for name in already_discounted(cohort)
+    }
+    if "cost" in changed:
+        changed["category_ledgers"] = tuple(
+            (name, marked(ledger, settings.discount_cost)) for name, ledger in cohort.category_ledgers
+        )
+    return replace(cohort, **changed)
 
 
 def _with_life_table(cohort: Cohort, settings: Settings) -> Cohort:
@@ -91,7 +123,9 @@ def _timed_cost(cohort: Cohort) -> Ledger:
         return cohort.cost
     time, died, zeros = cohort.time, cohort.died, np.zeros(len(cohort))
     lived, at_death = np.column_stack([zeros, time, zeros]), np.column_stack([zeros, zeros, died])
-    amounts = cohort.cost.amount[:, None] * shares(cost_lines(cohort)[cohort.arm], time, died, lived, at_death)
+    amounts = cohort.cost.amount[:, None] * shares(
+        cost_lines(cohort)[cohort.arm], *as_discounted(cohort, cohort.cost.discounted_at), lived, at_death
+    )
     starts, stops = np.column_stack([zeros, zeros, time]), np.column_stack([zeros, time, time])
     return Ledger("records", np.repeat(np.arange(len(cohort)), 3), starts.ravel(), stops.ravel(), amounts.ravel())
 

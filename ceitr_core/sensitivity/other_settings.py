@@ -71,6 +71,8 @@ def setting_variants(held_out: HeldOut) -> list[tuple[str, Settings]]:
         horizons = sorted({float(edges[-1]), float(np.ceil((edges[-1] + lifetime.tail.projector.horizon) / 2))})
         variants = variants[:-1] if np.isclose(others[-1:], edges[-1]).any() else variants
     variants += [("horizon", replace(settings, horizon=horizon)) for horizon in horizons]
+    if settings.already_discounted:  # another rate would be taken for the file's own, and change nothing
+        return variants
     rates = [rate for rate in _DISCOUNT_RATES if (rate, rate) != (settings.discount_cost, settings.discount_effect)]
     return variants + [("discount", replace(settings, discount_cost=r, discount_effect=r)) for r in rates]
 
