@@ -37,6 +37,7 @@ class Stream(IntEnum):
     HALVES = 8
     POSTERIOR = 9
     FITS = 10
+    TARGET = 11
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

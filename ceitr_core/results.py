@@ -19,6 +19,7 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.heterogeneity import Heterogeneity, heterogeneity
 from ceitr_core.evaluation.importance import importance
 from ceitr_core.evaluation.treated_proportion import Relearned, relearn, share_interval
+from ceitr_core.files.reading import open_file
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy import price
@@ -34,14 +35,17 @@ from ceitr_core.policy.option_tables import advice_groups, options_table
 from ceitr_core.policy.options import MEASURES, Options, compare
 from ceitr_core.policy.own_rules import OwnRule, own_rules, own_rules_table
 from ceitr_core.policy.projected import fits
-from ceitr_core.policy.recommender import Advice, Recommender
+from ceitr_core.policy.recommender import Advice, Promise, Recommender
+from ceitr_core.policy.saved_advice import SavedAdvice
 from ceitr_core.policy.short_rule import ShortRule, short_rule
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, RULE, Strategy, arms_in_order, strategy_keys
-from ceitr_core.policy.subgroups import levels_differ, subgroups
+from ceitr_core.policy.subgroups import chosen_group, levels_differ, subgroups
 from ceitr_core.policy.sweep import default_range, grid, sweep, with_bands
+from ceitr_core.policy.target import Target, from_file, from_means
 from ceitr_core.policy.written import Written, advised_rule, criteria_check, firmness, folds_criteria, used_by, written
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.rules.drafting import Criteria
+from ceitr_core.setting_kinds import HeldFrame
 from ceitr_core.settings import Settings
 
 _PATIENTS_AT_ONCE = 5000
@@ -51,10 +55,10 @@ class Findings:
     """`settings` has every default filled in. `scored` is what was observed, with no tail or change of price.
 
     `warnings` are the `conditions`, which the headline states, and then the `cautions` about the data and the fit.
-    `withheld` says why no advice can be given, if none can.
+    `withheld` says why no advice can be given, if none can. `saved_rule` is the one that the settings name, as read.
     """
 
-    def __init__(self, held_out: HeldOut) -> None:
+    def __init__(self, held_out: HeldOut, saved_rule: Recommender | None = None) -> None:
         self.held_out, self.scored = held_out, held_out.crossfit.scored.observed
         self.cohort: Cohort = held_out.cohort
         self.settings: Settings = _filled_in(held_out)
@@ -64,15 +68,28 @@ class Findings:
         self.comparison = self.full_rule.held_out
         self.lifetime = held_out.crossfit.scored.lifetime
         self.conditions = list(conditions(held_out, self.comparison))
-        self.warnings: list[Notice] = [*self.conditions, *self.cautions]
         self.withheld = withheld(held_out)
-        self.own = own_rules(self.expectation)  # now, so that a badly written one is refused at once
+        # What the user wrote or supplied is read now, so that a fault in it is refused at once.
+        self.own = own_rules(self.expectation)
+        self.groups = {text: chosen_group(text, self.cohort, self.settings) for text in self.settings.subgroup}
+        self.saved = SavedAdvice.of(saved_rule, self.expectation) if saved_rule else None
+        self.target = self._target()
+        self.cautions += [notice for each in (self.saved, self.target) if each for notice in each.notices]
+        self.warnings: list[Notice] = [*self.conditions, *self.cautions]
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
         self.keys = strategy_keys(self.cohort.arm_labels)
 
+    def _target(self) -> Target | None:
+        file, means = self.settings.target, self.settings.target_means
+        if file is None:
+            return self.scored.kept(("target", means), lambda: from_means(self.cohort, means)) if means else None
+        held = file if isinstance(file, HeldFrame) else open_file(file)  # by its content, which may have changed
+        return self.scored.kept(("target", held), lambda: from_file(self.cohort, getattr(held, "frame", held)))
+
     def kept(self, name: Hashable, compute: Callable[[], Part]) -> Part:
         """A result of this analysis, from the cache if it is there."""
-        return self.scored.kept((self.held_out.settings, name), compute)
+        saved = self.saved and self.saved.expected.strategies[RULE].given.tobytes()  # its file may have been replaced
+        return self.scored.kept((self.held_out.settings, saved, name), compute)
 
     def complete(self, progress: Progress = silent) -> None:
         """Compute what a lazy analysis leaves until it is asked for."""
@@ -103,7 +120,7 @@ class Findings:
 
     @cached_property
     def options(self) -> Options:
-        """Each arm for everyone, then the advice if it tailors, and then the user's own rules."""
+        """Each arm for everyone, then the advice if it tailors, then any saved advice and the user's own rules."""
         return self.comparison.arms_alone.with_rules_of(rule.expected for rule in self._rules)
 
     @cached_property
@@ -112,8 +129,8 @@ class Findings:
         return self.comparison.arms_alone.with_rules_of(rule.held_out for rule in self._rules)
 
     @property
-    def _rules(self) -> list[Appraisal | OwnRule]:
-        return [self.tailored, *self.own] if self.tailored else [*self.own]
+    def _rules(self) -> list[Appraisal | SavedAdvice | OwnRule]:
+        return [rule for rule in (self.tailored, self.saved, *self.own) if rule]
 
     @property
     def leading(self) -> int:
@@ -176,7 +193,21 @@ class Findings:
         advice = Advice(self.form, None if self.tailored else self.leading)
         if self.withheld:
             advice = Advice(None, withheld=self.withheld)
-        return Recommender.of(rule, self.cohort, self.settings, advice, self.conditions, posterior, criteria)
+        promise = None if self.withheld else self._promise()
+        return Recommender.of(rule, self.cohort, self.settings, advice, self.conditions, posterior, criteria, promise)
+
+    def _promise(self) -> Promise:
+        options, settings = self.options, self.settings
+        return Promise(
+            len(self.cohort),
+            options.strategies[self.leading].treated_share,
+            options.rival_arm(self.leading),
+            options.lead(self.leading),
+            settings.horizon,
+            (settings.discount_cost, settings.discount_effect),
+            settings.severity_weight,
+            self.cohort.fingerprint,
+        )
 
     def _final(self, progress: Progress = silent) -> pd.DataFrame:
         """The advice and the full rule's recommendation, for the study's own patients."""
@@ -344,7 +375,13 @@ class Findings:
         return levels_differ(self._expectation_of(name), name)
 
     def _expectation_of(self, covariate: str) -> Expectation:
-        return self.expectation if covariate in self.cohort.tailor else Expectation(self.held_out, every_covariate=True)
+        return self.expectation if covariate in self.cohort.tailor else self.by_every_covariate
+
+    @cached_property
+    def by_every_covariate(self) -> Expectation:
+        """For patients who may differ in what the rule is not allowed to use."""
+        barred = set(self.cohort.covariates.names) - set(self.cohort.tailor)
+        return Expectation(self.held_out, every_covariate=True) if barred else self.expectation
 
     def by_risk(self) -> ByRisk | None:
         values, arm = self.held_out.crossfit.trainer.values, self.comparison.contest[0]

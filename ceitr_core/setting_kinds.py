@@ -1,9 +1,11 @@
 """The kinds of value that a setting can hold. Each checks what it is given, and knows its saved form."""
 
+import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
+from os import PathLike, fspath
 from typing import Any
 
 from ceitr_core.by_name import amounts, as_given, split_list, texts
@@ -135,6 +137,56 @@ class Pair(Kind):
 
 
 @dataclass(frozen=True)
+class Numbers(Kind):
+    """Up to `most` numbers."""
+
+    placeholder: str
+    low: float
+    high: float
+    most: int
+    wanted: str
+
+    def cleaned(self, option: str, value: Any) -> tuple[float, ...]:
+        given = value.split(",") if isinstance(value, str) and value else [value] if isinstance(value, Real) else value
+        try:
+            numbers = tuple(map(float, () if given is None else given))
+        except (TypeError, ValueError):
+            numbers = (math.nan,)
+        if len(numbers) > self.most or not all(self.low <= each <= self.high for each in numbers):
+            raise InputError(f"{option} needs {self.wanted}; it is {value}.")
+        return numbers
+
+
+@dataclass(frozen=True)
+class HeldFrame:
+    """A DataFrame as a setting. Two are equal if they hold the same."""
+
+    name: str
+    digest: str
+    frame: Any = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class File(Kind):
+    """A path, an upload or a DataFrame; or None. Only its name is saved, because it may hold patients' data."""
+
+    placeholder: str
+
+    def cleaned(self, option: str, value: Any) -> Any:
+        if value is None or isinstance(value, str | PathLike):
+            return (value and fspath(value)) or None
+        if hasattr(value, "to_csv"):
+            return HeldFrame(f"{option[2:]}.csv", hashlib.sha256(value.to_csv().encode()).hexdigest(), value.copy())
+        if not isinstance(value, HeldFrame) and not hasattr(value, "content"):
+            raise InputError(f"{option} must be the name of a file; it is {value}.")
+        return value
+
+    def saved(self, value: Any) -> Any:
+        sheet = getattr(value, "sheet", None)
+        return f"{value.name}#{sheet}" if sheet else getattr(value, "name", value)
+
+
+@dataclass(frozen=True)
 class NamedTexts(Kind):
     """A text for each of some names (`by_name.ByName`), which must be among `names` if those are given."""
 
@@ -153,15 +205,22 @@ class NamedTexts(Kind):
 
 @dataclass(frozen=True)
 class NamedAmounts(Kind):
-    """An amount for each of some names (`by_name.ByName`). If it `is_change`, an amount of 0 is dropped."""
+    """An amount for each of some names (`by_name.ByName`). If it `is_change`, an amount of 0 is dropped.
+
+    If they are `listed`, one text may hold several, separated by commas.
+    """
 
     placeholder: str
     low: float
     high: float
     wanted: str
     is_change: bool = False
+    listed: bool = False
 
     def cleaned(self, option: str, value: Any) -> tuple[tuple[str, float], ...]:
+        given = [value] if isinstance(value, str) else value
+        if self.listed and isinstance(given, list | tuple) and all(isinstance(each, str) for each in given):
+            value = [item for text in given for item in split_list(text) if item.strip()]
         pairs = amounts(value, option, self.low, self.high, self.wanted)
         return tuple(pair for pair in pairs if pair[1] or not self.is_change)
 

@@ -15,10 +15,12 @@ from ceitr_core.common import InputError
 from ceitr_core.setting_kinds import (
     Choice,
     Count,
+    File,
     Kind,
     NamedAmounts,
     NamedTexts,
     Number,
+    Numbers,
     Pair,
     Switch,
     Text,
@@ -49,6 +51,13 @@ MAX_HORIZON = 120.0
 MAX_WTP = 1e14
 PRICE_SETTINGS = ("extra_cost", "extra_cost_per_year", "scale_cost")
 TAIL_SETTINGS = ("extrapolate", "waning", "tail_cost", "tail_utility")
+FILE_SETTINGS = ("target", "saved_rule")
+QUESTION_SETTINGS = (
+    *(*FILE_SETTINGS, "target_means", "subgroup"),
+    *("population", "incidence", "uptake", "trial_cost", "decision_years"),
+)
+"""The funder's further questions. They ask about an analysis, and change nothing that it learns."""
+BUDGET_YEARS = 5
 CHEERS_FIELDS = (
     *("title", "background", "plan", "setting", "outcomes", "resources", "engagement"),
     *("engagement_effect", "discussion", "funding", "conflicts"),
@@ -56,6 +65,7 @@ CHEERS_FIELDS = (
 
 _MONEY = Number(0, MAX_WTP, "an amount of money, zero or more")
 _YEARS = Number(1e-4, MAX_HORIZON, f"in years, above 0 and at most {MAX_HORIZON:g}", optional=True)
+_PATIENTS = Number(0, 1e12, "a number of patients, zero or more", optional=True)
 _RATE = Number(0, 0.5, "a yearly rate from 0 to 0.5, such as 0.035 for 3.5%")
 _CHARGE = NamedAmounts(
     "[ARM=]X", -MAX_WTP, MAX_WTP, "an amount of money, such as -500, or with several arms ARM=-500", is_change=True
@@ -330,6 +340,79 @@ class Settings(metaclass=_TakesReferenceCase):
         "A rule of your own to value as one more option, such as 'age > 65 or egfr < 60'; repeatable.",
         of_the_data=True,
     )
+    saved_rule: Any = _setting(
+        None,
+        File("FILE"),
+        Stage.VIEWS,
+        "Saved rule",
+        "The rule.json of another study. Its advice is valued on these patients, as one more option.",
+        of_the_data=True,
+    )
+    subgroup: Sequence[str] = _setting(
+        (),
+        Texts("CRITERIA", repeated=True),
+        Stage.VIEWS,
+        "Your subgroup",
+        "A group to give results inside and outside of, such as 'age >= 75'; repeatable.",
+        of_the_data=True,
+    )
+    target: Any = _setting(
+        None,
+        File("FILE"),
+        Stage.VIEWS,
+        "File of your patients",
+        "The funder's own patients, with the study's covariates. The options are valued for them too.",
+        of_the_data=True,
+    )
+    target_means: ByName = _setting(
+        (),
+        NamedAmounts("COL=MEAN,...", -1e300, 1e300, "names with means, such as age=71,sex:F=0.6", listed=True),
+        Stage.VIEWS,
+        "Your patients' means",
+        "The same from a published table, such as age=71,diabetic=0.4. A level's share is written sex:F=0.6.",
+        of_the_data=True,
+    )
+    population: float | None = _setting(
+        None,
+        _PATIENTS,
+        Stage.VIEWS,
+        "Eligible patients",
+        "The patients who face the decision now, for a budget, the budget impact and the value of information.",
+        of_the_data=True,
+    )
+    incidence: float | None = _setting(
+        None,
+        _PATIENTS,
+        Stage.VIEWS,
+        "New patients a year",
+        "The new patients who face it each year.",
+        of_the_data=True,
+    )
+    uptake: Sequence[float] = _setting(
+        (),
+        Numbers("U1,U2,...", 0, 1, BUDGET_YEARS, "a share from 0 to 1 for up to five years, such as 0.1,0.3,0.5"),
+        Stage.VIEWS,
+        "Uptake",
+        "For a five-year budget impact: the share of those eligible who are treated in each year, such as 0.1,0.3,0.5. "
+        "The last share holds for later years.",
+        of_the_data=True,
+    )
+    trial_cost: Any = _setting(
+        None,
+        Pair("FIXED,EACH", 0, MAX_WTP, "a fixed cost and a cost for each patient, such as 2000000,3000"),
+        Stage.VIEWS,
+        "Cost of a further trial",
+        "What a further trial would cost: a fixed sum, and a sum for each patient.",
+        of_the_data=True,
+    )
+    decision_years: float = _setting(
+        10.0,
+        Number(0.1, MAX_HORIZON, f"in years, from 0.1 to {MAX_HORIZON:g}"),
+        Stage.VIEWS,
+        "Years the decision will stand",
+        "The years for which new patients would gain from a further trial.",
+        of_the_data=True,
+    )
     extrapolate: str | None = _setting(
         None,
         Choice((AUTO, *DISTRIBUTIONS, LIFE_TABLE), optional=True),
@@ -443,6 +526,8 @@ class Settings(metaclass=_TakesReferenceCase):
             object.__setattr__(self, name, declared.kind.cleaned(f"--{name.replace('_', '-')}", getattr(self, name)))
         if not self.extrapolate and (idle := [name for name in TAIL_SETTINGS if getattr(self, name)]):
             raise InputError(f"--{idle[0].replace('_', '-')} applies past follow-up, so it needs --extrapolate too.")
+        if self.target is not None and self.target_means:
+            raise InputError("Describe your patients by either a file (--target) or their means (--target-means).")
         if self.smr != 1 and self.extrapolate != LIFE_TABLE:
             raise InputError("--smr multiplies the life table's mortality, so it needs --extrapolate life-table too.")
         if self.as_published and self.method == "Stacked":
@@ -509,6 +594,11 @@ def described(name: str, with_choices: bool = True) -> str:
 _INDENTED = TextWrapper(116, initial_indent=" " * 8, subsequent_indent=" " * 12, break_on_hyphens=False)
 _ATTRIBUTES = (_INDENTED.fill(f"{name}: {described(name)}") for name in DECLARED)
 Settings.__doc__ = (Settings.__doc__ or "").replace("    {attributes}", "\n".join(_ATTRIBUTES))
+
+
+def asking_as(settings: Settings, other: "Settings | type[Settings]" = Settings) -> Settings:
+    """With the `other`'s questions in place of their own. By default, with none."""
+    return replace(settings, **{name: getattr(other, name) for name in QUESTION_SETTINGS})
 
 
 def inputs_of(stage: Stage, settings: Settings) -> tuple[Hashable, ...]:

@@ -8,6 +8,11 @@ import pandas as pd
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import counted
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.funder.budget_impact import budget_impact
+from ceitr_core.funder.further_trial import beneficiaries, further_trial
+from ceitr_core.funder.our_patients import target_table
+from ceitr_core.funder.second_study import promise_kept
+from ceitr_core.funder.subgroup import chosen_groups
 from ceitr_core.policy.economics import value_of_information
 from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.price import break_even, option_break_even
@@ -45,7 +50,11 @@ def summary(findings: Findings) -> dict[str, Any]:
     return content | {
         "recommendation": _recommendation(findings),
         "options": _options(findings),
-        "further_trial": {"evpi": value_of_information(findings.options)},
+        "target": _target(findings),
+        "budget_impact": _budget_impact(findings),
+        "further_trial": _further_trial(findings),
+        "saved_rule": _saved_rule(findings),
+        "subgroups": _subgroups(findings),
         "forest_alone": _forest_alone(findings),
         "gain": gains | {"over_best_arm": asdict(comparison.gain)},
         "arms": {label: _arm(findings, arm) for arm, label in enumerate(cohort.arm_labels)},
@@ -91,12 +100,90 @@ def _options(findings: Findings) -> dict[str, Any]:
     found, options = {}, findings.options
     for option, row in enumerate(findings.options_table().to_dict("records")):
         priced = findings.cohort.arm_labels[options.strategies[option].main_arm]
-        found[row["option"]] = {
-            **_plain(row, "kind", "advised", "treated_share", "status", "against", "icer"),
-            **_plain(row, "net_health_benefit", "probability"),
-            **_estimates(row, *MEASURES, "incremental_nmb", "gain", "held_out_gain"),
-            "break_even": {"arm": priced} | _charges(option_break_even(findings.held_out, options, option)),
-        }
+        charges = _charges(option_break_even(findings.held_out, options, option))
+        found[row["option"]] = _option(row) | {"break_even": {"arm": priced} | charges}
+    return found
+
+
+def _option(row: dict[Any, Any]) -> dict[str, Any]:
+    return {
+        **_plain(row, "kind", "advised", "treated_share", "status", "against", "icer"),
+        **_plain(row, "net_health_benefit", "probability"),
+        **_estimates(row, *MEASURES, "incremental_nmb", "gain", "held_out_gain"),
+    }
+
+
+def _target(findings: Findings) -> dict[str, Any] | None:
+    if (target := findings.target) is None:
+        return None
+    rows = target_table(findings).to_dict("records")
+    return {
+        "patients": target.patients,
+        "effective_size": target.effective_size,
+        "outside_range": target.outside_range,
+        "best": next(row["option"] for row in rows if row["best"]),
+        "options": {row["option"]: _option(row) for row in rows},
+    }
+
+
+def _budget_impact(findings: Findings) -> list[dict[str, Any]] | None:
+    if not findings.settings.uptake or findings.withheld:
+        return None
+    table = budget_impact(findings, findings.settings)
+
+    def figures(option: str, year: int) -> dict[str, Any]:
+        whole, *parts = table[(table["option"] == option) & (table["year"] == year)].to_dict("records")
+        categories = {row["category"]: asdict(Estimate.in_row(row, "cost")) for row in parts}
+        return (
+            _plain(whole, "option", "starters")
+            | _estimates(whole, "cost", "cumulative_cost")
+            | {"categories": categories}
+        )
+
+    advice, everyone = table["option"].iloc[[0, -1]]
+    years = table["year"].unique().tolist()
+    return [{"year": year, **figures(advice, year), "treat_all": figures(everyone, year)} for year in years]
+
+
+def _further_trial(findings: Findings) -> dict[str, Any]:
+    table, settings = further_trial(findings, findings.settings), findings.settings
+    best = table["patients"][table["best"]].tolist() if settings.trial_cost else []
+    return {
+        "evpi": value_of_information(findings.options),
+        "sizes": table.filter(["patients", "evsi", "enbs"]).to_dict("records"),
+        "beneficiaries": beneficiaries(settings) or None,
+        "best_size": best[0] if best else None,
+    }
+
+
+def _saved_rule(findings: Findings) -> dict[str, Any] | None:
+    if findings.saved is None:
+        return None
+    [row] = promise_kept(findings).to_dict("records")
+    promised = {name: row[f"promised_{name}"] for name in ("patients", "treated_share")}
+    return {
+        **_plain(row, "wtp", "against", "treated_share", "difference_p"),
+        **_estimates(row, "gain", "held_out_gain"),
+        "promised": findings.saved.rule.promise and promised | {"gain": asdict(Estimate.in_row(row, "promised_gain"))},
+        "differs_in": row["differs_in"] or None,
+    }
+
+
+def _subgroups(findings: Findings) -> dict[str, Any]:
+    """The figures of the best arm but the reference come first. With several arms, each has its own too."""
+
+    def side(row: dict[Any, Any]) -> dict[str, Any]:
+        checked = {name.removeprefix("held_out_"): value for name, value in row.items() if name.startswith("held_out_")}
+        own, held_out = (_estimates(each, *MEASURES) | _plain(each, "verdict", "icer") for each in (row, checked))
+        return _plain(row, "patients", "share", "undecided") | own | {"held_out": held_out}
+
+    found, contender = {}, findings.cohort.arm_labels[findings.comparison.contest[0]]
+    for text, own in chosen_groups(findings).groupby("subgroup", sort=False):
+        rows, arms = own.to_dict("records"), {}
+        for inside, outside in zip(rows[::2], rows[1::2], strict=True):
+            tests = {name: inside[f"interaction_p_{name}"] for name in MEASURES}
+            arms[inside["arm"]] = {"inside": side(inside), "outside": side(outside), "interaction_p": tests}
+        found[str(text)] = {"arm": contender, **arms[contender]} | ({"arms": arms} if len(arms) > 1 else {})
     return found
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import supported_horizon
-from ceitr_core.extrapolation.distributions import FAMILIES
+from ceitr_core.extrapolation.distributions import TITLES
+from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
 from ceitr_core.prepare.national_life_tables import NATIONAL, built_in_name
 from ceitr_core.sensitivity.one_way import STATES
-from ceitr_core.settings import AUTO, DECLARED, MAX_HORIZON, MAX_WTP, REFERENCE_CASES, TAIL_SETTINGS
+from ceitr_core.settings import AUTO, DECLARED, LIFE_TABLE, MAX_HORIZON, MAX_WTP, REFERENCE_CASES, TAIL_SETTINGS
 from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
@@ -19,7 +20,7 @@ from ceitr_ui.session import session
 from ceitr_ui.side_files import upload_lookup
 from ceitr_ui.text import LABELS, as_label
 
-_CHOICES = {"": "Do not extrapolate", AUTO: "Average by AIC", **{name: each.title for name, each in FAMILIES.items()}}
+_CHOICES = {"": "Do not extrapolate", **TITLES}
 _FIRST_HORIZON = 30.0
 _OWN = "own"
 _TABLES = {"": "None", "uk": "United Kingdom", "us": "United States", _OWN: "Your own"}
@@ -36,8 +37,12 @@ def extrapolation_form(loaded: Loaded) -> None:
         widgets.one_of(LABELS["extrapolate"], settings.extrapolate or "", choose, list(_CHOICES), **options)
         if settings.extrapolate or loaded.roles.life_table:
             _life_table(loaded)
+        if settings.extrapolate == LIFE_TABLE:
+            limits: dict[str, Any] = {"min_value": 0.1, "max_value": 100.0, "step": 0.25, "help": DECLARED["smr"].help}
+            widgets.number(LABELS["smr"], settings.smr, lambda ratio: session().set(smr=ratio), **limits)
         if settings.extrapolate and cohort:
-            _waning(cohort)
+            if settings.extrapolate != LIFE_TABLE or cohort.effect is not None or settings.waning:
+                _waning(cohort)
             _overrides(cohort)
             if cohort.effect is not None or settings.state_utilities:
                 ageing: widgets.Save = lambda on: session().set(age_utility=on)  # noqa: E731
@@ -69,12 +74,47 @@ def states_form(cohort: Cohort | None) -> None:
 
 def _choose(cohort: Cohort | None, name: str) -> None:
     state, observed = session(), cohort and supported_horizon(cohort)
+    state.set(smr=1.0)
     if not name:
         state.set(horizon=None, **dict.fromkeys(TAIL_SETTINGS))
+    elif name == LIFE_TABLE:
+        _needs_life_table(cohort)
+        state.set(extrapolate=name, horizon=state.settings.horizon if state.settings.extrapolate else None)
     elif state.settings.extrapolate or (state.settings.horizon or 0) > (observed or 0):
         state.set(extrapolate=name)
     else:
         state.set(extrapolate=name, horizon=max(_FIRST_HORIZON, 2 * (observed or 0)))
+
+
+def _needs_life_table(cohort: Cohort | None) -> None:
+    """A first choice, by the currency. It is shown in the form, which opens, and named beside the results."""
+    state = session()
+    if not (state.roles.life_table or state.settings.reference_case):
+        in_pounds = "£" in (state.settings.currency, cohort and cohort.currency)
+        set_roles(life_table=NATIONAL["uk" if in_pounds else "us"].rows)
+
+
+def lifetime_switch(cohort: Cohort | None) -> None:
+    """Only where somebody died. A lifetime runs until the youngest patient would be 100."""
+    state = session()
+    if not (cohort and cohort.died.any()):
+        return
+
+    def switch(on: bool) -> None:
+        if not on:
+            _choose(cohort, "")
+            set_roles(life_table=None if built_in_name(state.roles.life_table) else state.roles.life_table)
+            return
+        _needs_life_table(cohort)
+        is_short = (supported_horizon(cohort) or 0) < SHORT_TRIAL and not cohort.progression
+        state.set(extrapolate=state.settings.extrapolate or (LIFE_TABLE if is_short else AUTO), horizon=None)
+
+    widgets.switch(
+        "Lifetime",
+        bool(state.settings.extrapolate and state.settings.horizon is None),
+        switch,
+        help="Extrapolate until the youngest patient would be 100. It needs each patient's age, for a life table.",
+    )
 
 
 def _life_table(loaded: Loaded) -> None:
@@ -117,6 +157,7 @@ def _waning(cohort: Cohort) -> None:
 
 def _overrides(cohort: Cohort) -> None:
     settings = session().settings
+    is_acute = settings.extrapolate == LIFE_TABLE and (supported_horizon(cohort) or 0) < SHORT_TRIAL
     for name in ("tail_cost", "tail_utility")[: 1 + (cohort.effect is not None)]:
         stated = dict(getattr(settings, name))
         by_arm = {key: stated.get(key, stated.get("")) for key in cohort.arm_labels}
@@ -130,7 +171,7 @@ def _overrides(cohort: Cohort) -> None:
                 min_value=0.0 if name == "tail_cost" else -MAX_WTP,
                 max_value=MAX_WTP,
                 step=100.0 if name == "tail_cost" else 0.05,
-                placeholder="As in late follow-up",
+                placeholder="None" if name == "tail_cost" and is_acute else "As in late follow-up",
             )
 
 

@@ -21,6 +21,14 @@ from ceitr_ui.sidebar import sidebar
 from ceitr_ui.successor import load_latest, successor_notice
 from ceitr_ui.text import in_app_terms, plain
 
+_REMOVABLE = {
+    "own_rule": "your own rules",
+    "subgroup": "your subgroups",
+    "saved_rule": "the saved rule",
+    "target": "the file of your patients",
+    "target_means": "your patients' means",
+}
+
 
 def begin(title: str, is_data_page: bool = False) -> Loaded:
     ensure_navigation()
@@ -77,6 +85,7 @@ def analysed(title: str, advice_follows: bool = False) -> Findings:
         if findings.withheld:
             _withheld(findings)
         return findings
-    if session().settings.own_rule:  # one may name a covariate that has since gone
-        st.button("Remove your own rules", on_click=session().set, kwargs={"own_rule": ()})
+    for name, label in _REMOVABLE.items():  # each may name a covariate or an arm that has since gone
+        if getattr(session().settings, name):
+            st.button(f"Remove {label}", on_click=session().set, kwargs={name: None})
     st.stop()

@@ -1,6 +1,7 @@
 """Saving the whole session as a project, and opening a project or saved settings."""
 
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 import streamlit as st
@@ -11,13 +12,17 @@ from ceitr_core.common import InputError
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Upload
 from ceitr_core.reporting.contents import Contents
+from ceitr_core.reporting.views import SECOND_STUDY, TARGET
 from ceitr_core.saved.project_file import SUFFIX, Project, check_size, read_project, write_project
+from ceitr_core.settings import FILE_SETTINGS, asking_as
 from ceitr_ui import report_choices, widgets
 from ceitr_ui.display import download
 from ceitr_ui.loading import load
 from ceitr_ui.session import Source, loaded_work, session
 from ceitr_ui.successor import draft, offer
-from ceitr_ui.text import in_app_terms
+from ceitr_ui.text import in_app_terms, plain
+
+_PLACES = {"target": f"Willingness to pay: {TARGET}", "saved_rule": f"Who benefits: {SECOND_STUDY}"}
 
 
 def open_upload(file: Upload) -> None:
@@ -46,7 +51,7 @@ def _with_file(source: Source, file: Upload) -> Source:
 
 def _open(file: Upload) -> None:
     try:
-        project = read_project(file)
+        project = _without_paths(read_project(file))
         Contents.of(project)
     except InputError as error:
         loaded_work().refusal = str(error)
@@ -59,6 +64,19 @@ def _open(file: Upload) -> None:
         _apply(project, session().source)
     else:
         _apply(project, _files_of(project, session().source))
+
+
+def _without_paths(project: Project) -> Project:
+    """An upload must never make the server open a file of its own, so one that is only named is asked for again."""
+    named = {name: file for name in FILE_SETTINGS if isinstance(file := getattr(project.settings, name), str)}
+    present: Any = {}
+    for name, path in named.items():
+        held = getattr(loaded_work().settings, name)
+        present[name] = held if held and held.name == PurePath(path).name else None
+        if not present[name]:
+            st.toast(plain(f"Upload '{PurePath(path).name}' again, under {_PLACES[name]}."), duration="infinite")
+    scenarios = {name: asking_as(each) for name, each in project.scenarios.items()}
+    return replace(project, settings=replace(project.settings, **present), scenarios=scenarios)
 
 
 def _files_of(project: Project, present: Source) -> Source:
@@ -109,7 +127,7 @@ def project_form(cohort: Cohort) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         try:
             if with_data:
-                check_size(files)
+                check_size(files, state.settings.target, state.settings.saved_rule)
             about = cohort.fingerprint, dict(state.pinned), report_choices.contents().as_plain()
             project = Project(state.settings, cohort.roles, files, with_data, *about)
             download("Save the project", lambda: write_project(project), f"project{SUFFIX}")

@@ -10,11 +10,12 @@ from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.sweep import default_range, grid
 from ceitr_core.reporting.cheers import FIELDS
 from ceitr_core.reporting.contents import Contents
-from ceitr_core.settings import MAX_WTP
+from ceitr_core.settings import DECLARED, MAX_WTP
 from ceitr_core.wording.formats import Units
 from ceitr_ui import widgets
 from ceitr_ui.session import Session, session
-from ceitr_ui.text import as_label
+from ceitr_ui.sidebar import setting
+from ceitr_ui.text import LABELS, as_label
 
 _SPENDING, _SHARE = "Spending", "Treated proportion"
 
@@ -52,17 +53,19 @@ def wtp_range_form(units: Units) -> tuple[float, float]:
     return _wtp_range()
 
 
-def population_form(default: int | None = None) -> int:
-    held = widgets.choice("population", default)
-    limits: dict[str, Any] = {"min_value": 1, "step": 1000, "width": 220, "placeholder": "Not stated"}
-    return widgets.number("Eligible patients", held[0] or default, held[1], clearable=default is None, **limits)
+def patients_form(name: str = "population", default: int | None = None) -> int:
+    """For the setting "population" or "incidence"."""
+    value, save = setting(name)
+    limits: dict[str, Any] = {"min_value": 1, "max_value": 10**12, "step": 1000, "width": 220}
+    limits |= {"placeholder": "Not stated", "help": DECLARED[name].help}
+    return widgets.number(LABELS[name], round(value or 0) or default, save, clearable=default is None, **limits)
 
 
 def budget_form(units: Units) -> Budget:
     """It starts from an example, which the report leaves out until the user has changed it."""
     first, second, third = st.columns(3)
     with first:
-        population = population_form(10_000)
+        population = patients_form(default=10_000)
     with second:
         limit = widgets.buttons("Limit on", *widgets.choice("limit", _SHARE), [_SHARE, _SPENDING])
     with third:
@@ -81,7 +84,8 @@ def budget_form(units: Units) -> Budget:
             )
             budget = Budget(population, spending=spending)
     if {"cap", "spending"} & set(session().choices):
-        session().choices |= {"budget": budget, "population": population}
+        session().choices["budget"] = budget
+        session().set(population=population)
     return budget
 
 
@@ -92,9 +96,8 @@ def contents() -> Contents:
         choices.get("depth", Contents.depth),
         choices.get("budget"),
         choices.get("compare", False),
-        choices.get("population"),
         tuple(session().pinned.items()),
-    )
+    ).for_population(session().settings.population)
 
 
 def restore(state: Session, saved: Contents) -> None:
@@ -103,10 +106,8 @@ def restore(state: Session, saved: Contents) -> None:
     choices |= {"depth": saved.depth, "compare": saved.compare_methods}
     if saved.wtp_range and saved.wtp_range != default_range(state.settings.wtp):
         choices["lowest"], choices["highest"] = saved.wtp_range
-    if saved.population:
-        choices["population"] = int(saved.population)
     if budget := saved.budget:
-        choices |= {"budget": budget, "population": int(budget.population)}
+        choices["budget"] = budget
         if budget.spending is None:
             choices["cap"] = round(100 * (budget.share or 0))
         else:

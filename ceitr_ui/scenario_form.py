@@ -5,7 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from ceitr_core.sensitivity.pinned_scenarios import MOST_SCENARIOS
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, asking_as
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import plain
@@ -32,9 +32,11 @@ def _next_name() -> str:
 
 
 def _use(scenario: Settings) -> None:
-    """The names of the arms and the columns belong to the study, so the present ones stay."""
+    """The names of the arms and the columns belong to the study, so the present ones stay, as do the questions."""
     state = session()
-    state.settings = replace(scenario, arm_label=state.settings.arm_label, label=state.settings.label)
+    state.settings = replace(
+        asking_as(scenario, state.settings), arm_label=state.settings.arm_label, label=state.settings.label
+    )
 
 
 def _unpin(name: str) -> None:
@@ -43,4 +45,4 @@ def _unpin(name: str) -> None:
 
 def _pin() -> None:
     state = session()
-    state.pinned[state.choices.pop("scenario name", "").strip() or _next_name()] = state.settings
+    state.pinned[state.choices.pop("scenario name", "").strip() or _next_name()] = asking_as(state.settings)

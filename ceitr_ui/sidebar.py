@@ -26,7 +26,7 @@ from ceitr_core.settings import (
 from ceitr_core.wording.formats import duration
 from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_ui import widgets
-from ceitr_ui.extrapolation_form import extrapolation_form, states_form
+from ceitr_ui.extrapolation_form import extrapolation_form, lifetime_switch, states_form
 from ceitr_ui.loading import Loaded
 from ceitr_ui.price_form import price_form
 from ceitr_ui.session import session
@@ -84,6 +84,9 @@ def sidebar(loaded: Loaded) -> None:
                     step=0.5,
                     help=GLOSSARY["Discounting"],
                 )
+            if settings.already_discounted or settings.discount_cost or settings.discount_effect:
+                meaning = DECLARED["already_discounted"].help
+                widgets.switch(LABELS["already_discounted"], *setting("already_discounted"), help=meaning)
             widgets.text("Currency", *setting("currency"), max_chars=12, help="A label only; nothing is converted.")
             widgets.text(
                 "Unit of effect",
@@ -144,6 +147,7 @@ def _timeline(cohort: Cohort | None) -> None:
         disabled=horizon is None,
         help=f"{GLOSSARY['Horizon']} It starts at the longest that the follow-up supports.",
     )
+    lifetime_switch(cohort)
     if settings.extrapolate and horizon and observed:
         horizon = min(horizon, observed)
     widths = possible_widths(cohort, horizon) if cohort and horizon and not cohort.untimed else []

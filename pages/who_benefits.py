@@ -3,8 +3,8 @@
 import streamlit as st
 
 from ceitr_core.reporting.panels.panel import wording
-from ceitr_core.reporting.views import CRITERIA, IMPORTANCE, OWN_RULE, SUBGROUPS
-from ceitr_ui import new_patients, widgets
+from ceitr_core.reporting.views import CRITERIA, IMPORTANCE, OWN_RULE, SECOND_STUDY, SUBGROUPS
+from ceitr_ui import funder_forms, new_patients, widgets
 from ceitr_ui.display import progress_bar, result, show_section
 from ceitr_ui.frame import analysed, refusals
 from ceitr_ui.own_rule_form import own_rule_form
@@ -14,7 +14,9 @@ NEW_PATIENTS = "New patients"
 findings = analysed("Who benefits")
 names, label = findings.cohort.covariates.names, wording(findings)[0].column
 offered = {CRITERIA: findings.can_tailor, SUBGROUPS: names, IMPORTANCE: findings.can_tailor, OWN_RULE: names}
-section = widgets.section("Who benefits", [*(title for title, applies in offered.items() if applies), NEW_PATIENTS])
+section = widgets.section(
+    "Who benefits", [*(title for title, applies in offered.items() if applies), NEW_PATIENTS, SECOND_STUDY]
+)
 with result("caution"):
     if not findings.can_tailor:
         st.info("There is nothing to tailor on. Choose covariates on the Data page to see who benefits.")
@@ -31,7 +33,11 @@ def covariate(title: str, choices: list[str]) -> str:
 
 with refusals():
     if section == SUBGROUPS:
-        show_section(findings, section, covariate=covariate("Characteristic", ranked))
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            chosen = covariate("Characteristic", ranked)
+            funder_forms.subgroup_form(findings, chosen)
+        funder_forms.chosen_subgroups()
+        show_section(findings, section, covariate=chosen)
     elif section == IMPORTANCE and len(names) > 1:
         with st.container(horizontal=True):
             across = covariate("Decision map: across", ranked)
@@ -45,4 +51,6 @@ with refusals():
     else:
         if section == OWN_RULE:
             own_rule_form(findings.cohort)
+        elif section == SECOND_STUDY:
+            funder_forms.saved_rule_form(findings)
         show_section(findings, section)

@@ -1,26 +1,27 @@
-"""How the decision moves with willingness to pay, with the price, and with a budget."""
+"""How the decision moves with willingness to pay, the price and a budget; and the funder's further questions."""
 
 from functools import partial
 
 import streamlit as st
 
 from ceitr_core.reporting.spreadsheets import as_csv
-from ceitr_core.reporting.views import BUDGET, CURVES, NAMED, PRICE
+from ceitr_core.reporting.views import BUDGET, CURVES, IMPACT, NAMED, PRICE, TARGET, TRIAL
 from ceitr_core.wording.formats import Units
-from ceitr_ui import widgets
+from ceitr_ui import funder_forms, widgets
 from ceitr_ui.display import download, progress_bar, result, show, show_section, side_by_side
 from ceitr_ui.frame import analysed, refusals
-from ceitr_ui.report_choices import budget_form, population_form, wtp_range_form, wtp_range_problem
+from ceitr_ui.report_choices import budget_form, patients_form, wtp_range_form, wtp_range_problem
 from ceitr_ui.session import session
 
 findings = analysed("Willingness to pay")
 cohort, units = findings.cohort, Units.of(findings.settings)
-section = widgets.section("Willingness to pay", [CURVES, PRICE, BUDGET])
+sections = [CURVES, PRICE, BUDGET, IMPACT, *[TARGET] * bool(cohort.covariates.names), TRIAL]
+section = widgets.section("Willingness to pay", sections)
 
 with refusals():
     if section == CURVES:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            (low, high), population = wtp_range_form(units), population_form()
+            (low, high), population = wtp_range_form(units), patients_form()
         options = {"low": low, "high": high, "population": population}
         if wtp_range_problem():
             st.warning(f"{wtp_range_problem()} The usual range is shown instead.")
@@ -40,6 +41,12 @@ with refusals():
         show_section(
             findings, section, arm=cohort.arm_labels[min(session().choices.get("priced arm", 1), cohort.arm_count - 1)]
         )
+    elif section == TARGET:
+        funder_forms.target_form(findings)
+        show_section(findings, section)
+    elif section in (IMPACT, TRIAL):
+        if funder_forms.impact_form() if section == IMPACT else funder_forms.trial_form(findings):
+            show_section(findings, section)
     else:
         limit = budget_form(units)
         show_section(findings, section, budget=limit)

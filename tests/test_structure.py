@@ -25,7 +25,18 @@ ORDER = [
         "memory",
     ),
     *("files", "columns", "prepare", "cohort", "detect", "loading", "scores", "extrapolation", "benefit", "rules"),
-    *("fitting", "evaluation", "policy", "results", "sensitivity", "wording", "summary", "saved", "reporting"),
+    *(
+        "fitting",
+        "evaluation",
+        "policy",
+        "results",
+        "sensitivity",
+        "funder",
+        "wording",
+        "summary",
+        "saved",
+        "reporting",
+    ),
     *("simulation", "api", "cli", "__main__", "__init__"),
 ]
 

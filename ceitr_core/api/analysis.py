@@ -1,6 +1,8 @@
 """`analyze`: from a cohort and settings to a rule and an honest account of its worth."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -8,16 +10,24 @@ import pandas as pd
 from ceitr_core.cohort.arms import check_arm_names
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError, Progress, part_of, silent
-from ceitr_core.files.reading import Source
+from ceitr_core.files.data_files import as_upload
+from ceitr_core.files.reading import Source, paths_of
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
+from ceitr_core.funder.budget_impact import budget_impact
+from ceitr_core.funder.further_trial import further_trial
+from ceitr_core.funder.our_patients import target_table
+from ceitr_core.funder.second_study import promise_kept
+from ceitr_core.funder.subgroup import chosen_groups, inside_and_outside
 from ceitr_core.memory import MANY_PATIENTS, release_memory
 from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.option_tables import draws_table
+from ceitr_core.policy.subgroups import chosen_group
 from ceitr_core.results import Findings
+from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.sensitivity import confounding, not_at_random, one_way, pinned_scenarios
-from ceitr_core.settings import Settings, in_currency_of
+from ceitr_core.settings import FILE_SETTINGS, Settings, in_currency_of
 from ceitr_core.summary import summary
 
 if TYPE_CHECKING:
@@ -71,11 +81,12 @@ class Analysis:
     def options(self) -> pd.DataFrame:
         """The fully incremental analysis: a row per `option`, held fixed, of which one is `advised`.
 
-        Its `kind` is "arm", "advice" (named "rule", if the advice tailors) or "own". `cost`, `effect`, `nmb` and
-        `net_health_benefit` are expected values, and `incremental_nmb` is over the reference. `status` is "frontier",
-        "dominated" or "extendedly dominated". On the frontier, `extra_cost`, `extra_effect` and `icer` are `against`
-        the option before. `probability` is that of being the best option. `gain` is the NMB over the best other single
-        arm, and `held_out_gain` the check on it that assumes no model. If the advice is withheld, none is advised.
+        Its `kind` is "arm", "advice" (named "rule", if the advice tailors), "saved" or "own". `cost`, `effect`, `nmb`
+        and `net_health_benefit` are expected values, and `incremental_nmb` is over the reference. `status` is
+        "frontier", "dominated" or "extendedly dominated". On the frontier, `extra_cost`, `extra_effect` and `icer` are
+        `against` the option before. `probability` is that of being the best option. `gain` is the NMB over the best
+        other single arm, and `held_out_gain` the check on it that assumes no model. If the advice is withheld, none is
+        advised.
 
         Examples:
             >>> analysis.options().query("advised")["option"].item()
@@ -313,6 +324,90 @@ class Analysis:
         """
         return self._findings.allocation(Budget(population, budget, cap)).table(self.cohort.arm_labels)
 
+    def target(self) -> pd.DataFrame:
+        """`options`, for the patients of `Settings.target` or `target_means`. `best` marks the highest NMB there.
+
+        Examples:
+            >>> from dataclasses import replace
+            >>> frailer = replace(analysis.settings, target_means={"frail": 0.6})
+            >>> int(analyze(cohort, frailer, reuse=analysis, lazy=True).target()["best"].sum())
+            1
+        """
+        return target_table(self._findings)
+
+    def budget_impact(
+        self, population: float | None = None, incidence: float | None = None, uptake: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        """A row per `option`, cost `category` and `year` from 1 to 5: its `starters`, `cost` and `cumulative_cost`.
+
+        The options are the advice and the best arm but the reference. The category "all" is the sum of the others.
+        Costs are undiscounted totals, over giving everyone the reference. The patients are like the target, if there
+        is one. An argument stands in for the setting of its name.
+
+        Examples:
+            >>> impact = analysis.budget_impact(population=10_000, incidence=1000, uptake=[0.1, 0.3])
+            >>> impact.query("not advised and category == 'all'")["starters"].round().tolist()
+            [1100.0, 2300.0, 300.0, 300.0, 300.0]
+        """
+        return budget_impact(self._findings, self._with(population=population, incidence=incidence, uptake=uptake))
+
+    def further_trial(
+        self,
+        sizes: Sequence[int] | None = None,
+        *,
+        population: float | None = None,
+        incidence: float | None = None,
+        trial_cost: tuple[float, float] | None = None,
+        decision_years: float | None = None,
+    ) -> pd.DataFrame:
+        """A row per size of a further trial, in `patients`: its `evsi`, and the `evpi`, per patient who is affected.
+
+        Given the numbers affected, `population_evsi` is for all of them. Given the costs too, there are its
+        `trial_cost` and `enbs`, and the `best` size is marked, if any is worth its cost. By default the sizes are round
+        numbers, up to ten times this study's. A keyword stands in for the setting of its name.
+
+        Examples:
+            >>> analysis.further_trial([500, 5000], population=100_000, trial_cost=(1e6, 2000))["trial_cost"].tolist()
+            [2000000.0, 11000000.0]
+        """
+        given = {"population": population, "incidence": incidence, "trial_cost": trial_cost}
+        return further_trial(self._findings, self._with(**given, decision_years=decision_years), sizes)
+
+    def _with(self, **given: Any) -> Settings:
+        return replace(self.settings, **{name: value for name, value in given.items() if value is not None})
+
+    def saved_rule(self) -> pd.DataFrame:
+        """One row for `Settings.saved_rule`: its `treated_share`, `gain` and `held_out_gain` here, and its promise.
+
+        The gains are over the arm that the `promised_gain` was `against`, at the rule's own `wtp`. `difference_p`
+        tests whether the held-out gain differs from the promise. It is blank if the analyses count something
+        differently, which `differs_in` then names. A rule saved before format 6 made no promise.
+
+        Examples:
+            >>> from dataclasses import replace
+            >>> from ceitr_core import save_results
+            >>> save_results(analysis, "first", report=False)
+            >>> again = analyze(cohort, replace(analysis.settings, saved_rule="first/rule.json"), reuse=analysis)
+            >>> again.saved_rule()["promised_patients"].item()
+            2000
+        """
+        return promise_kept(self._findings)
+
+    def subgroup(self, criteria: str | None = None) -> pd.DataFrame:
+        """What each `arm` adds over the reference, `inside` a group and outside it; by default, `Settings.subgroup`.
+
+        `cost`, `effect`, `nmb`, `verdict` and `icer` are expected values, and the same after `held_out_` assume no
+        model. Weighted by `share`, the two sides add up to the whole. `interaction_p_nmb`, `interaction_p_cost` and
+        `interaction_p_effect` test whether the held-out sides differ. The `undecided`, who have a blank, are outside.
+
+        Examples:
+            >>> float(analysis.subgroup("age >= 70").query("arm == 'Drug'")["share"].sum().round(9))
+            1.0
+        """
+        if criteria is None:
+            return chosen_groups(self._findings)
+        return inside_and_outside(self._findings, criteria, *chosen_group(criteria, self.cohort, self.settings))
+
     def own_rules(self) -> pd.DataFrame:
         """A row per `rule` of `Settings.own_rule`: its `treated_share`, `nmb`, `cost` and `effect`.
 
@@ -468,6 +563,11 @@ def findings_of(analysis: Analysis) -> Findings:
     return analysis._findings
 
 
+def inputs_of(analysis: Analysis) -> list[Path]:
+    """The files on disk that it was read from, which no result may overwrite."""
+    return [*analysis.cohort.read_from, *paths_of(*(getattr(analysis.settings, name) for name in FILE_SETTINGS))]
+
+
 def analyze(
     cohort: Cohort,
     settings: Settings | None = None,
@@ -504,13 +604,14 @@ def analyze(
     limit_library_threads()
     settings, progress = in_currency_of(settings or Settings(), cohort.currency), progress or silent
     check_arm_names(cohort.arm_labels, settings.arm_label)
+    saved_rule = settings.saved_rule and read_rule(as_upload(settings.saved_rule))
     first = part_of(progress, 0, 1 if lazy else 0.7)
     earlier = None if reuse is None else findings_of(reuse).held_out.crossfit
     crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.45), earlier)
     held_out = hold_out(crossfit, part_of(first, 0.45, 1))
     if reuse is None and len(cohort) > MANY_PATIENTS:  # what the threads freed would otherwise stay theirs
         release_memory()
-    findings = Findings(held_out)
+    findings = Findings(held_out, saved_rule)
     if not lazy:
         findings.complete(part_of(progress, 0.7, 1))
     progress(1.0, "Finishing the analysis")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ceitr_core.api.analysis import Analysis, analyze, findings_of
+from ceitr_core.api.analysis import Analysis, analyze, findings_of, inputs_of
 from ceitr_core.common import InputError
 from ceitr_core.detect.guess_roles import Hints
 from ceitr_core.files.data_files import FILE_OPTIONS, DataFiles
@@ -45,7 +45,7 @@ def save_project(
     check_count(scenarios or {})
     cohort, settings = analysis.cohort, findings_of(analysis).held_out.settings
     files = DataFiles("" if data is None else data, **_split(options)[0])
-    check_targets(Path(path).parent, [Path(path).name], [*cohort.read_from, *files.paths], "Choose another name.")
+    check_targets(Path(path).parent, [Path(path).name], [*inputs_of(analysis), *files.paths], "Choose another name.")
     if data is not None:
         files = files.in_memory()
         if read_cohort(files, cohort.roles, Hints.of(settings)).fingerprint != cohort.fingerprint:

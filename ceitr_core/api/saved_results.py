@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ceitr_core.api.analysis import Analysis, findings_of
+from ceitr_core.api.analysis import Analysis, findings_of, inputs_of
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Source
 from ceitr_core.reporting.contents import Contents
@@ -33,7 +33,7 @@ def save_results(
         ['patients.csv', 'psa', 'rule.json', 'summary.json']
     """
     folder, findings = Path(folder), findings_of(analysis)
-    check_targets(folder, [*BASIC_FILES, *REPORT_FILES], analysis.cohort.read_from, "Choose another folder.")
+    check_targets(folder, [*BASIC_FILES, *REPORT_FILES], inputs_of(analysis), "Choose another folder.")
     contents = Contents(scenarios=tuple((scenarios or {}).items()))
     files = basic_files(findings) | (report_files(findings, DataFiles("DATA"), contents) if report else {})
     write_files(folder, files, REPORT_FILES)

@@ -11,7 +11,7 @@ from ceitr_core.cli.console import progress_bar, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError, Notice, part_of
-from ceitr_core.settings import Settings, in_currency_of, with_reference_case
+from ceitr_core.settings import FILE_SETTINGS, LIFE_TABLE, Settings, in_currency_of, with_reference_case
 
 if TYPE_CHECKING:
     from ceitr_core.cohort.cohort import Cohort
@@ -32,13 +32,16 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core.api import analysis
     from ceitr_core.cli.results_folder import ResultsFolder
+    from ceitr_core.files.reading import paths_of
     from ceitr_core.reporting import output_files
     from ceitr_core.saved.project_file import Project, write_project
 
     start = _starting_point(file, saved, options)
     source = _files(file, start, options)
     saves_project = bool(options["save_project"] or options["with_data"])
-    inputs = [file, *source.paths, *map(Path, options["pin"] or ())]
+    start = replace(start, settings=_found_beside(start.settings, file.parent))
+    beside = paths_of(*(options[name] or getattr(start.settings, name) for name in FILE_SETTINGS))
+    inputs = [file, *source.paths, *beside, *map(Path, options["pin"] or ())]
     folder = ResultsFolder(out, inputs, [path for path in (saved, options["project"]) if path], saves_project)
     project, cohort, lapsed = start.opened(source, lambda saved: _with_options(saved, options))
     if lapsed:
@@ -74,6 +77,16 @@ def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> 
     return replace(project, settings=settings, roles=roles)
 
 
+def _found_beside(settings: Settings, folder: Path) -> Settings:
+    """Saved settings only name a target or a saved rule. One that has moved is looked for beside the data."""
+    from ceitr_core.files.reading import paths_of
+
+    named = {name: file for name in FILE_SETTINGS if isinstance(file := getattr(settings, name), str)}
+    beside = {name: folder / Path(file).name for name, file in named.items() if not paths_of(file)}
+    found: Any = {name: file for name, file in beside.items() if paths_of(file)}
+    return replace(settings, **found)
+
+
 def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
     settings, roles, chosen = project.settings, project.roles, given_in(options, groups.ROLES)
     if "arms" in chosen:  # one way of naming the arms replaces the other
@@ -83,11 +96,12 @@ def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
             roles, arms=None, control=roles.treated if chosen["treated"] == roles.control else roles.control
         )
     roles = replace(roles, guessed=tuple(name for name in roles.guessed if name not in chosen))
-    return replace(
-        project,
-        settings=replace(settings, **with_reference_case(given_in(options, groups.SETTINGS))),
-        roles=replace(roles, **chosen),
-    )
+    stated = with_reference_case(given_in(options, groups.SETTINGS))
+    if {"target", "target_means"} & set(stated):  # and so does one way of describing the target
+        stated = {"target": None, "target_means": ()} | stated
+    if stated.get("extrapolate", LIFE_TABLE) != LIFE_TABLE:
+        stated = {"smr": 1.0} | stated
+    return replace(project, settings=replace(settings, **stated), roles=replace(roles, **chosen))
 
 
 def _contents(project: "Project", cohort: "Cohort", options: dict[str, Any]) -> "Contents":
@@ -95,11 +109,10 @@ def _contents(project: "Project", cohort: "Cohort", options: dict[str, Any]) -> 
     from ceitr_core.reporting.contents import Contents
     from ceitr_core.saved.project_file import read_project
 
-    contents = replace(
-        Contents.of(project), **given_in(options, ("wtp_range", "depth", "compare_methods", "population"))
-    )
+    contents = replace(Contents.of(project), **given_in(options, ("wtp_range", "depth", "compare_methods")))
     if given_in(options, ("budget", "cap")):
-        contents = replace(contents, budget=Budget(contents.population or 0, options["budget"], options["cap"]))
+        population = project.settings.population
+        contents = replace(contents, budget=Budget(population or 0, options["budget"], options["cap"]))
     # A run saves its settings as settings.json, so then it is the folder that has the telling name.
     paths = [Path(name).resolve() for name in options["pin"] or ()]
     pinned = {
@@ -142,17 +155,22 @@ def _say_how_it_was_read(project: "Project", cohort: "Cohort") -> None:
 
 
 def _say(findings: "Findings") -> None:
-    from ceitr_core.reporting.panels import advice, what_if
+    from ceitr_core.reporting.panels import advice, other_patients, planning, what_if
     from ceitr_core.wording import headline, warnings
 
     doubts = [notice for notice in findings.warnings if notice.code == "doubtful_covariate" and findings.cohort.movers]
     warn(findings.cautions)
+    views = what_if.own_rules, other_patients.second_study, other_patients.subgroups, other_patients.our_patients
+    answers = [view(findings) for view in views]
+    answers += [planning.budget_impact(findings)] if findings.settings.uptake and not findings.withheld else []
+    trial = headline.more_evidence(findings) if findings.settings.trial_cost and not findings.withheld else ""
     lines = [
         *(f"Caution: {warnings.for_readers(notice.message)}" for notice in doubts),
         " ".join(headline.decision(findings)),
         headline.assumptions(findings),
         advice.whom(findings),
         headline.qualifications(findings),
-        own.lead if (own := what_if.own_rules(findings)) else "",
+        *(panel.lead for panel in answers if panel),
+        "" if trial in headline.qualifications(findings) else trial,
     ]
     click.echo("\n".join(filter(None, lines)))

@@ -99,7 +99,7 @@ def _option_type(kind: kinds.Kind) -> Any:
             return click.Choice(kind.choices, case_sensitive=False)
         case kinds.NamedAmounts() | kinds.NamedTexts() | kinds.Texts(repeated=True):
             return [kind.placeholder]
-        case kinds.Text() | kinds.Texts() | kinds.Pair():
+        case kinds.Text() | kinds.Texts() | kinds.Pair() | kinds.Numbers() | kinds.File():
             return kind.placeholder
     return {kinds.Number: float, kinds.Switch: bool}.get(type(kind), int)
 
@@ -112,7 +112,6 @@ REPORT: Options = {
     "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
     "depth": (click.IntRange(1, 3), "Questions in a row in the report's short tree. Default: 2."),
     "compare_methods": (bool, "Add every method's result to the report."),
-    "population": (click.FloatRange(1, 1e12), "Eligible patients, for the value of information, --budget or --cap."),
     "budget": (float, "A limit on extra spending, in all."),
     "cap": (float, "A limit on the treated proportion, such as 0.3."),
     "pin": (["FILE"], "A saved settings.json, to compare as a scenario; up to 4."),

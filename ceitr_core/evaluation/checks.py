@@ -17,6 +17,7 @@ from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supp
 from ceitr_core.common import Array, Notice, counted, listed
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
+from ceitr_core.evaluation.diagnostics import effective_size
 from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
 from ceitr_core.extrapolation.tail import Tail
 from ceitr_core.files.cells import currency_in
@@ -28,7 +29,7 @@ from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
 from ceitr_core.scores.stated_inputs import already_discounted
-from ceitr_core.settings import AUTO, LIFE_TABLE, Settings
+from ceitr_core.settings import AUTO, BUDGET_YEARS, LIFE_TABLE, Settings
 
 _SMALL_ARM = 50
 _FEW_CLUSTERS = 30
@@ -41,6 +42,8 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_lifetime(crossfit, settings),
         *(_with_both_answers(notice, crossfit, settings) for notice in cohort.notices),
         *_size(crossfit, settings),
+        *_weights(cohort),
+        *budget_years(crossfit, settings),
         *_benefit_model(crossfit),
         *_horizon(cohort, parts, settings),
         *_totals(cohort, parts, settings),
@@ -169,6 +172,37 @@ def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
         folds = f" There are {clusters} folds, one for each." if clusters < settings.folds else ""
         message = f"There are only {clusters} clusters. The intervals are widened for that, and are approximate."
         yield Notice("few_clusters", message + folds)
+
+
+def _weights(cohort: Cohort) -> Iterator[Notice]:
+    if (size := effective_size(cohort.weights)) < len(cohort) / 2:
+        yield Notice(
+            "weights_lose_patients",
+            f"The weights in '{cohort.roles.weights}' leave an effective sample of {size:,.0f} of the {len(cohort):,} "
+            "patients, and the rule is learned from so few, which can hide a real subgroup. If they stand for your own "
+            "patients, drop them and describe those with --target or --target-means, which learn from everyone.",
+        )
+
+
+def budget_years(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
+    """What the data cannot tell a budget impact."""
+    lifetime, cohort = crossfit.scored.lifetime, crossfit.cohort
+    horizon = float(lifetime.tail.projector.horizon if lifetime else crossfit.parts.edges[-1])
+    if not settings.uptake:
+        if settings.incidence and not settings.trial_cost:
+            yield Notice("no_uptake", "No uptake is stated, so there is no budget impact. Give it with --uptake.")
+    elif cohort.untimed:
+        when = "in a patient's first year" if horizon <= 1 else f"evenly over {horizon:g} years"
+        kept = ", as they were discounted" * bool(cohort.cost.discounted_at)
+        yield Notice("budget_untimed", f"The total costs have no dates, so the budget impact counts them {when}{kept}.")
+    elif horizon < BUDGET_YEARS - 0.05:
+        yield Notice(
+            "budget_past_horizon",
+            f"The budget impact counts no cost or saving after a patient's first {horizon:.3g} "
+            f"year{'s' * (horizon != 1)}, which is the horizon. If treatment goes on, its later years are too low."
+            + " To count five years, use a longer --horizon, with --extrapolate."
+            * cohort.has_follow_up,
+        )
 
 
 def _benefit_model(crossfit: CrossFit) -> Iterator[Notice]:

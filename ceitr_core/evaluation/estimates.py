@@ -36,7 +36,7 @@ class Estimate:
     def in_row(cls, row: Mapping[Any, Any], name: str) -> "Estimate":
         """The reverse of `named`."""
         low, high = row[f"{name}_low"], row[f"{name}_high"]
-        return cls(row[name]) if pd.isna(low) else cls(row[name], low, high)
+        return cls(row[name]) if pd.isna(low) else cls(row[name], float(low), float(high))
 
     def named(self, name: str) -> dict[str, float]:
         """As three columns of a table, blank where there is no interval."""

@@ -37,7 +37,7 @@ _PATIENT_DRAWS = 200  # for one patient's probability; each is stored in rule.js
 
 @dataclass(frozen=True, eq=False)
 class DrawnPatients:
-    """The final model's draws for the study's patients. No WTP or one-off charge is in them.
+    """The final model's draws for the study's patients, or for others. No WTP or one-off charge is in them.
 
     Attributes:
         rows: The patients whom means are taken over: all, unless they are tens of thousands.
@@ -57,18 +57,23 @@ class DrawnPatients:
     @classmethod
     def of(cls, crossfit: CrossFit, allowed: Sequence[str]) -> "DrawnPatients":
         calibrated, patients = crossfit.modeller(allowed).calibrated(crossfit.final), len(crossfit.cohort)
-        arms = crossfit.cohort.arm_count
+        arms, rows = crossfit.cohort.arm_count, np.arange(patients)[crossfit.trainer.sampled(patients)]
         most = _MOST_TABLED_IF_GUIDED if crossfit.settings.guided else _MOST_TABLED * 2 // max(arms - 1, 2)
+        return crossfit.priced.kept(("drawn", calibrated), lambda: cls._drawn(calibrated, rows, most))
 
-        def draw() -> DrawnPatients:
-            rows = np.arange(patients)[crossfit.trainer.sampled(patients)]
-            contrasts, size = calibrated.uncalibrated[rows], min(len(rows), most)
-            by_effect = np.argsort(contrasts[..., EFFECT].sum(axis=1).astype(np.float32), kind="stable")
-            tabled = np.sort(by_effect[((np.arange(size) + 0.5) * len(rows) / size).astype(int)])
-            table = _departures(calibrated, rows[tabled])
-            return cls(calibrated, rows, calibrated.predicted[rows], contrasts, calibrated.errors[rows], tabled, table)
+    def for_others(self, values: Array) -> "DrawnPatients":
+        """The same for patients who were not in the study, from the covariates that the model takes."""
+        model = self.calibrated.model
+        calibrated = Calibrated(model, self.calibrated.draws, values, *model.uncalibrated(model.mean_etas(values)))
+        return self._drawn(calibrated, np.arange(len(values)), _MOST_TABLED_IF_GUIDED)
 
-        return crossfit.priced.kept(("drawn", calibrated), draw)
+    @classmethod
+    def _drawn(cls, calibrated: Calibrated, rows: Array, most: int) -> "DrawnPatients":
+        contrasts, size = calibrated.uncalibrated[rows], min(len(rows), most)
+        by_effect = np.argsort(contrasts[..., EFFECT].sum(axis=1).astype(np.float32), kind="stable")
+        tabled = np.sort(by_effect[((np.arange(size) + 0.5) * len(rows) / size).astype(int)])
+        table = _departures(calibrated, rows[tabled])
+        return cls(calibrated, rows, calibrated.predicted[rows], contrasts, calibrated.errors[rows], tabled, table)
 
     def sums(self, weights: Array) -> Array:
         """Each draw's weighted sums, shape (draws, arms − 1, 2), for `weights` of shape (rows, arms − 1).
@@ -94,6 +99,10 @@ def _departures(calibrated: Calibrated, patients: Array) -> Array:
     return np.broadcast_to(drawn, (*drawn.shape[:2], DRAWS, 2)).reshape(usual.shape) - usual
 
 
+Patients = tuple[DrawnPatients, Array]
+"""Some patients' draws, and how far the forest's contrasts for them are from the model's."""
+
+
 class Expectation:
     """The posterior at one willingness to pay.
 
@@ -110,7 +119,8 @@ class Expectation:
         self.rows = self.drawn.rows
         self.weights = cohort.weights[self.rows] / cohort.weights[self.rows].sum()
         self.forest_weights, self.disagreement = np.zeros(DRAWS), np.zeros(self.drawn.errors.shape)
-        if held_out.settings.grows_default_forest and crossfit.trainer.can_tailor:
+        self._has_forest = held_out.settings.grows_default_forest and crossfit.trainer.can_tailor
+        if self._has_forest:
             final = crossfit.learned(crossfit.final)
             cumulative = np.cumsum(final.weight_posterior(held_out.grown_at))
             self.forest_weights = FOREST_WEIGHTS[np.searchsorted(cumulative[:-1], _WEIGHT_QUANTILES)]
@@ -144,10 +154,34 @@ class Expectation:
         gaps = increments - self._case_mix.reshape(increments.shape) - self._paired(self._means)
         return gaps / np.tensordot(self.weights, self.drawn.errors, 1)
 
-    def _sums(self, weights: Array) -> Array:
+    def for_others(self, values: Array) -> Patients:
+        """For patients who were not in the study. `values` are of every covariate, which the model must take too."""
+        drawn, crossfit, wtp = self.drawn.for_others(values), self.held_out.crossfit, self.held_out.grown_at
+        if not self._has_forest:
+            return drawn, np.zeros(drawn.errors.shape)
+        final, allowed = (
+            crossfit.learned(crossfit.final),
+            values[:, np.isin(self.cohort.covariates.names, self.cohort.tailor)],
+        )
+        usual = np.tensordot(self.weights, final.out_of_bag(wtp, False) - final.model.predicted[self.rows], 1)
+        return drawn, final.rule(wtp, guided=False).contrasts(allowed) - final.model.model.contrasts(allowed) - usual
+
+    def total(self, given: Array, weights: Array, among: Patients | None = None) -> Array:
+        """The incremental effect and cost of giving these very patients their arms, shape (1 + resamples, 2).
+
+        `given` and `weights`, which add up to 1, are for the `rows` of the study, or of the patients `among`.
+        """
+        chosen = self.held_out.indicators(given)[:, 1:]
+        # As changes from the commonest arm, so that a few exceptions are drawn as the small group that they are.
+        usual = np.eye(self.cohort.arm_count)[np.bincount(given, weights).argmax(), 1:]
+        sums = self._sums(np.outer(weights, usual), among) + self._sums(weights[:, None] * (chosen - usual), among)
+        return sums.sum(axis=1)
+
+    def _sums(self, weights: Array, among: Patients | None = None) -> Array:
         """`Σ weight × contrasts` for each arm, shape (1 + resamples, arms − 1, 2); `weights` is (rows, arms − 1)."""
-        errors, apart = (np.einsum("pa,pak->ak", weights, each) for each in (self.drawn.errors, self.disagreement))
-        by_draw = self.drawn.sums(weights) + self.forest_weights[:, None, None] * apart
+        drawn, disagreement = among or (self.drawn, self.disagreement)
+        errors, apart = (np.einsum("pa,pak->ak", weights, each) for each in (drawn.errors, disagreement))
+        by_draw = drawn.sums(weights) + self.forest_weights[:, None, None] * apart
         departure = by_draw - weights.sum(axis=0)[:, None] * self._means
         usual = departure.mean(axis=0)
         by_draw += _STRETCH[:, None, None] * usual + (_WIDER - 1) * (departure - usual)
@@ -172,10 +206,7 @@ class Expectation:
         chosen = self.held_out.indicators(given[self.rows])[:, 1:]
         own = np.einsum("pa,pak->pk", chosen, self.drawn.predicted + self.held_out.crossfit.one_off)
         influence = self.weights[:, None] * (own - self.weights @ own)
-        # As changes from the commonest arm, so that a few exceptions are drawn as the small group that they are.
-        usual = np.eye(self.cohort.arm_count)[np.bincount(given).argmax(), 1:]
-        sums = self._sums(np.outer(self.weights, usual)) + self._sums(self.weights[:, None] * (chosen - usual))
-        return sums.sum(axis=1) + self._case_mix_of(influence)
+        return self.total(given[self.rows], self.weights) + self._case_mix_of(influence)
 
     def _case_mix_of(self, influence: Array) -> Array:
         """`_case_mix` for another mean, from each patient's `influence` on it, without resampling again.

@@ -84,7 +84,7 @@ def late_rates(working: WorkingModels, weighted: list[Weighted], settings: Setti
     if acute:  # chance differences between the arms, times decades, would outweigh all else
         stated_cost = np.nan_to_num(stated_cost)
     costs = np.array([cost for _, _, cost in weighted])
-    by_category = {name: _category_cost(working, name) for name, _ in cohort.category_ledgers}
+    by_category = {name: category_cost(working, name) for name, _ in cohort.category_ledgers}
 
     surviving = weight * ~parts.dies
     counted = cohort.weights[:, None] * surviving
@@ -135,7 +135,7 @@ def _utility(working: WorkingModels, weighted: list[Weighted], settings: Setting
     return Rate.stated(np.full(len(stated), (settings.state_utilities or (1.0, 1.0))[1]), len(working.cohort))
 
 
-def _category_cost(working: WorkingModels, name: str) -> Array:
+def category_cost(working: WorkingModels, name: str) -> Array:
     """By interval. A blank takes its arm's mean for the interval."""
     cohort, parts = working.cohort, working.parts
     own = replace(cohort, cost=dict(cohort.category_ledgers)[name], effect=None)

@@ -9,6 +9,7 @@ import pandas as pd
 from ceitr_core.files.frames import as_parquet
 from ceitr_core.files.reading import DECIMAL_MARKS, Source, Upload, open_file, paths_of, read_table
 from ceitr_core.files.table import Table
+from ceitr_core.setting_kinds import HeldFrame
 
 READING_OPTIONS = ("sheet", "costs_sheet", "encoding", "decimal")
 LOOKUPS = ("unit_costs", "value_set", "life_table")
@@ -76,18 +77,21 @@ class DataFiles:
         return table
 
     def in_memory(self) -> "DataFiles":
-        """The patients' files as `Upload`s, for a project to hold. A DataFrame is kept as Parquet."""
-
-        def held(source: Any) -> Any:
-            if isinstance(source, pd.DataFrame):
-                return Upload("data.parquet", as_parquet(source))
-            return None if source is None else open_file(source)
-
-        single = {role: held(getattr(self, role)) for role in ("data", "costs", "catalog")}
-        return replace(self, **single, join=tuple(map(held, self.join)), **dict.fromkeys(LOOKUPS))
+        """The patients' files as `Upload`s, for a project to hold."""
+        single = {role: as_upload(getattr(self, role)) for role in ("data", "costs", "catalog")}
+        return replace(self, **single, join=tuple(map(as_upload, self.join)), **dict.fromkeys(LOOKUPS))
 
 
 FILE_OPTIONS = tuple(each.name for each in fields(DataFiles))[1:]
+
+
+def as_upload(source: Any) -> Any:
+    """A file in memory, or None for none. A DataFrame is kept as Parquet."""
+    if isinstance(source, HeldFrame):
+        return Upload(f"{Path(source.name).stem}.parquet", as_parquet(source.frame))
+    if isinstance(source, pd.DataFrame):
+        return Upload("data.parquet", as_parquet(source))
+    return None if source is None else open_file(source)
 
 
 def _name_of(source: object) -> str | None:

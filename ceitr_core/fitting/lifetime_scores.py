@@ -5,6 +5,7 @@ progression states it is a partitioned survival model: every year alive has the 
 every progression-free year adds the difference.
 """
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.timeline import full_horizon
 from ceitr_core.common import COST, EFFECT, InputError
 from ceitr_core.extrapolation.late_rates import LateRates, late_rates
-from ceitr_core.extrapolation.model_averaging import choose
+from ceitr_core.extrapolation.model_averaging import Choice, choose
 from ceitr_core.extrapolation.parametric_survival import fit_survival, life_table_alone
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.extrapolation.tail import Tail
@@ -31,15 +32,34 @@ def with_tail(observed: ScoredCohort, settings: Settings, estimates_only: bool =
     if not settings.extrapolate or full_horizon(cohort, settings) <= start + 1e4 * TIME_TOLERANCE:
         return observed
     projector = Projector(cohort, settings, start, full_horizon(cohort, settings))
-    key = "late", settings.tail_cost, settings.tail_utility, settings.treatment_years
-    curves = [_curve(observed, projector, observed.kept(key, lambda: _late_rates(observed, settings)))]
-    if settings.state_utilities or settings.state_costs:
-        curves.append(_progression_free(observed, curves[0]))
-    lifetime = Lifetime(tuple(curves), estimates_only)
+    lifetime = Lifetime(_curves(observed, projector), estimates_only)
     scores = Scores(*(lifetime.stacked(getattr(observed.by_imputation, each.name)) for each in fields(Scores)))
     totals = {name: scores.with_residual(name) + lifetime.scores(k) for name, k in (("effect", EFFECT), ("cost", COST))}
     change = projector.horizon, inputs_of(Stage.TAIL, settings), estimates_only
     return observed.with_scores(scores.replaced(**totals), change, lifetime=lifetime)
+
+
+def undiscounted_until(observed: ScoredCohort, lifetime: Lifetime, years: float) -> Lifetime:
+    """The same extrapolation, for estimates only: to an earlier horizon, and with no discounting of costs."""
+    projector = lifetime.tail.projector
+    projector = replace(projector, settings=replace(projector.settings, discount_cost=0.0), horizon=years)
+    return Lifetime(_curves(observed, projector, [curve.tail.choice for curve in lifetime.curves]), True)
+
+
+def _curves(observed: ScoredCohort, projector: Projector, choices: Sequence[Choice] = ()) -> tuple[Curve, ...]:
+    """`choices` are each curve's weights for the fits, if they have been chosen."""
+    settings = projector.settings
+    key = (
+        "late",
+        settings.tail_cost,
+        settings.tail_utility,
+        settings.treatment_years,
+        settings.extrapolate == LIFE_TABLE,
+    )
+    overall = _curve(observed, projector, observed.kept(key, lambda: _late_rates(observed, settings)), *choices[:1])
+    if not (settings.state_utilities or settings.state_costs):
+        return (overall,)
+    return overall, _progression_free(observed, overall, *choices[1:])
 
 
 def _late_rates(observed: ScoredCohort, settings: Settings) -> LateRates:
@@ -51,7 +71,7 @@ def _late_rates(observed: ScoredCohort, settings: Settings) -> LateRates:
     return late_rates(working, [each.weighted_outcomes() for each in working.by_imputation()], settings)
 
 
-def _curve(scored: ScoredCohort, projector: Projector, rates: LateRates) -> Curve:
+def _curve(scored: ScoredCohort, projector: Projector, rates: LateRates, choice: Choice | None = None) -> Curve:
     cohort, weight = scored.cohort, scored.working.predictors.weight
     # The benefit model, from every covariate, so that the extrapolation sees the subgroups that the rule does.
     found = Modeller(scored, tuple(cohort.covariates.names)).within_follow_up(len(scored.training_rows) - 1)
@@ -61,11 +81,11 @@ def _curve(scored: ScoredCohort, projector: Projector, rates: LateRates) -> Curv
         log_ratio, reaching = found.model.late_log_ratio(found.etas), None
         fits = scored.kept("survival fits", lambda: fit_survival(cohort, weight, log_ratio, projector.settings.jobs))
     chance = scored.working.clipped(scored.scores.propensity)[np.arange(len(cohort)), cohort.arm]
-    tail = Tail(projector, fits, choose(fits, projector), rates, reaching)
+    tail = Tail(projector, fits, choice or choose(fits, projector), rates, reaching)
     return Curve(tail, scored.by_imputation.with_residual("alive"), chance)
 
 
-def _progression_free(observed: ScoredCohort, overall: Curve) -> Curve:
+def _progression_free(observed: ScoredCohort, overall: Curve, choice: Choice | None = None) -> Curve:
     cohort, projector = observed.cohort, overall.tail.projector
     settings = projector.settings
     if settings.extrapolate == LIFE_TABLE:
@@ -80,4 +100,6 @@ def _progression_free(observed: ScoredCohort, overall: Curve) -> Curve:
     least = np.cumsum(overall.tail.hazards, axis=-1) - np.maximum(np.log(alive / free), 0)[:, None, None]
     utility, yearly = (np.subtract(*(pair or (0.0, 0.0))) for pair in (settings.state_utilities, settings.state_costs))
     rates = LateRates.stated(utility, yearly, len(cohort), cohort.arm_count)
-    return _curve(scored, replace(projector, cohort=replace(scored.cohort, effect=cohort.effect), least=least), rates)
+    return _curve(
+        scored, replace(projector, cohort=replace(scored.cohort, effect=cohort.effect), least=least), rates, choice
+    )

@@ -1,4 +1,4 @@
-"""Reading a rule that the user wrote. It is parsed, and never run as code.
+"""Reading a rule or a subgroup that the user wrote. It is parsed, and never run as code.
 
     rule       = clause {";" clause}
     clause     = [ARM "if"] criteria
@@ -49,13 +49,16 @@ def as_written(text: str) -> str:
     return f"{mark}{text}{mark}"
 
 
-def arms_given(text: str, cohort: Cohort, settings: Settings) -> tuple[Array, Array, set[str]]:
+def arms_given(
+    text: str, cohort: Cohort, settings: Settings, values: Array | None = None
+) -> tuple[Array, Array, set[str]]:
     """Each patient's arm, whom a blank held back, and the covariates that were asked about.
 
-    The arm is that of the first clause that the patient meets, or else the reference.
+    The arm is that of the first clause that the patient meets, or else the reference. The patients are the
+    study's, unless other `values` of its covariates are given.
     """
-    parser = _Parser(text, cohort, settings)
-    arm, settled, undecided = np.zeros(len(cohort), dtype=int), *np.zeros((2, len(cohort)), dtype=bool)
+    parser = _Parser(text, cohort, settings, "own-rule", values)
+    arm, settled, undecided = np.zeros(len(parser.values), dtype=int), *np.zeros((2, len(parser.values)), dtype=bool)
     while True:
         given, truth = parser.arm(), parser.criteria(0)
         undecided |= ~settled & (truth == _UNKNOWN)
@@ -63,9 +66,16 @@ def arms_given(text: str, cohort: Cohort, settings: Settings) -> tuple[Array, Ar
         settled |= truth == 1
         if not parser.takes(";") or not parser.tokens:
             break
-    if parser.tokens:
-        raise parser.error(f"expected 'and' or 'or' before '{parser.tokens[0]}'")
+    parser.end()
     return arm, undecided, parser.used
+
+
+def members(text: str, cohort: Cohort, settings: Settings) -> tuple[Array, Array]:
+    """Who meets a subgroup's criteria, and whom a blank held back."""
+    parser = _Parser(text, cohort, settings, "subgroup")
+    truth = parser.criteria(0)
+    parser.end()
+    return truth == 1, truth == _UNKNOWN
 
 
 def _tokens(text: str, known: list[str]) -> list[str]:
@@ -76,8 +86,9 @@ def _tokens(text: str, known: list[str]) -> list[str]:
 
 
 class _Parser:
-    def __init__(self, text: str, cohort: Cohort, settings: Settings) -> None:
-        self.text, self.cohort, self.used = text, cohort, set[str]()
+    def __init__(self, text: str, cohort: Cohort, settings: Settings, option: str, values: Array | None = None) -> None:
+        self.text, self.cohort, self.option, self.used = text, cohort, option, set[str]()
+        self.values = cohort.covariates.values if values is None else values
         self.labels, self.arm_labels = cohort.labels_with(settings.label), dict(settings.arm_label)
         known = [*cohort.covariates.names, *cohort.arm_labels, *self.labels.values(), *self.arm_labels.values()]
         self.tokens = _tokens(text[:_LONGEST], known + [level for each in cohort.covariates.levels for level in each])
@@ -85,7 +96,12 @@ class _Parser:
             raise self.error(f"it is over {_LONGEST:,} characters")
 
     def error(self, problem: str, fix: str = "Write it like: age >= 65 and (sex = F or egfr < 60).") -> InputError:
-        return InputError(f"In the rule {quoted([self.text])} (--own-rule), {problem}. {fix}")
+        what = self.option.removeprefix("own-")
+        return InputError(f"In the {what} {quoted([self.text])} (--{self.option}), {problem}. {fix}")
+
+    def end(self) -> None:
+        if self.tokens:
+            raise self.error(f"expected 'and' or 'or' before '{self.tokens[0]}'")
 
     def takes(self, mark: str) -> bool:
         found = bool(self.tokens) and self.tokens[0].casefold() == mark
@@ -140,7 +156,7 @@ class _Parser:
             return truth
         index = self._covariate(self.words("a column"))
         self.used.add(self.cohort.covariates.names[index])
-        values = self.cohort.covariates.values[:, index]
+        values = self.values[:, index]
         sign = self.tokens.pop(0) if self.tokens and self.tokens[0] in _COMPARISONS else ""
         value = self._value(index, sign, self.words("a value") if sign else "yes")
         return np.where(np.isnan(values), _UNKNOWN, _COMPARISONS[sign or "="](values, value))

@@ -42,6 +42,7 @@ def fits(held_out: HeldOut, lifetime: Lifetime) -> pd.DataFrame:
 
     def of_fit(index: int) -> pd.DataFrame:
         fit, fault = tail.fits[index], tail.choice.faults[index]
+        figures: dict[str, object]
         try:
             unpriced = over_horizon(crossfit.scored.observed, replace(held_out.settings, extrapolate=fit.name), True)
             scores = with_prices(unpriced, crossfit.prices, held_out.settings.jobs).scores

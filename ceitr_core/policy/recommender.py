@@ -13,6 +13,7 @@ from ceitr_core.benefit.posterior import Posterior
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.new_patients import RuleInput, read_new_patients, rule_inputs
 from ceitr_core.common import COST, EFFECT, Array, Notice, counted
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import find_column, quoted
 from ceitr_core.policy.strategies import CRITERIA, FULL
@@ -34,11 +35,32 @@ class Advice:
     withheld: str = ""
 
 
+@dataclass(frozen=True)
+class Promise:
+    """What its own study said of the advice, for another study to check.
+
+    Attributes:
+        gain: Its expected NMB per patient over giving everyone the arm `against`, at the rule's willingness to pay.
+        horizon, discount, severity_weight: What that gain counted. The rates are those of the cost and the effect.
+        fingerprint: Of the study's data.
+    """
+
+    patients: int
+    treated_share: float
+    against: int
+    gain: Estimate
+    horizon: float | None
+    discount: tuple[float, float]
+    severity_weight: float
+    fingerprint: str
+
+
 @dataclass(frozen=True, eq=False)
 class Recommender:
     """`reliable` says whether the analysis advised tailoring.
 
-    A rule saved before format 4 does not know its `advice`. One saved in format 1 or 2 has no `posterior` and no
+    A rule saved before format 6 made no `promise`, and one before format 4 does not know its `advice`.
+    One saved in format 1 or 2 has no `posterior` and no
     `criteria`. One of format 2 has `stored_classes`: from covariates, NMBs and the willingness to pay, each patient's
     arm if it is clear.
     """
@@ -58,6 +80,7 @@ class Recommender:
     criteria: Criteria | None = None
     stored_classes: Callable[[Array, Array, float], Array] | None = None
     advice: Advice | None = None
+    promise: Promise | None = None
 
     @classmethod
     def of(
@@ -69,6 +92,7 @@ class Recommender:
         conditions: list[Notice],
         posterior: Posterior,
         criteria: Criteria,
+        promise: Promise | None,
     ) -> "Recommender":
         return cls(
             rule,
@@ -85,6 +109,7 @@ class Recommender:
             posterior,
             criteria,
             advice=advice,
+            promise=promise,
         )
 
     @property

@@ -13,14 +13,14 @@ from ceitr_core.common import Array
 
 REFERENCE, RULE = 0, -1
 TREAT_NONE, TREAT_ALL = 0, 1
-ARM, CRITERIA, FULL, OWN = "arm", "criteria", "full", "own"
+ARM, CRITERIA, FULL, OWN, SAVED = "arm", "criteria", "full", "own", "saved"
 
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
     """Attributes:
     name: What tables call it.
-    kind: One arm for everyone, the written criteria, the full rule or the user's own rule.
+    kind: One arm for everyone, the written criteria, the full rule, the user's own rule or saved advice.
     given: The arm of each of the study's patients.
     shares: The share of the population that gets each arm.
     uses_barred: Whether it asks about a covariate that the learned rule may not use.

@@ -7,16 +7,19 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import COST, EFFECT, Array
+from ceitr_core.common import COST, EFFECT, Array, InputError, counted
 from ceitr_core.evaluation.estimates import Estimate, chance_of_best, without_rounding
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, codes_as_levels, compare_groups
 from ceitr_core.evaluation.treated_proportion import Relearned, share_interval
+from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.economics import verdict
+from ceitr_core.policy.own_criteria import members
 from ceitr_core.policy.strategies import arms_with_shares
 from ceitr_core.rules.benefits import net_benefits, over_reference, with_reference
 from ceitr_core.rules.certainty import classify
+from ceitr_core.settings import Settings
 
 _FIGURES = ("cost", "effect", "expected_nmb", "expected_cost", "expected_effect")
 _COLUMNS = [
@@ -41,6 +44,20 @@ def subgroups(expectation: Expectation, name: str, relearned: Relearned) -> pd.D
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
+def chosen_group(text: str, cohort: Cohort, settings: Settings) -> tuple[Array, Array]:
+    """`own_criteria.members`, if there are enough inside and outside to compare the arms."""
+    inside, undecided = members(text, cohort, settings)
+    for side, group in (("inside", inside), ("outside", ~inside)):
+        by_arm = np.bincount(cohort.arm[group], minlength=cohort.arm_count)
+        if group.sum() < SMALLEST_GROUP or by_arm.min() < 2 or len(np.unique(cohort.units[group])) < 2:
+            raise InputError(
+                f"The subgroup {quoted([text])} (--subgroup) has {counted(group.sum(), 'patient')} {side} it. Each "
+                f"side needs at least {SMALLEST_GROUP}, with two in each arm"
+                f"{' and two clusters' * (cohort.cluster is not None)}. Choose another cut."
+            )
+    return inside, undecided
+
+
 def best_probabilities(expectation: Expectation, group: Array) -> Array:
     """The probability that each arm is the best for a group as a whole, shape (arms,)."""
     return chance_of_best(net_benefits(expectation.within(group)[1:], expectation.held_out.settings.wtp))
@@ -59,12 +76,17 @@ def levels_differ(expectation: Expectation, name: str) -> bool:
     return False
 
 
+def scored_within(held_out: HeldOut, group: Array) -> Array:
+    """`Expectation.within`, from the held-out scores."""
+    contrasts = held_out.each_scores.contrasts
+    means = held_out.bootstrap.within(contrasts.reshape(*contrasts.shape[:2], -1), group, held_out.cohort.arm)
+    return without_rounding(means.reshape(-1, *contrasts.shape[2:]), held_out.outcome_sizes)
+
+
 def _figures(expectation: Expectation, inside: Array, relearned: Relearned) -> list[dict[str, object]]:
     """One group's, for each arm."""
     held_out, cohort, wtp = expectation.held_out, expectation.cohort, expectation.held_out.settings.wtp
-    contrasts, modelled = held_out.each_scores.contrasts, expectation.within(inside)
-    scored = held_out.bootstrap.within(contrasts.reshape(*contrasts.shape[:2], -1), inside, cohort.arm)
-    scored = without_rounding(scored.reshape(modelled.shape), held_out.outcome_sizes)
+    scored, modelled = scored_within(held_out, inside), expectation.within(inside)
     shares, other_shares = cohort.mean(held_out.indicators(held_out.arm), inside), relearned.shares(inside)
     probabilities, rows = best_probabilities(expectation, inside), []
     for arm in range(cohort.arm_count):

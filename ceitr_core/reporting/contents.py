@@ -1,6 +1,5 @@
 """The choices that shape a report, but no analysis."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -22,24 +21,25 @@ class Contents:
     depth: int = 2
     budget: Budget | None = None
     compare_methods: bool = False
-    population: float | None = None
     scenarios: tuple[tuple[str, Settings], ...] = ()
 
     def __post_init__(self) -> None:
         if self.wtp_range is not None:
             grid(*self.wtp_range, current=0)  # refuses a bad range before the analysis starts
-        if self.depth not in DEPTHS or not 1 <= (self.population or 1) < math.inf:
-            raise InputError("A short rule asks 1, 2 or 3 questions (--depth), and a --population is at least 1.")
+        if self.depth not in DEPTHS:
+            raise InputError("A short rule asks 1, 2 or 3 questions (--depth).")
         check_count(dict(self.scenarios))
-        if self.budget:  # one report has one population
-            population = self.population or self.budget.population
-            object.__setattr__(self, "population", population)
-            object.__setattr__(self, "budget", replace(self.budget, population=population))
+
+    def for_population(self, population: float | None) -> "Contents":
+        """One report has one population, which is that of the settings if they state one."""
+        return replace(
+            self, budget=self.budget and replace(self.budget, population=population or self.budget.population)
+        )
 
     def options(self) -> dict[str, Any]:
         """As the views take them."""
         low, high = self.wtp_range or (None, None)
-        chosen = {name: getattr(self, name) for name in ("depth", "budget", "population")}
+        chosen = {name: getattr(self, name) for name in ("depth", "budget")}
         return {"low": low, "high": high, "pinned": dict(self.scenarios) or None, **chosen}
 
     def as_plain(self) -> dict[str, Any]:
@@ -53,4 +53,5 @@ class Contents:
             plain = dict(project.report)
             ends, limit = plain.pop("wtp_range", None), plain.pop("budget", None)
             wtp_range, budget = ends and (float(ends[0]), float(ends[1])), limit and Budget(**limit)
-            return cls(wtp_range, budget=budget, scenarios=tuple(project.scenarios.items()), **plain)
+            contents = cls(wtp_range, budget=budget, scenarios=tuple(project.scenarios.items()), **plain)
+            return contents.for_population(project.settings.population)

@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.roles import flag
@@ -12,7 +13,7 @@ from ceitr_core.policy.sweep import default_range
 from ceitr_core.prepare.national_life_tables import built_in_name
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.results import Findings
-from ceitr_core.settings import Settings, recorded
+from ceitr_core.settings import FILE_SETTINGS, Settings, asking_as, recorded
 
 _ALWAYS_STATED = ("wtp", "method", "seed")
 
@@ -35,7 +36,7 @@ def _chosen(settings: Settings, cohort: Cohort) -> dict[str, object]:
     if cohort.currency:
         defaults["currency"] = None  # the file's own sign would replace the default
     return {
-        name: value
+        name: Path(str(value)).name if name in FILE_SETTINGS else value
         for name, value in recorded(settings).items()
         if value != defaults[name] or name in _ALWAYS_STATED or (name == "reference_case" and value)
     }
@@ -45,7 +46,6 @@ def _of_report(contents: Contents, findings: Findings) -> list[str]:
     budget = contents.budget
     words = _words(
         {
-            "population": contents.population,
             "budget": budget and budget.spending,
             "cap": budget and budget.share,
             "depth": None if contents.depth == Contents.depth else contents.depth,
@@ -55,7 +55,7 @@ def _of_report(contents: Contents, findings: Findings) -> list[str]:
     if contents.wtp_range and contents.wtp_range != default_range(findings.settings.wtp):
         words += ["--wtp-range", *map(_written, contents.wtp_range)]
     for name, settings in contents.scenarios:
-        words += ["--scenario", name, shlex.join(_words(_chosen(settings, findings.cohort)))]
+        words += ["--scenario", name, shlex.join(_words(_chosen(asking_as(settings), findings.cohort)))]
     return words
 
 
@@ -78,9 +78,11 @@ def _words(values: Mapping[str, object]) -> list[str]:
 
 def _repeated(name: str, value: object) -> list[str]:
     """The value of each use of an option."""
+    if name == "target_means" and isinstance(value, dict):
+        return [_written([f"{key}={_written(item)}" for key, item in value.items()])]
     if isinstance(value, dict):
         return [f"{key}={_written(item)}" if key else _written(item) for key, item in value.items()]
-    if name in ("where", "join", "own_rule") and isinstance(value, tuple | list):
+    if name in ("where", "join", "own_rule", "subgroup") and isinstance(value, tuple | list):
         return list(value)
     if name in ("missing_codes", "real_values") and isinstance(value, tuple | list):
         return list(value) or [""]

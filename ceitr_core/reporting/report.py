@@ -28,6 +28,7 @@ _HEADINGS = {
     views.DECISION: "Costs, effects and NMB",
     **dict.fromkeys((views.CRITERIA, views.SUBGROUPS, views.IMPORTANCE), "Who benefits"),
     **dict.fromkeys((views.CURVES, views.PRICE, views.BUDGET), "Willingness to pay, price and budget"),
+    **dict.fromkeys((views.TARGET, views.IMPACT, views.TRIAL, views.SECOND_STUDY), "The funder's further questions"),
     **dict.fromkeys((views.SENSITIVITY, views.OWN_RULE, views.ASSUMPTIONS, views.METHODS), "Sensitivity analyses"),
     views.EXTRAPOLATION: "Extrapolation",
     views.CHECKS: "Data checks",
@@ -88,7 +89,10 @@ def _question(findings: Findings) -> str:
 
 
 def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel]]:
-    """The committee paper's sections after the advice. It must print on four pages, so they are cut short."""
+    """The committee paper's sections after the advice. They are cut short, to print on four pages.
+
+    Each of the funder's further questions adds a section, if it was asked.
+    """
     if findings.withheld:
         return {}
 
@@ -124,6 +128,11 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
         if findings.can_tailor
         else [],
         "What would change the decision?": [Panel("", " ".join(filter(None, changes))), *cut("tornado", 440)],
+        "What about a particular group?": whole("chosen_subgroups"),
+        "Does the advice of another study hold here?": whole("saved_rule"),
+        "Does it hold for our patients?": whole("target"),
+        "What will it cost each year?": whole("budget_impact"),
+        "Decide now, or run another trial?": whole("further_trial") if findings.settings.trial_cost else [],
     }
 
 
@@ -133,8 +142,14 @@ def _appendix(panels: list[Panel], paper: dict[str, list[Panel]]) -> dict[str, l
     parts: dict[str, list[Panel]] = {"Methods": panels[-2:-1]} | {heading: [] for heading in _HEADINGS.values()}
     for panel in panels[:-2]:
         heading, in_paper = _HEADINGS.get(views.NAMED[panel.name].section), shown.get(panel.name)
-        if heading and not panel.idle and not (in_paper and in_paper.table is panel.table):
-            parts[heading].append(replace(panel, draw=None) if in_paper else panel)
+        if not heading or panel.idle:
+            continue
+        if not in_paper:
+            parts[heading].append(panel)
+        elif in_paper.table is not panel.table:
+            parts[heading].append(replace(panel, draw=None))
+        elif panel.draw and not in_paper.draw:
+            parts[heading].append(replace(panel, table=None))
     return {heading: own for heading, own in (parts | {"CHEERS 2022": panels[-1:]}).items() if own}
 
 

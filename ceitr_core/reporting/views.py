@@ -23,6 +23,8 @@ from ceitr_core.reporting.panels import (
     extrapolation,
     harms,
     options,
+    other_patients,
+    planning,
     tornado,
     what_if,
     wtp_curves,
@@ -34,6 +36,7 @@ from ceitr_core.settings import LIFE_TABLE
 DECISION, CRITERIA, SUBGROUPS, IMPORTANCE = "Decision", "Criteria and risk", "Subgroups", "Variable importance"
 OWN_RULE, CURVES, PRICE, BUDGET = "Your own rule", "Over a range", "Price", "Budget"
 SENSITIVITY, EXTRAPOLATION, ASSUMPTIONS = "Sensitivity analysis", "Extrapolation", "Assumptions"
+TARGET, IMPACT, TRIAL, SECOND_STUDY = "Our patients", "Budget impact", "A further trial", "A saved rule"
 CHECKS, METHODS, STUDY = "Data checks", "Methods", "The study"
 
 
@@ -96,6 +99,10 @@ def _fits_curves(findings: Findings) -> bool:
     return findings.lifetime is not None and findings.settings.extrapolate != LIFE_TABLE
 
 
+def _has_uptake(findings: Findings) -> bool:
+    return bool(findings.settings.uptake) and not findings.withheld
+
+
 def _curves(findings: Findings, contents: Contents, share_intervals: bool = False) -> object:
     low, high = contents.wtp_range or (None, None)
     return findings.sweep(low, high, share_intervals)
@@ -122,6 +129,7 @@ VIEWS = (
     View("deaths_by_risk", harms.deaths, CRITERIA, applies=_tailors),
     View("baseline_risk", advice.baseline_risk, CRITERIA, "baseline_risk"),
     View("classes", benefit.classes, CRITERIA, "classes", _tailors),
+    View("chosen_subgroups", other_patients.subgroups, SUBGROUPS),
     View("subgroups", benefit.subgroups, SUBGROUPS, "subgroups", _has_covariates),
     View("realised_benefit", benefit.realised, SUBGROUPS, "realised_benefit", _tailors),
     View("importance", decision.importance, IMPORTANCE, "importance", _tailors),
@@ -134,6 +142,7 @@ VIEWS = (
     ),
     View("decision_map", benefit.map_of, IMPORTANCE, "decision_map", _has_two_covariates),
     View("own_rules", what_if.own_rules, OWN_RULE),
+    View("saved_rule", other_patients.second_study, SECOND_STUDY),
     View("acceptability", wtp_curves.acceptability, CURVES, "acceptability"),
     View("value_of_information", wtp_curves.value_of_information, CURVES, "value_of_information"),
     View("willingness_to_pay", wtp_curves.shares, CURVES, "shares", slow_part=partial(_curves, share_intervals=True)),
@@ -142,6 +151,11 @@ VIEWS = (
     View("price_map", what_if.price_map, PRICE, "price_shares", _tailors, slow_part=_price_map),
     View("budget", budget.purchases, BUDGET),
     View("budget_profile", budget.who_is_treated, BUDGET),
+    View("target", other_patients.our_patients, TARGET),
+    View("target_means", other_patients.differences, TARGET, priced=False),
+    View("budget_impact", planning.budget_impact, IMPACT, "budget_impact", _has_uptake),
+    View("budget_impact_by_category", planning.by_category, IMPACT, applies=_has_uptake),
+    View("further_trial", planning.value_of_a_trial, TRIAL, "further_trial"),
     View("tornado", tornado.tornado, SENSITIVITY, "tornado"),
     View("scenarios", what_if.scenarios, SENSITIVITY, priced=False),
     View("projection", extrapolation.projection, EXTRAPOLATION, "projection", priced=False),

@@ -13,17 +13,17 @@ from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError, listed
 from ceitr_core.detect.guess_roles import Hints
 from ceitr_core.files import limits
-from ceitr_core.files.data_files import READING_OPTIONS, DataFiles
+from ceitr_core.files.data_files import READING_OPTIONS, DataFiles, as_upload
 from ceitr_core.files.reading import Source, Upload, open_file
 from ceitr_core.files.table import quoted
 from ceitr_core.loading import read_cohort
 from ceitr_core.saved.settings_file import packed, read_settings, unpacked
 from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored, understood
 from ceitr_core.sensitivity.pinned_scenarios import check_count
-from ceitr_core.settings import Settings, recorded
+from ceitr_core.settings import FILE_SETTINGS, Settings, recorded
 
-FORMAT_VERSION = 3
-"""Later versions add keys and change none."""
+FORMAT_VERSION = 4
+"""Later versions add keys and change none, except that version 4 has the population in the settings, not the report."""
 
 SUFFIX = ".ceitr"
 _MEGABYTES_BESIDE_DATA = 1
@@ -109,15 +109,17 @@ def write_project(project: Project) -> bytes:
     }
     content["data"]["beside"] = {role: name for role in _BESIDE_THE_DATA if (name := files.as_options().get(role))}
     if project.with_data:
-        check_size(files)
+        held = {name: as_upload(file) for name in FILE_SETTINGS if (file := getattr(project.settings, name))}
+        check_size(files, *held.values())
         single = {role: _encoded(getattr(files, role)) for role in ("data", "costs", "catalog")}
         content["files"] = {**single, "join": [_encoded(file) for file in files.join]}
+        content["files"] |= {name: _encoded(file) for name, file in held.items()}
     return json.dumps(content | {"sha256": checksum(content)}, indent=1).encode()
 
 
-def check_size(files: DataFiles) -> None:
+def check_size(files: DataFiles, *others: object) -> None:
     """Refuse files that would make a project too large to open. Base64 takes four bytes for three."""
-    held = [file for file in (files.data, files.costs, files.catalog, *files.join) if isinstance(file, Upload)]
+    held = [file for file in (files.data, files.costs, files.catalog, *files.join, *others) if isinstance(file, Upload)]
     if sum(len(file.content) for file in held) * 4 / 3 > (limits.MAX_MEGABYTES - _MEGABYTES_BESIDE_DATA) * 2**20:
         raise InputError(
             f"With its data, the project would pass the limit of {limits.MAX_MEGABYTES} MB. Save it without them."
@@ -146,7 +148,11 @@ def read_project(source: str | Path | Upload) -> Project:
         if stored:
             single: Any = {role: stored[role] and _decoded(stored[role]) for role in ("data", "costs", "catalog")}
             files = replace(files, **single, join=tuple(map(_decoded, stored["join"])))
-        return Project(settings, roles, files, bool(stored), str(data["sha256"]), scenarios, dict(content["report"]))
+            held: Any = {name: _decoded(stored[name]) for name in FILE_SETTINGS if name in stored}
+            settings = replace(settings, **held)
+        report = dict(content["report"])
+        settings = replace(settings, population=report.pop("population", settings.population))
+        return Project(settings, roles, files, bool(stored), str(data["sha256"]), scenarios, report)
 
 
 def _encoded(file: Any) -> dict[str, str] | None:

@@ -14,9 +14,10 @@ from ceitr_core.benefit.predictor import Predictor
 from ceitr_core.benefit.terms import Terms
 from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.common import COST, EFFECT, Array, Notice
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
-from ceitr_core.policy.recommender import Advice, Recommender
+from ceitr_core.policy.recommender import Advice, Promise, Recommender
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL
 from ceitr_core.rules.points import Points
 from ceitr_core.rules.questions import Split
@@ -29,13 +30,13 @@ from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 from ceitr_core.scores.rates import Rates
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 """In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
 reference, if there are several. Version 2 adds `certainty`, `conditions` and labels. Version 3 has `posterior` in
 place of `certainty`, and adds `criteria`, `offset`, and how a covariate is worked out. Version 4 adds `advice`,
 each covariate's `extent`, `yes_no` and `complete`, and whether a question is `strict`. In version 5 the benefit model
 has lists of `hazards` and of `observed` courses with their `shares`, `small` effects, and `errors` by arm. A design has
-the arms' `ranks`."""
+the arms' `ranks`. Version 6 adds `promise`, and the course `beyond` follow-up may have a risk of its own."""
 
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
@@ -80,6 +81,7 @@ def write_rule(saved: Recommender) -> bytes:
         "arms": saved.arms,
         "reliable_gain": saved.reliable,
         "advice": saved.advice and asdict(saved.advice),
+        "promise": saved.promise and asdict(saved.promise),
         "id_column": saved.id_column,
         "covariates": [asdict(each) for each in saved.inputs],
         "weights": rule.weights,
@@ -137,11 +139,25 @@ def read_rule(source: str | Path | Upload) -> Recommender:
             _decode(content.get("criteria")),
             certainty,
             Advice(**content["advice"]) if content.get("advice") else None,
+            _read_promise(content["promise"], len(arms)) if content.get("promise") else None,
         )
         _try_out(saved)
         return saved
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise damaged(name, "rule") from None
+
+
+def _read_promise(stored: dict[str, Any], arms: int) -> Promise:
+    return Promise(
+        int(stored["patients"]),
+        float(stored["treated_share"]),
+        range(arms)[stored["against"]],
+        Estimate(*(float(stored["gain"][key]) for key in ("estimate", "low", "high"))),
+        stored["horizon"] and float(stored["horizon"]),
+        (float(stored["discount"][0]), float(stored["discount"][1])),
+        float(stored["severity_weight"]),
+        str(stored["fingerprint"]),
+    )
 
 
 def _texts(content: dict[str, Any], key: str) -> tuple[tuple[str, str], ...]:

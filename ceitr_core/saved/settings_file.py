@@ -10,7 +10,7 @@ from ceitr_core.files.reading import Upload
 from ceitr_core.saved.stored import envelope, read_stored, understood
 from ceitr_core.settings import Settings, recorded
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 """Later versions add keys and change none, so an earlier file is read as one in which they are absent."""
 
 

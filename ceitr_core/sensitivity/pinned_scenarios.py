@@ -12,7 +12,7 @@ from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.options import revalued
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.results import Findings
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, asking_as
 
 MOST_SCENARIOS = 4
 
@@ -23,7 +23,7 @@ def check_count(scenarios: Mapping[str, Settings]) -> None:
 
 
 def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progress) -> dict[str, Findings]:
-    """Each scenario is run in full, on the same patients. Own rules have no bearing on its advice."""
+    """Each scenario is run in full, on the same patients. Own rules and questions have no bearing on its advice."""
     check_count(named)
     base, found = findings.held_out.crossfit, {}
     kept = base.scored.observed.kept("scenarios", lambda: Cache(MOST_SCENARIOS))
@@ -31,12 +31,12 @@ def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progre
         report = part_of(progress, index / len(named), (index + 1) / len(named))
 
         def run(settings: Settings = settings, report: Progress = report) -> Findings:
-            settings = replace(settings, own_rule=())
+            settings = replace(asking_as(settings), own_rule=())
             crossfit = cross_fit(base.cohort, settings, part_of(report, 0, 0.5), base)
             return Findings(hold_out(crossfit, part_of(report, 0.5, 1)))
 
         try:
-            found[name] = kept.get(replace(settings, jobs=None), run)
+            found[name] = kept.get(replace(asking_as(settings), jobs=None), run)
         except InputError as error:
             raise InputError(f"In the scenario '{name}': {error}") from None
     return found

@@ -7,7 +7,7 @@ GLOSSARY = {
     "Expected gain": "A rule's NMB over the best single arm, averaged over the posterior draws of the benefit model. "
     "Tailoring is advised if it gains with a probability of 55% or more, or 75% where the data show no sign "
     "that the arms differ in effect. Advice with a probability under 90% is tentative.",
-    "Options": "The options are each arm for everyone, the advice if it tailors, and any rules of your own. Each is "
+    "Options": "The options are each arm for everyone, the advice if it tailors, and any rules that you add. Each is "
     "held fixed: it gives the same patients the same arms, whatever the price or the willingness to pay.",
     "Net health benefit": "The NMB divided by the willingness to pay: health, less the health that the cost would buy "
     "elsewhere.",
@@ -36,6 +36,11 @@ GLOSSARY = {
     "each willingness to pay.",
     "EVPI": "The expected value of perfect information is the most that further research could be worth, by showing "
     "which option is best.",
+    "EVSI": "The expected value of sample information is what a further trial of a given size is expected to add, by "
+    "improving the choice. Less the trial's cost, it is the expected net benefit of sampling (ENBS).",
+    "Budget impact": "What the funder would spend in each year, beyond giving everyone the reference. It is not "
+    "discounted.",
+    "Effective sample": "The number of unweighted patients that would be as informative as the weighted ones.",
     "Propensity": "A patient's probability of having been treated, given their characteristics.",
     "Method": "CRF-AIPW-P is the conditional random forest of Xu and others. The guided method starts from a model of "
     "baseline risk and effect modifiers, and lets that forest correct it. DT is a single decision tree, and Reg-naive "

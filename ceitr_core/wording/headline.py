@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.funder.further_trial import beneficiaries, further_trial, preposterior
 from ceitr_core.policy.advice import FIRM, WORTH_TAILORING
 from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
-from ceitr_core.policy.economics import acceptability, verdict
+from ceitr_core.policy.economics import acceptability, error_of_information, value_of_information, verdict
 from ceitr_core.policy.options import Options
-from ceitr_core.policy.strategies import ARM, CRITERIA, OWN
+from ceitr_core.policy.strategies import ARM, CRITERIA, OWN, SAVED
 from ceitr_core.results import Findings
 from ceitr_core.wording.formats import Units, duration, probabilities, probability
 from ceitr_core.wording.names import Names
@@ -31,20 +32,44 @@ def decision(findings: Findings) -> tuple[str, str]:
     if findings.tailored:
         how = "the criteria below" if findings.form == CRITERIA else "the full rule"
         order = f"{names.giving(options.strategies[leading].shares.tolist())}, chosen by {how}"
-        chance = findings.tailored.expected.probability
-        stated = probability(chance)
+        stated = probability(findings.tailored.expected.probability)
     else:
-        of_arms = acceptability(options.arms_alone)
-        order, chance, stated = names.orders[leading], of_arms[leading], probabilities(of_arms)[leading]
+        order, stated = names.orders[leading], probabilities(acceptability(options.arms_alone))[leading]
     if gain == Estimate(0.0, 0.0, 0.0):
         return f"{opening}, {order}.", f"This ties with {names.phrases[rival]} in net monetary benefit (NMB)."
     worth = units.phrase(gain, "per patient in net monetary benefit (NMB)")
     event = "being the best arm" if names.several and findings.form == ARM else "a gain"
     said = f"Against {names.phrases[rival]}, this gains {worth}; the probability of {event} is {stated}"
-    said += "." if chance >= FIRM else ", so the advice is tentative."
+    said += ", so the advice is tentative." if _is_tentative(findings) else "."
     if (of_best := probabilities(of_options)[leading]) != stated:
         said += f" Its probability of being the best of all the options is {of_best}."
     return f"{opening}, {order}.", said
+
+
+def _is_tentative(findings: Findings) -> bool:
+    if findings.tailored:
+        return findings.tailored.expected.probability < FIRM
+    return bool(acceptability(findings.options.arms_alone)[findings.leading] < FIRM)
+
+
+def more_evidence(findings: Findings) -> str:
+    """One sentence on what a further trial is worth: the best size if its costs are known, or else one like this."""
+    units, settings, patients = _wording(findings)[1], findings.settings, len(findings.cohort)
+    error, people = error_of_information(findings.options), beneficiaries(settings)
+    if settings.trial_cost and people:
+        best = further_trial(findings, settings).query("best")
+        if best.empty:
+            return "No further trial of these options is expected to be worth its cost."
+        return (
+            f"The best further trial would have {best['patients'].item():,} patients, and is expected to be worth "
+            f"{units.rough(best['enbs'].item(), people * error)} more than it costs (ENBS)."
+        )
+    evsi = preposterior(findings).evsi(patients)
+    in_all = f", or {units.rough(people * evsi, people * error)} for them all" if people else ""
+    return (
+        f"A further trial of {patients:,} patients would be worth {units.rough(evsi, error)} for each patient who "
+        f"faces the decision (EVSI){in_all}."
+    )
 
 
 def assumptions(findings: Findings) -> str:
@@ -68,6 +93,8 @@ def qualifications(findings: Findings) -> str:
             f"The check on held-out patients disagrees with the model: it puts {whose} at "
             f"{units.phrase(appraisal.held_out.gain)}. It assumes no model, so the advice follows it."
         )
+    if _is_tentative(findings) and value_of_information(findings.options):
+        said.append(more_evidence(findings))
     said += [*_other_options(findings, names, units), *_oddities(findings, names)]
     if fair := findings.fairness:
         user = "The criteria use" if findings.form == CRITERIA else "The full rule uses"
@@ -83,11 +110,11 @@ def _other_options(findings: Findings, names: Names, units: Units) -> Iterator[s
     """Where the table of options seems to contradict the advice."""
     options, leading = findings.options, findings.leading
     best, chances = options.strategies[options.best], acceptability(options)
-    if best.kind == OWN:
+    if best.kind in (OWN, SAVED):
         ahead = units.phrase(options.difference("nmb", options.best, leading))
         yield (
             f"{capitalised(names.phrase(best))} has a higher NMB than the advice, by {ahead}; the advice is learned "
-            "from the data alone, and takes no account of your own rules."
+            "from these data alone, and takes no account of rules that you add."
         )
     elif options.best == leading and chances.max() > chances[leading]:
         yield (

@@ -12,13 +12,13 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.codings import NO, YES
 from ceitr_core.common import listed
 from ceitr_core.files.cells import is_number, value_key
-from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, RULE, Strategy, strategy_keys
+from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, RULE, SAVED, Strategy, strategy_keys
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
 from ceitr_core.wording.formats import percent
 
 _MERE_CODES = YES | NO | {"treated", "treatment"}
-_RULES = {CRITERIA: "Written criteria", FULL: "Full rule"}
+_RULES = {CRITERIA: "Written criteria", FULL: "Full rule", SAVED: "Saved advice"}
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Names:
         """An option within a sentence."""
         if option.kind == ARM:
             return self.phrases[option.main_arm]
-        return {CRITERIA: "treating by the criteria", FULL: "the full rule"}.get(
+        return {CRITERIA: "treating by the criteria", FULL: "the full rule", SAVED: "the saved advice"}.get(
             option.kind, f"the rule “{option.name}”"
         )
 

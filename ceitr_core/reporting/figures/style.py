@@ -11,7 +11,7 @@ from typing import Any
 import plotly.graph_objects as go
 
 from ceitr_core.policy.options import Options
-from ceitr_core.policy.strategies import OWN, RULE
+from ceitr_core.policy.strategies import OWN, RULE, SAVED
 
 # Blue, orange and grey stay distinct under every common colour blindness. Dashes and symbols help the rest.
 BLUE, ORANGE, GREY = "#2B83C6", "#E08A00", "#8A8F98"
@@ -60,7 +60,7 @@ def plain(text: object, wrap: int | None = None) -> str:
 def looks(options: Options) -> list[tuple[str, str, str]]:
     """Each option's colour, dash and symbol. An arm's and the advice's are the same in every figure."""
     found = [(COLOURS[arm], DASHES[arm], SYMBOLS[arm]) for arm in options.arms]
-    found += [(COLOURS[RULE], DASHES[RULE], SYMBOLS[RULE]) for rule in options.rules if rule.kind != OWN]
+    found += [(COLOURS[RULE], DASHES[RULE], SYMBOLS[RULE]) for rule in options.rules if rule.kind not in (OWN, SAVED)]
     own = range(len(options.strategies) - len(found))
     return found + [(FIT_COLOURS[(k + 1) % 8], DASHES[2 + k % 6], SYMBOLS[7 - k % 4]) for k in own]
 

@@ -100,7 +100,7 @@ def value_of_information(
     units, options = wording(findings)[1], _among(findings, with_rule)
     worth, error = economics.value_of_information(options), economics.error_of_information(options)
     said = f"{units.rough(worth, error)} per patient"
-    if population:
+    if population := population or findings.settings.population:
         said += f", or {units.rough(population * worth, population * error)} for {population:,.0f} eligible patients"
     return Panel(
         "Expected value of perfect information (EVPI)",

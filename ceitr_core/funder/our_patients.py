@@ -1,0 +1,115 @@
+"""The same options, held fixed, for the funder's own patients.
+
+The model is fitted to the study and only averaged over the target, because weighting the fit would throw away the
+patients who showed a subgroup. The check that assumes no model weights the study's held-out scores.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.common import Array, InputError
+from ceitr_core.fitting.resampling import Bootstrap, centred, small_sample_factor
+from ceitr_core.policy.option_tables import options_table
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.own_criteria import arms_given
+from ceitr_core.policy.saved_advice import saved_arms
+from ceitr_core.policy.strategies import ARM, OWN, REFERENCE, SAVED, Strategy
+from ceitr_core.policy.target import Target
+from ceitr_core.results import Findings
+from ceitr_core.rules.benefits import under
+
+
+@dataclass(frozen=True, eq=False)
+class Transported:
+    """The options in the target. Their strategies keep the study's `given`, and have the target's `shares`.
+
+    `bootstrap` resamples the study's patients, weighted to match.
+    """
+
+    expected: Options
+    held_out: Options
+    bootstrap: Bootstrap
+
+
+def transported(findings: Findings) -> Transported:
+    if (target := findings.target) is None:
+        raise InputError("Describe your patients first, by a file (--target) or by their means (--target-means).")
+
+    def compute() -> Transported:
+        cohort, weights = findings.cohort, target.weights
+        widening = small_sample_factor(cohort.units, cohort.arm, weights)
+        bootstrap = replace(findings.held_out.bootstrap, weights=weights, widening=widening)
+        return Transported(_expected(findings, target, bootstrap), _held_out(findings, bootstrap), bootstrap)
+
+    return findings.kept(("transported", target), compute)
+
+
+def target_table(findings: Findings) -> pd.DataFrame:
+    """As `Analysis.options`, and which option is the `best` there."""
+    there = transported(findings)
+    table = options_table(
+        there.expected, there.held_out, findings.advice and there.expected.strategies[findings.leading]
+    )
+    return table.assign(best=table.index == there.expected.best)
+
+
+def _expected(findings: Findings, target: Target, bootstrap: Bootstrap) -> Options:
+    """`the reference arm's mean + each option's increment`, with the noise of the target's own mix of patients.
+
+    That mean is the model's for the target, plus the weighted mean of what the model misses of the study's scores.
+    """
+    expectation, held_out, strategies = findings.by_every_covariate, findings.held_out, findings.options.strategies
+    study = expectation.drawn.calibrated
+    if target.values is None:
+        among, drawn, weights, mixing, sampled = None, expectation.drawn, target.weights, bootstrap, 1.0
+        arms = [strategy.given for strategy in strategies]
+    else:
+        among, weights = expectation.for_others(target.values), np.ones(len(target.values))
+        drawn, mixing = among[0], Bootstrap(np.arange(len(weights)), bootstrap.draws, bootstrap.seed + 1)
+        arms = [_given(findings, strategy, target.values) for strategy in strategies]
+        sampled = len(weights) / (target.patients or 1)
+
+    scores = np.stack([held_out.each_scores.effect, held_out.each_scores.cost], axis=-1)[:, :, REFERENCE]
+    untreated = study.model.untreated(drawn.calibrated.values)[:, :2]
+    reference = bootstrap.means(scores - study.model.untreated(study.values)[:, :2])
+    reference += np.average(untreated, axis=0, weights=weights)
+    by_arm = untreated[:, None] + np.pad(
+        drawn.calibrated.predicted + held_out.crossfit.one_off, ((0, 0), (1, 0), (0, 0))
+    )
+    mix = mixing.means(np.hstack([by_arm[np.arange(len(given)), given] for given in arms]))
+    share = weights[drawn.rows] / weights[drawn.rows].sum()
+    increments = np.hstack([expectation.total(given[drawn.rows], share, among) for given in arms])
+    means = centred(np.tile(reference, len(arms)) + increments + np.sqrt(sampled) * (mix - mix[0]))
+
+    effect, cost, there = means[:, 0::2], means[:, 1::2], []
+    for option, (strategy, given) in enumerate(zip(strategies, arms, strict=True)):
+        there.append(replace(strategy, shares=np.bincount(given, weights, len(strategy.shares)) / weights.sum()))
+        cost[:, option] += findings.settings.rule_cost * strategy.tailors
+    return Options(findings.settings.wtp, tuple(there), effect, cost)
+
+
+def _given(findings: Findings, strategy: Strategy, values: Array) -> Array:
+    """An option's arm for each of the target's patients. Where a blank leaves it open, that is the reference."""
+    cohort = findings.cohort
+    if strategy.kind == ARM:
+        return np.full(len(values), strategy.main_arm)
+    if strategy.kind == OWN:
+        [text] = (rule.text for rule in findings.own if rule.expected.rules[0].name == strategy.name)
+        return arms_given(text, cohort, findings.settings, values)[0]
+    if strategy.kind == SAVED and findings.saved:
+        return saved_arms(findings.saved.rule, findings.saved.arms, replace(cohort.covariates, values=values))[0]
+    advised = findings.recommender().advise(values[:, np.isin(cohort.covariates.names, cohort.tailor)])["advice"]
+    return advised.fillna(REFERENCE).to_numpy(int)
+
+
+def _held_out(findings: Findings, bootstrap: Bootstrap) -> Options:
+    """The study's held-out options, each moved by what the weights do to the mean of its scores."""
+    options, scores = findings.held_out_options, findings.held_out.each_scores
+
+    def moved(by_arm: Array) -> Array:
+        columns = np.stack([under(by_arm, strategy.given) for strategy in options.strategies], axis=-1)
+        return bootstrap.means(columns) - findings.held_out.bootstrap.means(columns)
+
+    return replace(options, effect=options.effect + moved(scores.effect), cost=options.cost + moved(scores.cost))

@@ -1,0 +1,89 @@
+"""Advice that was learned in another study, given to this one's patients as it stands."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.cohort.cohort import Cohort, Covariates
+from ceitr_core.cohort.new_patients import read_new_patients
+from ceitr_core.common import Array, InputError, Notice, counted
+from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.files.cells import same_value
+from ceitr_core.files.reading import read_table
+from ceitr_core.files.table import as_spelled, quoted
+from ceitr_core.policy.options import Options, compare_given, expected
+from ceitr_core.policy.recommender import Advice, Recommender
+from ceitr_core.policy.strategies import FULL, REFERENCE, SAVED, Strategy
+from ceitr_core.settings import Settings
+
+NAME = "saved_rule"
+_ROW = "(row)"
+
+
+@dataclass(frozen=True, eq=False)
+class SavedAdvice:
+    """`arms` has the place among this study's arms of each of the rule's."""
+
+    rule: Recommender
+    arms: Array
+    expected: Options
+    held_out: Options
+    notices: list[Notice]
+
+    @classmethod
+    def of(cls, rule: Recommender, expectation: Expectation) -> "SavedAdvice":
+        held_out, cohort, notices = expectation.held_out, expectation.cohort, []
+        arms = _same_arms(rule, cohort, held_out.settings)
+        if rule.form is None:
+            why = "gave no advice" if rule.advice else "is of an earlier release, which did not record its advice"
+            notices.append(Notice("saved_rule_full", f"The saved rule {why}, so its full rule is valued."))
+            rule = replace(rule, advice=Advice(FULL))
+        given, said = saved_arms(rule, arms, cohort.covariates)
+        if rule.promise and rule.promise.fingerprint == cohort.fingerprint:
+            message = "The saved rule was learned from these same patients, so its value here is optimistically biased."
+            notices.append(Notice("saved_rule_same_data", message))
+        barred = any(not as_spelled(cohort.tailor, each.name) for each in compress(rule.inputs, rule.needs))
+        strategy = Strategy.of(cohort, given, SAVED, NAME, uses_barred=barred)
+        return cls(rule, arms, expected(expectation, strategy), compare_given(held_out, strategy), notices + said)
+
+
+def _same_arms(rule: Recommender, cohort: Cohort, settings: Settings) -> Array:
+    """Arms are matched by their values or their labels, and never by their order."""
+    ours = [(key, dict(settings.arm_label).get(key, key)) for key in cohort.arm_labels]
+    theirs = [(key, dict(rule.arm_label).get(key, key)) for key in rule.arms]
+    for their_name, our_name in ((1, 1), (0, 1), (1, 0), (0, 0)):
+        places = [[k for k, own in enumerate(ours) if same_value(own[our_name], arm[their_name])] for arm in theirs]
+        if all(len(each) == 1 for each in places):
+            return np.array(places)[:, 0]
+    raise InputError(
+        f"The saved rule (--saved-rule) chooses among the arms {quoted(rule.arms, 8)}, but this study has "
+        f"{quoted(cohort.arm_labels, 8)}. If they are the same arms, give this study's the rule's names with "
+        "--arm-label."
+    )
+
+
+def saved_arms(rule: Recommender, arms: Array, covariates: Covariates) -> tuple[Array, list[Notice]]:
+    """Each patient's arm by the rule's advice, and what the user should know. `arms` are `SavedAdvice.arms`."""
+    columns = {_ROW: np.arange(len(covariates.values))}
+    for name, levels, values in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
+        codes = np.nan_to_num(values, nan=-1).astype(int) if levels else None
+        columns[name] = values if codes is None else np.array([*levels, None], dtype=object)[codes]
+    new, notices = read_new_patients(read_table(pd.DataFrame(columns)), rule.inputs, _ROW), []
+    for place in np.flatnonzero(rule.needs).tolist():
+        if not as_spelled(covariates.names, name := rule.inputs[place].name):
+            raise InputError(
+                f"The saved rule (--saved-rule) needs '{name}', which is not among this study's covariates. If the "
+                "file has it, add it to --covariates under that name."
+            )
+        if place in new.unread:
+            raise InputError(f"The saved rule (--saved-rule) cannot read this study. {new.unread[place]}")
+        notices += [
+            Notice(f"saved_rule_{each.code}", f"For the saved rule: {each.message}") for each in new.notices[place]
+        ]
+    advised = rule.advise(new.values)["advice"]
+    if undecided := advised.isna().sum():
+        message = f"A blank leaves the saved rule open for {counted(undecided, 'patient')}, who get its reference arm."
+        notices.append(Notice("saved_rule_undecided", message))
+    return arms[advised.fillna(REFERENCE).to_numpy(int)], notices

@@ -1,0 +1,166 @@
+"""The decision for other patients: the funder's own, a subgroup, and those of a second study."""
+
+import pandas as pd
+
+from ceitr_core.common import counted
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.funder.our_patients import target_table, transported
+from ceitr_core.funder.second_study import promise_kept
+from ceitr_core.funder.subgroup import chosen_groups
+from ceitr_core.policy.frontier import FRONTIER
+from ceitr_core.policy.strategies import REFERENCE
+from ceitr_core.reporting.panels.options import titles
+from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import Findings
+from ceitr_core.wording import sentences
+from ceitr_core.wording.formats import Units, number, percent, places_to_compare, probabilities
+
+
+def our_patients(findings: Findings) -> Panel | None:
+    if (target := findings.target) is None:
+        return None
+    (names, units), data, shown = wording(findings), target_table(findings), []
+    for patients, table in (("Yours", data), ("The study's", findings.options_table())):
+        chances, places = probabilities(table["probability"].to_numpy()), places_to_compare(table["effect"].to_numpy())
+        for option, row in table.sort_values("cost", kind="stable").iterrows():
+            icer = "–" if row["status"] == FRONTIER else row["status"].capitalize()
+            shown.append(
+                {
+                    "Patients": patients,
+                    "Option": titles(findings)[option],
+                    "Treated": percent(row["treated_share"]),
+                    "Cost": units.money(row["cost"], places_to_compare(table["cost"].to_numpy())),
+                    sentences.capitalised(units.effects): number(row["effect"], places),
+                    "ICER": units.money(row["icer"]) if pd.notna(row["against"]) else icer,
+                    "Incremental NMB": units.cell(Estimate.in_row(row, "incremental_nmb")) if option else "–",
+                    "Probability best": chances[option],
+                }
+            )
+    checked = Estimate.in_row(data.iloc[findings.leading], "held_out_gain")
+    said = (
+        f"Weighted to match your patients, the study's {len(findings.cohort):,} are an effective sample of "
+        f"{target.effective_size:,.0f}. On them, a check that assumes no model puts the gain of "
+        f"{names.phrase(findings.options.strategies[findings.leading])} at {units.phrase(checked)}."
+    )
+    if target.outside_range is not None:
+        said += f" Of your {target.patients:,} patients, {percent(target.outside_range)} are outside the study's range."
+    return Panel(
+        "The options for your patients",
+        lead=_winner(findings),
+        note=f"Expected values per patient, with each option held fixed. The incremental NMB is over "
+        f"{names.phrases[REFERENCE]}, with its 95% interval. Your patients are taken to respond as the study's do, if "
+        f"they are alike in {'its covariates' if target.patients else 'what you stated'}.",
+        verdict=said,
+        terms=("Options", "ICER", "NMB", "Effective sample"),
+        table=pd.DataFrame(shown),
+        data=data,
+    )
+
+
+def _winner(findings: Findings) -> str:
+    (names, units), there, leading = wording(findings), transported(findings).expected, findings.leading
+    called = [names.phrase(each) for each in there.strategies]
+    if there.nmb[0, there.best] > there.nmb[0, leading]:
+        return (
+            f"For your patients, another option is the best: {called[there.best]}. Against {called[leading]}, it gains "
+            f"{units.phrase(there.difference('nmb', there.best, leading))}."
+        )
+    share = there.strategies[leading].treated_share
+    treats = f"treats {percent(share)} of them, and " if findings.tailored else ""
+    return (
+        f"For your patients too, {called[leading]} is the best option. Against {called[there.rival_arm(leading)]}, it "
+        f"{treats}gains {units.phrase(there.lead(leading))}."
+    )
+
+
+def differences(findings: Findings) -> Panel | None:
+    if (target := findings.target) is None:
+        return None
+    label, shown = wording(findings)[0].column, []
+    for row in target.means.itertuples():
+        name, write = (
+            (f"{label(row.covariate)}, mean", number)
+            if pd.isna(row.level)
+            else (f"{label(row.covariate)} is {row.level}", percent)
+        )
+        shown.append([name, write(row.target), write(row.study)])
+    table = pd.DataFrame(shown, columns=["Characteristic", "Your patients", "The study's"])
+    return Panel("Your patients beside the study's", table=table, data=target.means)
+
+
+def subgroups(findings: Findings) -> Panel | None:
+    if not findings.groups:
+        return None
+    (names, units), data, shown, said = wording(findings), chosen_groups(findings), [], []
+    for row in data.to_dict("records"):
+        whom = f"{'Inside' if row['inside'] else 'Outside'} “{row['subgroup']}” ({percent(row['share'])})"
+        for prefix, source in (("", "The model"), ("held_out_", "Held out")):
+            cost, effect, nmb = (Estimate.in_row(row, prefix + name) for name in ("cost", "effect", "nmb"))
+            shown.append(
+                {"Patients": "" if prefix else whom}
+                | ({"If given": "" if prefix else names.label(row["arm"])} if names.several else {})
+                | {"By": source, "Incremental cost": units.cell(cost)}
+                | {f"Incremental {units.effects}": units.cell(effect, money=False)}
+                | {"ICER": sentences.icer(row[f"{prefix}verdict"], row[f"{prefix}icer"], units)}
+                | {"Incremental NMB": units.cell(nmb)}
+            )
+        if row["inside"]:
+            whose = f" of '{names.label(row['arm'])}'" if names.several else ""
+            verdict = "differs" if row["interaction_p_nmb"] < 0.05 else "does not clearly differ"
+            said.append(
+                f"The incremental NMB{whose} {verdict} between “{row['subgroup']}” and the rest (test of interaction, "
+                f"{sentences.p_value(row['interaction_p_nmb'])})."
+            )
+    said += [
+        f"A missing value leaves “{text}” open for {counted(undecided.sum(), 'patient')}, who count as outside it."
+        for text, (_, undecided) in findings.groups.items()
+        if undecided.any()
+    ]
+    return Panel(
+        "Inside and outside your subgroups" if len(findings.groups) > 1 else "Inside and outside your subgroup",
+        lead=" ".join(said),
+        note=f"Per patient, against '{names.labels[REFERENCE]}', with 95% intervals. Weighted by their shares, the two "
+        "sides add up to the whole. The model borrows from similar patients; the held-out figures and the test assume "
+        "no model. The test does not allow for trying several cuts.",
+        terms=("ICER", "NMB", "Held out"),
+        table=pd.DataFrame(shown),
+        data=data,
+    )
+
+
+def second_study(findings: Findings) -> Panel | None:
+    if findings.saved is None:
+        return None
+    (names, units), data = wording(findings), promise_kept(findings)
+    [row], promise = data.to_dict("records"), findings.saved.rule.promise
+    found, against = Estimate.in_row(row, "held_out_gain"), names.phrases[names.keys.index(row["against"])]
+    here = f"{len(findings.cohort):,}", percent(row["treated_share"])
+    shown = [
+        ["Here, held out", *here, units.cell(found)],
+        ["Here, by the model", *here, units.cell(Estimate.in_row(row, "gain"))],
+    ]
+    lead = f"On these patients, the saved advice gains {units.phrase(found)} over {against}."
+    if promise is None:
+        lead += " Its file does not record what it promised."
+    else:
+        own = Units(findings.saved.rule.currency, findings.saved.rule.effect_unit)
+        shown.insert(
+            0,
+            ["Promised by its study", f"{promise.patients:,}", percent(promise.treated_share), own.cell(promise.gain)],
+        )
+        lead += f" Its own study promised {own.parts(promise.gain)[0]}"
+        if row["differs_in"]:
+            lead += f", but the two cannot be compared, because they differ in the {row['differs_in']}."
+        else:
+            verdict = "falls short of" if found.estimate < promise.gain.estimate else "exceeds"
+            verdict = verdict if row["difference_p"] < 0.05 else "is consistent with"
+            lead += f", and this result {verdict} that ({sentences.p_value(row['difference_p'])})."
+    return Panel(
+        "The saved advice in this study",
+        lead=lead,
+        note=f"NMB per patient at {units.price(row['wtp'])}, with 95% intervals. The advice is applied as it was "
+        "saved, and nothing in it is learned again. The held-out figure assumes no model.",
+        terms=("NMB", "Held out"),
+        table=pd.DataFrame(shown, columns=["Result", "Patients", "Treated", f"Gain over {against}"]),
+        data=data,
+    )
