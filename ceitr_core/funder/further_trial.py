@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, InputError
-from ceitr_core.policy.economics import value_of_information
+from ceitr_core.policy.economics import error_of_information, regrets, value_of_information
 from ceitr_core.policy.options import compare_given
 from ceitr_core.results import Findings
 from ceitr_core.settings import Settings
@@ -50,10 +50,16 @@ class Preposterior:
         places, axes = np.sqrt(len(draws)) * left[:, real] @ turn, turn.T @ (spreads[real, None] * right[real])
         return cls(draws.mean(axis=0), places, axes, patients * np.maximum(variances, 0))
 
+    def _after(self, patients: float) -> Array:
+        return self.mean + self.places / np.sqrt(1 + self.variances / patients) @ self.axes
+
     def evsi(self, patients: float) -> float:
         """Per patient who faces the decision."""
-        after = self.mean + self.places / np.sqrt(1 + self.variances / patients) @ self.axes
-        return float((after.max(axis=1) - after[:, self.mean.argmax()]).mean())
+        return float(regrets(self._after(patients)).mean())
+
+    def error(self, patients: float) -> float:
+        """Its Monte Carlo standard error."""
+        return error_of_information(self._after(patients))
 
 
 def preposterior(findings: Findings) -> Preposterior:

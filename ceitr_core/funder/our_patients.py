@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, InputError
+from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.resampling import Bootstrap, centred, small_sample_factor
 from ceitr_core.policy.option_tables import options_table
 from ceitr_core.policy.options import Options
@@ -19,6 +20,10 @@ from ceitr_core.policy.strategies import ARM, OWN, REFERENCE, SAVED, Strategy
 from ceitr_core.policy.target import Target
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
+
+# The model shrinks what differs between patients, so it misses some of what differs in a target: about this many of
+# the study's standard errors, for each standard deviation between the two (`python -m benchmarks.funder`).
+_MISFIT = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +88,36 @@ def _expected(findings: Findings, target: Target, bootstrap: Bootstrap) -> Optio
     increments = np.hstack([expectation.total(given[drawn.rows], share, among) for given in arms])
     means = centred(np.tile(reference, len(arms)) + increments + np.sqrt(sampled) * (mix - mix[0]))
 
+    means += np.hstack([_misfit(expectation, strategy.given, bootstrap) for strategy in strategies])
+
     effect, cost, there = means[:, 0::2], means[:, 1::2], []
     for option, (strategy, given) in enumerate(zip(strategies, arms, strict=True)):
         there.append(replace(strategy, shares=np.bincount(given, weights, len(strategy.shares)) / weights.sum()))
         cost[:, option] += findings.settings.rule_cost * strategy.tailors
     return Options(findings.settings.wtp, tuple(there), effect, cost)
+
+
+def _misfit(expectation: Expectation, given: Array, bootstrap: Bootstrap) -> Array:
+    """What the model may miss of how an option's increments differ in the target, shape (1 + resamples, 2).
+
+    The weighted scores measure that `gap`, with `N / ESS − 1` times the study's variance. Its prior is normal about
+    zero, with `_MISFIT² × log(N / ESS)` times that variance. So its posterior is `k × gap`, with `k` times its variance.
+    """
+    held_out, cohort, rows = expectation.held_out, expectation.cohort, expectation.rows
+    weights = np.ones(len(cohort)) if bootstrap.weights is None else bootstrap.weights
+    ratio = weights / cohort.weights
+    noise = float(cohort.mean(ratio**2) / cohort.mean(ratio) ** 2 - 1)
+    if noise < 1e-9 or not given.any():
+        return np.zeros((1 + bootstrap.draws, 2))
+    prior = _MISFIT**2 * np.log1p(noise)
+    share = prior / (prior + noise)
+
+    chosen = held_out.indicators(given)[:, 1:, None]
+    scores = (chosen * held_out.each_scores.contrasts).sum(axis=-2)
+    predicted = (chosen * (expectation.drawn.calibrated.predicted + held_out.crossfit.one_off)).sum(axis=-2)
+    scored, unexplained = (bootstrap.means(each) - held_out.bootstrap.means(each) for each in (scores, scores - predicted))
+    there, here = (expectation.total(given[rows], each[rows] / each[rows].sum())[0] for each in (weights, cohort.weights))
+    return share * (scored[0] - (there - here)) + np.sqrt(share) * (unexplained - unexplained[0])
 
 
 def _given(findings: Findings, strategy: Strategy, values: Array) -> Array:

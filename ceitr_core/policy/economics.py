@@ -54,18 +54,17 @@ def acceptability(options: Options) -> Array:
 
 def value_of_information(options: Options) -> float:
     """The EVPI per patient: `mean(best NMB in each draw) − best mean NMB`."""
-    return float(_regrets(options.nmb[1:]).mean())
+    return float(regrets(options.nmb[1:]).mean())
 
 
-def error_of_information(options: Options) -> float:
-    """How far other draws could move `value_of_information`: its Monte Carlo standard error.
+def error_of_information(draws: Array) -> float:
+    """How far other `draws` of the NMBs could move the mean of their `regrets`: its Monte Carlo standard error.
 
     It is never less than what one more draw, with a regret of one standard error, would add.
     """
-    draws = options.nmb[1:]
     spreads = (draws - draws[:, [draws.mean(axis=0).argmax()]]).std(axis=0)
     one_more = spreads[spreads > 0].min() / len(draws) if spreads.any() else 0.0
-    return float(max(_regrets(draws).std() / np.sqrt(len(draws)), one_more))
+    return float(max(regrets(draws).std() / np.sqrt(len(draws)), one_more))
 
 
 def over_wtp(options: Options, wtps: list[float]) -> pd.DataFrame:
@@ -79,6 +78,6 @@ def over_wtp(options: Options, wtps: list[float]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["wtp", "option", "nmb", "probability", "best", "evpi"])
 
 
-def _regrets(draws: Array) -> Array:
+def regrets(draws: Array) -> Array:
     """What the strategy that is best on average loses in each draw, against the best there."""
     return draws.max(axis=1) - draws[:, draws.mean(axis=0).argmax()]

@@ -7,7 +7,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder.further_trial import beneficiaries, further_trial, preposterior
 from ceitr_core.policy.advice import FIRM, WORTH_TAILORING
 from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
-from ceitr_core.policy.economics import acceptability, error_of_information, value_of_information, verdict
+from ceitr_core.policy.economics import acceptability, value_of_information, verdict
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import ARM, CRITERIA, OWN, SAVED
 from ceitr_core.results import Findings
@@ -55,16 +55,17 @@ def _is_tentative(findings: Findings) -> bool:
 def more_evidence(findings: Findings) -> str:
     """One sentence on what a further trial is worth: the best size if its costs are known, or else one like this."""
     units, settings, patients = _wording(findings)[1], findings.settings, len(findings.cohort)
-    error, people = error_of_information(findings.options), beneficiaries(settings)
+    after, people = preposterior(findings), beneficiaries(settings)
     if settings.trial_cost and people:
         best = further_trial(findings, settings).query("best")
         if best.empty:
             return "No further trial of these options is expected to be worth its cost."
+        size = best["patients"].item()
         return (
-            f"The best further trial would have {best['patients'].item():,} patients, and is expected to be worth "
-            f"{units.rough(best['enbs'].item(), people * error)} more than it costs (ENBS)."
+            f"The best further trial would have {size:,} patients, and is expected to be worth "
+            f"{units.rough(best['enbs'].item(), people * after.error(size))} more than it costs (ENBS)."
         )
-    evsi = preposterior(findings).evsi(patients)
+    evsi, error = after.evsi(patients), after.error(patients)
     in_all = f", or {units.rough(people * evsi, people * error)} for them all" if people else ""
     return (
         f"A further trial of {patients:,} patients would be worth {units.rough(evsi, error)} for each patient who "

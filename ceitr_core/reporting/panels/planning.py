@@ -7,8 +7,7 @@ from ceitr_core.common import exact
 from ceitr_core.evaluation.checks import budget_years
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder import budget_impact as impact
-from ceitr_core.funder.further_trial import beneficiaries, further_trial
-from ceitr_core.policy.economics import error_of_information
+from ceitr_core.funder.further_trial import beneficiaries, further_trial, preposterior
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.reporting.figures import funder_plots, style
 from ceitr_core.reporting.panels.options import titles
@@ -78,25 +77,22 @@ def by_category(findings: Findings) -> Panel | None:
 
 def value_of_a_trial(findings: Findings) -> Panel:
     settings, units = findings.settings, wording(findings)[1]
-    data, error, people = (
-        further_trial(findings, settings),
-        error_of_information(findings.options),
-        beneficiaries(settings),
-    )
+    data, people = further_trial(findings, settings), beneficiaries(settings)
     nearest = [(np.log(data["patients"] / (each * len(findings.cohort)))).abs().idxmin() for each in _MULTIPLES]
     rows = data[data.index.isin(nearest) | data.get("best", False)]
+    values = [(row.evsi, preposterior(findings).error(row.patients)) for row in rows.itertuples()]
     cells = {
         "Patients in the trial": [
             f"{row.patients:,}{' (best)' * getattr(row, 'best', False)}" for row in rows.itertuples()
         ],
-        "EVSI per patient": [capitalised(units.rough(each, error)) for each in rows["evsi"]],
+        "EVSI per patient": [capitalised(units.rough(evsi, error)) for evsi, error in values],
     }
     note = (
         "The further trial is taken to be like this one, and to choose among these options as they are written. It "
         "might also find better criteria, so this is a lower bound on its value."
     )
     if people:
-        cells["EVSI for all"] = [capitalised(units.rough(each, people * error)) for each in rows["population_evsi"]]
+        cells["EVSI for all"] = [capitalised(units.rough(people * evsi, people * error)) for evsi, error in values]
         note += f" {people:,.0f} patients would gain from it, and the wait for its results is not counted."
     if settings.incidence:
         note += f" They include the new patients of {duration(settings.decision_years)}, discounted as costs are."

@@ -98,7 +98,7 @@ def value_of_information(
     population: float | None = None,
 ) -> Panel:
     units, options = wording(findings)[1], _among(findings, with_rule)
-    worth, error = economics.value_of_information(options), economics.error_of_information(options)
+    worth, error = economics.value_of_information(options), economics.error_of_information(options.nmb[1:])
     said = f"{units.rough(worth, error)} per patient"
     if population := population or findings.settings.population:
         said += f", or {units.rough(population * worth, population * error)} for {population:,.0f} eligible patients"
