@@ -97,13 +97,14 @@ def contents() -> Contents:
         choices.get("budget"),
         choices.get("compare", False),
         tuple(session().pinned.items()),
+        choices.get("word", False),
     ).for_population(session().settings.population)
 
 
 def restore(state: Session, saved: Contents) -> None:
     """The reverse of `contents`."""
     choices = state.choices
-    choices |= {"depth": saved.depth, "compare": saved.compare_methods}
+    choices |= {"depth": saved.depth, "compare": saved.compare_methods, "word": saved.word}
     if saved.wtp_range and saved.wtp_range != default_range(state.settings.wtp):
         choices["lowest"], choices["highest"] = saved.wtp_range
     if budget := saved.budget:

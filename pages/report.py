@@ -20,7 +20,7 @@ source = session().source
 st.subheader("Committee paper and tables", anchor=False)
 st.caption(
     "The report is a committee paper with an appendix, in one file that works offline and holds no patient rows. It "
-    "follows the range of willingness to pay, and any budget, rules and scenarios that you set on the other pages."
+    "follows the range of willingness to pay, and any questions, rules and scenarios that you set on the other pages."
 )
 with st.container(horizontal=True, vertical_alignment="bottom"):
     widgets.text("Perspective", *setting("perspective"), placeholder="Such as the health service", width=280)
@@ -43,12 +43,20 @@ st.subheader("The same analysis from the command line", anchor=False)
 with result("command"), refusals():
     st.code(command(findings, source, contents()), language=None, wrap_lines=True)
 
+
+def prepare(word: bool) -> None:
+    """Word's figures take a while to draw, so it is made only when it is asked for."""
+    session().choices["word"] = word
+    session().choices["report"] = (findings.cohort.key, findings.settings, source, contents())
+
+
 with report, refusals():
     wanted, prepared = contents(), session().last("report")
     request = (findings.cohort.key, findings.settings, source, wanted)
-    asked, ask = widgets.choice("report", None)
-    if asked != request:
-        widgets.button("Prepare the report", lambda: ask(request), type="primary")
+    if session().choices.get("report") != request:
+        with st.container(horizontal=True):
+            widgets.button("Prepare the report", lambda: prepare(False), type="primary")
+            widgets.button("Prepare it in Word too", lambda: prepare(True))
     else:
         with progress_bar() as progress:
             files = prepared.get(
@@ -59,7 +67,13 @@ with report, refusals():
             )
         with result("report"), st.container(horizontal=True):
             download("Report (HTML)", files["report.html"], "report.html", type="primary")
+            if wanted.word:
+                download("Report (Word)", files[output_files.WORD_FILE], output_files.WORD_FILE)
             download("Tables (Excel)", files["tables.xlsx"], "tables.xlsx")
             download(
                 "Everything, with CSV tables and patient rows (ZIP)", lambda: output_files.as_zip(files), "ceitr.zip"
             )
+        if not wanted.word:
+            widgets.button("Prepare it in Word too", lambda: prepare(True))
+        elif missing := output_files.missing_figures(files):
+            st.warning(missing)

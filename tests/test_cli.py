@@ -156,6 +156,7 @@ def test_apply_and_python_overwrite_no_input():
 
 def test_a_rerun_from_the_folders_own_settings_loses_none(capsys, monkeypatch):
     monkeypatch.setattr(report, "gather", lambda *_: {})
+    monkeypatch.setattr(report, "outline", lambda *_: None)
     monkeypatch.setattr(report, "as_html", lambda *_: b"")
     rerun, own = ["analyze", "trial.csv", "--out", "out"], Path("out/settings.json")
     assert main([*rerun, *QUICK_OPTIONS]) == 0

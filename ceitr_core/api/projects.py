@@ -15,7 +15,7 @@ from ceitr_core.loading import read_cohort
 from ceitr_core.saved.project_file import Project, read_project, write_project
 from ceitr_core.saved.writing import check_targets, write_files
 from ceitr_core.sensitivity.pinned_scenarios import check_count
-from ceitr_core.settings import Settings, in_currency_of
+from ceitr_core.settings import FILE_SETTINGS, Settings, in_currency_of
 
 
 def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -59,6 +59,7 @@ def open_project(path: str | Path, data: Source | None = None, **options: Any) -
     """A project's analysis, and its scenarios for `Analysis.compare`.
 
     If it was saved without its data, give them as to `load_cohort`. Other data than its own raise a `UserWarning`.
+    `target` and `saved_rule` replace the files that it names.
 
     Examples:
         >>> from ceitr_core import Settings, analyze, load_cohort, open_project, save_project
@@ -68,7 +69,9 @@ def open_project(path: str | Path, data: Source | None = None, **options: Any) -
         >>> analysis.settings.wtp
         20000.0
     """
-    project = read_project(path)
+    project = read_project(path).found_beside(Path(path).parent)
+    stated = {name: options.pop(name) for name in FILE_SETTINGS if name in options}
+    project = replace(project, settings=replace(project.settings, **stated))
     for_files, roles = _split(options)
     project, cohort, lapsed = project.opened(
         project.files_for(data, for_files), lambda saved: replace(saved, roles=replace(saved.roles, **roles))

@@ -10,19 +10,32 @@ from ceitr_core.api.analysis import Analysis, findings_of, inputs_of
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Source
 from ceitr_core.reporting.contents import Contents
-from ceitr_core.reporting.output_files import BASIC_FILES, REPORT_FILES, basic_files, earlier_project, report_files
+from ceitr_core.reporting.output_files import (
+    BASIC_FILES,
+    REPORT_FILES,
+    after_earlier_word,
+    basic_files,
+    earlier_project,
+    missing_figures,
+    report_files,
+)
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.saved.writing import check_targets, write_files
 from ceitr_core.settings import Settings
 
 
 def save_results(
-    analysis: Analysis, folder: str | Path, *, report: bool = True, scenarios: Mapping[str, Settings] | None = None
+    analysis: Analysis,
+    folder: str | Path,
+    *,
+    report: bool = True,
+    scenarios: Mapping[str, Settings] | None = None,
+    word: bool = False,
 ) -> None:
     """Write the files that `ceitr analyze` writes. Without `report`: summary.json, patients.csv, rule.json, psa/.
 
-    `scenarios` are up to four named settings, for the report to set side by side. A file that the cohort was
-    read from is never overwritten.
+    `scenarios` are up to four named settings, for the report to set side by side. `word` adds report.docx and
+    figures/ to the report. A file that the cohort was read from is never overwritten.
 
     Examples:
         >>> from pathlib import Path
@@ -34,10 +47,11 @@ def save_results(
     """
     folder, findings = Path(folder), findings_of(analysis)
     check_targets(folder, [*BASIC_FILES, *REPORT_FILES], inputs_of(analysis), "Choose another folder.")
-    contents = Contents(scenarios=tuple((scenarios or {}).items()))
-    files = basic_files(findings) | (report_files(findings, DataFiles("DATA"), contents) if report else {})
-    write_files(folder, files, REPORT_FILES)
-    if message := earlier_project(folder):
+    contents = Contents(scenarios=tuple((scenarios or {}).items()), word=word)
+    files = basic_files(findings) | (report_files(findings, DataFiles("DATA"), contents) if report or word else {})
+    files, of_word, kept = after_earlier_word(folder, files)
+    write_files(folder, files, [*REPORT_FILES, *of_word])
+    for message in filter(None, (kept, missing_figures(files), earlier_project(folder))):
         warnings.warn(message, stacklevel=2)
 
 

@@ -36,10 +36,12 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     from ceitr_core.reporting import output_files
     from ceitr_core.saved.project_file import Project, write_project
 
+    if options["word"] and options["no_report"]:
+        raise InputError("--word writes the report as a Word document, so it cannot go with --no-report. Drop one.")
     start = _starting_point(file, saved, options)
     source = _files(file, start, options)
     saves_project = bool(options["save_project"] or options["with_data"])
-    start = replace(start, settings=_found_beside(start.settings, file.parent))
+    start = start.found_beside(file.parent)
     beside = paths_of(*(options[name] or getattr(start.settings, name) for name in FILE_SETTINGS))
     inputs = [file, *source.paths, *beside, *map(Path, options["pin"] or ())]
     folder = ResultsFolder(out, inputs, [path for path in (saved, options["project"]) if path], saves_project)
@@ -77,16 +79,6 @@ def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> 
     return replace(project, settings=settings, roles=roles)
 
 
-def _found_beside(settings: Settings, folder: Path) -> Settings:
-    """Saved settings only name a target or a saved rule. One that has moved is looked for beside the data."""
-    from ceitr_core.files.reading import paths_of
-
-    named = {name: file for name in FILE_SETTINGS if isinstance(file := getattr(settings, name), str)}
-    beside = {name: folder / Path(file).name for name, file in named.items() if not paths_of(file)}
-    found: Any = {name: file for name, file in beside.items() if paths_of(file)}
-    return replace(settings, **found)
-
-
 def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
     settings, roles, chosen = project.settings, project.roles, given_in(options, groups.ROLES)
     if "arms" in chosen:  # one way of naming the arms replaces the other
@@ -109,7 +101,7 @@ def _contents(project: "Project", cohort: "Cohort", options: dict[str, Any]) -> 
     from ceitr_core.reporting.contents import Contents
     from ceitr_core.saved.project_file import read_project
 
-    contents = replace(Contents.of(project), **given_in(options, ("wtp_range", "depth", "compare_methods")))
+    contents = replace(Contents.of(project), **given_in(options, ("wtp_range", "depth", "compare_methods", "word")))
     if given_in(options, ("budget", "cap")):
         population = project.settings.population
         contents = replace(contents, budget=Budget(population or 0, options["budget"], options["cap"]))

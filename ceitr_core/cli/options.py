@@ -109,6 +109,7 @@ SETTINGS: Options = {
 }
 REPORT: Options = {
     "no_report": (bool, "Write only summary.json, patients.csv, rule.json and psa/."),
+    "word": (bool, "Also write report.docx, and each figure as SVG and PNG in figures/."),
     "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
     "depth": (click.IntRange(1, 3), "Questions in a row in the report's short tree. Default: 2."),
     "compare_methods": (bool, "Add every method's result to the report."),

@@ -6,7 +6,16 @@ from pathlib import Path
 
 from ceitr_core.common import Notice
 from ceitr_core.files.reading import Upload
-from ceitr_core.reporting.output_files import BASIC_FILES, PROJECT_FILE, REPORT_FILES, SETTINGS_FILE, earlier_project
+from ceitr_core.reporting.output_files import (
+    BASIC_FILES,
+    PROJECT_FILE,
+    REPORT_FILES,
+    SETTINGS_FILE,
+    WORD_FILE,
+    after_earlier_word,
+    earlier_project,
+    missing_figures,
+)
 from ceitr_core.results import Findings
 from ceitr_core.saved.project_file import read_project
 from ceitr_core.saved.settings_file import read_settings, write_settings
@@ -18,7 +27,7 @@ class ResultsFolder:
 
     def __init__(self, path: Path, inputs: Sequence[Path], start_from: Sequence[Path], saves_project: bool) -> None:
         own = [file for file in start_from if same_file(file, path / SETTINGS_FILE)]
-        names = [*BASIC_FILES, *REPORT_FILES, *[PROJECT_FILE] * saves_project]
+        names = [*BASIC_FILES, *REPORT_FILES, WORD_FILE, *[PROJECT_FILE] * saves_project]
         check_targets(path, names, [*inputs, *(file for file in start_from if file not in own)])
         self.path, self.is_rerun = path, bool(own)
 
@@ -28,7 +37,9 @@ class ResultsFolder:
         if self.is_rerun:
             outdated.remove(SETTINGS_FILE)
             said.append(self._keep_settings(files, findings))
-        write_files(self.path, files, outdated)
+        files, of_word, kept = after_earlier_word(self.path, files)
+        write_files(self.path, files, [*outdated, *of_word])
+        said += [kept, missing_figures(files)]
         if PROJECT_FILE not in files:
             said.append(earlier_project(self.path))
         return [Notice("earlier_file", message) for message in said if message]

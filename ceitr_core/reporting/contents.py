@@ -22,6 +22,7 @@ class Contents:
     budget: Budget | None = None
     compare_methods: bool = False
     scenarios: tuple[tuple[str, Settings], ...] = ()
+    word: bool = False
 
     def __post_init__(self) -> None:
         if self.wtp_range is not None:

@@ -2,12 +2,15 @@
 
 import io
 import json
+import re
 import zipfile
+from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ceitr_core.common import Progress, silent
+from ceitr_core.common import Progress, part_of, silent
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
@@ -17,13 +20,17 @@ from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import write_settings
 from ceitr_core.summary import summary
 
-SETTINGS_FILE, PROJECT_FILE = "settings.json", "project.ceitr"
+if TYPE_CHECKING:
+    from ceitr_core.reporting.report import Report
+
+SETTINGS_FILE, PROJECT_FILE, WORD_FILE = "settings.json", "project.ceitr", "report.docx"
+_UNEDITED = b"CEITR"  # the document's ZIP comment, which an editor drops when it saves
 BASIC_FILES = ("summary.json", "patients.csv", "rule.json", "psa/cost.csv", "psa/effect.csv")
 REPORT_FILES = (
     "report.html",
     "tables.xlsx",
     SETTINGS_FILE,
-    *(f"tables/{name}.csv" for name in (*NAMED, "methods", "cheers", "warnings")),
+    *(f"tables/{name}.csv" for name in (*NAMED, "methods", "cheers", "warnings", "dictionary")),
 )
 """All that a report can write. Any left from an earlier run would describe another analysis."""
 
@@ -42,16 +49,56 @@ def basic_files(findings: Findings) -> dict[str, bytes]:
 def report_files(
     findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent
 ) -> dict[str, bytes]:
-    from ceitr_core.reporting.report import as_html, as_tables, gather  # slow to load
+    from ceitr_core.reporting.report import as_html, as_tables, gather, outline  # slow to load
 
-    panels = gather(findings, source, contents, progress)
-    tables = as_tables(findings, panels)
+    panels = gather(findings, source, contents, part_of(progress, 0, 0.4 if contents.word else 1))
+    tables, report = as_tables(findings, panels), outline(findings, source, panels)
     return {
-        "report.html": as_html(findings, source, panels),
+        **(_word_files(report, part_of(progress, 0.4, 1)) if contents.word else {}),
+        "report.html": as_html(report),
         "tables.xlsx": as_workbook(tables),
         SETTINGS_FILE: write_settings(findings.held_out.settings, findings.cohort.roles),
         **{f"tables/{name}.csv": as_csv(table) for name, table in tables.items()},
     }
+
+
+def _word_files(report: "Report", progress: Progress) -> dict[str, bytes]:
+    from ceitr_core.reporting.word import word_files
+
+    document, figures = word_files(report, progress)
+    with zipfile.ZipFile(marked := io.BytesIO(document), "a") as archive:
+        archive.comment = _UNEDITED
+    drawn = {f"figures/{name}.{kind}": content for name, own in figures.items() for kind, content in own.items()}
+    return {WORD_FILE: marked.getvalue(), **drawn}
+
+
+def missing_figures(files: dict[str, bytes]) -> str:
+    """What to say if the Word document was written without its figures."""
+    if WORD_FILE not in files or any(name.startswith("figures/") for name in files):
+        return ""
+    return (
+        "The Word document has no figures, because no browser could be started to draw them. Install Chrome, "
+        "Chromium or Edge, or give its path in the variable BROWSER_PATH, and write the document again. Or download "
+        "each figure from the HTML report, with its SVG and PNG buttons."
+    )
+
+
+def after_earlier_word(folder: Path, files: dict[str, bytes]) -> tuple[dict[str, bytes], list[str], str]:
+    """The files to write, those of an earlier Word document to remove, and what to say.
+
+    A document that someone has edited is their own work, so it is never lost.
+    """
+    earlier = folder / WORD_FILE
+    if not earlier.is_file():
+        return files, [], ""
+    figures = [path for path in folder.glob("figures/*") if path.suffix in (".svg", ".png")]
+    ours = [f"figures/{path.name}" for path in figures if re.sub(r"_\d+$", "", path.stem) in NAMED]
+    if (content := earlier.read_bytes()).endswith(_UNEDITED):
+        return files, [WORD_FILE, *ours], ""
+    if WORD_FILE not in files:
+        return files, [], f"'{earlier}' has been edited, so it was left as it is. It may describe another analysis."
+    name = next(name for number in count(1) if not (folder / (name := f"report-{number}.docx")).exists())
+    return files | {name: content}, ours, f"'{earlier}' had been edited, so it is kept as '{name}'."
 
 
 def earlier_project(folder: Path) -> str:

@@ -50,6 +50,7 @@ def _of_report(contents: Contents, findings: Findings) -> list[str]:
             "cap": budget and budget.share,
             "depth": None if contents.depth == Contents.depth else contents.depth,
             "compare_methods": contents.compare_methods or None,
+            "word": contents.word or None,
         }
     )
     if contents.wtp_range and contents.wtp_range != default_range(findings.settings.wtp):

@@ -1,7 +1,7 @@
 """The report: a committee paper and its appendix, in one HTML file that needs no network and holds no patient rows."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import jinja2
@@ -14,6 +14,7 @@ from ceitr_core.files.data_files import DataFiles
 from ceitr_core.policy.strategies import FULL
 from ceitr_core.reporting import cheers, views
 from ceitr_core.reporting.contents import Contents
+from ceitr_core.reporting.dictionary import dictionary
 from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS, PLOT_CONFIG, download_buttons
 from ceitr_core.reporting.panels import extrapolation, options
 from ceitr_core.reporting.panels.panel import Panel, context, wording
@@ -173,18 +174,31 @@ def _caveats(findings: Findings) -> list[str]:
     return [*said, "This is evidence for policy, not advice for one patient."]
 
 
-def as_html(findings: Findings, source: DataFiles, panels: list[Panel]) -> bytes:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        finalize=lambda value: unbroken(value) if type(value) is str else value,
-        undefined=jinja2.StrictUndefined,
-    )
+@dataclass(frozen=True)
+class Report:
+    """What the HTML file and the Word document both set out, in their order. All text is plain."""
+
+    title: str
+    file: str
+    context: str
+    question: str
+    caution: str
+    headline: str
+    said: list[str]
+    who: Panel | None
+    qualifications: str
+    paper: dict[str, list[Panel]]
+    caveats: list[str]
+    appendix: dict[str, list[Panel]]
+    glossary: dict[str, str]
+
+
+def outline(findings: Findings, source: DataFiles, panels: list[Panel]) -> Report:
     named = {panel.name: panel for panel in panels}
     paper, caveats = _paper(findings, named), _caveats(findings)
     appendix, (heading, gain) = _appendix(panels, paper), headline.decision(findings)
     terms = {term for own in (*paper.values(), *appendix.values()) for panel in own for term in panel.terms}
-    page = environment.get_template("report.html.jinja").render(
+    return Report(
         title=dict(findings.settings.cheers).get("title", "Who to treat: an economic evaluation"),
         file=source.name,
         context=context(findings),
@@ -200,6 +214,18 @@ def as_html(findings: Findings, source: DataFiles, panels: list[Panel]) -> bytes
         caveats=caveats,
         appendix=appendix,
         glossary={term: meaning for term, meaning in GLOSSARY.items() if term in terms},
+    )
+
+
+def as_html(report: Report) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        finalize=lambda value: unbroken(value) if type(value) is str else value,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = environment.get_template("report.html.jinja").render(
+        **vars(report),
         buttons=download_buttons,
         downloads=FIGURE_DOWNLOADS.read_text("utf-8"),
         plotly=get_plotlyjs(),
@@ -209,10 +235,12 @@ def as_html(findings: Findings, source: DataFiles, panels: list[Panel]) -> bytes
 
 
 def as_tables(findings: Findings, panels: list[Panel]) -> dict[str, pd.DataFrame]:
-    """The panels' unrounded figures, by name. Panels of one name share a table."""
+    """The panels' unrounded figures, by name. Panels of one name share a table. The last defines the columns."""
     tables = {}
     for name in dict.fromkeys(panel.name for panel in panels if panel.data is not None):
         table = pd.concat([panel.data for panel in panels if panel.name == name])
         tables[name] = findings.marked(table) if name in views.NAMED and views.NAMED[name].priced else table
     notices = [(notice.code, notice.message) for notice in findings.warnings]
-    return tables | {"warnings": pd.DataFrame(notices, columns=["code", "message"])}
+    tables["warnings"] = pd.DataFrame(notices, columns=["code", "message"])
+    arms = (*findings.cohort.arm_keys, *findings.cohort.arm_labels, *wording(findings)[0].arms)
+    return tables | {"dictionary": dictionary(tables, arms)}

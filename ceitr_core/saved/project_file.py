@@ -14,7 +14,7 @@ from ceitr_core.common import InputError, listed
 from ceitr_core.detect.guess_roles import Hints
 from ceitr_core.files import limits
 from ceitr_core.files.data_files import READING_OPTIONS, DataFiles, as_upload
-from ceitr_core.files.reading import Source, Upload, open_file
+from ceitr_core.files.reading import Source, Upload, open_file, paths_of
 from ceitr_core.files.table import quoted
 from ceitr_core.loading import read_cohort
 from ceitr_core.saved.settings_file import packed, read_settings, unpacked
@@ -55,6 +55,13 @@ class Project:
             raise InputError(said + self.other_files(options))
         files = self.files if data is None else DataFiles(data, **self.files.reading)  # type: ignore[arg-type]
         return replace(files, **options)
+
+    def found_beside(self, folder: Path) -> "Project":
+        """A target or a saved rule may be only named. One that has moved is looked for in the `folder`."""
+        named = {name: file for name in FILE_SETTINGS if isinstance(file := getattr(self.settings, name), str)}
+        beside = {name: folder / Path(file).name for name, file in named.items() if not paths_of(file)}
+        found: Any = {name: file for name, file in beside.items() if paths_of(file)}
+        return replace(self, settings=replace(self.settings, **found))
 
     def other_files(self, given: Mapping[str, Any]) -> str:
         """A sentence on the files beside the data that the project used, and that are not among the `given` options."""

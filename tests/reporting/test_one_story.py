@@ -22,7 +22,7 @@ def told(request):
     )
     found, contents = findings_of(analysis), Contents(compare_methods=True)
     panels = report.gather(found, DataFiles(frame), contents)
-    page = report.as_html(found, DataFiles(frame), panels).decode().partition("<body>")[2]
+    page = report.as_html(report.outline(found, DataFiles(frame), panels)).decode().partition("<body>")[2]
     return analysis, report.as_tables(found, panels), page
 
 
