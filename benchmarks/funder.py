@@ -97,12 +97,15 @@ def waits():
         "A further trial": ({"population": 10_000, "trial_cost": (1e6, 2000)}, "further_trial"),
         "A saved rule": ({"saved_rule": f"{folder.name}/rule.json"}, "saved_rule"),
         "A subgroup": ({"subgroup": "age >= 75"}, "subgroup"),
-        "A lifetime, by the life table": ({"reference_case": "us", "extrapolate": "life-table"}, "options"),
+        "The life table, after ten years": ({"reference_case": "us", "extrapolate": "life-table"}, "options"),
     }
 
     def answer(settings, method):
         getattr(analyze(cohort, Settings(**settings), reuse=first, lazy=True), method)()
 
+    short = load_cohort(thirty_days(3000, np.random.default_rng(SEED))[0], cost="", life_table="uk")
+    lifetime = Settings(extrapolate="life-table", smr=2, extra_cost=20_000)
+    print(f"The life table, after 30 days: {seconds(lambda: analyze(short, lifetime, lazy=True).options()):.2f} s")
     with folder:
         show(
             pd.DataFrame({"seconds": {name: seconds(partial(answer, *each), 1) for name, each in questions.items()}}), 2

@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from ceitr_core.common import InputError
+from ceitr_core.common import InputError, listed
 from ceitr_core.files.cells import as_number
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.own_criteria import as_written
@@ -66,8 +66,8 @@ def target_form(findings: Findings) -> None:
     if settings.target:
         _removable(f"Your patients are those of '{settings.target.name}'.", "target", target=None)
     elif settings.target_means:
-        stated = ", ".join(f"{name} = {mean:g}" for name, mean in settings.target_means)
-        _removable(f"Your patients have the means {stated}.", "target", target_means=())
+        stated = listed(f"{name} = {mean:g}" for name, mean in settings.target_means)
+        _removable(f"You have stated that {stated}.", "target", target_means=())
 
 
 def _means_form(findings: Findings) -> None:

@@ -31,7 +31,7 @@ def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch)
 
 @pytest.fixture(scope="module", params=[2, 3])
 def analysis(request):
-    settings = {"extrapolate": "weibull", "horizon": 8, "waning": (4, 4)}
+    settings = {"extrapolate": "weibull", "horizon": 8, "waning": (4, 4), "population": 100, "uptake": 0.5}
     return quick(trial(600) if request.param == 2 else three_arms(), settings, arms="all")
 
 

@@ -92,7 +92,8 @@ def _expected(findings: Findings, target: Target, bootstrap: Bootstrap) -> Optio
 
     effect, cost, there = means[:, 0::2], means[:, 1::2], []
     for option, (strategy, given) in enumerate(zip(strategies, arms, strict=True)):
-        there.append(replace(strategy, shares=np.bincount(given, weights, len(strategy.shares)) / weights.sum()))
+        by_arm = np.bincount(given, weights, len(strategy.shares))
+        there.append(replace(strategy, shares=by_arm / by_arm.sum()))
         cost[:, option] += findings.settings.rule_cost * strategy.tailors
     return Options(findings.settings.wtp, tuple(there), effect, cost)
 
@@ -101,7 +102,7 @@ def _misfit(expectation: Expectation, given: Array, bootstrap: Bootstrap) -> Arr
     """What the model may miss of how an option's increments differ in the target, shape (1 + resamples, 2).
 
     The weighted scores measure that `gap`, with `N / ESS − 1` times the study's variance. Its prior is normal about
-    zero, with `_MISFIT² × log(N / ESS)` times that variance. So its posterior is `k × gap`, with `k` times its variance.
+    zero, with `_MISFIT² × log(N / ESS)` times that variance. Its posterior is `k × gap`, with `k` times its variance.
     """
     held_out, cohort, rows = expectation.held_out, expectation.cohort, expectation.rows
     weights = np.ones(len(cohort)) if bootstrap.weights is None else bootstrap.weights
@@ -115,8 +116,12 @@ def _misfit(expectation: Expectation, given: Array, bootstrap: Bootstrap) -> Arr
     chosen = held_out.indicators(given)[:, 1:, None]
     scores = (chosen * held_out.each_scores.contrasts).sum(axis=-2)
     predicted = (chosen * (expectation.drawn.calibrated.predicted + held_out.crossfit.one_off)).sum(axis=-2)
-    scored, unexplained = (bootstrap.means(each) - held_out.bootstrap.means(each) for each in (scores, scores - predicted))
-    there, here = (expectation.total(given[rows], each[rows] / each[rows].sum())[0] for each in (weights, cohort.weights))
+    scored, unexplained = (
+        bootstrap.means(each) - held_out.bootstrap.means(each) for each in (scores, scores - predicted)
+    )
+    there, here = (
+        expectation.total(given[rows], each[rows] / each[rows].sum())[0] for each in (weights, cohort.weights)
+    )
     return share * (scored[0] - (there - here)) + np.sqrt(share) * (unexplained - unexplained[0])
 
 

@@ -1,6 +1,6 @@
 """Every view, and its place: in the app, the report's appendix, the saved tables and `Analysis.plot`.
 
-To add one, compute it in `policy/` or `sensitivity/`, draw it in `panels/`, and list it here.
+To add one, compute it in `policy/`, `sensitivity/` or `funder/`, draw it in `panels/`, and list it here.
 """
 
 import inspect

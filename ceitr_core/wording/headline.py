@@ -60,11 +60,10 @@ def more_evidence(findings: Findings) -> str:
         best = further_trial(findings, settings).query("best")
         if best.empty:
             return "No further trial of these options is expected to be worth its cost."
-        size = best["patients"].item()
-        return (
-            f"The best further trial would have {size:,} patients, and is expected to be worth "
-            f"{units.rough(best['enbs'].item(), people * after.error(size))} more than it costs (ENBS)."
-        )
+        size, enbs = best["patients"].item(), best["enbs"].item()
+        error = people * after.error(size)
+        worth = f"{units.rough(enbs, error)} more than" if enbs > error else "only about what"
+        return f"The best further trial would have {size:,} patients, and would be worth {worth} it costs (ENBS)."
     evsi, error = after.evsi(patients), after.error(patients)
     in_all = f", or {units.rough(people * evsi, people * error)} for them all" if people else ""
     return (

@@ -10,6 +10,9 @@ import pytest
 from ceitr_core import InputError, open_project, save_project
 from ceitr_core.cli import main
 from ceitr_core.files import limits
+from ceitr_core.policy.budget import Budget
+from ceitr_core.reporting.contents import Contents
+from ceitr_core.saved.project_file import read_project
 from ceitr_core.saved.settings_file import read_settings
 from ceitr_core.saved.stored import checksum
 from tests.helpers import COSTS, QUICK_OPTIONS, ROOT, as_long, case, quick, trial
@@ -152,3 +155,22 @@ def test_a_column_of_probabilities_lapses_with_a_swap():
     with pytest.warns(UserWarning, match=r"that of the other arm|differ") as said:
         swapped, _ = open_project("p.ceitr", treated=0)
     assert (swapped.cohort.propensity, "that of the other arm" in str(said[0].message)) == (None, True)
+
+
+def test_the_questions_of_settings_5_project_4_and_rule_6_open_whole():
+    fixtures = ROOT / "tests/fixtures"
+    settings, _ = read_settings(fixtures / "settings_v5.json")
+    assert (settings.uptake, settings.trial_cost, settings.subgroup) == ((0.1, 0.4), (1e5, 300), ("age >= 60",))
+    assert (settings.saved_rule, settings.smr, settings.already_discounted) == ("rule_v6.json", 2, True)
+    assert settings.target_means == (("age", 66), ("sex:F", 0.6))
+    opened, _ = open_project(fixtures / "project_v4.ceitr", fixtures / "patients_v6.csv")
+    assert (opened.settings.population, opened.saved_rule()["promised_patients"].item()) == (9000, 120)
+
+
+def test_an_earlier_projects_population_becomes_a_setting():
+    content = json.loads((ROOT / "tests/fixtures/project_v3.ceitr").read_text())
+    del content["sha256"]
+    content["report"] |= {"population": 700, "budget": {"population": 700, "spending": None, "share": 0.3}}
+    Path("p.ceitr").write_text(json.dumps(content | {"sha256": checksum(content)}))
+    project = read_project("p.ceitr")
+    assert (project.settings.population, Contents.of(project).budget) == (700, Budget(700, share=0.3))

@@ -66,10 +66,10 @@ def _winner(findings: Findings) -> str:
             f"{units.phrase(there.difference('nmb', there.best, leading))}."
         )
     share = there.strategies[leading].treated_share
-    treats = f"treats {percent(share)} of them, and " if findings.tailored else ""
+    treats = f", and treats {percent(share)} of them" if findings.tailored else ""
     return (
-        f"For your patients too, {called[leading]} is the best option. Against {called[there.rival_arm(leading)]}, it "
-        f"{treats}gains {units.phrase(there.lead(leading))}."
+        f"For your patients too, {called[leading]} is the best option{treats}. Against "
+        f"{called[there.rival_arm(leading)]}, it gains {units.phrase(there.lead(leading))}."
     )
 
 

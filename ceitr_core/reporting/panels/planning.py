@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import exact
+from ceitr_core.common import exact, listed
 from ceitr_core.evaluation.checks import budget_years
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder import budget_impact as impact
@@ -15,7 +15,7 @@ from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.settings import BUDGET_YEARS, WHOLE_COST
 from ceitr_core.wording import headline, warnings
-from ceitr_core.wording.formats import duration, percent
+from ceitr_core.wording.formats import duration
 from ceitr_core.wording.sentences import capitalised
 
 _MULTIPLES = (0.25, 0.5, 1, 2, 4, 10)  # of the study's size
@@ -43,15 +43,18 @@ def budget_impact(findings: Findings) -> Panel:
         looks[name] = title, style.looks(findings.options)[option][0]
     if findings.leading == REFERENCE:
         said.insert(0, f"The advice, {names.phrases[REFERENCE]}, adds nothing to the budget.")
+    uptake = [
+        f"{100 * share:.3g}% {'from' if year == len(settings.uptake) < BUDGET_YEARS else 'in'} year {year}"
+        for year, share in enumerate(settings.uptake, start=1)
+    ]
     whose = "your" if findings.target else "the study's"
     return Panel(
         "Budget impact",
         lead=" ".join(said),
         note=f"Undiscounted, against {names.phrases[REFERENCE]}, with 95% intervals. There are "
         f"{exact(settings.population or 0)} eligible patients now and {exact(settings.incidence or 0)} more each year, "
-        f"who are taken to be like {whose} patients. Uptake goes "
-        f"{', '.join(map(percent, settings.uptake))} by year, and then stays there. Patients start at the beginning of "
-        "a year, and the intervals take their numbers as known.",
+        f"who are taken to be like {whose} patients. Uptake is {listed(uptake)}. Patients start at the beginning of a "
+        "year, and the intervals take their numbers as known.",
         verdict=" ".join(
             warnings.for_readers(each.message) for each in budget_years(findings.held_out.crossfit, settings)
         ),

@@ -1,0 +1,73 @@
+"""The funder's further questions, as someone who writes no code asks them."""
+
+import json
+
+import numpy as np
+
+from ceitr_core import Settings, save_results
+from ceitr_core.columns.roles import Roles
+from ceitr_core.saved.settings_file import write_settings
+from simulators.short_trials import thirty_days
+from tests.app.headless import change, go, press, row_with, said, source_of, start, state, text, upload
+from tests.helpers import QUICK, quick, trial, written
+
+FRAME = trial(400)
+SECTION = "Willingness to pay section"
+
+
+def test_our_patients_our_budget_and_a_further_trial_reach_the_report(tmp_path):
+    app = start(source_of(FRAME), "willingness_to_pay")
+    assert "Uptake in year 1 (%)" not in [each.label for each in app.number_input]
+    change(change(app, SECTION, "Our patients"), "Mean in your patients", 200)
+    assert "'age' a mean of 200" in said(app.error)
+    assert "For your patients" in text(change(app, "Mean in your patients", 66))
+    change(change(app, "Characteristic", "region:West"), "Share of your patients (%)", 50)
+    assert dict(state(app).settings.target_means) == {"age": 66, "region:West": 0.5}
+
+    change(app, "Describe them by", "A file of them")
+    upload(app, written(FRAME.drop(columns="age"), tmp_path / "short.csv"), "File of")
+    assert "no column 'age'" in said(app.error)
+    assert state(app).settings.target_means
+    assert "Of your 400 patients" in text(upload(app, written(FRAME, tmp_path / "ours.csv"), "File of"))
+
+    assert "Give the number of patients" in text(change(app, SECTION, "Budget impact"))
+    change(change(change(app, "Eligible patients", 1000), "Uptake in year 1 (%)", 10), "Uptake in year 3 (%)", 50)
+    assert state(app).settings.uptake == (0.1, 0.1, 0.5)
+    assert "500" in row_with(app, "All five")
+    assert "ENBS" in text(change(change(app, SECTION, "A further trial"), "Its cost per patient ($)", 100))
+    command = go(app, "report").code[0].value
+    assert "--target ours.csv --population 1000 --uptake 0.1,0.1,0.5 --trial-cost 0,100" in command
+
+
+def test_a_cut_of_ones_own_and_another_studys_rule(tmp_path):
+    app = change(start(source_of(FRAME), "who_benefits"), "Who benefits section", "Subgroups")
+    change(change(change(app, "Characteristic", "age"), "Cut at", 70), "Cut at", 75)
+    assert state(app).settings.subgroup == ("age >= 75",)
+    assert "test of interaction" in text(app)
+    assert "0 patients inside" in said(change(app, "Or write a subgroup", "age > 99").error)
+    assert not state(press(app, "Remove")).settings.subgroup
+
+    save_results(quick(trial(400, seed=1)), tmp_path, report=False)
+    upload(change(app, "Who benefits section", "A saved rule"), tmp_path / "rule.json", "The other")
+    assert "Its own study promised" in text(app)
+    assert "Saved advice" in text(go(app, "decision"))
+
+
+def test_uploaded_settings_never_make_the_server_open_a_file(tmp_path):
+    on_the_server = written(FRAME, tmp_path / "private.csv")
+    (file := tmp_path / "settings.json").write_bytes(
+        write_settings(Settings(**QUICK, target=on_the_server, wtp=7), Roles())
+    )
+    assert json.loads(file.read_text())["settings"]["target"] == str(on_the_server)
+    app = upload(start(source_of(FRAME), "data"), file)
+    assert (state(app).settings.wtp, state(app).settings.target) == (7, None)
+    assert "Upload 'private.csv' again" in said(app.toast)
+
+
+def test_a_lifetime_is_one_switch_and_a_short_trial_gets_the_life_table():
+    frame = thirty_days(300, np.random.default_rng(0))[0]
+    app = change(start(source_of(frame), roles=Roles(cost="")), "Lifetime", True)
+    assert "2 times the general population" in text(change(app, "Standardised mortality ratio", 2))
+    assert state(app).latest.settings.horizon == 100 - frame["age"].min()
+    assert "extrapolated" not in text(change(app, "Lifetime", False))
+    assert not app.error
