@@ -18,6 +18,7 @@ from ceitr_core.files.table import Table, as_spelled, find_column, quoted
 from ceitr_core.prepare.eq5d import UTILITY, states_of, valued
 from ceitr_core.prepare.filters_and_joins import with_combined_id
 from ceitr_core.prepare.missing_codes import as_code, blank_codes, likely_codes
+from ceitr_core.prepare.row_layouts import from_redcap
 from ceitr_core.prepare.tables_and_roles import Sheets
 
 _MARGIN = 0.25  # of the study's range: new patients may lie a little outside it, but a wrong unit lies far outside
@@ -120,6 +121,8 @@ class NewPatients:
 
 
 def read_new_patients(table: Table, inputs: Sequence[RuleInput], id_column: str | None) -> NewPatients:
+    from_redcap(sheets := Sheets([table], Roles()))  # so that its baseline visit has the study's name
+    [table] = sheets.tables
     table = with_combined_id(table, id_column) if id_column and "," in id_column else table
     id_name = as_spelled(table.columns, id_column or "") or next(iter(vocabulary.candidates("id", table.columns)), None)
     patients = identify([table], id_name)

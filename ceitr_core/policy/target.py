@@ -21,6 +21,7 @@ from ceitr_core.policy.balancing import balanced
 _MOST_PATIENTS = 20_000  # a random sample of a larger file moves its means by under 1% of a standard deviation
 _REACHED, _BALANCED = 1e-4, 0.1  # standard deviations: a rounding error, and the usual limit for balance
 _PENALTIES = (1e-3, 1e-2, 1e-1, 1.0, 10.0)
+_ROW = "(row)"
 _FEW = 50  # an effective sample
 
 
@@ -103,6 +104,8 @@ def _is(values: Array, code: float) -> Array:
 def from_file(cohort: Cohort, source: Source) -> Target:
     """The weights serve only the check, so they give up some balance rather than refuse the file."""
     new, study = _read(cohort, source), cohort.covariates
+    described = ~np.isnan(new.values).all(axis=1)
+    new = replace(new, values=new.values[described])
     found, theirs = list(_columns(study)), list(_columns(replace(study, values=new.values)))
     columns = np.column_stack([column for *_, column in found])
     wanted = np.array([np.nanmean(column) for *_, column in theirs])
@@ -113,6 +116,9 @@ def from_file(cohort: Cohort, source: Source) -> Target:
     notices = [
         Notice(f"target_{each.code}", f"In the target: {each.message}") for own in new.notices.values() for each in own
     ]
+    if not described.all():
+        message = f"The target has {counted((~described).sum(), 'row')} with no covariate at all, which is left out."
+        notices.append(Notice("target_empty_rows", message))
     if np.abs(missed).max() > _BALANCED:
         message = (
             f"The study's patients cannot be weighted to match the target in '{found[np.abs(missed).argmax()][0]}'. "
@@ -144,6 +150,11 @@ def _read(cohort: Cohort, source: Source) -> NewPatients:
         table = read_table(source, sheet_option="target")
         has_ids = all(as_spelled(table.columns, part) for part in (ids or "").split(","))
         new = read_new_patients(table, inputs, ids if has_ids else None)
+        if len(new.ids) < len(table.frame) and len(new.ids) == len(table.frame.astype(str).drop_duplicates()):
+            # Whole rows are repeated, as in a resample, so each stands for a patient and not for a visit.
+            new = read_new_patients(
+                replace(table, frame=table.frame.assign(**{_ROW: range(len(table.frame))})), inputs, _ROW
+            )
         absent = [names[k] for k in new.unread if not as_spelled(table.columns, inputs[k].column)]
         if new.unread and not absent:
             raise next(iter(new.unread.values()))

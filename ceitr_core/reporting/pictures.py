@@ -1,7 +1,6 @@
 """Figures as SVG and PNG files. Kaleido draws them in a browser that is already on this computer."""
 
 import asyncio
-import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -34,7 +33,7 @@ def pictures(figures: Mapping[str, go.Figure], progress: Progress = silent) -> d
             return [*super().get_cli(), *_OFFLINE]
 
     async def start() -> Any:
-        browser = Kaleido(mathjax=False, browser_cls=Offline, path=os.environ.get("CEITR_CHROMIUM"))
+        browser = Kaleido(mathjax=False, browser_cls=Offline)
         try:
             await browser.open()
         except BaseException:

@@ -40,10 +40,11 @@ def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("questions")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
+        patch.setenv("BROWSER_PATH", os.environ.get("CEITR_CHROMIUM") or shutil.which("chromium") or "absent")
         for name, frame in (("first", FRAME[::2]), ("second", FRAME[1::2]), ("ours", FRAME.query("age > 50"))):
             frame.assign(id="secret" + frame["id"]).to_csv(f"{name}.csv", index=False)
         with pytest.MonkeyPatch.context() as without:
-            without.setenv("CEITR_CHROMIUM", "absent")
+            without.setenv("BROWSER_PATH", "absent")
             assert main(["analyze", "first.csv", "--out", "first", "--word", *QUICK_OPTIONS]) == 0
         more = ["--word", "--with-data", "--perspective", NASTY]
         assert main(["analyze", "second.csv", "--out", "out", *QUICK_OPTIONS, *QUESTIONS, *more]) == 0

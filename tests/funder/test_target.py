@@ -9,7 +9,7 @@ from ceitr_core import InputError, load_cohort
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.reporting.views import NAMED
 from ceitr_core.simulation.by_risk import by_risk
-from tests.helpers import codes, findings, quick, three_arms, trial
+from tests.helpers import as_long, case, codes, findings, quick, three_arms, trial
 
 FRAME = trial(600)
 FIGURES = ["treated_share", "cost", "effect", "nmb", "held_out_gain"]
@@ -105,6 +105,20 @@ def test_several_arms_a_lifetime_and_a_rule_cost_on_a_small_study():
 def test_bad_input_is_named(study, settings, message):
     with pytest.raises(InputError, match=message):
         asked(study, **settings)
+
+
+def test_a_target_may_have_a_row_per_visit_as_redcap_exports_it():
+    analysis = quick(case("redcap_events.csv"), {"target": case("redcap_events.csv")})
+    assert analysis.summary()["target"]["patients"] == len(analysis.cohort)
+    np.testing.assert_allclose(findings_of(analysis).target.values, analysis.cohort.covariates.values)
+
+
+def test_repeated_rows_each_count_but_visits_and_footnotes_do_not(study):
+    resample = pd.concat([FRAME[:50], *[FRAME[:10]] * 5])
+    footnote = pd.concat([FRAME[:50], pd.DataFrame({"id": ["Source: our registry"]})])
+    for target, patients in ((resample, resample), (as_long(FRAME[:50]), FRAME[:50]), (footnote, FRAME[:50])):
+        found = findings_of(asked(study, target=target)).target
+        assert (found.patients, found.means["target"][0]) == (len(patients), pytest.approx(patients["age"].mean()))
 
 
 def test_weights_that_lose_half_the_sample_point_to_a_target():
