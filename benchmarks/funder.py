@@ -8,7 +8,7 @@ import sys
 import tempfile
 import zlib
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -70,11 +70,16 @@ def coverage(name, index):
     return [row]
 
 
+@cache
+def life_table_truth():
+    return np.mean([thirty_days(20_000, np.random.default_rng([SEED, 0, part]))[1] for part in range(20)], axis=(0, 1))
+
+
 def life_table(name, index):
     frame, _ = thirty_days(3000, np.random.default_rng([SEED, index]))
     settings = Settings(extrapolate="life-table", smr=2, horizon=65, seed=index, jobs=1)
     options = findings_of(analyze(load_cohort(frame, cost="", life_table="uk"), settings, lazy=True)).comparison
-    truth = thirty_days(20_000, np.random.default_rng(SEED))[1].mean(axis=0)
+    truth = life_table_truth()
     found = {"mean": options.mean("effect", 0), "increment": options.difference("effect", 1, 0)}
     return [
         {

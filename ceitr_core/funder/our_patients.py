@@ -64,6 +64,7 @@ def _expected(findings: Findings, target: Target, bootstrap: Bootstrap) -> Optio
     """`the reference arm's mean + each option's increment`, with the noise of the target's own mix of patients.
 
     That mean is the model's for the target, plus the weighted mean of what the model misses of the study's scores.
+    It takes the whole spread of the weighted scores, because the residuals of a small study's own model are too small.
     """
     expectation, held_out, strategies = findings.by_every_covariate, findings.held_out, findings.options.strategies
     study = expectation.drawn.calibrated
@@ -78,7 +79,9 @@ def _expected(findings: Findings, target: Target, bootstrap: Bootstrap) -> Optio
 
     scores = np.stack([held_out.each_scores.effect, held_out.each_scores.cost], axis=-1)[:, :, REFERENCE]
     untreated = study.model.untreated(drawn.calibrated.values)[:, :2]
-    reference = bootstrap.means(scores - study.model.untreated(study.values)[:, :2])
+    in_study = bootstrap.means(study.model.untreated(study.values)[:, :2])
+    # With means, `mix` below holds the spread of the model's part, so it is taken out here.
+    reference = bootstrap.means(scores) - (in_study if among is None else in_study[0])
     reference += np.average(untreated, axis=0, weights=weights)
     by_arm = untreated[:, None] + np.pad(
         drawn.calibrated.predicted + held_out.crossfit.one_off, ((0, 0), (1, 0), (0, 0))
