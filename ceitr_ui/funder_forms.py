@@ -52,7 +52,7 @@ def _removable(text: str, key: str, **without: Any) -> None:
 
 def target_form(findings: Findings) -> None:
     cohort, settings = findings.cohort, session().settings
-    st.caption("If your patients differ from the study's, describe them to see the options for them.")
+    st.markdown("If your patients differ from the study's, describe them to see the options for them.")
     usual = _BY_FILE if settings.target else _BY_MEANS
     if widgets.buttons("Describe them by", *widgets.choice("target by", usual), [_BY_MEANS, _BY_FILE]) == _BY_FILE:
 
@@ -125,7 +125,7 @@ def impact_form() -> bool:
                 placeholder=f"{stated[-1]:g}" if stated else "Not stated",
             )
     if not (ready := bool(stated and any(patients))):
-        st.info("Give the number of patients, and the percentage of those eligible who would be treated each year.")
+        st.markdown("Give the number of patients, and the percentage of those eligible who would be treated each year.")
     return ready
 
 
@@ -201,7 +201,7 @@ def saved_rule_form(findings: Findings) -> None:
     def take(file: Upload) -> None:
         _try(lambda _: SavedAdvice.of(read_rule(file), findings.expectation), saved_rule=file)
 
-    st.caption("Did advice from another study hold in this one? It is valued here as it stands, as one more option.")
+    st.markdown("Did advice from another study hold in this one? It is valued here as it stands, as one more option.")
     widgets.upload("The other study's rule.json", take)
     _refusal()
     if file := session().settings.saved_rule:

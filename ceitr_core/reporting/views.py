@@ -36,7 +36,7 @@ from ceitr_core.settings import LIFE_TABLE
 DECISION, CRITERIA, SUBGROUPS, IMPORTANCE = "Decision", "Criteria and risk", "Subgroups", "Variable importance"
 OWN_RULE, CURVES, PRICE, BUDGET = "Your own rule", "Over a range", "Price", "Budget"
 SENSITIVITY, EXTRAPOLATION, ASSUMPTIONS = "Sensitivity analysis", "Extrapolation", "Assumptions"
-TARGET, IMPACT, TRIAL, SECOND_STUDY = "Our patients", "Budget impact", "A further trial", "A saved rule"
+TARGET, IMPACT, TRIAL, SECOND_STUDY = "Our patients", "Budget impact", "A further trial", "A second study"
 CHECKS, METHODS, STUDY = "Data checks", "Methods", "The study"
 
 

@@ -48,7 +48,7 @@ def test_a_cut_of_ones_own_and_another_studys_rule(tmp_path):
     assert not state(press(app, "Remove")).settings.subgroup
 
     save_results(quick(trial(400, seed=1)), tmp_path, report=False)
-    upload(change(app, "Who benefits section", "A saved rule"), tmp_path / "rule.json", "The other")
+    upload(change(app, "Who benefits section", "A second study"), tmp_path / "rule.json", "The other")
     assert "Its own study promised" in text(app)
     assert "Saved advice" in text(go(app, "decision"))
 
