@@ -4,6 +4,7 @@ import io
 import json
 import re
 import zipfile
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ import pandas as pd
 
 from ceitr_core.common import Progress, part_of, silent
 from ceitr_core.files.data_files import DataFiles
+from ceitr_core.forks import map_forks
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from ceitr_core.reporting.views import NAMED
@@ -52,13 +54,21 @@ def report_files(
     from ceitr_core.reporting.report import as_html, as_tables, gather, outline  # slow to load
 
     panels = gather(findings, source, contents, part_of(progress, 0, 0.4 if contents.word else 1))
-    tables, report = as_tables(findings, panels), outline(findings, source, panels)
+    report = outline(findings, source, panels)
+
+    def table_files() -> dict[str, bytes]:
+        tables = as_tables(findings, panels)
+        return {"tables.xlsx": as_workbook(tables)} | {
+            f"tables/{name}.csv": as_csv(each) for name, each in tables.items()
+        }
+
+    tasks: list[Callable[[], dict[str, bytes]]] = [lambda: {"report.html": as_html(report)}, table_files]
+    page, tables = map_forks(lambda task: task(), tasks, findings.settings.jobs)
     return {
-        **(_word_files(report, part_of(progress, 0.4, 1)) if contents.word else {}),
-        "report.html": as_html(report),
-        "tables.xlsx": as_workbook(tables),
+        **page,
+        **tables,
         SETTINGS_FILE: write_settings(findings.held_out.settings, findings.cohort.roles),
-        **{f"tables/{name}.csv": as_csv(table) for name, table in tables.items()},
+        **(_word_files(report, part_of(progress, 0.4, 1)) if contents.word else {}),
     }
 
 
