@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -26,17 +27,28 @@ def cli() -> None:
     """Find the patients for whom a treatment is worth its cost."""
 
 
+def _leave_at_once() -> None:
+    """After the libraries' own clean-up. Python would go on to free every module, which takes a tenth of a second."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit 0 on success, 2 on bad input and 130 when interrupted."""
     keep_signs_readable()
+    succeeded: list[bool] = []
     if arguments is None:  # the process is ours, and searching the libraries' objects for garbage takes half a second
         atexit.register(gc.freeze)
         if sys.argv[1:2] == ["analyze"]:  # it keeps all its results to the end
             gc.disable()
             keep_memory()
             allow_forks()
+            atexit.register(lambda: succeeded and _leave_at_once())
     try:
-        return cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0
+        status = cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0
+        succeeded += [True] * (status == 0)
+        return status
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2

@@ -21,6 +21,14 @@ if TYPE_CHECKING:
     from ceitr_core.saved.project_file import Project
 
 _FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING
+_ASKED_BY = {  # each view whose finding is printed, and the settings that ask for it
+    "own_rules": ["own_rule"],
+    "saved_rule": ["saved_rule"],
+    "chosen_subgroups": ["subgroup"],
+    "target": ["target", "target_means"],
+    "budget_impact": ["uptake"],
+    "further_trial": ["trial_cost"],
+}
 
 
 @click.command()
@@ -147,22 +155,28 @@ def _say_how_it_was_read(project: "Project", cohort: "Cohort") -> None:
 
 
 def _say(findings: "Findings") -> None:
-    from ceitr_core.reporting.panels import advice, other_patients, planning, what_if
+    from ceitr_core.reporting.panels import advice
     from ceitr_core.wording import headline, warnings
 
     doubts = [notice for notice in findings.warnings if notice.code == "doubtful_covariate" and findings.cohort.movers]
     warn(findings.cautions)
-    views = what_if.own_rules, other_patients.second_study, other_patients.subgroups, other_patients.our_patients
-    answers = [view(findings) for view in views]
-    answers += [planning.budget_impact(findings)] if findings.settings.uptake and not findings.withheld else []
-    trial = headline.more_evidence(findings) if findings.settings.trial_cost and not findings.withheld else ""
+    qualifications = headline.qualifications(findings)
     lines = [
         *(f"Caution: {warnings.for_readers(notice.message)}" for notice in doubts),
         " ".join(headline.decision(findings)),
         headline.assumptions(findings),
         advice.whom(findings),
-        headline.qualifications(findings),
-        *(panel.lead for panel in answers if panel),
-        "" if trial in headline.qualifications(findings) else trial,
+        qualifications,
+        *(answer for answer in _answers(findings) if answer not in qualifications),
     ]
     click.echo("\n".join(filter(None, lines)))
+
+
+def _answers(findings: "Findings") -> list[str]:
+    """To any further questions that were asked."""
+    asked = [view for view, names in _ASKED_BY.items() if any(getattr(findings.settings, name) for name in names)]
+    if not asked:
+        return []
+    from ceitr_core.reporting.views import NAMED  # slow to load
+
+    return [panel.lead for view in asked if (panel := NAMED[view].of(findings))]

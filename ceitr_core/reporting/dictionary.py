@@ -16,6 +16,11 @@ def _entries() -> dict[str, dict[str, str]]:
     return tomllib.loads(Path(__file__).with_name("columns.toml").read_text("utf-8"))
 
 
+def table_names() -> list[str]:
+    """Of every table that a report can save."""
+    return [*(name for name in _entries() if name != "any"), "dictionary"]
+
+
 def dictionary(tables: Mapping[str, pd.DataFrame], arms: Sequence[str]) -> pd.DataFrame:
     """A row per table and column. `arms` are all the names that a column may have if it is an arm's."""
     rows = []

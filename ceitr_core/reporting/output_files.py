@@ -5,7 +5,9 @@ import json
 import re
 import zipfile
 from collections.abc import Callable
+from functools import reduce
 from itertools import count
+from operator import or_
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,8 +17,8 @@ from ceitr_core.common import Progress, part_of, silent
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.forks import map_forks
 from ceitr_core.reporting.contents import Contents
+from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
-from ceitr_core.reporting.views import NAMED
 from ceitr_core.results import Findings
 from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import write_settings
@@ -32,20 +34,28 @@ REPORT_FILES = (
     "report.html",
     "tables.xlsx",
     SETTINGS_FILE,
-    *(f"tables/{name}.csv" for name in (*NAMED, "methods", "cheers", "warnings", "dictionary")),
+    *(f"tables/{name}.csv" for name in table_names()),
 )
 """All that a report can write. Any left from an earlier run would describe another analysis."""
 
 
 def basic_files(findings: Findings) -> dict[str, bytes]:
     options = findings.options
-    return {
-        "summary.json": json.dumps(summary(findings), indent=2, allow_nan=False).encode(),
-        "patients.csv": as_csv(findings.patients()),
-        "rule.json": write_rule(findings.recommender()),
-        "psa/cost.csv": as_csv(pd.DataFrame(options.cost[1:], columns=options.names)),
-        "psa/effect.csv": as_csv(pd.DataFrame(options.effect[1:], columns=options.names)),
-    }
+    return _side_by_side(
+        findings,
+        lambda: {"summary.json": json.dumps(summary(findings), indent=2, allow_nan=False).encode()},
+        lambda: {
+            "patients.csv": as_csv(findings.patients()),
+            "rule.json": write_rule(findings.recommender()),
+            "psa/cost.csv": as_csv(pd.DataFrame(options.cost[1:], columns=options.names)),
+            "psa/effect.csv": as_csv(pd.DataFrame(options.effect[1:], columns=options.names)),
+        },
+    )
+
+
+def _side_by_side(findings: Findings, *tasks: Callable[[], dict[str, bytes]]) -> dict[str, bytes]:
+    """The files of all the tasks. The first runs in this process, so what it computes is kept."""
+    return reduce(or_, map_forks(lambda task: task(), tasks, findings.settings.jobs))
 
 
 def report_files(
@@ -62,11 +72,8 @@ def report_files(
             f"tables/{name}.csv": as_csv(each) for name, each in tables.items()
         }
 
-    tasks: list[Callable[[], dict[str, bytes]]] = [lambda: {"report.html": as_html(report)}, table_files]
-    page, tables = map_forks(lambda task: task(), tasks, findings.settings.jobs)
     return {
-        **page,
-        **tables,
+        **_side_by_side(findings, lambda: {"report.html": as_html(report)}, table_files),
         SETTINGS_FILE: write_settings(findings.held_out.settings, findings.cohort.roles),
         **(_word_files(report, part_of(progress, 0.4, 1)) if contents.word else {}),
     }
@@ -101,6 +108,8 @@ def after_earlier_word(folder: Path, files: dict[str, bytes]) -> tuple[dict[str,
     earlier = folder / WORD_FILE
     if not earlier.is_file():
         return files, [], ""
+    from ceitr_core.reporting.views import NAMED  # slow to load
+
     figures = [path for path in folder.glob("figures/*") if path.suffix in (".svg", ".png")]
     ours = [f"figures/{path.name}" for path in figures if re.sub(r"_\d+$", "", path.stem) in NAMED]
     if (content := earlier.read_bytes()).endswith(_UNEDITED):

@@ -99,8 +99,12 @@ def _fits_curves(findings: Findings) -> bool:
     return findings.lifetime is not None and findings.settings.extrapolate != LIFE_TABLE
 
 
+def _advises(findings: Findings) -> bool:
+    return not findings.withheld
+
+
 def _has_uptake(findings: Findings) -> bool:
-    return bool(findings.settings.uptake) and not findings.withheld
+    return bool(findings.settings.uptake) and _advises(findings)
 
 
 def _curves(findings: Findings, contents: Contents, share_intervals: bool = False) -> object:
@@ -155,7 +159,7 @@ VIEWS = (
     View("target_means", other_patients.differences, TARGET, priced=False),
     View("budget_impact", planning.budget_impact, IMPACT, "budget_impact", _has_uptake),
     View("budget_impact_by_category", planning.by_category, IMPACT, applies=_has_uptake),
-    View("further_trial", planning.value_of_a_trial, TRIAL, "further_trial"),
+    View("further_trial", planning.value_of_a_trial, TRIAL, "further_trial", _advises),
     View("tornado", tornado.tornado, SENSITIVITY, "tornado"),
     View("scenarios", what_if.scenarios, SENSITIVITY, priced=False),
     View("projection", extrapolation.projection, EXTRAPOLATION, "projection", priced=False),

@@ -14,7 +14,9 @@ import pytest
 
 from ceitr_core import open_project
 from ceitr_core.cli import main
+from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.output_files import after_earlier_word
+from ceitr_core.reporting.views import NAMED
 from tests.helpers import QUICK_OPTIONS, trial
 
 NASTY = "<b>&amp; marker \x01"
@@ -134,6 +136,13 @@ def test_an_edited_document_is_never_lost_and_an_unedited_one_does_not_linger(fo
     files, _, said = after_earlier_word(tmp_path, {"report.docx": b"new"})
     assert files["report-1.docx"] == (tmp_path / "report.docx").read_bytes()
     assert "report-1.docx" in said
+
+
+def test_every_view_that_saves_a_table_has_definitions():
+    """A later run removes only the tables that have them."""
+    only_shown = {"plane", "criteria", "value_of_information", "gain_curves", "budget_impact_by_category", "who"}
+    only_shown |= {"means", "gain", "predicted_benefit", "price_gain"}
+    assert set(NAMED) - set(table_names()) == only_shown
 
 
 def test_every_column_of_the_workbook_is_defined(folder):
