@@ -27,11 +27,12 @@ def cli() -> None:
     """Find the patients for whom a treatment is worth its cost."""
 
 
-def _leave_at_once() -> None:
+def _leave_at_once(succeeded: list[bool]) -> None:
     """After the libraries' own clean-up. Python would go on to free every module, which takes a tenth of a second."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    os._exit(0)
+    if succeeded:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -44,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             gc.disable()
             keep_memory()
             allow_forks()
-            atexit.register(lambda: succeeded and _leave_at_once())
+            atexit.register(_leave_at_once, succeeded)
     try:
         status = cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0
         succeeded += [True] * (status == 0)
