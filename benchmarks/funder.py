@@ -8,7 +8,7 @@ import sys
 import tempfile
 import zlib
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from ceitr_core.rules.benefits import under
 from ceitr_core.simulation import by_risk, trials
 from simulators.short_trials import thirty_days
 
-SEED = int(os.environ.get("CEITR_BENCHMARK_SEED", 3012))  # nothing was tuned on the default's cohorts
+SEED = int(os.environ.get("CEITR_BENCHMARK_SEED", 3112))  # nothing was tuned on the default's cohorts
 WTP, POPULATION, IN_FILE = 50_000.0, 100_000, 1000
 # The target's mean of the named covariate is about three quarters of a standard deviation above the study's.
 COHORTS = {
@@ -31,6 +31,7 @@ COHORTS = {
     "By severity, 100; worse symptoms": (by_risk.by_severity, 100, "symptom_score"),
     "Adverse, 2,000; more are helped": (by_risk.adverse, 2000, "X1"),
 }
+SHORT = "30 days, 3,000"
 
 
 def coverage(name, index):
@@ -70,16 +71,14 @@ def coverage(name, index):
     return [row]
 
 
-@cache
 def life_table_truth():
     return np.mean([thirty_days(20_000, np.random.default_rng([SEED, 0, part]))[1] for part in range(20)], axis=(0, 1))
 
 
-def life_table(name, index):
+def life_table(truth, name, index):
     frame, _ = thirty_days(3000, np.random.default_rng([SEED, index]))
     settings = Settings(extrapolate="life-table", smr=2, horizon=65, seed=index, jobs=1)
     options = findings_of(analyze(load_cohort(frame, cost="", life_table="uk"), settings, lazy=True)).comparison
-    truth = life_table_truth()
     found = {"mean": options.mean("effect", 0), "increment": options.difference("effect", 1, 0)}
     return [
         {
@@ -123,6 +122,8 @@ if __name__ == "__main__":
         waits()
     else:
         chosen = [name for name in COHORTS if not names or any(each in name for each in names)]
-        for work, kinds in ((coverage, chosen), (life_table, ["30 days, 3,000"] * (not names))):
-            if kinds:
-                show(100 * replicated(work, kinds, int(count)).groupby("cohort", sort=False).mean(), 0)
+        runs = [(coverage, chosen)] * bool(chosen)
+        if not names or any(each in SHORT for each in names):
+            runs.append((partial(life_table, life_table_truth()), [SHORT]))
+        for work, kinds in runs:
+            show(100 * replicated(work, kinds, int(count)).groupby("cohort", sort=False).mean(), 0)
