@@ -32,8 +32,13 @@ def pictures(figures: Mapping[str, go.Figure], progress: Progress = silent) -> d
         def get_cli(self) -> Sequence[str]:
             return [*super().get_cli(), *_OFFLINE]
 
+    class OnePage(Kaleido):
+        async def _return_kaleido_tab(self, tab: Any) -> None:
+            """Kaleido would load Plotly again after each picture, which takes far longer than drawing it."""
+            await self.tabs_ready.put(tab)
+
     async def start() -> Any:
-        browser = Kaleido(mathjax=False, browser_cls=Offline)
+        browser = OnePage(mathjax=False, browser_cls=Offline)
         try:
             await browser.open()
         except BaseException:
