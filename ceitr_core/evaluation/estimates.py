@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from ceitr_core.common import Array
 
@@ -60,6 +61,11 @@ def intervals(means: Array) -> pd.DataFrame:
     percentile = np.nanpercentile if np.isnan(means).any() else np.percentile
     low, high = percentile(means[1:], [2.5, 97.5], axis=0).reshape(2, -1)
     return pd.DataFrame({"estimate": means[0], "low": low, "high": high})
+
+
+def wald_p(difference: float, error: float) -> float:
+    """Wald's test that a difference is zero: `2 Φ(−|difference| / its standard error)`."""
+    return float(2 * ndtr(-abs(difference) / error)) if error else float(difference == 0)
 
 
 def without_rounding(differences: Array, size: Array | float) -> Array:

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from ceitr_core.common import InputError, listed
-from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.estimates import Estimate, wald_p
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.results import Findings
@@ -32,8 +31,7 @@ def promise_kept(findings: Findings) -> pd.DataFrame:
     differs, p_value = _differences(findings, saved.rule), np.nan
     if promise and not differs:
         error = np.hypot(found[1:].std(), ((promise.gain.high or 0) - (promise.gain.low or 0)) / 3.92)
-        apart = abs(found[0] - promise.gain.estimate)
-        p_value = 2 * ndtr(-apart / error) if error else float(apart == 0)
+        p_value = wald_p(found[0] - promise.gain.estimate, error)
     return pd.DataFrame([row | {"difference_p": p_value, "differs_in": differs}])
 
 

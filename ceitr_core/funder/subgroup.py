@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from ceitr_core.common import COST, EFFECT, Array
-from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.evaluation.estimates import Estimate, wald_p
 from ceitr_core.policy.economics import increment_row
 from ceitr_core.policy.subgroups import scored_within
 from ceitr_core.results import Findings
@@ -22,7 +21,8 @@ def inside_and_outside(findings: Findings, text: str, inside: Array, undecided: 
     modelled += held_out.increments[0] - np.tensordot(shares, modelled[:, 0], 1)
     for arm in range(1, cohort.arm_count):
         expected, checked = (_measures(each[:, :, arm - 1], findings.settings.wtp) for each in (modelled, scored))
-        tests = {f"interaction_p_{name}": _p_value(each[0] - each[1]) for name, each in checked.items()}
+        gaps = {name: each[0] - each[1] for name, each in checked.items()}
+        tests = {f"interaction_p_{name}": wald_p(gap[0], np.nanstd(gap[1:])) for name, gap in gaps.items()}
         for side, group in enumerate(sides):
             row = {"subgroup": text, "arm": cohort.arm_labels[arm], "inside": side == 0, "patients": int(group.sum())}
             row |= {"share": shares[side], "undecided": int((undecided & group).sum())}
@@ -41,9 +41,3 @@ def chosen_groups(findings: Findings) -> pd.DataFrame:
 
 def _measures(means: Array, wtp: float) -> dict[str, Array]:
     return {"cost": means[..., COST], "effect": means[..., EFFECT], "nmb": wtp * means[..., EFFECT] - means[..., COST]}
-
-
-def _p_value(difference: Array) -> float:
-    """Wald's test that the sides' increments are the same: `2 Φ(−|difference| / its bootstrap standard error)`."""
-    size, error = abs(difference[0]), np.nanstd(difference[1:])
-    return float(2 * ndtr(-size / error)) if error else float(size == 0)
