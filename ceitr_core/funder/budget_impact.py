@@ -42,7 +42,12 @@ def budget_impact(findings: Findings, settings: Settings) -> pd.DataFrame:
 
     The patients are like the target, if there is one. The `settings` give their numbers and the uptake.
     """
-    patients, options, bootstrap, rows = entering(settings), findings.options, findings.held_out.bootstrap, []
+    patients = entering(settings)
+    return findings.kept(("budget impact", findings.target, *patients), lambda: _table(findings, patients)).copy()
+
+
+def _table(findings: Findings, patients: Array) -> pd.DataFrame:
+    options, bootstrap, rows = findings.options, findings.held_out.bootstrap, []
     if findings.target:
         options, bootstrap = transported(findings).expected, transported(findings).bootstrap
     lag = np.arange(BUDGET_YEARS) - np.arange(BUDGET_YEARS)[:, None]

@@ -23,7 +23,7 @@ _MULTIPLES = (0.25, 0.5, 1, 2, 4, 10)  # of the study's size
 
 def _impact(findings: Findings) -> tuple[pd.DataFrame, dict[str, int]]:
     """The table, and the options in it that treat anyone."""
-    table = findings.kept(("budget impact", findings.target), lambda: impact.budget_impact(findings, findings.settings))
+    table = impact.budget_impact(findings, findings.settings)
     return table, {findings.options.names[each]: each for each in impact.costed_options(findings) if each != REFERENCE}
 
 
