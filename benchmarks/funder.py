@@ -89,6 +89,10 @@ def life_table(truth, name, index):
     ]
 
 
+def show_coverage(work, kinds, count):
+    show(100 * replicated(work, kinds, count).groupby("cohort", sort=False).mean(), 0)
+
+
 def waits():
     """Seconds for each answer at 3,000 patients, after the first analysis. Each is computed once, so none is cached."""
     frame = pd.read_csv("sample_data/synthetic_prevention_trial.csv")
@@ -121,9 +125,8 @@ if __name__ == "__main__":
     if mode == "waits":
         waits()
     else:
-        chosen = [name for name in COHORTS if not names or any(each in name for each in names)]
-        runs = [(coverage, chosen)] * bool(chosen)
-        if not names or any(each in SHORT for each in names):
-            runs.append((partial(life_table, life_table_truth()), [SHORT]))
-        for work, kinds in runs:
-            show(100 * replicated(work, kinds, int(count)).groupby("cohort", sort=False).mean(), 0)
+        chosen = [name for name in (*COHORTS, SHORT) if not names or any(each in name for each in names)]
+        if kinds := [name for name in chosen if name in COHORTS]:
+            show_coverage(coverage, kinds, int(count))
+        if SHORT in chosen:
+            show_coverage(partial(life_table, life_table_truth()), [SHORT], int(count))
