@@ -51,9 +51,39 @@ def test_each_address_opened_first_on_a_fresh_server(open_tab, page):
         assert not tab.page.get_by_role("dialog").count()
 
 
-def test_a_setting_changed_in_mid_computation(open_tab, address):
-    tab = open_tab(address).settle().click("Expert settings")
-    tab.type("Trees", 10_000)
+HOLDING_SERVER = """
+import contextlib, threading, time
+from streamlit.web.cli import main
+from ceitr_ui import display
+from ceitr_ui.session import session
+progress_bar, one_at_a_time = display.progress_bar, threading.RLock()
+@contextlib.contextmanager
+def holding():
+    asked = session().settings  # read once: reading it would itself cancel work that is out of date
+    held = {"Learning the rule in each fold": asked.trees == 40}
+    held["Relearning the rule on resamples"] = asked.refits == 1000
+    with one_at_a_time, progress_bar() as update:  # the next run waits until cancelled work has ended
+        def hold(fraction, step):
+            update(fraction, step)
+            while fraction > 0 and held.get(step):
+                time.sleep(0.2)
+                update(fraction, step)
+        yield hold
+display.progress_bar = holding
+main()
+"""
+
+
+@pytest.fixture(scope="module")
+def holding_address():
+    """With 40 trees or the full bootstrap, work goes on until it is cancelled, so that no test has to outrun it."""
+    with serve((sys.executable, "-c", LIGHT_DEFAULTS + HOLDING_SERVER, *RUN_APP)) as (address, _):
+        yield address
+
+
+def test_a_setting_changed_in_mid_computation(open_tab, holding_address):
+    tab = open_tab(holding_address).settle().click("Expert settings")
+    tab.type("Trees", 40)
     expect(tab.page.get_by_text("Learning the rule in each fold")).to_be_visible()
     assert not tab.headline.count()
     assert not tab.main.locator("table:visible").count()
@@ -62,8 +92,8 @@ def test_a_setting_changed_in_mid_computation(open_tab, address):
     expect(tab.headline).to_have_text(expected)
 
 
-def test_the_full_bootstrap_can_be_cancelled(open_tab, address):
-    tab = open_tab(address).settle()
+def test_the_full_bootstrap_can_be_cancelled(open_tab, holding_address):
+    tab = open_tab(holding_address).settle()
     tab.page.get_by_role("button", name="Run the full bootstrap").click()
     expect(tab.page.get_by_text("Relearning the rule")).to_be_visible()
     expect(tab.click("Cancel").main).to_contain_text("comes from 100 relearned rules")
