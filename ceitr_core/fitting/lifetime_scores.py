@@ -18,6 +18,7 @@ from ceitr_core.extrapolation.model_averaging import Choice, choose
 from ceitr_core.extrapolation.parametric_survival import fit_survival, life_table_alone
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.extrapolation.tail import Tail
+from ceitr_core.fitting.alive_scores import alive_scores
 from ceitr_core.fitting.modelling import Modeller
 from ceitr_core.fitting.scoring import ScoredCohort, score_nearby
 from ceitr_core.fitting.tail_scores import Curve, Lifetime
@@ -82,7 +83,7 @@ def _curve(scored: ScoredCohort, projector: Projector, rates: LateRates, choice:
         fits = scored.kept("survival fits", lambda: fit_survival(cohort, weight, log_ratio, projector.settings.jobs))
     chance = scored.working.clipped(scored.scores.propensity)[np.arange(len(cohort)), cohort.arm]
     tail = Tail(projector, fits, choice or choose(fits, projector), rates, reaching)
-    return Curve(tail, scored.by_imputation.with_residual("alive"), chance)
+    return Curve(tail, alive_scores(scored, projector.settings.jobs), chance)
 
 
 def _progression_free(observed: ScoredCohort, overall: Curve, choice: Choice | None = None) -> Curve:
@@ -96,7 +97,8 @@ def _progression_free(observed: ScoredCohort, overall: Curve, choice: Choice | N
     scored = observed.kept(
         "progression-free", lambda: score_nearby(observed, observed.working.of(progression_free(cohort)), settings.jobs)
     )
-    alive, free = (np.maximum(cohort.mean(each.scores.alive), 1e-6) for each in (observed, scored))
+    by_arm = (alive_scores(each, settings.jobs).mean(axis=0)[:, :-1] for each in (observed, scored))
+    alive, free = (np.maximum(cohort.mean(each), 1e-6) for each in by_arm)
     least = np.cumsum(overall.tail.hazards, axis=-1) - np.maximum(np.log(alive / free), 0)[:, None, None]
     utility, yearly = (np.subtract(*(pair or (0.0, 0.0))) for pair in (settings.state_utilities, settings.state_costs))
     rates = LateRates.stated(utility, yearly, len(cohort), cohort.arm_count)

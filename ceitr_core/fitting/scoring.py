@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,8 @@ _PATIENTS_OVER_SPLITS = 15_000  # large clusters are slow to score again, and va
 _FEWEST_FOR_ONE_FIT = 2000  # patients or clusters
 _KEPT_PER_FOLD, _KEPT_BESIDES = 50, 200  # results in the cache: those of about ten prices
 
+Found = TypeVar("Found")
+
 
 @dataclass(frozen=True)
 class ScoreInputs:
@@ -39,7 +41,6 @@ class ScoreInputs:
     Attributes:
         cohort: With any utilities, costs and life table that the settings state; `identity` stands for it.
         edges: The partition's cut points, in years.
-        for_tail: Whether to score being alive at the last of them too.
     """
 
     cohort: Cohort = field(compare=False)
@@ -48,7 +49,6 @@ class ScoreInputs:
     discount_cost: float
     discount_effect: float
     boosted: bool
-    for_tail: bool
     folds: int
     seed: int
 
@@ -62,7 +62,6 @@ class ScoreInputs:
             settings.discount_cost,
             settings.discount_effect,
             boosted=settings.models == "boosting",
-            for_tail=bool(settings.extrapolate),
             folds=settings.folds,
             seed=settings.seed,
         )
@@ -75,7 +74,7 @@ class ScoreInputs:
 
     def working_models(self) -> WorkingModels:
         kept = _KEPT_PER_FOLD * (self.folds + 1) + _KEPT_BESIDES
-        return WorkingModels(self.cohort, self.partition(), self.boosted, self.for_tail, kept)
+        return WorkingModels(self.cohort, self.partition(), self.boosted, kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +87,8 @@ class ScoredCohort:
             there are none).
         observed_training: The observed contrasts of each of `training_rows`, from models fitted on those patients.
         in_sample: The observed scores by imputation, from the models fitted on everyone.
+        held: The groups of patients who were each scored by models fitted on the rest. In one fit, a group of nobody.
+        refined_by: For rough scores, the analysis's own, by which they were `refined`.
         source, changes: If a tail, a weight or a price has been added: the scores without, and the inputs of each.
         lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
             moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
@@ -101,6 +102,8 @@ class ScoredCohort:
     by_imputation: Scores
     observed_training: list[Array]
     in_sample: Scores
+    held: list[Array]
+    refined_by: "ScoredCohort | None" = None
     source: "ScoredCohort | None" = None
     changes: tuple[Hashable, ...] = ()
     lifetime: Lifetime | None = None
@@ -210,7 +213,35 @@ def score_held_out(inputs: ScoreInputs, jobs: int | None = None, progress: Progr
     folds = splits[0].max() + 1
     held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
     scores, training, in_sample = _score_groups(working, held, jobs, progress, folds + 1)
-    return ScoredCohort(inputs, working, splits[0], len(splits), scores, training, _stacked(in_sample))
+    groups = [group for group in held if group.any()]
+    return ScoredCohort(inputs, working, splits[0], len(splits), scores, training, _stacked(in_sample), groups)
+
+
+def fit_groups(
+    fit: Callable[[WorkingModels, Array], Found],
+    working: WorkingModels,
+    held: list[Array],
+    jobs: int | None,
+    progress: Progress = silent,
+) -> list[Found]:
+    """`fit` for each imputation's models and, within that, each group of `held` patients."""
+    spread = map_threads if working.boosted or suits_threads(working.parts.seen.size) else map_forks
+    tasks = list(product(working.by_imputation(), held))
+    return spread(lambda task: fit(*task), tasks, jobs, progress, "Fitting the working models")
+
+
+def mean_over_groups(found: Sequence[Array], held: list[Array]) -> Array:
+    """Each patient's mean, by imputation. `found` is in the order of `fit_groups`, with a row for each member."""
+    times_held, mean = (
+        np.sum(held, axis=0).max(),
+        np.zeros((len(found) // len(held), len(held[0]), *found[0].shape[1:])),
+    )
+    for position, values in enumerate(found):
+        copy, index = divmod(position, len(held))
+        mean[copy, held[index]] += values / times_held
+    if not np.isfinite(mean).all():
+        raise InputError("The working models could not be fitted. Check the data for extreme values.")
+    return mean
 
 
 def _score_groups(
@@ -221,24 +252,14 @@ def _score_groups(
     Returns each patient's mean over the groups that they are in, by imputation; for the first `for_rules` groups,
     the contrasts of the patients that the models were fitted on; and all the scores of any group that holds nobody.
     """
-    times_held = np.sum(held, axis=0).max()
-    each_working = working.by_imputation()
 
-    def fit(task: tuple[WorkingModels, int]) -> tuple[list[Array], Array, Scores | None]:
-        each, index = task
-        scores = each.scores(np.flatnonzero(~held[index]))
-        unseen = [getattr(scores, f.name)[held[index]] for f in fields(Scores)]
-        return unseen, scores.contrasts[~held[index]], None if held[index].any() else scores
+    def fit(each: WorkingModels, group: Array) -> tuple[list[Array], Array, Scores | None]:
+        scores = each.scores(np.flatnonzero(~group))
+        unseen = [getattr(scores, f.name)[group] for f in fields(Scores)]
+        return unseen, scores.contrasts[~group], None if group.any() else scores
 
-    spread = map_threads if working.boosted or suits_threads(working.parts.seen.size) else map_forks
-    fits = spread(fit, list(product(each_working, range(len(held)))), jobs, progress, "Fitting the working models")
-    means = [np.zeros((len(each_working), len(working.cohort), *values.shape[1:])) for values in fits[0][0]]
-    for position, (found, _, _) in enumerate(fits):
-        copy, index = divmod(position, len(held))
-        for mean, values in zip(means, found, strict=True):
-            mean[copy, held[index]] += values / times_held
-    if not all(np.isfinite(mean).all() for mean in means):
-        raise InputError("The working models could not be fitted. Check the data for extreme values.")
+    fits = fit_groups(fit, working, held, jobs, progress)
+    means = [mean_over_groups(found, held) for found in zip(*(unseen for unseen, _, _ in fits), strict=True)]
     training = [np.mean([own for _, own, _ in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
     return Scores(*means), training, [whole for _, _, whole in fits if whole]
 
@@ -250,7 +271,7 @@ def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None)
     """
     groups = _rough_groups(scored)
     own_rough = scored.kept("rough", lambda: _score_groups(scored.working, groups, jobs, silent)[0])
-    return _refined(scored, own_rough, working, _score_groups(working, groups, jobs, silent)[0])
+    return _from_rough(scored, own_rough, working, _score_groups(working, groups, jobs, silent)[0], groups)
 
 
 def suits_one_fit(scored: ScoredCohort) -> bool:
@@ -261,29 +282,34 @@ def suits_one_fit(scored: ScoredCohort) -> bool:
 def score_in_one_fit(scored: ScoredCohort, working: WorkingModels) -> ScoredCohort:
     """Like `score_nearby`, from one fit on all the patients."""
     copies = [each.scores(np.arange(len(scored.cohort))) for each in working.by_imputation()]
-    return _refined(scored, scored.in_sample, working, _stacked(copies))
+    return _from_rough(scored, scored.in_sample, working, _stacked(copies), [np.zeros(len(scored.cohort), dtype=bool)])
 
 
 def _stacked(copies: Sequence[Scores]) -> Scores:
     return Scores(*(np.array([getattr(copy, each.name) for copy in copies]) for each in fields(Scores)))
 
 
-def _refined(scored: ScoredCohort, own_rough: Scores, working: WorkingModels, rough: Scores) -> ScoredCohort:
+def refined(rough: Array, own_rough: Array, own: Array) -> Array:
     """What a rough way of scoring does to the analysis's own scores is known, so it is taken back out of others.
 
     That gives `rough + slope × (own − own rough)`, where the slope is that of `rough` on `own_rough`.
     """
+    centred = own_rough - own_rough.mean(axis=1, keepdims=True)
+    slope = (centred * rough).sum() / ((centred**2).sum() or np.inf)
+    return rough + slope * (own - own_rough)
 
-    def refined(outcome: str) -> Array:
-        new, old = rough.with_residual(outcome), own_rough.with_residual(outcome)
-        centred = old - old.mean(axis=1, keepdims=True)
-        slope = (centred * new).sum() / ((centred**2).sum() or np.inf)
-        return new + slope * (scored.by_imputation.with_residual(outcome) - old)
 
-    scores = rough.replaced(effect=refined("effect"), cost=refined("cost"), alive=refined("alive"))
+def _from_rough(
+    scored: ScoredCohort, own_rough: Scores, working: WorkingModels, rough: Scores, held: list[Array]
+) -> ScoredCohort:
+    outcomes = {
+        name: refined(*(each.with_residual(name) for each in (rough, own_rough, scored.by_imputation)))
+        for name in ("effect", "cost")
+    }
+    scores = rough.replaced(**outcomes)
     contrasts = scores.contrasts.mean(axis=0)
     training = [contrasts[rows] for rows in scored.training_rows]
-    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, rough)
+    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, rough, held, refined_by=scored)
 
 
 def _rough_groups(scored: ScoredCohort) -> list[Array]:

@@ -15,7 +15,7 @@ from ceitr_core.scores.boosting import boosted_chances
 from ceitr_core.scores.censoring import uncensored_chance
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.missing_data import Blanks, Completed
-from ceitr_core.scores.outcomes import OutcomeModels, by_band, fit_outcomes
+from ceitr_core.scores.outcomes import OutcomeModels, by_band, fit_outcomes, fit_survival_model
 from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import PROPENSITY_RANGE, arm_shares, fit_propensity
@@ -29,7 +29,7 @@ from ceitr_core.scores.sequential_regression import (
 from ceitr_core.scores.stated_inputs import partitioned, progression_free
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
-_OUTCOMES = ("effect", "cost", "alive")
+_OUTCOMES = ("effect", "cost")
 # From these sizes the survival-and-rate models make the scores no noisier (`python -m benchmarks.constants models`).
 _PATIENTS_FOR_RATES, _PATIENTS_FOR_RATES_IF_MANY_DIE = 2000, 300
 
@@ -44,15 +44,13 @@ class Scores:
         propensity: The probability of each arm, before clipping; the same shape.
         least_uncensored: The smallest chance of staying that weights any of the patient's outcomes, before
             flooring.
-        alive: The score for being alive at the horizon, shape (patients, arms). It is 0 unless it was asked for.
-        residuals: `r` for the effect, the cost and being alive, shape (patients, 3).
+        residuals: `r` for the effect and the cost, shape (patients, 2).
     """
 
     effect: Array
     cost: Array
     propensity: Array
     least_uncensored: Array
-    alive: Array
     residuals: Array
 
     def with_residual(self, outcome: str) -> Array:
@@ -105,14 +103,11 @@ class WorkingModels:
     """Fits the working models on some of a cohort's patients, and scores all of them.
 
     Args:
-        for_tail: Whether to score being alive at the horizon too, which is where a tail begins.
         kept: The size of `cache`, which holds all that is computed from these outcomes, at this and later stages.
     """
 
-    def __init__(
-        self, cohort: Cohort, parts: Partition, boosted: bool = False, for_tail: bool = False, kept: int = 100
-    ) -> None:
-        self.cohort, self.parts, self.boosted, self.for_tail = cohort, parts, boosted, for_tail
+    def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False, kept: int = 100) -> None:
+        self.cohort, self.parts, self.boosted = cohort, parts, boosted
         self.predictors = Predictors.of(cohort)
         self.floor = weight_floor(len(cohort))
         self.cache = Cache(kept)
@@ -128,7 +123,7 @@ class WorkingModels:
         parts = self.parts
         rate = parts.discount_effect if discount_effect is None else discount_effect
         parts = partition(cohort, parts.edges, parts.discount_cost, rate)
-        return WorkingModels(cohort, parts, self.boosted, self.for_tail, self.cache.size)
+        return WorkingModels(cohort, parts, self.boosted, self.cache.size)
 
     def by_imputation(self) -> list["WorkingModels"]:
         return [self.of(copy) for copy in self.cohort.imputations] or [self]
@@ -175,50 +170,77 @@ class WorkingModels:
         Each has shape (patients, intervals).
         """
         everyone = np.arange(len(self.cohort))
-        uncensored = uncensored_chance(
-            self.predictors, self.parts, self.parts.history(self.cohort.arm, everyone), everyone, self.boosted
-        )
+        weights = self._censoring_weights(self.parts.history(self.cohort.arm, everyone), everyone)
         effect, cost = (each.corrected for each in self.completed(everyone))
-        return self.parts.seen / np.maximum(uncensored, self.floor), effect, cost
+        return weights, effect, cost
 
     def scores(self, train: Array, augmented: bool = True) -> Scores:
         """AIPW-P scores, or IPW-P ones (`Q = 0`) if not `augmented`, from models fitted on the `train` rows."""
-        if any(ledger.by_state for ledger in self.cohort.ledgers):
+        if self._has_states:
             return self._partitioned_scores(train, augmented)
-        parts, predictors, propensity = self.parts, self.predictors, self.propensity
-        if self.boosted and self.estimates_propensity:
-            propensity = boosted_chances(predictors.arm, propensity, predictors.matrix, predictors.weight, train)
+        parts, predictors, propensity = self.parts, self.predictors, self._propensity_from(train)
         outcomes, history = self.completed(train), parts.history(predictors.arm, train)
         uncensored = uncensored_chance(predictors, parts, history, train, self.boosted)
-        amounts = [each.corrected for each in outcomes]
         if augmented:
-            models = self._rate_models(self._filled(outcomes), train)
-            by_rates = self._expected_by_rates(models.expected, train) if models else ()
-            expected = fit_sequential([each.filled for each in outcomes], parts, history, by_rates, predictors, train)
-            if self.for_tail:
-                amounts.append(np.pad(1.0 * (parts.seen & ~parts.dies)[:, -1:], ((0, 0), (len(parts.edges) - 2, 0))))
-                by_rates = self._expected_by_rates(models.surviving, train) if models else ()
-                expected += fit_sequential(amounts[-1:], parts, history, by_rates, predictors, train)
+            filled, by_rates = self._filled(outcomes), tuple[SequentialRegression, ...]()
+            if self._needs_rates(train):
+                models = fit_outcomes(predictors, filled, train, self.boosted)
+                by_rates = self._expected_by_rates(models.expected, train)
+            expected = fit_sequential([filled.effect, filled.cost], parts, history, by_rates, predictors, train)
         else:
             expected = [SequentialRegression(np.zeros(propensity.shape), np.zeros(uncensored.shape))] * 2
 
         chances = [uncensored.min(axis=1, where=parts.seen, initial=1.0), *(each.least_chance for each in outcomes)]
         weight = np.divide(parts.seen, uncensored.clip(self.floor, out=uncensored), out=uncensored)
         arm, leverage_weight = predictors.arm, predictors.leverage_weight if augmented else np.ones(len(predictors))
-        by_outcome, left_over = np.zeros((3, *propensity.shape)), np.zeros((len(arm), 3))
-        for k, (amount, q) in enumerate(zip(amounts, expected, strict=True)):
-            left_over[:, k] = residuals(arm, weight, amount, ~parts.dies, q)
+        by_outcome, left_over = np.zeros((2, *propensity.shape)), np.zeros((len(arm), 2))
+        for k, (outcome, q) in enumerate(zip(outcomes, expected, strict=True)):
+            left_over[:, k] = residuals(arm, weight, outcome.corrected, ~parts.dies, q)
             by_outcome[k] = score(arm, self.clipped(propensity), q.start, left_over[:, k], leverage_weight)
-        return Scores(by_outcome[0], by_outcome[1], propensity, np.min(chances, axis=0), by_outcome[2], left_over)
+        return Scores(by_outcome[0], by_outcome[1], propensity, np.min(chances, axis=0), left_over)
 
-    def _partitioned_scores(self, train: Array, augmented: bool) -> Scores:
-        """Overall and progression-free survival are scored apart, so that QALYs are linear in the states' utilities."""
+    def alive(self, train: Array) -> Array:
+        """The scores for being alive at the horizon, where a tail begins, as `Scores.with_residual` gives others."""
+        if self._has_states:
+            return self._by_state()[0].alive(train)
+        parts, predictors, arm = self.parts, self.predictors, self.predictors.arm
+        outcome = np.pad(1.0 * (parts.seen & ~parts.dies)[:, -1:], ((0, 0), (len(parts.edges) - 2, 0)))
+        history, by_rates = parts.history(arm, train), tuple[SequentialRegression, ...]()
+        if self._needs_rates(train):
+            model = fit_survival_model(predictors, parts, train, self.boosted)
+            by_rates = self._expected_by_rates(model.expected, train)
+        (q,) = fit_sequential([outcome], parts, history, by_rates, predictors, train)
+        residual = residuals(arm, self._censoring_weights(history, train), outcome, ~parts.dies, q)
+        chances = self.clipped(self._propensity_from(train))
+        return np.column_stack([score(arm, chances, q.start, residual, predictors.leverage_weight), residual])
+
+    def _censoring_weights(self, history: list[Array], train: Array) -> Array:
+        """`R·δ / K`, shape (patients, intervals)."""
+        uncensored = uncensored_chance(self.predictors, self.parts, history, train, self.boosted)
+        return self.parts.seen / np.maximum(uncensored, self.floor)
+
+    def _propensity_from(self, train: Array) -> Array:
+        if not (self.boosted and self.estimates_propensity):
+            return self.propensity
+        predictors = self.predictors
+        return boosted_chances(predictors.arm, self.propensity, predictors.matrix, predictors.weight, train)
+
+    @property
+    def _has_states(self) -> bool:
+        return any(ledger.by_state for ledger in self.cohort.ledgers)
+
+    def _by_state(self) -> tuple["WorkingModels", "WorkingModels", Array]:
+        """The models of overall and of progression-free survival, and the factors of `partitioned`."""
 
         def models() -> tuple[WorkingModels, WorkingModels, Array]:
             overall, factors = partitioned(self.cohort)
             return self.of(overall), self.of(progression_free(overall)), factors
 
-        overall, free, factors = self.cache.get("partitioned", models)
+        return self.cache.get("partitioned", models)
+
+    def _partitioned_scores(self, train: Array, augmented: bool) -> Scores:
+        """Overall and progression-free survival are scored apart, so that QALYs are linear in the states' utilities."""
+        overall, free, factors = self._by_state()
         curves = [each.scores(train, augmented) for each in (overall, free)]
         outcomes = {
             name: np.tensordot(factors[:, k], [curve.with_residual(name) for curve in curves], 1)
@@ -229,13 +251,12 @@ class WorkingModels:
     def _filled(self, outcomes: list[Completed]) -> Partition:
         return replace(self.parts, effect=outcomes[0].filled, cost=outcomes[1].filled)
 
-    def _rate_models(self, parts: Partition, train: Array) -> OutcomeModels | None:
+    def _needs_rates(self, train: Array) -> bool:
         """Their log link does a small trial more harm than good, unless some interval has too few for anything else."""
+        parts = self.parts
         too_few = followed_by_arm(parts, self.predictors, train)[:, parts.lost.any(axis=0)] < FEWEST_FOLLOWED
         needed = _PATIENTS_FOR_RATES_IF_MANY_DIE if self.boosted or many_die(parts, train) else _PATIENTS_FOR_RATES
-        if len(self.predictors) < needed and not too_few.any():
-            return None
-        return fit_outcomes(self.predictors, parts, train, self.boosted)
+        return len(self.predictors) >= needed or bool(too_few.any())
 
     def _expected_by_rates(
         self, expect: Callable[[Array, int], tuple[Array, ...]], train: Array

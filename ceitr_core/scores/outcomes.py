@@ -1,5 +1,6 @@
 """The survival-and-rate models: what a patient who is alive at the start of an interval can expect from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -62,12 +63,6 @@ class OutcomeModels:
         alive, dying = self.cost.predict(x, arm, intervals)
         return effect, _accumulate(survives, alive * length, dying * _death_exposure(self.edges, length))
 
-    def surviving(self, matrix: Array, arm: int) -> tuple[Array]:
-        """Like `expected`, for the chance of living to the last interval's end."""
-        x = self.design.with_treatment(matrix, arm, len(self.hazard.base))
-        survives = self._survival(self.hazard.predict(x, arm))[0]
-        return (np.cumprod(np.pad(survives, ((0, 0), (0, 1)), constant_values=1.0)[:, ::-1], axis=1)[:, ::-1],)
-
     def contrasts(self, matrix: Array) -> Array:
         """`Q_1(a) − Q_1(0)` for effect and cost, shape (patients, arms − 1, 2)."""
         by_arm = [self.expected(matrix, arm) for arm in range(len(self.hazard.base))]
@@ -94,19 +89,50 @@ class OutcomeModels:
         return survives.T, years.T
 
 
-def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted: bool = False) -> OutcomeModels:
-    """Fit the models on the `train` rows of a partition that has no blanks."""
+@dataclass(frozen=True, eq=False)
+class SurvivalModel:
+    """The survival of `OutcomeModels`, alone."""
+
+    design: Design
+    edges: Array
+    knots: Array
+    hazard: Rates
+
+    def expected(self, matrix: Array, arm: int) -> tuple[Array]:
+        """The chance of living from each edge to the last, shape (patients, intervals + 1)."""
+        x = self.design.with_treatment(matrix, arm, len(self.hazard.base))
+        years_left = np.diff(np.maximum(self.knots, self.edges[:, None]))  # in each piece, from each edge
+        return (np.exp(-self.hazard.predict(x, arm) @ years_left.T),)
+
+
+def _rate_fitter(predictors: Predictors, train: Array, boosted: bool) -> Callable[[Array, Array, Array, bool], Rates]:
+    """It takes the `train` patients' totals and exposures, the terms that they share, and whether they are counts."""
     design, arm, weight = predictors.design, predictors.arm[train], predictors.weight[train, None]
-    x, groups = predictors.with_own_arm[train], predictors.groups_with_arm
-    seen, dies = parts.seen[train], parts.dies[train]
-    surviving, dying, terms = _kinds(len(parts.edges) - 1)
-    kinds, each_column = np.eye(len(terms)), np.eye(len(design.source))
+    x, groups, each_column = predictors.with_own_arm[train], predictors.groups_with_arm, np.eye(len(design.source))
     expansions = [design.with_treatment(each_column, own, predictors.arms) for own in range(predictors.arms)]
 
     def fit(totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
         totals, exposure = weight * totals, weight * exposure
         rates = fit_rates(x, groups, arm, totals, exposure, terms, counts, expansions, design.ranks)
         return rates.boosted(x, arm, totals, exposure) if boosted else rates
+
+    return fit
+
+
+def fit_survival_model(predictors: Predictors, parts: Partition, train: Array, boosted: bool = False) -> SurvivalModel:
+    knots = hazard_knots(parts.time[train], parts.died[train], parts.edges[-1])
+    deaths, exposure = hazard_pieces(parts.time[train], parts.died[train], knots)
+    steps = np.tri(len(knots) - 1)  # each piece is a step from the last
+    hazard = _rate_fitter(predictors, train, boosted)(deaths, exposure, steps, True)
+    return SurvivalModel(predictors.design, parts.edges, knots, hazard)
+
+
+def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted: bool = False) -> OutcomeModels:
+    """Fit the models on the `train` rows of a partition that has no blanks."""
+    survival = fit_survival_model(predictors, parts, train, boosted)
+    fit, seen, dies = _rate_fitter(predictors, train, boosted), parts.seen[train], parts.dies[train]
+    surviving, dying, terms = _kinds(len(parts.edges) - 1)
+    kinds = np.eye(len(terms))
 
     def by_kind(cells: Array, counted: Array) -> Array:
         return (
@@ -117,16 +143,14 @@ def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted
     def fit_amount(amounts: Array, exposure: Array) -> AmountModel:
         usable = seen & (exposure > 0)
         exposed, totals = by_kind(exposure, usable), by_kind(amounts, usable)
-        gains, losses = (fit(np.maximum(sign * totals, 0), exposed, terms, counts=False) for sign in (1, -1))
+        gains, losses = (fit(np.maximum(sign * totals, 0), exposed, terms, False) for sign in (1, -1))
         return AmountModel(gains, losses)
 
     length = discounted_length(parts.edges[:-1], parts.edges[1:], parts.discount_cost)
     cost = fit_amount(parts.cost[train], np.where(dies, _death_exposure(parts.edges, length), length))
     effect = None if parts.effect_is_years else fit_amount(parts.effect[train], parts.years[train])
-    knots = hazard_knots(parts.time[train], parts.died[train], parts.edges[-1])
-    deaths, exposure = hazard_pieces(parts.time[train], parts.died[train], knots)
-    hazard = fit(deaths, exposure, np.tri(len(knots) - 1), counts=True)  # each piece is a step from the last
-    return OutcomeModels(design, parts.edges, parts.discount_cost, parts.discount_effect, knots, hazard, cost, effect)
+    discounts = parts.discount_cost, parts.discount_effect
+    return OutcomeModels(predictors.design, parts.edges, *discounts, survival.knots, survival.hazard, cost, effect)
 
 
 def hazard_knots(time: Array, died: Array, horizon: float) -> Array:
