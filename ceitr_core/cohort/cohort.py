@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
@@ -22,6 +22,10 @@ TIME_TOLERANCE = 1e-7
 def ranks(labels: Sequence[str]) -> Array:
     """Each arm's place in the order of the labels. Random choices follow it, so that the reference arm moves none."""
     return np.argsort(sorted(range(len(labels)), key=lambda arm: (natural_key(labels[arm]), labels[arm])))
+
+
+def _digest(arrays: Sequence[Array]) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 def _freeze_arrays(record: "Ledger | Covariates | Cohort") -> None:
@@ -258,22 +262,26 @@ class Cohort:
             digest.update(copy.fingerprint.encode())
         return digest.hexdigest()
 
-    @property
+    @cached_property
     def key(self) -> Hashable:
         """Equal for two cohorts only if either can stand for the other, in results and in their wording."""
         if self.as_read:
             return self.as_read.key
         wording = self.roles, self.notices, self.left_out, self.unused_columns, self.column_labels, self.currency
-        return self.fingerprint, self._beside_fingerprint, str(self.given_ids.dtype), *wording
+        people = _digest([self.people.age, self.people.male] if self.people else [])
+        return self.outcomes_key, people, str(self.given_ids.dtype), *wording
 
     @cached_property
-    def _beside_fingerprint(self) -> str:
-        """The data that only a changed price, a lifetime horizon, a blank outcome or the benefit model reads."""
+    def outcomes_key(self) -> Hashable:
+        """Equal for two cohorts only if they differ at most in their life table and their wording."""
+        if self.as_read:
+            return self.as_read.outcomes_key
+        # Beside the fingerprint, the data that only a changed price, a blank outcome or the benefit model reads.
         arrays = [ledger.amount for _, ledger in self.category_ledgers]
-        arrays += [self.people.age, self.people.male] if self.people else []
         arrays += [self.auxiliary.values] if self.auxiliary else []
         arrays += [self.cause] if self.causes else []
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+        roles = replace(self.roles, life_table=None, age=None, sex=None, male=None)
+        return self.fingerprint, _digest(arrays), roles
 
     def arms(self, horizon: float | None = None) -> pd.DataFrame:
         """A row per arm: patients, and how many died, were censored, or were followed to `horizon`."""

@@ -24,4 +24,4 @@ def _in_groups(observed: ScoredCohort, held: list[Array], jobs: int | None) -> A
     def score() -> Array:
         return mean_over_groups(fit_groups(fit, observed.working, held, jobs), [scored_by(group) for group in held])
 
-    return observed.kept(("alive", np.packbits(held).tobytes()), score)
+    return observed.kept_for_outcomes(("alive", np.packbits(held).tobytes()), score)

@@ -335,10 +335,10 @@ def cross_fit(
     prices = Prices.of(inputs.cohort, settings)
     if earlier is None or earlier.scored.inputs != inputs:
         observed = score_held_out(inputs, settings.jobs, progress)
-    elif _tail_inputs(earlier.settings) == _tail_inputs(settings):
-        return CrossFit.of(earlier.unpriced, prices, settings)
     else:
-        observed = earlier.scored.observed
+        observed = earlier.scored.observed.for_cohort(inputs)
+        if observed is earlier.scored.observed and _tail_inputs(earlier.settings) == _tail_inputs(settings):
+            return CrossFit.of(earlier.unpriced, prices, settings)
     return CrossFit.of(over_horizon(observed, settings), prices, settings)
 
 

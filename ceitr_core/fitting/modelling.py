@@ -64,7 +64,7 @@ class Modeller:
         if unknown := [name for name in self.likely if name not in observed.cohort.covariates.names]:
             known = quoted(observed.cohort.covariates.names, 30) or "none"
             raise InputError(f"--likely-modifiers names '{unknown[0]}', but the covariates are {known}.")
-        return observed.kept(
+        return observed.kept_for_outcomes(
             ("fitter", self.allowed, self.likely),
             lambda: BenefitFitter(observed.working, self.allowed, self.likely),
         )
@@ -77,10 +77,12 @@ class Modeller:
             like = self.within_follow_up(index) if scaled and not self.terms_from else None
             if self.terms_from:
                 like = Modeller(self.terms_from, self.allowed, self.likely).within_follow_up(index, scaled)
-            extra_cost = observed.kept(("scaled amounts", scaled), lambda: scaled_amounts(observed, scaled))
+            extra_cost = observed.kept_for_outcomes(
+                ("scaled amounts", scaled), lambda: scaled_amounts(observed, scaled)
+            )
             return self._fitter.fit(observed.training_rows[index], like, extra_cost, refit_cost=not self.terms_from)
 
-        return observed.kept(("fitted", self.allowed, self.likely, index, scaled), fit)
+        return observed.kept_for_outcomes(("fitted", self.allowed, self.likely, index, scaled), fit)
 
     def fitted(self, index: int) -> Fitted:
         return self.within_follow_up(index, self._scaled)

@@ -42,7 +42,7 @@ def years_treated(scored: ScoredCohort, prices: Prices, jobs: int | None) -> Arr
     """The scores of the years alive and on treatment, as `Scores.with_residual` gives them, discounted as costs are."""
     observed, lifetime = scored.observed, scored.lifetime
     stops = np.minimum(prices.until, observed.parts.edges[-1])
-    years = observed.kept(("years", *stops), lambda: _observed_years(observed, stops, jobs))
+    years = observed.kept_for_outcomes(("years", *stops), lambda: _observed_years(observed, stops, jobs))
     return years if lifetime is None else lifetime.stacked(years) + lifetime.scores(TREATED_YEARS)
 
 
@@ -68,7 +68,7 @@ def _category_cost(scored: ScoredCohort, category: str, jobs: int | None) -> Arr
     if category == WHOLE_COST:
         return scored.by_imputation.with_residual("cost")
     observed, lifetime = scored.observed, scored.lifetime
-    own = observed.kept("categories", lambda: _observed_categories(observed, jobs))[category]
+    own = observed.kept_for_outcomes("categories", lambda: _observed_categories(observed, jobs))[category]
     if lifetime is None:
         return own
     rates, arm = lifetime.tail.rates, observed.cohort.arm

@@ -39,7 +39,8 @@ class ScoreInputs:
     """All that the observed scores depend on. Equal inputs give equal scores.
 
     Attributes:
-        cohort: With any utilities, costs and life table that the settings state; `identity` stands for it.
+        cohort: With any utilities, costs and life table that the settings state. `identity` stands for it,
+            apart from its life table and its wording.
         edges: The partition's cut points, in years.
     """
 
@@ -57,7 +58,7 @@ class ScoreInputs:
         cohort = with_stated_inputs(cohort, settings)
         return cls(
             cohort,
-            (cohort.key, inputs_of(Stage.SCORES, settings)),
+            (cohort.outcomes_key, inputs_of(Stage.SCORES, settings)),
             tuple(partition_edges(cohort, observed_horizon(cohort, settings), settings.width)),
             settings.discount_cost,
             settings.discount_effect,
@@ -89,7 +90,8 @@ class ScoredCohort:
         in_sample: The observed scores by imputation, from the models fitted on everyone.
         held: The groups of patients who were each scored by models fitted on the rest. In one fit, a group of nobody.
         refined_by: For rough scores, the analysis's own, by which they were `refined`.
-        source, changes: If a tail, a weight or a price has been added: the scores without, and the inputs of each.
+        source: If a tail, a weight or a price has been added, the scores without.
+        changes: The inputs of each of those, and of any other life table, which set apart what is `kept`.
         lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
             moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
         severity, prices: The weight on the effect, and any change of price.
@@ -115,8 +117,19 @@ class ScoredCohort:
         return self.working.cache
 
     def kept(self, name: Hashable, compute: Callable[[], Part]) -> Part:
-        """A result that depends only on these scores and on what `name` holds."""
+        """A result that depends only on these scores, their cohort and what `name` holds."""
         return self.cache.get((self.changes, name), compute)
+
+    def kept_for_outcomes(self, name: Hashable, compute: Callable[[], Part]) -> Part:
+        """One that depends only on `inputs` and `name`, and so serves any life table, tail or price."""
+        return self.cache.get(("outcomes", name), compute)
+
+    def for_cohort(self, inputs: ScoreInputs) -> "ScoredCohort":
+        """These observed scores under equal `inputs`, whose cohort may have another life table or other wording."""
+        own, other = ((cohort.key, cohort.mortality is None) for cohort in (self.cohort, inputs.cohort))
+        if own == other:
+            return self
+        return replace(self, inputs=inputs, working=self.working.for_cohort(inputs.cohort), changes=(repr(other),))
 
     def with_scores(self, scores: Scores, change: Hashable, **described: Any) -> "ScoredCohort":
         """With a tail, a weight or a price added. `change` holds all that it depends on."""
@@ -270,7 +283,7 @@ def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None)
     The folds are merged into a few groups, which gives rougher scores. No model that scores a patient has seen them.
     """
     groups = _rough_groups(scored)
-    own_rough = scored.kept("rough", lambda: _score_groups(scored.working, groups, jobs, silent)[0])
+    own_rough = scored.kept_for_outcomes("rough", lambda: _score_groups(scored.working, groups, jobs, silent)[0])
     return _from_rough(scored, own_rough, working, _score_groups(working, groups, jobs, silent)[0], groups)
 
 

@@ -118,6 +118,12 @@ class WorkingModels:
         other.cohort, other.parts, other.cache = cohort or self.cohort, parts, Cache(self.cache.size)
         return other
 
+    def for_cohort(self, cohort: Cohort) -> "WorkingModels":
+        """The same models and the same cache, for a cohort with the same `outcomes_key`."""
+        other = copy(self)
+        other.cohort = cohort
+        return other
+
     def of(self, cohort: Cohort, discount_effect: float | None = None) -> "WorkingModels":
         """For the same patients with other outcomes or covariates, on the same partition."""
         parts = self.parts
