@@ -44,11 +44,14 @@ class Term:
 
     @property
     def variance(self) -> float:
-        return self.distance(np.average(self.heights, weights=self.weights))
+        return self.distance(self._mean(self.heights))
 
     def distance(self, other: Array | float) -> float:
         """The mean squared difference from other heights."""
-        return float(np.average((self.heights - other) ** 2, weights=self.weights))
+        return self._mean((self.heights - other) ** 2)
+
+    def _mean(self, by_cell: Array) -> float:
+        return float(by_cell @ self.weights / self.weights.sum())  # `np.average` spends far longer on its checks
 
 
 class AdditiveFit:
