@@ -86,7 +86,7 @@ def spline(knots: Array) -> Distribution:
     def basis(x: Array, derivative: bool) -> list[Array]:
         def power(knot: float) -> Array:
             beyond = np.maximum(x - knot, 0)
-            return (3 * beyond**2 if derivative else beyond**3) / (last - first) ** 2
+            return beyond**2 * (3 if derivative else beyond) / (last - first) ** 2
 
         weights = [(last - knot) / (last - first) for knot in inner]
         cubics = [power(k) - w * power(first) - (1 - w) * power(last) for k, w in zip(inner, weights, strict=True)]

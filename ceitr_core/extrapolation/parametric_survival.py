@@ -21,6 +21,7 @@ from ceitr_core.settings import LIFE_TABLE
 FEWEST_DEATHS = 5
 _MOST_HAZARD = 1e4
 _INFORMATION_STEPS = 10
+_FEWEST_FOR_THREADS = 6000  # patients; threads slow the fits of 3,000, and speed those of 9,000
 # Prior precisions. The data seldom fix the generalised gamma's second shape, a cure fraction or a tiny excess.
 _FREE, _EXCESS, _SECOND_SHAPE = 1e-4, 0.02, {"gengamma": 0.25, "cure": 0.05}
 
@@ -59,8 +60,8 @@ class FollowUp:
 
     def terms(self, family: Distribution, parameters: Array, arm: int) -> tuple[Array, Array, Array]:
         """In one arm: the excess cumulative hazard and, for those who died, the log excess and log total hazard."""
-        rows, dead = self.rows[arm]
-        cumulative = family.cumulative_hazard(self.time[rows] / self.unit, *parameters) * self.ratio[rows, arm]
+        (rows, dead), (times, place) = self.rows[arm], self._distinct_times[arm]
+        cumulative = family.cumulative_hazard(times, *parameters)[place] * self.ratio[rows, arm]
         log_excess = family.log_hazard(self.time[dead] / self.unit, *parameters) + np.log(
             self.ratio[dead, arm] / self.unit
         )
@@ -73,6 +74,11 @@ class FollowUp:
         """Each arm's patients, and those of them who died."""
         arms = [self.cohort.arm == arm for arm in range(self.cohort.arm_count)]
         return [(np.flatnonzero(inside), np.flatnonzero(inside & self.cohort.died)) for inside in arms]
+
+    @cached_property
+    def _distinct_times(self) -> list[tuple[Array, Array]]:
+        """In each arm, and each patient's place among them. Many share a time, and some distributions are slow."""
+        return [np.unique(self.time[rows] / self.unit, return_inverse=True) for rows, _ in self.rows]
 
     def log_likelihoods(self, family: Distribution, parameters: Array, arm: int) -> Array:
         """`died × log h(t) − H(t)`, for each of an arm's patients."""
@@ -180,7 +186,8 @@ def fit_survival(cohort: Cohort, weight: Array, log_ratio: Array, jobs: int | No
     knots = [np.unique(np.quantile(log_deaths, np.linspace(0, 1, count + 2))) for count in (1, 2)]
     families = [(name, family) for name, family in FAMILIES.items() if name != "spline"]
     families += [("spline", spline(each) if len(each) > 1 else FAMILIES["spline"]) for each in knots]
-    *others, one_knot, two_knots = map_threads(lambda pair: _fit_family(data, *pair), families, jobs)
+    threads = jobs if len(cohort) >= _FEWEST_FOR_THREADS else 1
+    *others, one_knot, two_knots = map_threads(lambda pair: _fit_family(data, *pair), families, threads)
     return [*others, min(one_knot, two_knots, key=lambda each: (not each.converged, each.aic))]
 
 
