@@ -23,6 +23,11 @@ from simulators.short_trials import thirty_days
 
 SEED = int(os.environ.get("CEITR_BENCHMARK_SEED", 3112))  # nothing was tuned on the default's cohorts
 WTP, POPULATION, IN_FILE = 50_000.0, 100_000, 1000
+LIFETIMES = {
+    "The life table, after ten years": {"extrapolate": "life-table"},
+    "The average of the distributions": {"extrapolate": "auto"},
+    "The life table, with new discount rates": {"extrapolate": "life-table", "reference_case": "us"},
+}
 # The target's mean of the named covariate is about three quarters of a standard deviation above the study's.
 COHORTS = {
     "By risk, 3,000; older": (by_risk.by_risk, 3000, "age"),
@@ -105,7 +110,6 @@ def waits():
         "A further trial": ({"population": 10_000, "trial_cost": (1e6, 2000)}, "further_trial"),
         "A saved rule": ({"saved_rule": f"{folder.name}/rule.json"}, "saved_rule"),
         "A subgroup": ({"subgroup": "age >= 75"}, "subgroup"),
-        "The life table, after ten years": ({"reference_case": "us", "extrapolate": "life-table"}, "options"),
     }
 
     def answer(settings, method):
@@ -115,9 +119,16 @@ def waits():
     lifetime = Settings(extrapolate="life-table", smr=2, extra_cost=20_000)
     print(f"The life table, after 30 days: {seconds(lambda: analyze(short, lifetime, lazy=True).options()):.2f} s")
     with folder:
-        show(
-            pd.DataFrame({"seconds": {name: seconds(partial(answer, *each), 1) for name, each in questions.items()}}), 2
-        )
+        taken = {name: seconds(partial(answer, *each), 1) for name, each in questions.items()}
+    taken |= {name: np.median([lifetime_wait(frame, **each) for _ in range(5)]) for name, each in LIFETIMES.items()}
+    show(pd.DataFrame({"seconds": taken}), 2)
+
+
+def lifetime_wait(frame, **settings):
+    """As in the app, where a life table is added to patients who have been analysed, and they are read again."""
+    first, cohort = analyze(load_cohort(frame), lazy=True), load_cohort(frame, life_table="us")
+    first.options()
+    return seconds(lambda: analyze(cohort, Settings(**settings), reuse=first, lazy=True).options(), 1)
 
 
 if __name__ == "__main__":
