@@ -1,5 +1,7 @@
 import os
 
+import pytest
+
 # The tests already run side by side, and idle BLAS threads spin. Servers and commands inherit this.
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
@@ -11,6 +13,14 @@ def pytest_collection_finish():
 
     freeze_libraries()
     keep_memory()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    """Unless a test states its `jobs`. The workers already fill the cores. Servers and commands keep their threads."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ceitr_core.parallel._cores", lambda: 1)
+        yield
 
 
 def pytest_collection_modifyitems(items):

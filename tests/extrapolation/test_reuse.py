@@ -11,7 +11,7 @@ from simulators.short_trials import thirty_days
 from tests.helpers import quick
 
 FRAME = thirty_days(1000, np.random.default_rng(0))[0].assign(older=lambda frame: frame["age"] + 10)
-SMALL = {"trees": 4, "folds": 3, "extra_cost_per_year": 300}
+SMALL = {"trees": 4, "folds": 3, "jobs": 2, "extra_cost_per_year": 300}
 BY_TABLE, WEIBULL = {"extrapolate": "life-table", "horizon": 30}, {"extrapolate": "weibull", "horizon": 30}
 
 
