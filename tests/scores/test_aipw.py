@@ -12,6 +12,7 @@ from ceitr_core import Settings, load_cohort
 from ceitr_core.fitting.scoring import working_models
 from ceitr_core.scores import aipw
 from ceitr_core.scores.censoring import uncensored_chance
+from ceitr_core.scores.outcomes import fit_outcomes
 from ceitr_core.scores.sequential_regression import fit_sequential
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.trials import follow
@@ -52,7 +53,7 @@ def test_scores_equal_the_formula(edges, augmented):
     scores, parts, predictors = working.scores(everyone, augmented), working.parts, working.predictors
     history = parts.history(cohort.arm, everyone)
     uncensored = uncensored_chance(predictors, parts, history, everyone)
-    rates = working._rate_models(parts, everyone)
+    rates = fit_outcomes(predictors, parts, everyone) if working._needs_rates(everyone) else None
     by_rates = working._expected_by_rates(rates.expected, everyone) if rates else ()
     models = fit_sequential([parts.effect, parts.cost], parts, history, by_rates, predictors, everyone)
     leverage_weight = predictors.leverage_weight if augmented else 1.0
