@@ -245,10 +245,8 @@ def fit_groups(
 
 def mean_over_groups(found: Sequence[Array], held: list[Array]) -> Array:
     """Each patient's mean, by imputation. `found` is in the order of `fit_groups`, with a row for each member."""
-    times_held, mean = (
-        np.sum(held, axis=0).max(),
-        np.zeros((len(found) // len(held), len(held[0]), *found[0].shape[1:])),
-    )
+    times_held, copies = np.sum(held, axis=0).max(), len(found) // len(held)
+    mean = np.zeros((copies, len(held[0]), *found[0].shape[1:]))
     for position, values in enumerate(found):
         copy, index = divmod(position, len(held))
         mean[copy, held[index]] += values / times_held
