@@ -15,7 +15,7 @@ from ceitr_core.scores.boosting import boosted_chances
 from ceitr_core.scores.censoring import uncensored_chance
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.missing_data import Blanks, Completed
-from ceitr_core.scores.outcomes import OutcomeModels, by_band, fit_outcomes, fit_survival_model
+from ceitr_core.scores.outcomes import OutcomeModels, RateFitter, by_band, fit_outcomes
 from ceitr_core.scores.partition import Partition, partition
 from ceitr_core.scores.predictors import Predictors
 from ceitr_core.scores.propensity import PROPENSITY_RANGE, arm_shares, fit_propensity
@@ -213,7 +213,7 @@ class WorkingModels:
         outcome = np.pad(1.0 * (parts.seen & ~parts.dies)[:, -1:], ((0, 0), (len(parts.edges) - 2, 0)))
         history, by_rates = parts.history(arm, train), tuple[SequentialRegression, ...]()
         if self._needs_rates(train):
-            model = fit_survival_model(predictors, parts, train, self.boosted)
+            model = RateFitter(predictors, train, self.boosted).survival(parts)
             by_rates = self._expected_by_rates(model.expected, train)
         (q,) = fit_sequential([outcome], parts, history, by_rates, predictors, train)
         residual = residuals(arm, self._censoring_weights(history, train), outcome, ~parts.dies, q)

@@ -1,6 +1,5 @@
 """The survival-and-rate models: what a patient who is alive at the start of an interval can expect from it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -105,32 +104,32 @@ class SurvivalModel:
         return (np.exp(-self.hazard.predict(x, arm) @ years_left.T),)
 
 
-def _rate_fitter(predictors: Predictors, train: Array, boosted: bool) -> Callable[[Array, Array, Array, bool], Rates]:
-    """It takes the `train` patients' totals and exposures, the terms that they share, and whether they are counts."""
-    design, arm, weight = predictors.design, predictors.arm[train], predictors.weight[train, None]
-    x, groups, each_column = predictors.with_own_arm[train], predictors.groups_with_arm, np.eye(len(design.source))
-    expansions = [design.with_treatment(each_column, own, predictors.arms) for own in range(predictors.arms)]
+class RateFitter:
+    """Fits log-link rates on the `train` patients."""
 
-    def fit(totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
-        totals, exposure = weight * totals, weight * exposure
-        rates = fit_rates(x, groups, arm, totals, exposure, terms, counts, expansions, design.ranks)
-        return rates.boosted(x, arm, totals, exposure) if boosted else rates
+    def __init__(self, predictors: Predictors, train: Array, boosted: bool = False) -> None:
+        self._design, self._train, self._boosted = predictors.design, train, boosted
+        self._arm, self._weight = predictors.arm[train], predictors.weight[train, None]
+        self._x, self._groups = predictors.with_own_arm[train], predictors.groups_with_arm
+        each_column, arms = np.eye(len(self._design.source)), predictors.arms
+        self._expansions = [self._design.with_treatment(each_column, own, arms) for own in range(arms)]
 
-    return fit
+    def fit(self, totals: Array, exposure: Array, terms: Array, counts: bool) -> Rates:
+        x, arm, totals, exposure = self._x, self._arm, self._weight * totals, self._weight * exposure
+        rates = fit_rates(x, self._groups, arm, totals, exposure, terms, counts, self._expansions, self._design.ranks)
+        return rates.boosted(x, arm, totals, exposure) if self._boosted else rates
 
-
-def fit_survival_model(predictors: Predictors, parts: Partition, train: Array, boosted: bool = False) -> SurvivalModel:
-    knots = hazard_knots(parts.time[train], parts.died[train], parts.edges[-1])
-    deaths, exposure = hazard_pieces(parts.time[train], parts.died[train], knots)
-    steps = np.tri(len(knots) - 1)  # each piece is a step from the last
-    hazard = _rate_fitter(predictors, train, boosted)(deaths, exposure, steps, True)
-    return SurvivalModel(predictors.design, parts.edges, knots, hazard)
+    def survival(self, parts: Partition) -> SurvivalModel:
+        time, died = parts.time[self._train], parts.died[self._train]
+        knots = hazard_knots(time, died, parts.edges[-1])
+        steps = np.tri(len(knots) - 1)  # each piece is a step from the last
+        hazard = self.fit(*hazard_pieces(time, died, knots), steps, counts=True)
+        return SurvivalModel(self._design, parts.edges, knots, hazard)
 
 
 def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted: bool = False) -> OutcomeModels:
     """Fit the models on the `train` rows of a partition that has no blanks."""
-    survival = fit_survival_model(predictors, parts, train, boosted)
-    fit, seen, dies = _rate_fitter(predictors, train, boosted), parts.seen[train], parts.dies[train]
+    fitter, seen, dies = RateFitter(predictors, train, boosted), parts.seen[train], parts.dies[train]
     surviving, dying, terms = _kinds(len(parts.edges) - 1)
     kinds = np.eye(len(terms))
 
@@ -143,13 +142,13 @@ def fit_outcomes(predictors: Predictors, parts: Partition, train: Array, boosted
     def fit_amount(amounts: Array, exposure: Array) -> AmountModel:
         usable = seen & (exposure > 0)
         exposed, totals = by_kind(exposure, usable), by_kind(amounts, usable)
-        gains, losses = (fit(np.maximum(sign * totals, 0), exposed, terms, False) for sign in (1, -1))
+        gains, losses = (fitter.fit(np.maximum(sign * totals, 0), exposed, terms, counts=False) for sign in (1, -1))
         return AmountModel(gains, losses)
 
     length = discounted_length(parts.edges[:-1], parts.edges[1:], parts.discount_cost)
     cost = fit_amount(parts.cost[train], np.where(dies, _death_exposure(parts.edges, length), length))
     effect = None if parts.effect_is_years else fit_amount(parts.effect[train], parts.years[train])
-    discounts = parts.discount_cost, parts.discount_effect
+    survival, discounts = fitter.survival(parts), (parts.discount_cost, parts.discount_effect)
     return OutcomeModels(predictors.design, parts.edges, *discounts, survival.knots, survival.hazard, cost, effect)
 
 
