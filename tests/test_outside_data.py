@@ -86,7 +86,7 @@ def test_the_seed_does_not_change_pbs():
 
 def test_visits_is_near_its_complete_cases(run):
     summary = run("visits.xlsx", "--period 0.25")
-    frame = pd.read_excel(outside("visits.xlsx"))
+    frame = pd.read_excel(outside("visits.xlsx"), engine="openpyxl")
     totals = frame[["Cm1", "Cm2", "Cm3", "Cm4"]].sum(axis=1, skipna=False)
     plain = totals.groupby(frame[summary["data"]["roles"]["treatment"]]).mean().diff().iloc[-1]
     assert summary["incremental"]["cost"]["low"] < plain < summary["incremental"]["cost"]["high"]

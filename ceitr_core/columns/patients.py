@@ -55,7 +55,8 @@ class Patients:
             whole = all(_WHOLE_NUMBER.fullmatch(text) for text in self.ids)
             return pd.Index(self.ids.astype(np.int64) if whole else self.ids)
         patient, first_row = np.unique(rows.patient, return_index=True)
-        return pd.Index(rows.table.frame[column].iloc[first_row[patient >= 0]].infer_objects())
+        ids = rows.table.frame[column].iloc[first_row[patient >= 0]]
+        return pd.Index(ids, dtype=ids.dtype if pd.api.types.is_string_dtype(ids) else ids.infer_objects().dtype)
 
     def numbers(self, column: str) -> Array:
         """A value per patient, NaN if blank."""

@@ -79,23 +79,23 @@ def _body(content: bytes, delimiter: str, width: int, skipped: int, name: str) -
         import pyarrow as pa
         from pyarrow import csv as arrow
 
-        names, cells = [str(column) for column in range(width)], pa.dictionary(pa.int32(), pa.string())
+        names, text = [str(column) for column in range(width)], pa.dictionary(pa.int32(), pa.string())
         with suppress(pa.ArrowInvalid):
             table = arrow.read_csv(
                 pa.BufferReader(content),
                 arrow.ReadOptions(column_names=names, skip_rows=skipped, block_size=_LONG_FILE),
                 arrow.ParseOptions(delimiter=delimiter),
-                arrow.ConvertOptions(column_types=dict.fromkeys(names, cells)),
+                arrow.ConvertOptions(column_types=dict.fromkeys(names, text)),
                 pa.system_memory_pool(),
             )
-            return table.to_pandas(pa.system_memory_pool()).set_axis(range(width), axis=1, copy=False)
+            return table.to_pandas(pa.system_memory_pool()).set_axis(range(width), axis=1)
     try:
-        return pd.read_csv(
+        cells = pd.read_csv(
             io.BytesIO(content),
             sep=delimiter,
             names=range(width),
             skiprows=skipped,
-            dtype="category",
+            dtype=object,  # with "category", pandas would read 007 and 1.200 as numbers
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
@@ -104,6 +104,8 @@ def _body(content: bytes, delimiter: str, width: int, skipped: int, name: str) -
     except pd.errors.ParserError as error:
         where = re.search(r"(?:line|row) (\d+)", str(error))
         raise _ragged(name, where[1] if where else "?") from None
+    coded = {place: pd.Categorical.from_codes(*pd.factorize(column)) for place, column in cells.items()}
+    return pd.DataFrame(coded)
 
 
 def _grid(text: str, delimiter: str, request: Request) -> Table:
@@ -112,7 +114,8 @@ def _grid(text: str, delimiter: str, request: Request) -> Table:
     rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
     if 2 * sum(len(row) > 1 for row in rows) < sum(map(bool, rows)):
         rows, delimiter = [line.split() for line in lines], "\t"
-    limits.check_cells(len(rows), max(map(len, rows)), request.name)
+    limits.check_cells(len(rows), width := max(map(len, rows)), request.name)
+    rows = [row + [""] * (width - len(row)) for row in rows]
     return Table(pd.DataFrame(rows, range(1, len(rows) + 1)), request.name, request.decimal, delimiter, typed=False)
 
 
@@ -144,7 +147,7 @@ def name_columns(body: pd.DataFrame, header: Sequence[object]) -> pd.DataFrame:
     """Give `body` its column names, and drop the columns that have neither a name nor a value."""
     names = [(as_text(cell) or str(cell)).strip() for cell in header] + [""] * (body.shape[1] - len(header))
     keep = np.array([bool(name) or any(map(as_text, body.iloc[:, index].unique())) for index, name in enumerate(names)])
-    return body.set_axis(names, axis=1, copy=False).loc[:, keep]
+    return body.set_axis(names, axis=1).loc[:, keep]
 
 
 def _ragged(name: str, row: object) -> InputError:

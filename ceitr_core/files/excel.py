@@ -16,7 +16,7 @@ from ceitr_core.files.delimited import HEAD_ROWS, find_header, name_columns
 from ceitr_core.files.frames import with_plain_types
 from ceitr_core.files.ods_xlsb import survey_ods_or_xlsb
 from ceitr_core.files.request import COMPOUND_FILE, Request, choose
-from ceitr_core.files.table import Table, quoted
+from ceitr_core.files.table import Table, quoted, untyped_columns
 from ceitr_core.files.tidying import tidied
 from ceitr_core.files.worksheet_survey import Merged, Survey, check_sheets
 from ceitr_core.files.xls import survey_xls
@@ -28,7 +28,7 @@ def read_excel(request: Request) -> Table:
     chosen, choice_notices = choose(request, {name: survey.size for name, survey in surveys.items()}, "sheet")
     survey = surveys[chosen]
     check_sheets([survey], request.name, limits.MAX_SHEET_CELLS)
-    cells = _cells(workbook.get_sheet_by_name(chosen), survey)
+    cells = _cells(workbook.get_sheet_by_name(chosen, load_merged_cells=False), survey)
     if request.wants_grid:
         return Table(pd.DataFrame(cells, range(1, len(cells) + 1)), request.name, request.decimal, "", sheets=(chosen,))
     header = find_header(cells[:HEAD_ROWS].tolist(), request.name)
@@ -67,7 +67,9 @@ def _open(request: Request) -> tuple[Any, dict[str, Survey], tuple[Notice, ...]]
             notices = (Notice("workbook_unchecked", message),)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     if notices:
-        surveys = [_survey_loaded(workbook.get_sheet_by_name(name)) for name in workbook.sheet_names]
+        surveys = [
+            _survey_loaded(workbook.get_sheet_by_name(name, load_merged_cells=False)) for name in workbook.sheet_names
+        ]
     return workbook, dict(zip(workbook.sheet_names, surveys, strict=True)), notices
 
 
@@ -128,8 +130,8 @@ def _fill_merged(cells: Array, header: int, merged: Sequence[Merged]) -> list[in
 def _with_column_types(table: Table) -> Table:
     """A column of numbers or dates, apart from its blanks, takes that type."""
     changed = {}
-    for name, column in table.frame.select_dtypes(object).items():
-        column = column.where(~table.blank(name), None)
+    for name, column in untyped_columns(table.frame):
+        column = column.astype(object).where(~table.blank(name), None)
         if all(cell is None or is_stored_number(cell) for cell in column):
             column = column.astype(float)
         changed[name] = column

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.files.cells import as_text
-from ceitr_core.files.table import Table
+from ceitr_core.files.table import Table, untyped_columns
 
 DAY = 86_400  # seconds
 _DATES = "datetime64[us]"  # nanoseconds cannot hold 9999-12-31, which databases use for "not yet"
@@ -17,7 +17,7 @@ _FIRST, _LAST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-12-31T23:
 
 
 def numbered(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1), copy=False)
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
 
 
 def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -76,9 +76,9 @@ def with_decimals_restored(table: Table) -> Table:
 def as_parquet(frame: pd.DataFrame) -> bytes:
     """Parquet gives a column one type, so a column that mixes numbers and text, such as '.', is kept as text."""
     frame, content = frame.rename(columns=str), io.BytesIO()
-    for name in frame.select_dtypes([object, "category"]):
-        if _kind(frame[name]) in ("mixed", "mixed-integer"):
-            frame[name] = frame[name].astype(object).map(as_text)
+    for name, column in untyped_columns(frame):
+        if _kind(column) in ("mixed", "mixed-integer"):
+            frame[name] = column.astype(object).map(as_text)
     frame.to_parquet(content)
     return content.getvalue()
 

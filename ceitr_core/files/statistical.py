@@ -105,7 +105,7 @@ def _read_catalog(request: Request, encoding: str | None) -> dict[str, dict[Any,
 def _blank_lettered_missing(variable: Variable) -> None:
     """Stata's .a to .z and SAS's .A to .Z arrive as letters among the numbers."""
     variable.value_labels = {code: text for code, text in variable.value_labels.items() if not isinstance(code, str)}
-    if pd.api.types.is_object_dtype(variable.values):
+    if variable.values.dtype.kind == "O":
         lettered = variable.values.map(lambda cell: isinstance(cell, str)).astype(bool)
         variable.declared_missing += int(lettered.sum())
         variable.values = pd.Series(np.where(lettered, np.nan, variable.values).astype(float))

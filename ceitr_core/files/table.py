@@ -28,6 +28,11 @@ def _plain_name(name: object) -> str:
     return " ".join(str(name).replace("\ufeff", "").split())
 
 
+def untyped_columns(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
+    """Those of text, categories or mixed cells. Text has the type `object` in pandas 2, and `str` in pandas 3."""
+    return ((name, column) for name, column in frame.items() if column.dtype.kind == "O")
+
+
 class Columns(list[str]):
     """Names in order, among which one is found at once: a file may have thousands."""
 
@@ -71,7 +76,7 @@ class Table:
         names = [name or f"column {index + 1}" for index, name in enumerate(names)]
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"More than one column of {self.name} is named {quoted(repeated)}. Rename one.")
-        self.frame = self.frame.set_axis(names, axis=1, copy=False)
+        self.frame = self.frame.set_axis(names, axis=1)
         self.codes = {_plain_name(name): codes for name, codes in self.codes.items()}
         self.labels = {_plain_name(name): label for name, label in self.labels.items()}
         self.units = {_plain_name(name): unit for name, unit in self.units.items()}
@@ -105,7 +110,7 @@ class Table:
         if not columns:
             return self
         kept = self.frame.drop(columns=[name for name in columns if name in self.frame])
-        frame = pd.concat([kept, pd.DataFrame(dict(columns), self.frame.index)], axis=1, copy=False)
+        frame = pd.concat([kept, pd.DataFrame(dict(columns), self.frame.index)], axis=1)
         table = self.with_frame(frame[list(dict.fromkeys([*self.frame.columns, *columns]))])
         if len(table) == len(self):  # what was read of the other columns still holds
             table._texts = {name: read for name, read in self._texts.items() if name not in columns}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ceitr_core.common import Notice
 from ceitr_core.files.cells import as_text, is_error, is_number
-from ceitr_core.files.table import Table, quoted
+from ceitr_core.files.table import Table, quoted, untyped_columns
 from ceitr_core.files.totals import holds_numbers, totals_rows
 
 _MONEY = r"(?:us|au|ca|nz|[acr])?\$|[€£¥₹₩]|usd|eur|gbp|chf|cad|aud|nzd|jpy|sek|nok|dkk|kr|pounds?|dollars?|euros?"
@@ -64,7 +64,7 @@ def _without_totals(table: Table) -> Table:
 def _without_errors(table: Table) -> Table:
     """Errors become blanks, and are named. Kept as text, one would turn a column of numbers into categories."""
     changed, places = {}, []
-    for name, column in table.frame.select_dtypes([object, "category"]).items():
+    for name, column in untyped_columns(table.frame):
         cells = column.cat.categories if column.dtype == "category" else column.unique()
         errors = [cell for cell in cells.tolist() if isinstance(cell, str) and is_error(cell)]
         if errors and (faulty := column.isin(errors)).any():  # a category may be left from a row of totals

@@ -41,6 +41,11 @@ def workbook(frame, path):
         frame.to_excel(writer, sheet_name="Patients", index=False, startrow=2, startcol=1)
 
 
+def for_r(frame, region):
+    """rdata cannot write the text type of pandas 3."""
+    return frame.astype({"id": object, "region": object}).astype({"region": region})
+
+
 WRITERS = {
     "bom.csv": lambda f, p: csv(f, p, encoding="utf-8-sig"),
     "utf16.txt": lambda f, p: csv(f, p, encoding="utf-16", sep="\t"),
@@ -69,8 +74,8 @@ WRITERS = {
     "stata.dta": lambda f, p: pyreadstat.write_dta(coded(f), p, variable_value_labels=LABELS),
     "spss.sav": lambda f, p: pyreadstat.write_sav(coded(f), p, variable_value_labels=LABELS),
     "sas.xpt": lambda f, p: pyreadstat.write_xport(f, p),
-    "r.rds": lambda f, p: rdata.write_rds(p, f.astype({"region": "category"})),
-    "r.RData": lambda f, p: rdata.write_rda(p, {"trial": f}),
+    "r.rds": lambda f, p: rdata.write_rds(p, for_r(f, "category")),
+    "r.RData": lambda f, p: rdata.write_rda(p, {"trial": for_r(f, object)}),
     "arrow.parquet": lambda f, p: f.to_parquet(p),
 }
 

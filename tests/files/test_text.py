@@ -46,7 +46,7 @@ def test_spaces_and_row_names(kind):
     table = read("a.txt", text)
     assert [name for name in table.columns if name != "column 1"] == list(frame.columns)
     for name, column in frame.items():
-        found = texts(table, name) if column.dtype == object else table.numbers(name)
+        found = texts(table, name) if column.dtype.kind == "O" else table.numbers(name)
         np.testing.assert_array_equal(found, column)
 
 

@@ -137,7 +137,7 @@ def test_a_rule_of_a_later_format_still_gives_its_advice(version):
         np.testing.assert_allclose(applied["probability"], expected["probability"])
     np.testing.assert_allclose(applied["benefit"], expected["benefit"], rtol=1e-6)
     assert applied["advice"].equals(expected["advice"].astype("Int64"))
-    assert applied["outside_range"].tolist() == expected["outside_range"].fillna("").tolist()
+    assert applied["outside_range"].tolist() == expected["outside_range"].astype(object).fillna("").tolist()
 
 
 def test_a_tree_is_applied_without_the_columns_that_it_does_not_use(tmp_path):
