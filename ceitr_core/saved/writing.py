@@ -1,12 +1,12 @@
 """Writing files so that no input is lost, and a failure or an interruption leaves the folder as it was."""
 
 import os
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ceitr_core.common import InputError
@@ -21,18 +21,32 @@ def same_file(first: Path, second: Path) -> bool:
 
 
 def check_targets(folder: Path, names: Iterable[str], inputs: Iterable[Path] = (), fix: str = "") -> None:
-    """Refuse, before any long work is spent, files that cannot be replaced or that are among the `inputs`."""
+    """Refuse, before any long work is spent, files that cannot be replaced or that are among the `inputs`.
+
+    It tries to write, because `os.access` knows nothing of Windows's permissions and locks.
+    """
     fix, targets, inputs = fix or "Choose another --out.", [folder / name for name in names], list(inputs)
     for target in targets:
         if clash := next((path for path in inputs if same_file(path, target)), None):
             raise InputError(f"The results would overwrite or remove '{clash}', which is one of the inputs. {fix}")
     for parent in dict.fromkeys([folder, *(target.parent for target in targets)]):
         nearest = next(path for path in (parent.absolute(), *parent.absolute().parents) if os.path.lexists(path))
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(f"Cannot write to '{parent}': '{nearest}' is not a writable folder. {fix}")
+        try:
+            _new_folder(nearest).rmdir()
+        except OSError:
+            raise InputError(f"Cannot write to '{parent}': '{nearest}' is not a writable folder. {fix}") from None
     for target in filter(Path.exists, targets):
-        if target.is_dir() or not os.access(target, os.W_OK):
-            raise InputError(f"Cannot write '{target}': it is {'a folder' if target.is_dir() else 'read-only'}. {fix}")
+        try:
+            os.close(os.open(target, os.O_RDWR))
+        except OSError:
+            what = "a folder" if target.is_dir() else "read-only, or open in another program"
+            raise InputError(f"Cannot write '{target}': it is {what}. {fix}") from None
+
+
+def _new_folder(parent: Path, prefix: str = ".ceitr-") -> Path:
+    """A plain one. On Windows, `tempfile` makes a private one, and files that are moved out of it stay private."""
+    (folder := parent / f"{prefix}{secrets.token_hex(4)}").mkdir()
+    return folder
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
@@ -41,8 +55,10 @@ def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str
     check_targets(folder, names)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with _uninterrupted(), tempfile.TemporaryDirectory(prefix=".ceitr-", dir=folder) as scratch:
-            arriving = [(Path(scratch, str(index)), folder / name) for index, name in enumerate(files)]
+        with _uninterrupted(), ExitStack() as afterwards:
+            scratch = _new_folder(folder)
+            afterwards.callback(shutil.rmtree, scratch, ignore_errors=True)
+            arriving = [(scratch / str(index), folder / name) for index, name in enumerate(files)]
             for (aside, _), content in zip(arriving, files.values(), strict=True):
                 aside.write_bytes(content)
             _swap([folder / name for name in names if os.path.lexists(folder / name)], arriving, folder)
@@ -56,7 +72,7 @@ def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str
 
 def _swap(leaving: list[Path], arriving: list[tuple[Path, Path]], folder: Path) -> None:
     """Move the earlier files out and the new ones in. If a move fails, those already made are undone."""
-    earlier = Path(tempfile.mkdtemp(prefix=".ceitr-earlier-", dir=folder))
+    earlier = _new_folder(folder, ".ceitr-earlier-")
     done = []
     try:
         for source, target in [*((path, earlier / str(index)) for index, path in enumerate(leaving)), *arriving]:
