@@ -1,6 +1,5 @@
 """How the numerical kernels are compiled."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +8,8 @@ from numba import njit
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILING = "Compiling for this computer. This happens once, and takes up to a minute."
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
@@ -32,13 +33,13 @@ def is_compiled(function: Any) -> bool:
     return bool(function.signatures or (folder and any(Path(folder).glob(f"*.{function.__name__}-*.nbi"))))
 
 
-def exit_before_compiling() -> None:
-    """For a fork. Two processes that save one kernel at the same moment could spoil numba's index of it."""
+def before_compiling(act: Callable[[], object]) -> None:
+    """From now on, `act` whenever a kernel is found neither in memory nor on disk."""
 
-    class Exit(event.Listener):
+    class Listener(event.Listener):
         def on_start(self, _: event.Event) -> None:
-            os._exit(0)
+            act()
 
-        on_end = on_start
+        def on_end(self, _: event.Event) -> None: ...
 
-    event.register("numba:compile", Exit())
+    event.register("numba:compile", Listener())

@@ -62,7 +62,7 @@ def map_forks(
 @contextmanager
 def _forked(work: Callable[[Item], Result], item: Item) -> Iterator[Callable[[], Result | None]]:
     """Gives a function that waits for the result, which is None if the fork failed. No fork outlives the block."""
-    from ceitr_core.compiling import exit_before_compiling  # numba is slow to load, and help should not wait for it
+    from ceitr_core.compiling import before_compiling  # numba is slow to load, and help should not wait for it
 
     reading, writing = os.pipe()
     try:
@@ -74,7 +74,7 @@ def _forked(work: Callable[[Item], Result], item: Item) -> Iterator[Callable[[],
         try:
             os.close(reading)
             _allowed.clear()
-            exit_before_compiling()
+            before_compiling(lambda: os._exit(0))  # two processes that save one kernel could spoil numba's index
             with os.fdopen(writing, "wb") as back:
                 back.write(pickle.dumps(work(item), pickle.HIGHEST_PROTOCOL))
         finally:

@@ -9,7 +9,7 @@ from cachetools import TTLCache
 
 from ceitr_core.api.analysis import Analysis, analyze, findings_of
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.compiling import is_compiled
+from ceitr_core.compiling import COMPILING, is_compiled
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.growing import grow_trees
 from ceitr_core.rules.trees import Trees
@@ -48,7 +48,7 @@ def current_analysis(cohort: Cohort) -> Analysis:
     if analysis is None:
         with place.container():
             if not is_compiled(grow_trees):
-                st.info("Compiling for this computer. This happens once, and takes up to a minute.")
+                st.info(COMPILING)
             with progress_bar() as progress:
                 analysis = analyze(cohort, settings, progress, reuse=state.latest, lazy=True)
             with waiting("Writing the criteria"):

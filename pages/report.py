@@ -3,9 +3,10 @@
 import streamlit as st
 
 from ceitr_core.reporting import output_files
-from ceitr_core.reporting.provenance import command
+from ceitr_core.reporting.provenance import WHERE_TO_RUN, command
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.saved.rule_file import write_rule
+from ceitr_core.saved.settings_file import SETTINGS_FILE
 from ceitr_ui import widgets
 from ceitr_ui.display import download, progress_bar, result
 from ceitr_ui.frame import analysed, refusals
@@ -13,6 +14,7 @@ from ceitr_ui.projects import project_form
 from ceitr_ui.report_choices import cheers_form, contents
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import setting
+from ceitr_ui.text import plain
 
 findings = analysed("Report")
 source = session().source
@@ -42,6 +44,8 @@ with result("rule"), st.container(horizontal=True):
 st.subheader("The same analysis from the command line", anchor=False)
 with result("command"), refusals():
     st.code(command(findings, source, contents()), language=None, wrap_lines=True)
+    st.caption(WHERE_TO_RUN)
+    download("Settings (JSON)", output_files.settings_file(findings), SETTINGS_FILE)
 
 
 def prepare(word: bool) -> None:
@@ -59,21 +63,31 @@ with report, refusals():
             widgets.button("Prepare it in Word too", lambda: prepare(True))
     else:
         with progress_bar() as progress:
-            files = prepared.get(
-                request,
-                lambda: (
-                    output_files.report_files(findings, source, wanted, progress) | output_files.basic_files(findings)
-                ),
+            files, outline = prepared.get(
+                request, lambda: output_files.report_files(findings, source, wanted, progress)
             )
-        with result("report"), st.container(horizontal=True):
+        files = files | session().last("basic").get(request, lambda: output_files.basic_files(findings))
+        with result("report"):
+            buttons = st.container(horizontal=True)
+        with buttons:
             download("Report (HTML)", files["report.html"], "report.html", type="primary")
-            if wanted.word:
-                download("Report (Word)", files[output_files.WORD_FILE], output_files.WORD_FILE)
             download("Tables (Excel)", files["tables.xlsx"], "tables.xlsx")
-            download(
-                "Everything, with CSV tables and patient rows (ZIP)", lambda: output_files.as_zip(files), "ceitr.zip"
-            )
-        if not wanted.word:
+        of_word: dict[str, bytes] = {}
+        if wanted.word:  # the other files can be downloaded meanwhile
+            with progress_bar() as progress:
+                of_word, missing = (
+                    session().last("word").get(request, lambda: output_files.word_files(outline, progress))
+                )
+            with buttons:
+                download("Report (Word)", of_word[output_files.WORD_FILE], output_files.WORD_FILE)
+            if missing:
+                st.warning(plain(missing))
+                widgets.button("Try the figures again", session().last("word").clear)
+        else:
             widgets.button("Prepare it in Word too", lambda: prepare(True))
-        elif missing := output_files.missing_figures(files):
-            st.warning(missing)
+        with buttons:
+            download(
+                "Everything, with CSV tables and patient rows (ZIP)",
+                lambda: output_files.as_zip(files | of_word),
+                "ceitr.zip",
+            )

@@ -3,6 +3,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import signal
 from pathlib import Path
 
@@ -212,6 +213,7 @@ def test_the_reports_command_repeats_the_report():
     scenarios = ["--pin", "lean.json", "--scenario", "Half price", shlex.join([*settings, "--extra-cost=-500"])]
     assert main(["analyze", "trial.csv", "--out", "out", *settings, *contents, *scenarios]) == 0
     command = pd.read_csv("out/tables/methods.csv").set_index("Item").loc["Command"].item()
+    shutil.copy("out/settings.json", ".")
     assert main(shlex.split(command)[1:]) == 0
     tables = sorted(Path("out/tables").iterdir())
     assert {"budget.csv", "scenarios.csv"} <= {table.name for table in tables}

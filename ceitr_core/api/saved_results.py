@@ -13,11 +13,12 @@ from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.output_files import (
     BASIC_FILES,
     REPORT_FILES,
-    after_earlier_word,
+    WORD_FILE,
     basic_files,
     earlier_project,
-    missing_figures,
+    earlier_word,
     report_files,
+    word_files,
 )
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.saved.writing import check_targets, write_files
@@ -46,12 +47,20 @@ def save_results(
         ['patients.csv', 'psa', 'rule.json', 'summary.json']
     """
     folder, findings = Path(folder), findings_of(analysis)
-    check_targets(folder, [*BASIC_FILES, *REPORT_FILES], inputs_of(analysis), "Choose another folder.")
-    contents = Contents(scenarios=tuple((scenarios or {}).items()), word=word)
-    files = basic_files(findings) | (report_files(findings, DataFiles("DATA"), contents) if report or word else {})
-    files, of_word, kept = after_earlier_word(folder, files)
-    write_files(folder, files, [*REPORT_FILES, *of_word])
-    for message in filter(None, (kept, missing_figures(files), earlier_project(folder))):
+    check_targets(folder, [*BASIC_FILES, *REPORT_FILES, WORD_FILE], inputs_of(analysis), "Choose another folder.")
+    files = basic_files(findings)
+    if report or word:
+        contents = Contents(scenarios=tuple((scenarios or {}).items()), word=word)
+        of_report, outline = report_files(findings, DataFiles("DATA"), contents)
+        files |= of_report
+    copy, of_word, kept = earlier_word(folder, word)
+    write_files(folder, files | copy, [*REPORT_FILES, *of_word])
+    said = [kept, earlier_project(folder)]
+    if word:
+        files, missing = word_files(outline)
+        write_files(folder, files)
+        said.append(missing)
+    for message in filter(None, said):
         warnings.warn(message, stacklevel=2)
 
 

@@ -11,7 +11,7 @@ import click
 
 from ceitr_core.cli import analyze, app, apply, simulate
 from ceitr_core.cli.answers import command_to_edit
-from ceitr_core.cli.console import keep_signs_readable
+from ceitr_core.cli.console import keep_signs_readable, tell
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.forks import allow_forks
 from ceitr_core.memory import keep_memory
@@ -54,11 +54,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         error.show()
         return 2
     except ChoiceNeeded as error:
-        click.echo(f"Error: {error}", err=True)
+        tell(f"Error: {error}")
         click.echo(command_to_edit(sys.argv[1:] if arguments is None else arguments, error.questions), err=True)
         return 2
     except (InputError, click.ClickException) as error:
-        click.echo(f"Error: {error.format_message() if isinstance(error, click.ClickException) else error}", err=True)
+        tell(f"Error: {error.format_message() if isinstance(error, click.ClickException) else error}")
         return 2
     except MemoryError:
         click.echo("Error: out of memory. Choose a wider partition (--width) or fewer threads (--jobs).", err=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ceitr_core.cli import options as groups
-from ceitr_core.cli.console import progress_bar, warn
+from ceitr_core.cli.console import progress_bar, say_when_compiling, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError, Notice, part_of
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ceitr_core.cohort.cohort import Cohort
     from ceitr_core.files.data_files import DataFiles
     from ceitr_core.reporting.contents import Contents
+    from ceitr_core.reporting.report import Report
     from ceitr_core.results import Findings
     from ceitr_core.saved.project_file import Project
 
@@ -46,6 +47,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
 
     if options["word"] and options["no_report"]:
         raise InputError("--word writes the report as a Word document, so it cannot go with --no-report. Drop one.")
+    say_when_compiling()
     start = _starting_point(file, saved, options)
     source = _files(file, start, options)
     saves_project = bool(options["save_project"] or options["with_data"])
@@ -65,14 +67,30 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
         findings = analysis.findings_of(analysis.analyze(cohort, project.settings, part_of(progress, 0, first)))
         files = output_files.basic_files(findings)
         if not options["no_report"]:
-            files |= output_files.report_files(findings, source, contents, part_of(progress, first, 1))
+            of_report, report = output_files.report_files(findings, source, contents, part_of(progress, first, 1))
+            files |= of_report
     if saves_project:
         about = bool(options["with_data"]), cohort.fingerprint, dict(contents.scenarios), contents.as_plain()
         files[output_files.PROJECT_FILE] = write_project(Project(project.settings, cohort.roles, source, *about))
-    notices = folder.write(files, findings)
+    word = contents.word and not options["no_report"]  # a project can ask for it too
+    notices = folder.write(files, findings, word)
     _say(findings)
     warn(notices)
     click.echo(f"Wrote the results to {out}", err=True)
+    if word:
+        _add_word(report, out)
+
+
+def _add_word(report: "Report", out: Path) -> None:
+    from ceitr_core.reporting.output_files import WORD_FILE, word_files
+    from ceitr_core.saved.writing import write_files
+
+    with progress_bar() as progress:
+        files, missing = word_files(report, progress)
+    write_files(out, files)
+    if missing:
+        warn([Notice("missing_figures", missing)])
+    click.echo(f"Wrote {out / WORD_FILE}", err=True)
 
 
 def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> "Project":

@@ -1,15 +1,19 @@
 """Progress, warnings and plain characters on a console."""
 
 import codecs
+import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 
 import click
 
 from ceitr_core.common import Notice, Progress
 
-_STAND_INS = {"−": "-", "–": "-", "≤": "<=", "…": "...", "\u00a0": " ", "\u2060": ""}
+_STAND_INS = {"−": "-", "≤": "<=", "≥": ">=", "≠": "!=", "×": "x", "±": "+/-", "→": "->"}
+_STAND_INS |= {"–": "-", "—": "-", "…": "...", "“": '"', "”": '"', "’": "'", "\u00a0": " ", "\u2060": ""}
 
 
 @contextmanager
@@ -34,14 +38,34 @@ def progress_bar() -> Iterator[Progress]:
 
 def warn(notices: Sequence[Notice]) -> None:
     for notice in notices:
-        click.echo(f"Warning: {notice.text}", err=True)
+        tell(f"Warning: {notice.text}")
+
+
+def tell(message: str) -> None:
+    """On standard error. No Windows shell passes `--option ''` on as an empty value, and all pass `--option=`."""
+    click.echo(re.sub(r"(--[a-z-]+) ''", r"\1=", message) if sys.platform == "win32" else message, err=True)
+
+
+@cache
+def say_when_compiling() -> None:
+    """Once in a process."""
+    from tqdm import tqdm
+
+    from ceitr_core.compiling import COMPILING, before_compiling
+
+    ours, say_once = os.getpid(), cache(lambda: tqdm.write(COMPILING, sys.stderr))
+    before_compiling(lambda: os.getpid() == ours and say_once())  # a fork leaves compiling to this process
 
 
 def _plainly(error: UnicodeError) -> tuple[str, int]:
-    """Stand-ins for what a console's code page lacks. A lost minus sign would turn a loss into a gain."""
+    """Stand-ins for what a console's code page lacks. A lost minus sign would turn a loss into a gain.
+
+    Any other character, as in a user's own names, is given by its code, so that two never look alike.
+    """
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    return "".join(_STAND_INS.get(mark, "?") for mark in error.object[error.start : error.end]), error.end
+    lacking = error.object[error.start : error.end]
+    return "".join(_STAND_INS.get(mark, ascii(mark)[1:-1]) for mark in lacking), error.end
 
 
 def keep_signs_readable() -> None:

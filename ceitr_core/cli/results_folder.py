@@ -10,15 +10,14 @@ from ceitr_core.reporting.output_files import (
     BASIC_FILES,
     PROJECT_FILE,
     REPORT_FILES,
-    SETTINGS_FILE,
     WORD_FILE,
-    after_earlier_word,
     earlier_project,
-    missing_figures,
+    earlier_word,
+    settings_file,
 )
 from ceitr_core.results import Findings
 from ceitr_core.saved.project_file import read_project
-from ceitr_core.saved.settings_file import read_settings, write_settings
+from ceitr_core.saved.settings_file import SETTINGS_FILE, read_settings
 from ceitr_core.saved.writing import check_targets, same_file, write_files
 
 
@@ -31,15 +30,15 @@ class ResultsFolder:
         check_targets(path, names, [*inputs, *(file for file in start_from if file not in own)])
         self.path, self.is_rerun = path, bool(own)
 
-    def write(self, files: dict[str, bytes], findings: Findings) -> list[Notice]:
-        """Replace the earlier run, and say what of it remains."""
+    def write(self, files: dict[str, bytes], findings: Findings, word: bool) -> list[Notice]:
+        """Replace the earlier run, and say what of it remains. With `word`, make room for a document that follows."""
         files, outdated, said = dict(files), list(REPORT_FILES), []
         if self.is_rerun:
             outdated.remove(SETTINGS_FILE)
             said.append(self._keep_settings(files, findings))
-        files, of_word, kept = after_earlier_word(self.path, files)
-        write_files(self.path, files, [*outdated, *of_word])
-        said += [kept, missing_figures(files)]
+        copy, of_word, kept = earlier_word(self.path, word)
+        write_files(self.path, files | copy, [*outdated, *of_word])
+        said.append(kept)
         if PROJECT_FILE not in files:
             said.append(earlier_project(self.path))
         return [Notice("earlier_file", message) for message in said if message]
@@ -47,7 +46,7 @@ class ResultsFolder:
     def _keep_settings(self, files: dict[str, bytes], findings: Findings) -> str:
         """The settings that were read stay as they are, under another name if this run saves different ones."""
         own = self.path / SETTINGS_FILE
-        read, used = read_project(own), write_settings(findings.held_out.settings, findings.cohort.roles)
+        read, used = read_project(own), settings_file(findings)
         if (read.settings, read.roles) == read_settings(Upload(SETTINGS_FILE, used)):
             files.pop(SETTINGS_FILE, None)
             return ""

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ceitr_core.by_name import split_list
-from ceitr_core.cli.console import progress_bar
+from ceitr_core.cli.console import progress_bar, say_when_compiling
 from ceitr_core.cli.options import PATH, SETTINGS, given_in, with_options
 from ceitr_core.common import InputError
 from ceitr_core.settings import METHOD_NAMES, METHODS, PAPER_METHODS
@@ -51,6 +51,7 @@ def simulate(
     plan = replicate.Plan(**given_in(options, options))
     chosen = select(name.strip() for name in split_list(scenarios))
     check_targets(out, ["replicates.csv", "summary.csv", "tables.md"])
+    say_when_compiling()
     with progress_bar() as progress:
         rows = study.run_study(chosen, replicates, plan, out / "journal.jsonl", jobs, dask, progress)
     summary = tables.summarise(rows)

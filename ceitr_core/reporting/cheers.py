@@ -11,7 +11,7 @@ from ceitr_core.policy.conditions import price_change
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.how_it_was_read import how_it_was_read
 from ceitr_core.reporting.panels.extrapolation import assumed, shortfall
-from ceitr_core.reporting.provenance import command
+from ceitr_core.reporting.provenance import WHERE_TO_RUN, command
 from ceitr_core.results import Findings
 from ceitr_core.settings import REFERENCE_CASES, Settings
 from ceitr_core.version import __version__
@@ -34,9 +34,11 @@ FIELDS = {
 }
 """What only the user can answer (`Settings.cheers`), and its row in the methods."""
 
+_UNNAMED = "Who to treat: an economic evaluation"
+
 # Each item, and where to find it: a heading of the report, or a row of its methods.
 _ITEMS = (
-    ("Title", "Summary"),
+    ("Title", FIELDS["title"]),
     ("Abstract", "Summary"),
     ("Background and objectives", FIELDS["background"]),
     ("Health economic analysis plan", FIELDS["plan"]),
@@ -65,6 +67,17 @@ _ITEMS = (
     ("Source of funding", FIELDS["funding"]),
     ("Conflicts of interest", FIELDS["conflicts"]),
 )
+
+
+def title(findings: Findings) -> str:
+    return _full_title(findings) or _UNNAMED
+
+
+def _full_title(findings: Findings) -> str:
+    """Item 1 asks that it name the interventions. Empty if the user gave no title, and the arms have only codes."""
+    names = Names.of(findings.cohort, findings.settings)
+    ours = f"{_UNNAMED} of {listed(names.labels[1:])} compared with {names.labels[0]}" if names.named else ""
+    return dict(findings.settings.cheers).get("title") or ours
 
 
 def checklist(methods: pd.DataFrame, headings: Collection[str]) -> pd.DataFrame:
@@ -138,6 +151,7 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
     splits = findings.scored.splits
     method = settings.method + " as published" * settings.as_published
     items = {
+        FIELDS["title"]: _full_title(findings) or "Not stated",
         "Population": f"{cohort.description}, from {source.name}"
         + f", weighted by '{cohort.roles.weights}'" * (cohort.sampling_weights is not None),
         "Comparators": _comparators(Names.of(cohort, settings)),
@@ -177,5 +191,6 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         "Software": f"CEITR {__version__}, seed {settings.seed}",
         "Data fingerprint (SHA-256)": cohort.fingerprint,
         "Command": command(findings, source, contents),
+        "To repeat the analysis": WHERE_TO_RUN,
     }
     return pd.DataFrame(items.items(), columns=["Item", "This analysis"])

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ceitr_core.common import Progress, part_of, silent
+from ceitr_core.common import Progress, silent
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.forks import map_forks
 from ceitr_core.reporting.contents import Contents
@@ -21,13 +21,13 @@ from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from ceitr_core.results import Findings
 from ceitr_core.saved.rule_file import write_rule
-from ceitr_core.saved.settings_file import write_settings
+from ceitr_core.saved.settings_file import SETTINGS_FILE, write_settings
 from ceitr_core.summary import summary
 
 if TYPE_CHECKING:
     from ceitr_core.reporting.report import Report
 
-SETTINGS_FILE, PROJECT_FILE, WORD_FILE = "settings.json", "project.ceitr", "report.docx"
+PROJECT_FILE, WORD_FILE = "project.ceitr", "report.docx"
 _UNEDITED = b"CEITR"  # the document's ZIP comment, which an editor drops when it saves
 BASIC_FILES = ("summary.json", "patients.csv", "rule.json", "psa/cost.csv", "psa/effect.csv")
 REPORT_FILES = (
@@ -60,10 +60,11 @@ def _side_by_side(findings: Findings, *tasks: Callable[[], dict[str, bytes]]) ->
 
 def report_files(
     findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent
-) -> dict[str, bytes]:
+) -> tuple[dict[str, bytes], "Report"]:
+    """All but the Word document's files, and the report from which `word_files` makes those."""
     from ceitr_core.reporting.report import as_html, as_tables, gather, outline  # slow to load
 
-    panels = gather(findings, source, contents, part_of(progress, 0, 0.4 if contents.word else 1))
+    panels = gather(findings, source, contents, progress)
     report = outline(findings, source, panels)
 
     def table_files() -> dict[str, bytes]:
@@ -72,52 +73,50 @@ def report_files(
             f"tables/{name}.csv": as_csv(each) for name, each in tables.items()
         }
 
-    return {
-        **_side_by_side(findings, lambda: {"report.html": as_html(report)}, table_files),
-        SETTINGS_FILE: write_settings(findings.held_out.settings, findings.cohort.roles),
-        **(_word_files(report, part_of(progress, 0.4, 1)) if contents.word else {}),
-    }
+    files = _side_by_side(findings, lambda: {"report.html": as_html(report)}, table_files)
+    return files | {SETTINGS_FILE: settings_file(findings)}, report
 
 
-def _word_files(report: "Report", progress: Progress) -> dict[str, bytes]:
-    from ceitr_core.reporting.word import word_files
+def settings_file(findings: Findings) -> bytes:
+    return write_settings(findings.held_out.settings, findings.cohort.roles)
 
-    document, figures = word_files(report, progress)
+
+def word_files(report: "Report", progress: Progress = silent) -> tuple[dict[str, bytes], str]:
+    """The document and its figures, and what to say if some are missing.
+
+    They need a browser, which can fail or keep the user waiting, so hand over the other results first.
+    """
+    from ceitr_core.reporting.word import document_and_figures
+
+    document, figures = document_and_figures(report, progress)
     with zipfile.ZipFile(marked := io.BytesIO(document), "a") as archive:
         archive.comment = _UNEDITED
-    drawn = {f"figures/{name}.{kind}": content for name, own in figures.items() for kind, content in own.items()}
-    return {WORD_FILE: marked.getvalue(), **drawn}
-
-
-def missing_figures(files: dict[str, bytes]) -> str:
-    """What to say if the Word document was written without its figures."""
-    if WORD_FILE not in files or any(name.startswith("figures/") for name in files):
-        return ""
-    return (
-        "The Word document has no figures, because no browser could be started to draw them. Install Chrome, "
-        "Chromium or Edge, or give its path in the variable BROWSER_PATH, and write the document again. Or download "
-        "each figure from the HTML report, with its SVG and PNG buttons."
+    drawn = {f"figures/{name}.{kind}": each for name, own in figures.drawn.items() for kind, each in own.items()}
+    missing = (
+        f"The Word document {'lacks some of its' if drawn else 'has no'} figures. {figures.fault} The HTML report "
+        "has every figure, with buttons to download it as SVG or PNG."
     )
+    return {WORD_FILE: marked.getvalue(), **drawn}, missing if figures.fault else ""
 
 
-def after_earlier_word(folder: Path, files: dict[str, bytes]) -> tuple[dict[str, bytes], list[str], str]:
-    """The files to write, those of an earlier Word document to remove, and what to say.
+def earlier_word(folder: Path, replacing: bool) -> tuple[dict[str, bytes], list[str], str]:
+    """Of an earlier Word document: any copy to write, the files to remove, and what to say.
 
-    A document that someone has edited is their own work, so it is never lost.
+    A document that someone has edited is their own work, so it is never lost, even if this run is `replacing` it.
     """
     earlier = folder / WORD_FILE
     if not earlier.is_file():
-        return files, [], ""
+        return {}, [], ""
     from ceitr_core.reporting.views import NAMED  # slow to load
 
     figures = [path for path in folder.glob("figures/*") if path.suffix in (".svg", ".png")]
-    ours = [f"figures/{path.name}" for path in figures if re.sub(r"_\d+$", "", path.stem) in NAMED]
+    ours = [WORD_FILE, *(f"figures/{path.name}" for path in figures if re.sub(r"_\d+$", "", path.stem) in NAMED)]
     if (content := earlier.read_bytes()).endswith(_UNEDITED):
-        return files, [WORD_FILE, *ours], ""
-    if WORD_FILE not in files:
-        return files, [], f"'{earlier}' has been edited, so it was left as it is. It may describe another analysis."
+        return {}, ours, ""
+    if not replacing:
+        return {}, [], f"'{earlier}' has been edited, so it was left as it is. It may describe another analysis."
     name = next(name for number in count(1) if not (folder / (name := f"report-{number}.docx")).exists())
-    return files | {name: content}, ours, f"'{earlier}' had been edited, so it is kept as '{name}'."
+    return {name: content}, ours, f"'{earlier}' had been edited, so it is kept as '{name}'."
 
 
 def earlier_project(folder: Path) -> str:

@@ -4,41 +4,42 @@ import re
 import shlex
 import sys
 from collections.abc import Mapping
-from pathlib import Path
+from itertools import zip_longest
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.roles import flag
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.policy.sweep import default_range
-from ceitr_core.prepare.national_life_tables import built_in_name
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.results import Findings
-from ceitr_core.settings import FILE_SETTINGS, Settings, asking_as, recorded
+from ceitr_core.saved.settings_file import SETTINGS_FILE
+from ceitr_core.settings import Settings, asking_as, recorded
 
+WHERE_TO_RUN = f"Run the command in a folder that holds the data and the {SETTINGS_FILE} of this report."
 _ALWAYS_STATED = ("wtp", "method", "seed")
+_ONLY_WORDING = ("label", "arm_label", "cheers", "perspective", "price_year")
 
 
 def command(findings: Findings, files: DataFiles, contents: Contents) -> str:
-    roles = findings.cohort.roles.stated()
-    # Tables of prices and utilities are too long for a command, which names their files instead.
-    lookups = {name: f"{name}.csv" for name in LOOKUPS if name in roles}
-    if built_in := built_in_name(findings.cohort.roles.life_table):
-        lookups["life_table"] = built_in
-    named = {name: value for name, value in files.as_options().items() if value}
-    words = _words({**roles, **lookups, **named, **_chosen(findings.held_out.settings, findings.cohort)})
-    words += _of_report(contents, findings)
-    return f"ceitr analyze {for_the_shell([files.name, '--out', 'results', *words])}"
+    """It states only what settings.json lacks: the files, how to read them, and the choices that shape the report.
+
+    That file has the roles and the settings, with any unit costs, value set and life table.
+    """
+    named = {name: value for name, value in files.as_options().items() if name not in (*LOOKUPS, "value_set_column")}
+    words = [files.name, "--settings", SETTINGS_FILE, "--out", "results", *_words(named)]
+    return f"ceitr analyze {for_the_shell([*words, *_of_report(contents, findings)])}"
 
 
-def _chosen(settings: Settings, cohort: Cohort) -> dict[str, object]:
-    """The settings that a command must state."""
+def _of_scenario(settings: Settings, cohort: Cohort) -> dict[str, object]:
+    """The settings that `--scenario` must state, because it starts from the defaults."""
     defaults = recorded(Settings(reference_case=settings.reference_case))
     if cohort.currency:
         defaults["currency"] = None  # the file's own sign would replace the default
     return {
-        name: Path(str(value)).name if name in FILE_SETTINGS else value
-        for name, value in recorded(settings).items()
-        if value != defaults[name] or name in _ALWAYS_STATED or (name == "reference_case" and value)
+        name: value
+        for name, value in recorded(asking_as(settings)).items()
+        if name not in _ONLY_WORDING
+        and (value != defaults[name] or name in _ALWAYS_STATED or (name == "reference_case" and value))
     }
 
 
@@ -56,7 +57,7 @@ def _of_report(contents: Contents, findings: Findings) -> list[str]:
     if contents.wtp_range and contents.wtp_range != default_range(findings.settings.wtp):
         words += ["--wtp-range", *map(_written, contents.wtp_range)]
     for name, settings in contents.scenarios:
-        words += ["--scenario", name, shlex.join(_words(_chosen(asking_as(settings), findings.cohort)))]
+        words += ["--scenario", name, shlex.join(_words(_of_scenario(settings, findings.cohort)))]
     return words
 
 
@@ -79,11 +80,9 @@ def _words(values: Mapping[str, object]) -> list[str]:
 
 def _repeated(name: str, value: object) -> list[str]:
     """The value of each use of an option."""
-    if name == "target_means" and isinstance(value, dict):
-        return [_written([f"{key}={_written(item)}" for key, item in value.items()])]
     if isinstance(value, dict):
         return [f"{key}={_written(item)}" if key else _written(item) for key, item in value.items()]
-    if name in ("where", "join", "own_rule", "subgroup") and isinstance(value, tuple | list):
+    if name in ("where", "join", "own_rule") and isinstance(value, tuple | list):
         return list(value)
     if name in ("missing_codes", "real_values") and isinstance(value, tuple | list):
         return list(value) or [""]
@@ -91,10 +90,14 @@ def _repeated(name: str, value: object) -> list[str]:
 
 
 def for_the_shell(words: list[str]) -> str:
-    """Windows takes only double quotes, and PowerShell needs them around a list too."""
+    """Windows takes only double quotes, and PowerShell needs them around a list too.
+
+    PowerShell 5.1 drops an empty word, so an empty value is written as `--cluster=`.
+    """
+    whole = [word + "=" * (following == "") for word, following in zip_longest(words, words[1:]) if word]
     if sys.platform != "win32":
-        return shlex.join(words)
-    return " ".join(word if re.fullmatch(r"[\w.=-]+", word) else '"' + word.replace('"', '\\"') + '"' for word in words)
+        return shlex.join(whole)
+    return " ".join(word if re.fullmatch(r"[\w.=-]+", word) else '"' + word.replace('"', '\\"') + '"' for word in whole)
 
 
 def _written(value: object) -> str:

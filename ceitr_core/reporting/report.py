@@ -199,7 +199,7 @@ def outline(findings: Findings, source: DataFiles, panels: list[Panel]) -> Repor
     appendix, (heading, gain) = _appendix(panels, paper), headline.decision(findings)
     terms = {term for own in (*paper.values(), *appendix.values()) for panel in own for term in panel.terms}
     return Report(
-        title=dict(findings.settings.cheers).get("title", "Who to treat: an economic evaluation"),
+        title=cheers.title(findings),
         file=source.name,
         context=context(findings),
         question=_question(findings),

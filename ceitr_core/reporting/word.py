@@ -4,6 +4,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Mapping
+from copy import copy
 from datetime import UTC, datetime
 from typing import Any
 
@@ -15,32 +16,27 @@ from docx.shared import Mm, Pt, RGBColor
 
 from ceitr_core.common import Progress, silent
 from ceitr_core.reporting.panels.panel import Panel
-from ceitr_core.reporting.pictures import NoBrowser, pictures
+from ceitr_core.reporting.pictures import Pictures, pictures
 from ceitr_core.reporting.report import Report
-from ceitr_core.wording.formats import unbroken
+from ceitr_core.wording.formats import printable
 
 _PAGE, _MARGIN, _TEXT, _TALLEST = (210, 297), 20, 170, 200  # millimetres, on A4
 _TABLE_TEXT = {"Table Text": 8.0, "Small Table Text": 6.5}  # points; a table takes the first that fits
 _LETTER = 0.235  # millimetres a point, in the widest font that may stand in for ours
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_LANGUAGE = "en-GB"
+_WORD_2013 = 15  # the newest layout; with an older one, Word opens the document in Compatibility Mode
 
 
-def word_files(report: Report, progress: Progress = silent) -> tuple[bytes, dict[str, dict[str, bytes]]]:
-    """The document, and each figure's content by its name and kind. With no browser, there are no figures."""
+def document_and_figures(report: Report, progress: Progress = silent) -> tuple[bytes, Pictures]:
+    """The document is made whatever becomes of the figures, and says where to find any that it lacks."""
     names, seen = {}, Counter[str]()
     for panel in (panel for own in (*report.paper.values(), *report.appendix.values()) for panel in own):
         if panel.figure is not None:
             seen[name := panel.name.removeprefix("paper-")] += 1
             names[panel] = name if seen[name] == 1 else f"{name}_{seen[name]}"
-    try:
-        drawn = pictures({name: panel.figure for panel, name in names.items()}, progress)
-    except NoBrowser:
-        drawn = {}
-    return _Document({panel: drawn[name]["png"] for panel, name in names.items() if drawn}).of(report), drawn
-
-
-def _text(value: object) -> str:
-    return unbroken(_NOT_XML.sub("\ufffd", str(value)))
+    figures = pictures({name: panel.figure for panel, name in names.items()}, progress)
+    images = {panel: figures.drawn[name]["png"] for panel, name in names.items() if name in figures.drawn}
+    return _Document(images).of(report), figures
 
 
 def _element(tag: str, **attributes: object) -> Any:
@@ -54,6 +50,21 @@ def _field(paragraph: Any, instruction: str, shown: str) -> None:
     paragraph._p.append(field)
 
 
+def _hold_minus_signs(document: Any) -> None:
+    """A line could end between a minus and a currency sign, which makes a loss read as a gain.
+
+    Such a minus becomes Word's own non-breaking hyphen. Some installations draw Unicode's word joiner as a box.
+    """
+    for text in document.xpath("//w:t[contains(., '−')]"):
+        first, *others = re.split(r"−(?=[^\d\s])", text.text)
+        text.text = first
+        text.set(qn("xml:space"), "preserve")
+        for part in reversed(others):
+            text.addnext(following := copy(text))
+            following.text = part
+            text.addnext(_element("noBreakHyphen"))
+
+
 class _Document:
     def __init__(self, images: Mapping[Panel, bytes]) -> None:
         self.images, self.counts = images, Counter[str]()
@@ -63,6 +74,15 @@ class _Document:
         page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(_MARGIN)
         _field(page.footer.paragraphs[0], "PAGE", "1")
         self._set_styles()
+        self._replace_templates_settings()
+
+    def _replace_templates_settings(self) -> None:
+        """python-docx starts from an old American template."""
+        settings, styles = self.document.settings.element, self.document.styles.element
+        for language in (*styles.xpath("//w:lang"), *settings.xpath("w:themeFontLang")):
+            language.set(qn("w:val"), _LANGUAGE)
+        for mode in settings.xpath("w:compat/w:compatSetting[@w:name='compatibilityMode']"):
+            mode.set(qn("w:val"), str(_WORD_2013))
 
     def _set_styles(self) -> None:
         styles = self.document.styles
@@ -79,7 +99,8 @@ class _Document:
 
     def of(self, report: Report) -> bytes:
         add, properties = self._paragraph, self.document.core_properties
-        properties.title, properties.author, properties.comments = _text(report.title)[:255], "", ""
+        properties.title, properties.author, properties.comments = printable(report.title)[:255], "", ""
+        properties.language = _LANGUAGE
         properties.created = properties.modified = datetime.now(UTC)
         add(report.title, "Title")
         add(f"{report.file} · {report.context}", "Note")
@@ -105,12 +126,13 @@ class _Document:
             entry = self.document.add_paragraph()
             entry.add_run(f"{term}. ", "Strong")
             entry.add_run(meaning)
+        _hold_minus_signs(self.document.element)
         self.document.save(content := io.BytesIO())
         return content.getvalue()
 
     def _paragraph(self, text: str, style: str = "Normal") -> None:
         if text:
-            self.document.add_paragraph(_text(text), style)
+            self.document.add_paragraph(printable(text), style)
 
     def _sections(self, sections: Mapping[str, list[Panel]], level: int) -> None:
         for title, panels in sections.items():
@@ -119,7 +141,7 @@ class _Document:
                 if (panel.figure is None and panel.table is None) or (panel.lead and len(panels) > 1):
                     self._paragraph(panel.title, f"Heading {level + 1}")
                 if panel.lead:
-                    lead = self.document.add_paragraph(_text(panel.lead))
+                    lead = self.document.add_paragraph(printable(panel.lead))
                     lead.paragraph_format.keep_with_next = panel.figure is not None or panel.table is not None
                 if panel.figure is not None:
                     self._figure(panel)
@@ -132,7 +154,7 @@ class _Document:
         self.counts[kind] += 1
         caption = self.document.add_paragraph(f"{kind} ", "Caption")
         _field(caption, rf"SEQ {kind} \* ARABIC", str(self.counts[kind]))
-        caption.add_run(f". {_text(title)}")
+        caption.add_run(f". {printable(title)}")
 
     def _figure(self, panel: Panel) -> None:
         self._caption("Figure", panel.title)
@@ -142,11 +164,11 @@ class _Document:
         picture = self.document.add_picture(io.BytesIO(self.images[panel]), width=Mm(_TEXT - 20))
         if (excess := picture.height / Mm(_TALLEST)) > 1:
             picture.width, picture.height = int(picture.width / excess), Mm(_TALLEST)
-        picture._inline.docPr.set("descr", _text(panel.title))
+        picture._inline.docPr.set("descr", printable(panel.title))
 
     def _table(self, title: str, cells: pd.DataFrame) -> None:
         self._caption("Table", title)
-        rows = [[*map(_text, row)] for row in (cells.columns, *cells.to_numpy())]
+        rows = [[*map(printable, row)] for row in (cells.columns, *cells.to_numpy())]
         for name, size in _TABLE_TEXT.items():
             (widths, fits), style = _widths(rows, _LETTER * size), self.document.styles[name].style_id
             if fits:

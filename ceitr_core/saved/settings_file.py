@@ -10,6 +10,7 @@ from ceitr_core.files.reading import Upload
 from ceitr_core.saved.stored import envelope, read_stored, understood
 from ceitr_core.settings import Settings, recorded
 
+SETTINGS_FILE = "settings.json"
 FORMAT_VERSION = 5
 """Later versions add keys and change none, so an earlier file is read as one in which they are absent."""
 

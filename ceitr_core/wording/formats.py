@@ -32,6 +32,11 @@ def unbroken(text: str) -> str:
     return re.sub(r"−(?=\D)", "−\u2060", text)
 
 
+def printable(text: object) -> str:
+    """With a mark in place of each character that XML forbids, and so Word and SVG do."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", str(text))
+
+
 def percent(share: float) -> str:
     """Never '0%' or '100%' unless it is."""
     return "<1%" if 0 < share <= 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"

@@ -5,11 +5,15 @@ import json
 import numpy as np
 
 from ceitr_core import Settings, save_results
+from ceitr_core.api.analysis import findings_of
+from ceitr_core.cli import main
 from ceitr_core.columns.roles import Roles
+from ceitr_core.prepare.national_life_tables import built_in_name
+from ceitr_core.reporting.output_files import settings_file
 from ceitr_core.saved.settings_file import write_settings
 from simulators.short_trials import thirty_days
 from tests.app.headless import change, go, press, row_with, said, source_of, start, state, text, upload
-from tests.helpers import QUICK, quick, trial, written
+from tests.helpers import QUICK, case, quick, trial, written
 
 FRAME = trial(400)
 SECTION = "Willingness to pay section"
@@ -35,8 +39,9 @@ def test_our_patients_our_budget_and_a_further_trial_reach_the_report(tmp_path):
     assert state(app).settings.uptake == (0.1, 0.1, 0.5)
     assert "500" in row_with(app, "All five")
     assert "ENBS" in text(change(change(app, SECTION, "A further trial"), "Its cost per patient ($)", 100))
-    command = go(app, "report").code[0].value
-    assert "--target ours.csv --population 1000 --uptake 0.1,0.1,0.5 --trial-cost 0,100" in command
+    saved = json.loads(state(press(go(app, "report"), "Prepare")).last("report").latest[1][0]["settings.json"])
+    asked = [saved["settings"][name] for name in ("target", "population", "uptake", "trial_cost")]
+    assert asked == ["ours.csv", 1000, [0.1, 0.1, 0.5], [0, 100]]
 
 
 def test_a_cut_of_ones_own_and_another_studys_rule(tmp_path):
@@ -71,3 +76,20 @@ def test_a_lifetime_is_one_switch_and_a_short_trial_gets_the_life_table():
     assert state(app).latest.settings.horizon == 100 - frame["age"].min()
     assert "extrapolated" not in text(change(app, "Lifetime", False))
     assert not app.error
+
+
+def test_the_reports_command_needs_no_file_for_an_uploaded_life_table(tmp_path, monkeypatch):
+    frame = thirty_days(300, np.random.default_rng(0))[0]
+    app = change(start(source_of(frame), roles=Roles(cost=""), trees=5, folds=2), "Lifetime", True)
+    upload(change(app, "Life table", "own"), case("life_plain.csv"), "Upload a life")
+    command, shown = go(app, "report").code[0].value, state(app).latest
+    assert command == "ceitr analyze trial.csv --settings settings.json --out results"
+    assert shown.cohort.roles.life_table
+    assert not built_in_name(shown.cohort.roles.life_table)
+
+    monkeypatch.chdir(tmp_path)
+    written(frame, "trial.csv")
+    (tmp_path / "settings.json").write_bytes(settings_file(findings_of(shown)))
+    assert main([*command.split()[1:], "--no-report"]) == 0
+    again = json.loads((tmp_path / "results/summary.json").read_text())
+    assert (again["incremental"], again["settings"]["extrapolate"]) == (shown.summary()["incremental"], "life-table")

@@ -260,7 +260,8 @@ def test_the_budget_follows_the_one_population():
     app = change(start(source_of(trial()), "willingness_to_pay", trees=10), "Willingness to pay section", "Budget")
     change(change(app, "At most (% of patients)", 30), "Willingness to pay section", "Over a range")
     assert "for 10,000 eligible patients" in said(app.markdown)
-    assert "--population 700 --cap 0.3" in go(change(app, "Eligible patients", 700), "report").code[0].value
+    assert "--cap 0.3" in go(change(app, "Eligible patients", 700), "report").code[0].value
+    assert app.session_state["session"].settings.population == 700
 
 
 def test_the_willingness_to_pay_steps_evenly():

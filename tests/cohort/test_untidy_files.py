@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -513,7 +514,7 @@ def test_a_harm_that_is_not_declared_is_warned_of():
         "components.csv",
     ],
 )
-def test_the_printed_command_and_the_saved_settings_repeat_the_analysis(options, tmp_path, monkeypatch):
+def test_the_reports_command_repeats_the_analysis(options, tmp_path, monkeypatch):
     monkeypatch.chdir(case(""))
 
     def run(words, *more):
@@ -524,11 +525,12 @@ def test_the_printed_command_and_the_saved_settings_repeat_the_analysis(options,
     words = options.split()
     first = run(words, *QUICK_OPTIONS, "--folds", "2", "--trees", "2")
     assert (tmp_path / "tables" / "cost_categories.csv").exists() == words[0].startswith(("components", "resource"))
-    command = pd.read_csv(tmp_path / "tables" / "methods.csv").iloc[-1, 1]
-    (settings := tmp_path / "kept.json").write_bytes((tmp_path / "settings.json").read_bytes())
+    command = pd.read_csv(tmp_path / "tables" / "methods.csv", index_col=0).loc["Command"].item()
+    (beside := tmp_path / "beside").mkdir()  # it has no unit costs or value set, which the settings hold
+    for file in (tmp_path / "settings.json", words[0], *(word for word in words if word.startswith("adam_"))):
+        shutil.copy(file, beside)
+    monkeypatch.chdir(beside)
     assert run(shlex.split(command)[2:], "--no-report") == first
-    costs = words[-2:] if "--costs" in words else []
-    assert run([words[0], *costs], "--settings", str(settings), "--no-report") == first
 
 
 def test_default_horizon_of_dated_follow_up_is_the_planned_one():

@@ -179,4 +179,4 @@ def test_the_design_goes_through_the_command_line_and_saved_settings(tmp_path):
     in_python = analyze(load_cohort(data, randomised=True, weights="w", imputation="copy"), Settings(**QUICK))
     assert first["incremental"] == again["incremental"] == in_python.summary()["incremental"]
     methods = (tmp_path / "a" / "tables" / "methods.csv").read_text()
-    assert all(words in methods for words in ("weighted by 'w'", "5 imputations", "randomisation", "--randomised"))
+    assert all(words in methods for words in ("weighted by 'w'", "5 imputations", "randomisation"))

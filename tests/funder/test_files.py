@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import zipfile
@@ -15,7 +16,7 @@ import pytest
 from ceitr_core import open_project
 from ceitr_core.cli import main
 from ceitr_core.reporting.dictionary import table_names
-from ceitr_core.reporting.output_files import after_earlier_word
+from ceitr_core.reporting.output_files import earlier_word
 from ceitr_core.reporting.views import NAMED
 from tests.helpers import QUICK_OPTIONS, trial
 
@@ -42,13 +43,13 @@ def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("questions")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        patch.setenv("BROWSER_PATH", os.environ.get("CEITR_CHROMIUM") or shutil.which("chromium") or "absent")
+        patch.setenv("BROWSER_PATH", shutil.which("chromium") or os.environ.get("CEITR_CHROMIUM") or "absent")
         for name, frame in (("first", FRAME[::2]), ("second", FRAME[1::2]), ("ours", FRAME.query("age > 50"))):
             frame.assign(id="secret" + frame["id"]).to_csv(f"{name}.csv", index=False)
         with pytest.MonkeyPatch.context() as without:
             without.setenv("BROWSER_PATH", "absent")
             assert main(["analyze", "first.csv", "--out", "first", "--word", *QUICK_OPTIONS]) == 0
-        more = ["--word", "--with-data", "--perspective", NASTY]
+        more = ["--word", "--with-data", "--perspective", NASTY, "--label", "age=Age \x01"]
         assert main(["analyze", "second.csv", "--out", "out", *QUICK_OPTIONS, *QUESTIONS, *more]) == 0
     return folder
 
@@ -74,17 +75,15 @@ def test_the_paper_gains_a_section_only_for_what_was_asked(folder):
         assert {each.text for each in styled(docx.Document(f"{run}/report.docx"), "Heading 1")} & SECTIONS == wanted
 
 
-@pytest.mark.parametrize("source", ["command", "settings", "project"])
+@pytest.mark.parametrize("source", ["command", "project"])
 def test_the_answers_can_be_repeated(folder, source, tmp_path):
     if source == "project":
         assert (
             json.loads(json.dumps(open_project("out/project.ceitr")[0].summary()))["target"] == summary("out")["target"]
         )
         return
-    words = ["analyze", "second.csv", "--settings", "out/settings.json"]
-    if source == "command":
-        command = pd.read_csv("out/tables/methods.csv", index_col=0).loc["Command"].item()
-        words = shlex.split(command.replace(" --word", "").replace("rule.json", "first/rule.json"))[1:]
+    command = pd.read_csv("out/tables/methods.csv", index_col=0).loc["Command"].item()
+    words = shlex.split(command.replace(" --word", "").replace("settings.json", "out/settings.json"))[1:]
     assert main([*words, "--out", str(tmp_path), "--no-report"]) == 0
     assert summary(tmp_path) == summary("out")
 
@@ -105,8 +104,23 @@ def test_the_word_document_has_the_reports_tables_and_keeps_text_as_text(folder)
     cells = " ".join(cell.text for table in document.tables for row in table.rows for cell in row.cells)
     assert "<b>&amp; marker \ufffd" in cells
     assert "secret" not in cells
+    losses = re.findall(r"<td[^>]*>(−\u2060\$[^<]*)<", page)
+    assert losses
+    assert all(loss.replace("−\u2060", "-") in cells for loss in losses)
     captions = [each.text.split()[0] for each in styled(document, "Caption")]
     assert captions.count("Table") == len(document.tables) == document.element.xml.count("SEQ Table")
+
+
+def test_the_document_is_current_british_and_has_no_joiner(folder):
+    with zipfile.ZipFile("out/report.docx") as archive:
+        text, styles, settings = (
+            archive.read(f"word/{name}.xml").decode() for name in ("document", "styles", "settings")
+        )
+    assert '<w:noBreakHyphen/><w:t xml:space="preserve">$' in text
+    assert "−$" not in text
+    assert "\u2060" not in text
+    assert re.findall(r'"compatibilityMode"[^>]*w:val="(\d+)"', settings) == ["15"]
+    assert re.findall(r'<w:(?:lang|themeFontLang) w:val="(.*?)"', styles + settings) == ["en-GB"] * 2
 
 
 @pytest.mark.skipif(not HAS_BROWSER, reason="Kaleido needs a browser")
@@ -114,6 +128,7 @@ def test_each_figure_is_in_the_document_and_in_both_formats(folder):
     count = Path("out/report.html").read_text("utf-8").count("<script>draw(")
     assert len(docx.Document("out/report.docx").inline_shapes) == count
     assert [len(list(Path("out/figures").glob(f"*.{kind}"))) for kind in ("svg", "png")] == [count, count]
+    assert "Age \ufffd" in Path("out/figures/importance.svg").read_text("utf-8")
     assert "Extra spending" in Path("out/figures/budget_impact.svg").read_text("utf-8")
 
 
@@ -127,13 +142,13 @@ def test_an_edited_document_is_never_lost_and_an_unedited_one_does_not_linger(fo
     shutil.copytree("out", tmp_path, dirs_exist_ok=True)
     (tmp_path / "figures").mkdir(exist_ok=True)
     (tmp_path / "figures/mine.png").touch()
-    _, removed, said = after_earlier_word(tmp_path, {})
+    _, removed, said = earlier_word(tmp_path, replacing=False)
     assert ("report.docx" in removed, "figures/mine.png" in removed, said) == (True, False, "")
     assert len(removed) == 1 + len(list(Path("out").glob("figures/*")))
     assert zipfile.ZipFile(tmp_path / "report.docx").testzip() is None
     docx.Document(tmp_path / "report.docx").save(tmp_path / "report.docx")
-    assert after_earlier_word(tmp_path, {})[:2] == ({}, [])
-    files, _, said = after_earlier_word(tmp_path, {"report.docx": b"new"})
+    assert earlier_word(tmp_path, replacing=False)[:2] == ({}, [])
+    files, _, said = earlier_word(tmp_path, replacing=True)
     assert files["report-1.docx"] == (tmp_path / "report.docx").read_bytes()
     assert "report-1.docx" in said
 

@@ -7,9 +7,12 @@ import pandas as pd
 import pytest
 
 from ceitr_core.cli import main
+from ceitr_core.files.data_files import DataFiles
+from ceitr_core.reporting import cheers
+from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.output_files import REPORT_FILES
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
-from tests.helpers import QUICK_OPTIONS, trial
+from tests.helpers import QUICK_OPTIONS, findings, trial
 
 
 @pytest.fixture(scope="module")
@@ -46,15 +49,28 @@ def test_every_file_written_is_one_that_a_later_run_replaces(folder):
     assert len(written) > 30
 
 
-@pytest.mark.parametrize("source", ["command", "settings"])
-def test_the_analysis_can_be_repeated(folder, source, monkeypatch, tmp_path):
+def test_the_analysis_can_be_repeated(folder, monkeypatch, tmp_path):
     monkeypatch.chdir(folder)
     words = shlex.split(pd.read_csv("tables/methods.csv", index_col=0).loc["Command"].item())[1:]
-    words = words if source == "command" else ["analyze", "t.csv", "--settings", "settings.json"]
     assert main([*words, "--out", str(tmp_path), "--no-report"]) == 0
     first, again = (json.loads((where / "summary.json").read_text()) for where in (folder, tmp_path))
     assert again["data"]["sha256"] == first["data"]["sha256"]
     assert again | {"data": None} == first | {"data": None}
+
+
+@pytest.mark.parametrize(
+    ("settings", "title", "place"),
+    [
+        ({}, "Who to treat: an economic evaluation", "Not stated"),
+        ({"arm_label": {"0": "Rest", "1": "Yoga"}}, "evaluation of Yoga compared with Rest", "Methods: Title"),
+        ({"cheers": {"title": "Is yoga worth it?"}}, "Is yoga worth it?", "Methods: Title"),
+    ],
+)
+def test_the_title_is_ticked_only_if_it_names_the_arms_or_is_the_users(settings, title, place):
+    found = findings(trial(), settings | {"trees": 5, "folds": 2})
+    assert cheers.title(found).endswith(title)
+    methods = cheers.methods_table(found, DataFiles("t.csv"), Contents())
+    assert cheers.checklist(methods, ["Summary"]).iloc[0].tolist() == ["1", "Title", place]
 
 
 def test_no_formula_runs(folder):

@@ -12,6 +12,7 @@ import plotly.graph_objects as go
 
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import OWN, RULE, SAVED
+from ceitr_core.wording.formats import printable
 
 # Blue, orange and grey stay distinct under every common colour blindness. Dashes and symbols help the rest.
 BLUE, ORANGE, GREY = "#2B83C6", "#E08A00", "#8A8F98"
@@ -53,7 +54,7 @@ PLOT_CONFIG = {
 
 def plain(text: object, wrap: int | None = None) -> str:
     """Text that Plotly shows as it is: no tag, template or formula."""
-    lines = textwrap.wrap(str(text), wrap, max_lines=4, placeholder="…") if wrap else [str(text)]
+    lines = textwrap.wrap(printable(text), wrap, max_lines=4, placeholder="…") if wrap else [printable(text)]
     return "<br>".join(html.escape(line, quote=False).replace("%{", "&#37;{").replace("$", "&#36;") for line in lines)
 
 
