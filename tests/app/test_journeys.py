@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ceitr_ui.navigation import PAGES
-from tests.app.browser import LIGHT_DEFAULTS, LIGHT_SERVER, RUN_APP, listens, serve
+from tests.app.browser import LIGHT_DEFAULTS, RUN_APP, listens, serve
 from tests.app.headless import UPLOAD
 from tests.helpers import ROOT, headline_of, trial, written
 
@@ -41,14 +41,29 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
     expect(other.visit("Decision").headline).to_have_text(report.page.locator(".headline").inner_text())
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_each_address_opened_first_on_a_fresh_server(open_tab, page):
-    with serve(LIGHT_SERVER) as (address, _):
-        tab = open_tab(f"{address}/{page}")
-        expect(tab.page).to_have_title(f"{PAGES[page]} · CEITR")
-        expect(tab.page.get_by_test_id("stTopNavLink").filter(has_text="Report").first).to_be_visible()
-        expect(tab.main.get_by_text(re.compile("[Ss]ynthetic")).first).to_be_visible()
-        assert not tab.page.get_by_role("dialog").count()
+FORGETFUL_SERVER = """
+from streamlit.runtime.pages_manager import PagesManager
+from streamlit.web.cli import main
+begin = PagesManager.__init__
+def afresh(*given, **named):
+    assert hasattr(PagesManager, "uses_pages_directory")
+    PagesManager.uses_pages_directory = None
+    begin(*given, **named)
+PagesManager.__init__ = afresh
+main()
+"""
+"""For each visitor it forgets that app.py has set up the navigation, and so meets them as a fresh server would."""
+
+
+def test_each_address_opened_first_on_a_fresh_server(open_tab):
+    with serve((sys.executable, "-c", LIGHT_DEFAULTS + FORGETFUL_SERVER, *RUN_APP)) as (address, _):
+        for page, title in PAGES.items():
+            tab = open_tab(f"{address}/{page}")
+            expect(tab.page).to_have_title(f"{title} · CEITR")
+            expect(tab.page.get_by_test_id("stTopNavLink").filter(has_text="Report").first).to_be_visible()
+            expect(tab.main.get_by_text(re.compile("[Ss]ynthetic")).first).to_be_visible()
+            assert not tab.page.get_by_role("dialog").count()
+            tab.page.close()
 
 
 HOLDING_SERVER = """

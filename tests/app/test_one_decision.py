@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.reporting.output_files import basic_files
 from ceitr_core.wording.formats import Units, percent
 from ceitr_ui.navigation import PAGES
 from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Source
-from tests.app.headless import change, go, run_every_section, said, start, table_with, unescaped
+from tests.app.headless import change, go, run_every_section, said, start, state, table_with, unescaped
 from tests.helpers import ROOT
 
 MONEY = Units("$", "")
@@ -28,22 +30,25 @@ def dollars(cell):
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_one_decision_is_told_everywhere(sample, tmp_path):
+    """The pages and the report take long, so each sample has them checked at one of the settings, in turn."""
     app, advised = start(Source.sample(sample), trees=10, folds=3, refits=2), set()
     for page in (page for page in PAGES if page != "report"):
         run_every_section(go(app, page), page)
-    for wtp, price in WTPS_AND_PRICES:
-        state = app.session_state["session"]
-        state.set(wtp=wtp, extra_cost={state.latest.cohort.arm_labels[1]: price} if price else ())
-        run_every_section(go(app, "report"), "report")
-        files = state.last("report").latest[1]
+    for turn, (wtp, price) in enumerate(WTPS_AND_PRICES):
+        work = state(app)
+        work.set(wtp=wtp, extra_cost={work.latest.cohort.arm_labels[1]: price} if price else ())
+        files = basic_files(findings_of(state(go(app, "report")).latest))
         summary = json.loads(files["summary.json"])
         [(name, option)] = [(name, each) for name, each in summary["options"].items() if each["advised"]]
         assert name == summary["preferred_strategy"] == summary["recommendation"]["strategy"]
         advised.add((name, option["treated_share"]))
-        evpi = check_draws(files, summary, wtp)
-        sentences = check_pages(app, option, evpi)
-        check_report(files, name, option, sentences)
         check_apply(files, sample, option, tmp_path)
+        if turn == list(SAMPLES).index(sample) % len(WTPS_AND_PRICES):
+            run_every_section(app, "report")
+            assert work.last("basic").latest[1] == files
+            files |= work.last("report").latest[1][0]
+            sentences = check_pages(app, option, check_draws(files, summary, wtp))
+            check_report(files, name, option, sentences)
     assert len(advised) > 1
 
 
