@@ -6,7 +6,7 @@ Each setting is declared once, here. Its option, its checks, its saved form and 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
-from inspect import Signature, signature
+from inspect import Signature, cleandoc, signature
 from textwrap import TextWrapper
 from typing import Any
 
@@ -591,9 +591,9 @@ def described(name: str, with_choices: bool = True) -> str:
     return text
 
 
-_INDENTED = TextWrapper(116, initial_indent=" " * 8, subsequent_indent=" " * 12, break_on_hyphens=False)
+_INDENTED = TextWrapper(116, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
 _ATTRIBUTES = (_INDENTED.fill(f"{name}: {described(name)}") for name in DECLARED)
-Settings.__doc__ = (Settings.__doc__ or "").replace("    {attributes}", "\n".join(_ATTRIBUTES))
+Settings.__doc__ = cleandoc(Settings.__doc__ or "").replace("{attributes}", "\n".join(_ATTRIBUTES))
 
 
 def asking_as(settings: Settings, other: "Settings | type[Settings]" = Settings) -> Settings:

@@ -1,5 +1,6 @@
 """All the questions at once, in the command line's files."""
 
+import html
 import json
 import os
 import re
@@ -106,7 +107,7 @@ def test_the_word_document_has_the_reports_tables_and_keeps_text_as_text(folder)
     assert "secret" not in cells
     losses = re.findall(r"<td[^>]*>(−\u2060\$[^<]*)<", page)
     assert losses
-    assert all(loss.replace("−\u2060", "-") in cells for loss in losses)
+    assert all(html.unescape(loss).replace("−\u2060", "-") in cells for loss in losses)
     captions = [each.text.split()[0] for each in styled(document, "Caption")]
     assert captions.count("Table") == len(document.tables) == document.element.xml.count("SEQ Table")
 

@@ -58,6 +58,7 @@ def test_gamma_equals_scikit_learn():
     np.testing.assert_allclose(fit_gamma(WITH_ONES, TIME, np.ones(1500)), [theirs.intercept_, *theirs.coef_], atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:'C' was deprecated")  # its successor is not in the version for Python 3.11
 def test_logistic_equals_scikit_learn():
     hit, weight = TIME > 1, 1.0 + EVENT
     theirs = LogisticRegression(C=1e6, tol=1e-8).fit(X, hit, sample_weight=weight).predict_proba(X)[:, 1]
