@@ -76,8 +76,9 @@ async def _draw(figures: Mapping[str, go.Figure], found: Pictures, stop: threadi
     try:
         browser = Kaleido(n=len(KINDS), timeout=None, mathjax=False, browser_cls=_Offline, enable_extensions=False)
     except ChromeNotFoundError:
-        stated = os.environ.get("BROWSER_PATH")
-        found.fault = f"No browser was found{f' at {stated!r}' if stated else ''}. Install one, or {_OTHER_BROWSER}."
+        found.fault = f"No browser was found. Install one, or {_OTHER_BROWSER}."
+        if stated := os.environ.get("BROWSER_PATH"):
+            found.fault = f"No browser was found at '{stated}'. Correct or remove the variable BROWSER_PATH."
         return
     started = False
     asyncio.get_running_loop().set_exception_handler(lambda *_: None)  # steps that are given up on end in errors

@@ -5,6 +5,7 @@ import shlex
 import sys
 from collections.abc import Mapping
 from itertools import zip_longest
+from pathlib import Path
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.roles import flag
@@ -13,9 +14,9 @@ from ceitr_core.policy.sweep import default_range
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.results import Findings
 from ceitr_core.saved.settings_file import SETTINGS_FILE
-from ceitr_core.settings import Settings, asking_as, recorded
+from ceitr_core.settings import FILE_SETTINGS, Settings, asking_as, recorded
 
-WHERE_TO_RUN = f"Run the command in a folder that holds the data and the {SETTINGS_FILE} of this report."
+WHERE_TO_RUN = f"Run the command in a folder that holds this report's {SETTINGS_FILE} and the other files named."
 _ALWAYS_STATED = ("wtp", "method", "seed")
 _ONLY_WORDING = ("label", "arm_label", "cheers", "perspective", "price_year")
 
@@ -26,6 +27,8 @@ def command(findings: Findings, files: DataFiles, contents: Contents) -> str:
     That file has the roles and the settings, with any unit costs, value set and life table.
     """
     named = {name: value for name, value in files.as_options().items() if name not in (*LOOKUPS, "value_set_column")}
+    settings = recorded(findings.held_out.settings)
+    named |= {name: Path(str(settings[name])).name for name in FILE_SETTINGS if settings[name]}
     words = [files.name, "--settings", SETTINGS_FILE, "--out", "results", *_words(named)]
     return f"ceitr analyze {for_the_shell([*words, *_of_report(contents, findings)])}"
 

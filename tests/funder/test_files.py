@@ -84,7 +84,9 @@ def test_the_answers_can_be_repeated(folder, source, tmp_path):
         )
         return
     command = pd.read_csv("out/tables/methods.csv", index_col=0).loc["Command"].item()
-    words = shlex.split(command.replace(" --word", "").replace("settings.json", "out/settings.json"))[1:]
+    assert "--target ours.csv" in command
+    command = command.replace("settings.json", "out/settings.json").replace("rule.json", "first/rule.json")
+    words = shlex.split(command.replace(" --word", ""))[1:]
     assert main([*words, "--out", str(tmp_path), "--no-report"]) == 0
     assert summary(tmp_path) == summary("out")
 
