@@ -41,7 +41,8 @@ class Roles:
     """Column roles, named like the command line's options (docs/data.md explains each).
 
     None means "guess". An empty string or list means "there is none". `guessed` lists the roles that were guessed,
-    so that reading the data again from saved roles raises the same doubts.
+    so that reading the data again from saved roles raises the same doubts. Roles that were saved before CEITR asked
+    about its doubts are `unquestioned`: the file is read as it was then, and each doubt is only stated.
     """
 
     id: str | None = None
@@ -98,6 +99,7 @@ class Roles:
     age: str | None = None
     sex: str | None = None
     male: str | None = None
+    unquestioned: bool | None = None
     guessed: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
@@ -175,7 +177,7 @@ class Roles:
         for name in ("time_unit", "interval_unit"):
             if getattr(self, name) not in (None, *YEARS_PER_UNIT):
                 raise InputError(f"{flag(name)} must be one of {', '.join(YEARS_PER_UNIT)}.")
-        for name in ("randomised", "lower_is_better"):
+        for name in ("randomised", "lower_is_better", "unquestioned"):
             if not isinstance(value := getattr(self, name), bool | None):
                 raise InputError(f"{flag(name)} must be true or false; it is {value}.")
             object.__setattr__(self, name, value or None)  # never guessed, so False needs no record

@@ -22,8 +22,8 @@ from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored, un
 from ceitr_core.sensitivity.pinned_scenarios import check_count
 from ceitr_core.settings import FILE_SETTINGS, Settings, recorded
 
-FORMAT_VERSION = 4
-"""Later versions add keys and change none, except that version 4 has the population in the settings, not the report."""
+FORMAT_VERSION = 5
+"""Later versions add keys and change none, except that from version 4 the population is a setting, not the report's."""
 
 SUFFIX = ".ceitr"
 _MEGABYTES_BESIDE_DATA = 1
@@ -142,7 +142,7 @@ def read_project(source: str | Path | Upload) -> Project:
     if content.pop("sha256", None) != checksum(content):
         raise damaged(name, "project")
     with understood(name, "project"):
-        scenarios = {str(each["name"]): unpacked(each)[0] for each in content["scenarios"]}
+        scenarios = {str(each["name"]): unpacked(content | each)[0] for each in content["scenarios"]}
         check_count(scenarios)
         data, stored = content["data"], content.get("files")
         reading: Any = {option: str(value) for option, value in data["reading"].items() if option in READING_OPTIONS}

@@ -11,8 +11,14 @@ from ceitr_core.saved.stored import envelope, read_stored, understood
 from ceitr_core.settings import Settings, recorded
 
 SETTINGS_FILE = "settings.json"
-FORMAT_VERSION = 5
-"""Later versions add keys and change none, so an earlier file is read as one in which they are absent."""
+FORMAT_VERSION = 6
+"""Later versions add keys and change none. Up to version 5, an absent setting had a default that no data changed."""
+
+_FIRST_QUESTIONED = {"ceitr-settings": 6, "ceitr-project": 5}
+_FIXED_DEFAULTS = {
+    **{"wtp": 50_000, "currency": "$", "extra_cost": 0},
+    **{"discount_cost": 0, "discount_effect": 0, "already_discounted": False},
+}
 
 
 def packed(settings: Settings, roles: Roles) -> dict[str, Any]:
@@ -20,7 +26,11 @@ def packed(settings: Settings, roles: Roles) -> dict[str, Any]:
 
 
 def unpacked(content: Mapping[str, Any]) -> tuple[Settings, Roles]:
-    return Settings(**content["settings"]), Roles(**content.get("roles", {}))
+    """A file from before the defaults followed the data keeps its figures, and is asked nothing new."""
+    settings, roles = content["settings"], content.get("roles", {})
+    if content["format_version"] < _FIRST_QUESTIONED[content["format"]]:
+        settings, roles = _FIXED_DEFAULTS | settings, roles | {"unquestioned": True}
+    return Settings(**settings), Roles(**roles)
 
 
 def write_settings(settings: Settings, roles: Roles) -> bytes:
