@@ -55,6 +55,7 @@ def table_of(
 ) -> Table:
     """Categories take their labels; measurements stay numbers."""
     columns, codes, blanked, kept = [], {}, [], []
+    odd_codes: dict[str, list[float]] = {}
     for variable in variables:
         values = variable.values
         labels = {code: label for code, label in variable.value_labels.items() if label.strip() and pd.notna(code)}
@@ -72,12 +73,13 @@ def table_of(
                     blanked.append(where)
                 elif _stands_apart(code, values[~values.isin(list(labels))].dropna()):
                     kept.append(where)
+                    odd_codes.setdefault(variable.name, []).append(float(code))
         columns.append(values.rename(variable.name))
     declared = [f"{counted(v.declared_missing, 'cell')} of '{v.name}'" for v in variables if v.declared_missing]
     findings = {
         "declared_missing": (declared, "Values that {} declares to be missing were read as blank"),
         "labelled_missing": (blanked, "Values that {} labels as missing were read as blank"),
-        "labelled_number": (kept, "Labelled values in {} lie far from the rest, but were read as real numbers"),
+        "labelled_number": (kept, "Labelled values in {} lie far from the rest"),
     }
     notices = list(notices)
     for code, (places, sentence) in findings.items():
@@ -93,6 +95,7 @@ def table_of(
         units={v.name: v.unit for v in variables if v.unit},
         notices=tuple(notices),
         sheets=tuple(sheets),
+        odd_codes=odd_codes,
     )
 
 

@@ -56,6 +56,7 @@ class Table:
         units: The unit that the file states for a column, such as "weeks", if any.
         sheets: All the sheets, or R data frames, in its file.
         typed: Whether the source gives its cells a type. A text file does not.
+        odd_codes: For each column of numbers, the labelled values that lie far from the rest.
     """
 
     frame: pd.DataFrame
@@ -68,6 +69,7 @@ class Table:
     notices: tuple[Notice, ...] = ()
     sheets: tuple[str, ...] = ()
     typed: bool = True
+    odd_codes: dict[str, list[float]] = field(default_factory=dict)
     _texts: dict[str, tuple[Array, list[str]]] = field(default_factory=dict, repr=False)
     _numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
 
@@ -80,6 +82,7 @@ class Table:
         self.codes = {_plain_name(name): codes for name, codes in self.codes.items()}
         self.labels = {_plain_name(name): label for name, label in self.labels.items()}
         self.units = {_plain_name(name): unit for name, unit in self.units.items()}
+        self.odd_codes = {_plain_name(name): codes for name, codes in self.odd_codes.items()}
         filled = np.zeros(len(self.frame), dtype=bool)
         for name in names:
             if not filled.all():

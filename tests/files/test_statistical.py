@@ -43,6 +43,9 @@ def test_value_labels(kind, suffix, saved):
     table = read_table(saved(suffix, values, variable_value_labels={"x": labels}))
     assert texts(table, "x") == expected
     assert list(notices(table)) == ([notice] if notice else [])
+    assert table.take(np.arange(2)).odd_codes == ({"x": [888.0]} if notice == "labelled_number" else {})
+    if table.odd_codes:
+        assert notices(table)[notice].endswith("lie far from the rest: 888 ('Moved away') in 'x', 1 cell.")
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
