@@ -67,7 +67,7 @@ def read_delimited(request: Request) -> Table:
         filled = body[column].astype(object).map(as_text).notna()
         if filled.any() and (column >= len(head[header]) or filled.mean() < 0.5):
             raise _ragged(name, filled.idxmax())
-    frame = name_columns(body, head[header])
+    frame, _ = name_columns(body, head[header])
     return tidied(Table(frame, name, request.decimal, delimiter, notices=notices, typed=False))
 
 
@@ -143,11 +143,11 @@ def find_header(rows: Sequence[Sequence[object]], name: str) -> int:
     return header
 
 
-def name_columns(body: pd.DataFrame, header: Sequence[object]) -> pd.DataFrame:
-    """Give `body` its column names, and drop the columns that have neither a name nor a value."""
+def name_columns(body: pd.DataFrame, header: Sequence[object]) -> tuple[pd.DataFrame, list[int]]:
+    """`body` with its names and without the columns that have neither a name nor a value; and where the rest were."""
     names = [(as_text(cell) or str(cell)).strip() for cell in header] + [""] * (body.shape[1] - len(header))
     keep = np.array([bool(name) or any(map(as_text, body.iloc[:, index].unique())) for index, name in enumerate(names)])
-    return body.set_axis(names, axis=1).loc[:, keep]
+    return body.set_axis(names, axis=1).loc[:, keep], np.flatnonzero(keep).tolist()
 
 
 def _ragged(name: str, row: object) -> InputError:

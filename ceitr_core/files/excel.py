@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,14 +37,16 @@ def read_excel(request: Request) -> Table:
     if filled := _fill_merged(cells, header, survey.merged):
         message = (
             f"Merged cells in {request.name} were read as the same value in each cell that they cover: "
-            f"{quoted((names[column] for column in filled), 20)}. If one is a cost for all its rows together, "
-            "unmerge it, or it counts once in each."
+            f"{quoted((names[column] for column in filled), 20)}."
         )
         notices += (Notice("merged_cells", message),)
     body = pd.DataFrame(cells[header + 1 :], index=range(header + 2, len(cells) + 1)).infer_objects()
     notices += choice_notices
-    table = Table(name_columns(body, names), request.name, request.decimal, "", notices=notices, sheets=tuple(surveys))
-    return with_plain_types(_with_column_types(tidied(table)))
+    frame, places = name_columns(body, names)
+    table = Table(frame, request.name, request.decimal, "", notices=notices, sheets=tuple(surveys))
+    table = with_plain_types(_with_column_types(tidied(table)))
+    name_at = dict(zip(places, table.columns, strict=True))
+    return replace(table, merged=tuple(name for place, name in name_at.items() if filled.get(place)))
 
 
 def _open(request: Request) -> tuple[Any, dict[str, Survey], tuple[Notice, ...]]:
@@ -114,17 +117,18 @@ def _merged_header(cells: Array, header: int, merged: Sequence[Merged]) -> tuple
     return header + 1, [" ".join(filter(None, pair)) for pair in tiers]
 
 
-def _fill_merged(cells: Array, header: int, merged: Sequence[Merged]) -> list[int]:
-    """Give each merged cell under the header its range's value, and return the columns concerned."""
-    columns: set[int] = set()
+def _fill_merged(cells: Array, header: int, merged: Sequence[Merged]) -> dict[int, bool]:
+    """Give each merged cell under the header its range's value. Return the columns, and if each was filled down."""
+    columns: dict[int, bool] = {}
     for top, bottom, left, right in merged:
         if not header < top < len(cells) or left >= cells.shape[1] or as_text(cells[top, left]) is None:
             continue
         is_note = right > left and np.count_nonzero(cells[top] != "") == 1
         if not is_note:
             cells[top : bottom + 1, left : right + 1] = cells[top, left]
-            columns.update(range(left, min(right + 1, cells.shape[1])))
-    return sorted(columns)
+            for column in range(left, min(right + 1, cells.shape[1])):
+                columns[column] = columns.get(column, False) or min(bottom, len(cells) - 1) > top
+    return dict(sorted(columns.items()))
 
 
 def _with_column_types(table: Table) -> Table:

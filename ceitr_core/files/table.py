@@ -57,6 +57,7 @@ class Table:
         sheets: All the sheets, or R data frames, in its file.
         typed: Whether the source gives its cells a type. A text file does not.
         odd_codes: For each column of numbers, the labelled values that lie far from the rest.
+        merged: The columns in which a merged cell was copied down over several rows.
     """
 
     frame: pd.DataFrame
@@ -70,6 +71,7 @@ class Table:
     sheets: tuple[str, ...] = ()
     typed: bool = True
     odd_codes: dict[str, list[float]] = field(default_factory=dict)
+    merged: tuple[str, ...] = ()
     _texts: dict[str, tuple[Array, list[str]]] = field(default_factory=dict, repr=False)
     _numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
 
@@ -83,6 +85,7 @@ class Table:
         self.labels = {_plain_name(name): label for name, label in self.labels.items()}
         self.units = {_plain_name(name): unit for name, unit in self.units.items()}
         self.odd_codes = {_plain_name(name): codes for name, codes in self.odd_codes.items()}
+        self.merged = tuple(map(_plain_name, self.merged))
         filled = np.zeros(len(self.frame), dtype=bool)
         for name in names:
             if not filled.all():

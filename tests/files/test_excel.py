@@ -46,7 +46,8 @@ def test_merged_cells_fill_down_and_across_but_titles_and_notes_do_not():
     table = read("a.xlsx", workbook(rows, [(0, 0, 0, 2), (2, 0, 3, 0), (2, 1, 2, 2), (5, 0, 5, 2)]))
     assert texts(table, "id") == ["1", "1", "2", "A note"]
     assert (texts(table, "a"), texts(table, "b")) == (["5", "6", None, None], ["5", "7", "8", None])
-    assert "'id', 'a', 'b'" in notices(table)["merged_cells"]
+    assert notices(table)["merged_cells"].endswith("'id', 'a', 'b'.")
+    assert table.merged == table.take(np.arange(2)).merged == ("id",)
 
 
 @pytest.mark.parametrize("years", [2, 5])
