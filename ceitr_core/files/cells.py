@@ -11,8 +11,17 @@ _BLANKS = {"", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "<na>", "nat"}
 _PLAIN = {0xFEFF: None, 0x200B: None} | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 _DIGITS = re.compile(r"-?[0-9][0-9.,]*").fullmatch
 _RUN_OF_DIGITS = re.compile(r"([0-9]{1,30})")
-_CURRENCY = re.compile(r"(?:US|AU|CA|NZ|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|kr\.?")
-_SIGNS = {"GBP": "£", "EUR": "€", "USD": "$", "US$": "$", "JPY": "¥", "kr.": "kr"}
+_CURRENCY = re.compile(
+    r"(?=[^0-9.,])"  # most characters are ruled out at once
+    r"(?:(?:US|AU|CA|NZ|HK|[ACR]|(?<![A-Z])S)?\$|[€£¥₹₩₺₪฿]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|kr\.?"
+    # Ids such as 'BRL001', 'PLN-12' and 'ZAR 007' stay text. 'Rs', 'Ft' and 'TRY' too often mean something else.
+    r"|(?<![A-Za-z])(?:NZD|CNY|RMB|INR|KRW|BRL|ZAR|PLN|CZK|HUF|SGD|HKD|MXN|ILS|THB|zł|Kč|円|元)(?![\w-]| 0\d))"
+)
+_SIGNS = {
+    **{"GBP": "£", "EUR": "€", "USD": "$", "US$": "$", "JPY": "¥", "円": "¥", "kr.": "kr", "RMB": "CNY"},
+    **{"INR": "₹", "KRW": "₩", "ILS": "₪", "THB": "฿", "PLN": "zł", "CZK": "Kč"},
+    **{"BRL": "R$", "NZD": "NZ$", "HKD": "HK$", "SGD": "S$"},
+}
 _ACCOUNTING_ZERO = re.compile(rf" *(?:(?:{_CURRENCY.pattern}) *[-–—]|[-–—] *(?:{_CURRENCY.pattern})) *")
 _NUMBER = {
     decimal: re.compile(
