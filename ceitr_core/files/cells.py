@@ -31,6 +31,9 @@ _NUMBER = {
     )
     for decimal, group in ((".", ","), (",", "."))
 }
+# In a number format: quoted text, an escaped letter, [$£-809]; then what shows no text: [Red], padding and digits.
+_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|[0#?]')
+_LONGEST_FORMAT = 255  # Excel's own limit
 NOT_CALCULATED = "#NOT CALCULATED!"
 # Excel's errors in any language, a column too narrow for its number, and LibreOffice's errors.
 _ERROR = re.compile(r"\s*(?:#[¡¿]?[^\W\d_a-z][^a-z!?]{1,20}[!?]|#N/?[VDB]|#GETTING_DATA|#{3,}|Err:\d{3})\s*")
@@ -78,6 +81,12 @@ def currency_in(text: str) -> str:
     """The currency sign or code that an amount is typed with, or ''."""
     found = text.strip("0123456789.,- ") and _CURRENCY.search(text)
     return _SIGNS.get(found[0], found[0]) if found else ""
+
+
+def currency_of_format(code: str) -> str:
+    """The currency that a workbook's number format shows, or ''."""
+    shown = _FORMAT_PART.sub(lambda part: part[1] or part[2] or part[3] or " ", code[:_LONGEST_FORMAT])
+    return currency_in(shown.translate(_PLAIN).replace("￥", "¥"))
 
 
 def are_strays(few: int, many: int) -> bool:

@@ -46,7 +46,8 @@ def read_excel(request: Request) -> Table:
     table = Table(frame, request.name, request.decimal, "", notices=notices, sheets=tuple(surveys))
     table = with_plain_types(_with_column_types(tidied(table)))
     name_at = dict(zip(places, table.columns, strict=True))
-    return replace(table, merged=tuple(name for place, name in name_at.items() if filled.get(place)))
+    merged = tuple(name for place, name in name_at.items() if filled.get(place))
+    return replace(table, merged=merged, currencies=_currencies(table, name_at, survey))
 
 
 def _open(request: Request) -> tuple[Any, dict[str, Survey], tuple[Notice, ...]]:
@@ -129,6 +130,18 @@ def _fill_merged(cells: Array, header: int, merged: Sequence[Merged]) -> dict[in
             for column in range(left, min(right + 1, cells.shape[1])):
                 columns[column] = columns.get(column, False) or min(bottom, len(cells) - 1) > top
     return dict(sorted(columns.items()))
+
+
+def _currencies(table: Table, name_at: dict[int, str], survey: Survey) -> dict[str, dict[str, int]]:
+    """How many of each column's numbers have each sign. Titles, totals, blanks and text do not count."""
+    found: dict[str, dict[str, int]] = {}
+    for (place, sign), rows in survey.money.items():
+        if place in name_at:
+            column = table.frame[name_at[place]]
+            cells = column[np.isin(column.index, np.array(rows) + 1)].dropna()
+            if count := len(cells) if cells.dtype.kind in "fi" else sum(map(is_stored_number, cells)):
+                found.setdefault(name_at[place], {})[sign] = count
+    return found
 
 
 def _with_column_types(table: Table) -> Table:

@@ -58,6 +58,8 @@ class Table:
         typed: Whether the source gives its cells a type. A text file does not.
         odd_codes: For each column of numbers, the labelled values that lie far from the rest.
         merged: The columns in which a merged cell was copied down over several rows.
+        currencies: For each column of a workbook, how many of its numbers have a format with each currency sign.
+            They are counted when the file is read, and not again when rows are taken.
     """
 
     frame: pd.DataFrame
@@ -72,6 +74,7 @@ class Table:
     typed: bool = True
     odd_codes: dict[str, list[float]] = field(default_factory=dict)
     merged: tuple[str, ...] = ()
+    currencies: dict[str, dict[str, int]] = field(default_factory=dict)
     _texts: dict[str, tuple[Array, list[str]]] = field(default_factory=dict, repr=False)
     _numbers: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
 
@@ -86,6 +89,7 @@ class Table:
         self.units = {_plain_name(name): unit for name, unit in self.units.items()}
         self.odd_codes = {_plain_name(name): codes for name, codes in self.odd_codes.items()}
         self.merged = tuple(map(_plain_name, self.merged))
+        self.currencies = {_plain_name(name): signs for name, signs in self.currencies.items()}
         filled = np.zeros(len(self.frame), dtype=bool)
         for name in names:
             if not filled.all():

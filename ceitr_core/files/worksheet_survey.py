@@ -5,6 +5,7 @@ reads an error such as #DIV/0! as empty. So `xlsx.py` and `xls.py` first survey 
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -24,7 +25,11 @@ class Merged(NamedTuple):
 
 @dataclass
 class Survey:
-    """The cells of a sheet that hold a value. One that has only a format does not count."""
+    """The cells of a sheet that hold a value. One that has only a format does not count.
+
+    Attributes:
+        money: For each column and currency sign, the rows whose number format shows it, whatever they hold.
+    """
 
     filled: int = 0
     text_bytes: int = 0
@@ -34,6 +39,7 @@ class Survey:
     right: int = -1
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
     merged: list[Merged] = field(default_factory=list)
+    money: defaultdict[tuple[int, str], list[int]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, row: int, column: int) -> None:
         """Count a cell. This runs for each one, and `min` and `max` would take twice as long."""

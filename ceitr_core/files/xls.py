@@ -12,6 +12,7 @@ import numpy as np
 
 from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
+from ceitr_core.files.cells import currency_of_format
 from ceitr_core.files.worksheet_survey import Merged, Survey
 
 _BLOCK = 64  # bytes in the smallest unit of storage
@@ -19,7 +20,7 @@ _SMALL_STREAM = 4096  # a shorter stream is kept in blocks, inside the root's st
 _NO_SECTOR = 0xFFFFFFFA  # and above
 
 _START, _END, _SHEET, _PASSWORD, _DIMENSIONS, _MERGED = 0x809, 0x0A, 0x85, 0x2F, 0x200, 0xE5
-_SHARED_TEXTS, _CONTINUED = 0xFC, 0x3C
+_SHARED_TEXTS, _CONTINUED, _FORMAT, _STYLE = 0xFC, 0x3C, 0x41E, 0xE0
 _FORMULA, _FLAG_OR_ERROR, _RUN_OF_NUMBERS, _SHARED_TEXT = 0x06, 0x205, 0xBD, 0xFD
 _NUMBERS, _TEXTS = {0x203, 0x27E, _RUN_OF_NUMBERS}, {0x204, 0xD6, _SHARED_TEXT}
 _CELLS = {_FORMULA, _FLAG_OR_ERROR, *_NUMBERS, *_TEXTS}
@@ -45,8 +46,9 @@ def survey_xls(content: bytes, name: str) -> tuple[list[Survey], bytes]:
         if kind == _SHEET:
             starts.append(struct.unpack_from("<I", stream, at)[0])
     surveys, filled, text_lengths = [], 0, _text_lengths(text_parts)
+    signs = _currency_styles(stream)
     for start in starts:
-        surveys.append(_survey_sheet(stream, start, text_lengths))
+        surveys.append(_survey_sheet(stream, start, text_lengths, signs))
         filled += surveys[-1].filled
         limits.check_values(filled, name, limits.MAX_XLS_CELLS)
     blocks[places] = np.frombuffer(stream, np.uint8).reshape(-1, _BLOCK)
@@ -92,16 +94,36 @@ def _text_lengths(parts: list[bytes]) -> list[int]:
     return lengths
 
 
-def _survey_sheet(stream: bytearray, start: int, text_lengths: list[int]) -> Survey:
+def _currency_styles(stream: bytearray) -> dict[int, str]:
+    """The sign of each style that has one."""
+    if stream[4:6] != b"\x00\x06":  # before Excel 97, formats were stored in another way
+        return {}
+    signs, formats = {}, []
+    for kind, at, length in _records(stream, 0):
+        if kind == _FORMAT and length > 5:
+            number, is_wide = struct.unpack_from("<H2xB", stream, at)
+            code = stream[at + 5 : at + length].decode("utf-16-le" if is_wide & 1 else "iso-8859-1", errors="replace")
+            signs[number] = currency_of_format(code)
+        elif kind == _STYLE:
+            formats.append(int.from_bytes(stream[at + 2 : at + 4], "little"))
+    return {style: sign for style, number in enumerate(formats) if (sign := signs.get(number))}
+
+
+def _survey_sheet(stream: bytearray, start: int, text_lengths: list[int], signs: dict[int, str]) -> Survey:
     survey = Survey()
     for kind, at, length in _records(stream, start):
         if kind in _CELLS:
-            row, column = struct.unpack_from("<HH", stream, at)
+            row, column, style = struct.unpack_from("<3H", stream, at)
             survey.add(row, column)
+            if style in signs:
+                survey.money[column, signs[style]].append(row)
             if kind == _RUN_OF_NUMBERS:
                 count = (length - 6) // 6
                 survey.add(row, column + count - 1)
                 survey.filled += count - 2
+                for place, (style,) in enumerate(struct.iter_unpack("<H4x", stream[at + 10 : at + 4 + 6 * count]), 1):
+                    if style in signs:
+                        survey.money[column + place, signs[style]].append(row)
             elif kind == _SHARED_TEXT:
                 (text,) = struct.unpack_from("<I", stream, at + 6)
                 survey.text_bytes += sum(text_lengths[text : text + 1])

@@ -1,5 +1,6 @@
 """A survey of each sheet in an .xlsx workbook, which is a zip archive of XML files."""
 
+import html
 import posixpath
 import re
 import zipfile
@@ -7,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 from xml.parsers import expat
 
-from ceitr_core.files.cells import NOT_CALCULATED
+from ceitr_core.files.cells import NOT_CALCULATED, currency_of_format
 from ceitr_core.files.worksheet_survey import Merged, Survey
 
 # Only the tags matter here. Without these bytes, no entity can expand and no stray character can stop the parser.
@@ -29,27 +30,45 @@ def survey_xlsx(archive: zipfile.ZipFile) -> list[Survey] | None:
     if "xl/sharedstrings.xml" in paths:
         starts = [found.start() for found in re.finditer(rb"<(?:\w+:)?si[\s/>]|\Z", read("xl/sharedstrings.xml"))]
         text_lengths = [end - start - len("<si><t></t></si>") for start, end in pairwise(starts)]
+    signs = _currency_styles(archive.read(paths["xl/styles.xml"])) if "xl/styles.xml" in paths else {}
     surveys: dict[str, Survey] = {}
     sheets = []
     for sheet in _elements(read("xl/workbook.xml"), "sheet"):
         target = targets.get(sheet.get("id", ""), "").lstrip("/").removeprefix("xl/")
         path = posixpath.normpath(f"xl/{target}").lower()
         if path not in surveys:
-            surveys[path] = _SheetScan(text_lengths).run(read(path)) if path in paths else Survey()
+            surveys[path] = _SheetScan(text_lengths, signs).run(read(path)) if path in paths else Survey()
         sheets.append(surveys[path])
     return sheets
 
 
-def _elements(xml: bytes, wanted: str) -> list[dict[str, str]]:
-    """The attributes of each element of this name, without their namespaces."""
-    found = []
+def _currency_styles(xml: bytes) -> dict[str, str]:
+    """The sign of each style that has one. A built-in format shows the reader's own currency, unless it is defined."""
+    xml = xml.replace(b"&", b"\x7f")  # a format's quotation marks are entities, which are restored below
+    xml = xml.removeprefix(b"\xef\xbb\xbf").translate(None, _IGNORED).lstrip()
+    try:
+        formats, styles = _elements(xml, "numFmt", within="numFmts"), _elements(xml, "xf", within="cellXfs")
+    except expat.ExpatError:  # the values can be read without their styles
+        return {}
+    signs = {}
+    for each in formats:
+        code = each.get("formatCode", "").encode("iso-8859-1").decode(errors="replace")
+        signs[each.get("numFmtId")] = currency_of_format(html.unescape(code.replace("\x7f", "&")))
+    return {str(place): sign for place, style in enumerate(styles) if (sign := signs.get(style.get("numFmtId")))}
+
+
+def _elements(xml: bytes, wanted: str, within: str | None = None) -> list[dict[str, str]]:
+    """The attributes of each element of this name, without their namespaces. `within` names its parent."""
+    found, parents = [], [""]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        if _local(tag) == wanted:
+        if _local(tag) == wanted and within in (None, parents[-1]):
             found.append({_local(key): value for key, value in attributes.items()})
+        parents.append(_local(tag))
 
     parser = expat.ParserCreate("iso-8859-1")
     parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: parents.pop()
     parser.Parse(xml, True)
     return found
 
@@ -68,7 +87,8 @@ def _column_number(letters: str) -> int:
 class _SheetScan:
     """One pass over a sheet's XML. A cell that does not state its place follows the one before."""
 
-    def __init__(self, text_lengths: list[int]) -> None:
+    def __init__(self, text_lengths: list[int], signs: dict[str, str]) -> None:
+        self.signs = signs
         self.text_lengths = text_lengths
         self.survey = Survey()
         self.row = self.column = -1
@@ -93,6 +113,8 @@ class _SheetScan:
                 self.row, self.column = int(place[len(letters) :]) - 1, _column_number(letters)
             else:
                 self.column += 1
+            if self.signs and (sign := self.signs.get(attributes.get("s", "0"))):
+                self.survey.money[self.column, sign].append(self.row)
         elif tag in ("v", "is") and self.kind:
             self.has_value = True
             if self.has_formula or self.kind in ("e", "s"):

@@ -6,6 +6,7 @@ import re
 import zipfile
 
 import numpy as np
+import openpyxl
 import pytest
 import xlsxwriter
 
@@ -143,3 +144,54 @@ def test_the_sheets_of_an_xls_count_together(monkeypatch):
 def test_an_xls_of_either_storage(rows):
     cells = {(0, 0): "id", (0, 1): "cost"} | {(row, column): row for row in range(1, rows) for column in (0, 1)}
     assert list(read("a.xls", xls([cells])).numbers("cost")) == list(range(1, rows))
+
+
+FORMATS = {
+    '"£"#,##0': "£",
+    r"\£#,##0.00": "£",
+    "[$£-809]#,##0": "£",
+    "[$€-2] #,##0": "€",
+    "#,##0 [$kr-41D]": "kr",
+    "[$GBP] 0": "£",
+    '"PLN"0': "zł",
+    '"A$"0;[Red]-"A$"0': "A$",
+    "[$$-409]0": "$",
+    '_-"£"* #,##0.00_-;-"£"* #,##0.00_-;_-"£"* "-"??_-;_-@_-': "£",
+    r"_-* #,##0.00\ _€_-": None,  # a space as wide as the sign
+    "[$-409]0.00": None,
+    "[$-F800]0": None,
+}
+
+
+def test_the_currency_of_each_number_format():
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for column, code in enumerate([*FORMATS, 44]):
+            sheet.write(0, column, f"c{column}")
+            sheet.write_column(1, column, [5, 6], book.add_format({"num_format": code}))
+    expected = {f"c{column}": {sign: 2} for column, sign in enumerate(FORMATS.values()) if sign}
+    assert read("a.xlsx", content.getvalue()).currencies == expected
+
+
+def test_currencies_count_only_patients_numbers_and_follow_their_columns():
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    sheet = book.active
+    patients = [[None, n, cost, n * 7] for n, cost in enumerate([10, 20, 30, None, "unknown"], 1)]
+    header = [[None, "id", " Cost "], [None, None, "Year  1", "Year 2"]]
+    for row in [["Title"], *header, *patients, [None, "Total", 60, 105]]:
+        sheet.append(row)
+    sheet.merge_cells("B2:B3")
+    sheet.merge_cells("C2:D2")
+    for row in range(1, 20):
+        sheet.cell(row, 3).number_format = '"€"0' if row == 5 else '"£"0'
+    book.save(content)
+    table = read("a.xlsx", content.getvalue())
+    later = table.take(np.arange(2)).with_columns({"other": table.frame["id"]})
+    assert table.currencies == later.currencies == {"Cost Year 1": {"£": 2, "€": 1}}
+
+
+def test_the_currency_of_an_xls():
+    cells = {(0, 0): "id", (0, 1): "a", (0, 2): "b", (1, 0): 1, (1, 1): (1, [5, 6]), (2, 0): 2, (2, 1): (2, [7, 8])}
+    table = read("a.xls", xls([cells], formats=["0.0", '"£"0', "[$€-2] 0"]))
+    assert table.currencies == {name: {"£": 1, "€": 1} for name in "ab"}

@@ -106,13 +106,20 @@ def _record(kind, body=b""):
     return struct.pack("<HH", kind, len(body)) + body
 
 
-def xls(sheets, stated_size=(1, 1), shared=""):
-    """A workbook with, for each sheet, the text or number at each (row, column). `shared` is stored only once."""
+def xls(sheets, stated_size=(1, 1), shared="", formats=()):
+    """A workbook with, for each sheet, the text or number at each (row, column). `shared` is stored only once.
+
+    A pair is a style and a run of whole numbers. Styles count from 0, with one for each of the `formats`.
+    """
 
     def start(part):
         return _record(0x809, struct.pack("<HH12x", 0x600, part))
 
     def cell(row, column, value):
+        if isinstance(value, tuple):
+            style, numbers = value
+            run = b"".join(struct.pack("<HI", style, number << 2 | 2) for number in numbers)
+            return _record(0xBD, struct.pack("<HH", row, column) + run + struct.pack("<H", column + len(numbers) - 1))
         if value == shared:
             return _record(0xFD, struct.pack("<3HI", row, column, 0, 0))
         if isinstance(value, str):
@@ -127,6 +134,9 @@ def xls(sheets, stated_size=(1, 1), shared=""):
     stream = start(5) + _record(0xFC, struct.pack("<IIHx", 1, 1, len(shared)) + shared[:8000].encode())
     for at in range(8000, len(shared), 8000):
         stream += _record(0x3C, b"\0" + shared[at : at + 8000].encode())
+    for number, code in enumerate(formats, 164):
+        stream += _record(0x41E, struct.pack("<HHB", number, len(code), 1) + code.encode("utf-16-le"))
+        stream += _record(0xE0, struct.pack("<2xH16x", number))
     at = len(stream) + 16 * len(sheets) + 4
     for number, body in enumerate(bodies):
         stream += _record(0x85, struct.pack("<I2xBx", at, 4) + b"S%03d" % number)
