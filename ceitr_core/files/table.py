@@ -1,6 +1,7 @@
 """A file's rows and columns, read as text or numbers on demand, with errors in the user's terms."""
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,11 +11,12 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import Array, InputError, Notice
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
 from ceitr_core.files import decimal_mark
-from ceitr_core.files.cells import as_number, as_text, is_stored_number, value_key
+from ceitr_core.files.cells import are_strays, as_number, as_text, is_stored_number, value_key
 
 _MOST_EXAMINED = 2000  # distinct texts of a column, for its decimal mark
+_EITHER_WAY = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*").fullmatch  # '£2.340', but not '0.743' or '1234.567'
 
 
 def quoted(items: Iterable[object], most: int = 5) -> str:
@@ -187,6 +189,38 @@ class Table:
         values, unreadable = self.try_numbers(column)
         self.refuse(column, unreadable, "should hold numbers, but has text", "Enter a number or leave it blank.")
         return values
+
+    def mistyped_thousands(self, column: str) -> Array:
+        """Which rows are strays such as '£2.340' among '£3,041': read with three decimals, but likely thousands."""
+        none = np.zeros(len(self), dtype=bool)
+        if self._is_stored_number(column) or not any(map(_EITHER_WAY, self.text(column)[1])):
+            return none
+        try:
+            sizes = np.abs(self.try_numbers(column)[0])
+        except ChoiceNeeded:  # nothing has been misread while the decimal mark is in question
+            return none
+        stored = self._stored_cells(column)
+        few = ~stored & (sizes < 1000)
+        if few.any():
+            few &= self.mapped(column, lambda text: bool(_EITHER_WAY(text)), False)
+        rest = ~few & np.isfinite(sizes)
+        if not few.any() or not are_strays(int(few.sum()), int(rest.sum())):
+            return none
+        mark, group = ".," if re.search(r"\d\.\d", next(self.counted_texts(column, few))[0]) else ",."
+
+        def typed_with(pattern: str) -> int:
+            found = re.compile(pattern).search
+            return sum(count for text, count in self.counted_texts(column, rest & ~stored) if found(text))
+
+        exact = sizes[stored]  # a formula's result may have any number of decimals, so only exactly three count
+        if typed_with(rf"[{mark}]\d{{3}}") or ((exact.round(3) == exact) & (exact.round(2) != exact)).any():
+            return none
+        if not len(others := sizes[rest & (sizes > 0)]):
+            return none
+        is_grouped = typed_with(rf"\d[{group} '’]\d{{3}}") > few.sum()
+        nearer_as_thousands = sizes * 1000**0.5 < np.median(others)
+        # Costs are skewed, so one may be several times the next largest.
+        return few & (sizes * 1000 <= 10 * others.max()) & (is_grouped | nearer_as_thousands)
 
     def refuse(self, column: str, faulty: Array, problem: str, fix: str) -> None:
         """Raise an error that shows the first faulty rows, if there are any."""
