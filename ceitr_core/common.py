@@ -12,6 +12,9 @@ Array = NDArray[Any]
 EFFECT, COST = 0, 1
 """Places on the last axis of any array that holds both outcomes."""
 
+SMALLEST_GROUP = 10
+"""Smaller groups get no figures and no name: they would be noise, and could show an individual."""
+
 STAND_IN = "(stand-in)"
 """Ends the name of a made-up column that answers one question, so that the next can be found."""
 
@@ -68,16 +71,18 @@ class ChoiceNeeded(InputError):
 class Notice:
     """Something to know before trusting a result. `code` is stable; `message` is for people.
 
-    `ids` lists the patients concerned. It is kept apart so that the report can leave it out.
+    `ids` lists the patients concerned. `private` holds any further sentences that quote a few patients' own values.
+    Both are for the analyst's screen: what is shared takes only the `message`.
     """
 
     code: str
     message: str
     ids: str = ""
+    private: str = ""
 
     @property
     def text(self) -> str:
-        return f"{self.message} Ids: {self.ids}." if self.ids else self.message
+        return " ".join(filter(None, [self.message, self.private, self.ids and f"Ids: {self.ids}."]))
 
 
 def silent(fraction: float, step: str) -> None:

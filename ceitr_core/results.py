@@ -11,6 +11,7 @@ from ceitr_core.benefit.risks import Risk
 from ceitr_core.cache import Part
 from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.common import Array, InputError, Notice, Progress, part_of, silent
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.checks import check
@@ -37,6 +38,7 @@ from ceitr_core.policy.own_rules import OwnRule, own_rules, own_rules_table
 from ceitr_core.policy.projected import fits
 from ceitr_core.policy.recommender import Advice, Promise, Recommender
 from ceitr_core.policy.saved_advice import SavedAdvice
+from ceitr_core.policy.shareable import Shareable, rounded
 from ceitr_core.policy.short_rule import ShortRule, short_rule
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, RULE, Strategy, arms_in_order, strategy_keys
 from ceitr_core.policy.subgroups import chosen_group, levels_differ, subgroups
@@ -189,21 +191,28 @@ class Findings:
 
     def recommender(self) -> Recommender:
         """The advice and the final rule, with all that applying them to new patients needs."""
-        rule, posterior, criteria = self.held_out.final_rule, self.expectation.posterior(), self.written.criteria
+        shareable, criteria = Shareable(self.cohort, self.written.covariates), self.written.criteria
+        rule, posterior = shareable.rule(self.held_out.final_rule), shareable.posterior(self.expectation.posterior())
         advice = Advice(self.form, None if self.tailored else self.leading)
         if self.withheld:
             advice = Advice(None, withheld=self.withheld)
         promise = None if self.withheld else self._promise()
         return Recommender.of(rule, self.cohort, self.settings, advice, self.conditions, posterior, criteria, promise)
 
+    @property
+    def shown_horizon(self) -> float | None:
+        """The horizon, rounded if the data set it at one patient's follow-up."""
+        horizon = self.settings.horizon
+        return horizon if horizon in (None, self.held_out.settings.horizon) else shown_time(self.cohort, horizon or 0)
+
     def _promise(self) -> Promise:
         options, settings = self.options, self.settings
         return Promise(
             len(self.cohort),
-            options.strategies[self.leading].treated_share,
+            rounded(options.strategies[self.leading].treated_share),
             options.rival_arm(self.leading),
-            options.lead(self.leading),
-            settings.horizon,
+            rounded(options.lead(self.leading)),
+            self.shown_horizon,
             (settings.discount_cost, settings.discount_effect),
             settings.severity_weight,
             self.cohort.fingerprint,

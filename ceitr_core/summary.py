@@ -1,13 +1,16 @@
 """summary.json: an analysis as plain values (docs/reference.md)."""
 
+from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from ceitr_core.columns.roles import Roles
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.new_patients import stray_texts
 from ceitr_core.common import counted
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.files.table import quoted
 from ceitr_core.funder.budget_impact import budget_impact
 from ceitr_core.funder.further_trial import beneficiaries, further_trial
 from ceitr_core.funder.our_patients import target_table
@@ -24,22 +27,25 @@ from ceitr_core.version import __version__
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.who import in_words
 
+_WITHHELD = "(withheld)"
+
 
 def summary(findings: Findings) -> dict[str, Any]:
     cohort, comparison, keys = findings.cohort, findings.comparison, findings.keys
     arms, conditional = arms_in_order(cohort.arm_count), findings.conditional_importance()
+    left_out = Counter(reason for _, reason in cohort.left_out)
     content = {
         "version": __version__,
         "patients": len(cohort),
         "data": {
             "description": cohort.description,
             "sha256": cohort.fingerprint,
-            "roles": _plain_roles(cohort.roles),
+            "roles": _plain_roles(cohort),
             "arms": cohort.arms(findings.settings.horizon).to_dict("index"),
-            "left_out": [{"id": patient, "reason": reason} for patient, reason in cohort.left_out],
+            "left_out": [{"reason": reason, "patients": count} for reason, count in left_out.items()],
         },
-        "settings": recorded(findings.settings) | {"trees": int(findings.settings.trees)},
-        "warnings": [{"code": notice.code, "message": notice.text} for notice in findings.warnings],
+        "settings": _settings(findings),
+        "warnings": [{"code": notice.code, "message": notice.message} for notice in findings.warnings],
         "treated_share": asdict(findings.treated_share()),
     }
     for measure in MEASURES:
@@ -67,6 +73,12 @@ def summary(findings: Findings) -> dict[str, Any]:
         "importance": findings.importance().to_dict("index"),
         "conditional_importance": None if conditional is None else conditional.to_dict("index"),
     }
+
+
+def _settings(findings: Findings) -> dict[str, Any]:
+    settings, horizon = findings.settings, findings.shown_horizon
+    width = horizon if settings.width == settings.horizon else settings.width
+    return recorded(settings) | {"trees": int(settings.trees), "horizon": horizon, "width": width}
 
 
 def _recommendation(findings: Findings) -> dict[str, Any]:
@@ -229,8 +241,25 @@ def _own_rule(row: dict[Any, Any]) -> dict[str, Any]:
     return estimates | {"undecided": row["undecided"], "probability": row["probability"]}
 
 
-def _plain_roles(roles: Roles) -> dict[str, object]:
+def _filter(cohort: Cohort, condition: str) -> str:
+    """Without its value, if the filter's own notice keeps that for the analyst's screen."""
+    column, _, value = condition.partition("=")
+    private = (notice.private for notice in cohort.notices if notice.code == "rows_filtered")
+    return f"{column}={_WITHHELD}" if any(quoted([value.strip()]) in text for text in private) else condition
+
+
+def _missing_code(cohort: Cohort, code: str) -> str:
+    column, _, value = code.replace("\\,", ",").rpartition("=")
+    return f"{column}={_WITHHELD}" if value in stray_texts(cohort, column) else code
+
+
+def _plain_roles(cohort: Cohort) -> dict[str, object]:
+    roles = cohort.roles
     plain = {name: list(value) if isinstance(value, tuple) else value for name, value in roles.given().items()}
+    if roles.where:
+        plain["where"] = [_filter(cohort, condition) for condition in roles.where]
+    if roles.missing_codes:
+        plain["missing_codes"] = [_missing_code(cohort, code) for code in roles.missing_codes]
     if roles.unit_costs:
         plain["unit_costs"] = dict(roles.unit_costs)
     if roles.value_set:  # value sets are licensed, and summaries get passed around

@@ -13,6 +13,7 @@ from ceitr_core.benefit.model import COST_PART, EFFECT_PART, BenefitModel, Coeff
 from ceitr_core.benefit.predictor import Fit, NotConverged, Sample, fit_predictor
 from ceitr_core.benefit.risks import Risk, by_cause, early_period
 from ceitr_core.benefit.terms import make_terms
+from ceitr_core.cohort.pooling import Pooling
 from ceitr_core.common import Array
 from ceitr_core.parallel import ANY_SEED, Stream, generator
 from ceitr_core.scores.aipw import WorkingModels
@@ -74,12 +75,16 @@ class BenefitFitter:
     Args:
         allowed: The covariates that the model may predict from. The others only adjust it.
         likely: The effect modifiers that were named in advance.
+        pooled: Whether it sees rare levels as the rule does.
     """
 
-    def __init__(self, working: WorkingModels, allowed: Sequence[str], likely: Sequence[str]) -> None:
+    def __init__(
+        self, working: WorkingModels, allowed: Sequence[str], likely: Sequence[str], pooled: bool = True
+    ) -> None:
         self.working, self.cohort = working, working.cohort
         self._allowed = np.isin(self.cohort.covariates.names, allowed)
-        covariates = self.cohort.covariates.only(self._allowed)
+        seen = Pooling.for_rule(self.cohort).covariates if pooled else self.cohort.covariates
+        covariates = seen.only(self._allowed)
         self.values = covariates.values
         self.terms, self._prior = make_terms(covariates, self.cohort.modifiers, likely)
 

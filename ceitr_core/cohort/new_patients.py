@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.held_values import HeldValues
 from ceitr_core.cohort.layouts import baseline_name
+from ceitr_core.cohort.pooling import Pooling, is_pooled
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.codings import FEMALE, MALE, NO, YES
 from ceitr_core.columns.patients import Patients, Rows, identify
 from ceitr_core.columns.roles import Roles, codes_for
-from ceitr_core.common import Array, InputError, Notice, counted, exact, listed
+from ceitr_core.common import SMALLEST_GROUP, Array, InputError, Notice, counted, exact, listed
 from ceitr_core.files.cells import is_number, value_key
 from ceitr_core.files.table import Table, as_spelled, find_column, quoted
 from ceitr_core.prepare.eq5d import UTILITY, states_of, valued
@@ -37,6 +39,9 @@ class RuleInput:
         extent: For a number, the study's lowest and highest values, rounded outwards so that they are no patient's.
         yes_no: Whether that number was only ever 0 or 1.
         complete: Whether every patient of the study had a value.
+        other: The place in `levels` of the study's rare ones, to which any level that is not named goes.
+        text_is_blank: Whether text among its numbers means missing, as the study's own stray texts did.
+        rare, strays: The rare levels, each with its place in `levels`, and those stray texts. Neither is ever saved.
     """
 
     name: str
@@ -49,6 +54,10 @@ class RuleInput:
     extent: tuple[float, ...] = ()
     yes_no: bool = False
     complete: bool = False
+    other: int | None = None
+    text_is_blank: bool = False
+    rare: tuple[tuple[str, int], ...] = ()
+    strays: tuple[str, ...] = ()
 
     @property
     def column(self) -> str:
@@ -62,12 +71,41 @@ class RuleInput:
 def _extent(values: Array) -> tuple[float, ...]:
     if not len(values):
         return ()
-    step = 10.0 ** np.floor(np.log10(np.ptp(values) or 1.0) - 0.5)
-    return tuple(float(f"{end * step:.12g}") for end in (np.floor(values.min() / step), np.ceil(values.max() / step)))
+    held, lowest, highest = HeldValues.of(values), values.min(), values.max()
+    step = 10.0 ** np.floor(np.log10(np.ptp(values) or (held.is_rare(lowest) and abs(lowest)) or 1.0) - 0.5)
+
+    def end(steps: float, outwards: int) -> float:
+        usual, further = (float(f"{each * step:.12g}") for each in (steps, steps + outwards))
+        return further if usual not in (0, 1) and held.is_rare(usual) else usual
+
+    return end(np.floor(lowest / step), -1), end(np.ceil(highest / step), 1)
+
+
+def stray_texts(cohort: Cohort, column: str) -> tuple[str, ...]:
+    """The texts that were blanked in this one column of numbers. Each may be a patient's own, as '<1234' is."""
+    covariates, own = cohort.covariates, [code for code in cohort.roles.missing_codes or () if "=" in code]
+    is_numeric = any(
+        name.casefold() == column.casefold() and not levels
+        for name, levels in zip(covariates.names, covariates.levels, strict=True)
+    )
+    return tuple(code for code in codes_for(column, own) if is_numeric and not is_number(code))
 
 
 def rule_inputs(cohort: Cohort) -> tuple[RuleInput, ...]:
-    """The covariates that a rule may use, each with how it comes from a file like the study's."""
+    """The covariates that a rule may use, with their rare levels pooled."""
+    found = []
+    for each, pool in zip(study_inputs(cohort), Pooling.for_rule(cohort).pools, strict=True):
+        if each.name in cohort.tailor:
+            strays = stray_texts(cohort, each.column)
+            blank = tuple(code for code in each.blank if code not in strays)
+            rare = tuple((each.levels[code], pool.codes[code]) for code in pool.rare)
+            each = replace(each, blank=blank, strays=strays, text_is_blank=bool(strays))
+            found.append(replace(each, levels=pool.labels, other=pool.other, rare=rare))
+    return tuple(found)
+
+
+def study_inputs(cohort: Cohort) -> tuple[RuleInput, ...]:
+    """Every covariate, with all its levels and how it comes from a file like the study's."""
     roles, found = cohort.roles, []
     by_visit = {
         baseline_name(column): (column, roles.visit, cohort.first_visit)
@@ -85,7 +123,7 @@ def rule_inputs(cohort: Cohort) -> tuple[RuleInput, ...]:
         if each.column.startswith(UTILITY) and roles.value_set:
             first_visit = answers[: len(answers) // len(roles.utility_columns or [name])]
             each = replace(each, answers=first_visit, value_set=roles.value_set)
-        found += [each] if name in cohort.tailor else []
+        found.append(each)
     return tuple(found)
 
 
@@ -93,7 +131,7 @@ def _worked_out(table: Table, wanted: RuleInput) -> Table:
     """The table with the input's codes blanked, and with its column added if only the raw ones are there."""
     sheets, why = Sheets([table], Roles(value_set=wanted.value_set)), f"from which the rule works out '{wanted.column}'"
     if column := as_spelled(table.columns, wanted.name) or as_spelled(table.columns, wanted.column):
-        sheets.set(missing_codes=[as_code(column, code) for code in wanted.blank])
+        sheets.set(missing_codes=[as_code(column, code) for code in (*wanted.blank, *wanted.strays)])
         blank_codes(sheets)
     elif wanted.parts:
         amounts = [price * table.numbers(find_column([table], part, why)) for part, price in wanted.parts]
@@ -141,22 +179,26 @@ def _covariate(patients: Patients, wanted: RuleInput) -> tuple[Array, list[Notic
     rows = patients.files[0]
     patients = replace(patients, files=(Rows(_worked_out(rows.table, wanted), rows.patient),))
     (source, column), notices = _source(patients, wanted), list[Notice]()
+    if wanted.text_is_blank:
+        source, notices = _without_text(source, column, wanted)
     if wanted.yes_no and not all(map(is_number, source.labels(column)[1])):
         wanted = replace(wanted, levels=("0", "1"))
     if wanted.levels:
         codes, found = source.labels(column)
-        recoded, notices = _recoded(wanted, found)
+        recoded, translated = _recoded(wanted, found)
         values = np.append(recoded, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]
-        notices += _unseen(wanted, found, recoded, np.isnan(values) & ~np.isnan(codes))
+        unseen = np.isnan(values) & ~np.isnan(codes)
+        notices += translated + _unseen(wanted, found, recoded, unseen)
+        values[unseen] = np.nan if wanted.other is None else wanted.other
     else:
         codes = values = source.numbers(column)
         if (far := values[wanted.far_outside(values)]).size:
             message = (
                 f"'{column}' is far outside the study's range (about {exact(wanted.extent[0])} to "
-                f"{exact(wanted.extent[1])}) for {counted(len(far), 'patient')}, such as {far[0]:.10g}. Check its unit "
+                f"{exact(wanted.extent[1])}) for {counted(len(far), 'patient')}. Check its unit "
                 "and any code for missing: the study says nothing of such patients."
             )
-            notices.append(Notice("outside_range", message))
+            notices.append(Notice("outside_range", message, private=f"One such value is {far[0]:.10g}."))
         if odd := likely_codes(codes, is_money=bool(vocabulary.cost_columns([column]))):
             message = f"'{column}' holds {odd[0]:.10g}, which was used as a number. If it means missing, blank it."
             notices.append(Notice("likely_missing_code", message))
@@ -165,12 +207,28 @@ def _covariate(patients: Patients, wanted: RuleInput) -> tuple[Array, list[Notic
     return values, notices
 
 
+def _without_text(patients: Patients, column: str, wanted: RuleInput) -> tuple[Patients, list[Notice]]:
+    """With stray text blanked. A column that is mostly text is in another coding, and is left to be read or refused."""
+    rows = patients.files[0]
+    numbers, is_text = rows.table.try_numbers(column)
+    if wanted.yes_no:
+        is_text = is_text & ~rows.table.holds(column, YES | NO)
+    if not 0 < is_text.sum() <= max(np.isfinite(numbers).sum(), 1):
+        return patients, []
+    cells = rows.table.frame[column]
+    table = rows.table.with_columns({column: cells.mask(is_text)})
+    message = f"Text in {counted(is_text.sum(), 'cell')} of '{column}' was read as blank, as the study's own was."
+    notice = Notice("text_as_blank", message, private=f"It is {quoted(cells[is_text].unique())}.")
+    return replace(patients, files=(Rows(table, rows.patient),)), [notice]
+
+
 def _recoded(wanted: RuleInput, found: Sequence[str]) -> tuple[Array, list[Notice]]:
     """The study's code for each value found: of the same level, or of the one level that means the same.
 
     0 and 1 are read as no and yes only if that leaves no value unknown, since 1 may be no beside a 2.
     """
     known = {value_key(level): code for code, level in enumerate(wanted.levels)}
+    known |= {value_key(level): code for level, code in wanted.rare}
     alike: dict[str, int] = {}
     for meaning in (YES, NO, MALE, FEMALE):
         if len(levels := meaning & known.keys()) == 1:
@@ -201,13 +259,18 @@ def _unseen(wanted: RuleInput, found: Sequence[str], recoded: Array, affected: A
     strangers = [level for level, code in zip(found, recoded, strict=True) if np.isnan(code)]
     if not strangers:
         return []
-    if len(strangers) == len(found) > 1:
+    # A few patients may all be of rare levels, and so may everyone if the study had no other kind.
+    hidden = [level for level in wanted.levels if is_pooled(level)]
+    may_be_rare = bool(hidden) and (affected.sum() < SMALLEST_GROUP or len(hidden) == len(wanted.levels))
+    if len(strangers) == len(found) > 1 and not may_be_rare:
         raise InputError(
             f"Column '{wanted.name}' holds {quoted(found)}, but the rule knows only {quoted(wanted.levels)}. "
             "Code it as in the data that the rule was learned from."
         )
+    read_as = "missing" if wanted.other is None else f"'{wanted.levels[wanted.other]}', like the study's rare ones"
     message = (
-        f"'{wanted.name}' has values that the rule never saw ({quoted(strangers)}) for "
-        f"{counted(affected.sum(), 'patient')}. They were treated as missing."
+        f"'{wanted.name}' has values that the rule does not know for {counted(affected.sum(), 'patient')}. "
+        f"They were treated as {read_as}."
     )
-    return [Notice("unseen_levels", message)]
+    private = f"They are those that it {'does not name' if hidden else 'never saw'} ({quoted(strangers)})."
+    return [Notice("unseen_levels", message, private=private)]

@@ -47,10 +47,12 @@ def close_visit_window(time: Array, died: Array, roles: Roles) -> tuple[Array, l
         return time, []
     on_time = ~died & (np.abs(time - planned) <= _window(planned))
     first, last = time[on_time].min() / _DAY, time[on_time].max() / _DAY
-    when = f"day {first:.0f}" if round(first) == round(last) else f"days {first:.0f} to {last:.0f}"
+    one_day = round(first) == round(last)
+    when = f"day {first:.0f}" if one_day else "about the same day"
+    private = "" if one_day else f"It ended on days {first:.0f} to {last:.0f}."
     message = (
         f"Follow-up in '{roles.time}' ended alive on {when} for {counted(on_time.sum(), 'patient')}. That was read "
         f"as a last visit planned for {planned:.3g} {'year' if planned == 1 else 'years'}, and so as complete "
         "follow-up to then."
     )
-    return np.where(on_time, planned, time), [Notice("visit_window", message)]
+    return np.where(on_time, planned, time), [Notice("visit_window", message, private=private)]

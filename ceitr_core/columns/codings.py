@@ -6,7 +6,7 @@ import numpy as np
 
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles, flag
-from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
+from ceitr_core.common import SMALLEST_GROUP, Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files.cells import is_number, same_value, value_key
 from ceitr_core.files.table import quoted
 
@@ -109,12 +109,16 @@ def event_notices(patients: Patients, roles: Roles) -> list[Notice]:
     rest = [level for place, level in enumerate(levels) if place not in deaths and value_key(level) not in _ALIVE]
     if len(levels) - len(deaths) < 2 or all(value_key(level) in NO for level in rest):
         return []
+    rare = [level for level in rest if (codes == levels.index(level)).sum() < SMALLEST_GROUP]
+    named = " or ".join(
+        filter(None, [quoted(level for level in rest if level not in rare), "a rare value" * bool(rare)])
+    )
     message = (
         f"In column '{column}', only {quoted(levels[place] for place in deaths)} counts as death, so patients with "
-        f"{quoted(rest)} count as censored. If one of those is another cause of death, survival is overstated. "
+        f"{named} count as censored. If one of those is another cause of death, survival is overstated. "
         "List every value that means died in --died, with commas between."
     )
-    return [Notice("other_events_censored", message)]
+    return [Notice("other_events_censored", message, private=f"Few patients have {quoted(rare)}." * bool(rare))]
 
 
 def named_level(patients: Patients, column: str, value: str, role: str) -> int:

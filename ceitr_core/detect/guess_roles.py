@@ -106,12 +106,14 @@ def guess_roles(tables: Sequence[Table], given: Roles, hints: Hints) -> Guess:
 
 def _codes_notice(codes: list[str]) -> Notice:
     where = "; ".join(f"{value} in '{column}'" for column, _, value in (code.rpartition("=") for code in codes[:8]))
-    message = (
-        f"Some values of the covariates look like codes for missing, and were read as blank: {where}. To confirm "
+    columns = quoted(dict.fromkeys(code.rpartition("=")[0] for code in codes), 8)
+    message = f"Some values of the covariates look like codes for missing, and were read as blank in {columns}."
+    private = (
+        f"They are {where}. To confirm "
         f"that, add '{','.join(codes)}' to --missing-codes. Add a real number to --real-values instead, and a column "
         "of categories to --categorical."
     )
-    return Notice("codes_guessed", message)
+    return Notice("codes_guessed", message, private=private)
 
 
 def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.held_values import HeldValues
 from ceitr_core.common import Array, Notice, counted, exact, listed
 from ceitr_core.evaluation.groups import SMALLEST_GROUP, compare_arms
 from ceitr_core.files.table import quoted
@@ -72,8 +73,9 @@ def _kinds_outside(cohort: Cohort, inside: Array) -> Iterator[tuple[str, Array]]
             for code in np.setdiff1d(np.arange(len(levels)), seen):
                 yield f"'{name}' is '{levels[code]}'", column == code
         elif len(seen):
-            yield f"'{name}' is under {exact(seen.min())}", column < seen.min()
-            yield f"'{name}' is over {exact(seen.max())}", column > seen.max()
+            held = HeldValues.of(column)
+            yield f"'{name}' is under {exact(held.shown_cut(seen.min(), strict=True))}", column < seen.min()
+            yield f"'{name}' is over {exact(held.shown_cut(seen.max()))}", column > seen.max()
 
 
 def _imbalance(cohort: Cohort) -> Iterator[Notice]:

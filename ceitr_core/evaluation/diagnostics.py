@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
+from ceitr_core.cohort.held_values import shown_time, shown_times
 from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.evaluation.groups import compare_arms
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.scoring import ScoredCohort
-from ceitr_core.scores.partition import FollowUp
 
 _MOST_TIMES = 40
 
@@ -88,18 +88,20 @@ def survival(scored: ScoredCohort) -> pd.DataFrame:
     """Each arm's `survival_curve`, not adjusted for differences between the arms."""
     cohort = scored.cohort
     members = {arm: np.flatnonzero(cohort.arm == arm) for arm in range(cohort.arm_count)}
-    curves = {arm: survival_curve(scored.parts, rows, cohort.weights[rows]) for arm, rows in members.items()}
+    curves = {arm: survival_curve(scored, rows, cohort.weights[rows]) for arm, rows in members.items()}
     return pd.concat(curves, names=["arm"]).reset_index("arm").reset_index(drop=True)
 
 
-def survival_curve(follow: FollowUp, rows: Array, weight: Array) -> pd.DataFrame:
+def survival_curve(scored: ScoredCohort, rows: Array, weight: Array) -> pd.DataFrame:
     """Some patients' Kaplan–Meier curve on an even grid of times, with the numbers at risk."""
+    follow = scored.parts
     times, time = np.linspace(0, follow.edges[-1], 121), follow.time[rows]
     fit = KaplanMeier.of(time, follow.died[rows], weight * weight.sum() / (weight @ weight))
     at = np.searchsorted(fit.times, times + TIME_TOLERANCE)
     estimate, low, high = (np.append(1.0, each)[at] for each in (fit.survival, *fit.band))
     at_risk = len(time) - np.searchsorted(np.sort(time), times - TIME_TOLERANCE)
-    curve = pd.DataFrame({"years": times, "estimate": estimate, "low": low, "high": high, "at_risk": at_risk})
+    years = np.linspace(0, shown_time(scored.cohort, times[-1]), len(times))
+    curve = pd.DataFrame({"years": years, "estimate": estimate, "low": low, "high": high, "at_risk": at_risk})
     return curve[(at_risk > 0) | (estimate == 0)]
 
 
@@ -111,9 +113,9 @@ def cumulative_cost(held_out: HeldOut) -> pd.DataFrame:
     uncensoring, _, costs = scored.weighted_outcomes
     totals = np.cumsum(uncensoring * costs, axis=1)[:, shown]
     totals = np.column_stack([np.zeros(len(arm)), totals])
-    tables = []
+    tables, years = [], shown_times(scored.cohort, np.append(0.0, edges[shown + 1]))
     for value in range(scored.cohort.arm_count):
         weight = (treatment_weights(scored) * (arm == value))[:, None]
         ratio = held_out.bootstrap.ratios(weight * totals, weight)
-        tables.append(intervals(ratio).assign(arm=value, years=np.append(0.0, edges[shown + 1])))
+        tables.append(intervals(ratio).assign(arm=value, years=years))
     return pd.concat(tables, ignore_index=True)[["arm", "years", "estimate", "low", "high"]]

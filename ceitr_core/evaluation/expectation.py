@@ -156,6 +156,7 @@ class Expectation:
 
     def for_others(self, values: Array) -> Patients:
         """For patients who were not in the study. `values` are of every covariate, which the model must take too."""
+        values = self.held_out.crossfit.trainer.pooling.recoded(values)
         drawn, crossfit, wtp = self.drawn.for_others(values), self.held_out.crossfit, self.held_out.grown_at
         if not self._has_forest:
             return drawn, np.zeros(drawn.errors.shape)

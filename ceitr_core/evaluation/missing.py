@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.held_values import shown_times
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.records import Record
@@ -24,7 +25,9 @@ def missing_by_visit(cohort: Cohort, parts: Partition) -> pd.DataFrame:
     alive and followed. `years` is NaN for a total. Outcomes with nothing missing are left out.
     """
     everyone = np.ones(parts.seen.shape, dtype=bool)
-    cells = {"follow-up": (parts.edges[1:], everyone, np.logical_or.accumulate(parts.lost, axis=1))}
+    cells = {
+        "follow-up": (shown_times(cohort, parts.edges[1:]), everyone, np.logical_or.accumulate(parts.lost, axis=1))
+    }
     cells |= {name: (record.times, record.due, record.blank) for name, record in _named_records(cohort, parts).items()}
     rows = [
         (

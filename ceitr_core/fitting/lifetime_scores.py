@@ -75,7 +75,8 @@ def _late_rates(observed: ScoredCohort, settings: Settings) -> LateRates:
 def _curve(scored: ScoredCohort, projector: Projector, rates: LateRates, choice: Choice | None = None) -> Curve:
     cohort, weight = scored.cohort, scored.working.predictors.weight
     # The benefit model, from every covariate, so that the extrapolation sees the subgroups that the rule does.
-    found = Modeller(scored, tuple(cohort.covariates.names)).within_follow_up(len(scored.training_rows) - 1)
+    modeller = Modeller(scored, tuple(cohort.covariates.names), every_level=True)
+    found = modeller.within_follow_up(len(scored.training_rows) - 1)
     if projector.settings.extrapolate == LIFE_TABLE:
         fits, reaching = [life_table_alone(cohort, weight)], found.model.in_follow_up(found.etas)[..., 2]
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from ceitr_core.benefit.beyond import extended
 from ceitr_core.benefit.fitter import BenefitFitter, Fitted
 from ceitr_core.benefit.model import BenefitModel, Coefficients
+from ceitr_core.cohort.pooling import Pooling
 from ceitr_core.common import Array, InputError
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.pricing import scaled_amounts
@@ -51,12 +52,19 @@ class Modeller:
         allowed, likely: The covariates that a model may predict from, and the modifiers that were named in advance.
         terms_from: Other scores of the same outcomes over the same years. Their models' linear predictors are kept,
             and only the rates that those modify are fitted again.
+        every_level: Whether the models tell rare levels apart, as the working models do and the rule does not.
     """
 
     scored: ScoredCohort
     allowed: tuple[str, ...]
     likely: tuple[str, ...] = ()
     terms_from: ScoredCohort | None = None
+    every_level: bool = False
+
+    @cached_property
+    def _inputs(self) -> tuple[tuple[str, ...], tuple[str, ...], bool]:
+        """Those of its `BenefitFitter`. Where pooling changes nothing, both kinds of model are the same one."""
+        return self.allowed, self.likely, not (self.every_level and Pooling.for_rule(self.scored.cohort).merges)
 
     @cached_property
     def _fitter(self) -> BenefitFitter:
@@ -65,8 +73,7 @@ class Modeller:
             known = quoted(observed.cohort.covariates.names, 30) or "none"
             raise InputError(f"--likely-modifiers names '{unknown[0]}', but the covariates are {known}.")
         return observed.kept_for_outcomes(
-            ("fitter", self.allowed, self.likely),
-            lambda: BenefitFitter(observed.working, self.allowed, self.likely),
+            ("fitter", *self._inputs), lambda: BenefitFitter(observed.working, *self._inputs)
         )
 
     def within_follow_up(self, index: int, scaled: tuple[tuple[str, float], ...] = ()) -> Fitted:
@@ -76,13 +83,13 @@ class Modeller:
         def fit() -> Fitted:
             like = self.within_follow_up(index) if scaled and not self.terms_from else None
             if self.terms_from:
-                like = Modeller(self.terms_from, self.allowed, self.likely).within_follow_up(index, scaled)
+                like = replace(self, scored=self.terms_from, terms_from=None).within_follow_up(index, scaled)
             extra_cost = observed.kept_for_outcomes(
                 ("scaled amounts", scaled), lambda: scaled_amounts(observed, scaled)
             )
             return self._fitter.fit(observed.training_rows[index], like, extra_cost, refit_cost=not self.terms_from)
 
-        return observed.kept_for_outcomes(("fitted", self.allowed, self.likely, index, scaled), fit)
+        return observed.kept_for_outcomes(("fitted", *self._inputs, index, scaled), fit)
 
     def fitted(self, index: int) -> Fitted:
         return self.within_follow_up(index, self._scaled)
@@ -93,7 +100,7 @@ class Modeller:
 
     def calibrated(self, index: int) -> Calibrated:
         """A fold's is calibrated to its training patients' scores, and the final one to the reported increments."""
-        return self.scored.kept(("model", self.allowed, self.likely, index), lambda: self._calibrated(index))
+        return self.scored.kept(("model", *self._inputs, index), lambda: self._calibrated(index))
 
     def _calibrated(self, index: int) -> Calibrated:
         scored, prices, weights = self.scored, self.scored.prices, self.scored.cohort.weights

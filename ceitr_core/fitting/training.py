@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort, Covariates
+from ceitr_core.cohort.pooling import Pooling
 from ceitr_core.common import Array, InputError
 from ceitr_core.rules.binning import bin_covariates
 from ceitr_core.rules.cart import DEPTH, PUBLISHED_DEPTH, pruned_tree
@@ -15,6 +16,7 @@ from ceitr_core.rules.growing import Growth
 from ceitr_core.rules.rule import ModelPrediction, Rule, Tuning
 from ceitr_core.rules.tuning import PUBLISHED_TREES, candidates, grow_forest, published_growth, tune
 from ceitr_core.scores.aipw import WorkingModels
+from ceitr_core.scores.design import for_pooled
 from ceitr_core.scores.partition import partition
 from ceitr_core.scores.published import PublishedWeights
 from ceitr_core.settings import Settings
@@ -54,7 +56,8 @@ class Trainer:
     def __init__(self, working: WorkingModels, settings: Settings) -> None:
         self.working, self.settings = working, settings
         self.cohort: Cohort = working.cohort
-        covariates = self.cohort.covariates
+        self.pooling = Pooling.for_rule(self.cohort)
+        covariates = self.pooling.covariates
         self.usable = np.isin(np.arange(len(covariates.names)), covariates.positions(self.cohort.tailor))
         self.values = np.ascontiguousarray(covariates.values[:, self.usable])
         self.level_counts = covariates.level_counts[self.usable]
@@ -66,8 +69,8 @@ class Trainer:
 
     @property
     def covariates(self) -> Covariates:
-        """Those that the rule may use."""
-        return self.cohort.covariates.only(self.usable)
+        """Those that the rule may use, with rare levels pooled."""
+        return self.pooling.covariates.only(self.usable)
 
     def sampled(self, patients: int) -> slice:
         """Which of this many patients get out-of-bag predictions and posterior draws: all, unless they are many."""
@@ -106,7 +109,9 @@ class Trainer:
         if self.settings.learner != "Reg":
             return training
         source = self._published if self.settings.as_published else self.working
-        return replace(training, model=ModelPrediction(source.outcome_models(training.rows), self.usable))
+        models = source.outcome_models(training.rows)
+        models = replace(models, design=for_pooled(models.design, self.pooling))
+        return replace(training, model=ModelPrediction(models, self.usable))
 
     def examples(self, training: Training, wtp: float) -> Examples:
         rows = training.rows

@@ -138,7 +138,9 @@ def _given(findings: Findings, strategy: Strategy, values: Array) -> Array:
         return arms_given(text, cohort, findings.settings, values)[0]
     if strategy.kind == SAVED and findings.saved:
         return saved_arms(findings.saved.rule, findings.saved.arms, replace(cohort.covariates, values=values))[0]
-    advised = findings.recommender().advise(values[:, np.isin(cohort.covariates.names, cohort.tailor)])["advice"]
+    trainer = findings.held_out.crossfit.trainer
+    as_learned = replace(findings.recommender(), rule=findings.held_out.final_rule)  # so that rounding moves no figure
+    advised = as_learned.advise(trainer.pooling.recoded(values)[:, trainer.usable])["advice"]
     return advised.fillna(REFERENCE).to_numpy(int)
 
 

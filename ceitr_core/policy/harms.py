@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.benefit.risks import Risk
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.cohort.kaplan_meier import KaplanMeier
+from ceitr_core.cohort.pooling import Pool
 from ceitr_core.common import Array
 from ceitr_core.evaluation.diagnostics import survival_curve
 from ceitr_core.evaluation.groups import SMALLEST_GROUP
@@ -29,11 +32,20 @@ def _cells(scored: ScoredCohort, given: Array) -> Iterator[tuple[int, int, Array
 def survival_by_advice(scored: ScoredCohort, given: Array) -> pd.DataFrame:
     """Kaplan–Meier curves of each `arm`, among the patients who are `advised` each. Empty if all are too few."""
     curves = [
-        survival_curve(scored.parts, rows, weight).assign(advised=advised, arm=arm)
+        survival_curve(scored, rows, weight).assign(advised=advised, arm=arm)
         for advised, arm, rows, weight in _cells(scored, given)
     ]
     columns = ["advised", "arm", "years", "estimate", "low", "high", "at_risk"]
     return pd.concat(curves, ignore_index=True)[columns] if curves else pd.DataFrame(columns=columns)
+
+
+def _described(cohort: Cohort, risk: Risk, end: float) -> tuple[str, float, float]:
+    """Its causes, with the rare ones pooled, and the years at which it starts and stops."""
+    causes = ""
+    if cohort.causes:
+        pool = Pool.of(cohort.causes.labels, cohort.cause[cohort.cause >= 0])
+        causes = ", ".join(dict.fromkeys(pool.labels[pool.codes[cause]] for cause in risk.causes))
+    return causes, shown_time(cohort, max(risk.start, 0.0)), shown_time(cohort, min(risk.stop, end))
 
 
 def deaths_by_risk(scored: ScoredCohort, given: Array, risks: Sequence[Risk]) -> pd.DataFrame:
@@ -42,6 +54,7 @@ def deaths_by_risk(scored: ScoredCohort, given: Array, risks: Sequence[Risk]) ->
     It is `Σ survival just before t × deaths from the risk at t / at risk at t`, so the risks add up to all deaths.
     """
     follow, cohort, found = scored.parts, scored.cohort, []
+    described = {risk: _described(cohort, risk, follow.edges[-1]) for risk in risks}
     for advised, arm, rows, weight in _cells(scored, given):
         time, died = follow.time[rows], follow.died[rows]
         curve = KaplanMeier.of(time, died, weight)
@@ -49,8 +62,6 @@ def deaths_by_risk(scored: ScoredCohort, given: Array, risks: Sequence[Risk]) ->
         of_death = weight * before[np.searchsorted(curve.times, time)]
         for risk in risks:
             own = died & risk.during(time) & risk.counts(cohort.cause[rows])
-            causes = ", ".join(cohort.causes.labels[cause] for cause in risk.causes) if cohort.causes else ""
-            period = max(risk.start, 0.0), min(risk.stop, follow.edges[-1])
-            found.append((advised, causes, *period, arm, len(rows), int(own.sum()), of_death @ own))
+            found.append((advised, *described[risk], arm, len(rows), int(own.sum()), of_death @ own))
     columns = ["advised", "cause", "from_years", "to_years", "arm", "patients", "deaths", "incidence"]
     return pd.DataFrame(found, columns=columns)

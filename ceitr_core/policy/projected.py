@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.cohort.mortality import life_expectancy
 from ceitr_core.common import Array, InputError
 from ceitr_core.extrapolation.late_rates import Rate
@@ -79,6 +80,7 @@ def curves(held_out: HeldOut, lifetime: Lifetime, kaplan_meier: pd.DataFrame) ->
     """
     cohort, tail, tables = held_out.cohort, lifetime.tail, []
     projector = tail.projector
+    start_shown = shown_time(cohort, projector.start)
     years = np.union1d(np.linspace(0, projector.start, 31), np.linspace(projector.start, projector.horizon, 61))
     fitted = {
         fit.name: _mean_survival(held_out, fit, years) for fit in tail.fits if fit.converged and fit.name != LIFE_TABLE
@@ -86,6 +88,8 @@ def curves(held_out: HeldOut, lifetime: Lifetime, kaplan_meier: pd.DataFrame) ->
 
     def curve(arm: int, name: str, times: Array, survival: Array, hazard: Array | None = None) -> pd.DataFrame:
         hazard = np.gradient(-np.log(np.maximum(survival, 1e-300)), times) if hazard is None else hazard
+        if name != "observed" and start_shown != projector.start:
+            times = np.interp(times, [0, projector.start, projector.horizon], [0, start_shown, projector.horizon])
         return pd.DataFrame(
             {"arm": cohort.arm_labels[arm], "curve": name, "years": times, "survival": survival, "hazard": hazard}
         )
@@ -175,7 +179,7 @@ def as_summary(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> di
     )
     shortfall = qaly_shortfall(held_out, lifetime, comparison)
     return {
-        "from": tail.projector.start,
+        "from": shown_time(cohort, tail.projector.start),
         "distribution": held_out.settings.extrapolate,
         "smr": held_out.settings.smr if held_out.settings.extrapolate == LIFE_TABLE else None,
         "share_of_effect": share_of_effect(held_out, comparison),

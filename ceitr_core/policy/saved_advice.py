@@ -80,7 +80,8 @@ def saved_arms(rule: Recommender, arms: Array, covariates: Covariates) -> tuple[
         if place in new.unread:
             raise InputError(f"The saved rule (--saved-rule) cannot read this study. {new.unread[place]}")
         notices += [
-            Notice(f"saved_rule_{each.code}", f"For the saved rule: {each.message}") for each in new.notices[place]
+            replace(each, code=f"saved_rule_{each.code}", message=f"For the saved rule: {each.message}")
+            for each in new.notices[place]
         ]
     advised = rule.advise(new.values)["advice"]
     if undecided := advised.isna().sum():

@@ -66,7 +66,8 @@ def best_probabilities(expectation: Expectation, group: Array) -> Array:
 def levels_differ(expectation: Expectation, name: str) -> bool:
     """Whether any group's expected NMB differs from the other patients' beyond chance, by Bonferroni's correction."""
     cohort, wtp = expectation.cohort, expectation.held_out.settings.wtp
-    group, labels = bands(cohort.covariates, name, 4)
+    # The groups are the rule's own, because the answer decides what the criteria may ask.
+    group, labels = bands(expectation.held_out.crossfit.trainer.pooling.covariates, name, 4, pooled=False)
     limit = ndtri(1 - 0.025 / (len(labels) if len(labels) > 2 else 1) / (cohort.arm_count - 1))
     for inside in (group == number for number in range(len(labels))):
         if min(inside[expectation.rows].sum(), (~inside)[expectation.rows].sum()) >= SMALLEST_GROUP:

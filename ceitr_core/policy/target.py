@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort, Covariates
-from ceitr_core.cohort.new_patients import NewPatients, read_new_patients, rule_inputs
+from ceitr_core.cohort.new_patients import NewPatients, read_new_patients, study_inputs
+from ceitr_core.cohort.pooling import Pooling
 from ceitr_core.columns.codings import YES
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted, exact
 from ceitr_core.evaluation.diagnostics import effective_size
@@ -114,7 +115,9 @@ def from_file(cohort: Cohort, source: Source) -> Target:
         if effective_size(weights) >= SMALLEST_GROUP:
             break
     notices = [
-        Notice(f"target_{each.code}", f"In the target: {each.message}") for own in new.notices.values() for each in own
+        replace(each, code=f"target_{each.code}", message=f"In the target: {each.message}")
+        for own in new.notices.values()
+        for each in own
     ]
     if not described.all():
         message = f"The target has {counted((~described).sum(), 'row')} with no covariate at all, which is left out."
@@ -136,7 +139,7 @@ def from_file(cohort: Cohort, source: Source) -> Target:
         notices.append(Notice("target_beyond_study", message))
     sample = np.sort(generator(ANY_SEED, Stream.TARGET).permutation(len(new.values))[:_MOST_PATIENTS])
     values, said = new.values[sample], [*notices, *_few(weights)]
-    return Target(weights, _means(cohort, found, wanted), said, values, len(new.values), share)
+    return Target(weights, _pooled_means(cohort, new.values), said, values, len(new.values), share)
 
 
 def _read(cohort: Cohort, source: Source) -> NewPatients:
@@ -145,7 +148,7 @@ def _read(cohort: Cohort, source: Source) -> NewPatients:
         raise InputError(
             "A target (--target) is described by its covariates, and the study has none. Name some with --covariates."
         )
-    inputs = rule_inputs(replace(cohort, tailor=names))
+    inputs = study_inputs(cohort)
     try:
         table = read_table(source, sheet_option="target")
         has_ids = all(as_spelled(table.columns, part) for part in (ids or "").split(","))
@@ -190,6 +193,14 @@ def _outside(study: Covariates, new: NewPatients) -> Array:
 def _means(cohort: Cohort, found: list[tuple[str, str | None, Array]], wanted: Array) -> pd.DataFrame:
     rows = [(name, level, float(cohort.mean(column, ~np.isnan(column)))) for name, level, column in found]
     return pd.DataFrame(rows, columns=["covariate", "level", "study"]).assign(target=wanted)
+
+
+def _pooled_means(cohort: Cohort, values: Array) -> pd.DataFrame:
+    """The same for a target's file. The weights match every level, but rare ones are shown as one."""
+    pooling = Pooling.of(cohort.covariates)
+    study = pooling.covariates
+    theirs = _columns(replace(study, values=pooling.recoded(values)))
+    return _means(cohort, list(_columns(study)), np.array([np.nanmean(column) for *_, column in theirs]))
 
 
 def _few(weights: Array) -> Iterator[Notice]:

@@ -1,7 +1,7 @@
 """The written criteria as a strategy of their own, and the form that the advice takes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range, features_of
 from ceitr_core.rules.points import Points
+from ceitr_core.rules.questions import Split
+from ceitr_core.rules.rounding import off_own_values
 
 LEAST_KEPT = 0.9
 """The criteria can be the advice if they keep this share of the full rule's expected gain."""
@@ -110,7 +112,16 @@ def write_criteria(held_out: HeldOut, index: int, depth: int | None = None, barr
     """For a fold's rule or, one past the last fold, the final one. With a `depth`, they are a tree no deeper."""
     crossfit, wtp = held_out.crossfit, held_out.settings.wtp
     centre = wtp if crossfit.settings.grown_for_one_wtp else centre_of_range(wtp)
-    return _drafter(crossfit, index, wtp, barred).finished(_draft(crossfit, index, centre, depth, barred))
+    criteria = _drafter(crossfit, index, wtp, barred).finished(_draft(crossfit, index, centre, depth, barred))
+    return _to_show(criteria, crossfit.trainer.covariates) if index == crossfit.final else criteria
+
+
+def _to_show(criteria: Criteria, covariates: Covariates) -> Criteria:
+    values, level_counts = covariates.values, covariates.level_counts
+    if not isinstance(criteria, Points):
+        return off_own_values(criteria, values, level_counts)
+    steps = (off_own_values(step, values, level_counts) for step in criteria.steps)
+    return replace(criteria, steps=tuple(step for step in steps if isinstance(step, Split)))
 
 
 def _draft(crossfit: CrossFit, index: int, centre: float, depth: int | None, barred: tuple[str, ...]) -> Draft:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.patients import match_ids
-from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
+from ceitr_core.common import SMALLEST_GROUP, Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import Table, as_spelled, find_column, quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
@@ -87,8 +87,18 @@ def filter_rows(sheets: Sheets) -> None:
     for (column, excluded), values in wanted.items():
         for position in [k for k, table in enumerate(sheets.tables) if column in table.columns]:
             kept = _holds(sheets.tables[position], column, values) != excluded
-            how = f"'{column}' is{' not' * excluded} {' or '.join(quoted([value]) for value in values)}"
-            _keep(sheets, position, kept, how)
+            rare = [value for value in values if _few_have(sheets, sheets.tables[position], column, value)]
+            named = [quoted([value]) for value in values if value not in rare]
+            named += [f"{counted(len(rare), 'value')} that few patients have"] * bool(rare)
+            private = f"The filter names {quoted(rare, len(rare))}." * bool(rare)
+            _keep(sheets, position, kept, f"'{column}' is{' not' * excluded} {' or '.join(named)}", private)
+
+
+def _few_have(sheets: Sheets, table: Table, column: str, value: str) -> bool:
+    """Whether naming the value could point to a patient, as an id does."""
+    rows, id_column = _holds(table, column, [value]), sheets.roles.id or ""
+    patients = np.unique(table.text(id_column)[0][rows]) if id_column in table.columns else np.flatnonzero(rows)
+    return len(patients) < SMALLEST_GROUP
 
 
 def _holds(table: Table, column: str, values: list[str]) -> Array:
@@ -106,12 +116,13 @@ def _holds(table: Table, column: str, values: list[str]) -> Array:
     return hit[codes]
 
 
-def _keep(sheets: Sheets, position: int, kept: Array, how: str) -> None:
+def _keep(sheets: Sheets, position: int, kept: Array, how: str, private: str) -> None:
     table, id_column = sheets.tables[position], sheets.roles.id or ""
     if not kept.any():
-        raise InputError(f"No row of {table.name} is left where {how}. Check --where.")
+        raise InputError(f"No row of {table.name} is left where {how}. Check --where. {private}".strip())
     sheets.tables[position] = table.take(kept)
-    sheets.note("rows_filtered", f"Kept {kept.sum():,} of {counted(len(table), 'row')} of {table.name}, where {how}.")
+    message = f"Kept {kept.sum():,} of {counted(len(table), 'row')} of {table.name}, where {how}."
+    sheets.notices.append(Notice("rows_filtered", message, private=private))
     if 0 < position <= len(sheets.roles.join or ()) and id_column in table.columns:
         # A joined file describes patients, so those whom it no longer holds leave the main table too.
         main = sheets.tables[0]
@@ -120,7 +131,7 @@ def _keep(sheets: Sheets, position: int, kept: Array, how: str) -> None:
             np.append(match_ids(each.text(id_column)[1], ids) >= 0, False) for each in (table, sheets.tables[position])
         )
         if (gone := (had & ~has)[codes]).any():
-            _keep(sheets, 0, ~gone, f"{how} in {table.name}")
+            _keep(sheets, 0, ~gone, f"{how} in {table.name}", private)
 
 
 def check_joins(sheets: Sheets) -> None:

@@ -26,7 +26,7 @@ def as_html(findings: Findings) -> str:
     further = headline.assumptions(findings), advice.whom(findings), headline.qualifications(findings)
     qualification += f" {html.escape(' '.join(further))}"
     table = "" if strategies is None else strategies.to_html(index=False, border=0, justify="left")
-    warnings = "".join(f"<li>{html.escape(notice.text)}</li>" for notice in findings.warnings)
+    warnings = "".join(f"<li>{html.escape(notice.message)}</li>" for notice in findings.warnings)
     # These classes stop a notebook from setting the text between two dollar signs as a formula.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{heading}</strong> {qualification}</p>'

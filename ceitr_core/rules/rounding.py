@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ceitr_core.cohort.held_values import HeldValues
 from ceitr_core.common import Array
 from ceitr_core.rules.questions import FEW_VALUES, ShortTree, Split, splits_of
 
@@ -31,6 +32,18 @@ def rounded(trees: Sequence[ShortTree], values: Array, level_counts: Array, movi
         )
 
     return [rebuilt(tree) for tree in trees]
+
+
+def off_own_values(tree: ShortTree, values: Array, level_counts: Array) -> ShortTree:
+    """With no cut at one patient's own value, and everyone in `values` parted as before. Whole numbers stay whole."""
+    if isinstance(tree, int):
+        return tree
+    cut = tree.threshold
+    if not level_counts[tree.feature]:
+        moved = HeldValues.of(values[:, tree.feature]).shown_cut(cut, tree.strict)
+        cut = float(math.ceil(moved)) if tree.strict and cut % 1 == 0 else moved
+    left, right = (off_own_values(side, values, level_counts) for side in (tree.left, tree.right))
+    return replace(tree, threshold=cut, left=left, right=right)
 
 
 def _round_cuts(feature: int, column: Array, cuts: list[float], moving: float) -> list[Split]:

@@ -27,11 +27,14 @@ class ModelPrediction:
     models: OutcomeModels | PublishedModels
     usable: Array
 
-    def contrasts(self, values: Array) -> Array:
+    def matrix(self, values: Array) -> Array:
         design = self.models.design
         every = np.zeros((len(values), len(self.usable)))
         every[:, self.usable] = values
-        return self.models.contrasts(design.matrix(every) * self.usable[design.source])
+        return design.matrix(every) * self.usable[design.source]
+
+    def contrasts(self, values: Array) -> Array:
+        return self.models.contrasts(self.matrix(values))
 
 
 Member = Trees | BenefitModel | ModelPrediction

@@ -1,7 +1,7 @@
 """rule.json (docs/reference.md). It holds numbers and names only: no code, and no patient rows."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +30,14 @@ from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 from ceitr_core.scores.rates import Rates
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 """In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
 reference, if there are several. Version 2 adds `certainty`, `conditions` and labels. Version 3 has `posterior` in
 place of `certainty`, and adds `criteria`, `offset`, and how a covariate is worked out. Version 4 adds `advice`,
 each covariate's `extent`, `yes_no` and `complete`, and whether a question is `strict`. In version 5 the benefit model
 has lists of `hazards` and of `observed` courses with their `shares`, `small` effects, and `errors` by arm. A design has
-the arms' `ranks`. Version 6 adds `promise`, and the course `beyond` follow-up may have a risk of its own."""
+the arms' `ranks`. Version 6 adds `promise`, and the course `beyond` follow-up may have a risk of its own.
+Version 7 adds each covariate's `other`, the level to which any that is not named goes, and `text_is_blank`."""
 
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
@@ -83,7 +84,7 @@ def write_rule(saved: Recommender) -> bytes:
         "advice": saved.advice and asdict(saved.advice),
         "promise": saved.promise and asdict(saved.promise),
         "id_column": saved.id_column,
-        "covariates": [asdict(each) for each in saved.inputs],
+        "covariates": [_stored_input(each) for each in saved.inputs],
         "weights": rule.weights,
         "conditions": {notice.code: notice.message for notice in saved.conditions},
         "label": dict(saved.label),
@@ -96,6 +97,10 @@ def write_rule(saved: Recommender) -> bytes:
     return json.dumps(content | {"sha256": checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
 
+def _stored_input(each: RuleInput) -> dict[str, Any]:
+    return {name: value for name, value in asdict(each).items() if name not in ("rare", "strays")}
+
+
 def _read_input(stored: dict[str, Any]) -> RuleInput:
     texts: Any = {key: tuple(map(str, stored.get(key, ()))) for key in ("levels", "first_visit", "answers", "blank")}
     pairs: Any = {
@@ -103,7 +108,9 @@ def _read_input(stored: dict[str, Any]) -> RuleInput:
     }
     extent, yes_no, complete = stored.get("extent"), bool(stored.get("yes_no")), bool(stored.get("complete"))
     ends = (float(extent[0]), float(extent[1])) if extent else ()
-    return RuleInput(str(stored["name"]), **texts, **pairs, extent=ends, yes_no=yes_no, complete=complete)
+    other = None if stored.get("other") is None else range(len(texts["levels"]))[stored["other"]]
+    each = RuleInput(str(stored["name"]), **texts, **pairs, extent=ends, yes_no=yes_no, complete=complete)
+    return replace(each, other=other, text_is_blank=bool(stored.get("text_is_blank")))
 
 
 def read_rule(source: str | Path | Upload) -> Recommender:

@@ -1,11 +1,12 @@
 """Covariates as the standardised columns of the working models."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.cohort.pooling import Pooling
 from ceitr_core.common import Array
 
 LINEAR, MISSING, SQUARE = -1, -2, -3
@@ -98,6 +99,23 @@ def make_design(covariates: Covariates, modifiers: Sequence[str], squares: bool 
     scale = np.where(two_valued, np.maximum(scale, 0.3 * spread), scale)
     modifies = np.isin(source, covariates.positions(modifiers))
     return Design(source, kind, centre, np.where(scale > 0, scale, 1.0), modifies)
+
+
+def for_pooled(design: Design, pooling: Pooling) -> Design:
+    """The same columns, from pooled codes. A patient of the pooled level counts as each rare one by its share.
+
+    `(share × indicator − centre) / scale` is the indicator, with its centre and scale divided by the share.
+    """
+    kind, centre, scale = design.kind.copy(), design.centre.copy(), design.scale.copy()
+    for index, pool in enumerate(pooling.pools):
+        if pool.merges:
+            own = design.source == index
+            centre[own & (kind == LINEAR)] = 0.0  # two levels, and both are rare
+            levels = np.flatnonzero(own & (kind >= 0))
+            codes = np.array(pool.codes)[kind[levels]]
+            shares = centre[levels] / np.bincount(codes, centre[levels])[codes]
+            kind[levels], centre[levels], scale[levels] = codes, centre[levels] / shares, scale[levels] / shares
+    return replace(design, kind=kind, centre=centre, scale=scale)
 
 
 def _raw(values: Array, source: Array, kind: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import Progress, silent
 from ceitr_core.fitting.prices import charges, scaled_categories
@@ -19,6 +20,7 @@ from ceitr_core.settings import LIFE_TABLE, Settings
 CATEGORY = "category: "
 SMR = "standardised mortality ratio"
 STATES = ("before progression", "after progression")
+IN_YEARS = ("horizon", "width", "waning", "treatment years")
 _SWING, _UTILITY_SWING, _MOST_CATEGORIES = 0.2, 0.1, 6
 
 
@@ -45,11 +47,11 @@ def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
             options, full_rule = found.options, found.full_rule
             row = {
                 "input": variant.input,
-                "value": variant.value,
+                "value": _shown(findings, variant.input, variant.value),
                 "incremental_nmb": options.nmb[0, arm] - options.nmb[0, rival],
                 "gain": full_rule.held_out.gain.estimate,
                 "expected_gain": full_rule.gain.estimate,
-                "base": variant.base,
+                "base": _shown(findings, variant.input, variant.base),
                 "preferred": found.preferred,
                 "advice_gain": options.lead(findings.leading).estimate,
                 "best": options.names[options.best],
@@ -57,6 +59,11 @@ def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
             }
             rows.append(row | ({"distribution": variant.settings.extrapolate} if findings.lifetime else {}))
     return pd.DataFrame(rows)
+
+
+def _shown(findings: Findings, name: str, value: float) -> float:
+    """A span of years may be the end of follow-up, and that may be one patient's own."""
+    return shown_time(findings.cohort, value) if name in IN_YEARS else value
 
 
 def _prices(findings: Findings) -> Iterator[Variant]:

@@ -10,6 +10,7 @@ import pandas as pd
 from ceitr_core.benefit.fitter import BenefitFitter
 from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.pooling import Pooling
 from ceitr_core.common import Array, InputError
 from ceitr_core.fitting.forests import Forests
 from ceitr_core.fitting.learned import Learned
@@ -88,14 +89,15 @@ class Replicate:
         return Calibrated.of(fitter.fit(training.rows), fitter.values, self.cohort.weights, increments)
 
     def values(self, patients: Synthetic) -> Array:
-        """Covariates coded as in the cohort."""
+        """Covariates coded as the rule sees them."""
         covariates = self.cohort.covariates
         columns = [
             pd.Index(levels).get_indexer(patients.covariates[name]) if levels else patients.covariates[name]
             for name, levels in zip(covariates.names, covariates.levels, strict=True)
         ]
         values = np.column_stack(columns).astype(float)
-        return np.where((values < 0) & (covariates.level_counts > 0), np.nan, values)
+        values = np.where((values < 0) & (covariates.level_counts > 0), np.nan, values)
+        return Pooling.for_rule(self.cohort).recoded(values)
 
     def true_value(self, arm: Array) -> float:
         """The expected net benefit of the new patients under the given arms."""

@@ -126,7 +126,7 @@ def test_an_earlier_rule_gives_as_advice_only_what_its_analysis_is_known_to_have
     assert "saved by an earlier release" in notices[-1].message
 
 
-@pytest.mark.parametrize("version", [4, 5, 6])
+@pytest.mark.parametrize("version", [4, 5, 6, 7])
 def test_a_rule_of_a_later_format_still_gives_its_advice(version):
     patients = FIXTURES / f"patients_v{version}.csv"
     expected, (applied, _) = (

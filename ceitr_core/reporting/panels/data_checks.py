@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.reporting.figures import diagnostics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
@@ -43,7 +44,7 @@ def survival(findings: Findings) -> Panel | None:
     if not findings.cohort.has_follow_up:
         return None
     curves, arms = findings.survival(), wording(findings)[0].arms
-    times = np.linspace(0, findings.held_out.edges[-1], 5)
+    times = np.linspace(0, shown_time(findings.cohort, findings.held_out.edges[-1]), 5)
     at_risk = pd.DataFrame({"At risk at year": arms})
     for time in times:
         counts = curves[np.isclose(curves["years"], time)].set_index("arm")["at_risk"]

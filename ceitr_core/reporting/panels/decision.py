@@ -7,7 +7,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.groups import SMALLEST_GROUP, codes_as_levels
+from ceitr_core.evaluation.groups import SMALLEST_GROUP, codes_as_levels, is_sparse
 from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.reporting.figures import decision_plots as figures
@@ -141,6 +141,8 @@ def population(findings: Findings) -> Panel | None:
     cohort, names, rows = findings.cohort, wording(findings)[0], []
     covariates = codes_as_levels(cohort.covariates)
     for name, levels, column in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
+        if is_sparse(column):
+            continue
         weight = cohort.weights * ~np.isnan(column)
         shown = [
             (f": {level}", column == code)
@@ -156,7 +158,7 @@ def population(findings: Findings) -> Panel | None:
     table = pd.DataFrame(rows[:_MOST_ROWS], columns=["Characteristic", *names.arms])
     return Panel(
         "Who was studied",
-        note="At baseline, among those with a value. Rare levels are not shown.",
+        note="At baseline, among those with a value. Rare levels are pooled, and not shown if still rare.",
         table=table,
         data=table,
     )

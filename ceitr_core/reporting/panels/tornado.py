@@ -86,7 +86,7 @@ def _value(row: dict, units: Units) -> str:
         return f"{100 * value:g}%"
     if name.startswith("utility") or name == one_way.SMR:
         return f"{value:g}"
-    if name in ("horizon", "width", "waning", "treatment years"):
+    if name in one_way.IN_YEARS:
         return duration(value) if np.isfinite(value) else "a lifetime"
     return f"{value:+.3g}%".replace("-", "−")
 
