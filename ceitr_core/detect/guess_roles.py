@@ -39,6 +39,7 @@ from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
 from ceitr_core.detect.clusters import Groupings
 from ceitr_core.detect.guess_covariates import codes_in, guess_covariates
 from ceitr_core.files import limits
+from ceitr_core.files.cells import is_number
 from ceitr_core.files.table import Table, all_columns, find_column, quoted
 from ceitr_core.prepare.costing import priced_columns
 from ceitr_core.prepare.steps import prepare
@@ -106,14 +107,17 @@ def guess_roles(tables: Sequence[Table], given: Roles, hints: Hints) -> Guess:
 
 def _codes_notice(codes: list[str]) -> Notice:
     where = "; ".join(f"{value} in '{column}'" for column, _, value in (code.rpartition("=") for code in codes[:8]))
-    columns = quoted(dict.fromkeys(code.rpartition("=")[0] for code in codes), 8)
-    message = f"Some values of the covariates look like codes for missing, and were read as blank in {columns}."
-    private = (
-        f"They are {where}. To confirm "
+    message = (
+        f"Some values of the covariates look like codes for missing, and were read as blank: {where}. To confirm "
         f"that, add '{','.join(codes)}' to --missing-codes. Add a real number to --real-values instead, and a column "
         "of categories to --categorical."
     )
-    return Notice("codes_guessed", message, private=private)
+    if texts := [column for column, _, value in (code.rpartition("=") for code in codes) if not is_number(value)]:
+        # A stray text, such as '<1234', may be one patient's own result.
+        shared = f"Text among the numbers in {quoted(dict.fromkeys(texts), 8)} was read as blank."
+        others = " So were numbers that look like codes for missing." * (len(texts) < len(codes))
+        return Notice("codes_guessed", shared + others, private=message)
+    return Notice("codes_guessed", message)
 
 
 def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:

@@ -67,7 +67,8 @@ def test_advice_from_one_half_holds_in_the_other_and_is_not_learned_again(first_
     assert summary["target"]["options"]["saved_rule"]["treated_share"] == pytest.approx(given[:100].mean())
     by_hand = (given - int(kept["against"])) @ result.held_out.realised[:, 1] / len(given)
     assert kept["held_out_gain"]["estimate"] == pytest.approx(by_hand)
-    assert kept["promised"]["gain"] == first.summary()["options"]["rule"]["gain"]
+    promised = first.summary()["options"]["rule"]["gain"]
+    assert kept["promised"]["gain"] == {name: float(f"{value:.7g}") for name, value in promised.items()}
     assert kept["difference_p"] > 0.05
     assert "is consistent with that" in NAMED["saved_rule"].of(result).lead
 

@@ -26,6 +26,7 @@ from ceitr_core.saved.rule_file import read_rule, write_rule
 from tests.helpers import case, quick
 
 STATED = {"wtp": 20_000, "discount_cost": 0.03, "discount_effect": 0.03}
+UNTIMED = STATED | {"discount_cost": 0, "discount_effect": 0}
 ROLES = {"time": "time", "event": "died", "time_unit": "years", "cost": "cost"}
 HER = {
     "id": "NHS6824509293",
@@ -130,9 +131,16 @@ def test_she_is_in_nothing_that_is_shared(tmp_path):
     assert {"report.html", "tables.xlsx", "balance.csv", "target_means.csv", "survival.csv"} <= set(files)
     assert disclosed(files | {"notebook": notebook.as_html(findings_of(analysis)).encode()}) == []
     assert json.loads(files["summary.json"])["data"]["left_out"] == [{"reason": "no arm", "patients": 1}]
-    on_screen = " ".join(notice.text for notice in analysis.warnings)
-    assert all(word in on_screen for word in (HER["id"], LEFT_OUT, STRAY, "Kuru"))
+    on_screen = " ".join(notice.text for notice in findings_of(analysis).warnings)
+    assert all(word in on_screen for word in (LEFT_OUT, STRAY, "Kuru"))
     assert HER["id"] in (tmp_path / "out/patients.csv").read_text()
+
+
+def test_a_patient_who_sways_the_result_is_named_only_on_screen():
+    analysis = quick(case("disclose.csv"), UNTIMED)
+    assert any(HER["id"] in notice.text for notice in findings_of(analysis).warnings)
+    files = basic(analysis) | {"notebook": notebook.as_html(findings_of(analysis)).encode()}
+    assert disclosed(files, ["NHS", "Huntington", "Traveller"], [6792.38, 487213]) == []
 
 
 def test_the_search_finds_what_a_figure_packs():
@@ -187,7 +195,7 @@ def test_a_level_that_the_rule_does_not_name_goes_to_the_pooled_one(analysis):
 
 @pytest.mark.parametrize("where", ["id!=NHS6824509293", "diagnosis!=Huntington disease"])
 def test_a_filter_does_not_name_whom_it_drops(where):
-    analysis = quick(case("disclose.csv"), STATED | {"discount_cost": 0, "discount_effect": 0}, where=[where, "sex=F"])
+    analysis = quick(case("disclose.csv"), UNTIMED, where=[where, "sex=F"])
     files = basic(analysis)
     assert disclosed(files, ["NHS", "Huntington"], []) == []
     assert json.loads(files["summary.json"])["data"]["roles"]["where"][1] == "sex=F"
