@@ -1,7 +1,7 @@
 """The few types that every layer shares."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,23 @@ class InputError(ValueError):
     """
 
 
+TYPED = ...
+"""In an `Answer`, stands for a value that the user must give."""
+
+
+class Answer:
+    """One way to settle a question: what it says, and the roles or settings that say it."""
+
+    def __init__(self, label: str, **options: Any) -> None:
+        self.label, self.options = label, options
+
+
 class ChoiceNeeded(InputError):
     """The file can be read in more than one way. Setting `option` to one of `choices` settles it.
 
     Attributes:
         answer: The values to propose for the option, where the data point to one answer.
+        answers: If different options can settle it, each way. With no `option`, only a change to the file can.
         stand_in: An answer that serves only to look for further questions, where `choices` has none.
         questions: This one, and any others that were found with it.
     """
@@ -51,10 +63,18 @@ class ChoiceNeeded(InputError):
         choices: Iterable[str] = (),
         answer: Iterable[str] = (),
         stand_in: Any = None,
+        answers: Iterable[Answer] = (),
+        code: str = "",
     ) -> None:
         super().__init__(message)
-        self.option, self.choices, self.answer, self.stand_in = option, tuple(choices), tuple(answer), stand_in
+        self.answers, self.code = tuple(answers), code
+        self.option = option or next((name for each in self.answers for name in each.options), "")
+        self.choices, self.answer, self.stand_in = tuple(choices), tuple(answer), stand_in
         self.questions: tuple[ChoiceNeeded, ...] = (self,)
+
+    @classmethod
+    def about(cls, doubts: Iterable["Notice"]) -> "ChoiceNeeded":
+        return cls.together([cls(each.text, answers=each.answers or (), code=each.code) for each in doubts])
 
     @classmethod
     def together(cls, questions: Sequence["ChoiceNeeded"]) -> "ChoiceNeeded":
@@ -72,17 +92,30 @@ class Notice:
     """Something to know before trusting a result. `code` is stable; `message` is for people.
 
     `ids` lists the patients concerned. `private` holds any further sentences that quote a few patients' own values.
-    Both are for the analyst's screen: what is shared takes only the `message`.
+    Both are for the analyst's screen: what is shared takes only the `message`. One with `answers` is a `doubt`.
     """
 
     code: str
     message: str
     ids: str = ""
     private: str = ""
+    answers: tuple[Answer, ...] | None = field(default=None, compare=False)
+
+    @property
+    def is_doubt(self) -> bool:
+        return self.answers is not None
 
     @property
     def text(self) -> str:
         return " ".join(filter(None, [self.message, self.private, self.ids and f"Ids: {self.ids}."]))
+
+
+def doubt(code: str, message: str, *answers: Answer, ids: str = "", private: str = "") -> Notice:
+    """Something that the answer hangs on. Reading goes on, to find the rest, but no result comes until it is settled.
+
+    With no `answers`, only a change to the file settles it.
+    """
+    return Notice(code, message, ids, private, answers)
 
 
 def silent(fraction: float, step: str) -> None:

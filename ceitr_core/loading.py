@@ -1,30 +1,27 @@
-"""From the user's files to a `Cohort`: read, guess, build, and doubt the covariates."""
+"""From the user's files to a `Cohort`: read, guess, build, and ask about whatever the answer hangs on."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ceitr_core.cohort.building import build_cohort
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.columns import vocabulary
-from ceitr_core.columns.roles import ALL_COLUMNS, Roles
-from ceitr_core.common import ChoiceNeeded, InputError, Notice
-from ceitr_core.detect.calendar_years import dated_after_baseline
-from ceitr_core.detect.clusters import ask_if_clustered
-from ceitr_core.detect.earlier_measures import earlier_measures
-from ceitr_core.detect.gives_outcome import Doubt
-from ceitr_core.detect.guess_covariates import MIXED, STRAY_CHANGE
+from ceitr_core.columns.roles import Roles
+from ceitr_core.common import ChoiceNeeded, InputError
+from ceitr_core.detect.clusters import probable_cluster
 from ceitr_core.detect.guess_roles import Guess, Hints, guess_roles
 from ceitr_core.detect.open_questions import asking_once, with_further_questions
-from ceitr_core.detect.suspects import is_confirmed, suspects
+from ceitr_core.detect.sheets import ask_about_other_sheets
+from ceitr_core.detect.study_question import left_open
+from ceitr_core.detect.tested_covariates import likely_to_hang, with_tested_covariates
+from ceitr_core.detect.unaccounted import unaccounted
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Source, Upload
-from ceitr_core.files.table import Table, quoted
+from ceitr_core.files.table import Table
 from ceitr_core.memory import MANY_PATIENTS, MANY_ROWS, release_memory
 from ceitr_core.prepare.lookups import Pairs, read_lookup
+from ceitr_core.settings import Settings
 
 
 def load_cohort(
@@ -69,14 +66,16 @@ def load_cohort(
     """
     lookups = unit_costs, value_set, value_set_column, life_table
     files = DataFiles(data, costs, join, catalog, sheet, costs_sheet, encoding, decimal, *lookups)  # type: ignore[arg-type]
-    return read_cohort(files, Roles(**roles), Hints())
+    return read_cohort(files, Roles(**roles))
 
 
-def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
-    """Ask every open question at once, those about the files and the look-up tables among them."""
+def read_cohort(files: DataFiles, roles: Roles, settings: Settings | None = None) -> Cohort:
+    """Ask every open question at once: about the files, the look-up tables and any `settings`."""
+    hints = Hints.of(settings) if settings else Hints()
 
     def attempt(files: DataFiles) -> Cohort:
         tables, given, questions = files.tables(), with_joined(roles, files), []
+        ask_about_other_sheets(files, tables[0], roles)
         if sum(len(table.frame) for table in tables) > MANY_ROWS:  # their text was several times their size
             release_memory()
         for role in (role for role in LOOKUPS if getattr(files, role) is not None):
@@ -85,7 +84,7 @@ def read_cohort(files: DataFiles, roles: Roles, hints: Hints) -> Cohort:
             except ChoiceNeeded as question:
                 questions.append(question)
         try:
-            cohort = understand(tables, given, hints).cohort
+            cohort = understand(tables, given, hints, settings).cohort
         except ChoiceNeeded as question:  # one that a look-up table would settle is not a second question
             questions += [each for each in question.questions if not (questions and each.option in LOOKUPS)]
         except InputError:
@@ -114,17 +113,30 @@ class Understood:
     passed_over: dict[str, str]
 
 
-def understand(tables: Sequence[Table], given: Roles, hints: Hints, cautious: bool = False) -> Understood:
-    """`cautious` leaves out doubtful covariates too: for a user who is about to see each, and can put it back."""
+def understand(
+    tables: Sequence[Table], given: Roles, hints: Hints, settings: Settings | None = None, cautious: bool = False
+) -> Understood:
+    """Args:
+    settings: If given, what they leave open is asked in the same round as the files' own questions.
+    cautious: Leave out doubtful covariates too: for a user who is about to see each, and can put it back.
+    """
 
     def attempt(tables: Sequence[Table], roles: Roles) -> Understood:
         guess = guess_roles(tables, roles, hints)
-        found = _without_suspects(guess, roles, cautious)
+        cohort, passed_over = with_tested_covariates(tables, guess, roles, cautious)
+        notices = [*guess.notices, *cohort.notices, *unaccounted(tables, guess, cohort, hints.horizon)]
         if guess.probable_cluster and given.cluster is None:
-            ask_if_clustered(found.cohort, *guess.probable_cluster)
-        return found
+            notices.append(probable_cluster(cohort, *guess.probable_cluster))
+        cohort = replace(cohort, notices=tuple(notices))
+        doubts = [notice for notice in notices if notice.is_doubt and not roles.unquestioned]
+        doubts += left_open(cohort, settings) if settings else []
+        if settings and (doubts or roles is not given):  # the analysis would ask it later, in a round of its own
+            doubts += likely_to_hang(cohort, settings) if not given.guessed else []
+        if doubts:
+            raise ChoiceNeeded.about(doubts)
+        return Understood(cohort, guess, passed_over)
 
-    if given.guessed:  # saved roles: if the same guesses still lead to them, their warnings come back too
+    if given.guessed:  # saved roles: if the same guesses still lead to them, their notes come back too
         with suppress(InputError):
             again = attempt(tables, replace(given, guessed=(), **dict.fromkeys(given.guessed)))
             as_saved = replace(again.cohort.roles, auxiliary=given.auxiliary, confirm_baseline=given.confirm_baseline)
@@ -134,77 +146,3 @@ def understand(tables: Sequence[Table], given: Roles, hints: Hints, cautious: bo
         return attempt(tables, given)
     except ChoiceNeeded as first:
         raise with_further_questions(first, attempt, tables, given) from None
-
-
-def _without_suspects(guess: Guess, given: Roles, cautious: bool) -> Understood:
-    """A guessed covariate that the data betray is left out. Any other that is in doubt stays, with one warning."""
-    cohort, roles = build_cohort(guess.tables, guess.roles), guess.roles
-    found = suspects(cohort, guessed=given.covariates is None)
-    doubts = _by_name(cohort, guess.tables) | found.doubts
-    asked_for = (*(roles.tailor or ()), *(roles.modifiers or ()), *(roles.utility_columns or ())[:1])
-    dropped = {
-        name: doubt.reason
-        for name, doubt in doubts.items()
-        if given.covariates is None and name not in asked_for and (doubt.strong or (cautious and not doubt.may_matter))
-    }
-    if dropped:
-        roles = replace(roles, covariates=tuple(name for name in roles.covariates or () if name not in dropped))
-        cohort = build_cohort(guess.tables, roles)
-    if roles.auxiliary is None and (earlier := earlier_measures(cohort, guess.tables)):
-        cohort = build_cohort(guess.tables, replace(roles, auxiliary=earlier))
-    doubted = {name: doubt.reason for name, doubt in doubts.items() if name not in dropped}
-    worth_telling = (vocabulary.LATER, vocabulary.LABELLED_LATER, STRAY_CHANGE, MIXED)
-    left_out = dropped | {
-        name: why if why in (STRAY_CHANGE, MIXED) else f"is {why}"
-        for name, why in guess.passed_over.items()
-        if why.startswith(worth_telling)
-    }
-    guessed = [name for name in cohort.roles.stated() if getattr(given, name) is None]
-    # "All" vouches for these covariates, and not for any that are added to saved roles later.
-    confirmed = roles.confirm_baseline
-    if [name.casefold() for name in confirmed or ()] == [ALL_COLUMNS]:
-        confirmed = cohort.covariates.names
-    cohort = replace(
-        cohort,
-        roles=replace(cohort.roles, guessed=guessed, confirm_baseline=confirmed),  # type: ignore[arg-type]
-        notices=(*guess.notices, *cohort.notices, *_notices(left_out, doubted)),
-        doubted=tuple(doubted.items()),
-        movers=tuple(name for name in found.movers if name in doubted),
-    )
-    return Understood(cohort, guess, guess.passed_over | dropped)
-
-
-def _by_name(cohort: Cohort, tables: Sequence[Table]) -> dict[str, Doubt]:
-    """What their names and labels say against the covariates that the user named."""
-    labels, found = {name: label for table in tables for name, label in table.labels.items()}, {}
-    dated = dated_after_baseline(tables, cohort.roles)
-    for name in cohort.covariates.names:
-        why = vocabulary.why_not_covariate(name, labels.get(name, "")) or dated.get(name, "")
-        if why.startswith((vocabulary.LATER, vocabulary.LABELLED_LATER)) and not is_confirmed(cohort, name):
-            found[name] = Doubt(f"is {why}", strong=False)
-    return found
-
-
-def _notices(left_out: dict[str, str], doubted: dict[str, str]) -> Iterator[Notice]:
-    if left_out:
-        advice = "If one was known before treatment, name it in --covariates."
-        yield Notice(
-            "covariates_left_out", f"Some columns were left out of the covariates. {_reasons(left_out)} {advice}"
-        )
-    if doubted:
-        message = (
-            f"Some covariates may have been measured after baseline, which would bias the result. {_reasons(doubted)} "
-            "Leave any such out of --covariates, and list the others in --confirm-baseline."
-        )
-        yield Notice("doubtful_covariate", message)
-
-
-def _reasons(reasons: dict[str, str]) -> str:
-    """A sentence for each reason, with the columns that share it."""
-    columns = defaultdict(list)
-    for name, reason in reasons.items():
-        columns[reason].append(name)
-    return " ".join(
-        f"{'Each of' if len(names) > 1 else 'Column'} {quoted(names, 12)} {reason}."
-        for reason, names in columns.items()
-    )

@@ -77,9 +77,12 @@ class Findings:
         self.saved = SavedAdvice.of(saved_rule, self.expectation) if saved_rule else None
         self.target = self._target()
         self.cautions += [notice for each in (self.saved, self.target) if each for notice in each.notices]
-        self.warnings: list[Notice] = [*self.conditions, *self.cautions]
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
         self.keys = strategy_keys(self.cohort.arm_labels)
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return [*self.conditions, *self.cautions]
 
     def _target(self) -> Target | None:
         file, means = self.settings.target, self.settings.target_means

@@ -12,6 +12,32 @@ from ceitr_core.by_name import amounts, as_given, split_list, texts
 from ceitr_core.common import InputError
 
 
+class Unstated:
+    """Marks a default, which reads as a plain value but can be told from the same value when the user states it."""
+
+
+class _UnstatedNumber(Unstated, float):
+    pass
+
+
+class _UnstatedText(Unstated, str):
+    pass
+
+
+class _UnstatedAmounts(Unstated, tuple[Any, ...]):
+    pass
+
+
+def unstated(value: float | str | tuple[Any, ...]) -> Any:
+    if isinstance(value, tuple):
+        return _UnstatedAmounts(value)
+    return _UnstatedText(value) if isinstance(value, str) else _UnstatedNumber(value)
+
+
+def is_stated(value: object) -> bool:
+    return not isinstance(value, Unstated)
+
+
 class Kind:
     def cleaned(self, option: str, value: Any) -> Any:
         """The value as `Settings` keeps it, which is hashable. An error names the `option`."""
@@ -19,6 +45,8 @@ class Kind:
 
     def saved(self, value: Any) -> Any:
         """The kept value, for JSON."""
+        if isinstance(value, Unstated):
+            return float(value) if isinstance(value, float) else str(value)
         return list(value) if isinstance(value, tuple) else value
 
 
@@ -71,9 +99,14 @@ class Threads(Kind):
         return value
 
 
+@dataclass(frozen=True)
 class Switch(Kind):
-    def cleaned(self, option: str, value: Any) -> bool:
-        if not isinstance(value, bool):
+    """An `optional` one is None until the user says yes or no."""
+
+    optional: bool = False
+
+    def cleaned(self, option: str, value: Any) -> bool | None:
+        if not isinstance(value, bool) and not (value is None and self.optional):
             raise InputError(f"{option} must be true or false; it is {value}.")
         return value
 

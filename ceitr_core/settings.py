@@ -27,6 +27,8 @@ from ceitr_core.setting_kinds import (
     Texts,
     Threads,
     Usual,
+    is_stated,
+    unstated,
 )
 
 PAPER_METHODS = (
@@ -58,6 +60,7 @@ QUESTION_SETTINGS = (
 )
 """The funder's further questions. They ask about an analysis, and change nothing that it learns."""
 BUDGET_YEARS = 5
+USUAL_WTP = 50_000.0
 CHEERS_FIELDS = (
     *("title", "background", "plan", "setting", "outcomes", "resources", "engagement"),
     *("engagement_effect", "discussion", "funding", "conflicts"),
@@ -108,8 +111,10 @@ REFERENCE_CASES = {
 
 def with_reference_case(given: Mapping[str, Any]) -> dict[str, Any]:
     """Some settings, with those that their reference case implies. Any that is given wins."""
-    case = REFERENCE_CASES.get(str(given.get("reference_case")))
-    return {**(case.settings if case else {}), **given}
+    if (case := REFERENCE_CASES.get(str(given.get("reference_case")))) is None:
+        return dict(given)
+    # Its WTP is for a QALY in its own currency, so the data may still overrule these two.
+    return {**case.settings, **{name: unstated(case.settings[name]) for name in ("currency", "wtp")}, **given}
 
 
 class _TakesReferenceCase(type):
@@ -122,18 +127,6 @@ class _TakesReferenceCase(type):
     def __signature__(cls) -> Signature:
         """So that `help` and a notebook list the settings."""
         return Signature(list(signature(vars(cls)["__init__"]).parameters.values())[1:])
-
-
-class _Unstated(str):
-    """A default that reads as plain text, but that can be told from the same text when the user states it."""
-
-    def __str__(self) -> str:
-        return self
-
-
-def in_currency_of(settings: "Settings", typed_in: str) -> "Settings":
-    """Unless the settings state a currency, take the one that the data are typed in, if any."""
-    return replace(settings, currency=typed_in) if typed_in and isinstance(settings.currency, _Unstated) else settings
 
 
 class Stage(Enum):
@@ -180,11 +173,12 @@ class Settings(metaclass=_TakesReferenceCase):
     """
 
     wtp: float = _setting(
-        50_000.0,
+        unstated(USUAL_WTP),
         _MONEY,
         Stage.VIEWS,
         "Willingness to pay",
-        "Willingness to pay per unit of effect, in the data's currency.",
+        "Willingness to pay per unit of effect, in the data's currency. Default: $50,000 or £25,000 for a QALY or a "
+        "life-year; otherwise you are asked.",
     )
     horizon: float | None = _setting(
         None,
@@ -205,14 +199,23 @@ class Settings(metaclass=_TakesReferenceCase):
         of_the_data=True,
     )
     discount_cost: float = _setting(
-        0.0, _RATE, Stage.SCORES, "Discount costs (% a year)", "The yearly discount rate for costs, such as 0.035."
+        unstated(0.0),
+        _RATE,
+        Stage.SCORES,
+        "Discount costs (% a year)",
+        "The yearly discount rate for costs. Default: 0.035 for pounds and otherwise 0.03, if the outcomes are dated "
+        "and the horizon is over a year.",
     )
     discount_effect: float = _setting(
-        0.0, _RATE, Stage.SCORES, "Discount effects (% a year)", "The yearly discount rate for effects."
+        unstated(0.0),
+        _RATE,
+        Stage.SCORES,
+        "Discount effects (% a year)",
+        "The same for effects. If only one of the two rates is given, it serves for both.",
     )
-    already_discounted: bool = _setting(
-        False,
-        Switch(),
+    already_discounted: bool | None = _setting(
+        None,
+        Switch(optional=True),
         Stage.SCORES,
         "The file's totals are already discounted",
         "The file's totals (or, if it has none, its amounts by period) were discounted at these rates, so they are not "
@@ -247,8 +250,8 @@ class Settings(metaclass=_TakesReferenceCase):
         Switch(),
         Stage.RULES,
         "As published",
-        "Train with the paper's own models, weights and forest of 50 trees. It takes two arms, and makes CRF-AIPW-P "
-        "the default method.",
+        "Train with the paper's own models, weights and forest of 50 trees. It takes two arms, and its defaults are "
+        "CRF-AIPW-P and no discounting.",
     )
     models: str = _setting(
         "parametric",
@@ -288,11 +291,11 @@ class Settings(metaclass=_TakesReferenceCase):
         None, Threads(), Stage.VIEWS, "Cores", "Cores to use, which never changes a result. Default: all."
     )
     currency: str = _setting(
-        _Unstated("$"),
+        unstated("$"),
         Text("SYMBOL"),
         Stage.VIEWS,
         "Currency",
-        "Labels money. A sign in the file's costs replaces the default.",
+        "Labels money, and converts none. Default: the sign in the file's costs, or else $.",
     )
     effect_unit: str | None = _setting(
         None,
@@ -309,7 +312,7 @@ class Settings(metaclass=_TakesReferenceCase):
         "", Text("YEAR"), Stage.VIEWS, "Price year", "The year of the prices; stated in the report."
     )
     extra_cost: ByName = _setting(
-        (),
+        unstated(()),
         _CHARGE,
         Stage.PRICES,
         "Extra cost, once",
@@ -317,7 +320,7 @@ class Settings(metaclass=_TakesReferenceCase):
         of_the_data=True,
     )
     extra_cost_per_year: ByName = _setting(
-        (),
+        unstated(()),
         _CHARGE,
         Stage.PRICES,
         "Extra cost a year",
@@ -523,7 +526,8 @@ class Settings(metaclass=_TakesReferenceCase):
 
     def __post_init__(self) -> None:
         for name, declared in DECLARED.items():
-            object.__setattr__(self, name, declared.kind.cleaned(f"--{name.replace('_', '-')}", getattr(self, name)))
+            if is_stated(value := getattr(self, name)):
+                object.__setattr__(self, name, declared.kind.cleaned(f"--{name.replace('_', '-')}", value))
         if not self.extrapolate and (idle := [name for name in TAIL_SETTINGS if getattr(self, name)]):
             raise InputError(f"--{idle[0].replace('_', '-')} applies past follow-up, so it needs --extrapolate too.")
         if self.target is not None and self.target_means:
@@ -586,7 +590,7 @@ def described(name: str, with_choices: bool = True) -> str:
     text = declared.help
     if with_choices and isinstance(declared.kind, Choice):
         text += f" One of {', '.join(declared.kind.choices)}."
-    if default and not isinstance(default, Usual):
+    if default and is_stated(default) and not isinstance(default, Usual):
         text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
     return text
 

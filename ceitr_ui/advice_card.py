@@ -6,10 +6,9 @@ import streamlit as st
 
 from ceitr_core.reporting.panels import advice, options
 from ceitr_core.results import Findings
-from ceitr_core.wording import headline
+from ceitr_core.wording import headline, warnings
 from ceitr_core.wording.glossary import explain
-from ceitr_ui.display import gravest_warning, notices, result, table
-from ceitr_ui.role_changes import set_roles
+from ceitr_ui.display import limits_of_evidence, notices, result, table
 from ceitr_ui.text import plain
 
 _LINE = 78  # characters that fit across half of the page
@@ -17,18 +16,13 @@ _LINE = 78  # characters that fit across half of the page
 
 def advice_card(findings: Findings) -> None:
     cohort = findings.cohort
-    grave = gravest_warning(findings.cautions, cohort)
-    if grave and grave.code == "doubtful_covariate":
-        confirmed = [*(cohort.roles.confirm_baseline or ()), *dict(cohort.doubted)]
-        _settle("Confirm that they were known before treatment", confirm_baseline=confirmed)
-    elif grave and grave.code == "unit_assumed":
-        _settle("Confirm that it is in years", time_unit="years")
     heading, gain = headline.decision(findings)
     with result("headline"):
         st.header(plain(heading), anchor=False, help=explain("NMB", "Expected gain", "95% CI"))
         st.markdown(plain(gain))
         if assumed := headline.assumptions(findings):
             st.caption(plain(assumed))
+    limits_of_evidence(findings.cautions, cohort)
     with result("who"):
         if who := advice.in_brief(findings):
             st.subheader(plain(who.lead), anchor=False, help=plain(who.note))
@@ -42,12 +36,7 @@ def advice_card(findings: Findings) -> None:
         st.markdown(plain(headline.qualifications(findings)))
     with result("check"):
         st.markdown(plain(compared.verdict))
-    notices([notice for notice in findings.cautions if notice is not grave], cohort)
-
-
-def _settle(answer: str, **roles: object) -> None:
-    with result("settle"):
-        st.button(answer, on_click=set_roles, kwargs=roles)
+    notices(warnings.notes(findings.cautions), cohort)
 
 
 def _points(items: list[str]) -> None:

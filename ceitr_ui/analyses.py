@@ -9,7 +9,9 @@ from cachetools import TTLCache
 
 from ceitr_core.api.analysis import Analysis, analyze, findings_of
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import ChoiceNeeded
 from ceitr_core.compiling import COMPILING, is_compiled
+from ceitr_core.detect.study_question import left_open
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.growing import grow_trees
 from ceitr_core.rules.trees import Trees
@@ -43,6 +45,8 @@ def current_analysis(cohort: Cohort) -> Analysis:
     """The analysis of `cohort` under the session's settings. Its slower parts wait until they are asked for."""
     state, place = session(), st.empty()
     settings = state.settings
+    if doubts := left_open(cohort, settings):  # the cache cannot tell a default from the same value stated
+        raise ChoiceNeeded.about(doubts)
     with _lock:
         analysis = _cache.get((cohort.key, settings))
     if analysis is None:

@@ -1,4 +1,4 @@
-"""One card on how an upload was read and how its study was designed, to confirm before its first result."""
+"""One card on how an upload was read and what will be asked of it, to confirm before its first result."""
 
 from functools import partial
 
@@ -6,17 +6,23 @@ import pandas as pd
 import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import ChoiceNeeded, Notice
+from ceitr_core.detect.defaults import unit_of_effect
 from ceitr_core.detect.guess_covariates import is_doubt
-from ceitr_core.files.table import quoted
+from ceitr_core.detect.study_question import NO_WTP, SURVIVAL_APART, left_open
+from ceitr_core.detect.tested_covariates import likely_to_hang
 from ceitr_core.reporting.how_it_was_read import as_observed, how_it_was_read
+from ceitr_core.settings import MAX_WTP
 from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
-from ceitr_ui.display import gravest_warning, table
+from ceitr_ui.display import table
 from ceitr_ui.label_form import save_label
 from ceitr_ui.loading import Loaded
+from ceitr_ui.questions import ask
 from ceitr_ui.role_changes import NONE, set_covariates, set_roles
 from ceitr_ui.session import session
+from ceitr_ui.sidebar import discount_control, horizon_control, setting
 from ceitr_ui.text import LABELS, as_label, plain
 
 CONFIRM = "Confirm, and see who to treat"
@@ -27,17 +33,16 @@ def confirmation(loaded: Loaded, cohort: Cohort) -> bool:
     """Show the summary. True if the user has just confirmed it."""
     with st.container(border=True):
         st.subheader("Is this right?", anchor=False)
+        if doubts := [*left_open(cohort, session().settings), *likely_to_hang(cohort, session().settings)]:
+            ask(ChoiceNeeded.about(doubts), loaded)
         summary = pd.DataFrame(how_it_was_read(cohort).items()).map(plain)
         st.table(summary, border="horizontal", hide_index=True, hide_header=True)
         _observed(cohort)
-        gravest_warning([notice for notice in cohort.notices if notice.code != "doubtful_covariate"], cohort)
-        for columns in loaded.other_effect.values():
-            named = quoted([columns] if isinstance(columns, str) else columns, 2)
-            st.button(as_label(f"Use {named} as the effect"), on_click=set_roles, kwargs=loaded.other_effect)
         _design(loaded, cohort)
+        _question(cohort, doubts)
         _covariates(loaded, cohort)
-        if st.button(CONFIRM, type="primary"):
-            # A covariate in doubt keeps its warning, which gives both answers, until it is confirmed by itself.
+        if st.button(CONFIRM, type="primary", disabled=bool(doubts)):
+            # A covariate in doubt is asked about by itself, if the advice comes to hang on it.
             trusted = [name for name in cohort.covariates.names if name not in dict(cohort.doubted)]
             set_roles(confirm_baseline=trusted or None)
             session().confirmed = True
@@ -80,13 +85,6 @@ def _design(loaded: Loaded, cohort: Cohort) -> None:
                 as_label(f"Name of arm {arm}"), label, partial(save_label, "arm_label", arm), placeholder=arm, width=200
             )
         _order_of_arms(cohort)
-        widgets.text(
-            "Currency of the costs",
-            settings.currency,
-            lambda text: session().set(currency=text),
-            max_chars=12,
-            width=170,
-        )
     with st.container(horizontal=True, vertical_alignment="bottom"):
         widgets.one_of(
             "Assigned in clusters, by",
@@ -100,6 +98,21 @@ def _design(loaded: Loaded, cohort: Cohort) -> None:
             widgets.tick(
                 "card randomised", LABELS["randomised"], cohort.randomised, lambda on: set_roles(randomised=on)
             )
+
+
+def _question(cohort: Cohort, doubts: list[Notice]) -> None:
+    """What the headline will rest on, filled in as the data imply. What they do not imply is asked above."""
+    settings, asked = session().settings, {each.code for each in doubts}
+    units = Units(settings.currency.strip(), unit_of_effect(settings, cohort))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        widgets.text("Currency of the costs", *setting("currency"), max_chars=12, width=135)
+        if NO_WTP not in asked:
+            label = as_label(f"Willingness to pay per {units.effect}")
+            widgets.number(label, *setting("wtp"), min_value=0.0, max_value=MAX_WTP, step=1000.0, width=200)
+        if not cohort.untimed and SURVIVAL_APART not in asked:
+            horizon_control("Years to count", cohort, width=135)
+        for name in () if cohort.untimed else ("discount_cost", "discount_effect"):
+            discount_control(f"Discount on {name.removeprefix('discount_')}s (%)", name, width=165)
 
 
 def _covariates(loaded: Loaded, cohort: Cohort) -> None:

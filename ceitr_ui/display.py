@@ -17,7 +17,7 @@ from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.results import Findings
 from ceitr_core.wording.glossary import explain
 from ceitr_core.wording.names import Names
-from ceitr_core.wording.warnings import gravest, ranked
+from ceitr_core.wording.warnings import limits
 from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
 
@@ -98,12 +98,10 @@ def _in_words(notice: Notice, cohort: Cohort | None) -> str:
     return in_app_terms(Names.of(cohort, session().settings).relabelled(notice.text) if cohort else notice.text)
 
 
-def gravest_warning(found: Sequence[Notice], cohort: Cohort | None) -> Notice | None:
-    """Show the one warning that could change the decision, if there is one."""
-    if grave := gravest(found):
+def limits_of_evidence(found: Sequence[Notice], cohort: Cohort) -> None:
+    if shown := limits(found):
         with result("warning"):
-            st.warning(_in_words(grave, cohort))
-    return grave
+            st.warning("\n".join(f"{'- ' * (len(shown) > 1)}{_in_words(notice, cohort)}" for notice in shown))
 
 
 def notices(
@@ -113,7 +111,7 @@ def notices(
     with result(name):
         if found:
             with st.expander(f"{counted(len(found), 'note')} on the data and the analysis", expanded=expanded):
-                st.markdown("\n".join(f"- {_in_words(notice, cohort)}" for notice in ranked(found)))
+                st.markdown("\n".join(f"- {_in_words(notice, cohort)}" for notice in found))
 
 
 def download(label: str, content: Any, name: str, **options: Any) -> None:

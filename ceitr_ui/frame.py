@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import streamlit as st
 
 from ceitr_core.api.analysis import findings_of
-from ceitr_core.common import InputError
+from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.reporting.panels.panel import context
 from ceitr_core.results import Findings
 from ceitr_core.wording import headline
@@ -16,6 +16,7 @@ from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import result, waiting
 from ceitr_ui.loading import Loaded
 from ceitr_ui.navigation import ensure_navigation, page
+from ceitr_ui.questions import ask
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import sidebar
 from ceitr_ui.successor import load_latest, successor_notice
@@ -78,7 +79,11 @@ def analysed(title: str, advice_follows: bool = False) -> Findings:
         st.page_link(page("data"), label="Correct it on the Data page", icon=":material/arrow_forward:")
         st.stop()
     with refusals():
-        findings = findings_of(current_analysis(loaded.cohort))
+        try:
+            findings = findings_of(current_analysis(loaded.cohort))
+        except ChoiceNeeded as question:
+            ask(question, loaded)
+            st.stop()
         session().context = f"{session().source.title} · {context(findings)}"
         with result("context"):
             st.caption(plain(f"{session().source.title} · {context(findings, priced=not advice_follows)}"))

@@ -2,19 +2,21 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import streamlit as st
 
-from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.cohort import LIFE_YEAR, QALY, Cohort
 from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED, chances_kept, prices_kept
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import ChoiceNeeded, InputError
+from ceitr_core.detect.defaults import with_defaults
 from ceitr_core.detect.guess_roles import Hints, guess_roles
 from ceitr_core.detect.open_questions import asking_once
+from ceitr_core.detect.sheets import ask_about_other_sheets
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.table import Table, all_columns
 from ceitr_core.loading import Understood, understand, with_joined
+from ceitr_core.settings import Settings
 from ceitr_ui.session import Session, Source, session
 from ceitr_ui.text import LABELS, in_app_terms
 
@@ -31,7 +33,6 @@ class Loaded:
     tables: list[Table] = field(default_factory=list)
     prepared: list[Table] = field(default_factory=list)
     passed_over: dict[str, str] = field(default_factory=dict)
-    other_effect: dict[str, Any] = field(default_factory=dict)
     cohort: Cohort | None = None
     problem: InputError | None = None
     sheet: str | None = None
@@ -48,11 +49,12 @@ class Loaded:
 def load() -> Loaded:
     """The session's data, with its settings brought into line with them."""
     state, loaded = session(), _cached()
-    if (cohort := loaded.cohort) is None or cohort.arm_labels == state.arms:
+    if (cohort := loaded.cohort) is None:
+        return loaded
+    _follow_units(state, cohort)
+    if cohort.arm_labels == state.arms:
         return loaded
     before, state.arms = state.arms, cohort.arm_labels
-    if not before and not state.confirmed and cohort.currency:
-        state.set(currency=cohort.currency)
     state.settings = prices_kept(state.settings, before, state.arms)
     state.pinned = {name: prices_kept(each, before, state.arms) for name, each in state.pinned.items()}
     if state.roles.stated_chances and (kept := chances_kept(cohort.roles, before, state.arms)) != cohort.roles:
@@ -62,13 +64,22 @@ def load() -> Loaded:
     return _cached()
 
 
+def _follow_units(state: Session, cohort: Cohort) -> None:
+    """A willingness to pay for other money or another effect lapses, and the defaults follow the data."""
+    effect = "health" if cohort.effect_unit in (QALY, LIFE_YEAR) else cohort.roles.effect_column
+    before, state.units = state.units, (cohort.currency or "$", effect)
+    if before and before != state.units:
+        state.set(wtp=Settings.wtp, **{"currency": Settings.currency} if before[0] != state.units[0] else {})
+    state.settings = with_defaults(state.settings, cohort)
+
+
 def _cached() -> Loaded:
     state = session()
     # A layout or a kind of effect that the user picked must not fall back on another for want of a column.
     required = tuple(role for name in ("layout", "effect kind") if (role := state.choices.get(name)))
     hints, known = Hints.of(state.settings), state.last("cohort").latest
     if known and known[0][:3] == (state.source, state.roles, required) and known[1].cohort is not None:
-        return known[1]  # hints only settle questions, so a new horizon or price never reads the file another way
+        return known[1]  # a new horizon or price never reads the file another way
     request = (state.source, state.roles, required, hints)
     return state.last("cohort").get(request, lambda: _load(*request))
 
@@ -84,6 +95,7 @@ def _load(source: Source, given: Roles, required: tuple[str, ...], hints: Hints)
 
     def attempt(files: DataFiles) -> Understood:
         loaded.sheet, loaded.tables = files.sheet, tables_of(session(), files)
+        ask_about_other_sheets(files, loaded.tables[0], given)
         found = understand(loaded.tables, given, hints, cautious=not given.guessed)
         _require(found.cohort.roles, required, all_columns(found.guess.tables))
         return found
@@ -102,7 +114,6 @@ def _load(source: Source, given: Roles, required: tuple[str, ...], hints: Hints)
         roles=found.cohort.roles,
         prepared=found.guess.tables,
         passed_over=found.passed_over,
-        other_effect=found.guess.other_effect,
         cohort=found.cohort,
     )
 

@@ -9,7 +9,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import InputError
 from ceitr_core.fitting.prices import can_charge_yearly, charges, scaled_categories
-from ceitr_core.settings import DECLARED, MAX_HORIZON, MAX_WTP, PRICE_SETTINGS
+from ceitr_core.settings import DECLARED, MAX_HORIZON, MAX_WTP, PRICE_SETTINGS, Settings
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
@@ -27,7 +27,9 @@ def price_form(cohort: Cohort | None) -> None:
         if settings.changes_price or settings.treatment_years:
             st.button(
                 "Back to the recorded prices",
-                on_click=lambda: session().set(**dict.fromkeys((*PRICE_SETTINGS, "treatment_years"))),
+                on_click=lambda: session().set(
+                    **{name: getattr(Settings, name) for name in (*PRICE_SETTINGS, "treatment_years")}
+                ),
             )
 
 

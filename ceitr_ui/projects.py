@@ -101,7 +101,7 @@ def _apply(project: Project, source: Source) -> None:
     successor.use(replace(source, **project.files.reading))  # type: ignore[arg-type]
     successor.take_roles(project.roles)
     successor.settings, successor.pinned = project.settings, dict(project.scenarios)
-    successor.waiting, successor.confirmed = project, True
+    successor.waiting, successor.confirmed, successor.units = project, True, None
     report_choices.restore(successor, Contents.of(project))
     offer(successor)
 
@@ -112,6 +112,7 @@ def _apply_settings(project: Project) -> None:
     roles, arms, confirmed = state.roles, state.arms, state.confirmed
     state.settings, state.arms, state.confirmed, loaded_work().refusal = project.settings, (), True, ""
     state.take_roles(project.roles)
+    state.units = None
     if load().cohort is None:
         state.take_roles(roles)
         state.confirmed = confirmed

@@ -1,11 +1,15 @@
 """Answering the questions that a file raises."""
 
+from typing import Any
+
 import streamlit as st
 
 from ceitr_core.columns.roles import ALL_ARMS, OUTCOME_FAMILIES
-from ceitr_core.common import ChoiceNeeded
-from ceitr_core.files.data_files import READING_OPTIONS
+from ceitr_core.common import TYPED, Answer, ChoiceNeeded
+from ceitr_core.files.data_files import LOOKUPS, READING_OPTIONS
 from ceitr_core.files.limits import MAX_ARMS
+from ceitr_core.prepare.national_life_tables import NATIONAL
+from ceitr_core.settings import DECLARED, MAX_WTP
 from ceitr_ui import widgets
 from ceitr_ui.file_form import read_with
 from ceitr_ui.loading import Loaded
@@ -13,15 +17,49 @@ from ceitr_ui.role_changes import set_roles
 from ceitr_ui.role_form import arm_values, control
 from ceitr_ui.session import session
 from ceitr_ui.side_files import upload_lookup
-from ceitr_ui.text import COMPARE_ALL, LABELS, as_label, in_app_terms
+from ceitr_ui.text import COMPARE_ALL, LABELS, as_label, as_question, in_app_terms
 
+_LOOKUP_COLUMNS = {
+    "value_set": "Two columns: state, such as 11213, and utility.",
+    "unit_costs": "Two columns: item and unit_cost. Or type them under Costs and effects.",
+}
 _SPELLED_OUT = {"dmy": "Day first (dmy)", "mdy": "Month first (mdy)"}
 
 
 def ask(problem: ChoiceNeeded, loaded: Loaded) -> None:
-    for question in problem.questions:
-        st.warning(in_app_terms(question))
-        _control(question, loaded)
+    for number, question in enumerate(problem.questions):
+        st.warning(as_question(question) if question.answers else in_app_terms(question))
+        if question.answers:
+            with st.container(horizontal=True, vertical_alignment="bottom"):
+                for answer in question.answers:
+                    _offer(answer, f"answer {number} {question.code} {answer.label}")
+        elif question.option:
+            _control(question, loaded)
+
+
+def _offer(answer: Answer, key: str) -> None:
+    """A button, or an empty control for the one value that the user must give."""
+    typed = next((name for name, value in answer.options.items() if value is TYPED), None)
+    if typed is None:
+        st.button(as_label(answer.label), key, on_click=_give, kwargs=answer.options)
+    elif typed in LOOKUPS:
+        with st.container(width=520):
+            upload_lookup(typed, f"Your answer: {answer.label.lower()}", _LOOKUP_COLUMNS[typed])
+    else:
+        least = 0.001 if typed == "followed_until" else 0.0
+
+        def save(value: float | None) -> None:
+            _give(**answer.options | {typed: value} if value is not None else {})
+
+        widgets.number(as_label(answer.label), None, save, name=key, min_value=least, max_value=MAX_WTP, width=360)
+
+
+def _give(**options: Any) -> None:
+    if "life_table" in options:
+        options["life_table"] = NATIONAL[options["life_table"]].rows
+    session().set(**{name: value for name, value in options.items() if name in DECLARED})
+    if roles := {name: value for name, value in options.items() if name not in DECLARED}:
+        set_roles(**roles)
 
 
 def _control(question: ChoiceNeeded, loaded: Loaded) -> None:
@@ -38,7 +76,7 @@ def _control(question: ChoiceNeeded, loaded: Loaded) -> None:
         elif role == "cost_parts":
             _parts(choices)
         elif role == "value_set":
-            upload_lookup(role, label, "Two columns: state, such as 11213, and utility.")
+            upload_lookup(role, label, _LOOKUP_COLUMNS[role])
         elif role == "where":
             widgets.one_of(label, None, lambda value: set_roles(where=(*(given.where or ()), value)), choices)
         elif role == "cluster" and question.answer:

@@ -15,8 +15,9 @@ NONE = ""
 _READ_FROM = {
     "treatment": ("treated", "control", "arms", "randomised", "confirm_baseline", "trial_period"),
     "cluster": ("trial_period",),
-    **dict.fromkeys(("effect", "effect_total"), ("auxiliary",)),
+    **dict.fromkeys(("effect", "effect_total"), ("auxiliary", "higher_is_better", "lower_is_better")),
     "event": ("died",),
+    "cost": ("costs_in",),
     "sex": ("male",),
     "time": ("time_unit",),
     "interval_end": ("interval_unit",),

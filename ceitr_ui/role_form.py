@@ -11,6 +11,7 @@ from ceitr_core.cohort.layouts import baseline_covariates
 from ceitr_core.columns.dates import is_date
 from ceitr_core.columns.roles import (
     ALL_ARMS,
+    CHOICES,
     DATE_ROLES,
     EFFECT_ROLES,
     OUTCOME_FAMILIES,
@@ -26,6 +27,7 @@ from ceitr_ui.session import session
 from ceitr_ui.text import LABELS, plain
 
 _MOST_VALUES = 30
+_SELDOM = ("blank_costs", "costs_in", "cumulative", "followed_until", "leave_out_blanks", "strata")
 # Each layout by the role that marks it: its name, and all the roles that it needs.
 _LAYOUTS = {
     "interval_end": ("A row per patient and interval", ("cost", "interval_end", "interval_unit")),
@@ -50,6 +52,7 @@ _HELP = {
     "missing_codes": "Values that mean missing: -99 for any column, or smoker=9 for one.",
     "real_values": "Values that look like such codes but are not, such as a tariff of 9999.",
     "weights": "Survey weights: how many people each patient stands for.",
+    "strata": "Sites or blocks whose allocation differs, if they are too many to be a covariate.",
     "imputation": "If the file stacks several imputations of the same patients, the column that numbers them.",
     "covariates": "Characteristics known before treatment. The analysis adjusts for all of them.",
     "categorical": "Covariates such as a region coded 1 to 5.",
@@ -79,8 +82,30 @@ def role_form(loaded: Loaded) -> None:
     with labels:
         if loaded.cohort:
             label_form(loaded.cohort)
+    _answers(loaded)
     if session().roles != session().source.roles:
         st.button("Guess again", on_click=session().guess_again, help="Undo all your corrections to the roles.")
+
+
+def _answers(loaded: Loaded) -> None:
+    """These roles have a control only once a heading or a question has set them, so that they can be changed."""
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        for role in (role for role in _SELDOM if getattr(loaded.roles, role) is not None):
+            value = getattr(loaded.roles, role)
+
+            def save(new: Any, role: str = role) -> None:
+                set_roles(**{role: new})
+
+            if role in CHOICES:
+                widgets.one_of(LABELS[role], value, save, CHOICES[role], width=240)
+            elif role == "cumulative":
+                widgets.some_of(LABELS[role], value, save, ("cost", "effect"), width=240)
+            elif role == "followed_until":
+                widgets.number(LABELS[role], value, save, min_value=0.001, max_value=120.0, width=240)
+            elif role == "leave_out_blanks":
+                widgets.switch(LABELS[role], value, save)
+            else:
+                control(role, loaded, LABELS[role])
 
 
 def arm_values(loaded: Loaded) -> list[str]:
@@ -164,7 +189,7 @@ def control(role: str, loaded: Loaded, label: str) -> None:
     elif role in OUTCOME_FAMILIES:
         widgets.some_of(label, value or (), save, loaded.columns, help="In order of time.")
     elif role.endswith("_unit"):
-        unknown = role == "time_unit" and loaded.roles.time
+        unknown = loaded.roles.time if role == "time_unit" else loaded.roles.interval_end or loaded.roles.stop
         widgets.one_of(label, value or (None if unknown else "years"), save, list(YEARS_PER_UNIT))
     elif role == "date_order":
         orders = {"dmy": "Day first", "mdy": "Month first"}
@@ -220,7 +245,7 @@ def _outcomes(loaded: Loaded) -> None:
         widgets.switch(
             LABELS["lower_is_better"],
             bool(loaded.roles.lower_is_better),
-            lambda on: set_roles(lower_is_better=on),
+            lambda on: set_roles(lower_is_better=on, higher_is_better=not on),
             help="The effect is a harm or a symptom score.",
         )
     eq5d_form(loaded)
@@ -238,16 +263,12 @@ def _choose_kind(
 
     def save(kind: str) -> None:
         session().choices[name] = kind
-        set_roles(**{role: None if role in kinds[kind][1] else NONE for role in exclusive} | _found(loaded, kind))
+        set_roles(**{role: None if role in kinds[kind][1] else NONE for role in exclusive})
 
     found = next((role for role in kinds if getattr(loaded.roles, role, None)), fallback)
     kind = session().choices.get(name, found)
     widgets.one_of(label, kind, save, list(kinds), format_func=lambda each: kinds[each][0], width=420)
     return kinds[kind][1]
-
-
-def _found(loaded: Loaded, kind: str) -> dict[str, Any]:
-    return loaded.other_effect if kind in loaded.other_effect else {}
 
 
 def _rows(loaded: Loaded, roles: Sequence[str]) -> None:

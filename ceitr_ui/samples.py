@@ -4,12 +4,13 @@ from typing import Any
 
 from ceitr_core.columns.roles import ALL_ARMS
 
+PAPER = "The paper's scenario (synthetic)"
 SAMPLES = {
     "Hypertension trial (synthetic)": "synthetic_hypertension_trial.csv",
     "Prevention trial, benefit by risk (synthetic)": "synthetic_prevention_trial.csv",
     "Small trial with dropout (synthetic)": "synthetic_small_trial.csv",
     "Four-arm trial (synthetic)": "synthetic_four_arm_trial.csv",
-    "The paper's scenario (synthetic)": "synthetic_paper_scenario.csv",
+    PAPER: "synthetic_paper_scenario.csv",
 }
 ROLES: dict[str, dict[str, Any]] = {title: {"randomised": True} for title in SAMPLES if " trial" in title}
 ROLES["Four-arm trial (synthetic)"]["arms"] = (ALL_ARMS,)

@@ -15,7 +15,7 @@ from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.saved.project_file import Project
 from ceitr_core.settings import DECLARED, Settings
-from ceitr_ui.samples import COLUMN_LABELS, ROLES, SAMPLES
+from ceitr_ui.samples import COLUMN_LABELS, PAPER, ROLES, SAMPLES
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,11 @@ class Source(DataFiles):
         return Roles(confirm_baseline=(ALL_COLUMNS,), **ROLES.get(self.synthetic, {})) if self.synthetic else Roles()
 
     @property
+    def undiscounted(self) -> bool:
+        """The paper's scenario and the simulated cohorts are, so that they can be set beside their truth."""
+        return self.synthetic is not None and (self.synthetic == PAPER or self.synthetic not in SAMPLES)
+
+    @property
     def labels(self) -> dict[str, str]:
         if self.synthetic not in SAMPLES or not isinstance(self.data, Upload):
             return {}
@@ -60,6 +65,7 @@ class Session:
     latest: The last analysis shown, whose working models the next may reuse.
     pinned: The scenarios to compare, by name.
     arms: Those last loaded, in order, to tell when they have been swapped. Empty until the data have loaded.
+    units: The currency and the effect last loaded, which the willingness to pay is for.
     successor: Other files, being opened on the Data page. They replace this work only once they have loaded.
     on_data_page: Whether that page is showing, so that its controls are the successor's.
     waiting: In a successor, the project that it is to become.
@@ -78,6 +84,7 @@ class Session:
     caches: dict[str, Cache] = field(default_factory=dict)
     pinned: dict[str, Settings] = field(default_factory=dict)
     arms: tuple[str, ...] = ()
+    units: tuple[str, str] | None = None
     successor: "Session | None" = None
     on_data_page: bool = False
     waiting: Project | None = None
@@ -92,6 +99,9 @@ class Session:
 
     def use(self, source: Source) -> None:
         """Switch to other data, and forget all that belonged to the last."""
+        if source.undiscounted or self.source.undiscounted:
+            rate = 0.0 if source.undiscounted else Settings.discount_cost
+            self.set(discount_cost=rate, discount_effect=rate)
         self.source, self.latest, self.confirmed = source, None, source.synthetic is not None
         self.take_roles(source.roles)
         self.caches = {name: cache for name, cache in self.caches.items() if name == "simulation"}

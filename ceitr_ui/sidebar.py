@@ -11,7 +11,7 @@ from ceitr_core.cohort.timeline import full_horizon, possible_widths, supported_
 from ceitr_core.common import InputError
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.scores.stated_inputs import with_stated_inputs
-from ceitr_core.setting_kinds import Count
+from ceitr_core.setting_kinds import Count, is_stated
 from ceitr_core.settings import (
     DECLARED,
     FOREST,
@@ -38,7 +38,8 @@ _MODEL_NAMES = {"parametric": "Regression", "boosting": "Regression with boostin
 
 def setting(name: str) -> tuple[Any, widgets.Save]:
     """The `value` and `save` of a widget for one of the settings."""
-    return getattr(session().settings, name), lambda value: session().set(**{name: value})
+    shown = getattr(session().settings, name)
+    return shown if is_stated(shown) else DECLARED[name].kind.saved(shown), lambda value: session().set(**{name: value})
 
 
 def sidebar(loaded: Loaded) -> None:
@@ -75,18 +76,11 @@ def sidebar(loaded: Loaded) -> None:
                 ),
             )
             for name in ("discount_cost", "discount_effect"):
-                widgets.number(
-                    LABELS[name],
-                    round(100 * getattr(settings, name), 10),
-                    lambda percent, name=name: session().set(**{name: round(percent / 100, 12)}),  # type: ignore[misc]
-                    min_value=0.0,
-                    max_value=50.0,
-                    step=0.5,
-                    help=GLOSSARY["Discounting"],
-                )
+                discount_control(LABELS[name], name)
             if settings.already_discounted or settings.discount_cost or settings.discount_effect:
                 meaning = DECLARED["already_discounted"].help
-                widgets.switch(LABELS["already_discounted"], *setting("already_discounted"), help=meaning)
+                on, save = setting("already_discounted")
+                widgets.switch(LABELS["already_discounted"], bool(on), save, help=meaning)
             widgets.text("Currency", *setting("currency"), max_chars=12, help="A label only; nothing is converted.")
             widgets.text(
                 "Unit of effect",
@@ -130,15 +124,28 @@ def _wtp_slider() -> None:
     widgets.slider("Slide the willingness to pay", *setting("wtp"), top, **options)
 
 
-def _timeline(cohort: Cohort | None) -> None:
+def discount_control(label: str, name: str, **options: Any) -> None:
+    widgets.number(
+        label,
+        round(100 * getattr(session().settings, name), 10),
+        lambda percent: session().set(**{name: round(percent / 100, 12)}),
+        min_value=0.0,
+        max_value=50.0,
+        step=0.5,
+        help=GLOSSARY["Discounting"],
+        **options,
+    )
+
+
+def horizon_control(label: str, cohort: Cohort | None, **options: Any) -> float | None:
+    """Returns the horizon that it shows."""
     settings = session().settings
-    observed = supported_horizon(cohort) if cohort else None
-    horizon = settings.horizon or observed
+    horizon = settings.horizon or (supported_horizon(cohort) if cohort else None)
     if cohort and settings.extrapolate:
         with suppress(InputError):  # the page says what is wrong
             horizon = full_horizon(with_stated_inputs(cohort, settings), settings)
     widgets.number(
-        LABELS["horizon"],
+        label,
         horizon and round(horizon, 4),
         setting("horizon")[1],
         min_value=0.0001,
@@ -146,9 +153,15 @@ def _timeline(cohort: Cohort | None) -> None:
         step=1.0,
         disabled=horizon is None,
         help=f"{GLOSSARY['Horizon']} It starts at the longest that the follow-up supports.",
+        **options,
     )
+    return horizon
+
+
+def _timeline(cohort: Cohort | None) -> None:
+    settings, horizon = session().settings, horizon_control(LABELS["horizon"], cohort)
     lifetime_switch(cohort)
-    if settings.extrapolate and horizon and observed:
+    if cohort and settings.extrapolate and horizon and (observed := supported_horizon(cohort)):
         horizon = min(horizon, observed)
     widths = possible_widths(cohort, horizon) if cohort and horizon and not cohort.untimed else []
     automatic = "As recorded" if cohort and cohort.cost.kind == "periods" else "Automatic" if widths else "None"

@@ -4,6 +4,7 @@ import re
 
 from ceitr_core.settings import DECLARED
 from ceitr_core.wording.formats import unbroken
+from ceitr_core.wording.warnings import for_readers
 
 LABELS = {
     "id": "Patient id",
@@ -26,6 +27,14 @@ LABELS = {
     "confirm_baseline": "Known before treatment",
     "trial_period": "Period of a stepped wedge",
     "lower_is_better": "Lower is better",
+    "higher_is_better": "More is better",
+    "blank_costs": "A blank cost means",
+    "costs_in": "The costs are in",
+    "cumulative": "Running totals",
+    "followed_until": "Years of survivors' follow-up",
+    "leave_out_blanks": "Leave out those with no arm or follow-up",
+    "strata": "Strata",
+    "eq5d_version": "EQ-5D version",
     "auxiliary": "Earlier measures",
     "treatment": "Arm",
     "treated": "Treated arm",
@@ -93,6 +102,11 @@ def as_label(text: object) -> str:
         return safe
     fence = "`" * (1 + max(map(len, re.findall("`+", line)), default=0))
     return f"{fence} {safe} {fence}"
+
+
+def as_question(message: object) -> str:
+    """A question whose answers stand under it as controls, and so need no naming."""
+    return plain(for_readers(str(message), instructions=True))
 
 
 def in_app_terms(message: object) -> str:

@@ -14,10 +14,10 @@ from ceitr_core.policy.strategies import ARM, FULL, TREAT_ALL, TREAT_NONE, Strat
 from ceitr_core.wording.headline import decision
 
 ROOT = Path(__file__).resolve().parent.parent
-QUICK = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0}
-QUICK_OPTIONS = [word for name, value in QUICK.items() for word in (f"--{name}", str(value))]
+QUICK = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0, "discount_cost": 0, "discount_effect": 0}
+QUICK_OPTIONS = [word for name, value in QUICK.items() for word in (f"--{name.replace('_', '-')}", str(value))]
 YEARS = 4
-COSTS = [f"cost_{year}" for year in range(1, YEARS + 1)]
+COSTS = [f"cost_year_{year}" for year in range(1, YEARS + 1)]
 FOLLOW_UP = {"time": "time", "event": "died", "time_unit": "years"}
 
 

@@ -40,7 +40,7 @@ def saved():
 def test_the_promised_files_and_keys(capsys):
     assert analyse() == 0
     printed = capsys.readouterr()
-    assert printed.out.startswith("At $50,000 per life-year, treat")
+    assert printed.out.startswith("At $50,000 per life-year over 4 years, treat")
     assert "Guessed: --id id --treatment arm" in printed.err
     assert set(saved()) == {"summary.json", "patients.csv", "rule.json", "cost.csv", "effect.csv"}
     summary = json.loads(saved()["summary.json"])

@@ -17,7 +17,7 @@ QALYS = ",".join(f"QALY.{year}" for year in range(1, 16))
 @pytest.fixture
 def run(tmp_path):
     def analyse(name, options):
-        common = ["--out", str(tmp_path), "--no-report", "--refits", "0", "--trees", "100"]
+        common = ["--out", str(tmp_path), "--no-report", "--refits", "0", "--trees", "100", "--discount-cost", "0"]
         assert main(["analyze", str(outside(name)), *common, *options.split()]) == 0
         return json.loads((tmp_path / "summary.json").read_text())
 
@@ -35,14 +35,14 @@ def test_paper_example(run):
 
 
 def test_netbenreg(run):
-    summary = run("netbenreg.csv", f"--horizon 10 --wtp 3 --effect-columns {QALYS}")
+    summary = run("netbenreg.csv", f"--horizon 10 --wtp 3 --confirm-baseline all --effect-columns {QALYS}")
     assert increment(summary, "cost") == pytest.approx(2.425, abs=0.374)
     assert increment(summary, "effect") == pytest.approx(1.030, abs=0.118)
     assert next(iter(summary["importance"])) == "LBBB"
 
 
 def test_netbenreg_by_lbbb():
-    result = findings(outside("netbenreg.csv"), {"horizon": 10, "folds": 10}, effect_columns=QALYS)
+    result = findings(outside("netbenreg.csv"), {"horizon": 10, "folds": 10, "wtp": 50}, effect_columns=QALYS)
     lbbb = result.cohort.covariates.values[:, result.cohort.covariates.names.index("LBBB")]
     by_group = pd.Series(result.scored.scores.contrasts[:, 0, 0]).groupby(lbbb).mean()
     assert list(by_group) == pytest.approx([0.27, 1.74], abs=0.16)

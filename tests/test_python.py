@@ -73,7 +73,7 @@ def test_ids_come_back_in_their_own_type(kind):
 
 def test_a_notebook_shows_the_headline_and_no_tag_of_the_users():
     shown = quick(three_arms().replace({"A": "<b>A"}), arms="all")._repr_html_()
-    assert "At $50,000 per life-year, give" in shown
+    assert "At $50,000 per life-year over 4 years, give" in shown
     assert "<b>" not in shown
 
 

@@ -9,7 +9,10 @@ import pandas as pd
 
 from ceitr_core.cohort.arms import check_arm_names
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import InputError, Progress, part_of, silent
+from ceitr_core.common import ChoiceNeeded, InputError, Progress, part_of, silent
+from ceitr_core.detect.defaults import with_defaults
+from ceitr_core.detect.study_question import left_open
+from ceitr_core.detect.tested_covariates import likely_to_hang
 from ceitr_core.files.data_files import as_upload
 from ceitr_core.files.reading import Source, paths_of
 from ceitr_core.files.table import quoted
@@ -27,7 +30,8 @@ from ceitr_core.policy.subgroups import chosen_group
 from ceitr_core.results import Findings
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.sensitivity import confounding, not_at_random, one_way, pinned_scenarios
-from ceitr_core.settings import FILE_SETTINGS, Settings, in_currency_of
+from ceitr_core.sensitivity.other_reading import compare_readings
+from ceitr_core.settings import FILE_SETTINGS, Settings
 from ceitr_core.summary import summary
 
 if TYPE_CHECKING:
@@ -590,7 +594,7 @@ def analyze(
             interval and each patient's probability until they are first asked for.
 
     Raises:
-        InputError: If the settings do not suit the data.
+        InputError: If the settings do not suit the data, or leave open something that the advice hangs on.
 
     Examples:
         >>> from ceitr_core import Settings, analyze, load_cohort
@@ -602,7 +606,9 @@ def analyze(
     if not isinstance(cohort, Cohort):
         raise TypeError("analyze() takes a Cohort. Make one with load_cohort(data, ...).")
     limit_library_threads()
-    settings, progress = in_currency_of(settings or Settings(), cohort.currency), progress or silent
+    settings, progress = with_defaults(settings or Settings(), cohort), progress or silent
+    if doubts := left_open(cohort, settings):
+        raise ChoiceNeeded.about([*doubts, *likely_to_hang(cohort, settings)])
     check_arm_names(cohort.arm_labels, settings.arm_label)
     saved_rule = settings.saved_rule and read_rule(as_upload(settings.saved_rule))
     first = part_of(progress, 0, 1 if lazy else 0.7)
@@ -612,6 +618,7 @@ def analyze(
     if reuse is None and len(cohort) > MANY_PATIENTS:  # what the threads freed would otherwise stay theirs
         release_memory()
     findings = Findings(held_out, saved_rule)
+    compare_readings(findings)
     if not lazy:
         findings.complete(part_of(progress, 0.7, 1))
     progress(1.0, "Finishing the analysis")

@@ -8,14 +8,14 @@ from typing import Any
 
 from ceitr_core.api.analysis import Analysis, analyze, findings_of, inputs_of
 from ceitr_core.common import InputError
-from ceitr_core.detect.guess_roles import Hints
+from ceitr_core.detect.defaults import for_scenario
 from ceitr_core.files.data_files import FILE_OPTIONS, DataFiles
 from ceitr_core.files.reading import Source
 from ceitr_core.loading import read_cohort
 from ceitr_core.saved.project_file import Project, read_project, write_project
 from ceitr_core.saved.writing import check_targets, write_files
 from ceitr_core.sensitivity.pinned_scenarios import check_count
-from ceitr_core.settings import FILE_SETTINGS, Settings, in_currency_of
+from ceitr_core.settings import FILE_SETTINGS, Settings
 
 
 def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -48,9 +48,9 @@ def save_project(
     check_targets(Path(path).parent, [Path(path).name], [*inputs_of(analysis), *files.paths], "Choose another name.")
     if data is not None:
         files = files.in_memory()
-        if read_cohort(files, cohort.roles, Hints.of(settings)).fingerprint != cohort.fingerprint:
+        if read_cohort(files, cohort.roles, settings).fingerprint != cohort.fingerprint:
             raise InputError("The data given are not those that were analysed. Give what load_cohort was given.")
-    pinned = {name: in_currency_of(each, cohort.currency) for name, each in (scenarios or {}).items()}
+    pinned = {name: for_scenario(each, cohort, settings) for name, each in (scenarios or {}).items()}
     project = Project(settings, cohort.roles, files, data is not None, cohort.fingerprint, pinned)
     write_files(Path(path).parent, {Path(path).name: write_project(project)})
 

@@ -55,7 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except ChoiceNeeded as error:
         tell(f"Error: {error}")
-        click.echo(command_to_edit(sys.argv[1:] if arguments is None else arguments, error.questions), err=True)
+        if questions := [question for question in error.questions if question.option]:
+            click.echo(command_to_edit(sys.argv[1:] if arguments is None else arguments, questions), err=True)
         return 2
     except (InputError, click.ClickException) as error:
         tell(f"Error: {error.format_message() if isinstance(error, click.ClickException) else error}")

@@ -9,9 +9,9 @@ import click
 from ceitr_core.cli import options as groups
 from ceitr_core.cli.console import progress_bar, say_when_compiling, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
-from ceitr_core.columns.roles import Roles
+from ceitr_core.columns.roles import EFFECT_ROLES, Roles
 from ceitr_core.common import InputError, Notice, part_of
-from ceitr_core.settings import FILE_SETTINGS, LIFE_TABLE, Settings, in_currency_of, with_reference_case
+from ceitr_core.settings import FILE_SETTINGS, LIFE_TABLE, Settings, with_reference_case
 
 if TYPE_CHECKING:
     from ceitr_core.cohort.cohort import Cohort
@@ -41,6 +41,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     """Learn whom to treat from FILE, and what that is worth. Roles that are not given are guessed."""
     from ceitr_core.api import analysis
     from ceitr_core.cli.results_folder import ResultsFolder
+    from ceitr_core.detect.defaults import for_scenario, with_defaults
     from ceitr_core.files.reading import paths_of
     from ceitr_core.reporting import output_files
     from ceitr_core.saved.project_file import Project, write_project
@@ -58,7 +59,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     project, cohort, lapsed = start.opened(source, lambda saved: _with_options(saved, options))
     if lapsed:
         warn([Notice("chance_lapsed", lapsed)])
-    project = replace(project, settings=in_currency_of(project.settings, cohort.currency))
+    project = replace(project, settings=with_defaults(project.settings, cohort))
     contents = _contents(project, cohort, options)
     _say_how_it_was_read(project, cohort)
 
@@ -70,7 +71,8 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
             of_report, report = output_files.report_files(findings, source, contents, part_of(progress, first, 1))
             files |= of_report
     if saves_project:
-        about = bool(options["with_data"]), cohort.fingerprint, dict(contents.scenarios), contents.as_plain()
+        pinned = {name: for_scenario(each, cohort, project.settings) for name, each in contents.scenarios}
+        about = bool(options["with_data"]), cohort.fingerprint, pinned, contents.as_plain()
         files[output_files.PROJECT_FILE] = write_project(Project(project.settings, cohort.roles, source, *about))
     word = contents.word and not options["no_report"]  # a project can ask for it too
     notices = folder.write(files, findings, word)
@@ -113,6 +115,11 @@ def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
         roles = replace(
             roles, arms=None, control=roles.treated if chosen["treated"] == roles.control else roles.control
         )
+    if {"lower_is_better", "higher_is_better"} & set(chosen):
+        roles = replace(roles, lower_is_better=None, higher_is_better=None)
+    if set(chosen) & set(EFFECT_ROLES):  # an effect that is named replaces one that was guessed
+        lapsed: Any = {role: None for role in EFFECT_ROLES if role in roles.guessed}
+        roles = replace(roles, **lapsed)
     roles = replace(roles, guessed=tuple(name for name in roles.guessed if name not in chosen))
     stated = with_reference_case(given_in(options, groups.SETTINGS))
     if {"target", "target_means"} & set(stated):  # and so does one way of describing the target
@@ -176,13 +183,12 @@ def _say(findings: "Findings") -> None:
     from ceitr_core.reporting.panels import advice
     from ceitr_core.wording import headline, warnings
 
-    doubts = [notice for notice in findings.warnings if notice.code == "doubtful_covariate" and findings.cohort.movers]
     warn(findings.cautions)
     qualifications = headline.qualifications(findings)
     lines = [
-        *(f"Caution: {warnings.for_readers(notice.message)}" for notice in doubts),
         " ".join(headline.decision(findings)),
         headline.assumptions(findings),
+        *(f"Caution: {warnings.for_readers(notice.message)}" for notice in warnings.limits(findings.cautions)),
         advice.whom(findings),
         qualifications,
         *(answer for answer in _answers(findings) if answer not in qualifications),

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ceitr_core import setting_kinds as kinds
-from ceitr_core.columns.roles import YEARS_PER_UNIT, flag
+from ceitr_core.columns.roles import CHOICES, YEARS_PER_UNIT, flag
 from ceitr_core.common import InputError
 from ceitr_core.settings import DECLARED, Settings, described
 
@@ -36,6 +36,7 @@ MORE_FILES: Options = {
 ROLES: Options = {
     "id": ("COL", "The patient's id; or columns that identify them together, such as site,id."),
     "where": (["COL=VALUE"], "Keep only these rows; repeatable. COL!=VALUE drops them."),
+    "leave_out_blanks": (bool, "Leave out the patients with no arm or follow-up time, however many they are."),
     "missing_codes": (
         ["[COL=]CODE"],
         "Values that mean blank, such as -99 or smoker=9; repeatable. '' if there are none.",
@@ -51,6 +52,7 @@ ROLES: Options = {
         "VALUE",
         "The event column's value for death, unless the coding is plain. Several, such as 1,2, are causes.",
     ),
+    "followed_until": (float, "The years of follow-up of survivors whose time is blank."),
     "progression_time": ("COL", "Time to progression, in the unit of --time."),
     "progression_event": ("COL", "Whether that time ended in progression."),
     "entry_date": ("COL", "The date of entry, for follow-up or bills by the calendar."),
@@ -61,6 +63,12 @@ ROLES: Options = {
     "interval_unit": (_UNIT, "The unit of interval ends, starts and stops."),
     "cost": ("COL", "The cost; alone, a total per patient. '' if the file has none."),
     "cost_parts": ("A,B,...", "Columns that add up to the cost."),
+    "blank_costs": (click.Choice(CHOICES["blank_costs"]), "What a blank part of a cost, or having no bills, means."),
+    "costs_in": (
+        click.Choice(CHOICES["costs_in"]),
+        "What one of the costs' numbers is. Default: as their heading says.",
+    ),
+    "cumulative": (["cost,effect"], "The outcomes that are running totals; '' for neither."),
     "interval_end": ("COL", "Long layout: the end of each row's interval."),
     "start": ("COL", "Billing records: each one's start."),
     "stop": ("COL", "Billing records: each one's end."),
@@ -74,6 +82,8 @@ ROLES: Options = {
     "visit": ("COL", "The visit, with a row per visit."),
     "visit_times": ("0,0.5,...", "The visits' times in years."),
     "eq5d_columns": ("A,B,...", "The five EQ-5D answers of each visit in turn, if their names do not show them."),
+    "eq5d_version": (click.Choice(CHOICES["eq5d_version"]), "The answers have five levels, though none is above 3."),
+    "higher_is_better": (bool, "The effect is a benefit, such as days free of symptoms."),
     "lower_is_better": (bool, "The effect is a harm or a symptom score."),
     "auxiliary": ("A,B,...", "Earlier measures, in order, that help to predict a blank outcome; '' for none."),
     "covariates": ("A,B,...", "Baseline characteristics to adjust for; '' for none."),
@@ -85,7 +95,8 @@ ROLES: Options = {
     "randomised": (bool, "The arm was randomised, in the shares observed: fit no propensity model."),
     "cluster": ("COL", "The site or cluster that was randomised."),
     "trial_period": ("COL", "The period, in a stepped-wedge trial."),
-    "weights": ("COL", "Survey or sampling weights."),
+    "strata": ("COL", "Sites or blocks whose allocation differs, if too many to be a covariate."),
+    "weights": ("COL", "Survey or sampling weights; '' for none."),
     "imputation": ("COL", "The number of the imputation, if the file stacks several; '' for none."),
     "age": ("COL", "Age in years, for the life table."),
     "sex": ("COL", "Sex, for the life table."),
@@ -137,8 +148,8 @@ def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[.
 
 
 def spellings(name: str) -> list[str]:
-    """A reference case can turn ageing on, so that switch has an option to turn it off."""
-    return [flag(name), flag(f"no_{name}")] if name == "age_utility" else [flag(name)]
+    """A reference case can turn ageing on, and a heading can suggest discounting, so these two have a no."""
+    return [flag(name), flag(f"no_{name}")] if name in ("age_utility", "already_discounted") else [flag(name)]
 
 
 def _shape(kind: Any) -> dict[str, Any]:

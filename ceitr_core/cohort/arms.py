@@ -18,6 +18,7 @@ from ceitr_core.files.table import quoted
 
 _MAY_MEAN_CONTROL = re.compile(r"control|ctrl|placebo|untreated|usual", re.IGNORECASE)
 _NOTHING_GIVEN = re.compile(r"obs|observation|none|tau|bsc|best supportive care|wait(ing)? ?list|watchful waiting")
+_ALSO_CONTROL = re.compile(rf"{_NOTHING_GIVEN.pattern}|kontroll\w*|contr[oô]le|controllo|témoins?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +179,9 @@ def _words(level: str) -> str:
 
 def plain_treated(column: str, levels: tuple[str, ...]) -> int:
     keys = [_words(level) for level in levels]
-    named = [names_a_control(key) for key in keys]
-    if named[0] != named[1]:
-        return named.index(False)
+    for is_control in (names_a_control, _ALSO_CONTROL.fullmatch):
+        if (named := [bool(is_control(key)) for key in keys])[0] != named[1]:
+            return named.index(False)
     for treated in (0, 1):
         if keys[treated] in YES and keys[1 - treated] in NO and not _MAY_MEAN_CONTROL.search(column):
             return treated

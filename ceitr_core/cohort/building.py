@@ -1,6 +1,5 @@
 """Putting columns whose roles are settled together as a `Cohort`."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,35 +7,50 @@ import numpy as np
 
 from ceitr_core.cohort import categories
 from ceitr_core.cohort.arms import check_arm_sizes, read_arms
-from ceitr_core.cohort.cohort import Causes, Cohort, Covariates, Ledger, ranks
+from ceitr_core.cohort.cohort import (
+    EVENT_FREE_YEAR,
+    LIFE_YEAR,
+    OTHER_UNIT,
+    QALY,
+    Causes,
+    Cohort,
+    Covariates,
+    Ledger,
+    ranks,
+)
 from ceitr_core.cohort.covariates import read_auxiliary, read_covariates
 from ceitr_core.cohort.currency import read_currency
 from ceitr_core.cohort.imputations import pooled, unstack
 from ceitr_core.cohort.layouts import Outcomes, baseline_covariates
+from ceitr_core.cohort.lost_patients import follow_up_of_survivors, left_out_notices, refuse_losses
 from ceitr_core.cohort.mortality import place_in_table, read_people, with_age_and_sex
 from ceitr_core.cohort.progression import read_progression
 from ceitr_core.cohort.role_checks import checked
 from ceitr_core.cohort.sampling import (
+    chance_doubts,
     read_clusters,
     read_propensity,
     read_weights,
     shares_by_period,
     trial_periods,
-    unused_weight_notices,
+    weight_doubts,
 )
 from ceitr_core.cohort.visit_window import close_visit_window
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.codings import event_notices, read_causes, read_deaths
 from ceitr_core.columns.patients import Patients, identify
 from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
-from ceitr_core.columns.units import PERIOD_NAMES
+from ceitr_core.columns.units import PERIOD_NAMES, which_unit
 from ceitr_core.common import Array, Notice, counted
 from ceitr_core.files.cells import natural_key
 from ceitr_core.files.table import Table, all_columns, quoted
-from ceitr_core.prepare.costing import SUMMED, Priced, named_costs, parts_by_visit, priced_columns
+from ceitr_core.prepare.costing import SUMMED, Priced, money_columns, parts_by_visit, priced_columns
 from ceitr_core.prepare.missing_codes import refuse_codes
+from ceitr_core.prepare.row_layouts import LAST_ROW
 
 _LONGEST_FOLLOW_UP = 120  # years
+SHARE_GIVEN = "share given"
+"""Begins the name of each covariate that stands for `Roles.strata`."""
 
 
 def build_cohort(tables: Sequence[Table], roles: Roles) -> Cohort:
@@ -58,7 +72,8 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     arms = read_arms(everyone, roles)
     priced = priced_columns(roles, all_columns(tables))
     _refuse_missing_codes(everyone, roles, priced)
-    time = _follow_up(everyone, roles)
+    time, ended_notices = follow_up_of_survivors(everyone, roles, _follow_up(everyone, roles))
+    refuse_losses(everyone, roles, arms, time)
     unusable = {"another arm": arms.in_another, "no arm": np.isnan(arms.arm), "no follow-up time": np.isnan(time)}
     period = trial_periods(everyone, roles, arms.arm) if roles.trial_period else None
     if period is not None:
@@ -89,22 +104,25 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     if period is not None:  # arms are compared within periods, so that a trend over time cannot pass for an effect
         covariates = _with_period(covariates, str(roles.trial_period), period[order])
         propensity = chances[order] if len(arms.labels) > 2 else chances[order, 1]
+    if roles.strata:
+        covariates = _with_shares(covariates, patients, roles.strata, arm, arms.labels)
     people = read_people(patients, roles)
     mortality, mortality_notices = (
         place_in_table(roles.life_table, people) if roles.life_table and people else (None, [])
     )
-    currency, currency_notices = read_currency(patients, _money_columns(roles, priced))
+    currency, currency_notices = read_currency(patients, roles, money_columns(roles, priced))
     notices = [
         *currency_notices,
         *mortality_notices,
         *(n for table in tables for n in table.notices),
         *patients.notices,
         *arms.notices,
-        *_left_out_notices(left_out),
+        *left_out_notices(left_out),
+        *ended_notices,
         *window_notices,
         *_harm_notices(roles),
         *event_notices(patients, roles),
-        *unused_weight_notices(tables, roles),
+        *weight_doubts(tables, roles),
     ]
     if added:
         message = (
@@ -115,7 +133,8 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     tailor = (roles.covariates or ()) if roles.tailor is None else roles.tailor
     auxiliary = read_auxiliary(patients, roles)
     used = {*roles.structural_columns(), *priced, *covariates.names, *(auxiliary.names if auxiliary else ())}
-    return Cohort(
+    outcome_columns = [*money_columns(roles, priced), *filter(None, [roles.effect_column])]
+    cohort = Cohort(
         ids=patients.ids,
         given_ids=patients.given_ids(roles.id),
         arm=arm,
@@ -124,7 +143,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         died=died,
         cost=cost,
         effect=effect,
-        effect_unit=_effect_unit(roles),
+        effect_unit=_effect_unit(patients, roles),
         covariates=covariates,
         tailor=tuple(name for name in tailor if name != roles.trial_period),
         modifiers=modifiers,
@@ -137,7 +156,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         description=f"{counted(len(arm), 'patient')}, {_describe_costs(roles, cost)}",
         notices=tuple(dict.fromkeys([*notices, *outcomes.notices, *covariate_notices])),
         left_out=left_out,
-        cost_categories=categories.recorded_totals(patients, priced, roles.visit, outcomes.first_visit),
+        cost_categories=categories.recorded_totals(patients, priced, roles, outcomes.first_visit),
         category_ledgers=categories.ledgers(outcomes, priced),
         column_labels=_column_labels(tables, covariates.names),
         mortality=mortality,
@@ -151,7 +170,19 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         currency=currency,
         auxiliary=auxiliary,
         causes=causes if causes and len(causes.labels) > 1 else None,
+        headings=tuple((column, patients.rows(column).table.heading(column)) for column in outcome_columns),
     )
+    return replace(cohort, notices=(*cohort.notices, *chance_doubts(cohort.known_chances, arm, arms.labels, roles)))
+
+
+def _with_shares(
+    covariates: Covariates, patients: Patients, column: str, arm: Array, arms: Sequence[str]
+) -> Covariates:
+    """Each arm's share of a patient's stratum is all that it says of the arm, however many strata there are."""
+    shares = shares_by_period(np.nan_to_num(patients.labels(column)[0], nan=-1), arm, len(arms))[:, 1:]
+    names = tuple(f"{SHARE_GIVEN} {label} in {column}" for label in arms[1:])
+    levels = (*covariates.levels, *[()] * len(names))
+    return Covariates((*covariates.names, *names), levels, np.column_stack([covariates.values, shares]))
 
 
 def _with_period(covariates: Covariates, name: str, period: Array) -> Covariates:
@@ -178,15 +209,9 @@ def _baseline_visit_left_out(roles: Roles) -> list[str]:
     return [name for name in first_visit if roles.covariates and name not in roles.covariates]
 
 
-def _money_columns(roles: Roles, priced: Priced) -> list[str]:
-    """The costs as they came, not the columns that were worked out from them."""
-    parts = [column for column in priced if column in (roles.cost_parts or ()) and not column.startswith(SUMMED)]
-    return [*parts, *named_costs(roles)]
-
-
 def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Priced) -> None:
     """Look at the columns as they came, not at those that were worked out from them."""
-    money, counts = _money_columns(roles, priced), [name for name in priced if name not in (roles.cost_parts or ())]
+    money, counts = money_columns(roles, priced), [name for name in priced if name not in (roles.cost_parts or ())]
     others = [roles.time, roles.effect, roles.effect_total, roles.utility, *(roles.effect_columns or ())]
     others += [*(roles.utility_columns or ()), *counts]
     for name in roles.covariates or ():
@@ -201,26 +226,17 @@ def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Priced) -> N
         table.refuse(column, table.numbers(column) < 0, "is a negative count", "Correct it, or leave it blank.")
 
 
-def _effect_column(roles: Roles) -> str:
-    """The first column that holds the effect itself; empty for life-years and utilities."""
-    return roles.effect or roles.effect_total or (roles.effect_columns or ("",))[0]
-
-
 def _harm_notices(roles: Roles) -> list[Notice]:
-    name = _effect_column(roles)
-    if roles.lower_is_better:
-        message = f"Lower is better in '{name}', so it counts as a negative effect: a gain is a fall in it."
-        return [Notice("lower_is_better", message)]
-    if vocabulary.names_a_harm(name):
-        message = f"More of '{name}' was taken to be better. If it is a harm or a symptom score, use --lower-is-better."
-        return [Notice("higher_is_better", message)]
-    return []
+    message = f"Lower is better in '{roles.effect_column}', so it counts as a negative effect: a gain is a fall in it."
+    return [Notice("lower_is_better", message)] if roles.lower_is_better else []
 
 
 def _follow_up(patients: Patients, roles: Roles) -> Array:
     if not roles.time:
         return np.full(len(patients), np.inf)
-    time = patients.numbers(roles.time) * YEARS_PER_UNIT[str(roles.time_unit)]
+    if not roles.time_unit:
+        raise which_unit("time_unit", roles.time.removesuffix(LAST_ROW), patients.first_numbers(roles.time))
+    time = patients.numbers(roles.time) * YEARS_PER_UNIT[roles.time_unit]
     patients.refuse(roles.time, time < 0, "is negative", "Follow-up time must be zero or more.")
     problem = f"is over {_LONGEST_FOLLOW_UP} years when read as {roles.time_unit}"
     patients.refuse(roles.time, time > _LONGEST_FOLLOW_UP, problem, "Give its unit with --time-unit, such as days.")
@@ -240,20 +256,17 @@ def _canonical_order(patients: Patients, roles: Roles, arm: Array, time: Array) 
     return np.lexsort(keys[::-1])
 
 
-def _left_out_notices(left_out: Sequence[tuple[str, str]]) -> list[Notice]:
-    notices = []
-    for reason in dict.fromkeys(reason for _, reason in left_out):
-        ids = [patient for patient, why in left_out if why == reason]
-        message = f"Left out {counted(len(ids), 'patient')} with {reason}."
-        notices.append(Notice("patients_left_out", message, quoted(ids, 20)))
-    return notices
-
-
-def _effect_unit(roles: Roles) -> str:
-    name = _effect_column(roles)
-    if roles.utility or roles.utility_columns or re.search("qaly", name, re.IGNORECASE):
-        return "QALY"
-    return "life-year" if not name or re.search(r"life|surv|^lys?(\b|_|\d)", name, re.IGNORECASE) else "unit of effect"
+def _effect_unit(patients: Patients, roles: Roles) -> str:
+    if roles.utility or roles.utility_columns:
+        return QALY
+    if not roles.effect_column or roles.effect_column == roles.time:
+        said = [patients.rows(column).table.heading(column) for column in (roles.time, roles.event) if column]
+        if not roles.effect_column or roles.time_unit == "years":
+            return EVENT_FREE_YEAR if any(map(vocabulary.names_another_endpoint, said)) else LIFE_YEAR
+    heading = patients.rows(roles.effect_column).table.heading(roles.effect_column)
+    return (
+        QALY if vocabulary.names_qalys(heading) else LIFE_YEAR if vocabulary.names_life_years(heading) else OTHER_UNIT
+    )
 
 
 def _describe_costs(roles: Roles, cost: Ledger) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Covariates, Ledger
 from ceitr_core.cohort.layouts import Outcomes
 from ceitr_core.columns.patients import Patients
+from ceitr_core.columns.roles import COST_SCALES, Roles
 from ceitr_core.columns.visits import is_baseline
 from ceitr_core.common import Array
 from ceitr_core.files.cells import value_key
@@ -16,9 +17,7 @@ from ceitr_core.prepare.costing import Priced, parts_by_visit
 _KEEP = "row is kept"  # a table drops the rows that are wholly blank
 
 
-def recorded_totals(
-    patients: Patients, priced: Priced, visit: str | None, first_visit: str | None
-) -> Covariates | None:
+def recorded_totals(patients: Patients, priced: Priced, roles: Roles, first_visit: str | None) -> Covariates | None:
     """Each patient's recorded cost in each category, after baseline; NaN if none is recorded."""
     later = {column: entry for column, entry in priced.items() if not entry.is_baseline}
     names = tuple(dict.fromkeys(item.category for item in later.values()))
@@ -27,10 +26,12 @@ def recorded_totals(
         rows = patients.rows(column)
         amounts = price * rows.table.numbers(column)
         counted_here = (rows.patient >= 0) & ~np.isnan(amounts)
-        if visit and first_visit and visit in rows.table.columns:
+        if (visit := roles.visit) and first_visit and visit in rows.table.columns:
             counted_here &= ~rows.table.holds(visit, {value_key(first_visit)})
-        np.add.at(totals[:, names.index(category)], rows.patient[counted_here], amounts[counted_here])
+        combine = np.maximum if "cost" in (roles.cumulative or ()) else np.add
+        combine.at(totals[:, names.index(category)], rows.patient[counted_here], amounts[counted_here])
         recorded[rows.patient[counted_here], names.index(category)] = 1
+    totals *= COST_SCALES[roles.costs_in or "units"]
     return Covariates(names, ((),) * len(names), np.where(recorded, totals, np.nan)) if names else None
 
 

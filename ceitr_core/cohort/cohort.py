@@ -18,6 +18,9 @@ from ceitr_core.files.cells import natural_key
 TIME_TOLERANCE = 1e-7
 """Years (three seconds) within which two times are the same; unit conversions are not exact."""
 
+QALY, LIFE_YEAR, EVENT_FREE_YEAR, OTHER_UNIT = "QALY", "life-year", "event-free year", "unit of effect"
+"""The units of effect that the data can imply."""
+
 
 def ranks(labels: Sequence[str]) -> Array:
     """Each arm's place in the order of the labels. Random choices follow it, so that the reference arm moves none."""
@@ -156,7 +159,9 @@ class Cohort:
     category_ledgers: tuple[tuple[str, Ledger], ...] = ()
     column_labels: tuple[tuple[str, str], ...] = ()  # the file's own, by covariate
     mortality: Mortality | None = None
-    movers: tuple[str, ...] = ()  # those of `doubted` whose adjustment moves the answer
+    other_reading: "Cohort | None" = None  # with those of `doubted` that this one lacks, and without the rest
+    strata: tuple[str, ...] = ()  # covariates that predict the arm, although it was said to be randomised
+    headings: tuple[tuple[str, str], ...] = ()  # all that the file says of each column of costs or effects
     progression: Progression | None = None
     summed_from: tuple[tuple[str, tuple[tuple[str, float], ...]], ...] = ()  # a covariate's columns, and their prices
     people: People | None = None
@@ -220,7 +225,8 @@ class Cohort:
 
     @property
     def randomised(self) -> bool:
-        return bool(self.roles.randomised)
+        """Whether everyone had the same chances."""
+        return bool(self.roles.randomised) and not self.strata
 
     @property
     def weights(self) -> Array:

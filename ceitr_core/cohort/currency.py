@@ -1,44 +1,115 @@
-"""The currency that a file's costs are typed in."""
+"""The currency that a file's costs are in. Two currencies are never added."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ceitr_core.columns.patients import Patients
-from ceitr_core.common import Notice, counted, listed
+from ceitr_core.columns.roles import Roles
+from ceitr_core.columns.vocabulary import spaced
+from ceitr_core.common import InputError, Notice, counted, doubt, listed
 from ceitr_core.files.cells import currency_in, is_accounting_zero
 from ceitr_core.files.table import Table, quoted
 
-_IN_HEADING = re.compile(r"[A-Z]{0,2}\$|[€£¥₹₩]|(?<![A-Z])[A-Z]{3}(?![A-Z])")
-_ILLNESSES = ("CHF", "CAD", "AUD")  # cost_chf is as likely to be the cost of heart failure
+_SIGN = re.compile(r"(?<![A-Za-z])[A-Z]{1,2}\$|[$€£¥₹₩₺₪฿円元]")
+_WORDS = {
+    **dict.fromkeys(("pound", "pounds", "sterling"), "£"),
+    **dict.fromkeys(("euro", "euros", "teur"), "€"),
+    **dict.fromkeys(("dollar", "dollars"), "$"),
+    **dict.fromkeys(("kr", "krona", "kronor", "krone", "kroner"), "kr"),
+    **{"yen": "¥", "yuan": "CNY", "rupees": "₹", "francs": "CHF", "pesos": "pesos", "zloty": "zł", "baht": "฿"},
+}
+_CODES = (
+    *("rs", "ksh", "kes", "ngn", "naira", "taka", "bdt", "pkr", "idr", "rupiah", "vnd", "myr", "egp"),
+    *("aed", "ugx", "tzs", "ghs", "etb", "clp", "rub", "twd", "isk"),
+)
+_WORDS |= {code: code.upper() if len(code) < 4 else code for code in _CODES}
+_CLINICAL = ("chf", "cad", "aud", "inr")  # cost_chf is as likely to be the cost of heart failure
+_SPELLINGS = ({"kr", "SEK"}, {"kr", "NOK"}, {"kr", "DKK"}, {"A$", "AU$", "AUD"}, {"C$", "CA$", "CAD"})
 
 
-def read_currency(patients: Patients, columns: Sequence[str]) -> tuple[str, list[Notice]]:
-    """The commonest sign in the cells of these columns or, failing that, the one in their headings; or ''."""
-    cells, first_seen, dashes, headings = Counter[str](), dict[str, str](), Counter[str](), set[str]()
+def currency_named(text: str) -> str:
+    """The sign of the currency that a label such as 'GBP' or 'euros' names; or else the label."""
+    return _WORDS.get(text.strip().casefold()) or currency_in(text.upper()) or text.strip()
+
+
+def read_currency(patients: Patients, roles: Roles, columns: Sequence[str]) -> tuple[str, list[Notice]]:
+    """The sign in these columns' cells or formats or else in their headings, or in a column of currencies; or ''."""
+    cells, places, dashes, notices = Counter[str](), dict[str, str](), Counter[str](), []
     for column in columns:
         table = patients.rows(column, prefer_costs=True).table
-        headings |= _in_heading(table, column)
-        if table.frame[column].dtype.kind in "fiub" or not currency_in(" ".join(table.text(column)[1])):
-            continue
-        for text, count in table.counted_texts(column):
-            if sign := currency_in(text):
-                if sign not in cells:
-                    first_seen[sign] = f"row {table.row_of(column, text)} of '{column}'"
-                cells[sign] += count
-                dashes[column] += count * is_accounting_zero(text)
-    notices = []
+        own = Counter(table.currencies.get(column, {}))
+        for text, count in _signed_texts(table, column):
+            if (sign := currency_in(text)) not in places:
+                places[sign] = f"first in row {table.row_of(column, text)} of '{column}'"
+            own[sign] += count
+            dashes[column] += count * is_accounting_zero(text)
+        # A workbook may format every amount with its own computer's sign, so a heading counts as well.
+        own.update({sign: 1 for sign in _in_heading(table, column) if not (own and sign == "$") and sign not in own})
+        places = dict.fromkeys(own, f"in '{column}'") | places
+        cells += own
+        notices += _mistyped(table, column)
+    for column, signs in _currency_columns(patients):
+        places, cells = (
+            dict.fromkeys(signs, f"in '{column}'") | places,
+            cells + (signs if len(signs) > 1 or not cells else Counter()),
+        )
     if zeros := dashes.total():
         message = f"A currency sign with a dash was read as zero, in {counted(zeros, 'cell')} of {quoted(+dashes)}."
         notices.append(Notice("accounting_zero", f"{message} If it means that the cost is unknown, leave it blank."))
-    if len(cells) > 1:
-        found = listed(f"{sign} in {counted(n, 'cell')} (first in {first_seen[sign]})" for sign, n in cells.items())
-        message = f"The costs have more than one currency sign: {found}. They were added as they stand."
-        notices.append(Notice("mixed_currencies", f"{message} If the currencies differ, convert them to one."))
-    return cells.most_common(1)[0][0] if cells else headings.pop() if len(headings) == 1 else "", notices
+    if len(cells) > 1 and not any(set(cells) <= alike for alike in _SPELLINGS):
+        found = listed(f"{sign} ({places[sign]})" for sign in cells)
+        message = f"The costs are in more than one currency: {found}. Convert them to one in the file."
+        notices.append(doubt("mixed_currencies", message))
+    return cells.most_common(1)[0][0] if cells else "", notices
+
+
+def _signed_texts(table: Table, column: str) -> Iterator[tuple[str, int]]:
+    if table.frame[column].dtype.kind not in "fiub" and currency_in(" ".join(table.text(column)[1])):
+        yield from (pair for pair in table.counted_texts(column) if currency_in(pair[0]))
 
 
 def _in_heading(table: Table, column: str) -> set[str]:
-    """As in 'Cost (£)' or 'cost_eur', or in the column's label or unit."""
-    heading = " ".join([column, table.labels.get(column) or "", table.units.get(column) or ""]).upper()
-    return {sign for word in _IN_HEADING.findall(heading) if word not in _ILLNESSES and (sign := currency_in(word))}
+    """As in 'Cost (£)', 'cost_eur' or 'cost_yen', or in the column's label or unit."""
+    heading = table.heading(column)
+    words = [
+        re.sub(r"^[km](?=...$)", "", word) if word[1:] in ("eur", "usd", "gbp", "sek") else word
+        for word in spaced(heading).split()
+    ]
+    codes = [word.upper() for word in words if len(word) == 3 and word not in _CLINICAL]
+    codes += re.findall(r"\((CHF|CAD|AUD|INR)\)", heading)
+    found = {currency_in(each) for each in (*_SIGN.findall(heading), *codes)} | {_WORDS.get(word, "") for word in words}
+    return found - {""} - ({"$"} if len(found - {""}) > 1 else set())
+
+
+def _holds_currencies(table: Table, column: str) -> bool:
+    if re.fullmatch(r"(cost )?(currency|ccy)( code)?", spaced(column)):
+        return True
+    texts = [text.casefold() for text in table.text(column)[1][:20]] if table.frame[column].dtype.kind == "O" else []
+    is_currency = (
+        text in _WORDS or (len(text) <= 3 and text[-1] not in "0123456789-" and currency_in(text.upper()))
+        for text in texts
+    )
+    return bool(set(texts) - {*_CLINICAL, "rs"}) and all(is_currency)
+
+
+def _currency_columns(patients: Patients) -> Iterator[tuple[str, Counter[str]]]:
+    for rows in patients.files:
+        for column in rows.table.columns:
+            if _holds_currencies(rows.table, column):
+                signs = Counter[str]()
+                for text, count in rows.table.counted_texts(column, rows.patient >= 0):
+                    signs[currency_named(text)] += count
+                yield column, signs
+
+
+def _mistyped(table: Table, column: str) -> list[Notice]:
+    """A doubt, and not an error, only so that it is asked with the rest."""
+    try:
+        fix = "If those are thousands, write them like the others; if not, drop a decimal."
+        table.refuse(column, table.mistyped_thousands(column), "has a decimal mark where others mark thousands", fix)
+    except InputError as error:
+        return [
+            doubt("mistyped_thousands", f"A cost in '{column}' may be a thousand times too small.", private=str(error))
+        ]
+    return []

@@ -1,5 +1,6 @@
 """Each layout of costs and effects, read into a `Ledger`."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -7,15 +8,16 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Ledger
 from ceitr_core.columns.patients import Patients, Rows
-from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
-from ceitr_core.columns.units import UNIT_ADVICE, check_units
+from ceitr_core.columns.roles import COST_SCALES, YEARS_PER_UNIT, Roles
+from ceitr_core.columns.units import UNIT_ADVICE, check_units, which_unit
 from ceitr_core.columns.visits import evenly_numbered, is_baseline, times_in
-from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted, listed
+from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted, doubt, listed
 from ceitr_core.files import limits
 from ceitr_core.files.cells import are_strays, natural_key, value_key
 from ceitr_core.files.table import quoted
 
 _UTILITY_LIMIT = 2.0
+_STAGES = (r"mid|interim|during|early", r"post|end|eot|discharge|after", r"follow|fu\b|final|last|late")
 _FEWER_INTERVALS = "Sum the outcomes over longer periods."
 
 
@@ -45,8 +47,10 @@ class Outcomes:
         if not self.roles.has_costs:
             return self._no_costs()
         if self.roles.cost_columns:
-            return self._wide(self.roles.cost_columns, "cost")
-        return self._by_row(self.roles.cost or "", "cost")
+            ledger = self._wide(self.roles.cost_columns, "cost")
+        else:
+            ledger = self._by_row(self.roles.cost or "", "cost")
+        return replace(ledger, amount=ledger.amount * COST_SCALES[self.roles.costs_in or "units"])
 
     def _no_costs(self) -> Ledger:
         message = (
@@ -144,6 +148,8 @@ class Outcomes:
         values, used = rows.table.numbers(column), rows.patient >= 0
         rows.table.refuse(column, used & np.isnan(values), "is blank", "Give every row its time.")
         rows.table.refuse(column, used & (values < 0), "is negative", "Count time from the start of follow-up.")
+        if not self.roles.interval_unit:
+            raise which_unit("interval_unit", self.roles.stop or column, values)
         return values
 
     @property
@@ -180,7 +186,8 @@ class Outcomes:
     def _grid(self, rows: Rows, column: str, timing: str, period: Array, periods: int) -> Array:
         """Rows as a (patients, periods) matrix, NaN where there is no row."""
         used = rows.patient >= 0
-        fix = "Keep one row for each patient and time, adding up costs that belong together."
+        fix = "Keep one row for each patient and time, adding up costs that belong together. If the rows are "
+        fix += "bills, name --start and --stop, which may be the same column."
         repeated = _repeats(rows.patient.astype(np.int64) * periods + period, used)
         if repeated.any():
             who = quoted([self.patients.ids[rows.patient[repeated.argmax()]]])
@@ -218,7 +225,7 @@ class Outcomes:
         numbers, unreadable = rows.table.try_numbers(timing)
         if unreadable.any():
             keys = [value_key(text) for text in texts]
-            stated = dict(zip(keys, times_in(keys) or [not is_baseline(key) for key in keys], strict=True))
+            stated = dict(zip(keys, times_in(keys) or self._stages(timing, keys), strict=True))
             order = sorted(set(keys), key=lambda key: (stated[key], natural_key(key)))
             numbers = np.array([*map(order.index, keys), np.nan])[codes]
             message = f"The visits in column '{timing}' were taken in this order: {quoted(order, 20)}."
@@ -235,6 +242,25 @@ class Outcomes:
         self.baseline[baseline_name(column)] = grid[:, 0]
         self.first_visit = texts[codes[np.argmax(numbers == visits[0])]]
         return grid
+
+    def _stages(self, column: str, labels: list[str]) -> list[int]:
+        """The order of visits whose labels state no time: baseline, any with a number, and then by their words."""
+
+        def stage(label: str) -> int:
+            if is_baseline(label) or re.search(r"\d", label) or self.roles.unquestioned:
+                return int(not is_baseline(label))
+            return next((2 + place for place, words in enumerate(_STAGES) if re.search(words, label)), 1)
+
+        stages = [stage(label) for label in labels]
+        unordered = [
+            label
+            for label, own in dict(zip(labels, stages, strict=True)).items()
+            if own and not re.search(r"\d", label) and len({*np.array(labels)[np.equal(stages, own)]}) > 1
+        ]
+        if unordered:
+            message = f"Column '{column}' does not show when {quoted(unordered)} came. Number the visits in the file."
+            self.notices.append(doubt("visits_unordered", message))
+        return stages
 
     def _area_under_utility(self) -> Ledger:
         """Straight lines between visits, and from the last visit to zero at death."""
@@ -268,6 +294,8 @@ class Outcomes:
 
     def _periods(self, grid: Array, boundaries: Array, column: str, outcome: str) -> Ledger:
         """Keep the periods that began within follow-up; whatever the file says of later ones is unobserved."""
+        if outcome in (self.roles.cumulative or ()):
+            grid = np.diff(grid, prepend=0.0)
         if outcome == "cost":
             check_units(grid, boundaries, self.time, self.roles, column)
         begun = self.time[:, None] > boundaries[:-1] + TIME_TOLERANCE
@@ -296,8 +324,13 @@ class Outcomes:
         late = start > end + TIME_TOLERANCE
         affected = np.bincount(patient[late & died & (amount != 0)], minlength=len(self.time)) > 0
         self._report_after_death(affected, column, outcome)
-        if unbilled := len(self.time) - len(np.unique(patient)):
-            message = f"{counted(unbilled, 'patient')} had no billing record, which was read as no {outcome}."
+        unbilled = np.setdiff1d(np.arange(len(self.time)), patient)
+        if len(unbilled) and roles.blank_costs == "missing":
+            gaps = unbilled, np.zeros(len(unbilled)), self.time[unbilled], np.full(len(unbilled), np.nan)
+            patient, start, stop, amount = map(np.append, (patient, start, stop, amount), gaps)
+            end, died, late = self.time[patient], self.died[patient], np.append(late, np.zeros(len(unbilled), bool))
+        elif len(unbilled):
+            message = f"{counted(len(unbilled), 'patient')} had no billing record, which was read as no {outcome}."
             self.notices.append(Notice("no_records", message))
         start, stop = (np.where(died, np.minimum(times, end), times) for times in (start, stop))
         order = np.lexsort((amount, stop, start, patient))

@@ -6,7 +6,7 @@ from typing import Any
 
 from ceitr_core.cohort.layouts import baseline_covariates, baseline_name
 from ceitr_core.columns import vocabulary
-from ceitr_core.columns.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, YEARS_PER_UNIT, Roles, flag
+from ceitr_core.columns.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, Roles, flag
 from ceitr_core.columns.visits import is_baseline, times_in
 from ceitr_core.common import STAND_IN, ChoiceNeeded, InputError
 from ceitr_core.files.table import quoted
@@ -44,20 +44,18 @@ def _check_complete(roles: Roles, columns: list[str]) -> None:
     if roles.cost is None and not roles.cost_columns:
         if counts := [column for column in columns if vocabulary.counts_resources(column)]:
             raise need("cost", "the cost", f", or price counts such as {quoted(counts, 3)} with --unit-costs")
-        raise need("cost", "the cost", ", a column per period with --cost-columns, or --cost '' if there is none")
+        raise need(
+            "cost",
+            "the cost",
+            ", or a column per period with --cost-columns. If there is none, use --cost '' and "
+            "give the treatment's price with --extra-cost",
+        )
     if roles.time and not roles.event:
         raise need(
             "event", f"whether follow-up in '{roles.time}' ended in death", " (or, for no follow-up, use --time '')"
         )
     if roles.event and not roles.time:
         raise need("time", f"the follow-up time that goes with '{roles.event}'")
-    if roles.time and not roles.time_unit:
-        raise ChoiceNeeded(
-            f"In what unit is the follow-up in column '{roles.time}'? Its name does not say, and its values do not "
-            "look like years. Give the unit with --time-unit.",
-            "time_unit",
-            YEARS_PER_UNIT,
-        )
     if bool(roles.progression_time) != bool(roles.progression_event):
         if roles.progression_time:
             raise need("progression_event", f"whether the time in '{roles.progression_time}' ended in progression")
@@ -74,7 +72,8 @@ def _check_complete(roles: Roles, columns: list[str]) -> None:
         raise need(
             "effect",
             "the health effect",
-            ", or give --time and --event, or the --entry-date and so on, to use life-years",
+            ". Unless it is QALYs, give --wtp for one unit of it, and --higher-is-better or --lower-is-better. For "
+            "life-years, give --time and --event, or the --entry-date and so on",
         )
     if roles.layout in ("long", "billing", "visits") and not roles.id:
         raise need("id", "the patient's id")

@@ -1,5 +1,6 @@
 """How patients came into the study and its arms: sampling weights, clusters and known chances of treatment."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,11 +10,13 @@ from ceitr_core.columns import vocabulary
 from ceitr_core.columns.dates import date_order, day_numbers, is_date
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles
-from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
+from ceitr_core.common import Answer, Array, ChoiceNeeded, InputError, Notice, counted, doubt
 from ceitr_core.files import limits
-from ceitr_core.files.table import Table, all_columns, quoted
+from ceitr_core.files.table import Table, quoted
 
 _MOST_STEPS = 40
+_OF_A_BODY = re.compile(r"\b(kg|g|lbs?|body|birth|loss|gain|change|tumou?r|cost|drg|wtp)\b")
+_BEYOND_CHANCE = 4.0  # standard errors
 _ROUNDING = 0.045  # eight chances, each to two decimals
 
 
@@ -75,24 +78,51 @@ def read_weights(patients: Patients, roles: Roles) -> Array | None:
 
 
 def _too_varied_for_a_body(table: Table, column: str) -> bool:
-    if vocabulary.spaced(column) not in ("weight", "weights", "wt"):
+    name = vocabulary.spaced(column)
+    if not re.search(r"\b(wt|wgt|wght|weights?\b|gewicht|poids|peso\b)|(wt|wgt)\b", name) or _OF_A_BODY.search(name):
         return False
     values = table.try_numbers(column)[0]
-    values = values[values > 0]
-    return len(values) > 0 and bool(values.std() > 0.5 * values.mean())
+    values = values[~np.isnan(values)]
+    return len(values) > 0 and bool(
+        (values > 0).mean() > 0.9 and values.min() >= 0 and values.std() > 0.5 * values.mean()
+    )
 
 
-def unused_weight_notices(tables: Sequence[Table], roles: Roles) -> list[Notice]:
-    """Weights change whom the result is about, so they are pointed out but never guessed."""
-    names = vocabulary.candidates("weights", all_columns(tables))
-    names += [column for table in tables for column in table.columns if _too_varied_for_a_body(table, column)]
-    if roles.weights or not names:
+def weight_doubts(tables: Sequence[Table], roles: Roles) -> list[Notice]:
+    """Weights change whom the result is about, so they are never guessed."""
+    taken = {*roles.structural_columns(), *(roles.confirm_baseline or ())}
+    names = [
+        column
+        for table in (tables if roles.weights is None else ())
+        for column in table.columns
+        if vocabulary.candidates("weights", [column, table.labels.get(column, "")])
+        or _too_varied_for_a_body(table, column)
+        if column not in taken and len(table.text(column)[1]) > 1
+    ]
+    if not names:
         return []
     message = (
-        f"Column {quoted(names[:1])} is named like a sampling weight, but the patients were not weighted. The "
-        "results describe this sample, not the population behind it. To weight them, name it with --weights."
+        f"Is {quoted(names, 3)} a sampling weight? To get results for the population that the sample stands for, name "
+        "it with --weights. For these patients as they are, use --weights ''."
     )
-    return [Notice("weights_unused", message)]
+    answers = [Answer(f"Weight by {name}", weights=name) for name in names[:3]]
+    return [doubt("weights_unused", message, *answers, Answer("Do not weight", weights=""))]
+
+
+def chance_doubts(chances: Array | None, arm: Array, arms: tuple[str, ...], roles: Roles) -> list[Notice]:
+    """Stated chances of each arm, shape (patients, arms), that the arms' sizes contradict."""
+    if chances is None or roles.cluster:
+        return []
+    got = np.eye(len(arms))[arm]
+    surprise = np.abs((got - chances).sum(axis=0)) / np.sqrt((chances * (1 - chances)).sum(axis=0))
+    if surprise.max() <= _BEYOND_CHANCE:
+        return []
+    odd = int(np.flatnonzero(surprise > _BEYOND_CHANCE)[-1])
+    message = (
+        f"The given probability of arm '{arms[odd]}' averages {chances[:, odd].mean():.0%}, but "
+        f"{got[:, odd].mean():.0%} of patients got it. Correct --propensity, or have it estimated with --propensity ''."
+    )
+    return [doubt("propensity_mismatch", message, Answer("Estimate it from the data", propensity=""))]
 
 
 def period_numbers(patients: Patients, column: str) -> Array:

@@ -13,7 +13,7 @@ MIN_FOLLOWED_SHARE = 0.1
 """A horizon is supported while the chance of staying uncensored to it is at least this, in every arm."""
 
 _ROUND_WIDTHS = np.array([1 / 52, 1 / 12, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0])
-_CALENDAR_SLACK = 0.015  # twelve 30-day months, or a 365-day year, count as a year
+CALENDAR_SLACK = 0.015  # twelve 30-day months, or a 365-day year, count as a year
 
 
 def recorded_boundaries(cohort: Cohort) -> Array | None:
@@ -70,7 +70,7 @@ def partition_edges(cohort: Cohort, horizon: float | None, width: float | None) 
     horizon = horizon or supported_horizon(cohort) or 1.0
     if boundaries is not None:
         horizon = _within_records(cohort, boundaries, horizon)
-    elif cohort.has_totals and cohort.has_follow_up and 0 < horizon / cohort.time.max() - 1 < _CALENDAR_SLACK:
+    elif cohort.has_totals and cohort.has_follow_up and 0 < horizon / cohort.time.max() - 1 < CALENDAR_SLACK:
         horizon = float(cohort.time.max())
     if cohort.untimed:
         return np.array([0.0, horizon])
@@ -100,7 +100,7 @@ def _round_width(span: float) -> float:
 def _nearest(boundaries: Array, time: float) -> float | None:
     """The recorded boundary that `time` means, if any."""
     nearest = boundaries[1 + np.abs(boundaries[1:] - time).argmin()]
-    slack = min(_CALENDAR_SLACK * time, 0.25 * np.diff(boundaries).min())
+    slack = min(CALENDAR_SLACK * time, 0.25 * np.diff(boundaries).min())
     return float(nearest) if abs(nearest - time) <= slack else None
 
 

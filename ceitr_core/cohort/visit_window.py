@@ -3,6 +3,7 @@
 import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE
+from ceitr_core.cohort.timeline import CALENDAR_SLACK
 from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
 from ceitr_core.common import Array, Notice, counted
 
@@ -37,6 +38,15 @@ def planned_end(survivors: Array) -> float | None:
     return planned if crowded and on_time.mean() >= 1 / 3 else None
 
 
+def _by_the_calendar(time: Array, died: Array) -> Array:
+    """A study that ends on day 365, 360 or 180 is one of a year or of six months, though those are a little longer."""
+    if not np.isfinite(last := time.max()):
+        return time
+    planned, ended = np.ceil(last * 12 - TIME_TOLERANCE) / 12, ~died & (time >= last - TIME_TOLERANCE)
+    by_design = ended.sum() >= 3 and planned - last <= CALENDAR_SLACK * min(planned, 2.0)
+    return np.where(ended, planned, time) if by_design and planned - last > TIME_TOLERANCE else time
+
+
 def close_visit_window(time: Array, died: Array, roles: Roles) -> tuple[Array, list[Notice]]:
     """Follow-up in years, with last visits that were on time moved to the planned time.
 
@@ -44,7 +54,7 @@ def close_visit_window(time: Array, died: Array, roles: Roles) -> tuple[Array, l
     """
     planned = None if roles.layout == "billing" else planned_end(time[~died])
     if planned is None:
-        return time, []
+        return time if roles.unquestioned else _by_the_calendar(time, died), []
     on_time = ~died & (np.abs(time - planned) <= _window(planned))
     first, last = time[on_time].min() / _DAY, time[on_time].max() / _DAY
     one_day = round(first) == round(last)

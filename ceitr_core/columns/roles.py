@@ -14,6 +14,7 @@ YEARS_PER_UNIT = {"years": 1.0, "quarters": 0.25, "months": 1 / 12, "weeks": 7 /
 SINGLE_COLUMNS = (
     *("id", "treatment", "time", "event", "cost", "interval_end", "start", "stop"),
     *("effect", "effect_total", "utility", "visit", "cluster", "trial_period", "weights", "imputation"),
+    "strata",
     *("progression_time", "progression_event"),
 )
 OUTCOME_FAMILIES = ("cost_columns", "effect_columns", "utility_columns")
@@ -23,6 +24,14 @@ EFFECT_ROLES = ("effect", "effect_total", "effect_columns", "utility", "utility_
 COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
 
 ALL_ARMS = ALL_COLUMNS = "all"
+COST_SCALES = {"units": 1.0, "thousands": 1e3, "millions": 1e6}
+CHOICES = {
+    **dict.fromkeys(("time_unit", "interval_unit"), tuple(YEARS_PER_UNIT)),
+    "costs_in": tuple(COST_SCALES),
+    "blank_costs": ("zero", "missing"),
+    "eq5d_version": ("5L",),
+}
+"""The roles that take one of a few words."""
 
 Layout = Literal["long", "wide", "billing", "visits", "totals"]
 LifeTableRow = tuple[float, float | None, float | None]
@@ -48,6 +57,7 @@ class Roles:
     id: str | None = None
     join: tuple[str, ...] | None = None  # the names of the files that were joined
     where: tuple[str, ...] | None = None
+    leave_out_blanks: bool | None = None  # patients with no arm or follow-up time, however many
     missing_codes: tuple[str, ...] | None = None
     real_values: tuple[str, ...] | None = None
     treatment: str | None = None
@@ -57,6 +67,7 @@ class Roles:
     time: str | None = None
     event: str | None = None
     died: str | None = None
+    followed_until: float | None = None  # years, for survivors whose time is blank
     progression_time: str | None = None
     progression_event: str | None = None
     entry_date: str | None = None
@@ -68,6 +79,9 @@ class Roles:
     cost: str | None = None
     cost_parts: tuple[str, ...] | None = None
     unit_costs: tuple[tuple[str, float], ...] | None = None
+    blank_costs: str | None = None
+    costs_in: str | None = None
+    cumulative: tuple[str, ...] | None = None  # those of "cost" and "effect" that are running totals
     interval_end: str | None = None
     start: str | None = None
     stop: str | None = None
@@ -82,7 +96,9 @@ class Roles:
     visit_times: tuple[float, ...] | None = None
     eq5d_columns: tuple[str, ...] | None = None
     value_set: tuple[tuple[str, float], ...] | None = None
+    eq5d_version: str | None = None
     lower_is_better: bool | None = None
+    higher_is_better: bool | None = None
     auxiliary: tuple[str, ...] | None = None  # earlier measures of an outcome, in order of time
     covariates: tuple[str, ...] | None = None
     confirm_baseline: tuple[str, ...] | None = None  # covariates that the user vouches for; or just ALL_COLUMNS
@@ -93,6 +109,7 @@ class Roles:
     randomised: bool | None = None
     cluster: str | None = None
     trial_period: str | None = None
+    strata: str | None = None
     weights: str | None = None
     imputation: str | None = None
     life_table: tuple[LifeTableRow, ...] | None = None
@@ -112,7 +129,7 @@ class Roles:
             object.__setattr__(self, "where", [f"{column}={value}" for column, value in self.where.items()])
         elif isinstance(self.where, str):  # one condition, whose value may hold a comma
             object.__setattr__(self, "where", [self.where])
-        for name in ("missing_codes", "real_values"):
+        for name in ("missing_codes", "real_values", "cumulative"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _codes(value))
         for name in ("id", "treatment", "died"):
@@ -174,10 +191,16 @@ class Roles:
         for name in (*SINGLE_COLUMNS, *DATE_ROLES, "age", "sex"):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{flag(name)} must be the name of one column.")
-        for name in ("time_unit", "interval_unit"):
-            if getattr(self, name) not in (None, *YEARS_PER_UNIT):
-                raise InputError(f"{flag(name)} must be one of {', '.join(YEARS_PER_UNIT)}.")
-        for name in ("randomised", "lower_is_better", "unquestioned"):
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"{flag(name)} must be one of {', '.join(choices)}.")
+        if not set(self.cumulative or ()) <= {"cost", "effect"}:
+            raise InputError("--cumulative must be cost, effect, both with a comma between, or '' for neither.")
+        if self.followed_until is not None and not 0 < self.followed_until <= 120:
+            raise InputError(f"--followed-until is in years, above 0 and at most 120; it is {self.followed_until}.")
+        if self.lower_is_better and self.higher_is_better:
+            raise InputError("Give only one of --lower-is-better and --higher-is-better.")
+        for name in ("randomised", "lower_is_better", "higher_is_better", "leave_out_blanks", "unquestioned"):
             if not isinstance(value := getattr(self, name), bool | None):
                 raise InputError(f"{flag(name)} must be true or false; it is {value}.")
             object.__setattr__(self, name, value or None)  # never guessed, so False needs no record
@@ -213,6 +236,11 @@ class Roles:
     @property
     def has_costs(self) -> bool:
         return bool(self.cost or self.cost_columns)
+
+    @property
+    def effect_column(self) -> str:
+        """The first column that holds the effect itself; empty for life-years and utilities."""
+        return self.effect or self.effect_total or (self.effect_columns or ("",))[0]
 
     def structural_columns(self) -> dict[str, str]:
         """Each column that has a role other than covariate, with that role."""

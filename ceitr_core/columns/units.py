@@ -1,24 +1,22 @@
 """Telling from the data whether follow-up and cost periods are in the units claimed."""
 
 from collections.abc import Mapping
-from enum import Enum, auto
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles
+from ceitr_core.columns.roles import YEARS_PER_UNIT, Roles, flag
 from ceitr_core.columns.visits import UNIT_WORDS, name_words, visit_in
-from ceitr_core.common import Array, InputError
+from ceitr_core.common import Array, ChoiceNeeded, InputError
 from ceitr_core.files.table import Table
 
 Key = TypeVar("Key")
 
 UNIT_ADVICE = "Check --time-unit, and --interval-unit or --period."
 PERIOD_NAMES = {1.0: "yearly", 0.5: "half-yearly", 0.25: "quarterly", 1 / 12: "monthly", 7 / 365.25: "weekly"}
-_LONGEST_UNASKED = 20.5  # years; a longer follow-up with no unit is as likely to be in months or weeks
-_MONTHS_OF_A_TRIAL = np.array([3.0, 6.0, 9.0, 12.0, 18.0])
-_OLDEST = 110
+_MOST_MONTHS = 150
+_LEAST_UTILITY = 0.15  # were a time in months, its QALYs would be at most a twelfth of it
 
 
 def unit_in_name(column: str | None) -> str | None:
@@ -33,14 +31,6 @@ def stated_unit(table: Table, column: str) -> str | None:
     """The unit of time that the file stores for a column, or else that its name or label gives."""
     sources = (table.units.get(column), column, table.labels.get(column))
     return next(filter(None, map(unit_in_name, sources)), None)
-
-
-class Years(Enum):
-    """What the data say of reading a follow-up that states no unit as years."""
-
-    LIKELY = auto()
-    DOUBTFUL = auto()  # as long as trials often last in months
-    UNLIKELY = auto()
 
 
 def horizon_fits(horizon: float | None, longest: float) -> bool:
@@ -58,29 +48,29 @@ def far_beyond_the_rest(time: Array) -> Array:
     return np.zeros(len(time), dtype=bool)
 
 
-def in_years(
-    time: Array, age: Array | None, qalys: Array | None, recorded_years: float | None, horizon: float | None
-) -> Years:
-    """Each array has a value per patient.
+def confirms_years(time: Array, qalys: Array | None, recorded_years: float | None, horizon: float | None) -> bool:
+    """Whether anything shows that a time with no stated unit is in years. Each array has a value per patient.
 
     Args:
         recorded_years: The end of the last period of costs, if the file or the user gave its unit.
     """
-    known = time > 0
+    known = (time > 0) & ~far_beyond_the_rest(time)
     if not known.any():
-        return Years.LIKELY
+        return True
+    if qalys is not None and (both := known & (qalys > 0)).any():
+        return bool(np.median(qalys[both] / time[both]) > _LEAST_UTILITY)
     longest = time[known].max()
-    if qalys is not None and (both := known & ~np.isnan(qalys)).any():  # in months, QALYs are at most a twelfth of it
-        if np.median(qalys[both] / time[both]) > 0.15:
-            return Years.LIKELY
-        return Years.DOUBTFUL if horizon_fits(horizon, longest) else Years.UNLIKELY
-    if (recorded_years is not None and longest <= 3 * recorded_years) or horizon_fits(horizon, longest):
-        return Years.LIKELY
-    if longest > _LONGEST_UNASKED or (age is not None and np.mean(age[known] + time[known] > _OLDEST) > 0.02):
-        return Years.UNLIKELY
-    if not (np.abs(longest / _MONTHS_OF_A_TRIAL - 1) < 0.04).any():
-        return Years.LIKELY
-    return Years.UNLIKELY if horizon_fits(horizon, longest / 12) else Years.DOUBTFUL
+    return bool(recorded_years and longest <= 3 * recorded_years) or horizon_fits(horizon, longest)
+
+
+def which_unit(role: str, column: str, times: Array) -> ChoiceNeeded:
+    """Its stand-in is the unit in which such times would be a short trial, since that raises a further question."""
+    return ChoiceNeeded(
+        f"In what unit is the time in column '{column}'? Nothing in the file shows it. Give it with {flag(role)}.",
+        role,
+        YEARS_PER_UNIT,
+        stand_in="days" if np.nanmax(times, initial=0) > _MOST_MONTHS else "months",
+    )
 
 
 def last_recorded(grid: Array, boundaries: Array) -> Array:

@@ -20,8 +20,11 @@ UNIT_WORDS = {
 _UNIT_LETTERS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
 _BASELINE_WORDS = {"baseline", "base", "bl", "bsl", "pre", "screening", "preindex", "lookback"}
 _FILLERS = {"at", "t", "v", "visit", "fu", "time"}
-_GLUED = re.compile(r"\b(baseline|base|bl|pre|prior|prev)(?=cost|util|qal|eq|tc\b)|(?<=cost)(baseline|base|bl)\b")
+_GLUED = re.compile(
+    r"\b(baseline|base|bl|pre|prior|prev)(?=cost|util|qal|eq|tc\b)|(?<=cost)(baseline|base|bl|gbp|eur|usd)\b"
+)
 
+_THOUSANDS = re.compile(r"(?<![\d,.])(?:1[,. ]?)?000'?s?(?![\d,])")  # as in 'Cost (£000)', which is not a time of 0
 
 _KINDS = {"level", "band", "grade", "type", "tier", "class", "category", "cat", "code", "stage"}  # not times
 _LIMIT = re.compile(r"[<>≤≥]=?\s*\d|\d\s*\+|(?<![a-z])(under|over|lt|gt)[ _]?\d", re.IGNORECASE)
@@ -34,7 +37,7 @@ _BEFORE_ENTRY = re.compile(r"(?<![a-z])(minus|neg)[ _]?\d+(?!.*\d)|[ _(]-\d+(?!.
 @lru_cache(maxsize=2**15)
 def name_words(name: str) -> tuple[str, ...]:
     """The words of a name, with 'blcost' taken apart and 'EQ-5D-5L' kept whole."""
-    spaced = _GLUED.sub(r" \g<0> ", " ".join(words(name)))
+    spaced = _GLUED.sub(r" \g<0> ", " ".join(words(_THOUSANDS.sub(" thousands ", name))))
     return tuple(re.sub(r"\beq 5 d( [35] l)?\b", "eq5d", spaced).split())
 
 

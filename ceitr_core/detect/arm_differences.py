@@ -1,6 +1,7 @@
 """The second and third tests of a covariate: does it differ between the arms, and does that move the answer?"""
 
 from collections.abc import Collection
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array
 
 _TOGETHER, _ALONE, _CONTRIBUTES = 3.0, 3.8, 2.5  # z-scores
+_MODIFIES = 4.0  # a z-score
 _MATERIAL = 0.3  # standard errors of the unadjusted increment
 
 
@@ -49,6 +51,35 @@ def like_a_dose(values: Array, arm: Array) -> bool:
     if len(np.unique(values[known])) == 2 and counts.all():
         return bool((counts == 1).sum() >= len(counts) - 1)
     return bool((counts <= 1).any())
+
+
+def is_the_arm(values: Array, arm: Array) -> bool:
+    """Whether the covariate is the arm in another spelling: one value in each arm, but for 1% of stray entries."""
+    cells = pd.DataFrame({"arm": arm, "value": values}).value_counts(dropna=False)
+    usual = cells.groupby("arm").nlargest(1)
+    return bool(usual.sum() >= 0.99 * len(arm) and usual.index.get_level_values("value").nunique(dropna=False) > 1)
+
+
+def modifies(values: Array, is_factor: bool, arm: Array, outcome: Array) -> bool:
+    """Whether the covariate's link with the outcome differs between two arms, far beyond chance."""
+    known = ~np.isnan(values + outcome)
+    columns = _indicators(values[known]) if is_factor else values[known, None]
+    slopes, variances = [], []
+    for inside in _indicators(arm[known]).T > 0:
+        x, y = (each[inside] - each[inside].mean(axis=0) for each in (columns, outcome[known]))
+        spread = np.maximum((x**2).sum(axis=0), 1e-300)
+        slopes.append(y @ x / spread)
+        variances.append(y.var() / spread)
+    pairs = combinations(range(len(slopes)), 2)
+    return any(((slopes[a] - slopes[b]) ** 2 > _MODIFIES**2 * (variances[a] + variances[b])).any() for a, b in pairs)
+
+
+def crude_increments(covariates: Covariates, arm: Array, outcome: Array) -> Array:
+    """Each arm's mean over the reference, shape (arms,), by least squares on the covariates. Censoring is ignored."""
+    known, others = ~np.isnan(outcome), 1.0 * (arm[:, None] == np.arange(1, arm.max() + 1))
+    adjusted_for = [_model_columns(covariates)[0]] if covariates.names else []
+    x = np.column_stack([others, np.ones(len(arm)), *adjusted_for])[known]
+    return np.append(0.0, np.linalg.lstsq(x.T @ x, x.T @ outcome[known], rcond=1e-10)[0][: arm.max()])
 
 
 def movers(

@@ -9,7 +9,7 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.sampling import period_numbers
 from ceitr_core.columns.patients import Patients
-from ceitr_core.common import Array, ChoiceNeeded, InputError
+from ceitr_core.common import Answer, Array, InputError, Notice, doubt
 from ceitr_core.detect.gives_outcome import outcomes_of
 from ceitr_core.files import limits
 
@@ -88,7 +88,7 @@ def _changes_once(frame: pd.DataFrame, period: Array) -> bool:
     return False
 
 
-def ask_if_clustered(cohort: Cohort, column: str, group: Array) -> None:
+def probable_cluster(cohort: Cohort, column: str, group: Array) -> Notice:
     """Ask about a column that decides the arm, if ignoring it would make the intervals clearly too narrow.
 
     `group` is by position in the file. The design effect is about the F ratio of an outcome between and within groups.
@@ -100,12 +100,16 @@ def ask_if_clustered(cohort: Cohort, column: str, group: Array) -> None:
         between = ((of_group - of_arm) ** 2).sum() / max(groups - cohort.arm_count, 1)
         within = ((frame["y"] - of_group) ** 2).sum() / max(len(frame) - groups, 1)
         if between > _MATERIAL_DESIGN_EFFECT * within + 1e-12 * (frame["y"] ** 2).mean():
-            raise ChoiceNeeded(
+            return doubt(
+                "cluster_unnamed",
                 f"The arm never changes within a value of '{column}', and patients who share one have similar "
                 f"outcomes. Was each '{column}' given its arm as a whole? If so, name it with --cluster, or the "
                 "intervals will be too narrow. If not, use --cluster ''.",
-                "cluster",
-                [column],
-                answer=[column],
-                stand_in=column,
+                Answer(f"{column} is the cluster", cluster=column),
+                Answer("There are no clusters", cluster=""),
             )
+    message = (
+        f"The arm never changes within a value of '{column}', but its groups are alike in their outcomes, so they "
+        "were not taken as clusters. If they are, name it with --cluster."
+    )
+    return Notice("probable_cluster", message)

@@ -1,6 +1,6 @@
 """The first test of a covariate: does it all but give an outcome, alone or with others? No name is read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ class Doubt:
 
     Attributes:
         strong: Whether the data leave no other reading, so that it is left out unless the user names it.
-        may_matter: Whether, were it honest, it would be a confounder or the very thing to tailor on.
+        may_matter: Whether, were it honest, it would be a confounder, a stratum or the very thing to tailor on.
     """
 
     reason: str
@@ -46,27 +46,38 @@ def outcomes_of(cohort: Cohort) -> dict[str, Array]:
     return found
 
 
+def effect_and_cost(cohort: Cohort) -> tuple[Array, Array]:
+    """Of `outcomes_of`. Life-years are the years followed."""
+    found = outcomes_of(cohort)
+    return found.get(THE_EFFECT, cohort.time), found[THE_COST]
+
+
 def ranks_within(values: Array, arm: Array) -> Array:
     return pd.Series(values).groupby(arm).rank(pct=True).to_numpy()
 
 
-def follows(values: Array, is_factor: bool, arm: Array, ranked: Mapping[str, Array], balanced: bool) -> Doubt | None:
+def follows(
+    values: Array, is_factor: bool, arm: Array, ranked: Mapping[str, Array], balanced: bool, may_modify: bool
+) -> Doubt | None:
     """By its rank correlation with an outcome in each arm or, for a factor, its correlation ratio.
 
     Args:
         ranked: The outcomes, as `ranks_within` gives them.
         balanced: Whether the arms look randomised, in this covariate and the others.
+        may_modify: Whether there is reason to take it for a modifier, which would also act in one arm alone. That is
+            always so for the cost and the effect, which a modifier can all but decide.
     """
     own, weak = values if is_factor else ranks_within(values, arm), None
     for outcome, other in ranked.items():
         links, surely = _links(own, other, arm, is_factor)
         weakest, limit = np.abs(links).min(), _TOO_STRONG[outcome]
         reason = f"follows {outcome} too closely to have been known beforehand"
+        in_one_arm = weakest < _NO_LINK and surely.max() > limit
         if links.min() * links.max() > 0 and surely.min() > limit - 0.1 and weakest > limit:
             if weakest > _A_COPY[outcome]:
                 return Doubt(reason, strong=True)
             weak = weak or Doubt(reason, strong=False, may_matter=not balanced)
-        elif balanced and weakest < _NO_LINK and surely.max() > limit:
+        elif in_one_arm and outcome in (THE_DEATH, THE_TIME) and balanced and not may_modify:
             weak = weak or Doubt(f"follows {outcome} closely in one arm, and not at all in another", False, True)
     return weak
 
@@ -117,6 +128,9 @@ def later_times(columns: Mapping[str, Array], time: Array) -> dict[str, Doubt]:
     """Times that never exceed the follow-up, as that to progression does; and their indicators."""
     found = {}
     for name, values in columns.items():
+        never = values == np.nanmin(values)  # −1, or 0, may be written for those who had no event
+        has_gaps = never.mean() > 0.05 and np.nanmin(values) <= 0
+        values = np.where(never & has_gaps, np.nan, values)
         known = ~np.isnan(values)
         if len(np.unique(values[known])) <= 10 or np.nanmin(values) < 0:
             continue
@@ -125,12 +139,32 @@ def later_times(columns: Mapping[str, Array], time: Array) -> dict[str, Doubt]:
             equal = np.abs(gap) <= 0.003 * time + 1e-6
             exceeds = (~equal & (gap < 0))[known].mean()
             # A small number is below any follow-up, so it must also exceed other patients' own.
-            by_chance = (values[known] * years > np.roll(time[known], known.sum() // 2 + 1)).mean()
-            least = 0.03 if equal[known].mean() >= 0.05 else max(0.08, 12 / known.sum())
+            by_chance = np.searchsorted(np.sort(time), values[known] * years).mean() / len(time)
+            least = 0.03 if equal[known].mean() >= 0.05 else max(0.08 * known.all(), 12 / known.sum())
             if exceeds <= 0.01 and by_chance > max(least, 10 * exceeds):
                 found[name] = Doubt("never exceeds the follow-up, like the time to a later event", True)
                 found |= _indicators(columns, equal | ~known, name)
                 break
+    return found
+
+
+def timed_events(columns: Mapping[str, Array], times: Iterable[str], follow_up: Array) -> dict[str, Doubt]:
+    """Each of `times` that only those with some yes/no event have, within their follow-up; and that event.
+
+    A small trial has too few early deaths for `later_times` to be sure of these.
+    """
+    found = {}
+    for name in times:
+        had = columns[name] > 0
+        within = had.any() and (columns[name][had] * YEARS_PER_UNIT["days"] <= 1.003 * follow_up[had]).all()
+        for event, values in columns.items() if within and 0.05 < had.mean() < 0.95 else ():
+            if (
+                event != name
+                and len(np.unique(values)) == 2
+                and max(np.mean((values == x) == had) for x in np.unique(values)) > 0.99
+            ):
+                found[name] = Doubt(f"looks like the time of '{event}' during follow-up", False, True)
+                found[event] = Doubt(f"marks the event whose time is in '{name}'", False, True)
     return found
 
 

@@ -1,5 +1,8 @@
 """Which of the unused columns to take as baseline covariates, and why not the others."""
 
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,21 +11,24 @@ from ceitr_core.cohort.covariates import is_numeric, looks_like_id
 from ceitr_core.cohort.layouts import baseline_covariates
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.dates import is_date
-from ceitr_core.columns.patients import Patients
+from ceitr_core.columns.patients import Patients, identify
 from ceitr_core.columns.roles import Roles
 from ceitr_core.columns.visits import is_baseline, visit_in
 from ceitr_core.common import Array, InputError
 from ceitr_core.detect.calendar_years import dated_after_baseline
 from ceitr_core.files import limits
-from ceitr_core.files.table import all_columns
+from ceitr_core.files.table import Table, all_columns
 from ceitr_core.prepare.costing import SUMMED, priced_columns
 from ceitr_core.prepare.eq5d import answer_columns
+from ceitr_core.prepare.filters_and_joins import with_combined_id
 from ceitr_core.prepare.missing_codes import as_code, unsettled_codes
 
-NOT_A_CHARACTERISTIC, CONSTANT = "an id, date or note", "the same for everyone"
+NOT_A_CHARACTERISTIC, CONSTANT = vocabulary.A_LABEL, "the same for everyone"
 VARYING, IN_COST_FILE = "changes within a patient", "in the cost file"
 STRAY_CHANGE, MIXED = "changes within a few patients", "mixes numbers with text"
+BY_VISIT = "changes from visit to visit, so it was not known at baseline"
 _MOST_STRAY_TEXTS = 10
+_MOST_CODES = 12
 
 
 def is_doubt(reason: str) -> bool:
@@ -30,7 +36,27 @@ def is_doubt(reason: str) -> bool:
     return reason not in (NOT_A_CHARACTERISTIC, CONSTANT, VARYING, IN_COST_FILE, STRAY_CHANGE)
 
 
-def guess_covariates(patients: Patients, roles: Roles, cluster: str | None) -> tuple[Roles, dict[str, str]]:
+def changing_before_filter(tables: Sequence[Table], roles: Roles) -> list[str]:
+    """The columns that change within a patient in the files as they came, which `--where` may have hidden."""
+    filtered = [condition.partition("=")[0].removesuffix("!").strip() for condition in roles.where or ()]
+    if not (filtered and roles.id) or vocabulary.candidates("imputation", filtered):
+        return []
+    found = []
+    for table in tables:
+        with suppress(InputError):  # the id has another name here
+            patients = identify([with_combined_id(table, roles.id)], roles.id)
+            changing = [column for column in table.columns if patients.share_varying(column) >= 0.1]
+            # If the arm changes too, the rows are a crossover's periods, or different patients who share an id.
+            if roles.treatment not in changing:
+                found += [
+                    name for name in changing if not (vocabulary.is_from_before(name) or vocabulary.protected(name))
+                ]
+    return found
+
+
+def guess_covariates(
+    patients: Patients, roles: Roles, cluster: str | None, changing: Collection[str]
+) -> tuple[Roles, dict[str, str]]:
     """`roles` with its covariates, and the reason for each column that was passed over. `cluster` is a probable one."""
     columns = all_columns([rows.table for rows in patients.files])
     taken = {*roles.structural_columns(), *priced_columns(roles, columns), *(roles.auxiliary or ())}
@@ -45,6 +71,8 @@ def guess_covariates(patients: Patients, roles: Roles, cluster: str | None) -> t
     for column in free:
         if reason := reasons.get(column) or _objection(patients, roles, column) or dated.get(column):
             reasons[column] = reason
+        elif column in changing:
+            reasons[column] = BY_VISIT
         else:
             wanted.append(column)
         if len(wanted) > limits.MAX_COVARIATES:
@@ -55,18 +83,36 @@ def guess_covariates(patients: Patients, roles: Roles, cluster: str | None) -> t
     wanted += [*(roles.utility_columns or ())[:1], *baseline_covariates(roles)]
     wanted += [*(roles.tailor or ()), *(roles.modifiers or ())]
     roles = replace(roles, covariates=tuple(dict.fromkeys(wanted)))
-    if roles.categorical is None and (sites := vocabulary.candidates("cluster", wanted)):
-        roles = replace(roles, categorical=tuple(s for s in sites if patients.level_count(s) <= limits.MAX_LEVELS))
+    coded = [name for name in wanted if name in columns and (vocabulary.names_a_stratum(name) or _is_coded(name))]
+    if roles.categorical is None and coded:
+        roles = replace(roles, categorical=tuple(c for c in coded if patients.level_count(c) <= limits.MAX_LEVELS))
     return roles, {column: reasons[column] for column in free if column in reasons and column not in wanted}
 
 
+def _is_coded(column: str) -> bool:
+    return bool(re.search(r". (id|name)$", vocabulary.spaced(column)))
+
+
+def _objection_to_name(patients: Patients, column: str) -> str | None:
+    """A name that could be read two ways counts against a column only if its values agree."""
+    name, table = vocabulary.spaced(column), patients.rows(column).table
+    if _is_coded(column) and patients.level_count(column) <= min(_MOST_CODES, len(patients) / 10):
+        column = name.rpartition(" ")[0]  # 'region_id' holds regions
+    elif re.search(r"\b(ps|tau|lambda)\b", name):  # a performance status, a protein, a light chain
+        values = np.nan_to_num(table.try_numbers(column)[0], nan=0.5)
+        is_chance = ((values >= 0) & (values <= 1)).all() and patients.level_count(column) > 2
+        if is_chance if re.search(r"\bps\b", name) else (values < 0).any():
+            return vocabulary.MODEL_OUTPUT
+    return vocabulary.why_not_covariate(column, table.labels.get(column, ""))
+
+
 def _objection(patients: Patients, roles: Roles, column: str) -> str | None:
-    table, site = patients.rows(column).table, bool(vocabulary.candidates("cluster", [column]))
+    table, site = patients.rows(column).table, vocabulary.names_a_stratum(column)
     if is_date(table, column):
         return NOT_A_CHARACTERISTIC
     if patients.level_count(column) < 2:
         return CONSTANT
-    if not site and (reason := vocabulary.why_not_covariate(column, table.labels.get(column, ""))):
+    if not site and (reason := _objection_to_name(patients, column)):
         return reason
     if roles.visit and vocabulary.spaced(roles.visit).endswith("event name") and column.endswith("_complete"):
         return NOT_A_CHARACTERISTIC  # the status of one of REDCap's forms

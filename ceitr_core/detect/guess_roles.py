@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,28 +19,20 @@ from ceitr_core.columns.roles import (
     EFFECT_ROLES,
     OUTCOME_FAMILIES,
     SINGLE_COLUMNS,
-    YEARS_PER_UNIT,
     Roles,
     flag,
 )
-from ceitr_core.columns.units import (
-    PERIOD_NAMES,
-    Years,
-    far_beyond_the_rest,
-    fitting_scale,
-    in_years,
-    last_recorded,
-    stated_unit,
-    unit_in_name,
-)
-from ceitr_core.columns.visits import evenly_numbered, is_baseline, times_in, times_of_visits, visit_in
-from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice
+from ceitr_core.columns.visits import is_baseline
+from ceitr_core.common import TYPED, Answer, Array, ChoiceNeeded, Notice, doubt
 from ceitr_core.detect.clusters import Groupings
-from ceitr_core.detect.guess_covariates import codes_in, guess_covariates
+from ceitr_core.detect.guess_amounts import guess_amounts
+from ceitr_core.detect.guess_covariates import changing_before_filter, codes_in, guess_covariates
+from ceitr_core.detect.guess_times import guess_times
 from ceitr_core.files import limits
 from ceitr_core.files.cells import is_number
 from ceitr_core.files.table import Table, all_columns, find_column, quoted
 from ceitr_core.prepare.costing import priced_columns
+from ceitr_core.prepare.eq5d import answer_columns
 from ceitr_core.prepare.steps import prepare
 from ceitr_core.settings import Settings
 
@@ -50,15 +41,16 @@ _TIMING = ("interval_end", "start", "stop", "visit")
 
 @dataclass(frozen=True)
 class Hints:
-    """What the settings say of the data: the horizon in years, and whether they state a cost of their own."""
+    """What the settings say of the data: the horizon in years, and whether they state costs or utilities."""
 
     horizon: float | None = None
     priced: bool = False
+    by_state: bool = False
 
     @classmethod
     def of(cls, settings: Settings) -> "Hints":
         priced = settings.extra_cost or settings.extra_cost_per_year or settings.state_costs
-        return cls(None if settings.extrapolate else settings.horizon, bool(priced))
+        return cls(None if settings.extrapolate else settings.horizon, bool(priced), bool(settings.state_utilities))
 
 
 @dataclass(frozen=True)
@@ -68,7 +60,7 @@ class Guess:
     Attributes:
         tables: The user's, filtered and with the columns that were worked out from others.
         passed_over: Why each unused column was not guessed as a covariate.
-        other_effect: If the effect is life-years and the file seems to hold another too, the roles that name it.
+        patients: Their rows in those tables or, if imputations are stacked, in the first copy.
         probable_cluster: A column that decides the arm but is not named like a cluster, and each patient's group.
     """
 
@@ -76,7 +68,7 @@ class Guess:
     roles: Roles
     passed_over: dict[str, str]
     notices: list[Notice]
-    other_effect: dict[str, Any]
+    patients: Patients
     probable_cluster: tuple[str, Array] | None
 
 
@@ -90,19 +82,24 @@ def guess_roles(tables: Sequence[Table], given: Roles, hints: Hints) -> Guess:
     guesser = _Guesser(one_copy, roles, hints)
     guesser.arm_and_follow_up()
     guesser.costs()
-    if not guesser.roles.time and not guesser.any_set(EFFECT_ROLES):
-        guesser.effects()
-    guesser.units()
+    if not guesser.any_set(EFFECT_ROLES):
+        if not guesser.roles.time:
+            guesser.effects()
+            guesser.progression_as_last_resort()
+        elif roles.effect is None and not (roles.unquestioned or hints.by_state):
+            guesser.effect_beside_follow_up()
+    guesser.roles = guess_times(guesser.patients, guesser.roles, hints.horizon)
     guesser.cluster()
-    roles, passed_over, notices = guesser.roles, dict[str, str](), guesser.notices
+    roles, notices = guess_amounts(guesser.patients, guesser.roles)
+    passed_over, notices = dict[str, str](), [*guesser.notices, *notices]
     if given.covariates is None:
-        roles, passed_over = guess_covariates(guesser.patients, roles, guesser.probable_cluster)
+        changing = changing_before_filter(tables, roles)
+        roles, passed_over = guess_covariates(guesser.patients, roles, guesser.probable_cluster, changing)
         if codes := codes_in(guesser.patients, roles):
             again = guess_roles(tables, replace(given, missing_codes=(*(given.missing_codes or ()), *codes)), hints)
             return replace(again, notices=[_codes_notice(codes), *again.notices])
-    other_effect = guesser.other_effect()
     cluster = (name, guesser.patients.labels(name)[0]) if (name := guesser.probable_cluster) else None
-    return Guess(prepared, roles, passed_over, notices, other_effect, cluster)
+    return Guess(prepared, roles, passed_over, notices, guesser.patients, cluster)
 
 
 def _codes_notice(codes: list[str]) -> Notice:
@@ -254,8 +251,11 @@ class _Guesser:
                 self.utility_family(more_than=len(self.roles.cost_columns))
         elif self.roles.visit:
             self.pick("utility", self.numeric)
+        elif not self.repeats and self.roles.effect_columns is None and not self.plain_qalys():
+            periods = self.periods("effect_columns")
+            self.set(effect_columns=periods if periods and vocabulary.names_qalys(periods[0]) else None)
         if not self.any_set(EFFECT_ROLES):
-            self.refuse_several_effects()
+            self.choose_among_qalys()
             self.pick("effect", self.later_number)
             column = self.roles.effect
             if column and self.repeats and self.patients.share_varying(column) == 0:
@@ -263,32 +263,64 @@ class _Guesser:
         if not self.any_set(EFFECT_ROLES) and not self.repeats:
             self.utility_family(more_than=1)
 
-    def other_effect(self) -> dict[str, Any]:
-        """With follow-up, the effect is life-years unless another is named. Point out one that could be."""
-        if not self.roles.time or self.roles.effect == "" or self.any_set(EFFECT_ROLES):
-            return {}
-        other = copy(self)
-        try:
-            other.effects()
-        except ChoiceNeeded as question:
-            other.set(effect=question.choices[0])
-        found = {role: value for role in EFFECT_ROLES if (value := getattr(other.roles, role))}
-        for role, value in found.items():
-            message = (
-                "The effect is life-years, although the file also has "
-                f"{quoted([value] if isinstance(value, str) else value, 3)}. "
-                f"To use that instead, name it in {flag(role)}."
-            )
-            self.notices.append(Notice("effect_unused", message))
-        return found
+    def progression_as_last_resort(self) -> None:
+        """With no other effect, a time to progression is the follow-up. What its years are is then asked."""
+        if self.any_set(EFFECT_ROLES) or self.roles.time is not None or self.roles.progression_time:
+            return
+        times, events = (vocabulary.candidates(role, self.free) for role in ("progression_time", "progression_event"))
+        if times and (event := self.roles.event or next(iter(events), None)):
+            self.set(time=times[0], event=event)
 
-    def refuse_several_effects(self) -> None:
-        """QALYs from two instruments, say. A column named just 'qaly' settles it."""
-        names = [name for name in self.free if "qaly" in name.lower() and self.later_number(name)]
-        plain = any(
-            re.fullmatch(r"((total|tot) )?qal ?ys?|qal ?ys? (total|tot)", vocabulary.spaced(name)) for name in names
+    def effect_beside_follow_up(self) -> None:
+        """QALYs, if the file has them. If it has some other effect, only the user knows which is meant."""
+        other = copy(self)
+        other.effects()
+        found = {role: value for role in EFFECT_ROLES if (value := getattr(other.roles, role))}
+        columns = [name for value in found.values() for name in ([value] if isinstance(value, str) else value)]
+        if "utility" in found or "utility_columns" in found:
+            if self.are_utilities(columns):
+                self.roles = other.roles
+        elif columns and vocabulary.names_qalys(self.heading(columns[0])):
+            self.roles = other.roles
+        elif columns and not vocabulary.names_life_years(self.heading(columns[0])):
+            self.ask_for_effect(columns, flag(*found), Answer(f"It is {columns[0]}", **found))
+        elif later := [name for name in self.free if self.is_later_utility(name)]:
+            self.ask_for_effect(later, "--utility or --utility-columns, and the --visit-times")
+        elif answers := self.later_answers():
+            self.ask_for_effect(answers, "--eq5d-columns and a --value-set", Answer("Value set", value_set=TYPED))
+
+    def heading(self, column: str) -> str:
+        return self.patients.rows(column).table.heading(column)
+
+    def are_utilities(self, columns: Sequence[str]) -> bool:
+        """Not scores out of 100. A code for missing is asked about later."""
+        return all(self.numeric(name) and np.nanmedian(self.values(name)) <= 1 for name in columns)
+
+    def is_later_utility(self, column: str) -> bool:
+        later = self.timing(column) or vocabulary.suggests_later(column)
+        return later and bool(re.search("util|eq ?5 ?d", vocabulary.spaced(column))) and self.are_utilities([column])
+
+    def later_answers(self) -> list[str]:
+        visits = list(answer_columns(self.free).values())
+        return visits[-1] if len(visits) > 1 or (visits and self.patients.share_varying(visits[0][0]) > 0) else []
+
+    def ask_for_effect(self, columns: Sequence[str], how: str, *answers: Answer) -> None:
+        message = (
+            f"Is the effect life-years, or is it in {quoted(columns, 3)}? For life-years, use --effect ''. "
+            f"Otherwise name it with {how}."
         )
-        if self.roles.effect is None and len(names) > 1 and not plain:
+        self.notices.append(doubt("effect_unused", message, *answers, Answer("It is life-years", effect="")))
+
+    def plain_qalys(self) -> bool:
+        pattern = r"((total|tot) )?qal ?ys?|qal ?ys? (total|tot)"
+        return any(re.fullmatch(pattern, vocabulary.spaced(name)) and self.later_number(name) for name in self.free)
+
+    def choose_among_qalys(self) -> None:
+        """QALYs from two instruments, say. A column named just 'qaly' settles it."""
+        names = [name for name in self.free if vocabulary.names_qalys(self.heading(name)) and self.later_number(name)]
+        if self.roles.effect is None and len(names) == 1:  # it may be named so only by its label
+            self.set(effect=names[0])
+        elif self.roles.effect is None and names and not self.plain_qalys():
             message = f"Any of {quoted(names)} could be the effect. Name the one that is with --effect"
             raise ChoiceNeeded(f"{message}, or one for each period with --effect-columns.", "effect", names)
 
@@ -303,122 +335,18 @@ class _Guesser:
         if len(columns) > more_than and all(map(self.numeric, columns[:2])):
             self.set(utility_columns=tuple(columns))
 
-    def units(self) -> None:
-        """The unit of follow-up, and then those of the records, which may be told from it."""
-        self.times_from_names()
-        roles = self.roles
-        if roles.time and roles.time_unit is None:
-            self.set(time_unit=self.unit_of(roles.time) or self.unstated_unit(roles.time))
-        time = np.full(len(self.patients), np.inf)
-        with suppress(InputError):  # loading reports it
-            if roles.time and self.roles.time_unit:
-                time = self.patients.numbers(roles.time) * YEARS_PER_UNIT[self.roles.time_unit]
-        timing = roles.interval_end or roles.stop
-        if timing and roles.interval_unit is None:
-            default = self.unit_of(timing) or self.roles.time_unit or "years"
-            self.set(interval_unit=(roles.interval_end and self.evident_unit(time, default)) or default)
-        columns = roles.cost_columns or roles.effect_columns
-        if columns and roles.period is None and not roles.visit_times and evenly_numbered(columns):
-            self.set(period=self.evident_period(columns, time))
-        visits = len(roles.utility_columns or ())
-        if self.roles.period and roles.visit_times is None and visits == len(roles.cost_columns or ()) + 1 > 1:
-            self.set(visit_times=tuple(self.roles.period * visit for visit in range(visits)))
-
-    def unit_of(self, column: str) -> str | None:
-        return stated_unit(self.patients.rows(column).table, column)
-
-    def times_from_names(self) -> None:
-        """The period or the visits' times, where the names of columns or visits give their unit."""
-        roles = self.roles
-        if roles.period is not None or roles.visit_times is not None:
-            return
-        ends = times_in(roles.cost_columns or roles.effect_columns or ())
-        if ends and np.allclose(np.diff([0, *ends]), ends[0]):
-            self.set(period=ends[0])
-        if roles.utility_columns and (later := times_in(roles.utility_columns[1:])):
-            first = visit_in(roles.utility_columns[0])
-            self.set(visit_times=(first.order if first else 0, *later))
-        elif roles.visit:
-            table = self.patients.rows(roles.visit, prefer_costs=True).table
-            self.set(visit_times=times_of_visits(table.text(roles.visit)[1], stated_unit(table, roles.visit)))
-        elif ends and not self.roles.period:
-            self.set(visit_times=(0, *(end for end in ends if end)))
-
-    def unstated_unit(self, column: str) -> str | None:
-        """Years, if the data allow that reading."""
-        roles = self.roles
-
-        def numbers(pattern: str, among: Sequence[str]) -> Array | None:
-            names = [name for name in among if re.fullmatch(pattern, vocabulary.spaced(name)) and self.numeric(name)]
-            return self.patients.first_numbers(names[0]) if names else None
-
-        recorded = max(roles.visit_times or (0,)) or (roles.period or 0) * len(roles.cost_columns or ())
-        if (timing := roles.interval_end or roles.stop) and (unit := roles.interval_unit or self.unit_of(timing)):
-            recorded = np.nanmax(self.values(timing), initial=0) * YEARS_PER_UNIT[unit]
-        age = numbers(r"age( (y|yrs|years))?", self.columns)
-        qalys = None if self.repeats else numbers(r"(total )?(qal ?ys?)", self.columns)
-        time = self.patients.first_numbers(column)
-        strays = far_beyond_the_rest(time)
-        verdicts = {
-            in_years(each, age, qalys, recorded or None, self.hints.horizon)
-            for each in (time, np.where(strays, np.nan, time))
-        }
-        if Years.UNLIKELY in verdicts and len(verdicts) > 1:
-            try:
-                fix = "Correct any that is a typing error, and give the unit with --time-unit."
-                self.patients.refuse(column, strays, "does not state its unit, and has times far beyond the rest", fix)
-            except InputError as error:
-                raise ChoiceNeeded(str(error), "time_unit", YEARS_PER_UNIT) from None
-        if Years.DOUBTFUL in verdicts:
-            message = (
-                f"Column '{column}' does not state its unit, and was read as years: the longest follow-up is "
-                f"{np.nanmax(time):.3g} years. If it is in months, every result is wrong. Give the unit with "
-                "--time-unit."
-            )
-            self.notices.append(Notice("unit_assumed", message))
-        return None if Years.UNLIKELY in verdicts else "years"
-
-    def evident_unit(self, time: Array, default: str) -> str | None:
-        timing, cost = self.roles.interval_end or "", self.roles.cost
-        rows = self.patients.rows(timing, prefer_costs=True)
-        if not cost or cost not in rows.table.columns:
-            return None
-        ends = self.values(timing)
-        used = (rows.patient >= 0) & (ends > 0) & (np.nan_to_num(self.values(cost)) != 0)
-        last = np.zeros(len(time))
-        np.maximum.at(last, rows.patient[used], ends[used])
-        boundaries = np.unique(np.append(ends[used], 0.0))
-        return fitting_scale(last, boundaries, time, {default: YEARS_PER_UNIT[default]} | YEARS_PER_UNIT)
-
-    def evident_period(self, columns: Sequence[str], time: Array) -> float | None:
-        rows = self.patients.rows(columns[0], prefer_costs=True)
-        if len(rows.table) * len(columns) > limits.MAX_PATIENT_INTERVALS or not set(columns) <= set(rows.table.columns):
-            return None
-        first, second = (visit_in(column) for column in [*columns, ""][:2])
-        if first and second and (unit := unit_in_name(columns[0])):  # calendar years, or periods counted from 0
-            return YEARS_PER_UNIT[unit] * (second.number - first.number)
-        boundaries = np.arange(len(columns) + 1.0)
-        last = last_recorded(np.column_stack([self.values(column) for column in columns]), boundaries)
-        return fitting_scale(last, boundaries, time[rows.patient], {period: period for period in PERIOD_NAMES})
-
     def cluster(self) -> None:
         """A column that decides the arm is taken as the cluster if it is named like one, and otherwise pointed out."""
         roles = self.roles
         if not roles.treatment or roles.cluster == "":
             return
         taken = roles.structural_columns()
-        unused = [column for column in self.columns if column not in taken]
+        unused = [column for column in self.columns if column not in taken and not vocabulary.cost_columns([column])]
         groupings = Groupings(self.patients, roles.treatment, unused)
         self.pick("cluster", groupings.decides_arm)
         if self.roles.cluster and groupings.decides_arm(self.roles.cluster):
             return
         if not roles.cluster and (column := next(filter(groupings.decides_arm, groupings.columns), None)):
-            message = (
-                f"The arm never changes within a value of '{column}', so that is probably the cluster. If whole "
-                "clusters were given their arm, these intervals are too narrow. Name it with --cluster, or say that "
-                "there is none with --cluster ''."
-            )
-            self.notices.append(Notice("probable_cluster", message))
             self.probable_cluster = column
         elif roles.trial_period is None and (
             wedge := groupings.stepped_wedge([roles.cluster] if roles.cluster else unused)

@@ -1,4 +1,4 @@
-"""Warnings about who got which arm: poor overlap, kinds of patient whom an arm never reaches, and false claims."""
+"""Warnings about who got which arm: poor overlap, and kinds of patient whom an arm never reaches."""
 
 from collections.abc import Iterator
 
@@ -7,11 +7,9 @@ import numpy as np
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import HeldValues
 from ceitr_core.common import Array, Notice, counted, exact, listed
-from ceitr_core.evaluation.groups import SMALLEST_GROUP, compare_arms
-from ceitr_core.files.table import quoted
+from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.scores.propensity import PROPENSITY_RANGE
 
-_IMPLAUSIBLE = 4.5  # standard errors
 _RARELY = 0.1  # of an equal share: a chance of 5% with two arms
 _BY_CHANCE = 0.001  # of any empty group in a whole randomised trial
 
@@ -21,13 +19,8 @@ def check_assignment(cohort: Cohort, chances: Array) -> Iterator[Notice]:
     yield from _overlap(cohort, chances)
     yield from _never_given(cohort)
     low, high = PROPENSITY_RANGE
-    if cohort.roles.trial_period:
-        return
-    if cohort.randomised:
-        yield from _imbalance(cohort)
-    elif cohort.propensity is not None:
-        yield from _mismatch(cohort, chances)
-    elif clipped := (chances < low).any(axis=1).sum():
+    estimated = cohort.propensity is None and not cohort.randomised
+    if estimated and (clipped := (chances < low).any(axis=1).sum()):
         message = f"The probability of treatment was clipped to {low:.0%}–{high:.0%} for {counted(clipped, 'patient')}."
         yield Notice("propensity_clipped", message)
 
@@ -76,28 +69,3 @@ def _kinds_outside(cohort: Cohort, inside: Array) -> Iterator[tuple[str, Array]]
             held = HeldValues.of(column)
             yield f"'{name}' is under {exact(held.shown_cut(seen.min(), strict=True))}", column < seen.min()
             yield f"'{name}' is over {exact(held.shown_cut(seen.max()))}", column > seen.max()
-
-
-def _imbalance(cohort: Cohort) -> Iterator[Notice]:
-    table = compare_arms(cohort, cohort.weights)
-    units = np.array([len(np.unique(cohort.units[cohort.arm == arm])) for arm in range(cohort.arm_count)])
-    earlier, later = (units[table[side].to_numpy(int)] for side in ("earlier", "later"))
-    by_chance = np.sqrt(np.mean(cohort.weights**2) * (1 / earlier + 1 / later))
-    if len(far := table.loc[table["difference"].abs() > _IMPLAUSIBLE * by_chance, "covariate"].unique()):
-        yield Notice(
-            "randomised_imbalance",
-            f"The arms differ in {quoted(far)} by far more than randomisation would leave. If the arm was not "
-            "randomised, or not in the same shares for everyone, do not use --randomised.",
-        )
-
-
-def _mismatch(cohort: Cohort, chances: Array) -> Iterator[Notice]:
-    got = np.eye(cohort.arm_count)[cohort.arm]
-    surprise = np.abs((got - chances).sum(axis=0)) / np.sqrt((chances * (1 - chances)).sum(axis=0))
-    if cohort.cluster is None and surprise.max() > 4:
-        arm = int(np.flatnonzero(surprise > 4)[-1])
-        yield Notice(
-            "propensity_mismatch",
-            f"The given probability of arm '{cohort.arm_labels[arm]}' averages {chances[:, arm].mean():.0%}, but "
-            f"{got[:, arm].mean():.0%} of patients got it. Check --propensity, and which arm is which.",
-        )

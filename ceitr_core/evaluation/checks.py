@@ -1,7 +1,6 @@
 """Warnings about how far the data can bear the analysis."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,25 +12,25 @@ from ceitr_core.benefit.fitter import (
     TOO_FEW_PATIENTS,
 )
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
+from ceitr_core.cohort.currency import currency_named
 from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supported_horizon
-from ceitr_core.common import Array, Notice, counted, listed
+from ceitr_core.common import Notice, counted, listed
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
 from ceitr_core.evaluation.diagnostics import effective_size
 from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
 from ceitr_core.extrapolation.tail import Tail
-from ceitr_core.files.cells import currency_in
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit
-from ceitr_core.fitting.scoring import score_in_one_fit, score_nearby, suits_one_fit
 from ceitr_core.rules.benefits import net_benefits
-from ceitr_core.scores.aipw import Scores, WorkingModels
+from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
 from ceitr_core.scores.stated_inputs import already_discounted
 from ceitr_core.settings import AUTO, BUDGET_YEARS, LIFE_TABLE, Settings
 
 _SMALL_ARM = 50
+_MUCH_MISSING = 0.3
 _FEW_CLUSTERS = 30
 _FLEXIBLE = (AUTO, "spline", LIFE_TABLE)
 
@@ -40,7 +39,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
     cohort, parts, scores = crossfit.cohort, crossfit.parts, crossfit.scored.observed.scores
     return [
         *_lifetime(crossfit, settings),
-        *(_with_both_answers(notice, crossfit, settings) for notice in cohort.notices),
+        *cohort.notices,
         *_size(crossfit, settings),
         *_weights(cohort),
         *budget_years(crossfit, settings),
@@ -48,7 +47,7 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_horizon(cohort, parts, settings),
         *_totals(cohort, parts, settings),
         *_discounted(cohort, settings),
-        *_outcomes(cohort, parts, scores, settings),
+        *_outcomes(cohort, parts, settings),
         *_support(crossfit),
         *crossfit.scored.observed.kept("assignment", lambda: list(check_assignment(cohort, scores.propensity))),
         *_censoring(cohort, scores),
@@ -58,39 +57,6 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
 
 def _rounded(value: float) -> str:
     return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}").replace("-", "−")
-
-
-def _with_both_answers(notice: Notice, crossfit: CrossFit, settings: Settings) -> Notice:
-    """Where adjusting for doubtful covariates moves the answer, give it with and without them."""
-    cohort, observed = crossfit.cohort, crossfit.scored.observed
-    if notice.code != "doubtful_covariate" or not cohort.movers:
-        return notice
-
-    def without(own: Cohort) -> Cohort:
-        covariates = own.covariates.only(~np.isin(own.covariates.names, cohort.movers))
-        modifiers = tuple(name for name in own.modifiers if name in covariates.names)
-        return replace(
-            own, covariates=covariates, modifiers=modifiers, imputations=tuple(map(without, own.imputations))
-        )
-
-    def unadjusted() -> Array:
-        working = WorkingModels(without(cohort), observed.parts, observed.inputs.boosted)
-        if suits_one_fit(observed):
-            return cohort.mean(score_in_one_fit(observed, working).scores.contrasts)
-        return cohort.mean(score_nearby(observed, working, settings.jobs).scores.contrasts)
-
-    answers = [cohort.mean(observed.scores.contrasts), observed.kept("unadjusted", unadjusted)]
-    arm = int(np.abs(net_benefits(answers[0] - answers[1], settings.wtp))[1:].argmax())
-    with_them, otherwise = (f"{_rounded(each[arm, 0])} and {_rounded(each[arm, 1])}" for each in answers)
-    whose = f" of arm '{cohort.arm_labels[1 + arm]}'" if cohort.arm_count > 2 else ""
-    scope = ", within follow-up and at the recorded prices," if crossfit.scored.source else ""
-    both = (
-        f"The incremental effect and cost{whose}{scope} are {with_them} if adjusted for {quoted(cohort.movers, 8)}, as "
-        f"here, and {otherwise} if not. The first answer is right only if all that it adjusts for was known "
-        "before treatment."
-    )
-    doubt, _, remedy = notice.message.rpartition(". ")
-    return replace(notice, message=f"{doubt}. {both} {remedy}")
 
 
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
@@ -258,6 +224,10 @@ def _totals(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[No
             "taken to cover all of it, and only the part before the horizon was counted. If the totals stop at the "
             f"horizon, cap '{cohort.roles.time}' there too.",
         )
+    if beyond > _MUCH_MISSING * len(cohort):
+        yield Notice(
+            "totals_cut", f"The result rests on when {beyond:,} patients' totals accrued, which was not recorded."
+        )
     discounts = (settings.discount_cost or settings.discount_effect) and not settings.already_discounted
     if not (beyond or parts.censored.any() or discounts):
         return
@@ -288,7 +258,7 @@ def _discounted(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
     yield Notice("already_discounted", message)
 
 
-def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settings) -> Iterator[Notice]:
+def _outcomes(cohort: Cohort, parts: Partition, settings: Settings) -> Iterator[Notice]:
     for name, amounts in (("cost", parts.cost), ("effect", parts.effect)):
         blanks = np.isnan(amounts).sum(axis=1)
         if blanks.any():
@@ -303,26 +273,19 @@ def _outcomes(cohort: Cohort, parts: Partition, scores: Scores, settings: Settin
                 f"given {_predicted_from(cohort)}, and not read as zero. If a blank or an absent row means zero, "
                 f"enter 0.{_name_earlier_measures(cohort, name)}",
             )
-    if cohort.currency and currency_in(settings.currency) != cohort.currency:
+        if (share := np.isnan(amounts).sum() / max(parts.seen.sum(), 1)) > _MUCH_MISSING:
+            message = f"{share:.0%} of the {name} is missing, so the result rests on its being missing at random."
+            yield Notice(f"much_{name}_missing", message)
+    if cohort.currency and currency_named(settings.currency) != cohort.currency:
         yield Notice(
             "other_currency",
             f"The costs are typed in {cohort.currency}, but the results are labelled '{settings.currency}'. Nothing "
             "was converted. To change the label, use --currency.",
         )
-    if not (cohort.roles.has_costs or settings.changes_price or settings.state_costs):
-        yield Notice(
-            "no_price", "No cost is recorded or stated, so treatment counts as free. Give its price with --extra-cost."
-        )
     if settings.age_utility and settings.extrapolate and parts.effect_is_years and not settings.reference_case:
         yield Notice("age_utility_unused", "The effect is life-years, which have no utility to fall with age.")
     if parts.effect_is_years and not parts.died.any():
         yield Notice("no_deaths", "Nobody died within the horizon, so the arms differ only in cost, not in life-years.")
-    if cohort.roles.has_costs and 0 < (typical := np.abs(cohort.mean(scores.cost)).max()) < settings.wtp / 500:
-        yield Notice(
-            "cost_scale",
-            f"Mean cost is only {typical:,.3g} a patient, against a willingness to pay of {settings.wtp:,.0f}. If "
-            "the costs are in thousands, give the willingness to pay in thousands too.",
-        )
 
 
 def _predicted_from(cohort: Cohort) -> str:

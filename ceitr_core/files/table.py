@@ -129,6 +129,10 @@ class Table:
             table._numbers = {name: read for name, read in self._numbers.items() if name not in columns}
         return table
 
+    def heading(self, column: str) -> str:
+        """All that the file says of a column: its name, its label and its unit."""
+        return " ".join(filter(None, [column, self.labels.get(column), self.units.get(column)]))
+
     def preview(self, rows: int, columns: int) -> pd.DataFrame:
         """The first cells, as text."""
         return self.frame.iloc[:rows, :columns].astype(object).map(lambda cell: as_text(cell) or "")

@@ -1,6 +1,7 @@
 """CDISC ADaM's conventions for time to an event: AVAL, in the unit of AVALU, and CNSR, which is 0 for the event."""
 
 import re
+from dataclasses import replace
 
 from ceitr_core.columns.units import unit_in_name
 from ceitr_core.common import ChoiceNeeded
@@ -30,10 +31,9 @@ def from_adam(sheets: Sheets) -> None:
             "where",
             [f"{named[key]}={endpoint}" for endpoint in endpoints],
         )
-    if endpoints and not _DEATH.search(" ".join(endpoints + texts("PARAM"))):
-        sheets.note(
-            "endpoint_not_death", f"The event of endpoint {quoted(endpoints)} was taken to be death. Check that it is."
-        )
+    if endpoint := " ".join(dict.fromkeys(endpoints + texts("PARAM"))):  # it says what the years are
+        label = endpoint if _DEATH.search(endpoint) else f"Event-free time: {endpoint}"
+        sheets.tables[sheets.position(named["AVAL"])] = replace(table, labels=table.labels | {named["AVAL"]: label})
     units = {unit_in_name(text) for text in texts("AVALU") or texts("PARAM")}
     if len(units) > 1 and "AVALU" in named:
         codes = table.text(named["AVALU"])[0]

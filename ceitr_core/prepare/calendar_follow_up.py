@@ -8,7 +8,7 @@ from ceitr_core.columns import vocabulary
 from ceitr_core.columns.codings import YES
 from ceitr_core.columns.dates import date_order, day_numbers, is_date, is_serial_date
 from ceitr_core.columns.roles import DATE_ROLES, EFFECT_ROLES, YEARS_PER_UNIT, flag
-from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
+from ceitr_core.common import Answer, Array, ChoiceNeeded, InputError, counted
 from ceitr_core.files.table import quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
 
@@ -60,11 +60,15 @@ def _guess(sheets: Sheets, dates: list[str], needed: bool) -> None:
     has_effect = any(getattr(roles, role) for role in EFFECT_ROLES) or vocabulary.names_an_effect(others)
     begun = any(getattr(roles, role) for role in DATE_ROLES)
     if not (needed or begun or (not timed and not has_effect and (found["last_date"] or found["death_date"]))):
-        if found["entry_date"] and found["death_date"] and not timed:
-            sheets.note(
+        if all(found.values()) and not timed:
+            named = {role: columns[0] for role, columns in found.items()}
+            sheets.ask(
                 "dates_unused",
-                f"The dates in {quoted(found['death_date'][:1])} were not used, so nobody counts as dead or censored. "
-                "To use them, name the --entry-date, --last-date and --death-date.",
+                f"Do {quoted(named.values())} give each patient's follow-up? If so, name them with --entry-date, "
+                "--last-date and --death-date, so that those who left early count as censored. If every patient's "
+                "outcomes are complete, use --time ''.",
+                Answer("They give the follow-up", **named),
+                Answer("The outcomes are complete", time=""),
             )
         return
     for role in DATE_ROLES[: 1 if timed and roles.time != FOLLOW_UP else 3]:

@@ -12,7 +12,7 @@ import pandas as pd
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.roles import Roles
 from ceitr_core.columns.visits import Visit, families, is_baseline, name_words, visit_in
-from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
+from ceitr_core.common import Answer, Array, ChoiceNeeded, InputError
 from ceitr_core.files.table import quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
 
@@ -33,6 +33,7 @@ _CATEGORY = re.compile(
 _SPENDING = re.compile(r"spend|expen(se|dit)|\bcharges?\b")
 _A_TIME = re.compile(r"last ?(year|yr)|\b(trial|study|fu|follow ?up|post|after|during)\b")
 _COPIES = 0.995
+_MANY_BLANKS = 0.1
 _INFLATION = 1.25  # the most that one item's price differs between visits
 
 
@@ -54,6 +55,12 @@ Priced = Mapping[str, Item]
 def named_costs(roles: Roles) -> list[str]:
     """The cost columns as they came, not those that were worked out from others."""
     return [name for name in (roles.cost, *(roles.cost_columns or ())) if name and not name.startswith(SUMMED)]
+
+
+def money_columns(roles: Roles, priced: Priced) -> list[str]:
+    """Those, and the parts that are amounts rather than counts."""
+    parts = [column for column in priced if column in (roles.cost_parts or ()) and not column.startswith(SUMMED)]
+    return [*parts, *named_costs(roles)]
 
 
 def priced_columns(roles: Roles, columns: Sequence[str]) -> dict[str, Item]:
@@ -108,6 +115,8 @@ def add_up_costs(sheets: Sheets) -> None:
     priced = priced_columns(sheets.roles, sheets.columns)
     if not priced:
         return
+    if not named_costs(sheets.roles):
+        _settle_blank_parts(sheets, priced)
     # The parts are added in the table with the most rows; a one-off cost elsewhere would repeat in each of them.
     position = max(map(sheets.position, priced), key=lambda index: len(sheets.tables[index]))
     sums = {
@@ -122,7 +131,9 @@ def add_up_costs(sheets: Sheets) -> None:
     if not later:
         raise InputError(f"{quoted(priced)} are costs at baseline. Name later ones too (--cost-parts).")
     sheets.set(cost=later[0] if len(later) == 1 else None, cost_columns=None if len(later) == 1 else later)
-    _report(sheets, priced, position)
+    categories = dict.fromkeys(item.category for item in priced.values())
+    how = ", with counts at their unit costs" * bool(sheets.roles.unit_costs)
+    sheets.note("costs_added", f"The cost is the sum of {quoted(categories, 12)}{how}.")
 
 
 def parts_by_visit(priced: Priced) -> dict[str, list[str]]:
@@ -149,23 +160,37 @@ def _sum(sheets: Sheets, position: int, priced: Priced) -> Array:
     return total
 
 
-def _report(sheets: Sheets, priced: Priced, position: int) -> None:
-    categories = list(dict.fromkeys(item.category for item in priced.values()))
-    how = ", with counts at their unit costs" * bool(sheets.roles.unit_costs)
-    sheets.note("costs_added", f"The cost is the sum of {quoted(categories, 12)}{how}.")
-    for members in parts_by_visit(priced).values():
-        blank = {c: sheets.table(c).blank(c) for c in members if sheets.position(c) == position}
-        some = np.any(list(blank.values()), axis=0) & ~np.all(list(blank.values()), axis=0)
-        if some.any():
-            names = [column for column, rows in blank.items() if (rows & some).any()]
-            sheets.note(
-                "cost_part_blank",
-                f"In {counted(some.sum(), 'row')}, a blank in {quoted(names)} makes the whole cost missing. If a "
-                "blank means that nothing was used, enter 0.",
-            )
-    unpriced = [column for column in sheets.free if column not in priced and vocabulary.counts_resources(column)]
-    if sheets.roles.unit_costs and unpriced:
-        sheets.note("unpriced", f"No unit cost was given for {quoted(unpriced, 10)}, so it is not part of the cost.")
+def _settle_blank_parts(sheets: Sheets, priced: Priced) -> None:
+    """A blank beside recorded parts is missing, unless it is how the file writes that nothing was used."""
+    blank: dict[str, Array] = {}
+    for members in (visits := parts_by_visit(priced)).values():
+        for column in members:
+            table = sheets.table(column)
+            others = [table.blank(other) for other in members if other != column and other in table.columns]
+            blank[column] = table.blank(column) & ~np.all(others or len(visits) > 1, axis=0)
+    if not (blank := {column: rows for column, rows in blank.items() if rows.any()}):
+        return
+    if sheets.roles.blank_costs == "zero":
+        for column, rows in blank.items():
+            cells = sheets.table(column).frame[column].astype(object)
+            sheets.add(sheets.position(column), {column: cells.mask(rows, 0.0).to_numpy()})
+        sheets.note("blank_costs_zero", f"A blank in {quoted(blank)} counts as zero.")
+        return
+    never_zero = [
+        column
+        for column, rows in blank.items()
+        if rows.mean() >= _MANY_BLANKS and not (sheets.table(column).numbers(column) == 0).any()
+    ]
+    if never_zero and sheets.roles.blank_costs is None:
+        sheets.ask(
+            "blank_or_zero",
+            f"{quoted(never_zero)} has many blanks and no zeros. Does a blank mean that nothing was used "
+            "(--blank-costs zero), or that the cost is unknown (--blank-costs missing)?",
+            Answer("Nothing was used", blank_costs="zero"),
+            Answer("The cost is unknown", blank_costs="missing"),
+        )
+    else:
+        sheets.note("cost_part_blank", f"A blank in {quoted(blank)} makes the whole cost missing.")
 
 
 def _check_total(sheets: Sheets, totals: Sequence[str], position: int, sums: Mapping[str, Array]) -> None:
@@ -298,12 +323,6 @@ def _use_total(sheets: Sheets, kinds: Mapping[str, list[str]], total: str, parts
     sheets.set(**{"cost": columns[0]} if len(columns) == 1 else {"cost_columns": columns})
     if parts:
         sheets.set(cost_parts=[column for part in parts for column in kinds[part]])
-    elif others := [c for kind in kinds if kind != total and not _TOTAL.search(kind) for c in kinds[kind]]:
-        sheets.note(
-            "costs_not_added",
-            f"The cost is {quoted(columns, 2)}. It was taken to include or replace {quoted(others)}; if they should be "
-            "added to it, name them all with --cost-parts.",
-        )
 
 
 def _are_categories(kinds: Mapping[str, list[str]], amounts: Mapping[str, Array]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ceitr_core.columns.roles import EFFECT_ROLES, Roles
 from ceitr_core.columns.visits import times_in, visit_in
 from ceitr_core.columns.vocabulary import spaced
-from ceitr_core.common import Array, ChoiceNeeded, InputError
+from ceitr_core.common import Answer, Array, ChoiceNeeded, InputError
 from ceitr_core.files.cells import as_number, value_key
 from ceitr_core.files.table import Table, quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
@@ -67,10 +67,13 @@ def add_utilities(sheets: Sheets) -> None:
         states = states_of(sheets, columns)
         highest = max([highest, *(int(digit) for state in np.unique(states[states > 0]) for digit in f"{state:.0f}")])
         sheets.add(sheets.position(columns[0]), {name: valued(sheets, states, columns)})
-    if highest <= 3 and any("5" in state for state, _ in roles.value_set):
-        sheets.note(
+    is_5l = any("5" in state for state, _ in roles.value_set)
+    if is_5l and highest <= 3 and roles.eq5d_version != "5L":
+        sheets.ask(
             "value_set_levels",
-            "The value set is for EQ-5D-5L, but no answer is above 3. For 3L answers, it is the wrong set.",
+            "The value set is for EQ-5D-5L, but no answer is above 3. If the answers are 3L, give a 3L --value-set. "
+            "If they are 5L, say so with --eq5d-version 5L.",
+            Answer("The answers are 5L", eq5d_version="5L"),
         )
     sheets.set(eq5d_columns=[column for columns in visits.values() for column in columns])
     chosen = [name for role in EFFECT_ROLES if (name := getattr(roles, role))]
@@ -155,12 +158,13 @@ def valued(sheets: Sheets, states: Array, columns: Sequence[str]) -> Array:
 
 
 def _months_if_a_year(sheets: Sheets, names: Sequence[str]) -> None:
-    """Visits numbered 0, 6, 12 or 0, 3, 12, 24 are read as months, and a warning says so."""
+    """Visits numbered 0, 6, 12 or 0, 3, 12, 24 are likely months, but may be weeks."""
     numbers = [visit.number for name in names if (visit := visit_in(name))]
     if numbers[0] == 0 and numbers[-1] % 12 == 0 and not any(number % 3 for number in numbers):
-        sheets.set(visit_times=[number / 12 for number in numbers])
-        sheets.note(
+        sheets.set(visit_times=(times := [number / 12 for number in numbers]))
+        sheets.ask(
             "visits_as_months",
-            f"The EQ-5D visits {', '.join(map(str, numbers))} were read as months. If they are not, give their times "
-            "in years with --visit-times.",
+            f"Are the EQ-5D visits {', '.join(map(str, numbers))} in months? Give their times in years with "
+            f"--visit-times, which for months is {','.join(f'{time:g}' for time in times)}.",
+            Answer("They are months", visit_times=times),
         )

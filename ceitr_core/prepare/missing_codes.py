@@ -5,14 +5,19 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ceitr_core.columns import vocabulary
 from ceitr_core.columns.patients import Patients
 from ceitr_core.columns.roles import Roles, codes_for
-from ceitr_core.common import Array, ChoiceNeeded
-from ceitr_core.files.cells import are_strays, as_number, value_key
-from ceitr_core.files.table import Table, quoted
+from ceitr_core.common import Answer, Array, ChoiceNeeded
+from ceitr_core.files.cells import are_strays, as_number, is_number, value_key
+from ceitr_core.files.table import Table, quoted, untyped_columns
 from ceitr_core.prepare.tables_and_roles import Sheets
 
 _OFTEN = 5
+_GAPS = {
+    *("-", "--", "–", "—", "?", "..", "...", "missing", "miss", "unknown", "unk", "blank", "nk", "n/k", "nd", "n/d"),
+    *("not known", "not recorded", "not available", "not done", "no data", "fehlt", "k.a", "manquant"),
+}
 _NINES = [10.0**digits - 1 for digits in range(1, 10)]
 _LONG = [code for nines in _NINES[1:] for code in (nines, nines - 1, nines - 2, nines // 9 * 8, nines // 9 * 7)]
 _LONG += [99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
@@ -21,30 +26,56 @@ USUAL_CODES = np.array(
 )
 
 
+def blank_gaps(sheets: Sheets) -> None:
+    """Among numbers, and in the arm, a word such as 'missing' or a dash can only be a blank."""
+    roles, found = sheets.roles, list[str]()
+    arms = [roles.treatment] if roles.treatment else vocabulary.candidates("treatment", sheets.columns)[:1]
+    for position, table in enumerate(() if roles.unquestioned else sheets.tables):
+        blanked = {}
+        for column, cells in untyped_columns(table.frame):
+            texts = table.text(column)[1]
+            if column == roles.id or not (gaps := {text for text in texts if text.casefold() in _GAPS}):
+                continue
+            others = [text for text in texts if text not in gaps]
+            if len(others) > 1 and (column in arms or all(map(is_number, others))):
+                blanked[column] = cells.mask(table.mapped(column, gaps.__contains__, False)).to_numpy()
+        sheets.add(position, blanked)
+        found += blanked
+    if found:
+        sheets.note("gaps_blanked", f"Dashes, or words such as 'missing', were read as blank in {quoted(found, 15)}.")
+
+
 def blank_codes(sheets: Sheets) -> None:
     """Blank every cell, ids aside, that holds one of `--missing-codes`."""
-    codes, counts, ordinary = sheets.roles.missing_codes or (), {}, []
+    codes, counts, ordinary = sheets.roles.missing_codes or (), {}, list[str]()
+    real = () if sheets.roles.unquestioned else sheets.roles.real_values
     sheets.spelled((code.replace("\\,", ",").rpartition("=")[0] for code in codes if "=" in code), "missing_codes")
     for position, table in enumerate(sheets.tables if codes else ()):
         blanked = {}
         for column in table.columns:
-            keys = {value_key(code) for code in codes_for(column, codes)}
+            keys = {*map(value_key, codes_for(column, codes))} - {*map(value_key, codes_for(column, real))}
             if not keys or column in (sheets.roles.id, sheets.roles.cluster):
                 continue
             if (coded := _coded(table, column, keys)).any():
                 blanked[column], counts[column] = table.frame[column].mask(coded).to_numpy(), coded.sum()
                 if _among_the_rest(table, column, coded) and not codes_for(column, (c for c in codes if "=" in c)):
-                    ordinary.append(column)
+                    ordinary += [as_code(column, key) for key in sorted(keys) if _coded(table, column, {key}).any()]
         sheets.add(position, blanked)
     if counts:
         where = ", ".join(f"'{column}' ({count:,})" for column, count in list(counts.items())[:15])
         sheets.note("codes_blanked", f"Codes for missing were read as blank in {where}{', …' * (len(counts) > 15)}.")
     if ordinary:
-        sheets.note(
+        sheets.ask(
             "real_values_blanked",
-            f"A code for missing was blanked in {quoted(ordinary)}, where it looks like a real value. To blank it in "
-            "one column only, write --missing-codes COLUMN=CODE.",
+            f"A code for missing lies among the real values: {_where(ordinary)}. If it means blank there too, add "
+            f"'{','.join(ordinary)}' to --missing-codes; if it is real, add that to --real-values.",
+            Answer("It means blank", missing_codes=(*codes, *ordinary)),
+            Answer("It is a real value", real_values=(*(real or ()), *ordinary)),
         )
+
+
+def _where(codes: list[str]) -> str:
+    return "; ".join(f"{value} in '{column}'" for column, _, value in (code.rpartition("=") for code in codes[:8]))
 
 
 def _among_the_rest(table: Table, column: str, coded: Array) -> bool:
@@ -117,7 +148,9 @@ def unsettled_codes(patients: Patients, roles: Roles, column: str, is_money: boo
     rows = patients.rows(column, prefer_costs=is_money)
     real = {as_number(text, ".") for text in codes_for(column, roles.real_values)}
     values = rows.table.try_numbers(column)[0][rows.patient >= 0]
-    return [as_code(column, f"{code:.10g}") for code in likely_codes(values, is_money) if code not in real]
+    labelled = [] if roles.unquestioned else [code for code in rows.table.odd_codes.get(column, ()) if code in values]
+    codes = dict.fromkeys([*likely_codes(values, is_money), *labelled])
+    return [as_code(column, f"{code:.10g}") for code in codes if code not in real]
 
 
 def as_code(column: str, value: str) -> str:
@@ -129,10 +162,9 @@ def refuse_codes(patients: Patients, roles: Roles, money: Iterable[str], others:
     kinds = dict.fromkeys(others, False) | dict.fromkeys(money, True)
     found = [code for column, is_money in kinds.items() for code in unsettled_codes(patients, roles, column, is_money)]
     if found:
-        where = "; ".join(f"{value} in '{column}'" for column, _, value in (code.rpartition("=") for code in found[:8]))
         raise ChoiceNeeded(
-            f"Some values look like codes for missing, being far from the rest: {where}. If they mean blank, add "
-            f"'{','.join(found)}' to --missing-codes. Add any that are real to --real-values.",
+            f"Some values look like codes for missing, being far from the rest: {_where(found)}. If they mean blank, "
+            f"add '{','.join(found)}' to --missing-codes. Add any that are real to --real-values.",
             "missing_codes",
             found,
             answer=found,

@@ -9,7 +9,7 @@ from ceitr_core.columns import vocabulary
 from ceitr_core.columns.codings import NO, YES, names_a_control
 from ceitr_core.columns.units import stated_unit
 from ceitr_core.columns.visits import is_baseline
-from ceitr_core.common import Array, ChoiceNeeded, InputError, counted
+from ceitr_core.common import Answer, Array, ChoiceNeeded, InputError, Notice, counted, doubt
 from ceitr_core.files.cells import value_key
 from ceitr_core.files.table import as_spelled, quoted
 from ceitr_core.prepare.tables_and_roles import Sheets
@@ -104,12 +104,45 @@ def from_counting_process(sheets: Sheets) -> None:
     sheets.add(position, {stop + LAST_ROW: ends[last], event + LAST_ROW: events[last]})
     unit = roles.time_unit or roles.interval_unit or stated_unit(table, stop)
     sheets.set(time=stop + LAST_ROW, event=event + LAST_ROW, start=start, stop=stop, time_unit=unit)
-    if late := (pd.Series(table.numbers(start)).groupby(patient).min() > 1).sum():
-        sheets.note(
-            "late_entry",
-            f"For {counted(late, 'patient')}, '{start}' begins after time zero. They count as followed from zero, "
-            "which overstates survival if they could not have died before.",
-        )
+    first = pd.Series(table.numbers(start)).groupby(patient).min().to_numpy()
+    if late := late_entry(start, first, np.nanmax(ends)):
+        sheets.notices.append(late)
+
+
+def late_entry(column: str, first: Array, longest: float) -> Notice | None:
+    """`first` is when each patient's follow-up begins. Day 1, or the first 2% of follow-up, is the start."""
+    counts_from_one = np.nanmin(first) == 1
+    late = int((first > max(0.02 * longest, 1.0 * counts_from_one)).sum())
+    if late <= 0.01 * len(first):
+        return None
+    return doubt(
+        "late_entry",
+        f"For {counted(late, 'patient')}, '{column}' begins after time zero. They could not have died before they "
+        "entered, which would pass for longer survival, and CEITR cannot allow for late entry. Count each patient's "
+        "times from the day that their arm was decided, and include everyone from that day.",
+    )
+
+
+def ask_for_start_and_stop(sheets: Sheets) -> None:
+    """A follow-up time that changes within a patient is a stop, if another column holds each row's start."""
+    roles = sheets.roles
+    if not (roles.id and roles.time and as_spelled(sheets.columns, roles.time)) or roles.start:
+        return
+    [stop], patients = sheets.spelled([roles.time], "time"), sheets.patients()
+    if patients.share_varying(stop) < 0.5:
+        return
+    table, patient = sheets.table(stop), patients.rows(stop).patient
+    ends = pd.Series(table.try_numbers(stop)[0]).sort_values()
+    before = ends.groupby(patient[ends.index]).shift().dropna()
+    for start in (column for column in table.columns[:100] if column != stop):
+        if np.isclose(table.try_numbers(start)[0][before.index], before).mean() > 0.8:
+            raise ChoiceNeeded(
+                f"Column '{stop}' changes within a patient, and each row's '{start}' is the '{stop}' of the row "
+                f"before. If the rows are spans of follow-up, say so with --start {start} --stop {stop}.",
+                "start",
+                stand_in=start,
+                answers=[Answer("They are spans of follow-up", start=start, stop=stop)],
+            )
 
 
 def ask_for_endpoint(sheets: Sheets) -> None:

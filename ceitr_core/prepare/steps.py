@@ -10,16 +10,22 @@ from ceitr_core.prepare.calendar_follow_up import from_dates
 from ceitr_core.prepare.costing import add_up_costs
 from ceitr_core.prepare.eq5d import add_utilities
 from ceitr_core.prepare.filters_and_joins import check_joins, filter_rows, settle_id
-from ceitr_core.prepare.missing_codes import blank_codes
+from ceitr_core.prepare.missing_codes import blank_codes, blank_gaps
 from ceitr_core.prepare.repeated_ids import ask_about_repeated_ids
-from ceitr_core.prepare.row_layouts import ask_for_endpoint, from_counting_process, from_factors, from_redcap
+from ceitr_core.prepare.row_layouts import (
+    ask_for_endpoint,
+    ask_for_start_and_stop,
+    from_counting_process,
+    from_factors,
+    from_redcap,
+)
 from ceitr_core.prepare.tables_and_roles import Sheets
 from ceitr_core.prepare.yes_no import from_yes_and_no
 
 _STEPS = (
-    *(settle_id, filter_rows, blank_codes, from_adam, from_redcap, check_joins, from_factors),
+    *(settle_id, filter_rows, blank_codes, blank_gaps, from_adam, from_redcap, check_joins, from_factors),
     *(add_up_costs, add_utilities, from_dates, from_counting_process, ask_for_endpoint),
-    *(ask_about_repeated_ids, from_yes_and_no),
+    *(ask_for_start_and_stop, ask_about_repeated_ids, from_yes_and_no),
 )
 
 

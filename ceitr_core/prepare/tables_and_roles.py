@@ -9,7 +9,7 @@ import pandas as pd
 
 from ceitr_core.columns.patients import Patients, identify
 from ceitr_core.columns.roles import Roles, flag
-from ceitr_core.common import Array, Notice
+from ceitr_core.common import Answer, Array, Notice, doubt
 from ceitr_core.files.table import Table, all_columns, find_column
 
 
@@ -40,6 +40,9 @@ class Sheets:
 
     def note(self, code: str, message: str, ids: str = "") -> None:
         self.notices.append(Notice(code, message, ids))
+
+    def ask(self, code: str, message: str, *answers: Answer) -> None:
+        self.notices.append(doubt(code, message, *answers))
 
     def spelled(self, names: Iterable[str], role: str) -> tuple[str, ...]:
         """The columns that the user's `names` for a role mean."""

@@ -107,8 +107,8 @@ def _costs(cohort: Cohort, settings: Settings) -> str:
 
 
 def _chance_of_treatment(cohort: Cohort) -> str:
-    if cohort.randomised:
-        return "randomisation in the shares observed"
+    if cohort.randomised or (cohort.strata and cohort.propensity is not None):
+        return "randomisation in the shares observed" + " in each stratum" * bool(cohort.strata)
     return f"{'an estimated' if cohort.propensity is None else 'a known'} probability of treatment"
 
 
@@ -160,7 +160,7 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         "Discount rates": f"Costs {100 * settings.discount_cost:g}% and "
         f"effects {100 * settings.discount_effect:g}% a year"
         + "; the file's amounts had been discounted already"
-        * settings.already_discounted,
+        * bool(settings.already_discounted),
         "Outcome": f"Net monetary benefit at {units.price(settings.wtp)}",
         "Measurement of the effect": " ".join(how_it_was_read(cohort)[name] for name in ("Effect", "Follow-up")),
         "Valuation of the effect": _valuation(cohort),

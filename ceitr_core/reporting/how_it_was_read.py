@@ -81,17 +81,17 @@ def _cost(cohort: Cohort) -> str:
 def _effect(cohort: Cohort) -> str:
     roles = cohort.roles
     if cohort.effect is None:
-        return "Life-years, from the follow-up."
-    if cohort.as_read and cohort.as_read.effect is None:
+        return f"{Units('', cohort.effect_unit).effects.capitalize()}, from the follow-up."
+    if cohort.effect.by_state:
         return f"QALYs, from the follow-up, the progression in '{roles.progression_time}' and the stated utilities."
     if roles.utility or roles.utility_columns:
         source = "EQ-5D answers" if roles.value_set else quoted(roles.utility_columns or [roles.utility], 5)
         later = ", ".join(duration(time) for time in (roles.visit_times or ())[1:7])
         return f"QALYs, from {source}: at baseline, {later}{', …' * (len(roles.visit_times or ()) > 7)}."
     source = quoted(roles.effect_columns or [roles.effect or roles.effect_total], 4)
-    better = "Lower" if roles.lower_is_better else "Higher"
+    better = " Lower is better." if roles.lower_is_better else " Higher is better." * bool(roles.higher_is_better)
     earlier = f" Blanks are predicted with the help of {quoted(cohort.auxiliary.names)}." if cohort.auxiliary else ""
-    return f"{source}, in {Units('', cohort.effect_unit).effects}. {better} is better.{earlier}"
+    return f"{source}, in {Units('', cohort.effect_unit).effects}.{better}{earlier}"
 
 
 def _follow_up(cohort: Cohort) -> str:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from itertools import zip_longest
 from pathlib import Path
 
-from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.roles import flag
+from ceitr_core.detect.defaults import for_scenario, with_defaults
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.reporting.contents import Contents
@@ -17,7 +17,7 @@ from ceitr_core.saved.settings_file import SETTINGS_FILE
 from ceitr_core.settings import FILE_SETTINGS, Settings, asking_as, recorded
 
 WHERE_TO_RUN = f"Run the command in a folder that holds this report's {SETTINGS_FILE} and the other files named."
-_ALWAYS_STATED = ("wtp", "method", "seed")
+_ALWAYS_STATED = ("wtp", "discount_cost", "discount_effect", "method", "seed")
 _ONLY_WORDING = ("label", "arm_label", "cheers", "perspective", "price_year")
 
 
@@ -29,15 +29,14 @@ def command(findings: Findings, files: DataFiles, contents: Contents) -> str:
     named = {name: value for name, value in files.as_options().items() if name not in (*LOOKUPS, "value_set_column")}
     settings = recorded(findings.held_out.settings)
     named |= {name: Path(str(settings[name])).name for name in FILE_SETTINGS if settings[name]}
-    words = [files.name, "--settings", SETTINGS_FILE, "--out", "results", *_words(named)]
+    words = [files.name, "--settings", SETTINGS_FILE, "--out", "results", *as_words(named)]
     return f"ceitr analyze {for_the_shell([*words, *_of_report(contents, findings)])}"
 
 
-def _of_scenario(settings: Settings, cohort: Cohort) -> dict[str, object]:
+def _of_scenario(settings: Settings, findings: Findings) -> dict[str, object]:
     """The settings that `--scenario` must state, because it starts from the defaults."""
-    defaults = recorded(Settings(reference_case=settings.reference_case))
-    if cohort.currency:
-        defaults["currency"] = None  # the file's own sign would replace the default
+    settings, cohort = for_scenario(settings, findings.cohort, findings.settings), findings.cohort
+    defaults = recorded(with_defaults(Settings(reference_case=settings.reference_case), cohort))
     return {
         name: value
         for name, value in recorded(asking_as(settings)).items()
@@ -48,7 +47,7 @@ def _of_scenario(settings: Settings, cohort: Cohort) -> dict[str, object]:
 
 def _of_report(contents: Contents, findings: Findings) -> list[str]:
     budget = contents.budget
-    words = _words(
+    words = as_words(
         {
             "budget": budget and budget.spending,
             "cap": budget and budget.share,
@@ -60,15 +59,15 @@ def _of_report(contents: Contents, findings: Findings) -> list[str]:
     if contents.wtp_range and contents.wtp_range != default_range(findings.settings.wtp):
         words += ["--wtp-range", *map(_written, contents.wtp_range)]
     for name, settings in contents.scenarios:
-        words += ["--scenario", name, shlex.join(_words(_of_scenario(settings, findings.cohort)))]
+        words += ["--scenario", name, shlex.join(as_words(_of_scenario(settings, findings)))]
     return words
 
 
 def as_options(values: Mapping[str, object]) -> str:
-    return for_the_shell(_words(values))
+    return for_the_shell(as_words(values))
 
 
-def _words(values: Mapping[str, object]) -> list[str]:
+def as_words(values: Mapping[str, object]) -> list[str]:
     words = []
     for name, value in values.items():
         if value is True:

@@ -8,7 +8,7 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from ceitr_core.common import Progress, listed, part_of, silent
+from ceitr_core.common import Notice, Progress, listed, part_of, silent
 from ceitr_core.evaluation.diagnostics import propensity_varies
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.policy.strategies import FULL
@@ -81,7 +81,7 @@ def _question(findings: Findings) -> str:
     names, horizon = wording(findings)[0], findings.settings.horizon
     others = listed((f"'{label}'" for label in names.labels[1:]), "or") if names.named else "the treatment"
     against = f", compared with '{names.labels[0]}'" if names.named else ""
-    design = "randomised trial" if findings.cohort.randomised else "study"
+    design = "randomised trial" if findings.cohort.roles.randomised else "study"
     return (
         f"For which patients, if any, is {others} worth its "
         f"cost{against}{f', over {duration(horizon)}' if horizon else ''}? "
@@ -160,11 +160,13 @@ def _adjusts_for_confounding(findings: Findings) -> bool:
     return scored.working.estimates_propensity and (not covariates or propensity_varies(scored))
 
 
+def _for_readers(findings: Findings, notices: Iterable[Notice]) -> list[str]:
+    return [wording(findings)[0].relabelled(warnings.for_readers(notice.message)) for notice in notices]
+
+
 def _caveats(findings: Findings) -> list[str]:
-    """Every warning that the app shows, the gravest first, and then what the analysis assumes."""
-    names = wording(findings)[0]
-    notices = warnings.ranked(findings.cautions)
-    said = [names.relabelled(warnings.for_readers(notice.message)) for notice in notices]
+    """Every note that the app shows, and then what the analysis assumes. The summary has the limits of the evidence."""
+    said = _for_readers(findings, warnings.notes(findings.cautions))
     if _adjusts_for_confounding(findings):
         said.append(
             "The analysis assumes that the covariates hold everything that affected both treatment and outcomes."
@@ -182,7 +184,7 @@ class Report:
     file: str
     context: str
     question: str
-    caution: str
+    limits: list[str]
     headline: str
     said: list[str]
     who: Panel | None
@@ -203,7 +205,7 @@ def outline(findings: Findings, source: DataFiles, panels: list[Panel]) -> Repor
         file=source.name,
         context=context(findings),
         question=_question(findings),
-        caution=caveats.pop(0) if warnings.gravest(findings.warnings) else "",
+        limits=_for_readers(findings, warnings.limits(findings.cautions)),
         headline=heading,
         said=[warnings.for_readers(gain), headline.assumptions(findings)],
         who=named.get("who"),

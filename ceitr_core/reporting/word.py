@@ -106,10 +106,12 @@ class _Document:
         add(f"{report.file} · {report.context}", "Note")
         add("Summary", "Heading 1")
         add(report.question)
-        add(report.caution and f"Caution: {report.caution}")
         add(report.headline, "Advice")
         for text in report.said:
             add(text)
+        add("Limits of the evidence:" * bool(report.limits))
+        for limit in report.limits:
+            add(limit, "List Bullet")
         if who := report.who:
             add(f"{who.lead} {who.note}")
             if who.table is not None:

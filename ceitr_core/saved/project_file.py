@@ -11,7 +11,6 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED, arms_under, chances_kept, prices_kept
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import InputError, listed
-from ceitr_core.detect.guess_roles import Hints
 from ceitr_core.files import limits
 from ceitr_core.files.data_files import READING_OPTIONS, DataFiles, as_upload
 from ceitr_core.files.reading import Source, Upload, open_file, paths_of
@@ -85,7 +84,7 @@ class Project:
     def _read(self, files: DataFiles) -> Cohort:
         """The files, by the project's roles."""
         try:
-            return read_cohort(files, self.roles, Hints.of(self.settings))
+            return read_cohort(files, self.roles, self.settings)
         except InputError as error:
             if lacking := self.other_files(files.as_options()):
                 raise InputError(f"{lacking.strip()} Without it: {error}") from None

@@ -7,6 +7,7 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort, Ledger
 from ceitr_core.cohort.mortality import place_in_table
+from ceitr_core.columns.roles import EFFECT_ROLES
 from ceitr_core.common import COST, EFFECT, Array, InputError
 from ceitr_core.prepare.national_life_tables import NATIONAL
 from ceitr_core.scores.partition import as_discounted, cost_lines, discounted_length
@@ -77,7 +78,7 @@ def _with_states(cohort: Cohort, settings: Settings) -> Cohort:
             "--progression-time and --progression-event."
         )
     if settings.state_utilities:
-        if cohort.effect is not None:
+        if any(getattr(cohort.roles, role) for role in EFFECT_ROLES if role not in cohort.roles.guessed):
             raise InputError("The effect is already named in the data. Give either that or --state-utilities.")
         cohort = replace(cohort, effect=_by_state(cohort, settings.state_utilities), effect_unit="QALY")
     if settings.state_costs:

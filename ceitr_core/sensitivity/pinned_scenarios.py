@@ -7,6 +7,7 @@ import pandas as pd
 
 from ceitr_core.cache import Cache
 from ceitr_core.common import InputError, Progress, part_of
+from ceitr_core.detect.defaults import for_scenario
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.options import revalued
@@ -28,6 +29,7 @@ def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progre
     base, found = findings.held_out.crossfit, {}
     kept = base.scored.observed.kept("scenarios", lambda: Cache(MOST_SCENARIOS))
     for index, (name, settings) in enumerate(named.items()):
+        settings = for_scenario(settings, base.cohort, findings.settings)
         report = part_of(progress, index / len(named), (index + 1) / len(named))
 
         def run(settings: Settings = settings, report: Progress = report) -> Findings:

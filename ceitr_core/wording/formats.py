@@ -11,7 +11,12 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.settings import Settings
 
 _LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
-_PLURALS = {"QALY": "QALYs", "life-year": "life-years", "unit of effect": "units of effect"}
+_PLURALS = {
+    "QALY": "QALYs",
+    "life-year": "life-years",
+    "event-free year": "event-free years",
+    "unit of effect": "units of effect",
+}
 
 
 def _magnitude(value: float) -> int:

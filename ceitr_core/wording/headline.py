@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ceitr_core.cohort.timeline import recorded_boundaries
 from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder.further_trial import beneficiaries, further_trial, preposterior
@@ -20,12 +21,19 @@ def _wording(findings: Findings) -> tuple[Names, Units]:
     return Names.of(findings.cohort, findings.settings), Units.of(findings.settings)
 
 
+def horizon_of(findings: Findings) -> str:
+    """Totals with no follow-up cover whatever they were recorded for, which only other columns or the user can say."""
+    boundaries = recorded_boundaries(findings.cohort)
+    years = findings.settings.horizon or (None if boundaries is None else boundaries[-1])
+    return duration(years) if years else "the period recorded"
+
+
 def decision(findings: Findings) -> tuple[str, str]:
     """Two sentences: what to do, and what it gains with what probability."""
     if findings.withheld:
         return "No advice can be given over this horizon.", findings.withheld
     (names, units), options, leading = _wording(findings), findings.options, findings.leading
-    opening = f"At {units.price(options.wtp)}"
+    opening = f"At {units.price(options.wtp)} over {horizon_of(findings)}"
     if price := price_change(findings.cohort, findings.settings):
         opening += f", with {price}"
     gain, rival, of_options = options.lead(leading), options.rival_arm(leading), acceptability(options)
@@ -127,8 +135,8 @@ def _oddities(findings: Findings, names: Names) -> Iterator[str]:
     settings = findings.settings
     rates = {"costs": settings.discount_cost, "effects": settings.discount_effect}
     undiscounted = [name for name, rate in rates.items() if not rate]
-    if undiscounted and (horizon := settings.horizon or 0) > 1.01 and not findings.lifetime:  # a tail's note says it
-        yield f"{capitalised(listed(undiscounted))} are not discounted, although the horizon is {duration(horizon)}."
+    if undiscounted and (settings.horizon or 0) > 1.02 and not findings.lifetime:  # a tail's note says it
+        yield f"{capitalised(listed(undiscounted))} are not discounted."
     options = findings.options
     if below := [
         names.phrase(each) for each, cost in zip(options.strategies, options.cost[0], strict=True) if cost < 0
@@ -140,6 +148,8 @@ def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
     advice, expected = findings.full_rule, findings.full_rule.expected
     if not findings.can_tailor:
         return "There is nothing to tailor on."
+    if any(notice.code == "benefit_model_fallback" for notice in findings.cautions):
+        return "Some kinds of patient may do better on another arm: the benefit model could not tell from these data."
     if expected.is_one_arm:
         return "No kind of patient is expected to do better on another arm."
     after = ", after the cost of applying it" if findings.settings.rule_cost else ""

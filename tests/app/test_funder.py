@@ -71,7 +71,7 @@ def test_uploaded_settings_never_make_the_server_open_a_file(tmp_path):
 
 def test_a_lifetime_is_one_switch_and_a_short_trial_gets_the_life_table():
     frame = thirty_days(300, np.random.default_rng(0))[0]
-    app = change(start(source_of(frame), roles=Roles(cost="")), "Lifetime", True)
+    app = change(start(source_of(frame), roles=Roles(cost=""), extra_cost=0), "Lifetime", True)
     assert "2 times the general population" in text(change(app, "Standardised mortality ratio", 2))
     assert state(app).latest.settings.horizon == 100 - frame["age"].min()
     assert "extrapolated" not in text(change(app, "Lifetime", False))
@@ -80,7 +80,7 @@ def test_a_lifetime_is_one_switch_and_a_short_trial_gets_the_life_table():
 
 def test_the_reports_command_needs_no_file_for_an_uploaded_life_table(tmp_path, monkeypatch):
     frame = thirty_days(300, np.random.default_rng(0))[0]
-    app = change(start(source_of(frame), roles=Roles(cost=""), trees=5, folds=2), "Lifetime", True)
+    app = change(start(source_of(frame), roles=Roles(cost=""), extra_cost=0, trees=5, folds=2), "Lifetime", True)
     upload(change(app, "Life table", "own"), case("life_plain.csv"), "Upload a life")
     command, shown = go(app, "report").code[0].value, state(app).latest
     assert command == "ceitr analyze trial.csv --settings settings.json --out results"

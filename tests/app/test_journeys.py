@@ -119,15 +119,15 @@ def test_three_tabs_at_once_get_their_own_results(open_tab, address, tmp_path):
     files = []
     for number in range(3):
         (tmp_path / str(number)).mkdir()
-        frame = trial(seed=10 + number).rename(columns={"marker": f"private{number}"})
+        frame = trial(seed=10 + number).rename(columns={"marker": f"private{number}marker"})
         files.append(written(frame, tmp_path / str(number) / "same name.csv"))
     tabs = [open_tab(f"{address}/data").settle().upload(UPLOAD, file) for file in files]
     for tab in tabs:
         tab.page.get_by_text("Confirm, and see who to treat").click()
     for number, (tab, file) in enumerate(zip(tabs, files, strict=True)):
         expect(tab.headline).to_have_text(headline_of(file))
-        expect(tab.main).to_contain_text(f"private{number}")
-        assert set(re.findall(r"private\d", tab.settle().page.content())) == {f"private{number}"}
+        expect(tab.main).to_contain_text(f"private{number}marker")
+        assert set(re.findall(r"private\dmarker", tab.settle().page.content())) == {f"private{number}marker"}
 
 
 def test_a_reload_keeps_the_work_from_everyone_else(open_tab, address, tmp_path):
@@ -142,7 +142,7 @@ def test_a_reload_keeps_the_work_from_everyone_else(open_tab, address, tmp_path)
 
 
 def test_users_text_stays_text(open_tab, address, tmp_path):
-    name, level = "<i>$a$ **b**</i> :red[c]", "[x](y) www.example.invalid :smile: -> <u>z</u>"
+    name, level = "<i>$a$ **b**</i> :red[marker]", "[x](y) www.example.invalid :smile: -> <u>z</u>"
     frame = trial(600).replace({"marker": {0: "none", 1: level}}).rename(columns={"marker": name})
     tab = open_tab(f"{address}/data").settle().upload(UPLOAD, written(frame, tmp_path / "_t_.csv"))
     assert not tab.main.locator("[data-testid=stCheckbox] :is(a, i, u, em, strong, .katex)").count()

@@ -40,7 +40,7 @@ def test_a_project_outlasts_the_wrong_data(tmp_path):
 
 def test_a_project_of_two_files_asks_for_both(tmp_path, monkeypatch):
     monkeypatch.setattr(projects, "download", lambda label, content, name: (tmp_path / name).write_bytes(content()))
-    people = written(trial().drop(columns=COSTS), tmp_path / "people.csv")
+    people = written(trial().drop(columns=COSTS).rename(columns={"time": "years"}), tmp_path / "people.csv")
     bills = written(as_long(trial())[["id", "interval_end", "cost"]], tmp_path / "bills.csv")
     app = upload(upload(visitor(), people), bills, "Cost file")
     go(press(press(app, "Swap the arms"), "Confirm"), "report")
@@ -62,7 +62,7 @@ def test_a_workbook_takes_one_round_and_its_card_counts_the_blanks(tmp_path):
     app = change(change(upload(visitor(), book), "Your answer: treated arm", "B"), "Your answer: sheet", "Main")
     costs = frame["cost"][frame["arm"] == "B"]
     assert row_with(app, f"£{costs.mean():,.0f}")[3] == str(costs.isna().sum())
-    assert "At £50,000" in headline(press(app, "Confirm"))
+    assert "At £25,000" in headline(press(app, "Confirm"))
     assert "Observed mean cost" in text(app)
 
 

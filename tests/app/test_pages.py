@@ -14,7 +14,19 @@ from ceitr_ui import analyses
 from ceitr_ui.navigation import PAGES
 from ceitr_ui.session import Source
 from ceitr_ui.text import LABELS, as_label, in_app_terms
-from tests.app.headless import change, checked, cohort, go, press, run_every_section, said, source_of, start, state
+from tests.app.headless import (
+    change,
+    checked,
+    cohort,
+    go,
+    press,
+    run_every_section,
+    said,
+    source_of,
+    start,
+    state,
+    text,
+)
 from tests.helpers import QUICK, ROOT, as_long, case, outside, quick, three_arms, trial
 
 SOURCES = {
@@ -35,7 +47,7 @@ def test_every_section_of_every_page_runs(source):
 
 def test_it_opens_on_a_finished_analysis():
     app = checked(AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run())
-    assert re.match(r"At \$50,000 per life-year, give 'Intensive' to \d+% of patients", said(app.header))
+    assert re.match(r"At \$50,000 per life-year over 10 years, give 'Intensive' to \d+% of patients", said(app.header))
     assert "synthetic" in said(app.caption)
 
 
@@ -56,12 +68,15 @@ def test_an_ambiguous_arm_is_asked_about_and_blocks_results():
 
 
 def test_roles_can_be_corrected():
-    frame = as_long(trial()).rename(columns={"interval_end": "k"}).assign(gain=lambda f: f["cost"] / 1e4)
+    frame = (
+        as_long(trial()).rename(columns={"interval_end": "k", "time": "years"}).assign(gain=lambda f: f["cost"] / 1e4)
+    )
     app = change(start(source_of(frame), "data"), "Costs are laid out as", "interval_end")
     change(app, "End of interval", "k")
     assert "Choose “Effect”" in said(change(app, "The effect is", "effect").warning)
     change(change(app, "Effect", "gain"), "Adjust for, but keep out of the rule", ["region"])
     change(change(app, "Covariates", ["marker", "region"]), "Known probability of treatment", 0.5)
+    change(press(go(app, "decision"), "More is better"), "Willingness to pay for one unit of 'gain'", 900.0)
     roles = cohort(app).roles
     assert (roles.effect, roles.tailor, roles.propensity) == ("gain", ("marker",), 0.5)
 
@@ -74,9 +89,9 @@ def test_a_wrong_setting_is_a_message_and_can_be_undone():
 
 def test_the_design_can_be_declared():
     app = start(Source(open_file(case("survey.csv"))), "data")
-    assert "'survey_weight' is named like a sampling weight" in said(app.markdown)
-    change(change(app, "Sampling weights", "survey_weight"), "The arms were randomised", True)
-    assert "like a sampling weight" not in said(app.markdown)
+    assert "Is 'survey_weight' a sampling weight?" in said(app.warning)
+    change(press(app, "Weight by survey_weight"), "The arms were randomised", True)
+    assert not app.warning
     assert "Known probability of treatment" not in [widget.label for widget in app.number_input]
     assert (cohort(app).roles.weights, cohort(app).randomised) == ("survey_weight", True)
 
@@ -102,7 +117,8 @@ def test_no_result_is_shown_until_an_upload_is_confirmed():
     assert boxes == {"age": True, "sex": True, f"offtrt: {later}": False, f"marker_wk20: {later}": False}
     checked(app.checkbox[2].uncheck().run())
     checked(app.checkbox[3].check().run())
-    assert press(app, "Confirm").header
+    assert "The advice depends on whether 'offtrt'" in said(press(app, "Confirm").warning)
+    assert press(app, "It was known before treatment").header
     assert cohort(app).covariates.names == ("age", "offtrt")
 
 
@@ -115,7 +131,9 @@ def test_a_time_with_no_unit_and_a_harm_have_their_controls():
     app = change(uploaded("months.csv"), "Your answer: unit of follow-up", "months")
     assert cohort(press(app, "Confirm")).time.max() == 3
     app = change(uploaded("lower_is_better.csv"), "Your answer: effect", "depression_score")
-    assert (cohort(press(change(app, "Lower is better", True), "Confirm")).effect.amount <= 0).all()
+    assert next(button for button in app.button if button.label.startswith("Confirm")).disabled
+    change(press(app, "Less is better"), "Willingness to pay for one unit of 'depression_score'", 500.0)
+    assert (cohort(press(app, "Confirm")).effect.amount <= 0).all()
 
 
 def test_date_controls_appear_only_with_dates():
@@ -137,7 +155,7 @@ def test_removing_the_catalogue_keeps_the_cost_sheet():
 
 
 def test_every_option_that_a_message_can_name_has_a_label():
-    assert {field.name for field in fields(Roles)} - {"guessed"} <= set(LABELS)
+    assert {field.name for field in fields(Roles)} - {"guessed", "unquestioned"} <= set(LABELS)
     assert said([SimpleNamespace(value=in_app_terms("Use --time '' or --died."))]) == (
         "Use an empty “Follow-up time” or “Value that means died”."
     )
@@ -180,7 +198,8 @@ def test_outside_files_load_as_they_are(name, answers, understood):
     for label, value in answers.items():
         change(app, label, value)
     assert understood in said(app.success)
-    go(app, "decision")
+    if "in thousands" in said(go(app, "decision").warning):
+        press(app, "They are in thousands")
     assert said((app if state(app).confirmed else press(app, "Confirm")).header).startswith("At $50,000")
 
 
@@ -236,15 +255,14 @@ def test_two_columns_may_share_a_label():
     assert "age" not in dict(state(change(go(app, "data"), "Label for age", "")).settings.label)
 
 
-def test_only_a_warning_that_could_change_the_decision_stands_above_it():
-    frame = trial().assign(survey_weight=lambda f: 1 + f["age"] % 3).rename(columns={"time": "t"})
-    frame.loc[:9, "cost_1"] = None
-    app = start(
-        source_of(frame), roles=Roles(time="t", confirm_baseline="all"), arm_label={"0": "Usual care", "1": "Drug"}
-    )
+def test_every_limit_of_the_evidence_stands_beside_the_headline_and_the_notes_are_folded():
+    frame = trial().groupby("arm").head(14)
+    frame.loc[:1, "cost_year_1"] = None
+    app = start(source_of(frame), roles=Roles(confirm_baseline="all"), arm_label={"0": "Usual care", "1": "Drug"})
     [warning] = app.main.warning
     [folded] = [box for box in app.main.expander if "note" in box.label]
-    assert "survey" in warning.value
+    assert all(limit in warning.value for limit in ("The sample is small", "The benefit model could not"))
+    assert "No kind of patient" not in text(app)
     assert not re.search(r"--[a-z]|arm '[01]'", said([warning, *folded.markdown]))
 
 

@@ -11,7 +11,8 @@ from tests.helpers import COSTS, as_long, case, headline_of, outside, trial, wri
 
 def test_the_authors_example():
     app = upload(visitor(), outside("paper_example.csv"))
-    change(change(app, "Willingness to pay", 100_000.0), "Horizon (years)", 3.0)
+    change(app, "Your answer: unit of follow-up", "years")
+    change(change(change(app, "Willingness to pay", 100_000.0), "Horizon (years)", 3.0), "Discount on costs (%)", 0.0)
     go(press(go(app, "who_benefits"), "Confirm"), "decision")
     strategies = table_with(app, "Strategy").set_index("Strategy")
     means = [" ".join(strategies.loc[f"Treat {who}"]) for who in ("everyone", "no one")]
@@ -25,18 +26,20 @@ def test_a_bad_file_then_two_good_ones_with_other_columns(tmp_path):
     assert "'bad.xlsx' could not be read" in text(app)
 
     change(change(upload(app, written(trial(), tmp_path / "first.csv")), "Partition width", 2.0), "Treated arm", "0")
-    second = as_long(trial(seed=1)).rename(columns={"arm": "treatment", "marker": "gene"}).drop(columns="age")
+    second = (
+        as_long(trial(seed=1))
+        .rename(columns={"arm": "treatment", "marker": "gene", "time": "years"})
+        .drop(columns="age")
+    )
     assert not headline(upload(app, written(second, tmp_path / "second.csv")))
     assert headline(press(app, "Confirm")) == headline_of(tmp_path / "second.csv")
 
 
 def test_a_workbook_with_a_sheet_of_patients_and_one_of_costs(tmp_path):
     with pd.ExcelWriter(book := tmp_path / "book.xlsx") as writer:
-        trial().drop(columns=COSTS).to_excel(writer, sheet_name="People", index=False)
+        trial().drop(columns=COSTS).rename(columns={"time": "years"}).to_excel(writer, sheet_name="People", index=False)
         as_long(trial())[["id", "interval_end", "cost"]].to_excel(writer, sheet_name="Bills", index=False)
-    app = change(upload(visitor(), book), "Your answer: sheet", "People")
-    change(upload(app, book, "Cost file"), "Your answer: sheet of the cost file", "Bills")
-    assert headline(press(app, "Confirm")) == headline_of(trial())
+    assert headline(press(upload(visitor(), book), "Confirm")) == headline_of(trial())
 
 
 def test_a_real_cluster_trial():

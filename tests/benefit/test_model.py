@@ -174,7 +174,9 @@ def test_with_few_deaths_or_patients_it_falls_back_and_says_so():
     frame = trial(200)
     assert "benefit_model_fallback" not in codes(findings(frame))
     few_deaths = frame.drop(frame.index[frame["died"] == 1][6:])
-    assert any("fewer than 10 events" in notice.message for notice in findings(few_deaths).warnings)
+    assert any(
+        "fewer than 10 events" in notice.message for notice in findings(few_deaths, confirm_baseline="all").warnings
+    )
     assert any(
         "fewer than 15 patients" in notice.message for notice in findings(frame.groupby("arm").head(13)).warnings
     )

@@ -10,7 +10,7 @@ import pytest
 from ceitr_core import InputError, Settings, load_cohort
 from ceitr_core.files.reading import Upload
 from ceitr_core.settings import METHODS
-from tests.helpers import COSTS, ROOT, as_long, codes, findings, quick, trial
+from tests.helpers import ROOT, as_long, codes, findings, quick, trial
 
 
 def edited(frame, row, column, value):
@@ -24,7 +24,7 @@ def as_file(frame):
 
 
 WIDE = trial()
-LONG = as_long(WIDE)
+LONG = as_long(WIDE).rename(columns={"time": "years"})
 LAST = LONG.index[LONG["interval_end"] == 2][0]
 REFUSED = {
     "one arm": (WIDE.assign(arm=1), {}, r"'arm' has only one arm"),
@@ -34,15 +34,19 @@ REFUSED = {
     "censored or died": (WIDE.rename(columns={"died": "censored"}), {"event": "censored"}, r"'censored'.*--died"),
     "negative time": (edited(WIDE, 4, "time", -1), {}, r"'time'.*negative: row 6 "),
     "days as years": (WIDE.eval("time = time * 365"), {}, r"'time'.*--time-unit"),
-    "months as years": (LONG.eval("time = time * 12"), {"interval_unit": "years"}, r"'time'.*--time-unit"),
+    "months as years": (
+        LONG.rename(columns={"years": "time"}).eval("time = time * 12"),
+        {"interval_unit": "years"},
+        r"'time'.*--time-unit",
+    ),
     "repeated interval": (pd.concat([LONG, LONG[:1]]), {}, r"'interval_end'.*repeated.*'00001'"),
     "changing baseline": (
         edited(LONG, LAST, "age", 5),
         {"covariates": "age"},
         rf"'age'.*changes within a patient.*row {LAST + 2} ",
     ),
-    "text in a cost": (edited(WIDE, 0, "cost_1", "ask"), {}, r"'cost_1'.*row 2 \('ask'\).*Enter a number"),
-    "infinite cost": (edited(WIDE, 0, "cost_1", np.inf), {}, r"'cost_1'.*row 2 "),
+    "text in a cost": (edited(WIDE, 0, "cost_year_1", "ask"), {}, r"'cost_year_1'.*row 2 \('ask'\).*Enter a number"),
+    "infinite cost": (edited(WIDE, 0, "cost_year_1", np.inf), {}, r"'cost_year_1'.*row 2 "),
     "id as covariate": (WIDE.assign(name="p" + WIDE["id"]), {"covariates": "name"}, r"'name'.*looks like an id"),
     "outcome as covariate": (WIDE, {"covariates": "time", "time": "time"}, r"'time'.*cannot be a covariate"),
     "misspelt column": (WIDE, {"treatment": "arms"}, r"no column 'arms'.*Did you mean 'arm'"),
@@ -109,19 +113,21 @@ def test_patients_left_out_are_listed():
 COMPLETE = WIDE.assign(time=4.0, died=0).fillna(50.0)
 AWKWARD = {
     "constant_covariate": (WIDE.assign(k=1, twice=2 * WIDE["age"]), {"covariates": "age,twice,k"}, {}),
-    "poor_overlap": (WIDE.assign(marker=WIDE["arm"]), {"covariates": "age,marker"}, {}),
+    "poor_overlap": (
+        WIDE.assign(marker=WIDE["arm"] ^ (WIDE.index % 50 == 0)),
+        {"covariates": "age,marker", "confirm_baseline": "all"},
+        {},
+    ),
     "no_deaths": (COMPLETE, {"time": "time", "event": "died", "period": 1}, {}),
     "small_sample": (WIDE.groupby("arm").head(12), {"period": 1}, {}),
     "missing_covariates": (WIDE.assign(age=WIDE["age"].where(WIDE.index % 3 > 0)), {}, {}),
-    "missing_cost": (WIDE.assign(cost_1=WIDE["cost_1"].where(WIDE.index % 5 > 0)), {}, {}),
+    "missing_cost": (WIDE.assign(cost_year_1=WIDE["cost_year_1"].where(WIDE.index % 5 > 0)), {}, {}),
     "extrapolation": (
         WIDE.assign(time=WIDE["time"].clip(upper=2.5), died=WIDE["died"] * (WIDE["time"] < 2.5)),
         {"period": 1},
         {"horizon": 4},
     ),
-    "cost_scale": (WIDE.assign(**{name: WIDE[name] / 1000 for name in COSTS}), {}, {}),
-    "influential_patient": (edited(WIDE, WIDE["time"].idxmax(), "cost_1", 1e9), {}, {}),
-    "propensity_mismatch": (WIDE, {"propensity": 0.9}, {}),
+    "influential_patient": (edited(WIDE, WIDE["time"].idxmax(), "cost_year_1", 1e9), {}, {}),
 }
 
 

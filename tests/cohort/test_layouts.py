@@ -1,5 +1,7 @@
 """One cohort, in every layout, gives the same scores."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,12 +23,13 @@ def billing(wide):
     return halves.drop(columns="interval_end")
 
 
+in_years = partial(load_cohort, time_unit="years")
 LAYOUTS = {
-    "long": lambda wide: load_cohort(as_long(wide)),
-    "shuffled": lambda wide: load_cohort(as_long(wide).sample(frac=1, random_state=0)),
-    "billing": lambda wide: load_cohort(billing(wide)),
-    "two files": lambda wide: load_cohort(wide.drop(columns=COSTS), as_long(wide)[["id", "interval_end", "cost"]]),
-    "two files, zeros stripped": lambda wide: load_cohort(
+    "long": lambda wide: in_years(as_long(wide)),
+    "shuffled": lambda wide: in_years(as_long(wide).sample(frac=1, random_state=0)),
+    "billing": lambda wide: in_years(billing(wide)),
+    "two files": lambda wide: in_years(wide.drop(columns=COSTS), as_long(wide)[["id", "interval_end", "cost"]]),
+    "two files, zeros stripped": lambda wide: in_years(
         wide.drop(columns=COSTS), billing(wide)[["id", "start", "stop", "cost"]].astype({"id": int})
     ),
     "zeros after follow-up": lambda wide: load_cohort(wide.fillna(0)),
@@ -36,8 +39,8 @@ LAYOUTS = {
         interval_unit="months",
     ),
     "weeks": lambda wide: load_cohort(wide.eval("time = time * 365.25 / 7"), time_unit="weeks"),
-    "dotted names": lambda wide: load_cohort(wide.rename(columns=lambda name: name.replace("cost_", "cost."))),
-    "short names": lambda wide: load_cohort(wide.rename(columns=lambda name: name.replace("cost_", "Cm"))),
+    "dotted names": lambda wide: in_years(wide.rename(columns=lambda name: name.replace("cost_year_", "cost."))),
+    "short names": lambda wide: in_years(wide.rename(columns=lambda name: name.replace("cost_year_", "Cm"))),
 }
 
 
@@ -52,19 +55,21 @@ def test_every_layout_gives_the_same_scores(layout, seed):
 def test_complete_totals_equal_costs_by_period():
     wide = trial(250).query("died == 1 or time == 4")
     totals = wide.assign(cost=wide[COSTS].sum(axis=1)).drop(columns=COSTS)
-    np.testing.assert_allclose(scores_of(load_cohort(totals)), scores_of(load_cohort(wide)), rtol=1e-6)
+    np.testing.assert_allclose(scores_of(in_years(totals)), scores_of(load_cohort(wide)), rtol=1e-6)
 
 
 def test_a_cost_after_censoring_is_unobserved():
     wide = trial()
     lost = (wide["died"] == 0) & (wide["time"] < 3)
-    changed = wide.assign(cost_4=wide["cost_4"].mask(lost, 0.0), cost_3=wide["cost_3"].mask(lost, 0.0))
+    changed = wide.assign(
+        cost_year_4=wide["cost_year_4"].mask(lost, 0.0), cost_year_3=wide["cost_year_3"].mask(lost, 0.0)
+    )
     np.testing.assert_array_equal(scores_of(load_cohort(changed, period=1)), scores_of(load_cohort(wide)))
 
 
 def test_a_bill_is_spread_over_its_span():
     bills = trial(40).drop(columns=COSTS).assign(time=3.0, died=0, start=0.5, stop=2.5, cost=400.0)
-    cohort = load_cohort(bills, time="time", event="died", start="start", stop="stop")
+    cohort = in_years(bills, time="time", event="died", start="start", stop="stop")
     np.testing.assert_allclose(working_models(cohort, Settings(horizon=3, width=1)).parts.cost[0], [100, 200, 100])
 
 

@@ -67,7 +67,9 @@ def test_a_case_gives_what_its_twin_does(name, roles, twin):
     ],
 )
 def test_a_case_gives_its_right_increment(name, roles, measure, right, within):
-    assert increments(findings(case(name), **roles))[measure].estimate == pytest.approx(right, abs=within)
+    assert increments(findings(case(name), {"wtp": 50_000}, **roles))[measure].estimate == pytest.approx(
+        right, abs=within
+    )
 
 
 @pytest.mark.parametrize(
@@ -103,7 +105,7 @@ def test_baseline_costs_are_covariates():
 
 
 def test_eq5d_answers_give_the_observed_qalys():
-    result = findings(case("eq5d_answers.csv"), value_set=case("eq5d_made_up_values.csv"))
+    result = findings(case("eq5d_answers.csv"), value_set=case("eq5d_made_up_values.csv"), visit_times="0,0.5,1")
     observed = agreement(result.held_out.crossfit)["effect"].means.loc["complete_cases"]
     np.testing.assert_allclose(observed, [0.734, 0.756], atol=5e-4)
 
@@ -219,8 +221,9 @@ def test_unit_costs_must_name_columns_and_be_prices():
         load_cohort(case("resource_use.csv"), unit_costs={"gp_visits": 40, "scans": 90})
     with pytest.raises(InputError, match="'gp_visits' must be zero or more"):
         load_cohort(case("resource_use.csv"), unit_costs={"gp_visits": -1})
-    cohort = load_cohort(case("resource_use.csv"), unit_costs={"gp_visits": 40})
-    assert "'bed_days', 'sessions'" in said(cohort, "unpriced")
+    with pytest.raises(ChoiceNeeded, match="'bed_days', 'sessions' has no unit cost"):
+        load_cohort(case("resource_use.csv"), unit_costs={"gp_visits": 40})
+    cohort = load_cohort(case("resource_use.csv"), unit_costs={"gp_visits": 40, "bed_days": 0, "sessions": 0})
     assert cohort.covariates.names == ("age", "sex")
 
 
@@ -395,12 +398,9 @@ def test_a_join_says_who_was_not_matched_and_refuses_what_is_unclear():
 @pytest.mark.parametrize("longest", [3, 6, 10, 12, 18, 24, 104])
 def test_a_time_with_no_unit_is_years_only_if_the_data_bear_that_out(longest):
     frame = pd.read_csv(case("months.csv")).assign(time=lambda f: f["time"] * longest / 36)
-    if longest > 20:
-        with pytest.raises(ChoiceNeeded, match="--time-unit"):
-            load_cohort(frame)
-    else:
-        assert ("unit_assumed" in {notice.code for notice in load_cohort(frame).notices}) == (longest != 10)
-        assert load_cohort(frame).time.max() == longest
+    with pytest.raises(ChoiceNeeded, match="--time-unit"):
+        load_cohort(frame)
+    assert load_cohort(frame.assign(qaly=0.7 * frame["time"])).time.max() == longest
 
 
 def test_qalys_or_a_label_tell_the_unit():
@@ -494,10 +494,7 @@ def test_an_age_at_a_later_event_is_no_covariate():
     assert load_cohort(table).covariates.names == ("age", "sex")
 
 
-def test_a_harm_that_is_not_declared_is_warned_of():
-    assert "--lower-is-better" in said(
-        load_cohort(case("lower_is_better.csv"), effect="depression_score"), "higher_is_better"
-    )
+def test_life_years_cannot_be_a_harm():
     with pytest.raises(InputError, match="--lower-is-better"):
         load_cohort(case("followed.csv"), lower_is_better=True)
 
@@ -507,9 +504,9 @@ def test_a_harm_that_is_not_declared_is_warned_of():
     [
         "adam_adtte.csv --where PARAMCD=OS --join adam_adsl.csv --costs adam_costs.csv",
         "resource_use.csv --unit-costs resource_use_prices.csv",
-        "eq5d_answers.csv --value-set eq5d_made_up_values.csv",
+        "eq5d_answers.csv --value-set eq5d_made_up_values.csv --visit-times 0,0.5,1",
         "missing_codes.csv --missing-codes=-99,-999",
-        "lower_is_better.csv --effect depression_score --lower-is-better",
+        "lower_is_better.csv --effect depression_score --lower-is-better --wtp 500",
         "dates_uk.csv",
         "components.csv",
     ],

@@ -1,5 +1,7 @@
 """Later measures are told from baseline ones by the data, whatever they are called."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,13 +62,11 @@ def test_other_ways_of_giving_an_outcome_away():
     assert load_cohort(frame, **PFS).covariates.names == ("age", "sex", "honest")
 
 
-def test_with_the_design_unknown_both_answers_are_given_until_the_covariates_are_confirmed():
-    found = findings(case("spanish.csv"), **SPANISH)
-    message = said(found.warnings, "doubtful_covariate")
-    assert "'Reingreso', 'Fallecido'" in message
-    effect, cost = (
-        float(each.replace(",", "")) for each in message.split("here, and ")[1].split(" if not")[0].split(" and ")
-    )
+def test_with_the_design_unknown_both_answers_are_given_if_the_advice_is_the_same():
+    with pytest.raises(ChoiceNeeded, match="'Reingreso', 'Fallecido' was known before"):
+        findings(case("spanish.csv"), **SPANISH)
+    message = said(findings(case("spanish.csv"), {"wtp": 1000}, **SPANISH).warnings, "doubtful_covariate")
+    effect, cost = (float(each.replace(",", "")) for each in re.search(r"cost are (\S+) and (\S+),", message).groups())
     assert (effect, cost) == (pytest.approx(0.027, abs=0.003), pytest.approx(535, abs=50))
     assert "doubtful_covariate" not in codes(findings(case("spanish.csv"), **SPANISH, confirm_baseline="all"))
 

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from ceitr_core import InputError, Settings, analyze, apply_rule, load_cohort, save_results
+from ceitr_core.columns.roles import Roles
 from ceitr_core.common import ChoiceNeeded
-from ceitr_core.files.reading import Upload
+from ceitr_core.detect.guess_roles import Hints, guess_roles
+from ceitr_core.files.reading import Upload, read_table
 from ceitr_core.files.table import Table
 from ceitr_core.reporting.how_it_was_read import as_observed
 from ceitr_core.reporting.views import NAMED
@@ -15,6 +17,7 @@ from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
 from tests.helpers import COSTS, QUICK, as_long, case, codes, findings, increments, quick, trial
 
+SCHOOLS = {"effect": "score", "higher_is_better": True, "cluster": "school", "cost": ""}
 PLAIN = pd.read_csv(case("ids_within_site.csv")).drop(columns=["id", "site"])
 
 
@@ -44,7 +47,7 @@ def total_cost(data, **roles):
     ("name", "settings", "roles", "effect", "cost"),
     [
         ("earlier_scores.csv", {}, {"effect": "pain_6m", "lower_is_better": True}, (2.9, 0.15), None),
-        ("schools.csv", {"extra_cost": 50}, {"effect": "score", "cluster": "school", "cost": ""}, (5.5, 0.2), (50, 0)),
+        ("schools.csv", {"extra_cost": 50}, SCHOOLS, (5.5, 0.2), (50, 0)),
         ("calendar_years.dta", {}, {}, (0.11, 0.01), None),
         ("accounting_zero.csv", {}, {}, None, (1088, 15)),
         ("yes_no_effect.csv", {}, {"effect": "relapse", "lower_is_better": True}, (0.16, 0.01), None),
@@ -53,7 +56,7 @@ def total_cost(data, **roles):
     ],
 )
 def test_the_right_values(name, settings, roles, effect, cost):
-    found = increments(findings(case(name), settings | {"folds": 10}, **roles))
+    found = increments(findings(case(name), settings | {"folds": 10, "wtp": 50_000}, **roles))
     for estimate, wanted in zip(found, (effect, cost), strict=True):
         assert wanted is None or estimate.estimate == pytest.approx(wanted[0], abs=wanted[1] + 1e-9)
 
@@ -100,13 +103,14 @@ def test_one_date_does_not_choose_the_order_of_day_and_month():
 def test_one_time_does_not_choose_the_unit():
     months = np.minimum(np.random.default_rng(0).exponential(20, len(PLAIN)), 12).round(1)
     frame = PLAIN.drop(columns="qaly").assign(time=months, died=1 * (months < 12))
-    assert "unit_assumed" in {notice.code for notice in load_cohort(with_cells(frame, "time", {4: 15})).notices}
-    assert "row 5 ('45')" in str(question(with_cells(frame.assign(time=months / 3), "time", {4: 45})))
+    stray = read_table(with_cells(frame.assign(time=months / 12), "time", {4: 9}))
+    assert guess_roles([stray], Roles(), Hints(horizon=9)).roles.time_unit is None
+    assert guess_roles([stray], Roles(), Hints(horizon=1)).roles.time_unit == "years"
 
 
 def test_one_bill_does_not_choose_where_time_starts():
     bills = as_long(trial()).rename(columns={"interval_end": "stop"}).assign(start=lambda rows: rows["stop"])
-    clean, stray = (load_cohort(each) for each in (bills, with_cells(bills, "start", {0: 0})))
+    clean, stray = (load_cohort(each, time_unit="years") for each in (bills, with_cells(bills, "start", {0: 0})))
     assert np.array_equal(clean.cost.start, stray.cost.start)
     assert "Check row 1," in " ".join(notice.message for notice in stray.notices)
 
@@ -122,7 +126,7 @@ def test_one_value_does_not_hide_a_code_for_missing():
 def test_the_files_own_currency_and_its_zeros(form, zero, sign):
     cohort = load_cohort(as_file(with_cells(typed(form), "cost", {0: zero})))
     assert cohort.cost.amount.sum() == PLAIN["cost"][1:].sum()
-    result, stated = findings(cohort), findings(cohort, {"currency": "$"})
+    result, stated = findings(cohort, {"wtp": 50_000}), findings(cohort, {"currency": "$", "wtp": 50_000})
     assert headline.decision(result)[0].startswith(f"At {sign}50,000")
     assert headline.decision(stated)[0].startswith("At $50,000")
     assert (codes(result), codes(stated)) == ({"accounting_zero"}, {"accounting_zero", "other_currency"})
@@ -132,8 +136,7 @@ def test_a_currency_in_a_heading_and_two_in_a_column():
     assert [
         load_cohort(PLAIN.rename(columns={"cost": name})).currency for name in ("Cost (£)", "cost_eur", "cost_chf")
     ] == ["£", "€", ""]
-    mixed = load_cohort(as_file(with_cells(typed("£{}"), "cost", {2: "$3,000"})))
-    assert "$ in 1 cell (first in row 4 of 'cost')" in mixed.notices[0].message
+    assert "$ (first in row 4 of 'cost')" in str(question(as_file(with_cells(typed("£{}"), "cost", {2: "$3,000"}))))
 
 
 @pytest.mark.parametrize(
@@ -239,7 +242,7 @@ def test_earlier_measures_are_found_and_named(earlier, last, labels):
 
 def test_the_note_on_blanks_says_what_was_used():
     for roles, used in (({}, True), ({"auxiliary": ""}, False)):
-        result = findings(case("earlier_scores.csv"), effect="pain_6m", **roles)
+        result = findings(case("earlier_scores.csv"), {"wtp": 500}, effect="pain_6m", higher_is_better=True, **roles)
         [note] = [notice.message for notice in result.warnings if notice.code == "missing_effect"]
         assert ("the earlier 'pain_3m'" in note, "--auxiliary" in note) == (used, not used)
         assert (increments(result)[0].estimate > -3.3) == used
@@ -260,7 +263,7 @@ def test_a_workbooks_questions_come_together(tmp_path):
 
 def test_observed_means_stand_beside_the_adjusted():
     frame = pd.read_csv(case("earlier_scores.csv"))
-    result = findings(frame, effect="pain_6m", lower_is_better=True)
+    result = findings(frame, {"wtp": 500}, effect="pain_6m", lower_is_better=True)
     table = NAMED["observed_means"].of(result).data
     assert table["observed_effect"].tolist() == pytest.approx(frame.groupby("arm")["pain_6m"].mean().tolist())
     assert -table["adjusted_effect"].diff()[1] == pytest.approx(increments(result)[0].estimate)
@@ -291,8 +294,8 @@ def test_a_stated_mark_serves_a_file_whose_columns_differ():
 def test_a_stray_full_stop_makes_no_new_level():
     rows = as_long(trial())
     assert (
-        load_cohort(with_cells(rows, "region", {0: rows["region"][0] + "."})).fingerprint
-        == load_cohort(rows).fingerprint
+        load_cohort(with_cells(rows, "region", {0: rows["region"][0] + "."}), time_unit="years").fingerprint
+        == load_cohort(rows, time_unit="years").fingerprint
     )
 
 
@@ -304,7 +307,7 @@ def test_the_card_counts_gaps_but_not_censoring():
     frame = trial()
     censored_in_year_2 = (frame["died"] == 0) & frame["time"].between(1, 2, "neither")
     gaps = (frame["time"] > 2) & (frame.index < 40)
-    frame["cost_2"] = frame["cost_2"].mask(censored_in_year_2 | gaps)
+    frame["cost_year_2"] = frame["cost_year_2"].mask(censored_in_year_2 | gaps)
     shown = as_observed(load_cohort(frame), Names.given(("0", "1")), Units("$", "life-year"))
     means = frame[COSTS].sum(axis=1)[~gaps].groupby(frame["arm"]).mean()
     assert shown["Cost missing"].astype(int).tolist() == gaps.groupby(frame["arm"]).sum().tolist()

@@ -15,7 +15,7 @@ from ceitr_core.cli import main
 from ceitr_core.cohort.mortality import life_expectancy
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.files.reading import Upload, read_table
-from tests.helpers import COSTS, QUICK_OPTIONS, case, codes, findings, outside, quick, trial
+from tests.helpers import COSTS, QUICK_OPTIONS, case, findings, outside, quick, trial
 
 
 @pytest.fixture
@@ -52,9 +52,9 @@ def test_all_the_questions_come_in_one_round(run):
     frame.rename(columns={"cost": "Kosten"}).to_csv("unnamed.csv", index=False)
     with pytest.raises(ChoiceNeeded) as asked:
         load_cohort("unnamed.csv")
-    assert [question.option for question in asked.value.questions] == ["cost", "time_unit", "treated", "died"]
+    assert [question.option for question in asked.value.questions] == ["cost", "treated", "time_unit", "died"]
     frame.to_csv("four.csv", index=False)
-    summary = run("four.csv --horizon 3", "days", "2", "2")
+    summary = run("four.csv --horizon 3", "2", "days", "2")
     assert incremental(summary, "effect") == pytest.approx(0.331, abs=0.02)
     assert summary["data"]["roles"]["missing_codes"] == ["cost=-999"]
 
@@ -64,9 +64,9 @@ def test_a_code_is_blanked_in_its_own_column_only(run):
     assert any("'smoker=9'" in warning["message"] for warning in summary["warnings"])
     for each in (summary, run("code_nine.csv --horizon 0.5 --missing-codes smoker=9")):
         assert (each["patients"], life_years(each)) == (3000, pytest.approx([0.3561, 0.4043], abs=0.002))
-    assert "real_values_blanked" in {
-        notice.code for notice in load_cohort(case("code_nine.csv"), missing_codes=9).notices
-    }
+    with pytest.raises(ChoiceNeeded, match="lies among the real values: 9 in 'days'"):
+        load_cohort(case("code_nine.csv"), missing_codes=9)
+    assert len(load_cohort(case("code_nine.csv"), missing_codes=9, real_values="days=9,cost=9")) == 3000
 
 
 def test_a_guessed_column_never_stops_a_run(run):
@@ -91,7 +91,6 @@ def test_a_file_with_no_cost_takes_a_stated_price(run):
     summary = run("no_cost.csv --extra-cost 8000 --horizon 3")
     assert incremental(summary, "cost") == pytest.approx(8000)
     assert "no_costs" in {warning["code"] for warning in summary["warnings"]}
-    assert "no_price" in codes(findings(case("no_cost.csv"), cost=""))
 
 
 def test_a_factorial_trial(run):
@@ -106,9 +105,12 @@ def test_redcap_events(run):
 
 
 def test_a_value_set_with_a_column_for_each_country(run):
-    summary = run("eq5d_3l_answers.csv --value-set value_set_countries.csv", "Southland")
+    summary = run("eq5d_3l_answers.csv --value-set value_set_countries.csv --eq5d-version 5L", "Southland")
     values = pd.read_csv("value_set_countries.csv", index_col=0)["Southland"]
-    same = load_cohort("eq5d_3l_answers.csv", value_set={str(state): value for state, value in values.items()})
+    value_set = {str(state): value for state, value in values.items()}
+    with pytest.raises(ChoiceNeeded, match="no answer is above 3"):
+        load_cohort("eq5d_3l_answers.csv", value_set=value_set)
+    same = load_cohort("eq5d_3l_answers.csv", value_set=value_set, eq5d_version="5L")
     assert summary["data"]["sha256"] == same.fingerprint
 
 
@@ -222,7 +224,7 @@ def test_every_kind_of_workbook_is_held_to_the_size_limits(kind, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The")
 def test_a_rule_works_out_its_columns_from_the_raw_ones(tmp_path):
-    analysis = quick(case("eq5d_answers.csv"), value_set=case("eq5d_made_up_values.csv"))
+    analysis = quick(case("eq5d_answers.csv"), value_set=case("eq5d_made_up_values.csv"), visit_times="0,0.5,1")
     assert any(name.startswith("EQ-5D") for name in analysis.cohort.tailor)
     save_results(analysis, tmp_path, report=False)
     applied = apply_rule(tmp_path / "rule.json", case("eq5d_answers.csv"))
@@ -237,11 +239,11 @@ def test_a_reopened_analysis_has_the_same_effect_and_warnings(tmp_path):
         bmi=(frame["id"] % 17 + 20).astype(object),
     )
     frame.loc[::40, "bmi"] = "."
-    first = analyze(load_cohort(frame), Settings(trees=10, folds=3), lazy=True)
-    assert {"effect_unused", "covariates_left_out", "costs_not_added"} <= {each.code for each in first.cohort.notices}
+    first = analyze(load_cohort(frame, cost="cost"), Settings(trees=10, folds=3, horizon=0.5), lazy=True)
+    assert "covariates_left_out" in {each.code for each in first.cohort.notices}
     save_project(first, tmp_path / "saved.ceitr", data=frame)
     again = open_project(tmp_path / "saved.ceitr")[0].cohort
-    assert (again.effect_unit, again.notices) == ("life-year", first.cohort.notices)
+    assert (again.effect_unit, again.notices) == ("QALY", first.cohort.notices)
 
 
 def test_thousands_of_columns_are_refused():
@@ -255,16 +257,18 @@ def test_a_row_for_each_endpoint_is_asked_about_with_the_other_questions():
     rows = pd.concat([deaths, deaths.assign(kind=1, time=deaths["time"] / 2, died=1)])
     with pytest.raises(ChoiceNeeded) as raised:
         load_cohort(rows)
-    assert [question.option for question in raised.value.questions] == ["where", "cost"]
-    assert load_cohort(rows, where="kind=2", cost="").died.sum() == deaths["died"].sum()
+    assert [question.option for question in raised.value.questions] == ["where", "cost", "time_unit"]
+    assert load_cohort(rows, where="kind=2", cost="", time_unit="years").died.sum() == deaths["died"].sum()
 
 
 def test_states_written_as_numbers_and_a_row_of_dashes_for_units_change_nothing():
     values, answers = pd.read_csv(case("eq5d_made_up_values.csv")), case("eq5d_answers.csv").read_text().split("\n")
-    wanted = load_cohort(case("eq5d_answers.csv"), value_set=values).effect.amount
+    wanted = load_cohort(case("eq5d_answers.csv"), value_set=values, visit_times="0,0.5,1").effect.amount
     dashed = Upload("a.csv", "\n".join([answers[0], ",-" * answers[0].count(","), *answers[1:]]).encode())
     for spelling in ("{:.1f}", "{:,}"):
         spelled = Upload(
             "v.csv", values.assign(state=values["state"].map(spelling.format)).to_csv(index=False).encode()
         )
-        np.testing.assert_array_equal(load_cohort(dashed, value_set=spelled).effect.amount, wanted)
+        np.testing.assert_array_equal(
+            load_cohort(dashed, value_set=spelled, visit_times="0,0.5,1").effect.amount, wanted
+        )

@@ -47,7 +47,7 @@ def test_threads_row_order_and_currency_change_no_recommendation(method):
 def test_a_patients_outcome_never_reaches_their_own_folds_predictions(method):
     frame = trial()
     before = findings(frame, {"method": method}).held_out
-    frame.loc[frame["time"].idxmax(), "cost_1"] = 1e6
+    frame.loc[frame["time"].idxmax(), "cost_year_1"] = 1e6
     after = findings(frame, {"method": method}).held_out
     own = before.crossfit.scored.fold == before.crossfit.scored.fold[frame["time"].idxmax()]
     np.testing.assert_array_equal(after.predicted[own], before.predicted[own])

@@ -17,29 +17,27 @@ from simulators.untidy import one_row_each
 from tests.helpers import QUICK, QUICK_OPTIONS, case, codes, findings, increments, scores_of, standard_error, trial
 
 
-def test_randomised_uses_the_observed_shares_and_warns_if_that_is_implausible():
+def test_randomised_uses_the_observed_shares_unless_the_covariates_belie_that():
+    declared = findings(trial(), randomised=True)
+    np.testing.assert_allclose(declared.scored.scores.propensity[:, 1], trial()["arm"].mean())
     frame = one_row_each(1500, np.random.default_rng(0), confounded=True).frame
-    declared = findings(frame, randomised=True)
-    np.testing.assert_allclose(declared.scored.scores.propensity[:, 1], frame["arm"].mean())
-    assert "randomised_imbalance" in codes(declared)
-    assert np.ptp(findings(frame).scored.scores.propensity[:, 1]) > 0.5
-    assert "randomised_imbalance" not in codes(findings(trial(), randomised=True))
+    declared, estimated = (findings(frame, confirm_baseline="all", randomised=each) for each in (True, False))
+    assert np.ptp(estimated.scored.scores.propensity[:, 1]) > 0.5
+    np.testing.assert_allclose(declared.scored.scores.propensity, estimated.scored.scores.propensity)
+    assert "strata_adjusted" in codes(declared)
     with pytest.raises(InputError, match="only one of --randomised"):
         load_cohort(frame, randomised=True, propensity=0.5)
 
 
-def test_survey_weights_change_the_answer_and_are_pointed_out_if_unused():
-    weighted, plain = findings(case("survey.csv"), weights="survey_weight"), findings(case("survey.csv"))
+def test_survey_weights_change_the_answer():
+    weighted, plain = findings(case("survey.csv"), weights="survey_weight"), findings(case("survey.csv"), weights="")
     assert increments(weighted)[0].estimate == pytest.approx(0.105, abs=0.012)
     assert "survey_weight" not in plain.cohort.covariates.names
-    assert "'survey_weight'" in next(each.message for each in plain.warnings if each.code == "weights_unused")
-    assert "weights_unused" not in codes(weighted)
 
 
 def test_body_weight_is_a_covariate():
     cohort = load_cohort(trial().assign(weight=np.random.default_rng(0).normal(80, 9, 300)))
     assert "weight" in cohort.covariates.names
-    assert "weights_unused" not in {notice.code for notice in cohort.notices}
 
 
 def test_a_weight_acts_like_repeating_the_patient():

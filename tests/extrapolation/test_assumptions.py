@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import InputError, Settings, load_cohort
+from ceitr_core import InputError, Settings, analyze, load_cohort
 from ceitr_core.wording import headline
 from simulators.short_trials import SETTINGS, short_trial
-from tests.helpers import codes, findings, increments, outside, quick, standard_error, trial
+from tests.helpers import findings, increments, outside, quick, standard_error, trial
 
 WEIBULL = SETTINGS | {"extrapolate": "weibull", "wtp": 30_000, "trees": 4, "folds": 3}
-STATES = {"state_utilities": (0.8, 0.6), "state_costs": (500, 9000), "trees": 4, "folds": 3}
+STATES = {"state_utilities": (0.8, 0.6), "state_costs": (500, 9000), "extra_cost": 0, "trees": 4, "folds": 3}
 PROGRESSION = {"time": "years", "event": "died", "progression_time": "pfs_years", "progression_event": "progressed"}
 
 
@@ -75,8 +75,10 @@ def test_a_reference_case_sets_defaults_and_the_shortfall_applies_no_weight():
     assert (nice.currency, nice.wtp, nice.discount_cost, nice.age_utility) == ("£", 35_000, 0.035, True)
     assert (Settings(reference_case="us").wtp, Settings().discount_cost) == (100_000, 0)
     cohort = short_trial(600, np.random.default_rng(0)).cohort()
-    settings = {"reference_case": "nice", "extrapolate": "weibull", "trees": 4, "folds": 3}
-    plain, weighted = (quick(cohort, settings | more).summary() for more in ({}, {"severity_weight": 1.2}))
+    settings = {"reference_case": "nice", "extrapolate": "weibull", "trees": 4, "folds": 3, "refits": 0}
+    plain, weighted = (
+        analyze(cohort, Settings(**settings | more), lazy=True).summary() for more in ({}, {"severity_weight": 1.2})
+    )
     shortfall = plain["extrapolation"]["shortfall"]
     assert "2018" in plain["extrapolation"]["life_table"]
     assert 9.5 < shortfall["population"] < 11.5  # at 65: about 20 years, 14 once discounted, at a utility of 0.77
@@ -153,7 +155,9 @@ def test_qalys_are_linear_in_the_state_utilities(more):
 def test_ta174s_two_curves_are_kaplan_meiers():
     roles = PROGRESSION | {"time": "os_years", "cost": "", "covariates": ""}
     for utilities, by_lifelines in (((1, 1), [2.957, 3.021]), ((1, 0), [2.310, 2.655])):
-        found = findings(outside("ta174.csv"), {"state_utilities": utilities, "horizon": 3.25}, **roles)
+        found = findings(
+            outside("ta174.csv"), {"state_utilities": utilities, "horizon": 3.25, "extra_cost": 0}, **roles
+        )
         assert found.comparison.effect[0, :2] == pytest.approx(by_lifelines, abs=0.01)
 
 
@@ -165,7 +169,6 @@ def test_stated_inputs_are_varied_and_work_with_weights_clusters_imputations_and
     first, again = (each.summary()["incremental"]["nmb"] for each in (once, twice))
     assert again["estimate"] == pytest.approx(first["estimate"], abs=0.05 * (first["high"] - first["low"]))
     assert sum("progression" in name for name in set(once.tornado()["input"])) == 4
-    assert "no_price" not in codes(findings(once.cohort, settings))
 
 
 def test_colons_progression_free_years():
@@ -176,7 +179,7 @@ def test_colons_progression_free_years():
     cohort = load_cohort(
         frame, progression_time="pfs", progression_event="recurred", covariates=["age", "sex"], **roles
     )
-    arms = quick(cohort, {"horizon": 5, "state_utilities": (1, 0)}).summary()["arms"]
+    arms = quick(cohort, {"horizon": 5, "state_utilities": (1, 0), "extra_cost": 0}).summary()["arms"]
     assert [arm["effect"]["estimate"] for arm in arms.values()] == pytest.approx([2.937, 2.940, 3.565], abs=0.05)
 
 

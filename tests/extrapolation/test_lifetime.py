@@ -220,7 +220,7 @@ def test_imputations_add_their_variance_to_the_tails(drawn):
 def test_several_arms_dropout_weights_a_price_and_a_lifetime_together(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frame = three_arms().assign(w=lambda f: 1 + f["marker"], sex=lambda f: np.where(f.index % 2, "M", "F"))
-    frame.loc[frame.index % 7 == 0, ["cost_3", "cost_4"]] = np.nan
+    frame.loc[frame.index % 7 == 0, ["cost_year_3", "cost_year_4"]] = np.nan
     frame.to_csv("t.csv", index=False)
     TABLE.to_csv("table.csv", index=False)
     options = "--arms all --weights w --extrapolate auto --life-table table.csv --waning 5,10 --extra-cost A=-400"

@@ -10,7 +10,7 @@ from simulators.short_trials import thirty_days
 from tests.helpers import arm_means, codes, findings, quick
 
 FRAME, EXPECTED = thirty_days(3000, np.random.default_rng(0))
-BY_TABLE = {"extrapolate": "life-table", "trees": 4, "folds": 3}
+BY_TABLE = {"extrapolate": "life-table", "extra_cost": 0, "trees": 4, "folds": 3}
 ROLES = {"cost": "", "life_table": "uk"}
 FOLLOW_UP = {"time": "follow_up_days", "event": "died", "died": "1"}
 

@@ -65,7 +65,10 @@ def test_with_deaths_and_a_wide_partition_each_year_is_the_plain_difference_in_m
     ("data", "settings"),
     [
         (lambda: three_arms(300), {"extra_cost": {"A": 400}, "rule_cost": 20, "target_means": "age=65"}),
-        (lambda: trial(100).assign(cost_2=lambda f: f["cost_2"].mask(f.index % 7 == 0)), {"extra_cost_per_year": 90}),
+        (
+            lambda: trial(100).assign(cost_year_2=lambda f: f["cost_year_2"].mask(f.index % 7 == 0)),
+            {"extra_cost_per_year": 90},
+        ),
         (lambda: short_trial(400, np.random.default_rng(0), drug=9000).cohort(), {"extrapolate": "auto", "horizon": 5}),
     ],
     ids=["three arms", "blanks", "extrapolated"],

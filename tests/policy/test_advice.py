@@ -144,7 +144,7 @@ def test_one_arm_is_advised_with_its_icer_and_is_tentative_if_unsure():
     noise, arm = np.repeat(rng.normal(0, 0.1, 100), 2), np.arange(200) % 2
     frame = pd.DataFrame({"arm": arm, "cost": 100.0 + 1000 * arm, "qaly": 0.6 + 0.05 * arm + noise})
     headline, said = decision(findings(frame, {"wtp": 22_000}))
-    assert headline == "At $22,000 per QALY, treat everyone."
+    assert headline == "At $22,000 per QALY over the period recorded, treat everyone."
     assert "so the advice is tentative" in said
     assert "treating everyone costs $20,000 per QALY gained" in qualifications(findings(frame, {"wtp": 22_000}))
     assert "tentative" not in decision(findings(frame, {"wtp": 100_000}))[1]

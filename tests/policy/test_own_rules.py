@@ -38,7 +38,7 @@ def test_a_blank_matters_only_where_it_could_change_the_answer():
     ("written", "message"),
     [
         ("__import__('os').system('x')", "is not a covariate"),
-        ("cost_1 > 5", "'cost_1' is not a covariate"),
+        ("cost_year_1 > 5", "'cost_year_1' is not a covariate"),
         ("age > old", "must be compared with one"),
         ("age", "must be compared with one"),
         ("region > West", "no order"),

@@ -124,7 +124,7 @@ def test_totals_with_no_follow_up_have_no_other_settings():
 
 def test_effects_that_tie_to_rounding_have_no_icer():
     arm = np.arange(300) % 2
-    frame = trial()[["age"]].assign(arm=arm, qaly=np.where(arm, 0.1 + 0.2 + 1e-15, 0.3), cost=trial()["cost_1"])
+    frame = trial()[["age"]].assign(arm=arm, qaly=np.where(arm, 0.1 + 0.2 + 1e-15, 0.3), cost=trial()["cost_year_1"])
     result = quick(frame.assign(cost=frame["cost"].fillna(0) + 2000 * arm))
     assert result.frontier().set_index("strategy").loc["treat_all", "status"] == "dominated"
     for table in (result.frontier(), result.advice(), result.subgroups("age")):

@@ -8,7 +8,7 @@ import pytest
 
 from ceitr_core import Settings, analyze
 from ceitr_core.fitting.training import Trainer
-from ceitr_core.saved.settings_file import packed, unpacked
+from ceitr_core.saved.settings_file import unpacked, write_settings
 from ceitr_core.sensitivity import other_settings
 from ceitr_core.simulation.by_risk import by_risk
 from tests.helpers import findings, quick
@@ -54,5 +54,5 @@ def test_trees_follow_the_method_unless_they_are_stated_and_stay_so_when_saved()
         (Settings(trees=128), [128, 128]),
         (Settings(trees=500), [500, 500]),
     ):
-        for settings in (given, unpacked(json.loads(json.dumps(packed(given, COHORT.roles))))[0]):
+        for settings in (given, unpacked(json.loads(write_settings(given, COHORT.roles)))[0]):
             assert [settings.trees, replace(settings, method="CRF-AIPW-P").trees] == wanted

@@ -82,12 +82,16 @@ def test_every_layout_gives_the_same_scores():
     bills = as_long(wide).assign(start=lambda f: f["interval_end"] - 1.0)
     bills["stop"] = np.minimum(bills.pop("interval_end"), bills["time"])
     expected = scores_of(load_cohort(wide, arms="all"), horizon=4)
-    np.testing.assert_allclose(scores_of(load_cohort(as_long(wide), arms="all"), horizon=4), expected)
-    two_files = load_cohort(wide.drop(columns=COSTS), as_long(wide)[["id", "interval_end", "cost"]], arms="all")
+    np.testing.assert_allclose(
+        scores_of(load_cohort(as_long(wide), arms="all", time_unit="years"), horizon=4), expected
+    )
+    two_files = load_cohort(
+        wide.drop(columns=COSTS), as_long(wide)[["id", "interval_end", "cost"]], arms="all", time_unit="years"
+    )
     np.testing.assert_allclose(scores_of(two_files, horizon=4), expected)
-    billed = load_cohort(bills, arms="all", start="start", stop="stop")
+    billed = load_cohort(bills, arms="all", time_unit="years", start="start", stop="stop")
     np.testing.assert_allclose(scores_of(billed, horizon=4, width=1), expected)
-    totals = load_cohort(wide.drop(columns=COSTS).assign(cost=wide[COSTS].sum(axis=1)), arms="all")
+    totals = load_cohort(wide.drop(columns=COSTS).assign(cost=wide[COSTS].sum(axis=1)), arms="all", time_unit="years")
     np.testing.assert_allclose(scores_of(totals, horizon=4).mean(axis=0), expected.mean(axis=0), rtol=0.1)
 
 

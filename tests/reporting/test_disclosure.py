@@ -27,7 +27,7 @@ from tests.helpers import case, quick
 
 STATED = {"wtp": 20_000, "discount_cost": 0.03, "discount_effect": 0.03}
 UNTIMED = STATED | {"discount_cost": 0, "discount_effect": 0}
-ROLES = {"time": "time", "event": "died", "time_unit": "years", "cost": "cost"}
+ROLES = {"confirm_baseline": "all", "time": "time", "event": "died", "time_unit": "years", "cost": "cost"}
 HER = {
     "id": "NHS6824509293",
     "diagnosis": "Huntington",
@@ -137,7 +137,7 @@ def test_she_is_in_nothing_that_is_shared(tmp_path):
 
 
 def test_a_patient_who_sways_the_result_is_named_only_on_screen():
-    analysis = quick(case("disclose.csv"), UNTIMED)
+    analysis = quick(case("defaults/disclose.csv"), UNTIMED)
     assert any(HER["id"] in notice.text for notice in findings_of(analysis).warnings)
     files = basic(analysis) | {"notebook": notebook.as_html(findings_of(analysis)).encode()}
     assert disclosed(files, ["NHS", "Huntington", "Traveller"], [6792.38, 487213]) == []
@@ -195,7 +195,7 @@ def test_a_level_that_the_rule_does_not_name_goes_to_the_pooled_one(analysis):
 
 @pytest.mark.parametrize("where", ["id!=NHS6824509293", "diagnosis!=Huntington disease"])
 def test_a_filter_does_not_name_whom_it_drops(where):
-    analysis = quick(case("disclose.csv"), UNTIMED, where=[where, "sex=F"])
+    analysis = quick(case("defaults/disclose.csv"), UNTIMED, where=[where, "sex=F"])
     files = basic(analysis)
     assert disclosed(files, ["NHS", "Huntington"], []) == []
     assert json.loads(files["summary.json"])["data"]["roles"]["where"][1] == "sex=F"

@@ -23,6 +23,7 @@ def folder(tmp_path_factory):
         folder / "t.csv", index=False
     )
     options = "--refits 3 --discount-cost 0.035 --currency £ --population 1000 --cap 0.2 --compare-methods"
+    options += " --confirm-baseline all"
     assert main(["analyze", str(folder / "t.csv"), "--out", str(folder), *QUICK_OPTIONS, *options.split()]) == 0
     return folder
 

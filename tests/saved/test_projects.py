@@ -17,6 +17,7 @@ from ceitr_core.saved.settings_file import read_settings
 from ceitr_core.saved.stored import checksum
 from tests.helpers import COSTS, QUICK_OPTIONS, ROOT, as_long, case, quick, trial
 
+EARLIER = {"already_discounted": False}
 SETTINGS = {"wtp": 20_000, "extra_cost": -100, "own_rule": "age > 60", "label": {"marker": "A = B (mg)"}}
 
 
@@ -27,7 +28,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 def test_with_two_files_of_data_and_scenarios():
     people, bills = trial().drop(columns=COSTS), as_long(trial())[["id", "interval_end", "cost"]]
-    analysis = quick(people, SETTINGS, costs=bills)
+    analysis = quick(people, SETTINGS, costs=bills, time_unit="years")
     pinned = {"Dear": replace(analysis.settings, extra_cost=900)}
     save_project(analysis, "p.ceitr", pinned, people, costs=bills)
     opened, scenarios = open_project("p.ceitr")
@@ -39,14 +40,14 @@ def test_with_two_files_of_data_and_scenarios():
 def test_a_project_of_format_1_opens_whole():
     """The fixture pins the format: never remake it."""
     opened, scenarios = open_project(ROOT / "tests/fixtures/project_v1.ceitr")
-    wanted = quick(trial(120), SETTINGS | {"label": {"marker": "Gene variant"}, "method": "CRF-AIPW-P"})
+    wanted = quick(trial(120), SETTINGS | {"label": {"marker": "Gene variant"}, "method": "CRF-AIPW-P"} | EARLIER)
     assert (opened.settings, opened.summary()["gain"]) == (wanted.settings, wanted.summary()["gain"])
     assert scenarios == {"Dear": replace(wanted.settings, extra_cost=900)}
 
 
 def test_a_project_of_format_2_opens_whole():
     opened, _ = open_project(ROOT / "tests/fixtures/project_v2.ceitr")
-    wanted = quick(trial(120), {"rule_cost": 40, "likely_modifiers": ["marker"]})
+    wanted = quick(trial(120), {"rule_cost": 40, "likely_modifiers": ["marker"]} | EARLIER)
     assert (opened.settings, opened.summary()["recommendation"]) == (
         wanted.settings,
         wanted.summary()["recommendation"],
@@ -125,7 +126,10 @@ def test_a_project_of_format_3_names_all_its_files():
         with pytest.raises(InputError, match=r"also needs 'costs\.csv' \(--costs\)"):
             open_project(path, data)
     opened, _ = open_project(path, people, costs=costs)
-    assert opened.summary()["gain"] == quick(frame, effect="pain_6m", lower_is_better=True).summary()["gain"]
+    assert (
+        opened.summary()["gain"]
+        == quick(frame, {"wtp": 50_000}, effect="pain_6m", lower_is_better=True).summary()["gain"]
+    )
 
 
 def test_settings_of_format_4_open_whole():

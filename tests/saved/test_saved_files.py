@@ -152,5 +152,5 @@ def test_a_tree_is_applied_without_the_columns_that_it_does_not_use(tmp_path):
 def test_settings_of_each_format_open_whole(version):
     stored = json.loads((FIXTURES / f"settings_v{version}.json").read_text())
     settings, roles = read_settings(FIXTURES / f"settings_v{version}.json")
-    assert settings == replace(Settings(), **stored["settings"]) != Settings()
-    assert json.loads(json.dumps(roles.given())) == stored["roles"]
+    assert settings == replace(Settings(already_discounted=False), **stored["settings"]) != Settings()
+    assert json.loads(json.dumps(roles.given())) == stored["roles"] | {"unquestioned": True}

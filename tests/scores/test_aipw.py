@@ -75,7 +75,7 @@ def test_scores_equal_the_formula(edges, augmented):
 
 
 def test_scoring_in_blocks_changes_nothing(monkeypatch):
-    cohort = load_cohort(trial(2500).assign(cost_1=lambda f: f["cost_1"].where(f.index % 9 > 0)))
+    cohort = load_cohort(trial(2500).assign(cost_year_1=lambda f: f["cost_year_1"].where(f.index % 9 > 0)))
     whole = scores_of(cohort)
     monkeypatch.setattr(aipw, "_CELLS_AT_ONCE", 1)
     np.testing.assert_allclose(scores_of(cohort), whole, rtol=1e-9)
@@ -139,7 +139,8 @@ def test_unbiased_if_either_model_is_right(censored, monkeypatch):
 
 def test_biased_if_both_models_are_wrong(monkeypatch):
     spoil_outcome_models(monkeypatch)
-    assert bias_in_standard_errors(replicated(lambda rng: confounded(rng, 50), 10, propensity=0.5)) > 10
+    wrong = {"propensity": 0.5, "unquestioned": True}  # or the covariates would overrule it
+    assert bias_in_standard_errors(replicated(lambda rng: confounded(rng, 50), 10, **wrong)) > 10
 
 
 def test_costs_missing_at_random_are_weighted_for():
@@ -162,7 +163,7 @@ def test_costs_and_effects_are_discounted_at_their_own_rates():
 
 
 def test_refunds_and_zero_costs_count():
-    frame = trial(200).assign(time=4.0, died=0, cost_1=0.0, cost_2=-500.0, cost_3=0.0, cost_4=200.0)
+    frame = trial(200).assign(time=4.0, died=0, cost_year_1=0.0, cost_year_2=-500.0, cost_year_3=0.0, cost_year_4=200.0)
     cohort = load_cohort(frame, period=1, time="time", event="died", covariates=[])
     np.testing.assert_allclose(scores_of(cohort)[:, 2:].mean(axis=0), -300, rtol=1e-4)
 

@@ -24,7 +24,10 @@ def test_the_costs_are_not_discounted_twice_but_the_life_years_are_discounted(as
     frame = trial(400).query("died == 1 or time == 4")
     if as_totals:
         frame = frame.assign(cost=frame[COSTS].sum(axis=1)).drop(columns=COSTS)
-    parts = {name: findings(frame, each).scored.parts for name, each in (("again", RATES), ("once", ALREADY))}
+    parts = {
+        name: findings(frame, each, time_unit="years").scored.parts
+        for name, each in (("again", RATES), ("once", ALREADY))
+    }
     recorded = frame.filter(like="cost").sum(axis=1)
     np.testing.assert_allclose(parts["once"].cost.sum(axis=1), recorded)
     assert parts["again"].cost.sum() < 0.97 * recorded.sum()

@@ -8,6 +8,7 @@ import pytest
 from scipy.special import expit, softmax
 
 from ceitr_core import InputError, Settings, load_cohort
+from ceitr_core.cohort.timeline import supported_horizon
 from ceitr_core.cohort.visit_window import planned_end
 from ceitr_core.fitting.scoring import ScoreInputs, score_held_out, working_models
 from ceitr_core.scores.aipw import WorkingModels
@@ -47,7 +48,7 @@ def errors_in_standard_errors(draw, replicates=30, **settings):
     ],
 )
 def test_cases_give_the_right_increment(name, measure, right, within):
-    result = findings(case(name), {"folds": 10})
+    result = findings(case(name), {"folds": 10, "horizon": 1 if name == "visit_window.csv" else None})
     assert increments(result)[measure].estimate == pytest.approx(right, abs=within)
     assert "outside_observed" not in codes(result)
 
@@ -190,7 +191,7 @@ def test_propensity_is_the_arms_shares_unless_covariates_predict_the_arm():
 def test_one_blank_in_a_large_file_is_filled_with_no_model_of_dropout(monkeypatch):
     whole = trial(8000)
     blank = whole.copy()
-    blank.loc[whole["time"].idxmax(), "cost_2"] = np.nan
+    blank.loc[whole["time"].idxmax(), "cost_year_2"] = np.nan
     monkeypatch.setattr("ceitr_core.scores.missing_data.cell_chance", lambda *_, **__: pytest.fail("it was modelled"))
     found, wanted = (scores_of(load_cohort(each)).mean(axis=0) for each in (blank, whole))
     np.testing.assert_allclose(found, wanted, rtol=1e-3)
@@ -217,9 +218,7 @@ def test_three_arms_are_scored_alike_in_any_order(patients):
     arm = (rng.random((patients, 1)) > chance.cumsum(axis=1)).sum(axis=1)
     frame = frame.assign(time=np.minimum(rng.uniform(1, 9, patients), 4), died=0)
     yearly = 1000 + 200 * risk[:, None] + np.array([0, 300, 900])[arm, None] + rng.normal(0, 100, (patients, 4))
-    frame[[f"cost_{k}" for k in (1, 2, 3, 4)]] = np.where(
-        rng.random(yearly.shape) < expit(risk - 2)[:, None], np.nan, yearly
-    )
+    frame[COSTS] = np.where(rng.random(yearly.shape) < expit(risk - 2)[:, None], np.nan, yearly)
     two = load_cohort(frame, period=1, time="time", event="died")
 
     def means(order):
@@ -272,8 +271,8 @@ def test_totals_with_no_follow_up_cannot_be_discounted():
 
 
 def test_a_last_visit_near_the_horizon_is_complete_follow_up():
-    result = findings(case("visit_window.csv"))
-    assert result.settings.horizon == 1
+    result = findings(case("visit_window.csv"), {"horizon": 1})
+    assert supported_horizon(result.cohort) == 1
     assert not result.cohort.arms(1)["censored"].any()
     assert arm_means(result, "cost")[0] == pytest.approx(3021, rel=0.01)
     np.testing.assert_allclose(arm_means(result, "effect"), [0.915, 0.950], atol=0.003)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ceitr_core.common import Array, Progress, counted, silent
+from ceitr_core.detect.defaults import for_scenario
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy import price
 from ceitr_core.policy.conditions import price_change
@@ -15,7 +16,7 @@ from ceitr_core.reporting.panels.options import by_cost, titles
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import pinned_scenarios
-from ceitr_core.settings import Settings, in_currency_of
+from ceitr_core.settings import Settings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, duration, percent, probabilities
 
@@ -122,7 +123,7 @@ def own_rules(findings: Findings) -> Panel | None:
 def scenarios(findings: Findings, pinned: Mapping[str, Settings], progress: Progress = silent) -> Panel:
     # A scenario may have been pinned before the arms were renamed.
     pinned = {
-        name: replace(in_currency_of(each, findings.settings.currency), arm_label=findings.settings.arm_label)
+        name: replace(for_scenario(each, findings.cohort, findings.settings), arm_label=findings.settings.arm_label)
         for name, each in pinned.items()
     }
     runs, names, columns = pinned_scenarios.analysed(findings, pinned, progress), wording(findings)[0], {}

@@ -1,0 +1,82 @@
+"""The analysis with the covariates in doubt read the other way. If the advice differs, only the user can choose."""
+
+from dataclasses import replace
+
+from ceitr_core.cache import Cache
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.common import Array, ChoiceNeeded
+from ceitr_core.detect.suspects import is_confounded
+from ceitr_core.detect.tested_covariates import DOUBTFUL, which_reading
+from ceitr_core.fitting.crossfit import cross_fit, hold_out, over_horizon
+from ceitr_core.fitting.pricing import with_prices
+from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_in_one_fit, score_nearby, suits_one_fit
+from ceitr_core.results import Findings
+from ceitr_core.rules.benefits import net_benefits
+from ceitr_core.settings import asking_as
+
+_OTHER_ADVICE = 0.25  # the share of patients; two rules from the same trial differ in fewer by chance
+
+
+def compare_readings(findings: Findings) -> None:
+    """Raise the question if the advice hangs on the doubt. Otherwise add both answers to its notice.
+
+    In a plainly observational study, leaving out the confounders always changes the rule, so only the best single arms
+    are compared.
+    """
+    cohort, read = findings.cohort, findings.cohort.other_reading
+    if read is None or findings.withheld:
+        return
+    ours = cohort.mean(findings.held_out.scores.contrasts)
+    drops_only = set(read.covariates.names) < set(cohort.covariates.names) and (read.ids == cohort.ids).all()
+    if drops_only and findings.scored.kept("confounded", lambda: is_confounded(cohort)):
+        theirs, what = findings.kept("other increments", lambda: _increments(findings, read)), "best single arm"
+        differs = len({net_benefits(each, findings.settings.wtp).argmax() for each in (ours, theirs)}) > 1
+    else:
+        other, what = _analysed(findings, read), "advice"
+        theirs, differs = read.mean(other.held_out.scores.contrasts), _advice_differs(findings, other)
+    if differs and not cohort.roles.unquestioned:
+        raise ChoiceNeeded.about([which_reading(cohort)])
+    arm = findings.comparison.contest[0]
+    said = (
+        f"Read the other way, the {what} {'differs' if differs else 'is the same'}, and the incremental effect and "
+        f"cost are {_pair(theirs[arm - 1])}, against {_pair(ours[arm - 1])} here. List any that was known before "
+        "treatment in --confirm-baseline."
+    )
+    findings.cautions = [
+        replace(each, message=f"{each.message} {said}") if each.code == DOUBTFUL else each for each in findings.cautions
+    ]
+
+
+def _increments(findings: Findings, read: Cohort) -> Array:
+    """The other reading's mean contrasts, shape (arms − 1, 2), from far fewer fits than an analysis takes."""
+    observed, crossfit = findings.scored, findings.held_out.crossfit
+    settings = crossfit.settings
+
+    def scored() -> ScoredCohort:
+        inputs = ScoreInputs.of(read, settings)
+        if suits_one_fit(observed):
+            return replace(score_in_one_fit(observed, inputs.working_models()), inputs=inputs)
+        return replace(score_nearby(observed, inputs.working_models(), settings.jobs), inputs=inputs)
+
+    unpriced = over_horizon(observed.kept("other scores", scored), settings, estimates_only=True)
+    return read.mean(with_prices(unpriced, crossfit.prices, settings.jobs).scores.contrasts)
+
+
+def _analysed(findings: Findings, read: Cohort) -> Findings:
+    settings = findings.held_out.settings
+    modifiers = [name for name in settings.likely_modifiers if name in read.covariates.names]
+    settings = replace(asking_as(settings), own_rule=(), likely_modifiers=modifiers)
+    latest = findings.scored.kept("other reading", lambda: Cache(1))  # its models serve another WTP or price
+    earlier = latest.latest and latest.latest[1].held_out.crossfit
+    return latest.get(settings, lambda: Findings(hold_out(cross_fit(read, settings, earlier=earlier))))
+
+
+def _advice_differs(findings: Findings, other: Findings) -> bool:
+    if not (findings.tailored and other.tailored):
+        return findings.leading != other.leading
+    ours, theirs = (each.by_patient(arm=each.groups_shown)["arm"] for each in (findings, other))
+    return bool((ours != theirs).mean() > _OTHER_ADVICE)
+
+
+def _pair(effect_and_cost: Array) -> str:
+    return " and ".join((f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.3g}").replace("-", "−") for x in effect_and_cost)
