@@ -72,7 +72,7 @@ def analysed(name, index):
     rng = np.random.default_rng([SEED, zlib.crc32(name.encode()), index])
     drawn = draw(patients, rng)
     replicate = Replicate(wtp, index, drawn, drawn.cohort(), draw(NEW_PATIENTS, rng))
-    settings = Settings(wtp=wtp, horizon=drawn.horizon, seed=index, jobs=1)
+    settings = Settings(wtp=wtp, horizon=drawn.horizon, discount_cost=0, seed=index, jobs=1)
     return replicate, findings_of(analyze(replicate.cohort, settings, lazy=True))
 
 
@@ -118,7 +118,7 @@ def gain(cohorts, names):
 def tailors(name, index):
     draw, patients = ALIKE[name]
     cohort = draw(patients, np.random.default_rng([SEED, zlib.crc32(name.encode()), index])).cohort()
-    advice = findings_of(analyze(cohort, Settings(wtp=WTP, seed=index, jobs=1), lazy=True)).full_rule
+    advice = findings_of(analyze(cohort, Settings(wtp=WTP, discount_cost=0, seed=index, jobs=1), lazy=True)).full_rule
     firmly = advice.tailors and advice.expected.probability >= FIRM
     return [{"Trial": name, "Tailors %": 100.0 * advice.tailors, "Firmly %": 100.0 * firmly}]
 

@@ -64,7 +64,11 @@ def quality(replicates=30):
 def intervals_held(name, index):
     replicate = draw(name, index, 60_000)
     found = findings_of(
-        analyze(replicate.cohort, Settings(wtp=WTP, horizon=10, method="CRF-AIPW-P", seed=index, jobs=1), lazy=True)
+        analyze(
+            replicate.cohort,
+            Settings(wtp=WTP, horizon=10, discount_cost=0, method="CRF-AIPW-P", seed=index, jobs=1),
+            lazy=True,
+        )
     )
     comparison, arms = found.comparison, replicate.new.expected_nmb(WTP).mean(axis=0)
     value = replicate.true_value(found.held_out.final_rule.arms(replicate.values(replicate.new)))

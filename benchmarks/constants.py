@@ -161,7 +161,7 @@ FOR_ONE_FIT = {
 
 
 def _bars(name, index):
-    cohort, settings = FOR_ONE_FIT[name](_rng(name, index)).cohort(), Settings(seed=index, jobs=1)
+    cohort, settings = FOR_ONE_FIT[name](_rng(name, index)).cohort(), Settings(discount_cost=0, seed=index, jobs=1)
     analysis = analyze(cohort, settings, lazy=True)
     advised, near = analysis.options().query("advised").iloc[0], analysis.tornado()
     with patch.object(other_settings, "in_one_fit", lambda findings: False):

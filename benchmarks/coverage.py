@@ -36,7 +36,9 @@ def measure(name, index, seed=SEED):
     drawn = scenario.draw(COHORTS[name][1], rng)
     replicate = Replicate(scenario.wtp, index, drawn, drawn.cohort(), scenario.draw(POPULATION, rng))
     analysis = analyze(
-        replicate.cohort, Settings(wtp=scenario.wtp, horizon=drawn.horizon, seed=index, jobs=1), lazy=True
+        replicate.cohort,
+        Settings(wtp=scenario.wtp, horizon=drawn.horizon, discount_cost=0, seed=index, jobs=1),
+        lazy=True,
     )
     found, values = findings_of(analysis), replicate.values(replicate.new)
     value, arms = (

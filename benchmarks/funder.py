@@ -46,7 +46,7 @@ def coverage(name, index):
     values = everyone.covariates[shifted].clip(upper=everyone.covariates[shifted].quantile(0.98)).to_numpy(float)
     weights = np.exp(0.75 * (values - values.mean()) / values.std())
     weights /= weights.sum()
-    settings = Settings(wtp=WTP, horizon=drawn.horizon, seed=index, jobs=1, population=1, uptake=1)
+    settings = Settings(wtp=WTP, horizon=drawn.horizon, discount_cost=0, seed=index, jobs=1, population=1, uptake=1)
     study = analyze(drawn.cohort(), settings, lazy=True)
     findings = findings_of(study)
     advised = findings.recommender().advise(everyone.cohort().covariates.values)["advice"].to_numpy(int)
@@ -82,7 +82,7 @@ def life_table_truth():
 
 def life_table(truth, name, index):
     frame, _ = thirty_days(3000, np.random.default_rng([SEED, index]))
-    settings = Settings(extrapolate="life-table", smr=2, horizon=65, seed=index, jobs=1)
+    settings = Settings(extrapolate="life-table", smr=2, horizon=65, extra_cost=0, discount_cost=0, seed=index, jobs=1)
     options = findings_of(analyze(load_cohort(frame, cost="", life_table="uk"), settings, lazy=True)).comparison
     found = {"mean": options.mean("effect", 0), "increment": options.difference("effect", 1, 0)}
     return [

@@ -48,7 +48,7 @@ def outcome(frame, roles):
     left_out = "covariates_left_out" in codes
     return {
         "Left out %": 100.0 * left_out,
-        "Only warned of %": 100.0 * ("doubtful_covariate" in codes and not left_out),
+        "In doubt %": 100.0 * ("doubtful_covariate" in codes and not left_out),
     }
 
 
