@@ -10,6 +10,8 @@ from ceitr_core.detect.tested_covariates import DOUBTFUL, which_reading
 from ceitr_core.fitting.crossfit import cross_fit, hold_out, over_horizon
 from ceitr_core.fitting.pricing import with_prices
 from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_in_one_fit, score_nearby, suits_one_fit
+from ceitr_core.policy.strategies import CRITERIA
+from ceitr_core.policy.written import used_by
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.settings import asking_as
@@ -74,6 +76,9 @@ def _analysed(findings: Findings, read: Cohort) -> Findings:
 def _advice_differs(findings: Findings, other: Findings) -> bool:
     if not (findings.tailored and other.tailored):
         return findings.leading != other.leading
+    for each in (each for each in (findings, other) if each.form == CRITERIA):
+        if set(used_by(each.written.criteria, each.written.covariates)) & set(dict(findings.cohort.doubted)):
+            return True
     ours, theirs = (each.by_patient(arm=each.groups_shown)["arm"] for each in (findings, other))
     return bool((ours != theirs).mean() > _OTHER_ADVICE)
 
