@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pandas import DataFrame
+
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.currency import with_currency_of_prices
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.detect.clusters import probable_cluster
@@ -18,8 +21,9 @@ from ceitr_core.detect.tested_covariates import likely_to_hang, with_tested_cova
 from ceitr_core.detect.unaccounted import unaccounted
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Source, Upload
-from ceitr_core.files.table import Table
+from ceitr_core.files.table import Table, all_columns
 from ceitr_core.memory import MANY_PATIENTS, MANY_ROWS, release_memory
+from ceitr_core.prepare.costing import priced_columns
 from ceitr_core.prepare.lookups import Pairs, read_lookup
 from ceitr_core.settings import Settings
 
@@ -83,6 +87,9 @@ def read_cohort(files: DataFiles, roles: Roles, settings: Settings | None = None
                 given = replace(given, **{role: read_lookup(files, role)})
             except ChoiceNeeded as question:
                 questions.append(question)
+        if given.unit_costs and not questions and isinstance(files.unit_costs, str | Path | Upload | DataFrame):
+            counts = set(priced_columns(given, all_columns(tables))) - set(given.cost_parts or ())
+            tables = with_currency_of_prices(tables, files.read(files.unit_costs, "unit_costs"), sorted(counts))
         try:
             cohort = understand(tables, given, hints, settings).cohort
         except ChoiceNeeded as question:  # one that a look-up table would settle is not a second question

@@ -110,7 +110,8 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     mortality, mortality_notices = (
         place_in_table(roles.life_table, people) if roles.life_table and people else (None, [])
     )
-    currency, currency_notices = read_currency(patients, roles, money_columns(roles, priced))
+    counts = [name for name in priced if name not in (roles.cost_parts or ())]
+    currency, currency_notices = read_currency(patients, [*money_columns(roles, priced), *counts])
     notices = [
         *currency_notices,
         *mortality_notices,

@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from ceitr_core.columns.patients import Patients
-from ceitr_core.columns.roles import Roles
 from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import InputError, Notice, counted, doubt, listed
-from ceitr_core.files.cells import currency_in, is_accounting_zero
+from ceitr_core.files.cells import currency_in, is_accounting_zero, is_number
 from ceitr_core.files.table import Table, quoted
 
 _SIGN = re.compile(r"(?<![A-Za-z])[A-Z]{1,2}\$|[$€£¥₹₩₺₪฿円元]")
@@ -33,7 +33,7 @@ def currency_named(text: str) -> str:
     return _WORDS.get(text.strip().casefold()) or currency_in(text.upper()) or text.strip()
 
 
-def read_currency(patients: Patients, roles: Roles, columns: Sequence[str]) -> tuple[str, list[Notice]]:
+def read_currency(patients: Patients, columns: Sequence[str]) -> tuple[str, list[Notice]]:
     """The sign in these columns' cells or formats or else in their headings, or in a column of currencies; or ''."""
     cells, places, dashes, notices = Counter[str](), dict[str, str](), Counter[str](), []
     for column in columns:
@@ -44,16 +44,15 @@ def read_currency(patients: Patients, roles: Roles, columns: Sequence[str]) -> t
                 places[sign] = f"first in row {table.row_of(column, text)} of '{column}'"
             own[sign] += count
             dashes[column] += count * is_accounting_zero(text)
-        # A workbook may format every amount with its own computer's sign, so a heading counts as well.
+        # A heading's plain $ may stand for the cells' A$ or C$.
         own.update({sign: 1 for sign in _in_heading(table, column) if not (own and sign == "$") and sign not in own})
         places = dict.fromkeys(own, f"in '{column}'") | places
         cells += own
         notices += _mistyped(table, column)
     for column, signs in _currency_columns(patients):
-        places, cells = (
-            dict.fromkeys(signs, f"in '{column}'") | places,
-            cells + (signs if len(signs) > 1 or not cells else Counter()),
-        )
+        places = dict.fromkeys(signs, f"in '{column}'") | places
+        if len(signs) > 1 or not cells:  # beside costs with a sign of their own, one currency may be the original
+            cells += signs
     if zeros := dashes.total():
         message = f"A currency sign with a dash was read as zero, in {counted(zeros, 'cell')} of {quoted(+dashes)}."
         notices.append(Notice("accounting_zero", f"{message} If it means that the cost is unknown, leave it blank."))
@@ -62,6 +61,20 @@ def read_currency(patients: Patients, roles: Roles, columns: Sequence[str]) -> t
         message = f"The costs are in more than one currency: {found}. Convert them to one in the file."
         notices.append(doubt("mixed_currencies", message))
     return cells.most_common(1)[0][0] if cells else "", notices
+
+
+def with_currency_of_prices(tables: Sequence[Table], prices: Table, items: Sequence[str]) -> list[Table]:
+    """The `items`, columns of counts, take the currency that their unit costs are typed or headed in."""
+    signs = Counter[str]()
+    for column in prices.columns:
+        signs.update(
+            {
+                *prices.currencies.get(column, ()),
+                *(currency_in(text) for text, _ in _signed_texts(prices, column) if is_number(text)),
+            }
+        )
+        signs.update(() if signs else _in_heading(prices, column))
+    return [replace(table, currencies=table.currencies | {item: dict(signs) for item in items}) for table in tables]
 
 
 def _signed_texts(table: Table, column: str) -> Iterator[tuple[str, int]]:

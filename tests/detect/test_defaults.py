@@ -420,5 +420,12 @@ def test_stated_utilities_replace_qalys_that_were_only_guessed(tmp_path):
 
 def test_a_later_response_is_doubted_in_a_small_trial_too():
     frame = pd.read_csv(case("defaults/second_stage.csv")).head(100)
-    assert set(dict(load_cohort(frame).doubted)) == {"resp", "resp_time"}
+    with pytest.raises(InputError, match="whether 'resp', 'resp_time' was known before"):
+        analyze(load_cohort(frame), lazy=True)
     assert not load_cohort(frame.rename(columns={"resp": "smoker", "resp_time": "cigarettes_per_day"})).doubted
+
+
+@pytest.mark.parametrize("prices", [{"unit_cost": ["£42", "£410", "£120"]}, {"Unit cost (GBP)": [42, 410, 120]}])
+def test_counts_take_the_currency_of_their_prices(prices):
+    prices = pd.DataFrame({"item": ["gp_visits", "bed_days", "therapy_sessions"], **prices})
+    assert load_cohort(case("defaults/counts.csv"), unit_costs=prices).currency == "£"
