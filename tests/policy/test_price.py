@@ -32,7 +32,7 @@ def graded(patients=2400):
     frame = frame.assign(
         cost=rng.gamma(9, 20, patients) + 1000 * arm, qaly=arm * stage / 10 + rng.normal(0, 0.03, patients)
     )
-    return frame, {"effect_total": "qaly", "covariates": ["stage", "old"]} | FOLLOW_UP
+    return frame, {"effect_total": "qaly", "covariates": ["stage", "old"], "confirm_baseline": "old"} | FOLLOW_UP
 
 
 @pytest.mark.parametrize("method", METHODS)
