@@ -151,6 +151,11 @@ def exact(value: float) -> str:
     return f"{value:,.12g}".replace("-", "−")
 
 
+def roughly(value: float) -> str:
+    """Three significant figures, or a whole number from 1,000 up."""
+    return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}").replace("-", "−")
+
+
 def counted(number: int, noun: str) -> str:
     """'1 patient', '2,000 patients'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

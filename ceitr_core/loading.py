@@ -23,7 +23,7 @@ from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Source, Upload
 from ceitr_core.files.table import Table, all_columns
 from ceitr_core.memory import MANY_PATIENTS, MANY_ROWS, release_memory
-from ceitr_core.prepare.costing import priced_columns
+from ceitr_core.prepare.costing import count_columns, priced_columns
 from ceitr_core.prepare.lookups import Pairs, read_lookup
 from ceitr_core.settings import Settings
 
@@ -88,7 +88,7 @@ def read_cohort(files: DataFiles, roles: Roles, settings: Settings | None = None
             except ChoiceNeeded as question:
                 questions.append(question)
         if given.unit_costs and not questions and isinstance(files.unit_costs, str | Path | Upload | DataFrame):
-            counts = set(priced_columns(given, all_columns(tables))) - set(given.cost_parts or ())
+            counts = count_columns(given, priced_columns(given, all_columns(tables)))
             tables = with_currency_of_prices(tables, files.read(files.unit_costs, "unit_costs"), sorted(counts))
         try:
             cohort = understand(tables, given, hints, settings).cohort

@@ -44,7 +44,7 @@ from ceitr_core.columns.units import PERIOD_NAMES, which_unit
 from ceitr_core.common import Array, Notice, counted
 from ceitr_core.files.cells import natural_key
 from ceitr_core.files.table import Table, all_columns, quoted
-from ceitr_core.prepare.costing import SUMMED, Priced, money_columns, parts_by_visit, priced_columns
+from ceitr_core.prepare.costing import SUMMED, Priced, count_columns, money_columns, parts_by_visit, priced_columns
 from ceitr_core.prepare.missing_codes import refuse_codes
 from ceitr_core.prepare.row_layouts import LAST_ROW
 
@@ -110,8 +110,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     mortality, mortality_notices = (
         place_in_table(roles.life_table, people) if roles.life_table and people else (None, [])
     )
-    counts = [name for name in priced if name not in (roles.cost_parts or ())]
-    currency, currency_notices = read_currency(patients, [*money_columns(roles, priced), *counts])
+    currency, currency_notices = read_currency(patients, [*money_columns(roles, priced), *count_columns(roles, priced)])
     notices = [
         *currency_notices,
         *mortality_notices,
@@ -171,7 +170,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         currency=currency,
         auxiliary=auxiliary,
         causes=causes if causes and len(causes.labels) > 1 else None,
-        headings=tuple((column, patients.rows(column).table.heading(column)) for column in outcome_columns),
+        headings=tuple((column, patients.heading(column)) for column in outcome_columns),
     )
     return replace(cohort, notices=(*cohort.notices, *chance_doubts(cohort.known_chances, arm, arms.labels, roles)))
 
@@ -212,7 +211,7 @@ def _baseline_visit_left_out(roles: Roles) -> list[str]:
 
 def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Priced) -> None:
     """Look at the columns as they came, not at those that were worked out from them."""
-    money, counts = money_columns(roles, priced), [name for name in priced if name not in (roles.cost_parts or ())]
+    money, counts = money_columns(roles, priced), count_columns(roles, priced)
     others = [roles.time, roles.effect, roles.effect_total, roles.utility, *(roles.effect_columns or ())]
     others += [*(roles.utility_columns or ()), *counts]
     for name in roles.covariates or ():
@@ -261,10 +260,10 @@ def _effect_unit(patients: Patients, roles: Roles) -> str:
     if roles.utility or roles.utility_columns:
         return QALY
     if not roles.effect_column or roles.effect_column == roles.time:
-        said = [patients.rows(column).table.heading(column) for column in (roles.time, roles.event) if column]
+        said = [patients.heading(column) for column in (roles.time, roles.event) if column]
         if not roles.effect_column or roles.time_unit == "years":
             return EVENT_FREE_YEAR if any(map(vocabulary.names_another_endpoint, said)) else LIFE_YEAR
-    heading = patients.rows(roles.effect_column).table.heading(roles.effect_column)
+    heading = patients.heading(roles.effect_column)
     return (
         QALY if vocabulary.names_qalys(heading) else LIFE_YEAR if vocabulary.names_life_years(heading) else OTHER_UNIT
     )

@@ -38,6 +38,13 @@ class Patients:
     def rows(self, column: str, prefer_costs: bool = False) -> Rows:
         return next(rows for rows in self.files[:: -1 if prefer_costs else 1] if column in rows.table.columns)
 
+    def heading(self, column: str, prefer_costs: bool = False) -> str:
+        return self.rows(column, prefer_costs).table.heading(column)
+
+    def by_row(self, column: str) -> Array:
+        """A number per row, with no checks: from the cost file, if that has the column."""
+        return self.rows(column, prefer_costs=True).table.try_numbers(column)[0]
+
     def select(self, chosen: Array) -> "Patients":
         """The patients at positions `chosen`, in that order."""
         position = np.full(len(self) + 1, -1)
@@ -75,6 +82,13 @@ class Patients:
         """Each patient's first number, with no checks."""
         rows = self.rows(column)
         return self.first_of(rows, rows.table.try_numbers(column)[0])
+
+    def totals(self, column: str) -> Array:
+        """Each patient's sum, with no checks and blanks as zero. What is only repeated in every row counts once."""
+        if not self.share_varying(column):
+            return np.nan_to_num(self.first_numbers(column))
+        rows = self.rows(column)
+        return np.bincount(rows.patient + 1, np.nan_to_num(rows.table.try_numbers(column)[0]), len(self) + 1)[1:]
 
     def first_of(self, rows: Rows, values: Array) -> Array:
         """From a value per row, each patient's first that is not blank."""

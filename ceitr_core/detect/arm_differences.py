@@ -1,6 +1,6 @@
 """The second and third tests of a covariate: does it differ between the arms, and does that move the answer?"""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import combinations
 
 import numpy as np
@@ -74,12 +74,18 @@ def modifies(values: Array, is_factor: bool, arm: Array, outcome: Array) -> bool
     return any(((slopes[a] - slopes[b]) ** 2 > _MODIFIES**2 * (variances[a] + variances[b])).any() for a, b in pairs)
 
 
-def crude_increments(covariates: Covariates, arm: Array, outcome: Array) -> Array:
-    """Each arm's mean over the reference, shape (arms,), by least squares on the covariates. Censoring is ignored."""
-    known, others = ~np.isnan(outcome), 1.0 * (arm[:, None] == np.arange(1, arm.max() + 1))
+def crude_increments(covariates: Covariates, arm: Array, outcomes: Iterable[Array]) -> Array:
+    """Each arm's means over the reference, shape (outcomes, arms), by least squares on the covariates.
+
+    Censoring is ignored.
+    """
+    others = 1.0 * (arm[:, None] == np.arange(1, arm.max() + 1))
     adjusted_for = [_model_columns(covariates)[0]] if covariates.names else []
-    x = np.column_stack([others, np.ones(len(arm)), *adjusted_for])[known]
-    return np.append(0.0, np.linalg.lstsq(x.T @ x, x.T @ outcome[known], rcond=1e-10)[0][: arm.max()])
+    design, increments = np.column_stack([others, np.ones(len(arm)), *adjusted_for]), []
+    for outcome in outcomes:
+        x, y = design[~np.isnan(outcome)], outcome[~np.isnan(outcome)]
+        increments.append([0.0, *np.linalg.lstsq(x.T @ x, x.T @ y, rcond=1e-10)[0][: arm.max()]])
+    return np.array(increments)
 
 
 def movers(

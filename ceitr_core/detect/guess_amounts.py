@@ -30,12 +30,8 @@ def _is_later(column: str, roles: Roles) -> bool:
     return column == roles.cost or not vocabulary.is_from_before(column)
 
 
-def _heading(patients: Patients, column: str) -> str:
-    return patients.rows(column, prefer_costs=True).table.heading(column)
-
-
 def _with_scale(patients: Patients, roles: Roles, costs: Sequence[str]) -> tuple[Roles, list[Notice]]:
-    scales = {column: vocabulary.scale_in(_heading(patients, column)) for column in costs}
+    scales = {column: vocabulary.scale_in(patients.heading(column, prefer_costs=True)) for column in costs}
     if roles.costs_in or not (scaled := [column for column in costs if scales[column]]):
         return roles, []
     said = f"The heading of {quoted(scaled, 3)} says {scales[scaled[0]]}"
@@ -61,7 +57,7 @@ def _with_running_totals(patients: Patients, roles: Roles, costs: Sequence[str])
         if not (first := columns[0]) or not (len(columns) > 1 or patients.share_varying(first)):
             continue  # one total is just that, whatever it is called
         named = any(
-            vocabulary.says_cumulative(_heading(patients, name or ""))
+            vocabulary.says_cumulative(patients.heading(name or "", prefer_costs=True))
             for name in (costs if outcome == "cost" else columns)
         )
         steps = _steps(patients, roles, [name for name in columns if name])

@@ -193,7 +193,7 @@ class _Guesser:
         if not self.later_number(column):
             return False
         plainly_named = re.fullmatch(r"(total |tot )?costs?|tc|c", vocabulary.spaced(column))
-        return bool(plainly_named) or not np.isin(np.nan_to_num(self.values(column)), range(8)).all()
+        return bool(plainly_named) or not np.isin(np.nan_to_num(self.patients.by_row(column)), range(8)).all()
 
     def mostly_constant(self, column: str) -> bool:
         """A stray edit must not hide a column from the guess: it is better refused, with its row."""
@@ -204,9 +204,6 @@ class _Guesser:
 
     def levels(self, column: str) -> int:
         return self.patients.level_count(column)
-
-    def values(self, column: str) -> Array:
-        return self.patients.rows(column, prefer_costs=True).table.try_numbers(column)[0]
 
     def arm_and_follow_up(self) -> None:
         for most in (limits.MAX_ARMS, limits.MAX_LEVELS):  # too many arms are better told the limit than not found
@@ -280,21 +277,18 @@ class _Guesser:
         if "utility" in found or "utility_columns" in found:
             if self.are_utilities(columns):
                 self.roles = other.roles
-        elif columns and vocabulary.names_qalys(self.heading(columns[0])):
+        elif columns and vocabulary.names_qalys(self.patients.heading(columns[0])):
             self.roles = other.roles
-        elif columns and not vocabulary.names_life_years(self.heading(columns[0])):
+        elif columns and not vocabulary.names_life_years(self.patients.heading(columns[0])):
             self.ask_for_effect(columns, flag(*found), Answer(f"It is {columns[0]}", **found))
         elif later := [name for name in self.free if self.is_later_utility(name)]:
             self.ask_for_effect(later, "--utility or --utility-columns, and the --visit-times")
         elif answers := self.later_answers():
             self.ask_for_effect(answers, "--eq5d-columns and a --value-set", Answer("Value set", value_set=TYPED))
 
-    def heading(self, column: str) -> str:
-        return self.patients.rows(column).table.heading(column)
-
     def are_utilities(self, columns: Sequence[str]) -> bool:
         """Not scores out of 100. A code for missing is asked about later."""
-        return all(self.numeric(name) and np.nanmedian(self.values(name)) <= 1 for name in columns)
+        return all(self.numeric(name) and np.nanmedian(self.patients.by_row(name)) <= 1 for name in columns)
 
     def is_later_utility(self, column: str) -> bool:
         later = self.timing(column) or vocabulary.suggests_later(column)
@@ -317,7 +311,8 @@ class _Guesser:
 
     def choose_among_qalys(self) -> None:
         """QALYs from two instruments, say. A column named just 'qaly' settles it."""
-        names = [name for name in self.free if vocabulary.names_qalys(self.heading(name)) and self.later_number(name)]
+        named = (name for name in self.free if vocabulary.names_qalys(self.patients.heading(name)))
+        names = [name for name in named if self.later_number(name)]
         if self.roles.effect is None and len(names) == 1:  # it may be named so only by its label
             self.set(effect=names[0])
         elif self.roles.effect is None and names and not self.plain_qalys():

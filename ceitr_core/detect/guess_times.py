@@ -60,10 +60,6 @@ def _unit_of(patients: Patients, column: str) -> str | None:
     return stated_unit(patients.rows(column).table, column)
 
 
-def _values(patients: Patients, column: str) -> Array:
-    return patients.rows(column, prefer_costs=True).table.try_numbers(column)[0]
-
-
 def _times_from_names(patients: Patients, roles: Roles) -> Roles:
     """The period or the visits' times, where the names of columns or visits give their unit."""
     if roles.period is not None or roles.visit_times is not None:
@@ -85,13 +81,8 @@ def _qalys(patients: Patients, roles: Roles) -> Array | None:
     columns = all_columns([rows.table for rows in patients.files])
     named = [name for name in columns if vocabulary.names_qalys(name) and not vocabulary.is_from_before(name)]
     chosen = [name for name in roles.effect_columns or [roles.effect_column] if name in named]
-    total = np.zeros(len(patients))
-    for column in chosen or vocabulary.family("effect_columns", named) or named[:1]:
-        rows = patients.rows(column)
-        if patients.share_varying(column):
-            total += np.bincount(rows.patient + 1, np.nan_to_num(_values(patients, column)), len(patients) + 1)[1:]
-        else:
-            total += np.nan_to_num(patients.first_numbers(column))
+    added = chosen or vocabulary.family("effect_columns", named) or named[:1]
+    total = sum(map(patients.totals, added), np.zeros(len(patients)))
     return total if total.any() else None
 
 
@@ -100,7 +91,7 @@ def _unstated_unit(patients: Patients, roles: Roles, horizon: float | None) -> s
     recorded = max(roles.visit_times or (0,)) or (roles.period or 0) * len(roles.cost_columns or ())
     time = patients.first_numbers(roles.time or "")
     if (timing := roles.interval_end or roles.stop) and (unit := roles.interval_unit or _unit_of(patients, timing)):
-        recorded = np.nanmax(_values(patients, timing), initial=0) * YEARS_PER_UNIT[unit]
+        recorded = np.nanmax(patients.by_row(timing), initial=0) * YEARS_PER_UNIT[unit]
         if roles.interval_end and _evident_unit(patients, roles, time, unit) == unit:
             return "years"
     return "years" if confirms_years(time, _qalys(patients, roles), recorded or None, horizon) else None
@@ -108,7 +99,7 @@ def _unstated_unit(patients: Patients, roles: Roles, horizon: float | None) -> s
 
 def _unit_of_records(patients: Patients, roles: Roles, time: Array, horizon: float | None) -> str | None:
     timing = roles.interval_end or roles.stop or ""
-    stated, ends = _unit_of(patients, timing), np.nan_to_num(_values(patients, timing))
+    stated, ends = _unit_of(patients, timing), np.nan_to_num(patients.by_row(timing))
     if roles.interval_end and (evident := _evident_unit(patients, roles, time, stated or roles.time_unit or "years")):
         return evident
     if stated or not ends.any():
@@ -126,8 +117,8 @@ def _evident_unit(patients: Patients, roles: Roles, time: Array, default: str) -
     rows = patients.rows(timing, prefer_costs=True)
     if not cost or cost not in rows.table.columns:
         return None
-    ends = _values(patients, timing)
-    used = (rows.patient >= 0) & (ends > 0) & (np.nan_to_num(_values(patients, cost)) != 0)
+    ends = patients.by_row(timing)
+    used = (rows.patient >= 0) & (ends > 0) & (np.nan_to_num(patients.by_row(cost)) != 0)
     last = np.zeros(len(time))
     np.maximum.at(last, rows.patient[used], ends[used])
     boundaries = np.unique(np.append(ends[used], 0.0))
@@ -142,5 +133,5 @@ def _evident_period(patients: Patients, columns: Sequence[str], time: Array) -> 
     if first and second and (unit := unit_in_name(columns[0])):  # calendar years, or periods counted from 0
         return YEARS_PER_UNIT[unit] * (second.number - first.number)
     boundaries = np.arange(len(columns) + 1.0)
-    last = last_recorded(np.column_stack([_values(patients, column) for column in columns]), boundaries)
+    last = last_recorded(np.column_stack([patients.by_row(column) for column in columns]), boundaries)
     return fitting_scale(last, boundaries, time[rows.patient], {period: period for period in PERIOD_NAMES})

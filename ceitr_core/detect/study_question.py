@@ -124,7 +124,7 @@ def _scale(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
         not (roles.costs_in or cohort.currency or roles.unit_costs)
         and 0 < (mean := _costs(cohort).mean()) < _TINY_COST * wtp
     ):
-        effect, cost = (crude_increments(cohort.covariates, cohort.arm, each) for each in effect_and_cost(cohort))
+        effect, cost = crude_increments(cohort.covariates, cohort.arm, effect_and_cost(cohort))
         if not is_stated(wtp) or (wtp * effect - cost).argmax() != (wtp * effect - 1000 * cost).argmax():
             yield doubt(
                 "cost_scale",

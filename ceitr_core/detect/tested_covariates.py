@@ -235,6 +235,6 @@ def likely_to_hang(cohort: Cohort, settings: Settings) -> list[Notice]:
         return []
     wtp, best = with_defaults(settings, cohort).wtp, set()
     for each in (cohort, cohort.other_reading):
-        effect, cost = (crude_increments(each.covariates, each.arm, outcome) for outcome in effect_and_cost(each))
+        effect, cost = crude_increments(each.covariates, each.arm, effect_and_cost(each))
         best.add(int(np.argmax(wtp * effect - cost)))
     return [which_reading(cohort)] if len(best) > 1 else []

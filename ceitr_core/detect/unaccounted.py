@@ -38,15 +38,11 @@ def unaccounted(files: Sequence[Table], guess: Guess, cohort: Cohort, horizon: f
 
 def _amounts(guess: Guess, cohort: Cohort, column: str) -> Array | None:
     """Each patient's total, in the cohort's order; None unless the column holds amounts that differ."""
-    patients, rows = guess.patients, guess.patients.rows(column)
-    values, unreadable = rows.table.try_numbers(column)
+    values, unreadable = guess.patients.rows(column).table.try_numbers(column)
     if unreadable.sum() >= (~np.isnan(values)).sum():
         return None
-    if patients.share_varying(column):
-        totals = np.bincount(rows.patient + 1, np.nan_to_num(values), len(patients) + 1)[1:]
-    else:
-        totals = np.nan_to_num(patients.first_numbers(column))
-    return totals[cohort.file_position] if np.ptp(totals[cohort.file_position]) else None
+    totals = guess.patients.totals(column)[cohort.file_position]
+    return totals if np.ptp(totals) else None
 
 
 def _later_unused(cohort: Cohort) -> list[str]:

@@ -14,7 +14,7 @@ from ceitr_core.benefit.fitter import (
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.cohort.currency import currency_named
 from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supported_horizon
-from ceitr_core.common import Notice, counted, listed
+from ceitr_core.common import Notice, counted, listed, roughly
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
 from ceitr_core.evaluation.diagnostics import effective_size
@@ -55,10 +55,6 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
     ]
 
 
-def _rounded(value: float) -> str:
-    return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}").replace("-", "−")
-
-
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
     if lifetime := crossfit.scored.lifetime:
         yield from lifetime.tail.choice.notices
@@ -74,7 +70,7 @@ def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
             yield Notice(
                 "cost_rate_changed",
                 f"In arm '{crossfit.cohort.arm_labels[change.arm]}', the yearly {what} went from about "
-                f"{_rounded(change.before)} to {_rounded(change.after)} at year {change.years:.3g}. Only the "
+                f"{roughly(change.before)} to {roughly(change.after)} at year {change.years:.3g}. Only the "
                 "later rate is carried "
                 "past follow-up.",
             )
@@ -109,7 +105,7 @@ def _short_trial(tail: Tail, settings: Settings) -> Iterator[Notice]:
             yield Notice(
                 "acute_rates",
                 f"{days}, yet the {what} of its last days is carried on to the horizon: "
-                f"{listed(f'{_rounded(mean)} in arm {label!r}' for label, mean in means)}. State the later {what} with "
+                f"{listed(f'{roughly(mean)} in arm {label!r}' for label, mean in means)}. State the later {what} with "
                 f"--tail-{option}.",
             )
 
@@ -302,7 +298,7 @@ def _name_earlier_measures(cohort: Cohort, outcome: str) -> str:
 def _support(crossfit: CrossFit) -> Iterator[Notice]:
     for outcome, found in agreement(crossfit).items():
         for arm in found.unsupported:
-            ours, low, high = map(_rounded, (found.ours[arm], *found.supported[arm]))
+            ours, low, high = map(roughly, (found.ours[arm], *found.supported[arm]))
             yield Notice(
                 "outside_observed",
                 f"The mean {outcome} in arm '{crossfit.cohort.arm_labels[arm]}' is estimated at {ours}, but the "

@@ -63,6 +63,11 @@ def money_columns(roles: Roles, priced: Priced) -> list[str]:
     return [*parts, *named_costs(roles)]
 
 
+def count_columns(roles: Roles, priced: Priced) -> list[str]:
+    """The resources that the unit costs put a price on."""
+    return [column for column in priced if column not in (roles.cost_parts or ())]
+
+
 def priced_columns(roles: Roles, columns: Sequence[str]) -> dict[str, Item]:
     parts = roles.cost_parts or ()
     stems = {column: stem for stem, members in families(parts).items() if len(members) > 1 for column in members}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Array, ChoiceNeeded
+from ceitr_core.common import Array, ChoiceNeeded, listed, roughly
 from ceitr_core.detect.suspects import is_confounded
 from ceitr_core.detect.tested_covariates import DOUBTFUL, which_reading
 from ceitr_core.fitting.crossfit import cross_fit, hold_out, over_horizon
@@ -39,9 +39,10 @@ def compare_readings(findings: Findings) -> None:
     if differs and not cohort.roles.unquestioned:
         raise ChoiceNeeded.about([which_reading(cohort)])
     arm = findings.comparison.contest[0]
+    here, there = (listed(map(roughly, each[arm - 1])) for each in (ours, theirs))
     said = (
         f"Read the other way, the {what} {'differs' if differs else 'is the same'}, and the incremental effect and "
-        f"cost are {_pair(theirs[arm - 1])}, against {_pair(ours[arm - 1])} here. List any that was known before "
+        f"cost are {there}, against {here} here. List any that was known before "
         "treatment in --confirm-baseline."
     )
     findings.cautions = [
@@ -81,7 +82,3 @@ def _advice_differs(findings: Findings, other: Findings) -> bool:
             return True
     ours, theirs = (each.by_patient(arm=each.groups_shown)["arm"] for each in (findings, other))
     return bool((ours != theirs).mean() > _OTHER_ADVICE)
-
-
-def _pair(effect_and_cost: Array) -> str:
-    return " and ".join((f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.3g}").replace("-", "−") for x in effect_and_cost)
