@@ -123,9 +123,11 @@ class Understood:
 def understand(
     tables: Sequence[Table], given: Roles, hints: Hints, settings: Settings | None = None, cautious: bool = False
 ) -> Understood:
-    """Args:
-    settings: If given, what they leave open is asked in the same round as the files' own questions.
-    cautious: Leave out doubtful covariates too: for a user who is about to see each, and can put it back.
+    """The cohort that the tables hold, or else every question that they raise.
+
+    Args:
+        settings: If given, what they leave open is asked in the same round as the files' own questions.
+        cautious: Leave out doubtful covariates too: for a user who is about to see each, and can put it back.
     """
 
     def attempt(tables: Sequence[Table], roles: Roles) -> Understood:

@@ -52,14 +52,14 @@ def predicts_arm(cohort: Cohort, values: Array, is_factor: bool, level: float) -
 
 def strata_of(cohort: Cohort) -> tuple[str, ...]:
     """In a randomised trial, the covariates that predict the arm. Adjusting for one in error loses nothing."""
-    covariates = cohort.covariates
-    return tuple(
-        name
-        for name, levels, values in zip(covariates.names, covariates.levels, covariates.values.T, strict=True)
-        if said_to_be_randomised(cohort)
-        for level in [BALANCED if vocabulary.names_a_stratum(name) else _IN_A_TRIAL / len(covariates.names)]
-        if predicts_arm(cohort, values, len(levels) > 2, level)
-    )
+    if not said_to_be_randomised(cohort):
+        return ()
+    covariates, found = cohort.covariates, []
+    for name, levels, values in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
+        significance = BALANCED if vocabulary.names_a_stratum(name) else _IN_A_TRIAL / len(covariates.names)
+        if predicts_arm(cohort, values, len(levels) > 2, significance):
+            found.append(name)
+    return tuple(found)
 
 
 def is_confounded(cohort: Cohort) -> bool:

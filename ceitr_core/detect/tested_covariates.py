@@ -108,10 +108,8 @@ def _as_saved(cohort: Cohort, given: Roles) -> Roles:
 def _by_name(cohort: Cohort, files: Sequence[Table], tables: Sequence[Table], guessed: bool) -> dict[str, Doubt]:
     """What their names, their labels and the rows that were filtered out say against the covariates."""
     labels, found = {name: label for table in tables for name, label in table.labels.items()}, {}
-    dated, changing = (
-        dated_after_baseline(tables, cohort.roles),
-        () if guessed else changing_before_filter(files, cohort.roles),
-    )
+    dated = dated_after_baseline(tables, cohort.roles)
+    changing = () if guessed else changing_before_filter(files, cohort.roles)
     for name in (name for name in cohort.covariates.names if not is_confirmed(cohort, name)):
         why = vocabulary.why_not_covariate(name, labels.get(name, "")) or dated.get(name, "")
         if why.startswith((vocabulary.LATER, vocabulary.LABELLED_LATER)):
@@ -128,12 +126,12 @@ def _misnamed(cohort: Cohort, guess: Guess) -> list[str]:
         if why != vocabulary.AN_OUTCOME or vocabulary.cost_columns([name]) or vocabulary.names_an_effect([name]):
             continue
         try:
-            trial = (
-                build_cohort(guess.tables, _toggled(cohort.roles, [name])) if _may_modify(cohort, guess, name) else None
-            )
+            if not _may_modify(cohort, guess, name):
+                continue
+            trial = build_cohort(guess.tables, _toggled(cohort.roles, [name]))
         except InputError:  # it could not be a covariate anyway
             continue
-        if trial and name not in suspects(trial, guessed=True):
+        if name not in suspects(trial, guessed=True):
             [place] = trial.covariates.positions([name])
             values, is_factor = trial.covariates.values[:, place], len(trial.covariates.levels[place]) > 2
             found += [name] if modifies(values, is_factor, trial.arm, effect) else []

@@ -6,8 +6,7 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import HeldValues
-from ceitr_core.common import Array, Notice, counted, exact, listed
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
+from ceitr_core.common import SMALLEST_GROUP, Array, Notice, counted, exact, listed
 from ceitr_core.scores.propensity import PROPENSITY_RANGE
 
 _RARELY = 0.1  # of an equal share: a chance of 5% with two arms

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import shown_times
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
+from ceitr_core.common import SMALLEST_GROUP
 from ceitr_core.scores.partition import Partition
 from ceitr_core.scores.records import Record
 

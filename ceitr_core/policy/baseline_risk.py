@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import EFFECT, Array
+from ceitr_core.common import EFFECT, SMALLEST_GROUP, Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.rules.benefits import net_benefits
 
 DEATH, UNTREATED_EFFECT = "death", "effect"

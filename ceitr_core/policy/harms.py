@@ -13,9 +13,8 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.cohort.pooling import Pool
-from ceitr_core.common import Array
+from ceitr_core.common import SMALLEST_GROUP, Array
 from ceitr_core.evaluation.diagnostics import survival_curve
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.fitting.scoring import ScoredCohort
 
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import COST, EFFECT
+from ceitr_core.common import COST, EFFECT, SMALLEST_GROUP
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.policy.economics import acceptability, increment_row
 from ceitr_core.policy.frontier import incremental
 from ceitr_core.policy.options import MEASURES, Options

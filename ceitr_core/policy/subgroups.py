@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import COST, EFFECT, Array, InputError, counted
+from ceitr_core.common import COST, EFFECT, SMALLEST_GROUP, Array, InputError, counted
 from ceitr_core.evaluation.estimates import Estimate, chance_of_best, without_rounding
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.groups import SMALLEST_GROUP, bands, codes_as_levels, compare_groups
+from ceitr_core.evaluation.groups import bands, codes_as_levels, compare_groups
 from ceitr_core.evaluation.treated_proportion import Relearned, share_interval
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import HeldOut

@@ -10,9 +10,8 @@ from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.cohort.new_patients import NewPatients, read_new_patients, study_inputs
 from ceitr_core.cohort.pooling import Pooling
 from ceitr_core.columns.codings import YES
-from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted, exact
+from ceitr_core.common import SMALLEST_GROUP, Array, ChoiceNeeded, InputError, Notice, counted, exact
 from ceitr_core.evaluation.diagnostics import effective_size
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.files.cells import as_number, same_value, value_key
 from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import as_spelled, quoted

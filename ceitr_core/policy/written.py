@@ -8,10 +8,9 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.columns import vocabulary
-from ceitr_core.common import Array
+from ceitr_core.common import SMALLEST_GROUP, Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
 from ceitr_core.fitting.stability import common_rows
 from ceitr_core.policy.advice import Appraisal

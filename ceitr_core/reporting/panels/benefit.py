@@ -2,9 +2,8 @@
 
 import pandas as pd
 
-from ceitr_core.common import InputError, Progress, silent
+from ceitr_core.common import SMALLEST_GROUP, InputError, Progress, silent
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.groups import SMALLEST_GROUP
 from ceitr_core.files.table import quoted
 from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.reporting.figures import benefit_plots as figures

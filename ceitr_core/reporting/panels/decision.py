@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import Progress, silent
+from ceitr_core.common import SMALLEST_GROUP, Progress, silent
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.groups import SMALLEST_GROUP, codes_as_levels, is_sparse
+from ceitr_core.evaluation.groups import codes_as_levels, is_sparse
 from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.reporting.figures import decision_plots as figures
