@@ -28,7 +28,14 @@ class _UnstatedAmounts(Unstated, tuple[Any, ...]):
     pass
 
 
-def unstated(value: float | str | tuple[Any, ...]) -> Any:
+class _UnstatedSwitch(Unstated, int):
+    def __repr__(self) -> str:
+        return repr(bool(self))
+
+
+def unstated(value: bool | float | str | tuple[Any, ...]) -> Any:
+    if isinstance(value, bool):
+        return _UnstatedSwitch(value)
     if isinstance(value, tuple):
         return _UnstatedAmounts(value)
     return _UnstatedText(value) if isinstance(value, str) else _UnstatedNumber(value)
@@ -46,7 +53,7 @@ class Kind:
     def saved(self, value: Any) -> Any:
         """The kept value, for JSON."""
         if isinstance(value, Unstated):
-            return float(value) if isinstance(value, float) else str(value)
+            return float(value) if isinstance(value, float) else bool(value) if isinstance(value, int) else str(value)
         return list(value) if isinstance(value, tuple) else value
 
 

@@ -6,7 +6,7 @@ Each setting is declared once, here. Its option, its checks, its saved form and 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
-from inspect import Signature, cleandoc, signature
+from inspect import cleandoc
 from textwrap import TextWrapper
 from typing import Any
 
@@ -107,26 +107,7 @@ REFERENCE_CASES = {
         {"currency": "$", "wtp": 100_000, "discount_cost": 0.03, "discount_effect": 0.03, "age_utility": False},
     ),
 }
-
-
-def with_reference_case(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Some settings, with those that their reference case implies. Any that is given wins."""
-    if (case := REFERENCE_CASES.get(str(given.get("reference_case")))) is None:
-        return dict(given)
-    # Its WTP is for a QALY in its own currency, so the data may still overrule these two.
-    return {**case.settings, **{name: unstated(case.settings[name]) for name in ("currency", "wtp")}, **given}
-
-
-class _TakesReferenceCase(type):
-    """Once `__init__` has filled in the defaults, nothing could tell which settings were given."""
-
-    def __call__(cls, **given: Any) -> Any:
-        return super().__call__(**with_reference_case(given))
-
-    @property
-    def __signature__(cls) -> Signature:
-        """So that `help` and a notebook list the settings."""
-        return Signature(list(signature(vars(cls)["__init__"]).parameters.values())[1:])
+OF_A_REFERENCE_CASE = tuple(REFERENCE_CASES["nice"].settings)
 
 
 class Stage(Enum):
@@ -160,7 +141,7 @@ def _setting(default: Any, kind: Kind, stage: Stage, label: str, help: str, of_t
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(metaclass=_TakesReferenceCase):
+class Settings:
     """Settings of one analysis. Where the command line takes NAME=X, give a dict; and for two numbers, a pair.
 
     Attributes:
@@ -223,7 +204,7 @@ class Settings(metaclass=_TakesReferenceCase):
         of_the_data=True,
     )
     method: str = _setting(
-        GUIDED,
+        unstated(GUIDED),
         Choice(METHOD_NAMES),
         Stage.RULES,
         "Method",
@@ -296,6 +277,7 @@ class Settings(metaclass=_TakesReferenceCase):
         Stage.VIEWS,
         "Currency",
         "Labels money, and converts none. Default: the sign in the file's costs, or else $.",
+        of_the_data=True,
     )
     effect_unit: str | None = _setting(
         None,
@@ -482,7 +464,7 @@ class Settings(metaclass=_TakesReferenceCase):
         of_the_data=True,
     )
     age_utility: bool = _setting(
-        False,
+        unstated(False),
         Switch(),
         Stage.TAIL,
         "Utility falls with age",
@@ -528,6 +510,9 @@ class Settings(metaclass=_TakesReferenceCase):
         for name, declared in DECLARED.items():
             if is_stated(value := getattr(self, name)):
                 object.__setattr__(self, name, declared.kind.cleaned(f"--{name.replace('_', '-')}", value))
+        for name, usual in REFERENCE_CASES[self.reference_case].settings.items() if self.reference_case else ():
+            if getattr(self, name) is getattr(Settings, name):  # neither stated, nor already settled by the data
+                object.__setattr__(self, name, unstated(usual))
         if not self.extrapolate and (idle := [name for name in TAIL_SETTINGS if getattr(self, name)]):
             raise InputError(f"--{idle[0].replace('_', '-')} applies past follow-up, so it needs --extrapolate too.")
         if self.target is not None and self.target_means:
@@ -536,8 +521,8 @@ class Settings(metaclass=_TakesReferenceCase):
             raise InputError("--smr multiplies the life table's mortality, so it needs --extrapolate life-table too.")
         if self.as_published and self.method == "Stacked":
             raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
-        if self.as_published and self.method == GUIDED:
-            object.__setattr__(self, "method", FOREST)
+        if not is_stated(self.method) or (self.as_published and self.method == GUIDED):
+            object.__setattr__(self, "method", unstated(FOREST) if self.as_published else Settings.method)
         if isinstance(self.trees, Usual):
             object.__setattr__(self, "trees", Usual(GUIDED_TREES if self.guided else FOREST_TREES))
 
@@ -590,7 +575,7 @@ def described(name: str, with_choices: bool = True) -> str:
     text = declared.help
     if with_choices and isinstance(declared.kind, Choice):
         text += f" One of {', '.join(declared.kind.choices)}."
-    if default and is_stated(default) and not isinstance(default, Usual):
+    if default and "Default:" not in declared.help:
         text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
     return text
 
@@ -605,11 +590,16 @@ def asking_as(settings: Settings, other: "Settings | type[Settings]" = Settings)
     return replace(settings, **{name: getattr(other, name) for name in QUESTION_SETTINGS})
 
 
+def only_stated(settings: Settings) -> Settings:
+    """Without what the data or a reference case implied."""
+    return Settings(**{name: value for name, value in vars(settings).items() if is_stated(value)})
+
+
 def inputs_of(stage: Stage, settings: Settings) -> tuple[Hashable, ...]:
     """The values that a stage depends on."""
     return tuple(getattr(settings, name) for name, declared in DECLARED.items() if declared.stage == stage)
 
 
 def recorded(settings: Settings) -> dict[str, object]:
-    """The settings that are saved with a result: all but `jobs`, which never changes it."""
+    """The values behind a result, as plain ones: all but `jobs`, which never changes it."""
     return {name: each.kind.saved(getattr(settings, name)) for name, each in DECLARED.items() if name != "jobs"}

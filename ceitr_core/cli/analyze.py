@@ -11,7 +11,7 @@ from ceitr_core.cli.console import progress_bar, say_when_compiling, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
 from ceitr_core.columns.roles import EFFECT_ROLES, Roles
 from ceitr_core.common import InputError, Notice, part_of
-from ceitr_core.settings import FILE_SETTINGS, LIFE_TABLE, Settings, with_reference_case
+from ceitr_core.settings import FILE_SETTINGS, LIFE_TABLE, OF_A_REFERENCE_CASE, Settings
 
 if TYPE_CHECKING:
     from ceitr_core.cohort.cohort import Cohort
@@ -121,7 +121,9 @@ def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
         lapsed: Any = {role: None for role in EFFECT_ROLES if role in roles.guessed}
         roles = replace(roles, **lapsed)
     roles = replace(roles, guessed=tuple(name for name in roles.guessed if name not in chosen))
-    stated = with_reference_case(given_in(options, groups.SETTINGS))
+    stated = given_in(options, groups.SETTINGS)
+    if "reference_case" in stated:  # like any option, it overrides what was saved
+        stated = {name: getattr(Settings, name) for name in OF_A_REFERENCE_CASE} | stated
     if {"target", "target_means"} & set(stated):  # and so does one way of describing the target
         stated = {"target": None, "target_means": ()} | stated
     if stated.get("extrapolate", LIFE_TABLE) != LIFE_TABLE:

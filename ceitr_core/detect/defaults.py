@@ -1,4 +1,4 @@
-"""The defaults that follow the data: the currency, the willingness to pay and the discount rates."""
+"""The defaults that follow the data and the reference case: the currency, the WTP and the discount rates."""
 
 from dataclasses import replace
 
@@ -19,7 +19,8 @@ def with_defaults(settings: Settings, cohort: Cohort) -> Settings:
         settings = replace(settings, currency=unstated(cohort.currency or (case.settings["currency"] if case else "$")))
     rates = [rate for rate in (settings.discount_cost, settings.discount_effect) if is_stated(rate)]
     rate = rates[0] if rates else _usual_rate(settings, cohort)
-    found = {"wtp": usual_wtp(settings, cohort) or USUAL_WTP, "discount_cost": rate, "discount_effect": rate}
+    found = {"discount_cost": rate, "discount_effect": rate, "age_utility": False, **(case.settings if case else {})}
+    found |= {"currency": settings.currency, "wtp": usual_wtp(settings, cohort) or USUAL_WTP}
     return replace(
         settings, **{name: unstated(x) for name, x in found.items() if not is_stated(getattr(settings, name))}
     )

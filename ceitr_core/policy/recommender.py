@@ -100,7 +100,7 @@ class Recommender:
             cohort.roles.id or None,
             settings.currency.strip(),
             str(settings.effect_unit),
-            settings.method,
+            str(settings.method),
             cohort.arm_labels,
             advice.form in (CRITERIA, FULL),
             tuple(conditions),

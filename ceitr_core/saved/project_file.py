@@ -16,10 +16,10 @@ from ceitr_core.files.data_files import READING_OPTIONS, DataFiles, as_upload
 from ceitr_core.files.reading import Source, Upload, open_file, paths_of
 from ceitr_core.files.table import quoted
 from ceitr_core.loading import read_cohort
-from ceitr_core.saved.settings_file import packed, read_settings, unpacked
+from ceitr_core.saved.settings_file import as_stated, packed, read_settings, unpacked
 from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored, understood
 from ceitr_core.sensitivity.pinned_scenarios import check_count
-from ceitr_core.settings import FILE_SETTINGS, Settings, recorded
+from ceitr_core.settings import FILE_SETTINGS, Settings
 
 FORMAT_VERSION = 5
 """Later versions add keys and change none, except that from version 4 the population is a setting, not the report's."""
@@ -109,7 +109,7 @@ def write_project(project: Project) -> bytes:
     files = project.files.in_memory() if project.with_data else project.files
     content = envelope("project", FORMAT_VERSION) | packed(project.settings, project.roles)
     content |= {
-        "scenarios": [{"name": name, "settings": recorded(each)} for name, each in project.scenarios.items()],
+        "scenarios": [{"name": name, "settings": as_stated(each)} for name, each in project.scenarios.items()],
         "report": dict(project.report),
         "data": {"name": files.name, "sha256": project.fingerprint, "reading": files.reading},
     }

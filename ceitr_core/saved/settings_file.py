@@ -8,11 +8,12 @@ from typing import Any
 from ceitr_core.columns.roles import Roles
 from ceitr_core.files.reading import Upload
 from ceitr_core.saved.stored import envelope, read_stored, understood
-from ceitr_core.settings import Settings, recorded
+from ceitr_core.setting_kinds import is_stated
+from ceitr_core.settings import DECLARED, Settings, recorded
 
 SETTINGS_FILE = "settings.json"
 FORMAT_VERSION = 6
-"""Later versions add keys and change none. Up to version 5, an absent setting had a default that no data changed."""
+"""From version 6, a setting that follows the data or the reference case is null. Before, no default did."""
 
 _FIRST_QUESTIONED = {"ceitr-settings": 6, "ceitr-project": 5}
 _FIXED_DEFAULTS = {
@@ -21,8 +22,12 @@ _FIXED_DEFAULTS = {
 }
 
 
+def as_stated(settings: Settings) -> dict[str, Any]:
+    return {name: value if is_stated(getattr(settings, name)) else None for name, value in recorded(settings).items()}
+
+
 def packed(settings: Settings, roles: Roles) -> dict[str, Any]:
-    return {"settings": recorded(settings), "roles": roles.stated() | {"guessed": roles.guessed}}
+    return {"settings": as_stated(settings), "roles": roles.stated() | {"guessed": roles.guessed}}
 
 
 def unpacked(content: Mapping[str, Any]) -> tuple[Settings, Roles]:
@@ -30,7 +35,8 @@ def unpacked(content: Mapping[str, Any]) -> tuple[Settings, Roles]:
     settings, roles = content["settings"], content.get("roles", {})
     if content["format_version"] < _FIRST_QUESTIONED[content["format"]]:
         settings, roles = _FIXED_DEFAULTS | settings, roles | {"unquestioned": True}
-    return Settings(**settings), Roles(**roles)
+    follows = [name for name in DECLARED if settings.get(name) is None and not is_stated(getattr(Settings, name))]
+    return Settings(**{name: value for name, value in settings.items() if name not in follows}), Roles(**roles)
 
 
 def write_settings(settings: Settings, roles: Roles) -> bytes:
