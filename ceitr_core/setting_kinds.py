@@ -11,6 +11,11 @@ from typing import Any
 from ceitr_core.by_name import amounts, as_given, split_list, texts
 from ceitr_core.common import InputError
 
+LifeTableRow = tuple[float, float | None, float | None]
+"""An age, and the yearly chances of death for men and for women. A table of one sex has None for the other."""
+
+_SEXES_GIVEN: tuple[set[tuple[bool, bool]], ...] = (set(), {(False, False)}, {(False, True)}, {(True, False)})
+
 
 class Unstated:
     """Marks a default, which reads as a plain value but can be told from the same value when the user states it."""
@@ -224,6 +229,35 @@ class File(Kind):
     def saved(self, value: Any) -> Any:
         sheet = getattr(value, "sheet", None)
         return f"{value.name}#{sheet}" if sheet else getattr(value, "name", value)
+
+
+def life_table_rows(given: Any) -> tuple[LifeTableRow, ...] | None:
+    """Checked, and as numbers."""
+    try:
+        rows = tuple((float(age), _chance(male), _chance(female)) for age, male, female in given or ())
+        if {(male is None, female is None) for _, male, female in rows} not in _SEXES_GIVEN:
+            raise ValueError
+    except (TypeError, ValueError):
+        raise InputError(
+            "--life-table must hold an age, and a probability of death for each sex, in every row."
+        ) from None
+    return rows or None
+
+
+def _chance(given: float | None) -> float | None:
+    return None if given is None else float(given)
+
+
+@dataclass(frozen=True)
+class LifeTable(Kind):
+    """One of some `names`, the rows of a table, or None."""
+
+    names: Sequence[str]
+
+    def cleaned(self, option: str, value: Any) -> Any:
+        if isinstance(value, str):
+            return Choice(self.names).cleaned(option, value.casefold())
+        return life_table_rows(value)
 
 
 @dataclass(frozen=True)

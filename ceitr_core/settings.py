@@ -17,6 +17,7 @@ from ceitr_core.setting_kinds import (
     Count,
     File,
     Kind,
+    LifeTable,
     NamedAmounts,
     NamedTexts,
     Number,
@@ -47,7 +48,8 @@ METHOD_NAMES = (*METHODS, "Stacked")
 FOREST_TREES, GUIDED_TREES = 500, 128
 MODELS = ("parametric", "boosting")
 DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma", "cure", "spline")
-AUTO, LIFE_TABLE = "auto", "life-table"
+AUTO, LIFE_TABLE, NO_TABLE = "auto", "life-table", "none"
+LIFE_TABLES = ("uk", "us", AUTO, NO_TABLE)
 WHOLE_COST = "all"
 MAX_HORIZON = 120.0
 MAX_WTP = 1e14
@@ -59,6 +61,8 @@ QUESTION_SETTINGS = (
     *("population", "incidence", "uptake", "trial_cost", "decision_years"),
 )
 """The funder's further questions. They ask about an analysis, and change nothing that it learns."""
+OF_THE_STUDY = (*QUESTION_SETTINGS, "own_rule", "label", "arm_label", "cheers", "perspective", "price_year")
+"""No scenario varies these: they ask about an analysis, or only word it."""
 BUDGET_YEARS = 5
 USUAL_WTP = 50_000.0
 CHEERS_FIELDS = (
@@ -407,6 +411,15 @@ class Settings:
         "life-table, which suits a short trial, survivors die as the general population does.",
         of_the_data=True,
     )
+    life_table: Any = _setting(
+        None,
+        LifeTable(LIFE_TABLES),
+        Stage.TAIL,
+        "Life table",
+        "General mortality past follow-up: uk, us, none, or auto, which follows the reference case or else the "
+        "currency. Default: any table that was loaded with the data, or else the reference case's.",
+        of_the_data=True,
+    )
     smr: float = _setting(
         1.0,
         Number(0.1, 100, "a ratio from 0.1 to 100, such as 2"),
@@ -531,6 +544,10 @@ class Settings:
         return any(getattr(self, name) for name in PRICE_SETTINGS)
 
     @property
+    def usual_life_table(self) -> str:
+        return REFERENCE_CASES[self.reference_case or ("nice" if self.currency.strip() == "£" else "us")].life_table
+
+    @property
     def guided(self) -> bool:
         """Whether the rule is the benefit model, corrected by the forest."""
         return self.method not in PAPER_METHODS
@@ -588,6 +605,11 @@ Settings.__doc__ = cleandoc(Settings.__doc__ or "").replace("{attributes}", "\n"
 def asking_as(settings: Settings, other: "Settings | type[Settings]" = Settings) -> Settings:
     """With the `other`'s questions in place of their own. By default, with none."""
     return replace(settings, **{name: getattr(other, name) for name in QUESTION_SETTINGS})
+
+
+def of_study(scenario: Settings, study: "Settings | type[Settings]" = Settings) -> Settings:
+    """With the `study`'s questions, rules and wording in place of its own. By default, with none."""
+    return replace(scenario, **{name: getattr(study, name) for name in OF_THE_STUDY})
 
 
 def only_stated(settings: Settings) -> Settings:

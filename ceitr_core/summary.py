@@ -78,7 +78,8 @@ def summary(findings: Findings) -> dict[str, Any]:
 def _settings(findings: Findings) -> dict[str, Any]:
     settings, horizon = findings.settings, findings.shown_horizon
     width = horizon if settings.width == settings.horizon else settings.width
-    return recorded(settings) | {"trees": int(settings.trees), "horizon": horizon, "width": width}
+    table = counted(len(settings.life_table), "age") if isinstance(settings.life_table, tuple) else settings.life_table
+    return recorded(settings) | {"trees": int(settings.trees), "horizon": horizon, "width": width, "life_table": table}
 
 
 def _recommendation(findings: Findings) -> dict[str, Any]:

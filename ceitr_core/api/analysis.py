@@ -1,5 +1,6 @@
 """`analyze`: from a cohort and settings to a rule and an honest account of its worth."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -469,7 +470,8 @@ class Analysis:
 
         `extra_cost`, `extra_effect`, `icer` and `incremental_nmb` are of giving everyone `arm`, over the reference.
         The scenario's own advice has a `form`, an `advice_share` and an `advice_gain`. With this analysis's options
-        held fixed, `present_gain` is the gain of its advice, and `best` the option with the highest NMB.
+        held fixed, `present_gain` is the gain of its advice, and `best` the option with the highest NMB. A scenario
+        that cannot be run raises a `UserWarning`, and its row has only its `problem`.
 
         Examples:
             >>> from dataclasses import replace
@@ -478,6 +480,8 @@ class Analysis:
             ['rule', 'rule']
         """
         runs = pinned_scenarios.analysed(self._findings, scenarios, progress or silent)
+        for problem in pinned_scenarios.problems(runs):
+            warnings.warn(problem, stacklevel=2)
         return pinned_scenarios.scenarios(self._findings, runs)
 
     def survival_fits(self) -> pd.DataFrame:

@@ -10,8 +10,8 @@ from ceitr_core.cli import options as groups
 from ceitr_core.cli.console import progress_bar, say_when_compiling, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
 from ceitr_core.columns.roles import EFFECT_ROLES, Roles
-from ceitr_core.common import InputError, Notice, part_of
-from ceitr_core.settings import FILE_SETTINGS, LIFE_TABLE, OF_A_REFERENCE_CASE, Settings
+from ceitr_core.common import InputError, Notice, part_of, silent
+from ceitr_core.settings import AUTO, FILE_SETTINGS, LIFE_TABLE, NO_TABLE, OF_A_REFERENCE_CASE, Settings
 
 if TYPE_CHECKING:
     from ceitr_core.cohort.cohort import Cohort
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ceitr_core.saved.project_file import Project
 
 _FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING
+_NO_FILE = (AUTO, NO_TABLE)  # values of --life-table
 _ASKED_BY = {  # each view whose finding is printed, and the settings that ask for it
     "own_rules": ["own_rule"],
     "saved_rule": ["saved_rule"],
@@ -77,10 +78,16 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     word = contents.word and not options["no_report"]  # a project can ask for it too
     notices = folder.write(files, findings, word)
     _say(findings)
-    warn(notices)
+    warn(notices if options["no_report"] else [*notices, *_scenarios_not_run(findings, contents)])
     click.echo(f"Wrote the results to {out}", err=True)
     if word:
         _add_word(report, out)
+
+
+def _scenarios_not_run(findings: "Findings", contents: "Contents") -> list[Notice]:
+    from ceitr_core.sensitivity.pinned_scenarios import analysed, problems
+
+    return [Notice("scenario_not_run", each) for each in problems(analysed(findings, dict(contents.scenarios), silent))]
 
 
 def _add_word(report: "Report", out: Path) -> None:
@@ -124,6 +131,8 @@ def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
     stated = given_in(options, groups.SETTINGS)
     if "reference_case" in stated:  # like any option, it overrides what was saved
         stated = {name: getattr(Settings, name) for name in OF_A_REFERENCE_CASE} | stated
+    if table := options["life_table"]:  # any other is read with the data, and then no saved one may overrule it
+        stated["life_table"] = table if table in _NO_FILE else None
     if {"target", "target_means"} & set(stated):  # and so does one way of describing the target
         stated = {"target": None, "target_means": ()} | stated
     if stated.get("extrapolate", LIFE_TABLE) != LIFE_TABLE:
@@ -143,7 +152,7 @@ def _contents(project: "Project", cohort: "Cohort", options: dict[str, Any]) -> 
     # A run saves its settings as settings.json, so then it is the folder that has the telling name.
     paths = [Path(name).resolve() for name in options["pin"] or ()]
     pinned = {
-        path.parent.name if path.stem == "settings" else path.stem: read_project(path).for_arms_of(cohort).settings
+        path.parent.name if path.stem == "settings" else path.stem: read_project(path).for_arms_of(cohort).as_scenario()
         for path in paths
     }
     stated = options["scenario"] or ()
@@ -157,6 +166,8 @@ def _files(file: Path, project: "Project", options: dict[str, Any]) -> "DataFile
     from ceitr_core.saved.project_file import SUFFIX
 
     given = given_in(options, _FILES)
+    if options["life_table"] in _NO_FILE:
+        del given["life_table"]
     if file.suffix != SUFFIX:  # saved settings name the joined files, which are looked for beside the data
         return project.files_for(file, {"join": [file.parent / name for name in project.roles.join or ()]} | given)
     if not project.with_data:

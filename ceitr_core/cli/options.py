@@ -10,7 +10,7 @@ import click
 from ceitr_core import setting_kinds as kinds
 from ceitr_core.columns.roles import CHOICES, YEARS_PER_UNIT, flag
 from ceitr_core.common import InputError
-from ceitr_core.settings import DECLARED, Settings, described
+from ceitr_core.settings import DECLARED, LIFE_TABLES, Settings, described
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -31,7 +31,7 @@ MORE_FILES: Options = {
     "unit_costs": ("FILE", "Columns item and unit_cost; each item names a column of counts."),
     "value_set": ("FILE", "Columns state and utility; turns EQ-5D answers into utilities."),
     "value_set_column": ("COL", "The country, if the value set has a column for each."),
-    "life_table": ("uk|us|FILE", "General mortality by age and sex, for extrapolation."),
+    "life_table": ("uk|us|auto|none|FILE", "General mortality by age and sex, for extrapolation."),
 }
 ROLES: Options = {
     "id": ("COL", "The patient's id; or columns that identify them together, such as site,id."),
@@ -116,7 +116,9 @@ def _option_type(kind: kinds.Kind) -> Any:
 
 
 SETTINGS: Options = {
-    name: (_option_type(each.kind), described(name, with_choices=False)) for name, each in DECLARED.items()
+    name: (_option_type(each.kind), described(name, with_choices=False))
+    for name, each in DECLARED.items()
+    if name not in MORE_FILES  # --life-table can be a file too, so it is read with the others
 }
 REPORT: Options = {
     "no_report": (bool, "Write only summary.json, patients.csv, rule.json and psa/."),
@@ -168,11 +170,21 @@ def settings_in(text: str) -> Settings:
     """The settings that some options give, over the defaults."""
 
     @click.command(add_help_option=False)
-    @with_options(SETTINGS)
+    @with_options(SETTINGS, {"life_table": MORE_FILES["life_table"]})
     def scenario(**options: Any) -> None: ...
 
     try:
         options = scenario.make_context("--scenario", shlex.split(text)).params
     except (click.UsageError, ValueError) as error:
         raise InputError(f"The options of --scenario cannot be read from {text!r}: {error}") from None
-    return Settings(**given_in(options, SETTINGS))
+    return Settings(**given_in(options, SETTINGS), life_table=life_table_in(options["life_table"]))
+
+
+def life_table_in(given: str | None) -> Any:
+    """What `--life-table` gives, as a setting."""
+    from ceitr_core.files.data_files import DataFiles
+    from ceitr_core.prepare.lookups import read_lookup
+
+    if given is None or given.casefold() in LIFE_TABLES:
+        return given
+    return read_lookup(DataFiles("", life_table=given), "life_table")

@@ -248,14 +248,25 @@ class Cohort:
 
     @cached_property
     def fingerprint(self) -> str:
-        """SHA-256 of the data as the analysis reads them, whatever file they came from."""
-        if self.as_read:
-            return self.as_read.fingerprint
-        labels = [self.ids.tolist(), self.arm_labels, self.covariates.names, self.covariates.levels]
+        """SHA-256 of the data as the analysis reads them, whatever file they came from and however it was sorted."""
+        return (self.as_read or self)._hashed(as_filed=False)
+
+    @cached_property
+    def _filed_fingerprint(self) -> str:
+        """With the ids and the order of the rows too. Projects before version 5 and rules before 7 hold this one."""
+        return (self.as_read or self)._hashed(as_filed=True)
+
+    def has_fingerprint(self, stored: str) -> bool:
+        return stored in (self.fingerprint, self._filed_fingerprint)
+
+    def _hashed(self, as_filed: bool) -> str:
+        ids = self.ids.tolist() if as_filed else None
+        labels = [ids, self.arm_labels, self.covariates.names, self.covariates.levels]
         digest = hashlib.sha256(
             repr([*labels, self.tailor, self.modifiers, [each.kind for each in self.ledgers]]).encode()
         )
-        arrays: list[Array | None] = [self.arm, self.time, self.died, self.covariates.values, self.file_position]
+        arrays: list[Array | None] = [self.arm, self.time, self.died, self.covariates.values]
+        arrays.append(self.file_position if as_filed else None)
         for ledger in self.ledgers:
             arrays += [ledger.patient, ledger.start, ledger.stop, ledger.amount, ledger.boundaries]
         for array in [*arrays, self.propensity, self.cluster]:
@@ -265,7 +276,7 @@ class Cohort:
         if self.progression:
             digest.update(self.progression.time.tobytes() + self.progression.ended.tobytes())
         for copy in self.imputations:
-            digest.update(copy.fingerprint.encode())
+            digest.update(copy._hashed(as_filed).encode())
         return digest.hexdigest()
 
     @cached_property
@@ -287,7 +298,7 @@ class Cohort:
         arrays += [self.auxiliary.values] if self.auxiliary else []
         arrays += [self.cause] if self.causes else []
         roles = replace(self.roles, life_table=None, age=None, sex=None, male=None)
-        return self.fingerprint, _digest(arrays), roles
+        return self._filed_fingerprint, _digest(arrays), roles
 
     def arms(self, horizon: float | None = None) -> pd.DataFrame:
         """A row per arm: patients, and how many died, were censored, or were followed to `horizon`."""

@@ -19,14 +19,19 @@ from ceitr_core.files.table import Table, find_column, quoted
 _AGE = re.compile(r"(baseline |bl )?age( (years|yrs|y|bl|baseline|at (entry|baseline|randomi[sz]ation)))?")
 _SEX = re.compile(r"sex|gender|(is )?(fe)?male")
 _OLDEST = 125
+FILLED = "life_table_filled"
 
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """Each patient's age in years at baseline, and 1 for a man or 0 for a woman. NaN where it is not known."""
+    """Each patient's age in years at baseline, and 1 for a man or 0 for a woman. NaN where it is not known.
+
+    `unread_sex` holds the column and its values, if they do not say which of them is male.
+    """
 
     age: Array
     male: Array
+    unread_sex: tuple[str, tuple[str, ...]] | None = None
 
     def filled(self) -> "People":
         return People(np.nan_to_num(self.age, nan=float(np.nanmean(self.age))), np.nan_to_num(self.male, nan=0.5))
@@ -70,9 +75,7 @@ def with_age_and_sex(tables: Sequence[Table], roles: Roles) -> Roles:
     named_like_age = (column for column in columns if _AGE.fullmatch(spaced(column)))
     age = find_column(tables, roles.age, "--age") if roles.age else next(named_like_age, None)
     if age is None:
-        raise ChoiceNeeded(
-            "A life table needs each patient's age in years. Name its column with --age.", "age", columns
-        )
+        raise which_is_age(columns)
     sex = roles.sex and find_column(tables, roles.sex, "--sex")
     if sex is None:
         sex = next((column for column in columns if _SEX.fullmatch(spaced(column))), "")
@@ -85,11 +88,21 @@ def read_people(patients: Patients, roles: Roles) -> People | None:
         return _people(patients, roles, _male(patients, roles))
     with suppress(InputError):
         roles = with_age_and_sex([rows.table for rows in patients.files], roles)
-        male = np.full(len(patients), np.nan)
-        with suppress(InputError):
-            male = _male(patients, roles)
-        return _people(patients, roles, male)
+        try:
+            male, unread = _male(patients, roles), None
+        except InputError:
+            male, unread = np.full(len(patients), np.nan), (str(roles.sex), tuple(patients.labels(str(roles.sex))[1]))
+        return replace(_people(patients, roles, male), unread_sex=unread)
     return None
+
+
+def which_is_age(columns: Sequence[str]) -> ChoiceNeeded:
+    return ChoiceNeeded("A life table needs each patient's age in years. Name its column with --age.", "age", columns)
+
+
+def which_is_male(column: str, values: Sequence[str]) -> ChoiceNeeded:
+    message = f"Column '{column}' holds {quoted(values)}. Name the value that means male with --male."
+    return ChoiceNeeded(message, "male", values)
 
 
 def _people(patients: Patients, roles: Roles, male: Array) -> People:
@@ -113,7 +126,7 @@ def place_in_table(rows: Any, people: People) -> tuple[Mortality, list[Notice]]:
         said.append(f"For {counted(blank, 'patient')} of unknown sex, men's and women's mortality are averaged.")
     if table[-1, 0] < 95:
         said.append(f"The life table ends at age {table[-1, 0]:g}, and its last row is used for all later ages.")
-    return Mortality(table, known.age, known.male), [Notice("life_table_filled", " ".join(said))] if said else []
+    return Mortality(table, known.age, known.male), [Notice(FILLED, " ".join(said))] if said else []
 
 
 def _for_both_sexes(rows: Any, people: People) -> tuple[Array, list[str]]:
@@ -145,7 +158,5 @@ def _male(patients: Patients, roles: Roles) -> Array:
     elif set(keys) & (MALE | FEMALE):
         male = np.array([1.0 if key in MALE else 0.0 if key in FEMALE else np.nan for key in keys])
     else:
-        raise ChoiceNeeded(
-            f"Column '{roles.sex}' holds {quoted(levels)}. Name the value that means male with --male.", "male", levels
-        )
+        raise which_is_male(roles.sex, levels)
     return np.append(male, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]

@@ -8,6 +8,7 @@ from typing import Literal
 
 from ceitr_core.by_name import split_list
 from ceitr_core.common import InputError
+from ceitr_core.setting_kinds import LifeTableRow, life_table_rows
 
 YEARS_PER_UNIT = {"years": 1.0, "quarters": 0.25, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
 
@@ -34,11 +35,8 @@ CHOICES = {
 """The roles that take one of a few words."""
 
 Layout = Literal["long", "wide", "billing", "visits", "totals"]
-LifeTableRow = tuple[float, float | None, float | None]
-"""An age, and the yearly chances of death for men and for women. A table of one sex has None for the other."""
 
 _MAY_BE_ABSENT = ("id", "time", "event", "effect", "cluster", "trial_period", "imputation")
-_SEXES_GIVEN: tuple[set[tuple[bool, bool]], ...] = (set(), {(False, False)}, {(False, True)}, {(True, False)})
 
 
 def flag(role: str) -> str:
@@ -161,15 +159,7 @@ class Roles:
             if name == "value_set":  # a spreadsheet may have written the state as the number 11,213 or 11213.0
                 pairs = tuple((re.sub(r"\.0+$|[\s,.]", "", state), utility) for state, utility in pairs)
             object.__setattr__(self, name, pairs or None)
-        try:
-            rows = tuple((float(age), _chance(male), _chance(female)) for age, male, female in self.life_table or ())
-            if {(male is None, female is None) for _, male, female in rows} not in _SEXES_GIVEN:
-                raise ValueError
-        except (TypeError, ValueError):
-            raise InputError(
-                "--life-table must hold an age, and a probability of death for each sex, in every row."
-            ) from None
-        object.__setattr__(self, "life_table", rows or None)
+        object.__setattr__(self, "life_table", life_table_rows(self.life_table))
         for item, price in self.unit_costs or ():
             if not 0 <= price < math.inf:
                 raise InputError(f"The unit cost of '{item}' must be zero or more; it is {price:g} (--unit-costs).")
@@ -249,10 +239,6 @@ class Roles:
         if self.treatment:  # the factors of a factorial trial
             used |= {factor.strip(): "treatment" for factor in self.treatment.split(",")}
         return used | {chance: "propensity" for chance in self.stated_chances if isinstance(chance, str)}
-
-
-def _chance(given: float | None) -> float | None:
-    return None if given is None else float(given)
 
 
 def _codes(given: object) -> tuple[str, ...]:

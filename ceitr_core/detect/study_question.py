@@ -15,7 +15,7 @@ from ceitr_core.detect.defaults import unit_of_effect, usual_wtp, with_defaults
 from ceitr_core.detect.gives_outcome import effect_and_cost
 from ceitr_core.files.table import quoted
 from ceitr_core.setting_kinds import is_stated
-from ceitr_core.settings import LIFE_TABLE, REFERENCE_CASES, Settings
+from ceitr_core.settings import LIFE_TABLE, Settings
 
 SURVIVAL_APART, NO_WTP = "survival_apart", "no_wtp"
 _SHORT_TRIAL = 2.0  # years
@@ -167,14 +167,13 @@ def _horizon(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
     if gap > ndtri(1 - 0.025 / pairs) * error or gap > max(_LARGE_GAP, error / 2):
         months, end = f"{12 * end:.2g}", float(np.floor(end * 1e4 + 1e-6) / 1e4)
         shares = listed(f"{share:.0%} in '{label}'" for share, label in zip(alive, cohort.arm_labels, strict=True))
-        case = REFERENCE_CASES["nice" if settings.currency == "£" else "us"]
-        lifetime = {"extrapolate": LIFE_TABLE} | ({} if cohort.mortality else {"life_table": case.life_table})
+        table = {} if cohort.mortality else {"life_table": settings.usual_life_table}
         yield doubt(
             SURVIVAL_APART,
             f"Follow-up ends after {months} month{'s' * (months != '1')} with survival still apart "
             f"({shares}). Should the survivors' later years count? Count them with --extrapolate life-table and a "
             f"--life-table, or only the trial's with --horizon {end:g}.",
-            *([Answer("Count the survivors' lifetimes", **lifetime)] if cohort.people else []),
+            *([Answer("Count the survivors' lifetimes", extrapolate=LIFE_TABLE, **table)] if cohort.people else []),
             Answer("Count only the trial", horizon=end),
         )
 

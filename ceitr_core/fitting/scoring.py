@@ -126,7 +126,8 @@ class ScoredCohort:
 
     def for_cohort(self, inputs: ScoreInputs) -> "ScoredCohort":
         """These observed scores under equal `inputs`, whose cohort may have another life table or other wording."""
-        own, other = ((cohort.key, cohort.mortality is None) for cohort in (self.cohort, inputs.cohort))
+        cohorts = self.cohort, inputs.cohort
+        own, other = ((each.key, each.mortality and each.mortality.table.tolist()) for each in cohorts)
         if own == other:
             return self
         return replace(self, inputs=inputs, working=self.working.for_cohort(inputs.cohort), changes=(repr(other),))

@@ -41,7 +41,7 @@ class SavedAdvice:
             notices.append(Notice("saved_rule_full", f"The saved rule {why}, so its full rule is valued."))
             rule = replace(rule, advice=Advice(FULL))
         given, said = saved_arms(rule, arms, cohort.covariates)
-        if rule.promise and rule.promise.fingerprint == cohort.fingerprint:
+        if rule.promise and cohort.has_fingerprint(rule.promise.fingerprint):
             message = "The saved rule was learned from these same patients, so its value here is optimistically biased."
             notices.append(Notice("saved_rule_same_data", message))
         barred = any(not as_spelled(cohort.tailor, each.name) for each in compress(rule.inputs, rule.needs))

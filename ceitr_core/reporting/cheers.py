@@ -13,11 +13,12 @@ from ceitr_core.reporting.how_it_was_read import how_it_was_read
 from ceitr_core.reporting.panels.extrapolation import assumed, shortfall
 from ceitr_core.reporting.provenance import WHERE_TO_RUN, command
 from ceitr_core.results import Findings
-from ceitr_core.settings import REFERENCE_CASES, Settings
+from ceitr_core.settings import Settings
 from ceitr_core.version import __version__
 from ceitr_core.wording.formats import Units, duration
 from ceitr_core.wording.headline import assumptions
 from ceitr_core.wording.names import Names
+from ceitr_core.wording.reference_case import followed
 
 FIELDS = {
     "title": "Title",
@@ -140,7 +141,7 @@ def _model(findings: Findings) -> str:
             f"{listed(f'{fit.distribution.title} ({weight:.0%})' for fit, weight in fits if weight)}."
         )
     if settings.reference_case:
-        said.append(f"Reference case: {REFERENCE_CASES[settings.reference_case].title}.")
+        said.append(f"Reference case: {followed(findings.cohort, settings)}.")
     return " ".join(filter(None, [*said, assumptions(findings), assumed(findings), shortfall(findings)]))
 
 

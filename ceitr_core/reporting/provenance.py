@@ -13,12 +13,12 @@ from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.results import Findings
+from ceitr_core.saved.project_file import SUFFIX
 from ceitr_core.saved.settings_file import SETTINGS_FILE
-from ceitr_core.settings import FILE_SETTINGS, Settings, asking_as, recorded
+from ceitr_core.settings import FILE_SETTINGS, Settings, of_study, recorded
 
 WHERE_TO_RUN = f"Run the command in a folder that holds this report's {SETTINGS_FILE} and the other files named."
 _ALWAYS_STATED = ("wtp", "discount_cost", "discount_effect", "method", "seed")
-_ONLY_WORDING = ("label", "arm_label", "cheers", "perspective", "price_year")
 
 
 def command(findings: Findings, files: DataFiles, contents: Contents) -> str:
@@ -39,9 +39,8 @@ def _of_scenario(settings: Settings, findings: Findings) -> dict[str, object]:
     defaults = recorded(with_defaults(Settings(reference_case=settings.reference_case), cohort))
     return {
         name: value
-        for name, value in recorded(asking_as(settings)).items()
-        if name not in _ONLY_WORDING
-        and (value != defaults[name] or name in _ALWAYS_STATED or (name == "reference_case" and value))
+        for name, value in recorded(of_study(settings)).items()
+        if (value != defaults[name] or name in _ALWAYS_STATED or (name == "reference_case" and value))
     }
 
 
@@ -58,6 +57,8 @@ def _of_report(contents: Contents, findings: Findings) -> list[str]:
     )
     if contents.wtp_range and contents.wtp_range != default_range(findings.settings.wtp):
         words += ["--wtp-range", *map(_written, contents.wtp_range)]
+    if any(isinstance(each.life_table, tuple) for _, each in contents.scenarios):  # no option can spell a table out
+        return [*words, "--project", f"project{SUFFIX}"]
     for name, settings in contents.scenarios:
         words += ["--scenario", name, shlex.join(as_words(_of_scenario(settings, findings)))]
     return words

@@ -19,7 +19,7 @@ from ceitr_core.loading import read_cohort
 from ceitr_core.saved.settings_file import as_stated, packed, read_settings, unpacked
 from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored, understood
 from ceitr_core.sensitivity.pinned_scenarios import check_count
-from ceitr_core.settings import FILE_SETTINGS, Settings
+from ceitr_core.settings import AUTO, FILE_SETTINGS, NO_TABLE, Settings
 
 FORMAT_VERSION = 5
 """Later versions add keys and change none, except that from version 4 the population is a setting, not the report's."""
@@ -98,9 +98,16 @@ class Project:
             self, settings=prices_kept(self.settings, *arms), roles=chances_kept(self.roles, *arms), scenarios=scenarios
         )
 
+    def as_scenario(self) -> Settings:
+        """Its settings with its own life table, or none, whatever the analysis that they are compared with has."""
+        settings, table = self.settings, self.roles.life_table
+        if settings.life_table or not settings.extrapolate:
+            return settings
+        return replace(settings, life_table=table or (AUTO if settings.reference_case else NO_TABLE))
+
     def difference(self, cohort: Cohort) -> str:
         """What to tell the user if these are other data; otherwise empty."""
-        if self.fingerprint in ("", cohort.fingerprint):
+        if not self.fingerprint or cohort.has_fingerprint(self.fingerprint):
             return ""
         return f"These data differ from those of the project ('{self.files.name}'), so results will too."
 

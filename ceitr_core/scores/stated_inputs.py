@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort, Ledger
-from ceitr_core.cohort.mortality import place_in_table
+from ceitr_core.cohort.mortality import FILLED, place_in_table, which_is_age, which_is_male
 from ceitr_core.columns.roles import EFFECT_ROLES
 from ceitr_core.common import COST, EFFECT, Array, InputError
-from ceitr_core.prepare.national_life_tables import NATIONAL
+from ceitr_core.prepare.national_life_tables import NATIONAL, built_in_name
 from ceitr_core.scores.partition import as_discounted, cost_lines, discounted_length
 from ceitr_core.scores.spending import shares
-from ceitr_core.settings import REFERENCE_CASES, Settings
+from ceitr_core.settings import AUTO, NO_TABLE, Settings
 
 STATE_COSTS = "progression states"
 _RECORD = ("patient", "start", "stop", "amount")
@@ -60,15 +60,24 @@ def _as_discounted(cohort: Cohort, settings: Settings) -> Cohort:
     return replace(cohort, **changed)
 
 
+def chosen_life_table(cohort: Cohort, settings: Settings) -> Any:
+    """The name or the rows of the table: that of the settings, or else the data's, or else the reference case's."""
+    chosen = settings.life_table or cohort.roles.life_table or (AUTO if settings.reference_case else NO_TABLE)
+    return settings.usual_life_table if chosen == AUTO else built_in_name(chosen) or chosen
+
+
 def _with_life_table(cohort: Cohort, settings: Settings) -> Cohort:
-    if not (settings.reference_case and settings.extrapolate) or cohort.mortality:
+    if not settings.extrapolate or (cohort.mortality and not settings.life_table):
         return cohort
+    notices = tuple(notice for notice in cohort.notices if notice.code != FILLED)
+    if (chosen := chosen_life_table(cohort, settings)) == NO_TABLE:
+        return replace(cohort, mortality=None, notices=notices) if cohort.mortality else cohort
     if cohort.people is None:
-        raise InputError("The reference case's life table needs each patient's age in years. Name it with --age.")
-    mortality, notices = place_in_table(
-        NATIONAL[REFERENCE_CASES[settings.reference_case].life_table].rows, cohort.people
-    )
-    return replace(cohort, mortality=mortality, notices=(*cohort.notices, *notices))
+        raise which_is_age([*cohort.covariates.names, *cohort.unused_columns])
+    if cohort.people.unread_sex and settings.life_table:
+        raise which_is_male(*cohort.people.unread_sex)
+    mortality, filled = place_in_table(NATIONAL[chosen].rows if isinstance(chosen, str) else chosen, cohort.people)
+    return replace(cohort, mortality=mortality, notices=(*notices, *filled))
 
 
 def _with_states(cohort: Cohort, settings: Settings) -> Cohort:

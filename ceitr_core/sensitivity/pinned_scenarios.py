@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from ceitr_core.cache import Cache
 from ceitr_core.common import InputError, Progress, part_of
 from ceitr_core.detect.defaults import for_scenario
-from ceitr_core.fitting.crossfit import cross_fit, hold_out
+from ceitr_core.fitting.crossfit import CrossFit, cross_fit, hold_out
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.options import revalued
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.results import Findings
-from ceitr_core.settings import Settings, asking_as
+from ceitr_core.settings import Settings, of_study
 
 MOST_SCENARIOS = 4
 
@@ -23,31 +25,39 @@ def check_count(scenarios: Mapping[str, Settings]) -> None:
         raise InputError(f"Up to {MOST_SCENARIOS} scenarios can be compared (--pin), and there are {len(scenarios)}.")
 
 
-def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progress) -> dict[str, Findings]:
-    """Each scenario is run in full, on the same patients. Own rules and questions have no bearing on its advice."""
+def analysed(findings: Findings, named: Mapping[str, Settings], progress: Progress) -> dict[str, Findings | str]:
+    """Each scenario run in full, on the same patients; or else why it cannot be."""
     check_count(named)
     base, found = findings.held_out.crossfit, {}
     kept = base.scored.observed.kept("scenarios", lambda: Cache(MOST_SCENARIOS))
     for index, (name, settings) in enumerate(named.items()):
-        settings = for_scenario(settings, base.cohort, findings.settings)
+        settings = of_study(for_scenario(settings, base.cohort, findings.settings))
         report = part_of(progress, index / len(named), (index + 1) / len(named))
-
-        def run(settings: Settings = settings, report: Progress = report) -> Findings:
-            settings = replace(asking_as(settings), own_rule=())
-            crossfit = cross_fit(base.cohort, settings, part_of(report, 0, 0.5), base)
-            return Findings(hold_out(crossfit, part_of(report, 0.5, 1)))
-
-        try:
-            found[name] = kept.get(replace(asking_as(settings), jobs=None), run)
-        except InputError as error:
-            raise InputError(f"In the scenario '{name}': {error}") from None
+        found[name] = kept.get(replace(settings, jobs=None), partial(_run, base, settings, report))
     return found
 
 
-def scenarios(findings: Findings, runs: Mapping[str, Findings]) -> pd.DataFrame:
+def _run(base: CrossFit, settings: Settings, progress: Progress) -> Findings | str:
+    try:
+        crossfit = cross_fit(base.cohort, settings, part_of(progress, 0, 0.5), base)
+        there = Findings(hold_out(crossfit, part_of(progress, 0.5, 1)))
+        there.options  # noqa: B018 - the benefit model can refuse the settings too
+    except InputError as error:
+        return str(error)
+    return there
+
+
+def problems(runs: Mapping[str, Findings | str]) -> list[str]:
+    return [f"The scenario '{name}' cannot be run. {why}" for name, why in runs.items() if isinstance(why, str)]
+
+
+def scenarios(findings: Findings, runs: Mapping[str, Findings | str]) -> pd.DataFrame:
     """A row per scenario of `analysed` (`Analysis.compare` lists the columns)."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name, there in runs.items():
+        if isinstance(there, str):
+            rows.append({"scenario": name, "problem": there})
+            continue
         found, full_rule, advice = there.comparison, there.full_rule, there.advice
         arm = found.contest[0]
         cost, effect, nmb = (found.difference(measure, arm, REFERENCE) for measure in ("cost", "effect", "nmb"))

@@ -1,24 +1,17 @@
-"""What if: another price, a rule of the committee's own, other scenarios."""
-
-from collections.abc import Mapping
-from dataclasses import replace
+"""What if: another price, or a rule of the committee's own."""
 
 import pandas as pd
 
 from ceitr_core.common import Array, Progress, counted, silent
-from ceitr_core.detect.defaults import for_scenario
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy import price
-from ceitr_core.policy.conditions import price_change
 from ceitr_core.policy.economics import acceptability
 from ceitr_core.reporting.figures import heat_maps as figures
 from ceitr_core.reporting.panels.options import by_cost, titles
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
-from ceitr_core.sensitivity import pinned_scenarios
 from ceitr_core.settings import Settings
-from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import Units, duration, percent, probabilities
+from ceitr_core.wording.formats import percent, probabilities
 
 
 def break_even(findings: Findings, depth: int = 2) -> Panel:
@@ -117,46 +110,4 @@ def own_rules(findings: Findings) -> Panel | None:
             shown, columns=["Option", "Treated", over, "Expected gain", "Held-out gain", "Probability best"]
         ),
         data=findings.own_rules,
-    )
-
-
-def scenarios(findings: Findings, pinned: Mapping[str, Settings], progress: Progress = silent) -> Panel:
-    # A scenario may have been pinned before the arms were renamed.
-    pinned = {
-        name: replace(for_scenario(each, findings.cohort, findings.settings), arm_label=findings.settings.arm_label)
-        for name, each in pinned.items()
-    }
-    runs, names, columns = pinned_scenarios.analysed(findings, pinned, progress), wording(findings)[0], {}
-    table, options = pinned_scenarios.scenarios(findings, runs), findings.options
-    prices = [price_change(findings.cohort, settings) for settings in pinned.values()]
-    for row, settings, changed in zip(table.to_dict("records"), pinned.values(), prices, strict=True):
-        there = runs[row["scenario"]]
-        units, advice = Units.of(there.settings), there.advice
-        horizon = (
-            duration(settings.horizon) if settings.horizon else "Lifetime" if settings.extrapolate else "As followed up"
-        )
-        results = {
-            "Treated": percent(advice.treated_share if advice else 0),
-            "Its gain": units.cell(Estimate.in_row(row, "advice_gain")),
-            "Gain of the present advice": units.cell(Estimate.in_row(row, "present_gain")),
-            "Best of the present options": names.title(options.strategies[options.names.index(row["best"])]),
-            **({"Best other arm": names.label(row["arm"])} if names.several else {}),
-            names.benefit: units.cell(Estimate.in_row(row, "incremental_nmb")),
-            "ICER": sentences.icer(row["verdict"], row["icer"], units),
-        }
-        columns[row["scenario"]] = {
-            "Willingness to pay": units.price(settings.wtp),
-            "Price": sentences.capitalised(changed) or "As recorded",
-            "Horizon": f"{horizon}, extrapolated ({settings.extrapolate})" if settings.extrapolate else horizon,
-            "Discounting of costs; effects": f"{100 * settings.discount_cost:g}%; {100 * settings.discount_effect:g}%",
-            "Method": settings.method,
-            "Advice in this scenario": names.title(advice) if advice else "None can be given",
-        } | (results if advice else dict.fromkeys(results, "–"))
-    return Panel(
-        "Scenarios side by side",
-        note="Per patient, with 95% intervals. Each scenario is a whole analysis of the same patients, so its criteria "
-        "may differ. The present options are held fixed. Gains are in NMB, over the best other single arm.",
-        terms=("NMB", "ICER"),
-        table=pd.DataFrame(columns).rename_axis(" ").reset_index(),
-        data=table.assign(price_changed=prices),
     )
