@@ -15,6 +15,7 @@ from ceitr_core.detect.study_question import left_open
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.growing import grow_trees
 from ceitr_core.rules.trees import Trees
+from ceitr_core.setting_kinds import is_stated
 from ceitr_ui.display import progress_bar, waiting
 from ceitr_ui.session import session, tab_id
 
@@ -45,10 +46,11 @@ def current_analysis(cohort: Cohort) -> Analysis:
     """The analysis of `cohort` under the session's settings. Its slower parts wait until they are asked for."""
     state, place = session(), st.empty()
     settings = state.settings
-    if doubts := left_open(cohort, settings):  # the cache cannot tell a default from the same value stated
+    key = cohort.key, settings, tuple(map(is_stated, vars(settings).values()))  # a default equals its value stated
+    if doubts := left_open(cohort, settings):
         raise ChoiceNeeded.about(doubts)
     with _lock:
-        analysis = _cache.get((cohort.key, settings))
+        analysis = _cache.get(key)
     if analysis is None:
         with place.container():
             if not is_compiled(grow_trees):
@@ -59,7 +61,7 @@ def current_analysis(cohort: Cohort) -> Analysis:
                 findings_of(analysis).options  # noqa: B018 - every page begins with them
         place.empty()
         with _lock:
-            _cache[cohort.key, settings] = analysis
+            _cache[key] = analysis
     state.latest = analysis
     with _lock:
         _holders.setdefault(cohort.key, set()).add(tab_id())

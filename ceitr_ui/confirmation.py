@@ -16,11 +16,12 @@ from ceitr_core.settings import MAX_WTP
 from ceitr_core.wording.formats import Units
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
+from ceitr_ui.change_notices import dropped_here
 from ceitr_ui.display import table
 from ceitr_ui.label_form import save_label
 from ceitr_ui.loading import Loaded
 from ceitr_ui.questions import ask
-from ceitr_ui.role_changes import NONE, set_covariates, set_roles
+from ceitr_ui.role_changes import NONE, present_covariates, set_covariates, set_roles
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import discount_control, horizon_control, setting
 from ceitr_ui.text import LABELS, as_label, plain
@@ -31,7 +32,7 @@ _MOST_BOXES = 40
 
 def confirmation(loaded: Loaded, cohort: Cohort) -> bool:
     """Show the summary. True if the user has just confirmed it."""
-    with st.container(border=True):
+    with st.container(border=True, key="card"):
         st.subheader("Is this right?", anchor=False)
         if doubts := [*left_open(cohort, session().settings), *likely_to_hang(cohort, session().settings)]:
             ask(ChoiceNeeded.about(doubts), loaded)
@@ -45,14 +46,15 @@ def confirmation(loaded: Loaded, cohort: Cohort) -> bool:
             # A covariate in doubt is asked about by itself, if the advice comes to hang on it.
             trusted = [name for name in cohort.covariates.names if name not in dict(cohort.doubted)]
             set_roles(confirm_baseline=trusted or None)
-            session().confirmed = True
+            session().confirmed, session().kept_from, session().dropped = True, "", ()
     return session().confirmed
 
 
 def _observed(cohort: Cohort) -> None:
     settings = session().settings
     units = Units(settings.currency.strip(), settings.effect_unit or cohort.effect_unit)
-    table(as_observed(cohort, Names.of(cohort, settings), units))
+    with st.container(key="observed"):
+        table(as_observed(cohort, Names.of(cohort, settings), units))
     st.caption(
         "These are plain means of all that was recorded, among the patients with no blank in that outcome. Nobody is "
         "dropped for a blank: the results allow for missing data, and adjust for the covariates."
@@ -64,7 +66,7 @@ def _observed(cohort: Cohort) -> None:
 def _order_of_arms(cohort: Cohort) -> None:
     arms = cohort.arm_labels
     if len(arms) == 2:
-        st.button("Swap the arms", on_click=set_roles, kwargs={"treated": arms[0], "control": arms[1]})
+        widgets.button("Swap the arms", partial(set_roles, treated=arms[0], control=arms[1]))
         return
     widgets.one_of(
         "Reference arm",
@@ -127,7 +129,8 @@ def _covariates(loaded: Loaded, cohort: Cohort) -> None:
 
     def box(name: str) -> None:
         def save(ticked: bool) -> None:
-            set_covariates(cohort.roles, [*chosen, name] if ticked else [each for each in chosen if each != name])
+            others = [each for each in present_covariates(cohort.roles) if each != name]
+            set_covariates(cohort.roles, [*others, *[name] * ticked])
 
         label = f"{name}: {reasons[name]}" if reasons[name] else name
         widgets.tick(f"covariate {name}", as_label(label), name in chosen, save)
@@ -141,3 +144,4 @@ def _covariates(loaded: Loaded, cohort: Cohort) -> None:
         box(name)
     if max(len(plain_ones), len(doubtful)) > _MOST_BOXES:
         st.caption("The rest are under Column roles on the Data page.")
+    dropped_here()

@@ -60,9 +60,8 @@ def eq5d_form(loaded: Loaded) -> None:
             upload_lookup("value_set", "Upload a value set", "Two columns: state, such as 11213, and utility.")
             st.caption("Value sets are licensed, so none comes with CEITR. Use your country's, for 3L or 5L.")
             return
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f"{LABELS['value_set']}: {counted(len(roles.value_set), 'state')}", width="content")
-            st.button("Remove", key="remove value set", on_click=_remove_value_set)
+        states = counted(len(roles.value_set), "state")
+        widgets.removable(f"{LABELS['value_set']}: {states}", "value set", _remove_value_set)
         widgets.some_of(
             LABELS["eq5d_columns"],
             roles.eq5d_columns or (),

@@ -12,12 +12,13 @@ from streamlit.delta_generator import DeltaGenerator
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Notice, Progress, counted
 from ceitr_core.reporting import views
-from ceitr_core.reporting.figures.style import PLOT_CONFIG, download_buttons
+from ceitr_core.reporting.figures.style import PLOT_CONFIG
 from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.results import Findings
 from ceitr_core.wording.glossary import explain
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.warnings import limits
+from ceitr_ui.downloads import figure_downloads
 from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
 
@@ -54,8 +55,8 @@ def table(cells: pd.DataFrame) -> None:
 
 
 def figure(panel: Panel, key: str) -> None:
-    st.html(download_buttons(panel.name, panel.title, session().context))
     st.plotly_chart(panel.figure, key=f"figure-{key}", config=PLOT_CONFIG, alt=panel.title)
+    figure_downloads(panel, key)
 
 
 def _one_by_one(panels: Iterable[Panel]) -> Iterator[Panel]:
@@ -114,10 +115,6 @@ def notices(
                 st.markdown("\n".join(f"- {_in_words(notice, cohort)}" for notice in found))
 
 
-def download(label: str, content: Any, name: str, **options: Any) -> None:
-    st.download_button(label, content, name, on_click="ignore", icon=":material/download:", **options)
-
-
 @contextmanager
 def waiting(step: str = "Computing") -> Iterator[None]:
     """A spinner, if work that reports no progress lasts over half a second. Nothing may be drawn inside it."""
@@ -136,5 +133,9 @@ def progress_bar() -> Iterator[Progress]:
             updated = time.monotonic()
             bar.progress(min(fraction, 1.0), f"{step}…")
 
-    yield update
+    try:
+        yield update
+    except Exception:  # not Streamlit's own signals, after which nothing may be drawn
+        bar.empty()
+        raise
     bar.empty()

@@ -1,42 +1,50 @@
 """The sidebar's controls for extrapolation, and for progression states."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import streamlit as st
+
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.mortality import place_in_table, with_age_and_sex
 from ceitr_core.cohort.timeline import supported_horizon
 from ceitr_core.extrapolation.distributions import TITLES
 from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
-from ceitr_core.prepare.national_life_tables import NATIONAL, built_in_name
+from ceitr_core.files.data_files import DataFiles
+from ceitr_core.prepare.lookups import read_lookup
+from ceitr_core.scores.stated_inputs import chosen_life_table
 from ceitr_core.sensitivity.one_way import STATES
-from ceitr_core.settings import AUTO, DECLARED, LIFE_TABLE, MAX_HORIZON, MAX_WTP, REFERENCE_CASES, TAIL_SETTINGS
+from ceitr_core.settings import AUTO, DECLARED, LIFE_TABLE, MAX_HORIZON, MAX_WTP, NO_TABLE, TAIL_SETTINGS
 from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.loading import Loaded
-from ceitr_ui.role_changes import set_roles
 from ceitr_ui.role_form import control
 from ceitr_ui.session import session
-from ceitr_ui.side_files import upload_lookup
+from ceitr_ui.side_files import upload_side_file
 from ceitr_ui.text import LABELS, as_label
 
 _CHOICES = {"": "Do not extrapolate", **TITLES}
 _FIRST_HORIZON = 30.0
 _OWN = "own"
-_TABLES = {"": "None", "uk": "United Kingdom", "us": "United States", _OWN: "Your own"}
+_TABLES = {NO_TABLE: "None", "uk": "United Kingdom", "us": "United States", _OWN: "Your own"}
 
 
 def extrapolation_form(loaded: Loaded) -> None:
     """Only where somebody died, or something is already set."""
     settings, cohort = session().settings, loaded.cohort
-    if not (settings.extrapolate or loaded.roles.life_table or (cohort and cohort.died.any())):
+    if not (settings.extrapolate or (cohort and cohort.died.any())):
         return
     with widgets.stays_open("Extrapolation", bool(settings.extrapolate)):
-        choose = partial(_choose, cohort)
+        ageless = bool(cohort and cohort.people is None)
+        ways = [name for name in _CHOICES if name == settings.extrapolate or not (ageless and name == LIFE_TABLE)]
         options: dict[str, Any] = {"format_func": _CHOICES.get, "help": GLOSSARY["Extrapolation"]}
-        widgets.one_of(LABELS["extrapolate"], settings.extrapolate or "", choose, list(_CHOICES), **options)
-        if settings.extrapolate or loaded.roles.life_table:
-            _life_table(loaded)
+        widgets.one_of(LABELS["extrapolate"], settings.extrapolate or "", partial(_choose, cohort), ways, **options)
+        if ageless or not cohort or (session().roles.age and not settings.extrapolate):
+            control("age", loaded, LABELS["age"])
+        elif settings.extrapolate:
+            _life_table(loaded, cohort)
         if settings.extrapolate == LIFE_TABLE:
             limits: dict[str, Any] = {"min_value": 0.1, "max_value": 100.0, "step": 0.25, "help": DECLARED["smr"].help}
             widgets.number(LABELS["smr"], settings.smr, lambda ratio: session().set(smr=ratio), **limits)
@@ -45,30 +53,33 @@ def extrapolation_form(loaded: Loaded) -> None:
                 _waning(cohort)
             _overrides(cohort)
             if cohort.effect is not None or settings.state_utilities:
-                ageing: widgets.Save = lambda on: session().set(age_utility=on)  # noqa: E731
-                widgets.switch(LABELS["age_utility"], settings.age_utility, ageing, help=DECLARED["age_utility"].help)
+                ageing = bool(settings.age_utility), lambda on: session().set(age_utility=on)
+                widgets.switch(LABELS["age_utility"], *ageing, help=DECLARED["age_utility"].help)
 
 
 def states_form(cohort: Cohort | None) -> None:
     """Only for a file with progression. A pair counts once both of its values are given."""
-    settings, choices = session().settings, session().choices
+    settings = session().settings
     if not (settings.state_utilities or settings.state_costs or (cohort and cohort.progression)):
         return
 
-    def save(name: str, pair: list[float | None], place: int, value: float | None) -> None:
-        choices[name] = pair = [value if k == place else each for k, each in enumerate(pair)]
+    def held(name: str) -> list[float | None]:
+        return list(getattr(session().settings, name) or session().choices.get(name, (None, None)))
+
+    def save(name: str, place: int, value: float | None) -> None:
+        pair = [value if k == place else each for k, each in enumerate(held(name))]
         session().set(**{name: None if None in pair else pair})
+        session().choices[name] = pair if None in pair else (None, None)
 
     with widgets.stays_open("Progression states", True):
         for name, what, low, high, step in (
             ("state_utilities", "Utility", -1.0, 1.0, 0.05),
             ("state_costs", "Yearly cost", 0.0, MAX_WTP, 500.0),
         ):
-            pair = list(getattr(settings, name) or choices.get(name, (None, None)))
             for place, state in enumerate(STATES):
                 limits: dict[str, Any] = {"min_value": low, "max_value": high, "step": step}
                 widgets.number(
-                    f"{what} {state}", pair[place], partial(save, name, pair, place), clearable=True, **limits
+                    f"{what} {state}", held(name)[place], partial(save, name, place), clearable=True, **limits
                 )
 
 
@@ -76,68 +87,74 @@ def _choose(cohort: Cohort | None, name: str) -> None:
     state, observed = session(), cohort and supported_horizon(cohort)
     state.set(smr=1.0)
     if not name:
-        state.set(horizon=None, **dict.fromkeys(TAIL_SETTINGS))
+        table = state.stated.life_table
+        state.set(horizon=None, life_table=None if table == AUTO else table, **dict.fromkeys(TAIL_SETTINGS))
     elif name == LIFE_TABLE:
-        _needs_life_table(cohort)
-        state.set(extrapolate=name, horizon=state.settings.horizon if state.settings.extrapolate else None)
+        horizon = state.settings.horizon if state.settings.extrapolate else None
+        state.set(extrapolate=name, horizon=horizon, life_table=any_life_table())
     elif state.settings.extrapolate or (state.settings.horizon or 0) > (observed or 0):
         state.set(extrapolate=name)
     else:
         state.set(extrapolate=name, horizon=max(_FIRST_HORIZON, 2 * (observed or 0)))
 
 
-def _needs_life_table(cohort: Cohort | None) -> None:
-    """A first choice, by the currency. It is shown in the form, which opens, and named beside the results."""
-    state = session()
-    if not (state.roles.life_table or state.settings.reference_case):
-        in_pounds = "£" in (state.settings.currency, cohort and cohort.currency)
-        set_roles(life_table=NATIONAL["uk" if in_pounds else "us"].rows)
+def any_life_table() -> Any:
+    """The user's own choice, or else whichever is usual for the reference case or the currency."""
+    table = session().stated.life_table
+    return AUTO if table in (None, NO_TABLE) else table
 
 
 def lifetime_switch(cohort: Cohort | None) -> None:
-    """Only where somebody died. A lifetime runs until the youngest patient would be 100."""
+    """Only where somebody died, or it is on. A lifetime runs until the youngest patient would be 100."""
     state = session()
-    if not (cohort and cohort.died.any()):
+    is_on, ageless = bool(state.settings.extrapolate and state.settings.horizon is None), not (cohort and cohort.people)
+    if not (is_on or (cohort and cohort.died.any())):
         return
 
     def switch(on: bool) -> None:
-        if not on:
+        if not (on and cohort):
             _choose(cohort, "")
-            set_roles(life_table=None if built_in_name(state.roles.life_table) else state.roles.life_table)
             return
-        _needs_life_table(cohort)
         is_short = (supported_horizon(cohort) or 0) < SHORT_TRIAL and not cohort.progression
-        state.set(extrapolate=state.settings.extrapolate or (LIFE_TABLE if is_short else AUTO), horizon=None)
+        way = state.settings.extrapolate or (LIFE_TABLE if is_short else AUTO)
+        state.set(extrapolate=way, horizon=None, life_table=any_life_table())
 
-    widgets.switch(
-        "Lifetime",
-        bool(state.settings.extrapolate and state.settings.horizon is None),
-        switch,
-        help="Extrapolate until the youngest patient would be 100. It needs each patient's age, for a life table.",
-    )
+    meaning = "Extrapolate until the youngest patient would be 100, with a life table."
+    widgets.switch("Lifetime", is_on, switch, disabled=ageless and not is_on, help=meaning)
+    if cohort and ageless:
+        st.caption("A lifetime needs each patient's age. If the file has it, name its column under Extrapolation.")
 
 
-def _life_table(loaded: Loaded) -> None:
-    settings, table = session().settings, loaded.roles.life_table
-    usual = REFERENCE_CASES[settings.reference_case].life_table if settings.reference_case else ""
+def _life_table(loaded: Loaded, cohort: Cohort) -> None:
+    """The table in use stays until one of the user's own has been read."""
+    state = session()
+    table = chosen_life_table(cohort, state.settings)
+    in_use = table if isinstance(table, str) else _OWN
+    is_needed = state.settings.horizon is None or state.settings.extrapolate == LIFE_TABLE
 
     def choose(name: str) -> None:
-        session().choices["life table"] = name
-        set_roles(life_table=NATIONAL[name].rows if name in NATIONAL else None)
-        if name not in NATIONAL and settings.extrapolate:
-            session().set(horizon=settings.horizon or _FIRST_HORIZON)
+        state.visit["own life table"] = name == _OWN
+        if name != _OWN:
+            state.set(life_table=name)
 
-    chosen = (
-        (built_in_name(table) or _OWN) if table else (session().choices.get("life table") == _OWN and _OWN) or usual
-    )
-    widgets.one_of(
-        LABELS["life_table"], chosen, choose, [name for name in _TABLES if name or not usual], format_func=_TABLES.get
-    )
-    if chosen == _OWN:
-        upload_lookup("life_table", "Upload a life table", "Mortality by age and sex, as its publisher lays it out.")
-    if table and (loaded.cohort is None or not built_in_name(table)):
-        for role in ("age", "sex", *(["male"] if loaded.roles.male else [])):
-            control(role, loaded, LABELS[role])
+    def take(files: DataFiles) -> None:
+        rows = read_lookup(files, "life_table")
+        if cohort.people:
+            place_in_table(rows, cohort.people)  # refuses one that does not cover these patients
+        state.set(life_table=rows)
+        state.visit.pop("own life table", None)
+
+    shown = _OWN if state.visit.get("own life table") else in_use
+    offered = [name for name in _TABLES if name != NO_TABLE or in_use == NO_TABLE or not is_needed]
+    widgets.one_of(LABELS["life_table"], shown, choose, offered, format_func=_TABLES.get)
+    if shown == _OWN:
+        upload_side_file("life_table", "Upload a life table", "Mortality by age and sex, as it is published.", take)
+    if shown != in_use:
+        st.caption(f"Until you upload one, the life table is still: {_TABLES[in_use]}.")
+    if in_use == _OWN or state.roles.age or state.roles.male:
+        found = replace(loaded, roles=with_age_and_sex(loaded.prepared, loaded.roles))
+        for role in ("age", "sex", *(["male"] if state.roles.male else [])):
+            control(role, found, LABELS[role])
 
 
 def _waning(cohort: Cohort) -> None:
@@ -145,27 +162,27 @@ def _waning(cohort: Cohort) -> None:
     widgets.switch(
         LABELS["waning"], bool(years), lambda on: session().set(waning=(observed, observed + 5) if on else None)
     )
+
+    def move(place: int, year: float) -> None:
+        """The other end gives way, if it must."""
+        if held := session().settings.waning:
+            session().set(waning=(min(held[0], year), year) if place else (year, max(year, held[1])))
+
     if years:
         limits: dict[str, Any] = {"min_value": 0.0, "max_value": MAX_HORIZON, "step": 1.0}
-        widgets.number(
-            "From year", years[0], lambda start: session().set(waning=(start, max(start, years[1]))), **limits
-        )
-        widgets.number(
-            "To none by year", years[1], lambda end: session().set(waning=(min(years[0], end), end)), **limits
-        )
+        widgets.number("From year", years[0], partial(move, 0), **limits)
+        widgets.number("To none by year", years[1], partial(move, 1), **limits)
 
 
 def _overrides(cohort: Cohort) -> None:
     settings = session().settings
     is_acute = settings.extrapolate == LIFE_TABLE and (supported_horizon(cohort) or 0) < SHORT_TRIAL
     for name in ("tail_cost", "tail_utility")[: 1 + (cohort.effect is not None)]:
-        stated = dict(getattr(settings, name))
-        by_arm = {key: stated.get(key, stated.get("")) for key in cohort.arm_labels}
         for key, label in zip(cohort.arm_labels, Names.of(cohort, settings).labels, strict=True):
             widgets.number(
                 as_label(f"{LABELS[name]}: {label}"),
-                by_arm[key],
-                partial(_override, name, by_arm, key),
+                _by_arm(cohort, name)[key],
+                partial(_override, cohort, name, key),
                 clearable=True,
                 name=f"{name} {key}",
                 min_value=0.0 if name == "tail_cost" else -MAX_WTP,
@@ -175,5 +192,11 @@ def _overrides(cohort: Cohort) -> None:
             )
 
 
-def _override(name: str, by_arm: dict[str, float | None], arm: str, value: float | None) -> None:
-    session().set(**{name: {key: each for key, each in (by_arm | {arm: value}).items() if each is not None}})
+def _by_arm(cohort: Cohort, name: str) -> dict[str, float | None]:
+    stated = dict(getattr(session().settings, name))
+    return {key: stated.get(key, stated.get("")) for key in cohort.arm_labels}
+
+
+def _override(cohort: Cohort, name: str, arm: str, value: float | None) -> None:
+    by_arm = _by_arm(cohort, name) | {arm: value}
+    session().set(**{name: {key: each for key, each in by_arm.items() if each is not None}})

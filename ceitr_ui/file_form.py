@@ -1,6 +1,7 @@
 """Choosing the files, and how to read them."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -8,13 +9,13 @@ import streamlit as st
 from ceitr_core.cohort.templates import TEMPLATES
 from ceitr_core.files.data_files import DataFiles
 from ceitr_ui import widgets
-from ceitr_ui.display import download
+from ceitr_ui.downloads import download
 from ceitr_ui.loading import Loaded, load
 from ceitr_ui.projects import open_upload
 from ceitr_ui.samples import SAMPLES
-from ceitr_ui.session import Source, loaded_work, session
+from ceitr_ui.session import Source, session
 from ceitr_ui.side_files import upload_side_file
-from ceitr_ui.successor import draft, offer
+from ceitr_ui.successor import afresh, begin_with, draft, in_place_of, offer
 from ceitr_ui.text import LABELS, plain
 
 _AUTOMATIC = "Automatic"
@@ -31,13 +32,13 @@ _TEMPLATE_NAMES = {
 
 
 def read_with(**changes: Any) -> None:
-    successor = draft()
-    source = replace(successor.source, **changes)
+    state = session()
+    source = replace(state.source, **changes)
     # Another sheet is other data, but the answers that were given about the likeliest sheet hold for it.
-    if "sheet" in changes and changes["sheet"] != load().sheet and not successor.waiting:
-        successor.use(source)
-    successor.source = source
-    offer(successor)
+    if "sheet" in changes and changes["sheet"] != load().sheet and not state.waiting:
+        offer(in_place_of(state, source) or afresh(source))
+    else:
+        offer(replace(draft(), source=source))
 
 
 def choose_file() -> None:
@@ -55,7 +56,7 @@ def choose_file() -> None:
         widgets.one_of(
             "Or use a sample",
             session().source.synthetic,
-            lambda title: loaded_work().use(Source.sample(title)) if title else None,
+            lambda title: begin_with(Source.sample(title)) if title else None,
             list(SAMPLES),
             placeholder="Choose a sample",
         )
@@ -72,7 +73,7 @@ def reading_options(loaded: Loaded) -> None:
             else:
                 st.markdown(f"{label}: {plain(file.name)}")
                 lapsing = ("costs", "costs_sheet") if name == "costs" else (name,)
-                st.button("Remove", key=f"remove {name}", on_click=read_with, kwargs=dict.fromkeys(lapsing))
+                widgets.button("Remove", partial(read_with, **dict.fromkeys(lapsing)), name=f"remove {name}")
     _joined_files(source)
     offered = {"encoding": _CODE_PAGES, "decimal": ("point", "comma")}
     main_and_costs = [*loaded.tables[:1], *loaded.tables[1 + len(source.join) :], None, None]
@@ -101,13 +102,11 @@ def _joined_files(source: Source) -> None:
         if not getattr(file, "content", True):
             continue
         others = source.join[:index] + source.join[index + 1 :]
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f"Joined: {plain(getattr(file, 'name', ''))}", width="content")
-            st.button("Remove", key=f"remove joined {index}", on_click=read_with, kwargs={"join": others})
+        widgets.removable(f"Joined: {getattr(file, 'name', '')}", f"joined {index}", partial(read_with, join=others))
 
 
 def templates() -> None:
     st.caption("Each holds two made-up patients. Your own file needs neither these names nor this order.")
     with st.container(horizontal=True):
         for name, label in _TEMPLATE_NAMES.items():
-            download(label, TEMPLATES[name], f"ceitr_template_{name}.csv")
+            download(label, partial(TEMPLATES.__getitem__, name), f"ceitr_template_{name}.csv")

@@ -11,39 +11,39 @@ from ceitr_core.reporting.panels.panel import context
 from ceitr_core.results import Findings
 from ceitr_core.wording import headline
 from ceitr_ui.analyses import current_analysis
+from ceitr_ui.change_notices import change_notices
 from ceitr_ui.closed_tabs import kept_for
 from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import result, waiting
-from ceitr_ui.loading import Loaded
+from ceitr_ui.loading import Loaded, load
 from ceitr_ui.navigation import ensure_navigation, page
 from ceitr_ui.questions import ask
-from ceitr_ui.session import session
+from ceitr_ui.session import ON_SUCCESSOR, loaded_work, session, working_on
 from ceitr_ui.sidebar import sidebar
-from ceitr_ui.successor import load_latest, successor_notice
+from ceitr_ui.successor import load_latest
 from ceitr_ui.text import in_app_terms, plain
-
-_REMOVABLE = {
-    "own_rule": "your own rules",
-    "subgroup": "your subgroups",
-    "saved_rule": "the saved rule",
-    "target": "the file of your patients",
-    "target_means": "your patients' means",
-}
+from ceitr_ui.user_input import act_on_input
 
 
 def begin(title: str, is_data_page: bool = False) -> Loaded:
     ensure_navigation()
+    act_on_input()
     st.title(title, anchor=False)
+    work = loaded_work()
+    work.page, work.visit = title, work.visit if work.page == title else {}
+    ON_SUCCESSOR.set(is_data_page)
     with waiting("Reading the data"):
-        loaded = load_latest(is_data_page)
-    if session().expired:
+        loaded = load_latest()
+    if work.expired:
         st.warning(
             f"Your data were freed, which happens {kept_for()} after a tab closes or when the app stops. This page "
             "shows a sample. Upload your file again."
         )
-    sidebar(loaded)
+    with working_on(work):
+        sidebar(load())
     session().context = ""
-    successor_notice(loaded)
+    with st.container():
+        change_notices(loaded)
     return loaded
 
 
@@ -90,7 +90,4 @@ def analysed(title: str, advice_follows: bool = False) -> Findings:
         if findings.withheld:
             _withheld(findings)
         return findings
-    for name, label in _REMOVABLE.items():  # each may name a covariate or an arm that has since gone
-        if getattr(session().settings, name):
-            st.button(f"Remove {label}", on_click=session().set, kwargs={name: None})
     st.stop()

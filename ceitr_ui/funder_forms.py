@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import streamlit as st
 
 from ceitr_core.common import InputError, listed
@@ -22,7 +23,7 @@ from ceitr_ui import widgets
 from ceitr_ui.report_choices import patients_form
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import setting
-from ceitr_ui.text import LABELS, as_label, in_app_terms, plain
+from ceitr_ui.text import LABELS, as_label, in_app_terms
 
 _BY_MEANS, _BY_FILE = "Their means", "A file of them"
 
@@ -31,11 +32,11 @@ def _try(check: Callable[[Settings], object], **changes: Any) -> bool:
     """Change the settings, unless `check` refuses them."""
     state = session()
     try:
-        check(settings := replace(state.settings, **changes))
+        check(replace(state.settings, **changes))
     except InputError as error:
         state.choices["refused input"] = str(error)
         return False
-    state.settings = settings
+    state.set(**changes)
     return True
 
 
@@ -44,10 +45,8 @@ def _refusal() -> None:
         st.error(in_app_terms(problem))
 
 
-def _removable(text: str, key: str, **without: Any) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(plain(text), width="content")
-        st.button("Remove", key=f"remove {key}", on_click=session().set, kwargs=without)
+def _removable(text: str, setting: str) -> None:
+    widgets.removable(text, setting, lambda: session().unset(setting))
 
 
 def target_form(findings: Findings) -> None:
@@ -64,10 +63,10 @@ def target_form(findings: Findings) -> None:
         _means_form(findings)
     _refusal()
     if settings.target:
-        _removable(f"Your patients are those of '{settings.target.name}'.", "target", target=None)
+        _removable(f"Your patients are those of '{settings.target.name}'.", "target")
     elif settings.target_means:
         stated = listed(f"{name} = {mean:g}" for name, mean in settings.target_means)
-        _removable(f"You have stated that {stated}.", "target", target_means=())
+        _removable(f"You have stated that {stated}.", "target_means")
 
 
 def _means_form(findings: Findings) -> None:
@@ -77,14 +76,18 @@ def _means_form(findings: Findings) -> None:
     for name, levels in zip(cohort.covariates.names, cohort.covariates.levels, strict=True):
         titles |= {f"{name}:{level}": f"{label(name)} is {level}" for level in levels} or {name: label(name)}
 
+    columns = zip(cohort.covariates.names, np.nan_to_num(cohort.covariates.values).T, strict=True)
+    shares = [name for name, values in columns if np.isin(values, (0, 1)).all()]
+
     def save(key: str, scale: float, value: float | None) -> None:
-        means = {name: mean for name, mean in (stated | {key: value and value / scale}).items() if mean is not None}
+        changed = dict(session().settings.target_means) | {key: value and value / scale}
+        means = {name: mean for name, mean in changed.items() if mean is not None}
         _try(lambda new: new.target_means and from_means(cohort, new.target_means), target=None, target_means=means)
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
         held = widgets.choice("target mean of", next(iter(titles)), list(titles))
         key = widgets.one_of("Characteristic", *held, list(titles), format_func=titles.get, width=300)
-        scale = 1 if key in cohort.covariates.names else 100
+        scale = 100 if key not in cohort.covariates.names or key in shares else 1
         widgets.number(
             "Mean in your patients" if scale == 1 else "Share of your patients (%)",
             round(scale * stated[key], 10) if key in stated else None,
@@ -92,6 +95,8 @@ def _means_form(findings: Findings) -> None:
             clearable=True,
             name=f"target mean {key}",
             step=1.0,
+            min_value=None if scale == 1 else 0.0,
+            max_value=None if scale == 1 else 100.0,
             width=220,
             placeholder="Not stated",
             help="State as many as you know, one after another.",
@@ -104,19 +109,12 @@ def impact_form() -> bool:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         patients = [patients_form(name) for name in ("population", "incidence")]
     stated = [round(100 * share, 10) for share in state.settings.uptake]
-
-    def save(year: int, percent: float | None) -> None:
-        """Years that are left empty take the one before."""
-        before = (stated + stated[-1:] * year or [0.0] * year)[:year]
-        shares = stated[:year] if percent is None else [*before, percent, *stated[year + 1 :]]
-        state.set(uptake=[share / 100 for share in shares])
-
     with st.container(horizontal=True, vertical_alignment="bottom"):
         for year in range(BUDGET_YEARS):
             widgets.number(
                 f"Uptake in year {year + 1} (%)",
                 stated[year] if year < len(stated) else None,
-                partial(save, year),
+                partial(_save_uptake, year),
                 clearable=True,
                 min_value=0.0,
                 max_value=100.0,
@@ -129,13 +127,22 @@ def impact_form() -> bool:
     return ready
 
 
+def _save_uptake(year: int, percent: float | None) -> None:
+    """A year that is left empty takes the one before, and the first is then 0."""
+    by_year = dict[int, float | None](enumerate(session().settings.uptake)) | {year: percent and percent / 100}
+    last, shares = max((each for each, share in by_year.items() if share is not None), default=-1), [0.0]
+    for each in range(last + 1):
+        shares.append(shares[-1] if (share := by_year.get(each)) is None else share)
+    session().set(uptake=shares[1:])
+
+
 def trial_form(findings: Findings) -> bool:
     """Whether the inputs are complete. A cost that is left empty is none."""
     state, units = session(), wording(findings)[1]
     costs = list(state.settings.trial_cost or (0.0, 0.0))
 
     def save(place: int, cost: float | None) -> None:
-        pair = [cost or 0.0 if k == place else each for k, each in enumerate(costs)]
+        pair = [cost or 0.0 if k == place else each for k, each in enumerate(state.settings.trial_cost or (0.0, 0.0))]
         state.set(trial_cost=pair if any(pair) else None)
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -160,7 +167,8 @@ def subgroup_form(findings: Findings, covariate: str) -> None:
     """A cut of the `covariate` if it is a number, and any criteria in writing."""
     cohort, written = findings.cohort, session().settings.subgroup
 
-    def add(text: str, kept: list[str]) -> None:
+    def add(text: str, replaced: str = "") -> None:
+        kept = [each for each in session().settings.subgroup if each != replaced]
         _try(
             lambda new: [chosen_group(each, cohort, new) for each in new.subgroup],
             subgroup=[*kept, *[text] * bool(text)],
@@ -173,7 +181,7 @@ def subgroup_form(findings: Findings, covariate: str) -> None:
         widgets.number(
             "Cut at",
             cuts.get(own),
-            lambda cut: add("" if cut is None else f"{start}{cut:.12g}", [text for text in written if text != own]),
+            lambda cut: add("" if cut is None else f"{start}{cut:.12g}", own),
             clearable=True,
             name=f"cut of {covariate}",
             step=1.0,
@@ -184,7 +192,7 @@ def subgroup_form(findings: Findings, covariate: str) -> None:
     widgets.text(
         "Or write a subgroup",
         "",
-        lambda text: add(text.strip(), list(written)),
+        lambda text: add(text.strip()),
         placeholder="Such as age >= 75 and sex = F",
         help=meaning,
         width=320,
@@ -193,8 +201,8 @@ def subgroup_form(findings: Findings, covariate: str) -> None:
 
 def chosen_subgroups() -> None:
     _refusal()
-    for text in (written := session().settings.subgroup):
-        _removable(text, f"subgroup {text}", subgroup=[other for other in written if other != text])
+    for text in session().settings.subgroup:
+        widgets.removable(text, f"subgroup {text}", partial(widgets.remove_item, "subgroup", text))
 
 
 def saved_rule_form(findings: Findings) -> None:
@@ -205,4 +213,4 @@ def saved_rule_form(findings: Findings) -> None:
     widgets.upload("The other study's rule.json", take)
     _refusal()
     if file := session().settings.saved_rule:
-        _removable(f"The saved advice is that of '{file.name}'.", "saved rule", saved_rule=None)
+        _removable(f"The saved advice is that of '{file.name}'.", "saved_rule")

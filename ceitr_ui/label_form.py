@@ -11,6 +11,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
+from ceitr_ui.loading import drop_misfits
 from ceitr_ui.session import session
 from ceitr_ui.text import as_label, plain
 
@@ -34,11 +35,12 @@ def label_form(cohort: Cohort) -> None:
 
 def save_label(setting: str, name: str, label: str) -> None:
     state = session()
-    changed: dict[str, Any] = {setting: dict(getattr(state.settings, setting)) | {name: label}}
-    settings = replace(state.settings, **changed)
+    changed: dict[str, Any] = {setting: dict(getattr(state.stated, setting)) | {name: label}}
+    settings = replace(state.stated, **changed)
     try:
-        check_arm_names(state.arms, settings.arm_label if setting == "arm_label" else ())
+        check_arm_names(state.cohort.arm_labels if state.cohort and setting == "arm_label" else (), settings.arm_label)
     except InputError:
         st.toast(plain(f"Two arms cannot share a name, so arm {name} keeps the one that it had."), duration="long")
         return
-    state.settings = settings
+    state.stated = settings
+    drop_misfits(state)  # a rule may have been written with the old label

@@ -1,24 +1,25 @@
 """The session's files, read as far as they can be."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-import streamlit as st
-
 from ceitr_core.cohort.cohort import LIFE_YEAR, QALY, Cohort
-from ceitr_core.cohort.swapped_arms import CHANCE_LAPSED, chances_kept, prices_kept
+from ceitr_core.cohort.currency import currency_named
+from ceitr_core.cohort.swapped_arms import chances_kept, prices_kept
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import ChoiceNeeded, InputError
-from ceitr_core.detect.defaults import with_defaults
 from ceitr_core.detect.guess_roles import Hints, guess_roles
 from ceitr_core.detect.open_questions import asking_once
 from ceitr_core.detect.sheets import ask_about_other_sheets
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.table import Table, all_columns
 from ceitr_core.loading import Understood, understand, with_joined
+from ceitr_core.setting_kinds import is_stated
 from ceitr_core.settings import Settings
+from ceitr_ui.misfits import OF_ANOTHER_FILE, OF_NAMES, fitted
 from ceitr_ui.session import Session, Source, session
-from ceitr_ui.text import LABELS, in_app_terms
+from ceitr_ui.text import LABELS
 
 
 @dataclass
@@ -47,54 +48,80 @@ class Loaded:
 
 
 def load() -> Loaded:
-    """The session's data, with its settings brought into line with them."""
-    state, loaded = session(), _cached()
-    if (cohort := loaded.cohort) is None:
-        return loaded
-    _follow_units(state, cohort)
-    if cohort.arm_labels == state.arms:
-        return loaded
-    before, state.arms = state.arms, cohort.arm_labels
-    state.settings = prices_kept(state.settings, before, state.arms)
-    state.pinned = {name: prices_kept(each, before, state.arms) for name, each in state.pinned.items()}
-    if state.roles.stated_chances and (kept := chances_kept(cohort.roles, before, state.arms)) != cohort.roles:
-        state.roles = replace(state.roles, propensity=kept.propensity)
-        if not kept.stated_chances:
-            st.toast(in_app_terms(CHANCE_LAPSED), duration="infinite")
-    return _cached()
-
-
-def _follow_units(state: Session, cohort: Cohort) -> None:
-    """A willingness to pay for other money or another effect lapses, and the defaults follow the data."""
-    effect = "health" if cohort.effect_unit in (QALY, LIFE_YEAR) else cohort.roles.effect_column
-    before, state.units = state.units, (cohort.currency or "$", effect)
-    if before and before != state.units:
-        state.set(wtp=Settings.wtp, **{"currency": Settings.currency} if before[0] != state.units[0] else {})
-    state.settings = with_defaults(state.settings, cohort)
-
-
-def _cached() -> Loaded:
+    """The session's data, with its set-up brought into line with them."""
     state = session()
+    loaded = _cached(state)
+    if loaded.cohort is None or loaded.cohort is state.cohort:
+        return loaded
+    session()  # reading takes a while, and a run that is out of date by now must change nothing
+    before, settings, state.cohort = state.cohort, state.settings, loaded.cohort
+    dropped = _follow_units(state, before, settings) if before else []
+    if before and before.roles.treatment == loaded.cohort.roles.treatment:
+        _follow_arms(state, before.arm_labels, loaded.cohort)
+    drop_misfits(state, dropped)
+    return _cached(state)
+
+
+def drop_misfits(state: Session, already: Sequence[str] = ()) -> None:
+    """A scenario loses only a modifier that has gone. If anything else in it does not fit, its own column says so."""
+    if (cohort := state.cohort) is None:
+        return
+    checks = OF_ANOTHER_FILE if state.arrival.kind == "kept" else OF_NAMES
+    labelled = replace(state.stated, label=state.offered.get("label", {}) | dict(state.stated.label))
+    kept, dropped = fitted(labelled, cohort, checks)
+    if dropped:
+        state.stated = replace(kept, label=[pair for pair in state.stated.label if pair in kept.label])
+    for name, scenario in state.pinned.items():
+        state.pinned[name], gone = fitted(scenario, cohort, {"likely_modifiers": OF_NAMES["likely_modifiers"]})
+        dropped += [f"{each} in the scenario '{name}'" for each in gone]
+    state.dropped = tuple(dict.fromkeys([*state.dropped, *already, *dropped]))
+
+
+def _follow_arms(state: Session, before: tuple[str, ...], cohort: Cohort) -> None:
+    after = cohort.arm_labels
+    state.stated = prices_kept(state.stated, before, after)
+    state.pinned = {name: prices_kept(each, before, after) for name, each in state.pinned.items()}
+    if state.roles.stated_chances and (kept := chances_kept(cohort.roles, before, after)) != cohort.roles:
+        state.roles = replace(state.roles, propensity=kept.propensity)
+        state.dropped += ("the known probability of treatment, which was the other arm's",) * (not kept.stated_chances)
+
+
+def _follow_units(state: Session, before: Cohort, settings: Settings) -> list[str]:
+    """A currency that the file now contradicts lapses, and so does a willingness to pay in other money or health."""
+    cohort = state.cohort or before
+    signed = cohort.currency or (state.settings.currency if before.currency else settings.currency)
+    other_money = cohort.currency != before.currency and currency_named(signed) != currency_named(settings.currency)
+    effects = {"" if each.effect_unit in (QALY, LIFE_YEAR) else each.roles.effect_column for each in (before, cohort)}
+    lapsed = {"currency": f"the currency ({settings.currency})"} if other_money else {}
+    if is_stated(settings.wtp) and (other_money or len(effects) > 1):
+        lapsed["wtp"] = "the willingness to pay"
+    state.unset(*lapsed)
+    return list(lapsed.values())
+
+
+def _cached(state: Session) -> Loaded:
     # A layout or a kind of effect that the user picked must not fall back on another for want of a column.
     required = tuple(role for name in ("layout", "effect kind") if (role := state.choices.get(name)))
-    hints, known = Hints.of(state.settings), state.last("cohort").latest
+    hints, known = Hints.of(state.stated), state.last("cohort").latest
     if known and known[0][:3] == (state.source, state.roles, required) and known[1].cohort is not None:
         return known[1]  # a new horizon or price never reads the file another way
+    if state.arrival.kind == "kept" and state.cohort and state.cohort.roles.has_costs:
+        hints = replace(hints, priced=False)  # that price went beside costs, so a file without them must be asked
     request = (state.source, state.roles, required, hints)
-    return state.last("cohort").get(request, lambda: _load(*request))
+    return state.last("cohort").get(request, lambda: _load(state, *request))
 
 
 def tables_of(state: Session, files: DataFiles) -> list[Table]:
     return state.last("tables").get(files, files.tables)
 
 
-def _load(source: Source, given: Roles, required: tuple[str, ...], hints: Hints) -> Loaded:
+def _load(state: Session, source: Source, given: Roles, required: tuple[str, ...], hints: Hints) -> Loaded:
     loaded, given = Loaded(given), with_joined(given, source)
     if source.awaited:
         return replace(loaded, problem=InputError("Some of its files are yet to be uploaded."))
 
     def attempt(files: DataFiles) -> Understood:
-        loaded.sheet, loaded.tables = files.sheet, tables_of(session(), files)
+        loaded.sheet, loaded.tables = files.sheet, tables_of(state, files)
         ask_about_other_sheets(files, loaded.tables[0], given)
         found = understand(loaded.tables, given, hints, cautious=not given.guessed)
         _require(found.cohort.roles, required, all_columns(found.guess.tables))

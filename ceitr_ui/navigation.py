@@ -40,9 +40,8 @@ def navigation() -> st.Page:
     st.set_page_config(f"{current.title} · CEITR", _ICON, layout="wide")
     st.html(Path(__file__).with_name("style.css"))
     with st.container(key="scripts"):
-        st.html(
-            f"<script>{FIGURE_DOWNLOADS.read_text('utf-8')}{cookie_script()}</script>", unsafe_allow_javascript=True
-        )
+        scripts = (path.read_text("utf-8") for path in (FIGURE_DOWNLOADS, Path(__file__).with_name("clicks.js")))
+        st.html(f"<script>{''.join(scripts)}{cookie_script()}</script>", unsafe_allow_javascript=True)
     return current
 
 

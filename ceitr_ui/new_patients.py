@@ -20,7 +20,8 @@ from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, probability
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
-from ceitr_ui.display import download, notices, result
+from ceitr_ui.display import notices, result
+from ceitr_ui.downloads import download
 from ceitr_ui.session import session
 from ceitr_ui.text import as_label, in_app_terms, plain
 
@@ -146,9 +147,8 @@ def many_patients(saved: Recommender, full_rule: bool) -> None:
         if full_rule and shown["recommend"].notna().all():
             columns |= _of_full_rule(saved, shown)
         st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)
-        download(
-            "Recommendations (CSV)", as_csv(table if full_rule else table.loc[:, :"missing"]), "recommendations.csv"
-        )
+        saved_columns = table if full_rule else table.loc[:, :"missing"]
+        download("Recommendations (CSV)", partial(as_csv, saved_columns), "recommendations.csv")
 
 
 def _of_full_rule(saved: Recommender, shown: pd.DataFrame) -> dict[str, Any]:

@@ -3,13 +3,11 @@
 from functools import partial
 from math import inf
 
-import streamlit as st
-
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import InputError
 from ceitr_core.fitting.prices import can_charge_yearly, charges, scaled_categories
-from ceitr_core.settings import DECLARED, MAX_HORIZON, MAX_WTP, PRICE_SETTINGS, Settings
+from ceitr_core.settings import DECLARED, MAX_HORIZON, MAX_WTP, PRICE_SETTINGS
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.session import session
@@ -25,12 +23,7 @@ def price_form(cohort: Cohort | None) -> None:
         except InputError:  # it names an arm or a category that has gone; the page says which
             pass
         if settings.changes_price or settings.treatment_years:
-            st.button(
-                "Back to the recorded prices",
-                on_click=lambda: session().set(
-                    **{name: getattr(Settings, name) for name in (*PRICE_SETTINGS, "treatment_years")}
-                ),
-            )
+            widgets.button("Back to the recorded prices", lambda: session().unset(*PRICE_SETTINGS, "treatment_years"))
 
 
 def _controls(cohort: Cohort) -> None:
@@ -54,12 +47,12 @@ def _controls(cohort: Cohort) -> None:
         settings.extra_cost_per_year or settings.extrapolate or settings.treatment_years
     ):
         _duration(cohort, arm)
-    scaled = {category: 100 * share for category, share in scaled_categories(cohort, settings).items()}
+    scaled = _percentages(cohort)
     for category in dict.fromkeys([*dict(cohort.category_ledgers), *scaled]):
         widgets.number(
             as_label(f"Change {names.column(category)} by (%)"),
             round(scaled.get(category, 0.0), 9),
-            lambda percent, category=category: session().set(scale_cost=scaled | {category: percent}),  # type: ignore[misc]
+            partial(_scale, cohort, category),
             name=f"scale {category}",
             min_value=-100.0,
             max_value=10_000.0,
@@ -67,18 +60,25 @@ def _controls(cohort: Cohort) -> None:
         )
 
 
+def _percentages(cohort: Cohort) -> dict[str, float]:
+    return {category: 100 * share for category, share in scaled_categories(cohort, session().settings).items()}
+
+
+def _scale(cohort: Cohort, category: str, percent: float) -> None:
+    session().set(scale_cost=_percentages(cohort) | {category: percent})
+
+
 def _duration(cohort: Cohort, arm: int) -> None:
-    stops = dict(zip(cohort.arm_labels, treatment_years(cohort, session().settings).tolist(), strict=True))
-    label = cohort.arm_labels[arm]
+    stop = float(treatment_years(cohort, session().settings)[arm])
 
     def save(years: float | None) -> None:
-        session().set(
-            treatment_years={key: each for key, each in (stops | {label: years or inf}).items() if each < inf}
-        )
+        stops = dict(zip(cohort.arm_labels, treatment_years(cohort, session().settings).tolist(), strict=True))
+        stops[cohort.arm_labels[arm]] = years or inf
+        session().set(treatment_years={key: each for key, each in stops.items() if each < inf})
 
     widgets.number(
         LABELS["treatment_years"],
-        stops[label] if stops[label] < inf else None,
+        stop if stop < inf else None,
         save,
         clearable=True,
         min_value=0.01,

@@ -11,15 +11,17 @@ from ceitr_core.cohort.swapped_arms import prices_kept
 from ceitr_core.common import InputError
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.reading import Upload
+from ceitr_core.prepare.national_life_tables import built_in_name
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.views import SECOND_STUDY, TARGET
 from ceitr_core.saved.project_file import SUFFIX, Project, check_size, read_project, write_project
-from ceitr_core.settings import FILE_SETTINGS, asking_as
+from ceitr_core.settings import FILE_SETTINGS, Settings, of_study
 from ceitr_ui import report_choices, widgets
-from ceitr_ui.display import download
+from ceitr_ui.downloads import download
 from ceitr_ui.loading import load
-from ceitr_ui.session import Source, loaded_work, session
-from ceitr_ui.successor import draft, offer
+from ceitr_ui.samples import SAMPLES
+from ceitr_ui.session import Arrival, Session, Source, loaded_work, session, working_on
+from ceitr_ui.successor import REFUSAL, afresh, draft, in_place_of, offer
 from ceitr_ui.text import in_app_terms, plain
 
 _PLACES = {"target": f"Willingness to pay: {TARGET}", "saved_rule": f"Who benefits: {SECOND_STUDY}"}
@@ -30,13 +32,26 @@ def open_upload(file: Upload) -> None:
     if file.name.endswith((SUFFIX, ".json")):
         _open(file)
         return
-    successor = draft()
-    if successor.waiting and file.content:
+    if session().waiting and file.content:
+        successor = draft()
         successor.source = _with_file(successor.source, file)
         offer(successor, Source(file) if successor.source.awaited and not file.name.endswith(".sas7bcat") else None)
     else:
-        successor.use(Source(file))
-        offer(successor)
+        offer(_successor(file))
+
+
+def _successor(file: Upload) -> Session:
+    """With the set-up of the loaded work, or of a file that is still being opened, if the new file fits either."""
+    for state in sorted((loaded_work(), session()), key=lambda each: bool(each.source.synthetic)):
+        files = replace(_with_file(state.source, file), synthetic=None)
+        # How the old file was written says nothing of the new, unless that cannot be read without it.
+        for forgotten in (("encoding", "decimal"), ("encoding", "decimal", "sheet"), ()):
+            reading: Any = dict.fromkeys(forgotten)
+            if successor := in_place_of(state, replace(files, **reading)):
+                return successor
+            if not files.reading:
+                break
+    return afresh(Source(file))
 
 
 def _with_file(source: Source, file: Upload) -> Source:
@@ -51,10 +66,10 @@ def _with_file(source: Source, file: Upload) -> Source:
 
 def _open(file: Upload) -> None:
     try:
-        project = _without_paths(read_project(file))
+        project = _with_table_as_setting(_without_paths(read_project(file)))
         Contents.of(project)
     except InputError as error:
-        loaded_work().refusal = str(error)
+        loaded_work().visit[REFUSAL] = str(error)
         return
     if project.with_data:
         _apply(project, Source(**vars(project.files)))
@@ -75,8 +90,20 @@ def _without_paths(project: Project) -> Project:
         present[name] = held if held and held.name == PurePath(path).name else None
         if not present[name]:
             st.toast(plain(f"Upload '{PurePath(path).name}' again, under {_PLACES[name]}."), duration="infinite")
-    scenarios = {name: asking_as(each) for name, each in project.scenarios.items()}
+    scenarios = {name: of_study(each) for name, each in project.scenarios.items()}
     return replace(project, settings=replace(project.settings, **present), scenarios=scenarios)
+
+
+def _with_table_as_setting(project: Project) -> Project:
+    """Scripts load a life table with the data. In the app it is a setting, so that each scenario keeps its own."""
+    rows = project.roles.life_table
+
+    def with_table(settings: Settings) -> Settings:
+        return replace(settings, life_table=settings.life_table or built_in_name(rows) or rows)
+
+    scenarios = {name: with_table(each) for name, each in project.scenarios.items()}
+    roles = replace(project.roles, life_table=None)
+    return replace(project, settings=with_table(project.settings), roles=roles, scenarios=scenarios)
 
 
 def _files_of(project: Project, present: Source) -> Source:
@@ -91,39 +118,43 @@ def _files_of(project: Project, present: Source) -> Source:
         return Upload(name, content, sheet or None)
 
     files = project.files
+    sample = next((title for title, name in SAMPLES.items() if name == files.name), None)
+    if sample and present.name != files.name:
+        present = Source.sample(sample)
+        uploaded.insert(0, present.data)
     source = Source(place(files.name), place(files.costs), tuple(map(place, files.join)), place(files.catalog))
     # A project of an earlier format does not name its cost file.
     return present if present.name == files.name and not source.awaited else source
 
 
 def _apply(project: Project, source: Source) -> None:
-    successor = draft()
-    successor.use(replace(source, **project.files.reading))  # type: ignore[arg-type]
-    successor.take_roles(project.roles)
-    successor.settings, successor.pinned = project.settings, dict(project.scenarios)
-    successor.waiting, successor.confirmed, successor.units = project, True, None
+    source = replace(source, **project.files.reading)  # type: ignore[arg-type]
+    successor = Session(source, project.roles, project.settings, pinned=dict(project.scenarios), from_project=True)
+    successor.arrival, successor.waiting = Arrival("project"), project
     report_choices.restore(successor, Contents.of(project))
     offer(successor)
 
 
 def _apply_settings(project: Project) -> None:
     """Saved settings name no data, so they apply to the present file: with their roles, if it has those columns."""
-    state = session()
-    roles, arms, confirmed = state.roles, state.arms, state.confirmed
-    state.settings, state.arms, state.confirmed, loaded_work().refusal = project.settings, (), True, ""
-    state.take_roles(project.roles)
-    state.units = None
-    if load().cohort is None:
-        state.take_roles(roles)
-        state.confirmed = confirmed
-        st.toast("Loaded the settings, but not the roles of the columns, which do not fit this file.", duration="long")
-    else:
-        state.pinned = {name: prices_kept(each, arms, state.arms) for name, each in state.pinned.items()}
-        st.toast("Loaded the settings and the roles of the columns.", duration="long")
+    work, state = loaded_work(), session()
+    saved = replace(draft(), stated=project.settings, offered={}, cohort=None, arrival=Arrival("project"))
+    saved.from_project, saved.waiting, saved.dropped, saved.kept_from = True, None, (), ""
+    with_roles = replace(saved.copy(), confirmed=True)
+    with_roles.take_roles(project.roles)
+    with working_on(replace(work, successor=with_roles), successor=True):
+        cohort = load().cohort
+    if cohort and state.cohort:
+        arms = state.cohort.arm_labels, cohort.arm_labels
+        with_roles.pinned = {name: prices_kept(each, *arms) for name, each in with_roles.pinned.items()}
+    offer(with_roles if cohort else saved)
+    said = "and the roles of the columns" if cohort else "but not the roles of the columns, which do not fit this file"
+    st.toast(f"Loaded the settings {said}.", duration="long")
 
 
 def project_form(cohort: Cohort) -> None:
     state, (with_data, save) = session(), widgets.choice("project data", False)
+    with_data = with_data or state.source.synthetic not in (None, *SAMPLES)  # a simulated cohort is in no file
     files = DataFiles(**{name: value for name, value in vars(state.source).items() if name != "synthetic"})
     with st.container(horizontal=True, vertical_alignment="center"):
         try:

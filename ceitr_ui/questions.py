@@ -1,5 +1,6 @@
 """Answering the questions that a file raises."""
 
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -8,9 +9,9 @@ from ceitr_core.columns.roles import ALL_ARMS, OUTCOME_FAMILIES
 from ceitr_core.common import TYPED, Answer, ChoiceNeeded
 from ceitr_core.files.data_files import LOOKUPS, READING_OPTIONS
 from ceitr_core.files.limits import MAX_ARMS
-from ceitr_core.prepare.national_life_tables import NATIONAL
 from ceitr_core.settings import DECLARED, MAX_WTP
 from ceitr_ui import widgets
+from ceitr_ui.extrapolation_form import any_life_table
 from ceitr_ui.file_form import read_with
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_changes import set_roles
@@ -41,7 +42,7 @@ def _offer(answer: Answer, key: str) -> None:
     """A button, or an empty control for the one value that the user must give."""
     typed = next((name for name, value in answer.options.items() if value is TYPED), None)
     if typed is None:
-        st.button(as_label(answer.label), key, on_click=_give, kwargs=answer.options)
+        widgets.button(as_label(answer.label), partial(_give, **answer.options), name=key)
     elif typed in LOOKUPS:
         with st.container(width=520):
             upload_lookup(typed, f"Your answer: {answer.label.lower()}", _LOOKUP_COLUMNS[typed])
@@ -55,8 +56,8 @@ def _offer(answer: Answer, key: str) -> None:
 
 
 def _give(**options: Any) -> None:
-    if "life_table" in options:
-        options["life_table"] = NATIONAL[options["life_table"]].rows
+    if "life_table" in options:  # the one on offer is no choice of the user's
+        options["life_table"] = any_life_table()
     session().set(**{name: value for name, value in options.items() if name in DECLARED})
     if roles := {name: value for name, value in options.items() if name not in DECLARED}:
         set_roles(**roles)
@@ -81,21 +82,17 @@ def _control(question: ChoiceNeeded, loaded: Loaded) -> None:
             widgets.one_of(label, None, lambda value: set_roles(where=(*(given.where or ()), value)), choices)
         elif role == "cluster" and question.answer:
             with st.container(horizontal=True):
-                st.button(
-                    as_label(f"{question.answer[0]} is the cluster"),
-                    on_click=set_roles,
-                    kwargs={role: question.answer[0]},
-                )
-                st.button("There are no clusters", on_click=set_roles, kwargs={role: ""})
+                _role_button(as_label(f"{question.answer[0]} is the cluster"), role, question.answer[0])
+                _role_button("There are no clusters", role, "")
         elif role == "died" and question.answer:
-            st.button("A blank means alive", on_click=set_roles, kwargs={role: question.answer})
+            _role_button("A blank means alive", role, question.answer)
         elif role == "died" and len(choices) > 2:
             _deaths(choices)
         elif choices:
             if role == "cost":
-                st.button("The file has no costs", on_click=set_roles, kwargs={role: ""})
+                _role_button("The file has no costs", role, "")
             if role in ("treated", "control") and 2 < len(arm_values(loaded)) <= MAX_ARMS:
-                st.button(COMPARE_ALL, type="primary", on_click=set_roles, kwargs={"arms": ALL_ARMS})
+                _role_button(COMPARE_ALL, "arms", ALL_ARMS, type="primary")
             widgets.one_of(
                 label,
                 None,
@@ -107,10 +104,14 @@ def _control(question: ChoiceNeeded, loaded: Loaded) -> None:
             control(role, loaded, label)
 
 
+def _role_button(label: str, role: str, value: Any, **options: Any) -> None:
+    widgets.button(label, partial(set_roles, **{role: value}), **options)
+
+
 def _codes(codes: tuple[str, ...]) -> None:
     with st.container(horizontal=True):
         for role, answer in (("missing_codes", "They mean blank"), ("real_values", "They are real values")):
-            st.button(answer, on_click=set_roles, kwargs={role: (*(getattr(session().roles, role) or ()), *codes)})
+            _role_button(answer, role, (*(getattr(session().roles, role) or ()), *codes))
 
 
 def _deaths(values: tuple[str, ...]) -> None:

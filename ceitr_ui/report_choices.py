@@ -20,9 +20,14 @@ from ceitr_ui.text import LABELS, as_label
 _SPENDING, _SHARE = "Spending", "Treated proportion"
 
 
+def chosen(name: str, default: Any = None) -> tuple[Any, widgets.Save]:
+    """The `value` and `save` of a widget for one of them."""
+    return session().report.get(name, default), lambda new: session().report.update({name: new})
+
+
 def _typed_range() -> tuple[float, float]:
-    choices, (low, high) = session().choices, default_range(session().settings.wtp)
-    return choices.get("lowest", low), choices.get("highest", high)
+    low, high = default_range(session().settings.wtp)
+    return chosen("lowest", low)[0], chosen("highest", high)[0]
 
 
 def wtp_range_problem() -> str:
@@ -44,7 +49,7 @@ def wtp_range_form(units: Units) -> tuple[float, float]:
         widgets.number(
             as_label(f"{label} ({units.currency} per {units.effect})"),
             value,
-            widgets.choice(name, value)[1],
+            chosen(name)[1],
             min_value=0.0,
             max_value=10 * MAX_WTP,
             step=default_range(session().settings.wtp)[1] / 10,
@@ -53,66 +58,66 @@ def wtp_range_form(units: Units) -> tuple[float, float]:
     return _wtp_range()
 
 
-def patients_form(name: str = "population", default: int | None = None) -> int:
+def patients_form(name: str = "population") -> int | None:
     """For the setting "population" or "incidence"."""
     value, save = setting(name)
-    limits: dict[str, Any] = {"min_value": 1, "max_value": 10**12, "step": 1000, "width": 220}
+    limits: dict[str, Any] = {"min_value": 0, "max_value": 10**12, "step": 1000, "width": 220}
     limits |= {"placeholder": "Not stated", "help": DECLARED[name].help}
-    return widgets.number(LABELS[name], round(value or 0) or default, save, clearable=default is None, **limits)
+    return widgets.number(LABELS[name], None if value is None else round(value), save, clearable=True, **limits)
 
 
-def budget_form(units: Units) -> Budget:
-    """It starts from an example, which the report leaves out until the user has changed it."""
-    first, second, third = st.columns(3)
-    with first:
-        population = patients_form(default=10_000)
-    with second:
-        limit = widgets.buttons("Limit on", *widgets.choice("limit", _SHARE), [_SHARE, _SPENDING])
-    with third:
-        if limit == _SHARE:
-            held = widgets.choice("cap", 25)
-            percent = widgets.number("At most (% of patients)", *held, min_value=0, max_value=100, step=5)
-            budget = Budget(population, share=percent / 100)
+def budget_form(units: Units) -> Budget | None:
+    """None until the user has given both the patients and the limit."""
+    options: dict[str, Any] = {"clearable": True, "min_value": 0.0, "placeholder": "Not stated", "width": 260}
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        patients_form()
+        if widgets.buttons("Limit on", *chosen("limit", _SHARE), [_SHARE, _SPENDING]) == _SHARE:
+            widgets.number("At most (% of patients)", *chosen("cap"), max_value=100.0, step=5.0, **options)
         else:
-            start = 500 * session().settings.wtp
-            spending = widgets.number(
+            widgets.number(
                 as_label(units.axis("Extra spending, in all")),
-                *widgets.choice("spending", start),
-                min_value=0.0,
-                step=start / 5 or 1.0,
+                *chosen("spending"),
+                step=100 * session().settings.wtp or 1.0,
                 help="Over the whole horizon, beyond the cost of treating no one.",
+                **options,
             )
-            budget = Budget(population, spending=spending)
-    if {"cap", "spending"} & set(session().choices):
-        session().choices["budget"] = budget
-        session().set(population=population)
+    if (budget := _budget()) is None:
+        st.markdown("Give the number of eligible patients, and the limit, to see whom to treat within it.")
     return budget
 
 
+def _budget() -> Budget | None:
+    report, population = session().report, session().settings.population or 0
+    by_share = report.get("limit", _SHARE) == _SHARE
+    if population < 1 or (limit := report.get("cap" if by_share else "spending")) is None:
+        return None
+    return Budget(population, share=limit / 100) if by_share else Budget(population, spending=limit)
+
+
 def contents() -> Contents:
-    choices = session().choices
+    report = session().report
     return Contents(
-        _wtp_range(),
-        choices.get("depth", Contents.depth),
-        choices.get("budget"),
-        choices.get("compare", False),
+        _wtp_range() if {"lowest", "highest"} & set(report) else None,
+        report.get("depth", Contents.depth),
+        _budget(),
+        report.get("compare", False),
         tuple(session().pinned.items()),
-        choices.get("word", False),
-    ).for_population(session().settings.population)
+        report.get("word", False),
+    )
 
 
 def restore(state: Session, saved: Contents) -> None:
     """The reverse of `contents`."""
-    choices = state.choices
-    choices |= {"depth": saved.depth, "compare": saved.compare_methods, "word": saved.word}
+    report = state.report
+    report |= {"depth": saved.depth, "compare": saved.compare_methods, "word": saved.word}
     if saved.wtp_range and saved.wtp_range != default_range(state.settings.wtp):
-        choices["lowest"], choices["highest"] = saved.wtp_range
+        report["lowest"], report["highest"] = saved.wtp_range
     if budget := saved.budget:
-        choices["budget"] = budget
+        state.set(population=budget.population)
         if budget.spending is None:
-            choices["cap"] = round(100 * (budget.share or 0))
+            report["cap"] = round(100.0 * (budget.share or 0), 10)
         else:
-            choices |= {"limit": _SPENDING, "spending": float(budget.spending)}
+            report |= {"limit": _SPENDING, "spending": float(budget.spending)}
 
 
 def cheers_form() -> None:

@@ -41,7 +41,7 @@ _REPLACES = {
 def set_roles(**changes: Any) -> None:
     state = session()
     if "treatment" in changes:  # the design was confirmed for other arms
-        state.confirmed, state.arms = False, ()
+        state.confirmed = False
         state.choices.pop("covariate reasons", None)
         state.set(arm_label=())
     try:
@@ -69,6 +69,12 @@ def _without_taken_covariates(roles: Roles) -> Roles:
         if (columns := getattr(roles, name)) is not None
     }
     return replace(roles, **lists)
+
+
+def present_covariates(drawn: Roles) -> tuple[str, ...]:
+    """Those that were `drawn`, unless the user has changed them since."""
+    stated = session().roles.covariates
+    return (drawn.covariates or ()) if stated is None else stated
 
 
 def set_covariates(roles: Roles, covariates: list[str], barred: list[str] | None = None) -> None:

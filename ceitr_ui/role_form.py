@@ -19,6 +19,7 @@ from ceitr_core.columns.roles import (
     YEARS_PER_UNIT,
 )
 from ceitr_ui import widgets
+from ceitr_ui.change_notices import dropped_here
 from ceitr_ui.costing_form import costing_form, eq5d_form
 from ceitr_ui.label_form import label_form
 from ceitr_ui.loading import Loaded
@@ -84,7 +85,7 @@ def role_form(loaded: Loaded) -> None:
             label_form(loaded.cohort)
     _answers(loaded)
     if session().roles != session().source.roles:
-        st.button("Guess again", on_click=session().guess_again, help="Undo all your corrections to the roles.")
+        widgets.button("Guess again", lambda: session().guess_again(), help="Undo all your corrections to the roles.")
 
 
 def _answers(loaded: Loaded) -> None:
@@ -288,6 +289,8 @@ def _covariates(loaded: Loaded) -> None:
     widgets.some_of(
         LABELS["covariates"], chosen, lambda names: set_covariates(roles, names), free, help=_HELP["covariates"]
     )
+    if session().confirmed:
+        dropped_here()
     if loaded.passed_over:
         reasons = [f"{column} ({reason})" for column, reason in loaded.passed_over.items()]
         st.caption(plain(f"Not taken as covariates: {'; '.join(reasons[:20])}{'; …' * (len(reasons) > 20)}."))

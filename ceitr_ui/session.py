@@ -1,20 +1,25 @@
 """What one browser tab has chosen. It is kept apart from the widgets, whose state is lost with their page."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_core.api.analysis import Analysis
 from ceitr_core.cache import Cache
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.roles import ALL_COLUMNS, Roles
+from ceitr_core.detect.defaults import with_defaults
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.saved.project_file import Project
-from ceitr_core.settings import DECLARED, Settings
+from ceitr_core.setting_kinds import is_stated
+from ceitr_core.settings import Settings
 from ceitr_ui.samples import COLUMN_LABELS, PAPER, ROLES, SAMPLES
 
 
@@ -44,70 +49,101 @@ class Source(DataFiles):
         return Roles(confirm_baseline=(ALL_COLUMNS,), **ROLES.get(self.synthetic, {})) if self.synthetic else Roles()
 
     @property
-    def undiscounted(self) -> bool:
-        """The paper's scenario and the simulated cohorts are, so that they can be set beside their truth."""
-        return self.synthetic is not None and (self.synthetic == PAPER or self.synthetic not in SAMPLES)
+    def offered(self) -> dict[str, Any]:
+        """A sample's labels. Data with a known truth are not discounted, so that they can be set beside it."""
+        offered: dict[str, Any] = {}
+        if self.synthetic in SAMPLES and isinstance(self.data, Upload):
+            header = self.data.content.partition(b"\n")[0].decode().strip().split(",")
+            offered["label"] = {name: label for name, label in COLUMN_LABELS.items() if name in header}
+        if self.synthetic and (self.synthetic == PAPER or self.synthetic not in SAMPLES):
+            offered |= {"discount_cost": 0.0, "discount_effect": 0.0}
+        return offered
 
-    @property
-    def labels(self) -> dict[str, str]:
-        if self.synthetic not in SAMPLES or not isinstance(self.data, Upload):
-            return {}
-        header = self.data.content.partition(b"\n")[0].decode().strip().split(",")
-        return {name: label for name, label in COLUMN_LABELS.items() if name in header}
+
+@dataclass(frozen=True)
+class Arrival:
+    """Attributes:
+    kind: "more" files for the same data; other data that begin "afresh", or with the set-up "kept"; or a "project".
+    forgets: The settings that it does not take over from the loaded work.
+    """
+
+    kind: Literal["more", "afresh", "kept", "project"] = "more"
+    forgets: tuple[str, ...] = ()
 
 
 @dataclass
 class Session:
     """Attributes:
-    roles: Only those that the user set; the rest are guessed.
-    choices: The pages' own controls, which lapse with the data.
-    confirmed: Whether the user has seen how an upload was read. Results wait for it.
-    latest: The last analysis shown, whose working models the next may reuse.
+    roles, stated: Only those that the user set. The other roles are guessed, and `settings` fills in the rest.
+    offered: A sample's own labels and rates, which yield to the user's.
+    choices: The pages' own controls, which lapse with the roles.
+    report: The choices that shape the report.
     pinned: The scenarios to compare, by name.
-    arms: Those last loaded, in order, to tell when they have been swapped. Empty until the data have loaded.
-    units: The currency and the effect last loaded, which the willingness to pay is for.
-    successor: Other files, being opened on the Data page. They replace this work only once they have loaded.
-    on_data_page: Whether that page is showing, so that its controls are the successor's.
-    waiting: In a successor, the project that it is to become.
-    refusal: Why the last upload could not be read.
+    confirmed: Whether the user has seen how an upload was read. Results wait for it.
+    from_project: Whether the settings came from a project, and so are all about its study.
+    cohort: The last that loaded.
+    latest: The last analysis shown, whose working models the next may reuse.
+    dropped: What has been taken out of the set-up, because it no longer fits the data.
+    kept_from: The file whose set-up this one took over, until the user has confirmed it.
     context: What produced the results on the page.
+
+    successor: Other files, being opened on the Data page. They replace this work only once they have loaded.
+    arrival: In a successor, how it is to replace that work.
+    waiting: In a successor, the project that it is to become.
+
+    earlier: The work that other data replaced, the latest first, to go back to.
+    page, visit: The page that is showing, and what lasts only while it does.
+    controls: What each widget does. These may hold patients' data, so Streamlit is not given them.
     expired: Whether the tab had data of its own, which have since been freed.
-    saves: What each widget does with a new value. These may hold patients' data, so Streamlit is not given them.
     """
 
     source: Source
     roles: Roles = field(default_factory=Roles)
-    settings: Settings = field(default_factory=Settings)
+    stated: Settings = field(default_factory=Settings)
+    offered: dict[str, Any] = field(default_factory=dict)
     choices: dict[str, Any] = field(default_factory=dict)
+    report: dict[str, Any] = field(default_factory=dict)
+    pinned: dict[str, Settings] = field(default_factory=dict)
     confirmed: bool = True
+    from_project: bool = False
+    cohort: Cohort | None = None
     latest: Analysis | None = None
     caches: dict[str, Cache] = field(default_factory=dict)
-    pinned: dict[str, Settings] = field(default_factory=dict)
-    arms: tuple[str, ...] = ()
-    units: tuple[str, str] | None = None
-    successor: "Session | None" = None
-    on_data_page: bool = False
-    waiting: Project | None = None
-    refusal: str = ""
+    dropped: tuple[str, ...] = ()
+    kept_from: str = ""
     context: str = ""
+
+    successor: "Session | None" = None
+    arrival: Arrival = field(default_factory=Arrival)
+    waiting: Project | None = None
+
+    earlier: tuple["Session", ...] = ()
+    page: str = ""
+    visit: dict[str, Any] = field(default_factory=dict)
+    controls: dict[str, Any] = field(default_factory=dict)
     expired: bool = False
-    saves: dict[str, Callable[[Any], None]] = field(default_factory=dict)
+    _derived: tuple[Settings, Cohort | None, Settings] | None = field(default=None, init=False)
+
+    @classmethod
+    def of(cls, source: Source) -> "Session":
+        return cls(source, source.roles, offered=source.offered, confirmed=source.synthetic is not None)
+
+    @property
+    def settings(self) -> Settings:
+        """What the user stated, and the rest as the data and the reference case imply it."""
+        stated, cohort, known = self.stated, self.cohort, self._derived
+        if known and known[0] is stated and known[1] is cohort:  # every control asks, and the defaults read the data
+            return known[2]
+        open_to = () if stated.reference_case else (name for name in self.offered if name != "label")
+        offered = {name: self.offered[name] for name in open_to if not is_stated(getattr(stated, name))}
+        settings = replace(stated, **offered, label=self.offered.get("label", {}) | dict(stated.label))
+        settings = with_defaults(settings, cohort) if cohort else settings
+        self._derived = stated, cohort, settings
+        return settings
 
     def copy(self) -> "Session":
-        own: dict[str, Any] = {name: dict(getattr(self, name)) for name in ("choices", "caches", "pinned", "saves")}
-        return replace(self, successor=self.successor and self.successor.copy(), **own)
-
-    def use(self, source: Source) -> None:
-        """Switch to other data, and forget all that belonged to the last."""
-        if source.undiscounted or self.source.undiscounted:
-            rate = 0.0 if source.undiscounted else Settings.discount_cost
-            self.set(discount_cost=rate, discount_effect=rate)
-        self.source, self.latest, self.confirmed = source, None, source.synthetic is not None
-        self.take_roles(source.roles)
-        self.caches = {name: cache for name, cache in self.caches.items() if name == "simulation"}
-        self.pinned, self.arms, self.successor, self.waiting, self.expired = {}, (), None, None, False
-        lapsed = {name: getattr(Settings, name) for name, declared in DECLARED.items() if declared.of_the_data}
-        self.set(**lapsed | {"label": source.labels})
+        own: Any = {name: dict(getattr(self, name)) for name in ("choices", "report", "pinned", "caches")}
+        return replace(self, successor=self.successor and self.successor.copy(), visit={}, controls={}, **own)
 
     def take_roles(self, roles: Roles) -> None:
         """Replace all the user's roles, and the pages' choices that rest on them. The settings stay."""
@@ -115,13 +151,16 @@ class Session:
         self.choices = {name: value for name, value in self.choices.items() if name.startswith("simulation")}
 
     def guess_again(self) -> None:
-        """Unit costs, a value set and a life table were supplied, not guessed, so they stay."""
+        """Unit costs and a value set were supplied, not guessed, so they stay."""
         supplied = {name: getattr(self.roles, name) for name in LOOKUPS}
         self.take_roles(replace(self.source.roles, **supplied))
         self.confirmed = False
 
     def set(self, **settings: Any) -> None:
-        self.settings = replace(self.settings, **settings)
+        self.stated = replace(self.stated, **settings)
+
+    def unset(self, *names: str) -> None:
+        self.set(**{name: getattr(Settings, name) for name in names})
 
     def last(self, name: str) -> Cache:
         """A store for the latest result of one kind."""
@@ -133,14 +172,32 @@ def tab_id() -> str:
     return context.session_id if context else ""
 
 
+ON_SUCCESSOR = ContextVar("on_successor", default=False)
+"""Whether controls belong to any files that are being opened. Those of the Data page do, but not its sidebar's."""
+
+_HELD: ContextVar[Session | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def working_on(work: Session, successor: bool = False) -> Iterator[None]:
+    """Streamlit ends an outdated run when that next reads its state. Within this, `session` ends no change halfway."""
+    held, before = _HELD.set(work), ON_SUCCESSOR.set(successor)
+    try:
+        yield
+    finally:
+        _HELD.reset(held)
+        ON_SUCCESSOR.reset(before)
+
+
 def session() -> Session:
-    """What the present page shows and changes."""
+    """What the present control shows and changes."""
     work = loaded_work()
-    return work.successor if work.successor and work.on_data_page else work
+    return work.successor if work.successor and ON_SUCCESSOR.get() else work
 
 
 def loaded_work() -> Session:
+    if held := _HELD.get():
+        return held
     if "session" not in st.session_state:
-        source = Source.sample(next(iter(SAMPLES)))
-        st.session_state["session"] = Session(source, source.roles, settings=Settings(label=source.labels))
+        st.session_state["session"] = Session.of(Source.sample(next(iter(SAMPLES))))
     return st.session_state["session"]

@@ -13,18 +13,19 @@ from ceitr_core.policy.sweep import default_range
 from ceitr_core.scores.stated_inputs import with_stated_inputs
 from ceitr_core.setting_kinds import Count, is_stated
 from ceitr_core.settings import (
+    AUTO,
     DECLARED,
-    FOREST,
     GUIDED,
     MAX_HORIZON,
     MAX_WTP,
     METHODS,
     MODELS,
     REFERENCE_CASES,
-    with_reference_case,
+    Settings,
 )
 from ceitr_core.wording.formats import duration
 from ceitr_core.wording.glossary import GLOSSARY
+from ceitr_core.wording.reference_case import departures, followed
 from ceitr_ui import widgets
 from ceitr_ui.extrapolation_form import extrapolation_form, lifetime_switch, states_form
 from ceitr_ui.loading import Loaded
@@ -64,17 +65,7 @@ def sidebar(loaded: Loaded) -> None:
         states_form(cohort)
         extrapolation_form(loaded)
         with st.expander("Discounting and units"):
-            widgets.one_of(
-                LABELS["reference_case"],
-                settings.reference_case or "",
-                lambda name: session().set(**with_reference_case({"reference_case": name or None})),
-                ["", *REFERENCE_CASES],
-                format_func=lambda name: REFERENCE_CASES[name].title if name else "None",
-                help=(
-                    "It sets the currency, willingness to pay, discounting, life table and ageing. You can then "
-                    "change any."
-                ),
-            )
+            _reference_case(cohort)
             for name in ("discount_cost", "discount_effect"):
                 discount_control(LABELS[name], name)
             if settings.already_discounted or settings.discount_cost or settings.discount_effect:
@@ -99,10 +90,28 @@ def sidebar(loaded: Loaded) -> None:
                     **limits,
                 )
         with st.expander("Expert settings"):
-            method = GUIDED if settings.guided else settings.method
+            method = GUIDED if settings.guided else str(settings.method)
             widgets.one_of("Method", method, _choose_method, METHODS, help=GLOSSARY["Method"])
             _tailoring(cohort)
             _expert(cohort)
+
+
+def _reference_case(cohort: Cohort | None) -> None:
+    state = session()
+    widgets.one_of(
+        LABELS["reference_case"],
+        state.settings.reference_case or "",
+        lambda name: session().set(reference_case=name or None),
+        ["", *REFERENCE_CASES],
+        format_func=lambda name: REFERENCE_CASES[name].title if name else "None",
+        help="It sets the currency, willingness to pay, discounting, life table and ageing, unless you have.",
+    )
+    if not (cohort and (departed := departures(cohort, state.settings))):
+        return
+    st.caption(plain(f"This analysis follows {followed(cohort, state.settings)}."))
+    if own := [name for name in departed if is_stated(getattr(state.stated, name))]:
+        usual = {name: AUTO if name == "life_table" else getattr(Settings, name) for name in own}
+        widgets.button("Follow it in full", lambda: session().set(**usual))
 
 
 def _wtp_step() -> float:
@@ -206,8 +215,8 @@ def _expert(cohort: Cohort | None) -> None:
     not_in_paper = bool(cohort and cohort.arm_count > 2)
     widgets.switch(
         LABELS["as_published"],
-        session().settings.as_published,
-        lambda on: session().set(as_published=on, method=FOREST if settings.guided else settings.method),
+        settings.as_published,
+        lambda on: session().set(as_published=on, **{"method": Settings.method} if session().settings.guided else {}),
         disabled=not_in_paper and not settings.as_published,
         help=DECLARED["as_published"].help,
     )

@@ -12,6 +12,7 @@ from ceitr_ui import widgets
 from ceitr_ui.display import progress_bar, show, side_by_side
 from ceitr_ui.navigation import page
 from ceitr_ui.session import Source, session
+from ceitr_ui.successor import begin_with
 
 
 def simulation_form() -> None:
@@ -34,7 +35,7 @@ def simulation_form() -> None:
     request = (name, replicates, plan)
     if send:
         file = Upload(f"synthetic_{name}.csv", as_csv(draw_replicate(name, 0, plan).drawn.long()))
-        state.use(Source(file, synthetic=f"Synthetic: {SCENARIOS[name].title}"))
+        begin_with(Source(file, synthetic=f"Synthetic: {SCENARIOS[name].title}"))
         state.set(wtp=SCENARIOS[name].wtp)
         st.switch_page(page("decision"))
     if run:

@@ -4,6 +4,7 @@ import streamlit as st
 
 from ceitr_core.reporting.views import NAMED
 from ceitr_core.settings import Settings
+from ceitr_ui import widgets
 from ceitr_ui.advice_card import advice_card
 from ceitr_ui.display import progress_bar, show, side_by_side
 from ceitr_ui.frame import analysed
@@ -28,7 +29,8 @@ if not findings.can_tailor:
 refits = findings.settings.refits
 with relearning.container(), progress_bar() as progress:
     if refits > Settings.refits:
-        (cancel := st.empty()).button("Cancel", on_click=session().set, kwargs={"refits": Settings.refits})
+        with (cancel := st.empty()):
+            widgets.button("Cancel", lambda: session().unset("refits"), name="cancel the bootstrap")
     strategies = NAMED["strategies"].of(findings, progress=progress)
     if refits > Settings.refits:
         cancel.empty()
@@ -41,6 +43,4 @@ with relearning.container(horizontal=True, vertical_alignment="center"):
             source += " for the forest alone, and from as many posterior draws for the full rule"
         st.caption(f"{source}.", width="content")
     if refits < FULL_BOOTSTRAP:
-        st.button(
-            f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", on_click=session().set, kwargs={"refits": FULL_BOOTSTRAP}
-        )
+        widgets.button(f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", lambda: session().set(refits=FULL_BOOTSTRAP))

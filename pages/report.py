@@ -8,10 +8,11 @@ from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import SETTINGS_FILE
 from ceitr_ui import widgets
-from ceitr_ui.display import download, progress_bar, result
+from ceitr_ui.display import progress_bar, result
+from ceitr_ui.downloads import download
 from ceitr_ui.frame import analysed, refusals
 from ceitr_ui.projects import project_form
-from ceitr_ui.report_choices import cheers_form, contents
+from ceitr_ui.report_choices import cheers_form, chosen, contents
 from ceitr_ui.session import session
 from ceitr_ui.sidebar import setting
 from ceitr_ui.text import plain
@@ -27,7 +28,7 @@ st.caption(
 with st.container(horizontal=True, vertical_alignment="bottom"):
     widgets.text("Perspective", *setting("perspective"), placeholder="Such as the health service", width=280)
     widgets.text("Price year", *setting("price_year"), width=140)
-    widgets.switch("Compare all methods", *widgets.choice("compare", False))
+    widgets.switch("Compare all methods", *chosen("compare", False))
 with st.expander("Details for the CHEERS checklist"):
     cheers_form()
 report = st.container()
@@ -37,7 +38,7 @@ project_form(findings.cohort)
 
 st.subheader("The rule", anchor=False)
 st.caption("The rule file holds no patient rows. Apply it to new patients under Who benefits.")
-with result("rule"), st.container(horizontal=True):
+with st.container(horizontal=True):
     download("Rule (JSON)", lambda: write_rule(findings.recommender()), "rule.json")
     download("Each patient's advice (CSV)", lambda: as_csv(findings.patients()), "patients.csv")
 
@@ -45,19 +46,19 @@ st.subheader("The same analysis from the command line", anchor=False)
 with result("command"), refusals():
     st.code(command(findings, source, contents()), language=None, wrap_lines=True)
     st.caption(WHERE_TO_RUN)
-    download("Settings (JSON)", output_files.settings_file(findings), SETTINGS_FILE)
+    download("Settings (JSON)", lambda: output_files.settings_file(findings), SETTINGS_FILE)
 
 
 def prepare(word: bool) -> None:
     """Word's figures take a while to draw, so it is made only when it is asked for."""
-    session().choices["word"] = word
-    session().choices["report"] = (findings.cohort.key, findings.settings, source, contents())
+    session().report["word"], session().visit["report"] = word, True
 
 
 with report, refusals():
     wanted, prepared = contents(), session().last("report")
-    request = (findings.cohort.key, findings.settings, source, wanted)
-    if session().choices.get("report") != request:
+    request = (findings, source, wanted)
+    # Once it has been asked for, it follows every edit for as long as this page is open.
+    if not session().visit.setdefault("report", bool(prepared.latest and prepared.latest[0] == request)):
         with st.container(horizontal=True):
             widgets.button("Prepare the report", lambda: prepare(False), type="primary")
             widgets.button("Prepare it in Word too", lambda: prepare(True))
@@ -67,11 +68,10 @@ with report, refusals():
                 request, lambda: output_files.report_files(findings, source, wanted, progress)
             )
         files = files | session().last("basic").get(request, lambda: output_files.basic_files(findings))
-        with result("report"):
-            buttons = st.container(horizontal=True)
+        buttons = st.container(horizontal=True)
         with buttons:
-            download("Report (HTML)", files["report.html"], "report.html", type="primary")
-            download("Tables (Excel)", files["tables.xlsx"], "tables.xlsx")
+            download("Report (HTML)", lambda: files["report.html"], "report.html", type="primary")
+            download("Tables (Excel)", lambda: files["tables.xlsx"], "tables.xlsx")
         of_word: dict[str, bytes] = {}
         if wanted.word:  # the other files can be downloaded meanwhile
             with progress_bar() as progress:
@@ -79,7 +79,7 @@ with report, refusals():
                     session().last("word").get(request, lambda: output_files.word_files(outline, progress))
                 )
             with buttons:
-                download("Report (Word)", of_word[output_files.WORD_FILE], output_files.WORD_FILE)
+                download("Report (Word)", lambda: of_word[output_files.WORD_FILE], output_files.WORD_FILE)
             if missing:
                 st.warning(plain(missing))
                 widgets.button("Try the figures again", session().last("word").clear)

@@ -19,7 +19,7 @@ with refusals():
     if section == SENSITIVITY:
         one_way = st.container()
         st.subheader("Scenarios", anchor=False)
-        scenario_form()
+        scenario_form(cohort)
         with progress_bar() as progress:
             show(NAMED["scenarios"].of(findings, pinned=session().pinned or None, progress=progress))
         with one_way, progress_bar() as progress:

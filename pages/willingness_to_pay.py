@@ -8,7 +8,8 @@ from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.reporting.views import BUDGET, CURVES, IMPACT, NAMED, PRICE, TARGET, TRIAL
 from ceitr_core.wording.formats import Units
 from ceitr_ui import funder_forms, widgets
-from ceitr_ui.display import download, progress_bar, result, show, show_section, side_by_side
+from ceitr_ui.display import progress_bar, show, show_section, side_by_side
+from ceitr_ui.downloads import download
 from ceitr_ui.frame import analysed, refusals
 from ceitr_ui.report_choices import budget_form, patients_form, wtp_range_form, wtp_range_problem
 from ceitr_ui.session import session
@@ -47,9 +48,7 @@ with refusals():
     elif section in (IMPACT, TRIAL):
         if funder_forms.impact_form() if section == IMPACT else funder_forms.trial_form(findings):
             show_section(findings, section)
-    else:
-        limit = budget_form(units)
+    elif limit := budget_form(units):
         show_section(findings, section, budget=limit)
-        with result("budget-patients"):
-            chosen = as_csv(findings.patients_within(limit))
-            download("The study's patients who are treated (CSV)", chosen, "budget_patients.csv")
+        treated = partial(findings.patients_within, limit)
+        download("The study's patients who are treated (CSV)", lambda: as_csv(treated()), "budget_patients.csv")

@@ -49,6 +49,12 @@ class SavedAdvice:
         return cls(rule, arms, expected(expectation, strategy), compare_given(held_out, strategy), notices + said)
 
 
+def check_applies(rule: Recommender, cohort: Cohort, settings: Settings) -> None:
+    """Refuse a rule whose arms or covariates the study lacks."""
+    valued = rule if rule.form else replace(rule, advice=Advice(FULL))
+    saved_arms(valued, _same_arms(rule, cohort, settings), cohort.covariates)
+
+
 def _same_arms(rule: Recommender, cohort: Cohort, settings: Settings) -> Array:
     """Arms are matched by their values or their labels, and never by their order."""
     ours = [(key, dict(settings.arm_label).get(key, key)) for key in cohort.arm_labels]

@@ -1,11 +1,13 @@
 """Driving the app under Streamlit's AppTest, which runs its Python and draws nothing."""
 
 import re
+from unittest.mock import patch
 
 from streamlit.testing.v1 import AppTest
 
 from ceitr_core import Settings
 from ceitr_core.files.reading import Upload
+from ceitr_ui import downloads
 from ceitr_ui.samples import SAMPLES
 from ceitr_ui.session import Session, Source
 from tests.helpers import QUICK, ROOT
@@ -28,6 +30,18 @@ def visitor():
     return start(Source.sample(next(iter(SAMPLES))), "data")
 
 
+def newcomer():
+    """Like `visitor`, who has stated discount rates of 0, but with the default rates."""
+    app = visitor()
+    state(app).unset("discount_cost", "discount_effect")
+    return app
+
+
+def saved_project(app, folder):
+    (path := folder / "project.ceitr").write_bytes(downloaded(go(app, "report"), "Save the project"))
+    return path
+
+
 def go(app, page):
     return checked(app.switch_page(f"pages/{page}.py").run())
 
@@ -37,10 +51,14 @@ def checked(app):
     return app
 
 
-def change(app, label, value):
+def control(app, label):
     widgets = [*app.selectbox, *app.number_input, *app.multiselect, *app.text_input, *app.button_group, *app.toggle]
     [widget] = [widget for widget in widgets if widget.label == label]
-    return checked(widget.set_value(value).run())
+    return widget
+
+
+def change(app, label, value):
+    return checked(control(app, label).set_value(value).run())
 
 
 def upload(app, path, label=UPLOAD):
@@ -52,12 +70,20 @@ def press(app, label):
     return checked(next(button for button in app.button if button.label.startswith(label)).click().run())
 
 
+def downloaded(app, label):
+    """The content that a click hands to the browser."""
+    with patch.object(downloads, "_delivery") as delivery:
+        press(app, label)
+    [handed] = delivery().download_button.call_args_list
+    return handed.args[1]
+
+
 def run_every_section(app, page):
     for section in [title for group in app.button_group if group.label.endswith("section") for title in group.options]:
         change(app, app.button_group[0].label, section)
         assert app.main.subheader or app.main.markdown or app.main.get("file_uploader") or app.main.text_input
     if page == "report":
-        assert press(app, "Prepare").get("download_button")
+        assert downloaded(press(app, "Prepare"), "Report (HTML)")
     assert app.title
     assert not app.error
 

@@ -84,8 +84,8 @@ def test_the_reports_command_needs_no_file_for_an_uploaded_life_table(tmp_path, 
     upload(change(app, "Life table", "own"), case("life_plain.csv"), "Upload a life")
     command, shown = go(app, "report").code[0].value, state(app).latest
     assert command == "ceitr analyze trial.csv --settings settings.json --out results"
-    assert shown.cohort.roles.life_table
-    assert not built_in_name(shown.cohort.roles.life_table)
+    assert isinstance(shown.settings.life_table, tuple)
+    assert not built_in_name(shown.settings.life_table)
 
     monkeypatch.chdir(tmp_path)
     written(frame, "trial.csv")

@@ -3,8 +3,7 @@
 import pandas as pd
 
 from ceitr_core import save_project
-from ceitr_ui import projects
-from tests.app.headless import change, go, headline, press, row_with, said, tables, text, upload, visitor
+from tests.app.headless import change, go, headline, press, row_with, said, saved_project, tables, text, upload, visitor
 from tests.helpers import COSTS, as_long, case, headline_of, quick, trial, written
 
 
@@ -38,12 +37,11 @@ def test_a_project_outlasts_the_wrong_data(tmp_path):
     assert headline(upload(app, file)) == headline_of(file, {"wtp": 900}, treated=0)
 
 
-def test_a_project_of_two_files_asks_for_both(tmp_path, monkeypatch):
-    monkeypatch.setattr(projects, "download", lambda label, content, name: (tmp_path / name).write_bytes(content()))
+def test_a_project_of_two_files_asks_for_both(tmp_path):
     people = written(trial().drop(columns=COSTS).rename(columns={"time": "years"}), tmp_path / "people.csv")
     bills = written(as_long(trial())[["id", "interval_end", "cost"]], tmp_path / "bills.csv")
     app = upload(upload(visitor(), people), bills, "Cost file")
-    go(press(press(app, "Swap the arms"), "Confirm"), "report")
+    saved_project(press(press(app, "Swap the arms"), "Confirm"), tmp_path)
 
     other = upload(visitor(), tmp_path / "project.ceitr")
     assert "Upload 'people.csv' and 'bills.csv'." in text(other)

@@ -105,7 +105,7 @@ def test_the_small_trial_shows_who_is_missing():
 
 def uploaded(name, page="data"):
     app = start(Source(open_file(case(name))), "data")
-    app.session_state["session"].use(app.session_state["session"].source)
+    state(app).confirmed = False
     return go(app, page)
 
 
@@ -276,7 +276,8 @@ def test_a_bad_range_blocks_neither_the_curves_nor_the_report():
 
 def test_the_budget_follows_the_one_population():
     app = change(start(source_of(trial()), "willingness_to_pay", trees=10), "Willingness to pay section", "Budget")
-    change(change(app, "At most (% of patients)", 30), "Willingness to pay section", "Over a range")
+    assert "Give the number of eligible patients" in text(change(app, "At most (% of patients)", 30))
+    change(change(app, "Eligible patients", 10_000), "Willingness to pay section", "Over a range")
     assert "for 10,000 eligible patients" in said(app.markdown)
     assert "--cap 0.3" in go(change(app, "Eligible patients", 700), "report").code[0].value
     assert app.session_state["session"].settings.population == 700

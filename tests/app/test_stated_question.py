@@ -1,16 +1,8 @@
 """The app fills in the question with the defaults that the data imply."""
 
-from ceitr_core import Settings
 from ceitr_ui.samples import PAPER, SAMPLES
-from tests.app.headless import change, go, state, upload, visitor
+from tests.app.headless import change, go, newcomer, state, upload
 from tests.helpers import YEARS, trial, written
-
-
-def newcomer():
-    """The tests' usual visitor has stated rates of 0."""
-    app = visitor()
-    state(app).set(discount_cost=Settings.discount_cost, discount_effect=Settings.discount_effect)
-    return app
 
 
 def test_the_card_is_filled_in_for_a_file_in_pounds(tmp_path):

@@ -43,6 +43,7 @@ FIT_COLOURS = (
 TREAT_SCALE = [[0.0, "#6E747D"], [1.0, "#F5A623"]]
 TREATED_KEY = {"zmin": 0, "zmax": 1, "colorbar": {"title": "Treated", "tickformat": ".0%", "thickness": 12}}
 
+FIGURE_FORMATS = ("svg", "png")
 FIGURE_DOWNLOADS = Path(__file__).with_name("downloads.js")
 PLOT_CONFIG = {
     "displaylogo": False,
@@ -115,13 +116,11 @@ def titled(target: go.Figure, title: str, subtitle: str) -> go.Figure:
     return target.update_layout(title=heading, height=layout.height + 70, margin_t=layout.margin.t + 70, **white)
 
 
-def download_buttons(name: str, title: str, subtitle: str) -> str:
-    """HTML for the two buttons that `FIGURE_DOWNLOADS` brings to life."""
+def download_buttons(name: str, title: str, subtitle: str, formats: Sequence[str] = FIGURE_FORMATS) -> str:
+    """HTML for the buttons that `FIGURE_DOWNLOADS` brings to life."""
     words = {"name": name, "title": plain(title), "subtitle": plain(subtitle, 110)}
     data = " ".join(f'data-{key}="{html.escape(value)}"' for key, value in words.items())
-    buttons = (
-        f'<button data-format="{kind}" title="Download the figure">{kind.upper()}</button>' for kind in ("svg", "png")
-    )
+    buttons = (f'<button data-format="{kind}" title="Download the figure">{kind.upper()}</button>' for kind in formats)
     return f'<div class="figure-downloads" {data}>{"".join(buttons)}</div>'
 
 

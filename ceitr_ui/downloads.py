@@ -1,0 +1,42 @@
+"""Downloads. A click only asks for one; the page makes it as it is drawn, so it holds what is then on screen."""
+
+import secrets
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from ceitr_core.reporting.figures.style import FIGURE_FORMATS, download_buttons
+from ceitr_core.reporting.panels.panel import Panel
+from ceitr_ui import widgets
+from ceitr_ui.session import loaded_work, session
+from ceitr_ui.user_input import WANTED
+
+
+def download(label: str, content: Callable[[], bytes | str], name: str, **options: Any) -> None:
+    widgets.button(label, partial(_want, name), name=f"download {name}", icon=":material/download:", **options)
+    if loaded_work().visit.get(WANTED) == name:
+        _delivery().download_button(name, content(), name, on_click="ignore", key=secrets.token_hex(4))
+        loaded_work().visit.pop(WANTED, None)
+
+
+def figure_downloads(panel: Panel, key: str) -> None:
+    """The browser draws the file, from the figure as it shows it. A draft waits for the figure that replaces it."""
+    with st.container(key=f"corner-{key}", horizontal=True, gap="xxsmall", width="content"):
+        for kind in FIGURE_FORMATS:
+            widgets.button(kind.upper(), partial(_want, f"{panel.name}.{kind}"), name=f"{key}.{kind}")
+        for kind in FIGURE_FORMATS:
+            if key == panel.name and loaded_work().visit.get(WANTED) == f"{key}.{kind}":
+                _delivery().html(download_buttons(panel.name, panel.title, session().context, [kind]))
+                loaded_work().visit.pop(WANTED, None)
+
+
+def _want(name: str) -> None:
+    loaded_work().visit[WANTED] = name
+
+
+def _delivery() -> DeltaGenerator:
+    """A hidden place, whose button clicks.js presses once."""
+    return st.container(key=f"deliver-{secrets.token_hex(8)}")
