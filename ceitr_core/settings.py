@@ -417,7 +417,7 @@ class Settings:
         Stage.TAIL,
         "Life table",
         "General mortality past follow-up: uk, us, none, or auto, which follows the reference case or else the "
-        "currency. Default: any table that was loaded with the data, or else the reference case's.",
+        "currency. Default: any that was loaded with the data, as a file is, or else the reference case's.",
         of_the_data=True,
     )
     smr: float = _setting(
@@ -521,7 +521,9 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, declared in DECLARED.items():
-            if is_stated(value := getattr(self, name)):
+            if (value := getattr(self, name)) is None and not is_stated(default := getattr(Settings, name)):
+                object.__setattr__(self, name, default)  # as it is saved
+            elif is_stated(value):
                 object.__setattr__(self, name, declared.kind.cleaned(f"--{name.replace('_', '-')}", value))
         for name, usual in REFERENCE_CASES[self.reference_case].settings.items() if self.reference_case else ():
             if getattr(self, name) is getattr(Settings, name):  # neither stated, nor already settled by the data

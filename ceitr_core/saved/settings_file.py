@@ -9,7 +9,7 @@ from ceitr_core.columns.roles import Roles
 from ceitr_core.files.reading import Upload
 from ceitr_core.saved.stored import envelope, read_stored, understood
 from ceitr_core.setting_kinds import is_stated
-from ceitr_core.settings import DECLARED, Settings, recorded
+from ceitr_core.settings import Settings, recorded
 
 SETTINGS_FILE = "settings.json"
 FORMAT_VERSION = 6
@@ -35,8 +35,7 @@ def unpacked(content: Mapping[str, Any]) -> tuple[Settings, Roles]:
     settings, roles = content["settings"], content.get("roles", {})
     if content["format_version"] < _FIRST_QUESTIONED[content["format"]]:
         settings, roles = _FIXED_DEFAULTS | settings, roles | {"unquestioned": True}
-    follows = [name for name in DECLARED if settings.get(name) is None and not is_stated(getattr(Settings, name))]
-    return Settings(**{name: value for name, value in settings.items() if name not in follows}), Roles(**roles)
+    return Settings(**settings), Roles(**roles)
 
 
 def write_settings(settings: Settings, roles: Roles) -> bytes:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ceitr_core import InputError, open_project, save_project
+from ceitr_core import InputError, Settings, analyze, load_cohort, open_project, save_project
 from ceitr_core.cli import main
 from ceitr_core.files import limits
 from ceitr_core.policy.budget import Budget
@@ -178,3 +178,47 @@ def test_an_earlier_projects_population_becomes_a_setting():
     Path("p.ceitr").write_text(json.dumps(content | {"sha256": checksum(content)}))
     project = read_project("p.ceitr")
     assert (project.settings.population, Contents.of(project).budget) == (700, Budget(700, share=0.3))
+
+
+@pytest.mark.parametrize("data", [trial(), as_long(trial()), trial().drop(columns="id")])
+def test_a_project_knows_its_data_in_any_order(data):
+    analysis = quick(data, time_unit="years")
+    save_project(analysis, "p.ceitr")
+    opened, _ = open_project("p.ceitr", data.sample(frac=1, random_state=0))  # any warning fails the test
+    assert opened.summary() == analysis.summary()
+
+
+def test_what_followed_a_reference_case_is_saved_as_following_it():
+    stated = {"trees": 10, "folds": 3, "refits": 0, "discount_effect": 0.015}
+    save_project(analyze(load_cohort(trial()), Settings(**stated, reference_case="nice"), lazy=True), "p.ceitr")
+    opened, _ = open_project("p.ceitr", trial())
+    assert (opened.settings.currency, opened.settings.discount_cost) == ("£", 0.035)
+    without = analyze(opened.cohort, replace(opened.settings, reference_case=None), lazy=True).settings
+    assert (without.currency, without.wtp, without.discount_cost, without.age_utility) == ("$", 50_000, 0.015, False)
+
+
+def test_a_scenario_has_its_own_life_table_and_its_own_failure(capsys):
+    trial().to_csv("t.csv", index=False)
+    lifetime = {"extrapolate": "weibull", "horizon": 30}
+    common = ["analyze", "t.csv", *QUICK_OPTIONS, "--extrapolate", "weibull", "--horizon", "30"]
+    for table in ("uk", "none"):
+        assert main([*common, "--out", table, "--life-table", table]) == 0
+    pins = ["--pin", "uk/settings.json", "--pin", "none/settings.json", "--scenario", "Bad", "--likely-modifiers x"]
+    assert main([*common, "--out", "us", "--life-table", "us", *pins]) == 0
+    assert "The scenario 'Bad' cannot be run. --likely-modifiers names 'x'" in capsys.readouterr().err
+    gains = pd.read_csv("us/tables/scenarios.csv")["advice_gain"]
+    alone = [quick(trial(), lifetime, life_table=table) for table in ("uk", None)]
+    assert list(gains[:2]) == pytest.approx([each.options().query("advised")["gain"].item() for each in alone])
+    assert gains[0] != pytest.approx(gains[1])
+
+    scenarios = {"Bad": Settings(extra_cost={"7": 1}), "UK": replace(alone[1].settings, life_table="uk")}
+    with pytest.warns(UserWarning, match="'Bad' cannot be run"):
+        compared = alone[1].compare(scenarios)
+    assert list(compared["problem"].notna()) == [True, False]
+    assert compared["advice_gain"][1] == pytest.approx(gains[0])
+
+
+def test_a_project_of_format_5_holds_only_what_was_stated():
+    opened, scenarios = open_project(ROOT / "tests/fixtures/project_v5_scenarios.ceitr", trial(120)[::-1])
+    assert (opened.settings.wtp, opened.settings.life_table, opened.settings.currency) == (25_000, "auto", "£")
+    assert scenarios["Own table"].life_table == ((0, 0.01, 0.01), (100, 0.5, 0.4))
