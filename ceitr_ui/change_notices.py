@@ -11,6 +11,7 @@ from ceitr_ui.loading import Loaded
 from ceitr_ui.session import ON_SUCCESSOR, Source, loaded_work, session
 from ceitr_ui.successor import REFUSAL, afresh, go_back, offer
 from ceitr_ui.text import as_label, in_app_terms, plain
+from ceitr_ui.user_input import OF_COVARIATES
 
 
 def change_notices(loaded: Loaded) -> None:
@@ -21,17 +22,17 @@ def change_notices(loaded: Loaded) -> None:
         _pending(loaded)
     elif work.kept_from:
         _kept()
-    elif work.dropped and work.visit.get("told") is not work.dropped:
-        st.toast(_dropped(), duration="long")
-        work.visit["told"] = work.dropped
+    elif work.dropped and not work.visit.get(OF_COVARIATES):
+        st.toast(_dropped(), duration="infinite")
+        work.dropped = ()
     if work.earlier and not work.successor and (ON_SUCCESSOR.get() or not work.confirmed):
         _ways_back()
 
 
 def dropped_here() -> None:
-    """Beside the covariates, whose removal is the usual cause."""
+    """Beside the covariates, if it was for the loss of one."""
     with st.container():
-        if session().dropped and not session().kept_from:
+        if session().dropped and not session().kept_from and loaded_work().visit.get(OF_COVARIATES):
             st.warning(_dropped())
 
 

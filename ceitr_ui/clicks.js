@@ -22,6 +22,24 @@ if (!window.ceitrClicks) {
     box.blur();
   }, true);
 
+  // Another page is sent none of this one's boxes, so a link waits until the server has acted on the last edit.
+  const receipt = () => document.querySelector("[data-receipt]")?.dataset.receipt;
+  let typed = false, sentAt = null;
+  const send = () => { if (typed) sentAt = receipt(); typed = false; };
+  addEventListener("input", () => { typed = Boolean(editing()); }, true);
+  addEventListener("focusout", send, true);
+  addEventListener("keydown", (event) => { if (event.key === "Enter") send(); }, true);
+  addEventListener("click", (event) => {
+    const link = event.isTrusted && event.target.closest("a[data-testid*='Nav']");
+    if (!link) return;
+    editing()?.blur();
+    if (sentAt !== receipt()) return;
+    swallow(event);
+    // No receipt comes for a value that is refused, or is the same as before.
+    const follow = (tries) => tries && sentAt === receipt() ? setTimeout(follow, 30, tries - 1) : link.click();
+    follow(50);
+  }, true);
+
   // Starts each download that the page has made (downloads.py), a figure's once that has been drawn.
   const delivered = new Set();
   const deliver = (button) => {

@@ -18,7 +18,7 @@ from ceitr_ui.user_input import WANTED
 def download(label: str, content: Callable[[], bytes | str], name: str, **options: Any) -> None:
     widgets.button(label, partial(_want, name), name=f"download {name}", icon=":material/download:", **options)
     if loaded_work().visit.get(WANTED) == name:
-        _delivery().download_button(name, content(), name, on_click="ignore", key=secrets.token_hex(4))
+        _delivery().download_button(name, content(), name, on_click="ignore", key=_new_key())
         loaded_work().visit.pop(WANTED, None)
 
 
@@ -29,7 +29,8 @@ def figure_downloads(panel: Panel, key: str) -> None:
             widgets.button(kind.upper(), partial(_want, f"{panel.name}.{kind}"), name=f"{key}.{kind}")
         for kind in FIGURE_FORMATS:
             if key == panel.name and loaded_work().visit.get(WANTED) == f"{key}.{kind}":
-                _delivery().html(download_buttons(panel.name, panel.title, session().context, [kind]))
+                button = download_buttons(panel.name, panel.title, session().context, [kind])
+                _delivery().html(f'<div class="st-key-{_new_key()}">{button}</div>')
                 loaded_work().visit.pop(WANTED, None)
 
 
@@ -38,5 +39,9 @@ def _want(name: str) -> None:
 
 
 def _delivery() -> DeltaGenerator:
-    """A hidden place, whose button clicks.js presses once."""
-    return st.container(key=f"deliver-{secrets.token_hex(8)}")
+    return st.container(key="hidden-delivery")
+
+
+def _new_key() -> str:
+    """clicks.js presses each such button once. A key on its container could be seen beside the last one."""
+    return f"deliver-{secrets.token_hex(8)}"

@@ -30,7 +30,8 @@ def begin(title: str, is_data_page: bool = False) -> Loaded:
     act_on_input()
     st.title(title, anchor=False)
     work = loaded_work()
-    work.page, work.visit = title, work.visit if work.page == title else {}
+    if work.page != title:
+        work.page, work.visit, work.dropped = title, {}, work.dropped if work.kept_from else ()
     ON_SUCCESSOR.set(is_data_page)
     with waiting("Reading the data"):
         loaded = load_latest()

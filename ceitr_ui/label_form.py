@@ -11,7 +11,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import InputError
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
-from ceitr_ui.loading import drop_misfits
+from ceitr_ui.following import drop_misfits
 from ceitr_ui.session import session
 from ceitr_ui.text import as_label, plain
 

@@ -1,12 +1,9 @@
 """The session's files, read as far as they can be."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from ceitr_core.cohort.cohort import LIFE_YEAR, QALY, Cohort
-from ceitr_core.cohort.currency import currency_named
-from ceitr_core.cohort.swapped_arms import chances_kept, prices_kept
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.roles import Roles
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.detect.guess_roles import Hints, guess_roles
@@ -15,9 +12,7 @@ from ceitr_core.detect.sheets import ask_about_other_sheets
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.files.table import Table, all_columns
 from ceitr_core.loading import Understood, understand, with_joined
-from ceitr_core.setting_kinds import is_stated
-from ceitr_core.settings import Settings
-from ceitr_ui.misfits import OF_ANOTHER_FILE, OF_NAMES, fitted
+from ceitr_ui.following import follow
 from ceitr_ui.session import Session, Source, session
 from ceitr_ui.text import LABELS
 
@@ -54,49 +49,8 @@ def load() -> Loaded:
     if loaded.cohort is None or loaded.cohort is state.cohort:
         return loaded
     session()  # reading takes a while, and a run that is out of date by now must change nothing
-    before, settings, state.cohort = state.cohort, state.settings, loaded.cohort
-    dropped = _follow_units(state, before, settings) if before else []
-    if before and before.roles.treatment == loaded.cohort.roles.treatment:
-        _follow_arms(state, before.arm_labels, loaded.cohort)
-    drop_misfits(state, dropped)
+    follow(state, loaded.cohort)
     return _cached(state)
-
-
-def drop_misfits(state: Session, already: Sequence[str] = ()) -> None:
-    """A scenario loses only a modifier that has gone. If anything else in it does not fit, its own column says so."""
-    if (cohort := state.cohort) is None:
-        return
-    checks = OF_ANOTHER_FILE if state.arrival.kind == "kept" else OF_NAMES
-    labelled = replace(state.stated, label=state.offered.get("label", {}) | dict(state.stated.label))
-    kept, dropped = fitted(labelled, cohort, checks)
-    if dropped:
-        state.stated = replace(kept, label=[pair for pair in state.stated.label if pair in kept.label])
-    for name, scenario in state.pinned.items():
-        state.pinned[name], gone = fitted(scenario, cohort, {"likely_modifiers": OF_NAMES["likely_modifiers"]})
-        dropped += [f"{each} in the scenario '{name}'" for each in gone]
-    state.dropped = tuple(dict.fromkeys([*state.dropped, *already, *dropped]))
-
-
-def _follow_arms(state: Session, before: tuple[str, ...], cohort: Cohort) -> None:
-    after = cohort.arm_labels
-    state.stated = prices_kept(state.stated, before, after)
-    state.pinned = {name: prices_kept(each, before, after) for name, each in state.pinned.items()}
-    if state.roles.stated_chances and (kept := chances_kept(cohort.roles, before, after)) != cohort.roles:
-        state.roles = replace(state.roles, propensity=kept.propensity)
-        state.dropped += ("the known probability of treatment, which was the other arm's",) * (not kept.stated_chances)
-
-
-def _follow_units(state: Session, before: Cohort, settings: Settings) -> list[str]:
-    """A currency that the file now contradicts lapses, and so does a willingness to pay in other money or health."""
-    cohort = state.cohort or before
-    signed = cohort.currency or (state.settings.currency if before.currency else settings.currency)
-    other_money = cohort.currency != before.currency and currency_named(signed) != currency_named(settings.currency)
-    effects = {"" if each.effect_unit in (QALY, LIFE_YEAR) else each.roles.effect_column for each in (before, cohort)}
-    lapsed = {"currency": f"the currency ({settings.currency})"} if other_money else {}
-    if is_stated(settings.wtp) and (other_money or len(effects) > 1):
-        lapsed["wtp"] = "the willingness to pay"
-    state.unset(*lapsed)
-    return list(lapsed.values())
 
 
 def _cached(state: Session) -> Loaded:

@@ -39,7 +39,7 @@ def navigation() -> st.Page:
     current = st.navigation([*map(page, PAGES), alias], position="top")
     st.set_page_config(f"{current.title} · CEITR", _ICON, layout="wide")
     st.html(Path(__file__).with_name("style.css"))
-    with st.container(key="scripts"):
+    with st.container(key="hidden-scripts"):
         scripts = (path.read_text("utf-8") for path in (FIGURE_DOWNLOADS, Path(__file__).with_name("clicks.js")))
         st.html(f"<script>{''.join(scripts)}{cookie_script()}</script>", unsafe_allow_javascript=True)
     return current

@@ -7,8 +7,9 @@ import streamlit as st
 
 from ceitr_core.columns.roles import COVARIATE_LISTS, DATE_ROLES, EFFECT_ROLES, Roles
 from ceitr_core.common import InputError
-from ceitr_ui.session import session
+from ceitr_ui.session import loaded_work, session
 from ceitr_ui.text import in_app_terms
+from ceitr_ui.user_input import OF_COVARIATES
 
 NONE = ""
 # What the user said of a column's values lapses when another column takes its role.
@@ -79,6 +80,7 @@ def present_covariates(drawn: Roles) -> tuple[str, ...]:
 
 def set_covariates(roles: Roles, covariates: list[str], barred: list[str] | None = None) -> None:
     """`barred` are kept out of the rule; by default, those that were before. `roles` includes the guesses."""
+    loaded_work().visit[OF_COVARIATES] = True
     if barred is None:
         barred = [name for name in roles.covariates or () if roles.tailor is not None and name not in roles.tailor]
     tailor = [name for name in covariates if name not in barred]

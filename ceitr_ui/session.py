@@ -65,10 +65,12 @@ class Arrival:
     """Attributes:
     kind: "more" files for the same data; other data that begin "afresh", or with the set-up "kept"; or a "project".
     forgets: The settings that it does not take over from the loaded work.
+    same_patients: If the set-up is kept, whether the file is a copy of the last, and not another study's.
     """
 
     kind: Literal["more", "afresh", "kept", "project"] = "more"
     forgets: tuple[str, ...] = ()
+    same_patients: bool = True
 
 
 @dataclass

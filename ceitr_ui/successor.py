@@ -32,7 +32,8 @@ def draft(of: Session | None = None) -> Session:
 def afresh(source: Source) -> Session:
     """Other data, with none of the set-up but the settings that are about no one study, such as the method."""
     work, successor = loaded_work(), Session.of(source)
-    forgets = tuple(DECLARED) if work.from_project else (*_OF_THE_DATA, *["wtp"] * _in_own_money(work))
+    in_own_money = is_stated(work.stated.currency) and work.stated.currency != Settings.currency
+    forgets = tuple(DECLARED) if work.from_project else (*_OF_THE_DATA, *["wtp"] * in_own_money)
     choices = {name: value for name, value in work.choices.items() if name.startswith("simulation")}
     arrival = Arrival("afresh", forgets)
     return replace(successor, choices=choices, caches=draft(work).caches, cohort=work.cohort, arrival=arrival)
@@ -51,23 +52,16 @@ def in_place_of(state: Session, source: Source) -> Session | None:
     if not (loaded.tables and change.fits) or (state.source.synthetic and not has_set_up(state)):
         return None
     dropped: list[str] = []
-    forgets: tuple[str, ...] = ()
-    if not change.same_patients:  # their ids may well match those in the files that went with the old one
+    if not (same_patients := change.same_patients):  # their ids may well match those of the old side files
         dropped += [f"the file '{table.name}'" for table in change.new[1:]]
         successor.source = replace(source, costs=None, costs_sheet=None, join=())
         change = replace(change, new=change.new[:1])
-        if _in_own_money(work):
-            dropped, forgets = [*dropped, "the currency and the willingness to pay"], ("currency", "wtp")
     of_sample: Any = dict.fromkeys(state.source.roles.given())
     successor.roles, of_roles = change.carried(replace(state.roles, **of_sample))
     successor.choices.pop("covariate reasons", None)
     if state.arrival.kind in ("more", "kept"):
-        successor.arrival, successor.dropped = Arrival("kept", forgets), (*dropped, *of_roles)
+        successor.arrival, successor.dropped = Arrival("kept", same_patients=same_patients), (*dropped, *of_roles)
     return successor
-
-
-def _in_own_money(state: Session) -> bool:
-    return is_stated(state.stated.currency) and state.stated.currency != Settings.currency
 
 
 def has_set_up(state: Session) -> bool:

@@ -4,6 +4,7 @@ Streamlit stops a run as soon as the next input comes, even in the middle of a w
 again. So each run compares the widgets with what they last held, and takes up whatever the run before left undone.
 """
 
+import secrets
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,9 @@ Save = Callable[[Any], object]
 WANTED = "download"
 """In `Session.visit`: the download that was clicked. Any later input withdraws it."""
 
+OF_COVARIATES = "covariates"
+"""In `Session.visit`: whether the last input changed the covariates."""
+
 
 @dataclass
 class _Control:
@@ -34,6 +38,7 @@ class _Control:
 
     def act(self, work: Session, value: Any) -> None:
         work.visit.pop(WANTED, None)
+        work.visit.pop(OF_COVARIATES, None)
         work.dropped = work.dropped if work.kept_from else ()
         with working_on(work, self.of_successor):
             try:
@@ -68,3 +73,4 @@ def act_on_input() -> None:
                 control.held = held
         while widgets.get("pressed"):
             work.controls[widgets["pressed"].pop(0)].act(work, None)
+    st.container(key="hidden-receipt").html(f'<i data-receipt="{secrets.token_hex(4)}"></i>')  # for clicks.js

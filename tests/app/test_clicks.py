@@ -57,7 +57,24 @@ def test_each_download_of_the_report_page_holds_what_was_just_typed(tab):
     assert b"$16,000" in zipfile.ZipFile(io.BytesIO(word)).read("word/document.xml")
 
 
-def test_so_does_each_download_of_the_other_pages(tab, tmp_path):
+def test_one_button_again_and_again_never_gives_the_file_before(tab):
+    tab.visit("Report")
+    for step in range(8):
+        wtp = 20_000 + step
+        assert json.loads(type_and_download(tab, wtp, "Rule (JSON)", delay=40 * step))["wtp"] == wtp
+
+
+def test_a_link_takes_the_edit_with_it(tab):
+    for wtp, title in ((41_000, "Report"), (42_000, "Decision"), (43_000, "Report"), (44_000, "Decision")):
+        box(tab, WTP).fill(str(wtp))
+        link = tab.page.get_by_test_id("stTopNavLink").filter(has_text=title).first
+        link.click() if wtp < 43_000 else link.press("Enter")
+        expect(tab.page).to_have_title(f"{title} · CEITR")
+        expect(tab.settle().main).to_contain_text(f"${wtp:,} per life-year")
+        expect(box(tab, WTP)).to_have_value(str(wtp))
+
+
+def test_each_download_of_the_other_pages_holds_what_was_just_typed(tab, tmp_path):
     figure = type_and_download(tab, 17_000, "SVG").decode()
     assert "$17,000" in figure.partition("gtitle-subtitle")[2]
     assert "$50,000" not in figure

@@ -71,6 +71,29 @@ def test_arms_with_other_codes_lose_what_was_said_of_the_old(app, tmp_path):
     assert not app.error
 
 
+@pytest.mark.parametrize("recoded", [False, True])
+def test_a_price_never_passes_to_the_other_arm(tmp_path, recoded):
+    app = press(press(upload(visitor(), written(FRAME, tmp_path / "study.csv")), "Swap the arms"), "Confirm")
+    change(go(app, "data"), "Extra cost, once", 700)
+    other = (
+        FRAME.replace({"arm": {0: "placebo", 1: "active"}}) if recoded else FRAME.rename(columns={"arm": "treatment"})
+    )
+    upload(app, written(other, tmp_path / "v2.csv"))
+    assert ("the extra cost for '0'" in said(app.warning)) == recoded
+    assert state(app).settings.extra_cost == (() if recoded else (("0", 700),))
+
+
+def test_amounts_lapse_with_their_currency_but_not_with_its_sign(tmp_path):
+    in_pounds = FRAME.assign(**{name: FRAME[name].map("£{:.2f}".format, na_action="ignore") for name in COSTS})
+    app = change(press(upload(visitor(), written(in_pounds, tmp_path / "uk.csv")), "Confirm"), "Extra cost, once", 700)
+    upload(go(press(go(app, "sensitivity"), "Pin this"), "data"), written(FRAME, tmp_path / "no signs.csv"))
+    assert "£700 added" in headline(press(app, "Confirm"))
+
+    upload(go(app, "data"), written(trial(seed=1).assign(bmi=FRAME["bmi"]), tmp_path / "us.csv"))
+    assert "the currency (£), “Extra cost, once” and the scenario 'Scenario A'" in said(app.warning)
+    assert headline(press(app, "Confirm")) == headline_of(tmp_path / "us.csv")
+
+
 def test_a_unit_is_asked_for_again_if_it_may_have_changed(tmp_path):
     def in_months(frame, months=12):
         totals = frame.assign(cost=frame[COSTS].sum(axis=1), time=frame["time"] * months).drop(columns=COSTS)

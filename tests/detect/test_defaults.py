@@ -393,7 +393,7 @@ def test_what_an_earlier_release_saved_keeps_its_figures_and_is_asked_nothing():
     """That release made the project and these figures, from a file with nearly every doubt."""
     analysis, _ = open_project(ROOT / "tests/fixtures/project_v4_doubts.ceitr")
     summary, then = analysis.summary(), json.loads((ROOT / "tests/fixtures/project_v4_doubts.json").read_text())
-    assert summary["data"]["sha256"] == then["sha256"]
+    assert analysis.cohort.has_fingerprint(then["sha256"])
     assert summary["recommendation"]["expected_gain"] == pytest.approx(then["expected_gain"])
     assert summary["incremental"]["nmb"] == pytest.approx(then["nmb"])
     stated = {notice.code for notice in limits(analysis.cohort.notices)}

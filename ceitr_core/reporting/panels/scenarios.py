@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ceitr_core.common import Progress, silent
+from ceitr_core.common import InputError, Progress, silent
 from ceitr_core.detect.defaults import for_scenario
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.conditions import price_change
@@ -38,14 +38,13 @@ def side_by_side(findings: Findings, pinned: Mapping[str, Settings], progress: P
     extrapolates = any(each.extrapolate for each in pinned.values())
     for row, (name, settings) in zip(table.to_dict("records"), pinned.items(), strict=True):
         there = runs[name]
-        if isinstance(there, str):
-            prices.append("")
-            columns[name] = {"Advice in this scenario": f"It cannot be run. {_with_labels(there)}"}
-            continue
-        prices.append(price_change(findings.cohort, settings))
-        columns[name] = _set_up(settings, there, prices[-1], extrapolates)
+        prices.append(_price(findings, settings))
+        columns[name] = _set_up(findings, settings, there, prices[-1], extrapolates)
         columns[name] |= {DECLARED[each].label: _in_words(each, settings) for each in differing}
-        columns[name] |= _results(findings, there, row)
+        if isinstance(there, str):
+            columns[name]["Advice in this scenario"] = f"It cannot be run. {_with_labels(there)}"
+        else:
+            columns[name] |= _results(findings, there, row)
     rows = max((list(column) for column in columns.values()), key=len)
     return Panel(
         "Scenarios side by side",
@@ -64,16 +63,28 @@ def _differing(compared: list[Settings]) -> list[str]:
     return [name for name in others if len({repr(each[name]) for each in values}) > 1]
 
 
-def _set_up(settings: Settings, there: Findings, price: str, with_life_table: bool) -> dict[str, str]:
+def _price(findings: Findings, settings: Settings) -> str:
+    try:
+        return price_change(findings.cohort, settings)
+    except InputError:
+        return "for an arm or a cost that these data lack"
+
+
+def _set_up(
+    findings: Findings, settings: Settings, there: Findings | str, price: str, with_table: bool
+) -> dict[str, str]:
     horizon = (
         duration(settings.horizon) if settings.horizon else "Lifetime" if settings.extrapolate else "As followed up"
     )
-    source = (settings.extrapolate and life_table_source(there.cohort)) or "None"
+    if isinstance(there, str):
+        units, source = Units(settings.currency.strip(), Units.of(findings.settings).effect), _NOTHING
+    else:
+        units, source = Units.of(there.settings), (settings.extrapolate and life_table_source(there.cohort)) or "None"
     return {
-        "Willingness to pay": Units.of(there.settings).price(settings.wtp),
+        "Willingness to pay": units.price(settings.wtp),
         "Price": sentences.capitalised(price) or "As recorded",
         "Horizon": f"{horizon}, extrapolated ({settings.extrapolate})" if settings.extrapolate else horizon,
-        **({"Life table": sentences.capitalised(source.partition(" (")[0])} if with_life_table else {}),
+        **({"Life table": sentences.capitalised(source.partition(" (")[0])} if with_table else {}),
         "Discounting of costs; effects": f"{100 * settings.discount_cost:g}%; {100 * settings.discount_effect:g}%",
         "Method": str(settings.method),
     }
