@@ -139,4 +139,4 @@ def begin_with(source: Source) -> None:
 def go_back(to: Session) -> None:
     work = loaded_work()
     work.earlier = tuple(each for each in work.earlier if each is not to)
-    take_over(work, replace(to, arrival=Arrival("project")))
+    take_over(work, replace(to.copy(), arrival=Arrival("project")))  # another tab may hold it too

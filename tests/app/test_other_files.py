@@ -1,7 +1,10 @@
 """Other data keep the set-up that fits them, and the work that they replace can be had back."""
 
+from dataclasses import replace
+
 import pytest
 
+from ceitr_core import save_project
 from ceitr_ui.samples import SAMPLES
 from tests.app.headless import (
     change,
@@ -17,7 +20,7 @@ from tests.app.headless import (
     upload,
     visitor,
 )
-from tests.helpers import COSTS, as_long, case, headline_of, trial, written
+from tests.helpers import COSTS, as_long, case, headline_of, quick, trial, written
 
 FRAME = trial().assign(bmi=lambda frame: 60 + frame.index % 37)
 SMALL = "Small trial with dropout (synthetic)"
@@ -139,6 +142,17 @@ def test_a_project_knows_its_data_when_they_are_sorted(app, tmp_path):
     wanted, project = headline(app), saved_project(app, tmp_path)
     other = upload(upload(visitor(), project), written(FRAME.sort_values("age"), tmp_path / "sorted.csv"))
     assert headline(other) == wanted
+
+
+def test_a_project_whose_life_table_came_with_its_data_opens_whole(tmp_path):
+    analysis = quick(FRAME, {"extrapolate": "weibull"}, life_table="uk")
+    scenarios = {"Short": replace(analysis.settings, horizon=15)}
+    save_project(analysis, tmp_path / "p.ceitr", scenarios, FRAME)
+    app = go(upload(visitor(), tmp_path / "p.ceitr"), "decision")
+    assert state(app).latest.options().equals(analysis.options())
+    change(app, "Life table", "us")
+    compared = state(app).latest.compare(state(app).pinned)
+    assert compared["advice_gain"].item() == analysis.compare(scenarios)["advice_gain"].item()
 
 
 def test_a_covariate_takes_with_it_only_what_names_it(app):
