@@ -18,7 +18,11 @@ from ceitr_ui.user_input import WANTED
 def download(label: str, content: Callable[[], bytes | str], name: str, **options: Any) -> None:
     widgets.button(label, partial(_want, name), name=f"download {name}", icon=":material/download:", **options)
     if loaded_work().visit.get(WANTED) == name:
-        _delivery().download_button(name, content(), name, on_click="ignore", key=_new_key())
+        # Streamlit knows a large file by its type and a sample of its bytes, and would hand over an earlier look-alike.
+        key = _new_key()
+        _delivery().download_button(
+            name, content(), name, f"application/octet-stream; id={key}", key, on_click="ignore"
+        )
         loaded_work().visit.pop(WANTED, None)
 
 

@@ -49,6 +49,8 @@ def test_each_download_of_the_report_page_holds_what_was_just_typed(tab):
     box(tab, "Price year").fill("2024")
     tab.click("Prepare the report")
     assert b"At $14,000" in type_and_download(tab, 14_000, "Report (HTML)")
+    for payer in ("Payer A", "Payer B"):  # two long files of the same length, which hardly differ
+        assert payer.encode() in type_and_download(tab, payer, "Report (HTML)", "Perspective")
     workbook = io.BytesIO(type_and_download(tab, "1987", "Tables (Excel)", "Price year"))
     assert "1987" in pd.read_excel(workbook, "methods", engine="openpyxl").to_csv()
     everything = zipfile.ZipFile(io.BytesIO(type_and_download(tab, 15_000, "Everything")))
