@@ -73,4 +73,4 @@ def act_on_input() -> None:
                 control.held = held
         while widgets.get("pressed"):
             work.controls[widgets["pressed"].pop(0)].act(work, None)
-    st.container(key="hidden-receipt").html(f'<i data-receipt="{secrets.token_hex(4)}"></i>')  # for clicks.js
+    st.container(key="hidden-receipt").html(f'<span data-receipt="{secrets.token_hex(4)}"></span>')  # for clicks.js

@@ -23,7 +23,10 @@ _FIXED_DEFAULTS = {
 
 
 def as_stated(settings: Settings) -> dict[str, Any]:
-    return {name: value if is_stated(getattr(settings, name)) else None for name, value in recorded(settings).items()}
+    """A price of 0 has no amount to record, but it answers a question, so it must not be null too."""
+    stated = {name: value if is_stated(getattr(settings, name)) else None for name, value in recorded(settings).items()}
+    prices = {name: getattr(settings, name) for name in ("extra_cost", "extra_cost_per_year")}
+    return stated | {name: 0 for name, price in prices.items() if is_stated(price) and not price}
 
 
 def packed(settings: Settings, roles: Roles) -> dict[str, Any]:

@@ -99,6 +99,7 @@ def check_pages(app, option, evpi):
         )
     sentences += [ceac, unescaped(app.main.markdown[0].value)]
     change(change(app, "Willingness to pay section", "Budget"), "At most (% of patients)", 100)
+    change(app, "Eligible patients", 10_000)
     bought = table_with(app, "Held-out check").iloc[0]
     assert bought["Treated"] == row["Treated"]
     assert bought["Incremental NMB"] == MONEY.cell(

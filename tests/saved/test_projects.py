@@ -222,3 +222,10 @@ def test_a_project_of_format_5_holds_only_what_was_stated():
     opened, scenarios = open_project(ROOT / "tests/fixtures/project_v5_scenarios.ceitr", trial(120)[::-1])
     assert (opened.settings.wtp, opened.settings.life_table, opened.settings.currency) == (25_000, "auto", "£")
     assert scenarios["Own table"].life_table == ((0, 0.01, 0.01), (100, 0.5, 0.4))
+
+
+def test_a_price_of_nothing_is_saved_as_an_answer():
+    frame = trial().drop(columns=COSTS)
+    analysis = quick(frame, {"extra_cost": 0}, cost="", time_unit="years")
+    save_project(analysis, "p.ceitr")
+    assert open_project("p.ceitr", frame)[0].summary() == analysis.summary()
