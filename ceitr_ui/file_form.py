@@ -35,7 +35,7 @@ def read_with(**changes: Any) -> None:
     state = session()
     source = replace(state.source, **changes)
     # Another sheet is other data, but the answers that were given about the likeliest sheet hold for it.
-    if "sheet" in changes and changes["sheet"] != load().sheet and not state.waiting:
+    if "sheet" in changes and changes["sheet"] != load(state).sheet and not state.waiting:
         offer(in_place_of(state, source) or afresh(source))
     else:
         offer(replace(draft(), source=source))

@@ -41,7 +41,7 @@ def begin(title: str, is_data_page: bool = False) -> Loaded:
             "shows a sample. Upload your file again."
         )
     with working_on(work):
-        sidebar(load())
+        sidebar(load(work))
     session().context = ""
     with st.container():
         change_notices(loaded)

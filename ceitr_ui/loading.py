@@ -42,9 +42,8 @@ class Loaded:
         return all_columns(self.tables)
 
 
-def load() -> Loaded:
-    """The session's data, with its set-up brought into line with them."""
-    state = session()
+def load(state: Session) -> Loaded:
+    """A session's data, with its set-up brought into line with them."""
     loaded = _cached(state)
     if loaded.cohort is None or loaded.cohort is state.cohort:
         return loaded

@@ -20,7 +20,7 @@ from ceitr_ui import report_choices, widgets
 from ceitr_ui.downloads import download
 from ceitr_ui.loading import load
 from ceitr_ui.samples import SAMPLES
-from ceitr_ui.session import Arrival, Session, Source, loaded_work, session, working_on
+from ceitr_ui.session import Arrival, Session, Source, loaded_work, session
 from ceitr_ui.successor import REFUSAL, afresh, draft, in_place_of, offer
 from ceitr_ui.text import in_app_terms, plain
 
@@ -75,7 +75,7 @@ def _open(file: Upload) -> None:
         _apply(project, Source(**vars(project.files)))
     elif not project.fingerprint:
         _apply_settings(project)
-    elif (cohort := load().cohort) and not project.difference(cohort):
+    elif (cohort := load(session()).cohort) and not project.difference(cohort):
         _apply(project, session().source)
     else:
         _apply(project, _files_of(project, session().source))
@@ -137,13 +137,12 @@ def _apply(project: Project, source: Source) -> None:
 
 def _apply_settings(project: Project) -> None:
     """Saved settings name no data, so they apply to the present file: with their roles, if it has those columns."""
-    work, state = loaded_work(), session()
-    saved = replace(draft(), stated=project.settings, offered={}, cohort=None, arrival=Arrival("project"))
+    state = session()
+    saved = replace(draft(), stated=project.settings, cohort=None, arrival=Arrival("project"))
     saved.from_project, saved.waiting, saved.dropped, saved.kept_from = True, None, (), ""
     with_roles = replace(saved.copy(), confirmed=True)
     with_roles.take_roles(project.roles)
-    with working_on(replace(work, successor=with_roles), successor=True):
-        cohort = load().cohort
+    cohort = load(with_roles).cohort
     if cohort and state.cohort:
         arms = state.cohort.arm_labels, cohort.arm_labels
         with_roles.pinned = {name: prices_kept(each, *arms) for name, each in with_roles.pinned.items()}

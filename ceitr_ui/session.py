@@ -77,7 +77,6 @@ class Arrival:
 class Session:
     """Attributes:
     roles, stated: Only those that the user set. The other roles are guessed, and `settings` fills in the rest.
-    offered: A sample's own labels and rates, which yield to the user's.
     choices: The pages' own controls, which lapse with the roles.
     report: The choices that shape the report.
     pinned: The scenarios to compare, by name.
@@ -102,7 +101,6 @@ class Session:
     source: Source
     roles: Roles = field(default_factory=Roles)
     stated: Settings = field(default_factory=Settings)
-    offered: dict[str, Any] = field(default_factory=dict)
     choices: dict[str, Any] = field(default_factory=dict)
     report: dict[str, Any] = field(default_factory=dict)
     pinned: dict[str, Settings] = field(default_factory=dict)
@@ -128,7 +126,12 @@ class Session:
 
     @classmethod
     def of(cls, source: Source) -> "Session":
-        return cls(source, source.roles, offered=source.offered, confirmed=source.synthetic is not None)
+        return cls(source, source.roles, confirmed=source.synthetic is not None)
+
+    @property
+    def offered(self) -> dict[str, Any]:
+        """A sample's own labels and rates, which yield to the user's. A project has said all that it wants."""
+        return {} if self.from_project else self.source.offered
 
     @property
     def settings(self) -> Settings:

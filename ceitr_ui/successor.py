@@ -10,7 +10,7 @@ from ceitr_core.setting_kinds import is_stated
 from ceitr_core.settings import DECLARED, Settings
 from ceitr_ui.carry_over import Change
 from ceitr_ui.loading import Loaded, load, tables_of
-from ceitr_ui.session import Arrival, Session, Source, loaded_work, session, working_on
+from ceitr_ui.session import Arrival, Session, Source, loaded_work, session
 from ceitr_ui.text import plain
 
 REFUSAL = "refusal"
@@ -41,10 +41,8 @@ def afresh(source: Source) -> Session:
 
 def in_place_of(state: Session, source: Source) -> Session | None:
     """Other data, with all of the `state`'s set-up that fits them. None if they are plainly another study's."""
-    work = loaded_work()
-    with working_on(work, successor=state is not work):
-        loaded = load()
-    successor = replace(draft(state), source=source, confirmed=False, offered={}, dropped=())
+    loaded = load(state)
+    successor = replace(draft(state), source=source, confirmed=False, dropped=())
     try:
         change = Change(loaded.roles, loaded.tables, tables_of(successor, source))
     except InputError:
@@ -89,9 +87,9 @@ def load_latest() -> Loaded:
     """What the page shows, after a successor that has loaded has taken the place of the work before it."""
     work, successor = loaded_work(), session()
     if successor is work:
-        return load()
+        return load(work)
     _inherit(successor, work)
-    loaded = load()
+    loaded = load(successor)
     if loaded.cohort is None or work.successor is not successor:
         return loaded
     if project := successor.waiting:
@@ -131,8 +129,7 @@ def begin_with(source: Source) -> None:
     """At once, for data that are sure to load."""
     work, successor = loaded_work(), afresh(source)
     _inherit(successor, work)
-    with working_on(replace(work, successor=successor), successor=True):
-        load()
+    load(successor)
     take_over(work, successor)
 
 
