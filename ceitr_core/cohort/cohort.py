@@ -249,12 +249,12 @@ class Cohort:
     @cached_property
     def fingerprint(self) -> str:
         """SHA-256 of the data as the analysis reads them, whatever file they came from and however it was sorted."""
-        return (self.as_read or self)._hashed(as_filed=False)
+        return self.as_read.fingerprint if self.as_read else self._hashed(as_filed=False)
 
     @cached_property
     def _filed_fingerprint(self) -> str:
         """With the ids and the order of the rows too. Projects before version 5 and rules before 7 hold this one."""
-        return (self.as_read or self)._hashed(as_filed=True)
+        return self.as_read._filed_fingerprint if self.as_read else self._hashed(as_filed=True)
 
     def has_fingerprint(self, stored: str) -> bool:
         return stored in (self.fingerprint, self._filed_fingerprint)
