@@ -56,12 +56,11 @@ MAX_WTP = 1e14
 PRICE_SETTINGS = ("extra_cost", "extra_cost_per_year", "scale_cost")
 TAIL_SETTINGS = ("extrapolate", "waning", "tail_cost", "tail_utility")
 FILE_SETTINGS = ("target", "saved_rule")
-QUESTION_SETTINGS = (
-    *(*FILE_SETTINGS, "target_means", "subgroup"),
+OF_THE_STUDY = (
+    *(*FILE_SETTINGS, "target_means", "subgroup", "own_rule"),
     *("population", "incidence", "uptake", "trial_cost", "decision_years"),
+    *("label", "arm_label", "cheers", "perspective", "price_year"),
 )
-"""The funder's further questions. They ask about an analysis, and change nothing that it learns."""
-OF_THE_STUDY = (*QUESTION_SETTINGS, "own_rule", "label", "arm_label", "cheers", "perspective", "price_year")
 """No scenario varies these: they ask about an analysis, or only word it."""
 BUDGET_YEARS = 5
 USUAL_WTP = 50_000.0
@@ -602,11 +601,6 @@ def described(name: str, with_choices: bool = True) -> str:
 _INDENTED = TextWrapper(116, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
 _ATTRIBUTES = (_INDENTED.fill(f"{name}: {described(name)}") for name in DECLARED)
 Settings.__doc__ = cleandoc(Settings.__doc__ or "").replace("{attributes}", "\n".join(_ATTRIBUTES))
-
-
-def asking_as(settings: Settings, other: "Settings | type[Settings]" = Settings) -> Settings:
-    """With the `other`'s questions in place of their own. By default, with none."""
-    return replace(settings, **{name: getattr(other, name) for name in QUESTION_SETTINGS})
 
 
 def of_study(scenario: Settings, study: "Settings | type[Settings]" = Settings) -> Settings:

@@ -14,7 +14,7 @@ from ceitr_core.policy.strategies import CRITERIA
 from ceitr_core.policy.written import used_by
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import net_benefits
-from ceitr_core.settings import asking_as
+from ceitr_core.settings import of_study
 
 _OTHER_ADVICE = 0.25  # the share of patients; two rules from the same trial differ in fewer by chance
 
@@ -68,7 +68,7 @@ def _increments(findings: Findings, read: Cohort) -> Array:
 def _analysed(findings: Findings, read: Cohort) -> Findings:
     settings = findings.held_out.settings
     modifiers = [name for name in settings.likely_modifiers if name in read.covariates.names]
-    settings = replace(asking_as(settings), own_rule=(), likely_modifiers=modifiers)
+    settings = replace(of_study(settings), likely_modifiers=modifiers)
     latest = findings.scored.kept("other reading", lambda: Cache(1))  # its models serve another WTP or price
     earlier = latest.latest and latest.latest[1].held_out.crossfit
     return latest.get(settings, lambda: Findings(hold_out(cross_fit(read, settings, earlier=earlier))))
