@@ -1,9 +1,8 @@
 """The CEITR dashboard. Start it with `ceitr app` or `streamlit run app.py`."""
 
-from ceitr_core.memory import freeze_libraries
 from ceitr_core.parallel import limit_library_threads
 from ceitr_ui.analyses import prepare_ahead
-from ceitr_ui.closed_tabs import watch_this_tab
+from ceitr_ui.closed_tabs import freeze_libraries, watch_this_tab
 from ceitr_ui.navigation import navigation
 
 limit_library_threads()

@@ -1,13 +1,10 @@
 """Keeping slow results for the next caller."""
 
 import threading
-from collections.abc import Callable, Hashable, Sequence
-from itertools import chain
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import cachetools
-
-from ceitr_core.forks import map_forks, process_count
 
 Part = TypeVar("Part")
 
@@ -23,12 +20,8 @@ class Cache:
     @property
     def latest(self) -> tuple[Any, Any] | None:
         """The key and the part that were stored last."""
-        return next(reversed(self._stored()), None)
-
-    def _stored(self) -> list[tuple[Hashable, Any]]:
-        """In the order of storing. Reading them here does not count as a use, which would put off their eviction."""
-        with self._lock:
-            return [(key, cachetools.Cache.__getitem__(self._parts, key)) for key in self._parts]
+        with self._lock:  # reading it must not count as a use, which would put off its eviction
+            return next(((key, cachetools.Cache.__getitem__(self._parts, key)) for key in list(self._parts)[-1:]), None)
 
     def get(self, key: Hashable, compute: Callable[[], Part]) -> Part:
         with self._lock:
@@ -37,21 +30,6 @@ class Cache:
         part = compute()
         with self._lock:
             return self._parts.setdefault(key, part)
-
-    def fill(self, tasks: Sequence[Callable[[], object]], jobs: int | None) -> None:
-        """Run tasks ahead of need, if forks can share them. The first always runs in this process.
-
-        A task returns a part that it has kept here, or a list of them. No other part comes back from a fork.
-        """
-
-        def kept_by(task: Callable[[], object]) -> list[tuple[Hashable, object]]:
-            made = task()
-            wanted = {id(part) for part in (made if isinstance(made, list) else [made])}
-            return [(key, part) for key, part in self._stored() if id(part) in wanted]
-
-        if process_count(jobs) > 1:
-            for key, part in chain(*map_forks(kept_by, tasks, jobs)):
-                self._parts.setdefault(key, part)
 
     def clear(self) -> None:
         """Parts refer to their store, so without this they would wait for the garbage collector."""

@@ -22,7 +22,6 @@ from ceitr_core.detect.unaccounted import unaccounted
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Source, Upload
 from ceitr_core.files.table import Table, all_columns
-from ceitr_core.memory import MANY_PATIENTS, MANY_ROWS, release_memory
 from ceitr_core.prepare.costing import count_columns, priced_columns
 from ceitr_core.prepare.lookups import Pairs, read_lookup
 from ceitr_core.settings import Settings
@@ -80,8 +79,6 @@ def read_cohort(files: DataFiles, roles: Roles, settings: Settings | None = None
     def attempt(files: DataFiles) -> Cohort:
         tables, given, questions = files.tables(), with_joined(roles, files), []
         ask_about_other_sheets(files, tables[0], roles)
-        if sum(len(table.frame) for table in tables) > MANY_ROWS:  # their text was several times their size
-            release_memory()
         for role in (role for role in LOOKUPS if getattr(files, role) is not None):
             try:
                 given = replace(given, **{role: read_lookup(files, role)})
@@ -101,10 +98,7 @@ def read_cohort(files: DataFiles, roles: Roles, settings: Settings | None = None
             raise ChoiceNeeded.together(questions)
         return cohort
 
-    cohort = replace(asking_once(attempt, files), read_from=files.paths)
-    if len(cohort) > MANY_PATIENTS:  # the tables were several times its size
-        release_memory()
-    return cohort
+    return replace(asking_once(attempt, files), read_from=files.paths)
 
 
 def with_joined(roles: Roles, files: DataFiles) -> Roles:

@@ -1,14 +1,12 @@
 """Threads and seeds, arranged so that results never depend on the number of threads."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from enum import IntEnum
 from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
+import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -47,17 +45,7 @@ def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
 def thread_count(jobs: int | None) -> int:
     """None means every core; negative numbers count back from there, as in joblib."""
     jobs = -1 if jobs is None else jobs
-    return jobs if jobs > 0 else max(1, _cores() + 1 + jobs)
-
-
-@cache
-def _cores() -> int:
-    """Those that this process may use, within any container's quota. joblib knows too, but is slow to import."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        return min(cores, -(-quota // period))
-    return cores
+    return jobs if jobs > 0 else max(1, joblib.cpu_count() + 1 + jobs)
 
 
 def suits_threads(cells: int) -> bool:

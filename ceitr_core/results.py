@@ -98,12 +98,6 @@ class Findings:
 
     def complete(self, progress: Progress = silent) -> None:
         """Compute what a lazy analysis leaves until it is asked for."""
-
-        def apart_from_advice() -> list[object]:
-            alone = [self._forest_relearned()] if self._has_forest_alone else []
-            return [self.importance(), self.conditional_importance(), *alone]
-
-        self.held_out.crossfit.in_forks(lambda: (self.treated_share(), self.classes()), apart_from_advice)
         self.importance(part_of(progress, 0, 0.17))
         self.conditional_importance(part_of(progress, 0.17, 0.33))
         self.treated_share(part_of(progress, 0.33, 0.5))

@@ -10,6 +10,7 @@ import secrets
 import threading
 import time
 from dataclasses import dataclass, field
+from functools import cache
 
 import streamlit as st
 from streamlit import runtime
@@ -62,6 +63,15 @@ def _resume() -> None:
     loaded_work().expired = not earlier and brought.endswith(_OWN_DATA)
     st.session_state["key"] = key = secrets.token_urlsafe(32)
     _tabs[key] = _Tab(tab_id(), loaded_work())
+
+
+@cache
+def freeze_libraries() -> None:
+    """Spare what is loaded so far from the search for garbage, which Streamlit makes after every click.
+
+    It acts once, so it must be called before any patients are read: what is frozen is never freed.
+    """
+    gc.freeze()
 
 
 def watch_this_tab() -> None:

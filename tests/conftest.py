@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -8,18 +9,15 @@ for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
 
 
 def pytest_collection_finish():
-    """Every search for garbage would otherwise go through all the libraries, and every array ask for new memory."""
-    from ceitr_core.memory import freeze_libraries, keep_memory
-
-    freeze_libraries()
-    keep_memory()
+    """Every search for garbage would otherwise go through all the libraries."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")
 def one_thread():
     """Unless a test states its `jobs`. The workers already fill the cores. Servers and commands keep their threads."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ceitr_core.parallel._cores", lambda: 1)
+        patch.setattr("joblib.cpu_count", lambda: 1)
         yield
 
 

@@ -20,9 +20,7 @@ ORDER = [
         "settings",
         "compiling",
         "parallel",
-        "forks",
         "cache",
-        "memory",
     ),
     *("files", "columns", "prepare", "cohort", "detect", "loading", "scores", "extrapolation", "benefit", "rules"),
     *(

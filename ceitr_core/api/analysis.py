@@ -23,7 +23,6 @@ from ceitr_core.funder.further_trial import further_trial
 from ceitr_core.funder.our_patients import target_table
 from ceitr_core.funder.second_study import promise_kept
 from ceitr_core.funder.subgroup import chosen_groups, inside_and_outside
-from ceitr_core.memory import MANY_PATIENTS, release_memory
 from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.option_tables import draws_table
@@ -619,8 +618,6 @@ def analyze(
     earlier = None if reuse is None else findings_of(reuse).held_out.crossfit
     crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.45), earlier)
     held_out = hold_out(crossfit, part_of(first, 0.45, 1))
-    if reuse is None and len(cohort) > MANY_PATIENTS:  # what the threads freed would otherwise stay theirs
-        release_memory()
     findings = Findings(held_out, saved_rule)
     compare_readings(findings)
     if not lazy:

@@ -13,8 +13,6 @@ from ceitr_core.cli import analyze, app, apply, simulate
 from ceitr_core.cli.answers import command_to_edit
 from ceitr_core.cli.console import keep_signs_readable, tell
 from ceitr_core.common import ChoiceNeeded, InputError
-from ceitr_core.forks import allow_forks
-from ceitr_core.memory import keep_memory
 from ceitr_core.version import __version__
 
 
@@ -43,8 +41,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
         if sys.argv[1:2] == ["analyze"]:  # it keeps all its results to the end
             gc.disable()
-            keep_memory()
-            allow_forks()
             atexit.register(_leave_at_once, succeeded)
     try:
         status = cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0

@@ -7,7 +7,6 @@ from importlib import import_module
 import click
 
 from ceitr_core.locations import APP_FOLDER
-from ceitr_core.memory import keep_memory
 
 
 @click.command()
@@ -18,7 +17,6 @@ def app(port: int | None, host: str, no_browser: bool) -> None:
     """Start the dashboard."""
     command = ["run", str(APP_FOLDER / "app.py"), f"--server.address={host}", "--browser.gatherUsageStats=false"]
     command += [f"--server.port={port}"] * (port is not None) + ["--server.headless=true"] * no_browser
-    keep_memory()
     streamlit = import_module("streamlit.web.cli")
     threading.Thread(target=_load_libraries, daemon=True).start()
     streamlit.main(command, prog_name="streamlit")

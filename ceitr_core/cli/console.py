@@ -1,7 +1,6 @@
 """Progress, warnings and plain characters on a console."""
 
 import codecs
-import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -21,7 +20,6 @@ def progress_bar() -> Iterator[Progress]:
     """A bar on a terminal; in a log, a line at every tenth."""
     from tqdm import tqdm
 
-    tqdm.monitor_interval = 0  # its thread would rule out forks
     layout, tenths = "{percentage:3.0f}% {bar:20} {elapsed} {desc}", set()
     with tqdm(total=1.0, bar_format=layout, leave=False, disable=None, file=sys.stderr) as bar:
 
@@ -53,8 +51,7 @@ def say_when_compiling() -> None:
 
     from ceitr_core.compiling import COMPILING, before_compiling
 
-    ours, say_once = os.getpid(), cache(lambda: tqdm.write(COMPILING, sys.stderr))
-    before_compiling(lambda: os.getpid() == ours and say_once())  # a fork leaves compiling to this process
+    before_compiling(cache(lambda: tqdm.write(COMPILING, sys.stderr)))
 
 
 def _plainly(error: UnicodeError) -> tuple[str, int]:

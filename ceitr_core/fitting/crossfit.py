@@ -103,11 +103,6 @@ class CrossFit:
         """The jobs for work in NumPy over all the patients: one, unless they are many."""
         return self.settings.jobs if suits_threads(self.trainer.values.size) else 1
 
-    def in_forks(self, *tasks: Callable[[], object]) -> None:
-        """`Cache.fill`, for a cohort too small for threads."""
-        if self.threads == 1:
-            self.scored.cache.fill(tasks, self.settings.jobs)
-
     @cached_property
     def one_off(self) -> Array:
         """What the one-off charge adds to everyone's contrasts, shape (arms − 1, 2)."""
@@ -353,9 +348,6 @@ def over_horizon(observed: ScoredCohort, settings: Settings, estimates_only: boo
 
 def hold_out(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:
     """Each fold's rule at the settings' willingness to pay."""
-    if crossfit.settings.guided and crossfit.trainer.can_tailor:
-        fits = [partial(crossfit.modeller().within_follow_up, index) for index in range(crossfit.final + 1)]
-        crossfit.kept("fitted in forks", lambda: crossfit.in_forks(*fits), on=crossfit.scored.observed)
     crossfit.prepare([crossfit.settings.wtp], progress)
     return _gathered(crossfit, crossfit.settings, crossfit.settings.wtp)
 

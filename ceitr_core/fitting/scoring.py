@@ -16,7 +16,6 @@ from ceitr_core.common import Array, InputError, Progress, silent
 from ceitr_core.fitting.prices import Prices
 from ceitr_core.fitting.resampling import assign_folds
 from ceitr_core.fitting.tail_scores import Lifetime
-from ceitr_core.forks import map_forks
 from ceitr_core.parallel import Stream, generator, map_threads, suits_threads
 from ceitr_core.scores.aipw import Scores, WorkingModels
 from ceitr_core.scores.partition import Partition, partition
@@ -239,9 +238,9 @@ def fit_groups(
     progress: Progress = silent,
 ) -> list[Found]:
     """`fit` for each imputation's models and, within that, each group of `held` patients."""
-    spread = map_threads if working.boosted or suits_threads(working.parts.seen.size) else map_forks
+    threads = jobs if working.boosted or suits_threads(working.parts.seen.size) else 1
     tasks = list(product(working.by_imputation(), held))
-    return spread(lambda task: fit(*task), tasks, jobs, progress, "Fitting the working models")
+    return map_threads(lambda task: fit(*task), tasks, threads, progress, "Fitting the working models")
 
 
 def mean_over_groups(found: Sequence[Array], held: list[Array]) -> Array:

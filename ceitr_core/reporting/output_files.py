@@ -4,10 +4,7 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Callable
-from functools import reduce
 from itertools import count
-from operator import or_
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +12,6 @@ import pandas as pd
 
 from ceitr_core.common import Progress, silent
 from ceitr_core.files.data_files import DataFiles
-from ceitr_core.forks import map_forks
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
@@ -41,21 +37,13 @@ REPORT_FILES = (
 
 def basic_files(findings: Findings) -> dict[str, bytes]:
     options = findings.options
-    return _side_by_side(
-        findings,
-        lambda: {"summary.json": json.dumps(summary(findings), indent=2, allow_nan=False).encode()},
-        lambda: {
-            "patients.csv": as_csv(findings.patients()),
-            "rule.json": write_rule(findings.recommender()),
-            "psa/cost.csv": as_csv(pd.DataFrame(options.cost[1:], columns=options.names)),
-            "psa/effect.csv": as_csv(pd.DataFrame(options.effect[1:], columns=options.names)),
-        },
-    )
-
-
-def _side_by_side(findings: Findings, *tasks: Callable[[], dict[str, bytes]]) -> dict[str, bytes]:
-    """The files of all the tasks. The first runs in this process, so what it computes is kept."""
-    return reduce(or_, map_forks(lambda task: task(), tasks, findings.settings.jobs))
+    return {
+        "summary.json": json.dumps(summary(findings), indent=2, allow_nan=False).encode(),
+        "patients.csv": as_csv(findings.patients()),
+        "rule.json": write_rule(findings.recommender()),
+        "psa/cost.csv": as_csv(pd.DataFrame(options.cost[1:], columns=options.names)),
+        "psa/effect.csv": as_csv(pd.DataFrame(options.effect[1:], columns=options.names)),
+    }
 
 
 def report_files(
@@ -65,16 +53,9 @@ def report_files(
     from ceitr_core.reporting.report import as_html, as_tables, gather, outline  # slow to load
 
     panels = gather(findings, source, contents, progress)
-    report = outline(findings, source, panels)
-
-    def table_files() -> dict[str, bytes]:
-        tables = as_tables(findings, panels)
-        return {"tables.xlsx": as_workbook(tables)} | {
-            f"tables/{name}.csv": as_csv(each) for name, each in tables.items()
-        }
-
-    files = _side_by_side(findings, lambda: {"report.html": as_html(report)}, table_files)
-    return files | {SETTINGS_FILE: settings_file(findings)}, report
+    report, tables = outline(findings, source, panels), as_tables(findings, panels)
+    files = {"report.html": as_html(report), "tables.xlsx": as_workbook(tables), SETTINGS_FILE: settings_file(findings)}
+    return files | {f"tables/{name}.csv": as_csv(each) for name, each in tables.items()}, report
 
 
 def settings_file(findings: Findings) -> bytes:

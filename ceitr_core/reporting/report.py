@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import jinja2
+import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
@@ -40,25 +42,12 @@ _SLOWEST = {"willingness_to_pay": 30, "tornado": 30}  # their share of the progr
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:
     """Every view that applies, and then the methods and the checklist."""
     wanted = [view for view in views.VIEWS if contents.compare_methods or view.section != views.METHODS]
-    found: dict[views.View, list[Panel | None]] = {}
-
-    def share(some: Iterable[views.View]) -> float:
-        return sum(_SLOWEST.get(view.name, 1) for view in some) / sum(_SLOWEST.get(view.name, 1) for view in wanted)
-
-    def compute(some: list[views.View]) -> None:
-        for view in (view for view in some if view not in found):
-            progress(share(found), "Writing the report")
-            covariates: list[str] | list[None] = _subgroups(findings) if "covariate" in view.options else [None]
-            options = contents.options() | {"progress": part_of(progress, share(found), share([*found, view]))}
-            found[view] = [view.of(findings, covariate=covariate, **options) for covariate in covariates]
-
-    if findings.can_tailor:
-        findings.held_out.crossfit.in_forks(
-            lambda: compute([view for view in wanted if not view.slow_part]),
-            lambda: [view.slow_part(findings, contents) for view in wanted if view.slow_part],
-        )
-    compute(wanted)
-    panels = [panel for view in wanted for panel in found[view] if panel]
+    panels, done = list[Panel](), np.cumsum([0, *(_SLOWEST.get(view.name, 1) for view in wanted)])
+    for view, (start, end) in zip(wanted, pairwise(done / done[-1]), strict=True):
+        progress(start, "Writing the report")
+        covariates: list[str] | list[None] = _subgroups(findings) if "covariate" in view.options else [None]
+        options = contents.options() | {"progress": part_of(progress, start, end)}
+        panels += filter(None, (view.of(findings, covariate=covariate, **options) for covariate in covariates))
     methods = cheers.methods_table(findings, source, contents)
     items = cheers.checklist(methods, ["Summary", "Caveats", *(panel.title for panel in panels)])
     return [

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.panels import (
     advice,
     agreement,
@@ -53,7 +52,6 @@ class View:
     section: Where it is shown. With none, it is only saved or plotted.
     plot: Its name for `Analysis.plot`.
     priced: Whether a change of price changes its table, which must then say so.
-    slow_part: Computes what its panel will ask the findings for, so that the report can begin it beside the others.
     """
 
     name: str
@@ -62,7 +60,6 @@ class View:
     plot: str = ""
     applies: Callable[[Findings], bool] = _always
     priced: bool = True
-    slow_part: Callable[[Findings, Contents], object] | None = None
 
     @cached_property
     def options(self) -> dict[str, inspect.Parameter]:
@@ -108,19 +105,6 @@ def _has_uptake(findings: Findings) -> bool:
     return bool(findings.settings.uptake) and _advises(findings)
 
 
-def _curves(findings: Findings, contents: Contents, share_intervals: bool = False) -> object:
-    low, high = contents.wtp_range or (None, None)
-    return findings.sweep(low, high, share_intervals)
-
-
-def _price_map(findings: Findings, contents: Contents) -> object:
-    return findings.price_map(None)
-
-
-def _short_rule(findings: Findings, contents: Contents) -> object:
-    return findings.short_rule(contents.depth)
-
-
 VIEWS = (
     View("options", options.table, DECISION),
     View("advice_groups", options.groups, DECISION),
@@ -150,10 +134,10 @@ VIEWS = (
     View("saved_rule", other_patients.second_study, SECOND_STUDY),
     View("acceptability", wtp_curves.acceptability, CURVES, "acceptability"),
     View("value_of_information", wtp_curves.value_of_information, CURVES, "value_of_information"),
-    View("willingness_to_pay", wtp_curves.shares, CURVES, "shares", slow_part=partial(_curves, share_intervals=True)),
-    View("gain_curves", wtp_curves.gains, CURVES, "gain_curves", _tailors, slow_part=_curves),
-    View("break_even", what_if.break_even, PRICE, slow_part=_short_rule),
-    View("price_map", what_if.price_map, PRICE, "price_shares", _tailors, slow_part=_price_map),
+    View("willingness_to_pay", wtp_curves.shares, CURVES, "shares"),
+    View("gain_curves", wtp_curves.gains, CURVES, "gain_curves", _tailors),
+    View("break_even", what_if.break_even, PRICE),
+    View("price_map", what_if.price_map, PRICE, "price_shares", _tailors),
     View("budget", budget.purchases, BUDGET),
     View("budget_profile", budget.who_is_treated, BUDGET),
     View("target", other_patients.our_patients, TARGET),
@@ -186,15 +170,14 @@ VIEWS = (
     View("advice", economics.strategies),
     View("frontier", economics.frontier),
     View("increments", economics.increments),
-    View("short_rule", benefit.short_rule_groups, applies=_tailors, slow_part=_short_rule),
-    View("short_rule_value", benefit.short_rule, plot="short_rule", applies=_tailors, slow_part=_short_rule),
+    View("short_rule", benefit.short_rule_groups, applies=_tailors),
+    View("short_rule_value", benefit.short_rule, plot="short_rule", applies=_tailors),
     View("predicted_benefit", benefit.predicted, plot="predicted_benefit", applies=_tailors),
     View(
         "price_gain",
         partial(what_if.price_map, column="gain"),
         plot="price_gain",
         applies=_tailors,
-        slow_part=_price_map,
     ),
     View("other_settings", alternatives.other_settings),
 )
