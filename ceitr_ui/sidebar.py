@@ -61,6 +61,7 @@ def sidebar(loaded: Loaded) -> None:
         _wtp_slider()
         st.caption(plain(f"{settings.currency} per {effect}"))
         _timeline(cohort)
+        widgets.one_of("Method", str(settings.method), _choose_method, METHODS, help=GLOSSARY["Method"])
         price_form(cohort)
         states_form(cohort)
         extrapolation_form(loaded)
@@ -90,8 +91,6 @@ def sidebar(loaded: Loaded) -> None:
                     **limits,
                 )
         with st.expander("Expert settings"):
-            method = GUIDED if settings.guided else str(settings.method)
-            widgets.one_of("Method", method, _choose_method, METHODS, help=GLOSSARY["Method"])
             _tailoring(cohort)
             _expert(cohort)
 
