@@ -93,8 +93,8 @@ def follow(name, index):
     row = {key: 100 * (replicate.true_value(arm) - single) / attainable for key, arm in given.items()}
 
     patients = found.patients()
-    clear = patients["probability"].to_numpy() >= CLEAR
-    wrong = patients["recommend"].to_numpy() != replicate.drawn.expected_nmb(replicate.wtp).argmax(axis=1)
+    clear = patients["full_rule_probability"].to_numpy() >= CLEAR
+    wrong = patients["full_rule"].to_numpy() != replicate.drawn.expected_nmb(replicate.wtp).argmax(axis=1)
     shares = {
         "Tailors": found.full_rule.tailors,
         "Criteria advised": found.form == CRITERIA,

@@ -80,9 +80,9 @@ def _calls(name, index):
     best = replicate.drawn.expected_nmb(replicate.wtp)[:300].argmax(axis=1)
     for unseen in (0, 1, 1.5):
         with patch.object(expectation, "_UNSEEN", unseen):
-            calls = found.recommender().recommend(values)
-        is_clear = calls["probability"] >= CLEAR
-        wrong = is_clear & (calls["recommend"] != best)
+            calls = found.recommender().by_full_rule(values)
+        is_clear = calls["full_rule_probability"] >= CLEAR
+        wrong = is_clear & (calls["full_rule"] != best)
         rows.append({"Trial": name, "Unseen": unseen, "Clear": 100 * is_clear.mean(), "Wrong": 100 * wrong.mean()})
     return rows
 

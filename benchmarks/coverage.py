@@ -87,7 +87,7 @@ def calls(analysis, replicate):
                 benefit[np.all([benefit == benefit, *sides], axis=0)].mean(),
             )
         )
-    patients = list(zip(analysis.patients()["class"].map(names.index), benefit, strict=True))
+    patients = list(zip(analysis.patients()["full_rule_class"].map(names.index), benefit, strict=True))
     row = {"Subgroups": np.mean(held)}
     for kind, pairs in {"patients": patients, "subgroups": groups, "leaves": leaves}.items():
         call, truth = np.transpose(pairs)

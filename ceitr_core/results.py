@@ -12,6 +12,7 @@ from ceitr_core.cache import Part
 from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import shown_time
+from ceitr_core.cohort.new_patients import rule_inputs
 from ceitr_core.common import Array, InputError, Notice, Progress, part_of, silent
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.checks import check
@@ -194,7 +195,23 @@ class Findings:
         if self.withheld:
             advice = Advice(None, withheld=self.withheld)
         promise = None if self.withheld else self._promise()
-        return Recommender.of(rule, self.cohort, self.settings, advice, self.conditions, posterior, criteria, promise)
+        cohort, settings = self.cohort, self.settings
+        return Recommender(
+            advice,
+            rule,
+            rule_inputs(cohort),
+            cohort.roles.id or None,
+            settings.currency.strip(),
+            str(settings.effect_unit),
+            str(settings.method),
+            cohort.arm_labels,
+            tuple(self.conditions),
+            settings.label,
+            settings.arm_label,
+            posterior,
+            criteria,
+            promise,
+        )
 
     @property
     def shown_horizon(self) -> float | None:
@@ -224,7 +241,7 @@ class Findings:
             recommender, values = self.recommender(), self.held_out.crossfit.trainer.values
             blocks = np.array_split(values, -(-len(values) // _PATIENTS_AT_ONCE))
             tables = map_threads(
-                lambda some: recommender.advise(some).join(recommender.recommend(some)),
+                lambda some: recommender.advise(some).join(recommender.by_full_rule(some)),
                 blocks,
                 self.settings.jobs,
                 progress,
@@ -236,7 +253,10 @@ class Findings:
 
     def classes(self, progress: Progress = silent) -> pd.DataFrame:
         """A row per class: its `patients`, and their `share` of the population. The doubtful come in the middle."""
-        called, (reference, *others, close) = self._final(progress)["class"], class_names(self.cohort.arm_labels)
+        called, (reference, *others, close) = (
+            self._final(progress)["full_rule_class"],
+            class_names(self.cohort.arm_labels),
+        )
         rows = [
             {
                 "class": name,
@@ -249,12 +269,12 @@ class Findings:
 
     def patients(self) -> pd.DataFrame:
         final = self._final()
-        columns: dict[str, object] = dict(final[["advice", "advice_arm", "outside_range", "recommend"]])
-        columns |= {"recommend_cv": self.held_out.arm, "benefit": final["benefit"]}
+        columns: dict[str, object] = dict(final[["advice", "advice_arm", "outside_range", "full_rule"]])
+        columns |= {"full_rule_cv": self.held_out.arm}
         if self.cohort.roles.arms or self.cohort.arm_count > 2:
             labels = np.array(self.cohort.arm_labels, dtype=object)
-            columns |= {"arm": labels[final["recommend"]], "arm_cv": labels[self.held_out.arm]}
-        return self.by_patient(**columns, **final.filter(regex="^benefit_|^class$|^probability$|^recommend_criteria$"))
+            columns |= {"full_rule_arm": labels[final["full_rule"]], "full_rule_arm_cv": labels[self.held_out.arm]}
+        return self.by_patient(**columns, **final.filter(regex="^full_rule_(benefit|class|probability|criteria)"))
 
     def by_patient(self, **columns: object) -> pd.DataFrame:
         """Ids and per-patient columns, in the order of the user's file."""

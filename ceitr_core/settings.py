@@ -43,8 +43,6 @@ PAPER_METHODS = (
 )
 FOREST, GUIDED = "CRF-AIPW-P", "CRF-AIPW-P-guided"
 METHODS = (GUIDED, *PAPER_METHODS)
-METHOD_NAMES = (*METHODS, "Stacked")
-"""Stacked is another name for the guided method."""
 FOREST_TREES, GUIDED_TREES = 500, 128
 MODELS = ("parametric", "boosting")
 DISTRIBUTIONS = ("exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma", "cure", "spline")
@@ -208,10 +206,10 @@ class Settings:
     )
     method: str = _setting(
         unstated(GUIDED),
-        Choice(METHOD_NAMES),
+        Choice(METHODS),
         Stage.RULES,
         "Method",
-        "The learner and its training weights. Stacked is the guided method.",
+        "The learner and its training weights.",
     )
     likely_modifiers: Sequence[str] = _setting(
         (),
@@ -533,8 +531,6 @@ class Settings:
             raise InputError("Describe your patients by either a file (--target) or their means (--target-means).")
         if self.smr != 1 and self.extrapolate != LIFE_TABLE:
             raise InputError("--smr multiplies the life table's mortality, so it needs --extrapolate life-table too.")
-        if self.as_published and self.method == "Stacked":
-            raise InputError("Stacked is not in the paper, so it has no --as-published form. Drop one of them.")
         if not is_stated(self.method) or (self.as_published and self.method == GUIDED):
             object.__setattr__(self, "method", unstated(FOREST) if self.as_published else Settings.method)
         if isinstance(self.trees, Usual):
@@ -551,7 +547,7 @@ class Settings:
     @property
     def guided(self) -> bool:
         """Whether the rule is the benefit model, corrected by the forest."""
-        return self.method not in PAPER_METHODS
+        return self.method == GUIDED
 
     @property
     def learner(self) -> str:

@@ -70,8 +70,8 @@ def _enter(wanted: RuleInput, names: Names) -> float:
 
 
 def shows_full_rule(saved: Recommender) -> bool:
-    """It is shown on request, unless it is the advice, or an earlier release saved it with none."""
-    if saved.form == FULL or not saved.advice or not saved.uses.any():
+    """It is shown on request, unless it is the advice."""
+    if saved.form == FULL or not saved.uses.any():
         return bool(saved.uses.any())
     meaning = "It weighs every characteristic, and is not what the analysis advises."
     return bool(widgets.switch("Show the full rule too", *widgets.choice("full rule", False), help=meaning))
@@ -99,7 +99,7 @@ def one_patient(saved: Recommender, ranked: Sequence[str], full_rule: bool) -> N
         if full_rule and blank < len(used):
             unknown = f" It decides without the {counted(blank, 'value')} left unknown." * bool(blank)
             st.markdown(
-                plain(sentences.patient(saved.recommend(values).iloc[0], saved.rule.wtp, names, units) + unknown)
+                plain(sentences.patient(saved.by_full_rule(values).iloc[0], saved.rule.wtp, names, units) + unknown)
             )
         said = ["This is evidence for policy, not clinical advice.", *(notice.text for notice in saved.limits)]
         st.caption(in_app_terms(" ".join(said)))
@@ -144,7 +144,7 @@ def many_patients(saved: Recommender, full_rule: bool) -> None:
         columns = {"Id": shown["id"].astype(str), "Advice": decisions[shown["advice"].to_numpy(int, na_value=-1)]}
         flags = {"Far outside the study's range": shown["outside_range"], "Missing": shown["missing"]}
         columns |= {title: flagged for title, flagged in flags.items() if flagged.ne("").any()}
-        if full_rule and shown["recommend"].notna().all():
+        if full_rule and shown["full_rule"].notna().all():
             columns |= _of_full_rule(saved, shown)
         st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)
         saved_columns = table if full_rule else table.loc[:, :"missing"]
@@ -153,15 +153,13 @@ def many_patients(saved: Recommender, full_rule: bool) -> None:
 
 def _of_full_rule(saved: Recommender, shown: pd.DataFrame) -> dict[str, Any]:
     names, units = _wording(saved)
-    columns: dict[str, Any] = {} if saved.form == FULL else {"Full rule": np.array(names.decisions)[shown["recommend"]]}
-    columns[names.benefit] = shown["benefit"].map(units.money)
+    columns: dict[str, Any] = {} if saved.form == FULL else {"Full rule": np.array(names.decisions)[shown["full_rule"]]}
+    columns[names.benefit] = shown["full_rule_benefit"].map(units.money)
     columns["At another willingness to pay"] = [
         sentences.change_of_advice(row, saved.rule.wtp, names, units) for _, row in shown.iterrows()
     ]
-    if "probability" in shown:
+    if "full_rule_probability" in shown:
         if saved.form != CRITERIA:
-            columns["By the written criteria"] = np.array(names.decisions)[shown["recommend_criteria"]]
-        columns["Probability it is best"] = shown["probability"].map(probability, na_action="ignore")
-    elif "class" in shown:
-        columns["How sure"] = shown["class"].map(names.called).map(sentences.capitalised)
+            columns["By the written criteria"] = np.array(names.decisions)[shown["full_rule_criteria"]]
+        columns["Probability it is best"] = shown["full_rule_probability"].map(probability, na_action="ignore")
     return columns

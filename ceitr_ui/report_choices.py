@@ -98,7 +98,6 @@ def contents() -> Contents:
     report = session().report
     return Contents(
         _wtp_range() if {"lowest", "highest"} & set(report) else None,
-        report.get("depth", Contents.depth),
         _budget(),
         report.get("compare", False),
         tuple(session().pinned.items()),
@@ -109,7 +108,7 @@ def contents() -> Contents:
 def restore(state: Session, saved: Contents) -> None:
     """The reverse of `contents`."""
     report = state.report
-    report |= {"depth": saved.depth, "compare": saved.compare_methods, "word": saved.word}
+    report |= {"compare": saved.compare_methods, "word": saved.word}
     if saved.wtp_range and saved.wtp_range != default_range(state.settings.wtp):
         report["lowest"], report["highest"] = saved.wtp_range
     if budget := saved.budget:

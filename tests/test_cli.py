@@ -55,18 +55,18 @@ def test_the_promised_files_and_keys(capsys):
         "advice",
         "advice_arm",
         "outside_range",
-        "recommend",
-        "recommend_cv",
-        "benefit",
-        "class",
-        "probability",
-        "recommend_criteria",
+        "full_rule",
+        "full_rule_cv",
+        "full_rule_benefit",
+        "full_rule_class",
+        "full_rule_probability",
+        "full_rule_criteria",
     ]
-    assert summary["treated_share"] == {"estimate": patients["recommend_cv"].mean(), "low": None, "high": None}
+    assert summary["treated_share"] == {"estimate": patients["full_rule_cv"].mean(), "low": None, "high": None}
 
     assert main(["apply", "out/rule.json", "trial.csv", "--out", "new.csv"]) == 0
     applied = pd.read_csv("new.csv", dtype={"id": str}).drop(columns="missing")
-    assert applied.equals(patients[["id", "advice", "advice_arm", "outside_range", "recommend", "benefit"]])
+    assert applied.equals(patients[["id", "advice", "advice_arm", "outside_range", "full_rule", "full_rule_benefit"]])
 
 
 @pytest.mark.parametrize(
@@ -209,7 +209,7 @@ def test_settings_that_list_an_unknown_guess(guessed, capsys):
 def test_the_reports_command_repeats_the_report():
     settings = ["--trees", "10", "--folds", "3", "--bootstrap", "200", "--refits", "0"]
     Path("lean.json").write_bytes(write_settings(Settings(**QUICK, wtp=9000, own_rule="region = 'West'"), Roles()))
-    contents = ["--population", "5000", "--cap", "0.2", "--wtp-range", "1000", "70000", "--depth", "1"]
+    contents = ["--population", "5000", "--cap", "0.2", "--wtp-range", "1000", "70000"]
     scenarios = ["--pin", "lean.json", "--scenario", "Half price", shlex.join([*settings, "--extra-cost=-500"])]
     assert main(["analyze", "trial.csv", "--out", "out", *settings, *contents, *scenarios]) == 0
     command = pd.read_csv("out/tables/methods.csv").set_index("Item").loc["Command"].item()

@@ -145,7 +145,7 @@ def _contents(project: "Project", cohort: "Cohort", options: dict[str, Any]) -> 
     from ceitr_core.reporting.contents import Contents
     from ceitr_core.saved.project_file import read_project
 
-    contents = replace(Contents.of(project), **given_in(options, ("wtp_range", "depth", "compare_methods", "word")))
+    contents = replace(Contents.of(project), **given_in(options, ("wtp_range", "compare_methods", "word")))
     if given_in(options, ("budget", "cap")):
         population = project.settings.population
         contents = replace(contents, budget=Budget(population or 0, options["budget"], options["cap"]))

@@ -28,8 +28,7 @@ def apply(rule: Path, file: Path, out: Path, id_column: str | None, details: boo
     check_targets(out.parent, [out.name], paths_of(rule, file, reading["catalog"]))
     recommender = read_rule(rule)
     table, notices = recommender.apply(read_table(file, **reading), id_column)
-    brief = table.filter(["id", "advice", "advice_arm", "outside_range", "missing", "recommend", "benefit", "arm"])
-    write_files(out.parent, {out.name: as_csv(table if details else brief)})
+    brief = [*table.loc[:, :"full_rule_benefit"], "full_rule_arm"]
+    write_files(out.parent, {out.name: as_csv(table if details else table.filter(brief))})
     warn(notices)
-    given = table["advice" if recommender.advice else "recommend"]
-    click.echo(f"{advised(given, Names.given(recommender.arms, recommender.arm_label))}. Wrote {out}")
+    click.echo(f"{advised(table['advice'], Names.given(recommender.arms, recommender.arm_label))}. Wrote {out}")

@@ -124,7 +124,6 @@ REPORT: Options = {
     "no_report": (bool, "Write only summary.json, patients.csv, rule.json and psa/."),
     "word": (bool, "Also write report.docx, and each figure as SVG and PNG in figures/."),
     "wtp_range": ((float, float), "The ends of the report's curves. Default: 0 to about twice --wtp."),
-    "depth": (click.IntRange(1, 3), "Questions in a row in the report's short tree. Default: 2."),
     "compare_methods": (bool, "Add every method's result to the report."),
     "budget": (float, "A limit on extra spending, in all."),
     "cap": (float, "A limit on the treated proportion, such as 0.3."),

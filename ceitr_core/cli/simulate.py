@@ -9,7 +9,7 @@ from ceitr_core.by_name import split_list
 from ceitr_core.cli.console import progress_bar, say_when_compiling
 from ceitr_core.cli.options import PATH, SETTINGS, given_in, with_options
 from ceitr_core.common import InputError
-from ceitr_core.settings import METHOD_NAMES, METHODS, PAPER_METHODS
+from ceitr_core.settings import METHODS, PAPER_METHODS
 
 
 @click.command()
@@ -44,7 +44,7 @@ def simulate(
     if out is None:
         raise InputError("Name a folder for the results with --out.")
     if methods is not None:
-        spelled = {method.lower(): method for method in METHOD_NAMES}
+        spelled = {method.lower(): method for method in METHODS}
         named = (spelled.get(name.strip().lower(), name) for name in split_list(methods))
         every = PAPER_METHODS if options["as_published"] else METHODS
         options["methods"] = tuple(every if methods == "all" else dict.fromkeys(named))

@@ -1,7 +1,6 @@
 """The advice and the full rule, with the names and levels that applying them to new patients needs."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -10,20 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.benefit.posterior import Posterior
-from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.new_patients import RuleInput, read_new_patients, rule_inputs
+from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import COST, EFFECT, Array, Notice, counted
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.files.reading import Source, read_table
 from ceitr_core.files.table import find_column, quoted
-from ceitr_core.policy.strategies import CRITERIA, FULL
+from ceitr_core.policy.strategies import ARM, CRITERIA, FULL
 from ceitr_core.rules.benefits import net_benefits, over_reference, under, with_reference
-from ceitr_core.rules.certainty import class_names, classify
+from ceitr_core.rules.certainty import classify
 from ceitr_core.rules.drafting import Criteria, arms_by, features_of, left_open
 from ceitr_core.rules.rule import Rule
-from ceitr_core.settings import Settings
-
-_EARLIER = "earlier_rule"
 
 
 @dataclass(frozen=True)
@@ -57,14 +52,9 @@ class Promise:
 
 @dataclass(frozen=True, eq=False)
 class Recommender:
-    """`reliable` says whether the analysis advised tailoring.
+    """A stored rule may lack the `posterior`, the `criteria` and the `promise` (docs/reference.md)."""
 
-    A rule saved before format 6 made no `promise`, and one before format 4 does not know its `advice`.
-    One saved in format 1 or 2 has no `posterior` and no
-    `criteria`. One of format 2 has `stored_classes`: from covariates, NMBs and the willingness to pay, each patient's
-    arm if it is clear.
-    """
-
+    advice: Advice
     rule: Rule
     inputs: tuple[RuleInput, ...]
     id_column: str | None
@@ -72,50 +62,17 @@ class Recommender:
     effect_unit: str
     method: str
     arms: tuple[str, ...]
-    reliable: bool
-    conditions: tuple[Notice, ...] = ()
-    label: tuple[tuple[str, str], ...] = ()
-    arm_label: tuple[tuple[str, str], ...] = ()
-    posterior: Posterior | None = None
-    criteria: Criteria | None = None
-    stored_classes: Callable[[Array, Array, float], Array] | None = None
-    advice: Advice | None = None
-    promise: Promise | None = None
-
-    @classmethod
-    def of(
-        cls,
-        rule: Rule,
-        cohort: Cohort,
-        settings: Settings,
-        advice: Advice,
-        conditions: list[Notice],
-        posterior: Posterior,
-        criteria: Criteria,
-        promise: Promise | None,
-    ) -> "Recommender":
-        return cls(
-            rule,
-            rule_inputs(cohort),
-            cohort.roles.id or None,
-            settings.currency.strip(),
-            str(settings.effect_unit),
-            str(settings.method),
-            cohort.arm_labels,
-            advice.form in (CRITERIA, FULL),
-            tuple(conditions),
-            settings.label,
-            settings.arm_label,
-            posterior,
-            criteria,
-            advice=advice,
-            promise=promise,
-        )
+    conditions: tuple[Notice, ...]
+    label: tuple[tuple[str, str], ...]
+    arm_label: tuple[tuple[str, str], ...]
+    posterior: Posterior | None
+    criteria: Criteria | None
+    promise: Promise | None
 
     @property
     def form(self) -> str | None:
-        """Of the advice that this can give; None if it can give none. Format 3 does not say which rule was advised."""
-        return self.advice.form if self.advice else FULL if self.reliable and self.criteria is None else None
+        """Of the advice; None if it was withheld."""
+        return self.advice.form
 
     @cached_property
     def uses(self) -> Array:
@@ -140,7 +97,7 @@ class Recommender:
         elif self.form == FULL:
             complete = any(each.complete for each in compress(self.inputs, self.uses))
             arm = np.where(blank[:, self.uses].all(axis=1) & complete, -1, self.rule.benefits(values).argmax(axis=1))
-        elif self.advice and self.advice.arm is not None:
+        elif self.advice.arm is not None:
             arm[:] = self.advice.arm
         far = np.zeros(values.shape, dtype=bool)
         for place in np.flatnonzero(self.uses | self.needs):
@@ -156,15 +113,14 @@ class Recommender:
             named[marked[:, place]] += f"{self.inputs[place].name}, "
         return np.array([names.removesuffix(", ") for names in named], dtype=object)
 
-    def recommend(self, values: Array) -> pd.DataFrame:
-        """The same for the full rule."""
+    def by_full_rule(self, values: Array) -> pd.DataFrame:
+        """The same for the full rule. Every column's name starts with `full_rule`, so that none passes for advice."""
         contrasts, wtp = self.rule.contrasts(values), self.rule.wtp
         benefits = net_benefits(contrasts, wtp)
         arm, contender = benefits.argmax(axis=1), benefits[:, 1:].argmax(axis=1)
         effects, costs = contrasts[..., EFFECT], contrasts[..., COST]
         turning, instead = _turning_points(with_reference(effects), with_reference(costs), arm, wtp)
         columns: dict[str, object] = {
-            "recommend": arm,
             "benefit": over_reference(benefits),
             "extra_effect": under(effects, contender),
             "extra_cost": under(costs, contender),
@@ -180,21 +136,19 @@ class Recommender:
             known = ~np.isnan(values).all(axis=1) | (not self.inputs)  # else it would be that of a typical patient
             columns["class"] = pd.Series(classify(arm, probability, self.arms)).where(known)
             columns["probability"] = np.where(known, probability, np.nan)
-        elif self.stored_classes is not None:
-            columns["class"] = class_names(self.arms)[self.stored_classes(values, benefits, wtp)]
         if self.criteria is not None:
-            columns["recommend_criteria"] = arms_by(self.criteria, values)
-        return pd.DataFrame(columns)
+            columns["criteria"] = arms_by(self.criteria, values)
+        return pd.DataFrame({"full_rule": arm} | {f"full_rule_{name}": column for name, column in columns.items()})
 
     def apply(self, data: Source, id_column: str | None = None) -> tuple[pd.DataFrame, list[Notice]]:
         """A row per patient of `data`, in its order, and what the user should know."""
         table = read_table(data)
         id_column = find_column([table], id_column, "--id") if id_column else self.id_column
         new = read_new_patients(table, self.inputs, id_column)
-        needs = self.needs if self.advice else self.uses
+        needs = self.needs
         if problem := next((error for place, error in new.unread.items() if needs[place]), None):
             raise problem
-        advice, full_rule = self.advise(new.values), self.recommend(new.values)
+        advice, full_rule = self.advise(new.values), self.by_full_rule(new.values)
         lacking = [self.inputs[place].name for place in new.unread if self.uses[place]]
         notices = [each for place, own in new.notices.items() if needs[place] or self.uses[place] for each in own]
         if lacking:
@@ -216,28 +170,17 @@ class Recommender:
 
     @property
     def limits(self) -> list[Notice]:
-        """What to say where the full rule is not what the analysis advised, or may not be."""
-        if self.advice and self.advice.withheld:
-            return [Notice("withheld", f"The analysis behind this rule gave no advice. {self.advice.withheld}")]
-        found = []
-        if self.inputs and not self.reliable:
-            message = (
-                "The analysis behind this rule advised one arm for everyone: it found no reliable gain from tailoring."
-            )
-            found.append(Notice("no_reliable_gain", message))
-        if not (self.advice or self.form):
-            message = (
-                "This rule was saved by an earlier release, without its advice. Run the analysis again to save it."
-            )
-            found.append(Notice(_EARLIER, message))
-        return found
+        """What to say if the advice is blank, or the same for everyone."""
+        if self.advice.withheld:
+            return [Notice("withheld", f"This rule holds no advice. {self.advice.withheld}")]
+        said = "The analysis behind this rule advised one arm for everyone: it found no reliable gain from tailoring."
+        return [Notice("no_reliable_gain", said)] if self.inputs and self.form == ARM else []
 
     def predict(self, data: Source) -> pd.DataFrame:
         """`apply`, for Python's users: what they should know comes as warnings."""
         table, notices = self.apply(data)
         for notice in notices:
-            if notice.code != _EARLIER:  # a program for that release reads no advice, and may stop at a warning
-                warnings.warn(notice.text, stacklevel=3)
+            warnings.warn(notice.text, stacklevel=3)
         return table
 
 

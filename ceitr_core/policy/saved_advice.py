@@ -37,8 +37,7 @@ class SavedAdvice:
         held_out, cohort, notices = expectation.held_out, expectation.cohort, []
         arms = _same_arms(rule, cohort, held_out.settings)
         if rule.form is None:
-            why = "gave no advice" if rule.advice else "is of an earlier release, which did not record its advice"
-            notices.append(Notice("saved_rule_full", f"The saved rule {why}, so its full rule is valued."))
+            notices.append(Notice("saved_rule_full", "The saved rule holds no advice, so its full rule is valued."))
             rule = replace(rule, advice=Advice(FULL))
         given, said = saved_arms(rule, arms, cohort.covariates)
         if rule.promise and cohort.has_fingerprint(rule.promise.fingerprint):

@@ -3,9 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ceitr_core.common import InputError
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.short_rule import DEPTHS
 from ceitr_core.policy.sweep import grid
 from ceitr_core.saved.project_file import Project
 from ceitr_core.saved.stored import understood
@@ -18,7 +16,6 @@ class Contents:
     """With no `wtp_range`, curves run from zero to about twice the WTP."""
 
     wtp_range: tuple[float, float] | None = None
-    depth: int = 2
     budget: Budget | None = None
     compare_methods: bool = False
     scenarios: tuple[tuple[str, Settings], ...] = ()
@@ -27,8 +24,6 @@ class Contents:
     def __post_init__(self) -> None:
         if self.wtp_range is not None:
             grid(*self.wtp_range, current=0)  # refuses a bad range before the analysis starts
-        if self.depth not in DEPTHS:
-            raise InputError("A short rule asks 1, 2 or 3 questions (--depth).")
         check_count(dict(self.scenarios))
 
     def for_population(self, population: float | None) -> "Contents":
@@ -40,8 +35,7 @@ class Contents:
     def options(self) -> dict[str, Any]:
         """As the views take them."""
         low, high = self.wtp_range or (None, None)
-        chosen = {name: getattr(self, name) for name in ("depth", "budget")}
-        return {"low": low, "high": high, "pinned": dict(self.scenarios) or None, **chosen}
+        return {"low": low, "high": high, "pinned": dict(self.scenarios) or None, "budget": self.budget}
 
     def as_plain(self) -> dict[str, Any]:
         """For a project, which keeps the scenarios apart."""

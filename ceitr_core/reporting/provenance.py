@@ -50,7 +50,6 @@ def _of_report(contents: Contents, findings: Findings) -> list[str]:
         {
             "budget": budget and budget.spending,
             "cap": budget and budget.share,
-            "depth": None if contents.depth == Contents.depth else contents.depth,
             "compare_methods": contents.compare_methods or None,
             "word": contents.word or None,
         }

@@ -17,13 +17,11 @@ from ceitr_core.files.reading import Source, Upload, open_file, paths_of
 from ceitr_core.files.table import quoted
 from ceitr_core.loading import read_cohort
 from ceitr_core.saved.settings_file import as_stated, packed, read_settings, unpacked
-from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored, understood
+from ceitr_core.saved.stored import checksum, envelope, read_stored, understood
 from ceitr_core.sensitivity.pinned_scenarios import check_count
 from ceitr_core.settings import AUTO, FILE_SETTINGS, NO_TABLE, Settings
 
 FORMAT_VERSION = 5
-"""Later versions add keys and change none, except that from version 4 the population is a setting, not the report's."""
-
 SUFFIX = ".ceitr"
 _MEGABYTES_BESIDE_DATA = 1
 _BESIDE_THE_DATA = ("costs", "join", "catalog")
@@ -145,27 +143,21 @@ def read_project(source: str | Path | Upload) -> Project:
     if b'"ceitr-settings"' in upload.content[:100]:
         return Project(*read_settings(upload), DataFiles(""))
     content, name = read_stored(upload, "project", FORMAT_VERSION)
-    if content.pop("sha256", None) != checksum(content):
-        raise damaged(name, "project")
     with understood(name, "project"):
-        scenarios = {str(each["name"]): unpacked(content | each)[0] for each in content["scenarios"]}
+        scenarios = {str(each["name"]): Settings(**each["settings"]) for each in content["scenarios"]}
         check_count(scenarios)
         data, stored = content["data"], content.get("files")
         reading: Any = {option: str(value) for option, value in data["reading"].items() if option in READING_OPTIONS}
         settings, roles = unpacked(content)
-        beside = data.get("beside", {})
+        beside = data["beside"]
         named: Any = {role: str(beside[role]) for role in ("costs", "catalog") if role in beside}
-        files = DataFiles(
-            str(data["name"]), join=tuple(map(str, beside.get("join", roles.join or ()))), **named, **reading
-        )
+        files = DataFiles(str(data["name"]), join=tuple(map(str, beside["join"])), **named, **reading)
         if stored:
             single: Any = {role: stored[role] and _decoded(stored[role]) for role in ("data", "costs", "catalog")}
             files = replace(files, **single, join=tuple(map(_decoded, stored["join"])))
             held: Any = {name: _decoded(stored[name]) for name in FILE_SETTINGS if name in stored}
             settings = replace(settings, **held)
-        report = dict(content["report"])
-        settings = replace(settings, population=report.pop("population", settings.population))
-        return Project(settings, roles, files, bool(stored), str(data["sha256"]), scenarios, report)
+        return Project(settings, roles, files, bool(stored), str(data["sha256"]), scenarios, content["report"])
 
 
 def _encoded(file: Any) -> dict[str, str] | None:

@@ -1,7 +1,7 @@
 """rule.json (docs/reference.md). It holds numbers and names only: no code, and no patient rows."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -23,25 +23,16 @@ from ceitr_core.rules.points import Points
 from ceitr_core.rules.questions import Split
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import LEAF, NODE, Trees
-from ceitr_core.saved.second_opinions import SecondOpinions
-from ceitr_core.saved.stored import checksum, damaged, envelope, read_stored
+from ceitr_core.saved.stored import checksum, envelope, read_stored, understood
 from ceitr_core.scores.design import Design
 from ceitr_core.scores.outcomes import AmountModel, OutcomeModels
 from ceitr_core.scores.published import PublishedModels
 from ceitr_core.scores.rates import Rates
 
 FORMAT_VERSION = 7
-"""In version 1, a node's effect and cost are numbers. In version 2 they are lists, with one for each arm but the
-reference, if there are several. Version 2 adds `certainty`, `conditions` and labels. Version 3 has `posterior` in
-place of `certainty`, and adds `criteria`, `offset`, and how a covariate is worked out. Version 4 adds `advice`,
-each covariate's `extent`, `yes_no` and `complete`, and whether a question is `strict`. In version 5 the benefit model
-has lists of `hazards` and of `observed` courses with their `shares`, `small` effects, and `errors` by arm. A design has
-the arms' `ranks`. Version 6 adds `promise`, and the course `beyond` follow-up may have a risk of its own.
-Version 7 adds each covariate's `other`, the level to which any that is not named goes, and `text_is_blank`."""
-
 _NODE_FIELDS = ("feature", "missing_left", "left", "threshold", "levels")
 
-# These names are the file's format. If a class changes, translate here, so that older files still open.
+# These names are the file's format. If a class changes, translate here, so that stored files still open.
 _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
     "prediction": (ModelPrediction, ("models", "usable")),
     "outcome_models": (
@@ -66,9 +57,7 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
     "posterior": (Posterior, ("model", "draws", "shifts", "forest_weights")),
     "split": (Split, ("feature", "threshold", "levels", "missing_left", "left", "right", "strict")),
 }
-# What a file of an earlier version lacks; and the lists of which it has one part, under that part's name.
-_ADDED = {"strict": False, "small": None, "shares": None, "ranks": None}
-_LISTS = {"hazards": "hazard", "observed": "observed"}
+_LISTS = ("hazards", "observed")  # of parts, where any other list is of numbers
 _MOST_DRAWS, _MOST_STEPS, _MOST_STRETCHES = 1000, 1000, 50
 
 
@@ -80,8 +69,7 @@ def write_rule(saved: Recommender) -> bytes:
         "currency": saved.currency,
         "effect_unit": saved.effect_unit,
         "arms": saved.arms,
-        "reliable_gain": saved.reliable,
-        "advice": saved.advice and asdict(saved.advice),
+        "advice": asdict(saved.advice),
         "promise": saved.promise and asdict(saved.promise),
         "id_column": saved.id_column,
         "covariates": [_stored_input(each) for each in saved.inputs],
@@ -102,56 +90,39 @@ def _stored_input(each: RuleInput) -> dict[str, Any]:
 
 
 def _read_input(stored: dict[str, Any]) -> RuleInput:
-    texts: Any = {key: tuple(map(str, stored.get(key, ()))) for key in ("levels", "first_visit", "answers", "blank")}
-    pairs: Any = {
-        key: tuple((str(name), float(x)) for name, x in stored.get(key, ())) for key in ("parts", "value_set")
-    }
-    extent, yes_no, complete = stored.get("extent"), bool(stored.get("yes_no")), bool(stored.get("complete"))
-    ends = (float(extent[0]), float(extent[1])) if extent else ()
-    other = None if stored.get("other") is None else range(len(texts["levels"]))[stored["other"]]
-    each = RuleInput(str(stored["name"]), **texts, **pairs, extent=ends, yes_no=yes_no, complete=complete)
-    return replace(each, other=other, text_is_blank=bool(stored.get("text_is_blank")))
+    texts: Any = {key: tuple(map(str, stored[key])) for key in ("levels", "first_visit", "answers", "blank")}
+    pairs: Any = {key: tuple((str(name), float(x)) for name, x in stored[key]) for key in ("parts", "value_set")}
+    flags: Any = {key: bool(stored[key]) for key in ("yes_no", "complete", "text_is_blank")}
+    extent = (float(stored["extent"][0]), float(stored["extent"][1])) if stored["extent"] else ()
+    other = None if stored["other"] is None else range(len(texts["levels"]))[stored["other"]]
+    return RuleInput(str(stored["name"]), **texts, **pairs, **flags, extent=extent, other=other)
 
 
 def read_rule(source: str | Path | Upload) -> Recommender:
     content, name = read_stored(source, "rule", FORMAT_VERSION)
-    if content.pop("sha256", None) != checksum(content):
-        raise damaged(name, "rule")
-    try:
-        inputs = tuple(map(_read_input, content["covariates"]))
-        members = tuple(map(_decode, content["members"]))
-        rule = Rule(
-            float(content["wtp"]),
-            members,
-            tuple(map(float, content["weights"])),
-            offset=_decode(content.get("offset", 0.0)),
-        )
-        arms = tuple(map(str, content["arms"]))
+    with understood(name, "rule"):
+        inputs, arms = tuple(map(_read_input, content["covariates"])), tuple(map(str, content["arms"]))
+        members, weights = tuple(map(_decode, content["members"])), tuple(map(float, content["weights"]))
+        rule = Rule(float(content["wtp"]), members, weights, offset=_decode(content["offset"]))
         _check(rule, inputs, len(arms))
-        certainty = _read_certainty(content["certainty"], inputs, len(arms)) if "certainty" in content else None
-        id_column = content["id_column"] and str(content["id_column"])
         saved = Recommender(
+            Advice(**content["advice"]),
             rule,
             inputs,
-            id_column,
+            content["id_column"] and str(content["id_column"]),
             str(content["currency"]),
             str(content["effect_unit"]),
             str(content["method"]),
             arms,
-            bool(content["reliable_gain"]),
-            tuple(Notice(*pair) for pair in _texts(content, "conditions")),
-            _texts(content, "label"),
-            _texts(content, "arm_label"),
-            _decode(content.get("posterior")),
-            _decode(content.get("criteria")),
-            certainty,
-            Advice(**content["advice"]) if content.get("advice") else None,
-            _read_promise(content["promise"], len(arms)) if content.get("promise") else None,
+            tuple(Notice(*pair) for pair in _texts(content["conditions"])),
+            _texts(content["label"]),
+            _texts(content["arm_label"]),
+            _decode(content["posterior"]),
+            _decode(content["criteria"]),
+            content["promise"] and _read_promise(content["promise"], len(arms)),
         )
         _try_out(saved)
         return saved
-    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
-        raise damaged(name, "rule") from None
 
 
 def _read_promise(stored: dict[str, Any], arms: int) -> Promise:
@@ -167,15 +138,8 @@ def _read_promise(stored: dict[str, Any], arms: int) -> Promise:
     )
 
 
-def _texts(content: dict[str, Any], key: str) -> tuple[tuple[str, str], ...]:
-    return tuple((str(name), str(text)) for name, text in content.get(key, {}).items())
-
-
-def _read_certainty(stored: dict[str, Any], inputs: tuple[RuleInput, ...], arms: int) -> SecondOpinions:
-    opinions = tuple(map(_decode, stored["opinions"]))
-    for forest in opinions:
-        _check(Rule(0.0, (forest,)), inputs, arms)
-    return SecondOpinions(opinions, np.array(stored["margins"], dtype=float).reshape(arms, arms))
+def _texts(stored: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+    return tuple((str(name), str(text)) for name, text in stored.items())
 
 
 def _encode(part: Any) -> Any:
@@ -211,7 +175,7 @@ def _decode(part: Any) -> Any:
         nodes = np.zeros(len(part["feature"]), dtype=NODE)
         for name in _NODE_FIELDS:
             nodes[name] = part[name]
-        # Version 1's numbers become lists of one.
+        # Of two arms, a node holds numbers, which become lists of one.
         effect, cost = (np.array(part[name], dtype=float).reshape(len(nodes), -1) for name in ("effect", "cost"))
         return Trees(nodes, np.array(part["starts"], dtype=np.int64), np.stack([effect, cost], axis=-1))
     if part["type"] == "points":
@@ -221,13 +185,8 @@ def _decode(part: Any) -> Any:
     if part["type"] == "empty":
         return np.zeros(0, dtype=int).reshape(part["shape"])
     model, names = _MODELS[part["type"]]
-    return model(**{name: _decode_field(_ADDED | part, name) for name in names})
-
-
-def _decode_field(part: dict[str, Any], name: str) -> Any:
-    if name not in _LISTS:
-        return _decode(part[name])
-    return tuple(map(_decode, part[name] if isinstance(part.get(name), list) else [part[_LISTS[name]]]))
+    fields = {name: tuple(map(_decode, part[name])) if name in _LISTS else _decode(part[name]) for name in names}
+    return model(**fields)
 
 
 def _check(rule: Rule, inputs: tuple[RuleInput, ...], arms: int) -> None:
@@ -272,8 +231,7 @@ def _try_out(saved: Recommender) -> None:
     posterior, arms = saved.posterior, len(saved.arms)
     if posterior and not (_has_sound_courses(posterior.model, arms) and len(posterior.draws) <= _MOST_DRAWS):
         raise ValueError
-    given = saved.recommend(np.zeros((1, len(saved.inputs)))).get("recommend_criteria", [0])
-    advice = saved.advice or Advice(FULL)
+    advice, given = saved.advice, saved.by_full_rule(np.zeros((1, len(saved.inputs)))).get("full_rule_criteria", [0])
     sound = {ARM: advice.arm in range(arms), CRITERIA: saved.criteria is not None, FULL: True, None: advice.arm is None}
     if not (0 <= given[0] < arms and sound[advice.form]):
         raise ValueError

@@ -13,13 +13,6 @@ from ceitr_core.settings import Settings, recorded
 
 SETTINGS_FILE = "settings.json"
 FORMAT_VERSION = 6
-"""From version 6, a setting that follows the data or the reference case is null. Before, no default did."""
-
-_FIRST_QUESTIONED = {"ceitr-settings": 6, "ceitr-project": 5}
-_FIXED_DEFAULTS = {
-    **{"wtp": 50_000, "currency": "$", "extra_cost": 0},
-    **{"discount_cost": 0, "discount_effect": 0, "already_discounted": False},
-}
 
 
 def as_stated(settings: Settings) -> dict[str, Any]:
@@ -34,11 +27,7 @@ def packed(settings: Settings, roles: Roles) -> dict[str, Any]:
 
 
 def unpacked(content: Mapping[str, Any]) -> tuple[Settings, Roles]:
-    """A file from before the defaults followed the data keeps its figures, and is asked nothing new."""
-    settings, roles = content["settings"], content.get("roles", {})
-    if content["format_version"] < _FIRST_QUESTIONED[content["format"]]:
-        settings, roles = _FIXED_DEFAULTS | settings, roles | {"unquestioned": True}
-    return Settings(**settings), Roles(**roles)
+    return Settings(**content["settings"]), Roles(**content.get("roles", {}))
 
 
 def write_settings(settings: Settings, roles: Roles) -> bytes:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ceitr_core.common import InputError
 from ceitr_core.files.reading import Upload, open_file
+from ceitr_core.saved.migrations import upgraded
 from ceitr_core.version import __version__
 
 
@@ -17,7 +18,7 @@ def envelope(kind: str, version: int) -> dict[str, Any]:
 
 
 def read_stored(source: str | Path | Upload, kind: str, newest: int) -> tuple[dict[str, Any], str]:
-    """The file's content and its name, once it is known to be of this kind and of a version that we read."""
+    """The file's content as the `newest` version has it, and its name. All but settings carry a checksum."""
     upload = open_file(source)
     try:
         content = json.loads(upload.content)
@@ -33,7 +34,10 @@ def read_stored(source: str | Path | Upload, kind: str, newest: int) -> tuple[di
             f"'{upload.name}' was saved by a newer CEITR, in format {version}; this one reads up to {newest}. "
             "Update CEITR to open it."
         )
-    return content, upload.name
+    if kind != "settings" and content.pop("sha256", None) != checksum(content):
+        raise damaged(upload.name, kind)
+    with understood(upload.name, kind):
+        return upgraded(content, kind), upload.name
 
 
 def damaged(name: str, kind: str) -> InputError:
@@ -47,7 +51,7 @@ def understood(name: str, kind: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"In '{name}': {error}") from None
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise damaged(name, kind) from None
 
 

@@ -50,34 +50,31 @@ def order(arm: int, names: Names) -> str:
 
 
 def patient(row: pd.Series, wtp: float, names: Names, units: Units) -> str:
-    """The full rule's recommendation, in a row of `Recommender.recommend`, and its reasons."""
-    reasons = [f"The full rule says: {order(int(row['recommend']), names)}."]
+    """The full rule's recommendation, in a row of `Recommender.by_full_rule`, and its reasons."""
+    reasons = [f"The full rule says: {order(int(row['full_rule']), names)}."]
     if names.several:
-        others = [f"'{names.label(key)}' {units.money(row[f'benefit_{key}'])}" for key in names.keys[1:]]
+        others = [f"'{names.label(key)}' {units.money(row[f'full_rule_benefit_{key}'])}" for key in names.keys[1:]]
         reasons.append(f"The predicted incremental NMB over '{names.labels[0]}' is: {listed(others)}.")
         reasons.append(f"{change_of_advice(row, wtp, names, units)}.")
     else:
-        reasons.append(f"The predicted incremental NMB of treating is {units.money(row['benefit'])}.")
-        reasons.append(turning_point(row["extra_effect"], row["extra_cost"], units))
-    if "probability" in row:
-        chance = probability(row["probability"])
-        reasons.append(f"The probability that this is their best arm is {chance}: {names.called(row['class'])}.")
-    elif "class" in row:
-        reasons.append(f"This case is {names.called(row['class'])}.")
+        reasons.append(f"The predicted incremental NMB of treating is {units.money(row['full_rule_benefit'])}.")
+        reasons.append(turning_point(row["full_rule_extra_effect"], row["full_rule_extra_cost"], units))
+    if "full_rule_probability" in row:
+        chance, called = probability(row["full_rule_probability"]), names.called(row["full_rule_class"])
+        reasons.append(f"The probability that this is their best arm is {chance}: {called}.")
     return " ".join(reasons)
 
 
 def change_of_advice(row: pd.Series, wtp: float, names: Names, units: Units) -> str:
     """In a few words, the nearest willingness to pay at which a patient's recommendation changes."""
-    turning = row["break_even_wtp"]
+    turning = row["full_rule_break_even_wtp"]
     if np.isnan(turning):
         return "The same at any willingness to pay"
     price = f"{units.money(turning)} per {units.effect}"
     if names.several:
-        return (
-            f"Give '{names.label(row['arm_past_break_even'])}' instead {'above' if turning > wtp else 'below'} {price}"
-        )
-    return f"Treat {'above' if row['extra_effect'] > 0 else 'below'} {price}"
+        instead = names.label(row["full_rule_arm_past_break_even"])
+        return f"Give '{instead}' instead {'above' if turning > wtp else 'below'} {price}"
+    return f"Treat {'above' if row['full_rule_extra_effect'] > 0 else 'below'} {price}"
 
 
 def turning_point(effect: float, cost: float, units: Units) -> str:

@@ -33,9 +33,9 @@ def test_from_upload_to_applying_the_rule(open_tab, address, tmp_path):
     other.upload("Upload rule.json", rule).upload("Upload new patients", file)
     advised = pd.read_csv(other.download("Recommendations", tmp_path / "advised.csv"))
     assert advised[["id", "advice", "advice_arm"]].equals(original[["id", "advice", "advice_arm"]])
-    assert "recommend" not in advised
+    assert "full_rule" not in advised
     applied = pd.read_csv(other.click("Show the full rule too").download("Recommendations", tmp_path / "applied.csv"))
-    assert applied[["id", "recommend", "benefit"]].equals(original[["id", "recommend", "benefit"]])
+    assert applied[["id", "full_rule", "full_rule_benefit"]].equals(original[["id", "full_rule", "full_rule_benefit"]])
 
     other.visit("Data").upload(UPLOAD, file).upload(UPLOAD, settings)
     expect(other.visit("Decision").headline).to_have_text(report.page.locator(".headline").inner_text())

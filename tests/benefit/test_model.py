@@ -194,4 +194,4 @@ def test_a_fit_that_does_not_converge_says_so(monkeypatch):
     frame = trial(600)
     result = findings(frame)
     assert any("did not converge" in notice.message for notice in result.warnings)
-    assert (result.patients()["recommend"] == frame["marker"]).mean() > 0.95  # the forest has taken over
+    assert (result.patients()["full_rule"] == frame["marker"]).mean() > 0.95  # the forest has taken over

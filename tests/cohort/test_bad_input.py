@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import InputError, Settings, load_cohort
+from ceitr_core import InputError, load_cohort
 from ceitr_core.files.reading import Upload
 from ceitr_core.settings import METHODS
 from tests.helpers import ROOT, as_long, codes, findings, quick, trial
@@ -90,11 +90,6 @@ def test_the_size_limit_holds_after_unpacking():
 def test_bad_settings(settings, message):
     with pytest.raises(InputError, match=message):
         quick(WIDE, settings)
-
-
-def test_stacked_has_no_published_form():
-    with pytest.raises(InputError, match="not in the paper"):
-        Settings(method="Stacked", as_published=True)
 
 
 def test_naming_the_other_arm_reverses_the_result():

@@ -228,7 +228,7 @@ def test_a_rule_works_out_its_columns_from_the_raw_ones(tmp_path):
     assert any(name.startswith("EQ-5D") for name in analysis.cohort.tailor)
     save_results(analysis, tmp_path, report=False)
     applied = apply_rule(tmp_path / "rule.json", case("eq5d_answers.csv"))
-    np.testing.assert_allclose(applied["benefit"], analysis.patients()["benefit"])
+    np.testing.assert_allclose(applied["full_rule_benefit"], analysis.patients()["full_rule_benefit"])
 
 
 def test_a_reopened_analysis_has_the_same_effect_and_warnings(tmp_path):

@@ -22,19 +22,19 @@ def uniform_means():
 def test_every_method_finds_the_marker_and_reports_the_same_uniform_means(method, published, uniform_means):
     frame = trial(800)
     analysis = quick(frame, {"method": method, "as_published": published})
-    assert (analysis.patients()["recommend"] == frame["marker"]).mean() > 0.85
+    assert (analysis.patients()["full_rule"] == frame["marker"]).mean() > 0.85
     summary = json.loads(json.dumps(analysis.summary(), allow_nan=False))
     assert next(iter(summary["importance"])) == "marker"
     assert summary["incremental"] == uniform_means
 
 
-@pytest.mark.parametrize("method", ["CRF-AIPW-P", "DT-IPW-P", "Stacked"])
+@pytest.mark.parametrize("method", ["CRF-AIPW-P", "DT-IPW-P", "CRF-AIPW-P-guided"])
 def test_threads_row_order_and_currency_change_no_recommendation(method):
     frame = trial().assign(marker=lambda f: f["marker"] + np.sin(f["age"]))  # blurred, so that ties and noise matter
 
     def recommend(data, **settings):
         table = quick(data, {"method": method, "jobs": 1} | settings).patients()
-        return table.set_index("id").sort_index()[["recommend", "recommend_cv"]]
+        return table.set_index("id").sort_index()[["full_rule", "full_rule_cv"]]
 
     expected = recommend(frame)
     assert 0.1 < expected["recommend"].mean() < 0.9
@@ -43,7 +43,7 @@ def test_threads_row_order_and_currency_change_no_recommendation(method):
     assert recommend(frame.assign(**{name: frame[name] / 1000 for name in COSTS}), wtp=50).equals(expected)
 
 
-@pytest.mark.parametrize("method", ["CRF-AIPW-P", "DT-AIPW-NP", "Stacked"])
+@pytest.mark.parametrize("method", ["CRF-AIPW-P", "DT-AIPW-NP", "CRF-AIPW-P-guided"])
 def test_a_patients_outcome_never_reaches_their_own_folds_predictions(method):
     frame = trial()
     before = findings(frame, {"method": method}).held_out
@@ -113,11 +113,11 @@ def test_clusters_stay_within_folds():
     assert "few_clusters" in codes(result)
 
 
-@pytest.mark.parametrize("method", ["CRF-AIPW-P", "Reg-naive", "Stacked"])
+@pytest.mark.parametrize("method", ["CRF-AIPW-P", "Reg-naive", "CRF-AIPW-P-guided"])
 def test_a_barred_covariate_never_decides(method):
     frame = trial(600)
     patients = quick(frame, {"method": method}, tailor=["region"]).patients()
-    assert patients["benefit"].round(6).groupby(frame["region"]).nunique().max() == 1
+    assert patients["full_rule_benefit"].round(6).groupby(frame["region"]).nunique().max() == 1
 
 
 def test_without_covariates_it_is_the_ordinary_analysis():

@@ -31,30 +31,30 @@ def three_kinds(patients=3000, seed=0):
 def test_patients_and_groups_are_sorted_into_three_classes(method, tmp_path):
     frame = three_kinds()
     analysis = quick(frame, {"wtp": 10_000, "method": method})
-    called = analysis.patients()["class"]
+    called = analysis.patients()["full_rule_class"]
     assert (called == frame["kind"].map({"A": NOT, "B": CLOSE, "C": WORTH})).mean() > 0.95
     assert analysis.subgroups("kind")["class"].tolist() == [NOT, CLOSE, WORTH]
     assert analysis.summary()["classes"] == pytest.approx(called.value_counts(normalize=True).to_dict())
     assert {NOT, WORTH} <= set(analysis.short_rule()["class"])
     save_results(analysis, tmp_path, report=False)
-    assert apply_rule(tmp_path / "rule.json", frame)["class"].equals(called)
+    assert apply_rule(tmp_path / "rule.json", frame)["full_rule_class"].equals(called)
 
 
 def test_with_no_effect_hardly_anyone_is_called():
     """A probability of `p` either way may be reached by chance in `2 (1 − p)` of cases, and no more."""
     frames = (three_kinds(300, seed).query("kind == 'B'") for seed in range(40))
     patients = pd.concat(quick(frame, {"wtp": 10_000, "folds": 2}).patients() for frame in frames)
-    assert (patients["probability"] < 0.975).mean() > 0.95
-    assert (patients["class"] == CLOSE).mean() > 0.9
+    assert (patients["full_rule_probability"] < 0.975).mean() > 0.95
+    assert (patients["full_rule_class"] == CLOSE).mean() > 0.9
 
 
-@pytest.mark.parametrize("method", ["CRF-AIPW-P", "DT-AIPW-P", "Stacked"])
+@pytest.mark.parametrize("method", ["CRF-AIPW-P", "DT-AIPW-P", "CRF-AIPW-P-guided"])
 def test_the_share_has_one_interval_and_the_curve_meets_the_headline(method):
     analysis, apart = (quick(trial(), {"method": method, "refits": 8, "wtp": 31_234}) for _ in range(2))
     summary, curve = apart.summary(), analysis.sweep().query("strategy == 'rule'").set_index("wtp")
     first = alternatives.other_settings(findings_of(analysis)).data.iloc[0]
     share = Estimate(**summary["treated_share"])
-    assert share.estimate == pytest.approx(apart.patients()["recommend_cv"].mean())
+    assert share.estimate == pytest.approx(apart.patients()["full_rule_cv"].mean())
     assert len(curve) > 50
     assert Estimate.in_row(curve.loc[31_234], "share") == share == Estimate.in_row(first, "treated_share")
     assert Estimate.in_row(curve.loc[31_234], "gain") == Estimate(**summary["gain"]["over_best_arm"])

@@ -67,7 +67,7 @@ def test_weights_reach_the_rule(method, published):
     settings = {"method": method, "as_published": published}
     weighted = findings(frame, settings, weights="w")
     assert weighted.comparison.treated_share == 1
-    assert weighted.patients()["benefit"].mean() == pytest.approx(50_000 * 0.3 * (3 - 0.7) / 3.7, rel=0.25)
+    assert weighted.patients()["full_rule_benefit"].mean() == pytest.approx(50_000 * 0.3 * (3 - 0.7) / 3.7, rel=0.25)
     assert findings(frame, settings, covariates=["sex"]).comparison.treated_share == 0
 
 

@@ -113,7 +113,7 @@ def test_a_large_trial_recovers_its_lifetime_and_the_rule_is_learned_on_it():
     result = findings(large.cohort(), WEIBULL | {"wtp": 30_000})
     for found, truth in zip(increments(result), (large.effect, large.cost), strict=True):
         assert found.estimate == pytest.approx(np.diff(truth.mean(axis=0)).item(), abs=2.5 * standard_error(found))
-    assert (result.patients()["recommend"] == large.frame["marker"]).mean() > 0.95
+    assert (result.patients()["full_rule"] == large.frame["marker"]).mean() > 0.95
     assert findings(large.cohort(), {"wtp": 30_000}).comparison.treated_share == 0  # over three years, it never pays
 
 
@@ -224,7 +224,7 @@ def test_several_arms_dropout_weights_a_price_and_a_lifetime_together(tmp_path, 
     frame.to_csv("t.csv", index=False)
     TABLE.to_csv("table.csv", index=False)
     options = "--arms all --weights w --extrapolate auto --life-table table.csv --waning 5,10 --extra-cost A=-400"
-    options += " --extra-cost-per-year B=300 --scale-cost all=10 --population 100 --cap 0.3 --method Stacked"
+    options += " --extra-cost-per-year B=300 --scale-cost all=10 --population 100 --cap 0.3"
     assert main(["analyze", "t.csv", "--out", "a", *options.split(), *QUICK_OPTIONS]) == 0
     assert main(["analyze", "t.csv", "--out", "b", "--settings", "a/settings.json", "--no-report"]) == 0
     first, again = (json.loads((tmp_path / name / "summary.json").read_text()) for name in "ab")

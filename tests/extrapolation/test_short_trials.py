@@ -36,7 +36,7 @@ def test_a_mortality_ratio_gives_the_known_truth_in_each_kind_of_patient(tmp_pat
     save_results(analysis, tmp_path, report=False)
     with pytest.warns(UserWarning, match="2 times the general population|recorded prices|no reliable gain"):
         applied = apply_rule(tmp_path / "rule.json", FRAME)
-    np.testing.assert_allclose(applied["benefit"], analysis.patients()["benefit"])
+    np.testing.assert_allclose(applied["full_rule_benefit"], analysis.patients()["full_rule_benefit"])
 
 
 def test_each_row_of_the_table_of_fits_is_its_own_run():

@@ -99,4 +99,4 @@ def test_a_rule_of_an_earlier_release_is_valued_with_no_promise():
     rule = ROOT / "tests/fixtures/rule_v1_forest.json"
     summary = quick(SECOND, {"saved_rule": rule}).summary()
     assert summary["saved_rule"]["promised"] is None
-    assert summary["saved_rule"]["treated_share"] == pytest.approx(apply_rule(rule, SECOND)["recommend"].mean())
+    assert summary["saved_rule"]["treated_share"] == pytest.approx(apply_rule(rule, SECOND)["full_rule"].mean())

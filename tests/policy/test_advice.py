@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import analyze
+from ceitr_core import Settings, analyze
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.strategies import RULE, TREAT_ALL
 from ceitr_core.reporting.panels import advice as panels
-from ceitr_core.settings import GUIDED_TREES
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, percent
@@ -59,21 +58,21 @@ def test_following_the_advice_takes_most_of_the_gain(analysis):
         return ((truth * arm).mean() - single) / attainable
 
     assert (found["strategy"], found["form"], found["check_agrees"]) == ("rule", "criteria", True)
-    assert taken(patients["recommend"]) > 0.85
-    assert taken(patients["recommend"]) > taken(findings_of(analysis).held_out.forest_alone.final_arm) - 0.02
-    assert taken(patients["recommend_criteria"]) > 0.75
-    assert found["expected_gain"]["low"] < attainable * taken(patients["recommend"]) < found["expected_gain"]["high"]
-    clear = patients["probability"] >= 0.95
-    assert clear.equals(patients["class"] != "too close to call")
+    assert taken(patients["full_rule"]) > 0.85
+    assert taken(patients["full_rule"]) > taken(findings_of(analysis).held_out.forest_alone.final_arm) - 0.02
+    assert taken(patients["full_rule_criteria"]) > 0.75
+    assert found["expected_gain"]["low"] < attainable * taken(patients["full_rule"]) < found["expected_gain"]["high"]
+    clear = patients["full_rule_probability"] >= 0.95
+    assert clear.equals(patients["full_rule_class"] != "too close to call")
     assert clear.mean() > 0.3
-    assert (patients["recommend"] == (truth > 0))[clear].mean() > 0.95
+    assert (patients["full_rule"] == (truth > 0))[clear].mean() > 0.95
 
 
 def test_the_headline_has_the_figures_of_the_strategy_that_it_advises(analysis):
     found, units = analysis.summary()["recommendation"], Units.of(analysis.settings)
     row = analysis.advice().query("advised").iloc[0]
     assert (
-        row["treated_share"] == found["criteria"]["treated_share"] == analysis.patients()["recommend_criteria"].mean()
+        row["treated_share"] == found["criteria"]["treated_share"] == analysis.patients()["full_rule_criteria"].mean()
     )
     assert row["gain"] == found["criteria"]["expected_gain"]["estimate"]
     headline = " ".join(decision(findings_of(analysis)))
@@ -135,7 +134,7 @@ def test_where_no_short_criteria_do_the_full_rule_is_advised():
     assert "chosen by the full rule" in decision(result)[0]
     assert "rests most on sign" in panels.in_brief(result).lead
     advice = result.recommender().apply(frame)[0]["advice"]
-    assert advice.tolist() == result.patients()["recommend"].tolist()
+    assert advice.tolist() == result.patients()["full_rule"].tolist()
     assert advice.mean() == pytest.approx(result.options_table().query("advised")["treated_share"].item())
 
 
@@ -174,12 +173,8 @@ def test_a_budget_is_not_spent_on_a_loss():
     assert "spend nothing" in sentences.budget(allocation, Names.of(result.cohort, result.settings), Units("$", "QALY"))
 
 
-def test_stacked_is_the_guided_method_and_as_published_is_the_forest():
-    methods = "CRF-AIPW-P-guided", "Stacked", "CRF-AIPW-P"
-    guided, stacked, forest = (quick(trial(), {"method": each, "trees": GUIDED_TREES + 2}) for each in methods)
-    assert guided.patients().equals(stacked.patients())
-    assert guided.summary()["forest_alone"]["mean_nmb"] == forest.summary()["mean_nmb"]["rule"]
-    assert replace(guided.settings, as_published=True).method == "CRF-AIPW-P"
+def test_as_published_is_the_forest():
+    assert replace(Settings(method="CRF-AIPW-P-guided"), as_published=True).method == "CRF-AIPW-P"
 
 
 def test_criteria_that_use_age_say_what_a_rule_without_it_would_lose():

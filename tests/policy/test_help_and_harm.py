@@ -33,7 +33,7 @@ def test_following_the_advice_takes_most_of_the_gain(name, drawn, request):
     patients, truth = request.getfixturevalue(name).patients(), drawn.true_benefit(50_000)
     single = max(truth.mean(), 0)
     assert (truth * patients["advice"]).mean() - single > 0.7 * (truth.clip(0).mean() - single)
-    assert (patients["recommend"] == (truth > 0))[patients["probability"] >= 0.95].mean() > 0.93
+    assert (patients["full_rule"] == (truth > 0))[patients["full_rule_probability"] >= 0.95].mean() > 0.93
 
 
 def test_deaths_by_cause_are_aalen_and_johansens(drug):
@@ -85,7 +85,7 @@ def test_arms_causes_clusters_qalys_and_a_lifetime_work_together_and_are_saved(t
     assert len(analysis.plot("survival_by_advice").layout.annotations) == 3
     save_results(analysis, tmp_path, report=False)
     applied, _ = read_rule(tmp_path / "rule.json").apply(frame)
-    for column in ("advice", "benefit", "probability"):
+    for column in ("advice", "full_rule_benefit", "full_rule_probability"):
         np.testing.assert_allclose(applied[column].astype(float), analysis.patients()[column].astype(float), rtol=1e-6)
 
 
@@ -109,7 +109,9 @@ def test_the_reference_arm_changes_nothing(ids):
     first, second = (findings(two, treated=arm, missing_codes="") for arm in ("1", "0"))
     assert advice_in_words(first) == advice_in_words(second)
     assert first.written.gain.estimate == pytest.approx(second.written.gain.estimate, rel=1e-4)
-    np.testing.assert_allclose(first.patients()["probability"], second.patients()["probability"], atol=0.006)
+    np.testing.assert_allclose(
+        first.patients()["full_rule_probability"], second.patients()["full_rule_probability"], atol=0.006
+    )
 
 
 def test_nor_does_the_order_of_three_arms():

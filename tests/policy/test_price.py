@@ -39,9 +39,9 @@ def graded(patients=2400):
 def test_every_method_withdraws_treatment_as_the_price_rises(method):
     frame, roles = graded()
     once = quick(frame, {"wtp": 20_000, "method": method, "extra_cost": 2000}, **roles)
-    assert (once.patients()["recommend"] == (frame["stage"] > 1)).mean() > 0.97
+    assert (once.patients()["full_rule"] == (frame["stage"] > 1)).mean() > 0.97
     yearly = quick(once.cohort, {"wtp": 20_000, "method": method, "extra_cost_per_year": 600}, once).patients()
-    assert (yearly["recommend"] == ((frame["stage"] > 1) | (frame["old"] == 1))).mean() > 0.97
+    assert (yearly["full_rule"] == ((frame["stage"] > 1) | (frame["old"] == 1))).mean() > 0.97
 
 
 def test_a_price_is_linear_and_refits_no_model(monkeypatch):
@@ -144,7 +144,7 @@ def test_a_changed_price_is_stated_in_all_that_is_saved(tmp_path):
     assert json.loads((tmp_path / "settings.json").read_text())["settings"]["extra_cost"] == 2000
     with pytest.warns(UserWarning, match="added to the price"):
         applied = apply_rule(tmp_path / "rule.json", frame)
-    np.testing.assert_allclose(applied["benefit"], analysis.patients()["benefit"])
+    np.testing.assert_allclose(applied["full_rule_benefit"], analysis.patients()["full_rule_benefit"])
 
 
 def test_the_tornado_and_the_scenarios_agree_with_full_analyses():

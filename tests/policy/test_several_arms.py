@@ -152,7 +152,14 @@ def test_from_the_command_line_to_a_saved_rule(tmp_path, monkeypatch, capsys):
     assert main(["apply", "rule.json", "t.csv", "--out", "new.csv"]) == 0
     new, patients = pd.read_csv("new.csv"), pd.read_csv("patients.csv")
     assert new.drop(columns="missing").equals(patients[new.columns.drop("missing")])
-    assert list(new)[:3] + list(new)[-3:] == ["id", "advice", "advice_arm", "recommend", "benefit", "arm"]
+    assert list(new)[:3] + list(new)[-3:] == [
+        "id",
+        "advice",
+        "advice_arm",
+        "full_rule",
+        "full_rule_benefit",
+        "full_rule_arm",
+    ]
     details = apply_rule("rule.json", "t.csv")
     assert (details.filter(like="benefit_").idxmax(axis=1) == "benefit_" + details["arm"]).all()
     assert main(["analyze", "t.csv", "--out", "again", "--settings", "settings.json", "--no-report"]) == 0

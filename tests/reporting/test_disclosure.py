@@ -110,7 +110,10 @@ def saved_rule(analysis):
 
 
 def assert_all_agree(analysis, frame):
-    columns, patients = ["advice", "recommend", "benefit", "probability", "recommend_criteria"], analysis.patients()
+    columns, patients = (
+        ["advice", "full_rule", "full_rule_benefit", "full_rule_probability", "full_rule_criteria"],
+        analysis.patients(),
+    )
     studied = frame[frame["id"].isin(patients["id"])]
     for rule in (saved_rule(analysis), findings_of(analysis).recommender()):
         pd.testing.assert_frame_equal(rule.apply(studied)[0][columns], patients[columns], rtol=1e-12, atol=0)
@@ -188,9 +191,9 @@ def test_the_rule_pools_rare_levels_and_the_ordinary_analysis_does_not(analysis)
 def test_a_level_that_the_rule_does_not_name_goes_to_the_pooled_one(analysis):
     new = planted().loc[[10, 10, 10]].assign(id=[1, 2, 3], diagnosis=["Fabry", "Kuru", "COPD"])
     applied, notices = saved_rule(analysis).apply(new)
-    assert applied["benefit"][0] == applied["benefit"][1] != applied["benefit"][2]
+    assert applied["full_rule_benefit"][0] == applied["full_rule_benefit"][1] != applied["full_rule_benefit"][2]
     assert ["'(other)'" in each.message for each in notices if each.code == "unseen_levels"] == [True]
-    assert saved_rule(analysis).apply(new[:2])[0]["benefit"].notna().all()
+    assert saved_rule(analysis).apply(new[:2])[0]["full_rule_benefit"].notna().all()
 
 
 @pytest.mark.parametrize("where", ["id!=NHS6824509293", "diagnosis!=Huntington disease"])

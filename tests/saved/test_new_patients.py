@@ -58,7 +58,7 @@ def test_the_criteria_need_only_their_columns_and_mean_what_they_say(rule):
     table, notices = applied(rule, pressure=[144, 144.5, 145, 160], sex=["F", "F", "F", "M"])
     assert table["advice"].tolist() == [0, 0, 1, 0]
     assert table["advice_arm"].tolist() == ["Usual care", "Usual care", "Drug", "Usual care"]
-    assert table["recommend"].isna().all()
+    assert table["full_rule"].isna().all()
     assert set(notices) == {"no_full_rule"}
     with pytest.raises(InputError, match="'pressure'"):
         applied(rule, sex=["F"])
@@ -69,7 +69,7 @@ def test_a_blank_leaves_the_advice_open_only_where_it_matters(rule):
     table, notices = applied(rule, **new)
     assert table["advice"].tolist() == [pd.NA, 0, pd.NA]
     assert table["missing"].tolist() == ["pressure", "pressure", "pressure, sex"]
-    assert table["probability"].isna().tolist() == [False, False, True]
+    assert table["full_rule_probability"].isna().tolist() == [False, False, True]
     assert "2 patients" in notices["undecided"]
 
 
@@ -100,7 +100,7 @@ def test_other_words_for_a_level_are_read_where_they_are_unambiguous(rule):
 def test_one_arm_for_everyone_is_given_to_everyone():
     analysis = quick(trial(), {"rule_cost": 1e6})
     table, _ = saved(analysis).apply(trial())
-    assert table["recommend"].nunique() == 2
+    assert table["full_rule"].nunique() == 2
     assert set(table["advice"]) == {["treat_none", "treat_all"].index(analysis.summary()["preferred_strategy"])}
 
 

@@ -105,8 +105,6 @@ def test_on_the_command_line(capsys):
         "marker = 1",
         "--label",
         "marker=Gene variant",
-        "--depth",
-        "1",
     ]
     assert main([*common, "--out", "a", "--no-report", "--save-project", "--with-data", *options]) == 0
     assert "Treat those with gene variant." in capsys.readouterr().out
@@ -130,6 +128,19 @@ def test_a_project_of_format_3_names_all_its_files():
         opened.summary()["gain"]
         == quick(frame, {"wtp": 50_000}, effect="pain_6m", lower_is_better=True).summary()["gain"]
     )
+
+
+def test_files_that_hold_stacked_and_a_depth_open_with_the_figures_that_they_had():
+    fixtures = ROOT / "tests/fixtures"
+    opened, scenarios = open_project(fixtures / "project_v4_stacked.ceitr")
+    then, summary = json.loads((fixtures / "project_v4_stacked.json").read_text()), opened.summary()
+    assert summary["options"]["rule"]["gain"] == pytest.approx(then["gain"])
+    assert summary["treated_share"] == pytest.approx(then["treated_share"])
+    assert opened.compare(scenarios)["advice_gain"].item() == pytest.approx(then["scenario_gain"])
+    contents = Contents.of(read_project(fixtures / "project_v4_stacked.ceitr"))
+    assert (contents.wtp_range, contents.budget.share, contents.budget.population) == ((0, 90_000), 0.4, 500)
+    every = opened.settings, scenarios["Dearer"], read_project(fixtures / "settings_v5_stacked.json").settings
+    assert {each.method for each in every} == {"CRF-AIPW-P-guided"}
 
 
 def test_settings_of_format_4_open_whole():

@@ -31,7 +31,7 @@ def rule(tmp_path_factory):
         {},
         {"extra_cost": 900, "extra_cost_per_year": 300, "extrapolate": "weibull", "horizon": 12},
         {"method": "DT-AIPW-P"},
-        {"method": "Stacked", "models": "boosting"},
+        {"models": "boosting"},
         {"method": "Reg-naive", "as_published": True},
     ],
 )
@@ -40,7 +40,7 @@ def test_a_saved_rule_gives_exactly_the_original_recommendations(settings, tmp_p
     analysis = quick(frame, settings, tailor=["marker", "age"])
     save_results(analysis, tmp_path, report=False)
     applied = apply_rule(tmp_path / "rule.json", as_long(frame).iloc[:, ::-1].drop(columns="region"))
-    columns = ["id", "recommend", "benefit", "probability", "class", "recommend_criteria"]
+    columns = ["id", "full_rule", "full_rule_benefit", "full_rule_probability", "full_rule_class", "full_rule_criteria"]
     pd.testing.assert_frame_equal(applied[columns], analysis.patients()[columns], check_exact=True)
     assert '"00017"' not in (tmp_path / "rule.json").read_text()
 
@@ -50,7 +50,7 @@ def test_unseen_levels_and_blanks_are_reported(rule):
     with pytest.warns(UserWarning, match="'region'") as caught:
         applied = apply_rule(rule, new)
     assert ["never saw ('East')" in str(warning.message) for warning in caught] == [True, False]
-    assert np.isfinite(applied["benefit"]).all()
+    assert np.isfinite(applied["full_rule_benefit"]).all()
 
 
 def test_a_missing_column_is_named(rule):
@@ -61,8 +61,12 @@ def test_a_missing_column_is_named(rule):
 def test_the_advice_changes_at_the_break_even_wtp(rule):
     table = apply_rule(rule, FRAME).dropna()
     assert len(table) > 100
-    np.testing.assert_allclose(table["break_even_wtp"] * table["extra_effect"], table["extra_cost"])
-    np.testing.assert_allclose(50_000 * table["extra_effect"] - table["extra_cost"], table["benefit"])
+    np.testing.assert_allclose(
+        table["full_rule_break_even_wtp"] * table["full_rule_extra_effect"], table["full_rule_extra_cost"]
+    )
+    np.testing.assert_allclose(
+        50_000 * table["full_rule_extra_effect"] - table["full_rule_extra_cost"], table["full_rule_benefit"]
+    )
 
 
 def looped(content):
@@ -95,35 +99,39 @@ def test_a_cut_off_rule_is_refused(rule):
 def test_rules_of_format_1_still_give_their_recommendations(kind):
     expected = pd.read_csv(FIXTURES / "patients_v1.csv")[f"benefit_{kind}"]
     applied, _ = rule_file.read_rule(FIXTURES / f"rule_v1_{kind}.json").apply(FIXTURES / "patients_v1.csv")
-    np.testing.assert_allclose(applied["benefit"], expected, rtol=1e-9)
+    np.testing.assert_allclose(applied["full_rule_benefit"], expected, rtol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:(These results|Years|The analysis behind|'age' is missing)")
+@pytest.mark.filterwarnings("ignore:(These results|Years|'age' is missing)")
 @pytest.mark.parametrize("kind", ["two_arms", "three_arms"])
-def test_rules_of_format_2_still_give_their_recommendations_and_classes(kind):
+def test_rules_of_format_2_give_their_full_rule_as_the_advice(kind):
     expected = pd.read_csv(FIXTURES / "patients_v2.csv")
     applied = apply_rule(FIXTURES / f"rule_v2_{kind}.json", FIXTURES / "patients_v2.csv")
-    np.testing.assert_allclose(applied["benefit"], expected[f"benefit_{kind}"], rtol=1e-9)
-    for column in ("recommend", "class"):
-        assert applied[column].tolist() == expected[f"{column}_{kind}"].tolist()
+    np.testing.assert_allclose(applied["full_rule_benefit"], expected[f"benefit_{kind}"], rtol=1e-9)
+    assert applied["advice"].tolist() == applied["full_rule"].tolist() == expected[f"recommend_{kind}"].tolist()
 
 
-@pytest.mark.filterwarnings("ignore:(These results|Years|The analysis behind|'age' is missing)")
+@pytest.mark.filterwarnings("ignore:(These results|Years|'age' is missing)")
 @pytest.mark.parametrize("kind", ["points", "three_arms"])
-def test_rules_of_format_3_still_give_their_probabilities_and_criteria(kind):
+def test_rules_of_format_3_give_all_that_they_did_and_say_why_the_advice_is_blank(kind):
     expected = pd.read_csv(FIXTURES / f"patients_v3_{kind}.csv")
-    applied = apply_rule(FIXTURES / f"rule_v3_{kind}.json", FIXTURES / f"patients_v3_{kind}.csv")
-    np.testing.assert_allclose(applied["benefit"], expected["benefit"], rtol=1e-6)
-    for column in ("recommend", "class", "probability", "recommend_criteria"):
-        assert applied[column].tolist() == expected[column].tolist()
-
-
-def test_an_earlier_rule_gives_as_advice_only_what_its_analysis_is_known_to_have_advised():
-    applied, _ = rule_file.read_rule(FIXTURES / "rule_v2_two_arms.json").apply(FIXTURES / "patients_v2.csv")
-    assert applied["advice"].tolist() == applied["recommend"].tolist()
-    applied, notices = rule_file.read_rule(FIXTURES / "rule_v3_points.json").apply(FIXTURES / "patients_v3_points.csv")
+    with pytest.warns(UserWarning, match="holds no advice. An earlier release did not record"):
+        applied = apply_rule(FIXTURES / f"rule_v3_{kind}.json", FIXTURES / f"patients_v3_{kind}.csv")
     assert applied["advice"].isna().all()
-    assert "saved by an earlier release" in notices[-1].message
+    np.testing.assert_allclose(applied["full_rule_benefit"], expected["benefit"], rtol=1e-6)
+    for now, then in (("", "recommend"), ("_class", "class"), ("_probability", "probability")):
+        assert applied[f"full_rule{now}"].tolist() == expected[then].tolist()
+    assert applied["full_rule_criteria"].tolist() == expected["recommend_criteria"].tolist()
+
+
+def test_a_rule_of_format_1_that_was_not_advised_says_so(tmp_path):
+    content = json.loads((FIXTURES / "rule_v1_forest.json").read_text("utf-8")) | {"reliable_gain": False}
+    del content["sha256"]
+    (tmp_path / "rule.json").write_text(json.dumps(content | {"sha256": rule_file.checksum(content)}))
+    with pytest.warns(UserWarning, match="holds no advice. Its analysis advised one arm"):
+        applied = apply_rule(tmp_path / "rule.json", pd.read_csv(FIXTURES / "patients_v1.csv").dropna())
+    assert applied["advice"].isna().all()
+    assert applied["full_rule"].notna().all()
 
 
 @pytest.mark.parametrize("version", [4, 5, 6, 7])
@@ -134,8 +142,8 @@ def test_a_rule_of_a_later_format_still_gives_its_advice(version):
         rule_file.read_rule(FIXTURES / f"rule_v{version}.json").apply(patients),
     )
     if "probability" in expected:
-        np.testing.assert_allclose(applied["probability"], expected["probability"])
-    np.testing.assert_allclose(applied["benefit"], expected["benefit"], rtol=1e-6)
+        np.testing.assert_allclose(applied["full_rule_probability"], expected["probability"])
+    np.testing.assert_allclose(applied["full_rule_benefit"], expected["benefit"], rtol=1e-6)
     assert applied["advice"].equals(expected["advice"].astype("Int64"))
     assert applied["outside_range"].tolist() == expected["outside_range"].astype(object).fillna("").tolist()
 
@@ -145,7 +153,7 @@ def test_a_tree_is_applied_without_the_columns_that_it_does_not_use(tmp_path):
     save_results(analysis, tmp_path, report=False)
     with pytest.warns(UserWarning, match="does not need 'region'"):
         applied = apply_rule(tmp_path / "rule.json", trial(600)[["id", "marker"]])
-    assert applied["recommend"].equals(analysis.patients()["recommend"])
+    assert applied["full_rule"].equals(analysis.patients()["full_rule"])
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
