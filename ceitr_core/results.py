@@ -9,7 +9,6 @@ import pandas as pd
 
 from ceitr_core.benefit.risks import Risk
 from ceitr_core.cache import Part
-from ceitr_core.cohort.arms import by_arm
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.cohort.new_patients import rule_inputs
@@ -24,29 +23,29 @@ from ceitr_core.evaluation.treated_proportion import Relearned, relearn, share_i
 from ceitr_core.files.reading import open_file
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import map_threads
-from ceitr_core.policy import price
-from ceitr_core.policy.advice import Appraisal, advice_row, appraise
+from ceitr_core.policy.advice import Appraisal, appraise
 from ceitr_core.policy.baseline_risk import ByRisk, by_risk
 from ceitr_core.policy.budget import Allocation, Budget, allocate
+from ceitr_core.policy.chosen_group import ChosenGroup
 from ceitr_core.policy.conditions import conditions, price_change, withheld
-from ceitr_core.policy.economics import increments, over_wtp
+from ceitr_core.policy.criteria_groups import advice_groups
+from ceitr_core.policy.economics import acceptability, over_wtp
 from ceitr_core.policy.fairness import Fairness, fairness
-from ceitr_core.policy.frontier import frontier
 from ceitr_core.policy.harms import deaths_by_risk, survival_by_advice
-from ceitr_core.policy.option_tables import advice_groups, options_table
-from ceitr_core.policy.options import MEASURES, Options, compare
-from ceitr_core.policy.own_rules import OwnRule, own_rules, own_rules_table
+from ceitr_core.policy.option_tables import options_table
+from ceitr_core.policy.options import MEASURES, Options
+from ceitr_core.policy.own_rules import OwnRule, own_rules
+from ceitr_core.policy.price import break_even
 from ceitr_core.policy.projected import fits
 from ceitr_core.policy.recommender import Advice, Promise, Recommender
 from ceitr_core.policy.saved_advice import SavedAdvice
 from ceitr_core.policy.shareable import Shareable, rounded
-from ceitr_core.policy.short_rule import ShortRule, short_rule
-from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, RULE, Strategy, arms_in_order, strategy_keys
-from ceitr_core.policy.subgroups import chosen_group, levels_differ, subgroups
+from ceitr_core.policy.strategies import ARM, CRITERIA, REFERENCE, RULE, Strategy, arms_in_order, strategy_keys
+from ceitr_core.policy.subgroups import subgroups
 from ceitr_core.policy.sweep import default_range, grid, sweep, with_bands
 from ceitr_core.policy.target import Target, from_file, from_means
 from ceitr_core.policy.written import Written, advised_rule, criteria_check, firmness, folds_criteria, used_by, written
-from ceitr_core.rules.certainty import class_names
+from ceitr_core.rules.certainty import TOO_CLOSE, class_names
 from ceitr_core.rules.drafting import Criteria
 from ceitr_core.setting_kinds import HeldFrame
 from ceitr_core.settings import Settings
@@ -74,7 +73,7 @@ class Findings:
         self.withheld = withheld(held_out)
         # What the user wrote or supplied is read now, so that a fault in it is refused at once.
         self.own = own_rules(self.expectation)
-        self.groups = {text: chosen_group(text, self.cohort, self.settings) for text in self.settings.subgroup}
+        self.groups = [ChosenGroup.of(text, self.expectation) for text in dict.fromkeys(self.settings.subgroup)]
         self.saved = SavedAdvice.of(saved_rule, self.expectation) if saved_rule else None
         self.target = self._target()
         self.cautions += [notice for each in (self.saved, self.target) if each for notice in each.notices]
@@ -128,9 +127,19 @@ class Findings:
         """The same on held-out patients. Learned rules are then the folds' own."""
         return self.comparison.arms_alone.with_rules_of(rule.held_out for rule in self._rules)
 
-    @property
+    @cached_property
     def _rules(self) -> list[Appraisal | SavedAdvice | OwnRule]:
-        return [rule for rule in (self.tailored, self.saved, *self.own) if rule]
+        """Without any that gives every patient the same arm as an earlier option, whose probability it would halve."""
+        distinct, strategies = [], list(self.comparison.arms_alone.strategies)
+        for rule in filter(None, (self.tailored, self.saved, *self.own)):
+            if not any(map(rule.expected.strategies[RULE].agrees_with, strategies)):
+                distinct.append(rule)
+                strategies.append(rule.expected.strategies[RULE])
+        return distinct
+
+    def option_of(self, rule: SavedAdvice | OwnRule) -> int:
+        """The option that stands for a rule: its own, or an earlier one that gives every patient the same arm."""
+        return [*map(rule.expected.strategies[RULE].agrees_with, self.options.strategies)].index(True)
 
     @property
     def leading(self) -> int:
@@ -141,21 +150,37 @@ class Findings:
     def advice(self) -> Strategy | None:
         return None if self.withheld else self.options.strategies[self.leading]
 
+    @property
+    def probability_of_gain(self) -> float:
+        """That a rule beats the best single arm; or that an arm beats every other."""
+        if self.tailored:
+            return self.tailored.expected.probability
+        return float(acceptability(self.options.arms_alone)[self.leading])
+
     def options_table(self) -> pd.DataFrame:
         return options_table(self.options, self.held_out_options, self.advice)
+
+    def options_in_full(self) -> pd.DataFrame:
+        """With each option's break-even price, and the added rules that it stands for."""
+        rows, options = [], self.options
+        for option, strategy in enumerate(options.strategies):
+            added = [rule for rule in (self.saved, *self.own) if rule and self.option_of(rule) == option]
+            names = [rule.expected.names[RULE] for rule in added]
+            priced = break_even(self.held_out, options, option, strategy.main_arm)
+            row = {f"break_even_{name}": value for name, value in priced.items() if name != "rival"}
+            row["same_as"] = tuple(name for name in names if name != strategy.name)
+            row["undecided"] = next((rule.undecided for rule in self.own if rule.expected.rules[0] is strategy), 0)
+            rows.append(row)
+        return self.options_table().join(pd.DataFrame(rows))
+
+    def over_wtp(self, low: float | None, high: float | None) -> pd.DataFrame:
+        return over_wtp(self.options, self._wtps(low, high))
 
     def advice_groups(self) -> pd.DataFrame:
         """Empty unless the advice tailors."""
         if not self.tailored:
             return pd.DataFrame()
         return advice_groups(self.expectation, self.options.strategies[self.leading], self.comparison)
-
-    def over_wtp(self, low: float | None, high: float | None, options: Options | None = None) -> pd.DataFrame:
-        return over_wtp(options or self.options, self._wtps(low, high))
-
-    @property
-    def own_rules(self) -> pd.DataFrame:
-        return own_rules_table(self.own, self.held_out, self.comparison)
 
     @cached_property
     def fairness(self) -> Fairness | None:
@@ -166,7 +191,7 @@ class Findings:
 
     @cached_property
     def _folds_criteria(self) -> list[Criteria]:
-        return folds_criteria(self.held_out, barred=self.written.barred)
+        return folds_criteria(self.held_out, self.written.barred)
 
     def criteria_items(self) -> pd.DataFrame:
         return firmness(self.written, self._folds_criteria)
@@ -267,6 +292,12 @@ class Findings:
         ]
         return pd.DataFrame(rows)
 
+    def overruled(self) -> int:
+        """The patients whose class is clear, and to whom the advice gives another arm than the full rule does."""
+        final = self._final()
+        is_clear = final["full_rule_class"] != class_names(self.cohort.arm_labels)[TOO_CLOSE]
+        return int((is_clear & final["full_rule_class"].notna() & (final["advice"] != final["full_rule"])).sum())
+
     def patients(self) -> pd.DataFrame:
         final = self._final()
         columns: dict[str, object] = dict(final[["advice", "advice_arm", "outside_range", "full_rule"]])
@@ -296,37 +327,6 @@ class Findings:
     def treated_share(self, progress: Progress = silent) -> Estimate:
         return self.share(self.comparison.arms[1:], progress)
 
-    def forest_alone(self, share_interval_too: bool, progress: Progress = silent) -> tuple[Options, Estimate] | None:
-        """For the guided method: its forest with no model, on held-out patients, and its treated proportion."""
-        if not self._has_forest_alone:
-            return None
-        comparison = self.kept("forest", lambda: compare(self.held_out.forest_alone))
-        if not share_interval_too:
-            return comparison, Estimate(comparison.treated_share)
-        relearned = self._forest_relearned(progress)
-        return comparison, share_interval(comparison.shares, relearned.shares(), comparison.arms[1:])
-
-    @property
-    def _has_forest_alone(self) -> bool:
-        return self.settings.guided and self.can_tailor
-
-    def _forest_relearned(self, progress: Progress = silent) -> Relearned:
-        return self.kept("forest relearned", lambda: relearn(self.held_out.forest_alone, progress))
-
-    def advice_table(self) -> pd.DataFrame:
-        """A rule that gives everyone one arm has no row of its own."""
-        expected, criteria, rows = self.full_rule.expected, self.written.expected, []
-        if not criteria.is_one_arm:
-            named = {"strategy": self.keys[RULE], "form": CRITERIA, "advised": self.form == CRITERIA}
-            rows.append(named | advice_row(Appraisal(criteria, self.criteria_check()), RULE))
-        if not expected.is_one_arm:
-            named = {"strategy": self.keys[RULE], "form": FULL, "advised": self.form == FULL}
-            rows.append(named | advice_row(self.full_rule, RULE))
-        for arm in arms_in_order(self.cohort.arm_count):
-            named = {"strategy": self.keys[arm], "form": ARM, "advised": self.advice is self.options.strategies[arm]}
-            rows.append(named | advice_row(self.full_rule, arm))
-        return pd.DataFrame(rows)
-
     def strategies(self, share_intervals: bool, progress: Progress = silent) -> pd.DataFrame:
         comparison, rows = self.comparison, []
         for strategy in [RULE] * self.can_tailor + arms_in_order(self.cohort.arm_count):
@@ -339,13 +339,7 @@ class Findings:
             for measure in MEASURES:
                 row |= comparison.mean(measure, strategy).named(measure)
             rows.append(row | share.named("share"))
-        return pd.DataFrame(rows).merge(self.frontier()[["strategy", "status", "icer"]], on="strategy")
-
-    def increments(self) -> pd.DataFrame:
-        return increments(self.comparison, self.can_tailor)
-
-    def frontier(self) -> pd.DataFrame:
-        return frontier(self.comparison, with_rule=self.can_tailor)
+        return pd.DataFrame(rows)
 
     def allocation(self, budget: Budget) -> Allocation:
         check = self.held_out_options.only([*self.comparison.arms, self.leading])
@@ -386,28 +380,11 @@ class Findings:
         usual_low, usual_high = default_range(self.settings.wtp)
         return grid(usual_low if low is None else low, usual_high if high is None else high, self.settings.wtp)
 
-    def short_rule(self, depth: int) -> ShortRule:
-        return self.kept(("short", depth), lambda: short_rule(self.expectation, depth))
-
     def heterogeneity(self) -> Heterogeneity:
         return self.kept("heterogeneity", lambda: heterogeneity(self.held_out))
 
     def subgroups(self, name: str, progress: Progress = silent) -> pd.DataFrame:
-        return self.kept(
-            ("subgroups", name), lambda: subgroups(self._expectation_of(name), name, self.relearned(progress))
-        )
-
-    def levels_differ(self, name: str) -> bool:
-        return levels_differ(self._expectation_of(name), name)
-
-    def _expectation_of(self, covariate: str) -> Expectation:
-        return self.expectation if covariate in self.cohort.tailor else self.by_every_covariate
-
-    @cached_property
-    def by_every_covariate(self) -> Expectation:
-        """For patients who may differ in what the rule is not allowed to use."""
-        barred = set(self.cohort.covariates.names) - set(self.cohort.tailor)
-        return Expectation(self.held_out, every_covariate=True) if barred else self.expectation
+        return self.kept(("subgroups", name), lambda: subgroups(self.expectation, name, self.relearned(progress)))
 
     def by_risk(self) -> ByRisk | None:
         values, arm = self.held_out.crossfit.trainer.values, self.comparison.contest[0]
@@ -418,25 +395,6 @@ class Findings:
 
     def cumulative_cost(self) -> pd.DataFrame:
         return self.kept("cumulative cost", lambda: diagnostics.cumulative_cost(self.held_out))
-
-    def break_even(self, depth: int) -> pd.DataFrame:
-        leaves = self.short_rule(depth).leaves if self.can_tailor else []
-        groups: list[tuple[str, Array | None, int]] = [
-            ("Everyone", None, arm) for arm in range(1, self.cohort.arm_count)
-        ]
-        groups += [(self.short_rule(depth).describe(x), x.members, x.arm or x.runner_up) for x in leaves if x.path]
-        rows = []
-        for name, members, arm in groups:
-            row: dict[str, object] = {"group": name, "arm": self.cohort.arm_labels[arm]}
-            for charge, found in price.break_even(self.held_out, arm, members).items():
-                row |= found.named(charge)
-            rows.append(row)
-        return pd.DataFrame(rows)
-
-    def price_map(self, label: str | None, progress: Progress = silent) -> pd.DataFrame:
-        named = next(iter(by_arm([(label or "", 0.0)], self.cohort.arm_labels, "The price map")))
-        arm = self.comparison.contest[0] if named is None else named
-        return self.kept(("price", arm), lambda: price.price_map(self.held_out, self.comparison, arm, progress))
 
     def survival_fits(self) -> pd.DataFrame:
         if self.lifetime is None:

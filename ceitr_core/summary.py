@@ -15,13 +15,13 @@ from ceitr_core.funder.budget_impact import budget_impact
 from ceitr_core.funder.further_trial import beneficiaries, further_trial
 from ceitr_core.funder.our_patients import target_table
 from ceitr_core.funder.second_study import promise_kept
-from ceitr_core.funder.subgroup import chosen_groups
+from ceitr_core.policy.chosen_group import inside_and_outside
 from ceitr_core.policy.economics import value_of_information
 from ceitr_core.policy.options import MEASURES
-from ceitr_core.policy.price import break_even, option_break_even
 from ceitr_core.policy.projected import as_summary
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, arms_in_order
+from ceitr_core.policy.strategies import CRITERIA, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
 from ceitr_core.results import Findings
+from ceitr_core.rules.drafting import questions_of
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__
 from ceitr_core.wording.names import Names
@@ -31,9 +31,8 @@ _WITHHELD = "(withheld)"
 
 
 def summary(findings: Findings) -> dict[str, Any]:
-    cohort, comparison, keys = findings.cohort, findings.comparison, findings.keys
-    arms, conditional = arms_in_order(cohort.arm_count), findings.conditional_importance()
-    left_out = Counter(reason for _, reason in cohort.left_out)
+    cohort, arms, conditional = findings.cohort, findings.comparison, findings.conditional_importance()
+    left_out, options = Counter(reason for _, reason in cohort.left_out), _options(findings)
     content = {
         "version": __version__,
         "patients": len(cohort),
@@ -46,30 +45,20 @@ def summary(findings: Findings) -> dict[str, Any]:
         },
         "settings": _settings(findings),
         "warnings": [{"code": notice.code, "message": notice.message} for notice in findings.warnings],
-        "treated_share": asdict(findings.treated_share()),
+        "recommendation": _recommendation(findings, options),
+        "options": options,
+        "best_arm": cohort.arm_labels[arms.best_arm],
     }
-    for measure in MEASURES:
-        content[f"mean_{measure}"] = {keys[k]: asdict(comparison.mean(measure, k)) for k in (RULE, *arms)}
     if cohort.arm_count == 2:
-        content["incremental"] = {m: asdict(comparison.difference(m, TREAT_ALL, TREAT_NONE)) for m in MEASURES}
-    gains = {f"over_{keys[arm]}": asdict(comparison.difference("nmb", RULE, arm)) for arm in arms}
+        content["incremental"] = {m: asdict(arms.difference(m, TREAT_ALL, TREAT_NONE)) for m in MEASURES}
     return content | {
-        "recommendation": _recommendation(findings),
-        "options": _options(findings),
         "target": _target(findings),
         "budget_impact": _budget_impact(findings),
         "further_trial": _further_trial(findings),
         "saved_rule": _saved_rule(findings),
         "subgroups": _subgroups(findings),
-        "forest_alone": _forest_alone(findings),
-        "gain": gains | {"over_best_arm": asdict(comparison.gain)},
-        "arms": {label: _arm(findings, arm) for arm, label in enumerate(cohort.arm_labels)},
-        "classes": findings.classes().set_index("class")["share"].to_dict(),
-        "break_even": _break_even(findings, comparison.contest[0]),
-        "own_rules": {row["rule"]: _own_rule(row) for row in findings.own_rules.to_dict("records")},
-        "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, comparison),
-        "best_arm": cohort.arm_labels[comparison.best_arm],
-        "preferred_strategy": findings.advice and findings.advice.name,
+        "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, arms),
+        "full_rule": _full_rule(findings),
         "importance": findings.importance().to_dict("index"),
         "conditional_importance": None if conditional is None else conditional.to_dict("index"),
     }
@@ -82,39 +71,64 @@ def _settings(findings: Findings) -> dict[str, Any]:
     return recorded(settings) | {"trees": int(settings.trees), "horizon": horizon, "width": width, "life_table": table}
 
 
-def _recommendation(findings: Findings) -> dict[str, Any]:
-    advice, written, names = findings.full_rule, findings.written, Names.of(findings.cohort, findings.settings)
+def _recommendation(findings: Findings, options: dict[str, Any]) -> dict[str, Any]:
+    """The figures are those of the advised option. All are null if the advice is withheld."""
+    advice, fairness = findings.advice, findings.fairness
+    advised = options[advice.name] if advice else {}
     return {
-        "strategy": findings.advice and findings.advice.name,
-        "form": findings.advice and findings.form,
+        "strategy": advice and advice.name,
+        "form": advice and findings.form,
+        "treated_share": advised.get("treated_share"),
+        "expected_gain": advised.get("gain"),
+        "probability": advised.get("probability"),
+        "probability_of_gain": advice and findings.probability_of_gain,
+        "held_out_gain": advised.get("held_out_gain"),
+        "check_agrees": advice and (findings.tailored or findings.full_rule).check_agrees,
+        "criteria": _criteria(findings) if findings.form == CRITERIA else None,
         "groups": [
             _plain(row, "inside", "arm", "share", "verdict", "icer") | _estimates(row, *MEASURES)
             for row in findings.advice_groups().to_dict("records")
         ],
-        "probability": advice.expected.probability,
-        "expected_gain": asdict(advice.gain),
-        "treated_share": advice.expected.treated_share,
-        "criteria": {
-            "text": in_words(written.criteria, written.covariates, names),
-            "treated_share": written.expected.treated_share,
-            "expected_gain": asdict(written.gain),
-            "probability": written.expected.probability,
-            "held_out_gain": asdict(findings.criteria_check().gain),
-            "items": findings.criteria_items().set_index("covariate")["share"].to_dict(),
-        },
-        "check_agrees": advice.check_agrees,
         "withheld": findings.withheld or None,
-        "protected": findings.fairness
-        and {"covariates": list(findings.fairness.used), "loss_without": asdict(findings.fairness.loss)},
+        "protected": fairness and {"covariates": list(fairness.used), "loss_without": asdict(fairness.loss)},
+    }
+
+
+def _criteria(findings: Findings) -> dict[str, Any]:
+    written = findings.written
+    return {
+        "text": in_words(written.criteria, written.covariates, Names.of(findings.cohort, findings.settings)),
+        "conditions": len(questions_of(written.criteria)),
+        "items": findings.criteria_items().set_index("covariate")["share"].to_dict(),
+    }
+
+
+def _full_rule(findings: Findings) -> dict[str, Any]:
+    """The paper's results, on held-out patients."""
+    comparison, arms = findings.comparison, arms_in_order(findings.cohort.arm_count)
+    means = {
+        f"mean_{measure}": {comparison.names[each]: asdict(comparison.mean(measure, each)) for each in (RULE, *arms)}
+        for measure in MEASURES
+    }
+    gains = {f"over_{comparison.names[arm]}": asdict(comparison.difference("nmb", RULE, arm)) for arm in arms}
+    return {
+        "treated_share": asdict(findings.treated_share()),
+        **means,
+        "gain": gains | {"over_best_arm": asdict(comparison.gain)},
+        "classes": findings.classes().set_index("class")["share"].to_dict(),
     }
 
 
 def _options(findings: Findings) -> dict[str, Any]:
-    found, options = {}, findings.options
-    for option, row in enumerate(findings.options_table().to_dict("records")):
-        priced = findings.cohort.arm_labels[options.strategies[option].main_arm]
-        charges = _charges(option_break_even(findings.held_out, options, option))
-        found[row["option"]] = _option(row) | {"break_even": {"arm": priced} | charges}
+    found = {}
+    for row in findings.options_in_full().to_dict("records"):
+        charges = {name: Estimate.in_row(row, f"break_even_{name}") for name in ("extra_cost", "extra_cost_per_year")}
+        priced = {name: None if pd.isna(charge.estimate) else asdict(charge) for name, charge in charges.items()}
+        found[row["option"]] = _option(row) | {
+            "break_even": {"arm": row["break_even_arm"]} | priced,
+            "same_as": list(row["same_as"]),
+            "undecided": row["undecided"],
+        }
     return found
 
 
@@ -191,7 +205,7 @@ def _subgroups(findings: Findings) -> dict[str, Any]:
         return _plain(row, "patients", "share", "undecided") | own | {"held_out": held_out}
 
     found, contender = {}, findings.cohort.arm_labels[findings.comparison.contest[0]]
-    for text, own in chosen_groups(findings).groupby("subgroup", sort=False):
+    for text, own in inside_and_outside(findings.groups).groupby("subgroup", sort=False):
         rows, arms = own.to_dict("records"), {}
         for inside, outside in zip(rows[::2], rows[1::2], strict=True):
             tests = {name: inside[f"interaction_p_{name}"] for name in MEASURES}
@@ -206,40 +220,6 @@ def _plain(row: dict[Any, Any], *names: str) -> dict[str, Any]:
 
 def _estimates(row: dict[Any, Any], *names: str) -> dict[str, Any]:
     return {name: asdict(Estimate.in_row(row, name)) for name in names}
-
-
-def _forest_alone(findings: Findings) -> dict[str, Any] | None:
-    if (found := findings.forest_alone(share_interval_too=True)) is None:
-        return None
-    comparison, share = found
-    figures = {"treated_share": share, "mean_nmb": comparison.mean("nmb", RULE), "gain": comparison.gain}
-    return {name: asdict(value) for name, value in figures.items()}
-
-
-def _arm(findings: Findings, arm: int) -> dict[str, Any]:
-    place = findings.frontier().set_index("strategy").loc[findings.keys[arm]]
-    return {
-        **{measure: asdict(findings.comparison.mean(measure, arm)) for measure in MEASURES},
-        "share": asdict(findings.share([arm])),
-        "icer": None if pd.isna(place["icer"]) else float(place["icer"]),
-        "status": place["status"],
-        "break_even": _break_even(findings, arm),
-    }
-
-
-def _break_even(findings: Findings, arm: int) -> dict[str, Any]:
-    return _charges(break_even(findings.held_out, arm))
-
-
-def _charges(found: dict[str, Estimate]) -> dict[str, Any]:
-    return {charge: None if pd.isna(value.estimate) else asdict(value) for charge, value in found.items()}
-
-
-def _own_rule(row: dict[Any, Any]) -> dict[str, Any]:
-    keys = {"treated_share": "treated_share", **{f"mean_{name}": name for name in MEASURES}}
-    keys |= {"over_learned_rule": "over_learned", "over_best_arm": "gain", "expected_gain": "expected_gain"}
-    estimates = {key: asdict(Estimate.in_row(row, name)) for key, name in keys.items()}
-    return estimates | {"undecided": row["undecided"], "probability": row["probability"]}
 
 
 def _filter(cohort: Cohort, condition: str) -> str:

@@ -11,9 +11,9 @@ import streamlit as st
 from ceitr_core.common import InputError, listed
 from ceitr_core.files.cells import as_number
 from ceitr_core.files.reading import Upload
+from ceitr_core.policy.chosen_group import enough_members
 from ceitr_core.policy.own_criteria import as_written
 from ceitr_core.policy.saved_advice import SavedAdvice
-from ceitr_core.policy.subgroups import chosen_group
 from ceitr_core.policy.target import from_file, from_means
 from ceitr_core.reporting.panels.panel import wording
 from ceitr_core.results import Findings
@@ -170,7 +170,7 @@ def subgroup_form(findings: Findings, covariate: str) -> None:
     def add(text: str, replaced: str = "") -> None:
         kept = [each for each in session().settings.subgroup if each != replaced]
         _try(
-            lambda new: [chosen_group(each, cohort, new) for each in new.subgroup],
+            lambda new: [enough_members(each, cohort, new) for each in new.subgroup],
             subgroup=[*kept, *[text] * bool(text)],
         )
 

@@ -10,9 +10,9 @@ from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.detect.defaults import with_defaults
 from ceitr_core.fitting.prices import Prices
 from ceitr_core.fitting.scoring import ScoreInputs
+from ceitr_core.policy.chosen_group import enough_members
 from ceitr_core.policy.own_criteria import arms_given
 from ceitr_core.policy.saved_advice import check_applies
-from ceitr_core.policy.subgroups import chosen_group
 from ceitr_core.policy.target import from_file, from_means
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.setting_kinds import NamedAmounts, NamedTexts, Texts
@@ -49,7 +49,7 @@ OF_NAMES: dict[str, tuple[str, Check]] = {
     "tail_utility": ("the later utility", lambda cohort, its: by_arm(its.tail_utility, cohort.arm_labels, "")),
     "likely_modifiers": ("the modifier", lambda cohort, its: its.likely_modifiers[-1] in cohort.covariates.names),
     "own_rule": ("your rule", lambda cohort, its: arms_given(its.own_rule[-1], cohort, its)),
-    "subgroup": ("the subgroup", lambda cohort, its: chosen_group(its.subgroup[-1], cohort, its)),
+    "subgroup": ("the subgroup", lambda cohort, its: enough_members(its.subgroup[-1], cohort, its)),
     "target_means": ("your patients' mean", lambda cohort, its: from_means(cohort, its.target_means)),
     "target": ("the file of your patients", lambda cohort, its: from_file(cohort, its.target)),
     "saved_rule": ("the saved rule", lambda cohort, its: check_applies(read_rule(its.saved_rule), cohort, its)),

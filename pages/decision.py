@@ -38,9 +38,7 @@ with means:
     show(strategies)
 with relearning.container(horizontal=True, vertical_alignment="center"):
     if refits:
-        source = f"The treated proportion's interval comes from {refits:,} relearned rules"
-        if findings.settings.guided:
-            source += " for the forest alone, and from as many posterior draws for the full rule"
-        st.caption(f"{source}.", width="content")
+        source = "posterior draws" if findings.settings.guided else "relearned rules"
+        st.caption(f"The treated proportion's interval comes from {refits:,} {source}.", width="content")
     if refits < FULL_BOOTSTRAP:
         widgets.button(f"Run the full bootstrap ({FULL_BOOTSTRAP:,})", lambda: session().set(refits=FULL_BOOTSTRAP))

@@ -12,7 +12,6 @@ from ceitr_ui.display import progress_bar, show, show_section, side_by_side
 from ceitr_ui.downloads import download
 from ceitr_ui.frame import analysed, refusals
 from ceitr_ui.report_choices import budget_form, patients_form, wtp_range_form, wtp_range_problem
-from ceitr_ui.session import session
 
 findings = analysed("Willingness to pay")
 cohort, units = findings.cohort, Units.of(findings.settings)
@@ -35,13 +34,11 @@ with refusals():
                 show(without_bands, draft=True)
             with gains:
                 show(NAMED["gain_curves"].of(findings, **options))
-            with_bands = relearned(share_intervals=cohort.arm_count == 2)
+            with_bands = relearned()
         with shares:
             show(with_bands)
     elif section == PRICE:
-        show_section(
-            findings, section, arm=cohort.arm_labels[min(session().choices.get("priced arm", 1), cohort.arm_count - 1)]
-        )
+        show_section(findings, section)
     elif section == TARGET:
         funder_forms.target_form(findings)
         show_section(findings, section)

@@ -119,6 +119,11 @@ def arm_means(result, measure):
     return getattr(result.comparison, measure)[0, [TREAT_NONE, TREAT_ALL]]
 
 
+def arms_of(summary):
+    """The options that are one arm for everyone, in the arms' order."""
+    return {name: option for name, option in summary["options"].items() if option["kind"] == "arm"}
+
+
 def standard_error(estimate):
     return (estimate.high - estimate.low) / 3.92
 

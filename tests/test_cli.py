@@ -47,8 +47,8 @@ def test_the_promised_files_and_keys(capsys):
     groups = dict.fromkeys(["mean_nmb", "mean_cost", "mean_effect"], ("rule", "treat_all", "treat_none"))
     groups |= {"incremental": ("nmb", "cost", "effect"), "gain": ("over_treat_all", "over_treat_none")}
     for group, names in (groups | {"importance": ("marker", "age", "region")}).items():
-        for name in names:
-            assert summary[group][name]["low"] <= summary[group][name]["estimate"] <= summary[group][name]["high"]
+        for figure in map((summary | summary["full_rule"])[group].get, names):
+            assert figure["low"] <= figure["estimate"] <= figure["high"]
     patients = pd.read_csv("out/patients.csv", dtype={"id": str})
     assert list(patients) == [
         "id",
@@ -62,7 +62,11 @@ def test_the_promised_files_and_keys(capsys):
         "full_rule_probability",
         "full_rule_criteria",
     ]
-    assert summary["treated_share"] == {"estimate": patients["full_rule_cv"].mean(), "low": None, "high": None}
+    assert summary["full_rule"]["treated_share"] == {
+        "estimate": patients["full_rule_cv"].mean(),
+        "low": None,
+        "high": None,
+    }
 
     assert main(["apply", "out/rule.json", "trial.csv", "--out", "new.csv"]) == 0
     applied = pd.read_csv("new.csv", dtype={"id": str}).drop(columns="missing")

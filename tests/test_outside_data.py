@@ -9,7 +9,7 @@ import pytest
 from ceitr_core import load_cohort
 from ceitr_core.cli import main
 from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
-from tests.helpers import findings, outside, quick
+from tests.helpers import arms_of, findings, outside, quick
 
 QALYS = ",".join(f"QALY.{year}" for year in range(1, 16))
 
@@ -55,8 +55,8 @@ def test_hcost(run):
     def pooled(means):
         return control * means["treat_none"]["estimate"] + treated * means["treat_all"]["estimate"]
 
-    assert pooled(summary["mean_cost"]) == pytest.approx(80_135, abs=4871)
-    assert pooled(summary["mean_effect"]) * 365.25 == pytest.approx(1165, abs=42)
+    assert pooled(summary["full_rule"]["mean_cost"]) == pytest.approx(80_135, abs=4871)
+    assert pooled(summary["full_rule"]["mean_effect"]) * 365.25 == pytest.approx(1165, abs=42)
 
 
 @pytest.mark.parametrize("name", ["lindner.csv", "lindner.rda"])
@@ -101,7 +101,7 @@ def test_the_three_arms_of_colon(horizon, reference, error):
     frame = pd.read_csv(outside("colon.csv"))
     frame["cost"] = frame["rx"].map({"Obs": 1000, "Lev": 3000, "Lev+5FU": 9000})
     roles = {"where": "etype=2", "treatment": "rx", "time_unit": "days", "arms": "all"}
-    arms = quick(frame, {"horizon": horizon, "folds": 10}, **roles).summary()["arms"]
+    arms = arms_of(quick(frame, {"horizon": horizon, "folds": 10}, **roles).summary())
     assert list(arms) == ["Obs", "Lev", "Lev+5FU"]
     assert [arm["effect"]["estimate"] for arm in arms.values()] == pytest.approx(reference, abs=error)
 

@@ -44,7 +44,7 @@ def test_every_figure_draws_and_is_documented(analysis, name):
 
 
 def test_a_wrong_figure_or_option_is_told_the_right_ones(analysis):
-    with pytest.raises(InputError, match="Choose from plane, criteria"):
+    with pytest.raises(InputError, match="Choose from who, plane, criteria"):
         analysis.plot("plain")
     with pytest.raises(InputError, match="It takes 'covariate'"):
         analysis.plot("subgroups", by="age")
@@ -58,7 +58,7 @@ def test_the_tables_agree_with_the_summary_and_are_copies(analysis):
         table.iloc[:, 1] = table.iloc[::-1, 1].to_numpy()
     assert analysis.summary() == summary
     means = analysis.strategies().set_index("strategy")["nmb"].to_dict()
-    assert means == {key: value["estimate"] for key, value in summary["mean_nmb"].items()}
+    assert means == {key: value["estimate"] for key, value in summary["full_rule"]["mean_nmb"].items()}
     assert analysis.sweep().query("wtp == 50_000").set_index("strategy")["nmb"].to_dict() == pytest.approx(means)
 
 

@@ -22,11 +22,10 @@ from ceitr_core.funder.budget_impact import budget_impact
 from ceitr_core.funder.further_trial import further_trial
 from ceitr_core.funder.our_patients import target_table
 from ceitr_core.funder.second_study import promise_kept
-from ceitr_core.funder.subgroup import chosen_groups, inside_and_outside
 from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
+from ceitr_core.policy.chosen_group import ChosenGroup, inside_and_outside
 from ceitr_core.policy.option_tables import draws_table
-from ceitr_core.policy.subgroups import chosen_group
 from ceitr_core.results import Findings
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.sensitivity import confounding, not_at_random, one_way, pinned_scenarios
@@ -42,9 +41,9 @@ class Analysis:
     """The result of `analyze`. In a notebook, it shows its headline.
 
     Its methods return tidy DataFrames, which are yours to change. A figure `x` has its 95% interval in `x_low` and
-    `x_high`. Money is in the data's currency, and all figures are per patient, discounted and held out unless a
-    method says otherwise. A `strategy` is "rule" or one arm for everyone: "treat_all" and "treat_none" if there are
-    two arms, or else the arm's label.
+    `x_high`. Money is in the data's currency, and figures are per patient and discounted unless a method says
+    otherwise. One arm for everyone is named "treat_all" or "treat_none" if there are two arms, or else by its label.
+    The `option` named "rule" is the advice. In the paper's results, the `strategy` named "rule" is the full rule.
 
     Attributes:
         cohort: The patients.
@@ -77,7 +76,7 @@ class Analysis:
         """The results as plain values: the content of summary.json (docs/reference.md).
 
         Examples:
-            >>> analysis.summary()["gain"]["over_best_arm"]["low"] > 0
+            >>> analysis.summary()["recommendation"]["expected_gain"]["low"] > 0
             True
         """
         return summary(self._findings)
@@ -92,11 +91,16 @@ class Analysis:
         other single arm, and `held_out_gain` the check on it that assumes no model. If the advice is withheld, none is
         advised.
 
+        `break_even_extra_cost` is the most further charge on `break_even_arm` at which the option is the best, and
+        `break_even_extra_cost_per_year` the same if it is paid yearly. A rule that gives every patient the same arm as
+        an earlier option has no row: that option names it in `same_as`. `undecided` counts the patients for whom a
+        blank left a rule of your own open. They count as not meeting it.
+
         Examples:
             >>> analysis.options().query("advised")["option"].item()
             'rule'
         """
-        return self._findings.options_table()
+        return self._findings.options_in_full()
 
     def draws(self) -> pd.DataFrame:
         """The probabilistic analysis: a row per `draw` and `option`, with its mean `cost`, `effect` and `nmb`.
@@ -122,28 +126,13 @@ class Analysis:
     def advice_groups(self) -> pd.DataFrame:
         """What an `arm` adds over the reference, `inside` the group that the advice gives it to, and outside them all.
 
-        Each row has the group's `share`, its expected incremental `cost`, `effect` and `nmb`, and a `verdict` and
-        `icer` as in `increments`. The table is empty unless the advice tailors.
+        Each row has the group's `share`, and the figures of `subgroup`. The table is empty unless the advice tailors.
 
         Examples:
             >>> bool(analysis.advice_groups().query("inside")["nmb"].gt(0).all())
             True
         """
         return self._findings.advice_groups()
-
-    def advice(self) -> pd.DataFrame:
-        """A row per strategy, of which one is `advised`. Its `form` is "criteria", "full" (the rule) or "arm".
-
-        Unlike `options`, it lists the rules that are not advised too, and sets each beside the arms alone.
-        These are expected values, not held out. `cost`, `effect`, `nmb` and `icer` are increments over the reference.
-        `gain` is the NMB over the best other single arm, and `probability` that of beating every other single arm.
-        `held_out_gain` is the check on `gain` that assumes no model.
-
-        Examples:
-            >>> analysis.advice().query("advised")["form"].item()
-            'criteria'
-        """
-        return self._findings.advice_table()
 
     def criteria_items(self) -> pd.DataFrame:
         """How firm the written criteria are: for each `covariate`, the `folds` whose own include it, and their `share`.
@@ -185,12 +174,13 @@ class Analysis:
         """A row per patient, in the file's order, with `id` in the type that it came in.
 
         `advice` is the arm that the headline gives, as its place in `cohort.arm_labels` (of two, 1 treats), and
-        `advice_arm` its name. Both are blank if the advice is withheld. `recommend` is the full rule's arm, and
-        `recommend_cv` that of a rule that never saw the patient. `benefit` is the predicted net benefit of treating:
-        of the best arm but the reference, over the reference. With several arms, `arm` and `arm_cv` give the
-        labels, and `benefit_<label>` each arm's net benefit over the reference. `probability` is that of
-        `recommend` being the patient's best arm, and from 0.95 their `class` is clear. `recommend_criteria` is the arm
-        that the written criteria give.
+        `advice_arm` its name. Both are blank if the advice is withheld.
+
+        The other columns are not the advice. `full_rule` is the full rule's arm, and `full_rule_cv` that of a rule that
+        never saw the patient. After `full_rule_`: `benefit` is the predicted net benefit of the best arm but the
+        reference, over the reference; `probability` is that of its arm being the patient's best, and from 0.95 their
+        `class` is clear; `criteria` is the arm by the criteria that were written from it. With several arms, `arm` and
+        `arm_cv` give the labels, and `benefit_<label>` each arm's net benefit over the reference.
 
         Examples:
             >>> import pandas as pd
@@ -201,7 +191,7 @@ class Analysis:
         return self._findings.patients()
 
     def classes(self, *, progress: Progress | None = None) -> pd.DataFrame:
-        """A row per `class` of `patients`: how many are in it, and their `share`.
+        """A row per `class` that the full rule puts patients in: how many are in it, and their `share`.
 
         Examples:
             >>> analysis.classes()["class"].tolist()[-2:]
@@ -210,7 +200,7 @@ class Analysis:
         return self._findings.classes(progress or silent)
 
     def strategies(self, *, share_intervals: bool = True, progress: Progress | None = None) -> pd.DataFrame:
-        """A row per strategy: its mean `nmb`, `cost` and `effect`, and its `status` and `icer` from `frontier`.
+        """The paper's results: a row per `strategy`, with its mean `nmb`, `cost` and `effect` on held-out patients.
 
         `treated_share` is the share that the strategy gives any arm but the reference. An arm's `share` is the
         share to whom the rule gives it. Their intervals need relearned rules, unless `share_intervals` is False.
@@ -220,30 +210,6 @@ class Analysis:
             'rule'
         """
         return self._findings.strategies(share_intervals, progress or silent)
-
-    def increments(self) -> pd.DataFrame:
-        """A row per `strategy` and what it is set `against`: the extra `cost`, `effect` and `nmb`.
-
-        `verdict` is "buys" (more health for more money), "saves" (less for less), "dominates", "dominated" or
-        "same". Only the first two have an `icer`.
-
-        Examples:
-            >>> analysis.increments().query("strategy == 'rule'")["against"].tolist()
-            ['Usual care', 'Combined', 'Drug', 'Exercise']
-        """
-        return self._findings.increments()
-
-    def frontier(self) -> pd.DataFrame:
-        """The fully incremental analysis: a row per arm, from the least effective, and last the rule.
-
-        `status` is "frontier", "dominated" or "extendedly dominated": for an arm, among the arms; for the rule,
-        were it to join them. On the frontier, `extra_cost`, `extra_effect` and `icer` are `against` the one before.
-
-        Examples:
-            >>> analysis.frontier().set_index("strategy").loc["Usual care", "status"]
-            'frontier'
-        """
-        return self._findings.frontier()
 
     def importance(self, *, conditional: bool = False, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `covariate`, largest first: the net benefit lost if it is shuffled (`estimate`, `low`, `high`).
@@ -260,11 +226,9 @@ class Analysis:
     def subgroups(self, covariate: str | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `group` of a `covariate` (by default, of each) and `arm`; of two arms, only the treated one.
 
-        `share` is the share of the group to whom the rule gives the arm. `estimate`, `low` and `high` are the net
-        benefit, over the reference, of giving it to the whole group, and `cost`, `effect`, `verdict` and `icer` go
-        with it. The same names after `expected_`, and `expected_nmb`, are under the posterior. `probability` is that
-        of the arm being best for the group, and from 0.95 its `class` is clear. Groups of under 10 patients get no
-        figures.
+        The figures are those of `subgroup`, for giving the arm to the whole group. `probability` is that of the arm
+        being best for the group, and from 0.95 its `class` is clear. `full_rule_share` is the share of the group to
+        whom the full rule gives the arm. Groups of under 10 patients get no figures.
 
         Examples:
             >>> analysis.subgroups("frail")[["group", "arm"]].values.tolist()[:2]
@@ -275,18 +239,6 @@ class Analysis:
             raise InputError(f"Subgroups need one of the covariates, which are: {quoted(names, 30) or 'none'}.")
         wanted = names if covariate is None else [covariate]
         return pd.concat([self._findings.subgroups(name, progress or silent) for name in wanted], ignore_index=True)
-
-    def short_rule(self, depth: int = 2) -> pd.DataFrame:
-        """A rule of at most `depth` questions, 1 to 3, with a row per `group`: its `patients` and its `arm`.
-
-        `lead` is that arm's net benefit over the group's `runner_up`. `nmb` is the net benefit of treating, as
-        `benefit` is in `patients`. The groups were drawn on these same patients, so both are optimistically biased.
-
-        Examples:
-            >>> int(analysis.short_rule(depth=1)["patients"].sum())
-            2000
-        """
-        return self._findings.short_rule(depth).table(self.cohort.arm_labels)
 
     def sweep(
         self,
@@ -301,8 +253,7 @@ class Analysis:
         A row per `wtp` and `strategy`: its `nmb`, and whether it is the advice (`best`).
         For an arm, `share` is the share to whom the rule gives it and `gain` is the rule's gain over it.
         For the rule, they are the treated proportion and the gain over the best arm. `final_share` and `expected_gain`
-        are the same for the final rule, under the posterior. `chance` is the CEAC and `evpi` the EVPI, among the arms
-        alone; `chance_with_rule` and `evpi_with_rule` count the rule as an option.
+        are the same for the final rule, under the posterior.
 
         Examples:
             >>> curves = analysis.sweep(0, 100_000, share_intervals=False)
@@ -401,52 +352,18 @@ class Analysis:
         """What each `arm` adds over the reference, `inside` a group and outside it; by default, `Settings.subgroup`.
 
         `cost`, `effect`, `nmb`, `verdict` and `icer` are expected values, and the same after `held_out_` assume no
-        model. Weighted by `share`, the two sides add up to the whole. `interaction_p_nmb`, `interaction_p_cost` and
-        `interaction_p_effect` test whether the held-out sides differ. The `undecided`, who have a blank, are outside.
+        model. `verdict` is "buys" (more health for more money), "saves" (less for less), "dominates", "dominated" or
+        "same"; only the first two have an `icer`. Weighted by `share`, the two sides add up to the whole.
+        `interaction_p_nmb`, `interaction_p_cost` and `interaction_p_effect` test whether the held-out sides differ.
+        The `undecided`, who have a blank, are outside.
 
         Examples:
             >>> float(analysis.subgroup("age >= 70").query("arm == 'Drug'")["share"].sum().round(9))
             1.0
         """
-        if criteria is None:
-            return chosen_groups(self._findings)
-        return inside_and_outside(self._findings, criteria, *chosen_group(criteria, self.cohort, self.settings))
-
-    def own_rules(self) -> pd.DataFrame:
-        """A row per `rule` of `Settings.own_rule`: its `treated_share`, `nmb`, `cost` and `effect`.
-
-        `over_learned` is its net benefit less the learned rule's, and `gain` is that over the best single arm.
-        `expected_gain` is the same under the posterior, and `probability` that of its being positive.
-        `undecided` counts the patients for whom a blank left a criterion open; they count as not meeting it.
-
-        Examples:
-            >>> own = Settings(own_rule="Drug if biomarker > 0; Exercise if frail = No", trees=100)
-            >>> analyze(cohort, own, reuse=analysis, lazy=True).own_rules()["undecided"].tolist()
-            [0]
-        """
-        return self._findings.own_rules.copy()
-
-    def break_even(self, depth: int = 2) -> pd.DataFrame:
-        """The further charge at which an `arm` is no better than the best other, for everyone and for each `group`.
-
-        It is given as `extra_cost`, paid once, and as `extra_cost_per_year` alive. The groups are the short rule's.
-
-        Examples:
-            >>> analysis.break_even().query("group == 'Everyone'")["arm"].tolist()
-            ['Combined', 'Drug', 'Exercise']
-        """
-        return self._findings.break_even(depth)
-
-    def price_map(self, arm: str | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
-        """A row per further one-off `extra_cost` on an arm, and `wtp`: the `share` given it, and the rule's `gain`.
-
-        By default the arm is the treated one, or the best of several.
-
-        Examples:
-            >>> analysis.price_map("Drug").shape
-            (121, 5)
-        """
-        return self._findings.price_map(arm, progress or silent).copy()
+        findings = self._findings
+        chosen = findings.groups if criteria is None else [ChosenGroup.of(criteria, findings.expectation)]
+        return inside_and_outside(chosen)
 
     def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `input` and `value` tried, with the options held fixed: the `best`, and the `advice_gain`.
@@ -535,14 +452,14 @@ class Analysis:
         `outside_range` names each patient's values that are far outside the study's, and `missing` those that the
         advice asks for and lacks. `advice` is blank where it depends on one, unless the study lacked that value too.
         The other columns are the full rule's, and are blank if the data lack a column that it uses. Those of
-        `patients` mean the same here. `extra_effect` and `extra_cost` are what `benefit` is made of. `break_even_wtp`
-        is the nearest willingness to pay at which `recommend` changes (with several arms, to `arm_past_break_even`);
-        blank if there is none. Anything else that you should know raises a `UserWarning`.
+        `patients` mean the same here. After `full_rule_`, `extra_effect` and `extra_cost` are what `benefit` is made
+        of, and `break_even_wtp` is the nearest willingness to pay at which its arm changes (with several arms, to
+        `arm_past_break_even`); blank if there is none. Anything else that you should know raises a `UserWarning`.
 
         Examples:
             >>> import pandas as pd
             >>> new = pd.read_csv("sample_data/synthetic_four_arm_trial.csv").head(2)
-            >>> analysis.predict(new.assign(frail="No", biomarker=[2.0, -2.0]))["arm"].tolist()
+            >>> analysis.predict(new.assign(frail="No", biomarker=[2.0, -2.0]))["full_rule_arm"].tolist()
             ['Combined', 'Exercise']
         """
         return self._findings.recommender().predict(data)
@@ -551,10 +468,9 @@ class Analysis:
         """One of the figures of the app and the report, as a Plotly figure. docs/reference.md lists them.
 
         Args:
-            name: Such as "plane", "acceptability", "importance" or "short_rule". A wrong one is told the others.
-            **options: `low` and `high` for curves over willingness to pay, `depth` for "short_rule", `covariate` for
-                "subgroups", and `across` and `up` for "decision_map". "acceptability" and "value_of_information" are
-                among the options, unless `with_rule` asks for the arms with the full rule, or without it.
+            name: Such as "plane", "acceptability", "importance" or "criteria". A wrong one is told the others.
+            **options: `low` and `high` for curves over willingness to pay, `covariate` for "subgroups", and
+                `across` and `up` for "decision_map".
 
         Examples:
             >>> analysis.plot("plane").layout.title.text

@@ -4,7 +4,7 @@ Results have the layout of `Bootstrap.means`: row 0 is the posterior mean, and t
 resample is paired with a draw, which is calibrated to it. So one arm for everyone gets exactly its AIPW-P figures.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -125,6 +125,14 @@ class Expectation:
             cumulative = np.cumsum(final.weight_posterior(held_out.grown_at))
             self.forest_weights = FOREST_WEIGHTS[np.searchsorted(cumulative[:-1], _WEIGHT_QUANTILES)]
             self.disagreement = final.disagreement(held_out.grown_at)
+
+    def knowing(self, covariates: Iterable[str]) -> "Expectation":
+        """For patients who are told apart by these covariates, of which the rule may not use every one."""
+        return self if set(covariates) <= set(self.cohort.tailor) else self._of_every_covariate
+
+    @cached_property
+    def _of_every_covariate(self) -> "Expectation":
+        return Expectation(self.held_out, every_covariate=True)
 
     def _paired(self, by_draw: Array) -> Array:
         """From a row per draw to the mean, and then a row per resample."""

@@ -31,7 +31,7 @@ from ceitr_core.rules.rule import Rule
 from ceitr_core.rules.trees import Trees
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.partition import Partition
-from ceitr_core.settings import FOREST, Settings, Stage, inputs_of
+from ceitr_core.settings import Settings, Stage, inputs_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,13 +290,6 @@ class HeldOut:
     def at(self, wtp: float, grown_at: float | None = None) -> "HeldOut":
         """The same at another willingness to pay; if `grown_at` is given, with the leaves of that value's rules."""
         return _gathered(self.crossfit, replace(self.settings, wtp=wtp), wtp if grown_at is None else grown_at)
-
-    @cached_property
-    def forest_alone(self) -> "HeldOut":
-        """For the guided method: the same analysis by its forests, with no model."""
-        return _gathered(
-            self.crossfit, replace(self.settings, method=FOREST, trees=int(self.settings.trees)), self.grown_at
-        )
 
     @cached_property
     def final_rule(self) -> Rule:

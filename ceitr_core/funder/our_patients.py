@@ -66,7 +66,8 @@ def _expected(findings: Findings, target: Target, bootstrap: Bootstrap) -> Optio
     That mean is the model's for the target, plus the weighted mean of what the model misses of the study's scores.
     It takes the whole spread of the weighted scores, because the residuals of a small study's own model are too small.
     """
-    expectation, held_out, strategies = findings.by_every_covariate, findings.held_out, findings.options.strategies
+    expectation = findings.expectation.knowing(findings.cohort.covariates.names)
+    held_out, strategies = findings.held_out, findings.options.strategies
     study = expectation.drawn.calibrated
     if target.values is None:
         among, drawn, weights, mixing, sampled = None, expectation.drawn, target.weights, bootstrap, 1.0

@@ -21,7 +21,8 @@ def promise_kept(findings: Findings) -> pd.DataFrame:
     expected, held_out = (replace(each, wtp=wtp) for each in (saved.expected, saved.held_out))
     against = int(saved.arms[promise.against]) if promise else expected.best_arm
     found = held_out.nmb[:, RULE] - held_out.nmb[:, against]
-    row = {"wtp": wtp, "against": findings.cohort.arm_labels[against], "treated_share": expected.treated_share}
+    row = {"wtp": wtp, "against": findings.cohort.arm_labels[against]}
+    row |= {"patients": len(findings.cohort), "treated_share": expected.treated_share}
     row |= expected.difference("nmb", RULE, against).named("gain") | Estimate.of(found).named("held_out_gain")
     row |= {
         "promised_patients": promise and promise.patients,

@@ -11,9 +11,8 @@ from ceitr_core.common import EFFECT
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.policy.economics import acceptability, increment_row
 from ceitr_core.policy.options import Options, compare, expected
-from ceitr_core.policy.strategies import REFERENCE, RULE
+from ceitr_core.policy.strategies import RULE
 
 WORTH_TAILORING, WITHOUT_SIGN = 0.55, 0.75
 """Treating people differently needs a reason: the rule must beat the best single arm with the first probability. If
@@ -88,20 +87,3 @@ def appraise(expectation: Expectation) -> Appraisal:
     """The full rule."""
     held_out = expectation.held_out
     return Appraisal(expected(expectation, held_out.final_arm), compare(held_out), sign_of_effect(held_out))
-
-
-def advice_row(appraisal: Appraisal, strategy: int) -> dict[str, object]:
-    """One strategy's figures, as `Analysis.advice` lists them."""
-    expected = appraisal.expected
-    gain = expected.lead(strategy)
-    if strategy == RULE:
-        share, chance, checked = expected.treated_share, expected.probability, appraisal.held_out.gain
-    else:
-        share, chance, checked = float(strategy != REFERENCE), acceptability(expected.arms_alone)[strategy], gain
-    return {
-        "treated_share": share,
-        **increment_row(*(expected.difference(measure, strategy, REFERENCE) for measure in ("cost", "effect", "nmb"))),
-        **gain.named("gain"),
-        "probability": chance,
-        **checked.named("held_out_gain"),
-    }

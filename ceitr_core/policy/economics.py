@@ -9,7 +9,6 @@ from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate, chance_of_best
 from ceitr_core.policy.frontier import switch_points
 from ceitr_core.policy.options import Options
-from ceitr_core.policy.strategies import REFERENCE, RULE
 
 
 def verdict(effect: float, cost: float) -> tuple[str, float]:
@@ -31,20 +30,6 @@ def increment_row(cost: Estimate, effect: Estimate, nmb: Estimate) -> dict[str, 
     """An increment as the columns of a table, with its verdict and ICER."""
     where, icer = verdict(effect.estimate, cost.estimate)
     return {**cost.named("cost"), **effect.named("effect"), **nmb.named("nmb"), "verdict": where, "icer": icer}
-
-
-def increments(comparison: Options, with_rule: bool) -> pd.DataFrame:
-    """A row per pair: the rule and each arm against the reference, and then the rule against each other arm.
-
-    Each has the difference per patient in cost, effect and net benefit, and `icer = Δ cost / Δ effect`.
-    """
-    others, keys = comparison.arms[1:], comparison.names
-    pairs = [(strategy, REFERENCE) for strategy in (RULE, *others)] + [(RULE, arm) for arm in others]
-    rows = []
-    for strategy, against in (pair for pair in pairs if with_rule or pair[0] != RULE):
-        row = increment_row(*(comparison.difference(name, strategy, against) for name in ("cost", "effect", "nmb")))
-        rows.append({"strategy": keys[strategy], "against": keys[against]} | row)
-    return pd.DataFrame(rows)
 
 
 def acceptability(options: Options) -> Array:

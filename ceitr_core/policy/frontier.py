@@ -3,12 +3,10 @@
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.options import Options
-from ceitr_core.policy.strategies import RULE
 
 FRONTIER, DOMINATED, EXTENDEDLY = "frontier", "dominated", "extendedly dominated"
 
@@ -61,16 +59,3 @@ def incremental(options: Options) -> list[dict[str, object]]:
             {"status": status[twin], "against": against, **steps, "icer": extra_cost.estimate / extra_effect.estimate}
         )
     return rows
-
-
-def frontier(comparison: Options, with_rule: bool) -> pd.DataFrame:
-    """A row per arm, from the least effective, and last the rule.
-
-    The arms' status is among the arms alone. The rule's is what it would be if it joined them.
-    """
-    entries = [*incremental(comparison.arms_alone), incremental(comparison)[RULE]]
-    order = np.argsort(comparison.effect[0, :RULE], kind="stable").tolist() + [RULE] * with_rule
-    return pd.DataFrame(
-        {"strategy": comparison.names[k], "cost": comparison.cost[0, k], "effect": comparison.effect[0, k]} | entries[k]
-        for k in order
-    )

@@ -3,10 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import COST, EFFECT, SMALLEST_GROUP
-from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.policy.economics import acceptability, increment_row
+from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.frontier import incremental
 from ceitr_core.policy.options import MEASURES, Options
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, Strategy
@@ -37,20 +34,3 @@ def draws_table(options: Options) -> pd.DataFrame:
     draws, count = len(options.cost) - 1, len(options.names)
     columns = {"draw": np.repeat(np.arange(1, draws + 1), count), "option": options.names * draws}
     return pd.DataFrame(columns | {name: getattr(options, name)[1:].ravel() for name in ("cost", "effect", "nmb")})
-
-
-def advice_groups(expectation: Expectation, advice: Strategy, arms: Options) -> pd.DataFrame:
-    """Treating, against the reference, among the patients whom the advice treats (`inside`) and those it leaves out.
-
-    Outside, the treatment is the best other single arm. A group of too few patients has no row.
-    """
-    rows, cohort = [], expectation.cohort
-    for given in [*arms.arms[1:], REFERENCE]:
-        members, arm = advice.given == given, given or arms.rival_arm(REFERENCE)
-        if members[expectation.rows].sum() < SMALLEST_GROUP:
-            continue
-        means = expectation.within(members)[:, arm - 1]
-        cost, effect = means[:, COST], means[:, EFFECT]
-        row = {"inside": given != REFERENCE, "arm": cohort.arm_labels[arm], "share": float(advice.shares[given])}
-        rows.append(row | increment_row(*map(Estimate.of, (cost, effect, arms.wtp * effect - cost))))
-    return pd.DataFrame(rows)

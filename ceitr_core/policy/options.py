@@ -170,9 +170,7 @@ def expected(expectation: Expectation, rule: Array | Strategy) -> Options:
     held_out, rule = expectation.held_out, _as_strategy(expectation.held_out, rule)
     if not rule.tailors:
         return compare_given(held_out, rule)
-    if rule.uses_barred:
-        expectation = Expectation(held_out, every_covariate=True)
-    increments = centred(expectation.of_rule(rule.given))
+    increments = centred(expectation.knowing(rule.asks).of_rule(rule.given))
     return _with_rule(held_out, rule, held_out.arm_means[..., REFERENCE] + increments.T)
 
 

@@ -70,12 +70,12 @@ def arms_given(
     return arm, undecided, parser.used
 
 
-def members(text: str, cohort: Cohort, settings: Settings) -> tuple[Array, Array]:
-    """Who meets a subgroup's criteria, and whom a blank held back."""
+def members(text: str, cohort: Cohort, settings: Settings) -> tuple[Array, Array, set[str]]:
+    """Who meets a subgroup's criteria, whom a blank held back, and the covariates that were asked about."""
     parser = _Parser(text, cohort, settings, "subgroup")
     truth = parser.criteria(0)
     parser.end()
-    return truth == 1, truth == _UNKNOWN
+    return truth == 1, truth == _UNKNOWN, parser.used
 
 
 def _tokens(text: str, known: list[str]) -> list[str]:

@@ -43,8 +43,8 @@ class SavedAdvice:
         if rule.promise and cohort.has_fingerprint(rule.promise.fingerprint):
             message = "The saved rule was learned from these same patients, so its value here is optimistically biased."
             notices.append(Notice("saved_rule_same_data", message))
-        barred = any(not as_spelled(cohort.tailor, each.name) for each in compress(rule.inputs, rule.needs))
-        strategy = Strategy.of(cohort, given, SAVED, NAME, uses_barred=barred)
+        asks = [str(as_spelled(cohort.covariates.names, each.name)) for each in compress(rule.inputs, rule.needs)]
+        strategy = Strategy.of(cohort, given, SAVED, NAME, asks)
         return cls(rule, arms, expected(expectation, strategy), compare_given(held_out, strategy), notices + said)
 
 

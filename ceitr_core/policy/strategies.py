@@ -3,7 +3,7 @@
 Strategies are numbered like the arms that they give to everyone, and the rules follow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,8 @@ from ceitr_core.common import Array
 REFERENCE, RULE = 0, -1
 TREAT_NONE, TREAT_ALL = 0, 1
 ARM, CRITERIA, FULL, OWN, SAVED = "arm", "criteria", "full", "own", "saved"
+FULL_RULE = "full_rule"
+"""Its name in the saved tables, where "rule" is the advice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +25,25 @@ class Strategy:
     kind: One arm for everyone, the written criteria, the full rule, the user's own rule or saved advice.
     given: The arm of each of the study's patients.
     shares: The share of the population that gets each arm.
-    uses_barred: Whether it asks about a covariate that the learned rule may not use.
+    asks: The covariates that it asks about, if it was not learned here and so may use any.
     """
 
     name: str
     kind: str
     given: Array
     shares: Array
-    uses_barred: bool = False
+    asks: frozenset[str] = frozenset()
 
     @classmethod
     def of(
-        cls, cohort: Cohort, given: Array, kind: str = FULL, name: str = "rule", uses_barred: bool = False
+        cls, cohort: Cohort, given: Array, kind: str = FULL, name: str = "rule", asks: Iterable[str] = ()
     ) -> "Strategy":
         weights = np.bincount(given, cohort.weights, cohort.arm_count)
-        return cls(name, kind, given, weights / weights.sum(), uses_barred)
+        return cls(name, kind, given, weights / weights.sum(), frozenset(asks))
+
+    def agrees_with(self, other: "Strategy") -> bool:
+        """Whether the two give each of the study's patients the same arm."""
+        return np.array_equal(self.given, other.given)
 
     @property
     def tailors(self) -> bool:

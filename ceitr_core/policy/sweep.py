@@ -13,7 +13,6 @@ from ceitr_core.evaluation.treated_proportion import share_interval, shares_over
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.advice import Appraisal, appraise
-from ceitr_core.policy.economics import acceptability, value_of_information
 from ceitr_core.policy.strategies import RULE, strategy_keys
 
 _POINTS = 51
@@ -65,27 +64,20 @@ def with_bands(curves: pd.DataFrame, held_out: HeldOut, progress: Progress = sil
     return curves.assign(**pd.DataFrame(bands))
 
 
-def _rows(advice: Appraisal) -> Iterator[dict[str, object]]:
+def _rows(full_rule: Appraisal) -> Iterator[dict[str, object]]:
     """One for each arm, and last the rule."""
-    held_out, expected = advice.held_out, advice.expected
-    arms = expected.arms_alone
-    chances = np.append(acceptability(arms), np.nan)
-    with_rule = np.nan_to_num(chances) if expected.is_one_arm else acceptability(expected)
-    evpi, evpi_with_rule = value_of_information(arms), value_of_information(expected)
+    held_out, expected = full_rule.held_out, full_rule.expected
     for strategy in (*held_out.arms, RULE):
         given = held_out.arms[1:] if strategy == RULE else [strategy]
         gain = held_out.gain if strategy == RULE else held_out.difference("nmb", RULE, strategy)
+        expected_gain = full_rule.gain if strategy == RULE else expected.difference("nmb", RULE, strategy)
         yield {
             "nmb": held_out.nmb[0, strategy],
             **Estimate(min(float(held_out.shares[list(given)].sum()), 1.0)).named("share"),
             **gain.named("gain"),
-            "chance": chances[strategy],
-            "best": strategy == advice.strategy,
-            "evpi": evpi,
+            "best": strategy == full_rule.strategy,
             "final_share": expected.shares[list(given)].sum(),
-            **(advice.gain if strategy == RULE else expected.difference("nmb", RULE, strategy)).named("expected_gain"),
-            "chance_with_rule": with_rule[strategy],
-            "evpi_with_rule": evpi_with_rule,
+            **expected_gain.named("expected_gain"),
         }
 
 

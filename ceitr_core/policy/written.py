@@ -8,7 +8,7 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.columns import vocabulary
-from ceitr_core.common import SMALLEST_GROUP, Array
+from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
@@ -17,7 +17,6 @@ from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.options import Options, compare_given, expected
 from ceitr_core.policy.strategies import CRITERIA, RULE, Strategy
 from ceitr_core.policy.subgroups import levels_differ
-from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range, features_of
 from ceitr_core.rules.points import Points
 from ceitr_core.rules.questions import Split
@@ -59,7 +58,7 @@ class Written:
 def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...] = ()) -> Written:
     """They never single out a sex or an ethnic group whose benefit differs from the others' only by chance."""
     trainer = held_out.crossfit.trainer
-    criteria = write_criteria(held_out, held_out.crossfit.final, barred=barred)
+    criteria = write_criteria(held_out, held_out.crossfit.final, barred)
     groups = [
         name for name in used_by(criteria, trainer.covariates) if vocabulary.protected(name) in ("sex", "ethnicity")
     ]
@@ -72,23 +71,6 @@ def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...]
 
 def used_by(criteria: Criteria, covariates: Covariates) -> list[str]:
     return [covariates.names[feature] for feature in features_of(criteria)]
-
-
-def by_score(expectation: Expectation, written: Written) -> pd.DataFrame:
-    """For a points score, a row per range of scores: its `arm`, `share`, and the upper arm's expected `lead`."""
-    score, cohort, rows = written.criteria, expectation.cohort, []
-    assert isinstance(score, Points)
-    least = score.least(written.covariates.values)
-    points = score.scores(written.covariates.values) - least
-    for side in (written.given == score.below, written.given == score.above):
-        band = np.searchsorted(np.quantile(points[side], [1 / 3, 2 / 3], method="lower"), points)
-        for inside in (side & (band == number) for number in np.unique(band[side])):
-            if inside[expectation.rows].sum() >= SMALLEST_GROUP:
-                nmb = net_benefits(expectation.within(inside), written.expected.wtp)
-                row = {"from": points[inside].min(), "to": points[inside].max(), "arm": written.given[inside][0]}
-                lead = Estimate.of(nmb[:, score.above] - nmb[:, score.below])
-                rows.append(row | {"share": float(cohort.mean(inside))} | lead.named("lead"))
-    return pd.DataFrame(rows, columns=["from", "to", "arm", "share", "lead", "lead_low", "lead_high"])
 
 
 def keeps_enough(criteria: Written, full_rule: Appraisal) -> bool:
@@ -107,11 +89,11 @@ def advised_rule(full_rule: Appraisal, criteria: Written, check: Callable[[], Op
     return full_rule
 
 
-def write_criteria(held_out: HeldOut, index: int, depth: int | None = None, barred: tuple[str, ...] = ()) -> Criteria:
-    """For a fold's rule or, one past the last fold, the final one. With a `depth`, they are a tree no deeper."""
+def write_criteria(held_out: HeldOut, index: int, barred: tuple[str, ...]) -> Criteria:
+    """For a fold's rule or, one past the last fold, the final one."""
     crossfit, wtp = held_out.crossfit, held_out.settings.wtp
     centre = wtp if crossfit.settings.grown_for_one_wtp else centre_of_range(wtp)
-    criteria = _drafter(crossfit, index, wtp, barred).finished(_draft(crossfit, index, centre, depth, barred))
+    criteria = _drafter(crossfit, index, wtp, barred).finished(_draft(crossfit, index, centre, barred))
     return _to_show(criteria, crossfit.trainer.covariates) if index == crossfit.final else criteria
 
 
@@ -123,18 +105,18 @@ def _to_show(criteria: Criteria, covariates: Covariates) -> Criteria:
     return replace(criteria, steps=tuple(step for step in steps if isinstance(step, Split)))
 
 
-def _draft(crossfit: CrossFit, index: int, centre: float, depth: int | None, barred: tuple[str, ...]) -> Draft:
+def _draft(crossfit: CrossFit, index: int, centre: float, barred: tuple[str, ...]) -> Draft:
     """At another price, the questions stay those of the recorded prices for as long as they serve about as well."""
 
     def draft() -> Draft:
         drafter = _drafter(crossfit, index, centre, barred)
         if crossfit.scored is not crossfit.unpriced and not crossfit.settings.grown_for_one_wtp:
-            usual = _draft(crossfit.at_recorded_prices, index, centre, depth, barred)
+            usual = _draft(crossfit.at_recorded_prices, index, centre, barred)
             if drafter.share_kept(usual) >= max(usual.share_kept - _MOST_GIVEN_UP, LEAST_KEPT):
                 return usual
-        return drafter.draft(depth)
+        return drafter.draft()
 
-    return crossfit.kept(("draft", index, centre, depth, barred), draft)
+    return crossfit.kept(("draft", index, centre, barred), draft)
 
 
 def _drafter(crossfit: CrossFit, index: int, wtp: float, barred: tuple[str, ...]) -> Drafter:
@@ -151,25 +133,20 @@ def _drafter(crossfit: CrossFit, index: int, wtp: float, barred: tuple[str, ...]
     return Drafter(values, trainer.level_counts, crossfit.cohort.weights[rows], contrasts, wtp)
 
 
-def folds_criteria(held_out: HeldOut, depth: int | None = None, barred: tuple[str, ...] = ()) -> list[Criteria]:
-    return [write_criteria(held_out, fold, depth, barred) for fold in held_out.crossfit.folds]
+def folds_criteria(held_out: HeldOut, barred: tuple[str, ...]) -> list[Criteria]:
+    return [write_criteria(held_out, fold, barred) for fold in held_out.crossfit.folds]
 
 
-def held_out_arms(held_out: HeldOut, by_fold: Sequence[Criteria]) -> tuple[Array, Array]:
-    """Each patient's arm by criteria that never saw them, and each fold's arms for the `common_rows`."""
+def criteria_check(held_out: HeldOut, by_fold: Sequence[Criteria]) -> Options:
+    """The arms, and each patient's arm by the criteria of a fold that never saw them."""
     crossfit = held_out.crossfit
     values, given, in_common = crossfit.trainer.values, np.empty(len(held_out.cohort), dtype=int), []
     for rows, criteria in zip(crossfit.held_out, by_fold, strict=True):
         arms = arms_by(criteria, values[np.append(rows, common_rows(len(values)))])
         given[rows] = arms[: len(rows)]
         in_common.append(arms[len(rows) :])
-    return given, held_out.indicators(np.array(in_common))
-
-
-def criteria_check(held_out: HeldOut, by_fold: Sequence[Criteria]) -> Options:
-    """The arms and the folds' own criteria, on held-out patients."""
-    given, in_common = held_out_arms(held_out, by_fold)
-    return compare_given(held_out, Strategy.of(held_out.cohort, given, CRITERIA), in_common)
+    rule = Strategy.of(held_out.cohort, given, CRITERIA)
+    return compare_given(held_out, rule, held_out.indicators(np.array(in_common)))
 
 
 def firmness(written: Written, by_fold: Sequence[Criteria]) -> pd.DataFrame:

@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 
 _ENDS = {"low": "lower", "high": "upper"}
-_SOURCES = {"expected_": "expected under the model", "held_out_": "on held-out patients, with no model"}
 
 
 @cache
@@ -44,7 +43,5 @@ def _meaning(column: str, known: Mapping[str, str]) -> str:
     stem, _, end = column.rpartition("_")
     if end in _ENDS:
         return f"The {_ENDS[end]} end of the 95% interval for '{stem or 'estimate'}'."
-    for prefix, source in _SOURCES.items():
-        if column.startswith(prefix) and (plain := known.get(column.removeprefix(prefix))):
-            return f"{plain} Here it is {source}."
-    return ""
+    plain = known.get(column.removeprefix("held_out_"))
+    return f"{plain} Here it is on held-out patients, with no model." if plain else ""

@@ -16,6 +16,7 @@ from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from ceitr_core.results import Findings
+from ceitr_core.saved.migrations import RETIRED_VIEWS
 from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import SETTINGS_FILE, write_settings
 from ceitr_core.summary import summary
@@ -30,7 +31,7 @@ REPORT_FILES = (
     "report.html",
     "tables.xlsx",
     SETTINGS_FILE,
-    *(f"tables/{name}.csv" for name in table_names()),
+    *(f"tables/{name}.csv" for name in (*table_names(), *RETIRED_VIEWS)),
 )
 """All that a report can write. Any left from an earlier run would describe another analysis."""
 
@@ -91,7 +92,8 @@ def earlier_word(folder: Path, replacing: bool) -> tuple[dict[str, bytes], list[
     from ceitr_core.reporting.views import NAMED  # slow to load
 
     figures = [path for path in folder.glob("figures/*") if path.suffix in (".svg", ".png")]
-    ours = [WORD_FILE, *(f"figures/{path.name}" for path in figures if re.sub(r"_\d+$", "", path.stem) in NAMED)]
+    views = {*NAMED, *RETIRED_VIEWS}
+    ours = [WORD_FILE, *(f"figures/{path.name}" for path in figures if re.sub(r"_\d+$", "", path.stem) in views)]
     if (content := earlier.read_bytes()).endswith(_UNEDITED):
         return {}, ours, ""
     if not replacing:

@@ -42,6 +42,7 @@ _SLOWEST = {"willingness_to_pay": 30, "tornado": 30}  # their share of the progr
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:
     """Every view that applies, and then the methods and the checklist."""
     wanted = [view for view in views.VIEWS if contents.compare_methods or view.section != views.METHODS]
+    wanted = [view for view in wanted if findings.tailored or not _is_on_tailoring(view)]
     panels, done = list[Panel](), np.cumsum([0, *(_SLOWEST.get(view.name, 1) for view in wanted)])
     for view, (start, end) in zip(wanted, pairwise(done / done[-1]), strict=True):
         progress(start, "Writing the report")
@@ -57,10 +58,14 @@ def gather(findings: Findings, source: DataFiles, contents: Contents, progress: 
     ]
 
 
+def _is_on_tailoring(view: views.View) -> bool:
+    """Where the advice is one arm, these would show a committee patterns that may be due to chance."""
+    by_name = view.name in ("subgroups", "realised_benefit", "gain_curves")
+    return by_name or view.section in (views.CRITERIA, views.IMPORTANCE)
+
+
 def _subgroups(findings: Findings) -> list[str]:
     """The three most important covariates, and any that the rule may not use."""
-    if not findings.can_tailor:
-        return []
     ranked = list(findings.importance_table()["covariate"])
     barred = [name for name in findings.cohort.covariates.names if name not in ranked]
     return (ranked[:3] + barred)[:_MOST_SUBGROUPS]
@@ -114,9 +119,7 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
             *([Panel("", panels["deaths_by_risk"].lead)] if "deaths_by_risk" in panels else []),
             *cut("baseline_risk", 260),
             *([] if "baseline_risk" in panels else cut("importance", 280)),
-        ]
-        if findings.can_tailor
-        else [],
+        ],
         "What would change the decision?": [Panel("", " ".join(filter(None, changes))), *cut("tornado", 440)],
         "What about a particular group?": whole("chosen_subgroups"),
         "Does the advice of another study hold here?": whole("saved_rule"),
@@ -132,7 +135,7 @@ def _appendix(panels: list[Panel], paper: dict[str, list[Panel]]) -> dict[str, l
     parts: dict[str, list[Panel]] = {"Methods": panels[-2:-1]} | {heading: [] for heading in _HEADINGS.values()}
     for panel in panels[:-2]:
         heading, in_paper = _HEADINGS.get(views.NAMED[panel.name].section), shown.get(panel.name)
-        if not heading or panel.idle:
+        if not heading:
             continue
         if not in_paper:
             parts[heading].append(panel)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+from ceitr_core.evaluation.diagnostics import propensity_varies
 from ceitr_core.reporting.panels import (
     advice,
     agreement,
@@ -18,7 +19,6 @@ from ceitr_core.reporting.panels import (
     budget,
     data_checks,
     decision,
-    economics,
     extrapolation,
     harms,
     options,
@@ -33,6 +33,7 @@ from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.results import Findings
 from ceitr_core.settings import LIFE_TABLE
 
+ADVICE = "The advice"
 DECISION, CRITERIA, SUBGROUPS, IMPORTANCE = "Decision", "Criteria and risk", "Subgroups", "Variable importance"
 OWN_RULE, CURVES, PRICE, BUDGET = "Your own rule", "Over a range", "Price", "Budget"
 SENSITIVITY, EXTRAPOLATION, ASSUMPTIONS = "Sensitivity analysis", "Extrapolation", "Assumptions"
@@ -49,14 +50,14 @@ class View:
     """Attributes:
     name: Of its saved table, if its panel has one.
     panel: Takes the findings, and any options by name. If it needs one that was not given, there is no panel.
-    section: Where it is shown. With none, it is only saved or plotted.
+    section: Where it is shown.
     plot: Its name for `Analysis.plot`.
     priced: Whether a change of price changes its table, which must then say so.
     """
 
     name: str
     panel: Callable[..., Panel | None]
-    section: str = ""
+    section: str
     plot: str = ""
     applies: Callable[[Findings], bool] = _always
     priced: bool = True
@@ -79,6 +80,14 @@ class View:
 
 def _tailors(findings: Findings) -> bool:
     return findings.can_tailor
+
+
+def _has_criteria(findings: Findings) -> bool:
+    return findings.can_tailor and not findings.written.expected.is_one_arm
+
+
+def _was_weighted(findings: Findings) -> bool:
+    return propensity_varies(findings.scored)
 
 
 def _has_covariates(findings: Findings) -> bool:
@@ -106,14 +115,15 @@ def _has_uptake(findings: Findings) -> bool:
 
 
 VIEWS = (
+    View("who", advice.in_brief, ADVICE, "who"),
     View("options", options.table, DECISION),
     View("advice_groups", options.groups, DECISION),
     View("plane", options.plane, DECISION, "plane"),
     View("strategies", decision.strategies, DECISION),
     View("observed_means", agreement.observed_and_adjusted, DECISION, priced=False),
     View("cost_categories", decision.cost_categories, DECISION, priced=False),
-    View("criteria", advice.criteria, CRITERIA, "criteria", _tailors),
-    View("criteria_items", advice.firmness, CRITERIA, applies=_tailors),
+    View("criteria", advice.criteria, CRITERIA, "criteria", _has_criteria),
+    View("criteria_items", advice.firmness, CRITERIA, applies=_has_criteria),
     View("survival_by_advice", harms.survival, CRITERIA, "survival_by_advice", _tailors),
     View("deaths_by_risk", harms.deaths, CRITERIA, applies=_tailors),
     View("baseline_risk", advice.baseline_risk, CRITERIA, "baseline_risk"),
@@ -137,7 +147,6 @@ VIEWS = (
     View("willingness_to_pay", wtp_curves.shares, CURVES, "shares"),
     View("gain_curves", wtp_curves.gains, CURVES, "gain_curves", _tailors),
     View("break_even", what_if.break_even, PRICE),
-    View("price_map", what_if.price_map, PRICE, "price_shares", _tailors),
     View("budget", budget.purchases, BUDGET),
     View("budget_profile", budget.who_is_treated, BUDGET),
     View("target", other_patients.our_patients, TARGET),
@@ -157,29 +166,13 @@ VIEWS = (
     View("population", decision.population, STUDY, priced=False),
     View("agreement", agreement.does_it_agree, CHECKS, priced=False),
     View("missing", agreement.who_is_missing, CHECKS, priced=False),
-    View("overlap", data_checks.overlap, CHECKS, "overlap", priced=False),
+    View("overlap", data_checks.overlap, CHECKS, "overlap", _was_weighted, priced=False),
     View("balance", data_checks.balance, CHECKS, "balance", priced=False),
     View("survival", data_checks.survival, CHECKS, "survival", priced=False),
     View("cumulative_cost", data_checks.cumulative_cost, CHECKS, "cumulative_cost", priced=False),
     View("censoring_weights", data_checks.censoring, CHECKS, "censoring_weights", priced=False),
     View("effective_sizes", data_checks.effective_sizes, CHECKS, priced=False),
     View("other_methods", alternatives.other_methods, METHODS),
-    View("who", advice.in_brief, plot="who"),
-    View("means", decision.mean_uncertainty, plot="means"),
-    View("gain", decision.gain_uncertainty, plot="gain", applies=_tailors),
-    View("advice", economics.strategies),
-    View("frontier", economics.frontier),
-    View("increments", economics.increments),
-    View("short_rule", benefit.short_rule_groups, applies=_tailors),
-    View("short_rule_value", benefit.short_rule, plot="short_rule", applies=_tailors),
-    View("predicted_benefit", benefit.predicted, plot="predicted_benefit", applies=_tailors),
-    View(
-        "price_gain",
-        partial(what_if.price_map, column="gain"),
-        plot="price_gain",
-        applies=_tailors,
-    ),
-    View("other_settings", alternatives.other_settings),
 )
 NAMED = {view.name: view for view in VIEWS}
 
@@ -187,4 +180,4 @@ NAMED = {view.name: view for view in VIEWS}
 def section(findings: Findings, title: str, **options: Any) -> Iterator[Panel]:
     """A section's panels, each computed when it is reached."""
     panels = (view.of(findings, **options) for view in VIEWS if view.section == title)
-    return (panel for panel in panels if panel and not panel.idle)
+    return filter(None, panels)

@@ -25,6 +25,7 @@ _PER_QUESTION, _PER_MOVED_CUT, _PER_FORM = 0.012, 0.01, 0.015
 # Rounding may give up this share of the gain. A cut passes over the first of these shares of the patients that allows.
 _FOR_ROUNDING, _MOVED_BY_ROUNDING = 0.005, (0.03, 0.015)
 _LEAST_SHARE = 0.01  # of the patients, on each side of a score; fewer are not worth scoring everyone for
+_DEPTH = 3
 _AROUND_CENTRE = (0.75, 1.0, 1.33)
 
 
@@ -32,11 +33,14 @@ def arms_by(criteria: Criteria, values: Array) -> Array:
     return criteria.decide(values) if isinstance(criteria, Points) else decide(criteria, values)
 
 
+def questions_of(criteria: Criteria) -> list[Split]:
+    """Their yes/no conditions."""
+    return list(criteria.steps if isinstance(criteria, Points) else splits_of(criteria))
+
+
 def features_of(criteria: Criteria) -> list[int]:
     """The covariates that they ask about."""
-    if isinstance(criteria, Points):
-        return criteria.features
-    return list(dict.fromkeys(split.feature for split in splits_of(criteria)))
+    return list(dict.fromkeys(question.feature for question in questions_of(criteria)))
 
 
 def left_open(criteria: Criteria, values: Array, unknown: Array) -> Array:
@@ -86,15 +90,15 @@ class Drafter:
     contrasts: Array
     wtp: float
 
-    def draft(self, depth: int | None = None) -> Draft:
-        """A tree no deeper than `depth`. By default, one of up to three questions, unless a score is clearly better."""
+    def draft(self) -> Draft:
+        """A tree of up to three questions in a row, unless a score is clearly better."""
         nmb = np.stack([net_benefits(self.contrasts, self.wtp * factor) for factor in _AROUND_CENTRE], axis=1)
         weighted_nmb = self.weights[:, None, None] * nmb
         gain, about_mean = _gain(weighted_nmb), weighted_nmb - weighted_nmb.mean(axis=-1, keepdims=True)
         asked = screened(questions(self.values, self.level_counts, about_mean[:, 1]), about_mean)
-        tree = best_tree(asked, weighted_nmb, depth or 3, _PER_QUESTION * gain, smallest_leaf(len(self.values)))[0]
+        tree = best_tree(asked, weighted_nmb, _DEPTH, _PER_QUESTION * gain, smallest_leaf(len(self.values)))[0]
         ladder = [self._valued(Draft(tree, asked.splits))]
-        if not depth and ladder[0].share_kept < 1 - _PER_FORM:
+        if ladder[0].share_kept < 1 - _PER_FORM:
             scores = open_scores(self.values, self.level_counts, self.weights, nmb, gain)
             ladder += [self._valued(Draft(score, [])) for score in scores]
         best = ladder[int(np.argmax([draft.share_kept - _PER_FORM * rung for rung, draft in enumerate(ladder)]))]

@@ -10,6 +10,12 @@ from ceitr_core.settings import GUIDED
 
 Content = dict[str, Any]
 
+RETIRED_VIEWS = (
+    *("advice", "frontier", "increments", "other_settings"),
+    *("price_map", "short_rule", "short_rule_value"),
+)
+"""An earlier release's folder of results has their tables and figures, which must not outlast a new run there."""
+
 _FIXED_DEFAULTS = {
     **{"wtp": 50_000, "currency": "$", "extra_cost": 0},
     **{"discount_cost": 0, "discount_effect": 0, "already_discounted": False},

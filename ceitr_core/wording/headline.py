@@ -40,7 +40,7 @@ def decision(findings: Findings) -> tuple[str, str]:
     if findings.tailored:
         how = "the criteria below" if findings.form == CRITERIA else "the full rule"
         order = f"{names.giving(options.strategies[leading].shares.tolist())}, chosen by {how}"
-        stated = probability(findings.tailored.expected.probability)
+        stated = probability(findings.probability_of_gain)
     else:
         order, stated = names.orders[leading], probabilities(acceptability(options.arms_alone))[leading]
     if gain == Estimate(0.0, 0.0, 0.0):
@@ -55,9 +55,7 @@ def decision(findings: Findings) -> tuple[str, str]:
 
 
 def _is_tentative(findings: Findings) -> bool:
-    if findings.tailored:
-        return findings.tailored.expected.probability < FIRM
-    return bool(acceptability(findings.options.arms_alone)[findings.leading] < FIRM)
+    return findings.probability_of_gain < FIRM
 
 
 def more_evidence(findings: Findings) -> str:

@@ -116,10 +116,6 @@ class Names:
         """The heading for an arm's net benefit over the reference."""
         return f"Incremental NMB over {self.labels[0]}" if self.several else "Incremental NMB of treating"
 
-    def over(self, arm: int) -> str:
-        """The legend for the rule's gain over an arm."""
-        return f"Over {self.labels[arm] if self.several else self.phrases[arm]}"
-
     def number(self, key: str) -> int:
         """The strategy that a table's key stands for."""
         return RULE if key == "rule" else strategy_keys(self.keys).index(key)

@@ -52,4 +52,4 @@ def test_a_whole_meeting(open_tab, address, tmp_path):
 
     reopened, pinned = open_project(tab.download("Save the project", tmp_path / "after.ceitr"), trial(600))
     assert (headline(reopened), list(pinned)) == (headline(wanted), ["List price", "Discount"])
-    assert (pinned["List price"], len(reopened.own_rules())) == (replace(settings, label=()), 1)
+    assert (pinned["List price"], len(reopened.settings.own_rule)) == (replace(settings, label=()), 1)

@@ -40,7 +40,7 @@ def test_one_decision_is_told_everywhere(sample, tmp_path):
         files = basic_files(findings_of(state(go(app, "report")).latest))
         summary = json.loads(files["summary.json"])
         [(name, option)] = [(name, each) for name, each in summary["options"].items() if each["advised"]]
-        assert name == summary["preferred_strategy"] == summary["recommendation"]["strategy"]
+        assert name == summary["recommendation"]["strategy"]
         advised.add((name, option["treated_share"]))
         check_apply(files, sample, option, tmp_path)
         if turn == list(SAMPLES).index(sample) % len(WTPS_AND_PRICES):
@@ -120,9 +120,8 @@ def check_report(files, name, option, sentences):
         assert sentence in paper.replace("\u2060", "")
     row = pd.read_csv(io.BytesIO(files["tables/options.csv"])).query("advised").iloc[0]
     assert (row["option"], row["nmb"]) == (name, pytest.approx(option["nmb"]["estimate"]))
-    for table, column in (("tornado", "advice_gain"), ("other_settings", "advice_gain")):
-        base = pd.read_csv(io.BytesIO(files[f"tables/{table}.csv"])).iloc[0]
-        assert base[column] == pytest.approx(option["gain"]["estimate"])
+    base = pd.read_csv(io.BytesIO(files["tables/tornado.csv"])).iloc[0]
+    assert base["advice_gain"] == pytest.approx(option["gain"]["estimate"])
 
 
 def check_apply(files, sample, option, folder):

@@ -55,8 +55,8 @@ def test_settings_survive_a_change_of_page_and_reach_the_analysis():
     app = change(change(start(source_of(trial())), "Willingness to pay", 20_000.0), "Partition width", 2.0)
     go(go(change(app, "Discount costs (% a year)", 3.5), "data"), "decision")
     assert app.sidebar.number_input[0].value == 20_000
-    expected = quick(trial(), {"wtp": 20_000, "width": 2, "discount_cost": 0.035}).summary()["gain"]
-    assert app.session_state["session"].latest.summary()["gain"] == expected
+    expected = quick(trial(), {"wtp": 20_000, "width": 2, "discount_cost": 0.035}).summary()["full_rule"]["gain"]
+    assert app.session_state["session"].latest.summary()["full_rule"]["gain"] == expected
 
 
 def test_an_ambiguous_arm_is_asked_about_and_blocks_results():
@@ -227,7 +227,7 @@ def test_a_projection_is_set_up_and_taken_back_in_the_sidebar():
     app = change(start(source_of(trial(600)), "sensitivity"), "Extrapolate survival by", "weibull")
     change(change(app, "The effect wanes", True), "Later yearly cost: 1", 900.0)
     wanted = {"extrapolate": "weibull", "horizon": 30, "waning": (4, 9), "tail_cost": {"1": 900}}
-    assert state(app).latest.summary()["gain"] == quick(trial(600), wanted).summary()["gain"]
+    assert state(app).latest.summary()["full_rule"]["gain"] == quick(trial(600), wanted).summary()["full_rule"]["gain"]
     assert "The distributions compared" in said(change(app, "Sensitivity section", "Extrapolation").main.subheader)
     assert state(change(app, "Extrapolate survival by", "")).settings == Settings(**QUICK)
 

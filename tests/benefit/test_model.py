@@ -145,8 +145,8 @@ def test_a_lifetime_and_a_yearly_price_follow_each_patients_survival():
     settings = {"extrapolate": "exponential", "horizon": 25, "extra_cost_per_year": 500}
     table = findings(frame, settings, time="years", time_unit="years", period=1).subgroups("frail")
     years = -np.expm1(-25 * hazards) / hazards
-    np.testing.assert_allclose(table["expected_effect"], np.diff(years)[:, 0], rtol=0.15)
-    np.testing.assert_allclose(table["expected_cost"], 1500 * years[:, 1] - 1000 * years[:, 0], rtol=0.1)
+    np.testing.assert_allclose(table["effect"], np.diff(years)[:, 0], rtol=0.15)
+    np.testing.assert_allclose(table["cost"], 1500 * years[:, 1] - 1000 * years[:, 0], rtol=0.1)
 
 
 def test_clusters_widen_the_draws():

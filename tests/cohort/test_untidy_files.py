@@ -132,7 +132,7 @@ def test_categories_are_added_or_their_total_is_used(seed, names, total):
     cohort = load_cohort(parts.assign(**{total: frame["cost"]} if total else {}))
     same_scores(cohort, load_cohort(frame))
     table = cost_categories(findings(cohort, {"trees": 1, "folds": 2})).data
-    np.testing.assert_allclose(table[["control", "treated"]], parts.groupby("arm")[list(names)].mean().T)
+    np.testing.assert_allclose(table[["control", "treated"]][:-1], parts.groupby("arm")[list(names)].mean().T)
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,14 @@
 
 import json
 import shlex
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from ceitr_core import InputError, Settings, analyze, load_cohort, open_project, save_project
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.detect.defaults import with_defaults
 from ceitr_core.detect.study_question import left_open
@@ -394,7 +396,7 @@ def test_what_an_earlier_release_saved_keeps_its_figures_and_is_asked_nothing():
     analysis, _ = open_project(ROOT / "tests/fixtures/project_v4_doubts.ceitr")
     summary, then = analysis.summary(), json.loads((ROOT / "tests/fixtures/project_v4_doubts.json").read_text())
     assert analysis.cohort.has_fingerprint(then["sha256"])
-    assert summary["recommendation"]["expected_gain"] == pytest.approx(then["expected_gain"])
+    assert asdict(findings_of(analysis).full_rule.gain) == pytest.approx(then["expected_gain"])
     assert summary["incremental"]["nmb"] == pytest.approx(then["nmb"])
     stated = {notice.code for notice in limits(analysis.cohort.notices)}
     assert {"weights_unused", "mixed_currencies"} <= stated

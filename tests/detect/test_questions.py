@@ -15,7 +15,7 @@ from ceitr_core.cli import main
 from ceitr_core.cohort.mortality import life_expectancy
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.files.reading import Upload, read_table
-from tests.helpers import COSTS, QUICK_OPTIONS, case, findings, outside, quick, trial
+from tests.helpers import COSTS, QUICK_OPTIONS, arms_of, case, findings, outside, quick, trial
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def life_years(summary):
-    return [summary["mean_effect"][arm]["estimate"] for arm in ("treat_none", "treat_all")]
+    return [summary["full_rule"]["mean_effect"][arm]["estimate"] for arm in ("treat_none", "treat_all")]
 
 
 def incremental(summary, measure):
@@ -95,7 +95,7 @@ def test_a_file_with_no_cost_takes_a_stated_price(run):
 
 def test_a_factorial_trial(run):
     summary = run("factorial.csv --treatment drug,diet --arms all")
-    assert list(summary["arms"]) == ["Control", "diet", "drug", "drug + diet"]
+    assert list(arms_of(summary)) == ["Control", "diet", "drug", "drug + diet"]
     assert summary["data"]["roles"]["covariates"] == ["age", "sex"]
 
 
@@ -133,7 +133,7 @@ def test_priced_items_whose_names_hold_digits_or_signs():
 
 def test_single_precision_numbers_compare_as_they_were_written():
     found = findings(case("single_precision.dta"), {"own_rule": "hba1c >= 7.1"})
-    assert found.own_rules["treated_share"].item() == pytest.approx(0.505)
+    assert found.own[0].expected.treated_share == pytest.approx(0.505)
     kept = load_cohort(case("single_precision.dta"), where="hba1c!=7.1")
     assert len(kept) == (pd.read_stata(case("single_precision.dta"))["hba1c"] != np.float32(7.1)).sum()
 

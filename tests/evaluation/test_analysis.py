@@ -37,7 +37,7 @@ def test_threads_row_order_and_currency_change_no_recommendation(method):
         return table.set_index("id").sort_index()[["full_rule", "full_rule_cv"]]
 
     expected = recommend(frame)
-    assert 0.1 < expected["recommend"].mean() < 0.9
+    assert 0.1 < expected["full_rule"].mean() < 0.9
     assert recommend(frame, jobs=3).equals(expected)
     assert recommend(frame.sample(frac=1, random_state=0)).equals(expected)
     assert recommend(frame.assign(**{name: frame[name] / 1000 for name in COSTS}), wtp=50).equals(expected)
@@ -82,8 +82,8 @@ def test_progress_rises_to_one_and_can_cancel():
 
 def test_the_shares_interval_comes_from_relearned_rules():
     frame = trial().drop(columns="marker")
-    assert quick(frame).summary()["treated_share"]["low"] is None
-    share = quick(frame, {"refits": 40}).summary()["treated_share"]
+    assert quick(frame).summary()["full_rule"]["treated_share"]["low"] is None
+    share = quick(frame, {"refits": 40}).summary()["full_rule"]["treated_share"]
     assert share["high"] - share["low"] > 3 * 2 * 1.96 * np.sqrt(0.25 / 300)  # far wider than sampling alone
 
 
@@ -123,7 +123,10 @@ def test_a_barred_covariate_never_decides(method):
 def test_without_covariates_it_is_the_ordinary_analysis():
     summary = quick(trial(), covariates=[]).summary()
     assert "nothing_to_tailor" in {warning["code"] for warning in summary["warnings"]}
-    assert summary["mean_nmb"]["rule"] == summary["mean_nmb"][summary["preferred_strategy"]]
+    assert (
+        summary["full_rule"]["mean_nmb"]["rule"]
+        == summary["full_rule"]["mean_nmb"][summary["recommendation"]["strategy"]]
+    )
     assert summary["importance"] == {}
 
 

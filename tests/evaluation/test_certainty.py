@@ -7,9 +7,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Settings, analyze, apply_rule, load_cohort, save_results
-from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.reporting.panels import alternatives
 from ceitr_core.rules.forest_wtps import ForestWtps
 from ceitr_core.simulation.by_risk import by_severity
 from ceitr_core.wording.formats import Units
@@ -34,8 +32,7 @@ def test_patients_and_groups_are_sorted_into_three_classes(method, tmp_path):
     called = analysis.patients()["full_rule_class"]
     assert (called == frame["kind"].map({"A": NOT, "B": CLOSE, "C": WORTH})).mean() > 0.95
     assert analysis.subgroups("kind")["class"].tolist() == [NOT, CLOSE, WORTH]
-    assert analysis.summary()["classes"] == pytest.approx(called.value_counts(normalize=True).to_dict())
-    assert {NOT, WORTH} <= set(analysis.short_rule()["class"])
+    assert analysis.summary()["full_rule"]["classes"] == pytest.approx(called.value_counts(normalize=True).to_dict())
     save_results(analysis, tmp_path, report=False)
     assert apply_rule(tmp_path / "rule.json", frame)["full_rule_class"].equals(called)
 
@@ -52,12 +49,12 @@ def test_with_no_effect_hardly_anyone_is_called():
 def test_the_share_has_one_interval_and_the_curve_meets_the_headline(method):
     analysis, apart = (quick(trial(), {"method": method, "refits": 8, "wtp": 31_234}) for _ in range(2))
     summary, curve = apart.summary(), analysis.sweep().query("strategy == 'rule'").set_index("wtp")
-    first = alternatives.other_settings(findings_of(analysis)).data.iloc[0]
-    share = Estimate(**summary["treated_share"])
+    first = analysis.strategies().iloc[0]
+    share = Estimate(**summary["full_rule"]["treated_share"])
     assert share.estimate == pytest.approx(apart.patients()["full_rule_cv"].mean())
     assert len(curve) > 50
     assert Estimate.in_row(curve.loc[31_234], "share") == share == Estimate.in_row(first, "treated_share")
-    assert Estimate.in_row(curve.loc[31_234], "gain") == Estimate(**summary["gain"]["over_best_arm"])
+    assert Estimate.in_row(curve.loc[31_234], "gain") == Estimate(**summary["full_rule"]["gain"]["over_best_arm"])
 
 
 def test_the_shares_interval_from_draws_is_as_wide_as_repeating_the_trial_shows():
@@ -72,7 +69,7 @@ def test_a_point_of_the_curve_is_a_fresh_analysis_at_that_wtp():
     cohort = load_cohort(trial())
     point = quick(cohort).sweep(0, 100_000).query("strategy == 'rule' and wtp == 2000")
     fresh = analyze(cohort, Settings(wtp=2000, **QUICK), lazy=True).summary()
-    assert point["nmb"].item() == pytest.approx(fresh["mean_nmb"]["rule"]["estimate"])
+    assert point["nmb"].item() == pytest.approx(fresh["full_rule"]["mean_nmb"]["rule"]["estimate"])
 
 
 def test_between_two_forests_each_group_turns_at_its_own_break_even():

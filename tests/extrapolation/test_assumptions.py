@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from ceitr_core import InputError, Settings, analyze, load_cohort
+from ceitr_core.policy import price
 from ceitr_core.wording import headline
 from simulators.short_trials import SETTINGS, short_trial
-from tests.helpers import findings, increments, outside, quick, standard_error, trial
+from tests.helpers import arms_of, findings, increments, outside, quick, standard_error, trial
 
 WEIBULL = SETTINGS | {"extrapolate": "weibull", "wtp": 30_000, "trees": 4, "folds": 3}
 STATES = {"state_utilities": (0.8, 0.6), "state_costs": (500, 9000), "extra_cost": 0, "trees": 4, "folds": 3}
@@ -56,7 +57,7 @@ def test_a_yearly_price_is_paid_only_while_treatment_lasts(more):
     years = findings(cohort, {"horizon": 2}).comparison.effect[0, 1]
     listed, charged = (findings(cohort, more | each) for each in ({"treatment_years": 2}, priced))
     assert charged.comparison.cost[0, 1] - listed.comparison.cost[0, 1] == pytest.approx(1000 * years, rel=0.02)
-    break_even = listed.break_even(1).iloc[0]
+    break_even = price.break_even(listed.held_out, listed.options.arms_alone, 1, 1)
     assert break_even["extra_cost"] / break_even["extra_cost_per_year"] == pytest.approx(years, rel=0.02)
 
 
@@ -64,7 +65,7 @@ def test_a_departure_in_utility_carries_into_the_extrapolation():
     cohort = short_trial(1500, np.random.default_rng(0), blank=0.3).cohort()
     analysis = quick(cohort, WEIBULL)
     table = analysis.missing_not_at_random(shifts=[0, 0.1])
-    years = analysis.summary()["arms"]["1"]["effect"]["estimate"] / 0.75
+    years = analysis.summary()["options"]["treat_all"]["effect"]["estimate"] / 0.75
     shifted = table.filter(like="shift").to_numpy()
     nmb = [table.loc[(shifted == each).all(axis=1), "incremental_nmb"].item() for each in ([0, 0], [0.1, 0])]
     assert nmb[0] - nmb[1] == pytest.approx(30_000 * 0.1 * 0.3 * years, rel=0.2)
@@ -82,7 +83,9 @@ def test_a_reference_case_sets_defaults_and_the_shortfall_applies_no_weight():
     shortfall = plain["extrapolation"]["shortfall"]
     assert "2018" in plain["extrapolation"]["life_table"]
     assert 9.5 < shortfall["population"] < 11.5  # at 65: about 20 years, 14 once discounted, at a utility of 0.77
-    assert shortfall["absolute"] == pytest.approx(shortfall["population"] - plain["arms"]["0"]["effect"]["estimate"])
+    assert shortfall["absolute"] == pytest.approx(
+        shortfall["population"] - plain["options"]["treat_none"]["effect"]["estimate"]
+    )
     assert weighted["extrapolation"]["shortfall"] == pytest.approx(shortfall)
     for measure, ratio in (("effect", 1.2), ("cost", 1)):
         assert weighted["incremental"][measure]["estimate"] == pytest.approx(
@@ -132,9 +135,9 @@ def test_partitioned_survival_has_its_closed_form(more):
     rate, horizon = np.array([0.6, 0.3]), more["horizon"]
     free = -np.expm1(-rate * horizon) / rate
     progressed = rate / (0.5 - rate) * (free + np.expm1(-0.5 * horizon) / 0.5)
-    arms = quick(cancer_trial(4000), STATES | more, **PROGRESSION).summary()["arms"]
+    arms = arms_of(quick(cancer_trial(4000), STATES | more, **PROGRESSION).summary())
     for measure, truth in (("effect", 0.8 * free + 0.6 * progressed), ("cost", 500 * free + 9000 * progressed)):
-        for arm, wanted in zip("01", truth, strict=True):
+        for arm, wanted in zip(arms, truth, strict=True):
             found = arms[arm][measure]
             assert found["estimate"] == pytest.approx(wanted, abs=0.75 * (found["high"] - found["low"]))
             assert found["estimate"] == pytest.approx(wanted, rel=0.2)
@@ -179,7 +182,7 @@ def test_colons_progression_free_years():
     cohort = load_cohort(
         frame, progression_time="pfs", progression_event="recurred", covariates=["age", "sex"], **roles
     )
-    arms = quick(cohort, {"horizon": 5, "state_utilities": (1, 0), "extra_cost": 0}).summary()["arms"]
+    arms = arms_of(quick(cohort, {"horizon": 5, "state_utilities": (1, 0), "extra_cost": 0}).summary())
     assert [arm["effect"]["estimate"] for arm in arms.values()] == pytest.approx([2.937, 2.940, 3.565], abs=0.05)
 
 

@@ -21,6 +21,7 @@ from simulators.short_trials import SETTINGS, short_trial
 from tests.helpers import (
     FOLLOW_UP,
     QUICK_OPTIONS,
+    arms_of,
     case,
     codes,
     findings,
@@ -177,7 +178,7 @@ def test_auto_weighs_by_fit_and_names_what_it_leaves_out():
 
 def test_within_follow_up_the_option_changes_nothing(drawn):
     plain, asked = (quick(drawn.cohort(), {"horizon": 2} | more).summary() for more in ({}, {"extrapolate": "auto"}))
-    assert (asked["gain"], asked["extrapolation"]) == (plain["gain"], None)
+    assert (asked["full_rule"]["gain"], asked["extrapolation"]) == (plain["full_rule"]["gain"], None)
 
 
 def test_the_share_beyond_the_data(drawn):
@@ -230,11 +231,11 @@ def test_several_arms_dropout_weights_a_price_and_a_lifetime_together(tmp_path, 
     first, again = (json.loads((tmp_path / name / "summary.json").read_text()) for name in "ab")
     assert first == again
     assert (first["settings"]["horizon"], len(first["extrapolation"]["fits"])) == (60, 8)
-    assert apply_rule("a/rule.json", "t.csv")["arm"].equals(pd.read_csv("a/patients.csv")["arm"])
+    assert apply_rule("a/rule.json", "t.csv")["full_rule_arm"].equals(pd.read_csv("a/patients.csv")["full_rule_arm"])
 
     cohort = load_cohort("t.csv", arms="all", weights="w", life_table=TABLE)
     priced = Settings(**first["settings"])
     listed = analyze(cohort, replace(priced, extra_cost=(), extra_cost_per_year=(), scale_cost=()), lazy=True)
     cost, years = (getattr(findings_of(listed).comparison, name)[0, :3] for name in ("cost", "effect"))
     wanted = 1.1 * cost + [0, -400, 300 * years[2]]
-    assert [arm["cost"]["estimate"] for arm in first["arms"].values()] == pytest.approx(wanted)
+    assert [arm["cost"]["estimate"] for arm in arms_of(first).values()] == pytest.approx(wanted)

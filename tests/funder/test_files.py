@@ -103,7 +103,8 @@ def test_the_word_document_has_the_reports_tables_and_keeps_text_as_text(folder)
     assert len(document.tables) == page.partition("<body>")[2].count("<table")
     assert styled(document, "Advice")[0].text in page
     options = next(table for table in document.tables if table.cell(0, 0).text == "Option")
-    assert "Saved advice" in [cell.text for cell in options.columns[0].cells]
+    assert "Written criteria (advised)" in [cell.text for cell in options.columns[0].cells]
+    assert "The saved advice gives every patient in the study the same arm as treating by the criteria" in page
     cells = " ".join(cell.text for table in document.tables for row in table.rows for cell in row.cells)
     assert "<b>&amp; marker \ufffd" in cells
     assert "secret" not in cells
@@ -158,9 +159,7 @@ def test_an_edited_document_is_never_lost_and_an_unedited_one_does_not_linger(fo
 
 def test_every_view_that_saves_a_table_has_definitions():
     """A later run removes only the tables that have them."""
-    only_shown = {"plane", "criteria", "value_of_information", "gain_curves", "budget_impact_by_category", "who"}
-    only_shown |= {"means", "gain", "predicted_benefit", "price_gain"}
-    assert set(NAMED) - set(table_names()) == only_shown
+    assert set(NAMED) - set(table_names()) == {"who", "plane", "value_of_information"}  # they draw others' figures
 
 
 def test_every_column_of_the_workbook_is_defined(folder):

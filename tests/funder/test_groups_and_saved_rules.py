@@ -59,7 +59,7 @@ def first_half(tmp_path_factory):
 
 def test_advice_from_one_half_holds_in_the_other_and_is_not_learned_again(first_half):
     first, rule = first_half
-    second = quick(SECOND, {"saved_rule": rule, "target": SECOND[:100]})
+    second = quick(SECOND, {"saved_rule": rule, "target": SECOND[:100]}, tailor=["age"])
     given, result = apply_rule(rule, SECOND)["advice"].to_numpy(int), findings_of(second)
     summary = second.summary()
     option, kept = summary["options"]["saved_rule"], summary["saved_rule"]

@@ -66,7 +66,7 @@ def test_shares_are_matched_and_another_winner_is_named(study):
         there = quick(FRAME, {"target": FRAME.assign(marker=marker)}, **barred)
         assert there.summary()["target"]["best"] == best
         says_so = "another option is the best" in NAMED["target"].of(findings_of(there)).lead
-        assert says_so == (there.summary()["preferred_strategy"] != best)
+        assert says_so == (there.summary()["recommendation"]["strategy"] != best)
 
 
 def test_patients_beyond_the_study_are_counted_and_do_not_stop_the_run(study):

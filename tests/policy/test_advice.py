@@ -11,10 +11,11 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.strategies import RULE, TREAT_ALL
+from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.reporting.panels import advice as panels
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import Units, percent
+from ceitr_core.wording.formats import Units, percent, probability
 from ceitr_core.wording.headline import decision, qualifications
 from ceitr_core.wording.names import Names
 from tests.helpers import findings, made_up, quick, trial
@@ -54,14 +55,16 @@ def test_following_the_advice_takes_most_of_the_gain(analysis):
     found, truth, patients = analysis.summary()["recommendation"], DRAWN.true_benefit(50_000), analysis.patients()
     single, attainable = max(truth.mean(), 0), truth.clip(0).mean() - max(truth.mean(), 0)
 
+    forest = quick(analysis.cohort, {"trees": 60, "method": "CRF-AIPW-P"}, analysis)
+
     def taken(arm):
         return ((truth * arm).mean() - single) / attainable
 
     assert (found["strategy"], found["form"], found["check_agrees"]) == ("rule", "criteria", True)
     assert taken(patients["full_rule"]) > 0.85
-    assert taken(patients["full_rule"]) > taken(findings_of(analysis).held_out.forest_alone.final_arm) - 0.02
-    assert taken(patients["full_rule_criteria"]) > 0.75
-    assert found["expected_gain"]["low"] < attainable * taken(patients["full_rule"]) < found["expected_gain"]["high"]
+    assert taken(patients["full_rule"]) > taken(forest.patients()["full_rule"]) - 0.02
+    assert taken(patients["advice"]) > 0.75
+    assert found["expected_gain"]["low"] < attainable * taken(patients["advice"]) < found["expected_gain"]["high"]
     clear = patients["full_rule_probability"] >= 0.95
     assert clear.equals(patients["full_rule_class"] != "too close to call")
     assert clear.mean() > 0.3
@@ -70,27 +73,23 @@ def test_following_the_advice_takes_most_of_the_gain(analysis):
 
 def test_the_headline_has_the_figures_of_the_strategy_that_it_advises(analysis):
     found, units = analysis.summary()["recommendation"], Units.of(analysis.settings)
-    row = analysis.advice().query("advised").iloc[0]
-    assert (
-        row["treated_share"] == found["criteria"]["treated_share"] == analysis.patients()["full_rule_criteria"].mean()
-    )
-    assert row["gain"] == found["criteria"]["expected_gain"]["estimate"]
+    row = analysis.options().query("advised").iloc[0]
+    assert row["treated_share"] == found["treated_share"] == analysis.patients()["advice"].mean()
+    assert (row["gain"], row["probability"]) == (found["expected_gain"]["estimate"], found["probability"])
     headline = " ".join(decision(findings_of(analysis)))
     assert f"treat {percent(row['treated_share'])} of patients" in headline
     assert f"gains {units.money(row['gain'])} per patient" in headline
+    assert f"a gain is {probability(found['probability_of_gain'])}" in headline
     assert found["criteria"]["text"].startswith(panels.in_brief(findings_of(analysis)).lead)
 
 
-def test_the_curves_give_the_same_advice_and_the_ceac_is_among_the_arms(analysis):
+def test_the_curves_give_the_same_advice(analysis):
     sweep = analysis.sweep(0, 1_000_000, share_intervals=False)
     for wtp in (0, 50_000, 1_000_000):
         fresh = findings_of(analyze(analysis.cohort, replace(analysis.settings, wtp=wtp), reuse=analysis, lazy=True))
         here = sweep[sweep["wtp"] == wtp].set_index("strategy")
         assert here.index[here["best"]].tolist() == [fresh.keys[fresh.full_rule.strategy]]
         assert here.loc["rule", "expected_gain"] == pytest.approx(fresh.full_rule.gain.estimate)
-        increment = np.diff(fresh.comparison.nmb[1:, :RULE])[:, 0]
-        assert here.loc["treat_all", "chance"] == (increment > 0).mean()
-        assert here["evpi"].iloc[0] == pytest.approx(increment.clip(0).mean() - max(increment.mean(), 0), abs=1e-6)
 
 
 def test_as_wtp_moves_a_little_only_the_threshold_and_the_first_items_cuts_move(analysis):
@@ -118,9 +117,8 @@ def test_a_rule_cost_comes_off_every_rule_and_can_end_tailoring(analysis):
 
     free, cheap, dear = map(charged, (0, 300, 50_000))
     for column in ("gain", "held_out_gain"):
-        np.testing.assert_allclose(free.advice()[column] - cheap.advice()[column], [300, 300, 0, 0], atol=1e-6)
-    assert (free.own_rules()["expected_gain"] - cheap.own_rules()["expected_gain"]).item() == pytest.approx(300)
-    assert dear.advice().query("advised")["form"].item() == "arm"
+        np.testing.assert_allclose(free.options()[column] - cheap.options()[column], [0, 0, 300, 300], atol=1e-6)
+    assert dear.options().query("advised")["kind"].item() == "arm"
     assert "after the cost of applying it" in qualifications(findings_of(dear))
 
 
@@ -150,10 +148,10 @@ def test_one_arm_is_advised_with_its_icer_and_is_tentative_if_unsure():
 
 
 def test_a_subgroup_of_a_barred_covariate_gets_its_own_increments():
-    table = findings(trial(1200), tailor=["age"]).subgroups("marker")
+    table = quick(trial(1200), tailor=["age"]).subgroups("marker")
     assert table["class"].tolist() == ["clearly not worth treating", "clearly worth treating"]
-    assert ((table["low"] < table["expected_nmb"]) & (table["expected_nmb"] < table["high"])).all()
-    np.testing.assert_allclose(50_000 * table["effect"] - table["cost"], table["estimate"])
+    assert table["nmb"].between(table["held_out_nmb_low"], table["held_out_nmb_high"]).all()
+    np.testing.assert_allclose(50_000 * table["effect"] - table["cost"], table["nmb"])
     assert table["icer"].iloc[1] == table["cost"].iloc[1] / table["effect"].iloc[1]
 
 
@@ -188,5 +186,5 @@ def test_criteria_that_use_age_say_what_a_rule_without_it_would_lose():
     assert result.fairness.used == ("age",)
     assert result.fairness.loss.estimate == pytest.approx(2000 * (frame["age"] < 60).mean(), rel=0.15)
     assert "The criteria use age" in qualifications(result)
-    assert (result.levels_differ("age"), result.levels_differ("bmi")) == (True, False)
+    assert [levels_differ(result.expectation, name) for name in ("age", "bmi")] == [True, False]
     assert findings(frame.rename(columns={"age": "score"})).fairness is None

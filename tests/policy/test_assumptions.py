@@ -26,7 +26,7 @@ def test_the_true_departure_gives_back_the_true_result():
     seen[UTILITIES[1:]], seen[COSTS] = frame[UTILITIES[1:]].mask(gone), frame[COSTS].mask(gone)
 
     def nmb(data):
-        return quick(data, {"wtp": WTP, "trees": 1}).increments().query("strategy == 'treat_all'")["nmb"].item()
+        return quick(data, {"wtp": WTP, "trees": 1}).options()["incremental_nmb"][1]
 
     analysis, complete = quick(seen, {"wtp": WTP, "trees": 1}), nmb(frame)
     effect = analysis.missing_not_at_random("effect", [0, 0.15])["incremental_nmb"]
@@ -40,11 +40,13 @@ def test_what_follows_censoring_counts_as_unobserved():
     frame = trial(4000)
     analysis = quick(frame, {"wtp": 1}, covariates=[])  # so that both means are of the treated arm's own patients
     table = analysis.missing_not_at_random("effect", [0, 1])["incremental_nmb"]
-    unseen = analysis.summary()["mean_effect"]["treat_all"]["estimate"] - frame.query("arm == 1")["time"].mean()
+    unseen = (
+        analysis.summary()["full_rule"]["mean_effect"]["treat_all"]["estimate"] - frame.query("arm == 1")["time"].mean()
+    )
     assert table[0] - table[2] == pytest.approx(unseen, rel=0.1)
     table = analysis.missing_not_at_random("cost", [0, 100])["incremental_nmb"]
     recorded = frame.query("arm == 1").filter(like="cost_").sum(axis=1).mean()
-    unseen = analysis.summary()["mean_cost"]["treat_all"]["estimate"] - recorded
+    unseen = analysis.summary()["full_rule"]["mean_cost"]["treat_all"]["estimate"] - recorded
     assert table[0] - table[2] == pytest.approx(unseen, rel=0.1)
 
 

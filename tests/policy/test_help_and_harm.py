@@ -62,7 +62,7 @@ def test_the_early_deaths_fall_mostly_outside_the_criteria(operation):
 
 def test_each_item_says_how_many_folds_include_it(drug):
     found, items = findings_of(drug), drug.criteria_items().set_index("covariate")["share"]
-    by_fold = [used_by(write_criteria(found.held_out, fold), found.written.covariates) for fold in range(5)]
+    by_fold = [used_by(write_criteria(found.held_out, fold, ()), found.written.covariates) for fold in range(5)]
     assert items.to_dict() == {name: np.mean([name in each for each in by_fold]) for name in items.index}
     assert list(items.index) == used_by(found.written.criteria, found.written.covariates)
     assert items[["systolic_bp", "prior_bleed"]].tolist() == [1, 1]

@@ -14,8 +14,9 @@ from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.frontier import switch_points
 from ceitr_core.policy.options import expected, revalued
-from ceitr_core.policy.price import option_break_even, price_limits
+from ceitr_core.policy.price import price_limits
 from ceitr_core.policy.written import advised_rule
+from ceitr_core.reporting.panels import what_if
 from ceitr_core.sensitivity.not_at_random import departures
 from ceitr_core.wording import headline
 from ceitr_core.wording.formats import probabilities
@@ -70,12 +71,26 @@ def test_a_rule_that_is_not_advised_has_no_row_and_no_negative_gain():
     assert found.advice_groups().empty
 
 
-def test_an_own_rule_that_is_an_arm_shares_its_probability_and_its_place():
-    table = quick(trial(), {"rule_cost": 1e6, "own_rule": "age > 0"}).options().set_index("option")
-    assert table.loc["age > 0", ["probability", "status", "nmb"]].equals(
-        table.loc["treat_all", ["probability", "status", "nmb"]]
+@pytest.mark.parametrize(
+    ("written", "same_as"),
+    [(["age > 0"], "treat_all"), (["marker = 1"], "rule"), (["age > 60", "age >= 61"], "age > 60")],
+)
+def test_rules_that_give_every_patient_the_same_arm_are_one_option(written, same_as):
+    without, twinned = (quick(trial(), {"own_rule": each, "wtp": 3000}) for each in (written[:-1], written))
+    assert twinned.options().drop(columns="same_as").equals(without.options().drop(columns="same_as"))
+    assert twinned.summary()["options"][same_as]["same_as"] == written[-1:]
+    assert headline.decision(findings_of(twinned)) == headline.decision(findings_of(without))
+    assert (
+        f"“{written[-1]}” gives every patient in the study the same arm as"
+        in what_if.own_rules(findings_of(twinned)).lead
     )
-    assert table["probability"].sum() == pytest.approx(1)
+
+
+def test_a_set_of_patients_has_the_same_figures_however_it_was_chosen(analysis):
+    chosen = analysis.subgroup("marker = 1").query("inside").iloc[0]
+    figures = chosen.filter(regex="^(held_out_)?(cost|effect|nmb|icer|patients)").to_dict()
+    for other in (analysis.subgroups("marker").query("group == '1'"), analysis.advice_groups().query("inside")):
+        assert other.iloc[0][list(figures)].to_dict() == figures
 
 
 def test_rounded_probabilities_add_up():
@@ -95,15 +110,15 @@ def test_the_groups_add_up_to_the_options(analysis):
     inside = groups.query("inside").iloc[0]
     for measure in ("cost", "effect"):
         over_none = options[measure] - options.loc["treat_none", measure]
-        assert inside["share"] * inside[measure] == pytest.approx(over_none["rule"], rel=0.005)
-        assert groups["share"] @ groups[measure] == pytest.approx(over_none["treat_all"], rel=0.02)
+        assert inside["share"] * inside[measure] == pytest.approx(over_none["rule"], rel=1e-6)
+        assert groups["share"] @ groups[measure] == pytest.approx(over_none["treat_all"], rel=1e-9)
 
 
 def test_at_its_break_even_price_the_advice_ties_with_the_next_option(analysis):
     found = findings_of(analysis)
-    charges = option_break_even(found.held_out, found.options, found.leading)
+    advised = analysis.options().query("advised").iloc[0]
     for name, tolerance in (("extra_cost", 1e-9), ("extra_cost_per_year", 0.03)):
-        nmb = held_fixed(analysis, **{name: charges[name].estimate}).nmb[0]
+        nmb = held_fixed(analysis, **{name: advised[f"break_even_{name}"]}).nmb[0]
         lead = nmb[found.leading] - np.delete(nmb, found.leading).max()
         assert abs(lead) < tolerance * found.options.difference("nmb", found.leading, 0).estimate
 
@@ -169,9 +184,8 @@ def test_withheld_advice_names_no_option():
     analysis = quick(trial(), {"horizon": 60})
     summary = analysis.summary()
     assert summary["recommendation"]["withheld"]
-    assert summary["preferred_strategy"] is summary["recommendation"]["strategy"] is None
+    assert summary["recommendation"]["strategy"] is summary["recommendation"]["expected_gain"] is None
     assert not any(option["advised"] for option in summary["options"].values())
-    assert not analysis.advice()["advised"].any()
     assert pd.isna(analysis.patients()["advice"]).all()
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from ceitr_core import InputError, Settings, load_cohort
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.own_criteria import arms_given
-from tests.helpers import best_of_three, findings, quick, three_arms, trial
+from tests.helpers import best_of_three, quick, three_arms, trial
 
 FRAME = trial().assign(
     **{"body mass": lambda f: f["age"] % 13 + 20.5, "smoker": lambda f: np.where(f["age"] % 3, "No", "Yes")}
@@ -56,16 +57,14 @@ def test_a_bad_rule_is_refused_with_the_reason(written, message):
         arms_given(written, load_cohort(FRAME), Settings())
 
 
-def test_a_rule_is_valued_on_the_same_scores_and_resamples():
-    frame, rules = trial(600), ["marker = 1", "age > 0"]
-    summary, scores = quick(frame, {"own_rule": rules}).summary(), findings(frame).scored.scores
-    own = summary["own_rules"]
-    assert own["marker = 1"]["mean_cost"]["estimate"] == pytest.approx(
-        scores.cost[np.arange(600), frame["marker"]].mean()
-    )
-    assert own["marker = 1"]["treated_share"]["estimate"] == pytest.approx(frame["marker"].mean())
-    assert own["age > 0"]["mean_nmb"] == pytest.approx(summary["mean_nmb"]["treat_all"])
-    assert own["age > 0"]["over_learned_rule"]["low"] == pytest.approx(-summary["gain"]["over_treat_all"]["high"])
+def test_a_rules_check_is_the_mean_of_the_scores_of_the_arms_that_it_gives():
+    frame = trial(600)
+    analysis, older = quick(frame, {"own_rule": "age > 60"}), 1 * (frame["age"] > 60)
+    nmb, own = findings_of(analysis).scored.scores.nmb(50_000), analysis.options().iloc[-1]
+    assert own["held_out_gain"] == pytest.approx(nmb[np.arange(600), older].mean() - nmb.mean(axis=0).max())
+    assert own["treated_share"] == pytest.approx(older.mean())
+    blanks = quick(frame.assign(age=frame["age"].mask(frame.index < 12)), {"own_rule": "age > 60"})
+    assert blanks.summary()["options"]["age > 60"]["undecided"] == 12
 
 
 def test_with_several_arms_the_first_clause_that_fits_decides():

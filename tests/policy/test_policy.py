@@ -9,6 +9,7 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
 from ceitr_core.policy.budget import Budget, Queue
+from ceitr_core.policy.criteria_groups import by_leaf
 from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.sensitivity.other_settings import other_settings
@@ -52,10 +53,10 @@ def test_a_ratio_is_never_negative(effect, cost, verdict, ratio):
     assert economics.verdict(effect, cost) == (verdict, pytest.approx(ratio, nan_ok=True))
 
 
-def test_increments(exact):
-    table = Analysis(exact).increments().set_index(["strategy", "against"])
-    assert table.loc[("rule", "treat_none"), "icer"] == pytest.approx(2000 / 1.25, rel=0.01)
-    assert table.loc[("treat_all", "treat_none"), "icer"] == pytest.approx(3000 / 1.25, rel=0.01)
+def test_the_icers(exact):
+    table = Analysis(exact).options().set_index("option")
+    assert table.loc["rule", "icer"] == pytest.approx(2000 / 1.25, rel=0.01)
+    assert table.loc["treat_all", "cost"] - table.loc["treat_none", "cost"] == pytest.approx(1000, rel=0.01)
 
 
 def test_savers_go_first_and_pay_for_others():
@@ -76,14 +77,12 @@ def test_a_budget_against_a_lottery(exact, budget):
     assert allocation.advantage.estimate == pytest.approx(9000 * treated - (625_000 - 150_000), rel=0.01)
 
 
-def test_the_short_rule_subgroups_and_map(exact):
-    rule = exact.short_rule(1)
-    leaves = sorted((leaf.arm, leaf.patients, leaf.benefit.estimate) for leaf in rule.leaves)
-    np.testing.assert_allclose(leaves, [(0, 400, -1000), (1, 800, 5250)], rtol=0.01)
-    assert rule.given_up.estimate == 0
-    groups = exact.subgroups("stage")
-    assert list(groups["share"]) == [1, 1, 0]
-    np.testing.assert_allclose(groups["estimate"], [9000, 1500, -1000], rtol=0.01)
+def test_the_criterias_groups_subgroups_and_map(exact):
+    leaves = by_leaf(exact.expectation, exact.written)[["arm", "share", "lead"]]
+    np.testing.assert_allclose(leaves, [(1, 2 / 3, 5250), (0, 1 / 3, -1000)], rtol=0.01)
+    groups = Analysis(exact).subgroups("stage")
+    assert list(groups["full_rule_share"]) == [1, 1, 0]
+    np.testing.assert_allclose(groups["held_out_nmb"], [9000, 1500, -1000], rtol=0.01)
     assert list(decision_map(exact.held_out, "stage", "side")["share"]) == [1, 1, 0, 1, 1, 0]
 
 
@@ -126,8 +125,8 @@ def test_effects_that_tie_to_rounding_have_no_icer():
     arm = np.arange(300) % 2
     frame = trial()[["age"]].assign(arm=arm, qaly=np.where(arm, 0.1 + 0.2 + 1e-15, 0.3), cost=trial()["cost_year_1"])
     result = quick(frame.assign(cost=frame["cost"].fillna(0) + 2000 * arm))
-    assert result.frontier().set_index("strategy").loc["treat_all", "status"] == "dominated"
-    for table in (result.frontier(), result.advice(), result.subgroups("age")):
+    assert result.options().set_index("option").loc["treat_all", "status"] == "dominated"
+    for table in (result.options(), result.subgroups("age")):
         assert table.filter(like="icer").isna().all(axis=None)
 
 

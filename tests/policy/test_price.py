@@ -10,11 +10,11 @@ import pytest
 from ceitr_core import InputError, Settings, analyze, apply_rule, save_results
 from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.settings import METHODS
-from tests.helpers import COSTS, FOLLOW_UP, case, quick, three_arms, trial
+from tests.helpers import COSTS, FOLLOW_UP, arms_of, case, quick, three_arms, trial
 
 
 def estimates(summary, *keys):
-    return [summary[group][name]["estimate"] for group, name in keys]
+    return [summary["full_rule"][group][name]["estimate"] for group, name in keys]
 
 
 def extra_cost(analysis):
@@ -59,7 +59,7 @@ def test_a_price_is_linear_and_refits_no_model(monkeypatch):
     monkeypatch.undo()
     assert analyze(first.cohort, settings).summary() == after
     again = analyze(first.cohort, first.settings, reuse=analyze(first.cohort, settings, reuse=first, lazy=True))
-    assert again.summary()["gain"] == before["gain"]
+    assert again.summary()["full_rule"]["gain"] == before["full_rule"]["gain"]
 
 
 def test_a_yearly_price_is_for_years_alive_discounted_as_costs_are():
@@ -74,21 +74,23 @@ def test_a_yearly_price_is_for_years_alive_discounted_as_costs_are():
 
 @pytest.mark.parametrize("charge", ["extra_cost", "extra_cost_per_year"])
 def test_at_the_break_even_price_treating_all_gains_nothing(charge):
-    settings = {"discount_cost": 0.05}
-    found = quick(trial(), settings).summary()["break_even"][charge]
+    settings = {"discount_cost": 0.05, "rule_cost": 1e6}  # so that the arms are the only options
+    found = quick(trial(), settings).summary()["options"]["treat_all"]["break_even"][charge]
     for end in ("estimate", "low"):
         at_that_price = quick(trial(), settings | {charge: found[end]}).summary()["incremental"]["nmb"]
         assert at_that_price[end] == pytest.approx(0, abs=1e-6 if end == "estimate" else 100)
 
 
-def test_each_group_has_its_break_even_and_the_map_follows_it():
+def test_each_options_break_even_is_what_its_patients_gain_and_is_saved_as_it_is_shown(tmp_path):
+    """The stages gain −1,000, 1,000 and 3,000, and the advice treats the last two."""
     frame, roles = graded()
     analysis = quick(frame, {"wtp": 20_000, "extra_cost": 2000}, **roles)
-    assert analysis.break_even(1)["extra_cost"].tolist() == pytest.approx([1000, -1000, 2000], abs=120)
-    cells = analysis.price_map()
-    leads = np.outer(cells["wtp"], frame["stage"] / 10) - 3000 - cells[["extra_cost"]].to_numpy()
-    clear = np.abs(leads).min(axis=1) > 200
-    np.testing.assert_allclose(cells["share"][clear], (leads > 0).mean(axis=1)[clear], atol=0.02)
+    save_results(analysis, tmp_path)
+    saved = pd.read_csv(tmp_path / "tables/break_even.csv").set_index("option")
+    assert saved["extra_cost"].to_dict() == pytest.approx({"rule": 2000, "treat_all": -1000}, abs=120)
+    assert saved["rival"].tolist() == ["treat_none", "rule"]
+    for name, charge in saved["extra_cost"].items():
+        assert analysis.summary()["options"][name]["break_even"]["extra_cost"]["estimate"] == pytest.approx(charge)
 
 
 def test_a_category_is_scaled_when_it_was_spent():
@@ -106,7 +108,7 @@ def test_a_category_is_scaled_when_it_was_spent():
 
 def test_with_several_arms_the_price_names_one():
     frame = three_arms()
-    before, after = (quick(frame, each, arms="all").summary()["arms"] for each in ({}, {"extra_cost": "B=700"}))
+    before, after = (arms_of(quick(frame, each, arms="all").summary()) for each in ({}, {"extra_cost": "B=700"}))
     assert [after[arm]["cost"]["estimate"] - before[arm]["cost"]["estimate"] for arm in before] == pytest.approx(
         [0, 0, 700]
     )
@@ -128,7 +130,7 @@ def test_a_bad_price_is_refused(settings, message):
 
 
 def test_totals_with_no_time_have_no_yearly_price():
-    assert quick(case("clean.csv")).summary()["break_even"]["extra_cost_per_year"] is None
+    assert quick(case("clean.csv")).summary()["options"]["treat_all"]["break_even"]["extra_cost_per_year"] is None
     with pytest.raises(InputError, match="--horizon"):
         quick(case("clean.csv"), {"extra_cost_per_year": 10})
     charged = quick(case("clean.csv"), {"extra_cost_per_year": 10, "horizon": 2})
@@ -154,6 +156,6 @@ def test_the_tornado_and_the_scenarios_agree_with_full_analyses():
     np.testing.assert_allclose(prices["incremental_nmb"], now["nmb"]["estimate"] - prices["value"])
     other = replace(analysis.settings, wtp=9000, horizon=2, extra_cost=-100)
     row = analysis.compare({"Other": other}).iloc[0]
-    assert row["gain"] == analyze(analysis.cohort, other).summary()["gain"]["over_best_arm"]["estimate"]
+    assert row["advice_gain"] == analyze(analysis.cohort, other).options().query("advised")["gain"].item()
     with pytest.raises(InputError, match="Up to 4"):
         analysis.compare(dict.fromkeys("ABCDE", Settings()))

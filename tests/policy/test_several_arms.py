@@ -18,6 +18,7 @@ from simulators.untidy import quarterly_visits
 from tests.helpers import (
     COSTS,
     QUICK_OPTIONS,
+    arms_of,
     as_long,
     best_of_three,
     codes,
@@ -33,7 +34,7 @@ COST, EFFECT = np.array([5, 10, 12, 25, 35, 55]) * 1000.0, np.array([1, 2, 1.5, 
 
 def test_the_frontier_of_six_arms():
     frame = pd.DataFrame({"arm": list("ABCDEF"), "cost": COST, "qaly": EFFECT}).loc[np.arange(180) % 6]
-    arms = quick(frame, arms="all").summary()["arms"]
+    arms = arms_of(quick(frame, arms="all").summary())
     assert [arm["icer"] for arm in arms.values()] == pytest.approx([None, 5000, None, None, 12_500, 20_000])
     assert [arms[name]["status"] for name in "BCD"] == ["frontier", "dominated", "extendedly dominated"]
 
@@ -62,10 +63,10 @@ def test_the_gains_interval_holds_when_arms_tie(tied):
 def test_every_method_gives_each_kind_of_patient_their_arm(method):
     frame = three_arms(1800)
     analysis = quick(frame, {"method": method}, arms="all")
-    right = analysis.patients()["arm"] == best_of_three(frame)
+    right = analysis.patients()["full_rule_arm"] == best_of_three(frame)
     assert right[frame["marker"] == 1].mean() > 0.85
     assert right.mean() > 0.85 or method == "Reg-naive"  # a regression has no step at 60, and no "and"
-    assert analysis.summary()["gain"]["over_best_arm"]["low"] > 0
+    assert analysis.summary()["full_rule"]["gain"]["over_best_arm"]["low"] > 0
     assert set(analysis.importance()["covariate"][:2]) == {"marker", "age"}
 
 
@@ -99,9 +100,10 @@ def test_visits_with_dropout_in_three_small_arms():
     """The treated are split at random, so the two halves have the same truth."""
     drawn = quarterly_visits(150, np.random.default_rng(0), dropout=True)
     frame = drawn.frame.assign(arm=lambda f: f["arm"] * (1 + f["id"] % 2))
-    table = quick(frame, arms="0,1,2").increments().query("strategy != 'rule'")
+    effect = quick(frame, arms="0,1,2").draws().pivot(index="draw", columns="option", values="effect")
+    low, high = effect[["1", "2"]].sub(effect["0"], axis=0).quantile([0.025, 0.975]).to_numpy()
     truth = np.diff(drawn.effect.mean(axis=0)).item()
-    assert ((table["effect_low"] < truth) & (truth < table["effect_high"])).tolist() == [True, True]
+    assert ((low < truth) & (truth < high)).tolist() == [True, True]
 
 
 def test_the_reference_changes_no_mean_and_no_decision():
@@ -109,13 +111,13 @@ def test_the_reference_changes_no_mean_and_no_decision():
     first, second = (quick(frame, arms=order) for order in ("Usual care,A,B", "B,Usual care,A"))
     means = [each.strategies().set_index("strategy").loc[["A", "B", "Usual care"], "nmb"] for each in (first, second)]
     np.testing.assert_allclose(*means, rtol=0.01)
-    assert (first.patients()["arm"] == second.patients()["arm"]).mean() > 0.97
+    assert (first.patients()["full_rule_arm"] == second.patients()["full_rule_arm"]).mean() > 0.97
 
 
 def test_two_arms_are_the_same_however_they_are_named():
     frame = three_arms()
     listed, paired = quick(frame, arms="Usual care,B"), quick(frame, treated="B", control="Usual care")
-    assert listed.summary()["gain"] == paired.summary()["gain"]
+    assert listed.summary()["full_rule"]["gain"] == paired.summary()["full_rule"]["gain"]
 
 
 def test_money_goes_to_the_best_step_first():
@@ -161,8 +163,9 @@ def test_from_the_command_line_to_a_saved_rule(tmp_path, monkeypatch, capsys):
         "full_rule_arm",
     ]
     details = apply_rule("rule.json", "t.csv")
-    assert (details.filter(like="benefit_").idxmax(axis=1) == "benefit_" + details["arm"]).all()
+    assert (details.filter(like="benefit_").idxmax(axis=1) == "full_rule_benefit_" + details["full_rule_arm"]).all()
     assert main(["analyze", "t.csv", "--out", "again", "--settings", "settings.json", "--no-report"]) == 0
     first, again = (json.loads((folder / "summary.json").read_text()) for folder in (tmp_path, tmp_path / "again"))
-    assert first["arms"] == again["arms"]
-    assert sum(arm["share"]["estimate"] for arm in first["arms"].values()) == pytest.approx(1)
+    assert first["options"] == again["options"]
+    shares = pd.read_csv("tables/willingness_to_pay.csv").groupby("wtp")["full_rule_share"].sum()
+    np.testing.assert_allclose(shares, 1)

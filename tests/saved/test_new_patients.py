@@ -101,7 +101,7 @@ def test_one_arm_for_everyone_is_given_to_everyone():
     analysis = quick(trial(), {"rule_cost": 1e6})
     table, _ = saved(analysis).apply(trial())
     assert table["full_rule"].nunique() == 2
-    assert set(table["advice"]) == {["treat_none", "treat_all"].index(analysis.summary()["preferred_strategy"])}
+    assert set(table["advice"]) == {["treat_none", "treat_all"].index(analysis.summary()["recommendation"]["strategy"])}
 
 
 def test_withheld_advice_stays_withheld(tmp_path, capsys):

@@ -41,7 +41,10 @@ def test_a_project_of_format_1_opens_whole():
     """The fixture pins the format: never remake it."""
     opened, scenarios = open_project(ROOT / "tests/fixtures/project_v1.ceitr")
     wanted = quick(trial(120), SETTINGS | {"label": {"marker": "Gene variant"}, "method": "CRF-AIPW-P"} | EARLIER)
-    assert (opened.settings, opened.summary()["gain"]) == (wanted.settings, wanted.summary()["gain"])
+    assert (opened.settings, opened.summary()["full_rule"]["gain"]) == (
+        wanted.settings,
+        wanted.summary()["full_rule"]["gain"],
+    )
     assert scenarios == {"Dear": replace(wanted.settings, extra_cost=900)}
 
 
@@ -125,8 +128,8 @@ def test_a_project_of_format_3_names_all_its_files():
             open_project(path, data)
     opened, _ = open_project(path, people, costs=costs)
     assert (
-        opened.summary()["gain"]
-        == quick(frame, {"wtp": 50_000}, effect="pain_6m", lower_is_better=True).summary()["gain"]
+        opened.summary()["full_rule"]["gain"]
+        == quick(frame, {"wtp": 50_000}, effect="pain_6m", lower_is_better=True).summary()["full_rule"]["gain"]
     )
 
 
@@ -135,7 +138,7 @@ def test_files_that_hold_stacked_and_a_depth_open_with_the_figures_that_they_had
     opened, scenarios = open_project(fixtures / "project_v4_stacked.ceitr")
     then, summary = json.loads((fixtures / "project_v4_stacked.json").read_text()), opened.summary()
     assert summary["options"]["rule"]["gain"] == pytest.approx(then["gain"])
-    assert summary["treated_share"] == pytest.approx(then["treated_share"])
+    assert summary["full_rule"]["treated_share"] == pytest.approx(then["treated_share"])
     assert opened.compare(scenarios)["advice_gain"].item() == pytest.approx(then["scenario_gain"])
     contents = Contents.of(read_project(fixtures / "project_v4_stacked.ceitr"))
     assert (contents.wtp_range, contents.budget.share, contents.budget.population) == ((0, 90_000), 0.4, 500)

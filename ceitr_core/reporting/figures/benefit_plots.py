@@ -10,11 +10,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ceitr_core.cohort.cohort import Covariates
-from ceitr_core.common import Array
+from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.baseline_risk import DEATH, ByRisk
-from ceitr_core.policy.short_rule import Leaf, ShortRule
 from ceitr_core.reporting.figures import style
-from ceitr_core.rules.benefits import over_reference
 from ceitr_core.rules.certainty import TOO_CLOSE, class_names
 from ceitr_core.wording import who
 from ceitr_core.wording.formats import Units, duration, percent
@@ -24,60 +22,28 @@ from ceitr_core.wording.sentences import capitalised
 _STACKED: dict[str, Any] = {"barmode": "stack", "legend": {"traceorder": "normal"}}
 
 
-def tree(rule: ShortRule, names: Names, units: Units) -> go.Figure:
-    """Left to right, with a row per leaf, so that long names have room."""
-    across = {"visible": False, "fixedrange": True, "range": [-0.01, 1]}
-    up, height = across | {"range": [len(rule.leaves) - 0.5, -0.7]}, max(160, 40 + 62 * len(rule.leaves))
-    figure = style.figure("", "", height, xaxis=across, yaxis=up, showlegend=False, margin={"t": 5})
-    everyone, depth = sum(leaf.patients for leaf in rule.leaves), max(len(leaf.path) for leaf in rule.leaves)
-    step = 0.72 / max(depth, 1)
-
-    def row_of(path: tuple[object, ...]) -> float:
-        return float(np.mean([row for row, leaf in enumerate(rule.leaves) if leaf.path[: len(path)] == path]))
-
-    line, label = {"color": style.GREY, "width": 2}, {"showarrow": False, "xanchor": "left", "align": "left"}
-    for path in dict.fromkeys(leaf.path[: k + 1] for leaf in rule.leaves for k in range(len(leaf.path))):
-        start, row = step * (len(path) - 1), row_of(path)
-        end = 0.72 if any(leaf.path == path for leaf in rule.leaves) else start + step
-        figure.add_scatter(
-            x=[start, start, end], y=[row_of(path[:-1]), row, row], mode="lines", line=line, hoverinfo="skip"
-        )
-        text = style.plain(who.group(path[-1:], rule.covariates, names), 80 // depth)
-        figure.add_annotation(x=start, y=row, text=text, yanchor="bottom", xshift=4, **label)
-    for row, leaf in enumerate(rule.leaves):
-        worth = f"{units.parts(leaf.expected)[0]} each if treated"
-        if names.several:
-            worth = f"{units.parts(leaf.expected)[0]} over the next best"
-        decision, share = style.plain(names.decisions[leaf.arm], 22), style.plain(percent(leaf.patients / everyone))
-        text, colour = f"<b>{decision}</b>, {share}<br>{style.plain(worth)}", style.COLOURS[leaf.arm]
-        box = {"bgcolor": style.faint(colour, 0.25), "bordercolor": colour, "borderpad": 5, "borderwidth": 2}
-        figure.add_annotation(x=0.72, y=row, text=text, **label, **box)
-    return figure
-
-
-def groups(leaves: list[Leaf], covariates: Covariates, names: Names, units: Units) -> go.Figure:
+def by_leaf(leaves: pd.DataFrame, covariates: Covariates, names: Names, units: Units) -> go.Figure:
     """A bar for each of a tree's groups, in the colour of its arm."""
-    leaves = sorted(leaves, key=lambda leaf: -leaf.expected.estimate)
-    everyone = sum(leaf.patients for leaf in leaves)
     across = "NMB over the next best arm" if names.several else names.benefit
     labels = [
-        style.plain(f"{who.group(leaf.path, covariates, names)} ({percent(leaf.patients / everyone)})", 56)
-        for leaf in leaves
+        style.plain(f"{who.group(path, covariates, names)} ({percent(share)})", 56)
+        for path, share in zip(leaves["path"], leaves["share"], strict=True)
     ]
     # The vertical axis is in pixels: each bar stands under its label, however many lines that takes.
     rows = np.cumsum([48 + 17 * label.count("<br>") for label in labels]).tolist()
     up = {"range": [rows[-1] + 14, 14], "visible": False}
     figure = style.figure(units.axis(across), "", 110 + rows[-1], yaxis=up, barmode="overlay", margin={"t": 30})
-    for place, (row, leaf, label) in enumerate(zip(rows, leaves, labels, strict=True)):
-        found = leaf.expected
+    records = leaves.assign(first=~leaves["arm"].duplicated()).to_dict("records")
+    for row, leaf, label in zip(rows, records, labels, strict=True):
+        found = Estimate.in_row(leaf, "lead")
         figure.add_bar(
             x=[found.estimate],
             y=[row],
             orientation="h",
             width=16,
-            name=style.plain(names.decisions[leaf.arm]),
-            showlegend=leaf.arm not in [other.arm for other in leaves[:place]],
-            marker_color=style.COLOURS[leaf.arm],
+            name=style.plain(names.decisions[leaf["arm"]]),
+            showlegend=leaf["first"],
+            marker_color=style.COLOURS[leaf["arm"]],
             error_x=style.whiskers(np.array([found.estimate]), found.low, found.high),
             hovertext=style.plain(units.cell(found)),
             hoverinfo="text",
@@ -198,21 +164,6 @@ def decision_map(cells: pd.DataFrame, across: str, up: str, names: Names, units:
     )
 
 
-def predicted_benefit(benefits: Array, names: Names, units: Units) -> go.Figure:
-    """`benefits` has a column per arm. Each patient is counted at their best arm but the reference."""
-    across = units.axis(f"Predicted {names.benefit[0].lower()}{names.benefit[1:]}")
-    figure = style.figure(across, "Patients", **_STACKED)
-    benefit, given = over_reference(benefits), benefits.argmax(axis=1)
-    width = max(benefit.max(), 0) / 30 - min(benefit.min(), 0) / 30 or 1.0
-    bin_of = np.ceil(benefit / width).astype(int)  # zero is an edge, so that no bar holds both decisions
-    edges = np.arange(bin_of.min() - 1, bin_of.max() + 1) * width
-    for arm, name in enumerate(names.labels if names.several else ("Not treated", "Treated")):
-        counts = np.bincount(bin_of[given == arm] - bin_of.min(), minlength=len(edges) - 1)
-        style.bars_between(figure, edges, counts, style.COLOURS[arm], name)
-    style.reference_line(figure, "x")
-    return figure
-
-
 def _by_arm(table: pd.DataFrame, names: Names) -> Iterator[tuple[pd.DataFrame, float, dict[str, Any]]]:
     """Each arm's rows, how far to shift them so that the arms sit side by side, and their marker."""
     present = table["arm"].unique()
@@ -259,7 +210,7 @@ def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
         yaxis2=style.AXIS | rows | {"anchor": "x2", "matches": "y", "showticklabels": False},
         margin={"t": 40 if names.several else 10},
     )
-    plots = (("share", ".0%", ""), ("expected_nmb", ",.3r", "2"))
+    plots = (("full_rule_share", ".0%", ""), ("nmb", ",.3r", "2"))
     for own, shift, marker in _by_arm(table, names):
         label = own["arm"].iloc[0]
         for column, digits, panel in plots[: 1 + (label != names.keys[0])]:
@@ -270,7 +221,7 @@ def subgroups(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
                 mode="markers",
                 marker=marker,
                 name=style.plain(names.label(label)),
-                showlegend=names.several and column == "share",
+                showlegend=names.several and not panel,
                 hovertemplate=f"%{{x:{digits}}}<extra></extra>",
                 xaxis=f"x{panel}",
                 yaxis=f"y{panel}",

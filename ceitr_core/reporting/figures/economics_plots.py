@@ -36,10 +36,10 @@ def _curve(sweep: pd.DataFrame, names: Names, strategy: int) -> pd.DataFrame:
     return sweep[sweep["strategy"].map(names.number) == strategy]
 
 
-def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, band: str, name: str, strategy: int) -> None:
+def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, name: str, strategy: int) -> None:
     """For the rule, dots mark where tailoring would be advised."""
     colour, dash = style.COLOURS[strategy], style.DASHES[strategy]
-    low, high = curve[f"{band}_low"].clip(upper=curve[column]), curve[f"{band}_high"].clip(lower=curve[column])
+    low, high = curve[f"{column}_low"], curve[f"{column}_high"]
     style.line_with_band(figure, curve["wtp"], curve[column], low, high, name, colour, dash=dash)
     if strategy == RULE:
         advised, dots = curve[curve["best"]], {"color": colour, "size": 9}
@@ -53,17 +53,14 @@ def share_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) ->
     figure = _over_wtp(sweep, wtp, units, up, yaxis={"range": [-0.02, 1.02], "tickformat": ".0%"}, showlegend=True)
     shown = dict(enumerate(names.labels)) if names.several else {RULE: "Full rule"}
     for strategy, name in shown.items():
-        curve = _curve(sweep, names, strategy)
-        if names.several:  # their bands would hide one another
-            curve = curve.assign(share_low=np.nan, share_high=np.nan)
-        _banded(figure, curve, "final_share", "share", name, strategy)
+        _banded(figure, _curve(sweep, names, strategy), "share", name, strategy)
     return figure
 
 
 def gain_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
     figure = _over_wtp(sweep, wtp, units, units.axis("The full rule's gain per patient"), showlegend=True)
     curve = _curve(sweep, names, RULE)
-    _banded(figure, curve, "expected_gain", "expected_gain", "Expected", RULE)
+    _banded(figure, curve, "expected_gain", "Expected", RULE)
     line = {"color": style.GREY, "width": 2, "dash": "dot"}
     figure.add_scatter(x=curve["wtp"], y=curve["gain"], name="Held-out check", mode="lines", line=line)
     style.reference_line(figure, "y")

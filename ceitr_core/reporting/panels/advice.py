@@ -2,13 +2,15 @@
 
 from __future__ import annotations  # so that Plotly loads only when a figure is drawn
 
+from dataclasses import replace
+
 import pandas as pd
 import plotly.graph_objects as go
 
 from ceitr_core.common import listed
-from ceitr_core.policy.short_rule import leaves
+from ceitr_core.policy.criteria_groups import by_leaf, by_score
 from ceitr_core.policy.strategies import ARM, CRITERIA
-from ceitr_core.policy.written import LEAST_KEPT, by_score, keeps_enough
+from ceitr_core.policy.written import LEAST_KEPT, keeps_enough
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.figures.decision_plots import importance
 from ceitr_core.reporting.panels.panel import Panel, wording
@@ -21,15 +23,12 @@ _MOST_DRIVERS = 3
 _FIRM_SHARE = 0.8  # of the folds; an item in fewer is named beside the criteria
 
 
-def in_brief(findings: Findings, depth: int = 2) -> Panel | None:
-    """Whom the advice is for, in words and in one picture. None if it is one arm for everyone.
-
-    `depth` has no bearing on it; `Analysis.plot` accepts it.
-    """
+def in_brief(findings: Findings) -> Panel | None:
+    """Whom the advice is for, in words and in one picture. None if it is one arm for everyone."""
     if findings.form == ARM:
         return None
     if findings.form == CRITERIA:
-        return criteria(findings)
+        return replace(criteria(findings), data=None)  # the view of the criteria saves them
     table, (names, units) = findings.importance_table(), wording(findings)
     drivers = table["covariate"][table["estimate"] > 0].head(_MOST_DRIVERS).map(names.column)
     why_not = f"No short criteria keep {percent(LEAST_KEPT)} of its expected gain"
@@ -56,7 +55,7 @@ def whom(findings: Findings) -> str:
 def criteria(findings: Findings) -> Panel:
     """The written criteria, whether or not they are the advice."""
     written, (names, units), table = findings.written, wording(findings), None
-    rule, covariates, idle = written.criteria, written.covariates, written.expected.is_one_arm
+    rule, covariates = written.criteria, written.covariates
     if isinstance(rule, Points):
         lead = who.threshold(rule, covariates, names)
         table = pd.DataFrame(who.items(rule, covariates, names).items(), columns=["Item", "Points"])
@@ -66,9 +65,11 @@ def criteria(findings: Findings) -> Panel:
     def draw() -> go.Figure | None:
         if isinstance(rule, Points):
             return figures.by_score(by_score(findings.expectation, written), names, units)
-        return None if idle else figures.groups(leaves(findings.expectation, rule), covariates, names, units)
+        if written.expected.is_one_arm:
+            return None
+        return figures.by_leaf(by_leaf(findings.expectation, written), covariates, names, units)
 
-    return Panel("Written criteria", lead, _what_they_keep(findings), ("NMB",), draw=draw, table=table, idle=idle)
+    return Panel("Written criteria", lead, _what_they_keep(findings), ("NMB",), draw=draw, table=table, data=table)
 
 
 def _what_they_keep(findings: Findings) -> str:
@@ -99,9 +100,7 @@ def _how_firm(findings: Findings) -> str:
     )
 
 
-def firmness(findings: Findings) -> Panel | None:
-    if findings.written.expected.is_one_arm:
-        return None
+def firmness(findings: Findings) -> Panel:
     items, names, folds = findings.criteria_items(), wording(findings)[0], len(findings.held_out.crossfit.folds)
     found = [f"{count} of {folds} ({percent(count / folds)})" for count in items["folds"]]
     return Panel(

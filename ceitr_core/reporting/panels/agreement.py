@@ -80,6 +80,7 @@ def does_it_agree(findings: Findings) -> Panel:
         for analysis, patients in found.patients.items():
             rows.append([title, _ANALYSES[str(analysis)], f"{patients:,}", *shown.loc[str(analysis)]])
         saved[outcome] = pd.concat([found.patients, means.set_axis([*cohort.arm_keys, "difference"], axis=1)], axis=1)
+        saved[outcome].loc[OURS, ["difference_low", "difference_high"]] = ours.low, ours.high
     if names.several:
         leads.insert(0, f"The difference is '{names.labels[arm]}' less '{names.labels[REFERENCE]}'.")
     note = (
@@ -129,7 +130,7 @@ def who_is_missing(findings: Findings) -> Panel | None:
     counts = missing_by_visit(cohort, parts)
     if counts.empty:
         return None
-    rows = []
+    rows, saved = [], []
     for outcome, own in counts.groupby("outcome", sort=False):
         by_time = [pair for _, pair in own.groupby("years", dropna=False)]
         for pair in by_time[:: -int(np.ceil(len(by_time) / _MOST_TIMES))][::-1]:
@@ -138,6 +139,7 @@ def who_is_missing(findings: Findings) -> Panel | None:
                 for missing, expected in zip(pair["missing"], pair["expected"], strict=True)
             ]
             rows.append([f"{str(outcome).capitalize()}{_when(pair['years'].iloc[0])}", *cells])
+            saved.append(pair.assign(arm=np.array(cohort.arm_labels)[pair["arm"]]))
     notes = {
         True: "Follow-up counts the patients censored by then.",
         False: "Missing values are counted among the patients alive and followed.",
@@ -148,7 +150,7 @@ def who_is_missing(findings: Findings) -> Panel | None:
         note=" ".join(notes[censoring] for censoring in (counts["outcome"] == "follow-up").unique()),
         terms=("Censoring",),
         table=pd.DataFrame(rows, columns=["Missing", *wording(findings)[0].arms]),
-        data=counts.assign(arm=np.array(cohort.arm_labels)[counts["arm"]]),
+        data=pd.concat(saved),
     )
 
 

@@ -59,7 +59,7 @@ def confounding(findings: Findings) -> Panel | None:
     if not findings.scored.working.estimates_propensity:
         return None
     found = hidden_confounding(findings)
-    quantities, covariates = found.quantities.query("quantity != 'gain'"), found.covariates
+    quantities, covariates = found.quantities.query("quantity != 'gain'"), found.covariates.head(_MOST_COVARIATES)
     arm, rival = findings.comparison.contest
     titles = {
         "incremental_nmb": f"NMB of {names.phrases[arm]} over {names.phrases[rival]}",
@@ -78,7 +78,7 @@ def confounding(findings: Findings) -> Panel | None:
         "Strength that erases it": strengths("robustness"),
         "Strength that takes its interval to zero": strengths("robustness_of_interval"),
     }
-    for each in covariates.head(_MOST_COVARIATES).to_dict("records"):
+    for each in covariates.to_dict("records"):
         explains = f"{each['of_arm']:.1%} of the arm, {each['of_outcome']:.1%} of the outcome"
         like = f"Most bias from one as strong as {names.column(each['covariate'])} ({explains})"
         rows[like] = [units.money(each[f"bias_{name}"]) for name in quantities["quantity"]]
@@ -90,7 +90,7 @@ def confounding(findings: Findings) -> Panel | None:
         verdict=_verdict(quantities, covariates, names.column),
         terms=("Propensity",),
         table=table,
-        data=pd.concat([found.quantities, covariates], ignore_index=True),
+        data=pd.concat([quantities, covariates], ignore_index=True),
     )
 
 

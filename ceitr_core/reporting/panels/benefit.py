@@ -2,40 +2,29 @@
 
 import pandas as pd
 
-from ceitr_core.common import SMALLEST_GROUP, InputError, Progress, silent
+from ceitr_core.common import SMALLEST_GROUP, InputError, Progress, counted, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.files.table import quoted
-from ceitr_core.policy.subgroups import decision_map
+from ceitr_core.policy.subgroups import decision_map, levels_differ
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
-from ceitr_core.wording import sentences, who
+from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number, probability
 
 _TOO_SMALL = f"Groups of under {SMALLEST_GROUP} patients are left blank."
 
 
-def short_rule(findings: Findings, depth: int = 2) -> Panel:
-    """Only saved and plotted. If there is nothing to draw, the lead says why."""
-    rule, (names, units) = findings.short_rule(depth), wording(findings)
-    return Panel(
-        "The best short tree",
-        lead=who.in_words(rule.tree, rule.covariates, names),
-        draw=lambda: figures.tree(rule, names, units) if len(rule.leaves) > 1 else None,
-        data=pd.DataFrame([{"depth": depth, **rule.gain.named("gain"), **rule.given_up.named("given_up")}]),
-    )
-
-
-def short_rule_groups(findings: Findings, depth: int = 2) -> Panel:
-    """Only saved."""
-    return Panel("The short tree's groups", data=findings.short_rule(depth).table(findings.cohort.arm_labels))
-
-
 def classes(findings: Findings) -> Panel:
-    table, names = findings.classes(), wording(findings)[0]
+    table, names, lead = findings.classes(), wording(findings)[0], ""
+    if overruled := findings.overruled():
+        lead = (
+            f" These are the full rule's classes, and not the advice, which gives another arm to "
+            f"{counted(overruled, 'patient')} of those who are clear."
+        )
     return Panel(
-        "How sure are we about who?",
-        lead=sentences.classes(table, names),
+        "How sure is the full rule of each patient?",
+        lead=sentences.classes(table, names) + lead,
         note="This asks more than whether an arm is best on average: a small study can show that, and still be "
         "sure of few kinds of patient.",
         terms=("Clear cases",),
@@ -68,13 +57,6 @@ def map_of(findings: Findings, across: str | None = None, up: str | None = None)
     )
 
 
-def predicted(findings: Findings) -> Panel:
-    """Only plotted."""
-    return Panel(
-        "Predicted benefit", draw=lambda: figures.predicted_benefit(findings.held_out.benefits, *wording(findings))
-    )
-
-
 def realised(findings: Findings) -> Panel:
     found = findings.heterogeneity()
     return Panel(
@@ -90,21 +72,21 @@ def realised(findings: Findings) -> Panel:
 def subgroups(findings: Findings, covariate: str | None = None, progress: Progress = silent) -> Panel:
     [covariate] = _most_important(findings, covariate)
     table, (names, units) = findings.subgroups(covariate, progress=progress), wording(findings)
-    label, differ, shown = names.column(covariate), findings.levels_differ(covariate), []
+    label, differ, shown = names.column(covariate), levels_differ(findings.expectation, covariate), []
     chance = "Probability it is best" if names.several else "Probability worth treating"
     for group, rows in table.groupby("group", sort=False):
         if rows["probability"].isna().all():
             continue
         others = rows[rows["arm"] != names.keys[0]]
-        row = others.loc[others["expected_nmb"].idxmax()].to_dict()
+        row = others.loc[others["nmb"].idxmax()].to_dict()
         cells = {"Group": group, "Best other arm": names.label(row["arm"])} if names.several else {"Group": group}
         cells |= {
-            "Incremental cost": units.money(row["expected_cost"]),
-            f"Incremental {units.effects}": number(row["expected_effect"]),
-            "ICER": sentences.icer(row["expected_verdict"], row["expected_icer"], units),
-            "Incremental NMB": units.cell(Estimate.in_row(row, "expected_nmb")),
+            "Incremental cost": units.money(row["cost"]),
+            f"Incremental {units.effects}": number(row["effect"]),
+            "ICER": sentences.icer(row["verdict"], row["icer"], units),
+            "Incremental NMB": units.cell(Estimate.in_row(row, "nmb")),
             **({chance: probability(row["probability"])} if differ else {}),
-            "Held-out check": units.cell(Estimate(row["estimate"], row["low"], row["high"])),
+            "Held-out check": units.cell(Estimate.in_row(row, "held_out_nmb")),
         }
         shown.append(cells)
     said = []

@@ -12,17 +12,20 @@ from ceitr_core.reporting.panels.options import by_cost, titles
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import Units, number, percent
+from ceitr_core.wording.formats import number, percent
+
+_TOTALS = ("cost", "effect", "nmb", "held_out_nmb")
 
 
 def purchases(findings: Findings, budget: Budget) -> Panel:
     allocation, (names, units), shown = findings.allocation(budget), wording(findings), []
-    table = allocation.table(findings.cohort.arm_labels)
+    unlimited = _unlimited(findings, budget.population, but=None if allocation.binds else findings.leading)
+    table = pd.DataFrame([*allocation.table(findings.cohort.arm_labels).to_dict("records"), *unlimited])
+    if findings.advice:
+        table.loc[0, "chosen"] = "The advice, within the limit"
     for row in table.to_dict("records"):
-        totals = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb", "held_out_nmb"))
-        shown.append(_row(row["chosen"], row["treated_share"], units, *totals))
-    shown[0][0] = "The advice, within the limit" if findings.advice else shown[0][0]
-    shown += _unlimited(findings, budget.population, but=None if allocation.binds else findings.leading)
+        totals = (units.cell(Estimate.in_row(row, name), money=name != "effect") for name in _TOTALS)
+        shown.append([row["chosen"], percent(row["treated_share"]), *totals])
     note = (
         f"Expected totals for the whole population over the horizon, against {names.phrases[0]}, with 95% "
         "intervals. The population is taken to be like the study's patients."
@@ -43,18 +46,16 @@ def purchases(findings: Findings, budget: Budget) -> Panel:
     )
 
 
-def _row(chosen: str, share: float, units: Units, cost: Estimate, effect: Estimate, *nmb: Estimate) -> list[str]:
-    return [chosen, percent(share), units.cell(cost), units.cell(effect, money=False), *map(units.cell, nmb)]
-
-
-def _unlimited(findings: Findings, population: float, but: int | None) -> Iterator[list[str]]:
+def _unlimited(findings: Findings, population: float, but: int | None) -> Iterator[dict[str, object]]:
     """What each option that treats anyone would cost and buy, whatever the limit."""
-    units, options = wording(findings)[1], findings.options
+    options = findings.options
     for option in by_cost(findings):
         if option != but and (share := options.strategies[option].treated_share):
-            means = (options.cost, options.effect, options.nmb, findings.held_out_options.nmb)
-            totals = (Estimate.of(population * (each[:, option] - each[:, REFERENCE])) for each in means)
-            yield _row(f"{titles(findings)[option]}, with no limit", share, units, *totals)
+            row: dict[str, object] = {"chosen": f"{titles(findings)[option]}, with no limit", "treated_share": share}
+            by_option = options.cost, options.effect, options.nmb, findings.held_out_options.nmb
+            for name, means in zip(_TOTALS, by_option, strict=True):
+                row |= Estimate.of(population * (means[:, option] - means[:, REFERENCE])).named(name)
+            yield row
 
 
 def who_is_treated(findings: Findings, budget: Budget) -> Panel | None:

@@ -23,7 +23,6 @@ def overlap(findings: Findings) -> Panel:
         terms=("Propensity",),
         draw=lambda: figures.arm_histogram(counts, names.arms, across, ".0%"),
         data=counts,
-        idle=not diagnostics.propensity_varies(findings.scored),
     )
 
 

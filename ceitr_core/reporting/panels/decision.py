@@ -9,11 +9,10 @@ from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import codes_as_levels, is_sparse
 from ceitr_core.policy.options import MEASURES
-from ceitr_core.policy.strategies import RULE
+from ceitr_core.policy.strategies import FULL_RULE
 from ceitr_core.reporting.figures import decision_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
-from ceitr_core.settings import FOREST
 from ceitr_core.wording.formats import duration, number, percent, share_with_interval
 from ceitr_core.wording.glossary import SHARE_INTERVAL
 from ceitr_core.wording.names import Names
@@ -25,11 +24,6 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
     table, (names, units) = findings.strategies(share_intervals=share_intervals, progress=progress), wording(findings)
     rows = table.to_dict("records")
     titles = [names.strategies[names.number(row["strategy"])] for row in rows]
-    if forest := findings.forest_alone(share_intervals, progress):
-        comparison, share = forest
-        row = {name: value for m in MEASURES for name, value in comparison.mean(m, RULE).named(m).items()}
-        rows.insert(1, {**row, **share.named("treated_share")})
-        titles.insert(1, f"Forest alone ({FOREST}{', not tuned' * findings.settings.grows_light_forest})")
     shown = [
         [
             title,
@@ -41,8 +35,8 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
     horizon = findings.settings.horizon
     note = (
         f"Adjusted means per patient{f' over {duration(horizon)}' if horizon else ''}, with 95% intervals. Each "
-        "patient is treated by a rule that was learned without them, so a rule's figures differ a little from the "
-        "final rule's. The intervals overlap more than the strategies do: judge a difference by its own interval."
+        "patient is treated by a full rule that was learned without them, so these are the method's figures, and not "
+        "those of the advice. The intervals overlap more than the strategies do: judge a difference by its own."
     )
     headings = ["Strategy", "Treated proportion", "Mean NMB", "Mean cost", f"Mean {units.effects}"]
     return Panel(
@@ -50,21 +44,7 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
         note=f"{note} {SHARE_INTERVAL}" if table["share_low"].notna().any() else note,
         terms=("NMB", "Held out", "95% CI"),
         table=pd.DataFrame(shown, columns=headings),
-        data=table,
-    )
-
-
-def mean_uncertainty(findings: Findings) -> Panel:
-    return Panel(
-        "How sure are the means?",
-        draw=lambda: figures.mean_distributions(findings.comparison, *wording(findings), findings.can_tailor),
-    )
-
-
-def gain_uncertainty(findings: Findings) -> Panel:
-    return Panel(
-        "How sure is the gain?",
-        draw=lambda: figures.gain_distributions(findings.full_rule.expected, *wording(findings)),
+        data=table.loc[:, :"effect_high"].replace({"strategy": {"rule": FULL_RULE}}),
     )
 
 
@@ -96,9 +76,8 @@ def cost_categories(findings: Findings) -> Panel | None:
     if cohort.arm_count == 2:
         data["difference"] = data["treated"] - data["control"]
         headings.append("Difference")
-    shown = pd.concat([data, data.sum(skipna=False).to_frame("All").T]).map(
-        lambda amount: "–" if np.isnan(amount) else units.money(amount, 0 if abs(amount) >= 100 else None)
-    )
+    data = pd.concat([data, data.sum(skipna=False).to_frame("All").T]).rename_axis("category")
+    shown = data.map(lambda amount: "–" if np.isnan(amount) else units.money(amount, 0 if abs(amount) >= 100 else None))
     return Panel(
         "Cost by category",
         note="Means per patient, as recorded: not discounted, cut at the horizon, or adjusted for baseline, censoring "

@@ -1,5 +1,6 @@
 """The options: their fully incremental table, and their plane."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,9 @@ import pandas as pd
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.frontier import FRONTIER
-from ceitr_core.policy.strategies import CRITERIA, REFERENCE
+from ceitr_core.policy.own_rules import OwnRule
+from ceitr_core.policy.saved_advice import SavedAdvice
+from ceitr_core.policy.strategies import CRITERIA, REFERENCE, RULE
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
@@ -27,6 +30,19 @@ def titles(findings: Findings) -> list[str]:
 def by_cost(findings: Findings) -> list[int]:
     """The options from the cheapest, as tables list them."""
     return np.argsort(findings.options.cost[0], kind="stable").tolist()
+
+
+def twins(findings: Findings, added: Iterable[SavedAdvice | OwnRule | None]) -> list[str]:
+    """A sentence for each of these rules that an earlier option stands for."""
+    names, said = wording(findings)[0], []
+    for rule in filter(None, added):
+        own, option = rule.expected.strategies[RULE], findings.options.strategies[findings.option_of(rule)]
+        if option is not own:
+            said.append(
+                f"{sentences.capitalised(names.phrase(own))} gives every patient in the study the same arm as "
+                f"{names.phrase(option)}, so they are one option."
+            )
+    return said
 
 
 def table(findings: Findings) -> Panel:
@@ -47,10 +63,13 @@ def table(findings: Findings) -> Panel:
         **({"Net health benefit": column("net_health_benefit", money=False)} if findings.options.wtp else {}),
         "Probability best": probabilities(data["probability"].to_numpy()),
     }
+    note = (
+        "Expected values per patient, with each option held fixed. The increments and the ICER are over the last "
+        "option above that is not dominated."
+    )
     return Panel(
         "The options compared",
-        note="Expected values per patient, with each option held fixed. The increments and the ICER are over the last "
-        "option above that is not dominated.",
+        note=" ".join([note, *twins(findings, [findings.saved, *findings.own])]),
         verdict=_check(findings, units),
         terms=("Options", "ICER", "Frontier", "NMB", "Net health benefit", "Held out"),
         table=pd.DataFrame(cells).iloc[by_cost(findings)],
@@ -119,7 +138,7 @@ def groups(findings: Findings) -> Panel | None:
         "with 95% intervals.",
         terms=("ICER", "NMB"),
         table=pd.DataFrame(shown),
-        data=data,
+        data=data.loc[:, :"icer"],
     )
 
 

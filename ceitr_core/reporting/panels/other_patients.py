@@ -6,7 +6,7 @@ from ceitr_core.common import counted
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder.our_patients import target_table, transported
 from ceitr_core.funder.second_study import promise_kept
-from ceitr_core.funder.subgroup import chosen_groups
+from ceitr_core.policy.chosen_group import inside_and_outside
 from ceitr_core.policy.frontier import FRONTIER
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.reporting.panels.options import titles
@@ -20,7 +20,8 @@ def our_patients(findings: Findings) -> Panel | None:
     if (target := findings.target) is None:
         return None
     (names, units), data, shown = wording(findings), target_table(findings), []
-    for patients, table in (("Yours", data), ("The study's", findings.options_table())):
+    both = {"Yours": data, "The study's": findings.options_table()}
+    for patients, table in both.items():
         chances, places = probabilities(table["probability"].to_numpy()), places_to_compare(table["effect"].to_numpy())
         for option, row in table.sort_values("cost", kind="stable").iterrows():
             icer = "–" if row["status"] == FRONTIER else row["status"].capitalize()
@@ -53,7 +54,7 @@ def our_patients(findings: Findings) -> Panel | None:
         verdict=said,
         terms=("Options", "ICER", "NMB", "Effective sample"),
         table=pd.DataFrame(shown),
-        data=data,
+        data=pd.concat(both, names=["whose"]).drop(columns="best").reset_index("whose"),
     )
 
 
@@ -91,7 +92,7 @@ def differences(findings: Findings) -> Panel | None:
 def subgroups(findings: Findings) -> Panel | None:
     if not findings.groups:
         return None
-    (names, units), data, shown, said = wording(findings), chosen_groups(findings), [], []
+    (names, units), data, shown, said = wording(findings), inside_and_outside(findings.groups), [], []
     for row in data.to_dict("records"):
         whom = f"{'Inside' if row['inside'] else 'Outside'} “{row['subgroup']}” ({percent(row['share'])})"
         for prefix, source in (("", "The model"), ("held_out_", "Held out")):
@@ -112,9 +113,10 @@ def subgroups(findings: Findings) -> Panel | None:
                 f"{sentences.p_value(row['interaction_p_nmb'])})."
             )
     said += [
-        f"A missing value leaves “{text}” open for {counted(undecided.sum(), 'patient')}, who count as outside it."
-        for text, (_, undecided) in findings.groups.items()
-        if undecided.any()
+        f"A missing value leaves “{each.text}” open for {counted(each.undecided.sum(), 'patient')}, who count as "
+        "outside it."
+        for each in findings.groups
+        if each.undecided.any()
     ]
     return Panel(
         "Inside and outside your subgroups" if len(findings.groups) > 1 else "Inside and outside your subgroup",

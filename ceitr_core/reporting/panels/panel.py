@@ -27,7 +27,6 @@ class Panel:
         draw: Makes the figure, which is slow, so it is called only if the figure is shown.
         table: Formatted for reading.
         data: The same figures unrounded, saved under `name`, which its view gives it.
-        idle: Whether it has nothing to tell of these data. It is then saved, but not shown.
     """
 
     title: str
@@ -39,7 +38,6 @@ class Panel:
     table: pd.DataFrame | None = None
     data: pd.DataFrame | None = None
     name: str = ""
-    idle: bool = False
 
     @cached_property
     def figure(self) -> go.Figure | None:

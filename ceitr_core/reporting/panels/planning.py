@@ -61,7 +61,7 @@ def budget_impact(findings: Findings) -> Panel:
         terms=("Budget impact",),
         draw=lambda: funder_plots.budget_impact(totals, looks, units),
         table=pd.DataFrame(cells),
-        data=data,
+        data=totals.drop(columns="category").assign(cumulative_starters=totals.groupby("option")["starters"].cumsum()),
     )
 
 
@@ -75,7 +75,12 @@ def by_category(findings: Findings) -> Panel | None:
         years = {f"Year {row['year']}": units.cell(Estimate.in_row(row, "cost")) for row in own.to_dict("records")}
         named = {"Option": titles(findings)[options[option]], "Category": capitalised(names.column(category))}
         shown.append(named | years)
-    return Panel("Budget impact by cost category", note="Undiscounted, with 95% intervals.", table=pd.DataFrame(shown))
+    return Panel(
+        "Budget impact by cost category",
+        note="Undiscounted, with 95% intervals.",
+        table=pd.DataFrame(shown),
+        data=parts.drop(columns="starters"),
+    )
 
 
 def value_of_a_trial(findings: Findings) -> Panel:

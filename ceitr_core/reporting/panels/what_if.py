@@ -2,46 +2,47 @@
 
 import pandas as pd
 
-from ceitr_core.common import Array, Progress, counted, silent
+from ceitr_core.common import counted
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy import price
 from ceitr_core.policy.economics import acceptability
-from ceitr_core.reporting.figures import heat_maps as figures
-from ceitr_core.reporting.panels.options import by_cost, titles
+from ceitr_core.reporting.panels.options import by_cost, titles, twins
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
-from ceitr_core.settings import Settings
 from ceitr_core.wording.formats import percent, probabilities
 
 
-def break_even(findings: Findings, depth: int = 2) -> Panel:
-    """For each option that treats anyone. The saved table has the arms, and the groups of a tree of that `depth`."""
-    (names, units), options, shown = wording(findings), findings.options, []
-    paid = {arm: price.units_paid(findings.held_out, options, arm) for arm in options.arms[1:]}
+def break_even(findings: Findings) -> Panel:
+    """For each option that treats anyone, the advice first."""
+    (names, units), options, rows, shown = wording(findings), findings.options, [], []
+    called = dict(zip(options.names, map(names.title, options.strategies), strict=True))
     for option in sorted(by_cost(findings), key=lambda option: option != findings.leading):
-        for arm in (arm for arm in paid if options.strategies[option].shares[arm]):
-            once, yearly = (price.price_limits(options, option, each)[1] for each in paid[arm].values())
+        for arm in (arm for arm in options.arms[1:] if options.strategies[option].shares[arm]):
+            row = {"option": options.names[option]} | price.break_even(findings.held_out, options, option, arm)
+            once, yearly = (Estimate.in_row(row, charge) for charge in ("extra_cost", "extra_cost_per_year"))
+            rows.append(row)
             shown.append(
                 {"Option": titles(findings)[option]}
                 | ({"Price of": names.labels[arm]} if names.several else {})
-                | {"Paid once": units.cell(once.charge) if once else "Not the best at any price"}
-                | {"Or per year of treatment": units.cell(yearly.charge) if yearly else "–"}
-                | {"Past that, the best is": names.title(options.strategies[once.rival]) if once else "–"}
+                | {"Paid once": units.cell(once) if row["rival"] else "Not the best at any price"}
+                | {"Or per year of treatment": "–" if pd.isna(yearly.estimate) else units.cell(yearly)}
+                | {"Past that, the best is": called[str(row["rival"])] if row["rival"] else "–"}
             )
-    arm = options.strategies[findings.leading].main_arm or options.contest[0]
     return Panel(
         "The break-even price",
-        lead=_price_limits(findings, arm, paid[arm]["extra_cost"]),
+        lead=_price_limits(findings),
         note="The highest further charge at which each option, held fixed, has the highest NMB, with 95% intervals. "
         "Below zero, it is the cut needed.",
         terms=("NMB", "Options"),
         table=pd.DataFrame(shown),
-        data=findings.break_even(depth),
+        data=pd.DataFrame(rows),
     )
 
 
-def _price_limits(findings: Findings, arm: int, paid: Array) -> str:
+def _price_limits(findings: Findings) -> str:
     (names, units), options = wording(findings), findings.options
+    arm = options.strategies[findings.leading].main_arm or options.contest[0]
+    paid = price.units_paid(findings.held_out, options, arm)["extra_cost"]
     least, most = price.price_limits(options, findings.leading, paid)
     treatment = f"'{names.labels[arm]}'" if names.named else "the treatment"
     called = [names.phrase(each) for each in options.strategies]
@@ -62,52 +63,38 @@ def _price_limits(findings: Findings, arm: int, paid: Array) -> str:
     return said
 
 
-def price_map(findings: Findings, column: str = "share", arm: str | None = None, progress: Progress = silent) -> Panel:
-    """`column` is "share" or "gain"."""
-    cells, (names, units) = findings.price_map(arm, progress=progress), wording(findings)
-    place = names.keys.index(cells["arm"].iloc[0])
-    given = f"given '{names.labels[place]}'" if names.several else "treated"
-    note = "Each cell has a full rule of its own, judged on held-out patients. The dot is the present analysis."
-    if findings.settings.grown_for_one_wtp:
-        note += f" These rules are by {Settings.method}, whose trees serve every price."
-    return Panel(
-        f"Proportion {given}, by price" if column == "share" else "Gain from tailoring, by price",
-        note=note,
-        terms=("Willingness to pay", "Held out"),
-        draw=lambda: figures.price_map(cells, column, place, findings.settings.wtp, units),
-        data=cells if column == "share" else None,
-    )
-
-
 def own_rules(findings: Findings) -> Panel | None:
+    """Their rows of the options' table, beside the advice's."""
     if not findings.own:
         return None
     (names, units), options, leading = wording(findings), findings.options, findings.leading
-    rows, chances = findings.options_table().to_dict("records"), probabilities(acceptability(options))
-    own, shown = range(len(rows) - len(findings.own), len(rows)), []
-    for option in (*own, leading):
-        gain, check = (units.cell(Estimate.in_row(rows[option], name)) for name in ("gain", "held_out_gain"))
-        over = units.cell(options.difference("nmb", option, leading)) if option in own else "–"
-        share = percent(rows[option]["treated_share"])
-        shown.append([titles(findings)[option], share, over, gain, check, chances[option]])
-    last, against = options.difference("nmb", own[-1], leading), names.phrase(options.strategies[leading])
-    verdict = {1: "does better than", 0: "cannot be told apart from", -1: "does worse than"}[last.sign]
-    blanks = [
+    table, chances = findings.options_table().to_dict("records"), probabilities(acceptability(options))
+    own, rows, shown = [findings.option_of(rule) for rule in findings.own], [], []
+    for option in dict.fromkeys([*own, leading]):
+        row, over = table[option], options.difference("nmb", option, leading)
+        gain, check = (units.cell(Estimate.in_row(row, name)) for name in ("gain", "held_out_gain"))
+        share, apart = percent(row["treated_share"]), "–" if option == leading else units.cell(over)
+        shown.append([titles(findings)[option], share, apart, gain, check, chances[option]])
+        rows.append(row | over.named("over_advice"))
+    said = twins(findings, findings.own)
+    if own[-1] != leading:
+        last, against = options.difference("nmb", own[-1], leading), names.phrase(options.strategies[leading])
+        verdict = {1: "does better than", 0: "cannot be told apart from", -1: "does worse than"}[last.sign]
+        said.append(f"“{findings.own[-1].text}” {verdict} {against}: {units.phrase(last)}.")
+    said += [
         f"A missing value leaves “{rule.text}” open for {counted(rule.undecided, 'patient')}."
         for rule in findings.own
         if rule.undecided
     ]
-    over = "Over the advice" if findings.advice else "Over the best arm"
+    headings = ["Option", "Treated", "Over the advice" if findings.advice else "Over the best arm"]
     return Panel(
         "Your own rules",
-        lead=" ".join([f"“{findings.own[-1].text}” {verdict} {against}: {units.phrase(last)}.", *blanks]),
+        lead=" ".join(said),
         note="NMB per patient, with paired 95% intervals. Gains are over the best other single arm, and the held-out "
         "gain assumes no model. Where a missing value leaves a criterion open, the patient counts as not meeting it, "
         f"and those who meet none get '{names.labels[0]}'. A rule chosen after seeing these results is optimistically "
         "biased.",
         terms=("NMB", "95% CI", "Held out"),
-        table=pd.DataFrame(
-            shown, columns=["Option", "Treated", over, "Expected gain", "Held-out gain", "Probability best"]
-        ),
-        data=findings.own_rules,
+        table=pd.DataFrame(shown, columns=[*headings, "Expected gain", "Held-out gain", "Probability best"]),
+        data=pd.DataFrame(rows).filter(regex="^(option|treated_share|over_advice|gain|held_out_gain|probability)"),
     )

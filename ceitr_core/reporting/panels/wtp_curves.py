@@ -1,16 +1,19 @@
 """The decision over a range of willingness to pay, from `low` to `high`."""
 
+import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Progress, silent
 from ceitr_core.policy import economics
-from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import FULL_RULE
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import probabilities
 from ceitr_core.wording.glossary import SHARE_INTERVAL
+
+_DOTS = "Dots mark where it would be worth tailoring."
 
 
 def shares(
@@ -20,37 +23,31 @@ def shares(
     share_intervals: bool = True,
     progress: Progress = silent,
 ) -> Panel:
-    sweep = findings.sweep(low, high, share_intervals, progress)
+    """Several arms have no bands, which would hide one another."""
     settings, (names, units) = findings.settings, wording(findings)
-    note = "The full rule is learned afresh at each value. Dots mark where it would be worth tailoring."
-    if sweep["share_low"].notna().all() and not names.several:
-        note += f" {SHARE_INTERVAL}"
+    sweep = findings.sweep(low, high, share_intervals and not names.several, progress)
+    note = "The full rule is learned afresh at each value, and judged on held-out patients. It is not the advice."
+    if names.several:
+        arms = sweep[sweep["strategy"] != "rule"]
+        data = arms[["wtp"]].assign(arm=np.resize(names.keys, len(arms)), full_rule_share=arms["share"])
+    else:
+        note += f" {_DOTS}" + f" {SHARE_INTERVAL}" * bool(sweep["share_low"].notna().all())
+        data = _of_full_rule(
+            sweep, share="treated_share", share_low="treated_share_low", share_high="treated_share_high"
+        )
     return Panel(
         "Who gets what" if names.several else "Treated proportion",
         note=note,
-        terms=("Willingness to pay",),
+        terms=("Willingness to pay", "Held out"),
         draw=lambda: figures.share_curves(sweep, settings.wtp, names, units),
-        data=sweep if names.several else _side_by_side(sweep),
+        data=data,
     )
 
 
-def _side_by_side(sweep: pd.DataFrame) -> pd.DataFrame:
-    """willingness_to_pay.csv for two arms: a row per willingness to pay."""
-    curves = {key: curve.set_index("wtp") for key, curve in sweep.groupby("strategy")}
-
-    def with_interval(key: str, column: str, name: str) -> dict[str, pd.Series]:
-        return {name + end: curves[key][column + end] for end in ("", "_low", "_high")}
-
-    columns = with_interval("rule", "share", "treated_share")
-    for key in ("treat_all", "treat_none"):
-        columns |= with_interval(key, "gain", f"gain_over_{key}")
-    columns["chance_rule"] = curves["rule"]["chance_with_rule"]
-    columns |= {f"chance_{key}": curves[key]["chance"] for key in ("treat_all", "treat_none")}
-    columns |= {"frontier": sweep[sweep["best"]].set_index("wtp")["strategy"], "evpi": curves["rule"]["evpi"]}
-    columns |= {"final_share": curves["rule"]["final_share"], **with_interval("rule", "expected_gain", "expected_gain")}
-    columns |= {f"chance_with_rule_{key}": curves[key]["chance_with_rule"] for key in ("treat_all", "treat_none")}
-    columns["evpi_with_rule"] = curves["rule"]["evpi_with_rule"]
-    return pd.DataFrame(columns).reset_index()
+def _of_full_rule(sweep: pd.DataFrame, **saved_as: str) -> pd.DataFrame:
+    """A row per willingness to pay, with the columns that are drawn."""
+    columns = {"wtp": "wtp", "strategy": "strategy", **saved_as, "best": "worth_tailoring"}
+    return sweep.loc[sweep["strategy"] == "rule", list(columns)].rename(columns=columns).assign(strategy=FULL_RULE)
 
 
 def gains(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
@@ -58,25 +55,16 @@ def gains(findings: Findings, low: float | None = None, high: float | None = Non
     return Panel(
         "Gain from tailoring",
         note="The gain over the best single arm of a full rule that is learned afresh at each value, with its 95% "
-        "band. Dots mark where it would be worth tailoring.",
+        f"band. {_DOTS}",
         terms=("NMB", "95% CI"),
         draw=lambda: figures.gain_curves(sweep, findings.settings.wtp, names, units),
+        data=_of_full_rule(sweep, **{name: name for name in sweep.filter(like="expected_gain")}, gain="held_out_gain"),
     )
 
 
-def _among(findings: Findings, with_rule: bool | None) -> Options:
-    """The options; or the arms, with or without the full rule."""
-    if with_rule is None:
-        return findings.options
-    full_rule = findings.full_rule.expected
-    return full_rule if with_rule and not full_rule.is_one_arm else full_rule.arms_alone
-
-
-def acceptability(
-    findings: Findings, low: float | None = None, high: float | None = None, with_rule: bool | None = None
-) -> Panel:
-    (names, units), options = wording(findings), _among(findings, with_rule)
-    curves, first = findings.over_wtp(low, high, options), findings.leading if with_rule is None else options.best
+def acceptability(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
+    (names, units), options = wording(findings), findings.options
+    curves, first = findings.over_wtp(low, high), findings.leading
     chance = probabilities(economics.acceptability(options))[first]
     return Panel(
         "Cost-effectiveness acceptability curves (CEAC)",
@@ -94,10 +82,9 @@ def value_of_information(
     findings: Findings,
     low: float | None = None,
     high: float | None = None,
-    with_rule: bool | None = None,
     population: float | None = None,
 ) -> Panel:
-    units, options = wording(findings)[1], _among(findings, with_rule)
+    units, options = wording(findings)[1], findings.options
     worth, error = economics.value_of_information(options), economics.error_of_information(options.nmb[1:])
     said = f"{units.rough(worth, error)} per patient"
     if population := population or findings.settings.population:
@@ -108,5 +95,5 @@ def value_of_information(
         note="That is the most that research could add by choosing better among these options, held fixed. It leaves "
         "out what a better rule might gain.",
         terms=("EVPI", "Options"),
-        draw=lambda: figures.value_of_information(findings.over_wtp(low, high, options), options.wtp, units),
+        draw=lambda: figures.value_of_information(findings.over_wtp(low, high), options.wtp, units),
     )
