@@ -119,7 +119,8 @@ class Stage(Enum):
     TAIL = "the extrapolation, and the weight on QALYs"
     RULES = "the forests and the benefit model"
     PRICES = "the values in the forests' leaves, and the model's amounts"
-    VIEWS = "only what is shown"
+    DECISION = "the options' values and their intervals"
+    VIEWS = "only the wording, or what else is asked of the analysis"
 
 
 @dataclass(frozen=True)
@@ -157,7 +158,7 @@ class Settings:
     wtp: float = _setting(
         unstated(USUAL_WTP),
         _MONEY,
-        Stage.VIEWS,
+        Stage.DECISION,
         "Willingness to pay",
         "Willingness to pay per unit of effect, in the data's currency. Default: $50,000 or £25,000 for a QALY or a "
         "life-year; otherwise you are asked.",
@@ -222,7 +223,7 @@ class Settings:
     rule_cost: float = _setting(
         0.0,
         _MONEY,
-        Stage.VIEWS,
+        Stage.DECISION,
         "Cost of applying a rule",
         "What it costs to assess one patient, such as a test or a visit.",
         of_the_data=True,
@@ -256,14 +257,14 @@ class Settings:
     bootstrap: int = _setting(
         1000,
         Count(20, 100_000),
-        Stage.VIEWS,
+        Stage.DECISION,
         "Bootstrap resamples",
         "Resamples behind each interval, and draws of the options.",
     )
     refits: int = _setting(
         100,
         Count(0, 10_000),
-        Stage.VIEWS,
+        Stage.DECISION,
         "Relearned rules",
         "Rules behind the treated proportion's interval; 0 leaves it out. For the guided method they are "
         "posterior draws.",
@@ -612,6 +613,11 @@ def only_stated(settings: Settings) -> Settings:
 def inputs_of(stage: Stage, settings: Settings) -> tuple[Hashable, ...]:
     """The values that a stage depends on."""
     return tuple(getattr(settings, name) for name, declared in DECLARED.items() if declared.stage == stage)
+
+
+def calculation(settings: Settings) -> tuple[Hashable, ...]:
+    """The values that an option's figures depend on."""
+    return tuple(inputs_of(stage, settings) for stage in Stage if stage != Stage.VIEWS)
 
 
 def recorded(settings: Settings) -> dict[str, object]:

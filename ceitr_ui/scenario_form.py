@@ -7,7 +7,7 @@ import streamlit as st
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.detect.defaults import for_scenario, with_defaults
-from ceitr_core.sensitivity.pinned_scenarios import MOST_SCENARIOS
+from ceitr_core.sensitivity.revaluation import MOST_SCENARIOS
 from ceitr_core.settings import Settings, of_study, only_stated
 from ceitr_ui import widgets
 from ceitr_ui.session import session

@@ -28,7 +28,8 @@ from ceitr_core.policy.chosen_group import ChosenGroup, inside_and_outside
 from ceitr_core.policy.option_tables import draws_table
 from ceitr_core.results import Findings
 from ceitr_core.saved.rule_file import read_rule
-from ceitr_core.sensitivity import confounding, not_at_random, one_way, pinned_scenarios
+from ceitr_core.sensitivity import confounding, not_at_random, one_way
+from ceitr_core.sensitivity import scenarios as named_scenarios
 from ceitr_core.sensitivity.other_reading import compare_readings
 from ceitr_core.settings import FILE_SETTINGS, Settings
 from ceitr_core.summary import summary
@@ -368,21 +369,18 @@ class Analysis:
     def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `input` and `value` tried, with the options held fixed: the `best`, and the `advice_gain`.
 
-        That gain is the NMB of the advice over the best other single arm. `incremental_nmb` is that of treating or,
-        with several arms, the best arm's over its strongest rival. `final_share`, `expected_gain` and `preferred` are
-        of a full rule fitted again. `gain` is the held-out gain of the folds' rules, which only a one-off charge
-        moves. `base` is the input's value as analysed. For "distribution", −1 is the least favourable and 1 the most.
-        From 2,000 patients, the guided method scores other widths, horizons, discount rates and states by one fit, so
-        those rows differ a little from a full analysis (docs/method.md).
+        That gain is the NMB of the advice over the best other single arm, exactly as a whole analysis with that value
+        would put it. `incremental_nmb` is that of the best `arm` but the reference, `against` its strongest rival.
+        `base` is the input's value as analysed. For "distribution", −1 is the least favourable and 1 the most.
 
         Examples:
             >>> analysis.tornado()["input"].unique().tolist()
-            ['as analysed', 'price', 'width', 'horizon', 'discount']
+            ['as analysed', 'price', 'horizon', 'discount']
         """
         return one_way.tornado(self._findings, progress or silent)
 
     def compare(self, scenarios: Mapping[str, Settings], *, progress: Progress | None = None) -> pd.DataFrame:
-        """A row for each of up to four named settings: the `preferred` strategy, and the rule's share and `gain`.
+        """A row for each of up to four named settings, with the `preferred` option there.
 
         `extra_cost`, `extra_effect`, `icer` and `incremental_nmb` are of giving everyone `arm`, over the reference.
         The scenario's own advice has a `form`, an `advice_share` and an `advice_gain`. With this analysis's options
@@ -395,10 +393,10 @@ class Analysis:
             >>> analysis.compare({"List price": analysis.settings, "Discount": cheaper})["preferred"].tolist()
             ['rule', 'rule']
         """
-        runs = pinned_scenarios.analysed(self._findings, scenarios, progress or silent)
-        for problem in pinned_scenarios.problems(runs):
+        runs = named_scenarios.analysed(self._findings, scenarios, progress or silent)
+        for problem in named_scenarios.problems(runs):
             warnings.warn(problem, stacklevel=2)
-        return pinned_scenarios.scenarios(self._findings, runs)
+        return named_scenarios.table(runs)
 
     def survival_fits(self) -> pd.DataFrame:
         """With `Settings.extrapolate`, a row per `distribution` and `arm`.
@@ -414,7 +412,7 @@ class Analysis:
         return self._findings.survival_fits()
 
     def missing_not_at_random(self, outcome: str = "effect", shifts: Sequence[float] | None = None) -> pd.DataFrame:
-        """The `incremental_nmb` of an `arm`, and the rule's `gain`, if what went unobserved was worse than assumed.
+        """The `incremental_nmb` of an `arm` `against` its rival, if what went unobserved was worse than assumed.
 
         A row per `shift` in that arm and `shift_against` in the other. `best` is the option with the highest NMB, and
         `advice_lead` the NMB of the advice over the best other option.
@@ -430,17 +428,17 @@ class Analysis:
         """
         return not_at_random.missing_not_at_random(self._findings, outcome, shifts)
 
-    def confounding(self, *, by_covariate: bool = False, advised: bool = False) -> pd.DataFrame:
-        """How strong an unmeasured confounder would have to be to erase the `incremental_nmb` and the `gain`.
+    def confounding(self, *, by_covariate: bool = False, advised: bool = True) -> pd.DataFrame:
+        """How strong an unmeasured confounder would have to be to erase the `incremental_nmb` and the `advice_gain`.
 
         `robustness` is the share of the remaining variation, in both the arm and the outcome, that it must explain.
         `by_covariate` gives instead the shares `of_arm` and `of_outcome` that each measured covariate explains, and
-        the most that a confounder as strong could bias each quantity. `advised` adds the `advice_gain`, if the advice
-        tailors.
+        the most that a confounder as strong could bias each quantity. The `advice_gain` is there if the advice tailors,
+        unless `advised` is False.
 
         Examples:
             >>> analysis.confounding()["quantity"].tolist()
-            ['incremental_nmb', 'gain']
+            ['incremental_nmb', 'advice_gain']
         """
         found = confounding.confounding(self._findings)
         quantities = found.quantities if advised else found.quantities.query("quantity != 'advice_gain'")

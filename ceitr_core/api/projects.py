@@ -14,7 +14,7 @@ from ceitr_core.files.reading import Source
 from ceitr_core.loading import read_cohort
 from ceitr_core.saved.project_file import Project, read_project, write_project
 from ceitr_core.saved.writing import check_targets, write_files
-from ceitr_core.sensitivity.pinned_scenarios import check_count
+from ceitr_core.sensitivity.scenarios import check_count
 from ceitr_core.settings import FILE_SETTINGS, Settings
 
 

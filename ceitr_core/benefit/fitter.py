@@ -88,14 +88,11 @@ class BenefitFitter:
         self.values = covariates.values
         self.terms, self._prior = make_terms(covariates, self.cohort.modifiers, likely)
 
-    def fit(
-        self, train: Array, like: Fitted | None = None, extra_cost: Array | float = 0.0, refit_cost: bool = False
-    ) -> Fitted:
+    def fit(self, train: Array, like: Fitted | None = None, extra_cost: Array | float = 0.0) -> Fitted:
         """The model of the `train` patients, or of a sample of them if they are very many.
 
         Args:
-            like: A model of the same patients and nearly the same outcomes. Its parts are kept, except the cost's if
-                `refit_cost`.
+            like: A model of the same patients and other costs. Its other parts are kept.
             extra_cost: Added to each patient's cost in each band of follow-up.
         """
         most, draws = (_MOST_PATIENTS, DRAWS) if len(train) == len(self.cohort) else (_MOST_IN_FOLD, DRAWS_IN_FOLD)
@@ -107,10 +104,7 @@ class BenefitFitter:
             return _fit_part(sample(), likelihood, draws, generator(ANY_SEED, Stream.POSTERIOR, 100 + stream))
 
         if like:
-            risks, parts = (
-                like.risks,
-                [*like.parts[:COST_PART], fit_part(amounts[1], 2) if refit_cost else like.parts[-1]],
-            )
+            risks, parts = like.risks, [*like.parts[:COST_PART], fit_part(amounts[1], 2)]
         else:
             by_risk = self._fit_risks(rows, sample(), fit_part)
             risks, parts = tuple(by_risk), [*by_risk.values(), fit_part(amounts[0], 1), fit_part(amounts[1], 2)]

@@ -10,7 +10,7 @@ from ceitr_core.cli import options as groups
 from ceitr_core.cli.console import progress_bar, say_when_compiling, warn
 from ceitr_core.cli.options import PATH, given_in, with_options
 from ceitr_core.columns.roles import EFFECT_ROLES, Roles
-from ceitr_core.common import InputError, Notice, part_of, silent
+from ceitr_core.common import InputError, Notice, part_of
 from ceitr_core.settings import AUTO, FILE_SETTINGS, LIFE_TABLE, NO_TABLE, OF_A_REFERENCE_CASE, Settings
 
 if TYPE_CHECKING:
@@ -85,9 +85,9 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
 
 
 def _scenarios_not_run(findings: "Findings", contents: "Contents") -> list[Notice]:
-    from ceitr_core.sensitivity.pinned_scenarios import analysed, problems
+    from ceitr_core.sensitivity.scenarios import analysed, problems
 
-    return [Notice("scenario_not_run", each) for each in problems(analysed(findings, dict(contents.scenarios), silent))]
+    return [Notice("scenario_not_run", each) for each in problems(analysed(findings, dict(contents.scenarios)))]
 
 
 def _add_word(report: "Report", out: Path) -> None:

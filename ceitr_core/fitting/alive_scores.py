@@ -14,14 +14,11 @@ def alive_scores(observed: ScoredCohort, jobs: int | None) -> Array:
 
 
 def _in_groups(observed: ScoredCohort, held: list[Array], jobs: int | None) -> Array:
-    def scored_by(group: Array) -> Array:
-        """The group that its models never saw or, if they saw everyone, everyone."""
-        return group if group.any() else ~group
 
     def fit(each: WorkingModels, group: Array) -> Array:
-        return each.alive(np.flatnonzero(~group))[scored_by(group)]
+        return each.alive(np.flatnonzero(~group))[group]
 
     def score() -> Array:
-        return mean_over_groups(fit_groups(fit, observed.working, held, jobs), [scored_by(group) for group in held])
+        return mean_over_groups(fit_groups(fit, observed.working, held, jobs), held)
 
     return observed.kept_for_outcomes(("alive", np.packbits(held).tobytes()), score)

@@ -131,12 +131,8 @@ class CrossFit:
 
     def modeller(self, allowed: Sequence[str] | None = None) -> Modeller:
         """By default, of the covariates that the rule may use."""
-        allowed, splits = self.cohort.tailor if allowed is None else allowed, self.splits.observed
-        modeller = Modeller(self.priced, tuple(allowed), tuple(self.settings.likely_modifiers))
-        same_outcomes = splits.cohort is self.cohort and splits.parts.edges[-1] == self.parts.edges[-1]
-        return (
-            replace(modeller, terms_from=splits) if same_outcomes and splits is not self.priced.observed else modeller
-        )
+        allowed = self.cohort.tailor if allowed is None else allowed
+        return Modeller(self.priced, tuple(allowed), tuple(self.settings.likely_modifiers))
 
     def learned(self, index: int) -> Learned:
         """A fold's predicts its own patients and then the `common_rows`. The final one predicts everyone."""
@@ -154,7 +150,7 @@ class CrossFit:
                 forests.training,
                 targets,
                 cache,
-                model(replace(self.modeller(), scored=self.splits, terms_from=None)),
+                model(replace(self.modeller(), scored=self.splits)),
             )
 
         def revalue() -> Learned:
@@ -188,17 +184,34 @@ class CrossFit:
 class HeldOut:
     """The folds' rules at one willingness to pay, and what they predict for the patients they never saw.
 
+    A rule is learned when it is first asked for, so what needs only the final one grows none of the folds'.
+
     Attributes:
         grown_at: The willingness to pay that the rules were learned for; nearly always that of `settings`.
-        predicted: Each arm's extra effect and cost over the reference, shape (patients, arms − 1, 2).
-        in_common: Every fold's prediction for the same few patients, shape (folds, those patients, arms − 1, 2).
     """
 
     crossfit: CrossFit
     settings: Settings
     grown_at: float
-    predicted: Array
-    in_common: Array
+
+    @cached_property
+    def _by_fold(self) -> list[list[Array]]:
+        """Each fold's contrasts for its own patients, and for the `common_rows`."""
+        return [
+            np.split(self.crossfit.predicted(fold, self.grown_at, self.settings.guided), [len(rows)])
+            for fold, rows in enumerate(self.crossfit.held_out)
+        ]
+
+    @cached_property
+    def predicted(self) -> Array:
+        """Each arm's extra effect and cost over the reference, shape (patients, arms − 1, 2)."""
+        in_order_of_folds = np.concatenate([own for own, _ in self._by_fold])
+        return in_order_of_folds[np.argsort(np.concatenate(self.crossfit.held_out))]
+
+    @cached_property
+    def in_common(self) -> Array:
+        """Every fold's prediction for the same few patients, shape (folds, those patients, arms − 1, 2)."""
+        return np.array([common for _, common in self._by_fold])
 
     @property
     def cohort(self) -> Cohort:
@@ -289,7 +302,7 @@ class HeldOut:
 
     def at(self, wtp: float, grown_at: float | None = None) -> "HeldOut":
         """The same at another willingness to pay; if `grown_at` is given, with the leaves of that value's rules."""
-        return _gathered(self.crossfit, replace(self.settings, wtp=wtp), wtp if grown_at is None else grown_at)
+        return HeldOut(self.crossfit, replace(self.settings, wtp=wtp), wtp if grown_at is None else grown_at)
 
     @cached_property
     def final_rule(self) -> Rule:
@@ -342,13 +355,4 @@ def over_horizon(observed: ScoredCohort, settings: Settings, estimates_only: boo
 def hold_out(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:
     """Each fold's rule at the settings' willingness to pay."""
     crossfit.prepare([crossfit.settings.wtp], progress)
-    return _gathered(crossfit, crossfit.settings, crossfit.settings.wtp)
-
-
-def _gathered(crossfit: CrossFit, settings: Settings, grown_at: float) -> HeldOut:
-    predicted, in_common = np.empty((len(crossfit.cohort), crossfit.cohort.arm_count - 1, 2)), []
-    for fold, rows in enumerate(crossfit.held_out):
-        contrasts = crossfit.predicted(fold, grown_at, settings.guided)
-        predicted[rows] = contrasts[: len(rows)]
-        in_common.append(contrasts[len(rows) :])
-    return HeldOut(crossfit, settings, grown_at, predicted, np.array(in_common))
+    return HeldOut(crossfit, crossfit.settings, crossfit.settings.wtp)

@@ -50,15 +50,12 @@ class Modeller:
 
     Attributes:
         allowed, likely: The covariates that a model may predict from, and the modifiers that were named in advance.
-        terms_from: Other scores of the same outcomes over the same years. Their models' linear predictors are kept,
-            and only the rates that those modify are fitted again.
         every_level: Whether the models tell rare levels apart, as the working models do and the rule does not.
     """
 
     scored: ScoredCohort
     allowed: tuple[str, ...]
     likely: tuple[str, ...] = ()
-    terms_from: ScoredCohort | None = None
     every_level: bool = False
 
     @cached_property
@@ -81,13 +78,11 @@ class Modeller:
         observed = self.scored.observed
 
         def fit() -> Fitted:
-            like = self.within_follow_up(index) if scaled and not self.terms_from else None
-            if self.terms_from:
-                like = replace(self, scored=self.terms_from, terms_from=None).within_follow_up(index, scaled)
+            like = self.within_follow_up(index) if scaled else None
             extra_cost = observed.kept_for_outcomes(
                 ("scaled amounts", scaled), lambda: scaled_amounts(observed, scaled)
             )
-            return self._fitter.fit(observed.training_rows[index], like, extra_cost, refit_cost=not self.terms_from)
+            return self._fitter.fit(observed.training_rows[index], like, extra_cost)
 
         return observed.kept_for_outcomes(("fitted", *self._inputs, index, scaled), fit)
 

@@ -27,7 +27,6 @@ from ceitr_core.settings import Settings, Stage, inputs_of
 _SPLITS = ((100, 10), (360, 5), (900, 2))  # up to this many patients or clusters, this many splits; then one
 _ROUGH_GROUPS = ((750, 2), (15, 5))  # from this many patients or clusters in an arm, this many groups; else the folds
 _PATIENTS_OVER_SPLITS = 15_000  # large clusters are slow to score again, and vary little
-_FEWEST_FOR_ONE_FIT = 2000  # patients or clusters
 _KEPT_PER_FOLD, _KEPT_BESIDES = 50, 200  # results in the cache: those of about ten prices
 
 Found = TypeVar("Found")
@@ -86,8 +85,7 @@ class ScoredCohort:
         by_imputation: Scores averaged over the splits, with a first axis for the imputations (of length 1 if
             there are none).
         observed_training: The observed contrasts of each of `training_rows`, from models fitted on those patients.
-        in_sample: The observed scores by imputation, from the models fitted on everyone.
-        held: The groups of patients who were each scored by models fitted on the rest. In one fit, a group of nobody.
+        held: The groups of patients who were each scored by models fitted on the rest.
         refined_by: For rough scores, the analysis's own, by which they were `refined`.
         source: If a tail, a weight or a price has been added, the scores without.
         changes: The inputs of each of those, and of any other life table, which set apart what is `kept`.
@@ -102,7 +100,6 @@ class ScoredCohort:
     splits: int
     by_imputation: Scores
     observed_training: list[Array]
-    in_sample: Scores
     held: list[Array]
     refined_by: "ScoredCohort | None" = None
     source: "ScoredCohort | None" = None
@@ -225,9 +222,9 @@ def score_held_out(inputs: ScoreInputs, jobs: int | None = None, progress: Progr
     # The first split also trains the rules. Its last "fold" holds nobody out, for the final rule.
     folds = splits[0].max() + 1
     held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
-    scores, training, in_sample = _score_groups(working, held, jobs, progress, folds + 1)
+    scores, training = _score_groups(working, held, jobs, progress, folds + 1)
     groups = [group for group in held if group.any()]
-    return ScoredCohort(inputs, working, splits[0], len(splits), scores, training, _stacked(in_sample), groups)
+    return ScoredCohort(inputs, working, splits[0], len(splits), scores, training, groups)
 
 
 def fit_groups(
@@ -257,22 +254,22 @@ def mean_over_groups(found: Sequence[Array], held: list[Array]) -> Array:
 
 def _score_groups(
     working: WorkingModels, held: list[Array], jobs: int | None, progress: Progress, for_rules: int = 0
-) -> tuple[Scores, list[Array], list[Scores]]:
+) -> tuple[Scores, list[Array]]:
     """Score each group of `held` patients by models fitted on the rest.
 
-    Returns each patient's mean over the groups that they are in, by imputation; for the first `for_rules` groups,
-    the contrasts of the patients that the models were fitted on; and all the scores of any group that holds nobody.
+    Returns each patient's mean over the groups that they are in, by imputation; and, for the first `for_rules` groups,
+    the contrasts of the patients that the models were fitted on.
     """
 
-    def fit(each: WorkingModels, group: Array) -> tuple[list[Array], Array, Scores | None]:
+    def fit(each: WorkingModels, group: Array) -> tuple[list[Array], Array]:
         scores = each.scores(np.flatnonzero(~group))
         unseen = [getattr(scores, f.name)[group] for f in fields(Scores)]
-        return unseen, scores.contrasts[~group], None if group.any() else scores
+        return unseen, scores.contrasts[~group]
 
     fits = fit_groups(fit, working, held, jobs, progress)
-    means = [mean_over_groups(found, held) for found in zip(*(unseen for unseen, _, _ in fits), strict=True)]
-    training = [np.mean([own for _, own, _ in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
-    return Scores(*means), training, [whole for _, _, whole in fits if whole]
+    means = [mean_over_groups(found, held) for found in zip(*(unseen for unseen, _ in fits), strict=True)]
+    training = [np.mean([own for _, own in fits[k :: len(held)]], axis=0) for k in range(for_rules)]
+    return Scores(*means), training
 
 
 def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None) -> ScoredCohort:
@@ -282,22 +279,15 @@ def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None)
     """
     groups = _rough_groups(scored)
     own_rough = scored.kept_for_outcomes("rough", lambda: _score_groups(scored.working, groups, jobs, silent)[0])
-    return _from_rough(scored, own_rough, working, _score_groups(working, groups, jobs, silent)[0], groups)
-
-
-def suits_one_fit(scored: ScoredCohort) -> bool:
-    """Whether one fit on everyone gives nearly the held-out scores (`python -m benchmarks.constants one_fit`)."""
-    return not scored.inputs.boosted and scored.cohort.units.max() + 1 >= _FEWEST_FOR_ONE_FIT
-
-
-def score_in_one_fit(scored: ScoredCohort, working: WorkingModels) -> ScoredCohort:
-    """Like `score_nearby`, from one fit on all the patients."""
-    copies = [each.scores(np.arange(len(scored.cohort))) for each in working.by_imputation()]
-    return _from_rough(scored, scored.in_sample, working, _stacked(copies), [np.zeros(len(scored.cohort), dtype=bool)])
-
-
-def _stacked(copies: Sequence[Scores]) -> Scores:
-    return Scores(*(np.array([getattr(copy, each.name) for copy in copies]) for each in fields(Scores)))
+    rough = _score_groups(working, groups, jobs, silent)[0]
+    outcomes = {
+        name: refined(*(each.with_residual(name) for each in (rough, own_rough, scored.by_imputation)))
+        for name in ("effect", "cost")
+    }
+    scores = rough.replaced(**outcomes)
+    contrasts = scores.contrasts.mean(axis=0)
+    training = [contrasts[rows] for rows in scored.training_rows]
+    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, groups, refined_by=scored)
 
 
 def refined(rough: Array, own_rough: Array, own: Array) -> Array:
@@ -308,19 +298,6 @@ def refined(rough: Array, own_rough: Array, own: Array) -> Array:
     centred = own_rough - own_rough.mean(axis=1, keepdims=True)
     slope = (centred * rough).sum() / ((centred**2).sum() or np.inf)
     return rough + slope * (own - own_rough)
-
-
-def _from_rough(
-    scored: ScoredCohort, own_rough: Scores, working: WorkingModels, rough: Scores, held: list[Array]
-) -> ScoredCohort:
-    outcomes = {
-        name: refined(*(each.with_residual(name) for each in (rough, own_rough, scored.by_imputation)))
-        for name in ("effect", "cost")
-    }
-    scores = rough.replaced(**outcomes)
-    contrasts = scores.contrasts.mean(axis=0)
-    training = [contrasts[rows] for rows in scored.training_rows]
-    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, rough, held, refined_by=scored)
 
 
 def _rough_groups(scored: ScoredCohort) -> list[Array]:

@@ -7,7 +7,7 @@ from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.sweep import grid
 from ceitr_core.saved.project_file import Project
 from ceitr_core.saved.stored import understood
-from ceitr_core.sensitivity.pinned_scenarios import check_count
+from ceitr_core.sensitivity.scenarios import check_count
 from ceitr_core.settings import Settings
 
 

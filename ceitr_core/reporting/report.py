@@ -36,7 +36,8 @@ _HEADINGS = {
     views.EXTRAPOLATION: "Extrapolation",
     views.CHECKS: "Data checks",
 }
-_SLOWEST = {"willingness_to_pay": 30, "tornado": 30}  # their share of the progress bar, beside 1 for any other view
+# Their shares of the progress bar, beside 1 for any other view.
+_SLOWEST = {"willingness_to_pay": 15, "tornado": 40, "partition_widths": 15}
 
 
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:

@@ -172,6 +172,7 @@ VIEWS = (
     View("cumulative_cost", data_checks.cumulative_cost, CHECKS, "cumulative_cost", priced=False),
     View("censoring_weights", data_checks.censoring, CHECKS, "censoring_weights", priced=False),
     View("effective_sizes", data_checks.effective_sizes, CHECKS, priced=False),
+    View("partition_widths", alternatives.partition_widths, CHECKS),
     View("other_methods", alternatives.other_methods, METHODS),
 )
 NAMED = {view.name: view for view in VIEWS}

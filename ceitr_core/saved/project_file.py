@@ -18,7 +18,7 @@ from ceitr_core.files.table import quoted
 from ceitr_core.loading import read_cohort
 from ceitr_core.saved.settings_file import as_stated, packed, read_settings, unpacked
 from ceitr_core.saved.stored import checksum, envelope, read_stored, understood
-from ceitr_core.sensitivity.pinned_scenarios import check_count
+from ceitr_core.sensitivity.scenarios import check_count
 from ceitr_core.settings import AUTO, FILE_SETTINGS, NO_TABLE, Settings
 
 FORMAT_VERSION = 5

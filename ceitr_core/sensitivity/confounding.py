@@ -53,8 +53,6 @@ def _confounding(findings: Findings) -> Confounding:
     residual = comparison.wtp * scores.residuals[:, 0] - scores.residuals[:, 1]
     increment = one_hot[arm] - one_hot[rival]
     contrasts = {"incremental_nmb": (comparison.difference("nmb", arm, rival), increment)}
-    if held_out.crossfit.trainer.can_tailor:
-        contrasts["gain"] = comparison.gain, one_hot[held_out.arm] - one_hot[comparison.best_arm]
     if findings.tailored:
         given = findings.options.strategies[findings.leading].given
         contrasts[ADVICE_GAIN] = findings.tailored.gain, one_hot[given] - one_hot[comparison.best_arm]

@@ -22,7 +22,6 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.fitting.scoring import ScoredCohort
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.price import round_step
-from ceitr_core.policy.strategies import RULE
 from ceitr_core.results import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.partition import before_leaving
@@ -49,7 +48,7 @@ def unobserved(scored: ScoredCohort) -> tuple[Array, Array]:
 @dataclass(frozen=True, eq=False)
 class Departures:
     """Attributes:
-    options: Those of the decision, and after them the folds' full rules.
+    options: Those of the decision.
     leading: The option that is advised.
     losses: For "effect" and "cost": what one unit of `d`, or one per cent of `p`, in each arm takes from each
         of those. Shape (1 + resamples, strategies, arms), in money per patient.
@@ -64,7 +63,7 @@ class Departures:
 
     def tipping_point(self, outcome: str) -> tuple[int, int, float]:
         """An arm, an option, and the least departure in that arm alone at which that option overtakes the advice."""
-        nmb, losses = self.options.nmb[0, :RULE], self.losses[outcome][0, :RULE]
+        nmb, losses = self.options.nmb[0], self.losses[outcome][0]
         lead, loss = (nmb[self.leading] - nmb)[:, None], losses[self.leading] - losses
         sizes = np.divide(lead, loss, np.full(loss.shape, np.inf), where=(loss > 0) & (lead >= 0))
         rival, arm = np.unravel_index(sizes.argmin(), sizes.shape)
@@ -80,10 +79,9 @@ class Departures:
             by_arm = np.zeros(len(self.labels))
             by_arm[[arm, rival]] = own, other
             left = nmb - self.losses[outcome] @ by_arm
-            options, rule = left[0, :RULE], left[0, RULE]
+            options = left[0]
             row = {"outcome": outcome, "arm": self.labels[arm], "shift": own, "against": self.labels[rival]}
             row |= {"shift_against": other, **Estimate.of(left[:, arm] - left[:, rival]).named("incremental_nmb")}
-            row["gain"] = rule - options[: len(self.labels)].max()
             row["advice_lead"] = options[self.leading] - np.delete(options, self.leading).max()
             rows.append(row | {"best": self.options.names[options.argmax()]})
         return pd.DataFrame(rows)
@@ -102,7 +100,7 @@ def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[flo
 
 
 def _departures(findings: Findings) -> Departures | None:
-    held_out, options = findings.held_out, findings.options.with_rules_of([findings.comparison])
+    held_out, options = findings.held_out, findings.options
     cohort, scored = held_out.cohort, held_out.crossfit.scored.observed
     if not (scored.parts.has_blanks or scored.parts.censored.any()):
         return None

@@ -1,26 +1,29 @@
 """One-way sensitivity analysis: how far each input moves the gain of the advice, with the options held fixed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.cohort import TIME_TOLERANCE
 from ceitr_core.cohort.held_values import shown_time
-from ceitr_core.cohort.timeline import treatment_years
-from ceitr_core.common import Progress, silent
+from ceitr_core.cohort.timeline import possible_widths, treatment_years
+from ceitr_core.common import Array, Progress, silent
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.prices import charges, scaled_categories
 from ceitr_core.policy.price import price_scale
 from ceitr_core.policy.projected import survivors_mean
 from ceitr_core.results import Findings
-from ceitr_core.sensitivity.other_settings import setting_variants, tried
+from ceitr_core.sensitivity.revaluation import revalue
 from ceitr_core.settings import LIFE_TABLE, Settings
 
 CATEGORY = "category: "
 SMR = "standardised mortality ratio"
 STATES = ("before progression", "after progression")
-IN_YEARS = ("horizon", "width", "waning", "treatment years")
+IN_YEARS = ("horizon", "waning", "treatment years")
+_DISCOUNT_RATES = (0.0, 0.035, 0.05)
 _SWING, _UTILITY_SWING, _MOST_CATEGORIES = 0.2, 0.1, 6
 
 
@@ -36,28 +39,24 @@ class Variant:
 
 def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
     """A row per `input` and `value`, the analysis itself first (`Analysis.tornado` lists the columns)."""
-    settings, (arm, rival), rows = findings.held_out.settings, findings.comparison.contest, []
-    variants = [Variant("as analysed", np.nan, np.nan, settings)]
-    for inputs in (_prices, _settings, _states, _extrapolation):
+    (arm, rival), labels, rows = findings.comparison.contest, findings.cohort.arm_labels, []
+    variants = [Variant("as analysed", np.nan, np.nan, findings.held_out.settings)]
+    for inputs in (_prices, _horizons, _discount_rates, _states, _extrapolation):
         variants += inputs(findings)
-    names = {"as analysed": "", "distribution": "extrapolate"}  # so that other views' runs are found again
-    runs = tried(findings, [(names.get(each.input, each.input), each.settings) for each in variants], progress)
-    for variant, run in zip(variants, runs, strict=True):
-        if (found := run.outcome) is not None:
-            options, full_rule = found.options, found.full_rule
-            row = {
-                "input": variant.input,
-                "value": _shown(findings, variant.input, variant.value),
-                "incremental_nmb": options.nmb[0, arm] - options.nmb[0, rival],
-                "gain": full_rule.held_out.gain.estimate,
-                "expected_gain": full_rule.gain.estimate,
-                "base": _shown(findings, variant.input, variant.base),
-                "preferred": found.preferred,
-                "advice_gain": options.lead(findings.leading).estimate,
-                "best": options.names[options.best],
-                "final_share": full_rule.expected.treated_share,
-            }
-            rows.append(row | ({"distribution": variant.settings.extrapolate} if findings.lifetime else {}))
+    for variant, run in zip(variants, revalue(findings, [each.settings for each in variants], progress), strict=True):
+        if isinstance(run, str):
+            continue
+        row = {
+            "input": variant.input,
+            "value": _shown(findings, variant.input, variant.value),
+            "base": _shown(findings, variant.input, variant.base),
+            "advice_gain": run.options.lead(run.leading).estimate,
+            "best": run.best,
+            "arm": labels[arm],
+            "against": labels[rival],
+            "incremental_nmb": run.options.nmb[0, arm] - run.options.nmb[0, rival],
+        }
+        rows.append(row | ({"distribution": variant.settings.extrapolate} if findings.lifetime else {}))
     return pd.DataFrame(rows)
 
 
@@ -85,15 +84,41 @@ def _prices(findings: Findings) -> Iterator[Variant]:
             )
 
 
-def _settings(findings: Findings) -> Iterator[Variant]:
-    for name, settings in setting_variants(findings.held_out)[1:]:
-        field = "discount_cost" if name == "discount" else name
-        yield Variant(
-            name,
-            getattr(settings, field),
-            getattr(findings.settings, field) or (0.0 if name == "discount" else np.nan),
-            settings,
-        )
+def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
+    if not len(options):
+        return []
+    return sorted({float(options[np.abs(np.log(options / target)).argmin()]) for target in targets})
+
+
+def _horizons(findings: Findings) -> Iterator[Variant]:
+    """About a half and three quarters of it; or, with an extrapolation, none of that and half of it."""
+    edges, settings = findings.held_out.edges, findings.held_out.settings
+    horizons = [] if findings.cohort.untimed else _nearest(edges[1:-1], [edges[-1] / 2, edges[-1] * 0.75])
+    if findings.lifetime:
+        halfway = np.ceil((edges[-1] + findings.lifetime.tail.projector.horizon) / 2)
+        horizons = sorted({float(edges[-1]), float(halfway)})
+    for horizon in horizons:
+        yield Variant("horizon", horizon, findings.settings.horizon or np.nan, replace(settings, horizon=horizon))
+
+
+def _discount_rates(findings: Findings) -> Iterator[Variant]:
+    settings = findings.held_out.settings
+    if findings.cohort.untimed or settings.already_discounted:  # another rate would be taken for the file's own
+        return
+    for rate in _DISCOUNT_RATES:
+        if (rate, rate) != (settings.discount_cost, settings.discount_effect):
+            changed = replace(settings, discount_cost=rate, discount_effect=rate)
+            yield Variant("discount", rate, settings.discount_cost, changed)
+
+
+def other_widths(held_out: HeldOut) -> list[float]:
+    """About half and twice the present one, and no partition at all, unless a tail needs one."""
+    if held_out.cohort.untimed:
+        return []
+    own, end = held_out.edges[[1, -1]]
+    ruled_out = [own, end] if held_out.crossfit.scored.lifetime else [own]
+    near = _nearest(np.array(possible_widths(held_out.cohort, end)), [own / 2, own * 2, end])
+    return [width for width in near if not np.isclose(width, ruled_out, atol=TIME_TOLERANCE).any()]
 
 
 def _states(findings: Findings) -> Iterator[Variant]:

@@ -9,7 +9,7 @@ from ceitr_core.detect.suspects import is_confounded
 from ceitr_core.detect.tested_covariates import DOUBTFUL, which_reading
 from ceitr_core.fitting.crossfit import cross_fit, hold_out, over_horizon
 from ceitr_core.fitting.pricing import with_prices
-from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_in_one_fit, score_nearby, suits_one_fit
+from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_nearby
 from ceitr_core.policy.strategies import CRITERIA
 from ceitr_core.policy.written import used_by
 from ceitr_core.results import Findings
@@ -57,8 +57,6 @@ def _increments(findings: Findings, read: Cohort) -> Array:
 
     def scored() -> ScoredCohort:
         inputs = ScoreInputs.of(read, settings)
-        if suits_one_fit(observed):
-            return replace(score_in_one_fit(observed, inputs.working_models()), inputs=inputs)
         return replace(score_nearby(observed, inputs.working_models(), settings.jobs), inputs=inputs)
 
     unpriced = over_horizon(observed.kept("other scores", scored), settings, estimates_only=True)

@@ -76,7 +76,7 @@ def test_a_rule_that_is_not_advised_has_no_row_and_no_negative_gain():
     [(["age > 0"], "treat_all"), (["marker = 1"], "rule"), (["age > 60", "age >= 61"], "age > 60")],
 )
 def test_rules_that_give_every_patient_the_same_arm_are_one_option(written, same_as):
-    without, twinned = (quick(trial(), {"own_rule": each, "wtp": 3000}) for each in (written[:-1], written))
+    without, twinned = (quick(trial(), {"own_rule": each, "wtp": 9000}) for each in (written[:-1], written))
     assert twinned.options().drop(columns="same_as").equals(without.options().drop(columns="same_as"))
     assert twinned.summary()["options"][same_as]["same_as"] == written[-1:]
     assert headline.decision(findings_of(twinned)) == headline.decision(findings_of(without))
@@ -128,19 +128,6 @@ def test_price_limits_by_hand():
     least, most = price_limits(options, 2, np.array([[0, 1, 0.6]]))
     assert (least.charge.estimate, least.rival, most.charge.estimate, most.rival) == (-50, 1, 50, 0)
     assert price_limits(made_up(np.tile([0.0, 10.0, 1.0], (5, 1))), 2, np.array([[0, 1, 0.6]])) == (None, None)
-
-
-def test_each_tornado_bar_is_the_change_made_by_hand(analysis):
-    table, leading = analysis.tornado(), findings_of(analysis).leading
-    assert set(table["input"]) == {"as analysed", "price", "width", "horizon", "discount"}
-    settings = {"price": ["extra_cost"], "discount": ["discount_cost", "discount_effect"]}
-    for row in table.iloc[1:].drop_duplicates("input").itertuples():
-        there = findings_of(by_hand(analysis, **dict.fromkeys(settings.get(row.input, [row.input]), row.value)))
-        options = revalued(findings_of(analysis).options, there.expectation)
-        assert row.incremental_nmb == pytest.approx(there.comparison.difference("nmb", 1, 0).estimate, rel=1e-9)
-        assert row.advice_gain == pytest.approx(options.lead(leading).estimate, rel=1e-9)
-        assert row.expected_gain == pytest.approx(there.full_rule.gain.estimate, rel=1e-9)
-        assert row.final_share == there.full_rule.expected.treated_share
 
 
 def test_a_scenario_is_the_analysis_made_by_hand(analysis):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import Analysis, analyze, load_cohort
+from ceitr_core import Analysis
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
@@ -12,7 +12,7 @@ from ceitr_core.policy.budget import Budget, Queue
 from ceitr_core.policy.criteria_groups import by_leaf
 from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.subgroups import decision_map
-from ceitr_core.sensitivity.other_settings import other_settings
+from ceitr_core.reporting.views import NAMED
 from ceitr_core.wording import headline
 from tests.helpers import case, findings, made_up, quick, trial
 
@@ -108,17 +108,10 @@ def test_diagnostics():
     np.testing.assert_allclose(ends, result.scored.scores.cost.mean(axis=0), rtol=0.03)
 
 
-def test_an_alternative_is_the_analysis_run_with_its_settings():
-    others = list(other_settings(findings(trial(150))))
-    assert {other.varied for other in others} == {"", "width", "horizon", "discount"}
-    for other in others:
-        direct = findings_of(analyze(load_cohort(trial(150)), other.settings, lazy=True))
-        np.testing.assert_array_equal(other.outcome.full_rule.expected.nmb, direct.full_rule.expected.nmb)
-
-
 def test_totals_with_no_follow_up_have_no_other_settings():
-    frame = pd.read_csv(case("clean.csv"))
-    assert len(list(other_settings(findings(frame)))) == 1
+    analysis = quick(case("clean.csv"))
+    assert set(analysis.tornado()["input"]) == {"as analysed", "price"}
+    assert NAMED["partition_widths"].of(findings_of(analysis)) is None
 
 
 def test_effects_that_tie_to_rounding_have_no_icer():

@@ -6,46 +6,45 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ceitr_core import Settings, analyze
+from ceitr_core import Settings, analyze, save_results
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.training import Trainer
+from ceitr_core.reporting.views import NAMED
 from ceitr_core.saved.settings_file import unpacked, write_settings
-from ceitr_core.sensitivity import other_settings
 from ceitr_core.simulation.by_risk import by_risk
-from tests.helpers import findings, quick
+from tests.helpers import quick
 
 COHORT = by_risk(2000, np.random.default_rng(0)).cohort()
 
 
-def test_prices_the_one_way_analysis_and_confounding_grow_no_forest(monkeypatch):
+def test_prices_and_confounding_grow_no_forest(monkeypatch):
     analysis = quick(COHORT)
     analysis.options()
     monkeypatch.setattr(Trainer, "learn", lambda *_: pytest.fail("a forest was grown"))
     dearer = replace(analysis.settings, extra_cost_per_year=400, scale_cost={"all": 10})
     reused = analyze(COHORT, dearer, reuse=analysis, lazy=True).options()
-    assert len(analysis.tornado()) == 10
     assert len(analysis.confounding())
     monkeypatch.undo()
     assert reused.equals(analyze(COHORT, dearer, lazy=True).options())
 
 
-def test_bars_from_one_fit_are_within_a_fifth_of_a_standard_error_of_full_analyses(monkeypatch):
-    analysis = quick(COHORT)
-    near, advised = analysis.tornado(), analysis.options().query("advised").iloc[0]
-    monkeypatch.setattr(other_settings, "in_one_fit", lambda findings: False)
-    exact = quick(COHORT).tornado()
-    apart = (near["advice_gain"] - exact["advice_gain"]).abs()
-    assert 0 < apart.max() < 0.2 * (advised["gain_high"] - advised["gain_low"]) / 3.92
-    assert not apart[near["input"] == "price"].any()
-    assert near["best"].equals(exact["best"])
+def test_every_bar_and_every_width_is_what_a_whole_analysis_gives(tmp_path):
+    """The advice is given to that analysis as a saved rule, so the two share no step of the revaluation."""
+    analysis, changes = quick(COHORT), {"price": ["extra_cost"], "discount": ["discount_cost", "discount_effect"]}
+    save_results(analysis, tmp_path, report=False)
 
+    def gain(**changed):
+        options = quick(COHORT, changed | {"saved_rule": tmp_path / "rule.json"}).options()
+        return options["gain"][(options["option"] == "saved_rule") | options["same_as"].astype(bool)].item()
 
-def test_a_bar_that_is_too_close_to_call_is_computed_in_full():
-    shorter = quick(COHORT).tornado().query("input == 'horizon'").iloc[0]
-    tying = {"rule_cost": round(shorter["advice_gain"])}
-    bar = quick(COHORT, tying).tornado().loc[shorter.name]
-    by_hand = findings(COHORT, tying | {"horizon": shorter["value"]})
-    assert bar["incremental_nmb"] == pytest.approx(np.diff(by_hand.comparison.nmb[0])[0], rel=1e-9)
-    assert bar["incremental_nmb"] != pytest.approx(shorter["incremental_nmb"], rel=1e-9)
+    bars = analysis.tornado()[1:]
+    assert set(bars["input"]) == {"price", "horizon", "discount"}
+    for bar in bars.itertuples():
+        changed = dict.fromkeys(changes.get(bar.input, [bar.input]), bar.value)
+        assert bar.advice_gain == pytest.approx(gain(**changed), rel=1e-9)
+    widths = NAMED["partition_widths"].of(findings_of(analysis)).data
+    assert widths["analysis"][1] == "2 years"
+    assert widths["advice_gain"][1] == pytest.approx(gain(width=2), rel=1e-9)
 
 
 def test_trees_follow_the_method_unless_they_are_stated_and_stay_so_when_saved():

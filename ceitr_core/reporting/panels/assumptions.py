@@ -59,7 +59,7 @@ def confounding(findings: Findings) -> Panel | None:
     if not findings.scored.working.estimates_propensity:
         return None
     found = hidden_confounding(findings)
-    quantities, covariates = found.quantities.query("quantity != 'gain'"), found.covariates.head(_MOST_COVARIATES)
+    quantities, covariates = found.quantities, found.covariates.head(_MOST_COVARIATES)
     arm, rival = findings.comparison.contest
     titles = {
         "incremental_nmb": f"NMB of {names.phrases[arm]} over {names.phrases[rival]}",

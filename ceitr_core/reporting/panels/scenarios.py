@@ -14,7 +14,7 @@ from ceitr_core.policy.conditions import price_change
 from ceitr_core.policy.projected import life_table_source
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
-from ceitr_core.sensitivity import pinned_scenarios
+from ceitr_core.sensitivity import scenarios
 from ceitr_core.settings import DECLARED, OF_THE_STUDY, PRICE_SETTINGS, REFERENCE_CASES, Settings, recorded
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, duration, percent
@@ -32,12 +32,13 @@ def side_by_side(findings: Findings, pinned: Mapping[str, Settings], progress: P
         name: replace(for_scenario(each, findings.cohort, findings.settings), arm_label=findings.settings.arm_label)
         for name, each in pinned.items()
     }
-    runs = pinned_scenarios.analysed(findings, pinned, progress)
-    table, prices, columns = pinned_scenarios.scenarios(findings, runs), [], {}
+    runs = scenarios.analysed(findings, pinned, progress)
+    table, prices, columns = scenarios.table(runs), [], {}
     differing = _differing([findings.held_out.settings, *pinned.values()])
     extrapolates = any(each.extrapolate for each in pinned.values())
     for row, (name, settings) in zip(table.to_dict("records"), pinned.items(), strict=True):
-        there = runs[name]
+        there = run if isinstance(run := runs[name], str) else run.afresh
+        assert there is not None
         prices.append(_price(findings, settings))
         columns[name] = _set_up(findings, settings, there, prices[-1], extrapolates)
         columns[name] |= {DECLARED[each].label: _in_words(each, settings) for each in differing}

@@ -2,8 +2,6 @@
 
 from __future__ import annotations  # so that Plotly loads only when a figure is drawn
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -14,13 +12,11 @@ from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import Findings
 from ceitr_core.sensitivity import one_way
-from ceitr_core.sensitivity.other_settings import in_one_fit
-from ceitr_core.wording.formats import Units, duration, percent
+from ceitr_core.wording.formats import Units, duration
 from ceitr_core.wording.sentences import capitalised
 
 _TITLES = {
     "price": "Change in price",
-    "width": "Partition width",
     "discount": "Discount rates",
     "waning": "Effect lasts",
     "treatment years": "Treatment lasts",
@@ -34,7 +30,6 @@ def tornado(findings: Findings, progress: Progress = silent) -> Panel:
     gain, leading = "Gain of the advice", options.strategies[findings.leading]
     if not findings.advice:
         gain = "Gain of the best arm"
-    relearned = findings.tailored is not None or (table["preferred"] == "rule").any()
     for name, own in table.iloc[1:].groupby("input", sort=False):
         title = _TITLES.get(str(name)) or capitalised(names.column(str(name).removeprefix(one_way.CATEGORY)))
         # The range includes the base case, which is then one end of it, or lies between them.
@@ -44,32 +39,20 @@ def tornado(findings: Findings, progress: Progress = silent) -> Panel:
         ends.append((label, rows[0]["advice_gain"], rows[-1]["advice_gain"]))
         changed = [row for row in rows if row["best"] != now["best"]]
         best = "; ".join(f"{_value(row, units)}: {names.title(called[row['best']])}" for row in changed)
-        cells = {"Input": label, gain: _span(rows, "advice_gain", units.money), "Best option": best or "The same"}
-        shown.append(cells | ({"A new full rule treats": _span(rows, "final_share", percent)} if relearned else {}))
+        span = " to ".join(dict.fromkeys(map(units.money, ends[-1][1:])))
+        shown.append({"Input": label, gain: span, "Best option": best or "The same"})
         if changed:
             changes.append(f"{title[0].lower()}{title[1:]} ({listed([_value(row, units) for row in changed], 'or')})")
     widest_first = np.argsort([-np.ptp([*end[1:], now["advice_gain"]]) for end in ends], kind="stable")
     lead = f"With the options held fixed, the best one changes with: {'; '.join(changes)}."
     if not changes:
         lead = "With the options held fixed, none of these inputs alone changes which is the best."
-    least, most = (percent(share) for share in (table["final_share"].min(), table["final_share"].max()))
-    if relearned and least != most:
-        lead += f" A full rule fitted again would treat from {least} to {most} of patients."
-    nearly = ""
-    if in_one_fit(findings) and not findings.cohort.untimed:
-        states = ["values by progression state"] * bool(
-            findings.settings.state_utilities or findings.settings.state_costs
-        )
-        nearly = (
-            f" Other {listed(['widths', 'horizons', 'discount rates', *states])} are scored by one fit on all the "
-            "patients, so a full analysis may differ a little."
-        )
     return Panel(
         "One-way sensitivity analysis",
         lead=lead,
         note=f"The NMB per patient of {names.phrase(leading)} over the best other single arm, with one input changed "
-        f"at a time. The vertical line is the base case.{nearly}",
-        terms=("NMB", "Options", "Horizon", "Discounting", "Partition width"),
+        "at a time. The vertical line is the base case.",
+        terms=("NMB", "Options", "Horizon", "Discounting"),
         draw=lambda: _diagram([ends[place] for place in widest_first], now["advice_gain"], gain, units),
         table=pd.DataFrame([shown[place] for place in widest_first]),
         data=table,
@@ -89,11 +72,6 @@ def _value(row: dict, units: Units) -> str:
     if name in one_way.IN_YEARS:
         return duration(value) if np.isfinite(value) else "a lifetime"
     return f"{value:+.3g}%".replace("-", "−")
-
-
-def _span(rows: list[dict], column: str, write: Callable[[float], str]) -> str:
-    """At the input's two ends, in their order."""
-    return " to ".join(dict.fromkeys(write(row[column]) for row in (rows[0], rows[-1])))
 
 
 def _diagram(ends: list[tuple[str, float, float]], base: float, across: str, units: Units) -> go.Figure:
