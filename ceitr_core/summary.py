@@ -20,7 +20,7 @@ from ceitr_core.policy.economics import value_of_information
 from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.projected import as_summary
 from ceitr_core.policy.strategies import CRITERIA, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.rules.drafting import questions_of
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__

@@ -5,7 +5,7 @@ from itertools import accumulate
 import streamlit as st
 
 from ceitr_core.reporting.panels import advice, options
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording import headline, warnings
 from ceitr_core.wording.glossary import explain
 from ceitr_ui.display import limits_of_evidence, notices, result, table

@@ -14,7 +14,7 @@ from ceitr_core.common import Notice, Progress, counted
 from ceitr_core.reporting import views
 from ceitr_core.reporting.figures.style import PLOT_CONFIG
 from ceitr_core.reporting.panels.panel import Panel
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording.glossary import explain
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.warnings import limits

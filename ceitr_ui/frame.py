@@ -8,7 +8,7 @@ import streamlit as st
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.reporting.panels.panel import context
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording import headline
 from ceitr_ui.analyses import current_analysis
 from ceitr_ui.change_notices import change_notices

@@ -16,7 +16,7 @@ from ceitr_core.policy.own_criteria import as_written
 from ceitr_core.policy.saved_advice import SavedAdvice
 from ceitr_core.policy.target import from_file, from_means
 from ceitr_core.reporting.panels.panel import wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.settings import BUDGET_YEARS, DECLARED, MAX_HORIZON, MAX_WTP, Settings
 from ceitr_ui import widgets

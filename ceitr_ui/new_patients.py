@@ -14,7 +14,7 @@ from ceitr_core.files.reading import Upload
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.strategies import CRITERIA, FULL
 from ceitr_core.reporting.spreadsheets import as_csv
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, probability

@@ -26,7 +26,7 @@ from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.chosen_group import ChosenGroup, inside_and_outside
 from ceitr_core.policy.option_tables import draws_table
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.sensitivity import confounding, not_at_random, one_way
 from ceitr_core.sensitivity import scenarios as named_scenarios

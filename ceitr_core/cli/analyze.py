@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ceitr_core.files.data_files import DataFiles
     from ceitr_core.reporting.contents import Contents
     from ceitr_core.reporting.report import Report
-    from ceitr_core.results import Findings
+    from ceitr_core.results.findings import Findings
     from ceitr_core.saved.project_file import Project
 
 _FILES = groups.SECOND_FILE | groups.MORE_FILES | groups.READING

@@ -15,7 +15,7 @@ from ceitr_core.reporting.output_files import (
     earlier_word,
     settings_file,
 )
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.saved.project_file import read_project
 from ceitr_core.saved.settings_file import SETTINGS_FILE, read_settings
 from ceitr_core.saved.writing import check_targets, same_file, write_files

@@ -14,7 +14,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder.our_patients import transported
 from ceitr_core.funder.yearly_costs import yearly_costs
 from ceitr_core.policy.strategies import REFERENCE
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import BUDGET_YEARS, WHOLE_COST, Settings
 
 

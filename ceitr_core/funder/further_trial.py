@@ -13,7 +13,7 @@ import pandas as pd
 from ceitr_core.common import Array, InputError
 from ceitr_core.policy.economics import error_of_information, regrets, value_of_information
 from ceitr_core.policy.options import compare_given
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import Settings
 
 _ROUND_SIZES = np.outer(10 ** np.arange(1, 7), [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8]).ravel().round().astype(int)

@@ -18,7 +18,7 @@ from ceitr_core.policy.own_criteria import arms_given
 from ceitr_core.policy.saved_advice import saved_arms
 from ceitr_core.policy.strategies import ARM, OWN, REFERENCE, SAVED, Strategy
 from ceitr_core.policy.target import Target
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.rules.benefits import under
 
 # The model shrinks what differs between patients, so it misses some of what differs in a target: about this many of

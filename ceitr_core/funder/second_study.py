@@ -9,7 +9,7 @@ from ceitr_core.common import InputError, listed
 from ceitr_core.evaluation.estimates import Estimate, wald_p
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.strategies import RULE
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 
 
 def promise_kept(findings: Findings) -> pd.DataFrame:

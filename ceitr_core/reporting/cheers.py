@@ -12,7 +12,7 @@ from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.how_it_was_read import how_it_was_read
 from ceitr_core.reporting.panels.extrapolation import assumed, shortfall
 from ceitr_core.reporting.provenance import WHERE_TO_RUN, command
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import Settings
 from ceitr_core.version import __version__
 from ceitr_core.wording.formats import Units, duration

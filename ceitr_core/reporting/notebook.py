@@ -12,7 +12,7 @@ from ceitr_core.reporting.panels import advice
 from ceitr_core.reporting.panels.options import table as options_table
 from ceitr_core.reporting.panels.panel import context
 from ceitr_core.reporting.views import VIEWS
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording import headline
 from ceitr_core.wording.formats import unbroken
 

@@ -15,7 +15,7 @@ from ceitr_core.files.data_files import DataFiles
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.saved.migrations import RETIRED_VIEWS
 from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import SETTINGS_FILE, write_settings

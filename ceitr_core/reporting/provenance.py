@@ -12,7 +12,7 @@ from ceitr_core.detect.defaults import for_scenario, with_defaults
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.reporting.contents import Contents
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.saved.project_file import SUFFIX
 from ceitr_core.saved.settings_file import SETTINGS_FILE
 from ceitr_core.settings import FILE_SETTINGS, Settings, of_study, recorded

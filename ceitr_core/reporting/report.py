@@ -20,7 +20,7 @@ from ceitr_core.reporting.dictionary import dictionary
 from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS, PLOT_CONFIG, download_buttons
 from ceitr_core.reporting.panels import extrapolation, options
 from ceitr_core.reporting.panels.panel import Panel, context, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording import headline, warnings
 from ceitr_core.wording.formats import duration, unbroken
 from ceitr_core.wording.glossary import GLOSSARY

@@ -30,7 +30,7 @@ from ceitr_core.reporting.panels import (
     wtp_curves,
 )
 from ceitr_core.reporting.panels.panel import Panel
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import LIFE_TABLE
 
 ADVICE = "The advice"

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.propensity import PROPENSITY_RANGE, log_chances, multinomial
 from ceitr_core.scores.shrinkage import maximise

@@ -22,7 +22,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.fitting.scoring import ScoredCohort
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.price import round_step
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.partition import before_leaving
 

@@ -15,7 +15,7 @@ from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.prices import charges, scaled_categories
 from ceitr_core.policy.price import price_scale
 from ceitr_core.policy.projected import survivors_mean
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity.revaluation import revalue
 from ceitr_core.settings import LIFE_TABLE, Settings
 

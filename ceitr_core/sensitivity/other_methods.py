@@ -6,7 +6,7 @@ from functools import partial
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.fitting.crossfit import cross_fit, hold_out
 from ceitr_core.policy.options import Options, compare
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import METHODS, PAPER_METHODS
 
 

@@ -12,7 +12,7 @@ from ceitr_core.fitting.pricing import with_prices
 from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_nearby
 from ceitr_core.policy.strategies import CRITERIA
 from ceitr_core.policy.written import used_by
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.settings import of_study
 

@@ -14,7 +14,7 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
 from ceitr_core.policy.conditions import withheld
 from ceitr_core.policy.options import Options, revalued
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import Settings, calculation
 
 MOST_SCENARIOS = 4

@@ -9,7 +9,7 @@ from ceitr_core.common import InputError, Progress, silent
 from ceitr_core.detect.defaults import for_scenario
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.strategies import REFERENCE
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity.revaluation import MOST_SCENARIOS, Revaluation, revalue
 from ceitr_core.settings import Settings, of_study
 

@@ -11,7 +11,7 @@ from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
 from ceitr_core.policy.economics import acceptability, value_of_information, verdict
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import ARM, CRITERIA, OWN, SAVED
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording.formats import Units, duration, probabilities, probability
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised

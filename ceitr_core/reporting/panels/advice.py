@@ -14,7 +14,7 @@ from ceitr_core.policy.written import LEAST_KEPT, keeps_enough
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.figures.decision_plots import importance
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.rules.points import Points
 from ceitr_core.wording import sentences, who
 from ceitr_core.wording.formats import percent

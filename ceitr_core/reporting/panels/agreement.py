@@ -17,7 +17,7 @@ from ceitr_core.evaluation.missing import before_going_missing, missing_by_visit
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording.formats import duration, number, percent, places_of
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised

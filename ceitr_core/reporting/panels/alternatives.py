@@ -10,7 +10,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.extrapolation.distributions import TITLES
 from ceitr_core.policy.strategies import REFERENCE, RULE, arms_in_order
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity.one_way import other_widths
 from ceitr_core.sensitivity.other_methods import other_methods as by_method
 from ceitr_core.sensitivity.revaluation import revalue

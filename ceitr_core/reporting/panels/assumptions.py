@@ -9,7 +9,7 @@ from ceitr_core.common import listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.figures import heat_maps as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity.confounding import ADVICE_GAIN
 from ceitr_core.sensitivity.confounding import confounding as hidden_confounding
 from ceitr_core.sensitivity.not_at_random import departures

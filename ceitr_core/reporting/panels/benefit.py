@@ -8,7 +8,7 @@ from ceitr_core.files.table import quoted
 from ceitr_core.policy.subgroups import decision_map, levels_differ
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number, probability
 

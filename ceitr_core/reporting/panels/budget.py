@@ -10,7 +10,7 @@ from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.policy.subgroups import profile
 from ceitr_core.reporting.panels.options import by_cost, titles
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number, percent
 

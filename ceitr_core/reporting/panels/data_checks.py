@@ -7,7 +7,7 @@ from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.reporting.figures import diagnostics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 
 
 def overlap(findings: Findings) -> Panel:

@@ -12,7 +12,7 @@ from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.strategies import FULL_RULE
 from ceitr_core.reporting.figures import decision_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording.formats import duration, number, percent, share_with_interval
 from ceitr_core.wording.glossary import SHARE_INTERVAL
 from ceitr_core.wording.names import Names

@@ -7,7 +7,7 @@ from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
 from ceitr_core.policy import projected as extrapolation
 from ceitr_core.reporting.figures import survival_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import LIFE_TABLE
 from ceitr_core.wording import headline, sentences
 from ceitr_core.wording.formats import number, percent

@@ -8,7 +8,7 @@ from ceitr_core.common import listed
 from ceitr_core.policy.strategies import FULL
 from ceitr_core.reporting.figures import survival_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording.formats import duration
 from ceitr_core.wording.sentences import capitalised
 

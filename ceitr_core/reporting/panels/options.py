@@ -15,7 +15,7 @@ from ceitr_core.policy.saved_advice import SavedAdvice
 from ceitr_core.policy.strategies import CRITERIA, REFERENCE, RULE
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import REFERENCE_CASES
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, number, percent, places_to_compare, probabilities

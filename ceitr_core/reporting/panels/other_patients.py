@@ -11,7 +11,7 @@ from ceitr_core.policy.frontier import FRONTIER
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.reporting.panels.options import titles
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, number, percent, places_to_compare, probabilities
 

@@ -10,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ceitr_core.policy.conditions import discounting, price_change
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording.formats import Units, duration
 from ceitr_core.wording.names import Names
 

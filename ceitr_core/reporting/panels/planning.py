@@ -12,7 +12,7 @@ from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.reporting.figures import funder_plots, style
 from ceitr_core.reporting.panels.options import titles
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.settings import BUDGET_YEARS, WHOLE_COST
 from ceitr_core.wording import headline, warnings
 from ceitr_core.wording.formats import duration

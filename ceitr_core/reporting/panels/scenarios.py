@@ -13,7 +13,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.conditions import price_change
 from ceitr_core.policy.projected import life_table_source
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity import scenarios
 from ceitr_core.settings import DECLARED, OF_THE_STUDY, PRICE_SETTINGS, REFERENCE_CASES, Settings, recorded
 from ceitr_core.wording import sentences

@@ -10,7 +10,7 @@ from ceitr_core.common import Progress, listed, silent
 from ceitr_core.extrapolation.distributions import FAMILIES
 from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity import one_way
 from ceitr_core.wording.formats import Units, duration
 from ceitr_core.wording.sentences import capitalised

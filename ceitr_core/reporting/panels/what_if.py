@@ -8,7 +8,7 @@ from ceitr_core.policy import price
 from ceitr_core.policy.economics import acceptability
 from ceitr_core.reporting.panels.options import by_cost, titles, twins
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording.formats import percent, probabilities
 
 

@@ -8,7 +8,7 @@ from ceitr_core.policy import economics
 from ceitr_core.policy.strategies import FULL_RULE
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
-from ceitr_core.results import Findings
+from ceitr_core.results.findings import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import probabilities
 from ceitr_core.wording.glossary import SHARE_INTERVAL
