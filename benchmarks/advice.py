@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.common import covers, replicated, show
-from ceitr_core import Settings, analyze
+from ceitr_core import Analysis, Settings, analyze
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.crossfit import cross_fit
 from ceitr_core.policy.advice import FIRM
@@ -79,12 +79,12 @@ def analysed(name, index):
 def follow(name, index):
     replicate, found = analysed(name, index)
     values, truth = replicate.values(replicate.new), replicate.new.expected_nmb(replicate.wtp)
-    full, criteria = found.held_out.final_rule.arms(values), arms_by(found.written.criteria, values)
-    one_arm, single = np.full(len(values), found.comparison.best_arm), truth.mean(axis=0).max()
+    full, criteria = found.held_out.final_rule.arms(values), arms_by(found.decision.written.criteria, values)
+    one_arm, single = np.full(len(values), found.full_rule.comparison.best_arm), truth.mean(axis=0).max()
     forest = cross_fit(found.cohort, replace(found.held_out.settings, method=FOREST), earlier=found.held_out.crossfit)
     given = {
-        "Headline": {ARM: one_arm, CRITERIA: criteria}.get(found.form, full),
-        "Headline, by the full rule": one_arm if found.form == ARM else full,
+        "Headline": {ARM: one_arm, CRITERIA: criteria}.get(found.decision.form, full),
+        "Headline, by the full rule": one_arm if found.decision.form == ARM else full,
         "Full rule": full,
         "Criteria": criteria,
         "Forest alone": forest.rule(forest.final, replicate.wtp, guided=False).arms(values),
@@ -92,16 +92,16 @@ def follow(name, index):
     attainable = truth.max(axis=1).mean() - single
     row = {key: 100 * (replicate.true_value(arm) - single) / attainable for key, arm in given.items()}
 
-    patients = found.patients()
+    patients = Analysis(found).patients()
     clear = patients["full_rule_probability"].to_numpy() >= CLEAR
     wrong = patients["full_rule"].to_numpy() != replicate.drawn.expected_nmb(replicate.wtp).argmax(axis=1)
     shares = {
-        "Tailors": found.full_rule.tailors,
-        "Criteria advised": found.form == CRITERIA,
+        "Tailors": found.full_rule.appraisal.tailors,
+        "Criteria advised": found.decision.form == CRITERIA,
         "Expected gain covered": covers(
-            found.full_rule.gain, replicate.true_value(full) - replicate.true_value(one_arm)
+            found.full_rule.appraisal.gain, replicate.true_value(full) - replicate.true_value(one_arm)
         ),
-        "Check disagrees": not found.full_rule.check_agrees,
+        "Check disagrees": not found.full_rule.appraisal.check_agrees,
         "Clear": clear.mean(),
         "Clear and wrong": (clear & wrong).mean(),
     }
@@ -118,7 +118,9 @@ def gain(cohorts, names):
 def tailors(name, index):
     draw, patients = ALIKE[name]
     cohort = draw(patients, np.random.default_rng([SEED, zlib.crc32(name.encode()), index])).cohort()
-    advice = findings_of(analyze(cohort, Settings(wtp=WTP, discount_cost=0, seed=index, jobs=1), lazy=True)).full_rule
+    advice = findings_of(
+        analyze(cohort, Settings(wtp=WTP, discount_cost=0, seed=index, jobs=1), lazy=True)
+    ).full_rule.appraisal
     firmly = advice.tailors and advice.expected.probability >= FIRM
     return [{"Trial": name, "Tailors %": 100.0 * advice.tailors, "Firmly %": 100.0 * firmly}]
 
@@ -132,7 +134,7 @@ def spends(name, index):
     replicate, found = analysed(name, index)
     costs = replicate.drawn.expected_cost - replicate.drawn.expected_cost[:, :1]
     limit = costs[:, 1].mean() / 4
-    spent = under(costs, found.allocation(Budget(1, limit)).arm).mean() / limit
+    spent = under(costs, found.decision.allocation(Budget(1, limit)).arm).mean() / limit
     return [{"Trial": name, "Spent / limit": spent, "Over the limit %": 100.0 * (spent > 1)}]
 
 

@@ -70,7 +70,7 @@ def intervals_held(name, index):
             lazy=True,
         )
     )
-    comparison, arms = found.comparison, replicate.new.expected_nmb(WTP).mean(axis=0)
+    comparison, arms = found.full_rule.comparison, replicate.new.expected_nmb(WTP).mean(axis=0)
     value = replicate.true_value(found.held_out.final_rule.arms(replicate.values(replicate.new)))
     increments = [covers(comparison.difference("nmb", arm, 0), arms[arm] - arms[0]) for arm in comparison.arms[1:]]
     row = {

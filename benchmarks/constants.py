@@ -1,34 +1,33 @@
 """What the constants that were chosen by simulation buy, on the same cohorts with each at other values.
 
-`python -m benchmarks.constants intervals|clear|models|stalled|one_fit [cohorts]`.
+`python -m benchmarks.constants intervals|clear|models|stalled [cohorts]`.
 """
 
 import sys
 import zlib
-from functools import partial
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
-import pandas as pd
 
 from benchmarks import advice
 from benchmarks.common import covers, replicated, show
 from benchmarks.coverage import importance_held
-from ceitr_core import Settings, analyze
+from ceitr_core import Settings
 from ceitr_core.benefit import predictor
 from ceitr_core.evaluation import expectation, importance
 from ceitr_core.fitting import stability
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.scoring import ScoreInputs, score_held_out
 from ceitr_core.policy.advice import appraise
 from ceitr_core.policy.options import compare, compare_given
 from ceitr_core.policy.strategies import RULE
+from ceitr_core.results.patients import recommender
 from ceitr_core.rules.certainty import CLEAR
-from ceitr_core.sensitivity import other_settings
-from ceitr_core.settings import GUIDED
-from ceitr_core.simulation import by_risk, trials
+from ceitr_core.settings import FOREST, GUIDED
+from ceitr_core.simulation import by_risk
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.replicate import Plan, Replicate
-from simulators.several_arms import four_arms
 
 SEED = 2051  # the intervals use the cohorts of benchmarks.advice
 FOR_INTERVALS = [
@@ -50,9 +49,11 @@ def _covered(name, index):
         with patch.multiple(expectation, _STRETCH=expectation._STRETCH * stretch / expectation._MISFIT, _WIDER=wider):
             gain = appraise(expectation.Expectation(held_out)).gain
         row[f"Expected gain, stretch {stretch}, spread × {wider}"] = covers(
-            gain, value - arms[found.comparison.best_arm]
+            gain, value - arms[found.full_rule.comparison.best_arm]
         )
-    for rule, own in (("Guided", held_out), ("Forest", held_out.forest_alone)):
+    settings = replace(held_out.settings, method=FOREST, trees=int(held_out.settings.trees))
+    forest = HeldOut(held_out.crossfit, settings, held_out.grown_at)  # the guided method's own, with no model
+    for rule, own in (("Guided", held_out), ("Forest", forest)):
         with patch.object(stability, "_GROWTH", 0.0):
             widened = {"no noise": compare_given(own, own.arm), "factor 1": compare(own)}
         truth = replicate.true_value(own.final_rule.arms(values))
@@ -80,7 +81,7 @@ def _calls(name, index):
     best = replicate.drawn.expected_nmb(replicate.wtp)[:300].argmax(axis=1)
     for unseen in (0, 1, 1.5):
         with patch.object(expectation, "_UNSEEN", unseen):
-            calls = found.recommender().by_full_rule(values)
+            calls = recommender(found).by_full_rule(values)
         is_clear = calls["full_rule_probability"] >= CLEAR
         wrong = is_clear & (calls["full_rule"] != best)
         rows.append({"Trial": name, "Unseen": unseen, "Clear": 100 * is_clear.mean(), "Wrong": 100 * wrong.mean()})
@@ -151,32 +152,6 @@ def stalled(cohorts):
     show(groups.agg(lambda change: f"{change.mean():.1f} ± {change.sem():.1f} in {change.count()}"))
 
 
-FOR_ONE_FIT = {
-    "By risk, 2,000": partial(by_risk.by_risk, 2000),
-    "Three thresholds, 3,000": partial(trials.hypertension, 3000),
-    "The paper's, 50% censored, 2,000": partial(PaperDesign(censored=50).draw, 2000),
-    "Adverse, 2,000": partial(by_risk.adverse, 2000),
-    "Four arms, 2,000": partial(four_arms, 2000),
-}
-
-
-def _bars(name, index):
-    cohort, settings = FOR_ONE_FIT[name](_rng(name, index)).cohort(), Settings(discount_cost=0, seed=index, jobs=1)
-    analysis = analyze(cohort, settings, lazy=True)
-    advised, near = analysis.options().query("advised").iloc[0], analysis.tornado()
-    with patch.object(other_settings, "in_one_fit", lambda findings: False):
-        exact = analyze(cohort, settings, lazy=True).tornado()
-    errors = (near["advice_gain"] - exact["advice_gain"]).abs() / (advised["gain_high"] - advised["gain_low"]) * 3.92
-    rows = pd.DataFrame({"Trial": name, "Error": errors, "Other best %": 100.0 * (near["best"] != exact["best"])})
-    return rows[near["input"].isin(["width", "horizon", "discount"])].to_dict("records")
-
-
-def one_fit(cohorts):
-    """How far the one-way analysis's bars are from those of full analyses, in standard errors of the advice's gain."""
-    groups = replicated(_bars, FOR_ONE_FIT, cohorts).groupby("Trial", sort=False)
-    show(groups["Error"].agg(["mean", "max"]).join(groups["Other best %"].mean()), 3)
-
-
 if __name__ == "__main__":
-    part = {each.__name__: each for each in (intervals, clear, models, stalled, one_fit)}[sys.argv[1]]
+    part = {each.__name__: each for each in (intervals, clear, models, stalled)}[sys.argv[1]]
     part(int(sys.argv[2]) if sys.argv[2:] else 40)

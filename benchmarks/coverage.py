@@ -15,7 +15,7 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.evaluation.groups import bands
 from ceitr_core.policy.strategies import RULE
-from ceitr_core.rules.certainty import CLEAR, TOO_CLOSE, class_names
+from ceitr_core.rules.certainty import TOO_CLOSE, class_names
 from ceitr_core.simulation.replicate import Replicate
 from ceitr_core.simulation.scenarios import SCENARIOS
 
@@ -47,12 +47,14 @@ def measure(name, index, seed=SEED):
     )
     row = {
         "Scenario": name,
-        "Rule's NMB": covers(found.comparison.mean("nmb", RULE), value),
-        "Gain": covers(found.comparison.gain, value - arms.max()),
-        "p": found.heterogeneity().p_value,
-        **found.treated_share().named("share"),
+        "Rule's NMB": covers(found.full_rule.comparison.mean("nmb", RULE), value),
+        "Gain": covers(found.full_rule.comparison.gain, value - arms.max()),
+        "p": found.full_rule.heterogeneity().p_value,
+        **found.full_rule.treated_share().named("share"),
     }
-    return [row | importance_held(found.importance(), found, replicate, values, rng) | calls(analysis, replicate)]
+    return [
+        row | importance_held(found.full_rule.importance(), found, replicate, values, rng) | calls(analysis, replicate)
+    ]
 
 
 def importance_held(table, found, replicate, values, rng):
@@ -68,28 +70,19 @@ def importance_held(table, found, replicate, values, rng):
 
 
 def calls(analysis, replicate):
-    """For patients, subgroups and leaves: the share called clear, and the share called clear and wrong."""
+    """For patients and subgroups: the share called clear, and the share called clear and wrong."""
     benefit, names = replicate.drawn.true_benefit(replicate.wtp), list(class_names(analysis.cohort.arm_labels))
-    covariates, rule = analysis.cohort.covariates, findings_of(analysis).short_rule(2)
+    covariates = analysis.cohort.covariates
     groups, held = [], []
     for name in covariates.names[:4]:
         member = bands(covariates, name, 4)[0]
-        for number, row in analysis.subgroups(name).dropna(subset="estimate").iterrows():
+        for number, row in analysis.subgroups(name).dropna(subset="nmb").iterrows():
             truth = benefit[member == number].mean()
             groups.append((names.index(row["class"]), truth))
-            held.append(covers(Estimate(row["estimate"], row["low"], row["high"]), truth))
-    leaves = []
-    for leaf in rule.leaves:
-        sides = [split.goes_left(covariates.values) == left for split, left in leaf.path]
-        leaves.append(
-            (
-                leaf.arm if leaf.probability >= CLEAR else TOO_CLOSE,
-                benefit[np.all([benefit == benefit, *sides], axis=0)].mean(),
-            )
-        )
+            held.append(covers(Estimate.in_row(row, "held_out_nmb"), truth))
     patients = list(zip(analysis.patients()["full_rule_class"].map(names.index), benefit, strict=True))
     row = {"Subgroups": np.mean(held)}
-    for kind, pairs in {"patients": patients, "subgroups": groups, "leaves": leaves}.items():
+    for kind, pairs in {"patients": patients, "subgroups": groups}.items():
         call, truth = np.transpose(pairs)
         row[f"{kind} clear"] = np.isin(call, (TOO_CLOSE, 2), invert=True).mean()
         row[f"{kind} wrong"] = (((call == 1) & (truth < 0)) | ((call == 0) & (truth > 0))).mean()
@@ -109,7 +102,7 @@ def summarise(rows):
         ],
         0,
     )
-    for kind in ("patients", "subgroups", "leaves"):
+    for kind in ("patients", "subgroups"):
         means[f"{kind} wrong"] *= 100 / means[f"{kind} clear"]
     show(means.filter(regex=" (clear|wrong)$"))
     show(means[["Claims heterogeneity"]], 0)

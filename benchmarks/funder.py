@@ -17,6 +17,7 @@ from benchmarks.common import covers, replicated, seconds, show
 from ceitr_core import Settings, analyze, load_cohort, save_results
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.results.patients import recommender
 from ceitr_core.rules.benefits import under
 from ceitr_core.simulation import by_risk, trials
 from simulators.short_trials import thirty_days
@@ -49,7 +50,7 @@ def coverage(name, index):
     settings = Settings(wtp=WTP, horizon=drawn.horizon, discount_cost=0, seed=index, jobs=1, population=1, uptake=1)
     study = analyze(drawn.cohort(), settings, lazy=True)
     findings = findings_of(study)
-    advised = findings.recommender().advise(everyone.cohort().covariates.values)["advice"].to_numpy(int)
+    advised = recommender(findings).advise(everyone.cohort().covariates.values)["advice"].to_numpy(int)
     nmb, row = everyone.expected_nmb(WTP), {"cohort": name}
     truths = {"arm": nmb[:, 1] - nmb[:, 0], "advice": under(nmb, advised) - nmb[:, 0]}
 
@@ -57,15 +58,15 @@ def coverage(name, index):
     means = {shifted: weights @ everyone.covariates[shifted]}
     for given, stated in (("file", {"target": file}), ("means", {"target_means": means})):
         table = analyze(study.cohort, replace(settings, **stated), reuse=study, lazy=True).target()
-        for what, option in (("arm", 1), ("advice", findings.leading)):
+        for what, option in (("arm", 1), ("advice", findings.decision.leading)):
             found = Estimate.in_row(table.iloc[option], "incremental_nmb")
             row[f"{given}: {what}"] = covers(found, weights @ truths[what])
         row[f"{given}: mean NMB"] = covers(Estimate.in_row(table.iloc[0], "nmb"), weights @ nmb[:, 0])
-    row["the study's own interval"] = covers(findings.options.difference("nmb", 1, 0), weights @ truths["arm"])
+    row["the study's own interval"] = covers(findings.decision.options.difference("nmb", 1, 0), weights @ truths["arm"])
 
     impact, years = study.budget_impact().query("category == 'all'"), min(everyone.costs.shape[1], 5)
     extra = everyone.costs[:, :years, 1] - everyone.costs[:, :years, 0]
-    for what, option, given in (("all", "treat_all", 1), ("advice", findings.advice.name, advised[:, None])):
+    for what, option, given in (("all", "treat_all", 1), ("advice", findings.decision.advice.name, advised[:, None])):
         yearly = zip(impact[impact["option"] == option].to_dict("records"), (given * extra).mean(axis=0), strict=False)
         row[f"budget: {what}"] = np.mean([covers(Estimate.in_row(each, "cost"), truth) for each, truth in yearly])
 
@@ -83,7 +84,9 @@ def life_table_truth():
 def life_table(truth, name, index):
     frame, _ = thirty_days(3000, np.random.default_rng([SEED, index]))
     settings = Settings(extrapolate="life-table", smr=2, horizon=65, extra_cost=0, discount_cost=0, seed=index, jobs=1)
-    options = findings_of(analyze(load_cohort(frame, cost="", life_table="uk"), settings, lazy=True)).comparison
+    options = findings_of(
+        analyze(load_cohort(frame, cost="", life_table="uk"), settings, lazy=True)
+    ).full_rule.comparison
     found = {"mean": options.mean("effect", 0), "increment": options.difference("effect", 1, 0)}
     return [
         {

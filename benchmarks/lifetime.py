@@ -92,16 +92,16 @@ def measure(truths, name, index):
     settings = Settings(wtp=WTP, trees=30, folds=5, bootstrap=400, seed=index, jobs=1, **chosen)
     found = findings_of(analyze(imputed(drawn, rng) if case.imputed else drawn.cohort(), settings, lazy=True))
     inside, lost = subgroup(drawn.frame), 0.0
-    effect = np.diff(found.comparison.effect[:, :2])[:, 0]
+    effect = np.diff(found.full_rule.comparison.effect[:, :2])[:, 0]
     if worse := case.design.get("worse"):
         lost = worse * np.diff(departures(found).losses["effect"].sum(axis=2)[:, :2])[:, 0]
     estimates = {
         "effect": Estimate.of(effect - lost / WTP),
-        "cost": found.comparison.difference("cost", 1, 0),
+        "cost": found.full_rule.comparison.difference("cost", 1, 0),
         "subgroup, held out": Estimate.of(found.held_out.by_arm(inside)[:, 1] - lost),
         "subgroup, expected": Estimate.of(net_benefits(found.expectation.within(inside), WTP)[:, 1] - lost),
     }
-    row = {"Truth": name, "Says that benefit varies": 100.0 * (found.heterogeneity().p_value < 0.05)}
+    row = {"Truth": name, "Says that benefit varies": 100.0 * (found.full_rule.heterogeneity().p_value < 0.05)}
     for (key, estimate), true in zip(estimates.items(), [*truths[name], truths[name][-1]], strict=True):
         row |= {f"{key} error": estimate.estimate - true, f"{key} covered": 100.0 * covers(estimate, true)}
     return [row]

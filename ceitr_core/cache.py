@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import cachetools
@@ -13,7 +14,6 @@ class Cache:
     """A bounded store that threads can share. Two may compute the same part at once; neither waits."""
 
     def __init__(self, size: int) -> None:
-        self.size = size
         self._parts: cachetools.LRUCache[Hashable, Any] = cachetools.LRUCache(size)
         self._lock = threading.Lock()
 
@@ -35,3 +35,21 @@ class Cache:
         """Parts refer to their store, so without this they would wait for the garbage collector."""
         with self._lock:
             self._parts.clear()
+
+
+@dataclass(frozen=True)
+class Kept:
+    """One stage's results, by name. `key` holds all that the stage depends on, so a name need hold only the rest.
+
+    The stages of one set of scores share a `store`, so that one bound holds for them all.
+    """
+
+    store: Cache
+    key: tuple[Hashable, ...] = ()
+
+    def __call__(self, name: Hashable, compute: Callable[[], Part]) -> Part:
+        return self.store.get((self.key, name), compute)
+
+    def under(self, *inputs: Hashable) -> "Kept":
+        """The results of a later stage, which depends on this one and on these `inputs`."""
+        return Kept(self.store, (*self.key, inputs))

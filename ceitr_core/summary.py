@@ -21,6 +21,7 @@ from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.projected import as_summary
 from ceitr_core.policy.strategies import CRITERIA, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.patients import classes
 from ceitr_core.rules.drafting import questions_of
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__
@@ -31,7 +32,7 @@ _WITHHELD = "(withheld)"
 
 
 def summary(findings: Findings) -> dict[str, Any]:
-    cohort, arms, conditional = findings.cohort, findings.comparison, findings.conditional_importance()
+    cohort, arms, conditional = findings.cohort, findings.decision.arms, findings.full_rule.conditional_importance()
     left_out, options = Counter(reason for _, reason in cohort.left_out), _options(findings)
     content = {
         "version": __version__,
@@ -59,7 +60,7 @@ def summary(findings: Findings) -> dict[str, Any]:
         "subgroups": _subgroups(findings),
         "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, arms),
         "full_rule": _full_rule(findings),
-        "importance": findings.importance().to_dict("index"),
+        "importance": findings.full_rule.importance().to_dict("index"),
         "conditional_importance": None if conditional is None else conditional.to_dict("index"),
     }
 
@@ -73,55 +74,56 @@ def _settings(findings: Findings) -> dict[str, Any]:
 
 def _recommendation(findings: Findings, options: dict[str, Any]) -> dict[str, Any]:
     """The figures are those of the advised option. All are null if the advice is withheld."""
-    advice, fairness = findings.advice, findings.fairness
+    decision = findings.decision
+    advice, fairness = decision.advice, decision.fairness
     advised = options[advice.name] if advice else {}
     return {
         "strategy": advice and advice.name,
-        "form": advice and findings.form,
+        "form": advice and decision.form,
         "treated_share": advised.get("treated_share"),
         "expected_gain": advised.get("gain"),
         "probability": advised.get("probability"),
-        "probability_of_gain": advice and findings.probability_of_gain,
+        "probability_of_gain": advice and decision.probability_of_gain,
         "held_out_gain": advised.get("held_out_gain"),
-        "check_agrees": advice and (findings.tailored or findings.full_rule).check_agrees,
-        "criteria": _criteria(findings) if findings.form == CRITERIA else None,
+        "check_agrees": advice and (decision.tailored or findings.full_rule.appraisal).check_agrees,
+        "criteria": _criteria(findings) if decision.form == CRITERIA else None,
         "groups": [
             _plain(row, "inside", "arm", "share", "verdict", "icer") | _estimates(row, *MEASURES)
-            for row in findings.advice_groups().to_dict("records")
+            for row in decision.advice_groups().to_dict("records")
         ],
-        "withheld": findings.withheld or None,
+        "withheld": decision.withheld or None,
         "protected": fairness and {"covariates": list(fairness.used), "loss_without": asdict(fairness.loss)},
     }
 
 
 def _criteria(findings: Findings) -> dict[str, Any]:
-    written = findings.written
+    written = findings.decision.written
     return {
         "text": in_words(written.criteria, written.covariates, Names.of(findings.cohort, findings.settings)),
         "conditions": len(questions_of(written.criteria)),
-        "items": findings.criteria_items().set_index("covariate")["share"].to_dict(),
+        "items": findings.decision.criteria_items().set_index("covariate")["share"].to_dict(),
     }
 
 
 def _full_rule(findings: Findings) -> dict[str, Any]:
     """The paper's results, on held-out patients."""
-    comparison, arms = findings.comparison, arms_in_order(findings.cohort.arm_count)
+    comparison, arms = findings.full_rule.comparison, arms_in_order(findings.cohort.arm_count)
     means = {
         f"mean_{measure}": {comparison.names[each]: asdict(comparison.mean(measure, each)) for each in (RULE, *arms)}
         for measure in MEASURES
     }
     gains = {f"over_{comparison.names[arm]}": asdict(comparison.difference("nmb", RULE, arm)) for arm in arms}
     return {
-        "treated_share": asdict(findings.treated_share()),
+        "treated_share": asdict(findings.full_rule.treated_share()),
         **means,
         "gain": gains | {"over_best_arm": asdict(comparison.gain)},
-        "classes": findings.classes().set_index("class")["share"].to_dict(),
+        "classes": classes(findings).set_index("class")["share"].to_dict(),
     }
 
 
 def _options(findings: Findings) -> dict[str, Any]:
     found = {}
-    for row in findings.options_in_full().to_dict("records"):
+    for row in findings.decision.table_in_full().to_dict("records"):
         charges = {name: Estimate.in_row(row, f"break_even_{name}") for name in ("extra_cost", "extra_cost_per_year")}
         priced = {name: None if pd.isna(charge.estimate) else asdict(charge) for name, charge in charges.items()}
         found[row["option"]] = _option(row) | {
@@ -154,7 +156,7 @@ def _target(findings: Findings) -> dict[str, Any] | None:
 
 
 def _budget_impact(findings: Findings) -> list[dict[str, Any]] | None:
-    if not findings.settings.uptake or findings.withheld:
+    if not findings.settings.uptake or findings.decision.withheld:
         return None
     table = budget_impact(findings, findings.settings)
 
@@ -176,7 +178,7 @@ def _further_trial(findings: Findings) -> dict[str, Any]:
     table, settings = further_trial(findings, findings.settings), findings.settings
     best = table["patients"][table["best"]].tolist() if settings.trial_cost else []
     return {
-        "evpi": value_of_information(findings.options),
+        "evpi": value_of_information(findings.decision.options),
         "sizes": table.filter(["patients", "evsi", "enbs"]).to_dict("records"),
         "beneficiaries": beneficiaries(settings) or None,
         "best_size": best[0] if best else None,
@@ -184,14 +186,15 @@ def _further_trial(findings: Findings) -> dict[str, Any]:
 
 
 def _saved_rule(findings: Findings) -> dict[str, Any] | None:
-    if findings.saved is None:
+    if findings.decision.saved is None:
         return None
     [row] = promise_kept(findings).to_dict("records")
     promised = {name: row[f"promised_{name}"] for name in ("patients", "treated_share")}
     return {
         **_plain(row, "wtp", "against", "treated_share", "difference_p"),
         **_estimates(row, "gain", "held_out_gain"),
-        "promised": findings.saved.rule.promise and promised | {"gain": asdict(Estimate.in_row(row, "promised_gain"))},
+        "promised": findings.decision.saved.rule.promise
+        and promised | {"gain": asdict(Estimate.in_row(row, "promised_gain"))},
         "differs_in": row["differs_in"] or None,
     }
 
@@ -204,7 +207,7 @@ def _subgroups(findings: Findings) -> dict[str, Any]:
         own, held_out = (_estimates(each, *MEASURES) | _plain(each, "verdict", "icer") for each in (row, checked))
         return _plain(row, "patients", "share", "undecided") | own | {"held_out": held_out}
 
-    found, contender = {}, findings.cohort.arm_labels[findings.comparison.contest[0]]
+    found, contender = {}, findings.cohort.arm_labels[findings.decision.arms.contest[0]]
     for text, own in inside_and_outside(findings.groups).groupby("subgroup", sort=False):
         rows, arms = own.to_dict("records"), {}
         for inside, outside in zip(rows[::2], rows[1::2], strict=True):

@@ -58,7 +58,7 @@ def current_analysis(cohort: Cohort) -> Analysis:
             with progress_bar() as progress:
                 analysis = analyze(cohort, settings, progress, reuse=state.latest, lazy=True)
             with waiting("Writing the criteria"):
-                findings_of(analysis).options  # noqa: B018 - every page begins with them
+                findings_of(analysis).decision.options  # noqa: B018 - every page begins with them
         place.empty()
         with _lock:
             _cache[key] = analysis

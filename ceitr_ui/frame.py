@@ -88,7 +88,7 @@ def analysed(title: str, advice_follows: bool = False) -> Findings:
         session().context = f"{session().source.title} · {context(findings)}"
         with result("context"):
             st.caption(plain(f"{session().source.title} · {context(findings, priced=not advice_follows)}"))
-        if findings.withheld:
+        if findings.decision.withheld:
             _withheld(findings)
         return findings
     st.stop()

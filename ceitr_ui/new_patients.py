@@ -15,6 +15,7 @@ from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.strategies import CRITERIA, FULL
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.patients import recommender
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, probability
@@ -32,7 +33,7 @@ _ROWS_SHOWN = 1000
 def choose_rule(findings: Findings) -> Recommender | None:
     """The analysis's own rule, or a saved one; None until that has been uploaded."""
     if widgets.buttons("Rule", *widgets.choice("which rule"), ["This analysis", "A saved rule"]) == "This analysis":
-        return findings.recommender()
+        return recommender(findings)
     file, save = widgets.choice("rule file")
     widgets.upload("Upload rule.json", partial(_if_readable, read_rule, save))
     if not isinstance(file, Upload):

@@ -5,6 +5,7 @@ import streamlit as st
 from ceitr_core.reporting import output_files
 from ceitr_core.reporting.provenance import WHERE_TO_RUN, command
 from ceitr_core.reporting.spreadsheets import as_csv
+from ceitr_core.results.patients import patients, recommender
 from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import SETTINGS_FILE
 from ceitr_ui import widgets
@@ -39,8 +40,8 @@ project_form(findings.cohort)
 st.subheader("The rule", anchor=False)
 st.caption("The rule file holds no patient rows. Apply it to new patients under Who benefits.")
 with st.container(horizontal=True):
-    download("Rule (JSON)", lambda: write_rule(findings.recommender()), "rule.json")
-    download("Each patient's advice (CSV)", lambda: as_csv(findings.patients()), "patients.csv")
+    download("Rule (JSON)", lambda: write_rule(recommender(findings)), "rule.json")
+    download("Each patient's advice (CSV)", lambda: as_csv(patients(findings)), "patients.csv")
 
 st.subheader("The same analysis from the command line", anchor=False)
 with result("command"), refusals():

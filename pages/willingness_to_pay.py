@@ -6,6 +6,7 @@ import streamlit as st
 
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.reporting.views import BUDGET, CURVES, IMPACT, NAMED, PRICE, TARGET, TRIAL
+from ceitr_core.results.patients import within_budget
 from ceitr_core.wording.formats import Units
 from ceitr_ui import funder_forms, widgets
 from ceitr_ui.display import progress_bar, show, show_section, side_by_side
@@ -47,5 +48,5 @@ with refusals():
             show_section(findings, section)
     elif limit := budget_form(units):
         show_section(findings, section, budget=limit)
-        treated = partial(findings.patients_within, limit)
+        treated = partial(within_budget, findings, limit)
         download("The study's patients who are treated (CSV)", lambda: as_csv(treated()), "budget_patients.csv")

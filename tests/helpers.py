@@ -111,12 +111,12 @@ def case(name):
 
 def increments(result):
     """The incremental effect and cost of `findings`, as estimates."""
-    return [result.comparison.difference(measure, TREAT_ALL, TREAT_NONE) for measure in ("effect", "cost")]
+    return [result.full_rule.comparison.difference(measure, TREAT_ALL, TREAT_NONE) for measure in ("effect", "cost")]
 
 
 def arm_means(result, measure):
     """Under control, under treatment."""
-    return getattr(result.comparison, measure)[0, [TREAT_NONE, TREAT_ALL]]
+    return getattr(result.full_rule.comparison, measure)[0, [TREAT_NONE, TREAT_ALL]]
 
 
 def arms_of(summary):

@@ -79,7 +79,7 @@ def test_pbs_agrees_with_multiple_imputation(run, covariates):
 
 def test_the_seed_does_not_change_pbs():
     cohort = load_cohort(outside("pbs.csv"), treated=2, visit_times=[0, 0.5, 1])
-    results = [findings(cohort, {"wtp": 20_000, "folds": 10, "seed": seed}).full_rule for seed in range(4)]
+    results = [findings(cohort, {"wtp": 20_000, "folds": 10, "seed": seed}).full_rule.appraisal for seed in range(4)]
     assert {result.strategy for result in results} == {TREAT_NONE}
     assert np.ptp([result.held_out.difference("nmb", TREAT_ALL, TREAT_NONE).estimate for result in results]) < 0.3 * 818
 

@@ -27,6 +27,7 @@ from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.chosen_group import ChosenGroup, inside_and_outside
 from ceitr_core.policy.option_tables import draws_table
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.patients import classes, patients, recommender
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.sensitivity import confounding, not_at_random, one_way
 from ceitr_core.sensitivity import scenarios as named_scenarios
@@ -101,7 +102,7 @@ class Analysis:
             >>> analysis.options().query("advised")["option"].item()
             'rule'
         """
-        return self._findings.options_in_full()
+        return self._findings.decision.table_in_full()
 
     def draws(self) -> pd.DataFrame:
         """The probabilistic analysis: a row per `draw` and `option`, with its mean `cost`, `effect` and `nmb`.
@@ -110,7 +111,7 @@ class Analysis:
             >>> analysis.draws().pivot(index="draw", columns="option", values="cost").shape
             (1000, 5)
         """
-        return draws_table(self._findings.options)
+        return draws_table(self._findings.decision.options)
 
     def acceptability(self, low: float | None = None, high: float | None = None) -> pd.DataFrame:
         """The CEAC: a row per `wtp` and `option`, held fixed, with its `nmb` and `probability` of being the best.
@@ -122,7 +123,7 @@ class Analysis:
             >>> float(analysis.acceptability().query("wtp == 50_000")["probability"].sum().round(9))
             1.0
         """
-        return self._findings.over_wtp(low, high)
+        return self._findings.decision.over_wtp(low, high)
 
     def advice_groups(self) -> pd.DataFrame:
         """What an `arm` adds over the reference, `inside` the group that the advice gives it to, and outside them all.
@@ -133,7 +134,7 @@ class Analysis:
             >>> bool(analysis.advice_groups().query("inside")["nmb"].gt(0).all())
             True
         """
-        return self._findings.advice_groups()
+        return self._findings.decision.advice_groups()
 
     def criteria_items(self) -> pd.DataFrame:
         """How firm the written criteria are: for each `covariate`, the `folds` whose own include it, and their `share`.
@@ -142,7 +143,7 @@ class Analysis:
             >>> analysis.criteria_items().columns.tolist()
             ['covariate', 'folds', 'share']
         """
-        return self._findings.criteria_items()
+        return self._findings.decision.criteria_items()
 
     def deaths_by_risk(self) -> pd.DataFrame:
         """The `deaths` and their cumulative `incidence`, by each `cause` and period that the benefit model tells apart.
@@ -189,7 +190,7 @@ class Analysis:
             >>> len(trial.merge(analysis.patients(), on="id", suffixes=("", "_advised")))
             2000
         """
-        return self._findings.patients()
+        return patients(self._findings)
 
     def classes(self, *, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `class` that the full rule puts patients in: how many are in it, and their `share`.
@@ -198,7 +199,7 @@ class Analysis:
             >>> analysis.classes()["class"].tolist()[-2:]
             ['too close to call', 'clearly Usual care']
         """
-        return self._findings.classes(progress or silent)
+        return classes(self._findings, progress or silent)
 
     def strategies(self, *, share_intervals: bool = True, progress: Progress | None = None) -> pd.DataFrame:
         """The paper's results: a row per `strategy`, with its mean `nmb`, `cost` and `effect` on held-out patients.
@@ -210,7 +211,7 @@ class Analysis:
             >>> analysis.strategies().sort_values("nmb")["strategy"].iloc[-1]
             'rule'
         """
-        return self._findings.strategies(share_intervals, progress or silent)
+        return self._findings.full_rule.strategies(share_intervals, progress or silent)
 
     def importance(self, *, conditional: bool = False, progress: Progress | None = None) -> pd.DataFrame:
         """A row per `covariate`, largest first: the net benefit lost if it is shuffled (`estimate`, `low`, `high`).
@@ -261,7 +262,7 @@ class Analysis:
             >>> curves.query("wtp == 0 and strategy == 'Usual care'")["share"].item() > 0.5
             True
         """
-        return self._findings.sweep(low, high, share_intervals, progress or silent).copy()
+        return self._findings.full_rule.sweep(low, high, share_intervals, progress or silent).copy()
 
     def budget(self, population: float, budget: float | None = None, cap: float | None = None) -> pd.DataFrame:
         """What a limit buys, with a row for patients `chosen` by predicted benefit and one for a lottery.
@@ -278,7 +279,7 @@ class Analysis:
             >>> analysis.budget(10_000, cap=0.25)["treated_share"].round(2).tolist()
             [0.25, 0.25]
         """
-        return self._findings.allocation(Budget(population, budget, cap)).table(self.cohort.arm_labels)
+        return self._findings.decision.allocation(Budget(population, budget, cap)).table(self.cohort.arm_labels)
 
     def target(self) -> pd.DataFrame:
         """`options`, for the patients of `Settings.target` or `target_means`. `best` marks the highest NMB there.
@@ -460,7 +461,7 @@ class Analysis:
             >>> analysis.predict(new.assign(frail="No", biomarker=[2.0, -2.0]))["full_rule_arm"].tolist()
             ['Combined', 'Exercise']
         """
-        return self._findings.recommender().predict(data)
+        return recommender(self._findings).predict(data)
 
     def plot(self, name: str, **options: Any) -> "go.Figure":
         """One of the figures of the app and the report, as a Plotly figure. docs/reference.md lists them.
@@ -477,6 +478,14 @@ class Analysis:
         from ceitr_core.reporting.notebook import plot
 
         return plot(self._findings, name, **options)
+
+
+def _complete(findings: Findings, progress: Progress) -> None:
+    """Compute what a lazy analysis leaves until it is asked for."""
+    findings.full_rule.importance(part_of(progress, 0, 0.17))
+    findings.full_rule.conditional_importance(part_of(progress, 0.17, 0.33))
+    findings.full_rule.treated_share(part_of(progress, 0.33, 0.5))
+    classes(findings, part_of(progress, 0.5, 1))
 
 
 def findings_of(analysis: Analysis) -> Findings:
@@ -535,6 +544,6 @@ def analyze(
     findings = Findings(held_out, saved_rule)
     compare_readings(findings)
     if not lazy:
-        findings.complete(part_of(progress, 0.7, 1))
+        _complete(findings, part_of(progress, 0.7, 1))
     progress(1.0, "Finishing the analysis")
     return Analysis(findings)

@@ -2,17 +2,17 @@
 
     cohort → observed scores → with a tail → forests and benefit models → revalued at other prices → held out
 
-Each stage keeps its results in the observed scores' cache, under its own inputs. A fresh analysis goes through the
-same stages as one that finds them there, so the two agree.
+Each stage has results of its own (`Kept`), under its own inputs. A fresh analysis goes through the same stages as one
+that finds them there, so the two agree.
 """
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from ceitr_core.cache import Part
+from ceitr_core.cache import Cache, Kept
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.fitting.forests import Forests
@@ -42,32 +42,39 @@ class CrossFit:
 
     Attributes:
         unpriced: The scores at the recorded prices, with any tail and severity weight.
-        priced: With any yearly charge and change of a cost category. The benefit model is calibrated to these.
-        scored: With any one-off charge too. That moves every patient alike, so nothing is learned again for it.
-        splits, leaves: The scores that choose the trees' splits, and then those that fill their leaves.
     """
 
     settings: Settings
     prices: Prices
     unpriced: ScoredCohort
-    priced: ScoredCohort
-    scored: ScoredCohort
-    splits: ScoredCohort
-    leaves: ScoredCohort
+    _by_prices: Cache = field(default_factory=lambda: Cache(3), init=False)
 
-    @classmethod
-    def of(cls, unpriced: ScoredCohort, prices: Prices, settings: Settings) -> "CrossFit":
-        priced = with_prices(unpriced, prices.without_one_off, settings.jobs)
-        scored = with_prices(unpriced, prices, settings.jobs) if any(prices.once) else priced
-        if settings.grown_for_one_wtp:  # and so for one price
-            return cls(settings, prices, unpriced, priced, scored, splits=scored, leaves=scored)
-        # A price can make a covariate matter that no tree asks about. Only the benefit model can supply that.
-        splits = unpriced if settings.guided else priced
-        return cls(settings, prices, unpriced, priced, scored, splits, leaves=priced)
+    def _scored_at(self, prices: Prices) -> ScoredCohort:
+        return self._by_prices.get(prices, lambda: with_prices(self.unpriced, prices, self.settings.jobs))
+
+    @cached_property
+    def scored(self) -> ScoredCohort:
+        """At the settings' prices."""
+        return self._scored_at(self.prices)
+
+    @cached_property
+    def priced(self) -> ScoredCohort:
+        """Without any one-off charge. That moves every patient alike, so nothing is learned again for it."""
+        return self._scored_at(self.prices.without_one_off)
+
+    @property
+    def _prices_in_leaves(self) -> Prices:
+        """Trees that serve one willingness to pay serve only one price too."""
+        return self.prices if self.settings.grown_for_one_wtp else self.prices.without_one_off
+
+    @property
+    def _prices_in_splits(self) -> Prices:
+        """A price can make a covariate matter that no tree asks about. Only the benefit model can supply that."""
+        return self.prices.as_recorded if self.settings.guided else self._prices_in_leaves
 
     @cached_property
     def at_recorded_prices(self) -> "CrossFit":
-        return CrossFit.of(self.unpriced, self.prices.as_recorded, self.settings)
+        return CrossFit(self.settings, self.prices.as_recorded, self.unpriced)
 
     @property
     def cohort(self) -> Cohort:
@@ -85,18 +92,18 @@ class CrossFit:
     def folds(self) -> range:
         return range(self.final)
 
-    @cached_property
-    def _method(self) -> Hashable:
-        return inputs_of(Stage.RULES, self.settings)
+    def _kept_on(self, scored: ScoredCohort) -> Kept:
+        return scored.kept.under(*inputs_of(Stage.RULES, self.settings))
 
-    def kept(self, name: Hashable, compute: Callable[[], Part], on: ScoredCohort | None = None) -> Part:
-        """A result that depends on the method, on `name`, and on the scores `on`: by default, `scored`."""
-        return (on or self.scored).kept((self._method, name), compute)
+    @cached_property
+    def kept(self) -> Kept:
+        """The results that depend on the method and on the scores at these prices, and on no willingness to pay."""
+        return self._kept_on(self.scored)
 
     @cached_property
     def trainer(self) -> Trainer:
-        observed = self.splits.observed
-        return self.kept("trainer", lambda: Trainer(observed.working, self.settings), on=observed)
+        observed = self.unpriced.observed
+        return self._kept_on(observed)("trainer", lambda: Trainer(observed.working, self.settings))
 
     @property
     def threads(self) -> int | None:
@@ -112,7 +119,7 @@ class CrossFit:
     @cached_property
     def offset(self) -> Array:
         """The part of `one_off` that the leaves lack."""
-        return self.one_off * (self.leaves is not self.scored)
+        return self.one_off * (self._prices_in_leaves != self.prices)
 
     @cached_property
     def years_treated(self) -> Array:
@@ -136,28 +143,28 @@ class CrossFit:
 
     def learned(self, index: int) -> Learned:
         """A fold's predicts its own patients and then the `common_rows`. The final one predicts everyone."""
+        splits, leaves = map(self._scored_at, (self._prices_in_splits, self._prices_in_leaves))
 
-        def model(modeller: Modeller) -> Calibrated | None:
+        def model(scored: ScoredCohort) -> Calibrated | None:
             needed = self.settings.guided or (index == self.final and self.settings.grows_default_forest)
-            return modeller.calibrated(index) if needed and self.trainer.can_tailor else None
-
-        def learn() -> Learned:
-            everyone, cache = np.arange(len(self.cohort)), self.splits.cache
-            targets = everyone if index == self.final else np.append(self.held_out[index], common_rows(len(everyone)))
-            forests = Forests.of(self.trainer, self.training(index, self.splits), index, cache)
-            return Learned(
-                forests,
-                forests.training,
-                targets,
-                cache,
-                model(replace(self.modeller(), scored=self.splits)),
+            return (
+                replace(self.modeller(), scored=scored).calibrated(index)
+                if needed and self.trainer.can_tailor
+                else None
             )
 
-        def revalue() -> Learned:
-            learned = self.kept(("learned", index), learn, on=self.splits)
-            return learned.revalued(self.training(index, self.leaves), model(self.modeller()), self.leaves.cache)
+        def learn() -> Learned:
+            everyone, store = np.arange(len(self.cohort)), self.kept.store
+            targets = everyone if index == self.final else np.append(self.held_out[index], common_rows(len(everyone)))
+            forests = Forests.of(self.trainer, self.training(index, splits), index, store)
+            return Learned(forests, forests.training, targets, store, model(splits))
 
-        return self.kept(("learned", index), learn if self.leaves is self.splits else revalue, on=self.leaves)
+        learned = self._kept_on(splits)(("learned", index), learn)
+        if self._prices_in_splits == self._prices_in_leaves:
+            return learned
+        return self._kept_on(leaves)(
+            ("revalued", index), lambda: learned.revalued(self.training(index, leaves), model(leaves))
+        )
 
     def prepare(self, wtps: Sequence[float], progress: Progress = silent) -> None:
         """Fit and grow, side by side, all that the folds' rules and the final one need at these values."""
@@ -273,7 +280,7 @@ class HeldOut:
         scored, settings = self.crossfit.scored, self.settings
 
         def make() -> Bootstrap:
-            same_patients = self.crossfit.splits.observed  # whose resamples serve other settings too
+            same_patients = scored.observed  # whose resamples serve any tail or price
             plain = same_patients.kept(("resamples", settings.bootstrap), lambda: Bootstrap.of(self.cohort, settings))
             return replace(plain, tail=scored.lifetime.moves(plain)) if scored.lifetime else plain
 
@@ -339,8 +346,8 @@ def cross_fit(
     else:
         observed = earlier.scored.observed.for_cohort(inputs)
         if observed is earlier.scored.observed and _tail_inputs(earlier.settings) == _tail_inputs(settings):
-            return CrossFit.of(earlier.unpriced, prices, settings)
-    return CrossFit.of(over_horizon(observed, settings), prices, settings)
+            return CrossFit(settings, prices, earlier.unpriced)
+    return CrossFit(settings, prices, over_horizon(observed, settings))
 
 
 def _tail_inputs(settings: Settings) -> Hashable:

@@ -59,9 +59,9 @@ class Learned:
     cache: Cache
     calibrated: Calibrated | None = None
 
-    def revalued(self, training: Training, calibrated: Calibrated | None, cache: Cache) -> "Learned":
+    def revalued(self, training: Training, calibrated: Calibrated | None) -> "Learned":
         """The same splits, under other scores of the same patients."""
-        return Learned(self.forests, training, self.targets, cache, calibrated)
+        return replace(self, training=training, calibrated=calibrated)
 
     @property
     def trainer(self) -> Trainer:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ceitr_core.benefit.beyond import Outlook
-from ceitr_core.cache import Cache, Part
+from ceitr_core.cache import Cache, Kept
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import observed_horizon, partition_edges
 from ceitr_core.common import Array, InputError, Progress, silent
@@ -72,8 +72,11 @@ class ScoreInputs:
         return parts
 
     def working_models(self) -> WorkingModels:
-        kept = _KEPT_PER_FOLD * (self.folds + 1) + _KEPT_BESIDES
-        return WorkingModels(self.cohort, self.partition(), self.boosted, kept)
+        return WorkingModels(self.cohort, self.partition(), self.boosted)
+
+    def nothing_kept(self) -> Kept:
+        """A new store, for all that will be computed from one set of scores."""
+        return Kept(Cache(_KEPT_PER_FOLD * (self.folds + 1) + _KEPT_BESIDES))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,7 @@ class ScoredCohort:
             there are none).
         observed_training: The observed contrasts of each of `training_rows`, from models fitted on those patients.
         held: The groups of patients who were each scored by models fitted on the rest.
+        kept_for_outcomes: The results that depend only on `inputs`, and so serve any life table, tail or price.
         refined_by: For rough scores, the analysis's own, by which they were `refined`.
         source: If a tail, a weight or a price has been added, the scores without.
         changes: The inputs of each of those, and of any other life table, which set apart what is `kept`.
@@ -101,6 +105,7 @@ class ScoredCohort:
     by_imputation: Scores
     observed_training: list[Array]
     held: list[Array]
+    kept_for_outcomes: Kept
     refined_by: "ScoredCohort | None" = None
     source: "ScoredCohort | None" = None
     changes: tuple[Hashable, ...] = ()
@@ -108,17 +113,10 @@ class ScoredCohort:
     severity: float = 1.0
     prices: Prices | None = None
 
-    @property
-    def cache(self) -> Cache:
-        return self.working.cache
-
-    def kept(self, name: Hashable, compute: Callable[[], Part]) -> Part:
-        """A result that depends only on these scores, their cohort and what `name` holds."""
-        return self.cache.get((self.changes, name), compute)
-
-    def kept_for_outcomes(self, name: Hashable, compute: Callable[[], Part]) -> Part:
-        """One that depends only on `inputs` and `name`, and so serves any life table, tail or price."""
-        return self.cache.get(("outcomes", name), compute)
+    @cached_property
+    def kept(self) -> Kept:
+        """The results that depend only on these scores and their cohort."""
+        return self.kept_for_outcomes.under(*self.changes)
 
     def for_cohort(self, inputs: ScoreInputs) -> "ScoredCohort":
         """These observed scores under equal `inputs`, whose cohort may have another life table or other wording."""
@@ -224,7 +222,7 @@ def score_held_out(inputs: ScoreInputs, jobs: int | None = None, progress: Progr
     held = [splits[0] == k for k in range(folds + 1)] + [split == k for split in splits[1:] for k in range(folds)]
     scores, training = _score_groups(working, held, jobs, progress, folds + 1)
     groups = [group for group in held if group.any()]
-    return ScoredCohort(inputs, working, splits[0], len(splits), scores, training, groups)
+    return ScoredCohort(inputs, working, splits[0], len(splits), scores, training, groups, inputs.nothing_kept())
 
 
 def fit_groups(
@@ -287,7 +285,8 @@ def score_nearby(scored: ScoredCohort, working: WorkingModels, jobs: int | None)
     scores = rough.replaced(**outcomes)
     contrasts = scores.contrasts.mean(axis=0)
     training = [contrasts[rows] for rows in scored.training_rows]
-    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, groups, refined_by=scored)
+    kept = scored.inputs.nothing_kept()
+    return ScoredCohort(scored.inputs, working, scored.fold, 1, scores, training, groups, kept, refined_by=scored)
 
 
 def refined(rough: Array, own_rough: Array, own: Array) -> Array:

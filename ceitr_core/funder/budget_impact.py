@@ -34,7 +34,7 @@ def entering(settings: Settings) -> Array:
 
 def costed_options(findings: Findings) -> list[int]:
     """The advice, and then the best arm but the reference for everyone."""
-    return list(dict.fromkeys([findings.leading, findings.options.rival_arm(REFERENCE)]))
+    return list(dict.fromkeys([findings.decision.leading, findings.decision.options.rival_arm(REFERENCE)]))
 
 
 def budget_impact(findings: Findings, settings: Settings) -> pd.DataFrame:
@@ -43,11 +43,14 @@ def budget_impact(findings: Findings, settings: Settings) -> pd.DataFrame:
     The patients are like the target, if there is one. The `settings` give their numbers and the uptake.
     """
     patients = entering(settings)
-    return findings.kept(("budget impact", findings.target, *patients), lambda: _table(findings, patients)).copy()
+    return findings.decision.kept(
+        ("budget impact", findings.target, *patients), lambda: _table(findings, patients)
+    ).copy()
 
 
 def _table(findings: Findings, patients: Array) -> pd.DataFrame:
-    options, bootstrap, rows = findings.options, findings.held_out.bootstrap, []
+    decision = findings.decision
+    options, bootstrap, rows = decision.options, findings.held_out.bootstrap, []
     if findings.target:
         options, bootstrap = transported(findings).expected, transported(findings).bootstrap
     lag = np.arange(BUDGET_YEARS) - np.arange(BUDGET_YEARS)[:, None]
@@ -58,7 +61,10 @@ def _table(findings: Findings, patients: Array) -> pd.DataFrame:
         for category, costs in {WHOLE_COST: np.sum(list(per_patient.values()), axis=0), **per_patient}.items():
             totals = costs @ in_year
             for year in range(BUDGET_YEARS):
-                row = {"option": strategy.name, "advised": option == findings.leading and not findings.withheld}
+                row = {
+                    "option": strategy.name,
+                    "advised": option == decision.leading and not decision.withheld,
+                }
                 row |= {"category": category, "year": year + 1, "starters": strategy.treated_share * patients[year]}
                 row |= Estimate.of(totals[:, year]).named("cost")
                 rows.append(row | Estimate.of(totals[:, : year + 1].sum(axis=1)).named("cumulative_cost"))

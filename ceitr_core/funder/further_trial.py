@@ -66,11 +66,11 @@ def preposterior(findings: Findings) -> Preposterior:
     """A further trial would value the options as they are written, so its errors leave out the noise of learning."""
 
     def compute() -> Preposterior:
-        options = findings.options
+        options = findings.decision.options
         scored = options.arms_alone.with_rules_of(compare_given(findings.held_out, rule) for rule in options.rules)
         return Preposterior.of(options.nmb[1:], scored.nmb[1:], len(findings.cohort))
 
-    return findings.kept("preposterior", compute)
+    return findings.decision.kept("preposterior", compute)
 
 
 def beneficiaries(settings: Settings) -> float:
@@ -82,7 +82,11 @@ def beneficiaries(settings: Settings) -> float:
 
 def further_trial(findings: Findings, settings: Settings, sizes: Sequence[int] | None = None) -> pd.DataFrame:
     """A row per size (`Analysis.further_trial` lists the columns). The `settings` give the patients and the costs."""
-    patients, evpi, people = len(findings.cohort), value_of_information(findings.options), beneficiaries(settings)
+    patients, evpi, people = (
+        len(findings.cohort),
+        value_of_information(findings.decision.options),
+        beneficiaries(settings),
+    )
     if settings.trial_cost and not people:
         raise InputError(
             "The cost of a further trial (--trial-cost) is set against the patients who would gain from it. Give their "

@@ -19,6 +19,7 @@ from ceitr_core.policy.saved_advice import saved_arms
 from ceitr_core.policy.strategies import ARM, OWN, REFERENCE, SAVED, Strategy
 from ceitr_core.policy.target import Target
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.patients import recommender
 from ceitr_core.rules.benefits import under
 
 # The model shrinks what differs between patients, so it misses some of what differs in a target: about this many of
@@ -48,14 +49,16 @@ def transported(findings: Findings) -> Transported:
         bootstrap = replace(findings.held_out.bootstrap, weights=weights, widening=widening)
         return Transported(_expected(findings, target, bootstrap), _held_out(findings, bootstrap), bootstrap)
 
-    return findings.kept(("transported", target), compute)
+    return findings.decision.kept(("transported", target), compute)
 
 
 def target_table(findings: Findings) -> pd.DataFrame:
     """As `Analysis.options`, and which option is the `best` there."""
     there = transported(findings)
     table = options_table(
-        there.expected, there.held_out, findings.advice and there.expected.strategies[findings.leading]
+        there.expected,
+        there.held_out,
+        findings.decision.advice and there.expected.strategies[findings.decision.leading],
     )
     return table.assign(best=table.index == there.expected.best)
 
@@ -67,7 +70,7 @@ def _expected(findings: Findings, target: Target, bootstrap: Bootstrap) -> Optio
     It takes the whole spread of the weighted scores, because the residuals of a small study's own model are too small.
     """
     expectation = findings.expectation.knowing(findings.cohort.covariates.names)
-    held_out, strategies = findings.held_out, findings.options.strategies
+    held_out, strategies = findings.held_out, findings.decision.options.strategies
     study = expectation.drawn.calibrated
     if target.values is None:
         among, drawn, weights, mixing, sampled = None, expectation.drawn, target.weights, bootstrap, 1.0
@@ -131,23 +134,24 @@ def _misfit(expectation: Expectation, given: Array, bootstrap: Bootstrap) -> Arr
 
 def _given(findings: Findings, strategy: Strategy, values: Array) -> Array:
     """An option's arm for each of the target's patients. Where a blank leaves it open, that is the reference."""
+    decision = findings.decision
     cohort = findings.cohort
     if strategy.kind == ARM:
         return np.full(len(values), strategy.main_arm)
     if strategy.kind == OWN:
-        [text] = (rule.text for rule in findings.own if rule.expected.rules[0].name == strategy.name)
+        [text] = (rule.text for rule in decision.own if rule.expected.rules[0].name == strategy.name)
         return arms_given(text, cohort, findings.settings, values)[0]
-    if strategy.kind == SAVED and findings.saved:
-        return saved_arms(findings.saved.rule, findings.saved.arms, replace(cohort.covariates, values=values))[0]
+    if strategy.kind == SAVED and decision.saved:
+        return saved_arms(decision.saved.rule, decision.saved.arms, replace(cohort.covariates, values=values))[0]
     trainer = findings.held_out.crossfit.trainer
-    as_learned = replace(findings.recommender(), rule=findings.held_out.final_rule)  # so that rounding moves no figure
+    as_learned = replace(recommender(findings), rule=findings.held_out.final_rule)  # so that rounding moves no figure
     advised = as_learned.advise(trainer.pooling.recoded(values)[:, trainer.usable])["advice"]
     return advised.fillna(REFERENCE).to_numpy(int)
 
 
 def _held_out(findings: Findings, bootstrap: Bootstrap) -> Options:
     """The study's held-out options, each moved by what the weights do to the mean of its scores."""
-    options, scores = findings.held_out_options, findings.held_out.each_scores
+    options, scores = findings.decision.held_out_options, findings.held_out.each_scores
 
     def moved(by_arm: Array) -> Array:
         columns = np.stack([under(by_arm, strategy.given) for strategy in options.strategies], axis=-1)

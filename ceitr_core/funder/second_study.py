@@ -14,7 +14,7 @@ from ceitr_core.results.findings import Findings
 
 def promise_kept(findings: Findings) -> pd.DataFrame:
     """One row (`Analysis.saved_rule` lists the columns)."""
-    if (saved := findings.saved) is None:
+    if (saved := findings.decision.saved) is None:
         raise InputError("There is no saved rule to check. Give another study's rule.json with --saved-rule.")
     promise = saved.rule.promise
     wtp = saved.rule.rule.wtp if promise else findings.settings.wtp

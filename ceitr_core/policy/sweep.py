@@ -34,6 +34,12 @@ def grid(low: float, high: float, current: float) -> list[float]:
     return sorted(values | ({current} if low <= current <= high else set()))
 
 
+def wtps_between(low: float | None, high: float | None, current: float) -> list[float]:
+    """The `grid`, with the ends of `default_range` for any that are not given."""
+    usual_low, usual_high = default_range(current)
+    return grid(usual_low if low is None else low, usual_high if high is None else high, current)
+
+
 def sweep(held_out: HeldOut, wtps: Sequence[float], progress: Progress = silent) -> pd.DataFrame:
     """A row per willingness to pay and strategy (`Analysis.sweep` lists the columns). The shares have no intervals."""
     keys, grown_at = strategy_keys(held_out.cohort.arm_labels), _grown_at(held_out, wtps)

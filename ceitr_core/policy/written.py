@@ -110,7 +110,7 @@ def _draft(crossfit: CrossFit, index: int, centre: float, barred: tuple[str, ...
 
     def draft() -> Draft:
         drafter = _drafter(crossfit, index, centre, barred)
-        if crossfit.scored is not crossfit.unpriced and not crossfit.settings.grown_for_one_wtp:
+        if crossfit.prices != crossfit.prices.as_recorded and not crossfit.settings.grown_for_one_wtp:
             usual = _draft(crossfit.at_recorded_prices, index, centre, barred)
             if drafter.share_kept(usual) >= max(usual.share_kept - _MOST_GIVEN_UP, LEAST_KEPT):
                 return usual

@@ -16,6 +16,7 @@ from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.patients import patients, recommender
 from ceitr_core.saved.migrations import RETIRED_VIEWS
 from ceitr_core.saved.rule_file import write_rule
 from ceitr_core.saved.settings_file import SETTINGS_FILE, write_settings
@@ -37,11 +38,11 @@ REPORT_FILES = (
 
 
 def basic_files(findings: Findings) -> dict[str, bytes]:
-    options = findings.options
+    options = findings.decision.options
     return {
         "summary.json": json.dumps(summary(findings), indent=2, allow_nan=False).encode(),
-        "patients.csv": as_csv(findings.patients()),
-        "rule.json": write_rule(findings.recommender()),
+        "patients.csv": as_csv(patients(findings)),
+        "rule.json": write_rule(recommender(findings)),
         "psa/cost.csv": as_csv(pd.DataFrame(options.cost[1:], columns=options.names)),
         "psa/effect.csv": as_csv(pd.DataFrame(options.effect[1:], columns=options.names)),
     }

@@ -43,7 +43,7 @@ _SLOWEST = {"willingness_to_pay": 15, "tornado": 40, "partition_widths": 15}
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:
     """Every view that applies, and then the methods and the checklist."""
     wanted = [view for view in views.VIEWS if contents.compare_methods or view.section != views.METHODS]
-    wanted = [view for view in wanted if findings.tailored or not _is_on_tailoring(view)]
+    wanted = [view for view in wanted if findings.decision.tailored or not _is_on_tailoring(view)]
     panels, done = list[Panel](), np.cumsum([0, *(_SLOWEST.get(view.name, 1) for view in wanted)])
     for view, (start, end) in zip(wanted, pairwise(done / done[-1]), strict=True):
         progress(start, "Writing the report")
@@ -89,7 +89,7 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
 
     Each of the funder's further questions adds a section, if it was asked.
     """
-    if findings.withheld:
+    if findings.decision.withheld:
         return {}
 
     def cut(name: str, height: int = 0, **changes: object) -> list[Panel]:
@@ -107,7 +107,7 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
     def whole(name: str) -> list[Panel]:
         return cut(name, table=panels[name].table) if name in panels else []
 
-    sure = panels["classes"].lead if "classes" in panels and findings.form == FULL else ""
+    sure = panels["classes"].lead if "classes" in panels and findings.decision.form == FULL else ""
     doubts = ["not_at_random_effect", "not_at_random_cost", *["confounding"] * _adjusts_for_confounding(findings)]
     tipping = [panels[name].verdict for name in doubts if name in panels]
     changes = [panels["break_even"].lead, *tipping, extrapolation.shortfall(findings)]

@@ -83,7 +83,7 @@ def _tailors(findings: Findings) -> bool:
 
 
 def _has_criteria(findings: Findings) -> bool:
-    return findings.can_tailor and not findings.written.expected.is_one_arm
+    return findings.can_tailor and not findings.decision.written.expected.is_one_arm
 
 
 def _was_weighted(findings: Findings) -> bool:
@@ -107,7 +107,7 @@ def _fits_curves(findings: Findings) -> bool:
 
 
 def _advises(findings: Findings) -> bool:
-    return not findings.withheld
+    return not findings.decision.withheld
 
 
 def _has_uptake(findings: Findings) -> bool:

@@ -29,6 +29,7 @@ from ceitr_core.scores.sequential_regression import (
 from ceitr_core.scores.stated_inputs import partitioned, progression_free
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
+_SETS_KEPT = 128  # of training patients, whose blanks have been predicted; ten splits of ten folds need 101
 _OUTCOMES = ("effect", "cost")
 # From these sizes the survival-and-rate models make the scores no noisier (`python -m benchmarks.constants models`).
 _PATIENTS_FOR_RATES, _PATIENTS_FOR_RATES_IF_MANY_DIE = 2000, 300
@@ -100,22 +101,18 @@ def score(arm: Array, propensity: Array, start: Array, residual: Array, leverage
 
 
 class WorkingModels:
-    """Fits the working models on some of a cohort's patients, and scores all of them.
+    """Fits the working models on some of a cohort's patients, and scores all of them."""
 
-    Args:
-        kept: The size of `cache`, which holds all that is computed from these outcomes, at this and later stages.
-    """
-
-    def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False, kept: int = 100) -> None:
+    def __init__(self, cohort: Cohort, parts: Partition, boosted: bool = False) -> None:
         self.cohort, self.parts, self.boosted = cohort, parts, boosted
         self.predictors = Predictors.of(cohort)
         self.floor = weight_floor(len(cohort))
-        self.cache = Cache(kept)
+        self._cache = Cache(_SETS_KEPT)
 
     def on(self, parts: Partition, cohort: Cohort | None = None) -> "WorkingModels":
         """The same models for another partition, of these outcomes or of a `cohort` that differs only in them."""
         other = copy(self)
-        other.cohort, other.parts, other.cache = cohort or self.cohort, parts, Cache(self.cache.size)
+        other.cohort, other.parts, other._cache = cohort or self.cohort, parts, Cache(_SETS_KEPT)
         return other
 
     def for_cohort(self, cohort: Cohort) -> "WorkingModels":
@@ -129,7 +126,7 @@ class WorkingModels:
         parts = self.parts
         rate = parts.discount_effect if discount_effect is None else discount_effect
         parts = partition(cohort, parts.edges, parts.discount_cost, rate)
-        return WorkingModels(cohort, parts, self.boosted, self.cache.size)
+        return WorkingModels(cohort, parts, self.boosted)
 
     def by_imputation(self) -> list["WorkingModels"]:
         return [self.of(copy) for copy in self.cohort.imputations] or [self]
@@ -168,7 +165,7 @@ class WorkingModels:
     def banded(self, train: Array, outcomes: Sequence[Completed] = ()) -> list[Array]:
         """The effect and the cost that `completed` gives, summed by band. Each has shape (patients, bands)."""
         key = "banded", self.parts.has_blanks and hashlib.sha256(train.tobytes()).digest()
-        return self.cache.get(key, lambda: [by_band(each.corrected) for each in outcomes or self.completed(train)])
+        return self._cache.get(key, lambda: [by_band(each.corrected) for each in outcomes or self.completed(train)])
 
     def weighted_outcomes(self) -> tuple[Array, Array, Array]:
         """From models fitted on everyone: `R·δ / K`, and the effect and cost with their blanks accounted for.
@@ -242,7 +239,7 @@ class WorkingModels:
             overall, factors = partitioned(self.cohort)
             return self.of(overall), self.of(progression_free(overall)), factors
 
-        return self.cache.get("partitioned", models)
+        return self._cache.get("partitioned", models)
 
     def _partitioned_scores(self, train: Array, augmented: bool) -> Scores:
         """Overall and progression-free survival are scored apart, so that QALYs are linear in the states' utilities."""

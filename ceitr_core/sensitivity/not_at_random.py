@@ -89,7 +89,7 @@ class Departures:
 
 def departures(findings: Findings) -> Departures | None:
     """None if nothing went unobserved."""
-    return findings.kept("departures", lambda: _departures(findings))
+    return findings.decision.kept("departures", lambda: _departures(findings))
 
 
 def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[float] | None = None) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[flo
 
 
 def _departures(findings: Findings) -> Departures | None:
-    held_out, options = findings.held_out, findings.options
+    held_out, options = findings.held_out, findings.decision.options
     cohort, scored = held_out.cohort, held_out.crossfit.scored.observed
     if not (scored.parts.has_blanks or scored.parts.censored.any()):
         return None
@@ -121,7 +121,7 @@ def _departures(findings: Findings) -> Departures | None:
         losses[("effect", "cost")[outcome]] = means.reshape(len(means), -1, cohort.arm_count)
     per_year = np.abs(cohort.mean(scored.scores.effect)).max() / scored.parts.edges[-1]
     usual = {"effect": 0.2 if cohort.effect_unit in ("QALY", "life-year") else per_year / 4 or 1.0, "cost": 50.0}
-    return Departures(options, findings.leading, cohort.arm_labels, losses, usual) if losses else None
+    return Departures(options, findings.decision.leading, cohort.arm_labels, losses, usual) if losses else None
 
 
 def _late_share(scored: ScoredCohort, counts: Array, amounts: Array) -> Array:

@@ -39,7 +39,7 @@ class Variant:
 
 def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
     """A row per `input` and `value`, the analysis itself first (`Analysis.tornado` lists the columns)."""
-    (arm, rival), labels, rows = findings.comparison.contest, findings.cohort.arm_labels, []
+    (arm, rival), labels, rows = findings.decision.arms.contest, findings.cohort.arm_labels, []
     variants = [Variant("as analysed", np.nan, np.nan, findings.held_out.settings)]
     for inputs in (_prices, _horizons, _discount_rates, _states, _extrapolation):
         variants += inputs(findings)
@@ -67,8 +67,8 @@ def _shown(findings: Findings, name: str, value: float) -> float:
 
 def _prices(findings: Findings) -> Iterator[Variant]:
     """The price and the largest cost categories, each a fifth down and up."""
-    cohort, settings, arm = findings.cohort, findings.held_out.settings, findings.comparison.contest[0]
-    step = float(f"{_SWING * price_scale(findings.comparison, arm):.2g}")
+    cohort, settings, arm = findings.cohort, findings.held_out.settings, findings.decision.arms.contest[0]
+    step = float(f"{_SWING * price_scale(findings.decision.arms, arm):.2g}")
     for change in (-step, step):
         once = charges(cohort, settings, "extra_cost") + change * np.eye(cohort.arm_count)[arm]
         by_arm = dict(zip(cohort.arm_labels, once.tolist(), strict=True))
@@ -138,7 +138,7 @@ def _states(findings: Findings) -> Iterator[Variant]:
 
 def _extrapolation(findings: Findings) -> Iterator[Variant]:
     """How long treatment and its effect last, the most and least favourable sound distributions, and the utility."""
-    cohort, settings, (arm, rival) = findings.cohort, findings.held_out.settings, findings.comparison.contest
+    cohort, settings, (arm, rival) = findings.cohort, findings.held_out.settings, findings.decision.arms.contest
     stops, end = treatment_years(cohort, settings), float(findings.held_out.edges[-1])
     by_life_table = settings.extrapolate == LIFE_TABLE
     costs_go_on = findings.lifetime and (

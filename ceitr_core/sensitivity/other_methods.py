@@ -36,5 +36,5 @@ def other_methods(findings: Findings, progress: Progress = silent) -> dict[str, 
     methods, found = dict.fromkeys([str(own.settings.method), *others]), {}
     for index, method in enumerate(methods):
         report = part_of(progress, index / len(methods), (index + 1) / len(methods))
-        found[method] = findings.kept(("method", method), partial(run, method, report))
+        found[method] = findings.full_rule.kept(("method", method), partial(run, method, report))
     return found

@@ -13,6 +13,7 @@ from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_nearby
 from ceitr_core.policy.strategies import CRITERIA
 from ceitr_core.policy.written import used_by
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.patients import by_patient
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.settings import of_study
 
@@ -26,19 +27,22 @@ def compare_readings(findings: Findings) -> None:
     are compared.
     """
     cohort, read = findings.cohort, findings.cohort.other_reading
-    if read is None or findings.withheld:
+    if read is None or findings.decision.withheld:
         return
     ours = cohort.mean(findings.held_out.scores.contrasts)
     drops_only = set(read.covariates.names) < set(cohort.covariates.names) and (read.ids == cohort.ids).all()
     if drops_only and findings.scored.kept("confounded", lambda: is_confounded(cohort)):
-        theirs, what = findings.kept("other increments", lambda: _increments(findings, read)), "best single arm"
+        theirs, what = (
+            findings.full_rule.kept("other increments", lambda: _increments(findings, read)),
+            "best single arm",
+        )
         differs = len({net_benefits(each, findings.settings.wtp).argmax() for each in (ours, theirs)}) > 1
     else:
         other, what = _analysed(findings, read), "advice"
         theirs, differs = read.mean(other.held_out.scores.contrasts), _advice_differs(findings, other)
     if differs and not cohort.roles.unquestioned:
         raise ChoiceNeeded.about([which_reading(cohort)])
-    arm = findings.comparison.contest[0]
+    arm = findings.decision.arms.contest[0]
     here, there = (listed(map(roughly, each[arm - 1])) for each in (ours, theirs))
     said = (
         f"Read the other way, the {what} {'differs' if differs else 'is the same'}, and the incremental effect and "
@@ -73,10 +77,12 @@ def _analysed(findings: Findings, read: Cohort) -> Findings:
 
 
 def _advice_differs(findings: Findings, other: Findings) -> bool:
-    if not (findings.tailored and other.tailored):
-        return findings.leading != other.leading
-    for each in (each for each in (findings, other) if each.form == CRITERIA):
-        if set(used_by(each.written.criteria, each.written.covariates)) & set(dict(findings.cohort.doubted)):
+    if not (findings.decision.tailored and other.decision.tailored):
+        return findings.decision.leading != other.decision.leading
+    for each in (each for each in (findings, other) if each.decision.form == CRITERIA):
+        if set(used_by(each.decision.written.criteria, each.decision.written.covariates)) & set(
+            dict(findings.cohort.doubted)
+        ):
             return True
-    ours, theirs = (each.by_patient(arm=each.groups_shown)["arm"] for each in (findings, other))
+    ours, theirs = (by_patient(each, arm=each.decision.groups_shown)["arm"] for each in (findings, other))
     return bool((ours != theirs).mean() > _OTHER_ADVICE)

@@ -53,18 +53,22 @@ def revalue(
     runs = []
     for index, settings in enumerate(changed):
         own = partial(run, settings, part_of(progress, index / len(changed), (index + 1) / len(changed)))
-        runs.append(own() if afresh else findings.kept(("revalued", calculation(settings)), own))
+        runs.append(own() if afresh else findings.decision.kept(("revalued", calculation(settings)), own))
     return runs
 
 
 def _under(findings: Findings, there: Expectation, afresh: Findings | None = None) -> Revaluation:
-    return Revaluation(revalued(findings.options, there), findings.leading, bool(withheld(there.held_out)), afresh)
+    return Revaluation(
+        revalued(findings.decision.options, there), findings.decision.leading, bool(withheld(there.held_out)), afresh
+    )
 
 
 def _options_alone(findings: Findings, settings: Settings, progress: Progress) -> Revaluation:
     crossfit = cross_fit(findings.cohort, settings, progress, findings.held_out.crossfit)
     found = _under(findings, Expectation(HeldOut(crossfit, settings, settings.wtp)))
-    if (store := crossfit.scored.cache) is not findings.scored.cache:
+    if (
+        store := crossfit.kept.store
+    ) is not findings.scored.kept.store:  # other scores, which nothing else will ask for
         store.clear()
     return found
 
@@ -75,7 +79,7 @@ def _with_own_advice(findings: Findings, settings: Settings, progress: Progress)
     def analyse() -> Findings:
         crossfit = cross_fit(findings.cohort, settings, part_of(progress, 0, 0.5), findings.held_out.crossfit)
         there = Findings(hold_out(crossfit, part_of(progress, 0.5, 1)))
-        there.options  # noqa: B018 - the benefit model can refuse the settings too
+        there.decision.options  # noqa: B018 - the benefit model can refuse the settings too
         return there
 
     there = findings.scored.kept("scenarios", lambda: Cache(MOST_SCENARIOS)).get(replace(settings, jobs=None), analyse)

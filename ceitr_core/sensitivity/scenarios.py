@@ -41,7 +41,7 @@ def table(runs: Runs) -> pd.DataFrame:
 def _row(run: Revaluation) -> dict[str, Any]:
     assert run.afresh is not None
     there = run.afresh
-    options, advice, arm = there.options, there.advice, run.options.contest[0]
+    options, advice, arm = there.decision.options, there.decision.advice, run.options.contest[0]
     cost, effect, nmb = (options.difference(measure, arm, REFERENCE) for measure in ("cost", "effect", "nmb"))
     where, icer = verdict(effect.estimate, cost.estimate)
     return {
@@ -49,7 +49,7 @@ def _row(run: Revaluation) -> dict[str, Any]:
         "preferred": advice and advice.name,
         "form": advice and advice.kind,
         "advice_share": advice and advice.treated_share,
-        **options.lead(there.leading).named("advice_gain"),
+        **options.lead(there.decision.leading).named("advice_gain"),
         **run.options.lead(run.leading).named("present_gain"),
         "best": run.best,
         "arm": there.cohort.arm_labels[arm],

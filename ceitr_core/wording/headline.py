@@ -30,23 +30,24 @@ def horizon_of(findings: Findings) -> str:
 
 def decision(findings: Findings) -> tuple[str, str]:
     """Two sentences: what to do, and what it gains with what probability."""
-    if findings.withheld:
-        return "No advice can be given over this horizon.", findings.withheld
-    (names, units), options, leading = _wording(findings), findings.options, findings.leading
+    decision = findings.decision
+    if decision.withheld:
+        return "No advice can be given over this horizon.", decision.withheld
+    (names, units), options, leading = _wording(findings), decision.options, decision.leading
     opening = f"At {units.price(options.wtp)} over {horizon_of(findings)}"
     if price := price_change(findings.cohort, findings.settings):
         opening += f", with {price}"
     gain, rival, of_options = options.lead(leading), options.rival_arm(leading), acceptability(options)
-    if findings.tailored:
-        how = "the criteria below" if findings.form == CRITERIA else "the full rule"
+    if decision.tailored:
+        how = "the criteria below" if decision.form == CRITERIA else "the full rule"
         order = f"{names.giving(options.strategies[leading].shares.tolist())}, chosen by {how}"
-        stated = probability(findings.probability_of_gain)
+        stated = probability(decision.probability_of_gain)
     else:
-        order, stated = names.orders[leading], probabilities(acceptability(options.arms_alone))[leading]
+        order, stated = names.orders[leading], probabilities(acceptability(decision.arms))[leading]
     if gain == Estimate(0.0, 0.0, 0.0):
         return f"{opening}, {order}.", f"This ties with {names.phrases[rival]} in net monetary benefit (NMB)."
     worth = units.phrase(gain, "per patient in net monetary benefit (NMB)")
-    event = "being the best arm" if names.several and findings.form == ARM else "a gain"
+    event = "being the best arm" if names.several and decision.form == ARM else "a gain"
     said = f"Against {names.phrases[rival]}, this gains {worth}; the probability of {event} is {stated}"
     said += ", so the advice is tentative." if _is_tentative(findings) else "."
     if (of_best := probabilities(of_options)[leading]) != stated:
@@ -55,7 +56,7 @@ def decision(findings: Findings) -> tuple[str, str]:
 
 
 def _is_tentative(findings: Findings) -> bool:
-    return findings.probability_of_gain < FIRM
+    return findings.decision.probability_of_gain < FIRM
 
 
 def more_evidence(findings: Findings) -> str:
@@ -86,24 +87,25 @@ def assumptions(findings: Findings) -> str:
 
 def qualifications(findings: Findings) -> str:
     """What else a reader of the advice should know."""
-    if findings.withheld:
+    decision = findings.decision
+    if decision.withheld:
         return ""
-    (names, units), appraisal, said = _wording(findings), findings.tailored or findings.full_rule, []
-    if findings.form == ARM:
-        said += [_icer_of_contest(findings.comparison, names, units), _why_not_tailor(findings, names, units)]
+    (names, units), appraisal, said = _wording(findings), decision.tailored or findings.full_rule.appraisal, []
+    if decision.form == ARM:
+        said += [_icer_of_contest(decision.arms, names, units), _why_not_tailor(findings, names, units)]
     elif cost := findings.settings.rule_cost:
         said.append(f"The gain is after {units.money(cost)} a patient for applying the rule.")
     if not appraisal.check_agrees:
-        whose = "the gain of the criteria" if findings.form == CRITERIA else "the full rule's gain"
+        whose = "the gain of the criteria" if decision.form == CRITERIA else "the full rule's gain"
         said.append(
             f"The check on held-out patients disagrees with the model: it puts {whose} at "
             f"{units.phrase(appraisal.held_out.gain)}. It assumes no model, so the advice follows it."
         )
-    if _is_tentative(findings) and value_of_information(findings.options):
+    if _is_tentative(findings) and value_of_information(decision.options):
         said.append(more_evidence(findings))
     said += [*_other_options(findings, names, units), *_oddities(findings, names)]
-    if fair := findings.fairness:
-        user = "The criteria use" if findings.form == CRITERIA else "The full rule uses"
+    if fair := decision.fairness:
+        user = "The criteria use" if decision.form == CRITERIA else "The full rule uses"
         said.append(
             f"{user} {listed(names.column(name) for name in fair.used)}, which equality law may protect. A rule "
             f"with no age, sex or ethnicity would {'lose' if fair.loss.estimate >= 0 else 'gain'} "
@@ -114,7 +116,7 @@ def qualifications(findings: Findings) -> str:
 
 def _other_options(findings: Findings, names: Names, units: Units) -> Iterator[str]:
     """Where the table of options seems to contradict the advice."""
-    options, leading = findings.options, findings.leading
+    options, leading = findings.decision.options, findings.decision.leading
     best, chances = options.strategies[options.best], acceptability(options)
     if best.kind in (OWN, SAVED):
         ahead = units.phrase(options.difference("nmb", options.best, leading))
@@ -135,7 +137,7 @@ def _oddities(findings: Findings, names: Names) -> Iterator[str]:
     undiscounted = [name for name, rate in rates.items() if not rate]
     if undiscounted and (settings.horizon or 0) > 1.02 and not findings.lifetime:  # a tail's note says it
         yield f"{capitalised(listed(undiscounted))} are not discounted."
-    options = findings.options
+    options = findings.decision.options
     if below := [
         names.phrase(each) for each, cost in zip(options.strategies, options.cost[0], strict=True) if cost < 0
     ]:
@@ -143,7 +145,7 @@ def _oddities(findings: Findings, names: Names) -> Iterator[str]:
 
 
 def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
-    advice, expected = findings.full_rule, findings.full_rule.expected
+    advice, expected = findings.full_rule.appraisal, findings.full_rule.appraisal.expected
     if not findings.can_tailor:
         return "There is nothing to tailor on."
     if any(notice.code == "benefit_model_fallback" for notice in findings.cautions):

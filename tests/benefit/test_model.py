@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.special import expit
 from scipy.stats import multivariate_normal
 
-from ceitr_core import InputError, Settings, load_cohort
+from ceitr_core import Analysis, InputError, Settings, load_cohort
 from ceitr_core.benefit import fitter as fitting
 from ceitr_core.benefit import single_effects, small_effects
 from ceitr_core.benefit.course import Course
@@ -194,4 +194,4 @@ def test_a_fit_that_does_not_converge_says_so(monkeypatch):
     frame = trial(600)
     result = findings(frame)
     assert any("did not converge" in notice.message for notice in result.warnings)
-    assert (result.patients()["full_rule"] == frame["marker"]).mean() > 0.95  # the forest has taken over
+    assert (Analysis(result).patients()["full_rule"] == frame["marker"]).mean() > 0.95  # the forest has taken over

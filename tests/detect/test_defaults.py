@@ -396,7 +396,7 @@ def test_what_an_earlier_release_saved_keeps_its_figures_and_is_asked_nothing():
     analysis, _ = open_project(ROOT / "tests/fixtures/project_v4_doubts.ceitr")
     summary, then = analysis.summary(), json.loads((ROOT / "tests/fixtures/project_v4_doubts.json").read_text())
     assert analysis.cohort.has_fingerprint(then["sha256"])
-    assert asdict(findings_of(analysis).full_rule.gain) == pytest.approx(then["expected_gain"])
+    assert asdict(findings_of(analysis).full_rule.appraisal.gain) == pytest.approx(then["expected_gain"])
     assert summary["incremental"]["nmb"] == pytest.approx(then["nmb"])
     stated = {notice.code for notice in limits(analysis.cohort.notices)}
     assert {"weights_unused", "mixed_currencies"} <= stated

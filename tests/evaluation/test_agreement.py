@@ -68,9 +68,9 @@ def test_a_mean_that_the_outcomes_cannot_support_is_warned_of():
     result = findings(case("pilot.csv"))
     scored = result.scored
     low = scored.scores.cost - [scored.scores.cost[:, 0].mean() - 61, 0]
-    uncached = scored.working.on(scored.parts)
-    spoiled = replace(scored, by_imputation=replace(scored.by_imputation, cost=low[None]), working=uncached)
-    crossfit = replace(result.held_out.crossfit, scored=spoiled)
+    afresh = scored.inputs.nothing_kept()
+    spoiled = replace(scored, by_imputation=replace(scored.by_imputation, cost=low[None]), kept_for_outcomes=afresh)
+    crossfit = replace(result.held_out.crossfit, unpriced=spoiled)
     [warning] = [each for each in check(crossfit, result.settings) if each.code == "outside_observed"]
     assert "cost in arm '0' is estimated at 61" in warning.message
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from ceitr_core import Settings, analyze, load_cohort
-from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.stability import instability, learning_noise
 from ceitr_core.scores.aipw import WorkingModels
@@ -136,7 +135,7 @@ def test_a_mere_correlate_loses_its_importance_under_the_conditional_form():
     x[:, 1] = 0.9 * x[:, 0] + 0.44 * x[:, 1]
     frame = pd.DataFrame(x, columns=["modifier", "correlate", "a", "b", "c"])
     frame = frame.assign(arm=arm, cost=100.0, qaly=5 + arm * x[:, 0] + rng.normal(size=2000))
-    result = findings_of(quick(frame, {"as_published": True}))
+    result = findings(frame, {"as_published": True}).full_rule
     plain, conditional = result.importance()["estimate"], result.conditional_importance()["estimate"]
     assert result.importance().loc["correlate", "low"] > 0
     assert conditional["correlate"] < plain["correlate"] / 3

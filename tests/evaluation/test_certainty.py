@@ -59,7 +59,7 @@ def test_the_share_has_one_interval_and_the_curve_meets_the_headline(method):
 
 def test_the_shares_interval_from_draws_is_as_wide_as_repeating_the_trial_shows():
     cohorts = (by_severity(600, np.random.default_rng(seed)).cohort() for seed in range(30))
-    shares = [findings(cohort, {"refits": 60, "trees": 10}).treated_share() for cohort in cohorts]
+    shares = [findings(cohort, {"refits": 60, "trees": 10}).full_rule.treated_share() for cohort in cohorts]
     estimate, low, high = np.transpose([astuple(share) for share in shares])
     assert ((low <= estimate.mean()) & (estimate.mean() <= high)).sum() >= 26  # 95% gives fewer once in 60
     assert np.mean(high - low) < 1.5 * 3.92 * estimate.std(ddof=1)

@@ -12,6 +12,7 @@ from ceitr_core.cli import main
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.fitting.resampling import Bootstrap, small_sample_factor
 from ceitr_core.policy.budget import Budget
+from ceitr_core.results.patients import patients
 from ceitr_core.settings import METHODS
 from simulators.untidy import one_row_each
 from tests.helpers import QUICK, QUICK_OPTIONS, case, codes, findings, increments, scores_of, standard_error, trial
@@ -52,7 +53,7 @@ def test_a_weight_acts_like_repeating_the_patient():
 def test_the_unit_of_the_weights_changes_nothing():
     frame = trial().assign(w=np.random.default_rng(1).lognormal(size=300))
     small, large = (findings(frame.assign(w=frame["w"] * scale), weights="w") for scale in (1, 4096))
-    np.testing.assert_allclose(small.comparison.nmb, large.comparison.nmb)
+    np.testing.assert_allclose(small.full_rule.comparison.nmb, large.full_rule.comparison.nmb)
 
 
 @pytest.mark.parametrize(("method", "published"), [*((name, False) for name in METHODS), ("CRF-AIPW-P", True)])
@@ -66,18 +67,18 @@ def test_weights_reach_the_rule(method, published):
     )
     settings = {"method": method, "as_published": published}
     weighted = findings(frame, settings, weights="w")
-    assert weighted.comparison.treated_share == 1
-    assert weighted.patients()["full_rule_benefit"].mean() == pytest.approx(50_000 * 0.3 * (3 - 0.7) / 3.7, rel=0.25)
-    assert findings(frame, settings, covariates=["sex"]).comparison.treated_share == 0
+    assert weighted.full_rule.comparison.treated_share == 1
+    assert patients(weighted)["full_rule_benefit"].mean() == pytest.approx(50_000 * 0.3 * (3 - 0.7) / 3.7, rel=0.25)
+    assert findings(frame, settings, covariates=["sex"]).full_rule.comparison.treated_share == 0
 
 
 def test_shares_and_budgets_are_of_the_population():
     frame = trial(1500).assign(w=lambda f: 1 + 3 * f["marker"])
     result = findings(frame, {"refits": 5}, weights="w")
-    share = result.treated_share()
+    share = result.full_rule.treated_share()
     assert share.low <= share.estimate == pytest.approx(0.8, abs=0.03)
     assert share.low > 0.7
-    capped = result.allocation(Budget(1000, share=0.4))
+    capped = result.decision.allocation(Budget(1000, share=0.4))
     assert capped.targeted.share == pytest.approx(0.4, abs=0.005)
     assert capped.arm.mean() == pytest.approx(0.25, abs=0.02)
 
@@ -110,7 +111,7 @@ def test_few_clusters_widen_by_students_t():
 def test_stacked_imputations_are_one_cohort(software):
     result = findings(case(f"imputed_{software}.csv"))
     effect = increments(result)[0]
-    assert (len(result.cohort), len(result.cohort.imputations), len(result.patients())) == (60, 5, 60)
+    assert (len(result.cohort), len(result.cohort.imputations), len(patients(result))) == (60, 5, 60)
     assert effect.estimate == pytest.approx(0.127, abs=0.027)
     assert 0.8 < standard_error(effect) / 0.027 < 1.5
     assert result.cohort.covariates.names == ("age", "sex")
@@ -134,7 +135,7 @@ def stacked(frame, copies=3):
 def test_identical_imputations_add_no_precision():
     frame = trial(2000)
     alone, copied = findings(frame), findings(stacked(frame))
-    np.testing.assert_allclose(copied.comparison.nmb, alone.comparison.nmb)
+    np.testing.assert_allclose(copied.full_rule.comparison.nmb, alone.full_rule.comparison.nmb)
 
 
 def test_a_patient_left_out_of_statas_compact_form_comes_from_the_unimputed_copy():

@@ -54,10 +54,12 @@ def test_a_drug_that_has_stopped_is_pointed_out_and_saves_nothing_later():
 @pytest.mark.parametrize("more", [{}, {"extrapolate": "weibull", "horizon": 20}], ids=str)
 def test_a_yearly_price_is_paid_only_while_treatment_lasts(more):
     cohort, priced = load_cohort(trial(600)), {"extra_cost_per_year": 1000, "treatment_years": 2}
-    years = findings(cohort, {"horizon": 2}).comparison.effect[0, 1]
+    years = findings(cohort, {"horizon": 2}).full_rule.comparison.effect[0, 1]
     listed, charged = (findings(cohort, more | each) for each in ({"treatment_years": 2}, priced))
-    assert charged.comparison.cost[0, 1] - listed.comparison.cost[0, 1] == pytest.approx(1000 * years, rel=0.02)
-    break_even = price.break_even(listed.held_out, listed.options.arms_alone, 1, 1)
+    assert charged.full_rule.comparison.cost[0, 1] - listed.full_rule.comparison.cost[0, 1] == pytest.approx(
+        1000 * years, rel=0.02
+    )
+    break_even = price.break_even(listed.held_out, listed.decision.options.arms_alone, 1, 1)
     assert break_even["extra_cost"] / break_even["extra_cost_per_year"] == pytest.approx(years, rel=0.02)
 
 
@@ -149,7 +151,7 @@ def test_qalys_are_linear_in_the_state_utilities(more):
     early = (frame.index % 5 == 0) & (frame["progressed"] == 0)  # the last scan came before the last contact
     cohort = load_cohort(frame.assign(pfs_years=frame["pfs_years"] * np.where(early, 0.7, 1)), **PROGRESSION)
     mixed, alive, free = (
-        findings(cohort, STATES | more | {"state_utilities": each}).comparison.effect[0, :2]
+        findings(cohort, STATES | more | {"state_utilities": each}).full_rule.comparison.effect[0, :2]
         for each in ((0.8, 0.6), (1, 1), (1, 0))
     )
     np.testing.assert_allclose(mixed, 0.6 * alive + 0.2 * free, rtol=1e-9)
@@ -161,7 +163,7 @@ def test_ta174s_two_curves_are_kaplan_meiers():
         found = findings(
             outside("ta174.csv"), {"state_utilities": utilities, "horizon": 3.25, "extra_cost": 0}, **roles
         )
-        assert found.comparison.effect[0, :2] == pytest.approx(by_lifelines, abs=0.01)
+        assert found.full_rule.comparison.effect[0, :2] == pytest.approx(by_lifelines, abs=0.01)
 
 
 def test_stated_inputs_are_varied_and_work_with_weights_clusters_imputations_and_a_price():

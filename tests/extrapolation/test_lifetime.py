@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from ceitr_core import InputError, Settings, analyze, apply_rule, load_cohort
+from ceitr_core import Analysis, InputError, Settings, analyze, apply_rule, load_cohort
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.common import ChoiceNeeded
@@ -114,8 +114,10 @@ def test_a_large_trial_recovers_its_lifetime_and_the_rule_is_learned_on_it():
     result = findings(large.cohort(), WEIBULL | {"wtp": 30_000})
     for found, truth in zip(increments(result), (large.effect, large.cost), strict=True):
         assert found.estimate == pytest.approx(np.diff(truth.mean(axis=0)).item(), abs=2.5 * standard_error(found))
-    assert (result.patients()["full_rule"] == large.frame["marker"]).mean() > 0.95
-    assert findings(large.cohort(), {"wtp": 30_000}).comparison.treated_share == 0  # over three years, it never pays
+    assert (Analysis(result).patients()["full_rule"] == large.frame["marker"]).mean() > 0.95
+    assert (
+        findings(large.cohort(), {"wtp": 30_000}).full_rule.comparison.treated_share == 0
+    )  # over three years, it never pays
 
 
 def test_the_interval_is_as_wide_as_refitting_everything_would_make_it():
@@ -236,6 +238,6 @@ def test_several_arms_dropout_weights_a_price_and_a_lifetime_together(tmp_path, 
     cohort = load_cohort("t.csv", arms="all", weights="w", life_table=TABLE)
     priced = Settings(**first["settings"])
     listed = analyze(cohort, replace(priced, extra_cost=(), extra_cost_per_year=(), scale_cost=()), lazy=True)
-    cost, years = (getattr(findings_of(listed).comparison, name)[0, :3] for name in ("cost", "effect"))
+    cost, years = (getattr(findings_of(listed).full_rule.comparison, name)[0, :3] for name in ("cost", "effect"))
     wanted = 1.1 * cost + [0, -400, 300 * years[2]]
     assert [arm["cost"]["estimate"] for arm in arms_of(first).values()] == pytest.approx(wanted)

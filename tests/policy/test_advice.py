@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import Settings, analyze
+from ceitr_core import Analysis, Settings, analyze
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.policy.advice import Appraisal
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.strategies import RULE, TREAT_ALL
 from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.reporting.panels import advice as panels
+from ceitr_core.results.patients import recommender
 from ceitr_core.simulation.by_risk import by_risk, by_severity
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, percent, probability
@@ -88,15 +89,17 @@ def test_the_curves_give_the_same_advice(analysis):
     for wtp in (0, 50_000, 1_000_000):
         fresh = findings_of(analyze(analysis.cohort, replace(analysis.settings, wtp=wtp), reuse=analysis, lazy=True))
         here = sweep[sweep["wtp"] == wtp].set_index("strategy")
-        assert here.index[here["best"]].tolist() == [fresh.keys[fresh.full_rule.strategy]]
-        assert here.loc["rule", "expected_gain"] == pytest.approx(fresh.full_rule.gain.estimate)
+        assert here.index[here["best"]].tolist() == [
+            fresh.full_rule.comparison.names[fresh.full_rule.appraisal.strategy]
+        ]
+        assert here.loc["rule", "expected_gain"] == pytest.approx(fresh.full_rule.appraisal.gain.estimate)
 
 
 def test_as_wtp_moves_a_little_only_the_threshold_and_the_first_items_cuts_move(analysis):
     near = (
         analyze(analysis.cohort, replace(analysis.settings, wtp=w), reuse=analysis, lazy=True) for w in (46e3, 54e3)
     )
-    lower, higher = (findings_of(each).written for each in near)
+    lower, higher = (findings_of(each).decision.written for each in near)
     first, *others = lower.criteria.features
     assert higher.criteria.features == [first, *others]
     assert all(lower.criteria.item(feature).steps == higher.criteria.item(feature).steps for feature in others)
@@ -128,12 +131,12 @@ def test_where_no_short_criteria_do_the_full_rule_is_advised():
     severity = frame.filter(like="sign_").sum(axis=1)
     frame = frame.assign(qaly=(1 - 0.05 * severity * (1 - frame["arm"] / 2)) + rng.normal(0, 0.02, 4000))
     result = findings(frame.assign(cost=100.0 + 8750 * frame["arm"]))
-    assert result.form == "full"
+    assert result.decision.form == "full"
     assert "chosen by the full rule" in decision(result)[0]
     assert "rests most on sign" in panels.in_brief(result).lead
-    advice = result.recommender().apply(frame)[0]["advice"]
-    assert advice.tolist() == result.patients()["full_rule"].tolist()
-    assert advice.mean() == pytest.approx(result.options_table().query("advised")["treated_share"].item())
+    advice = recommender(result).apply(frame)[0]["advice"]
+    assert advice.tolist() == Analysis(result).patients()["full_rule"].tolist()
+    assert advice.mean() == pytest.approx(result.decision.table().query("advised")["treated_share"].item())
 
 
 def test_one_arm_is_advised_with_its_icer_and_is_tentative_if_unsure():
@@ -159,14 +162,14 @@ def test_a_budget_holds_on_average_in_noisy_trials():
     spent = []
     for seed in range(8):
         drawn = by_severity(400, np.random.default_rng(seed))
-        arm = findings(drawn.cohort(), {"folds": 2}).allocation(Budget(1, 500)).arm
+        arm = findings(drawn.cohort(), {"folds": 2}).decision.allocation(Budget(1, 500)).arm
         spent.append(np.mean(arm * np.diff(drawn.expected_cost)[:, 0]) / 500)
     assert 0.6 < np.mean(spent) <= 1
 
 
 def test_a_budget_is_not_spent_on_a_loss():
     result = findings(by_severity(300, np.random.default_rng(0), price=20_000).cohort())
-    allocation = result.allocation(Budget(1000, 1e6))
+    allocation = result.decision.allocation(Budget(1000, 1e6))
     assert allocation.targeted.share == allocation.random.share == 0
     assert "spend nothing" in sentences.budget(allocation, Names.of(result.cohort, result.settings), Units("$", "QALY"))
 
@@ -183,8 +186,8 @@ def test_criteria_that_use_age_say_what_a_rule_without_it_would_lose():
     frame["qaly"] = 0.6 + 0.1 * frame["arm"] * (frame["age"] >= 60) + rng.normal(0, 0.05, 2000)
     frame["cost"] = 100.0 + 2000 * frame["arm"]
     result = findings(frame)
-    assert result.fairness.used == ("age",)
-    assert result.fairness.loss.estimate == pytest.approx(2000 * (frame["age"] < 60).mean(), rel=0.15)
+    assert result.decision.fairness.used == ("age",)
+    assert result.decision.fairness.loss.estimate == pytest.approx(2000 * (frame["age"] < 60).mean(), rel=0.15)
     assert "The criteria use age" in qualifications(result)
     assert [levels_differ(result.expectation, name) for name in ("age", "bmi")] == [True, False]
-    assert findings(frame.rename(columns={"age": "score"})).fairness is None
+    assert findings(frame.rename(columns={"age": "score"})).decision.fairness is None

@@ -34,7 +34,7 @@ def by_hand(analysis, **changes):
 
 
 def held_fixed(analysis, **changes):
-    return revalued(findings_of(analysis).options, findings_of(by_hand(analysis, **changes)).expectation)
+    return revalued(findings_of(analysis).decision.options, findings_of(by_hand(analysis, **changes)).expectation)
 
 
 def test_the_options_are_the_arms_the_advice_and_the_own_rules(analysis):
@@ -59,16 +59,16 @@ def test_a_sample_of_a_large_cohort_gives_the_same_spread(monkeypatch):
     monkeypatch.setattr(expectation, "_MOST_TABLED_IF_GUIDED", 1500)
     whole = findings(trial(1500), {"trees": 10, "folds": 3})
     assert [len(each.expectation.drawn.tabled) for each in (sampled, whole)] == [400, 1500]
-    for given in (whole.written.given, 1 * (trial(1500)["age"] > 76).to_numpy()):
+    for given in (whole.decision.written.given, 1 * (trial(1500)["age"] > 76).to_numpy()):
         exact, near = (expected(each.expectation, given).gains_over_best for each in (whole, sampled))
         assert np.abs(near - exact).max() < 0.25 * exact.std()
 
 
 def test_a_rule_that_is_not_advised_has_no_row_and_no_negative_gain():
     found = findings(trial(), {"rule_cost": 1e6})
-    assert found.options.names == ["treat_none", "treat_all"]
+    assert found.decision.options.names == ["treat_none", "treat_all"]
     assert "no rule is expected to beat the best single arm" in headline.qualifications(found)
-    assert found.advice_groups().empty
+    assert found.decision.advice_groups().empty
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_rounded_probabilities_add_up():
 
 
 def test_the_best_option_changes_exactly_at_each_icer():
-    options = findings(three_arms(), arms="all").options
+    options = findings(three_arms(), arms="all").decision.options
     changes = switch_points(options)
     assert len(changes) > 1
     for (_, before), (icer, after) in pairwise(changes):
@@ -119,8 +119,8 @@ def test_at_its_break_even_price_the_advice_ties_with_the_next_option(analysis):
     advised = analysis.options().query("advised").iloc[0]
     for name, tolerance in (("extra_cost", 1e-9), ("extra_cost_per_year", 0.03)):
         nmb = held_fixed(analysis, **{name: advised[f"break_even_{name}"]}).nmb[0]
-        lead = nmb[found.leading] - np.delete(nmb, found.leading).max()
-        assert abs(lead) < tolerance * found.options.difference("nmb", found.leading, 0).estimate
+        lead = nmb[found.decision.leading] - np.delete(nmb, found.decision.leading).max()
+        assert abs(lead) < tolerance * found.decision.options.difference("nmb", found.decision.leading, 0).estimate
 
 
 def test_price_limits_by_hand():
@@ -143,28 +143,31 @@ def test_at_the_tipping_point_the_advice_is_overtaken(analysis):
     arm, rival, size = departures(findings_of(analysis)).tipping_point("effect")
     table = analysis.missing_not_at_random("effect", [0, 0.99 * size, 1.01 * size])
     alone = table[table["shift_against" if arm else "shift"] == 0]
-    assert alone["best"].tolist() == ["rule", "rule", findings_of(analysis).options.names[rival]]
+    assert alone["best"].tolist() == ["rule", "rule", findings_of(analysis).decision.options.names[rival]]
     assert alone["advice_lead"].iloc[1] > 0 > alone["advice_lead"].iloc[2]
 
 
 def test_criteria_that_fail_their_own_check_give_way_to_the_full_rule(analysis):
     found = findings_of(analysis)
-    sound = found.criteria_check()
-    assert advised_rule(found.full_rule, found.written, lambda: sound).expected is found.written.expected
-    losing = replace(sound, cost=sound.cost + np.array([0, 0, 3 * found.written.gain.estimate]))
-    assert not Appraisal(found.written.expected, losing).check_agrees
-    assert advised_rule(found.full_rule, found.written, lambda: losing) is found.full_rule
+    sound = found.decision.criteria_check()
+    assert (
+        advised_rule(found.full_rule.appraisal, found.decision.written, lambda: sound).expected
+        is found.decision.written.expected
+    )
+    losing = replace(sound, cost=sound.cost + np.array([0, 0, 3 * found.decision.written.gain.estimate]))
+    assert not Appraisal(found.decision.written.expected, losing).check_agrees
+    assert advised_rule(found.full_rule.appraisal, found.decision.written, lambda: losing) is found.full_rule.appraisal
 
 
 def test_a_budget_checks_the_advice_and_treats_only_those_whom_it_names():
     found = findings(trial(600).assign(marker=lambda f: f["marker"] + np.linspace(0, 1.3, 600)))
-    assert found.form == "criteria"
-    assert (found.written.given != found.held_out.final_arm).any()
-    ample = found.allocation(Budget(1, share=1)).targeted.held_out_nmb.estimate
-    assert ample == pytest.approx(found.criteria_check().difference("nmb", -1, 0).estimate)
-    tight = found.allocation(Budget(1, share=found.advice.treated_share - 0.005))
+    assert found.decision.form == "criteria"
+    assert (found.decision.written.given != found.held_out.final_arm).any()
+    ample = found.decision.allocation(Budget(1, share=1)).targeted.held_out_nmb.estimate
+    assert ample == pytest.approx(found.decision.criteria_check().difference("nmb", -1, 0).estimate)
+    tight = found.decision.allocation(Budget(1, share=found.decision.advice.treated_share - 0.005))
     assert tight.binds
-    assert (tight.arm <= found.written.given).all()
+    assert (tight.arm <= found.decision.written.given).all()
 
 
 def test_withheld_advice_names_no_option():
@@ -191,5 +194,5 @@ def test_a_better_own_rule_is_pointed_out():
 def test_advice_that_is_not_the_likeliest_best_is_explained():
     found = findings(trial())
     gains = np.r_[1.0, np.tile([-1.0, -1.0, 5.0], 100)]  # it gains on average, but in one draw of three
-    found.options = made_up(np.column_stack([np.full(301, -9.0), np.zeros(301), gains]))
+    found.decision.options = made_up(np.column_stack([np.full(301, -9.0), np.zeros(301), gains]))
     assert "Treating everyone is more often the best, but the advice has the higher" in headline.qualifications(found)

@@ -68,7 +68,7 @@ def test_savers_go_first_and_pay_for_others():
 
 @pytest.mark.parametrize("budget", [Budget(600, spending=150_100), Budget(600, share=0.25)])
 def test_a_budget_against_a_lottery(exact, budget):
-    allocation = exact.allocation(budget)
+    allocation = exact.decision.allocation(budget)
     assert allocation.binds
     treated = 600 * allocation.targeted.share  # all from the group that gains 1 QALY
     assert 145 <= treated <= 150  # money is held back for the uncertainty in that group's size
@@ -78,7 +78,7 @@ def test_a_budget_against_a_lottery(exact, budget):
 
 
 def test_the_criterias_groups_subgroups_and_map(exact):
-    leaves = by_leaf(exact.expectation, exact.written)[["arm", "share", "lead"]]
+    leaves = by_leaf(exact.expectation, exact.decision.written)[["arm", "share", "lead"]]
     np.testing.assert_allclose(leaves, [(1, 2 / 3, 5250), (0, 1 / 3, -1000)], rtol=0.01)
     groups = Analysis(exact).subgroups("stage")
     assert list(groups["full_rule_share"]) == [1, 1, 0]
@@ -87,9 +87,10 @@ def test_the_criterias_groups_subgroups_and_map(exact):
 
 
 def test_heterogeneity_is_found_only_where_it_exists():
-    assert findings(trial(600)).heterogeneity().p_value < 0.001
+    assert findings(trial(600)).full_rule.heterogeneity().p_value < 0.001
     p_values = [
-        findings(trial(seed=seed).drop(columns="marker"), {"trees": 10}).heterogeneity().p_value for seed in range(20)
+        findings(trial(seed=seed).drop(columns="marker"), {"trees": 10}).full_rule.heterogeneity().p_value
+        for seed in range(20)
     ]
     assert np.mean(np.array(p_values) < 0.05) <= 0.15
 
@@ -128,5 +129,5 @@ def test_a_tie_in_net_benefit_is_not_a_sure_gain(gain):
     arm = np.arange(300) % 2
     result = findings(trial()[["age"]].assign(arm=arm, qaly=0.7 + gain * arm, cost=1000.1 + 50_000 * gain * arm))
     assert "This ties with treating everyone" in headline.decision(result)[1]
-    assert acceptability(result.options).tolist() == [0.5, 0.5]
-    assert result.comparison.probability == result.full_rule.expected.probability == 0
+    assert acceptability(result.decision.options).tolist() == [0.5, 0.5]
+    assert result.full_rule.comparison.probability == result.full_rule.appraisal.expected.probability == 0

@@ -11,6 +11,7 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.training import Trainer
 from ceitr_core.reporting.views import NAMED
 from ceitr_core.saved.settings_file import unpacked, write_settings
+from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.simulation.by_risk import by_risk
 from tests.helpers import quick
 
@@ -45,6 +46,23 @@ def test_every_bar_and_every_width_is_what_a_whole_analysis_gives(tmp_path):
     widths = NAMED["partition_widths"].of(findings_of(analysis)).data
     assert widths["analysis"][1] == "2 years"
     assert widths["advice_gain"][1] == pytest.approx(gain(width=2), rel=1e-9)
+
+
+def test_wording_and_further_questions_discard_no_result(monkeypatch):
+    first = quick(COHORT)
+    wanted = first.tornado(), first.importance()
+    monkeypatch.setattr(WorkingModels, "scores", lambda *_: pytest.fail("a model was refitted"))
+    monkeypatch.setattr("ceitr_core.results.full_rule.importance", lambda *_: pytest.fail("it was measured again"))
+    again = quick(COHORT, {"perspective": "Hospital", "label": {"age": "Age"}, "population": 900}, first)
+    assert again.tornado().equals(wanted[0])
+    assert again.importance().equals(wanted[1])
+
+
+def test_a_label_that_moves_to_another_column_moves_an_own_rules_results():
+    first = quick(COHORT, {"own_rule": "It > 70", "label": {"age": "It"}})
+    first.tornado(), first.missing_not_at_random()
+    other = {"own_rule": "It > 70", "label": {"egfr": "It"}, "target_means": "age=70"}
+    assert quick(COHORT, other, first).missing_not_at_random().equals(quick(COHORT, other).missing_not_at_random())
 
 
 def test_trees_follow_the_method_unless_they_are_stated_and_stay_so_when_saved():

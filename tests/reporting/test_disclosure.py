@@ -20,6 +20,7 @@ from ceitr_core.cohort.pooling import Pool
 from ceitr_core.evaluation.groups import bands
 from ceitr_core.files.reading import Upload
 from ceitr_core.reporting import notebook, output_files
+from ceitr_core.results.patients import recommender
 from ceitr_core.rules.questions import Split
 from ceitr_core.rules.rounding import off_own_values
 from ceitr_core.saved.rule_file import read_rule, write_rule
@@ -106,7 +107,7 @@ def basic(analysis):
 
 
 def saved_rule(analysis):
-    return read_rule(Upload("rule.json", write_rule(findings_of(analysis).recommender())))
+    return read_rule(Upload("rule.json", write_rule(recommender(findings_of(analysis)))))
 
 
 def assert_all_agree(analysis, frame):
@@ -115,7 +116,7 @@ def assert_all_agree(analysis, frame):
         analysis.patients(),
     )
     studied = frame[frame["id"].isin(patients["id"])]
-    for rule in (saved_rule(analysis), findings_of(analysis).recommender()):
+    for rule in (saved_rule(analysis), recommender(findings_of(analysis))):
         pd.testing.assert_frame_equal(rule.apply(studied)[0][columns], patients[columns], rtol=1e-12, atol=0)
 
 

@@ -8,6 +8,7 @@ from ceitr_core import InputError, save_results
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.files.reading import Upload
+from ceitr_core.results.patients import recommender
 from ceitr_core.rules.drafting import left_open
 from ceitr_core.rules.points import Points
 from ceitr_core.rules.questions import Split
@@ -35,7 +36,7 @@ def study(patients=1200):
 
 
 def saved(analysis):
-    return read_rule(Upload("rule.json", write_rule(findings_of(analysis).recommender())))
+    return read_rule(Upload("rule.json", write_rule(recommender(findings_of(analysis)))))
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ def test_totals_with_no_follow_up_keep_their_values_and_record_the_rates():
     with pytest.raises(InputError, match="--already-discounted"):
         quick(case("clean.csv"), RATES)
     plain, marked = (findings(case("clean.csv"), each) for each in ({"trees": 4, "folds": 3}, ALREADY))
-    np.testing.assert_allclose(marked.comparison.nmb[0, :2], plain.comparison.nmb[0, :2])
+    np.testing.assert_allclose(marked.full_rule.comparison.nmb[0, :2], plain.full_rule.comparison.nmb[0, :2])
     assert marked.settings.discount_cost == 0.035
     assert "already_discounted" in codes(marked)
 

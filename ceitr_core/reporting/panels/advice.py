@@ -25,14 +25,15 @@ _FIRM_SHARE = 0.8  # of the folds; an item in fewer is named beside the criteria
 
 def in_brief(findings: Findings) -> Panel | None:
     """Whom the advice is for, in words and in one picture. None if it is one arm for everyone."""
-    if findings.form == ARM:
+    decision = findings.decision
+    if decision.form == ARM:
         return None
-    if findings.form == CRITERIA:
+    if decision.form == CRITERIA:
         return replace(criteria(findings), data=None)  # the view of the criteria saves them
     table, (names, units) = findings.importance_table(), wording(findings)
     drivers = table["covariate"][table["estimate"] > 0].head(_MOST_DRIVERS).map(names.column)
     why_not = f"No short criteria keep {percent(LEAST_KEPT)} of its expected gain"
-    if keeps_enough(findings.written, findings.full_rule):
+    if keeps_enough(decision.written, findings.full_rule.appraisal):
         why_not = "No short criteria are reliably better than one arm for everyone"
     return Panel(
         "Who is treated",
@@ -54,7 +55,7 @@ def whom(findings: Findings) -> str:
 
 def criteria(findings: Findings) -> Panel:
     """The written criteria, whether or not they are the advice."""
-    written, (names, units), table = findings.written, wording(findings), None
+    written, (names, units), table = findings.decision.written, wording(findings), None
     rule, covariates = written.criteria, written.covariates
     if isinstance(rule, Points):
         lead = who.threshold(rule, covariates, names)
@@ -73,19 +74,19 @@ def criteria(findings: Findings) -> Panel:
 
 
 def _what_they_keep(findings: Findings) -> str:
-    written, full = findings.written, findings.full_rule.gain.estimate
+    written, full = findings.decision.written, findings.full_rule.appraisal.gain.estimate
     if written.expected.is_one_arm or full <= 0:
         return ""
     kept = written.gain.estimate / full
     part = "all" if kept >= 0.995 else percent(kept) if kept > 0 else "none"
     keep = f"keep {part} of the full rule's expected gain"
-    if findings.form == CRITERIA:
+    if findings.decision.form == CRITERIA:
         return f"These criteria {keep}. {_how_firm(findings)}"
     return f"These criteria are not the advice. They treat {percent(written.expected.treated_share)}, and {keep}."
 
 
 def _how_firm(findings: Findings) -> str:
-    items, names = findings.criteria_items(), wording(findings)[0]
+    items, names = findings.decision.criteria_items(), wording(findings)[0]
     folds, doubtful = len(findings.held_out.crossfit.folds), items[items["share"] < _FIRM_SHARE]
     opening = f"Written afresh in each of the {folds} folds, they"
     if doubtful.empty:
@@ -101,7 +102,11 @@ def _how_firm(findings: Findings) -> str:
 
 
 def firmness(findings: Findings) -> Panel:
-    items, names, folds = findings.criteria_items(), wording(findings)[0], len(findings.held_out.crossfit.folds)
+    items, names, folds = (
+        findings.decision.criteria_items(),
+        wording(findings)[0],
+        len(findings.held_out.crossfit.folds),
+    )
     found = [f"{count} of {folds} ({percent(count / folds)})" for count in items["folds"]]
     return Panel(
         "How firm are the criteria?",

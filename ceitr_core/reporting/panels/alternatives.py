@@ -42,7 +42,7 @@ def other_distributions(findings: Findings, progress: Progress = silent) -> Pane
 
 def _held_fixed(findings: Findings, varied: str, changed: Mapping[str, Settings], progress: Progress) -> Panel:
     """A row for each of the `changed` settings, by its label. The first are the analysis's own."""
-    (names, units), options, rows, shown = wording(findings), findings.options, [], []
+    (names, units), options, rows, shown = wording(findings), findings.decision.options, [], []
     runs = dict(zip(changed, revalue(findings, list(changed.values()), progress), strict=True))
     for label, run in runs.items():
         if isinstance(run, str):
@@ -70,13 +70,15 @@ def other_methods(findings: Findings, progress: Progress = silent) -> Panel:
         if isinstance(run, str):
             continue
         found = run.comparison
-        share = findings.treated_share() if method == findings.settings.method else Estimate(found.treated_share)
+        share = (
+            findings.full_rule.treated_share() if method == findings.settings.method else Estimate(found.treated_share)
+        )
         nmb, row = found.mean("nmb", RULE), {"analysis": method, **share.named("treated_share")}
         rows.append(row | nmb.named("nmb") | found.gain.named("held_out_gain") | {"agreement": run.agreement})
         shown.append([method, share_with_interval(share), *map(units.cell, (nmb, found.gain)), percent(run.agreement)])
     for arm in arms_in_order(len(names.labels)):
-        nmb, treated = findings.options.mean("nmb", arm), float(arm != REFERENCE)
-        rows.append({"analysis": findings.options.names[arm], "treated_share": treated} | nmb.named("nmb"))
+        nmb, treated = findings.decision.options.mean("nmb", arm), float(arm != REFERENCE)
+        rows.append({"analysis": findings.decision.options.names[arm], "treated_share": treated} | nmb.named("nmb"))
         shown.append([names.strategies[arm], percent(treated), units.cell(nmb), "", ""])
     over = "The gain is over the better of treating everyone and no one."
     if names.several:

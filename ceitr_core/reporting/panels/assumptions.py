@@ -26,7 +26,7 @@ def not_at_random(findings: Findings, outcome: str = "effect") -> Panel | None:
     found, cohort = departures(findings), findings.cohort
     if found is None or outcome not in found.losses:
         return None
-    table, pair = found.table(outcome), findings.comparison.contest
+    table, pair = found.table(outcome), findings.decision.arms.contest
     arm, rival, tips = found.tipping_point(outcome)
     leading, overtaker = (names.phrase(found.options.strategies[each]) for each in (found.leading, rival))
     other_effect = "effect" if cohort.untimed else "effect a year"
@@ -60,7 +60,7 @@ def confounding(findings: Findings) -> Panel | None:
         return None
     found = hidden_confounding(findings)
     quantities, covariates = found.quantities, found.covariates.head(_MOST_COVARIATES)
-    arm, rival = findings.comparison.contest
+    arm, rival = findings.decision.arms.contest
     titles = {
         "incremental_nmb": f"NMB of {names.phrases[arm]} over {names.phrases[rival]}",
         ADVICE_GAIN: "Gain of the advice",

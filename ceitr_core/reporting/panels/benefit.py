@@ -8,6 +8,7 @@ from ceitr_core.files.table import quoted
 from ceitr_core.policy.subgroups import decision_map, levels_differ
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results import patients
 from ceitr_core.results.findings import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import number, probability
@@ -16,8 +17,8 @@ _TOO_SMALL = f"Groups of under {SMALLEST_GROUP} patients are left blank."
 
 
 def classes(findings: Findings) -> Panel:
-    table, names, lead = findings.classes(), wording(findings)[0], ""
-    if overruled := findings.overruled():
+    table, names, lead = patients.classes(findings), wording(findings)[0], ""
+    if overruled := patients.overruled(findings):
         lead = (
             f" These are the full rule's classes, and not the advice, which gives another arm to "
             f"{counted(overruled, 'patient')} of those who are clear."
@@ -58,7 +59,7 @@ def map_of(findings: Findings, across: str | None = None, up: str | None = None)
 
 
 def realised(findings: Findings) -> Panel:
-    found = findings.heterogeneity()
+    found = findings.full_rule.heterogeneity()
     return Panel(
         "Does the benefit vary as predicted?",
         lead=sentences.heterogeneity(found.p_value),

@@ -18,10 +18,11 @@ _TOTALS = ("cost", "effect", "nmb", "held_out_nmb")
 
 
 def purchases(findings: Findings, budget: Budget) -> Panel:
-    allocation, (names, units), shown = findings.allocation(budget), wording(findings), []
-    unlimited = _unlimited(findings, budget.population, but=None if allocation.binds else findings.leading)
+    decision = findings.decision
+    allocation, (names, units), shown = decision.allocation(budget), wording(findings), []
+    unlimited = _unlimited(findings, budget.population, but=None if allocation.binds else decision.leading)
     table = pd.DataFrame([*allocation.table(findings.cohort.arm_labels).to_dict("records"), *unlimited])
-    if findings.advice:
+    if decision.advice:
         table.loc[0, "chosen"] = "The advice, within the limit"
     for row in table.to_dict("records"):
         totals = (units.cell(Estimate.in_row(row, name), money=name != "effect") for name in _TOTALS)
@@ -38,7 +39,7 @@ def purchases(findings: Findings, budget: Budget) -> Panel:
     headings = ["Patients chosen", "Treated", "Incremental cost", f"Incremental {units.effects}", "Incremental NMB"]
     return Panel(
         "What the budget buys",
-        lead=sentences.budget(allocation, names, units) if findings.advice else "No advice can be given.",
+        lead=sentences.budget(allocation, names, units) if decision.advice else "No advice can be given.",
         note=note,
         terms=("NMB", "Held out"),
         table=pd.DataFrame(shown, columns=[*headings, "Held-out check"]),
@@ -48,11 +49,11 @@ def purchases(findings: Findings, budget: Budget) -> Panel:
 
 def _unlimited(findings: Findings, population: float, but: int | None) -> Iterator[dict[str, object]]:
     """What each option that treats anyone would cost and buy, whatever the limit."""
-    options = findings.options
+    options = findings.decision.options
     for option in by_cost(findings):
         if option != but and (share := options.strategies[option].treated_share):
             row: dict[str, object] = {"chosen": f"{titles(findings)[option]}, with no limit", "treated_share": share}
-            by_option = options.cost, options.effect, options.nmb, findings.held_out_options.nmb
+            by_option = options.cost, options.effect, options.nmb, findings.decision.held_out_options.nmb
             for name, means in zip(_TOTALS, by_option, strict=True):
                 row |= Estimate.of(population * (means[:, option] - means[:, REFERENCE])).named(name)
             yield row
@@ -60,7 +61,7 @@ def _unlimited(findings: Findings, population: float, but: int | None) -> Iterat
 
 def who_is_treated(findings: Findings, budget: Budget) -> Panel | None:
     """None if nearly everyone, or nearly no one, is treated."""
-    table = profile(findings.cohort, findings.allocation(budget).arm > 0)
+    table = profile(findings.cohort, findings.decision.allocation(budget).arm > 0)
     if table.empty:
         return None
     label = wording(findings)[0].column

@@ -24,19 +24,25 @@ from ceitr_core.wording.formats import Units, number, percent, places_to_compare
 def titles(findings: Findings) -> list[str]:
     """Each option's heading, which marks the advice."""
     names = wording(findings)[0]
-    return [names.title(each) + " (advised)" * (each is findings.advice) for each in findings.options.strategies]
+    return [
+        names.title(each) + " (advised)" * (each is findings.decision.advice)
+        for each in findings.decision.options.strategies
+    ]
 
 
 def by_cost(findings: Findings) -> list[int]:
     """The options from the cheapest, as tables list them."""
-    return np.argsort(findings.options.cost[0], kind="stable").tolist()
+    return np.argsort(findings.decision.options.cost[0], kind="stable").tolist()
 
 
-def twins(findings: Findings, added: Iterable[SavedAdvice | OwnRule | None]) -> list[str]:
+def twins(findings: Findings, added: Iterable[SavedAdvice | OwnRule]) -> list[str]:
     """A sentence for each of these rules that an earlier option stands for."""
     names, said = wording(findings)[0], []
-    for rule in filter(None, added):
-        own, option = rule.expected.strategies[RULE], findings.options.strategies[findings.option_of(rule)]
+    for rule in added:
+        own, option = (
+            rule.expected.strategies[RULE],
+            findings.decision.options.strategies[findings.decision.option_of(rule)],
+        )
         if option is not own:
             said.append(
                 f"{sentences.capitalised(names.phrase(own))} gives every patient in the study the same arm as "
@@ -46,7 +52,8 @@ def twins(findings: Findings, added: Iterable[SavedAdvice | OwnRule | None]) -> 
 
 
 def table(findings: Findings) -> Panel:
-    data, units = findings.options_table(), wording(findings)[1]
+    decision = findings.decision
+    data, units = decision.table(), wording(findings)[1]
 
     def column(name: str, money: bool) -> list[str]:
         places = places_to_compare(data[name].to_numpy())
@@ -60,7 +67,7 @@ def table(findings: Findings) -> Panel:
         sentences.capitalised(units.effects): column("effect", money=False),
         **{heading: [step[heading] for step in steps] for heading in steps[0]},
         "NMB": column("nmb", money=True),
-        **({"Net health benefit": column("net_health_benefit", money=False)} if findings.options.wtp else {}),
+        **({"Net health benefit": column("net_health_benefit", money=False)} if decision.options.wtp else {}),
         "Probability best": probabilities(data["probability"].to_numpy()),
     }
     note = (
@@ -69,7 +76,7 @@ def table(findings: Findings) -> Panel:
     )
     return Panel(
         "The options compared",
-        note=" ".join([note, *twins(findings, [findings.saved, *findings.own])]),
+        note=" ".join([note, *twins(findings, decision.added)]),
         verdict=_check(findings, units),
         terms=("Options", "ICER", "Frontier", "NMB", "Net health benefit", "Held out"),
         table=pd.DataFrame(cells).iloc[by_cost(findings)],
@@ -86,9 +93,9 @@ def _step(row: dict[Any, Any], units: Units) -> dict[str, str]:
 
 def _check(findings: Findings, units: Units) -> str:
     """The held-out value of the strategy that is advised. An arm's figures are held out already."""
-    if not (advice := findings.tailored):
+    if not (advice := findings.decision.tailored):
         return ""
-    gains = "the criteria gain" if findings.form == CRITERIA else "the full rule gains"
+    gains = "the criteria gain" if findings.decision.form == CRITERIA else "the full rule gains"
     agrees = "is consistent with" if advice.check_agrees else "contradicts"
     return (
         f"On held-out patients, a check that assumes no model, {gains} {units.cell(advice.held_out.gain)}. "
@@ -103,7 +110,7 @@ def at_thresholds(findings: Findings) -> Panel:
     if settings.reference_case:
         thresholds = REFERENCE_CASES[settings.reference_case].thresholds
     for wtp in sorted({*thresholds, settings.wtp}):
-        there = replace(findings.options, wtp=wtp)
+        there = replace(findings.decision.options, wtp=wtp)
         cells[f"At {units.amount(wtp)}"] = [
             f"{units.parts(there.difference('nmb', option, REFERENCE))[0] if option else '–'} ({chance})"
             for option, chance in enumerate(probabilities(acceptability(there)))
@@ -118,11 +125,12 @@ def at_thresholds(findings: Findings) -> Panel:
 
 def groups(findings: Findings) -> Panel | None:
     """None unless the advice tailors."""
-    data, (names, units), shown = findings.advice_groups(), wording(findings), []
+    decision = findings.decision
+    data, (names, units), shown = decision.advice_groups(), wording(findings), []
     if data.empty:
         return None
     sides = ("Outside the criteria", "Inside the criteria")
-    if findings.form != CRITERIA:
+    if decision.form != CRITERIA:
         sides = ("Not treated by the rule", "Treated by the rule")
     for row in data.to_dict("records"):
         cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
@@ -133,7 +141,7 @@ def groups(findings: Findings) -> Panel | None:
             | {"ICER": sentences.icer(row["verdict"], row["icer"], units), "Incremental NMB": units.cell(nmb)}
         )
     return Panel(
-        "Inside and outside the criteria" if findings.form == CRITERIA else "Those treated, and the rest",
+        "Inside and outside the criteria" if decision.form == CRITERIA else "Those treated, and the rest",
         note=f"What treatment is expected to add for each patient in the group, against '{names.labels[REFERENCE]}', "
         "with 95% intervals.",
         terms=("ICER", "NMB"),
@@ -149,5 +157,5 @@ def plane(findings: Findings) -> Panel:
         note=f"Against {names.phrases[REFERENCE]}; each small point is a draw. The further below the dashed line, the "
         "higher an option's incremental NMB.",
         terms=("Willingness to pay", "Frontier"),
-        draw=lambda: figures.plane(findings.options, names, units),
+        draw=lambda: figures.plane(findings.decision.options, names, units),
     )

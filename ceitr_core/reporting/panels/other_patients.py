@@ -17,10 +17,11 @@ from ceitr_core.wording.formats import Units, number, percent, places_to_compare
 
 
 def our_patients(findings: Findings) -> Panel | None:
+    decision = findings.decision
     if (target := findings.target) is None:
         return None
     (names, units), data, shown = wording(findings), target_table(findings), []
-    both = {"Yours": data, "The study's": findings.options_table()}
+    both = {"Yours": data, "The study's": decision.table()}
     for patients, table in both.items():
         chances, places = probabilities(table["probability"].to_numpy()), places_to_compare(table["effect"].to_numpy())
         for option, row in table.sort_values("cost", kind="stable").iterrows():
@@ -37,11 +38,11 @@ def our_patients(findings: Findings) -> Panel | None:
                     "Probability best": chances[option],
                 }
             )
-    checked = Estimate.in_row(data.iloc[findings.leading], "held_out_gain")
+    checked = Estimate.in_row(data.iloc[decision.leading], "held_out_gain")
     said = (
         f"Weighted to match your patients, the study's {len(findings.cohort):,} are an effective sample of "
         f"{target.effective_size:,.0f}. On them, a check that assumes no model puts the gain of "
-        f"{names.phrase(findings.options.strategies[findings.leading])} at {units.phrase(checked)}."
+        f"{names.phrase(decision.options.strategies[decision.leading])} at {units.phrase(checked)}."
     )
     if target.outside_range is not None:
         said += f" Of your {target.patients:,} patients, {percent(target.outside_range)} are outside the study's range."
@@ -59,7 +60,7 @@ def our_patients(findings: Findings) -> Panel | None:
 
 
 def _winner(findings: Findings) -> str:
-    (names, units), there, leading = wording(findings), transported(findings).expected, findings.leading
+    (names, units), there, leading = wording(findings), transported(findings).expected, findings.decision.leading
     called = [names.phrase(each) for each in there.strategies]
     if there.nmb[0, there.best] > there.nmb[0, leading]:
         return (
@@ -67,7 +68,7 @@ def _winner(findings: Findings) -> str:
             f"{units.phrase(there.difference('nmb', there.best, leading))}."
         )
     share = there.strategies[leading].treated_share
-    treats = f", and treats {percent(share)} of them" if findings.tailored else ""
+    treats = f", and treats {percent(share)} of them" if findings.decision.tailored else ""
     return (
         f"For your patients too, {called[leading]} is the best option{treats}. Against "
         f"{called[there.rival_arm(leading)]}, it gains {units.phrase(there.lead(leading))}."
@@ -131,10 +132,11 @@ def subgroups(findings: Findings) -> Panel | None:
 
 
 def second_study(findings: Findings) -> Panel | None:
-    if findings.saved is None:
+    decision = findings.decision
+    if decision.saved is None:
         return None
     (names, units), data = wording(findings), promise_kept(findings)
-    [row], promise = data.to_dict("records"), findings.saved.rule.promise
+    [row], promise = data.to_dict("records"), decision.saved.rule.promise
     found, against = Estimate.in_row(row, "held_out_gain"), names.phrases[names.keys.index(row["against"])]
     here = f"{len(findings.cohort):,}", percent(row["treated_share"])
     shown = [
@@ -145,7 +147,7 @@ def second_study(findings: Findings) -> Panel | None:
     if promise is None:
         lead += " Its file does not record what it promised."
     else:
-        own = Units(findings.saved.rule.currency, findings.saved.rule.effect_unit)
+        own = Units(decision.saved.rule.currency, decision.saved.rule.effect_unit)
         shown.insert(
             0,
             ["Promised by its study", f"{promise.patients:,}", percent(promise.treated_share), own.cell(promise.gain)],

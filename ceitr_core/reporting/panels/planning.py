@@ -24,10 +24,13 @@ _MULTIPLES = (0.25, 0.5, 1, 2, 4, 10)  # of the study's size
 def _impact(findings: Findings) -> tuple[pd.DataFrame, dict[str, int]]:
     """The table, and the options in it that treat anyone."""
     table = impact.budget_impact(findings, findings.settings)
-    return table, {findings.options.names[each]: each for each in impact.costed_options(findings) if each != REFERENCE}
+    return table, {
+        findings.decision.options.names[each]: each for each in impact.costed_options(findings) if each != REFERENCE
+    }
 
 
 def budget_impact(findings: Findings) -> Panel:
+    decision = findings.decision
     (data, options), (names, units), settings = _impact(findings), wording(findings), findings.settings
     totals = data[(data["category"] == WHOLE_COST) & data["option"].isin(options)]
     cells, said, looks = {"Year": [*map(str, range(1, BUDGET_YEARS + 1)), "All five"]}, [], {}
@@ -38,10 +41,10 @@ def budget_impact(findings: Findings) -> Panel:
         cells[f"{title}: patients starting"] = [f"{each:,.0f}" for each in (*starters, sum(starters))]
         cells[f"{title}: extra spending"] = [*map(units.cell, costs)]
         verb, amount = ("cost", costs[-1]) if costs[-1].estimate >= 0 else ("save", -costs[-1])
-        phrase = capitalised(names.phrase(findings.options.strategies[option]))
+        phrase = capitalised(names.phrase(decision.options.strategies[option]))
         said.append(f"{phrase} would {verb} {units.phrase(amount, 'over five years')}.")
-        looks[name] = title, style.looks(findings.options)[option][0]
-    if findings.leading == REFERENCE:
+        looks[name] = title, style.looks(decision.options)[option][0]
+    if decision.leading == REFERENCE:
         said.insert(0, f"The advice, {names.phrases[REFERENCE]}, adds nothing to the budget.")
     uptake = [
         f"{100 * share:.3g}% {'from' if year == len(settings.uptake) < BUDGET_YEARS else 'in'} year {year}"

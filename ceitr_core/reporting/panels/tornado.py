@@ -24,11 +24,12 @@ _TITLES = {
 
 
 def tornado(findings: Findings, progress: Progress = silent) -> Panel:
+    decision = findings.decision
     table, (names, units) = one_way.tornado(findings, progress), wording(findings)
-    options, now, ends, shown, changes = findings.options, table.iloc[0], [], [], []
+    options, now, ends, shown, changes = decision.options, table.iloc[0], [], [], []
     called = dict(zip(options.names, options.strategies, strict=True))
-    gain, leading = "Gain of the advice", options.strategies[findings.leading]
-    if not findings.advice:
+    gain, leading = "Gain of the advice", options.strategies[decision.leading]
+    if not decision.advice:
         gain = "Gain of the best arm"
     for name, own in table.iloc[1:].groupby("input", sort=False):
         title = _TITLES.get(str(name)) or capitalised(names.column(str(name).removeprefix(one_way.CATEGORY)))

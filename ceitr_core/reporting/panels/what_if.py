@@ -14,9 +14,9 @@ from ceitr_core.wording.formats import percent, probabilities
 
 def break_even(findings: Findings) -> Panel:
     """For each option that treats anyone, the advice first."""
-    (names, units), options, rows, shown = wording(findings), findings.options, [], []
+    (names, units), options, rows, shown = wording(findings), findings.decision.options, [], []
     called = dict(zip(options.names, map(names.title, options.strategies), strict=True))
-    for option in sorted(by_cost(findings), key=lambda option: option != findings.leading):
+    for option in sorted(by_cost(findings), key=lambda option: option != findings.decision.leading):
         for arm in (arm for arm in options.arms[1:] if options.strategies[option].shares[arm]):
             row = {"option": options.names[option]} | price.break_even(findings.held_out, options, option, arm)
             once, yearly = (Estimate.in_row(row, charge) for charge in ("extra_cost", "extra_cost_per_year"))
@@ -40,15 +40,16 @@ def break_even(findings: Findings) -> Panel:
 
 
 def _price_limits(findings: Findings) -> str:
-    (names, units), options = wording(findings), findings.options
-    arm = options.strategies[findings.leading].main_arm or options.contest[0]
+    decision = findings.decision
+    (names, units), options = wording(findings), decision.options
+    arm = options.strategies[decision.leading].main_arm or options.contest[0]
     paid = price.units_paid(findings.held_out, options, arm)["extra_cost"]
-    least, most = price.price_limits(options, findings.leading, paid)
+    least, most = price.price_limits(options, decision.leading, paid)
     treatment = f"'{names.labels[arm]}'" if names.named else "the treatment"
     called = [names.phrase(each) for each in options.strategies]
     if (limit := most or least) is None:
-        return f"At no price of {treatment} is {called[findings.leading]} the best option."
-    buyer, other = (findings.leading, limit.rival) if most else (limit.rival, findings.leading)
+        return f"At no price of {treatment} is {called[decision.leading]} the best option."
+    buyer, other = (decision.leading, limit.rival) if most else (limit.rival, decision.leading)
     rises = limit.charge.estimate >= 0
     said = (
         f"The price of {treatment} {'could rise' if rises else 'would have to fall'} by "
@@ -65,28 +66,29 @@ def _price_limits(findings: Findings) -> str:
 
 def own_rules(findings: Findings) -> Panel | None:
     """Their rows of the options' table, beside the advice's."""
-    if not findings.own:
+    decision = findings.decision
+    if not decision.own:
         return None
-    (names, units), options, leading = wording(findings), findings.options, findings.leading
-    table, chances = findings.options_table().to_dict("records"), probabilities(acceptability(options))
-    own, rows, shown = [findings.option_of(rule) for rule in findings.own], [], []
+    (names, units), options, leading = wording(findings), decision.options, decision.leading
+    table, chances = decision.table().to_dict("records"), probabilities(acceptability(options))
+    own, rows, shown = [decision.option_of(rule) for rule in decision.own], [], []
     for option in dict.fromkeys([*own, leading]):
         row, over = table[option], options.difference("nmb", option, leading)
         gain, check = (units.cell(Estimate.in_row(row, name)) for name in ("gain", "held_out_gain"))
         share, apart = percent(row["treated_share"]), "–" if option == leading else units.cell(over)
         shown.append([titles(findings)[option], share, apart, gain, check, chances[option]])
         rows.append(row | over.named("over_advice"))
-    said = twins(findings, findings.own)
+    said = twins(findings, decision.own)
     if own[-1] != leading:
         last, against = options.difference("nmb", own[-1], leading), names.phrase(options.strategies[leading])
         verdict = {1: "does better than", 0: "cannot be told apart from", -1: "does worse than"}[last.sign]
-        said.append(f"“{findings.own[-1].text}” {verdict} {against}: {units.phrase(last)}.")
+        said.append(f"“{decision.own[-1].text}” {verdict} {against}: {units.phrase(last)}.")
     said += [
         f"A missing value leaves “{rule.text}” open for {counted(rule.undecided, 'patient')}."
-        for rule in findings.own
+        for rule in decision.own
         if rule.undecided
     ]
-    headings = ["Option", "Treated", "Over the advice" if findings.advice else "Over the best arm"]
+    headings = ["Option", "Treated", "Over the advice" if decision.advice else "Over the best arm"]
     return Panel(
         "Your own rules",
         lead=" ".join(said),

@@ -25,7 +25,7 @@ def shares(
 ) -> Panel:
     """Several arms have no bands, which would hide one another."""
     settings, (names, units) = findings.settings, wording(findings)
-    sweep = findings.sweep(low, high, share_intervals and not names.several, progress)
+    sweep = findings.full_rule.sweep(low, high, share_intervals and not names.several, progress)
     note = "The full rule is learned afresh at each value, and judged on held-out patients. It is not the advice."
     if names.several:
         arms = sweep[sweep["strategy"] != "rule"]
@@ -51,7 +51,7 @@ def _of_full_rule(sweep: pd.DataFrame, **saved_as: str) -> pd.DataFrame:
 
 
 def gains(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
-    (names, units), sweep = wording(findings), findings.sweep(low, high, share_intervals=False)
+    (names, units), sweep = wording(findings), findings.full_rule.sweep(low, high, share_intervals=False)
     return Panel(
         "Gain from tailoring",
         note="The gain over the best single arm of a full rule that is learned afresh at each value, with its 95% "
@@ -63,8 +63,9 @@ def gains(findings: Findings, low: float | None = None, high: float | None = Non
 
 
 def acceptability(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
-    (names, units), options = wording(findings), findings.options
-    curves, first = findings.over_wtp(low, high), findings.leading
+    decision = findings.decision
+    (names, units), options = wording(findings), decision.options
+    curves, first = decision.over_wtp(low, high), decision.leading
     chance = probabilities(economics.acceptability(options))[first]
     return Panel(
         "Cost-effectiveness acceptability curves (CEAC)",
@@ -84,7 +85,7 @@ def value_of_information(
     high: float | None = None,
     population: float | None = None,
 ) -> Panel:
-    units, options = wording(findings)[1], findings.options
+    units, options = wording(findings)[1], findings.decision.options
     worth, error = economics.value_of_information(options), economics.error_of_information(options.nmb[1:])
     said = f"{units.rough(worth, error)} per patient"
     if population := population or findings.settings.population:
@@ -95,5 +96,5 @@ def value_of_information(
         note="That is the most that research could add by choosing better among these options, held fixed. It leaves "
         "out what a better rule might gain.",
         terms=("EVPI", "Options"),
-        draw=lambda: figures.value_of_information(findings.over_wtp(low, high), options.wtp, units),
+        draw=lambda: figures.value_of_information(findings.decision.over_wtp(low, high), options.wtp, units),
     )
