@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -83,6 +84,7 @@ def currency_in(text: str) -> str:
     return _SIGNS.get(found[0], found[0]) if found else ""
 
 
+@lru_cache(maxsize=1024)
 def currency_of_format(code: str) -> str:
     """The currency that a workbook's number format shows, or ''."""
     shown = _FORMAT_PART.sub(lambda part: part[1] or part[2] or part[3] or " ", code[:_LONGEST_FORMAT])

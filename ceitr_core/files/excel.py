@@ -4,24 +4,33 @@ import io
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum
 
 from ceitr_core.common import Array, Notice
 from ceitr_core.files import limits
-from ceitr_core.files.cells import as_number, as_text, is_stored_number
+from ceitr_core.files.cells import NOT_CALCULATED, as_number, as_text, is_stored_number
 from ceitr_core.files.delimited import HEAD_ROWS, find_header, name_columns
 from ceitr_core.files.frames import with_plain_types
 from ceitr_core.files.ods_xlsb import survey_ods_or_xlsb
 from ceitr_core.files.request import COMPOUND_FILE, Request, choose
 from ceitr_core.files.table import Table, quoted, untyped_columns
 from ceitr_core.files.tidying import tidied
-from ceitr_core.files.worksheet_survey import Merged, Survey, check_sheets
+from ceitr_core.files.worksheet_survey import Survey, check_sheets
 from ceitr_core.files.xls import survey_xls
 from ceitr_core.files.xlsx import survey_xlsx
+
+
+class Merged(NamedTuple):
+    """A range of merged cells. Rows and columns count from 0, and the last are included."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
 
 
 def read_excel(request: Request) -> Table:
@@ -29,12 +38,12 @@ def read_excel(request: Request) -> Table:
     chosen, choice_notices = choose(request, {name: survey.size for name, survey in surveys.items()}, "sheet")
     survey = surveys[chosen]
     check_sheets([survey], request.name, limits.MAX_SHEET_CELLS)
-    cells = _cells(workbook.get_sheet_by_name(chosen, load_merged_cells=False), survey)
+    cells, spans = _load(workbook, chosen, survey, checked=not notices)
     if request.wants_grid:
         return Table(pd.DataFrame(cells, range(1, len(cells) + 1)), request.name, request.decimal, "", sheets=(chosen,))
     header = find_header(cells[:HEAD_ROWS].tolist(), request.name)
-    header, names = _merged_header(cells, header, survey.merged)
-    if filled := _fill_merged(cells, header, survey.merged):
+    header, names = _merged_header(cells, header, spans)
+    if filled := _fill_merged(cells, header, spans):
         message = (
             f"Merged cells in {request.name} were read as the same value in each cell that they cover: "
             f"{quoted((names[column] for column in filled), 20)}."
@@ -53,28 +62,29 @@ def read_excel(request: Request) -> Table:
 def _open(request: Request) -> tuple[Any, dict[str, Survey], tuple[Notice, ...]]:
     """The workbook, and a survey of each sheet by name."""
     content = request.content
-    notices: tuple[Notice, ...] = ()
     if content.startswith(COMPOUND_FILE):
-        surveys, content = survey_xls(content, request.name)
-        check_sheets(surveys, request.name, limits.MAX_XLS_CELLS)  # opening an .xls loads every sheet
+        surveys = survey_xls(content, request.name)
+        check_sheets(surveys.values(), request.name, limits.MAX_XLS_CELLS)  # opening an .xls loads every sheet
     else:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), request.file_name, unpacked=True)
-            surveyed = survey_xlsx(archive)
-            surveys = survey_ods_or_xlsb(archive) if surveyed is None else surveyed
-        if surveyed is None:
-            check_sheets(surveys, request.name, limits.MAX_SHEET_CELLS)  # every sheet is loaded below
-            message = (
-                f"{request.name} is not an .xlsx or .xls workbook, so merged cells and errors such as #DIV/0! may "
-                "have been read as blank. If it has any, save it as .xlsx."
-            )
-            notices = (Notice("workbook_unchecked", message),)
+            if "xl/workbook.xml" not in archive.namelist():
+                return _open_unchecked(request, archive)
+        surveys = survey_xlsx(content, request.name)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    if notices:
-        surveys = [
-            _survey_loaded(workbook.get_sheet_by_name(name, load_merged_cells=False)) for name in workbook.sheet_names
-        ]
-    return workbook, dict(zip(workbook.sheet_names, surveys, strict=True)), notices
+    names = [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    return workbook, {name: surveys[name] for name in names}, ()
+
+
+def _open_unchecked(request: Request, archive: zipfile.ZipFile) -> tuple[Any, dict[str, Survey], tuple[Notice, ...]]:
+    check_sheets(survey_ods_or_xlsb(archive), request.name, limits.MAX_SHEET_CELLS)  # every sheet is loaded below
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(request.content))
+    sheets = (workbook.get_sheet_by_name(name, load_merged_cells=False) for name in workbook.sheet_names)
+    message = (
+        f"{request.name} is not an .xlsx or .xls workbook, so merged cells and errors such as #DIV/0! may "
+        "have been read as blank. If it has any, save it as .xlsx."
+    )
+    return workbook, {sheet.name: _survey_loaded(sheet) for sheet in sheets}, (Notice("workbook_unchecked", message),)
 
 
 def _survey_loaded(sheet: Any) -> Survey:
@@ -83,14 +93,17 @@ def _survey_loaded(sheet: Any) -> Survey:
     return Survey(sheet.height * sheet.width, 0, *sheet.start, *sheet.end)
 
 
-def _cells(sheet: Any, survey: Survey) -> Array:
-    """The sheet from A1, with '' for an empty cell and the text of each error."""
-    cells = np.full((survey.bottom + 1, survey.right + 1), "", dtype=object)
-    for row, values in enumerate(sheet.to_python(skip_empty_area=False)):
-        cells[row, : len(values)] = values
-    for place, error in survey.errors.items():
-        cells[place] = error
-    return cells
+def _load(workbook: Any, name: str, survey: Survey, checked: bool) -> tuple[Array, list[Merged]]:
+    """The sheet from A1, with '' for an empty cell. If it is `checked`, errors are text and merged ranges are given."""
+    sheet = workbook.get_sheet_by_name(name, load_merged_cells=checked)
+    cells = np.full((survey.bottom + 1, survey.right + 1), None, dtype=object)
+    for row, values in enumerate(sheet.to_python(skip_empty_area=False, preserve_errors=checked, empty_as_none=True)):
+        cells[row, : len(values)] = [cell.value if isinstance(cell, CellError) else cell for cell in values]
+    for column, rows in survey.formulas.items():
+        cells[[row for row in rows if cells[row, column] is None], column] = NOT_CALCULATED
+    cells[pd.isna(cells)] = ""
+    corners = sheet.merged_cell_ranges if checked else []
+    return cells, [Merged(top, bottom, left, right) for (top, left), (bottom, right) in corners]
 
 
 def _merged_header(cells: Array, header: int, merged: Sequence[Merged]) -> tuple[int, list[object]]:

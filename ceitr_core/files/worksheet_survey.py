@@ -1,34 +1,26 @@
 """What must be known of a worksheet before it is loaded.
 
-The calamine library makes room for every cell between a sheet's corners, and ends the process if it cannot. It also
-reads an error such as #DIV/0! as empty. So `xlsx.py` and `xls.py` first survey the cells as they are stored.
+The calamine library reads the values. It makes room for every cell between a sheet's corners, and ends the process if
+it cannot. It also gives no number formats, and reads a formula that was never calculated as empty.
 """
 
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from ceitr_core.common import InputError
 from ceitr_core.files import limits
-
-
-class Merged(NamedTuple):
-    """A range of merged cells. Rows and columns count from 0, and the last are included."""
-
-    top: int
-    bottom: int
-    left: int
-    right: int
+from ceitr_core.files.cells import currency_of_format
 
 
 @dataclass
 class Survey:
-    """The cells of a sheet that hold a value. One that has only a format does not count.
+    """The cells of a sheet that hold a value. One that has only a format does not count. Rows count from 0.
 
     Attributes:
-        money: For each column and currency sign, the rows whose number format shows it, whatever they hold.
+        money: For each column and currency sign, the rows whose number format shows it.
+        formulas: For each column, the rows that hold a formula.
     """
 
     filled: int = 0
@@ -37,13 +29,16 @@ class Survey:
     left: int = sys.maxsize
     bottom: int = -1
     right: int = -1
-    errors: dict[tuple[int, int], str] = field(default_factory=dict)
-    merged: list[Merged] = field(default_factory=list)
     money: defaultdict[tuple[int, str], list[int]] = field(default_factory=lambda: defaultdict(list))
+    formulas: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
 
-    def add(self, row: int, column: int) -> None:
+    def add(self, row: int, column: int, value: object = None, number_format: str = "") -> None:
         """Count a cell. This runs for each one, and `min` and `max` would take twice as long."""
         self.filled += 1
+        if isinstance(value, str):
+            self.text_bytes += len(value)
+        if number_format and (sign := currency_of_format(number_format)):
+            self.money[column, sign].append(row)
         if row > self.bottom:
             self.bottom = row
         if column > self.right:
@@ -65,7 +60,7 @@ class Survey:
         return (self.bottom + 1) * (self.right + 1)
 
 
-def check_sheets(surveys: Sequence[Survey], name: str, most: int) -> None:
+def check_sheets(surveys: Collection[Survey], name: str, most: int) -> None:
     """Refuse sheets that are too large to be loaded together."""
     area = sum(survey.area for survey in surveys)
     if area > limits.MAX_SPARSE_CELLS and area > 20 * sum(survey.filled for survey in surveys):

@@ -33,12 +33,12 @@ def workbook(rows, merged=()):
     return content.getvalue()
 
 
-def edited(content, pattern, replacement):
+def edited(content, pattern, replacement, part="worksheets/"):
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as copy:
         for name in source.namelist():
             xml = source.read(name)
-            copy.writestr(name, re.sub(pattern, replacement, xml) if "worksheets/" in name else xml)
+            copy.writestr(name, re.sub(pattern, replacement, xml) if part in name else xml)
     return result.getvalue()
 
 
@@ -68,9 +68,10 @@ ERRORS = [["id", "cost"], [1, ("=1/0", "#DIV/0!")], [2, ("=NA()", "#N/A")], [3, 
         (b"^", b""),
         (rb' r="[A-Z]*\d+"', b""),
         (rb'<c (r="\w+") (t="\w+")', rb"<c \2 \1"),
-        (rb"<(/?)(?=[a-z])", rb"<\1x:"),
+        (rb"(</?)(?=[a-z])|(xmlns)(?==)", lambda found: b"xmlns:x" if found[2] else found[1] + b"x:"),
+        (rb'<dimension ref="[^"]*"', b'<dimension ref="A1"'),
     ],
-    ids=["as Excel writes it", "no places", "other order", "prefixed"],
+    ids=["as Excel writes it", "no places", "other order", "prefixed", "wrong size stated"],
 )
 def test_errors_are_named_however_the_sheet_was_written(pattern, replacement):
     table = read("a.xlsx", edited(workbook(ERRORS), pattern, replacement))
@@ -81,6 +82,17 @@ def test_errors_are_named_however_the_sheet_was_written(pattern, replacement):
 def test_a_formula_that_was_never_worked_out_is_named():
     table = read("a.xlsx", edited(workbook(ERRORS), rb"</f><v>2</v>", b"</f><v/>"))
     assert "'#NOT CALCULATED!', '#REF!' in rows 2, 4, 5" in notices(table)["error_cells"]
+
+
+def test_a_formula_that_gives_no_text_is_an_ordinary_blank():
+    table = read("a.xlsx", edited(workbook(ERRORS), rb"><f>1\+1</f><v>2</v>", b' t="str"><f>""</f><v></v>'))
+    assert "'cost' has '#DIV/0!', '#REF!' in rows 2, 5" in notices(table)["error_cells"]
+
+
+def test_a_strict_workbook_is_named():
+    strict = rb"schemas.openxmlformats.org/(\w+)/2006/(main|relationships)\b", rb"purl.oclc.org/ooxml/\1/\2"
+    with pytest.raises(InputError, match="Strict Open XML"):
+        read("a.xlsx", edited(workbook(ERRORS), *strict, part="xl/workbook.xml"))
 
 
 def costs(*cells, **options):

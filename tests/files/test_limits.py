@@ -21,7 +21,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enfo
 # The cap is 500 MB more than the libraries take. Each file would need more than that if it were expanded.
 CAPPED = """
 import json, resource, sys
-import pyarrow.compute, pyarrow.parquet, python_calamine, rdata
+import openpyxl, pyarrow.compute, pyarrow.parquet, python_calamine, rdata, xlrd
 from ceitr_core import InputError
 from ceitr_core.files.reading import read_table
 

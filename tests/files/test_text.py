@@ -151,4 +151,4 @@ def test_a_csv_loads_no_reader_of_another_format():
     script = "import sys, ceitr_core; ceitr_core.load_cohort('tests/cases/clean.csv'); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split())
     assert not loaded & {f"ceitr_core.files.{name}" for name in ("excel", "parquet", "r", "statistical")}
-    assert not loaded & {"python_calamine", "pyarrow.parquet", "rdata", "pyreadstat"}
+    assert not loaded & {"openpyxl", "python_calamine", "xlrd", "pyarrow.parquet", "rdata", "pyreadstat"}
