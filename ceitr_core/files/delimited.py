@@ -1,6 +1,5 @@
 """CSV and TSV files, however they were saved."""
 
-import codecs
 import csv
 import io
 import re
@@ -14,25 +13,19 @@ import pandas as pd
 from ceitr_core.common import InputError, Notice
 from ceitr_core.files import limits
 from ceitr_core.files.cells import as_text, is_number
-from ceitr_core.files.request import Request, encoding_assumed, unknown_encoding
+from ceitr_core.files.decoding import decoded
+from ceitr_core.files.request import Request
 from ceitr_core.files.spaced import as_tabbed, commonest_width, spaced_header
 from ceitr_core.files.table import Table
 from ceitr_core.files.tidying import tidied
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 HEAD_ROWS = 60
 _LONG_FILE = 2**22  # bytes
 
 
 def read_delimited(request: Request) -> Table:
     name = request.name
-    text, notices = _decode(request.content, name, request.encoding)
+    text, notices = decoded(request)
     text = text.rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -163,25 +156,3 @@ def _last_filled(row: Sequence[str]) -> int:
 
 def _head(text: str, delimiter: str) -> list[list[str]]:
     return list(islice(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), HEAD_ROWS))
-
-
-def _decode(content: bytes, name: str, encoding: str | None) -> tuple[str, tuple[Notice, ...]]:
-    encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), encoding)
-    start = content[:2000]
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        return content.decode(encoding or "utf-8"), ()
-    except LookupError:
-        raise unknown_encoding(encoding) from None
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise InputError(f"{name} is not {encoding} text. Save it as CSV UTF-8 and try again.") from None
-        valid = content.decode(errors="ignore")
-        if len(valid) - len(valid.encode("ascii", "ignore")) > len(content) - len(valid.encode()):
-            row = content.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{name} is UTF-8 text, but row {row} has a character that is not. Retype that cell, or name the "
-                "file's code page with --encoding."
-            ) from None
-    return content.decode("cp1252", errors="backslashreplace"), (encoding_assumed(name),)

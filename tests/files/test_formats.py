@@ -91,12 +91,6 @@ def test_every_format_gives_the_same_scores(name, seed, tmp_path):
     assert cohort.covariates.levels[2] == ("Nörth", "South", "West")
 
 
-def test_a_stray_byte_is_named_rather_than_garbling_every_accent(tmp_path):
-    (tmp_path / "a.csv").write_bytes(trial().to_csv(index=False).encode().replace(b"00003", b"00003\xe9"))
-    with pytest.raises(InputError, match="row 4 has a character"):
-        load_cohort(tmp_path / "a.csv")
-
-
 def test_sas_with_its_catalogue_of_labels():
     """The fixtures hold `trial(40)` with the arms coded 1 and 2. The ReadStat library wrote them."""
     data, catalog = (ROOT / f"tests/fixtures/synthetic.{suffix}" for suffix in ("sas7bdat", "sas7bcat"))

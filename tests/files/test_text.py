@@ -68,6 +68,34 @@ def test_cells_are_never_shifted(text, row):
         read("a.txt", text)
 
 
+@pytest.mark.parametrize("rows", [0, 3000])
+@pytest.mark.parametrize("word", ["€5", "£", "Þór", "Nörth", "µg", "’s"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_one_accent_is_enough_to_tell_the_encoding(encoding, word, rows):
+    table = read("a.csv", ("id,note\n" + "1,a\n" * rows + f"2,{word}").encode(encoding))
+    assert (table.columns, texts(table, "note")[-1]) == (["id", "note"], word)
+    assert ("encoding_assumed" in notices(table)) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("name", ["£", "#", "_id"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_may_start_with_a_symbol(encoding, name):
+    assert read("a.csv", f"{name},€\n1,2".encode(encoding)).columns == [name, "€"]
+
+
+def test_utf_8_with_a_stray_byte_keeps_its_numbers_and_has_a_note():
+    table = read("a.csv", "site,cost\nNörth,1.5\n".encode() + b"\xe9,2")
+    assert (list(table.numbers("cost")), list(notices(table))) == ([1.5, 2], ["encoding_assumed"])
+
+
+def test_another_code_page_is_named_but_never_overrules_a_byte_order_mark():
+    text = "id,site\n1,Šťáhlavy"
+    with pytest.raises(InputError, match="--encoding"):
+        read("a.csv", text.encode("cp1250"))
+    for encoding in ("cp1250", "utf-8-sig", "utf-16"):
+        assert texts(read("a.csv", text.encode(encoding), encoding="cp1250"), "site") == ["Šťáhlavy"]
+
+
 def test_a_wordy_csv_is_still_a_csv():
     rows = "".join(f"{n},seen at home on day {n} by nurse,5\n" for n in range(9))
     assert read("a.csv", "A long title for a small synthetic file\nid,note,cost\n" + rows).columns[1] == "note"
