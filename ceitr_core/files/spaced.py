@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-import numpy as np
+import pandas as pd
 
 from ceitr_core.common import InputError
 from ceitr_core.files import limits
@@ -114,12 +114,10 @@ def _aligned(lines: list[str]) -> list[list[str]] | None:
     lines = [line.expandtabs() for line in lines]
     if not any("  " in line.strip() for line in lines):
         return None
-    used = np.zeros(max(map(len, lines)) + 2, dtype=np.int8)
-    for line in lines:
-        used[1 : len(line) + 1] |= np.frombuffer(line.encode("utf-32-le"), "<u4") != ord(" ")
-    spans = _whole_columns(np.flatnonzero(np.diff(used)).reshape(-1, 2).tolist(), lines)
-    rows = [[line[start:end].strip() for start, end in spans] for line in lines]
-    if len(spans) < 2 or not all(rows[0][1:]):
+    text = io.StringIO("\n".join(lines))
+    strips = pd.read_fwf(text, header=None, infer_nrows=len(lines), dtype=object, na_filter=False)
+    rows = list(zip(*_whole_columns(strips.to_numpy().T.tolist(), lines), strict=True))
+    if len(rows[0]) < 2 or not all(rows[0][1:]):
         return None
     # In a file that is not aligned, a "column" would hold several values.
     for row in rows[1:]:
@@ -128,23 +126,27 @@ def _aligned(lines: list[str]) -> list[list[str]] | None:
     return [[_unquoted(cell) for cell in row] for row in rows]
 
 
-def _whole_columns(spans: list[list[int]], lines: list[str]) -> list[list[int]]:
+def _whole_columns(strips: list[list[str]], lines: list[str]) -> list[list[str]]:
     """Join each strip of text that has no name, or no values, to the column of which it is one word."""
-    columns: list[list[int]] = []
-    for place, (start, end) in enumerate(spans):
-        name, *cells = (line[start:end].ljust(end - start) for line in lines)
-        cells = [cell for cell in cells if cell.strip()]
-        if place == 0 or (name.strip() and cells):
-            columns.append([start, end])
-            continue
-        touches_left = start - spans[place - 1][1] == 1
-        touches_right = place + 1 < len(spans) and spans[place + 1][0] - end == 1
-        if touches_left and touches_right:  # the ragged edge is the outer one
-            touches_left, touches_right = (any(cell[edge] == " " for cell in cells) for edge in (-1, 0))
-        if touches_left and not touches_right:
-            columns[-1][1] = end
-        elif touches_right and not touches_left:
-            spans[place + 1][0] = start
+    place = 0 if strips[0][0] else 1  # a first column with no name holds the rows' names
+    while place < len(strips):
+        sides = [] if _is_whole(strips[place]) else [side for side in (place - 1, place + 1) if 0 <= side < len(strips)]
+        near = [side for side in sides if _touch(strips[min(place, side)], strips[max(place, side)], lines)]
+        near = [side for side in near if side > place and not _is_whole(strips[side])] or near  # a name of three words
+        if len(near) == 1:
+            place = min(place, *near)
+            pairs = zip(strips[place], strips.pop(place + 1), strict=True)
+            strips[place] = [" ".join(pair).strip() for pair in pairs]
         else:
-            columns.append([start, end])
-    return columns
+            place += 1
+    return strips
+
+
+def _is_whole(strip: list[str]) -> bool:
+    return bool(strip[0]) and any(strip[1:])
+
+
+def _touch(first: list[str], second: list[str], lines: list[str]) -> bool:
+    """Whether the words of two strips are one space apart wherever a line has both."""
+    cells = zip(first, second, lines, strict=True)
+    return {f"{left} {right}" in line for left, right, line in cells if left and right} == {True}

@@ -16,6 +16,7 @@ from tests.helpers import ROOT, case, scores_of
 CLEAN = pd.read_csv(case("clean.csv"))
 NAMED = CLEAN.assign(arm=CLEAN["arm"].map({0: "Usual care", 1: "New drug"})).set_axis(CLEAN.index + 1)
 GAPS = NAMED.assign(cost=NAMED["cost"].mask(NAMED.index % 7 == 0)).rename(columns={"cost": "total cost"})
+AGED = NAMED.rename(columns={"age": "age at entry"})
 
 
 def write_table(frame, sep=" ", quoting=csv.QUOTE_NONNUMERIC):
@@ -33,6 +34,7 @@ SPACED = {
     "printed with row names": (NAMED, NAMED.to_string()),
     "printed": (NAMED, NAMED.to_string(index=False)),
     "spaces in names and values": (GAPS.dropna(), GAPS.dropna().to_string(index=False)),
+    "a name of three words": (AGED, AGED.to_string(index=False, col_space=14)),
     "write.table": (NAMED, write_table(NAMED)),
     "write.table unquoted": (CLEAN, write_table(CLEAN, quoting=csv.QUOTE_NONE)),
     "write.table with tabs": (NAMED, write_table(NAMED, "\t", csv.QUOTE_NONE)),
