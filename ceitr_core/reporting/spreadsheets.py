@@ -1,12 +1,9 @@
 """Tables as CSV and Excel, in which users' text stays text."""
 
 import io
-import math
 import re
 from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -26,28 +23,12 @@ def as_csv(table: pd.DataFrame) -> bytes:
 
 
 def as_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    """Cell by cell, because pandas' `to_excel` is slow."""
-    from xlsxwriter import Workbook  # type: ignore[import-untyped]  # only a report needs it loaded
-
     content = io.BytesIO()
-    with Workbook(content, {"in_memory": True}) as book:
-        heading = book.add_format({"bold": True, "border": 1, "align": "center", "valign": "top"})
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with pd.ExcelWriter(content, engine="xlsxwriter", engine_kwargs={"options": options}) as writer:
+        heading = writer.book.add_format({"bold": True})
         for name, table in tables.items():
-            sheet = book.add_worksheet(name)
-            for column, title in enumerate(table.columns):
-                sheet.write_string(0, column, str(title), heading)
-            for (row, column), cell in np.ndenumerate(np.where(table.isna(), "", table.to_numpy(object))):
-                _write(sheet, row + 1, column, cell)
-            sheet.freeze_panes(1, 0)
-            sheet.autofit(420)
+            table.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
+            writer.sheets[name].set_row(0, None, heading)
+            writer.sheets[name].autofit(420)
     return content.getvalue()
-
-
-def _write(sheet: Any, row: int, column: int, cell: object) -> None:
-    """Never by `sheet.write`, which would turn some text into formulas and links."""
-    if isinstance(cell, bool | np.bool_):
-        sheet.write_boolean(row, column, cell)
-    elif isinstance(cell, int | float | np.number) and math.isfinite(cell):
-        sheet.write_number(row, column, cell)
-    elif text := str(cell):
-        sheet.write_string(row, column, text)
