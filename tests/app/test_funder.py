@@ -55,7 +55,7 @@ def test_a_cut_of_ones_own_and_another_studys_rule(tmp_path):
     save_results(quick(trial(400, seed=1)), tmp_path, report=False)
     upload(change(app, "Who benefits section", "A second study"), tmp_path / "rule.json", "The other")
     assert "Its own study promised" in text(app)
-    assert "Saved advice" in text(go(app, "decision"))
+    assert "The saved advice gives every patient" in text(go(app, "decision"))
 
 
 def test_uploaded_settings_never_make_the_server_open_a_file(tmp_path):

@@ -111,7 +111,7 @@ def test_the_full_bootstrap_can_be_cancelled(open_tab, holding_address):
     tab = open_tab(holding_address).settle()
     tab.page.get_by_role("button", name="Run the full bootstrap").click()
     expect(tab.page.get_by_text("Relearning the rule")).to_be_visible()
-    expect(tab.click("Cancel").main).to_contain_text("comes from 100 relearned rules")
+    expect(tab.click("Cancel").main).to_contain_text("comes from 100 posterior draws")
     expect(tab.page.get_by_role("button", name="Cancel")).to_have_count(0)
 
 

@@ -22,7 +22,7 @@ def test_the_card_is_filled_in_for_a_file_in_pounds(tmp_path):
 def test_only_the_papers_sample_is_undiscounted():
     app, rates = newcomer(), []
     for sample in (PAPER, next(iter(SAMPLES))):
-        [chooser] = [each for each in go(app, "data").selectbox if PAPER in each.decision.options]
+        [chooser] = [each for each in go(app, "data").selectbox if PAPER in each.options]
         settings = state(go(change(app, chooser.label, sample), "decision")).latest.settings
         rates.append((settings.discount_cost, settings.discount_effect))
     assert rates == [(0, 0), (0.03, 0.03)]
