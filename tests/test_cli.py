@@ -12,7 +12,7 @@ import pytest
 
 from ceitr_core import InputError, Settings, save_project, save_results
 from ceitr_core.api import analysis
-from ceitr_core.cli import main
+from ceitr_core.cli import cli, main
 from ceitr_core.columns.roles import Roles
 from ceitr_core.reporting import report
 from ceitr_core.saved.settings_file import write_settings
@@ -231,3 +231,16 @@ def test_the_reports_command_repeats_the_report():
 def test_a_scenario_with_a_wrong_option_is_refused(capsys):
     assert analyse("--scenario", "Cheap", "--extra-cots 5") == 2
     assert "--extra-cots" in capsys.readouterr().err
+
+
+def test_the_help_has_each_option_once_and_in_short_sections(capsys):
+    assert main(["analyze", "--help"]) == 0
+    sections = re.split(r"\n(\S[^\n]*):\n", capsys.readouterr().out)[1:]
+    listed = {
+        title: re.findall(r"^  (?:-h, )?(--[a-z0-9-]+)", text, re.M)
+        for title, text in zip(sections[::2], sections[1::2], strict=True)
+    }
+    options = [each.opts[0] for each in cli.commands["analyze"].params if each.opts[0].startswith("--")]
+    assert sorted(name for names in listed.values() for name in names) == sorted([*options, "--help"])
+    assert max(map(len, listed.values())) <= 15
+    assert {"--wtp", "--width", "--method"} <= set(listed["Start here"])

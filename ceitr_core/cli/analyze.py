@@ -33,7 +33,7 @@ _ASKED_BY = {  # each view whose finding is printed, and the settings that ask f
 }
 
 
-@click.command()
+@click.command(cls=groups.InSections)
 @click.argument("file", type=PATH)
 @click.option("--out", required=True, type=PATH, metavar="DIR", help="The folder for the results.")
 @click.option("--settings", "saved", type=PATH, metavar="FILE", help="A saved settings.json; options override it.")

@@ -10,7 +10,7 @@ import click
 from ceitr_core import setting_kinds as kinds
 from ceitr_core.columns.roles import CHOICES, YEARS_PER_UNIT, flag
 from ceitr_core.common import InputError
-from ceitr_core.settings import DECLARED, LIFE_TABLES, Settings, described
+from ceitr_core.settings import DECLARED, LIFE_TABLES, OF_THE_STUDY, Settings, Stage, described
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -33,7 +33,7 @@ MORE_FILES: Options = {
     "value_set_column": ("COL", "The country, if the value set has a column for each."),
     "life_table": ("uk|us|auto|none|FILE", "General mortality by age and sex, for extrapolation."),
 }
-ROLES: Options = {
+_PATIENTS: Options = {
     "id": ("COL", "The patient's id; or columns that identify them together, such as site,id."),
     "where": (["COL=VALUE"], "Keep only these rows; repeatable. COL!=VALUE drops them."),
     "leave_out_blanks": (bool, "Leave out the patients with no arm or follow-up time, however many they are."),
@@ -46,6 +46,8 @@ ROLES: Options = {
     "treated": ("VALUE", "The active arm, unless the coding is plain."),
     "control": ("VALUE", "The comparator, if there are more than two arms."),
     "arms": ("A,B,...|all", "The arms to compare, the reference first; up to 8."),
+}
+_FOLLOW_UP: Options = {
     "time": ("COL", "Follow-up time; '' for none."),
     "event": ("COL", "Whether follow-up ended in death."),
     "died": (
@@ -61,6 +63,8 @@ ROLES: Options = {
     "date_order": (click.Choice(["dmy", "mdy"]), "Day or month first, where the dates leave doubt."),
     "time_unit": (_UNIT, "The unit of follow-up time."),
     "interval_unit": (_UNIT, "The unit of interval ends, starts and stops."),
+}
+_COSTS: Options = {
     "cost": ("COL", "The cost; alone, a total per patient. '' if the file has none."),
     "cost_parts": ("A,B,...", "Columns that add up to the cost."),
     "blank_costs": (click.Choice(CHOICES["blank_costs"]), "What a blank part of a cost, or having no bills, means."),
@@ -74,6 +78,8 @@ ROLES: Options = {
     "stop": ("COL", "Billing records: each one's end."),
     "cost_columns": ("A,B,...", "Wide layout: a cost column per period."),
     "period": (float, "Wide layout: the years that one column covers."),
+}
+_EFFECTS: Options = {
     "effect": ("COL", "The effect, laid out like cost. Default: life-years."),
     "effect_total": ("COL", "The effect as one total per patient, in any layout."),
     "effect_columns": ("A,B,...", "An effect column per period."),
@@ -86,6 +92,8 @@ ROLES: Options = {
     "higher_is_better": (bool, "The effect is a benefit, such as days free of symptoms."),
     "lower_is_better": (bool, "The effect is a harm or a symptom score."),
     "auxiliary": ("A,B,...", "Earlier measures, in order, that help to predict a blank outcome; '' for none."),
+}
+_DESIGN: Options = {
     "covariates": ("A,B,...", "Baseline characteristics to adjust for; '' for none."),
     "confirm_baseline": ("A,B,...|all", "Those that you confirm were known before treatment. They are never doubted."),
     "tailor": ("A,B,...", "Those that the rule may use. Default: all."),
@@ -98,10 +106,13 @@ ROLES: Options = {
     "strata": ("COL", "Sites or blocks whose allocation differs, if too many to be a covariate."),
     "weights": ("COL", "Survey or sampling weights; '' for none."),
     "imputation": ("COL", "The number of the imputation, if the file stacks several; '' for none."),
+}
+_FOR_LIFE_TABLE: Options = {
     "age": ("COL", "Age in years, for the life table."),
     "sex": ("COL", "Sex, for the life table."),
     "male": ("VALUE", "That column's value for male, unless the coding is plain."),
 }
+ROLES = _PATIENTS | _FOLLOW_UP | _COSTS | _EFFECTS | _DESIGN | _FOR_LIFE_TABLE
 
 
 def _option_type(kind: kinds.Kind) -> Any:
@@ -135,6 +146,45 @@ PROJECT: Options = {
     "save_project": (bool, "Also write project.ceitr, which the app opens too."),
     "with_data": (bool, "Put the patients' data in that project."),
 }
+
+
+def _of_stage(stage: Stage) -> list[str]:
+    return [name for name, declared in DECLARED.items() if declared.stage == stage]
+
+
+_SECTIONS: dict[str, Iterable[str]] = {
+    "Start here": (
+        "out",
+        "wtp",
+        "horizon",
+        "width",
+        "method",
+        "reference_case",
+        "discount_cost",
+        "discount_effect",
+    ),
+    "Reading the files": (*READING, *SECOND_FILE, "join"),
+    "Patients and arms": _PATIENTS,
+    "Follow-up": _FOLLOW_UP,
+    "Costs": (*_COSTS, "unit_costs", "state_costs", "already_discounted"),
+    "Effects": (*_EFFECTS, "value_set", "value_set_column", "state_utilities"),
+    "Covariates and the study's design": (*_DESIGN, "likely_modifiers"),
+    "Prices": (*_of_stage(Stage.PRICES), "treatment_years", "rule_cost"),
+    "Past follow-up, and the weight on QALYs": (*_of_stage(Stage.TAIL), *_FOR_LIFE_TABLE),
+    "Wording": ("currency", "effect_unit", "label", "arm_label", "perspective", "price_year", "cheers"),
+    "Further questions": (*OF_THE_STUDY, "budget", "cap", "pin", "scenario"),
+    "The report and saved files": (*REPORT, "saved", *PROJECT),
+}
+"""The headings of `ceitr analyze --help`. An option is under the first that names it, or else among the expert's."""
+
+
+class InSections(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        records = {each.name: record for each in options if (record := each.get_help_record(ctx))}
+        for heading, names in (*_SECTIONS.items(), ("Expert settings", list(records))):
+            with formatter.section(heading):
+                formatter.write_dl([records.pop(name) for name in names if name in records])
 
 
 def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[..., None]]:
