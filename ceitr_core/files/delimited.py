@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -20,7 +19,6 @@ from ceitr_core.files.table import Table
 from ceitr_core.files.tidying import tidied
 
 HEAD_ROWS = 60
-_LONG_FILE = 2**22  # bytes
 
 
 def read_delimited(request: Request) -> Table:
@@ -65,23 +63,7 @@ def read_delimited(request: Request) -> Table:
 
 
 def _body(content: bytes, delimiter: str, width: int, skipped: int, name: str) -> pd.DataFrame:
-    """The cells as they were typed. Arrow is several times quicker, but takes only rows that are full and plain."""
-    if len(content) > _LONG_FILE and not any(
-        mark.encode() in content for mark in ('"', "\n\n", *[f"{delimiter} ", "\n "] * (b" " in content))
-    ):
-        import pyarrow as pa
-        from pyarrow import csv as arrow
-
-        names, text = [str(column) for column in range(width)], pa.dictionary(pa.int32(), pa.string())
-        with suppress(pa.ArrowInvalid):
-            table = arrow.read_csv(
-                pa.BufferReader(content),
-                arrow.ReadOptions(column_names=names, skip_rows=skipped, block_size=_LONG_FILE),
-                arrow.ParseOptions(delimiter=delimiter),
-                arrow.ConvertOptions(column_types=dict.fromkeys(names, text)),
-                pa.system_memory_pool(),
-            )
-            return table.to_pandas(pa.system_memory_pool()).set_axis(range(width), axis=1)
+    """The cells as they were typed."""
     try:
         cells = pd.read_csv(
             io.BytesIO(content),
