@@ -1,7 +1,7 @@
 """Threads and seeds, arranged so that results never depend on the number of threads."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from enum import IntEnum
 from functools import cache
 from typing import TypeVar
@@ -71,14 +71,21 @@ def map_threads(
     progress: Progress = silent,
     step: str = "",
 ) -> list[Result]:
-    """Apply `work` to each item, in order. An exception from `progress` drops the items not yet begun."""
-    results: list[Result] = []
+    """Apply `work` to each item, in order. An exception from `progress` drops the items not yet begun.
+
+    The caller is one of the threads. Memory that it has freed, as after reading a large file, is of no use to another.
+    """
     progress(0.0, step)
-    pool = ThreadPoolExecutor(thread_count(jobs))
+    helpers, own = thread_count(jobs) - 1, {}
+    pool = ThreadPoolExecutor(max(helpers, 1))
     try:
-        for result in (pool.map if thread_count(jobs) > 1 else map)(work, items):
-            results.append(result)
-            progress(len(results) / len(items), step)
+        futures: list[Future[Result]] = [pool.submit(work, item) if helpers else Future() for item in items]
+        for place, future in enumerate(futures):
+            if future.cancel():  # no helper has begun it
+                own[place] = work(items[place])
+                progress((place + 1) / len(items), step)
+        results = [own[place] if place in own else future.result() for place, future in enumerate(futures)]
     finally:
         pool.shutdown(cancel_futures=True)
+    progress(1.0, step)
     return results

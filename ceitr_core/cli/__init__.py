@@ -39,8 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     succeeded: list[bool] = []
     if arguments is None:  # the process is ours, and searching the libraries' objects for garbage takes half a second
         atexit.register(gc.freeze)
-        if sys.argv[1:2] == ["analyze"]:  # it keeps all its results to the end
-            gc.disable()
+        if sys.argv[1:2] == ["analyze"]:
+            gc.disable()  # until it has loaded them
             atexit.register(_leave_at_once, succeeded)
     try:
         status = cli.main(arguments, prog_name="ceitr", standalone_mode=False) or 0

@@ -1,5 +1,6 @@
 """`ceitr analyze`: from a file to a decision, a rule and a report."""
 
+import gc
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,6 +48,9 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     from ceitr_core.reporting import output_files
     from ceitr_core.saved.project_file import Project, write_project
 
+    if not gc.isenabled():  # `main` spared the libraries' loading; a large cohort's garbage must be collected
+        gc.freeze()
+        gc.enable()
     if options["word"] and options["no_report"]:
         raise InputError("--word writes the report as a Word document, so it cannot go with --no-report. Drop one.")
     say_when_compiling()
