@@ -37,7 +37,7 @@ _HEADINGS = {
     views.CHECKS: "Data checks",
 }
 # Their shares of the progress bar, beside 1 for any other view.
-_SLOWEST = {"willingness_to_pay": 15, "tornado": 40, "partition_widths": 15}
+_SLOWEST = {"willingness_to_pay": 15, "tornado": 30, "partition_widths": 10}
 
 
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:

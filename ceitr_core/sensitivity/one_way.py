@@ -23,7 +23,7 @@ CATEGORY = "category: "
 SMR = "standardised mortality ratio"
 STATES = ("before progression", "after progression")
 IN_YEARS = ("horizon", "waning", "treatment years")
-_DISCOUNT_RATES = (0.0, 0.035, 0.05)
+_DISCOUNT_RATES = (0.0, 0.05)
 _SWING, _UTILITY_SWING, _MOST_CATEGORIES = 0.2, 0.1, 6
 
 
@@ -91,9 +91,9 @@ def _nearest(options: Array, targets: Sequence[float]) -> list[float]:
 
 
 def _horizons(findings: Findings) -> Iterator[Variant]:
-    """About a half and three quarters of it; or, with an extrapolation, none of that and half of it."""
+    """About half of it; or, with an extrapolation, none of that and half of it."""
     edges, settings = findings.held_out.edges, findings.held_out.settings
-    horizons = [] if findings.cohort.untimed else _nearest(edges[1:-1], [edges[-1] / 2, edges[-1] * 0.75])
+    horizons = [] if findings.cohort.untimed else _nearest(edges[1:-1], [edges[-1] / 2])
     if findings.lifetime:
         halfway = np.ceil((edges[-1] + findings.lifetime.tail.projector.horizon) / 2)
         horizons = sorted({float(edges[-1]), float(halfway)})
@@ -112,12 +112,12 @@ def _discount_rates(findings: Findings) -> Iterator[Variant]:
 
 
 def other_widths(held_out: HeldOut) -> list[float]:
-    """About half and twice the present one, and no partition at all, unless a tail needs one."""
+    """About half and twice the present one. A tail needs more than one interval."""
     if held_out.cohort.untimed:
         return []
     own, end = held_out.edges[[1, -1]]
     ruled_out = [own, end] if held_out.crossfit.scored.lifetime else [own]
-    near = _nearest(np.array(possible_widths(held_out.cohort, end)), [own / 2, own * 2, end])
+    near = _nearest(np.array(possible_widths(held_out.cohort, end)), [own / 2, own * 2])
     return [width for width in near if not np.isclose(width, ruled_out, atol=TIME_TOLERANCE).any()]
 
 

@@ -79,9 +79,7 @@ def downloaded(app, label):
 
 
 def run_every_section(app, page):
-    for section in [
-        title for group in app.button_group if group.label.endswith("section") for title in group.options
-    ]:
+    for section in [title for group in app.button_group if group.label.endswith("section") for title in group.options]:
         change(app, app.button_group[0].label, section)
         assert app.main.subheader or app.main.markdown or app.main.get("file_uploader") or app.main.text_input
     if page == "report":
