@@ -8,7 +8,6 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import SMALLEST_GROUP, Array, InputError, counted
-from ceitr_core.evaluation.estimates import wald_p
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.files.table import quoted
 from ceitr_core.policy.groups import Group
@@ -36,19 +35,12 @@ class ChosenGroup:
 
     text: str
     inside: Group
-    outside: Group
     undecided: Array
 
     @classmethod
     def of(cls, text: str, expectation: Expectation) -> "ChosenGroup":
         inside, undecided, asked = enough_members(text, expectation.cohort, expectation.held_out.settings)
-        expectation = expectation.knowing(asked)
-        return cls(text, Group(expectation, inside), Group(expectation, ~inside), undecided)
-
-    def interaction(self, measure: str, arm: int) -> float:
-        """The p-value of the difference between the two sides' held-out increments."""
-        gap = self.inside.held_out[measure][:, arm] - self.outside.held_out[measure][:, arm]
-        return wald_p(gap[0], np.nanstd(gap[1:]))
+        return cls(text, Group(expectation.knowing(asked), inside), undecided)
 
 
 def inside_and_outside(chosen: Iterable[ChosenGroup]) -> pd.DataFrame:
@@ -56,8 +48,8 @@ def inside_and_outside(chosen: Iterable[ChosenGroup]) -> pd.DataFrame:
     rows = []
     for each in chosen:
         for arm in range(1, each.inside.expectation.cohort.arm_count):
-            tests = {f"interaction_p_{measure}": each.interaction(measure, arm) for measure in each.inside.held_out}
-            for side in (each.inside, each.outside):
+            tests = {f"interaction_p_{name}": each.inside.interaction(name, arm) for name in each.inside.held_out}
+            for side in (each.inside, each.inside.others):
                 row = {"subgroup": each.text, "inside": side is each.inside, "share": side.share}
                 rows.append(row | {"undecided": int((each.undecided & side.members).sum())} | side.row(arm) | tests)
     return pd.DataFrame(rows, columns=None if rows else ["subgroup"])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ceitr_core.common import COST, EFFECT, Array
-from ceitr_core.evaluation.estimates import Estimate, chance_of_best, without_rounding
+from ceitr_core.evaluation.estimates import Estimate, chance_of_best, wald_p, without_rounding
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.economics import increment_row
@@ -60,6 +60,15 @@ class Group:
     def probabilities(self) -> Array:
         """That each arm is the best for the group as a whole, shape (arms,)."""
         return chance_of_best(self.expected["nmb"][1:])
+
+    @cached_property
+    def others(self) -> "Group":
+        return Group(self.expectation, ~self.members)
+
+    def interaction(self, measure: str, arm: int) -> float:
+        """The p-value of the difference between its held-out increment and the other patients'."""
+        gap = self.held_out[measure][:, arm] - self.others.held_out[measure][:, arm]
+        return wald_p(gap[0], np.nanstd(gap[1:]))
 
     def lead(self, arm: int, against: int) -> Estimate:
         """One arm's expected NMB over another's."""

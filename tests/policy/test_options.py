@@ -15,8 +15,9 @@ from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.frontier import switch_points
 from ceitr_core.policy.options import expected, revalued
 from ceitr_core.policy.price import price_limits
+from ceitr_core.policy.subgroups import interaction_p
 from ceitr_core.policy.written import advised_rule
-from ceitr_core.reporting.panels import what_if
+from ceitr_core.reporting.panels import benefit, what_if
 from ceitr_core.sensitivity.not_at_random import departures
 from ceitr_core.wording import headline
 from ceitr_core.wording.formats import probabilities
@@ -91,6 +92,13 @@ def test_a_set_of_patients_has_the_same_figures_however_it_was_chosen(analysis):
     figures = chosen.filter(regex="^(held_out_)?(cost|effect|nmb|icer|patients)").to_dict()
     for other in (analysis.subgroups("marker").query("group == '1'"), analysis.advice_groups().query("inside")):
         assert other.iloc[0][list(figures)].to_dict() == figures
+
+
+def test_two_groups_have_one_test_of_interaction(analysis):
+    found = findings_of(analysis)
+    assert interaction_p(found.expectation, "marker") == analysis.subgroup("marker = 1")["interaction_p_nmb"][0]
+    assert "differs between these groups" in benefit.subgroups(found, "marker").lead
+    assert "does not clearly differ" in benefit.subgroups(found, "region").lead
 
 
 def test_rounded_probabilities_add_up():

@@ -5,7 +5,7 @@ import pandas as pd
 from ceitr_core.common import SMALLEST_GROUP, InputError, Progress, counted, silent
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.files.table import quoted
-from ceitr_core.policy.subgroups import decision_map, levels_differ
+from ceitr_core.policy.subgroups import decision_map, interaction_p
 from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import patients
@@ -73,7 +73,8 @@ def realised(findings: Findings) -> Panel:
 def subgroups(findings: Findings, covariate: str | None = None, progress: Progress = silent) -> Panel:
     [covariate] = _most_important(findings, covariate)
     table, (names, units) = findings.subgroups(covariate, progress=progress), wording(findings)
-    label, differ, shown = names.column(covariate), levels_differ(findings.expectation, covariate), []
+    label, tested, shown = names.column(covariate), interaction_p(findings.expectation, covariate), []
+    differ = tested < 0.05
     chance = "Probability it is best" if names.several else "Probability worth treating"
     for group, rows in table.groupby("group", sort=False):
         if rows["probability"].isna().all():
@@ -90,11 +91,8 @@ def subgroups(findings: Findings, covariate: str | None = None, progress: Progre
             "Held-out check": units.cell(Estimate.in_row(row, "held_out_nmb")),
         }
         shown.append(cells)
-    said = []
-    if not differ:
-        said.append(
-            "These groups do not differ beyond chance, so they give no ground for treating one and not another."
-        )
+    verdict = "differs" if differ else "does not clearly differ"
+    said = [f"The incremental NMB {verdict} between these groups (test of interaction, {sentences.p_value(tested)})."]
     if covariate not in findings.cohort.tailor:
         said.append(f"The rule may not use {label}, but can still treat its groups unevenly.")
     return Panel(
