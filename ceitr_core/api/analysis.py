@@ -371,7 +371,7 @@ class Analysis:
         """A row per `input` and `value` tried, with the options held fixed: the `best`, and the `advice_gain`.
 
         That gain is the NMB of the advice over the best other single arm, exactly as a whole analysis with that value
-        would put it. `incremental_nmb` is that of the best `arm` but the reference, `against` its strongest rival.
+        would put it. `incremental_nmb` is that of the `arm` whose price is varied, `against` its strongest rival.
         `base` is the input's value as analysed. For "distribution", −1 is the least favourable and 1 the most.
 
         Examples:

@@ -110,6 +110,11 @@ class Decision:
         return None if self.withheld else self.options.strategies[self.leading]
 
     @property
+    def treatment(self) -> int:
+        """The arm that a question about "the treatment" means: the advice's commonest, or else the best to try."""
+        return self.options.strategies[self.leading].main_arm or self.arms.contest[0]
+
+    @property
     def probability_of_gain(self) -> float:
         """That a rule beats the best single arm; or that an arm beats every other."""
         return self.tailored.expected.probability if self.tailored else float(acceptability(self.arms)[self.leading])

@@ -100,8 +100,8 @@ class Findings:
         return rule.kept(("subgroups", name), lambda: subgroups(self.expectation, name, rule.relearned(progress)))
 
     def by_risk(self) -> ByRisk | None:
-        values, arm = self.held_out.crossfit.trainer.values, self.decision.arms.contest[0]
-        return self.full_rule.kept("by risk", lambda: by_risk(self.expectation, values, arm))
+        values, arm = self.held_out.crossfit.trainer.values, self.decision.treatment
+        return self.full_rule.kept(("by risk", arm), lambda: by_risk(self.expectation, values, arm))
 
     def survival(self) -> pd.DataFrame:
         return self.scored.kept("survival", lambda: diagnostics.survival(self.scored))

@@ -39,7 +39,7 @@ class Variant:
 
 def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
     """A row per `input` and `value`, the analysis itself first (`Analysis.tornado` lists the columns)."""
-    (arm, rival), labels, rows = findings.decision.arms.contest, findings.cohort.arm_labels, []
+    (arm, rival), labels, rows = _contest(findings), findings.cohort.arm_labels, []
     variants = [Variant("as analysed", np.nan, np.nan, findings.held_out.settings)]
     for inputs in (_prices, _horizons, _discount_rates, _states, _extrapolation):
         variants += inputs(findings)
@@ -60,6 +60,12 @@ def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _contest(findings: Findings) -> tuple[int, int]:
+    """The arm whose price and duration are varied, and its strongest rival."""
+    decision = findings.decision
+    return decision.treatment, decision.arms.rival_arm(decision.treatment)
+
+
 def _shown(findings: Findings, name: str, value: float) -> float:
     """A span of years may be the end of follow-up, and that may be one patient's own."""
     return shown_time(findings.cohort, value) if name in IN_YEARS else value
@@ -67,7 +73,7 @@ def _shown(findings: Findings, name: str, value: float) -> float:
 
 def _prices(findings: Findings) -> Iterator[Variant]:
     """The price and the largest cost categories, each a fifth down and up."""
-    cohort, settings, arm = findings.cohort, findings.held_out.settings, findings.decision.arms.contest[0]
+    cohort, settings, arm = findings.cohort, findings.held_out.settings, findings.decision.treatment
     step = float(f"{_SWING * price_scale(findings.decision.arms, arm):.2g}")
     for change in (-step, step):
         once = charges(cohort, settings, "extra_cost") + change * np.eye(cohort.arm_count)[arm]
@@ -138,7 +144,7 @@ def _states(findings: Findings) -> Iterator[Variant]:
 
 def _extrapolation(findings: Findings) -> Iterator[Variant]:
     """How long treatment and its effect last, the most and least favourable sound distributions, and the utility."""
-    cohort, settings, (arm, rival) = findings.cohort, findings.held_out.settings, findings.decision.arms.contest
+    cohort, settings, (arm, rival) = findings.cohort, findings.held_out.settings, _contest(findings)
     stops, end = treatment_years(cohort, settings), float(findings.held_out.edges[-1])
     by_life_table = settings.extrapolate == LIFE_TABLE
     costs_go_on = findings.lifetime and (

@@ -120,6 +120,21 @@ def test_two_arms_are_the_same_however_they_are_named():
     assert listed.summary()["full_rule"]["gain"] == paired.summary()["full_rule"]["gain"]
 
 
+def test_the_one_way_analysis_varies_the_price_of_the_arm_that_is_advised():
+    """A is a little harmful to everyone, which makes it the better arm for all. B helps a third, and harms the rest."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"arm": rng.choice(["Usual care", "A", "B"], 900), "marker": 1 * (rng.random(900) < 1 / 3)})
+    effect = np.select([frame["arm"] == "A", frame["arm"] == "B"], [-0.01, 0.6 * frame["marker"] - 0.4])
+    frame = frame.assign(
+        qaly=0.6 + effect + rng.normal(0, 0.03, 900), cost=100.0 + 1000 * (frame["arm"] != "Usual care")
+    )
+    analysis = quick(frame, arms="Usual care,A,B")
+    base, *prices = analysis.tornado().itertuples()
+    for bar in prices:
+        assert (bar.arm, bar.advice_gain) == ("B", pytest.approx(base.advice_gain - bar.value * frame["marker"].mean()))
+    assert len(prices) == 2
+
+
 def test_money_goes_to_the_best_step_first():
     """Arm 1 adds 100 for 10. Going on to arm 2 adds 50 for 40 more, and only for the first patient."""
     predicted = np.array([[[110, 10], [200, 50]], [[110, 10], [100, 50]]], dtype=float)

@@ -14,6 +14,7 @@ from ceitr_core.policy.budget import Budget
 from ceitr_core.reporting import report, views
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import table_names
+from ceitr_core.reporting.panels import tornado
 from tests.helpers import COSTS, QUICK, quick, three_arms, trial
 
 FIGURE = re.compile(r"(?:^|^Saves |^About |\(| to | of )(−?)\$?(\d[\d,]*\.?\d*)(%| million| billion)?")
@@ -96,6 +97,11 @@ def test_the_saved_table_is_the_table_that_was_shown(reports, name):
             rows_met |= met
         has_figures = ~np.isnan(numbers(saved)).all(axis=1)
         assert rows_met[has_figures].all() or panel.figure is not None
+
+
+def test_a_bar_spans_a_gain_that_peaks_between_its_ends():
+    rows = [{"value": value, "advice_gain": gain} for value, gain in ((5, 3200), (18, 6900), (30, 5600))]
+    assert [row["value"] for row in tornado._extremes(rows)] == [5, 18]
 
 
 def test_every_view_is_in_a_section_that_the_report_shows():

@@ -33,11 +33,14 @@ def tornado(findings: Findings, progress: Progress = silent) -> Panel:
         gain = "Gain of the best arm"
     for name, own in table.iloc[1:].groupby("input", sort=False):
         title = _TITLES.get(str(name)) or capitalised(names.column(str(name).removeprefix(one_way.CATEGORY)))
+        if names.several and name in ("price", "treatment years"):
+            title += f" ({names.label(now['arm'])})"
         # The range includes the base case, which is then one end of it, or lies between them.
         base = [now.to_dict() | {"input": name, "value": own["base"].iloc[0]}] if own["base"].notna().all() else []
         rows = sorted([*own.to_dict("records"), *base], key=lambda row: row["value"])
-        label = f"{title}: {' to '.join(dict.fromkeys(_value(row, units) for row in (rows[0], rows[-1])))}"
-        ends.append((label, rows[0]["advice_gain"], rows[-1]["advice_gain"]))
+        first, last = _extremes(rows)
+        label = f"{title}: {' to '.join(dict.fromkeys(_value(row, units) for row in (first, last)))}"
+        ends.append((label, first["advice_gain"], last["advice_gain"]))
         changed = [row for row in rows if row["best"] != now["best"]]
         best = "; ".join(f"{_value(row, units)}: {names.title(called[row['best']])}" for row in changed)
         span = " to ".join(dict.fromkeys(map(units.money, ends[-1][1:])))
@@ -52,12 +55,20 @@ def tornado(findings: Findings, progress: Progress = silent) -> Panel:
         "One-way sensitivity analysis",
         lead=lead,
         note=f"The NMB per patient of {names.phrase(leading)} over the best other single arm, with one input changed "
-        "at a time. The vertical line is the base case.",
+        f"at a time. As analysed, it is {units.money(now['advice_gain'])}.",
         terms=("NMB", "Options", "Horizon", "Discounting"),
         draw=lambda: _diagram([ends[place] for place in widest_first], now["advice_gain"], gain, units),
         table=pd.DataFrame([shown[place] for place in widest_first]),
         data=table,
     )
+
+
+def _extremes(rows: list[dict]) -> list[dict]:
+    """The two with the least and the most gain, in their order. The gain can peak between an input's ends."""
+    gains = [row["advice_gain"] for row in rows]
+    if {gains[0], gains[-1]} == {min(gains), max(gains)}:
+        return [rows[0], rows[-1]]
+    return [rows[place] for place in sorted((np.argmin(gains), np.argmax(gains)))]
 
 
 def _value(row: dict, units: Units) -> str:
@@ -76,7 +87,7 @@ def _value(row: dict, units: Units) -> str:
 
 
 def _diagram(ends: list[tuple[str, float, float]], base: float, across: str, units: Units) -> go.Figure:
-    """`ends` has each input's label, and the result at its lowest and its highest value."""
+    """`ends` has each input's label, and the result at the first and the second of the values that it names."""
     labels, *results = zip(*ends, strict=True)
     layout = {"yaxis": style.rows(labels, 52), "barmode": "group", "bargap": 0.25}
     figure = style.figure(units.axis(across), "", 120 + 32 * len(labels), **layout)

@@ -42,7 +42,7 @@ def break_even(findings: Findings) -> Panel:
 def _price_limits(findings: Findings) -> str:
     decision = findings.decision
     (names, units), options = wording(findings), decision.options
-    arm = options.strategies[decision.leading].main_arm or options.contest[0]
+    arm = decision.treatment
     paid = price.units_paid(findings.held_out, options, arm)["extra_cost"]
     least, most = price.price_limits(options, decision.leading, paid)
     treatment = f"'{names.labels[arm]}'" if names.named else "the treatment"
