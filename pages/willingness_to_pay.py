@@ -27,6 +27,7 @@ with refusals():
         if wtp_range_problem():
             st.warning(f"{wtp_range_problem()} The usual range is shown instead.")
         side_by_side(*(NAMED[name].of(findings, **options) for name in ("acceptability", "value_of_information")))
+        show(NAMED["thresholds"].of(findings))
         shares, gains = (column.empty() for column in st.columns(2, gap="medium"))
         with progress_bar() as progress:
             relearned = partial(NAMED["willingness_to_pay"].of, findings, progress=progress, **options)

@@ -65,7 +65,7 @@ def break_even(held_out: HeldOut, options: Options, option: int, arm: int) -> di
         charge: price_limits(options, option, paid)[1] for charge, paid in units_paid(held_out, options, arm).items()
     }
     for charge, most in limits.items():
-        row |= (most.charge if most else Estimate(np.nan)).named(charge)
+        row |= (most.charge if most else Estimate(np.nan)).named(f"break_even_{charge}")
     once = limits["extra_cost"]
     return row | {"rival": once and options.names[once.rival]}
 

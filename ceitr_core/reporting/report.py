@@ -18,7 +18,7 @@ from ceitr_core.reporting import cheers, views
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import dictionary
 from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS, PLOT_CONFIG, download_buttons
-from ceitr_core.reporting.panels import extrapolation, options
+from ceitr_core.reporting.panels import extrapolation
 from ceitr_core.reporting.panels.panel import Panel, context, wording
 from ceitr_core.results.findings import Findings
 from ceitr_core.wording import headline, warnings
@@ -112,7 +112,7 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
     tipping = [panels[name].verdict for name in doubts if name in panels]
     changes = [panels["break_even"].lead, *tipping, extrapolation.shortfall(findings)]
     return {
-        "Costs and effects": [*whole("options"), options.at_thresholds(findings)],
+        "Costs and effects": [*whole("options"), *whole("thresholds")],
         "Uncertainty": [*cut("plane", 300), *cut("acceptability", 260)],
         "Who benefits, and how sure is that?": [
             Panel("", sure),

@@ -143,6 +143,7 @@ VIEWS = (
     View("own_rules", what_if.own_rules, OWN_RULE),
     View("saved_rule", other_patients.second_study, SECOND_STUDY),
     View("acceptability", wtp_curves.acceptability, CURVES, "acceptability"),
+    View("thresholds", options.at_thresholds, CURVES),
     View("value_of_information", wtp_curves.value_of_information, CURVES, "value_of_information"),
     View("willingness_to_pay", wtp_curves.shares, CURVES, "shares"),
     View("gain_curves", wtp_curves.gains, CURVES, "gain_curves", _tailors),

@@ -132,7 +132,9 @@ class Decision:
         rows = []
         for option, strategy in enumerate(self.options.strategies):
             priced = break_even(self._held_out, self.options, option, strategy.main_arm)
-            row = {f"break_even_{name}": value for name, value in priced.items() if name != "rival"}
+            row = {"break_even_arm": priced.pop("arm")} | {
+                name: each for name, each in priced.items() if name != "rival"
+            }
             names = [rule.expected.names[RULE] for rule in self.added if self.option_of(rule) == option]
             row["same_as"] = tuple(name for name in names if name != strategy.name)
             row["undecided"] = next((rule.undecided for rule in self.own if rule.expected.rules[0] is strategy), 0)

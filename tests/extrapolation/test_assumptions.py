@@ -60,7 +60,9 @@ def test_a_yearly_price_is_paid_only_while_treatment_lasts(more):
         1000 * years, rel=0.02
     )
     break_even = price.break_even(listed.held_out, listed.decision.options.arms_alone, 1, 1)
-    assert break_even["extra_cost"] / break_even["extra_cost_per_year"] == pytest.approx(years, rel=0.02)
+    assert break_even["break_even_extra_cost"] / break_even["break_even_extra_cost_per_year"] == pytest.approx(
+        years, rel=0.02
+    )
 
 
 def test_a_departure_in_utility_carries_into_the_extrapolation():

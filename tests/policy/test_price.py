@@ -87,9 +87,9 @@ def test_each_options_break_even_is_what_its_patients_gain_and_is_saved_as_it_is
     analysis = quick(frame, {"wtp": 20_000, "extra_cost": 2000}, **roles)
     save_results(analysis, tmp_path)
     saved = pd.read_csv(tmp_path / "tables/break_even.csv").set_index("option")
-    assert saved["extra_cost"].to_dict() == pytest.approx({"rule": 2000, "treat_all": -1000}, abs=120)
+    assert saved["break_even_extra_cost"].to_dict() == pytest.approx({"rule": 2000, "treat_all": -1000}, abs=120)
     assert saved["rival"].tolist() == ["treat_none", "rule"]
-    for name, charge in saved["extra_cost"].items():
+    for name, charge in saved["break_even_extra_cost"].items():
         assert analysis.summary()["options"][name]["break_even"]["extra_cost"]["estimate"] == pytest.approx(charge)
 
 

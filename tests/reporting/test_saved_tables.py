@@ -17,8 +17,8 @@ from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.panels import tornado
 from tests.helpers import COSTS, QUICK, quick, three_arms, trial
 
-FIGURE = re.compile(r"(?:^|^Saves |^About |\(| to | of )(−?)\$?(\d[\d,]*\.?\d*)(%| million| billion)?")
-OF_A_COUNT = re.compile(r" \(<?\d+%\)")  # as in "12 (4%)"; only the count is saved
+FIGURE = re.compile(r"(?:^|^Saves |^About |\([<>]?| to | of )(−?)\$?(\d[\d,]*\.?\d*)(%| million| billion)?")
+OF_A_COUNT = re.compile(r"(?:^|(?<= of ))([\d,]+) \(<?\d+%\)")  # as in "12 (4%)"; only the count is saved
 SCALES = {"": 1, "%": 0.01, " million": 1e6, " billion": 1e9}
 ASKED = {
     **{"refits": 4, "folds": 3, "trees": 10, "subgroup": "age > 60", "target_means": "age=63"},
@@ -56,7 +56,7 @@ def reports(tmp_path_factory):
 def figures_in(cells):
     """Each figure shown, and how far rounding to its last significant digit could have moved it."""
     for cell in map(str, cells):
-        for sign, digits, scale in FIGURE.findall(OF_A_COUNT.sub("", cell).replace("\u00a0", " ")):
+        for sign, digits, scale in FIGURE.findall(OF_A_COUNT.sub(r"\1", cell).replace("\u00a0", " ")):
             value = Decimal(digits.replace(",", "")).normalize()
             within = 1.0 if scale == "%" else 0.51 * 10.0 ** value.as_tuple().exponent  # percentages add up to 100
             yield float(value) * (-1 if sign else 1) * SCALES[scale], within * SCALES[scale]
@@ -113,15 +113,17 @@ def test_an_options_figure_is_the_same_in_every_table_that_names_it(reports):
         options, compared = analysis.options().set_index("option"), set()
         for name, table in tables.items():
             key = next((column for column in ("option", "strategy") if column in table), None)
-            if key is None or name.startswith(("budget_impact", "break_even")):  # totals, and prices
+            if key is None or name.startswith("budget_impact"):  # totals for a population
                 continue
             table = table.query("wtp == 50_000") if "wtp" in table else table
             table = table.query("whose != 'Yours'") if "whose" in table else table
+            if name == "break_even":  # an option that gives several arms has a price for each
+                table = table[table["arm"] == table["option"].map(options["break_even_arm"])]
             both = table[table[key].isin(options.index)].set_index(key)
             for column in both.select_dtypes("number").columns.intersection(options.columns):
                 np.testing.assert_allclose(both[column], options.loc[both.index, column], err_msg=f"{name} {column}")
                 compared.add(name)
-        assert {"strategies", "acceptability", "target"} <= compared
+        assert {"strategies", "acceptability", "thresholds", "break_even", "target"} <= compared
 
 
 def test_the_recommendation_is_the_advised_option_and_there_is_one_evpi(reports):

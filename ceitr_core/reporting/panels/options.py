@@ -109,17 +109,21 @@ def at_thresholds(findings: Findings) -> Panel:
     thresholds = 0.5 * settings.wtp, 1.5 * settings.wtp
     if settings.reference_case:
         thresholds = REFERENCE_CASES[settings.reference_case].thresholds
+    rows = []
     for wtp in sorted({*thresholds, settings.wtp}):
         there = replace(findings.decision.options, wtp=wtp)
-        cells[f"At {units.amount(wtp)}"] = [
-            f"{units.parts(there.difference('nmb', option, REFERENCE))[0] if option else '–'} ({chance})"
-            for option, chance in enumerate(probabilities(acceptability(there)))
-        ]
+        chances, column = acceptability(there), []
+        for option, chance in enumerate(probabilities(chances)):
+            nmb = there.difference("nmb", option, REFERENCE)
+            column.append(f"{units.parts(nmb)[0] if option else '–'} ({chance})")
+            rows.append((wtp, there.names[option], nmb.estimate, chances[option]))
+        cells[f"At {units.amount(wtp)}"] = column
     return Panel(
         "Incremental NMB at each threshold",
         note=f"Per patient, against {names.phrases[REFERENCE]}. In brackets is the probability of being the best.",
         terms=("NMB",),
         table=pd.DataFrame(cells).iloc[by_cost(findings)],
+        data=pd.DataFrame(rows, columns=["wtp", "option", "incremental_nmb", "probability"]),
     )
 
 

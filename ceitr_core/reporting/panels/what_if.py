@@ -19,7 +19,7 @@ def break_even(findings: Findings) -> Panel:
     for option in sorted(by_cost(findings), key=lambda option: option != findings.decision.leading):
         for arm in (arm for arm in options.arms[1:] if options.strategies[option].shares[arm]):
             row = {"option": options.names[option]} | price.break_even(findings.held_out, options, option, arm)
-            once, yearly = (Estimate.in_row(row, charge) for charge in ("extra_cost", "extra_cost_per_year"))
+            once, yearly = (Estimate.in_row(row, f"break_even_extra_cost{paid}") for paid in ("", "_per_year"))
             rows.append(row)
             shown.append(
                 {"Option": titles(findings)[option]}
