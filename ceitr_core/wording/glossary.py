@@ -16,6 +16,8 @@ GLOSSARY = {
     "QALY": "A quality-adjusted life-year is a year in full health, or longer in poorer health.",
     "95% CI": "The range of values that the data leave plausible. If the interval for a gain includes zero, there "
     "may be no gain.",
+    "Full rule": "The rule that the method learns from every characteristic that it may use. Any written criteria are "
+    "drawn from it.",
     "Held out": "Each patient is judged by a rule that was learned from other patients (cross-validation), so the "
     "rule gets no credit for fitting chance patterns.",
     "Clear cases": "A patient's recommendation is clear if the probability that it is their best arm is 95% or more. "

@@ -151,7 +151,9 @@ def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
     if any(notice.code == "benefit_model_fallback" for notice in findings.cautions):
         return "Some kinds of patient may do better on another arm: the benefit model could not tell from these data."
     if expected.is_one_arm:
-        return "No kind of patient is expected to do better on another arm."
+        barred = set(findings.cohort.covariates.names) - set(findings.cohort.tailor)
+        whom = "No kind of patient" + " that the rule is allowed to single out" * bool(barred)
+        return f"{whom} is expected to do better on another arm."
     after = ", after the cost of applying it" if findings.settings.rule_cost else ""
     if advice.gain.estimate <= 0:
         return f"The data show no reliable gain from tailoring: no rule is expected to beat the best single arm{after}."

@@ -45,7 +45,7 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
     return Panel(
         "Bootstrapped mean NMB, on held-out patients",
         note=f"{note} {SHARE_INTERVAL}" if table["share_low"].notna().any() else note,
-        terms=("NMB", "Held out", "95% CI"),
+        terms=("Full rule", "NMB", "Held out", "95% CI"),
         table=pd.DataFrame(shown, columns=headings),
         data=table.loc[:, :"effect_high"].replace({"strategy": {"rule": FULL_RULE}}),
     )
@@ -59,7 +59,7 @@ def importance(findings: Findings, conditional: bool = False, progress: Progress
         lead="" if table["estimate"].any() else "No characteristic changes any recommendation.",
         note=f"The NMB that the full rule loses when a characteristic is shuffled {how}, with 95% intervals."
         + " A star marks those in the advised criteria." * bool(table["in_criteria"].any()),
-        terms=("NMB", "Held out"),
+        terms=("Full rule", "NMB", "Held out"),
         draw=lambda: figures.importance(table, *wording(findings)) if table["estimate"].any() else None,
         data=table,
     )

@@ -38,7 +38,7 @@ def shares(
     return Panel(
         "Who gets what" if names.several else "Treated proportion",
         note=note,
-        terms=("Willingness to pay", "Held out"),
+        terms=("Full rule", "Willingness to pay", "Held out"),
         draw=lambda: figures.share_curves(sweep, settings.wtp, names, units),
         data=data,
     )
