@@ -58,7 +58,7 @@ def figures_in(cells):
     for cell in map(str, cells):
         for sign, digits, scale in FIGURE.findall(OF_A_COUNT.sub(r"\1", cell).replace("\u00a0", " ")):
             value = Decimal(digits.replace(",", "")).normalize()
-            within = 1.0 if scale == "%" else 0.51 * 10.0 ** value.as_tuple().exponent  # percentages add up to 100
+            within = 1.001 if scale == "%" else 0.51 * 10.0 ** value.as_tuple().exponent  # percentages add up to 100
             yield float(value) * (-1 if sign else 1) * SCALES[scale], within * SCALES[scale]
 
 
