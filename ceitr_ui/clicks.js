@@ -24,20 +24,31 @@ if (!window.ceitrClicks) {
 
   // Another page is sent none of this one's boxes, so a link waits until the server has acted on the last edit.
   const receipt = () => document.querySelector("[data-receipt]")?.dataset.receipt;
-  let typed = false, sentAt = null;
-  const send = () => { if (typed) sentAt = receipt(); typed = false; };
-  addEventListener("input", () => { typed = Boolean(editing()); }, true);
+  let typed = null, sent = null;
+  const send = () => {
+    if (!typed) return;
+    const isTaken = typed.value && !typed.validity.rangeOverflow && !typed.validity.rangeUnderflow;
+    const value = typed.type === "number" ? Number(typed.value) : typed.value;
+    sent = { at: receipt(), when: Date.now(), value, box: isTaken && typed.closest("[class*='st-key-']") };
+    typed = null;
+  };
+  // A receipt may be for the edit before, so it gives each box's value. None comes for one that is refused or the same.
+  const isAwaited = () => {
+    const isOwn = ([key]) => sent.box?.classList?.contains("st-key-" + key.trim().replace(/[^\w-]/g, "-"));
+    const held = Object.entries(JSON.parse(receipt() ?? "{}")).find(isOwn), waited = Date.now() - sent.when;
+    return held && held[1] !== sent.value ? 5000 > waited : sent.at === receipt() && 1500 > waited;
+  };
+  addEventListener("input", () => { typed = editing(); }, true);
   addEventListener("focusout", send, true);
   addEventListener("keydown", (event) => { if (event.key === "Enter") send(); }, true);
   addEventListener("click", (event) => {
     const link = event.isTrusted && event.target.closest("a[data-testid*='Nav']");
     if (!link) return;
     editing()?.blur();
-    if (sentAt !== receipt()) return;
+    if (!sent || !isAwaited()) return;
     swallow(event);
-    // No receipt comes for a value that is refused, or is the same as before.
-    const follow = (tries) => tries && sentAt === receipt() ? setTimeout(follow, 30, tries - 1) : link.click();
-    follow(50);
+    const follow = () => isAwaited() ? setTimeout(follow, 30) : link.click();
+    follow();
   }, true);
 
   // Starts each download that the page has made (downloads.py), a figure's once that has been drawn.

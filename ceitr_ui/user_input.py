@@ -4,6 +4,8 @@ Streamlit stops a run as soon as the next input comes, even in the middle of a w
 again. So each run compares the widgets with what they last held, and takes up whatever the run before left undone.
 """
 
+import html
+import json
 import secrets
 import threading
 from collections.abc import Callable, Sequence
@@ -73,4 +75,7 @@ def act_on_input() -> None:
                 control.held = held
         while widgets.get("pressed"):
             work.controls[widgets["pressed"].pop(0)].act(work, None)
-    st.container(key="hidden-receipt").html(f'<span data-receipt="{secrets.token_hex(4)}"></span>')  # for clicks.js
+        boxes = (each for each in work.controls.values() if isinstance(each.held, str | int | float | None))
+        acted_on = {each.key: each.held for each in boxes}
+    receipt = html.escape(json.dumps(acted_on | {"": secrets.token_hex(4)}))  # for clicks.js
+    st.container(key="hidden-receipt").html(f'<span data-receipt="{receipt}"></span>')
