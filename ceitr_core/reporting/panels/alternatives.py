@@ -52,7 +52,7 @@ def _held_fixed(findings: Findings, varied: str, changed: Mapping[str, Settings]
         rows.append(row | gain.named("advice_gain") | nmb.named("incremental_nmb"))
         best = "None is advised" if run.withheld else names.title(options.strategies[run.options.best])
         shown.append([label, best, units.cell(gain), units.cell(nmb)])
-    lead = f"With the options held fixed, the best one is the same under every {varied}."
+    lead = f"With the options held fixed, the best one is the same under each {varied} here."
     if differing := [label for label, best, *_ in shown if best != shown[0][1]]:
         lead = f"With the options held fixed, the best one changes under: {', '.join(differing)}."
     return Panel(
