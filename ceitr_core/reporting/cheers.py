@@ -185,7 +185,7 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         f"Cost of applying a rule: {units.money(settings.rule_cost)} a patient",
         "Distributional effects": "The treated proportion and NMB are given by subgroup; no equity weights are used"
         if findings.decision.tailored
-        else "Every patient is given the same arm; no equity weights are used",
+        else "No tailoring is advised; no equity weights are used",
         "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
         "widened for a small sample and where the folds' rules disagree; for the "
         f"treated proportion, from {settings.refits:,} "
