@@ -82,11 +82,9 @@ def beneficiaries(settings: Settings) -> float:
 
 def further_trial(findings: Findings, settings: Settings, sizes: Sequence[int] | None = None) -> pd.DataFrame:
     """A row per size (`Analysis.further_trial` lists the columns). The `settings` give the patients and the costs."""
-    patients, evpi, people = (
-        len(findings.cohort),
-        value_of_information(findings.decision.options),
-        beneficiaries(settings),
-    )
+    patients = len(findings.cohort)
+    evpi = value_of_information(findings.decision.options)
+    people = beneficiaries(settings)
     if settings.trial_cost and not people:
         raise InputError(
             "The cost of a further trial (--trial-cost) is set against the patients who would gain from it. Give their "

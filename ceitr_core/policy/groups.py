@@ -41,7 +41,8 @@ class Group:
         therefore what the smaller leaves of the whole, as it is in a rule's value (`Expectation.total`).
         """
         members, held_out, weights = self.members, self.expectation.held_out, self.expectation.cohort.weights
-        means, is_larger = self._modelled(members), (weights @ members, members[0]) > (weights @ ~members, ~members[0])
+        means, inside, outside = self._modelled(members), weights @ members, weights @ ~members
+        is_larger = inside > outside or (inside == outside and members[0])  # of equal sides, the first patient's
         if is_larger:
             others = 0.0 if members.all() else (1 - self.share) * self._modelled(~members)[0]
             means = means + ((held_out.increments[0] - others) / self.share - means[0])

@@ -50,9 +50,8 @@ def _figures(group: Group, arm: int, relearned: Relearned) -> dict[str, object]:
 def interaction_p(expectation: Expectation, name: str) -> float:
     """For the groups of `subgroups`: the least of their tests of interaction in NMB, by Bonferroni's correction."""
     band, labels = bands(expectation.cohort.covariates, name, 4)
-    sides = [
-        band == number for number in range(len(labels) if len(labels) > 2 else 1)
-    ]  # of two, each is the other's rest
+    tested = len(labels) if len(labels) > 2 else 1  # of two groups, each is the rest of the other
+    sides = [band == number for number in range(tested)]
     groups = [Group(expectation, inside) for inside in sides if min(inside.sum(), (~inside).sum()) >= SMALLEST_GROUP]
     tests = [group.interaction("nmb", arm) for group in groups for arm in range(1, expectation.cohort.arm_count)]
     return min([1.0, *(len(tests) * each for each in tests)])

@@ -32,10 +32,8 @@ def compare_readings(findings: Findings) -> None:
     ours = cohort.mean(findings.held_out.scores.contrasts)
     drops_only = set(read.covariates.names) < set(cohort.covariates.names) and (read.ids == cohort.ids).all()
     if drops_only and findings.scored.kept("confounded", lambda: is_confounded(cohort)):
-        theirs, what = (
-            findings.full_rule.kept("other increments", lambda: _increments(findings, read)),
-            "best single arm",
-        )
+        theirs = findings.full_rule.kept("other increments", lambda: _increments(findings, read))
+        what = "best single arm"
         differs = len({net_benefits(each, findings.settings.wtp).argmax() for each in (ours, theirs)}) > 1
     else:
         other, what = _analysed(findings, read), "advice"

@@ -102,11 +102,9 @@ def _how_firm(findings: Findings) -> str:
 
 
 def firmness(findings: Findings) -> Panel:
-    items, names, folds = (
-        findings.decision.criteria_items(),
-        wording(findings)[0],
-        len(findings.held_out.crossfit.folds),
-    )
+    items = findings.decision.criteria_items()
+    names = wording(findings)[0]
+    folds = len(findings.held_out.crossfit.folds)
     found = [f"{count} of {folds} ({percent(count / folds)})" for count in items["folds"]]
     return Panel(
         "How firm are the criteria?",

@@ -21,10 +21,8 @@ _MOST_ROWS = 60
 
 
 def strategies(findings: Findings, share_intervals: bool = True, progress: Progress = silent) -> Panel:
-    table, (names, units) = (
-        findings.full_rule.strategies(share_intervals=share_intervals, progress=progress),
-        wording(findings),
-    )
+    table = findings.full_rule.strategies(share_intervals=share_intervals, progress=progress)
+    names, units = wording(findings)
     rows = table.to_dict("records")
     titles = [names.strategies[names.number(row["strategy"])] for row in rows]
     shown = [

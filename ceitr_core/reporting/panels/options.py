@@ -39,10 +39,8 @@ def twins(findings: Findings, added: Iterable[SavedAdvice | OwnRule]) -> list[st
     """A sentence for each of these rules that an earlier option stands for."""
     names, said = wording(findings)[0], []
     for rule in added:
-        own, option = (
-            rule.expected.strategies[RULE],
-            findings.decision.options.strategies[findings.decision.option_of(rule)],
-        )
+        own = rule.expected.strategies[RULE]
+        option = findings.decision.options.strategies[findings.decision.option_of(rule)]
         if option is not own:
             said.append(
                 f"{sentences.capitalised(names.phrase(own))} gives every patient in the study the same arm as "

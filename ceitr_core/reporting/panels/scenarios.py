@@ -109,12 +109,10 @@ def _in_words(name: str, settings: Settings) -> str:
 
 
 def _results(findings: Findings, there: Findings, row: Mapping[Any, Any]) -> dict[str, str]:
-    names, options, units, advice = (
-        wording(findings)[0],
-        findings.decision.options,
-        Units.of(there.settings),
-        there.decision.advice,
-    )
+    names = wording(findings)[0]
+    options = findings.decision.options
+    units = Units.of(there.settings)
+    advice = there.decision.advice
     if not advice:
         return {"Advice in this scenario": "None can be given"}
     contrast = f"{names.phrases[there.cohort.arm_labels.index(row['arm'])]} against {names.phrases[0]}"
