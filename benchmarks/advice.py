@@ -1,7 +1,7 @@
 """What happens to someone who does as the headline says, on cohorts with a known truth.
 
-`python -m benchmarks.advice [gain|alike|budget] [cohorts] [name ...]`. Gains are percentages of the attainable gain
-over the best single arm, on new patients.
+`python -m benchmarks.advice [gain|alike|shuffled|budget] [cohorts] [name ...]`. Gains are percentages of the
+attainable gain over the best single arm, on new patients.
 """
 
 import os
@@ -16,12 +16,10 @@ from benchmarks.common import covers, replicated, show
 from ceitr_core import Analysis, Settings, analyze
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.crossfit import cross_fit
-from ceitr_core.policy.advice import FIRM
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.strategies import ARM, CRITERIA
 from ceitr_core.rules.benefits import under
 from ceitr_core.rules.certainty import CLEAR
-from ceitr_core.rules.drafting import arms_by
+from ceitr_core.rules.criteria import group_of, questions_of
 from ceitr_core.settings import FOREST
 from ceitr_core.simulation import by_risk, trials
 from ceitr_core.simulation.replicate import Replicate
@@ -62,6 +60,7 @@ ALIKE = {
     "No effect, dropout, 300": (partial(quarterly_visits, dropout=True, benefit=0.0), 300),
     "Suits all, dropout, 300": (partial(quarterly_visits, dropout=True), 300),
 }
+SHUFFLED = ("By risk, 1,000", "By severity, 300", "Two thresholds, 400", "Curves that cross, 2,000", "Four arms, 4,000")
 
 
 def analysed(name, index):
@@ -79,14 +78,13 @@ def analysed(name, index):
 def follow(name, index):
     replicate, found = analysed(name, index)
     values, truth = replicate.values(replicate.new), replicate.new.expected_nmb(replicate.wtp)
-    full, criteria = found.held_out.final_rule.arms(values), arms_by(found.decision.written.criteria, values)
-    one_arm, single = np.full(len(values), found.full_rule.comparison.best_arm), truth.mean(axis=0).max()
+    decision, single = found.decision, truth.mean(axis=0).max()
+    group = group_of(decision.written.criteria, values)
     forest = cross_fit(found.cohort, replace(found.held_out.settings, method=FOREST), earlier=found.held_out.crossfit)
     given = {
-        "Headline": {ARM: one_arm, CRITERIA: criteria}.get(found.decision.form, full),
-        "Headline, by the full rule": one_arm if found.decision.form == ARM else full,
-        "Full rule": full,
-        "Criteria": criteria,
+        "Headline": decision.choice[group],
+        "Criteria with no gate": found.evidence.adviser.best(decision.wtp)[group],
+        "Full rule": found.held_out.final_rule.arms(values),
         "Forest alone": forest.rule(forest.final, replicate.wtp, guided=False).arms(values),
     }
     attainable = truth.max(axis=1).mean() - single
@@ -95,34 +93,53 @@ def follow(name, index):
     patients = Analysis(found).patients()
     clear = patients["full_rule_probability"].to_numpy() >= CLEAR
     wrong = patients["full_rule"].to_numpy() != replicate.drawn.expected_nmb(replicate.wtp).argmax(axis=1)
+    rival = np.full(len(values), decision.options.rival_arm(decision.leading))
+    true_gain = replicate.true_value(given["Headline"]) - replicate.true_value(rival)
     shares = {
-        "Tailors": found.full_rule.appraisal.tailors,
-        "Criteria advised": found.decision.form == CRITERIA,
-        "Expected gain covered": covers(
-            found.full_rule.appraisal.gain, replicate.true_value(full) - replicate.true_value(one_arm)
-        ),
-        "Check disagrees": not found.full_rule.appraisal.check_agrees,
+        "Tailors": decision.tailors,
+        "Expected gain covered": covers(decision.options.lead(decision.leading), true_gain),
+        "Check disagrees": bool(decision.appraisal and not decision.appraisal.check_agrees),
         "Clear": clear.mean(),
         "Clear and wrong": (clear & wrong).mean(),
     }
-    return [{"Trial": name} | row | {key: 100.0 * share for key, share in shares.items()}]
+    length = {"Conditions": len(questions_of(decision.written.criteria))}
+    return [{"Trial": name} | row | length | {key: 100.0 * share for key, share in shares.items()}]
 
 
 def gain(cohorts, names):
     groups = replicated(follow, names or COHORTS, cohorts).groupby("Trial", sort=False)
-    show(groups.agg(lambda column: f"{column.mean():.1f} ± {column.sem():.1f}").iloc[:, :5])
-    means = groups.mean().iloc[:, 5:]
+    show(groups.agg(lambda column: f"{column.mean():.1f} ± {column.sem():.1f}").iloc[:, :4])
+    means = groups.mean().iloc[:, 4:]
     show(means.assign(**{"Wrong among the clear": 100 * means.pop("Clear and wrong") / means["Clear"]}))
 
 
 def tailors(name, index):
     draw, patients = ALIKE[name]
     cohort = draw(patients, np.random.default_rng([SEED, zlib.crc32(name.encode()), index])).cohort()
-    advice = findings_of(
-        analyze(cohort, Settings(wtp=WTP, discount_cost=0, seed=index, jobs=1), lazy=True)
-    ).full_rule.appraisal
-    firmly = advice.tailors and advice.expected.probability >= FIRM
-    return [{"Trial": name, "Tailors %": 100.0 * advice.tailors, "Firmly %": 100.0 * firmly}]
+    return _tailoring(name, analyze(cohort, Settings(wtp=WTP, discount_cost=0, seed=index, jobs=1), lazy=True))
+
+
+def _tailoring(name, analysis):
+    decision = findings_of(analysis).decision
+    firmly = decision.tailors and not decision.is_weak
+    return [{"Trial": name, "Tailors %": 100.0 * decision.tailors, "Firmly %": 100.0 * firmly}]
+
+
+def tailors_on_noise(name, index):
+    """Whole rows of covariates are shuffled, and the price is set where the two best arms tie."""
+    (draw, patients), rng = COHORTS[name], np.random.default_rng([SEED, zlib.crc32(name.encode()), index])
+    drawn = draw(patients, rng)
+    cohort = replace(drawn, covariates=drawn.covariates.iloc[rng.permutation(patients)].reset_index(drop=True)).cohort()
+    settings = Settings(wtp=WTP, horizon=drawn.horizon, discount_cost=0, seed=index, jobs=1)
+    first = analyze(cohort, settings, lazy=True)
+    arms = findings_of(first).study_arms
+    arm, rival = arms.contest
+    price = {cohort.arm_labels[arm]: arms.nmb[0, arm] - arms.nmb[0, rival]}
+    return _tailoring(name, analyze(cohort, replace(settings, extra_cost=price), reuse=first, lazy=True))
+
+
+def shuffled(cohorts, names):
+    show(replicated(tailors_on_noise, names or SHUFFLED, cohorts).groupby("Trial", sort=False).mean())
 
 
 def alike(cohorts, names):
@@ -134,7 +151,8 @@ def spends(name, index):
     replicate, found = analysed(name, index)
     costs = replicate.drawn.expected_cost - replicate.drawn.expected_cost[:, :1]
     limit = costs[:, 1].mean() / 4
-    spent = under(costs, found.decision.allocation(Budget(1, limit)).arm).mean() / limit
+    allocation = found.decision.allocation(Budget(1, limit))
+    spent = allocation.reach * under(costs, allocation.choice[found.decision.written.group]).mean() / limit
     return [{"Trial": name, "Spent / limit": spent, "Over the limit %": 100.0 * (spent > 1)}]
 
 
@@ -143,5 +161,7 @@ def budget(cohorts, names):
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:2] or ["gain", "alike", "budget"]:
-        {"gain": gain, "alike": alike, "budget": budget}[part](int(sys.argv[2]) if sys.argv[2:] else 64, sys.argv[3:])
+    for part in sys.argv[1:2] or ["gain", "alike", "shuffled", "budget"]:
+        {"gain": gain, "alike": alike, "shuffled": shuffled, "budget": budget}[part](
+            int(sys.argv[2]) if sys.argv[2:] else 64, sys.argv[3:]
+        )

@@ -50,15 +50,18 @@ def coverage(name, index):
     settings = Settings(wtp=WTP, horizon=drawn.horizon, discount_cost=0, seed=index, jobs=1, population=1, uptake=1)
     study = analyze(drawn.cohort(), settings, lazy=True)
     findings = findings_of(study)
-    advised = recommender(findings).advise(everyone.cohort().covariates.values)["advice"].to_numpy(int)
+    all_values = everyone.cohort().covariates.values
+    advised = recommender(findings).advise(all_values)["advice"].to_numpy(int)
     nmb, row = everyone.expected_nmb(WTP), {"cohort": name}
-    truths = {"arm": nmb[:, 1] - nmb[:, 0], "advice": under(nmb, advised) - nmb[:, 0]}
+    truths = {"arm": nmb[:, 1] - nmb[:, 0]}
 
     file = everyone.covariates.iloc[rng.choice(POPULATION, IN_FILE, p=weights)]
     means = {shifted: weights @ everyone.covariates[shifted]}
     for given, stated in (("file", {"target": file}), ("means", {"target_means": means})):
-        table = analyze(study.cohort, replace(settings, **stated), reuse=study, lazy=True).target()
-        for what, option in (("arm", 1), ("advice", findings.decision.leading)):
+        there = analyze(study.cohort, replace(settings, **stated), reuse=study, lazy=True)
+        table, theirs = there.target(), recommender(findings_of(there)).advise(all_values)["advice"].to_numpy(int)
+        truths["advice"] = under(nmb, theirs) - nmb[:, 0]
+        for what, option in (("arm", 1), ("advice", findings_of(there).decision.leading)):
             found = Estimate.in_row(table.iloc[option], "incremental_nmb")
             row[f"{given}: {what}"] = covers(found, weights @ truths[what])
         row[f"{given}: mean NMB"] = covers(Estimate.in_row(table.iloc[0], "nmb"), weights @ nmb[:, 0])

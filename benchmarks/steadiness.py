@@ -11,10 +11,8 @@ import numpy as np
 
 from benchmarks.advice import COHORTS, SEED, WTP
 from benchmarks.common import replicated, show
-from ceitr_core import Settings
-from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.fitting.crossfit import cross_fit, hold_out
-from ceitr_core.policy.written import used_by, written
+from ceitr_core import Settings, analyze
+from ceitr_core.api.analysis import findings_of
 
 KINDS = (
     "By risk, 3,000",
@@ -29,9 +27,9 @@ KINDS = (
 def criteria(drawn, seed, **roles):
     """Each patient's arm, by its label, and the covariates that are asked about."""
     cohort = drawn.cohort(**roles)
-    held_out = hold_out(cross_fit(cohort, Settings(wtp=WTP, horizon=drawn.horizon, seed=seed, jobs=1)))
-    found = written(held_out, Expectation(held_out))
-    return np.array(cohort.arm_labels)[found.given], set(used_by(found.criteria, found.covariates))
+    settings = Settings(wtp=WTP, horizon=drawn.horizon, discount_cost=0, seed=seed, jobs=1)
+    found = findings_of(analyze(cohort, settings, lazy=True))
+    return np.array(cohort.arm_labels)[found.arms_by_criteria], set(found.decision.written.asks)
 
 
 def compared(name, index):

@@ -36,6 +36,7 @@ class Stream(IntEnum):
     POSTERIOR = 9
     FITS = 10
     TARGET = 11
+    CRITERIA = 12
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -53,6 +53,7 @@ MAX_HORIZON = 120.0
 MAX_WTP = 1e14
 PRICE_SETTINGS = ("extra_cost", "extra_cost_per_year", "scale_cost")
 TAIL_SETTINGS = ("extrapolate", "waning", "tail_cost", "tail_utility")
+OF_THE_CRITERIA = ("conditions", "rule_out", "written_for", "written_at")
 FILE_SETTINGS = ("target", "saved_rule")
 OF_THE_STUDY = (
     *(*FILE_SETTINGS, "target_means", "subgroup", "own_rule"),
@@ -61,6 +62,7 @@ OF_THE_STUDY = (
 )
 """No scenario varies these: they ask about an analysis, or only word it."""
 BUDGET_YEARS = 5
+MOST_CONDITIONS = 10
 USUAL_WTP = 50_000.0
 CHEERS_FIELDS = (
     *("title", "background", "plan", "setting", "outcomes", "resources", "engagement"),
@@ -228,6 +230,37 @@ class Settings:
         "What it costs to assess one patient, such as a test or a visit.",
         of_the_data=True,
     )
+    conditions: int = _setting(
+        MOST_CONDITIONS,
+        Count(1, MOST_CONDITIONS),
+        Stage.DECISION,
+        "Most conditions",
+        "The most yes/no conditions in the criteria.",
+    )
+    rule_out: Sequence[str] = _setting(
+        (),
+        Texts("A,B,..."),
+        Stage.DECISION,
+        "Rule out",
+        "Covariates that the criteria may not ask about.",
+        of_the_data=True,
+    )
+    written_for: float | None = _setting(
+        None,
+        Number(0, MAX_WTP, "an amount of money, zero or more", optional=True),
+        Stage.DECISION,
+        "Written for a willingness to pay of",
+        "The WTP for which the criteria are written. Given this, no WTP or price changes them. Default: this run's.",
+        of_the_data=True,
+    )
+    written_at: ByName = _setting(
+        (),
+        NamedAmounts("KIND:NAME=X", -MAX_WTP, MAX_WTP, "a change of price, such as extra_cost:Drug=500"),
+        Stage.DECISION,
+        "Written at the prices",
+        "The prices for which they are written, such as extra_cost:Drug=500; repeatable. Default: those recorded.",
+        of_the_data=True,
+    )
     as_published: bool = _setting(
         False,
         Switch(),
@@ -348,7 +381,7 @@ class Settings:
         File("FILE"),
         Stage.VIEWS,
         "File of your patients",
-        "The funder's own patients, with the study's covariates. The options are valued for them too.",
+        "The funder's own patients, with the study's covariates. The decision is then about them.",
         of_the_data=True,
     )
     target_means: ByName = _setting(
@@ -540,6 +573,11 @@ class Settings:
     @property
     def changes_price(self) -> bool:
         return any(getattr(self, name) for name in PRICE_SETTINGS)
+
+    @property
+    def criteria_wtp(self) -> float:
+        """The willingness to pay for which the criteria are written."""
+        return self.wtp if self.written_for is None else self.written_for
 
     @property
     def usual_life_table(self) -> str:

@@ -13,16 +13,15 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.files.table import quoted
 from ceitr_core.funder.budget_impact import budget_impact
 from ceitr_core.funder.further_trial import beneficiaries, further_trial
-from ceitr_core.funder.our_patients import target_table
 from ceitr_core.funder.second_study import promise_kept
 from ceitr_core.policy.chosen_group import inside_and_outside
 from ceitr_core.policy.economics import value_of_information
 from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.projected import as_summary
-from ceitr_core.policy.strategies import CRITERIA, RULE, TREAT_ALL, TREAT_NONE, arms_in_order
+from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, arms_in_order
 from ceitr_core.results.findings import Findings
 from ceitr_core.results.patients import classes
-from ceitr_core.rules.drafting import questions_of
+from ceitr_core.rules.criteria import questions_of
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__
 from ceitr_core.wording.names import Names
@@ -48,17 +47,20 @@ def summary(findings: Findings) -> dict[str, Any]:
         "warnings": [{"code": notice.code, "message": notice.message} for notice in findings.warnings],
         "recommendation": _recommendation(findings, options),
         "options": options,
+        "groups": _groups(findings.decision.groups_table()),
+        "all_patients": _groups(findings.decision.groups_table(as_one=True))[0],
+        "switches": findings.decision.switches_table().to_dict("records"),
         "best_arm": cohort.arm_labels[arms.best_arm],
     }
     if cohort.arm_count == 2:
         content["incremental"] = {m: asdict(arms.difference(m, TREAT_ALL, TREAT_NONE)) for m in MEASURES}
     return content | {
-        "target": _target(findings),
+        "target": _target(findings, options),
         "budget_impact": _budget_impact(findings),
         "further_trial": _further_trial(findings),
         "saved_rule": _saved_rule(findings),
         "subgroups": _subgroups(findings),
-        "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, arms),
+        "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, findings.study_arms),
         "full_rule": _full_rule(findings),
         "importance": findings.full_rule.importance().to_dict("index"),
         "conditional_importance": None if conditional is None else conditional.to_dict("index"),
@@ -85,8 +87,9 @@ def _recommendation(findings: Findings, options: dict[str, Any]) -> dict[str, An
         "probability": advised.get("probability"),
         "probability_of_gain": advice and decision.probability_of_gain,
         "held_out_gain": advised.get("held_out_gain"),
-        "check_agrees": advice and (decision.tailored or findings.full_rule.appraisal).check_agrees,
-        "criteria": _criteria(findings) if decision.form == CRITERIA else None,
+        "check_agrees": advice and (decision.appraisal is None or decision.appraisal.check_agrees),
+        "weak_evidence": advice and decision.is_weak,
+        "criteria": _criteria(findings) if decision.tailors else None,
         "groups": [
             _plain(row, "inside", "arm", "share", "verdict", "icer") | _estimates(row, *MEASURES)
             for row in decision.advice_groups().to_dict("records")
@@ -97,12 +100,29 @@ def _recommendation(findings: Findings, options: dict[str, Any]) -> dict[str, An
 
 
 def _criteria(findings: Findings) -> dict[str, Any]:
-    written = findings.decision.written
+    written, names = findings.decision.written, Names.of(findings.cohort, findings.settings)
     return {
-        "text": in_words(written.criteria, written.covariates, Names.of(findings.cohort, findings.settings)),
+        "text": in_words(written.criteria, findings.decision.choice, written.covariates, names),
         "conditions": len(questions_of(written.criteria)),
-        "items": findings.decision.criteria_items().set_index("covariate")["share"].to_dict(),
+        "items": written.firmness().set_index("covariate")["share"].to_dict(),
+        "written_for": written.wtp,
+        "written_at": dict(written.prices),
+        "share_kept": written.share_kept_at(findings.held_out),
+        "by_length": written.by_length.to_dict("records"),
     }
+
+
+def _groups(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """`arms` has the figures of each arm but the reference. If there is only one, they stand beside it too."""
+    found = []
+    for name, own in table.groupby("group", sort=False):
+        rows = own.to_dict("records")
+        arms = {
+            row["arm"]: _estimates(row, *MEASURES) | _plain(row, "verdict", "icer", "highest_price") for row in rows
+        }
+        about = {"name": name, "share": rows[0]["share"], "arm": _plain(rows[0], "advised")["advised"]}
+        found.append(about | (arms[rows[0]["arm"]] if len(arms) == 1 else {}) | {"arms": arms})
+    return found
 
 
 def _full_rule(findings: Findings) -> dict[str, Any]:
@@ -122,36 +142,31 @@ def _full_rule(findings: Findings) -> dict[str, Any]:
 
 
 def _options(findings: Findings) -> dict[str, Any]:
-    found = {}
-    for row in findings.decision.table_in_full().to_dict("records"):
-        charges = {name: Estimate.in_row(row, f"break_even_{name}") for name in ("extra_cost", "extra_cost_per_year")}
-        priced = {name: None if pd.isna(charge.estimate) else asdict(charge) for name, charge in charges.items()}
-        found[row["option"]] = _option(row) | {
-            "break_even": {"arm": row["break_even_arm"]} | priced,
-            "same_as": list(row["same_as"]),
-            "undecided": row["undecided"],
-        }
-    return found
+    return {
+        row["option"]: _option(row) | {"same_as": list(row["same_as"]), "undecided": row["undecided"]}
+        for row in findings.decision.table_in_full().to_dict("records")
+    }
 
 
 def _option(row: dict[Any, Any]) -> dict[str, Any]:
     return {
-        **_plain(row, "kind", "advised", "treated_share", "status", "against", "icer"),
+        **_plain(row, "kind", "advised", "treated_share", "status", "against", "icer", "pairwise_icer"),
         **_plain(row, "net_health_benefit", "probability"),
         **_estimates(row, *MEASURES, "incremental_nmb", "gain", "held_out_gain"),
     }
 
 
-def _target(findings: Findings) -> dict[str, Any] | None:
+def _target(findings: Findings, options: dict[str, Any]) -> dict[str, Any] | None:
     if (target := findings.target) is None:
         return None
-    rows = target_table(findings).to_dict("records")
+    decision = findings.decision
     return {
         "patients": target.patients,
         "effective_size": target.effective_size,
         "outside_range": target.outside_range,
-        "best": next(row["option"] for row in rows if row["best"]),
-        "options": {row["option"]: _option(row) for row in rows},
+        "best": decision.options.names[decision.options.best],
+        "options": options,
+        "in_study": {row["option"]: _option(row) for row in decision.table_in_study().to_dict("records")},
     }
 
 
@@ -186,14 +201,14 @@ def _further_trial(findings: Findings) -> dict[str, Any]:
 
 
 def _saved_rule(findings: Findings) -> dict[str, Any] | None:
-    if findings.decision.saved is None:
+    if findings.evidence.saved is None:
         return None
     [row] = promise_kept(findings).to_dict("records")
-    promised = {name: row[f"promised_{name}"] for name in ("patients", "treated_share")}
+    promised = {name: row[f"promised_{name}"] for name in ("patients", "treated_share", "against")}
     return {
-        **_plain(row, "wtp", "against", "treated_share", "difference_p"),
+        **_plain(row, "wtp", "against", "treated_share", "difference_p", "same_data"),
         **_estimates(row, "gain", "held_out_gain"),
-        "promised": findings.decision.saved.rule.promise
+        "promised": findings.evidence.saved.rule.promise
         and promised | {"gain": asdict(Estimate.in_row(row, "promised_gain"))},
         "differs_in": row["differs_in"] or None,
     }
@@ -207,7 +222,7 @@ def _subgroups(findings: Findings) -> dict[str, Any]:
         own, held_out = (_estimates(each, *MEASURES) | _plain(each, "verdict", "icer") for each in (row, checked))
         return _plain(row, "patients", "share", "undecided") | own | {"held_out": held_out}
 
-    found, contender = {}, findings.cohort.arm_labels[findings.decision.arms.contest[0]]
+    found, contender = {}, findings.cohort.arm_labels[findings.study_arms.contest[0]]
     for text, own in inside_and_outside(findings.groups).groupby("subgroup", sort=False):
         rows, arms = own.to_dict("records"), {}
         for inside, outside in zip(rows[::2], rows[1::2], strict=True):

@@ -12,6 +12,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.compiling import COMPILING, is_compiled
 from ceitr_core.detect.study_question import left_open
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.rules.growing import grow_trees
 from ceitr_core.rules.trees import Trees
@@ -27,7 +28,9 @@ _LEAST_BYTES = CACHE_BYTES // 25  # allows for the parts that pages add later
 
 def _size(analysis: Analysis) -> int:
     findings = findings_of(analysis)
-    forests = [member for rule in findings.held_out.rules for member in rule.members if isinstance(member, Trees)]
+    written = findings.decision.written
+    rules = HeldOut(written.crossfit, findings.held_out.settings, written.wtp).rules
+    forests = [member for rule in rules for member in rule.members if isinstance(member, Trees)]
     working = findings.scored.working
     size = (
         3 * sum(forest.nodes.nbytes + forest.means.nbytes for forest in forests)  # with those of other WTPs to come
@@ -62,7 +65,8 @@ def current_analysis(cohort: Cohort) -> Analysis:
         place.empty()
         with _lock:
             _cache[key] = analysis
-    state.latest = analysis
+    state.latest, written = analysis, findings_of(analysis).decision.written
+    state.hold_criteria(cohort, written.wtp, written.prices)
     with _lock:
         _holders.setdefault(cohort.key, set()).add(tab_id())
     return analysis

@@ -23,7 +23,7 @@ from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
 
 _SECONDS_BETWEEN_UPDATES = 0.1
-_WIDE = ("survival_by_advice", "projection", "criteria", "baseline_risk", "classes")
+_WIDE = ("survival_by_advice", "projection", "criteria", "criteria_lengths", "baseline_risk", "classes")
 
 
 def result(name: str) -> DeltaGenerator:
@@ -31,7 +31,7 @@ def result(name: str) -> DeltaGenerator:
     return st.container(key=f"result-{name}", gap="xsmall")
 
 
-def show(panel: Panel | None, draft: int = 0) -> None:
+def show(panel: Panel | None, draft: int = 0, with_figure: bool = True) -> None:
     """A `draft` will be replaced in the same run, so each is numbered, to have keys of its own."""
     if panel is None:
         return
@@ -40,7 +40,7 @@ def show(panel: Panel | None, draft: int = 0) -> None:
         st.subheader(plain(panel.title), anchor=False, help=explain(*panel.terms) or None)
         if panel.lead:
             st.markdown(plain(panel.lead))
-        if panel.figure is not None:
+        if with_figure and panel.figure is not None:
             figure(panel, name)
         if panel.table is not None:
             table(panel.table)

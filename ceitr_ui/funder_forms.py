@@ -51,7 +51,7 @@ def _removable(text: str, setting: str) -> None:
 
 def target_form(findings: Findings) -> None:
     cohort, settings = findings.cohort, session().settings
-    st.markdown("If your patients differ from the study's, describe them to see the options for them.")
+    st.markdown("If your patients differ from the study's, describe them. The decision is then about them.")
     usual = _BY_FILE if settings.target else _BY_MEANS
     if widgets.buttons("Describe them by", *widgets.choice("target by", usual), [_BY_MEANS, _BY_FILE]) == _BY_FILE:
 
@@ -207,7 +207,7 @@ def chosen_subgroups() -> None:
 
 def saved_rule_form(findings: Findings) -> None:
     def take(file: Upload) -> None:
-        _try(lambda _: SavedAdvice.of(read_rule(file), findings.expectation), saved_rule=file)
+        _try(lambda _: SavedAdvice.of(read_rule(file), findings.held_out), saved_rule=file)
 
     st.markdown("Did advice from another study hold in this one? It is valued here as it stands, as one more option.")
     widgets.upload("The other study's rule.json", take)

@@ -8,7 +8,7 @@ from ceitr_core.cohort.arms import by_arm, check_arm_names
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.detect.defaults import with_defaults
-from ceitr_core.fitting.prices import Prices
+from ceitr_core.fitting.prices import Prices, settings_of_criteria
 from ceitr_core.fitting.scoring import ScoreInputs
 from ceitr_core.policy.chosen_group import enough_members
 from ceitr_core.policy.own_criteria import arms_given
@@ -48,6 +48,8 @@ OF_NAMES: dict[str, tuple[str, Check]] = {
     "tail_cost": ("the later yearly cost", lambda cohort, its: by_arm(its.tail_cost, cohort.arm_labels, "")),
     "tail_utility": ("the later utility", lambda cohort, its: by_arm(its.tail_utility, cohort.arm_labels, "")),
     "likely_modifiers": ("the modifier", lambda cohort, its: its.likely_modifiers[-1] in cohort.covariates.names),
+    "rule_out": ("ruling out", lambda cohort, its: its.rule_out[-1] in cohort.covariates.names),
+    "written_at": ("the criteria's price", lambda cohort, its: Prices.of(cohort, settings_of_criteria(its))),
     "own_rule": ("your rule", lambda cohort, its: arms_given(its.own_rule[-1], cohort, its)),
     "subgroup": ("the subgroup", lambda cohort, its: enough_members(its.subgroup[-1], cohort, its)),
     "target_means": ("your patients' mean", lambda cohort, its: from_means(cohort, its.target_means)),

@@ -11,7 +11,7 @@ import streamlit as st
 from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.common import Array, InputError, counted, exact, listed
 from ceitr_core.files.reading import Upload
-from ceitr_core.policy.recommender import Recommender
+from ceitr_core.policy.recommender import Recommender, beside
 from ceitr_core.policy.strategies import CRITERIA, FULL
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.results.findings import Findings
@@ -110,12 +110,11 @@ def _advice(saved: Recommender, values: Array) -> None:
     (names, units), row = _wording(saved), saved.advise(values).iloc[0]
     if pd.notna(row["advice"]):
         st.subheader(plain(f"{sentences.order(row['advice'], names)} at {units.price(saved.rule.wtp)}"), anchor=False)
-        if saved.form != FULL:
-            st.markdown(
-                "This follows the written criteria."
-                if saved.form == CRITERIA
-                else "The advice is the same for every patient."
-            )
+        if saved.form == CRITERIA:
+            group = f" The patient's group is: {row['group']}." * pd.notna(row["group"])
+            st.markdown(plain(f"This follows the written criteria.{group}"))
+        elif saved.form != FULL:
+            st.markdown("The advice is the same for every patient.")
     elif saved.form:
         unknown = (names.column(saved.inputs[k].name) for k in np.flatnonzero(saved.needs & np.isnan(values[0])))
         st.markdown(plain(f"The advice depends on what is still unknown: {listed(unknown)}."))
@@ -130,11 +129,12 @@ def _advice(saved: Recommender, values: Array) -> None:
 
 def many_patients(saved: Recommender, full_rule: bool) -> None:
     file, save = widgets.choice("new patients")
-    meaning = "Only the columns that the advice uses are needed, in any order."
+    meaning = "Only the columns that the advice uses are needed, by their names or labels. Your other columns are kept."
+    download("Template (CSV)", lambda: as_csv(saved.template(full_rule)), "new_patients.csv")
     widgets.upload("Upload new patients", partial(_if_readable, saved.apply, save), help=meaning)
     if not isinstance(file, Upload):
         return
-    table, found = saved.apply(file)
+    table, own, found = saved.apply(file)
     said = [*saved.conditions, *saved.limits]
     notices([each for each in found if each not in said and (full_rule or each.code != "no_full_rule")], expanded=True)
     with result("recommendations"):
@@ -143,13 +143,15 @@ def many_patients(saved: Recommender, full_rule: bool) -> None:
         st.caption(plain(f"From {file.name}. The table shows up to {_ROWS_SHOWN:,}; the download holds all."))
         decisions = np.array([*names.decisions, "No advice"])
         columns = {"Id": shown["id"].astype(str), "Advice": decisions[shown["advice"].to_numpy(int, na_value=-1)]}
+        if shown["group"].nunique() > 1:
+            columns["Group"] = shown["group"]
         flags = {"Far outside the study's range": shown["outside_range"], "Missing": shown["missing"]}
         columns |= {title: flagged for title, flagged in flags.items() if flagged.ne("").any()}
         if full_rule and shown["full_rule"].notna().all():
             columns |= _of_full_rule(saved, shown)
-        st.dataframe(pd.DataFrame(columns), hide_index=True, height=280)
+        st.dataframe(beside(pd.DataFrame(columns), own.head(_ROWS_SHOWN).astype("string")), hide_index=True, height=280)
         saved_columns = table if full_rule else table.loc[:, :"missing"]
-        download("Recommendations (CSV)", partial(as_csv, saved_columns), "recommendations.csv")
+        download("Recommendations (CSV)", lambda: as_csv(beside(saved_columns, own)), "recommendations.csv")
 
 
 def _of_full_rule(saved: Recommender, shown: pd.DataFrame) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What one browser tab has chosen. It is kept apart from the widgets, whose state is lost with their page."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -10,6 +10,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ceitr_core.api.analysis import Analysis
+from ceitr_core.by_name import ByName
 from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.roles import ALL_COLUMNS, Roles
@@ -19,7 +20,7 @@ from ceitr_core.files.reading import Upload, open_file
 from ceitr_core.locations import APP_FOLDER
 from ceitr_core.saved.project_file import Project
 from ceitr_core.setting_kinds import is_stated
-from ceitr_core.settings import Settings
+from ceitr_core.settings import Settings, Stage, inputs_of
 from ceitr_ui.samples import COLUMN_LABELS, PAPER, ROLES, SAMPLES
 
 
@@ -83,6 +84,7 @@ class Session:
     confirmed: Whether the user has seen how an upload was read. Results wait for it.
     from_project: Whether the settings came from a project, and so are all about its study.
     cohort: The last that loaded.
+    written: What the criteria were last written from, and for: they stay so until anything but a WTP or price changes.
     latest: The last analysis shown, whose working models the next may reuse.
     dropped: What has been taken out of the set-up, because it no longer fits the data.
     kept_from: The file whose set-up this one took over, until the user has confirmed it.
@@ -107,6 +109,7 @@ class Session:
     confirmed: bool = True
     from_project: bool = False
     cohort: Cohort | None = None
+    written: tuple[Hashable, float, ByName] | None = None
     latest: Analysis | None = None
     caches: dict[str, Cache] = field(default_factory=dict)
     dropped: tuple[str, ...] = ()
@@ -143,8 +146,15 @@ class Session:
         offered = {name: self.offered[name] for name in open_to if not is_stated(getattr(stated, name))}
         settings = replace(stated, **offered, label=self.offered.get("label", {}) | dict(stated.label))
         settings = with_defaults(settings, cohort) if cohort else settings
+        if cohort and settings.written_for is None and self.written and self.written[0] == _evidence(cohort, settings):
+            settings = replace(settings, written_for=self.written[1], written_at=self.written[2])
         self._derived = stated, cohort, settings
         return settings
+
+    def hold_criteria(self, cohort: Cohort, wtp: float, prices: ByName) -> None:
+        """Keep them as they were written for this willingness to pay and these prices."""
+        if self.settings.written_for is None:
+            self.written, self._derived = (_evidence(cohort, self.settings), wtp, prices), None
 
     def copy(self) -> "Session":
         own: Any = {name: dict(getattr(self, name)) for name in ("choices", "report", "pinned", "caches")}
@@ -170,6 +180,11 @@ class Session:
     def last(self, name: str) -> Cache:
         """A store for the latest result of one kind."""
         return self.caches.setdefault(name, Cache(1))
+
+
+def _evidence(cohort: Cohort, settings: Settings) -> Hashable:
+    stages = Stage.PARTITION, Stage.SCORES, Stage.TAIL, Stage.RULES
+    return cohort.key, settings.currency, *(inputs_of(stage, settings) for stage in stages)
 
 
 def tab_id() -> str:

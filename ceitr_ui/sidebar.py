@@ -27,6 +27,7 @@ from ceitr_core.wording.formats import duration
 from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_core.wording.reference_case import departures, followed
 from ceitr_ui import widgets
+from ceitr_ui.criteria_form import criteria_form
 from ceitr_ui.extrapolation_form import extrapolation_form, lifetime_switch, states_form
 from ceitr_ui.loading import Loaded
 from ceitr_ui.price_form import price_form
@@ -63,6 +64,7 @@ def sidebar(loaded: Loaded) -> None:
         _timeline(cohort)
         widgets.one_of("Method", str(settings.method), _choose_method, METHODS, help=GLOSSARY["Method"])
         price_form(cohort)
+        criteria_form(cohort)
         states_form(cohort)
         extrapolation_form(loaded)
         with st.expander("Discounting and units"):
@@ -227,7 +229,7 @@ def _expert(cohort: Cohort | None) -> None:
         help="Boosting corrects the regressions where they fit badly. Slower; for large observational data.",
     )
     for name, each in DECLARED.items():
-        if isinstance(each.kind, Count):
+        if isinstance(each.kind, Count) and name != "conditions":
             widgets.number(
                 each.label, *setting(name), min_value=each.kind.low, max_value=each.kind.high, help=each.help
             )

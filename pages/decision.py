@@ -1,4 +1,4 @@
-"""Whom to treat, what that is worth, and what drives it."""
+"""Whom to treat and what that is worth; and then the paper's results for the full rule."""
 
 import streamlit as st
 
@@ -14,28 +14,39 @@ FULL_BOOTSTRAP = 1000
 
 findings = analysed("Who to treat", advice_follows=True)
 advice_card(findings)
-show(NAMED["advice_groups"].of(findings))
-with progress_bar() as progress:
-    figures = [NAMED[name].of(findings, progress=progress) for name in ("plane", "importance")]
-side_by_side(*figures)
-means, relearning = st.empty(), st.empty()
-with means:
-    show(NAMED["strategies"].of(findings, share_intervals=False), draft=True)
+if findings.decision.shows_groups:
+    show(NAMED["groups"].of(findings), with_figure=False)
+side_by_side(NAMED["plane"].of(findings), NAMED["criteria_lengths"].of(findings))
 show(NAMED["observed_means"].of(findings))
 show(NAMED["cost_categories"].of(findings))
 if not findings.can_tailor:
+    show(NAMED["strategies"].of(findings))
     st.stop()
+
+with st.container(key="paper", gap="xsmall"):
+    st.subheader("The paper's three results", anchor=False, divider="gray")
+    st.caption("They are for the full rule, which weighs every characteristic. It is a yardstick, not the advice.")
+share, ranked = st.columns(2, gap="medium")
+treated, means, relearning = share.empty(), st.empty(), st.empty()
+with progress_bar() as progress:
+    importance = NAMED["importance"].of(findings, progress=progress)
+with ranked:
+    show(importance)
+for place, name in ((treated, "treated_proportion"), (means, "strategies")):
+    with place:
+        show(NAMED[name].of(findings, share_intervals=False), draft=True)
 
 refits = findings.settings.refits
 with relearning.container(), progress_bar() as progress:
     if refits > Settings.refits:
         with (cancel := st.empty()):
             widgets.button("Cancel", lambda: session().unset("refits"), name="cancel the bootstrap")
-    strategies = NAMED["strategies"].of(findings, progress=progress)
+    with_intervals = [NAMED[name].of(findings, progress=progress) for name in ("treated_proportion", "strategies")]
     if refits > Settings.refits:
         cancel.empty()
-with means:
-    show(strategies)
+for place, panel in zip((treated, means), with_intervals, strict=True):
+    with place:
+        show(panel)
 with relearning.container(horizontal=True, vertical_alignment="center"):
     if refits:
         source = "posterior draws" if findings.settings.guided else "relearned rules"

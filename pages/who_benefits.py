@@ -20,7 +20,7 @@ section = widgets.section(
 with result("caution"):
     if not findings.can_tailor:
         st.info("There is nothing to tailor on. Choose covariates on the Data page to see who benefits.")
-    elif not findings.decision.tailored and section in (CRITERIA, SUBGROUPS, IMPORTANCE):
+    elif not findings.decision.tailors and section in (CRITERIA, SUBGROUPS, IMPORTANCE):
         st.info("The advice is one arm for everyone, so the patterns here may be due to chance.")
 if section in (SUBGROUPS, IMPORTANCE, NEW_PATIENTS):
     with progress_bar() as progress:

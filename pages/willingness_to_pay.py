@@ -9,6 +9,7 @@ from ceitr_core.reporting.views import BUDGET, CURVES, IMPACT, NAMED, PRICE, TAR
 from ceitr_core.results.patients import within_budget
 from ceitr_core.wording.formats import Units
 from ceitr_ui import funder_forms, widgets
+from ceitr_ui.criteria_form import offer_to_rewrite
 from ceitr_ui.display import progress_bar, show, show_section, side_by_side
 from ceitr_ui.downloads import download
 from ceitr_ui.frame import analysed, refusals
@@ -19,6 +20,7 @@ cohort, units = findings.cohort, Units.of(findings.settings)
 sections = [CURVES, PRICE, BUDGET, IMPACT, *[TARGET] * bool(cohort.covariates.names), TRIAL]
 section = widgets.section("Willingness to pay", sections)
 
+offer_to_rewrite(findings)
 with refusals():
     if section == CURVES:
         with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -27,6 +29,7 @@ with refusals():
         if wtp_range_problem():
             st.warning(f"{wtp_range_problem()} The usual range is shown instead.")
         side_by_side(*(NAMED[name].of(findings, **options) for name in ("acceptability", "value_of_information")))
+        show(NAMED["switches"].of(findings, **options))
         show(NAMED["thresholds"].of(findings))
         shares, gains = (column.empty() for column in st.columns(2, gap="medium"))
         with progress_bar() as progress:

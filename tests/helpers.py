@@ -9,7 +9,7 @@ import pytest
 from ceitr_core import Settings, analyze, load_cohort
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.fitting.scoring import working_models
-from ceitr_core.policy.options import Options
+from ceitr_core.policy.options import Options, expected
 from ceitr_core.policy.strategies import ARM, FULL, TREAT_ALL, TREAT_NONE, Strategy
 from ceitr_core.wording.headline import decision
 
@@ -122,6 +122,12 @@ def arm_means(result, measure):
 def arms_of(summary):
     """The options that are one arm for everyone, in the arms' order."""
     return {name: option for name, option in summary["options"].items() if option["kind"] == "arm"}
+
+
+def full_rule_gain(result):
+    """The final rule's expected gain over the best single arm."""
+    options = expected(result.full_rule.expectation, result.held_out.final_arm)
+    return options.difference("nmb", -1, options.best_arm)
 
 
 def standard_error(estimate):

@@ -54,6 +54,7 @@ def test_the_promised_files_and_keys(capsys):
         "id",
         "advice",
         "advice_arm",
+        "group",
         "outside_range",
         "full_rule",
         "full_rule_cv",
@@ -70,7 +71,7 @@ def test_the_promised_files_and_keys(capsys):
 
     assert main(["apply", "out/rule.json", "trial.csv", "--out", "new.csv"]) == 0
     applied = pd.read_csv("new.csv", dtype={"id": str}).drop(columns="missing")
-    assert applied.equals(patients[["id", "advice", "advice_arm", "outside_range", "full_rule", "full_rule_benefit"]])
+    assert applied.iloc[:, :7].equals(patients.drop(columns="full_rule_cv").iloc[:, :7])
 
 
 @pytest.mark.parametrize(
@@ -86,7 +87,7 @@ def test_bad_input_exits_2_with_one_message(options, capsys):
 def test_an_interruption_spoils_no_earlier_result(monkeypatch):
     analyse()
     before = saved()
-    monkeypatch.setattr(analysis, "hold_out", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(analysis, "ready_to_advise", lambda *_: signal.raise_signal(signal.SIGINT))
     assert analyse("--wtp", "1") == 130
     assert saved() == before
 

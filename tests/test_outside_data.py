@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import load_cohort
+from ceitr_core import Settings, analyze, load_cohort
+from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.policy.strategies import TREAT_ALL, TREAT_NONE
 from tests.helpers import arms_of, findings, outside, quick
@@ -79,9 +80,22 @@ def test_pbs_agrees_with_multiple_imputation(run, covariates):
 
 def test_the_seed_does_not_change_pbs():
     cohort = load_cohort(outside("pbs.csv"), treated=2, visit_times=[0, 0.5, 1])
-    results = [findings(cohort, {"wtp": 20_000, "folds": 10, "seed": seed}).full_rule.appraisal for seed in range(4)]
-    assert {result.strategy for result in results} == {TREAT_NONE}
-    assert np.ptp([result.held_out.difference("nmb", TREAT_ALL, TREAT_NONE).estimate for result in results]) < 0.3 * 818
+    results = [findings(cohort, {"wtp": 20_000, "folds": 10, "seed": seed}).decision for seed in range(4)]
+    assert {result.leading for result in results} == {TREAT_NONE}
+    assert np.ptp([result.arms.difference("nmb", TREAT_ALL, TREAT_NONE).estimate for result in results]) < 0.3 * 818
+
+
+@pytest.mark.parametrize("arms", [{"treated": "Lev+5FU", "control": "Obs"}, {"arms": "all"}], ids=["two", "three"])
+def test_the_seed_does_not_change_the_criteria_for_colon_at_its_break_even_price(arms):
+    frame = pd.read_csv(outside("colon.csv")).query("etype == 2").assign(cost=0)
+    covariates = ["sex", "age", "obstruct", "perfor", "adhere", "nodes", "differ", "extent", "surg", "node4"]
+    roles = {"treatment": "rx", "time": "time", "time_unit": "days", "event": "status", "randomised": True}
+    cohort = load_cohort(frame, cost="cost", covariates=covariates, **roles, **arms)
+    settings = {"wtp": 50_000, "horizon": 5, "extra_cost": {"Lev+5FU": 12_500}}
+    found = [findings_of(analyze(cohort, Settings(**settings, seed=seed), lazy=True)).decision for seed in range(4)]
+    assert len({each.written.criteria for each in found}) == 1
+    assert all(each.tailors for each in found)
+    assert np.count_nonzero(np.ptp([each.choice for each in found], axis=0)) <= 1  # the group nearest to breaking even
 
 
 def test_visits_is_near_its_complete_cases(run):

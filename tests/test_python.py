@@ -44,7 +44,7 @@ def test_every_figure_draws_and_is_documented(analysis, name):
 
 
 def test_a_wrong_figure_or_option_is_told_the_right_ones(analysis):
-    with pytest.raises(InputError, match="Choose from who, plane, criteria"):
+    with pytest.raises(InputError, match="Choose from who, groups, plane"):
         analysis.plot("plain")
     with pytest.raises(InputError, match="It takes 'covariate'"):
         analysis.plot("subgroups", by="age")

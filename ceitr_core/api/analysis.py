@@ -17,15 +17,17 @@ from ceitr_core.detect.tested_covariates import likely_to_hang
 from ceitr_core.files.data_files import as_upload
 from ceitr_core.files.reading import Source, paths_of
 from ceitr_core.files.table import quoted
-from ceitr_core.fitting.crossfit import cross_fit, hold_out
+from ceitr_core.fitting.crossfit import cross_fit
 from ceitr_core.funder.budget_impact import budget_impact
 from ceitr_core.funder.further_trial import further_trial
-from ceitr_core.funder.our_patients import target_table
+from ceitr_core.funder.highest_price import highest_prices
 from ceitr_core.funder.second_study import promise_kept
 from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.chosen_group import ChosenGroup, inside_and_outside
 from ceitr_core.policy.option_tables import draws_table
+from ceitr_core.policy.strategies import strategy_keys
+from ceitr_core.policy.written import ready_to_advise
 from ceitr_core.results.findings import Findings
 from ceitr_core.results.patients import classes, patients, recommender
 from ceitr_core.saved.rule_file import read_rule
@@ -34,6 +36,7 @@ from ceitr_core.sensitivity import scenarios as named_scenarios
 from ceitr_core.sensitivity.other_reading import compare_readings
 from ceitr_core.settings import FILE_SETTINGS, Settings
 from ceitr_core.summary import summary
+from ceitr_core.wording.budgets import budget_table
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -41,6 +44,8 @@ if TYPE_CHECKING:
 
 class Analysis:
     """The result of `analyze`. In a notebook, it shows its headline.
+
+    With a target, the decision is about the target's patients.
 
     Its methods return tidy DataFrames, which are yours to change. A figure `x` has its 95% interval in `x_low` and
     `x_high`. Money is in the data's currency, and figures are per patient and discounted unless a method says
@@ -84,19 +89,18 @@ class Analysis:
         return summary(self._findings)
 
     def options(self) -> pd.DataFrame:
-        """The fully incremental analysis: a row per `option`, held fixed, of which one is `advised`.
+        """The fully incremental analysis: a row per `option`, of which one is `advised`.
 
         Its `kind` is "arm", "advice" (named "rule", if the advice tailors), "saved" or "own". `cost`, `effect`, `nmb`
         and `net_health_benefit` are expected values, and `incremental_nmb` is over the reference. `status` is
         "frontier", "dominated" or "extendedly dominated". On the frontier, `extra_cost`, `extra_effect` and `icer` are
-        `against` the option before. `probability` is that of being the best option. `gain` is the NMB over the best
-        other single arm, and `held_out_gain` the check on it that assumes no model. If the advice is withheld, none is
-        advised.
+        `against` the option before; `pairwise_icer` is against the reference. `probability` is that of being the best
+        option. `gain` is the NMB over the best other single arm, and `held_out_gain` the check on it that assumes no
+        model. If the advice is withheld, none is advised.
 
-        `break_even_extra_cost` is the most further charge on `break_even_arm` at which the option is the best, and
-        `break_even_extra_cost_per_year` the same if it is paid yearly. A rule that gives every patient the same arm as
-        an earlier option has no row: that option names it in `same_as`. `undecided` counts the patients for whom a
-        blank left a rule of your own open. They count as not meeting it.
+        A rule that gives every patient the same arm as an earlier option has no row: that option names it in
+        `same_as`. `undecided` counts the patients for whom a blank left a rule of your own open. They count as not
+        meeting it.
 
         Examples:
             >>> analysis.options().query("advised")["option"].item()
@@ -114,16 +118,59 @@ class Analysis:
         return draws_table(self._findings.decision.options)
 
     def acceptability(self, low: float | None = None, high: float | None = None) -> pd.DataFrame:
-        """The CEAC: a row per `wtp` and `option`, held fixed, with its `nmb` and `probability` of being the best.
+        """The CEAC: a row per `wtp` and `option` there, with its `nmb` and `probability` of being the best.
 
-        `best` marks the frontier, and `evpi` is the same for every option. The values run from `low` to `high`, by
-        default from 0 to about twice the current one, and include the ICERs at which the best option changes.
+        They are the figures of `options` at that WTP under the same criteria, so "rule" has a row only where it is
+        `advised`. `best` marks the highest NMB, and `evpi` is the same for every option. The values run from `low` to
+        `high`, by default from 0 to about twice the current one, and include the `switches`.
 
         Examples:
             >>> float(analysis.acceptability().query("wtp == 50_000")["probability"].sum().round(9))
             1.0
         """
         return self._findings.decision.over_wtp(low, high)
+
+    def switches(self) -> pd.DataFrame:
+        """A row per `wtp` at which the advice changes, with the `treated_share` from there on, and that just below.
+
+        Examples:
+            >>> analysis.switches()["wtp"].is_monotonic_increasing
+            True
+        """
+        return self._findings.decision.switches_table()
+
+    def groups(self) -> pd.DataFrame:
+        """A row per `group` of the criteria and `arm` but the reference, with its `share` and the `advised` arm.
+
+        `cost`, `effect`, `nmb`, `verdict` and `icer` are as in `subgroup`. `highest_price` is the `Settings.extra_cost`
+        at which the arm breaks even with the best other for that group. If the covariates are not shown to matter and
+        the advice is one arm, the only group is "Everyone".
+
+        Examples:
+            >>> float(analysis.groups().query("arm == 'Drug'")["share"].sum().round(9))
+            1.0
+        """
+        return self._findings.decision.groups_table()
+
+    def highest_prices(self) -> pd.DataFrame:
+        """The `highest_price` of `groups`, and then of "Everyone". `highest_yearly_price` is the same if it is yearly.
+
+        Examples:
+            >>> analysis.highest_prices()["group"].iloc[-1]
+            'Everyone'
+        """
+        return highest_prices(self._findings).copy()
+
+    def criteria_lengths(self) -> pd.DataFrame:
+        """What simplicity costs: a row per number of `conditions`, with the `form` of the best such criteria.
+
+        `share_kept` is their share of the full rule's predicted gain, where they were written. One row is `chosen`.
+
+        Examples:
+            >>> int(analysis.criteria_lengths()["chosen"].sum())
+            1
+        """
+        return self._findings.decision.written.by_length.reset_index(drop=True)
 
     def advice_groups(self) -> pd.DataFrame:
         """What an `arm` adds over the reference, `inside` the group that the advice gives it to, and outside them all.
@@ -143,7 +190,7 @@ class Analysis:
             >>> analysis.criteria_items().columns.tolist()
             ['covariate', 'folds', 'share']
         """
-        return self._findings.decision.criteria_items()
+        return self._findings.decision.written.firmness()
 
     def deaths_by_risk(self) -> pd.DataFrame:
         """The `deaths` and their cumulative `incidence`, by each `cause` and period that the benefit model tells apart.
@@ -176,7 +223,7 @@ class Analysis:
         """A row per patient, in the file's order, with `id` in the type that it came in.
 
         `advice` is the arm that the headline gives, as its place in `cohort.arm_labels` (of two, 1 treats), and
-        `advice_arm` its name. Both are blank if the advice is withheld.
+        `advice_arm` its name. Both are blank if the advice is withheld. `group` is one of `groups`.
 
         The other columns are not the advice. `full_rule` is the full rule's arm, and `full_rule_cv` that of a rule that
         never saw the patient. After `full_rule_`: `benefit` is the predicted net benefit of the best arm but the
@@ -252,7 +299,7 @@ class Analysis:
     ) -> pd.DataFrame:
         """The full rule, learned afresh at each willingness to pay, by default from 0 to about twice the current one.
 
-        A row per `wtp` and `strategy`: its `nmb`, and whether it is the advice (`best`).
+        A row per `wtp` and `strategy`: its `nmb`, and whether the advice there is that arm, or tailors (`best`).
         For an arm, `share` is the share to whom the rule gives it and `gain` is the rule's gain over it.
         For the rule, they are the treated proportion and the gain over the best arm. `final_share` and `expected_gain`
         are the same for the final rule, under the posterior.
@@ -262,13 +309,20 @@ class Analysis:
             >>> curves.query("wtp == 0 and strategy == 'Usual care'")["share"].item() > 0.5
             True
         """
-        return self._findings.full_rule.sweep(low, high, share_intervals, progress or silent).copy()
+        table, decision = (
+            self._findings.full_rule.sweep(low, high, share_intervals, progress or silent),
+            self._findings.decision,
+        )
+        keys = strategy_keys(self.cohort.arm_labels)
+        advised = {wtp: keys[decision.at(wtp).leading] for wtp in table["wtp"].unique().tolist()}
+        return table.assign(best=table["strategy"] == table["wtp"].map(advised))
 
     def budget(self, population: float, budget: float | None = None, cap: float | None = None) -> pd.DataFrame:
-        """What a limit buys, with a row for patients `chosen` by predicted benefit and one for a lottery.
+        """What a limit buys, with a row for patients `chosen` by a cut-off on the criteria and one for a lottery.
 
         `cost`, `effect` and `nmb` are expected totals for the population, over giving everyone the reference, and
-        `held_out_nmb` is the check. Spending stays within the limit with a probability of two thirds or more.
+        `held_out_nmb` is the check. Spending stays within the limit in nine draws of ten. `criteria` says
+        whom the cut-off treats.
 
         Args:
             population: The number of eligible patients.
@@ -276,13 +330,13 @@ class Analysis:
             cap: Or else the largest share that may be treated, such as 0.3.
 
         Examples:
-            >>> analysis.budget(10_000, cap=0.25)["treated_share"].round(2).tolist()
-            [0.25, 0.25]
+            >>> bool(analysis.budget(10_000, cap=0.25)["treated_share"].round(9).le(0.25).all())
+            True
         """
-        return self._findings.decision.allocation(Budget(population, budget, cap)).table(self.cohort.arm_labels)
+        return budget_table(self._findings, Budget(population, budget, cap))
 
     def target(self) -> pd.DataFrame:
-        """`options`, for the patients of `Settings.target` or `target_means`. `best` marks the highest NMB there.
+        """`options`, which are for the patients of `Settings.target` or `target_means`. `best` marks the highest NMB.
 
         Examples:
             >>> from dataclasses import replace
@@ -290,7 +344,10 @@ class Analysis:
             >>> int(analyze(cohort, frailer, reuse=analysis, lazy=True).target()["best"].sum())
             1
         """
-        return target_table(self._findings)
+        if self._findings.target is None:
+            raise InputError("Describe your patients first, by a file (--target) or by their means (--target-means).")
+        table = self._findings.decision.table()
+        return table.assign(best=table.index == self._findings.decision.options.best)
 
     def budget_impact(
         self, population: float | None = None, incidence: float | None = None, uptake: Sequence[float] | None = None
@@ -336,9 +393,10 @@ class Analysis:
     def saved_rule(self) -> pd.DataFrame:
         """One row for `Settings.saved_rule`: its `treated_share`, `gain` and `held_out_gain` here, and its promise.
 
-        The gains are over the arm that the `promised_gain` was `against`, at the rule's own `wtp`. `difference_p`
-        tests whether the held-out gain differs from the promise. It is blank if the analyses count something
-        differently, which `differs_in` then names. A rule saved before format 6 made no promise.
+        The gains are `against` the best other arm in this study, at the rule's own `wtp`. `difference_p` tests whether
+        the held-out gain differs from the `promised_gain`. It is blank if that was `promised_against` another arm, if
+        these are the `same_data`, or if something is not as the rule expects, which `differs_in` then names. A rule
+        saved before format 6 made no promise.
 
         Examples:
             >>> from dataclasses import replace
@@ -445,7 +503,7 @@ class Analysis:
         quantities = found.quantities if advised else found.quantities.query("quantity != 'advice_gain'")
         return (found.covariates if by_covariate else quantities).copy()
 
-    def predict(self, data: Source) -> pd.DataFrame:
+    def predict(self, data: Source, *, keep_columns: bool = False) -> pd.DataFrame:
         """The advice for new patients, from a DataFrame or a file. It needs only the columns that the advice uses.
 
         `outside_range` names each patient's values that are far outside the study's, and `missing` those that the
@@ -454,6 +512,7 @@ class Analysis:
         `patients` mean the same here. After `full_rule_`, `extra_effect` and `extra_cost` are what `benefit` is made
         of, and `break_even_wtp` is the nearest willingness to pay at which its arm changes (with several arms, to
         `arm_past_break_even`); blank if there is none. Anything else that you should know raises a `UserWarning`.
+        A column may go by its label, and `keep_columns` adds the data's own columns at the end.
 
         Examples:
             >>> import pandas as pd
@@ -461,7 +520,16 @@ class Analysis:
             >>> analysis.predict(new.assign(frail="No", biomarker=[2.0, -2.0]))["full_rule_arm"].tolist()
             ['Combined', 'Exercise']
         """
-        return recommender(self._findings).predict(data)
+        return recommender(self._findings).predict(data, keep_columns)
+
+    def template(self) -> pd.DataFrame:
+        """The columns that `predict` needs for the advice, with one made-up row.
+
+        Examples:
+            >>> sorted(analysis.template().columns)
+            ['biomarker', 'frail', 'id']
+        """
+        return recommender(self._findings).template()
 
     def plot(self, name: str, **options: Any) -> "go.Figure":
         """One of the figures of the app and the report, as a Plotly figure. docs/reference.md lists them.
@@ -516,8 +584,8 @@ def analyze(
         progress: Called with the fraction done and the current step. Raising from it cancels the work.
         reuse: An earlier analysis. All of its work that still applies is reused, as its models and forests are at
             another willingness to pay or price. The result is the same either way.
-        lazy: Learn and value the rules now, but leave the written criteria, the importance, the treated proportion's
-            interval and each patient's probability until they are first asked for.
+        lazy: Learn what the advice needs now, but leave the written criteria and the full rule's results until they
+            are first asked for.
 
     Raises:
         InputError: If the settings do not suit the data, or leave open something that the advice hangs on.
@@ -540,7 +608,7 @@ def analyze(
     first = part_of(progress, 0, 1 if lazy else 0.7)
     earlier = None if reuse is None else findings_of(reuse).held_out.crossfit
     crossfit = cross_fit(cohort, settings, part_of(first, 0, 0.45), earlier)
-    held_out = hold_out(crossfit, part_of(first, 0.45, 1))
+    held_out = ready_to_advise(crossfit, part_of(first, 0.45, 1))
     findings = Findings(held_out, saved_rule)
     compare_readings(findings)
     if not lazy:

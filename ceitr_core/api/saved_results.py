@@ -64,7 +64,7 @@ def save_results(
         warnings.warn(message, stacklevel=2)
 
 
-def apply_rule(rule: str | Path, data: Source) -> pd.DataFrame:
+def apply_rule(rule: str | Path, data: Source, *, keep_columns: bool = False) -> pd.DataFrame:
     """The advice of a saved rule.json for new patients, with the columns and warnings of `Analysis.predict`.
 
     Examples:
@@ -74,4 +74,4 @@ def apply_rule(rule: str | Path, data: Source) -> pd.DataFrame:
         >>> apply_rule("results/rule.json", trial).columns.tolist()[:3]
         ['id', 'advice', 'advice_arm']
     """
-    return read_rule(rule).predict(data)
+    return read_rule(rule).predict(data, keep_columns)

@@ -62,6 +62,12 @@ class Fitted:
         ratios = [fit.ratio_p for fit in fits if fit.ratio_p < 1]
         return any(fit.modified for fit in fits) or any(p * len(ratios) < _SIGN_LEVEL for p in ratios)
 
+    @property
+    def covariates_p(self) -> float:
+        """The p-value for the covariates predicting no outcome, of health or cost, by Bonferroni's correction."""
+        tests = [part.fit.covariates_p for part in self.parts if part and not part.fallback]
+        return min([1.0, *(len(tests) * p for p in tests)])
+
     def fell_back(self, reason: str) -> list[str]:
         """The outcomes that have no covariates in some part, for this reason."""
         names = ["deaths"] * len(self.risks) + ["effect", "cost"]
@@ -283,7 +289,7 @@ def _fit_part(sample: Sample, likelihood: Likelihood | None, draws: int, rng: np
         fallback = TOO_FEW_PATIENTS
     if not fallback:
         try:
-            return Part(fit_predictor(sample, likelihood, draws, rng), unit, "")
+            return Part(fit_predictor(sample, likelihood, draws, rng, tested=draws == DRAWS), unit, "")
         except (NotConverged, np.linalg.LinAlgError):
             fallback = NOT_CONVERGED
     return Part(fit_predictor(sample.without_covariates(), likelihood, draws, rng), unit, fallback)

@@ -20,6 +20,7 @@ from ceitr_core.benefit.single_effects import EFFECTS, SingleEffects
 from ceitr_core.benefit.small_effects import SmallEffects
 from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
+from ceitr_core.scores.design import interactions
 from ceitr_core.scores.shrinkage import FREE, LIGHT, learn_penalty, starting_penalty
 
 _LOG_SCALE, _LINEAR_SCALE = 0.7, 0.3  # an effect's prior SD: in log hazard or odds, or in residual SDs
@@ -151,6 +152,7 @@ class Fit:
     errors: For each arm, the standard error of the difference in `η` between two arms as well known as it is.
     modified: Whether the Bayes factor favours there being modifiers.
     ratio_p: The p-value for a hazard or odds ratio of 1. It is 1 for an amount.
+    covariates_p: The p-value for no covariate predicting the outcome, if that was `tested`.
     """
 
     mean: Predictor
@@ -159,9 +161,12 @@ class Fit:
     errors: Array
     modified: bool
     ratio_p: float
+    covariates_p: float = 1.0
 
 
-def fit_predictor(sample: Sample, likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Fit:
+def fit_predictor(
+    sample: Sample, likelihood: Likelihood, draws: int, rng: np.random.Generator, tested: bool = False
+) -> Fit:
     """Iteratively reweighted least squares. Each step refits `r`, its shrinkage and the single effects."""
     step = _Step(sample, likelihood)
     moved, damping = np.inf, 1.0
@@ -176,7 +181,8 @@ def fit_predictor(sample: Sample, likelihood: Likelihood, draws: int, rng: np.ra
         step.advance(damping * _step_length(likelihood, step.eta, step.fitted, slack=5 + moved / 4))
     if sample.main.any() and not moved < _STALLED:
         raise NotConverged
-    return _posterior(step, draws, rng)
+    fit = _posterior(step, draws, rng)
+    return replace(fit, covariates_p=step.covariates_p()) if tested else fit
 
 
 def _posterior(step: "_Step", draws: int, rng: np.random.Generator) -> Fit:
@@ -287,6 +293,24 @@ class _Step:
         beta = slice(1, self.sample.arms)
         mean, covariance = self.fixed[beta], self.regression.covariance[beta, beta]
         return float(chdtrc(len(mean), mean @ np.linalg.solve(covariance, mean)))
+
+    def covariates_p(self) -> float:
+        """Chi-squared tests, with no shrinkage, of all the main effects, and of those with their interactions too.
+
+        The second finds a covariate that helps in one arm as much as it harms in another. The lesser p is doubled.
+        """
+        sample, regression = self.sample, self.regression
+        plain = np.column_stack([np.ones(len(self.codes)), self.codes, sample.others])
+        columns = np.hstack([plain, sample.main, interactions(sample.main[:, sample.groups == 0], self.codes)])
+        weighted, explained, ranks = regression.noise.weigh(columns), [], []
+        information, target = columns.T @ weighted, weighted.T @ regression.response
+        for some in map(slice, (plain.shape[1], plain.shape[1] + sample.main.shape[1], None)):
+            slopes, _, rank, _ = np.linalg.lstsq(information[some, some], target[some], rcond=1e-10)
+            explained.append(slopes @ target[some])
+            ranks.append(rank)
+        more = [(ranks[k] - ranks[0], max(explained[k] - explained[0], 0)) for k in (1, 2)]
+        tests = [chdtrc(degrees, statistic) for degrees, statistic in more if degrees]
+        return float(min([0.5, *tests]) * 2)
 
     def probability_of_no_proportion(self) -> float:
         """That `γ` is 0, by the Savage–Dickey ratio of its posterior and prior densities there."""

@@ -33,6 +33,8 @@ _ASKED_BY = {  # each view whose finding is printed, and the settings that ask f
     "further_trial": ["trial_cost"],
 }
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # the usual 700 has the report's figures and tables searched many times over
+
 
 @click.command(cls=groups.InSections)
 @click.argument("file", type=PATH)
@@ -50,6 +52,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
 
     if not gc.isenabled():  # `main` spared the libraries' loading; a large cohort's garbage must be collected
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         gc.enable()
     if options["word"] and options["no_report"]:
         raise InputError("--word writes the report as a Word document, so it cannot go with --no-report. Drop one.")

@@ -10,7 +10,7 @@ import click
 from ceitr_core import setting_kinds as kinds
 from ceitr_core.columns.roles import CHOICES, YEARS_PER_UNIT, flag
 from ceitr_core.common import InputError
-from ceitr_core.settings import DECLARED, LIFE_TABLES, OF_THE_STUDY, Settings, Stage, described
+from ceitr_core.settings import DECLARED, LIFE_TABLES, OF_THE_CRITERIA, OF_THE_STUDY, Settings, Stage, described
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -169,6 +169,7 @@ _SECTIONS: dict[str, Iterable[str]] = {
     "Costs": (*_COSTS, "unit_costs", "state_costs", "already_discounted"),
     "Effects": (*_EFFECTS, "value_set", "value_set_column", "state_utilities"),
     "Covariates and the study's design": (*_DESIGN, "likely_modifiers"),
+    "The criteria": OF_THE_CRITERIA,
     "Prices": (*_of_stage(Stage.PRICES), "treatment_years", "rule_cost"),
     "Past follow-up, and the weight on QALYs": (*_of_stage(Stage.TAIL), *_FOR_LIFE_TABLE),
     "Wording": ("currency", "effect_unit", "label", "arm_label", "perspective", "price_year", "cheers"),

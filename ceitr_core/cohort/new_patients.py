@@ -1,6 +1,6 @@
 """Reading the covariates of patients to whom a saved rule is applied."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,8 +64,10 @@ class RuleInput:
         return self.first_visit[0] if self.first_visit else self.name
 
     def far_outside(self, values: Array) -> Array:
+        """A negative value is, if the study had none."""
         low, high = self.extent or (-np.inf, np.inf)
-        return (values < low - _MARGIN * (high - low)) | (values > high + _MARGIN * (high - low))
+        margin = _MARGIN * (high - low)
+        return (values < (max(low - margin, 0) if low >= 0 else low - margin)) | (values > high + margin)
 
 
 def _extent(values: Array) -> tuple[float, ...]:
@@ -156,9 +158,19 @@ class NewPatients:
     values: Array
     notices: dict[int, list[Notice]]
     unread: dict[int, InputError]
+    rows: Rows
+    id_name: str | None
+
+    def own_columns(self) -> pd.DataFrame:
+        """The file's columns but the id, a row per patient. Any that changes between a patient's rows is left out."""
+        by_patient = self.rows.table.frame.drop(columns=self.id_name or []).groupby(self.rows.patient)
+        return by_patient.first().loc[:, by_patient.nunique().max() <= 1].reset_index(drop=True)
 
 
-def read_new_patients(table: Table, inputs: Sequence[RuleInput], id_column: str | None) -> NewPatients:
+def read_new_patients(
+    table: Table, inputs: Sequence[RuleInput], id_column: str | None, labels: Mapping[str, str] | None = None
+) -> NewPatients:
+    """A covariate's column may go by its name or by what the screen calls it, which is its label if it has one."""
     from_redcap(sheets := Sheets([table], Roles()))  # so that its baseline visit has the study's name
     [table] = sheets.tables
     table = with_combined_id(table, id_column) if id_column and "," in id_column else table
@@ -169,10 +181,24 @@ def read_new_patients(table: Table, inputs: Sequence[RuleInput], id_column: str 
     values, notices, unread = np.full((len(patients), len(inputs)), np.nan), {}, {}
     for index, wanted in enumerate(inputs):
         try:
-            values[:, index], notices[index] = _covariate(patients, wanted)
+            values[:, index], notices[index] = _covariate(_by_name(patients, wanted, labels or {}), wanted)
         except InputError as error:
             unread[index] = error
-    return NewPatients(patients.given_ids(id_name), values, notices, unread)
+    return NewPatients(patients.given_ids(id_name), values, notices, unread, patients.files[0], id_name)
+
+
+def _by_name(patients: Patients, wanted: RuleInput, labels: Mapping[str, str]) -> Patients:
+    """With the covariate's column under its own name, if the file has it only as the screen calls it."""
+    rows = patients.files[0]
+    if as_spelled(rows.table.columns, wanted.name):
+        return patients
+    label = labels.get(wanted.name, "")
+    shown = (as_spelled(rows.table.columns, each) for each in (label, wanted.name.replace("_", " ")) if each)
+    if column := next(filter(None, shown), None):
+        return replace(
+            patients, files=(Rows(rows.table.with_columns({wanted.name: rows.table.frame[column]}), rows.patient),)
+        )
+    return patients
 
 
 def _covariate(patients: Patients, wanted: RuleInput) -> tuple[Array, list[Notice]]:

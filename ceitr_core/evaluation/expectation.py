@@ -75,16 +75,17 @@ class DrawnPatients:
         table = _departures(calibrated, rows[tabled])
         return cls(calibrated, rows, calibrated.predicted[rows], contrasts, calibrated.errors[rows], tabled, table)
 
-    def sums(self, weights: Array) -> Array:
+    def sums(self, weights: Array, fewest: int = _FEWEST_TABLED) -> Array:
         """Each draw's weighted sums, shape (draws, arms − 1, 2), for `weights` of shape (rows, arms − 1).
 
         It is `Σ weight × uncalibrated` over all the rows, plus the sample's departures from that, scaled up.
+        Patients of whom the sample has under the `fewest` are drawn for themselves.
         """
         sums = np.tile(np.einsum("pa,pak->ak", weights, self.uncalibrated), (DRAWS, 1, 1))
         for arm in np.flatnonzero(weights.any(axis=0)):
             sample, table, members = weights[self.tabled, arm], self.table[arm], np.flatnonzero(weights[:, arm])
-            if np.count_nonzero(sample) < min(_FEWEST_TABLED, len(members)):
-                members = members[:: max(len(members) // (2 * _FEWEST_TABLED), 1)]
+            if np.count_nonzero(sample) < min(fewest, len(members)):
+                members = members[:: max(len(members) // (2 * fewest), 1)]
                 table = _departures(self.calibrated, self.rows[members])[arm]
                 sample = weights[members, arm]
             departure = sample.astype(np.float32) @ table
@@ -175,22 +176,29 @@ class Expectation:
         usual = np.tensordot(self.weights, final.out_of_bag(wtp, False) - final.model.predicted[self.rows], 1)
         return drawn, final.rule(wtp, guided=False).contrasts(allowed) - final.model.model.contrasts(allowed) - usual
 
-    def total(self, given: Array, weights: Array, among: Patients | None = None) -> Array:
+    def total(self, given: Array, weights: Array) -> Array:
         """The incremental effect and cost of giving these very patients their arms, shape (1 + resamples, 2).
 
-        `given` and `weights`, which add up to 1, are for the `rows` of the study, or of the patients `among`.
+        `given` and `weights`, which add up to 1, are for the `rows`.
         """
         chosen = self.held_out.indicators(given)[:, 1:]
         # As changes from the commonest arm, so that a few exceptions are drawn as the small group that they are.
         usual = np.eye(self.cohort.arm_count)[np.bincount(given, weights).argmax(), 1:]
-        sums = self._sums(np.outer(weights, usual), among) + self._sums(weights[:, None] * (chosen - usual), among)
+        sums = self._sums(np.outer(weights, usual)) + self._sums(weights[:, None] * (chosen - usual))
         return sums.sum(axis=1)
 
-    def _sums(self, weights: Array, among: Patients | None = None) -> Array:
+    def mean_of(self, weights: Array, among: Patients | None = None, fewest: int = _FEWEST_TABLED) -> Array:
+        """These very patients' mean contrasts, shape (1 + resamples, arms − 1, 2).
+
+        `weights` are for the `rows` of the study, or of the patients `among`. `fewest` is as in `DrawnPatients.sums`.
+        """
+        return self._sums(np.outer(weights / weights.sum(), np.ones(self.cohort.arm_count - 1)), among, fewest)
+
+    def _sums(self, weights: Array, among: Patients | None = None, fewest: int = _FEWEST_TABLED) -> Array:
         """`Σ weight × contrasts` for each arm, shape (1 + resamples, arms − 1, 2); `weights` is (rows, arms − 1)."""
         drawn, disagreement = among or (self.drawn, self.disagreement)
         errors, apart = (np.einsum("pa,pak->ak", weights, each) for each in (drawn.errors, disagreement))
-        by_draw = drawn.sums(weights) + self.forest_weights[:, None, None] * apart
+        by_draw = drawn.sums(weights, fewest) + self.forest_weights[:, None, None] * apart
         departure = by_draw - weights.sum(axis=0)[:, None] * self._means
         usual = departure.mean(axis=0)
         by_draw += _STRETCH[:, None, None] * usual + (_WIDER - 1) * (departure - usual)
@@ -205,7 +213,7 @@ class Expectation:
             return np.full(self.shifts.shape, np.nan)
         weights, predicted = weights / weights.sum(), self.drawn.predicted
         influence = weights[:, None, None] * (predicted - np.tensordot(weights, predicted, 1))
-        means = self._sums(np.outer(weights, np.ones(self.cohort.arm_count - 1))) + self._case_mix_of(influence)
+        means = self.mean_of(weights) + self._case_mix_of(influence)
         return without_rounding(means, self.held_out.outcome_sizes)
 
     def of_rule(self, given: Array) -> Array:

@@ -72,9 +72,8 @@ class CrossFit:
         """A price can make a covariate matter that no tree asks about. Only the benefit model can supply that."""
         return self.prices.as_recorded if self.settings.guided else self._prices_in_leaves
 
-    @cached_property
-    def at_recorded_prices(self) -> "CrossFit":
-        return CrossFit(self.settings, self.prices.as_recorded, self.unpriced)
+    def at_prices(self, prices: Prices) -> "CrossFit":
+        return self if prices == self.prices else CrossFit(self.settings, prices, self.unpriced)
 
     @property
     def cohort(self) -> Cohort:

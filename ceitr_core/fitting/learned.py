@@ -63,6 +63,17 @@ class Learned:
         """The same splits, under other scores of the same patients."""
         return replace(self, training=training, calibrated=calibrated)
 
+    @cached_property
+    def from_own_scores(self) -> "Learned":
+        """With the model calibrated to its training patients' own scores, which no split into folds moves."""
+        if self.calibrated is None:
+            return self
+        model, rows = self.calibrated, self.training.rows
+        missed = np.average(self.training.contrasts, axis=0, weights=self._weights)
+        missed -= np.average(model.uncalibrated[rows], axis=0, weights=self._weights)
+        shift = missed / np.average(model.errors[rows], axis=0, weights=self._weights)
+        return replace(self, calibrated=replace(model, model=replace(model.model, shift=shift)))
+
     @property
     def trainer(self) -> Trainer:
         return self.forests.trainer

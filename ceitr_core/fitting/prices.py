@@ -1,15 +1,17 @@
 """The changes of price that the user asks about, read against the cohort's arms and cost categories."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
+from ceitr_core.by_name import ByName
 from ceitr_core.cohort.arms import for_treated_arms
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.columns.roles import flag
 from ceitr_core.columns.vocabulary import spaced
-from ceitr_core.common import Array, InputError
+from ceitr_core.common import Array, InputError, listed
 from ceitr_core.files.table import quoted
-from ceitr_core.settings import WHOLE_COST, Settings
+from ceitr_core.settings import PRICE_SETTINGS, WHOLE_COST, Settings
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,26 @@ class Prices:
     @property
     def without_one_off(self) -> "Prices":
         return replace(self, once=(0.0,) * len(self.once))
+
+
+def settings_of_criteria(settings: Settings) -> Settings:
+    """With the changes of price in `Settings.written_at`, in place of their own."""
+    stated: dict[str, Any] = {name: {} for name in PRICE_SETTINGS}
+    for name, amount in settings.written_at:
+        kind, _, whose = name.partition(":")
+        if (kind := kind.replace("-", "_")) not in stated:
+            raise InputError(f"--written-at names '{name}', which must start with {listed(stated, 'or')}.")
+        stated[kind][whose] = amount
+    return replace(settings, **stated)
+
+
+def as_written_at(settings: Settings) -> ByName:
+    """Their changes of price, as `Settings.written_at` takes them."""
+    return tuple(
+        (f"{kind}:{name}" if name else kind, amount)
+        for kind in PRICE_SETTINGS
+        for name, amount in getattr(settings, kind)
+    )
 
 
 def charges(cohort: Cohort, settings: Settings, name: str) -> Array:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from ceitr_core.common import Array, InputError
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.funder.our_patients import transported
 from ceitr_core.funder.yearly_costs import yearly_costs
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.results.findings import Findings
@@ -43,16 +42,12 @@ def budget_impact(findings: Findings, settings: Settings) -> pd.DataFrame:
     The patients are like the target, if there is one. The `settings` give their numbers and the uptake.
     """
     patients = entering(settings)
-    return findings.decision.kept(
-        ("budget impact", findings.target, *patients), lambda: _table(findings, patients)
-    ).copy()
+    return findings.decision.kept(("budget impact", *patients), lambda: _table(findings, patients)).copy()
 
 
 def _table(findings: Findings, patients: Array) -> pd.DataFrame:
     decision = findings.decision
-    options, bootstrap, rows = decision.options, findings.held_out.bootstrap, []
-    if findings.target:
-        options, bootstrap = transported(findings).expected, transported(findings).bootstrap
+    options, bootstrap, rows = decision.options, findings.evidence.population.bootstrap, []
     lag = np.arange(BUDGET_YEARS) - np.arange(BUDGET_YEARS)[:, None]
     in_year = np.where(lag >= 0, patients[lag], 0.0)  # those in their kth year (rows), in each year of the budget
     for option in costed_options(findings):

@@ -67,8 +67,9 @@ def preposterior(findings: Findings) -> Preposterior:
 
     def compute() -> Preposterior:
         options = findings.decision.options
-        scored = options.arms_alone.with_rules_of(compare_given(findings.held_out, rule) for rule in options.rules)
-        return Preposterior.of(options.nmb[1:], scored.nmb[1:], len(findings.cohort))
+        scored = findings.study_arms.with_rules_of(compare_given(findings.held_out, rule) for rule in options.rules)
+        checked = findings.evidence.population.checked(scored)
+        return Preposterior.of(options.nmb[1:], checked.nmb[1:], len(findings.cohort))
 
     return findings.decision.kept("preposterior", compute)
 

@@ -1,4 +1,4 @@
-"""Whom to treat when money or places are limited."""
+"""Whom to treat when money or places are limited: the best cut-off that stays within the limit."""
 
 import math
 from collections.abc import Sequence
@@ -7,17 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import COST, Array, InputError
+from ceitr_core.common import COST, EFFECT, Array, InputError
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.fitting.stability import common_rows
-from ceitr_core.parallel import Stream, generator
-from ceitr_core.policy.options import Options, compare_given, expected
+from ceitr_core.policy.advice import Adviser
+from ceitr_core.policy.criteria_check import Fold
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.population import Groups, nmb_of
 from ceitr_core.policy.strategies import REFERENCE, RULE
-from ceitr_core.rules.benefits import net_benefits, under, with_reference
+from ceitr_core.rules.criteria import Criteria, choices_within_a_limit, value_of
 
-HOLDS = 2 / 3
+HOLDS = 0.9
 """Spending stays within the limit with at least this probability."""
+
+_WORTH_A_LOTTERY = 2  # how many times the gain of the best whole cut-off a part of the next must bring
 
 
 @dataclass(frozen=True)
@@ -63,17 +65,17 @@ class Allocation:
     """The advice within a budget, beside a lottery.
 
     Attributes:
-        arm: What each of the study's patients is given.
+        choice: Each group's arm.
+        reach: The share of those groups' patients who can be treated. It is 1 unless no whole group fits the limit.
         binds: Whether the limit keeps anyone from the arm that the advice would give them.
-        saving_share: The share of all patients who are treated and expected to save money.
         random: A lottery for whichever one arm makes the most of the same limit, if any gains.
         advantage: The net benefit of `targeted` less that of `random`.
     """
 
     budget: Budget
-    arm: Array
+    choice: Array
+    reach: float
     binds: bool
-    saving_share: float
     targeted: Purchase
     random: Purchase
     advantage: Estimate
@@ -90,143 +92,64 @@ class Allocation:
         return pd.DataFrame(rows)
 
 
-def _upgrades(benefits: Array, prices: Array) -> tuple[Array, Array]:
-    """Each patient's path from the reference to their best arm, always by the most benefit per unit spent.
+def _reach(groups: Groups, choices: Array, budget: Budget) -> tuple[Array, Array]:
+    """For each choice: the share of its patients whom the limit allows, and its incremental effect and cost.
+
+    The latter are for the whole population with no limit, shape (1 + draws, choices, 2).
+    """
+    totals = budget.population * np.moveaxis(value_of(choices, np.moveaxis(groups.totals, -1, 0)), 0, -1)
+    totals[..., COST] += budget.population * groups.cost_of_applying(choices)
+    needs, allowed = 1 - groups.arm_shares(choices)[:, REFERENCE], budget.share or 0.0
+    if budget.spending is not None:
+        costs, allowed = totals[..., COST], budget.spending
+        needs = np.maximum(np.quantile(costs[1:], HOLDS, axis=0), costs[0])
+    return np.divide(allowed, needs, np.ones(len(choices)), where=needs > allowed * (1 + 1e-9)), totals
+
+
+def _within(criteria: Criteria, groups: Groups, advised: Array, wtp: float, budget: Budget) -> Array:
+    """The best choice that treats only groups whom the advice treats."""
+    choices = choices_within_a_limit(criteria, groups.to_choose_by(wtp), groups.totals[0, ..., COST])
+    choices = choices[((choices == REFERENCE) | (advised != REFERENCE)).all(axis=1)]
+    reach, totals = _reach(groups, choices, budget)
+    in_part = reach * nmb_of(totals[0], wtp)
+    whole = np.where(reach < 1, -np.inf, in_part)
+    return choices[(in_part if in_part.max() > _WORTH_A_LOTTERY * whole.max() else whole).argmax()]
+
+
+def _nearest(fold: Fold, shares: Array, wtp: float) -> Array:
+    """A fold's own choice that gives the arms to about these `shares`; of those equally near, the best."""
+    nmb = nmb_of(fold.predicted, wtp)
+    choices = choices_within_a_limit(fold.criteria, nmb, fold.predicted[..., COST])
+    apart = np.abs(fold.shares @ np.eye(len(shares))[choices] - shares).sum(axis=1)
+    return choices[np.lexsort((-value_of(choices, nmb), apart.round(1)))[0]]
+
+
+def allocate(adviser: Adviser, advised: Array, check: Options, budget: Budget, by_groups: bool) -> Allocation:
+    """The `advised` choice if it fits the limit, and otherwise the best that does.
 
     Args:
-        benefits, prices: Predicted net benefit and cost over the reference, shape (patients, arms).
-
-    Returns:
-        The arms on the path, shape (patients, arms), and each step's `Δ benefit / Δ cost`, shape
-        (patients, arms − 1). That is infinite for a step that costs nothing, and 0 once the path has ended.
+        check: The arms, and last the advice, on held-out patients.
+        by_groups: Whether the criteria may be used. If not, patients can only be chosen at random.
     """
-    path, worth = np.zeros(benefits.shape, dtype=int), np.zeros((len(benefits), benefits.shape[1] - 1))
-    for step in range(worth.shape[1]):
-        gain, price = (values - under(values, path[:, step])[:, None] for values in (benefits, prices))
-        ratio = np.where(gain > 0, np.divide(gain, price, np.full(gain.shape, np.inf), where=price > 0), 0.0)
-        worth[:, step] = ratio.max(axis=1)
-        path[:, step + 1] = np.where(ratio == worth[:, [step]], gain, -np.inf).argmax(axis=1)
-    return path, worth
-
-
-@dataclass(frozen=True, eq=False)
-class Queue:
-    """Patients in the order in which they are served.
-
-    For places, patients queue for their best arm, by its NMB. For money, every step from one arm to a better one
-    queues by NMB per unit spent, and those that save money come first.
-
-    Attributes:
-        path: Each patient's arms, from the reference on.
-        patient: Who takes each step.
-    """
-
-    path: Array
-    patient: Array
-
-    @classmethod
-    def of(cls, predicted: Array, wtp: float, budget: Budget, rng: np.random.Generator) -> "Queue":
-        """From predicted contrasts, shape (patients, arms − 1, 2). Ties are broken at random."""
-        benefits = net_benefits(predicted, wtp)
-        if budget.spending is None:
-            path = np.column_stack([np.zeros(len(benefits), dtype=int), benefits.argmax(axis=1)])
-            worth = benefits.max(axis=1, keepdims=True)
+    groups, wtp, choice = adviser.groups, check.wtp, advised
+    arms = np.repeat(np.array(check.arms)[:, None], len(advised), axis=1)
+    reaches, by_arm = _reach(groups, arms, budget)
+    drawn_for = int((reaches * nmb_of(by_arm[0], wtp)).argmax())
+    if binds := bool(_reach(groups, advised[None], budget)[0][0] < 1):
+        choice = _within(adviser.written.criteria, groups, advised, wtp, budget) if by_groups else arms[drawn_for]
+        if np.ptp(choice):
+            folds = [_nearest(fold, groups.arm_shares(choice), wtp) for fold in adviser.check.folds]
+            check = adviser.check.options(folds, wtp)
         else:
-            path, worth = _upgrades(benefits, with_reference(predicted[..., COST]))
-        patient, step = np.nonzero(worth > 0)
-        return cls(path, patient[np.lexsort((step, rng.random(len(benefits))[patient], -worth[patient, step]))])
+            check = check.only([*check.arms, choice[0]])
 
-    def served(self, steps: int) -> Array:
-        """Each patient's arm after this many steps."""
-        return under(self.path, np.bincount(self.patient[:steps], minlength=len(self.path)))
+    def purchase(chosen: Array, checked: int) -> tuple[Purchase, float, Array]:
+        [reach], totals = _reach(groups, chosen[None], budget)
+        bought, shares = reach * totals[:, 0], reach * groups.arm_shares(chosen)
+        shares[REFERENCE] += 1 - reach
+        held_out = reach * budget.population * (check.nmb[:, checked] - check.nmb[:, REFERENCE])
+        figures = bought[:, COST], bought[:, EFFECT], nmb_of(bought, wtp), held_out
+        return Purchase(shares, *map(Estimate.of, figures)), float(reach), figures[2]
 
-
-def _totals(comparison: Options, budget: Budget) -> Array:
-    """Effect and cost over the reference for the whole population, shape (2, 1 + resamples, arms + 1)."""
-    means = np.array([comparison.effect, comparison.cost])
-    return budget.population * (means - means[..., [REFERENCE]])
-
-
-def _spending(costs: Array) -> Array:
-    """What resampled costs stay under with probability `HOLDS`. It is never less than their estimate."""
-    return np.maximum(np.quantile(costs[1:], HOLDS, axis=0), costs[0])
-
-
-def _fits(comparison: Options, budget: Budget) -> bool:
-    if budget.spending is None:
-        return comparison.treated_share <= (budget.share or 0) + 1e-9
-    return bool(_spending(_totals(comparison, budget)[COST, :, RULE]) <= budget.spending)
-
-
-def _steps_within(queue: Queue, expectation: Expectation, budget: Budget) -> int:
-    """The most that fit the limit. Savings come first, so the last of a coarse search that fits is then refined."""
-
-    def fits(steps: int) -> bool:
-        return _fits(expected(expectation, queue.served(steps)), budget)
-
-    coarse = np.unique(np.linspace(0, len(queue.patient), 17).astype(int)).tolist()
-    low = next(steps for steps in reversed(coarse) if fits(steps))
-    high = next((steps for steps in coarse if steps > low), low)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return low
-
-
-def _lottery(comparison: Options, budget: Budget) -> Array:
-    """The share who get each arm. Nobody is treated unless some arm is expected to gain."""
-    effect, cost = _totals(comparison, budget)[..., :RULE]
-    if budget.spending is None:
-        reach = np.full(len(cost[0]), budget.share or 0.0)
-    else:  # an arm that saves money can go to everyone
-        reach = np.divide(
-            budget.spending, _spending(cost), np.ones(len(cost[0])), where=_spending(cost) > budget.spending
-        )
-    arm, shares = (reach * (comparison.wtp * effect[0] - cost[0])).argmax(), np.zeros(len(reach))
-    shares[REFERENCE] = 1 - reach[arm]
-    shares[arm] += reach[arm]
-    return shares
-
-
-def allocate(expectation: Expectation, advised: Array, check: Options, budget: Budget) -> Allocation:
-    """The `advised` arms if they fit the limit; or else the queue as far as the limit goes, if that gains anything.
-
-    Only those whom the advice treats join the queue. `check` is the advice on held-out patients.
-    """
-    held_out, wtp = expectation.held_out, check.wtp
-    arm, rng = advised, generator(held_out.settings.seed, Stream.BUDGET)
-
-    def queue_of(predicted: Array, given: Array) -> Queue:
-        return Queue.of(predicted * (given != REFERENCE)[:, None, None], wtp, budget, rng)
-
-    if not _fits(expected(expectation, advised), budget):
-        queue, in_check = queue_of(held_out.final_predicted, advised), check.strategies[RULE].given
-        steps, common = _steps_within(queue, expectation, budget), common_rows(len(advised))
-        if expected(expectation, queue.served(steps)).difference("nmb", RULE, REFERENCE).estimate <= 0:
-            steps = 0
-        # The check takes the folds' own queues equally far.
-        arm, in_common = queue.served(steps), round(steps * len(common) / len(advised))
-        in_folds = np.array([queue_of(each, in_check[common]).served(in_common) for each in held_out.in_common])
-        given = queue_of(held_out.predicted, in_check).served(steps)
-        check = compare_given(held_out, given, held_out.indicators(in_folds))
-
-    chosen = expected(expectation, arm)
-    lottery = _lottery(chosen, budget)
-    targeted, random = _totals(chosen, budget)[..., RULE], _totals(chosen, budget)[..., :RULE] @ lottery
-
-    def in_money(totals: Array) -> Estimate:
-        return Estimate.of(wtp * totals[0] - totals[COST])
-
-    def purchase(shares: Array, totals: Array, checked: Array) -> Purchase:
-        return Purchase(shares, Estimate.of(totals[COST]), Estimate.of(totals[0]), in_money(totals), in_money(checked))
-
-    saves = (arm > 0) & (under(with_reference(held_out.final_predicted[..., COST]), arm) <= 0)
-    return Allocation(
-        budget=budget,
-        arm=arm,
-        binds=bool((advised != arm).any()),
-        saving_share=float(held_out.cohort.mean(saves)),
-        targeted=purchase(chosen.shares, targeted, _totals(check, budget)[..., RULE]),
-        random=purchase(lottery, random, random),
-        advantage=in_money(targeted - random),
-    )
+    (targeted, reach, ours), (random, _, theirs) = purchase(choice, RULE), purchase(arms[drawn_for], drawn_for)
+    return Allocation(budget, choice, reach, binds, targeted, random, Estimate.of(ours - theirs))

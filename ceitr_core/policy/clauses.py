@@ -8,8 +8,9 @@ import numpy as np
 
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.common import Array, exact, listed
-from ceitr_core.rules.points import Points
 from ceitr_core.rules.questions import ShortTree, Split, decide, splits_of
+
+_MOST_NAMED = 3  # levels; past this, the others are named if they are fewer
 
 Step = tuple[Split, bool]
 """A question, and whether it was answered by going left."""
@@ -24,6 +25,7 @@ class Condition:
     Attributes:
         strict: Whether it is instead at least `low` and under `high`.
         or_missing: Whether some patients have no value, and count as meeting the condition.
+        others: The levels that do not meet it.
     """
 
     name: str
@@ -32,12 +34,14 @@ class Condition:
     high: float
     strict: bool
     or_missing: bool
+    others: tuple[str, ...]
 
     def values(self, unit: str = "") -> str:
         """Such as '145 mmHg or more', 'over 1.5 and at most 3', or 'Former or Never'."""
         low, high = exact(self.low), exact(self.high)
         if self.levels:
-            return listed(self.levels, "or")
+            is_long = len(self.levels) > max(_MOST_NAMED, len(self.others))
+            return f"other than {listed(self.others, 'or')}" if is_long else listed(self.levels, "or")
         if not self.strict:
             bounds = {f"over {low}": self.low, f"at most {high}": self.high}
             return " and ".join(words for words, end in bounds.items() if math.isfinite(end)) + unit
@@ -62,27 +66,20 @@ def conditions(path: Path, covariates: Covariates) -> list[Condition]:
         high = min((split.threshold for split, left in steps if left), default=math.inf)
         or_missing = len(present) < len(column) and all(split.missing_left == left for split, left in steps)
         strict = steps[0][0].strict
-        found.append(Condition(covariates.names[feature], _levels_kept(steps, levels), low, high, strict, or_missing))
+        kept = _levels_kept(steps, levels)
+        others = tuple(level for level in levels if level not in kept)
+        found.append(Condition(covariates.names[feature], kept, low, high, strict, or_missing, others))
     return found
 
 
 def leaves_of(tree: ShortTree, values: Array, path: Path = ()) -> list[tuple[Path, int, Array]]:
-    """Each leaf's path and arm, and which patients reach it."""
+    """Each leaf's path and number, and which patients reach it."""
     if isinstance(tree, int):
         return [(path, tree, _meet(path, values))]
     return [
         *leaves_of(tree.left, values, (*path, (tree, True))),
         *leaves_of(tree.right, values, (*path, (tree, False))),
     ]
-
-
-def bands_of(score: Points, feature: int, covariates: Covariates) -> list[tuple[Condition, int]]:
-    """Each band of one item, in the order of its values, and its points above the item's lowest."""
-    item = score.item(feature)
-    members = _one_of_each(item.steps, covariates.values)
-    answers, points = np.column_stack([step.goes_left(members) for step in item.steps]), item.scores(members)
-    bands = [conditions(tuple(zip(item.steps, row, strict=True)), covariates)[0] for row in answers.tolist()]
-    return list(zip(bands, (points - points.min()).tolist(), strict=True))
 
 
 def _one_of_each(splits: Sequence[Split], values: Array) -> Array:

@@ -1,57 +1,68 @@
-"""The groups that the advice and the written criteria cut the patients into."""
+"""The criteria's groups as tables: what each arm adds for them, and the highest price that is worth paying."""
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import SMALLEST_GROUP
-from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.policy.clauses import leaves_of
-from ceitr_core.policy.groups import Group
-from ceitr_core.policy.options import Options
-from ceitr_core.policy.strategies import REFERENCE, Strategy
-from ceitr_core.policy.written import Written
-from ceitr_core.rules.points import Points
+from ceitr_core.cohort.cohort import Covariates
+from ceitr_core.common import COST, EFFECT, Array, counted
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy.clauses import conditions, leaves_of
+from ceitr_core.policy.economics import increment_row
+from ceitr_core.policy.population import Groups, nmb_of
+from ceitr_core.policy.strategies import REFERENCE
+from ceitr_core.rules.criteria import Checklist, Criteria
+
+EVERYONE = "Everyone"
 
 
-def advice_groups(expectation: Expectation, advice: Strategy, arms: Options) -> pd.DataFrame:
-    """Treating, against the reference, among the patients whom the advice treats (`inside`) and those it leaves out.
+def group_names(criteria: Criteria, covariates: Covariates) -> list[str]:
+    """Such as '3 to 4 points', or 'age is 65 or more and sex is F'. No label changes them."""
+    if not isinstance(criteria, Checklist):
+        paths = (path for path, *_ in leaves_of(criteria, covariates.values[:0]))
+        return [" and ".join(map(str, conditions(path, covariates))) or EVERYONE for path in paths]
+    starts = [0, *criteria.starts]
+    closed = [
+        counted(low, "point") if low == high - 1 else f"{low} to {high - 1} points"
+        for low, high in zip(starts, criteria.starts, strict=False)
+    ]
+    return [*closed, f"{counted(starts[-1], 'point')} or more"]
 
-    Outside, the treatment is the best other single arm. A group of too few patients has no row.
+
+def lead_over_other_arms(means: Array, wtp: float, arm: int) -> Array:
+    """An arm's NMB less that of the best other, from `Groups.together`; shape (1 + draws,)."""
+    nmb = nmb_of(means, wtp)
+    return nmb[:, arm] - nmb[:, np.where(np.arange(nmb.shape[1]) == arm, -np.inf, nmb[0]).argmax()]
+
+
+def increments(means: Array, wtp: float, arm: int) -> dict[str, object]:
+    """The same arm over the reference, as the columns of a table."""
+    own = means[:, arm]
+    return increment_row(*map(Estimate.of, (own[:, COST], own[:, EFFECT], nmb_of(own, wtp))))
+
+
+def groups_table(groups: Groups, names: list[str], choice: Array | None, wtp: float, charged: Array) -> pd.DataFrame:
+    """A row per group and arm but the reference (`Analysis.groups` lists the columns). Empty groups have none.
+
+    Args:
+        choice: The arm that is advised for each group, unless advice is withheld.
+        charged: The one-off charge that is already in each arm's cost.
     """
-    rows = []
-    for given in [*arms.arms[1:], REFERENCE]:
-        group = Group(expectation, advice.given == given)
-        if group.members[expectation.rows].sum() >= SMALLEST_GROUP:
-            arm = given or arms.rival_arm(REFERENCE)
-            rows.append({"inside": given != REFERENCE, "share": group.share} | group.row(arm))
+    labels, rows = groups.population.held_out.cohort.arm_labels, []
+    for group in np.flatnonzero(groups.shares[0]).tolist():
+        means = groups.means[:, group]
+        about = {"group": names[group], "share": groups.shares[0, group]}
+        about["advised"] = None if choice is None else labels[choice[group]]
+        for arm in range(1, len(labels)):
+            price = Estimate.of(charged[arm] + lead_over_other_arms(means, wtp, arm))
+            rows.append(about | {"arm": labels[arm]} | increments(means, wtp, arm) | price.named("highest_price"))
     return pd.DataFrame(rows)
 
 
-def by_score(expectation: Expectation, written: Written) -> pd.DataFrame:
-    """For a points score, a row per range of scores: its `arm`, `share`, and the upper arm's expected `lead`."""
-    score, rows = written.criteria, []
-    assert isinstance(score, Points)
-    points = score.scores(written.covariates.values) - score.least(written.covariates.values)
-    for side in (written.given == score.below, written.given == score.above):
-        band = np.searchsorted(np.quantile(points[side], [1 / 3, 2 / 3], method="lower"), points)
-        for inside in (side & (band == number) for number in np.unique(band[side])):
-            if inside[expectation.rows].sum() >= SMALLEST_GROUP:
-                group = Group(expectation, inside)
-                row = {"from": points[inside].min(), "to": points[inside].max(), "arm": written.given[inside][0]}
-                rows.append(row | {"share": group.share} | group.lead(score.above, score.below).named("lead"))
-    return pd.DataFrame(rows, columns=["from", "to", "arm", "share", "lead", "lead_low", "lead_high"])
-
-
-def by_leaf(expectation: Expectation, written: Written) -> pd.DataFrame:
-    """For a tree, a row per leaf: its `path`, `arm`, `share` and expected `lead`, the largest first.
-
-    Of two arms, the lead is that of treating. Of more, it is that of the leaf's arm over the next best.
-    """
-    tree, arms, rows = written.criteria, range(expectation.cohort.arm_count), []
-    assert not isinstance(tree, Points)
-    for path, arm, members in leaves_of(tree, written.covariates.values):
-        group = Group(expectation, members)
-        next_best = max((other for other in arms if other != arm), key=group.expected["nmb"][0].__getitem__)
-        lead = group.lead(arm, next_best) if len(arms) > 2 else group.lead(1, REFERENCE)
-        rows.append({"path": path, "arm": arm, "share": group.share} | lead.named("lead"))
-    return pd.DataFrame(rows).sort_values("lead", ascending=False, kind="stable", ignore_index=True)
+def inside_and_outside(groups: Groups, choice: Array, wtp: float, contender: int) -> pd.DataFrame:
+    """Each arm among the groups that are given it (`inside`); and the `contender` among those given the reference."""
+    labels, rows = groups.population.held_out.cohort.arm_labels, []
+    for given in (*range(1, len(labels)), REFERENCE):
+        if share := groups.arm_shares(choice)[given]:
+            row = {"inside": given != REFERENCE, "share": share, "arm": labels[given or contender]}
+            rows.append(row | increments(groups.together(choice == given), wtp, given or contender))
+    return pd.DataFrame(rows)

@@ -1,13 +1,9 @@
 """The classical views of a cost-effectiveness analysis: increments, acceptability, value of information."""
 
-from dataclasses import replace
-
 import numpy as np
-import pandas as pd
 
 from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate, chance_of_best
-from ceitr_core.policy.frontier import switch_points
 from ceitr_core.policy.options import Options
 
 
@@ -50,17 +46,6 @@ def error_of_information(draws: Array) -> float:
     spreads = (draws - draws[:, [draws.mean(axis=0).argmax()]]).std(axis=0)
     one_more = spreads[spreads > 0].min() / len(draws) if spreads.any() else 0.0
     return float(max(regrets(draws).std() / np.sqrt(len(draws)), one_more))
-
-
-def over_wtp(options: Options, wtps: list[float]) -> pd.DataFrame:
-    """A row per willingness to pay and option, held fixed. The values at which the best option changes are added."""
-    changes, rows = switch_points(options), []
-    for wtp in sorted({*wtps, *(icer for icer, _ in changes if wtps[0] < icer < wtps[-1])}):
-        there = replace(options, wtp=wtp)
-        best, evpi = next(option for icer, option in reversed(changes) if icer <= wtp), value_of_information(there)
-        for option, (name, chance) in enumerate(zip(options.names, acceptability(there), strict=True)):
-            rows.append((wtp, name, there.nmb[0, option], chance, option == best, evpi))
-    return pd.DataFrame(rows, columns=["wtp", "option", "nmb", "probability", "best", "evpi"])
 
 
 def regrets(draws: Array) -> Array:

@@ -1,18 +1,13 @@
 """Whether the advice rests on age, sex or ethnicity, and what it would lose without them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
-import numpy as np
-import pandas as pd
+from dataclasses import dataclass, replace
 
 from ceitr_core.columns.vocabulary import protected
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.policy.options import expected
-from ceitr_core.policy.strategies import ARM, CRITERIA, RULE
-from ceitr_core.policy.written import Written, used_by, written
-from ceitr_core.rules.benefits import best_arm
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.policy.advice import Adviser
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import RULE
 
 
 @dataclass(frozen=True)
@@ -23,28 +18,15 @@ class Fairness:
     loss: Estimate
 
 
-def fairness(
-    expectation: Expectation, criteria: Written, form: str, importance: Callable[[], pd.DataFrame]
-) -> Fairness | None:
-    """None if the advice uses none. Criteria are drafted again without them; a full rule's model is fitted again."""
-    held_out, tailor = expectation.held_out, expectation.cohort.tailor
-    labels = expectation.cohort.labels_with(held_out.settings.label)
-    barred = tuple(name for name in tailor if protected(name) or protected(labels.get(name, "")))
-    if form == ARM or not barred:
-        return None
-    relied_on = (
-        used_by(criteria.criteria, criteria.covariates)
-        if form == CRITERIA
-        else importance().query("estimate > 0").index
-    )
-    if not (used := tuple(name for name in barred if name in relied_on)):
-        return None
-    if form == CRITERIA:
-        advised, without = criteria.expected, written(held_out, expectation, barred).expected
-    else:
-        crossfit, allowed = held_out.crossfit, tuple(name for name in tailor if name not in barred)
-        contrasts = crossfit.modeller(allowed).calibrated(crossfit.final).predicted
-        given = best_arm(contrasts + crossfit.one_off, held_out.settings.wtp)
-        advised, without = expected(expectation, held_out.final_arm), expected(expectation, given)
-    best = int(np.argmax(without.nmb[0]))  # one arm for all may then be better than any rule
-    return Fairness(used, Estimate.of(advised.nmb[:, RULE] - without.nmb[:, best]))
+def protected_among(held_out: HeldOut, names: list[str]) -> tuple[str, ...]:
+    labels = held_out.cohort.labels_with(held_out.settings.label)
+    return tuple(name for name in names if protected(name) or protected(labels.get(name, "")))
+
+
+def fairness(held_out: HeldOut, adviser: Adviser, advised: Options, used: tuple[str, ...]) -> Fairness:
+    """The criteria are written again without any of them, and given their best cut-off."""
+    ours, wtp, barred = adviser.written, advised.wtp, protected_among(held_out, list(held_out.cohort.tailor))
+    others = ours.crossfit.kept(("without", ours, barred), lambda: ours.without(barred, held_out.settings.conditions))
+    other = held_out.crossfit.kept(("adviser", others, adviser.population), lambda: Adviser(others, adviser.population))
+    without = replace(other.groups.option(other.best(wtp)), wtp=wtp)
+    return Fairness(used, Estimate.of(advised.nmb[:, RULE] - without.nmb[:, without.best]))

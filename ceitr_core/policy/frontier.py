@@ -1,7 +1,5 @@
 """The fully incremental analysis: which options are efficient, and what each step up in health costs."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from ceitr_core.common import Array
@@ -31,14 +29,6 @@ def efficient(effect: Array, cost: Array) -> tuple[list[int], list[str]]:
         status[option] = FRONTIER
         path.append(option)
     return path, status
-
-
-def switch_points(options: Options) -> list[tuple[float, int]]:
-    """Each option on the frontier, after the willingness to pay from which it is the best: 0, and then the ICERs."""
-    effect, cost = options.effect[0], options.cost[0]
-    path = efficient(effect, cost)[0]
-    icers = [float((cost[higher] - cost[lower]) / (effect[higher] - effect[lower])) for lower, higher in pairwise(path)]
-    return list(zip([0.0, *icers], path, strict=True))
 
 
 def incremental(options: Options) -> list[dict[str, object]]:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ceitr_core.policy.economics import acceptability
+from ceitr_core.policy.economics import acceptability, verdict
 from ceitr_core.policy.frontier import incremental
 from ceitr_core.policy.options import MEASURES, Options
-from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, REFERENCE, Strategy
+from ceitr_core.policy.strategies import ARM, CRITERIA, REFERENCE, Strategy
 
 
 def options_table(options: Options, held_out: Options, advice: Strategy | None) -> pd.DataFrame:
@@ -15,13 +15,15 @@ def options_table(options: Options, held_out: Options, advice: Strategy | None) 
     for option, strategy in enumerate(options.strategies):
         row: dict[str, object] = {
             "option": strategy.name,
-            "kind": "advice" if strategy.kind in (CRITERIA, FULL) else strategy.kind,
+            "kind": "advice" if strategy.kind == CRITERIA else strategy.kind,
             "advised": strategy is advice,
             "treated_share": strategy.treated_share,
         }
         for measure in MEASURES:
             row |= options.mean(measure, option).named(measure)
         row |= entries[option] | options.difference("nmb", option, REFERENCE).named("incremental_nmb")
+        pairwise = (options.difference(measure, option, REFERENCE).estimate for measure in ("effect", "cost"))
+        row["pairwise_verdict"], row["pairwise_icer"] = verdict(*pairwise)
         row["net_health_benefit"] = options.nmb[0, option] / options.wtp if options.wtp else np.nan
         checked = held_out.lead(option) if strategy.kind == ARM else held_out.gain_of(option)
         row |= {"probability": chances[option]} | options.lead(option).named("gain") | checked.named("held_out_gain")

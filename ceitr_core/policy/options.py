@@ -174,15 +174,11 @@ def expected(expectation: Expectation, rule: Array | Strategy) -> Options:
     return _with_rule(held_out, rule, held_out.arm_means[..., REFERENCE] + increments.T)
 
 
-def revalued(options: Options, expectation: Expectation) -> Options:
-    """The same strategies, held fixed, under the posterior of another analysis of the same patients."""
-    held_out = expectation.held_out
-    arms = Options(held_out.settings.wtp, each_arm(held_out.cohort), *held_out.arm_means)
-    return arms.with_rules_of(expected(expectation, rule) for rule in options.rules)
-
-
 def _as_strategy(held_out: HeldOut, rule: Array | Strategy) -> Strategy:
-    return rule if isinstance(rule, Strategy) else Strategy.of(held_out.cohort, rule, FULL)
+    """For the study's own patients."""
+    if isinstance(rule, Strategy):
+        return Strategy.of(held_out.cohort, rule.given, rule.kind, rule.name, rule.asks)
+    return Strategy.of(held_out.cohort, rule, FULL)
 
 
 def _with_rule(held_out: HeldOut, rule: Strategy, means: Array) -> Options:

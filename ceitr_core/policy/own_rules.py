@@ -1,28 +1,30 @@
-"""The user's own rules, valued on the same scores and draws as the learned one."""
+"""The user's own rules, as strategies."""
 
 from dataclasses import dataclass
 
-from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.policy.options import Options, compare_given, expected
+from ceitr_core.common import Array
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.own_criteria import arms_given
 from ceitr_core.policy.strategies import OWN, Strategy, strategy_keys
 
 
 @dataclass(frozen=True, eq=False)
 class OwnRule:
-    """`undecided` counts the patients for whom a blank left it open."""
+    """`undecided` counts the study's patients for whom a blank left it open."""
 
     text: str
-    expected: Options
-    held_out: Options
+    strategy: Strategy
     undecided: int
 
+    def arms_for(self, held_out: HeldOut, values: Array) -> Array:
+        """For other patients, from their values of every covariate."""
+        return arms_given(self.text, held_out.cohort, held_out.settings, values)[0]
 
-def own_rules(expectation: Expectation) -> list[OwnRule]:
-    held_out, cohort, found = expectation.held_out, expectation.cohort, []
+
+def own_rules(held_out: HeldOut) -> list[OwnRule]:
+    cohort, found = held_out.cohort, []
     for text in dict.fromkeys(held_out.settings.own_rule):
         given, undecided, used = arms_given(text, cohort, held_out.settings)
         name = f"{text} (own rule)" if text in strategy_keys(cohort.arm_labels) else text
-        rule = Strategy.of(cohort, given, OWN, name, used)
-        found.append(OwnRule(text, expected(expectation, rule), compare_given(held_out, rule), int(undecided.sum())))
+        found.append(OwnRule(text, Strategy.of(cohort, given, OWN, name, used), int(undecided.sum())))
     return found

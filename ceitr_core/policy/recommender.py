@@ -17,7 +17,7 @@ from ceitr_core.files.table import find_column, quoted
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL
 from ceitr_core.rules.benefits import net_benefits, over_reference, under, with_reference
 from ceitr_core.rules.certainty import classify
-from ceitr_core.rules.drafting import Criteria, arms_by, features_of, left_open
+from ceitr_core.rules.criteria import Criteria, deciding, features_of, group_of, left_open
 from ceitr_core.rules.rule import Rule
 
 
@@ -38,6 +38,7 @@ class Promise:
         gain: Its expected NMB per patient over giving everyone the arm `against`, at the rule's willingness to pay.
         horizon, discount, severity_weight: What that gain counted. The rates are those of the cost and the effect.
         fingerprint: Of the study's data.
+        extra_costs, mean_effect: Each arm's cost over the reference's, and the reference's effect, if recorded.
     """
 
     patients: int
@@ -48,11 +49,17 @@ class Promise:
     discount: tuple[float, float]
     severity_weight: float
     fingerprint: str
+    extra_costs: tuple[Estimate, ...]
+    mean_effect: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Recommender:
-    """A stored rule may lack the `posterior`, the `criteria` and the `promise` (docs/reference.md)."""
+    """A stored rule may lack the `posterior`, the `criteria`, the `groups` and the `promise` (docs/reference.md).
+
+    Attributes:
+        choice, groups: The arm and the name of each of the criteria's groups.
+    """
 
     advice: Advice
     rule: Rule
@@ -67,6 +74,8 @@ class Recommender:
     arm_label: tuple[tuple[str, str], ...]
     posterior: Posterior | None
     criteria: Criteria | None
+    choice: tuple[int, ...]
+    groups: tuple[str, ...]
     promise: Promise | None
 
     @property
@@ -82,7 +91,7 @@ class Recommender:
     @property
     def needs(self) -> Array:
         """Which of `inputs` can change the advice."""
-        asked = features_of(self.criteria or 0) if self.form == CRITERIA else []
+        asked = deciding(self.criteria or 0, np.array(self.choice)) if self.form == CRITERIA else []
         return self.uses if self.form == FULL else np.isin(np.arange(len(self.inputs)), asked)
 
     def advise(self, values: Array) -> pd.DataFrame:
@@ -91,9 +100,8 @@ class Recommender:
         Criteria say what a missing value means only if the study had one. The full rule needs some value.
         """
         blank, arm = np.isnan(values), np.full(len(values), -1)
-        if self.form == CRITERIA and self.criteria is not None:
-            unknown = blank & [each.complete for each in self.inputs]
-            arm = np.where(left_open(self.criteria, values, unknown), -1, arms_by(self.criteria, values))
+        if self.form == CRITERIA:
+            arm = self._by_group(np.array(self.choice), values)
         elif self.form == FULL:
             complete = any(each.complete for each in compress(self.inputs, self.uses))
             arm = np.where(blank[:, self.uses].all(axis=1) & complete, -1, self.rule.benefits(values).argmax(axis=1))
@@ -104,7 +112,18 @@ class Recommender:
             far[:, place] = self.inputs[place].far_outside(values[:, place])
         labels = np.array([*(dict(self.arm_label).get(key, key) for key in self.arms), None], dtype=object)
         columns = {"advice": pd.arrays.IntegerArray(arm.astype(np.int64), arm < 0), "advice_arm": labels[arm]}
+        named = np.array([self.groups.index(name) for name in self.groups])  # groups that are not shown share a name
+        group = self._by_group(named, values) if self.groups else np.full(len(values), -1)
+        columns["group"] = np.array([*self.groups, None], dtype=object)[group]
         return pd.DataFrame(columns | {"outside_range": self._named(far), "missing": self._named(blank & self.needs)})
+
+    def _by_group(self, entries: Array, values: Array) -> Array:
+        """Each patient's group's entry, or −1 if that depends on a missing value."""
+        unknown, criteria = (
+            np.isnan(values) & np.array([each.complete for each in self.inputs], bool),
+            self.criteria or 0,
+        )
+        return np.where(left_open(criteria, entries, values, unknown), -1, entries[group_of(criteria, values)])
 
     def _named(self, marked: Array) -> Array:
         """For each patient, the names of the inputs that are marked."""
@@ -137,18 +156,20 @@ class Recommender:
             columns["class"] = pd.Series(classify(arm, probability, self.arms)).where(known)
             columns["probability"] = np.where(known, probability, np.nan)
         if self.criteria is not None:
-            columns["criteria"] = arms_by(self.criteria, values)
+            columns["criteria"] = np.take(self.choice, group_of(self.criteria, values))
         return pd.DataFrame({"full_rule": arm} | {f"full_rule_{name}": column for name, column in columns.items()})
 
-    def apply(self, data: Source, id_column: str | None = None) -> tuple[pd.DataFrame, list[Notice]]:
-        """A row per patient of `data`, in its order, and what the user should know."""
+    def apply(self, data: Source, id_column: str | None = None) -> tuple[pd.DataFrame, pd.DataFrame, list[Notice]]:
+        """A row per patient of `data`, in its order; its own columns for those rows; and what to know."""
         table = read_table(data)
         id_column = find_column([table], id_column, "--id") if id_column else self.id_column
-        new = read_new_patients(table, self.inputs, id_column)
+        new = read_new_patients(table, self.inputs, id_column, dict(self.label))
         needs = self.needs
         if problem := next((error for place, error in new.unread.items() if needs[place]), None):
             raise problem
         advice, full_rule = self.advise(new.values), self.by_full_rule(new.values)
+        if len(set(self.groups)) > 1 and new.unread.keys() & features_of(self.criteria or 0):
+            advice["group"] = None
         lacking = [self.inputs[place].name for place in new.unread if self.uses[place]]
         notices = [each for place, own in new.notices.items() if needs[place] or self.uses[place] for each in own]
         if lacking:
@@ -166,7 +187,13 @@ class Recommender:
             notices.append(Notice("undecided", message))
         result = pd.concat([advice, full_rule], axis=1)
         result.insert(0, "id", new.ids)
-        return result, [*self.conditions, *table.notices, *notices, *self.limits]
+        return result, new.own_columns(), [*self.conditions, *table.notices, *notices, *self.limits]
+
+    def template(self, full_rule: bool = False) -> pd.DataFrame:
+        """A table of new patients to fill in, with one made-up row to show each column's form."""
+        asked = compress(self.inputs, self.needs | (self.uses & full_rule))
+        example = {each.name: each.levels[0] if each.levels else 0 if each.yes_no else _middle(each) for each in asked}
+        return pd.DataFrame([{"id": "example"} | example])
 
     @property
     def limits(self) -> list[Notice]:
@@ -176,12 +203,21 @@ class Recommender:
         said = "The analysis behind this rule advised one arm for everyone: it found no reliable gain from tailoring."
         return [Notice("no_reliable_gain", said)] if self.inputs and self.form == ARM else []
 
-    def predict(self, data: Source) -> pd.DataFrame:
+    def predict(self, data: Source, keep_columns: bool = False) -> pd.DataFrame:
         """`apply`, for Python's users: what they should know comes as warnings."""
-        table, notices = self.apply(data)
+        table, own, notices = self.apply(data)
         for notice in notices:
             warnings.warn(notice.text, stacklevel=3)
-        return table
+        return beside(table, own) if keep_columns else table
+
+
+def beside(advice: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """The advice, and then the user's own columns. One of theirs that has the name of one of ours is marked."""
+    return advice.join(own.rename(columns={name: f"{name} (yours)" for name in advice}))
+
+
+def _middle(number: RuleInput) -> float | None:
+    return float(f"{np.mean(number.extent):.2g}") if number.extent else None
 
 
 def _turning_points(effects: Array, costs: Array, arm: Array, wtp: float) -> tuple[Array, Array]:

@@ -9,11 +9,10 @@ import pandas as pd
 from ceitr_core.cohort.cohort import Cohort, Covariates
 from ceitr_core.cohort.new_patients import read_new_patients
 from ceitr_core.common import Array, InputError, Notice, counted
-from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.files.cells import same_value
 from ceitr_core.files.reading import read_table
 from ceitr_core.files.table import as_spelled, quoted
-from ceitr_core.policy.options import Options, compare_given, expected
+from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.recommender import Advice, Recommender
 from ceitr_core.policy.strategies import FULL, REFERENCE, SAVED, Strategy
 from ceitr_core.settings import Settings
@@ -24,28 +23,34 @@ _ROW = "(row)"
 
 @dataclass(frozen=True, eq=False)
 class SavedAdvice:
-    """`arms` has the place among this study's arms of each of the rule's."""
+    """Attributes:
+    arms: The place among this study's arms of each of the rule's.
+    far_outside: The share of patients who are far outside its study's range, in something that it asks about.
+    """
 
     rule: Recommender
     arms: Array
-    expected: Options
-    held_out: Options
+    strategy: Strategy
+    far_outside: float
     notices: list[Notice]
 
     @classmethod
-    def of(cls, rule: Recommender, expectation: Expectation) -> "SavedAdvice":
-        held_out, cohort, notices = expectation.held_out, expectation.cohort, []
+    def of(cls, rule: Recommender, held_out: HeldOut) -> "SavedAdvice":
+        cohort, notices = held_out.cohort, []
         arms = _same_arms(rule, cohort, held_out.settings)
         if rule.form is None:
             notices.append(Notice("saved_rule_full", "The saved rule holds no advice, so its full rule is valued."))
             rule = replace(rule, advice=Advice(FULL))
-        given, said = saved_arms(rule, arms, cohort.covariates)
+        given, far, said = saved_arms(rule, arms, cohort.covariates)
         if rule.promise and cohort.has_fingerprint(rule.promise.fingerprint):
             message = "The saved rule was learned from these same patients, so its value here is optimistically biased."
             notices.append(Notice("saved_rule_same_data", message))
         asks = [str(as_spelled(cohort.covariates.names, each.name)) for each in compress(rule.inputs, rule.needs)]
-        strategy = Strategy.of(cohort, given, SAVED, NAME, asks)
-        return cls(rule, arms, expected(expectation, strategy), compare_given(held_out, strategy), notices + said)
+        return cls(rule, arms, Strategy.of(cohort, given, SAVED, NAME, asks), far, notices + said)
+
+    def arms_for(self, held_out: HeldOut, values: Array) -> Array:
+        """For other patients, from their values of every covariate."""
+        return saved_arms(self.rule, self.arms, replace(held_out.cohort.covariates, values=values))[0]
 
 
 def check_applies(rule: Recommender, cohort: Cohort, settings: Settings) -> None:
@@ -69,8 +74,8 @@ def _same_arms(rule: Recommender, cohort: Cohort, settings: Settings) -> Array:
     )
 
 
-def saved_arms(rule: Recommender, arms: Array, covariates: Covariates) -> tuple[Array, list[Notice]]:
-    """Each patient's arm by the rule's advice, and what the user should know. `arms` are `SavedAdvice.arms`."""
+def saved_arms(rule: Recommender, arms: Array, covariates: Covariates) -> tuple[Array, float, list[Notice]]:
+    """Each patient's arm by its advice, `SavedAdvice.far_outside`, and what the user should know."""
     columns = {_ROW: np.arange(len(covariates.values))}
     for name, levels, values in zip(covariates.names, covariates.levels, covariates.values.T, strict=True):
         codes = np.nan_to_num(values, nan=-1).astype(int) if levels else None
@@ -92,4 +97,5 @@ def saved_arms(rule: Recommender, arms: Array, covariates: Covariates) -> tuple[
     if undecided := advised.isna().sum():
         message = f"A blank leaves the saved rule open for {counted(undecided, 'patient')}, who get its reference arm."
         notices.append(Notice("saved_rule_undecided", message))
-    return arms[advised.fillna(REFERENCE).to_numpy(int)], notices
+    far = [rule.inputs[place].far_outside(new.values[:, place]).mean() for place in np.flatnonzero(rule.needs)]
+    return arms[advised.fillna(REFERENCE).to_numpy(int)], float(max(far, default=0.0)), notices

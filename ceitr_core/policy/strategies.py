@@ -19,6 +19,15 @@ FULL_RULE = "full_rule"
 
 
 @dataclass(frozen=True, eq=False)
+class Grouping:
+    """The group, numbered up to `count`, of each patient of the `study` and of each for whom the decision is `made`."""
+
+    count: int
+    study: Array
+    made: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Strategy:
     """Attributes:
     name: What tables call it.
@@ -26,6 +35,7 @@ class Strategy:
     given: The arm of each of the study's patients.
     shares: The share of the population that gets each arm.
     asks: The covariates that it asks about, if it was not learned here and so may use any.
+    grouping, choice: If it is valued group by group: the groups, and the arm of each.
     """
 
     name: str
@@ -33,6 +43,8 @@ class Strategy:
     given: Array
     shares: Array
     asks: frozenset[str] = frozenset()
+    grouping: Grouping | None = None
+    choice: tuple[int, ...] = ()
 
     @classmethod
     def of(
@@ -42,8 +54,14 @@ class Strategy:
         return cls(name, kind, given, weights / weights.sum(), frozenset(asks))
 
     def agrees_with(self, other: "Strategy") -> bool:
-        """Whether the two give each of the study's patients the same arm."""
-        return np.array_equal(self.given, other.given)
+        """Whether the two give the same arm to each patient for whom the decision is made."""
+        return bool(np.array_equal(self.shares > 0, other.shares > 0)) and (
+            not self.tailors or np.array_equal(self._decided, other._decided)
+        )
+
+    @property
+    def _decided(self) -> Array:
+        return np.take(self.choice, self.grouping.made) if self.grouping else self.given
 
     @property
     def tailors(self) -> bool:

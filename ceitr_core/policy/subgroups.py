@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import SMALLEST_GROUP, Array
+from ceitr_core.common import SMALLEST_GROUP
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.evaluation.groups import bands, codes_as_levels, compare_groups
+from ceitr_core.evaluation.groups import bands
 from ceitr_core.evaluation.treated_proportion import Relearned, share_interval
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.groups import Group
@@ -96,13 +95,3 @@ def decision_map(held_out: HeldOut, across: str, up: str) -> pd.DataFrame:
         "arm_share": by_arm.max(axis=1) / total,
     }
     return pd.DataFrame(columns).reset_index()
-
-
-def profile(cohort: Cohort, treated: Array, most: int = 4) -> pd.DataFrame:
-    """The characteristics that most set the treated apart: each one's mean, or share, in the two groups."""
-    columns = ["covariate", "level", "treated", "others"]
-    if min(treated.sum(), (~treated).sum()) < SMALLEST_GROUP:
-        return pd.DataFrame(columns=columns)
-    table = compare_groups(codes_as_levels(cohort.covariates), treated, cohort.weights)
-    table = table.sort_values("difference", key=np.abs, ascending=False, kind="stable")
-    return table.drop_duplicates("covariate").head(most)[columns]

@@ -12,7 +12,7 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.treated_proportion import share_interval, shares_over_wtp
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.parallel import map_threads
-from ceitr_core.policy.advice import Appraisal, appraise
+from ceitr_core.policy.options import compare, expected
 from ceitr_core.policy.strategies import RULE, strategy_keys
 
 _POINTS = 51
@@ -46,7 +46,7 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], progress: Progress = silent)
     crossfit, settings = held_out.crossfit, held_out.settings
 
     def rows_at(point: int) -> list[dict[str, object]]:
-        rows = _rows(appraise(Expectation(held_out.at(wtps[point], grown_at[point]))))
+        rows = _rows(held_out.at(wtps[point], grown_at[point]))
         return [{"wtp": wtps[point], "strategy": key} | row for key, row in zip(keys, rows, strict=True)]
 
     def tabulate() -> pd.DataFrame:
@@ -70,19 +70,18 @@ def with_bands(curves: pd.DataFrame, held_out: HeldOut, progress: Progress = sil
     return curves.assign(**pd.DataFrame(bands))
 
 
-def _rows(full_rule: Appraisal) -> Iterator[dict[str, object]]:
+def _rows(there: HeldOut) -> Iterator[dict[str, object]]:
     """One for each arm, and last the rule."""
-    held_out, expected = full_rule.held_out, full_rule.expected
+    held_out, final = compare(there), expected(Expectation(there), there.final_arm)
     for strategy in (*held_out.arms, RULE):
         given = held_out.arms[1:] if strategy == RULE else [strategy]
         gain = held_out.gain if strategy == RULE else held_out.difference("nmb", RULE, strategy)
-        expected_gain = full_rule.gain if strategy == RULE else expected.difference("nmb", RULE, strategy)
+        expected_gain = final.difference("nmb", RULE, final.best_arm if strategy == RULE else strategy)
         yield {
             "nmb": held_out.nmb[0, strategy],
             **Estimate(min(float(held_out.shares[list(given)].sum()), 1.0)).named("share"),
             **gain.named("gain"),
-            "best": strategy == full_rule.strategy,
-            "final_share": expected.shares[list(given)].sum(),
+            "final_share": final.shares[list(given)].sum(),
             **expected_gain.named("expected_gain"),
         }
 

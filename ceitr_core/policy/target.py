@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ _MOST_PATIENTS = 20_000  # a random sample of a larger file moves its means by u
 _REACHED, _BALANCED = 1e-4, 0.1  # standard deviations: a rounding error, and the usual limit for balance
 _PENALTIES = (1e-3, 1e-2, 1e-1, 1.0, 10.0)
 _ROW = "(row)"
+_MORE_BLANKS = 1.5  # times the study's share. Up to this, a blank is taken to mean what it does in the study
+_MOST_DONORS = 2000
 _FEW = 50  # an effective sample
 
 
@@ -106,6 +109,10 @@ def from_file(cohort: Cohort, source: Source) -> Target:
     new, study = _read(cohort, source), cohort.covariates
     described = ~np.isnan(new.values).all(axis=1)
     new = replace(new, values=new.values[described])
+    outside, blanks = _outside(study, new), np.isnan(new.values).mean(axis=0)
+    unrecorded = blanks > _MORE_BLANKS * np.isnan(study.values).mean(axis=0)
+    if unrecorded.any():
+        new = replace(new, values=_filled(new.values, unrecorded))
     found, theirs = list(_columns(study)), list(_columns(replace(study, values=new.values)))
     columns = np.column_stack([column for *_, column in found])
     wanted = np.array([np.nanmean(column) for *_, column in theirs])
@@ -117,6 +124,7 @@ def from_file(cohort: Cohort, source: Source) -> Target:
         replace(each, code=f"target_{each.code}", message=f"In the target: {each.message}")
         for own in new.notices.values()
         for each in own
+        if each.code != "missing_covariates"
     ]
     if not described.all():
         message = f"The target has {counted((~described).sum(), 'row')} with no covariate at all, which is left out."
@@ -127,7 +135,13 @@ def from_file(cohort: Cohort, source: Source) -> Target:
             "The target's results rest on the model, and their held-out check is of patients who are less extreme."
         )
         notices.append(Notice("target_unbalanced", message))
-    outside = _outside(study, new)
+    if unrecorded.any():
+        message = (
+            f"The target has blanks in {quoted([*compress(study.names, unrecorded)], 8)}, for up to "
+            f"{blanks[unrecorded].max():.0%} of its patients. Each was filled from the most similar patient there, "
+            "and the intervals do not allow for that."
+        )
+        notices.append(Notice("target_blanks_filled", message))
     share, by_chance = float(outside.any(axis=1).mean()), 2 * len(study.names) / (len(cohort) + 1)
     if share > 0.05 + by_chance:
         message = (
@@ -139,6 +153,23 @@ def from_file(cohort: Cohort, source: Source) -> Target:
     sample = np.sort(generator(ANY_SEED, Stream.TARGET).permutation(len(new.values))[:_MOST_PATIENTS])
     values, said = new.values[sample], [*notices, *_few(weights)]
     return Target(weights, _pooled_means(cohort, new.values), said, values, len(new.values), share)
+
+
+def _filled(values: Array, columns: Array) -> Array:
+    """With each blank in these `columns` taken from the nearest patient who has a value (a hot deck).
+
+    A blank in a funder's records is a patient who would be assessed, not one who would go untreated.
+    """
+    from scipy.spatial import KDTree  # slow to load, and seldom needed
+
+    filled, rng = values.copy(), generator(ANY_SEED, Stream.TARGET, 1)
+    standard = np.nan_to_num((values - np.nanmean(values, axis=0)) / (np.nanstd(values, axis=0) + 1e-300))
+    for column in np.flatnonzero(columns):
+        blank, others = np.isnan(values[:, column]), np.delete(standard, column, axis=1)
+        others = np.column_stack([others, 1e-3 * rng.standard_normal(len(others))])  # so that ties share their donors
+        donors = rng.permutation(np.flatnonzero(~blank))[:_MOST_DONORS]
+        filled[blank, column] = values[donors[KDTree(others[donors]).query(others[blank])[1]], column]
+    return filled
 
 
 def _read(cohort: Cohort, source: Source) -> NewPatients:

@@ -1,33 +1,35 @@
-"""The written criteria as a strategy of their own, and the form that the advice takes."""
+"""Writing the criteria, once: the shortest that keep nearly all of the full rule's gain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ceitr_core.by_name import ByName
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.columns import vocabulary
-from ceitr_core.common import Array
-from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.common import Array, InputError, Progress, silent
 from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
-from ceitr_core.fitting.stability import common_rows
-from ceitr_core.policy.advice import Appraisal
-from ceitr_core.policy.options import Options, compare_given, expected
-from ceitr_core.policy.strategies import CRITERIA, RULE, Strategy
+from ceitr_core.fitting.prices import Prices, as_written_at, settings_of_criteria
+from ceitr_core.parallel import ANY_SEED, Stream, generator, map_threads
 from ceitr_core.policy.subgroups import levels_differ
-from ceitr_core.rules.drafting import Criteria, Draft, Drafter, arms_by, centre_of_range, features_of
-from ceitr_core.rules.points import Points
+from ceitr_core.rules.criteria import Checklist, Criteria, features_of, group_of, questions_of
+from ceitr_core.rules.drafting import Drafter
 from ceitr_core.rules.questions import Split
 from ceitr_core.rules.rounding import off_own_values
 
-LEAST_KEPT = 0.9
-"""The criteria can be the advice if they keep this share of the full rule's expected gain."""
+ENOUGH, TOO_LITTLE = 0.95, 0.8
+"""Shares of the full rule's predicted gain. Criteria need not keep more than the first, and are worth writing again
+for a WTP or a price at which they keep less than the second."""
 
-# Patients to draft on. The benefit model's predictions are smooth, so fewer serve for a fold's check.
-_MOST_ROWS, _MOST_IN_FOLD = 3000, 1000
-_MOST_GIVEN_UP = 0.02  # of the gain, to keep the same questions at another price; a question must earn about half that
+_AS_GOOD, _CLEARLY_WORSE = 0.005, 0.05  # differences between two such shares
+# Patients to draft on. The benefit model's predictions are smooth, so far fewer serve for a fold's check.
+_ROWS, _ROWS_IN_FOLD, _MOST_COPIES = 6000, 1000, 5
+_NEARBY = 0.25  # of the patients, in the order of one covariate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,125 +37,176 @@ class Written:
     """The criteria from all the patients.
 
     Attributes:
-        covariates: Those that the questions refer to.
-        expected: The arms and these criteria, under the posterior.
-        barred: The covariates that the criteria were kept from using.
+        crossfit, wtp, prices: What they were written for. The prices are as `Settings.written_at` takes them.
+        barred: The covariates that they were kept from using.
+        by_length: A row per number of `conditions`: the `form` of the best such criteria, and the `share_kept`.
     """
 
     criteria: Criteria
-    covariates: Covariates
-    expected: Options
+    share_kept: float
+    crossfit: CrossFit
+    wtp: float
+    prices: ByName
     barred: tuple[str, ...]
+    by_length: pd.DataFrame
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        """Those that the questions refer to."""
+        return self.crossfit.trainer.covariates
+
+    @cached_property
+    def group(self) -> Array:
+        """Each patient's."""
+        return group_of(self.criteria, self.crossfit.trainer.values)
 
     @property
-    def given(self) -> Array:
-        """Each patient's arm."""
-        return self.expected.strategies[RULE].given
+    def asks(self) -> list[str]:
+        return [self.covariates.names[feature] for feature in features_of(self.criteria)]
 
-    @property
-    def gain(self) -> Estimate:
-        return Estimate.of(self.expected.gains_over_best)
+    @cached_property
+    def in_folds(self) -> list[Criteria]:
+        """Criteria of the same form and length, written without each fold's patients."""
+        crossfit = self.crossfit
+        if not self.asks:
+            return [0 for _ in crossfit.folds]
+        crossfit.prepare([self.wtp])
+        return map_threads(
+            lambda fold: drafter(crossfit, fold, self.wtp, self.barred).like(self.criteria),
+            crossfit.folds,
+            crossfit.settings.jobs,
+        )
+
+    def without(self, barred: Sequence[str], most: int) -> "Written":
+        """About the best criteria that ask about none of these covariates either."""
+        own = drafter(self.crossfit, self.crossfit.final, self.wtp, (*self.barred, *barred))
+        criteria = max((own.quickly(most, as_checklist) for as_checklist in (False, True)), key=own.share_kept)
+        return replace(self, criteria=criteria, share_kept=own.share_kept(criteria))
+
+    def firmness(self) -> pd.DataFrame:
+        """For each `covariate` that they ask about, the number of `folds` whose own do too, and their `share`."""
+        folds = [sum(feature in features_of(own) for own in self.in_folds) for feature in features_of(self.criteria)]
+        return pd.DataFrame({"covariate": self.asks, "folds": folds, "share": np.divide(folds, len(self.in_folds))})
+
+    def share_kept_at(self, held_out: HeldOut) -> float:
+        """At another willingness to pay and price, with only the groups' arms chosen again."""
+        crossfit = held_out.crossfit
+        if not crossfit.trainer.can_tailor:
+            return 1.0
+        there = replace(drafter(crossfit, crossfit.final, self.wtp, self.barred), wtp=held_out.settings.wtp)
+        return there.share_kept(self.criteria)
+
+    def are_outdated(self, held_out: HeldOut) -> bool:
+        return self.share_kept_at(held_out) < min(TOO_LITTLE, self.share_kept - _CLEARLY_WORSE)
 
 
-def written(held_out: HeldOut, expectation: Expectation, barred: tuple[str, ...] = ()) -> Written:
+def ready_to_advise(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:
+    """With the rules learned that the criteria are written from. Those of another WTP or price can wait."""
+    _for_criteria(crossfit).prepare([crossfit.settings.criteria_wtp], progress)
+    return HeldOut(crossfit, crossfit.settings, crossfit.settings.wtp)
+
+
+def _for_criteria(crossfit: CrossFit) -> CrossFit:
+    """At the prices for which the criteria are first written."""
+    return crossfit.at_prices(Prices.of(crossfit.cohort, settings_of_criteria(crossfit.settings)))
+
+
+def written(held_out: HeldOut) -> Written:
+    """Unless the settings hold them to a WTP, criteria that a change of price has outdated are written for it."""
+    settings, names = held_out.settings, held_out.cohort.covariates.names
+    if unknown := [name for name in settings.rule_out if name not in names]:
+        raise InputError(f"--rule-out names '{unknown[0]}', but the covariates are {quoted(names, 30) or 'none'}.")
+    wanted = settings.criteria_wtp, tuple(settings.rule_out), settings.conditions
+    usual = _write(_for_criteria(held_out.crossfit), settings.written_at, *wanted)
+    if (
+        settings.written_for is None
+        and usual.crossfit.prices != held_out.crossfit.prices
+        and usual.are_outdated(held_out)
+    ):
+        return _write(held_out.crossfit, as_written_at(settings), *wanted)
+    return usual
+
+
+def _write(crossfit: CrossFit, prices: ByName, wtp: float, barred: tuple[str, ...], most: int) -> Written:
     """They never single out a sex or an ethnic group whose benefit differs from the others' only by chance."""
-    trainer = held_out.crossfit.trainer
-    criteria = write_criteria(held_out, held_out.crossfit.final, barred)
-    groups = [
-        name for name in used_by(criteria, trainer.covariates) if vocabulary.protected(name) in ("sex", "ethnicity")
-    ]
-    if by_chance := [name for name in groups if not levels_differ(expectation, name)]:
-        return written(held_out, expectation, (*barred, *by_chance))
-    given = arms_by(criteria, trainer.values)
-    options = expected(expectation, Strategy.of(held_out.cohort, given, CRITERIA))
-    return Written(criteria, trainer.covariates, options, barred)
+
+    def compute() -> Written:
+        drafts = crossfit.kept(("drafts", wtp, barred), lambda: _drafts(crossfit, wtp, barred))
+        allowed = drafts[drafts["conditions"] <= most]
+        chosen = allowed[allowed["share_kept"] >= min(ENOUGH, allowed["share_kept"].max() - _AS_GOOD)].iloc[0]
+        criteria, by_length = chosen["criteria"] or 0, drafts.drop(columns="criteria").assign(chosen=False)
+        if criteria:
+            own = drafter(crossfit, crossfit.final, wtp, barred)
+            criteria = _to_show(own.in_round_numbers(criteria), crossfit.trainer.covariates)
+            by_length.loc[chosen.name, ["share_kept", "chosen"]] = own.share_kept(criteria), True
+        found = Written(criteria, by_length["share_kept"][chosen.name], crossfit, wtp, prices, barred, by_length[1:])
+        groups = [name for name in found.asks if vocabulary.protected(name) in ("sex", "ethnicity")]
+        there = HeldOut(crossfit, replace(crossfit.settings, wtp=wtp), wtp)
+        if by_chance := [name for name in groups if not levels_differ(Expectation(there), name)]:
+            return _write(crossfit, prices, wtp, (*barred, *by_chance), most)
+        return found
+
+    return crossfit.kept(("written", prices, wtp, barred, most, crossfit.settings.bootstrap), compute)
 
 
-def used_by(criteria: Criteria, covariates: Covariates) -> list[str]:
-    return [covariates.names[feature] for feature in features_of(criteria)]
-
-
-def keeps_enough(criteria: Written, full_rule: Appraisal) -> bool:
-    return criteria.gain.estimate >= LEAST_KEPT * full_rule.gain.estimate > 0
-
-
-def advised_rule(full_rule: Appraisal, criteria: Written, check: Callable[[], Options]) -> Appraisal | None:
-    """None if tailoring is not advised. Criteria replace the full rule only if they pass the same tests themselves.
-
-    `check` gives the criteria's value on held-out patients, which is slow.
-    """
-    if not full_rule.tailors:
-        return None
-    if keeps_enough(criteria, full_rule) and (own := Appraisal(criteria.expected, check(), full_rule.sign)).tailors:
-        return own
-    return full_rule
-
-
-def write_criteria(held_out: HeldOut, index: int, barred: tuple[str, ...]) -> Criteria:
-    """For a fold's rule or, one past the last fold, the final one."""
-    crossfit, wtp = held_out.crossfit, held_out.settings.wtp
-    centre = wtp if crossfit.settings.grown_for_one_wtp else centre_of_range(wtp)
-    criteria = _drafter(crossfit, index, wtp, barred).finished(_draft(crossfit, index, centre, barred))
-    return _to_show(criteria, crossfit.trainer.covariates) if index == crossfit.final else criteria
+def _drafts(crossfit: CrossFit, wtp: float, barred: tuple[str, ...]) -> pd.DataFrame:
+    """The best criteria of each length, from none at all. Of two that are as good, the tree is easier to follow."""
+    rows: list[tuple[int, str, Criteria, float]] = [(0, "", 0, 0.0)]
+    if crossfit.trainer.can_tailor:
+        own = drafter(crossfit, crossfit.final, wtp, barred)
+        rows += [
+            (
+                len(questions_of(each)),
+                "checklist" if isinstance(each, Checklist) else "tree",
+                each,
+                own.share_kept(each),
+            )
+            for each in own.every_length(crossfit.settings.jobs)
+        ]
+    drafts = pd.DataFrame(rows, columns=["conditions", "form", "criteria", "share_kept"])
+    merit = drafts["share_kept"] + _AS_GOOD * (drafts["form"] == "tree")
+    return drafts.loc[merit.groupby(drafts["conditions"]).idxmax()].reset_index(drop=True)
 
 
 def _to_show(criteria: Criteria, covariates: Covariates) -> Criteria:
     values, level_counts = covariates.values, covariates.level_counts
-    if not isinstance(criteria, Points):
+    if not isinstance(criteria, Checklist):
         return off_own_values(criteria, values, level_counts)
     steps = (off_own_values(step, values, level_counts) for step in criteria.steps)
     return replace(criteria, steps=tuple(step for step in steps if isinstance(step, Split)))
 
 
-def _draft(crossfit: CrossFit, index: int, centre: float, barred: tuple[str, ...]) -> Draft:
-    """At another price, the questions stay those of the recorded prices for as long as they serve about as well."""
+def drafter(crossfit: CrossFit, index: int, wtp: float, barred: Sequence[str]) -> Drafter:
+    """For a fold's rule or, one past the last fold, the final one. A default forest's contrasts are out of bag.
 
-    def draft() -> Draft:
-        drafter = _drafter(crossfit, index, centre, barred)
-        if crossfit.prices != crossfit.prices.as_recorded and not crossfit.settings.grown_for_one_wtp:
-            usual = _draft(crossfit.at_recorded_prices, index, centre, barred)
-            if drafter.share_kept(usual) >= max(usual.share_kept - _MOST_GIVEN_UP, LEAST_KEPT):
-                return usual
-        return drafter.draft()
-
-    return crossfit.kept(("draft", index, centre, barred), draft)
-
-
-def _drafter(crossfit: CrossFit, index: int, wtp: float, barred: tuple[str, ...]) -> Drafter:
-    """From some of a rule's training patients, and its contrasts for them. A default forest's are out of bag."""
+    Final criteria that were fitted to few patients would suit them better than new ones. So these are joined by
+    made-up patients like them, for whom the rule predicts.
+    """
     learned, trainer, guided = crossfit.learned(index), crossfit.trainer, crossfit.settings.guided
-    most = _MOST_IN_FOLD if guided and index != crossfit.final else _MOST_ROWS
-    some = slice(None, None, -(-len(learned.sampled) // most))
-    rows = learned.sampled[some]
-    values = np.where(np.isin(crossfit.cohort.covariates.names, barred)[trainer.usable], 0.0, trainer.values[rows])
-    if trainer.can_tailor:
-        contrasts = learned.out_of_bag(wtp, guided)[some] + crossfit.offset
-    else:
-        contrasts = crossfit.rule(index, wtp, guided).contrasts(values)
-    return Drafter(values, trainer.level_counts, crossfit.cohort.weights[rows], contrasts, wtp)
+    if is_final := index == crossfit.final:
+        learned = learned.from_own_scores  # so that another seed gives the same criteria
+
+    def predicted() -> Drafter:
+        most = _ROWS_IN_FOLD if guided and not is_final else _ROWS
+        some = slice(None, None, -(-len(learned.sampled) // most))
+        rows, contrasts = learned.sampled[some], learned.out_of_bag(wtp, guided)[some] + crossfit.offset
+        values, copies = trainer.values[rows], min(_ROWS // len(rows), _MOST_COPIES) if is_final else 1
+        if copies > 1:
+            others = _like(values, trainer.level_counts, copies - 1)
+            values = np.vstack([values, others])
+            contrasts = np.vstack([contrasts, learned.rule(wtp, guided).contrasts(others) + crossfit.offset])
+        weights = np.tile(crossfit.cohort.weights[rows], copies)
+        return Drafter(values, trainer.level_counts, weights, contrasts, wtp, copies)
+
+    found = crossfit.kept(("to draft on", index, wtp), predicted)
+    return replace(found, values=np.where(np.isin(trainer.covariates.names, barred), 0.0, found.values))
 
 
-def folds_criteria(held_out: HeldOut, barred: tuple[str, ...]) -> list[Criteria]:
-    return [write_criteria(held_out, fold, barred) for fold in held_out.crossfit.folds]
-
-
-def criteria_check(held_out: HeldOut, by_fold: Sequence[Criteria]) -> Options:
-    """The arms, and each patient's arm by the criteria of a fold that never saw them."""
-    crossfit = held_out.crossfit
-    values, given, in_common = crossfit.trainer.values, np.empty(len(held_out.cohort), dtype=int), []
-    for rows, criteria in zip(crossfit.held_out, by_fold, strict=True):
-        arms = arms_by(criteria, values[np.append(rows, common_rows(len(values)))])
-        given[rows] = arms[: len(rows)]
-        in_common.append(arms[len(rows) :])
-    rule = Strategy.of(held_out.cohort, given, CRITERIA)
-    return compare_given(held_out, rule, held_out.indicators(np.array(in_common)))
-
-
-def firmness(written: Written, by_fold: Sequence[Criteria]) -> pd.DataFrame:
-    """For each `covariate` in the criteria, the number of `folds` whose own criteria use it, and their `share`."""
-    names, asked = (
-        used_by(written.criteria, written.covariates),
-        [used_by(each, written.covariates) for each in by_fold],
-    )
-    folds = np.array([sum(name in own for own in asked) for name in names], dtype=int)
-    return pd.DataFrame({"covariate": names, "folds": folds, "share": folds / len(by_fold)})
+def _like(values: Array, level_counts: Array, copies: int) -> Array:
+    """Copies in which each number is swapped with that of a patient who is nearby in its order."""
+    rng, others = generator(ANY_SEED, Stream.CRITERIA, 1), np.tile(values, (copies, 1, 1))
+    for feature in np.flatnonzero(level_counts == 0):
+        order = np.argsort(values[:, feature], kind="stable")[: np.count_nonzero(~np.isnan(values[:, feature]))]
+        moved = np.arange(len(order)) + _NEARBY * len(order) * rng.standard_normal((copies, len(order)))
+        others[:, order, feature] = values[order, feature][np.argsort(moved, axis=1)]
+    return others.reshape(-1, values.shape[1])

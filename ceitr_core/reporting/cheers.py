@@ -184,7 +184,7 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         f"Modifiers named in advance: {', '.join(settings.likely_modifiers) or 'none'}. "
         f"Cost of applying a rule: {units.money(settings.rule_cost)} a patient",
         "Distributional effects": "The treated proportion and NMB are given by subgroup; no equity weights are used"
-        if findings.decision.tailored
+        if findings.decision.tailors
         else "No tailoring is advised; no equity weights are used",
         "Uncertainty": f"95% intervals from {settings.bootstrap:,} paired bootstrap resamples of {unit}, "
         "widened for a small sample and where the folds' rules disagree; for the "

@@ -17,7 +17,7 @@ from ceitr_core.wording import headline
 from ceitr_core.wording.formats import unbroken
 
 FIGURES = {view.plot: view for view in VIEWS if view.plot}
-_INTERNAL = ("progress", "conditional", "share_intervals")
+_INTERNAL = ("progress", "conditional", "share_intervals", "lettered")
 
 
 def as_html(findings: Findings) -> str:

@@ -13,12 +13,11 @@ from plotly.offline import get_plotlyjs
 from ceitr_core.common import Notice, Progress, listed, part_of, silent
 from ceitr_core.evaluation.diagnostics import propensity_varies
 from ceitr_core.files.data_files import DataFiles
-from ceitr_core.policy.strategies import FULL
 from ceitr_core.reporting import cheers, views
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import dictionary
 from ceitr_core.reporting.figures.style import FIGURE_DOWNLOADS, PLOT_CONFIG, download_buttons
-from ceitr_core.reporting.panels import extrapolation
+from ceitr_core.reporting.panels import advice, extrapolation
 from ceitr_core.reporting.panels.panel import Panel, context, wording
 from ceitr_core.results.findings import Findings
 from ceitr_core.wording import headline, warnings
@@ -43,7 +42,7 @@ _SLOWEST = {"willingness_to_pay": 15, "tornado": 30, "partition_widths": 10}
 def gather(findings: Findings, source: DataFiles, contents: Contents, progress: Progress = silent) -> list[Panel]:
     """Every view that applies, and then the methods and the checklist."""
     wanted = [view for view in views.VIEWS if contents.compare_methods or view.section != views.METHODS]
-    wanted = [view for view in wanted if findings.decision.tailored or not _is_on_tailoring(view)]
+    wanted = [view for view in wanted if findings.decision.tailors or not _is_on_tailoring(view)]
     panels, done = list[Panel](), np.cumsum([0, *(_SLOWEST.get(view.name, 1) for view in wanted)])
     for view, (start, end) in zip(wanted, pairwise(done / done[-1]), strict=True):
         progress(start, "Writing the report")
@@ -107,24 +106,21 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
     def whole(name: str) -> list[Panel]:
         return cut(name, table=panels[name].table) if name in panels else []
 
-    sure = panels["classes"].lead if "classes" in panels and findings.decision.form == FULL else ""
     doubts = ["not_at_random_effect", "not_at_random_cost", *["confounding"] * _adjusts_for_confounding(findings)]
     tipping = [panels[name].verdict for name in doubts if name in panels]
-    changes = [panels["break_even"].lead, *tipping, extrapolation.shortfall(findings)]
+    changes = [panels["highest_prices"].lead, *tipping, extrapolation.shortfall(findings)]
     return {
         "Costs and effects": [*whole("options"), *whole("thresholds")],
         "Uncertainty": [*cut("plane", 300), *cut("acceptability", 260)],
         "Who benefits, and how sure is that?": [
-            Panel("", sure),
+            *(cut("groups", 280) if findings.decision.shows_groups else []),
             *whole("advice_groups"),
             *([Panel("", panels["deaths_by_risk"].lead)] if "deaths_by_risk" in panels else []),
-            *cut("baseline_risk", 260),
-            *([] if "baseline_risk" in panels else cut("importance", 280)),
         ],
         "What would change the decision?": [Panel("", " ".join(filter(None, changes))), *cut("tornado", 440)],
         "What about a particular group?": whole("chosen_subgroups"),
         "Does the advice of another study hold here?": whole("saved_rule"),
-        "Does it hold for our patients?": whole("target"),
+        "Our patients beside those of the study": whole("target"),
         "What will it cost each year?": whole("budget_impact"),
         "Decide now, or run another trial?": whole("further_trial") if findings.settings.trial_cost else [],
     }
@@ -137,6 +133,8 @@ def _appendix(panels: list[Panel], paper: dict[str, list[Panel]]) -> dict[str, l
     for panel in panels[:-2]:
         heading, in_paper = _HEADINGS.get(views.NAMED[panel.name].section), shown.get(panel.name)
         if not heading:
+            continue
+        if panel.name == "criteria":  # the summary and the page to print have them, and the groups have their figure
             continue
         if not in_paper:
             parts[heading].append(panel)
@@ -184,6 +182,7 @@ class Report:
     qualifications: str
     paper: dict[str, list[Panel]]
     caveats: list[str]
+    form: Panel | None
     appendix: dict[str, list[Panel]]
     glossary: dict[str, str]
 
@@ -207,6 +206,7 @@ def outline(findings: Findings, source: DataFiles, panels: list[Panel]) -> Repor
             title: kept for title, own in paper.items() if (kept := [each for each in own if each.title or each.lead])
         },
         caveats=caveats,
+        form=advice.to_print(findings),
         appendix=appendix,
         glossary={term: meaning for term, meaning in GLOSSARY.items() if term in terms},
     )

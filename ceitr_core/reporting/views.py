@@ -53,6 +53,7 @@ class View:
     section: Where it is shown.
     plot: Its name for `Analysis.plot`.
     priced: Whether a change of price changes its table, which must then say so.
+    decides: Whether it is about the target, if there is one. Any other is about the study's patients.
     """
 
     name: str
@@ -61,6 +62,7 @@ class View:
     plot: str = ""
     applies: Callable[[Findings], bool] = _always
     priced: bool = True
+    decides: bool = False
 
     @cached_property
     def options(self) -> dict[str, inspect.Parameter]:
@@ -75,6 +77,9 @@ class View:
         if lacking or not self.applies(findings):
             return None
         panel = self.panel(findings, **given)
+        if panel and findings.target and self.section != TARGET:
+            whose = "This is about your patients." if self.decides else "This is about the study's patients."
+            panel = replace(panel, note=f"{panel.note} {whose}".strip())
         return panel and replace(panel, name=self.name)
 
 
@@ -83,7 +88,7 @@ def _tailors(findings: Findings) -> bool:
 
 
 def _has_criteria(findings: Findings) -> bool:
-    return findings.can_tailor and not findings.decision.written.expected.is_one_arm
+    return findings.decision.shows_groups
 
 
 def _was_weighted(findings: Findings) -> bool:
@@ -115,14 +120,17 @@ def _has_uptake(findings: Findings) -> bool:
 
 
 VIEWS = (
-    View("who", advice.in_brief, ADVICE, "who"),
-    View("options", options.table, DECISION),
-    View("advice_groups", options.groups, DECISION),
-    View("plane", options.plane, DECISION, "plane"),
-    View("strategies", decision.strategies, DECISION),
+    View("who", advice.in_brief, ADVICE, "who", decides=True),
+    View("options", options.table, DECISION, decides=True),
+    View("groups", advice.groups, DECISION, "groups", decides=True),
+    View("advice_groups", options.groups, DECISION, decides=True),
+    View("plane", options.plane, DECISION, "plane", decides=True),
+    View("treated_proportion", decision.treated_proportion, DECISION, "treated_proportion", _tailors),
+    View("strategies", decision.strategies, DECISION, "mean_nmb"),
     View("observed_means", agreement.observed_and_adjusted, DECISION, priced=False),
     View("cost_categories", decision.cost_categories, DECISION, priced=False),
-    View("criteria", advice.criteria, CRITERIA, "criteria", _has_criteria),
+    View("criteria", advice.criteria, CRITERIA, "criteria", _has_criteria, decides=True),
+    View("criteria_lengths", advice.lengths, CRITERIA, "criteria_lengths", _has_criteria),
     View("criteria_items", advice.firmness, CRITERIA, applies=_has_criteria),
     View("survival_by_advice", harms.survival, CRITERIA, "survival_by_advice", _tailors),
     View("deaths_by_risk", harms.deaths, CRITERIA, applies=_tailors),
@@ -140,28 +148,28 @@ VIEWS = (
         _has_trees,
     ),
     View("decision_map", benefit.map_of, IMPORTANCE, "decision_map", _has_two_covariates),
-    View("own_rules", what_if.own_rules, OWN_RULE),
+    View("own_rules", what_if.own_rules, OWN_RULE, decides=True),
     View("saved_rule", other_patients.second_study, SECOND_STUDY),
-    View("acceptability", wtp_curves.acceptability, CURVES, "acceptability"),
-    View("thresholds", options.at_thresholds, CURVES),
-    View("value_of_information", wtp_curves.value_of_information, CURVES, "value_of_information"),
-    View("willingness_to_pay", wtp_curves.shares, CURVES, "shares"),
+    View("acceptability", wtp_curves.acceptability, CURVES, "acceptability", decides=True),
+    View("switches", wtp_curves.switches, CURVES, applies=_advises, decides=True),
+    View("thresholds", options.at_thresholds, CURVES, decides=True),
+    View("value_of_information", wtp_curves.value_of_information, CURVES, "value_of_information", decides=True),
+    View("willingness_to_pay", wtp_curves.shares, CURVES, "shares", decides=True),
     View("gain_curves", wtp_curves.gains, CURVES, "gain_curves", _tailors),
-    View("break_even", what_if.break_even, PRICE),
-    View("budget", budget.purchases, BUDGET),
-    View("budget_profile", budget.who_is_treated, BUDGET),
+    View("highest_prices", what_if.prices, PRICE, decides=True),
+    View("budget", budget.purchases, BUDGET, decides=True),
     View("target", other_patients.our_patients, TARGET),
     View("target_means", other_patients.differences, TARGET, priced=False),
-    View("budget_impact", planning.budget_impact, IMPACT, "budget_impact", _has_uptake),
-    View("budget_impact_by_category", planning.by_category, IMPACT, applies=_has_uptake),
-    View("further_trial", planning.value_of_a_trial, TRIAL, "further_trial", _advises),
-    View("tornado", tornado.tornado, SENSITIVITY, "tornado"),
-    View("scenarios", scenarios.side_by_side, SENSITIVITY, priced=False),
+    View("budget_impact", planning.budget_impact, IMPACT, "budget_impact", _has_uptake, decides=True),
+    View("budget_impact_by_category", planning.by_category, IMPACT, applies=_has_uptake, decides=True),
+    View("further_trial", planning.value_of_a_trial, TRIAL, "further_trial", _advises, decides=True),
+    View("tornado", tornado.tornado, SENSITIVITY, "tornado", decides=True),
+    View("scenarios", scenarios.side_by_side, SENSITIVITY, priced=False, decides=True),
     View("projection", extrapolation.projection, EXTRAPOLATION, "projection", priced=False),
     View("survival_fits", extrapolation.fits, EXTRAPOLATION),
-    View("other_distributions", alternatives.other_distributions, EXTRAPOLATION, applies=_fits_curves),
-    View("not_at_random_effect", assumptions.not_at_random, ASSUMPTIONS, "missing_not_at_random"),
-    View("not_at_random_cost", partial(assumptions.not_at_random, outcome="cost"), ASSUMPTIONS),
+    View("other_distributions", alternatives.other_distributions, EXTRAPOLATION, applies=_fits_curves, decides=True),
+    View("not_at_random_effect", assumptions.not_at_random, ASSUMPTIONS, "missing_not_at_random", decides=True),
+    View("not_at_random_cost", partial(assumptions.not_at_random, outcome="cost"), ASSUMPTIONS, decides=True),
     View("confounding", assumptions.confounding, ASSUMPTIONS),
     View("arms", decision.study_arms, STUDY, priced=False),
     View("population", decision.population, STUDY, priced=False),
@@ -173,7 +181,7 @@ VIEWS = (
     View("cumulative_cost", data_checks.cumulative_cost, CHECKS, "cumulative_cost", priced=False),
     View("censoring_weights", data_checks.censoring, CHECKS, "censoring_weights", priced=False),
     View("effective_sizes", data_checks.effective_sizes, CHECKS, priced=False),
-    View("partition_widths", alternatives.partition_widths, CHECKS),
+    View("partition_widths", alternatives.partition_widths, CHECKS, decides=True),
     View("other_methods", alternatives.other_methods, METHODS),
 )
 NAMED = {view.name: view for view in VIEWS}

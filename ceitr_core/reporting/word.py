@@ -121,6 +121,9 @@ class _Document:
         add("Caveats", "Heading 1")
         for caveat in report.caveats:
             add(caveat, "List Bullet")
+        if form := report.form:
+            self.document.add_heading(form.title, 1).paragraph_format.page_break_before = True
+            self._sections({"": [form]}, 1)
         self.document.add_heading("Appendix", 1).paragraph_format.page_break_before = True
         self._sections(report.appendix, 2)
         add("Terms", "Heading 2")

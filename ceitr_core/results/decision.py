@@ -1,109 +1,194 @@
 """What to do, at one willingness to pay and price: the options, their draws and the advice."""
 
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
+import numpy as np
 import pandas as pd
 
 from ceitr_core.cache import Kept
 from ceitr_core.common import Array
-from ceitr_core.policy.advice import Appraisal
+from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.prices import charges
+from ceitr_core.policy.advice import FIRM, Adviser, Appraisal
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.conditions import withheld
-from ceitr_core.policy.criteria_groups import advice_groups
-from ceitr_core.policy.economics import acceptability, over_wtp
-from ceitr_core.policy.fairness import Fairness, fairness
+from ceitr_core.policy.criteria_groups import EVERYONE, group_names, groups_table, inside_and_outside
+from ceitr_core.policy.economics import acceptability, value_of_information
+from ceitr_core.policy.fairness import Fairness, fairness, protected_among
 from ceitr_core.policy.option_tables import options_table
-from ceitr_core.policy.options import Options
+from ceitr_core.policy.options import Options, compare_given
 from ceitr_core.policy.own_rules import OwnRule, own_rules
-from ceitr_core.policy.price import break_even
+from ceitr_core.policy.population import Groups, Population
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.saved_advice import SavedAdvice
-from ceitr_core.policy.strategies import ARM, RULE, Strategy
+from ceitr_core.policy.strategies import ARM, CRITERIA, REFERENCE, RULE, Grouping, Strategy
 from ceitr_core.policy.sweep import wtps_between
-from ceitr_core.policy.written import Written, advised_rule, criteria_check, firmness, folds_criteria, written
-from ceitr_core.results.full_rule import FullRule
-from ceitr_core.rules.drafting import Criteria
+from ceitr_core.policy.target import Target
+from ceitr_core.policy.target_population import population_of
+from ceitr_core.policy.written import Written, written
+from ceitr_core.rules.criteria import deciding
+from ceitr_core.settings import calculation
 
 
-class Decision:
-    """The criteria are written from the full rule, the advice is chosen, and it joins the arms as an option.
+class Evidence:
+    """All that a decision rests on but the willingness to pay.
 
     Attributes:
-        arms: Each arm for everyone.
         withheld: Why no advice can be given, if none can.
         own, saved: The rules that the user added. They are read at once, so that a fault in one is refused at once.
     """
 
-    def __init__(self, full_rule: FullRule, saved_rule: Recommender | None = None) -> None:
-        self._full_rule, self._expectation, self._held_out = full_rule, full_rule.expectation, full_rule.held_out
-        self.arms = full_rule.comparison.arms_alone
-        self.withheld = withheld(self._held_out)
-        self.own = own_rules(self._expectation)
-        self.saved = SavedAdvice.of(saved_rule, self._expectation) if saved_rule else None
+    def __init__(self, held_out: HeldOut, target: Target | None, saved_rule: Recommender | None = None) -> None:
+        self.held_out, self.target, self.withheld = held_out, target, withheld(held_out)
+        self.own, self.saved = own_rules(held_out), SavedAdvice.of(saved_rule, held_out) if saved_rule else None
+        self.added: list[SavedAdvice | OwnRule] = [rule for rule in (self.saved, *self.own) if rule]
+
+    def _population(self, target: Target | None) -> Population:
+        settings = self.held_out.settings
+        key = "population", target, settings.criteria_wtp, settings.bootstrap, settings.rule_cost
+        there = self.held_out.at(settings.criteria_wtp)
+        return there.crossfit.kept(key, lambda: population_of(Expectation(there), target))
+
+    @cached_property
+    def study(self) -> Population:
+        return self._population(None)
+
+    @cached_property
+    def population(self) -> Population:
+        """The target's patients, or else the study's."""
+        return self._population(self.target)
+
+    @cached_property
+    def adviser(self) -> Adviser:
+        criteria, population = written(self.held_out), self.population
+        return self.held_out.crossfit.kept(("adviser", criteria, population), lambda: Adviser(criteria, population))
+
+    @cached_property
+    def valued(self) -> list[Options]:
+        """The arms and each added rule."""
+        return [self.population.added(rule.strategy, partial(rule.arms_for, self.held_out)) for rule in self.added]
+
+    @cached_property
+    def everyone(self) -> Groups:
+        """The population as one group."""
+        grouping = self.adviser.groups.grouping
+        return self.population.groups(Grouping(1, 0 * grouping.study, 0 * grouping.made))
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """It is arithmetic on the criteria's groups, so it is quick to make again `at` any other willingness to pay."""
+
+    evidence: Evidence
+    wtp: float
+
+    def at(self, wtp: float) -> "Decision":
+        return Decision(self.evidence, wtp)
 
     @cached_property
     def kept(self) -> Kept:
         """The results that depend on the options too. An added rule counts by the arms that it gives."""
-        added = (rule.expected.strategies[RULE] for rule in self.added)
-        return self._full_rule.kept.under(*((each.name, each.asks, each.given.tobytes()) for each in added))
+        held_out, added = self.evidence.held_out, (rule.strategy for rule in self.evidence.added)
+        rules = ((each.name, each.asks, each.given.tobytes()) for each in added)
+        return held_out.crossfit.scored.kept.under(
+            calculation(held_out.settings), self.wtp, self.evidence.target, *rules
+        )
 
-    @cached_property
+    @property
+    def withheld(self) -> str:
+        return self.evidence.withheld
+
+    @property
     def written(self) -> Written:
         """The criteria, whether or not they are advised."""
-        return written(self._held_out, self._expectation)
+        return self.evidence.adviser.written
 
     @cached_property
-    def _folds_criteria(self) -> list[Criteria]:
-        return folds_criteria(self._held_out, self.written.barred)
-
-    def criteria_check(self) -> Options:
-        return self._full_rule.kept("criteria check", lambda: criteria_check(self._held_out, self._folds_criteria))
-
-    def criteria_items(self) -> pd.DataFrame:
-        return firmness(self.written, self._folds_criteria)
+    def arms(self) -> Options:
+        """Each arm for everyone."""
+        return replace(self.evidence.population.arms, wtp=self.wtp)
 
     @cached_property
-    def tailored(self) -> Appraisal | None:
-        """The criteria or the full rule, whichever is advised. None if it is one arm, or if advice is withheld."""
-        return None if self.withheld else advised_rule(self._full_rule.appraisal, self.written, self.criteria_check)
+    def choice(self) -> Array:
+        """The arm that is advised for each of the criteria's groups; the best arm, if advice is withheld."""
+        adviser = self.evidence.adviser
+        return (
+            np.full(adviser.groups.grouping.count, self.arms.best_arm) if self.withheld else adviser.advised(self.wtp)
+        )
+
+    @property
+    def tailors(self) -> bool:
+        return bool(np.ptp(self.choice))
 
     @property
     def form(self) -> str:
-        """Whether the leading option is one arm, the written criteria or the full rule."""
-        return self.tailored.expected.strategies[RULE].kind if self.tailored else ARM
+        """Whether the leading option is one arm or the written criteria."""
+        return CRITERIA if self.tailors else ARM
+
+    @cached_property
+    def cut_off(self) -> Array:
+        """The `choice` if it tailors. Otherwise the criteria's best, which is not advised."""
+        return self.choice if self.tailors else self.evidence.adviser.best(self.wtp)
+
+    @cached_property
+    def appraisal(self) -> Appraisal | None:
+        """Of the `cut_off`; None if that gives everyone the same arm."""
+        adviser = self.evidence.adviser
+        is_one_arm = np.count_nonzero(adviser.groups.arm_shares(self.cut_off)) < 2
+        return None if is_one_arm else adviser.appraised(self.cut_off, self.wtp)
 
     @property
-    def added(self) -> list[SavedAdvice | OwnRule]:
-        return [rule for rule in (self.saved, *self.own) if rule]
+    def asks(self) -> list[str]:
+        """The covariates that the advice depends on."""
+        criteria, names = self.written.criteria, self.written.covariates.names
+        return [names[feature] for feature in deciding(criteria, self.choice)] if self.tailors else []
 
     @cached_property
-    def _rules(self) -> list[Appraisal | SavedAdvice | OwnRule]:
-        """Without any that gives every patient the same arm as an earlier option, whose probability it would halve."""
-        distinct, strategies = [], list(self.arms.strategies)
-        for rule in filter(None, (self.tailored, *self.added)):
-            if not any(map(rule.expected.strategies[RULE].agrees_with, strategies)):
-                distinct.append(rule)
-                strategies.append(rule.expected.strategies[RULE])
-        return distinct
+    def _distinct(self) -> tuple[Options, list[int]]:
+        """The options, and the one that stands for each added rule.
 
-    @cached_property
+        A rule that gives every patient the same arm as an earlier option is left out: it would halve its probability.
+        """
+        options, places = self.arms, []
+        if self.tailors:
+            options = options.with_rules_of([self.evidence.adviser.groups.option(self.choice)])
+        for valued in self.evidence.valued:
+            places.append([*map(valued.strategies[RULE].agrees_with, options.strategies), True].index(True))
+            options = options.with_rules_of([valued] * (places[-1] == len(options.strategies)))
+        return options, places
+
+    @property
     def options(self) -> Options:
         """Each arm for everyone, then the advice if it tailors, then any saved advice and the user's own rules."""
-        return self.arms.with_rules_of(rule.expected for rule in self._rules)
-
-    @cached_property
-    def held_out_options(self) -> Options:
-        """The same on held-out patients. Learned rules are then the folds' own."""
-        return self.arms.with_rules_of(rule.held_out for rule in self._rules)
+        return self._distinct[0]
 
     def option_of(self, rule: SavedAdvice | OwnRule) -> int:
         """The option that stands for a rule: its own, or an earlier one that gives every patient the same arm."""
-        return [*map(rule.expected.strategies[RULE].agrees_with, self.options.strategies)].index(True)
+        return self._distinct[1][self.evidence.added.index(rule)]
+
+    @cached_property
+    def held_out_options(self) -> Options:
+        """The same on held-out patients. The criteria are then the folds' own."""
+        evidence, first = self.evidence, len(self.arms.names) + self.tailors
+        added = (compare_given(evidence.held_out, rule) for rule in self.options.strategies[first:])
+        checked = evidence.population.checked(replace(evidence.study.arms, wtp=self.wtp).with_rules_of(added))
+        advice = [self.appraisal.held_out] if self.tailors and self.appraisal else []
+        others = (checked.only([*checked.arms, rule]) for rule in range(len(checked.arms), len(checked.names)))
+        return checked.arms_alone.with_rules_of([*advice, *others])
+
+    @cached_property
+    def in_study(self) -> Options:
+        """The same options for the study's own patients."""
+        if not self.evidence.target:
+            return self.options
+        return replace(self.evidence.study.revalued(self.options), wtp=self.wtp)
 
     @property
     def leading(self) -> int:
         """The option that views lead with: the advice or, if that is withheld, the best arm."""
-        return len(self.arms.names) if self.tailored else self.arms.best_arm
+        return len(self.arms.names) if self.tailors else int(self.choice[0])
 
     @property
     def advice(self) -> Strategy | None:
@@ -114,47 +199,106 @@ class Decision:
         """The arm that a question about "the treatment" means: the advice's commonest, or else the best to try."""
         return self.options.strategies[self.leading].main_arm or self.arms.contest[0]
 
-    @property
-    def probability_of_gain(self) -> float:
-        """That a rule beats the best single arm; or that an arm beats every other."""
-        return self.tailored.expected.probability if self.tailored else float(acceptability(self.arms)[self.leading])
+    @cached_property
+    def _without_added(self) -> Options:
+        return self.options.only(range(len(self.arms.names) + self.tailors))
 
     @property
-    def groups_shown(self) -> Array:
-        """Each patient's arm by the advice if it tailors, or else by the written criteria."""
-        return self.options.strategies[self.leading].given if self.tailored else self.written.given
+    def probability_of_gain(self) -> float:
+        """That the criteria beat the best single arm; or that an arm beats every other."""
+        return self._without_added.probability if self.tailors else float(acceptability(self.arms)[self.leading])
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the advice is too likely to be beaten by some arm for everyone."""
+        return bool(acceptability(self._without_added)[self.leading] < FIRM)
 
     def table(self) -> pd.DataFrame:
         return options_table(self.options, self.held_out_options, self.advice)
 
+    def table_in_study(self) -> pd.DataFrame:
+        """The same for the study's own patients."""
+        held_out, options = self.evidence.held_out, self.in_study
+        checked = options.arms_alone.with_rules_of(
+            compare_given(held_out, rule) for rule in self.held_out_options.rules
+        )
+        return options_table(options, checked, self.advice and options.strategies[self.leading])
+
     def table_in_full(self) -> pd.DataFrame:
-        """With each option's break-even price, and the added rules that it stands for."""
+        """With the added rules that each option stands for."""
         rows = []
         for option, strategy in enumerate(self.options.strategies):
-            priced = break_even(self._held_out, self.options, option, strategy.main_arm)
-            row = {"break_even_arm": priced.pop("arm")} | {
-                name: each for name, each in priced.items() if name != "rival"
-            }
-            names = [rule.expected.names[RULE] for rule in self.added if self.option_of(rule) == option]
-            row["same_as"] = tuple(name for name in names if name != strategy.name)
-            row["undecided"] = next((rule.undecided for rule in self.own if rule.expected.rules[0] is strategy), 0)
-            rows.append(row)
+            names = [rule.strategy.name for rule in self.evidence.added if self.option_of(rule) == option]
+            undecided = next((rule.undecided for rule in self.evidence.own if rule.strategy.name == strategy.name), 0)
+            rows.append({"same_as": tuple(name for name in names if name != strategy.name), "undecided": undecided})
         return self.table().join(pd.DataFrame(rows))
 
-    def over_wtp(self, low: float | None, high: float | None) -> pd.DataFrame:
-        return over_wtp(self.options, wtps_between(low, high, self.options.wtp))
+    @property
+    def shows_groups(self) -> bool:
+        """Groups that may be made of noise are not shown, unless the advice rests on them."""
+        return self.tailors or (self.evidence.adviser.covariates_matter and not self.withheld)
+
+    @property
+    def groups(self) -> Groups:
+        """The criteria's if they are shown, and otherwise one of everyone."""
+        return self.evidence.adviser.groups if self.shows_groups else self.evidence.everyone
+
+    @cached_property
+    def group_names(self) -> list[str]:
+        return group_names(self.written.criteria, self.written.covariates) if self.shows_groups else [EVERYONE]
+
+    def groups_table(self, as_one: bool = False) -> pd.DataFrame:
+        held_out = self.evidence.held_out
+        charged = charges(held_out.cohort, held_out.settings, "extra_cost")
+        if as_one:
+            return groups_table(self.evidence.everyone, [EVERYONE], None, self.wtp, charged)
+        return groups_table(self.groups, self.group_names, None if self.withheld else self.choice, self.wtp, charged)
 
     def advice_groups(self) -> pd.DataFrame:
         """Empty unless the advice tailors."""
-        if not self.tailored:
+        if not self.tailors:
             return pd.DataFrame()
-        return advice_groups(self._expectation, self.options.strategies[self.leading], self.arms)
+        return inside_and_outside(self.groups, self.choice, self.wtp, self.arms.rival_arm(REFERENCE))
+
+    @property
+    def switches(self) -> list[tuple[float, Array]]:
+        """`Adviser.switches`; none if advice is withheld."""
+        return [] if self.withheld else self.evidence.adviser.switches
+
+    def switches_table(self) -> pd.DataFrame:
+        shares = [1 - self.evidence.adviser.groups.arm_shares(choice)[REFERENCE] for _, choice in self.switches]
+        rows = zip([wtp for wtp, _ in self.switches[1:]], shares[1:], shares, strict=False)
+        return pd.DataFrame(rows, columns=["wtp", "treated_share", "treated_share_below"], dtype=float)
+
+    def over_wtp(self, low: float | None, high: float | None) -> pd.DataFrame:
+        """A row per willingness to pay and option there. The values at which the advice changes are added."""
+        wtps = wtps_between(low, high, self.wtp)
+
+        def tabulate() -> pd.DataFrame:
+            rows = []
+            for wtp in sorted({*wtps, *(wtp for wtp, _ in self.switches if wtps[0] < wtp < wtps[-1])}):
+                there = self.at(wtp)
+                options, evpi = there.options, value_of_information(there.options)
+                for option, (strategy, chance) in enumerate(
+                    zip(options.strategies, acceptability(options), strict=True)
+                ):
+                    marks = option == options.best, strategy is there.advice
+                    rows.append(
+                        (wtp, strategy.name, options.nmb[0, option], chance, *marks, evpi, strategy.treated_share)
+                    )
+            columns = ["wtp", "option", "nmb", "probability", "best", "advised", "evpi", "treated_share"]
+            return pd.DataFrame(rows, columns=columns)
+
+        return self.kept(("over wtp", *wtps), tabulate).copy()
 
     @cached_property
     def fairness(self) -> Fairness | None:
-        return fairness(self._expectation, self.written, self.form, self._full_rule.importance)
+        """None if the advice uses no protected covariate."""
+        used = protected_among(self.evidence.held_out, self.asks)
+        return fairness(self.evidence.held_out, self.evidence.adviser, self._without_added, used) if used else None
 
     def allocation(self, budget: Budget) -> Allocation:
         check = self.held_out_options.only([*self.arms.arms, self.leading])
-        advised = self.options.strategies[self.leading].given
-        return self.kept(("budget", budget), lambda: allocate(self._expectation, advised, check, budget))
+        return self.kept(
+            ("budget", budget), lambda: allocate(self.evidence.adviser, self.choice, check, budget, self.shows_groups)
+        )

@@ -8,7 +8,7 @@ import pandas as pd
 from ceitr_core.benefit.risks import Risk
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import shown_time
-from ceitr_core.common import InputError, Notice, Progress, silent
+from ceitr_core.common import Array, InputError, Notice, Progress, silent
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.expectation import Expectation
@@ -20,11 +20,9 @@ from ceitr_core.policy.conditions import conditions, price_change
 from ceitr_core.policy.harms import deaths_by_risk, survival_by_advice
 from ceitr_core.policy.projected import fits
 from ceitr_core.policy.recommender import Recommender
-from ceitr_core.policy.strategies import CRITERIA
 from ceitr_core.policy.subgroups import subgroups
 from ceitr_core.policy.target import Target, from_file, from_means
-from ceitr_core.policy.written import used_by
-from ceitr_core.results.decision import Decision
+from ceitr_core.results.decision import Decision, Evidence
 from ceitr_core.results.full_rule import FullRule
 from ceitr_core.setting_kinds import HeldFrame
 from ceitr_core.settings import Settings
@@ -34,6 +32,8 @@ class Findings:
     """Attributes:
     settings: With every default filled in.
     scored: What was observed, with no tail or change of price.
+    expectation: Its forest is that of the WTP for which the criteria are written, so no other WTP moves its draws.
+    study_arms: Each arm for all of the study's patients. The decision's are for the target, if there is one.
     conditions, cautions: What the headline must state; and the warnings about the data and the fit.
     groups, target: The subgroups and the patients that the user asked about. They are read at once, so that a fault
         in one is refused at once.
@@ -46,13 +46,14 @@ class Findings:
         self.lifetime = held_out.crossfit.scored.lifetime
         self.can_tailor: bool = held_out.crossfit.trainer.can_tailor
         self.cautions = list(check(held_out.crossfit, held_out.settings))
-        self.expectation = Expectation(held_out)
-        self.full_rule = FullRule(self.expectation)
-        self.decision = Decision(self.full_rule, saved_rule)
-        self.conditions = list(conditions(held_out, self.decision.arms))
-        self.groups = [ChosenGroup.of(text, self.expectation) for text in dict.fromkeys(self.settings.subgroup)]
+        self.expectation = Expectation(held_out.at(held_out.settings.wtp, held_out.settings.criteria_wtp))
         self.target = self._target()
-        self.cautions += [notice for each in (self.decision.saved, self.target) if each for notice in each.notices]
+        self.evidence = Evidence(held_out, self.target, saved_rule)
+        self.decision, self.full_rule = Decision(self.evidence, held_out.settings.wtp), FullRule(held_out)
+        self.study_arms = replace(self.evidence.study.arms, wtp=held_out.settings.wtp)
+        self.conditions = list(conditions(held_out, self.study_arms))
+        self.groups = [ChosenGroup.of(text, self.expectation) for text in dict.fromkeys(self.settings.subgroup)]
+        self.cautions += [notice for each in (self.evidence.saved, self.target) if each for notice in each.notices]
 
     @property
     def warnings(self) -> list[Notice]:
@@ -70,11 +71,16 @@ class Findings:
         """The causes and periods of death that the benefit model tells apart."""
         return self.held_out.crossfit.modeller().fitted(self.held_out.crossfit.final).risks
 
+    @property
+    def arms_by_criteria(self) -> Array:
+        """Each of the study's patients' arm under `Decision.cut_off`."""
+        return self.decision.cut_off[self.decision.written.group]
+
     def survival_by_advice(self) -> pd.DataFrame:
-        return survival_by_advice(self.scored, self.decision.groups_shown)
+        return survival_by_advice(self.scored, self.arms_by_criteria)
 
     def deaths_by_risk(self) -> pd.DataFrame:
-        return deaths_by_risk(self.scored, self.decision.groups_shown, self.risks)
+        return deaths_by_risk(self.scored, self.arms_by_criteria, self.risks)
 
     @property
     def shown_horizon(self) -> float | None:
@@ -91,17 +97,17 @@ class Findings:
         table = (self.full_rule.conditional_importance if conditional else self.full_rule.importance)(progress)
         if table is None:
             raise InputError(f"Conditional importance needs a forest or a tree, and {self.settings.method} is neither.")
-        written = self.decision.written
-        asked = used_by(written.criteria, written.covariates) if self.decision.form == CRITERIA else []
-        return table.assign(in_criteria=table.index.isin(asked)).reset_index()
+        return table.assign(in_criteria=table.index.isin(self.decision.asks)).reset_index()
 
     def subgroups(self, name: str, progress: Progress = silent) -> pd.DataFrame:
         rule = self.full_rule
-        return rule.kept(("subgroups", name), lambda: subgroups(self.expectation, name, rule.relearned(progress)))
+        return self.decision.kept(
+            ("subgroups", name), lambda: subgroups(self.expectation, name, rule.relearned(progress))
+        )
 
     def by_risk(self) -> ByRisk | None:
         values, arm = self.held_out.crossfit.trainer.values, self.decision.treatment
-        return self.full_rule.kept(("by risk", arm), lambda: by_risk(self.expectation, values, arm))
+        return self.decision.kept(("by risk", arm), lambda: by_risk(self.expectation, values, arm))
 
     def survival(self) -> pd.DataFrame:
         return self.scored.kept("survival", lambda: diagnostics.survival(self.scored))

@@ -1,6 +1,8 @@
 """The paper's results for the rule that was learned: its treated proportion, mean NMB and variable importance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import pandas as pd
 
@@ -10,25 +12,38 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.heterogeneity import Heterogeneity, heterogeneity
 from ceitr_core.evaluation.importance import importance
 from ceitr_core.evaluation.treated_proportion import Relearned, relearn, share_interval
-from ceitr_core.policy.advice import appraise
-from ceitr_core.policy.options import MEASURES
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.policy.options import MEASURES, Options, compare
 from ceitr_core.policy.strategies import REFERENCE, RULE, arms_in_order
 from ceitr_core.policy.sweep import sweep, with_bands, wtps_between
-from ceitr_core.settings import calculation
+from ceitr_core.settings import OF_THE_CRITERIA, Settings, calculation
 
 
 class FullRule:
-    """Attributes:
-    appraisal: The final rule under the posterior, and its check. The advice starts from this.
-    comparison: The arms and the folds' rules, on held-out patients.
-    kept: The results that depend on the scores and on the settings' `calculation`, and so outlast any wording.
+    """Its forests are grown when a result first needs them, so a new WTP or price need not wait for them.
+
+    Attributes:
+        kept: The results that depend on the scores and on the settings' `calculation`, and so outlast any wording.
     """
 
-    def __init__(self, expectation: Expectation) -> None:
-        self.expectation, self.held_out = expectation, expectation.held_out
-        self.appraisal = appraise(expectation)
-        self.comparison = self.appraisal.held_out
-        self.kept = self.held_out.crossfit.scored.kept.under(calculation(self.held_out.settings))
+    def __init__(self, held_out: HeldOut) -> None:
+        self._held_out = held_out
+        settings = replace(held_out.settings, **{name: getattr(Settings, name) for name in OF_THE_CRITERIA})
+        self.kept = held_out.crossfit.scored.kept.under(calculation(settings))
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        self._held_out.crossfit.prepare([self._held_out.grown_at])
+        return self._held_out
+
+    @cached_property
+    def expectation(self) -> Expectation:
+        return Expectation(self.held_out)
+
+    @cached_property
+    def comparison(self) -> Options:
+        """The arms and the folds' rules, on held-out patients."""
+        return compare(self.held_out)
 
     def relearned(self, progress: Progress = silent) -> Relearned:
         return self.kept("relearned", lambda: relearn(self.held_out, progress))

@@ -5,10 +5,11 @@ import pandas as pd
 
 from ceitr_core.cohort.new_patients import rule_inputs
 from ceitr_core.common import Progress, silent
-from ceitr_core.parallel import map_threads
+from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.recommender import Advice, Promise, Recommender
 from ceitr_core.policy.shareable import Shareable, rounded
+from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.results.findings import Findings
 from ceitr_core.rules.certainty import TOO_CLOSE, class_names
 
@@ -19,10 +20,10 @@ def recommender(findings: Findings) -> Recommender:
     """The advice and the final rule, with all that applying them to new patients needs."""
     cohort, settings, decision = findings.cohort, findings.settings, findings.decision
     shareable = Shareable(cohort, decision.written.covariates)
-    advice = Advice(decision.form, None if decision.tailored else decision.leading)
+    advice = Advice(decision.form, None if decision.tailors else decision.leading)
     return Recommender(
         Advice(None, withheld=decision.withheld) if decision.withheld else advice,
-        shareable.rule(findings.held_out.final_rule),
+        shareable.rule(findings.full_rule.held_out.final_rule),
         rule_inputs(cohort),
         cohort.roles.id or None,
         settings.currency.strip(),
@@ -32,14 +33,17 @@ def recommender(findings: Findings) -> Recommender:
         tuple(findings.conditions),
         settings.label,
         settings.arm_label,
-        shareable.posterior(findings.expectation.posterior()),
+        shareable.posterior(findings.full_rule.expectation.posterior()),
         decision.written.criteria,
+        tuple(decision.cut_off.tolist()),
+        tuple(decision.group_names * (1 if decision.shows_groups else len(decision.cut_off))),
         None if decision.withheld else _promise(findings),
     )
 
 
 def _promise(findings: Findings) -> Promise:
-    options, leading, settings = findings.decision.options, findings.decision.leading, findings.settings
+    """It is about the study's own patients, whatever the target."""
+    options, leading, settings = findings.decision.in_study, findings.decision.leading, findings.settings
     return Promise(
         len(findings.cohort),
         rounded(options.strategies[leading].treated_share),
@@ -49,6 +53,8 @@ def _promise(findings: Findings) -> Promise:
         (settings.discount_cost, settings.discount_effect),
         settings.severity_weight,
         findings.cohort.fingerprint,
+        tuple(rounded(options.difference("cost", arm, REFERENCE)) for arm in options.arms),
+        rounded(float(options.effect[0, REFERENCE])),
     )
 
 
@@ -68,8 +74,8 @@ def _applied(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
 
 def patients(findings: Findings) -> pd.DataFrame:
     """A row per patient (`Analysis.patients` lists the columns)."""
-    applied, cohort, held_out = _applied(findings), findings.cohort, findings.held_out.arm
-    columns: dict[str, object] = dict(applied[["advice", "advice_arm", "outside_range", "full_rule"]])
+    applied, cohort, held_out = _applied(findings), findings.cohort, findings.full_rule.held_out.arm
+    columns: dict[str, object] = dict(applied[["advice", "advice_arm", "group", "outside_range", "full_rule"]])
     columns["full_rule_cv"] = held_out
     if cohort.roles.arms or cohort.arm_count > 2:
         labels = np.array(cohort.arm_labels, dtype=object)
@@ -78,7 +84,11 @@ def patients(findings: Findings) -> pd.DataFrame:
 
 
 def within_budget(findings: Findings, budget: Budget) -> pd.DataFrame:
-    arm, labels = findings.decision.allocation(budget).arm, np.array(findings.cohort.arm_labels, dtype=object)
+    """If only some of a group can be treated, they are drawn at random."""
+    allocation, labels = findings.decision.allocation(budget), np.array(findings.cohort.arm_labels, dtype=object)
+    arm = allocation.choice[findings.decision.written.group]
+    drawn = generator(findings.settings.seed, Stream.BUDGET).permutation(np.flatnonzero(arm))
+    arm[drawn[int(allocation.reach * len(drawn)) :]] = REFERENCE
     return by_patient(findings, treated_within_budget=(arm > 0).astype(int), arm=labels[arm])
 
 

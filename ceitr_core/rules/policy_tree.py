@@ -1,29 +1,28 @@
 """A policy tree short enough to read: the one with the highest predicted NMB (Athey and Wager, 2021).
 
-`weighted_nmb` are patients' weighted, predicted NMBs, shape (patients, values of WTP, arms). One tree's questions
-serve all those values; its leaves are chosen for each.
+`weighted_nmb` are patients' weighted, predicted NMBs, shape (patients, decisions, arms). One tree's questions serve
+all those decisions; its leaves' arms are chosen for each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from ceitr_core.common import Array
-from ceitr_core.rules.benefits import under
+from ceitr_core.rules.criteria import group_count, numbered, totals_by_group
 from ceitr_core.rules.questions import Questions, ShortTree, Split, decide
 
 _SMALLEST_SHARE, _SMALLEST_COUNT = 0.05, 20
-_MOST_COVARIATES = 6
 
 
 def smallest_leaf(patients: int) -> int:
     return max(_SMALLEST_COUNT, round(_SMALLEST_SHARE * patients))
 
 
-def screened(questions: Questions, weighted_nmb: Array) -> Questions:
-    """The questions about the few covariates that explain most of the variance in NMB."""
+def screened(questions: Questions, weighted_nmb: Array, covariates: int) -> Questions:
+    """The questions about the few `covariates` that explain most of the variance in NMB."""
     if not questions.splits:
         return questions
     flat = weighted_nmb.reshape(len(weighted_nmb), -1)
@@ -31,7 +30,7 @@ def screened(questions: Questions, weighted_nmb: Array) -> Questions:
     explained, features = (sums**2).sum(axis=1) / np.maximum(size * (len(flat) - size), 1), questions.features
     most = np.zeros(features.max() + 1)
     np.maximum.at(most, features, explained)
-    return questions.only(np.isin(features, np.argsort(-most, kind="stable")[:_MOST_COVARIATES]))
+    return questions.only(np.isin(features, np.argsort(-most, kind="stable")[:covariates]))
 
 
 def best_tree(
@@ -63,12 +62,12 @@ def _exhaustive(
 ) -> tuple[ShortTree, float]:
     def value(sums: Array) -> Array:
         """Of a leaf, from its number of patients and then its NMB over the reference, on the last axis."""
-        by_wtp = sums[..., 1:].reshape(*sums.shape[:-1], wtps, arms - 1)
-        best = reduce(np.maximum, np.moveaxis(by_wtp, -1, 0), 0.0)  # quicker than a maximum along a short axis
-        return np.where(sums[..., 0] >= least, best @ np.full(wtps, 1 / wtps), -np.inf)
+        by_decision = sums[..., 1:].reshape(*sums.shape[:-1], decisions, arms - 1)
+        best = reduce(np.maximum, np.moveaxis(by_decision, -1, 0), 0.0)  # quicker than a maximum along a short axis
+        return np.where(sums[..., 0] >= least, best @ np.ones(decisions), -np.inf)
 
-    patients, wtps, arms = weighted_nmb.shape
-    columns = np.column_stack([np.ones(patients), weighted_nmb[..., 1:].reshape(patients, wtps * (arms - 1))])
+    patients, decisions, arms = weighted_nmb.shape
+    columns = np.column_stack([np.ones(patients), weighted_nmb[..., 1:].reshape(patients, decisions * (arms - 1))])
     whole = np.ones(patients) @ columns
     if not questions.splits:
         return 0, float(value(whole))
@@ -94,50 +93,55 @@ def _first_best(values: Array) -> Array:
     return (values >= best - 1e-9 * np.abs(best)).argmax(axis=-1)
 
 
-def with_leaves(tree: ShortTree, values: Array, weighted_nmb: Array) -> ShortTree:
-    """Each leaf gives its best arm, by `weighted_nmb` of shape (patients, arms). Questions that change nothing go."""
-    if isinstance(tree, int):
-        return int(weighted_nmb.sum(axis=0).argmax())
-    side = tree.goes_left(values)
-    left, right = (
-        with_leaves(tree.left, values[side], weighted_nmb[side]),
-        with_leaves(tree.right, values[~side], weighted_nmb[~side]),
-    )
-    return left if left == right else replace(tree, left=left, right=right)
+def pruned(tree: ShortTree, values: Array, weighted_nmb: Array) -> list[ShortTree]:
+    """The tree, and then without one question after another, always the one that earns least. Leaves are numbered."""
+    found: list[ShortTree] = []
+    while isinstance(tree, Split):
+        found.append(tree)
+        shorter = [numbered(each) for each in _without_one(tree)]
+        tree = shorter[_first_best(np.array([_by_leaf(each, values, weighted_nmb).max(-1).sum() for each in shorter]))]
+    return found
 
 
-def with_cuts(
-    tree: ShortTree, splits: Sequence[Split], values: Array, weighted_nmb: Array, price: float, least: int
-) -> ShortTree:
-    """The same covariates and leaves, with any cut moved if that gains more than `price`.
-
-    A number's may move to any value, and a factor's to another of `splits`.
-    """
-    if isinstance(tree, int):
-        return tree
-    if_left = under(weighted_nmb, decide(tree.left, values)) - under(weighted_nmb, decide(tree.right, values))
-    gain = if_left @ tree.goes_left(values) + price
-    others = [split for split in splits if split.feature == tree.feature]
-    for other in others if tree.levels else _best_cut(tree.feature, values[:, tree.feature], if_left, least):
-        missing_left = other.missing_left if tree.levels else tree.missing_left
-        moved = replace(other, missing_left=missing_left, left=tree.left, right=tree.right)
-        if (found := if_left @ moved.goes_left(values)) > gain and _fewest(moved, values) >= least:
-            tree, gain = moved, found
-    side = tree.goes_left(values)
-    left = with_cuts(tree.left, splits, values[side], weighted_nmb[side], price, least)
-    return replace(
-        tree, left=left, right=with_cuts(tree.right, splits, values[~side], weighted_nmb[~side], price, least)
-    )
+def _without_one(tree: Split) -> Iterator[ShortTree]:
+    """A question that leads straight to a leaf can go, and its other side take its place."""
+    left, right = tree.left, tree.right
+    yield from [right] if isinstance(left, int) else (replace(tree, left=each) for each in _without_one(left))
+    yield from [left] if isinstance(right, int) else (replace(tree, right=each) for each in _without_one(right))
 
 
-def _best_cut(feature: int, column: Array, if_left: Array, least: int) -> list[Split]:
+def _by_leaf(tree: ShortTree, values: Array, weighted_nmb: Array) -> Array:
+    return totals_by_group(decide(tree, values), group_count(tree), weighted_nmb)
+
+
+def with_cuts(tree: ShortTree, values: Array, weighted_nmb: Array, price: float, least: int) -> ShortTree:
+    """The same covariates and leaves, with any number's cut moved to any value, if that gains more than `price`."""
+    arms = _by_leaf(tree, values, weighted_nmb).argmax(axis=-1)
+    in_leaf = np.einsum("pda,lda->pl", weighted_nmb, np.eye(weighted_nmb.shape[-1])[arms])
+
+    def moved(node: ShortTree, rows: Array) -> ShortTree:
+        if isinstance(node, int):
+            return node
+        own = values[rows]
+        if_left = in_leaf[rows, decide(node.left, own)] - in_leaf[rows, decide(node.right, own)]
+        for cut in [] if node.levels else _best_cut(own[:, node.feature], if_left, least):
+            other = replace(node, threshold=cut)
+            if if_left @ other.goes_left(own) > if_left @ node.goes_left(own) + price and _fewest(other, own) >= least:
+                node = other
+        side = node.goes_left(own)
+        return replace(node, left=moved(node.left, rows[side]), right=moved(node.right, rows[~side]))
+
+    return moved(tree, np.arange(len(values)))
+
+
+def _best_cut(column: Array, if_left: Array, least: int) -> list[float]:
     """None if no cut leaves `least` patients on each side. `if_left` is what each patient gains by going left."""
     order = np.argsort(column, kind="stable")[: np.count_nonzero(~np.isnan(column))]
     ends = np.flatnonzero(np.diff(column[order]) > 0)
     ends = ends[(ends + 1 >= least) & (len(order) - ends > least)]
     if not len(ends):
         return []
-    return [Split(feature, float(column[order[ends[_first_best(np.cumsum(if_left[order])[ends])]]]), 0, False)]
+    return [float(column[order[ends[_first_best(np.cumsum(if_left[order])[ends])]]])]
 
 
 def _fewest(tree: ShortTree, values: Array) -> int:

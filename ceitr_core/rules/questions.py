@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,7 +11,6 @@ from ceitr_core.common import Array, renumbered
 from ceitr_core.compiling import kernel
 
 FEW_VALUES = 10  # up to this many, a number is cut at each of its values
-_BANDS = 20  # for a tree's search; its cuts are then free to move
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Split:
 
 
 ShortTree = Split | int
-"""A leaf is the arm that it gives or, in a points score, its points."""
+"""A leaf is the number of a group, an arm or, in a checklist, some points."""
 
 
 def decide(tree: ShortTree, values: Array) -> Array:
@@ -122,10 +122,11 @@ def _cell_pairs(cells: Array, columns: Array, count: int) -> Array:
     return sums
 
 
-def questions(values: Array, level_counts: Array, benefits: Array) -> Questions:
+def questions(values: Array, level_counts: Array, benefits: Array, bands: int) -> Questions:
     """A missing value is answered as the covariate's median, or its commonest level, would be.
 
-    `benefits` has shape (patients, arms). A factor's levels are grouped in the order of each column's means.
+    A number is cut into `bands`. `benefits` has shape (patients, arms).
+    A factor's levels stand alone, or in the order of a column's means.
     """
     splits, cells, answers, asked = list[Split](), list[Array](), [np.zeros((0, 0))], list[int]()
     for feature, column in enumerate(values.T):
@@ -133,7 +134,7 @@ def questions(values: Array, level_counts: Array, benefits: Array) -> Questions:
         if level_counts[feature] > 2 and present.any():
             own = list(_of_factor(feature, column[present].astype(np.int64), benefits[present]))
         elif present.any():
-            own = list(_of_number(feature, column[present]))
+            own = list(_of_number(feature, column[present], bands))
         if own:
             cuts = np.sort([split.threshold for split in own])
             place = column if own[0].levels else np.searchsorted(cuts, column)
@@ -156,18 +157,19 @@ def quantile_cuts(ascending: Array, bands: int) -> Array:
     return np.unique(np.minimum(ascending[np.arange(1, bands) * len(ascending) // bands], distinct[-2]))
 
 
-def _of_number(feature: int, column: Array) -> Iterator[Split]:
+def _of_number(feature: int, column: Array, bands: int) -> Iterator[Split]:
     column = np.sort(column)
-    for cut in quantile_cuts(column, _BANDS).tolist():
+    for cut in quantile_cuts(column, bands).tolist():
         yield Split(feature, cut, 0, bool(column[(len(column) - 1) // 2] <= cut))
 
 
 def _of_factor(feature: int, codes: Array, benefits: Array) -> Iterator[Split]:
     counts = np.bincount(codes)
-    seen, sides = np.flatnonzero(counts), set()
+    seen = np.flatnonzero(counts)
+    bits = [1 << int(level) for level in seen]
+    sides = set(bits)
     for benefit in benefits.T:
-        order = seen[np.argsort(np.bincount(codes, benefit)[seen] / counts[seen], kind="stable")]
-        for parts in (np.split(order, [size]) for size in range(1, len(order))):
-            sides.add(min(sum(1 << int(level) for level in part) for part in parts))
-    for levels in sorted(sides):
+        order = np.argsort(np.bincount(codes, benefit)[seen] / counts[seen], kind="stable")
+        sides |= set(accumulate(bits[place] for place in order))
+    for levels in sorted({min(side, sum(bits) - side) for side in sides} - {0}):
         yield Split(feature, 0.0, levels, bool(levels >> int(counts.argmax()) & 1))

@@ -1,7 +1,7 @@
 """Cuts in round numbers. They are chosen among quantiles and rounded last, so that a unit moves only the rounding."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +11,10 @@ from ceitr_core.common import Array
 from ceitr_core.rules.questions import FEW_VALUES, ShortTree, Split, splits_of
 
 
-def rounded(trees: Sequence[ShortTree], values: Array, level_counts: Array, moving: float) -> list[ShortTree]:
-    """Each cut passes over at most the share `moving` of the patients, and over no other cut.
+def rounded(
+    trees: Sequence[ShortTree], values: Array, level_counts: Array, moving: Mapping[int, float]
+) -> list[ShortTree]:
+    """Each cut passes over no other, and over at most the share of the patients that `moving` gives its covariate.
 
     Whole numbers are asked about as '65 or more', and others as 'over 1.5'.
     """
@@ -21,7 +23,9 @@ def rounded(trees: Sequence[ShortTree], values: Array, level_counts: Array, movi
     for feature in {split.feature for split in asked}:
         cuts = sorted({split.threshold for split in asked if split.feature == feature})
         moved |= zip(
-            ((feature, cut) for cut in cuts), _round_cuts(feature, values[:, feature], cuts, moving), strict=True
+            ((feature, cut) for cut in cuts),
+            _round_cuts(feature, values[:, feature], cuts, moving[feature]),
+            strict=True,
         )
 
     def rebuilt(tree: ShortTree) -> ShortTree:

@@ -12,7 +12,7 @@ Content = dict[str, Any]
 
 RETIRED_VIEWS = (
     *("advice", "frontier", "increments", "other_settings"),
-    *("price_map", "short_rule", "short_rule_value"),
+    *("price_map", "short_rule", "short_rule_value", "budget_profile", "break_even"),
 )
 """An earlier release's folder of results has their tables and figures, which must not outlast a new run there."""
 
@@ -72,6 +72,9 @@ def _rule(content: Content, version: int) -> Content:
         content |= {name: _with_several_risks(content[name]) for name in ("members", "posterior", "criteria")}
     if version < 4:
         content["advice"] = _advice(content)
+    if version < 7:
+        content |= _in_groups(content["criteria"], len(content["arms"]))
+        content["promise"] = content["promise"] and content["promise"] | {"extra_costs": [], "mean_effect": None}
     return content | {"covariates": [_COVARIATE_GAINED | each for each in content["covariates"]]}
 
 
@@ -84,6 +87,14 @@ def _advice(content: Content) -> Content:
     else:
         return {"form": FULL}
     return {"form": None, "withheld": f"{unknown} {_RUN_AGAIN}"}
+
+
+def _in_groups(criteria: Any, arms: int) -> Content:
+    """Before version 7, criteria gave arms themselves: a tree in its leaves, and a score by its one threshold."""
+    if not (isinstance(criteria, dict) and criteria["type"] == "points"):
+        return {"choice": list(range(arms)), "groups": []}
+    checklist = criteria | {"type": "checklist", "starts": [criteria["threshold"]]}
+    return {"criteria": checklist, "choice": [criteria["below"], criteria["above"]], "groups": []}
 
 
 def _with_several_risks(part: Any) -> Any:

@@ -19,7 +19,7 @@ from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
 from ceitr_core.policy.recommender import Advice, Promise, Recommender
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL
-from ceitr_core.rules.points import Points
+from ceitr_core.rules.criteria import Checklist, Criteria
 from ceitr_core.rules.questions import Split
 from ceitr_core.rules.rule import ModelPrediction, Rule
 from ceitr_core.rules.trees import LEAF, NODE, Trees
@@ -81,6 +81,8 @@ def write_rule(saved: Recommender) -> bytes:
         "offset": _encode(rule.offset),
         "posterior": _encode(saved.posterior),
         "criteria": _encode(saved.criteria),
+        "choice": saved.choice,
+        "groups": saved.groups,
     }
     return json.dumps(content | {"sha256": checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
@@ -119,6 +121,8 @@ def read_rule(source: str | Path | Upload) -> Recommender:
             _texts(content["arm_label"]),
             _decode(content["posterior"]),
             _decode(content["criteria"]),
+            tuple(range(len(arms))[arm] for arm in content["choice"]),
+            tuple(map(str, content["groups"])),
             content["promise"] and _read_promise(content["promise"], len(arms)),
         )
         _try_out(saved)
@@ -130,12 +134,18 @@ def _read_promise(stored: dict[str, Any], arms: int) -> Promise:
         int(stored["patients"]),
         float(stored["treated_share"]),
         range(arms)[stored["against"]],
-        Estimate(*(float(stored["gain"][key]) for key in ("estimate", "low", "high"))),
+        _read_estimate(stored["gain"]),
         stored["horizon"] and float(stored["horizon"]),
         (float(stored["discount"][0]), float(stored["discount"][1])),
         float(stored["severity_weight"]),
         str(stored["fingerprint"]),
+        tuple(map(_read_estimate, stored["extra_costs"])),
+        stored["mean_effect"] and float(stored["mean_effect"]),
     )
+
+
+def _read_estimate(stored: dict[str, Any]) -> Estimate:
+    return Estimate(*(float(stored[key]) for key in ("estimate", "low", "high")))
 
 
 def _texts(stored: dict[str, Any]) -> tuple[tuple[str, str], ...]:
@@ -154,8 +164,8 @@ def _encode(part: Any) -> Any:
             "effect": means[..., EFFECT].tolist(),
             "cost": means[..., COST].tolist(),
         }
-    if isinstance(part, Points):
-        return {"type": "points", **vars(part), "steps": [_encode(step) for step in part.steps]}
+    if isinstance(part, Checklist):
+        return {"type": "checklist", **vars(part), "steps": [_encode(step) for step in part.steps]}
     if isinstance(part, tuple):
         return [_encode(each) for each in part]
     if isinstance(part, np.ndarray) and part.ndim > 1 and not part.size:
@@ -178,10 +188,9 @@ def _decode(part: Any) -> Any:
         # Of two arms, a node holds numbers, which become lists of one.
         effect, cost = (np.array(part[name], dtype=float).reshape(len(nodes), -1) for name in ("effect", "cost"))
         return Trees(nodes, np.array(part["starts"], dtype=np.int64), np.stack([effect, cost], axis=-1))
-    if part["type"] == "points":
-        return Points(
-            tuple(map(_decode, part["steps"])), int(part["threshold"]), int(part["below"]), int(part["above"])
-        )
+    if part["type"] == "checklist":
+        steps, starts = tuple(map(_decode, part["steps"])), tuple(map(int, part["starts"]))
+        return Checklist(steps, starts, int(part["below"]), int(part["above"]))
     if part["type"] == "empty":
         return np.zeros(0, dtype=int).reshape(part["shape"])
     model, names = _MODELS[part["type"]]
@@ -231,10 +240,18 @@ def _try_out(saved: Recommender) -> None:
     posterior, arms = saved.posterior, len(saved.arms)
     if posterior and not (_has_sound_courses(posterior.model, arms) and len(posterior.draws) <= _MOST_DRAWS):
         raise ValueError
-    advice, given = saved.advice, saved.by_full_rule(np.zeros((1, len(saved.inputs)))).get("full_rule_criteria", [0])
+    advice, patient = saved.advice, np.zeros((1, len(saved.inputs)))
     sound = {ARM: advice.arm in range(arms), CRITERIA: saved.criteria is not None, FULL: True, None: advice.arm is None}
-    if not (0 <= given[0] < arms and sound[advice.form]):
+    groups = _highest_group(saved.criteria or 0) if saved.criteria is not None else -1
+    if not (sound[advice.form] and groups < len(saved.choice) and len(saved.groups) in (0, len(saved.choice))):
         raise ValueError
+    saved.advise(patient).join(saved.by_full_rule(patient))
+
+
+def _highest_group(criteria: Criteria) -> int:
+    if isinstance(criteria, Checklist):
+        return len(criteria.starts)
+    return criteria if isinstance(criteria, int) else max(_highest_group(criteria.left), _highest_group(criteria.right))
 
 
 def _well_formed(trees: Trees, levels: Array) -> bool:

@@ -48,15 +48,15 @@ def confounding(findings: Findings) -> Confounding:
 
 def _confounding(findings: Findings) -> Confounding:
     decision = findings.decision
-    held_out, comparison = findings.held_out, decision.arms
+    held_out, comparison = findings.held_out, findings.study_arms
     cohort, scores, (arm, rival) = held_out.cohort, held_out.scores, comparison.contest
     chances, one_hot = held_out.crossfit.scored.working.clipped(scores.propensity), np.eye(cohort.arm_count)
     residual = comparison.wtp * scores.residuals[:, 0] - scores.residuals[:, 1]
     increment = one_hot[arm] - one_hot[rival]
     contrasts = {"incremental_nmb": (comparison.difference("nmb", arm, rival), increment)}
-    if decision.tailored:
-        given = decision.options.strategies[decision.leading].given
-        contrasts[ADVICE_GAIN] = decision.tailored.gain, one_hot[given] - one_hot[comparison.best_arm]
+    if decision.tailors:
+        gain, given = decision.in_study.lead(decision.leading), findings.arms_by_criteria
+        contrasts[ADVICE_GAIN] = gain, one_hot[given] - one_hot[comparison.best_arm]
 
     # The score less its weighted residual is the prediction; with the plain residual, it stands for the outcome.
     outcome = under(scores.nmb(comparison.wtp), cohort.arm) + residual * (1 - 1 / under(chances, cohort.arm))

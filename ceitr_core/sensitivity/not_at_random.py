@@ -117,7 +117,7 @@ def _departures(findings: Findings) -> Departures | None:
             by_strategy = by_strategy + lifetime.tail.through_rate(outcome) * late[:, None]
         by_strategy = unit * np.column_stack([by_strategy, *(under(by_strategy, rule.given) for rule in options.rules)])
         own = (by_strategy[:, :, None] * in_arm[:, None, :]).reshape(len(cohort), -1)
-        means = held_out.bootstrap.ratios(own, np.tile(in_arm, by_strategy.shape[1]))
+        means = findings.evidence.population.bootstrap.ratios(own, np.tile(in_arm, by_strategy.shape[1]))
         losses[("effect", "cost")[outcome]] = means.reshape(len(means), -1, cohort.arm_count)
     per_year = np.abs(cohort.mean(scored.scores.effect)).max() / scored.parts.edges[-1]
     usual = {"effect": 0.2 if cohort.effect_unit in ("QALY", "life-year") else per_year / 4 or 1.0, "cost": 50.0}

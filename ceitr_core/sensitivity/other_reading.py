@@ -7,11 +7,10 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array, ChoiceNeeded, listed, roughly
 from ceitr_core.detect.suspects import is_confounded
 from ceitr_core.detect.tested_covariates import DOUBTFUL, which_reading
-from ceitr_core.fitting.crossfit import cross_fit, hold_out, over_horizon
+from ceitr_core.fitting.crossfit import cross_fit, over_horizon
 from ceitr_core.fitting.pricing import with_prices
 from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_nearby
-from ceitr_core.policy.strategies import CRITERIA
-from ceitr_core.policy.written import used_by
+from ceitr_core.policy.written import ready_to_advise
 from ceitr_core.results.findings import Findings
 from ceitr_core.results.patients import by_patient
 from ceitr_core.rules.benefits import net_benefits
@@ -37,10 +36,10 @@ def compare_readings(findings: Findings) -> None:
         differs = len({net_benefits(each, findings.settings.wtp).argmax() for each in (ours, theirs)}) > 1
     else:
         other, what = _analysed(findings, read), "advice"
-        theirs, differs = read.mean(other.held_out.scores.contrasts), _advice_differs(findings, other)
+        theirs, differs = read.mean(other.held_out.scores.contrasts), _advice_differs(_without_target(findings), other)
     if differs and not cohort.roles.unquestioned:
         raise ChoiceNeeded.about([which_reading(cohort)])
-    arm = findings.decision.arms.contest[0]
+    arm = findings.study_arms.contest[0]
     here, there = (listed(map(roughly, each[arm - 1])) for each in (ours, theirs))
     said = (
         f"Read the other way, the {what} {'differs' if differs else 'is the same'}, and the incremental effect and "
@@ -68,19 +67,23 @@ def _increments(findings: Findings, read: Cohort) -> Array:
 def _analysed(findings: Findings, read: Cohort) -> Findings:
     settings = findings.held_out.settings
     modifiers = [name for name in settings.likely_modifiers if name in read.covariates.names]
-    settings = replace(of_study(settings), likely_modifiers=modifiers)
+    barred = [name for name in settings.rule_out if name in read.covariates.names]
+    settings = replace(of_study(settings), likely_modifiers=modifiers, rule_out=barred)
     latest = findings.scored.kept("other reading", lambda: Cache(1))  # its models serve another WTP or price
     earlier = latest.latest and latest.latest[1].held_out.crossfit
-    return latest.get(settings, lambda: Findings(hold_out(cross_fit(read, settings, earlier=earlier))))
+    return latest.get(settings, lambda: Findings(ready_to_advise(cross_fit(read, settings, earlier=earlier))))
+
+
+def _without_target(findings: Findings) -> Findings:
+    """The other reading has other covariates, so the two are compared on the study's own patients."""
+    held_out = findings.held_out
+    return Findings(replace(held_out, settings=of_study(held_out.settings))) if findings.target else findings
 
 
 def _advice_differs(findings: Findings, other: Findings) -> bool:
-    if not (findings.decision.tailored and other.decision.tailored):
+    if not (findings.decision.tailors and other.decision.tailors):
         return findings.decision.leading != other.decision.leading
-    for each in (each for each in (findings, other) if each.decision.form == CRITERIA):
-        if set(used_by(each.decision.written.criteria, each.decision.written.covariates)) & set(
-            dict(findings.cohort.doubted)
-        ):
-            return True
-    ours, theirs = (by_patient(each, arm=each.decision.groups_shown)["arm"] for each in (findings, other))
+    if {*findings.decision.asks, *other.decision.asks} & set(dict(findings.cohort.doubted)):
+        return True
+    ours, theirs = (by_patient(each, arm=each.arms_by_criteria)["arm"] for each in (findings, other))
     return bool((ours != theirs).mean() > _OTHER_ADVICE)

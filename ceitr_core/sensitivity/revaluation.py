@@ -11,9 +11,13 @@ from functools import partial
 from ceitr_core.cache import Cache
 from ceitr_core.common import InputError, Progress, part_of, silent
 from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.fitting.crossfit import HeldOut, cross_fit, hold_out
+from ceitr_core.fitting.crossfit import HeldOut, cross_fit
+from ceitr_core.parallel import map_threads
 from ceitr_core.policy.conditions import withheld
-from ceitr_core.policy.options import Options, revalued
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.population import Population
+from ceitr_core.policy.target_population import population_of
+from ceitr_core.policy.written import ready_to_advise
 from ceitr_core.results.findings import Findings
 from ceitr_core.settings import Settings, calculation
 
@@ -50,25 +54,34 @@ def revalue(
         except InputError as error:
             return str(error)
 
-    runs = []
-    for index, settings in enumerate(changed):
-        own = partial(run, settings, part_of(progress, index / len(changed), (index + 1) / len(changed)))
-        runs.append(own() if afresh else findings.decision.kept(("revalued", calculation(settings)), own))
-    return runs
+    if afresh:
+        parts = (part_of(progress, index / len(changed), (index + 1) / len(changed)) for index in range(len(changed)))
+        return [run(settings, part) for settings, part in zip(changed, parts, strict=True)]
+
+    def kept(settings: Settings) -> Revaluation | str:
+        return findings.decision.kept(("revalued", calculation(settings)), partial(run, settings, silent))
+
+    findings.decision.options  # noqa: B018 - once, and not in each thread
+    # A large cohort's own work has threads, and two sets of its scores at once would double the memory.
+    jobs = 1 if findings.held_out.crossfit.threads != 1 else findings.settings.jobs
+    return map_threads(kept, changed, jobs, progress, "Valuing the options")
 
 
-def _under(findings: Findings, there: Expectation, afresh: Findings | None = None) -> Revaluation:
-    return Revaluation(
-        revalued(findings.decision.options, there), findings.decision.leading, bool(withheld(there.held_out)), afresh
-    )
+def population_under(findings: Findings, settings: Settings, progress: Progress = silent) -> Population:
+    """The same population, under the posterior of an analysis with other settings."""
+    crossfit = cross_fit(findings.cohort, settings, progress, findings.held_out.crossfit)
+    return population_of(Expectation(HeldOut(crossfit, settings, findings.settings.criteria_wtp)), findings.target)
+
+
+def _under(findings: Findings, there: Population, afresh: Findings | None = None) -> Revaluation:
+    options = replace(there.revalued(findings.decision.options), wtp=(afresh or there.held_out).settings.wtp)
+    return Revaluation(options, findings.decision.leading, bool(withheld(there.held_out)), afresh)
 
 
 def _options_alone(findings: Findings, settings: Settings, progress: Progress) -> Revaluation:
-    crossfit = cross_fit(findings.cohort, settings, progress, findings.held_out.crossfit)
-    found = _under(findings, Expectation(HeldOut(crossfit, settings, settings.wtp)))
-    if (
-        store := crossfit.kept.store
-    ) is not findings.scored.kept.store:  # other scores, which nothing else will ask for
+    found = _under(findings, there := population_under(findings, settings, progress))
+    store = there.held_out.crossfit.kept.store
+    if store is not findings.scored.kept.store:  # other scores, which nothing else will ask for
         store.clear()
     return found
 
@@ -76,11 +89,13 @@ def _options_alone(findings: Findings, settings: Settings, progress: Progress) -
 def _with_own_advice(findings: Findings, settings: Settings, progress: Progress) -> Revaluation:
     """The analysis is kept with the scores, since it does not depend on the present willingness to pay or price."""
 
+    settings = replace(settings, target=findings.settings.target, target_means=findings.settings.target_means)
+
     def analyse() -> Findings:
         crossfit = cross_fit(findings.cohort, settings, part_of(progress, 0, 0.5), findings.held_out.crossfit)
-        there = Findings(hold_out(crossfit, part_of(progress, 0.5, 1)))
+        there = Findings(ready_to_advise(crossfit, part_of(progress, 0.5, 1)))
         there.decision.options  # noqa: B018 - the benefit model can refuse the settings too
         return there
 
     there = findings.scored.kept("scenarios", lambda: Cache(MOST_SCENARIOS)).get(replace(settings, jobs=None), analyse)
-    return _under(findings, there.expectation, there)
+    return _under(findings, there.evidence.population, there)

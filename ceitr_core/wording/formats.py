@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,11 +53,25 @@ def probability(chance: float) -> str:
     return percent(min(max(chance, 0.001), 0.999))
 
 
+def _in_whole_percents(parts: Array) -> Array:
+    """Parts of a whole, rounded so that they still add up to it: the largest remainders are rounded up."""
+    whole = np.floor(100 * parts + 1e-9)
+    whole[np.argsort(whole - 100 * parts, kind="stable")[: round(100 - whole.sum())]] += 1
+    return whole / 100
+
+
 def probabilities(chances: Array) -> list[str]:
-    """Those of all the options, rounded so that they add up to 100%: the largest remainders are rounded up."""
-    whole = np.floor(100 * chances + 1e-9)
-    whole[np.argsort(whole - 100 * chances, kind="stable")[: round(100 - whole.sum())]] += 1
-    return [probability(each / 100) for each in whole]
+    """Those of all the options, which add up to 100%."""
+    return [*map(probability, _in_whole_percents(chances))]
+
+
+def percents(shares: Sequence[float] | Array) -> list[str]:
+    """Those of all the patients, which add up to 100%."""
+    rounded = _in_whole_percents(np.asarray(shares))
+    return [
+        percent(np.clip(each, 1e-3, 1 - 1e-3) if 0 < own < 1 else own)
+        for each, own in zip(rounded, shares, strict=True)
+    ]
 
 
 def share_with_interval(share: Estimate) -> str:

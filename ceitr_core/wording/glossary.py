@@ -5,10 +5,10 @@ GLOSSARY = {
     "NMB": "Net monetary benefit is health, valued at the willingness to pay, less cost. Higher is better. The "
     "incremental NMB of a treatment is the difference that it makes.",
     "Expected gain": "A rule's NMB over the best single arm, averaged over the posterior draws of the benefit model. "
-    "Tailoring is advised if it gains with a probability of 55% or more, or 75% where the data show no sign "
-    "that the arms differ in effect. Advice with a probability under 90% is tentative.",
-    "Options": "The options are each arm for everyone, the advice if it tailors, and any rules that you add. Each is "
-    "held fixed: it gives the same patients the same arms, whatever the price or the willingness to pay.",
+    "Tailoring is advised only if the patients' characteristics are shown to matter and the gain is likely "
+    "and not trivial. The evidence for advice that is the best with a probability under 90% is called weak.",
+    "Options": "The options are each arm for everyone, the advice if it tailors, and any rules that you add. The "
+    "criteria are written once, and a price or a willingness to pay only chooses which of their groups are treated.",
     "Net health benefit": "The NMB divided by the willingness to pay: health, less the health that the cost would buy "
     "elsewhere.",
     "Baseline risk": "The outcome that a patient's characteristics predict under the reference arm. Where treatment "

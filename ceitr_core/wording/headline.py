@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ceitr_core.cohort.timeline import recorded_boundaries
-from ceitr_core.common import listed
+from ceitr_core.common import EFFECT, listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder.further_trial import beneficiaries, further_trial, preposterior
-from ceitr_core.policy.advice import FIRM, WORTH_TAILORING
+from ceitr_core.policy.advice import WORTH_TAILORING
 from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
 from ceitr_core.policy.economics import acceptability, value_of_information, verdict
 from ceitr_core.policy.options import Options
-from ceitr_core.policy.strategies import ARM, CRITERIA, OWN, SAVED
+from ceitr_core.policy.strategies import OWN, REFERENCE, SAVED
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording.formats import Units, duration, probabilities, probability
+from ceitr_core.wording.formats import Units, duration, number, percent, probabilities, probability
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised
 
@@ -29,34 +31,81 @@ def horizon_of(findings: Findings) -> str:
 
 
 def decision(findings: Findings) -> tuple[str, str]:
-    """Two sentences: what to do, and what it gains with what probability."""
+    """What to do; and what it gains, with what probability."""
     decision = findings.decision
     if decision.withheld:
         return "No advice can be given over this horizon.", decision.withheld
     (names, units), options, leading = _wording(findings), decision.options, decision.leading
-    opening = f"At {units.price(options.wtp)} over {horizon_of(findings)}"
+    heading, gain, rival = _heading(findings, names, units), options.lead(leading), options.rival_arm(leading)
+    if gain == Estimate(0.0, 0.0, 0.0):
+        return heading, f"This ties with {names.phrases[rival]} in net monetary benefit (NMB)."
+    worth, stated = units.phrase(gain, "per patient in net monetary benefit (NMB)"), _probability_stated(findings)
+    said = f"Against {names.phrases[rival]}, this gains {worth}; the probability of {_event(findings)} is {stated}."
+    return heading, " ".join(filter(None, [said, doubts(findings)]))
+
+
+def _heading(findings: Findings, names: Names, units: Units) -> str:
+    decision = findings.decision
+    at = "For your patients, at" if findings.target else "At"
+    opening = f"{at} {units.price(decision.wtp)} over {horizon_of(findings)}"
     if price := price_change(findings.cohort, findings.settings):
         opening += f", with {price}"
-    gain, rival, of_options = options.lead(leading), options.rival_arm(leading), acceptability(options)
-    if decision.tailored:
-        how = "the criteria below" if decision.form == CRITERIA else "the full rule"
-        order = f"{names.giving(options.strategies[leading].shares.tolist())}, chosen by {how}"
-        stated = probability(decision.probability_of_gain)
-    else:
-        order, stated = names.orders[leading], probabilities(acceptability(decision.arms))[leading]
-    if gain == Estimate(0.0, 0.0, 0.0):
-        return f"{opening}, {order}.", f"This ties with {names.phrases[rival]} in net monetary benefit (NMB)."
-    worth = units.phrase(gain, "per patient in net monetary benefit (NMB)")
-    event = "being the best arm" if names.several and decision.form == ARM else "a gain"
-    said = f"Against {names.phrases[rival]}, this gains {worth}; the probability of {event} is {stated}"
-    said += ", so the advice is tentative." if _is_tentative(findings) else "."
-    if (of_best := probabilities(of_options)[leading]) != stated:
-        said += f" Its probability of being the best of all the options is {of_best}."
-    return f"{opening}, {order}.", said
+    order = names.orders[decision.choice[0]]
+    if decision.tailors:
+        shares = decision.options.strategies[decision.leading].shares.tolist()
+        order = f"{names.giving(shares, 'them' if findings.target else 'patients')}, chosen by the criteria below"
+    return f"{opening}, {order}.{_health_given_up(findings, units)}"
 
 
-def _is_tentative(findings: Findings) -> bool:
-    return findings.decision.probability_of_gain < FIRM
+def _health_given_up(findings: Findings, units: Units) -> str:
+    """Where those treated lose health on the whole; or else, where some of their groups clearly do."""
+    groups, choice = findings.decision.groups, findings.decision.choice
+    choice = choice[: groups.grouping.count]
+    own, shares = groups.means[:, np.arange(len(choice)), choice], groups.shares[0] * (choice != REFERENCE)
+    whom = "those treated"
+    if not shares @ own[0, :, EFFECT] < 0:
+        shares = shares * [Estimate.of(each).sign < 0 for each in own[..., EFFECT].T]
+        whom = f"{percent(shares.sum())} of patients"
+    if not shares.any():
+        return ""
+    lost, saved = -shares @ own[0] / shares.sum()
+    return (
+        f" This gives up health to save money: {whom} lose {number(lost)} {units.effects} each, which saves "
+        f"{units.money(saved)}."
+    )
+
+
+def figures(findings: Findings) -> list[tuple[str, str, str]]:
+    """The treated proportion, the gain and its probability: each one's label, its value, and what stands beside it."""
+    (names, units), options, leading = _wording(findings), findings.decision.options, findings.decision.leading
+    gain, interval = units.parts(options.lead(leading))
+    treated = f"Not given '{names.labels[REFERENCE]}'" if names.several else "Treated"
+    return [
+        (treated, percent(options.strategies[leading].treated_share), ""),
+        (f"Gain in NMB per patient, over {names.phrases[options.rival_arm(leading)]}", gain, f"95% CI {interval}"),
+        (f"Probability of {_event(findings)}", _probability_stated(findings), ""),
+    ]
+
+
+def _event(findings: Findings) -> str:
+    """What `_probability_stated` is the probability of."""
+    return "being the best arm" if findings.cohort.arm_count > 2 and not findings.decision.tailors else "a gain"
+
+
+def _probability_stated(findings: Findings) -> str:
+    decision = findings.decision
+    if decision.tailors:
+        return probability(decision.probability_of_gain)
+    return probabilities(acceptability(decision.arms))[decision.leading]
+
+
+def doubts(findings: Findings) -> str:
+    """What must follow that probability."""
+    decision, said = findings.decision, []
+    of_best = probabilities(acceptability(decision.options))[decision.leading]
+    if of_best != _probability_stated(findings):
+        said.append(f"Its probability of being the best of all the options is {of_best}.")
+    return " ".join(said + ["The evidence for this advice is weak."] * decision.is_weak)
 
 
 def more_evidence(findings: Findings) -> str:
@@ -90,25 +139,23 @@ def qualifications(findings: Findings) -> str:
     decision = findings.decision
     if decision.withheld:
         return ""
-    (names, units), appraisal, said = _wording(findings), decision.tailored or findings.full_rule.appraisal, []
-    if decision.form == ARM:
-        said += [_icer_of_contest(decision.arms, names, units), _why_not_tailor(findings, names, units)]
+    (names, units), appraisal, said = _wording(findings), decision.appraisal, []
+    if not decision.tailors:
+        said += [_icer_of_contest(decision.arms, names, units), why_not_tailor(findings)]
     elif cost := findings.settings.rule_cost:
         said.append(f"The gain is after {units.money(cost)} a patient for applying the rule.")
-    if not appraisal.check_agrees:
-        whose = "the gain of the criteria" if decision.form == CRITERIA else "the full rule's gain"
+    if decision.tailors and appraisal and not appraisal.check_agrees:
         said.append(
-            f"The check on held-out patients disagrees with the model: it puts {whose} at "
-            f"{units.phrase(appraisal.held_out.gain)}. It assumes no model, so the advice follows it."
+            "The check on held-out patients, which assumes no model, disagrees on the size of the gain: it puts "
+            f"that at {units.phrase(appraisal.held_out.gain)}."
         )
-    if _is_tentative(findings) and value_of_information(decision.options):
+    if decision.is_weak and value_of_information(decision.options):
         said.append(more_evidence(findings))
     said += [*_other_options(findings, names, units), *_oddities(findings, names)]
     if fair := decision.fairness:
-        user = "The criteria use" if decision.form == CRITERIA else "The full rule uses"
         said.append(
-            f"{user} {listed(names.column(name) for name in fair.used)}, which equality law may protect. A rule "
-            f"with no age, sex or ethnicity would {'lose' if fair.loss.estimate >= 0 else 'gain'} "
+            f"The criteria use {listed(names.column(name) for name in fair.used)}, which equality law may protect. "
+            f"Criteria with no age, sex or ethnicity would {'lose' if fair.loss.estimate >= 0 else 'gain'} "
             f"{units.phrase(fair.loss if fair.loss.estimate >= 0 else -fair.loss)}."
         )
     return " ".join(said)
@@ -144,26 +191,35 @@ def _oddities(findings: Findings, names: Names) -> Iterator[str]:
         yield f"The mean cost of {listed(below)} is negative, so check the costs and any change of price."
 
 
-def _why_not_tailor(findings: Findings, names: Names, units: Units) -> str:
-    advice, expected = findings.full_rule.appraisal, findings.full_rule.appraisal.expected
+def why_not_tailor(findings: Findings) -> str:
+    names, units = _wording(findings)
+    decision, adviser, appraisal = findings.decision, findings.evidence.adviser, findings.decision.appraisal
     if not findings.can_tailor:
         return "There is nothing to tailor on."
     if any(notice.code == "benefit_model_fallback" for notice in findings.cautions):
         return "Some kinds of patient may do better on another arm: the benefit model could not tell from these data."
-    if expected.is_one_arm:
-        barred = set(findings.cohort.covariates.names) - set(findings.cohort.tailor)
-        whom = "No kind of patient" + " that the rule is allowed to single out" * bool(barred)
+    unreliable = "The data show no reliable gain from tailoring"
+    if decision.written.asks and not adviser.covariates_matter:
+        return f"{unreliable}: the patients' characteristics are not shown to predict their health or their costs."
+    if appraisal is None:
+        barred = set(findings.cohort.covariates.names) - set(findings.cohort.tailor) or decision.written.barred
+        whom = "No group of patients" + " that the criteria are allowed to single out" * bool(barred)
         return f"{whom} is expected to do better on another arm."
-    after = ", after the cost of applying it" if findings.settings.rule_cost else ""
-    if advice.gain.estimate <= 0:
-        return f"The data show no reliable gain from tailoring: no rule is expected to beat the best single arm{after}."
-    by_chance = ""
-    if expected.probability >= WORTH_TAILORING and not advice.sign:
-        by_chance = " That could be chance, because there is no clear sign that the arms differ in effect for anyone."
+    expected, after = appraisal.expected, ", after the cost of applying them" if findings.settings.rule_cost else ""
+    if appraisal.gain.estimate <= 0:
+        return f"{unreliable}: no criteria are expected to beat the best single arm{after}."
+    if np.ptp(adviser.passing(decision.wtp)):
+        found = units.phrase(appraisal.held_out.gain)
+        why = f" But on held-out patients, a check that assumes no model puts the gain at {found}."
+    elif expected.probability >= adviser.probability_needed:
+        why = " That gain is too small to tell from the doubt about the treatment itself."
+    else:
+        why = " That could be chance, because there is no clear sign that the arms differ in effect for anyone."
+        why *= expected.probability >= WORTH_TAILORING
     return (
-        f"The data show no reliable gain from tailoring: a rule to {names.giving(expected.shares.tolist())} would "
-        f"gain {units.phrase(advice.gain)}{after}, and beats {names.phrases[expected.best_arm]} with a probability of "
-        f"{probability(expected.probability)}.{by_chance}"
+        f"{unreliable}: criteria to {names.giving(expected.shares.tolist())} would gain {units.phrase(appraisal.gain)}"
+        f"{after}, and beat {names.phrases[expected.best_arm]} with a probability of "
+        f"{probability(expected.probability)}.{why}"
     )
 
 

@@ -15,7 +15,7 @@ from ceitr_core.files.cells import is_number, value_key
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, RULE, SAVED, Strategy, strategy_keys
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
-from ceitr_core.wording.formats import percent
+from ceitr_core.wording.formats import percent, percents
 
 _MERE_CODES = YES | NO | {"treated", "treatment"}
 _RULES = {CRITERIA: "Written criteria", FULL: "Full rule", SAVED: "Saved advice"}
@@ -107,7 +107,7 @@ class Names:
         """An option within a sentence."""
         if option.kind == ARM:
             return self.phrases[option.main_arm]
-        return {CRITERIA: "treating by the criteria", FULL: "the full rule", SAVED: "the saved advice"}.get(
+        return {CRITERIA: "treating by the criteria", SAVED: "the saved advice"}.get(
             option.kind, f"the rule “{option.name}”"
         )
 
@@ -130,5 +130,5 @@ class Names:
         if not self.several:
             return f"{self.treat} {percent(shares[1])} of {whom}"
         given = sorted((arm for arm, share in enumerate(shares) if share > 0), key=lambda arm: -shares[arm])
-        parts = (f"'{self.labels[arm]}' to {percent(shares[arm])}" for arm in given)
+        parts = (f"'{self.labels[arm]}' to {percents(shares)[arm]}" for arm in given)
         return f"give {listed(parts)} of {whom}"

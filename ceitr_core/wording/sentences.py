@@ -1,7 +1,5 @@
 """Results in plain sentences. All are plain text: whoever shows them must escape them."""
 
-from itertools import pairwise
-
 import numpy as np
 import pandas as pd
 
@@ -9,10 +7,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import counted, listed
 from ceitr_core.files.table import quoted
 from ceitr_core.policy.baseline_risk import DEATH, ByRisk
-from ceitr_core.policy.budget import Allocation
-from ceitr_core.policy.frontier import switch_points
-from ceitr_core.policy.options import Options
-from ceitr_core.wording.formats import Units, number, percent, probability
+from ceitr_core.wording.formats import Units, number, percent, percents, probability
 from ceitr_core.wording.names import Names
 
 
@@ -33,16 +28,6 @@ def icer(where: str, ratio: float, units: Units) -> str:
     if where == "saves":
         return f"Saves {units.money(ratio)} per {units.effect} given up"
     return {"same": "No difference", "dominates": "Dominates", "dominated": "Dominated"}[where]
-
-
-def best_by_wtp(options: Options, names: Names, units: Units) -> str:
-    """The ICERs at which the best of these options changes."""
-    (_, first), *later = [(icer, names.phrase(options.strategies[option])) for icer, option in switch_points(options)]
-    if not later:
-        return f"With the options held fixed, {first} has the highest NMB at every willingness to pay."
-    steps = [f"{first} below {units.money(later[0][0])} per {units.effect}"]
-    steps += [f"{option} from there to {units.money(icer)}" for (_, option), (icer, _) in pairwise(later)]
-    return f"With the options held fixed, the best is {', '.join(steps)}, and {later[-1][1]} above that."
 
 
 def order(arm: int, names: Names) -> str:
@@ -110,7 +95,10 @@ def classes(table: pd.DataFrame, names: Names) -> str:
     shares = table.set_index("class")["share"].loc[lambda share: share > 0]
     if len(shares) == 1:
         return f"Taken one by one, every patient is {names.called(shares.index[0])}."
-    return f"Of all patients: {listed(f'{percent(share)} {names.called(name)}' for name, share in shares.items())}."
+    parts = (
+        f"{share} {names.called(name)}" for name, share in zip(shares.index, percents(shares.to_numpy()), strict=True)
+    )
+    return f"Of all patients: {listed(parts)}."
 
 
 def break_even_risk(found: ByRisk, names: Names, units: Units) -> str:
@@ -138,28 +126,3 @@ def heterogeneity(tested: float) -> str:
     if tested < 0.05:
         return f"The benefit of treatment does vary: patients predicted to gain more did gain more ({p})."
     return f"There is no clear evidence that patients predicted to gain more did gain more ({p})."
-
-
-def budget(allocation: Allocation, names: Names, units: Units) -> str:
-    limit, bought = allocation.budget, allocation.targeted
-    allowance = f"places for {percent(limit.share or 0)}" if limit.spending is None else units.money(limit.spending)
-    whom = f"{limit.population:,.0f} patients" + f" ({bought.share * limit.population:,.0f})" * (not names.several)
-    if not bought.share:
-        if allocation.random.share:
-            return f"With {allowance}, choosing patients is not worth its cost: hold a lottery instead."
-        reason = (
-            "the limit allows nothing that is expected to gain"
-            if allocation.binds
-            else f"the advice is to {names.orders[0]}"
-        )
-        return f"With {allowance}, spend nothing: {reason}."
-    gain = units.phrase(bought.nmb, f"in NMB over {names.phrases[0]}")
-    said = f"With {allowance}, {names.giving(bought.shares.tolist(), whom)}; this gains {gain}."
-    if not allocation.binds:
-        return f"{said} The limit is not reached, so this is the advice itself."
-    if allocation.advantage.estimate < 0:
-        said += " A lottery is expected to gain more."
-    if allocation.saving_share:
-        said += f" For {percent(allocation.saving_share)} of patients, treatment is expected to save money"
-        said += "." if limit.spending is None else "; they go first, and their savings pay for others."
-    return said

@@ -2,13 +2,15 @@
 
 import re
 
+import numpy as np
+
 from ceitr_core.cohort.cohort import Covariates
 from ceitr_core.columns.codings import NO, YES
-from ceitr_core.common import counted
+from ceitr_core.common import Array, counted
 from ceitr_core.files.cells import value_key
-from ceitr_core.policy.clauses import Condition, Path, alternatives, bands_of, conditions
-from ceitr_core.rules.drafting import Criteria
-from ceitr_core.rules.points import Points
+from ceitr_core.policy.clauses import Condition, Path, alternatives, conditions
+from ceitr_core.rules.criteria import Checklist, Criteria, features_of, points_of, with_arms
+from ceitr_core.rules.questions import Split
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised
 
@@ -47,7 +49,7 @@ def _within_sentence(label: str) -> str:
 
 def group(path: Path, covariates: Covariates, names: Names) -> str:
     found = conditions(path, covariates)
-    text = " and ".join(clause(each, names) for each in found) or "Everyone"
+    text = ", and ".join(clause(each, names) for each in found) or "Everyone"
     return capitalised(text) if found and found[0].name in names.columns else text
 
 
@@ -58,20 +60,32 @@ def _trait(condition: Condition, names: Names) -> str:
     if _is_present_or_absent(condition, names):
         trait = label if value_key(values) in YES else f"no {label}"
     elif condition.levels:
-        trait = f"{label} = {values}"
+        trait = f"{label} {'= ' * (not values.startswith('other than '))}{values}"
     else:
         trait = f"{label} {'of ' * (values[0] not in 'oua')}{values}"
     return trait + " (or not recorded)" * condition.or_missing
 
 
-def in_words(criteria: Criteria, covariates: Covariates, names: Names) -> str:
-    """Such as 'Treat those with prior cardiovascular disease, or systolic pressure of 145 mmHg or more.'"""
-    if isinstance(criteria, int):
-        return f"No rule this short improves on {names.phrases[criteria]}."
-    if isinstance(criteria, Points):
-        scored = (f"{item}: {points}." for item, points in items(criteria, covariates, names).items())
-        return " ".join([threshold(criteria, covariates, names), *scored])
-    paths = alternatives(criteria, covariates.values)
+def in_words(criteria: Criteria, choice: Array, covariates: Covariates, names: Names) -> str:
+    """The `instruction`, and then any checklist."""
+    listed = items(criteria, covariates, names) if isinstance(criteria, Checklist) else []
+    scored = (f"{condition}: {counted(points, 'point')}." for condition, points in listed)
+    return " ".join([instruction(criteria, choice, covariates, names), *scored])
+
+
+def instruction(criteria: Criteria, choice: Array, covariates: Covariates, names: Names) -> str:
+    """Such as 'Treat those who score 5 points or more.' or 'Treat those with prior stroke, or age of 75 or more.'"""
+    if not np.ptp(choice):
+        return f"{capitalised(names.orders[choice[0]])}."
+    if isinstance(criteria, Checklist):
+        return _by_score(criteria, choice, names)
+    tree = with_arms(criteria, choice)
+    assert isinstance(tree, Split)
+    return _by_tree(tree, covariates, names)
+
+
+def _by_tree(tree: Split, covariates: Covariates, names: Names) -> str:
+    paths = alternatives(tree, covariates.values)
 
     def those(arm: int) -> str:
         each = (" and ".join(_trait(one, names) for one in conditions(path, covariates)) for path in paths[arm])
@@ -85,24 +99,18 @@ def in_words(criteria: Criteria, covariates: Covariates, names: Names) -> str:
     return f"Give {'; '.join(parts)}; and '{names.labels[rest]}' to the rest."
 
 
-def threshold(score: Points, covariates: Covariates, names: Names) -> str:
-    least = f"{counted(score.threshold - score.least(covariates.values), 'point')} or more"
+def _by_score(checklist: Checklist, choice: Array, names: Names) -> str:
+    least = f"{counted(checklist.starts[np.flatnonzero(np.diff(choice))[0]], 'point')} or more"
     if not names.several:
         return f"{capitalised(names.treat)} those who score {least}."
-    return (
-        f"Give '{names.labels[score.above]}' to those who score {least}, and '{names.labels[score.below]}' to the rest."
+    return f"Give '{names.labels[choice[-1]]}' to those who score {least}, and '{names.labels[choice[0]]}' to the rest."
+
+
+def items(checklist: Checklist, covariates: Covariates, names: Names) -> list[tuple[str, int]]:
+    """Each condition, and its points. Those of a covariate stand together, and the weightiest covariate is first."""
+    weight = {k: sum(points_of(step) for step in checklist.steps if step.feature == k) for k in features_of(checklist)}
+    steps = sorted(
+        checklist.steps,
+        key=lambda step: (-weight[step.feature], step.feature, step.threshold * (-1 if step.left else 1)),
     )
-
-
-def items(score: Points, covariates: Covariates, names: Names) -> dict[str, str]:
-    """Each item's label, and its points: such as '2 if 60 to 69; 5 if 70 or more'. Any other value scores none."""
-    found = {}
-    for feature in score.features:
-        bands = [
-            f"{points} if {condition.values()}{' (or not recorded)' if condition.or_missing else ''}"
-            for condition, points in bands_of(score, feature, covariates)
-            if points
-        ]
-        label = names.column(covariates.names[feature])
-        found[covariates.names[feature] if label in found else label] = "; ".join(bands)
-    return found
+    return [(group(((step, bool(step.left)),), covariates, names), points_of(step)) for step in steps]

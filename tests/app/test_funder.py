@@ -24,7 +24,7 @@ def test_our_patients_our_budget_and_a_further_trial_reach_the_report(tmp_path):
     assert "Uptake in year 1 (%)" not in [each.label for each in app.number_input]
     change(change(app, SECTION, "Our patients"), "Mean in your patients", 200)
     assert "'age' a mean of 200" in said(app.error)
-    assert "For your patients" in text(change(app, "Mean in your patients", 66))
+    assert "The decision is about your patients" in text(change(app, "Mean in your patients", 66))
     change(change(app, "Characteristic", "region:West"), "Share of your patients (%)", 50)
     assert dict(state(app).settings.target_means) == {"age": 66, "region:West": 0.5}
 

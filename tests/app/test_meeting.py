@@ -25,7 +25,7 @@ def test_a_whole_meeting(open_tab, address, tmp_path):
     expect(tab.main.get_by_text("Treat those with gene variant.")).to_be_in_viewport()
     with tab.page.expect_download() as figure:
         tab.main.get_by_role("button", name="SVG").first.click()
-    assert "Cost-effectiveness plane" in figure.value.path().read_text("utf-8")
+    assert "What treatment adds in each group" in figure.value.path().read_text("utf-8")
     assert tab.download("PNG", tmp_path / "who.png").read_bytes().startswith(b"\x89PNG")
 
     tab.visit("Sensitivity").type("Name", "List price").settle().click("Pin this scenario")
@@ -40,7 +40,7 @@ def test_a_whole_meeting(open_tab, address, tmp_path):
     tab.click("Add with “and”").click("Value this rule")
     expect(tab.main.locator("table")).to_contain_text("and marker = 1")
 
-    wanted = analyze(prepared.cohort, replace(settings, wtp=29_000, extra_cost=-2000), lazy=True)
+    wanted = analyze(prepared.cohort, replace(settings, wtp=29_000, extra_cost=-2000, written_for=30_000), lazy=True)
     expect(tab.visit("Decision").headline).to_have_text(unbroken(headline(wanted)))
     expect(tab.main).to_contain_text("$2,000 off the price")
 
@@ -52,4 +52,7 @@ def test_a_whole_meeting(open_tab, address, tmp_path):
 
     reopened, pinned = open_project(tab.download("Save the project", tmp_path / "after.ceitr"), trial(600))
     assert (headline(reopened), list(pinned)) == (headline(wanted), ["List price", "Discount"])
-    assert (pinned["List price"], len(reopened.settings.own_rule)) == (replace(settings, label=()), 1)
+    assert (pinned["List price"], len(reopened.settings.own_rule)) == (
+        replace(settings, label=(), written_for=30_000),
+        1,
+    )

@@ -15,9 +15,9 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.reporting.output_files import basic_files
 from ceitr_core.wording.formats import Units, percent
 from ceitr_ui.navigation import PAGES
-from ceitr_ui.samples import SAMPLES
+from ceitr_ui.samples import PAPER, SAMPLES
 from ceitr_ui.session import Source
-from tests.app.headless import change, go, run_every_section, said, start, state, table_with, unescaped
+from tests.app.headless import change, go, press, run_every_section, said, start, state, table_with, unescaped
 from tests.helpers import ROOT
 
 MONEY = Units("$", "")
@@ -47,9 +47,28 @@ def test_one_decision_is_told_everywhere(sample, tmp_path):
             run_every_section(app, "report")
             assert work.last("basic").latest[1] == files
             files |= work.last("report").latest[1][0]
-            sentences = check_pages(app, option, check_draws(files, summary, wtp))
+            sentences = check_pages(app, option, summary["groups"], check_draws(files, summary, wtp))
             check_report(files, name, option, sentences)
     assert len(advised) > 1
+
+
+def test_the_criteria_stay_as_the_wtp_and_the_price_move_until_they_are_rewritten():
+    app = go(start(Source.sample(PAPER), trees=10, folds=3), "decision")
+
+    def criteria():
+        return findings_of(state(app).latest).decision.written.criteria
+
+    first = criteria()
+    for label, value in (("Willingness to pay", 55_000.0), ("Extra cost, once", 900.0), ("Extra cost a year", 50.0)):
+        assert "the criteria keep" not in said(change(app, label, value).markdown)
+        assert criteria() == first
+    assert "the criteria keep none" in said(change(app, "Willingness to pay", 20_000.0).markdown)
+    assert criteria() == first
+    assert "gives up health to save money" in said(press(app, "Rewrite the criteria").header)
+    assert "the criteria keep" not in said(app.markdown)
+    assert state(app).settings.written_at == (("extra_cost", 900), ("extra_cost_per_year", 50))
+    change(change(app, "Most conditions", 2), "Rule out", ["X1"])
+    assert findings_of(state(app).latest).decision.written.asks == ["X2"]
 
 
 def check_draws(files, summary, wtp):
@@ -59,22 +78,18 @@ def check_draws(files, summary, wtp):
         assert [cost[name].mean(), effect[name].mean()] == pytest.approx(
             [option["cost"]["estimate"], option["effect"]["estimate"]]
         )
-    for there, curves in pd.read_csv(io.BytesIO(files["tables/acceptability.csv"])).groupby("wtp"):
-        nmb, curves = there * effect - cost, curves.set_index("option")
-        chances = nmb.idxmax(axis=1).value_counts(normalize=True).reindex(nmb.columns, fill_value=0)
-        assert curves["probability"].to_dict() == pytest.approx(chances.to_dict())
-        assert curves["evpi"].iloc[0] == pytest.approx(nmb.max(axis=1).mean() - nmb.mean().max(), abs=1e-6)
-        assert nmb.mean()[curves["best"]].item() == pytest.approx(nmb.mean().max())
-        if there == wtp:
-            assert {k: each["probability"] for k, each in summary["options"].items()} == pytest.approx(
-                chances.to_dict()
-            )
-            evpi = curves["evpi"].iloc[0]
+    curves = pd.read_csv(io.BytesIO(files["tables/acceptability.csv"])).query("wtp == @wtp").set_index("option")
+    nmb, evpi = wtp * effect - cost, curves["evpi"].iloc[0]
+    chances = nmb.idxmax(axis=1).value_counts(normalize=True).reindex(nmb.columns, fill_value=0).to_dict()
+    assert curves["probability"].to_dict() == pytest.approx(chances)
+    assert {name: each["probability"] for name, each in summary["options"].items()} == pytest.approx(chances)
+    assert evpi == pytest.approx(nmb.max(axis=1).mean() - nmb.mean().max(), abs=1e-6)
+    assert nmb.mean()[curves["best"]].item() == pytest.approx(nmb.mean().max())
     assert summary["further_trial"]["evpi"] == pytest.approx(evpi, abs=1e-6)
     return evpi
 
 
-def check_pages(app, option, evpi):
+def check_pages(app, option, groups, evpi):
     """Returns the sentences that the report must have too."""
     gain = MONEY.parts(Estimate(**option["gain"]))[0]
     table = table_with(go(app, "decision"), "Net health benefit")
@@ -84,20 +99,19 @@ def check_pages(app, option, evpi):
     )
     assert row["Treated"] == percent(option["treated_share"])
     assert [dollars(row["NMB"]), dollars(row["Cost"])] == [round(option[each]["estimate"]) for each in ("nmb", "cost")]
-    assert f"gains {gain} per patient" in said(app.markdown)
+    assert f"**{gain}**" in said(app.markdown)
     sentences = [said(app.header)]
 
     change(go(app, "willingness_to_pay"), "Willingness to pay section", "Over a range")
-    ceac, information = (unescaped(each.value) for each in app.main.markdown[:2])
+    ceac, information = [unescaped(each.value) for each in app.main.markdown if each.value.startswith("At ")][:2]
     assert f"is the best option with a probability of {row['Probability best']}." in ceac
     bound, amount = re.search(r"worth (about |under |)\$([\d,.]*\d)", information).groups()
     assert evpi < dollars(amount) if bound == "under " else dollars(amount) == pytest.approx(evpi, rel=0.5)
     first = table_with(change(app, "Willingness to pay section", "Price"), "Paid once")
-    if option["treated_share"]:
-        assert MONEY.cell(Estimate(**option["break_even"]["extra_cost"])) in set(
-            first["Paid once"][first["Option"] == row["Option"]]
-        )
-    sentences += [ceac, unescaped(app.main.markdown[0].value)]
+    highest = [each["highest_price"] for group in groups for each in group["arms"].values()]
+    shown = first["Paid once"][(first["Group"] != "Everyone") | (len(groups) == 1)].map(dollars)
+    assert sorted(shown) == pytest.approx(sorted(highest), rel=0.02, abs=600)
+    sentences += [ceac, unescaped(next(each.value for each in app.main.markdown if each.value.startswith("Given to")))]
     change(change(app, "Willingness to pay section", "Budget"), "At most (% of patients)", 100)
     change(app, "Eligible patients", 10_000)
     bought = table_with(app, "Held-out check").iloc[0]

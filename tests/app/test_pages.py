@@ -229,7 +229,7 @@ def test_a_projection_is_set_up_and_taken_back_in_the_sidebar():
     wanted = {"extrapolate": "weibull", "horizon": 30, "waning": (4, 9), "tail_cost": {"1": 900}}
     assert state(app).latest.summary()["full_rule"]["gain"] == quick(trial(600), wanted).summary()["full_rule"]["gain"]
     assert "The distributions compared" in said(change(app, "Sensitivity section", "Extrapolation").main.subheader)
-    assert state(change(app, "Extrapolate survival by", "")).settings == Settings(**QUICK)
+    assert state(change(app, "Extrapolate survival by", "")).stated == Settings(**QUICK)
 
 
 def test_a_file_with_no_deaths_is_offered_no_projection():

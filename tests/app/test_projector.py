@@ -14,19 +14,20 @@ CUT_OFF = """() => [...document.querySelectorAll('main :is(.xtitle, .ytitle, th)
 }).map(part => part.textContent)"""
 
 
-def test_the_advice_and_its_table_need_no_scrolling(open_tab, address):
+def test_the_advice_its_figures_its_card_and_its_chart_need_no_scrolling(open_tab, address):
     tab = open_tab(address).settle()
     for sample in ("Prevention trial, benefit by risk (synthetic)", "Four-arm trial (synthetic)"):
         tab.visit("Data").choose("Or use a sample", sample).visit("Decision")
         expect(tab.headline).to_be_in_viewport(ratio=1)
-        expect(tab.main.locator(".st-key-result-advice table")).to_be_in_viewport(ratio=1)
+        for part in (".st-key-figures", ".st-key-result-who table", ".st-key-figure-groups .js-plotly-plot"):
+            expect(tab.main.locator(part)).to_be_in_viewport(ratio=1)
     expect(tab.visit("Willingness to pay").page.locator('[aria-label*="\\\\"]')).to_have_count(0)
 
 
 @pytest.mark.parametrize(
     "arguments", ["prevention_trial.csv --extrapolate weibull --reference-case nice", "four_arm_trial.csv --arms all"]
 )
-def test_the_committee_paper_prints_on_four_pages(open_tab, tmp_path, arguments):
+def test_the_committee_paper_prints_on_four_pages_and_the_criteria_on_one(open_tab, tmp_path, arguments):
     name, *options = arguments.split()
     assert (
         main(["analyze", f"{ROOT}/sample_data/synthetic_{name}", "--out", str(tmp_path), *options, *QUICK_OPTIONS]) == 0
@@ -34,5 +35,8 @@ def test_the_committee_paper_prints_on_four_pages(open_tab, tmp_path, arguments)
     page = open_tab((tmp_path / "report.html").as_uri()).page
     expect(page.locator("details[open]")).to_have_count(0)
     assert page.evaluate(CUT_OFF) == []
-    page.locator(".appendix").evaluate("appendix => appendix.remove()")
-    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 4
+    pages = []
+    for part in (".appendix", ".form"):
+        page.locator(part).evaluate("part => part.remove()")
+        pages.append(len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))))
+    assert 2 <= pages[1] == pages[0] - 1 <= 4

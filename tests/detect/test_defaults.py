@@ -15,7 +15,7 @@ from ceitr_core.detect.defaults import with_defaults
 from ceitr_core.detect.study_question import left_open
 from ceitr_core.saved.project_file import read_project
 from ceitr_core.wording.warnings import limits
-from tests.helpers import ROOT, case, headline_of, trial
+from tests.helpers import ROOT, case, full_rule_gain, headline_of, trial
 
 FAST = {"trees": 30, "folds": 5, "bootstrap": 200, "refits": 0}
 UNDISCOUNTED = "--discount-cost 0"
@@ -396,7 +396,7 @@ def test_what_an_earlier_release_saved_keeps_its_figures_and_is_asked_nothing():
     analysis, _ = open_project(ROOT / "tests/fixtures/project_v4_doubts.ceitr")
     summary, then = analysis.summary(), json.loads((ROOT / "tests/fixtures/project_v4_doubts.json").read_text())
     assert analysis.cohort.has_fingerprint(then["sha256"])
-    assert asdict(findings_of(analysis).full_rule.appraisal.gain) == pytest.approx(then["expected_gain"])
+    assert asdict(full_rule_gain(findings_of(analysis))) == pytest.approx(then["expected_gain"])
     assert summary["incremental"]["nmb"] == pytest.approx(then["nmb"])
     stated = {notice.code for notice in limits(analysis.cohort.notices)}
     assert {"weights_unused", "mixed_currencies"} <= stated

@@ -133,7 +133,7 @@ def test_priced_items_whose_names_hold_digits_or_signs():
 
 def test_single_precision_numbers_compare_as_they_were_written():
     found = findings(case("single_precision.dta"), {"own_rule": "hba1c >= 7.1"})
-    assert found.decision.own[0].expected.treated_share == pytest.approx(0.505)
+    assert found.evidence.own[0].strategy.treated_share == pytest.approx(0.505)
     kept = load_cohort(case("single_precision.dta"), where="hba1c!=7.1")
     assert len(kept) == (pd.read_stata(case("single_precision.dta"))["hba1c"] != np.float32(7.1)).sum()
 

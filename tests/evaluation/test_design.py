@@ -12,7 +12,7 @@ from ceitr_core.cli import main
 from ceitr_core.evaluation.estimates import intervals
 from ceitr_core.fitting.resampling import Bootstrap, small_sample_factor
 from ceitr_core.policy.budget import Budget
-from ceitr_core.results.patients import patients
+from ceitr_core.results.patients import patients, within_budget
 from ceitr_core.settings import METHODS
 from simulators.untidy import one_row_each
 from tests.helpers import QUICK, QUICK_OPTIONS, case, codes, findings, increments, scores_of, standard_error, trial
@@ -80,7 +80,7 @@ def test_shares_and_budgets_are_of_the_population():
     assert share.low > 0.7
     capped = result.decision.allocation(Budget(1000, share=0.4))
     assert capped.targeted.share == pytest.approx(0.4, abs=0.005)
-    assert capped.arm.mean() == pytest.approx(0.25, abs=0.02)
+    assert within_budget(result, capped.budget)["treated_within_budget"].mean() == pytest.approx(0.25, abs=0.02)
 
 
 def test_weighted_intervals_match_the_sandwich_formula():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ceitr_core import InputError, Settings, analyze, load_cohort
-from ceitr_core.policy import price
+from ceitr_core.funder.highest_price import highest_prices
 from ceitr_core.wording import headline
 from simulators.short_trials import SETTINGS, short_trial
 from tests.helpers import arms_of, findings, increments, outside, quick, standard_error, trial
@@ -59,10 +59,8 @@ def test_a_yearly_price_is_paid_only_while_treatment_lasts(more):
     assert charged.full_rule.comparison.cost[0, 1] - listed.full_rule.comparison.cost[0, 1] == pytest.approx(
         1000 * years, rel=0.02
     )
-    break_even = price.break_even(listed.held_out, listed.decision.options.arms_alone, 1, 1)
-    assert break_even["break_even_extra_cost"] / break_even["break_even_extra_cost_per_year"] == pytest.approx(
-        years, rel=0.02
-    )
+    break_even = highest_prices(listed).iloc[-1]
+    assert break_even["highest_price"] / break_even["highest_yearly_price"] == pytest.approx(years, rel=0.02)
 
 
 def test_a_departure_in_utility_carries_into_the_extrapolation():

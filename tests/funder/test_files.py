@@ -30,7 +30,7 @@ QUESTIONS = shlex.split(
 SECTIONS = {
     "What about a particular group?",
     "Does the advice of another study hold here?",
-    "Does it hold for our patients?",
+    "Our patients beside those of the study",
     "What will it cost each year?",
     "Decide now, or run another trial?",
 }
@@ -104,7 +104,7 @@ def test_the_word_document_has_the_reports_tables_and_keeps_text_as_text(folder)
     assert styled(document, "Advice")[0].text in page
     options = next(table for table in document.tables if table.cell(0, 0).text == "Option")
     assert "Written criteria (advised)" in [cell.text for cell in options.columns[0].cells]
-    assert "The saved advice gives every patient in the study the same arm as treating by the criteria" in page
+    assert "The saved advice gives every patient the same arm as treating by the criteria" in page
     cells = " ".join(cell.text for table in document.tables for row in table.rows for cell in row.cells)
     assert "<b>&amp; marker \ufffd" in cells
     assert "secret" not in cells
@@ -159,7 +159,7 @@ def test_an_edited_document_is_never_lost_and_an_unedited_one_does_not_linger(fo
 
 def test_every_view_that_saves_a_table_has_definitions():
     """A later run removes only the tables that have them."""
-    assert set(NAMED) - set(table_names()) == {"who", "plane", "value_of_information"}  # they draw others' figures
+    assert set(NAMED) - set(table_names()) == {"who", "plane", "value_of_information", "treated_proportion"}
 
 
 def test_every_column_of_the_workbook_is_defined(folder):

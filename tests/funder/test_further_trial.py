@@ -78,7 +78,7 @@ def test_the_net_benefit_counts_discounted_patients_and_finds_the_best_size(clos
     assert not analysis.further_trial(trial_cost=(1e12, 0))["best"].any()
 
 
-def test_only_tentative_advice_says_what_more_evidence_is_worth(close_call):
+def test_only_weak_advice_says_what_more_evidence_is_worth(close_call):
     assert "A further trial of 500 patients would be worth about" in headline.qualifications(findings_of(close_call[0]))
     assert "further trial" not in headline.qualifications(findings_of(quick(trial(600))))
 

@@ -62,7 +62,7 @@ def test_advice_from_one_half_holds_in_the_other_and_is_not_learned_again(first_
     second = quick(SECOND, {"saved_rule": rule, "target": SECOND[:100]}, tailor=["age"])
     given, result = apply_rule(rule, SECOND)["advice"].to_numpy(int), findings_of(second)
     summary = second.summary()
-    option, kept = summary["options"]["saved_rule"], summary["saved_rule"]
+    option, kept = summary["target"]["in_study"]["saved_rule"], summary["saved_rule"]
     assert (option["kind"], option["advised"], option["treated_share"]) == ("saved", False, pytest.approx(given.mean()))
     assert summary["target"]["options"]["saved_rule"]["treated_share"] == pytest.approx(given[:100].mean())
     by_hand = (given - int(kept["against"])) @ result.held_out.realised[:, 1] / len(given)
@@ -77,10 +77,42 @@ def test_a_broken_promise_is_told_from_one_that_cannot_be_compared(first_half):
     rule = first_half[1]
     reversed_marker = quick(SECOND.assign(marker=1 - SECOND["marker"]), {"saved_rule": rule, "wtp": 20_000})
     assert reversed_marker.saved_rule()["wtp"].item() == 50_000
-    assert "falls short" in NAMED["saved_rule"].of(findings_of(reversed_marker)).lead
+    lead = NAMED["saved_rule"].of(findings_of(reversed_marker)).lead
+    assert all(words in lead for words in ("advice loses", "falls short", "its own willingness to pay of $50,000"))
     shorter = quick(SECOND, {"saved_rule": rule, "horizon": 2}).saved_rule().iloc[0]
     assert (shorter["differs_in"], np.isnan(shorter["difference_p"])) == ("horizon", True)
-    assert "saved_rule_same_data" in codes(findings_of(quick(FIRST, {"saved_rule": rule})))
+    same = quick(FIRST, {"saved_rule": rule})
+    assert "saved_rule_same_data" in codes(findings_of(same))
+    assert same.summary()["saved_rule"]["difference_p"] is None
+
+
+@pytest.mark.parametrize("change", [-200_000, 200_000])
+def test_saved_advice_is_set_against_the_best_arm_of_the_second_study(first_half, change):
+    second = quick(SECOND, {"saved_rule": first_half[1], "extra_cost": change})
+    kept, panel = second.summary()["saved_rule"], NAMED["saved_rule"].of(findings_of(second))
+    assert kept["against"] == second.summary()["best_arm"] == "01"[change < 0]
+    assert kept["gain"] == pytest.approx(second.summary()["options"]["saved_rule"]["gain"])
+    assert kept["gain"]["high"] < 0
+    assert (kept["differs_in"], kept["difference_p"]) == ("price", None)
+    assert "advice loses" in panel.lead
+    assert "consistent" not in panel.lead
+    assert ("Promised by its study" in set(panel.table["Result"])) == (kept["promised"]["against"] == kept["against"])
+
+
+@pytest.mark.parametrize(
+    ("frame", "differs_in"),
+    [
+        (SECOND.assign(cost_year_1=SECOND["cost_year_1"] + 9000 * SECOND["arm"]), "recorded cost of treatment"),
+        (SECOND.assign(marker=100 * SECOND["marker"] + 50), "range or unit of the covariates"),
+        (SECOND[(SECOND["marker"] == 1) | (SECOND.index % 6 == 0)], "mix of patients"),
+    ],
+    ids=["price", "unit", "patients"],
+)
+def test_data_that_are_not_what_the_rule_expects_are_named(first_half, frame, differs_in):
+    assert (
+        differs_in
+        in quick(frame, {"saved_rule": first_half[1]}, covariates=["age", "marker"]).saved_rule()["differs_in"].item()
+    )
 
 
 def test_arms_are_matched_by_name_and_other_arms_are_refused(first_half):

@@ -9,6 +9,7 @@ from ceitr_core import InputError, load_cohort
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.reporting.views import NAMED
 from ceitr_core.simulation.by_risk import by_risk
+from ceitr_core.wording.headline import decision
 from tests.helpers import as_long, case, codes, findings, quick, three_arms, trial
 
 FRAME = trial(600)
@@ -40,7 +41,9 @@ def test_older_patients_have_their_known_truth_which_the_studys_interval_misses(
 
 def test_a_target_like_the_study_changes_nothing(study):
     by_means, by_file = asked(study, target_means={"age": FRAME["age"].mean()}), asked(study, target=FRAME)
-    pd.testing.assert_frame_equal(by_means.target()[FIGURES], study.options()[FIGURES], rtol=1e-6)
+    pd.testing.assert_frame_equal(by_means.target()[FIGURES][:3], study.options()[FIGURES][:3], rtol=1e-6)
+    # A target values an own rule group by group, from other draws of the same posterior.
+    pd.testing.assert_frame_equal(by_means.target()[FIGURES][3:], study.options()[FIGURES][3:], rtol=1e-3)
     pd.testing.assert_frame_equal(by_file.target()[FIGURES], study.options()[FIGURES], rtol=0.02)
     summary = by_file.summary()["target"]
     assert (summary["patients"], summary["outside_range"]) == (600, 0)
@@ -57,7 +60,7 @@ def test_the_check_is_the_scores_under_weights_found_by_bisection(study):
     assert older.target().iloc[-1]["treated_share"] == pytest.approx(np.average(age > -8, weights=weights), rel=1e-5)
 
 
-def test_shares_are_matched_and_another_winner_is_named(study):
+def test_shares_are_matched_and_the_advice_follows_the_target(study):
     result = findings_of(asked(study, target_means="marker=0.3,region:West=0.6"))
     for column, share in ((FRAME["marker"], 0.3), (FRAME["region"] == "West", 0.6)):
         assert np.average(column, weights=result.target.weights) == pytest.approx(share)
@@ -65,8 +68,38 @@ def test_shares_are_matched_and_another_winner_is_named(study):
     for marker, best in ((0, "treat_none"), (1, "treat_all")):
         there = quick(FRAME, {"target": FRAME.assign(marker=marker)}, **barred)
         assert there.summary()["target"]["best"] == best
-        says_so = "another option is the best" in NAMED["target"].of(findings_of(there)).lead
-        assert says_so == (there.summary()["recommendation"]["strategy"] != best)
+        assert there.summary()["recommendation"]["strategy"] == best
+
+
+def test_every_view_of_the_decision_is_about_the_target(study):
+    there = asked(study, target=FRAME[(FRAME["marker"] == 1) | (FRAME.index % 4 == 0)], population=1000)
+    summary, found, advised = there.summary(), findings_of(there), there.options().query("advised").iloc[0]
+    share = FRAME[(FRAME["marker"] == 1) | (FRAME.index % 4 == 0)]["marker"].mean()
+    assert summary["recommendation"]["treated_share"] == pytest.approx(share) == summary["groups"][1]["share"]
+    assert summary["target"]["in_study"]["rule"]["treated_share"] == pytest.approx(FRAME["marker"].mean())
+    assert decision(found)[0].startswith("For your patients")
+    on_curve = there.acceptability().query("wtp == 50_000 and advised").iloc[0]
+    assert on_curve[["nmb", "probability"]].tolist() == advised[["nmb", "probability"]].tolist()
+    assert summary["further_trial"]["evpi"] == on_curve["evpi"]
+    assert there.tornado()["advice_gain"][0] == pytest.approx(advised["gain"])
+    assert there.compare({"Same": found.held_out.settings})["advice_gain"].item() == pytest.approx(advised["gain"])
+    assert there.budget(1000, cap=1)["nmb"][0] == pytest.approx(1000 * advised["incremental_nmb"])
+    assert summary["all_patients"]["nmb"] == pytest.approx(summary["incremental"]["nmb"])
+    assert NAMED["plane"].of(found).note.endswith("about your patients.")
+    assert NAMED["importance"].of(found).note.endswith("about the study's patients.")
+
+
+def test_options_that_treat_the_same_patients_of_the_target_are_one(study):
+    options = asked(study, target=FRAME[FRAME["age"] > 60]).summary()["options"]
+    assert options["treat_all"]["same_as"] == ["age > 60"]
+
+
+def test_blanks_in_a_targets_covariate_do_not_count_as_untreated(study):
+    whole = trial(3000, seed=5).query("marker == 1 or index % 4 == 0")
+    blanked = whole.assign(marker=whole["marker"].mask(np.random.default_rng(0).random(len(whole)) < 0.3))
+    full, holed = (asked(study, target=each) for each in (whole, blanked))
+    pd.testing.assert_frame_equal(holed.options()[FIGURES[:4]], full.options()[FIGURES[:4]], rtol=0.03)
+    assert "target_blanks_filled" in codes(findings_of(holed)) - codes(findings_of(full))
 
 
 def test_patients_beyond_the_study_are_counted_and_do_not_stop_the_run(study):

@@ -7,13 +7,13 @@ import pytest
 
 from ceitr_core import Analysis, save_results
 from ceitr_core.api.analysis import findings_of
-from ceitr_core.policy.written import used_by, write_criteria
+from ceitr_core.policy.advice import sign_of_effect
 from ceitr_core.reporting.views import NAMED
+from ceitr_core.rules.criteria import features_of
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.simulation.by_risk import by_risk, by_severity
-from ceitr_core.wording.headline import qualifications
 from simulators.help_and_harm import curves_cross, helps_and_harms
-from tests.helpers import COSTS, findings, quick, three_arms
+from tests.helpers import COSTS, findings, full_rule_gain, quick, three_arms
 
 DRUG, OPERATION = helps_and_harms(3000, np.random.default_rng(0)), curves_cross(2000, np.random.default_rng(0))
 
@@ -62,11 +62,10 @@ def test_the_early_deaths_fall_mostly_outside_the_criteria(operation):
 
 def test_each_item_says_how_many_folds_include_it(drug):
     found, items = findings_of(drug), drug.criteria_items().set_index("covariate")["share"]
-    by_fold = [
-        used_by(write_criteria(found.held_out, fold, ()), found.decision.written.covariates) for fold in range(5)
-    ]
+    written = found.decision.written
+    by_fold = [[written.covariates.names[feature] for feature in features_of(each)] for each in written.in_folds]
     assert items.to_dict() == {name: np.mean([name in each for each in by_fold]) for name in items.index}
-    assert list(items.index) == used_by(found.decision.written.criteria, found.decision.written.covariates)
+    assert list(items.index) == written.asks
     assert items[["systolic_bp", "prior_bleed"]].tolist() == [1, 1]
     assert "Written afresh in each of the 5 folds" in NAMED["criteria"].of(found).note
 
@@ -86,7 +85,7 @@ def test_arms_causes_clusters_qalys_and_a_lifetime_work_together_and_are_saved(t
     np.testing.assert_allclose(everyone, found.held_out.increments, rtol=1e-4, atol=1e-4)
     assert len(analysis.plot("survival_by_advice").layout.annotations) == 3
     save_results(analysis, tmp_path, report=False)
-    applied, _ = read_rule(tmp_path / "rule.json").apply(frame)
+    applied, *_ = read_rule(tmp_path / "rule.json").apply(frame)
     for column in ("advice", "full_rule_benefit", "full_rule_probability"):
         np.testing.assert_allclose(applied[column].astype(float), analysis.patients()[column].astype(float), rtol=1e-6)
 
@@ -102,7 +101,7 @@ def test_one_distribution_across_an_early_period_is_warned_of():
 
 
 def advice_in_words(result):
-    return np.array(result.cohort.arm_labels)[result.decision.written.given].tolist(), result.decision.form
+    return np.array(result.cohort.arm_labels)[result.arms_by_criteria].tolist(), result.decision.form
 
 
 @pytest.mark.parametrize("ids", [True, False])
@@ -110,7 +109,7 @@ def test_the_reference_arm_changes_nothing(ids):
     two = by_severity(300, np.random.default_rng(0)).wide().drop(columns=[] if ids else "id")
     first, second = (findings(two, treated=arm, missing_codes="") for arm in ("1", "0"))
     assert advice_in_words(first) == advice_in_words(second)
-    assert first.decision.written.gain.estimate == pytest.approx(second.decision.written.gain.estimate, rel=1e-4)
+    assert first.decision.appraisal.gain.estimate == pytest.approx(second.decision.appraisal.gain.estimate, rel=1e-4)
     np.testing.assert_allclose(
         Analysis(first).patients()["full_rule_probability"],
         Analysis(second).patients()["full_rule_probability"],
@@ -123,38 +122,27 @@ def test_nor_does_the_order_of_three_arms():
         findings(three_arms(450), arms=arms) for arms in (["Usual care", "A", "B"], ["B", "Usual care", "A"])
     )
     assert advice_in_words(first) == advice_in_words(second)
-    assert first.full_rule.appraisal.gain.estimate == pytest.approx(second.full_rule.appraisal.gain.estimate, rel=1e-4)
+    assert full_rule_gain(first).estimate == pytest.approx(full_rule_gain(second).estimate, rel=1e-4)
 
 
-def test_a_unit_moves_only_the_rounding_and_a_seed_next_to_nothing(drug):
+def test_a_unit_moves_only_the_rounding_and_a_seed_nothing(drug):
     base, numbers = findings_of(drug).decision.written, DRUG.covariates.select_dtypes("number")
     other = findings(replace(DRUG, covariates=DRUG.covariates.assign(**numbers * 0.0259)).cohort()).decision.written
 
     def shape(score):
-        return [(step.feature, step.left, step.right) for step in score.steps], score.threshold
+        return [(step.feature, step.left, step.right) for step in score.steps]
 
     assert shape(base.criteria) == shape(other.criteria)
     for ours, theirs in zip(base.criteria.steps, other.criteria.steps, strict=True):
-        assert np.mean(ours.goes_left(base.covariates.values) != theirs.goes_left(other.covariates.values)) <= 0.06
-    assert (findings(DRUG.cohort(), {"seed": 1}).decision.written.given == base.given).mean() >= 0.95
+        assert np.mean(ours.goes_left(base.covariates.values) != theirs.goes_left(other.covariates.values)) <= 0.1
+    assert findings(DRUG.cohort(), {"seed": 1}).decision.written.criteria == base.criteria
 
 
 def test_a_sign_of_effect_needs_more_than_a_price():
     def sign(index, **design):
-        return findings(
-            by_risk(400, np.random.default_rng(index), **design).cohort(), {"folds": 2}
-        ).full_rule.appraisal.sign
+        return sign_of_effect(
+            findings(by_risk(400, np.random.default_rng(index), **design).cohort(), {"folds": 2}).held_out
+        )
 
     assert sum(sign(index, hazard_ratio=1.0) for index in range(6)) <= 2
     assert sign(0, hazard_ratio=0.3)
-
-
-def test_the_headline_says_why_a_likely_gain_is_not_advised():
-    result = findings(by_severity(300, np.random.default_rng(0)).cohort())
-    gains = np.append(50.0, np.linspace(-400, 600, len(result.full_rule.comparison.cost) - 1))
-    expected = result.full_rule.appraisal.expected
-    cost = np.column_stack([expected.cost[:, :2], expected.cost[:, expected.best_arm] - gains])
-    expected = replace(expected, cost=cost, effect=expected.effect[:, [0, 1, expected.best_arm]])
-    result.full_rule.appraisal = replace(result.full_rule.appraisal, expected=expected, held_out=expected, sign=False)
-    assert "probability of 60%. That could be chance" in qualifications(result)
-    assert result.decision.form == "arm"

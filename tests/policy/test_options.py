@@ -1,7 +1,6 @@
 """The options, and each view of them against making the change by hand."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,18 +9,13 @@ import pytest
 from ceitr_core import analyze
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation import expectation
-from ceitr_core.policy.advice import Appraisal
-from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.frontier import switch_points
-from ceitr_core.policy.options import expected, revalued
-from ceitr_core.policy.price import price_limits
+from ceitr_core.policy.options import expected
 from ceitr_core.policy.subgroups import interaction_p
-from ceitr_core.policy.written import advised_rule
 from ceitr_core.reporting.panels import benefit, what_if
 from ceitr_core.sensitivity.not_at_random import departures
 from ceitr_core.wording import headline
-from ceitr_core.wording.formats import probabilities
-from tests.helpers import findings, made_up, quick, three_arms, trial
+from ceitr_core.wording.formats import percents, probabilities
+from tests.helpers import findings, quick, trial
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +29,8 @@ def by_hand(analysis, **changes):
 
 
 def held_fixed(analysis, **changes):
-    return revalued(findings_of(analysis).decision.options, findings_of(by_hand(analysis, **changes)).expectation)
+    there = findings_of(by_hand(analysis, **changes))
+    return replace(there.evidence.study.revalued(findings_of(analysis).decision.options), wtp=there.settings.wtp)
 
 
 def test_the_options_are_the_arms_the_advice_and_the_own_rules(analysis):
@@ -60,7 +55,7 @@ def test_a_sample_of_a_large_cohort_gives_the_same_spread(monkeypatch):
     monkeypatch.setattr(expectation, "_MOST_TABLED_IF_GUIDED", 1500)
     whole = findings(trial(1500), {"trees": 10, "folds": 3})
     assert [len(each.expectation.drawn.tabled) for each in (sampled, whole)] == [400, 1500]
-    for given in (whole.decision.written.given, 1 * (trial(1500)["age"] > 76).to_numpy()):
+    for given in (whole.arms_by_criteria, 1 * (trial(1500)["age"] > 76).to_numpy()):
         exact, near = (expected(each.expectation, given).gains_over_best for each in (whole, sampled))
         assert np.abs(near - exact).max() < 0.25 * exact.std()
 
@@ -68,7 +63,7 @@ def test_a_sample_of_a_large_cohort_gives_the_same_spread(monkeypatch):
 def test_a_rule_that_is_not_advised_has_no_row_and_no_negative_gain():
     found = findings(trial(), {"rule_cost": 1e6})
     assert found.decision.options.names == ["treat_none", "treat_all"]
-    assert "no rule is expected to beat the best single arm" in headline.qualifications(found)
+    assert "no criteria are expected to beat the best single arm" in headline.qualifications(found)
     assert found.decision.advice_groups().empty
 
 
@@ -81,17 +76,16 @@ def test_rules_that_give_every_patient_the_same_arm_are_one_option(written, same
     assert twinned.options().drop(columns="same_as").equals(without.options().drop(columns="same_as"))
     assert twinned.summary()["options"][same_as]["same_as"] == written[-1:]
     assert headline.decision(findings_of(twinned)) == headline.decision(findings_of(without))
-    assert (
-        f"“{written[-1]}” gives every patient in the study the same arm as"
-        in what_if.own_rules(findings_of(twinned)).lead
-    )
+    assert f"“{written[-1]}” gives every patient the same arm as" in what_if.own_rules(findings_of(twinned)).lead
 
 
 def test_a_set_of_patients_has_the_same_figures_however_it_was_chosen(analysis):
     chosen = analysis.subgroup("marker = 1").query("inside").iloc[0]
     figures = chosen.filter(regex="^(held_out_)?(cost|effect|nmb|icer|patients)").to_dict()
-    for other in (analysis.subgroups("marker").query("group == '1'"), analysis.advice_groups().query("inside")):
-        assert other.iloc[0][list(figures)].to_dict() == figures
+    assert analysis.subgroups("marker").query("group == '1'").iloc[0][list(figures)].to_dict() == figures
+    measures = ["cost", "effect", "nmb", "icer"]
+    for other in (analysis.groups().query("advised == '1'"), analysis.advice_groups().query("inside")):
+        assert other.iloc[0][measures].tolist() == pytest.approx(chosen[measures].tolist(), rel=1e-3)
 
 
 def test_two_groups_have_one_test_of_interaction(analysis):
@@ -102,15 +96,17 @@ def test_two_groups_have_one_test_of_interaction(analysis):
 
 
 def test_rounded_probabilities_add_up():
-    assert probabilities(np.array([0.335, 0.335, 0.33])) == ["34%", "33%", "33%"]
+    assert probabilities(np.array([0.335, 0.335, 0.33])) == percents([0.335, 0.335, 0.33]) == ["34%", "33%", "33%"]
+    assert percents([0.998, 0.002, 0]) == [">99%", "<1%", "0%"]
 
 
-def test_the_best_option_changes_exactly_at_each_icer():
-    options = findings(three_arms(), arms="all").decision.options
-    changes = switch_points(options)
-    assert len(changes) > 1
-    for (_, before), (icer, after) in pairwise(changes):
-        assert [replace(options, wtp=icer + step).best for step in (-0.01, 0.01)] == [before, after]
+def test_an_option_off_the_frontier_still_has_its_icer_against_the_reference():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(2, size=(400, 2)), columns=["arm", "marker"])
+    effect = frame["arm"] * (0.3 * frame["marker"] - 0.1) + rng.normal(1, 0.05, 400)
+    none, everyone, _ = quick(frame.assign(qaly=effect, cost=900.0 + 1000 * frame["arm"])).options().itertuples()
+    assert (everyone.status, np.isnan(everyone.icer)) == ("dominated", True)
+    assert everyone.pairwise_icer == pytest.approx((everyone.cost - none.cost) / (everyone.effect - none.effect))
 
 
 def test_the_groups_add_up_to_the_options(analysis):
@@ -120,22 +116,6 @@ def test_the_groups_add_up_to_the_options(analysis):
         over_none = options[measure] - options.loc["treat_none", measure]
         assert inside["share"] * inside[measure] == pytest.approx(over_none["rule"], rel=1e-6)
         assert groups["share"] @ groups[measure] == pytest.approx(over_none["treat_all"], rel=1e-9)
-
-
-def test_at_its_break_even_price_the_advice_ties_with_the_next_option(analysis):
-    found = findings_of(analysis)
-    advised = analysis.options().query("advised").iloc[0]
-    for name, tolerance in (("extra_cost", 1e-9), ("extra_cost_per_year", 0.03)):
-        nmb = held_fixed(analysis, **{name: advised[f"break_even_{name}"]}).nmb[0]
-        lead = nmb[found.decision.leading] - np.delete(nmb, found.decision.leading).max()
-        assert abs(lead) < tolerance * found.decision.options.difference("nmb", found.decision.leading, 0).estimate
-
-
-def test_price_limits_by_hand():
-    options = made_up(np.tile([0.0, 10.0, 30.0], (5, 1)))  # the rule treats 60%
-    least, most = price_limits(options, 2, np.array([[0, 1, 0.6]]))
-    assert (least.charge.estimate, least.rival, most.charge.estimate, most.rival) == (-50, 1, 50, 0)
-    assert price_limits(made_up(np.tile([0.0, 10.0, 1.0], (5, 1))), 2, np.array([[0, 1, 0.6]])) == (None, None)
 
 
 def test_a_scenario_is_the_analysis_made_by_hand(analysis):
@@ -153,29 +133,6 @@ def test_at_the_tipping_point_the_advice_is_overtaken(analysis):
     alone = table[table["shift_against" if arm else "shift"] == 0]
     assert alone["best"].tolist() == ["rule", "rule", findings_of(analysis).decision.options.names[rival]]
     assert alone["advice_lead"].iloc[1] > 0 > alone["advice_lead"].iloc[2]
-
-
-def test_criteria_that_fail_their_own_check_give_way_to_the_full_rule(analysis):
-    found = findings_of(analysis)
-    sound = found.decision.criteria_check()
-    assert (
-        advised_rule(found.full_rule.appraisal, found.decision.written, lambda: sound).expected
-        is found.decision.written.expected
-    )
-    losing = replace(sound, cost=sound.cost + np.array([0, 0, 3 * found.decision.written.gain.estimate]))
-    assert not Appraisal(found.decision.written.expected, losing).check_agrees
-    assert advised_rule(found.full_rule.appraisal, found.decision.written, lambda: losing) is found.full_rule.appraisal
-
-
-def test_a_budget_checks_the_advice_and_treats_only_those_whom_it_names():
-    found = findings(trial(600).assign(marker=lambda f: f["marker"] + np.linspace(0, 1.3, 600)))
-    assert found.decision.form == "criteria"
-    assert (found.decision.written.given != found.held_out.final_arm).any()
-    ample = found.decision.allocation(Budget(1, share=1)).targeted.held_out_nmb.estimate
-    assert ample == pytest.approx(found.decision.criteria_check().difference("nmb", -1, 0).estimate)
-    tight = found.decision.allocation(Budget(1, share=found.decision.advice.treated_share - 0.005))
-    assert tight.binds
-    assert (tight.arm <= found.decision.written.given).all()
 
 
 def test_withheld_advice_names_no_option():
@@ -202,5 +159,6 @@ def test_a_better_own_rule_is_pointed_out():
 def test_advice_that_is_not_the_likeliest_best_is_explained():
     found = findings(trial())
     gains = np.r_[1.0, np.tile([-1.0, -1.0, 5.0], 100)]  # it gains on average, but in one draw of three
-    found.decision.options = made_up(np.column_stack([np.full(301, -9.0), np.zeros(301), gains]))
+    nmb = np.column_stack([np.full(301, -9.0), np.zeros(301), gains])[:201]
+    vars(found.decision)["_distinct"] = replace(found.decision.options, effect=0 * nmb, cost=-nmb), []
     assert "Treating everyone is more often the best, but the advice has the higher" in headline.qualifications(found)

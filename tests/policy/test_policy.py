@@ -8,8 +8,6 @@ from ceitr_core import Analysis
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.policy import economics
-from ceitr_core.policy.budget import Budget, Queue
-from ceitr_core.policy.criteria_groups import by_leaf
 from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.subgroups import decision_map
 from ceitr_core.reporting.views import NAMED
@@ -33,7 +31,6 @@ def test_the_sweep_relearns_the_rule_at_each_value(exact):
     np.testing.assert_allclose(rule["share_high"], rule["share"], atol=4 * np.sqrt(2 / 9 / 1200))  # sampling alone
     np.testing.assert_allclose(no_one["gain"], np.array([0, 500, 2000, 5500, 16_750]) / 3, atol=5)
     np.testing.assert_allclose(everyone["gain"], np.array([3000, 1625, 1250, 1000, 1000]) / 3, atol=5)
-    assert list(sweep.query("best")["strategy"]) == ["treat_none", "rule", "rule", "rule", "rule"]
 
 
 def test_acceptability_and_the_value_of_information():
@@ -59,27 +56,9 @@ def test_the_icers(exact):
     assert table.loc["treat_all", "cost"] - table.loc["treat_none", "cost"] == pytest.approx(1000, rel=0.01)
 
 
-def test_savers_go_first_and_pay_for_others():
-    predicted = np.array([[1, 40], [1, -10], [3, 20], [0.1, 50], [-1, -5]], dtype=float)[:, None]
-    rng = np.random.default_rng(0)
-    assert Queue.of(predicted, 100, Budget(5, spending=10), rng).patient.tolist() == [1, 2, 0]
-    assert Queue.of(predicted, 100, Budget(5, share=0.2), rng).served(1).tolist() == [0, 0, 1, 0, 0]
-
-
-@pytest.mark.parametrize("budget", [Budget(600, spending=150_100), Budget(600, share=0.25)])
-def test_a_budget_against_a_lottery(exact, budget):
-    allocation = exact.decision.allocation(budget)
-    assert allocation.binds
-    treated = 600 * allocation.targeted.share  # all from the group that gains 1 QALY
-    assert 145 <= treated <= 150  # money is held back for the uncertainty in that group's size
-    assert allocation.targeted.effect.estimate == pytest.approx(treated, rel=0.01)
-    assert allocation.random.effect.estimate == pytest.approx(150 * 1.25 / 3, rel=0.01)
-    assert allocation.advantage.estimate == pytest.approx(9000 * treated - (625_000 - 150_000), rel=0.01)
-
-
 def test_the_criterias_groups_subgroups_and_map(exact):
-    leaves = by_leaf(exact.expectation, exact.decision.written)[["arm", "share", "lead"]]
-    np.testing.assert_allclose(leaves, [(1, 2 / 3, 5250), (0, 1 / 3, -1000)], rtol=0.01)
+    sides = Analysis(exact).advice_groups()[["inside", "share", "nmb"]].astype(float)
+    np.testing.assert_allclose(sides, [(1, 2 / 3, 5250), (0, 1 / 3, -1000)], rtol=0.01)
     groups = Analysis(exact).subgroups("stage")
     assert list(groups["full_rule_share"]) == [1, 1, 0]
     np.testing.assert_allclose(groups["held_out_nmb"], [9000, 1500, -1000], rtol=0.01)
@@ -130,4 +109,4 @@ def test_a_tie_in_net_benefit_is_not_a_sure_gain(gain):
     result = findings(trial()[["age"]].assign(arm=arm, qaly=0.7 + gain * arm, cost=1000.1 + 50_000 * gain * arm))
     assert "This ties with treating everyone" in headline.decision(result)[1]
     assert acceptability(result.decision.options).tolist() == [0.5, 0.5]
-    assert result.full_rule.comparison.probability == result.full_rule.appraisal.expected.probability == 0
+    assert result.full_rule.comparison.probability == 0

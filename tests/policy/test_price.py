@@ -72,25 +72,15 @@ def test_a_yearly_price_is_for_years_alive_discounted_as_costs_are():
     assert extra_cost(charged) == pytest.approx(extra_cost(quick(written, settings, **roles)), rel=0.005)
 
 
-@pytest.mark.parametrize("charge", ["extra_cost", "extra_cost_per_year"])
-def test_at_the_break_even_price_treating_all_gains_nothing(charge):
-    settings = {"discount_cost": 0.05, "rule_cost": 1e6}  # so that the arms are the only options
-    found = quick(trial(), settings).summary()["options"]["treat_all"]["break_even"][charge]
-    for end in ("estimate", "low"):
-        at_that_price = quick(trial(), settings | {charge: found[end]}).summary()["incremental"]["nmb"]
+@pytest.mark.parametrize(
+    ("charge", "column"), [("extra_cost", "highest_price"), ("extra_cost_per_year", "highest_yearly_price")]
+)
+def test_at_the_break_even_price_treating_all_gains_nothing(charge, column):
+    settings = {"discount_cost": 0.05}
+    everyone = quick(trial(), settings | {charge: 700}).highest_prices().iloc[-1]
+    for end, price in (("estimate", everyone[column]), ("low", everyone[f"{column}_low"])):
+        at_that_price = quick(trial(), settings | {charge: price}).summary()["incremental"]["nmb"]
         assert at_that_price[end] == pytest.approx(0, abs=1e-6 if end == "estimate" else 100)
-
-
-def test_each_options_break_even_is_what_its_patients_gain_and_is_saved_as_it_is_shown(tmp_path):
-    """The stages gain −1,000, 1,000 and 3,000, and the advice treats the last two."""
-    frame, roles = graded()
-    analysis = quick(frame, {"wtp": 20_000, "extra_cost": 2000}, **roles)
-    save_results(analysis, tmp_path)
-    saved = pd.read_csv(tmp_path / "tables/break_even.csv").set_index("option")
-    assert saved["break_even_extra_cost"].to_dict() == pytest.approx({"rule": 2000, "treat_all": -1000}, abs=120)
-    assert saved["rival"].tolist() == ["treat_none", "rule"]
-    for name, charge in saved["break_even_extra_cost"].items():
-        assert analysis.summary()["options"][name]["break_even"]["extra_cost"]["estimate"] == pytest.approx(charge)
 
 
 def test_a_category_is_scaled_when_it_was_spent():
@@ -130,7 +120,7 @@ def test_a_bad_price_is_refused(settings, message):
 
 
 def test_totals_with_no_time_have_no_yearly_price():
-    assert quick(case("clean.csv")).summary()["options"]["treat_all"]["break_even"]["extra_cost_per_year"] is None
+    assert quick(case("clean.csv")).highest_prices()["highest_yearly_price"].isna().all()
     with pytest.raises(InputError, match="--horizon"):
         quick(case("clean.csv"), {"extra_cost_per_year": 10})
     charged = quick(case("clean.csv"), {"extra_cost_per_year": 10, "horizon": 2})

@@ -30,13 +30,15 @@ def test_prices_and_confounding_grow_no_forest(monkeypatch):
 
 
 def test_every_bar_and_every_width_is_what_a_whole_analysis_gives(tmp_path):
-    """The advice is given to that analysis as a saved rule, so the two share no step of the revaluation."""
+    """The advice is valued in a fresh analysis. As a saved rule there, it also gets other draws of the posterior."""
     analysis, changes = quick(COHORT), {"price": ["extra_cost"], "discount": ["discount_cost", "discount_effect"]}
     save_results(analysis, tmp_path, report=False)
 
     def gain(**changed):
-        options = quick(COHORT, changed | {"saved_rule": tmp_path / "rule.json"}).options()
-        return options["gain"][(options["option"] == "saved_rule") | options["same_as"].astype(bool)].item()
+        there = quick(COHORT, changed | {"saved_rule": tmp_path / "rule.json"})
+        exact = findings_of(there).evidence.study.revalued(findings_of(analysis).decision.options).lead(2).estimate
+        assert there.saved_rule()["gain"].item() == pytest.approx(exact, abs=50)
+        return exact
 
     bars = analysis.tornado()[1:]
     assert set(bars["input"]) == {"price", "horizon", "discount"}

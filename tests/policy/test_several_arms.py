@@ -10,7 +10,6 @@ from ceitr_core import InputError, apply_rule, load_cohort
 from ceitr_core.cli import main
 from ceitr_core.common import ChoiceNeeded
 from ceitr_core.evaluation.estimates import Estimate, smallest_of
-from ceitr_core.policy.budget import Budget, Queue
 from ceitr_core.policy.frontier import efficient
 from ceitr_core.settings import METHODS
 from simulators.several_arms import four_arms
@@ -135,13 +134,6 @@ def test_the_one_way_analysis_varies_the_price_of_the_arm_that_is_advised():
     assert len(prices) == 2
 
 
-def test_money_goes_to_the_best_step_first():
-    """Arm 1 adds 100 for 10. Going on to arm 2 adds 50 for 40 more, and only for the first patient."""
-    predicted = np.array([[[110, 10], [200, 50]], [[110, 10], [100, 50]]], dtype=float)
-    queue = Queue.of(predicted, 1, Budget(2, spending=60), np.random.default_rng(0))
-    assert [queue.served(steps).tolist() for steps in (0, 2, 3, 4)] == [[0, 0], [1, 1], [2, 1], [2, 1]]
-
-
 def test_the_question_offers_all_and_as_published_says_no():
     with pytest.raises(ChoiceNeeded, match="--arms all"):
         load_cohort(three_arms())
@@ -168,6 +160,8 @@ def test_from_the_command_line_to_a_saved_rule(tmp_path, monkeypatch, capsys):
     assert "Against giving everyone" in capsys.readouterr().out
     assert main(["apply", "rule.json", "t.csv", "--out", "new.csv"]) == 0
     new, patients = pd.read_csv("new.csv"), pd.read_csv("patients.csv")
+    assert new.loc[:, "age":].equals(pd.read_csv("t.csv").drop(columns="id"))
+    new = new.loc[:, :"full_rule_arm"]
     assert new.drop(columns="missing").equals(patients[new.columns.drop("missing")])
     assert list(new)[:3] + list(new)[-3:] == [
         "id",
@@ -182,5 +176,5 @@ def test_from_the_command_line_to_a_saved_rule(tmp_path, monkeypatch, capsys):
     assert main(["analyze", "t.csv", "--out", "again", "--settings", "settings.json", "--no-report"]) == 0
     first, again = (json.loads((folder / "summary.json").read_text()) for folder in (tmp_path, tmp_path / "again"))
     assert first["options"] == again["options"]
-    shares = pd.read_csv("tables/willingness_to_pay.csv").groupby("wtp")["full_rule_share"].sum()
+    shares = pd.read_csv("tables/willingness_to_pay.csv").groupby(["wtp", "strategy"])["share"].sum()
     np.testing.assert_allclose(shares, 1)

@@ -191,7 +191,7 @@ def test_the_rule_pools_rare_levels_and_the_ordinary_analysis_does_not(analysis)
 
 def test_a_level_that_the_rule_does_not_name_goes_to_the_pooled_one(analysis):
     new = planted().loc[[10, 10, 10]].assign(id=[1, 2, 3], diagnosis=["Fabry", "Kuru", "COPD"])
-    applied, notices = saved_rule(analysis).apply(new)
+    applied, _, notices = saved_rule(analysis).apply(new)
     assert applied["full_rule_benefit"][0] == applied["full_rule_benefit"][1] != applied["full_rule_benefit"][2]
     assert ["'(other)'" in each.message for each in notices if each.code == "unseen_levels"] == [True]
     assert saved_rule(analysis).apply(new[:2])[0]["full_rule_benefit"].notna().all()

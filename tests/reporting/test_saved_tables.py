@@ -90,6 +90,7 @@ def test_the_saved_table_is_the_table_that_was_shown(reports, name):
             continue
         results = panel.table.set_index(panel.table.columns[0])
         results = results.loc["Advice in this scenario":] if name == "scenarios" else results  # after their settings
+        results = results.drop(columns="Advice", errors="ignore")  # criteria in words
         rows_met = np.zeros(len(saved), dtype=bool)
         for value, within in figures_in(results.to_numpy().ravel()):
             met = (np.abs(numbers(saved) - value) <= within).any(axis=1)
@@ -113,17 +114,15 @@ def test_an_options_figure_is_the_same_in_every_table_that_names_it(reports):
         options, compared = analysis.options().set_index("option"), set()
         for name, table in tables.items():
             key = next((column for column in ("option", "strategy") if column in table), None)
-            if key is None or name.startswith("budget_impact"):  # totals for a population
+            if key is None or name.startswith("budget_impact") or name == "strategies":  # totals; the study's own
                 continue
             table = table.query("wtp == 50_000") if "wtp" in table else table
-            table = table.query("whose != 'Yours'") if "whose" in table else table
-            if name == "break_even":  # an option that gives several arms has a price for each
-                table = table[table["arm"] == table["option"].map(options["break_even_arm"])]
+            table = table.query("whose == 'Yours'") if "whose" in table else table
             both = table[table[key].isin(options.index)].set_index(key)
             for column in both.select_dtypes("number").columns.intersection(options.columns):
                 np.testing.assert_allclose(both[column], options.loc[both.index, column], err_msg=f"{name} {column}")
                 compared.add(name)
-        assert {"strategies", "acceptability", "thresholds", "break_even", "target"} <= compared
+        assert {"acceptability", "thresholds", "target"} <= compared
 
 
 def test_the_recommendation_is_the_advised_option_and_there_is_one_evpi(reports):
@@ -139,7 +138,7 @@ def test_the_recommendation_is_the_advised_option_and_there_is_one_evpi(reports)
 
 
 def test_where_the_advice_is_one_arm_the_report_leaves_out_tailoring(tmp_path):
-    on_tailoring = ("Who benefits", "Written criteria", "importance", "Decision map", "Gain from tailoring")
+    on_tailoring = ("Who benefits", "The criteria, to print", "importance", "Decision map", "Gain from tailoring")
     for rule_cost, tailors in ((0, True), (1e6, False)):
         save_results(quick(trial(), {"rule_cost": rule_cost}), tmp_path)
         headings = " ".join(re.findall(r"<(?:h2|h3|summary)>(.*?)<", (tmp_path / "report.html").read_text("utf-8")))

@@ -44,4 +44,4 @@ def test_who_is_said_in_the_files_own_words(tmp_path):
     who = advice.in_brief(findings(tmp_path / "t.dta"))
     traits = {"prior cardiovascular disease", "systolic pressure of 145 mmHg or more"}
     assert set(who.lead.removeprefix("Treat those with ").removesuffix(".").split(", or with ")) == traits
-    assert re.search(r"keep (all|9\d%) of the full rule's expected gain", who.note)
+    assert re.search(r"keep (all|9\d%) of the full rule's gain", who.note)

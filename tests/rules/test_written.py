@@ -1,4 +1,4 @@
-"""Short trees and points scores, on predictions with a known form."""
+"""Short trees and checklists, on predictions with a known form."""
 
 from itertools import product
 
@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from ceitr_core.cohort.cohort import Covariates
-from ceitr_core.policy.clauses import alternatives, bands_of
-from ceitr_core.rules.drafting import Drafter, arms_by
-from ceitr_core.rules.points import Points
-from ceitr_core.rules.policy_tree import best_tree, with_leaves
+from ceitr_core.policy.clauses import alternatives
+from ceitr_core.policy.criteria_groups import group_names
+from ceitr_core.rules.checklist import Search
+from ceitr_core.rules.criteria import Checklist, best_choice, group_of, numbered, points_of, totals_by_group
+from ceitr_core.rules.drafting import Drafter
+from ceitr_core.rules.policy_tree import best_tree
 from ceitr_core.rules.questions import Split, decide, questions
 from ceitr_core.rules.rounding import rounded
 from ceitr_core.wording import who
@@ -18,58 +20,83 @@ from ceitr_core.wording.names import Names
 X = np.random.default_rng(0).normal(60, 12, size=(2000, 5)).round()
 
 
-def written(benefit, values=X):
-    contrasts = np.column_stack([np.zeros(len(values)), -benefit])[:, None]
-    drafter = Drafter(values, np.zeros(values.shape[1], int), np.ones(len(values)), contrasts, 1.0)
-    return drafter.finished(drafter.draft())
+def drafter(benefit):
+    contrasts = np.column_stack([np.zeros(len(X)), -benefit])[:, None]
+    return Drafter(X, np.zeros(X.shape[1], int), np.ones(len(X)), contrasts, 1.0)
 
 
-def test_two_thresholds_give_a_tree_and_a_tiny_group_is_ignored():
+def treated(criteria, benefit):
+    group = group_of(criteria, X)
+    return best_choice(criteria, totals_by_group(group, group.max() + 1, np.outer(benefit, [0, 1])))[group]
+
+
+def test_two_thresholds_give_a_tree_of_two_questions():
     wanted = (X[:, 0] >= 60) & (X[:, 1] >= 56)
-    tree = written(2.0 * wanted - 1)
+    own = drafter(2.0 * wanted - 1)
+    tree = own.in_round_numbers(own.every_length()[1])
     assert isinstance(tree, Split)
-    assert (decide(tree, X) == wanted).all()
-    assert written(np.where(X[:, 0] > 92, 1.0, -1.0)) == 0
+    assert (treated(tree, 2.0 * wanted - 1) == wanted).all()
+    assert drafter(np.ones(len(X))).every_length() == []
 
 
-def test_a_sum_of_risks_gives_a_score_in_whole_numbers():
-    benefit = X[:, :4] @ [2, 1, 1, -1] - 180
-    score = written(benefit)
-    assert isinstance(score, Points)
-    assert set(score.features) == {0, 1, 2, 3}
-    assert all(step.strict and step.threshold % 1 == 0 for step in score.steps)
-    assert benefit @ arms_by(score, X) > 0.97 * benefit.clip(0).sum()
+def test_a_sum_of_risks_gives_a_checklist_that_gains_more_with_each_condition():
+    own = drafter(benefit := X[:, :4] @ [2, 1, 1, -1] - 180)
+    lists = [each for each in own.every_length() if isinstance(each, Checklist)]
+    assert [len(each.steps) for each in lists] == [*range(2, 11), 10]
+    assert (np.diff([own.share_kept(each) for each in lists[:-1]]) > 0).all()
+    longest = own.in_round_numbers(lists[-1])
+    assert {step.feature for step in longest.steps} == {0, 1, 2, 3}
+    assert all(step.strict and step.threshold % 1 == 0 and 1 <= points_of(step) <= 3 for step in longest.steps)
+    assert np.bincount(group_of(longest, X)).min() >= 0.04 * len(X)
+    assert benefit @ treated(longest, benefit) > 0.92 * benefit.clip(0).sum()
+
+
+def test_the_next_condition_is_the_best_that_trying_them_all_finds():
+    rng = np.random.default_rng(2)
+    values, leads = rng.integers(4, size=(150, 3)).astype(float), rng.normal(size=(150, 2))
+    asked = questions(values, np.zeros(3, int), leads, 20)
+    search, so_far = Search(asked, leads, leads[:, 0], np.ones(150)), [(0, 2), (4, -1)]
+
+    def value(items):
+        scores = Checklist(search.steps(items), (), 0, 1).scores(values)
+        return np.max([(scores >= cut) @ leads for cut in range(scores.max() + 2)], axis=0).sum()
+
+    others = product(set(range(len(asked.splits))) - {0, 4}, (-3, -2, -1, 1, 2, 3))
+    item, found = search._best_beside(so_far)
+    assert found == pytest.approx(value([*so_far, item])) == max(value([*so_far, each]) for each in others)
 
 
 def test_the_search_finds_the_best_tree_of_two_questions():
     rng = np.random.default_rng(1)
     values, weighted_nmb = rng.integers(3, size=(200, 3)).astype(float), rng.normal(size=(200, 1, 3)) * [0, 1, 1]
-    asked = questions(values, np.zeros(3, int), weighted_nmb[:, 0])
+    asked = questions(values, np.zeros(3, int), weighted_nmb[:, 0], 20)
     best = max(
-        weighted_nmb[np.arange(200), 0, decide(with_leaves(tree, values, weighted_nmb[:, 0]), values)].sum()
+        totals_by_group(decide(numbered(tree), values), 4, weighted_nmb[:, 0]).max(axis=1).sum()
         for root, left, right in product(asked.splits, [0, *asked.splits], [0, *asked.splits])
         for tree in [Split(root.feature, root.threshold, 0, True, left, right)]
     )
     assert best_tree(asked, weighted_nmb, 2, 0.0, 1)[1] == pytest.approx(best)
 
 
-def test_the_printed_score_gives_the_same_decisions():
+def test_the_printed_checklist_gives_the_same_groups():
     age, smoking = np.array([50, 62, 75, np.nan, 80, 55]), np.array([0, 1, 2, 1, 0, 2.0])
     covariates = Covariates(("age", "smoking"), ((), ("Never", "Former", "Current")), np.column_stack([age, smoking]))
-    steps = Split(0, 60, 0, False, 0, 2, True), Split(0, 70, 0, True, 0, 3, True), Split(1, 0, 0b011, True, 1, 0)
-    score = Points((*steps, Split(1, 0, 0b001, True, 0, 4)), 7, 0, 1)
-    assert who.in_words(score, covariates, Names.given(("0", "1"))) == (
-        "Treat those who score 6 points or more. age: 2 if 60 to under 70 (or not recorded); 5 if 70 or more. "
-        "smoking: 4 if Former; 3 if Current."
+    steps = Split(1, 0, 0b001, True, 0, 1), Split(0, 70, 0, True, 0, 3, True), Split(0, 60, 0, False, 0, 2, True)
+    checklist = Checklist(steps, (1, 4), 0, 1)
+    assert who.in_words(checklist, np.array([0, 0, 1]), covariates, Names.given(("0", "1"))) == (
+        "Treat those who score 4 points or more. age is 60 or more (or not recorded): 2 points. age is 70 or more: "
+        "3 points. smoking is Former or Current: 1 point."
     )
-    assert score.decide(covariates.values).tolist() == [points >= 6 for points in (0, 2 + 4, 5 + 3, 2 + 4, 5, 3)]
+    assert checklist.scores(covariates.values).tolist() == [0, 2 + 1, 2 + 3 + 1, 2 + 1, 2 + 3, 1]
+    assert group_names(checklist, covariates) == ["0 points", "1 to 3 points", "4 points or more"]
+    assert group_of(checklist, covariates.values).tolist() == [0, 1, 2, 1, 2, 1]
 
 
 def test_a_cut_is_the_roundest_that_passes_over_few_patients():
     column = np.linspace(100, 200, 1001)[:, None]
 
     def cuts(values, asked, moving):
-        return [each.threshold for each in rounded([Split(0, cut, 0, True) for cut in asked], values, [0], moving)]
+        return [each.threshold for each in rounded([Split(0, cut, 0, True) for cut in asked], values, [0], {0: moving})]
 
     assert cuts(column, [147.3], 0.03) == [150]
     assert cuts(column, [146.9], 0.03) == [145]
@@ -77,22 +104,6 @@ def test_a_cut_is_the_roundest_that_passes_over_few_patients():
     assert cuts(column, [148.4, 151.6], 0.03) == [148, 152]  # they do not meet at 150
     assert cuts(column / 1000, [0.1473], 0.03) == [0.15]
     assert cuts(column.round(), [146], 0) == [147]  # as "147 or more"
-
-
-def points_by_band(benefit):
-    score, covariates = written(benefit), Covariates(tuple("abcde"), ((),) * 5, X)
-    bands = {feature: bands_of(score, feature, covariates) for feature in score.features}
-    assert all(np.all(np.diff([band.high for band, _ in own]) > 0) for own in bands.values())
-    return {feature: np.array([points for _, points in own]) for feature, own in bands.items()}
-
-
-def test_points_run_one_way_through_noise_and_turn_only_at_a_clear_u():
-    z, noise = (X - 60) / 12, np.random.default_rng(1).normal(size=len(X))
-    points = points_by_band(z[:, :3] @ [1, -1, 0.7] + 0.25 * np.sin(6 * z[:, 1]) + 0.15 * z[:, 2] ** 2 + 0.5 * noise)
-    assert [set(np.sign(np.diff(points[feature]))) for feature in range(3)] == [{1}, {-1}, {1}]
-    steps = np.sign(np.diff(points_by_band(z[:, 0] ** 2 - 1 + z[:, 1:3] @ [1, 0.7])[0]))
-    assert steps.tolist() == sorted(steps)
-    assert set(steps) == {-1, 1}
 
 
 def test_no_clause_is_redundant_and_the_words_give_the_trees_arms():
@@ -122,6 +133,9 @@ def test_no_clause_is_redundant_and_the_words_give_the_trees_arms():
 
 
 def test_nested_cuts_are_worded_once():
-    tree = Split(0, 5, 0, False, 1, Split(0, 6, 0, False, 1, 0))
+    tree = Split(0, 5, 0, False, 0, Split(0, 6, 0, False, 1, 2))
     covariates = Covariates(("score",), ((),), np.arange(0.5, 9)[:, None])
-    assert who.in_words(tree, covariates, Names.given(("0", "1"))) == "Treat those with score at most 6."
+    assert (
+        who.in_words(tree, np.array([1, 1, 0]), covariates, Names.given(("0", "1")))
+        == "Treat those with score at most 6."
+    )

@@ -9,8 +9,7 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.files.reading import Upload
 from ceitr_core.results.patients import recommender
-from ceitr_core.rules.drafting import left_open
-from ceitr_core.rules.points import Points
+from ceitr_core.rules.criteria import Checklist, left_open
 from ceitr_core.rules.questions import Split
 from ceitr_core.saved.rule_file import read_rule, write_rule
 from tests.helpers import quick, trial
@@ -51,7 +50,7 @@ def rule(analysis):
 
 
 def applied(rule, **columns):
-    table, notices = rule.apply(pd.DataFrame(columns))
+    table, _, notices = rule.apply(pd.DataFrame(columns))
     return table, {notice.code: notice.message for notice in notices}
 
 
@@ -75,15 +74,40 @@ def test_a_blank_leaves_the_advice_open_only_where_it_matters(rule):
 
 
 def test_a_score_is_open_only_if_the_unknown_points_could_cross_its_threshold():
-    score = Points((Split(0, 60, 0, True, 0, 3), Split(1, 0, 0, True, 0, 2)), 3, 0, 1)
+    score = Checklist((Split(0, 60, 0, True, 0, 3), Split(1, 0, 0, True, 0, 2)), (2, 3), 0, 1)
     values = np.array([[70, np.nan], [50, np.nan], [np.nan, 1]])
-    assert left_open(score, values, np.isnan(values)).tolist() == [False, False, True]
+    assert left_open(score, np.array([0, 0, 1]), values, np.isnan(values)).tolist() == [False, False, True]
 
 
 def test_a_value_far_outside_the_study_is_flagged_by_name(rule):
     table, notices = applied(rule, **study(4).assign(age=[750, 88, 60, 2], pressure=[150, 150, 15, 1500]))
     assert table["outside_range"].tolist() == ["age", "", "pressure", "age, pressure"]
     assert "far outside the study's range" in notices["outside_range"]
+
+
+def test_a_negative_value_is_flagged_where_the_study_had_none():
+    frame = study().assign(age=lambda f: f["age"] - 40, pressure=lambda f: f["pressure"] - 122)
+    table, _ = applied(saved(quick(frame, treated="Drug")), **frame[:2].assign(age=[-1, 0], pressure=-1))
+    assert table["outside_range"].tolist() == ["age", ""]
+
+
+def test_the_template_goes_in_under_labels_and_comes_out_with_the_users_own_columns(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    analysis = quick(study(), {"label": {"pressure": "Systolic pressure (mmHg)"}}, treated="Drug")
+    save_results(analysis, ".", report=False)
+    assert main(["apply", "rule.json", "--out", "new.csv"]) == 0
+    assert list(pd.read_csv("new.csv")) == ["id", "pressure", "sex"]
+    assert main(["apply", "rule.json", "--out", "new.csv"]) == 2
+    assert "would replace 'new.csv'" in capsys.readouterr().err
+    columns = {"Systolic pressure (mmHg)": [150, 130], "sex": "F", "ward": ["East", "=1+1"], "group": [7, 8]}
+    pd.DataFrame({"id": ["b", "a"]} | columns).to_csv("new.csv", index=False)
+    assert main(["apply", "rule.json", "new.csv", "--out", "advice.csv"]) == 0
+    table = pd.read_csv("advice.csv")
+    assert table[["id", "advice", "ward", "group (yours)"]].values.tolist() == [
+        ["b", 1, "East", 7],
+        ["a", 0, "'=1+1", 8],
+    ]
+    assert set(table["group"]) <= set(analysis.groups()["group"])
 
 
 def test_other_words_for_a_level_are_read_where_they_are_unambiguous(rule):
@@ -100,7 +124,7 @@ def test_other_words_for_a_level_are_read_where_they_are_unambiguous(rule):
 
 def test_one_arm_for_everyone_is_given_to_everyone():
     analysis = quick(trial(), {"rule_cost": 1e6})
-    table, _ = saved(analysis).apply(trial())
+    table, *_ = saved(analysis).apply(trial())
     assert table["full_rule"].nunique() == 2
     assert set(table["advice"]) == {["treat_none", "treat_all"].index(analysis.summary()["recommendation"]["strategy"])}
 

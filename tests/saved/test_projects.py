@@ -137,7 +137,9 @@ def test_files_that_hold_stacked_and_a_depth_open_with_the_figures_that_they_had
     fixtures = ROOT / "tests/fixtures"
     opened, scenarios = open_project(fixtures / "project_v4_stacked.ceitr")
     then, summary = json.loads((fixtures / "project_v4_stacked.json").read_text()), opened.summary()
-    assert summary["options"]["rule"]["gain"] == pytest.approx(then["gain"])
+    gain, width = summary["options"]["rule"]["gain"], then["gain"]["high"] - then["gain"]["low"]
+    assert gain["estimate"] == pytest.approx(then["gain"]["estimate"])
+    assert gain == pytest.approx(then["gain"], abs=width / 100)  # its draws are now made group by group
     assert summary["full_rule"]["treated_share"] == pytest.approx(then["treated_share"])
     assert opened.compare(scenarios)["advice_gain"].item() == pytest.approx(then["scenario_gain"])
     contents = Contents.of(read_project(fixtures / "project_v4_stacked.ceitr"))

@@ -98,7 +98,7 @@ def test_a_cut_off_rule_is_refused(rule):
 @pytest.mark.parametrize("kind", ["forest", "stacked", "published"])
 def test_rules_of_format_1_still_give_their_recommendations(kind):
     expected = pd.read_csv(FIXTURES / "patients_v1.csv")[f"benefit_{kind}"]
-    applied, _ = rule_file.read_rule(FIXTURES / f"rule_v1_{kind}.json").apply(FIXTURES / "patients_v1.csv")
+    applied, *_ = rule_file.read_rule(FIXTURES / f"rule_v1_{kind}.json").apply(FIXTURES / "patients_v1.csv")
     np.testing.assert_allclose(applied["full_rule_benefit"], expected, rtol=1e-9)
 
 
@@ -137,7 +137,7 @@ def test_a_rule_of_format_1_that_was_not_advised_says_so(tmp_path):
 @pytest.mark.parametrize("version", [4, 5, 6, 7])
 def test_a_rule_of_a_later_format_still_gives_its_advice(version):
     patients = FIXTURES / f"patients_v{version}.csv"
-    expected, (applied, _) = (
+    expected, (applied, *_) = (
         pd.read_csv(patients),
         rule_file.read_rule(FIXTURES / f"rule_v{version}.json").apply(patients),
     )
@@ -145,6 +145,7 @@ def test_a_rule_of_a_later_format_still_gives_its_advice(version):
         np.testing.assert_allclose(applied["full_rule_probability"], expected["probability"])
     np.testing.assert_allclose(applied["full_rule_benefit"], expected["benefit"], rtol=1e-6)
     assert applied["advice"].equals(expected["advice"].astype("Int64"))
+    assert applied["group"].tolist() == (expected["group"].tolist() if "group" in expected else [None] * len(applied))
     assert applied["outside_range"].tolist() == expected["outside_range"].astype(object).fillna("").tolist()
 
 

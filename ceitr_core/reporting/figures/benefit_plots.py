@@ -9,74 +9,14 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ceitr_core.cohort.cohort import Covariates
-from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.baseline_risk import DEATH, ByRisk
 from ceitr_core.reporting.figures import style
 from ceitr_core.rules.certainty import TOO_CLOSE, class_names
-from ceitr_core.wording import who
 from ceitr_core.wording.formats import Units, duration, percent
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised
 
 _STACKED: dict[str, Any] = {"barmode": "stack", "legend": {"traceorder": "normal"}}
-
-
-def by_leaf(leaves: pd.DataFrame, covariates: Covariates, names: Names, units: Units) -> go.Figure:
-    """A bar for each of a tree's groups, in the colour of its arm."""
-    across = "NMB over the next best arm" if names.several else names.benefit
-    labels = [
-        style.plain(f"{who.group(path, covariates, names)} ({percent(share)})", 56)
-        for path, share in zip(leaves["path"], leaves["share"], strict=True)
-    ]
-    # The vertical axis is in pixels: each bar stands under its label, however many lines that takes.
-    rows = np.cumsum([48 + 17 * label.count("<br>") for label in labels]).tolist()
-    up = {"range": [rows[-1] + 14, 14], "visible": False}
-    figure = style.figure(units.axis(across), "", 110 + rows[-1], yaxis=up, barmode="overlay", margin={"t": 30})
-    records = leaves.assign(first=~leaves["arm"].duplicated()).to_dict("records")
-    for row, leaf, label in zip(rows, records, labels, strict=True):
-        found = Estimate.in_row(leaf, "lead")
-        figure.add_bar(
-            x=[found.estimate],
-            y=[row],
-            orientation="h",
-            width=16,
-            name=style.plain(names.decisions[leaf["arm"]]),
-            showlegend=leaf["first"],
-            marker_color=style.COLOURS[leaf["arm"]],
-            error_x=style.whiskers(np.array([found.estimate]), found.low, found.high),
-            hovertext=style.plain(units.cell(found)),
-            hoverinfo="text",
-        )
-        above = {"xref": "paper", "xanchor": "left", "yanchor": "bottom", "align": "left", "showarrow": False}
-        figure.add_annotation(x=0, y=row - 8, text=label, font_size=13, **above)
-        figure.add_shape(type="line", x0=0, x1=0, y0=row - 10, y1=row + 10, line={"color": style.GREY, "width": 1.5})
-    return figure
-
-
-def by_score(table: pd.DataFrame, names: Names, units: Units) -> go.Figure:
-    """A bar for each range of a points score, in the colour of its arm."""
-    up = names.benefit
-    if names.several and table["arm"].nunique() > 1:
-        up = f"NMB of {names.labels[table['arm'].iloc[-1]]} over {names.labels[table['arm'].iloc[0]]}"
-    ranges = zip(table["from"], table["to"], table["share"], strict=True)
-    ticks = [
-        f"{low}{f'–{high}' if high > low else ''}<br>({style.plain(percent(share))})" for low, high, share in ranges
-    ]
-    points = {"tickvals": list(table.index), "ticktext": ticks}
-    figure = style.figure("Points (proportion of patients)", units.axis(up), 300, xaxis=points, barmode="overlay")
-    for arm in table["arm"].unique():
-        own = table[table["arm"] == arm]
-        figure.add_bar(
-            x=own.index,
-            y=own["lead"],
-            name=style.plain(names.decisions[arm]),
-            marker_color=style.COLOURS[arm],
-            error_y=style.whiskers(own["lead"], own["lead_low"], own["lead_high"]),
-            hovertemplate="%{y:,.3r}<extra></extra>",
-        )
-    style.reference_line(figure, "y")
-    return figure
 
 
 def by_risk(found: ByRisk, years: float, names: Names, units: Units) -> go.Figure:

@@ -36,31 +36,35 @@ def _curve(sweep: pd.DataFrame, names: Names, strategy: int) -> pd.DataFrame:
     return sweep[sweep["strategy"].map(names.number) == strategy]
 
 
-def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, name: str, strategy: int) -> None:
-    """For the rule, dots mark where tailoring would be advised."""
-    colour, dash = style.COLOURS[strategy], style.DASHES[strategy]
+def _banded(figure: go.Figure, curve: pd.DataFrame, column: str, name: str, strategy: int, dash: str) -> None:
     low, high = curve[f"{column}_low"], curve[f"{column}_high"]
-    style.line_with_band(figure, curve["wtp"], curve[column], low, high, name, colour, dash=dash)
-    if strategy == RULE:
-        advised, dots = curve[curve["best"]], {"color": colour, "size": 9}
-        figure.add_scatter(
-            x=advised["wtp"], y=advised[column], mode="markers", marker=dots, showlegend=False, hoverinfo="skip"
-        )
+    style.line_with_band(figure, curve["wtp"], curve[column], low, high, name, style.COLOURS[strategy], dash=dash)
 
 
-def share_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
+def share_curves(sweep: pd.DataFrame, advised: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
+    """`advised` has the advice's `share` from each `wtp` on, as `sweep` has the full rule's."""
     up = "Proportion of patients" if names.several else "Treated proportion"
     figure = _over_wtp(sweep, wtp, units, up, yaxis={"range": [-0.02, 1.02], "tickformat": ".0%"}, showlegend=True)
-    shown = dict(enumerate(names.labels)) if names.several else {RULE: "Full rule"}
-    for strategy, name in shown.items():
-        _banded(figure, _curve(sweep, names, strategy), "share", name, strategy)
+    for strategy, name in (dict(enumerate(names.labels)) if names.several else {RULE: "The advice"}).items():
+        curve, line = _curve(advised, names, strategy), {"color": style.COLOURS[strategy], "width": 3, "shape": "hv"}
+        figure.add_scatter(x=curve["wtp"], y=curve["share"], name=style.plain(name), mode="lines", line=line)
+        _banded(
+            figure,
+            _curve(sweep, names, strategy),
+            "share",
+            f"{name}, full rule" if names.several else "Full rule",
+            strategy,
+            "dot",
+        )
+    if names.several:
+        figure.update_traces(showlegend=False, selector={"line_dash": "dot"})
     return figure
 
 
 def gain_curves(sweep: pd.DataFrame, wtp: float, names: Names, units: Units) -> go.Figure:
     figure = _over_wtp(sweep, wtp, units, units.axis("The full rule's gain per patient"), showlegend=True)
     curve = _curve(sweep, names, RULE)
-    _banded(figure, curve, "expected_gain", "Expected", RULE)
+    _banded(figure, curve, "expected_gain", "Expected", RULE, "solid")
     line = {"color": style.GREY, "width": 2, "dash": "dot"}
     figure.add_scatter(x=curve["wtp"], y=curve["gain"], name="Held-out check", mode="lines", line=line)
     style.reference_line(figure, "y")
@@ -72,18 +76,23 @@ def _legend(options: Options, option: int, names: Names) -> str:
 
 
 def acceptability(curves: pd.DataFrame, options: Options, names: Names, units: Units) -> go.Figure:
-    """Dots mark the frontier."""
+    """Dots mark the advice. `options` are all those of the curves; each has a gap where it is not an option."""
     chances = {"range": [-0.04, 1.04], "tickformat": ".0%"}
     figure = _over_wtp(curves, options.wtp, units, "Probability of being the best", yaxis=chances)
     for option, (colour, dash, _) in enumerate(style.looks(options)):
-        curve = curves[curves["option"] == options.names[option]]
+        curve = curves[curves["option"] == options.names[option]].set_index("wtp").reindex(curves["wtp"].unique())
         figure.add_scatter(
-            x=curve["wtp"],
+            x=curve.index,
             y=curve["probability"],
             name=_legend(options, option, names),
             mode="lines+markers",
             line={"color": colour, "width": 3, "dash": dash},
-            marker={"size": 10 * curve["best"].astype(int), "color": colour, "opacity": 1, "line": {"width": 0}},
+            marker={
+                "size": 9 * curve["advised"].eq(True).astype(int),
+                "color": colour,
+                "opacity": 1,
+                "line": {"width": 0},
+            },
         )
     return figure
 

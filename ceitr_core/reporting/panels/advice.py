@@ -2,91 +2,172 @@
 
 from __future__ import annotations  # so that Plotly loads only when a figure is drawn
 
+import re
 from dataclasses import replace
+from string import ascii_uppercase
 
 import pandas as pd
-import plotly.graph_objects as go
 
-from ceitr_core.common import listed
-from ceitr_core.policy.criteria_groups import by_leaf, by_score
-from ceitr_core.policy.strategies import ARM, CRITERIA
-from ceitr_core.policy.written import LEAST_KEPT, keeps_enough
-from ceitr_core.reporting.figures import benefit_plots as figures
-from ceitr_core.reporting.figures.decision_plots import importance
-from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.common import counted, listed
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.fitting.prices import settings_of_criteria
+from ceitr_core.policy.clauses import leaves_of
+from ceitr_core.policy.conditions import price_change
+from ceitr_core.policy.strategies import REFERENCE
+from ceitr_core.policy.written import ENOUGH
+from ceitr_core.reporting.figures import benefit_plots, criteria_plots
+from ceitr_core.reporting.figures.style import plain
+from ceitr_core.reporting.panels.panel import Panel, context, wording
 from ceitr_core.results.findings import Findings
-from ceitr_core.rules.points import Points
+from ceitr_core.rules.criteria import Checklist, questions_of
 from ceitr_core.wording import sentences, who
-from ceitr_core.wording.formats import percent
+from ceitr_core.wording.formats import percent, percents
 
-_MOST_DRIVERS = 3
 _FIRM_SHARE = 0.8  # of the folds; an item in fewer is named beside the criteria
 
 
 def in_brief(findings: Findings) -> Panel | None:
     """Whom the advice is for, in words and in one picture. None if it is one arm for everyone."""
-    decision = findings.decision
-    if decision.form == ARM:
-        return None
-    if decision.form == CRITERIA:
-        return replace(criteria(findings), data=None)  # the view of the criteria saves them
-    table, (names, units) = findings.importance_table(), wording(findings)
-    drivers = table["covariate"][table["estimate"] > 0].head(_MOST_DRIVERS).map(names.column)
-    why_not = f"No short criteria keep {percent(LEAST_KEPT)} of its expected gain"
-    if keeps_enough(decision.written, findings.full_rule.appraisal):
-        why_not = "No short criteria are reliably better than one arm for everyone"
-    return Panel(
-        "Who is treated",
-        lead=f"The full rule rests most on {listed(drivers)}." if len(drivers) else "The full rule weighs many things.",
-        note=f"{why_not}, so the rule has to be worked out for each patient.",
-        terms=("NMB",),
-        draw=lambda: importance(table, names, units),
-    )
+    return replace(criteria(findings), data=None) if findings.decision.tailors else None  # the other view saves them
 
 
 def whom(findings: Findings) -> str:
     """`in_brief` as running text."""
-    panel = in_brief(findings)
-    if panel is None:
-        return ""
-    items = [] if panel.table is None else [f"{item}: {points}." for item, points in panel.table.to_numpy()]
-    return " ".join([panel.lead, *items, panel.note])
+    decision, written = findings.decision, findings.decision.written
+    if not decision.tailors:
+        return outdated(findings)
+    text = who.in_words(written.criteria, decision.choice, written.covariates, wording(findings)[0])
+    return f"{text} {what_they_keep(findings)} {_how_firm(findings)}"
+
+
+def group_titles(findings: Findings) -> dict[str, str]:
+    """From the name of each group that is shown to how people read it. A tree's are lettered."""
+    decision, written = findings.decision, findings.decision.written
+    if isinstance(written.criteria, Checklist) or not decision.shows_groups:
+        return {name: name for name in decision.group_names}
+    paths = (path for path, *_ in leaves_of(written.criteria, written.covariates.values[:0]))
+    return {
+        name: f"{letter}. {who.group(path, written.covariates, wording(findings)[0])}"
+        for letter, name, path in zip(ascii_uppercase, decision.group_names, paths, strict=False)
+    }
+
+
+def card(findings: Findings) -> tuple[str, pd.DataFrame]:
+    """What to do, and either a checklist's conditions and points or a tree's groups and arms."""
+    decision, written, names = findings.decision, findings.decision.written, wording(findings)[0]
+    lead = who.instruction(written.criteria, decision.choice, written.covariates, names)
+    if isinstance(written.criteria, Checklist):
+        items = who.items(written.criteria, written.covariates, names)
+        return lead, pd.DataFrame([(text, str(points)) for text, points in items], columns=["Condition", "Points"])
+    given = [names.decisions[arm] for arm in decision.choice]
+    return lead, pd.DataFrame({"Group": group_titles(findings).values(), "Advice": given})
 
 
 def criteria(findings: Findings) -> Panel:
-    """The written criteria, whether or not they are the advice."""
-    written, (names, units), table = findings.decision.written, wording(findings), None
-    rule, covariates = written.criteria, written.covariates
-    if isinstance(rule, Points):
-        lead = who.threshold(rule, covariates, names)
-        table = pd.DataFrame(who.items(rule, covariates, names).items(), columns=["Item", "Points"])
-    else:
-        lead = who.in_words(rule, covariates, names)
-
-    def draw() -> go.Figure | None:
-        if isinstance(rule, Points):
-            return figures.by_score(by_score(findings.expectation, written), names, units)
-        if written.expected.is_one_arm:
-            return None
-        return figures.by_leaf(by_leaf(findings.expectation, written), covariates, names, units)
-
-    return Panel("Written criteria", lead, _what_they_keep(findings), ("NMB",), draw=draw, table=table, data=table)
+    """The written criteria, whether or not the advice at this WTP and price tells their groups apart."""
+    lead, table = card(findings)
+    how = "Add up the points of every condition that a patient meets. " * ("Points" in table)
+    note = f"{how}{what_they_keep(findings)} {_how_firm(findings)}"
+    return Panel(
+        "Written criteria", lead, note, ("Full rule",), draw=lambda: groups(findings).figure, table=table, data=table
+    )
 
 
-def _what_they_keep(findings: Findings) -> str:
-    written, full = findings.decision.written, findings.full_rule.appraisal.gain.estimate
-    if written.expected.is_one_arm or full <= 0:
+def to_print(findings: Findings) -> Panel | None:
+    """The criteria as a form for one patient. None if the advice is one arm for everyone."""
+    if not findings.decision.tailors:
+        return None
+    lead, table = card(findings)
+    how = "Tick the one group that the patient is in."
+    table.insert(0, "Tick", "☐")
+    if "Points" in table:
+        how, table.loc[len(table)] = (
+            "Tick every condition that the patient meets, and add up their points.",
+            ["", "Total", "____"],
+        )
+    note = f"{context(findings)}. This is evidence for policy, not clinical advice."
+    return Panel("The criteria, to print", how, note, verdict=lead, table=table, name="form")
+
+
+def outdated(findings: Findings) -> str:
+    """Where the willingness to pay or the price has left the criteria behind; otherwise empty."""
+    written = findings.decision.written
+    if not (findings.decision.shows_groups and written.are_outdated(findings.held_out)):
         return ""
-    kept = written.gain.estimate / full
-    part = "all" if kept >= 0.995 else percent(kept) if kept > 0 else "none"
-    keep = f"keep {part} of the full rule's expected gain"
-    if findings.decision.form == CRITERIA:
-        return f"These criteria {keep}. {_how_firm(findings)}"
-    return f"These criteria are not the advice. They treat {percent(written.expected.treated_share)}, and {keep}."
+    kept = written.share_kept_at(findings.held_out)
+    part = f"only {percent(kept)}" if kept > 0 else "none"
+    return f"{written_for(findings)}, the criteria keep {part} of the full rule's gain here."
+
+
+def written_for(findings: Findings) -> str:
+    """Such as 'Written for $50,000 per QALY'."""
+    written, settings = findings.decision.written, findings.settings
+    prices = price_change(findings.cohort, settings_of_criteria(replace(settings, written_at=written.prices)))
+    at = f" with {prices}" if prices else " at the recorded prices" * settings.changes_price
+    return f"Written for {wording(findings)[1].price(written.wtp)}{at}"
+
+
+def what_they_keep(findings: Findings) -> str:
+    if not findings.decision.tailors:
+        return f"{written_for(findings)}."
+    kept = findings.decision.written.share_kept_at(findings.held_out)
+    where = " in the study's patients" * bool(findings.target)
+    part = "all" if kept >= 0.995 else percent(kept)
+    return f"{written_for(findings)}, they keep {part} of the full rule's gain{where}."
+
+
+def groups(findings: Findings, lettered: bool = False) -> Panel:
+    """If `lettered`, the figure names a tree's groups by their letters alone, to stand beside the `card`."""
+    decision, (names, units), titles, shown = findings.decision, wording(findings), group_titles(findings), []
+    data, is_list = decision.groups_table(), isinstance(decision.written.criteria, Checklist) and decision.shows_groups
+    each = data.drop_duplicates("group")
+    shares = dict(zip(each["group"], percents(each["share"].to_numpy()), strict=True))
+    for row in data.to_dict("records"):
+        is_first = row["arm"] == names.keys[1]
+        cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
+        advised = "–" if decision.withheld else names.decisions[names.keys.index(row["advised"])]
+        shown.append(
+            {"Group": f"{titles[row['group']]} ({shares[row['group']]})" * is_first, "Advice": advised * is_first}
+            | ({"If given": names.label(row["arm"])} if names.several else {})
+            | {"Incremental cost": units.cell(cost), f"Incremental {units.effects}": units.cell(effect, money=False)}
+            | {"ICER": sentences.icer(row["verdict"], row["icer"], units), "Incremental NMB": units.cell(nmb)}
+        )
+
+    def tick(name: str) -> str:
+        if is_list:
+            return re.sub(r" points?", "", name).replace(" to ", "–").replace(" or more", "+")
+        return titles[name][0] if lettered and decision.shows_groups else plain(titles[name], 110 // len(titles))
+
+    ticks = [f"{tick(name)}<br>{plain(share)}" for name, share in shares.items()]
+    across = f"{'Points' if is_list else 'Group'}, and share of patients" * decision.shows_groups
+    return Panel(
+        "What treatment adds in each group" if decision.shows_groups else "What treatment adds",
+        note=f"Expected values per patient, against '{names.labels[REFERENCE]}', with 95% intervals."
+        + " A solid bar is the arm that is advised." * names.several,
+        terms=("ICER", "NMB"),
+        draw=lambda: criteria_plots.by_group(data, ticks, across, is_list, names, units),
+        table=pd.DataFrame(shown),
+        data=data.loc[:, :"icer"],
+    )
+
+
+def lengths(findings: Findings) -> Panel:
+    written = findings.decision.written
+    table, count = written.by_length, len(questions_of(written.criteria))
+    return Panel(
+        "What simplicity costs",
+        lead=f"{written_for(findings)}, criteria of {counted(count, 'condition')} keep {percent(written.share_kept)} "
+        "of the full rule's gain there.",
+        note=f"They are the shortest that keep {percent(ENOUGH)} of its predicted gain, or else about the best that "
+        "are allowed.",
+        terms=("Full rule",),
+        draw=lambda: criteria_plots.by_length(table),
+        data=table,
+    )
 
 
 def _how_firm(findings: Findings) -> str:
-    items, names = findings.decision.criteria_items(), wording(findings)[0]
+    items, names = findings.decision.written.firmness(), wording(findings)[0]
     folds, doubtful = len(findings.held_out.crossfit.folds), items[items["share"] < _FIRM_SHARE]
     opening = f"Written afresh in each of the {folds} folds, they"
     if doubtful.empty:
@@ -102,7 +183,7 @@ def _how_firm(findings: Findings) -> str:
 
 
 def firmness(findings: Findings) -> Panel:
-    items = findings.decision.criteria_items()
+    items = findings.decision.written.firmness()
     names = wording(findings)[0]
     folds = len(findings.held_out.crossfit.folds)
     found = [f"{count} of {folds} ({percent(count / folds)})" for count in items["folds"]]
@@ -126,6 +207,6 @@ def baseline_risk(findings: Findings) -> Panel | None:
         note="The line is the expected incremental NMB of patients at each risk, with its 95% band. The points are "
         "held-out estimates for each quarter of patients, which assume no model, with 95% intervals.",
         terms=("NMB", "Baseline risk", "Held out"),
-        draw=lambda: figures.by_risk(found, float(findings.held_out.edges[-1]), names, units),
+        draw=lambda: benefit_plots.by_risk(found, float(findings.held_out.edges[-1]), names, units),
         data=found.table,
     )

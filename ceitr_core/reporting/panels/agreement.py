@@ -65,7 +65,7 @@ def observed_and_adjusted(findings: Findings) -> Panel:
 def does_it_agree(findings: Findings) -> Panel:
     cohort, (names, units) = findings.cohort, wording(findings)
     # With several arms, the difference that is followed through is the one that the decision rests on.
-    arm = findings.decision.arms.contest[0]
+    arm = findings.study_arms.contest[0]
     observed = Bootstrap.of(cohort, findings.settings).means(findings.scored.by_imputation.contrasts[:, :, arm - 1])
     rows, leads, saved = [], [], {}
     for outcome, found in agreement(findings.held_out.crossfit).items():

@@ -60,7 +60,7 @@ def confounding(findings: Findings) -> Panel | None:
         return None
     found = hidden_confounding(findings)
     quantities, covariates = found.quantities, found.covariates.head(_MOST_COVARIATES)
-    arm, rival = findings.decision.arms.contest
+    arm, rival = findings.study_arms.contest
     titles = {
         "incremental_nmb": f"NMB of {names.phrases[arm]} over {names.phrases[rival]}",
         ADVICE_GAIN: "Gain of the advice",

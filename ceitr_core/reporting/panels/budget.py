@@ -1,4 +1,4 @@
-"""What a budget buys, and for whom."""
+"""What a budget buys."""
 
 from collections.abc import Iterator
 
@@ -7,12 +7,11 @@ import pandas as pd
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.budget import Budget
 from ceitr_core.policy.strategies import REFERENCE
-from ceitr_core.policy.subgroups import profile
 from ceitr_core.reporting.panels.options import by_cost, titles
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import number, percent
+from ceitr_core.wording.budgets import budget_sentences, budget_table
+from ceitr_core.wording.formats import percent
 
 _TOTALS = ("cost", "effect", "nmb", "held_out_nmb")
 
@@ -21,25 +20,26 @@ def purchases(findings: Findings, budget: Budget) -> Panel:
     decision = findings.decision
     allocation, (names, units), shown = decision.allocation(budget), wording(findings), []
     unlimited = _unlimited(findings, budget.population, but=None if allocation.binds else decision.leading)
-    table = pd.DataFrame([*allocation.table(findings.cohort.arm_labels).to_dict("records"), *unlimited])
+    table = pd.DataFrame([*budget_table(findings, budget).to_dict("records"), *unlimited])
     if decision.advice:
         table.loc[0, "chosen"] = "The advice, within the limit"
     for row in table.to_dict("records"):
         totals = (units.cell(Estimate.in_row(row, name), money=name != "effect") for name in _TOTALS)
         shown.append([row["chosen"], percent(row["treated_share"]), *totals])
+    whose = "your" if findings.target else "the study's"
     note = (
         f"Expected totals for the whole population over the horizon, against {names.phrases[0]}, with 95% "
-        "intervals. The population is taken to be like the study's patients."
+        f"intervals. The population is taken to be like {whose} patients."
     )
     if budget.spending is not None:
-        note += " Spending stays within the limit with a probability of two thirds or more."
+        note += " Spending stays within the limit with a probability of 90% or more."
     if names.several and allocation.random.share:
         drawn_for = names.labels[1 + allocation.random.shares[1:].argmax()]
         note += f" Treated means given any other arm. The lottery is for '{drawn_for}', which makes the most of one."
     headings = ["Patients chosen", "Treated", "Incremental cost", f"Incremental {units.effects}", "Incremental NMB"]
     return Panel(
         "What the budget buys",
-        lead=sentences.budget(allocation, names, units) if decision.advice else "No advice can be given.",
+        lead=budget_sentences(findings, budget) if decision.advice else "No advice can be given.",
         note=note,
         terms=("NMB", "Held out"),
         table=pd.DataFrame(shown, columns=[*headings, "Held-out check"]),
@@ -57,23 +57,3 @@ def _unlimited(findings: Findings, population: float, but: int | None) -> Iterat
             for name, means in zip(_TOTALS, by_option, strict=True):
                 row |= Estimate.of(population * (means[:, option] - means[:, REFERENCE])).named(name)
             yield row
-
-
-def who_is_treated(findings: Findings, budget: Budget) -> Panel | None:
-    """None if nearly everyone, or nearly no one, is treated."""
-    table = profile(findings.cohort, findings.decision.allocation(budget).arm > 0)
-    if table.empty:
-        return None
-    label = wording(findings)[0].column
-    rows = [
-        [f"{label(row.covariate)}, mean", number(row.treated), number(row.others)]
-        if pd.isna(row.level)
-        else [f"{label(row.covariate)} is {row.level}", percent(row.treated), percent(row.others)]
-        for row in table.itertuples()
-    ]
-    return Panel(
-        "Who is treated within the budget",
-        note="The characteristics that most set them apart.",
-        table=pd.DataFrame(rows, columns=["Characteristic", "Treated", "Not treated"]),
-        data=table,
-    )

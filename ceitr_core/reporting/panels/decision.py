@@ -20,6 +20,20 @@ from ceitr_core.wording.names import Names
 _MOST_ROWS = 60
 
 
+def treated_proportion(findings: Findings, share_intervals: bool = True, progress: Progress = silent) -> Panel:
+    names, table = wording(findings)[0], findings.full_rule.strategies(share_intervals, progress)
+    rows = [row for row in table.to_dict("records") if (row["strategy"] == "rule") != names.several]
+    labels = [names.labels[names.number(row["strategy"])] if names.several else "Treated" for row in rows]
+    shares, treated = [Estimate.in_row(row, "share") for row in rows], Estimate.in_row(table.iloc[0], "treated_share")
+    return Panel(
+        "Treated proportion under the full rule",
+        lead=f"On held-out patients, the full rule treats {share_with_interval(treated)}.",
+        note=SHARE_INTERVAL * (treated.low is not None),
+        terms=("Full rule", "Held out"),
+        draw=lambda: figures.shares(labels, shares),
+    )
+
+
 def strategies(findings: Findings, share_intervals: bool = True, progress: Progress = silent) -> Panel:
     table = findings.full_rule.strategies(share_intervals=share_intervals, progress=progress)
     names, units = wording(findings)
@@ -33,7 +47,7 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
         ]
         for title, row in zip(titles, rows, strict=True)
     ]
-    horizon = findings.settings.horizon
+    horizon, means = findings.settings.horizon, [Estimate.in_row(row, "nmb") for row in rows]
     note = (
         f"Adjusted means per patient{f' over {duration(horizon)}' if horizon else ''}, with 95% intervals. Each "
         "patient is treated by a full rule that was learned without them, so these are the method's figures, and not "
@@ -42,8 +56,9 @@ def strategies(findings: Findings, share_intervals: bool = True, progress: Progr
     headings = ["Strategy", "Treated proportion", "Mean NMB", "Mean cost", f"Mean {units.effects}"]
     return Panel(
         "Bootstrapped mean NMB, on held-out patients",
-        note=f"{note} {SHARE_INTERVAL}" if table["share_low"].notna().any() else note,
+        note=note,
         terms=("Full rule", "NMB", "Held out", "95% CI"),
+        draw=lambda: figures.mean_nmb(titles, means, units),
         table=pd.DataFrame(shown, columns=headings),
         data=table.loc[:, :"effect_high"].replace({"strategy": {"rule": FULL_RULE}}),
     )

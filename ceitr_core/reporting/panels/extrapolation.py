@@ -97,7 +97,7 @@ def assumed(findings: Findings) -> str:
 
 def shortfall(findings: Findings) -> str:
     found = findings.lifetime and extrapolation.qaly_shortfall(
-        findings.held_out, findings.lifetime, findings.decision.arms
+        findings.held_out, findings.lifetime, findings.study_arms
     )
     if not found:
         return ""

@@ -5,7 +5,6 @@ from __future__ import annotations  # so that Plotly loads only when a figure is
 import pandas as pd
 
 from ceitr_core.common import listed
-from ceitr_core.policy.strategies import FULL
 from ceitr_core.reporting.figures import survival_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
@@ -17,13 +16,11 @@ _FLATTERS = "The groups were chosen from these same data, which flatters the con
 
 def _groups(findings: Findings) -> dict[int, str]:
     """A heading for the patients who are given each arm."""
-    names, given = wording(findings)[0], findings.decision.groups_shown
+    names, given = wording(findings)[0], findings.arms_by_criteria
     if given.min() == given.max():
         return {int(given[0]): "Everyone"}
     if names.several:
         return {arm: f"Those to be given '{label}'" for arm, label in enumerate(names.labels)}
-    if findings.decision.form == FULL:
-        return {1: "Treated by the rule", 0: "Left out by the rule"}
     return {1: "Inside the criteria", 0: "Outside the criteria"}
 
 
@@ -38,7 +35,7 @@ def survival(findings: Findings) -> Panel | None:
             "event column. The advice is then much better."
         )
     return Panel(
-        f"Survival inside and outside the {'rule' if findings.decision.form == FULL else 'criteria'}",
+        "Survival inside and outside the criteria",
         note=note,
         draw=lambda: figures.by_group(curves, groups, wording(findings)[0].arms),
         data=curves,

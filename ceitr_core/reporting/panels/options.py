@@ -1,7 +1,6 @@
 """The options: their fully incremental table, and their plane."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,13 @@ from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.frontier import FRONTIER
 from ceitr_core.policy.own_rules import OwnRule
 from ceitr_core.policy.saved_advice import SavedAdvice
-from ceitr_core.policy.strategies import CRITERIA, REFERENCE, RULE
+from ceitr_core.policy.strategies import CRITERIA, REFERENCE
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
 from ceitr_core.settings import REFERENCE_CASES
 from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import Units, number, percent, places_to_compare, probabilities
+from ceitr_core.wording.formats import Units, number, percent, percents, places_to_compare, probabilities
 
 
 def titles(findings: Findings) -> list[str]:
@@ -39,11 +38,11 @@ def twins(findings: Findings, added: Iterable[SavedAdvice | OwnRule]) -> list[st
     """A sentence for each of these rules that an earlier option stands for."""
     names, said = wording(findings)[0], []
     for rule in added:
-        own = rule.expected.strategies[RULE]
+        own = rule.strategy
         option = findings.decision.options.strategies[findings.decision.option_of(rule)]
-        if option is not own:
+        if option.name != own.name:
             said.append(
-                f"{sentences.capitalised(names.phrase(own))} gives every patient in the study the same arm as "
+                f"{sentences.capitalised(names.phrase(own))} gives every patient the same arm as "
                 f"{names.phrase(option)}, so they are one option."
             )
     return said
@@ -51,30 +50,33 @@ def twins(findings: Findings, added: Iterable[SavedAdvice | OwnRule]) -> list[st
 
 def table(findings: Findings) -> Panel:
     decision = findings.decision
-    data, units = decision.table(), wording(findings)[1]
+    data, (names, units) = decision.table(), wording(findings)
 
     def column(name: str, money: bool) -> list[str]:
         places = places_to_compare(data[name].to_numpy())
         return [units.money(value, places) if money else number(value, places) for value in data[name]]
 
     steps = [_step(row, units) for row in data.to_dict("records")]
+    reference = f"'{names.labels[REFERENCE]}'" if names.named else "no treatment"
+    pairwise = ["–", *(_pairwise(row, units) for row in data.to_dict("records")[1:])]
     cells = {
         "Option": titles(findings),
         "Treated": data["treated_share"].map(percent),
         "Cost": column("cost", money=True),
         sentences.capitalised(units.effects): column("effect", money=False),
         **{heading: [step[heading] for step in steps] for heading in steps[0]},
+        **({f"ICER against {reference}": pairwise} if len(data) > 2 else {}),
         "NMB": column("nmb", money=True),
         **({"Net health benefit": column("net_health_benefit", money=False)} if decision.options.wtp else {}),
         "Probability best": probabilities(data["probability"].to_numpy()),
     }
     note = (
-        "Expected values per patient, with each option held fixed. The increments and the ICER are over the last "
+        "Expected values per patient. The increments and the ICER beside them are over the last "
         "option above that is not dominated."
     )
     return Panel(
         "The options compared",
-        note=" ".join([note, *twins(findings, decision.added)]),
+        note=" ".join([note, *twins(findings, findings.evidence.added)]),
         verdict=_check(findings, units),
         terms=("Options", "ICER", "Frontier", "NMB", "Net health benefit", "Held out"),
         table=pd.DataFrame(cells).iloc[by_cost(findings)],
@@ -89,39 +91,49 @@ def _step(row: dict[Any, Any], units: Units) -> dict[str, str]:
     return dict(zip(("Incremental cost", f"Incremental {units.effects}", "ICER"), cells, strict=True))
 
 
+def _pairwise(row: dict[Any, Any], units: Units) -> str:
+    where, icer = row["pairwise_verdict"], row["pairwise_icer"]
+    return units.money(icer) if where == "buys" else sentences.icer(where, icer, units)
+
+
 def _check(findings: Findings, units: Units) -> str:
     """The held-out value of the strategy that is advised. An arm's figures are held out already."""
-    if not (advice := findings.decision.tailored):
+    if not (findings.decision.tailors and (advice := findings.decision.appraisal)):
         return ""
-    gains = "the criteria gain" if findings.decision.form == CRITERIA else "the full rule gains"
     agrees = "is consistent with" if advice.check_agrees else "contradicts"
     return (
-        f"On held-out patients, a check that assumes no model, {gains} {units.cell(advice.held_out.gain)}. "
+        f"On held-out patients, a check that assumes no model, the criteria gain {units.cell(advice.held_out.gain)}. "
         f"That {agrees} the expected gain."
     )
 
 
 def at_thresholds(findings: Findings) -> Panel:
-    """The same options at the ends of the range that a committee decides in: the reference case's, or WTP ± a half."""
-    (names, units), settings, cells = wording(findings), findings.settings, {"Option": titles(findings)}
+    """The decision at the ends of the range that a committee decides in: the reference case's, or WTP ± a half."""
+    (names, units), settings, cells = wording(findings), findings.settings, dict[str, dict[str, str]]()
     thresholds = 0.5 * settings.wtp, 1.5 * settings.wtp
     if settings.reference_case:
         thresholds = REFERENCE_CASES[settings.reference_case].thresholds
     rows = []
     for wtp in sorted({*thresholds, settings.wtp}):
-        there = replace(findings.decision.options, wtp=wtp)
-        chances, column = acceptability(there), []
-        for option, chance in enumerate(probabilities(chances)):
-            nmb = there.difference("nmb", option, REFERENCE)
-            column.append(f"{units.parts(nmb)[0] if option else '–'} ({chance})")
-            rows.append((wtp, there.names[option], nmb.estimate, chances[option]))
-        cells[f"At {units.amount(wtp)}"] = column
+        decision = findings.decision.at(wtp)
+        there, column = decision.options, cells.setdefault(f"At {units.amount(wtp)}", {})
+        chances = acceptability(there)
+        for option, (strategy, chance) in enumerate(zip(there.strategies, probabilities(chances), strict=True)):
+            nmb, is_advised = there.difference("nmb", option, REFERENCE), strategy is decision.advice
+            treats = f", treating {percent(strategy.treated_share)}" * (strategy.kind == CRITERIA)
+            column[names.title(strategy)] = (
+                f"{units.parts(nmb)[0] if option else '–'} ({chance}){treats}" + " ✓" * is_advised
+            )
+            rows.append((wtp, strategy.name, is_advised, strategy.treated_share, nmb.estimate, chances[option]))
     return Panel(
         "Incremental NMB at each threshold",
-        note=f"Per patient, against {names.phrases[REFERENCE]}. In brackets is the probability of being the best.",
+        note=f"Per patient, against {names.phrases[REFERENCE]}. In brackets is the probability of being the best, "
+        "and a tick marks the advice.",
         terms=("NMB",),
-        table=pd.DataFrame(cells).iloc[by_cost(findings)],
-        data=pd.DataFrame(rows, columns=["wtp", "option", "incremental_nmb", "probability"]),
+        table=pd.DataFrame(cells).fillna("Not an option").rename_axis("Option").reset_index(),
+        data=pd.DataFrame(
+            rows, columns=["wtp", "option", "advised", "treated_share", "incremental_nmb", "probability"]
+        ),
     )
 
 
@@ -132,23 +144,21 @@ def groups(findings: Findings) -> Panel | None:
     if data.empty:
         return None
     sides = ("Outside the criteria", "Inside the criteria")
-    if decision.form != CRITERIA:
-        sides = ("Not treated by the rule", "Treated by the rule")
-    for row in data.to_dict("records"):
+    for row, share in zip(data.to_dict("records"), percents(data["share"].to_numpy()), strict=True):
         cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
         shown.append(
-            {"Patients": f"{sides[row['inside']]} ({percent(row['share'])})"}
+            {"Patients": f"{sides[row['inside']]} ({share})"}
             | ({"If given": names.label(row["arm"])} if names.several else {})
             | {"Incremental cost": units.cell(cost), f"Incremental {units.effects}": units.cell(effect, money=False)}
             | {"ICER": sentences.icer(row["verdict"], row["icer"], units), "Incremental NMB": units.cell(nmb)}
         )
     return Panel(
-        "Inside and outside the criteria" if decision.form == CRITERIA else "Those treated, and the rest",
+        "Inside and outside the criteria",
         note=f"What treatment is expected to add for each patient in the group, against '{names.labels[REFERENCE]}', "
         "with 95% intervals.",
         terms=("ICER", "NMB"),
         table=pd.DataFrame(shown),
-        data=data.loc[:, :"icer"],
+        data=data,
     )
 
 

@@ -1,10 +1,11 @@
 """The decision for other patients: the funder's own, a subgroup, and those of a second study."""
 
+from typing import Any
+
 import pandas as pd
 
-from ceitr_core.common import counted
+from ceitr_core.common import counted, listed
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.funder.our_patients import target_table, transported
 from ceitr_core.funder.second_study import promise_kept
 from ceitr_core.policy.chosen_group import inside_and_outside
 from ceitr_core.policy.frontier import FRONTIER
@@ -14,14 +15,15 @@ from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
 from ceitr_core.wording import sentences
 from ceitr_core.wording.formats import Units, number, percent, places_to_compare, probabilities
+from ceitr_core.wording.names import Names
 
 
 def our_patients(findings: Findings) -> Panel | None:
     decision = findings.decision
     if (target := findings.target) is None:
         return None
-    (names, units), data, shown = wording(findings), target_table(findings), []
-    both = {"Yours": data, "The study's": decision.table()}
+    (names, units), data, shown = wording(findings), decision.table(), []
+    both = {"Yours": data, "The study's": decision.table_in_study()}
     for patients, table in both.items():
         chances, places = probabilities(table["probability"].to_numpy()), places_to_compare(table["effect"].to_numpy())
         for option, row in table.sort_values("cost", kind="stable").iterrows():
@@ -48,30 +50,14 @@ def our_patients(findings: Findings) -> Panel | None:
         said += f" Of your {target.patients:,} patients, {percent(target.outside_range)} are outside the study's range."
     return Panel(
         "The options for your patients",
-        lead=_winner(findings),
-        note=f"Expected values per patient, with each option held fixed. The incremental NMB is over "
+        lead="The decision is about your patients. Here the same options are valued for the study's too.",
+        note=f"Expected values per patient. The incremental NMB is over "
         f"{names.phrases[REFERENCE]}, with its 95% interval. Your patients are taken to respond as the study's do, if "
         f"they are alike in {'its covariates' if target.patients else 'what you stated'}.",
         verdict=said,
         terms=("Options", "ICER", "NMB", "Effective sample"),
         table=pd.DataFrame(shown),
-        data=pd.concat(both, names=["whose"]).drop(columns="best").reset_index("whose"),
-    )
-
-
-def _winner(findings: Findings) -> str:
-    (names, units), there, leading = wording(findings), transported(findings).expected, findings.decision.leading
-    called = [names.phrase(each) for each in there.strategies]
-    if there.nmb[0, there.best] > there.nmb[0, leading]:
-        return (
-            f"For your patients, another option is the best: {called[there.best]}. Against {called[leading]}, it gains "
-            f"{units.phrase(there.difference('nmb', there.best, leading))}."
-        )
-    share = there.strategies[leading].treated_share
-    treats = f", and treats {percent(share)} of them" if findings.decision.tailored else ""
-    return (
-        f"For your patients too, {called[leading]} is the best option{treats}. Against "
-        f"{called[there.rival_arm(leading)]}, it gains {units.phrase(there.lead(leading))}."
+        data=pd.concat(both, names=["whose"]).reset_index("whose"),
     )
 
 
@@ -131,34 +117,51 @@ def subgroups(findings: Findings) -> Panel | None:
     )
 
 
+def _verdict(row: dict[Any, Any], names: Names) -> str:
+    """The end of the sentence that gives the promise."""
+    reasons = [f"the studies differ in the {row['differs_in']}"] * bool(row["differs_in"])
+    reasons += ["these are the same data that it was learned from"] * row["same_data"]
+    if row["promised_against"] != row["against"]:
+        reasons.insert(0, f"that was over {names.phrases[names.keys.index(row['promised_against'])]}")
+    if reasons:
+        return f", but that cannot be checked here, because {listed(reasons)}."
+    verdict = "falls short of" if row["held_out_gain"] < row["promised_gain"] else "exceeds"
+    verdict = verdict if row["difference_p"] < 0.05 else "is consistent with"
+    return f", and this result {verdict} that ({sentences.p_value(row['difference_p'])})."
+
+
 def second_study(findings: Findings) -> Panel | None:
-    decision = findings.decision
-    if decision.saved is None:
+    if findings.evidence.saved is None:
         return None
     (names, units), data = wording(findings), promise_kept(findings)
-    [row], promise = data.to_dict("records"), decision.saved.rule.promise
+    [row], promise = data.to_dict("records"), findings.evidence.saved.rule.promise
     found, against = Estimate.in_row(row, "held_out_gain"), names.phrases[names.keys.index(row["against"])]
     here = f"{len(findings.cohort):,}", percent(row["treated_share"])
     shown = [
         ["Here, held out", *here, units.cell(found)],
         ["Here, by the model", *here, units.cell(Estimate.in_row(row, "gain"))],
     ]
-    lead = f"On these patients, the saved advice gains {units.phrase(found)} over {against}."
+    lead = f"On these patients, the saved advice {'gains' if found.estimate >= 0 else 'loses'} "
+    lead += (
+        f"{units.phrase(found if found.estimate >= 0 else -found)} against {against}, which is the best other arm here."
+    )
+    if row["wtp"] != findings.settings.wtp:
+        lead += f" That is at its own willingness to pay of {units.amount(row['wtp'])}."
     if promise is None:
         lead += " Its file does not record what it promised."
     else:
-        own = Units(decision.saved.rule.currency, decision.saved.rule.effect_unit)
-        shown.insert(
-            0,
-            ["Promised by its study", f"{promise.patients:,}", percent(promise.treated_share), own.cell(promise.gain)],
-        )
-        lead += f" Its own study promised {own.parts(promise.gain)[0]}"
-        if row["differs_in"]:
-            lead += f", but the two cannot be compared, because they differ in the {row['differs_in']}."
-        else:
-            verdict = "falls short of" if found.estimate < promise.gain.estimate else "exceeds"
-            verdict = verdict if row["difference_p"] < 0.05 else "is consistent with"
-            lead += f", and this result {verdict} that ({sentences.p_value(row['difference_p'])})."
+        own = Units(findings.evidence.saved.rule.currency, findings.evidence.saved.rule.effect_unit)
+        if row["promised_against"] == row["against"]:
+            shown.insert(
+                0,
+                [
+                    "Promised by its study",
+                    f"{promise.patients:,}",
+                    percent(promise.treated_share),
+                    own.cell(promise.gain),
+                ],
+            )
+        lead += f" Its own study promised {own.parts(promise.gain)[0]}{_verdict(row, names)}"
     return Panel(
         "The saved advice in this study",
         lead=lead,

@@ -51,6 +51,8 @@ def wording(findings: Findings) -> tuple[Names, Units]:
 def context(findings: Findings, priced: bool = True) -> str:
     """What produced a result. The willingness to pay and any change of price are left out unless `priced`."""
     settings, parts = findings.settings, [f"{len(findings.cohort):,} patients"]
+    if findings.target:
+        parts[0] += " in the study, deciding for your own"
     if priced:
         price = price_change(findings.cohort, settings)
         parts.append(Units.of(settings).price(settings.wtp) + (f", with {price}" if price else ""))

@@ -108,7 +108,7 @@ def value_of_a_trial(findings: Findings) -> Panel:
     if settings.incidence:
         note += f" They include the new patients of {duration(settings.decision_years)}, discounted as costs are."
     if findings.target:
-        note += " These figures are for patients like the study's."
+        note += " Its patients would be like the study's, and weighted to match yours."
     if settings.trial_cost:
         cells |= {"Cost of the trial": rows["trial_cost"].map(units.money).tolist()}
         cells |= {"ENBS": [units.money(float(f"{each:.2g}")) for each in rows["enbs"]]}

@@ -4,99 +4,92 @@ import pandas as pd
 
 from ceitr_core.common import counted
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.policy import price
+from ceitr_core.funder.highest_price import highest_prices
+from ceitr_core.policy.criteria_groups import EVERYONE
 from ceitr_core.policy.economics import acceptability
-from ceitr_core.reporting.panels.options import by_cost, titles, twins
+from ceitr_core.reporting.panels.advice import group_titles
+from ceitr_core.reporting.panels.options import titles, twins
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording.formats import percent, probabilities
+from ceitr_core.wording import sentences
+from ceitr_core.wording.formats import percent, percents, probabilities
 
 
-def break_even(findings: Findings) -> Panel:
-    """For each option that treats anyone, the advice first."""
-    (names, units), options, rows, shown = wording(findings), findings.decision.options, [], []
-    called = dict(zip(options.names, map(names.title, options.strategies), strict=True))
-    for option in sorted(by_cost(findings), key=lambda option: option != findings.decision.leading):
-        for arm in (arm for arm in options.arms[1:] if options.strategies[option].shares[arm]):
-            row = {"option": options.names[option]} | price.break_even(findings.held_out, options, option, arm)
-            once, yearly = (Estimate.in_row(row, f"break_even_extra_cost{paid}") for paid in ("", "_per_year"))
-            rows.append(row)
-            shown.append(
-                {"Option": titles(findings)[option]}
-                | ({"Price of": names.labels[arm]} if names.several else {})
-                | {"Paid once": units.cell(once) if row["rival"] else "Not the best at any price"}
-                | {"Or per year of treatment": "–" if pd.isna(yearly.estimate) else units.cell(yearly)}
-                | {"Past that, the best is": called[str(row["rival"])] if row["rival"] else "–"}
-            )
+def prices(findings: Findings) -> Panel:
+    data, (names, units), titles, shown = highest_prices(findings), wording(findings), group_titles(findings), []
+    each = data.drop_duplicates("group").set_index("group")["share"].drop(EVERYONE)
+    shares = dict(zip(each.index, percents(each.to_numpy()), strict=True))
+    for row in data.sort_values("arm", key=lambda arms: arms.map(names.keys.index), kind="stable").to_dict("records"):
+        once, yearly = (Estimate.in_row(row, name) for name in ("highest_price", "highest_yearly_price"))
+        group = f"{titles[row['group']]} ({shares[row['group']]})" if row["group"] in shares else EVERYONE
+        shown.append(
+            ({"Price of": names.label(row["arm"])} if names.several else {})
+            | {"Group": group, f"ICER against '{names.labels[0]}'": sentences.icer(row["verdict"], row["icer"], units)}
+            | {"Paid once": units.cell(once)}
+            | ({"Or per year of treatment": "–" if pd.isna(yearly.estimate) else units.cell(yearly)})
+        )
     return Panel(
-        "The break-even price",
-        lead=_price_limits(findings),
-        note="The highest further charge at which each option, held fixed, has the highest NMB, with 95% intervals. "
-        "Below zero, it is the cut needed.",
-        terms=("NMB", "Options"),
+        "The highest price worth paying",
+        lead=_range_of_prices(findings, data),
+        note="The extra cost, on top of what the data record, at which an arm just breaks even with the best other arm "
+        "for that group, with 95% intervals. Below zero, it is the cut needed. A group's yearly figure is approximate.",
+        terms=("NMB", "ICER"),
         table=pd.DataFrame(shown),
-        data=pd.DataFrame(rows),
+        data=data,
     )
 
 
-def _price_limits(findings: Findings) -> str:
-    decision = findings.decision
-    (names, units), options = wording(findings), decision.options
-    arm = decision.treatment
-    paid = price.units_paid(findings.held_out, options, arm)["extra_cost"]
-    least, most = price.price_limits(options, decision.leading, paid)
+def _range_of_prices(findings: Findings, data: pd.DataFrame) -> str:
+    (names, units), arm = wording(findings), findings.decision.treatment
+    *groups, everyone = data[data["arm"] == names.keys[arm]].to_dict("records")
     treatment = f"'{names.labels[arm]}'" if names.named else "the treatment"
-    called = [names.phrase(each) for each in options.strategies]
-    if (limit := most or least) is None:
-        return f"At no price of {treatment} is {called[decision.leading]} the best option."
-    buyer, other = (decision.leading, limit.rival) if most else (limit.rival, decision.leading)
-    rises = limit.charge.estimate >= 0
     said = (
-        f"The price of {treatment} {'could rise' if rises else 'would have to fall'} by "
-        f"{units.phrase(limit.charge if rises else -limit.charge)}. At that price, {called[buyer]} just breaks even "
-        f"with {called[other]}."
+        f"Given to everyone, {treatment} breaks even at an extra cost "
+        f"of {units.phrase(Estimate.in_row(everyone, 'highest_price'))}."
     )
-    if most and least:
-        change = f"fell by more than {units.parts(-least.charge)[0]}"
-        if least.charge.estimate > 0:
-            change = f"rose by less than {units.parts(least.charge)[0]}"
-        said += f" If it {change}, {called[least.rival]} would be the better option."
+    if len(groups) > 1:
+        low, *_, high = sorted(groups, key=lambda row: row["highest_price"])
+        ends = (f"{units.money(row['highest_price'])} ({group_titles(findings)[row['group']]})" for row in (low, high))
+        said += f" Among the groups, that runs from {' to '.join(ends)}."
     return said
 
 
 def own_rules(findings: Findings) -> Panel | None:
-    """Their rows of the options' table, beside the advice's."""
-    decision = findings.decision
-    if not decision.own:
+    """Beside the advice, and against it."""
+    decision, rules = findings.decision, findings.evidence.own
+    if not rules:
         return None
     (names, units), options, leading = wording(findings), decision.options, decision.leading
-    table, chances = decision.table().to_dict("records"), probabilities(acceptability(options))
-    own, rows, shown = [decision.option_of(rule) for rule in decision.own], [], []
+    chances, against = acceptability(options), names.phrase(options.strategies[leading])
+    own, rows, shown = [decision.option_of(rule) for rule in rules], [], []
     for option in dict.fromkeys([*own, leading]):
-        row, over = table[option], options.difference("nmb", option, leading)
-        gain, check = (units.cell(Estimate.in_row(row, name)) for name in ("gain", "held_out_gain"))
-        share, apart = percent(row["treated_share"]), "–" if option == leading else units.cell(over)
-        shown.append([titles(findings)[option], share, apart, gain, check, chances[option]])
-        rows.append(row | over.named("over_advice"))
-    said = twins(findings, decision.own)
+        over, check = (each.difference("nmb", option, leading) for each in (options, decision.held_out_options))
+        share, cells = (
+            options.strategies[option].treated_share,
+            ["–"] * 2 if option == leading else map(units.cell, (over, check)),
+        )
+        shown.append([titles(findings)[option], percent(share), *cells, probabilities(chances)[option]])
+        row = {"option": options.names[option], "treated_share": share, "probability": chances[option]}
+        rows.append(row | over.named("over_advice") | check.named("held_out_over_advice"))
+    said = twins(findings, rules)
     if own[-1] != leading:
-        last, against = options.difference("nmb", own[-1], leading), names.phrase(options.strategies[leading])
+        last = options.difference("nmb", own[-1], leading)
         verdict = {1: "does better than", 0: "cannot be told apart from", -1: "does worse than"}[last.sign]
-        said.append(f"“{decision.own[-1].text}” {verdict} {against}: {units.phrase(last)}.")
+        said.append(f"“{rules[-1].text}” {verdict} {against}: {units.phrase(last)}.")
     said += [
-        f"A missing value leaves “{rule.text}” open for {counted(rule.undecided, 'patient')}."
-        for rule in decision.own
+        f"A missing value leaves “{rule.text}” open for {counted(rule.undecided, 'patient')} in the study."
+        for rule in rules
         if rule.undecided
     ]
-    headings = ["Option", "Treated", "Over the advice" if decision.advice else "Over the best arm"]
     return Panel(
         "Your own rules",
         lead=" ".join(said),
-        note="NMB per patient, with paired 95% intervals. Gains are over the best other single arm, and the held-out "
-        "gain assumes no model. Where a missing value leaves a criterion open, the patient counts as not meeting it, "
-        f"and those who meet none get '{names.labels[0]}'. A rule chosen after seeing these results is optimistically "
-        "biased.",
+        note=f"NMB per patient over {against}, with paired 95% intervals. The held-out check assumes no model. Where a "
+        "missing value leaves a criterion open, the patient counts as not meeting it, and those who meet none get "
+        f"'{names.labels[0]}'. A rule chosen after seeing these results is optimistically biased.",
         terms=("NMB", "95% CI", "Held out"),
-        table=pd.DataFrame(shown, columns=[*headings, "Expected gain", "Held-out gain", "Probability best"]),
-        data=pd.DataFrame(rows).filter(regex="^(option|treated_share|over_advice|gain|held_out_gain|probability)"),
+        table=pd.DataFrame(
+            shown, columns=["Option", "Treated", f"Over {against}", "Held-out check", "Probability best"]
+        ),
+        data=pd.DataFrame(rows),
     )

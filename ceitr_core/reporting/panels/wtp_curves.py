@@ -5,15 +5,16 @@ import pandas as pd
 
 from ceitr_core.common import Progress, silent
 from ceitr_core.policy import economics
-from ceitr_core.policy.strategies import FULL_RULE
+from ceitr_core.policy.options import Options
+from ceitr_core.policy.strategies import CRITERIA, FULL_RULE, RULE, strategy_keys
+from ceitr_core.policy.sweep import wtps_between
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results.decision import Decision
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import probabilities
+from ceitr_core.wording import who
+from ceitr_core.wording.formats import percent, probabilities
 from ceitr_core.wording.glossary import SHARE_INTERVAL
-
-_DOTS = "Dots mark where it would be worth tailoring."
 
 
 def shares(
@@ -23,42 +24,79 @@ def shares(
     share_intervals: bool = True,
     progress: Progress = silent,
 ) -> Panel:
-    """Several arms have no bands, which would hide one another."""
+    """The advice's beside the full rule's. Several arms have no bands, which would hide one another."""
     settings, (names, units) = findings.settings, wording(findings)
     sweep = findings.full_rule.sweep(low, high, share_intervals and not names.several, progress)
-    note = "The full rule is learned afresh at each value, and judged on held-out patients. It is not the advice."
+    advised = _advised_shares(findings, low, high)
+    note = "The solid line is the advice. The dotted one is the paper's curve: the full rule, learned afresh at each "
+    note += "value and judged on the study's held-out patients."
+    note += f" {SHARE_INTERVAL}" * bool(sweep["share_low"].notna().all())
+    both = pd.concat({"rule": advised, FULL_RULE: sweep}, names=["by", None]).reset_index("by")
+    both = both[(both["strategy"] == "rule") != names.several]
     if names.several:
-        arms = sweep[sweep["strategy"] != "rule"]
-        data = arms[["wtp"]].assign(arm=np.resize(names.keys, len(arms)), full_rule_share=arms["share"])
-    else:
-        note += f" {_DOTS}" + f" {SHARE_INTERVAL}" * bool(sweep["share_low"].notna().all())
-        data = _of_full_rule(
-            sweep, share="treated_share", share_low="treated_share_low", share_high="treated_share_high"
+        data = both[["wtp"]].assign(
+            strategy=both["by"], arm=[names.keys[names.number(key)] for key in both["strategy"]]
         )
+        data["share"] = both["share"].to_numpy()
+    else:
+        data = both.assign(strategy=both["by"]).filter(regex="^(wtp|strategy|share)")
+        data.columns = data.columns.str.replace("share", "treated_share")
     return Panel(
         "Who gets what" if names.several else "Treated proportion",
         note=note,
         terms=("Full rule", "Willingness to pay", "Held out"),
-        draw=lambda: figures.share_curves(sweep, settings.wtp, names, units),
-        data=data,
+        draw=lambda: figures.share_curves(sweep, advised, settings.wtp, names, units),
+        data=data.reset_index(drop=True),
     )
 
 
-def _of_full_rule(sweep: pd.DataFrame, **saved_as: str) -> pd.DataFrame:
-    """A row per willingness to pay, with the columns that are drawn."""
-    columns = {"wtp": "wtp", "strategy": "strategy", **saved_as, "best": "worth_tailoring"}
-    return sweep.loc[sweep["strategy"] == "rule", list(columns)].rename(columns=columns).assign(strategy=FULL_RULE)
+def _advised_shares(findings: Findings, low: float | None, high: float | None) -> pd.DataFrame:
+    """As `Analysis.sweep` has them, at the ends of the range and wherever the advice changes."""
+    decision, keys, rows = findings.decision, strategy_keys(findings.cohort.arm_labels), []
+    first, *_, last = wtps_between(low, high, decision.wtp)
+    for wtp in [] if decision.withheld else [first, *(wtp for wtp, _ in decision.switches if first < wtp < last), last]:
+        advice = (there := decision.at(wtp)).options.strategies[there.leading]
+        rows += [(wtp, *each) for each in zip(keys, [*advice.shares, advice.treated_share], strict=True)]
+    return pd.DataFrame(rows, columns=["wtp", "strategy", "share"]).astype({"wtp": float, "share": float})
+
+
+def switches(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
+    decision, written, (names, units), shown = findings.decision, findings.decision.written, wording(findings), []
+    first, *_, last = wtps_between(low, high, decision.wtp)
+    starts = [first, *(wtp for wtp, _ in decision.switches if first < wtp <= last)]
+    rows = []
+    for wtp, end in zip(starts, [*starts[1:], np.inf], strict=True):
+        there = decision.at(wtp)
+        text = who.instruction(written.criteria, there.choice, written.covariates, names)
+        rows.append((wtp, there.options.strategies[there.leading].treated_share, text))
+        within = findings.held_out.at((wtp + min(end, last)) / 2)
+        text += " *" * (decision.shows_groups and written.are_outdated(within))
+        start = units.amount(wtp) if wtp == first else units.money(wtp)
+        shown.append(
+            [start + " (now)" * (wtp <= decision.wtp < end and decision.wtp <= last), percent(rows[-1][1]), text]
+        )
+    has_star = any(text.endswith("*") for *_, text in shown)
+    return Panel(
+        "Where the advice changes",
+        note="The criteria stay as they are, and only the groups that are treated change. " * decision.shows_groups
+        + f"The table runs to {units.price(last)}."
+        + " A star marks where they keep under 80% of the full rule's gain, and could be rewritten." * has_star,
+        terms=("Willingness to pay",),
+        table=pd.DataFrame(shown, columns=["From a willingness to pay of", "Treated", "Advice"]),
+        data=pd.DataFrame(rows, columns=["wtp", "treated_share", "advice"]),
+    )
 
 
 def gains(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
     (names, units), sweep = wording(findings), findings.full_rule.sweep(low, high, share_intervals=False)
+    own = sweep[sweep["strategy"] == "rule"]
     return Panel(
         "Gain from tailoring",
         note="The gain over the best single arm of a full rule that is learned afresh at each value, with its 95% "
-        f"band. {_DOTS}",
+        "band.",
         terms=("NMB", "95% CI"),
         draw=lambda: figures.gain_curves(sweep, findings.settings.wtp, names, units),
-        data=_of_full_rule(sweep, **{name: name for name in sweep.filter(like="expected_gain")}, gain="held_out_gain"),
+        data=own.filter(regex="^(wtp|expected_gain)").assign(strategy=FULL_RULE, held_out_gain=own["gain"]),
     )
 
 
@@ -70,13 +108,24 @@ def acceptability(findings: Findings, low: float | None = None, high: float | No
     return Panel(
         "Cost-effectiveness acceptability curves (CEAC)",
         lead=f"At {units.price(options.wtp)}, {names.phrase(options.strategies[first])} is the best option with a "
-        f"probability of {chance}. {sentences.best_by_wtp(options, names, units)}",
-        note="Dots mark the frontier: the option with the highest expected NMB. At a very different willingness to "
-        "pay, another rule would be learned.",
+        f"probability of {chance}.",
+        note="Dots mark the advice. At each value, the options and their probabilities are those of the decision "
+        "there, so the criteria have a curve only where they are advised.",
         terms=("CEAC", "Options"),
-        draw=lambda: figures.acceptability(curves, options, names, units),
+        draw=lambda: figures.acceptability(curves, _every_option(decision, curves), names, units),
         data=curves,
     )
+
+
+def _every_option(decision: Decision, curves: pd.DataFrame) -> Options:
+    """Those at any of the curves' values, in their usual order. Only their names and kinds mean anything."""
+    rules: dict[str, Options] = {}
+    for wtp in curves.drop_duplicates("option")["wtp"]:
+        there = decision.at(wtp).options
+        rules |= {
+            there.names[rule]: there.only([*there.arms, rule]) for rule in range(len(there.arms), len(there.names))
+        }
+    return decision.arms.with_rules_of(sorted(rules.values(), key=lambda each: each.strategies[RULE].kind != CRITERIA))
 
 
 def value_of_information(
@@ -93,7 +142,7 @@ def value_of_information(
     return Panel(
         "Expected value of perfect information (EVPI)",
         lead=f"At {units.price(options.wtp)}, knowing for certain which option is best would be worth {said}.",
-        note="That is the most that research could add by choosing better among these options, held fixed. It leaves "
+        note="That is the most that research could add by choosing better among the options at each value. It leaves "
         "out what a better rule might gain.",
         terms=("EVPI", "Options"),
         draw=lambda: figures.value_of_information(findings.decision.over_wtp(low, high), options.wtp, units),

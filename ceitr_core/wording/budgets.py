@@ -1,0 +1,49 @@
+"""What a budget buys, in words."""
+
+import numpy as np
+import pandas as pd
+
+from ceitr_core.policy.budget import Allocation, Budget
+from ceitr_core.results.findings import Findings
+from ceitr_core.wording import who
+from ceitr_core.wording.formats import Units, percent
+from ceitr_core.wording.names import Names
+
+
+def cut_off(findings: Findings, allocation: Allocation) -> str:
+    """Whom it treats, to be read beside the checklist if there is one."""
+    written, names = findings.decision.written, Names.of(findings.cohort, findings.settings)
+    if not allocation.targeted.share:
+        return ""
+    said = who.instruction(written.criteria, allocation.choice, written.covariates, names)
+    if allocation.reach < 1:
+        said += f" The limit allows only {percent(allocation.reach)} of those, so draw lots among them."
+    return said
+
+
+def budget_table(findings: Findings, budget: Budget) -> pd.DataFrame:
+    allocation = findings.decision.allocation(budget)
+    return allocation.table(findings.cohort.arm_labels).assign(criteria=[cut_off(findings, allocation), ""])
+
+
+def budget_sentences(findings: Findings, budget: Budget) -> str:
+    names, units = Names.of(findings.cohort, findings.settings), Units.of(findings.settings)
+    allocation = findings.decision.allocation(budget)
+    bought = allocation.targeted
+    allowance = f"places for {percent(budget.share or 0)}" if budget.spending is None else units.money(budget.spending)
+    if not bought.share:
+        if allocation.binds:
+            return f"With {allowance}, spend nothing: the limit allows nothing that is expected to gain."
+        return f"With {allowance}, spend nothing: the advice is to {names.orders[0]}."
+    whom = f"{budget.population:,.0f} patients" + f" ({bought.share * budget.population:,.0f})" * (not names.several)
+    gain = units.phrase(bought.nmb, f"in NMB over {names.phrases[0]}")
+    said = [f"With {allowance}, {names.giving(bought.shares.tolist(), whom)}; this gains {gain}."]
+    if np.ptp(allocation.choice):
+        said.append(cut_off(findings, allocation))
+    elif allocation.binds:
+        said.append("No criteria are shown to do better than a lottery.")
+    if not allocation.binds:
+        said.append("The limit is not reached, so this is the advice itself.")
+    elif allocation.advantage.estimate < 0:
+        said.append("A lottery among all the patients is expected to gain more.")
+    return " ".join(said)
