@@ -19,6 +19,7 @@ from ceitr_core.policy.economics import value_of_information
 from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.projected import as_summary
 from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, arms_in_order
+from ceitr_core.results.curves import switches_table
 from ceitr_core.results.findings import Findings
 from ceitr_core.results.patients import classes
 from ceitr_core.rules.criteria import questions_of
@@ -49,7 +50,7 @@ def summary(findings: Findings) -> dict[str, Any]:
         "options": options,
         "groups": _groups(findings.decision.groups_table()),
         "all_patients": _groups(findings.decision.groups_table(as_one=True))[0],
-        "switches": findings.decision.switches_table().to_dict("records"),
+        "switches": switches_table(findings.decision).to_dict("records"),
         "best_arm": cohort.arm_labels[arms.best_arm],
     }
     if cohort.arm_count == 2:

@@ -28,6 +28,7 @@ from ceitr_core.policy.chosen_group import ChosenGroup, inside_and_outside
 from ceitr_core.policy.option_tables import draws_table
 from ceitr_core.policy.strategies import strategy_keys
 from ceitr_core.policy.written import ready_to_advise
+from ceitr_core.results.curves import over_wtp, switches_table
 from ceitr_core.results.findings import Findings
 from ceitr_core.results.patients import classes, patients, recommender
 from ceitr_core.saved.rule_file import read_rule
@@ -128,7 +129,7 @@ class Analysis:
             >>> float(analysis.acceptability().query("wtp == 50_000")["probability"].sum().round(9))
             1.0
         """
-        return self._findings.decision.over_wtp(low, high)
+        return over_wtp(self._findings.decision, low, high)
 
     def switches(self) -> pd.DataFrame:
         """A row per `wtp` at which the advice changes, with the `treated_share` from there on, and that just below.
@@ -137,7 +138,7 @@ class Analysis:
             >>> analysis.switches()["wtp"].is_monotonic_increasing
             True
         """
-        return self._findings.decision.switches_table()
+        return switches_table(self._findings.decision)
 
     def groups(self) -> pd.DataFrame:
         """A row per `group` of the criteria and `arm` but the reference, with its `share` and the `advised` arm.

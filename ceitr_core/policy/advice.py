@@ -154,7 +154,7 @@ class Adviser:
         present = self.groups.shares[0] > 0
         if np.array_equal(low[1][present], high[1][present]):
             return []
-        if high[0] - low[0] <= 3 * _PRECISION * max(high[0], self.written.wtp * _PRECISION):
+        if high[0] - low[0] <= 3 * _PRECISION * max(high[0], (self.written.wtp or 1.0) * _SEARCHED[0]):
             return [high]
         totals, places = self.groups.totals[0], np.arange(len(present))
         extra = (totals[places, high[1]] - totals[places, low[1]]).sum(axis=0)

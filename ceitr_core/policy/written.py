@@ -97,7 +97,7 @@ class Written:
         return there.share_kept(self.criteria)
 
     def are_outdated(self, held_out: HeldOut) -> bool:
-        return self.share_kept_at(held_out) < min(TOO_LITTLE, self.share_kept - _CLEARLY_WORSE)
+        return bool(self.share_kept_at(held_out) < min(TOO_LITTLE, self.share_kept - _CLEARLY_WORSE))
 
 
 def ready_to_advise(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:

@@ -1,80 +1,29 @@
 """What to do, at one willingness to pay and price: the options, their draws and the advice."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ceitr_core.cache import Kept
 from ceitr_core.common import Array
-from ceitr_core.evaluation.expectation import Expectation
-from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.prices import charges
-from ceitr_core.policy.advice import FIRM, Adviser, Appraisal
+from ceitr_core.policy.advice import FIRM, Appraisal
 from ceitr_core.policy.budget import Allocation, Budget, allocate
-from ceitr_core.policy.conditions import withheld
 from ceitr_core.policy.criteria_groups import EVERYONE, group_names, groups_table, inside_and_outside
-from ceitr_core.policy.economics import acceptability, value_of_information
+from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.fairness import Fairness, fairness, protected_among
 from ceitr_core.policy.option_tables import options_table
 from ceitr_core.policy.options import Options, compare_given
-from ceitr_core.policy.own_rules import OwnRule, own_rules
-from ceitr_core.policy.population import Groups, Population
-from ceitr_core.policy.recommender import Recommender
+from ceitr_core.policy.own_rules import OwnRule
+from ceitr_core.policy.population import Groups
 from ceitr_core.policy.saved_advice import SavedAdvice
-from ceitr_core.policy.strategies import ARM, CRITERIA, REFERENCE, RULE, Grouping, Strategy
-from ceitr_core.policy.sweep import wtps_between
-from ceitr_core.policy.target import Target
-from ceitr_core.policy.target_population import population_of
-from ceitr_core.policy.written import Written, written
+from ceitr_core.policy.strategies import ARM, CRITERIA, REFERENCE, RULE, Strategy
+from ceitr_core.policy.written import Written
+from ceitr_core.results.evidence import Evidence
 from ceitr_core.rules.criteria import deciding
 from ceitr_core.settings import calculation
-
-
-class Evidence:
-    """All that a decision rests on but the willingness to pay.
-
-    Attributes:
-        withheld: Why no advice can be given, if none can.
-        own, saved: The rules that the user added. They are read at once, so that a fault in one is refused at once.
-    """
-
-    def __init__(self, held_out: HeldOut, target: Target | None, saved_rule: Recommender | None = None) -> None:
-        self.held_out, self.target, self.withheld = held_out, target, withheld(held_out)
-        self.own, self.saved = own_rules(held_out), SavedAdvice.of(saved_rule, held_out) if saved_rule else None
-        self.added: list[SavedAdvice | OwnRule] = [rule for rule in (self.saved, *self.own) if rule]
-
-    def _population(self, target: Target | None) -> Population:
-        settings = self.held_out.settings
-        key = "population", target, settings.criteria_wtp, settings.bootstrap, settings.rule_cost
-        there = self.held_out.at(settings.criteria_wtp)
-        return there.crossfit.kept(key, lambda: population_of(Expectation(there), target))
-
-    @cached_property
-    def study(self) -> Population:
-        return self._population(None)
-
-    @cached_property
-    def population(self) -> Population:
-        """The target's patients, or else the study's."""
-        return self._population(self.target)
-
-    @cached_property
-    def adviser(self) -> Adviser:
-        criteria, population = written(self.held_out), self.population
-        return self.held_out.crossfit.kept(("adviser", criteria, population), lambda: Adviser(criteria, population))
-
-    @cached_property
-    def valued(self) -> list[Options]:
-        """The arms and each added rule."""
-        return [self.population.added(rule.strategy, partial(rule.arms_for, self.held_out)) for rule in self.added]
-
-    @cached_property
-    def everyone(self) -> Groups:
-        """The population as one group."""
-        grouping = self.adviser.groups.grouping
-        return self.population.groups(Grouping(1, 0 * grouping.study, 0 * grouping.made))
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,32 +213,6 @@ class Decision:
     def switches(self) -> list[tuple[float, Array]]:
         """`Adviser.switches`; none if advice is withheld."""
         return [] if self.withheld else self.evidence.adviser.switches
-
-    def switches_table(self) -> pd.DataFrame:
-        shares = [1 - self.evidence.adviser.groups.arm_shares(choice)[REFERENCE] for _, choice in self.switches]
-        rows = zip([wtp for wtp, _ in self.switches[1:]], shares[1:], shares, strict=False)
-        return pd.DataFrame(rows, columns=["wtp", "treated_share", "treated_share_below"], dtype=float)
-
-    def over_wtp(self, low: float | None, high: float | None) -> pd.DataFrame:
-        """A row per willingness to pay and option there. The values at which the advice changes are added."""
-        wtps = wtps_between(low, high, self.wtp)
-
-        def tabulate() -> pd.DataFrame:
-            rows = []
-            for wtp in sorted({*wtps, *(wtp for wtp, _ in self.switches if wtps[0] < wtp < wtps[-1])}):
-                there = self.at(wtp)
-                options, evpi = there.options, value_of_information(there.options)
-                for option, (strategy, chance) in enumerate(
-                    zip(options.strategies, acceptability(options), strict=True)
-                ):
-                    marks = option == options.best, strategy is there.advice
-                    rows.append(
-                        (wtp, strategy.name, options.nmb[0, option], chance, *marks, evpi, strategy.treated_share)
-                    )
-            columns = ["wtp", "option", "nmb", "probability", "best", "advised", "evpi", "treated_share"]
-            return pd.DataFrame(rows, columns=columns)
-
-        return self.kept(("over wtp", *wtps), tabulate).copy()
 
     @cached_property
     def fairness(self) -> Fairness | None:

@@ -22,7 +22,8 @@ from ceitr_core.policy.projected import fits
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.subgroups import subgroups
 from ceitr_core.policy.target import Target, from_file, from_means
-from ceitr_core.results.decision import Decision, Evidence
+from ceitr_core.results.decision import Decision
+from ceitr_core.results.evidence import Evidence
 from ceitr_core.results.full_rule import FullRule
 from ceitr_core.setting_kinds import HeldFrame
 from ceitr_core.settings import Settings

@@ -101,15 +101,15 @@ class Drafter:
         return gain_of(criteria, self.values, decisions) / attainable(decisions) if self._gain else 1.0
 
     def every_length(self, jobs: int | None = 1) -> list[Criteria]:
-        """The trees, and then the checklists. Their cuts are yet to be `in_round_numbers`."""
+        """The trees, and then the checklists. One condition alone is a tree. Their cuts are yet to be `in_round_numbers`."""
         if not self._gain:
             return []
         search, price, least = self._search, _PER_MOVED_CUT * self._gain, self.copies * smallest_leaf(self._real)
         drafts: list[Criteria] = [with_cuts(tree, self.values, self.decisions, price, least) for tree in self._trees]
-        if len(search.questions.splits) > 1:
-            tasks = [lambda: search.shortest_to_longest()[1:], lambda: [search.longest()]]
-            found = map_threads(lambda task: task(), tasks, jobs)
-            drafts += [self._banded(search.steps(items)) for lists in found for items in lists]
+        if search.questions.splits:
+            found = map_threads(lambda task: task(), [search.shortest_to_longest, lambda: [search.longest()]], jobs)
+            lists = [search.steps(items) for each in found for items in each]
+            drafts += [self._banded(steps) if len(steps) > 1 else numbered(steps[0]) for steps in lists]
         return [each for each in drafts if self._is_sound(each)]
 
     def _is_sound(self, criteria: Criteria) -> bool:

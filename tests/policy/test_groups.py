@@ -122,6 +122,7 @@ def test_a_shorter_list_keeps_what_was_shown_and_a_covariate_can_be_ruled_out(ch
     short = held(checklist, conditions=3).summary()["recommendation"]["criteria"]
     assert (short["conditions"], short["share_kept"]) == (3, pytest.approx(lengths[3], abs=0.02))
     assert "age" in short["items"]
+    assert lengths[1] > 0.3
     assert "age" not in findings_of(held(checklist, rule_out=["age"])).decision.written.asks
     with pytest.raises(InputError, match="--rule-out names 'height'"):
         held(checklist, rule_out=["height"]).options()

@@ -10,6 +10,7 @@ from ceitr_core.policy.strategies import CRITERIA, FULL_RULE, RULE, strategy_key
 from ceitr_core.policy.sweep import wtps_between
 from ceitr_core.reporting.figures import economics_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
+from ceitr_core.results.curves import changes_between, over_wtp
 from ceitr_core.results.decision import Decision
 from ceitr_core.results.findings import Findings
 from ceitr_core.wording import who
@@ -54,7 +55,7 @@ def _advised_shares(findings: Findings, low: float | None, high: float | None) -
     """As `Analysis.sweep` has them, at the ends of the range and wherever the advice changes."""
     decision, keys, rows = findings.decision, strategy_keys(findings.cohort.arm_labels), []
     first, *_, last = wtps_between(low, high, decision.wtp)
-    for wtp in [] if decision.withheld else [first, *(wtp for wtp, _ in decision.switches if first < wtp < last), last]:
+    for wtp in [] if decision.withheld else [first, *changes_between(decision, first, last), last]:
         advice = (there := decision.at(wtp)).options.strategies[there.leading]
         rows += [(wtp, *each) for each in zip(keys, [*advice.shares, advice.treated_share], strict=True)]
     return pd.DataFrame(rows, columns=["wtp", "strategy", "share"]).astype({"wtp": float, "share": float})
@@ -63,7 +64,7 @@ def _advised_shares(findings: Findings, low: float | None, high: float | None) -
 def switches(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
     decision, written, (names, units), shown = findings.decision, findings.decision.written, wording(findings), []
     first, *_, last = wtps_between(low, high, decision.wtp)
-    starts = [first, *(wtp for wtp, _ in decision.switches if first < wtp <= last)]
+    starts = [first, *changes_between(decision, first, last)]
     rows = []
     for wtp, end in zip(starts, [*starts[1:], np.inf], strict=True):
         there = decision.at(wtp)
@@ -103,7 +104,7 @@ def gains(findings: Findings, low: float | None = None, high: float | None = Non
 def acceptability(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
     decision = findings.decision
     (names, units), options = wording(findings), decision.options
-    curves, first = decision.over_wtp(low, high), decision.leading
+    curves, first = over_wtp(decision, low, high), decision.leading
     chance = probabilities(economics.acceptability(options))[first]
     return Panel(
         "Cost-effectiveness acceptability curves (CEAC)",
@@ -145,5 +146,5 @@ def value_of_information(
         note="That is the most that research could add by choosing better among the options at each value. It leaves "
         "out what a better rule might gain.",
         terms=("EVPI", "Options"),
-        draw=lambda: figures.value_of_information(findings.decision.over_wtp(low, high), options.wtp, units),
+        draw=lambda: figures.value_of_information(over_wtp(findings.decision, low, high), options.wtp, units),
     )
