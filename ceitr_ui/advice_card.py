@@ -54,8 +54,8 @@ def _criteria_and_groups(findings: Findings) -> None:
             lead = lead if len(lead) <= _LONGEST_LEAD else "Find the patient's group."
             st.subheader(plain(lead), anchor=False, help=plain(advice.what_they_keep(findings)))
             if not findings.decision.tailors:
-                st.caption("These criteria could matter only at another willingness to pay or price.")
-            table(cells)
+                st.caption("Choosing by these criteria is not advised at this willingness to pay and price.")
+            table(cells.rename(columns={"Condition": "Add the points of each that applies"}))
         else:
             st.subheader("The advice is the same for every patient.", anchor=False)
             st.markdown(plain(headline.why_not_tailor(findings)))

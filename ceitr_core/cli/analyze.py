@@ -28,7 +28,6 @@ _ASKED_BY = {  # each view whose finding is printed, and the settings that ask f
     "own_rules": ["own_rule"],
     "saved_rule": ["saved_rule"],
     "chosen_subgroups": ["subgroup"],
-    "target": ["target", "target_means"],
     "budget_impact": ["uptake"],
     "further_trial": ["trial_cost"],
 }
@@ -84,7 +83,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
         files[output_files.PROJECT_FILE] = write_project(Project(project.settings, cohort.roles, source, *about))
     word = contents.word and not options["no_report"]  # a project can ask for it too
     notices = folder.write(files, findings, word)
-    _say(findings)
+    _say(findings, contents)
     warn(notices if options["no_report"] else [*notices, *_scenarios_not_run(findings, contents)])
     click.echo(f"Wrote the results to {out}", err=True)
     if word:
@@ -199,9 +198,10 @@ def _say_how_it_was_read(project: "Project", cohort: "Cohort") -> None:
         warn([Notice("other_data", difference)])
 
 
-def _say(findings: "Findings") -> None:
+def _say(findings: "Findings", contents: "Contents") -> None:
     from ceitr_core.reporting.panels import advice
     from ceitr_core.wording import headline, warnings
+    from ceitr_core.wording.budgets import budget_sentences
 
     warn(findings.cautions)
     qualifications = headline.qualifications(findings)
@@ -211,6 +211,7 @@ def _say(findings: "Findings") -> None:
         *(f"Caution: {warnings.for_readers(notice.message)}" for notice in warnings.limits(findings.cautions)),
         advice.whom(findings),
         qualifications,
+        budget_sentences(findings, contents.budget) if contents.budget and findings.decision.advice else "",
         *(answer for answer in _answers(findings) if answer not in qualifications),
     ]
     click.echo("\n".join(filter(None, lines)))

@@ -24,6 +24,7 @@ from ceitr_core.prepare.row_layouts import from_redcap
 from ceitr_core.prepare.tables_and_roles import Sheets
 
 _MARGIN = 0.25  # of the study's range: new patients may lie a little outside it, but a wrong unit lies far outside
+_FEWEST_FOR_A_UNIT = 5  # patients
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,11 @@ class RuleInput:
         return self.first_visit[0] if self.first_visit else self.name
 
     def far_outside(self, values: Array) -> Array:
-        """A negative value is, if the study had none."""
+        """A negative value is, if the study had none. If most are outside, as in another unit, so is each of those."""
         low, high = self.extent or (-np.inf, np.inf)
-        margin = _MARGIN * (high - low)
+        outside, margin = (values < low) | (values > high), _MARGIN * (high - low)
+        if np.size(values) >= _FEWEST_FOR_A_UNIT and outside.sum() > np.count_nonzero(~np.isnan(values)) / 2:
+            return outside
         return (values < (max(low - margin, 0) if low >= 0 else low - margin)) | (values > high + margin)
 
 

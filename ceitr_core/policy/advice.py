@@ -24,7 +24,7 @@ from ceitr_core.policy.options import Options
 from ceitr_core.policy.population import Groups, Population, nmb_of
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.policy.written import Written
-from ceitr_core.rules.criteria import best_choice, choices_of, group_count, group_of, swaps_arms, value_of
+from ceitr_core.rules.criteria import best_choice, choices_of, group_count, group_of, other_arms, value_of
 
 WORTH_TAILORING, WITHOUT_SIGN, FIRM = 0.6, 0.75, 0.9
 """Probabilities. The evidence for advice that has less than the last is weak."""
@@ -111,17 +111,18 @@ class Adviser:
         """The best choice that meets the first three conditions, or else the best arm for every group."""
         groups, arms = self.groups, replace(self.population.arms, wtp=wtp)
         best, second = arms.ranked_arms[:2]
-        to_choose_by, nmb = groups.to_choose_by(wtp), nmb_of(groups.totals, wtp)
+        least = LEAST_GAIN * (arms.nmb[1:, best] - arms.nmb[1:, second]).std()
+        # Where two arms tie, as a useless drug does with none, chance must not swap them under a checklist. So an arm
+        # that it was not written for has to gain that least amount more, for each patient who gets it.
+        handicap = least * np.outer(groups.shares[0], other_arms(self.written.criteria, len(arms.names)))
+        to_choose_by, nmb = groups.to_choose_by(wtp) - handicap, nmb_of(groups.totals, wtp)
         choices = choices_of(self.written.criteria, to_choose_by)
         gains = value_of(choices, nmb - nmb[..., [best]]) - groups.cost_of_applying(choices)
-        least = LEAST_GAIN * (arms.nmb[1:, best] - arms.nmb[1:, second]).std()
         passes = (gains[0] > least) & ((gains[1:] > 0).mean(axis=0) >= self.probability_needed)
         passes &= np.count_nonzero(groups.arm_shares(choices), axis=1) > 1
         if not passes.any():
             return np.full(len(to_choose_by), best)
-        # Where two arms tie, as a useless drug does with none, chance must not swap them under a checklist.
-        merit = value_of(choices, to_choose_by) - least * swaps_arms(self.written.criteria, choices)
-        return choices[passes][merit[passes].argmax()]
+        return choices[passes][value_of(choices[passes], to_choose_by).argmax()]
 
     def advised(self, wtp: float) -> Array:
         """Each group's arm."""

@@ -179,8 +179,9 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         f"{', '.join(cohort.tailor) or 'no covariate'}, judged by "
         f"{len(findings.held_out.crossfit.folds)}-fold cross-validation",
         "Decision rule": "The strategy with the highest expected NMB under a Bayesian model of baseline risk and "
-        "effect modifiers, calibrated to the AIPW-P increments. A rule must beat the best single arm with a "
-        "probability of 55%, or 75% where there is no sign that the arms differ in effect. "
+        "effect modifiers, calibrated to the AIPW-P increments. The criteria must beat the best single arm with a "
+        f"probability of {findings.evidence.adviser.probability_needed:.0%}, by a tenth of the standard error between "
+        "the two best arms, and not be contradicted on held-out patients. "
         f"Modifiers named in advance: {', '.join(settings.likely_modifiers) or 'none'}. "
         f"Cost of applying a rule: {units.money(settings.rule_cost)} a patient",
         "Distributional effects": "The treated proportion and NMB are given by subgroup; no equity weights are used"

@@ -110,10 +110,11 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
     tipping = [panels[name].verdict for name in doubts if name in panels]
     changes = [panels["highest_prices"].lead, *tipping, extrapolation.shortfall(findings)]
     return {
+        "Whom can we afford to treat?": cut("budget", note=""),
         "Costs and effects": [*whole("options"), *whole("thresholds")],
         "Uncertainty": [*cut("plane", 300), *cut("acceptability", 260)],
         "Who benefits, and how sure is that?": [
-            *(cut("groups", 280) if findings.decision.shows_groups else []),
+            *(cut("groups", 280) if findings.decision.tailors else []),
             *whole("advice_groups"),
             *([Panel("", panels["deaths_by_risk"].lead)] if "deaths_by_risk" in panels else []),
         ],
@@ -206,7 +207,7 @@ def outline(findings: Findings, source: DataFiles, panels: list[Panel]) -> Repor
             title: kept for title, own in paper.items() if (kept := [each for each in own if each.title or each.lead])
         },
         caveats=caveats,
-        form=advice.to_print(findings),
+        form=advice.to_print(findings, named.get("budget")),
         appendix=appendix,
         glossary={term: meaning for term, meaning in GLOSSARY.items() if term in terms},
     )

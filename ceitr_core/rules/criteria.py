@@ -5,7 +5,7 @@ They give no arm themselves. A *choice* is an arm for each group, and a WTP, a p
 
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import count, permutations, product
+from itertools import combinations, count, permutations, product
 from typing import cast
 
 import numpy as np
@@ -107,8 +107,8 @@ def value_of(choices: Array, by_group: Array) -> Array:
 def choices_of(criteria: Criteria, nmb: Array) -> Array:
     """The choices that are worth weighing, shape (choices, groups). The first is the best arm for everyone.
 
-    A checklist's are its cut-offs, with any two arms but its own two the wrong way round. A tree's give one leaf after
-    another its own best arm, from the leaf that gains most.
+    A checklist's are its cut-offs, with any two arms but its own two the wrong way round; and of more arms, the best
+    two cut-offs for each three. A tree's give one leaf after another its own best arm, from the leaf that gains most.
 
     Args:
         nmb: Each group's total net benefit under each arm, shape (groups, arms).
@@ -116,7 +116,9 @@ def choices_of(criteria: Criteria, nmb: Array) -> Array:
     groups, arms = nmb.shape
     everyone = np.full((1, groups), nmb.sum(axis=0).argmax())
     if isinstance(criteria, Checklist):
-        return np.vstack([everyone, _cut_offs(groups, arms, criteria.below, criteria.above)])
+        return np.vstack(
+            [everyone, _cut_offs(groups, arms, criteria.below, criteria.above), *_two_cut_offs(criteria, nmb)]
+        )
     gains = nmb.max(axis=1) - nmb[:, everyone[0, 0]]
     turn = np.argsort(np.argsort(-gains, kind="stable"))
     return np.where(turn < np.arange(1 + np.count_nonzero(gains))[:, None], nmb.argmax(axis=1), everyone)
@@ -129,11 +131,22 @@ def _cut_offs(groups: int, arms: int, below: int, above: int) -> Array:
     return np.vstack([np.where(is_above, high, low) for low, high in pairs])
 
 
-def swaps_arms(criteria: Criteria, choices: Array) -> Array:
-    """Whether each choice gives an arm that is not one of the two that a checklist was written for."""
-    if not isinstance(criteria, Checklist):
-        return np.zeros(len(choices), dtype=bool)
-    return ((choices != criteria.below) & (choices != criteria.above)).any(axis=1)
+def _two_cut_offs(checklist: Checklist, nmb: Array) -> list[Array]:
+    """For each three arms in a row, such as none, a drug and then a combination, the best three ranges of score."""
+    (groups, arms), up_to, backwards = nmb.shape, np.cumsum(nmb, axis=0), (checklist.above, checklist.below)
+    rows = np.array([row for row in permutations(range(arms), 3) if backwards not in combinations(row, 2)])
+    if not len(rows) or groups < 3:
+        return []
+    (first, second), (low, middle, high) = np.triu_indices(groups - 1, 1), rows.T
+    gains = (up_to[:, low] - up_to[:, middle])[first] + (up_to[:, middle] - up_to[:, high])[second]
+    best, places = gains.argmax(axis=0)[:, None], np.arange(groups)
+    return [np.take_along_axis(rows, 1 * (places > first[best]) + (places > second[best]), axis=1)]
+
+
+def other_arms(criteria: Criteria, arms: int) -> Array:
+    """Whether each arm is not one of the two that a checklist was written for. A tree is written for all."""
+    written_for = (criteria.below, criteria.above) if isinstance(criteria, Checklist) else range(arms)
+    return ~np.isin(np.arange(arms), written_for)
 
 
 def best_choice(criteria: Criteria, nmb: Array) -> Array:

@@ -101,7 +101,7 @@ class Drafter:
         return gain_of(criteria, self.values, decisions) / attainable(decisions) if self._gain else 1.0
 
     def every_length(self, jobs: int | None = 1) -> list[Criteria]:
-        """The trees, and then the checklists. One condition alone is a tree. Their cuts are yet to be `in_round_numbers`."""
+        """The trees, and then the checklists, yet to be put `in_round_numbers`. One condition alone is a tree."""
         if not self._gain:
             return []
         search, price, least = self._search, _PER_MOVED_CUT * self._gain, self.copies * smallest_leaf(self._real)

@@ -11,13 +11,15 @@ from ceitr_core.wording.names import Names
 
 
 def cut_off(findings: Findings, allocation: Allocation) -> str:
-    """Whom it treats, to be read beside the checklist if there is one."""
+    """Whom it treats. The checklist follows, unless the advice has given it."""
     written, names = findings.decision.written, Names.of(findings.cohort, findings.settings)
     if not allocation.targeted.share:
         return ""
     said = who.instruction(written.criteria, allocation.choice, written.covariates, names)
     if allocation.reach < 1:
         said += f" The limit allows only {percent(allocation.reach)} of those, so draw lots among them."
+    if np.ptp(allocation.choice) and not findings.decision.tailors:
+        said = f"{said} {who.scoring(written.criteria, written.covariates, names)}".strip()
     return said
 
 

@@ -212,7 +212,7 @@ def why_not_tailor(findings: Findings) -> str:
         found = units.phrase(appraisal.held_out.gain)
         why = f" But on held-out patients, a check that assumes no model puts the gain at {found}."
     elif expected.probability >= adviser.probability_needed:
-        why = " That gain is too small to tell from the doubt about the treatment itself."
+        why = " That gain is trivial: under a tenth of the standard error between the two best arms."
     else:
         why = " That could be chance, because there is no clear sign that the arms differ in effect for anyone."
         why *= expected.probability >= WORTH_TAILORING

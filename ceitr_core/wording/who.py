@@ -68,9 +68,13 @@ def _trait(condition: Condition, names: Names) -> str:
 
 def in_words(criteria: Criteria, choice: Array, covariates: Covariates, names: Names) -> str:
     """The `instruction`, and then any checklist."""
+    return f"{instruction(criteria, choice, covariates, names)} {scoring(criteria, covariates, names)}".strip()
+
+
+def scoring(criteria: Criteria, covariates: Covariates, names: Names) -> str:
+    """A checklist as running text; empty for a tree."""
     listed = items(criteria, covariates, names) if isinstance(criteria, Checklist) else []
-    scored = (f"{condition}: {counted(points, 'point')}." for condition, points in listed)
-    return " ".join([instruction(criteria, choice, covariates, names), *scored])
+    return " ".join(f"{condition}: {counted(points, 'point')}." for condition, points in listed)
 
 
 def instruction(criteria: Criteria, choice: Array, covariates: Covariates, names: Names) -> str:
@@ -100,10 +104,16 @@ def _by_tree(tree: Split, covariates: Covariates, names: Names) -> str:
 
 
 def _by_score(checklist: Checklist, choice: Array, names: Names) -> str:
-    least = f"{counted(checklist.starts[np.flatnonzero(np.diff(choice))[0]], 'point')} or more"
+    changes = np.flatnonzero(np.diff(choice))
+    *middle, least = (checklist.starts[last] for last in changes)
+    highest = f"those who score {counted(least, 'point')} or more"
     if not names.several:
-        return f"{capitalised(names.treat)} those who score {least}."
-    return f"Give '{names.labels[choice[-1]]}' to those who score {least}, and '{names.labels[choice[0]]}' to the rest."
+        return f"{capitalised(names.treat)} {highest}."
+    given = [f"'{names.labels[choice[-1]]}' to {highest}"]
+    for start in middle:
+        scores = f"{start} to {least - 1}" if start < least - 1 else start
+        given.append(f"'{names.labels[choice[changes[-1]]]}' to those who score {scores}")
+    return f"Give {', '.join(given)}, and '{names.labels[choice[0]]}' to the rest."
 
 
 def items(checklist: Checklist, covariates: Covariates, names: Names) -> list[tuple[str, int]]:

@@ -78,7 +78,7 @@ def test_a_broken_promise_is_told_from_one_that_cannot_be_compared(first_half):
     reversed_marker = quick(SECOND.assign(marker=1 - SECOND["marker"]), {"saved_rule": rule, "wtp": 20_000})
     assert reversed_marker.saved_rule()["wtp"].item() == 50_000
     lead = NAMED["saved_rule"].of(findings_of(reversed_marker)).lead
-    assert all(words in lead for words in ("advice loses", "falls short", "its own willingness to pay of $50,000"))
+    assert all(words in lead for words in ("a loss.", "falls short", "its own willingness to pay of $50,000"))
     shorter = quick(SECOND, {"saved_rule": rule, "horizon": 2}).saved_rule().iloc[0]
     assert (shorter["differs_in"], np.isnan(shorter["difference_p"])) == ("horizon", True)
     same = quick(FIRST, {"saved_rule": rule})
@@ -94,7 +94,7 @@ def test_saved_advice_is_set_against_the_best_arm_of_the_second_study(first_half
     assert kept["gain"] == pytest.approx(second.summary()["options"]["saved_rule"]["gain"])
     assert kept["gain"]["high"] < 0
     assert (kept["differs_in"], kept["difference_p"]) == ("price", None)
-    assert "advice loses" in panel.lead
+    assert "a loss." in panel.lead
     assert "consistent" not in panel.lead
     assert ("Promised by its study" in set(panel.table["Result"])) == (kept["promised"]["against"] == kept["against"])
 

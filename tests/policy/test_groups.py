@@ -1,6 +1,7 @@
 """The criteria are written once. A WTP, a price or a budget only chooses among their groups."""
 
 import json
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -161,6 +162,29 @@ def test_the_report_has_the_checklist_as_a_page_to_print(checklist, tmp_path):
     said = checklist.summary()["recommendation"]["criteria"]
     assert form.count("☐") == said["conditions"]
     assert said["text"].partition(". ")[0] in form
+
+
+def test_a_checklist_gives_three_arms_three_ranges_of_score():
+    """Benefit is in proportion to the number of signs. The combination does twice as much, for thrice the price."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(2, size=(3000, 7))).add_prefix("sign_")
+    signs, arm = frame.sum(axis=1), rng.integers(3, size=3000)
+    frame["qaly"] = 1 - 0.1 * signs * (1 - 0.2 * arm) + rng.normal(0, 0.02, 3000)
+    frame = frame.assign(arm=np.array(["Usual", "Drug", "Both"])[arm], cost=np.array([500.0, 3000, 7500])[arm])
+    analysis = quick(frame, arms="Usual,Drug,Both")
+    assert analysis.patients()["advice"].tolist() == np.digitize(signs, [2.5, 4.5]).tolist()
+    said = analysis.summary()["recommendation"]["criteria"]["text"]
+    assert re.match(r"Give 'Both' to those who score \d+ points or more, 'Drug' to those who score \d+ to \d+,", said)
+    assert analysis.switches()["treated_share"].is_monotonic_increasing
+
+
+def test_a_budget_for_a_treatment_that_suits_everyone_prints_its_checklist(tmp_path, capsys):
+    DRAWN.wide().to_csv(file := tmp_path / "trial.csv", index=False)
+    options = ["--wtp", "300000", "--written-for", "50000", "--population", "1000", "--cap", "0.5", *QUICK_OPTIONS]
+    assert main(["analyze", str(file), "--out", str(tmp_path), *options]) == 0
+    paper = (tmp_path / "report.html").read_text("utf-8").partition("<main>")[2].partition("</main>")[0]
+    for text in (capsys.readouterr().out, paper):
+        assert re.search(r"treat everyone\..*score \d+ points or more\. age is \d+ or more: \d point", text, re.DOTALL)
 
 
 def test_covariates_of_noise_are_not_tailored_on_at_the_break_even_price():

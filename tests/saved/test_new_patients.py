@@ -91,6 +91,12 @@ def test_a_negative_value_is_flagged_where_the_study_had_none():
     assert table["outside_range"].tolist() == ["age", ""]
 
 
+def test_a_whole_column_in_another_unit_is_flagged_though_each_value_is_only_a_little_outside(rule):
+    table, notices = applied(rule, **study(6).assign(age=[36, 37, 38, 39, 35, 60]))
+    assert table["outside_range"].tolist() == [*["age"] * 5, ""]
+    assert "Check its unit" in notices["outside_range"]
+
+
 def test_the_template_goes_in_under_labels_and_comes_out_with_the_users_own_columns(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     analysis = quick(study(), {"label": {"pressure": "Systolic pressure (mmHg)"}}, treated="Drug")

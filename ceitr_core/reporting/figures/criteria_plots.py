@@ -21,7 +21,9 @@ def by_group(
     axis = {"tickvals": list(range(len(ticks))), "ticktext": list(ticks), "showgrid": False, "tickangle": 0}
     axis |= {"range": [-0.6, len(ticks) - 0.4], "tickfont": {"size": 12}}
     up = "Incremental NMB per patient" if names.several else names.benefit
-    figure = style.figure(across, units.axis(up), 320, xaxis=axis, barmode="overlay", showlegend=True)
+    figure = style.figure(
+        across, units.axis(up), 320, xaxis=axis, yaxis={"nticks": 7}, barmode="overlay", showlegend=True
+    )
     arms, bars = range(1, len(names.keys)), []
     width = min(0.8, 0.15 * len(ticks) + 0.15) / len(arms)
     for arm in arms:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations  # so that Plotly loads only when a figure is drawn
 
-import re
 from dataclasses import replace
 from string import ascii_uppercase
 
@@ -52,6 +51,15 @@ def group_titles(findings: Findings) -> dict[str, str]:
     }
 
 
+def key_to_points(findings: Findings) -> str:
+    """The end of a note, for a view that names scores where the advice has not given the checklist."""
+    decision, written = findings.decision, findings.decision.written
+    scoring = who.scoring(written.criteria, written.covariates, wording(findings)[0])
+    return f" The points are the sum of these. {scoring}" * bool(
+        scoring and decision.shows_groups and not decision.tailors
+    )
+
+
 def card(findings: Findings) -> tuple[str, pd.DataFrame]:
     """What to do, and either a checklist's conditions and points or a tree's groups and arms."""
     decision, written, names = findings.decision, findings.decision.written, wording(findings)[0]
@@ -73,7 +81,7 @@ def criteria(findings: Findings) -> Panel:
     )
 
 
-def to_print(findings: Findings) -> Panel | None:
+def to_print(findings: Findings, budget: Panel | None) -> Panel | None:
     """The criteria as a form for one patient. None if the advice is one arm for everyone."""
     if not findings.decision.tailors:
         return None
@@ -85,6 +93,9 @@ def to_print(findings: Findings) -> Panel | None:
             "Tick every condition that the patient meets, and add up their points.",
             ["", "Total", "____"],
         )
+    how += " If something that is unknown could change the result, find it out, unless its line allows for that."
+    if budget and budget.data is not None and budget.data["criteria"][0] != lead:
+        lead += f" Within the budget: {budget.data['criteria'][0] or 'treat no one.'}"
     note = f"{context(findings)}. This is evidence for policy, not clinical advice."
     return Panel("The criteria, to print", how, note, verdict=lead, table=table, name="form")
 
@@ -111,7 +122,9 @@ def what_they_keep(findings: Findings) -> str:
     if not findings.decision.tailors:
         return f"{written_for(findings)}."
     kept = findings.decision.written.share_kept_at(findings.held_out)
-    where = " in the study's patients" * bool(findings.target)
+    written, held_out = findings.decision.written, findings.held_out
+    moved = (written.wtp, written.crossfit.prices) != (held_out.settings.wtp, held_out.crossfit.prices)
+    where = " at the present willingness to pay and price" * moved + ", in the study's patients" * bool(findings.target)
     part = "all" if kept >= 0.995 else percent(kept)
     return f"{written_for(findings)}, they keep {part} of the full rule's gain{where}."
 
@@ -134,16 +147,17 @@ def groups(findings: Findings, lettered: bool = False) -> Panel:
         )
 
     def tick(name: str) -> str:
-        if is_list:
-            return re.sub(r" points?", "", name).replace(" to ", "–").replace(" or more", "+")
+        if is_list:  # a range would run into its neighbours
+            return name.partition(" ")[0]
         return titles[name][0] if lettered and decision.shows_groups else plain(titles[name], 110 // len(titles))
 
     ticks = [f"{tick(name)}<br>{plain(share)}" for name, share in shares.items()]
-    across = f"{'Points' if is_list else 'Group'}, and share of patients" * decision.shows_groups
+    across = f"{'Lowest score' if is_list else 'Group'}, and share of patients" * decision.shows_groups
     return Panel(
         "What treatment adds in each group" if decision.shows_groups else "What treatment adds",
         note=f"Expected values per patient, against '{names.labels[REFERENCE]}', with 95% intervals."
-        + " A solid bar is the arm that is advised." * names.several,
+        + " A solid bar is the arm that is advised." * names.several
+        + key_to_points(findings),
         terms=("ICER", "NMB"),
         draw=lambda: criteria_plots.by_group(data, ticks, across, is_list, names, units),
         table=pd.DataFrame(shown),

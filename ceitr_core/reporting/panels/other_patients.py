@@ -141,10 +141,8 @@ def second_study(findings: Findings) -> Panel | None:
         ["Here, held out", *here, units.cell(found)],
         ["Here, by the model", *here, units.cell(Estimate.in_row(row, "gain"))],
     ]
-    lead = f"On these patients, the saved advice {'gains' if found.estimate >= 0 else 'loses'} "
-    lead += (
-        f"{units.phrase(found if found.estimate >= 0 else -found)} against {against}, which is the best other arm here."
-    )
+    lead = f"Against {against}, which is the best other arm here, the saved advice has an NMB of {units.phrase(found)} "
+    lead += f"on held-out patients: a {'gain' if found.estimate >= 0 else 'loss'}."
     if row["wtp"] != findings.settings.wtp:
         lead += f" That is at its own willingness to pay of {units.amount(row['wtp'])}."
     if promise is None:

@@ -7,7 +7,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder.highest_price import highest_prices
 from ceitr_core.policy.criteria_groups import EVERYONE
 from ceitr_core.policy.economics import acceptability
-from ceitr_core.reporting.panels.advice import group_titles
+from ceitr_core.reporting.panels.advice import group_titles, key_to_points
 from ceitr_core.reporting.panels.options import titles, twins
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
@@ -32,7 +32,8 @@ def prices(findings: Findings) -> Panel:
         "The highest price worth paying",
         lead=_range_of_prices(findings, data),
         note="The extra cost, on top of what the data record, at which an arm just breaks even with the best other arm "
-        "for that group, with 95% intervals. Below zero, it is the cut needed. A group's yearly figure is approximate.",
+        "for that group, with 95% intervals. Below zero, it is the cut needed. A group's yearly figure is approximate."
+        + key_to_points(findings),
         terms=("NMB", "ICER"),
         table=pd.DataFrame(shown),
         data=data,
@@ -47,7 +48,7 @@ def _range_of_prices(findings: Findings, data: pd.DataFrame) -> str:
         f"Given to everyone, {treatment} breaks even at an extra cost "
         f"of {units.phrase(Estimate.in_row(everyone, 'highest_price'))}."
     )
-    if len(groups) > 1:
+    if len(groups) > 1 and findings.decision.tailors:
         low, *_, high = sorted(groups, key=lambda row: row["highest_price"])
         ends = (f"{units.money(row['highest_price'])} ({group_titles(findings)[row['group']]})" for row in (low, high))
         said += f" Among the groups, that runs from {' to '.join(ends)}."

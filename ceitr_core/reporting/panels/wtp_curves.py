@@ -9,6 +9,7 @@ from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import CRITERIA, FULL_RULE, RULE, strategy_keys
 from ceitr_core.policy.sweep import wtps_between
 from ceitr_core.reporting.figures import economics_plots as figures
+from ceitr_core.reporting.panels.advice import key_to_points
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.curves import changes_between, over_wtp
 from ceitr_core.results.decision import Decision
@@ -74,14 +75,19 @@ def switches(findings: Findings, low: float | None = None, high: float | None = 
         text += " *" * (decision.shows_groups and written.are_outdated(within))
         start = units.amount(wtp) if wtp == first else units.money(wtp)
         shown.append(
-            [start + " (now)" * (wtp <= decision.wtp < end and decision.wtp <= last), percent(rows[-1][1]), text]
+            [
+                start + " (the present advice)" * (wtp <= decision.wtp < end and decision.wtp <= last),
+                percent(rows[-1][1]),
+                text,
+            ]
         )
     has_star = any(text.endswith("*") for *_, text in shown)
     return Panel(
         "Where the advice changes",
         note="The criteria stay as they are, and only the groups that are treated change. " * decision.shows_groups
         + f"The table runs to {units.price(last)}."
-        + " A star marks where they keep under 80% of the full rule's gain, and could be rewritten." * has_star,
+        + " A star marks where they keep under 80% of the full rule's gain, and could be rewritten." * has_star
+        + key_to_points(findings),
         terms=("Willingness to pay",),
         table=pd.DataFrame(shown, columns=["From a willingness to pay of", "Treated", "Advice"]),
         data=pd.DataFrame(rows, columns=["wtp", "treated_share", "advice"]),
@@ -143,8 +149,8 @@ def value_of_information(
     return Panel(
         "Expected value of perfect information (EVPI)",
         lead=f"At {units.price(options.wtp)}, knowing for certain which option is best would be worth {said}.",
-        note="That is the most that research could add by choosing better among the options at each value. It leaves "
-        "out what a better rule might gain.",
+        note="That is the most that research could add by choosing better among the options at each value. It "
+        "jumps where the advice changes, and leaves out what a better rule might gain.",
         terms=("EVPI", "Options"),
         draw=lambda: figures.value_of_information(over_wtp(findings.decision, low, high), options.wtp, units),
     )
