@@ -303,14 +303,13 @@ class _Step:
         plain = np.column_stack([np.ones(len(self.codes)), self.codes, sample.others])
         columns = np.hstack([plain, sample.main, interactions(sample.main[:, sample.groups == 0], self.codes)])
         weighted, explained, ranks = regression.noise.weigh(columns), [], []
-        information, target = columns.T @ weighted, weighted.T @ regression.response
+        information, target = columns.T @ weighted, weighted.T @ (regression.response - self._counted_twice)
         for some in map(slice, (plain.shape[1], plain.shape[1] + sample.main.shape[1], None)):
             slopes, _, rank, _ = np.linalg.lstsq(information[some, some], target[some], rcond=1e-10)
             explained.append(slopes @ target[some])
             ranks.append(rank)
         more = [(ranks[k] - ranks[0], max(explained[k] - explained[0], 0)) for k in (1, 2)]
-        tests = [chdtrc(degrees, statistic) for degrees, statistic in more if degrees]
-        return float(min([0.5, *tests]) * 2)
+        return float(2 * min([0.5, *(chdtrc(degrees, statistic) for degrees, statistic in more if degrees)]))
 
     def probability_of_no_proportion(self) -> float:
         """That `γ` is 0, by the Savage–Dickey ratio of its posterior and prior densities there."""

@@ -3,7 +3,7 @@
 Where the arms nearly tie, as they do when a maker prices at the threshold, any rule seems to gain. So treating people
 differently needs all of these:
 
-1. The covariates are shown to predict health or cost, or else the probability of a gain is `FIRM`.
+1. The covariates are shown to predict health or cost, or else the probability of a gain is `UNEXPLAINED`.
 2. That probability is `WORTH_TAILORING` or, with no sign that treatment does anything, `WITHOUT_SIGN`.
 3. The expected gain is `LEAST_GAIN` standard errors of the two best arms' difference in NMB.
 4. The check on held-out patients does not contradict it.
@@ -26,7 +26,7 @@ from ceitr_core.policy.strategies import RULE
 from ceitr_core.policy.written import Written
 from ceitr_core.rules.criteria import best_choice, choices_of, group_count, group_of, other_arms, value_of
 
-WORTH_TAILORING, WITHOUT_SIGN, FIRM = 0.6, 0.75, 0.9
+WORTH_TAILORING, WITHOUT_SIGN, UNEXPLAINED, FIRM = 0.6, 0.75, 0.95, 0.9
 """Probabilities. The evidence for advice that has less than the last is weak."""
 
 LEAST_GAIN, COVARIATES_LEVEL = 0.1, 0.01
@@ -101,7 +101,7 @@ class Adviser:
 
     @property
     def probability_needed(self) -> float:
-        return FIRM if not self.covariates_matter else WORTH_TAILORING if self.has_sign else WITHOUT_SIGN
+        return UNEXPLAINED if not self.covariates_matter else WORTH_TAILORING if self.has_sign else WITHOUT_SIGN
 
     def best(self, wtp: float) -> Array:
         """The choice with the highest expected NMB, whatever the gate says."""
