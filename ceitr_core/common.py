@@ -53,7 +53,6 @@ class ChoiceNeeded(InputError):
         answer: The values to propose for the option, where the data point to one answer.
         answers: If different options can settle it, each way. With no `option`, only a change to the file can.
         stand_in: An answer that serves only to look for further questions, where `choices` has none.
-        questions: This one, and any others that were found with it.
     """
 
     def __init__(
@@ -70,7 +69,12 @@ class ChoiceNeeded(InputError):
         self.answers, self.code = tuple(answers), code
         self.option = option or next((name for each in self.answers for name in each.options), "")
         self.choices, self.answer, self.stand_in = tuple(choices), tuple(answer), stand_in
-        self.questions: tuple[ChoiceNeeded, ...] = (self,)
+        self._joined: tuple[ChoiceNeeded, ...] = ()
+
+    @property
+    def questions(self) -> tuple["ChoiceNeeded", ...]:
+        """This one, or those that it joins. Were it to hold itself, its traceback would keep the file in memory."""
+        return self._joined or (self,)
 
     @classmethod
     def about(cls, doubts: Iterable["Notice"]) -> "ChoiceNeeded":
@@ -83,7 +87,7 @@ class ChoiceNeeded(InputError):
             return first
         numbered = "".join(f"\n{number}. {question}" for number, question in enumerate(questions, start=1))
         joined = cls(f"There are {len(questions)} questions about the data.{numbered}", first.option, first.choices)
-        joined.questions = tuple(questions)
+        joined._joined = tuple(questions)
         return joined
 
 

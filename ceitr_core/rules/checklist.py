@@ -59,7 +59,8 @@ class Search:
     @cached_property
     def _left(self) -> Callable[[int], Array]:
         """From a question's place to 1 for each patient who goes left at it."""
-        return cache(lambda place: self.questions.left([place])[:, 0].astype(np.int8))
+        questions = self.questions  # a cache that held `self` would keep every patient's arrays after the search
+        return cache(lambda place: questions.left([place])[:, 0].astype(np.int8))
 
     @cached_property
     def _margin(self) -> float:

@@ -118,20 +118,23 @@ def with_cuts(tree: ShortTree, values: Array, weighted_nmb: Array, price: float,
     """The same covariates and leaves, with any number's cut moved to any value, if that gains more than `price`."""
     arms = _by_leaf(tree, values, weighted_nmb).argmax(axis=-1)
     in_leaf = np.einsum("pda,lda->pl", weighted_nmb, np.eye(weighted_nmb.shape[-1])[arms])
+    return _moved(tree, values, in_leaf, price, least)
 
-    def moved(node: ShortTree, rows: Array) -> ShortTree:
-        if isinstance(node, int):
-            return node
-        own = values[rows]
-        if_left = in_leaf[rows, decide(node.left, own)] - in_leaf[rows, decide(node.right, own)]
-        for cut in [] if node.levels else _best_cut(own[:, node.feature], if_left, least):
-            other = replace(node, threshold=cut)
-            if if_left @ other.goes_left(own) > if_left @ node.goes_left(own) + price and _fewest(other, own) >= least:
-                node = other
-        side = node.goes_left(own)
-        return replace(node, left=moved(node.left, rows[side]), right=moved(node.right, rows[~side]))
 
-    return moved(tree, np.arange(len(values)))
+def _moved(node: ShortTree, values: Array, in_leaf: Array, price: float, least: int) -> ShortTree:
+    """`in_leaf`, shape (patients, leaves), is what each patient who reaches the node would gain in each leaf."""
+    if isinstance(node, int):
+        return node
+    rows = np.arange(len(values))
+    if_left = in_leaf[rows, decide(node.left, values)] - in_leaf[rows, decide(node.right, values)]
+    for cut in [] if node.levels else _best_cut(values[:, node.feature], if_left, least):
+        other = replace(node, threshold=cut)
+        gains = if_left @ other.goes_left(values) > if_left @ node.goes_left(values) + price
+        if gains and _fewest(other, values) >= least:
+            node = other
+    side = node.goes_left(values)
+    left = _moved(node.left, values[side], in_leaf[side], price, least)
+    return replace(node, left=left, right=_moved(node.right, values[~side], in_leaf[~side], price, least))
 
 
 def _best_cut(column: Array, if_left: Array, least: int) -> list[float]:
