@@ -1,7 +1,8 @@
 """Threads and seeds, arranged so that results never depend on the number of threads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from enum import IntEnum
 from functools import cache
 from typing import TypeVar
@@ -90,3 +91,12 @@ def map_threads(
         pool.shutdown(cancel_futures=True)
     progress(1.0, step)
     return results
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object], jobs: int | None) -> Iterator[None]:
+    """Start early, if a thread is free, on `work` whose result is cached. Whoever needs it later meets any error."""
+    with ThreadPoolExecutor(1) as pool:
+        if thread_count(jobs) > 1:
+            pool.submit(work)
+        yield

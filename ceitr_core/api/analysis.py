@@ -585,8 +585,7 @@ def analyze(
         progress: Called with the fraction done and the current step. Raising from it cancels the work.
         reuse: An earlier analysis. All of its work that still applies is reused, as its models and forests are at
             another willingness to pay or price. The result is the same either way.
-        lazy: Learn what the advice needs now, but leave the written criteria and the full rule's results until they
-            are first asked for.
+        lazy: Learn what the advice needs now, but leave the rest until it is first asked for.
 
     Raises:
         InputError: If the settings do not suit the data, or leave open something that the advice hangs on.

@@ -109,6 +109,11 @@ class CrossFit:
         """The jobs for work in NumPy over all the patients: one, unless they are many."""
         return self.settings.jobs if suits_threads(self.trainer.values.size) else 1
 
+    @property
+    def spare_threads(self) -> int | None:
+        """The jobs for whole tasks side by side. Many patients' work has `threads`, and would double the memory."""
+        return self.settings.jobs if self.threads == 1 else 1
+
     @cached_property
     def one_off(self) -> Array:
         """What the one-off charge adds to everyone's contrasts, shape (arms − 1, 2)."""

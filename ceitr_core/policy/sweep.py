@@ -51,7 +51,7 @@ def sweep(held_out: HeldOut, wtps: Sequence[float], progress: Progress = silent)
 
     def tabulate() -> pd.DataFrame:
         crossfit.prepare(grown_at, part_of(progress, 0, 0.5))
-        found = map_threads(rows_at, range(len(wtps)), crossfit.threads, part_of(progress, 0.5, 1), "Valuing the rules")
+        found = map_threads(rows_at, range(len(wtps)), settings.jobs, part_of(progress, 0.5, 1), "Valuing the rules")
         return pd.DataFrame([row for rows in found for row in rows])
 
     return crossfit.kept(("curve", *wtps, *grown_at, settings.bootstrap, settings.rule_cost), tabulate)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut
 from ceitr_core.fitting.prices import Prices, as_written_at, settings_of_criteria
-from ceitr_core.parallel import ANY_SEED, Stream, generator, map_threads
+from ceitr_core.parallel import ANY_SEED, Stream, generator, map_threads, meanwhile
 from ceitr_core.policy.subgroups import levels_differ
 from ceitr_core.rules.criteria import Checklist, Criteria, features_of, group_of, questions_of
 from ceitr_core.rules.drafting import Drafter
@@ -102,8 +102,13 @@ class Written:
 
 def ready_to_advise(crossfit: CrossFit, progress: Progress = silent) -> HeldOut:
     """With the rules learned that the criteria are written from. Those of another WTP or price can wait."""
-    _for_criteria(crossfit).prepare([crossfit.settings.criteria_wtp], progress)
-    return HeldOut(crossfit, crossfit.settings, crossfit.settings.wtp)
+    own, settings = _for_criteria(crossfit), crossfit.settings
+    draft = partial(_drafts, own, settings.criteria_wtp, tuple(settings.rule_out))
+    if own.trainer.can_tailor and own.spare_threads != 1:
+        own.learned(own.final)  # once, and not in each thread
+    with meanwhile(draft, own.spare_threads):  # the drafts need only the final rule, and not the folds'
+        own.prepare([settings.criteria_wtp], progress)
+    return HeldOut(crossfit, settings, settings.wtp)
 
 
 def _for_criteria(crossfit: CrossFit) -> CrossFit:
@@ -131,7 +136,7 @@ def _write(crossfit: CrossFit, prices: ByName, wtp: float, barred: tuple[str, ..
     """They never single out a sex or an ethnic group whose benefit differs from the others' only by chance."""
 
     def compute() -> Written:
-        drafts = crossfit.kept(("drafts", wtp, barred), lambda: _drafts(crossfit, wtp, barred))
+        drafts = _drafts(crossfit, wtp, barred)
         allowed = drafts[drafts["conditions"] <= most]
         chosen = allowed[allowed["share_kept"] >= min(ENOUGH, allowed["share_kept"].max() - _AS_GOOD)].iloc[0]
         criteria, by_length = chosen["criteria"] or 0, drafts.drop(columns="criteria").assign(chosen=False)
@@ -150,7 +155,11 @@ def _write(crossfit: CrossFit, prices: ByName, wtp: float, barred: tuple[str, ..
 
 
 def _drafts(crossfit: CrossFit, wtp: float, barred: tuple[str, ...]) -> pd.DataFrame:
-    """The best criteria of each length, from none at all. Of two that are as good, the tree is easier to follow."""
+    return crossfit.kept(("drafts", wtp, barred), lambda: _best_of_each_length(crossfit, wtp, barred))
+
+
+def _best_of_each_length(crossfit: CrossFit, wtp: float, barred: tuple[str, ...]) -> pd.DataFrame:
+    """From no conditions at all. Of two that are as good, the tree is easier to follow."""
     rows: list[tuple[int, str, Criteria, float]] = [(0, "", 0, 0.0)]
     if crossfit.trainer.can_tailor:
         own = drafter(crossfit, crossfit.final, wtp, barred)

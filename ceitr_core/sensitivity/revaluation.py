@@ -62,9 +62,7 @@ def revalue(
         return findings.decision.kept(("revalued", calculation(settings)), partial(run, settings, silent))
 
     findings.decision.options  # noqa: B018 - once, and not in each thread
-    # A large cohort's own work has threads, and two sets of its scores at once would double the memory.
-    jobs = 1 if findings.held_out.crossfit.threads != 1 else findings.settings.jobs
-    return map_threads(kept, changed, jobs, progress, "Valuing the options")
+    return map_threads(kept, changed, findings.held_out.crossfit.spare_threads, progress, "Valuing the options")
 
 
 def population_under(findings: Findings, settings: Settings, progress: Progress = silent) -> Population:
