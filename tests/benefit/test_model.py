@@ -185,10 +185,10 @@ def test_with_few_deaths_or_patients_it_falls_back_and_says_so():
 def test_a_fit_that_does_not_converge_says_so(monkeypatch):
     fit = fitting.fit_predictor
 
-    def failing(sample, *rest):
+    def failing(sample, *rest, **options):
         if sample.main.any():
             raise NotConverged
-        return fit(sample, *rest)
+        return fit(sample, *rest, **options)
 
     monkeypatch.setattr(fitting, "fit_predictor", failing)
     frame = trial(600)
