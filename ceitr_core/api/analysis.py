@@ -310,11 +310,8 @@ class Analysis:
             >>> curves.query("wtp == 0 and strategy == 'Usual care'")["share"].item() > 0.5
             True
         """
-        table, decision = (
-            self._findings.full_rule.sweep(low, high, share_intervals, progress or silent),
-            self._findings.decision,
-        )
-        keys = strategy_keys(self.cohort.arm_labels)
+        table = self._findings.full_rule.sweep(low, high, share_intervals, progress or silent)
+        decision, keys = self._findings.decision, strategy_keys(self.cohort.arm_labels)
         advised = {wtp: keys[decision.at(wtp).leading] for wtp in table["wtp"].unique().tolist()}
         return table.assign(best=table["strategy"] == table["wtp"].map(advised))
 

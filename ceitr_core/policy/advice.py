@@ -21,9 +21,10 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.criteria_check import Check
 from ceitr_core.policy.options import Options
-from ceitr_core.policy.population import Groups, Population, nmb_of
+from ceitr_core.policy.population import Groups, Population
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.policy.written import Written
+from ceitr_core.rules.benefits import nmb_of
 from ceitr_core.rules.criteria import best_choice, choices_of, group_count, group_of, other_arms, value_of
 
 WORTH_TAILORING, WITHOUT_SIGN, UNEXPLAINED, FIRM = 0.6, 0.75, 0.95, 0.9
@@ -85,6 +86,11 @@ class Adviser:
             return group_of(criteria, trainer.pooling.recoded(values)[:, trainer.usable])
 
         self.groups: Groups = population.groups(population.grouping(group_count(criteria), written.group, of_values))
+
+    @classmethod
+    def of(cls, written: Written, population: Population) -> "Adviser":
+        """Kept with the population's scores and prices."""
+        return population.held_out.crossfit.kept(("adviser", written, population), lambda: cls(written, population))
 
     @cached_property
     def check(self) -> Check:

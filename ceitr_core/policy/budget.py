@@ -12,8 +12,9 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.advice import Adviser
 from ceitr_core.policy.criteria_check import Fold
 from ceitr_core.policy.options import Options
-from ceitr_core.policy.population import Groups, nmb_of
+from ceitr_core.policy.population import Groups
 from ceitr_core.policy.strategies import REFERENCE, RULE
+from ceitr_core.rules.benefits import nmb_of
 from ceitr_core.rules.criteria import Criteria, choices_within_a_limit, value_of
 
 HOLDS = 0.9

@@ -10,9 +10,10 @@ from ceitr_core.common import Array
 from ceitr_core.fitting.crossfit import CrossFit
 from ceitr_core.fitting.stability import common_rows
 from ceitr_core.policy.options import Options, compare_given
-from ceitr_core.policy.population import Population, nmb_of
+from ceitr_core.policy.population import Population
 from ceitr_core.policy.strategies import CRITERIA, Strategy
 from ceitr_core.policy.written import Written
+from ceitr_core.rules.benefits import for_every_arm, nmb_of
 from ceitr_core.rules.criteria import Criteria, best_choice, group_count, group_of, totals_by_group
 
 _CHECKS_KEPT = 32
@@ -87,4 +88,4 @@ def _modelled(crossfit: CrossFit) -> Array:
 
 
 def _totals(group: Array, count: int, weights: Array, contrasts: Array) -> Array:
-    return np.pad(totals_by_group(group, count, weights[:, None, None] * contrasts), ((0, 0), (1, 0), (0, 0)))
+    return for_every_arm(totals_by_group(group, count, weights[:, None, None] * contrasts))

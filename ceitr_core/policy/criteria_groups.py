@@ -8,8 +8,9 @@ from ceitr_core.common import COST, EFFECT, Array, counted
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.clauses import conditions, leaves_of
 from ceitr_core.policy.economics import increment_row
-from ceitr_core.policy.population import Groups, nmb_of
+from ceitr_core.policy.population import Groups
 from ceitr_core.policy.strategies import REFERENCE
+from ceitr_core.rules.benefits import nmb_of
 from ceitr_core.rules.criteria import Checklist, Criteria
 
 EVERYONE = "Everyone"

@@ -27,6 +27,6 @@ def fairness(held_out: HeldOut, adviser: Adviser, advised: Options, used: tuple[
     """The criteria are written again without any of them, and given their best cut-off."""
     ours, wtp, barred = adviser.written, advised.wtp, protected_among(held_out, list(held_out.cohort.tailor))
     others = ours.crossfit.kept(("without", ours, barred), lambda: ours.without(barred, held_out.settings.conditions))
-    other = held_out.crossfit.kept(("adviser", others, adviser.population), lambda: Adviser(others, adviser.population))
+    other = Adviser.of(others, adviser.population)
     without = replace(other.groups.option(other.best(wtp)), wtp=wtp)
     return Fairness(used, Estimate.of(advised.nmb[:, RULE] - without.nmb[:, without.best]))

@@ -17,6 +17,7 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.resampling import Bootstrap, centred
 from ceitr_core.policy.options import Options, expected
 from ceitr_core.policy.strategies import CRITERIA, REFERENCE, Grouping, Strategy, each_arm
+from ceitr_core.rules.benefits import for_every_arm, nmb_of
 
 FEWEST_DRAWN = 15
 """Of a group's patients. Far fewer serve than for a lone subgroup, because the groups are made to add up."""
@@ -39,6 +40,12 @@ class Population:
         """Each arm for everyone."""
         return Options(self.held_out.settings.wtp, each_arm(self.held_out.cohort), *self.held_out.arm_means)
 
+    @property
+    def increments(self) -> Array:
+        """The `arms`' effect and cost over the reference, shape (1 + draws, arms, 2)."""
+        arms = np.stack([self.arms.effect, self.arms.cost], axis=-1)
+        return arms - arms[:, [REFERENCE]]
+
     def grouping(self, count: int, study: Array, of_values: Callable[[Array], Array]) -> Grouping:
         """`of_values` gives any patients' groups, from their values of every covariate."""
         return Grouping(count, study, study)
@@ -46,9 +53,8 @@ class Population:
     def groups(self, grouping: Grouping) -> "Groups":
         """The model's means, all moved alike in each draw so that they add up to the arms' own increments."""
         shares, means = self.shares_and_means(grouping)
-        arms = np.stack([self.arms.effect, self.arms.cost], axis=-1)
-        means = np.pad(means, ((0, 0), (0, 0), (1, 0), (0, 0)))
-        means += (arms - arms[:, [REFERENCE]] - np.einsum("dg,dgak->dak", shares, means))[:, None]
+        means = for_every_arm(means)
+        means += (self.increments - np.einsum("dg,dgak->dak", shares, means))[:, None]
         return Groups(self, grouping, shares, without_rounding(centred(means), self.held_out.outcome_sizes))
 
     def shares_and_means(self, grouping: Grouping) -> tuple[Array, Array]:
@@ -95,8 +101,7 @@ class Groups:
     def totals(self) -> Array:
         """The same per patient of the whole population. They add up to the arms' increments."""
         totals = self.shares[..., None, None] * self.means
-        arms = np.stack([self.population.arms.effect, self.population.arms.cost], axis=-1)
-        missed = arms - arms[:, [REFERENCE]] - totals.sum(axis=1)  # by centring
+        missed = self.population.increments - totals.sum(axis=1)  # by centring
         return centred(totals + self.shares[0, :, None, None] * missed[:, None])
 
     def to_choose_by(self, wtp: float) -> Array:
@@ -126,8 +131,3 @@ class Groups:
         """The `means` of some groups taken as one, shape (1 + draws, arms, 2)."""
         shares = self.shares[0] * members
         return np.einsum("g,dgak->dak", shares / shares.sum(), self.means)
-
-
-def nmb_of(means: Array, wtp: float) -> Array:
-    """From effect and cost on the last axis."""
-    return wtp * means[..., EFFECT] - means[..., COST]

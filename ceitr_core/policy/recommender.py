@@ -119,10 +119,8 @@ class Recommender:
 
     def _by_group(self, entries: Array, values: Array) -> Array:
         """Each patient's group's entry, or −1 if that depends on a missing value."""
-        unknown, criteria = (
-            np.isnan(values) & np.array([each.complete for each in self.inputs], bool),
-            self.criteria or 0,
-        )
+        unknown = np.isnan(values) & np.array([each.complete for each in self.inputs], bool)
+        criteria = self.criteria or 0
         return np.where(left_open(criteria, entries, values, unknown), -1, entries[group_of(criteria, values)])
 
     def _named(self, marked: Array) -> Array:

@@ -17,12 +17,11 @@ from ceitr_core.policy.options import Options
 from ceitr_core.policy.population import FEWEST_DRAWN, Population
 from ceitr_core.policy.strategies import REFERENCE, Grouping, Strategy, each_arm
 from ceitr_core.policy.target import Target
-from ceitr_core.rules.benefits import under
+from ceitr_core.rules.benefits import for_every_arm, under
 
 # The model shrinks what differs between patients, so it misses some of what differs in a target: about this many of
 # the study's standard errors, for each standard deviation between the two (`python -m benchmarks.funder`).
 _MISFIT = 1.0
-_WITH_REFERENCE = ((0, 0), (1, 0), (0, 0))
 
 
 def population_of(expectation: Expectation, target: Target | None) -> Population:
@@ -71,10 +70,10 @@ class TargetPopulation(Population):
         reference = self.bootstrap.means(scores) - (in_study[0] if among else in_study)
         reference += np.average(untreated, axis=0, weights=weights)
 
-        by_arm = untreated[:, None] + np.pad(drawn.calibrated.predicted, _WITH_REFERENCE)
+        by_arm = untreated[:, None] + for_every_arm(drawn.calibrated.predicted)
         mix = self._mix(by_arm.reshape(len(by_arm), -1)).reshape(-1, *by_arm.shape[1:])
         increments = expectation.mean_of(weights[drawn.rows], among) + self._misfit()
-        means = centred(reference[:, None] + np.pad(increments, _WITH_REFERENCE) + mix - mix[0])
+        means = centred(reference[:, None] + for_every_arm(increments) + mix - mix[0])
         return Options(held_out.settings.wtp, each_arm(held_out.cohort), means[..., EFFECT], means[..., COST])
 
     def _misfit(self) -> Array | float:

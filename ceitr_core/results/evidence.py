@@ -45,8 +45,7 @@ class Evidence:
 
     @cached_property
     def adviser(self) -> Adviser:
-        criteria, population = written(self.held_out), self.population
-        return self.held_out.crossfit.kept(("adviser", criteria, population), lambda: Adviser(criteria, population))
+        return Adviser.of(written(self.held_out), self.population)
 
     @cached_property
     def valued(self) -> list[Options]:

@@ -14,14 +14,24 @@ def with_reference(extra: Array) -> Array:
     return np.concatenate([np.zeros((*extra.shape[:-1], 1)), extra], axis=-1)
 
 
+def for_every_arm(contrasts: Array) -> Array:
+    """The same for effect and cost: shape (..., arms − 1, 2) becomes (..., arms, 2)."""
+    return np.insert(contrasts, 0, 0.0, axis=-2)
+
+
+def nmb_of(means: Array, wtp: float) -> Array:
+    """`wtp × effect − cost`, in money, from effect and cost on the last axis."""
+    return wtp * means[..., EFFECT] - means[..., COST]
+
+
 def net_benefits(contrasts: Array, wtp: float) -> Array:
     """`wtp × extra effect − extra cost`, in money, shape (..., arms). With two arms, column 1 is the paper's W."""
-    return with_reference(wtp * contrasts[..., EFFECT] - contrasts[..., COST])
+    return with_reference(nmb_of(contrasts, wtp))
 
 
 def best_arm(contrasts: Array, wtp: float) -> Array:
     """The arm with the highest net benefit. A tie goes to the earlier arm, so to the reference first."""
-    return leading_arm(wtp * contrasts[..., EFFECT] - contrasts[..., COST]).astype(np.int64)
+    return leading_arm(nmb_of(contrasts, wtp)).astype(np.int64)
 
 
 def over_reference(benefits: Array) -> Array:

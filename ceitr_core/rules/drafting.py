@@ -75,6 +75,10 @@ class Drafter:
     def _real(self) -> int:
         return len(self.values) // self.copies
 
+    @property
+    def _smallest_leaf(self) -> int:
+        return self.copies * smallest_leaf(self._real)
+
     @cached_property
     def decisions(self) -> Array:
         """Weighted NMBs, shape (patients, decisions, arms). The first decision is at the WTP itself."""
@@ -104,7 +108,7 @@ class Drafter:
         """The trees, and then the checklists, yet to be put `in_round_numbers`. One condition alone is a tree."""
         if not self._gain:
             return []
-        search, price, least = self._search, _PER_MOVED_CUT * self._gain, self.copies * smallest_leaf(self._real)
+        search, price, least = self._search, _PER_MOVED_CUT * self._gain, self._smallest_leaf
         drafts: list[Criteria] = [with_cuts(tree, self.values, self.decisions, price, least) for tree in self._trees]
         if search.questions.splits:
             found = map_threads(lambda task: task(), [search.shortest_to_longest, lambda: [search.longest()]], jobs)
@@ -138,11 +142,8 @@ class Drafter:
     @cached_property
     def _trees(self) -> list[ShortTree]:
         """From one question up."""
-        asked, least = (
-            screened(self._questions(_BANDS_IN_TREE), self._about_mean, _IN_TREE),
-            self.copies * smallest_leaf(self._real),
-        )
-        longest = best_tree(asked, self.decisions, _DEPTH, _PER_QUESTION * self._gain, least)[0]
+        asked = screened(self._questions(_BANDS_IN_TREE), self._about_mean, _IN_TREE)
+        longest = best_tree(asked, self.decisions, _DEPTH, _PER_QUESTION * self._gain, self._smallest_leaf)[0]
         return pruned(numbered(longest), self.values, self.decisions)[::-1]
 
     @cached_property
@@ -189,9 +190,8 @@ class Drafter:
         """Neighbouring scores are merged until no group is small, and never across the best cut-off if it can stay."""
         checklist = Checklist(tuple(step for step in steps if isinstance(step, Split)), (), *self._pair)
         scores = checklist.scores(self.values)
-        under = np.append(
-            0, np.cumsum(np.bincount(scores[: self._real], minlength=scores.max() + 1))
-        )  # the patients who score less than each number
+        counts = np.bincount(scores[: self._real], minlength=scores.max() + 1)
+        under = np.append(0, np.cumsum(counts))  # the patients who score less than each number
         lost = np.append(0, np.cumsum(np.bincount(scores, self._search.leads[:, 0])))
         starts: list[int] = []
         for start in sorted(np.unique(scores)[1:].tolist(), key=lambda start: lost[start]):
