@@ -69,10 +69,10 @@ def _health_given_up(findings: Findings, units: Units) -> str:
     if not shares.any():
         return ""
     lost, saved = -shares @ own[0] / shares.sum()
-    return (
-        f" This gives up health to save money: {whom} lose {number(lost)} {units.effects} each, which saves "
-        f"{units.money(saved)}."
-    )
+    loss = f"{whom} lose {number(lost)} {units.effects} each"
+    if saved <= 0:  # as when finding them would cost more than sparing them gains
+        return f" This harms some: {loss}."
+    return f" This gives up health to save money: {loss}, which saves {units.money(saved)}."
 
 
 def figures(findings: Findings) -> list[tuple[str, str, str]]:

@@ -108,6 +108,15 @@ def test_advice_that_gives_up_health_to_save_money_says_so_in_its_heading():
     assert "gives up" not in decision(findings(frame, {"wtp": 500_000}))[0]
 
 
+def test_a_group_that_loses_both_health_and_money_is_not_said_to_save_any():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"arm": rng.integers(2, size=800), "frail": 1 * (np.arange(800) % 5 == 0)})
+    qaly = 0.6 + frame["arm"] * np.where(frame["frail"], -0.5, 0.3) + rng.normal(0, 0.01, 800)
+    result = findings(frame.assign(qaly=qaly, cost=1000.0 + 2000 * frame["arm"]), {"rule_cost": 8000})
+    heading = decision(result)[0]  # sparing the frail would gain 0.2 × $27,000, and finding them costs more
+    assert re.search(r"treat everyone\. This harms some: 20% of patients lose 0\.(49|50)\d QALYs each\.$", heading)
+
+
 def test_one_arm_is_advised_with_its_icer_and_its_evidence_is_called_weak_if_unsure():
     rng = np.random.default_rng(0)
     noise, arm = np.repeat(rng.normal(0, 0.1, 100), 2), np.arange(200) % 2
