@@ -144,8 +144,8 @@ class Analysis:
         """A row per `group` of the criteria and `arm` but the reference, with its `share` and the `advised` arm.
 
         `cost`, `effect`, `nmb`, `verdict` and `icer` are as in `subgroup`. `highest_price` is the `Settings.extra_cost`
-        at which the arm breaks even with the best other for that group. If the covariates are not shown to matter and
-        the advice is one arm, the only group is "Everyone".
+        at which the arm breaks even with the best other for that group, if `Settings.written_for` holds the criteria.
+        If the covariates are not shown to matter and the advice is one arm, the only group is "Everyone".
 
         Examples:
             >>> float(analysis.groups().query("arm == 'Drug'")["share"].sum().round(9))

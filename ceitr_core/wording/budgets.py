@@ -40,6 +40,8 @@ def budget_sentences(findings: Findings, budget: Budget) -> str:
     whom = f"{budget.population:,.0f} patients" + f" ({bought.share * budget.population:,.0f})" * (not names.several)
     gain = units.phrase(bought.nmb, f"in NMB over {names.phrases[0]}")
     said = [f"With {allowance}, {names.giving(bought.shares.tolist(), whom)}; this gains {gain}."]
+    if budget.spending is not None:
+        said.append(f"It is expected to cost {units.phrase(bought.cost, 'in all')}.")
     if np.ptp(allocation.choice):
         said.append(cut_off(findings, allocation))
     elif allocation.binds:

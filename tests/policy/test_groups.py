@@ -244,6 +244,8 @@ def test_a_limit_too_small_for_the_best_group_is_shared_out_within_it(stages, bu
     assert allocation.targeted.effect.estimate == pytest.approx(treated, rel=0.01)
     assert allocation.random.effect.estimate == pytest.approx(150 * 1.25 / 3, rel=0.01)
     assert "draw lots among them" in budget_sentences(findings_of(stages), budget)
+    spent = re.search(r"expected to cost \$(1[45]\d),\d00 in all", budget_sentences(findings_of(stages), budget))
+    assert bool(spent) == (budget.spending is not None)
 
 
 def test_with_several_arms_money_goes_to_the_groups_that_make_the_most_of_it(tree):

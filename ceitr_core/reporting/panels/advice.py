@@ -186,14 +186,13 @@ def _how_firm(findings: Findings) -> str:
     opening = f"Written afresh in each of the {folds} folds, they"
     if doubtful.empty:
         fewest = items["folds"].min()
-        return f"{opening} include every item {'each time' if fewest == folds else f'at least {fewest} times'}."
+        times = "every time" if fewest == folds else f"at least {fewest} times"
+        return f"{opening} ask about each of these covariates {times}, though their cuts and points may differ."
     counts = [
         f"{names.column(name)} in {f'only {count}' if count else 'none'}"
         for name, count in doubtful[["covariate", "folds"]].to_numpy()
     ]
-    return (
-        f"{opening} include {listed(counts)}, so {'that item is' if len(counts) == 1 else 'those items are'} less firm."
-    )
+    return f"{opening} ask about {listed(counts)}, so {'that is' if len(counts) == 1 else 'those are'} less firm."
 
 
 def firmness(findings: Findings) -> Panel:
@@ -204,8 +203,8 @@ def firmness(findings: Findings) -> Panel:
     return Panel(
         "How firm are the criteria?",
         note="The criteria were written afresh in each fold, without that fold's patients. The folds share most of "
-        "their patients, so a new study would agree with these items less often than they do.",
-        table=pd.DataFrame({"Item": items["covariate"].map(names.column), "Folds whose criteria include it": found}),
+        "their patients, so a new study would agree on these covariates less often than they do.",
+        table=pd.DataFrame({"Covariate": items["covariate"].map(names.column), "Folds that ask about it": found}),
         data=items,
     )
 

@@ -141,8 +141,9 @@ def second_study(findings: Findings) -> Panel | None:
         ["Here, held out", *here, units.cell(found)],
         ["Here, by the model", *here, units.cell(Estimate.in_row(row, "gain"))],
     ]
-    lead = f"Against {against}, which is the best other arm here, the saved advice has an NMB of {units.phrase(found)} "
-    lead += f"on held-out patients: a {'gain' if found.estimate >= 0 else 'loss'}."
+    lead = f"Against {against}, which is the best other arm here, the saved advice has an incremental NMB of "
+    change = "gain" if found.estimate >= 0 else "loss"
+    lead += f"{units.phrase(found)} on held-out patients: a {change}{'' if found.sign else ' that may be chance'}."
     if row["wtp"] != findings.settings.wtp:
         lead += f" That is at its own willingness to pay of {units.amount(row['wtp'])}."
     if promise is None:
