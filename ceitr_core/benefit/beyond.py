@@ -147,11 +147,17 @@ def _course_beyond(fitted: Fitted, outlook: Outlook, log_ratio: Array, weights: 
 
 
 def _excess_share(tail: Tail, rows: Array) -> float:
-    """The share of the reference arm's loss of life that is not general mortality, and that treatment can act on."""
+    """The share of the reference arm's loss of life that is not general mortality, and that treatment can act on.
+
+    It is relative to that share of the study's own deaths, which has already diluted the hazard ratio.
+    """
     projector, hazards = tail.projector, tail.hazards[0, rows]
-    if projector.cohort.mortality is None:
+    cohort, population = projector.cohort, projector.population
+    if cohort.mortality is None:
         return 1.0
-    population = np.asarray(projector.population)[rows]
     years = np.exp(-np.cumsum(hazards, axis=-1)) * np.diff(projector.years)
     at_stake = tail.surviving[rows, :1] * np.cumsum(years[:, ::-1], axis=1)[:, ::-1]
-    return float(np.clip(1 - (at_stake * population).sum() / ((at_stake * hazards).sum() + 1e-300), 0, 1))
+    later = 1 - (at_stake * np.asarray(population)[rows]).sum() / ((at_stake * hazards).sum() + 1e-300)
+    expected = np.diff(cohort.mortality.cumulative_hazard(np.outer(cohort.time, [0, 1])))[:, 0]
+    so_far = 1 - cohort.mean(expected, cohort.arm == 0) / max(cohort.mean(cohort.died, cohort.arm == 0), 1e-9)
+    return float(np.clip(later / max(so_far, 0.5), 0, 1))

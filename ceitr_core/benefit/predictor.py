@@ -178,7 +178,7 @@ def fit_predictor(
             break
         if moved > 0.7 * last_moved:  # it may be swinging between two fits
             damping = max(damping / 2, 0.25)
-        step.advance(damping * _step_length(likelihood, step.eta, step.fitted, slack=5 + moved / 4))
+        step.advance(damping * _step_length(likelihood, step.eta, step.fitted, slack=5 + min(moved / 4, _STALLED)))
     if sample.main.any() and not moved < _STALLED:
         raise NotConverged
     fit = _posterior(step, draws, rng)
@@ -255,10 +255,21 @@ class _Step:
         self.sharp = SingleEffects(self.regression, self.candidates, sample.prior, scale, start)
         self.effects = self.sharp.means
         self.settle(expit(logit(_PRIOR[1]) + self.sharp.log_bayes_factor) * self.effects.sum(axis=0))
-        self.size = precision @ (self.fitted - self.eta) ** 2
+        self.size = precision @ self._move(precision) ** 2
         if sample.cluster is not None:
             residual, covariance = response - self.fitted, self.regression.covariance
             self.between_clusters = _between_clusters(residual, precision, sample.cluster, fixed, covariance)
+
+    def _move(self, precision: Array) -> Array:
+        """For an amount, without each arm's mean.
+
+        `Amount.rates` takes that back at every step, by an unweighted mean. Where those who are followed least differ,
+        as the dying do in a total of QALYs, the two means never agree, though nothing else is moving.
+        """
+        move, arm = self.fitted - self.eta, self.sample.arm
+        if not self.likelihood.is_linear:
+            return move
+        return move - (np.bincount(arm, precision * move) / np.maximum(np.bincount(arm, precision), 1e-300))[arm]
 
     def settle(self, total: Array) -> None:
         """Sets `θ`, as `fixed`, and the `fitted` values, given each candidate's `total` size."""

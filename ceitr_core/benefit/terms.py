@@ -14,7 +14,8 @@ from ceitr_core.scores.design import LINEAR, Design, make_design
 _NO_LINE = -1
 _UNBOUNDED = float(np.finfo(float).max)  # finite, so that a saved rule can hold it
 _SKEWED = 1.0  # a covariate with more skewness than this is logged
-_MANY_COVARIATES = 40  # beyond this, steps are tried at the quartiles instead of the deciles
+_MOST_STEPS = 400  # bands × covariates
+_PATIENTS_IN_BAND = 250
 _LINE, _STEPS, _SQUARE, _TAILS = 0.4, 0.45, 0.075, 0.075  # how a numeric covariate's prior probability is shared
 _RISK = 2.0  # baseline risk has the prior weight of this many covariates
 
@@ -85,7 +86,7 @@ def make_terms(covariates: Covariates, modifiers: Sequence[str], likely: Sequenc
     """
     log_from, log_unit = _logarithms(covariates)
     design = make_design(replace(covariates, values=_logged(covariates.values, log_from, log_unit)), ())
-    bands = 10 if len(covariates.names) <= _MANY_COVARIATES else 4
+    bands = _bands(*covariates.values.shape)
     rows = [
         (index, *candidate)
         for index, name in enumerate(covariates.names)
@@ -102,6 +103,15 @@ def make_terms(covariates: Covariates, modifiers: Sequence[str], likely: Sequenc
         weight[is_likely] *= max(others / weight[is_likely].sum(), 1.0)
     prior = np.append(_RISK, weight)
     return Terms(design, log_from, log_unit, source, line.astype(np.int64), low, high, share), prior / prior.sum()
+
+
+def _bands(patients: int, covariates: int) -> int:
+    """Steps are tried at the deciles; at the quartiles, if the covariates are many; and more finely in a large study.
+
+    A step between two cuts is smeared over the band, which a large study would show as a bias towards the average.
+    """
+    suits = (bands for bands in (40, 20) if patients >= bands * _PATIENTS_IN_BAND)
+    return next((bands for bands in (*suits, 10) if bands * covariates <= _MOST_STEPS), 4)
 
 
 def _candidates(covariates: Covariates, index: int, design: Design, bands: int) -> Iterator[tuple[float, ...]]:

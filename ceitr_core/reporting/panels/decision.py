@@ -115,7 +115,7 @@ def arms(cohort: Cohort, names: Names, horizon: float | None) -> Panel:
         for column, title in (
             ("deaths", "Died"),
             ("censored", "Censored"),
-            ("followed_to_horizon", "Alive at the horizon"),
+            ("followed_to_horizon", f"Alive at {duration(horizon)}" if horizon else "Alive at the end"),
         ):
             table[title] = [
                 f"{n:,} ({n / total:.0%})" for n, total in zip(counts[column], counts["patients"], strict=True)
