@@ -22,6 +22,10 @@ _MEASURES = {
     "rate": re.compile(r"^(n ?|\d+ )?m ?x\b|\bn?mx\b|\brates?\b|hazard"),
     "survivors": re.compile(r"\bl ?x\b|surviv|\blives\b"),
 }
+_INDICATORS = ("rate", "probability", "survivors")  # of bands, only a rate says anything of the last, open one
+_SEX_COLUMNS, _VALUE = ("sex", "gender"), r"(fact |display )?value( numeric)?|numeric"
+_MOST_INDICATORS, _INDICATED = 20, "indicator: "
+_OLDEST = 100
 _FIX = "Give the probability of dying (qx), such as 0.012, or the death rate (mx)."
 
 
@@ -29,10 +33,11 @@ def read_life_table(files: DataFiles) -> list[tuple[float | None, ...]]:
     """Rows of age, and the probability of dying within a year for men and for women; None for an absent sex."""
     source = files.life_table
     table = files.read(source, "life_table")
-    table, titles = _under_header(table)
+    table, titles = _under_header(_with_dimensions_named(table))
     if years := [column for column in table.columns if _words(column) in ("year", "period")]:
         picked = None if isinstance(source, pd.DataFrame | Table) or table.sheets else open_file(source).sheet
         table = _one_year(table, years[0], picked)
+    table, titles = _one_indicator(table, titles)
     found = {sex: _yearly(*columns) for sex in _SEXES if (columns := _of_sex(table, titles, sex))}
     if not found:
         raise InputError(
@@ -51,7 +56,14 @@ def _words(cell: object) -> str:
 
 
 def _is_age(cell: object) -> bool:
-    return bool(re.fullmatch(r"(exact )?age( (x|in|years?|groups?|bands?|interval|start))*|x", _words(cell)))
+    return bool(re.fullmatch(r"(exact )?age( ?(x|in|years?|groups?|bands?|interval|start))*|x", _words(cell)))
+
+
+def _with_dimensions_named(table: Table) -> Table:
+    """WHO's full export has columns 'Dim1' and 'Dim2', and says in 'Dim1 type' that the first is the sex."""
+    kinds = {column: f"{column} type" for column in table.columns if f"{column} type" in table.columns}
+    names = {column: texts[0] for column, kind in kinds.items() if len(texts := table.text(kind)[1]) == 1}
+    return table.with_frame(table.frame.rename(columns=names)) if names else table
 
 
 def _under_header(table: Table) -> tuple[Table, dict[str, str]]:
@@ -87,6 +99,26 @@ def _one_year(table: Table, column: str, picked: str | None) -> Table:
     return table
 
 
+def _one_indicator(table: Table, titles: dict[str, str]) -> tuple[Table, dict[str, str]]:
+    """WHO names the measure in a column, and may stack several. The rows of one are kept, with it as their title."""
+    for column in table.columns:
+        codes, texts = table.text(column)
+        if len(texts) <= _MOST_INDICATORS and (named := [text for text in texts if _indicator(text)]):
+            best = min(named, key=lambda text: _INDICATORS.index(_indicator(text)))
+            table = table.take(codes == texts.index(best))
+            return table, {name: f"{title}\n{_INDICATED}{_indicator(best)}" for name, title in titles.items()}
+        if _words(column) in ("indicator", "measure") and not _is_age(column):
+            raise InputError(f"Column '{column}' of {table.name} has {quoted(texts, 3)} (--life-table). {_FIX}")
+    return table, titles
+
+
+def _indicator(text: str) -> str:
+    """By its symbol, if it starts with one: 'nLx - person-years lived' and 'ex - expectation of life' are neither."""
+    if symbol := re.match(r"n?([a-zA-Z])x\b", text):
+        return {"q": "probability", "m": "rate", "M": "rate", "l": "survivors"}.get(symbol[1], "")
+    return _measure(text) or "" if re.search(r"death|dying|mortality|alive|surviv", text.casefold()) else ""
+
+
 def _sex_in(text: str) -> str | None:
     named = [sex for sex, names in _SEXES.items() if names & set(words(text))]
     return named[0] if len(named) == 1 else None
@@ -95,12 +127,16 @@ def _sex_in(text: str) -> str | None:
 def _of_sex(table: Table, titles: dict[str, str], sex: str) -> tuple[Table, str, str, str] | None:
     """One sex's rows, its column of ages, its column of mortality, and the titles above that."""
     columns = [column for column in table.columns if not _is_age(column)]
-    by_row = next((column for column in columns if _words(column) in ("sex", "gender")), None)
+    by_row = next((column for column in columns if _words(column) in _SEX_COLUMNS), None)
     if by_row:
         own = table.mapped(by_row, lambda text: text.casefold() in (MALE if sex == "male" else FEMALE), False)
         if not own.any():
             return None
-        table, fitting = table.take(own), list(filter(_measure, columns))
+        values = [c for c in columns if _INDICATED in titles[c] and re.fullmatch(_VALUE, _words(c))]
+        table, fitting = (
+            table.take(own),
+            sorted(values, key=lambda name: "numeric" not in name.casefold())[:1] or list(filter(_measure, columns)),
+        )
     else:
         fitting = [c for c in columns if _sex_in(c) == sex or _words(c) == sex[0]] or [
             c
@@ -126,13 +162,15 @@ def _yearly(table: Table, age_column: str, column: str, title: str) -> tuple[Arr
     if np.isnan(ages).all():
         raise InputError(f"Column '{age_column}' of {table.name} holds no ages (--life-table).")
     table, ages = table.take(~np.isnan(ages)), ages[~np.isnan(ages)]  # the rest are footnotes
+    if _INDICATED in title:  # WHO lists its bands in any order
+        table, ages = table.with_frame(table.frame.iloc[np.argsort(ages, kind="stable")]), np.sort(ages)
     table.refuse(age_column, ~(np.diff(ages, prepend=-1) > 0), "does not rise", "Give one row for each age.")
     values = table.numbers(column)
     if per := re.search(r"per (10+)\b", re.sub(r"(?<=\d)[ ,]0", "0", f"{column} {title}".lower())):
         values = values / (1 if _measure(column) == "survivors" else int(per[1]))
     kept = (ages < 100) | (values > 0)  # at the highest ages, nobody may have been at risk
     table, ages, values = table.take(kept), ages[kept], values[kept]
-    measure = _measure(column) or (_measure(title) == "rate" and "rate") or ""
+    measure = title.partition(_INDICATED)[2] or _measure(column) or (_measure(title) == "rate" and "rate") or ""
     highest = {"survivors": np.inf, "rate": 10.0}.get(measure, 1.0)
     table.refuse(column, ~((values >= 0) & (values <= highest)), "is blank or not between 0 and 1", _FIX)
     if measure != "survivors" and values[-1] < values[len(values) // 2]:
@@ -147,7 +185,7 @@ def _yearly(table: Table, age_column: str, column: str, title: str) -> tuple[Arr
 
 def _first_age(text: str) -> float:
     """Of '65', '65-69', '100+' or '<1'."""
-    if re.fullmatch(r"(<|under) ?\d+( years?)?", text, re.IGNORECASE):
+    if re.fullmatch(r"(<|&lt;|under) ?\d+( years?)?", text, re.IGNORECASE):
         return 0.0
     found = re.fullmatch(
         r"(\d+(?:\.\d+)?) ?(\+|[-–] ?\d+|to \d+|and (?:over|older|above))?( years?)?", text, re.IGNORECASE
@@ -173,4 +211,9 @@ def _within_a_year(ages: Array, probabilities: Array) -> tuple[Array, Array]:
     hazards = -np.log1p(-np.minimum(probabilities[:-1], 1 - 1e-9))
     single_years = np.arange(ages[0], ages[-1] + 0.5)
     cumulative = PchipInterpolator(ages, np.append(0.0, np.cumsum(hazards)))(single_years)
-    return single_years[:-1], -np.expm1(-np.diff(cumulative))  # the last band is open, so it gives no yearly figure
+    yearly, later = np.diff(cumulative), np.arange(1, _OLDEST - single_years[-1] + 2)
+    # The last band is open, so it gives no figure. The hazard goes on rising as it did over the ten years before it.
+    growth = np.clip(yearly[-1] / max(yearly[-11:][0], 1e-9), 1, 3) ** 0.1
+    return np.append(single_years[:-1], single_years[-2] + later), -np.expm1(
+        -np.append(yearly, yearly[-1] * growth**later)
+    )
