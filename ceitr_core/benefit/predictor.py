@@ -29,6 +29,7 @@ _PROPORTION_SCALE, _NO_PROPORTION = 0.3, 0.25  # the prior SD of γ, and the pri
 # that moves by more is running away (`python -m benchmarks.constants stalled`).
 _MOST_STEPS, _CONVERGED, _STALLED = 25, 0.5, 25.0
 _FRESH_STEPS = 6
+_MOST_SLACK = 200.0  # of log-likelihood; a step that loses more has overshot, however large the study
 _PRIOR = np.array([0.15, 0.6, 0.25])  # of no modifier, a few sharp ones, and many small ones
 _FOLLOWS_RISK = 0.85  # the share of the small effects' prior variance that follows the main effects
 
@@ -174,12 +175,12 @@ def fit_predictor(
         # Early steps start afresh, lest a poor first choice of candidate be patched and never replaced.
         step.solve(afresh=number < _FRESH_STEPS)
         moved, last_moved = step.size, moved
-        if moved < _CONVERGED * number:
+        if moved < _CONVERGED * number or (step.drift > _STALLED and moved - step.drift < _CONVERGED * number):
             break
         if moved > 0.7 * last_moved:  # it may be swinging between two fits
             damping = max(damping / 2, 0.25)
-        step.advance(damping * _step_length(likelihood, step.eta, step.fitted, slack=5 + min(moved / 4, _STALLED)))
-    if sample.main.any() and not moved < _STALLED:
+        step.advance(damping * _step_length(likelihood, step.eta, step.fitted, slack=5 + min(moved / 4, _MOST_SLACK)))
+    if sample.main.any() and not moved - step.drift < _STALLED:
         raise NotConverged
     fit = _posterior(step, draws, rng)
     return replace(fit, covariates_p=step.covariates_p()) if tested else fit
@@ -255,21 +256,19 @@ class _Step:
         self.sharp = SingleEffects(self.regression, self.candidates, sample.prior, scale, start)
         self.effects = self.sharp.means
         self.settle(expit(logit(_PRIOR[1]) + self.sharp.log_bayes_factor) * self.effects.sum(axis=0))
-        self.size = precision @ self._move(precision) ** 2
+        self.size, self.drift = precision @ (self.fitted - self.eta) ** 2, self._drift(precision)
         if sample.cluster is not None:
             residual, covariance = response - self.fitted, self.regression.covariance
             self.between_clusters = _between_clusters(residual, precision, sample.cluster, fixed, covariance)
 
-    def _move(self, precision: Array) -> Array:
-        """For an amount, without each arm's mean.
+    def _drift(self, precision: Array) -> float:
+        """The part of an amount's move that only shifts each arm's level, and so is no sign of a fit that is moving.
 
-        `Amount.rates` takes that back at every step, by an unweighted mean. Where those who are followed least differ,
-        as the dying do in a total of QALYs, the two means never agree, though nothing else is moving.
+        `Amount.rates` takes that back at every step, by a mean with other weights. Where those who are followed least
+        differ, as the dying do in a total of QALYs, the two means never agree.
         """
-        move, arm = self.fitted - self.eta, self.sample.arm
-        if not self.likelihood.is_linear:
-            return move
-        return move - (np.bincount(arm, precision * move) / np.maximum(np.bincount(arm, precision), 1e-300))[arm]
+        sums, arm = precision * (self.fitted - self.eta) * self.likelihood.is_linear, self.sample.arm
+        return float((np.bincount(arm, sums) ** 2 / np.maximum(np.bincount(arm, precision), 1e-300)).sum())
 
     def settle(self, total: Array) -> None:
         """Sets `θ`, as `fixed`, and the `fitted` values, given each candidate's `total` size."""
