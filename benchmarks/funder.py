@@ -40,6 +40,11 @@ COHORTS = {
 SHORT = "30 days, 3,000"
 
 
+def budget_covered(analysis, option, truths):
+    years = analysis.budget_impact().query("category == 'all' and option == @option").to_dict("records")
+    return np.mean([covers(Estimate.in_row(each, "cost"), truth) for each, truth in zip(years, truths, strict=False)])
+
+
 def coverage(name, index):
     draw, patients, shifted = COHORTS[name]
     rng = np.random.default_rng([SEED, zlib.crc32(name.encode()), index])
@@ -55,6 +60,7 @@ def coverage(name, index):
     nmb, row = everyone.expected_nmb(WTP), {"cohort": name}
     truths = {"arm": nmb[:, 1] - nmb[:, 0]}
 
+    extra = everyone.costs[:, :5, 1] - everyone.costs[:, :5, 0]
     file = everyone.covariates.iloc[rng.choice(POPULATION, IN_FILE, p=weights)]
     means = {shifted: weights @ everyone.covariates[shifted]}
     for given, stated in (("file", {"target": file}), ("means", {"target_means": means})):
@@ -64,14 +70,12 @@ def coverage(name, index):
         for what, option in (("arm", 1), ("advice", findings_of(there).decision.leading)):
             found = Estimate.in_row(table.iloc[option], "incremental_nmb")
             row[f"{given}: {what}"] = covers(found, weights @ truths[what])
+        row[f"{given}: budget"] = budget_covered(there, "treat_all", weights @ extra)
         row[f"{given}: mean NMB"] = covers(Estimate.in_row(table.iloc[0], "nmb"), weights @ nmb[:, 0])
     row["the study's own interval"] = covers(findings.decision.options.difference("nmb", 1, 0), weights @ truths["arm"])
 
-    impact, years = study.budget_impact().query("category == 'all'"), min(everyone.costs.shape[1], 5)
-    extra = everyone.costs[:, :years, 1] - everyone.costs[:, :years, 0]
     for what, option, given in (("all", "treat_all", 1), ("advice", findings.decision.advice.name, advised[:, None])):
-        yearly = zip(impact[impact["option"] == option].to_dict("records"), (given * extra).mean(axis=0), strict=False)
-        row[f"budget: {what}"] = np.mean([covers(Estimate.in_row(each, "cost"), truth) for each, truth in yearly])
+        row[f"budget: {what}"] = budget_covered(study, option, (given * extra).mean(axis=0))
 
     cut = float(everyone.covariates[shifted].quantile(0.7))
     inside, truth = study.subgroup(f"{shifted} >= {cut}").iloc[0], truths["arm"][everyone.covariates[shifted] >= cut]

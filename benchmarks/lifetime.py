@@ -48,6 +48,7 @@ CASES = {
     "The same, at half the price": Case(DRUG, {"scale_cost": {"drug": -50}}, truth={"drug": 6000}),
     "A drug stops at year 5, as stated": Case(DRUG | {"drug_years": 5}, {"treatment_years": 5}),
     "U-shaped benefit, 1,200 patients": Case(LIFETIME | {"u_shaped": True}, patients=1200),
+    "U-shaped benefit, 12,000 patients": Case(LIFETIME | {"u_shaped": True}, patients=12_000),
     "Nobody differs": Case({"alike": True, "horizon": 40}),
     "Unobserved utility is 0.10 lower": Case(LIFETIME | {"blank": 0.3, "worse": 0.1}),
     "20% and 35% are cured, by `auto`": Case(LIFETIME | {"family": "cure"}, {"extrapolate": "auto"}),
@@ -89,6 +90,7 @@ def measure(truths, name, index):
     case, rng = CASES[name], np.random.default_rng([SEED, zlib.crc32(name.encode()), index])
     drawn = short_trial(case.patients, rng, **case.design)
     chosen = SETTINGS | {"extrapolate": "weibull", "horizon": case.design.get("horizon", 25)} | case.settings
+    chosen |= {} if case.design.get("general_mortality") else {"life_table": "none"}
     settings = Settings(wtp=WTP, trees=30, folds=5, bootstrap=400, seed=index, jobs=1, **chosen)
     found = findings_of(analyze(imputed(drawn, rng) if case.imputed else drawn.cohort(), settings, lazy=True))
     inside, lost = subgroup(drawn.frame), 0.0

@@ -11,6 +11,8 @@ from pandas import DataFrame
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.currency import with_currency_of_prices
 from ceitr_core.columns.roles import Roles
+from ceitr_core.columns.visits import families
+from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.detect.clusters import probable_cluster
 from ceitr_core.detect.guess_roles import Guess, Hints, guess_roles
@@ -22,7 +24,9 @@ from ceitr_core.detect.unaccounted import unaccounted
 from ceitr_core.files.data_files import LOOKUPS, DataFiles
 from ceitr_core.files.reading import Source, Upload
 from ceitr_core.files.table import Table, all_columns
+from ceitr_core.input_rows import UNIT_COST
 from ceitr_core.prepare.costing import count_columns, priced_columns
+from ceitr_core.prepare.input_table import with_inputs_read
 from ceitr_core.prepare.lookups import Pairs, read_lookup
 from ceitr_core.settings import Settings
 
@@ -74,6 +78,7 @@ def load_cohort(
 
 def read_cohort(files: DataFiles, roles: Roles, settings: Settings | None = None) -> Cohort:
     """Ask every open question at once: about the files, the look-up tables and any `settings`."""
+    settings = settings and with_inputs_read(settings)
     hints = Hints.of(settings) if settings else Hints()
 
     def attempt(files: DataFiles) -> Cohort:
@@ -87,6 +92,7 @@ def read_cohort(files: DataFiles, roles: Roles, settings: Settings | None = None
         if given.unit_costs and not questions and isinstance(files.unit_costs, str | Path | Upload | DataFrame):
             counts = count_columns(given, priced_columns(given, all_columns(tables)))
             tables = with_currency_of_prices(tables, files.read(files.unit_costs, "unit_costs"), sorted(counts))
+        given = _with_further_items(given, settings, all_columns(tables)) if settings else given
         try:
             cohort = understand(tables, given, hints, settings).cohort
         except ChoiceNeeded as question:  # one that a look-up table would settle is not a second question
@@ -99,6 +105,15 @@ def read_cohort(files: DataFiles, roles: Roles, settings: Settings | None = None
         return cohort
 
     return replace(asking_once(attempt, files), read_from=files.paths)
+
+
+def _with_further_items(roles: Roles, settings: Settings, columns: Sequence[str]) -> Roles:
+    """A unit cost in the table of inputs prices a column of counts that has no price yet."""
+    priced = {spaced(item) for item, _ in roles.unit_costs or ()}
+    unpriced = {*map(spaced, columns), *families(columns)} - priced
+    rows = ((*row.parts, row.value) for row in settings.inputs)
+    added = [(item, price) for kind, _, item, price in rows if kind == UNIT_COST and spaced(item) in unpriced]
+    return replace(roles, unit_costs=(*(roles.unit_costs or ()), *added)) if added else roles
 
 
 def with_joined(roles: Roles, files: DataFiles) -> Roles:

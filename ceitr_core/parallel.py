@@ -38,6 +38,7 @@ class Stream(IntEnum):
     FITS = 10
     TARGET = 11
     CRITERIA = 12
+    INPUTS = 13
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

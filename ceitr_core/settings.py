@@ -12,6 +12,7 @@ from typing import Any
 
 from ceitr_core.by_name import ByName
 from ceitr_core.common import InputError
+from ceitr_core.input_rows import PROGRESSED, UTILITY, InputRows
 from ceitr_core.setting_kinds import (
     Choice,
     Count,
@@ -118,7 +119,7 @@ class Stage(Enum):
 
     PARTITION = "the intervals of follow-up"
     SCORES = "the working models and the scores"
-    TAIL = "the extrapolation, and the weight on QALYs"
+    TAIL = "the stated inputs, the extrapolation, and the weight on QALYs"
     RULES = "the forests and the benefit model"
     PRICES = "the values in the forests' leaves, and the model's amounts"
     DECISION = "the options' values and their intervals"
@@ -451,8 +452,16 @@ class Settings:
         "currency. Default: any that was loaded with the data, as a file is, or else the reference case's.",
         of_the_data=True,
     )
+    inputs: Any = _setting(
+        (),
+        InputRows("FILE"),
+        Stage.TAIL,
+        "Table of inputs",
+        "A table with the columns input, value, se and source. Each input is drawn from its distribution.",
+        of_the_data=True,
+    )
     smr: float = _setting(
-        1.0,
+        unstated(1.0),
         Number(0.1, 100, "a ratio from 0.1 to 100, such as 2"),
         Stage.TAIL,
         "Standardised mortality ratio",
@@ -472,7 +481,7 @@ class Settings:
         _LATE_COST,
         Stage.TAIL,
         "Later yearly cost",
-        "The cost of a year alive past follow-up, for all arms or as ARM=X. Default: as in late follow-up.",
+        "The cost of a year alive past follow-up, for all arms or as ARM=X. Default: as recorded late on.",
         of_the_data=True,
     )
     tail_utility: ByName = _setting(
@@ -494,7 +503,7 @@ class Settings:
     state_utilities: Any = _setting(
         None,
         Pair("BEFORE,AFTER", -1, 1, "two utilities, each at most 1, such as 0.8,0.6"),
-        Stage.SCORES,
+        Stage.TAIL,
         "Utilities before and after progression",
         "The utility before and after progression, such as 0.8,0.6.",
         of_the_data=True,
@@ -502,7 +511,7 @@ class Settings:
     state_costs: Any = _setting(
         None,
         Pair("BEFORE,AFTER", 0, MAX_WTP, "two yearly costs, zero or more, such as 500,9000"),
-        Stage.SCORES,
+        Stage.TAIL,
         "Yearly costs before and after progression",
         "The yearly cost before and after progression, added to any recorded costs.",
         of_the_data=True,
@@ -573,6 +582,17 @@ class Settings:
     @property
     def changes_price(self) -> bool:
         return any(getattr(self, name) for name in PRICE_SETTINGS)
+
+    def by_progression(self, kind: str) -> bool:
+        """Whether the utility or the yearly cost is stated before and after progression."""
+        named = (row.parts for row in self.inputs) if isinstance(self.inputs, tuple) else ()
+        option = self.state_utilities if kind == UTILITY else self.state_costs
+        return bool(option) or any(own == kind and whose.casefold() == PROGRESSED for own, _, whose in named)
+
+    @property
+    def trial_is_costed(self) -> bool:
+        """If its patients cost nothing, no trial is too large."""
+        return bool(self.trial_cost and self.trial_cost[1])
 
     @property
     def criteria_wtp(self) -> float:

@@ -16,11 +16,13 @@ from ceitr_core.funder.further_trial import beneficiaries, further_trial
 from ceitr_core.funder.second_study import promise_kept
 from ceitr_core.policy.chosen_group import inside_and_outside
 from ceitr_core.policy.economics import value_of_information
+from ceitr_core.policy.information import TRIAL
 from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.projected import as_summary
 from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, arms_in_order
 from ceitr_core.results.curves import switches_table
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.inputs import evppi_table, inputs_table
 from ceitr_core.results.patients import classes
 from ceitr_core.rules.criteria import questions_of
 from ceitr_core.settings import recorded
@@ -62,6 +64,7 @@ def summary(findings: Findings) -> dict[str, Any]:
         "saved_rule": _saved_rule(findings),
         "subgroups": _subgroups(findings),
         "extrapolation": findings.lifetime and as_summary(findings.held_out, findings.lifetime, findings.study_arms),
+        "inputs": inputs_table(findings.decision).set_index("input").to_dict("index"),
         "full_rule": _full_rule(findings),
         "importance": findings.full_rule.importance().to_dict("index"),
         "conditional_importance": None if conditional is None else conditional.to_dict("index"),
@@ -181,7 +184,7 @@ def _budget_impact(findings: Findings) -> list[dict[str, Any]] | None:
         categories = {row["category"]: asdict(Estimate.in_row(row, "cost")) for row in parts}
         return (
             _plain(whole, "option", "starters")
-            | _estimates(whole, "cost", "cumulative_cost")
+            | _estimates(whole, "cost", "cumulative_cost", "cost_per_treated")
             | {"categories": categories}
         )
 
@@ -192,9 +195,10 @@ def _budget_impact(findings: Findings) -> list[dict[str, Any]] | None:
 
 def _further_trial(findings: Findings) -> dict[str, Any]:
     table, settings = further_trial(findings, findings.settings), findings.settings
-    best = table["patients"][table["best"]].tolist() if settings.trial_cost else []
+    best = table["patients"][table["best"]].tolist() if settings.trial_is_costed else []
     return {
         "evpi": value_of_information(findings.decision.options),
+        "evppi": evppi_table(findings.decision).set_index("input")["evppi"][TRIAL],
         "sizes": table.filter(["patients", "evsi", "enbs"]).to_dict("records"),
         "beneficiaries": beneficiaries(settings) or None,
         "best_size": best[0] if best else None,

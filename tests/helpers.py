@@ -66,6 +66,15 @@ def three_arms(patients=900, seed=0):
     return frame
 
 
+PROGRESSION = {"progression_time": "pfs", "progression_event": "progressed"}
+BY_PROGRESSION = {"state_utilities": (0.8, 0.6)}
+
+
+def with_progression(frame):
+    """Of `trial` or `three_arms`. Every other patient progresses, halfway through their follow-up."""
+    return frame.assign(pfs=frame["time"] / (1 + frame.index % 2), progressed=frame.index % 2)
+
+
 def best_of_three(frame):
     return np.select([frame["marker"] == 1, frame["age"] > 60], ["A", "B"], "Usual care")
 

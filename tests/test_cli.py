@@ -42,7 +42,7 @@ def test_the_promised_files_and_keys(capsys):
     printed = capsys.readouterr()
     assert printed.out.startswith("At $50,000 per life-year over 4 years, treat")
     assert "Guessed: --id id --treatment arm" in printed.err
-    assert set(saved()) == {"summary.json", "patients.csv", "rule.json", "cost.csv", "effect.csv"}
+    assert set(saved()) == {"summary.json", "patients.csv", "rule.json", "cost.csv", "effect.csv", "inputs.csv"}
     summary = json.loads(saved()["summary.json"])
     groups = dict.fromkeys(["mean_nmb", "mean_cost", "mean_effect"], ("rule", "treat_all", "treat_none"))
     groups |= {"incremental": ("nmb", "cost", "effect"), "gain": ("over_treat_all", "over_treat_none")}
@@ -111,7 +111,7 @@ def test_an_interruption_while_saving_waits_for_the_last_file(monkeypatch):
     before, move = saved(), Path.replace
     monkeypatch.setattr(Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), move(*paths)))
     assert analyse("--wtp", "1") == 130
-    assert [content != before[name] for name, content in saved().items()] == [True] * 5
+    assert [content != before[name] for name, content in saved().items()] == [True] * 6
 
 
 def everything():

@@ -134,8 +134,31 @@ def test_colon_cut_at_three_years(name, log_likelihood, life_years):
     years = frame["time"] / 365.25
     frame = pd.DataFrame({"arm": frame["rx"], "years": years.clip(upper=3), "died": frame["status"] * (years <= 3)})
     frame["cost"] = 1000 * frame["years"]  # made up
-    analysis = quick(frame, {"extrapolate": name, "horizon": 8}, arms="all", time="years", covariates=[])
+    analysis = quick(
+        frame, {"extrapolate": name, "horizon": 8, "tail_cost": 1000}, arms="all", time="years", covariates=[]
+    )
     fit = analysis.survival_fits().set_index("distribution").loc[name]
     np.testing.assert_allclose(fit["log_likelihood"], log_likelihood, atol=0.01)
     np.testing.assert_allclose(fit["life_years"], life_years, atol=0.002)
     np.testing.assert_allclose(analysis.strategies()["effect"], life_years, atol=0.09)
+
+
+def test_the_stroke_trial_over_a_lifetime_by_state():
+    """The reference values were worked out patient by patient from the life table, and then by least squares."""
+    columns = list(pd.read_csv(outside("ist_half.csv"), nrows=1))
+    roles = {"treatment": "aspirin,heparin", "arms": "all", "time": "days", "time_unit": "days", "event": "died"}
+    roles |= {"effect": "qaly", "unit_costs": outside("ist_unit_costs.csv"), "randomised": True, "state": "state"}
+    cohort = load_cohort(outside("ist_half.csv"), covariates=columns[3 : columns.index("days")], **roles)
+    stated = {"dependent": (0.31, 14_000, 2.7), "independent": (0.78, 1500, 1.3)}
+    inputs = {
+        f"{kind}:{state}": own[k] for state, own in stated.items() for k, kind in enumerate(("utility", "cost", "smr"))
+    }
+    settings = {"reference_case": "nice", "extrapolate": "life-table", "age_utility": False, "inputs": inputs}
+    settings |= {"wtp": 25_000, "discount_cost": 0.035, "discount_effect": 0.035, "trees": 4, "folds": 3}
+    listed = quick(cohort, settings)
+    arms = listed.options().set_index("option").loc[["Control", "aspirin", "heparin", "aspirin + heparin"]]
+    assert arms[["cost", "effect"]].mean().tolist() == pytest.approx([55_800, 4.24], rel=0.005)
+    assert arms["incremental_nmb"].tolist() == pytest.approx([0, 6, -2010, -1650], abs=1500)  # half a standard error
+    assert "benefit_model_fallback" not in {notice.code for notice in findings_of(listed).cautions}
+    free = quick(cohort, settings | {"scale_cost": {"heparin_days": -100}}, reuse=listed).options().set_index("option")
+    assert (arms["cost"] - free["cost"]).loc[arms.index].tolist() == pytest.approx([0, 0, 89, 89], abs=2)

@@ -13,7 +13,7 @@ import pytest
 import ceitr_core
 from ceitr_core import Analysis, InputError
 from ceitr_core.reporting.notebook import FIGURES
-from tests.helpers import ROOT, quick, three_arms, trial
+from tests.helpers import BY_PROGRESSION, PROGRESSION, ROOT, quick, three_arms, trial, with_progression
 
 
 @pytest.mark.parametrize("name", [name for name in ceitr_core.__all__ if name != "__version__"])
@@ -32,7 +32,8 @@ def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch)
 @pytest.fixture(scope="module", params=[2, 3])
 def analysis(request):
     settings = {"extrapolate": "weibull", "horizon": 8, "waning": (4, 4), "population": 100, "uptake": 0.5}
-    return quick(trial(600) if request.param == 2 else three_arms(), settings, arms="all")
+    frame = with_progression(trial(600) if request.param == 2 else three_arms())
+    return quick(frame, settings | BY_PROGRESSION, arms="all", **PROGRESSION)
 
 
 @pytest.mark.parametrize("name", FIGURES)
@@ -81,6 +82,7 @@ def test_analyses_that_overlap_never_lift_the_limit_on_library_threads():
     script = """
 from concurrent.futures import ThreadPoolExecutor
 from threadpoolctl import threadpool_info
+from tests.helpers import BY_PROGRESSION, PROGRESSION, with_progression
 from tests.helpers import quick, trial
 list(ThreadPoolExecutor(2).map(lambda size: quick(trial(size)), [100, 400]))
 print({each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"})

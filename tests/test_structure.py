@@ -17,6 +17,7 @@ ORDER = [
         "locations",
         "by_name",
         "setting_kinds",
+        "input_rows",
         "settings",
         "compiling",
         "parallel",

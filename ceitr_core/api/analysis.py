@@ -30,6 +30,7 @@ from ceitr_core.policy.strategies import strategy_keys
 from ceitr_core.policy.written import ready_to_advise
 from ceitr_core.results.curves import over_wtp, switches_table
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.inputs import evppi_table, inputs_table
 from ceitr_core.results.patients import classes, patients, recommender
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.sensitivity import confounding, not_at_random, one_way
@@ -350,7 +351,10 @@ class Analysis:
     def budget_impact(
         self, population: float | None = None, incidence: float | None = None, uptake: Sequence[float] | None = None
     ) -> pd.DataFrame:
-        """A row per `option`, cost `category` and `year` from 1 to 5: its `starters`, `cost` and `cumulative_cost`.
+        """A row per `option`, cost `category` and `year`: its `starters`, `cost` and `cumulative_cost`.
+
+        `cost_per_treated` is one patient's in that year of their own treatment. The years run from 1 to 5, or to the
+        horizon if that is sooner and treatment is not said to have ended.
 
         The options are the advice and the best arm but the reference. The category "all" is the sum of the others.
         Costs are undiscounted totals, over giving everyone the reference. The patients are like the target, if there
@@ -462,11 +466,60 @@ class Analysis:
         the horizon, undiscounted. `effect` and `cost` are the arm's results if that distribution alone is used.
 
         Examples:
-            >>> lifetime = analyze(cohort, Settings(extrapolate="auto", horizon=30, trees=20), lazy=True)
+            >>> for_life = Settings(extrapolate="auto", life_table="us", trees=20)
+            >>> lifetime = analyze(cohort, for_life, lazy=True)
             >>> lifetime.survival_fits()["distribution"].nunique()
             8
         """
         return self._findings.survival_fits()
+
+    def inputs(self) -> pd.DataFrame:
+        """A row per stated `input` that is used: its `value`, `se`, `distribution`, `source` and `evppi`.
+
+        `assumed` marks a standard error that was not stated.
+
+        Examples:
+            >>> stated = [{"input": "cost", "value": 900, "se": 150}]
+            >>> longer = Settings(extrapolate="weibull", horizon=15, inputs=stated, trees=20)
+            >>> analyze(cohort, longer, lazy=True).inputs()["distribution"].item()
+            'gamma'
+        """
+        return inputs_table(self._findings.decision)
+
+    def evppi(self) -> pd.DataFrame:
+        """The worth of knowing each `input`, or the trial's estimates: the `evppi` per patient, largest first.
+
+        `error` is its Monte Carlo standard error.
+
+        Examples:
+            >>> analysis.evppi()["input"].tolist()
+            ["the trial's estimates"]
+        """
+        return evppi_table(self._findings.decision)
+
+    def breakdown(self) -> pd.DataFrame:
+        """Each `arm`'s `mean` and `increment` for the study's patients, by `outcome` and `part`.
+
+        The outcomes are "life_years", "effect" and "cost". The parts are states, cost categories or periods, and add up
+        to the part "in all".
+
+        Examples:
+            >>> analysis.breakdown()["outcome"].unique().tolist()
+            ['life_years', 'effect', 'cost']
+        """
+        return self._findings.breakdown()
+
+    def landmarks(self) -> pd.DataFrame:
+        """Each `arm`'s `estimate`, `low` and `high`, for an `endpoint`: "overall" or "progression-free" survival.
+
+        The `measure` is its "hazard ratio" against the reference, or its survival at some `years`, "observed" or
+        "extrapolated".
+
+        Examples:
+            >>> analysis.landmarks().query("measure == 'hazard ratio'")["arm"].tolist()
+            ['Combined', 'Drug', 'Exercise']
+        """
+        return self._findings.landmarks()
 
     def missing_not_at_random(self, outcome: str = "effect", shifts: Sequence[float] | None = None) -> pd.DataFrame:
         """The `incremental_nmb` of an `arm` `against` its rival, if what went unobserved was worse than assumed.

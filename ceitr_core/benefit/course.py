@@ -48,6 +48,10 @@ class Course:
         parts = zip(self.shares, by_risk, strict=True)
         return np.log(sum(share * np.exp(np.minimum(eta, 5 * _REACH)) for share, eta in parts if share) + 1e-300)
 
+    @cached_property
+    def all_varying(self) -> "Course":
+        return replace(self, varies=np.ones(2))
+
     def up_front(self, cost: Array) -> Array:
         """The cost of the steps that are paid `in_full`. `cost` is as `expected` takes it."""
         years = self.in_full * discounted_length(self.times[:-1], self.times[1:], self.discount[1])
@@ -57,6 +61,15 @@ class Course:
         """With a yearly price in each arm, which stops at `until` years."""
         paid = np.clip((until[:, None] - self.times[:-1]) / np.diff(self.times), 0, 1)
         return replace(self, price=yearly[:, None] * paid)
+
+    def undiscounted_until(self, end: float) -> "Course":
+        """Cut off at `end` years. Its effect is then the years alive."""
+        years = {
+            "effect": np.ones(self.effect.shape),
+            "terminal": self.terminal * [0, 1],
+            "varies": self.varies * [0, 1],
+        }
+        return replace(self, times=np.minimum(self.times, end), discount=np.zeros(2), **years)
 
     def _integrals(self, hazard: Array, rate: float) -> tuple[Array, Array]:
         """In each step, `∫ S(t) (1 + rate)^−t dt` and the discounted probability of dying. Shapes like `hazard`."""

@@ -101,8 +101,7 @@ class BenefitFitter:
             like: A model of the same patients and other costs. Its other parts are kept.
             extra_cost: Added to each patient's cost in each band of follow-up.
         """
-        most, draws = (_MOST_PATIENTS, DRAWS) if len(train) == len(self.cohort) else (_MOST_IN_FOLD, DRAWS_IN_FOLD)
-        rows, (effect, cost) = train[:: -(-len(train) // most)], self.working.banded(train)
+        (rows, draws), (effect, cost) = self._rows_and_draws(train), self.working.banded(train)
         amounts = self._effect(effect[rows], rows), self._amount(COST_PART, (cost + extra_cost)[rows], rows)
         sample = cache(partial(self._sample, rows))
 
@@ -127,6 +126,21 @@ class BenefitFitter:
         )
         drawn = Coefficients.of([part.fit.draws if part else None for part in parts])
         return Fitted(model, risks, tuple(parts), train, model.mean_etas(self.values), drawn)
+
+    def _rows_and_draws(self, train: Array) -> tuple[Array, int]:
+        most, draws = (_MOST_PATIENTS, DRAWS) if len(train) == len(self.cohort) else (_MOST_IN_FOLD, DRAWS_IN_FOLD)
+        return train[:: -(-len(train) // most)], draws
+
+    def end_state(self, train: Array, ranks: Array) -> Part | None:
+        """A linear model of the rank of the state that each survivor ends in. `ranks` has each state's."""
+        (rows, draws), cohort = self._rows_and_draws(train), self.cohort
+        assert cohort.states is not None
+        state = cohort.states.of_patient[rows, None]
+        known = 1.0 * (state >= 0) * (self.working.parts.seen & ~self.working.parts.dies)[rows, -1:]
+        if known.sum() < FEWEST_EVENTS:
+            return None
+        rank = Amount(known * ranks[state], known, 0 * known, cohort.arm[rows], cohort.arm_count, self._weight[rows])
+        return _fit_part(self._sample(rows), rank, draws, generator(ANY_SEED, Stream.POSTERIOR, 99))
 
     def _fit_risks(
         self, rows: Array, sample: Sample, fit_part: Callable[[Likelihood | None, int], Part | None]

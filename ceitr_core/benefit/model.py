@@ -13,6 +13,7 @@ from ceitr_core.common import Array
 from ceitr_core.compiling import kernel
 
 EFFECT_PART, COST_PART = -2, -1  # the hazards come first
+_MOST_AVERAGED = 5000  # patients
 _COLUMNS_AT_ONCE = 200_000  # patients × candidates
 _DRAWN_AT_ONCE = 20_000  # patients × draws × arms; so few stay in the processor's cache
 
@@ -55,6 +56,8 @@ class BenefitModel:
         observed: Follow-up, in stretches within which the risks keep their shares.
         beyond: Past it, if there is an extrapolation. The last stretch's risks go on, unless it has shares.
         lasting: The share of the extrapolated years in which the treatment's effect has not waned.
+        by_state: If survivors end in states, the last of the hazards is no risk, but predicts that state. This is what
+            a unit of it adds past follow-up to the log hazard, the utility and the yearly cost.
         shift: The calibration, shape (arms − 1, 2): how many of their own standard errors each patient is moved by.
     """
 
@@ -67,6 +70,7 @@ class BenefitModel:
     beyond: Course | None
     lasting: float
     shift: Array
+    by_state: Array | None = None
 
     @property
     def arms(self) -> int:
@@ -103,7 +107,11 @@ class BenefitModel:
         yes_no = None if self.yes_no is None else weight * self.yes_no
         beyond = self.beyond and course(self.beyond)
         units = self.units * np.append(np.ones(len(self.mean.hazards)), [weight, 1])
-        return replace(self, units=units, yes_no=yes_no, observed=tuple(map(course, self.observed)), beyond=beyond)
+        by_state, observed = (
+            None if self.by_state is None else self.by_state * [1, weight, 1],
+            tuple(map(course, self.observed)),
+        )
+        return replace(self, units=units, yes_no=yes_no, observed=observed, beyond=beyond, by_state=by_state)
 
     def late_log_ratio(self, etas: Sequence[Array] | Array) -> Array:
         """The log hazard ratio at the end of follow-up, from each part's `etas`."""
@@ -129,7 +137,12 @@ class BenefitModel:
             risks = self.observed[-1] if self.beyond.shares is None else self.beyond
             log_ratio = risks.log_ratio(list(etas[:EFFECT_PART]))
             waned = log_ratio[..., :1] + self.lasting * (log_ratio - log_ratio[..., :1])
-            outcomes[..., :2] += outcomes[..., 2:] * self.beyond.expected(waned, *self._rates(etas))[..., :2]
+            course, own = self.beyond, [waned, *self._rates(etas)]
+            if self.by_state is not None:  # a stated rate then varies with the state, and with nothing else
+                terms = zip(own, [1.0, *course.varies], self.by_state, strict=True)
+                own = [varies * each + slope * etas[EFFECT_PART - 1] for each, varies, slope in terms]
+                course = course.all_varying
+            outcomes[..., :2] += outcomes[..., 2:] * course.expected(*own)[..., :2]
         if self.yes_no is not None:
             outcomes[..., 0] = self.yes_no[0] + (self.yes_no[1] - self.yes_no[0]) * expit(etas[EFFECT_PART])
         return outcomes
@@ -163,6 +176,26 @@ class BenefitModel:
             _less_reference(self._outcomes(etas), found[done:])
             done += len(etas[0])
         return found
+
+    def by_year(self, values: Array, weights: Array, ends: Array) -> tuple[Array, Array, Array]:
+        """Some patients' means under each arm, before calibration.
+
+        Returns their years alive and undiscounted cost up to each of `ends` from the one before, both of shape (arms,
+        ends); and their discounted cost over the horizon.
+        """
+        rows = np.flatnonzero(weights)[:: -(-np.count_nonzero(weights) // _MOST_AVERAGED)]
+        etas, share = self.mean_etas(values[rows]), weights[rows] / weights[rows].sum()
+        counting = replace(self, yes_no=None, by_state=None if self.by_state is None else self.by_state * [1, 0, 1])
+        so_far = [
+            replace(
+                counting,
+                observed=tuple(each.undiscounted_until(end) for each in self.observed),
+                beyond=self.beyond and self.beyond.undiscounted_until(end),
+            )._outcomes(etas)
+            for end in ends
+        ]
+        alive, cost, _ = np.diff(np.einsum("p,epak->kae", share, so_far), prepend=0.0)
+        return alive, cost, share @ self._outcomes(etas)[..., 1]
 
     def untreated(self, values: Array) -> Array:
         """Under the reference arm: effect, cost and the probability of living through follow-up; (patients, 3)."""

@@ -61,7 +61,7 @@ def analyze(file: Path, out: Path, saved: Path | None, **options: Any) -> None:
     saves_project = bool(options["save_project"] or options["with_data"])
     start = start.found_beside(file.parent)
     beside = paths_of(*(options[name] or getattr(start.settings, name) for name in FILE_SETTINGS))
-    inputs = [file, *source.paths, *beside, *map(Path, options["pin"] or ())]
+    inputs = [file, *source.paths, *beside, *paths_of(options["inputs"]), *map(Path, options["pin"] or ())]
     folder = ResultsFolder(out, inputs, [path for path in (saved, options["project"]) if path], saves_project)
     project, cohort, lapsed = start.opened(source, lambda saved: _with_options(saved, options))
     if lapsed:
@@ -121,6 +121,8 @@ def _starting_point(file: Path, saved: Path | None, options: dict[str, Any]) -> 
 
 
 def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
+    from ceitr_core.prepare.input_table import with_inputs_read
+
     settings, roles, chosen = project.settings, project.roles, given_in(options, groups.ROLES)
     if "arms" in chosen:  # one way of naming the arms replaces the other
         roles = replace(roles, treated=None, control=None)
@@ -142,8 +144,8 @@ def _with_options(project: "Project", options: dict[str, Any]) -> "Project":
     if {"target", "target_means"} & set(stated):  # and so does one way of describing the target
         stated = {"target": None, "target_means": ()} | stated
     if stated.get("extrapolate", LIFE_TABLE) != LIFE_TABLE:
-        stated = {"smr": 1.0} | stated
-    return replace(project, settings=replace(settings, **stated), roles=replace(roles, **chosen))
+        stated = {"smr": Settings.smr} | stated
+    return replace(project, settings=with_inputs_read(replace(settings, **stated)), roles=replace(roles, **chosen))
 
 
 def _contents(project: "Project", cohort: "Cohort", options: dict[str, Any]) -> "Contents":

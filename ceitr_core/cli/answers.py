@@ -13,7 +13,8 @@ _EXAMPLES = {
     **{"visit_times": "YEARS,YEARS,...", "eq5d_columns": "COL,COL,...", "effect_unit": "NAME"},
     **dict.fromkeys(("period", "horizon", "followed_until"), "YEARS"),
     **dict.fromkeys(("value_set", "unit_costs"), "FILE"),
-    **dict.fromkeys(("wtp", "extra_cost", "extra_cost_per_year"), "AMOUNT"),
+    **dict.fromkeys(("wtp", "extra_cost", "extra_cost_per_year", "tail_cost"), "AMOUNT"),
+    "tail_utility": "UTILITY",
 }
 
 

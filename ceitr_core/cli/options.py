@@ -57,6 +57,11 @@ _FOLLOW_UP: Options = {
     "followed_until": (float, "The years of follow-up of survivors whose time is blank."),
     "progression_time": ("COL", "Time to progression, in the unit of --time."),
     "progression_event": ("COL", "Whether that time ended in progression."),
+    "state": ("COL", "Each survivor's health state at the end of follow-up, which --inputs gives values to."),
+    "treatment_until": (
+        "progression|COL",
+        "A yearly price ends at progression, or at this time in the unit of --time.",
+    ),
     "entry_date": ("COL", "The date of entry, for follow-up or bills by the calendar."),
     "last_date": ("COL", "The date of last contact."),
     "death_date": ("COL", "The date of death; blank for the living."),

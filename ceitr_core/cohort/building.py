@@ -35,6 +35,7 @@ from ceitr_core.cohort.sampling import (
     trial_periods,
     weight_doubts,
 )
+from ceitr_core.cohort.states import read_states, read_treatment_end
 from ceitr_core.cohort.visit_window import close_visit_window
 from ceitr_core.columns import vocabulary
 from ceitr_core.columns.codings import event_notices, read_causes, read_deaths
@@ -166,6 +167,8 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
             for name, members in parts_by_visit(priced).items()
         ),
         progression=read_progression(patients, roles, time, died),
+        states=read_states(patients, roles, died),
+        treatment_ends=read_treatment_end(patients, roles),
         sampling_weights=read_weights(patients, roles),
         currency=currency,
         auxiliary=auxiliary,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.mortality import Mortality, People
-from ceitr_core.columns.roles import Roles
+from ceitr_core.columns.roles import PROGRESSION, Roles
 from ceitr_core.common import Array, Notice
 from ceitr_core.files.cells import natural_key
 
@@ -50,7 +50,6 @@ class Ledger:
             at the first visit after a death, and NaN where missing.
         baseline: A cost recorded at the first visit, for the time before it. It is history, not outcome.
         discounted_at: The yearly rate at which a total had been discounted before it was recorded.
-        by_state: If it holds stated amounts: those of a year before and after progression. Their records come last.
     """
 
     kind: Literal["periods", "records", "total"]
@@ -62,7 +61,6 @@ class Ledger:
     utilities: Array | None = None
     baseline: Array | None = None
     discounted_at: float = 0.0
-    by_state: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)
@@ -107,6 +105,14 @@ class Progression:
 @dataclass(frozen=True, eq=False)
 class Causes:
     """The event column's values that mean death, and each patient's index into those `labels`; −1 if alive."""
+
+    labels: tuple[str, ...]
+    of_patient: Array
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """Survivors' health states at the end of follow-up, and each patient's index into them; −1 if dead or blank."""
 
     labels: tuple[str, ...]
     of_patient: Array
@@ -163,6 +169,8 @@ class Cohort:
     strata: tuple[str, ...] = ()  # covariates that predict the arm, although it was said to be randomised
     headings: tuple[tuple[str, str], ...] = ()  # all that the file says of each column of costs or effects
     progression: Progression | None = None
+    states: States | None = None
+    treatment_ends: Array | None = None  # in years, if that was recorded
     summed_from: tuple[tuple[str, tuple[tuple[str, float], ...]], ...] = ()  # a covariate's columns, and their prices
     people: People | None = None
     as_read: "Cohort | None" = None  # if the settings have added to the data, such as utilities by state
@@ -233,6 +241,22 @@ class Cohort:
         """How much each patient counts, with a mean of 1."""
         return np.ones(len(self)) if self.sampling_weights is None else self.sampling_weights
 
+    @property
+    def treated_until(self) -> Array:
+        """When each patient was seen to end treatment, in years. It is infinite if they were not."""
+        if self.roles.treatment_until == PROGRESSION and self.progression:
+            return np.where(self.progression.ended, self.progression.time, np.inf)
+        return np.full(len(self), np.inf) if self.treatment_ends is None else self.treatment_ends
+
+    @cached_property
+    def state_shares(self) -> Array:
+        """Of each arm's survivors, or of everyone's if it has none; shape (states, arms). There is always one state."""
+        if self.states is None:
+            return np.ones((1, self.arm_count))
+        in_state = self.weights * (self.states.of_patient == np.arange(len(self.states.labels))[:, None])
+        counts = in_state @ np.eye(self.arm_count)[self.arm] + 1e-12 * in_state.sum(axis=1, keepdims=True)
+        return counts / counts.sum(axis=0)
+
     def labels_with(self, stated: Iterable[tuple[str, str]]) -> dict[str, str]:
         """The label of each column that has one: the user's, or else the file's own."""
         return dict(self.column_labels) | dict(stated)
@@ -275,6 +299,10 @@ class Cohort:
             digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
         if self.progression:
             digest.update(self.progression.time.tobytes() + self.progression.ended.tobytes())
+        if self.states:
+            digest.update(repr(self.states.labels).encode() + self.states.of_patient.tobytes())
+        if self.treatment_ends is not None:
+            digest.update(self.treatment_ends.tobytes())
         for copy in self.imputations:
             digest.update(copy._hashed(as_filed).encode())
         return digest.hexdigest()

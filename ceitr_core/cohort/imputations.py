@@ -151,6 +151,8 @@ def _check_same_patients(first: Cohort, other: Cohort) -> None:
             f"The imputations in column '{column}' do not hold the same patients (ids {quoted(odd, 3)}). Export "
             "every imputation whole, and name the column that is the same for a patient in each with --id."
         )
+    if first.states and other.states and first.states.labels != other.states.labels:
+        raise InputError(f"Column '{first.roles.state}' has other states in some of the imputations in '{column}'.")
     design = {"treatment": (first.arm, other.arm), "cluster": (first.units, other.units)}
     for role, (ours, theirs) in design.items():
         if (differs := ours != theirs).any():

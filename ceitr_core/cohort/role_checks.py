@@ -6,7 +6,7 @@ from typing import Any
 
 from ceitr_core.cohort.layouts import baseline_covariates, baseline_name
 from ceitr_core.columns import vocabulary
-from ceitr_core.columns.roles import EFFECT_ROLES, OUTCOME_FAMILIES, SINGLE_COLUMNS, Roles, flag
+from ceitr_core.columns.roles import EFFECT_ROLES, OUTCOME_FAMILIES, PROGRESSION, SINGLE_COLUMNS, Roles, flag
 from ceitr_core.columns.visits import is_baseline, times_in
 from ceitr_core.common import STAND_IN, ChoiceNeeded, InputError
 from ceitr_core.files.table import quoted
@@ -62,6 +62,10 @@ def _check_complete(roles: Roles, columns: list[str]) -> None:
         raise need("progression_time", "the time to progression")
     if roles.progression_time and not roles.time:
         raise need("time", "the time to death or last contact, which progression states need")
+    if (roles.state or roles.treatment_until) and not roles.time:
+        raise need("time", f"the follow-up time, which {'--state' if roles.state else '--treatment-until'} needs")
+    if roles.treatment_until == PROGRESSION and not roles.progression_time:
+        raise need("progression_time", "the time to progression, at which treatment ends")
     if not roles.time and not any(getattr(roles, role) for role in EFFECT_ROLES):
         if answers := answer_columns(columns):
             raise ChoiceNeeded(
@@ -100,7 +104,7 @@ def _claimed(roles: Roles, columns: Sequence[str]) -> dict[str, str]:
             raise InputError(f"Column '{column}' is named for both {flag(claimed[column])} and {flag(role)}.")
         if column:
             claimed[column] = role
-    return claimed
+    return {str(roles.treatment_until): "treatment_until"} | claimed if roles.treatment_until in columns else claimed
 
 
 def _with_ordered_covariates(roles: Roles, columns: list[str], claimed: dict[str, str]) -> Roles:

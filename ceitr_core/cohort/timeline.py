@@ -1,5 +1,7 @@
 """The horizon and the partition of it that a cohort's records allow."""
 
+from typing import Any
+
 import numpy as np
 
 from ceitr_core.cohort.arms import for_treated_arms
@@ -7,10 +9,14 @@ from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.cohort.kaplan_meier import KaplanMeier
 from ceitr_core.common import Array, InputError
 from ceitr_core.files import limits
-from ceitr_core.settings import LIFE_TABLE, Settings
+from ceitr_core.prepare.national_life_tables import built_in_name
+from ceitr_core.settings import AUTO, LIFE_TABLE, NO_TABLE, Settings
 
 MIN_FOLLOWED_SHARE = 0.1
 """A horizon is supported while the chance of staying uncensored to it is at least this, in every arm."""
+
+SHORT_TRIAL = 0.5
+"""Years. A shorter trial records acute care, which says nothing of later years or of later deaths."""
 
 _ROUND_WIDTHS = np.array([1 / 52, 1 / 12, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0])
 CALENDAR_SLACK = 0.015  # twelve 30-day months, or a 365-day year, count as a year
@@ -151,6 +157,17 @@ def full_horizon(cohort: Cohort, settings: Settings) -> float:
     if cohort.mortality is None:
         raise InputError("--extrapolate needs the years to project to (--horizon), or a --life-table for a lifetime.")
     return float(max(np.ceil(100 - cohort.mortality.age.min()), 10))
+
+
+def records_later_costs(cohort: Cohort, end: float) -> bool:
+    """Whether follow-up to `end` shows what a survivor goes on costing. A total does not say when it was spent."""
+    return cohort.roles.has_costs and cohort.cost.kind != "total" and end >= SHORT_TRIAL - TIME_TOLERANCE
+
+
+def chosen_life_table(cohort: Cohort, settings: Settings) -> Any:
+    """The name or the rows of the table: that of the settings, or else the data's, or else the reference case's."""
+    chosen = settings.life_table or cohort.roles.life_table or (AUTO if settings.reference_case else NO_TABLE)
+    return settings.usual_life_table if chosen == AUTO else built_in_name(chosen) or chosen
 
 
 def treatment_years(cohort: Cohort, settings: Settings) -> Array:

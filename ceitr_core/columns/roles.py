@@ -16,7 +16,7 @@ SINGLE_COLUMNS = (
     *("id", "treatment", "time", "event", "cost", "interval_end", "start", "stop"),
     *("effect", "effect_total", "utility", "visit", "cluster", "trial_period", "weights", "imputation"),
     "strata",
-    *("progression_time", "progression_event"),
+    *("progression_time", "progression_event", "state"),
 )
 OUTCOME_FAMILIES = ("cost_columns", "effect_columns", "utility_columns")
 DATE_ROLES = ("entry_date", "last_date", "death_date")
@@ -25,6 +25,7 @@ EFFECT_ROLES = ("effect", "effect_total", "effect_columns", "utility", "utility_
 COVARIATE_LISTS = ("covariates", "tailor", "modifiers", "categorical")
 
 ALL_ARMS = ALL_COLUMNS = "all"
+PROGRESSION = "progression"
 COST_SCALES = {"units": 1.0, "thousands": 1e3, "millions": 1e6}
 CHOICES = {
     **dict.fromkeys(("time_unit", "interval_unit"), tuple(YEARS_PER_UNIT)),
@@ -68,6 +69,8 @@ class Roles:
     followed_until: float | None = None  # years, for survivors whose time is blank
     progression_time: str | None = None
     progression_event: str | None = None
+    state: str | None = None
+    treatment_until: str | None = None  # a column, or PROGRESSION
     entry_date: str | None = None
     last_date: str | None = None
     death_date: str | None = None
@@ -178,7 +181,7 @@ class Roles:
                 raise InputError(f"--where needs a column and a value, such as ITTFL=Y; it is '{condition}'.")
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError("--date-order must be dmy (day first) or mdy (month first).")
-        for name in (*SINGLE_COLUMNS, *DATE_ROLES, "age", "sex"):
+        for name in (*SINGLE_COLUMNS, *DATE_ROLES, "age", "sex", "treatment_until"):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{flag(name)} must be the name of one column.")
         for name, choices in CHOICES.items():
@@ -236,6 +239,8 @@ class Roles:
         """Each column that has a role other than covariate, with that role."""
         used = {getattr(self, role): role for role in (*SINGLE_COLUMNS, *DATE_ROLES) if getattr(self, role)}
         used |= {column: role for role in (*OUTCOME_FAMILIES, *INGREDIENTS) for column in getattr(self, role) or ()}
+        if self.treatment_until and self.treatment_until != PROGRESSION:
+            used = {self.treatment_until: "treatment_until"} | used
         if self.treatment:  # the factors of a factorial trial
             used |= {factor.strip(): "treatment" for factor in self.treatment.split(",")}
         return used | {chance: "propensity" for chance in self.stated_chances if isinstance(chance, str)}

@@ -6,6 +6,8 @@ from ceitr_core.cohort.cohort import LIFE_YEAR, QALY, Cohort
 from ceitr_core.cohort.currency import currency_named
 from ceitr_core.cohort.timeline import CALENDAR_SLACK, supported_horizon
 from ceitr_core.columns import vocabulary
+from ceitr_core.input_rows import UTILITY
+from ceitr_core.prepare.input_table import with_inputs_read
 from ceitr_core.setting_kinds import is_stated, unstated
 from ceitr_core.settings import REFERENCE_CASES, USUAL_WTP, Settings
 
@@ -14,7 +16,7 @@ _NICE, _US = REFERENCE_CASES["nice"].settings, REFERENCE_CASES["us"].settings
 
 def with_defaults(settings: Settings, cohort: Cohort) -> Settings:
     """Whatever the user did not state, as these data imply it. It stays unstated, so other data can change it again."""
-    case = REFERENCE_CASES.get(str(settings.reference_case))
+    settings, case = with_inputs_read(settings), REFERENCE_CASES.get(str(settings.reference_case))
     if not is_stated(settings.currency):
         settings = replace(settings, currency=unstated(cohort.currency or (case.settings["currency"] if case else "$")))
     rates = [rate for rate in (settings.discount_cost, settings.discount_effect) if is_stated(rate)]
@@ -37,7 +39,10 @@ def for_scenario(scenario: Settings, cohort: Cohort, base: Settings) -> Settings
 
 def unit_of_effect(settings: Settings, cohort: Cohort) -> str:
     """`QALY` or `LIFE_YEAR`, however the user spelled them; or else any other unit."""
-    unit = settings.effect_unit or (QALY if settings.state_utilities else cohort.effect_unit)
+    has_utility = settings.tail_utility or any(row.parts[0] == UTILITY for row in settings.inputs)
+    weighs_years = cohort.effect is None and settings.extrapolate and has_utility
+    is_stated_in_qalys = weighs_years or (cohort.progression and settings.by_progression(UTILITY))
+    unit = settings.effect_unit or (QALY if is_stated_in_qalys else cohort.effect_unit)
     return QALY if vocabulary.names_qalys(unit) else LIFE_YEAR if vocabulary.names_life_years(unit) else unit
 
 

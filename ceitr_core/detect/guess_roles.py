@@ -18,6 +18,7 @@ from ceitr_core.columns.roles import (
     COVARIATE_LISTS,
     EFFECT_ROLES,
     OUTCOME_FAMILIES,
+    PROGRESSION,
     SINGLE_COLUMNS,
     Roles,
     flag,
@@ -31,6 +32,7 @@ from ceitr_core.detect.guess_times import guess_times
 from ceitr_core.files import limits
 from ceitr_core.files.cells import is_number
 from ceitr_core.files.table import Table, all_columns, find_column, quoted
+from ceitr_core.input_rows import UTILITY, YEARLY_COST
 from ceitr_core.prepare.costing import priced_columns
 from ceitr_core.prepare.eq5d import answer_columns
 from ceitr_core.prepare.steps import prepare
@@ -41,16 +43,22 @@ _TIMING = ("interval_end", "start", "stop", "visit")
 
 @dataclass(frozen=True)
 class Hints:
-    """What the settings say of the data: the horizon in years, and whether they state costs or utilities."""
+    """What the settings say of the data: the horizon in years, stated costs or utilities, and any extrapolation."""
 
     horizon: float | None = None
     priced: bool = False
     by_state: bool = False
+    extrapolated: bool = False
 
     @classmethod
     def of(cls, settings: Settings) -> "Hints":
-        priced = settings.extra_cost or settings.extra_cost_per_year or settings.state_costs
-        return cls(None if settings.extrapolate else settings.horizon, bool(priced), bool(settings.state_utilities))
+        priced = settings.extra_cost or settings.extra_cost_per_year or settings.by_progression(YEARLY_COST)
+        return cls(
+            None if settings.extrapolate else settings.horizon,
+            bool(priced),
+            settings.by_progression(UTILITY),
+            bool(settings.extrapolate),
+        )
 
 
 @dataclass(frozen=True)
@@ -86,7 +94,7 @@ def guess_roles(tables: Sequence[Table], given: Roles, hints: Hints) -> Guess:
         if not guesser.roles.time:
             guesser.effects()
             guesser.progression_as_last_resort()
-        elif roles.effect is None and not (roles.unquestioned or hints.by_state):
+        elif roles.effect is None and not (roles.unquestioned or (hints.by_state and roles.progression_time)):
             guesser.effect_beside_follow_up()
     guesser.roles = guess_times(guesser.patients, guesser.roles, hints.horizon)
     guesser.cluster()
@@ -124,6 +132,9 @@ def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
     for role in SINGLE_COLUMNS:
         if name := getattr(roles, role):
             found[role] = find_column(tables, name, flag(role))
+    if until := roles.treatment_until:
+        is_word = until.casefold() == PROGRESSION
+        found["treatment_until"] = PROGRESSION if is_word else find_column(tables, until, "--treatment-until")
     for role in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, "auxiliary"):
         names = getattr(roles, role)
         if names and names == ("none",) and all("none" not in table.columns for table in tables):
@@ -211,6 +222,8 @@ class _Guesser:
         if self.roles.time == "" or self.roles.event == "":
             return
         time = self.first("time", lambda c: self.numeric(c) and self.mostly_constant(c) and self.levels(c) > 2)
+        if not time and self.hints.extrapolated and vocabulary.candidates("event", self.free):  # nobody may have died
+            time = self.first("time", lambda c: self.numeric(c) and self.levels(c) == 1)
         self.set(time=time)
         event = self.first("event", lambda column: self.mostly_constant(column) and self.levels(column) <= 4)
         if time:

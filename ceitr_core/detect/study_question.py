@@ -13,9 +13,10 @@ from ceitr_core.common import TYPED, Answer, Array, Notice, doubt, listed
 from ceitr_core.detect.arm_differences import crude_increments
 from ceitr_core.detect.defaults import unit_of_effect, usual_wtp, with_defaults
 from ceitr_core.detect.gives_outcome import effect_and_cost
+from ceitr_core.detect.past_follow_up import NOT_EXTRAPOLATED, lifetime_or_trial, past_follow_up, rounded_down
 from ceitr_core.files.table import quoted
 from ceitr_core.setting_kinds import is_stated
-from ceitr_core.settings import LIFE_TABLE, Settings
+from ceitr_core.settings import Settings
 
 SURVIVAL_APART, NO_WTP = "survival_apart", "no_wtp"
 _SHORT_TRIAL = 2.0  # years
@@ -29,7 +30,9 @@ def left_open(cohort: Cohort, settings: Settings) -> list[Notice]:
         return []
     settings = with_defaults(settings, cohort)
     asks = (_endpoint, _direction, _price, _wtp, _scale, _discounted_twice, _horizon)
-    return [found for ask in asks for found in ask(cohort, settings)]
+    doubts, later = [found for ask in asks for found in ask(cohort, settings)], past_follow_up(cohort, settings)
+    asked_twice = SURVIVAL_APART if any(each.code == NOT_EXTRAPOLATED for each in later) else ""
+    return [each for each in (*doubts, *later) if each.code != asked_twice]
 
 
 def _endpoint(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
@@ -165,16 +168,14 @@ def _horizon(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
     gap, error = np.ptp(alive), np.sqrt(variance[[alive.argmin(), alive.argmax()]].sum())
     pairs = cohort.arm_count * (cohort.arm_count - 1) / 2
     if gap > ndtri(1 - 0.025 / pairs) * error or gap > max(_LARGE_GAP, error / 2):
-        months, end = f"{12 * end:.2g}", float(np.floor(end * 1e4 + 1e-6) / 1e4)
+        months, end = f"{12 * end:.2g}", rounded_down(end)
         shares = listed(f"{share:.0%} in '{label}'" for share, label in zip(alive, cohort.arm_labels, strict=True))
-        table = {} if cohort.mortality else {"life_table": settings.usual_life_table}
         yield doubt(
             SURVIVAL_APART,
             f"Follow-up ends after {months} month{'s' * (months != '1')} with survival still apart "
             f"({shares}). Should the survivors' later years count? Count them with --extrapolate life-table and a "
             f"--life-table, or only the trial's with --horizon {end:g}.",
-            *([Answer("Count the survivors' lifetimes", extrapolate=LIFE_TABLE, **table)] if cohort.people else []),
-            Answer("Count only the trial", horizon=end),
+            *lifetime_or_trial(cohort, settings, end),
         )
 
 

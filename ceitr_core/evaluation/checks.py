@@ -13,13 +13,13 @@ from ceitr_core.benefit.fitter import (
 )
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort
 from ceitr_core.cohort.currency import currency_named
-from ceitr_core.cohort.timeline import followed_until, recorded_boundaries, supported_horizon
+from ceitr_core.cohort.inputs import Inputs
+from ceitr_core.cohort.timeline import CALENDAR_SLACK, followed_until, recorded_boundaries, supported_horizon
 from ceitr_core.common import Notice, counted, listed, roughly
+from ceitr_core.detect.past_follow_up import past_follow_up
 from ceitr_core.evaluation.agreement import agreement
 from ceitr_core.evaluation.assignment import check_assignment
 from ceitr_core.evaluation.diagnostics import effective_size
-from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
-from ceitr_core.extrapolation.tail import Tail
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit
 from ceitr_core.rules.benefits import net_benefits
@@ -27,22 +27,23 @@ from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
 from ceitr_core.scores.stated_inputs import already_discounted
-from ceitr_core.settings import AUTO, BUDGET_YEARS, LIFE_TABLE, Settings
+from ceitr_core.settings import BUDGET_YEARS, Settings
 
 _SMALL_ARM = 50
 _MUCH_MISSING = 0.3
 _FEW_CLUSTERS = 30
-_FLEXIBLE = (AUTO, "spline", LIFE_TABLE)
+_LONG_HORIZON = 20  # years
 
 
 def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
     cohort, parts, scores = crossfit.cohort, crossfit.parts, crossfit.scored.observed.scores
     return [
         *_lifetime(crossfit, settings),
+        *_unused_inputs(cohort, settings),
         *cohort.notices,
         *_size(crossfit, settings),
         *_weights(cohort),
-        *budget_years(crossfit, settings),
+        *budget_limits(crossfit, settings),
         *_benefit_model(crossfit),
         *_horizon(cohort, parts, settings),
         *_totals(cohort, parts, settings),
@@ -57,14 +58,21 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
 
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
     if lifetime := crossfit.scored.lifetime:
-        yield from lifetime.tail.choice.notices
-        yield from _short_trial(lifetime.tail, settings)
-        if settings.extrapolate not in _FLEXIBLE and _has_early_period(crossfit):
+        projector, early = lifetime.tail.projector, lifetime.tail.survival.fits[0].data.start
+        yield from lifetime.tail.survival.choice.notices
+        doubts = past_follow_up(crossfit.cohort, settings)  # only roles that are unquestioned come here with any
+        yield from doubts
+        if not doubts and projector.cohort.mortality is None and projector.horizon > _LONG_HORIZON:
+            message = "With no life table, nothing stops patients from outliving the general population."
+            yield Notice("no_life_table", f"The horizon is {projector.horizon:g} years. {message}")
+        if early:
             yield Notice(
                 "early_period",
-                "The treatment's effect on death clearly changes after an early period. One distribution is fitted to "
-                "both periods, so the early deaths bend its tail. Compare the result with --extrapolate auto.",
+                f"The treatment's effect on death clearly changes after about {roughly(float(f'{early:.1g}'))} years. "
+                "The survival curves are fitted only to the later period, so that early deaths do not bend them.",
             )
+        if crossfit.cohort.roles.has_costs and not lifetime.tail.rates.yearly.values.any() and not doubts:
+            yield Notice("no_later_cost", "A survivor's later years are taken to cost nothing.")
         for change in lifetime.tail.rates.changes:
             what = f"cost of '{change.category}'" if change.category else "cost"
             yield Notice(
@@ -80,39 +88,12 @@ def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
         yield Notice("life_table_unused", "The life table applies only past follow-up, with --extrapolate.")
 
 
-def _short_trial(tail: Tail, settings: Settings) -> Iterator[Notice]:
-    """Weeks of acute care say little of the years that follow."""
-    projector, cohort = tail.projector, tail.projector.cohort
-    by_life_table = settings.extrapolate == LIFE_TABLE
-    if projector.start >= SHORT_TRIAL or (projector.horizon < 1 and not by_life_table):
-        return
-    days = f"Follow-up lasted {365.25 * projector.start:.0f} days"
-    if by_life_table and cohort.roles.has_costs and not settings.tail_cost:
-        yield Notice(
-            "no_later_cost",
-            f"{days}, which says nothing of what later years cost, so no later cost is counted. That favours any arm "
-            "that saves lives. State the yearly cost of a survivor with --tail-cost.",
-        )
-    if not by_life_table:
-        yield Notice(
-            "short_follow_up",
-            f"{days}, and a curve fitted to so short a time says little of the years after it. Use --extrapolate "
-            "life-table, with a standardised mortality ratio (--smr).",
-        )
-    for rate, what, option in ((tail.rates.yearly, "yearly cost", "cost"), (tail.rates.utility, "utility", "utility")):
-        if rate.counts.any() and rate.values.any():
-            means = zip(cohort.arm_labels, cohort.mean(rate.values), strict=True)
-            yield Notice(
-                "acute_rates",
-                f"{days}, yet the {what} of its last days is carried on to the horizon: "
-                f"{listed(f'{roughly(mean)} in arm {label!r}' for label, mean in means)}. State the later {what} with "
-                f"--tail-{option}.",
-            )
-
-
-def _has_early_period(crossfit: CrossFit) -> bool:
-    risks = crossfit.modeller().fitted(crossfit.final).risks if crossfit.trainer.can_tailor else ()
-    return any(risk.start > 0 for risk in risks)
+def _unused_inputs(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
+    if unused := Inputs.of(cohort, settings).unused:
+        why = "nothing is extrapolated"
+        if settings.extrapolate:
+            why = "a mortality ratio applies only to a life table alone, and a state's own input comes before any other"
+        yield Notice("inputs_unused", f"No use was made of {quoted([each.name for each in unused], 8)}: {why}.")
 
 
 def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
@@ -146,23 +127,35 @@ def _weights(cohort: Cohort) -> Iterator[Notice]:
         )
 
 
-def budget_years(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
+def budget_years(crossfit: CrossFit) -> int:
+    """The whole years of the horizon, from one to five; or all five, if every treatment is said to end within it."""
+    horizon = crossfit.horizon * (1 + CALENDAR_SLACK)
+    return BUDGET_YEARS if max(crossfit.prices.until[1:]) <= horizon else int(np.clip(horizon, 1, BUDGET_YEARS))
+
+
+def budget_limits(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
     """What the data cannot tell a budget impact."""
-    lifetime, cohort = crossfit.scored.lifetime, crossfit.cohort
-    horizon = float(lifetime.tail.projector.horizon if lifetime else crossfit.parts.edges[-1])
+    cohort, horizon = crossfit.cohort, crossfit.horizon
     if not settings.uptake:
         if settings.incidence and not settings.trial_cost:
             yield Notice("no_uptake", "No uptake is stated, so there is no budget impact. Give it with --uptake.")
-    elif cohort.untimed:
+        return
+    if cohort.untimed:
         when = "in a patient's first year" if horizon <= 1 else f"evenly over {horizon:g} years"
         kept = ", as they were discounted" * bool(cohort.cost.discounted_at)
         yield Notice("budget_untimed", f"The total costs have no dates, so the budget impact counts them {when}{kept}.")
-    elif horizon < BUDGET_YEARS - 0.05:
+    if horizon * (1 + CALENDAR_SLACK) >= BUDGET_YEARS:
+        return
+    span = "year" if f"{horizon:.2g}" == "1" else f"{horizon:.2g} years"
+    said = f"No cost or saving is known after a patient's first {span}"
+    if (years := budget_years(crossfit)) == BUDGET_YEARS:
+        yield Notice("budget_past_horizon", f"{said}, by when treatment has ended, so the budget impact counts none.")
+    else:
         yield Notice(
             "budget_past_horizon",
-            f"The budget impact counts no cost or saving after a patient's first {horizon:.3g} "
-            f"year{'s' * (horizon != 1)}, which is the horizon. If treatment goes on, its later years are too low."
-            + " To count five years, use a longer --horizon, with --extrapolate."
+            f"{said}, so the budget impact covers only {counted(years, 'year')}. What happens after that? If treatment "
+            "has ended by then, say when with --treatment-years."
+            + " If it goes on, use a --horizon of 5 years or more, with --extrapolate."
             * cohort.has_follow_up,
         )
 

@@ -159,9 +159,16 @@ class Expectation:
     @cached_property
     def shifts(self) -> Array:
         """The calibration, shape (1 + resamples, arms − 1, 2). A resample's case mix says nothing of one patient."""
-        increments = self.held_out.increments - self.held_out.crossfit.one_off
-        gaps = increments - self._case_mix.reshape(increments.shape) - self._paired(self._means)
-        return gaps / np.tensordot(self.weights, self.drawn.errors, 1)
+        return self._shifts_to(self.held_out.increments)
+
+    @cached_property
+    def _trial_shifts(self) -> Array:
+        """The same with the inputs at their means. An input moves each group by that group's own scores."""
+        return self._shifts_to(self.held_out.trial_increments)
+
+    def _shifts_to(self, increments: Array) -> Array:
+        gaps = increments - self.held_out.crossfit.one_off - self._case_mix.reshape(increments.shape)
+        return (gaps - self._paired(self._means)) / np.tensordot(self.weights, self.drawn.errors, 1)
 
     def for_others(self, values: Array) -> Patients:
         """For patients who were not in the study. `values` are of every covariate, which the model must take too."""
@@ -191,6 +198,7 @@ class Expectation:
         """These very patients' mean contrasts, shape (1 + resamples, arms − 1, 2).
 
         `weights` are for the `rows` of the study, or of the patients `among`. `fewest` is as in `DrawnPatients.sums`.
+        Others have no scores, so for them the inputs stay at their means.
         """
         return self._sums(np.outer(weights / weights.sum(), np.ones(self.cohort.arm_count - 1)), among, fewest)
 
@@ -202,9 +210,9 @@ class Expectation:
         departure = by_draw - weights.sum(axis=0)[:, None] * self._means
         usual = departure.mean(axis=0)
         by_draw += _STRETCH[:, None, None] * usual + (_WIDER - 1) * (departure - usual)
-        return (
-            self._paired(by_draw) + self.shifts * errors + weights.sum(axis=0)[:, None] * self.held_out.crossfit.one_off
-        )
+        sums = self._paired(by_draw) + self._trial_shifts * errors
+        sums += weights.sum(axis=0)[:, None] * self.held_out.crossfit.one_off
+        return sums if among else sums + self.held_out.by_inputs(weights, self.rows)
 
     def within(self, group: Array) -> Array:
         """A group's mean contrasts, shape (1 + resamples, arms − 1, 2). `group` marks patients of the whole cohort."""
@@ -252,7 +260,7 @@ class Expectation:
         """The first draws as parameters, for any patient. Each is moved further, by another resample's error."""
         count, calibrated = min(_PATIENT_DRAWS, len(self.shifts) - 1), self.drawn.calibrated
         draws = calibrated.draws.take(slice(count))
-        increments = self.held_out.increments
+        increments = self.held_out.trial_increments
         errors = (increments[1:] - increments[0]) / np.tensordot(self.weights, self.drawn.errors, 1)
         shifts = self.shifts[1 : 1 + count] + _UNSEEN * np.roll(errors[:count], 1, axis=0)
         return Posterior(calibrated.model, draws, shifts, self.forest_weights[:count])

@@ -57,12 +57,6 @@ def choose(fits: Sequence[SurvivalFit], projector: Projector) -> Choice:
         ]
         if said:
             notices.append(Notice(code, f"Some extrapolations of survival are unsound. {ending}: {listed(said)}."))
-    if projector.cohort.mortality is None and projector.horizon > _LONG_HORIZON:
-        message = (
-            f"The horizon is {projector.horizon:g} years. With no life table, nothing stops patients from outliving "
-            "the general population. Add one with --life-table."
-        )
-        notices.append(Notice("no_life_table", message))
     return Choice(weights / weights.sum(), faults, notices)
 
 

@@ -3,6 +3,9 @@
     hazard(t | x, arm) = the general population's hazard + h₀(t; the arm's own parameters) × exp(η(x, arm))
 
 So with a life table, the distributions describe the *excess* hazard. Without one, the first term is zero.
+
+If the treatment's effect changes after an early period, they are fitted only to those who outlived it (left
+truncation). Otherwise the early deaths would bend their tails.
 """
 
 from dataclasses import dataclass
@@ -33,24 +36,42 @@ class FollowUp:
     Attributes:
         weight: Each patient's, in the likelihood.
         ratio: `exp(η)`, shape (patients, arms).
+        start: The end of any early period, in years. Nothing before it is fitted.
     """
 
     cohort: Cohort
     weight: Array
     ratio: Array
     unit: float
+    start: float = 0.0
+
+    @cached_property
+    def died(self) -> Array:
+        return self.cohort.died & (self.cohort.time > self.start if self.start else True)
+
+    def early(self, years: Array) -> Array:
+        """Breslow's cumulative hazard over the early period, shape (arms, years)."""
+        found, cohort = np.zeros((self.cohort.arm_count, len(years))), self.cohort
+        for arm, (rows, _) in enumerate(self.rows if self.start else ()):
+            rows = rows[np.argsort(cohort.time[rows], kind="stable")]
+            at_risk = np.cumsum((self.weight * self.ratio[:, arm])[rows][::-1])[::-1]
+            steps = np.cumsum((self.weight * (cohort.died & ~self.died))[rows] / at_risk)
+            found[arm] = np.append(0.0, steps)[np.searchsorted(cohort.time[rows], years, side="right")]
+        return found
 
     @cached_property
     def time(self) -> Array:
         years = self.cohort.time
-        return np.maximum(years, years[years > 0].min() / 2)
+        return np.maximum(years, max(years[years > 0].min() / 2, self.start))
 
     def population(self, years: Array) -> Array:
-        """The general population's cumulative hazard from baseline, shape (patients, years)."""
+        """The general population's cumulative hazard from `start`, shape (patients, years)."""
         mortality = self.cohort.mortality
         if mortality is None:
             return np.zeros((len(self.cohort), years.shape[-1]))
-        return mortality.cumulative_hazard(years) - mortality.cumulative_hazard(np.zeros(1))
+        return mortality.cumulative_hazard(np.maximum(years, self.start)) - mortality.cumulative_hazard(
+            np.full(1, self.start)
+        )
 
     @cached_property
     def _population_at_exit(self) -> tuple[Array, Array]:
@@ -58,10 +79,17 @@ class FollowUp:
         so_far, later = self.population(self.time[:, None] + [0, 1e-4]).T
         return so_far, (later - so_far) / 1e-4
 
+    def since_start(self, family: Distribution, parameters: Array, times: Array) -> Array:
+        """`H₀` from `start` to `times`, which are in the fit's own unit."""
+        if not self.start:
+            return family.cumulative_hazard(times, *parameters)
+        cumulative = family.cumulative_hazard(np.maximum(np.append(times, 0), self.start / self.unit), *parameters)
+        return cumulative[:-1] - cumulative[-1]
+
     def terms(self, family: Distribution, parameters: Array, arm: int) -> tuple[Array, Array, Array]:
         """In one arm: the excess cumulative hazard and, for those who died, the log excess and log total hazard."""
         (rows, dead), (times, place) = self.rows[arm], self._distinct_times[arm]
-        cumulative = family.cumulative_hazard(times, *parameters)[place] * self.ratio[rows, arm]
+        cumulative = self.since_start(family, parameters, times)[place] * self.ratio[rows, arm]
         log_excess = family.log_hazard(self.time[dead] / self.unit, *parameters) + np.log(
             self.ratio[dead, arm] / self.unit
         )
@@ -73,7 +101,7 @@ class FollowUp:
     def rows(self) -> list[tuple[Array, Array]]:
         """Each arm's patients, and those of them who died."""
         arms = [self.cohort.arm == arm for arm in range(self.cohort.arm_count)]
-        return [(np.flatnonzero(inside), np.flatnonzero(inside & self.cohort.died)) for inside in arms]
+        return [(np.flatnonzero(inside), np.flatnonzero(inside & self.died)) for inside in arms]
 
     @cached_property
     def _distinct_times(self) -> list[tuple[Array, Array]]:
@@ -84,14 +112,14 @@ class FollowUp:
         """`died × log h(t) − H(t)`, for each of an arm's patients."""
         rows, (cumulative, _, log_total) = self.rows[arm][0], self.terms(family, parameters, arm)
         values = -cumulative - self._population_at_exit[0][rows]
-        values[self.cohort.died[rows]] += log_total
+        values[self.died[rows]] += log_total
         return values
 
     def residuals(self, family: Distribution, parameters: Array, arm: int) -> Array:
         """The martingale residual: the slope of each log-likelihood in the patient's own log hazard ratio."""
         cumulative, log_excess, log_total = self.terms(family, parameters, arm)
         values = -cumulative
-        values[self.cohort.died[self.rows[arm][0]]] += np.exp(log_excess - log_total)
+        values[self.died[self.rows[arm][0]]] += np.exp(log_excess - log_total)
         return values
 
 
@@ -129,8 +157,9 @@ class SurvivalFit:
         """`H₀`, shape (arms, years), with `shift` added to each arm's parameters."""
         times = np.maximum(years / self.data.unit, 1e-12)
         with np.errstate(all="ignore"):
-            curves = [self.distribution.cumulative_hazard(times, *own) for own in self.parameters + shift]
-        return np.maximum.accumulate(np.minimum(np.nan_to_num(curves, nan=np.inf), _MOST_HAZARD), axis=1)
+            curves = [self.data.since_start(self.distribution, own, times) for own in self.parameters + shift]
+        curves = np.minimum(np.nan_to_num(curves, nan=np.inf), _MOST_HAZARD)
+        return np.maximum.accumulate(curves, axis=1) + self.data.early(years)
 
     def excess(self, years: Array) -> Array:
         """The cumulative excess hazard, shape (arms, patients, years)."""
@@ -154,7 +183,7 @@ class SurvivalFit:
 
         It is their probability of being seen to die, times the square of the excess hazard's share in that.
         """
-        cohort, years = self.data.cohort, np.linspace(0, self.data.unit, _INFORMATION_STEPS + 1)
+        cohort, years = self.data.cohort, np.linspace(self.data.start, self.data.unit, _INFORMATION_STEPS + 1)
         excess, population = np.diff(self.excess(years)), np.diff(self.data.population(years))
         by_step = -np.diff(self.survival(years)) * (excess / (excess + population + 1e-12)) ** 2
         found = np.empty(self.data.ratio.shape)
@@ -165,10 +194,13 @@ class SurvivalFit:
         return found
 
 
-def fit_survival(cohort: Cohort, weight: Array, log_ratio: Array, jobs: int | None) -> list[SurvivalFit]:
+def fit_survival(
+    cohort: Cohort, weight: Array, log_ratio: Array, jobs: int | None, early: float = 0.0
+) -> list[SurvivalFit]:
     """Every distribution, by maximum likelihood.
 
-    `log_ratio` has shape (patients, arms); each arm's level is refitted.
+    `log_ratio` has shape (patients, arms); each arm's level is refitted. `early` is the end of any early period. It is
+    fitted too, if some arm has too few deaths after it.
     """
     for label, count in zip(cohort.arm_labels, np.bincount(cohort.arm, cohort.died).astype(int), strict=True):
         if count < FEWEST_DEATHS:
@@ -181,8 +213,9 @@ def fit_survival(cohort: Cohort, weight: Array, log_ratio: Array, jobs: int | No
         np.average(log_ratio[cohort.arm == arm, arm], weights=weight[cohort.arm == arm])
         for arm in range(cohort.arm_count)
     ]
-    data = FollowUp(cohort, weight, np.exp(np.clip(log_ratio - centres, -6, 6)), float(cohort.time.max()))
-    log_deaths = np.log(data.time[cohort.died] / data.unit)
+    early *= bool(np.bincount(cohort.arm, cohort.died & (cohort.time > early)).min() >= FEWEST_DEATHS)
+    data = FollowUp(cohort, weight, np.exp(np.clip(log_ratio - centres, -6, 6)), float(cohort.time.max()), early)
+    log_deaths = np.log(data.time[data.died] / data.unit)
     knots = [np.unique(np.quantile(log_deaths, np.linspace(0, 1, count + 2))) for count in (1, 2)]
     families = [(name, family) for name, family in FAMILIES.items() if name != "spline"]
     families += [("spline", spline(each) if len(each) > 1 else FAMILIES["spline"]) for each in knots]
@@ -207,7 +240,7 @@ def _fit_family(data: FollowUp, name: str, family: Distribution) -> SurvivalFit:
 
     def fit_arm(arm: int) -> Fitted:
         rows, dead = data.rows[arm]
-        exposure = data.weight[rows] @ (data.time[rows] * data.ratio[rows, arm]) / data.unit
+        exposure = data.weight[rows] @ ((data.time[rows] - data.start) * data.ratio[rows, arm]) / data.unit
         start = np.array([np.log(exposure / data.weight[dead].sum()), *family.start])
         return fit(lambda parameters: data.log_likelihoods(family, parameters, arm), data.weight[rows], start, penalty)
 

@@ -1,6 +1,6 @@
 """The years and the deaths that a patient who is alive at the end of follow-up can expect, up to the horizon."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,9 @@ class Projector:
     Attributes:
         least: The least that the hazard may add up to by the end of each step, shape (arms, patients, steps). It keeps
             progression-free survival below overall survival.
+        smr: What the general population's hazard is multiplied by.
+        leaving: Each arm's yearly rate of leaving in another way than by death, as by stopping treatment.
+        frailty: What each arm's fitted hazard is multiplied by, for those who have not left.
     """
 
     cohort: Cohort
@@ -34,6 +37,14 @@ class Projector:
     start: float
     horizon: float
     least: Array | None = None
+    smr: float = 1.0
+    leaving: Array | None = None
+    frailty: Array | None = None
+
+    def at_ratio(self, smr: float) -> "Projector":
+        other = replace(self, smr=smr)
+        vars(other).update(ageing=self.ageing, population=self.population)  # slow, and the same for any ratio
+        return other
 
     @property
     def waning(self) -> tuple[float, float] | None:
@@ -74,14 +85,15 @@ class Projector:
 
     @cached_property
     def population(self) -> Array | float:
-        """The life table's hazard in each step, times the standardised mortality ratio. Shape (patients, steps)."""
+        """The life table's hazard in each step, shape (patients, steps)."""
         mortality = self.cohort.mortality
-        return self.settings.smr * np.diff(mortality.cumulative_hazard(self.years)) if mortality else 0.0
+        return np.diff(mortality.cumulative_hazard(self.years)) if mortality else 0.0
 
     def _excess(self, fit: SurvivalFit, shift: Array | float = 0.0) -> Array:
         """The fit's hazard, summed over each step. Shape (arms, patients, steps)."""
         cumulative = fit.baseline(self.years, shift)
         steps = np.where(cumulative[:, 1:] < 500, np.diff(cumulative), _NOBODY_LEFT)
+        steps = steps if self.frailty is None else steps * self.frailty[:, None]
         return np.minimum(fit.data.ratio.T[:, :, None] * steps[:, None, :], _NOBODY_LEFT)
 
     def hazards(self, fit: SurvivalFit) -> Array:
@@ -90,7 +102,9 @@ class Projector:
         return self._whole(excess, excess[0])
 
     def _whole(self, own: Array, reference: Array) -> Array:
-        hazards = (own + self.waned * (reference - own) if self.waning else own) + self.population
+        hazards = (own + self.waned * (reference - own) if self.waning else own) + self.smr * self.population
+        if self.leaving is not None:
+            hazards = hazards + self.leaving[:, None, None] * np.diff(self.years)
         if self.least is None:
             return hazards
         return np.diff(np.maximum(np.cumsum(hazards, axis=-1), self.least), prepend=0.0)

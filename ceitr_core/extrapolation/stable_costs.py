@@ -11,6 +11,7 @@ from ceitr_core.common import Array
 
 _BEYOND_CHANCE = 3.3  # standard errors
 _MATERIAL = 0.1  # of the arm's whole yearly cost
+_USES_EXPECTED = 8  # none would then come by chance 3 times in 10,000
 _FEWEST = 10  # patients, after a change
 
 
@@ -77,7 +78,10 @@ def _clearest_change(
         after, late = (each[..., ::-1] for each in _running_rates(spent[:, ::-1], exposure[:, ::-1]))
         difference = np.abs(after[1:] - before[:-1])
         error = np.linalg.norm(late[:, 1:] - early[:, :-1], axis=0) + 1e-6 * least + 1e-300
-        z = np.where(enough & (difference > least), difference / error, 0.0)
+        # However small a category is, it has ended if it was used too often to have stopped by chance.
+        uses, lived = (np.cumsum(each.sum(axis=0)) for each in (spent != 0, exposure))
+        ended = (uses[:-1] == uses[-1]) & (uses[:-1] * (lived[-1] - lived[:-1]) > _USES_EXPECTED * lived[:-1])
+        z = np.where(enough & ((difference > least) | ended), difference / error, 0.0)
         if z.max() > clearest:
             split, clearest = int(z.argmax()), z.max()
             best = category, int(intervals[split + 1]), float(before[split]), float(after[split + 1])

@@ -14,17 +14,19 @@ import numpy as np
 
 from ceitr_core.cache import Cache, Kept
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.inputs import Inputs
 from ceitr_core.common import Array, InputError, Progress, part_of, silent
 from ceitr_core.fitting.forests import Forests
 from ceitr_core.fitting.learned import Learned
 from ceitr_core.fitting.lifetime_scores import with_tail
 from ceitr_core.fitting.modelling import Calibrated, Modeller
 from ceitr_core.fitting.prices import Prices
-from ceitr_core.fitting.pricing import with_prices, with_severity, years_treated
+from ceitr_core.fitting.pricing import with_prices, with_severity
 from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.scoring import ScoredCohort, ScoreInputs, score_held_out
 from ceitr_core.fitting.stability import common_rows
 from ceitr_core.fitting.training import Trainer, Training
+from ceitr_core.fitting.year_scores import with_years_valued
 from ceitr_core.parallel import map_threads, suits_threads
 from ceitr_core.rules.benefits import best_arm, net_benefits
 from ceitr_core.rules.rule import Rule
@@ -83,6 +85,12 @@ class CrossFit:
     def parts(self) -> Partition:
         return self.scored.parts
 
+    @property
+    def horizon(self) -> float:
+        """In years, with any tail."""
+        lifetime = self.unpriced.lifetime
+        return float(lifetime.tail.projector.horizon if lifetime else self.parts.edges[-1])
+
     @cached_property
     def final(self) -> int:
         return len(self.scored.observed.training_rows) - 1
@@ -124,10 +132,6 @@ class CrossFit:
     def offset(self) -> Array:
         """The part of `one_off` that the leaves lack."""
         return self.one_off * (self._prices_in_leaves != self.prices)
-
-    @cached_property
-    def years_treated(self) -> Array:
-        return years_treated(self.unpriced, self.prices, self.settings.jobs)
 
     @cached_property
     def held_out(self) -> list[Array]:
@@ -284,11 +288,35 @@ class HeldOut:
         scored, settings = self.crossfit.scored, self.settings
 
         def make() -> Bootstrap:
-            same_patients = scored.observed  # whose resamples serve any tail or price
+            same_patients = scored.recorded  # whose resamples serve any input, tail or price
             plain = same_patients.kept(("resamples", settings.bootstrap), lambda: Bootstrap.of(self.cohort, settings))
-            return replace(plain, tail=scored.lifetime.moves(plain)) if scored.lifetime else plain
+            if not scored.directions.places:
+                return plain
+            of_curves = scored.lifetime.moves(plain) if scored.lifetime else []
+            return replace(plain, moves=np.hstack([*of_curves, self.input_moves[1:]]))
 
-        return scored.kept(("resamples with any tail", settings.bootstrap), make)
+        return self.crossfit.unpriced.kept(("resamples along any directions", settings.bootstrap), make)
+
+    @cached_property
+    def input_moves(self) -> Array:
+        """How far the estimate, and then each draw, moves along the inputs' directions."""
+        unpriced, draws = self.crossfit.unpriced, self.settings.bootstrap
+        moves = unpriced.kept(("inputs", draws), lambda: unpriced.directions.input_moves(draws, self.settings.seed))
+        return np.pad(moves, ((1, 0), (0, 0)))
+
+    def by_inputs(self, weights: Array, rows: Array | slice = slice(None)) -> Array:
+        """What the drawn inputs add to `Σ weight × contrasts` over some patients' `rows`: (1 + draws, arms − 1, 2).
+
+        `weights` has shape (rows, arms − 1) or (rows, 1).
+        """
+        steps = self.crossfit.scored.input_steps[:, rows]
+        sums = ((steps[:, :, 1:] - steps[:, :, :1]) * weights[..., None]).sum(axis=1)
+        return np.tensordot(self.input_moves, sums, 1)
+
+    @cached_property
+    def trial_increments(self) -> Array:
+        """The `increments` with every input at its mean."""
+        return self.increments - self.by_inputs(self.cohort.weights[:, None] / self.cohort.weights.sum())
 
     @property
     def increments(self) -> Array:
@@ -346,20 +374,21 @@ def cross_fit(
     inputs = ScoreInputs.of(cohort, settings)
     prices = Prices.of(inputs.cohort, settings)
     if earlier is None or earlier.scored.inputs != inputs:
-        observed = score_held_out(inputs, settings.jobs, progress)
+        recorded = score_held_out(inputs, settings.jobs, progress)
     else:
-        observed = earlier.scored.observed.for_cohort(inputs)
-        if observed is earlier.scored.observed and _tail_inputs(earlier.settings) == _tail_inputs(settings):
+        recorded = earlier.scored.recorded.for_cohort(inputs)
+        if recorded is earlier.scored.recorded and _tail_inputs(earlier.settings) == _tail_inputs(settings):
             return CrossFit(settings, prices, earlier.unpriced)
-    return CrossFit(settings, prices, over_horizon(observed, settings))
+    return CrossFit(settings, prices, over_horizon(recorded, settings))
 
 
 def _tail_inputs(settings: Settings) -> Hashable:
     return settings.horizon, inputs_of(Stage.TAIL, settings)
 
 
-def over_horizon(observed: ScoredCohort, settings: Settings, estimates_only: bool = False) -> ScoredCohort:
+def over_horizon(recorded: ScoredCohort, settings: Settings, estimates_only: bool = False) -> ScoredCohort:
     """`CrossFit.unpriced`."""
+    observed = with_years_valued(recorded, Inputs.of(recorded.cohort, settings), settings.jobs)
     return with_severity(with_tail(observed, settings, estimates_only), settings.severity_weight)
 
 

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ceitr_core.benefit.beyond import extended
-from ceitr_core.benefit.fitter import BenefitFitter, Fitted
+from ceitr_core.benefit.beyond import Outlook, extended
+from ceitr_core.benefit.fitter import BenefitFitter, Fitted, Part
 from ceitr_core.benefit.model import BenefitModel, Coefficients
 from ceitr_core.cohort.pooling import Pooling
 from ceitr_core.common import Array, InputError
 from ceitr_core.files.table import quoted
-from ceitr_core.fitting.pricing import scaled_amounts
+from ceitr_core.fitting.prices import Prices
+from ceitr_core.fitting.pricing import scaled_amounts, years_off_treatment
 from ceitr_core.fitting.scoring import ScoredCohort
 
 
@@ -73,25 +74,38 @@ class Modeller:
             ("fitter", *self._inputs), lambda: BenefitFitter(observed.working, *self._inputs)
         )
 
-    def within_follow_up(self, index: int, scaled: tuple[tuple[str, float], ...] = ()) -> Fitted:
-        """No charge and no extrapolation changes it. A `scaled` cost category changes only its last part."""
-        observed = self.scored.observed
+    def within_follow_up(self, index: int, prices: Prices | None = None) -> Fitted:
+        """No extrapolation changes it, nor a charge that all who are alive pay. Other `prices` change its last part."""
+        observed, scaled = self.scored.observed, prices.scaled if prices else ()
+        ends_early = prices and any(prices.yearly) and observed.cohort.roles.treatment_until
+        key = scaled, (prices and ends_early and (prices.yearly, prices.until)) or None
+
+        def extra_cost() -> Array | float:
+            if not (prices and ends_early):
+                return scaled_amounts(observed, scaled)
+            unpaid = np.array(prices.yearly)[observed.cohort.arm, None] * years_off_treatment(observed, prices.until)
+            return scaled_amounts(observed, scaled) - unpaid
 
         def fit() -> Fitted:
-            like = self.within_follow_up(index) if scaled else None
-            extra_cost = observed.kept_for_outcomes(
-                ("scaled amounts", scaled), lambda: scaled_amounts(observed, scaled)
-            )
-            return self._fitter.fit(observed.training_rows[index], like, extra_cost)
+            rows = observed.training_rows[index]
+            if any(key):
+                return self._fitter.fit(rows, self.within_follow_up(index), observed.kept_for_outcomes(key, extra_cost))
+            return self._fitter.fit(rows)
 
-        return observed.kept_for_outcomes(("fitted", *self._inputs, index, scaled), fit)
+        return observed.kept_for_outcomes(("fitted", *self._inputs, index, key), fit)
 
     def fitted(self, index: int) -> Fitted:
-        return self.within_follow_up(index, self._scaled)
+        return self.within_follow_up(index, self.scored.prices)
 
-    @property
-    def _scaled(self) -> tuple[tuple[str, float], ...]:
-        return self.scored.prices.scaled if self.scored.prices else ()
+    def _end_state(self, index: int, outlook: Outlook) -> Part | None:
+        """The model of which state survivors end in. Only the states' order is in it, so few inputs change it."""
+        recorded, ranks = self.scored.recorded, outlook.ranks
+        if not ranks.any():
+            return None
+        return recorded.kept_for_outcomes(
+            ("end state", *self._inputs, index, *ranks),
+            lambda: self._fitter.end_state(recorded.training_rows[index], ranks),
+        )
 
     def calibrated(self, index: int) -> Calibrated:
         """A fold's is calibrated to its training patients' scores, and the final one to the reported increments."""
@@ -101,7 +115,9 @@ class Modeller:
         scored, prices, weights = self.scored, self.scored.prices, self.scored.cohort.weights
         fitted = self.fitted(index)
         if scored.outlook:
-            fitted = extended(fitted, scored.outlook, self._fitter.values, weights)
+            fitted = extended(
+                fitted, scored.outlook, self._fitter.values, weights, self._end_state(index, scored.outlook)
+            )
         model = fitted.model
         if prices:
             model = model.priced(np.array(prices.yearly), np.array(prices.until))

@@ -6,11 +6,13 @@ from typing import Any
 from ceitr_core.by_name import ByName
 from ceitr_core.cohort.arms import for_treated_arms
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.inputs import Inputs
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.columns.roles import flag
 from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import Array, InputError, listed
 from ceitr_core.files.table import quoted
+from ceitr_core.input_rows import UNIT_COST
 from ceitr_core.settings import PRICE_SETTINGS, WHOLE_COST, Settings
 
 
@@ -38,6 +40,8 @@ class Prices:
                 "--time and --event, or give the years that the totals cover with --horizon."
             )
         until, scaled = treatment_years(cohort, settings), scaled_categories(cohort, settings)
+        for item, ratio in _unit_costs(cohort, settings).items():
+            scaled[item] = (1 + scaled.get(item, 0.0)) * ratio - 1
         return cls(once, yearly, tuple(until), tuple(scaled.items()))
 
     @property
@@ -47,6 +51,18 @@ class Prices:
     @property
     def without_one_off(self) -> "Prices":
         return replace(self, once=(0.0,) * len(self.once))
+
+
+def _unit_costs(cohort: Cohort, settings: Settings) -> dict[str, float]:
+    """Each of the inputs' unit costs that differs from the one that the data were read with, as a multiple of that."""
+    read_with, found = dict(cohort.roles.unit_costs or ()), {}
+    for each in Inputs.of(cohort, settings).used if settings.inputs else ():
+        if each.kind != UNIT_COST or (each.value == read_with[each.whose] and not each.se):
+            continue
+        if not read_with[each.whose] or each.whose not in dict(cohort.category_ledgers):
+            raise each.row.refusal("cannot be varied apart from the other costs. Set its price with --unit-costs.")
+        found[each.whose] = each.value / read_with[each.whose]
+    return {item: ratio for item, ratio in found.items() if ratio != 1}
 
 
 def settings_of_criteria(settings: Settings) -> Settings:

@@ -80,7 +80,7 @@ class Bootstrap:
     Attributes:
         weights: How much each patient counts in a mean. None: equally.
         widening: Each resample's distance from the estimate is multiplied by this.
-        tail: For a lifetime horizon, how far each resample moves along each direction of the tail's uncertainty, shape
+        moves: How far each resample moves along each of the scores' `Directions`, shape
             (draws, directions). Columns then go on, after the imputations, with their values a step along each.
         counts: How often each resample draws each unit, if there is room to keep that.
     """
@@ -90,7 +90,7 @@ class Bootstrap:
     seed: int
     weights: Array | None = None
     widening: float = 1.0
-    tail: Array | None = None
+    moves: Array | None = None
     counts: list[Array] | None = None
 
     @classmethod
@@ -129,7 +129,7 @@ class Bootstrap:
     def _statistic(self, columns: Array, of_means: Callable[[Array], Array]) -> Array:
         """Rubin's rules, by resampling: the imputations take turns to be resampled, and their spread is added."""
         copies = columns if columns.ndim == 3 else columns[None]
-        steps = 0 if self.tail is None or columns.ndim < 3 else self.tail.shape[1]
+        steps = 0 if self.moves is None or columns.ndim < 3 else self.moves.shape[1]
         copies, stepped = np.split(copies, [len(copies) - steps])
         by_copy, resampled = (of_means(means) for means in self._copy_means(copies))
         estimate, copy_resampled = by_copy.mean(axis=0), np.arange(self.draws) % len(copies)
@@ -137,7 +137,7 @@ class Bootstrap:
         if len(copies) > 1:
             deviations += self._between_imputations(by_copy - estimate)
         if stepped.size:
-            deviations += self.tail @ (of_means(np.average(stepped, axis=1, weights=self.weights)) - estimate)
+            deviations += self.moves @ (of_means(np.average(stepped, axis=1, weights=self.weights)) - estimate)
         return centred(np.vstack([estimate, estimate + deviations]))
 
     def _between_imputations(self, spread: Array) -> Array:

@@ -13,6 +13,7 @@ from ceitr_core.cache import Cache, Kept
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import observed_horizon, partition_edges
 from ceitr_core.common import Array, InputError, Progress, silent
+from ceitr_core.fitting.directions import Directions
 from ceitr_core.fitting.prices import Prices
 from ceitr_core.fitting.resampling import assign_folds
 from ceitr_core.fitting.tail_scores import Lifetime
@@ -37,7 +38,7 @@ class ScoreInputs:
     """All that the observed scores depend on. Equal inputs give equal scores.
 
     Attributes:
-        cohort: With any utilities, costs and life table that the settings state. `identity` stands for it,
+        cohort: With any life table that the settings state. `identity` stands for it,
             apart from its life table and its wording.
         edges: The partition's cut points, in years.
     """
@@ -91,10 +92,11 @@ class ScoredCohort:
         held: The groups of patients who were each scored by models fitted on the rest.
         kept_for_outcomes: The results that depend only on `inputs`, and so serve any life table, tail or price.
         refined_by: For rough scores, the analysis's own, by which they were `refined`.
+        without_inputs: If stated inputs value the years within follow-up, the scores as they were recorded.
         source: If a tail, a weight or a price has been added, the scores without.
         changes: The inputs of each of those, and of any other life table, which set apart what is `kept`.
-        lifetime: The tail, if there is one. `by_imputation` then goes on, after the imputations, with the scores
-            moved along each direction of the tail's uncertainty (`Bootstrap.tail`).
+        lifetime: The tail, if there is one.
+        directions: `by_imputation` goes on, after the imputations, with the scores moved along each of these.
         severity, prices: The weight on the effect, and any change of price.
     """
 
@@ -107,9 +109,11 @@ class ScoredCohort:
     held: list[Array]
     kept_for_outcomes: Kept
     refined_by: "ScoredCohort | None" = None
+    without_inputs: "ScoredCohort | None" = None
     source: "ScoredCohort | None" = None
     changes: tuple[Hashable, ...] = ()
     lifetime: Lifetime | None = None
+    directions: Directions = Directions()  # noqa: RUF009 - it is frozen
     severity: float = 1.0
     prices: Prices | None = None
 
@@ -136,6 +140,17 @@ class ScoredCohort:
         return self.source or self
 
     @property
+    def recorded(self) -> "ScoredCohort":
+        """The same, with no stated input."""
+        return self.observed.without_inputs or self.observed
+
+    @cached_property
+    def input_steps(self) -> Array:
+        """How each patient's effect and cost move along the inputs' directions: (those, patients, arms, 2)."""
+        first, own = len(self.by_imputation.effect) - len(self.directions.of_inputs), self.by_imputation
+        return np.stack([own.effect[first:] - self.scores.effect, own.cost[first:] - self.scores.cost], axis=-1)
+
+    @property
     def copies(self) -> int:
         return max(len(self.cohort.imputations), 1)
 
@@ -151,8 +166,15 @@ class ScoredCohort:
     @cached_property
     def outlook(self) -> Outlook | None:
         """The tail, as the benefit model takes it."""
-        scaled = dict(self.prices.scaled) if self.prices else {}
-        return Outlook.of([curve.tail for curve in self.lifetime.curves], scaled) if self.lifetime else None
+        if self.lifetime is None:
+            return None
+        outlook = Outlook.of(
+            [curve.tail for curve in self.lifetime.valued], dict(self.prices.scaled if self.prices else ())
+        )
+        treated = self.lifetime.on_treatment
+        return (
+            outlook.paid_only_while(treated.tail, np.array(self.prices.yearly)) if treated and self.prices else outlook
+        )
 
     @cached_property
     def scores(self) -> Scores:
@@ -207,10 +229,15 @@ def split_count(cohort: Cohort, folds: int) -> int:
     return max(1, wanted // max(len(cohort.imputations), 1))
 
 
-def score_held_out(inputs: ScoreInputs, jobs: int | None = None, progress: Progress = silent) -> ScoredCohort:
-    """Score every patient, in every imputation and split, by models fitted on the other folds."""
+def score_held_out(
+    inputs: ScoreInputs, jobs: int | None = None, progress: Progress = silent, working: WorkingModels | None = None
+) -> ScoredCohort:
+    """Score every patient, in every imputation and split, by models fitted on the other folds.
+
+    Any `working` models are of other outcomes of the same patients.
+    """
     progress(0.0, "Fitting the working models")
-    cohort, working = inputs.cohort, inputs.working_models()
+    cohort, working = inputs.cohort, working or inputs.working_models()
     splits = [
         assign_folds(
             cohort.units, cohort.arm_ranks[cohort.arm], inputs.folds, generator(inputs.seed, Stream.FOLDS, index)
@@ -294,7 +321,7 @@ def refined(rough: Array, own_rough: Array, own: Array) -> Array:
 
     That gives `rough + slope × (own − own rough)`, where the slope is that of `rough` on `own_rough`.
     """
-    centred = own_rough - own_rough.mean(axis=1, keepdims=True)
+    centred = own_rough - own_rough.mean(axis=-2, keepdims=True)
     slope = (centred * rough).sum() / ((centred**2).sum() or np.inf)
     return rough + slope * (own - own_rough)
 

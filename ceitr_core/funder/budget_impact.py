@@ -1,4 +1,4 @@
-"""What will it cost us each year? The budget impact over five years, undiscounted (Sullivan and others, 2014).
+"""What will it cost us each year? The budget impact over up to five years, undiscounted (Sullivan and others, 2014).
 
 With uptake `u_y`, the option's treated proportion `p`, and its incremental cost `Δc_k` in a treated patient's kth year:
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Array, InputError
+from ceitr_core.evaluation.checks import budget_years
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder.yearly_costs import yearly_costs
 from ceitr_core.policy.strategies import REFERENCE
@@ -46,21 +47,18 @@ def budget_impact(findings: Findings, settings: Settings) -> pd.DataFrame:
 
 
 def _table(findings: Findings, patients: Array) -> pd.DataFrame:
-    decision = findings.decision
-    options, bootstrap, rows = decision.options, findings.evidence.population.bootstrap, []
-    lag = np.arange(BUDGET_YEARS) - np.arange(BUDGET_YEARS)[:, None]
+    decision, years = findings.decision, budget_years(findings.held_out.crossfit)
+    lag, rows = np.arange(BUDGET_YEARS) - np.arange(BUDGET_YEARS)[:, None], []
     in_year = np.where(lag >= 0, patients[lag], 0.0)  # those in their kth year (rows), in each year of the budget
     for option in costed_options(findings):
-        strategy = options.strategies[option]
-        per_patient = yearly_costs(findings.held_out.crossfit, options, option, bootstrap)
+        strategy = decision.options.strategies[option]
+        per_patient = yearly_costs(findings.evidence.population, decision.options, option)
         for category, costs in {WHOLE_COST: np.sum(list(per_patient.values()), axis=0), **per_patient}.items():
             totals = costs @ in_year
-            for year in range(BUDGET_YEARS):
-                row = {
-                    "option": strategy.name,
-                    "advised": option == decision.leading and not decision.withheld,
-                }
+            for year in range(years):
+                row = {"option": strategy.name, "advised": option == decision.leading and not decision.withheld}
                 row |= {"category": category, "year": year + 1, "starters": strategy.treated_share * patients[year]}
                 row |= Estimate.of(totals[:, year]).named("cost")
-                rows.append(row | Estimate.of(totals[:, : year + 1].sum(axis=1)).named("cumulative_cost"))
+                row |= Estimate.of(totals[:, : year + 1].sum(axis=1)).named("cumulative_cost")
+                rows.append(row | Estimate.of(costs[:, year] / (strategy.treated_share or 1)).named("cost_per_treated"))
     return pd.DataFrame(rows)

@@ -25,8 +25,8 @@ class Preposterior:
     """What the expected NMBs could be after a further trial, by moment matching (Heath and others, 2018).
 
     Along axes on which the draws have a variance of 1 and the trial's errors are independent, each draw is shrunk
-    towards the mean by `1 / √(1 + the trial's variance)`. That is exact for normal draws, and gives the EVPI as the
-    trial grows.
+    towards the mean by `1 / √(1 + the trial's variance)`. That is exact for normal draws, and gives their own EVPI as
+    the trial grows.
 
     Attributes:
         mean: The options' NMBs over the first's.
@@ -63,13 +63,17 @@ class Preposterior:
 
 
 def preposterior(findings: Findings) -> Preposterior:
-    """A further trial would value the options as they are written, so its errors leave out the noise of learning."""
+    """A further trial would value the options as they are written, so its errors leave out the noise of learning.
+
+    It would teach nothing of the stated inputs, so they stay at their means.
+    """
 
     def compute() -> Preposterior:
         options = findings.decision.options
         scored = findings.study_arms.with_rules_of(compare_given(findings.held_out, rule) for rule in options.rules)
-        checked = findings.evidence.population.checked(scored)
-        return Preposterior.of(options.nmb[1:], checked.nmb[1:], len(findings.cohort))
+        population = findings.evidence.population
+        draws, estimates = (population.at_means(each).nmb[1:] for each in (options, population.checked(scored)))
+        return Preposterior.of(draws, estimates, len(findings.cohort))
 
     return findings.decision.kept("preposterior", compute)
 
@@ -95,13 +99,14 @@ def further_trial(findings: Findings, settings: Settings, sizes: Sequence[int] |
         raise InputError("A further trial needs at least one size, each of one patient or more.")
     chosen = _ROUND_SIZES[_ROUND_SIZES >= _SMALLEST] if sizes is None else np.array(sizes)
     table = pd.DataFrame({"patients": np.union1d(chosen, [patients]) if sizes is None else chosen})
-    table = table.assign(evsi=table["patients"].map(preposterior(findings).evsi), evpi=evpi)
+    table = table.assign(evsi=table["patients"].map(preposterior(findings).evsi).clip(upper=evpi), evpi=evpi)
     largest = 10 * patients
     if people:
         table["population_evsi"] = people * table["evsi"]
     if settings.trial_cost:
         table["trial_cost"] = settings.trial_cost[0] + settings.trial_cost[1] * table["patients"]
         table["enbs"] = table["population_evsi"] - table["trial_cost"]
-        table["best"] = (table.index == table["enbs"].idxmax()) & (table["enbs"] > 0)
+        feasible = table["enbs"].where(table["patients"] <= people, -np.inf)  # it cannot enrol more than there are
+        table["best"] = (table.index == feasible.idxmax()) & (feasible > 0) & settings.trial_is_costed
         largest = max([largest, *3 * table["patients"][table["best"]]])
     return table if sizes is not None else table[table["patients"] <= largest]

@@ -1,7 +1,8 @@
 """What an option adds to costs in each of the first years after a patient starts, undiscounted and by category.
 
-Within follow-up this is the partitioned estimator (Bang and Tsiatis, 2000), among the patients whom the option treats:
-each interval's mean cost in an arm, weighted for the arm and for censoring. Later years come from the extrapolation.
+For the whole study, this is the partitioned estimator (Bang and Tsiatis, 2000): each interval's mean cost in an arm,
+weighted for the arm and for censoring. Later years come from the extrapolation. A group or a target differs from that
+by what its fitted survival and rates say, because its own yearly means would be mostly noise.
 """
 
 from dataclasses import dataclass
@@ -18,12 +19,13 @@ from ceitr_core.fitting.crossfit import CrossFit
 from ceitr_core.fitting.lifetime_scores import undiscounted_until
 from ceitr_core.fitting.prices import Prices
 from ceitr_core.fitting.pricing import with_prices
-from ceitr_core.fitting.resampling import Bootstrap
 from ceitr_core.fitting.tail_scores import Lifetime
+from ceitr_core.input_rows import DYING, YEARLY_COST
 from ceitr_core.policy.options import Options
+from ceitr_core.policy.population import Population
 from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.scores.partition import partition
-from ceitr_core.scores.stated_inputs import STATE_COSTS
+from ceitr_core.scores.stated_years import STATED_COSTS
 from ceitr_core.settings import BUDGET_YEARS, WHOLE_COST
 
 RECORDED, PRICE, RULE_COST = "recorded costs", "change of price", "applying the rule"
@@ -39,8 +41,8 @@ class Spending:
         amounts: By category.
         in_year: The share of each interval that falls in each year, shape (intervals, years).
         discounting: What the analysis's discounting multiplies each arm's costs by, shape (arms, intervals).
-        later: By category, the scores of the cost past follow-up, shape (patients, arms, years).
-        rest: The scores of all the analysis's cost that is not in `amounts`, as `Bootstrap.means` takes them.
+        later: By category, the stacked scores of the cost past follow-up, shape (…, patients, arms, years).
+        rest: The stacked scores of all the analysis's cost that is not in `amounts` or a one-off charge.
     """
 
     cohort: Cohort
@@ -62,81 +64,133 @@ class Spending:
         known = treatment_weights(observed)[:, None] * (weight + np.cumsum(at_death, axis=1) - at_death)
 
         recorded = {name: category_cost(working, name) for name, _ in cohort.category_ledgers}
-        amounts = _priced(_adding_up(recorded, whole), prices)
+        in_arm, later = np.eye(cohort.arm_count)[:, cohort.arm], _later(crossfit)
+        sizes = {name: (in_arm @ np.abs(each))[cohort.arm] for name, each in recorded.items()}
+        amounts = _priced(_adding_up(recorded, whole, sizes), prices)
         if any(prices.yearly):
-            until = np.minimum(parts.time, np.array(prices.until)[cohort.arm])[:, None]
+            until = np.min([parts.time, np.array(prices.until)[cohort.arm], cohort.treated_until], axis=0)[:, None]
             on_treatment = parts.seen * np.clip(until - edges[:-1], 0, np.diff(edges))
             amounts[PRICE] = np.array(prices.yearly)[cohort.arm, None] * on_treatment
+        amounts |= {name: 0 * whole for name in later if name not in amounts}
 
-        in_arm = np.eye(cohort.arm_count)[:, cohort.arm]
         discounted = partition(cohort, edges, rates.discount_cost, rates.discount_effect)
         with_rate, without = (in_arm @ np.abs(np.nan_to_num(each.cost)) for each in (discounted, parts))
         usual = np.tile((1 + rates.discount_cost) ** -((edges[:-1] + edges[1:]) / 2), (cohort.arm_count, 1))
         in_year = np.diff(np.clip((np.append(0, _YEAR_ENDS) - edges[:-1, None]) / np.diff(edges)[:, None], 0, 1))
         within = with_prices(observed, prices.without_one_off, crossfit.settings.jobs).scores.cost
-        rest = crossfit.scored.by_imputation.cost - within
+        rest = crossfit.priced.by_imputation.cost - within
         return cls(
             cohort,
             known,
             amounts,
             in_year,
             np.divide(with_rate, without, usual, where=without > 0),
-            _later(crossfit),
+            later,
             rest,
         )
 
-    def under(self, arm: int, group: Array) -> tuple[dict[str, Array], Array]:
-        """Scores whose means in a group are its costs if given an arm. `group` is each patient's weight in it.
+    def under(self, arm: int) -> tuple[Array, Array]:
+        """Scores whose means are the study's costs if all were given an arm, stacked as `Bootstrap.means` takes them.
 
-        Returns each category's by year, shape (patients, years), and those of the discounted cost within follow-up.
+        Returns those of each category and year, shape (…, patients, categories × years), and of the discounted whole.
         """
-        known = self.known * (self.cohort.arm == arm)[:, None]
-        followed = group @ known / group.sum()
-        # Where nobody in the group was followed, the whole arm stands in for it.
-        counted = known * np.where(followed > 0, group[:, None], self.cohort.weights[:, None])
-        by_year, whole = {}, np.zeros(len(group))
+        known, weights = self.known * (self.cohort.arm == arm)[:, None], self.cohort.weights
+        followed = np.maximum(self.cohort.mean(known), 1e-300)
+        by_year, whole = [], self.rest[..., arm]
         for name, amounts in self.amounts.items():
-            mean = (counted * amounts).sum(axis=0) / np.maximum(counted.sum(axis=0), 1e-300)
-            scores = mean + known * (amounts - mean) / np.where(followed > 0, followed, np.inf)
-            by_year[name] = scores @ self.in_year + (self.later[name][:, arm] if self.later else 0.0)
-            whole += scores @ self.discounting[arm]
-        return by_year, whole
+            mean = weights @ (known * amounts) / weights.sum() / followed
+            scores = mean + known * (amounts - mean) / followed
+            later = self.later[name][:, :, arm] if name in self.later else np.zeros((len(whole), 1, 1))
+            by_year.append(scores @ self.in_year + later)
+            whole = whole + scores @ self.discounting[arm]
+        return np.concatenate(by_year, axis=-1), whole
 
 
-def yearly_costs(crossfit: CrossFit, options: Options, option: int, bootstrap: Bootstrap) -> dict[str, Array]:
-    """By category: the option's incremental cost per eligible patient, shape (1 + resamples, years).
+def yearly_costs(population: Population, options: Options, option: int) -> dict[str, Array]:
+    """By category: the option's incremental cost per eligible patient, shape (1 + draws, years).
 
-    Each figure is then moved by its regression on the same method's cost over the whole horizon, until that equals the
+    Each figure is last moved by its regression on the same method's cost over the whole horizon, until that equals the
     cost in `options`. So the years add up to what the other views say, and gain from their adjustment for covariates.
     """
-    spending, strategy = crossfit.scored.kept("spending", lambda: Spending.of(crossfit)), options.strategies[option]
-    weights = np.ones(len(crossfit.cohort)) if bootstrap.weights is None else bootstrap.weights
-    by_year = np.zeros((len(weights), len(spending.amounts) * BUDGET_YEARS))
-    whole = np.zeros((*spending.rest.shape[:2], 1))
-    for arm in (1 + np.flatnonzero(strategy.shares[1:])).tolist():
-        inside = strategy.given == arm if (strategy.given == arm).any() else np.ones(len(weights), dtype=bool)
-        group, share = weights * inside, strategy.shares[arm]
-        (treated, total), (untreated, without) = (spending.under(each, group) for each in (arm, REFERENCE))
-        by_year += share * _of_group(np.hstack([treated[name] - untreated[name] for name in treated]), inside, weights)
-        rest = spending.rest[..., arm] - spending.rest[..., REFERENCE]
-        whole += share * _of_group((total - without + rest)[..., None], inside, weights)
+    held_out, strategy = population.held_out, options.strategies[option]
+    crossfit, (values, weights, given) = held_out.crossfit, population.patients(strategy)
+    spending = crossfit.scored.kept("spending", lambda: Spending.of(crossfit))
 
-    rule_cost = crossfit.settings.rule_cost * bool(np.ptp(strategy.given))
-    means, own = bootstrap.means(by_year), bootstrap.means(whole)[:, 0] + rule_cost
+    def in_study(arm: int) -> list[Array]:
+        def resampled() -> list[Array]:
+            by_year, whole = spending.under(arm)
+            means = held_out.bootstrap.means(np.concatenate([by_year, whole[..., None]], axis=-1))
+            return [means[:, :-1].reshape(len(means), -1, BUDGET_YEARS), means[:, -1]]
+
+        return crossfit.scored.kept(("spending", arm, held_out.settings.bootstrap), resampled)
+
+    rule_cost, discount = (
+        crossfit.settings.rule_cost * strategy.tailors,
+        (1 + crossfit.settings.discount_cost) ** (0.5 - _YEAR_ENDS),
+    )
+    means, own = 0 * in_study(REFERENCE)[0], np.full(len(options.cost), rule_cost)
+    for arm in (1 + np.flatnonzero(strategy.shares[1:])).tolist():
+        apart = _Apart.of(population, values, weights * (given == arm))
+        for each, share in ((arm, strategy.shares[arm]), (REFERENCE, -strategy.shares[arm])):
+            by_year, whole = in_study(each)
+            if apart:
+                moved = apart.applied(by_year, each, list(spending.amounts)) - by_year
+                by_year, whole = by_year + moved, whole + apart.whole[each] + (moved - moved[0]).sum(axis=1) @ discount
+            means, own = means + share * by_year, own + share * whole
     if (spread := own[1:].std()) > 1e-9 * np.abs(options.cost[0]).max():
-        slopes = (own[1:] - own[0]) @ (means[1:] - means[0]) / (len(own) - 1) / spread**2
-        means += np.outer(options.cost[:, option] - options.cost[:, REFERENCE] - own, slopes)
-    found = dict(zip(spending.amounts, np.hsplit(means, len(spending.amounts)), strict=True))
+        slopes = np.tensordot(own[1:] - own[0], means[1:] - means[0], 1) / (len(own) - 1) / spread**2
+        means += np.multiply.outer(
+            options.cost[:, option]
+            - options.cost[:, REFERENCE]
+            - own
+            - strategy.shares[1:] @ crossfit.one_off[:, COST],
+            slopes,
+        )
+    found = dict(zip(spending.amounts, means.swapaxes(0, 1), strict=True))
     for name, once in ((PRICE, strategy.shares[1:] @ crossfit.one_off[:, COST]), (RULE_COST, rule_cost)):
         if once:
             found[name] = found.get(name, np.zeros((len(means), BUDGET_YEARS))) + once * (_YEAR_ENDS == 1)
     return found
 
 
-def _of_group(scores: Array, inside: Array, weights: Array) -> Array:
-    """Columns whose mean over everyone is that of `scores` in a group, whatever its size in a resample."""
-    mean = np.average(scores, axis=-2, weights=weights * inside, keepdims=True)
-    return mean + (inside / np.average(inside, weights=weights))[:, None] * (scores - mean)
+@dataclass(frozen=True, eq=False)
+class _Apart:
+    """How the benefit model has some patients differ from the whole study, under each arm.
+
+    Attributes:
+        alive, cost: In each year: their years alive as a ratio, and their cost as a difference. Shape (arms, years).
+        whole: The difference in their discounted cost over the horizon.
+    """
+
+    alive: Array
+    cost: Array
+    whole: Array
+
+    @classmethod
+    def of(cls, population: Population, values: Array, weights: Array) -> "_Apart | None":
+        """None if they are the study's own patients, or nobody."""
+        study, everyone = population.expectation.drawn.calibrated, population.expectation.cohort.weights
+        if not weights.any() or (values is study.values and np.array_equal(weights, everyone)):
+            return None
+        (alive, cost, whole), (usual_alive, usual_cost, usual) = (
+            study.model.by_year(rows, shares, _YEAR_ENDS)
+            for rows, shares in ((values, weights), (study.values, everyone))
+        )
+        return cls(
+            np.divide(alive, usual_alive, np.ones(alive.shape), where=usual_alive > 0), cost - usual_cost, whole - usual
+        )
+
+    def applied(self, by_year: Array, arm: int, categories: list[str]) -> Array:
+        """To the study's costs, shape (1 + draws, categories, years).
+
+        Costs go with the years alive, apart from the first year's recorded ones, which are mostly up front. What the
+        model expects beyond that is put in the categories that vary.
+        """
+        is_price = np.equal(categories, PRICE)[:, None]
+        scaled = by_year * np.where(is_price | (_YEAR_ENDS > 1), self.alive[arm], 1.0)
+        varies = (by_year[1:].var(axis=0) + 1e-12 * by_year[0] ** 2) * ~is_price
+        left = self.cost[arm] - (scaled - by_year)[0].sum(axis=0)
+        return scaled + left * varies / np.maximum(varies.sum(axis=0), 1e-300)
 
 
 def _with_year_ends(cohort: Cohort, edges: Array) -> Array:
@@ -149,15 +203,10 @@ def _with_year_ends(cohort: Cohort, edges: Array) -> Array:
     return np.union1d(edges, cuts[(cuts < edges[-1]) & (np.abs(cuts[:, None] - edges).min(axis=1) > 1e-3)])
 
 
-def _adding_up(categories: dict[str, Array], whole: Array) -> dict[str, Array]:
-    """What the categories miss of the whole, which comes from predicting blanks, is shared out by their sizes."""
-    sizes = np.array([np.abs(each).mean(axis=0) + 1e-300 for each in categories.values()])
-    missed = whole - sum(categories.values())
-    shared = {
-        name: each + missed * size / sizes.sum(axis=0)
-        for (name, each), size in zip(categories.items(), sizes, strict=True)
-    }
-    return shared or {RECORDED: whole}
+def _adding_up(categories: dict[str, Array], whole: Array, sizes: dict[str, Array]) -> dict[str, Array]:
+    """What the categories miss of the whole, as from predicting blanks, is shared out by their `sizes`."""
+    missed, in_all = whole - sum(categories.values()), np.maximum(sum(sizes.values()), 1e-300)
+    return {name: each + missed * sizes[name] / in_all for name, each in categories.items()} or {RECORDED: whole}
 
 
 def _priced(categories: dict[str, Array], prices: Prices) -> dict[str, Array]:
@@ -173,23 +222,24 @@ def _later(crossfit: CrossFit) -> dict[str, Array]:
     projector = lifetime.tail.projector
     ends = np.minimum(_YEAR_ENDS, projector.horizon)
     so_far = {
-        end: _tail_costs(crossfit, undiscounted_until(observed, lifetime, end))
+        end: _tail_costs(crossfit, undiscounted_until(observed, crossfit.settings, lifetime, end))
         for end in {*ends[ends > projector.start + TIME_TOLERANCE].tolist(), ends[-1]}
     }
     return {
-        name: np.diff(np.dstack([so_far[end][name] if end in so_far else 0 * last for end in ends]), prepend=0.0)
+        name: np.diff(np.stack([so_far[end][name] if end in so_far else 0 * last for end in ends], -1), prepend=0.0)
         for name, last in so_far[ends[-1]].items()
+        if np.abs(last).max() > 1e-9 * max(np.abs(each).max() for each in so_far[ends[-1]].values())
     }
 
 
 def _tail_costs(crossfit: CrossFit, lifetime: Lifetime) -> dict[str, Array]:
-    """By category, the scores of the cost past follow-up, shape (patients, arms)."""
-    scores = {k: lifetime.scores(k).mean(axis=0)[:, :-1] for k in (COST, TREATED_YEARS, LATER_YEARS, DEATHS)}
-    categories = {
-        name: on_treatment * scores[TREATED_YEARS] + after * scores[LATER_YEARS] + dying * scores[DEATHS]
-        for name, (on_treatment, after, dying) in lifetime.tail.rates.categories.items()
-    }
-    if STATE_COSTS in dict(crossfit.cohort.category_ledgers):
-        categories[STATE_COSTS] = scores[COST] - sum(categories.values())
-    found = _priced(_adding_up(categories, scores[COST]), crossfit.prices)
-    return found | {PRICE: np.array(crossfit.prices.yearly) * scores[TREATED_YEARS]}
+    """By category, the scores of the cost past follow-up, stacked; shape (…, patients, arms)."""
+    directions, rates = crossfit.scored.directions, lifetime.tail.rates.categories
+    whole, *years = (lifetime.scores(k, directions)[..., :-1] for k in (COST, TREATED_YEARS, LATER_YEARS, DEATHS))
+    categories = {name: np.einsum("ka,k...a->...a", own, years) for name, own in rates.items()}
+    if any(each.kind in (YEARLY_COST, DYING) for each in lifetime.tail.inputs):
+        categories[STATED_COSTS] = whole - sum(categories.values())
+    else:
+        categories = _adding_up(categories, whole, {name: np.abs(own).sum(axis=0) for name, own in rates.items()})
+    price = np.array(crossfit.prices.yearly) * lifetime.years_priced(directions)[..., :-1]
+    return _priced(categories, crossfit.prices) | {PRICE: price}

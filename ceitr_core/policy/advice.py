@@ -24,7 +24,7 @@ from ceitr_core.policy.options import Options
 from ceitr_core.policy.population import Groups, Population
 from ceitr_core.policy.strategies import RULE
 from ceitr_core.policy.written import Written
-from ceitr_core.rules.benefits import nmb_of
+from ceitr_core.rules.benefits import nmb_of, with_reference
 from ceitr_core.rules.criteria import best_choice, choices_of, group_count, group_of, other_arms, value_of
 
 WORTH_TAILORING, WITHOUT_SIGN, UNEXPLAINED, FIRM = 0.6, 0.75, 0.95, 0.9
@@ -42,7 +42,7 @@ def sign_of_effect(held_out: HeldOut) -> bool:
     The model's draws all take it that treatment does something. Where it does nothing, chance alone would let a rule
     pass a gate as low as `WORTH_TAILORING` in about a third of trials.
     """
-    effects, crossfit = held_out.arm_means[EFFECT], held_out.crossfit
+    effects, crossfit = with_reference(held_out.trial_increments[..., EFFECT]), held_out.crossfit
     differences = np.array([effects[:, a] - effects[:, b] for a, b in combinations(range(effects.shape[1]), 2)])
     if (np.abs(differences[:, 0]) > ndtri(1 - 0.025 / len(differences)) * differences[:, 1:].std(axis=1)).any():
         return True
@@ -60,6 +60,7 @@ class Appraisal:
 
     expected: Options
     held_out: Options
+    population: Population
 
     @property
     def gain(self) -> Estimate:
@@ -68,8 +69,12 @@ class Appraisal:
 
     @cached_property
     def check_agrees(self) -> bool:
-        """False if the held-out gain is beyond chance from the expected one, or is clearly a loss."""
-        by_model, nmb = self.expected.gains_over_best, self.held_out.nmb
+        """False if the held-out gain is beyond chance from the expected one, or is clearly a loss.
+
+        The two share the inputs' noise, so they are compared at the inputs' means.
+        """
+        by_model = self.population.at_means(self.expected).gains_over_best
+        nmb = self.population.at_means(self.held_out).nmb
         held_out = nmb[:, RULE] - nmb[:, self.expected.best_arm]
         error = np.hypot(by_model[1:].std(), held_out[1:].std())
         return bool(abs(held_out[0] - by_model[0]) <= _BEYOND_CHANCE * error and Estimate.of(held_out).sign >= 0)
@@ -140,7 +145,8 @@ class Adviser:
         return np.full(len(choice), best) if loses and not self.appraised(choice, wtp).check_agrees else choice
 
     def appraised(self, choice: Array, wtp: float) -> Appraisal:
-        return Appraisal(replace(self.groups.option(choice), wtp=wtp), self.check.options(self.check.choices(wtp), wtp))
+        held_out = self.check.options(self.check.choices(wtp), wtp)
+        return Appraisal(replace(self.groups.option(choice), wtp=wtp), held_out, self.population)
 
     @cached_property
     def switches(self) -> list[tuple[float, Array]]:

@@ -5,15 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.cohort.timeline import treatment_years
+from ceitr_core.cohort.inputs import Inputs
+from ceitr_core.cohort.timeline import records_later_costs, treatment_years
+from ceitr_core.columns.roles import PROGRESSION
 from ceitr_core.common import Notice, exact, listed
-from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
 from ceitr_core.extrapolation.model_averaging import UNSOUND
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.prices import charges, scaled_categories
+from ceitr_core.input_rows import OF_STATE, SMR, UTILITY
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.projected import share_of_effect
+from ceitr_core.scores.stated_years import terms_of
 from ceitr_core.settings import LIFE_TABLE, WHOLE_COST, Settings
 
 PRICE_CHANGED, PROJECTED, WEIGHTED = "price_changed", "projected", "severity_weighted"
@@ -41,7 +44,10 @@ def price_change(cohort: Cohort, settings: Settings) -> str:
 
 def _until(cohort: Cohort, settings: Settings, arm: int) -> str:
     stop = treatment_years(cohort, settings)[arm]
-    return f" until year {stop:g}" if np.isfinite(stop) else ""
+    recorded = cohort.roles.treatment_until
+    ends = [recorded if recorded == PROGRESSION else "treatment stops"] if recorded else []
+    ends += [f"year {stop:g}"] if np.isfinite(stop) else []
+    return f" until {listed(ends, 'or')}" if ends else ""
 
 
 def conditions(held_out: HeldOut, comparison: Options) -> Iterator[Notice]:
@@ -54,7 +60,8 @@ def conditions(held_out: HeldOut, comparison: Options) -> Iterator[Notice]:
         )
     if lifetime := held_out.crossfit.scored.lifetime:
         projector = lifetime.tail.projector
-        yield Notice(PROJECTED, " ".join([_extrapolated(held_out, comparison, projector), *_assumptions(projector)]))
+        said = [_extrapolated(held_out, comparison, projector), *_survivors(held_out), *_assumptions(projector)]
+        yield Notice(PROJECTED, " ".join(said))
 
 
 def _extrapolated(held_out: HeldOut, comparison: Options, projector: Projector) -> str:
@@ -68,6 +75,21 @@ def _extrapolated(held_out: HeldOut, comparison: Options, projector: Projector) 
     return f"{said}."
 
 
+def _survivors(held_out: HeldOut) -> Iterator[str]:
+    cohort = held_out.crossfit.scored.recorded.cohort
+    inputs = Inputs.of(cohort, held_out.settings)
+    if cohort.states:
+        yield "Survivors stay in the state that they ended follow-up in."
+    if ratios := inputs.past_follow_up(SMR):
+        named = [f"{each.value:g}" + f" ({each.whose})" * (each.join == OF_STATE) for each in ratios]
+        times = f"{listed(named, 'or')} times " * (named != ["1"])
+        yield f"Survivors in every arm then die at {times}the general population's rate for their age and sex."
+    weighed = {each: unit for each, unit in terms_of(cohort, inputs).items() if each.kind == UTILITY}
+    if weighed and not inputs.progression(UTILITY):
+        utility = sum(each.value * unit[0, 0] for each, unit in weighed.items())
+        yield f"The data have no utilities, so a year within follow-up has one of {utility:.2g} in every arm."
+
+
 def _assumptions(projector: Projector) -> Iterator[str]:
     cohort, stops = projector.cohort, treatment_years(projector.cohort, projector.settings)
     ends = [
@@ -76,17 +98,19 @@ def _assumptions(projector: Projector) -> Iterator[str]:
         for arm, label in enumerate(cohort.arm_labels)
         if np.isfinite(stops[arm])
     ]
-    lasts = listed(ends) or "treatment goes on as in late follow-up"
+    until = cohort.roles.treatment_until
+    lasts = (
+        listed(ends) or f"treatment goes on {'until progression' if until == PROGRESSION else 'as in late follow-up'}"
+    )
     effect = "its effect never wanes"
     if projector.waning:
         start, end = projector.waning
         when = f"from year {start:.3g} to year {end:.3g}" if end > start else f"at year {start:.3g}"
         effect = f"its effect wanes {when}, to that of arm '{cohort.arm_labels[0]}'"
     if projector.settings.extrapolate == LIFE_TABLE:
-        times = f"{projector.settings.smr:g} times " * (projector.settings.smr != 1)
-        yield f"Survivors in every arm then die at {times}the general population's rate for their age and sex."
         effect = effect.replace("its effect", "any effect on utility")
-    if projector.settings.extrapolate != LIFE_TABLE or cohort.effect or ends or projector.start >= SHORT_TRIAL:
+    is_acute = cohort.states or not records_later_costs(cohort.as_read or cohort, projector.start)
+    if projector.settings.extrapolate != LIFE_TABLE or ends or projector.waning or not is_acute:
         yield f"{lasts[0].upper()}{lasts[1:]}, and {effect}."
     yield f"{discounting(projector.settings)[0].upper()}{discounting(projector.settings)[1:]}."
 
@@ -101,7 +125,7 @@ def discounting(settings: Settings) -> str:
 def withheld(held_out: HeldOut) -> str:
     """Why the figures over this horizon cannot support any advice; empty if they can."""
     cohort, lifetime, horizon = held_out.cohort, held_out.crossfit.scored.lifetime, held_out.edges[-1]
-    if lifetime and any(notice.code == UNSOUND for notice in lifetime.tail.choice.notices):
+    if lifetime and any(notice.code == UNSOUND for notice in lifetime.tail.survival.choice.notices):
         return (
             f"Over {lifetime.tail.projector.horizon:.3g} years, the fitted survival curves keep patients alive for "
             "implausibly long. Add general mortality with --life-table, or choose a shorter --horizon."

@@ -80,6 +80,23 @@ class Population:
         """The same strategies, held fixed."""
         return self.arms.with_rules_of(map(self.valued, options.rules))
 
+    def patients(self, strategy: Strategy) -> tuple[Array, Array, Array]:
+        """Its patients' covariates, as the model takes them; their weights; and the arms that they are given."""
+        return self.expectation.drawn.calibrated.values, self.weights, strategy.given
+
+    def input_slopes(self, options: Options) -> Array:
+        """How each option's mean effect and cost move along the inputs' directions: (those, options, 2)."""
+        steps, patients = self.held_out.crossfit.scored.input_steps, np.arange(len(self.weights))
+        own = [steps[:, patients, strategy.given] for strategy in options.strategies]
+        return np.einsum("odpk,p->dok", own, self.weights / self.weights.sum())
+
+    def at_means(self, options: Options) -> Options:
+        """With every input at its mean, so that the draws differ only by what the trial leaves uncertain."""
+        if not self.held_out.input_moves.size:
+            return options
+        moved = np.tensordot(self.held_out.input_moves, self.input_slopes(options), 1)
+        return replace(options, effect=options.effect - moved[..., EFFECT], cost=options.cost - moved[..., COST])
+
     def checked(self, held_out: Options) -> Options:
         """Options on the study's held-out patients, as a check for this population."""
         return held_out

@@ -7,15 +7,19 @@ import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import shown_time
+from ceitr_core.cohort.inputs import Inputs
 from ceitr_core.cohort.mortality import life_expectancy
+from ceitr_core.cohort.timeline import full_horizon
 from ceitr_core.common import Array, InputError
 from ceitr_core.extrapolation.late_rates import Rate
 from ceitr_core.extrapolation.parametric_survival import SurvivalFit
+from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
 from ceitr_core.extrapolation.tail import Tail
 from ceitr_core.fitting.crossfit import HeldOut, over_horizon
 from ceitr_core.fitting.pricing import with_prices
-from ceitr_core.fitting.tail_scores import Lifetime
+from ceitr_core.fitting.tail_scores import Curve, Lifetime
+from ceitr_core.input_rows import SMR
 from ceitr_core.parallel import map_threads
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import REFERENCE
@@ -42,10 +46,10 @@ def fits(held_out: HeldOut, lifetime: Lifetime) -> pd.DataFrame:
     years = tail.projector.horizon * np.linspace(0, 1, 161) ** 2
 
     def of_fit(index: int) -> pd.DataFrame:
-        fit, fault = tail.fits[index], tail.choice.faults[index]
+        fit, fault = tail.survival.fits[index], tail.survival.choice.faults[index]
         figures: dict[str, object]
         try:
-            unpriced = over_horizon(crossfit.scored.observed, replace(held_out.settings, extrapolate=fit.name), True)
+            unpriced = over_horizon(crossfit.scored.recorded, replace(held_out.settings, extrapolate=fit.name), True)
             scores = with_prices(unpriced, crossfit.prices, held_out.settings.jobs).scores
         except InputError:
             fault, figures = fault or "it did not converge for progression", dict.fromkeys(_FIGURES, np.nan)
@@ -53,11 +57,15 @@ def fits(held_out: HeldOut, lifetime: Lifetime) -> pd.DataFrame:
             area = np.nan if fit.name == LIFE_TABLE else np.trapezoid(_mean_survival(held_out, fit, years), years)
             means = (held_out.cohort.mean(each) for each in (scores.effect, scores.cost))
             figures = dict(zip(_FIGURES, (fit.log_likelihood, fit.aic, fit.bic, area, *means), strict=True))
-        named = {"distribution": fit.name, "arm": held_out.cohort.arm_labels, "weight": tail.choice.weights[index]}
+        named = {
+            "distribution": fit.name,
+            "arm": held_out.cohort.arm_labels,
+            "weight": tail.survival.choice.weights[index],
+        }
         return pd.DataFrame(named | {"fault": fault} | figures)
 
     def each_fit() -> pd.DataFrame:
-        return pd.concat(map_threads(of_fit, range(len(tail.fits)), held_out.settings.jobs), ignore_index=True)
+        return pd.concat(map_threads(of_fit, range(len(tail.survival.fits)), held_out.settings.jobs), ignore_index=True)
 
     return crossfit.scored.kept("each fit", each_fit).copy()
 
@@ -73,17 +81,26 @@ def _mean_survival(held_out: HeldOut, fit: SurvivalFit, years: Array) -> Array:
     return np.array(curves)
 
 
-def curves(held_out: HeldOut, lifetime: Lifetime, kaplan_meier: pd.DataFrame) -> pd.DataFrame:
+def progression_fits(free: Curve) -> pd.DataFrame:
+    """A row per `distribution` of progression-free survival."""
+    fits, choice = free.tail.survival.fits, free.tail.survival.choice
+    table = pd.DataFrame({"distribution": [fit.name for fit in fits], "weight": choice.weights, "fault": choice.faults})
+    return table.assign(aic=[fit.aic for fit in fits], bic=[fit.bic for fit in fits])
+
+
+def curves(held_out: HeldOut, tail: Tail, kaplan_meier: pd.DataFrame) -> pd.DataFrame:
     """A row per `arm`, `curve` and time: `survival`, and the `hazard` a year among those alive.
 
-    A curve is a distribution, "observed", "used" (the extrapolation that the results rest on) or "progression-free".
+    A curve is a distribution, "observed" or "used" (the extrapolation that the results rest on).
     """
-    cohort, tail, tables = held_out.cohort, lifetime.tail, []
-    projector = tail.projector
+    projector, tables = tail.projector, []
+    cohort = projector.cohort
     start_shown = shown_time(cohort, projector.start)
     years = np.union1d(np.linspace(0, projector.start, 31), np.linspace(projector.start, projector.horizon, 61))
     fitted = {
-        fit.name: _mean_survival(held_out, fit, years) for fit in tail.fits if fit.converged and fit.name != LIFE_TABLE
+        fit.name: _mean_survival(held_out, fit, years)
+        for fit in tail.survival.fits
+        if fit.converged and fit.name != LIFE_TABLE
     }
 
     def curve(arm: int, name: str, times: Array, survival: Array, hazard: Array | None = None) -> pd.DataFrame:
@@ -97,20 +114,18 @@ def curves(held_out: HeldOut, lifetime: Lifetime, kaplan_meier: pd.DataFrame) ->
     for arm in range(cohort.arm_count):
         seen = kaplan_meier[kaplan_meier["arm"] == arm]
         times, survival = seen["years"].to_numpy(), seen["estimate"].to_numpy()
-        tables.append(curve(arm, "observed", times, survival, _smoothed_hazard(held_out, arm, times)))
+        tables.append(curve(arm, "observed", times, survival, _smoothed_hazard(projector, arm, times)))
         tables += [curve(arm, name, years, own[arm]) for name, own in fitted.items()]
-        for name, own in zip(("used", "progression-free"), lifetime.curves, strict=False):
-            rows = cohort.arm == arm
-            start = survival[-1] if name == "used" else cohort.mean(own.alive.mean(axis=0)[:, arm])
-            onward = np.exp(-np.cumsum(own.tail.hazards[arm, rows], axis=1))
-            mean = np.average(onward, axis=0, weights=cohort.weights[rows] * own.tail.surviving[rows, arm] + 1e-300)
-            tables.append(curve(arm, name, projector.years, start * np.append(1, mean)))
+        rows = cohort.arm == arm
+        onward, reaching = np.exp(-np.cumsum(tail.hazards[arm, rows], axis=1)), tail.survival.surviving[rows, arm]
+        mean = np.average(onward, axis=0, weights=cohort.weights[rows] * reaching + 1e-300)
+        tables.append(curve(arm, "used", projector.years, survival[-1] * np.append(1, mean)))
     return pd.concat(tables, ignore_index=True)
 
 
-def _smoothed_hazard(held_out: HeldOut, arm: int, times: Array) -> Array:
+def _smoothed_hazard(projector: Projector, arm: int, times: Array) -> Array:
     """Deaths over years at risk, each averaged by a normal kernel an eighth of follow-up wide."""
-    cohort, edges = held_out.cohort, np.linspace(0, held_out.edges[-1], _BINS + 1)
+    cohort, edges = projector.cohort, np.linspace(0, projector.start, _BINS + 1)
     time, died, weight = (values[cohort.arm == arm] for values in (cohort.time, cohort.died, cohort.weights))
     deaths = np.histogram(time[died], edges, weights=weight[died])[0]
     at_risk = np.diff([weight @ np.minimum(time, edge) for edge in edges])
@@ -120,7 +135,9 @@ def _smoothed_hazard(held_out: HeldOut, arm: int, times: Array) -> Array:
 
 def survivors_mean(tail: Tail, rate: Rate) -> Array:
     """By arm, among those who live to the end of follow-up."""
-    return np.average(rate.values, axis=0, weights=tail.projector.cohort.weights[:, None] * tail.surviving + 1e-300)
+    return np.average(
+        rate.values, axis=0, weights=tail.projector.cohort.weights[:, None] * tail.survival.surviving + 1e-300
+    )
 
 
 def life_table_source(cohort: Cohort) -> str | None:
@@ -142,16 +159,23 @@ class Shortfall:
     weight: float
 
 
-def qaly_shortfall(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> Shortfall | None:
-    """For people of the same ages and sexes, over the same horizon. None without QALYs and a life table."""
-    cohort, settings = held_out.cohort, held_out.settings
-    if cohort.mortality is None or cohort.people is None or cohort.effect_unit != "QALY":
+def qaly_shortfall(held_out: HeldOut) -> Shortfall | None:
+    """Over the remaining lifetime, whatever the horizon, against people of the same ages and sexes.
+
+    None without QALYs and a life table.
+    """
+    cohort, settings, scored = held_out.cohort, held_out.settings, held_out.crossfit.unpriced
+    if not scored.lifetime or cohort.mortality is None or cohort.people is None or cohort.effect_unit != "QALY":
         return None
-    years = np.linspace(0, lifetime.tail.projector.horizon, 121)
+    for_life = replace(settings, horizon=None)
+    lifetime = max(full_horizon(cohort, for_life), held_out.crossfit.horizon)
+    if lifetime > held_out.crossfit.horizon:
+        scored = scored.kept("for life", lambda: over_horizon(scored.recorded, for_life, estimates_only=True))
+    years = np.linspace(0, lifetime, 121)
     hazard = cohort.mortality.cumulative_hazard(years)
     worth = np.exp(hazard[:, :1] - hazard) * cohort.people.utility(years) * (1 + settings.discount_effect) ** -years
     population = float(cohort.mean(np.trapezoid(worth, years)))
-    absolute = population - float(comparison.effect[0, REFERENCE]) / settings.severity_weight
+    absolute = population - float(cohort.mean(scored.scores.effect)[REFERENCE]) / settings.severity_weight
     share = absolute / population
     weight = 1.7 if absolute >= 18 or share >= 0.95 else 1.2 if absolute >= 12 or share >= 0.85 else 1.0
     return Shortfall(population, absolute, share, weight)
@@ -177,11 +201,12 @@ def as_summary(held_out: HeldOut, lifetime: Lifetime, comparison: Options) -> di
         dict(zip(cohort.arm_labels, survivors_mean(tail, rate).tolist(), strict=True))
         for rate in (tail.rates.utility, tail.rates.yearly, tail.rates.terminal)
     )
-    shortfall = qaly_shortfall(held_out, lifetime, comparison)
+    shortfall, ratio = qaly_shortfall(held_out), Inputs.of(cohort, held_out.settings).named(SMR)
     return {
         "from": shown_time(cohort, tail.projector.start),
         "distribution": held_out.settings.extrapolate,
-        "smr": held_out.settings.smr if held_out.settings.extrapolate == LIFE_TABLE else None,
+        "smr": ratio and ratio.value,
+        "fitted_from": tail.survival.fits[0].data.start and float(f"{tail.survival.fits[0].data.start:.1g}"),
         "share_of_effect": share_of_effect(held_out, comparison),
         "fits": found,
         "tail": {"utility": utility, "yearly_cost": yearly, "cost_of_death": terminal},

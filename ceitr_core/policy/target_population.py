@@ -73,8 +73,14 @@ class TargetPopulation(Population):
         by_arm = untreated[:, None] + for_every_arm(drawn.calibrated.predicted)
         mix = self._mix(by_arm.reshape(len(by_arm), -1)).reshape(-1, *by_arm.shape[1:])
         increments = expectation.mean_of(weights[drawn.rows], among) + self._misfit()
+        increments += self._by_inputs(self.weights) if among else 0.0
         means = centred(reference[:, None] + for_every_arm(increments) + mix - mix[0])
         return Options(held_out.settings.wtp, each_arm(held_out.cohort), means[..., EFFECT], means[..., COST])
+
+    def _by_inputs(self, weights: Array) -> Array:
+        """What the drawn inputs add to the mean contrasts of those who are like the study's under these `weights`."""
+        weights = weights if weights.any() else self.weights
+        return self.held_out.by_inputs(weights[:, None] / weights.sum())
 
     def _misfit(self) -> Array | float:
         """What the model may miss of how the increments differ in the target, shape (1 + resamples, arms − 1, 2).
@@ -96,6 +102,7 @@ class TargetPopulation(Population):
 
         scores = held_out.each_scores.contrasts
         unexplained = moved(scores - expectation.drawn.calibrated.predicted)
+        unexplained -= self._by_inputs(self.weights) - self._by_inputs(cohort.weights)
         there, here = (expectation.mean_of(each[expectation.rows])[0] for each in (self.weights, cohort.weights))
         return share * (moved(scores)[0] - (there - here)) + np.sqrt(share) * (unexplained - unexplained[0])
 
@@ -114,6 +121,7 @@ class TargetPopulation(Population):
             shares = self._mix(members)
             for group in np.flatnonzero(shares[0]):
                 means[:, group] = self.expectation.mean_of(members[:, group], self._among, FEWEST_DRAWN)
+                means[:, group] += self._by_inputs(self.weights * (grouping.study == group))
         return shares, means
 
     def added(self, rule: Strategy, of_values: Callable[[Array], Array]) -> Options:
@@ -123,6 +131,13 @@ class TargetPopulation(Population):
     def valued(self, rule: Strategy) -> Options:
         assert rule.grouping
         return self.groups(rule.grouping).option(np.array(rule.choice), rule)
+
+    def patients(self, strategy: Strategy) -> tuple[Array, Array, Array]:
+        if not self._among:
+            return super().patients(strategy)
+        values, grouping = self._among[0].calibrated.values, strategy.grouping
+        given = np.array(strategy.choice)[grouping.made] if grouping else np.full(len(values), strategy.main_arm)
+        return values, np.ones(len(values)), given
 
     def checked(self, held_out: Options) -> Options:
         """Each option is moved by what the weights do to the mean of its scores."""

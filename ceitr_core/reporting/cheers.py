@@ -5,8 +5,10 @@ from collections.abc import Collection
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.inputs import Inputs
 from ceitr_core.common import counted, listed
 from ceitr_core.files.data_files import DataFiles
+from ceitr_core.input_rows import UTILITY, YEARLY_COST
 from ceitr_core.policy.conditions import price_change
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.how_it_was_read import how_it_was_read
@@ -131,11 +133,15 @@ def _missing_data(cohort: Cohort) -> str:
 
 def _model(findings: Findings) -> str:
     settings, said = findings.settings, ["An analysis of patients' own records."]
-    for what, pair in (("utilities", settings.state_utilities), ("yearly costs", settings.state_costs)):
-        if pair:
-            said.append(f"Partitioned survival, with {what} of {pair[0]:,g} before progression and {pair[1]:,g} after.")
+    inputs = Inputs.of(findings.cohort, settings)
+    for what, kind in (("utilities", UTILITY), ("yearly costs", YEARLY_COST)):
+        if pair := inputs.progression(kind):
+            before, after = (f"{each.value:,g}" for each in pair)
+            said.append(f"Partitioned survival, with {what} of {before} before progression and {after} after.")
+    if inputs.drawn:
+        said.append("Each stated input is drawn from its distribution, as the table of inputs shows.")
     if findings.lifetime:
-        fits = zip(findings.lifetime.tail.fits, findings.lifetime.tail.choice.weights, strict=True)
+        fits = zip(findings.lifetime.tail.survival.fits, findings.lifetime.tail.survival.choice.weights, strict=True)
         said.append(
             "Survival is extrapolated by: "
             f"{listed(f'{fit.distribution.title} ({weight:.0%})' for fit, weight in fits if weight)}."

@@ -82,8 +82,9 @@ def _effect(cohort: Cohort) -> str:
     roles = cohort.roles
     if cohort.effect is None:
         return f"{Units('', cohort.effect_unit).effects.capitalize()}, from the follow-up."
-    if cohort.effect.by_state:
-        return f"QALYs, from the follow-up, the progression in '{roles.progression_time}' and the stated utilities."
+    if cohort.as_read and cohort.effect.kind == "records" and not roles.effect_column:
+        progression = f", the progression in '{roles.progression_time}'" * bool(cohort.progression)
+        return f"QALYs, from the follow-up{progression} and the stated utilities."
     if roles.utility or roles.utility_columns:
         source = "EQ-5D answers" if roles.value_set else quoted(roles.utility_columns or [roles.utility], 5)
         later = ", ".join(duration(time) for time in (roles.visit_times or ())[1:7])

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ceitr_core.common import Progress, silent
 from ceitr_core.files.data_files import DataFiles
+from ceitr_core.policy.information import parameter_draws
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.spreadsheets import as_csv, as_workbook
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 PROJECT_FILE, WORD_FILE = "project.ceitr", "report.docx"
 _UNEDITED = b"CEITR"  # the document's ZIP comment, which an editor drops when it saves
-BASIC_FILES = ("summary.json", "patients.csv", "rule.json", "psa/cost.csv", "psa/effect.csv")
+BASIC_FILES = ("summary.json", "patients.csv", "rule.json", "psa/cost.csv", "psa/effect.csv", "psa/inputs.csv")
 REPORT_FILES = (
     "report.html",
     "tables.xlsx",
@@ -45,6 +46,7 @@ def basic_files(findings: Findings) -> dict[str, bytes]:
         "rule.json": write_rule(recommender(findings)),
         "psa/cost.csv": as_csv(pd.DataFrame(options.cost[1:], columns=options.names)),
         "psa/effect.csv": as_csv(pd.DataFrame(options.effect[1:], columns=options.names)),
+        "psa/inputs.csv": as_csv(parameter_draws(findings.evidence.population, options)),
     }
 
 

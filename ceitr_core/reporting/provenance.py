@@ -56,7 +56,9 @@ def _of_report(contents: Contents, findings: Findings) -> list[str]:
     )
     if contents.wtp_range and contents.wtp_range != default_range(findings.settings.wtp):
         words += ["--wtp-range", *map(_written, contents.wtp_range)]
-    if any(isinstance(each.life_table, tuple) for _, each in contents.scenarios):  # no option can spell a table out
+    if any(
+        isinstance(each.life_table, tuple) or each.inputs for _, each in contents.scenarios
+    ):  # no option can spell a table out
         return [*words, "--project", f"project{SUFFIX}"]
     for name, settings in contents.scenarios:
         words += ["--scenario", name, shlex.join(as_words(_of_scenario(settings, findings)))]

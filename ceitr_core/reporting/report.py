@@ -32,7 +32,7 @@ _HEADINGS = {
     **dict.fromkeys((views.CURVES, views.PRICE, views.BUDGET), "Willingness to pay, price and budget"),
     **dict.fromkeys((views.TARGET, views.IMPACT, views.TRIAL, views.SECOND_STUDY), "The funder's further questions"),
     **dict.fromkeys((views.SENSITIVITY, views.OWN_RULE, views.ASSUMPTIONS, views.METHODS), "Sensitivity analyses"),
-    views.EXTRAPOLATION: "Extrapolation",
+    **dict.fromkeys((views.INPUTS, views.EXTRAPOLATION), "Inputs and extrapolation"),
     views.CHECKS: "Data checks",
 }
 # Their shares of the progress bar, beside 1 for any other view.
@@ -86,7 +86,7 @@ def _question(findings: Findings) -> str:
 def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel]]:
     """The committee paper's sections after the advice. They are cut short, to print on four pages.
 
-    Each of the funder's further questions adds a section, if it was asked.
+    Each of the funder's further questions adds a section, if it was asked; so do inputs and an extrapolation.
     """
     if findings.decision.withheld:
         return {}
@@ -106,13 +106,15 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
     def whole(name: str) -> list[Panel]:
         return cut(name, table=panels[name].table) if name in panels else []
 
+    is_modelled = bool(findings.lifetime or "inputs" in panels)
     doubts = ["not_at_random_effect", "not_at_random_cost", *["confounding"] * _adjusts_for_confounding(findings)]
     tipping = [panels[name].verdict for name in doubts if name in panels]
     changes = [panels["highest_prices"].lead, *tipping, extrapolation.shortfall(findings)]
     return {
         "Whom can we afford to treat?": cut("budget", note=""),
         "Costs and effects": [*whole("options"), *whole("thresholds")],
-        "Uncertainty": [*cut("plane", 300), *cut("acceptability", 260)],
+        "What does the model assume?": [*whole("inputs"), *whole("breakdown"), *whole("landmarks")] * is_modelled,
+        "Uncertainty": [*cut("plane", 300), *cut("acceptability", 260), *cut("evppi", 360)],
         "Who benefits, and how sure is that?": [
             *(cut("groups", 280) if findings.decision.tailors else []),
             *whole("advice_groups"),

@@ -21,9 +21,11 @@ from ceitr_core.reporting.panels import (
     decision,
     extrapolation,
     harms,
+    inputs,
     options,
     other_patients,
     planning,
+    review,
     scenarios,
     tornado,
     what_if,
@@ -38,7 +40,7 @@ DECISION, CRITERIA, SUBGROUPS, IMPORTANCE = "Decision", "Criteria and risk", "Su
 OWN_RULE, CURVES, PRICE, BUDGET = "Your own rule", "Over a range", "Price", "Budget"
 SENSITIVITY, EXTRAPOLATION, ASSUMPTIONS = "Sensitivity analysis", "Extrapolation", "Assumptions"
 TARGET, IMPACT, TRIAL, SECOND_STUDY = "Our patients", "Budget impact", "A further trial", "A second study"
-CHECKS, METHODS, STUDY = "Data checks", "Methods", "The study"
+CHECKS, METHODS, STUDY, INPUTS = "Data checks", "Methods", "The study", "Inputs"
 
 
 def _always(findings: Findings) -> bool:
@@ -129,6 +131,7 @@ VIEWS = (
     View("strategies", decision.strategies, DECISION, "mean_nmb"),
     View("observed_means", agreement.observed_and_adjusted, DECISION, priced=False),
     View("cost_categories", decision.cost_categories, DECISION, priced=False),
+    View("breakdown", review.breakdown, DECISION),
     View("criteria", advice.criteria, CRITERIA, "criteria", _has_criteria, decides=True),
     View("criteria_lengths", advice.lengths, CRITERIA, "criteria_lengths", _has_criteria),
     View("criteria_items", advice.firmness, CRITERIA, applies=_has_criteria),
@@ -163,10 +166,13 @@ VIEWS = (
     View("budget_impact", planning.budget_impact, IMPACT, "budget_impact", _has_uptake, decides=True),
     View("budget_impact_by_category", planning.by_category, IMPACT, applies=_has_uptake, decides=True),
     View("further_trial", planning.value_of_a_trial, TRIAL, "further_trial", _advises, decides=True),
+    View("inputs", inputs.table, INPUTS, decides=True),
+    View("evppi", inputs.worth_knowing, INPUTS, "evppi", decides=True),
     View("tornado", tornado.tornado, SENSITIVITY, "tornado", decides=True),
     View("scenarios", scenarios.side_by_side, SENSITIVITY, priced=False, decides=True),
     View("projection", extrapolation.projection, EXTRAPOLATION, "projection", priced=False),
     View("survival_fits", extrapolation.fits, EXTRAPOLATION),
+    View("progression_free", extrapolation.progression_free, EXTRAPOLATION, "progression_free", priced=False),
     View("other_distributions", alternatives.other_distributions, EXTRAPOLATION, applies=_fits_curves, decides=True),
     View("not_at_random_effect", assumptions.not_at_random, ASSUMPTIONS, "missing_not_at_random", decides=True),
     View("not_at_random_cost", partial(assumptions.not_at_random, outcome="cost"), ASSUMPTIONS, decides=True),
@@ -178,6 +184,7 @@ VIEWS = (
     View("overlap", data_checks.overlap, CHECKS, "overlap", _was_weighted, priced=False),
     View("balance", data_checks.balance, CHECKS, "balance", priced=False),
     View("survival", data_checks.survival, CHECKS, "survival", priced=False),
+    View("landmarks", review.landmarks, CHECKS, priced=False),
     View("cumulative_cost", data_checks.cumulative_cost, CHECKS, "cumulative_cost", priced=False),
     View("censoring_weights", data_checks.censoring, CHECKS, "censoring_weights", priced=False),
     View("effective_sizes", data_checks.effective_sizes, CHECKS, priced=False),

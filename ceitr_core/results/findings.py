@@ -12,9 +12,11 @@ from ceitr_core.common import Array, InputError, Notice, Progress, silent
 from ceitr_core.evaluation import diagnostics
 from ceitr_core.evaluation.checks import check
 from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.evaluation.landmarks import landmarks
 from ceitr_core.files.reading import open_file
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.baseline_risk import ByRisk, by_risk
+from ceitr_core.policy.breakdown import breakdown
 from ceitr_core.policy.chosen_group import ChosenGroup
 from ceitr_core.policy.conditions import conditions, price_change
 from ceitr_core.policy.harms import deaths_by_risk, survival_by_advice
@@ -116,6 +118,16 @@ class Findings:
     def cumulative_cost(self) -> pd.DataFrame:
         return self.full_rule.kept("cumulative cost", lambda: diagnostics.cumulative_cost(self.held_out))
 
+    def landmarks(self) -> pd.DataFrame:
+        if not self.cohort.has_follow_up:
+            raise InputError("These data have no follow-up time. Name it with --time and --event.")
+        unpriced = self.held_out.crossfit.unpriced
+        return unpriced.kept("landmarks", lambda: landmarks(unpriced)).copy()
+
+    def breakdown(self) -> pd.DataFrame:
+        crossfit = self.held_out.crossfit
+        return crossfit.scored.kept("breakdown", lambda: breakdown(crossfit)).copy()
+
     def survival_fits(self) -> pd.DataFrame:
         if self.lifetime is None:
             raise InputError("Nothing was extrapolated. Set --extrapolate, and a --horizon past the end of follow-up.")
@@ -128,10 +140,10 @@ def _filled_in(held_out: HeldOut) -> Settings:
     settings = replace(settings, effect_unit=settings.effect_unit or cohort.effect_unit, label=labels)
     if cohort.untimed:
         return replace(settings, width=None)
-    edges, lifetime = held_out.edges, held_out.crossfit.scored.lifetime
+    edges = held_out.edges
     regular = np.allclose(np.diff(edges)[:-1], edges[1])
     return replace(
         settings,
-        horizon=lifetime.tail.projector.horizon if lifetime else edges[-1],
+        horizon=held_out.crossfit.horizon,
         width=edges[1] if regular else None,
     )

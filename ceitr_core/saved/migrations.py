@@ -68,6 +68,7 @@ def _project(content: Content, version: int) -> Content:
 
 def _rule(content: Content, version: int) -> Content:
     content = _RULE_GAINED | content
+    content |= {name: _without_states(content[name]) for name in ("members", "posterior")}
     if version < 5:
         content |= {name: _with_several_risks(content[name]) for name in ("members", "posterior", "criteria")}
     if version < 4:
@@ -95,6 +96,15 @@ def _in_groups(criteria: Any, arms: int) -> Content:
         return {"choice": list(range(arms)), "groups": []}
     checklist = criteria | {"type": "checklist", "starts": [criteria["threshold"]]}
     return {"criteria": checklist, "choice": [criteria["below"], criteria["above"]], "groups": []}
+
+
+def _without_states(part: Any) -> Any:
+    """A benefit model that says nothing of the state that a survivor ends in, as before version 7, predicts none."""
+    if isinstance(part, list):
+        return [_without_states(each) for each in part]
+    if part and part["type"] == "posterior":
+        return part | {"model": _without_states(part["model"])}
+    return {"by_state": None} | part if part and part["type"] == "benefit_model" else part
 
 
 def _with_several_risks(part: Any) -> Any:

@@ -45,7 +45,7 @@ _MODELS: dict[str, tuple[type, tuple[str, ...]]] = {
     "rates": (Rates, ("base", "coefficients", "bounds")),
     "benefit_model": (
         BenefitModel,
-        ("terms", "mean", "errors", "units", "yes_no", "observed", "beyond", "lasting", "shift"),
+        ("terms", "mean", "errors", "units", "yes_no", "observed", "beyond", "lasting", "shift", "by_state"),
     ),
     "terms": (Terms, ("design", "log_from", "log_unit", "source", "line", "low", "high", "share")),
     "coefficients": (Coefficients, ("hazards", "effect", "cost")),

@@ -10,7 +10,7 @@ import numpy as np
 
 from ceitr_core.cache import Cache
 from ceitr_core.cohort.cohort import Cohort
-from ceitr_core.common import COST, EFFECT, Array
+from ceitr_core.common import Array
 from ceitr_core.scores.boosting import boosted_chances
 from ceitr_core.scores.censoring import uncensored_chance
 from ceitr_core.scores.dropout import weight_floor
@@ -26,7 +26,6 @@ from ceitr_core.scores.sequential_regression import (
     followed_by_arm,
     many_die,
 )
-from ceitr_core.scores.stated_inputs import partitioned, progression_free
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 80_000, 1000  # blocks of patients that fit in the processor's cache
 _SETS_KEPT = 128  # of training patients, whose blanks have been predicted; ten splits of ten folds need 101
@@ -179,8 +178,6 @@ class WorkingModels:
 
     def scores(self, train: Array, augmented: bool = True) -> Scores:
         """AIPW-P scores, or IPW-P ones (`Q = 0`) if not `augmented`, from models fitted on the `train` rows."""
-        if self._has_states:
-            return self._partitioned_scores(train, augmented)
         parts, predictors, propensity = self.parts, self.predictors, self._propensity_from(train)
         outcomes, history = self.completed(train), parts.history(predictors.arm, train)
         uncensored = uncensored_chance(predictors, parts, history, train, self.boosted)
@@ -202,20 +199,28 @@ class WorkingModels:
             by_outcome[k] = score(arm, self.clipped(propensity), q.start, left_over[:, k], leverage_weight)
         return Scores(by_outcome[0], by_outcome[1], propensity, np.min(chances, axis=0), left_over)
 
-    def alive(self, train: Array) -> Array:
-        """The scores for being alive at the horizon, where a tail begins, as `Scores.with_residual` gives others."""
-        if self._has_states:
-            return self._by_state()[0].alive(train)
+    def alive(self, train: Array, marks: Array) -> Array:
+        """The scores for being alive at the horizon, where a tail begins, as each kind of survivor.
+
+        `marks` has shape (kinds, patients), and the result (patients, kinds, arms + 1), as `Scores.with_residual` has.
+        """
         parts, predictors, arm = self.parts, self.predictors, self.predictors.arm
-        outcome = np.pad(1.0 * (parts.seen & ~parts.dies)[:, -1:], ((0, 0), (len(parts.edges) - 2, 0)))
+        reached = (parts.seen & ~parts.dies)[:, -1]
+        outcomes = [np.pad((reached * each)[:, None], ((0, 0), (len(parts.edges) - 2, 0))) for each in marks]
         history, by_rates = parts.history(arm, train), tuple[SequentialRegression, ...]()
         if self._needs_rates(train):
             model = RateFitter(predictors, train, self.boosted).survival(parts)
-            by_rates = self._expected_by_rates(model.expected, train)
-        (q,) = fit_sequential([outcome], parts, history, by_rates, predictors, train)
-        residual = residuals(arm, self._censoring_weights(history, train), outcome, ~parts.dies, q)
-        chances = self.clipped(self._propensity_from(train))
-        return np.column_stack([score(arm, chances, q.start, residual, predictors.leverage_weight), residual])
+            [anyone] = self._expected_by_rates(model.expected, train)
+            shares = marks[:, train] @ reached[train] / max(reached[train].sum(), 1)
+            by_rates = tuple(SequentialRegression(share * anyone.start, share * anyone.later) for share in shares)
+        weight, chances, found = self._censoring_weights(history, train), self.clipped(self._propensity_from(train)), []
+        for kind, outcome in enumerate(outcomes):
+            [q] = fit_sequential([outcome], parts, history, by_rates[kind : kind + 1], predictors, train)
+            residual = residuals(arm, weight, outcome, ~parts.dies, q)
+            found.append(
+                np.column_stack([score(arm, chances, q.start, residual, predictors.leverage_weight), residual])
+            )
+        return np.stack(found, axis=1)
 
     def _censoring_weights(self, history: list[Array], train: Array) -> Array:
         """`R·δ / K`, shape (patients, intervals)."""
@@ -227,29 +232,6 @@ class WorkingModels:
             return self.propensity
         predictors = self.predictors
         return boosted_chances(predictors.arm, self.propensity, predictors.matrix, predictors.weight, train)
-
-    @property
-    def _has_states(self) -> bool:
-        return any(ledger.by_state for ledger in self.cohort.ledgers)
-
-    def _by_state(self) -> tuple["WorkingModels", "WorkingModels", Array]:
-        """The models of overall and of progression-free survival, and the factors of `partitioned`."""
-
-        def models() -> tuple[WorkingModels, WorkingModels, Array]:
-            overall, factors = partitioned(self.cohort)
-            return self.of(overall), self.of(progression_free(overall)), factors
-
-        return self._cache.get("partitioned", models)
-
-    def _partitioned_scores(self, train: Array, augmented: bool) -> Scores:
-        """Overall and progression-free survival are scored apart, so that QALYs are linear in the states' utilities."""
-        overall, free, factors = self._by_state()
-        curves = [each.scores(train, augmented) for each in (overall, free)]
-        outcomes = {
-            name: np.tensordot(factors[:, k], [curve.with_residual(name) for curve in curves], 1)
-            for name, k in (("effect", EFFECT), ("cost", COST))
-        }
-        return curves[0].replaced(**outcomes)
 
     def _filled(self, outcomes: list[Completed]) -> Partition:
         return replace(self.parts, effect=outcomes[0].filled, cost=outcomes[1].filled)

@@ -2,29 +2,42 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort.cohort import TIME_TOLERANCE
+from ceitr_core.cohort.cohort import OTHER_UNIT, TIME_TOLERANCE
 from ceitr_core.cohort.held_values import shown_time
+from ceitr_core.cohort.inputs import NORMAL, Inputs, as_rows, with_value
 from ceitr_core.cohort.timeline import possible_widths, treatment_years
 from ceitr_core.common import Array, Progress, silent
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.prices import charges, scaled_categories
+from ceitr_core.input_rows import DYING, FREE, OF_ARM, PROGRESSED, SMR, UNIT_COST, UTILITY, YEARLY_COST, Row
 from ceitr_core.policy.price import price_scale
 from ceitr_core.policy.projected import survivors_mean
 from ceitr_core.results.findings import Findings
-from ceitr_core.sensitivity.revaluation import revalue
+from ceitr_core.sensitivity.revaluation import Revaluation, revalue
 from ceitr_core.settings import LIFE_TABLE, Settings
 
 CATEGORY = "category: "
-SMR = "standardised mortality ratio"
-STATES = ("before progression", "after progression")
+LATE_UTILITY = "extrapolated utility"
 IN_YEARS = ("horizon", "waning", "treatment years")
 _DISCOUNT_RATES = (0.0, 0.05)
 _SWING, _UTILITY_SWING, _MOST_CATEGORIES = 0.2, 0.1, 6
+_FACTORS = {UTILITY: (1 - _UTILITY_SWING, 1 + _UTILITY_SWING), SMR: (1 / 1.5, 1.5)}
+_LIMITS = {UTILITY: (-1.0, 1.0), SMR: (0.1, 100.0)}
+_NAMES = {
+    SMR: "standardised mortality ratio",
+    **{
+        f"{kind}:{FREE}": f"{what} before progression"
+        for kind, what in ((UTILITY, UTILITY), (YEARLY_COST, "yearly cost"))
+    },
+    **{
+        f"{kind}:{PROGRESSED}": f"{what} after progression"
+        for kind, what in ((UTILITY, UTILITY), (YEARLY_COST, "yearly cost"))
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -41,9 +54,10 @@ def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
     """A row per `input` and `value`, the analysis itself first (`Analysis.tornado` lists the columns)."""
     (arm, rival), labels, rows = _contest(findings), findings.cohort.arm_labels, []
     variants = [Variant("as analysed", np.nan, np.nan, findings.held_out.settings)]
-    for inputs in (_prices, _horizons, _discount_rates, _states, _extrapolation):
+    for inputs in (_prices, _horizons, _discount_rates, _inputs, _extrapolation):
         variants += inputs(findings)
-    for variant, run in zip(variants, revalue(findings, [each.settings for each in variants], progress), strict=True):
+    runs = revalue(findings, [each.settings for each in variants], progress)
+    for variant, run in zip(variants, _around_the_estimate(variants, runs), strict=True):
         if isinstance(run, str):
             continue
         row = {
@@ -58,6 +72,28 @@ def tornado(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
         }
         rows.append(row | ({"distribution": variant.settings.extrapolate} if findings.lifetime else {}))
     return pd.DataFrame(rows)
+
+
+def _around_the_estimate(variants: list[Variant], runs: list[Revaluation | str]) -> list[Revaluation | str]:
+    """The late utility is each patient's own, and its two variants state one for each arm. That alone moves the result
+    a little, so they are centred on the analysis itself, which is the first.
+    """
+    pair = [place for place, each in enumerate(variants) if each.input == LATE_UTILITY]
+    base, *ends = (run for place in (0, *pair) if isinstance(run := runs[place], Revaluation))
+    if len(ends) != 2:
+        return runs
+    off = (ends[0].options.effect + ends[1].options.effect) / 2 - base.options.effect
+    moved = (
+        replace(run, options=replace(run.options, effect=run.options.effect - off, cost=base.options.cost))
+        for run in ends
+    )
+    return [*runs[: pair[0]], *moved, *runs[pair[1] + 1 :]]
+
+
+def input_named(name: str) -> str | None:
+    """The stated input that a row of the table is about, if any."""
+    name = next((own for own, called in _NAMES.items() if called == name), name)
+    return name if Row(name, 0.0).parts[0] in (UTILITY, YEARLY_COST, SMR, UNIT_COST, DYING) else None
 
 
 def _contest(findings: Findings) -> tuple[int, int]:
@@ -127,19 +163,24 @@ def other_widths(held_out: HeldOut) -> list[float]:
     return [width for width in near if not np.isclose(width, ruled_out, atol=TIME_TOLERANCE).any()]
 
 
-def _states(findings: Findings) -> Iterator[Variant]:
-    """Each stated utility a tenth down and up, and each stated cost a fifth."""
-    settings = findings.held_out.settings
-    for field, what, swing, most in (
-        ("state_utilities", "utility", _UTILITY_SWING, 1.0),
-        ("state_costs", "yearly cost", _SWING, np.inf),
-    ):
-        for place, base in enumerate(getattr(settings, field) or ()):
-            for value in sorted({min(float(f"{base * (1 + sign * swing):.3g}"), most) for sign in (-1, 1)} - {base}):
-                changed: Any = {
-                    field: [value if k == place else other for k, other in enumerate(getattr(settings, field))]
-                }
-                yield Variant(f"{what} {STATES[place]}", value, base, replace(settings, **changed))
+def _inputs(findings: Findings) -> Iterator[Variant]:
+    """Each stated input, to the ends of its 95% interval. With no standard error of the user's, a utility goes a tenth
+    down and up, a cost a fifth, and a mortality ratio by a factor of 1.5.
+    """
+    cohort, settings = findings.cohort, findings.held_out.settings
+    for each in Inputs.of(cohort, settings).used:
+        values = each.value * np.array(_FACTORS.get(each.kind, (1 - _SWING, 1 + _SWING)))
+        if each.se and not each.assumed:
+            values = each.quantiles(np.array([0.025, 0.975]))
+        elif each.kind == UNIT_COST:  # its category has a bar
+            continue
+        if each.kind in _LIMITS and each.distribution != NORMAL:
+            values = np.clip(values, *_LIMITS[each.kind])
+        digits = 2 if each.kind == SMR and each.assumed else 3
+        for value in sorted({float(f"{value:.{digits}g}") for value in values} - {each.value}):
+            yield Variant(
+                _NAMES.get(each.name, each.name), value, each.value, with_value(cohort, settings, each, value)
+            )
 
 
 def _extrapolation(findings: Findings) -> Iterator[Variant]:
@@ -147,10 +188,9 @@ def _extrapolation(findings: Findings) -> Iterator[Variant]:
     cohort, settings, (arm, rival) = findings.cohort, findings.held_out.settings, _contest(findings)
     stops, end = treatment_years(cohort, settings), float(findings.held_out.edges[-1])
     by_life_table = settings.extrapolate == LIFE_TABLE
-    costs_go_on = findings.lifetime and (
-        settings.extra_cost_per_year or findings.lifetime.tail.rates.yearly.values.any()
-    )
-    if costs_go_on or (findings.lifetime and not by_life_table) or np.isfinite(stops[arm]):
+    arms_differ = findings.lifetime and not cohort.states and np.ptp(findings.lifetime.tail.rates.yearly.values[0])
+    costs_go_on = findings.lifetime and (settings.extra_cost_per_year or arms_differ)
+    if costs_go_on or np.isfinite(stops[arm]):
         horizon, label = float(findings.settings.horizon or end), cohort.arm_labels[arm]
         base, others = (
             min(stops[arm], horizon),
@@ -165,19 +205,24 @@ def _extrapolation(findings: Findings) -> Iterator[Variant]:
     tail = findings.lifetime.tail
     gone = (tail.projector.waning or (np.inf, np.inf))[1]
     for waning in ((end, end), None if settings.waning else (end, end + 5)):
-        if (years := waning[1] if waning else np.inf) != gone and (cohort.effect or not by_life_table):
+        if (years := waning[1] if waning else np.inf) != gone and (
+            np.ptp(tail.rates.utility.values[0]) or not by_life_table
+        ):
             yield Variant("waning", years, gone, replace(settings, waning=waning))
-    if by_life_table:
-        for ratio in (max(settings.smr / 1.5, 0.1), min(settings.smr * 1.5, 100)):
-            yield Variant(SMR, float(f"{ratio:.2g}"), settings.smr, replace(settings, smr=float(f"{ratio:.2g}")))
     fits = findings.survival_fits().query("fault == ''")
     nmb = (settings.wtp * fits["effect"] - fits["cost"]).groupby([fits["distribution"], fits["arm"]]).first().unstack()
     if len(nmb) > 1:
         lead = nmb[cohort.arm_labels[arm]] - nmb[cohort.arm_labels[rival]]
         for side, name in ((-1, lead.idxmin()), (1, lead.idxmax())):
             yield Variant("distribution", side, 0.0, replace(settings, extrapolate=name))
-    if cohort.effect is not None and not settings.state_utilities:
+    if tail.rates.utility.counts.any():
+        as_stated, means = as_rows(cohort, settings), survivors_mean(tail, tail.rates.utility)
+        stated = [row for row in as_stated.inputs if row.parts[0] != UTILITY]
         for change in (-_UTILITY_SWING, _UTILITY_SWING):
-            utilities = (survivors_mean(tail, tail.rates.utility) * (1 + change)).tolist()
-            by_arm = dict(zip(cohort.arm_labels, utilities, strict=True))
-            yield Variant("extrapolated utility", 100 * change, 0.0, replace(settings, tail_utility=by_arm))
+            rows = [
+                Row(UTILITY + OF_ARM + label, mean * (1 + change), 0.0)
+                for label, mean in zip(cohort.arm_labels, means.tolist(), strict=True)
+            ]
+            # As another unit of effect, it may pass 1.
+            changed = replace(as_stated, inputs=[*stated, *rows], effect_unit=OTHER_UNIT)
+            yield Variant(LATE_UTILITY, 100 * change, 0.0, changed)

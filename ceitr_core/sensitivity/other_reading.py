@@ -53,7 +53,7 @@ def compare_readings(findings: Findings) -> None:
 
 def _increments(findings: Findings, read: Cohort) -> Array:
     """The other reading's mean contrasts, shape (arms − 1, 2), from far fewer fits than an analysis takes."""
-    observed, crossfit = findings.scored, findings.held_out.crossfit
+    observed, crossfit = findings.scored.recorded, findings.held_out.crossfit
     settings = crossfit.settings
 
     def scored() -> ScoredCohort:

@@ -10,6 +10,7 @@ from functools import partial
 
 from ceitr_core.cache import Cache
 from ceitr_core.common import InputError, Progress, part_of, silent
+from ceitr_core.detect.past_follow_up import past_follow_up
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut, cross_fit
 from ceitr_core.parallel import map_threads
@@ -90,6 +91,8 @@ def _with_own_advice(findings: Findings, settings: Settings, progress: Progress)
     settings = replace(settings, target=findings.settings.target, target_means=findings.settings.target_means)
 
     def analyse() -> Findings:
+        if not findings.cohort.roles.unquestioned and (doubts := past_follow_up(findings.cohort, settings)):
+            raise InputError(" ".join(each.message for each in doubts))
         crossfit = cross_fit(findings.cohort, settings, part_of(progress, 0, 0.5), findings.held_out.crossfit)
         there = Findings(ready_to_advise(crossfit, part_of(progress, 0.5, 1)))
         there.decision.options  # noqa: B018 - the benefit model can refuse the settings too

@@ -36,6 +36,8 @@ GLOSSARY = {
     "as much health for less (dominated), or if a mix of two others does (extendedly dominated).",
     "CEAC": "A cost-effectiveness acceptability curve gives the probability that an option has the highest NMB, at "
     "each willingness to pay.",
+    "EVPPI": "The expected value of partial perfect information is what it would be worth to know one input for "
+    "certain, with the rest as uncertain as they are.",
     "EVPI": "The expected value of perfect information is the most that further research could be worth, by showing "
     "which option is best.",
     "EVSI": "The expected value of sample information is what a further trial of a given size is expected to add, by "

@@ -11,10 +11,13 @@ from ceitr_core.funder.further_trial import beneficiaries, further_trial, prepos
 from ceitr_core.policy.advice import WORTH_TAILORING
 from ceitr_core.policy.conditions import PRICE_CHANGED, price_change
 from ceitr_core.policy.economics import acceptability, value_of_information, verdict
+from ceitr_core.policy.information import TRIAL
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import OWN, REFERENCE, SAVED
 from ceitr_core.results.findings import Findings
+from ceitr_core.results.inputs import evppi_table
 from ceitr_core.wording.formats import Units, duration, number, percent, probabilities, probability
+from ceitr_core.wording.inputs import title
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.sentences import capitalised
 
@@ -112,7 +115,7 @@ def more_evidence(findings: Findings) -> str:
     """One sentence on what a further trial is worth: the best size if its costs are known, or else one like this."""
     units, settings, patients = _wording(findings)[1], findings.settings, len(findings.cohort)
     after, people = preposterior(findings), beneficiaries(settings)
-    if settings.trial_cost and people:
+    if settings.trial_is_costed and people:
         best = further_trial(findings, settings).query("best")
         if best.empty:
             return "No further trial of these options is expected to be worth its cost."
@@ -125,7 +128,7 @@ def more_evidence(findings: Findings) -> str:
     return (
         f"A further trial of {patients:,} patients would be worth {units.rough(evsi, error)} for each patient who "
         f"faces the decision (EVSI){in_all}."
-    )
+    ) + " No size can be recommended without a cost for each patient in it." * bool(settings.trial_cost)
 
 
 def assumptions(findings: Findings) -> str:
@@ -151,6 +154,12 @@ def qualifications(findings: Findings) -> str:
         )
     if decision.is_weak and value_of_information(decision.options):
         said.append(more_evidence(findings))
+    if findings.held_out.input_moves.size and (first := evppi_table(decision).iloc[0])["input"] != TRIAL:
+        worth = units.rough(first["evppi"], first["error"])
+        what = f"The doubt that matters most is about a stated input ({title(first['input'], names).lower()})"
+        said += [f"{what}: knowing it would be worth {worth} per patient (EVPPI)."] * bool(
+            first["evppi"] > 3 * first["error"]
+        )
     said += [*_other_options(findings, names, units), *_oddities(findings, names)]
     if fair := decision.fairness:
         said.append(

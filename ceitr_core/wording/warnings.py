@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from ceitr_core.common import Notice
 
 _LIMITS = (
-    *("doubtful_covariate", "other_events_censored", "acute_rates", "short_follow_up", "no_later_cost"),
-    *("no_life_table", "early_period", "extrapolation", "outside_observed", "influential_patient"),
+    *("doubtful_covariate", "other_events_censored", "inputs_unused", "no_later_cost"),
+    *("no_life_table", "extrapolation", "outside_observed", "influential_patient"),
     *("arm_never_given", "poor_overlap", "weights_lose_patients", "benefit_model_fallback", "no_deaths"),
     *("much_cost_missing", "much_effect_missing", "totals_cut", "censoring_weights_clipped"),
     *("few_clusters", "small_sample"),

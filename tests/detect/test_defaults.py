@@ -40,7 +40,12 @@ CASES = [
         "--lower-is-better",
         {"effect": (3.4, 0.1), "treated": (ALL, 0)},
     ),
-    ("acute.csv", ("--horizon", "--extrapolate"), "--extrapolate life-table --life-table us", {"treated": (ALL, 0.1)}),
+    (
+        "acute.csv",
+        ("--horizon", "--extrapolate"),
+        "--extrapolate life-table --life-table us --tail-cost 0",
+        {"treated": (ALL, 0.1)},
+    ),
     (f"states.csv {STATES}", ("--extra-cost",), "--extra-cost 0", {"cost": (0, 0)}),
     (
         "adam_pfs.csv",

@@ -175,7 +175,7 @@ def test_a_death_that_is_marked_or_blank(mark):
 def test_a_life_table_of_one_sex_serves_only_that_sex():
     table, men = pd.read_csv(case("life_men_only.csv")), pd.read_csv(case("men.csv"))
     both = table[["age"]].assign(male=table["qx"], female=table["qx"] / 2)
-    settings = {"extrapolate": "exponential"}
+    settings = {"extrapolate": "exponential", "tail_cost": 500}
     wanted = increments(findings(men, settings, life_table=both))
     assert increments(findings(men, settings, life_table=case("life_men_only.csv"))) == wanted
     assert increments(findings(men.assign(sex="F"), settings, life_table=table.assign(sex="female"))) == wanted

@@ -176,7 +176,7 @@ def test_the_national_statistics_workbook():
 
 
 def test_the_sheet_of_a_side_file_is_asked_for_and_taken(run):
-    lifetime = "plateau.csv --extrapolate weibull --horizon 40 --life-table"
+    lifetime = "plateau.csv --tail-cost 500 --extrapolate weibull --horizon 40 --life-table"
     assert life_years(run(f"{lifetime} life_two_sheets.xlsx", "2021")) == life_years(run(f"{lifetime} life_plain.csv"))
 
 

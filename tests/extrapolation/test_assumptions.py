@@ -108,7 +108,7 @@ def test_the_assumptions_stand_beside_the_answer_and_are_varied_around_it():
         assert own["value"].min() <= own["base"].iloc[0] <= own["value"].max()
 
 
-@pytest.mark.parametrize("settings", [{}, {"extrapolate": "lognormal"}], ids=str)
+@pytest.mark.parametrize("settings", [{}, {"extrapolate": "lognormal", "life_table": "none"}], ids=str)
 def test_no_advice_rests_on_years_that_nothing_supports(settings):
     result = findings(trial(600), {"horizon": 90} | settings)
     assert headline.decision(result)[0] == "No advice can be given over this horizon."

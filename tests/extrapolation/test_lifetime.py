@@ -33,6 +33,7 @@ from tests.helpers import (
 )
 
 WEIBULL = SETTINGS | {"extrapolate": "weibull"}
+NO_TABLE = {"life_table": "none"}
 TABLE = pd.DataFrame({"age": np.arange(111)}).assign(male=lambda f: np.minimum(4e-5 * 1.1 ** f["age"], 1))
 TABLE["female"] = 0.6 * TABLE["male"]
 
@@ -122,14 +123,15 @@ def test_a_large_trial_recovers_its_lifetime_and_the_rule_is_learned_on_it():
 
 def test_the_interval_is_as_wide_as_refitting_everything_would_make_it():
     trials = [short_trial(500, np.random.default_rng([2, index])) for index in range(50)]
-    settings = WEIBULL | {"trees": 1, "folds": 2}
+    settings = WEIBULL | NO_TABLE | {"trees": 1, "folds": 2}
     effects = [increments(findings(each.cohort(covariates=[]), settings))[0] for each in trials]
     ratio = np.mean([standard_error(each) for each in effects]) / np.std([each.estimate for each in effects], ddof=1)
     assert 0.7 < ratio < 1.4  # with the tail held fixed, it is under a half
 
 
 def tail_of(cohort, **settings):
-    return findings(cohort, {"extrapolate": "exponential", "horizon": 40} | settings).lifetime.tail
+    table = {} if cohort.mortality else NO_TABLE
+    return findings(cohort, {"extrapolate": "exponential", "horizon": 40} | table | settings).lifetime.tail
 
 
 def test_an_exponential_tail_has_its_closed_form_and_takes_overrides(drawn):
@@ -141,12 +143,12 @@ def test_an_exponential_tail_has_its_closed_form_and_takes_overrides(drawn):
     expected = np.column_stack(
         [0.5 * -np.expm1(-37 * hazard) / hazard, ([100, 900] + hazard * tail.rates.terminal.values[0]) * costed, costed]
     )
-    np.testing.assert_allclose(tail.expected[0, :, :3], expected, rtol=1e-4)
+    np.testing.assert_allclose(tail.expected[0, 0, :, :3], expected, rtol=1e-4)
 
 
 def test_waning_takes_the_treated_to_the_controls(drawn):
     cohort = drawn.cohort(covariates=[])
-    lasting, slow, at_once = (tail_of(cohort, waning=years).expected[0, :, 0] for years in (None, (5, 15), (3, 3)))
+    lasting, slow, at_once = (tail_of(cohort, waning=years).expected[0, 0, :, 0] for years in (None, (5, 15), (3, 3)))
     assert at_once[1] == pytest.approx(at_once[0]) == lasting[0]
     assert lasting[0] < slow[1] < lasting[1]
 
@@ -155,18 +157,21 @@ def test_hardly_anyone_dying_leaves_the_life_tables_expectancy():
     frame = trial(2000).assign(age=62, time=4.0, died=np.arange(2000) < 24)
     frame = frame.fillna(500.0).assign(sex=np.where(frame.index % 2, "M", "F"))
     cohort = load_cohort(frame, covariates=[], life_table=TABLE, period=1, **FOLLOW_UP)
-    years = tail_of(cohort, horizon=60).expected[:2, 0, 0]
+    years = tail_of(cohort, horizon=60).expected[0, :2, 0, 0]
     by_hand = [np.trapezoid(np.append(1, np.cumprod(1 - TABLE[sex][66:]))) for sex in ("female", "male")]
     np.testing.assert_allclose(years, by_hand, rtol=0.01)
-    without = findings(frame, {"extrapolate": "exponential", "horizon": 90}, period=1, **FOLLOW_UP)
+    without = findings(frame, {"extrapolate": "exponential", "horizon": 90} | NO_TABLE, period=1, **FOLLOW_UP)
     assert {"no_life_table", "implausible_survival"} <= codes(without)
 
 
 def test_auto_weighs_by_fit_and_names_what_it_leaves_out():
     """Deaths all come early, so Gompertz would have the rest live for ever."""
     frame = trial(1500)
-    result = findings(frame, {"extrapolate": "auto", "horizon": 25})
-    choice, aic = result.lifetime.tail.choice, np.array([fit.aic for fit in result.lifetime.tail.fits])
+    result = findings(frame, {"extrapolate": "auto", "horizon": 25} | NO_TABLE)
+    choice, aic = (
+        result.lifetime.tail.survival.choice,
+        np.array([fit.aic for fit in result.lifetime.tail.survival.fits]),
+    )
     used = choice.weights > 0
     np.testing.assert_allclose(
         np.log(choice.weights[used] / choice.weights.max()), (aic[used].min() - aic[used]) / 2, atol=1e-9
@@ -174,7 +179,7 @@ def test_auto_weighs_by_fit_and_names_what_it_leaves_out():
     early = frame["time"] < 1
     cured = frame.assign(died=frame["died"] * early, time=frame["time"].where(early, 4.0))
     cured.loc[~early] = cured.loc[~early].fillna(9.0)
-    warnings = findings(cured, {"extrapolate": "auto", "horizon": 25}, period=1, **FOLLOW_UP).warnings
+    warnings = findings(cured, {"extrapolate": "auto", "horizon": 25} | NO_TABLE, period=1, **FOLLOW_UP).warnings
     assert any(notice.code == "fits_left_out" and "Gompertz" in notice.message for notice in warnings)
 
 
@@ -199,7 +204,7 @@ def test_what_cannot_be_projected_is_refused(drawn):
     with pytest.raises(InputError, match="no follow-up time"):
         quick(case("clean.csv"), WEIBULL)
     with pytest.raises(InputError, match="too few to fit"):
-        quick(trial().assign(died=lambda f: f["died"] * (f.index < 8)), WEIBULL)
+        quick(trial().assign(died=lambda f: f["died"] * (f.index < 8)), WEIBULL | NO_TABLE)
     with pytest.raises(InputError, match="--horizon"):
         quick(drawn.cohort(), {"extrapolate": "auto"})
     with pytest.raises(InputError, match="needs --extrapolate"):

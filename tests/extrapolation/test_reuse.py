@@ -12,7 +12,7 @@ from tests.helpers import quick
 
 FRAME = thirty_days(1000, np.random.default_rng(0))[0].assign(older=lambda frame: frame["age"] + 10)
 SMALL = {"trees": 4, "folds": 3, "jobs": 2, "extra_cost_per_year": 300}
-BY_TABLE, WEIBULL = {"extrapolate": "life-table", "horizon": 30}, {"extrapolate": "weibull", "horizon": 30}
+BY_TABLE, WEIBULL = {"extrapolate": "life-table", "horizon": 30}, {"extrapolate": "weibull", "horizon": 0.9}
 
 
 def run(settings, roles, reuse=None, frame=FRAME):
@@ -41,6 +41,7 @@ STEPS = {
         (OBSERVED, {}),
     ],
     "the table changes the fitted distribution": [(WEIBULL, {}), (WEIBULL, UK)],
+    "an input's value, and its standard error": [(BY_TABLE | {"inputs": {"smr": each}}, UK) for each in (2, 3, (3, 1))],
     "a reference case's table": [(each | {"reference_case": "nice"}, {}) for each in (OBSERVED, BY_TABLE, OBSERVED)],
 }
 

@@ -40,10 +40,9 @@ def test_a_mortality_ratio_gives_the_known_truth_in_each_kind_of_patient(tmp_pat
 
 
 def test_each_row_of_the_table_of_fits_is_its_own_run():
-    cohort = load_cohort(FRAME[:1000], **ROLES)
+    cohort = load_cohort(FRAME[:1000].assign(follow_up_days=lambda frame: 12 * frame["follow_up_days"]), **ROLES)
     settings = BY_TABLE | {"extrapolate": "auto", "extra_cost_per_year": 500, "severity_weight": 1.2, "waning": (1, 2)}
     averaged = quick(cohort, settings)
-    assert "short_follow_up" in codes(findings_of(averaged))
     rows = averaged.survival_fits().dropna()
     assert rows["distribution"].nunique() >= 6
     for name, own in rows.groupby("distribution"):
@@ -51,13 +50,14 @@ def test_each_row_of_the_table_of_fits_is_its_own_run():
         np.testing.assert_allclose(own[["effect", "cost"]], direct[["effect", "cost"]], rtol=1e-9)
 
 
-def test_the_cost_of_acute_care_is_not_carried_on_for_life_in_silence():
+def test_the_cost_of_acute_care_is_not_carried_on_for_life():
     frame = FRAME[:400].assign(cost=lambda f: 100 * f["follow_up_days"])
-    assert "acute_rates" in codes(findings(frame, BY_TABLE | {"extrapolate": "weibull"}, life_table="uk"))
-    unstated, stated = (findings(frame, BY_TABLE | more, life_table="uk") for more in ({}, {"tail_cost": 900}))
-    assert "no_later_cost" in codes(unstated) - codes(stated)
-    assert arm_means(unstated, "cost") == pytest.approx(frame.groupby("arm")["cost"].mean(), rel=0.02)
-    later = arm_means(stated, "cost") - arm_means(unstated, "cost")
+    with pytest.raises(InputError, match=r"30 days, which says nothing .* --tail-cost"):
+        quick(frame, BY_TABLE, life_table="uk")
+    free, stated = (findings(frame, BY_TABLE | {"tail_cost": each}, life_table="uk") for each in (0, 900))
+    assert "no_later_cost" in codes(free) - codes(stated)
+    assert arm_means(free, "cost") == pytest.approx(frame.groupby("arm")["cost"].mean(), rel=0.02)
+    later = arm_means(stated, "cost") - arm_means(free, "cost")
     assert later == pytest.approx(900 * arm_means(stated, "effect"), rel=0.01)
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from ceitr_core import InputError, Settings
 from ceitr_core.api.analysis import findings_of
+from ceitr_core.reporting.views import NAMED
 from simulators.short_trials import SETTINGS, short_trial
 from tests.helpers import COSTS, case, codes, quick, three_arms, trial
 
@@ -58,7 +59,7 @@ def test_with_deaths_and_a_wide_partition_each_year_is_the_plain_difference_in_m
     frame = trial(3000).query("died == 1 or time == 4")
     means = frame[COSTS].fillna(0).groupby(frame["arm"]).mean()
     table = quick(frame, ONE | {"width": 4}, covariates=[], randomised=True).budget_impact()
-    assert yearly(table, "treat_all") == pytest.approx([*(means.loc[1] - means.loc[0]), 0], abs=3)
+    assert yearly(table, "treat_all") == pytest.approx(means.loc[1] - means.loc[0], abs=3)
 
 
 @pytest.mark.parametrize(
@@ -97,12 +98,69 @@ def test_years_past_follow_up_have_their_known_truth():
     assert abs(drug[4]) < 100
 
 
+def test_years_past_the_horizon_are_asked_about_and_not_counted():
+    analysis = quick(case("lifetime/chronic_fu.csv"), {"population": 10_000, "uptake": 1})
+    [year] = analysis.summary()["budget_impact"]
+    assert year["cost"]["estimate"] == pytest.approx(10_000 * year["cost_per_treated"]["estimate"])
+    said = NAMED["budget_impact"].of(findings_of(analysis))
+    assert "in the first year" in said.lead
+    assert "What happens after that?" in said.verdict
+
+
+def costly_events(patients, rng, age=62):
+    """A drug of 2,200 a year alive prevents a quarter of admissions, which cost 20,000. Age raises them, and deaths."""
+    age, arm = rng.normal(age, 9, patients).round(), rng.permutation(patients) % 2
+    hazard, admissions = (rate * np.exp(0.06 * (age[:, None] - 62)) for rate in (0.04, 0.1))
+    hazard, admissions, starts = hazard * [1, 0.8], admissions * [1, 0.75], np.arange(5)
+    alive = np.exp(-hazard[..., None] * starts) * (-np.expm1(-hazard) / hazard)[..., None]
+    truth = np.diff(alive * (20_000 * admissions + [0, 2200])[..., None], axis=1).mean(axis=(0, 1))
+    death = rng.exponential(1 / hazard[np.arange(patients), arm])
+    lived = np.clip(death[:, None] - starts, 0, 1)
+    frame = pd.DataFrame({"age": age, "arm": arm, "years": np.minimum(death, 5), "died": 1 * (death < 5)})
+    frame[[f"cost_drug_{k}" for k in starts + 1]] = 2200 * lived * arm[:, None]
+    frame[[f"cost_care_{k}" for k in starts + 1]] = 20_000 * rng.poisson(
+        lived * admissions[np.arange(patients), arm, None]
+    )
+    return frame, truth
+
+
+def test_a_targets_budget_has_its_known_truth_with_little_more_noise_than_the_studys():
+    target, truth = costly_events(3000, np.random.default_rng(0), age=72)
+    errors = []
+    for seed in range(1, 9):
+        frame = costly_events(3000, np.random.default_rng(seed))[0]
+        roles = {"cost_parts": list(frame.filter(like="cost")), "period": 1, "time": "years", "randomised": True}
+        settings = ONE | {"target": target[["age"]], "trees": 4, "folds": 3, "currency": "$"}
+        errors.append(yearly(quick(frame, settings, **roles).budget_impact(), "treat_all") - truth)
+    # The study's own yearly means have a standard error of about 240, and reweighted ones of about 650.
+    assert np.sqrt(np.mean(np.square(errors))) < 400
+    assert abs(np.mean(errors)) < 250
+
+
+def test_a_category_that_an_option_never_uses_costs_exactly_nothing():
+    frame = three_arms(600).rename(columns={name: f"cost_care_{name[-1]}" for name in COSTS})
+    frame = frame.assign(
+        **{f"cost_{arm.lower()}": 700.0 * (frame["arm"] == arm) * (1 + frame.index % 3) for arm in "AB"}
+    )
+    frame["cost_care_2"] = frame["cost_care_2"].mask(frame.index % 9 == 0)
+    roles = {"arms": "all", "cost_parts": list(frame.filter(like="cost")), "period": 1, "blank_costs": "missing"}
+    table = quick(
+        frame, ONE | {"target_means": "age=65", "extrapolate": "weibull", "horizon": 6}, **roles
+    ).budget_impact()
+    arm = table["option"].iloc[-1]
+    unused = table[(table["option"] == arm) & (table["category"] == f"cost_{'b' if arm == 'A' else 'a'}")]
+    assert len(unused) == 5
+    assert not unused.filter(like="cost").to_numpy().any()
+
+
 def test_what_the_data_cannot_say_is_said():
     assert "budget_past_horizon" in codes(findings_of(quick(trial(), PEOPLE)))
     totals = quick(case("clean.csv"), ONE)
     assert "budget_untimed" in codes(findings_of(totals))
     first = totals.summary()["incremental"]["cost"]["estimate"]
-    assert yearly(totals.budget_impact(), "treat_all") == pytest.approx([first, 0, 0, 0, 0])
+    assert yearly(totals.budget_impact(), "treat_all") == pytest.approx([first])
+    ended = quick(case("clean.csv"), ONE | {"treatment_years": 1})
+    assert yearly(ended.budget_impact(), "treat_all") == pytest.approx([first, 0, 0, 0, 0])
     assert quick(case("clean.csv"), {"population": 5}).summary()["budget_impact"] is None
     with pytest.raises(InputError, match="--population or --incidence"):
         quick(trial(), {"uptake": 0.5}).summary()

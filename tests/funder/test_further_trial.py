@@ -9,6 +9,7 @@ from scipy.stats import norm
 from ceitr_core import InputError, Settings, analyze
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.funder.further_trial import Preposterior, beneficiaries
+from ceitr_core.reporting.views import NAMED
 from ceitr_core.wording import headline
 from tests.helpers import quick, trial
 
@@ -75,7 +76,11 @@ def test_the_net_benefit_counts_discounted_patients_and_finds_the_best_size(clos
     by_formula = 2250 * closed_form(error / 2, error, sizes / (sizes + 500)) - 400 * sizes
     assert best == pytest.approx(sizes[by_formula.argmax()], rel=0.2)  # the sizes are round numbers
     assert f"would have {best:,} patients" in headline.more_evidence(findings_of(analysis))
-    assert not analysis.further_trial(trial_cost=(1e12, 0))["best"].any()
+    assert not analysis.further_trial(trial_cost=(1e12, 1))["best"].any()
+    assert not analysis.further_trial(trial_cost=(10_000, 0))["best"].any()  # with free patients, none is too large
+    evpi = analysis.summary()["further_trial"]["evpi"]
+    assert table["population_evsi"].max() < 2250 * evpi
+    assert "for 2,250 eligible patients" in NAMED["value_of_information"].of(findings_of(analysis)).lead
 
 
 def test_only_weak_advice_says_what_more_evidence_is_worth(close_call):

@@ -90,14 +90,13 @@ def test_arms_causes_clusters_qalys_and_a_lifetime_work_together_and_are_saved(t
         np.testing.assert_allclose(applied[column].astype(float), analysis.patients()[column].astype(float), rtol=1e-6)
 
 
-def test_one_distribution_across_an_early_period_is_warned_of():
-    def warned(drawn, extrapolate):
-        found = findings_of(quick(drawn.cohort(), {"extrapolate": extrapolate, "horizon": 15}))
+def test_survival_curves_are_fitted_after_an_early_period_only_if_there_is_one():
+    def has_one(drawn):
+        found = findings_of(quick(drawn.cohort(), {"extrapolate": "weibull", "horizon": 15}))
         return "early_period" in [notice.code for notice in found.cautions]
 
-    assert warned(OPERATION, "weibull")
-    assert not warned(OPERATION, "spline")
-    assert not warned(by_risk(600, np.random.default_rng(0)), "weibull")
+    assert has_one(OPERATION)
+    assert not has_one(by_risk(600, np.random.default_rng(0)))
 
 
 def advice_in_words(result):

@@ -46,6 +46,7 @@ def test_every_file_written_is_one_that_a_later_run_replaces(folder):
         "rule.json",
         "psa/cost.csv",
         "psa/effect.csv",
+        "psa/inputs.csv",
     }
     assert len(written) > 30
 

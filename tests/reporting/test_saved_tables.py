@@ -15,7 +15,7 @@ from ceitr_core.reporting import report, views
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.panels import tornado
-from tests.helpers import COSTS, QUICK, quick, three_arms, trial
+from tests.helpers import BY_PROGRESSION, COSTS, PROGRESSION, QUICK, quick, three_arms, trial, with_progression
 
 FIGURE = re.compile(r"(?:^|^Saves |^About |\([<>]?| to | of )(−?)\$?(\d[\d,]*\.?\d*)(%| million| billion)?")
 OF_A_COUNT = re.compile(r"(?:^|(?<= of ))([\d,]+) \(<?\d+%\)")  # as in "12 (4%)"; only the count is saved
@@ -42,7 +42,15 @@ def reports(tmp_path_factory):
     graded = frame.assign(marker=frame["marker"] + np.sin(frame["age"]), score=frame["marker"] + np.cos(frame["age"]))
     analyses = [
         quick(graded, ASKED | {"own_rule": "age > 50", "saved_rule": folder / "rule.json"}, **roles),
-        quick(three_arms(), ASKED | {"extrapolate": "weibull", "horizon": 7}, arms="all"),
+        quick(
+            with_progression(three_arms()),
+            ASKED
+            | BY_PROGRESSION
+            | {"inputs": {"cost": (50_000, 50_000)}}
+            | {"extrapolate": "weibull", "horizon": 7},
+            arms="all",
+            **PROGRESSION,
+        ),
     ]
     cheaper = ("Cheaper", Settings(**QUICK | {"wtp": 20_000, "folds": 3}))
     contents = Contents(budget=Budget(5000, share=0.3), compare_methods=True, scenarios=(cheaper,))
@@ -90,7 +98,7 @@ def test_the_saved_table_is_the_table_that_was_shown(reports, name):
             continue
         results = panel.table.set_index(panel.table.columns[0])
         results = results.loc["Advice in this scenario":] if name == "scenarios" else results  # after their settings
-        results = results.drop(columns="Advice", errors="ignore")  # criteria in words
+        results = results.drop(columns=["Advice", "Group"], errors="ignore")  # criteria in words
         rows_met = np.zeros(len(saved), dtype=bool)
         for value, within in figures_in(results.to_numpy().ravel()):
             met = (np.abs(numbers(saved) - value) <= within).any(axis=1)

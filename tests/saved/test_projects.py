@@ -223,7 +223,7 @@ def test_a_scenario_has_its_own_life_table_and_its_own_failure(capsys):
     assert main([*common, "--out", "us", "--life-table", "us", *pins]) == 0
     assert "The scenario 'Bad' cannot be run. --likely-modifiers names 'x'" in capsys.readouterr().err
     gains = pd.read_csv("us/tables/scenarios.csv")["advice_gain"]
-    alone = [quick(trial(), lifetime, life_table=table) for table in ("uk", None)]
+    alone = [quick(trial(), lifetime | {"life_table": table}) for table in ("uk", "none")]
     assert list(gains[:2]) == pytest.approx([each.options().query("advised")["gain"].item() for each in alone])
     assert gains[0] != pytest.approx(gains[1])
 

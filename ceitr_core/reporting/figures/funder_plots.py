@@ -1,8 +1,8 @@
-"""The budget impact, and the value of a further trial."""
+"""The budget impact, and the value of further information."""
 
 from __future__ import annotations  # so that Plotly loads only when a figure is drawn
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -28,6 +28,17 @@ def budget_impact(totals: pd.DataFrame, looks: Mapping[str, tuple[str, str]], un
         )
     style.reference_line(figure, "y")
     return figure
+
+
+def partial_information(titles: Sequence[str], worth: pd.Series, evpi: float, units: Units) -> go.Figure:
+    layout = {"yaxis": style.rows(titles, 36), "xaxis": {"rangemode": "tozero"}, "showlegend": True}
+    figure = style.figure(units.axis("Value per patient"), "", style.rows_height(len(titles)) + 30, **layout)
+    bars = {"orientation": "h", "marker_color": style.BLUE, "hovertemplate": "%{x:,.3r}<extra></extra>"}
+    figure.add_bar(x=worth, y=list(range(len(titles))), showlegend=False, **bars)
+    line = {"color": style.GREY, "dash": "dot"}
+    return figure.add_scatter(
+        x=[evpi] * 2, y=[-0.5, len(titles) - 0.5], mode="lines", line=line, name="Everything (EVPI)"
+    )
 
 
 def further_trial(sizes: pd.DataFrame, units: Units) -> go.Figure:

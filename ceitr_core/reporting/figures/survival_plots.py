@@ -29,7 +29,6 @@ def fits(curves: pd.DataFrame, names: Names) -> go.Figure:
         for place, (name, family) in enumerate(FAMILIES.items())
     }
     looks["used"] = "Extrapolation used", {"color": style.BLUE, "width": 4}
-    looks["progression-free"] = "Progression-free", {"color": style.BLUE, "width": 3, "dash": "dot"}
     traces = []
     for (key, name), curve in curves.groupby(["arm", "curve"], sort=False):
         arm = names.keys.index(key)

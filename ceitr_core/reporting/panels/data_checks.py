@@ -59,7 +59,7 @@ def survival(findings: Findings) -> Panel | None:
 
 
 def cumulative_cost(findings: Findings) -> Panel | None:
-    if findings.cohort.untimed or not (findings.cohort.roles.has_costs or findings.settings.state_costs):
+    if findings.cohort.untimed or not (findings.cohort.roles.has_costs or findings.cohort.cost.amount.any()):
         return None
     curves, (names, units) = findings.cumulative_cost(), wording(findings)
     return Panel(

@@ -1,10 +1,15 @@
 """Past the end of follow-up."""
 
+import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.inputs import Inputs
+from ceitr_core.evaluation import diagnostics
 from ceitr_core.extrapolation.distributions import TITLES
 from ceitr_core.extrapolation.proportional_hazards import proportional_hazards_p
+from ceitr_core.fitting.year_scores import in_years
 from ceitr_core.policy import projected as extrapolation
+from ceitr_core.reporting.figures import diagnostics_plots
 from ceitr_core.reporting.figures import survival_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
@@ -16,7 +21,7 @@ from ceitr_core.wording.formats import number, percent
 def projection(findings: Findings) -> Panel | None:
     if findings.lifetime is None:
         return None
-    curves = extrapolation.curves(findings.held_out, findings.lifetime, findings.survival())
+    curves = extrapolation.curves(findings.held_out, findings.lifetime.tail, findings.survival())
     lead, note = headline.assumptions(findings), "The data are the Kaplan–Meier curves and the smoothed hazards."
     if findings.settings.extrapolate != LIFE_TABLE:
         lead += f" {_proportional(findings)}"
@@ -34,8 +39,51 @@ def projection(findings: Findings) -> Panel | None:
     )
 
 
+def progression_free(findings: Findings) -> Panel | None:
+    """With its fits, if it is extrapolated."""
+    free, names = findings.lifetime.free if findings.lifetime else None, wording(findings)[0]
+    if not findings.cohort.progression:
+        return None
+    seen = diagnostics.survival(in_years(findings.scored.recorded, findings.settings.jobs, to_progression=True))
+    title, note = (
+        "Progression-free survival",
+        "The data are the Kaplan–Meier curves of the time to progression or death.",
+    )
+    if free is None:
+        times = np.linspace(0, seen["years"].max(), 5)
+        data = seen[["years"]].assign(
+            arm=np.array(findings.cohort.arm_labels)[seen["arm"]], curve="observed", survival=seen["estimate"]
+        )
+        return Panel(
+            title,
+            note=note,
+            draw=lambda: diagnostics_plots.survival(seen, names.arms, times).update_yaxes(
+                title="Proportion progression-free"
+            ),
+            data=data,
+        )
+    curves, table = extrapolation.curves(findings.held_out, free.tail, seen), extrapolation.progression_fits(free)
+    shown = {
+        "Distribution": table["distribution"].map(TITLES),
+        "Weight": table["weight"].map(percent),
+        **{
+            name.upper(): [number(each, 1) if np.isfinite(each) else "–" for each in table[name]]
+            for name in ("aic", "bic")
+        },
+        **({"Unsound because": table["fault"].str.capitalize()} if table["fault"].any() else {}),
+    }
+    return Panel(
+        title,
+        note=f"{note} The thin lines are the distributions as fitted. The one used is kept below overall survival.",
+        terms=("Extrapolation",),
+        draw=lambda: figures.fits(curves, names),
+        table=pd.DataFrame(shown),
+        data=curves.merge(table.rename(columns={"distribution": "curve"}), how="left"),
+    )
+
+
 def _proportional(findings: Findings) -> str:
-    p_value = proportional_hazards_p(findings.cohort)
+    p_value = proportional_hazards_p(findings.cohort) or 0.0
     verdict = "are not proportional" if p_value < 0.05 else "could be proportional"
     return (
         f"The arms' hazards {verdict} (Grambsch–Therneau test, {sentences.p_value(p_value)}). Each arm has its "
@@ -77,8 +125,8 @@ def assumed(findings: Findings) -> str:
         extrapolation.survivors_mean(tail, rate)
         for rate in (tail.rates.utility, tail.rates.yearly, tail.rates.terminal)
     )
-    when = "after progression" if len(findings.lifetime.curves) > 1 else "alive"
-    said = []
+    when = "after progression" if Inputs.of(findings.cohort, settings).by_progression else "alive"
+    when, said = when + ", in its first mix of states," * bool(findings.cohort.states), []
     for arm, label in enumerate(names.labels):
         worth = "" if findings.cohort.effect is None else f" and gives {number(utility[arm])} {units.effects}"
         dying = (
@@ -96,14 +144,12 @@ def assumed(findings: Findings) -> str:
 
 
 def shortfall(findings: Findings) -> str:
-    found = findings.lifetime and extrapolation.qaly_shortfall(
-        findings.held_out, findings.lifetime, findings.study_arms
-    )
+    found = extrapolation.qaly_shortfall(findings.held_out)
     if not found:
         return ""
     applied = findings.settings.severity_weight
     return (
-        f"Over this horizon, the QALY shortfall is {number(found.absolute)}, or {found.proportional:.0%} of the "
-        f"general population's {number(found.population)}. NICE's severity weight for that is {found.weight:g}; "
+        f"Over the remaining lifetime, the QALY shortfall is {number(found.absolute)}, or {found.proportional:.0%} of "
+        f"the general population's {number(found.population)}. NICE's severity weight for that is {found.weight:g}; "
         f"{'none' if applied == 1 else f'{applied:g}'} is applied."
     )

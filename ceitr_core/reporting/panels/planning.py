@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import exact, listed
-from ceitr_core.evaluation.checks import budget_years
+from ceitr_core.evaluation.checks import budget_limits
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder import budget_impact as impact
 from ceitr_core.funder.further_trial import beneficiaries, further_trial, preposterior
@@ -18,6 +18,7 @@ from ceitr_core.wording import headline, warnings
 from ceitr_core.wording.formats import duration
 from ceitr_core.wording.sentences import capitalised
 
+_COUNTS = ("one", "two", "three", "four", "five")
 _MULTIPLES = (0.25, 0.5, 1, 2, 4, 10)  # of the study's size
 
 
@@ -33,16 +34,19 @@ def budget_impact(findings: Findings) -> Panel:
     decision = findings.decision
     (data, options), (names, units), settings = _impact(findings), wording(findings), findings.settings
     totals = data[(data["category"] == WHOLE_COST) & data["option"].isin(options)]
-    cells, said, looks = {"Year": [*map(str, range(1, BUDGET_YEARS + 1)), "All five"]}, [], {}
+    years = int(data["year"].max())
+    span = f"over {_COUNTS[years - 1]} years" if years > 1 else "in the first year"
+    cells, said, looks = {"Year": [*map(str, range(1, years + 1)), "In all"]}, [], {}
     for name, option in options.items():
         rows, title = totals[totals["option"] == name].to_dict("records"), titles(findings)[option]
         costs = [*(Estimate.in_row(row, "cost") for row in rows), Estimate.in_row(rows[-1], "cumulative_cost")]
         starters = [row["starters"] for row in rows]
         cells[f"{title}: patients starting"] = [f"{each:,.0f}" for each in (*starters, sum(starters))]
+        cells[f"{title}: per treated patient"] = [*(units.money(row["cost_per_treated"]) for row in rows), ""]
         cells[f"{title}: extra spending"] = [*map(units.cell, costs)]
         verb, amount = ("cost", costs[-1]) if costs[-1].estimate >= 0 else ("save", -costs[-1])
         phrase = capitalised(names.phrase(decision.options.strategies[option]))
-        said.append(f"{phrase} would {verb} {units.phrase(amount, 'over five years')}.")
+        said.append(f"{phrase} would {verb} {units.phrase(amount, span)}.")
         looks[name] = title, style.looks(decision.options)[option][0]
     if decision.leading == REFERENCE:
         said.insert(0, f"The advice, {names.phrases[REFERENCE]}, adds nothing to the budget.")
@@ -57,13 +61,14 @@ def budget_impact(findings: Findings) -> Panel:
         note=f"Undiscounted, against {names.phrases[REFERENCE]}, with 95% intervals. There are "
         f"{exact(settings.population or 0)} eligible patients now and {exact(settings.incidence or 0)} more each year, "
         f"who are taken to be like {whose} patients. Uptake is {listed(uptake)}. Patients start at the beginning of a "
-        "year, and the intervals take their numbers as known.",
+        "year, and the intervals take their numbers as known. The cost per treated patient is for that year of their "
+        "own treatment, so a year's spending is each year's starters times the cost of the year that they are in.",
         verdict=" ".join(
-            warnings.for_readers(each.message) for each in budget_years(findings.held_out.crossfit, settings)
+            warnings.for_readers(each.message) for each in budget_limits(findings.held_out.crossfit, settings)
         ),
         terms=("Budget impact",),
         draw=lambda: funder_plots.budget_impact(totals, looks, units),
-        table=pd.DataFrame(cells),
+        table=pd.DataFrame(cells).iloc[: years + (years > 1)],
         data=totals.drop(columns="category").assign(cumulative_starters=totals.groupby("option")["starters"].cumsum()),
     )
 
@@ -89,6 +94,8 @@ def by_category(findings: Findings) -> Panel | None:
 def value_of_a_trial(findings: Findings) -> Panel:
     settings, units = findings.settings, wording(findings)[1]
     data, people = further_trial(findings, settings), beneficiaries(settings)
+    if not settings.trial_is_costed:
+        data = data.drop(columns=["trial_cost", "enbs", "best"], errors="ignore")
     nearest = [(np.log(data["patients"] / (each * len(findings.cohort)))).abs().idxmin() for each in _MULTIPLES]
     rows = data[data.index.isin(nearest) | data.get("best", False)]
     values = [(row.evsi, preposterior(findings).error(row.patients)) for row in rows.itertuples()]
@@ -109,7 +116,7 @@ def value_of_a_trial(findings: Findings) -> Panel:
         note += f" They include the new patients of {duration(settings.decision_years)}, discounted as costs are."
     if findings.target:
         note += " Its patients would be like the study's, and weighted to match yours."
-    if settings.trial_cost:
+    if settings.trial_is_costed:
         cells |= {"Cost of the trial": rows["trial_cost"].map(units.money).tolist()}
         cells |= {"ENBS": [units.money(float(f"{each:.2g}")) for each in rows["enbs"]]}
     return Panel(

@@ -12,6 +12,7 @@ from ceitr_core.reporting.figures import style
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity import one_way
+from ceitr_core.wording import inputs as input_words
 from ceitr_core.wording.formats import Units, duration
 from ceitr_core.wording.sentences import capitalised
 
@@ -33,6 +34,8 @@ def tornado(findings: Findings, progress: Progress = silent) -> Panel:
         gain = "Gain of the best arm"
     for name, own in table.iloc[1:].groupby("input", sort=False):
         title = _TITLES.get(str(name)) or capitalised(names.column(str(name).removeprefix(one_way.CATEGORY)))
+        if (stated := one_way.input_named(str(name))) and stated == name:
+            title = input_words.title(stated, names)
         if names.several and name in ("price", "treatment years"):
             title += f" ({names.label(now['arm'])})"
         # The range includes the base case, which is then one end of it, or lies between them.
@@ -75,12 +78,12 @@ def _value(row: dict, units: Units) -> str:
     name, value = row["input"], float(row["value"])
     if name == "distribution":
         return FAMILIES[row["distribution"]].title if row["distribution"] in FAMILIES else "the average"
-    if name == "price" or name.startswith("yearly cost"):
-        return ("+" if value > 0 and name == "price" else "") + units.money(value)
+    if name == "price":
+        return "+" * (value > 0) + units.money(value)
     if name == "discount":
         return f"{100 * value:g}%"
-    if name.startswith("utility") or name == one_way.SMR:
-        return f"{value:g}"
+    if stated := one_way.input_named(name):
+        return input_words.amount(stated, value, units)
     if name in one_way.IN_YEARS:
         return duration(value) if np.isfinite(value) else "a lifetime"
     return f"{value:+.3g}%".replace("-", "−")

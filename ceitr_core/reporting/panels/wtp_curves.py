@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.common import Progress, silent
+from ceitr_core.funder.further_trial import beneficiaries
 from ceitr_core.policy import economics
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import CRITERIA, FULL_RULE, RULE, strategy_keys
@@ -139,13 +140,13 @@ def value_of_information(
     findings: Findings,
     low: float | None = None,
     high: float | None = None,
-    population: float | None = None,
 ) -> Panel:
     units, options = wording(findings)[1], findings.decision.options
     worth, error = economics.value_of_information(options), economics.error_of_information(options.nmb[1:])
     said = f"{units.rough(worth, error)} per patient"
-    if population := population or findings.settings.population:
-        said += f", or {units.rough(population * worth, population * error)} for {population:,.0f} eligible patients"
+    if people := beneficiaries(findings.settings):
+        said += f", or {units.rough(people * worth, people * error)} for {people:,.0f} eligible patients"
+        said += ", who include new ones while the decision stands" * bool(findings.settings.incidence)
     return Panel(
         "Expected value of perfect information (EVPI)",
         lead=f"At {units.price(options.wtp)}, knowing for certain which option is best would be worth {said}.",
