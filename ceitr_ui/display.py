@@ -23,7 +23,16 @@ from ceitr_ui.session import session
 from ceitr_ui.text import in_app_terms, plain
 
 _SECONDS_BETWEEN_UPDATES = 0.1
-_WIDE = ("survival_by_advice", "projection", "criteria", "criteria_lengths", "baseline_risk", "classes")
+_WIDE = (
+    "survival_by_advice",
+    "projection",
+    "progression_free",
+    "evppi",
+    "criteria",
+    "criteria_lengths",
+    "baseline_risk",
+    "classes",
+)
 
 
 def result(name: str) -> DeltaGenerator:

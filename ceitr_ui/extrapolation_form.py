@@ -1,4 +1,4 @@
-"""The sidebar's controls for extrapolation, and for progression states."""
+"""The sidebar's controls for extrapolation."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,24 +6,24 @@ from typing import Any
 
 import streamlit as st
 
-from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.cohort import QALY, Cohort
+from ceitr_core.cohort.inputs import as_rows
 from ceitr_core.cohort.mortality import place_in_table, with_age_and_sex
-from ceitr_core.cohort.timeline import supported_horizon
+from ceitr_core.cohort.timeline import SHORT_TRIAL, chosen_life_table, supported_horizon
+from ceitr_core.detect.defaults import unit_of_effect
+from ceitr_core.detect.past_follow_up import rounded_down
 from ceitr_core.extrapolation.distributions import TITLES
-from ceitr_core.extrapolation.late_rates import SHORT_TRIAL
 from ceitr_core.files.data_files import DataFiles
+from ceitr_core.input_rows import PROGRESSION_STATES
 from ceitr_core.prepare.lookups import read_lookup
-from ceitr_core.scores.stated_inputs import chosen_life_table
-from ceitr_core.sensitivity.one_way import STATES
-from ceitr_core.settings import AUTO, DECLARED, LIFE_TABLE, MAX_HORIZON, MAX_WTP, NO_TABLE, TAIL_SETTINGS
+from ceitr_core.settings import AUTO, DECLARED, LIFE_TABLE, MAX_HORIZON, NO_TABLE, TAIL_SETTINGS
 from ceitr_core.wording.glossary import GLOSSARY
-from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.loading import Loaded
 from ceitr_ui.role_form import control
 from ceitr_ui.session import session
 from ceitr_ui.side_files import upload_side_file
-from ceitr_ui.text import LABELS, as_label
+from ceitr_ui.text import LABELS
 
 _CHOICES = {"": "Do not extrapolate", **TITLES}
 _FIRST_HORIZON = 30.0
@@ -45,50 +45,29 @@ def extrapolation_form(loaded: Loaded) -> None:
             control("age", loaded, LABELS["age"])
         elif settings.extrapolate:
             _life_table(loaded, cohort)
-        if settings.extrapolate == LIFE_TABLE:
-            limits: dict[str, Any] = {"min_value": 0.1, "max_value": 100.0, "step": 0.25, "help": DECLARED["smr"].help}
-            widgets.number(LABELS["smr"], settings.smr, lambda ratio: session().set(smr=ratio), **limits)
         if settings.extrapolate and cohort:
-            if settings.extrapolate != LIFE_TABLE or cohort.effect is not None or settings.waning:
+            if (
+                settings.extrapolate != LIFE_TABLE
+                or (cohort.effect is not None and not cohort.states)
+                or settings.waning
+            ):
                 _waning(cohort)
-            _overrides(cohort)
-            if cohort.effect is not None or settings.state_utilities:
+            if cohort.effect is not None or unit_of_effect(settings, cohort) == QALY:
                 ageing = bool(settings.age_utility), lambda on: session().set(age_utility=on)
                 widgets.switch(LABELS["age_utility"], *ageing, help=DECLARED["age_utility"].help)
 
 
-def states_form(cohort: Cohort | None) -> None:
-    """Only for a file with progression. A pair counts once both of its values are given."""
-    settings = session().settings
-    if not (settings.state_utilities or settings.state_costs or (cohort and cohort.progression)):
-        return
-
-    def held(name: str) -> list[float | None]:
-        return list(getattr(session().settings, name) or session().choices.get(name, (None, None)))
-
-    def save(name: str, place: int, value: float | None) -> None:
-        pair = [value if k == place else each for k, each in enumerate(held(name))]
-        session().set(**{name: None if None in pair else pair})
-        session().choices[name] = pair if None in pair else (None, None)
-
-    with widgets.stays_open("Progression states", True):
-        for name, what, low, high, step in (
-            ("state_utilities", "Utility", -1.0, 1.0, 0.05),
-            ("state_costs", "Yearly cost", 0.0, MAX_WTP, 500.0),
-        ):
-            for place, state in enumerate(STATES):
-                limits: dict[str, Any] = {"min_value": low, "max_value": high, "step": step}
-                widgets.number(
-                    f"{what} {state}", held(name)[place], partial(save, name, place), clearable=True, **limits
-                )
-
-
 def _choose(cohort: Cohort | None, name: str) -> None:
     state, observed = session(), cohort and supported_horizon(cohort)
-    state.set(smr=1.0)
+    state.stated = as_rows(cohort, state.stated) if cohort else state.stated  # where they can wait, unused
+    state.unset("smr")
     if not name:
-        table = state.stated.life_table
-        state.set(horizon=None, life_table=None if table == AUTO else table, **dict.fromkeys(TAIL_SETTINGS))
+        table, waiting = (
+            state.stated.life_table,
+            any(row.parts[2] not in PROGRESSION_STATES for row in state.stated.inputs),
+        )
+        horizon = rounded_down(observed) if observed and waiting else None  # which says that only the trial counts
+        state.set(horizon=horizon, life_table=None if table == AUTO else table, **dict.fromkeys(TAIL_SETTINGS))
     elif name == LIFE_TABLE:
         horizon = state.settings.horizon if state.settings.extrapolate else None
         state.set(extrapolate=name, horizon=horizon, life_table=any_life_table())
@@ -172,31 +151,3 @@ def _waning(cohort: Cohort) -> None:
         limits: dict[str, Any] = {"min_value": 0.0, "max_value": MAX_HORIZON, "step": 1.0}
         widgets.number("From year", years[0], partial(move, 0), **limits)
         widgets.number("To none by year", years[1], partial(move, 1), **limits)
-
-
-def _overrides(cohort: Cohort) -> None:
-    settings = session().settings
-    is_acute = settings.extrapolate == LIFE_TABLE and (supported_horizon(cohort) or 0) < SHORT_TRIAL
-    for name in ("tail_cost", "tail_utility")[: 1 + (cohort.effect is not None)]:
-        for key, label in zip(cohort.arm_labels, Names.of(cohort, settings).labels, strict=True):
-            widgets.number(
-                as_label(f"{LABELS[name]}: {label}"),
-                _by_arm(cohort, name)[key],
-                partial(_override, cohort, name, key),
-                clearable=True,
-                name=f"{name} {key}",
-                min_value=0.0 if name == "tail_cost" else -MAX_WTP,
-                max_value=MAX_WTP,
-                step=100.0 if name == "tail_cost" else 0.05,
-                placeholder="None" if name == "tail_cost" and is_acute else "As in late follow-up",
-            )
-
-
-def _by_arm(cohort: Cohort, name: str) -> dict[str, float | None]:
-    stated = dict(getattr(session().settings, name))
-    return {key: stated.get(key, stated.get("")) for key in cohort.arm_labels}
-
-
-def _override(cohort: Cohort, name: str, arm: str, value: float | None) -> None:
-    by_arm = _by_arm(cohort, name) | {arm: value}
-    session().set(**{name: {key: each for key, each in by_arm.items() if each is not None}})

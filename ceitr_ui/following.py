@@ -11,7 +11,7 @@ from ceitr_core.settings import DECLARED, Settings
 from ceitr_ui.misfits import OF_ANOTHER_FILE, OF_NAMES, fitted
 from ceitr_ui.session import Session
 
-_AMOUNTS = ("extra_cost", "extra_cost_per_year", "rule_cost", "tail_cost", "state_costs", "trial_cost")
+_AMOUNTS = ("extra_cost", "extra_cost_per_year", "rule_cost", "tail_cost", "state_costs", "inputs", "trial_cost")
 _AMOUNTS_IN_THE_REPORT = ("spending", "lowest", "highest")
 
 

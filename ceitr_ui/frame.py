@@ -15,6 +15,7 @@ from ceitr_ui.change_notices import change_notices
 from ceitr_ui.closed_tabs import kept_for
 from ceitr_ui.confirmation import confirmation
 from ceitr_ui.display import result, waiting
+from ceitr_ui.inputs_form import inputs_form
 from ceitr_ui.loading import Loaded, load
 from ceitr_ui.navigation import ensure_navigation, page
 from ceitr_ui.questions import ask
@@ -79,6 +80,7 @@ def analysed(title: str, advice_follows: bool = False) -> Findings:
             st.rerun()
         st.page_link(page("data"), label="Correct it on the Data page", icon=":material/arrow_forward:")
         st.stop()
+    inputs_form(loaded.cohort)
     with refusals():
         try:
             findings = findings_of(current_analysis(loaded.cohort))

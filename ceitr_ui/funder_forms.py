@@ -137,7 +137,7 @@ def _save_uptake(year: int, percent: float | None) -> None:
 
 
 def trial_form(findings: Findings) -> bool:
-    """Whether the inputs are complete. A cost that is left empty is none."""
+    """Whether the inputs are complete. A fixed cost that is left empty is none."""
     state, units = session(), wording(findings)[1]
     costs = list(state.settings.trial_cost or (0.0, 0.0))
 
@@ -160,6 +160,8 @@ def trial_form(findings: Findings) -> bool:
             )
     if lacking := any(costs) and not any(patients):
         st.info("Give the number of patients who would gain from the trial, to set against its cost.")
+    elif costs[0] and not costs[1]:
+        st.info("Give the cost for each patient in the trial too. Without it, no trial would be too large.")
     return not lacking
 
 

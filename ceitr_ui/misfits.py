@@ -6,10 +6,12 @@ from typing import Any
 
 from ceitr_core.cohort.arms import by_arm, check_arm_names
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.inputs import Inputs, as_rows
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.detect.defaults import with_defaults
 from ceitr_core.fitting.prices import Prices, settings_of_criteria
 from ceitr_core.fitting.scoring import ScoreInputs
+from ceitr_core.input_rows import InputRows
 from ceitr_core.policy.chosen_group import enough_members
 from ceitr_core.policy.own_criteria import arms_given
 from ceitr_core.policy.saved_advice import check_applies
@@ -47,6 +49,10 @@ OF_NAMES: dict[str, tuple[str, Check]] = {
     "treatment_years": ("the years of treatment", Prices.of),
     "tail_cost": ("the later yearly cost", lambda cohort, its: by_arm(its.tail_cost, cohort.arm_labels, "")),
     "tail_utility": ("the later utility", lambda cohort, its: by_arm(its.tail_utility, cohort.arm_labels, "")),
+    "inputs": (
+        "the input",
+        lambda cohort, its: as_rows(cohort, Settings(inputs=its.inputs, effect_unit=its.effect_unit)),
+    ),
     "likely_modifiers": ("the modifier", lambda cohort, its: its.likely_modifiers[-1] in cohort.covariates.names),
     "rule_out": ("ruling out", lambda cohort, its: its.rule_out[-1] in cohort.covariates.names),
     "written_at": ("the criteria's price", lambda cohort, its: Prices.of(cohort, settings_of_criteria(its))),
@@ -62,8 +68,8 @@ OF_ANOTHER_FILE: dict[str, tuple[str, Check]] = {
     "label": ("the label", _label),
     "arm_label": ("the name", _arm_label),
     "as_published": ("the paper's own models", lambda cohort, _: cohort.arm_count == 2),
-    "state_utilities": ("the utilities by state", _timeline),
-    "state_costs": ("the costs by state", _timeline),
+    "state_utilities": ("the utilities by state", Inputs.of),
+    "state_costs": ("the costs by state", Inputs.of),
     "extrapolate horizon life_table smr waning": ("the horizon and any extrapolation", _timeline),
     "width": ("the partition width", _timeline),
 } | OF_NAMES
@@ -90,7 +96,7 @@ def fitted(settings: Settings, cohort: Cohort, checks: dict[str, tuple[str, Chec
 def _items(settings: Settings, names: Sequence[str]) -> Iterator[tuple[Callable[[Settings], dict[str, Any]], str]]:
     """For each item of a list, or else for the settings as a whole: how to add it, and the words that name it."""
     name, whole = names[0], {name: getattr(settings, name) for name in names}
-    if not isinstance(DECLARED[name].kind, NamedAmounts | NamedTexts | Texts):
+    if not isinstance(DECLARED[name].kind, NamedAmounts | NamedTexts | Texts | InputRows):
         if any(value != getattr(Settings, each) for each, value in whole.items()):
             yield lambda _: whole, ""
         return

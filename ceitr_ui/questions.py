@@ -9,7 +9,7 @@ from ceitr_core.columns.roles import ALL_ARMS, OUTCOME_FAMILIES
 from ceitr_core.common import TYPED, Answer, ChoiceNeeded
 from ceitr_core.files.data_files import LOOKUPS, READING_OPTIONS
 from ceitr_core.files.limits import MAX_ARMS
-from ceitr_core.settings import DECLARED, MAX_WTP
+from ceitr_core.settings import DECLARED, MAX_WTP, NO_TABLE
 from ceitr_ui import widgets
 from ceitr_ui.extrapolation_form import any_life_table
 from ceitr_ui.file_form import read_with
@@ -47,7 +47,7 @@ def _offer(answer: Answer, key: str) -> None:
         with st.container(width=520):
             upload_lookup(typed, f"Your answer: {answer.label.lower()}", _LOOKUP_COLUMNS[typed])
     else:
-        least = 0.001 if typed == "followed_until" else 0.0
+        least = {"followed_until": 0.001, "tail_utility": -1.0}.get(typed, 0.0)
 
         def save(value: float | None) -> None:
             _give(**answer.options | {typed: value} if value is not None else {})
@@ -56,7 +56,7 @@ def _offer(answer: Answer, key: str) -> None:
 
 
 def _give(**options: Any) -> None:
-    if "life_table" in options:  # the one on offer is no choice of the user's
+    if options.get("life_table", NO_TABLE) != NO_TABLE:  # the one on offer is no choice of the user's
         options["life_table"] = any_life_table()
     session().set(**{name: value for name, value in options.items() if name in DECLARED})
     if roles := {name: value for name, value in options.items() if name not in DECLARED}:

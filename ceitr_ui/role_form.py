@@ -15,6 +15,7 @@ from ceitr_core.columns.roles import (
     DATE_ROLES,
     EFFECT_ROLES,
     OUTCOME_FAMILIES,
+    PROGRESSION,
     SINGLE_COLUMNS,
     YEARS_PER_UNIT,
 )
@@ -70,8 +71,10 @@ def role_form(loaded: Loaded) -> None:
         if _has_dates(loaded):
             _row(loaded, *DATE_ROLES, "date_order")
         if loaded.roles.time:
-            with st.expander("Progression", expanded=bool(loaded.roles.progression_time)):
+            is_used = loaded.roles.progression_time or loaded.roles.state or loaded.roles.treatment_until
+            with st.expander("Progression, states and time on treatment", expanded=bool(is_used)):
                 _row(loaded, "progression_time", "progression_event")
+                _row(loaded, "state", "treatment_until")
     with outcomes:
         _outcomes(loaded)
     with covariates:
@@ -187,6 +190,14 @@ def control(role: str, loaded: Loaded, label: str) -> None:
     if role in (*SINGLE_COLUMNS, *DATE_ROLES, "age", "sex"):
         choices = [NONE, *loaded.columns]
         widgets.one_of(label, value or NONE, save, choices, format_func=lambda name: name or "(none)", help=meaning)
+    elif role == "treatment_until":
+        ends = {
+            NONE: "Death",
+            **({PROGRESSION: "Progression"} if loaded.roles.progression_time or value == PROGRESSION else {}),
+        }
+        choices = [*ends, *(column for column in loaded.columns if column != PROGRESSION)]
+        meaning = "Or at each patient's own time, in a column whose unit is that of follow-up."
+        widgets.one_of(label, value or NONE, save, choices, format_func=lambda name: ends.get(name, name), help=meaning)
     elif role in OUTCOME_FAMILIES:
         widgets.some_of(label, value or (), save, loaded.columns, help="In order of time.")
     elif role.endswith("_unit"):

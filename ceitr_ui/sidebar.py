@@ -9,6 +9,7 @@ import streamlit as st
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import full_horizon, possible_widths, supported_horizon
 from ceitr_core.common import InputError
+from ceitr_core.detect.defaults import unit_of_effect
 from ceitr_core.policy.sweep import default_range
 from ceitr_core.scores.stated_inputs import with_stated_inputs
 from ceitr_core.setting_kinds import Count, is_stated
@@ -28,7 +29,7 @@ from ceitr_core.wording.glossary import GLOSSARY
 from ceitr_core.wording.reference_case import departures, followed
 from ceitr_ui import widgets
 from ceitr_ui.criteria_form import criteria_form
-from ceitr_ui.extrapolation_form import extrapolation_form, lifetime_switch, states_form
+from ceitr_ui.extrapolation_form import extrapolation_form, lifetime_switch
 from ceitr_ui.loading import Loaded
 from ceitr_ui.price_form import price_form
 from ceitr_ui.session import session
@@ -46,9 +47,7 @@ def setting(name: str) -> tuple[Any, widgets.Save]:
 
 def sidebar(loaded: Loaded) -> None:
     settings, cohort = session().settings, loaded.cohort
-    effect = settings.effect_unit or (
-        "QALY" if settings.state_utilities else cohort.effect_unit if cohort else "unit of effect"
-    )
+    effect = settings.effect_unit or (unit_of_effect(settings, cohort) if cohort else "unit of effect")
     with st.sidebar:
         st.subheader("CEITR", anchor=False)
         widgets.number(
@@ -65,7 +64,6 @@ def sidebar(loaded: Loaded) -> None:
         widgets.one_of("Method", str(settings.method), _choose_method, METHODS, help=GLOSSARY["Method"])
         price_form(cohort)
         criteria_form(cohort)
-        states_form(cohort)
         extrapolation_form(loaded)
         with st.expander("Discounting and units"):
             _reference_case(cohort)

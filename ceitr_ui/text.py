@@ -24,6 +24,8 @@ LABELS = {
     "value_set_column": "Country of the value set",
     "progression_time": "Time to progression",
     "progression_event": "Progression indicator",
+    "state": "State at the end of follow-up",
+    "treatment_until": "A yearly price ends at",
     "confirm_baseline": "Known before treatment",
     "trial_period": "Period of a stepped wedge",
     "lower_is_better": "Lower is better",

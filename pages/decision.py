@@ -19,6 +19,7 @@ if findings.decision.shows_groups:
 side_by_side(NAMED["plane"].of(findings), NAMED["criteria_lengths"].of(findings))
 show(NAMED["observed_means"].of(findings))
 show(NAMED["cost_categories"].of(findings))
+show(NAMED["breakdown"].of(findings))
 if not findings.can_tailor:
     show(NAMED["strategies"].of(findings))
     st.stop()

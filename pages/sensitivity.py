@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from ceitr_core.reporting.views import ASSUMPTIONS, CHECKS, EXTRAPOLATION, METHODS, NAMED, SENSITIVITY
+from ceitr_core.reporting.views import ASSUMPTIONS, CHECKS, EXTRAPOLATION, INPUTS, METHODS, NAMED, SENSITIVITY
+from ceitr_core.results.inputs import inputs_table
 from ceitr_core.sensitivity.not_at_random import departures
 from ceitr_ui import widgets
 from ceitr_ui.display import notices, progress_bar, show, show_section
@@ -12,7 +13,8 @@ from ceitr_ui.session import session
 
 findings = analysed("What would change the decision?")
 cohort = findings.cohort
-sections = [SENSITIVITY, *([EXTRAPOLATION] if findings.lifetime else []), ASSUMPTIONS, CHECKS, METHODS]
+has = {INPUTS: len(inputs_table(findings.decision)), EXTRAPOLATION: findings.lifetime or cohort.progression}
+sections = [each for each in (SENSITIVITY, INPUTS, EXTRAPOLATION, ASSUMPTIONS, CHECKS, METHODS) if has.get(each, True)]
 section = widgets.section("Sensitivity", sections)
 
 with refusals():

@@ -24,8 +24,9 @@ offer_to_rewrite(findings)
 with refusals():
     if section == CURVES:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            (low, high), population = wtp_range_form(units), patients_form()
-        options = {"low": low, "high": high, "population": population}
+            low, high = wtp_range_form(units)
+            patients_form()
+        options = {"low": low, "high": high}
         if wtp_range_problem():
             st.warning(f"{wtp_range_problem()} The usual range is shown instead.")
         side_by_side(*(NAMED[name].of(findings, **options) for name in ("acceptability", "value_of_information")))
