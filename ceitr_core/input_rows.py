@@ -57,6 +57,9 @@ class InputRows(File):
                 raise row.refusal("is listed twice. Keep one row for it.")
         return tuple(found.values())
 
+    def computed_from(self, value: Any) -> Any:
+        return tuple(row[:-1] for row in value) if isinstance(value, tuple) else value  # all but the sources
+
     def saved(self, value: Any) -> Any:
         return [row._asdict() for row in value] or None if isinstance(value, tuple) else super().saved(value)
 

@@ -55,6 +55,10 @@ class Kind:
         """The value as `Settings` keeps it, which is hashable. An error names the `option`."""
         return value
 
+    def computed_from(self, value: Any) -> Any:
+        """The part of the kept value that any figure depends on."""
+        return value
+
     def saved(self, value: Any) -> Any:
         """The kept value, for JSON."""
         if isinstance(value, Unstated):

@@ -670,7 +670,8 @@ def only_stated(settings: Settings) -> Settings:
 
 def inputs_of(stage: Stage, settings: Settings) -> tuple[Hashable, ...]:
     """The values that a stage depends on."""
-    return tuple(getattr(settings, name) for name, declared in DECLARED.items() if declared.stage == stage)
+    own = ((name, declared.kind) for name, declared in DECLARED.items() if declared.stage == stage)
+    return tuple(kind.computed_from(getattr(settings, name)) for name, kind in own)
 
 
 def calculation(settings: Settings) -> tuple[Hashable, ...]:

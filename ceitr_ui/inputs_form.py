@@ -23,7 +23,7 @@ from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import LABELS, as_label, plain
 
-_WIDTHS = (3, 2, 2, 4)
+_WIDTHS = (5, 4, 5, 6)
 _STEPS = {UTILITY: 0.05, SMR: 0.25}
 
 
@@ -33,7 +33,9 @@ def inputs_form(cohort: Cohort) -> None:
         stated = {each.name: each for each in as_stated(cohort, settings)}
     if not (stated or settings.extrapolate or cohort.progression):
         return
-    with widgets.stays_open(LABELS["inputs"], _needs_answers(cohort, settings)):
+    visit = session().visit  # once a question has opened it, it stays so until the user closes it or leaves the page
+    visit["inputs"] = visit.get("inputs") or _needs_answers(cohort, settings)
+    with st.expander(LABELS["inputs"], expanded=visit["inputs"]):
         by_arm, save = widgets.choice("inputs by arm", False)
         names = Names.of(cohort, settings)
         for column, heading in zip(st.columns(_WIDTHS), ("Input", "Value", "Standard error", "Source"), strict=True):

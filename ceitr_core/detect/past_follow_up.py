@@ -31,8 +31,11 @@ def past_follow_up(cohort: Cohort, settings: Settings) -> list[Notice]:
         return [*_not_extrapolated(cohort, settings, inputs, end)]
     if (settings.horizon or np.inf) <= end + 1e4 * TIME_TOLERANCE:
         return []
-    asks = _curve_of_days, _life_table, _states, _later_cost, _later_utility
-    return [found for ask in asks for found in ask(cohort, settings, inputs, end)]
+    of_survival, of_states, of_rates = (
+        [found for ask in asks for found in ask(cohort, settings, inputs, end)]
+        for asks in ((_curve_of_days, _life_table), (_states,), (_later_cost, _later_utility))
+    )
+    return [*of_survival, *(of_states or of_rates)]  # the states' values would answer for the rates too
 
 
 def lifetime_or_trial(cohort: Cohort, settings: Settings, end: float) -> list[Answer]:

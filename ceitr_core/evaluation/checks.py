@@ -90,7 +90,7 @@ def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
 
 def _unused_inputs(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
     if unused := Inputs.of(cohort, settings).unused:
-        why = "nothing is extrapolated"
+        why = "only the years of follow-up are counted"
         if settings.extrapolate:
             why = "a mortality ratio applies only to a life table alone, and a state's own input comes before any other"
         yield Notice("inputs_unused", f"No use was made of {quoted([each.name for each in unused], 8)}: {why}.")

@@ -13,7 +13,7 @@ from ceitr_core.extrapolation.model_averaging import UNSOUND
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.prices import charges, scaled_categories
-from ceitr_core.input_rows import OF_STATE, SMR, UTILITY
+from ceitr_core.input_rows import SMR, UTILITY
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.projected import share_of_effect
 from ceitr_core.scores.stated_years import terms_of
@@ -80,9 +80,10 @@ def _survivors(held_out: HeldOut) -> Iterator[str]:
     inputs = Inputs.of(cohort, held_out.settings)
     if cohort.states:
         yield "Survivors stay in the state that they ended follow-up in."
-    if ratios := inputs.past_follow_up(SMR):
-        named = [f"{each.value:g}" + f" ({each.whose})" * (each.join == OF_STATE) for each in ratios]
-        times = f"{listed(named, 'or')} times " * (named != ["1"])
+    if inputs.past_follow_up(SMR):
+        ratios = inputs.stated(SMR)[:, 0]
+        named = [f"{ratio:g} ({state})" for ratio, state in zip(ratios, inputs.states, strict=True)]
+        times = f"{listed(named, 'or') if np.ptp(ratios) else f'{ratios[0]:g}'} times " * bool((ratios != 1).any())
         yield f"Survivors in every arm then die at {times}the general population's rate for their age and sex."
     weighed = {each: unit for each, unit in terms_of(cohort, inputs).items() if each.kind == UTILITY}
     if weighed and not inputs.progression(UTILITY):

@@ -37,7 +37,7 @@ def test_our_patients_our_budget_and_a_further_trial_reach_the_report(tmp_path):
     assert "Give the number of patients" in text(change(app, SECTION, "Budget impact"))
     change(change(change(app, "Eligible patients", 1000), "Uptake in year 1 (%)", 10), "Uptake in year 3 (%)", 50)
     assert state(app).settings.uptake == (0.1, 0.1, 0.5)
-    assert "500" in row_with(app, "All five")
+    assert "500" in row_with(app, "In all")
     assert "ENBS" in text(change(change(app, SECTION, "A further trial"), "Its cost per patient ($)", 100))
     saved = json.loads(state(press(go(app, "report"), "Prepare")).last("report").latest[1][0]["settings.json"])
     asked = [saved["settings"][name] for name in ("target", "population", "uptake", "trial_cost")]
@@ -72,7 +72,7 @@ def test_uploaded_settings_never_make_the_server_open_a_file(tmp_path):
 def test_a_lifetime_is_one_switch_and_a_short_trial_gets_the_life_table():
     frame = thirty_days(300, np.random.default_rng(0))[0]
     app = change(start(source_of(frame), roles=Roles(cost=""), extra_cost=0), "Lifetime", True)
-    assert "2 times the general population" in text(change(app, "Standardised mortality ratio", 2))
+    assert "2 times the general population" in text(change(app, "Mortality ratio after follow-up: value", 2))
     assert state(app).latest.settings.horizon == 100 - frame["age"].min()
     assert "extrapolated" not in text(change(app, "Lifetime", False))
     assert not app.error

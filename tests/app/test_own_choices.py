@@ -134,7 +134,7 @@ def test_a_scenario_keeps_its_life_table_and_its_currency(tmp_path, monkeypatch)
     def column(name):
         return table_with(app, name).set_index("")[name]
 
-    change(change(app, "Extrapolate survival by", "weibull"), "Name", "No table")
+    change(press(change(app, "Extrapolate survival by", "weibull"), "Do without it"), "Name", "No table")
     press(app, "Pin this")
     first = column("No table")
     change(change(app, "Lifetime", True), "Life table", "own")

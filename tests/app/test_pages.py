@@ -223,13 +223,17 @@ def test_a_price_is_set_for_one_of_several_arms_and_taken_back():
     assert not state(press(app, "Back to the recorded prices")).settings.changes_price
 
 
-def test_a_projection_is_set_up_and_taken_back_in_the_sidebar():
+def test_a_projection_is_set_up_and_taken_back_and_its_inputs_wait():
     app = change(start(source_of(trial(600)), "sensitivity"), "Extrapolate survival by", "weibull")
-    change(change(app, "The effect wanes", True), "Later yearly cost: 1", 900.0)
-    wanted = {"extrapolate": "weibull", "horizon": 30, "waning": (4, 9), "tail_cost": {"1": 900}}
+    assert "the patients grow old" in said(app.warning)
+    change(change(press(app, "Do without it"), "The effect wanes", True), "A later utility and cost for each arm", True)
+    change(app, "Yearly cost in arm '1': value", 900.0)
+    wanted = {"extrapolate": "weibull", "horizon": 30, "waning": (4, 9), "tail_cost": {"1": 900}, "life_table": "none"}
     assert state(app).latest.summary()["full_rule"]["gain"] == quick(trial(600), wanted).summary()["full_rule"]["gain"]
     assert "The distributions compared" in said(change(app, "Sensitivity section", "Extrapolation").main.subheader)
-    assert state(change(app, "Extrapolate survival by", "")).stated == Settings(**QUICK)
+    taken_back = state(change(app, "Extrapolate survival by", ""))
+    assert taken_back.stated == Settings(**QUICK, horizon=4, life_table="none", inputs={"cost@1": 900})
+    assert taken_back.latest.summary()["extrapolation"] is None
 
 
 def test_a_file_with_no_deaths_is_offered_no_projection():

@@ -228,7 +228,9 @@ def test_a_yearly_price_ends_with_treatment(until, more):
     settings = LIGHT | more | {"extra_cost_per_year": 1000, "population": 1, "uptake": 1}
     analysis = quick(frame, settings, treatment_until=until, covariates=["age"], **PROGRESSION)
     found = increments(findings_of(analysis))[1]
-    assert found.estimate == pytest.approx(1000 * -np.expm1(-0.3 * more["horizon"]) / 0.3, abs=2.5 * standard_error(found))
+    assert found.estimate == pytest.approx(
+        1000 * -np.expm1(-0.3 * more["horizon"]) / 0.3, abs=2.5 * standard_error(found)
+    )
     assert 0 < standard_error(found) < 0.05 * found.estimate
     yearly = analysis.budget_impact().query("category == 'all' and option == 'treat_all'")["cost_per_treated"]
     np.testing.assert_allclose(yearly[:4], -1000 * np.diff(np.exp(-0.3 * np.arange(5))) / 0.3, rtol=0.07)

@@ -44,10 +44,7 @@ def reports(tmp_path_factory):
         quick(graded, ASKED | {"own_rule": "age > 50", "saved_rule": folder / "rule.json"}, **roles),
         quick(
             with_progression(three_arms()),
-            ASKED
-            | BY_PROGRESSION
-            | {"inputs": {"cost": (50_000, 50_000)}}
-            | {"extrapolate": "weibull", "horizon": 7},
+            ASKED | BY_PROGRESSION | {"inputs": {"cost": (50_000, 50_000)}} | {"extrapolate": "weibull", "horizon": 7},
             arms="all",
             **PROGRESSION,
         ),
