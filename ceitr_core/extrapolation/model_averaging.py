@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceitr_core.common import Array, InputError, Notice, listed
-from ceitr_core.extrapolation.parametric_survival import SurvivalFit
+from ceitr_core.extrapolation.parametric_survival import FEWEST_DEATHS, SurvivalFit
 from ceitr_core.extrapolation.projection import Projector
-from ceitr_core.settings import AUTO
+from ceitr_core.settings import AUTO, LIFE_TABLE
 
 _OLDEST, _USUAL_AGE = 110, 30  # with no ages, the patients are taken to be young adults
 _TOO_MANY = 0.02
 _LEAST_HAZARD = 0.005  # a year
 _LEAST_WEIGHT = 0.005
 _LONG_HORIZON = 15
+_STEEP = 10  # times the mean hazard of follow-up
 UNSOUND = "implausible_survival"
 
 
@@ -65,7 +66,7 @@ def _fault(fit: SurvivalFit, projector: Projector) -> str:
         return "it did not converge"
     cohort, years = projector.cohort, projector.years
     if cohort.mortality is not None:  # general mortality rules out the rest
-        return ""
+        return f"its hazard soars on under {FEWEST_DEATHS} excess deaths" if _soars(fit, projector.horizon) else ""
     age = cohort.people.filled().age if cohort.people else np.full(len(cohort), float(_USUAL_AGE))
     hazards = projector.hazards(fit)
     alive = fit.survival(years[:1]) * np.exp(-np.cumsum(hazards, axis=-1))
@@ -79,3 +80,12 @@ def _fault(fit: SurvivalFit, projector: Projector) -> str:
     if projector.horizon > _LONG_HORIZON and (lasting & (alive[..., -1].mean(axis=1) > _TOO_MANY)).any():
         return "it has some patients never dying"
     return ""
+
+
+def _soars(fit: SurvivalFit, horizon: float) -> bool:
+    """Where few die beyond the life table, a free shape can put all the excess on the last death, and go on rising."""
+    if fit.name == LIFE_TABLE:
+        return False
+    years = np.array([fit.data.unit, horizon])
+    observed, whole = (fit.baseline(years) / years).T  # each arm's mean excess hazard
+    return bool(((fit.excess_deaths < FEWEST_DEATHS) & (whole > np.maximum(_STEEP * observed, _LEAST_HAZARD))).any())

@@ -153,6 +153,13 @@ class SurvivalFit:
     def bic(self) -> float:
         return float(np.log(self.data.weight.sum()) * self.parameters.size - 2 * self.log_likelihood.sum())
 
+    @property
+    def excess_deaths(self) -> Array:
+        """By arm: the deaths that the fit does not put down to the general population's hazard."""
+        with np.errstate(all="ignore"):
+            terms = [self.data.terms(self.distribution, own, arm) for arm, own in enumerate(self.parameters)]
+            return np.array([np.exp(log_excess - log_total).sum() for _, log_excess, log_total in terms])
+
     def baseline(self, years: Array, shift: Array | float = 0.0) -> Array:
         """`H₀`, shape (arms, years), with `shift` added to each arm's parameters."""
         times = np.maximum(years / self.data.unit, 1e-12)

@@ -113,7 +113,7 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
     return {
         "Whom can we afford to treat?": cut("budget", note=""),
         "Costs and effects": [*whole("options"), *whole("thresholds")],
-        "What does the model assume?": [*whole("inputs"), *whole("breakdown"), *whole("landmarks")] * is_modelled,
+        "What lies behind these figures?": [*whole("inputs"), *whole("breakdown"), *whole("landmarks")] * is_modelled,
         "Uncertainty": [*cut("plane", 300), *cut("acceptability", 260), *cut("evppi", 360)],
         "Who benefits, and how sure is that?": [
             *(cut("groups", 280) if findings.decision.tailors else []),

@@ -156,3 +156,14 @@ def test_a_total_of_qalys_that_the_dying_lack_converges():
     frame["qaly"] = np.where(frame["died"], 0.0, (0.7 - 0.01 * (frame["age"] - 65) + noise) / 12)
     result = findings_of(quick(load_cohort(frame), {"horizon": 0.082, "folds": 2, "trees": 4}))
     assert "benefit_model_fallback" not in {notice.code for notice in result.cautions}
+
+
+def test_one_late_death_among_the_healthy_does_not_halve_their_lives():
+    """Fewer die than the life table says, so the excess hazard is nil, whatever shape the last death suggests."""
+    frame, stated = pd.read_csv(case("lifetime/states_large.csv")), {"life_table": "us", "horizon": 30, "extra_cost": 0}
+    frame = frame.drop(columns=["pfs_years", "progressed"])
+    fitted, by_table = (
+        quick(frame, stated | {"extrapolate": each, "tail_cost": 0}, cost="").options()["effect"].tolist()
+        for each in ("auto", "life-table")
+    )
+    assert fitted[0] == pytest.approx(by_table[0], rel=0.01)

@@ -43,14 +43,12 @@ def worth_knowing(findings: Findings) -> Panel | None:
     worth = [units.rough(evppi, error) for evppi, error in zip(data["evppi"], data["error"], strict=True)]
     evpi = value_of_information(options)
     whole = units.rough(evpi, error_of_information(options.nmb[1:]))
-    lead = f"No one input could change the best option, nor could the trial's estimates. Knowing all is worth {whole}"
+    lead = "No one input could change the best option, nor could the trial's estimates."
     if data["evppi"].iloc[0] > 0:
-        lead = (
-            f"Most worth knowing is: {titles[0][0].lower()}{titles[0][1:]}, at {worth[0]}. Knowing all is worth {whole}"
-        )
+        lead = f"“{titles[0]}” has the highest value, at {worth[0]}."
     return Panel(
         "What is most worth finding out (EVPPI)",
-        lead=f"{lead} per patient (EVPI).",
+        lead=f"{lead} Knowing everything is worth {whole} per patient (EVPI).",
         note="Each bar is what it would be worth, for each patient who faces the decision, to know that one thing for "
         "certain. The bars do not add up to the EVPI. A further trial like this one would inform only its estimates.",
         terms=("EVPPI", "EVPI"),
