@@ -19,12 +19,13 @@ _MOST_ROWS = 500
 
 
 class Row(NamedTuple):
-    """An `se` of None is to be assumed."""
+    """An `se` of None is to be assumed. `currency` is any that a file typed it in; it is checked, and not kept."""
 
     input: str
     value: float
     se: float | None = None
     source: str = ""
+    currency: str = ""
 
     @property
     def parts(self) -> tuple[str, str, str]:
@@ -58,10 +59,12 @@ class InputRows(File):
         return tuple(found.values())
 
     def computed_from(self, value: Any) -> Any:
-        return tuple(row[:-1] for row in value) if isinstance(value, tuple) else value  # all but the sources
+        return tuple(row[:3] for row in value) if isinstance(value, tuple) else value  # all but the sources
 
     def saved(self, value: Any) -> Any:
-        return [row._asdict() for row in value] or None if isinstance(value, tuple) else super().saved(value)
+        if not isinstance(value, tuple):
+            return super().saved(value)
+        return [dict(zip(Row._fields[:4], row, strict=False)) for row in value] or None
 
 
 def _from_pair(pair: tuple[str, Any]) -> Any:
@@ -99,4 +102,4 @@ def _checked(row: Row) -> Row:
         raise row.refusal(f"is a mortality ratio, from 0.1 to 100; it is {value:g}.")
     if kind not in (UTILITY, SMR) and (value < 0 or (se and not value)):
         raise row.refusal(f"is a cost, which must be above 0, or 0 with no standard error; it is {value:g}.")
-    return Row(kind + join + whose, value, se, str(row.source or "").strip())
+    return Row(kind + join + whose, value, se, str(row.source or "").strip(), row.currency)

@@ -12,6 +12,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.inputs import Input, Inputs, as_rows, as_stated
 from ceitr_core.cohort.timeline import records_later_costs, supported_horizon
 from ceitr_core.common import InputError, exact
+from ceitr_core.detect.defaults import with_defaults
 from ceitr_core.detect.past_follow_up import NO_STATE_VALUES, past_follow_up
 from ceitr_core.files.reading import Upload
 from ceitr_core.input_rows import DYING, OF_ARM, OF_STATE, PROGRESSION_STATES, SMR, UNIT_COST, UTILITY, YEARLY_COST, Row
@@ -118,7 +119,9 @@ def _edit(cohort: Cohort, name: str, column: str, new: Any) -> None:
 
 
 def _take(cohort: Cohort, file: Upload) -> None:
-    _keep(cohort, with_inputs_read(replace(as_rows(cohort, session().stated), inputs=file)))
+    settings = with_inputs_read(replace(as_rows(cohort, session().stated), inputs=file))
+    with_defaults(settings, cohort)  # refuses amounts in another currency
+    _keep(cohort, settings)
 
 
 def _keep(cohort: Cohort, settings: Settings) -> None:

@@ -168,7 +168,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         ),
         progression=read_progression(patients, roles, time, died),
         states=read_states(patients, roles, died),
-        treatment_ends=read_treatment_end(patients, roles),
+        treatment_ends=read_treatment_end(patients, roles, time),
         sampling_weights=read_weights(patients, roles),
         currency=currency,
         auxiliary=auxiliary,

@@ -33,6 +33,12 @@ def currency_named(text: str) -> str:
     return _WORDS.get(text.strip().casefold()) or currency_in(text.upper()) or text.strip()
 
 
+def same_currency(first: str, second: str) -> bool:
+    """A plain $ may stand for any dollar."""
+    signs = {currency_named(first), currency_named(second)}
+    return len(signs) == 1 or any(signs <= alike | ({"$"} if "$" in "".join(alike) else set()) for alike in _SPELLINGS)
+
+
 def read_currency(patients: Patients, columns: Sequence[str]) -> tuple[str, list[Notice]]:
     """The sign in these columns' cells or formats or else in their headings, or in a column of currencies; or ''."""
     cells, places, dashes, notices = Counter[str](), dict[str, str](), Counter[str](), []

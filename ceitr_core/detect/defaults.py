@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ceitr_core.cohort.cohort import LIFE_YEAR, QALY, Cohort
-from ceitr_core.cohort.currency import currency_named
+from ceitr_core.cohort.currency import currency_named, same_currency
 from ceitr_core.cohort.timeline import CALENDAR_SLACK, supported_horizon
 from ceitr_core.columns import vocabulary
 from ceitr_core.input_rows import UTILITY
@@ -19,6 +19,10 @@ def with_defaults(settings: Settings, cohort: Cohort) -> Settings:
     settings, case = with_inputs_read(settings), REFERENCE_CASES.get(str(settings.reference_case))
     if not is_stated(settings.currency):
         settings = replace(settings, currency=unstated(cohort.currency or (case.settings["currency"] if case else "$")))
+    for row in settings.inputs:
+        if row.currency and not same_currency(row.currency, settings.currency):
+            said = f"is in {row.currency}, but the analysis is in {settings.currency}."
+            raise row.refusal(f"{said} Nothing is converted: convert it, or change --currency.")
     rates = [rate for rate in (settings.discount_cost, settings.discount_effect) if is_stated(rate)]
     rate = rates[0] if rates else _usual_rate(settings, cohort)
     found = {"discount_cost": rate, "discount_effect": rate, "age_utility": False, **(case.settings if case else {})}

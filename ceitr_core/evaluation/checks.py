@@ -22,15 +22,16 @@ from ceitr_core.evaluation.assignment import check_assignment
 from ceitr_core.evaluation.diagnostics import effective_size
 from ceitr_core.files.table import quoted
 from ceitr_core.fitting.crossfit import CrossFit
+from ceitr_core.input_rows import OF_ARM, SMR, YEARLY_COST
 from ceitr_core.rules.benefits import net_benefits
 from ceitr_core.scores.aipw import Scores
 from ceitr_core.scores.dropout import weight_floor
 from ceitr_core.scores.partition import Partition, cost_lines
 from ceitr_core.scores.stated_inputs import already_discounted
-from ceitr_core.settings import BUDGET_YEARS, Settings
+from ceitr_core.settings import BUDGET_YEARS, LIFE_TABLE, Settings
 
 _SMALL_ARM = 50
-_MUCH_MISSING = 0.3
+_MUCH_MISSING, _MANY_BLANK_STATES = 0.3, 0.05
 _FEW_CLUSTERS = 30
 _LONG_HORIZON = 20  # years
 
@@ -60,6 +61,7 @@ def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
     if lifetime := crossfit.scored.lifetime:
         projector, early = lifetime.tail.projector, lifetime.tail.survival.fits[0].data.start
         yield from lifetime.tail.survival.choice.notices
+        yield from _blank_states(crossfit.cohort, projector.start)
         doubts = past_follow_up(crossfit.cohort, settings)  # only roles that are unquestioned come here with any
         yield from doubts
         if not doubts and projector.cohort.mortality is None and projector.horizon > _LONG_HORIZON:
@@ -89,11 +91,36 @@ def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:
 
 
 def _unused_inputs(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
-    if unused := Inputs.of(cohort, settings).unused:
-        why = "only the years of follow-up are counted"
-        if settings.extrapolate:
-            why = "a mortality ratio applies only to a life table alone, and a state's own input comes before any other"
-        yield Notice("inputs_unused", f"No use was made of {quoted([each.name for each in unused], 8)}: {why}.")
+    by_reason: dict[str, list[str]] = {}
+    for each in Inputs.of(cohort, settings).unused:
+        why = "each state, or each arm, has its own. A treatment's own yearly price is --extra-cost-per-year"
+        if not settings.extrapolate:
+            why = "only the years of follow-up are counted"
+        elif each.kind == SMR and settings.extrapolate != LIFE_TABLE:
+            why = "a mortality ratio applies only to a life table alone"
+        elif each.kind != YEARLY_COST or each.join != OF_ARM:
+            why = "each state, or each arm, has its own"
+        by_reason.setdefault(why, []).append(each.name)
+    for why, names in by_reason.items():
+        yield Notice("inputs_unused", f"No use was made of the input {quoted(names, 8)}, because {why}.")
+
+
+def _blank_states(cohort: Cohort, end: float) -> Iterator[Notice]:
+    """Among those followed to the `end`. A state lasts for life, so even a few blanks can matter."""
+    if cohort.states is None:
+        return
+    survived = ~cohort.died & (cohort.time >= end - TIME_TOLERANCE)
+    blank = np.bincount(cohort.arm, (cohort.states.of_patient < 0) & survived).astype(int)
+    alive = np.bincount(cohort.arm, survived).astype(int)
+    if blank.any():
+        per_arm = listed(
+            f"{b:,} of {n:,} in arm '{arm}'" for b, n, arm in zip(blank, alive, cohort.arm_labels, strict=True)
+        )
+        yield Notice(
+            "much_state_missing" if (blank > _MANY_BLANK_STATES * alive).any() else "missing_state",
+            f"Some survivors have no state in '{cohort.roles.state}': {per_arm}. They are taken to be like the others "
+            "of their arm and baseline. If they are worse off, their arm's lifetime is overvalued.",
+        )
 
 
 def _size(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:

@@ -100,8 +100,9 @@ def _assumptions(projector: Projector) -> Iterator[str]:
         if np.isfinite(stops[arm])
     ]
     until = cohort.roles.treatment_until
+    going_on = {PROGRESSION: "goes on until progression", "": "goes on as in late follow-up"}
     lasts = (
-        listed(ends) or f"treatment goes on {'until progression' if until == PROGRESSION else 'as in late follow-up'}"
+        listed(ends) or f"treatment {going_on.get(until or '', 'goes on being stopped at the rate of late follow-up')}"
     )
     effect = "its effect never wanes"
     if projector.waning:

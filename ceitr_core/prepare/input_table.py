@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from ceitr_core.common import InputError
-from ceitr_core.files.cells import words
+from ceitr_core.files.cells import currency_in, words
 from ceitr_core.files.reading import read_table
 from ceitr_core.files.table import Table, quoted
-from ceitr_core.input_rows import Row
+from ceitr_core.input_rows import SMR, UTILITY, Row
 from ceitr_core.settings import Settings
 
 _HEADINGS = {
@@ -48,4 +48,23 @@ def _rows(table: Table) -> list[Row]:
             return texts(part)
         return [text if bad else x for x, bad, text in zip(*table.try_numbers(found[part]), texts(part), strict=True)]
 
-    return list(map(Row, texts("input"), numbers("value"), numbers("se"), texts("source")))
+    formatted = next(iter(table.currencies.get(found["value"], ())), "")
+    signs = [currency_in(text or "") or formatted for text in texts("value")]
+    rows = map(Row, texts("input"), numbers("value"), numbers("se"), texts("source"), signs)
+    return list(map(_with_se_as_amount, rows, texts("se")))
+
+
+def _with_se_as_amount(row: Row, typed: str | None) -> Row:
+    """'20%' is a share of the value. A workbook stores that as 0.2, which no large cost has as its standard error."""
+    if not (isinstance(row.value, float) and isinstance(row.se, float)):
+        return row
+    kind = row.parts[0]
+    if str(typed).endswith("%"):
+        if kind == UTILITY:
+            raise row.refusal(f"has a standard error of {typed}, which may or may not be a share of it. Give a number.")
+        return row._replace(se=row.se * row.value)
+    if kind not in (UTILITY, SMR) and 0 < row.se < min(1, row.value / 100):
+        raise row.refusal(
+            f"has a standard error of {row.se:g}, which looks like a share. Give an amount of money, or 0."
+        )
+    return row

@@ -108,7 +108,7 @@ def _departures(findings: Findings) -> Departures | None:
     settings, lifetime, losses = held_out.settings, held_out.crossfit.scored.lifetime, {}
     worth = options.wtp * settings.severity_weight, 1 / 100
     for outcome, amounts, unit in zip((EFFECT, COST), unobserved(scored), worth, strict=True):
-        if not amounts.any():
+        if not amounts.any() or (outcome == COST and not cohort.roles.has_costs):
             continue
         by_strategy = held_out.indicators(cohort.arm) * amounts.sum(axis=1, keepdims=True)
         if lifetime:

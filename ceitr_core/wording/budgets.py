@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ceitr_core.policy.budget import Allocation, Budget
+from ceitr_core.policy.budget import HOLDS, Allocation, Budget
 from ceitr_core.results.findings import Findings
 from ceitr_core.wording import who
 from ceitr_core.wording.formats import Units, percent
@@ -46,6 +46,8 @@ def budget_sentences(findings: Findings, budget: Budget) -> str:
         said.append(cut_off(findings, allocation))
     elif allocation.binds:
         said.append("No criteria are shown to do better than a lottery.")
+    if allocation.binds and budget.spending is not None:
+        said.append(f"The advice in full has more than a {percent(1 - HOLDS)} chance of exceeding the limit.")
     if not allocation.binds:
         said.append("The limit is not reached, so this is the advice itself.")
     elif allocation.advantage.estimate < 0:

@@ -9,7 +9,7 @@ _LIMITS = (
     *("doubtful_covariate", "other_events_censored", "inputs_unused", "no_later_cost"),
     *("no_life_table", "extrapolation", "outside_observed", "influential_patient"),
     *("arm_never_given", "poor_overlap", "weights_lose_patients", "benefit_model_fallback", "no_deaths"),
-    *("much_cost_missing", "much_effect_missing", "totals_cut", "censoring_weights_clipped"),
+    *("much_state_missing", "much_cost_missing", "much_effect_missing", "totals_cut", "censoring_weights_clipped"),
     *("few_clusters", "small_sample"),
 )
 """The codes of the limits of the evidence, the gravest first. Any other notice cannot change the decision."""

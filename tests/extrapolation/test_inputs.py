@@ -13,6 +13,8 @@ from ceitr_core import InputError, Settings, analyze, apply_rule, load_cohort, o
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.cohort.inputs import Inputs
+from ceitr_core.detect.defaults import with_defaults
+from ceitr_core.wording.warnings import limits
 from simulators import strokes
 from simulators.strokes import INPUTS, stroke_trial, true_inputs
 from tests.extrapolation.test_assumptions import PROGRESSION, cancer_trial
@@ -234,6 +236,39 @@ def test_a_yearly_price_ends_with_treatment(until, more):
     assert 0 < standard_error(found) < 0.05 * found.estimate
     yearly = analysis.budget_impact().query("category == 'all' and option == 'treat_all'")["cost_per_treated"]
     np.testing.assert_allclose(yearly[:4], -1000 * np.diff(np.exp(-0.3 * np.arange(5))) / 0.3, rtol=0.07)
+
+
+def test_time_on_treatment_is_read_in_its_own_unit_and_cannot_outlast_follow_up():
+    frame = cancer_trial(200)
+    years = frame["pfs_years"].where(frame["progressed"] == 1)
+    cohort = load_cohort(frame.assign(on_drug_months=12 * years), treatment_until="on_drug_months", **PROGRESSION)
+    np.testing.assert_allclose(np.sort(cohort.treatment_ends), np.sort(years.fillna(np.inf)))
+    with pytest.raises(InputError, match=r"'on_drug'.* later than the end of follow-up.* read in years"):
+        load_cohort(frame.assign(on_drug=12 * years), treatment_until="on_drug", **PROGRESSION)
+
+
+def test_a_table_as_typed_has_shares_and_currencies(by_state, tmp_path):
+    def read(*rows, **more):
+        (file := tmp_path / "inputs.csv").write_text("\n".join(["input,value,se", *rows]), encoding="utf-8")
+        return with_defaults(Settings(inputs=file, **more), by_state.cohort).inputs
+
+    assert [row.se for row in read("cost,£14000,20%", "smr,2,10%", currency="GBP")] == pytest.approx([2800, 0.2])
+    for row, said in (
+        ("cost,14000,0.2", "looks like a share"),
+        ("utility,0.5,10%", "Give a number"),
+        ("cost,$14000,", r"is in \$, but the analysis is in £"),
+    ):
+        with pytest.raises(InputError, match=f"'{row.split(',')[0]}'.*{said}"):
+            read(row, reference_case="nice")
+
+
+def test_many_blank_states_stand_beside_the_headline():
+    frame = STROKES.frame[:400].copy()
+    lost = (frame["arm"] == 1) & (frame["state"] == "dependent")
+    frame.loc[lost, "state"] = None
+    said = {each.code: each.message for each in limits(findings(frame, BY_STATE, **STROKES.roles).cautions)}
+    followed = (frame["arm"] == 1) & (frame["died"] == 0) & (frame["follow_up_years"] == 0.5)
+    assert f"{(followed & frame['state'].isna()).sum()} of {followed.sum()} in arm '1'" in said["much_state_missing"]
 
 
 def test_the_parts_add_up_and_are_those_of_the_states(by_state):
