@@ -19,7 +19,8 @@ MultiPartParser.spool_max_size = (MAX_MEGABYTES + 1) * 2**20
 
 def number(label: str, value: float | None, save: Save, clearable: bool = False, name: str = "", **options: Any) -> Any:
     """Here and below, `name` keys a control whose label the user may have given to another too."""
-    key = key_for(name or label, value, save)
+    # Each page has its own copy of a widget. With no default, it would start empty, which reads as an edit.
+    key = key_for(name or label, value, save, [session().page] * clearable)
     if not isinstance(value, int) and not isinstance(options.get("step"), int):
         options["format"] = "%.12g"
     if clearable:  # only a widget with no default can be emptied
