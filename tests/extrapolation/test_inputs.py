@@ -370,7 +370,8 @@ def test_what_the_states_leave_open_is_asked(changed, said):
 
 def test_states_work_on_100_patients_with_weights_clusters_imputations_a_target_and_a_price(tmp_path):
     drawn = stroke_trial(100, np.random.default_rng(0))
-    frame = drawn.frame.assign(site=lambda f: f.index % 20, w=lambda f: f["age"] / 70, stop=0.3)
+    frame = drawn.frame.assign(site=lambda f: f.index % 20, w=lambda f: f["age"] / 70)
+    frame["stop"] = frame["follow_up_years"].clip(upper=0.3)
     stacked = pd.concat([frame.assign(_mi_m=copy, cost=frame["cost"] + 10 * copy) for copy in (1, 2)])
     settings = BY_STATE | {
         "target": frame[:60],
