@@ -55,9 +55,11 @@ MAX_WTP = 1e14
 PRICE_SETTINGS = ("extra_cost", "extra_cost_per_year", "scale_cost")
 TAIL_SETTINGS = ("extrapolate", "waning", "tail_cost", "tail_utility")
 OF_THE_CRITERIA = ("conditions", "rule_out", "written_for", "written_at")
+OF_A_STOPPING_RULE = ("stop_if", "benefit_lost", "treatment_cost")
 FILE_SETTINGS = ("target", "saved_rule")
 OF_THE_STUDY = (
     *(*FILE_SETTINGS, "target_means", "subgroup", "own_rule"),
+    *OF_A_STOPPING_RULE,
     *("population", "incidence", "uptake", "trial_cost", "decision_years"),
     *("label", "arm_label", "cheers", "perspective", "price_year"),
 )
@@ -359,6 +361,31 @@ class Settings:
         Stage.VIEWS,
         "Your rule",
         "A rule of your own to value as one more option, such as 'age > 65 or egfr < 60'; repeatable.",
+        of_the_data=True,
+    )
+    stop_if: str = _setting(
+        "",
+        Text("CRITERIA"),
+        Stage.VIEWS,
+        "Stop if",
+        "A stopping rule of your own, to value at the review, such as 'response = no'.",
+        of_the_data=True,
+    )
+    benefit_lost: float = _setting(
+        1.0,
+        Number(0, 2, "a share from 0 to 2, such as 0.4 for 40%"),
+        Stage.VIEWS,
+        "Share of the benefit lost",
+        "If nobody in the study stopped, the share of the average later benefit that each patient loses by stopping.",
+        of_the_data=True,
+    )
+    treatment_cost: Sequence[str] = _setting(
+        (),
+        Texts("A,B,..."),
+        Stage.VIEWS,
+        "The treatment's own costs",
+        "The cost categories that stopping then saves, beside any yearly price. Default: those that only the treated "
+        "have.",
         of_the_data=True,
     )
     saved_rule: Any = _setting(

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
@@ -19,7 +20,7 @@ from ceitr_core.policy.economics import value_of_information
 from ceitr_core.policy.information import TRIAL
 from ceitr_core.policy.options import MEASURES
 from ceitr_core.policy.projected import as_summary
-from ceitr_core.policy.strategies import RULE, TREAT_ALL, TREAT_NONE, arms_in_order
+from ceitr_core.policy.strategies import REFERENCE, REVIEW, RULE, TREAT_ALL, TREAT_NONE, Strategy, arms_in_order
 from ceitr_core.results.curves import switches_table
 from ceitr_core.results.findings import Findings
 from ceitr_core.results.inputs import evppi_table, inputs_table
@@ -27,6 +28,7 @@ from ceitr_core.results.patients import classes
 from ceitr_core.rules.criteria import questions_of
 from ceitr_core.settings import recorded
 from ceitr_core.version import __version__
+from ceitr_core.wording import review
 from ceitr_core.wording.names import Names
 from ceitr_core.wording.who import in_words
 
@@ -85,7 +87,7 @@ def _recommendation(findings: Findings, options: dict[str, Any]) -> dict[str, An
     advised = options[advice.name] if advice else {}
     return {
         "strategy": advice and advice.name,
-        "form": advice and decision.form,
+        "form": advice and (REVIEW if decision.reviews else decision.form),
         "treated_share": advised.get("treated_share"),
         "expected_gain": advised.get("gain"),
         "probability": advised.get("probability"),
@@ -146,10 +148,29 @@ def _full_rule(findings: Findings) -> dict[str, Any]:
 
 
 def _options(findings: Findings) -> dict[str, Any]:
+    rows = zip(findings.decision.table_in_full().to_dict("records"), findings.decision.options.strategies, strict=True)
     return {
-        row["option"]: _option(row) | {"same_as": list(row["same_as"]), "undecided": row["undecided"]}
-        for row in findings.decision.table_in_full().to_dict("records")
+        row["option"]: _option(row)
+        | {"same_as": list(row["same_as"]), "undecided": row["undecided"]}
+        | _review(findings, strategy)
+        for row, strategy in rows
     }
+
+
+def _review(findings: Findings, option: Strategy) -> dict[str, Any]:
+    """What an option with a review has besides."""
+    plan, reviewer, regime = option.review, findings.evidence.reviewer, findings.decision.regime
+    if plan is None:
+        return {}
+    found: dict[str, Any] = {"years": findings.cohort.roles.review, "stopped_share": plan.stopped_share}
+    found["criteria"] = {"text": f"Stop if {plan.text}", "conditions": None} if plan.text else None
+    if not (reviewer and regime):
+        share = review.break_even_share(findings)
+        return found | {"benefit_lost": plan.benefit_lost, "break_even": share and asdict(share)}
+    if option.name == REVIEW:
+        conditions = len(questions_of(reviewer.written.criteria)) * bool(np.ptp(regime.goes_on))
+        found["criteria"] = {"text": review.in_words(findings), "conditions": conditions}
+    return found | {"looks_randomised": reviewer.looks_randomised}
 
 
 def _option(row: dict[Any, Any]) -> dict[str, Any]:
@@ -188,9 +209,15 @@ def _budget_impact(findings: Findings) -> list[dict[str, Any]] | None:
             | {"categories": categories}
         )
 
-    advice, everyone = table["option"].iloc[[0, -1]]
-    years = table["year"].unique().tolist()
-    return [{"year": year, **figures(advice, year), "treat_all": figures(everyone, year)} for year in years]
+    options, years = findings.decision.options, table["year"].unique().tolist()
+    beside = {"treat_all": options.names[options.rival_arm(REFERENCE)]} | {
+        each.name: each.name for each in options.rules if each.review
+    }
+    advice = options.names[findings.decision.leading]
+    return [
+        {"year": year, **figures(advice, year), **{key: figures(name, year) for key, name in beside.items()}}
+        for year in years
+    ]
 
 
 def _further_trial(findings: Findings) -> dict[str, Any]:

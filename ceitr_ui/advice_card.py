@@ -5,10 +5,11 @@ import streamlit as st
 from ceitr_core.reporting.panels import advice, options
 from ceitr_core.reporting.views import NAMED
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording import headline, warnings
+from ceitr_core.wording import headline, review, warnings
 from ceitr_core.wording.glossary import explain
 from ceitr_ui.criteria_form import offer_to_rewrite
-from ceitr_ui.display import figure, limits_of_evidence, notices, result, table
+from ceitr_ui.display import figure, limits_of_evidence, notices, result, show, table
+from ceitr_ui.stopping_form import stopping_form
 from ceitr_ui.text import plain
 
 _LONGEST_LEAD = 130  # characters. A longer sentence says no more than the table under it
@@ -20,11 +21,17 @@ def advice_card(findings: Findings) -> None:
         _large_figures(findings)
         if doubts := headline.doubts(findings):
             st.markdown(f"**{plain(doubts)}**" if findings.decision.is_weak else plain(doubts))
+        if said := review.worth(findings):
+            st.markdown(plain(said))
         if assumed := headline.assumptions(findings):
             st.caption(plain(assumed))
     limits_of_evidence(findings.cautions, findings.cohort)
     offer_to_rewrite(findings)
-    _criteria_and_groups(findings)
+    if findings.decision.tailors or not findings.cohort.review:
+        _criteria_and_groups(findings)
+    if findings.cohort.review:
+        show(NAMED["review"].of(findings))
+        stopping_form(findings.cohort)
     compared = options.table(findings)
     with result("advice"):
         st.subheader(compared.title, anchor=False)

@@ -14,8 +14,9 @@ from ceitr_core.files.cells import same_value
 from ceitr_core.files.table import Table, all_columns
 from ceitr_ui.text import LABELS
 
-_LISTS = (*COVARIATE_LISTS, "auxiliary")
+_LISTS = (*COVARIATE_LISTS, "auxiliary", "review_covariates")
 _VALUES_OF = {"treated": "treatment", "control": "treatment", "arms": "treatment", "died": "event", "male": "sex"}
+_VALUES_OF |= {"went_on": "continued"}
 _SCALE_OF = {
     "time_unit": ("time",),
     "followed_until": ("time",),
@@ -63,7 +64,7 @@ class Change:
         given = replace(given, guessed=(), **again)
         changed: dict[str, Any] = dict.fromkeys(role for role in self._lapsed(given) if getattr(given, role))
         dropped = [f"your choice of “{LABELS[role]}”" for role in changed]
-        for role in (role for role in _LISTS if getattr(given, role)):
+        for role in (role for role in _LISTS if getattr(given, role) and role not in changed):
             changed[role] = [name for name in getattr(given, role) if name not in self.gone]
         dropped += [f"the covariate '{name}'" for name in self.roles.covariates or () if name in self.gone]
         for role in (role for role in ("where", "missing_codes", "real_values") if getattr(given, role)):
@@ -76,6 +77,8 @@ class Change:
         yield from (role for column, role in columns.items() if column in self.gone)
         if not self.same_patients:  # a unit or a design is a fact about one study
             yield from _OF_THE_PATIENTS
+        if not self.same_patients or {given.continued, *(given.review_covariates or ())} & self.gone:
+            yield from ("review", "review_covariates", "continued")
         if self.roles.effect_column in self.gone:
             yield from _DIRECTIONS
         for role, of in _VALUES_OF.items():

@@ -124,7 +124,7 @@ def _covariates(loaded: Loaded, cohort: Cohort) -> None:
     for name in chosen:
         reasons.setdefault(name, "")
     reasons |= {name: why for name, why in loaded.passed_over.items() if is_doubt(why)} | dict(cohort.doubted)
-    taken = set(cohort.roles.structural_columns()) - set(chosen)
+    taken = {*cohort.roles.structural_columns(), *(cohort.roles.review_covariates or ())} - set(chosen)
     offered = [name for name in reasons if name in chosen or (name in loaded.columns and name not in taken)]
 
     def box(name: str) -> None:

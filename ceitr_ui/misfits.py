@@ -9,12 +9,14 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.inputs import Inputs, as_rows
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.detect.defaults import with_defaults
+from ceitr_core.detect.review_questions import own_categories
 from ceitr_core.fitting.prices import Prices, settings_of_criteria
 from ceitr_core.fitting.scoring import ScoreInputs
 from ceitr_core.input_rows import InputRows
 from ceitr_core.policy.chosen_group import enough_members
 from ceitr_core.policy.own_criteria import arms_given
 from ceitr_core.policy.saved_advice import check_applies
+from ceitr_core.policy.stopping_rule import stopped_by
 from ceitr_core.policy.target import from_file, from_means
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.setting_kinds import NamedAmounts, NamedTexts, Texts
@@ -39,6 +41,7 @@ def _arm_label(cohort: Cohort, settings: Settings) -> bool:
 
 def _label(cohort: Cohort, settings: Settings) -> bool:
     columns = {*cohort.covariates.names, *cohort.unused_columns, *dict(cohort.category_ledgers)}
+    columns |= {*(cohort.roles.review_covariates or ())}
     return set(dict(settings.label)) <= columns | set(cohort.roles.structural_columns())
 
 
@@ -57,6 +60,8 @@ OF_NAMES: dict[str, tuple[str, Check]] = {
     "rule_out": ("ruling out", lambda cohort, its: its.rule_out[-1] in cohort.covariates.names),
     "written_at": ("the criteria's price", lambda cohort, its: Prices.of(cohort, settings_of_criteria(its))),
     "own_rule": ("your rule", lambda cohort, its: arms_given(its.own_rule[-1], cohort, its)),
+    "stop_if": ("the stopping rule", lambda cohort, its: bool(cohort.review) and stopped_by(cohort, its)),
+    "treatment_cost": ("the treatment's own cost", own_categories),
     "subgroup": ("the subgroup", lambda cohort, its: enough_members(its.subgroup[-1], cohort, its)),
     "target_means": ("your patients' mean", lambda cohort, its: from_means(cohort, its.target_means)),
     "target": ("the file of your patients", lambda cohort, its: from_file(cohort, its.target)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,14 @@ import streamlit as st
 from ceitr_core.cohort.new_patients import RuleInput
 from ceitr_core.common import Array, InputError, counted, exact, listed
 from ceitr_core.files.reading import Upload
-from ceitr_core.policy.recommender import Recommender, beside
+from ceitr_core.policy.recommender import Recommender, ReviewRule, beside
 from ceitr_core.policy.strategies import CRITERIA, FULL
 from ceitr_core.reporting.spreadsheets import as_csv
 from ceitr_core.results.findings import Findings
 from ceitr_core.results.patients import recommender
 from ceitr_core.saved.rule_file import read_rule
 from ceitr_core.wording import sentences
-from ceitr_core.wording.formats import Units, probability
+from ceitr_core.wording.formats import Units, duration, probability
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets
 from ceitr_ui.display import notices, result
@@ -28,6 +29,7 @@ from ceitr_ui.text import as_label, in_app_terms, plain
 
 _PER_ROW = 4
 _ROWS_SHOWN = 1000
+_DECISIONS = ("Start or not", "Continue or stop")
 
 
 def choose_rule(findings: Findings) -> Recommender | None:
@@ -70,6 +72,15 @@ def _enter(wanted: RuleInput, names: Names) -> float:
     return np.nan if value is None else value
 
 
+def _enter_each(wanted: Sequence[RuleInput], names: Names) -> list[float]:
+    values = []
+    for start in range(0, len(wanted), _PER_ROW):
+        for column, each in zip(st.columns(_PER_ROW), wanted[start : start + _PER_ROW], strict=False):
+            with column:
+                values.append(_enter(each, names))
+    return values
+
+
 def shows_full_rule(saved: Recommender) -> bool:
     """It is shown on request, unless it is the advice."""
     if saved.form == FULL or not saved.uses.any():
@@ -80,6 +91,9 @@ def shows_full_rule(saved: Recommender) -> bool:
 
 def one_patient(saved: Recommender, ranked: Sequence[str], full_rule: bool) -> None:
     """`ranked` lists covariates by importance. The advice's own are asked for first, and then by rank."""
+    if saved.review and widgets.buttons("Decision", *widgets.choice("which decision"), _DECISIONS) == _DECISIONS[1]:
+        _at_review(saved.review, *_wording(saved))
+        return
     place, (names, units) = {name: rank for rank, name in enumerate(ranked)}, _wording(saved)
     asked = np.flatnonzero(saved.needs | (saved.uses & full_rule))
     used = sorted(asked, key=lambda k: (not saved.needs[k], place.get(saved.inputs[k].name, 0)))
@@ -87,10 +101,8 @@ def one_patient(saved: Recommender, ranked: Sequence[str], full_rule: bool) -> N
     in_sight = max(_PER_ROW, saved.needs.sum() * (saved.form == CRITERIA))
     others = st.expander("The other characteristics") if len(used) > in_sight else first
     for group, container in ((used[:in_sight], first), (used[in_sight:], others)):
-        for start in range(0, len(group), _PER_ROW):
-            for column, index in zip(container.columns(_PER_ROW), group[start : start + _PER_ROW], strict=False):
-                with column:
-                    values[0, index] = _enter(saved.inputs[index], names)
+        with container:
+            values[0, group] = _enter_each([saved.inputs[index] for index in group], names)
     with answer:
         blank = int(np.isnan(values[0, used]).sum())
         if saved.form in (CRITERIA, FULL) and blank == len(used):
@@ -116,10 +128,34 @@ def _advice(saved: Recommender, values: Array) -> None:
         elif saved.form != FULL:
             st.markdown("The advice is the same for every patient.")
     elif saved.form:
-        unknown = (names.column(saved.inputs[k].name) for k in np.flatnonzero(saved.needs & np.isnan(values[0])))
-        st.markdown(plain(f"The advice depends on what is still unknown: {listed(unknown)}."))
+        _still_unknown(saved, values, names)
     else:
         st.subheader("No advice can be given", anchor=False)
+    _far_outside(saved, values, names)
+
+
+def _at_review(review: ReviewRule, names: Names, units: Units) -> None:
+    rule, values = review.rule, np.full((1, len(review.rule.inputs)), np.nan)
+    values[0, rule.needs] = _enter_each([*compress(rule.inputs, rule.needs)], names)
+    with result("patient"):
+        if rule.needs.any() and np.isnan(values).all():
+            st.markdown(f"Enter what is known of the patient at {duration(review.years)}.")
+        elif pd.isna(advice := rule.advise(values)["advice_arm"][0]):
+            _still_unknown(rule, values, names)
+        else:
+            st.subheader(plain(f"{advice.capitalize()} treatment at {units.price(rule.rule.wtp)}"), anchor=False)
+        _far_outside(rule, values, names)
+        st.caption(
+            " ".join(["This is evidence for policy, not clinical advice.", *(each.text for each in review.limits)])
+        )
+
+
+def _still_unknown(saved: Recommender, values: Array, names: Names) -> None:
+    unknown = (names.column(saved.inputs[k].name) for k in np.flatnonzero(saved.needs & np.isnan(values[0])))
+    st.markdown(plain(f"The advice depends on what is still unknown: {listed(unknown)}."))
+
+
+def _far_outside(saved: Recommender, values: Array, names: Names) -> None:
     for each, value in zip(saved.inputs, values[0], strict=True):
         if each.far_outside(value):
             extent = " to ".join(map(exact, each.extent))
@@ -139,18 +175,22 @@ def many_patients(saved: Recommender, full_rule: bool) -> None:
     notices([each for each in found if each not in said and (full_rule or each.code != "no_full_rule")], expanded=True)
     with result("recommendations"):
         shown, names = table.head(_ROWS_SHOWN), _wording(saved)[0]
-        st.subheader(plain(sentences.advised(table["advice"], names)), anchor=False)
+        st.subheader(plain(sentences.advised(table, names)), anchor=False)
         st.caption(plain(f"From {file.name}. The table shows up to {_ROWS_SHOWN:,}; the download holds all."))
         decisions = np.array([*names.decisions, "No advice"])
         columns = {"Id": shown["id"].astype(str), "Advice": decisions[shown["advice"].to_numpy(int, na_value=-1)]}
         if shown["group"].nunique() > 1:
             columns["Group"] = shown["group"]
         flags = {"Far outside the study's range": shown["outside_range"], "Missing": shown["missing"]}
+        if "review_advice" in shown:
+            columns["At the review"] = shown["review_advice"].str.capitalize().fillna("No advice")
+            flags |= {"Far outside at the review": shown["review_outside_range"]}
+            flags |= {"Missing at the review": shown["review_missing"]}
         columns |= {title: flagged for title, flagged in flags.items() if flagged.ne("").any()}
         if full_rule and shown["full_rule"].notna().all():
             columns |= _of_full_rule(saved, shown)
         st.dataframe(beside(pd.DataFrame(columns), own.head(_ROWS_SHOWN).astype("string")), hide_index=True, height=280)
-        saved_columns = table if full_rule else table.loc[:, :"missing"]
+        saved_columns = table if full_rule else table.filter(regex="^(?!full_rule)")
         download("Recommendations (CSV)", lambda: as_csv(beside(saved_columns, own)), "recommendations.csv")
 
 

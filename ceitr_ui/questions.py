@@ -91,6 +91,8 @@ def _control(question: ChoiceNeeded, loaded: Loaded) -> None:
         elif choices:
             if role == "cost":
                 _role_button("The file has no costs", role, "")
+            if role == "continued":
+                _role_button("Nobody stopped", role, "")
             if role in ("treated", "control") and 2 < len(arm_values(loaded)) <= MAX_ARMS:
                 _role_button(COMPARE_ALL, "arms", ALL_ARMS, type="primary")
             widgets.one_of(

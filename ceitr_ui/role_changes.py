@@ -18,6 +18,7 @@ _READ_FROM = {
     "cluster": ("trial_period",),
     **dict.fromkeys(("effect", "effect_total"), ("auxiliary", "higher_is_better", "lower_is_better")),
     "event": ("died",),
+    "continued": ("went_on",),
     "cost": ("costs_in",),
     "sex": ("male",),
     "time": ("time_unit",),
@@ -55,6 +56,8 @@ def set_roles(**changes: Any) -> None:
 def _lapsed(roles: Roles, changes: dict[str, Any]) -> dict[str, Any]:
     lapsed: dict[str, Any] = {name: None for role in changes for name in _READ_FROM.get(role, ())}
     lapsed |= {name: None for role, value in changes.items() if value for name in _REPLACES.get(role, ())}
+    if "review" in changes and not changes["review"]:
+        lapsed |= dict.fromkeys(("review_covariates", "continued", "went_on"))
     if changes.get("time") == NONE:
         lapsed["event"] = NONE
     elif changes.get("time"):
@@ -64,6 +67,7 @@ def _lapsed(roles: Roles, changes: dict[str, Any]) -> dict[str, Any]:
 
 def _without_taken_covariates(roles: Roles) -> Roles:
     taken = set(roles.structural_columns()) - {roles.cluster, *(roles.utility_columns or ())[:1]}
+    taken |= {*(roles.review_covariates or ())}
     lists: dict[str, Any] = {
         name: [column for column in columns if column not in taken]
         for name in COVARIATE_LISTS

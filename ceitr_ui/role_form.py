@@ -48,6 +48,9 @@ _EFFECTS = {
 }
 _HELP = {
     "time": "From the start to death or the last contact. Leave it empty if everyone's outcomes are complete.",
+    "review": "The time of a visit at which treatment may be stopped, such as 0.5 for six months.",
+    "continued": "A column, from a second randomisation or a registry. Leave it empty if nobody stopped.",
+    "review_covariates": "Such as the response. These may decide who stops, but never who starts.",
     "period": "1 for yearly columns, 0.25 for quarterly ones.",
     "visit_times": "Starting at baseline, such as 0, 0.5, 1.",
     "cluster": "The site or practice, if whole sites were randomised.",
@@ -75,6 +78,9 @@ def role_form(loaded: Loaded) -> None:
             with st.expander("Progression, states and time on treatment", expanded=bool(is_used)):
                 _row(loaded, "progression_time", "progression_event")
                 _row(loaded, "state", "treatment_until")
+        if loaded.roles.review or not (loaded.cohort and loaded.cohort.arm_count > 2):
+            with widgets.stays_open("A review visit", bool(loaded.roles.review)):
+                _review(loaded)
     with outcomes:
         _outcomes(loaded)
     with covariates:
@@ -110,6 +116,19 @@ def _answers(loaded: Loaded) -> None:
                 widgets.switch(LABELS[role], value, save)
             else:
                 control(role, loaded, LABELS[role])
+
+
+def _review(loaded: Loaded) -> None:
+    roles = loaded.roles
+    _row(loaded, "review", *(("continued", "went_on") if roles.continued else ("continued",) * bool(roles.review)))
+    if roles.review:
+        widgets.some_of(
+            LABELS["review_covariates"],
+            roles.review_covariates or (),
+            lambda names: set_roles(review_covariates=names or None),
+            loaded.columns,
+            help=_HELP["review_covariates"],
+        )
 
 
 def arm_values(loaded: Loaded) -> list[str]:
@@ -206,6 +225,8 @@ def control(role: str, loaded: Loaded, label: str) -> None:
     elif role == "date_order":
         orders = {"dmy": "Day first", "mdy": "Month first"}
         widgets.one_of(label, value, save, list(orders), format_func=orders.get, placeholder="Plain from the dates")
+    elif role == "review":
+        widgets.number(label, value, save, clearable=True, min_value=0.001, max_value=120.0, step=0.25, help=meaning)
     elif role == "period":
         widgets.number(label, value, save, min_value=0.001, max_value=100.0, step=0.25, help=meaning)
     elif role == "visit_times":
@@ -215,9 +236,11 @@ def control(role: str, loaded: Loaded, label: str) -> None:
 
 
 def _value_control(role: str, loaded: Loaded, label: str) -> None:
-    """Which of a column's values means treated, control, died or male."""
+    """Which of a column's values means treated, control, died, male or went on."""
     is_arm = role in ("treated", "control")
-    values = _values(loaded, getattr(loaded.roles, {"died": "event", "male": "sex"}.get(role, "treatment")))
+    values = _values(
+        loaded, getattr(loaded.roles, {"died": "event", "male": "sex", "went_on": "continued"}.get(role, "treatment"))
+    )
     value = loaded.cohort.arm_labels[role == "treated"] if loaded.cohort and is_arm else getattr(loaded.roles, role)
     # With two arms, naming one names the other.
     others: dict[str, str | None] = {}
@@ -295,6 +318,7 @@ def _covariates(loaded: Loaded) -> None:
     chosen = roles.covariates or ()
     barred = [name for name in chosen if roles.tailor is not None and name not in roles.tailor]
     taken = set(roles.structural_columns()) - {*chosen, *(roles.utility_columns or ())[:1]}
+    taken |= {*(roles.review_covariates or ())}
     free = [column for column in loaded.columns if column not in taken] + baseline_covariates(roles)
 
     widgets.some_of(

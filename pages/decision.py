@@ -14,6 +14,7 @@ FULL_BOOTSTRAP = 1000
 
 findings = analysed("Who to treat", advice_follows=True)
 advice_card(findings)
+show(NAMED["review_groups"].of(findings))
 if findings.decision.shows_groups:
     show(NAMED["groups"].of(findings), with_figure=False)
 side_by_side(NAMED["plane"].of(findings), NAMED["criteria_lengths"].of(findings))

@@ -10,6 +10,7 @@ from ceitr_core.settings import Settings
 from ceitr_core.simulation.by_risk import by_risk
 from ceitr_core.simulation.paper import PaperDesign
 from ceitr_core.simulation.trials import hypertension
+from simulators.reviews import review_trial
 from simulators.several_arms import four_arms
 from simulators.untidy import COSTS, quarterly_visits
 
@@ -24,7 +25,9 @@ def make_samples() -> dict[str, pd.DataFrame]:
     arms = four_arms(2000, np.random.default_rng(Settings.seed), strength=1.3).wide()
     prevention = by_risk(3000, np.random.default_rng(Settings.seed)).wide()
     prevention["treated"] = np.where(prevention["treated"] == 1, "Treatment", "Placebo")
+    review = review_trial(1600, np.random.default_rng(Settings.seed)).frame
     return {
+        "synthetic_review_trial.csv": review.astype(dict.fromkeys(review.filter(regex="cost|response"), "Int64")),
         "synthetic_prevention_trial.csv": _rounded(_by_year(prevention).rename(columns={"treated": "arm"})),
         "synthetic_four_arm_trial.csv": _rounded(_by_year(arms)),
         "synthetic_small_trial.csv": small.astype(dict.fromkeys(COSTS, "Int64")),

@@ -202,7 +202,7 @@ def _say_how_it_was_read(project: "Project", cohort: "Cohort") -> None:
 
 def _say(findings: "Findings", contents: "Contents") -> None:
     from ceitr_core.reporting.panels import advice
-    from ceitr_core.wording import headline, warnings
+    from ceitr_core.wording import headline, review, warnings
     from ceitr_core.wording.budgets import budget_sentences
 
     warn(findings.cautions)
@@ -212,6 +212,7 @@ def _say(findings: "Findings", contents: "Contents") -> None:
         headline.assumptions(findings),
         *(f"Caution: {warnings.for_readers(notice.message)}" for notice in warnings.limits(findings.cautions)),
         advice.whom(findings),
+        review.details(findings),
         qualifications,
         budget_sentences(findings, contents.budget) if contents.budget and findings.decision.advice else "",
         *(answer for answer in _answers(findings) if answer not in qualifications),

@@ -41,4 +41,4 @@ def apply(rule: Path, file: Path | None, out: Path, id_column: str | None, detai
     brief = [*table.loc[:, :"full_rule_benefit"], "full_rule_arm"]
     write_files(out.parent, {out.name: as_csv(beside(table if details else table.filter(brief), own))})
     warn(notices)
-    click.echo(f"{advised(table['advice'], Names.given(recommender.arms, recommender.arm_label))}. Wrote {out}")
+    click.echo(f"{advised(table, Names.given(recommender.arms, recommender.arm_label))}. Wrote {out}")

@@ -10,7 +10,16 @@ import click
 from ceitr_core import setting_kinds as kinds
 from ceitr_core.columns.roles import CHOICES, YEARS_PER_UNIT, flag
 from ceitr_core.common import InputError
-from ceitr_core.settings import DECLARED, LIFE_TABLES, OF_THE_CRITERIA, OF_THE_STUDY, Settings, Stage, described
+from ceitr_core.settings import (
+    DECLARED,
+    LIFE_TABLES,
+    OF_A_STOPPING_RULE,
+    OF_THE_CRITERIA,
+    OF_THE_STUDY,
+    Settings,
+    Stage,
+    described,
+)
 
 Options = dict[str, tuple[Any, str]]
 """Each option's type (or, for text, its placeholder, in a list if it may be repeated) and its help."""
@@ -112,12 +121,18 @@ _DESIGN: Options = {
     "weights": ("COL", "Survey or sampling weights; '' for none."),
     "imputation": ("COL", "The number of the imputation, if the file stacks several; '' for none."),
 }
+_REVIEW: Options = {
+    "review": (float, "The time, in years, of a review visit at which treatment may be stopped."),
+    "review_covariates": ("A,B,...", "What is known at it, such as the response. These never decide who starts."),
+    "continued": ("COL", "Whether each treated patient went on with treatment after it; '' if nobody stopped."),
+    "went_on": ("VALUE", "That column's value for going on, unless the coding is plain."),
+}
 _FOR_LIFE_TABLE: Options = {
     "age": ("COL", "Age in years, for the life table."),
     "sex": ("COL", "Sex, for the life table."),
     "male": ("VALUE", "That column's value for male, unless the coding is plain."),
 }
-ROLES = _PATIENTS | _FOLLOW_UP | _COSTS | _EFFECTS | _DESIGN | _FOR_LIFE_TABLE
+ROLES = _PATIENTS | _FOLLOW_UP | _COSTS | _EFFECTS | _DESIGN | _REVIEW | _FOR_LIFE_TABLE
 
 
 def _option_type(kind: kinds.Kind) -> Any:
@@ -175,6 +190,7 @@ _SECTIONS: dict[str, Iterable[str]] = {
     "Effects": (*_EFFECTS, "value_set", "value_set_column", "state_utilities"),
     "Covariates and the study's design": (*_DESIGN, "likely_modifiers"),
     "The criteria": OF_THE_CRITERIA,
+    "A review visit": (*_REVIEW, *OF_A_STOPPING_RULE),
     "Prices": (*_of_stage(Stage.PRICES), "treatment_years", "rule_cost"),
     "Past follow-up, and the weight on QALYs": (*_of_stage(Stage.TAIL), *_FOR_LIFE_TABLE),
     "Wording": ("currency", "effect_unit", "label", "arm_label", "perspective", "price_year", "cheers"),

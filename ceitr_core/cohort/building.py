@@ -25,6 +25,7 @@ from ceitr_core.cohort.layouts import Outcomes, baseline_covariates
 from ceitr_core.cohort.lost_patients import follow_up_of_survivors, left_out_notices, refuse_losses
 from ceitr_core.cohort.mortality import place_in_table, read_people, with_age_and_sex
 from ceitr_core.cohort.progression import read_progression
+from ceitr_core.cohort.review import with_review
 from ceitr_core.cohort.role_checks import checked
 from ceitr_core.cohort.sampling import (
     chance_doubts,
@@ -134,6 +135,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
     tailor = (roles.covariates or ()) if roles.tailor is None else roles.tailor
     auxiliary = read_auxiliary(patients, roles)
     used = {*roles.structural_columns(), *priced, *covariates.names, *(auxiliary.names if auxiliary else ())}
+    used |= {*(roles.review_covariates or ())}
     outcome_columns = [*money_columns(roles, priced), *filter(None, [roles.effect_column])]
     cohort = Cohort(
         ids=patients.ids,
@@ -159,7 +161,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         left_out=left_out,
         cost_categories=categories.recorded_totals(patients, priced, roles, outcomes.first_visit),
         category_ledgers=categories.ledgers(outcomes, priced),
-        column_labels=_column_labels(tables, covariates.names),
+        column_labels=_column_labels(tables, (*covariates.names, *(roles.review_covariates or ()))),
         mortality=mortality,
         people=people,
         summed_from=tuple(
@@ -175,6 +177,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         causes=causes if causes and len(causes.labels) > 1 else None,
         headings=tuple((column, patients.heading(column)) for column in outcome_columns),
     )
+    cohort = with_review(cohort, patients, priced) if roles.review else cohort
     return replace(cohort, notices=(*cohort.notices, *chance_doubts(cohort.known_chances, arm, arms.labels, roles)))
 
 
@@ -217,7 +220,7 @@ def _refuse_missing_codes(patients: Patients, roles: Roles, priced: Priced) -> N
     money, counts = money_columns(roles, priced), count_columns(roles, priced)
     others = [roles.time, roles.effect, roles.effect_total, roles.utility, *(roles.effect_columns or ())]
     others += [*(roles.utility_columns or ()), *counts]
-    for name in roles.covariates or ():
+    for name in (*(roles.covariates or ()), *(roles.review_covariates or ())):
         if name not in (*(roles.categorical or ()), *baseline_covariates(roles)):
             (money if vocabulary.cost_columns([name]) else others).append(name)
     money_read, others_read = (
@@ -252,7 +255,7 @@ def _canonical_order(patients: Patients, roles: Roles, arm: Array, time: Array) 
         ids: list[str] = patients.ids.tolist()
         return np.array(sorted(range(len(ids)), key=lambda index: (natural_key(ids[index]), ids[index])))
     keys = [arm, time]
-    for column in [*roles.structural_columns(), *(roles.covariates or ())]:
+    for column in [*roles.structural_columns(), *(roles.covariates or ()), *(roles.review_covariates or ())]:
         if column != roles.treatment:
             values, unreadable = patients.rows(column).table.try_numbers(column)
             keys.append(patients.labels(column)[0] if unreadable.any() else values)

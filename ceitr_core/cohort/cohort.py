@@ -118,6 +118,29 @@ class States:
     of_patient: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Review:
+    """A later visit, at which treatment may be stopped.
+
+    Attributes:
+        attends: Whether each patient was treated, and was alive, followed and still on treatment at it.
+        measures: What was known at it, with a row for each of those.
+        continued: Whether each of those who attend went on. None if nobody stopped.
+    """
+
+    years: float
+    attends: Array
+    measures: Covariates
+    continued: Array | None
+
+    @property
+    def stopped(self) -> Array:
+        """Of all the patients."""
+        stopped = np.zeros(len(self.attends), dtype=bool)
+        stopped[self.attends] = False if self.continued is None else ~self.continued
+        return stopped
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Cohort:
     """Patients ready for analysis. Make one with `load_cohort`.
@@ -178,6 +201,7 @@ class Cohort:
     currency: str = ""  # the sign that the costs were typed with
     auxiliary: Covariates | None = None  # measures made after baseline, in order, that help to predict blank outcomes
     causes: Causes | None = None  # if several values mean death
+    review: Review | None = None
 
     def __post_init__(self) -> None:
         _freeze_arrays(self)
@@ -244,9 +268,10 @@ class Cohort:
     @property
     def treated_until(self) -> Array:
         """When each patient was seen to end treatment, in years. It is infinite if they were not."""
+        ends = np.full(len(self), np.inf) if self.treatment_ends is None else self.treatment_ends
         if self.roles.treatment_until == PROGRESSION and self.progression:
-            return np.where(self.progression.ended, self.progression.time, np.inf)
-        return np.full(len(self), np.inf) if self.treatment_ends is None else self.treatment_ends
+            ends = np.where(self.progression.ended, self.progression.time, np.inf)
+        return np.where(self.review.stopped, self.review.years, ends) if self.review else ends
 
     @cached_property
     def state_shares(self) -> Array:
@@ -303,6 +328,9 @@ class Cohort:
             digest.update(repr(self.states.labels).encode() + self.states.of_patient.tobytes())
         if self.treatment_ends is not None:
             digest.update(self.treatment_ends.tobytes())
+        if review := self.review:
+            digest.update(repr([float(review.years), review.measures.names, review.measures.levels]).encode())
+            digest.update(review.attends.tobytes() + review.stopped.tobytes() + review.measures.values.tobytes())
         for copy in self.imputations:
             digest.update(copy._hashed(as_filed).encode())
         return digest.hexdigest()

@@ -21,6 +21,7 @@ def checked(roles: Roles, columns: list[str]) -> Roles:
     roles = _without_baseline_cost(roles)
     _check_complete(roles, columns)
     _check_one_layout(roles)
+    _check_review(roles)
     return _with_ordered_covariates(roles, columns, _claimed(roles, columns))
 
 
@@ -92,6 +93,18 @@ def _check_one_layout(roles: Roles) -> None:
     if roles.lower_is_better and not (roles.effect or roles.effect_total or roles.effect_columns):
         raise InputError(
             "--lower-is-better is for a harm or a symptom score, not life-years or utilities. Name its --effect."
+        )
+
+
+def _check_review(roles: Roles) -> None:
+    if (roles.continued or roles.review_covariates) and not roles.review:
+        raise ChoiceNeeded("When was the review visit? Give its time in years with --review.", "review")
+    if roles.review and roles.imputation:
+        raise InputError("A review (--review) cannot be analysed with stacked imputations. Use the data with blanks.")
+    if both := [name for name in roles.review_covariates or () if name in (roles.covariates or ())]:
+        raise InputError(
+            f"{quoted(both)} is in both --covariates and --review-covariates. What is measured at the review cannot "
+            "decide who starts, and the review may use every baseline covariate anyway. Keep it in one of the two."
         )
 
 

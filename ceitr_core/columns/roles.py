@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Literal
 
 from ceitr_core.by_name import split_list
@@ -16,7 +17,7 @@ SINGLE_COLUMNS = (
     *("id", "treatment", "time", "event", "cost", "interval_end", "start", "stop"),
     *("effect", "effect_total", "utility", "visit", "cluster", "trial_period", "weights", "imputation"),
     "strata",
-    *("progression_time", "progression_event", "state"),
+    *("progression_time", "progression_event", "state", "continued"),
 )
 OUTCOME_FAMILIES = ("cost_columns", "effect_columns", "utility_columns")
 DATE_ROLES = ("entry_date", "last_date", "death_date")
@@ -71,6 +72,10 @@ class Roles:
     progression_event: str | None = None
     state: str | None = None
     treatment_until: str | None = None  # a column, or PROGRESSION
+    review: float | None = None  # years
+    review_covariates: tuple[str, ...] | None = None  # they may be outcomes up to the review, so are not structural
+    continued: str | None = None
+    went_on: str | None = None
     entry_date: str | None = None
     last_date: str | None = None
     death_date: str | None = None
@@ -137,7 +142,7 @@ class Roles:
             if isinstance(value := getattr(self, name), list | tuple):
                 object.__setattr__(self, name, ",".join(map(str, value)))
         others = ("arms", "visit_times", "join", "where", "confirm_baseline", "auxiliary", "guessed")
-        for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, *INGREDIENTS, *others):
+        for name in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, *INGREDIENTS, "review_covariates", *others):
             if (value := getattr(self, name)) is not None:
                 items = split_list(str(value)) if isinstance(value, str | int | float) else value
                 object.__setattr__(self, name, tuple(text for item in items if (text := str(item).strip())))
@@ -148,7 +153,7 @@ class Roles:
                 raise InputError("--visit-times must be numbers of years, such as 0,0.5,1.") from None
         if isinstance(self.propensity, Iterable) and not isinstance(self.propensity, str):
             object.__setattr__(self, "propensity", tuple(self.propensity))
-        for name in ("treated", "control", "died", "male"):
+        for name in ("treated", "control", "died", "male", "went_on"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(value))
 
@@ -191,6 +196,8 @@ class Roles:
             raise InputError("--cumulative must be cost, effect, both with a comma between, or '' for neither.")
         if self.followed_until is not None and not 0 < self.followed_until <= 120:
             raise InputError(f"--followed-until is in years, above 0 and at most 120; it is {self.followed_until}.")
+        if self.review is not None and not (isinstance(self.review, Real) and 0 < self.review <= 120):
+            raise InputError(f"--review is in years, above 0 and at most 120; it is {self.review}.")
         if self.lower_is_better and self.higher_is_better:
             raise InputError("Give only one of --lower-is-better and --higher-is-better.")
         for name in ("randomised", "lower_is_better", "higher_is_better", "leave_out_blanks", "unquestioned"):

@@ -60,6 +60,7 @@ def guess_covariates(
     """`roles` with its covariates, and the reason for each column that was passed over. `cluster` is a probable one."""
     columns = all_columns([rows.table for rows in patients.files])
     taken = {*roles.structural_columns(), *priced_columns(roles, columns), *(roles.auxiliary or ())}
+    taken |= {*(roles.review_covariates or ())}
     free = [column for column in columns if column not in taken]
     reasons, wanted = {cluster or "": "fixed by the arm, like a cluster"}, []
     for visit, answers in answer_columns(free).items():

@@ -135,7 +135,7 @@ def _spelled_as_in_file(tables: Sequence[Table], roles: Roles) -> Roles:
     if until := roles.treatment_until:
         is_word = until.casefold() == PROGRESSION
         found["treatment_until"] = PROGRESSION if is_word else find_column(tables, until, "--treatment-until")
-    for role in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, "auxiliary"):
+    for role in (*OUTCOME_FAMILIES, *COVARIATE_LISTS, "auxiliary", "review_covariates"):
         names = getattr(roles, role)
         if names and names == ("none",) and all("none" not in table.columns for table in tables):
             found[role] = ()
@@ -188,7 +188,8 @@ class _Guesser:
     def first(self, role: str, fits: Callable[[str], bool]) -> str | None:
         if getattr(self.roles, role) is not None:
             return getattr(self.roles, role)
-        return next(filter(fits, vocabulary.candidates(role, self.free)), None)
+        free = [column for column in self.free if column not in (self.roles.review_covariates or ())]
+        return next(filter(fits, vocabulary.candidates(role, free)), None)
 
     def pick(self, role: str, fits: Callable[[str], bool]) -> None:
         self.set(**{role: self.first(role, fits)})

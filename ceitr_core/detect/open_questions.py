@@ -21,7 +21,7 @@ from ceitr_core.files.table import Table
 Read = TypeVar("Read")
 Attempt = Callable[[Sequence[Table], Roles], object]
 _MOST_QUESTIONS, _MOST_TRIED = 12, 5
-_VALUE_ROLES = ("treated", "control", "died", "male", "date_order", "effect")
+_VALUE_ROLES = ("treated", "control", "died", "male", "went_on", "date_order", "effect")
 
 
 def asking_once(attempt: Callable[[DataFiles], Read], files: DataFiles) -> Read:

@@ -14,6 +14,7 @@ from ceitr_core.detect.arm_differences import crude_increments
 from ceitr_core.detect.defaults import unit_of_effect, usual_wtp, with_defaults
 from ceitr_core.detect.gives_outcome import effect_and_cost
 from ceitr_core.detect.past_follow_up import NOT_EXTRAPOLATED, lifetime_or_trial, past_follow_up, rounded_down
+from ceitr_core.detect.review_questions import review_questions
 from ceitr_core.files.table import quoted
 from ceitr_core.setting_kinds import is_stated
 from ceitr_core.settings import Settings
@@ -26,8 +27,8 @@ _TINY_COST, _HUGE_COST = 1 / 500, 20  # a patient's, as a multiple of the willin
 
 def left_open(cohort: Cohort, settings: Settings) -> list[Notice]:
     """The doubts that must be settled before these settings give a result."""
-    if cohort.roles.unquestioned:
-        return []
+    if (of_review := review_questions(cohort, settings)) or cohort.roles.unquestioned:
+        return of_review
     settings = with_defaults(settings, cohort)
     asks = (_endpoint, _direction, _price, _wtp, _scale, _discounted_twice, _horizon)
     doubts, later = [found for ask in asks for found in ask(cohort, settings)], past_follow_up(cohort, settings)

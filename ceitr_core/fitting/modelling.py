@@ -77,7 +77,8 @@ class Modeller:
     def within_follow_up(self, index: int, prices: Prices | None = None) -> Fitted:
         """No extrapolation changes it, nor a charge that all who are alive pay. Other `prices` change its last part."""
         observed, scaled = self.scored.observed, prices.scaled if prices else ()
-        ends_early = prices and any(prices.yearly) and observed.cohort.roles.treatment_until
+        roles = observed.cohort.roles
+        ends_early = prices and any(prices.yearly) and (roles.treatment_until or roles.continued)
         key = scaled, (prices and ends_early and (prices.yearly, prices.until)) or None
 
         def extra_cost() -> Array | float:

@@ -94,17 +94,18 @@ def years_until(recorded: ScoredCohort, stops: Array, jobs: int | None, on_treat
 
     They end at death or, if they must be `on_treatment`, when that ends.
     """
-    stops, until = np.minimum(stops, recorded.parts.edges[-1]), on_treatment and recorded.cohort.roles.treatment_until
+    stops, roles = np.minimum(stops, recorded.parts.edges[-1]), recorded.cohort.roles
+    until, reviewed = on_treatment and roles.treatment_until, on_treatment and bool(roles.continued)
 
     def score() -> Array:
         source = in_years(recorded, jobs, to_progression=True) if until == PROGRESSION else recorded
-        return _years(source, stops, bool(until) and until != PROGRESSION, jobs)
+        return _years(source, stops, reviewed or (bool(until) and until != PROGRESSION), jobs)
 
-    return recorded.kept_for_outcomes(("years", until or "", *stops), score)
+    return recorded.kept_for_outcomes(("years", until or "", reviewed, *stops), score)
 
 
 def _years(observed: ScoredCohort, stops: Array, as_recorded: bool, jobs: int | None) -> Array:
-    """`as_recorded` ends them at each patient's own `Cohort.treatment_ends`."""
+    """`as_recorded` ends them at each patient's own `Cohort.treated_until`."""
     parts, effect = observed.parts, observed.by_imputation.with_residual("effect")
     if not (parts.died.any() or as_recorded):
         return np.broadcast_to(np.append(discounted_length(0.0, stops, parts.discount_cost), 0.0), effect.shape)

@@ -33,8 +33,10 @@ def entering(settings: Settings) -> Array:
 
 
 def costed_options(findings: Findings) -> list[int]:
-    """The advice, and then the best arm but the reference for everyone."""
-    return list(dict.fromkeys([findings.decision.leading, findings.decision.options.rival_arm(REFERENCE)]))
+    """The advice, any options with a review, and last the best arm but the reference for everyone."""
+    leading, options = findings.decision.leading, findings.decision.options
+    reviews = (option for option, strategy in enumerate(options.strategies) if strategy.review)
+    return list(dict.fromkeys([leading, *reviews, options.rival_arm(REFERENCE)]))
 
 
 def budget_impact(findings: Findings, settings: Settings) -> pd.DataFrame:

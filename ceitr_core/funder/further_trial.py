@@ -70,7 +70,9 @@ def preposterior(findings: Findings) -> Preposterior:
 
     def compute() -> Preposterior:
         options = findings.decision.options
-        scored = findings.study_arms.with_rules_of(compare_given(findings.held_out, rule) for rule in options.rules)
+        scored = findings.study_arms.with_rules_of(
+            compare_given(findings.held_out, rule.as_written) for rule in options.rules
+        )
         population = findings.evidence.population
         draws, estimates = (population.at_means(each).nmb[1:] for each in (options, population.checked(scored)))
         return Preposterior.of(draws, estimates, len(findings.cohort))

@@ -6,16 +6,20 @@ yearly    = the present yearly charge + that lead / the group's discounted years
 The yearly figure is exact for everyone. For a group it is approximate, since the model's calibration moves with it.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ceitr_core.common import COST
+from ceitr_core.common import COST, Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.fitting.prices import can_charge_yearly, charges
 from ceitr_core.policy.criteria_groups import lead_over_other_arms
+from ceitr_core.policy.economics import verdict
+from ceitr_core.policy.population import Population
 from ceitr_core.policy.price import price_scale
+from ceitr_core.policy.reviewer import UnderPlan
+from ceitr_core.policy.strategies import REFERENCE, RULE, TREAT_ALL
 from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity.revaluation import population_under
 
@@ -23,7 +27,7 @@ _YEARLY = "highest_yearly_price"
 
 
 def highest_prices(findings: Findings) -> pd.DataFrame:
-    """A row per group and arm, and last for everyone (`Analysis.highest_prices` lists the columns)."""
+    """A row per group and arm, then everyone, then any review (`Analysis.highest_prices` lists the columns)."""
     return findings.decision.kept("highest prices", lambda: _table(findings))
 
 
@@ -31,24 +35,57 @@ def _table(findings: Findings) -> pd.DataFrame:
     decision = findings.decision
     tables = [*[decision.groups_table()] * decision.shows_groups, decision.groups_table(as_one=True)]
     table = pd.concat(tables, ignore_index=True).filter(regex="^(group|share|arm|verdict|icer|highest_price)")
-    yearly = _yearly(findings) if can_charge_yearly(findings.cohort, findings.held_out.settings) else None
-    return table.join(pd.DataFrame(each.named(_YEARLY) for each in yearly or [Estimate(np.nan)] * len(table)))
+    dearer = _Dearer.of(findings) if can_charge_yearly(findings.cohort, findings.held_out.settings) else None
+    yearly = _yearly(findings, dearer) if dearer else [Estimate(np.nan)] * len(table)
+    table = table.join(pd.DataFrame(each.named(_YEARLY) for each in yearly))
+    reviews = [_of_review(findings, k, dearer) for k, each in enumerate(decision.options.strategies) if each.review]
+    return pd.concat([table, pd.DataFrame(reviews)], ignore_index=True) if reviews else table
 
 
-def _yearly(findings: Findings) -> list[Estimate]:
-    """The years on treatment are read from what a further yearly charge does to each group's cost."""
-    decision, settings, cohort = findings.decision, findings.held_out.settings, findings.cohort
-    now, others = charges(cohort, settings, "extra_cost_per_year"), range(1, cohort.arm_count)
-    step = max(price_scale(findings.study_arms, arm) for arm in others) / findings.held_out.edges[-1]
-    dearer = replace(settings, extra_cost_per_year={cohort.arm_labels[arm]: now[arm] + step for arm in others})
-    there, found = population_under(findings, dearer), []
-    for groups in (*[decision.groups] * decision.shows_groups, findings.evidence.everyone):
-        years = (there.groups(groups.grouping).means - groups.means)[..., COST] / step
-        years = np.where((years > 0).all(axis=0), years, years[0])  # a ratio cannot bear a draw near zero
-        for group in np.flatnonzero(groups.shares[0]):
-            leads = {arm: lead_over_other_arms(groups.means[:, group], decision.wtp, arm) for arm in others}
-            found += [
-                Estimate.of(now[arm] + lead / years[:, group, arm]) if years[0, group, arm] > 0 else Estimate(np.nan)
-                for arm, lead in leads.items()
-            ]
+@dataclass(frozen=True)
+class _Dearer:
+    """The years on treatment are read from what a further yearly charge, the `step`, does to a cost."""
+
+    now: Array
+    step: float
+    there: Population
+
+    @classmethod
+    def of(cls, findings: Findings) -> "_Dearer":
+        settings, cohort = findings.held_out.settings, findings.cohort
+        now, others = charges(cohort, settings, "extra_cost_per_year"), range(1, cohort.arm_count)
+        step = max(price_scale(findings.study_arms, arm) for arm in others) / findings.held_out.edges[-1]
+        dearer = replace(settings, extra_cost_per_year={cohort.arm_labels[arm]: now[arm] + step for arm in others})
+        return cls(now, step, population_under(findings, dearer))
+
+    def price(self, arm: int, lead: Array, extra_cost: Array) -> Estimate:
+        years = extra_cost / self.step
+        years = years if (years > 0).all() else years[0]  # a ratio cannot bear a draw near zero
+        return Estimate.of(self.now[arm] + lead / years) if extra_cost[0] > 0 else Estimate(np.nan)
+
+
+def _of_review(findings: Findings, option: int, dearer: _Dearer | None) -> dict[str, object]:
+    """Against the reference, with whom it starts and stops held as they are."""
+    options, cohort = findings.decision.options, findings.cohort
+    rule, lead = options.strategies[option], options.nmb[:, option] - options.nmb[:, REFERENCE]
+    where, icer = verdict(*(options.difference(each, option, REFERENCE).estimate for each in ("effect", "cost")))
+    once = charges(cohort, findings.held_out.settings, "extra_cost")[TREAT_ALL] + lead / rule.treated_share
+    yearly = Estimate(np.nan)
+    if dearer:
+        yearly = dearer.price(TREAT_ALL, lead, dearer.there.valued(rule).cost[:, RULE] - options.cost[:, option])
+    row = {"group": rule.name, "share": rule.treated_share, "arm": cohort.arm_labels[TREAT_ALL], "verdict": where}
+    return row | {"icer": icer} | Estimate.of(once).named("highest_price") | yearly.named(_YEARLY)
+
+
+def _yearly(findings: Findings, dearer: _Dearer) -> list[Estimate]:
+    decision, found = findings.decision, []
+    plan = decision.options.strategies[decision.leading].review
+    there = UnderPlan(dearer.there, plan) if plan else dearer.there
+    for groups in (*[decision.groups] * decision.shows_groups, decision.adviser.everyone):
+        extra = (there.groups(groups.grouping).means - groups.means)[..., COST]
+        found += [
+            dearer.price(arm, lead_over_other_arms(groups.means[:, group], decision.wtp, arm), extra[:, group, arm])
+            for group in np.flatnonzero(groups.shares[0])
+            for arm in range(1, findings.cohort.arm_count)
+        ]
     return found

@@ -5,7 +5,7 @@ weighted for the arm and for censoring. Later years come from the extrapolation.
 by what its fitted survival and rates say, because its own yearly means would be mostly noise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ceitr_core.fitting.crossfit import CrossFit
 from ceitr_core.fitting.lifetime_scores import undiscounted_until
 from ceitr_core.fitting.prices import Prices
 from ceitr_core.fitting.pricing import with_prices
+from ceitr_core.fitting.review_scores import AtReview, Plan
 from ceitr_core.fitting.tail_scores import Lifetime
 from ceitr_core.input_rows import DYING, YEARLY_COST
 from ceitr_core.policy.options import Options
@@ -37,6 +38,7 @@ class Spending:
     """The costs at the analysis's prices, undiscounted. Matrices have shape (patients, intervals) unless they say.
 
     Attributes:
+        edges: The intervals' cut points, in years.
         known: The weight of each amount: for the patient's arm and for censoring. After a death, it stays as it was.
         amounts: By category.
         in_year: The share of each interval that falls in each year, shape (intervals, years).
@@ -46,6 +48,7 @@ class Spending:
     """
 
     cohort: Cohort
+    edges: Array
     known: Array
     amounts: dict[str, Array]
     in_year: Array
@@ -81,12 +84,26 @@ class Spending:
         rest = crossfit.priced.by_imputation.cost - within
         return cls(
             cohort,
+            edges,
             known,
             amounts,
             in_year,
             np.divide(with_rate, without, usual, where=without > 0),
             later,
             rest,
+        )
+
+    def following(self, plan: Plan, at_review: AtReview) -> "Spending":
+        """With treatment stopped by a plan: by weighting those who followed it or, if nobody stopped, as assumed."""
+        after = np.clip((self.edges[1:] - at_review.review.years) / np.diff(self.edges), 0, 1)
+        if plan.benefit_lost is None:
+            return replace(self, known=self.known * np.where(after > 0, at_review.following(plan)[:, None], 1.0))
+        stops = np.where(self.cohort.arm == REFERENCE, plan.stopped_share, 0.0)
+        stops[at_review.rows] = ~plan.goes_on
+        own, other = 1 - np.outer(stops, after), 1 - plan.benefit_lost * plan.stopped_share * after
+        saved = *plan.own_costs, PRICE
+        return replace(
+            self, amounts={name: each * (own if name in saved else other) for name, each in self.amounts.items()}
         )
 
     def under(self, arm: int) -> tuple[Array, Array]:
@@ -115,6 +132,14 @@ def yearly_costs(population: Population, options: Options, option: int) -> dict[
     held_out, strategy = population.held_out, options.strategies[option]
     crossfit, (values, weights, given) = held_out.crossfit, population.patients(strategy)
     spending = crossfit.scored.kept("spending", lambda: Spending.of(crossfit))
+    assessing, plan = crossfit.settings.rule_cost * strategy.tailors * (_YEAR_ENDS == 1), strategy.review
+    rule_cost = assessing.sum()
+    if plan:
+        at_review = AtReview.of(held_out)
+        spending = spending.following(plan, at_review)
+        assessed = strategy.treated_share * at_review.assessed(plan)
+        assessing += crossfit.settings.rule_cost * assessed * (np.ceil(at_review.review.years) == _YEAR_ENDS)
+        rule_cost += at_review.cost_of_assessing * assessed
 
     def in_study(arm: int) -> list[Array]:
         def resampled() -> list[Array]:
@@ -122,12 +147,9 @@ def yearly_costs(population: Population, options: Options, option: int) -> dict[
             means = held_out.bootstrap.means(np.concatenate([by_year, whole[..., None]], axis=-1))
             return [means[:, :-1].reshape(len(means), -1, BUDGET_YEARS), means[:, -1]]
 
-        return crossfit.scored.kept(("spending", arm, held_out.settings.bootstrap), resampled)
+        return crossfit.scored.kept(("spending", arm, plan and plan.key, held_out.settings.bootstrap), resampled)
 
-    rule_cost, discount = (
-        crossfit.settings.rule_cost * strategy.tailors,
-        (1 + crossfit.settings.discount_cost) ** (0.5 - _YEAR_ENDS),
-    )
+    discount = (1 + crossfit.settings.discount_cost) ** (0.5 - _YEAR_ENDS)
     means, own = 0 * in_study(REFERENCE)[0], np.full(len(options.cost), rule_cost)
     for arm in (1 + np.flatnonzero(strategy.shares[1:])).tolist():
         apart = _Apart.of(population, values, weights * (given == arm))
@@ -147,9 +169,12 @@ def yearly_costs(population: Population, options: Options, option: int) -> dict[
             slopes,
         )
     found = dict(zip(spending.amounts, means.swapaxes(0, 1), strict=True))
-    for name, once in ((PRICE, strategy.shares[1:] @ crossfit.one_off[:, COST]), (RULE_COST, rule_cost)):
-        if once:
-            found[name] = found.get(name, np.zeros((len(means), BUDGET_YEARS))) + once * (_YEAR_ENDS == 1)
+    for name, once in (
+        (PRICE, strategy.shares[1:] @ crossfit.one_off[:, COST] * (_YEAR_ENDS == 1)),
+        (RULE_COST, assessing),
+    ):
+        if once.any():
+            found[name] = found.get(name, np.zeros((len(means), BUDGET_YEARS))) + once
     return found
 
 

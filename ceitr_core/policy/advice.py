@@ -22,7 +22,7 @@ from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.criteria_check import Check
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.population import Groups, Population
-from ceitr_core.policy.strategies import RULE
+from ceitr_core.policy.strategies import RULE, Grouping
 from ceitr_core.policy.written import Written
 from ceitr_core.rules.benefits import nmb_of, with_reference
 from ceitr_core.rules.criteria import best_choice, choices_of, group_count, group_of, other_arms, value_of
@@ -32,7 +32,7 @@ WORTH_TAILORING, WITHOUT_SIGN, UNEXPLAINED, FIRM = 0.6, 0.75, 0.95, 0.9
 
 LEAST_GAIN, COVARIATES_LEVEL = 0.1, 0.01
 _BEYOND_CHANCE = 1.96  # standard errors
-_SEARCHED = np.geomspace(0.01, 100, 41)  # for changes of advice, in multiples of the WTP that it was written for
+SEARCHED = np.geomspace(0.01, 100, 41)  # for changes of advice, in multiples of the WTP that it was written for
 _PRECISION = 1e-7  # of a WTP at which the advice changes
 
 
@@ -102,6 +102,12 @@ class Adviser:
         return Check(self.written, self.population)
 
     @cached_property
+    def everyone(self) -> Groups:
+        """The population as one group."""
+        grouping = self.groups.grouping
+        return self.population.groups(Grouping(1, 0 * grouping.study, 0 * grouping.made))
+
+    @cached_property
     def has_sign(self) -> bool:
         return sign_of_effect(self.population.held_out)
 
@@ -157,7 +163,7 @@ class Adviser:
         """
         means = np.concatenate([self.groups.means[0], self.groups.totals[0].sum(axis=0, keepdims=True)])
         icers = [_icer(each[a] - each[b]) for each in means for a, b in combinations(range(len(each)), 2)]
-        searched = (self.written.wtp or 1.0) * _SEARCHED
+        searched = (self.written.wtp or 1.0) * SEARCHED
         wtps = sorted({0.0, *searched.tolist(), *(icer * (1 + _PRECISION) for icer in icers if icer)})
         known = [(wtp, self.advised(wtp)) for wtp in wtps]
         return [known[0], *(change for low, high in pairwise(known) for change in self._changes(low, high))]
@@ -167,7 +173,7 @@ class Adviser:
         present = self.groups.shares[0] > 0
         if np.array_equal(low[1][present], high[1][present]):
             return []
-        if high[0] - low[0] <= 3 * _PRECISION * max(high[0], (self.written.wtp or 1.0) * _SEARCHED[0]):
+        if high[0] - low[0] <= 3 * _PRECISION * max(high[0], (self.written.wtp or 1.0) * SEARCHED[0]):
             return [high]
         totals, places = self.groups.totals[0], np.arange(len(present))
         extra = (totals[places, high[1]] - totals[places, low[1]]).sum(axis=0)

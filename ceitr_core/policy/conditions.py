@@ -45,7 +45,7 @@ def price_change(cohort: Cohort, settings: Settings) -> str:
 def _until(cohort: Cohort, settings: Settings, arm: int) -> str:
     stop = treatment_years(cohort, settings)[arm]
     recorded = cohort.roles.treatment_until
-    ends = [recorded if recorded == PROGRESSION else "treatment stops"] if recorded else []
+    ends = [recorded if recorded == PROGRESSION else "treatment stops"] if recorded or cohort.roles.continued else []
     ends += [f"year {stop:g}"] if np.isfinite(stop) else []
     return f" until {listed(ends, 'or')}" if ends else ""
 

@@ -44,7 +44,7 @@ class Check:
         self._population, self._checks = population, Cache(_CHECKS_KEPT)
         held_out, then, weights = population.held_out, written.crossfit, population.weights
         values, scores = then.trainer.values, held_out.scores.contrasts
-        repriced = _modelled(held_out.crossfit) - _modelled(then)
+        repriced = _modelled(held_out.crossfit) - _modelled(then) + population.by_review
         self.folds = []
         for fold, (rows, criteria) in enumerate(zip(then.held_out, written.in_folds, strict=True)):
             learned, count = then.learned(fold), group_count(criteria)
@@ -68,17 +68,23 @@ class Check:
         )
         return float(nmb_of(np.concatenate([*by_fold]).sum(axis=0), wtp))
 
+    def given(self, choices: Sequence[Array]) -> tuple[Array, Array]:
+        """Each patient's arm; and each fold's choice for the `common_rows`, as `stability.instability` takes it."""
+        held_out = self._population.held_out
+        given = np.empty(len(held_out.cohort), dtype=int)
+        for rows, fold, choice in zip(held_out.crossfit.held_out, self.folds, choices, strict=True):
+            given[rows] = choice[fold.own]
+        in_common = np.array([choice[fold.in_common] for fold, choice in zip(self.folds, choices, strict=True)])
+        return given, held_out.indicators(in_common)
+
     def options(self, choices: Sequence[Array], wtp: float) -> Options:
         """The arms, and the folds' criteria under these choices."""
         held_out = self._population.held_out
 
         def compare() -> Options:
-            given = np.empty(len(held_out.cohort), dtype=int)
-            for rows, fold, choice in zip(held_out.crossfit.held_out, self.folds, choices, strict=True):
-                given[rows] = choice[fold.own]
-            in_common = np.array([choice[fold.in_common] for fold, choice in zip(self.folds, choices, strict=True)])
+            given, in_common = self.given(choices)
             rule = Strategy.of(held_out.cohort, given, CRITERIA)
-            return self._population.checked(compare_given(held_out, rule, held_out.indicators(in_common)))
+            return self._population.checked(compare_given(held_out, rule, in_common))
 
         return replace(self._checks.get(np.concatenate(choices).tobytes(), compare), wtp=wtp)
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 from ceitr_core.columns.vocabulary import protected
+from ceitr_core.common import Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.policy.advice import Adviser
-from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import RULE
 
 
@@ -23,10 +23,12 @@ def protected_among(held_out: HeldOut, names: list[str]) -> tuple[str, ...]:
     return tuple(name for name in names if protected(name) or protected(labels.get(name, "")))
 
 
-def fairness(held_out: HeldOut, adviser: Adviser, advised: Options, used: tuple[str, ...]) -> Fairness:
+def fairness(held_out: HeldOut, adviser: Adviser, choice: Array, wtp: float, used: tuple[str, ...]) -> Fairness:
     """The criteria are written again without any of them, and given their best cut-off."""
-    ours, wtp, barred = adviser.written, advised.wtp, protected_among(held_out, list(held_out.cohort.tailor))
+    ours, barred = adviser.written, protected_among(held_out, list(held_out.cohort.tailor))
     others = ours.crossfit.kept(("without", ours, barred), lambda: ours.without(barred, held_out.settings.conditions))
     other = Adviser.of(others, adviser.population)
-    without = replace(other.groups.option(other.best(wtp)), wtp=wtp)
+    advised, without = (
+        replace(each, wtp=wtp) for each in (adviser.groups.option(choice), other.groups.option(other.best(wtp)))
+    )
     return Fairness(used, Estimate.of(advised.nmb[:, RULE] - without.nmb[:, without.best]))

@@ -9,8 +9,13 @@ from ceitr_core.policy.options import MEASURES, Options
 from ceitr_core.policy.strategies import ARM, CRITERIA, REFERENCE, Strategy
 
 
-def options_table(options: Options, held_out: Options, advice: Strategy | None) -> pd.DataFrame:
-    """A row per option, in their order (`Analysis.options` lists the columns)."""
+def options_table(
+    options: Options, held_out: Options, advice: Strategy | None, stopped: float | None = None
+) -> pd.DataFrame:
+    """A row per option, in their order (`Analysis.options` lists the columns).
+
+    If any has a review, `stopped` is the share who were stopped at it in the study.
+    """
     rows, chances, entries = [], acceptability(options), incremental(options)
     for option, strategy in enumerate(options.strategies):
         row: dict[str, object] = {
@@ -19,6 +24,10 @@ def options_table(options: Options, held_out: Options, advice: Strategy | None) 
             "advised": strategy is advice,
             "treated_share": strategy.treated_share,
         }
+        if stopped is not None:
+            row["stopped_share"] = (
+                strategy.review.stopped_share if strategy.review else stopped * bool(strategy.treated_share)
+            )
         for measure in MEASURES:
             row |= options.mean(measure, option).named(measure)
         row |= entries[option] | options.difference("nmb", option, REFERENCE).named("incremental_nmb")

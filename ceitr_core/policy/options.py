@@ -15,8 +15,9 @@ from ceitr_core.evaluation.estimates import Estimate, smallest_of, with_exact_ti
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
 from ceitr_core.fitting.resampling import centred
+from ceitr_core.fitting.review_scores import Plan, Reviewed
 from ceitr_core.fitting.stability import learning_noise
-from ceitr_core.policy.strategies import FULL, REFERENCE, RULE, Strategy, each_arm
+from ceitr_core.policy.strategies import FULL, REFERENCE, RULE, TREAT_ALL, Strategy, each_arm
 from ceitr_core.rules.benefits import under
 
 MEASURES = ("nmb", "cost", "effect")
@@ -155,6 +156,8 @@ def compare_given(held_out: HeldOut, rule: Array | Strategy, in_common: Array | 
 
     `in_common` is as `stability.instability` takes it, if the rule was learned in the folds.
     """
+    if isinstance(rule, Strategy) and rule.review:
+        return with_review(held_out, rule)
     scores, by_arm, rule = held_out.each_scores, held_out.arm_means, _as_strategy(held_out, rule)
     if not rule.tailors:  # the same strategy twice must differ by exactly nothing
         return _with_rule(held_out, rule, by_arm[..., rule.main_arm])
@@ -172,6 +175,18 @@ def expected(expectation: Expectation, rule: Array | Strategy) -> Options:
         return compare_given(held_out, rule)
     increments = centred(expectation.knowing(rule.asks).of_rule(rule.given))
     return _with_rule(held_out, rule, held_out.arm_means[..., REFERENCE] + increments.T)
+
+
+def with_review(held_out: HeldOut, rule: Strategy) -> Options:
+    """The arms and a strategy that has a review, on held-out patients."""
+    assert rule.review is not None
+    plan, found = rule.review, compare_given(Reviewed.of(held_out, rule.review), rule.starts, rule.in_common)
+    means = np.array([found.effect[:, RULE], found.cost[:, RULE]])
+    if plan.in_common is not None:
+        everyone = (Reviewed.of(held_out, Plan(np.full(len(plan.goes_on), each), 0.0)) for each in (False, True))
+        by_plan = np.stack([each.arm_means[..., TREAT_ALL] for each in everyone], axis=-1)
+        means += [rule.treated_share * learning_noise(each, plan.in_common) for each in by_plan]
+    return Options(held_out.settings.wtp, (*each_arm(held_out.cohort), rule), *np.dstack([held_out.arm_means, means]))
 
 
 def _as_strategy(held_out: HeldOut, rule: Array | Strategy) -> Strategy:

@@ -70,9 +70,9 @@ def arms_given(
     return arm, undecided, parser.used
 
 
-def members(text: str, cohort: Cohort, settings: Settings) -> tuple[Array, Array, set[str]]:
+def members(text: str, cohort: Cohort, settings: Settings, option: str = "subgroup") -> tuple[Array, Array, set[str]]:
     """Who meets a subgroup's criteria, whom a blank held back, and the covariates that were asked about."""
-    parser = _Parser(text, cohort, settings, "subgroup")
+    parser = _Parser(text, cohort, settings, option)
     truth = parser.criteria(0)
     parser.end()
     return truth == 1, truth == _UNKNOWN, parser.used
@@ -96,7 +96,7 @@ class _Parser:
             raise self.error(f"it is over {_LONGEST:,} characters")
 
     def error(self, problem: str, fix: str = "Write it like: age >= 65 and (sex = F or egfr < 60).") -> InputError:
-        what = self.option.removeprefix("own-")
+        what = "subgroup" if self.option == "subgroup" else "rule"
         return InputError(f"In the {what} {quoted([self.text])} (--{self.option}), {problem}. {fix}")
 
     def end(self) -> None:
@@ -170,9 +170,10 @@ class _Parser:
         for shown in (labels, [_UNIT.sub("", label) for label in labels]):
             if len(places := [place for place, label in enumerate(shown) if label.casefold() == name.casefold()]) == 1:
                 return places[0]
-        fix = f"The covariates are {quoted(names, 30) or 'none'}."
+        fix = f"The covariates are {quoted([name for name in names if name[0] != '('], 30) or 'none'}."
         if name in self.cohort.unused_columns:
             fix = "If it was known before treatment, add it to --covariates."
+            fix = "If it was known at the review, add it to --review-covariates." if self.option == "stop-if" else fix
         raise self.error(f"'{name}' is not a covariate", fix)
 
     def _value(self, index: int, sign: str, text: str) -> float:

@@ -15,7 +15,8 @@ from ceitr_core.common import COST, EFFECT, Array
 from ceitr_core.evaluation.estimates import without_rounding
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.resampling import Bootstrap, centred
-from ceitr_core.policy.options import Options, expected
+from ceitr_core.fitting.review_scores import AtReview
+from ceitr_core.policy.options import Options, expected, with_review
 from ceitr_core.policy.strategies import CRITERIA, REFERENCE, Grouping, Strategy, each_arm
 from ceitr_core.rules.benefits import for_every_arm, nmb_of
 
@@ -28,12 +29,14 @@ class Population:
 
     Attributes:
         weights, bootstrap: How much each of the study's patients counts for this population, and their resamples.
+        by_review: What a review is predicted to add to each patient's contrasts, if treatment includes one.
     """
 
     def __init__(self, expectation: Expectation) -> None:
         self.expectation, self.held_out = expectation, expectation.held_out
         self.weights: Array = expectation.cohort.weights
         self.bootstrap: Bootstrap = self.held_out.bootstrap
+        self.by_review: Array = np.zeros((len(self.weights), 1, 1))
 
     @cached_property
     def arms(self) -> Options:
@@ -72,6 +75,8 @@ class Population:
 
     def valued(self, rule: Strategy) -> Options:
         """The arms and a rule, which may come from another analysis of the same study."""
+        if rule.review:
+            return with_review(self.held_out, rule)
         if rule.grouping and rule.kind == CRITERIA:
             return self.groups(replace(rule.grouping, made=rule.grouping.study)).option(np.array(rule.choice), rule)
         return expected(self.expectation, rule)
@@ -81,14 +86,20 @@ class Population:
         return self.arms.with_rules_of(map(self.valued, options.rules))
 
     def patients(self, strategy: Strategy) -> tuple[Array, Array, Array]:
-        """Its patients' covariates, as the model takes them; their weights; and the arms that they are given."""
-        return self.expectation.drawn.calibrated.values, self.weights, strategy.given
+        """Its patients' covariates, as the model takes them; their weights; and the arms that they start on."""
+        return self.expectation.drawn.calibrated.values, self.weights, strategy.starts
 
     def input_slopes(self, options: Options) -> Array:
         """How each option's mean effect and cost move along the inputs' directions: (those, options, 2)."""
         steps, patients = self.held_out.crossfit.scored.input_steps, np.arange(len(self.weights))
-        own = [steps[:, patients, strategy.given] for strategy in options.strategies]
-        return np.einsum("odpk,p->dok", own, self.weights / self.weights.sum())
+
+        def own(strategy: Strategy) -> Array:
+            if not (strategy.review and len(steps)):
+                return steps[:, patients, strategy.starts]
+            scores = AtReview.of(self.held_out).scores(strategy.review)
+            return np.where(strategy.starts[:, None], scores[1:] - scores[0], steps[:, :, REFERENCE])
+
+        return np.einsum("odpk,p->dok", [*map(own, options.strategies)], self.weights / self.weights.sum())
 
     def at_means(self, options: Options) -> Options:
         """With every input at its mean, so that the draws differ only by what the trial leaves uncertain."""
@@ -136,7 +147,7 @@ class Groups:
     def option(self, choice: Array, like: Strategy | None = None) -> Options:
         """The arms, and giving each group its arm in `choice`. It is the advice, unless it is `like` another rule."""
         arms, given, shares = self.population.arms, choice[self.grouping.study], self.arm_shares(choice)
-        rule = replace(like or Strategy("rule", CRITERIA, given, shares), given=given, shares=shares)
+        rule = replace(like or Strategy("rule", CRITERIA, given, shares), starts=given, shares=shares)
         rule = replace(rule, grouping=self.grouping, choice=tuple(choice.tolist()))
         extra = self.totals[:, np.arange(len(choice)), choice].sum(axis=1)
         effect, cost = arms.effect[:, REFERENCE] + extra[:, EFFECT], arms.cost[:, REFERENCE] + extra[:, COST]

@@ -13,7 +13,7 @@ from ceitr_core.cohort.new_patients import RuleInput, read_new_patients
 from ceitr_core.common import COST, EFFECT, Array, Notice, counted
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.files.reading import Source, read_table
-from ceitr_core.files.table import find_column, quoted
+from ceitr_core.files.table import Table, as_spelled, find_column, quoted
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL
 from ceitr_core.rules.benefits import net_benefits, over_reference, under, with_reference
 from ceitr_core.rules.certainty import classify
@@ -54,6 +54,43 @@ class Promise:
 
 
 @dataclass(frozen=True, eq=False)
+class ReviewRule:
+    """Whom to stop: a `rule` whose arms are stopping and going on, and which has criteria alone.
+
+    Attributes:
+        advised: Whether the analysis advised starting anyone with this review.
+        measures: Those of its inputs that are known only at the review.
+    """
+
+    years: float
+    advised: bool
+    measures: tuple[str, ...]
+    rule: "Recommender"
+
+    def apply(self, table: Table, id_column: str | None) -> tuple[pd.DataFrame | None, list[Notice]]:
+        """None if the table has none of the review's columns."""
+        rule = self.rule
+        new = read_new_patients(table, rule.inputs, id_column, dict(rule.label))
+        own = [(place, each.name) for place, each in enumerate(rule.inputs) if each.name in self.measures]
+        spellings = (
+            each for _, name in own for each in (name, name.replace("_", " "), dict(rule.label).get(name, name))
+        )
+        if own and not any(as_spelled(table.columns, each) for each in spellings):
+            wanted = quoted([name for place, name in own if rule.needs[place]] or self.measures)
+            return None, [Notice("no_review_columns", f"For advice on whom to stop at the review, add {wanted}.")]
+        if problem := next((error for place, error in new.unread.items() if rule.needs[place]), None):
+            raise problem
+        found = rule.advise(new.values)[["advice_arm", "outside_range", "missing"]]
+        notices = [each for place, said in new.notices.items() if rule.needs[place] for each in said]
+        return found.rename(columns={"advice_arm": "advice"}).add_prefix("review_"), notices + self.limits
+
+    @property
+    def limits(self) -> list[Notice]:
+        message = "The analysis did not advise a review. The advice at it is for those who start all the same."
+        return [] if self.advised else [Notice("review_not_advised", message)]
+
+
+@dataclass(frozen=True, eq=False)
 class Recommender:
     """A stored rule may lack the `posterior`, the `criteria`, the `groups` and the `promise` (docs/reference.md).
 
@@ -77,6 +114,7 @@ class Recommender:
     choice: tuple[int, ...]
     groups: tuple[str, ...]
     promise: Promise | None
+    review: ReviewRule | None = None
 
     @property
     def form(self) -> str | None:
@@ -162,8 +200,9 @@ class Recommender:
         table = read_table(data)
         id_column = find_column([table], id_column, "--id") if id_column else self.id_column
         new = read_new_patients(table, self.inputs, id_column, dict(self.label))
-        needs = self.needs
-        if problem := next((error for place, error in new.unread.items() if needs[place]), None):
+        needs, (at_review, of_review) = self.needs, self.review.apply(table, id_column) if self.review else (None, [])
+        problem = next((error for place, error in new.unread.items() if needs[place]), None)
+        if problem and (at_review is None or not (self.review and self.review.measures)):  # else they have started
             raise problem
         advice, full_rule = self.advise(new.values), self.by_full_rule(new.values)
         if len(set(self.groups)) > 1 and new.unread.keys() & features_of(self.criteria or 0):
@@ -183,13 +222,18 @@ class Recommender:
         if self.form and (undecided := advice["advice"].isna().sum()):
             message = f"There is no advice for {counted(undecided, 'patient')}, because it depends on a missing value."
             notices.append(Notice("undecided", message))
-        result = pd.concat([advice, full_rule], axis=1)
+        result = pd.concat([advice, at_review, full_rule], axis=1)
         result.insert(0, "id", new.ids)
-        return result, new.own_columns(), [*self.conditions, *table.notices, *notices, *self.limits]
+        return (
+            result,
+            new.own_columns(),
+            [*dict.fromkeys([*self.conditions, *table.notices, *notices, *of_review]), *self.limits],
+        )
 
     def template(self, full_rule: bool = False) -> pd.DataFrame:
         """A table of new patients to fill in, with one made-up row to show each column's form."""
-        asked = compress(self.inputs, self.needs | (self.uses & full_rule))
+        asked = [*compress(self.inputs, self.needs | (self.uses & full_rule))]
+        asked += compress(self.review.rule.inputs, self.review.rule.needs) if self.review else ()
         example = {each.name: each.levels[0] if each.levels else 0 if each.yes_no else _middle(each) for each in asked}
         return pd.DataFrame([{"id": "example"} | example])
 
@@ -199,7 +243,7 @@ class Recommender:
         if self.advice.withheld:
             return [Notice("withheld", f"This rule holds no advice. {self.advice.withheld}")]
         said = "The analysis behind this rule advised one arm for everyone: it found no reliable gain from tailoring."
-        return [Notice("no_reliable_gain", said)] if self.inputs and self.form == ARM else []
+        return [Notice("no_reliable_gain", said)] if self.inputs and self.form == ARM and not self.review else []
 
     def predict(self, data: Source, keep_columns: bool = False) -> pd.DataFrame:
         """`apply`, for Python's users: what they should know comes as warnings."""

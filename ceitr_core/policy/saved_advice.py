@@ -61,6 +61,11 @@ def check_applies(rule: Recommender, cohort: Cohort, settings: Settings) -> None
 
 def _same_arms(rule: Recommender, cohort: Cohort, settings: Settings) -> Array:
     """Arms are matched by their values or their labels, and never by their order."""
+    if rule.review and rule.review.advised:
+        raise InputError(
+            "The saved rule (--saved-rule) stops some patients at a review, and cannot be valued in another study. "
+            "Give its criteria for stopping with --stop-if instead."
+        )
     ours = [(key, dict(settings.arm_label).get(key, key)) for key in cohort.arm_labels]
     theirs = [(key, dict(rule.arm_label).get(key, key)) for key in rule.arms]
     for their_name, our_name in ((1, 1), (0, 1), (1, 0), (0, 0)):

@@ -4,16 +4,19 @@ Strategies are numbered like the arms that they give to everyone, and the rules 
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import Array
+from ceitr_core.fitting.review_scores import Plan
 
 REFERENCE, RULE = 0, -1
 TREAT_NONE, TREAT_ALL = 0, 1
 ARM, CRITERIA, FULL, OWN, SAVED = "arm", "criteria", "full", "own", "saved"
+REVIEW, NEVER_STOP, STOP_IF = "review", "never_stop", "stop_if"
+"""The names of the options that have a review. The first is also their kind."""
 FULL_RULE = "full_rule"
 """Its name in the saved tables, where "rule" is the advice."""
 
@@ -31,20 +34,23 @@ class Grouping:
 class Strategy:
     """Attributes:
     name: What tables call it.
-    kind: One arm for everyone, the written criteria, the full rule, the user's own rule or saved advice.
-    given: The arm of each of the study's patients.
+    kind: One arm for everyone, the written criteria, the full rule, the user's own rule, saved advice or a review.
+    starts: The arm that each of the study's patients starts on.
     shares: The share of the population that gets each arm.
     asks: The covariates that it asks about, if it was not learned here and so may use any.
     grouping, choice: If it is valued group by group: the groups, and the arm of each.
+    review, in_common: If treatment may be stopped: whom to stop, and how far the folds agree on who `starts`.
     """
 
     name: str
     kind: str
-    given: Array
+    starts: Array
     shares: Array
     asks: frozenset[str] = frozenset()
     grouping: Grouping | None = None
     choice: tuple[int, ...] = ()
+    review: Plan | None = None
+    in_common: Array | None = None
 
     @classmethod
     def of(
@@ -53,15 +59,34 @@ class Strategy:
         weights = np.bincount(given, cohort.weights, cohort.arm_count)
         return cls(name, kind, given, weights / weights.sum(), frozenset(asks))
 
+    @classmethod
+    def reviewing(cls, cohort: Cohort, name: str, plan: Plan) -> "Strategy":
+        """Start everyone, and then follow a plan."""
+        return replace(cls.of(cohort, np.full(len(cohort), TREAT_ALL), REVIEW, name), review=plan)
+
+    @property
+    def given(self) -> Array:
+        """Each patient's arm throughout. A review has none, so that nothing can value it as treating all who start."""
+        if self.review:
+            raise TypeError(f"'{self.name}' may stop treatment, so it is not one arm for each patient.")
+        return self.starts
+
+    @property
+    def as_written(self) -> "Strategy":
+        """Without the noise of having learned it."""
+        return replace(self, in_common=None, review=self.review and replace(self.review, in_common=None))
+
     def agrees_with(self, other: "Strategy") -> bool:
-        """Whether the two give the same arm to each patient for whom the decision is made."""
+        """Whether the two do the same to each patient for whom the decision is made."""
+        if (self.review and self.review.key) != (other.review and other.review.key):
+            return False
         return bool(np.array_equal(self.shares > 0, other.shares > 0)) and (
             not self.tailors or np.array_equal(self._decided, other._decided)
         )
 
     @property
     def _decided(self) -> Array:
-        return np.take(self.choice, self.grouping.made) if self.grouping else self.given
+        return np.take(self.choice, self.grouping.made) if self.grouping else self.starts
 
     @property
     def tailors(self) -> bool:

@@ -122,6 +122,14 @@ def _comparators(names: Names) -> str:
     return f"Each of {listed([f'{reference} (the reference)', *others])} for everyone, or the one that a rule selects"
 
 
+def _review(findings: Findings) -> str:
+    how = (
+        " The criteria for going on were learned from those at the review by the same method, and valued on held-out "
+        "patients by backward induction with doubly robust scores."
+    )
+    return how_it_was_read(findings.cohort)["Review"] + how * bool(findings.evidence.reviewer)
+
+
 def _missing_data(cohort: Cohort) -> str:
     at_random = (
         "Censoring, dropout and missing values are taken to be at random, given the arm, baseline and recorded history"
@@ -190,6 +198,7 @@ def methods_table(findings: Findings, source: DataFiles, contents: Contents) -> 
         "the two best arms, and not be contradicted on held-out patients. "
         f"Modifiers named in advance: {', '.join(settings.likely_modifiers) or 'none'}. "
         f"Cost of applying a rule: {units.money(settings.rule_cost)} a patient",
+        **({"Review visit": _review(findings)} if cohort.review else {}),
         "Distributional effects": "The treated proportion and NMB are given by subgroup; no equity weights are used"
         if findings.decision.tailors
         else "No tailoring is advised; no equity weights are used",

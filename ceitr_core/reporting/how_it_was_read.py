@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort, Ledger
+from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort, Ledger, Review
 from ceitr_core.common import Array, listed
 from ceitr_core.evaluation.agreement import arm_means
 from ceitr_core.files.table import quoted
@@ -20,7 +20,13 @@ def how_it_was_read(cohort: Cohort) -> dict[str, str]:
         "Cost": _cost(cohort),
         "Effect": _effect(cohort),
         "Follow-up": _follow_up(cohort),
-    }
+    } | ({"Review": _review(cohort, cohort.review)} if cohort.review else {})
+
+
+def _review(cohort: Cohort, review: Review) -> str:
+    measures = f", with {quoted(review.measures.names, 10)} measured" * bool(review.measures.names)
+    stopped = f"By '{cohort.roles.continued}', {review.stopped.sum():,}" if cohort.roles.continued else "None"
+    return f"At {duration(review.years)}, of {review.attends.sum():,} treated patients{measures}. {stopped} stopped."
 
 
 def as_observed(cohort: Cohort, names: Names, units: Units) -> pd.DataFrame:

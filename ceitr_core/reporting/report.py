@@ -27,7 +27,7 @@ from ceitr_core.wording.glossary import GLOSSARY
 _MOST_SUBGROUPS = 8
 _HEADINGS = {
     views.STUDY: "The study",
-    views.DECISION: "Costs, effects and NMB",
+    **dict.fromkeys((views.DECISION, views.REVIEW), "Costs, effects and NMB"),
     **dict.fromkeys((views.CRITERIA, views.SUBGROUPS, views.IMPORTANCE), "Who benefits"),
     **dict.fromkeys((views.CURVES, views.PRICE, views.BUDGET), "Willingness to pay, price and budget"),
     **dict.fromkeys((views.TARGET, views.IMPACT, views.TRIAL, views.SECOND_STUDY), "The funder's further questions"),
@@ -111,6 +111,7 @@ def _paper(findings: Findings, panels: dict[str, Panel]) -> dict[str, list[Panel
     tipping = [panels[name].verdict for name in doubts if name in panels]
     changes = [panels["highest_prices"].lead, *tipping, extrapolation.shortfall(findings)]
     return {
+        "Who should go on with treatment?": whole("review"),
         "Whom can we afford to treat?": cut("budget", note=""),
         "Costs and effects": [*whole("options"), *whole("thresholds")],
         "What lies behind these figures?": [*whole("inputs"), *whole("breakdown"), *whole("landmarks")] * is_modelled,

@@ -25,6 +25,7 @@ from ceitr_core.reporting.panels import (
     options,
     other_patients,
     planning,
+    review,
     scenarios,
     tornado,
     trial_results,
@@ -35,7 +36,7 @@ from ceitr_core.reporting.panels.panel import Panel
 from ceitr_core.results.findings import Findings
 from ceitr_core.settings import LIFE_TABLE
 
-ADVICE = "The advice"
+ADVICE, REVIEW = "The advice", "The review"
 DECISION, CRITERIA, SUBGROUPS, IMPORTANCE = "Decision", "Criteria and risk", "Subgroups", "Variable importance"
 OWN_RULE, CURVES, PRICE, BUDGET = "Your own rule", "Over a range", "Price", "Budget"
 SENSITIVITY, EXTRAPOLATION, ASSUMPTIONS = "Sensitivity analysis", "Extrapolation", "Assumptions"
@@ -117,12 +118,18 @@ def _advises(findings: Findings) -> bool:
     return not findings.decision.withheld
 
 
+def _has_review(findings: Findings) -> bool:
+    return bool(findings.cohort.review) and _advises(findings)
+
+
 def _has_uptake(findings: Findings) -> bool:
     return bool(findings.settings.uptake) and _advises(findings)
 
 
 VIEWS = (
     View("who", advice.in_brief, ADVICE, "who", decides=True),
+    View("review", review.whom_to_stop, REVIEW, applies=_has_review),
+    View("review_groups", review.groups, REVIEW, applies=_has_review),
     View("options", options.table, DECISION, decides=True),
     View("groups", advice.groups, DECISION, "groups", decides=True),
     View("advice_groups", options.groups, DECISION, decides=True),

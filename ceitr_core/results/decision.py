@@ -9,7 +9,8 @@ import pandas as pd
 from ceitr_core.cache import Kept
 from ceitr_core.common import Array
 from ceitr_core.fitting.prices import charges
-from ceitr_core.policy.advice import FIRM, Appraisal
+from ceitr_core.fitting.review_scores import AtReview
+from ceitr_core.policy.advice import FIRM, Adviser, Appraisal
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.criteria_groups import EVERYONE, group_names, groups_table, inside_and_outside
 from ceitr_core.policy.economics import acceptability
@@ -18,6 +19,7 @@ from ceitr_core.policy.option_tables import options_table
 from ceitr_core.policy.options import Options, compare_given
 from ceitr_core.policy.own_rules import OwnRule
 from ceitr_core.policy.population import Groups
+from ceitr_core.policy.reviewer import Regime
 from ceitr_core.policy.saved_advice import SavedAdvice
 from ceitr_core.policy.strategies import ARM, CRITERIA, REFERENCE, RULE, Strategy
 from ceitr_core.policy.written import Written
@@ -40,7 +42,7 @@ class Decision:
     def kept(self) -> Kept:
         """The results that depend on the options too. An added rule counts by the arms that it gives."""
         held_out, added = self.evidence.held_out, (rule.strategy for rule in self.evidence.added)
-        rules = ((each.name, each.asks, each.given.tobytes()) for each in added)
+        rules = ((each.name, each.asks, each.starts.tobytes(), each.review and each.review.key) for each in added)
         return held_out.crossfit.scored.kept.under(
             calculation(held_out.settings), self.wtp, self.evidence.target, *rules
         )
@@ -60,12 +62,38 @@ class Decision:
         return replace(self.evidence.population.arms, wtp=self.wtp)
 
     @cached_property
+    def regime(self) -> Regime | None:
+        """Start, then review; None unless some patients stopped at one."""
+        return self.evidence.reviewer.at(self.wtp) if self.evidence.reviewer else None
+
+    @cached_property
+    def _as_studied(self) -> Array:
+        """The advice, were there no review. Stopping at random is no policy, so then it treats no one."""
+        adviser, reviewer = self.evidence.adviser, self.evidence.reviewer
+        if self.withheld or (reviewer and reviewer.looks_randomised):
+            return np.full(adviser.groups.grouping.count, self.arms.best_arm if self.withheld else REFERENCE)
+        return adviser.advised(self.wtp)
+
+    @cached_property
+    def reviews(self) -> bool:
+        """Whether the advice is the `regime`. Like that, criteria that compete with it count on held-out patients."""
+        if self.regime is None or self.withheld:
+            return False
+        choice, own = self._as_studied, self.regime.options.nmb[0, RULE]
+        if not np.ptp(choice):
+            return bool(own > self.arms.nmb[0, choice[0]])
+        rival = self.evidence.adviser.appraised(choice, self.wtp)
+        return bool(own > max(self.arms.nmb[0].max(), min(rival.expected.nmb[0, RULE], rival.held_out.nmb[0, RULE])))
+
+    @property
+    def adviser(self) -> Adviser:
+        """If the advice has a review, its groups' figures are with that."""
+        return self.regime.adviser if self.regime and self.reviews else self.evidence.adviser
+
+    @property
     def choice(self) -> Array:
-        """The arm that is advised for each of the criteria's groups; the best arm, if advice is withheld."""
-        adviser = self.evidence.adviser
-        return (
-            np.full(adviser.groups.grouping.count, self.arms.best_arm) if self.withheld else adviser.advised(self.wtp)
-        )
+        """The arm that each of the criteria's groups is advised to start on; the best arm, if advice is withheld."""
+        return self.regime.starts if self.regime and self.reviews else self._as_studied
 
     @property
     def tailors(self) -> bool:
@@ -73,20 +101,19 @@ class Decision:
 
     @property
     def form(self) -> str:
-        """Whether the leading option is one arm or the written criteria."""
+        """Whether patients start on one arm or by the written criteria."""
         return CRITERIA if self.tailors else ARM
 
     @cached_property
     def cut_off(self) -> Array:
         """The `choice` if it tailors. Otherwise the criteria's best, which is not advised."""
-        return self.choice if self.tailors else self.evidence.adviser.best(self.wtp)
+        return self.choice if self.tailors else self.adviser.best(self.wtp)
 
     @cached_property
     def appraisal(self) -> Appraisal | None:
-        """Of the `cut_off`; None if that gives everyone the same arm."""
-        adviser = self.evidence.adviser
-        is_one_arm = np.count_nonzero(adviser.groups.arm_shares(self.cut_off)) < 2
-        return None if is_one_arm else adviser.appraised(self.cut_off, self.wtp)
+        """Of the `cut_off`; None if that gives everyone the same arm, or if the advice has a review."""
+        is_one_arm = np.count_nonzero(self.adviser.groups.arm_shares(self.cut_off)) < 2
+        return None if is_one_arm or self.reviews else self.adviser.appraised(self.cut_off, self.wtp)
 
     @property
     def asks(self) -> list[str]:
@@ -95,14 +122,20 @@ class Decision:
         return [names[feature] for feature in deciding(criteria, self.choice)] if self.tailors else []
 
     @cached_property
+    def _without_added(self) -> Options:
+        learned = [self.adviser.groups.option(self.choice)] if self.tailors and not self.reviews else []
+        if self.regime and self.evidence.reviewer:
+            never = self.evidence.reviewer.never_stopping
+            learned += [self.regime.options, *[never] * (not never.strategies[RULE].agrees_with(self.regime.strategy))]
+        return self.arms.with_rules_of(learned)
+
+    @cached_property
     def _distinct(self) -> tuple[Options, list[int]]:
         """The options, and the one that stands for each added rule.
 
         A rule that gives every patient the same arm as an earlier option is left out: it would halve its probability.
         """
-        options, places = self.arms, []
-        if self.tailors:
-            options = options.with_rules_of([self.evidence.adviser.groups.option(self.choice)])
+        options, places = self._without_added, []
         for valued in self.evidence.valued:
             places.append([*map(valued.strategies[RULE].agrees_with, options.strategies), True].index(True))
             options = options.with_rules_of([valued] * (places[-1] == len(options.strategies)))
@@ -110,7 +143,7 @@ class Decision:
 
     @property
     def options(self) -> Options:
-        """Each arm for everyone, then the advice if it tailors, then any saved advice and the user's own rules."""
+        """Each arm for everyone, then any criteria that are advised, any review, and the rules that were added."""
         return self._distinct[0]
 
     def option_of(self, rule: SavedAdvice | OwnRule) -> int:
@@ -120,10 +153,10 @@ class Decision:
     @cached_property
     def held_out_options(self) -> Options:
         """The same on held-out patients. The criteria are then the folds' own."""
-        evidence, first = self.evidence, len(self.arms.names) + self.tailors
-        added = (compare_given(evidence.held_out, rule) for rule in self.options.strategies[first:])
-        checked = evidence.population.checked(replace(evidence.study.arms, wtp=self.wtp).with_rules_of(added))
+        evidence = self.evidence
         advice = [self.appraisal.held_out] if self.tailors and self.appraisal else []
+        added = (compare_given(evidence.held_out, rule) for rule in self.options.rules[len(advice) :])
+        checked = evidence.population.checked(replace(evidence.study.arms, wtp=self.wtp).with_rules_of(added))
         others = (checked.only([*checked.arms, rule]) for rule in range(len(checked.arms), len(checked.names)))
         return checked.arms_alone.with_rules_of([*advice, *others])
 
@@ -137,7 +170,7 @@ class Decision:
     @property
     def leading(self) -> int:
         """The option that views lead with: the advice or, if that is withheld, the best arm."""
-        return len(self.arms.names) if self.tailors else int(self.choice[0])
+        return len(self.arms.names) if self.tailors or self.reviews else int(self.choice[0])
 
     @property
     def advice(self) -> Strategy | None:
@@ -148,22 +181,26 @@ class Decision:
         """The arm that a question about "the treatment" means: the advice's commonest, or else the best to try."""
         return self.options.strategies[self.leading].main_arm or self.arms.contest[0]
 
-    @cached_property
-    def _without_added(self) -> Options:
-        return self.options.only(range(len(self.arms.names) + self.tailors))
+    @property
+    def _advice_and_arms(self) -> Options:
+        return self.options.only([*self.arms.arms, self.leading])
 
     @property
     def probability_of_gain(self) -> float:
-        """That the criteria beat the best single arm; or that an arm beats every other."""
-        return self._without_added.probability if self.tailors else float(acceptability(self.arms)[self.leading])
+        """That a rule beats the best single arm; or that an arm beats every other."""
+        is_arm = self.leading in self.arms.arms
+        return float(acceptability(self.arms)[self.leading]) if is_arm else self._advice_and_arms.probability
 
     @property
     def is_weak(self) -> bool:
-        """Whether the advice is too likely to be beaten by some arm for everyone."""
+        """Whether the advice is too likely to be beaten by an option that the user did not add."""
         return bool(acceptability(self._without_added)[self.leading] < FIRM)
 
     def table(self) -> pd.DataFrame:
-        return options_table(self.options, self.held_out_options, self.advice)
+        review, stopped = self.evidence.held_out.cohort.review, None
+        if review and any(rule.review for rule in self.options.rules):
+            stopped = AtReview.of(self.evidence.held_out).share(review.stopped[review.attends])
+        return options_table(self.options, self.held_out_options, self.advice, stopped)
 
     def table_in_study(self) -> pd.DataFrame:
         """The same for the study's own patients."""
@@ -175,10 +212,10 @@ class Decision:
 
     def table_in_full(self) -> pd.DataFrame:
         """With the added rules that each option stands for."""
-        rows = []
+        rows, own = [], (*self.evidence.own, self.evidence.stopping)
         for option, strategy in enumerate(self.options.strategies):
             names = [rule.strategy.name for rule in self.evidence.added if self.option_of(rule) == option]
-            undecided = next((rule.undecided for rule in self.evidence.own if rule.strategy.name == strategy.name), 0)
+            undecided = next((rule.undecided for rule in own if rule and rule.strategy.name == strategy.name), 0)
             rows.append({"same_as": tuple(name for name in names if name != strategy.name), "undecided": undecided})
         return self.table().join(pd.DataFrame(rows))
 
@@ -190,7 +227,7 @@ class Decision:
     @property
     def groups(self) -> Groups:
         """The criteria's if they are shown, and otherwise one of everyone."""
-        return self.evidence.adviser.groups if self.shows_groups else self.evidence.everyone
+        return self.adviser.groups if self.shows_groups else self.adviser.everyone
 
     @cached_property
     def group_names(self) -> list[str]:
@@ -200,7 +237,7 @@ class Decision:
         held_out = self.evidence.held_out
         charged = charges(held_out.cohort, held_out.settings, "extra_cost")
         if as_one:
-            return groups_table(self.evidence.everyone, [EVERYONE], None, self.wtp, charged)
+            return groups_table(self.adviser.everyone, [EVERYONE], None, self.wtp, charged)
         return groups_table(self.groups, self.group_names, None if self.withheld else self.choice, self.wtp, charged)
 
     def advice_groups(self) -> pd.DataFrame:
@@ -209,19 +246,16 @@ class Decision:
             return pd.DataFrame()
         return inside_and_outside(self.groups, self.choice, self.wtp, self.arms.rival_arm(REFERENCE))
 
-    @property
-    def switches(self) -> list[tuple[float, Array]]:
-        """`Adviser.switches`; none if advice is withheld."""
-        return [] if self.withheld else self.evidence.adviser.switches
-
     @cached_property
     def fairness(self) -> Fairness | None:
         """None if the advice uses no protected covariate."""
         used = protected_among(self.evidence.held_out, self.asks)
-        return fairness(self.evidence.held_out, self.evidence.adviser, self._without_added, used) if used else None
+        return fairness(self.evidence.held_out, self.adviser, self.choice, self.wtp, used) if used else None
 
     def allocation(self, budget: Budget) -> Allocation:
         check = self.held_out_options.only([*self.arms.arms, self.leading])
+        if self.reviews:
+            check = replace(self.adviser.population.arms, wtp=self.wtp).with_rules_of([check])
         return self.kept(
-            ("budget", budget), lambda: allocate(self.evidence.adviser, self.choice, check, budget, self.shows_groups)
+            ("budget", budget), lambda: allocate(self.adviser, self.choice, check, budget, self.shows_groups)
         )

@@ -4,14 +4,17 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.new_patients import rule_inputs
+from ceitr_core.cohort.second_cohort import GO_ON, STOP
 from ceitr_core.common import Progress, silent
 from ceitr_core.parallel import Stream, generator, map_threads
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.recommender import Advice, Promise, Recommender
+from ceitr_core.policy.recommender import Advice, Promise, Recommender, ReviewRule
 from ceitr_core.policy.shareable import Shareable, rounded
-from ceitr_core.policy.strategies import REFERENCE
+from ceitr_core.policy.strategies import ARM, CRITERIA, REFERENCE
 from ceitr_core.results.findings import Findings
 from ceitr_core.rules.certainty import TOO_CLOSE, class_names
+from ceitr_core.rules.rule import Rule
+from ceitr_core.rules.trees import Trees
 
 _PATIENTS_AT_ONCE = 5000
 
@@ -20,7 +23,7 @@ def recommender(findings: Findings) -> Recommender:
     """The advice and the final rule, with all that applying them to new patients needs."""
     cohort, settings, decision = findings.cohort, findings.settings, findings.decision
     shareable = Shareable(cohort, decision.written.covariates)
-    advice = Advice(decision.form, None if decision.tailors else decision.leading)
+    advice = Advice(decision.form, None if decision.tailors else int(decision.choice[0]))
     return Recommender(
         Advice(None, withheld=decision.withheld) if decision.withheld else advice,
         shareable.rule(findings.full_rule.held_out.final_rule),
@@ -38,7 +41,35 @@ def recommender(findings: Findings) -> Recommender:
         tuple(decision.cut_off.tolist()),
         tuple(decision.group_names * (1 if decision.shows_groups else len(decision.cut_off))),
         None if decision.withheld else _promise(findings),
+        None if decision.withheld else _review_rule(findings),
     )
+
+
+def _review_rule(findings: Findings) -> ReviewRule | None:
+    reviewer, regime, settings = findings.evidence.reviewer, findings.decision.regime, findings.settings
+    if not (reviewer and regime):
+        return None
+    written, goes_on = reviewer.written, tuple(regime.goes_on.tolist())
+    rule = Recommender(
+        Advice(CRITERIA) if np.ptp(goes_on) else Advice(ARM, goes_on[0]),
+        Rule(settings.wtp, (Trees.constant(np.zeros((1, 2))),)),
+        rule_inputs(written.crossfit.cohort),
+        id_column=None,
+        currency="",
+        effect_unit="",
+        method="",
+        arms=(STOP, GO_ON),
+        conditions=(),
+        label=settings.label,
+        arm_label=(),
+        posterior=None,
+        criteria=written.criteria,
+        choice=goes_on,
+        groups=(),
+        promise=None,
+    )
+    review = reviewer.at_review.review
+    return ReviewRule(review.years, findings.decision.reviews, review.measures.names, rule)
 
 
 def _promise(findings: Findings) -> Promise:
@@ -75,8 +106,11 @@ def _applied(findings: Findings, progress: Progress = silent) -> pd.DataFrame:
 def patients(findings: Findings) -> pd.DataFrame:
     """A row per patient (`Analysis.patients` lists the columns)."""
     applied, cohort, held_out = _applied(findings), findings.cohort, findings.full_rule.held_out.arm
-    columns: dict[str, object] = dict(applied[["advice", "advice_arm", "group", "outside_range", "full_rule"]])
-    columns["full_rule_cv"] = held_out
+    columns: dict[str, object] = dict(applied[["advice", "advice_arm", "group", "outside_range"]])
+    if (reviewer := findings.evidence.reviewer) and (regime := findings.decision.regime) and findings.decision.advice:
+        columns["review_advice"] = at_review = np.full(len(cohort), None, dtype=object)
+        at_review[reviewer.at_review.rows] = np.array([STOP, GO_ON])[regime.goes_on[reviewer.written.group]]
+    columns |= {"full_rule": applied["full_rule"], "full_rule_cv": held_out}
     if cohort.roles.arms or cohort.arm_count > 2:
         labels = np.array(cohort.arm_labels, dtype=object)
         columns |= {"full_rule_arm": labels[applied["full_rule"]], "full_rule_arm_cv": labels[held_out]}

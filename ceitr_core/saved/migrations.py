@@ -24,6 +24,7 @@ _RULE_GAINED: Content = {
     **{"conditions": {}, "label": {}, "arm_label": {}},  # in version 2
     **{"offset": 0.0, "posterior": None, "criteria": None},  # 3
     "promise": None,  # 6
+    "review": None,  # 7
 }
 _COVARIATE_GAINED = {
     **{"first_visit": [], "answers": [], "blank": [], "parts": [], "value_set": []},  # 3

@@ -17,7 +17,7 @@ from ceitr_core.common import COST, EFFECT, Array, Notice
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.files.limits import MAX_ARMS, MAX_INTERVALS, MAX_LEVELS
 from ceitr_core.files.reading import Upload
-from ceitr_core.policy.recommender import Advice, Promise, Recommender
+from ceitr_core.policy.recommender import Advice, Promise, Recommender, ReviewRule
 from ceitr_core.policy.strategies import ARM, CRITERIA, FULL
 from ceitr_core.rules.criteria import Checklist, Criteria
 from ceitr_core.rules.questions import Split
@@ -62,8 +62,13 @@ _MOST_DRAWS, _MOST_STEPS, _MOST_STRETCHES = 1000, 1000, 50
 
 
 def write_rule(saved: Recommender) -> bytes:
-    rule = saved.rule
-    content = envelope("rule", FORMAT_VERSION) | {
+    content = envelope("rule", FORMAT_VERSION) | _content(saved)
+    return json.dumps(content | {"sha256": checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
+
+
+def _content(saved: Recommender) -> dict[str, Any]:
+    rule, review = saved.rule, saved.review
+    return {
         "method": saved.method,
         "wtp": rule.wtp,
         "currency": saved.currency,
@@ -83,8 +88,8 @@ def write_rule(saved: Recommender) -> bytes:
         "criteria": _encode(saved.criteria),
         "choice": saved.choice,
         "groups": saved.groups,
+        "review": review and vars(review) | {"rule": _content(review.rule)},
     }
-    return json.dumps(content | {"sha256": checksum(content)}, separators=(",", ":"), allow_nan=False).encode()
 
 
 def _stored_input(each: RuleInput) -> dict[str, Any]:
@@ -103,30 +108,40 @@ def _read_input(stored: dict[str, Any]) -> RuleInput:
 def read_rule(source: str | Path | Upload) -> Recommender:
     content, name = read_stored(source, "rule", FORMAT_VERSION)
     with understood(name, "rule"):
-        inputs, arms = tuple(map(_read_input, content["covariates"])), tuple(map(str, content["arms"]))
-        members, weights = tuple(map(_decode, content["members"])), tuple(map(float, content["weights"]))
-        rule = Rule(float(content["wtp"]), members, weights, offset=_decode(content["offset"]))
-        _check(rule, inputs, len(arms))
-        saved = Recommender(
-            Advice(**content["advice"]),
-            rule,
-            inputs,
-            content["id_column"] and str(content["id_column"]),
-            str(content["currency"]),
-            str(content["effect_unit"]),
-            str(content["method"]),
-            arms,
-            tuple(Notice(*pair) for pair in _texts(content["conditions"])),
-            _texts(content["label"]),
-            _texts(content["arm_label"]),
-            _decode(content["posterior"]),
-            _decode(content["criteria"]),
-            tuple(range(len(arms))[arm] for arm in content["choice"]),
-            tuple(map(str, content["groups"])),
-            content["promise"] and _read_promise(content["promise"], len(arms)),
-        )
-        _try_out(saved)
-        return saved
+        return _read(content)
+
+
+def _read(content: dict[str, Any]) -> Recommender:
+    inputs, arms = tuple(map(_read_input, content["covariates"])), tuple(map(str, content["arms"]))
+    members, weights = tuple(map(_decode, content["members"])), tuple(map(float, content["weights"]))
+    rule = Rule(float(content["wtp"]), members, weights, offset=_decode(content["offset"]))
+    _check(rule, inputs, len(arms))
+    saved = Recommender(
+        Advice(**content["advice"]),
+        rule,
+        inputs,
+        content["id_column"] and str(content["id_column"]),
+        str(content["currency"]),
+        str(content["effect_unit"]),
+        str(content["method"]),
+        arms,
+        tuple(Notice(*pair) for pair in _texts(content["conditions"])),
+        _texts(content["label"]),
+        _texts(content["arm_label"]),
+        _decode(content["posterior"]),
+        _decode(content["criteria"]),
+        tuple(range(len(arms))[arm] for arm in content["choice"]),
+        tuple(map(str, content["groups"])),
+        content["promise"] and _read_promise(content["promise"], len(arms)),
+        content["review"] and _read_review(content["review"]),
+    )
+    _try_out(saved)
+    return saved
+
+
+def _read_review(stored: dict[str, Any]) -> ReviewRule:
+    rule = _read(stored["rule"] | {"review": None})
+    return ReviewRule(float(stored["years"]), bool(stored["advised"]), tuple(map(str, stored["measures"])), rule)
 
 
 def _read_promise(stored: dict[str, Any], arms: int) -> Promise:

@@ -54,7 +54,7 @@ def _confounding(findings: Findings) -> Confounding:
     residual = comparison.wtp * scores.residuals[:, 0] - scores.residuals[:, 1]
     increment = one_hot[arm] - one_hot[rival]
     contrasts = {"incremental_nmb": (comparison.difference("nmb", arm, rival), increment)}
-    if decision.tailors:
+    if decision.tailors and not decision.reviews:
         gain, given = decision.in_study.lead(decision.leading), findings.arms_by_criteria
         contrasts[ADVICE_GAIN] = gain, one_hot[given] - one_hot[comparison.best_arm]
 

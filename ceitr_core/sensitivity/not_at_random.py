@@ -19,9 +19,12 @@ import pandas as pd
 from ceitr_core.common import COST, EFFECT, Array, InputError
 from ceitr_core.evaluation.diagnostics import treatment_weights
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.review_scores import AtReview
 from ceitr_core.fitting.scoring import ScoredCohort
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.price import round_step
+from ceitr_core.policy.strategies import Strategy
 from ceitr_core.results.findings import Findings
 from ceitr_core.rules.benefits import under
 from ceitr_core.scores.partition import before_leaving
@@ -101,6 +104,10 @@ def missing_not_at_random(findings: Findings, outcome: str, shifts: Sequence[flo
 
 def _departures(findings: Findings) -> Departures | None:
     held_out, options = findings.held_out, findings.decision.options
+    # A rule under an assumed loss of benefit has no patients of its own, whose outcomes could have gone unobserved.
+    options = options.only(
+        [k for k, each in enumerate(options.strategies) if not (each.review and each.review.benefit_lost is not None)]
+    )
     cohort, scored = held_out.cohort, held_out.crossfit.scored.observed
     if not (scored.parts.has_blanks or scored.parts.censored.any()):
         return None
@@ -115,13 +122,19 @@ def _departures(findings: Findings) -> Departures | None:
             rate = (lifetime.tail.rates.utility, lifetime.tail.rates.yearly)[outcome]
             late = _late_share(scored, rate.counts, amounts)
             by_strategy = by_strategy + lifetime.tail.through_rate(outcome) * late[:, None]
-        by_strategy = unit * np.column_stack([by_strategy, *(under(by_strategy, rule.given) for rule in options.rules)])
+        by_strategy = unit * np.column_stack(
+            [by_strategy, *(_under(held_out, by_strategy, rule) for rule in options.rules)]
+        )
         own = (by_strategy[:, :, None] * in_arm[:, None, :]).reshape(len(cohort), -1)
         means = findings.evidence.population.bootstrap.ratios(own, np.tile(in_arm, by_strategy.shape[1]))
         losses[("effect", "cost")[outcome]] = means.reshape(len(means), -1, cohort.arm_count)
     per_year = np.abs(cohort.mean(scored.scores.effect)).max() / scored.parts.edges[-1]
     usual = {"effect": 0.2 if cohort.effect_unit in ("QALY", "life-year") else per_year / 4 or 1.0, "cost": 50.0}
     return Departures(options, findings.decision.leading, cohort.arm_labels, losses, usual) if losses else None
+
+
+def _under(held_out: HeldOut, by_arm: Array, rule: Strategy) -> Array:
+    return under(by_arm, rule.starts) * (AtReview.of(held_out).following(rule.review) if rule.review else 1.0)
 
 
 def _late_share(scored: ScoredCohort, counts: Array, amounts: Array) -> Array:

@@ -81,6 +81,8 @@ def _without_target(findings: Findings) -> Findings:
 
 
 def _advice_differs(findings: Findings, other: Findings) -> bool:
+    if findings.decision.reviews != other.decision.reviews:
+        return True
     if not (findings.decision.tailors and other.decision.tailors):
         return findings.decision.leading != other.decision.leading
     if {*findings.decision.asks, *other.decision.asks} & set(dict(findings.cohort.doubted)):

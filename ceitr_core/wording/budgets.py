@@ -1,5 +1,7 @@
 """What a budget buys, in words."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,7 @@ def cut_off(findings: Findings, allocation: Allocation) -> str:
     written, names = findings.decision.written, Names.of(findings.cohort, findings.settings)
     if not allocation.targeted.share:
         return ""
+    names = replace(names, some_stopped=False) if findings.decision.reviews else names
     said = who.instruction(written.criteria, allocation.choice, written.covariates, names)
     if allocation.reach < 1:
         said += f" The limit allows only {percent(allocation.reach)} of those, so draw lots among them."
@@ -40,6 +43,7 @@ def budget_sentences(findings: Findings, budget: Budget) -> str:
     whom = f"{budget.population:,.0f} patients" + f" ({bought.share * budget.population:,.0f})" * (not names.several)
     gain = units.phrase(bought.nmb, f"in NMB over {names.phrases[0]}")
     said = [f"With {allowance}, {names.giving(bought.shares.tolist(), whom)}; this gains {gain}."]
+    said += ["They are reviewed as advised."] * findings.decision.reviews
     if budget.spending is not None:
         said.append(f"It is expected to cost {units.phrase(bought.cost, 'in all')}.")
     if np.ptp(allocation.choice):

@@ -16,6 +16,7 @@ from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import OWN, REFERENCE, SAVED
 from ceitr_core.results.findings import Findings
 from ceitr_core.results.inputs import evppi_table
+from ceitr_core.wording import review
 from ceitr_core.wording.formats import Units, duration, number, percent, probabilities, probability
 from ceitr_core.wording.inputs import title
 from ceitr_core.wording.names import Names
@@ -44,7 +45,7 @@ def decision(findings: Findings) -> tuple[str, str]:
         return heading, f"This ties with {names.phrases[rival]} in net monetary benefit (NMB)."
     worth, stated = units.phrase(gain, "per patient in net monetary benefit (NMB)"), _probability_stated(findings)
     said = f"Against {names.phrases[rival]}, this gains {worth}; the probability of {_event(findings)} is {stated}."
-    return heading, " ".join(filter(None, [said, doubts(findings)]))
+    return heading, " ".join(filter(None, [said, doubts(findings), review.worth(findings)]))
 
 
 def _heading(findings: Findings, names: Names, units: Units) -> str:
@@ -54,7 +55,9 @@ def _heading(findings: Findings, names: Names, units: Units) -> str:
     if price := price_change(findings.cohort, findings.settings):
         opening += f", with {price}"
     order = names.orders[decision.choice[0]]
-    if decision.tailors:
+    if decision.reviews:
+        order = review.order(findings)
+    elif decision.tailors:
         shares = decision.options.strategies[decision.leading].shares.tolist()
         order = f"{names.giving(shares, 'them' if findings.target else 'patients')}, chosen by the criteria below"
     return f"{opening}, {order}.{_health_given_up(findings, units)}"
@@ -97,7 +100,7 @@ def _event(findings: Findings) -> str:
 
 def _probability_stated(findings: Findings) -> str:
     decision = findings.decision
-    if decision.tailors:
+    if decision.tailors or decision.reviews:
         return probability(decision.probability_of_gain)
     return probabilities(acceptability(decision.arms))[decision.leading]
 
@@ -143,9 +146,11 @@ def qualifications(findings: Findings) -> str:
     if decision.withheld:
         return ""
     (names, units), appraisal, said = _wording(findings), decision.appraisal, []
-    if not decision.tailors:
+    if decision.regime:
+        said.append(review.evidence(findings))
+    elif not decision.tailors:
         said += [_icer_of_contest(decision.arms, names, units), why_not_tailor(findings)]
-    elif cost := findings.settings.rule_cost:
+    if (cost := findings.settings.rule_cost) and (decision.tailors or decision.reviews):
         said.append(f"The gain is after {units.money(cost)} a patient for applying the rule.")
     if decision.tailors and appraisal and not appraisal.check_agrees:
         said.append(
@@ -174,7 +179,12 @@ def _other_options(findings: Findings, names: Names, units: Units) -> Iterator[s
     """Where the table of options seems to contradict the advice."""
     options, leading = findings.decision.options, findings.decision.leading
     best, chances = options.strategies[options.best], acceptability(options)
-    if best.kind in (OWN, SAVED):
+    if best.review and best.review.benefit_lost is not None:
+        yield (
+            f"{capitalised(names.phrase(best))} has the highest NMB, but that rests on an assumption about what "
+            "stopping loses, so it is not the advice."
+        )
+    elif best.kind in (OWN, SAVED) or (best.review and best.review.text):
         ahead = units.phrase(options.difference("nmb", options.best, leading))
         yield (
             f"{capitalised(names.phrase(best))} has a higher NMB than the advice, by {ahead}; the advice is learned "
@@ -208,6 +218,8 @@ def why_not_tailor(findings: Findings) -> str:
     if any(notice.code == "benefit_model_fallback" for notice in findings.cautions):
         return "Some kinds of patient may do better on another arm: the benefit model could not tell from these data."
     unreliable = "The data show no reliable gain from tailoring"
+    if decision.regime:
+        return f"{unreliable} who starts."
     if decision.written.asks and not adviser.covariates_matter:
         return f"{unreliable}: the patients' characteristics are not shown to predict their health or their costs."
     if appraisal is None:

@@ -5,19 +5,20 @@ Arms go by their labels. Only two that have mere codes, such as 0 and 1, are cal
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ceitr_core.by_name import ByName
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.codings import NO, YES
 from ceitr_core.common import listed
 from ceitr_core.files.cells import is_number, value_key
-from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, RULE, SAVED, Strategy, strategy_keys
+from ceitr_core.policy.strategies import ARM, CRITERIA, FULL, NEVER_STOP, REVIEW, RULE, SAVED, Strategy, strategy_keys
 from ceitr_core.rules.certainty import class_names
 from ceitr_core.settings import Settings
 from ceitr_core.wording.formats import percent, percents
 
 _MERE_CODES = YES | NO | {"treated", "treatment"}
+_REVIEWS = {REVIEW: "Start, then review", NEVER_STOP: "Start, and never stop"}
 _RULES = {CRITERIA: "Written criteria", FULL: "Full rule", SAVED: "Saved advice"}
 
 
@@ -28,15 +29,18 @@ class Names:
     Attributes:
         keys, labels: The arms as the data and the tables name them, the reference first; and as people read them.
         columns: The label of each column that has one.
+        some_stopped: Whether the treated arm includes some who stopped at a review.
     """
 
     keys: tuple[str, ...]
     labels: tuple[str, ...]
     columns: Mapping[str, str] = field(default_factory=dict)
+    some_stopped: bool = False
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings) -> "Names":
-        return cls.given(cohort.arm_labels, settings.arm_label, cohort.labels_with(settings.label))
+        names = cls.given(cohort.arm_labels, settings.arm_label, cohort.labels_with(settings.label))
+        return replace(names, some_stopped=bool(cohort.roles.continued))
 
     @classmethod
     def given(cls, arms: tuple[str, ...], arm_label: ByName = (), label: ByName = ()) -> "Names":
@@ -83,28 +87,36 @@ class Names:
     def strategies(self) -> tuple[str, ...]:
         """As headings."""
         arms = [f"{label} for all" for label in self.labels] if self.named else ["Treat no one", "Treat everyone"]
-        return *arms, _RULES[FULL]
+        return *self._as_studied(arms), _RULES[FULL]
 
     @property
     def phrases(self) -> tuple[str, ...]:
         """Each arm for everyone, within a sentence."""
         if self.named:
-            return tuple(f"giving everyone '{label}'" for label in self.labels)
-        return "treating no one", "treating everyone"
+            return self._as_studied([f"giving everyone '{label}'" for label in self.labels])
+        return self._as_studied(["treating no one", "treating everyone"])
 
     @property
     def orders(self) -> tuple[str, ...]:
         """The same as advice."""
         if self.named:
-            return tuple(f"give everyone '{label}'" for label in self.labels)
-        return "treat no one", "treat everyone"
+            return self._as_studied([f"give everyone '{label}'" for label in self.labels])
+        return self._as_studied(["treat no one", "treat everyone"])
+
+    def _as_studied(self, arms: list[str]) -> tuple[str, ...]:
+        return *arms[:-1], arms[-1] + " (stopping as in the study)" * self.some_stopped
 
     def title(self, option: Strategy) -> str:
         """An option as a heading."""
+        if option.review:
+            return f"Stop if “{option.review.text}”" if option.review.text else _REVIEWS[option.name]
         return self.strategies[option.main_arm] if option.kind == ARM else _RULES.get(option.kind, f"“{option.name}”")
 
     def phrase(self, option: Strategy) -> str:
         """An option within a sentence."""
+        if plan := option.review:
+            then = "then reviewing" if plan.stopped_share else "never stopping"
+            return f"stopping if “{plan.text}”" if plan.text else f"starting and {then}"
         if option.kind == ARM:
             return self.phrases[option.main_arm]
         return {CRITERIA: "treating by the criteria", SAVED: "the saved advice"}.get(

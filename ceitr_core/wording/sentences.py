@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.second_cohort import GO_ON, STOP
 from ceitr_core.common import counted, listed
 from ceitr_core.files.table import quoted
 from ceitr_core.policy.baseline_risk import DEATH, ByRisk
@@ -72,8 +73,17 @@ def turning_point(effect: float, cost: float, units: Units) -> str:
     return f"Worth treating when the willingness to pay is {side} {units.money(cost / effect)} per {units.effect}."
 
 
-def advised(advice: pd.Series, names: Names) -> str:
-    """How many of a list of patients get each arm."""
+def advised(table: pd.DataFrame, names: Names) -> str:
+    """How many of a list of patients get each arm; and, if they are at a review, how many stop."""
+    said = _starting(table["advice"], names)
+    if "review_advice" not in table:
+        return said
+    counts, blank = table["review_advice"].value_counts(), table["review_advice"].isna().sum()
+    review = f"At the review, continue in {counts.get(GO_ON, 0):,} and stop in {counts.get(STOP, 0):,}"
+    return f"{said}. " * bool(table["advice"].count()) + review + f", with no advice for {blank:,}" * bool(blank)
+
+
+def _starting(advice: pd.Series, names: Names) -> str:
     arm, whom = advice.dropna().to_numpy(int), counted(len(advice), "patient")
     if not len(arm):
         return f"No advice can be given for {whom}"

@@ -5,6 +5,7 @@ from __future__ import annotations  # so that Plotly loads only when a figure is
 import html
 import textwrap
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -62,9 +63,10 @@ def plain(text: object, wrap: int | None = None) -> str:
 def looks(options: Options) -> list[tuple[str, str, str]]:
     """Each option's colour, dash and symbol. An arm's and the advice's are the same in every figure."""
     found = [(COLOURS[arm], DASHES[arm], SYMBOLS[arm]) for arm in options.arms]
-    found += [(COLOURS[RULE], DASHES[RULE], SYMBOLS[RULE]) for rule in options.rules if rule.kind not in (OWN, SAVED)]
-    own = range(len(options.strategies) - len(found))
-    return found + [(FIT_COLOURS[(k + 1) % 8], DASHES[2 + k % 6], SYMBOLS[7 - k % 4]) for k in own]
+    others = ((FIT_COLOURS[(k + 1) % 8], DASHES[2 + k % 6], SYMBOLS[7 - k % 4]) for k in count())
+    learned = next((rule for rule in options.rules if rule.kind not in (OWN, SAVED)), None)
+    advice = COLOURS[RULE], DASHES[RULE], SYMBOLS[RULE]
+    return found + [advice if rule is learned else next(others) for rule in options.rules]
 
 
 def faint(colour: str, opacity: float = 0.2) -> str:

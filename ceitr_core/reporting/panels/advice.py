@@ -4,23 +4,27 @@ from __future__ import annotations  # so that Plotly loads only when a figure is
 
 from dataclasses import replace
 from string import ascii_uppercase
+from typing import Any
 
 import pandas as pd
 
-from ceitr_core.common import counted, listed
+from ceitr_core.common import Array, counted, listed
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.fitting.prices import settings_of_criteria
 from ceitr_core.policy.clauses import leaves_of
 from ceitr_core.policy.conditions import price_change
+from ceitr_core.policy.criteria_groups import EVERYONE, group_names
 from ceitr_core.policy.strategies import REFERENCE
-from ceitr_core.policy.written import ENOUGH
+from ceitr_core.policy.written import ENOUGH, Written
 from ceitr_core.reporting.figures import benefit_plots, criteria_plots
 from ceitr_core.reporting.figures.style import plain
 from ceitr_core.reporting.panels.panel import Panel, context, wording
+from ceitr_core.results.decision import Decision
 from ceitr_core.results.findings import Findings
 from ceitr_core.rules.criteria import Checklist, questions_of
-from ceitr_core.wording import sentences, who
-from ceitr_core.wording.formats import percent, percents
+from ceitr_core.wording import review, sentences, who
+from ceitr_core.wording.formats import Units, percent, percents
+from ceitr_core.wording.names import Names
 
 _FIRM_SHARE = 0.8  # of the folds; an item in fewer is named beside the criteria
 
@@ -33,21 +37,39 @@ def in_brief(findings: Findings) -> Panel | None:
 def whom(findings: Findings) -> str:
     """`in_brief` as running text."""
     decision, written = findings.decision, findings.decision.written
+    at_review = [review.in_words(findings)] * decision.reviews
     if not decision.tailors:
-        return outdated(findings)
+        return " ".join([*at_review, outdated(findings)]).strip()
     text = who.in_words(written.criteria, decision.choice, written.covariates, wording(findings)[0])
-    return f"{text} {what_they_keep(findings)} {_how_firm(findings)}"
+    return " ".join([text, what_they_keep(findings), _how_firm(findings), *at_review])
 
 
 def group_titles(findings: Findings) -> dict[str, str]:
-    """From the name of each group that is shown to how people read it. A tree's are lettered."""
-    decision, written = findings.decision, findings.decision.written
-    if isinstance(written.criteria, Checklist) or not decision.shows_groups:
-        return {name: name for name in decision.group_names}
+    """From the name of each group that is shown to how people read it."""
+    decision = findings.decision
+    return titles_of_groups(decision.written, wording(findings)[0]) if decision.shows_groups else {EVERYONE: EVERYONE}
+
+
+def titles_of_groups(written: Written, names: Names) -> dict[str, str]:
+    """A tree's are lettered."""
+    keys = group_names(written.criteria, written.covariates)
+    if isinstance(written.criteria, Checklist):
+        return {name: name for name in keys}
     paths = (path for path, *_ in leaves_of(written.criteria, written.covariates.values[:0]))
     return {
-        name: f"{letter}. {who.group(path, written.covariates, wording(findings)[0])}"
-        for letter, name, path in zip(ascii_uppercase, decision.group_names, paths, strict=False)
+        name: f"{letter}. {who.group(path, written.covariates, names)}"
+        for letter, name, path in zip(ascii_uppercase, keys, paths, strict=False)
+    }
+
+
+def increments(row: dict[Any, Any], units: Units) -> dict[str, str]:
+    """A group's cells in a table."""
+    cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
+    return {
+        "Incremental cost": units.cell(cost),
+        f"Incremental {units.effects}": units.cell(effect, money=False),
+        "ICER": sentences.icer(row["verdict"], row["icer"], units),
+        "Incremental NMB": units.cell(nmb),
     }
 
 
@@ -60,15 +82,26 @@ def key_to_points(findings: Findings) -> str:
     )
 
 
+def instruction(findings: Findings, decision: Decision) -> str:
+    """Whom to start, at that decision's willingness to pay."""
+    names, written = wording(findings)[0], decision.written
+    names = replace(names, some_stopped=False) if decision.reviews else names
+    return who.instruction(written.criteria, decision.choice, written.covariates, names)
+
+
 def card(findings: Findings) -> tuple[str, pd.DataFrame]:
-    """What to do, and either a checklist's conditions and points or a tree's groups and arms."""
-    decision, written, names = findings.decision, findings.decision.written, wording(findings)[0]
-    lead = who.instruction(written.criteria, decision.choice, written.covariates, names)
+    """What to do, and its `conditions_table`."""
+    decision = findings.decision
+    return instruction(findings, decision), conditions_table(decision.written, decision.choice, wording(findings)[0])
+
+
+def conditions_table(written: Written, choice: Array, names: Names) -> pd.DataFrame:
+    """Either a checklist's conditions and points, or a tree's groups and arms."""
     if isinstance(written.criteria, Checklist):
         items = who.items(written.criteria, written.covariates, names)
-        return lead, pd.DataFrame([(text, str(points)) for text, points in items], columns=["Condition", "Points"])
-    given = [names.decisions[arm] for arm in decision.choice]
-    return lead, pd.DataFrame({"Group": group_titles(findings).values(), "Advice": given})
+        return pd.DataFrame([(text, str(points)) for text, points in items], columns=["Condition", "Points"])
+    given = [names.decisions[arm] for arm in choice]
+    return pd.DataFrame({"Group": titles_of_groups(written, names).values(), "Advice": given})
 
 
 def criteria(findings: Findings) -> Panel:
@@ -94,6 +127,8 @@ def to_print(findings: Findings, budget: Panel | None) -> Panel | None:
             ["", "Total", "____"],
         )
     how += " If something that is unknown could change the result, find it out, unless its line allows for that."
+    if findings.decision.reviews:
+        lead += f" {review.in_words(findings)}"
     if budget and budget.data is not None and budget.data["criteria"][0] != lead:
         lead += f" Within the budget: {budget.data['criteria'][0] or 'treat no one.'}"
     note = f"{context(findings)}. This is evidence for policy, not clinical advice."
@@ -119,7 +154,7 @@ def written_for(findings: Findings) -> str:
 
 
 def what_they_keep(findings: Findings) -> str:
-    if not findings.decision.tailors:
+    if not findings.decision.tailors or findings.decision.reviews:  # the full rule has no review
         return f"{written_for(findings)}."
     kept = findings.decision.written.share_kept_at(findings.held_out)
     written, held_out = findings.decision.written, findings.held_out
@@ -137,13 +172,11 @@ def groups(findings: Findings, lettered: bool = False) -> Panel:
     shares = dict(zip(each["group"], percents(each["share"].to_numpy()), strict=True))
     for row in data.to_dict("records"):
         is_first = row["arm"] == names.keys[1]
-        cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
         advised = "–" if decision.withheld else names.decisions[names.keys.index(row["advised"])]
         shown.append(
             {"Group": f"{titles[row['group']]} ({shares[row['group']]})" * is_first, "Advice": advised * is_first}
             | ({"If given": names.label(row["arm"])} if names.several else {})
-            | {"Incremental cost": units.cell(cost), f"Incremental {units.effects}": units.cell(effect, money=False)}
-            | {"ICER": sentences.icer(row["verdict"], row["icer"], units), "Incremental NMB": units.cell(nmb)}
+            | increments(row, units)
         )
 
     def tick(name: str) -> str:
@@ -156,6 +189,7 @@ def groups(findings: Findings, lettered: bool = False) -> Panel:
     return Panel(
         "What treatment adds in each group" if decision.shows_groups else "What treatment adds",
         note=f"Expected values per patient, against '{names.labels[REFERENCE]}', with 95% intervals."
+        + " They include the review." * decision.reviews
         + " A solid bar is the arm that is advised." * names.several
         + key_to_points(findings),
         terms=("ICER", "NMB"),

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.policy.economics import acceptability
 from ceitr_core.policy.frontier import FRONTIER
 from ceitr_core.policy.own_rules import OwnRule
 from ceitr_core.policy.saved_advice import SavedAdvice
-from ceitr_core.policy.strategies import CRITERIA, REFERENCE
+from ceitr_core.policy.strategies import CRITERIA, REFERENCE, REVIEW
 from ceitr_core.reporting.figures import economics_plots as figures
+from ceitr_core.reporting.panels.advice import increments
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
 from ceitr_core.settings import REFERENCE_CASES
@@ -42,7 +42,8 @@ def twins(findings: Findings, added: Iterable[SavedAdvice | OwnRule]) -> list[st
         option = findings.decision.options.strategies[findings.decision.option_of(rule)]
         if option.name != own.name:
             said.append(
-                f"{sentences.capitalised(names.phrase(own))} gives every patient the same arm as "
+                f"{sentences.capitalised(names.phrase(own))} "
+                f"{'stops the same patients' if own.review else 'gives every patient the same arm'} as "
                 f"{names.phrase(option)}, so they are one option."
             )
     return said
@@ -62,6 +63,7 @@ def table(findings: Findings) -> Panel:
     cells = {
         "Option": titles(findings),
         "Treated": data["treated_share"].map(percent),
+        **({"Stopped at the review": data["stopped_share"].map(percent)} if "stopped_share" in data else {}),
         "Cost": column("cost", money=True),
         sentences.capitalised(units.effects): column("effect", money=False),
         **{heading: [step[heading] for step in steps] for heading in steps[0]},
@@ -74,6 +76,7 @@ def table(findings: Findings) -> Panel:
         "Expected values per patient. The increments and the ICER beside them are over the last "
         "option above that is not dominated."
     )
+    note += " Starting and then reviewing is valued on held-out patients." * bool(decision.regime)
     return Panel(
         "The options compared",
         note=" ".join([note, *twins(findings, findings.evidence.added)]),
@@ -120,7 +123,9 @@ def at_thresholds(findings: Findings) -> Panel:
         chances = acceptability(there)
         for option, (strategy, chance) in enumerate(zip(there.strategies, probabilities(chances), strict=True)):
             nmb, is_advised = there.difference("nmb", option, REFERENCE), strategy is decision.advice
-            treats = f", treating {percent(strategy.treated_share)}" * (strategy.kind == CRITERIA)
+            treats = f", treating {percent(strategy.treated_share)}" * (
+                strategy.kind == CRITERIA or (strategy.name == REVIEW and strategy.tailors)
+            )
             column[names.title(strategy)] = (
                 f"{units.parts(nmb)[0] if option else '–'} ({chance}){treats}" + " ✓" * is_advised
             )
@@ -145,12 +150,10 @@ def groups(findings: Findings) -> Panel | None:
         return None
     sides = ("Outside the criteria", "Inside the criteria")
     for row, share in zip(data.to_dict("records"), percents(data["share"].to_numpy()), strict=True):
-        cost, effect, nmb = (Estimate.in_row(row, name) for name in ("cost", "effect", "nmb"))
         shown.append(
             {"Patients": f"{sides[row['inside']]} ({share})"}
             | ({"If given": names.label(row["arm"])} if names.several else {})
-            | {"Incremental cost": units.cell(cost), f"Incremental {units.effects}": units.cell(effect, money=False)}
-            | {"ICER": sentences.icer(row["verdict"], row["icer"], units), "Incremental NMB": units.cell(nmb)}
+            | increments(row, units)
         )
     return Panel(
         "Inside and outside the criteria",

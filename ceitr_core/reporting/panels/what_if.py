@@ -7,6 +7,7 @@ from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.funder.highest_price import highest_prices
 from ceitr_core.policy.criteria_groups import EVERYONE
 from ceitr_core.policy.economics import acceptability
+from ceitr_core.policy.strategies import REVIEW
 from ceitr_core.reporting.panels.advice import group_titles, key_to_points
 from ceitr_core.reporting.panels.options import titles, twins
 from ceitr_core.reporting.panels.panel import Panel, wording
@@ -17,11 +18,16 @@ from ceitr_core.wording.formats import percent, percents, probabilities
 
 def prices(findings: Findings) -> Panel:
     data, (names, units), titles, shown = highest_prices(findings), wording(findings), group_titles(findings), []
-    each = data.drop_duplicates("group").set_index("group")["share"].drop(EVERYONE)
+    reviews = {rule.name: names.title(rule) for rule in findings.decision.options.rules if rule.review}
+    each = data.drop_duplicates("group").set_index("group")["share"].drop([EVERYONE, *reviews])
     shares = dict(zip(each.index, percents(each.to_numpy()), strict=True))
     for row in data.sort_values("arm", key=lambda arms: arms.map(names.keys.index), kind="stable").to_dict("records"):
         once, yearly = (Estimate.in_row(row, name) for name in ("highest_price", "highest_yearly_price"))
-        group = f"{titles[row['group']]} ({shares[row['group']]})" if row["group"] in shares else EVERYONE
+        group = (
+            f"{titles[row['group']]} ({shares[row['group']]})"
+            if row["group"] in shares
+            else reviews.get(row["group"], EVERYONE)
+        )
         shown.append(
             ({"Price of": names.label(row["arm"])} if names.several else {})
             | {"Group": group, f"ICER against '{names.labels[0]}'": sentences.icer(row["verdict"], row["icer"], units)}
@@ -30,9 +36,11 @@ def prices(findings: Findings) -> Panel:
         )
     return Panel(
         "The highest price worth paying",
-        lead=_range_of_prices(findings, data),
+        lead=_range_of_prices(findings, data[~data["group"].isin(reviews)]) + _with_review(findings, data),
         note="The extra cost, on top of what the data record, at which an arm just breaks even with the best other arm "
         "for that group, with 95% intervals. Below zero, it is the cut needed. A group's yearly figure is approximate."
+        + " The groups' figures include the review." * findings.decision.reviews
+        + " Each review is against no treatment, with whom it stops held fixed." * bool(reviews)
         + key_to_points(findings),
         terms=("NMB", "ICER"),
         table=pd.DataFrame(shown),
@@ -44,8 +52,9 @@ def _range_of_prices(findings: Findings, data: pd.DataFrame) -> str:
     (names, units), arm = wording(findings), findings.decision.treatment
     *groups, everyone = data[data["arm"] == names.keys[arm]].to_dict("records")
     treatment = f"'{names.labels[arm]}'" if names.named else "the treatment"
+    how = " with the review" if findings.decision.reviews else " as in the study" * names.some_stopped
     said = (
-        f"Given to everyone, {treatment} breaks even at an extra cost "
+        f"Given to everyone{how}, {treatment} breaks even at an extra cost "
         f"of {units.phrase(Estimate.in_row(everyone, 'highest_price'))}."
     )
     if len(groups) > 1 and findings.decision.tailors:
@@ -53,6 +62,13 @@ def _range_of_prices(findings: Findings, data: pd.DataFrame) -> str:
         ends = (f"{units.money(row['highest_price'])} ({group_titles(findings)[row['group']]})" for row in (low, high))
         said += f" Among the groups, that runs from {' to '.join(ends)}."
     return said
+
+
+def _with_review(findings: Findings, data: pd.DataFrame) -> str:
+    """For a review that is not the advice."""
+    rows = data[data["group"] == REVIEW].to_dict("records") * (not findings.decision.reviews)
+    prices = (wording(findings)[1].phrase(Estimate.in_row(row, "highest_price")) for row in rows)
+    return "".join(f" With the review, that is {price}." for price in prices)
 
 
 def own_rules(findings: Findings) -> Panel | None:

@@ -10,12 +10,12 @@ from ceitr_core.policy.options import Options
 from ceitr_core.policy.strategies import CRITERIA, FULL_RULE, RULE, strategy_keys
 from ceitr_core.policy.sweep import wtps_between
 from ceitr_core.reporting.figures import economics_plots as figures
-from ceitr_core.reporting.panels.advice import key_to_points
+from ceitr_core.reporting.panels.advice import instruction, key_to_points
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.curves import changes_between, over_wtp
 from ceitr_core.results.decision import Decision
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording import who
+from ceitr_core.wording import review
 from ceitr_core.wording.formats import percent, probabilities
 from ceitr_core.wording.glossary import SHARE_INTERVAL
 
@@ -64,13 +64,13 @@ def _advised_shares(findings: Findings, low: float | None, high: float | None) -
 
 
 def switches(findings: Findings, low: float | None = None, high: float | None = None) -> Panel:
-    decision, written, (names, units), shown = findings.decision, findings.decision.written, wording(findings), []
+    decision, written, units, shown = findings.decision, findings.decision.written, wording(findings)[1], []
     first, *_, last = wtps_between(low, high, decision.wtp)
     starts = [first, *changes_between(decision, first, last)]
     rows = []
     for wtp, end in zip(starts, [*starts[1:], np.inf], strict=True):
         there = decision.at(wtp)
-        text = who.instruction(written.criteria, there.choice, written.covariates, names)
+        text = instruction(findings, there) + f" {review.instruction(findings, there)}" * there.reviews
         rows.append((wtp, there.options.strategies[there.leading].treated_share, text))
         within = findings.held_out.at((wtp + min(end, last)) / 2)
         text += " *" * (decision.shows_groups and written.are_outdated(within))

@@ -1,0 +1,87 @@
+"""What a review visit needs of the settings, and what it cannot be combined with."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ceitr_core.cohort.arms import for_treated_arms
+from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.columns.vocabulary import spaced
+from ceitr_core.common import TYPED, Answer, InputError, Notice, doubt
+from ceitr_core.files.table import quoted
+from ceitr_core.settings import TAIL_SETTINGS, Settings
+
+_ONLY_THE_TREATED = 0.02  # the most that a control patient costs in such a category, as a share of a treated one
+_NO_REVIEW = Answer("Do without the review", review=None, review_covariates=None, continued=None, stop_if="")
+
+
+def review_questions(cohort: Cohort, settings: Settings) -> list[Notice]:
+    if not cohort.review:
+        message = "A stopping rule (--stop-if) needs the time of the review. Give it in years with --review."
+        return [doubt("no_review", message, Answer("Years to the review", review=TYPED), _NO_REVIEW)] * bool(
+            settings.stop_if
+        )
+    return [*_unsupported(cohort, settings), *_own_cost(cohort, settings)]
+
+
+def _unsupported(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
+    def either(what: str, why: str, *names: str) -> Notice:
+        without = Answer(f"Do without {what.partition(' (')[0]}", **{name: getattr(Settings, name) for name in names})
+        message = f"A review (--review) cannot be combined with {what}: {why}. Leave out one of the two."
+        return doubt("not_with_review", message, without, _NO_REVIEW)
+
+    if settings.extrapolate:
+        why = "the data do not show what stopping does past follow-up"
+        yield either("extrapolation (--extrapolate)", why, *TAIL_SETTINGS, "horizon", "smr")
+    if settings.target is not None or settings.target_means:
+        why = "their responses at the review are not known"
+        yield either("your own patients (--target or --target-means)", why, "target", "target_means")
+    if _yearly_prices(cohort, settings)[0]:
+        why = "the data do not show whether those who stop would pay it"
+        yield either("a yearly price of the control arm (--extra-cost-per-year)", why, "extra_cost_per_year")
+
+
+def _yearly_prices(cohort: Cohort, settings: Settings) -> list[float]:
+    return for_treated_arms(settings.extra_cost_per_year, cohort.arm_labels, "--extra-cost-per-year", 0.0).tolist()
+
+
+def _own_cost(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
+    """Where nobody stopped, only the treatment's own later cost says what stopping would save."""
+    if not settings.stop_if or cohort.roles.continued:
+        return
+    if cohort.untimed:
+        message = (
+            "Each patient has one total and no follow-up time, so the data do not say how much came after the "
+            "review. A stopping rule (--stop-if) needs the follow-up, or the outcomes by period."
+        )
+        yield doubt("review_untimed", message, _NO_REVIEW)
+    elif _yearly_prices(cohort, settings)[1] <= 0 and not own_categories(cohort, settings):
+        names = list(dict(cohort.category_ledgers))
+        among = f"name it among {quoted(names)} with --treatment-cost" if names else "name the parts with --cost-parts"
+        recorded = f" If it is in the recorded costs, {among}." * cohort.roles.has_costs
+        yield doubt(
+            "no_own_cost",
+            f"What does the treatment itself cost after the review? That is what stopping saves.{recorded} If it is "
+            "not in the data, give its yearly price with --extra-cost-per-year.",
+            *(Answer(f"It is '{name}'", treatment_cost=[name]) for name in names),
+            Answer("Price a year, on top of the recorded costs", extra_cost_per_year=TYPED),
+        )
+
+
+def own_categories(cohort: Cohort, settings: Settings) -> tuple[str, ...]:
+    """The cost categories that are the treatment's own: as stated, or those that only the treated have, after the
+    review too.
+    """
+    ledgers, found = dict(cohort.category_ledgers), []
+    for stated in settings.treatment_cost:
+        same = [name for name in ledgers if spaced(stated) in (spaced(name), spaced(name).removesuffix(" cost"))]
+        if not same:
+            known = f"the cost categories are {quoted(ledgers)}" if ledgers else "the cost has no parts (--cost-parts)"
+            raise InputError(f"--treatment-cost names '{stated}', but {known}.")
+        found.append(same[0])
+    for name, ledger in () if found else ledgers.items():
+        amounts, arm = np.nan_to_num(ledger.amount), cohort.arm[ledger.patient]
+        control, treated = np.bincount(arm, amounts, 2) / np.bincount(cohort.arm)
+        later = ledger.kind == "total" or amounts[ledger.stop > (cohort.roles.review or 0)].any()
+        found += [name] * bool(later and abs(control) < _ONLY_THE_TREATED * treated)
+    return tuple(dict.fromkeys(found))

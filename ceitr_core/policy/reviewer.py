@@ -1,0 +1,129 @@
+"""Start, then review: whom to stop, by the second cohort's criteria; and then whom it is worth starting.
+
+Each of the two is chosen by an `Adviser`, and so passes the same gate. The option is valued on held-out patients, so
+criteria are used only if they gain there too.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ceitr_core.cache import Cache
+from ceitr_core.common import Array
+from ceitr_core.evaluation.diagnostics import propensity_varies
+from ceitr_core.evaluation.expectation import Expectation
+from ceitr_core.fitting.prices import as_written_at
+from ceitr_core.fitting.review_scores import AtReview, Plan, Reviewed
+from ceitr_core.policy.advice import Adviser
+from ceitr_core.policy.options import Options, with_review
+from ceitr_core.policy.population import Population
+from ceitr_core.policy.strategies import NEVER_STOP, REVIEW, RULE, TREAT_ALL, Grouping, Strategy
+from ceitr_core.policy.written import ENOUGH, Written, ready_to_advise, written
+from ceitr_core.rules.benefits import nmb_of
+
+_PLANS_KEPT = 64
+
+
+class UnderPlan(Population):
+    """The study's patients, for whom being treated means starting and then following a plan."""
+
+    def __init__(self, study: Population, plan: Plan) -> None:
+        super().__init__(study.expectation)
+        self._study, self.held_out = study, Reviewed.of(study.held_out, plan)
+        self.by_review = AtReview.of(study.held_out).predicted_change(plan)[:, None]
+
+    def shares_and_means(self, grouping: Grouping) -> tuple[Array, Array]:
+        key = "groups before a review", self._study, grouping.study.tobytes()
+        shares, means = self.held_out.crossfit.kept(key, lambda: self._study.shares_and_means(grouping))
+        members = np.eye(grouping.count)[grouping.study]
+        changes = [self.bootstrap.ratios(members * each[:, None], members) for each in self.by_review[:, 0].T]
+        changes = [np.nan_to_num(np.where(np.isnan(each), each[0], each)) for each in changes]
+        return shares, means + np.stack(changes, axis=-1)[:, :, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Regime:
+    """Attributes:
+    adviser: Of whom to start, if they then follow the plan.
+    starts, goes_on: 1 for each group of the first criteria that starts, and for each of the second that goes on.
+    options: The arms, and last this one.
+    """
+
+    adviser: Adviser
+    starts: Array
+    goes_on: Array
+    options: Options
+
+    @property
+    def strategy(self) -> Strategy:
+        return self.options.strategies[RULE]
+
+
+class Reviewer:
+    """Nothing in it depends on the willingness to pay.
+
+    Attributes:
+        later: Of whom to stop.
+    """
+
+    def __init__(self, first: Adviser) -> None:
+        self._first, self._held_out, self._kept = first, first.population.held_out, Cache(_PLANS_KEPT)
+        self.at_review = AtReview.of(self._held_out)
+        held_out = ready_to_advise(self.at_review.second)
+        criteria = written(held_out)
+        if criteria.share_kept_at(held_out) < min(ENOUGH, criteria.share_kept):  # at this price
+            at_price = replace(held_out.settings, written_at=as_written_at(held_out.settings))
+            criteria = written(replace(held_out, settings=at_price))
+        self.later = Adviser(criteria, Population(Expectation(held_out)))
+
+    @classmethod
+    def of(cls, first: Adviser) -> "Reviewer":
+        return first.population.held_out.crossfit.kept(("reviewer", first), lambda: cls(first))
+
+    @property
+    def written(self) -> Written:
+        return self.later.written
+
+    @property
+    def looks_randomised(self) -> bool:
+        """Whether nothing that is known at the review predicts who went on."""
+        return not propensity_varies(self.at_review.second.scored)
+
+    def _for_all(self, arm: int) -> Plan:
+        return Plan(np.full(len(self.at_review.rows), bool(arm)), 1.0 - arm)
+
+    @cached_property
+    def never_stopping(self) -> Options:
+        return with_review(self._held_out, Strategy.reviewing(self._held_out.cohort, NEVER_STOP, self._for_all(1)))
+
+    def _plan(self, wtp: float) -> tuple[Array, Plan]:
+        """The best of never stopping, stopping everyone, and any criteria that pass the gate."""
+        later, at_review, advised = self.later, self.at_review, self.later.advised(wtp)
+        plans = [(np.full(len(advised), arm), self._for_all(arm)) for arm in (1, 0)]
+        if np.ptp(advised):
+            goes_on, in_common = later.check.given(later.check.choices(wtp))
+            stopped = at_review.share(advised[later.written.group] == 0)
+            plans.append((advised, Plan(goes_on == 1, stopped, in_common=in_common)))
+        return max(plans, key=lambda each: nmb_of(at_review.cohort.mean(at_review.scores(each[1])[0]), wtp))
+
+    def at(self, wtp: float) -> Regime:
+        """If starting is worth it for nobody, this starts everyone, so that the table shows what that would lose."""
+        (goes_on, plan), first, held_out = self._plan(wtp), self._first, self._held_out
+        adviser = self._kept.get(plan.key, lambda: Adviser(first.written, UnderPlan(first.population, plan)))
+        starts, strategy = adviser.advised(wtp), Strategy.reviewing(held_out.cohort, REVIEW, plan)
+        if np.ptp(starts):
+            choices, applying = adviser.check.choices(wtp), adviser.groups.cost_of_applying(starts)
+            if adviser.check.gain(choices, wtp, TREAT_ALL) > applying:
+                given, in_common = adviser.check.given(choices)
+                if np.ptp(given):
+                    stops = goes_on[self.written.group] == 0
+                    started = starts[first.written.group][self.at_review.rows]
+                    plan = replace(plan, stopped_share=self.at_review.share(stops, started + 1e-12))
+                    shares = adviser.groups.arm_shares(starts)
+                    strategy = replace(strategy, starts=given, shares=shares, review=plan, in_common=in_common)
+        starts = starts if strategy.tailors else np.ones_like(starts)
+        key = plan.key, strategy.starts.tobytes(), starts.tobytes(), goes_on.tobytes()
+        return Regime(
+            adviser, starts, goes_on, replace(self._kept.get(key, lambda: with_review(held_out, strategy)), wtp=wtp)
+        )

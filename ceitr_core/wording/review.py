@@ -1,0 +1,189 @@
+"""A review visit, in words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceitr_core.cohort.second_cohort import GO_ON, STOP
+from ceitr_core.common import counted, listed
+from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy.stopping_rule import break_even, saving_and_loss
+from ceitr_core.policy.strategies import NEVER_STOP, REFERENCE, REVIEW, RULE, TREAT_ALL
+from ceitr_core.results.decision import Decision
+from ceitr_core.results.findings import Findings
+from ceitr_core.wording import who
+from ceitr_core.wording.formats import Units, duration, percent
+from ceitr_core.wording.names import Names
+
+
+@dataclass(frozen=True)
+class AtTheReview(Names):
+    """The second cohort's arms are stopping and going on."""
+
+    @classmethod
+    def beside(cls, names: Names) -> "AtTheReview":
+        return cls((STOP, GO_ON), ("Stop", "Continue"), names.columns)
+
+    @property
+    def treat(self) -> str:
+        return "continue only in"
+
+    @property
+    def orders(self) -> tuple[str, ...]:
+        return "stop in everyone", "continue in everyone"
+
+
+def when(findings: Findings) -> str:
+    return duration(findings.cohort.roles.review or 0.0)
+
+
+def instruction(findings: Findings, decision: Decision) -> str:
+    """Such as 'At 6 months, continue only in those with response of 30 or more.'; empty unless some stopped."""
+    if not (decision.regime and decision.evidence.reviewer):
+        return ""
+    written, names = (
+        decision.evidence.reviewer.written,
+        AtTheReview.beside(Names.of(findings.cohort, findings.settings)),
+    )
+    said = who.instruction(written.criteria, decision.regime.goes_on, written.covariates, names)
+    return f"At {when(findings)}, {said[0].lower()}{said[1:]}"
+
+
+def in_words(findings: Findings) -> str:
+    """The `instruction`, and then any checklist."""
+    regime, reviewer = findings.decision.regime, findings.evidence.reviewer
+    if not (regime and reviewer and np.ptp(regime.goes_on)):
+        return instruction(findings, findings.decision)
+    points = who.scoring(
+        reviewer.written.criteria, reviewer.written.covariates, Names.of(findings.cohort, findings.settings)
+    )
+    return f"{instruction(findings, findings.decision)} {points}".strip()
+
+
+def order(findings: Findings) -> str:
+    """The end of the heading, if the advice has a review."""
+    decision, names = findings.decision, Names.of(findings.cohort, findings.settings)
+    advice = decision.options.strategies[decision.leading]
+    assert advice.review is not None
+    whom = f"{percent(advice.treated_share)} of patients" if advice.tailors else "everyone"
+    start = f"start {whom} on {f'{names.labels[1]!r}' if names.named else 'the treatment'}"
+    share = advice.review.stopped_share
+    then = {0: "do not stop it at the review", 1: f"stop it in everyone at {when(findings)}"}.get(
+        share,
+        f"at {when(findings)} stop it in {percent(share)} of those still on it",  # type: ignore[call-overload]
+    )
+    return f"{start}, and {then}{', by the criteria below' * (advice.tailors or 0 < share < 1)}"
+
+
+def worth(findings: Findings) -> str:
+    """What must stand beside the headline: what the review itself adds, or the loss at which stopping breaks even."""
+    decision, units = findings.decision, Units.of(findings.settings)
+    if not decision.regime:
+        return own_rule(findings)
+    options, place = decision.options, decision.options.names.index(REVIEW)
+    if not decision.reviews:
+        against = decision.leading
+        other = Names.of(findings.cohort, findings.settings).phrase(options.strategies[against])
+        return (
+            f"Against {other}, starting and then reviewing {_gains(options.difference('nmb', place, against), units)}."
+        )
+    said = []
+    if NEVER_STOP in options.names:
+        gain = options.difference("nmb", place, options.names.index(NEVER_STOP))
+        said.append(f"Against starting everyone and never stopping, it {_gains(gain, units)}.")
+    if options.rival_arm(place) != REFERENCE:
+        none = Names.of(findings.cohort, findings.settings).phrases[REFERENCE]
+        said.append(f"Against {none}, it {_gains(options.difference('nmb', place, REFERENCE), units)}.")
+    return " ".join(said)
+
+
+def _gains(gain: Estimate, units: Units) -> str:
+    return f"gains {units.phrase(gain)}" if gain.estimate >= 0 else f"loses {units.phrase(-gain)}"
+
+
+def own_rule(findings: Findings) -> str:
+    """Empty if the user gave none."""
+    rule, units = findings.evidence.stopping, Units.of(findings.settings)
+    if not (rule and (plan := rule.strategy.review)):
+        return ""
+    opening = f"At {when(findings)}, “{rule.text}” would stop {percent(plan.stopped_share)} of those on treatment."
+    own, reviewer = findings.evidence.valued[0], findings.evidence.reviewer
+    never = reviewer.never_stopping if reviewer else own.only([*own.arms, TREAT_ALL])
+    both = findings.decision.arms.with_rules_of([never, own])
+    gains = _gains(both.difference("nmb", RULE, RULE - 1), units)
+    if plan.benefit_lost is None:
+        return f"{opening} Against never stopping, it {gains}."
+    lost = "all" if plan.benefit_lost == 1 else f"{100 * plan.benefit_lost:.3g}%"
+    return (
+        f"{opening} {_pays_if(findings)} Nobody in the study stopped, so the data cannot say what they were getting. "
+        f"If it was {lost} of that benefit, then against never stopping the rule {gains}."
+    )
+
+
+def break_even_share(findings: Findings) -> Estimate | None:
+    """None unless nobody stopped, the user gave a rule, and the treatment has some later benefit."""
+    rule = findings.evidence.stopping
+    if rule is None or findings.evidence.reviewer:
+        return None
+    return break_even(*saving_and_loss(findings.held_out, rule.strategy))
+
+
+def _pays_if(findings: Findings) -> str:
+    if (share := break_even_share(findings)) is None:
+        return "The treatment shows no average benefit after then, so stopping them is expected to lose none."
+    if share.estimate <= 0:
+        return "Stopping them saves nothing, so it cannot pay."
+    low, high = (None if end is None else f"{100 * end:,.0f}%" for end in (share.low, share.high))
+    interval = f" (95% CI {low} {f'to {high}' if high else 'or more'})" if low else ""
+    return (
+        f"Stopping them pays if they were getting under {100 * share.estimate:,.0f}% of the average benefit{interval}."
+    )
+
+
+def evidence(findings: Findings) -> str:
+    """What the values of stopping rest on."""
+    reviewer, rule, review = findings.evidence.reviewer, findings.evidence.stopping, findings.cohort.review
+    assert review is not None
+    reached = f"{counted(int(review.attends.sum()), 'treated patient')} reached the review"
+    if reviewer:
+        how = (
+            "Continuing looks randomised: nothing that was recorded predicts it."
+            if reviewer.looks_randomised
+            else "Continuing does not look randomised, so the results assume that what was recorded at baseline and "
+            "at the review explains who stopped."
+        )
+        return f"{reached}, and {int(review.stopped.sum()):,} of them stopped. {how}"
+    if not (rule and (plan := rule.strategy.review)):
+        return f"{reached}. To value a review, say who went on (--continued), or give a rule (--stop-if)."
+    saved = [
+        *(f"'{name}'" for name in plan.own_costs),
+        *["the yearly price"] * any(findings.held_out.crossfit.prices.yearly),
+    ]
+    guessed = (
+        " Totals do not say how much came after the review, so that part is estimated." * findings.cohort.has_totals
+    )
+    return (
+        f"{reached}, and none is recorded as stopping. Stopping saves {listed(saved)}. The average "
+        f"benefit is the incremental NMB after the review, before that cost.{guessed}"
+    )
+
+
+def details(findings: Findings) -> str:
+    """What the headline and its qualifications leave unsaid; empty with no review."""
+    if not findings.cohort.review or findings.decision.withheld:
+        return ""
+    return f"{own_rule(findings) if findings.evidence.reviewer else evidence(findings)} {blanks(findings)}".strip()
+
+
+def blanks(findings: Findings) -> str:
+    """What a blank measure means, and who is not reviewed."""
+    said, rule = ["Those who die or leave before the review count as they were."], findings.evidence.stopping
+    if findings.evidence.reviewer:
+        said.append(
+            "A blank meets a condition only where that says “or not recorded”. If no patient in the study lacked a "
+            "measure, a new patient who does gets no advice that depends on it."
+        )
+    if rule:
+        some = f", as {counted(rule.undecided, 'patient')} in the study would" * bool(rule.undecided)
+        said.append(f"Where a blank leaves your rule open, the patient goes on{some}.")
+    return " ".join(said)
