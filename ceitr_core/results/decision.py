@@ -9,7 +9,6 @@ import pandas as pd
 from ceitr_core.cache import Kept
 from ceitr_core.common import Array
 from ceitr_core.fitting.prices import charges
-from ceitr_core.fitting.review_scores import AtReview
 from ceitr_core.policy.advice import FIRM, Adviser, Appraisal
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.criteria_groups import EVERYONE, group_names, groups_table, inside_and_outside
@@ -197,9 +196,9 @@ class Decision:
         return bool(acceptability(self._without_added)[self.leading] < FIRM)
 
     def table(self) -> pd.DataFrame:
-        review, stopped = self.evidence.held_out.cohort.review, None
-        if review and any(rule.review for rule in self.options.rules):
-            stopped = AtReview.of(self.evidence.held_out).share(review.stopped[review.attends])
+        at_review, stopped = self.evidence.at_review, None
+        if at_review and any(rule.review for rule in self.options.rules):
+            stopped = at_review.share(at_review.review.stopped[at_review.rows])
         return options_table(self.options, self.held_out_options, self.advice, stopped)
 
     def table_in_study(self) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from ceitr_core.common import ChoiceNeeded
 from ceitr_core.detect.review_questions import review_questions
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.crossfit import HeldOut
+from ceitr_core.fitting.review_scores import AtReview
 from ceitr_core.policy.advice import Adviser
 from ceitr_core.policy.conditions import withheld
 from ceitr_core.policy.options import Options
@@ -31,6 +32,7 @@ class Evidence:
         self.own, self.saved = own_rules(held_out), SavedAdvice.of(saved_rule, held_out) if saved_rule else None
         if doubts := review_questions(held_out.cohort, held_out.settings):
             raise ChoiceNeeded.about(doubts)
+        self.at_review = AtReview.of(held_out) if held_out.cohort.review else None
         self.stopping = stopping_rule(held_out) if held_out.settings.stop_if else None
         self.added: list[SavedAdvice | OwnRule] = [rule for rule in (self.stopping, self.saved, *self.own) if rule]
 
