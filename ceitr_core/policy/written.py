@@ -26,6 +26,7 @@ ENOUGH, TOO_LITTLE = 0.95, 0.8
 """Shares of the full rule's predicted gain. Criteria need not keep more than the first, and are worth writing again
 for a WTP or a price at which they keep less than the second."""
 
+_OF_LITTLE_USE = 0.25
 _AS_GOOD, _CLEARLY_WORSE = 0.005, 0.05  # differences between two such shares
 # Patients to draft on. The benefit model's predictions are smooth, so far fewer serve for a fold's check.
 _ROWS, _ROWS_IN_FOLD, _MOST_COPIES = 6000, 1000, 5
@@ -138,7 +139,10 @@ def _write(crossfit: CrossFit, prices: ByName, wtp: float, barred: tuple[str, ..
     def compute() -> Written:
         drafts = _drafts(crossfit, wtp, barred)
         allowed = drafts[drafts["conditions"] <= most]
-        chosen = allowed[allowed["share_kept"] >= min(ENOUGH, allowed["share_kept"].max() - _AS_GOOD)].iloc[0]
+        merit = allowed["share_kept"]
+        if len(allowed) > 1 and merit.max() < _OF_LITTLE_USE:  # here, so they are chosen for another WTP or price
+            merit = allowed["criteria"].map(drafter(crossfit, crossfit.final, wtp, barred).share_kept_elsewhere)
+        chosen = allowed[merit >= min(ENOUGH, merit.max() - _AS_GOOD)].iloc[0]
         criteria, by_length = chosen["criteria"] or 0, drafts.drop(columns="criteria").assign(chosen=False)
         if criteria:
             own = drafter(crossfit, crossfit.final, wtp, barred)

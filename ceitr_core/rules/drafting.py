@@ -101,7 +101,13 @@ class Drafter:
         If that is next to nothing, criteria can be of use only at another WTP or price, so it is over all six.
         """
         own = self.decisions[:, :1]
-        decisions = own if attainable(own) > _NEXT_TO_NOTHING * self._gain else self.decisions
+        return self._share_of(criteria, own if attainable(own) > _NEXT_TO_NOTHING * self._gain else self.decisions)
+
+    def share_kept_elsewhere(self, criteria: Criteria) -> float:
+        """The same over the other five decisions."""
+        return self._share_of(criteria, self.decisions[:, 1:])
+
+    def _share_of(self, criteria: Criteria, decisions: Array) -> float:
         return gain_of(criteria, self.values, decisions) / attainable(decisions) if self._gain else 1.0
 
     def every_length(self, jobs: int | None = 1) -> list[Criteria]:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import InputError, Settings, analyze, apply_rule, save_results
+from ceitr_core import InputError, Settings, analyze, apply_rule, load_cohort, save_results
 from ceitr_core.scores.aipw import WorkingModels
 from ceitr_core.settings import METHODS
+from simulators.reviews import BASELINE, review_trial
 from tests.helpers import COSTS, FOLLOW_UP, arms_of, case, quick, three_arms, trial
 
 
@@ -149,3 +150,15 @@ def test_the_tornado_and_the_scenarios_agree_with_full_analyses():
     assert row["advice_gain"] == analyze(analysis.cohort, other).options().query("advised")["gain"].item()
     with pytest.raises(InputError, match="Up to 4"):
         analysis.compare(dict.fromkeys("ABCDE", Settings()))
+
+
+def test_criteria_serve_a_price_though_nothing_was_to_be_gained_at_the_recorded_one():
+    """Free, the drug is worth giving to all. At its price, it is worth it only for the half who respond."""
+    frame = review_trial(1600, np.random.default_rng([7, 3])).frame.dropna(subset="continued")
+    frame = frame.drop(columns=["arm", *frame.filter(like="drug_cost")])
+    cohort = load_cohort(
+        frame, treatment="continued", covariates=[*BASELINE, "response"], confirm_baseline="all", missing_codes=""
+    )
+    advice = analyze(cohort, Settings(extra_cost_per_year=5800, horizon=3), lazy=True).summary()["recommendation"]
+    assert "response" in advice["criteria"]["text"]
+    assert 0.3 < advice["treated_share"] < 0.7
