@@ -7,7 +7,9 @@ Where some stopped, this is backward induction with doubly robust scores (Nordla
 `Y(d)` is the second cohort's score under what `d` gives the patient; or, for one who died or left first, their own
 outcome. Where nobody stopped, a share `q` of those at the review is taken to lose a share `κ` of the average benefit:
 
-    score = score(treated) − the treatment's later cost among those stopped − κ × q × the other later increments
+    score = score(treated) − the treatment's later cost among those stopped − κ × q × B
+
+`B` is what the treated who reach the review go on to accrue, before that cost, less what as many surviving controls do.
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +21,7 @@ from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort, Review
 from ceitr_core.cohort.second_cohort import GO_ON, STOP, second_cohort
 from ceitr_core.cohort.timeline import followed_until
 from ceitr_core.common import COST, EFFECT, Array, InputError
+from ceitr_core.fitting.alive_scores import alive_scores
 from ceitr_core.fitting.crossfit import CrossFit, HeldOut, cross_fit
 from ceitr_core.fitting.scoring import ScoredCohort
 from ceitr_core.input_rows import OF_ARM
@@ -162,6 +165,25 @@ class AtReview:
         settings = replace(self.held_out.settings, horizon=self.review.years)
         return self._fitted("scores until the review", self.cohort, settings)
 
+    @cached_property
+    def _alive(self) -> Array:
+        """The scores for being alive at the review, shape (patients, arms)."""
+        early = self._until_review
+        if not early.parts.died.any():
+            return np.ones((len(self.cohort), 2))
+        return alive_scores(early.scored.recorded, early.settings.jobs)[0, :, :2]
+
+    @property
+    def survival_ratio(self) -> float:
+        """Of the treated to the controls, at the review."""
+        control, treated = self.cohort.mean(self._alive)
+        return float(treated / control)
+
+    def _untreated(self, later: Scores) -> Array:
+        """The controls' later outcomes, for as many survivors as the treated have. Stopping undoes no life saved."""
+        control, (alive, treated), ratio = _of_arm(later, 0), self._alive.T, self.survival_ratio
+        return ratio * control + self._mean(control) * ((treated - ratio * alive) / self.cohort.mean(alive))[:, None]
+
     def _as_assumed(self, plan: Plan) -> Array:
         """Those stopped cost as the control arm does in the treatment's own categories, which is usually nothing."""
         fits = self.held_out.crossfit, self._until_review
@@ -171,7 +193,7 @@ class AtReview:
         stops[self.rows] = ~plan.goes_on
         at_review = self.weights * self.review.attends
         spent = (self._predicted(own) + own.residuals)[0, :, COST]
-        lost = _of_arm(own, 0) - (plan.benefit_lost or 0.0) * (_of_arm(other, 1) - _of_arm(other, 0))
+        lost = self._untreated(own) - (plan.benefit_lost or 0.0) * (_of_arm(other, 1) - self._untreated(other))
         saved = self._part(_of_arm(own, 1), stops, at_review * spent)
         return _of_arm(self.scored.by_imputation, 1) - saved + self._part(lost, stops, at_review)
 

@@ -98,9 +98,11 @@ class Spending:
         after = np.clip((self.edges[1:] - at_review.review.years) / np.diff(self.edges), 0, 1)
         if plan.benefit_lost is None:
             return replace(self, known=self.known * np.where(after > 0, at_review.following(plan)[:, None], 1.0))
-        stops = np.where(self.cohort.arm == REFERENCE, plan.stopped_share, 0.0)
+        is_control = self.cohort.arm == REFERENCE
+        share = plan.stopped_share * np.where(is_control, at_review.survival_ratio, 1.0)
+        stops = share * is_control
         stops[at_review.rows] = ~plan.goes_on
-        own, other = 1 - np.outer(stops, after), 1 - plan.benefit_lost * plan.stopped_share * after
+        own, other = 1 - np.outer(stops, after), 1 - plan.benefit_lost * np.outer(share, after)
         saved = *plan.own_costs, PRICE
         return replace(
             self, amounts={name: each * (own if name in saved else other) for name, each in self.amounts.items()}

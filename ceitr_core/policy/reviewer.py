@@ -70,11 +70,13 @@ class Reviewer:
     def __init__(self, first: Adviser) -> None:
         self._first, self._held_out, self._kept = first, first.population.held_out, Cache(_PLANS_KEPT)
         self.at_review = AtReview.of(self._held_out)
-        held_out = ready_to_advise(self.at_review.second)
+        second = self.at_review.second
+        held_out = ready_to_advise(second)
         criteria = written(held_out)
-        if criteria.share_kept_at(held_out) < min(ENOUGH, criteria.share_kept):  # at this price
-            at_price = replace(held_out.settings, written_at=as_written_at(held_out.settings))
-            criteria = written(replace(held_out, settings=at_price))
+        if criteria.crossfit.prices != second.prices and criteria.share_kept_at(held_out) < ENOUGH:
+            at_price = replace(second.settings, written_at=as_written_at(second.settings))
+            held_out = ready_to_advise(replace(second, settings=at_price))
+            criteria = written(held_out)
         self.later = Adviser(criteria, Population(Expectation(held_out)))
 
     @classmethod

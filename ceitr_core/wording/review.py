@@ -164,7 +164,7 @@ def evidence(findings: Findings) -> str:
     )
     return (
         f"{reached}, and none is recorded as stopping. Stopping saves {listed(saved)}. The average "
-        f"benefit is the incremental NMB after the review, before that cost.{guessed}"
+        f"benefit is the incremental NMB after the review, among those alive at it, before that cost.{guessed}"
     )
 
 

@@ -158,6 +158,14 @@ def test_at_its_highest_price_a_review_breaks_even(kind, column, stopping, name)
     assert option(run(cohort, first, stop_if=LOW, **{kind: price}), name)["incremental_nmb"] == pytest.approx(0, abs=15)
 
 
+@pytest.mark.parametrize("seed", [19, 28])
+def test_the_criteria_for_going_on_are_written_for_a_price_that_the_data_lack(seed):
+    study = review_trial(1600, np.random.default_rng([7, seed]))
+    cohort = replace(study, frame=without_drug_costs(study.frame)).cohort()
+    analysis = analyze(cohort, Settings(extra_cost_per_year=PRICE, seed=seed), lazy=True)
+    assert 0.4 < option(analysis, "review")["stopped_share"] < 0.7
+
+
 def test_the_budget_impact_has_the_drug_of_those_who_go_on(study, reviewed):
     impact = reviewed.budget_impact().query("option == 'review'").set_index(["category", "year"])["cost"] / 1000
     frame, going_on = study.frame.query("arm == 'Drug'"), 1 - option(reviewed, "review")["stopped_share"]
@@ -213,7 +221,8 @@ def test_a_stated_loss_gives_the_formula_and_is_never_the_advice(nobody_stopped)
     frame, cohort = nobody_stopped.frame, nobody_stopped.cohort()
     treated, stops = frame["arm"] == "Drug", frame["response"] < 32
     later = WTP * total(frame, "qaly", 1) - total(frame, "care_cost", 1)
-    benefit, share = later[treated].mean() - later[~treated].mean(), stops.sum() / frame["response"].count()
+    alive, share = frame["follow_up_years"] > 0.5, stops.sum() / frame["response"].count()
+    benefit = alive[treated].mean() * (later[treated & alive].mean() - later[~treated & alive].mean())
     saved = (total(frame, "drug_cost", 1) * stops)[treated].mean()
 
     first = run(cohort, stop_if=LOW, **UNDISCOUNTED)
@@ -233,6 +242,13 @@ def test_a_stated_loss_gives_the_formula_and_is_never_the_advice(nobody_stopped)
     assert table["option"][table["nmb"].idxmax()] == "review"
     assert not option(lenient, "review")["advised"]
     assert "rests on an assumption" in headline.qualifications(findings_of(lenient))
+
+
+def test_if_response_tells_nothing_a_full_loss_is_the_truth_though_lives_were_saved_before_the_review():
+    study = drawn(20_000, Design("none", prognosis_only=True, deaths=0.4))
+    truth = study.value(1, 1 * (study.patients["response"] >= 32).to_numpy()) - study.value(0, 0)
+    row = option(run(study.cohort(tailor=""), stop_if=LOW), "review")
+    assert row["incremental_nmb"] == pytest.approx(truth, abs=2.5 * error_of(row, "incremental_nmb"))
 
 
 def test_its_budget_impact_adds_up_and_its_price_may_be_yearly(nobody_stopped):
