@@ -19,9 +19,9 @@ _MAY_SHARE_A_COLUMN = ({"time", "effect"}, {"start", "stop"})
 def checked(roles: Roles, columns: list[str]) -> Roles:
     """The roles, with the covariates in the file's order."""
     roles = _without_baseline_cost(roles)
+    _check_review(roles)
     _check_complete(roles, columns)
     _check_one_layout(roles)
-    _check_review(roles)
     return _with_ordered_covariates(roles, columns, _claimed(roles, columns))
 
 
@@ -99,6 +99,11 @@ def _check_one_layout(roles: Roles) -> None:
 def _check_review(roles: Roles) -> None:
     if (roles.continued or roles.review_covariates) and not roles.review:
         raise ChoiceNeeded("When was the review visit? Give its time in years with --review.", "review")
+    if roles.continued and roles.continued == roles.treatment:
+        raise InputError(
+            f"Column '{roles.continued}' is named for both --treatment and --continued. A review needs an untreated "
+            "arm too. If everyone was started, leave out --review and --continued, and keep --treatment."
+        )
     if roles.review and roles.imputation:
         raise InputError("A review (--review) cannot be analysed with stacked imputations. Use the data with blanks.")
     if both := [name for name in roles.review_covariates or () if name in (roles.covariates or ())]:

@@ -1,6 +1,7 @@
 """Warnings about how far the data can bear the analysis."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,6 +56,17 @@ def check(crossfit: CrossFit, settings: Settings) -> list[Notice]:
         *_censoring(cohort, scores),
         *_influence(cohort, scores, settings),
     ]
+
+
+def check_review(second: CrossFit) -> Iterator[Notice]:
+    """The limits of the evidence on stopping, from the review's second cohort."""
+    cohort, chances = second.cohort, second.scored.scores.propensity
+    if (fewer := np.bincount(cohort.arm).min()) < _SMALL_ARM:
+        what = ("stopped", "went on")[np.bincount(cohort.arm).argmin()]
+        yield Notice("small_sample", f"Only {fewer} patients {what} at the review, so what stopping does is unsure.")
+    for notice in check_assignment(cohort, chances):
+        if notice.code == "poor_overlap":
+            yield replace(notice, message=f"At the review, o{notice.message[1:]}")
 
 
 def _lifetime(crossfit: CrossFit, settings: Settings) -> Iterator[Notice]:

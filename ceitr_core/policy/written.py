@@ -119,7 +119,8 @@ def _for_criteria(crossfit: CrossFit) -> CrossFit:
 
 def written(held_out: HeldOut) -> Written:
     """Unless the settings hold them to a WTP, criteria that a change of price has outdated are written for it."""
-    settings, names = held_out.settings, held_out.cohort.covariates.names
+    settings, cohort = held_out.settings, held_out.cohort
+    names = (*cohort.covariates.names, *(cohort.roles.review_covariates or ()))
     if unknown := [name for name in settings.rule_out if name not in names]:
         raise InputError(f"--rule-out names '{unknown[0]}', but the covariates are {quoted(names, 30) or 'none'}.")
     wanted = settings.criteria_wtp, tuple(settings.rule_out), settings.conditions

@@ -13,7 +13,7 @@ from ceitr_core.reporting.panels.options import table as options_table
 from ceitr_core.reporting.panels.panel import context
 from ceitr_core.reporting.views import VIEWS
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording import headline
+from ceitr_core.wording import headline, review
 from ceitr_core.wording.formats import unbroken
 
 FIGURES = {view.plot: view for view in VIEWS if view.plot}
@@ -23,7 +23,12 @@ _INTERNAL = ("progress", "conditional", "share_intervals", "lettered")
 def as_html(findings: Findings) -> str:
     heading, qualification = (html.escape(unbroken(text)) for text in headline.decision(findings))
     strategies = options_table(findings).table
-    further = headline.assumptions(findings), advice.whom(findings), headline.qualifications(findings)
+    further = (
+        headline.assumptions(findings),
+        advice.whom(findings),
+        review.details(findings),
+        headline.qualifications(findings),
+    )
     qualification += f" {html.escape(' '.join(further))}"
     table = "" if strategies is None else strategies.to_html(index=False, border=0, justify="left")
     warnings = "".join(f"<li>{html.escape(notice.message)}</li>" for notice in findings.warnings)

@@ -83,6 +83,8 @@ class View:
         if panel and findings.target and self.section != TARGET:
             whose = "This is about your patients." if self.decides else "This is about the study's patients."
             panel = replace(panel, note=f"{panel.note} {whose}".strip())
+        if panel and findings.cohort.roles.continued and self.priced and not self.decides:
+            panel = replace(panel, note=f"{panel.note} Treatment here is as in the study, where some stopped.".strip())
         return panel and replace(panel, name=self.name)
 
 
@@ -128,8 +130,8 @@ def _has_uptake(findings: Findings) -> bool:
 
 VIEWS = (
     View("who", advice.in_brief, ADVICE, "who", decides=True),
-    View("review", review.whom_to_stop, REVIEW, applies=_has_review),
-    View("review_groups", review.groups, REVIEW, applies=_has_review),
+    View("review", review.whom_to_stop, REVIEW, applies=_has_review, decides=True),
+    View("review_groups", review.groups, REVIEW, applies=_has_review, decides=True),
     View("options", options.table, DECISION, decides=True),
     View("groups", advice.groups, DECISION, "groups", decides=True),
     View("advice_groups", options.groups, DECISION, decides=True),

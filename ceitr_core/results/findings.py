@@ -10,7 +10,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.common import Array, InputError, Notice, Progress, silent
 from ceitr_core.evaluation import diagnostics
-from ceitr_core.evaluation.checks import check
+from ceitr_core.evaluation.checks import check, check_review
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.landmarks import landmarks
 from ceitr_core.files.reading import open_file
@@ -57,6 +57,8 @@ class Findings:
         self.conditions = list(conditions(held_out, self.study_arms))
         self.groups = [ChosenGroup.of(text, self.expectation) for text in dict.fromkeys(self.settings.subgroup)]
         self.cautions += [notice for each in (self.evidence.saved, self.target) if each for notice in each.notices]
+        if self.evidence.at_review and self.cohort.roles.continued:
+            self.cautions += check_review(self.evidence.at_review.second)
 
     @property
     def warnings(self) -> list[Notice]:

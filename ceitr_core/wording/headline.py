@@ -147,7 +147,7 @@ def qualifications(findings: Findings) -> str:
         return ""
     (names, units), appraisal, said = _wording(findings), decision.appraisal, []
     if decision.regime:
-        said.append(review.evidence(findings))
+        said += review.protected(findings)
     elif not decision.tailors:
         said += [_icer_of_contest(decision.arms, names, units), why_not_tailor(findings)]
     if (cost := findings.settings.rule_cost) and (decision.tailors or decision.reviews):

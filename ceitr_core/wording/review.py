@@ -7,10 +7,12 @@ import numpy as np
 from ceitr_core.cohort.second_cohort import GO_ON, STOP
 from ceitr_core.common import counted, listed
 from ceitr_core.evaluation.estimates import Estimate
+from ceitr_core.policy.fairness import protected_among
 from ceitr_core.policy.stopping_rule import break_even, saving_and_loss
 from ceitr_core.policy.strategies import NEVER_STOP, REFERENCE, REVIEW, RULE, TREAT_ALL
 from ceitr_core.results.decision import Decision
 from ceitr_core.results.findings import Findings
+from ceitr_core.rules.criteria import deciding
 from ceitr_core.wording import who
 from ceitr_core.wording.formats import Units, duration, percent
 from ceitr_core.wording.names import Names
@@ -94,7 +96,20 @@ def worth(findings: Findings) -> str:
     if options.rival_arm(place) != REFERENCE:
         none = Names.of(findings.cohort, findings.settings).phrases[REFERENCE]
         said.append(f"Against {none}, it {_gains(options.difference('nmb', place, REFERENCE), units)}.")
+    if decision.evidence.reviewer and not decision.evidence.reviewer.looks_randomised:
+        said.append("This assumes that what was recorded explains who stopped in the study.")
     return " ".join(said)
+
+
+def protected(findings: Findings) -> list[str]:
+    """A sentence, if the criteria for going on use age, sex or ethnicity."""
+    regime, reviewer = findings.decision.regime, findings.evidence.reviewer
+    if not (regime and reviewer and np.ptp(regime.goes_on)):
+        return []
+    written, names = reviewer.written, Names.of(findings.cohort, findings.settings)
+    asked = [written.covariates.names[feature] for feature in deciding(written.criteria, regime.goes_on)]
+    used = [names.column(name) for name in protected_among(findings.held_out, asked)]
+    return [f"The criteria for going on use {listed(used)}, which equality law may protect."] if used else []
 
 
 def _gains(gain: Estimate, units: Units) -> str:
@@ -172,7 +187,8 @@ def details(findings: Findings) -> str:
     """What the headline and its qualifications leave unsaid; empty with no review."""
     if not findings.cohort.review or findings.decision.withheld:
         return ""
-    return f"{own_rule(findings) if findings.evidence.reviewer else evidence(findings)} {blanks(findings)}".strip()
+    own = own_rule(findings) if findings.evidence.reviewer else ""
+    return f"{own} {evidence(findings)} {blanks(findings)}".strip()
 
 
 def blanks(findings: Findings) -> str:

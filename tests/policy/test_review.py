@@ -106,7 +106,8 @@ def test_a_registry_is_adjusted_for_who_stopped_and_who_then_dropped_out():
     for name, goes_on in truths.items():
         row, truth = option(analysis, name), study.value(1, goes_on) - study.value(0, 0)
         assert row["incremental_nmb"] == pytest.approx(truth, abs=2.5 * error_of(row, "incremental_nmb"))
-    assert "does not look randomised" in headline.qualifications(findings_of(analysis))
+    assert not analysis.summary()["options"]["review"]["looks_randomised"]
+    assert "assumes that what was recorded explains who stopped" in headline.decision(findings_of(analysis))[1]
 
 
 def test_it_starts_only_the_groups_for_whom_starting_is_then_worth_it():

@@ -62,8 +62,7 @@ def table(findings: Findings) -> Panel:
     pairwise = ["–", *(_pairwise(row, units) for row in data.to_dict("records")[1:])]
     cells = {
         "Option": titles(findings),
-        "Treated": data["treated_share"].map(percent),
-        **({"Stopped at the review": data["stopped_share"].map(percent)} if "stopped_share" in data else {}),
+        **_treated(data),
         "Cost": column("cost", money=True),
         sentences.capitalised(units.effects): column("effect", money=False),
         **{heading: [step[heading] for step in steps] for heading in steps[0]},
@@ -76,6 +75,7 @@ def table(findings: Findings) -> Panel:
         "Expected values per patient. The increments and the ICER beside them are over the last "
         "option above that is not dominated."
     )
+    note += " In brackets is the share stopped at the review." * ("stopped_share" in data)
     note += " Starting and then reviewing is valued on held-out patients." * bool(decision.regime)
     return Panel(
         "The options compared",
@@ -85,6 +85,14 @@ def table(findings: Findings) -> Panel:
         table=pd.DataFrame(cells).iloc[by_cost(findings)],
         data=data,
     )
+
+
+def _treated(data: pd.DataFrame) -> dict[str, pd.Series]:
+    treated = data["treated_share"].map(percent)
+    if "stopped_share" not in data:
+        return {"Treated": treated}
+    stopped = (" (" + data["stopped_share"].map(percent) + ")").where(data["treated_share"] > 0, "")
+    return {"Treated (stopped)": treated + stopped}
 
 
 def _step(row: dict[Any, Any], units: Units) -> dict[str, str]:
