@@ -21,8 +21,10 @@ from ceitr_core.policy.population import Population
 from ceitr_core.policy.strategies import NEVER_STOP, REVIEW, RULE, TREAT_ALL, Grouping, Strategy
 from ceitr_core.policy.written import ENOUGH, Written, ready_to_advise, written
 from ceitr_core.rules.benefits import nmb_of
+from ceitr_core.rules.criteria import questions_of
 
 _PLANS_KEPT = 64
+_SHORT = 3  # conditions. Longer criteria that were written at another price may be needlessly so
 
 
 class UnderPlan(Population):
@@ -73,7 +75,8 @@ class Reviewer:
         second = self.at_review.second
         held_out = ready_to_advise(second)
         criteria = written(held_out)
-        if criteria.crossfit.prices != second.prices and criteria.share_kept_at(held_out) < ENOUGH:
+        serve = criteria.share_kept_at(held_out) >= ENOUGH and len(questions_of(criteria.criteria)) <= _SHORT
+        if criteria.crossfit.prices != second.prices and not serve:
             at_price = replace(second.settings, written_at=as_written_at(second.settings))
             held_out = ready_to_advise(replace(second, settings=at_price))
             criteria = written(held_out)

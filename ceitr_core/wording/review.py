@@ -84,11 +84,8 @@ def worth(findings: Findings) -> str:
         return own_rule(findings)
     options, place = decision.options, decision.options.names.index(REVIEW)
     if not decision.reviews:
-        against = decision.leading
-        other = Names.of(findings.cohort, findings.settings).phrase(options.strategies[against])
-        return (
-            f"Against {other}, starting and then reviewing {_gains(options.difference('nmb', place, against), units)}."
-        )
+        gain = options.difference("nmb", place, decision.leading)
+        return f"Against this advice, starting and then reviewing {_gains(gain, units)}."
     said = []
     if NEVER_STOP in options.names:
         gain = options.difference("nmb", place, options.names.index(NEVER_STOP))
