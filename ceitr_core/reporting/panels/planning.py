@@ -41,8 +41,9 @@ def budget_impact(findings: Findings) -> Panel:
         rows, title = totals[totals["option"] == name].to_dict("records"), titles(findings)[option]
         costs = [*(Estimate.in_row(row, "cost") for row in rows), Estimate.in_row(rows[-1], "cumulative_cost")]
         starters = [row["starters"] for row in rows]
-        cells[f"{title}: patients starting"] = [f"{each:,.0f}" for each in (*starters, sum(starters))]
-        cells[f"{title}: per treated patient"] = [*(units.money(row["cost_per_treated"]) for row in rows), ""]
+        if len(options) <= 2 or name == next(iter(options)):  # more would not fit on a page
+            cells[f"{title}: patients starting"] = [f"{each:,.0f}" for each in (*starters, sum(starters))]
+            cells[f"{title}: per treated patient"] = [*(units.money(row["cost_per_treated"]) for row in rows), ""]
         cells[f"{title}: extra spending"] = [*map(units.cell, costs)]
         verb, amount = ("cost", costs[-1]) if costs[-1].estimate >= 0 else ("save", -costs[-1])
         phrase = capitalised(names.phrase(decision.options.strategies[option]))
