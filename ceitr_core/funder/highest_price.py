@@ -81,8 +81,10 @@ def _yearly(findings: Findings, dearer: _Dearer) -> list[Estimate]:
     decision, found = findings.decision, []
     plan = decision.options.strategies[decision.leading].review
     there = UnderPlan(dearer.there, plan) if plan else dearer.there
-    for groups in (*[decision.groups] * decision.shows_groups, decision.adviser.everyone):
-        extra = (there.groups(groups.grouping).means - groups.means)[..., COST]
+    adviser = decision.adviser
+    shown = [(decision.groups, adviser.groups)] * decision.shows_groups
+    for groups, expected in (*shown, (adviser.everyone, adviser.everyone)):
+        extra = (there.groups(groups.grouping).means - expected.means)[..., COST]
         found += [
             dearer.price(arm, lead_over_other_arms(groups.means[:, group], decision.wtp, arm), extra[:, group, arm])
             for group in np.flatnonzero(groups.shares[0])

@@ -125,14 +125,16 @@ def _nearest(fold: Fold, shares: Array, wtp: float) -> Array:
     return choices[np.lexsort((-value_of(choices, nmb), apart.round(1)))[0]]
 
 
-def allocate(adviser: Adviser, advised: Array, check: Options, budget: Budget, by_groups: bool) -> Allocation:
+def allocate(
+    adviser: Adviser, groups: Groups, advised: Array, check: Options, budget: Budget, by_groups: bool
+) -> Allocation:
     """The `advised` choice if it fits the limit, and otherwise the best that does.
 
     Args:
         check: The arms, and last the advice, on held-out patients.
         by_groups: Whether the criteria may be used. If not, patients can only be chosen at random.
     """
-    groups, wtp, choice = adviser.groups, check.wtp, advised
+    wtp, choice = check.wtp, advised
     arms = np.repeat(np.array(check.arms)[:, None], len(advised), axis=1)
     reaches, by_arm = _reach(groups, arms, budget)
     drawn_for = int((reaches * nmb_of(by_arm[0], wtp)).argmax())

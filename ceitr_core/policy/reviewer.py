@@ -17,7 +17,7 @@ from ceitr_core.fitting.prices import as_written_at
 from ceitr_core.fitting.review_scores import AtReview, Plan, Reviewed
 from ceitr_core.policy.advice import Adviser
 from ceitr_core.policy.options import Options, with_review
-from ceitr_core.policy.population import Population
+from ceitr_core.policy.population import Groups, Population
 from ceitr_core.policy.strategies import NEVER_STOP, REVIEW, RULE, TREAT_ALL, Grouping, Strategy
 from ceitr_core.policy.written import ENOUGH, Written, ready_to_advise, written
 from ceitr_core.rules.benefits import nmb_of
@@ -60,6 +60,21 @@ class Regime:
     @property
     def strategy(self) -> Strategy:
         return self.options.strategies[RULE]
+
+    @cached_property
+    def groups(self) -> Groups:
+        """The first criteria's. Those that start are moved alike, so that they add up to the option's held-out value.
+
+        The others are moved the other way, so that all still add up to starting everyone.
+        """
+        groups = self.adviser.groups
+        if not self.strategy.tailors:
+            return groups
+        expected, share = groups.option(self.starts), self.strategy.treated_share
+        gaps = np.stack([self.options.effect - expected.effect, self.options.cost - expected.cost], axis=-1)[:, RULE]
+        means = groups.means.copy()
+        means[:, :, TREAT_ALL] += np.where(self.starts, 1 / share, -1 / (1 - share))[:, None] * gaps[:, None]
+        return replace(groups, means=means)
 
 
 class Reviewer:

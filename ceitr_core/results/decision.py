@@ -224,9 +224,13 @@ class Decision:
         return self.tailors or (self.evidence.adviser.covariates_matter and not self.withheld)
 
     @property
+    def _criteria_groups(self) -> Groups:
+        return self.regime.groups if self.regime and self.reviews else self.adviser.groups
+
+    @property
     def groups(self) -> Groups:
         """The criteria's if they are shown, and otherwise one of everyone."""
-        return self.adviser.groups if self.shows_groups else self.adviser.everyone
+        return self._criteria_groups if self.shows_groups else self.adviser.everyone
 
     @cached_property
     def group_names(self) -> list[str]:
@@ -256,5 +260,6 @@ class Decision:
         if self.reviews:
             check = replace(self.adviser.population.arms, wtp=self.wtp).with_rules_of([check])
         return self.kept(
-            ("budget", budget), lambda: allocate(self.adviser, self.choice, check, budget, self.shows_groups)
+            ("budget", budget),
+            lambda: allocate(self.adviser, self._criteria_groups, self.choice, check, budget, self.shows_groups),
         )

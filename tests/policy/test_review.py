@@ -120,10 +120,9 @@ def test_it_starts_only_the_groups_for_whom_starting_is_then_worth_it():
     assert everyone.value(starts, goes_on, 40_000) > everyone.value(1, goes_on, 40_000) + 500
     assert found["recommendation"]["treated_share"] == pytest.approx(starts.mean(), abs=0.03)
     assert "response" not in found["recommendation"]["criteria"]["text"]
-    groups = analysis.groups()
-    assert (groups.query("advised == 'Drug'")["share"] * groups["nmb"]).sum() == pytest.approx(
-        option(analysis, "review")["incremental_nmb"], abs=2 * error_of(option(analysis, "review"), "incremental_nmb")
-    )
+    started, value = analysis.groups().query("advised == 'Drug'"), option(analysis, "review")["incremental_nmb"]
+    assert (started["share"] * started["nmb"]).sum() == pytest.approx(value)
+    assert analysis.budget(population=1, cap=1)["nmb"][0] == pytest.approx(value)
 
 
 def test_the_arms_are_as_they_were_without_the_review(study, reviewed):
