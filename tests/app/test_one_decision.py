@@ -97,7 +97,9 @@ def check_pages(app, option, groups, evpi):
     assert (
         sum(int(cell.strip("%")) if cell[0].isdigit() else 100 * (cell[0] == ">") for cell in table.iloc[:, -1]) == 100
     )
-    assert row["Treated"] == percent(option["treated_share"])
+    treated, *stopped = row.filter(like="Treated").item().split()
+    assert treated == percent(option["treated_share"])
+    assert stopped == ([f"({percent(option['stopped_share'])})"] if option["kind"] == "review" else [])
     assert [dollars(row["NMB"]), dollars(row["Cost"])] == [round(option[each]["estimate"]) for each in ("nmb", "cost")]
     assert f"**{gain}**" in said(app.markdown)
     sentences = [said(app.header)]
@@ -109,13 +111,13 @@ def check_pages(app, option, groups, evpi):
     assert evpi < dollars(amount) if bound == "under " else dollars(amount) == pytest.approx(evpi, rel=0.5)
     first = table_with(change(app, "Willingness to pay section", "Price"), "Paid once")
     highest = [each["highest_price"] for group in groups for each in group["arms"].values()]
-    shown = first["Paid once"][(first["Group"] != "Everyone") | (len(groups) == 1)].map(dollars)
+    shown = first["Paid once"][(first["Group"] != "Everyone") | (len(groups) == 1)].map(dollars)[: len(highest)]
     assert sorted(shown) == pytest.approx(sorted(highest), rel=0.02, abs=600)
     sentences += [ceac, unescaped(next(each.value for each in app.main.markdown if each.value.startswith("Given to")))]
     change(change(app, "Willingness to pay section", "Budget"), "At most (% of patients)", 100)
     change(app, "Eligible patients", 10_000)
     bought = table_with(app, "Held-out check").iloc[0]
-    assert bought["Treated"] == row["Treated"]
+    assert bought["Treated"] == treated
     assert bought["Incremental NMB"] == MONEY.cell(
         Estimate(*(1e4 * each for each in option["incremental_nmb"].values()))
     )

@@ -73,7 +73,7 @@ def test_raising_the_wtp_withdraws_treatment_from_nobody(checklist):
     choices = [decision.at(wtp).choice for wtp in wtps]
     assert all((lower <= higher).all() for lower, higher in pairwise(choices))
     assert (choices[0].max(), choices[-1].min()) == (0, 1)
-    starts, listed = zip(*decision.switches, strict=True)
+    starts, listed = zip(*decision.adviser.switches, strict=True)
     np.testing.assert_array_equal(choices, np.array(listed)[np.searchsorted(starts, wtps, "right") - 1])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ceitr_core import Settings, save_results
+from ceitr_core import Settings, analyze, save_results
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.files.data_files import DataFiles
 from ceitr_core.policy.budget import Budget
@@ -15,6 +15,7 @@ from ceitr_core.reporting import report, views
 from ceitr_core.reporting.contents import Contents
 from ceitr_core.reporting.dictionary import table_names
 from ceitr_core.reporting.panels import tornado
+from simulators.reviews import review_trial
 from tests.helpers import BY_PROGRESSION, COSTS, PROGRESSION, QUICK, quick, three_arms, trial, with_progression
 
 FIGURE = re.compile(r"(?:^|^Saves |^About |\([<>]?| to | of )(−?)\$?(\d[\d,]*\.?\d*)(%| million| billion)?")
@@ -48,6 +49,7 @@ def reports(tmp_path_factory):
             arms="all",
             **PROGRESSION,
         ),
+        analyze(review_trial(900, np.random.default_rng(0)).cohort(), Settings(**QUICK | {"folds": 3}), lazy=True),
     ]
     cheaper = ("Cheaper", Settings(**QUICK | {"wtp": 20_000, "folds": 3}))
     contents = Contents(budget=Budget(5000, share=0.3), compare_methods=True, scenarios=(cheaper,))
@@ -127,7 +129,7 @@ def test_an_options_figure_is_the_same_in_every_table_that_names_it(reports):
             for column in both.select_dtypes("number").columns.intersection(options.columns):
                 np.testing.assert_allclose(both[column], options.loc[both.index, column], err_msg=f"{name} {column}")
                 compared.add(name)
-        assert {"acceptability", "thresholds", "target"} <= compared
+        assert {"acceptability", "thresholds", "target" if analysis.settings.target_means else "options"} <= compared
 
 
 def test_the_recommendation_is_the_advised_option_and_there_is_one_evpi(reports):
