@@ -14,16 +14,17 @@ import pandas as pd
 from ceitr_core.common import COST, Array
 from ceitr_core.evaluation.estimates import Estimate
 from ceitr_core.fitting.prices import can_charge_yearly, charges
+from ceitr_core.policy.advice import Adviser
 from ceitr_core.policy.criteria_groups import lead_over_other_arms
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.population import Population
 from ceitr_core.policy.price import price_scale
-from ceitr_core.policy.reviewer import UnderPlan
-from ceitr_core.policy.strategies import REFERENCE, RULE, TREAT_ALL
+from ceitr_core.policy.reviewer import Reviewer, UnderPlan
+from ceitr_core.policy.strategies import REFERENCE, REVIEW, RULE, TREAT_ALL, Strategy
 from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity.revaluation import population_under
 
-_YEARLY = "highest_yearly_price"
+_YEARLY, _ROUNDS = "highest_yearly_price", 3
 
 
 def highest_prices(findings: Findings) -> pd.DataFrame:
@@ -63,18 +64,37 @@ class _Dearer:
         years = years if (years > 0).all() else years[0]  # a ratio cannot bear a draw near zero
         return Estimate.of(self.now[arm] + lead / years) if extra_cost[0] > 0 else Estimate(np.nan)
 
+    def price_of(self, review: Strategy, findings: Findings) -> Estimate:
+        here = replace(findings.evidence.population.valued(review), wtp=findings.decision.wtp)
+        extra = self.there.valued(review).cost[:, RULE] - here.cost[:, RULE]
+        return self.price(TREAT_ALL, here.nmb[:, RULE] - here.nmb[:, REFERENCE], extra)
+
 
 def _of_review(findings: Findings, option: int, dearer: _Dearer | None) -> dict[str, object]:
-    """Against the reference, with whom it starts and stops held as they are."""
+    """Against the reference, with whom it starts and stops held as they are, but for a yearly cut."""
     options, cohort = findings.decision.options, findings.cohort
     rule, lead = options.strategies[option], options.nmb[:, option] - options.nmb[:, REFERENCE]
     where, icer = verdict(*(options.difference(each, option, REFERENCE).estimate for each in ("effect", "cost")))
     once = charges(cohort, findings.held_out.settings, "extra_cost")[TREAT_ALL] + lead / rule.treated_share
     yearly = Estimate(np.nan)
     if dearer:
-        yearly = dearer.price(TREAT_ALL, lead, dearer.there.valued(rule).cost[:, RULE] - options.cost[:, option])
+        is_learned = findings.decision.regime and rule.name == REVIEW
+        yearly = _cut_needed(findings, rule, dearer) if is_learned and lead[0] < 0 else dearer.price_of(rule, findings)
     row = {"group": rule.name, "share": rule.treated_share, "arm": cohort.arm_labels[TREAT_ALL], "verdict": where}
     return row | {"icer": icer} | Estimate.of(once).named("highest_price") | yearly.named(_YEARLY)
+
+
+def _cut_needed(findings: Findings, review: Strategy, dearer: _Dearer) -> Estimate:
+    """At a lower yearly price, fewer would be stopped. So the plan is chosen again at each price that breaks even."""
+    price, written = dearer.price_of(review, findings), findings.decision.written
+    for _ in range(_ROUNDS * bool(np.isfinite(price.estimate))):
+        there = population_under(findings, replace(findings.held_out.settings, extra_cost_per_year=price.estimate))
+        plan = Reviewer(Adviser(written, there)).plan(findings.decision.wtp)[1]
+        better = dearer.price_of(replace(review, review=plan), findings)
+        if not better.estimate > price.estimate:
+            break
+        price = better
+    return price
 
 
 def _yearly(findings: Findings, dearer: _Dearer) -> list[Estimate]:

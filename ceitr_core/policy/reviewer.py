@@ -117,7 +117,7 @@ class Reviewer:
     def never_stopping(self) -> Options:
         return with_review(self._held_out, Strategy.reviewing(self._held_out.cohort, NEVER_STOP, self._for_all(1)))
 
-    def _plan(self, wtp: float) -> tuple[Array, Plan]:
+    def plan(self, wtp: float) -> tuple[Array, Plan]:
         """The best of never stopping, stopping everyone, and any criteria that pass the gate."""
         later, at_review, advised = self.later, self.at_review, self.later.advised(wtp)
         plans = [(np.full(len(advised), arm), self._for_all(arm)) for arm in (1, 0)]
@@ -129,7 +129,7 @@ class Reviewer:
 
     def at(self, wtp: float) -> Regime:
         """If starting is worth it for nobody, this starts everyone, so that the table shows what that would lose."""
-        (goes_on, plan), first, held_out = self._plan(wtp), self._first, self._held_out
+        (goes_on, plan), first, held_out = self.plan(wtp), self._first, self._held_out
         adviser = self._kept.get(plan.key, lambda: Adviser(first.written, UnderPlan(first.population, plan)))
         starts, strategy = adviser.advised(wtp), Strategy.reviewing(held_out.cohort, REVIEW, plan)
         if np.ptp(starts):

@@ -40,7 +40,9 @@ def prices(findings: Findings) -> Panel:
         note="The extra cost, on top of what the data record, at which an arm just breaks even with the best other arm "
         "for that group, with 95% intervals. Below zero, it is the cut needed. A group's yearly figure is approximate."
         + " The groups' figures include the review." * findings.decision.reviews
-        + " Each review is against no treatment, with whom it stops held fixed." * bool(reviews)
+        + " Each review is against no treatment." * bool(reviews)
+        + " A yearly cut allows for stopping fewer patients at that price."
+        * bool(findings.decision.regime and not findings.decision.reviews)
         + key_to_points(findings),
         terms=("NMB", "ICER"),
         table=pd.DataFrame(shown),
