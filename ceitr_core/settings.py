@@ -55,7 +55,7 @@ MAX_WTP = 1e14
 PRICE_SETTINGS = ("extra_cost", "extra_cost_per_year", "scale_cost")
 TAIL_SETTINGS = ("extrapolate", "waning", "tail_cost", "tail_utility")
 OF_THE_CRITERIA = ("conditions", "rule_out", "written_for", "written_at")
-OF_A_STOPPING_RULE = ("stop_if", "benefit_lost", "treatment_cost")
+OF_A_STOPPING_RULE = ("stop_if", "benefit_lost", "treatment_cost", "recorded_price")
 FILE_SETTINGS = ("target", "saved_rule")
 OF_THE_STUDY = (
     *(*FILE_SETTINGS, "target_means", "subgroup", "own_rule"),
@@ -386,6 +386,14 @@ class Settings:
         "The treatment's own costs",
         "The cost categories that stopping then saves, beside any yearly price. Default: those that only the treated "
         "have.",
+        of_the_data=True,
+    )
+    recorded_price: float | None = _setting(
+        None,
+        replace(_MONEY, optional=True),
+        Stage.VIEWS,
+        "Its yearly price in the recorded costs",
+        "If the treatment has no cost category, how much a year of the recorded cost is its own.",
         of_the_data=True,
     )
     saved_rule: Any = _setting(

@@ -70,12 +70,16 @@ def _control(question: ChoiceNeeded, loaded: Loaded) -> None:
         return
     label = f"Your answer: {LABELS[role].lower()}"
     with st.container(width=520):
+        if role == "continued":
+            _role_button("Nobody stopped", role, "")
         if role in READING_OPTIONS:
             widgets.one_of(label, None, lambda value: read_with(**{role: value}), choices)
         elif role == "missing_codes":
             _codes(choices)
         elif role == "cost_parts":
             _parts(choices)
+        elif role == "review_covariates":
+            _measures(choices)
         elif role == "value_set":
             upload_lookup(role, label, _LOOKUP_COLUMNS[role])
         elif role == "where":
@@ -91,8 +95,6 @@ def _control(question: ChoiceNeeded, loaded: Loaded) -> None:
         elif choices:
             if role == "cost":
                 _role_button("The file has no costs", role, "")
-            if role == "continued":
-                _role_button("Nobody stopped", role, "")
             if role in ("treated", "control") and 2 < len(arm_values(loaded)) <= MAX_ARMS:
                 _role_button(COMPARE_ALL, "arms", ALL_ARMS, type="primary")
             widgets.one_of(
@@ -121,6 +123,14 @@ def _deaths(values: tuple[str, ...]) -> None:
         chosen = st.multiselect("Your answer: every value that means died", values, wrap=True)
         if st.form_submit_button("Use these values") and chosen:
             set_roles(died=chosen)
+            st.rerun()
+
+
+def _measures(columns: tuple[str, ...]) -> None:
+    with st.form("measures at the review", border=False):
+        chosen = st.multiselect("Your answer: measured at the review", columns, placeholder="Nothing", wrap=True)
+        if st.form_submit_button("Use these measures"):
+            set_roles(review_covariates=chosen)
             st.rerun()
 
 

@@ -9,6 +9,7 @@ from ceitr_core.common import InputError
 from ceitr_core.detect.review_questions import own_categories
 from ceitr_core.policy.own_criteria import as_written
 from ceitr_core.policy.stopping_rule import stopped_by
+from ceitr_core.settings import MAX_WTP
 from ceitr_ui import widgets
 from ceitr_ui.session import session
 from ceitr_ui.text import LABELS, in_app_terms
@@ -38,7 +39,17 @@ def stopping_form(cohort: Cohort) -> None:
                 width=230,
                 help="Of the average later benefit. At 100%, the response says nothing of who benefits.",
             )
-            if categories := list(dict(cohort.category_ledgers)):
+            if state.settings.recorded_price is not None:
+                widgets.number(
+                    LABELS["recorded_price"],
+                    state.settings.recorded_price,
+                    lambda price: session().set(recorded_price=price),
+                    clearable=True,
+                    min_value=0.0,
+                    max_value=MAX_WTP,
+                    step=100.0,
+                )
+            elif categories := list(dict(cohort.category_ledgers)):
                 own = own_categories(cohort, state.settings)
                 widgets.some_of(
                     LABELS["treatment_cost"], own, lambda new: session().set(treatment_cost=new), categories

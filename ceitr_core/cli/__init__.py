@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import click
 
 from ceitr_core.cli import analyze, app, apply, simulate
-from ceitr_core.cli.answers import command_to_edit
+from ceitr_core.cli.answers import command_to_edit, is_settled_by_adding
 from ceitr_core.cli.console import keep_signs_readable, tell
 from ceitr_core.common import ChoiceNeeded, InputError
 from ceitr_core.version import __version__
@@ -51,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except ChoiceNeeded as error:
         tell(f"Error: {error}")
-        if questions := [question for question in error.questions if question.option]:
+        if questions := list(filter(is_settled_by_adding, error.questions)):
             click.echo(command_to_edit(sys.argv[1:] if arguments is None else arguments, questions), err=True)
         return 2
     except (InputError, click.ClickException) as error:

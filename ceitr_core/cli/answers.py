@@ -11,11 +11,16 @@ _REPEATABLE = ("where", "missing_codes")
 _FILES = ("join", "unit_costs", "value_set", "life_table")
 _EXAMPLES = {
     **{"visit_times": "YEARS,YEARS,...", "eq5d_columns": "COL,COL,...", "effect_unit": "NAME"},
-    **dict.fromkeys(("period", "horizon", "followed_until"), "YEARS"),
+    **dict.fromkeys(("period", "horizon", "followed_until", "review"), "YEARS"),
     **dict.fromkeys(("value_set", "unit_costs"), "FILE"),
-    **dict.fromkeys(("wtp", "extra_cost", "extra_cost_per_year", "tail_cost"), "AMOUNT"),
+    **dict.fromkeys(("wtp", "extra_cost", "extra_cost_per_year", "tail_cost", "recorded_price"), "AMOUNT"),
     "tail_utility": "UTILITY",
 }
+
+
+def is_settled_by_adding(question: ChoiceNeeded) -> bool:
+    """Not if only the file can settle it, or if an answer is to leave an option out."""
+    return bool(question.option) and not any(None in each.options.values() for each in question.answers)
 
 
 def command_to_edit(arguments: Sequence[str], questions: Sequence[ChoiceNeeded]) -> str:
@@ -28,8 +33,8 @@ def command_to_edit(arguments: Sequence[str], questions: Sequence[ChoiceNeeded])
         blank = "|".join(choices) if 0 < len(choices) <= _MOST_SHOWN else _EXAMPLES.get(question.option, "NAME")
         if question.option == "cost_parts" and choices:
             blank = f"one of them, or their sum {','.join(choices)}" if len(choices) > 1 else f'{choices[0]}|""'
-        elif question.option == "cost":
-            blank = 'NAME|""'
+        elif question.option in ("cost", "continued", "review_covariates"):
+            blank = f'{"COL,COL,..." if question.option == "review_covariates" else blank}|""'
         if question.answers:
             words = _with_answers(words, question.answers)
         elif question.option in _FILES and (example := re.search(r"'([^']*)#[^']*'\.$", str(question))):

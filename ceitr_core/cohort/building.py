@@ -177,7 +177,7 @@ def _one_cohort(tables: Sequence[Table], roles: Roles, order: Array | None = Non
         causes=causes if causes and len(causes.labels) > 1 else None,
         headings=tuple((column, patients.heading(column)) for column in outcome_columns),
     )
-    cohort = with_review(cohort, patients, priced) if roles.review else cohort
+    cohort = with_review(cohort, outcomes, priced) if roles.review else cohort
     return replace(cohort, notices=(*cohort.notices, *chance_doubts(cohort.known_chances, arm, arms.labels, roles)))
 
 

@@ -214,13 +214,24 @@ class Outcomes:
             raise InputError("--visit-times must start at 0 (baseline) and then rise, such as 0,0.5,1.")
         return times
 
+    def years_of(self, rows: Rows) -> Array | None:
+        """When each row's visit was, or its interval ended; None if their file does not say."""
+        visit, end = self.roles.visit, self.roles.interval_end
+        if visit and visit in rows.table.columns:
+            return np.append(self._visit_times(), np.nan)[self._visit_of(rows, visit)]
+        return self._times(rows, end) * self._years_per_unit if end and end in rows.table.columns else None
+
     def _by_visit(self, column: str) -> Array:
-        rows = self.patients.rows(column, prefer_costs=True)
-        timing = self.roles.visit
-        times = self._visit_times()
+        rows, timing, times = self.patients.rows(column, prefer_costs=True), self.roles.visit, self._visit_times()
         if not timing or timing not in rows.table.columns:
             raise InputError(f"Name the column, in the same file as '{column}', that numbers the visits: --visit.")
-        codes, texts = rows.table.text(timing)
+        grid = self._grid(rows, column, timing, self._visit_of(rows, timing), len(times))
+        self.baseline[baseline_name(column)] = grid[:, 0]
+        return grid
+
+    def _visit_of(self, rows: Rows, timing: str) -> Array:
+        """Each row's place in the order of the visits."""
+        times, (codes, texts) = self._visit_times(), rows.table.text(timing)
         rows.table.refuse(timing, (codes < 0) & (rows.patient >= 0), "is blank", "Give every row its visit.")
         numbers, unreadable = rows.table.try_numbers(timing)
         if unreadable.any():
@@ -238,10 +249,8 @@ class Outcomes:
                 "visit_times",
             )
         limits.check_intervals(len(self.patients), len(visits), _FEWER_INTERVALS)
-        grid = self._grid(rows, column, timing, np.searchsorted(visits, numbers), len(visits))
-        self.baseline[baseline_name(column)] = grid[:, 0]
         self.first_visit = texts[codes[np.argmax(numbers == visits[0])]]
-        return grid
+        return np.searchsorted(visits, numbers)
 
     def _stages(self, column: str, labels: list[str]) -> list[int]:
         """The order of visits whose labels state no time: baseline, any with a number, and then by their words."""

@@ -5,12 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from ceitr_core.cohort.cohort import TIME_TOLERANCE, Cohort, Covariates, Review
-from ceitr_core.cohort.continuing import ask_if_some_stopped, refuse_if_decided, went_on
+from ceitr_core.cohort.continuing import (
+    ask_if_it_is_the_arm,
+    ask_if_some_stopped,
+    refuse_if_decided,
+    unassigned,
+    went_on,
+)
 from ceitr_core.cohort.covariates import read_covariates
-from ceitr_core.columns.patients import Patients
+from ceitr_core.cohort.layouts import Outcomes
+from ceitr_core.columns.patients import Patients, Rows
 from ceitr_core.columns.roles import OUTCOME_FAMILIES, flag
 from ceitr_core.columns.visits import times_in
-from ceitr_core.common import SMALLEST_GROUP, Array, InputError, Notice, counted
+from ceitr_core.common import SMALLEST_GROUP, Array, ChoiceNeeded, InputError, Notice, counted
+from ceitr_core.files.table import quoted
 from ceitr_core.prepare.costing import Priced
 
 VISIT_WINDOW = 1.1
@@ -19,8 +27,9 @@ VISIT_WINDOW = 1.1
 _FEW_UNRECORDED = 0.05
 
 
-def with_review(cohort: Cohort, patients: Patients, priced: Priced) -> Cohort:
-    roles, years = cohort.roles, float(cohort.roles.review or 0)
+def with_review(cohort: Cohort, outcomes: Outcomes, priced: Priced) -> Cohort:
+    roles, years, patients = cohort.roles, float(cohort.roles.review or 0), outcomes.patients
+    ask_if_it_is_the_arm(roles)
     if cohort.arm_count > 2:
         raise InputError(f"A review (--review) needs two arms, and there are {cohort.arm_count}. Name two in --arms.")
     _refuse_later_measures(cohort, priced)
@@ -31,19 +40,25 @@ def with_review(cohort: Cohort, patients: Patients, priced: Priced) -> Cohort:
             f"Only {counted(attends.sum(), 'treated patient')} reached the review, at {years:g} years. Check that "
             "--review is in years."
         )
+    _ask_for_measures(cohort)
     if not roles.continued:
-        ask_if_some_stopped(cohort)
-        return replace(cohort, review=Review(years, attends, _measures(cohort, patients, attends), None))
+        ask_if_some_stopped(cohort, patients, attends)
+        return replace(cohort, review=Review(years, attends, _measures(cohort, outcomes, attends), None))
 
+    if patients.share_varying(roles.continued):
+        raise InputError(
+            f"Column '{roles.continued}' changes within a patient. Give --continued a column that says once whether "
+            "each patient went on at the review, and leave it blank for those who never reached it."
+        )
     unrecorded = attends & np.isnan(patients.labels(roles.continued)[0])
-    seen = unrecorded[attends] & ~np.isnan(_measures(cohort, patients, attends).values).all(axis=1)
+    seen = unrecorded[attends] & ~np.isnan(_measures(cohort, outcomes, attends).values).all(axis=1)
     if seen.mean() > _FEW_UNRECORDED:
         raise InputError(
             f"Column '{roles.continued}' is blank for {counted(seen.sum(), 'patient')} who were measured at the "
             "review. Fill in whether each went on (--continued)."
         )
     attends &= ~unrecorded
-    continued, measures = went_on(cohort, patients, attends), _measures(cohort, patients, attends)
+    continued, measures = went_on(cohort, patients, attends), _measures(cohort, outcomes, attends)
     refuse_if_decided(
         roles.continued, continued, measures, replace(cohort.covariates, values=cohort.covariates.values[attends])
     )
@@ -55,13 +70,44 @@ def with_review(cohort: Cohort, patients: Patients, priced: Priced) -> Cohort:
     return replace(cohort, review=Review(years, attends, measures, continued), notices=notices)
 
 
-def _measures(cohort: Cohort, patients: Patients, attends: Array) -> Covariates:
+def _ask_for_measures(cohort: Cohort) -> None:
+    """One that is left out may explain who stopped; one that is guessed to be baseline would decide who starts."""
+    if cohort.roles.review_covariates is None and (columns := unassigned(cohort)):
+        raise ChoiceNeeded(
+            "What was measured at the review, such as the response? Name all that could have swayed who stopped with "
+            f"--review-covariates, or give '' for nothing. It could be {quoted(columns, 10)}.",
+            "review_covariates",
+            columns,
+            stand_in=(),
+        )
+
+
+def _measures(cohort: Cohort, outcomes: Outcomes, attends: Array) -> Covariates:
     names = cohort.roles.review_covariates or ()
-    found = read_covariates(patients.select(np.flatnonzero(attends)), replace(cohort.roles, covariates=names), {})[0]
-    for name, values in zip(names, found.values.T, strict=True):
-        if np.isnan(values).all():
+    values, levels = np.empty((attends.sum(), len(names))), []
+    for place, name in enumerate(names):
+        patients = _as_at_review(outcomes, name).select(np.flatnonzero(attends))
+        found = read_covariates(patients, replace(cohort.roles, covariates=(name,)), {})[0]
+        if np.isnan(found.values).all():
             raise InputError(f"Column '{name}' is blank for every treated patient at the review (--review-covariates).")
-    return found
+        values[:, place] = found.values[:, 0]
+        levels.append(found.levels[0])
+    return Covariates(names, tuple(levels), values)
+
+
+def _as_at_review(outcomes: Outcomes, column: str) -> Patients:
+    """Of a column that changes from row to row, only the rows of the review's visit count."""
+    patients, years = outcomes.patients, outcomes.roles.review or 0.0
+    rows = patients.rows(column)
+    if not patients.share_varying(column) or (times := outcomes.years_of(rows)) is None:
+        return patients
+    nearest = times[np.nanargmin(np.abs(times - years))]
+    if not years / VISIT_WINDOW <= nearest <= years * VISIT_WINDOW:
+        raise InputError(
+            f"Column '{column}' changes from row to row, and no row is at the review, at {years:g} years. The nearest "
+            f"is at {nearest:.3g} years. Correct --review."
+        )
+    return replace(patients, files=(Rows(rows.table, np.where(times == nearest, rows.patient, -1)),))
 
 
 def _refuse_later_measures(cohort: Cohort, priced: Priced) -> None:

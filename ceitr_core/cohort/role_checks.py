@@ -13,6 +13,9 @@ from ceitr_core.files.table import quoted
 from ceitr_core.prepare.costing import priced_columns
 from ceitr_core.prepare.eq5d import answer_columns
 
+WITHOUT_A_REVIEW = (
+    "leave out the review's options, name who went on with --treatment, and add the review's measures to --covariates."
+)
 _MAY_SHARE_A_COLUMN = ({"time", "effect"}, {"start", "stop"})
 
 
@@ -41,7 +44,8 @@ def _check_complete(roles: Roles, columns: list[str]) -> None:
         return ChoiceNeeded(f"{message}{quoted(columns, 15)}.", role, columns)
 
     if not roles.treatment:
-        raise need("treatment", "the treatment arm")
+        everyone = f". If everyone was started, {WITHOUT_A_REVIEW[:-1]}" * bool(roles.continued)
+        raise need("treatment", "the treatment arm", everyone)
     if roles.cost is None and not roles.cost_columns:
         if counts := [column for column in columns if vocabulary.counts_resources(column)]:
             raise need("cost", "the cost", f", or price counts such as {quoted(counts, 3)} with --unit-costs")
@@ -102,7 +106,7 @@ def _check_review(roles: Roles) -> None:
     if roles.continued and roles.continued == roles.treatment:
         raise InputError(
             f"Column '{roles.continued}' is named for both --treatment and --continued. A review needs an untreated "
-            "arm too. If everyone was started, leave out --review and --continued, and keep --treatment."
+            f"arm too. If everyone was started, {WITHOUT_A_REVIEW}"
         )
     if roles.review and roles.imputation:
         raise InputError("A review (--review) cannot be analysed with stacked imputations. Use the data with blanks.")

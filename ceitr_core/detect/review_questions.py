@@ -6,12 +6,16 @@ import numpy as np
 
 from ceitr_core.cohort.arms import for_treated_arms
 from ceitr_core.cohort.cohort import Cohort
+from ceitr_core.cohort.continuing import costs_clearly_more
+from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.columns.vocabulary import spaced
 from ceitr_core.common import TYPED, Answer, InputError, Notice, doubt
 from ceitr_core.files.table import quoted
 from ceitr_core.settings import TAIL_SETTINGS, Settings
 
 _ONLY_THE_TREATED = 0.02  # the most that a control patient costs in such a category, as a share of a treated one
+_FOR_BLANKS = 1.25  # a blank cost counts as none, so a price may seem this many times the recorded costs
+_NO_RECORDED_PRICE = Answer("Do without the recorded price", recorded_price=None)
 _NO_REVIEW = Answer("Do without the review", review=None, review_covariates=None, continued=None, stop_if="")
 
 
@@ -47,25 +51,56 @@ def _yearly_prices(cohort: Cohort, settings: Settings) -> list[float]:
 
 def _own_cost(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
     """Where nobody stopped, only the treatment's own later cost says what stopping would save."""
+    if cohort.roles.continued and settings.benefit_lost != Settings.benefit_lost:
+        yield Notice("benefit_observed", "--benefit-lost is not used, because the data show what stopping does.")
     if not settings.stop_if or cohort.roles.continued:
         return
+    priced, names = _yearly_prices(cohort, settings)[1] > 0, list(dict(cohort.category_ledgers))
     if cohort.untimed:
         message = (
             "Each patient has one total and no follow-up time, so the data do not say how much came after the "
             "review. A stopping rule (--stop-if) needs the follow-up, or the outcomes by period."
         )
         yield doubt("review_untimed", message, _NO_REVIEW)
-    elif _yearly_prices(cohort, settings)[1] <= 0 and not own_categories(cohort, settings):
-        names = list(dict(cohort.category_ledgers))
-        among = f"name it among {quoted(names)} with --treatment-cost" if names else "name the parts with --cost-parts"
-        recorded = f" If it is in the recorded costs, {among}." * cohort.roles.has_costs
-        yield doubt(
-            "no_own_cost",
-            f"What does the treatment itself cost after the review? That is what stopping saves.{recorded} If it is "
-            "not in the data, give its yearly price with --extra-cost-per-year.",
-            *(Answer(f"It is '{name}'", treatment_cost=[name]) for name in names),
-            Answer("Price a year, on top of the recorded costs", extra_cost_per_year=TYPED),
+    elif settings.recorded_price:
+        yield from _recorded_price(cohort, settings, settings.recorded_price)
+    elif own_categories(cohort, settings):
+        return
+    elif not priced or (
+        settings.recorded_price is None and costs_clearly_more(cohort, cohort.arm == 1, cohort.arm == 0)
+    ):
+        among = f"name it among {quoted(names)} with --treatment-cost, or " * bool(names)
+        recorded = f" If it is in the recorded costs, {among}give its yearly price with --recorded-price."
+        answers = [Answer(f"It is '{name}'", treatment_cost=[name]) for name in names]
+        answers += [
+            Answer("Price a year, already in the recorded costs", recorded_price=TYPED)
+        ] * cohort.roles.has_costs
+        if priced:
+            otherwise = (
+                "The treated cost far more than the controls. If none of that is its own, give --recorded-price 0."
+            )
+            answers.append(Answer("None of the recorded cost is the treatment's", recorded_price=0.0))
+        else:
+            otherwise = "If it is not in the data, add its yearly price with --extra-cost-per-year."
+            answers.append(Answer("Price a year, on top of the recorded costs", extra_cost_per_year=TYPED))
+        asked = "What does the treatment itself cost after the review? That is what stopping saves."
+        yield doubt("no_own_cost", f"{asked}{recorded * cohort.roles.has_costs} {otherwise}", *answers)
+
+
+def _recorded_price(cohort: Cohort, settings: Settings, price: float) -> Iterator[Notice]:
+    ledger, treated = cohort.cost, cohort.arm == 1
+    last = np.inf if ledger.kind == "total" else ledger.stop.max()
+    years = np.minimum(np.minimum(cohort.time, cohort.treated_until), min(treatment_years(cohort, settings)[1], last))
+    recorded = np.nansum(ledger.amount[treated[ledger.patient]]) / years[treated].sum()
+    if settings.treatment_cost:
+        message = "--recorded-price and --treatment-cost both say what the treatment costs. Leave out one of the two."
+        yield doubt("own_cost_twice", message, Answer("Use the price", treatment_cost=()), _NO_RECORDED_PRICE)
+    elif price > _FOR_BLANKS * recorded:
+        message = (
+            f"The treatment's recorded price (--recorded-price) is {price:,.0f} a year, but all the recorded costs of "
+            f"the treated come to {recorded:,.0f} a year. Correct it, or use --extra-cost-per-year."
         )
+        yield doubt("price_not_recorded", message, Answer("Price a year", recorded_price=TYPED), _NO_RECORDED_PRICE)
 
 
 def own_categories(cohort: Cohort, settings: Settings) -> tuple[str, ...]:
@@ -79,7 +114,7 @@ def own_categories(cohort: Cohort, settings: Settings) -> tuple[str, ...]:
             known = f"the cost categories are {quoted(ledgers)}" if ledgers else "the cost has no parts (--cost-parts)"
             raise InputError(f"--treatment-cost names '{stated}', but {known}.")
         found.append(same[0])
-    for name, ledger in () if found else ledgers.items():
+    for name, ledger in () if found or settings.recorded_price else ledgers.items():
         amounts, arm = np.nan_to_num(ledger.amount), cohort.arm[ledger.patient]
         control, treated = np.bincount(arm, amounts, 2) / np.bincount(cohort.arm)
         later = ledger.kind == "total" or amounts[ledger.stop > (cohort.roles.review or 0)].any()

@@ -43,6 +43,7 @@ class Plan:
         text: The user's own rule, if it is one.
         in_common: The folds' choices, as `stability.instability` takes them.
         benefit_lost, own_costs: If nobody in the study stopped: `κ`, and the treatment's own cost categories.
+        own_price: Or the yearly part of the recorded cost that is its own.
     """
 
     goes_on: Array
@@ -51,11 +52,12 @@ class Plan:
     in_common: Array | None = None
     benefit_lost: float | None = None
     own_costs: tuple[str, ...] = ()
+    own_price: float = 0.0
 
     @cached_property
     def key(self) -> tuple[object, ...]:
         """Equal for two plans only if they have the same scores."""
-        return self.goes_on.tobytes(), self.benefit_lost, self.own_costs
+        return self.goes_on.tobytes(), self.benefit_lost, self.own_costs, self.own_price
 
 
 class AtReview:
@@ -188,7 +190,7 @@ class AtReview:
         """Those stopped cost as the control arm does in the treatment's own categories, which is usually nothing."""
         fits = self.held_out.crossfit, self._until_review
         later = _less(*(fit.scored.by_imputation for fit in fits))
-        other = _less(*(_without_own_cost(fit, plan.own_costs).by_imputation for fit in fits))
+        other = _less(*(_without_own_cost(fit, plan).by_imputation for fit in fits))
         own, stops = _less(later, other), np.zeros(len(self.cohort))
         stops[self.rows] = ~plan.goes_on
         at_review = self.weights * self.review.attends
@@ -232,10 +234,12 @@ def _less(first: Scores, second: Scores) -> Scores:
     )
 
 
-def _without_own_cost(crossfit: CrossFit, categories: tuple[str, ...]) -> ScoredCohort:
+def _without_own_cost(crossfit: CrossFit, plan: Plan) -> ScoredCohort:
     scaled = dict(crossfit.prices.scaled)
-    scaled |= dict.fromkeys(categories, -1 - scaled.get(WHOLE_COST, 0.0))
-    return crossfit.at_prices(replace(crossfit.prices, yearly=(0.0, 0.0), scaled=tuple(scaled.items()))).scored
+    whole = 1 + scaled.get(WHOLE_COST, 0.0)
+    scaled |= dict.fromkeys(plan.own_costs, -whole)
+    yearly = 0.0, -whole * plan.own_price
+    return crossfit.at_prices(replace(crossfit.prices, yearly=yearly, scaled=tuple(scaled.items()))).scored
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,7 @@ class Spending:
         edges: The intervals' cut points, in years.
         known: The weight of each amount: for the patient's arm and for censoring. After a death, it stays as it was.
         amounts: By category.
+        on_treatment: The years alive and on treatment.
         in_year: The share of each interval that falls in each year, shape (intervals, years).
         discounting: What the analysis's discounting multiplies each arm's costs by, shape (arms, intervals).
         later: By category, the stacked scores of the cost past follow-up, shape (…, patients, arms, years).
@@ -51,6 +52,7 @@ class Spending:
     edges: Array
     known: Array
     amounts: dict[str, Array]
+    on_treatment: Array
     in_year: Array
     discounting: Array
     later: dict[str, Array]
@@ -70,9 +72,9 @@ class Spending:
         in_arm, later = np.eye(cohort.arm_count)[:, cohort.arm], _later(crossfit)
         sizes = {name: (in_arm @ np.abs(each))[cohort.arm] for name, each in recorded.items()}
         amounts = _priced(_adding_up(recorded, whole, sizes), prices)
+        until = np.min([parts.time, np.array(prices.until)[cohort.arm], cohort.treated_until], axis=0)[:, None]
+        on_treatment = parts.seen * np.clip(until - edges[:-1], 0, np.diff(edges))
         if any(prices.yearly):
-            until = np.min([parts.time, np.array(prices.until)[cohort.arm], cohort.treated_until], axis=0)[:, None]
-            on_treatment = parts.seen * np.clip(until - edges[:-1], 0, np.diff(edges))
             amounts[PRICE] = np.array(prices.yearly)[cohort.arm, None] * on_treatment
         amounts |= {name: 0 * whole for name in later if name not in amounts}
 
@@ -87,6 +89,7 @@ class Spending:
             edges,
             known,
             amounts,
+            on_treatment,
             in_year,
             np.divide(with_rate, without, usual, where=without > 0),
             later,
@@ -104,9 +107,11 @@ class Spending:
         stops[at_review.rows] = ~plan.goes_on
         own, other = 1 - np.outer(stops, after), 1 - plan.benefit_lost * np.outer(share, after)
         saved = *plan.own_costs, PRICE
-        return replace(
-            self, amounts={name: each * (own if name in saved else other) for name, each in self.amounts.items()}
-        )
+        amounts = {name: each * (own if name in saved else other) for name, each in self.amounts.items()}
+        if plan.own_price:  # it is taken to be in the largest recorded category
+            largest = max(amounts, key=lambda name: (name != PRICE, self.amounts[name][~is_control].sum()))
+            amounts[largest] += plan.own_price * self.on_treatment * ~is_control[:, None] * (own - other)
+        return replace(self, amounts=amounts)
 
     def under(self, arm: int) -> tuple[Array, Array]:
         """Scores whose means are the study's costs if all were given an arm, stacked as `Bootstrap.means` takes them.

@@ -32,7 +32,8 @@ def stopping_rule(held_out: HeldOut) -> OwnRule:
     stops, undecided = stopped_by(cohort, settings)
     plan = Plan(~stops, AtReview.of(held_out).share(stops), settings.stop_if)
     if not cohort.roles.continued:
-        plan = replace(plan, benefit_lost=settings.benefit_lost, own_costs=own_categories(cohort, settings))
+        categories, price = own_categories(cohort, settings), settings.recorded_price or 0.0
+        plan = replace(plan, benefit_lost=settings.benefit_lost, own_costs=categories, own_price=price)
     strategy = Strategy.reviewing(cohort, STOP_IF if cohort.roles.continued else REVIEW, plan)
     return OwnRule(settings.stop_if, strategy, int(undecided.sum()))
 

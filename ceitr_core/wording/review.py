@@ -125,11 +125,25 @@ def own_rule(findings: Findings) -> str:
     gains = _gains(both.difference("nmb", RULE, RULE - 1), units)
     if plan.benefit_lost is None:
         return f"{opening} Against never stopping, it {gains}."
-    lost = "all" if plan.benefit_lost == 1 else f"{100 * plan.benefit_lost:.3g}%"
+    lost = "the" if plan.benefit_lost == 1 else f"{100 * plan.benefit_lost:.3g}% of the"
     return (
         f"{opening} {_pays_if(findings)} Nobody in the study stopped, so the data cannot say what they were getting. "
-        f"If it was {lost} of that benefit, then against never stopping the rule {gains}."
+        f"If it was {lost} average, then against never stopping the rule {gains}.{_beside_the_advice(findings)}"
     )
+
+
+def _beside_the_advice(findings: Findings) -> str:
+    """Beating never stopping is not enough, unless that is the advice."""
+    decision, rule = findings.decision, findings.evidence.stopping
+    if rule is None or decision.leading == TREAT_ALL:
+        return ""
+    saving, loss = saving_and_loss(findings.held_out, rule.strategy)
+    room = saving[0] + decision.options.difference("nmb", TREAT_ALL, decision.leading).estimate
+    if room <= 0:
+        return " Even if they were getting nothing, starting everyone under this rule would not beat the advice."
+    if loss[0] <= 0:
+        return ""
+    return f" Starting everyone under this rule beats the advice only if they were getting under {room / loss[0]:,.0%}."
 
 
 def break_even_share(findings: Findings) -> Estimate | None:
@@ -145,7 +159,7 @@ def _pays_if(findings: Findings) -> str:
         return "The treatment shows no average benefit after then, so stopping them is expected to lose none."
     if share.estimate <= 0:
         return "Stopping them saves nothing, so it cannot pay."
-    low, high = (None if end is None else f"{100 * end:,.0f}%" for end in (share.low, share.high))
+    low, high = (None if end is None else f"{100 * end:z,.0f}%" for end in (share.low, share.high))
     interval = f" (95% CI {low} {f'to {high}' if high else 'or more'})" if low else ""
     return (
         f"Stopping them pays if they were getting under {100 * share.estimate:,.0f}% of the average benefit{interval}."
@@ -159,7 +173,7 @@ def evidence(findings: Findings) -> str:
     reached = f"{counted(int(review.attends.sum()), 'treated patient')} reached the review"
     if reviewer:
         how = (
-            "Continuing looks randomised: nothing that was recorded predicts it."
+            "Continuing looks randomised: no covariate, at baseline or at the review, predicts it."
             if reviewer.looks_randomised
             else "Continuing does not look randomised, so the results assume that what was recorded at baseline and "
             "at the review explains who stopped."
@@ -169,6 +183,7 @@ def evidence(findings: Findings) -> str:
         return f"{reached}. To value a review, say who went on (--continued), or give a rule (--stop-if)."
     saved = [
         *(f"'{name}'" for name in plan.own_costs),
+        *[f"{Units.of(findings.settings).money(plan.own_price)} a year of the recorded cost"] * bool(plan.own_price),
         *["the yearly price"] * any(findings.held_out.crossfit.prices.yearly),
     ]
     guessed = (

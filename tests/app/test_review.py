@@ -16,6 +16,7 @@ def opened(design):
 
 def test_a_second_randomisation_gives_criteria_for_one_patient():
     app = change(opened(Design()), "Years to the review", 0.5)
+    assert "What was measured at the review" in said(app.warning)
     assert "say who went on" in said(app.warning)
     change(change(app, "Whether treatment went on", "continued"), "Known at the review", ["response"])
     assert "at 6 months stop it in" in said(go(app, "decision").header)
@@ -35,7 +36,7 @@ def test_a_rule_of_ones_own_leads_with_the_share_that_breaks_even():
     assert "is not a covariate" in said(app.error)
     assert control(app, "Stop if").value == "respons < 32"
     assert "Stopping them pays if" in text(change(app, "Stop if", LOW))
-    assert "If it was 40% of that benefit" in text(change(app, "Share of the benefit lost (%)", 40.0))
+    assert "If it was 40% of the average" in text(change(app, "Share of the benefit lost (%)", 40.0))
 
     change(go(app, "data"), "Years to the review", None)
     assert not state(go(app, "decision")).settings.stop_if

@@ -1,6 +1,7 @@
 """A review visit: whom to stop, what that is worth, and whom it is then worth starting."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -158,6 +159,14 @@ def test_at_its_highest_price_a_review_breaks_even(kind, column, stopping, name)
     assert option(run(cohort, first, stop_if=LOW, **{kind: price}), name)["incremental_nmb"] == pytest.approx(0, abs=15)
 
 
+def test_the_yearly_cut_that_a_review_needs_is_where_it_becomes_the_advice(study, reviewed):
+    low = run(cohort := study.cohort(), reviewed, wtp=15_000)
+    assert option(low, "review")["stopped_share"] == 1
+    price = low.highest_prices().set_index("group").loc["review", "highest_yearly_price"]
+    there = [run(cohort, low, wtp=15_000, extra_cost_per_year=price + step) for step in (-300, 300)]
+    assert [option(each, "review")["advised"] for each in there] == [True, False]
+
+
 @pytest.mark.parametrize("seed", [19, 28])
 def test_the_criteria_for_going_on_are_written_for_a_price_that_the_data_lack(seed):
     study = review_trial(1600, np.random.default_rng([7, seed]))
@@ -266,6 +275,38 @@ def test_its_budget_impact_adds_up_and_its_price_may_be_yearly(nobody_stopped):
     assert option(priced, "review")["cost"] == pytest.approx(option(recorded, "review")["cost"], rel=0.005)
 
 
+def test_a_price_that_is_inside_one_recorded_cost_gives_what_its_own_category_does(nobody_stopped):
+    frame = nobody_stopped.frame
+    sums = {name[5:]: frame[name] + frame[f"care{name[4:]}"] for name in frame.filter(like="drug_cost")}
+    lumped = replace(
+        nobody_stopped, frame=frame.drop(columns=frame.filter(like="_cost_").columns).assign(**sums)
+    ).cohort()
+    asked = {"stop_if": LOW, "benefit_lost": 0.4, "population": 1, "uptake": [1]}
+    for stated in ({}, {"extra_cost_per_year": 100}):
+        with pytest.raises(InputError, match=r"What does the treatment itself cost.*--recorded-price"):
+            run(lumped, **asked | stated)
+    with pytest.raises(InputError, match="all the recorded costs of the treated come to"):
+        run(lumped, recorded_price=10 * PRICE, **asked)
+    analyses = run(lumped, recorded_price=PRICE, **asked), run(nobody_stopped.cohort(), **asked)
+    by_price, by_category = (each.summary() for each in analyses)
+    for figure in ("cost", "break_even"):
+        own, expected = (each["options"]["review"][figure]["estimate"] for each in (by_price, by_category))
+        assert own == pytest.approx(expected, rel=0.005)
+    own, expected = (
+        each.budget_impact().query("option == 'review' and category == 'all'")["cost"] for each in analyses
+    )
+    np.testing.assert_allclose(own, expected, rtol=0.005)
+
+
+def test_it_says_at_what_loss_the_rule_beats_the_advice_too(nobody_stopped):
+    first = run(cohort := nobody_stopped.cohort(tailor=""), stop_if=LOW, wtp=40_000)
+    share = int(re.search(r"beats the advice only if .* under (\d+)%", headline.decision(findings_of(first))[1])[1])
+    for lost, beats in ((share - 1, True), (share + 1, False)):
+        there = run(cohort, first, stop_if=LOW, wtp=40_000, benefit_lost=lost / 100)
+        assert (option(there, "review")["incremental_nmb"] > 0) == beats
+    assert "would not beat the advice" in headline.decision(findings_of(run(cohort, first, stop_if=LOW, wtp=5000)))[1]
+
+
 def test_a_blank_measure_goes_on_and_is_counted(nobody_stopped):
     frame = nobody_stopped.frame
     blanked = frame["response"].notna() & (frame["id"] % 4 == 0)
@@ -292,7 +333,10 @@ def test_a_review_measure_is_never_guessed_as_baseline_and_may_be_an_early_outco
         ((0, 1), "continued", None),
         (("Withdraw", "Maintain"), "phase_2", None),
         (("B", "A"), "x", "A"),
+        ((0, 1), "A2", None),
         ((1, 0), "stopped", 0),
+        (("yes", "no"), "tx_ended", "no"),
+        ((1, 0), "A2", 0),
     ],
 )
 def test_going_on_is_read_from_a_plain_coding_or_asked(study, coding, name, went_on):
@@ -303,6 +347,31 @@ def test_going_on_is_read_from_a_plain_coding_or_asked(study, coding, name, went
             load_cohort(frame, **ROLES, continued=name)
     cohort = load_cohort(frame, **ROLES, continued=name, went_on=went_on)
     assert (cohort.review.continued == study.cohort().review.continued).all()
+
+
+def test_a_column_that_only_the_treated_have_may_say_who_stopped(study):
+    with pytest.raises(InputError, match="Does 'second_arm' say who went on"):
+        load_cohort(study.frame.rename(columns={"continued": "second_arm"}), **ROLES)
+    everyone_started = study.frame.dropna(subset="continued").drop(columns="arm")
+    for roles in ({"treatment": "continued"}, {"continued": "continued"}):
+        with pytest.raises(InputError, match="add the review's measures to --covariates"):
+            load_cohort(everyone_started, **ROLES, **roles)
+
+
+@pytest.mark.parametrize("timing", ["interval_end", "visit"])
+def test_a_measure_that_is_repeated_in_rows_is_read_at_the_review(study, timing):
+    wide, months = study.frame, range(0 if timing == "visit" else 6, 37, 6)
+    rows = pd.concat(
+        wide.loc[:, :"died"].assign(month=k, cost=wide.get(f"care_cost_{k}m", 0), response=wide["response"] + k - 6)
+        for k in months
+    )
+    roles = ROLES | {"continued": "continued", timing: "month", "effect": "", "covariates": BASELINE}
+    roles |= {"visit_times": np.divide(months, 12).tolist()} if timing == "visit" else {"interval_unit": "months"}
+    np.testing.assert_array_equal(
+        load_cohort(rows, **roles).review.measures.values, study.cohort().review.measures.values
+    )
+    with pytest.raises(InputError, match="no row is at the review"):
+        load_cohort(rows, **roles | {"review": 0.3})
 
 
 def changed(frame, how):
@@ -337,6 +406,7 @@ def test_stopping_that_hardly_varies_is_refused(study, how, message):
         ({"review": None}, "--review"),
         ({"review": 6}, "is in years"),
         ({"review": -1}, "is in years"),
+        ({"review_covariates": None}, "What was measured at the review.*'response'"),
         ({"continued": None}, "Does 'continued' say who went on"),
         ({"covariates": ["age", "response"]}, "cannot decide who starts"),
         ({"review_covariates": "qaly_12m"}, "recorded at 1 years"),
