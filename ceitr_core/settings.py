@@ -392,7 +392,7 @@ class Settings:
         None,
         replace(_MONEY, optional=True),
         Stage.VIEWS,
-        "Its yearly price in the recorded costs",
+        "Yearly price within the recorded costs",
         "If the treatment has no cost category, how much a year of the recorded cost is its own.",
         of_the_data=True,
     )

@@ -59,7 +59,7 @@ def ask_if_it_is_the_arm(roles: Roles) -> None:
     if roles.continued is None and (_GOES_ON.search(arm := str(roles.treatment)) or _STOPS.search(arm)):
         raise ChoiceNeeded(
             f"Does the arm, '{arm}', say who went on after the review? If everyone was started, {WITHOUT_A_REVIEW} "
-            "Otherwise, name who went on with --continued, or give '' if nobody stopped.",
+            "Otherwise, name who went on with --continued, or confirm that nobody stopped with --continued ''.",
             "continued",
         )
 

@@ -74,11 +74,12 @@ def _ask_for_measures(cohort: Cohort) -> None:
     """One that is left out may explain who stopped; one that is guessed to be baseline would decide who starts."""
     if cohort.roles.review_covariates is None and (columns := unassigned(cohort)):
         raise ChoiceNeeded(
-            "What was measured at the review, such as the response? Name all that could have swayed who stopped with "
-            f"--review-covariates, or give '' for nothing. It could be {quoted(columns, 10)}.",
+            f"Which of {quoted(columns, 10)} were measured at the review, such as the response? Include all that may "
+            "have swayed who stopped, and name them with --review-covariates. If none was, confirm with "
+            "--review-covariates ''.",
             "review_covariates",
             columns,
-            stand_in=(),
+            stand_in=tuple(name for name in columns if "respon" in name.casefold()),
         )
 
 

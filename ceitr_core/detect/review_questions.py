@@ -15,6 +15,7 @@ from ceitr_core.settings import TAIL_SETTINGS, Settings
 
 _ONLY_THE_TREATED = 0.02  # the most that a control patient costs in such a category, as a share of a treated one
 _FOR_BLANKS = 1.25  # a blank cost counts as none, so a price may seem this many times the recorded costs
+_NO_RULE = Answer("Do without the stopping rule", stop_if="")
 _NO_RECORDED_PRICE = Answer("Do without the recorded price", recorded_price=None)
 _NO_REVIEW = Answer("Do without the review", review=None, review_covariates=None, continued=None, stop_if="")
 
@@ -61,7 +62,7 @@ def _own_cost(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
             "Each patient has one total and no follow-up time, so the data do not say how much came after the "
             "review. A stopping rule (--stop-if) needs the follow-up, or the outcomes by period."
         )
-        yield doubt("review_untimed", message, _NO_REVIEW)
+        yield doubt("review_untimed", message, _NO_RULE)
     elif settings.recorded_price:
         yield from _recorded_price(cohort, settings, settings.recorded_price)
     elif own_categories(cohort, settings):
@@ -84,7 +85,7 @@ def _own_cost(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
             otherwise = "If it is not in the data, add its yearly price with --extra-cost-per-year."
             answers.append(Answer("Price a year, on top of the recorded costs", extra_cost_per_year=TYPED))
         asked = "What does the treatment itself cost after the review? That is what stopping saves."
-        yield doubt("no_own_cost", f"{asked}{recorded * cohort.roles.has_costs} {otherwise}", *answers)
+        yield doubt("no_own_cost", f"{asked}{recorded * cohort.roles.has_costs} {otherwise}", *answers, _NO_RULE)
 
 
 def _recorded_price(cohort: Cohort, settings: Settings, price: float) -> Iterator[Notice]:

@@ -16,7 +16,7 @@ def opened(design):
 
 def test_a_second_randomisation_gives_criteria_for_one_patient():
     app = change(opened(Design()), "Years to the review", 0.5)
-    assert "What was measured at the review" in said(app.warning)
+    assert "were measured at the review" in said(app.warning)
     assert "say who went on" in said(app.warning)
     change(change(app, "Whether treatment went on", "continued"), "Known at the review", ["response"])
     assert "at 6 months stop it in" in said(go(app, "decision").header)

@@ -406,7 +406,7 @@ def test_stopping_that_hardly_varies_is_refused(study, how, message):
         ({"review": None}, "--review"),
         ({"review": 6}, "is in years"),
         ({"review": -1}, "is in years"),
-        ({"review_covariates": None}, "What was measured at the review.*'response'"),
+        ({"review_covariates": None}, "'response'.* were measured at the review"),
         ({"continued": None}, "Does 'continued' say who went on"),
         ({"covariates": ["age", "response"]}, "cannot decide who starts"),
         ({"review_covariates": "qaly_12m"}, "recorded at 1 years"),

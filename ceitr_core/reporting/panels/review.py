@@ -12,19 +12,20 @@ from ceitr_core.wording.formats import percents
 
 
 def whom_to_stop(findings: Findings) -> Panel:
-    """The criteria for going on, if some stopped; and the user's own rule."""
+    """The criteria for going on, and the user's own rule. If nobody stopped, the headline has that rule."""
     decision, reviewer, table = findings.decision, findings.evidence.reviewer, None
-    lead, note = review.instruction(findings, decision), f"{review.evidence(findings)} {review.blanks(findings)}"
-    if reviewer and decision.regime:
-        if np.ptp(decision.regime.goes_on):
-            names = review.AtTheReview.beside(wording(findings)[0])
-            table = advice.conditions_table(reviewer.written, decision.regime.goes_on, names)
-        elif decision.regime.goes_on[0]:
-            lead += " The data show no reliable gain from stopping it in anyone."
-        if not decision.reviews:
-            lead = f"A review is not advised. For those who start all the same: {lead[0].lower()}{lead[1:]}"
-    own = review.own_rule(findings)
-    return Panel("Whom to stop at the review", lead or own, note, verdict=own * bool(lead), table=table, data=table)
+    title, evidence, blanks = "Whom to stop at the review", review.evidence(findings), review.blanks(findings)
+    if not (reviewer and decision.regime):
+        return Panel(title, evidence, blanks)
+    lead = review.instruction(findings, decision)
+    if np.ptp(decision.regime.goes_on):
+        names = review.AtTheReview.beside(wording(findings)[0])
+        table = advice.conditions_table(reviewer.written, decision.regime.goes_on, names)
+    elif decision.regime.goes_on[0]:
+        lead += " The data show no reliable gain from stopping it in anyone."
+    if not decision.reviews:
+        lead = f"A review is not advised. For those who start all the same: {lead[0].lower()}{lead[1:]}"
+    return Panel(title, lead, f"{evidence} {blanks}", verdict=review.own_rule(findings), table=table, data=table)
 
 
 def groups(findings: Findings) -> Panel | None:
