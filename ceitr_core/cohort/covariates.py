@@ -1,6 +1,6 @@
 """Reading baseline covariates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -38,17 +38,21 @@ def looks_like_id(patients: Patients, column: str) -> bool:
     return bool(serial and (distinct % 1 == 0).all())
 
 
-def read_covariates(patients: Patients, roles: Roles, derived: Mapping[str, Array]) -> tuple[Covariates, list[Notice]]:
-    """`derived` holds the covariates that are not columns, such as the utility at the first visit."""
-    names = roles.covariates or ()
+def refuse_too_many(names: Sequence[str], option: str) -> None:
     if len(names) > limits.MAX_COVARIATES:
         raise InputError(
             f"There are {len(names):,} covariates, over the limit of {limits.MAX_COVARIATES}. "
-            "Choose fewer with --covariates."
+            f"Choose fewer with {option}."
         )
+
+
+def read_covariates(patients: Patients, roles: Roles, derived: Mapping[str, Array]) -> tuple[Covariates, list[Notice]]:
+    """`derived` holds the covariates that are not columns, such as the utility at the first visit."""
+    names = roles.covariates or ()
+    refuse_too_many(names, "--covariates")
     values, all_levels = np.empty((len(patients), len(names))), []
     for index, name in enumerate(names):
-        values[:, index], levels = (derived[name], ()) if name in derived else _from_column(patients, roles, name)
+        values[:, index], levels = (derived[name], ()) if name in derived else read_covariate(patients, roles, name)
         all_levels.append(levels)
 
     notices = []
@@ -67,7 +71,7 @@ def read_covariates(patients: Patients, roles: Roles, derived: Mapping[str, Arra
     return Covariates(tuple(names), tuple(all_levels), values), notices
 
 
-def _from_column(patients: Patients, roles: Roles, name: str) -> tuple[Array, tuple[str, ...]]:
+def read_covariate(patients: Patients, roles: Roles, name: str) -> tuple[Array, tuple[str, ...]]:
     """A covariate's values, and its levels if it is categorical."""
     table = patients.rows(name).table
     if is_date(table, name):

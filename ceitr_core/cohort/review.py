@@ -12,7 +12,7 @@ from ceitr_core.cohort.continuing import (
     unassigned,
     went_on,
 )
-from ceitr_core.cohort.covariates import read_covariates
+from ceitr_core.cohort.covariates import read_covariate, refuse_too_many
 from ceitr_core.cohort.layouts import Outcomes
 from ceitr_core.columns.patients import Patients, Rows
 from ceitr_core.columns.roles import OUTCOME_FAMILIES, flag
@@ -85,15 +85,15 @@ def _ask_for_measures(cohort: Cohort) -> None:
 
 def _measures(cohort: Cohort, outcomes: Outcomes, attends: Array) -> Covariates:
     names = cohort.roles.review_covariates or ()
-    values, levels = np.empty((attends.sum(), len(names))), []
+    refuse_too_many(names, "--review-covariates")
+    values, all_levels = np.empty((attends.sum(), len(names))), []
     for place, name in enumerate(names):
         patients = _as_at_review(outcomes, name).select(np.flatnonzero(attends))
-        found = read_covariates(patients, replace(cohort.roles, covariates=(name,)), {})[0]
-        if np.isnan(found.values).all():
+        values[:, place], levels = read_covariate(patients, cohort.roles, name)
+        all_levels.append(levels)
+        if np.isnan(values[:, place]).all():
             raise InputError(f"Column '{name}' is blank for every treated patient at the review (--review-covariates).")
-        values[:, place] = found.values[:, 0]
-        levels.append(found.levels[0])
-    return Covariates(names, tuple(levels), values)
+    return Covariates(names, tuple(all_levels), values)
 
 
 def _as_at_review(outcomes: Outcomes, column: str) -> Patients:

@@ -11,6 +11,7 @@ import pytest
 from ceitr_core import InputError, Settings, analyze, apply_rule, load_cohort, open_project, save_project, save_results
 from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
+from ceitr_core.files.limits import MAX_COVARIATES
 from ceitr_core.policy.options import expected
 from ceitr_core.wording import headline
 from simulators.reviews import BASELINE, PRICE, WTP, Design, review_trial
@@ -416,6 +417,12 @@ def test_stopping_that_hardly_varies_is_refused(study, how, message):
 def test_roles_that_cannot_be_are_refused(study, roles, message):
     with pytest.raises(InputError, match=message):
         study.cohort(**roles)
+
+
+def test_too_many_measures_are_refused(study):
+    measures = pd.DataFrame({f"gene{k}": study.frame["response"] for k in range(MAX_COVARIATES + 1)})
+    with pytest.raises(InputError, match=r"over the limit.*--review-covariates"):
+        replace(study, frame=study.frame.join(measures)).cohort(review_covariates=list(measures))
 
 
 def test_those_who_left_before_the_review_count_as_they_were(study):
