@@ -111,7 +111,8 @@ def check_pages(app, option, groups, evpi):
     assert evpi < dollars(amount) if bound == "under " else dollars(amount) == pytest.approx(evpi, rel=0.5)
     first = table_with(change(app, "Willingness to pay section", "Price"), "Paid once")
     highest = [each["highest_price"] for group in groups for each in group["arms"].values()]
-    shown = first["Paid once"][(first["Group"] != "Everyone") | (len(groups) == 1)].map(dollars)[: len(highest)]
+    first = first[~first["Group"].isin(["Start, then review", "Start, and never stop"])]
+    shown = first["Paid once"][(first["Group"] != "Everyone") | (len(groups) == 1)].map(dollars)
     assert sorted(shown) == pytest.approx(sorted(highest), rel=0.02, abs=600)
     sentences += [ceac, unescaped(next(each.value for each in app.main.markdown if each.value.startswith("Given to")))]
     change(change(app, "Willingness to pay section", "Budget"), "At most (% of patients)", 100)
