@@ -24,6 +24,11 @@ _CLEARLY, _FAR_ABOVE = 3, 0.5  # standard errors; and a share of the lower cost
 _HARDLY_ANY, _HARDLY_ANY_IN_GROUP, _LARGE_GROUP = 0.05, 0.02, 0.15
 
 
+def _is_named_for_it(column: str) -> bool:
+    """For going on, or for stopping."""
+    return bool(_GOES_ON.search(column) or _STOPS.search(column))
+
+
 def unassigned(cohort: Cohort) -> list[str]:
     """The columns that are not used, and then the baseline covariates, which may be only a guess."""
     derived = baseline_covariates(cohort.roles)
@@ -43,7 +48,7 @@ def ask_if_some_stopped(cohort: Cohort, patients: Patients, attends: Array) -> N
     if cohort.roles.continued is not None:
         return
     columns = unassigned(cohort)
-    found = [name for name in columns if _GOES_ON.search(name) or _STOPS.search(name)]
+    found = [name for name in columns if _is_named_for_it(name)]
     found = found or [name for name in columns if values(name, attends) == 2 > values(name, cohort.arm == 0)]
     if found:
         raise ChoiceNeeded(
@@ -56,9 +61,9 @@ def ask_if_some_stopped(cohort: Cohort, patients: Patients, attends: Array) -> N
 
 def ask_if_it_is_the_arm(roles: Roles) -> None:
     """If going on is the arm, the review's measures come before it, and must be adjusted for."""
-    if roles.continued is None and (_GOES_ON.search(arm := str(roles.treatment)) or _STOPS.search(arm)):
+    if roles.continued is None and _is_named_for_it(arm := str(roles.treatment)):
         raise ChoiceNeeded(
-            f"Does the arm, '{arm}', say who went on after the review? If everyone was started, {WITHOUT_A_REVIEW} "
+            f"Does the arm, '{arm}', say who went on after the review? If everyone was started, {WITHOUT_A_REVIEW}. "
             "Otherwise, name who went on with --continued, or confirm that nobody stopped with --continued ''.",
             "continued",
         )

@@ -14,7 +14,7 @@ from ceitr_core.prepare.costing import priced_columns
 from ceitr_core.prepare.eq5d import answer_columns
 
 WITHOUT_A_REVIEW = (
-    "leave out the review's options, name who went on with --treatment, and add the review's measures to --covariates."
+    "leave out the review's options, name who went on with --treatment, and add the review's measures to --covariates"
 )
 _MAY_SHARE_A_COLUMN = ({"time", "effect"}, {"start", "stop"})
 
@@ -44,7 +44,7 @@ def _check_complete(roles: Roles, columns: list[str]) -> None:
         return ChoiceNeeded(f"{message}{quoted(columns, 15)}.", role, columns)
 
     if not roles.treatment:
-        everyone = f". If everyone was started, {WITHOUT_A_REVIEW[:-1]}" * bool(roles.continued)
+        everyone = f". If everyone was started, {WITHOUT_A_REVIEW}" * bool(roles.continued)
         raise need("treatment", "the treatment arm", everyone)
     if roles.cost is None and not roles.cost_columns:
         if counts := [column for column in columns if vocabulary.counts_resources(column)]:
@@ -106,7 +106,7 @@ def _check_review(roles: Roles) -> None:
     if roles.continued and roles.continued == roles.treatment:
         raise InputError(
             f"Column '{roles.continued}' is named for both --treatment and --continued. A review needs an untreated "
-            f"arm too. If everyone was started, {WITHOUT_A_REVIEW}"
+            f"arm too. If everyone was started, {WITHOUT_A_REVIEW}."
         )
     if roles.review and roles.imputation:
         raise InputError("A review (--review) cannot be analysed with stacked imputations. Use the data with blanks.")

@@ -56,7 +56,6 @@ def _own_cost(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
         yield Notice("benefit_observed", "--benefit-lost is not used, because the data show what stopping does.")
     if not settings.stop_if or cohort.roles.continued:
         return
-    priced, names = _yearly_prices(cohort, settings)[1] > 0, list(dict(cohort.category_ledgers))
     if cohort.untimed:
         message = (
             "Each patient has one total and no follow-up time, so the data do not say how much came after the "
@@ -65,27 +64,30 @@ def _own_cost(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
         yield doubt("review_untimed", message, _NO_RULE)
     elif settings.recorded_price:
         yield from _recorded_price(cohort, settings, settings.recorded_price)
-    elif own_categories(cohort, settings):
-        return
-    elif not priced or (
+    elif not own_categories(cohort, settings):
+        yield from _cost_unknown(cohort, settings)
+
+
+def _cost_unknown(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
+    """A yearly price settles it, unless the recorded costs seem to hold more of the treatment's own."""
+    priced, names = _yearly_prices(cohort, settings)[1] > 0, list(dict(cohort.category_ledgers))
+    if priced and not (
         settings.recorded_price is None and costs_clearly_more(cohort, cohort.arm == 1, cohort.arm == 0)
     ):
+        return
+    message = "What does the treatment itself cost after the review? That is what stopping saves."
+    answers = [Answer(f"It is '{name}'", treatment_cost=[name]) for name in names]
+    if cohort.roles.has_costs:
         among = f"name it among {quoted(names)} with --treatment-cost, or " * bool(names)
-        recorded = f" If it is in the recorded costs, {among}give its yearly price with --recorded-price."
-        answers = [Answer(f"It is '{name}'", treatment_cost=[name]) for name in names]
-        answers += [
-            Answer("Price a year, already in the recorded costs", recorded_price=TYPED)
-        ] * cohort.roles.has_costs
-        if priced:
-            otherwise = (
-                "The treated cost far more than the controls. If none of that is its own, give --recorded-price 0."
-            )
-            answers.append(Answer("None of the recorded cost is the treatment's", recorded_price=0.0))
-        else:
-            otherwise = "If it is not in the data, add its yearly price with --extra-cost-per-year."
-            answers.append(Answer("Price a year, on top of the recorded costs", extra_cost_per_year=TYPED))
-        asked = "What does the treatment itself cost after the review? That is what stopping saves."
-        yield doubt("no_own_cost", f"{asked}{recorded * cohort.roles.has_costs} {otherwise}", *answers, _NO_RULE)
+        message += f" If it is in the recorded costs, {among}give its yearly price with --recorded-price."
+        answers.append(Answer("Price a year, already in the recorded costs", recorded_price=TYPED))
+    if priced:
+        message += " The treated cost far more than the controls. If none of that is its own, give --recorded-price 0."
+        answers.append(Answer("None of the recorded cost is the treatment's", recorded_price=0.0))
+    else:
+        message += " If it is not in the data, add its yearly price with --extra-cost-per-year."
+        answers.append(Answer("Price a year, on top of the recorded costs", extra_cost_per_year=TYPED))
+    yield doubt("no_own_cost", message, *answers, _NO_RULE)
 
 
 def _recorded_price(cohort: Cohort, settings: Settings, price: float) -> Iterator[Notice]:

@@ -126,24 +126,24 @@ def own_rule(findings: Findings) -> str:
     if plan.benefit_lost is None:
         return f"{opening} Against never stopping, it {gains}."
     lost = "the" if plan.benefit_lost == 1 else f"{100 * plan.benefit_lost:.3g}% of the"
+    saving, loss = saving_and_loss(findings.held_out, rule.strategy)
+    pays, beside = _pays_if(break_even(saving, loss)), _beside_the_advice(findings.decision, saving[0], loss[0])
     return (
-        f"{opening} {_pays_if(findings)} Nobody in the study stopped, so the data cannot say what they were getting. "
-        f"If it was {lost} average, then against never stopping the rule {gains}.{_beside_the_advice(findings)}"
+        f"{opening} {pays} Nobody in the study stopped, so the data cannot say what they were getting. "
+        f"If it was {lost} average, then against never stopping the rule {gains}.{beside}"
     )
 
 
-def _beside_the_advice(findings: Findings) -> str:
+def _beside_the_advice(decision: Decision, saving: float, loss: float) -> str:
     """Beating never stopping is not enough, unless that is the advice."""
-    decision, rule = findings.decision, findings.evidence.stopping
-    if rule is None or decision.leading == TREAT_ALL:
+    if decision.leading == TREAT_ALL:
         return ""
-    saving, loss = saving_and_loss(findings.held_out, rule.strategy)
-    room = saving[0] + decision.options.difference("nmb", TREAT_ALL, decision.leading).estimate
+    room = saving + decision.options.difference("nmb", TREAT_ALL, decision.leading).estimate
     if room <= 0:
         return " Even if they were getting nothing, starting everyone under this rule would not beat the advice."
-    if loss[0] <= 0:
+    if loss <= 0:
         return ""
-    return f" Starting everyone under this rule beats the advice only if they were getting under {room / loss[0]:,.0%}."
+    return f" Starting everyone under this rule beats the advice only if they were getting under {room / loss:,.0%}."
 
 
 def break_even_share(findings: Findings) -> Estimate | None:
@@ -154,8 +154,8 @@ def break_even_share(findings: Findings) -> Estimate | None:
     return break_even(*saving_and_loss(findings.held_out, rule.strategy))
 
 
-def _pays_if(findings: Findings) -> str:
-    if (share := break_even_share(findings)) is None:
+def _pays_if(share: Estimate | None) -> str:
+    if share is None:
         return "The treatment shows no average benefit after then, so stopping them is expected to lose none."
     if share.estimate <= 0:
         return "Stopping them saves nothing, so it cannot pay."
