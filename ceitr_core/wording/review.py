@@ -48,18 +48,21 @@ def instruction(findings: Findings, decision: Decision) -> str:
         AtTheReview.beside(Names.of(findings.cohort, findings.settings)),
     )
     said = who.instruction(written.criteria, decision.regime.goes_on, written.covariates, names)
-    return f"At {when(findings)}, {said[0].lower()}{said[1:]}"
+    whose = " on the review's checklist" * bool(checklist(findings, decision))
+    return f"At {when(findings)}, {said[0].lower()}{said[1:-1]}{whose}."
+
+
+def checklist(findings: Findings, decision: Decision) -> str:
+    """Its conditions and their points; empty unless a score decides who goes on."""
+    if not (decision.regime and decision.evidence.reviewer and np.ptp(decision.regime.goes_on)):
+        return ""
+    written = decision.evidence.reviewer.written
+    return who.scoring(written.criteria, written.covariates, Names.of(findings.cohort, findings.settings))
 
 
 def in_words(findings: Findings) -> str:
     """The `instruction`, and then any checklist."""
-    regime, reviewer = findings.decision.regime, findings.evidence.reviewer
-    if not (regime and reviewer and np.ptp(regime.goes_on)):
-        return instruction(findings, findings.decision)
-    points = who.scoring(
-        reviewer.written.criteria, reviewer.written.covariates, Names.of(findings.cohort, findings.settings)
-    )
-    return f"{instruction(findings, findings.decision)} {points}".strip()
+    return f"{instruction(findings, findings.decision)} {checklist(findings, findings.decision)}".strip()
 
 
 def order(findings: Findings) -> str:

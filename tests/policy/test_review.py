@@ -13,6 +13,7 @@ from ceitr_core.api.analysis import findings_of
 from ceitr_core.cli import main
 from ceitr_core.files.limits import MAX_COVARIATES
 from ceitr_core.policy.options import expected
+from ceitr_core.reporting.views import NAMED
 from ceitr_core.wording import headline
 from simulators.reviews import BASELINE, PRICE, WTP, Design, review_trial
 from tests.helpers import QUICK_OPTIONS, ROOT, trial
@@ -191,6 +192,15 @@ def test_every_willingness_to_pay_has_the_review_and_the_advice_changes_where_it
     assert curves.query("advised")["best"].all()
     wtp, decision = reviewed.switches()["wtp"][0], findings_of(reviewed).decision
     assert [decision.at(each).reviews for each in (0.999 * wtp, wtp)] == [False, True]
+
+
+def test_a_score_for_going_on_comes_with_its_own_points():
+    cohort = drawn(1600, seed=1).cohort()
+    panel = NAMED["switches"].of(findings_of(run(cohort, wtp=15_000)), high=100_000)
+    first, *later = panel.data["advice"][panel.data["advice"].str.contains("the review's checklist")]
+    assert re.search(r"response is [^:]+: \d+ point", first)
+    assert not any("response is" in text for text in later)
+    assert "The points are" not in panel.note
 
 
 def test_other_settings_revalue_the_same_regime(study, reviewed):

@@ -77,9 +77,8 @@ def key_to_points(findings: Findings) -> str:
     """The end of a note, for a view that names scores where the advice has not given the checklist."""
     decision, written = findings.decision, findings.decision.written
     scoring = who.scoring(written.criteria, written.covariates, wording(findings)[0])
-    return f" The points are the sum of these. {scoring}" * bool(
-        scoring and decision.shows_groups and not decision.tailors
-    )
+    opening = f" The points{' for starting' * bool(decision.regime)} are the sum of these."
+    return f"{opening} {scoring}" * bool(scoring and decision.shows_groups and not decision.tailors)
 
 
 def instruction(findings: Findings, decision: Decision) -> str:

@@ -67,10 +67,14 @@ def switches(findings: Findings, low: float | None = None, high: float | None = 
     decision, written, units, shown = findings.decision, findings.decision.written, wording(findings)[1], []
     first, *_, last = wtps_between(low, high, decision.wtp)
     starts = [first, *changes_between(decision, first, last)]
-    rows = []
+    rows: list[tuple[float, float, str]] = []
     for wtp, end in zip(starts, [*starts[1:], np.inf], strict=True):
         there = decision.at(wtp)
-        text = instruction(findings, there) + f" {review.instruction(findings, there)}" * there.reviews
+        text = instruction(findings, there)
+        if there.reviews:
+            points = review.checklist(findings, there)
+            is_first = not any(points in earlier for *_, earlier in rows)
+            text = f"{text} {review.instruction(findings, there)} {points * is_first}".strip()
         rows.append((wtp, there.options.strategies[there.leading].treated_share, text))
         within = findings.held_out.at((wtp + min(end, last)) / 2)
         text += " *" * (decision.shows_groups and written.are_outdated(within))
@@ -88,7 +92,7 @@ def switches(findings: Findings, low: float | None = None, high: float | None = 
         note="The criteria stay as they are, and only the groups that are treated change. " * decision.shows_groups
         + f"The table runs to {units.price(last)}."
         + " A star marks where they keep under 80% of the full rule's gain, and could be rewritten." * has_star
-        + key_to_points(findings),
+        + key_to_points(findings) * any(decision.at(wtp).tailors for wtp in starts),
         terms=("Willingness to pay",),
         table=pd.DataFrame(shown, columns=["From a willingness to pay of", "Treated", "Advice"]),
         data=pd.DataFrame(rows, columns=["wtp", "treated_share", "advice"]),
