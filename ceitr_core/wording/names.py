@@ -19,6 +19,7 @@ from ceitr_core.wording.formats import percent, percents
 
 _MERE_CODES = YES | NO | {"treated", "treatment"}
 _REVIEWS = {REVIEW: "Start, then review", NEVER_STOP: "Start, and never stop"}
+_THEN = {0.0: "never stopping", 1.0: "then stopping everyone at the review"}  # by the share stopped
 _RULES = {CRITERIA: "Written criteria", FULL: "Full rule", SAVED: "Saved advice"}
 
 
@@ -115,7 +116,7 @@ class Names:
     def phrase(self, option: Strategy) -> str:
         """An option within a sentence."""
         if plan := option.review:
-            then = "then reviewing" if plan.stopped_share else "never stopping"
+            then = _THEN.get(plan.stopped_share, "then reviewing")
             return f"stopping if “{plan.text}”" if plan.text else f"starting and {then}"
         if option.kind == ARM:
             return self.phrases[option.main_arm]

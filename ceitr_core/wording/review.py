@@ -86,16 +86,17 @@ def worth(findings: Findings) -> str:
     if not decision.regime:
         return own_rule(findings)
     options, place = decision.options, decision.options.names.index(REVIEW)
+    names = Names.of(findings.cohort, findings.settings)
     if not decision.reviews:
         gain = options.difference("nmb", place, decision.leading)
-        return f"Against this advice, starting and then reviewing {_gains(gain, units)}."
+        return f"Against this advice, {names.phrase(options.strategies[place])} {_gains(gain, units)}."
     said = []
     if NEVER_STOP in options.names:
         gain = options.difference("nmb", place, options.names.index(NEVER_STOP))
         said.append(f"Against starting everyone and never stopping, it {_gains(gain, units)}.")
     if options.rival_arm(place) != REFERENCE:
-        none = Names.of(findings.cohort, findings.settings).phrases[REFERENCE]
-        said.append(f"Against {none}, it {_gains(options.difference('nmb', place, REFERENCE), units)}.")
+        gain = options.difference("nmb", place, REFERENCE)
+        said.append(f"Against {names.phrases[REFERENCE]}, it {_gains(gain, units)}.")
     if decision.evidence.reviewer and not decision.evidence.reviewer.looks_randomised:
         said.append("This assumes that what was recorded explains who stopped in the study.")
     return " ".join(said)
@@ -209,10 +210,10 @@ def details(findings: Findings) -> str:
 def blanks(findings: Findings) -> str:
     """What a blank measure means, and who is not reviewed."""
     said, rule = ["Those who die or leave before the review count as they were."], findings.evidence.stopping
-    if findings.evidence.reviewer:
+    if (regime := findings.decision.regime) and np.ptp(regime.goes_on):
         said.append(
-            "A blank meets a condition only where that says “or not recorded”. If no patient in the study lacked a "
-            "measure, a new patient who does gets no advice that depends on it."
+            "A blank meets only a condition that says “or not recorded”. If the study had no such blank, a new "
+            "patient with one may get no advice."
         )
     if rule:
         some = f", as {counted(rule.undecided, 'patient')} in the study would" * bool(rule.undecided)

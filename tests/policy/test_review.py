@@ -164,6 +164,7 @@ def test_at_its_highest_price_a_review_breaks_even(kind, column, stopping, name)
 def test_the_yearly_cut_that_a_review_needs_is_where_it_becomes_the_advice(study, reviewed):
     low = run(cohort := study.cohort(), reviewed, wtp=15_000)
     assert option(low, "review")["stopped_share"] == 1
+    assert "stopping everyone at the review loses" in headline.decision(findings_of(low))[1]
     price = low.highest_prices().set_index("group").loc["review", "highest_yearly_price"]
     there = [run(cohort, low, wtp=15_000, extra_cost_per_year=price + step) for step in (-300, 300)]
     assert [option(each, "review")["advised"] for each in there] == [True, False]
