@@ -19,8 +19,9 @@ from ceitr_core.policy.criteria_groups import lead_over_other_arms
 from ceitr_core.policy.economics import verdict
 from ceitr_core.policy.population import Population
 from ceitr_core.policy.price import price_scale
-from ceitr_core.policy.reviewer import Reviewer, UnderPlan
+from ceitr_core.policy.reviewer import Reviewer
 from ceitr_core.policy.strategies import REFERENCE, REVIEW, RULE, TREAT_ALL, Strategy
+from ceitr_core.policy.under_plan import UnderPlan
 from ceitr_core.results.findings import Findings
 from ceitr_core.sensitivity.revaluation import population_under
 

@@ -14,34 +14,18 @@ from ceitr_core.common import Array
 from ceitr_core.evaluation.diagnostics import propensity_varies
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.fitting.prices import as_written_at
-from ceitr_core.fitting.review_scores import AtReview, Plan, Reviewed
+from ceitr_core.fitting.review_scores import AtReview, Plan
 from ceitr_core.policy.advice import Adviser
 from ceitr_core.policy.options import Options, with_review
 from ceitr_core.policy.population import Groups, Population
-from ceitr_core.policy.strategies import NEVER_STOP, REVIEW, RULE, TREAT_ALL, Grouping, Strategy
+from ceitr_core.policy.strategies import NEVER_STOP, REVIEW, RULE, TREAT_ALL, Strategy
+from ceitr_core.policy.under_plan import UnderPlan
 from ceitr_core.policy.written import ENOUGH, Written, ready_to_advise, written
 from ceitr_core.rules.benefits import nmb_of
 from ceitr_core.rules.criteria import questions_of
 
 _PLANS_KEPT = 64
 _SHORT = 3  # conditions. Longer criteria that were written at another price may be needlessly so
-
-
-class UnderPlan(Population):
-    """The study's patients, for whom being treated means starting and then following a plan."""
-
-    def __init__(self, study: Population, plan: Plan) -> None:
-        super().__init__(study.expectation)
-        self._study, self.held_out = study, Reviewed.of(study.held_out, plan)
-        self.by_review = AtReview.of(study.held_out).predicted_change(plan)[:, None]
-
-    def shares_and_means(self, grouping: Grouping) -> tuple[Array, Array]:
-        key = "groups before a review", self._study, grouping.study.tobytes()
-        shares, means = self.held_out.crossfit.kept(key, lambda: self._study.shares_and_means(grouping))
-        members = np.eye(grouping.count)[grouping.study]
-        changes = [self.bootstrap.ratios(members * each[:, None], members) for each in self.by_review[:, 0].T]
-        changes = [np.nan_to_num(np.where(np.isnan(each), each[0], each)) for each in changes]
-        return shares, means + np.stack(changes, axis=-1)[:, :, None]
 
 
 @dataclass(frozen=True, eq=False)
