@@ -24,7 +24,7 @@ from ceitr_core.funder.highest_price import highest_prices
 from ceitr_core.funder.second_study import promise_kept
 from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.chosen_group import ChosenGroup, inside_and_outside
+from ceitr_core.policy.chosen_group import inside_and_outside
 from ceitr_core.policy.option_tables import draws_table
 from ceitr_core.policy.strategies import strategy_keys
 from ceitr_core.policy.written import ready_to_advise
@@ -417,14 +417,14 @@ class Analysis:
         model. `verdict` is "buys" (more health for more money), "saves" (less for less), "dominates", "dominated" or
         "same"; only the first two have an `icer`. Weighted by `share`, the two sides add up to the whole.
         `interaction_p_nmb`, `interaction_p_cost` and `interaction_p_effect` test whether the held-out sides differ.
-        The `undecided`, who have a blank, are outside.
+        The `undecided`, who have a blank, are outside. An advised review is counted.
 
         Examples:
             >>> float(analysis.subgroup("age >= 70").query("arm == 'Drug'")["share"].sum().round(9))
             1.0
         """
         findings = self._findings
-        chosen = findings.groups if criteria is None else [ChosenGroup.of(criteria, findings.expectation)]
+        chosen = findings.groups if criteria is None else [findings.chosen(criteria)]
         return inside_and_outside(chosen)
 
     def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:

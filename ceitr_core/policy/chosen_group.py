@@ -12,6 +12,8 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.files.table import quoted
 from ceitr_core.policy.groups import Group
 from ceitr_core.policy.own_criteria import members
+from ceitr_core.policy.population import Population
+from ceitr_core.policy.under_plan import GroupUnderPlan, UnderPlan
 from ceitr_core.settings import Settings
 
 
@@ -38,9 +40,11 @@ class ChosenGroup:
     undecided: Array
 
     @classmethod
-    def of(cls, text: str, expectation: Expectation) -> "ChosenGroup":
+    def of(cls, text: str, expectation: Expectation, advised: Population) -> "ChosenGroup":
+        """If treatment is `advised` with a review, the figures include that."""
         inside, undecided, asked = enough_members(text, expectation.cohort, expectation.held_out.settings)
-        return cls(text, Group(expectation.knowing(asked), inside), undecided)
+        whom = expectation.knowing(asked), inside
+        return cls(text, GroupUnderPlan(*whom, advised) if isinstance(advised, UnderPlan) else Group(*whom), undecided)
 
 
 def inside_and_outside(chosen: Iterable[ChosenGroup]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What each arm adds for a set of patients. Every subgroup's figures come from here, however the set was chosen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,7 @@ class Group:
     @cached_property
     def held_out(self) -> dict[str, Array]:
         """From the held-out scores, which assume no model."""
-        return self._by_measure(_scored(self.expectation.held_out, self.members))
+        return self._by_measure(scored(self.expectation.held_out, self.members))
 
     @cached_property
     def expected(self) -> dict[str, Array]:
@@ -51,7 +51,7 @@ class Group:
     def _modelled(self, members: Array) -> Array:
         """The sample of a large cohort can miss a rare group, which then has only its scores."""
         means = self.expectation.within(members)
-        return _scored(self.expectation.held_out, members) if np.isnan(means).all() else means
+        return scored(self.expectation.held_out, members) if np.isnan(means).all() else means
 
     def _by_measure(self, contrasts: Array) -> dict[str, Array]:
         cost, effect = with_reference(contrasts[..., COST]), with_reference(contrasts[..., EFFECT])
@@ -64,7 +64,7 @@ class Group:
 
     @cached_property
     def others(self) -> "Group":
-        return Group(self.expectation, ~self.members)
+        return replace(self, members=~self.members)
 
     def interaction(self, measure: str, arm: int) -> float:
         """The p-value of the difference between its held-out increment and the other patients'."""
@@ -84,7 +84,7 @@ class Group:
         return row
 
 
-def _scored(held_out: HeldOut, members: Array) -> Array:
+def scored(held_out: HeldOut, members: Array) -> Array:
     """The members' mean contrasts, shape (1 + resamples, arms − 1, 2)."""
     contrasts = held_out.each_scores.contrasts
     means = held_out.bootstrap.within(contrasts.reshape(*contrasts.shape[:2], -1), members, held_out.cohort.arm)

@@ -1,9 +1,13 @@
 """Any group's figures, if treatment includes a review."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from ceitr_core.common import Array
 from ceitr_core.fitting.review_scores import AtReview, Plan, Reviewed
+from ceitr_core.policy.groups import Group, scored
 from ceitr_core.policy.population import Population
 from ceitr_core.policy.strategies import Grouping
 
@@ -23,3 +27,20 @@ class UnderPlan(Population):
         changes = [self.bootstrap.ratios(members * each[:, None], members) for each in self.by_review[:, 0].T]
         changes = [np.nan_to_num(np.where(np.isnan(each), each[0], each)) for each in changes]
         return shares, means + np.stack(changes, axis=-1)[:, :, None]
+
+
+@dataclass(frozen=True, eq=False)
+class GroupUnderPlan(Group):
+    """A subgroup, whose `expectation` is of treatment as it was given."""
+
+    population: UnderPlan
+
+    @cached_property
+    def held_out(self) -> dict[str, Array]:
+        return self._by_measure(scored(self.population.held_out, self.members))
+
+    @cached_property
+    def expected(self) -> dict[str, Array]:
+        """As it was given, plus what the plan changes in the members' own scores."""
+        given = Group(self.expectation, self.members)
+        return {name: given.expected[name] + own - given.held_out[name] for name, own in self.held_out.items()}

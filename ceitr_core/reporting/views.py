@@ -57,6 +57,7 @@ class View:
     plot: Its name for `Analysis.plot`.
     priced: Whether a change of price changes its table, which must then say so.
     decides: Whether it is about the target, if there is one. Any other is about the study's patients.
+        counts_review: Whether it counts an advised review, as those that decide do.
     """
 
     name: str
@@ -66,6 +67,7 @@ class View:
     applies: Callable[[Findings], bool] = _always
     priced: bool = True
     decides: bool = False
+    counts_review: bool = False
 
     @cached_property
     def options(self) -> dict[str, inspect.Parameter]:
@@ -83,8 +85,8 @@ class View:
         if panel and findings.target and self.section != TARGET:
             whose = "This is about your patients." if self.decides else "This is about the study's patients."
             panel = replace(panel, note=f"{panel.note} {whose}".strip())
-        if panel and findings.cohort.roles.continued and self.priced and not self.decides:
-            panel = replace(panel, note=f"{panel.note} Treatment here is as in the study, where some stopped.".strip())
+        if panel and findings.cohort.roles.continued and self.priced and not (self.decides or self.counts_review):
+            panel = replace(panel, note=f"Treatment here is as in the study, where some stopped. {panel.note}".strip())
         return panel and replace(panel, name=self.name)
 
 
@@ -148,7 +150,7 @@ VIEWS = (
     View("deaths_by_risk", harms.deaths, CRITERIA, applies=_tailors),
     View("baseline_risk", advice.baseline_risk, CRITERIA, "baseline_risk"),
     View("classes", benefit.classes, CRITERIA, "classes", _tailors),
-    View("chosen_subgroups", other_patients.subgroups, SUBGROUPS),
+    View("chosen_subgroups", other_patients.subgroups, SUBGROUPS, counts_review=True),
     View("subgroups", benefit.subgroups, SUBGROUPS, "subgroups", _has_covariates),
     View("realised_benefit", benefit.realised, SUBGROUPS, "realised_benefit", _tailors),
     View("importance", decision.importance, IMPORTANCE, "importance", _tailors),

@@ -55,7 +55,7 @@ class Findings:
         self.decision, self.full_rule = Decision(self.evidence, held_out.settings.wtp), FullRule(held_out)
         self.study_arms = replace(self.evidence.study.arms, wtp=held_out.settings.wtp)
         self.conditions = list(conditions(held_out, self.study_arms))
-        self.groups = [ChosenGroup.of(text, self.expectation) for text in dict.fromkeys(self.settings.subgroup)]
+        self.groups = [self.chosen(text) for text in dict.fromkeys(self.settings.subgroup)]
         self.cautions += [notice for each in (self.evidence.saved, self.target) if each for notice in each.notices]
         if self.evidence.at_review and self.cohort.roles.continued:
             self.cautions += check_review(self.evidence.at_review.second)
@@ -63,6 +63,10 @@ class Findings:
     @property
     def warnings(self) -> list[Notice]:
         return [*self.conditions, *self.cautions]
+
+    def chosen(self, text: str) -> ChosenGroup:
+        population = self.decision.adviser.population if self.decision.reviews else self.evidence.study
+        return ChosenGroup.of(text, self.expectation, population)
 
     def _target(self) -> Target | None:
         file, means = self.settings.target, self.settings.target_means

@@ -39,6 +39,13 @@ def when(findings: Findings) -> str:
     return duration(findings.cohort.roles.review or 0.0)
 
 
+def how_treated(findings: Findings) -> str:
+    """What follows "treatment" beside the figures of groups; empty unless some stopped."""
+    if not findings.cohort.roles.continued:
+        return ""
+    return " with the review" if findings.decision.reviews else " with stopping as in the study"
+
+
 def instruction(findings: Findings, decision: Decision) -> str:
     """Such as 'At 6 months, continue only in those with response of 30 or more.'; empty unless some stopped."""
     if not (decision.regime and decision.evidence.reviewer):

@@ -128,6 +128,25 @@ def test_it_starts_only_the_groups_for_whom_starting_is_then_worth_it():
     assert analysis.budget(population=1, cap=1)["nmb"][0] == pytest.approx(value)
 
 
+def test_a_subgroup_is_valued_with_the_advised_review():
+    design, wtp = Design(selective=3), 100_000
+    analysis, everyone = run(drawn(5000, design).cohort(), wtp=wtp, subgroup="biomarker > 0"), drawn(40_000, design, 1)
+    goes_on = 1 * (analysis.predict(everyone.patients)["review_advice"] == "continue").to_numpy()
+    for _, row in analysis.subgroup().iterrows():
+        members = (everyone.patients["biomarker"] > 0).to_numpy() == row["inside"]
+        truth = (everyone.value(1 * members, goes_on, wtp) - everyone.value(0, 0, wtp)) / members.mean()
+        for name in ("nmb", "held_out_nmb"):
+            assert row[name] == pytest.approx(truth, abs=2.5 * error_of(row, name))
+    panel = NAMED["chosen_subgroups"].of(findings_of(analysis))
+    assert "with the review" in panel.lead
+    assert "as in the study" not in panel.note
+
+
+def test_the_sides_of_a_subgroup_add_up_to_the_review(reviewed):
+    sides, whole = reviewed.subgroup("age > 65"), option(reviewed, "review")["incremental_nmb"]
+    assert (sides["share"] @ sides[["nmb", "held_out_nmb"]]).tolist() == pytest.approx([whole, whole])
+
+
 def test_the_arms_are_as_they_were_without_the_review(study, reviewed):
     plain = run(load_cohort(study.frame, randomised=True, covariates=BASELINE, continued=""))
     pd.testing.assert_frame_equal(*(each.options().loc[:1, ["cost", "effect"]] for each in (plain, reviewed)))

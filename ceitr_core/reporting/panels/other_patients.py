@@ -13,7 +13,7 @@ from ceitr_core.policy.strategies import REFERENCE
 from ceitr_core.reporting.panels.options import titles
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording import sentences
+from ceitr_core.wording import review, sentences
 from ceitr_core.wording.formats import Units, number, percent, places_to_compare, probabilities
 from ceitr_core.wording.names import Names
 
@@ -93,7 +93,7 @@ def subgroups(findings: Findings) -> Panel | None:
                 | {"Incremental NMB": units.cell(nmb)}
             )
         if row["inside"]:
-            whose = f" of '{names.label(row['arm'])}'" if names.several else ""
+            whose = f" of '{names.label(row['arm'])}'" if names.several else review.how_treated(findings)
             verdict = "differs" if row["interaction_p_nmb"] < 0.05 else "does not clearly differ"
             said.append(
                 f"The incremental NMB{whose} {verdict} between “{row['subgroup']}” and the rest (test of interaction, "

@@ -12,7 +12,7 @@ from ceitr_core.reporting.panels.advice import group_titles, key_to_points
 from ceitr_core.reporting.panels.options import titles, twins
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording import sentences
+from ceitr_core.wording import review, sentences
 from ceitr_core.wording.formats import percent, percents, probabilities
 
 
@@ -54,9 +54,8 @@ def _range_of_prices(findings: Findings, data: pd.DataFrame) -> str:
     (names, units), arm = wording(findings), findings.decision.treatment
     *groups, everyone = data[data["arm"] == names.keys[arm]].to_dict("records")
     treatment = f"'{names.labels[arm]}'" if names.named else "the treatment"
-    how = " with the review" if findings.decision.reviews else " as in the study" * names.some_stopped
     said = (
-        f"Given to everyone{how}, {treatment} breaks even at an extra cost "
+        f"Given to everyone{review.how_treated(findings)}, {treatment} breaks even at an extra cost "
         f"of {units.phrase(Estimate.in_row(everyone, 'highest_price'))}."
     )
     if len(groups) > 1 and findings.decision.tailors:
