@@ -156,6 +156,13 @@ def spaced(name: str) -> str:
     return " ".join(name_words(name))
 
 
+def category_named(name: str, categories: Sequence[str]) -> str | None:
+    """The cost category that a user means. They may leave out the word "cost"."""
+    same = [each for each in categories if spaced(each) == spaced(name)]
+    same += [each for each in categories if {*name_words(each)} - {"cost", "costs"} == {*name_words(name)}]
+    return same[0] if same else None
+
+
 def candidates(role: str, columns: Sequence[str]) -> list[str]:
     """The columns whose names suggest the role, the likeliest first."""
     later = [column for column in columns if role == "entry_date" or not _BASELINE.search(spaced(column))]

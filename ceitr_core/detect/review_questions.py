@@ -8,7 +8,7 @@ from ceitr_core.cohort.arms import for_treated_arms
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.continuing import costs_clearly_more
 from ceitr_core.cohort.timeline import treatment_years
-from ceitr_core.columns.vocabulary import spaced
+from ceitr_core.columns.vocabulary import category_named
 from ceitr_core.common import TYPED, Answer, InputError, Notice, doubt
 from ceitr_core.files.table import quoted
 from ceitr_core.settings import TAIL_SETTINGS, Settings
@@ -112,11 +112,10 @@ def own_categories(cohort: Cohort, settings: Settings) -> tuple[str, ...]:
     """
     ledgers, found = dict(cohort.category_ledgers), []
     for stated in settings.treatment_cost:
-        same = [name for name in ledgers if spaced(stated) in (spaced(name), spaced(name).removesuffix(" cost"))]
-        if not same:
+        if (category := category_named(stated, list(ledgers))) is None:
             known = f"the cost categories are {quoted(ledgers)}" if ledgers else "the cost has no parts (--cost-parts)"
             raise InputError(f"--treatment-cost names '{stated}', but {known}.")
-        found.append(same[0])
+        found.append(category)
     for name, ledger in () if found or settings.recorded_price else ledgers.items():
         amounts, arm = np.nan_to_num(ledger.amount), cohort.arm[ledger.patient]
         control, treated = np.bincount(arm, amounts, 2) / np.bincount(cohort.arm)

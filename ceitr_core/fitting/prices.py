@@ -9,7 +9,7 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.inputs import Inputs
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.columns.roles import flag
-from ceitr_core.columns.vocabulary import spaced
+from ceitr_core.columns.vocabulary import category_named
 from ceitr_core.common import Array, InputError, listed
 from ceitr_core.files.table import quoted
 from ceitr_core.input_rows import UNIT_COST
@@ -94,16 +94,12 @@ def scaled_categories(cohort: Cohort, settings: Settings) -> dict[str, float]:
     """The change in each category, as a share of it."""
     known, found = [*dict(cohort.category_ledgers), WHOLE_COST], {}
     for name, percent in settings.scale_cost:
-        same = [each for each in known if spaced(each) == spaced(name or WHOLE_COST)]
-        same = same or [
-            each for each in known if {*spaced(each).split()} - {"cost", "costs"} == {*spaced(name).split()}
-        ]
-        if not same:
+        if (category := category_named(name or WHOLE_COST, known)) is None:
             more = (
                 "" if known[1:] else " To have categories, name the columns that add up to the cost with --cost-parts."
             )
             raise InputError(f"--scale-cost names '{name}', but it can take only {quoted(known, 20)}.{more}")
-        found[same[0]] = percent / 100
+        found[category] = percent / 100
     return found
 
 

@@ -329,6 +329,21 @@ def test_a_price_that_is_inside_one_recorded_cost_gives_what_its_own_category_do
     np.testing.assert_allclose(own, expected, rtol=0.005)
 
 
+def test_a_category_that_the_controls_have_too_is_asked_for_and_named_as_for_a_price(nobody_stopped):
+    frame = nobody_stopped.frame
+    shared = {name: frame[name] + frame[f"care{name[4:]}"] for name in frame.filter(like="drug_cost")}
+    cohort = replace(nobody_stopped, frame=frame.assign(**shared)).cohort()
+    with pytest.raises(InputError, match="name it among 'drug cost', 'care cost' with --treatment-cost"):
+        run(cohort, stop_if=LOW)
+    with pytest.raises(InputError, match="--treatment-cost names 'pills'"):
+        run(cohort, stop_if=LOW, treatment_cost=["pills"])
+    analysis = run(cohort, stop_if=LOW, treatment_cost=["Drug"], benefit_lost=0, **UNDISCOUNTED)
+    later, stops = total(frame.assign(**shared), "drug_cost", 1), frame["response"] < 32
+    alive, treated = frame["follow_up_years"] > 0.5, frame["arm"] == "Drug"
+    saved = ((later - later[alive & ~treated].mean()) * stops)[treated].mean()
+    assert option(analysis, "treat_all")["cost"] - option(analysis, "review")["cost"] == pytest.approx(saved, rel=0.02)
+
+
 def test_it_says_at_what_loss_the_rule_beats_the_advice_too(nobody_stopped):
     first = run(cohort := nobody_stopped.cohort(tailor=""), stop_if=LOW, wtp=40_000)
     share = int(re.search(r"beats the advice only if .* under (\d+)%", headline.decision(findings_of(first))[1])[1])
