@@ -24,7 +24,7 @@ from ceitr_core.funder.highest_price import highest_prices
 from ceitr_core.funder.second_study import promise_kept
 from ceitr_core.parallel import limit_library_threads
 from ceitr_core.policy.budget import Budget
-from ceitr_core.policy.chosen_group import inside_and_outside
+from ceitr_core.policy.chosen_group import ChosenGroup, inside_and_outside
 from ceitr_core.policy.option_tables import draws_table
 from ceitr_core.policy.strategies import strategy_keys
 from ceitr_core.policy.written import ready_to_advise
@@ -424,7 +424,9 @@ class Analysis:
             1.0
         """
         findings = self._findings
-        chosen = findings.groups if criteria is None else [findings.chosen(criteria)]
+        chosen = (
+            findings.groups if criteria is None else [ChosenGroup.of(criteria, findings.expectation, findings.group)]
+        )
         return inside_and_outside(chosen)
 
     def tornado(self, *, progress: Progress | None = None) -> pd.DataFrame:

@@ -10,10 +10,8 @@ from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.common import SMALLEST_GROUP, Array, InputError, counted
 from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.files.table import quoted
-from ceitr_core.policy.groups import Group
+from ceitr_core.policy.groups import Group, GroupOf
 from ceitr_core.policy.own_criteria import members
-from ceitr_core.policy.population import Population
-from ceitr_core.policy.under_plan import GroupUnderPlan, UnderPlan
 from ceitr_core.settings import Settings
 
 
@@ -40,11 +38,9 @@ class ChosenGroup:
     undecided: Array
 
     @classmethod
-    def of(cls, text: str, expectation: Expectation, advised: Population) -> "ChosenGroup":
-        """If treatment is `advised` with a review, the figures include that."""
+    def of(cls, text: str, expectation: Expectation, group_of: GroupOf) -> "ChosenGroup":
         inside, undecided, asked = enough_members(text, expectation.cohort, expectation.held_out.settings)
-        whom = expectation.knowing(asked), inside
-        return cls(text, GroupUnderPlan(*whom, advised) if isinstance(advised, UnderPlan) else Group(*whom), undecided)
+        return cls(text, group_of(expectation.knowing(asked), inside), undecided)
 
 
 def inside_and_outside(chosen: Iterable[ChosenGroup]) -> pd.DataFrame:

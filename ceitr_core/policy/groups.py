@@ -1,5 +1,6 @@
 """What each arm adds for a set of patients. Every subgroup's figures come from here, however the set was chosen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -82,6 +83,10 @@ class Group:
             figures = increment_row(*(Estimate.of(each[:, arm]) for each in means.values()))
             row |= {prefix + name: value for name, value in figures.items()}
         return row
+
+
+GroupOf = Callable[[Expectation, Array], Group]
+"""Makes a `Group`, or one whose figures count a review."""
 
 
 def scored(held_out: HeldOut, members: Array) -> Array:

@@ -9,7 +9,7 @@ from ceitr_core.evaluation.expectation import Expectation
 from ceitr_core.evaluation.groups import bands
 from ceitr_core.evaluation.treated_proportion import Relearned, share_interval
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.policy.groups import Group
+from ceitr_core.policy.groups import Group, GroupOf
 from ceitr_core.policy.strategies import arms_with_shares
 from ceitr_core.rules.benefits import net_benefits, over_reference
 from ceitr_core.rules.certainty import classify
@@ -21,13 +21,13 @@ _COLUMNS = [
 ]
 
 
-def subgroups(expectation: Expectation, name: str, relearned: Relearned) -> pd.DataFrame:
+def subgroups(expectation: Expectation, name: str, relearned: Relearned, group_of: GroupOf) -> pd.DataFrame:
     """A row per group and arm (`Analysis.subgroups` lists the columns). Groups that are too small get no figures."""
     expectation, cohort, rows = expectation.knowing([name]), expectation.cohort, []
     band, labels = bands(cohort.covariates, name, 4)
     for number, label in enumerate(labels):
         inside = band == number
-        group = Group(expectation, inside)
+        group = group_of(expectation, inside)
         is_large = inside[expectation.rows].sum() >= SMALLEST_GROUP and len(np.unique(cohort.units[inside])) > 1
         for arm in arms_with_shares(cohort.arm_count):
             names = {"covariate": name, "group": label, "arm": cohort.arm_labels[arm], "patients": inside.sum()}
@@ -46,12 +46,12 @@ def _figures(group: Group, arm: int, relearned: Relearned) -> dict[str, object]:
     }
 
 
-def interaction_p(expectation: Expectation, name: str) -> float:
+def interaction_p(expectation: Expectation, name: str, group_of: GroupOf) -> float:
     """For the groups of `subgroups`: the least of their tests of interaction in NMB, by Bonferroni's correction."""
     band, labels = bands(expectation.cohort.covariates, name, 4)
     tested = len(labels) if len(labels) > 2 else 1  # of two groups, each is the rest of the other
     sides = [band == number for number in range(tested)]
-    groups = [Group(expectation, inside) for inside in sides if min(inside.sum(), (~inside).sum()) >= SMALLEST_GROUP]
+    groups = [group_of(expectation, side) for side in sides if min(side.sum(), (~side).sum()) >= SMALLEST_GROUP]
     tests = [group.interaction("nmb", arm) for group in groups for arm in range(1, expectation.cohort.arm_count)]
     return min([1.0, *(len(tests) * each for each in tests)])
 

@@ -151,7 +151,7 @@ VIEWS = (
     View("baseline_risk", advice.baseline_risk, CRITERIA, "baseline_risk"),
     View("classes", benefit.classes, CRITERIA, "classes", _tailors),
     View("chosen_subgroups", other_patients.subgroups, SUBGROUPS, counts_review=True),
-    View("subgroups", benefit.subgroups, SUBGROUPS, "subgroups", _has_covariates),
+    View("subgroups", benefit.subgroups, SUBGROUPS, "subgroups", _has_covariates, counts_review=True),
     View("realised_benefit", benefit.realised, SUBGROUPS, "realised_benefit", _tailors),
     View("importance", decision.importance, IMPORTANCE, "importance", _tailors),
     View(

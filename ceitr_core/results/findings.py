@@ -19,11 +19,13 @@ from ceitr_core.policy.baseline_risk import ByRisk, by_risk
 from ceitr_core.policy.breakdown import breakdown
 from ceitr_core.policy.chosen_group import ChosenGroup
 from ceitr_core.policy.conditions import conditions, price_change
+from ceitr_core.policy.groups import Group
 from ceitr_core.policy.harms import deaths_by_risk, survival_by_advice
 from ceitr_core.policy.projected import fits
 from ceitr_core.policy.recommender import Recommender
 from ceitr_core.policy.subgroups import subgroups
 from ceitr_core.policy.target import Target, from_file, from_means
+from ceitr_core.policy.under_plan import GroupUnderPlan
 from ceitr_core.results.decision import Decision
 from ceitr_core.results.evidence import Evidence
 from ceitr_core.results.full_rule import FullRule
@@ -55,7 +57,9 @@ class Findings:
         self.decision, self.full_rule = Decision(self.evidence, held_out.settings.wtp), FullRule(held_out)
         self.study_arms = replace(self.evidence.study.arms, wtp=held_out.settings.wtp)
         self.conditions = list(conditions(held_out, self.study_arms))
-        self.groups = [self.chosen(text) for text in dict.fromkeys(self.settings.subgroup)]
+        self.groups = [
+            ChosenGroup.of(text, self.expectation, self.group) for text in dict.fromkeys(self.settings.subgroup)
+        ]
         self.cautions += [notice for each in (self.evidence.saved, self.target) if each for notice in each.notices]
         if self.evidence.at_review and self.cohort.roles.continued:
             self.cautions += check_review(self.evidence.at_review.second)
@@ -64,9 +68,11 @@ class Findings:
     def warnings(self) -> list[Notice]:
         return [*self.conditions, *self.cautions]
 
-    def chosen(self, text: str) -> ChosenGroup:
-        population = self.decision.adviser.population if self.decision.reviews else self.evidence.study
-        return ChosenGroup.of(text, self.expectation, population)
+    def group(self, expectation: Expectation, members: Array) -> Group:
+        """If the advice has a review, a subgroup's figures count it."""
+        if self.decision.reviews:
+            return GroupUnderPlan(expectation, members, self.decision.adviser.population.held_out)
+        return Group(expectation, members)
 
     def _target(self) -> Target | None:
         file, means = self.settings.target, self.settings.target_means
@@ -111,7 +117,7 @@ class Findings:
     def subgroups(self, name: str, progress: Progress = silent) -> pd.DataFrame:
         rule = self.full_rule
         return self.decision.kept(
-            ("subgroups", name), lambda: subgroups(self.expectation, name, rule.relearned(progress))
+            ("subgroups", name), lambda: subgroups(self.expectation, name, rule.relearned(progress), self.group)
         )
 
     def by_risk(self) -> ByRisk | None:

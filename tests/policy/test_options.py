@@ -90,7 +90,8 @@ def test_a_set_of_patients_has_the_same_figures_however_it_was_chosen(analysis):
 
 def test_two_groups_have_one_test_of_interaction(analysis):
     found = findings_of(analysis)
-    assert interaction_p(found.expectation, "marker") == analysis.subgroup("marker = 1")["interaction_p_nmb"][0]
+    tested = interaction_p(found.expectation, "marker", found.group)
+    assert tested == analysis.subgroup("marker = 1")["interaction_p_nmb"][0]
     assert "differs between these groups" in benefit.subgroups(found, "marker").lead
     assert "does not clearly differ" in benefit.subgroups(found, "region").lead
 

@@ -145,6 +145,8 @@ def test_a_subgroup_is_valued_with_the_advised_review():
 def test_the_sides_of_a_subgroup_add_up_to_the_review(reviewed):
     sides, whole = reviewed.subgroup("age > 65"), option(reviewed, "review")["incremental_nmb"]
     assert (sides["share"] @ sides[["nmb", "held_out_nmb"]]).tolist() == pytest.approx([whole, whole])
+    bands = reviewed.subgroups("severity")
+    assert np.average(bands["held_out_nmb"], weights=bands["patients"]) == pytest.approx(whole)
 
 
 def test_the_arms_are_as_they_were_without_the_review(study, reviewed):

@@ -187,10 +187,8 @@ def groups(findings: Findings, lettered: bool = False) -> Panel:
     across = f"{'Lowest score' if is_list else 'Group'}, and share of patients" * decision.shows_groups
     return Panel(
         "What treatment adds in each group" if decision.shows_groups else "What treatment adds",
-        note=f"Expected values per patient, against '{names.labels[REFERENCE]}', with 95% intervals."
-        + " They include the review." * decision.reviews
-        + " A solid bar is the arm that is advised." * names.several
-        + key_to_points(findings),
+        note=f"Expected values per patient{review.how_treated(findings)}, against '{names.labels[REFERENCE]}', "
+        "with 95% intervals." + " A solid bar is the arm that is advised." * names.several + key_to_points(findings),
         terms=("ICER", "NMB"),
         draw=lambda: criteria_plots.by_group(data, ticks, across, is_list, names, units),
         table=pd.DataFrame(shown),

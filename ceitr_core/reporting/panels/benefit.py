@@ -10,7 +10,7 @@ from ceitr_core.reporting.figures import benefit_plots as figures
 from ceitr_core.reporting.panels.panel import Panel, wording
 from ceitr_core.results import patients
 from ceitr_core.results.findings import Findings
-from ceitr_core.wording import sentences
+from ceitr_core.wording import review, sentences
 from ceitr_core.wording.formats import number, probability
 
 _TOO_SMALL = f"Groups of under {SMALLEST_GROUP} patients are left blank."
@@ -73,7 +73,7 @@ def realised(findings: Findings) -> Panel:
 def subgroups(findings: Findings, covariate: str | None = None, progress: Progress = silent) -> Panel:
     [covariate] = _most_important(findings, covariate)
     table, (names, units) = findings.subgroups(covariate, progress=progress), wording(findings)
-    label, tested, shown = names.column(covariate), interaction_p(findings.expectation, covariate), []
+    label, tested, shown = names.column(covariate), interaction_p(findings.expectation, covariate, findings.group), []
     differ = tested < 0.05
     chance = "Probability it is best" if names.several else "Probability worth treating"
     for group, rows in table.groupby("group", sort=False):
@@ -91,8 +91,8 @@ def subgroups(findings: Findings, covariate: str | None = None, progress: Progre
             "Held-out check": units.cell(Estimate.in_row(row, "held_out_nmb")),
         }
         shown.append(cells)
-    verdict = "differs" if differ else "does not clearly differ"
-    said = [f"The incremental NMB {verdict} between these groups (test of interaction, {sentences.p_value(tested)})."]
+    verdict = f"{review.how_treated(findings)} {'differs' if differ else 'does not clearly differ'}"
+    said = [f"The incremental NMB{verdict} between these groups (test of interaction, {sentences.p_value(tested)})."]
     if covariate not in findings.cohort.tailor:
         said.append(f"The rule may not use {label}, but can still treat its groups unevenly.")
     return Panel(
@@ -100,7 +100,8 @@ def subgroups(findings: Findings, covariate: str | None = None, progress: Progre
         lead=" ".join(said),
         note=f"Expected values per patient, against {names.phrases[0]}, with 95% intervals. They shrink differences "
         "between groups that could be chance. The held-out check is the group's own incremental NMB, which does not. "
-        f"The proportions are the full rule's, and numbers of patients are in brackets. {_TOO_SMALL}",
+        f"The proportions are the full rule's{' (which has no review)' * findings.decision.reviews}, "
+        f"and numbers of patients are in brackets. {_TOO_SMALL}",
         terms=("NMB", "ICER", "Held out"),
         draw=lambda: figures.subgroups(table, names, units),
         table=pd.DataFrame(shown) if shown else None,
