@@ -57,7 +57,7 @@ class View:
     plot: Its name for `Analysis.plot`.
     priced: Whether a change of price changes its table, which must then say so.
     decides: Whether it is about the target, if there is one. Any other is about the study's patients.
-        counts_review: Whether it counts an advised review, as those that decide do.
+    counts_review: Whether it counts an advised review, as those that decide do.
     """
 
     name: str

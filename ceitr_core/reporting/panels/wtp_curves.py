@@ -68,8 +68,8 @@ def switches(findings: Findings, low: float | None = None, high: float | None = 
     first, *_, last = wtps_between(low, high, decision.wtp)
     starts = [first, *changes_between(decision, first, last)]
     rows: list[tuple[float, float, str]] = []
-    for wtp, end in zip(starts, [*starts[1:], np.inf], strict=True):
-        there = decision.at(wtp)
+    decisions = [decision.at(wtp) for wtp in starts]
+    for there, wtp, end in zip(decisions, starts, [*starts[1:], np.inf], strict=True):
         text = instruction(findings, there)
         if there.reviews:
             points = review.checklist(findings, there)
@@ -92,7 +92,7 @@ def switches(findings: Findings, low: float | None = None, high: float | None = 
         note="The criteria stay as they are, and only the groups that are treated change. " * decision.shows_groups
         + f"The table runs to {units.price(last)}."
         + " A star marks where they keep under 80% of the full rule's gain, and could be rewritten." * has_star
-        + key_to_points(findings) * any(decision.at(wtp).tailors for wtp in starts),
+        + key_to_points(findings) * any(there.tailors for there in decisions),
         terms=("Willingness to pay",),
         table=pd.DataFrame(shown, columns=["From a willingness to pay of", "Treated", "Advice"]),
         data=pd.DataFrame(rows, columns=["wtp", "treated_share", "advice"]),
