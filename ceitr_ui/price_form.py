@@ -3,10 +3,11 @@
 from functools import partial
 from math import inf
 
+from ceitr_core.cohort.arms import charges
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.timeline import treatment_years
 from ceitr_core.common import InputError
-from ceitr_core.fitting.prices import can_charge_yearly, charges, scaled_categories
+from ceitr_core.fitting.prices import can_charge_yearly, scaled_categories
 from ceitr_core.settings import DECLARED, MAX_HORIZON, MAX_WTP, PRICE_SETTINGS
 from ceitr_core.wording.names import Names
 from ceitr_ui import widgets

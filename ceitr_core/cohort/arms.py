@@ -8,13 +8,15 @@ from itertools import combinations
 import numpy as np
 
 from ceitr_core.by_name import ByName
+from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.columns.codings import NO, YES, named_level, names_a_control
 from ceitr_core.columns.patients import Patients
-from ceitr_core.columns.roles import ALL_ARMS, Roles
+from ceitr_core.columns.roles import ALL_ARMS, Roles, flag
 from ceitr_core.common import Array, ChoiceNeeded, InputError, Notice, counted
 from ceitr_core.files import limits
 from ceitr_core.files.cells import same_value, value_key
 from ceitr_core.files.table import quoted
+from ceitr_core.settings import Settings
 
 _MAY_MEAN_CONTROL = re.compile(r"control|ctrl|placebo|untreated|usual", re.IGNORECASE)
 _NOTHING_GIVEN = re.compile(r"obs|observation|none|tau|bsc|best supportive care|wait(ing)? ?list|watchful waiting")
@@ -82,6 +84,11 @@ def for_treated_arms(pairs: Sequence[tuple[str, float]], labels: Sequence[str], 
     if None in given:
         values[1] = given[None] + (given.get(1, 0.0) if default == 0 else 0.0)
     return values
+
+
+def charges(cohort: Cohort, settings: Settings, name: str) -> Array:
+    """The setting "extra_cost" or "extra_cost_per_year", by arm."""
+    return for_treated_arms(getattr(settings, name), cohort.arm_labels, flag(name), 0.0)
 
 
 def check_arm_names(arms: Sequence[str], arm_label: ByName) -> None:

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ceitr_core.by_name import ByName
-from ceitr_core.cohort.arms import for_treated_arms
+from ceitr_core.cohort.arms import charges
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.inputs import Inputs
 from ceitr_core.cohort.timeline import treatment_years
-from ceitr_core.columns.roles import flag
 from ceitr_core.columns.vocabulary import category_named
-from ceitr_core.common import Array, InputError, listed
+from ceitr_core.common import InputError, listed
 from ceitr_core.files.table import quoted
 from ceitr_core.input_rows import UNIT_COST
 from ceitr_core.settings import PRICE_SETTINGS, WHOLE_COST, Settings
@@ -83,11 +82,6 @@ def as_written_at(settings: Settings) -> ByName:
         for kind in PRICE_SETTINGS
         for name, amount in getattr(settings, kind)
     )
-
-
-def charges(cohort: Cohort, settings: Settings, name: str) -> Array:
-    """The setting "extra_cost" or "extra_cost_per_year", by arm."""
-    return for_treated_arms(getattr(settings, name), cohort.arm_labels, flag(name), 0.0)
 
 
 def scaled_categories(cohort: Cohort, settings: Settings) -> dict[str, float]:

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.arms import charges
 from ceitr_core.common import COST, Array
 from ceitr_core.evaluation.estimates import Estimate
-from ceitr_core.fitting.prices import can_charge_yearly, charges
+from ceitr_core.fitting.prices import can_charge_yearly
 from ceitr_core.policy.advice import Adviser
 from ceitr_core.policy.criteria_groups import lead_over_other_arms
 from ceitr_core.policy.economics import verdict

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ceitr_core.cohort.arms import charges
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.inputs import Inputs
 from ceitr_core.cohort.timeline import records_later_costs, treatment_years
@@ -12,7 +13,7 @@ from ceitr_core.common import Notice, exact, listed
 from ceitr_core.extrapolation.model_averaging import UNSOUND
 from ceitr_core.extrapolation.projection import Projector
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.fitting.prices import charges, scaled_categories
+from ceitr_core.fitting.prices import scaled_categories
 from ceitr_core.input_rows import SMR, UTILITY
 from ceitr_core.policy.options import Options
 from ceitr_core.policy.projected import share_of_effect

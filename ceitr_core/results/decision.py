@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ceitr_core.cache import Kept
+from ceitr_core.cohort.arms import charges
 from ceitr_core.common import Array
-from ceitr_core.fitting.prices import charges
 from ceitr_core.policy.advice import FIRM, Adviser, Appraisal
 from ceitr_core.policy.budget import Allocation, Budget, allocate
 from ceitr_core.policy.criteria_groups import EVERYONE, group_names, groups_table, inside_and_outside

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ceitr_core.cohort.arms import charges
 from ceitr_core.cohort.cohort import OTHER_UNIT, TIME_TOLERANCE
 from ceitr_core.cohort.held_values import shown_time
 from ceitr_core.cohort.inputs import NORMAL, Inputs, as_rows, with_value
 from ceitr_core.cohort.timeline import possible_widths, treatment_years
 from ceitr_core.common import Array, Progress, silent
 from ceitr_core.fitting.crossfit import HeldOut
-from ceitr_core.fitting.prices import charges, scaled_categories
+from ceitr_core.fitting.prices import scaled_categories
 from ceitr_core.input_rows import DYING, FREE, OF_ARM, PROGRESSED, SMR, UNIT_COST, UTILITY, YEARLY_COST, Row
 from ceitr_core.policy.price import price_scale
 from ceitr_core.policy.projected import survivors_mean
