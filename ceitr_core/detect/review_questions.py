@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ceitr_core.cohort.arms import for_treated_arms
+from ceitr_core.cohort.arms import charges
 from ceitr_core.cohort.cohort import Cohort
 from ceitr_core.cohort.continuing import costs_clearly_more
 from ceitr_core.cohort.timeline import treatment_years
@@ -41,13 +41,9 @@ def _unsupported(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
     if settings.target is not None or settings.target_means:
         why = "their responses at the review are not known"
         yield either("your own patients (--target or --target-means)", why, "target", "target_means")
-    if _yearly_prices(cohort, settings)[0]:
+    if charges(cohort, settings, "extra_cost_per_year")[0]:
         why = "the data do not show whether those who stop would pay it"
         yield either("a yearly price of the control arm (--extra-cost-per-year)", why, "extra_cost_per_year")
-
-
-def _yearly_prices(cohort: Cohort, settings: Settings) -> list[float]:
-    return for_treated_arms(settings.extra_cost_per_year, cohort.arm_labels, "--extra-cost-per-year", 0.0).tolist()
 
 
 def _own_cost(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
@@ -70,7 +66,7 @@ def _own_cost(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
 
 def _cost_unknown(cohort: Cohort, settings: Settings) -> Iterator[Notice]:
     """A yearly price settles it, unless the recorded costs seem to hold more of the treatment's own."""
-    priced, names = _yearly_prices(cohort, settings)[1] > 0, list(dict(cohort.category_ledgers))
+    priced, names = charges(cohort, settings, "extra_cost_per_year")[1] > 0, list(dict(cohort.category_ledgers))
     if priced and not (
         settings.recorded_price is None and costs_clearly_more(cohort, cohort.arm == 1, cohort.arm == 0)
     ):
