@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ceitr_core.cohort.cohort import Cohort
@@ -168,7 +167,7 @@ def _review(findings: Findings, option: Strategy) -> dict[str, Any]:
         share = review.break_even_share(findings)
         return found | {"benefit_lost": plan.benefit_lost, "break_even": share and asdict(share)}
     if option.name == REVIEW:
-        conditions = len(questions_of(reviewer.written.criteria)) * bool(np.ptp(regime.goes_on))
+        conditions = len(questions_of(reviewer.written.criteria)) * regime.stops_by_criteria
         found["criteria"] = {"text": review.in_words(findings), "conditions": conditions}
     return found | {"looks_randomised": reviewer.looks_randomised}
 

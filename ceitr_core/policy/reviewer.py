@@ -34,12 +34,18 @@ class Regime:
     adviser: Of whom to start, if they then follow the plan.
     starts, goes_on: 1 for each group of the first criteria that starts, and for each of the second that goes on.
     options: The arms, and last this one.
+    later: The second criteria.
     """
 
     adviser: Adviser
     starts: Array
     goes_on: Array
     options: Options
+    later: Written
+
+    @property
+    def stops_by_criteria(self) -> bool:
+        return bool(np.ptp(self.goes_on))
 
     @property
     def strategy(self) -> Strategy:
@@ -128,6 +134,5 @@ class Reviewer:
                     strategy = replace(strategy, starts=given, shares=shares, review=plan, in_common=in_common)
         starts = starts if strategy.tailors else np.ones_like(starts)
         key = plan.key, strategy.starts.tobytes(), starts.tobytes(), goes_on.tobytes()
-        return Regime(
-            adviser, starts, goes_on, replace(self._kept.get(key, lambda: with_review(held_out, strategy)), wtp=wtp)
-        )
+        options = self._kept.get(key, lambda: with_review(held_out, strategy))
+        return Regime(adviser, starts, goes_on, replace(options, wtp=wtp), self.written)

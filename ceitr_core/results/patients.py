@@ -51,7 +51,7 @@ def _review_rule(findings: Findings) -> ReviewRule | None:
         return None
     written, goes_on = reviewer.written, tuple(regime.goes_on.tolist())
     rule = Recommender(
-        Advice(CRITERIA) if np.ptp(goes_on) else Advice(ARM, goes_on[0]),
+        Advice(CRITERIA) if regime.stops_by_criteria else Advice(ARM, goes_on[0]),
         Rule(settings.wtp, (Trees.constant(np.zeros((1, 2))),)),
         rule_inputs(written.crossfit.cohort),
         id_column=None,

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ceitr_core.cohort.second_cohort import GO_ON, STOP
 from ceitr_core.common import counted, listed
 from ceitr_core.evaluation.estimates import Estimate
@@ -48,12 +46,9 @@ def how_treated(findings: Findings) -> str:
 
 def instruction(findings: Findings, decision: Decision) -> str:
     """Such as 'At 6 months, continue only in those with response of 30 or more.'; empty unless some stopped."""
-    if not (decision.regime and decision.evidence.reviewer):
+    if not decision.regime:
         return ""
-    written, names = (
-        decision.evidence.reviewer.written,
-        AtTheReview.beside(Names.of(findings.cohort, findings.settings)),
-    )
+    written, names = decision.regime.later, AtTheReview.beside(Names.of(findings.cohort, findings.settings))
     said = who.instruction(written.criteria, decision.regime.goes_on, written.covariates, names)
     whose = " on the review's checklist" * bool(checklist(findings, decision))
     return f"At {when(findings)}, {said[0].lower()}{said[1:-1]}{whose}."
@@ -61,9 +56,9 @@ def instruction(findings: Findings, decision: Decision) -> str:
 
 def checklist(findings: Findings, decision: Decision) -> str:
     """Its conditions and their points; empty unless a score decides who goes on."""
-    if not (decision.regime and decision.evidence.reviewer and np.ptp(decision.regime.goes_on)):
+    if not (decision.regime and decision.regime.stops_by_criteria):
         return ""
-    written = decision.evidence.reviewer.written
+    written = decision.regime.later
     return who.scoring(written.criteria, written.covariates, Names.of(findings.cohort, findings.settings))
 
 
@@ -111,10 +106,10 @@ def worth(findings: Findings) -> str:
 
 def protected(findings: Findings) -> list[str]:
     """A sentence, if the criteria for going on use age, sex or ethnicity."""
-    regime, reviewer = findings.decision.regime, findings.evidence.reviewer
-    if not (regime and reviewer and np.ptp(regime.goes_on)):
+    regime = findings.decision.regime
+    if not (regime and regime.stops_by_criteria):
         return []
-    written, names = reviewer.written, Names.of(findings.cohort, findings.settings)
+    written, names = regime.later, Names.of(findings.cohort, findings.settings)
     asked = [written.covariates.names[feature] for feature in deciding(written.criteria, regime.goes_on)]
     used = [names.column(name) for name in protected_among(findings.held_out, asked)]
     return [f"The criteria for going on use {listed(used)}, which equality law may protect."] if used else []
@@ -217,7 +212,7 @@ def details(findings: Findings) -> str:
 def blanks(findings: Findings) -> str:
     """What a blank measure means, and who is not reviewed."""
     said, rule = ["Those who die or leave before the review count as they were."], findings.evidence.stopping
-    if (regime := findings.decision.regime) and np.ptp(regime.goes_on):
+    if (regime := findings.decision.regime) and regime.stops_by_criteria:
         said.append(
             "A blank meets only a condition that says “or not recorded”. If the study had no such blank, a new "
             "patient with one may get no advice."

@@ -13,14 +13,14 @@ from ceitr_core.wording.formats import percents
 
 def whom_to_stop(findings: Findings) -> Panel:
     """The criteria for going on, and the user's own rule. If nobody stopped, the headline has that rule."""
-    decision, reviewer, table = findings.decision, findings.evidence.reviewer, None
+    decision, table = findings.decision, None
     title, evidence, blanks = "Whom to stop at the review", review.evidence(findings), review.blanks(findings)
-    if not (reviewer and decision.regime):
+    if not decision.regime:
         return Panel(title, evidence, blanks)
     lead = review.instruction(findings, decision)
-    if np.ptp(decision.regime.goes_on):
+    if decision.regime.stops_by_criteria:
         names = review.AtTheReview.beside(wording(findings)[0])
-        table = advice.conditions_table(reviewer.written, decision.regime.goes_on, names)
+        table = advice.conditions_table(decision.regime.later, decision.regime.goes_on, names)
     elif decision.regime.goes_on[0]:
         lead += " The data show no reliable gain from stopping it in anyone."
     if not decision.reviews:
@@ -31,7 +31,7 @@ def whom_to_stop(findings: Findings) -> Panel:
 def groups(findings: Findings) -> Panel | None:
     """None unless the criteria for going on tell some patients apart."""
     decision, reviewer, (names, units) = findings.decision, findings.evidence.reviewer, wording(findings)
-    if not (reviewer and decision.regime and np.ptp(decision.regime.goes_on)):
+    if not (reviewer and decision.regime and decision.regime.stops_by_criteria):
         return None
     written, names, shown = reviewer.written, review.AtTheReview.beside(names), []
     keys, titles = group_names(written.criteria, written.covariates), advice.titles_of_groups(written, names)
